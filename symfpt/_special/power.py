@@ -1,0 +1,35 @@
+"""Real powers that SymPy leaves alone."""
+
+from typing import Any
+
+import sympy
+from sympy import Expr
+
+
+class RealPower(sympy.Function):
+    """x^θ for x > 0. SymPy's own power would try to factor x^θ for a θ of many decimals, and never finish."""
+
+    nargs = 2
+    is_positive = True
+
+    @staticmethod
+    def _imp_(base: Any, exponent: Any) -> Any:
+        return base**exponent
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        base, exponent = self.args
+        return self * (exponent / base if argindex == 1 else sympy.log(base))
+
+    def _eval_evalf(self, prec: int) -> Expr | None:
+        return sympy.Pow(*self.args, evaluate=False).evalf(prec // 3 + 3) if self.is_number else None
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        text = printer._print(sympy.Pow(*self.args, evaluate=False))
+        return rf"\left({text}\right)^{{{exp}}}" if exp else text
+
+
+def real_power(base: Expr, exponent: Expr) -> Expr:
+    """base^exponent, for a positive base."""
+    if base in (0, 1) or not exponent.is_Rational or max(exponent.p, exponent.q) <= 12:
+        return base**exponent
+    return RealPower(base, exponent)
