@@ -1,0 +1,116 @@
+"""The decay rate λ₁ of the tail: the first eigenvalue, or the edge of a continuous spectrum."""
+
+import math
+from functools import lru_cache
+
+from flint import acb, arb, ctx
+
+from .._equations import Problem
+from .._equations.riccati import Marcher
+from .._errors import AccuracyError
+from .._precision import refine, to_arb, working
+from .transform import extra_bits, log_series, solution_at
+
+_MAX_STEPS = 400
+
+
+def _solution(problem: Problem, mu: arb, position: arb | None = None, bits: int = 4) -> arb:
+    """G(μ) at a position, or at the threshold, to `bits` bits."""
+
+    def compute() -> list[arb]:
+        z = to_arb(problem.levels[1]) if position is None else problem.equation.level(position)
+        return [solution_at(problem, acb(mu), [z])[0].real]
+
+    return refine(compute, bits, extra=ctx.prec)[0]
+
+
+def _least_potential(problem: Problem, mu: arb, left: arb, right: arb) -> arb:
+    """A lower bound between two positions on Q = B²/4 + B'/2 + μ, where ψ = G·exp(∫B/2) has ψ'' = Qψ."""
+    equation = problem.equation
+    shape, z = to_arb(equation.shape), equation.level(left).union(equation.level(right))
+    drift = equation.drift(shape, z)
+    return (
+        (drift.abs_lower() ** 2 / 4 + equation.drift_slope(shape, z) / 2 + mu).lower()
+        if drift.is_finite()
+        else drift
+    )
+
+
+def _positive_throughout(problem: Problem, mu: arb) -> bool:
+    """Whether G(μ) > 0 from its boundary to the threshold, which puts μ right of the whole spectrum.
+
+    By Sturm's comparison, two zeros of G are at least π/√(−Q) apart. Zeros are simple, so a shorter
+    interval with G > 0 at both ends holds none.
+    """
+    equation, direction = problem.equation, 1 if problem.up else -1
+    threshold = to_arb(problem.levels[1])
+    first = equation.last_zero(problem.up, mu) if problem.barrier is None else to_arb(problem.levels[2])
+    if not _solution(problem, mu) > 0:
+        return False
+    if problem.barrier is None and direction * (first - threshold) >= 0:
+        return True
+    here, end = equation.position(first), equation.position(threshold)
+    if problem.barrier is None and not _solution(problem, mu, _behind(here, direction)) > 0:
+        return False
+    here, step = _behind(here, direction) if problem.barrier is None else here, arb(1)
+    for _ in range(_MAX_STEPS):
+        ahead = (here + direction * step).mid()
+        arrives = not direction * (end - ahead) > 0
+        ahead = end if arrives else ahead
+        if not -_least_potential(problem, mu, here, ahead) * abs(ahead - here).upper() ** 2 < 9:
+            step /= 2
+        elif arrives:
+            return True
+        elif _solution(problem, mu, ahead) > 0:
+            here, step = ahead, 2 * step
+        else:
+            return False
+    return False
+
+
+def _behind(position: arb, direction: int) -> arb:
+    return position.lower() if direction > 0 else position.upper()
+
+
+def _guess(problem: Problem) -> arb:
+    try:
+        return arb(Marcher(problem).decay)
+    except AccuracyError:
+        # A rate too small for floats stands alone, and the cumulants give it at once.
+        second, third = refine(lambda: log_series(problem, 3)[2:], 60, extra_bits(problem.equation, 3))
+        return (-2 * second / (3 * third) / to_arb(problem.rate)).mid()
+
+
+def _eigenvalue(problem: Problem, guess: arb, bits: int) -> arb:
+    """Polish a guess by the secant method; then prove a sign change around it, and none before it."""
+    older, newer = (-guess * (1 - 2.0**-36)).mid(), (-guess * (1 - 2.0**-44)).mid()
+    width = arb(2) ** -(bits + 2)
+    before = _solution(problem, older, bits=bits)
+    for _ in range(20 + 2 * int(math.log2(bits))):
+        value = _solution(problem, newer, bits=bits)
+        step = (value * (newer - older) / (value - before)).mid()
+        # Stop short of the root: it may be a number such as −1, where G has no sign to find.
+        older, before, newer = newer, value, ((newer - step) * (1 - width / 7)).mid()
+        if not abs(step) > width * abs(newer) / 4:
+            break
+    left, right = (newer * (1 + width)).mid(), (newer * (1 - width)).mid()
+    if not (newer.is_finite() and _solution(problem, left) < 0 and _positive_throughout(problem, right)):
+        raise AccuracyError("the decay rate could not be proven for these parameters")
+    return -left.union(right)
+
+
+@lru_cache(maxsize=64)
+def decay(problem: Problem, bits: int) -> arb:
+    """λ₁/rate, to `bits` bits."""
+    if problem.immediate:
+        return arb.pos_inf()
+    if problem.edge == 0:
+        return arb(0)
+    with working(bits + 64):
+        if problem.edge is not None:
+            edge = to_arb(problem.edge)
+            # No eigenvalue lies right of this point, and the spectrum reaches the edge.
+            inside = (edge * (1 - arb(2) ** -(bits + 2))).mid()
+            if _positive_throughout(problem, inside):
+                return -edge.union(inside)
+        return _eigenvalue(problem, _guess(problem), bits)

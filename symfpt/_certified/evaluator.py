@@ -1,0 +1,139 @@
+"""`T.certified(digits)`."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import sympy
+from flint import acb, arb, ctx
+from sympy import Expr
+
+from .._ball import Ball
+from .._errors import AccuracyError
+from .._inputs import MAX_ORDER, number, refuse, whole
+from .._precision import bits_for, refine, to_acb, to_arb, working
+from .decay import decay
+from .law import Law
+from .transform import extra_bits
+
+# order² · working bits, beyond which a series takes minutes
+_MAX_WORK = 3e10
+_MAX_DENSITY_DIGITS = 1_000
+
+
+@dataclass(frozen=True)
+class Certified:
+    """Values of one passage as balls that provably hold them, with relative radius at most 10^-digits."""
+
+    _law: Law
+    digits: int
+
+    def __repr__(self) -> str:
+        return f"<certified values to {self.digits} digits>"
+
+    def _balls(self, compute: Callable[[], Sequence[Any]], order: int = 0) -> list[Ball]:
+        bits, equation = bits_for(self.digits), self._law.problems[0].equation
+        extra = extra_bits(equation, order)
+        if (order * equation.stride) ** 2 * (bits + extra) > _MAX_WORK:
+            raise AccuracyError(
+                f"order {order} to {self.digits} digits would take many minutes here; ask for less"
+            )
+        return [Ball(value, self.digits) for value in refine(compute, bits, extra)]
+
+    def _exactly(self, value: float) -> Ball:
+        return Ball(arb(value), self.digits)
+
+    def _series(self, name: str, order: int, log: bool) -> list[Ball]:
+        order = whole(name, order, 0, MAX_ORDER)
+        if order == 0 or not self._law.has_moments:
+            return [self._exactly(0 if log else 1)] + [self._exactly(math.inf)] * order
+        return self._balls(lambda: self._law.series(order, log), order)
+
+    def moments(self, n: int) -> list[Ball]:
+        """[1, E T, …, E Tⁿ]."""
+        return self._series("the order n", n, log=False)
+
+    def cumulants(self, n: int) -> list[Ball]:
+        """[0, c₁, …, cₙ]."""
+        return self._series("the order n", n, log=True)
+
+    def moment(self, k: int) -> Ball:
+        """E Tᵏ."""
+        return self._series("the order k", k, log=False)[-1]
+
+    def cumulant(self, k: int) -> Ball:
+        """The cumulant of order k."""
+        return self._series("the order k", k, log=True)[-1]
+
+    def mean(self) -> Ball:
+        return self.cumulant(1)
+
+    def variance(self) -> Ball:
+        return self.cumulant(2)
+
+    def probability(self) -> Ball:
+        """The probability that the passage happens."""
+        return self._exactly(1) if self._law.certain else self._balls(lambda: [self._law.arrival()])[0]
+
+    def decay_rate(self) -> Ball:
+        """λ₁, the rate at which the density decays in its tail."""
+        problem, bits = self._law.problems[0], bits_for(self.digits)
+        return self._balls(lambda: [decay(problem, bits + 4) * to_arb(problem.rate)])[0]
+
+    def laplace(self, s: Any) -> Ball:
+        """E exp(−sT), for real s > −λ₁; for complex s, its analytic continuation."""
+        point = number("s", s, "complex")
+        if point == 0:
+            return self.probability()
+        if point.has(sympy.I):
+            return self._balls(lambda: [self._law.transform(to_acb(point))])[0]
+        if point.is_negative:
+            return self._left_of_zero(point)
+        return self._balls(lambda: [self._law.transform(to_acb(point)).real])[0]
+
+    def _left_of_zero(self, s: Expr) -> Ball:
+        for digits in (10, 60):
+            rate = Certified(self._law, digits).decay_rate()
+            with working(bits_for(digits)):
+                if rate.arb + to_arb(s) > 0 or self._law.immediate:
+                    break
+        else:
+            raise refuse("a real s", s, f"above −λ₁ = {-float(rate):.10g}, where E exp(−sT) is finite")
+
+        def enclose() -> list[arb]:
+            # The transform is monotone. Both sides of s avoid the numbers where the solutions coincide.
+            gap = to_arb(s) * arb(2) ** (-ctx.prec // 2)
+            return [
+                reduce(arb.union, (self._law.transform(acb(to_arb(s) + side)).real for side in (gap, -gap)))
+            ]
+
+        return self._balls(enclose)[0]
+
+    def _at_time(self, t: Any, index: int) -> Ball:
+        law = self._law
+        time = sympy.S(t) if isinstance(t, float) and math.isinf(t) or t is sympy.oo else number("t", t)
+        if law.immediate and index == 0 and time == 0:
+            return self._exactly(math.inf)
+        if time <= 0 or law.immediate:
+            ended = int(law.immediate and bool(time >= 0))
+            return self._exactly((0, ended, 1 - ended)[index])
+        if time == sympy.oo:
+            arrival = (lambda: arb(1)) if law.certain else law.arrival
+            return self._balls(lambda: [(arb(0), arrival(), 1 - arrival())[index]])[0]
+        if self.digits > _MAX_DENSITY_DIGITS:
+            raise refuse("digits", self.digits, f"at most {_MAX_DENSITY_DIGITS:,} for pdf, cdf and sf")
+        return self._balls(lambda: [law.at_time(to_arb(time))[index]])[0]
+
+    def pdf(self, t: Any) -> Ball:
+        """The density at time t."""
+        return self._at_time(t, 0)
+
+    def cdf(self, t: Any) -> Ball:
+        """P(T ≤ t)."""
+        return self._at_time(t, 1)
+
+    def sf(self, t: Any) -> Ball:
+        """P(T > t), which includes never."""
+        return self._at_time(t, 2)

@@ -1,0 +1,153 @@
+"""The density and the distribution function of one problem, by the trapezoid rule on a hyperbola.
+
+The contour is μ(s) = c − a·sin(α − is). Heuristics place it; the bounds on its discretisation and its
+truncation, derived in docs/mathematics.md, hold wherever it is placed. Times are τ = rate·t.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
+
+from flint import acb, arb, ctx
+
+from .._equations import Problem
+from .._errors import AccuracyError
+from .._precision import refine, working
+from .decay import decay
+from .transform import extra_bits, log_series, transform_at
+
+# The strip 1/64 ≤ α ≤ 33/64 of hyperbolas around the contour.
+_ANGLE, _HALF_WIDTH = 17 / 64, 1 / 4
+_MAX_NODES = 40_000
+# Keeps trial points off the simple numbers at which the two solutions coincide.
+_OFFSET = 1.0471975511965976
+
+
+class Values(NamedTuple):
+    """At one time: the density, P(τ ≤ t), and P(t < τ < ∞)."""
+
+    density: arb
+    before: arb
+    after: arb
+
+
+class _Inverter:
+    def __init__(self, problem: Problem, latest: arb) -> None:
+        self.problem = problem
+        reach = decay(problem, 24) * latest
+        self.floor = -decay(problem, 24 if reach < 1e4 else 16 + int(float(reach.log()) * 1.5)).lower()
+        self.log_at = cache(self._log_at)
+
+    def _point(self, index: float) -> arb:
+        """The real point that lies 2^index right of the spectrum."""
+        return (self.floor + _OFFSET * arb(2) ** index).mid()
+
+    def _log_at(self, index: float) -> arb:
+        mu = acb(self._point(index))
+        return refine(lambda: [transform_at(self.problem, mu).real], 40, extra=60)[0].log()
+
+    def _height(self, index: float, t: arb) -> arb:
+        return self._point(index) * t + self.log_at(index)
+
+    def _saddle(self, t: arb) -> tuple[float, float]:
+        """Roughly the index that minimises exp(μt)·L(μ)/(μ + λ₁), and how well it is known."""
+
+        def height(index: float) -> arb:
+            return (self._height(index, t) - index * math.log(2)).mid()
+
+        index, step = float(round(-float(t.log()) / math.log(2))), 1.0
+        while step > 1e-13:
+            if height(index + step) < height(index):
+                index += step
+            elif height(index - step) < height(index):
+                index -= step
+            elif height(index + step) + height(index - step) - 2 * height(index) > 2:
+                step /= 2
+            else:
+                break
+        return index, step
+
+    def place(self, t: arb) -> tuple[float, float]:
+        """Indices of two real points right of the saddle, both on one side of the pole at 0."""
+        left, step = self._saddle(t)
+        rise = 4 + ctx.prec / 24
+        for _ in range(2):
+            right = left + step / 4
+            while not self._height(right, t) - self._height(left, t) > rise:
+                right += min(0.5, (right - left) / 2)
+            width = self._point(right) - self._point(left)
+            if self._point(left) > width / 16 or self._point(right) < -width / 16:
+                break
+            left = max(left, float(((width / 8 - self.floor) / _OFFSET).log()) / math.log(2))
+        return left, right
+
+    def invert(self, left: float, right: float, times: Sequence[arb], bits: int) -> list[Values]:
+        c0, c = self._point(left), self._point(right)
+        a = (1.625 * (c - c0)).upper()
+        delay = ((self.log_at(left) - self.log_at(right)) / (c - c0)).upper()
+        nearest = c0 / arb(2).sqrt() if c0 > 0 else -c
+        spare = max(float(self._height(right, t) - self._height(left, t)) for t in times)
+        nats = bits * math.log(2) + spare + 8
+        h = arb(2 * math.pi * _HALF_WIDTH / nats)
+        slowest = float((times[0] - delay) * a) * math.sin(_ANGLE)
+        count = (
+            math.ceil(math.asinh(nats / slowest) / float(h)) + 1 if slowest > 0 and nearest > 0 else math.inf
+        )
+        if count > _MAX_NODES:
+            raise AccuracyError("no contour with a proven bound was found within the limit on its length")
+
+        nodes = []
+        for k in range(int(count)):
+            angle = acb(_ANGLE, -(k + 0.5) * h)
+
+            def node(angle: acb = angle) -> list[acb]:
+                mu = c - a * angle.sin()
+                return [mu, transform_at(self.problem, mu) * a * angle.cos()]
+
+            nodes.append(refine(node, bits + int(1.5 * spare) + 8, extra=ctx.prec - bits))
+
+        total = log_series(self.problem, 0)[0].exp() if not self.problem.certain else arb(1)
+        results = []
+        for t in times:
+            weights = [(mu * t).exp() * weight for mu, weight in nodes]
+            density = sum(value.real for value in weights) * h / arb.pi()
+            mass = (
+                sum((value / node[0]).real for value, node in zip(weights, nodes, strict=True)) * h / arb.pi()
+            )
+            error = _error(self._height(right, t).exp() * a, (t - delay) * a, h, len(nodes))
+            density, mass = density + arb(0, error), mass + arb(0, (error / nearest).abs_upper())
+            results.append(
+                Values(density, mass, total - mass) if c0 > 0 else Values(density, total + mass, -mass)
+            )
+        return results
+
+
+def _error(size: arb, decay_rate: arb, h: arb, count: int) -> arb:
+    """Discretisation plus truncation, for an integrand of at most size·cosh s·exp(−decay_rate·sin α·cosh s)/2π."""
+    weakest, along = decay_rate * arb(_ANGLE - _HALF_WIDTH).sin(), decay_rate * arb(_ANGLE).sin()
+    last = (count - 0.5) * h
+    if not along * last.cosh() > 1:
+        return arb.pos_inf()
+    discretisation = 2 / (weakest * (2 * arb.pi() * _HALF_WIDTH / h).expm1())
+    truncation = (-along * last.sinh()).exp() / along
+    return (size * (discretisation + truncation) / arb.pi()).abs_upper()
+
+
+def invert(problem: Problem, times: Sequence[arb]) -> list[Values]:
+    """The law at increasing positive times, aiming at the working precision less 24 bits."""
+    bits = ctx.prec - 24
+    inverter = _Inverter(problem, times[-1])
+    results: list[Values] = []
+    while rest := times[len(results) :]:
+        size = (
+            abs(inverter.floor * rest[-1])
+            + abs(inverter.log_at(-float(rest[0].log()) / math.log(2))) ** 2
+            + 2
+        )
+        with working(ctx.prec + int(float(size.log()) * 1.5) + extra_bits(problem.equation, 0)):
+            left, right = inverter.place(rest[0])
+            reach = inverter._point(right) - inverter.floor
+            group = [rest[0], *(t for t in rest[1:] if reach * (t - rest[0]) < 20)]
+            results += inverter.invert(left, right, group, bits)
+    return results

@@ -1,0 +1,90 @@
+"""The Laplace transform of one problem in balls: as a series at 0, and at a point."""
+
+import math
+from collections.abc import Sequence
+
+from flint import acb, arb, arb_series, ctx
+from sympy import Expr
+
+from .._equations import Equation, Problem
+from .._precision import divide, lower_by_one, terms, to_arb, to_float, working
+
+
+def extra_bits(equation: Equation, order: int) -> int:
+    """A first guess at the bits that a series of this order loses; `refine` corrects it."""
+    size = abs(to_float(equation.shape))
+    small = -2 * math.log2(size) if 0 < size < 1 else 0
+    return 30 + int(order * (2 + math.log2(2 + min(size, 1e6) / 2) + small))
+
+
+def _solutions(equation: Equation, up: bool, levels: Sequence[Expr]) -> list[arb_series]:
+    constant, slope = equation.exponent_terms(up)
+    values = equation.series(up, levels)
+    if not slope:
+        return values
+    exponent = arb_series([to_arb(constant), slope])
+    return [value * (exponent * to_arb(z).log()).exp() for z, value in zip(levels, values, strict=True)]
+
+
+def vanishing_at(equation: Equation, levels: Sequence[Expr]) -> list[arb_series]:
+    """The solution that vanishes at the last level, at each of the others, as a series in ε."""
+    with working(length=ctx.cap + equation.recurrent):
+        (*rising, rising_end), (*falling, falling_end) = (
+            _solutions(equation, up, levels) for up in (True, False)
+        )
+        values = [one * falling_end - other * rising_end for one, other in zip(rising, falling, strict=True)]
+    return [lower_by_one(value) for value in values] if equation.recurrent else values
+
+
+def series_length(equation: Equation, order: int) -> int:
+    return max(2, equation.stride * order + 1)
+
+
+def log_series(problem: Problem, order: int) -> list[arb]:
+    """Taylor coefficients of log E exp(−λT) in λ, from 0 to `order`."""
+    if problem.immediate:
+        return [arb(0)] * (order + 1)
+    equation, levels = problem.equation, problem.levels
+    with working(length=series_length(equation, order)):
+        if problem.barrier is None:
+            constant, slope = equation.exponent_terms(problem.up)
+            start, end = equation.series(problem.up, levels)
+            log = logarithm(divide(start, end))
+            if slope:
+                log += arb_series([to_arb(constant), slope]) * (to_arb(levels[0]) / to_arb(levels[1])).log()
+        else:
+            log = logarithm(divide(*vanishing_at(equation, levels)))
+        coefficients = in_lambda(equation, log, problem.rate, order)
+    if problem.certain:
+        coefficients[0] = arb(0)
+    return coefficients
+
+
+def logarithm(series: arb_series) -> arb_series:
+    """The logarithm of a series that is known to start with a positive number."""
+    return series.log() if series[0] > 0 else divide(series, arb_series([0]))
+
+
+def in_lambda(equation: Equation, series: arb_series, rate: Expr, order: int) -> list[arb]:
+    """Taylor coefficients in λ of a series in ε."""
+    step = 1 / to_arb(rate)
+    return [value * step**k for k, value in enumerate(terms(equation.in_mu(series), order + 1))]
+
+
+def solution_at(problem: Problem, mu: acb, levels: Sequence[arb]) -> list[acb]:
+    """The problem's solution at each level. It is real for real μ, and positive where it starts."""
+    equation = problem.equation
+    if problem.barrier is None:
+        return [equation.value(problem.up, mu, z) for z in levels]
+    barrier = to_arb(problem.levels[2])
+    divisor = equation.wronskian(mu) * (1 if problem.up else -1)
+    rising, falling = (equation.value(up, mu, barrier) / divisor for up in (True, False))
+    return [equation.value(True, mu, z) * falling - equation.value(False, mu, z) * rising for z in levels]
+
+
+def transform_at(problem: Problem, mu: acb) -> acb:
+    """E exp(−μτ), continued analytically, for μ ≠ 0."""
+    if problem.immediate:
+        return acb(1)
+    start, end = solution_at(problem, mu, [to_arb(z) for z in problem.levels[:2]])
+    return start / end

@@ -1,0 +1,19 @@
+"""The models. Each says what its SDE is, and which change of variable turns it into an equation."""
+
+from .base import Model
+from .feller import Feller
+from .gompertz import Gompertz
+from .inhomogeneous_gbm import InhomogeneousGBM
+from .logistic import Logistic
+from .ornstein_uhlenbeck import OrnsteinUhlenbeck
+from .theta_logistic import ThetaLogistic
+
+__all__ = [
+    "Feller",
+    "Gompertz",
+    "InhomogeneousGBM",
+    "Logistic",
+    "Model",
+    "OrnsteinUhlenbeck",
+    "ThetaLogistic",
+]

@@ -1,0 +1,126 @@
+"""What every model shares."""
+
+from abc import ABC, abstractmethod
+from dataclasses import MISSING, dataclass, field, fields
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+
+import sympy
+from sympy import Expr
+
+from .._equations import Equation
+from .._errors import ParameterError
+from .._inputs import Domain, exact
+from .._precision import to_float
+
+if TYPE_CHECKING:
+    from .._passage import Passage
+
+MODELS: dict[str, type["Model"]] = {}
+
+
+class Reduction(NamedTuple):
+    """The model as an equation: a state y is at the level scale·y, and time runs `rate` times faster."""
+
+    equation: Equation
+    scale: Expr
+    rate: Expr
+    increasing: bool = True
+
+
+def parameter(domain: Domain, default: Any = MISSING) -> Any:
+    """Declare a parameter and the values that it may take."""
+    return field(default=default, metadata={"domain": domain})
+
+
+def shown(value: Expr) -> str:
+    """A value as a user would type it."""
+    if value.is_Rational and not value.is_Integer and exact("value", text := repr(to_float(value))) == value:
+        return text
+    return str(value)
+
+
+@dataclass(frozen=True, repr=False)
+class Model(ABC):
+    """An SDE dX = drift(X) dt + noise(X) dW, with exact or symbolic parameters."""
+
+    #: The values that the state may take.
+    _states: ClassVar[Domain] = "positive"
+
+    def __init_subclass__(cls) -> None:
+        MODELS[cls.__name__] = cls
+
+    def __post_init__(self) -> None:
+        for name, domain in self._domains().items():
+            object.__setattr__(self, name, exact(name, getattr(self, name), domain))
+
+    @classmethod
+    def _domains(cls) -> dict[str, Domain]:
+        return {item.name: item.metadata["domain"] for item in fields(cls)}
+
+    @classmethod
+    def symbolic(cls) -> Self:
+        """The model with a positive symbol for each parameter."""
+        return cls(**{name: sympy.Symbol(name, positive=True) for name in cls._domains()})
+
+    @property
+    def parameters(self) -> dict[str, Expr]:
+        """The parameters by name, as exact SymPy values."""
+        return {name: getattr(self, name) for name in self._domains()}
+
+    @abstractmethod
+    def drift(self, x: Expr) -> Expr:
+        """The coefficient of dt."""
+
+    @abstractmethod
+    def noise(self, x: Expr) -> Expr:
+        """The coefficient of dW."""
+
+    @abstractmethod
+    def _reduce(self) -> Reduction: ...
+
+    def _state(self, x: Expr) -> Expr:
+        """The change of variable y(x)."""
+        return x
+
+    @abstractmethod
+    def _stationary(self) -> tuple[str, dict[str, Expr]]:
+        """The name and the arguments of the stationary law in `scipy.stats`."""
+
+    def stationary(self) -> Any:
+        """The stationary law, as a frozen `scipy.stats` distribution."""
+        import scipy.stats
+
+        if symbols := set().union(*(value.free_symbols for value in self.parameters.values())):
+            raise ParameterError(f"stationary() needs numbers, but the model has the symbols {symbols}")
+        equation = self._reduce().equation
+        if not all(equation.certain(up) and equation.has_moments(up) for up in (True, False)):
+            raise ParameterError(
+                f"{self!r} has no stationary law: it needs ρ > 0 and a finite K, and ρ = {to_float(equation.shape):.6g}"
+            )
+        name, arguments = self._stationary()
+        return getattr(scipy.stats, name)(**{key: to_float(value) for key, value in arguments.items()})
+
+    def first_passage(
+        self, x0: Any, threshold: Any, *, direction: str | None = None, before: Any = None
+    ) -> "Passage":
+        """The time to reach `threshold` from `x0`; infinite if the level `before` is met first.
+
+        `direction` is "up" or "down", and is needed only where symbols leave it open.
+        """
+        from .._passage import Passage
+
+        return Passage._to_threshold(self, x0, threshold, direction, before)
+
+    def first_exit(self, x0: Any, lower: Any, upper: Any) -> "Passage":
+        """The time to leave the band between `lower` and `upper`, on either side."""
+        from .._passage import Passage
+
+        return Passage._out_of_band(self, x0, lower, upper)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(f'{k}={shown(v)}' for k, v in self.parameters.items())})"
+
+    def _repr_latex_(self) -> str:
+        from .._closed.printer import model_latex
+
+        return f"${model_latex(self)}$"

@@ -1,0 +1,44 @@
+"""The Pella–Tomlinson model: logistic in X^θ."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from sympy import Expr, S, oo
+
+from .._special.power import real_power
+from .base import Model, Reduction, parameter
+from .logistic import logistic_reduction
+
+
+@dataclass(frozen=True, repr=False)
+class ThetaLogistic(Model):
+    """dX = [r(1 − (X/K)^θ) − qE] X dt + σX dW."""
+
+    r: Any = parameter("positive")
+    K: Any = parameter("positive or infinite")
+    sigma: Any = parameter("positive")
+    theta: Any = parameter("positive")
+    q: Any = parameter("non-negative", 0)
+    E: Any = parameter("non-negative", 0)
+
+    def drift(self, x: Expr) -> Expr:
+        return (self.r * (1 - real_power(x / self.K, self.theta)) - self.q * self.E) * x
+
+    def noise(self, x: Expr) -> Expr:
+        return self.sigma * x
+
+    def _state(self, x: Expr) -> Expr:
+        return real_power(x if self.K == oo else x / self.K, self.theta)
+
+    def _reduce(self) -> Reduction:
+        rho = (2 / self.sigma**2 * (self.r - self.q * self.E) - 1) / self.theta
+        v = S.Zero if self.K == oo else 2 * self.r / (self.theta * self.sigma**2)
+        return logistic_reduction(rho, v, self.theta * self.sigma)
+
+    def _stationary(self) -> tuple[str, dict[str, Expr]]:
+        equation, v, *_ = self._reduce()
+        return "gengamma", {
+            "a": equation.shape,
+            "c": self.theta,
+            "scale": self.K / real_power(v, 1 / self.theta),
+        }
