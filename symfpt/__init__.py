@@ -1,0 +1,16 @@
+"""First-passage times of randomly fluctuating, harvested populations.
+
+>>> import symfpt as sf
+>>> stock = sf.Logistic(r=0.71, K=80.5e6, sigma=0.2, q=3.3e-6, E=104540)
+>>> stock.first_passage(x0=2.01e7, threshold=3.91e7).certified(digits=20).mean()
+5.8034108764...
+"""
+
+from . import coefficients, series
+from ._ball import Ball
+from ._closed.unfold import unfold
+from ._density.laguerre import LaguerreGamma
+from ._errors import AccuracyError, AccuracyWarning, ParameterError
+from ._models import Feller, Gompertz, InhomogeneousGBM, Logistic, OrnsteinUhlenbeck, ThetaLogistic
+from ._sample import Sample
+from ._version import __version__

@@ -1,0 +1,1 @@
+"""Closed forms: SymPy expressions in named functions that evaluate through balls."""

@@ -1,0 +1,91 @@
+"""The paper's downward series, which diverges: its terms, its best truncation, and the error of that."""
+
+import math
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+import sympy
+from flint import arb, arb_series
+from sympy import Expr
+
+from .._certified.evaluator import Certified
+from .._certified.law import Law
+from .._equations import Problem
+from .._errors import ParameterError
+from .._inputs import whole
+from .._precision import terms, to_arb, working
+from ..series import logarithmic
+
+MAX_TERMS = 2_000
+
+
+@dataclass(frozen=True, repr=False)
+class Asymptotic:
+    """A truncation of an asymptotic series. `value` and `error` (value − truth) are None for symbols."""
+
+    order: int
+    terms: int
+    value: float | None
+    error: float | None
+    _problem: Problem
+
+    @property
+    def expr(self) -> Expr:
+        """The truncated series in SymPy."""
+        problem, mu = self._problem, sympy.Dummy("mu")
+        ratios = [
+            sympy.Poly(problem.equation.divergent_ratio(problem.equation.shape, n, mu), mu)
+            for n in range(self.terms)
+        ]
+        sums = []
+        for z in problem.levels:
+            term, total = [sympy.S.One] + [sympy.S.Zero] * self.order, [sympy.S.Zero] * (self.order + 1)
+            for n, ratio in enumerate(ratios, start=1):
+                slope, constant = ratio.all_coeffs()
+                term = [
+                    constant * here + slope * below for here, below in zip(term, [0, *term], strict=False)
+                ]
+                total = [old + new / z**n for old, new in zip(total, term, strict=True)]
+            derivatives = [math.factorial(k) * value / problem.rate**k for k, value in enumerate(total)]
+            sums.append(logarithmic(self.order, [1, *derivatives[1:]]))
+        return (-1) ** self.order * (sums[0] - sums[1])
+
+    def __repr__(self) -> str:
+        text = f"asymptotic (divergent) series for cumulant {self.order}, cut after {self.terms} terms"
+        return f"<{text}>" if self.value is None else f"<{text}: {self.value:.15g}, error {self.error:.2g}>"
+
+
+def _partial_sums(problem: Problem, k: int) -> Any:
+    shape, levels, mu = (
+        to_arb(problem.equation.shape),
+        [to_arb(z) for z in problem.levels],
+        arb_series([0, 1]),
+    )
+    scale = arb.fac_ui(k) / (-to_arb(problem.rate)) ** k
+    term, sums = arb_series([1]), [arb_series([1])] * 2
+    for n in range(MAX_TERMS):
+        term *= problem.equation.divergent_ratio(shape, n, mu)
+        sums = [total + term / z ** (n + 1) for total, z in zip(sums, levels, strict=True)]
+        yield terms(sums[0].log() - sums[1].log(), k + 1)[k] * scale
+
+
+def asymptotic(law: Law, k: int, count: Any, numeric: bool) -> Asymptotic:
+    problem = law.problems[0]
+    if (
+        problem.barrier is not None
+        or problem.up
+        or law.immediate
+        or not hasattr(problem.equation, "divergent_ratio")
+    ):
+        raise ParameterError("the divergent series is that of a downward passage of the logistic equation")
+    if not numeric:
+        return Asymptotic(k, whole("terms, for a passage with symbols,", count, 1, 100), None, None, problem)
+    limit = MAX_TERMS if count is None else whole("terms", count, 1, MAX_TERMS)
+    # No float shows an error below 1e-324 of a value, so that is as far as the comparison goes.
+    truth = Certified(law, 340).cumulant(k).arb
+    with working(1400 + 64 * k, k + 1):
+        values = list(islice(_partial_sums(problem, k), limit))
+        errors = [(abs(value - truth).mid().max(truth.mid() * arb(10) ** -330)).mid() for value in values]
+        best = limit - 1 if count else errors.index(min(errors))
+        return Asymptotic(k, best + 1, float(values[best]), float(values[best] - truth), problem)

@@ -1,0 +1,215 @@
+"""The paper's named functions, for each equation and direction: lₖ(y), c̃ₖ(y) and the transform.
+
+There is one SymPy class for each kind, equation and side, since `lambdify` and `pickle` find a
+function by its name.
+"""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import sympy
+from flint import acb, arb
+from sympy import Expr, S
+
+from .._certified.transform import in_lambda, log_series, logarithm, series_length, transform_at, vanishing_at
+from .._equations import EQUATIONS, Equation, Problem
+from .._precision import divide, to_acb, to_arb, working
+from ..series import logarithmic
+from .special import Differentiable, Undefined
+
+_SIDES = {
+    "up": (True, False),
+    "down": (False, False),
+    "up_before": (True, True),
+    "down_before": (False, True),
+}
+
+
+class OfEquation(Differentiable):
+    """The last three variables are the equation's shape, scale and rate; before them come states y."""
+
+    family: ClassVar[type[Equation]]
+    up: ClassVar[bool]
+    banded: ClassVar[bool]
+
+    @classmethod
+    def like(cls, problem: Problem) -> type["OfEquation"]:
+        side = {value: key for key, value in _SIDES.items()}[problem.up, problem.barrier is not None]
+        return globals()[f"{cls.__name__}_{type(problem.equation).__name__}_{side}"]
+
+    @classmethod
+    def _checked(
+        cls, states: Sequence[Expr], shape: Expr, scale: Expr, rate: Expr
+    ) -> tuple[Equation, list[Expr]]:
+        levels = [scale * y for y in states]
+        positive = [rate, *(levels if cls.family.state_is_positive else [])]
+        if any(to_arb(value) <= 0 for value in positive):
+            raise Undefined("this closed form needs positive rates, capacities and levels, all finite")
+        return cls.family(shape), levels
+
+    def _names(self, states: list[str], latex: bool) -> list[str]:
+        shape = self.family.shape_symbol or "0"
+        return [*states, sympy.latex(sympy.Symbol(shape)) if latex else shape, "v", "c"]
+
+
+class Coefficient(OfEquation):
+    """lₖ(y), or l̄ₖ(y) downward: derivative k in λ at 0 of F(λ, y)/F(0, y).
+
+    With a barrier it is hₖ(y), the same for the solution that vanishes there.
+    """
+
+    is_real = True
+    letters: ClassVar[dict[str, tuple[str, str]]] = {
+        "up": ("l", "l"),
+        "down": ("lbar", r"\bar{l}"),
+        "banded": ("h", "h"),
+    }
+
+    @classmethod
+    def at(cls, k: int, y: Expr, problem: Problem) -> Expr:
+        return cls.like(problem).of(
+            k, y, *problem.points[2:], problem.equation.shape, problem.scale, problem.rate
+        )
+
+    @classmethod
+    def eval(cls, k: Expr, *args: Expr) -> Expr | None:
+        *states, _, scale, _ = args[: len(args) // 2]
+        at_origin = cls.up and not cls.banded and cls.family.state_is_positive and 0 in (scale, states[0])
+        return S.Zero if at_origin and not any(args[len(args) // 2 :]) else None
+
+    @classmethod
+    def _finish(cls, series: Any) -> Any:
+        return divide(series, type(series)([series[0]]))
+
+    @classmethod
+    def _plain(cls, *args: Expr) -> arb:
+        k, *states, shape, scale, rate = args
+        equation, levels = cls._checked(states, shape, scale, rate)
+        if not (cls.banded or equation.has_moments(cls.up)):
+            raise Undefined("the moments of this passage are infinite at ρ = 0")
+        with working(length=series_length(equation, int(k))):
+            (series,) = vanishing_at(equation, levels) if cls.banded else equation.series(cls.up, levels)
+            return in_lambda(equation, cls._finish(series), rate, int(k))[-1] * arb.fac_ui(int(k))
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        if argindex == 1 + len(self.variables):  # λ enters only as λ/rate
+            return -self.args[0] / self.variables[-1] * self
+        return super().fdiff(argindex)
+
+    @classmethod
+    def letter(cls, latex: bool) -> str:
+        return cls.letters["banded" if cls.banded else "up" if cls.up else "down"][latex]
+
+    def _sympystr(self, printer: Any) -> str:
+        states = ", ".join(map(printer._print, self.variables[:-3]))
+        names = self._names(["y", "B"][: 1 + self.banded], False)
+        return self._decorated(f"{self.letter(False)}_{self.args[0]}({states})", names, False)
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        states = "; ".join(map(printer._print, self.variables[:-3]))
+        text = rf"{self.letter(True)}_{{{printer._print(self.args[0])}}}\!\left({states}\right)"
+        return self._decorated(text, self._names(["y", "B"][: 1 + self.banded], True), True, exp)
+
+
+class LogCoefficient(Coefficient):
+    """c̃ₖ(y) = Lₖ[l₁(y), …, lₖ(y)], or c̄ₖ(y) downward, as in the paper's Theorems 3 and 4."""
+
+    letters: ClassVar[dict[str, tuple[str, str]]] = {
+        "up": ("ctilde", r"\tilde{c}"),
+        "down": ("cbar", r"\bar{c}"),
+        "banded": ("chat", r"\hat{c}"),
+    }
+
+    @classmethod
+    def _finish(cls, series: Any) -> Any:
+        return logarithm(super()._finish(series))
+
+    def expanded(self) -> Expr:
+        plain, k = globals()[type(self).__name__.removeprefix("Log")], int(self.args[0])
+        variables = [
+            sympy.Dummy(real=True) if order else x
+            for x, order in zip(self.variables, self.orders, strict=True)
+        ]
+        result = logarithmic(k, [1, *(plain.of(j, *variables) for j in range(1, k + 1))])
+        if any(self.orders):
+            result = result.diff(*((x, n) for x, n in zip(variables, self.orders, strict=True) if n))
+        return result.xreplace({x: y for x, y in zip(variables, self.variables, strict=True) if x != y})
+
+
+class Transform(OfEquation):
+    """E exp(−sT), as a function of s and of the problem's points; at s = 0, the probability of arrival."""
+
+    fixed = 0
+
+    @classmethod
+    def at(cls, s: Expr, problem: Problem) -> Expr:
+        return cls.like(problem).of(s, *problem.points, problem.equation.shape, problem.scale, problem.rate)
+
+    @classmethod
+    def problem(cls, variables: Sequence[Expr]) -> Problem:
+        _, *points, shape, scale, rate = variables
+        return Problem(cls.family(shape), cls.up, scale, rate, *points)
+
+    @classmethod
+    def eval(cls, *args: Expr) -> Expr | None:
+        _, variables, orders = cls._split(args)
+        problem = cls.problem(variables)
+        if any(orders):
+            return None
+        if problem.immediate or (variables[0] == 0 and problem.certain == S.true):
+            return S.One
+        return None
+
+    def _eval_is_extended_real(self) -> bool | None:
+        return True if self.args[0].is_nonnegative else None
+
+    @classmethod
+    def _plain(cls, *args: Expr) -> arb | acb:
+        s, problem = args[0], cls.problem(args)
+        cls._checked(problem.points, *args[-3:])
+        if s == 0:
+            return log_series(problem, 0)[0].exp()
+        mu = to_acb(s) / to_arb(problem.rate)
+        value = transform_at(problem, mu)
+        on_cut = problem.edge is not None and mu.real < to_arb(problem.edge)
+        return value if s.has(sympy.I) or on_cut else value.real
+
+    def _sympystr(self, printer: Any) -> str:
+        names = self._names(["s", "x0", "S", "B"][: 3 + self.banded], False)
+        return self._decorated(
+            f"laplace({', '.join(map(printer._print, self.variables[:-3]))})", names, False
+        )
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        s, *points = map(printer._print, self.variables[:-3])
+        if any(self.orders) or self.banded or getattr(printer, "names_transform", False):
+            names = self._names([r"\lambda", "x_0", "S", "B"][: 3 + self.banded], True)
+            return self._decorated(rf"\tilde{{g}}\!\left({s}; {', '.join(points)}\right)", names, True, exp)
+        text = printer._print(written_transform(self.args[0], self.problem(self.variables)))
+        return rf"\left({text}\right)^{{{exp}}}" if exp else text
+
+
+def written_solution(equation: Equation, up: bool, mu: Expr, y: Expr, scale: Expr) -> Expr:
+    """G(μ, y), in the paper's Φ and Ψ."""
+    return y ** equation.exponent(up, mu) * equation.solution(up, mu, scale * y)
+
+
+def written_transform(s: Expr, problem: Problem) -> Expr:
+    """The transform, in the paper's Φ and Ψ."""
+    equation, mu = problem.equation, s / problem.rate
+    if problem.barrier is None:
+        start, end = (equation.solution(problem.up, mu, z) for z in problem.levels)
+        return (problem.start / problem.threshold) ** equation.exponent(problem.up, mu) * start / end
+    rising, falling = (
+        [written_solution(equation, up, mu, y, problem.scale) for y in problem.points] for up in (True, False)
+    )
+    start, end = (rising[i] * falling[2] - falling[i] * rising[2] for i in (0, 1))
+    return start / end
+
+
+for _kind in (Coefficient, LogCoefficient, Transform):
+    for _family in EQUATIONS:
+        for _side, (_up, _banded) in _SIDES.items():
+            _name = f"{_kind.__name__}_{_family.__name__}_{_side}"
+            _members = {"family": _family, "up": _up, "banded": _banded, "__module__": __name__}
+            globals()[_name] = type(_kind)(_name, (_kind,), _members)

@@ -1,0 +1,181 @@
+"""The base of every named function: `evalf`, `diff` and `lambdify` from one routine in balls."""
+
+import itertools
+import math
+from functools import lru_cache
+from typing import Any, ClassVar
+
+import mpmath
+import numpy as np
+import sympy
+from flint import acb, arb, ctx
+from sympy import Expr
+
+from .._ball import to_mpf
+from .._errors import AccuracyError
+from .._inputs import to_exact
+from .._precision import accuracy, refine, to_acb, working
+
+
+class Undefined(AccuracyError):
+    """A function has no value here. In an array that is NaN, since `Piecewise` evaluates every branch."""
+
+
+class Special(sympy.Function):
+    """A function whose `_compute` gives a ball for exact arguments, at the working precision."""
+
+    is_commutative = True
+
+    @classmethod
+    def _compute(cls, *args: Expr) -> arb | acb:
+        raise NotImplementedError
+
+    def expanded(self) -> Expr:
+        """The function in terms of simpler ones."""
+        return self
+
+    def to_ball(self) -> arb | acb:
+        """The value, to the working precision."""
+        return _value(type(self), self.args, -(-ctx.prec // 32) * 32)
+
+    def _eval_evalf(self, prec: int) -> Expr | None:
+        if not self.is_number:
+            return None
+        with working(prec + 8):
+            value = self.to_ball()
+        real, imaginary = (sympy.Float._new(to_mpf(part), prec) for part in (value.real, value.imag))
+        return real + sympy.I * imaginary if imaginary else real
+
+    def _eval_expand_func(self, **hints: Any) -> Expr:
+        return self.expanded()
+
+    def doit(self, **hints: Any) -> Expr:
+        expanded = self.expanded()
+        return super().doit(**hints) if expanded is self else expanded.doit(**hints)
+
+    def _mpmathcode(self, printer: Any) -> str:
+        # The first argument tells `_imp_` to answer in mpmath, whatever the others are.
+        first, *rest = map(printer._print, self.args)
+        return (
+            f"{type(self).__name__}({printer._module_format('mpmath.mpmathify')}({first}), {', '.join(rest)})"
+        )
+
+    @classmethod
+    def _imp_(cls, *args: Any) -> Any:
+        if any(isinstance(arg, (mpmath.mpf, mpmath.mpc)) for arg in args):
+            value = _value(cls, tuple(map(to_exact, args)), mpmath.mp.prec + 8)
+            parts = tuple(to_mpf(part) for part in (value.real, value.imag))
+            return +(mpmath.mp.make_mpc(parts) if isinstance(value, acb) else mpmath.mp.make_mpf(parts[0]))
+        points = np.broadcast(*args)
+        values = [
+            _float_value(cls, tuple(x.item() if isinstance(x, np.generic) else x for x in at))
+            for at in points
+        ]
+        return np.array(values).reshape(points.shape)[()]
+
+
+@lru_cache(maxsize=1 << 14)
+def _float_value(function: type[Special], args: tuple[Any, ...]) -> float | complex:
+    try:
+        value = _value(function, tuple(map(to_exact, args)), 56)
+    except Undefined:
+        return math.nan
+    return complex(value) if isinstance(value, acb) else float(value)
+
+
+@lru_cache(maxsize=4096)
+def _value(function: type[Special], args: tuple[Expr, ...], bits: int) -> arb | acb:
+    args = tuple(map(to_exact, args))
+    if any(arg.has(sympy.nan, sympy.oo, -sympy.oo, sympy.zoo) for arg in args):
+        raise Undefined("a closed form has no value at an infinite or undefined argument")
+
+    def measure(value: arb | acb) -> int:
+        # Sums may vanish exactly, and then no precision gives them a leading digit.
+        vanishes = value.contains(0) and abs(value).upper() < arb(2) ** -(4 * bits + 2000)
+        return bits if vanishes else accuracy(value)
+
+    (value,) = refine(lambda: [function._compute(*args)], bits, extra=64, measure=measure)
+    return arb(0) if value.contains(0) else value
+
+
+class Differentiable(Special):
+    """The arguments are `fixed` indices, then the variables, then one order of derivative for each variable.
+
+    Derivatives are central differences of balls, with a step small enough to leave every digit right.
+    """
+
+    fixed: ClassVar[int] = 1
+
+    @classmethod
+    def of(cls, *args: Any) -> Expr:
+        """The function itself, not a derivative."""
+        return cls(*args, *[0] * (len(args) - cls.fixed))
+
+    @classmethod
+    def _split(cls, args: tuple[Expr, ...]) -> tuple[tuple[Expr, ...], tuple[Expr, ...], tuple[int, ...]]:
+        middle = (len(args) + cls.fixed) // 2
+        return args[: cls.fixed], args[cls.fixed : middle], tuple(map(int, args[middle:]))
+
+    @property
+    def indices(self) -> tuple[Expr, ...]:
+        return self._split(self.args)[0]
+
+    @property
+    def variables(self) -> tuple[Expr, ...]:
+        return self._split(self.args)[1]
+
+    @property
+    def orders(self) -> tuple[int, ...]:
+        return self._split(self.args)[2]
+
+    @classmethod
+    def _plain(cls, *args: Expr) -> arb | acb:
+        """The value at the indices and the variables."""
+        raise NotImplementedError
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        args = list(self.args)
+        args[argindex - 1 + len(self.variables)] += 1
+        return self.func(*args)
+
+    @classmethod
+    def _difference(cls, args: tuple[Expr, ...], smallness: int) -> arb | acb:
+        indices, variables, orders = cls._split(args)
+        sizes = [abs(to_acb(x)).mid() for x in variables]
+        powers = [(int(float(size.log()) * 1.44) if size > 0 else 0) - smallness for size in sizes]
+        total = arb(0)
+        with working(ctx.prec + sum(orders) * smallness):
+            for shifts in itertools.product(*(range(order + 1) for order in orders)):
+                moves = list(zip(variables, orders, shifts, powers, strict=True))
+                point = [x + (n - 2 * i) * sympy.Integer(2) ** (power - 1) for x, n, i, power in moves]
+                weight = math.prod(
+                    (-1) ** i * math.comb(n, i) * arb(2) ** (-n * power) for _, n, i, power in moves
+                )
+                total += weight * cls._plain(*indices, *point)
+        return total
+
+    @classmethod
+    def _compute(cls, *args: Expr) -> arb | acb:
+        indices, variables, orders = cls._split(args)
+        if not any(orders):
+            return cls._plain(*indices, *variables)
+        # The error falls with the square of the step, so the gap between two steps far exceeds it.
+        coarse, fine = (cls._difference(args, ctx.prec // 2 + more) for more in (0, 12))
+        return (
+            fine + arb(0, abs(fine - coarse).upper())
+            if fine.is_finite() and coarse.is_finite()
+            else coarse + fine
+        )
+
+    def _decorated(self, text: str, names: list[str], latex: bool, exp: str | None = None) -> str:
+        """The printed function with its partial derivatives, and the power that it is raised to."""
+        marks = [(name, order) for name, order in zip(names, self.orders, strict=True) if order]
+        if not latex:
+            return "".join(f"d_{name}_" * order for name, order in marks) + text
+        text = (
+            "".join(rf"\partial_{{{name}}}" + f"^{{{order}}}" * (order > 1) + " " for name, order in marks)
+            + text
+        )
+        if exp:
+            return rf"\left({text}\right)^{{{exp}}}" if marks else f"{text}^{{{exp}}}"
+        return text

@@ -1,0 +1,1 @@
+"""Densities in floats: the exact law, and the Laguerre–Gamma approximant."""

@@ -1,0 +1,161 @@
+"""Laplace inversion in floats, by the trapezoid rule on hyperbolas through the saddle point.
+
+The hyperbolas μ(s) = c − a·sin(α − is), 0 ≤ α ≤ π/4, fill the strip in which the rule converges; the
+contour is the middle one. Neighbouring times share a contour. A real point is written as g = μ + λ₁,
+and times are τ = rate·t. The law is that of one problem, given that it ends.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._equations.riccati import Marcher
+from .._inputs import Floats
+
+_ANGLE = math.pi / 8
+_RISE = 11.0  # the integrand is at most exp(_RISE) times its saddle value on the edges of the strip
+_STEP = 2 * math.pi * _ANGLE / (_RISE + 29)
+_DROP = 33.0  # the contour ends where the integrand has fallen by exp(−_DROP)
+_MAX_NODES = 600
+
+
+class Inversion(NamedTuple):
+    """Rows of log pdf, log(cdf/pdf) and log(sf/pdf), and the estimated relative error at each time."""
+
+    logs: Floats
+    error: Floats
+
+
+class _Contour(NamedTuple):
+    members: slice
+    c: float
+    a: float
+    count: int
+
+    def nodes(self, first: int, last: int) -> tuple[Any, Any]:
+        """μ, and the weight of the transform there."""
+        angle = _ANGLE - 1j * _STEP * (np.arange(first, last) + 0.5)
+        return self.c - self.a * np.sin(angle), self.a * np.cos(angle) * (_STEP / math.pi)
+
+
+class Inverter:
+    """Inverts the transform that a `Marcher` evaluates."""
+
+    def __init__(self, marcher: Marcher) -> None:
+        self.marcher, self.decay = marcher, marcher.decay
+        self.log_arrival = (
+            0.0 if marcher.problem.certain else float(marcher.march(np.zeros(1)).log_transform[0])
+        )
+        self._tilted: dict[int, float] = {}
+
+    def _tilted_means(self, rungs: Any) -> Any:
+        """−(log L)' + 1/g at g = 2^rung: the time whose saddle is there. The derivative is a complex step."""
+        if missing := [rung for rung in rungs if rung not in self._tilted]:
+            g = 2.0 ** np.array(missing)
+            log = self.marcher.march(g * (1 + 1e-7j) - self.decay).log_transform
+            self._tilted.update(zip(missing, (1 - 1e7 * log.imag) / g, strict=True))
+        return np.array([self._tilted[rung] for rung in rungs])
+
+    @property
+    def typical_time(self) -> float:
+        """A time in the bulk of the law: the tilted mean at μ = 0, or the time to diffuse if there is none."""
+        if not self.decay:
+            return self.marcher.distance**2
+        return float(self._tilted_means([math.ceil(math.log2(self.decay))])[0])
+
+    def _saddles(self, times: Floats) -> tuple[Floats, Floats]:
+        """For each time, the saddle g and the shape n of the Gamma law that the integrand resembles there."""
+        low = math.floor(-math.log2(times[-1])) - 2
+        high = math.ceil(math.log2((1 + self.marcher.distance**2 / (4 * times[0])) / times[0])) + 3
+        while (means := self._tilted_means(range(low, high + 1)))[-2] > times[0]:
+            high += 4
+        # Cubic interpolation of log mean against the rung, tabulated finely enough to invert.
+        y, x = np.log(means), np.arange(32) / 32
+        basis = np.array([-x * (x - 1) * (x - 2) / 6, (x * x - 1) * (x - 2) / 2, -x * (x + 1) * (x - 2) / 2])
+        basis = np.vstack([basis, 1 - basis.sum(axis=0)])
+        fine = np.append(np.lib.stride_tricks.sliding_window_view(y, 4) @ basis, y[-2])
+        rungs = low + 1 + np.arange(len(fine)) / 32
+        rung = np.interp(-np.log(times), -fine, rungs)
+        g, slope = 2**rung, np.interp(rung, rungs, -np.gradient(fine, math.log(2) / 32))
+        return g, np.maximum(g * times * slope, 1)
+
+    def _contours(self, times: Floats) -> list[_Contour]:
+        g, n = self._saddles(times)
+        # The curvature falls with g, and no faster than g⁻³: these edges keep within _RISE.
+        spread = _RISE / n
+        right, left = g * (1 + np.sqrt(2 * spread)), g / (1 + spread + np.sqrt(spread * (2 + spread)))
+        width, s = right - left, _STEP * np.arange(8, _MAX_NODES // 2, 2)
+        contours, first = [], 0
+        while first < len(times):
+            shared = right[first:] - left[first]
+            fits = (shared >= 0.5 * width[first:]) & (shared >= width[first] / 24)
+            last = first + (len(fits) if fits.all() else int(fits.argmin())) - 1
+            a = (right[last] - left[first]) / math.sin(2 * _ANGLE)
+            model = 2 * n[first] * (np.sqrt((right[last] - a * np.sin(_ANGLE - 1j * s)) / g[first]) - 1) ** 2
+            count = 10 + 2 * int((model.real < -_DROP).argmax())
+            contours.append(_Contour(slice(first, last + 1), right[last] - self.decay, a, count))
+            first = last + 1
+        return contours
+
+    def _transforms(self, contours: list[_Contour], times: Floats) -> list[Any]:
+        """log L on each contour, extended until the integrand has died away."""
+        logs = [np.zeros(0, complex) for _ in contours]
+        wanted = {i: contour.count for i, contour in enumerate(contours)}
+        while wanted:
+            nodes = [contours[i].nodes(len(logs[i]), count)[0] for i, count in wanted.items()]
+            found = self.marcher.march(np.concatenate(nodes)).log_transform - self.log_arrival
+            pieces = np.split(found, np.cumsum([len(part) for part in nodes])[:-1])
+            for i, piece in zip(list(wanted), pieces, strict=True):
+                logs[i] = np.concatenate([logs[i], piece])
+                mu = contours[i].nodes(0, wanted[i])[0]
+                height = (mu * times[contours[i].members.start] + logs[i]).real
+                if height[-1] > height[0] - _DROP and wanted[i] < _MAX_NODES:
+                    wanted[i] += 4 + wanted[i] // 4
+                else:
+                    del wanted[i]
+        return logs
+
+    def invert(self, times: Floats) -> Inversion:
+        """The law at increasing times."""
+        contours = self._contours(times)
+        logs = self._transforms(contours, times)
+        with np.errstate(all="ignore"):
+            parts = [
+                self._sum(each, log, times[each.members]) for each, log in zip(contours, logs, strict=True)
+            ]
+        return Inversion(*(np.concatenate(column, axis=-1) for column in zip(*parts, strict=True)))
+
+    def _sum(self, contour: _Contour, log: Any, times: Floats) -> Inversion:
+        mu, weights = contour.nodes(0, len(log))
+        base = mu[0].real * times + log[0].real
+        terms = np.exp(np.outer(times, mu - mu[0].real) + (log - log[0].real)) * weights
+        noise = 2e-14 + 2e-16 * (abs(log[0]) + abs(self.log_arrival) + abs(mu[0]) * times)
+
+        def total(values: Any, constant: Any = 0.0, noise: Any = noise) -> tuple[Any, Any]:
+            """The logarithm of a sum that should be positive, and its relative error."""
+            size, value = np.abs(values), values.real.sum(axis=1) + constant
+            error = (noise * (size.sum(axis=1) + constant) + size[:, -1]) / value
+            return np.log(value), np.where(value > 0, error, np.inf)
+
+        def complement(known: tuple[Any, Any]) -> tuple[Any, Any]:
+            rest = -np.expm1(known[0] + base)
+            return np.log(rest) - base, np.where(rest > 0, known[1] * (1 - rest) / rest, np.inf)
+
+        def better(one: tuple[Any, Any], other: tuple[Any, Any]) -> tuple[Any, Any]:
+            return np.where(other[1] < one[1], other[0], one[0]), np.fmin(one[1], other[1])
+
+        # L/μ gives the cdf right of its pole and −sf left of it. Inside the strip the pole adds a known term.
+        side, pole = 1 if contour.c > contour.a * math.sin(_ANGLE) else -1, 0.0
+        if 0 <= contour.c <= contour.a * math.sin(2 * _ANGLE):
+            gap = abs(math.asin(contour.c / contour.a) - _ANGLE)
+            pole = np.exp(-base) / (1 + math.exp(2 * math.pi * gap / _STEP))
+        pdf, tail = total(terms), total(terms * (side / mu), pole)
+        cdf, sf = (tail, complement(tail))[::side]
+        if abs(log[0]) < 0.5:  # Most passages are over at once; L − 1 leaves them out.
+            terms = terms * -np.expm1(-log)
+            noise = noise + 1e-15 * abs(self.log_arrival / log[0])
+            pdf, sf = better(pdf, total(terms, noise=noise)), better(sf, total(terms / -mu, noise=noise))
+            cdf = better(cdf, complement(sf))
+        error = np.maximum(pdf[1], np.maximum(cdf[1], sf[1]))
+        return Inversion(np.array([pdf[0] + base, cdf[0] - pdf[0], sf[0] - pdf[0]]), error)

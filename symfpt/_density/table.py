@@ -1,0 +1,147 @@
+"""The law of one problem, given that it ends, as Chebyshev series on intervals of time.
+
+Intervals are octaves, halved until their series converge, and are built when first asked for.
+"""
+
+import math
+import threading
+from typing import Any
+
+import numpy as np
+from flint import arb
+from numpy.polynomial import chebyshev
+
+from .._certified.inversion import invert
+from .._equations import Problem
+from .._equations.riccati import Marcher
+from .._errors import AccuracyError
+from .._inputs import Floats
+from .._precision import refine, to_float, working
+from .contour import Inverter
+
+PDF, CDF_RATIO, SF_RATIO = range(3)
+
+_POINTS = chebyshev.chebpts1(20)
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_POINTS, len(_POINTS) - 1)).T
+_TOLERANCE = 2e-11
+_UNDERFLOW = 700.0  # beyond this, only a logarithm is left, and its error is relative
+_MAX_HALVINGS = 14
+_CHUNK = 16_384
+# Where one term of an asymptotic series has an error below the tolerance.
+_EARLY, _LATE = 1e10, 1e9
+
+_LOCK = threading.RLock()
+
+
+class Table:
+    """log pdf, log(cdf/pdf) and log(sf/pdf), at any positive time τ = rate·t."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, marcher = problem, Marcher(problem)
+        self.inverter, self.rate, self.decay = Inverter(marcher), marcher.rate, marcher.decay
+        self.exponent = marcher.distance**2 / 4  # the density starts as exp(−exponent/τ)
+        if not 1e-250 < self.exponent < 1e250:
+            raise AccuracyError("the start is too close to the threshold for floats; use certified()")
+        self.latest = min(_LATE * max(1 / max(self.decay, 1e-280), math.sqrt(self.exponent)), 1e290)
+        self.earliest = self.exponent / _EARLY
+        self.at_edge = problem.edge is not None and self.decay == -to_float(problem.edge)
+        self._halved: set[tuple[float, float]] = set()
+        # Sorted starts and ends of the intervals, and their series; the first is empty.
+        self._built: tuple[Floats, Floats, Floats] = np.zeros(1), np.zeros(1), np.zeros((3, len(_POINTS), 1))
+
+    def _with_balls(self, times: Floats) -> Floats:
+        def ratios() -> list[arb]:
+            values = []
+            for density, before, after in invert(self.problem, [arb(float(t)) for t in times]):
+                values += [density / (before + after), before / density, after / density]
+            return values
+
+        with working(64):
+            return np.array([float(x.log()) for x in refine(ratios, 42, extra=40)]).reshape(-1, 3).T
+
+    def _values(self, times: Floats) -> Floats:
+        logs, error = self.inverter.invert(times)
+        doubtful = ~(error <= _TOLERANCE * np.fmax(1, np.abs(logs[PDF]) / _UNDERFLOW))
+        if doubtful.any():
+            logs[:, doubtful] = self._with_balls(times[doubtful])
+        return logs
+
+    def _interval(self, time: float) -> tuple[float, float]:
+        start = math.ldexp(0.5, math.frexp(time)[1])
+        end = 2 * start
+        while (start, end) in self._halved:
+            middle = (start + end) / 2
+            start, end = (start, middle) if time < middle else (middle, end)
+        if end - start < start * 2.0**-_MAX_HALVINGS:
+            raise AccuracyError(
+                f"the density near t = {time / self.rate:.6g} could not be resolved in floats"
+            )
+        return start, end
+
+    def _build(self, times: Floats) -> None:
+        """Add the intervals that hold these increasing times, or mark them as halved."""
+        intervals, index = [], 0
+        while index < len(times):
+            intervals.append(self._interval(float(times[index])))
+            index = int(np.searchsorted(times, intervals[-1][1]))
+        starts, ends = np.array(intervals).T
+        nodes = starts[:, None] + (ends - starts)[:, None] * (_POINTS + 1) / 2
+        values = self._values(nodes.ravel()).reshape(3, *nodes.shape)
+        series = values @ _TO_SERIES
+        least = np.abs(values[PDF]).min(axis=1)
+        rough = np.abs(series[:, :, -2:]).max(axis=2) + 1e-15 * np.abs(values).max(axis=2)
+        good = (rough <= _TOLERANCE / 4 * np.maximum(1, least / _UNDERFLOW)).all(axis=0)
+        self._halved.update(each for each, kept in zip(intervals, good, strict=True) if not kept)
+        new = starts[good], ends[good], series[:, good].transpose(0, 2, 1)
+        joined = [np.concatenate(pair, axis=-1) for pair in zip(self._built, new, strict=True)]
+        order = joined[0].argsort()
+        self._built = joined[0][order], joined[1][order], np.ascontiguousarray(joined[2][:, :, order])
+
+    def _inside(self, times: Floats, rows: tuple[int, ...]) -> Floats:
+        while True:
+            starts, ends, series = self._built
+            index = np.searchsorted(starts, times, side="right") - 1
+            end = ends.take(index)
+            if not (missing := times >= end).any():
+                break
+            with _LOCK:
+                if self._built[0] is starts:
+                    self._build(np.sort(times[missing]))
+        start = starts.take(index)
+        x = (times - start) / (end - start) * 4 - 2
+        return np.array([_clenshaw(series[row], index, x) for row in rows])
+
+    def _outside(self, times: Floats, edge: Floats, logs: Floats, rows: tuple[int, ...]) -> None:
+        """Carry the values at the edge of the table on to earlier and later times."""
+        stretch, late = np.log(times) - np.log(edge), times > edge
+        with np.errstate(over="ignore", invalid="ignore"):
+            early_change = self.exponent / edge - self.exponent / times - 1.5 * stretch
+            change = np.where(late, -self.decay * (times - edge) - 1.5 * self.at_edge * stretch, early_change)
+            for values, row in zip(logs, rows, strict=True):
+                if row == SF_RATIO:
+                    hazard = self.decay + (np.exp(-values) - self.decay) * np.where(late, edge / times, 1)
+                    values[:] = np.where(late, -np.log(np.where(late, hazard, 1)), values - change)
+                else:
+                    values += change if row == PDF else np.where(late, -change, 2 * stretch)
+
+    def logs(self, times: Floats, *rows: int) -> Floats:
+        """The rows asked for, at a flat array of positive finite times."""
+        result = np.empty((len(rows), len(times)))
+        for first in range(0, len(times), _CHUNK):
+            chunk = times[first : first + _CHUNK]
+            inside = np.clip(chunk, self.earliest, self.latest)
+            logs = self._inside(inside, rows)
+            if (beyond := inside != chunk).any():
+                part = logs[:, beyond]
+                self._outside(chunk[beyond], inside[beyond], part, rows)
+                logs[:, beyond] = part
+            result[:, first : first + _CHUNK] = logs
+        return result
+
+
+def _clenshaw(series: Floats, index: Any, twice_x: Floats) -> Floats:
+    newer, older = series[-1].take(index), np.zeros(len(index))
+    for coefficients in series[-2:0:-1]:
+        older -= coefficients.take(index)
+        newer, older = twice_x * newer - older, newer
+    return series[0].take(index) + twice_x / 2 * newer - older
