@@ -2,15 +2,39 @@
 
 >>> import symfpt as sf
 >>> stock = sf.Logistic(r=0.71, K=80.5e6, sigma=0.2, q=3.3e-6, E=104540)
->>> stock.first_passage(x0=2.01e7, threshold=3.91e7).certified(digits=20).mean()
-5.8034108764...
+>>> stock.first_passage(x0=2.01e7, threshold=3.91e7).certified(digits=10).mean()
+5.803410876
 """
 
 from . import coefficients, series
 from ._ball import Ball
+from ._closed.latex import to_latex
 from ._closed.unfold import unfold
 from ._density.laguerre import LaguerreGamma
 from ._errors import AccuracyError, AccuracyWarning, ParameterError
+from ._inference.fit import fit
+from ._inference.sweep import sweep
 from ._models import Feller, Gompertz, InhomogeneousGBM, Logistic, OrnsteinUhlenbeck, ThetaLogistic
 from ._sample import Sample
-from ._version import __version__
+from ._version import __version__ as __version__
+
+__all__ = [
+    "AccuracyError",
+    "AccuracyWarning",
+    "Ball",
+    "Feller",
+    "Gompertz",
+    "InhomogeneousGBM",
+    "LaguerreGamma",
+    "Logistic",
+    "OrnsteinUhlenbeck",
+    "ParameterError",
+    "Sample",
+    "ThetaLogistic",
+    "coefficients",
+    "fit",
+    "series",
+    "sweep",
+    "to_latex",
+    "unfold",
+]

@@ -83,9 +83,7 @@ class Ball:
 
     def _sympy_(self) -> sympy.Expr:
         precision = libmp.dps_to_prec(self.digits)
-        parts = [
-            sympy.S.Zero if 0 in part else sympy.Float._new(to_mpf(part), precision) for part in self._parts
-        ]
+        parts = [sympy.S.Zero if 0 in part else sympy.Float._new(to_mpf(part), precision) for part in self._parts]
         return parts[0] if len(parts) == 1 else parts[0] + sympy.I * parts[1]
 
     def __eq__(self, other: object) -> bool:

@@ -23,3 +23,10 @@ def replacing(path: Path) -> Iterator[Path]:
     finally:
         if not special and temporary.exists():
             temporary.unlink()
+
+
+def check_folder(folder: Path, may_create: bool = False) -> None:
+    """Refuse a place that cannot be written to before the work starts, not after."""
+    existing = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    if not (existing.is_dir() and os.access(existing, os.W_OK) and (may_create or existing == folder)):
+        raise ParameterError(f"cannot write to {folder}: it is not a folder that can be written to")

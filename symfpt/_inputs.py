@@ -55,7 +55,7 @@ def to_exact(value: Any) -> Expr:
     """Any kind of number as a SymPy value without floats."""
     if isinstance(value, (bool, np.bool_)):
         raise TypeError
-    if isinstance(value, Expr) or hasattr(value, "_sympy_") and not isinstance(value, numbers.Number):
+    if isinstance(value, Expr) or (hasattr(value, "_sympy_") and not isinstance(value, numbers.Number)):
         value = sympy.sympify(value, strict=True)
         floats = () if value.is_Rational else value.atoms(sympy.Float)
         return value.xreplace({x: _from_binary(x._mpf_, x._prec) for x in floats})

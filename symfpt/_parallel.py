@@ -14,9 +14,7 @@ def _bar(total: int, unit: str) -> Any:
     """It appears after two seconds, in a terminal or a notebook."""
     from tqdm import tqdm
 
-    return tqdm(
-        total=total, unit=unit, delay=2, leave=False, disable=False if "ipykernel" in sys.modules else None
-    )
+    return tqdm(total=total, unit=unit, delay=2, leave=False, disable=False if "ipykernel" in sys.modules else None)
 
 
 def run_all(

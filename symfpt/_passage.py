@@ -53,9 +53,7 @@ class Passage:
             if found not in (None, direction):
                 raise refuse("direction", direction, f"{found!r} from {shown(x0)} to {shown(threshold)}")
         elif not found and threshold != x0:
-            raise ParameterError(
-                f"give direction='up' or 'down': it is open whether {x0} is below {threshold}"
-            )
+            raise ParameterError(f"give direction='up' or 'down': it is open whether {x0} is below {threshold}")
         direction = direction or found or "up"
         if before is not None and ((x0 - before) * (1 if direction == "up" else -1)).is_positive is False:
             side = "below" if direction == "up" else "above"
@@ -64,9 +62,7 @@ class Passage:
 
     @classmethod
     def _out_of_band(cls, model: Model, x0: Any, lower: Any, upper: Any) -> "Passage":
-        x0, lower, upper = (
-            exact(*pair, model._states) for pair in (("x0", x0), ("lower", lower), ("upper", upper))
-        )
+        x0, lower, upper = (exact(*pair, model._states) for pair in (("x0", x0), ("lower", lower), ("upper", upper)))
         if (upper - lower).is_positive is False:
             raise refuse("upper", upper, f"above lower = {shown(lower)}")
         if (x0 - lower).is_negative or (upper - x0).is_negative:
@@ -104,30 +100,37 @@ class Passage:
     def _numeric(self, call: str) -> Law:
         if symbols := self._symbols:
             names = ", ".join(sorted(map(str, symbols)))
-            raise ParameterError(
-                f"{call} needs numbers, but the passage has the symbols {names}; use replace(...)"
-            )
+            raise ParameterError(f"{call} needs numbers, but the passage has the symbols {names}; use replace(...)")
         return self._law
 
     def _spread_out(self, call: str) -> None:
         if self._law.immediate:
             raise ParameterError(f"{call} needs a density, but the start is on the threshold, so T = 0")
 
+    def _with_moments(self, call: str) -> None:
+        self._spread_out(call)
+        if self._law.certain == S.false:
+            raise ParameterError(
+                f"{call} needs finite moments, but this passage may never happen: "
+                "use conditional() first, or the exact law, distribution()"
+            )
+        if self._law.has_moments == S.false:
+            raise ParameterError(
+                f"{call} needs finite moments, but at ρ = 0 the mean is infinite: use the exact law, distribution()"
+            )
+
+    def _unconditioned(self) -> "Passage":
+        return replace(self, conditioned=False)
+
     def replace(self, **values: Any) -> "Passage":
         """The passage with other parameters or levels. Its direction follows the new numbers."""
-        for name in (
-            values.keys() - self.parameters.keys() - ({"before", "direction"} if self.direction else set())
-        ):
+        for name in values.keys() - self.parameters.keys() - ({"before", "direction"} if self.direction else set()):
             raise refuse("a name to replace", name, "one of " + ", ".join(self.parameters))
-        model = replace(
-            self.model, **{name: values.pop(name) for name in self.model.parameters if name in values}
-        )
+        model = replace(self.model, **{name: values.pop(name) for name in self.model.parameters if name in values})
         levels = self._levels | values
         if self.direction is None:
             return replace(model.first_exit(**levels), conditioned=self.conditioned)
-        gap = exact("threshold", levels["threshold"], model._states) - exact(
-            "x0", levels["x0"], model._states
-        )
+        gap = exact("threshold", levels["threshold"], model._states) - exact("x0", levels["x0"], model._states)
         levels.setdefault("direction", None if gap.is_positive or gap.is_negative else self.direction)
         return replace(model.first_passage(**levels), conditioned=self.conditioned)
 
@@ -166,9 +169,7 @@ class Passage:
     def certified(self, digits: int = 30) -> Certified:
         """An evaluator whose values are balls, proven to hold the truth to this many digits."""
         digits = whole("digits", digits, 1, MAX_DIGITS)
-        if any(
-            any(node.orders) for value in self.parameters.values() for node in value.atoms(Differentiable)
-        ):
+        if any(any(node.orders) for value in self.parameters.values() for node in value.atoms(Differentiable)):
             raise AccuracyError("an input holds a derivative of a closed form, which has no proven bound")
         return Certified(self._numeric("certified()"), digits)
 
@@ -191,22 +192,11 @@ class Passage:
         With `tol`, `order` is the highest order to try.
         """
         law = self._law
-        self._spread_out("laguerre()")
-        if law.certain == S.false:
-            raise ParameterError(
-                "laguerre() needs finite moments, but this passage may never happen: "
-                "call conditional().laguerre() or distribution()"
-            )
-        if law.has_moments == S.false:
-            raise ParameterError(
-                "laguerre() needs finite moments, but at ρ = 0 the mean is infinite: call distribution()"
-            )
+        self._with_moments("laguerre()")
         if tol is not None:
             found = choices.for_tolerance(self._numeric("laguerre(tol=...)"), tol, order, alpha, beta)
             return next(
-                fit
-                for each in found
-                if (fit := LaguerreGamma(each, positive)).error() <= float(exact("tol", tol))
+                fit for each in found if (fit := LaguerreGamma(each, positive)).error() <= float(exact("tol", tol))
             )
         symbolic = self._symbols or any(getattr(value, "free_symbols", None) for value in (alpha, beta))
         return LaguerreGamma(
@@ -229,9 +219,7 @@ class Passage:
         `scheme="lie-trotter"` is the paper's, which looks for crossings on the grid only. With `digits`, mpmath
         runs the same paths, and the sample's `precise` holds their times.
         """
-        return _simulation.simulate(
-            self._numeric("simulate()"), n, dt, seed, scheme, horizon, digits, executor
-        )
+        return _simulation.simulate(self._numeric("simulate()"), n, dt, seed, scheme, horizon, digits, executor)
 
     def verify(
         self,

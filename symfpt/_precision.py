@@ -107,9 +107,7 @@ def to_float(value: Expr) -> float:
     if value.is_Rational and abs(value.p.bit_length() - value.q.bit_length()) < 1000:
         return value.p / value.q
     # A value that is zero in disguise never gains relative accuracy.
-    (ball,) = refine(
-        lambda: [to_arb(value)], 60, measure=lambda x: 60 if float(abs(x).upper()) == 0 else accuracy(x)
-    )
+    (ball,) = refine(lambda: [to_arb(value)], 60, measure=lambda x: 60 if float(abs(x).upper()) == 0 else accuracy(x))
     return float(ball)
 
 

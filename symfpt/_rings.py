@@ -35,21 +35,13 @@ def _checked(value: Any) -> Any:
 def _divided(rows: Rows, divisor: Any) -> Rows:
     if not differs(divisor, 1) and not isinstance(divisor, arb):
         return rows
-    exact = (
-        Fraction(divisor)
-        if isinstance(divisor, int)
-        else fmpq(divisor)
-        if isinstance(divisor, fmpz)
-        else divisor
-    )
+    exact = Fraction(divisor) if isinstance(divisor, int) else fmpq(divisor) if isinstance(divisor, fmpz) else divisor
     return [[value / exact for value in row] for row in rows]
 
 
 def _on_numbers(recursion: Recursion, rows: Rows, divisor: Any) -> list[Any]:
     if any(isinstance(value, arb) for row in rows for value in row):
-        rows = [
-            [arb(fmpq(*x.as_integer_ratio())) if isinstance(x, Fraction) else x for x in row] for row in rows
-        ]
+        rows = [[arb(fmpq(*x.as_integer_ratio())) if isinstance(x, Fraction) else x for x in row] for row in rows]
         divisor = arb(fmpq(*divisor.as_integer_ratio())) if isinstance(divisor, (int, Fraction)) else divisor
     results = recursion(*_divided(rows, divisor))
     return [int(x) if isinstance(x, Fraction) and x.denominator == 1 else x for x in results]
@@ -60,9 +52,7 @@ def _on_balls(recursion: Recursion, rows: Rows, divisor: Any, digits: int) -> li
         return value.arb if isinstance(value, Ball) else value
 
     with working(2 * bits_for(digits)):
-        results = [
-            +arb(x) for x in _on_numbers(recursion, [list(map(bare, row)) for row in rows], bare(divisor))
-        ]
+        results = [+arb(x) for x in _on_numbers(recursion, [list(map(bare, row)) for row in rows], bare(divisor))]
     return [Ball(x, max(0, min(digits, int((accuracy(x) - 1) * math.log10(2))))) for x in results]
 
 
@@ -96,9 +86,7 @@ def _on_expressions(recursion: Recursion, rows: Rows, divisor: Any) -> list[symp
 def in_ring(recursion: Recursion, *lists: Sequence[Any], divisor: tuple[str, Any] = ("", 1)) -> list[Any]:
     """Apply a recursion of sums and products to the lists, after dividing them by a named coefficient."""
     if max(map(len, lists)) > MAX_ORDER + 1:
-        raise ParameterError(
-            f"a series may have order {MAX_ORDER:,} at most, got {max(map(len, lists)) - 1:,}"
-        )
+        raise ParameterError(f"a series may have order {MAX_ORDER:,} at most, got {max(map(len, lists)) - 1:,}")
     name, scale = divisor[0], _checked(divisor[1])
     if not differs(scale, 0):
         raise refuse(name, scale, "non-zero")

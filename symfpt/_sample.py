@@ -13,7 +13,7 @@ from ._errors import ParameterError
 from ._files import replacing
 from ._inputs import Floats, floats
 
-MAX_OBSERVATIONS = 10_000_000
+MAX_OBSERVATIONS = 5_000_000
 
 
 def _column(name: str, values: Any, length: int | None = None, blank: float | None = None) -> Floats:
@@ -23,9 +23,7 @@ def _column(name: str, values: Any, length: int | None = None, blank: float | No
     if hasattr(values, "__len__") and np.ndim(values) and len(values) > MAX_OBSERVATIONS:
         raise ParameterError(f"{name} may have {MAX_OBSERVATIONS:,} values at most, got {len(values):,}")
     if getattr(getattr(values, "dtype", None), "kind", "") in ("m", "M"):
-        raise ParameterError(
-            f"{name} must be plain numbers, got dates or durations; convert them to one unit of time"
-        )
+        raise ParameterError(f"{name} must be plain numbers, got dates or durations; convert them to one unit of time")
     if blank is not None:
         values = [blank if value is None or value != value else value for value in np.ravel(values).tolist()]
     result = np.array(floats(name, values))
@@ -50,7 +48,7 @@ class Sample:
     it is None, NaN or equal to the time, the time is exact. `x0` gives each observation its own start.
 
     >>> Sample([2.5, 4, 10], censored=[False, False, True])
-    <Sample of 3 times: 2 exact, 1 censored>
+    <Sample of 3 times (2 exact, 1 censored)>
     """
 
     def __init__(self, times: Any, censored: Any = None, *, lower: Any = None, x0: Any = None) -> None:
@@ -131,20 +129,17 @@ class Sample:
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
         if self.censored.any() or self.lower is not None:
-            raise ParameterError(
-                "this sample is censored, so its times alone mislead; use .times and .censored"
-            )
+            raise ParameterError("this sample is censored, so its times alone mislead; use .times and .censored")
         return np.array(self.times, dtype=dtype)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Sample):
             return NotImplemented
         return all(
-            np.array_equal(getattr(self, key), getattr(other, key))
-            for key in ("times", "censored", "lower", "x0")
+            np.array_equal(getattr(self, key), getattr(other, key)) for key in ("times", "censored", "lower", "x0")
         )
 
-    def __repr__(self) -> str:
+    def _described(self) -> str:
         censored = int(self.censored.sum())
         intervals = 0 if self.lower is None else int((self.lower < self.times).sum())
         counts = {
@@ -153,6 +148,4 @@ class Sample:
             "censored": censored,
         }
         kinds = ", ".join(f"{count} {kind}" for kind, count in counts.items() if count)
-        return (
-            f"<Sample of {len(self)} times: {kinds}{'' if self.x0 is None else '; each with its own start'}>"
-        )
+        return f"<Sample of {len(self)} times: {kinds}{'' if self.x0 is None else '; each with its own start'}>"

@@ -27,6 +27,10 @@ _MAX_SECONDS = 1_800
 _REMOTE = 40  # a crossing less likely than exp(−_REMOTE) in one step is not looked for
 
 
+class TooLong(ParameterError):
+    """A simulation that would outlast its budget."""
+
+
 def _arithmetic(digits: int | None) -> SimpleNamespace:
     """Floats, or arrays of mpmath numbers in a context of their own."""
     names = ("exp", "expm1", "log", "sqrt")
@@ -63,9 +67,7 @@ class _Plan:
     paper: bool
     digits: int | None
 
-    def _crossings(
-        self, before: Any, after: Any, dt: Any, rng: np.random.Generator, xp: Any
-    ) -> tuple[Any, Any]:
+    def _crossings(self, before: Any, after: Any, dt: Any, rng: np.random.Generator, xp: Any) -> tuple[Any, Any]:
         """The paths that meet a wall in this step, given their distances to it, and the share of the step used."""
         if self.paper:
             index = np.flatnonzero(after <= 0)
@@ -92,9 +94,7 @@ class _Plan:
                 *(abs(place - start) for place in places),
             ]
 
-        shape, rate, dt, horizon, first, *rest = map(
-            xp.number, refine(exact_values, bits_for(self.digits or 7) + 40)
-        )
+        shape, rate, dt, horizon, first, *rest = map(xp.number, refine(exact_values, bits_for(self.digits or 7) + 40))
         places, gaps = rest[: len(walls)], [np.full(count, gap) for gap in rest[len(walls) :]]
         steps = math.inf if self.horizon is None else math.ceil(self.horizon / self.dt)
         state, alive, times, step = (
@@ -161,8 +161,17 @@ def _default_step(law: Law, mean: float, variance: float) -> float:
 
 
 def simulate(
-    law: Law, n: Any, dt: Any, seed: Any, scheme: Any, horizon: Any, digits: Any, executor: Executor | None
+    law: Law,
+    n: Any,
+    dt: Any,
+    seed: Any,
+    scheme: Any,
+    horizon: Any,
+    digits: Any,
+    executor: Executor | None,
+    budget: float = _MAX_SECONDS,
 ) -> Sample:
+    """`budget` is the estimated running time, in seconds, beyond which the run is refused."""
     n, paper = whole("n", n, 1, MAX_OBSERVATIONS), choice("scheme", scheme, SCHEMES) != "bridge"
     digits = None if digits is None else whole("digits", digits, 1, MAX_DIGITS)
     dt = None if dt is None else number("dt", dt, "positive")
@@ -179,7 +188,7 @@ def simulate(
     if dt is None:
         default = min(_default_step(law, mean, variance), end / 8)
         dt = number("dt", f"{default:.2g}" if default < math.inf else 1)
-    _check_cost(n / share if share else math.inf, mean, variance, end, to_float(dt), digits)
+    _check_cost(n / share if share else math.inf, mean, variance, end, to_float(dt), digits, budget)
 
     problem = stopping.problems[0]
     sides = zip(problem.levels[1:], (problem.up, not problem.up), (True, len(law.problems) > 1), strict=False)
@@ -188,9 +197,7 @@ def simulate(
     while (missing := n - sum(map(len, found))) > 0:
         count = math.ceil(missing / share)
         sizes = [min(_BLOCK, count - first) for first in range(0, count, _BLOCK)]
-        for block in run_all(
-            plan.run, list(zip(sizes, streams.spawn(len(sizes)), strict=True)), executor, "block"
-        ):
+        for block in run_all(plan.run, list(zip(sizes, streams.spawn(len(sizes)), strict=True)), executor, "block"):
             block = np.array([mpmath.mp.make_mpf(raw) for raw in block], dtype=object) if digits else block
             found.append(block[block < math.inf] if rejecting else block)
     return _sample(np.concatenate(found)[:n], math.inf if horizon is None else to_float(horizon))
@@ -207,14 +214,14 @@ def _sample(times: Any, horizon: float) -> Sample:
 
 
 def _check_cost(
-    paths: float, mean: float, variance: float, horizon: float, dt: float, digits: int | None
+    paths: float, mean: float, variance: float, horizon: float, dt: float, digits: int | None, budget: float
 ) -> None:
     per_step = 3e-8 if digits is None else 1e-4 * (1 + (digits / 200) ** 1.6)
     longest = min(horizon, mean + 10 * variance / mean if mean < math.inf else math.inf)
     seconds = paths * (1 + min(mean, horizon) / dt) * per_step + (1 + paths / _BLOCK) * longest / dt * 3e-5
-    if not seconds < _MAX_SECONDS:
+    if not seconds < budget:
         length = f"about {seconds / 3600:.2g} hours" if seconds < math.inf else "without end"
-        raise ParameterError(
+        raise TooLong(
             f"this simulation would run {length}: paths last {mean:.3g} on average, in steps of {dt:.3g}. "
             "Give a horizon (or a shorter one), fewer paths or a longer dt, or draw from distribution().rvs"
         )

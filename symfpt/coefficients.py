@@ -90,9 +90,7 @@ def M(n: int, k: int, u: Any) -> Expr:
         # Scaling the variable by Λₙ,₀ keeps the ratio's coefficients polynomial.
         top, bottom = _shifted(n, k, u, -1), _lambdas(n, k, u)
         scaled = [1, *(value * bottom[0] ** j for j, value in enumerate(bottom[1:]))]
-        return ratio([value * bottom[0] ** j for j, value in enumerate(top)], scaled)[k] // bottom[0] ** min(
-            k, 1
-        )
+        return ratio([value * bottom[0] ** j for j, value in enumerate(top)], scaled)[k] // bottom[0] ** min(k, 1)
 
     return _in_u(numerator, n, k, u) / sympy.Mul(*((j - 2 * u) ** max(k, 1) for j in range(1, n + 1)))
 

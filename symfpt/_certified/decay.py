@@ -30,9 +30,7 @@ def _least_potential(problem: Problem, mu: arb, left: arb, right: arb) -> arb:
     shape, z = to_arb(equation.shape), equation.level(left).union(equation.level(right))
     drift = equation.drift(shape, z)
     return (
-        (drift.abs_lower() ** 2 / 4 + equation.drift_slope(shape, z) / 2 + mu).lower()
-        if drift.is_finite()
-        else drift
+        (drift.abs_lower() ** 2 / 4 + equation.drift_slope(shape, z) / 2 + mu).lower() if drift.is_finite() else drift
     )
 
 

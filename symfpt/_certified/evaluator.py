@@ -37,9 +37,7 @@ class Certified:
         bits, equation = bits_for(self.digits), self._law.problems[0].equation
         extra = extra_bits(equation, order)
         if (order * equation.stride) ** 2 * (bits + extra) > _MAX_WORK:
-            raise AccuracyError(
-                f"order {order} to {self.digits} digits would take many minutes here; ask for less"
-            )
+            raise AccuracyError(f"order {order} to {self.digits} digits would take many minutes here; ask for less")
         return [Ball(value, self.digits) for value in refine(compute, bits, extra)]
 
     def _exactly(self, value: float) -> Ball:
@@ -105,15 +103,13 @@ class Certified:
         def enclose() -> list[arb]:
             # The transform is monotone. Both sides of s avoid the numbers where the solutions coincide.
             gap = to_arb(s) * arb(2) ** (-ctx.prec // 2)
-            return [
-                reduce(arb.union, (self._law.transform(acb(to_arb(s) + side)).real for side in (gap, -gap)))
-            ]
+            return [reduce(arb.union, (self._law.transform(acb(to_arb(s) + side)).real for side in (gap, -gap)))]
 
         return self._balls(enclose)[0]
 
     def _at_time(self, t: Any, index: int) -> Ball:
         law = self._law
-        time = sympy.S(t) if isinstance(t, float) and math.isinf(t) or t is sympy.oo else number("t", t)
+        time = sympy.S(t) if (isinstance(t, float) and math.isinf(t)) or t is sympy.oo else number("t", t)
         if law.immediate and index == 0 and time == 0:
             return self._exactly(math.inf)
         if time <= 0 or law.immediate:

@@ -5,21 +5,24 @@ truncation, derived in docs/mathematics.md, hold wherever it is placed. Times ar
 """
 
 import math
-from collections.abc import Sequence
-from functools import cache
-from typing import NamedTuple
+import time
+from collections.abc import Callable, Sequence
+from functools import cache, partial
+from typing import Any, NamedTuple
 
+import numpy as np
 from flint import acb, arb, ctx
 
 from .._equations import Problem
 from .._errors import AccuracyError
 from .._precision import refine, working
 from .decay import decay
-from .transform import extra_bits, log_series, transform_at
+from .transform import log_series, transform_at
 
 # The strip 1/64 ≤ α ≤ 33/64 of hyperbolas around the contour.
 _ANGLE, _HALF_WIDTH = 17 / 64, 1 / 4
 _MAX_NODES = 40_000
+_MAX_SECONDS = 90
 # Keeps trial points off the simple numbers at which the two solutions coincide.
 _OFFSET = 1.0471975511965976
 
@@ -34,7 +37,7 @@ class Values(NamedTuple):
 
 class _Inverter:
     def __init__(self, problem: Problem, latest: arb) -> None:
-        self.problem = problem
+        self.problem, self.extra = problem, 64
         reach = decay(problem, 24) * latest
         self.floor = -decay(problem, 24 if reach < 1e4 else 16 + int(float(reach.log()) * 1.5)).lower()
         self.log_at = cache(self._log_at)
@@ -43,9 +46,23 @@ class _Inverter:
         """The real point that lies 2^index right of the spectrum."""
         return (self.floor + _OFFSET * arb(2) ** index).mid()
 
+    def _refined(self, compute: Callable[[], list[Any]], bits: int) -> list[Any]:
+        """Neighbouring points lose about as many bits, so each starts from what the last one needed."""
+
+        def remembering() -> list[Any]:
+            self.extra = ctx.prec - bits
+            return compute()
+
+        return refine(remembering, bits, self.extra)
+
     def _log_at(self, index: float) -> arb:
         mu = acb(self._point(index))
-        return refine(lambda: [transform_at(self.problem, mu).real], 40, extra=60)[0].log()
+        return self._refined(lambda: [transform_at(self.problem, mu).real], 40)[0].log()
+
+    def _node(self, c: arb, a: arb, angle: acb) -> list[acb]:
+        """μ on the contour, and the transform there times dμ/(i·ds)."""
+        mu = c - a * angle.sin()
+        return [mu, transform_at(self.problem, mu) * a * angle.cos()]
 
     def _height(self, index: float, t: arb) -> arb:
         return self._point(index) * t + self.log_at(index)
@@ -89,37 +106,29 @@ class _Inverter:
         nearest = c0 / arb(2).sqrt() if c0 > 0 else -c
         spare = max(float(self._height(right, t) - self._height(left, t)) for t in times)
         nats = bits * math.log(2) + spare + 8
-        h = arb(2 * math.pi * _HALF_WIDTH / nats)
+        h = arb(float(np.float32(2 * math.pi * _HALF_WIDTH / nats)))  # few bits, so that each node is exact
         slowest = float((times[0] - delay) * a) * math.sin(_ANGLE)
-        count = (
-            math.ceil(math.asinh(nats / slowest) / float(h)) + 1 if slowest > 0 and nearest > 0 else math.inf
-        )
+        count = math.ceil(math.asinh(nats / slowest) / float(h)) + 1 if slowest > 0 and nearest > 0 else math.inf
         if count > _MAX_NODES:
             raise AccuracyError("no contour with a proven bound was found within the limit on its length")
 
-        nodes = []
+        nodes, started = [], time.process_time()
         for k in range(int(count)):
             angle = acb(_ANGLE, -(k + 0.5) * h)
-
-            def node(angle: acb = angle) -> list[acb]:
-                mu = c - a * angle.sin()
-                return [mu, transform_at(self.problem, mu) * a * angle.cos()]
-
-            nodes.append(refine(node, bits + int(1.5 * spare) + 8, extra=ctx.prec - bits))
+            nodes.append(self._refined(partial(self._node, c, a, angle), bits + int(1.5 * spare) + 8))
+            spent = time.process_time() - started
+            if spent > 1 and spent / (k + 1) * count > _MAX_SECONDS:
+                raise AccuracyError("a proven value of the law at this time would take many minutes")
 
         total = log_series(self.problem, 0)[0].exp() if not self.problem.certain else arb(1)
         results = []
         for t in times:
             weights = [(mu * t).exp() * weight for mu, weight in nodes]
             density = sum(value.real for value in weights) * h / arb.pi()
-            mass = (
-                sum((value / node[0]).real for value, node in zip(weights, nodes, strict=True)) * h / arb.pi()
-            )
+            mass = sum((value / node[0]).real for value, node in zip(weights, nodes, strict=True)) * h / arb.pi()
             error = _error(self._height(right, t).exp() * a, (t - delay) * a, h, len(nodes))
             density, mass = density + arb(0, error), mass + arb(0, (error / nearest).abs_upper())
-            results.append(
-                Values(density, mass, total - mass) if c0 > 0 else Values(density, total + mass, -mass)
-            )
+            results.append(Values(density, mass, total - mass) if c0 > 0 else Values(density, total + mass, -mass))
         return results
 
 
@@ -140,12 +149,10 @@ def invert(problem: Problem, times: Sequence[arb]) -> list[Values]:
     inverter = _Inverter(problem, times[-1])
     results: list[Values] = []
     while rest := times[len(results) :]:
-        size = (
-            abs(inverter.floor * rest[-1])
-            + abs(inverter.log_at(-float(rest[0].log()) / math.log(2))) ** 2
-            + 2
-        )
-        with working(ctx.prec + int(float(size.log()) * 1.5) + extra_bits(problem.equation, 0)):
+        # μt and log L cancel, and either may be huge.
+        early = abs(inverter.log_at(-float(rest[0].log()) / math.log(2))).upper()
+        size = abs(inverter.floor * rest[-1]) + early * early + 2
+        with working(ctx.prec + int(float(size.log()) * 1.5) + 30):
             left, right = inverter.place(rest[0])
             reach = inverter._point(right) - inverter.floor
             group = [rest[0], *(t for t in rest[1:] if reach * (t - rest[0]) < 20)]

@@ -55,9 +55,7 @@ class Law:
         return [value * (-1) ** k * arb.fac_ui(k) for k, value in enumerate(values)]
 
     def transform(self, s: acb) -> acb:
-        return self._normalised(
-            sum(transform_at(problem, s / to_arb(problem.rate)) for problem in self.problems)
-        )
+        return self._normalised(sum(transform_at(problem, s / to_arb(problem.rate)) for problem in self.problems))
 
     def at_time(self, t: arb) -> tuple[arb, arb, arb]:
         """The density, the distribution function and the survival function."""

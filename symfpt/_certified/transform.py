@@ -29,11 +29,17 @@ def _solutions(equation: Equation, up: bool, levels: Sequence[Expr]) -> list[arb
 def vanishing_at(equation: Equation, levels: Sequence[Expr]) -> list[arb_series]:
     """The solution that vanishes at the last level, at each of the others, as a series in ε."""
     with working(length=ctx.cap + equation.recurrent):
-        (*rising, rising_end), (*falling, falling_end) = (
-            _solutions(equation, up, levels) for up in (True, False)
-        )
+        (*rising, rising_end), (*falling, falling_end) = (_solutions(equation, up, levels) for up in (True, False))
         values = [one * falling_end - other * rising_end for one, other in zip(rising, falling, strict=True)]
     return [lower_by_one(value) for value in values] if equation.recurrent else values
+
+
+def normalised_vanishing(equation: Equation, levels: Sequence[Expr]) -> arb_series:
+    """The same at one level, with a slope at the barrier that is free of μ: over the Wronskian."""
+    top, bottom = equation.wronskian_terms()
+    # Γ(ε) = Γ(1 + ε)/ε, and the solution is divided by ε already.
+    (value,) = vanishing_at(equation, levels)
+    return value * top.series().rgamma() * (bottom.series() + int(equation.recurrent)).gamma()
 
 
 def series_length(equation: Equation, order: int) -> int:

@@ -11,7 +11,7 @@ from sympy import Expr
 
 from .._certified.evaluator import Certified
 from .._certified.law import Law
-from .._equations import Problem
+from .._equations import Problem, Whittaker
 from .._errors import ParameterError
 from .._inputs import whole
 from .._precision import terms, to_arb, working
@@ -34,18 +34,13 @@ class Asymptotic:
     def expr(self) -> Expr:
         """The truncated series in SymPy."""
         problem, mu = self._problem, sympy.Dummy("mu")
-        ratios = [
-            sympy.Poly(problem.equation.divergent_ratio(problem.equation.shape, n, mu), mu)
-            for n in range(self.terms)
-        ]
+        ratios = [sympy.Poly(Whittaker.divergent_ratio(problem.equation.shape, n, mu), mu) for n in range(self.terms)]
         sums = []
         for z in problem.levels:
             term, total = [sympy.S.One] + [sympy.S.Zero] * self.order, [sympy.S.Zero] * (self.order + 1)
             for n, ratio in enumerate(ratios, start=1):
                 slope, constant = ratio.all_coeffs()
-                term = [
-                    constant * here + slope * below for here, below in zip(term, [0, *term], strict=False)
-                ]
+                term = [constant * here + slope * below for here, below in zip(term, [0, *term], strict=False)]
                 total = [old + new / z**n for old, new in zip(total, term, strict=True)]
             derivatives = [math.factorial(k) * value / problem.rate**k for k, value in enumerate(total)]
             sums.append(logarithmic(self.order, [1, *derivatives[1:]]))
@@ -65,19 +60,14 @@ def _partial_sums(problem: Problem, k: int) -> Any:
     scale = arb.fac_ui(k) / (-to_arb(problem.rate)) ** k
     term, sums = arb_series([1]), [arb_series([1])] * 2
     for n in range(MAX_TERMS):
-        term *= problem.equation.divergent_ratio(shape, n, mu)
+        term *= Whittaker.divergent_ratio(shape, n, mu)
         sums = [total + term / z ** (n + 1) for total, z in zip(sums, levels, strict=True)]
         yield terms(sums[0].log() - sums[1].log(), k + 1)[k] * scale
 
 
 def asymptotic(law: Law, k: int, count: Any, numeric: bool) -> Asymptotic:
     problem = law.problems[0]
-    if (
-        problem.barrier is not None
-        or problem.up
-        or law.immediate
-        or not hasattr(problem.equation, "divergent_ratio")
-    ):
+    if problem.barrier is not None or problem.up or law.immediate or not isinstance(problem.equation, Whittaker):
         raise ParameterError("the divergent series is that of a downward passage of the logistic equation")
     if not numeric:
         return Asymptotic(k, whole("terms, for a passage with symbols,", count, 1, 100), None, None, problem)

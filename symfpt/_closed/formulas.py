@@ -51,10 +51,10 @@ def laplace(law: Law, s: Expr) -> Expr:
     return total / laplace(replace(law, conditioned=False), S.Zero) if law.conditioned else total
 
 
-def by_regime(law: Law, formula: Callable[[Law], Expr], otherwise: Expr = S.Infinity) -> Expr:
+def by_regime(law: Law, formula: Callable[[Law], Expr]) -> Expr:
     """A formula in each regime that has finite moments, if symbols leave the regime open."""
     if law.has_moments == S.false:
-        return otherwise
+        return S.Infinity
     problem = law.problems[0]
     if problem.barrier is not None or not problem.equation.exponent_terms(problem.up)[1]:
         return formula(law)
@@ -67,7 +67,7 @@ def by_regime(law: Law, formula: Callable[[Law], Expr], otherwise: Expr = S.Infi
         for condition, equation in problem.equation.cases()
         if with_equation(equation.specimen()).has_moments
     ]
-    return sympy.Piecewise(*pieces, (otherwise, True))
+    return sympy.Piecewise(*pieces, (S.Infinity, True))
 
 
 def finite_moment(law: Law, k: int) -> Expr:

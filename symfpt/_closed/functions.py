@@ -9,9 +9,16 @@ from typing import Any, ClassVar
 
 import sympy
 from flint import acb, arb
-from sympy import Expr, S
+from sympy import Expr, FunctionClass, S
 
-from .._certified.transform import in_lambda, log_series, logarithm, series_length, transform_at, vanishing_at
+from .._certified.transform import (
+    in_lambda,
+    log_series,
+    logarithm,
+    normalised_vanishing,
+    series_length,
+    transform_at,
+)
 from .._equations import EQUATIONS, Equation, Problem
 from .._precision import divide, to_acb, to_arb, working
 from ..series import logarithmic
@@ -38,9 +45,7 @@ class OfEquation(Differentiable):
         return globals()[f"{cls.__name__}_{type(problem.equation).__name__}_{side}"]
 
     @classmethod
-    def _checked(
-        cls, states: Sequence[Expr], shape: Expr, scale: Expr, rate: Expr
-    ) -> tuple[Equation, list[Expr]]:
+    def _checked(cls, states: Sequence[Expr], shape: Expr, scale: Expr, rate: Expr) -> tuple[Equation, list[Expr]]:
         levels = [scale * y for y in states]
         positive = [rate, *(levels if cls.family.state_is_positive else [])]
         if any(to_arb(value) <= 0 for value in positive):
@@ -67,9 +72,7 @@ class Coefficient(OfEquation):
 
     @classmethod
     def at(cls, k: int, y: Expr, problem: Problem) -> Expr:
-        return cls.like(problem).of(
-            k, y, *problem.points[2:], problem.equation.shape, problem.scale, problem.rate
-        )
+        return cls.like(problem).of(k, y, *problem.points[2:], problem.equation.shape, problem.scale, problem.rate)
 
     @classmethod
     def eval(cls, k: Expr, *args: Expr) -> Expr | None:
@@ -88,13 +91,18 @@ class Coefficient(OfEquation):
         if not (cls.banded or equation.has_moments(cls.up)):
             raise Undefined("the moments of this passage are infinite at ρ = 0")
         with working(length=series_length(equation, int(k))):
-            (series,) = vanishing_at(equation, levels) if cls.banded else equation.series(cls.up, levels)
+            series = normalised_vanishing(equation, levels) if cls.banded else equation.series(cls.up, levels)[0]
             return in_lambda(equation, cls._finish(series), rate, int(k))[-1] * arb.fac_ui(int(k))
 
     def fdiff(self, argindex: int = 1) -> Expr:
         if argindex == 1 + len(self.variables):  # λ enters only as λ/rate
             return -self.args[0] / self.variables[-1] * self
         return super().fdiff(argindex)
+
+    @classmethod
+    def plain(cls) -> type["Coefficient"]:
+        """The lₖ of the same solution."""
+        return globals()[cls.__name__.removeprefix("Log")]
 
     @classmethod
     def letter(cls, latex: bool) -> str:
@@ -125,10 +133,9 @@ class LogCoefficient(Coefficient):
         return logarithm(super()._finish(series))
 
     def expanded(self) -> Expr:
-        plain, k = globals()[type(self).__name__.removeprefix("Log")], int(self.args[0])
+        plain, k = self.plain(), int(self.args[0])
         variables = [
-            sympy.Dummy(real=True) if order else x
-            for x, order in zip(self.variables, self.orders, strict=True)
+            sympy.Dummy(real=True) if order else x for x, order in zip(self.variables, self.orders, strict=True)
         ]
         result = logarithmic(k, [1, *(plain.of(j, *variables) for j in range(1, k + 1))])
         if any(self.orders):
@@ -176,9 +183,7 @@ class Transform(OfEquation):
 
     def _sympystr(self, printer: Any) -> str:
         names = self._names(["s", "x0", "S", "B"][: 3 + self.banded], False)
-        return self._decorated(
-            f"laplace({', '.join(map(printer._print, self.variables[:-3]))})", names, False
-        )
+        return self._decorated(f"laplace({', '.join(map(printer._print, self.variables[:-3]))})", names, False)
 
     def _latex(self, printer: Any, exp: str | None = None) -> str:
         s, *points = map(printer._print, self.variables[:-3])
@@ -189,9 +194,13 @@ class Transform(OfEquation):
         return rf"\left({text}\right)^{{{exp}}}" if exp else text
 
 
-def written_solution(equation: Equation, up: bool, mu: Expr, y: Expr, scale: Expr) -> Expr:
-    """G(μ, y), in the paper's Φ and Ψ."""
-    return y ** equation.exponent(up, mu) * equation.solution(up, mu, scale * y)
+def written_vanishing(equation: Equation, mu: Expr, y: Expr, barrier: Expr, scale: Expr) -> Expr:
+    """The solution that vanishes at the barrier, in the paper's Φ and Ψ."""
+
+    def solution(up: bool, at: Expr) -> Expr:
+        return (scale * at) ** equation.exponent(up, mu) * equation.solution(up, mu, scale * at)
+
+    return solution(True, y) * solution(False, barrier) - solution(False, y) * solution(True, barrier)
 
 
 def written_transform(s: Expr, problem: Problem) -> Expr:
@@ -200,11 +209,15 @@ def written_transform(s: Expr, problem: Problem) -> Expr:
     if problem.barrier is None:
         start, end = (equation.solution(problem.up, mu, z) for z in problem.levels)
         return (problem.start / problem.threshold) ** equation.exponent(problem.up, mu) * start / end
-    rising, falling = (
-        [written_solution(equation, up, mu, y, problem.scale) for y in problem.points] for up in (True, False)
-    )
-    start, end = (rising[i] * falling[2] - falling[i] * rising[2] for i in (0, 1))
+    start, end = (written_vanishing(equation, mu, y, problem.barrier, problem.scale) for y in problem.points[:2])
     return start / end
+
+
+def relations_on(expr: Expr, shape: Expr) -> list[tuple[Any, int]]:
+    """The conditions in an expression that compare ±shape with 0, each with its sign."""
+    relations = expr.atoms(sympy.core.relational.Relational) if shape.free_symbols else ()
+    ratios = {each: sympy.cancel((each.lhs - each.rhs) / shape) for each in relations}
+    return [(each, 1 if ratio > 0 else -1) for each, ratio in ratios.items() if ratio.is_Rational]
 
 
 for _kind in (Coefficient, LogCoefficient, Transform):
@@ -212,4 +225,4 @@ for _kind in (Coefficient, LogCoefficient, Transform):
         for _side, (_up, _banded) in _SIDES.items():
             _name = f"{_kind.__name__}_{_family.__name__}_{_side}"
             _members = {"family": _family, "up": _up, "banded": _banded, "__module__": __name__}
-            globals()[_name] = type(_kind)(_name, (_kind,), _members)
+            globals()[_name] = FunctionClass(_name, (_kind,), _members)

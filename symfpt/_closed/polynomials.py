@@ -73,7 +73,7 @@ class LaguerreTerm(Differentiable):
     @classmethod
     def _plain(cls, *args: Expr) -> arb:
         k, a, x = map(to_arb, args)
-        if args[2].is_zero and a > 1 or x < 0:
+        if (args[2].is_zero and a > 1) or x < 0:
             return arb(0)
         if a <= 0 or args[2].is_zero:
             raise Undefined("the approximant needs α > −1 and t > 0")
@@ -81,11 +81,13 @@ class LaguerreTerm(Differentiable):
 
     @staticmethod
     def explicit(k: Expr, a: Expr, x: Expr) -> Expr:
-        terms = (
-            (-x) ** j / (sympy.factorial(j) * sympy.factorial(k - j) * sympy.gamma(a + j))
-            for j in range(k + 1)
+        j = sympy.Dummy("j", integer=True)
+        term = (-x) ** j / (sympy.factorial(j) * sympy.factorial(k - j) * sympy.gamma(a + j))
+        return (
+            x ** (a - 1)
+            * sympy.exp(-x)
+            * (sympy.Sum(term, (j, 0, k)) if k.is_Symbol else sum(term.subs(j, i) for i in range(k + 1)))
         )
-        return x ** (a - 1) * sympy.exp(-x) * sympy.Add(*terms)
 
     def _latex(self, printer: Any, exp: str | None = None) -> str:
         alpha, x = printer._print(self.variables[0] - 1), printer._print(self.variables[1])

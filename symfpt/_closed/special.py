@@ -56,9 +56,7 @@ class Special(sympy.Function):
     def _mpmathcode(self, printer: Any) -> str:
         # The first argument tells `_imp_` to answer in mpmath, whatever the others are.
         first, *rest = map(printer._print, self.args)
-        return (
-            f"{type(self).__name__}({printer._module_format('mpmath.mpmathify')}({first}), {', '.join(rest)})"
-        )
+        return f"{type(self).__name__}({printer._module_format('mpmath.mpmathify')}({first}), {', '.join(rest)})"
 
     @classmethod
     def _imp_(cls, *args: Any) -> Any:
@@ -67,15 +65,12 @@ class Special(sympy.Function):
             parts = tuple(to_mpf(part) for part in (value.real, value.imag))
             return +(mpmath.mp.make_mpc(parts) if isinstance(value, acb) else mpmath.mp.make_mpf(parts[0]))
         points = np.broadcast(*args)
-        values = [
-            _float_value(cls, tuple(x.item() if isinstance(x, np.generic) else x for x in at))
-            for at in points
-        ]
+        values = [_float_value(cls, tuple(x.item() if isinstance(x, np.generic) else x for x in at)) for at in points]
         return np.array(values).reshape(points.shape)[()]
 
 
 @lru_cache(maxsize=1 << 14)
-def _float_value(function: type[Special], args: tuple[Any, ...]) -> float | complex:
+def _float_value(function: Any, args: tuple[Any, ...]) -> float | complex:
     try:
         value = _value(function, tuple(map(to_exact, args)), 56)
     except Undefined:
@@ -84,7 +79,7 @@ def _float_value(function: type[Special], args: tuple[Any, ...]) -> float | comp
 
 
 @lru_cache(maxsize=4096)
-def _value(function: type[Special], args: tuple[Expr, ...], bits: int) -> arb | acb:
+def _value(function: Any, args: tuple[Expr, ...], bits: int) -> arb | acb:
     args = tuple(map(to_exact, args))
     if any(arg.has(sympy.nan, sympy.oo, -sympy.oo, sympy.zoo) for arg in args):
         raise Undefined("a closed form has no value at an infinite or undefined argument")
@@ -148,9 +143,7 @@ class Differentiable(Special):
             for shifts in itertools.product(*(range(order + 1) for order in orders)):
                 moves = list(zip(variables, orders, shifts, powers, strict=True))
                 point = [x + (n - 2 * i) * sympy.Integer(2) ** (power - 1) for x, n, i, power in moves]
-                weight = math.prod(
-                    (-1) ** i * math.comb(n, i) * arb(2) ** (-n * power) for _, n, i, power in moves
-                )
+                weight = math.prod((-1) ** i * math.comb(n, i) * arb(2) ** (-n * power) for _, n, i, power in moves)
                 total += weight * cls._plain(*indices, *point)
         return total
 
@@ -161,21 +154,14 @@ class Differentiable(Special):
             return cls._plain(*indices, *variables)
         # The error falls with the square of the step, so the gap between two steps far exceeds it.
         coarse, fine = (cls._difference(args, ctx.prec // 2 + more) for more in (0, 12))
-        return (
-            fine + arb(0, abs(fine - coarse).upper())
-            if fine.is_finite() and coarse.is_finite()
-            else coarse + fine
-        )
+        return fine + arb(0, abs(fine - coarse).upper()) if fine.is_finite() and coarse.is_finite() else coarse + fine
 
     def _decorated(self, text: str, names: list[str], latex: bool, exp: str | None = None) -> str:
         """The printed function with its partial derivatives, and the power that it is raised to."""
         marks = [(name, order) for name, order in zip(names, self.orders, strict=True) if order]
         if not latex:
             return "".join(f"d_{name}_" * order for name, order in marks) + text
-        text = (
-            "".join(rf"\partial_{{{name}}}" + f"^{{{order}}}" * (order > 1) + " " for name, order in marks)
-            + text
-        )
+        text = "".join(rf"\partial_{{{name}}}" + f"^{{{order}}}" * (order > 1) + " " for name, order in marks) + text
         if exp:
             return rf"\left({text}\right)^{{{exp}}}" if marks else f"{text}^{{{exp}}}"
         return text

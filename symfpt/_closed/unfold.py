@@ -6,7 +6,6 @@ from typing import Any
 
 import sympy
 from sympy import Expr, S
-from sympy.core.relational import Relational
 
 from .._equations import Equation
 from .._equations.base import Cylinder, Phi, Psi
@@ -14,8 +13,8 @@ from .._errors import ParameterError
 from .._inputs import refuse
 from .._special import explicit
 from .._special.power import RealPower
-from ..series import compose, product
-from .functions import Coefficient, OfEquation, Transform, written_transform
+from ..series import compose, cumulants_to_moments, product
+from .functions import Coefficient, OfEquation, Transform, relations_on, written_transform
 from .polynomials import LaguerreTerm
 from .special import Differentiable, Special
 
@@ -30,11 +29,18 @@ def _solution(equation: Equation, up: bool, z: Expr, count: int) -> list[Expr]:
 def _vanishing(equation: Equation, z: Expr, barrier: Expr, count: int) -> list[Expr]:
     """Derivatives in ε of the solution that vanishes at the barrier."""
     shift = int(equation.recurrent)
-    rising, falling = (
-        [_solution(equation, up, y, count + shift) for y in (z, barrier)] for up in (True, False)
-    )
+    rising, falling = ([_solution(equation, up, y, count + shift) for y in (z, barrier)] for up in (True, False))
     pairs = zip(product(rising[0], falling[1]), product(falling[0], rising[1]), strict=True)
-    return [(one - other) / max(1, j * shift) for j, (one, other) in enumerate(pairs)][shift:]
+    values = [(one - other) / max(1, j * shift) for j, (one, other) in enumerate(pairs)][shift:]
+    top, bottom = equation.wronskian_terms()
+    logs = [
+        sympy.expand_func(
+            sympy.Rational(bottom.slope) ** j * sympy.polygamma(j - 1, bottom.constant + shift)
+            - sympy.Rational(top.slope) ** j * sympy.polygamma(j - 1, top.constant)
+        )
+        for j in range(1, count)
+    ]
+    return product(values, cumulants_to_moments([0, *logs]))  # over the Wronskian
 
 
 def _coefficient(node: Coefficient, equation: Equation, variables: list[Expr]) -> Expr:
@@ -75,9 +81,7 @@ def _differentiable(expr: Expr) -> Expr:
         ratio = sympy.Mul(*(sympy.rf(a, n) for a in top)) / sympy.Mul(*(sympy.rf(b, n) for b in bottom))
         return 1 + sympy.Sum(ratio * z**n / sympy.factorial(n), (n, 1, sympy.oo))
 
-    return expr.replace(sympy.hyper, as_sum).replace(
-        sympy.rf, lambda x, n: sympy.gamma(x + n) / sympy.gamma(x)
-    )
+    return expr.replace(sympy.hyper, as_sum).replace(sympy.rf, lambda x, n: sympy.gamma(x + n) / sympy.gamma(x))
 
 
 def _explicit(node: Differentiable, regimes: dict[tuple[type, Expr], Equation]) -> Expr:
@@ -89,9 +93,7 @@ def _explicit(node: Differentiable, regimes: dict[tuple[type, Expr], Equation]) 
         equation = regimes[node.family, node.variables[-3]]
         if len(variables) - 3 in moving:
             if equation.stride == 2 and node.variables[-3].is_number:
-                raise ParameterError(
-                    "a derivative in ρ has no self-contained form at ρ = 0; evaluate it with evalf"
-                )
+                raise ParameterError("a derivative in ρ has no self-contained form at ρ = 0; evaluate it with evalf")
             equation = replace(equation, shape=variables[-3])
         result = (_transform if isinstance(node, Transform) else _coefficient)(node, equation, variables)
     if moving:
@@ -100,12 +102,11 @@ def _explicit(node: Differentiable, regimes: dict[tuple[type, Expr], Equation]) 
 
 
 def _in_regime(expr: Expr, regimes: dict[tuple[type, Expr], Equation]) -> Expr:
-    decided = {}
-    for relation in expr.atoms(Relational):
-        for (_, shape), equation in regimes.items():
-            for sign in (1, -1):
-                if relation.lhs - relation.rhs == sign * shape:
-                    decided[relation] = relation.func(sign * equation.specimen().shape, 0)
+    decided = {
+        relation: relation.func(sign * equation.specimen().shape, 0)
+        for (_, shape), equation in regimes.items()
+        for relation, sign in relations_on(expr, shape)
+    }
     expr = expr.xreplace(decided).replace(lambda x: isinstance(x, Special), lambda x: x.expanded())
     return expr.replace(lambda x: isinstance(x, Differentiable), lambda x: _explicit(x, regimes))
 
@@ -114,9 +115,7 @@ def _by_cases(expr: Expr, open_: list[tuple[type, Expr]], regimes: dict[tuple[ty
     if not open_:
         return _in_regime(expr, regimes)
     family, shape = key = open_[0]
-    pieces = [
-        (_by_cases(expr, open_[1:], regimes | {key: case}), when) for when, case in family(shape).cases()
-    ]
+    pieces = [(_by_cases(expr, open_[1:], regimes | {key: case}), when) for when, case in family(shape).cases()]
     # The regimes cover every shape, so the formula that most of them share needs no condition.
     common = max(reversed([form for form, _ in pieces]), key=[form for form, _ in pieces].count)
     return sympy.Piecewise(*(piece for piece in pieces if piece[0] != common), (common, True))

@@ -43,9 +43,7 @@ class Continuous(ABC):
     @abstractmethod
     def _cumulants(self, n: int) -> list[float]: ...
 
-    def _at(
-        self, t: Any, inside: Callable[[Floats], Floats], before: float, at_zero: float, end: float
-    ) -> Any:
+    def _at(self, t: Any, inside: Callable[[Floats], Floats], before: float, at_zero: float, end: float) -> Any:
         times = floats("t", t)
         flat = times.ravel()
         with np.errstate(divide="ignore", over="ignore", under="ignore"):
@@ -177,9 +175,7 @@ class Continuous(ABC):
             raise refuse("moments", moments, "letters from 'mvsk'")
         _, mean, variance, third, fourth = self._cumulants(4)
         shape = (third / variance**1.5, fourth / variance**2) if variance < math.inf else (math.inf, math.inf)
-        chosen = [
-            value for key, value in zip("mvsk", (mean, variance, *shape), strict=True) if key in moments
-        ]
+        chosen = [value for key, value in zip("mvsk", (mean, variance, *shape), strict=True) if key in moments]
         return chosen[0] if len(chosen) == 1 else tuple(chosen)
 
     def plot(self, ax: Any = None, **style: Any) -> Any:

@@ -19,7 +19,6 @@ from .._inputs import MAX_CLOSED_ORDER, MAX_ORDER, exact, fraction, number, refu
 from .._precision import accuracy, to_arb, to_float, to_rational, working
 from .._sample import Sample
 from ..series import moments_to_cumulants
-from .base import Continuous
 from .distance import Comparison, candidates, search
 from .exact import Distribution
 from .expansion import Expansion, Moments, Reference, Source, expand, stopping_order
@@ -36,10 +35,6 @@ class Choice(NamedTuple):
     expansion: Expansion | None
     notes: tuple[str, ...] = ()
     law: Law | None = None
-
-    @property
-    def exact(self) -> Callable[[], Continuous] | None:
-        return self.law and partial(Distribution, self.law)
 
 
 def _reference(alpha: Any, beta: Any, convert: Callable[..., Any] = number) -> Reference:
@@ -97,9 +92,9 @@ def for_passage(law: Law, order: Any, alpha: Any, beta: Any) -> Choice:
     return _announced(_choose(moments, reference, order, THEORY_ORDER, extra)._replace(law=law), notes)
 
 
-def for_likelihood(law: Law) -> Choice:
+def for_likelihood(law: Law, order: int | None) -> Choice:
     """The paper's choice inside a fit: matched moments, and the stopping rules up to order 10."""
-    return _choose(partial(law.series, log=False), Reference(), None, SAMPLE_ORDER, 8)
+    return _choose(partial(law.series, log=False), Reference(), order, SAMPLE_ORDER, 8)
 
 
 def for_tolerance(law: Law, tol: Any, order: Any, alpha: Any, beta: Any) -> Iterator[Choice]:
@@ -108,13 +103,8 @@ def for_tolerance(law: Law, tol: Any, order: Any, alpha: Any, beta: Any) -> Iter
     moments, extra, decay = _passage_moments(law)
     exact_law = Distribution(law)
     references = candidates(given, exact_law.mean(), exact_law.var(), decay)
-    found = search(
-        moments, Comparison(exact_law), references, tol, MAX_ORDER if limit is None else limit, extra
-    )
-    return (
-        Choice(len(expansion.orthonormal) - 1, reference, expansion, law=law)
-        for reference, expansion in found
-    )
+    found = search(moments, Comparison(exact_law), references, tol, MAX_ORDER if limit is None else limit, extra)
+    return (Choice(len(expansion.orthonormal) - 1, reference, expansion, law=law) for reference, expansion in found)
 
 
 def _moment(k: int, value: Any) -> tuple[sympy.Expr, float]:
@@ -125,9 +115,7 @@ def _moment(k: int, value: Any) -> tuple[sympy.Expr, float]:
     if isinstance(value, (int, sympy.Rational)) and not isinstance(value, bool) and value > 0:
         return sympy.S(value), 0.0  # high moments may be larger than any parameter
     rounded = isinstance(value, (float, np.floating)) and not float(value).is_integer()
-    return number(f"moments[{k}]", value, "positive"), 1e-16 * (
-        rounded or isinstance(value, float) and value > 2**53
-    )
+    return number(f"moments[{k}]", value, "positive"), 1e-16 * (rounded or (isinstance(value, float) and value > 2**53))
 
 
 def _tail_rate(moments: Sequence[sympy.Expr]) -> float:
@@ -145,18 +133,14 @@ def for_moments(moments: Sequence[Any], order: Any, alpha: Any, beta: Any) -> Ch
         raise refuse("moments", moments, "a list [1, m₁, m₂, …]")
     needed = max(order or 0, reference.matched, 1)
     if len(moments) <= needed:
-        raise ParameterError(
-            f"moments is indexed by order and needs items 0 to {needed}, got {len(moments)} items"
-        )
+        raise ParameterError(f"moments is indexed by order and needs items 0 to {needed}, got {len(moments)} items")
     used = list(moments)[: (THEORY_ORDER if order is None else max(needed, 8)) + 1]
     values, doubts = zip(*(_moment(k, value) for k, value in enumerate(used)), strict=True)
     if abs(to_float(values[0]) - 1) > 1e-12:
         raise ParameterError(f"moments is indexed by order, so moments[0] must be 1, got {moments[0]}")
 
     def source(n: int, nudge: int = 0) -> list[arb]:
-        return [arb(1)] + [
-            to_arb(values[k]) * (1 + nudge * (-1) ** k * arb(doubts[k])) for k in range(1, n + 1)
-        ]
+        return [arb(1)] + [to_arb(values[k]) * (1 + nudge * (-1) ** k * arb(doubts[k])) for k in range(1, n + 1)]
 
     reference, notes = _convergent(source, reference, _tail_rate(values))
     choice = _choose(source, reference, order, len(values) - 1)
@@ -167,18 +151,14 @@ def for_moments(moments: Sequence[Any], order: Any, alpha: Any, beta: Any) -> Ch
     if lost.any() and order is None:
         choice = _choose(source, reference, None, int(lost.argmax()) - 1)
     elif lost.any():
-        notes += (
-            f"the moments have too few digits for orders from {lost.argmax()} on; pass balls or fractions",
-        )
+        notes += (f"the moments have too few digits for orders from {lost.argmax()} on; pass balls or fractions",)
     return _announced(choice, notes)
 
 
 def for_sample(sample: Sample, order: Any, alpha: Any, beta: Any) -> Choice:
     order, reference = _order(order), _reference(alpha, beta)
     if sample.censored.any() or sample.lower is not None:
-        raise ParameterError(
-            "sample moments need exact times, and this sample is censored; use fit() instead"
-        )
+        raise ParameterError("sample moments need exact times, and this sample is censored; use fit() instead")
     if np.ptp(sample.times) == 0:
         raise ParameterError("the times must not all be equal")
 

@@ -31,7 +31,7 @@ class _Contour(NamedTuple):
     members: slice
     c: float
     a: float
-    count: int
+    length: int
 
     def nodes(self, first: int, last: int) -> tuple[Any, Any]:
         """μ, and the weight of the transform there."""
@@ -42,11 +42,9 @@ class _Contour(NamedTuple):
 class Inverter:
     """Inverts the transform that a `Marcher` evaluates."""
 
-    def __init__(self, marcher: Marcher) -> None:
-        self.marcher, self.decay = marcher, marcher.decay
-        self.log_arrival = (
-            0.0 if marcher.problem.certain else float(marcher.march(np.zeros(1)).log_transform[0])
-        )
+    def __init__(self, marcher: Marcher, decay: float) -> None:
+        self.marcher, self.decay = marcher, decay
+        self.log_arrival = 0.0 if marcher.problem.certain else float(marcher.march(np.zeros(1)).log_transform[0])
         self._tilted: dict[int, float] = {}
 
     def _tilted_means(self, rungs: Any) -> Any:
@@ -80,7 +78,7 @@ class Inverter:
         g, slope = 2**rung, np.interp(rung, rungs, -np.gradient(fine, math.log(2) / 32))
         return g, np.maximum(g * times * slope, 1)
 
-    def _contours(self, times: Floats) -> list[_Contour]:
+    def _contours(self, times: Floats, overlap: float) -> list[_Contour]:
         g, n = self._saddles(times)
         # The curvature falls with g, and no faster than g⁻³: these edges keep within _RISE.
         spread = _RISE / n
@@ -89,7 +87,7 @@ class Inverter:
         contours, first = [], 0
         while first < len(times):
             shared = right[first:] - left[first]
-            fits = (shared >= 0.5 * width[first:]) & (shared >= width[first] / 24)
+            fits = (shared >= overlap * width[first:]) & (shared >= width[first] / 24)
             last = first + (len(fits) if fits.all() else int(fits.argmin())) - 1
             a = (right[last] - left[first]) / math.sin(2 * _ANGLE)
             model = 2 * n[first] * (np.sqrt((right[last] - a * np.sin(_ANGLE - 1j * s)) / g[first]) - 1) ** 2
@@ -101,7 +99,7 @@ class Inverter:
     def _transforms(self, contours: list[_Contour], times: Floats) -> list[Any]:
         """log L on each contour, extended until the integrand has died away."""
         logs = [np.zeros(0, complex) for _ in contours]
-        wanted = {i: contour.count for i, contour in enumerate(contours)}
+        wanted = {i: contour.length for i, contour in enumerate(contours)}
         while wanted:
             nodes = [contours[i].nodes(len(logs[i]), count)[0] for i, count in wanted.items()]
             found = self.marcher.march(np.concatenate(nodes)).log_transform - self.log_arrival
@@ -116,14 +114,12 @@ class Inverter:
                     del wanted[i]
         return logs
 
-    def invert(self, times: Floats) -> Inversion:
-        """The law at increasing times."""
-        contours = self._contours(times)
+    def invert(self, times: Floats, overlap: float = 0.5) -> Inversion:
+        """The law at increasing times. Those whose strips overlap by this share use one contour."""
+        contours = self._contours(times, overlap)
         logs = self._transforms(contours, times)
         with np.errstate(all="ignore"):
-            parts = [
-                self._sum(each, log, times[each.members]) for each, log in zip(contours, logs, strict=True)
-            ]
+            parts = [self._sum(each, log, times[each.members]) for each, log in zip(contours, logs, strict=True)]
         return Inversion(*(np.concatenate(column, axis=-1) for column in zip(*parts, strict=True)))
 
     def _sum(self, contour: _Contour, log: Any, times: Floats) -> Inversion:

@@ -86,14 +86,10 @@ def search(
     for stage in [order for order in _STAGES if order < limit] + [limit]:
         expansions = [expand(moments, reference, stage, extra * stage) for reference in references]
         table = np.array([comparison.distances(expansion) for expansion in expansions])
-        for order, i in sorted(
-            np.argwhere(table.T < tol).tolist(), key=lambda at: (at[0], table[at[1], at[0]])
-        )[:40]:
+        for order, i in sorted(np.argwhere(tol > table.T).tolist(), key=lambda at: (at[0], table[at[1], at[0]]))[:40]:
             yield references[i], expansions[i].truncated(order)
         before, best = best[0], min(best, (float(table.min()), int(table.min(axis=0).argmin())))
-        references = [
-            references[i] for i in table[:, stage // 2 :].min(axis=1).argsort()[: max(3, 800 // stage)]
-        ]
+        references = [references[i] for i in table[:, stage // 2 :].min(axis=1).argsort()[: max(3, 800 // stage)]]
         # The last stage is slow: skip it if thrice the last gain in digits would not do.
         if stage == _STAGES[-1] and best[0] * (best[0] / before) ** 3 > tol:
             break

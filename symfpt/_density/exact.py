@@ -19,9 +19,13 @@ _TINY, _HUGE = 5e-324, np.finfo(float).max
 class Distribution(Continuous):
     """The exact law of a passage time, in floats, to a relative 1e-10."""
 
-    def __init__(self, law: Law, name: object = "a passage") -> None:
+    def __init__(
+        self, law: Law, name: object = "a passage", table: type[Table] = Table, decay: float | None = None
+    ) -> None:
         self._law, self._name = law, name
-        self._tables = [Table(problem) for problem in law.problems]
+        self._tables = [table(law.problems[0], decay)]
+        self._decay = self._tables[0].decay
+        self._tables += [table(problem, self._decay) for problem in law.problems[1:]]
         self._rate = self._tables[0].rate
         self._log_weights, self._log_never = [0.0], -math.inf
         if len(law.problems) > 1 or not law.certain:
@@ -49,9 +53,7 @@ class Distribution(Continuous):
 
     def _tails_log(self, t: Floats) -> tuple[Floats, Floats]:
         cdfs, sfs = [], [np.full(len(t), self._log_never)]
-        for (pdf, before, after), weight in zip(
-            self._rows(t, CDF_RATIO, SF_RATIO), self._log_weights, strict=True
-        ):
+        for (pdf, before, after), weight in zip(self._rows(t, CDF_RATIO, SF_RATIO), self._log_weights, strict=True):
             # The larger tail comes from the smaller, since its ratio to the density may be vast.
             lower = before < after
             small = np.minimum(pdf + np.minimum(before, after), weight)
@@ -72,7 +74,7 @@ class Distribution(Continuous):
         return result
 
     def _limits(self) -> tuple[float, float]:
-        return 0.0, self._tables[0].decay * self._rate if self._law.certain else 0.0
+        return 0.0, self._decay * self._rate if self._law.certain else 0.0
 
     def _typical_time(self) -> float:
         return self._tables[0].inverter.typical_time / self._rate

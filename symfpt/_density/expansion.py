@@ -31,9 +31,7 @@ class Reference(NamedTuple):
     def resolve(self, mean: Any, variance: Any, convert: Callable[[Expr], Any] = sympy.S) -> tuple[Any, Any]:
         """The shape and the rate, in the arithmetic of the mean."""
         if self.shape is not None:
-            return convert(self.shape), convert(self.shape) / mean if self.rate is None else convert(
-                self.rate
-            )
+            return convert(self.shape), convert(self.shape) / mean if self.rate is None else convert(self.rate)
         rate = mean / variance if self.rate is None else convert(self.rate)
         return rate * mean, rate
 
@@ -47,9 +45,7 @@ class Expansion(NamedTuple):
     orthonormal: Floats
 
     def truncated(self, order: int) -> "Expansion":
-        return self._replace(
-            coefficients=self.coefficients[: order + 1], orthonormal=self.orthonormal[: order + 1]
-        )
+        return self._replace(coefficients=self.coefficients[: order + 1], orthonormal=self.orthonormal[: order + 1])
 
 
 class Moments:
@@ -80,10 +76,7 @@ def expand(moments: Source, reference: Reference, order: int, extra: int = 0) ->
             inverse_factorials.append(inverse_factorials[j] / (j + 1))
             norms.append(norms[j] * ((a + j) / (j + 1)).sqrt())
         sums = arb_poly([x * y for x, y in zip(m, factors, strict=False)]) * arb_poly(inverse_factorials)
-        plain = [
-            arb(0) if 0 < k <= reference.matched else sums[k] / inverse_factorials[k]
-            for k in range(order + 1)
-        ]
+        plain = [arb(0) if 0 < k <= reference.matched else sums[k] / inverse_factorials[k] for k in range(order + 1)]
         return [a, beta, *norms, *(x * y for x, y in zip(plain, norms, strict=True))]
 
     def measure(value: arb) -> int:
@@ -93,9 +86,7 @@ def expand(moments: Source, reference: Reference, order: int, extra: int = 0) ->
     shape, rate, *rest = refine(compute, 56, extra=64 + 4 * order + extra, measure=measure)
     norms, values = rest[: order + 1], [arb(0) if 0 in x else x for x in rest[order + 1 :]]
     (*plain,) = refine(lambda: [x / norm for x, norm in zip(values, norms, strict=True)], 53)
-    result = Expansion(
-        float(shape), float(rate), *(np.array([float(x) for x in row]) for row in (plain, values))
-    )
+    result = Expansion(float(shape), float(rate), *(np.array([float(x) for x in row]) for row in (plain, values)))
     if not (0 < result.shape < math.inf and 0 < result.rate < math.inf):
         raise AccuracyError("α or β is beyond the range of floats")
     return result

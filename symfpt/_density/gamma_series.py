@@ -82,16 +82,12 @@ def oscillation_grid(a: float, order: int, per_zero: int = 12) -> Floats:
 def sign_changes(a: float, coefficients: Floats) -> Floats:
     """The positive roots of odd multiplicity, in increasing order."""
     middle = oscillation_grid(a, len(coefficients))
-    x = np.concatenate(
-        [middle[0] * np.geomspace(1e-40, 1, 400)[:-1], middle, middle[-1] * 1.1 ** np.arange(1, 500)]
-    )
+    x = np.concatenate([middle[0] * np.geomspace(1e-40, 1, 400)[:-1], middle, middle[-1] * 1.1 ** np.arange(1, 500)])
     for _ in range(3):  # A shallow dip may hide between points: look at the bottom of each valley.
         value, log = series(a, coefficients, x)
         log -= log_weight(a, x)
         with np.errstate(all="ignore"):
-            left, right = (
-                value[side] * np.exp(log[side] - log[1:-1]) / value[1:-1] - 1 for side in _NEIGHBOURS
-            )
+            left, right = (value[side] * np.exp(log[side] - log[1:-1]) / value[1:-1] - 1 for side in _NEIGHBOURS)
             back, ahead = x[1:-1] - x[:-2], x[2:] - x[1:-1]
             shift = (left * ahead**2 - right * back**2) / (2 * (left * ahead + right * back))
         bottoms = (x[1:-1] + shift)[(left > 0) & (right > 0) & np.isfinite(shift)]
@@ -101,9 +97,7 @@ def sign_changes(a: float, coefficients: Floats) -> Floats:
     low, high, rows = x[index], x[index + 1], np.arange(len(index))
     for _ in range(11):
         trial = low[:, None] + (high - low)[:, None] * np.arange(17) / 16
-        same = (series(a, coefficients, trial[:, 1:-1].ravel())[0] < 0).reshape(-1, 15) == negative[
-            index, None
-        ]
+        same = (series(a, coefficients, trial[:, 1:-1].ravel())[0] < 0).reshape(-1, 15) == negative[index, None]
         count = np.cumprod(same, axis=1).sum(axis=1)
         low, high = trial[rows, count], trial[rows, count + 1]
     return (low + high) / 2

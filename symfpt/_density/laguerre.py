@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
+import sympy
 from flint import arb
 from sympy import Expr
 
@@ -19,6 +20,7 @@ from ..series import moments_to_cumulants
 from . import choices
 from .base import Continuous
 from .distance import Comparison
+from .exact import Distribution
 from .expansion import Expansion
 from .gamma_series import integrated, log_gamma_tails, series, sign_changes
 
@@ -37,9 +39,7 @@ class LaguerreGamma(Continuous):
     def __init__(self, choice: choices.Choice, positive: bool = True) -> None:
         self._choice, self.positive, self.notes = choice, bool(positive), choice.notes
         if choice.expansion is not None and not np.abs(choice.expansion.orthonormal).max() < 1e100:
-            raise AccuracyError(
-                f"the expansion has diverged beyond floats by order {self.order}; lower beta or order"
-            )
+            raise AccuracyError(f"the expansion has diverged beyond floats by order {self.order}; lower beta or order")
 
     @classmethod
     def from_moments(
@@ -75,9 +75,7 @@ class LaguerreGamma(Continuous):
     @property
     def _expansion(self) -> Expansion:
         if self._choice.expansion is None:
-            raise ParameterError(
-                "this approximant has symbols: use expr(t), or give them values with T.replace(...)"
-            )
+            raise ParameterError("this approximant has symbols: use expr(t), or give them values with T.replace(...)")
         return self._choice.expansion
 
     @cached_property
@@ -111,14 +109,18 @@ class LaguerreGamma(Continuous):
         """The bare series in SymPy, for t > 0: in closed form for a passage up to order 20, else in floats."""
         return self._closed.density(exact("t", t, "positive"))
 
+    def _to_latex(self) -> str:
+        from .._closed.latex import equation
+
+        density, known = self._closed.named(sympy.Symbol("t", positive=True))
+        return equation({rf"\hat{{g}}_{{{self.order}}}(t)": density}, known)
+
     def error(self) -> float:
         """The L¹ distance to the exact law."""
-        expansion, exact_law = self._expansion, self._choice.exact
-        if exact_law is None:
-            raise ParameterError(
-                "error() needs the exact law, so the approximant must come from T.laguerre(...)"
-            )
-        return Comparison(exact_law()).distance(self, expansion)
+        expansion, law = self._expansion, self._choice.law
+        if law is None:
+            raise ParameterError("error() needs the exact law, so the approximant must come from T.laguerre(...)")
+        return Comparison(Distribution(law)).distance(self, expansion)
 
     def __repr__(self) -> str:
         if self._choice.expansion is None:
@@ -201,9 +203,7 @@ class LaguerreGamma(Continuous):
         return self._plain(t, self._signed_pdf, 0, self._limits()[0], 0)
 
     def cdf(self, t: Any) -> Any:
-        return (
-            super().cdf(t) if self.positive else self._plain(t, lambda x: self._signed_tails(x)[0], 0, 0, 1)
-        )
+        return super().cdf(t) if self.positive else self._plain(t, lambda x: self._signed_tails(x)[0], 0, 0, 1)
 
     def sf(self, t: Any) -> Any:
         return super().sf(t) if self.positive else self._plain(t, lambda x: self._signed_tails(x)[1], 1, 1, 0)
@@ -224,9 +224,7 @@ class LaguerreGamma(Continuous):
     def _limits(self) -> tuple[float, float]:
         shape, rate = self._expansion[:2]
         at_zero = 0.0 if shape > 1 else float(self._plain(1e-300 / rate, self._signed_pdf, 0, 0, 0))
-        return at_zero * math.inf if shape < 1 and at_zero else at_zero, math.inf if self._pieces[1][
-            -1
-        ] else rate
+        return at_zero * math.inf if shape < 1 and at_zero else at_zero, math.inf if self._pieces[1][-1] else rate
 
     def _typical_time(self) -> float:
         return self._expansion.shape / self._expansion.rate
@@ -251,12 +249,8 @@ class LaguerreGamma(Continuous):
         total = 1 + sum((weight for _, weight in nodes), arb(0)) if a >= 1 else 1 + arb(self.correction)
         moments = [arb(1)]
         for j in range(1, k + 1):
-            bare = arb(a).rising(j) * sum(
-                (-1) ** i * math.comb(j, i) * arb(b) for i, b in enumerate(plain[: j + 1])
-            )
-            moments.append(
-                (bare + sum(weight * node**j for node, weight in nodes)) / (total * arb(rate) ** j)
-            )
+            bare = arb(a).rising(j) * sum((-1) ** i * math.comb(j, i) * arb(b) for i, b in enumerate(plain[: j + 1]))
+            moments.append((bare + sum(weight * node**j for node, weight in nodes)) / (total * arb(rate) ** j))
         return moments
 
     def _moment(self, k: int) -> float:

@@ -23,8 +23,7 @@ PDF, CDF_RATIO, SF_RATIO = range(3)
 
 _POINTS = chebyshev.chebpts1(20)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_POINTS, len(_POINTS) - 1)).T
-_TOLERANCE = 2e-11
-_UNDERFLOW = 700.0  # beyond this, only a logarithm is left, and its error is relative
+_TOLERANCE = 3e-11
 _MAX_HALVINGS = 14
 _CHUNK = 16_384
 # Where one term of an asymptotic series has an error below the tolerance.
@@ -36,14 +35,17 @@ _LOCK = threading.RLock()
 class Table:
     """log pdf, log(cdf/pdf) and log(sf/pdf), at any positive time τ = rate·t."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, decay: float | None = None) -> None:
+        """`decay` is that of a problem which differs only in its start, if one is at hand."""
         self.problem, marcher = problem, Marcher(problem)
-        self.inverter, self.rate, self.decay = Inverter(marcher), marcher.rate, marcher.decay
+        self.rate, self.decay = marcher.rate, marcher.decay if decay is None else decay
+        self.inverter = Inverter(marcher, self.decay)
         self.exponent = marcher.distance**2 / 4  # the density starts as exp(−exponent/τ)
         if not 1e-250 < self.exponent < 1e250:
             raise AccuracyError("the start is too close to the threshold for floats; use certified()")
-        self.latest = min(_LATE * max(1 / max(self.decay, 1e-280), math.sqrt(self.exponent)), 1e290)
-        self.earliest = self.exponent / _EARLY
+        self.earliest, self.latest = self.exponent / _EARLY, _LATE / max(self.decay, 1e-280)
+        if not self.decay:  # the tail is a power law, and is reached after a time like exp(2z)
+            self.latest = math.exp(min(100 + 2 * to_float(problem.levels[1]), 300)) * max(1, self.exponent)
         self.at_edge = problem.edge is not None and self.decay == -to_float(problem.edge)
         self._halved: set[tuple[float, float]] = set()
         # Sorted starts and ends of the intervals, and their series; the first is empty.
@@ -60,10 +62,13 @@ class Table:
             return np.array([float(x.log()) for x in refine(ratios, 42, extra=40)]).reshape(-1, 3).T
 
     def _values(self, times: Floats) -> Floats:
-        logs, error = self.inverter.invert(times)
-        doubtful = ~(error <= _TOLERANCE * np.fmax(1, np.abs(logs[PDF]) / _UNDERFLOW))
-        if doubtful.any():
-            logs[:, doubtful] = self._with_balls(times[doubtful])
+        logs, doubtful = np.empty((3, len(times))), np.ones(len(times), bool)
+        for overlap in (0.5, 0.9):  # Sharing a contour costs a digit, which some times cannot spare.
+            logs[:, doubtful], error = self.inverter.invert(times[doubtful], overlap)
+            doubtful[doubtful] = ~(error <= _TOLERANCE * _allowance(logs[PDF, doubtful]))
+            if not doubtful.any():
+                return logs
+        logs[:, doubtful] = self._with_balls(times[doubtful])
         return logs
 
     def _interval(self, time: float) -> tuple[float, float]:
@@ -73,9 +78,7 @@ class Table:
             middle = (start + end) / 2
             start, end = (start, middle) if time < middle else (middle, end)
         if end - start < start * 2.0**-_MAX_HALVINGS:
-            raise AccuracyError(
-                f"the density near t = {time / self.rate:.6g} could not be resolved in floats"
-            )
+            raise AccuracyError(f"the density near t = {time / self.rate:.6g} could not be resolved in floats")
         return start, end
 
     def _build(self, times: Floats) -> None:
@@ -88,9 +91,11 @@ class Table:
         nodes = starts[:, None] + (ends - starts)[:, None] * (_POINTS + 1) / 2
         values = self._values(nodes.ravel()).reshape(3, *nodes.shape)
         series = values @ _TO_SERIES
-        least = np.abs(values[PDF]).min(axis=1)
+        allowed = np.tile(_allowance(values[PDF]).min(axis=1), (3, 1))
+        # The hazard needs its row to an absolute accuracy however small the density is.
+        allowed[SF_RATIO] = np.minimum(allowed[SF_RATIO], 2 * _allowance(values[SF_RATIO]).min(axis=1))
         rough = np.abs(series[:, :, -2:]).max(axis=2) + 1e-15 * np.abs(values).max(axis=2)
-        good = (rough <= _TOLERANCE / 4 * np.maximum(1, least / _UNDERFLOW)).all(axis=0)
+        good = (rough <= _TOLERANCE / 4 * allowed).all(axis=0)
         self._halved.update(each for each, kept in zip(intervals, good, strict=True) if not kept)
         new = starts[good], ends[good], series[:, good].transpose(0, 2, 1)
         joined = [np.concatenate(pair, axis=-1) for pair in zip(self._built, new, strict=True)]
@@ -115,11 +120,13 @@ class Table:
         """Carry the values at the edge of the table on to earlier and later times."""
         stretch, late = np.log(times) - np.log(edge), times > edge
         with np.errstate(over="ignore", invalid="ignore"):
-            early_change = self.exponent / edge - self.exponent / times - 1.5 * stretch
-            change = np.where(late, -self.decay * (times - edge) - 1.5 * self.at_edge * stretch, early_change)
+            # Both the start of the law and a tail at the edge of the spectrum are those of Brownian motion.
+            brownian = self.exponent / edge - self.exponent / times - 1.5 * stretch
+            change = np.where(late, self.at_edge * brownian - self.decay * (times - edge), brownian)
             for values, row in zip(logs, rows, strict=True):
                 if row == SF_RATIO:
-                    hazard = self.decay + (np.exp(-values) - self.decay) * np.where(late, edge / times, 1)
+                    share, bend = np.where(late, edge / times, 1), self.at_edge * self.exponent / edge**2
+                    hazard = self.decay + (np.exp(-values) - self.decay + bend * (1 - share)) * share
                     values[:] = np.where(late, -np.log(np.where(late, hazard, 1)), values - change)
                 else:
                     values += change if row == PDF else np.where(late, -change, 2 * stretch)
@@ -137,6 +144,25 @@ class Table:
                 logs[:, beyond] = part
             result[:, first : first + _CHUNK] = logs
         return result
+
+
+def _allowance(log: Floats) -> Floats:
+    """Once a value underflows only its logarithm is left, and the tolerance on that is relative."""
+    return np.fmax(1, (np.abs(log) - 750) / 30)
+
+
+class Untabulated(Table):
+    """For a likelihood, which asks once: each time is inverted itself, and floats have to do."""
+
+    def _with_balls(self, times: Floats) -> Floats:
+        logs, error = self.inverter.invert(times)
+        if not (error < 1e-4 * _allowance(logs[PDF])).all():
+            raise AccuracyError("the density at these parameters is beyond floats")
+        return logs
+
+    def _inside(self, times: Floats, rows: tuple[int, ...]) -> Floats:
+        distinct, index = np.unique(times, return_inverse=True)
+        return self._values(distinct)[list(rows)][:, index]
 
 
 def _clenshaw(series: Floats, index: Any, twice_x: Floats) -> Floats:

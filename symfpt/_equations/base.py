@@ -10,6 +10,8 @@ import sympy
 from flint import acb, arb, arb_series
 from sympy import Expr, S
 
+from .._special.kummer import Linear
+
 # Kummer's M, Tricomi's U and the parabolic cylinder function, in the paper's letters.
 Phi, Psi, Cylinder = sympy.Function("Phi"), sympy.Function("Psi"), sympy.Function("D")
 
@@ -46,10 +48,14 @@ class Equation(ABC):
         """An equation with a numeric shape, in the same regime."""
         return self
 
+    def wronskian_terms(self) -> tuple[Linear, Linear]:
+        """The Wronskian is Γ(first)/Γ(second), up to a factor that is free of ε."""
+        return Linear(S.One, 0), Linear(S.Zero, 1)
+
     @property
     def recurrent(self) -> bool:
         """Whether the two solutions coincide at μ = 0."""
-        return True
+        return bool(self.wronskian_terms()[1].constant == 0)
 
     @property
     def stride(self) -> int:
@@ -73,6 +79,10 @@ class Equation(ABC):
     @abstractmethod
     def solution(self, up: bool, mu: Expr, z: Expr) -> Expr:
         """F(μ, z), in `Phi`, `Psi` and `Cylinder`."""
+
+    def written_wronskian(self, mu: Expr) -> Expr:
+        """The Wronskian of the two solutions, up to a factor that is free of μ."""
+        return 1 / sympy.gamma(mu)
 
     @abstractmethod
     def explicit(self, up: bool, k: int, z: Expr) -> Expr:

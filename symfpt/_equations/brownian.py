@@ -10,6 +10,7 @@ from flint import acb, arb, arb_series
 from sympy import Expr, S
 
 from .._precision import divide, terms, to_arb
+from .._special.kummer import Linear
 from .base import Equation
 
 
@@ -44,9 +45,9 @@ class Brownian(Equation):
     def specimen(self) -> Equation:
         return type(self)(S(self.sign))
 
-    @property
-    def recurrent(self) -> bool:
-        return self.sign == 0
+    def wronskian_terms(self) -> tuple[Linear, Linear]:
+        w = self.sign * self.shape / 2
+        return Linear(w + 1, 1), Linear(w, 1)
 
     @property
     def stride(self) -> int:
@@ -67,6 +68,9 @@ class Brownian(Equation):
 
     def solution(self, up: bool, mu: Expr, z: Expr) -> Expr:
         return S.One
+
+    def written_wronskian(self, mu: Expr) -> Expr:
+        return self._w(mu)
 
     def explicit(self, up: bool, k: int, z: Expr) -> Expr:
         return S(int(k == 0))

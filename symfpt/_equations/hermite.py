@@ -27,11 +27,7 @@ def _decreasing(point: Expr) -> arb_series:
     a, shifted = Linear(S.Zero, 0.5), Linear(S.Half, 0.5)
     even = kummer(a, _HALF, square)[0] * shifted.series().rgamma()
     odd = kummer(shifted, Linear(3 * S.Half, 0), square)[0] * a.series().rgamma()
-    return (
-        (even - odd * (z * arb(2).sqrt()))
-        * arb_series([0, -arb.const_log2() / 2]).exp()
-        * arb.const_sqrt_pi()
-    )
+    return (even - odd * (z * arb(2).sqrt())) * arb_series([0, -arb.const_log2() / 2]).exp() * arb.const_sqrt_pi()
 
 
 @dataclass(frozen=True)

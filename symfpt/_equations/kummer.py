@@ -33,8 +33,7 @@ class Kummer(Equation):
         if up:
             return kummer_derivative(k, _MU, b, z)
         return sum(
-            sympy.binomial(k, j) * (-sympy.log(z)) ** (k - j) * tricomi_derivative(j, b, z)
-            for j in range(k + 1)
+            sympy.binomial(k, j) * (-sympy.log(z)) ** (k - j) * tricomi_derivative(j, b, z) for j in range(k + 1)
         )
 
     def series(self, up: bool, points: Sequence[Expr]) -> list[arb_series]:
@@ -42,9 +41,7 @@ class Kummer(Equation):
         if up:
             return kummer(_MU, b, points)
         values = tricomi(1, b, points)
-        return [
-            value * arb_series([0, -to_arb(z).log()]).exp() for z, value in zip(points, values, strict=True)
-        ]
+        return [value * arb_series([0, -to_arb(z).log()]).exp() for z, value in zip(points, values, strict=True)]
 
     def value(self, up: bool, mu: acb, z: arb) -> acb:
         return (kummer_at if up else tricomi_at)(mu, acb(to_arb(self.shape)), z)

@@ -112,9 +112,7 @@ class Marcher:
             place = self._lead_in(mu, -np.inf)
             return place, self._local_root(mu, place)
         level, slope = entrance
-        limit = np.where(
-            level == self.level, 0.0, self.direction * (self.equation.position(level) - self.origin)
-        )
+        limit = np.where(level == self.level, 0.0, self.direction * (self.equation.position(level) - self.origin))
         if not limit.any():
             return limit, self.direction * slope
         place = self._lead_in(mu, limit)
@@ -151,9 +149,7 @@ class Marcher:
                 arrives = 1.1 * step >= goal - here
                 step = np.where(arrives, goal - here, step)
                 growth, slope, error = self._step(nodes, here, root, step)
-                h[live] = np.maximum(step, h[live] * (arrives & (error < 1))) * np.clip(
-                    0.85 * error**-0.085, 0.2, 3
-                )
+                h[live] = np.maximum(step, h[live] * (arrives & (error < 1))) * np.clip(0.85 * error**-0.085, 0.2, 3)
                 good = error < 1
                 done, end = live[good], growth[good, -1]
                 log[done] -= np.where(here[good] < 0, 0, (root * step)[good] + _log1p(end))

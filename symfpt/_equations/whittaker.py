@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from flint import acb, arb, arb_series
-from sympy import Expr, S
+from sympy import Expr, S, gamma
 
 from .._special.explicit import kummer_derivative, tricomi_derivative
 from .._special.kummer import Linear, kummer
@@ -30,9 +30,9 @@ class Whittaker(Brownian):
     def has_moments(self, up: bool) -> Any:
         return super().has_moments(up) if up else S.true
 
-    @property
-    def recurrent(self) -> bool:
-        return self.sign >= 0
+    def wronskian_terms(self) -> tuple[Linear, Linear]:
+        a, b = self._kummer_parameters()
+        return b, a
 
     def exponent(self, up: bool, mu: Expr) -> Expr:
         return super().exponent(up, mu) if up else S.Zero
@@ -43,6 +43,9 @@ class Whittaker(Brownian):
     def solution(self, up: bool, mu: Expr, z: Expr) -> Expr:
         p, b = super().exponent(True, mu), 1 + 2 * self._w(mu)
         return Phi(p, b, z) if up else z**p * Psi(p, b, z)
+
+    def written_wronskian(self, mu: Expr) -> Expr:
+        return gamma(1 + 2 * self._w(mu)) / gamma(super().exponent(True, mu))
 
     def _kummer_parameters(self) -> tuple[Linear, Linear]:
         return Linear(*self.exponent_terms(True)), Linear(1 + self.sign * self.shape, 2)

@@ -94,15 +94,11 @@ class Model(ABC):
             raise ParameterError(f"stationary() needs numbers, but the model has the symbols {symbols}")
         equation = self._reduce().equation
         if not all(equation.certain(up) and equation.has_moments(up) for up in (True, False)):
-            raise ParameterError(
-                f"{self!r} has no stationary law: it needs ρ > 0 and a finite K, and ρ = {to_float(equation.shape):.6g}"
-            )
+            raise ParameterError(f"{self!r} has no stationary law, which needs ρ > 0 and a finite K")
         name, arguments = self._stationary()
         return getattr(scipy.stats, name)(**{key: to_float(value) for key, value in arguments.items()})
 
-    def first_passage(
-        self, x0: Any, threshold: Any, *, direction: str | None = None, before: Any = None
-    ) -> "Passage":
+    def first_passage(self, x0: Any, threshold: Any, *, direction: str | None = None, before: Any = None) -> "Passage":
         """The time to reach `threshold` from `x0`; infinite if the level `before` is met first.
 
         `direction` is "up" or "down", and is needed only where symbols leave it open.

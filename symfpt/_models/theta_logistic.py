@@ -28,11 +28,11 @@ class ThetaLogistic(Model):
         return self.sigma * x
 
     def _state(self, x: Expr) -> Expr:
-        return real_power(x if self.K == oo else x / self.K, self.theta)
+        return real_power(x if oo == self.K else x / self.K, self.theta)
 
     def _reduce(self) -> Reduction:
         rho = (2 / self.sigma**2 * (self.r - self.q * self.E) - 1) / self.theta
-        v = S.Zero if self.K == oo else 2 * self.r / (self.theta * self.sigma**2)
+        v = S.Zero if oo == self.K else 2 * self.r / (self.theta * self.sigma**2)
         return logistic_reduction(rho, v, self.theta * self.sigma)
 
     def _stationary(self) -> tuple[str, dict[str, Expr]]:

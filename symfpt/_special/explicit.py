@@ -36,11 +36,7 @@ def kummer_derivative(k: int, a: Linear, b: Linear, z: Expr) -> Expr:
         return Rational(a.slope) * z / b.constant * sympy.hyper([1, 1], [2, b.constant + 1], z)
     # ⟨a⟩ₙ = a·⟨1 + a⟩ₙ₋₁
     logs = [_log_rising(Linear(S.One, a.slope), j, n - 1) - _log_rising(b, j, n) for j in range(1, k)]
-    return (
-        k
-        * Rational(a.slope)
-        * Sum(z**n / (n * rf(b.constant, n)) * bell_complete(k - 1, [0, *logs]), (n, 1, oo))
-    )
+    return k * Rational(a.slope) * Sum(z**n / (n * rf(b.constant, n)) * bell_complete(k - 1, [0, *logs]), (n, 1, oo))
 
 
 def tricomi_derivative(k: int, b: Linear, z: Expr) -> Expr:
@@ -50,9 +46,13 @@ def tricomi_derivative(k: int, b: Linear, z: Expr) -> Expr:
         return S.One
     if k == 1 and c.is_Integer and 0 <= c <= 200:
         return sympy.Add(*(sympy.ff(c, j) / (j * z**j) for j in range(1, c + 1)))
-    inner = log(t) + (Rational(b.slope) - 1) * log(1 + t / z)
-    difference = (1 + t / z) ** c * log_moment(k - 1, inner) - log_moment(k - 1, log(t))
-    return k * Integral(exp(-t) / t * difference, (t, 0, oo))
+    if k == 1:
+        return Integral(exp(-t) / t * ((1 + t / z) ** c - 1), (t, 0, oo))
+    # The derivative of `tricomi_integral`, whose integrand has no difference that cancels at t = 0.
+    slope = Rational(b.slope) - 1
+    inner = log(t) + slope * log(1 + t / z)
+    weights = log_moment(k, inner) * (1 - c / (z + t)) - k * slope * log_moment(k - 1, inner) / (z + t)
+    return Integral(exp(-t) * (1 + t / z) ** c * weights, (t, 0, oo))
 
 
 def tricomi_integral(a: Expr, c: Expr, z: Expr) -> Expr:

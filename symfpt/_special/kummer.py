@@ -8,6 +8,7 @@ from sympy import Expr
 
 from .._errors import AccuracyError
 from .._precision import divide, lower_by_one, to_arb, to_float, widen
+from .point import ratio_bound
 
 MAX_TERMS = 200_000
 
@@ -23,19 +24,11 @@ class Linear(NamedTuple):
 
 
 def _too_long(z: float) -> AccuracyError:
-    return AccuracyError(
-        f"the noise is too weak: Kummer's series at z = {z:.3g} needs more than {MAX_TERMS:,} terms"
-    )
+    return AccuracyError(f"the noise is too weak: Kummer's series at z = {z:.3g} needs more than {MAX_TERMS:,} terms")
 
 
 def _norm(series: arb_series) -> arb:
     return sum(map(arb.abs_upper, series.coeffs()), arb(0))
-
-
-def _ratio_bound(a: arb, b: arb, z: arb, n: int) -> arb:
-    """A bound on (a + i)·z/((b + i)(i + 1)) for all i ≥ n: either quotient of linear factors is monotone."""
-    one = arb(1)
-    return z * (((a + n) / (b + n)).max(one) / (n + 1)).min(((a + n) / (n + 1)).max(one) / (b + n))
 
 
 def _has_pole(b: Linear) -> bool:
@@ -76,7 +69,7 @@ def kummer(a: Linear, b: Linear, points: Sequence[Expr]) -> list[arb_series]:
         if not (a0 + n > 0 and b0 + n > abs(b.slope)):
             continue
         for i in list(powers):
-            q = _ratio_bound(a0 + abs(a.slope), b0 - abs(b.slope), zs[i], n)
+            q = ratio_bound(a0 + abs(a.slope), b0 - abs(b.slope), zs[i], n)
             rest = size * powers[i] * q / (1 - q)
             if q < 1 and rest < tolerance * (1 + sums[i][0].abs_upper() + sums[i][1].abs_upper()):
                 sums[i] = widen(sums[i], rest)

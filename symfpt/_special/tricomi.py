@@ -13,6 +13,7 @@ from sympy import Expr
 
 from .._precision import divide, lower_by_one, to_arb, to_float, widen, working
 from .kummer import Linear, regularized
+from .point import log_maximum
 
 
 def _cutoff(c: float, z: float, nats: float) -> float | None:
@@ -25,19 +26,13 @@ def _cutoff(c: float, z: float, nats: float) -> float | None:
     return cut
 
 
-def _log_maximum(c: arb, z: arb, radius: arb) -> arb:
-    """A bound on log|e^(−t)(1 + t/z)^(c + δ)| for |t| = radius < z and |δ| ≤ 1/2."""
-    x = radius / z
-    return (abs(c - z) + 0.5) * x + (abs(c) + 0.5) * (-(-x).log1p() - x)
-
-
 def _by_integral(slope: float, c: Linear, point: Expr, cut: float) -> arb_series:
     """Integrate the Taylor series of e^(−t)(1 + t/z)^c up to `cut`, and bound the rest on |ε| ≤ 1/2."""
     goal = ctx.prec + ctx.cap
-    lost = float(_log_maximum(to_arb(c.constant), to_arb(point), arb(cut))) / math.log(2)
+    lost = float(log_maximum(to_arb(c.constant), to_arb(point), arb(cut), 0.5)) / math.log(2)
     with working(ctx.prec + int(lost) + 16):
         c0, z, tau = to_arb(c.constant), to_arb(point), arb(cut)
-        maximum = _log_maximum(c0, z, 2 * tau).exp()
+        maximum = log_maximum(c0, z, 2 * tau, 0.5).exp()
         count = goal + int(float(maximum.log()) / math.log(2))
         older, term, total = arb_series([0]), arb_series([1]), arb_series([0])
         for n in range(1, count + 1):
@@ -76,9 +71,7 @@ def _by_kummer(slope: float, b: Linear, points: Sequence[Expr]) -> list[arb_seri
         values = []
         for point, one, other in zip(points, first, second, strict=True):
             log = to_arb(point).log()
-            value = (
-                first_factor * (a.series() * log).exp() * one - second_factor * (power * log).exp() * other
-            )
+            value = first_factor * (a.series() * log).exp() * one - second_factor * (power * log).exp() * other
             values.append(divide(lower_by_one(value), lower_by_one(sine)) if integer else divide(value, sine))
         return values
 

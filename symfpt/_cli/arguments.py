@@ -1,0 +1,117 @@
+"""The commands and their flags."""
+
+import argparse
+import re
+from pathlib import Path
+from typing import Any, NoReturn
+
+from .._errors import ParameterError
+from .._inference.fit import INTERVALS, METHODS
+from .._models.base import MODELS
+from .._simulation import SCHEMES
+from .._version import __version__
+from . import commands
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **kwargs: Any) -> None:
+        super().__init__(allow_abbrev=False, **kwargs)
+        self._negative_number_matcher = re.compile(r"-(\.?\d|inf)")  # so that -1e-3 is a value
+
+    def error(self, message: str) -> NoReturn:
+        raise ParameterError(message)
+
+
+def _whole(text: str) -> int | float:
+    """Also 1e5. A fraction is passed on, to be refused with its limits."""
+    try:
+        return int(text) if text.isdecimal() else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"must be a whole number, got {text!r}") from None
+
+
+def _seed(text: str) -> int:
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"must be a whole number from 0, got {text!r}")
+    return int(text)
+
+
+def _command(subparsers: Any, name: str, summary: str) -> argparse.ArgumentParser:
+    command = subparsers.add_parser(name, help=summary, description=summary)
+    command.set_defaults(run=getattr(commands, name))
+    command.add_argument("--json", action="store_true", help="print machine-readable output")
+    group = command.add_argument_group("the passage")
+    group.add_argument("--model", default="Logistic", help=f"{', '.join(sorted(MODELS))} (default: %(default)s)")
+    for parameter in commands.PARAMETERS:
+        owners = [model for model, kind in sorted(MODELS.items()) if parameter in kind._domains()]
+        group.add_argument(
+            f"--{parameter}",
+            metavar="X",
+            help="of every model" if len(owners) == len(MODELS) else f"of {', '.join(owners)}",
+        )
+    group.add_argument("--x0", metavar="X", help="the start")
+    group.add_argument("--threshold", metavar="X", help="the level to reach")
+    group.add_argument("--before", metavar="X", help="a level on the other side that must not be met first")
+    group.add_argument(
+        "--band", nargs=2, metavar=("LOW", "HIGH"), help="leave this band, instead of reaching a threshold"
+    )
+    group.add_argument("--conditional", action="store_true", help="given that the passage happens")
+    return command
+
+
+def _simulation_flags(command: argparse.ArgumentParser, paths: int | None, seed: int | None) -> None:
+    group = command.add_argument_group("the simulation")
+    group.add_argument("--n", "-n", "--paths", type=_whole, default=paths, help=f"paths (default: {paths or 50_000})")
+    group.add_argument("--seed", type=_seed, default=seed, help=f"default: {'random' if seed is None else seed}")
+    group.add_argument("--dt", help="the time step (default: one whose bias 100,000 paths do not show)")
+    group.add_argument("--scheme", choices=SCHEMES, default=SCHEMES[0], help="lie-trotter is the paper's")
+    group.add_argument("--horizon", help="censor the paths that have not arrived by this time")
+
+
+def parser() -> argparse.ArgumentParser:
+    top = _Parser(prog="symfpt", description="First-passage times of randomly fluctuating, harvested populations.")
+    top.add_argument("--version", action="version", version=f"symfpt {__version__}")
+    subparsers = top.add_subparsers(required=True, metavar="COMMAND")
+
+    report = _command(subparsers, "report", "certified moments, densities and a simulation check")
+    report.add_argument("--out", type=Path, metavar="DIR", help="write report.json, density.png and report.tex here")
+    report.add_argument("--digits", type=_whole, default=20, help="certified digits (default: %(default)s)")
+    report.add_argument("--moments", type=_whole, default=4, help="the highest moment (default: %(default)s)")
+    report.add_argument("--order", type=_whole, help="of the approximant (default: by the paper's stopping rules)")
+    report.add_argument("--tol", help="choose the approximant by its L1 distance to the exact law")
+    report.add_argument("--title", help="of report.tex")
+    _simulation_flags(report, None, 0)
+
+    moments = _command(subparsers, "moments", "certified moments and cumulants")
+    moments.add_argument("--order", type=_whole, default=4, help="the highest order (default: %(default)s)")
+    moments.add_argument("--digits", type=_whole, default=30, help="certified digits (default: %(default)s)")
+
+    formula = _command(subparsers, "formula", "a closed form; what is not given stays a symbol")
+    formula.add_argument("--quantity", choices=commands.QUANTITIES, help="default: mean, or with --order, moment")
+    formula.add_argument("--order", type=_whole, help="of a moment, a cumulant or the density")
+    formula.add_argument("--direction", choices=("up", "down"), help="where symbols leave it open (default: up)")
+    formula.add_argument("--format", choices=("latex", "sympy", "mathematica"), default="latex")
+    formula.add_argument("--unfold", action="store_true", help="LaTeX in sums and integrals, as the other formats are")
+    formula.add_argument("--title", help="a heading for the LaTeX")
+
+    simulate = _command(subparsers, "simulate", "simulated passage times, as CSV")
+    simulate.add_argument("--out", type=Path, metavar="FILE", help="default: standard output")
+    _simulation_flags(simulate, 10_000, None)
+
+    fit = _command(
+        subparsers,
+        "fit",
+        "estimate parameters from observed times; the flags give the fixed and starting values",
+    )
+    fit.add_argument("file", type=Path, help="CSV, TSV, one number a line, or xlsx")
+    fit.add_argument("--free", nargs="+", required=True, metavar="NAME", help="what to estimate, such as r sigma")
+    fit.add_argument("--method", choices=METHODS, default=METHODS[0], help="laguerre is the paper's")
+    fit.add_argument("--intervals", choices=INTERVALS, default=INTERVALS[0])
+    fit.add_argument("--level", default="0.95", help="of the intervals (default: %(default)s)")
+    fit.add_argument("--replicates", type=_whole, default=200, help="of the bootstrap (default: %(default)s)")
+    fit.add_argument("--seed", type=_seed, help="of the bootstrap")
+    fit.add_argument("--plot", type=Path, metavar="FILE", help="save the survival and Q-Q plots")
+    group = fit.add_argument_group("the file", "A column is a name, a number from 1, or none.")
+    for flag, summary in commands.FILE_FLAGS.items():
+        group.add_argument(f"--{flag.replace('_', '-')}", help=summary)
+    return top

@@ -1,0 +1,186 @@
+"""What each command does."""
+
+import csv
+import json
+import re
+import sys
+from argparse import Namespace
+from contextlib import ExitStack
+from typing import Any
+
+import sympy
+
+from .._closed.code import mathematica_code, sympy_code
+from .._closed.latex import equation, heading
+from .._closed.unfold import unfold
+from .._errors import ParameterError
+from .._files import check_folder, replacing
+from .._inference import fit as fitting
+from .._inputs import fraction, refuse
+from .._models.base import MODELS
+from .._passage import Passage
+from .._report import content, text
+from .._report.document import document, level_symbol
+from .._sample import Sample
+
+PARAMETERS = list(dict.fromkeys(name for model in MODELS.values() for name in model._domains()))
+QUANTITIES = ("mean", "variance", "moment", "cumulant", "laplace", "probability", "density")
+FILE_FLAGS = {
+    "time": "the column of times",
+    "event": "the column that is 1 where the passage was observed",
+    "censored": "the column that is 1 where it was not",
+    "lower": "the column of the lower ends of intervals",
+    "start": "the column of each observation's own start",
+    "event_value": "the code of an observed passage, where that is not 1",
+    "decimal": "the decimal mark: . or ,",
+    "sheet": "the worksheet",
+}
+
+
+def _model(options: Namespace, symbols: bool) -> Any:
+    kinds = {name.casefold(): kind for name, kind in MODELS.items()}
+    kind = kinds.get(re.sub(r"[-_ ]", "", options.model).casefold())
+    if kind is None:
+        raise refuse("--model", options.model, "one of " + ", ".join(sorted(MODELS)))
+    given = {name: getattr(options, name) for name in PARAMETERS if getattr(options, name) is not None}
+    if foreign := sorted(given.keys() - kind._domains().keys()):
+        raise ParameterError(f"{kind.__name__} has no --{foreign[0]}; it takes --{', --'.join(kind._domains())}")
+    # A parameter with a default keeps it only when all the others are given.
+    missing = [name for name in kind._domains() if name not in given and not hasattr(kind, name)]
+    if missing and not symbols:
+        raise ParameterError(f"{kind.__name__} needs --{', --'.join(missing)}")
+    return kind(**(kind.symbolic().parameters if missing else {}) | given)
+
+
+def _passage(options: Namespace, symbols: bool = False) -> Passage:
+    model, direction = _model(options, symbols), getattr(options, "direction", None)
+    if options.band and (options.threshold or options.before):
+        raise ParameterError("--band takes the place of --threshold and --before")
+    levels = {name: getattr(options, name) for name in ("x0", "threshold")[: 1 if options.band else 2]}
+    for name in [name for name, value in levels.items() if value is None]:
+        if not symbols:
+            raise ParameterError(f"--{name} is needed")
+        direction = direction or "up"
+        levels[name] = level_symbol(name, direction)
+    if options.band:
+        passage = model.first_exit(levels["x0"], *options.band)
+    else:
+        passage = model.first_passage(**levels, direction=direction, before=options.before)
+    return passage.conditional() if options.conditional else passage
+
+
+def _json(data: Any) -> str:
+    return json.dumps(data, indent=2, allow_nan=False)
+
+
+def _simulation(options: Namespace) -> dict[str, Any]:
+    return {name: getattr(options, name) for name in ("n", "dt", "seed", "scheme", "horizon")}
+
+
+def report(options: Namespace) -> None:
+    passage, out = _passage(options), options.out
+    if out is not None:
+        check_folder(out, may_create=True)
+    made = content.build(passage, options.digits, options.moments, options.order, options.tol, _simulation(options))
+    if out is not None:
+        from .._report.figure import save_figure
+
+        latex = document(made, options.title)
+        out.mkdir(parents=True, exist_ok=True)
+        with ExitStack() as stack:
+            paths = [
+                stack.enter_context(replacing(out / name)) for name in ("report.json", "density.png", "report.tex")
+            ]
+            paths[0].write_text(_json(made.data) + "\n", encoding="utf-8")
+            save_figure(made, paths[1])
+            paths[2].write_text(latex, encoding="utf-8")
+    written = f"\n\nWrote report.json, density.png and report.tex to {out}" * (out is not None)
+    print(_json(made.data) if options.json else text.report_text(made.data) + written)
+
+
+def moments(options: Namespace) -> None:
+    data = content.certified_values(_passage(options), options.order, options.digits)
+    print(_json(data) if options.json else text.certified_text(data))
+
+
+def formula(options: Namespace) -> None:
+    passage, order = _passage(options, symbols=True), options.order
+    quantity = options.quantity or ("mean" if order is None else "moment")
+    if (order is not None) != (quantity in ("moment", "cumulant", "density")):
+        raise ParameterError(f"--quantity {quantity} {'needs' if order is None else 'takes no'} --order")
+    s, t = sympy.symbols("s t", positive=True)
+    given, k = (
+        r" \mid T < \infty" * passage.conditioned,
+        f"{{{order and int(order)}}}" if order is None or order % 1 == 0 else "",
+    )
+    if quantity == "density":
+        approximant = passage.laguerre(order, positive=False)
+        left, expr = rf"\hat{{g}}_{k}(t)", approximant.expr(t)
+    else:
+        left = {
+            "mean": rf"\mathrm{{E}}[T{given}]",
+            "variance": rf"\mathrm{{Var}}[T{given}]",
+            "moment": rf"\mathrm{{E}}[T^{k}{given}]",
+            "cumulant": rf"c_{k}(T{given})",
+            "laplace": rf"\mathrm{{E}}[e^{{-sT}}{given}]",
+            "probability": r"\mathrm{P}(T < \infty)",
+        }[quantity]
+        expr = getattr(passage, quantity)(*([s] if quantity == "laplace" else [] if order is None else [order]))
+    if options.format != "latex":
+        result = (sympy_code if options.format == "sympy" else mathematica_code)(expr)
+    elif quantity == "density" and not options.unfold:
+        result = heading(options.title) + approximant._to_latex()
+    else:
+        result = heading(options.title) + equation({left: unfold(expr) if options.unfold else expr})
+    print(_json({"quantity": quantity, "format": options.format, "formula": result}) if options.json else result)
+
+
+def simulate(options: Namespace) -> None:
+    passage = _passage(options)
+    if options.out is not None:
+        check_folder(options.out.parent)
+    sample = passage.simulate(**_simulation(options))
+    if options.out is not None:
+        sample.write(options.out)
+    if options.json:
+        print(
+            json.dumps(
+                {
+                    "times": list(map(content.finite, sample.times.tolist())),
+                    "censored": sample.censored.tolist(),
+                }
+            )
+        )
+    elif options.out is None:
+        csv.writer(sys.stdout, lineterminator="\n").writerows(sample._rows())
+    else:
+        print(f"Wrote {sample._described()} to {options.out}")
+
+
+def fit(options: Namespace) -> None:
+    level = fraction("--level", options.level)
+    if options.plot is not None:
+        check_folder(options.plot.parent)
+        if options.plot.suffix.lower() not in (".png", ".pdf", ".svg"):
+            raise refuse("--plot", str(options.plot), "a .png, .pdf or .svg file")
+    sample = Sample.read(options.file, **{flag: getattr(options, flag) for flag in FILE_FLAGS})
+    if options.x0 is None and sample.x0 is not None:
+        options.x0 = float(sample.x0[0])
+    free = [name for word in options.free for name in re.split(r"[,\s]+", word) if name]
+    result = fitting.fit(sample, _passage(options), free, method=options.method)
+    intervals = result.confidence_intervals(level, options.intervals, replicates=options.replicates, seed=options.seed)
+    if options.plot is not None:
+        from matplotlib.figure import Figure
+
+        with replacing(options.plot) as path:
+            result.plot(Figure(figsize=(9, 3.8), layout="constrained").subplots(1, 2)).savefig(path, dpi=150)
+    data = {
+        name: getattr(result, name)
+        for name in ("method", "estimates", "log_likelihood", "aic", "identifiable", "converged", "notes")
+    }
+    data |= {
+        "observations": len(sample),
+        "standard_errors": {name: content.finite(value) for name, value in result.standard_errors.items()},
+        "confidence_intervals": {name: list(map(content.finite, pair)) for name, pair in intervals.items()},
+    }
+    print(_json(data) if options.json else result.summary(intervals, f"{100 * level:g} % {options.intervals.title()}"))

@@ -1,0 +1,155 @@
+"""Equations broken into lines that fit a page.
+
+A sum is broken between its terms. A term that is still too wide has its widest part named, and the
+name is defined on a line of its own.
+"""
+
+import re
+from collections.abc import Callable, Iterator
+
+import sympy
+from sympy import Expr
+
+from .printer import latex
+
+#: The room on a line, in average characters: about 330 pt at 10 pt, for the narrowest standard page.
+WIDTH = 58
+
+_TOKEN = re.compile(r"\\[A-Za-z]+|\\.|\S")
+_SILENT = {
+    r"\left",
+    r"\right",
+    r"\!",
+    r"\tilde",
+    r"\bar",
+    r"\hat",
+    r"\mathrm",
+    r"\mathcal",
+    r"\limits",
+    r"\text",
+}
+_SILENT |= {r"\textit", r"\operatorname", r"\begin", r"\end", r"\middle", r"\displaystyle"}
+_WIDE = {
+    "+": 2.2,
+    "-": 2.2,
+    "=": 2.5,
+    ",": 0.9,
+    ";": 0.9,
+    r"\,": 0.3,
+    r"\times": 2.2,
+    r"\cdot": 1.4,
+    "(": 0.9,
+    ")": 0.9,
+}
+_WIDE |= {
+    r"\log": 2.8,
+    r"\sum": 3,
+    r"\int": 2.5,
+    r"\sqrt": 1.9,
+    r"\quad": 2,
+    r"\infty": 1.8,
+    r"\cosh": 3.8,
+    r"\sinh": 3.8,
+}
+
+
+def _group(tokens: Iterator[str], single: bool = False) -> float:
+    total, script = 0.0, 0.0
+    for token in tokens:
+        if token == "}":
+            break
+        if token in ("^", "_"):  # a subscript and a superscript share their room
+            size = 0.72 * _group(tokens, single=True)
+            total, script = total + max(0, size - script), size
+            continue
+        script = 0.0
+        if token == "{":
+            total += _group(tokens)
+        elif token == r"\frac":
+            total += max(_group(tokens, single=True), _group(tokens, single=True)) + 0.5
+        elif token not in _SILENT:
+            total += _WIDE.get(token, 1.4 if token[-1:].isupper() or token in "mw" else 1.0)
+        if single:
+            break
+    return total
+
+
+def width(text: str) -> float:
+    """An estimate of the printed width."""
+    return _group(iter(_TOKEN.findall(text)))
+
+
+def fill(pieces: list[str], first: float, room: float = WIDTH) -> list[str]:
+    """Join pieces into as few lines as fit; `first` is already used on the first."""
+    lines, used = [""], first
+    for piece in pieces:
+        if lines[-1] and used + width(piece) > room:
+            lines.append("")
+            used = 3
+        lines[-1] += " " * bool(lines[-1]) + piece
+        used += width(piece)
+    return lines
+
+
+class Layout:
+    """Collects the rows of one display, and names the parts that are too wide."""
+
+    def __init__(self, fresh: Callable[[str], Expr]) -> None:
+        self.fresh = fresh
+        self.rows: list[str] = []
+        self._named: dict[Expr, Expr] = {}
+        self._waiting: list[tuple[Expr, Expr]] = []
+
+    def _name(self, part: Expr, bound: set[Expr]) -> Expr:
+        if part not in self._named:
+            name, depends = self.fresh("A"), sorted(part.free_symbols & bound, key=str)
+            self._named[part] = sympy.Function(name.name)(*depends) if depends else name
+            self._waiting.append((self._named[part], part))
+        return self._named[part]
+
+    def _narrow(self, term: Expr, room: float, bound: set[Expr]) -> Expr:
+        bound = bound | {x for node in term.atoms(sympy.Sum, sympy.Integral) for x in node.variables}
+        while (size := width(latex(term))) > room or any(map(_is_tall, term.args)):
+            parts = [part for part in list(sympy.preorder_traversal(term))[1:] if _nameable(part)]
+            parts = [part for part in parts if part not in self._named.values() and part != -term]
+            sums = [part for part in parts if _is_tall(part)] or [
+                part for part in parts if part.is_Add and width(latex(part)) > min(size / 3, 14)
+            ]
+            if not parts:
+                break
+            widest = max(sums or parts, key=lambda part: width(latex(part)))
+            term = term.xreplace({widest: self._name(widest, bound)})
+        return term
+
+    def _sum(self, left: str, expr: Expr, bound: set[Expr], suffix: str = "") -> None:
+        pieces = []
+        for term in expr.as_ordered_terms() if expr.is_Add else [expr]:
+            negative = term.could_extract_minus_sign()
+            text = latex(self._narrow(-term if negative else term, WIDTH - 7, bound))
+            pieces.append((negative, text))
+        if leader := next((i for i, (negative, _) in enumerate(pieces) if not negative), 0):
+            pieces.insert(0, pieces.pop(leader))
+        signed = [("- " if negative else "+ " if i else "") + text for i, (negative, text) in enumerate(pieces)]
+        lines = fill([f"{left} =" if left else "", *signed, *([suffix] if suffix else [])], 0)
+        self.rows += [lines[0], *(rf"\qquad {{}}{line}" for line in lines[1:])]
+
+    def equation(self, left: str, expr: Expr, bound: frozenset[Expr] = frozenset()) -> None:
+        """Add left = expr, a row for each case. `bound` are the variables that the left side takes."""
+        self._waiting.append((left, expr))
+        while self._waiting:
+            name, value = self._waiting.pop(0)
+            free = set(bound) | set(getattr(name, "args", ()))
+            name = name if isinstance(name, str) else latex(name)
+            for branch, condition in value.args if value.is_Piecewise else [(value, None)]:
+                when = r"\text{otherwise}" if condition == sympy.true else rf"\text{{if }} {latex(condition)}"
+                self._sum(name, branch, free, "" if condition is None else rf"\quad {when}")
+
+
+def _is_tall(part: Expr) -> bool:
+    return bool(part.is_Piecewise)
+
+
+def _nameable(part: Expr) -> bool:
+    return (
+        isinstance(part, Expr) and not part.is_Symbol and not isinstance(part, sympy.Tuple) and width(latex(part)) > 4
+    )

@@ -1,0 +1,1 @@
+"""Maximum likelihood for censored passage times, and sweeps over parameters."""

@@ -1,0 +1,179 @@
+"""`fit`, and its result."""
+
+import math
+import warnings
+from concurrent.futures import Executor
+from dataclasses import replace
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from .._density import choices
+from .._errors import AccuracyError, AccuracyWarning, ParameterError
+from .._inputs import choice, fraction, refuse, whole
+from .._passage import Passage
+from .._sample import Sample
+from .._table import render
+from .identifiability import describe, determined
+from .intervals import bootstrap, profile_end
+from .likelihood import Likelihood
+from .optimise import Optimum, maximise
+
+METHODS = ("exact", "laguerre")
+INTERVALS = ("wald", "profile", "bootstrap")
+
+
+class Fit:
+    """A maximum-likelihood fit. `covariance` is in the order of `estimates`.
+
+    Unless the fit is `identifiable` and `converged`, standard errors are infinite and `notes` says why.
+    """
+
+    def __init__(self, likelihood: Likelihood, optimum: Optimum, executor: Executor | None) -> None:
+        self._likelihood, self._optimum, self._executor = likelihood, optimum, executor
+        free, point, stretch = likelihood.free, optimum.point, likelihood.stretch(optimum.point)
+        self.sample, self.passage = likelihood.sample, likelihood.passage(point)
+        self.method = METHODS[likelihood.order is not None]
+        self.estimates = dict(zip(free, likelihood.values(point).tolist(), strict=True))
+        self.log_likelihood = optimum.value
+        self.aic = 2 * len(free) - 2 * self.log_likelihood
+        directions = determined(optimum)
+        self.converged, self.identifiable = optimum.converged, len(directions) == len(free)
+        notes = [] if self.converged else ["the fit did not converge: try another start, or fewer free parameters"]
+        notes += [] if self.identifiable else [describe(directions, free, likelihood.logarithmic, stretch)]
+        self.notes = tuple(notes)
+        self.covariance = np.full((len(free), len(free)), math.inf)
+        if not notes:
+            self.covariance = np.linalg.inv(optimum.information) * np.outer(stretch, stretch)
+        self.standard_errors = dict(zip(free, np.sqrt(np.diag(self.covariance)).tolist(), strict=True))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_executor": None}
+
+    def confidence_intervals(
+        self,
+        level: float = 0.95,
+        method: str = "wald",
+        *,
+        replicates: int = 200,
+        seed: Any = None,
+        executor: Executor | None = None,
+    ) -> dict[str, tuple[float, float]]:
+        """By name: Wald's (in the logarithm of a positive parameter), "profile", or the parametric "bootstrap"."""
+        level, method = fraction("level", level), choice("method", method, INTERVALS)
+        replicates = whole("replicates", replicates, 2, 100_000)
+        likelihood, optimum, z = self._likelihood, self._optimum, NormalDist().inv_cdf((1 + level) / 2)
+        if self.notes or method == "wald":
+            errors = np.sqrt(np.diag(self.covariance)) / likelihood.stretch(optimum.point)
+            ends = [optimum.point + side * errors for side in (-z, z)]
+        elif method == "profile":
+            ends = [
+                np.array([profile_end(likelihood, optimum, i, side) for i in range(len(likelihood.free))])
+                for side in (-z, z)
+            ]
+        else:
+            points = bootstrap(likelihood, optimum.point, replicates, seed, executor or self._executor)
+            if len(points) < max(2, replicates / 2):
+                raise AccuracyError(f"only {len(points)} of {replicates} bootstrap fits converged")
+            if len(points) < replicates:
+                warnings.warn(
+                    f"{replicates - len(points)} of {replicates} bootstrap fits did not converge",
+                    AccuracyWarning,
+                    2,
+                )
+            ends = list(np.quantile(points, [(1 - level) / 2, (1 + level) / 2], axis=0))
+        pairs = zip(*(likelihood.values(end).tolist() for end in ends), strict=True)
+        return dict(zip(likelihood.free, pairs, strict=True))
+
+    def summary(self, intervals: dict[str, tuple[float, float]] | None = None, label: str = "95 % Wald") -> str:
+        """The fit as text, with Wald intervals or with those given."""
+        intervals = intervals or self.confidence_intervals()
+        rows = [
+            (name, value, self.standard_errors[name], "{:.6g} to {:.6g}".format(*intervals[name]))
+            for name, value in self.estimates.items()
+        ]
+        law = "exact law" if self.method == "exact" else f"Laguerre–Gamma approximant of order {self._likelihood.order}"
+        return "\n".join(
+            [
+                f"{type(self.passage.model).__name__}, fitted by its {law} to {self.sample._described()}",
+                "",
+                render(["parameter", "estimate", "standard error", f"{label} interval"], rows),
+                "",
+                f"log-likelihood {self.log_likelihood:.5f}, AIC {self.aic:.3f}",
+                *(f"Warning: {note}." for note in self.notes),
+            ]
+        )
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    def plot(self, axes: Any = None) -> Any:
+        """The fitted survival curve over Kaplan–Meier's, and a Q–Q panel. Returns the figure."""
+        from .._plots import plot_fit
+
+        return plot_fit(self.sample, list(self._likelihood.laws(self._optimum.point)), axes)
+
+
+def _free_names(free: Any, start: Passage, sample: Sample) -> tuple[str, ...]:
+    names = (free,) if isinstance(free, str) else tuple(free) if hasattr(free, "__iter__") else ()
+    if not names or any(not isinstance(name, str) for name in names) or len(set(names)) < len(names):
+        raise refuse("free", free, "the names to estimate, each once")
+    for name in names:
+        value = start.parameters[choice("a free name", name, start.parameters)]
+        if not value.is_finite or (value == 0 and start.model._domains().get(name, start.model._states) != "real"):
+            raise refuse(f"the starting value of the free {name}", value, "positive and finite")
+    if "x0" in names and sample.x0 is not None:
+        raise ParameterError("x0 cannot be free, since the sample gives each observation its own start")
+    return names
+
+
+def _check(likelihood: Likelihood) -> None:
+    sample, start = likelihood.sample, likelihood.start
+    if sample.censored.all():
+        raise ParameterError("every time is censored: with no passage observed, the likelihood has no maximum")
+    if (instant := (sample.times == 0) & ~sample.censored).any():
+        raise ParameterError(
+            f"item {instant.argmax()} is a passage at time 0, which has likelihood 0; give it as an interval"
+        )
+    for x0, members in likelihood.groups:
+        try:
+            passage = (
+                start
+                if x0 is None
+                else start.replace(x0=x0, **({"direction": start.direction} if start.direction else {}))
+            )
+            passage._spread_out("a fit")
+        except ParameterError as error:
+            raise ParameterError(f"the start of item {members[0]} does not suit the passage: {error}") from None
+        if likelihood.order is not None:
+            passage._with_moments("method='laguerre'")
+
+
+def fit(data: Any, start: Passage, free: Any, *, method: str = "exact", executor: Executor | None = None) -> Fit:
+    """Estimate the `free` parameters or levels from passage times, by maximum likelihood.
+
+    `data` is a `Sample` or an array of exact times; `start` gives the fixed and the starting values.
+    `method="laguerre"` uses the paper's approximant for the density. The bootstrap runs on `executor`.
+    """
+    sample = data if isinstance(data, Sample) else Sample(data)
+    if not isinstance(start, Passage):
+        raise refuse("start", start, "a passage, such as model.first_passage(x0, threshold)")
+    start._numeric("fit()")
+    exact = choice("method", method, METHODS) == "exact"
+    # The approximant starts as a plain Gamma law, whose likelihood has no false peaks.
+    likelihood = Likelihood(sample, start, _free_names(free, start, sample), None if exact else 2)
+    _check(likelihood)
+    optimum, tried = maximise(likelihood, np.zeros(len(likelihood.free))), {2}
+    if not math.isfinite(optimum.value):
+        raise ParameterError("the data have likelihood 0 at the starting values and near them; give a closer start")
+    while not exact:
+        order = min(choices.for_likelihood(each._law, None).order for each, _ in likelihood.passages(optimum.point))
+        if order in tried:
+            break
+        likelihood, tried = replace(likelihood, order=order), tried | {order}
+        optimum = maximise(likelihood, optimum.point)
+    result = Fit(likelihood, optimum, executor)
+    if result.notes:
+        warnings.warn("; ".join(result.notes), AccuracyWarning, stacklevel=2)
+    return result

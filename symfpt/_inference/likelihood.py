@@ -1,0 +1,137 @@
+"""The log-likelihood of a sample, observation by observation, in coordinates without units."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._density import choices
+from .._density.base import Continuous
+from .._density.exact import Distribution
+from .._density.laguerre import LaguerreGamma
+from .._density.table import Table, Untabulated
+from .._errors import AccuracyError, ParameterError
+from .._inputs import Floats
+from .._passage import Passage
+from .._precision import to_float
+from .._sample import Sample
+
+_TABULATE_FROM = 3_000  # times of one start, beyond which a table is cheaper than inverting each
+
+
+class _Softened:
+    """The paper's approximant, kept smoothly above a small share of its Gamma law so that its logarithm exists."""
+
+    def __init__(self, choice: choices.Choice) -> None:
+        assert choice.expansion is not None
+        self.series = LaguerreGamma(choice, positive=False)
+        self.gamma = LaguerreGamma(choice._replace(order=0, expansion=choice.expansion.truncated(0)), positive=False)
+
+    @staticmethod
+    def _soft(signed: tuple[Floats, Floats], reference: Floats) -> Floats:
+        ratio = signed[0] * np.exp(np.minimum(signed[1] - reference, 300))
+        return reference + math.log(1e-3) + np.arcsinh(ratio / 2e-3)
+
+    def _pdf_log(self, t: Floats) -> Floats:
+        return self._soft(self.series._signed_pdf(t), self.gamma._pdf_log(t))
+
+    def _tails(self, t: Floats) -> tuple[Floats, ...]:
+        return tuple(map(self._soft, self.series._signed_tails(t), self.gamma._tails(t)))
+
+
+def _terms(law: Any, times: Floats, lower: Floats, censored: Any) -> Floats:
+    result, exact = np.empty(len(times)), ~censored & (lower == times)
+    if exact.any():
+        result[exact] = law._pdf_log(times[exact])
+    if not exact.all():
+        # A censored time is the lower end of an interval that holds infinity.
+        ends = np.concatenate([lower[~exact], times[~exact]])
+        cdf, sf = (tail.reshape(2, -1) for tail in law._tails(np.clip(ends, 1e-300, 1e300)))
+        early = cdf[1] + np.log(-np.expm1(cdf[0] - cdf[1]))
+        late = sf[0] + np.log(-np.expm1(sf[1] - sf[0]))
+        result[~exact] = np.where(censored[~exact], sf[0], np.where(cdf[1] < sf[0], early, late))
+    return result
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """A point is the free parameters relative to the start: in logarithms, or for a real one in spans of the levels.
+
+    `order` is that of the paper's approximant; None is the exact law.
+    """
+
+    sample: Sample
+    start: Passage
+    free: tuple[str, ...]
+    order: int | None = None
+
+    @cached_property
+    def logarithmic(self) -> Any:
+        model = self.start.model
+        return np.array([model._domains().get(name, model._states) != "real" for name in self.free])
+
+    @cached_property
+    def _origin(self) -> tuple[Floats, float]:
+        levels = [to_float(level) for level in self.start._levels.values()]
+        return np.array([to_float(self.start.parameters[name]) for name in self.free]), float(np.ptp(levels))
+
+    def values(self, point: Floats) -> Floats:
+        origin, span = self._origin
+        return np.where(self.logarithmic, origin * np.exp(np.where(self.logarithmic, point, 0)), origin + span * point)
+
+    def stretch(self, point: Floats) -> Floats:
+        """The derivative of each value in its coordinate."""
+        return np.where(self.logarithmic, self.values(point), self._origin[1])
+
+    def passage(self, point: Floats) -> Passage:
+        return self.start.replace(**dict(zip(self.free, self.values(point).tolist(), strict=True)))
+
+    @cached_property
+    def groups(self) -> list[tuple[float | None, Any]]:
+        """Each start, with the indices of its observations."""
+        if self.sample.x0 is None:
+            return [(None, np.arange(len(self.sample)))]
+        order = np.argsort(self.sample.x0, kind="stable")
+        starts, firsts = np.unique(self.sample.x0[order], return_index=True)
+        return list(zip(starts.tolist(), np.split(order, firsts[1:]), strict=True))
+
+    def passages(self, point: Floats) -> Iterator[tuple[Passage, Any]]:
+        """The passage of each start. It is refused if the start is no longer on its side of the threshold."""
+        values = dict(zip(self.free, self.values(point).tolist(), strict=True))
+        values |= {"direction": self.start.direction} if self.start.direction else {}
+        for x0, members in self.groups:
+            passage = self.start.replace(**values, **({} if x0 is None else {"x0": x0}))
+            passage._spread_out("a fit")
+            yield passage, members
+
+    def laws(self, point: Floats, quick: bool = False) -> Iterator[tuple[Continuous, Any]]:
+        """The exact law of each start. `quick` ones never fall back on balls."""
+        decay = None
+        for passage, members in self.passages(point):
+            table = Untabulated if quick and len(members) < _TABULATE_FROM else Table
+            law = Distribution(passage._law, passage, table, decay)
+            decay = law._decay
+            yield law, members
+
+    def _approximants(self, point: Floats) -> Iterator[tuple[Any, Any]]:
+        for passage, members in self.passages(point):
+            passage._with_moments("method='laguerre'")
+            yield _Softened(choices.for_likelihood(passage._law, self.order)), members
+
+    def terms(self, point: Floats, quick: bool = True) -> Floats:
+        sample, result = self.sample, np.empty(len(self.sample))
+        lower = sample.times if sample.lower is None else sample.lower
+        with np.errstate(all="ignore"):
+            for law, members in self.laws(point, quick) if self.order is None else self._approximants(point):
+                result[members] = _terms(law, sample.times[members], lower[members], sample.censored[members])
+        return result
+
+    def __call__(self, point: Sequence[float] | Floats) -> Floats:
+        """The terms; −inf where the parameters are not allowed, or are beyond floats."""
+        try:
+            return np.nan_to_num(self.terms(np.asarray(point)), nan=-np.inf, neginf=-np.inf)
+        except (ParameterError, AccuracyError):
+            return np.full(len(self.sample), -np.inf)

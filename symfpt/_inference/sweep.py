@@ -1,0 +1,96 @@
+"""`sweep`: a quantity over a grid of parameters."""
+
+import itertools
+import math
+from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+
+from .._errors import AccuracyError, ParameterError
+from .._inputs import choice, refuse, seeds
+from .._parallel import run_all
+from .._passage import Passage
+from .._precision import to_float
+from .._table import render
+
+MAX_POINTS = 1_000_000
+_NAMED = ("mean", "variance", "probability", "decay_rate")
+
+
+class Table(dict[str, Any]):
+    """Columns by name, each an array with a row for each point. `pandas.DataFrame(table)` converts it."""
+
+    def _text(self, html: bool) -> str:
+        rows = list(zip(*(column.tolist() for column in self.values()), strict=True))
+        return render(list(self), rows if len(rows) <= 60 else [*rows[:30], ["..."] * len(self), *rows[-10:]], html)
+
+    def __repr__(self) -> str:
+        return self._text(html=False)
+
+    def _repr_html_(self) -> str:
+        return self._text(html=True)
+
+
+def _evaluate(passage: Passage, quantity: Any, seed: int | None) -> dict[str, Any]:
+    try:
+        if isinstance(quantity, str):
+            return {quantity: float(getattr(passage.certified(17), quantity)())}
+        value = quantity(passage) if seed is None else quantity(passage, seed)
+    except (ParameterError, AccuracyError) as error:
+        raise type(error)(f"at {passage!r}: {error}") from None
+    values = value if isinstance(value, Mapping) else {"value": value}
+    return {
+        name: item if isinstance(item, (str, int)) or np.ndim(item) else float(item) for name, item in values.items()
+    }
+
+
+def sweep(
+    passage: Passage,
+    quantity: str | Callable[..., Any],
+    grid: Mapping[str, Any] | None = None,
+    *,
+    seed: Any = None,
+    executor: Executor | None = None,
+    **axes: Any,
+) -> Table:
+    """A table of `quantity` at every combination of the values given for parameters or levels.
+
+    `quantity` is "mean", "variance", "probability", "decay_rate", or a function of the passage that returns a number
+    or a dict of numbers. With `seed`, the function gets a second argument: an integer seed of that point's own.
+
+    >>> import symfpt as sf
+    >>> sweep(sf.Logistic(r=1, K=1, sigma=1).first_passage(1, 0.25), "mean", threshold=[0.5, 0.25])
+    threshold    mean
+    -----------  ------
+    0.5          1
+    0.25         3
+    """
+    if not isinstance(passage, Passage):
+        raise refuse("passage", passage, "a passage, such as model.first_passage(x0, threshold)")
+    if not callable(quantity):
+        choice("quantity, if not a function,", quantity, _NAMED)
+    axes = {**(grid or {}), **axes}
+    for name, values in axes.items():
+        if isinstance(values, str) or not hasattr(values, "__len__") or not len(values):
+            raise refuse(f"the values of {name}", values, "a list that is not empty")
+    if not axes or math.prod(map(len, axes.values())) > MAX_POINTS:
+        raise ParameterError(f"a sweep needs a grid, such as E=[0, 1e5], of at most {MAX_POINTS:,} points")
+    points = [passage.replace(**dict(zip(axes, values, strict=True))) for values in itertools.product(*axes.values())]
+    own = (
+        [None] * len(points)
+        if seed is None
+        else [int(each.generate_state(1, np.uint64)[0]) for each in seeds(seed, len(points))]
+    )
+    results = run_all(
+        _evaluate,
+        [(point, quantity, each) for point, each in zip(points, own, strict=True)],
+        executor,
+        "point",
+    )
+    if axes.keys() & results[0].keys() or any(result.keys() != results[0].keys() for result in results):
+        raise ParameterError("quantity must return the same names at every point, and none that is an axis of the grid")
+    table = Table({name: np.array([to_float(point.parameters[name]) for point in points]) for name in axes})
+    table.update({name: np.array([result[name] for result in results]) for name in results[0]})
+    return table

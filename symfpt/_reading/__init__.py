@@ -1,0 +1,1 @@
+"""Reading samples from files as people save them. See docs/files.md."""

@@ -1,0 +1,1 @@
+"""`symfpt report`: one passage computed every way, as text, JSON, a figure and LaTeX."""

@@ -1,0 +1,61 @@
+"""report.tex: the model, the formulas, a table and the figure."""
+
+import sympy
+
+from .._closed.latex import display, equation, value_table
+from .._closed.layout import fill
+from .._closed.printer import escape, sde_latex, settings, time_latex
+from .._passage import Passage
+from .content import Report
+
+_PREAMBLE = r"""\documentclass{article}
+\usepackage[margin=2.5cm]{geometry}
+\usepackage{amsmath,booktabs,graphicx}
+\setlength{\parindent}{0pt}
+\begin{document}"""
+_LEVEL_NAMES = {"before": "B", "lower": "L", "upper": "U"}
+
+
+def level_symbol(name: str, direction: str | None) -> sympy.Expr:
+    """The paper's letter for a level."""
+    letter = {"up": "U", "down": "L"}[direction or "up"] if name == "threshold" else _LEVEL_NAMES.get(name, name)
+    return sympy.Symbol(letter, positive=True)
+
+
+def _in_symbols(passage: Passage) -> Passage:
+    """The passage with a symbol for each finite value."""
+    values = {
+        name: level_symbol(name, passage.direction) for name, value in passage.parameters.items() if value.is_finite
+    }
+    return passage.replace(**values)
+
+
+def document(report: Report, title: str | None) -> str:
+    passage, data = report.passage, report.data
+    general, given = _in_symbols(passage), r" \mid T < \infty" * passage.conditioned
+    named = {level_symbol(name, passage.direction).name: value for name, value in passage.parameters.items()}
+    values = fill([f"{setting},\\quad" for setting in settings(named)], 0)
+    evaluator, order = passage.certified(min(data["digits"], 120)), min(len(data["moments"]) - 1, 6)
+    rows = {rf"$\mathrm{{E}}[T^{{{k}}}{given}]$": ball for k, ball in enumerate(evaluator.moments(order)) if k}
+    rows |= {rf"$c_{{{k}}}$": ball for k, ball in enumerate(evaluator.cumulants(order)) if k > 1}
+    formulas = {rf"\mathrm{{E}}[T{given}]": general.mean(), rf"\mathrm{{Var}}[T{given}]": general.variance()}
+    if passage.conditioned:
+        rows = {r"$\mathrm{P}(T < \infty)$": passage._unconditioned().certified(evaluator.digits).probability()} | rows
+    parts = [
+        _PREAMBLE,
+        rf"\section*{{\raggedright {escape(title or 'First-passage time: ' + data['model'])}}}",
+        r"\subsection*{Model}",
+        display([sde_latex(passage.model), time_latex(general), *values[:-1], values[-1].removesuffix(r",\quad")]),
+        r"\subsection*{Formulas}",
+        equation(formulas),
+        rf"\subsection*{{Moments and cumulants, certified to {evaluator.digits} digits}}",
+        value_table(["Quantity", "Value"], rows),
+        r"\subsection*{Density}",
+        r"\includegraphics[width=\linewidth]{density.png}",
+    ]
+    if fitted := data["laguerre"]:
+        parts.append(
+            rf"The Laguerre--Gamma approximant has $\alpha = {fitted['alpha']:.6g}$, order {fitted['order']}, "
+            rf"and is at an $L^1$ distance of {fitted['l1_error']:.2g} from the exact density."
+        )
+    return "\n\n".join([*parts, r"\end{document}"]) + "\n"

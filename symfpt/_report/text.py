@@ -1,0 +1,51 @@
+"""A report for the terminal."""
+
+from typing import Any
+
+from .._table import render
+
+
+def certified_text(data: dict[str, Any]) -> str:
+    given = ", given arrival" * data["given_arrival"]
+    rows = list(zip(range(len(data["moments"])), data["moments"], data["cumulants"], strict=True))[1:]
+    settings = ", ".join(f"{name} = {value}" for name, value in data["parameters"].items())
+    return "\n".join(
+        [
+            f"{data['model']}, {data['direction']}: {settings}",
+            *(
+                []
+                if float(data["probability"]) == 1 and not given
+                else [f"Probability of arrival: {data['probability']}"]
+            ),
+            "",
+            f"Certified to {data['digits']} digits{given}",
+            render(["order", "moment", "cumulant"], rows),
+        ]
+    )
+
+
+def report_text(data: dict[str, Any]) -> str:
+    symbols = {"rho": "ρ", "cv": "c_v", "decay_rate": "λ₁"}
+    regime = [
+        f"{symbols.get(key, key)} = {float(value):.6g}" for key, value in data["regime"].items() if value is not None
+    ]
+    lines = [certified_text(data), "", f"Regime: {', '.join(regime)}"]
+    if ratios := data["cumulant_ratios"]:
+        lines.append("Cumulant ratios: κ1/κ2 = {:.4g}, 2κ2/κ3 = {:.4g}, 3κ3/κ4 = {:.4g}".format(*ratios))
+    quantiles = [["exact", *data["quantiles"].values()]] if data["quantiles"] else []
+    if fitted := data["laguerre"]:
+        lines.append(
+            "Laguerre–Gamma: α = {alpha:.6g}, β = {beta:.6g}, order {order}, L¹ error {l1_error:.2g}, "
+            "negative mass removed {correction:.2g}".format(**fitted)
+        )
+        quantiles.append(["Laguerre–Gamma", *fitted["quantiles"].values()])
+    if quantiles:
+        lines += ["", render(["quantile", *data["quantiles"]], quantiles)]
+    if run := data["simulation"]:
+        lines += ["", "Simulation: {paths:,} paths, {scheme} scheme, {censored:,} censored".format(**run)]
+        for name, check in run.items():
+            if isinstance(check, dict):
+                gap = check["standard_errors_from_theory"]
+                verdict = "too skewed to judge" if gap is None else f"{gap:+.2f} standard errors from the theory"
+                lines.append(f"  {name.replace('_', ' ')} {check['value']:.6g}: {verdict}")
+    return "\n".join([*lines, *(f"Note: {note}." for note in data["notes"])])
