@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from decimal import Decimal
+from numbers import Integral
 from typing import Any
 
 import mpmath
@@ -89,7 +90,7 @@ class Ball:
     def __eq__(self, other: object) -> bool:
         if isinstance(other, Ball):
             return self.digits == other.digits and repr(self) == repr(other)
-        return isinstance(other, (int, float)) and self.arb == other
+        return isinstance(other, (Integral, float)) and self.arb == (other if isinstance(other, float) else int(other))
 
     def __hash__(self) -> int:
         return hash(complex(self)) if self.arb.is_exact() else hash(repr(self))

@@ -9,12 +9,16 @@ from ._inputs import refuse
 
 Result = TypeVar("Result")
 
+QUIET_SECONDS = 2
+
 
 def _bar(total: int, unit: str) -> Any:
-    """It appears after two seconds, in a terminal or a notebook."""
+    """It appears for a long job only, in a terminal or a notebook."""
     from tqdm import tqdm
 
-    return tqdm(total=total, unit=unit, delay=2, leave=False, disable=False if "ipykernel" in sys.modules else None)
+    return tqdm(
+        total=total, unit=unit, delay=QUIET_SECONDS, leave=False, disable=False if "ipykernel" in sys.modules else None
+    )
 
 
 def run_all(

@@ -125,11 +125,14 @@ def terms(series: arb_series, length: int) -> list[arb]:
     return known + [arb(0)] * (length - len(known))
 
 
+def indeterminate() -> arb_series:
+    """A series of which nothing is known, so that `refine` tries again."""
+    return arb_series([arb.nan()] * ctx.cap)
+
+
 def divide(numerator: arb_series, denominator: arb_series) -> arb_series:
-    """A quotient of series; indeterminate, so that `refine` tries again, if the divisor may vanish."""
-    if 0 in denominator[0]:
-        return arb_series([arb.nan()] * ctx.cap)
-    return numerator / denominator
+    """A quotient of series, by one that may have too few digits to be known not to vanish."""
+    return indeterminate() if 0 in denominator[0] else numerator / denominator
 
 
 def lower_by_one(series: arb_series) -> arb_series:

@@ -148,4 +148,7 @@ class Sample:
             "censored": censored,
         }
         kinds = ", ".join(f"{count} {kind}" for kind, count in counts.items() if count)
-        return f"<Sample of {len(self)} times: {kinds}{'' if self.x0 is None else '; each with its own start'}>"
+        return f"{len(self)} times ({kinds}{'' if self.x0 is None else '; each with its own start'})"
+
+    def __repr__(self) -> str:
+        return f"<Sample of {self._described()}>"

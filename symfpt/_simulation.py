@@ -149,7 +149,7 @@ def _default_step(law: Law, mean: float, variance: float) -> float:
     problem = law.problems[0]
     equation, rate, (start, *levels) = problem.equation, to_float(problem.rate), map(to_float, problem.levels)
     stiffness = rate * equation.stiffness(to_float(equation.shape), problem.up, start, levels)
-    limits = [(mean + variance / mean) / 8]
+    limits = [(mean + variance / mean) / 8 if mean < math.inf else math.inf]
     if stiffness:
         limits += [
             0.04 / stiffness,
@@ -157,7 +157,7 @@ def _default_step(law: Law, mean: float, variance: float) -> float:
         ]
     if len(levels) > 1:
         limits.append(float(np.diff(equation.position(np.array(levels)))[0]) ** 2 / (60 * rate))
-    return min(limit for limit in limits if limit == limit)
+    return min(limits)
 
 
 def simulate(

@@ -41,6 +41,8 @@ def _positive_throughout(problem: Problem, mu: arb) -> bool:
     interval with G > 0 at both ends holds none.
     """
     equation, direction = problem.equation, 1 if problem.up else -1
+    if problem.edge is not None and not mu > to_arb(problem.edge):
+        return False
     threshold = to_arb(problem.levels[1])
     first = equation.last_zero(problem.up, mu) if problem.barrier is None else to_arb(problem.levels[2])
     if not _solution(problem, mu) > 0:
@@ -81,18 +83,30 @@ def _guess(problem: Problem) -> arb:
 
 def _eigenvalue(problem: Problem, guess: arb, bits: int) -> arb:
     """Polish a guess by the secant method; then prove a sign change around it, and none before it."""
-    older, newer = (-guess * (1 - 2.0**-36)).mid(), (-guess * (1 - 2.0**-44)).mid()
-    width = arb(2) ** -(bits + 2)
-    before = _solution(problem, older, bits=bits)
+    edge = None if problem.edge is None else to_arb(problem.edge).mid()
+    # Next to the edge of a continuous spectrum, G is smooth in w = √(μ − edge) rather than in μ.
+    near = edge is not None and bool(guess > -edge / 2)
+
+    def mu_of(x: arb) -> arb:
+        return (edge + x * x).mid() if near else x
+
+    def start(share: float) -> arb:
+        mu = -guess * (1 - share)
+        return (abs(mu - edge).sqrt() if near else mu).mid()
+
+    older, newer, width = start(2.0**-36), start(2.0**-44), arb(2) ** -(bits + 2)
+    before = _solution(problem, mu_of(older), bits=bits)
     for _ in range(20 + 2 * int(math.log2(bits))):
-        value = _solution(problem, newer, bits=bits)
+        value = _solution(problem, mu_of(newer), bits=bits)
         step = (value * (newer - older) / (value - before)).mid()
         # Stop short of the root: it may be a number such as −1, where G has no sign to find.
-        older, before, newer = newer, value, ((newer - step) * (1 - width / 7)).mid()
-        if not abs(step) > width * abs(newer) / 4:
+        older, before, newer = newer, value, ((newer - step) * (1 - width / 29)).mid()
+        if not abs(mu_of(newer) - mu_of(older)) > width * abs(mu_of(newer)) / 4:
             break
+    newer = mu_of(newer)
     left, right = (newer * (1 + width)).mid(), (newer * (1 - width)).mid()
-    if not (newer.is_finite() and _solution(problem, left) < 0 and _positive_throughout(problem, right)):
+    in_spectrum = problem.edge is not None and left < to_arb(problem.edge)
+    if not (newer.is_finite() and (in_spectrum or _solution(problem, left) < 0) and _positive_throughout(problem, right)):
         raise AccuracyError("the decay rate could not be proven for these parameters")
     return -left.union(right)
 

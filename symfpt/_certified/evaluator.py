@@ -103,6 +103,8 @@ class Certified:
         def enclose() -> list[arb]:
             # The transform is monotone. Both sides of s avoid the numbers where the solutions coincide.
             gap = to_arb(s) * arb(2) ** (-ctx.prec // 2)
+            if not (rate.arb + to_arb(s) + gap > 0 or self._law.immediate):
+                return [arb.nan()]
             return [reduce(arb.union, (self._law.transform(acb(to_arb(s) + side)).real for side in (gap, -gap)))]
 
         return self._balls(enclose)[0]

@@ -40,7 +40,8 @@ class _Inverter:
         self.problem, self.extra = problem, 64
         reach = decay(problem, 24) * latest
         self.floor = -decay(problem, 24 if reach < 1e4 else 16 + int(float(reach.log()) * 1.5)).lower()
-        self.log_at = cache(self._log_at)
+        # A point is rounded once, so that its logarithm belongs to it at any later precision.
+        self.point, self.log_at = cache(self._point), cache(self._log_at)
 
     def _point(self, index: float) -> arb:
         """The real point that lies 2^index right of the spectrum."""
@@ -56,16 +57,16 @@ class _Inverter:
         return refine(remembering, bits, self.extra)
 
     def _log_at(self, index: float) -> arb:
-        mu = acb(self._point(index))
+        mu = acb(self.point(index))
         return self._refined(lambda: [transform_at(self.problem, mu).real], 40)[0].log()
 
     def _node(self, c: arb, a: arb, angle: acb) -> list[acb]:
-        """μ on the contour, and the transform there times dμ/(i·ds)."""
+        """μ on the contour, the transform there, and dμ/(i·ds)."""
         mu = c - a * angle.sin()
-        return [mu, transform_at(self.problem, mu) * a * angle.cos()]
+        return [mu, transform_at(self.problem, mu), a * angle.cos()]
 
     def _height(self, index: float, t: arb) -> arb:
-        return self._point(index) * t + self.log_at(index)
+        return self.point(index) * t + self.log_at(index)
 
     def _saddle(self, t: arb) -> tuple[float, float]:
         """Roughly the index that minimises exp(μt)·L(μ)/(μ + λ₁), and how well it is known."""
@@ -93,31 +94,41 @@ class _Inverter:
             right = left + step / 4
             while not self._height(right, t) - self._height(left, t) > rise:
                 right += min(0.5, (right - left) / 2)
-            width = self._point(right) - self._point(left)
-            if self._point(left) > width / 16 or self._point(right) < -width / 16:
+            width = self.point(right) - self.point(left)
+            if self.point(left) > width / 16 or self.point(right) < -width / 16:
                 break
             left = max(left, float(((width / 8 - self.floor) / _OFFSET).log()) / math.log(2))
         return left, right
 
+    def _deficit(self, right: float, delay: arb, mu: acb, value: acb) -> arb:
+        """How far below the bound on log|L| the rest of the contour stays, given L at this point of it."""
+        shift = mu - self.point(right)
+        if not shift.imag > -shift.real:
+            return arb(0)
+        gap = self.log_at(right) - delay * shift.real - abs(value).upper().log()
+        return ((1 + shift.real / abs(shift)) * gap).lower().max(arb(0))
+
     def invert(self, left: float, right: float, times: Sequence[arb], bits: int) -> list[Values]:
-        c0, c = self._point(left), self._point(right)
+        c0, c = self.point(left), self.point(right)
         a = (1.625 * (c - c0)).upper()
         delay = ((self.log_at(left) - self.log_at(right)) / (c - c0)).upper()
         nearest = c0 / arb(2).sqrt() if c0 > 0 else -c
         spare = max(float(self._height(right, t) - self._height(left, t)) for t in times)
         nats = bits * math.log(2) + spare + 8
-        h = arb(float(np.float32(2 * math.pi * _HALF_WIDTH / nats)))  # few bits, so that each node is exact
+        h = float(np.float32(2 * math.pi * _HALF_WIDTH / nats))  # few bits, so that each node is exact
         slowest = float((times[0] - delay) * a) * math.sin(_ANGLE)
-        count = math.ceil(math.asinh(nats / slowest) / float(h)) + 1 if slowest > 0 and nearest > 0 else math.inf
-        if count > _MAX_NODES:
+        if not (slowest > 0 and nearest > 0 and math.asinh(nats / slowest) / h < _MAX_NODES):
             raise AccuracyError("no contour with a proven bound was found within the limit on its length")
 
-        nodes, started = [], time.process_time()
-        for k in range(int(count)):
-            angle = acb(_ANGLE, -(k + 0.5) * h)
-            nodes.append(self._refined(partial(self._node, c, a, angle), bits + int(1.5 * spare) + 8))
-            spent = time.process_time() - started
-            if spent > 1 and spent / (k + 1) * count > _MAX_SECONDS:
+        nodes, started, reached = [], time.process_time(), 0.0
+        while reached < nats:
+            s = (len(nodes) + 0.5) * h
+            mu, value, weight = self._refined(partial(self._node, c, a, acb(_ANGLE, -s)), bits + int(1.5 * spare) + 8)
+            nodes.append((mu, value * weight))
+            deficit = self._deficit(right, delay, mu, value)
+            reached = slowest * math.sinh(s) + float(deficit) if slowest * math.cosh(s) > 1.1 else 0
+            # A contour reaches s = 1/3 at the very least, so a slow start is refused early.
+            if (time.process_time() - started) * max(1, 1 / (3 * s + 0.1)) > _MAX_SECONDS:
                 raise AccuracyError("a proven value of the law at this time would take many minutes")
 
         total = log_series(self.problem, 0)[0].exp() if not self.problem.certain else arb(1)
@@ -125,21 +136,20 @@ class _Inverter:
         for t in times:
             weights = [(mu * t).exp() * weight for mu, weight in nodes]
             density = sum(value.real for value in weights) * h / arb.pi()
-            mass = sum((value / node[0]).real for value, node in zip(weights, nodes, strict=True)) * h / arb.pi()
-            error = _error(self._height(right, t).exp() * a, (t - delay) * a, h, len(nodes))
+            mass = sum((value / mu).real for value, (mu, _) in zip(weights, nodes, strict=True)) * h / arb.pi()
+            error = _error(self._height(right, t).exp() * a, (t - delay) * a, arb(h), arb(s), deficit)
             density, mass = density + arb(0, error), mass + arb(0, (error / nearest).abs_upper())
             results.append(Values(density, mass, total - mass) if c0 > 0 else Values(density, total + mass, -mass))
         return results
 
 
-def _error(size: arb, decay_rate: arb, h: arb, count: int) -> arb:
+def _error(size: arb, decay_rate: arb, h: arb, last: arb, deficit: arb) -> arb:
     """Discretisation plus truncation, for an integrand of at most size·cosh s·exp(−decay_rate·sin α·cosh s)/2π."""
     weakest, along = decay_rate * arb(_ANGLE - _HALF_WIDTH).sin(), decay_rate * arb(_ANGLE).sin()
-    last = (count - 0.5) * h
     if not along * last.cosh() > 1:
         return arb.pos_inf()
     discretisation = 2 / (weakest * (2 * arb.pi() * _HALF_WIDTH / h).expm1())
-    truncation = (-along * last.sinh()).exp() / along
+    truncation = (-along * last.sinh() - deficit).exp() / along
     return (size * (discretisation + truncation) / arb.pi()).abs_upper()
 
 
@@ -154,7 +164,7 @@ def invert(problem: Problem, times: Sequence[arb]) -> list[Values]:
         size = abs(inverter.floor * rest[-1]) + early * early + 2
         with working(ctx.prec + int(float(size.log()) * 1.5) + 30):
             left, right = inverter.place(rest[0])
-            reach = inverter._point(right) - inverter.floor
+            reach = inverter.point(right) - inverter.floor
             group = [rest[0], *(t for t in rest[1:] if reach * (t - rest[0]) < 20)]
             results += inverter.invert(left, right, group, bits)
     return results

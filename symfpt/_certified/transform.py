@@ -7,7 +7,7 @@ from flint import acb, arb, arb_series, ctx
 from sympy import Expr
 
 from .._equations import Equation, Problem
-from .._precision import divide, lower_by_one, terms, to_arb, to_float, working
+from .._precision import divide, indeterminate, lower_by_one, terms, to_arb, to_float, working
 
 
 def extra_bits(equation: Equation, order: int) -> int:
@@ -68,7 +68,7 @@ def log_series(problem: Problem, order: int) -> list[arb]:
 
 def logarithm(series: arb_series) -> arb_series:
     """The logarithm of a series that is known to start with a positive number."""
-    return series.log() if series[0] > 0 else divide(series, arb_series([0]))
+    return series.log() if series[0] > 0 else indeterminate()
 
 
 def in_lambda(equation: Equation, series: arb_series, rate: Expr, order: int) -> list[arb]:

@@ -6,7 +6,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from .._errors import AccuracyError, ParameterError
+from .._errors import AccuracyError, AccuracyWarning, ParameterError
 from .arguments import parser
 
 
@@ -21,6 +21,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")  # for terminals without Greek letters
     try:
         with warnings.catch_warnings():
+            warnings.simplefilter("default", AccuracyWarning)
             warnings.showwarning = lambda message, *_, **__: _say("warning", message)
             options = parser().parse_args(argv)
             options.run(options)

@@ -21,6 +21,7 @@ from .._certified.transform import (
 )
 from .._equations import EQUATIONS, Equation, Problem
 from .._precision import divide, to_acb, to_arb, working
+from .._special.power import real_power
 from ..series import logarithmic
 from .special import Differentiable, Undefined
 
@@ -198,7 +199,7 @@ def written_vanishing(equation: Equation, mu: Expr, y: Expr, barrier: Expr, scal
     """The solution that vanishes at the barrier, in the paper's Φ and Ψ."""
 
     def solution(up: bool, at: Expr) -> Expr:
-        return (scale * at) ** equation.exponent(up, mu) * equation.solution(up, mu, scale * at)
+        return real_power(scale * at, equation.exponent(up, mu)) * equation.solution(up, mu, scale * at)
 
     return solution(True, y) * solution(False, barrier) - solution(False, y) * solution(True, barrier)
 
@@ -208,7 +209,7 @@ def written_transform(s: Expr, problem: Problem) -> Expr:
     equation, mu = problem.equation, s / problem.rate
     if problem.barrier is None:
         start, end = (equation.solution(problem.up, mu, z) for z in problem.levels)
-        return (problem.start / problem.threshold) ** equation.exponent(problem.up, mu) * start / end
+        return real_power(problem.start / problem.threshold, equation.exponent(problem.up, mu)) * start / end
     start, end = (written_vanishing(equation, mu, y, problem.barrier, problem.scale) for y in problem.points[:2])
     return start / end
 

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 import sympy
 from sympy import Expr
 
-from .printer import latex
+from .printer import Printer, latex
 
 #: The room on a line, in average characters: about 330 pt at 10 pt, for the narrowest standard page.
 WIDTH = 58
@@ -38,8 +38,8 @@ _WIDE = {
     r"\,": 0.3,
     r"\times": 2.2,
     r"\cdot": 1.4,
-    "(": 0.9,
-    ")": 0.9,
+    "(": 1.1,
+    ")": 1.1,
 }
 _WIDE |= {
     r"\log": 2.8,
@@ -123,12 +123,10 @@ class Layout:
 
     def _sum(self, left: str, expr: Expr, bound: set[Expr], suffix: str = "") -> None:
         pieces = []
-        for term in expr.as_ordered_terms() if expr.is_Add else [expr]:
+        for term in Printer()._as_ordered_terms(expr) if expr.is_Add else [expr]:
             negative = term.could_extract_minus_sign()
             text = latex(self._narrow(-term if negative else term, WIDTH - 7, bound))
             pieces.append((negative, text))
-        if leader := next((i for i, (negative, _) in enumerate(pieces) if not negative), 0):
-            pieces.insert(0, pieces.pop(leader))
         signed = [("- " if negative else "+ " if i else "") + text for i, (negative, text) in enumerate(pieces)]
         lines = fill([f"{left} =" if left else "", *signed, *([suffix] if suffix else [])], 0)
         self.rows += [lines[0], *(rf"\qquad {{}}{line}" for line in lines[1:])]

@@ -82,6 +82,12 @@ class Printer(LatexPrinter):
     def _name(self, name: str) -> str | None:
         return None if _PLAIN_NAME.fullmatch(name) else rf"\textit{{{escape(name)}}}"
 
+    def _as_ordered_terms(self, expr: Expr, order: str | None = None) -> list[Expr]:
+        """A sum starts with a positive term if it has one: r − qE, not −qE + r."""
+        terms = super()._as_ordered_terms(expr, order)
+        first = next((i for i, term in enumerate(terms) if not term.could_extract_minus_sign()), 0)
+        return [terms[first], *terms[:first], *terms[first + 1 :]]
+
     def _print_Symbol(self, expr: Expr, style: str = "plain") -> str:
         return self._name(expr.name) or super()._print_Symbol(expr, style)
 

@@ -36,7 +36,7 @@ class Special(sympy.Function):
 
     def to_ball(self) -> arb | acb:
         """The value, to the working precision."""
-        return _value(type(self), self.args, -(-ctx.prec // 32) * 32)
+        return _value(self.func, self.args, -(-ctx.prec // 32) * 32)
 
     def _eval_evalf(self, prec: int) -> Expr | None:
         if not self.is_number:
@@ -59,7 +59,7 @@ class Special(sympy.Function):
         return f"{type(self).__name__}({printer._module_format('mpmath.mpmathify')}({first}), {', '.join(rest)})"
 
     @classmethod
-    def _imp_(cls, *args: Any) -> Any:
+    def _imp_(cls: Any, *args: Any) -> Any:
         if any(isinstance(arg, (mpmath.mpf, mpmath.mpc)) for arg in args):
             value = _value(cls, tuple(map(to_exact, args)), mpmath.mp.prec + 8)
             parts = tuple(to_mpf(part) for part in (value.real, value.imag))

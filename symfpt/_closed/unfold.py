@@ -12,7 +12,7 @@ from .._equations.base import Cylinder, Phi, Psi
 from .._errors import ParameterError
 from .._inputs import refuse
 from .._special import explicit
-from .._special.power import RealPower
+from .._special.power import RealPower, real_power
 from ..series import compose, cumulants_to_moments, product
 from .functions import Coefficient, OfEquation, Transform, relations_on, written_transform
 from .polynomials import LaguerreTerm
@@ -22,7 +22,7 @@ from .special import Differentiable, Special
 def _solution(equation: Equation, up: bool, z: Expr, count: int) -> list[Expr]:
     """Derivatives in ε of z^e·F."""
     constant, slope = equation.exponent_terms(up)
-    power = [z**constant * (slope * sympy.log(z)) ** j if j else z**constant for j in range(count)]
+    power = [real_power(z, constant) * (slope * sympy.log(z) if slope else S.Zero) ** j for j in range(count)]
     return product(power, [equation.explicit(up, j, z) for j in range(count)])
 
 
@@ -32,15 +32,17 @@ def _vanishing(equation: Equation, z: Expr, barrier: Expr, count: int) -> list[E
     rising, falling = ([_solution(equation, up, y, count + shift) for y in (z, barrier)] for up in (True, False))
     pairs = zip(product(rising[0], falling[1]), product(falling[0], rising[1]), strict=True)
     values = [(one - other) / max(1, j * shift) for j, (one, other) in enumerate(pairs)][shift:]
+    logs = [-_log_wronskian(equation, j) for j in range(1, count)]
+    return product(values, cumulants_to_moments([0, *logs]))
+
+
+def _log_wronskian(equation: Equation, j: int) -> Expr:
+    """Derivative j in ε of the logarithm of the Wronskian; of the Wronskian over ε, where it vanishes."""
     top, bottom = equation.wronskian_terms()
-    logs = [
-        sympy.expand_func(
-            sympy.Rational(bottom.slope) ** j * sympy.polygamma(j - 1, bottom.constant + shift)
-            - sympy.Rational(top.slope) ** j * sympy.polygamma(j - 1, top.constant)
-        )
-        for j in range(1, count)
-    ]
-    return product(values, cumulants_to_moments([0, *logs]))  # over the Wronskian
+    start = bottom.constant + int(equation.recurrent)
+    if top.slope == bottom.slope and top.constant - start == 1:  # Γ(w + 1)/Γ(w) = w
+        return -factorial(j - 1) / (-start) ** j
+    return int(top.slope) ** j * sympy.polygamma(j - 1, top.constant) - sympy.polygamma(j - 1, start)
 
 
 def _coefficient(node: Coefficient, equation: Equation, variables: list[Expr]) -> Expr:
@@ -69,7 +71,7 @@ def _transform(node: Transform, equation: Equation, variables: list[Expr]) -> Ex
         )
         return start[0] / end[0]
     result = written_transform(s, problem).replace(Phi, lambda a, b, z: sympy.hyper([a], [b], z))
-    result = result.replace(Psi, lambda a, b, z: explicit.tricomi_integral(a, b - a - 1, z) / z**a)
+    result = result.replace(Psi, lambda a, b, z: explicit.tricomi_integral(a, b - a - 1, z) / real_power(z, a))
     return result.replace(Cylinder, lambda nu, z: explicit.cylinder_integral(-nu, z) * sympy.exp(-(z**2) / 4))
 
 

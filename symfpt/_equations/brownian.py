@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import sympy
 from flint import acb, arb, arb_series
 from sympy import Expr, S
 
-from .._precision import divide, terms, to_arb
+from .._precision import refine, terms, to_arb
 from .._special.kummer import Linear
 from .base import Equation
 
@@ -22,20 +23,28 @@ class Brownian(Equation):
 
     shape_symbol = "rho"
 
-    @property
+    @cached_property
     def sign(self) -> int:
         if self.assumed is not None:
             return self.assumed
-        return 1 if self.shape.is_positive else -1 if self.shape.is_negative else 0
+        if self.shape.is_Rational or not self.shape.is_number:
+            return 1 if self.shape.is_positive else -1 if self.shape.is_negative else 0
+        (ball,) = refine(lambda: [to_arb(self.shape)], 4)
+        return 1 if ball > 0 else -1 if ball < 0 else 0
+
+    @property
+    def _comparable(self) -> Expr:
+        """ρ; for a number, its proven sign, since SymPy gives up on one that cancels."""
+        return S(self.sign) if self.shape.is_number else self.shape
 
     def certain(self, up: bool) -> Any:
-        return self.shape >= 0 if up else self.shape <= 0
+        return self._comparable >= 0 if up else self._comparable <= 0
 
     def has_moments(self, up: bool) -> Any:
-        return sympy.Ne(self.shape, 0)
+        return sympy.Ne(self._comparable, 0)
 
     def cases(self) -> list[tuple[Any, Equation]]:
-        conditions = {1: self.shape > 0, -1: self.shape < 0, 0: sympy.Eq(self.shape, 0)}
+        conditions = {1: self._comparable > 0, -1: self._comparable < 0, 0: sympy.Eq(self._comparable, 0)}
         return [
             (condition, replace(self, shape=self.shape * abs(sign), assumed=sign))
             for sign, condition in conditions.items()
@@ -87,7 +96,7 @@ class Brownian(Equation):
         for k in range(1, series.prec):
             local.append(coefficient)
             coefficient *= (2 - 4 * k) / ((k + 1) * size * size)
-        return series(arb_series(local)) if local[-1].is_finite() else divide(series, arb_series([size]))
+        return series(arb_series(local))
 
     def _roots(self, mu: acb) -> tuple[acb, arb]:
         rho = to_arb(self.shape)

@@ -15,6 +15,7 @@ from sympy import Expr, S, gamma
 from .._special.explicit import kummer_derivative, tricomi_derivative
 from .._special.kummer import Linear, kummer
 from .._special.point import kummer_at, tricomi_at
+from .._special.power import real_power
 from .._special.tricomi import tricomi
 from .base import Phi, Psi, kummer_entrance
 from .brownian import Brownian, power
@@ -42,7 +43,7 @@ class Whittaker(Brownian):
 
     def solution(self, up: bool, mu: Expr, z: Expr) -> Expr:
         p, b = super().exponent(True, mu), 1 + 2 * self._w(mu)
-        return Phi(p, b, z) if up else z**p * Psi(p, b, z)
+        return Phi(p, b, z) if up else real_power(z, p) * Psi(p, b, z)
 
     def written_wronskian(self, mu: Expr) -> Expr:
         return gamma(1 + 2 * self._w(mu)) / gamma(super().exponent(True, mu))

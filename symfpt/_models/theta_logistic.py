@@ -31,7 +31,7 @@ class ThetaLogistic(Model):
         return real_power(x if oo == self.K else x / self.K, self.theta)
 
     def _reduce(self) -> Reduction:
-        rho = (2 / self.sigma**2 * (self.r - self.q * self.E) - 1) / self.theta
+        rho = 2 / (self.theta * self.sigma**2) * (self.r - self.q * self.E) - 1 / self.theta
         v = S.Zero if oo == self.K else 2 * self.r / (self.theta * self.sigma**2)
         return logistic_reduction(rho, v, self.theta * self.sigma)
 

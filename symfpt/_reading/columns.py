@@ -11,9 +11,10 @@ from .._inputs import choice
 from .cells import Row, read_cells
 from .values import MISSING, Column, censoring, decimal_mark, looks_numeric, numbers
 
-_UNITS = "seconds minutes hours days weeks months years"
+_UNITS = {"seconds", "minutes", "hours", "days", "weeks", "months", "years"}
 _NAMES = {
-    "time": set(f"time times t duration durations fpt passage_time first_passage_time upper {_UNITS}".split()),
+    "time": {"time", "times", "t", "duration", "durations", "fpt", "passage_time", "first_passage_time", "upper"}
+    | _UNITS,
     "event": {
         "event",
         "events",
@@ -24,7 +25,6 @@ _NAMES = {
         "crossed",
         "arrived",
         "dead",
-        "died",
         "death",
         "delta",
     },

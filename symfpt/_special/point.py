@@ -86,32 +86,33 @@ def log_maximum(c: arb | acb, z: arb, radius: arb, slack: float = 0) -> arb:
 
 
 def _cutoff(a: complex, c: complex, z: float) -> tuple[float, float] | None:
-    """Where the integrand is negligible against its saddle value, and the logarithm of that value."""
+    """Where the integrand is negligible against its saddle value, and its logarithm there.
+
+    The series cancels up to thrice the bits that it aims at, so it aims at a quarter of the working precision.
+    """
 
     def height(t: complex) -> float:
         return (a * cmath.log(t) - t + c * cmath.log(1 + t / z)).real
 
     shift = (a + c - z) / 2
     saddle = shift + cmath.sqrt(shift * shift + a * z)
-    if not 0 < abs(saddle) < 0.4 * z:
+    if not 0 < abs(saddle) < 0.45 * z:
         return None
-    peak, cut = height(saddle), max(abs(saddle), z / (z + abs(c)))
-    while height(cut) > peak - ctx.prec * math.log(2) or max(a.real, 0) / cut + max(c.real, 0) / (z + cut) > 0.999:
-        cut *= 1.1
-        if cut > 0.45 * z:
+    cut = max(abs(saddle), z / (z + abs(c)))
+    goal = height(saddle) - ctx.prec * math.log(2) / 4
+    while height(cut) > goal or max(a.real, 0) / cut + max(c.real, 0) / (z + cut) > 0.999:
+        cut *= 1.04
+        if cut > 0.48 * z:
             return None
-    return cut, peak
+    return cut, goal
 
 
-def _by_integral(a: acb, c: acb, z: arb, cut: float, peak: float) -> acb:
-    """z^a·U = (1/Γ(a)) ∫ t^(a−1) e^(−t) (1 + t/z)^c dt, by its Taylor series up to `cut` and a bound beyond.
-
-    The radii of a, c and z are amplified with the cancellation; `refine` makes up for that.
-    """
+def _by_integral(a: acb, c: acb, z: arb, cut: float, negligible: float) -> acb:
+    """z^a·U = (1/Γ(a)) ∫ t^(a−1) e^(−t) (1 + t/z)^c dt, by its Taylor series up to `cut` and a bound beyond."""
     tau = arb(cut)
     size = a.real * tau.log()
     maximum = log_maximum(c, z, 2 * tau)
-    count = max(ctx.prec + int(float(maximum + size - peak) / math.log(2)), 2 + int(abs(complex(a))))
+    count = max(8 + int(float(maximum + size - negligible) / math.log(2)), 2 + int(abs(complex(a))))
     older, term, total, drift, ratio = acb(0), acb(1), 1 / a, c - z + 1, tau / z
     for n in range(1, count + 1):
         older, term = term, (term * (drift - n) - older * tau) * (ratio / n)

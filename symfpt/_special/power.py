@@ -30,6 +30,6 @@ class RealPower(sympy.Function):
 
 def real_power(base: Expr, exponent: Expr) -> Expr:
     """base^exponent, for a positive base."""
-    if base in (0, 1) or not exponent.is_Rational or max(exponent.p, exponent.q) <= 12:
+    if base in (0, 1) or not base.is_number or not exponent.is_Rational or (exponent.q <= 20 and abs(exponent) <= 1000):
         return base**exponent
     return RealPower(base, exponent)

@@ -35,7 +35,7 @@ def _value(node: Expr) -> Expr:
     function = _function(variable, node.function)
     if isinstance(node, sympy.Sum):
         return sympy.S(_sum(function, int(low)))
-    low, high = (mpmath.mpf(end.evalf(mpmath.mp.dps)) for end in (low, high))
+    low, high = (end._to_mpmath(mpmath.mp.prec) for end in (low, high))
     cuts = [low + 4**k for k in range(-1, 6)] if mpmath.isfinite(low) and high == mpmath.inf else []
     return sympy.S(mpmath.quad(function, [low, *cuts, high]))
 

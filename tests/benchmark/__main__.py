@@ -1,0 +1,165 @@
+"""Time and error beside the peers, as ratios in one run: python tests/benchmark [SECTION ...]."""
+
+import math
+import subprocess
+import sys
+import tracemalloc
+from concurrent.futures import ProcessPoolExecutor
+
+import mpmath
+import numpy as np
+import sympy
+from scipy import stats
+from sympy.polys.ring_series import rs_log
+from tabulate import tabulate
+
+import symfpt as sf
+
+import peers
+from timing import PASSAGES, label, passage, timed
+
+TARGETS = []
+
+
+def show(header, rows):
+    print(tabulate(rows, header, tablefmt="github", disable_numparse=True), end="\n\n", flush=True)
+
+
+def ms(seconds):
+    return f"{seconds * 1e3:,.{1 if seconds < 0.1 else 0}f} ms"
+
+
+def target(job, ratios, at_least=0.0, at_most=math.inf):
+    met = at_least <= min(ratios) and max(ratios) <= at_most
+    bound = f"≥ {at_least:g}" if at_least else f"≤ {at_most:g}"
+    TARGETS.append([job, bound, ", ".join(f"{ratio:.3g}" if ratio < 1000 else f"{ratio:.0f}" for ratio in ratios), "met" if met else "MISSED"])
+
+
+def plotted_times(levels):
+    return np.linspace(0, passage(levels).distribution().isf(1e-3), 1001)[1:]
+
+
+def density():
+    rows, ratios, large = [], [], []
+    for levels in PASSAGES:
+        times, law = plotted_times(levels), passage(levels).distribution()
+        ours, values = timed(lambda: passage(levels).distribution().pdf(times))
+        truths = [float(passage(levels).certified(16).pdf(t)) for t in times[49::100]]
+        row = [label(levels), f"{ms(ours)}, {np.abs(values[49::100] - truths).max() / values.max():.0e}"]
+        for peer, points in ((peers.kramers_density, times), (peers.pyddm_density, times), (peers.mpmath_density, times[49::200])):
+            seconds, (found, grid) = timed(lambda: peer(levels, points), repeats=2)
+            seconds *= len(times) / len(points)
+            row.append(f"{ms(seconds)}, {np.abs(found - law.pdf(grid))[grid >= times[0]].max() / values.max():.0e}")
+            ratios += [seconds / ours] * (peer is peers.kramers_density)
+        rows.append(row)
+        many, reference = np.random.default_rng(0).uniform(times[0], times[-1], 10**6), stats.invgauss(0.5, scale=times[300])
+        law.pdf(many)
+        large.append(timed(lambda: law.pdf(many))[0] / timed(lambda: reference.pdf(many))[0])
+    show(["pdf at 1,000 times", "symfpt", "kramers", "PyDDM", "mpmath"], rows)
+    target("pdf at 1,000 times: kramers / symfpt", ratios, at_least=20)
+    target("pdf at 1,000,000 times: symfpt / invgauss.pdf", large, at_most=3)
+
+    def peak(count):
+        tracemalloc.start()
+        law.pdf(np.resize(many, count))
+        size = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return size
+
+    target("its memory: 4,000,000 times / 1,000,000", [peak(4 * 10**6) / peak(10**6)], at_most=4.1)
+
+
+def moments():
+    rows, ratios, growth = [], {"kramers": [], "mpmath": []}, []
+    for levels in PASSAGES:
+        ours, balls = timed(lambda: passage(levels).certified(50).moments(20), repeats=15)
+        row = [label(levels), f"{ms(ours)}, proven 1e-50"]
+        jobs = {"kramers": (lambda: peers.kramers_moments(levels, 20), 15), "mpmath": (lambda: peers.mpmath_moments(levels, 20, 50), 1)}
+        for name, (job, repeats) in jobs.items():
+            seconds, values = timed(job, repeats)
+            with mpmath.workdps(70):
+                error = max(abs(mpmath.mpf(value) / mpmath.mpf(ball) - 1) for value, ball in zip(values, balls[1:], strict=True))
+            row.append(f"{ms(seconds)}, {float(error):.0e}")
+            ratios[name].append(seconds / ours)
+        rows.append(row)
+        growth.append(timed(lambda: passage(levels).certified(100).moments(200), repeats=2)[0] / ours)
+    show(["20 moments", "symfpt", "kramers", "mpmath.taylor"], rows)
+    target("20 moments: kramers / symfpt", ratios["kramers"], at_least=3)
+    target("20 moments: mpmath.taylor / symfpt", ratios["mpmath"], at_least=100)
+    target("200 moments to 100 digits / 20 to 50", growth, at_most=200)
+
+
+def _in_a_new_process(levels, sigma, order, digits):
+    """FLINT's memory is invisible to tracemalloc, so it is read as the growth of the peak resident size (Linux)."""
+    import resource
+
+    before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    seconds, _ = timed(lambda: passage(levels, sigma=sigma).certified(digits).moments(order), repeats=2 if order < 500 else 1)
+    return f"{ms(seconds)}, {(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) / 1024:.0f} MB"
+
+
+def scaling():
+    rows = []
+    settings = [(0.2, order, 50) for order in (20, 100, 300, 1000)] + [(0.2, 20, digits) for digits in (500, 5000)]
+    for sigma, order, digits in [*settings, (0.06, 20, 50), (0.02, 20, 50), (0.008, 20, 50)]:
+        rows.append([order, digits, f"{2 * peers.GROWTH / sigma**2 + 0.04 / sigma**2 - 1:,.0f}"])
+        for levels in ((2.01e7, 3.91e7), (6e7, 4.5e7)):
+            with ProcessPoolExecutor(1) as pool:
+                rows[-1].append(pool.submit(_in_a_new_process, levels, sigma, order, digits).result())
+    show(["moments", "digits", "ρ", "2.01e7 → 3.91e7", "6e7 → 4.5e7"], rows)
+
+
+def symbols():
+    x0, end, *m = sympy.symbols("x0 S m1:21", positive=True)
+    closed = [
+        timed(lambda: sf.Logistic.symbolic().first_passage(x0, end, direction=way).cumulant(10).doit())[0]
+        for way in ("up", "down")
+    ]
+    target("a symbolic cumulant of order 10, expanded in l: seconds", closed, at_most=1)
+
+    def by_sympy():
+        _, t, *a = sympy.ring(["t", *m], sympy.QQ)
+        return rs_log(1 + sum(x * t**k / math.factorial(k) for k, x in enumerate(a, start=1)), t, 21)
+
+    ours, theirs = timed(lambda: sf.series.moments_to_cumulants([1, *m]))[0], timed(by_sympy)[0]
+    converted = timed(lambda: by_sympy().as_expr(), repeats=2)[0]
+    show(["20 cumulants in symbols", "symfpt", "rs_log", "rs_log, as an expression"], [["", *map(ms, (ours, theirs, converted))]])
+    target("moments_to_cumulants / rs_log", [ours / theirs], at_most=1)
+
+
+def simulation():
+    ratios, rng = [], np.random.default_rng(0)
+    normal = timed(lambda: rng.standard_normal(10**6))[0] / 10**6
+    for levels in PASSAGES:
+        seconds, sample = timed(lambda: passage(levels).simulate(50_000, dt=0.05, seed=1), repeats=2)
+        ratios.append(seconds / np.ceil(sample.times / 0.05).sum() / normal)
+    target("one step of one path / one normal variate", ratios, at_most=5)
+
+
+def fitting():
+    ratios, growth, rows = [], [], []
+    for levels in PASSAGES:
+        data, start = passage(levels).distribution().rvs(10_000, 1), {"r": 0.75, "sigma": 0.25}
+        small, large = (timed(lambda: sf.fit(data[:n], passage(levels, **start), list(start)), 2)[0] for n in (1000, 10_000))
+        peer = timed(lambda: peers.kramers_density(levels, plotted_times(levels)[-1:]), 2)[0]
+        rows.append([label(levels), *map(ms, (small, large, peer))])
+        ratios.append(small / peer)
+        growth.append(large / small)
+    show(["fit of r and σ", "1,000 times", "10,000 times", "one density in kramers"], rows)
+    target("a fit to 1,000 times / one density in kramers", ratios, at_most=1.25)
+    target("a fit to 10,000 times / to 1,000", growth, at_most=10)
+
+
+def importing():
+    ours, theirs = (timed(lambda: subprocess.run([sys.executable, "-c", f"import {name}"], check=True))[0] for name in ("symfpt", "sympy"))
+    target("import symfpt / import sympy", [ours / theirs], at_most=1.5)
+
+
+SECTIONS = {job.__name__: job for job in (density, moments, scaling, symbols, simulation, fitting, importing)}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - SECTIONS.keys():
+        sys.exit(f"no section {unknown.pop()}; there are {', '.join(SECTIONS)}")
+    for section in sys.argv[1:] or SECTIONS:
+        SECTIONS[section]()
+    show(["Job", "Target", "Measured", ""], TARGETS)

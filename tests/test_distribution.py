@@ -1,0 +1,165 @@
+import math
+
+import numpy as np
+import pytest
+from cases import MODELS, PASSAGES, every_reference, fisheries, kinds, logistic_models, over, passage_of, three_levels
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import integrate, stats
+
+import symfpt as sf
+
+CHANCES = np.array([1e-12, 1e-6, 0.01, 0.5, 0.99, 1 - 1e-6, 1 - 1e-12])
+
+
+@every_reference
+def test_reference_law(case):
+    law, times = passage_of(case).distribution(), [float(row["t"]) for row in case["law"]]
+    for name in ("pdf", "cdf", "sf"):
+        assert getattr(law, name)(times) == pytest.approx([float(row[name]) for row in case["law"]], rel=1e-10, abs=0)
+
+
+def assert_matches_certified(T, times, names=("pdf", "cdf", "sf")):
+    law, certified = T.distribution(), T.certified(12)
+    for t, name in zip(times, names, strict=True):
+        assert getattr(law, name)(t) == pytest.approx(float(getattr(certified, name)(t)), rel=1e-10, abs=0)
+
+
+@over(PASSAGES)
+def test_every_model_against_the_certified_law(T):
+    given_arrival = T.conditional().distribution()
+    assert_matches_certified(T, [given_arrival.median(), given_arrival.ppf(1e-3), given_arrival.isf(1e-9)])
+
+
+@given(logistic_models(), three_levels, st.booleans(), st.floats(0, 25), st.booleans())
+def test_random_parameters_against_the_certified_law(model, levels, up, depth, late):
+    T = model.first_passage(levels[1], levels[2 * up])
+    t = (T.distribution().isf if late else T.distribution().ppf)(0.5 * 10**-depth)
+    assert_matches_certified(T, [t, t], ("pdf", "sf" if late else "cdf"))
+
+
+HARD = {
+    "c_v = 0.005": fisheries(sigma=0.006).first_passage(100, 1e6),
+    "c_v = 2700": fisheries().first_passage(29999999, 3e7),
+    "next to the threshold, down": fisheries().first_passage(30000001, 3e7),
+    "a mean of 3e15": fisheries().first_passage(4e7, 2e6),
+    "weak noise, down": fisheries(sigma=0.02).first_passage(6e7, 4.5e7),
+    "a stock assessment": sf.Logistic(0.2556012, 201.4753823, 0.0128136, 1, 0.44645).first_passage(56.697, 20),
+    "a climb, then a wait": fisheries(sigma=0.05).first_passage(100, 4.7e7),
+    "rho = 0, up": sf.Logistic(0.5, 10, 1).first_passage(1, 10),
+}
+
+
+@over(HARD)
+def test_quantiles_invert_in_hard_regimes(T):
+    law = T.distribution()
+    assert law.cdf(law.ppf(CHANCES)) == pytest.approx(CHANCES, rel=1e-10, abs=0)
+    assert law.sf(law.isf(CHANCES)) == pytest.approx(CHANCES, rel=1e-10, abs=0)
+    assert law.sf(law.ppf(CHANCES)) == pytest.approx(1 - CHANCES, rel=1e-10, abs=0)
+    assert_matches_certified(T, [law.ppf(0.3)], ["pdf"])
+    extremes = [1e-300, 1e-9, 1e9, 1e300]
+    for name in ("logpdf", "logcdf", "logsf", "hazard"):
+        assert np.isfinite(getattr(law, name)(extremes)).all()
+
+
+@pytest.mark.parametrize("name", ["c_v = 0.005", "weak noise, down", "a stock assessment", "c_v = 2700"])
+def test_the_density_integrates_to_the_certified_mean(name):
+    law = HARD[name].distribution()
+    t = np.geomspace(law.ppf(1e-16), law.isf(1e-24), 4001)
+    assert integrate.trapezoid(t * t * law.pdf(t), np.log(t)) == pytest.approx(law.mean(), rel=1e-10)
+
+
+def test_where_talbots_method_fails():
+    law = fisheries(sigma=0.02).first_passage(100, 1e4).distribution()
+    assert law.pdf(12.623854709465684) == pytest.approx(2.048036929, abs=1e-9)
+
+
+@pytest.mark.parametrize("t", [0.05, 500, 5000])
+def test_logarithms_where_the_values_underflow(t):
+    T = fisheries().first_passage(100, 1e4)
+    law, certified = T.distribution(), T.certified(15)
+    assert law.logpdf(t) == pytest.approx(float(certified.pdf(t).arb.log()), rel=1e-12)
+    tail = "cdf" if t < 1 else "sf"
+    assert getattr(law, "log" + tail)(t) == pytest.approx(float(getattr(certified, tail)(t).arb.log()), rel=1e-12)
+
+
+def test_the_inverse_gaussian_over_the_whole_range():
+    law, t = sf.Logistic(1, math.inf, 1).first_passage(1, math.e).distribution(), np.geomspace(1e-200, 1e200, 161)
+    truth = -((1 - t / 2) / (2 * t)) * (1 - t / 2) - 0.5 * math.log(2 * math.pi) - 1.5 * np.log(t)
+    assert law.logpdf(t) == pytest.approx(truth, rel=1e-10)
+    assert law.logcdf(200) == pytest.approx(-stats.invgauss(2).sf(200), rel=1e-9, abs=0)
+
+
+def test_balls_take_over_where_floats_cancel(monkeypatch):
+    from symfpt._density.table import Table
+
+    calls, original = [], Table._with_balls
+    monkeypatch.setattr(Table, "_with_balls", lambda self, times: calls.append(times) or original(self, times))
+    T = fisheries().first_passage(3e6, 2e6)
+    assert T.distribution().pdf(1000) == pytest.approx(float(T.certified().pdf(1000)), rel=1e-10, abs=0)
+    assert calls
+
+
+@pytest.mark.parametrize("levels", [(100, 1e4), (4e7, 6e7), (4e7, 3e7)])
+def test_the_hazard_tends_to_the_decay_rate(levels):
+    T = fisheries().first_passage(*levels)
+    law, rate = T.distribution(), float(T.certified().decay_rate())
+    assert law.hazard([1e13, 1e100, math.inf]) == pytest.approx(rate, rel=1e-10)
+    assert law.hazard(150) == pytest.approx(law.pdf(150) / law.sf(150), rel=1e-10)
+
+
+def test_it_behaves_like_a_frozen_scipy_distribution():
+    T = fisheries().first_passage(2.01e7, 3.91e7)
+    law = T.distribution()
+    draws = law.rvs(size=20_000, random_state=1)
+    assert stats.kstest(draws, law.cdf).pvalue > 0.01
+    assert stats.probplot(draws[:500], dist=law)[1][2] > 0.99
+    assert abs(draws.mean() - law.mean()) < 4 * law.std() / math.sqrt(len(draws))
+    assert law.rvs((2, 3), 5).tolist() == law.rvs((2, 3), np.random.default_rng(5)).tolist()
+    assert np.ndim(law.rvs()) == np.ndim(law.pdf(1)) == 0
+    assert law.pdf(np.ones((2, 3))).shape == (2, 3)
+    assert law.cdf([]).shape == (0,)
+    assert law.cdf([-1, 0, 1e6, math.inf]).tolist() == [0, 0, 1, 1]
+    assert law.ppf([0, 1]).tolist() == list(law.support())
+    assert law.stats("mvs") == pytest.approx((5.80341088, 14.37608806, 95.20671799 / 14.37608806**1.5))
+    assert law.cdf(law.interval(0.9)) == pytest.approx([0.05, 0.95])
+    assert law.moment(2) == pytest.approx(float(T.moment(2)))
+    assert T.laguerre(8).plot(law.plot()).get_legend_handles_labels()[1] == ["exact", "Laguerre–Gamma, order 8"]
+
+
+def test_a_passage_that_may_not_happen():
+    T = fisheries(E=230000).first_passage(1e7, 1.3e7)
+    law, chance = T.distribution(), float(T.probability())
+    assert T.mean() == law.mean() == float(T.certified().mean()) == math.inf
+    assert law.cdf([1e4, math.inf]) == pytest.approx(chance, rel=1e-12)
+    assert law.ppf(0.2) == math.inf
+    assert np.isinf(law.rvs(4000, 0)).mean() == pytest.approx(1 - chance, abs=0.02)
+    assert T.conditional().distribution().cdf(2) == pytest.approx(law.cdf(2) / chance, rel=1e-12)
+    with pytest.raises(sf.ParameterError, match=r"conditional\(\)"):
+        T.laguerre()
+
+
+def test_rho_zero_is_certain_with_an_infinite_mean():
+    T = HARD["rho = 0, up"]
+    assert (T.probability(), T.mean(), T.distribution().cdf(math.inf)) == (1, math.inf, 1)
+    with pytest.raises(sf.ParameterError, match=r"distribution\(\)"):
+        T.laguerre()
+
+
+@pytest.mark.parametrize(("model", "levels"), MODELS.values(), ids=list(MODELS))
+def test_the_two_ways_out_of_a_band_sum_to_the_exit(model, levels):
+    upper, lower = kinds(model, levels)["before"], model.first_passage(levels[1], levels[0], before=levels[2])
+    assert (upper.probability() + lower.probability()).evalf(30) == pytest.approx(1, abs=1e-28)
+    both = upper.distribution().cdf(0.7) + lower.distribution().cdf(0.7)
+    assert kinds(model, levels)["exit"].distribution().cdf(0.7) == pytest.approx(both, rel=1e-11)
+
+
+@pytest.mark.parametrize("name", [name for name in MODELS if "rho" not in name and "geometric" not in name])
+def test_the_stationary_law_carries_no_flux(name):
+    import sympy
+
+    model, levels = MODELS[name]
+    x, law = sympy.Symbol("x", positive=True), model.stationary()
+    slope = 2 * model.drift(x) / model.noise(x) ** 2 - sympy.log(model.noise(x) ** 2).diff(x)
+    change = integrate.quad(sympy.lambdify(x, slope), levels[0], levels[2])[0]
+    assert law.logpdf(levels[2]) - law.logpdf(levels[0]) == pytest.approx(change, rel=1e-9)

@@ -1,0 +1,143 @@
+import math
+
+import numpy as np
+import openpyxl
+import pandas
+import pytest
+from cases import PASSAGES
+
+import symfpt as sf
+from symfpt._reading import cells
+
+CLEAN = "time,event\n1.5,1\n20.25,0\n3,1\n"
+SAMPLE = sf.Sample([1.5, 20.25, 3], [False, True, False])
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, **options):
+        path = tmp_path / "times.csv"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return sf.Sample.read(path, **options)
+
+    return read
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        CLEAN,
+        *(CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")),
+        *(CLEAN.replace("\n", ending) for ending in ("\r\n", "\r", "\n\n", "\n,\n")),
+        *(CLEAN.replace(",", mark) for mark in ("\t", ";", "|", " , ", "   ")),
+        "Größe über Zeit\ntime;event;Bär\n1,5;1;x\n20,25;0;y\n3;1;z\n".encode("cp1252"),
+        "sep=;\nTIME (h); Event \n1,5;yes\n20,25;No\n3;YES",
+        "Trial,2024\n\nTime,Censored\n1.5,FALSE\n20.25,TRUE\n3,false\n",
+        "Time\ntime,status,\n1.5,1.0,\n20.25,0.0,\n3,1.0,\n",
+        '"id","time_h","event","note"\n1,"1,5",1,"a, b"\n2,"20,25",0,"two\nlines"\n3,3,1,\n',
+        ",weeks to size,event\n0,1.5,1\n1,20.25,0\n2,3,1\n",
+    ],
+    ids=repr,
+)
+def test_files_as_people_save_them(read, content):
+    assert read(content) == SAMPLE
+
+
+@pytest.mark.parametrize(
+    "content",
+    ["1.5\n20.25\n3", "1,5\n20,25\n3\n", "Intervals, 2024\n\nisi_s\n 1.5\n2.025e1\n3\n", "hours\n1,5\n20,25\n3,0"],
+)
+def test_one_number_a_line(read, content):
+    assert read(content) == sf.Sample([1.5, 20.25, 3])
+
+
+@pytest.mark.parametrize(
+    ("content", "message", "options", "times"),
+    [
+        ('time,event\n"1,234",1\n2,1\n', "row 2, column 1 .*--decimal", {"decimal": ","}, [1.234, 2]),
+        ("time\n2.5\n1,234\n3\n", "row 3, column 1 .*--decimal", {"decimal": "."}, [2.5, 1234, 3]),
+        ("time;event\n1.234;1\n2,5;1\n", "row 2, column 1 .*--decimal", {"decimal": ","}, [1234, 2.5]),
+        ("3,1\n5,0\n", "row 1.*--decimal , or with --time 1", {"time": 1, "event": 2}, [3, 5]),
+        ("time,status\n3,1\n5,2\n", "row 3, column 2 .*--event-value", {"event_value": 2}, [3, 5]),
+        ("time,days\n3,4\n5,6\n", "row 1, columns 1 .* and 2 .*--time", {"time": "DAYS"}, [4, 6]),
+        ("time,cens\n3,1\n5,0\n", "row 1, column 2 .*--event or --censored", {"censored": "cens"}, [3, 5]),
+        ("time,event\n3,1\n5,\n", "row 3, column 2 .*empty.*--event", {"event": "none"}, [3, 5]),
+        ("time,b\n3,1\n,2\n", "row 3, column 1 .*empty.*--time", {"time": "b"}, [1, 2]),
+    ],
+)
+def test_what_is_ambiguous_names_the_flag_that_settles_it(read, content, message, options, times):
+    with pytest.raises(sf.ParameterError, match=message):
+        read(content)
+    assert read(content, **options).times.tolist() == times
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "empty"),
+        ("time\n", "empty"),
+        ("time\n1\nNA\n2\n", "row 3"),
+        ("NA\n1\n2\n", "row 1"),
+        ("1.2x\n1\n2\n", "row 1"),
+        ("time\n1\n-2\n", "row 3.*negative"),
+        ("time\n1\n1_0\n", "row 3.*not a number"),
+        ("time,event\n1,1\nTotal,1\n", "row 3"),
+        ("time,event\n1,1\ntime,event\n2,1\n", "row 3"),
+        ("time,event\n1,1\n2,5,1\n", "row 3, column 3"),
+        ('time,note\n1,"a\n2,b\n3,c\n', "quote"),
+        ("time,event,censored\n1,1,1\n", "contradicts"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + bytes(500), "not text"),
+        (b"PK\x03\x04broken", "xlsx"),
+    ],
+)
+def test_no_row_is_dropped_in_silence(read, content, message):
+    with pytest.raises(sf.ParameterError, match=message):
+        read(content)
+
+
+def test_intervals_and_starts(read):
+    sample = read("x0,t_lo,t_hi,event\n5,1,2,1\n6,9,inf,0\n7,3,3,1\n", time="t_hi", lower="t_lo")
+    assert sample == sf.Sample([2, 9, 3], [0, 1, 0], lower=[1, None, math.nan], x0=[5, 6, 7])
+
+
+def test_workbooks(tmp_path):
+    book, path = openpyxl.Workbook(), tmp_path / "times.xlsx"
+    for row in (["A title"], [], ["Time", "Event"], [1.5, True], ["20,25", False], [3, "yes"]):
+        book.active.append(row)
+    book.save(path)
+    assert sf.Sample.read(path) == SAMPLE
+    book.create_sheet("More").append(["=1+1"])
+    book["More"].insert_rows(1)
+    book["More"]["A1"] = 4
+    book.save(path)
+    with pytest.raises(sf.ParameterError, match="--sheet"):
+        sf.Sample.read(path)
+    with pytest.raises(sf.ParameterError, match="row 2"):
+        sf.Sample.read(path, sheet="more")
+
+
+def test_the_size_limit(tmp_path):
+    with (tmp_path / "large.csv").open("wb") as file:
+        file.truncate(cells.MAX_BYTES + 1)
+    with pytest.raises(sf.ParameterError, match="200 MB"):
+        sf.Sample.read(tmp_path / "large.csv")
+
+
+@pytest.mark.parametrize(
+    "sample",
+    [PASSAGES["logistic: before"].simulate(200, seed=1), sf.Sample([1.234, 5], [0, 1], lower=[1, None], x0=-1e-7)],
+)
+def test_what_is_written_reads_back_unchanged(tmp_path, sample):
+    sample.write(tmp_path / "sample.csv")
+    assert sf.Sample.read(tmp_path / "sample.csv") == sample
+    assert [path.name for path in tmp_path.iterdir()] == ["sample.csv"]
+
+
+def test_lists_arrays_and_pandas_columns():
+    frame = pandas.DataFrame({"t": [1.5, 20.25, 3], "cut": [False, True, False]}, index=[7, 3, 5])
+    assert sf.Sample(frame.t, frame.cut) == sf.Sample(frame.t.astype("Float64"), np.array([0, 1, 0])) == SAMPLE
+    for bad, cause in (((frame.t, [0, 2, 0]), "true or false"), ((frame.t, [0]), "3 values"), ((frame,), "flat list")):
+        with pytest.raises(sf.ParameterError, match=cause):
+            sf.Sample(*bad)
+    with pytest.raises(sf.ParameterError, match="durations"):
+        sf.Sample(pandas.to_timedelta(frame.t, "h"))

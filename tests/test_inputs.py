@@ -1,0 +1,119 @@
+import math
+import pickle
+from decimal import Decimal
+from fractions import Fraction
+
+import mpmath
+import numpy as np
+import pytest
+import sympy
+from cases import fisheries
+
+import symfpt as sf
+
+T = fisheries().first_passage(2.01e7, 3.91e7)
+x = sympy.Symbol("x", positive=True)
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        0.2,
+        "0.2",
+        " 1/5 ",
+        Fraction(1, 5),
+        Decimal("0.2"),
+        np.float32(0.2),
+        np.float64(0.2),
+        mpmath.mpf(0.2),
+        sympy.Float("0.2", 40),
+    ],
+    ids=repr,
+)
+def test_a_float_means_the_decimal_that_was_typed(value):
+    assert fisheries(sigma=value).sigma == sympy.Rational(1, 5)
+    assert hash(fisheries(sigma=value)) == hash(fisheries())
+
+
+def test_floats_inside_expressions_and_long_mpmath_numbers():
+    assert fisheries(sigma=0.2 * x).sigma == x / 5
+    with mpmath.workdps(60):
+        assert fisheries(sigma=mpmath.mpf("0.1234567890123456789012345")).sigma == sympy.Rational(
+            "0.1234567890123456789012345"
+        )
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [("r", math.nan), ("r", math.inf), ("sigma", -0.2), ("sigma", 0), ("K", -1), ("E", -1), ("q", None), ("r", True)]
+    + [("r", value) for value in ("fast", "__import__('os')", "1e999999999", "1/0", 1j, [1], -x, sympy.I, sympy.zoo)],
+    ids=str,
+)
+def test_bad_parameters_are_named(name, value):
+    with pytest.raises(sf.ParameterError, match=f"^{name} must be"):
+        fisheries(**{name: value})
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda: fisheries().first_passage(1, 0), "threshold"),
+        (lambda: fisheries().first_passage(1, x), "direction"),
+        (lambda: fisheries().first_passage(1, 2, direction="down"), "direction"),
+        (lambda: fisheries().first_passage(2, 3, before=2.5), "before"),
+        (lambda: fisheries().first_exit(5, 1, 3), "x0"),
+        (lambda: T.moment(1.5), "whole number"),
+        (lambda: T.moment(21), "to 20"),
+        (lambda: T.certified(10_001), "10,000"),
+        (lambda: T.certified().moments(1001), "1,000"),
+        (lambda: T.certified().laplace(-0.3), "above −λ₁"),
+        (lambda: T.laguerre(1001), "1,000"),
+        (lambda: T.laguerre(4, alpha=-1), "alpha"),
+        (lambda: T.laguerre(tol=0), "tol"),
+        (lambda: T.simulate(0), "n must"),
+        (lambda: T.simulate(10, scheme="euler"), "scheme"),
+        (lambda: T.simulate(10, seed="x"), "seed"),
+        (lambda: T.replace(rate=1), "rate"),
+        (lambda: T.replace(r=x).certified(), "symbols x"),
+        (lambda: T.distribution().pdf([1, math.nan]), "item 1"),
+        (lambda: T.distribution().ppf(1.5), "q must"),
+        (lambda: fisheries(E=3e5).stationary(), "no stationary law"),
+    ],
+)
+def test_bad_calls_name_the_cause(call, cause):
+    with pytest.raises(sf.ParameterError, match=cause):
+        call()
+
+
+def test_models_and_passages_are_immutable():
+    for value, name in ((T, "x0"), (T.model, "r")):
+        with pytest.raises(AttributeError):
+            setattr(value, name, 1)
+
+
+def test_replace_follows_the_numbers():
+    assert T.replace(x0=5e7).direction == "down"
+    assert T.replace(sigma=0.3, threshold=x).direction == "up"
+    assert T.replace(before=1e7).replace(before=None) == T
+
+
+def test_the_printed_form_rebuilds_the_passage():
+    assert repr(T) == (
+        "Logistic(r=0.71, K=80500000, sigma=0.2, q=3.3e-06, E=104540).first_passage(x0=20100000, threshold=39100000)"
+    )
+    assert r"\sigma = \frac{1}{5}" not in T._repr_latex_()
+
+
+def test_results_pickle():
+    def copy(value):
+        return pickle.loads(pickle.dumps(value))
+
+    ball, law = T.certified(5000).mean(), T.distribution()
+    assert copy(T) == T
+    assert copy(ball) == ball
+    assert copy(ball).arb.contains(ball.arb)
+    assert copy(T.certified(20)).laplace(1j) == copy(T.certified(20).laplace(1j))
+    assert law.pdf(3) == copy(law).pdf(3)
+    assert copy(T.laguerre(6)).error() == T.laguerre(6).error()
+    assert copy(T.simulate(3, seed=1, digits=20)) == T.simulate(3, seed=1, digits=20)
+    assert copy(T.verify(10)) == T.verify(10)
