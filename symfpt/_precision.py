@@ -143,4 +143,6 @@ def lower_by_one(series: arb_series) -> arb_series:
 def widen(series: arb_series, error: arb, growth: int = 1) -> arb_series:
     """Add error·growth^k to the radius of coefficient k."""
     radius = arb(0, error.abs_upper())
-    return series + arb_series([radius * growth**k for k in range(series.prec)])
+    return series + arb_series(
+        [radius * growth**k for k in range(series.prec)] if growth > 1 else [radius] * series.prec
+    )

@@ -3,16 +3,16 @@
 import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from functools import cache
 from typing import Any
 
 import numpy as np
 import sympy
-from flint import arb, fmpq, fmpq_mpoly, fmpq_mpoly_ctx, fmpz
+from flint import arb, fmpq, fmpq_mpoly_ctx, fmpz
 
 from ._ball import Ball
 from ._errors import ParameterError
 from ._inputs import MAX_ORDER, refuse
+from ._polynomials import to_expressions
 from ._precision import accuracy, bits_for, working
 
 Recursion = Callable[..., list[Any]]
@@ -62,25 +62,8 @@ def _on_expressions(recursion: Recursion, rows: Rows, divisor: Any) -> list[symp
     atoms = list(dict.fromkeys(x for row in rows for x in row if not x.is_Rational))
     variables = dict(zip(atoms, fmpq_mpoly_ctx.get(("x", len(atoms))).gens(), strict=True))
 
-    @cache
-    def power(index: int, exponent: int) -> sympy.Expr:
-        return atoms[index] ** int(exponent)
-
-    def rational(value: Any) -> sympy.Expr:
-        return sympy.Rational(int(value.numerator), int(value.denominator))
-
-    def expression(value: Any) -> sympy.Expr:
-        if not isinstance(value, fmpq_mpoly):
-            return rational(value)
-        return sympy.Add(
-            *(
-                sympy.Mul(rational(factor), *(power(i, e) for i, e in enumerate(exponents) if e))
-                for exponents, factor in value.terms()
-            )
-        )
-
     results = recursion(*([fmpq(x.p, x.q) if x.is_Rational else variables[x] for x in row] for row in rows))
-    return [expression(value) for value in results]
+    return to_expressions(results, atoms)
 
 
 def in_ring(recursion: Recursion, *lists: Sequence[Any], divisor: tuple[str, Any] = ("", 1)) -> list[Any]:

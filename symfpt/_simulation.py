@@ -24,7 +24,7 @@ from ._sample import MAX_OBSERVATIONS, Sample
 SCHEMES = ("bridge", "lie-trotter")
 _BLOCK = 25_000
 _MAX_SECONDS = 1_800
-_REMOTE = 40  # a crossing less likely than exp(−_REMOTE) in one step is not looked for
+_REMOTE = 30  # a crossing less likely than exp(−_REMOTE) in one step is not looked for
 
 
 class TooLong(ParameterError):

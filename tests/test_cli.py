@@ -1,7 +1,8 @@
 import json
+import shlex
 
 import pytest
-from cases import FLAGS, REFERENCE, fisheries, gap
+from cases import FLAGS, REFERENCE, ROOT, fisheries, gap
 
 import symfpt as sf
 from symfpt._cli import main
@@ -129,3 +130,10 @@ def test_bad_input_is_one_line_and_status_2(arguments, cause, capsys):
     assert not captured.out
     assert captured.err.count("\n") == 1
     assert cause in captured.err
+
+
+def test_the_examples_in_the_docs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    lines = (ROOT / "docs" / "command-line.md").read_text(encoding="utf-8").splitlines()
+    examples = [shlex.split(line)[1:] for line in lines if line.startswith("symfpt ")]
+    assert [main(words) for words in examples] == [0] * 6

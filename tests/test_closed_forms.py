@@ -156,7 +156,7 @@ def test_one_downward_form_serves_every_rho(E):
 
 def test_sympy_alone_evaluates_unfolded_forms():
     assert sf.unfold(NUMERIC["up"].mean()).has(sympy.hyper)
-    for form in (NUMERIC["up"].variance(), NUMERIC["down"].mean(), NUMERIC["up"].laguerre(2).expr(3)):
+    for form in (NUMERIC["up"].variance(), NUMERIC["down"].mean(), NUMERIC["up"].laguerre(0, alpha=0).expr(3)):
         assert gap(sf.unfold(form).evalf(15), form) < 1e-14
 
 

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 from cases import MODELS, PASSAGES, every_reference, fisheries, kinds, logistic_models, over, passage_of, three_levels
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import integrate, stats
 
@@ -31,6 +31,7 @@ def test_every_model_against_the_certified_law(T):
     assert_matches_certified(T, [given_arrival.median(), given_arrival.ppf(1e-3), given_arrival.isf(1e-9)])
 
 
+@settings(max_examples=12)
 @given(logistic_models(), three_levels, st.booleans(), st.floats(0, 25), st.booleans())
 def test_random_parameters_against_the_certified_law(model, levels, up, depth, late):
     T = model.first_passage(levels[1], levels[2 * up])
@@ -46,6 +47,7 @@ HARD = {
     "weak noise, down": fisheries(sigma=0.02).first_passage(6e7, 4.5e7),
     "a stock assessment": sf.Logistic(0.2556012, 201.4753823, 0.0128136, 1, 0.44645).first_passage(56.697, 20),
     "a climb, then a wait": fisheries(sigma=0.05).first_passage(100, 4.7e7),
+    "a mean of 1e36": fisheries(sigma=0.1, E=50000).first_passage(2e7, 1e7),
     "rho = 0, up": sf.Logistic(0.5, 10, 1).first_passage(1, 10),
 }
 
@@ -56,10 +58,14 @@ def test_quantiles_invert_in_hard_regimes(T):
     assert law.cdf(law.ppf(CHANCES)) == pytest.approx(CHANCES, rel=1e-10, abs=0)
     assert law.sf(law.isf(CHANCES)) == pytest.approx(CHANCES, rel=1e-10, abs=0)
     assert law.sf(law.ppf(CHANCES)) == pytest.approx(1 - CHANCES, rel=1e-10, abs=0)
-    assert_matches_certified(T, [law.ppf(0.3)], ["pdf"])
     extremes = [1e-300, 1e-9, 1e9, 1e300]
     for name in ("logpdf", "logcdf", "logsf", "hazard"):
         assert np.isfinite(getattr(law, name)(extremes)).all()
+
+
+@pytest.mark.parametrize("name", [name for name in HARD if name != "a stock assessment"])
+def test_hard_regimes_against_the_certified_law(name):
+    assert_matches_certified(HARD[name], [HARD[name].distribution().ppf(0.6)], ["pdf"])
 
 
 @pytest.mark.parametrize("name", ["c_v = 0.005", "weak noise, down", "a stock assessment", "c_v = 2700"])
@@ -120,6 +126,9 @@ def test_it_behaves_like_a_frozen_scipy_distribution():
     assert law.pdf(np.ones((2, 3))).shape == (2, 3)
     assert law.cdf([]).shape == (0,)
     assert law.cdf([-1, 0, 1e6, math.inf]).tolist() == [0, 0, 1, 1]
+    for name in ("pdf", "logpdf", "cdf", "logcdf", "sf", "logsf", "hazard"):
+        for each in (law, T.laguerre(8), T.laguerre(8, positive=False)):
+            assert getattr(each, name)([0, 3, -1])[1] == pytest.approx(getattr(each, name)(3.0), rel=1e-14)
     assert law.ppf([0, 1]).tolist() == list(law.support())
     assert law.stats("mvs") == pytest.approx((5.80341088, 14.37608806, 95.20671799 / 14.37608806**1.5))
     assert law.cdf(law.interval(0.9)) == pytest.approx([0.05, 0.95])

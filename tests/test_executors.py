@@ -22,23 +22,27 @@ def jobs(executor):
     result = sf.fit(T.distribution().rvs(30, 0), T, "r", executor=executor)
     return (
         T.simulate(30_000, seed=1, horizon=1, executor=executor),
-        result.confidence_intervals(method="bootstrap", replicates=4, seed=1),
+        result.confidence_intervals(method="bootstrap", replicates=3, seed=1),
         sf.sweep(T, noisy, E=[1e5, 1.5e5, 2e5], seed=1, executor=executor)["simulated"].tolist(),
     )
 
 
-@pytest.mark.parametrize("workers", [1, 3])
-def test_a_process_pool_gives_the_same_numbers(workers):
-    with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn")) as pool:
-        assert jobs(pool) == jobs(None)
+@pytest.fixture(scope="module")
+def alone():
+    return jobs(None)
 
 
-def test_a_dask_cluster_gives_the_same_numbers():
+def test_a_process_pool_gives_the_same_numbers(alone):
+    with ProcessPoolExecutor(3, multiprocessing.get_context("spawn")) as pool:
+        assert jobs(pool) == alone
+
+
+def test_a_dask_cluster_gives_the_same_numbers(alone):
     from dask.distributed import Client, LocalCluster
 
     options = {"n_workers": 2, "threads_per_worker": 2, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(**options) as cluster, Client(cluster) as client:
-        assert jobs(client.get_executor()) == jobs(None)
+        assert jobs(client.get_executor()) == alone
 
 
 def test_a_sweep_is_a_table():

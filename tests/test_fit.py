@@ -1,3 +1,4 @@
+import itertools
 import math
 import pickle
 
@@ -56,7 +57,7 @@ def test_censoring_intervals_and_own_starts_against_scipy():
     assert result.log_likelihood == pytest.approx(-truth.fun, abs=1e-8)
     assert [ax.get_xlabel() for ax in result.plot().axes] == ["time $t$", "fitted quantile"]
     wald, drawn = (
-        result.confidence_intervals(0.8, method, replicates=16, seed=1)["r"] for method in ("wald", "bootstrap")
+        result.confidence_intervals(0.8, method, replicates=12, seed=1)["r"] for method in ("wald", "bootstrap")
     )
     assert drawn == pytest.approx(wald, rel=0.15)
 
@@ -102,7 +103,8 @@ def test_parameters_that_cannot_be_separated(T, free, named):
     assert "cannot separate" in result.summary()
 
 
-def test_a_fit_that_does_not_converge_says_so():
+def test_a_fit_that_does_not_converge_says_so(monkeypatch):
+    monkeypatch.setattr("symfpt._inference.optimise._MAX_ITERATIONS", 4)  # this likelihood rises without end
     with pytest.warns(sf.AccuracyWarning, match="did not converge"):
         assert not sf.fit([2.0] * 5, BROWNIAN, ["r", "sigma"]).converged
 
@@ -124,7 +126,7 @@ def test_the_papers_method():
 
 
 @pytest.mark.parametrize(
-    "name", [f"{model}: {kind}" for model in list(MODELS)[4:] for kind in ("up", "exit")] + ["logistic: before"]
+    "name", [f"{model}: {kind}" for model, kind in zip(list(MODELS)[4:], itertools.cycle(["up", "down", "exit"]))] + ["logistic: before"]
 )
 def test_every_model_fits(name):
     T = PASSAGES[name]

@@ -17,6 +17,10 @@ def test_all_routes_agree_for_every_model(T):
     assert len(ran) == (4 if T.conditional().mean() != sympy.oo else 2), table
 
 
+def test_a_hundred_digits():
+    assert fisheries().first_passage(4e7, 3e7).verify(digits=100)
+
+
 def test_a_wrong_change_of_variable_is_caught(monkeypatch):
     monkeypatch.setattr(
         sf.Logistic, "_reduce", lambda self: Reduction(Whittaker(sympy.S(17)), self.K**-1 * 35, self.sigma**2 / 2)

@@ -7,6 +7,7 @@ from flint import acb, arb, ctx
 
 from .._equations import Problem
 from .._equations.riccati import Marcher
+from .._equations.spectrum import Spectrum
 from .._errors import AccuracyError
 from .._precision import refine, to_arb, working
 from .transform import extra_bits, log_series, solution_at
@@ -74,7 +75,7 @@ def _behind(position: arb, direction: int) -> arb:
 
 def _guess(problem: Problem) -> arb:
     try:
-        return arb(Marcher(problem).decay)
+        return arb(Spectrum(Marcher(problem)).decay)
     except AccuracyError:
         # A rate too small for floats stands alone, and the cumulants give it at once.
         second, third = refine(lambda: log_series(problem, 3)[2:], 60, extra_bits(problem.equation, 3))
@@ -106,7 +107,9 @@ def _eigenvalue(problem: Problem, guess: arb, bits: int) -> arb:
     newer = mu_of(newer)
     left, right = (newer * (1 + width)).mid(), (newer * (1 - width)).mid()
     in_spectrum = problem.edge is not None and left < to_arb(problem.edge)
-    if not (newer.is_finite() and (in_spectrum or _solution(problem, left) < 0) and _positive_throughout(problem, right)):
+    if not (
+        newer.is_finite() and (in_spectrum or _solution(problem, left) < 0) and _positive_throughout(problem, right)
+    ):
         raise AccuracyError("the decay rate could not be proven for these parameters")
     return -left.union(right)
 

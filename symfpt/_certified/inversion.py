@@ -15,7 +15,7 @@ from flint import acb, arb, ctx
 
 from .._equations import Problem
 from .._errors import AccuracyError
-from .._precision import refine, working
+from .._precision import accuracy, refine, working
 from .decay import decay
 from .transform import log_series, transform_at
 
@@ -54,7 +54,10 @@ class _Inverter:
             self.extra = ctx.prec - bits
             return compute()
 
-        return refine(remembering, bits, self.extra)
+        values = refine(remembering, bits, self.extra)
+        if min(map(accuracy, values)) > 1.3 * bits + 32:
+            self.extra -= self.extra // 8
+        return values
 
     def _log_at(self, index: float) -> arb:
         mu = acb(self.point(index))

@@ -14,7 +14,7 @@ def extra_bits(equation: Equation, order: int) -> int:
     """A first guess at the bits that a series of this order loses; `refine` corrects it."""
     size = abs(to_float(equation.shape))
     small = -2 * math.log2(size) if 0 < size < 1 else 0
-    return 30 + int(order * (2 + math.log2(2 + min(size, 1e6) / 2) + small))
+    return 24 + int(order * (1 + math.log2(1 + min(size, 1e6) / 40) + small))
 
 
 def _solutions(equation: Equation, up: bool, levels: Sequence[Expr]) -> list[arb_series]:

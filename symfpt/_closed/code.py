@@ -52,9 +52,10 @@ class _MathematicaPrinter(MCodePrinter):
         return "Indeterminate"
 
 
+# To put terms in order, SymPy would evaluate each numeric integral.
 def sympy_code(expr: Expr) -> str:
-    return _SympyPrinter().doprint(unfold(expr))
+    return _SympyPrinter({"order": "none"}).doprint(unfold(expr))
 
 
 def mathematica_code(expr: Expr) -> str:
-    return _MathematicaPrinter().doprint(unfold(expr))
+    return _MathematicaPrinter({"order": "none"}).doprint(unfold(expr))

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 import sympy
 from sympy import Expr
 
-from .printer import Printer, latex
+from .printer import latex, printer_for
 
 #: The room on a line, in average characters: about 330 pt at 10 pt, for the narrowest standard page.
 WIDTH = 58
@@ -66,7 +66,7 @@ def _group(tokens: Iterator[str], single: bool = False) -> float:
         if token == "{":
             total += _group(tokens)
         elif token == r"\frac":
-            total += max(_group(tokens, single=True), _group(tokens, single=True)) + 0.5
+            total += max(_group(tokens, single=True), _group(tokens, single=True)) + 1.5  # brackets grow around it
         elif token not in _SILENT:
             total += _WIDE.get(token, 1.4 if token[-1:].isupper() or token in "mw" else 1.0)
         if single:
@@ -123,7 +123,7 @@ class Layout:
 
     def _sum(self, left: str, expr: Expr, bound: set[Expr], suffix: str = "") -> None:
         pieces = []
-        for term in Printer()._as_ordered_terms(expr) if expr.is_Add else [expr]:
+        for term in printer_for(expr)._as_ordered_terms(expr) if expr.is_Add else [expr]:
             negative = term.could_extract_minus_sign()
             text = latex(self._narrow(-term if negative else term, WIDTH - 7, bound))
             pieces.append((negative, text))

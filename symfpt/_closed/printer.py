@@ -116,8 +116,14 @@ class Printer(LatexPrinter):
         return super()._print_Piecewise(expr).replace(r"\text{for}\:", r"\text{if }")
 
 
+def printer_for(expr: Any) -> Printer:
+    """To put terms in order, SymPy would evaluate each numeric sum and integral."""
+    costly = isinstance(expr, sympy.Basic) and any(node.is_number for node in expr.atoms(sympy.Sum, sympy.Integral))
+    return Printer({"order": "none"} if costly else {})
+
+
 def latex(expr: Any) -> str:
-    return Printer().doprint(expr)
+    return printer_for(expr).doprint(expr)
 
 
 def value_latex(value: Expr) -> str:

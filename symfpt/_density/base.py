@@ -30,9 +30,12 @@ class Continuous(ABC):
     @abstractmethod
     def _hazard(self, t: Floats) -> Floats: ...
 
+    def _first_density(self) -> float:
+        """The density at 0."""
+        return 0.0
+
     @abstractmethod
-    def _limits(self) -> tuple[float, float]:
-        """The density at 0, and the hazard at infinity."""
+    def _final_hazard(self) -> float: ...
 
     @abstractmethod
     def _typical_time(self) -> float: ...
@@ -50,7 +53,7 @@ class Continuous(ABC):
             if flat.size and flat.min() > 0 and flat.max() < math.inf:
                 result = inside(flat)
             else:
-                result = np.where(flat < 0, before, np.where(flat == 0, at_zero, end))
+                result = np.where(flat < 0, before, np.where(flat == 0, at_zero, end)).astype(float)
                 if (proper := (flat > 0) & (flat < math.inf)).any():
                     result[proper] = inside(flat[proper])
         return result.reshape(times.shape)[()]
@@ -63,10 +66,10 @@ class Continuous(ABC):
         return np.where(lower, small, large), np.where(lower, large, small)
 
     def logpdf(self, t: Any) -> Any:
-        return self._at(t, self._pdf_log, -math.inf, _log(self._limits()[0]), -math.inf)
+        return self._at(t, self._pdf_log, -math.inf, _log(self._first_density()), -math.inf)
 
     def pdf(self, t: Any) -> Any:
-        return self._at(t, lambda x: np.exp(self._pdf_log(x)), 0, self._limits()[0], 0)
+        return self._at(t, lambda x: np.exp(self._pdf_log(x)), 0, self._first_density(), 0)
 
     def logcdf(self, t: Any) -> Any:
         return self._at(t, lambda x: self._tails(x)[0], -math.inf, -math.inf, _log(self._mass[0]))
@@ -82,7 +85,7 @@ class Continuous(ABC):
 
     def hazard(self, t: Any) -> Any:
         """pdf/sf."""
-        return self._at(t, self._hazard, 0, *self._limits())
+        return self._at(t, self._hazard, 0, self._first_density(), self._final_hazard())
 
     def _solve(self, goal: Floats) -> Floats:
         """The times at which log(cdf/sf) has these values: Newton's method in log t, inside a bracket."""

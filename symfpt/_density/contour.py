@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._equations.riccati import Marcher
+from .._equations.spectrum import Spectrum
 from .._inputs import Floats
 
 _ANGLE = math.pi / 8
@@ -18,6 +19,10 @@ _RISE = 11.0  # the integrand is at most exp(_RISE) times its saddle value on th
 _STEP = 2 * math.pi * _ANGLE / (_RISE + 29)
 _DROP = 33.0  # the contour ends where the integrand has fallen by exp(−_DROP)
 _MAX_NODES = 600
+_UNDERFLOW = 760.0
+
+_ANGLES = _ANGLE - 1j * _STEP * (np.arange(_MAX_NODES) + 0.5)
+_SINES, _WEIGHTS = np.sin(_ANGLES), np.cos(_ANGLES) * (_STEP / math.pi)
 
 
 class Inversion(NamedTuple):
@@ -35,38 +40,53 @@ class _Contour(NamedTuple):
 
     def nodes(self, first: int, last: int) -> tuple[Any, Any]:
         """μ, and the weight of the transform there."""
-        angle = _ANGLE - 1j * _STEP * (np.arange(first, last) + 0.5)
-        return self.c - self.a * np.sin(angle), self.a * np.cos(angle) * (_STEP / math.pi)
+        return self.c - self.a * _SINES[first:last], self.a * _WEIGHTS[first:last]
 
 
 class Inverter:
     """Inverts the transform that a `Marcher` evaluates."""
 
-    def __init__(self, marcher: Marcher, decay: float) -> None:
-        self.marcher, self.decay = marcher, decay
+    def __init__(self, marcher: Marcher, spectrum: Spectrum) -> None:
+        self.marcher, self.spectrum = marcher, spectrum
         self.log_arrival = 0.0 if marcher.problem.certain else float(marcher.march(np.zeros(1)).log_transform[0])
-        self._tilted: dict[int, float] = {}
+        self._silence: float | None = None
+        self._tilted: dict[tuple[float, int], float] = {}
 
-    def _tilted_means(self, rungs: Any) -> Any:
+    def _tilted_means(self, decay: float, rungs: Any) -> Any:
         """−(log L)' + 1/g at g = 2^rung: the time whose saddle is there. The derivative is a complex step."""
-        if missing := [rung for rung in rungs if rung not in self._tilted]:
-            g = 2.0 ** np.array(missing)
-            log = self.marcher.march(g * (1 + 1e-7j) - self.decay).log_transform
+        if missing := [(decay, rung) for rung in rungs if (decay, rung) not in self._tilted]:
+            g = 2.0 ** np.array(missing)[:, 1]
+            log = self.marcher.march(g * (1 + 1e-7j) - decay, rough=True).log_transform
             self._tilted.update(zip(missing, (1 - 1e7 * log.imag) / g, strict=True))
-        return np.array([self._tilted[rung] for rung in rungs])
+        return np.array([self._tilted[decay, rung] for rung in rungs])
 
     @property
     def typical_time(self) -> float:
-        """A time in the bulk of the law: the tilted mean at μ = 0, or the time to diffuse if there is none."""
-        if not self.decay:
+        """A time in the bulk of the law: the tilted mean near μ = 0, or the time to diffuse if there is none."""
+        if not (decay := self.spectrum.below(math.inf)):
             return self.marcher.distance**2
-        return float(self._tilted_means([math.ceil(math.log2(self.decay))])[0])
+        return float(self._tilted_means(decay, [math.ceil(math.log2(decay))])[0])
 
-    def _saddles(self, times: Floats) -> tuple[Floats, Floats]:
+    def silence(self, earliest: float) -> float:
+        """A time up to which the density underflows; 0 if there is no sign that `earliest` is so early.
+
+        Chernoff's bound exp(μτ)·L(μ) on the cdf at 1.01τ bounds the rising density at τ by 100/τ times as much.
+        """
+        exponent = self.marcher.distance**2 / 4
+        if exponent < _UNDERFLOW * earliest:
+            return 0.0
+        if self._silence is None:
+            mu = _UNDERFLOW**2 / exponent * 1.5 ** np.arange(16)
+            depth = -self.marcher.march(mu, rough=True).log_transform + self.log_arrival
+            margin = _UNDERFLOW + np.maximum(np.log(mu) + math.log(self.marcher.rate), 0)
+            self._silence = max(0.0, float(((depth - margin) / mu).max()) / 1.01)
+        return self._silence
+
+    def _saddles(self, times: Floats, decay: float) -> tuple[Floats, Floats]:
         """For each time, the saddle g and the shape n of the Gamma law that the integrand resembles there."""
         low = math.floor(-math.log2(times[-1])) - 2
         high = math.ceil(math.log2((1 + self.marcher.distance**2 / (4 * times[0])) / times[0])) + 3
-        while (means := self._tilted_means(range(low, high + 1)))[-2] > times[0]:
+        while (means := self._tilted_means(decay, range(low, high + 1)))[-2] > times[0]:
             high += 4
         # Cubic interpolation of log mean against the rung, tabulated finely enough to invert.
         y, x = np.log(means), np.arange(32) / 32
@@ -79,22 +99,24 @@ class Inverter:
         return g, np.maximum(g * times * slope, 1)
 
     def _contours(self, times: Floats, overlap: float) -> list[_Contour]:
-        g, n = self._saddles(times)
+        # A lower bound serves for λ₁, at the price of a cancellation of exp(its error × time).
+        decay = self.spectrum.below(1 / times[-1])
+        g, n = self._saddles(times, decay)
         # The curvature falls with g, and no faster than g⁻³: these edges keep within _RISE.
         spread = _RISE / n
         right, left = g * (1 + np.sqrt(2 * spread)), g / (1 + spread + np.sqrt(spread * (2 + spread)))
-        width, s = right - left, _STEP * np.arange(8, _MAX_NODES // 2, 2)
-        contours, first = [], 0
+        width, first, groups = right - left, 0, []
         while first < len(times):
             shared = right[first:] - left[first]
             fits = (shared >= overlap * width[first:]) & (shared >= width[first] / 24)
-            last = first + (len(fits) if fits.all() else int(fits.argmin())) - 1
-            a = (right[last] - left[first]) / math.sin(2 * _ANGLE)
-            model = 2 * n[first] * (np.sqrt((right[last] - a * np.sin(_ANGLE - 1j * s)) / g[first]) - 1) ** 2
-            count = 10 + 2 * int((model.real < -_DROP).argmax())
-            contours.append(_Contour(slice(first, last + 1), right[last] - self.decay, a, count))
-            first = last + 1
-        return contours
+            groups.append((first, first := first + (len(fits) if fits.all() else int(fits.argmin()))))
+        firsts, ends = np.array(groups).T
+        c = right[ends - 1]
+        a = (c - left[firsts]) / math.sin(2 * _ANGLE)
+        # The length that an inverse Gaussian law of the same saddle and shape would need.
+        model = 2 * n[firsts] * (np.sqrt((c - a * _SINES[8:200:2, None]) / g[firsts]) - 1) ** 2
+        lengths = 10 + 2 * (model.real < -_DROP).argmax(axis=0)
+        return [_Contour(slice(*pair), *rest) for pair, *rest in zip(groups, c - decay, a, lengths, strict=True)]
 
     def _transforms(self, contours: list[_Contour], times: Floats) -> list[Any]:
         """log L on each contour, extended until the integrand has died away."""
@@ -109,7 +131,7 @@ class Inverter:
                 mu = contours[i].nodes(0, wanted[i])[0]
                 height = (mu * times[contours[i].members.start] + logs[i]).real
                 if height[-1] > height[0] - _DROP and wanted[i] < _MAX_NODES:
-                    wanted[i] += 4 + wanted[i] // 4
+                    wanted[i] = min(wanted[i] + 4 + wanted[i] // 4, _MAX_NODES)
                 else:
                     del wanted[i]
         return logs

@@ -2,12 +2,14 @@
 
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from .._certified.evaluator import Certified
 from .._certified.law import Law
 from .._certified.transform import log_series
+from .._equations.spectrum import Spectrum
 from .._inputs import Floats
 from .._precision import refine, working
 from .base import Continuous
@@ -20,12 +22,12 @@ class Distribution(Continuous):
     """The exact law of a passage time, in floats, to a relative 1e-10."""
 
     def __init__(
-        self, law: Law, name: object = "a passage", table: type[Table] = Table, decay: float | None = None
+        self, law: Law, name: object = "a passage", table: type[Table] = Table, spectrum: Spectrum | None = None
     ) -> None:
         self._law, self._name = law, name
-        self._tables = [table(law.problems[0], decay)]
-        self._decay = self._tables[0].decay
-        self._tables += [table(problem, self._decay) for problem in law.problems[1:]]
+        self._tables = [table(law.problems[0], spectrum)]
+        self._spectrum = self._tables[0].spectrum
+        self._tables += [table(problem, self._spectrum) for problem in law.problems[1:]]
         self._rate = self._tables[0].rate
         self._log_weights, self._log_never = [0.0], -math.inf
         if len(law.problems) > 1 or not law.certain:
@@ -51,6 +53,18 @@ class Distribution(Continuous):
         parts = [part[0] for part in self._rows(t)]
         return (np.logaddexp(*parts) if len(parts) > 1 else parts[0]) + math.log(self._rate)
 
+    def pdf(self, t: Any) -> Any:
+        return self._at(t, self._density, 0, 0, 0)
+
+    def _density(self, t: Floats) -> Floats:
+        """Early times are the dearest to invert, so those at which the density underflows are left out."""
+        first = min(table.inverter.silence(t.min() * self._rate) for table in self._tables) / self._rate
+        if not first:
+            return np.exp(self._pdf_log(t))
+        result, heard = np.zeros(len(t)), t > first
+        result[heard] = np.exp(self._pdf_log(t[heard]))
+        return result
+
     def _tails_log(self, t: Floats) -> tuple[Floats, Floats]:
         cdfs, sfs = [], [np.full(len(t), self._log_never)]
         for (pdf, before, after), weight in zip(self._rows(t, CDF_RATIO, SF_RATIO), self._log_weights, strict=True):
@@ -73,8 +87,8 @@ class Distribution(Continuous):
             result[far] = self._rate * weights.sum(axis=0) / (weights * np.exp(ratios)).sum(axis=0)
         return result
 
-    def _limits(self) -> tuple[float, float]:
-        return 0.0, self._decay * self._rate if self._law.certain else 0.0
+    def _final_hazard(self) -> float:
+        return self._spectrum.decay * self._rate if self._law.certain else 0.0
 
     def _typical_time(self) -> float:
         return self._tables[0].inverter.typical_time / self._rate

@@ -200,7 +200,7 @@ class LaguerreGamma(Continuous):
         return self._at(t, values, *limits)
 
     def pdf(self, t: Any) -> Any:
-        return self._plain(t, self._signed_pdf, 0, self._limits()[0], 0)
+        return self._plain(t, self._signed_pdf, 0, self._first_density(), 0)
 
     def cdf(self, t: Any) -> Any:
         return super().cdf(t) if self.positive else self._plain(t, lambda x: self._signed_tails(x)[0], 0, 0, 1)
@@ -221,10 +221,13 @@ class LaguerreGamma(Continuous):
         rate = np.exp(self._pdf_log(t) - np.where(far | (sf == -math.inf), 0, sf))
         return np.where(sf == -math.inf, math.inf, np.where(far, self._expansion.rate, rate))
 
-    def _limits(self) -> tuple[float, float]:
+    def _first_density(self) -> float:
         shape, rate = self._expansion[:2]
-        at_zero = 0.0 if shape > 1 else float(self._plain(1e-300 / rate, self._signed_pdf, 0, 0, 0))
-        return at_zero * math.inf if shape < 1 and at_zero else at_zero, math.inf if self._pieces[1][-1] else rate
+        value = 0.0 if shape > 1 else float(self._plain(1e-300 / rate, self._signed_pdf, 0, 0, 0))
+        return value * math.inf if shape < 1 and value else value
+
+    def _final_hazard(self) -> float:
+        return math.inf if self._pieces[1][-1] else self._expansion.rate
 
     def _typical_time(self) -> float:
         return self._expansion.shape / self._expansion.rate

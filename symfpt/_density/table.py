@@ -14,6 +14,7 @@ from numpy.polynomial import chebyshev
 from .._certified.inversion import invert
 from .._equations import Problem
 from .._equations.riccati import Marcher
+from .._equations.spectrum import Spectrum
 from .._errors import AccuracyError
 from .._inputs import Floats
 from .._precision import refine, to_float, working
@@ -35,18 +36,19 @@ _LOCK = threading.RLock()
 class Table:
     """log pdf, log(cdf/pdf) and log(sf/pdf), at any positive time τ = rate·t."""
 
-    def __init__(self, problem: Problem, decay: float | None = None) -> None:
-        """`decay` is that of a problem which differs only in its start, if one is at hand."""
+    def __init__(self, problem: Problem, spectrum: Spectrum | None = None) -> None:
+        """`spectrum` is that of a problem which differs only in its start, if one is at hand."""
         self.problem, marcher = problem, Marcher(problem)
-        self.rate, self.decay = marcher.rate, marcher.decay if decay is None else decay
-        self.inverter = Inverter(marcher, self.decay)
+        self.rate, self.spectrum = marcher.rate, spectrum or Spectrum(marcher)
+        self.inverter = Inverter(marcher, self.spectrum)
         self.exponent = marcher.distance**2 / 4  # the density starts as exp(−exponent/τ)
         if not 1e-250 < self.exponent < 1e250:
             raise AccuracyError("the start is too close to the threshold for floats; use certified()")
-        self.earliest, self.latest = self.exponent / _EARLY, _LATE / max(self.decay, 1e-280)
-        if not self.decay:  # the tail is a power law, and is reached after a time like exp(2z)
+        self.earliest = self.exponent / _EARLY
+        if decay := self.spectrum.below(math.inf):
+            self.latest = _LATE / max(decay, 1e-280)
+        else:  # the tail is a power law, and is reached after a time like exp(2z)
             self.latest = math.exp(min(100 + 2 * to_float(problem.levels[1]), 300)) * max(1, self.exponent)
-        self.at_edge = problem.edge is not None and self.decay == -to_float(problem.edge)
         self._halved: set[tuple[float, float]] = set()
         # Sorted starts and ends of the intervals, and their series; the first is empty.
         self._built: tuple[Floats, Floats, Floats] = np.zeros(1), np.zeros(1), np.zeros((3, len(_POINTS), 1))
@@ -119,14 +121,16 @@ class Table:
     def _outside(self, times: Floats, edge: Floats, logs: Floats, rows: tuple[int, ...]) -> None:
         """Carry the values at the edge of the table on to earlier and later times."""
         stretch, late = np.log(times) - np.log(edge), times > edge
+        decay = self.spectrum.decay if late.any() else 0.0
+        at_edge = self.problem.edge is not None and decay == -to_float(self.problem.edge)
         with np.errstate(over="ignore", invalid="ignore"):
             # Both the start of the law and a tail at the edge of the spectrum are those of Brownian motion.
             brownian = self.exponent / edge - self.exponent / times - 1.5 * stretch
-            change = np.where(late, self.at_edge * brownian - self.decay * (times - edge), brownian)
+            change = np.where(late, at_edge * brownian - decay * (times - edge), brownian)
             for values, row in zip(logs, rows, strict=True):
                 if row == SF_RATIO:
-                    share, bend = np.where(late, edge / times, 1), self.at_edge * self.exponent / edge**2
-                    hazard = self.decay + (np.exp(-values) - self.decay + bend * (1 - share)) * share
+                    share, bend = np.where(late, edge / times, 1), at_edge * self.exponent / edge**2
+                    hazard = decay + (np.exp(-values) - decay + bend * (1 - share)) * share
                     values[:] = np.where(late, -np.log(np.where(late, hazard, 1)), values - change)
                 else:
                     values += change if row == PDF else np.where(late, -change, 2 * stretch)

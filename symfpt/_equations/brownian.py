@@ -27,7 +27,9 @@ class Brownian(Equation):
     def sign(self) -> int:
         if self.assumed is not None:
             return self.assumed
-        if self.shape.is_Rational or not self.shape.is_number:
+        if self.shape.is_Rational:
+            return (self.shape.p > 0) - (self.shape.p < 0)
+        if not self.shape.is_number:
             return 1 if self.shape.is_positive else -1 if self.shape.is_negative else 0
         (ball,) = refine(lambda: [to_arb(self.shape)], 4)
         return 1 if ball > 0 else -1 if ball < 0 else 0

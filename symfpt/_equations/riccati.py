@@ -7,7 +7,6 @@ quantity is proportional to μ when μ is small, which keeps relative accuracy f
 """
 
 import math
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +20,7 @@ _STAGES = 16
 _TOLERANCE = 3e-10  # on the last Legendre coefficients; the error of a step is about its square
 _MAX_STEPS = 5_000
 _FORGET = 31.0  # the lead-in damps the error of a first guess by exp(−_FORGET)
+_ROUGH = 3e3, 0.5  # factors on those two, where six digits will do
 _LADDER = np.concatenate([[0.0], 1.5 ** np.arange(52)])[:, None]
 
 
@@ -81,7 +81,7 @@ class Marcher:
         root *= 1 + slope / (gap * gap + np.abs(slope))
         return root if np.iscomplexobj(mu) else root.real
 
-    def _lead_in(self, mu: Any, limit: Any) -> Any:
+    def _lead_in(self, mu: Any, limit: Any, forget: float) -> Any:
         """A place far enough behind the start that a first guess made there is forgotten; or the limit."""
         slope = abs(self.equation.drift_slope(self.shape, self.level))
         unit = 2 / (np.sqrt(np.abs(self._drift(0.0) ** 2 + 4 * mu)) + math.sqrt(slope) + 1)
@@ -90,32 +90,32 @@ class Marcher:
         # Against the drift, the solution may hug the root that does not grow; that stretch counts for less.
         damping = np.maximum(np.sqrt(drift * drift + 4 * mu + 0j).real + np.minimum(drift, 0), 0)
         total = np.cumsum(np.minimum(damping[1:], damping[:-1]) * -np.diff(places, axis=0), axis=0)
-        enough = ~(total < _FORGET)
+        enough = ~(total < forget)
         enough[-1] = True
         return places[1 + enough.argmax(axis=0), np.arange(len(mu))]
 
-    def _seed_at_barrier(self, mu: Any, barrier: float) -> tuple[Any, Any]:
+    def _seed_at_barrier(self, mu: Any, barrier: float, forget: float) -> tuple[Any, Any]:
         """G vanishes at the barrier: start next to it, or where it is already forgotten."""
         drift, slope = self._drift(barrier), self.equation.drift_slope(self.shape, self._level(barrier))
         limit = barrier + np.minimum(1e-4 / (abs(drift) + np.sqrt(np.abs(mu) + abs(slope)) + 1), -barrier)
         step = limit - barrier
         taylor = 1 / step - drift / 2 + step * (drift * drift / 12 + (mu - slope) / 3)
-        place = self._lead_in(mu, limit)
+        place = self._lead_in(mu, limit, forget)
         return place, np.where(place == limit, taylor, self._local_root(mu, place))
 
-    def _seed(self, mu: Any) -> tuple[Any, Any]:
+    def _seed(self, mu: Any, forget: float) -> tuple[Any, Any]:
         """A place to start from, and G'/G there."""
         if self.barrier is not None:
-            return self._seed_at_barrier(mu, self.barrier)
+            return self._seed_at_barrier(mu, self.barrier, forget)
         entrance = self.equation.entrance(self.shape, self.problem.up, mu, self.level)
         if entrance is None:
-            place = self._lead_in(mu, -np.inf)
+            place = self._lead_in(mu, -np.inf, forget)
             return place, self._local_root(mu, place)
         level, slope = entrance
         limit = np.where(level == self.level, 0.0, self.direction * (self.equation.position(level) - self.origin))
         if not limit.any():
             return limit, self.direction * slope
-        place = self._lead_in(mu, limit)
+        place = self._lead_in(mu, limit, forget)
         return place, np.where(place == limit, self.direction * slope, self._local_root(mu, place))
 
     def _step(self, mu: Any, place: Any, k: Any, h: Any) -> tuple[Any, Any, Any]:
@@ -127,19 +127,20 @@ class Marcher:
         matrix += _DERIVATIVE
         matrix[:, _DIAGONAL, _DIAGONAL] += (2 * k + drift) * h
         slope = np.linalg.solve(matrix, -residual[:, :, None])[:, :, 0]
-        growth = h * np.einsum("nj,ij->ni", slope, _INTEGRAL)
+        growth = h * (slope @ _INTEGRAL.T)
         size, reach = np.abs(1 + growth).max(axis=1), np.abs(k * h)[:, 0]
-        tail = np.abs(np.einsum("nj,ij->ni", slope, _TAIL)).sum(axis=1)
+        tail = np.abs(slope @ _TAIL.T).sum(axis=1)
         relative = tail / (np.abs(k[:, 0]) * size + np.abs(slope).max(axis=1) + 1e-300)
         error = np.maximum(relative, tail * h[:, 0] / (size * (1 + 1e-5 * reach)))
-        return growth, slope[:, -1], np.nan_to_num(error / _TOLERANCE, nan=np.inf)
+        return growth, slope[:, -1], np.fmin(error / _TOLERANCE, 1e300)
 
-    def march(self, mu: Any) -> March:
+    def march(self, mu: Any, rough: bool = False) -> March:
         """March from behind the start to the threshold."""
         with np.errstate(all="ignore"):
-            place, k = self._seed(mu)
+            slack, shorter = _ROUGH if rough else (1, 1)
+            place, k = self._seed(mu, _FORGET * shorter)
             drift = self._drift(place)
-            h = np.where(place < 0, 6 / (np.abs(2 * k + drift) + 1), 4.0)
+            h = np.where(place < 0, (11 if rough else 7) / (np.abs(2 * k + drift) + 1), 4.0)
             log, zeros, live = np.zeros_like(mu), np.zeros(len(mu), int), np.arange(len(mu))
             for _ in range(_MAX_STEPS):
                 here, root, nodes = place[live], k[live], mu[live]
@@ -149,63 +150,19 @@ class Marcher:
                 arrives = 1.1 * step >= goal - here
                 step = np.where(arrives, goal - here, step)
                 growth, slope, error = self._step(nodes, here, root, step)
+                error /= slack
                 h[live] = np.maximum(step, h[live] * (arrives & (error < 1))) * np.clip(0.85 * error**-0.085, 0.2, 3)
                 good = error < 1
                 done, end = live[good], growth[good, -1]
                 log[done] -= np.where(here[good] < 0, 0, (root * step)[good] + _log1p(end))
                 if not np.iscomplexobj(mu):
-                    zeros[done] += np.diff(growth[good] < -1, prepend=False, axis=1).sum(axis=1)
+                    zeros[done] += (end < -1) | 2 * ((end >= -1) & (growth[good].min(axis=1) < -1))
                 k[done] += slope[good] / (1 + end)
                 place[done] = np.where(arrives, goal, here + step)[good]
                 live = live[(place[live] < self.distance) & (zeros[live] < 2)]
                 if not len(live):
                     return March(log, k, zeros)
         raise AccuracyError("the noise is too weak to follow the equation in floats")
-
-    def _bracket(self) -> tuple[Any, Any, Any]:
-        """Points around the first eigenvalue, with G/G' at each and whether it is past it."""
-        edge = self.problem.edge
-        top = 2.0**64 if edge is None else -to_float(edge)
-        for exponents in (np.arange(-8, 12, 1.0), np.arange(-1000, 65, 16.0)):
-            points = np.unique(np.minimum(2**exponents, top))
-            found = self.march(-points)
-            past = found.zeros > 0
-            if not past[0] and (past.any() or points[-1] == top):
-                return points, found.slope, found.zeros
-        raise AccuracyError("the mean passage time is beyond the range of floats")
-
-    @cached_property
-    def decay(self) -> float:
-        """λ₁/rate: the first μ < 0 at which G vanishes at the threshold, or the edge of the spectrum."""
-        if self.problem.edge == 0:
-            return 0.0
-        points, slopes, zeros = self._bracket()
-        if not zeros.any():
-            return float(points[-1])
-        while True:
-            i = int((zeros > 0).argmax())
-            low, high = points[i - 1], points[i]
-            guess = _root(points[i - 1 :], slopes[i - 1 :], zeros[i - 1 :])
-            if high - low < (3e-8 if guess else 1e-15) * low:
-                return float(guess or low)
-            trial = low * (high / low) ** (np.arange(1, 8) / 8)
-            if guess:
-                near = np.array([1e-1, 1e-2, 1e-3]) * (high - low) ** 2 / high
-                near = np.maximum(np.concatenate([near, 1e-2 * near[-1:]]), 1e-8 * low)
-                trial = np.concatenate([trial[1::2], guess - near, guess + near])
-            trial = np.unique(trial[(low < trial) & (trial < high)])
-            found = self.march(-trial)
-            points, slopes, zeros = (
-                np.concatenate([old[i - 1 : i], new, old[i : i + 1]])
-                for old, new in ((points, trial), (slopes, found.slope), (zeros, found.zeros))
-            )
-
-
-def _root(points: Any, slopes: Any, zeros: Any) -> float | None:
-    """Where G/G' vanishes between the first two points, if it is smooth there."""
-    if not (zeros[1] == 1 and slopes[0] < 0 < slopes[1]):
-        return None
-    return float(points[0] + (points[1] - points[0]) / (1 - slopes[0] / slopes[1]))
 
 
 def _log1p(x: Any) -> Any:

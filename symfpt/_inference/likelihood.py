@@ -109,11 +109,11 @@ class Likelihood:
 
     def laws(self, point: Floats, quick: bool = False) -> Iterator[tuple[Continuous, Any]]:
         """The exact law of each start. `quick` ones never fall back on balls."""
-        decay = None
+        spectrum = None
         for passage, members in self.passages(point):
             table = Untabulated if quick and len(members) < _TABULATE_FROM else Table
-            law = Distribution(passage._law, passage, table, decay)
-            decay = law._decay
+            law = Distribution(passage._law, passage, table, spectrum)
+            spectrum = law._spectrum
             yield law, members
 
     def _approximants(self, point: Floats) -> Iterator[tuple[Any, Any]]:

@@ -5,14 +5,14 @@ and c are at most 1 in size.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import sympy
 from flint import arb, arb_series, ctx
 from sympy import Expr
 
-from .._precision import divide, lower_by_one, to_arb, to_float, widen, working
-from .kummer import Linear, regularized
+from .._precision import divide, lower_by_one, terms, to_arb, to_float, widen, working
+from .kummer import Linear, has_pole, kummer
 from .point import log_maximum
 
 
@@ -58,20 +58,34 @@ def _cancelled_bits(b: Linear, z: float) -> int:
     return int((size + near * (ctx.cap if b.slope else 1)) / math.log(2)) + 16
 
 
+def _reciprocal_gammas(x: Expr) -> Callable[[Linear], arb_series]:
+    """1/Γ at x, at x − 1, and at their reflections, from one series: a Gamma series costs as much as a Kummer sum."""
+    base = terms(arb_series([to_arb(x), 1]).rgamma(), ctx.cap)
+
+    def reciprocal(at: Linear) -> arb_series:
+        if at.constant == x:
+            return arb_series([value * arb(at.slope) ** k for k, value in enumerate(base)])
+        if at.constant == x - 1:
+            return at.series() * reciprocal(Linear(x, at.slope))
+        return divide(at.series().sin_pi() / arb.pi(), reciprocal(Linear(1 - at.constant, -at.slope)))
+
+    return reciprocal
+
+
 def _by_kummer(slope: float, b: Linear, points: Sequence[Expr]) -> list[arb_series]:
     """U from two Kummer series (DLMF 13.2.42). At an integer b the poles cancel as series in ε."""
     integer = b.constant.is_Integer
     lost = max(_cancelled_bits(b, to_float(z)) for z in points)
     with working(ctx.prec + lost, ctx.cap + 2 * integer):
         a, shifted = Linear(sympy.S.Zero, slope), Linear(1 - b.constant, slope - b.slope)
-        first = regularized(a, b, points)
-        second = regularized(shifted, Linear(2 - b.constant, -b.slope), points)
-        sine, power = b.series().sin_pi() / arb.pi(), shifted.series()
-        first_factor, second_factor = power.rgamma(), a.series().rgamma()
-        values = []
-        for point, one, other in zip(points, first, second, strict=True):
-            log = to_arb(point).log()
-            value = first_factor * (a.series() * log).exp() * one - second_factor * (power * log).exp() * other
+        mirrored = Linear(2 - b.constant, -b.slope)
+        reciprocal = _reciprocal_gammas((b if to_float(b.constant) > 1 else mirrored).constant)
+        first, second = (lower_by_one(reciprocal(x)) if has_pole(x) else reciprocal(x) for x in (b, mirrored))
+        first, second = first * reciprocal(shifted), second * a.series().rgamma()
+        sine, values = b.series().sin_pi() / arb.pi(), []
+        for z, one, other in zip(points, kummer(a, b, points), kummer(shifted, mirrored, points), strict=True):
+            log = to_arb(z).log()
+            value = first * (a.series() * log).exp() * one - second * (shifted.series() * log).exp() * other
             values.append(divide(lower_by_one(value), lower_by_one(sine)) if integer else divide(value, sine))
         return values
 

@@ -16,7 +16,7 @@ from sympy import Expr
 from .._errors import AccuracyError
 from .._models import Model
 
-_MAX_NODES = 150_000
+_MAX_NODES = 250_000
 
 
 class _Rule:
@@ -76,7 +76,7 @@ def _edges(
             width *= 0.75
         edges.append(end if width == abs(end - here) else here + sign * width)
         log_scale += sign * width * (slope(here) + 4 * slope(here + sign * width / 2) + slope(edges[-1])) / 6
-        if len(edges) * 4 * room > _MAX_NODES:
+        if len(edges) * 7 * room > _MAX_NODES:
             raise AccuracyError("the noise is too weak for quadrature")
     return edges
 
@@ -96,7 +96,7 @@ def moments(
             mpmath.mpf(direction * place(x).evalf(mpmath.mp.dps)) for x in (x0, threshold, barrier) if x is not None
         )
         (slope, spread), rule = _coefficients(model, direction), _Rule(int(1.25 * digits) + 20)
-        room, peak = len(rule.points) / 4, [-math.inf]
+        room, peak = len(rule.points) / 7, [-math.inf]
 
         def negligible(at: Any, log_scale: Any) -> bool:
             weight = log_scale if kind == "lost" else -log_scale - mpmath.log(spread(at))

@@ -1,11 +1,14 @@
 """Time and error beside the peers, as ratios in one run: python tests/benchmark [SECTION ...]."""
 
+import compileall
 import math
 import subprocess
 import sys
 import tracemalloc
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 
+import estimation
 import mpmath
 import numpy as np
 import sympy
@@ -32,7 +35,14 @@ def ms(seconds):
 def target(job, ratios, at_least=0.0, at_most=math.inf):
     met = at_least <= min(ratios) and max(ratios) <= at_most
     bound = f"≥ {at_least:g}" if at_least else f"≤ {at_most:g}"
-    TARGETS.append([job, bound, ", ".join(f"{ratio:.3g}" if ratio < 1000 else f"{ratio:.0f}" for ratio in ratios), "met" if met else "MISSED"])
+    TARGETS.append(
+        [
+            job,
+            bound,
+            ", ".join(f"{ratio:.3g}" if ratio < 1000 else f"{ratio:.0f}" for ratio in ratios),
+            "met" if met else "MISSED",
+        ]
+    )
 
 
 def plotted_times(levels):
@@ -46,13 +56,20 @@ def density():
         ours, values = timed(lambda: passage(levels).distribution().pdf(times))
         truths = [float(passage(levels).certified(16).pdf(t)) for t in times[49::100]]
         row = [label(levels), f"{ms(ours)}, {np.abs(values[49::100] - truths).max() / values.max():.0e}"]
-        for peer, points in ((peers.kramers_density, times), (peers.pyddm_density, times), (peers.mpmath_density, times[49::200])):
+        for peer, points in (
+            (peers.kramers_density, times),
+            (peers.pyddm_density, times),
+            (peers.mpmath_density, times[49::500]),
+        ):
             seconds, (found, grid) = timed(lambda: peer(levels, points), repeats=2)
             seconds *= len(times) / len(points)
             row.append(f"{ms(seconds)}, {np.abs(found - law.pdf(grid))[grid >= times[0]].max() / values.max():.0e}")
             ratios += [seconds / ours] * (peer is peers.kramers_density)
         rows.append(row)
-        many, reference = np.random.default_rng(0).uniform(times[0], times[-1], 10**6), stats.invgauss(0.5, scale=times[300])
+        many, reference = (
+            np.random.default_rng(0).uniform(times[0], times[-1], 10**6),
+            stats.invgauss(0.5, scale=times[300]),
+        )
         law.pdf(many)
         large.append(timed(lambda: law.pdf(many))[0] / timed(lambda: reference.pdf(many))[0])
     show(["pdf at 1,000 times", "symfpt", "kramers", "PyDDM", "mpmath"], rows)
@@ -74,11 +91,16 @@ def moments():
     for levels in PASSAGES:
         ours, balls = timed(lambda: passage(levels).certified(50).moments(20), repeats=15)
         row = [label(levels), f"{ms(ours)}, proven 1e-50"]
-        jobs = {"kramers": (lambda: peers.kramers_moments(levels, 20), 15), "mpmath": (lambda: peers.mpmath_moments(levels, 20, 50), 1)}
+        jobs = {
+            "kramers": (lambda: peers.kramers_moments(levels, 20), 15),
+            "mpmath": (lambda: peers.mpmath_moments(levels, 20, 50), 1),
+        }
         for name, (job, repeats) in jobs.items():
             seconds, values = timed(job, repeats)
             with mpmath.workdps(70):
-                error = max(abs(mpmath.mpf(value) / mpmath.mpf(ball) - 1) for value, ball in zip(values, balls[1:], strict=True))
+                error = max(
+                    abs(mpmath.mpf(value) / mpmath.mpf(ball) - 1) for value, ball in zip(values, balls[1:], strict=True)
+                )
             row.append(f"{ms(seconds)}, {float(error):.0e}")
             ratios[name].append(seconds / ours)
         rows.append(row)
@@ -94,7 +116,9 @@ def _in_a_new_process(levels, sigma, order, digits):
     import resource
 
     before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    seconds, _ = timed(lambda: passage(levels, sigma=sigma).certified(digits).moments(order), repeats=2 if order < 500 else 1)
+    seconds, _ = timed(
+        lambda: passage(levels, sigma=sigma).certified(digits).moments(order), repeats=2 if order < 500 else 1
+    )
     return f"{ms(seconds)}, {(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) / 1024:.0f} MB"
 
 
@@ -118,12 +142,15 @@ def symbols():
     target("a symbolic cumulant of order 10, expanded in l: seconds", closed, at_most=1)
 
     def by_sympy():
-        _, t, *a = sympy.ring(["t", *m], sympy.QQ)
+        _, t, *a = sympy.ring([sympy.Symbol("t"), *m], sympy.QQ)
         return rs_log(1 + sum(x * t**k / math.factorial(k) for k, x in enumerate(a, start=1)), t, 21)
 
     ours, theirs = timed(lambda: sf.series.moments_to_cumulants([1, *m]))[0], timed(by_sympy)[0]
     converted = timed(lambda: by_sympy().as_expr(), repeats=2)[0]
-    show(["20 cumulants in symbols", "symfpt", "rs_log", "rs_log, as an expression"], [["", *map(ms, (ours, theirs, converted))]])
+    show(
+        ["20 cumulants in symbols", "symfpt", "rs_log", "rs_log, as an expression"],
+        [["", *map(ms, (ours, theirs, converted))]],
+    )
     target("moments_to_cumulants / rs_log", [ours / theirs], at_most=1)
 
 
@@ -140,7 +167,9 @@ def fitting():
     ratios, growth, rows = [], [], []
     for levels in PASSAGES:
         data, start = passage(levels).distribution().rvs(10_000, 1), {"r": 0.75, "sigma": 0.25}
-        small, large = (timed(lambda: sf.fit(data[:n], passage(levels, **start), list(start)), 2)[0] for n in (1000, 10_000))
+        small, large = (
+            timed(lambda: sf.fit(data[:n], passage(levels, **start), list(start)), 2)[0] for n in (1000, 10_000)
+        )
         peer = timed(lambda: peers.kramers_density(levels, plotted_times(levels)[-1:]), 2)[0]
         rows.append([label(levels), *map(ms, (small, large, peer))])
         ratios.append(small / peer)
@@ -150,12 +179,25 @@ def fitting():
     target("a fit to 10,000 times / to 1,000", growth, at_most=10)
 
 
+def coverage():
+    rows = list(estimation.rows())
+    header = ["free", "parameter", "bias / its standard error", "RMSE / Cramér–Rao", "coverage, %", "mean error, %"]
+    show(header, [[*row[:2], *(f"{value:.3g}" for value in row[2:])] for row in rows])
+    target("size of the bias, in its standard errors", [abs(row[2]) for row in rows], at_most=3)
+    target("distance of the RMSE from the bound, %", [100 * abs(row[3] - 1) for row in rows], at_most=15)
+    target("distance of the coverage from 95 %", [abs(row[4] - 95) for row in rows], at_most=3)
+
+
 def importing():
-    ours, theirs = (timed(lambda: subprocess.run([sys.executable, "-c", f"import {name}"], check=True))[0] for name in ("symfpt", "sympy"))
+    compileall.compile_dir(Path(sf.__file__).parent, quiet=1)  # as an installation does
+    ours, theirs = (
+        timed(lambda: subprocess.run([sys.executable, "-c", f"import {name}"], check=True))[0]
+        for name in ("symfpt", "sympy")
+    )
     target("import symfpt / import sympy", [ours / theirs], at_most=1.5)
 
 
-SECTIONS = {job.__name__: job for job in (density, moments, scaling, symbols, simulation, fitting, importing)}
+SECTIONS = {job.__name__: job for job in (density, moments, scaling, symbols, simulation, fitting, coverage, importing)}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - SECTIONS.keys():

@@ -1,0 +1,89 @@
+"""The package as it is installed, its layers, and its notebooks."""
+
+import ast
+import os
+import shutil
+import subprocess
+import sys
+import zipfile
+
+import nbclient
+import nbformat
+import pytest
+from cases import FLAGS, ROOT
+
+#: From the bottom up. A module imports from its own layer and those below.
+LAYERS = [
+    {"_version", "_errors", "_inputs", "_precision", "_ball", "_files", "_table", "_parallel"},
+    {"_polynomials", "_rings", "series", "_special"},
+    {"_equations", "_models", "_sample", "_reading"},
+    {"_certified", "_closed", "coefficients", "_density", "_simulation"},
+    {"_passage", "_verification"},
+    {"_inference"},
+    {"_plots", "_report", "_cli", "__init__", "__main__"},
+]
+SOURCES = sorted((ROOT / "symfpt").rglob("*.py"))
+
+
+def run(*command, **options):
+    return subprocess.run(list(map(str, command)), check=True, capture_output=True, encoding="utf-8", **options).stdout
+
+
+def layer(name):
+    return next(level for level, names in enumerate(LAYERS) if name in names)
+
+
+def test_imports_point_down():
+    for path in SOURCES:
+        parts = path.relative_to(ROOT / "symfpt").with_suffix("").parts
+        for node in ast.parse(path.read_text(encoding="utf-8")).body:
+            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
+                for name in [node.module.split(".")[0]] if node.module else [alias.name for alias in node.names]:
+                    assert layer(name) <= layer(parts[0]), (path, name)
+
+
+def test_only_the_models_name_a_model():
+    models = {"Logistic", "ThetaLogistic", "Gompertz", "OrnsteinUhlenbeck", "Feller", "InhomogeneousGBM"}
+    for path in SOURCES:
+        if "_models" not in path.parts:
+            names = {node.id for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))) if isinstance(node, ast.Name)}
+            assert not names & (models | {"eval", "exec"}), path
+
+
+def test_heavy_packages_load_when_used():
+    loaded = run(sys.executable, "-c", "import sys, symfpt; print(*sys.modules)").split()
+    assert not {"matplotlib", "scipy", "openpyxl", "tqdm", "tabulate"} & set(loaded)
+
+
+@pytest.mark.skipif(not shutil.which("git"), reason="git is not installed")
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_an_installation_runs_outside_the_checkout(source, tmp_path):
+    copy, site = tmp_path / "copy", tmp_path / "site"
+    shutil.copytree(ROOT / "symfpt", copy / "symfpt", ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md"):
+        shutil.copy(ROOT / name, copy)
+    if source == "wheel":
+        run(sys.executable, "-m", "build", "--wheel", "--no-isolation", copy)
+        (target,) = (copy / "dist").glob("*.whl")
+        assert "symfpt/py.typed" in zipfile.ZipFile(target).namelist()
+    else:
+        for words in (["init"], ["add", "."], ["-c", "user.name=test", "-c", "user.email=test@example.org", "commit", "-m", "copy"]):
+            run("git", *words, cwd=copy)
+        target = f"git+{copy.as_uri()}"
+    run(sys.executable, "-m", "pip", "install", "--no-deps", "--no-index", "--no-build-isolation", "--target", site, target)
+    options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site), "PYTHONUTF8": "1"}}
+    assert run(sys.executable, "-c", "import symfpt; print(symfpt.__file__)", **options).startswith(str(site))
+    levels = ["--x0", "100", "--threshold", "150"]
+    assert "1.1752033698" in run(site / "bin" / "symfpt", "report", *FLAGS, *levels, "--out", "out", **options)
+    assert (tmp_path / "out" / "density.png").exists()
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
+def test_a_notebook_runs_and_is_committed_with_its_outputs(path, tmp_path):
+    def kinds(notebook):
+        return [{each.output_type for each in cell.outputs} - {"stream"} for cell in notebook.cells if cell.cell_type == "code"]
+
+    notebook = nbformat.read(path, as_version=4)
+    committed = kinds(notebook)
+    nbclient.NotebookClient(notebook, timeout=300, resources={"metadata": {"path": str(tmp_path)}}).execute()
+    assert kinds(notebook) == committed
