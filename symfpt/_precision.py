@@ -2,6 +2,7 @@
 
 import math
 import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -15,6 +16,9 @@ from ._errors import AccuracyError
 # FLINT keeps one precision and one series length for the whole process.
 _LOCK = threading.RLock()
 
+_LIMITS: list[tuple[str, Callable[[], float]]] = []
+
+MAX_SECONDS = 90
 _SPARE_BITS = 50_000
 _FUNCTIONS = {"Abs": "__abs__", "loggamma": "lgamma"} | {
     name: name for name in ("log", "exp", "sin", "cos", "tan", "atan", "sinh", "cosh", "tanh", "gamma", "erf")
@@ -46,6 +50,22 @@ def working(bits: int | None = None, length: int | None = None) -> Iterator[None
             ctx.prec, ctx.cap = saved
 
 
+@contextmanager
+def time_limit(what: str) -> Iterator[Callable[[], float]]:
+    """Make `refine` give up once this has taken MAX_SECONDS of processor time. Gives the share used so far."""
+    with _LOCK:
+        started = time.thread_time()
+        _LIMITS.append((what, lambda: (time.thread_time() - started) / MAX_SECONDS))
+        try:
+            yield _LIMITS[-1][1]
+        finally:
+            _LIMITS.pop()
+
+
+def out_of_time(what: str) -> AccuracyError:
+    return AccuracyError(f"a proven value of {what} would take more than {MAX_SECONDS} s for these parameters")
+
+
 def accuracy(value: arb | acb) -> int:
     """Correct leading bits of a ball; negative if it has none."""
     if value.is_exact() and not value.real.is_nan():
@@ -64,11 +84,13 @@ def refine(
     ceiling = 4 * precision + _SPARE_BITS
     while precision <= ceiling:
         with working(precision):
+            if late := [what for what, used in _LIMITS if used() > 1]:
+                raise out_of_time(late[0])
             values = list(compute())
         reached = min(map(measure, values), default=bits)
         if reached >= bits:
             return values
-        precision += bits - reached + 16 + precision // 16 if reached > 2 else precision
+        precision += bits - reached + 16 + precision // 16 if reached > 2 else max(precision, min(-reached, 10_000))
     raise AccuracyError(f"the digits asked for were not reached at a working precision of {ceiling:,} bits")
 
 

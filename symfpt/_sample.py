@@ -127,11 +127,6 @@ class Sample:
     def __len__(self) -> int:
         return len(self.times)
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
-        if self.censored.any() or self.lower is not None:
-            raise ParameterError("this sample is censored, so its times alone mislead; use .times and .censored")
-        return np.array(self.times, dtype=dtype)
-
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Sample):
             return NotImplemented

@@ -220,7 +220,7 @@ def _check_cost(
     longest = min(horizon, mean + 10 * variance / mean if mean < math.inf else math.inf)
     seconds = paths * (1 + min(mean, horizon) / dt) * per_step + (1 + paths / _BLOCK) * longest / dt * 3e-5
     if not seconds < budget:
-        length = f"about {seconds / 3600:.2g} hours" if seconds < math.inf else "without end"
+        length = f"about {seconds / 3600:.3g} hours" if seconds < math.inf else "without end"
         raise TooLong(
             f"this simulation would run {length}: paths last {mean:.3g} on average, in steps of {dt:.3g}. "
             "Give a horizon (or a shorter one), fewer paths or a longer dt, or draw from distribution().rvs"

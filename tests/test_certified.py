@@ -260,3 +260,9 @@ def test_an_eigenvalue_next_to_the_continuous_spectrum(k):
     with mpmath.workdps(80):
         w = mpmath.findroot(lambda w: mpmath.hyp1f1(w - 1, 1 + 2 * w, mpmath.mpf(z.p) / z.q), 0)
         assert gap(rate, 1 - w * w) < 1e-30
+
+
+def test_a_proof_that_takes_too_long_is_refused(monkeypatch):
+    monkeypatch.setattr("symfpt._precision.MAX_SECONDS", 1e-4)
+    with pytest.raises(sf.AccuracyError, match="would take more than"):
+        fisheries().first_passage(4.1e7, 3.1e7).certified().pdf(1)

@@ -126,7 +126,9 @@ def test_the_papers_method():
 
 
 @pytest.mark.parametrize(
-    "name", [f"{model}: {kind}" for model, kind in zip(list(MODELS)[4:], itertools.cycle(["up", "down", "exit"]))] + ["logistic: before"]
+    "name",
+    [f"{model}: {kind}" for model, kind in zip(list(MODELS)[4:], itertools.cycle(["up", "down", "exit"]))]
+    + ["logistic: before"],
 )
 def test_every_model_fits(name):
     T = PASSAGES[name]

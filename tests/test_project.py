@@ -46,7 +46,9 @@ def test_only_the_models_name_a_model():
     models = {"Logistic", "ThetaLogistic", "Gompertz", "OrnsteinUhlenbeck", "Feller", "InhomogeneousGBM"}
     for path in SOURCES:
         if "_models" not in path.parts:
-            names = {node.id for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))) if isinstance(node, ast.Name)}
+            names = {
+                node.id for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))) if isinstance(node, ast.Name)
+            }
             assert not names & (models | {"eval", "exec"}), path
 
 
@@ -67,10 +69,25 @@ def test_an_installation_runs_outside_the_checkout(source, tmp_path):
         (target,) = (copy / "dist").glob("*.whl")
         assert "symfpt/py.typed" in zipfile.ZipFile(target).namelist()
     else:
-        for words in (["init"], ["add", "."], ["-c", "user.name=test", "-c", "user.email=test@example.org", "commit", "-m", "copy"]):
+        for words in (
+            ["init"],
+            ["add", "."],
+            ["-c", "user.name=test", "-c", "user.email=test@example.org", "commit", "-m", "copy"],
+        ):
             run("git", *words, cwd=copy)
         target = f"git+{copy.as_uri()}"
-    run(sys.executable, "-m", "pip", "install", "--no-deps", "--no-index", "--no-build-isolation", "--target", site, target)
+    run(
+        sys.executable,
+        "-m",
+        "pip",
+        "install",
+        "--no-deps",
+        "--no-index",
+        "--no-build-isolation",
+        "--target",
+        site,
+        target,
+    )
     options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site), "PYTHONUTF8": "1"}}
     assert run(sys.executable, "-c", "import symfpt; print(symfpt.__file__)", **options).startswith(str(site))
     levels = ["--x0", "100", "--threshold", "150"]
@@ -81,7 +98,11 @@ def test_an_installation_runs_outside_the_checkout(source, tmp_path):
 @pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
 def test_a_notebook_runs_and_is_committed_with_its_outputs(path, tmp_path):
     def kinds(notebook):
-        return [{each.output_type for each in cell.outputs} - {"stream"} for cell in notebook.cells if cell.cell_type == "code"]
+        return [
+            {each.output_type for each in cell.outputs} - {"stream"}
+            for cell in notebook.cells
+            if cell.cell_type == "code"
+        ]
 
     notebook = nbformat.read(path, as_version=4)
     committed = kinds(notebook)

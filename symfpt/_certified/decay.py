@@ -9,7 +9,7 @@ from .._equations import Problem
 from .._equations.riccati import Marcher
 from .._equations.spectrum import Spectrum
 from .._errors import AccuracyError
-from .._precision import refine, to_arb, working
+from .._precision import refine, time_limit, to_arb, working
 from .transform import extra_bits, log_series, solution_at
 
 _MAX_STEPS = 400
@@ -121,7 +121,7 @@ def decay(problem: Problem, bits: int) -> arb:
         return arb.pos_inf()
     if problem.edge == 0:
         return arb(0)
-    with working(bits + 64):
+    with working(bits + 64), time_limit("the decay rate"):
         if problem.edge is not None:
             edge = to_arb(problem.edge)
             # No eigenvalue lies right of this point, and the spectrum reaches the edge.

@@ -5,7 +5,6 @@ truncation, derived in docs/mathematics.md, hold wherever it is placed. Times ar
 """
 
 import math
-import time
 from collections.abc import Callable, Sequence
 from functools import cache, partial
 from typing import Any, NamedTuple
@@ -15,14 +14,14 @@ from flint import acb, arb, ctx
 
 from .._equations import Problem
 from .._errors import AccuracyError
-from .._precision import accuracy, refine, working
+from .._precision import accuracy, out_of_time, refine, time_limit, working
 from .decay import decay
 from .transform import log_series, transform_at
 
 # The strip 1/64 ≤ α ≤ 33/64 of hyperbolas around the contour.
 _ANGLE, _HALF_WIDTH = 17 / 64, 1 / 4
 _MAX_NODES = 40_000
-_MAX_SECONDS = 90
+_WHAT = "the law at this time"
 # Keeps trial points off the simple numbers at which the two solutions coincide.
 _OFFSET = 1.0471975511965976
 
@@ -123,16 +122,18 @@ class _Inverter:
         if not (slowest > 0 and nearest > 0 and math.asinh(nats / slowest) / h < _MAX_NODES):
             raise AccuracyError("no contour with a proven bound was found within the limit on its length")
 
-        nodes, started, reached = [], time.process_time(), 0.0
-        while reached < nats:
-            s = (len(nodes) + 0.5) * h
-            mu, value, weight = self._refined(partial(self._node, c, a, acb(_ANGLE, -s)), bits + int(1.5 * spare) + 8)
-            nodes.append((mu, value * weight))
-            deficit = self._deficit(right, delay, mu, value)
-            reached = slowest * math.sinh(s) + float(deficit) if slowest * math.cosh(s) > 1.1 else 0
-            # A contour reaches s = 1/3 at the very least, so a slow start is refused early.
-            if (time.process_time() - started) * max(1, 1 / (3 * s + 0.1)) > _MAX_SECONDS:
-                raise AccuracyError("a proven value of the law at this time would take many minutes")
+        nodes, reached = [], 0.0
+        with time_limit(_WHAT) as used:
+            while reached < nats:
+                s = (len(nodes) + 0.5) * h
+                node = partial(self._node, c, a, acb(_ANGLE, -s))
+                mu, value, weight = self._refined(node, bits + int(1.5 * spare) + 8)
+                nodes.append((mu, value * weight))
+                deficit = self._deficit(right, delay, mu, value)
+                reached = slowest * math.sinh(s) + float(deficit) if slowest * math.cosh(s) > 1.1 else 0
+                # A contour reaches s = 1/3 at the very least, so a slow start is refused early.
+                if used() > 3 * s + 0.1:
+                    raise out_of_time(_WHAT)
 
         total = log_series(self.problem, 0)[0].exp() if not self.problem.certain else arb(1)
         results = []
@@ -166,7 +167,8 @@ def invert(problem: Problem, times: Sequence[arb]) -> list[Values]:
         early = abs(inverter.log_at(-float(rest[0].log()) / math.log(2))).upper()
         size = abs(inverter.floor * rest[-1]) + early * early + 2
         with working(ctx.prec + int(float(size.log()) * 1.5) + 30):
-            left, right = inverter.place(rest[0])
+            with time_limit(_WHAT):
+                left, right = inverter.place(rest[0])
             reach = inverter.point(right) - inverter.floor
             group = [rest[0], *(t for t in rest[1:] if reach * (t - rest[0]) < 20)]
             results += inverter.invert(left, right, group, bits)

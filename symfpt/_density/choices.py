@@ -11,9 +11,9 @@ import sympy
 from flint import arb
 
 from .._ball import Ball
-from .._certified.evaluator import Certified
 from .._certified.law import Law
 from .._certified.transform import extra_bits
+from .._equations.spectrum import decay_rate
 from .._errors import AccuracyWarning, ParameterError
 from .._inputs import MAX_CLOSED_ORDER, MAX_ORDER, exact, fraction, number, refuse, whole
 from .._precision import accuracy, to_arb, to_float, to_rational, working
@@ -51,7 +51,7 @@ def _order(order: Any, limit: int = MAX_ORDER) -> int | None:
 def _convergent(moments: Source, reference: Reference, decay: float) -> tuple[Reference, tuple[str, ...]]:
     """The expansion diverges if β > 2λ₁. Lower β to 1.8λ₁ unless the user chose it."""
     rate = expand(moments, reference, 0).rate
-    if rate <= 2 * decay * (1 + 1e-12):
+    if rate <= 2 * decay * (1 + 1e-11):
         return reference, ()
     note = f"β = {rate:.6g} is above 2λ₁ = {2 * decay:.6g}, where the expansion diverges"
     if reference.rate is not None:
@@ -76,7 +76,7 @@ def _announced(choice: Choice, notes: tuple[str, ...]) -> Choice:
 def _passage_moments(law: Law) -> tuple[Source, int, float]:
     """The moments, the bits that each order loses, and λ₁."""
     extra = extra_bits(law.problems[0].equation, 1) - extra_bits(law.problems[0].equation, 0)
-    return Moments(partial(law.series, log=False)), extra, float(Certified(law, 15).decay_rate())
+    return Moments(partial(law.series, log=False)), extra, decay_rate(law.problems[0])
 
 
 def for_symbols(law: Law, order: Any, alpha: Any, beta: Any) -> Choice:

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._errors import AccuracyError
 from .._precision import to_float
+from .problem import Problem
 from .riccati import Marcher
 
 _ROUGH_ERROR = 1e-4  # far above the relative error of a root that rough marches find
@@ -66,3 +67,9 @@ class Spectrum:
     @property
     def decay(self) -> float:
         return self.below(0)
+
+
+def decay_rate(problem: Problem) -> float:
+    """λ₁ in floats."""
+    marcher = Marcher(problem)
+    return Spectrum(marcher).decay * marcher.rate

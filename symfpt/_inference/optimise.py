@@ -95,7 +95,7 @@ def maximise(terms: Terms, point: Floats, precision: float = 1e-9) -> Optimum:
         expected = float(moves @ slopes) / 2
         at_top = curvatures[0] > -FLAT - 1e-5 * curvatures[-1]
         if expected < precision and at_top:
-            return Optimum(point, float(values.sum()), information, scores, True)
+            return Optimum(point + axes @ moves, float(values.sum()) + expected, information, scores, True)
         if expected < 1e-3 and not at_top:  # a saddle
             moves[0] = math.copysign(min(1, 2 / math.sqrt(-curvatures[0])), slopes[0])
         better = _line_search(terms, point, values, axes @ moves, expected)

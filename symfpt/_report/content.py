@@ -63,7 +63,7 @@ class Report:
         spread = cumulants[1].is_finite() and not cumulants[1].is_zero()
         regime: dict[str, Any] = {equation.shape_symbol: to_float(equation.shape)} if equation.shape_symbol else {}
         regime["cv"] = float(cumulants[2].sqrt() / cumulants[1]) if spread else None
-        regime["decay_rate"] = finite(float(self.passage.certified(15).decay_rate()))
+        regime["decay_rate"] = self.exact and self.exact._final_hazard()
         self.data["regime"] = regime
         self.data["cumulant_ratios"] = (
             [float(k * cumulants[k] / cumulants[k + 1]) for k in (1, 2, 3)] if spread else None
@@ -122,13 +122,13 @@ def build(passage: Passage, digits: int, moments: int, order: Any, tol: Any, sim
     sections = dict.fromkeys(("quantiles", "laguerre", "simulation"))
     report = Report(passage, certified_values(passage, moments, digits) | sections)
     cumulants = [ball.arb for ball in passage.certified(17).cumulants(4)]
-    report._add_theory(cumulants)
     try:
         report.exact = passage.distribution()
         report.data["quantiles"] = dict(zip(map(str, QUANTILES), report.exact.ppf(QUANTILES).tolist(), strict=True))
     except (AccuracyError, ParameterError) as error:
         report.exact = None
         report.notes.append(f"there is no density: {error}")
+    report._add_theory(cumulants)
     if report.exact and cumulants[1].is_finite():
         report._add_approximant(order, tol)
     elif report.exact:

@@ -11,15 +11,14 @@ from pathlib import Path
 import estimation
 import mpmath
 import numpy as np
+import peers
 import sympy
 from scipy import stats
 from sympy.polys.ring_series import rs_log
 from tabulate import tabulate
+from timing import PASSAGES, label, passage, timed
 
 import symfpt as sf
-
-import peers
-from timing import PASSAGES, label, passage, timed
 
 TARGETS = []
 

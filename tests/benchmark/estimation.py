@@ -38,7 +38,9 @@ def rows():
         names, seeds = ["sigma", second], range(offset * REPLICATIONS, (offset + 1) * REPLICATIONS)
         with ProcessPoolExecutor() as pool:
             results = np.array(list(pool.map(replicate, [names] * REPLICATIONS, seeds)))
-        for name, bound, (estimate, low, high) in zip(names, cramer_rao(names), results.transpose(1, 2, 0), strict=True):
+        for name, bound, (estimate, low, high) in zip(
+            names, cramer_rao(names), results.transpose(1, 2, 0), strict=True
+        ):
             truth = float(TRUTH.parameters[name])
             error = estimate - truth
             yield (

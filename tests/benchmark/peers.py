@@ -13,7 +13,6 @@ import numpy as np
 import pyddm
 from kramers.solvers import fokker_planck
 from scipy import optimize
-
 from timing import FISHERIES
 
 R, K, SIGMA = (FISHERIES[name] for name in ("r", "K", "sigma"))
