@@ -16,24 +16,35 @@ def _bar(total: int, unit: str) -> Any:
     """It appears for a long job only, in a terminal or a notebook."""
     from tqdm import tqdm
 
-    return tqdm(
-        total=total, unit=unit, delay=QUIET_SECONDS, leave=False, disable=False if "ipykernel" in sys.modules else None
-    )
+    layout = f"{{l_bar}}{{bar}}| {total:,} {unit}s [{{elapsed}}<{{remaining}}]"
+    hidden = False if "ipykernel" in sys.modules else None
+    return tqdm(total=total, bar_format=layout, delay=QUIET_SECONDS, miniters=0, leave=False, disable=hidden)
 
 
 def run_all(
-    job: Callable[..., Result], arguments: Sequence[tuple[Any, ...]], executor: Executor | None, unit: str
+    job: Callable[..., Result],
+    arguments: Sequence[tuple[Any, ...]],
+    executor: Executor | None,
+    unit: str,
+    reports: bool = False,
 ) -> list[Result]:
-    """job(*each) for each of the arguments. A failure cancels the jobs that have not started."""
+    """job(*each) for each of the arguments. A failure cancels the jobs that have not started.
+
+    A job that `reports` takes one more argument when it runs here: a function to tell the share that it has done.
+    """
     if executor is not None and not callable(getattr(executor, "submit", None)):
         raise refuse("executor", executor, "a concurrent.futures.Executor")
     futures = [executor.submit(job, *each) for each in arguments] if executor else []
-    results = []
+    results: list[Result] = []
     try:
         with _bar(len(arguments), unit) as bar:
+
+            def report(share: float) -> None:
+                bar.update(len(results) + share - bar.n)
+
             for index, each in enumerate(arguments):
-                results.append(futures[index].result() if futures else job(*each))
-                bar.update()
+                results.append(futures[index].result() if futures else job(*each, *[report] * reports))
+                report(0)
     finally:
         for future in futures[len(results) :]:
             future.cancel()

@@ -1,6 +1,7 @@
 """Simulated paths, in NumPy or, from the same random numbers, in mpmath."""
 
 import math
+from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from types import SimpleNamespace
@@ -77,7 +78,7 @@ class _Plan:
         index = index[xp.array(rng.standard_exponential(len(index))) * dt >= closeness[index]]
         return index, _bridge_fraction(before[index], after[index], dt, rng, xp)
 
-    def run(self, count: int, seed: np.random.SeedSequence) -> Any:
+    def run(self, count: int, seed: np.random.SeedSequence, report: Callable[[float], None] | None = None) -> Any:
         """The arrival times of some paths; infinite for those that do not arrive by the horizon."""
         problem, equation = self.problem, self.problem.equation
         xp, rng = _arithmetic(self.digits), np.random.default_rng(seed)
@@ -121,6 +122,8 @@ class _Plan:
                         times[alive[index]] = share * span + dt * step if arrival else math.inf
                     state, alive, gaps = state[keep], alive[keep], [gap[keep] for gap in gaps]
                 step += 1
+                if report and (self.digits or step % 32 == 0):
+                    report(max(1 - len(alive) / count, step / steps))
         return times if self.digits is None else [getattr(time, "_mpf_", mpmath.inf._mpf_) for time in times]
 
 
@@ -197,7 +200,9 @@ def simulate(
     while (missing := n - sum(map(len, found))) > 0:
         count = math.ceil(missing / share)
         sizes = [min(_BLOCK, count - first) for first in range(0, count, _BLOCK)]
-        for block in run_all(plan.run, list(zip(sizes, streams.spawn(len(sizes)), strict=True)), executor, "block"):
+        for block in run_all(
+            plan.run, list(zip(sizes, streams.spawn(len(sizes)), strict=True)), executor, "block", reports=True
+        ):
             block = np.array([mpmath.mp.make_mpf(raw) for raw in block], dtype=object) if digits else block
             found.append(block[block < math.inf] if rejecting else block)
     return _sample(np.concatenate(found)[:n], math.inf if horizon is None else to_float(horizon))
@@ -209,7 +214,10 @@ def _sample(times: Any, horizon: float) -> Sample:
     if times.dtype != object:
         return sample
     return sample._with_precise(
-        tuple(mpmath.mpf(horizon) if cut else t for t, cut in zip(times, censored, strict=True))
+        tuple(
+            mpmath.mp.make_mpf(mpmath.libmp.from_float(horizon)) if cut else t
+            for t, cut in zip(times, censored, strict=True)
+        )
     )
 
 

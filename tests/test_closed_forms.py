@@ -194,3 +194,13 @@ def test_the_approximant_in_closed_form(way, order):
     assert float(closed.expr(5).xreplace(numbers)) == pytest.approx(floats.pdf(5), rel=1e-12)
     assert float(closed.alpha.subs(numbers)) == pytest.approx(floats.alpha, rel=1e-13)
     assert float(closed.coefficients[-1].xreplace(numbers)) == pytest.approx(floats.coefficients[-1], rel=1e-13)
+
+
+@both_ways
+def test_the_transform_differentiates_in_the_noise(way):
+    form, step = SYMBOLIC[way].laplace(s).diff(s).subs(values(way) | {model.sigma: model.sigma}), Rational(1, 10**20)
+    above, below = (form.subs({s: 1, model.sigma: Rational(1, 5) + h}).evalf(60) for h in (step, -step))
+    assert (
+        gap(form.diff(model.sigma).subs({s: 1, model.sigma: Rational(1, 5)}).evalf(30), (above - below) / (2 * step))
+        < 1e-29
+    )

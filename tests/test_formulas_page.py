@@ -26,8 +26,9 @@ def page():
         "The approximant of order 4": markdown(up.laguerre(4)),
     }
     top = (
-        "# Formulas\n\nThe logistic model's closed forms, as `to_latex` prints them. `python tests/test_formulas_page.py`"
-        " writes this page,\nand a test keeps it current. `symfpt formula` prints those of any model and order."
+        "# Formulas\n\nThe logistic model's closed forms, as `to_latex` prints them.\n"
+        "`python tests/test_formulas_page.py` writes this page, and a test keeps it current.\n"
+        "`symfpt formula` prints those of any model and order."
     )
     return "\n\n".join([top, *(f"## {title}\n\n{body}" for title, body in sections.items())]) + "\n"
 

@@ -115,3 +115,8 @@ def test_symbolic_code_avoids_built_in_names(capsys):
     assert names == {"r", "K", "sigma", "q", "E", "x0", "U"}
     assert main(["formula", "--format", "mathematica"]) == 0
     assert not re.search(r"\b[EK]\b|_", capsys.readouterr().out)
+
+
+def test_a_variable_of_integration_is_not_the_users():
+    T = fisheries().first_passage(sympy.Symbol("t", positive=True), 3e7, direction="down")
+    assert r"\, dt_{1}" in sf.to_latex(sf.unfold(T.mean()))

@@ -122,7 +122,8 @@ class _Inverter:
         if not (slowest > 0 and nearest > 0 and math.asinh(nats / slowest) / h < _MAX_NODES):
             raise AccuracyError("no contour with a proven bound was found within the limit on its length")
 
-        nodes, reached = [], 0.0
+        nodes: list[tuple[acb, acb]] = []
+        reached = 0.0
         with time_limit(_WHAT) as used:
             while reached < nats:
                 s = (len(nodes) + 0.5) * h

@@ -168,6 +168,11 @@ class Transform(OfEquation):
             return S.One
         return None
 
+    def fdiff(self, argindex: int = 1) -> Expr:
+        if argindex == len(self.variables):  # s enters only as s/rate
+            return -(self.orders[0] * self + self.args[0] * super().fdiff(1)) / self.variables[-1]
+        return super().fdiff(argindex)
+
     def _eval_is_extended_real(self) -> bool | None:
         return True if self.args[0].is_nonnegative else None
 
@@ -189,7 +194,7 @@ class Transform(OfEquation):
     def _latex(self, printer: Any, exp: str | None = None) -> str:
         s, *points = map(printer._print, self.variables[:-3])
         if any(self.orders) or self.banded or getattr(printer, "names_transform", False):
-            names = self._names([r"\lambda", "x_0", "S", "B"][: 3 + self.banded], True)
+            names = self._names([r"\lambda", "y", "S", "B"][: 3 + self.banded], True)
             return self._decorated(rf"\tilde{{g}}\!\left({s}; {', '.join(points)}\right)", names, True, exp)
         text = printer._print(written_transform(self.args[0], self.problem(self.variables)))
         return rf"\left({text}\right)^{{{exp}}}" if exp else text

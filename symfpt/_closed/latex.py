@@ -34,6 +34,8 @@ _GLOSSARY = {
     Psi: r"$\Psi$ is Tricomi's function $U$",
     Cylinder: r"$D(\nu, z)$ is the parabolic cylinder function $D_\nu(z)$",
     sympy.Derivative: r"each $\partial$ holds the other named parameters fixed",
+    type(sympy.EulerGamma): r"$\gamma$ is Euler's constant",
+    sympy.zeta: r"$\zeta$ is Riemann's function",
     sympy.RisingFactorial: r"$\langle x \rangle_n$ is the rising factorial",
     sympy.harmonic: r"$H_x^{(j)} = \sum_{i \geq 1} [i^{-j} - (i + x)^{-j}]$, with $j = 1$ unless shown",
 }
@@ -73,7 +75,7 @@ class _Writer:
         return expr.xreplace(names)
 
     def _equation(self, left: str, right: Expr) -> None:
-        self.used |= {type(node) for node in right.atoms(sympy.Function)}
+        self.used |= {type(node) for node in right.atoms(sympy.Function, sympy.NumberSymbol)}
         self.layout.equation(left, right, frozenset((self.lam, self.y, self.end, self.barrier)))
 
     def _written(self, left: str, body: Expr) -> None:
@@ -146,6 +148,10 @@ class _Writer:
 
     def write(self, formulas: Mapping[str, Expr], known: Mapping[Expr, Expr]) -> str:
         whole = self._name_parameters(sympy.Tuple(*formulas.values(), *known.values()))
+        # A variable of summation or integration must not print like one of the user's.
+        free = {latex(symbol) for symbol in whole.free_symbols}
+        bound = sorted((x for x in whole.atoms(sympy.Dummy) - whole.free_symbols if latex(x) in free), key=str)
+        whole = whole.xreplace({x: sympy.Dummy(self._fresh(x.name).name, **x.assumptions0) for x in bound})
         values = whole[len(formulas) :]
         for left, short in zip(formulas, whole, strict=False):
             self._equation(left, short)

@@ -125,7 +125,8 @@ class Layout:
         pieces = []
         for term in printer_for(expr)._as_ordered_terms(expr) if expr.is_Add else [expr]:
             negative = term.could_extract_minus_sign()
-            text = latex(self._narrow(-term if negative else term, WIDTH - 7, bound))
+            size = self._narrow(-term if negative else term, WIDTH - 7, bound)
+            text = rf"\left({latex(size)}\right)" if size.is_Add else latex(size)
             pieces.append((negative, text))
         signed = [("- " if negative else "+ " if i else "") + text for i, (negative, text) in enumerate(pieces)]
         lines = fill([f"{left} =" if left else "", *signed, *([suffix] if suffix else [])], 0)
