@@ -179,13 +179,7 @@ class Passage:
         return Distribution(self._numeric("distribution()"), self)
 
     def laguerre(
-        self,
-        order: int | None = None,
-        *,
-        tol: Any = None,
-        alpha: Any = None,
-        beta: Any = None,
-        positive: bool = True,
+        self, order: int | None = None, *, tol: Any = None, alpha: Any = None, beta: Any = None, positive: bool = True
     ) -> LaguerreGamma:
         """The paper's approximant: of this order, by its stopping rules, or within an L¹ distance `tol`.
 

@@ -63,10 +63,7 @@ def plot_fit(sample: Sample, laws: Sequence[tuple[Continuous, Any]], axes: Any) 
 
     levels = (np.append(1, survival[:-1]) + survival) / 2
     expected = np.interp(-levels, -np.asarray(fitted), grid, right=np.nan)
-    ends = [
-        min(steps[0], np.nanmin(np.append(expected, np.inf))),
-        max(steps[-1], np.nanmax(np.append(expected, 0))),
-    ]
+    ends = [min(steps[0], np.nanmin(np.append(expected, np.inf))), max(steps[-1], np.nanmax(np.append(expected, 0)))]
     right.plot(ends, ends, "k--", label="perfect fit")
     right.plot(expected, steps, "o", color="0.4", markersize=3.5, label="observed passages")
     right.set(xlabel="fitted quantile", ylabel="observed time")

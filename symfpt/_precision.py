@@ -74,10 +74,7 @@ def accuracy(value: arb | acb) -> int:
 
 
 def refine(
-    compute: Callable[[], Sequence[Any]],
-    bits: int,
-    extra: int = 24,
-    measure: Callable[[Any], int] = accuracy,
+    compute: Callable[[], Sequence[Any]], bits: int, extra: int = 24, measure: Callable[[Any], int] = accuracy
 ) -> list[Any]:
     """Run `compute` at rising precision until each of its balls has `bits` correct bits."""
     precision = bits + extra

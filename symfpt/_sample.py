@@ -109,12 +109,7 @@ class Sample:
 
     def _rows(self) -> Any:
         """The header and the rows of `write`."""
-        columns = {
-            "time": self.times,
-            "censored": self.censored.astype(int),
-            "lower": self.lower,
-            "x0": self.x0,
-        }
+        columns = {"time": self.times, "censored": self.censored.astype(int), "lower": self.lower, "x0": self.x0}
         present = {name: column.tolist() for name, column in columns.items() if column is not None}
         yield list(present)
         yield from zip(*present.values(), strict=True)
@@ -137,11 +132,7 @@ class Sample:
     def _described(self) -> str:
         censored = int(self.censored.sum())
         intervals = 0 if self.lower is None else int((self.lower < self.times).sum())
-        counts = {
-            "exact": len(self) - censored - intervals,
-            "in an interval": intervals,
-            "censored": censored,
-        }
+        counts = {"exact": len(self) - censored - intervals, "in an interval": intervals, "censored": censored}
         kinds = ", ".join(f"{count} {kind}" for kind, count in counts.items() if count)
         return f"{len(self)} times ({kinds}{'' if self.x0 is None else '; each with its own start'})"
 

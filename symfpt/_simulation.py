@@ -57,6 +57,28 @@ def _bridge_fraction(before: Any, after: Any, dt: Any, rng: np.random.Generator,
     return 1 / (1 + np.where(keep, inverse, ratio * ratio / inverse))
 
 
+def _earliest(crossings: list[tuple[Any, Any, bool]]) -> tuple[Any, Any, Any]:
+    """For each path that met a wall: its index, the share of the step at its first, and whether that is arrival."""
+    parts = [(index, share, np.full(len(index), arrival)) for index, share, arrival in crossings]
+    if len(parts) == 1:
+        return parts[0]
+    index, share, arrived = (np.concatenate(column) for column in zip(*parts, strict=True))
+    order = np.argsort(share, kind="stable")
+    first = order[np.unique(index[order], return_index=True)[1]]
+    return index[first], share[first], arrived[first]
+
+
+def _without(index: Any, *arrays: Any) -> list[Any]:
+    """Drop the items at these increasing indices by moving the last ones there, which copies next to nothing."""
+    length = len(arrays[0]) - len(index)
+    count = int(np.searchsorted(index, length))
+    staying = np.ones(len(index), bool)
+    staying[index[count:] - length] = False
+    for array in arrays:
+        array[index[:count]] = array[length:][staying]
+    return [array[:length] for array in arrays]
+
+
 @dataclass(frozen=True)
 class _Plan:
     """One problem's paths. `walls` are the levels that stop a path, each with whether it counts as arrival."""
@@ -88,39 +110,24 @@ class _Plan:
             start = equation.position(to_arb(level))
             places = [equation.position(to_arb(wall)) for wall in walls]
             plain = [to_arb(x) for x in (equation.shape, problem.rate, self.dt, self.horizon or self.dt)]
-            return [
-                *plain,
-                equation.encode(to_arb(level)),
-                *places,
-                *(abs(place - start) for place in places),
-            ]
+            return [*plain, equation.encode(to_arb(level)), *places, *(abs(place - start) for place in places)]
 
         shape, rate, dt, horizon, first, *rest = map(xp.number, refine(exact_values, bits_for(self.digits or 7) + 40))
         places, gaps = rest[: len(walls)], [np.full(count, gap) for gap in rest[len(walls) :]]
         steps = math.inf if self.horizon is None else math.ceil(self.horizon / self.dt)
-        state, alive, times, step = (
-            np.full(count, first),
-            np.arange(count),
-            xp.array(np.full(count, np.inf)),
-            0,
-        )
+        state, alive, times, step = (np.full(count, first), np.arange(count), xp.array(np.full(count, np.inf)), 0)
         with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
             while len(alive) and step < steps:
                 span = horizon - dt * step if step + 1 == steps else dt
                 state = equation.advance(shape, state, span * rate, self.paper, rng, xp)
-                position, stopped = equation.locate(state, xp), {}
-                for i, (_, above, _) in enumerate(self.walls):
-                    before, gaps[i] = gaps[i], -(position - places[i]) if above else position - places[i]
-                    stopped[i] = self._crossings(before, gaps[i], span * rate, rng, xp)
-                if any(len(index) for index, _ in stopped.values()):
-                    keep, earliest = np.ones(len(alive), bool), np.empty(len(alive), times.dtype)
-                    for (index, share), (*_, arrival) in zip(stopped.values(), self.walls, strict=True):
-                        sooner = keep[index]
-                        sooner[~sooner] = share[~sooner] < earliest[index[~sooner]]
-                        index, share = index[sooner], share[sooner]
-                        keep[index], earliest[index] = False, share
-                        times[alive[index]] = share * span + dt * step if arrival else math.inf
-                    state, alive, gaps = state[keep], alive[keep], [gap[keep] for gap in gaps]
+                position, stopped = equation.locate(state, xp), []
+                for i, (_, above, arrival) in enumerate(self.walls):
+                    before, gaps[i] = gaps[i], places[i] - position if above else position - places[i]
+                    stopped.append((*self._crossings(before, gaps[i], span * rate, rng, xp), arrival))
+                index, share, arrived = _earliest(stopped)
+                if len(index):
+                    times[alive[index[arrived]]] = share[arrived] * span + dt * step
+                    state, alive, *gaps = _without(index, state, alive, *gaps)
                 step += 1
                 if report and (self.digits or step % 32 == 0):
                     report(max(1 - len(alive) / count, step / steps))

@@ -99,9 +99,7 @@ def parser() -> argparse.ArgumentParser:
     _simulation_flags(simulate, 10_000, None)
 
     fit = _command(
-        subparsers,
-        "fit",
-        "estimate parameters from observed times; the flags give the fixed and starting values",
+        subparsers, "fit", "estimate parameters from observed times; the flags give the fixed and starting values"
     )
     fit.add_argument("file", type=Path, help="CSV, TSV, one number a line, or xlsx")
     fit.add_argument("--free", nargs="+", required=True, metavar="NAME", help="what to estimate, such as r sigma")

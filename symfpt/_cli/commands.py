@@ -145,10 +145,7 @@ def simulate(options: Namespace) -> None:
     if options.json:
         print(
             json.dumps(
-                {
-                    "times": list(map(content.finite, sample.times.tolist())),
-                    "censored": sample.censored.tolist(),
-                }
+                {"times": list(map(content.finite, sample.times.tolist())), "censored": sample.censored.tolist()}
             )
         )
     elif options.out is None:

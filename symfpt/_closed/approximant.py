@@ -65,10 +65,7 @@ class ClosedApproximant:
         """The density in the symbols α, β, eₘ and cⱼ, and what each stands for."""
         (alpha, beta), order = (sympy.Dummy(name) for name in ("alpha", "beta")), len(self.weights) - 1
         if self.resolve is None:
-            return ClosedApproximant(alpha + 1, beta, self.weights).density(t), {
-                alpha: self.shape - 1,
-                beta: self.rate,
-            }
+            return ClosedApproximant(alpha + 1, beta, self.weights).density(t), {alpha: self.shape - 1, beta: self.rate}
         c = [sympy.Dummy(f"c_{j}") for j in range(len(self.cumulants))]
         shape, rate = self.resolve(c[1], c[2])
         logs = _logs(c, alpha + 1, beta, self.matched, order)

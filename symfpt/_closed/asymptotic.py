@@ -52,11 +52,7 @@ class Asymptotic:
 
 
 def _partial_sums(problem: Problem, k: int) -> Any:
-    shape, levels, mu = (
-        to_arb(problem.equation.shape),
-        [to_arb(z) for z in problem.levels],
-        arb_series([0, 1]),
-    )
+    shape, levels, mu = (to_arb(problem.equation.shape), [to_arb(z) for z in problem.levels], arb_series([0, 1]))
     scale = arb.fac_ui(k) / (-to_arb(problem.rate)) ** k
     term, sums = arb_series([1]), [arb_series([1])] * 2
     for n in range(MAX_TERMS):

@@ -11,26 +11,14 @@ import sympy
 from flint import acb, arb
 from sympy import Expr, FunctionClass, S
 
-from .._certified.transform import (
-    in_lambda,
-    log_series,
-    logarithm,
-    normalised_vanishing,
-    series_length,
-    transform_at,
-)
+from .._certified.transform import in_lambda, log_series, logarithm, normalised_vanishing, series_length, transform_at
 from .._equations import EQUATIONS, Equation, Problem
 from .._precision import divide, to_acb, to_arb, working
 from .._special.power import real_power
 from ..series import logarithmic
 from .special import Differentiable, Undefined
 
-_SIDES = {
-    "up": (True, False),
-    "down": (False, False),
-    "up_before": (True, True),
-    "down_before": (False, True),
-}
+_SIDES = {"up": (True, False), "down": (False, False), "up_before": (True, True), "down_before": (False, True)}
 
 
 class OfEquation(Differentiable):

@@ -16,18 +16,7 @@ from .printer import latex, printer_for
 WIDTH = 58
 
 _TOKEN = re.compile(r"\\[A-Za-z]+|\\.|\S")
-_SILENT = {
-    r"\left",
-    r"\right",
-    r"\!",
-    r"\tilde",
-    r"\bar",
-    r"\hat",
-    r"\mathrm",
-    r"\mathcal",
-    r"\limits",
-    r"\text",
-}
+_SILENT = {r"\left", r"\right", r"\!", r"\tilde", r"\bar", r"\hat", r"\mathrm", r"\mathcal", r"\limits", r"\text"}
 _SILENT |= {r"\textit", r"\operatorname", r"\begin", r"\end", r"\middle", r"\displaystyle"}
 _WIDE = {
     "+": 2.2,

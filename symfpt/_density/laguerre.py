@@ -60,13 +60,7 @@ class LaguerreGamma(Continuous):
 
     @classmethod
     def from_sample(
-        cls,
-        times: Any,
-        order: int | None = None,
-        *,
-        alpha: Any = None,
-        beta: Any = None,
-        positive: bool = True,
+        cls, times: Any, order: int | None = None, *, alpha: Any = None, beta: Any = None, positive: bool = True
     ) -> Self:
         """From the moments of observed times, none of them censored."""
         sample = times if isinstance(times, Sample) else Sample(times)
@@ -260,10 +254,7 @@ class LaguerreGamma(Continuous):
         return float(refine(lambda: self._ball_moments(k)[k:], 53, extra=64 + k)[0])
 
     def _cumulants(self, n: int) -> list[float]:
-        return [
-            0.0,
-            *map(float, refine(lambda: moments_to_cumulants(self._ball_moments(n))[1:], 53, extra=256)),
-        ]
+        return [0.0, *map(float, refine(lambda: moments_to_cumulants(self._ball_moments(n))[1:], 53, extra=256))]
 
 
 def _logarithm(value: Floats, log: Floats) -> Floats:

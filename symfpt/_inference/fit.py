@@ -78,9 +78,7 @@ class Fit:
                 raise AccuracyError(f"only {len(points)} of {replicates} bootstrap fits converged")
             if len(points) < replicates:
                 warnings.warn(
-                    f"{replicates - len(points)} of {replicates} bootstrap fits did not converge",
-                    AccuracyWarning,
-                    2,
+                    f"{replicates - len(points)} of {replicates} bootstrap fits did not converge", AccuracyWarning, 2
                 )
             ends = list(np.quantile(points, [(1 - level) / 2, (1 + level) / 2], axis=0))
         pairs = zip(*(likelihood.values(end).tolist() for end in ends), strict=True)

@@ -29,7 +29,7 @@ def profile_end(likelihood: Likelihood, optimum: Optimum, index: int, z: float) 
         def filled(rest: Floats, guess: Floats = guess) -> Floats:
             return np.insert(rest, index, guess[index])
 
-        found = maximise(lambda rest, filled=filled: likelihood(filled(rest)), guess[others], precision=1e-6)  # type: ignore[misc]
+        found = maximise(lambda rest, filled=filled: likelihood(filled(rest)), guess[others])  # type: ignore[misc]
         root = math.sqrt(max(2 * (optimum.value - found.value), 0))
         if abs(root - abs(z)) < 1e-4 or outside[0] - inside[0] < 1e-5 * error:
             break
@@ -72,10 +72,7 @@ def _observed_like(sample: Sample, times: Floats, rng: np.random.Generator) -> S
         visit = (
             sample.times + np.ceil((np.where(visited, times, 0) - sample.times) / np.where(visited, widths, 1)) * widths
         )
-        lower, times = (
-            np.where(visited, np.maximum(visit - widths, 0), times),
-            np.where(visited, visit, times),
-        )
+        lower, times = (np.where(visited, np.maximum(visit - widths, 0), times), np.where(visited, visit, times))
         lower = np.minimum(lower, ends)
     return Sample(np.minimum(times, ends), censored, lower=lower, x0=sample.x0)
 
@@ -85,7 +82,7 @@ def _replicate(likelihood: Likelihood, point: Floats, seed: np.random.SeedSequen
     for law, members in likelihood.laws(point):
         times[members] = law.rvs(len(members), rng)
     sample = _observed_like(likelihood.sample, times, rng)
-    found = None if sample.censored.all() else maximise(replace(likelihood, sample=sample), point, precision=1e-5)
+    found = None if sample.censored.all() else maximise(replace(likelihood, sample=sample), point)
     return found.point if found and found.converged else None
 
 

@@ -18,6 +18,7 @@ Terms = Callable[[Floats], Floats]
 FLAT = 0.25
 _MAX_ITERATIONS = 80
 _STEP = 2e-4
+_PRECISION = 1e-5
 
 
 class Optimum(NamedTuple):
@@ -76,8 +77,8 @@ def _line_search(
     return point + step, found
 
 
-def maximise(terms: Terms, point: Floats, precision: float = 1e-9) -> Optimum:
-    """Climb until less than `precision` is left to gain, in each direction that the data determine."""
+def maximise(terms: Terms, point: Floats) -> Optimum:
+    """Climb until less than _PRECISION is left to gain where the data determine it; then take one last step."""
     point, values = _feasible(terms, point)
     size, steps = len(point), np.full(len(point), _STEP)
     scores, information = np.zeros((len(values), size)), np.zeros((size, size))
@@ -94,7 +95,7 @@ def maximise(terms: Terms, point: Floats, precision: float = 1e-9) -> Optimum:
         moves = moving * slopes / np.maximum(np.abs(curvatures), np.abs(slopes) / 1.5 + 1e-300)
         expected = float(moves @ slopes) / 2
         at_top = curvatures[0] > -FLAT - 1e-5 * curvatures[-1]
-        if expected < precision and at_top:
+        if expected < _PRECISION and at_top:
             return Optimum(point + axes @ moves, float(values.sum()) + expected, information, scores, True)
         if expected < 1e-3 and not at_top:  # a saddle
             moves[0] = math.copysign(min(1, 2 / math.sqrt(-curvatures[0])), slopes[0])

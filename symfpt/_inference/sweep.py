@@ -84,10 +84,7 @@ def sweep(
         else [int(each.generate_state(1, np.uint64)[0]) for each in seeds(seed, len(points))]
     )
     results = run_all(
-        _evaluate,
-        [(point, quantity, each) for point, each in zip(points, own, strict=True)],
-        executor,
-        "point",
+        _evaluate, [(point, quantity, each) for point, each in zip(points, own, strict=True)], executor, "point"
     )
     if axes.keys() & results[0].keys() or any(result.keys() != results[0].keys() for result in results):
         raise ParameterError("quantity must return the same names at every point, and none that is an axis of the grid")

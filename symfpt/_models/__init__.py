@@ -8,12 +8,4 @@ from .logistic import Logistic
 from .ornstein_uhlenbeck import OrnsteinUhlenbeck
 from .theta_logistic import ThetaLogistic
 
-__all__ = [
-    "Feller",
-    "Gompertz",
-    "InhomogeneousGBM",
-    "Logistic",
-    "Model",
-    "OrnsteinUhlenbeck",
-    "ThetaLogistic",
-]
+__all__ = ["Feller", "Gompertz", "InhomogeneousGBM", "Logistic", "Model", "OrnsteinUhlenbeck", "ThetaLogistic"]

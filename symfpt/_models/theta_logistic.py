@@ -37,8 +37,4 @@ class ThetaLogistic(Model):
 
     def _stationary(self) -> tuple[str, dict[str, Expr]]:
         equation, v, *_ = self._reduce()
-        return "gengamma", {
-            "a": equation.shape,
-            "c": self.theta,
-            "scale": self.K / real_power(v, 1 / self.theta),
-        }
+        return "gengamma", {"a": equation.shape, "c": self.theta, "scale": self.K / real_power(v, 1 / self.theta)}

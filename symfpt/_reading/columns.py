@@ -136,9 +136,7 @@ def _sample(columns: dict[str, Column], event_value: Any, decimal: str | None, d
     flags = [censoring(columns[role], event_value) for role in ("event", "censored") if role in columns]
     if len(flags) == 2:
         _require(
-            columns["censored"],
-            flags[0] == flags[1],
-            "contradicts the events; choose one with --event or --censored",
+            columns["censored"], flags[0] == flags[1], "contradicts the events; choose one with --event or --censored"
         )
     if event_value is not None and not flags:
         raise ParameterError("--event-value needs a column of events; choose it with --event")

@@ -103,11 +103,7 @@ class Report:
             checks["share_arrived"] = 1 - late / count, (1 - late / count - chance) / error if error else None
         elif self.exact:
             checks = dict(
-                zip(
-                    ("mean", "variance"),
-                    simulation_gaps(sample.times, list(map(float, cumulants))),
-                    strict=True,
-                )
+                zip(("mean", "variance"), simulation_gaps(sample.times, list(map(float, cumulants))), strict=True)
             )
             if self.approximant and np.ptp(sample.times):
                 order = min(self.approximant.order, 10)

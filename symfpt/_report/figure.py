@@ -23,10 +23,7 @@ def _draw(report: Report, ax: Any) -> None:
         label = f"simulation, {len(sample):,} paths"
         ax.stairs(counts / np.diff(edges) / len(sample), edges, fill=True, color="0.85", label=label)
     ax.plot(times, exact, color="black", linewidth=1, label="exact")
-    curves = (
-        (report.approximant, "theoretical", "--", "tab:blue"),
-        (report.from_sample, "sample", ":", "tab:red"),
-    )
+    curves = ((report.approximant, "theoretical", "--", "tab:blue"), (report.from_sample, "sample", ":", "tab:red"))
     for fitted, source, line, colour in curves:
         if fitted is not None:
             label = f"Laguerre–Gamma, {source} moments, order {fitted.order}"

@@ -55,7 +55,7 @@ def _cancelled_bits(b: Linear, z: float) -> int:
     size = max(0.0, z + log_gamma + (1 - b0) * math.log(z)) if z > max(b0, 1) else 0.0
     gap = abs(to_arb(b.constant - round(b0))).mid()
     near = 0.0 if gap == 0 else max(0.0, -float(gap.log()))
-    return int((size + near * (2 * ctx.cap if b.slope else 1)) / math.log(2)) + 16
+    return int((size + near * (2 * ctx.cap if b.slope else 1)) / math.log(2)) + 8 + 3 * max(0, ctx.cap - 24)
 
 
 def _reciprocal_gammas(x: Expr) -> Callable[[Linear], arb_series]:

@@ -88,10 +88,10 @@ def density():
 def moments():
     rows, ratios, growth = [], {"kramers": [], "mpmath": []}, []
     for levels in PASSAGES:
-        ours, balls = timed(lambda: passage(levels).certified(50).moments(20), repeats=15)
+        ours, balls = timed(lambda: passage(levels).certified(50).moments(20), repeats=40)
         row = [label(levels), f"{ms(ours)}, proven 1e-50"]
         jobs = {
-            "kramers": (lambda: peers.kramers_moments(levels, 20), 15),
+            "kramers": (lambda: peers.kramers_moments(levels, 20), 40),
             "mpmath": (lambda: peers.mpmath_moments(levels, 20, 50), 1),
         }
         for name, (job, repeats) in jobs.items():
@@ -123,7 +123,7 @@ def _in_a_new_process(levels, sigma, order, digits):
 
 def scaling():
     rows = []
-    settings = [(0.2, order, 50) for order in (20, 100, 300, 1000)] + [(0.2, 20, digits) for digits in (500, 5000)]
+    settings = [(0.2, order, 50) for order in (20, 100, 300, 1000)] + [(0.2, 20, digits) for digits in (500, 2000)]
     for sigma, order, digits in [*settings, (0.06, 20, 50), (0.02, 20, 50), (0.008, 20, 50)]:
         rows.append([order, digits, f"{2 * peers.GROWTH / sigma**2 + 0.04 / sigma**2 - 1:,.0f}"])
         for levels in ((2.01e7, 3.91e7), (6e7, 4.5e7)):
