@@ -57,13 +57,9 @@ class Distribution(Continuous):
         return self._at(t, self._density, 0, 0, 0)
 
     def _density(self, t: Floats) -> Floats:
-        """Early times are the dearest to invert, so those at which the density underflows are left out."""
+        """Early times are the dearest to invert, so one at which the density underflows stands for all earlier."""
         first = min(table.inverter.silence(t.min() * self._rate) for table in self._tables) / self._rate
-        if not first:
-            return np.exp(self._pdf_log(t))
-        result, heard = np.zeros(len(t)), t > first
-        result[heard] = np.exp(self._pdf_log(t[heard]))
-        return result
+        return np.exp(self._pdf_log(np.maximum(t, first)))
 
     def _tails_log(self, t: Floats) -> tuple[Floats, Floats]:
         cdfs, sfs = [], [np.full(len(t), self._log_never)]

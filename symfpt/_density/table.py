@@ -170,8 +170,10 @@ class Untabulated(Table):
 
 
 def _clenshaw(series: Floats, index: Any, twice_x: Floats) -> Floats:
-    newer, older = series[-1].take(index), np.zeros(len(index))
+    """In place, and without bounds checks: this is the whole cost of a large array."""
+    newer, older, work = series[-1].take(index), np.zeros(len(index)), np.empty(len(index))
     for coefficients in series[-2:0:-1]:
-        older -= coefficients.take(index)
-        newer, older = twice_x * newer - older, newer
+        np.subtract(coefficients.take(index, out=work, mode="wrap"), older, out=older)
+        older += np.multiply(twice_x, newer, out=work)
+        newer, older = older, newer
     return series[0].take(index) + twice_x / 2 * newer - older
