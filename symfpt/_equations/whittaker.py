@@ -17,7 +17,7 @@ from .._special.kummer import Linear, kummer
 from .._special.point import kummer_at, tricomi_at
 from .._special.power import real_power
 from .._special.tricomi import tricomi
-from .base import Phi, Psi, kummer_entrance
+from .base import Phi, Psi, kummer_entrance, small_level
 from .brownian import Brownian, power
 
 
@@ -82,7 +82,7 @@ class Whittaker(Brownian):
     def last_zero(self, up: bool, mu: arb) -> arb:
         w, rho = self._roots(acb(mu))
         if up:
-            return (0.4 / (1 + (w - rho / 2).abs_upper())).lower()
+            return small_level((w - rho / 2).abs_upper(), 1).lower()  # as |1 + 2w| ≥ 1
         # The potential (z − ρ − 1)²/4 − (2ρ + 1)/4 + μ is not negative from here on.
         return (rho + 1 + (2 * rho + 1 - 4 * mu).upper().max(arb(0)).sqrt()).upper().max(arb(0))
 

@@ -121,11 +121,11 @@ class Likelihood:
             passage._with_moments("method='laguerre'")
             yield _Softened(choices.for_likelihood(passage._law, self.order)), members
 
-    def terms(self, point: Floats, quick: bool = True) -> Floats:
+    def terms(self, point: Floats) -> Floats:
         sample, result = self.sample, np.empty(len(self.sample))
         lower = sample.times if sample.lower is None else sample.lower
         with np.errstate(all="ignore"):
-            for law, members in self.laws(point, quick) if self.order is None else self._approximants(point):
+            for law, members in self.laws(point, quick=True) if self.order is None else self._approximants(point):
                 result[members] = _terms(law, sample.times[members], lower[members], sample.censored[members])
         return result
 
