@@ -1,10 +1,12 @@
 """FLINT's working precision, the one retry loop, and exact values as balls."""
 
+import itertools
 import math
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from operator import mul
 from typing import Any
 
 import sympy
@@ -20,6 +22,7 @@ _LIMITS: list[tuple[str, Callable[[], float]]] = []
 
 MAX_SECONDS = 90
 _SPARE_BITS = 50_000
+_MAX_WORK = 3e10
 _FUNCTIONS = {"Abs": "__abs__", "loggamma": "lgamma"} | {
     name: name for name in ("log", "exp", "sin", "cos", "tan", "atan", "sinh", "cosh", "tanh", "gamma", "erf")
 }
@@ -64,6 +67,14 @@ def time_limit(what: str) -> Iterator[Callable[[], float]]:
 
 def out_of_time(what: str) -> AccuracyError:
     return AccuracyError(f"a proven value of {what} would take more than {MAX_SECONDS} s for these parameters")
+
+
+def check_work() -> None:
+    """Refuse series whose length and precision together mean many minutes."""
+    if ctx.cap**2 * ctx.prec > _MAX_WORK:
+        raise AccuracyError(
+            f"{ctx.cap:,} terms at {ctx.prec:,} bits would take many minutes; ask for a lower order or fewer digits"
+        )
 
 
 def accuracy(value: arb | acb) -> int:
@@ -159,9 +170,9 @@ def lower_by_one(series: arb_series) -> arb_series:
     return arb_series(series.coeffs()[1:], prec=series.prec - 1)
 
 
-def widen(series: arb_series, error: arb, growth: int = 1) -> arb_series:
+def widen(series: arb_series, error: arb, growth: int | arb = 1) -> arb_series:
     """Add error·growth^k to the radius of coefficient k."""
     radius = arb(0, error.abs_upper())
-    return series + arb_series(
-        [radius * growth**k for k in range(series.prec)] if growth > 1 else [radius] * series.prec
-    )
+    if growth == 1:
+        return series + arb_series([radius] * series.prec)
+    return series + arb_series(list(itertools.accumulate([growth] * (series.prec - 1), mul, initial=radius)))

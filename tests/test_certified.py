@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import symfpt as sf
 from symfpt._precision import terms, working
-from symfpt._special import point
+from symfpt._special import fraction, point
 from symfpt._special.kummer import Linear, kummer
 from symfpt._special.tricomi import tricomi
 
@@ -164,6 +164,40 @@ def test_remainder_bounds_hold_at_low_precision(slope, b, b_slope, z):
             for ball, truth in zip(series, exact, strict=True):
                 assert ball.overlaps(arb(mpmath.nstr(truth, 35)) * arb(1, 1e-30))
                 assert ball.rad() < 0.01 * float(max(map(abs, exact)))
+
+
+@pytest.mark.parametrize(
+    ("rho", "start", "end"),
+    [("17.25", 18, 13), ("4", 30, 9), ("0", 12, 10), ("-30.5", 400, 6), ("60", 31, 30), ("-3", "20.000001", 20)],
+)
+@pytest.mark.parametrize("cuts", [None, (0, 1), (3, 4), (3, 30), (30, 31)])
+def test_the_continued_fraction_holds_the_truth_wherever_it_is_cut(rho, start, end, cuts, monkeypatch):
+    rho, start, end = map(sympy.Rational, (rho, start, end))
+    planned = fraction._plan
+
+    def cut_early(*arguments):
+        plan = planned(*arguments)
+        return plan._replace(summed=plan.first + cuts[0], depth=plan.first + cuts[1]) if cuts else plan
+
+    def truth(mu):
+        p = mpmath.sqrt(mpmath.mpf(rho) ** 2 / 4 + mu) - mpmath.mpf(rho) / 2
+        top, bottom = (z**p * mpmath.hyperu(p, 1 + mpmath.mpf(rho) + 2 * p, z) for z in map(mpmath.mpf, (start, end)))
+        return (top / bottom).real
+
+    monkeypatch.setattr(fraction, "_plan", cut_early)
+    with working(200, 3):
+        balls = terms(fraction.falling_ratio(rho, start, end, most=10_000), 3)
+    with mpmath.workdps(60), working(300):
+        for ball, value in zip(balls, mpmath.taylor(truth, 0, 2), strict=True):
+            assert ball.overlaps(arb(mpmath.nstr(value, 58)) * arb(1, 1e-55))
+            assert cuts or ball.rel_accuracy_bits() > 100
+
+
+@pytest.mark.parametrize("r", ["0.5", "0.50000000000001", "0.0200001"], ids=["24", "near 24", "near 0"])
+def test_high_orders_downward_at_an_integer_rho_and_next_to_one(r):
+    certified = sf.Logistic(r, 1, 0.2).first_passage(20 - 38 * float(r), 10 - 18.6 * float(r)).certified(20)
+    c = [sympy.sympify(ball) for ball in certified.cumulants(200)]
+    assert gap(certified.decay_rate(), 199 * c[199] / c[200]) < 1e-18
 
 
 @pytest.mark.parametrize(

@@ -11,15 +11,12 @@ from flint import acb, arb, ctx
 from sympy import Expr
 
 from .._ball import Ball
-from .._errors import AccuracyError
 from .._inputs import MAX_ORDER, number, refuse, whole
 from .._precision import bits_for, refine, to_acb, to_arb, working
 from .decay import decay
 from .law import Law
 from .transform import extra_bits
 
-# order² · working bits, beyond which a series takes minutes
-_MAX_WORK = 3e10
 _MAX_DENSITY_DIGITS = 1_000
 
 
@@ -34,11 +31,8 @@ class Certified:
         return f"<certified values to {self.digits} digits>"
 
     def _balls(self, compute: Callable[[], Sequence[Any]], order: int = 0) -> list[Ball]:
-        bits, equation = bits_for(self.digits), self._law.problems[0].equation
-        extra = extra_bits(equation, order)
-        if (order * equation.stride) ** 2 * (bits + extra) > _MAX_WORK:
-            raise AccuracyError(f"order {order} to {self.digits} digits would take many minutes here; ask for less")
-        return [Ball(value, self.digits) for value in refine(compute, bits, extra)]
+        extra = extra_bits(self._law.problems[0].equation, order)
+        return [Ball(value, self.digits) for value in refine(compute, bits_for(self.digits), extra)]
 
     def _exactly(self, value: float) -> Ball:
         return Ball(arb(value), self.digits)

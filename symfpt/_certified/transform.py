@@ -7,14 +7,19 @@ from flint import acb, arb, arb_series, ctx
 from sympy import Expr
 
 from .._equations import Equation, Problem
-from .._precision import divide, indeterminate, lower_by_one, terms, to_arb, to_float, working
+from .._precision import check_work, divide, indeterminate, lower_by_one, terms, to_arb, to_float, working
 
 
 def extra_bits(equation: Equation, order: int) -> int:
     """A first guess at the bits that a series of this order loses; `refine` corrects it."""
-    size = abs(to_float(equation.shape))
-    small = -2 * math.log2(size) if 0 < size < 1 else 0
-    return 24 + int(order * (1 + math.log2(1 + min(size, 1e6) / 40) + small))
+    return 24 + int(order * (1 + math.log2(1 + min(abs(to_float(equation.shape)), 1e6) / 40)))
+
+
+def _bits_near_zero(problem: Problem, order: int) -> int:
+    """Near ρ = 0, a function that is even in w cancels when its series in ε becomes one in μ."""
+    size = abs(to_float(problem.equation.shape))
+    even = problem.equation.edge(True) is not None and problem.edge is None
+    return int(-2 * order * math.log2(size)) if even and 0 < size < 1 else 0
 
 
 def _solutions(equation: Equation, up: bool, levels: Sequence[Expr]) -> list[arb_series]:
@@ -46,21 +51,29 @@ def series_length(equation: Equation, order: int) -> int:
     return max(2, equation.stride * order + 1)
 
 
+def _log_in_local(problem: Problem) -> arb_series:
+    equation, levels = problem.equation, problem.levels
+    if problem.barrier is not None:
+        return logarithm(divide(*vanishing_at(equation, levels)))
+    constant, slope = equation.exponent_terms(problem.up)
+    log = logarithm(divide(*equation.series(problem.up, levels)))
+    return log + arb_series([to_arb(constant), slope]) * (to_arb(levels[0]) / to_arb(levels[1])).log() if slope else log
+
+
 def log_series(problem: Problem, order: int) -> list[arb]:
     """Taylor coefficients of log E exp(−λT) in λ, from 0 to `order`."""
     if problem.immediate:
         return [arb(0)] * (order + 1)
-    equation, levels = problem.equation, problem.levels
-    with working(length=series_length(equation, order)):
-        if problem.barrier is None:
-            constant, slope = equation.exponent_terms(problem.up)
-            start, end = equation.series(problem.up, levels)
-            log = logarithm(divide(start, end))
-            if slope:
-                log += arb_series([to_arb(constant), slope]) * (to_arb(levels[0]) / to_arb(levels[1])).log()
-        else:
-            log = logarithm(divide(*vanishing_at(equation, levels)))
-        coefficients = in_lambda(equation, log, problem.rate, order)
+    equation = problem.equation
+    with working(length=max(2, order + 1)):
+        check_work()
+        ratio = equation.ratio(problem.up, *problem.levels) if problem.barrier is None else None
+        log = None if ratio is None else logarithm(ratio)
+    if log is None:
+        with working(ctx.prec + _bits_near_zero(problem, order), series_length(equation, order)):
+            check_work()
+            log = equation.in_mu(_log_in_local(problem))
+    coefficients = in_lambda(log, problem.rate, order)
     if problem.certain:
         coefficients[0] = arb(0)
     return coefficients
@@ -71,10 +84,10 @@ def logarithm(series: arb_series) -> arb_series:
     return series.log() if series[0] > 0 else indeterminate()
 
 
-def in_lambda(equation: Equation, series: arb_series, rate: Expr, order: int) -> list[arb]:
-    """Taylor coefficients in λ of a series in ε."""
+def in_lambda(series: arb_series, rate: Expr, order: int) -> list[arb]:
+    """Taylor coefficients in λ of a series in μ."""
     step = 1 / to_arb(rate)
-    return [value * step**k for k, value in enumerate(terms(equation.in_mu(series), order + 1))]
+    return [value * step**k for k, value in enumerate(terms(series, order + 1))]
 
 
 def solution_at(problem: Problem, mu: acb, levels: Sequence[arb]) -> list[acb]:

@@ -81,7 +81,7 @@ class Coefficient(OfEquation):
             raise Undefined("the moments of this passage are infinite at ρ = 0")
         with working(length=series_length(equation, int(k))):
             series = normalised_vanishing(equation, levels) if cls.banded else equation.series(cls.up, levels)[0]
-            return in_lambda(equation, cls._finish(series), rate, int(k))[-1] * arb.fac_ui(int(k))
+            return in_lambda(equation.in_mu(cls._finish(series)), rate, int(k))[-1] * arb.fac_ui(int(k))
 
     def fdiff(self, argindex: int = 1) -> Expr:
         if argindex == 1 + len(self.variables):  # λ enters only as λ/rate

@@ -94,6 +94,10 @@ class Equation(ABC):
     def series(self, up: bool, points: Sequence[Expr]) -> list[arb_series]:
         """F as a series in ε, at each level."""
 
+    def ratio(self, up: bool, start: Expr, end: Expr) -> arb_series | None:
+        """The solution at `start` over that at `end`, as a series in μ, where there is a faster way than `series`."""
+        return None
+
     def in_mu(self, series: arb_series) -> arb_series:
         """A series in ε as a series in μ."""
         return series

@@ -13,10 +13,11 @@ from flint import acb, arb, arb_series
 from sympy import Expr, S, gamma
 
 from .._special.explicit import kummer_derivative, tricomi_derivative
+from .._special.fraction import falling_ratio
 from .._special.kummer import Linear, kummer
 from .._special.point import kummer_at, tricomi_at
 from .._special.power import real_power
-from .._special.tricomi import tricomi
+from .._special.tricomi import cost, tricomi
 from .base import Phi, Psi, kummer_entrance, small_level
 from .brownian import Brownian, power
 
@@ -66,6 +67,9 @@ class Whittaker(Brownian):
             return kummer(*self._kummer_parameters(), points)
         slope = self.sign or 1
         return tricomi(slope, Linear(1 + self.shape, 2 * slope), points)
+
+    def ratio(self, up: bool, start: Expr, end: Expr) -> arb_series | None:
+        return None if up else falling_ratio(self.shape, start, end, cost(Linear(1 + self.shape, 2), end))
 
     def value(self, up: bool, mu: acb, z: arb) -> acb:
         w, rho = self._roots(mu)

@@ -12,8 +12,8 @@ from .base import Model, Reduction, parameter
 def logistic_reduction(rho: Expr, v: Expr, sigma: Expr, increasing: bool = True) -> Reduction:
     """The logistic equation with these ρ, v and σ; geometric Brownian motion where v = 0."""
     if v == 0:
-        return Reduction(Brownian(rho), S.One, sigma**2 / 2, increasing)
-    return Reduction(Whittaker(rho), v, sigma**2 / 2, increasing)
+        return Reduction(Brownian(rho), S.One, sigma * sigma / 2, increasing)
+    return Reduction(Whittaker(rho), v, sigma * sigma / 2, increasing)
 
 
 @dataclass(frozen=True, repr=False)
@@ -40,8 +40,9 @@ class Logistic(Model):
         return self.sigma * x
 
     def _reduce(self) -> Reduction:
-        rho = 2 / self.sigma**2 * (self.r - self.q * self.E) - 1
-        return logistic_reduction(rho, 2 * self.r / (self.K * self.sigma**2), self.sigma)
+        variance = self.sigma * self.sigma
+        rho = 2 / variance * (self.r - self.q * self.E) - 1
+        return logistic_reduction(rho, 2 * self.r / (self.K * variance), self.sigma)
 
     def _stationary(self) -> tuple[str, dict[str, Expr]]:
         equation, v, *_ = self._reduce()

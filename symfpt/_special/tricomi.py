@@ -11,8 +11,8 @@ import sympy
 from flint import arb, arb_series, ctx
 from sympy import Expr
 
-from .._precision import divide, lower_by_one, terms, to_arb, to_float, widen, working
-from .kummer import Linear, has_pole, kummer
+from .._precision import check_work, divide, lower_by_one, terms, to_arb, to_float, widen, working
+from .kummer import MAX_TERMS, Linear, has_pole, kummer
 from .point import log_maximum
 
 
@@ -77,6 +77,7 @@ def _by_kummer(slope: float, b: Linear, points: Sequence[Expr]) -> list[arb_seri
     integer = b.constant.is_Integer
     lost = max(_cancelled_bits(b, to_float(z)) for z in points)
     with working(ctx.prec + lost, ctx.cap + 2 * integer):
+        check_work()
         a, shifted = Linear(sympy.S.Zero, slope), Linear(1 - b.constant, slope - b.slope)
         mirrored = Linear(2 - b.constant, -b.slope)
         reciprocal = _reciprocal_gammas((b if to_float(b.constant) > 1 else mirrored).constant)
@@ -101,6 +102,15 @@ def _next_to_integer(slope: float, b: Expr, point: Expr) -> arb_series:
     with working(2 * ctx.prec + ctx.cap + 64):
         (value,) = _by_kummer(slope, Linear(b + delta, 0), [point])
     return widen(value, bound * to_arb(delta), growth=2)
+
+
+def cost(b: Linear, point: Expr) -> float:
+    """Roughly what `tricomi` costs at two such points, in steps of a recurrence between series."""
+    z, size = to_float(point), abs(to_float(b.constant))
+    if _cutoff(to_float(b.constant), z, (ctx.prec + ctx.cap) * math.log(2)) or not 0 < z + size < MAX_TERMS:
+        return 2 * ctx.prec
+    bits = ctx.prec + _cancelled_bits(b, z)
+    return (bits + 3 * z + size) * bits / ctx.prec / (1 + ctx.prec / 4_000)
 
 
 def tricomi(slope: float, b: Linear, points: Sequence[Expr]) -> list[arb_series]:

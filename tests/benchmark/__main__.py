@@ -16,7 +16,7 @@ import sympy
 from scipy import stats
 from sympy.polys.ring_series import rs_log
 from tabulate import tabulate
-from timing import PASSAGES, label, passage, timed
+from timing import PASSAGES, label, passage, raced, timed
 
 import symfpt as sf
 
@@ -88,14 +88,12 @@ def density():
 def moments():
     rows, ratios, growth = [], {"kramers": [], "mpmath": []}, []
     for levels in PASSAGES:
-        ours, balls = timed(lambda: passage(levels).certified(50).moments(20), repeats=40)
+        (ours, balls), by_kramers = raced(
+            lambda: passage(levels).certified(50).moments(20), lambda: peers.kramers_moments(levels, 20), repeats=30
+        )
         row = [label(levels), f"{ms(ours)}, proven 1e-50"]
-        jobs = {
-            "kramers": (lambda: peers.kramers_moments(levels, 20), 40),
-            "mpmath": (lambda: peers.mpmath_moments(levels, 20, 50), 1),
-        }
-        for name, (job, repeats) in jobs.items():
-            seconds, values = timed(job, repeats)
+        results = {"kramers": by_kramers, "mpmath": timed(lambda: peers.mpmath_moments(levels, 20, 50), repeats=1)}
+        for name, (seconds, values) in results.items():
             with mpmath.workdps(70):
                 error = max(
                     abs(mpmath.mpf(value) / mpmath.mpf(ball) - 1) for value, ball in zip(values, balls[1:], strict=True)

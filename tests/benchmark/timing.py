@@ -30,6 +30,12 @@ def _caches():
     ]
 
 
+def raced(*jobs, repeats):
+    """As `timed` for each job, taking turns, so that a slow spell of the machine hits them alike."""
+    rounds = [[timed(job, repeats=3) for job in jobs] for _ in range(repeats)]
+    return [min(runs, key=lambda run: run[0]) for runs in zip(*rounds, strict=True)]
+
+
 def timed(job, repeats=7):
     """The least time of some runs, each after every cache of results is emptied; and the last result."""
     times = []

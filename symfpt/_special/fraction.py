@@ -1,0 +1,96 @@
+"""The logistic equation's decreasing solution at two levels, as one ratio, by a continued fraction in μ.
+
+With p(p + ρ) = μ and Pₙ = n(n − ρ) − μ, the functions yₙ = U(p + n, 1 + ρ + 2p, z) are the minimal solution of
+yₙ₋₁ = (2n − 1 + z − ρ)·yₙ − Pₙ·yₙ₊₁. The solution at a higher level is a sum of them. Nothing here is singular at
+an integer ρ or at ρ = 0. The bounds are derived in docs/mathematics.md.
+"""
+
+import math
+from typing import NamedTuple
+
+from flint import arb, arb_series, ctx
+from sympy import Expr
+
+from .._precision import divide, to_arb, to_float, widen, working
+
+_STRIDE = 4
+_ROUNDING_BITS = 26  # rounding loses about as many, so the cuts need not be finer
+
+
+class _Plan(NamedTuple):
+    """The fraction is cut at `depth` and the sum at `summed`. Errors are bounded on |μ| ≤ radius, at index `first`."""
+
+    first: int
+    summed: int
+    depth: int
+    radius: float
+
+
+def _plan(rho: float, z: float, log_ratio: float, most: float) -> _Plan | None:
+    """Estimated in floats; None if it takes more than `most` steps."""
+    first = max(math.ceil(rho), 0) + 1
+    radius = ((first + 1) * z - rho - 1) / 4
+    if not (0.01 < radius < 1e100 and first < most):
+        return None
+    nats = max(ctx.prec - _ROUNDING_BITS, 32) * math.log(2) + 2 * abs(log_ratio)
+    log_x = math.log(max(abs(math.expm1(-log_ratio)), 1e-300))
+    contraction = fall = lead = 0.0
+    summed = first
+    for n in range(first + _STRIDE, int(most), _STRIDE):
+        middle = n - _STRIDE / 2
+        product, trace = middle * (middle - rho) + radius, 2 * middle + 1 + z - rho
+        large = (trace + math.sqrt(max(trace * trace - 4 * product, 0))) / 2
+        contraction += _STRIDE * math.log(large * large / product)
+        if fall < nats:
+            fall += _STRIDE * (math.log((middle + 1) * large / product) - log_x)
+            summed, lead = n, max(lead, contraction - fall)
+        elif contraction > nats + lead:
+            return _Plan(first, summed, n, radius)
+    return None
+
+
+def _errors(plan: _Plan, rho: arb, z: arb, ratio: arb) -> tuple[arb, arb]:
+    """Bounds on the norm of what the two cuts change in Pₙ·yₙ₊₁/yₙ, and in the sum from n on over yₙ, at `first`."""
+    radius, shift, x = arb(plan.radius), z - rho + 1, (1 - 1 / ratio).abs_upper()
+    if not (plan.first > rho and radius < (plan.first + 1) * z - rho - 1 and (ratio > 1 or x < 1)):
+        return arb.nan(), arb.nan()
+    sum_error = largest = ratio if ratio > 1 else 1 / (1 - x)
+    size = error = arb(plan.depth + 1)
+    for n in range(plan.depth - 1, plan.first - 1, -1):
+        gap = shift + 2 * n - size
+        size = ((n - rho) * n + radius) / gap
+        error *= size / gap
+        if n < plan.summed:
+            sum_error = x * (error * largest + size * sum_error) / (n + 1)
+    return error, sum_error
+
+
+def _ratio(shape: Expr, other: Expr, base: Expr, plan: _Plan) -> arb_series:
+    """The solution at `other` over that at `base`, from the recurrence at `base`."""
+    rho, z, x = to_arb(shape), to_arb(base), to_arb(other - base) / to_arb(other)
+    ratio = to_arb(other) / z
+    with working(64):
+        errors = [widen(arb_series([0]), error, 1 / arb(plan.radius)) for error in _errors(plan, rho, z, ratio)]
+    # With v = yₙ₋₁ − (n − 1)·yₙ every coefficient is positive for n > ρ, so radii grow no faster than values.
+    y, v, total, shift = arb_series([0]), arb_series([1]), arb_series([0]), z - rho
+    for n in range(plan.depth, 0, -1):
+        y, v = v + y * n, v * (shift + n) + y * arb_series([z * n, 1])
+        if n <= plan.summed:
+            step = x / (n + 1)
+            total = y + total * arb_series([(n - rho) * n * step, -step])
+        if n == plan.first:
+            v, total = v + y * errors[0], total + y * errors[1]
+    return 1 + arb_series([0, -x]) * divide(total, v)
+
+
+def falling_ratio(shape: Expr, start: Expr, end: Expr, most: float) -> arb_series | None:
+    """The decreasing solution at `start` over that at `end`, as a series in μ; None if it takes over `most` steps."""
+    rho, high, low = map(to_float, (shape, start, end))
+    if not (1e-100 < low <= high < 1e100 and abs(rho) < 1e100):
+        return None
+    # The fraction converges faster at the higher level, but the sum reaches only a little way down from there.
+    if low > 0.7 * high:
+        plan = _plan(rho, high, math.log(low / high), most)
+        return plan and divide(arb_series([1]), _ratio(shape, end, start, plan))
+    plan = _plan(rho, low, math.log(high / low), most)
+    return plan and _ratio(shape, start, end, plan)
