@@ -119,7 +119,7 @@ def to_arb(value: Expr) -> arb:
         return sum(parts[1:], parts[0])
     if value.is_Mul:
         return math.prod(parts[1:], start=parts[0])
-    if value.is_Pow or name == "RealPower":
+    if value.is_Pow:
         return parts[0] ** parts[1]
     if name in _FUNCTIONS and len(parts) == 1:
         return getattr(parts[0], _FUNCTIONS[name])()

@@ -18,8 +18,8 @@ def extra_bits(equation: Equation, order: int) -> int:
 def _bits_near_zero(problem: Problem, order: int) -> int:
     """Near ρ = 0, a function that is even in w cancels when its series in ε becomes one in μ."""
     size = abs(to_float(problem.equation.shape))
-    even = problem.equation.edge(True) is not None and problem.edge is None
-    return int(-2 * order * math.log2(size)) if even and 0 < size < 1 else 0
+    cancels = 0 < size < 1 and problem.edge is None and problem.equation.edge(True) is not None
+    return int(-2 * order * math.log2(size)) if cancels else 0
 
 
 def _solutions(equation: Equation, up: bool, levels: Sequence[Expr]) -> list[arb_series]:

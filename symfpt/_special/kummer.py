@@ -19,7 +19,7 @@ _GUARD_BITS = 16  # for the rounding of many terms
 
 
 class Linear(NamedTuple):
-    """constant + slope·ε. The slope is a multiple of 1/2."""
+    """constant + slope·ε."""
 
     constant: Expr
     slope: float
@@ -42,7 +42,7 @@ def _tail_ratios(a: Linear, b: Linear, points: Sequence[Expr], n: int) -> list[a
 def _cut(a: Linear, b: Linear, points: Sequence[Expr]) -> tuple[int, list[arb]]:
     """A term that floats find negligible against the largest, and the proven ratios from there on."""
     a0, b0, z = to_float(a.constant), to_float(b.constant), max(map(to_float, points))
-    nats, log_z, slope = ctx.prec * math.log(2), math.log(max(z, 1e-300)), abs(a.slope)
+    nats, log_z, slope = ctx.prec * math.log(2), math.log(max(z, 1e-300)), abs(a.slope) + 1e-3
     height, peak, earliest = 0.0, 0.0, max(-a0, -b0)
     for n in range(MAX_TERMS + 4 * ctx.prec if max(z - b0, earliest) < MAX_TERMS else 0):
         if height < peak - nats and n > earliest and (ratios := _tail_ratios(a, b, points, n)):
@@ -58,7 +58,7 @@ def _coefficients(a: Linear, b: Linear, points: Sequence[Expr]) -> tuple[Callabl
 
     The ratio of term n + 1 to term n is z·(a[0] + a[1]·n + a[2]·ε)/((b[0] + b[1]·n + b[2]·ε)(n + 1)).
     """
-    if all(x.is_Rational for x in (a.constant, b.constant, *points)):
+    if all(x.is_Rational for x in (a.constant, b.constant, *points)) and not (2 * a.slope % 1 or 2 * b.slope % 1):
         a_unit, b_unit = (x.constant.q * (2 if x.slope % 1 else 1) for x in (a, b))
         common = math.lcm(*(z.q for z in points))
         if (a_unit * b_unit * common).bit_length() < ctx.prec // 3:

@@ -3,7 +3,10 @@
 from typing import Any
 
 import sympy
+from flint import arb
 from sympy import Expr
+
+from .._precision import to_arb
 
 
 class RealPower(sympy.Function):
@@ -19,6 +22,9 @@ class RealPower(sympy.Function):
     def fdiff(self, argindex: int = 1) -> Expr:
         base, exponent = self.args
         return self * (exponent / base if argindex == 1 else sympy.log(base))
+
+    def to_ball(self) -> arb:
+        return to_arb(self.args[0]) ** to_arb(self.args[1])
 
     def _eval_evalf(self, prec: int) -> Expr | None:
         return sympy.Pow(*self.args, evaluate=False).evalf(prec // 3 + 3) if self.is_number else None
