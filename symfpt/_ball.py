@@ -1,8 +1,12 @@
 """A certified value."""
 
+import math
+import operator
+from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
-from numbers import Integral
+from functools import partialmethod
+from numbers import Integral, Rational
 from typing import Any
 
 import mpmath
@@ -10,7 +14,9 @@ import sympy
 from flint import acb, arb
 from mpmath import libmp
 
-from ._precision import bits_for, working
+from ._errors import AccuracyError
+from ._inputs import to_exact
+from ._precision import accuracy, bits_for, to_acb, to_arb, working
 
 _Binary = tuple[int, int]
 
@@ -35,16 +41,38 @@ def _unpack(parts: list[tuple[_Binary, _Binary] | None], digits: int) -> "Ball":
         return Ball(balls[0] if len(balls) == 1 else acb(*balls), digits)
 
 
+def _as_flint(value: Any) -> Any:
+    if isinstance(value, Ball):
+        return value.arb
+    if isinstance(value, float) and not math.isfinite(value):
+        return arb(value)
+    return (to_acb if isinstance(value, complex) else to_arb)(to_exact(value))
+
+
+def _binary_methods(operation: Callable[[Any, Any], Any]) -> tuple[Callable[["Ball", Any], "Ball"], ...]:
+    """The method for an operator, and its reflection."""
+    return (
+        lambda ball, other: ball._apply(operation, other),
+        lambda ball, other: ball._apply(lambda x, y: operation(y, x), other),
+    )
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Ball:
     """An interval that provably holds a value, with relative radius at most 10^-digits.
 
     `arb` is the `flint.arb` itself (a `flint.acb` for a complex value). `float`, `complex`,
-    `mpmath.mpf` and `sympy.sympify` take its midpoint.
+    `mpmath.mpf` and `sympy.sympify` take its midpoint. Arithmetic with numbers and other balls gives a ball,
+    with as many digits as are still proven. A comparison is proven too, or raises `AccuracyError`.
     """
 
     arb: Any
     digits: int
+
+    @classmethod
+    def _proven(cls, value: Any, digits: int) -> "Ball":
+        """With the digits that its radius proves, if those are fewer."""
+        return cls(value, max(0, min(digits, int((accuracy(value) - 1) * math.log10(2)))))
 
     @property
     def _parts(self) -> list[Any]:
@@ -54,6 +82,8 @@ class Ball:
         if not part.is_finite():
             return "inf"
         with working(bits_for(self.digits)):
+            if not self.digits:
+                return part.str(3)
             # Each part of a complex ball shows only the digits that are proven for it.
             return "0" if 0 in part else part.str(self.digits, radius=False)
 
@@ -64,7 +94,9 @@ class Ball:
     def __format__(self, spec: str) -> str:
         if not spec:
             return repr(self)
-        return format(complex(self) if isinstance(self.arb, acb) else Decimal(repr(self)), spec)
+        if isinstance(self.arb, acb):
+            return format(complex(self), spec)
+        return format(Decimal(repr(self)), spec) if self.digits else repr(self)
 
     def __float__(self) -> float:
         return libmp.to_float(self._mpf_, rnd="n")
@@ -90,7 +122,47 @@ class Ball:
     def __eq__(self, other: object) -> bool:
         if isinstance(other, Ball):
             return self.digits == other.digits and repr(self) == repr(other)
-        return isinstance(other, (Integral, float)) and self.arb == (other if isinstance(other, float) else int(other))
+        if isinstance(other, (Integral, float)):
+            return bool(self.arb == (other if isinstance(other, float) else int(other)))
+        return NotImplemented
+
+    def _apply(self, operation: Callable[..., Any], *others: Any) -> Any:
+        """A float stands for the decimal that was typed. SymPy's and mpmath's numbers do their own arithmetic."""
+        if not all(isinstance(other, (Ball, Rational, float, complex, Decimal)) for other in others):
+            return NotImplemented
+        digits = max(ball.digits for ball in (self, *others) if isinstance(ball, Ball))
+        with working(2 * bits_for(digits)):
+            value = operation(*map(_as_flint, (self, *others)))
+        if value.real.is_nan() or not (value.is_finite() or value.is_exact()):
+            raise AccuracyError("the result is undefined, or the balls are too wide to show that it is not")
+        return Ball._proven(value, digits)
+
+    def _compare(self, holds: Callable[[Any, Any], bool], fails: Callable[[Any, Any], bool], other: Any) -> Any:
+        if isinstance(self.arb, acb) or not isinstance(other, (Ball, Rational, float, Decimal)):
+            return NotImplemented
+        with working(2 * bits_for(self.digits)):
+            pair = self.arb, _as_flint(other)
+            if holds(*pair) == fails(*pair):
+                raise AccuracyError(f"{self} and {other} are too close to compare; ask for more digits")
+            return holds(*pair)
+
+    __add__, __radd__ = _binary_methods(operator.add)
+    __sub__, __rsub__ = _binary_methods(operator.sub)
+    __mul__, __rmul__ = _binary_methods(operator.mul)
+    __truediv__, __rtruediv__ = _binary_methods(operator.truediv)
+    __pow__, __rpow__ = _binary_methods(operator.pow)
+    __neg__, __abs__ = partialmethod(_apply, operator.neg), partialmethod(_apply, abs)
+    __lt__, __le__ = (
+        partialmethod(_compare, operator.lt, operator.ge),
+        partialmethod(_compare, operator.le, operator.gt),
+    )
+    __gt__, __ge__ = (
+        partialmethod(_compare, operator.gt, operator.le),
+        partialmethod(_compare, operator.ge, operator.lt),
+    )
+
+    def __round__(self, ndigits: int | None = None) -> Any:
+        return round(float(self), ndigits)
 
     def __hash__(self) -> int:
         return hash(complex(self)) if self.arb.is_exact() else hash(repr(self))

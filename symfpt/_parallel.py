@@ -1,8 +1,9 @@
-"""Run independent jobs in order, here or on the user's executor, with a progress bar."""
+"""Long jobs: run here or on the user's executor, with a display of their progress."""
 
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from ._inputs import refuse
@@ -12,13 +13,27 @@ Result = TypeVar("Result")
 QUIET_SECONDS = 2
 
 
-def _bar(total: int, unit: str) -> Any:
+def _bar(total: int | None, unit: str) -> Any:
     """It appears for a long job only, in a terminal or a notebook."""
     from tqdm import tqdm
 
-    layout = f"{{l_bar}}{{bar}}| {total:,} {unit}s [{{elapsed}}<{{remaining}}]"
+    layout = (
+        f"{{l_bar}}{{bar}}| {total:,} {unit}s [{{elapsed}}<{{remaining}}]" if total else f"{{n}} {unit}s [{{elapsed}}]"
+    )
     hidden = False if "ipykernel" in sys.modules else None
     return tqdm(total=total, bar_format=layout, delay=QUIET_SECONDS, miniters=0, leave=False, disable=hidden)
+
+
+@contextmanager
+def counting(unit: str, job: Callable[..., Result]) -> Iterator[Callable[..., Result]]:
+    """The job, with a display of how often it has run, for work of unknown length."""
+    with _bar(None, unit) as bar:
+
+        def counted(*arguments: Any) -> Result:
+            bar.update()
+            return job(*arguments)
+
+        yield counted
 
 
 def run_all(

@@ -2,7 +2,7 @@
 
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 from sympy import Expr, S
@@ -185,17 +185,13 @@ class Passage:
 
         With `tol`, `order` is the highest order to try.
         """
-        law = self._law
         self._with_moments("laguerre()")
         if tol is not None:
-            found = choices.for_tolerance(self._numeric("laguerre(tol=...)"), tol, order, alpha, beta)
-            return next(
-                fit for each in found if (fit := LaguerreGamma(each, positive)).error() <= float(exact("tol", tol))
-            )
+            build = partial(LaguerreGamma, positive=positive)
+            return build(choices.for_tolerance(self._numeric("laguerre(tol=...)"), tol, order, alpha, beta, build))
         symbolic = self._symbols or any(getattr(value, "free_symbols", None) for value in (alpha, beta))
-        return LaguerreGamma(
-            (choices.for_symbols if symbolic else choices.for_passage)(law, order, alpha, beta), positive
-        )
+        choose = choices.for_symbols if symbolic else choices.for_passage
+        return LaguerreGamma(choose(self._law, order, alpha, beta), positive)
 
     def simulate(
         self,

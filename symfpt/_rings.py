@@ -13,7 +13,7 @@ from ._ball import Ball
 from ._errors import ParameterError
 from ._inputs import MAX_ORDER, refuse
 from ._polynomials import to_expressions
-from ._precision import accuracy, bits_for, working
+from ._precision import bits_for, working
 
 Recursion = Callable[..., list[Any]]
 Rows = list[list[Any]]
@@ -53,7 +53,7 @@ def _on_balls(recursion: Recursion, rows: Rows, divisor: Any, digits: int) -> li
 
     with working(2 * bits_for(digits)):
         results = [+arb(x) for x in _on_numbers(recursion, [list(map(bare, row)) for row in rows], bare(divisor))]
-    return [Ball(x, max(0, min(digits, int((accuracy(x) - 1) * math.log10(2))))) for x in results]
+    return [Ball._proven(x, digits) for x in results]
 
 
 def _on_expressions(recursion: Recursion, rows: Rows, divisor: Any) -> list[sympy.Expr]:

@@ -20,6 +20,10 @@ def _column(name: str, values: Any, length: int | None = None, blank: float | No
     """A private, read-only copy. `blank` stands for a missing value, where one is allowed."""
     if isinstance(values, (str, bytes, os.PathLike)):
         raise ParameterError(f"{name} must be numbers, got text; Sample.read(path) reads a file")
+    if hasattr(values, "columns"):
+        raise ParameterError(
+            f"{name} must be a flat list, got a table; pass its columns, as in Sample(table.time, table.event == 0)"
+        )
     if hasattr(values, "__len__") and np.ndim(values) and len(values) > MAX_OBSERVATIONS:
         raise ParameterError(f"{name} may have {MAX_OBSERVATIONS:,} values at most, got {len(values):,}")
     if getattr(getattr(values, "dtype", None), "kind", "") in ("m", "M"):
@@ -39,6 +43,11 @@ def _require(name: str, values: Floats, valid: Any, allowed: str) -> None:
     if not valid.all():
         index = int(valid.argmin())
         raise ParameterError(f"{name} must be {allowed}, got {values[index]:g} (item {index})")
+
+
+def check_csv_name(path: Path) -> None:
+    if path.suffix.lower() in (".xlsx", ".xls", ".ods"):
+        raise ParameterError(f"cannot write {path}: a sample is written as CSV, so name it .csv")
 
 
 class Sample:
@@ -116,11 +125,17 @@ class Sample:
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Save as CSV, which `read` gives back unchanged."""
+        check_csv_name(Path(path))
         with replacing(Path(path)) as temporary, temporary.open("w", newline="", encoding="utf-8") as file:
             csv.writer(file, lineterminator="\n").writerows(self._rows())
 
     def __len__(self) -> int:
         return len(self.times)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
+        if self.censored.any() or self.lower is not None or self.x0 is not None:
+            raise ParameterError(f"an array cannot hold all that is known of {self._described()}; use .times")
+        return np.array(self.times, dtype)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Sample):

@@ -79,6 +79,11 @@ def test_moments(capsys):
     assert json.loads(capsys.readouterr().out)["cumulants"][1:] == REFERENCE[4]["cumulants"]
 
 
+def test_infinite_moments_point_to_the_conditional_ones(capsys):
+    assert main(["moments", *FLAGS, *LEVELS, "--before", "1e3", "--digits", "5"]) == 0
+    assert "--conditional" in capsys.readouterr().out
+
+
 @pytest.mark.parametrize(
     "flags",
     [

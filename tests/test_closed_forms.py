@@ -122,6 +122,7 @@ def test_pickle_display_and_expansion(way):
     for expr in (T.moment(5), T.laplace(s), T.variance().diff(model.E), T.laguerre(4).expr(t)):
         assert pickle.loads(pickle.dumps(expr)) == expr
         assert "Whittaker" not in expr._repr_latex_() + str(expr)
+    assert ("l_1(x0)" if way == "up" else "lbar_1(x0)") in sympy.pretty(T.mean())
     expanded = T.cumulant(4).doit()
     assert ("l_4(S)" if way == "up" else "lbar_4(S)") in str(expanded)
     assert gap(expanded.subs(values(way)), NUMERIC[way].certified(40).cumulant(4)) < 1e-39

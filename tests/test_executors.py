@@ -57,6 +57,7 @@ def test_a_sweep_is_a_table():
     ("call", "cause"),
     [
         (lambda: sf.sweep(T, "mean"), "grid"),
+        (lambda: sf.sweep(T, "mean", pandas.DataFrame({"E": [1, 2]})), "a dict"),
         (lambda: sf.sweep(T, "mean", effort=[1]), "effort"),
         (lambda: sf.sweep(T, "mode", E=[1]), "quantity"),
         (lambda: sf.sweep(T, risk, threshold=[3e7, 4e7]), "threshold=40000000"),

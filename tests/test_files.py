@@ -62,6 +62,7 @@ def test_one_number_a_line(read, content):
         ("time,days\n3,4\n5,6\n", "row 1, columns 1 .* and 2 .*--time", {"time": "DAYS"}, [4, 6]),
         ("time,cens\n3,1\n5,0\n", "row 1, column 2 .*--event or --censored", {"censored": "cens"}, [3, 5]),
         ("time,event\n3,1\n5,\n", "row 3, column 2 .*empty.*--event", {"event": "none"}, [3, 5]),
+        ("from,upper\n1,3\n2,5\n", "row 1, column 2 .*--lower", {"lower": "from"}, [3, 5]),
         ("time,b\n3,1\n,2\n", "row 3, column 1 .*empty.*--time", {"time": "b"}, [1, 2]),
     ],
 )
@@ -82,6 +83,7 @@ def test_what_is_ambiguous_names_the_flag_that_settles_it(read, content, message
         ("time\n1\n-2\n", "row 3.*negative"),
         ("time\n1\n1_0\n", "row 3.*not a number"),
         ("time,event\n1,1\nTotal,1\n", "row 3"),
+        ("pond,time\na,1\nb,2\nTotal,3\n", "row 4.*summary"),
         ("time,event\n1,1\ntime,event\n2,1\n", "row 3"),
         ("time,event\n1,1\n2,5,1\n", "row 3, column 3"),
         ('time,note\n1,"a\n2,b\n3,c\n', "quote"),
@@ -95,6 +97,30 @@ def test_no_row_is_dropped_in_silence(read, content, message):
         read(content)
 
 
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Pond,Time (years),Recovered\na,1.5,yes\nb,20.25,no\nc,3,yes\n",
+        "T,E\n1.5,1\n20.25,0\n3,1\n",
+        "time,outcome\n1.5,reached\n20.25,censored\n3,reached\n",
+    ],
+)
+def test_a_column_that_may_hold_the_events_is_not_passed_over_in_silence(read, content):
+    name = content.split("\n")[0].split(",")[-1]
+    with pytest.warns(sf.AccuracyWarning, match=f"{name}.*--event none"):
+        assert not read(content).censored.any()
+    assert read(content, event=name) == SAMPLE
+    assert not read(content, event="none").censored.any()
+
+
+def test_an_array_of_a_sample_loses_nothing(tmp_path):
+    assert np.asarray(sf.Sample([2, 3])).tolist() == [2, 3]
+    with pytest.raises(sf.ParameterError, match="1 censored"):
+        np.asarray(SAMPLE)
+    with pytest.raises(sf.ParameterError, match="written as CSV"):
+        SAMPLE.write(tmp_path / "times.xlsx")
+
+
 def test_intervals_and_starts(read):
     sample = read("x0,t_lo,t_hi,event\n5,1,2,1\n6,9,inf,0\n7,3,3,1\n", time="t_hi", lower="t_lo")
     assert sample == sf.Sample([2, 9, 3], [0, 1, 0], lower=[1, None, math.nan], x0=[5, 6, 7])
@@ -104,6 +130,7 @@ def test_workbooks(tmp_path):
     book, path = openpyxl.Workbook(), tmp_path / "times.xlsx"
     for row in (["A title"], [], ["Time", "Event"], [1.5, True], ["20,25", False], [3, "yes"]):
         book.active.append(row)
+    book.create_sheet("Read me", 0).append(["Times are in hours, from 2024."])
     book.save(path)
     assert sf.Sample.read(path) == SAMPLE
     book.create_sheet("More").append(["=1+1"])

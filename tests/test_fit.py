@@ -8,6 +8,8 @@ from cases import MODELS, PASSAGES, fisheries
 from scipy import optimize, stats
 
 import symfpt as sf
+from symfpt._inference.fit import _climb
+from symfpt._inference.optimise import maximise
 
 TABLE_2 = fisheries().first_passage(100, 1e4)
 TIMES = TABLE_2.distribution().rvs(1000, 1)
@@ -103,10 +105,31 @@ def test_parameters_that_cannot_be_separated(T, free, named):
     assert "cannot separate" in result.summary()
 
 
-def test_a_fit_that_does_not_converge_says_so(monkeypatch):
-    monkeypatch.setattr("symfpt._inference.optimise._MAX_ITERATIONS", 4)  # this likelihood rises without end
-    with pytest.warns(sf.AccuracyWarning, match="did not converge"):
-        assert not sf.fit([2.0] * 5, BROWNIAN, ["r", "sigma"]).converged
+@pytest.mark.parametrize("start", [BROWNIAN, BROWNIAN.replace(K=5)])
+def test_a_fit_that_does_not_converge_says_so(start):
+    with pytest.warns(sf.AccuracyWarning, match="did not converge: the noise is heading for 0"):
+        assert not sf.fit([2.0] * 5, start, "r, sigma").converged
+
+
+def test_a_search_that_runs_onto_a_plateau_looks_back():
+    class Likelihood:
+        """A peak at −2, and a valley between it and a plateau that the start slopes up to."""
+
+        def __call__(self, point):
+            return 30 * np.exp(-((point + 2) ** 2) * 2) + 10 * np.tanh(point / 2)
+
+        def noiseless(self, point):
+            return False
+
+    assert maximise(Likelihood(), np.zeros(1)).point[0] > 3
+    assert _climb(Likelihood(), np.zeros(1)).point[0] == pytest.approx(-2, abs=0.05)
+
+
+def test_the_log_likelihood_is_that_of_the_exact_law():
+    T = fisheries().first_passage(4e7, 3e7)
+    times = T.distribution().rvs(200, 5)
+    result = sf.fit(times, T.replace(r=0.9), ["r", "sigma"])
+    assert result.log_likelihood == pytest.approx(result.passage.distribution().logpdf(times).sum(), abs=1e-9)
 
 
 def test_a_censored_fit_crosses_rho_zero():

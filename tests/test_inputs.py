@@ -10,6 +10,7 @@ import sympy
 from cases import fisheries
 
 import symfpt as sf
+from symfpt._precision import working
 
 T = fisheries().first_passage(2.01e7, 3.91e7)
 x = sympy.Symbol("x", positive=True)
@@ -83,6 +84,30 @@ def test_bad_parameters_are_named(name, value):
 def test_bad_calls_name_the_cause(call, cause):
     with pytest.raises(sf.ParameterError, match=cause):
         call()
+
+
+def test_effort_without_catchability_warns():
+    with pytest.warns(sf.AccuracyWarning, match="E has no effect") as caught:
+        assert sf.Gompertz(0.5, 1000, 0.25, E=10).q == 0
+    assert caught[0].filename == __file__
+    assert sf.Logistic(0.5, 1000, 0.25, q=0, E=10).E == 10
+
+
+def test_arithmetic_on_balls_stays_proven():
+    certified, finer = T.certified(40), T.certified(80)
+    mean, variance, second = certified.mean(), certified.variance(), certified.moment(2)
+    with working(400):
+        truths = finer.variance().arb.sqrt() / finer.mean().arb, 1 - finer.mean().arb / 10
+    for ball, truth in zip((variance**0.5 / mean, 1 - 0.1 * mean), truths, strict=True):
+        assert ball.digits == 40
+        assert ball.arb.contains(truth)
+    assert (mean - Fraction("5.8034108764")).digits < 40
+    assert "+/-" in repr(second - mean**2 - variance)
+    assert (round(mean, 2), float(-mean), float(abs(-mean))) == (5.8, -float(mean), float(mean))
+    assert 5.8 < mean <= variance < math.inf
+    for undecided in (lambda: mean < T.certified(60).mean(), lambda: 1 / (mean - mean), lambda: (-mean) ** 0.5):
+        with pytest.raises(sf.AccuracyError):
+            undecided()
 
 
 def test_models_and_passages_are_immutable():

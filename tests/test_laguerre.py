@@ -1,6 +1,7 @@
 import itertools
 import math
 import operator
+import re
 
 import mpmath
 import numpy as np
@@ -122,6 +123,27 @@ def test_a_tolerance_is_met(T, tol):
 def test_a_tolerance_out_of_reach():
     with pytest.raises(sf.AccuracyError, match=r"best L¹ distance is 0\.0.*distribution\(\)"):
         figure("3").laguerre(tol=1e-9)
+
+
+def test_a_tolerance_below_rounding_reports_a_distance_above_it():
+    with pytest.raises(sf.AccuracyError) as caught:
+        figure("2a").laguerre(60, tol=1e-15)
+    assert 1e-15 < float(re.search(r"distance is (\S+),", str(caught.value))[1]) < 1e-9
+
+
+@pytest.mark.parametrize("order", [1, 12, 35, 78])
+@pytest.mark.parametrize("name", ["2a", "4"])
+def test_the_unfolded_formula_keeps_its_digits_in_floats(name, order):
+    approximant, t = figure(name).laguerre(order, positive=False), sympy.Symbol("t")
+    short = approximant.expr(t).evalf(17)
+    assert "l_" not in str(short)
+    for time in figure(name).distribution().isf([0.5, 1e-4]):
+        truth = approximant.pdf(time)
+        assert float(sf.unfold(short).subs(t, time)) == pytest.approx(truth, rel=1e-10)
+        slope = (approximant.pdf(time + 1e-4) - approximant.pdf(time - 1e-4)) / 2e-4
+        assert float(sf.unfold(short.diff(t)).subs(t, time)) == pytest.approx(slope, rel=1e-6)
+        if order > 20:
+            assert float(sf.unfold(approximant.expr(t)).subs(t, time)) == pytest.approx(truth, rel=1e-10)
 
 
 @over(WITH_MOMENTS)

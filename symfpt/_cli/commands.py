@@ -11,7 +11,9 @@ from typing import Any
 import sympy
 
 from .._closed.code import mathematica_code, sympy_code
-from .._closed.latex import equation, heading
+from .._closed.definitions import equation
+from .._closed.latex import heading
+from .._closed.printer import quantity_latex
 from .._closed.unfold import unfold
 from .._errors import ParameterError
 from .._files import check_folder, replacing
@@ -21,7 +23,7 @@ from .._models.base import MODELS
 from .._passage import Passage
 from .._report import content, text
 from .._report.document import document, level_symbol
-from .._sample import Sample
+from .._sample import Sample, check_csv_name
 
 PARAMETERS = list(dict.fromkeys(name for model in MODELS.values() for name in model._domains()))
 QUANTITIES = ("mean", "variance", "moment", "cumulant", "laplace", "probability", "density")
@@ -109,23 +111,12 @@ def formula(options: Namespace) -> None:
     if (order is not None) != (quantity in ("moment", "cumulant", "density")):
         raise ParameterError(f"--quantity {quantity} {'needs' if order is None else 'takes no'} --order")
     s, t = sympy.symbols("s t", positive=True)
-    given, k = (
-        r" \mid T < \infty" * passage.conditioned,
-        f"{{{order and int(order)}}}" if order is None or order % 1 == 0 else "",
-    )
     if quantity == "density":
         approximant = passage.laguerre(order, positive=False)
-        left, expr = rf"\hat{{g}}_{k}(t)", approximant.expr(t)
+        expr = approximant.expr(t)
     else:
-        left = {
-            "mean": rf"\mathrm{{E}}[T{given}]",
-            "variance": rf"\mathrm{{Var}}[T{given}]",
-            "moment": rf"\mathrm{{E}}[T^{k}{given}]",
-            "cumulant": rf"c_{k}(T{given})",
-            "laplace": rf"\mathrm{{E}}[e^{{-sT}}{given}]",
-            "probability": r"\mathrm{P}(T < \infty)",
-        }[quantity]
         expr = getattr(passage, quantity)(*([s] if quantity == "laplace" else [] if order is None else [order]))
+    left = quantity_latex(quantity, passage.conditioned, order and int(order))
     if options.format != "latex":
         result = (sympy_code if options.format == "sympy" else mathematica_code)(expr)
     elif quantity == "density" and not options.unfold:
@@ -139,6 +130,7 @@ def simulate(options: Namespace) -> None:
     passage = _passage(options)
     if options.out is not None:
         check_folder(options.out.parent)
+        check_csv_name(options.out)
     sample = passage.simulate(**_simulation(options))
     if options.out is not None:
         sample.write(options.out)
@@ -163,8 +155,7 @@ def fit(options: Namespace) -> None:
     sample = Sample.read(options.file, **{flag: getattr(options, flag) for flag in FILE_FLAGS})
     if options.x0 is None and sample.x0 is not None:
         options.x0 = float(sample.x0[0])
-    free = [name for word in options.free for name in re.split(r"[,\s]+", word) if name]
-    result = fitting.fit(sample, _passage(options), free, method=options.method)
+    result = fitting.fit(sample, _passage(options), " ".join(options.free), method=options.method)
     intervals = result.confidence_intervals(level, options.intervals, replicates=options.replicates, seed=options.seed)
     if options.plot is not None:
         from matplotlib.figure import Figure

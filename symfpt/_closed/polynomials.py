@@ -5,6 +5,7 @@ from typing import Any
 
 import sympy
 from flint import arb
+from mpmath.libmp import prec_to_dps
 from sympy import Expr
 
 from .._precision import to_arb
@@ -79,15 +80,28 @@ class LaguerreTerm(Differentiable):
             raise Undefined("the approximant needs α > −1 and t > 0")
         return ((a - 1) * x.log() - x - (a + k).lgamma()).exp() * x.laguerre_l(k, a - 1)
 
+    def _eval_evalf(self, prec: int) -> Expr | None:
+        if self.is_number:
+            return super()._eval_evalf(prec)
+        return self.func(*self.indices, *(x.evalf(prec_to_dps(prec)) for x in self.variables), *self.orders)
+
     @staticmethod
-    def explicit(k: Expr, a: Expr, x: Expr) -> Expr:
+    def as_sum(k: Expr, a: Expr, x: Expr) -> Expr:
+        """The definition. Its terms cancel heavily, so it is for exact numbers only."""
         j = sympy.Dummy("j", integer=True)
         term = (-x) ** j / (sympy.factorial(j) * sympy.factorial(k - j) * sympy.gamma(a + j))
-        return (
-            x ** (a - 1)
-            * sympy.exp(-x)
-            * (sympy.Sum(term, (j, 0, k)) if k.is_Symbol else sum(term.subs(j, i) for i in range(k + 1)))
-        )
+        total = sympy.Sum(term, (j, 0, k)) if k.is_Symbol else sympy.Add(*(term.subs(j, i) for i in range(k + 1)))
+        return x ** (a - 1) * sympy.exp(-x) * total
+
+    @staticmethod
+    def as_hyper(k: Expr, a: Expr, x: Expr) -> Expr:
+        """With the polynomial as one function, which keeps its digits when floats are substituted."""
+        polynomial = sympy.hyper([-k], [a], x) if k > 1 else 1 - k * x / a
+        return x ** (a - 1) * sympy.exp(-x) * polynomial / (sympy.factorial(k) * sympy.gamma(a))
+
+    def _sympystr(self, printer: Any) -> str:
+        alpha, x = printer._print(self.variables[0] - 1), printer._print(self.variables[1])
+        return self._decorated(f"laguerre_{self.args[0]}({alpha}, {x})", ["alpha", "x"], False)
 
     def _latex(self, printer: Any, exp: str | None = None) -> str:
         alpha, x = printer._print(self.variables[0] - 1), printer._print(self.variables[1])

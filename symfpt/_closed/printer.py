@@ -159,5 +159,19 @@ def time_latex(passage: Any) -> str:
     return rf"T = \inf\{{t \geq 0 : {event}\}}{given},\quad X(0) = {levels['x0']}"
 
 
+def quantity_latex(quantity: str, conditioned: bool, order: int | None = None) -> str:
+    """The left side for one of a passage's closed forms."""
+    given = r" \mid T < \infty" * conditioned
+    return {
+        "mean": rf"\mathrm{{E}}[T{given}]",
+        "variance": rf"\mathrm{{Var}}[T{given}]",
+        "moment": rf"\mathrm{{E}}[T^{{{order}}}{given}]",
+        "cumulant": rf"c_{{{order}}}(T{given})",
+        "laplace": rf"\mathrm{{E}}[e^{{-sT}}{given}]",
+        "probability": r"\mathrm{P}(T < \infty)",
+        "density": rf"\hat{{g}}_{{{order}}}(t)",
+    }[quantity]
+
+
 def passage_latex(passage: Any) -> str:
     return rf"\begin{{gathered}}{time_latex(passage)} \\ {model_latex(passage.model)}\end{{gathered}}"

@@ -54,7 +54,7 @@ class Special(sympy.Function):
         return super().doit(**hints) if expanded is self else expanded.doit(**hints)
 
     def _pretty(self, printer: Any) -> Any:
-        return printer._print(sympy.Symbol(str(self)))
+        return printer.emptyPrinter(str(self))
 
     def _mpmathcode(self, printer: Any) -> str:
         # The first argument tells `_imp_` to answer in mpmath, whatever the others are.

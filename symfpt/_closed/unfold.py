@@ -90,7 +90,8 @@ def _explicit(node: Differentiable, regimes: dict[tuple[type, Expr], Equation]) 
     moving = {i: sympy.Dummy(real=True) for i, order in enumerate(node.orders) if order}
     variables = [moving.get(i, x) for i, x in enumerate(node.variables)]
     if isinstance(node, LaguerreTerm):
-        result = node.explicit(node.args[0], *variables)
+        # SymPy differentiates `hyper` in its argument only.
+        result = (node.as_sum if 0 in moving else node.as_hyper)(node.args[0], *variables)
     else:
         equation = regimes[node.family, node.variables[-3]]
         if len(variables) - 3 in moving:
@@ -98,8 +99,9 @@ def _explicit(node: Differentiable, regimes: dict[tuple[type, Expr], Equation]) 
                 raise ParameterError("a derivative in ρ has no self-contained form at ρ = 0; evaluate it with evalf")
             equation = replace(equation, shape=variables[-3])
         result = (_transform if isinstance(node, Transform) else _coefficient)(node, equation, variables)
+        result = _differentiable(result) if moving else result
     if moving:
-        result = _differentiable(result).diff(*((x, node.orders[i]) for i, x in moving.items()))
+        result = result.diff(*((x, node.orders[i]) for i, x in moving.items()))
     return result.xreplace({x: node.variables[i] for i, x in moving.items()})
 
 

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -19,6 +19,7 @@ from .._inputs import MAX_CLOSED_ORDER, MAX_ORDER, exact, fraction, number, refu
 from .._precision import accuracy, to_arb, to_float, to_rational, working
 from .._sample import Sample
 from ..series import moments_to_cumulants
+from .base import Continuous
 from .distance import Comparison, candidates, search
 from .exact import Distribution
 from .expansion import Expansion, Moments, Reference, Source, expand, stopping_order
@@ -57,7 +58,8 @@ def _convergent(moments: Source, reference: Reference, decay: float) -> tuple[Re
     if reference.rate is not None:
         return reference, (note,)
     lowered = sympy.Rational(f"{1.8 * decay:.6g}")
-    return reference._replace(rate=lowered), (f"{note}, so it was lowered to {float(lowered):.6g}",)
+    note += f", so it was lowered to {float(lowered):.6g} (at a low order, beta={rate:.6g} may still be closer)"
+    return reference._replace(rate=lowered), (note,)
 
 
 def _choose(moments: Source, reference: Reference, order: int | None, highest: int, extra: int = 0) -> Choice:
@@ -97,14 +99,23 @@ def for_likelihood(law: Law, order: int | None) -> Choice:
     return _choose(partial(law.series, log=False), Reference(), order, SAMPLE_ORDER, 8)
 
 
-def for_tolerance(law: Law, tol: Any, order: Any, alpha: Any, beta: Any) -> Iterator[Choice]:
-    """Choices that seem to meet the tolerance, up to `order`; then an AccuracyError."""
+def for_tolerance(
+    law: Law, tol: Any, order: Any, alpha: Any, beta: Any, build: Callable[[Choice], Continuous]
+) -> Choice:
+    """A choice of low order, up to `order`, from which `build` makes a density within the tolerance."""
     tol, limit, given = fraction("tol", tol), _order(order), _reference(alpha, beta)
     moments, extra, decay = _passage_moments(law)
     exact_law = Distribution(law)
     references = candidates(given, exact_law.mean(), exact_law.var(), decay)
-    found = search(moments, Comparison(exact_law), references, tol, MAX_ORDER if limit is None else limit, extra)
-    return (Choice(len(expansion.orthonormal) - 1, reference, expansion, law=law) for reference, expansion in found)
+    comparison = Comparison(exact_law)
+
+    def chosen(reference: Reference, expansion: Expansion) -> Choice:
+        return Choice(len(expansion.orthonormal) - 1, reference, expansion, law=law)
+
+    def error(reference: Reference, expansion: Expansion) -> float:
+        return comparison.distance(build(chosen(reference, expansion)), expansion)
+
+    return chosen(*search(moments, comparison, references, error, tol, MAX_ORDER if limit is None else limit, extra))
 
 
 def _moment(k: int, value: Any) -> tuple[sympy.Expr, float]:

@@ -1,7 +1,7 @@
 """The L¹ distance from an expansion to the exact law, and the search for a close one."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable
 
 import numpy as np
 import sympy
@@ -14,6 +14,7 @@ from .gamma_series import log_gamma_tails, log_weight, oscillation_grid, polynom
 
 _STAGES = (16, 64, 256)
 _NEGLIGIBLE = 1e-17
+_ROUNDING = 1e-11  # what the distance of an order in the hundreds can be measured to
 
 
 class Comparison:
@@ -79,20 +80,35 @@ def candidates(given: Reference, mean: float, variance: float, decay: float) -> 
 
 
 def search(
-    moments: Source, comparison: Comparison, references: list[Reference], tol: float, limit: int, extra: int
-) -> Iterator[tuple[Reference, Expansion]]:
-    """Expansions that seem to meet the tolerance, lowest order first; then an AccuracyError."""
-    best = math.inf, 0
+    moments: Source,
+    comparison: Comparison,
+    references: list[Reference],
+    error: Callable[[Reference, Expansion], float],
+    tol: float,
+    limit: int,
+    extra: int,
+) -> tuple[Reference, Expansion]:
+    """The lowest order whose `error` meets the tolerance, among those whose rough distance does."""
+    best, rough = (math.inf, 0), math.inf
     for stage in [order for order in _STAGES if order < limit] + [limit]:
         expansions = [expand(moments, reference, stage, extra * stage) for reference in references]
         table = np.array([comparison.distances(expansion) for expansion in expansions])
-        for order, i in sorted(np.argwhere(tol > table.T).tolist(), key=lambda at: (at[0], table[at[1], at[0]]))[:40]:
-            yield references[i], expansions[i].truncated(order)
-        before, best = best[0], min(best, (float(table.min()), int(table.min(axis=0).argmin())))
+        hopeful = sorted(np.argwhere(tol > table.T).tolist(), key=lambda at: (at[0], table[at[1], at[0]]))[:40]
+        for order, i in hopeful:
+            found = references[i], expansions[i].truncated(order)
+            best = min(best, (error(*found), order))
+            if best[0] <= tol:
+                return found
+        before, rough = rough, min(rough, float(table.min()))
+        i, order = map(int, np.unravel_index(table.argmin(), table.shape))
+        closest = references[i], expansions[i].truncated(order)
         references = [references[i] for i in table[:, stage // 2 :].min(axis=1).argsort()[: max(3, 800 // stage)]]
-        # The last stage is slow: skip it if thrice the last gain in digits would not do.
-        if stage == _STAGES[-1] and best[0] * (best[0] / before) ** 3 > tol:
+        # The last stage is slow: skip it if thrice the last gain in digits would not do, or if rounding would hide it.
+        if stage == _STAGES[-1] and (rough * (rough / before) ** 3 > tol or tol < _ROUNDING):
             break
+    best = min(best, (error(*closest), order))
+    if best[0] <= tol:  # the positivity correction has made up the difference
+        return closest
     raise AccuracyError(
         f"no Laguerre–Gamma approximant up to order {stage} is within tol = {tol:g}: the best L¹ distance is "
         f"{best[0]:.2g}, at order {best[1]}. Use distribution(), the exact law"

@@ -36,6 +36,9 @@ _LOCK = threading.RLock()
 class Table:
     """log pdf, log(cdf/pdf) and log(sf/pdf), at any positive time τ = rate·t."""
 
+    #: The estimated relative error beyond which a value is taken from balls.
+    tolerance = _TOLERANCE
+
     def __init__(self, problem: Problem, spectrum: Spectrum | None = None) -> None:
         """`spectrum` is that of a problem which differs only in its start, if one is at hand."""
         self.problem, marcher = problem, Marcher(problem)
@@ -67,7 +70,7 @@ class Table:
         logs, doubtful = np.empty((3, len(times))), np.ones(len(times), bool)
         for overlap in (0.5, 0.9):  # Sharing a contour costs a digit, which some times cannot spare.
             logs[:, doubtful], error = self.inverter.invert(times[doubtful], overlap)
-            doubtful[doubtful] = ~(error <= _TOLERANCE * _allowance(logs[PDF, doubtful]))
+            doubtful[doubtful] = ~(error <= self.tolerance * _allowance(logs[PDF, doubtful]))
             if not doubtful.any():
                 return logs
         logs[:, doubtful] = self._with_balls(times[doubtful])
@@ -156,17 +159,23 @@ def _allowance(log: Floats) -> Floats:
 
 
 class Untabulated(Table):
-    """For a likelihood, which asks once: each time is inverted itself, and floats have to do."""
+    """For a likelihood, which asks once: each time is inverted itself, and to fewer digits."""
+
+    tolerance = 1e-8
+
+    def _inside(self, times: Floats, rows: tuple[int, ...]) -> Floats:
+        distinct, index = np.unique(times, return_inverse=True)
+        return self._values(distinct)[list(rows)][:, index]
+
+
+class Rough(Untabulated):
+    """For the trial points of a search, which may be far off: floats have to do."""
 
     def _with_balls(self, times: Floats) -> Floats:
         logs, error = self.inverter.invert(times)
         if not (error < 1e-4 * _allowance(logs[PDF])).all():
             raise AccuracyError("the density at these parameters is beyond floats")
         return logs
-
-    def _inside(self, times: Floats, rows: tuple[int, ...]) -> Floats:
-        distinct, index = np.unique(times, return_inverse=True)
-        return self._values(distinct)[list(rows)][:, index]
 
 
 def _clenshaw(series: Floats, index: Any, twice_x: Floats) -> Floats:

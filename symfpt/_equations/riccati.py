@@ -73,6 +73,12 @@ class Marcher:
     def _drift(self, place: Any) -> Any:
         return self.direction * self.equation.drift(self.shape, self._level(place))
 
+    @property
+    def weakness(self) -> float:
+        """The drift against the noise; mostly its change on the way, since the steps of a march grow with that."""
+        first, last = self._drift(0.0), self._drift(self.distance)
+        return float((abs(last - first) + abs(first) / 10) * self.distance)
+
     def _local_root(self, mu: Any, place: Any) -> Any:
         """G'/G where the drift changes slowly: the growing root of k² + Bk = μ, with one correction."""
         drift, slope = self._drift(place), self.equation.drift_slope(self.shape, self._level(place))

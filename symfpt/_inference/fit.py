@@ -11,7 +11,8 @@ import numpy as np
 
 from .._density import choices
 from .._errors import AccuracyError, AccuracyWarning, ParameterError
-from .._inputs import choice, fraction, refuse, whole
+from .._inputs import Floats, choice, fraction, refuse, whole
+from .._parallel import counting
 from .._passage import Passage
 from .._sample import Sample
 from .._table import render
@@ -22,6 +23,20 @@ from .optimise import Optimum, maximise
 
 METHODS = ("exact", "laguerre")
 INTERVALS = ("wald", "profile", "bootstrap")
+_FAR = 3.0  # a factor of 20
+
+
+def _confirmed(likelihood: Likelihood, optimum: Optimum) -> tuple[float, str]:
+    """The log-likelihood at the estimate, in full accuracy; and why that is not a maximum, if it is not."""
+    if not optimum.converged and likelihood.noiseless(optimum.point):
+        return optimum.value, "the noise is heading for 0, as it does when the times are all but equal"
+    try:
+        value = float(likelihood.terms(optimum.point).sum())
+    except (AccuracyError, ParameterError) as error:
+        return optimum.value, f"its log-likelihood could not be confirmed, since {error}"
+    if optimum.converged and abs(value - optimum.value) < 1e-3:
+        return value, ""
+    return value, "try another start, or fewer free parameters"
 
 
 class Fit:
@@ -36,11 +51,11 @@ class Fit:
         self.sample, self.passage = likelihood.sample, likelihood.passage(point)
         self.method = METHODS[likelihood.order is not None]
         self.estimates = dict(zip(free, likelihood.values(point).tolist(), strict=True))
-        self.log_likelihood = optimum.value
+        self.log_likelihood, doubts = _confirmed(likelihood, optimum)
         self.aic = 2 * len(free) - 2 * self.log_likelihood
         directions = determined(optimum)
-        self.converged, self.identifiable = optimum.converged, len(directions) == len(free)
-        notes = [] if self.converged else ["the fit did not converge: try another start, or fewer free parameters"]
+        self.converged, self.identifiable = not doubts, len(directions) == len(free)
+        notes = [f"the fit did not converge: {doubts}"] if doubts else []
         notes += [] if self.identifiable else [describe(directions, free, likelihood.logarithmic, stretch)]
         self.notes = tuple(notes)
         self.covariance = np.full((len(free), len(free)), math.inf)
@@ -114,7 +129,8 @@ class Fit:
 
 
 def _free_names(free: Any, start: Passage, sample: Sample) -> tuple[str, ...]:
-    names = (free,) if isinstance(free, str) else tuple(free) if hasattr(free, "__iter__") else ()
+    listed = free.replace(",", " ").split() if isinstance(free, str) else free
+    names = tuple(listed) if hasattr(listed, "__iter__") else ()
     if not names or any(not isinstance(name, str) for name in names) or len(set(names)) < len(names):
         raise refuse("free", free, "the names to estimate, each once")
     for name in names:
@@ -127,25 +143,28 @@ def _free_names(free: Any, start: Passage, sample: Sample) -> tuple[str, ...]:
 
 
 def _check(likelihood: Likelihood) -> None:
-    sample, start = likelihood.sample, likelihood.start
+    sample = likelihood.sample
     if sample.censored.all():
         raise ParameterError("every time is censored: with no passage observed, the likelihood has no maximum")
     if (instant := (sample.times == 0) & ~sample.censored).any():
         raise ParameterError(
             f"item {instant.argmax()} is a passage at time 0, which has likelihood 0; give it as an interval"
         )
-    for x0, members in likelihood.groups:
-        try:
-            passage = (
-                start
-                if x0 is None
-                else start.replace(x0=x0, **({"direction": start.direction} if start.direction else {}))
-            )
-            passage._spread_out("a fit")
-        except ParameterError as error:
-            raise ParameterError(f"the start of item {members[0]} does not suit the passage: {error}") from None
-        if likelihood.order is not None:
-            passage._with_moments("method='laguerre'")
+    list(likelihood.passages(np.zeros(len(likelihood.free))))
+
+
+def _climb(likelihood: Likelihood, start: Floats) -> Optimum:
+    """A search that runs far along a ridge and ends on a plateau may have left a peak behind, so it looks back."""
+    with counting("evaluation", likelihood) as terms:
+        best = maximise(terms, start, likelihood.noiseless)
+        way = best.point - start
+        ran_off = (np.abs(way) > _FAR).sum() >= min(2, len(way)) and not likelihood.noiseless(best.point)
+        for reach in (1.5, 3) if ran_off else ():
+            if best.converged and len(determined(best)) == len(start):
+                break
+            other = maximise(terms, start - reach * way / np.abs(way).max(), likelihood.noiseless, iterations=20)
+            best = other if other.value > best.value + 0.01 else best
+    return best
 
 
 def fit(data: Any, start: Passage, free: Any, *, method: str = "exact", executor: Executor | None = None) -> Fit:
@@ -162,7 +181,7 @@ def fit(data: Any, start: Passage, free: Any, *, method: str = "exact", executor
     # The approximant starts as a plain Gamma law, whose likelihood has no false peaks.
     likelihood = Likelihood(sample, start, _free_names(free, start, sample), None if exact else 2)
     _check(likelihood)
-    optimum, tried = maximise(likelihood, np.zeros(len(likelihood.free))), {2}
+    optimum, tried = _climb(likelihood, np.zeros(len(likelihood.free))), {2}
     if not math.isfinite(optimum.value):
         raise ParameterError("the data have likelihood 0 at the starting values and near them; give a closer start")
     while not exact:
@@ -170,7 +189,7 @@ def fit(data: Any, start: Passage, free: Any, *, method: str = "exact", executor
         if order in tried:
             break
         likelihood, tried = replace(likelihood, order=order), tried | {order}
-        optimum = maximise(likelihood, optimum.point)
+        optimum = _climb(likelihood, optimum.point)
     result = Fit(likelihood, optimum, executor)
     if result.notes:
         warnings.warn("; ".join(result.notes), AccuracyWarning, stacklevel=2)

@@ -82,7 +82,7 @@ def _replicate(likelihood: Likelihood, point: Floats, seed: np.random.SeedSequen
     for law, members in likelihood.laws(point):
         times[members] = law.rvs(len(members), rng)
     sample = _observed_like(likelihood.sample, times, rng)
-    found = None if sample.censored.all() else maximise(replace(likelihood, sample=sample), point)
+    found = None if sample.censored.all() else maximise(replace(likelihood, sample=sample), point, likelihood.noiseless)
     return found.point if found and found.converged else None
 
 

@@ -11,8 +11,9 @@ import numpy as np
 from .._density import choices
 from .._density.base import Continuous
 from .._density.exact import Distribution
-from .._density.laguerre import LaguerreGamma
-from .._density.table import Table, Untabulated
+from .._density.series_law import SeriesLaw
+from .._density.table import Rough, Table, Untabulated
+from .._equations.riccati import Marcher
 from .._errors import AccuracyError, ParameterError
 from .._inputs import Floats
 from .._passage import Passage
@@ -20,6 +21,7 @@ from .._precision import to_float
 from .._sample import Sample
 
 _TABULATE_FROM = 3_000  # times of one start, beyond which a table is cheaper than inverting each
+_WEAKEST = 3e5  # a coefficient of variation of about 0.002
 
 
 class _Softened:
@@ -27,8 +29,8 @@ class _Softened:
 
     def __init__(self, choice: choices.Choice) -> None:
         assert choice.expansion is not None
-        self.series = LaguerreGamma(choice, positive=False)
-        self.gamma = LaguerreGamma(choice._replace(order=0, expansion=choice.expansion.truncated(0)), positive=False)
+        self.series = SeriesLaw(choice.expansion, positive=False)
+        self.gamma = SeriesLaw(choice.expansion.truncated(0), positive=False)
 
     @staticmethod
     def _soft(signed: tuple[Floats, Floats], reference: Floats) -> Floats:
@@ -99,39 +101,48 @@ class Likelihood:
         return list(zip(starts.tolist(), np.split(order, firsts[1:]), strict=True))
 
     def passages(self, point: Floats) -> Iterator[tuple[Passage, Any]]:
-        """The passage of each start. It is refused if the start is no longer on its side of the threshold."""
+        """The passage of each start. It is refused if the start is not on its side of the threshold."""
         values = dict(zip(self.free, self.values(point).tolist(), strict=True))
         values |= {"direction": self.start.direction} if self.start.direction else {}
         for x0, members in self.groups:
-            passage = self.start.replace(**values, **({} if x0 is None else {"x0": x0}))
-            passage._spread_out("a fit")
+            try:
+                passage = self.start.replace(**values, **({} if x0 is None else {"x0": x0}))
+                passage._spread_out("a fit")
+            except ParameterError as error:
+                raise ParameterError(f"the start of item {members[0]} does not suit the passage: {error}") from None
+            if self.order is not None:
+                passage._with_moments("method='laguerre'")
             yield passage, members
 
-    def laws(self, point: Floats, quick: bool = False) -> Iterator[tuple[Continuous, Any]]:
-        """The exact law of each start. `quick` ones never fall back on balls."""
+    def laws(self, point: Floats, few: type[Table] = Table) -> Iterator[tuple[Continuous, Any]]:
+        """The exact law of each start. `few` is the kind of table for a start with few times."""
         spectrum = None
         for passage, members in self.passages(point):
-            table = Untabulated if quick and len(members) < _TABULATE_FROM else Table
-            law = Distribution(passage._law, passage, table, spectrum)
+            law = Distribution(passage._law, passage, few if len(members) < _TABULATE_FROM else Table, spectrum)
             spectrum = law._spectrum
             yield law, members
 
-    def _approximants(self, point: Floats) -> Iterator[tuple[Any, Any]]:
-        for passage, members in self.passages(point):
-            passage._with_moments("method='laguerre'")
-            yield _Softened(choices.for_likelihood(passage._law, self.order)), members
-
-    def terms(self, point: Floats) -> Floats:
+    def terms(self, point: Floats, few: type[Table] = Untabulated) -> Floats:
+        """The log-likelihood of each observation."""
         sample, result = self.sample, np.empty(len(self.sample))
         lower = sample.times if sample.lower is None else sample.lower
+        approximants = ((_Softened(choices.for_likelihood(T._law, self.order)), at) for T, at in self.passages(point))
         with np.errstate(all="ignore"):
-            for law, members in self.laws(point, quick=True) if self.order is None else self._approximants(point):
+            for law, members in self.laws(point, few) if self.order is None else approximants:
                 result[members] = _terms(law, sample.times[members], lower[members], sample.censored[members])
         return result
 
     def __call__(self, point: Sequence[float] | Floats) -> Floats:
-        """The terms; −inf where the parameters are not allowed, or are beyond floats."""
+        """The terms for a search; −inf where the parameters are not allowed, or are beyond floats."""
         try:
-            return np.nan_to_num(self.terms(np.asarray(point)), nan=-np.inf, neginf=-np.inf)
+            return np.nan_to_num(self.terms(np.asarray(point), Rough), nan=-np.inf, neginf=-np.inf)
         except (ParameterError, AccuracyError):
             return np.full(len(self.sample), -np.inf)
+
+    def noiseless(self, point: Floats) -> bool:
+        """Whether a search has left its start for noise so weak that each step takes seconds, as tied times make it."""
+
+        def weakness(at: Floats) -> float:
+            return Marcher(next(self.passages(at))[0]._law.problems[0]).weakness
+
+        return weakness(point) > _WEAKEST and weakness(point) > 4 * weakness(0 * point)

@@ -16,9 +16,9 @@ Terms = Callable[[Floats], Floats]
 
 #: Less information than this, a standard error above 2 in the logarithm, leaves a direction undetermined.
 FLAT = 0.25
-_MAX_ITERATIONS = 80
-_STEP = 2e-4
-_PRECISION = 1e-5
+_MAX_CHEAP_STEPS = 12
+_STEP, _FORWARD_STEP = 2e-4, 1e-6
+_PRECISION, _LAST_STEP = 1e-5, 5e-6
 
 
 class Optimum(NamedTuple):
@@ -59,9 +59,9 @@ def _feasible(terms: Terms, point: Floats) -> tuple[Floats, Floats]:
 
 
 def _line_search(
-    terms: Terms, point: Floats, values: Floats, step: Floats, expected: float
+    terms: Terms, point: Floats, values: Floats, step: Floats, expected: float, tries: int = 14
 ) -> tuple[Floats, Floats] | None:
-    for _ in range(14):
+    for _ in range(tries):
         found = terms(point + step)
         if (gain := (found - values).sum()) > 0:
             break
@@ -77,12 +77,61 @@ def _line_search(
     return point + step, found
 
 
-def maximise(terms: Terms, point: Floats) -> Optimum:
-    """Climb until less than _PRECISION is left to gain where the data determine it; then take one last step."""
+def _moves(curvatures: Floats, slopes: Floats) -> Floats:
+    """Newton's step along each axis of the information, at most 1.5 long; none along a level ridge."""
+    moving = (np.abs(curvatures) > FLAT) | (np.abs(slopes) > 0.02)
+    return moving * slopes / np.maximum(np.abs(curvatures), np.abs(slopes) / 1.5 + 1e-300)
+
+
+def _corrected(information: Floats, visited: list[tuple[Floats, Floats]]) -> Floats:
+    """BFGS updates, from points and the gradients there."""
+    for (before, old), (after, new) in itertools.pairwise(visited):
+        step, fall = after - before, old - new
+        if step @ fall > 0:
+            pushed = information @ step
+            information = (
+                information + np.outer(fall, fall) / (step @ fall) - np.outer(pushed, pushed) / (step @ pushed)
+            )
+    return information
+
+
+def _approach(terms: Terms, point: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """First steps without a Hessian, for as long as they go as predicted: the scores' covariance stands in for it."""
+    near: list[tuple[Floats, Floats]] = []
+    for _ in range(_MAX_CHEAP_STEPS if len(point) > 1 and len(values) > 10 * len(point) else 0):
+        with np.errstate(invalid="ignore"):
+            changes = np.array([terms(point + move) - values for move in _FORWARD_STEP * np.eye(len(point))])
+        if not np.isfinite(scores := changes / _FORWARD_STEP).all():
+            break
+        information, gradient = np.cov(scores) * len(values), scores.sum(axis=1)
+        if np.linalg.eigvalsh(information)[0] < FLAT:
+            break
+        near.append((point, gradient))
+        curvatures, axes = np.linalg.eigh(_corrected(information, near))
+        moves = _moves(curvatures, axes.T @ gradient)
+        expected = float(moves @ axes.T @ gradient) / 2
+        if not (better := _line_search(terms, point, values, axes @ moves, expected, 2)):
+            break
+        gain, (point, values) = (better[1] - values).sum(), better
+        if gain < 0.3 * expected or np.abs(moves).max() < 10 * _LAST_STEP:
+            break
+        near *= expected < 2
+    return point, values
+
+
+def maximise(
+    terms: Terms, point: Floats, lost: Callable[[Floats], bool] = lambda _: False, iterations: int = 80
+) -> Optimum:
+    """Climb until less than _PRECISION is left to gain where the data determine it; then take one last step.
+
+    It gives up at a point that is `lost`.
+    """
     point, values = _feasible(terms, point)
-    size, steps = len(point), np.full(len(point), _STEP)
+    if np.isfinite(values.sum()):
+        point, values = _approach(terms, point, values)
+    size, steps, settling = len(point), np.full(len(point), _STEP), False
     scores, information = np.zeros((len(values), size)), np.zeros((size, size))
-    for _ in range(_MAX_ITERATIONS if np.isfinite(values.sum()) else 0):
+    for _ in range(iterations if np.isfinite(values.sum()) else 0):
         if not size:
             return Optimum(point, float(values.sum()), information, scores, True)
         found = _derivatives(terms, point, values, steps) or _derivatives(terms, point, values, steps / 100)
@@ -91,17 +140,23 @@ def maximise(terms: Terms, point: Floats) -> Optimum:
         scores, information = found
         curvatures, axes = np.linalg.eigh(information)
         slopes = axes.T @ scores.sum(axis=0)
-        moving = (np.abs(curvatures) > FLAT) | (np.abs(slopes) > 0.02)
-        moves = moving * slopes / np.maximum(np.abs(curvatures), np.abs(slopes) / 1.5 + 1e-300)
+        moves = _moves(curvatures, slopes)
         expected = float(moves @ slopes) / 2
         at_top = curvatures[0] > -FLAT - 1e-5 * curvatures[-1]
         if expected < _PRECISION and at_top:
-            return Optimum(point + axes @ moves, float(values.sum()) + expected, information, scores, True)
+            # The information is that of the point before the last step, so a long one is followed by another.
+            if settling or np.abs(moves).max() < _LAST_STEP or curvatures[0] < FLAT:
+                return Optimum(point + axes @ moves, float(values.sum()) + expected, information, scores, True)
+            point, settling = point + axes @ moves, True
+            values = terms(point)
+            continue
         if expected < 1e-3 and not at_top:  # a saddle
             moves[0] = math.copysign(min(1, 2 / math.sqrt(-curvatures[0])), slopes[0])
         better = _line_search(terms, point, values, axes @ moves, expected)
         if better is None:  # Rounding hides a gain this small.
             return Optimum(point, float(values.sum()), information, scores, expected < 1e-4 and at_top)
         point, values = better
+        if lost(point):
+            break
         steps = np.clip(0.05 / np.sqrt(np.abs(np.diag(information)) + 1e-300), _STEP / 30, _STEP)
     return Optimum(point, float(values.sum()), information, scores, False)

@@ -57,6 +57,7 @@ def sweep(
 ) -> Table:
     """A table of `quantity` at every combination of the values given for parameters or levels.
 
+    The values come as keywords, or in the dict `grid`.
     `quantity` is "mean", "variance", "probability", "decay_rate", or a function of the passage that returns a number
     or a dict of numbers. With `seed`, the function gets a second argument: an integer seed of that point's own.
 
@@ -71,6 +72,8 @@ def sweep(
         raise refuse("passage", passage, "a passage, such as model.first_passage(x0, threshold)")
     if not callable(quantity):
         choice("quantity, if not a function,", quantity, _NAMED)
+    if not isinstance(grid, Mapping | None):
+        raise refuse("grid", grid, "a dict from names to lists of values")
     axes = {**(grid or {}), **axes}
     for name, values in axes.items():
         if isinstance(values, str) or not hasattr(values, "__len__") or not len(values):

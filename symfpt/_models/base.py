@@ -1,5 +1,6 @@
 """What every model shares."""
 
+import warnings
 from abc import ABC, abstractmethod
 from dataclasses import MISSING, dataclass, field, fields
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
@@ -8,7 +9,7 @@ import sympy
 from sympy import Expr
 
 from .._equations import Equation
-from .._errors import ParameterError
+from .._errors import AccuracyWarning, ParameterError
 from .._inputs import Domain, exact
 from .._precision import to_float
 
@@ -27,9 +28,13 @@ class Reduction(NamedTuple):
     increasing: bool = True
 
 
-def parameter(domain: Domain, default: Any = MISSING) -> Any:
-    """Declare a parameter and the values that it may take."""
-    return field(default=default, metadata={"domain": domain})
+class _Unset(int):
+    """A default, which is told apart from the same number typed by the user."""
+
+
+def parameter(domain: Domain, default: int | None = None, *, times: str | None = None) -> Any:
+    """Declare a parameter and the values that it may take. `times` names one that it acts through, as a product."""
+    return field(default=MISSING if default is None else _Unset(default), metadata={"domain": domain, "times": times})
 
 
 def shown(value: Expr) -> str:
@@ -50,8 +55,15 @@ class Model(ABC):
         MODELS[cls.__name__] = cls
 
     def __post_init__(self) -> None:
-        for name, domain in self._domains().items():
-            object.__setattr__(self, name, exact(name, getattr(self, name), domain))
+        unset = {name for name, value in self.parameters.items() if isinstance(value, _Unset)}
+        for item in fields(self):
+            value, partner = exact(item.name, getattr(self, item.name), item.metadata["domain"]), item.metadata["times"]
+            object.__setattr__(self, item.name, value)
+            if partner in unset and value != 0:
+                message = (
+                    f"{item.name} has no effect, since it acts as {partner}·{item.name} and {partner} is 0 by default"
+                )
+                warnings.warn(f"{message}; give {partner}, as 1 if {item.name} is a rate", AccuracyWarning, 3)
 
     @classmethod
     def _domains(cls) -> dict[str, Domain]:

@@ -17,7 +17,7 @@ class Gompertz(Model):
     K: Any = parameter("positive")
     sigma: Any = parameter("positive")
     q: Any = parameter("non-negative", 0)
-    E: Any = parameter("non-negative", 0)
+    E: Any = parameter("non-negative", 0, times="q")
 
     def drift(self, x: Expr) -> Expr:
         return (self.r * log(self.K / x) - self.q * self.E) * x

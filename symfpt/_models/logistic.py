@@ -31,7 +31,7 @@ class Logistic(Model):
     K: Any = parameter("positive or infinite")
     sigma: Any = parameter("positive")
     q: Any = parameter("non-negative", 0)
-    E: Any = parameter("non-negative", 0)
+    E: Any = parameter("non-negative", 0, times="q")
 
     def drift(self, x: Expr) -> Expr:
         return (self.r * (1 - x / self.K) - self.q * self.E) * x

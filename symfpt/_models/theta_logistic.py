@@ -19,7 +19,7 @@ class ThetaLogistic(Model):
     sigma: Any = parameter("positive")
     theta: Any = parameter("positive")
     q: Any = parameter("non-negative", 0)
-    E: Any = parameter("non-negative", 0)
+    E: Any = parameter("non-negative", 0, times="q")
 
     def drift(self, x: Expr) -> Expr:
         return (self.r * (1 - real_power(x / self.K, self.theta)) - self.q * self.E) * x

@@ -128,6 +128,10 @@ def _text(value: Any, formula: Any) -> str:
     return str(formula or "" if value is None else value).translate(_INVISIBLE).strip()
 
 
+def _has_number(row: Row) -> bool:
+    return any(isinstance(cell, Typed) or _ONE_NUMBER.fullmatch(cell) for cell in row.cells)
+
+
 def _read_workbook(data: bytes, sheet: str | None) -> Sheet:
     import openpyxl
 
@@ -149,6 +153,8 @@ def _read_workbook(data: bytes, sheet: str | None) -> Sheet:
     except Exception as error:  # openpyxl passes on whatever its parsers raise
         raise ParameterError(f"the file is not a readable xlsx workbook ({type(error).__name__})") from None
     filled = {title: rows for title, rows in found.items() if rows}
+    # A sheet of notes holds no number.
+    filled = {title: rows for title, rows in filled.items() if any(map(_has_number, rows))} or filled
     if len(filled) > 1 or (sheet is not None and not found):
         raise ParameterError(f"choose a sheet with --sheet: {', '.join(map(repr, filled or books[0].sheetnames))}")
     return Sheet(next(iter(filled.values()), []))

@@ -1,39 +1,30 @@
 """Finding the header and the columns of a sample."""
 
 import re
+import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._errors import ParameterError
+from .._errors import AccuracyWarning, ParameterError
 from .._inputs import choice
 from .cells import Row, read_cells
-from .values import MISSING, Column, censoring, decimal_mark, looks_numeric, numbers
+from .values import MISSING, Column, censoring, decimal_mark, looks_like_flags, looks_numeric, numbers
 
 _UNITS = {"seconds", "minutes", "hours", "days", "weeks", "months", "years"}
+_EVENTS = {"event", "events", "status", "observed", "reached", "hit", "crossed", "arrived", "dead", "death", "died"}
 _NAMES = {
     "time": {"time", "times", "t", "duration", "durations", "fpt", "passage_time", "first_passage_time", "upper"}
     | _UNITS,
-    "event": {
-        "event",
-        "events",
-        "status",
-        "observed",
-        "reached",
-        "hit",
-        "crossed",
-        "arrived",
-        "dead",
-        "death",
-        "delta",
-    },
-    "censored": {"censored", "is_censored", "right_censored"},
+    "event": _EVENTS | {"delta", "is_event", "has_event", "event_observed", "event_flag"},
+    "censored": {"censored", "is_censored", "right_censored", "censored_flag"},
     "lower": {"lower", "lower_bound", "time_lower"},
     "start": {"x0", "x_0", "start", "initial", "initial_size", "initial_value"},
 }
 #: Some software writes 1 under these names for an event, and some for censoring.
 _TWO_FACED = {"cens", "censor", "censoring", "cnsr"}
+_SUMMARIES = {"total", "totals", "grand_total", "sum", "mean", "average", "median"}
 _INDEX_NAMES = {"", "id", "index", "no", "nr", "row", "unnamed_0"}
 
 Choices = dict[str, Any]
@@ -113,6 +104,11 @@ def _locate(header: list[str], first: Row, labels: list[str], chosen: Choices, w
         if (index := _one(matches, labels, "time", where)) is None:
             raise ParameterError(f"{where}: no column holds times; choose one with --time")
         found["time"] = index
+    if keys[found["time"]] == "upper" and "lower" not in found.keys() | ignored and len(found) < len(labels):
+        raise ParameterError(
+            f"{where}, column {labels[found['time']]}: no column is known to hold the lower ends; "
+            "choose one with --lower, or give --lower none"
+        )
     if len(set(found.values())) < len(found):
         raise ParameterError(f"{where}: one column was chosen for two purposes")
     return found
@@ -176,14 +172,28 @@ def _read(path: Path, chosen: Choices, event_value: Any, decimal: str | None, sh
             f"row {long.number}, column {width + 1}: the row has {len(long.cells)} cells where {width} are expected; "
             "if a comma is part of a number, quote it and give --decimal"
         )
+    for row in data[-4:]:
+        if (word := _key(row.cells[0])) in _SUMMARIES and sum(_key(each.cells[0]) == word for each in data[-50:]) == 1:
+            raise ParameterError(f"row {row.number}, column 1: {row.cells[0]!r} marks a summary; delete the row")
     labels = [f"{i + 1} ({header[i][:30]!r})" if header else str(i + 1) for i in range(width)]
     where = f"row {rows[len(rows) - len(data) - bool(header)].number}"
     numbers_of_rows = [row.number for row in data]
+    found = _locate(header, data[0], labels, chosen, where)
     columns = {
         role: Column(labels[index], role, numbers_of_rows, [_cell(row, index) for row in data])
-        for role, index in _locate(header, data[0], labels, chosen, where).items()
+        for role, index in found.items()
     }
-    return _sample(columns, event_value, decimal, delimiter)
+    sample = _sample(columns, event_value, decimal, delimiter)
+    if not any(role in found or chosen[role] is not None for role in ("event", "censored")):
+        unread = (i for i in range(width) if i not in found.values())
+        if flags := [labels[i] for i in unread if looks_like_flags({_cell(row, i) for row in data})]:
+            warnings.warn(
+                f"{path}: every time is taken as observed, but column {' or '.join(flags[:4])} may say which are "
+                "censored; pass it as --event or --censored, or give --event none",
+                AccuracyWarning,
+                stacklevel=4,
+            )
+    return sample
 
 
 def read_columns(

@@ -36,8 +36,9 @@ class Column(NamedTuple):
         return ParameterError(f"row {self.rows[index]}, column {self.label}: {problem}")
 
     def empty(self, index: int) -> ParameterError:
+        state = f"says {self.cells[index]!r}" if self.cells[index] else "is empty"
         return self.refuse(
-            index, f"the cell is empty; fill it, delete the row, or choose another column with --{self.flag}"
+            index, f"the cell {state}; fill it, delete the row, or choose another column with --{self.flag}"
         )
 
 
@@ -85,6 +86,12 @@ def numbers(column: Column, mark: str | None, stated: bool) -> Floats:
 
 def _code(cell: str) -> str:
     return re.sub(r"(?<=[0-9])[.,]0*$", "", cell.strip().casefold())
+
+
+def looks_like_flags(cells: set[str]) -> bool:
+    """Whether the cells say yes in some rows and no in the others."""
+    codes = set(map(_code, cells)) - MISSING if len(cells) < 20 else set()
+    return "censored" in codes or (codes <= _YES | _NO and bool(codes & _YES) and bool(codes & _NO))
 
 
 def censoring(column: Column, event_value: str | None) -> np.ndarray:

@@ -15,8 +15,7 @@ from .._models.base import shown
 from .._passage import Passage
 from .._precision import to_float
 from .._sample import Sample
-from .._simulation import TooLong, simulate
-from .._verification.routes import simulation_gaps
+from .._simulation import TooLong, simulate, simulation_gaps
 from .._version import __version__
 
 FORMAT_VERSION = 1
@@ -39,6 +38,7 @@ def certified_values(passage: Passage, order: int, digits: int) -> dict[str, Any
         "parameters": {name: shown(value) for name, value in passage.parameters.items()},
         "direction": passage.direction or "exit",
         "probability": repr(passage._unconditioned().certified(digits).probability()),
+        "certain": bool(passage._law.happens),
         "given_arrival": passage.conditioned,
         "digits": digits,
         "moments": list(map(repr, evaluator.moments(order))),

@@ -2,9 +2,10 @@
 
 import sympy
 
-from .._closed.latex import display, equation, value_table
+from .._closed.definitions import display, equation
+from .._closed.latex import value_table
 from .._closed.layout import fill
-from .._closed.printer import escape, sde_latex, settings, time_latex
+from .._closed.printer import escape, quantity_latex, sde_latex, settings, time_latex
 from .._passage import Passage
 from .content import Report
 
@@ -32,15 +33,19 @@ def _in_symbols(passage: Passage) -> Passage:
 
 def document(report: Report, title: str | None) -> str:
     passage, data = report.passage, report.data
-    general, given = _in_symbols(passage), r" \mid T < \infty" * passage.conditioned
+    general = _in_symbols(passage)
     named = {level_symbol(name, passage.direction).name: value for name, value in passage.parameters.items()}
     values = fill([f"{setting},\\quad" for setting in settings(named)], 0)
     evaluator, order = passage.certified(min(data["digits"], 120)), min(len(data["moments"]) - 1, 6)
-    rows = {rf"$\mathrm{{E}}[T^{{{k}}}{given}]$": ball for k, ball in enumerate(evaluator.moments(order)) if k}
-    rows |= {rf"$c_{{{k}}}$": ball for k, ball in enumerate(evaluator.cumulants(order)) if k > 1}
-    formulas = {rf"\mathrm{{E}}[T{given}]": general.mean(), rf"\mathrm{{Var}}[T{given}]": general.variance()}
+    rows = {
+        f"${quantity_latex(name, passage.conditioned, k)}$": balls[k]
+        for name, balls, first in (("moment", evaluator.moments(order), 1), ("cumulant", evaluator.cumulants(order), 2))
+        for k in range(first, order + 1)
+    }
+    formulas = {quantity_latex(name, passage.conditioned): getattr(general, name)() for name in ("mean", "variance")}
     if passage.conditioned:
-        rows = {r"$\mathrm{P}(T < \infty)$": passage._unconditioned().certified(evaluator.digits).probability()} | rows
+        chance = passage._unconditioned().certified(evaluator.digits).probability()
+        rows = {f"${quantity_latex('probability', False)}$": chance} | rows
     parts = [
         _PREAMBLE,
         rf"\section*{{\raggedright {escape(title or 'First-passage time: ' + data['model'])}}}",

@@ -7,19 +7,18 @@ from .._table import render
 
 def certified_text(data: dict[str, Any]) -> str:
     given = ", given arrival" * data["given_arrival"]
+    certain = data["certain"]
     rows = list(zip(range(len(data["moments"])), data["moments"], data["cumulants"], strict=True))[1:]
     settings = ", ".join(f"{name} = {value}" for name, value in data["parameters"].items())
     return "\n".join(
         [
             f"{data['model']}, {data['direction']}: {settings}",
-            *(
-                []
-                if float(data["probability"]) == 1 and not given
-                else [f"Probability of arrival: {data['probability']}"]
-            ),
+            *[f"Probability of arrival: {data['probability']}"] * (not certain),
             "",
             f"Certified to {data['digits']} digits{given}",
             render(["order", "moment", "cumulant"], rows),
+            *["They are infinite, since it may never happen; --conditional gives them for the paths that arrive."]
+            * (data["moments"][1] == "inf" and not certain and not given),
         ]
     )
 

@@ -5,14 +5,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-import numpy as np
 import sympy
 from sympy import Expr
 
 from .._errors import AccuracyError, ParameterError
 from .._inputs import MAX_ORDER, generator, refuse, to_exact, whole
 from .._precision import to_float, working
-from .._simulation import TooLong, simulate
+from .._simulation import TooLong, simulate, simulation_gaps
 from .._table import render
 from . import scale_speed
 from .evaluate import evaluate
@@ -76,26 +75,6 @@ def _by_integrals(passage: "Passage", digits: int) -> list[Expr]:
         found = scale_speed.moments(passage.model, passage.x0, *levels, kind, 2, digits)
     chance, first, second = (sympy.Float._new(value._mpf_, 5 * digits + 90) for value in found)
     return [chance, first / chance, second / chance - (first / chance) ** 2]
-
-
-def simulation_gaps(times: Any, cumulants: list[float]) -> list[tuple[float, float | None]]:
-    """The sample's mean and variance, each with its distance from the theory in standard errors.
-
-    The distance is None where the law is too skewed for a sample of this size to be nearly normal.
-    """
-    _, mean, variance, third, fourth = cumulants
-    count, kurtosis = len(times), fourth / variance**2
-    estimates = float(np.mean(times)), float(np.mean((times - mean) ** 2))
-    return [
-        (
-            estimates[0],
-            (estimates[0] - mean) / math.sqrt(variance / count) if third**2 / variance**3 < count / 10 else None,
-        ),
-        (
-            estimates[1],
-            (estimates[1] / variance - 1) / math.sqrt((kurtosis + 2) / count) if kurtosis < count / 100 else None,
-        ),
-    ]
 
 
 def _by_simulation(given: "Passage", names: list[str], truths: list[Expr], seed: Any) -> Iterator[Row]:

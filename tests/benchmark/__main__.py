@@ -164,10 +164,13 @@ def fitting():
     ratios, growth, rows = [], [], []
     for levels in PASSAGES:
         data, start = passage(levels).distribution().rvs(10_000, 1), {"r": 0.75, "sigma": 0.25}
-        small, large = (
-            timed(lambda: sf.fit(data[:n], passage(levels, **start), list(start)), 2)[0] for n in (1000, 10_000)
+        last = plotted_times(levels)[-1:]
+        (small, _), (large, _), (peer, _) = raced(
+            lambda: sf.fit(data[:1000], passage(levels, **start), list(start)),
+            lambda: sf.fit(data, passage(levels, **start), list(start)),
+            lambda: peers.kramers_density(levels, last),
+            repeats=2,
         )
-        peer = timed(lambda: peers.kramers_density(levels, plotted_times(levels)[-1:]), 2)[0]
         rows.append([label(levels), *map(ms, (small, large, peer))])
         ratios.append(small / peer)
         growth.append(large / small)

@@ -1,0 +1,26 @@
+"""How far a simulation is from the theory."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+
+def simulation_gaps(times: Any, cumulants: list[float]) -> list[tuple[float, float | None]]:
+    """The sample's mean and variance, each with its distance from the theory in standard errors.
+
+    The distance is None where the law is too skewed for a sample of this size to be nearly normal.
+    """
+    _, mean, variance, third, fourth = cumulants
+    count, kurtosis = len(times), fourth / variance**2
+    estimates = float(np.mean(times)), float(np.mean((times - mean) ** 2))
+    return [
+        (
+            estimates[0],
+            (estimates[0] - mean) / math.sqrt(variance / count) if third**2 / variance**3 < count / 10 else None,
+        ),
+        (
+            estimates[1],
+            (estimates[1] / variance - 1) / math.sqrt((kurtosis + 2) / count) if kurtosis < count / 100 else None,
+        ),
+    ]
