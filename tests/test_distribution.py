@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import symfpt as sf
+from symfpt._density.table import Table
 
 CHANCES = np.array([1e-12, 1e-6, 0.01, 0.5, 0.99, 1 - 1e-6, 1 - 1e-12])
 
@@ -96,14 +97,32 @@ def test_the_inverse_gaussian_over_the_whole_range():
     assert law.logcdf(200) == pytest.approx(-stats.invgauss(2).sf(200), rel=1e-9, abs=0)
 
 
-def test_balls_take_over_where_floats_cancel(monkeypatch):
-    from symfpt._density.table import Table
+#: A rare kind of path sets the decay rate of each, so that one contour cancels at this time.
+CANCELLING = {
+    "a plateau": (fisheries().first_passage(3e6, 2e6), 1000),
+    "overharvested": (sf.Logistic(0.414, 1, 0.191, 1, 0.762).first_passage(1.27, 3.95).conditional(), 5),
+    "a barrier": (sf.Feller(0.347, 0.5, 0.0786).first_passage(0.0498, 0.03, before=0.3), 12),
+    "a band": (sf.OrnsteinUhlenbeck(1, 0, 1).first_exit(-5, -5.5, 6), 12),
+}
 
-    calls, original = [], Table._with_balls
-    monkeypatch.setattr(Table, "_with_balls", lambda self, times: calls.append(times) or original(self, times))
-    T = fisheries().first_passage(3e6, 2e6)
-    assert T.distribution().pdf(1000) == pytest.approx(float(T.certified().pdf(1000)), rel=1e-10, abs=0)
-    assert calls
+
+@pytest.mark.parametrize(("T", "t"), CANCELLING.values(), ids=list(CANCELLING))
+def test_a_law_that_cancels_is_inverted_in_parts_or_else_in_balls(T, t, monkeypatch):
+    calls, original = [], Table._last_resort
+    monkeypatch.setattr(Table, "_last_resort", lambda *arguments: calls.append(1) or original(*arguments))
+    truth = [float(getattr(T.certified(13), name)(t)) for name in ("pdf", "cdf", "sf")]
+    for cuts in (Table.cuts, 0):
+        monkeypatch.setattr(Table, "cuts", cuts)
+        law = T.distribution()
+        assert [law.pdf(t), law.cdf(t), law.sf(t)] == pytest.approx(truth, rel=1e-10, abs=0)
+        assert bool(calls) == (not cuts)
+
+
+def test_a_side_of_a_band_that_is_next_to_never_met_needs_no_digits(monkeypatch):
+    monkeypatch.delattr(Table, "_last_resort")
+    model = sf.Gompertz(0.719, 1, 0.0905, 1, 0.286)
+    band, one_side = model.first_exit(0.0779, 0.0413, 0.0966), model.first_passage(0.0779, 0.0966)
+    assert band.distribution().ppf(CHANCES) == pytest.approx(one_side.distribution().ppf(CHANCES), rel=1e-10)
 
 
 @pytest.mark.parametrize("levels", [(100, 1e4), (4e7, 6e7), (4e7, 3e7)])

@@ -6,6 +6,7 @@ and times are τ = rate·t. The law is that of one problem, given that it ends.
 """
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ import numpy as np
 from .._equations.riccati import Marcher
 from .._equations.spectrum import Spectrum
 from .._inputs import Floats
+from .estimates import Estimate
 
 _ANGLE = math.pi / 8
 _RISE = 11.0  # the integrand is at most exp(_RISE) times its saddle value on the edges of the strip
@@ -23,13 +25,6 @@ _UNDERFLOW = 760.0
 
 _ANGLES = _ANGLE - 1j * _STEP * (np.arange(_MAX_NODES) + 0.5)
 _SINES, _WEIGHTS = np.sin(_ANGLES), np.cos(_ANGLES) * (_STEP / math.pi)
-
-
-class Inversion(NamedTuple):
-    """Rows of log pdf, log(cdf/pdf) and log(sf/pdf), and the estimated relative error at each time."""
-
-    logs: Floats
-    error: Floats
 
 
 class _Contour(NamedTuple):
@@ -44,19 +39,25 @@ class _Contour(NamedTuple):
 
 
 class Inverter:
-    """Inverts the transform that a `Marcher` evaluates."""
+    """Inverts the product of the transforms of some legs, which are passed one after the other."""
 
-    def __init__(self, marcher: Marcher, spectrum: Spectrum) -> None:
-        self.marcher, self.spectrum = marcher, spectrum
-        self.log_arrival = 0.0 if marcher.problem.certain else float(marcher.march(np.zeros(1)).log_transform[0])
+    def __init__(self, legs: Sequence[Marcher], spectrum: Spectrum) -> None:
+        self._legs, self.spectrum = legs, spectrum
+        self.distance = sum(leg.distance for leg in legs)
+        self.log_arrival = sum(
+            float(leg.march(np.zeros(1)).log_transform[0]) for leg in legs if not leg.problem.certain
+        )
         self._silence: float | None = None
         self._tilted: dict[tuple[float, int], float] = {}
+
+    def _log_transform(self, mu: Any, rough: bool = False) -> Any:
+        return sum(leg.march(mu, rough).log_transform for leg in self._legs)
 
     def _tilted_means(self, decay: float, rungs: Any) -> Any:
         """−(log L)' + 1/g at g = 2^rung: the time whose saddle is there. The derivative is a complex step."""
         if missing := [(decay, rung) for rung in rungs if (decay, rung) not in self._tilted]:
             g = 2.0 ** np.array(missing)[:, 1]
-            log = self.marcher.march(g * (1 + 1e-7j) - decay, rough=True).log_transform
+            log = self._log_transform(g * (1 + 1e-7j) - decay, rough=True)
             self._tilted.update(zip(missing, (1 - 1e7 * log.imag) / g, strict=True))
         return np.array([self._tilted[decay, rung] for rung in rungs])
 
@@ -64,7 +65,7 @@ class Inverter:
     def typical_time(self) -> float:
         """A time in the bulk of the law: the tilted mean near μ = 0, or the time to diffuse if there is none."""
         if not (decay := self.spectrum.below(math.inf)):
-            return self.marcher.distance**2
+            return self.distance**2
         return float(self._tilted_means(decay, [math.ceil(math.log2(decay))])[0])
 
     def silence(self, earliest: float) -> float:
@@ -72,20 +73,20 @@ class Inverter:
 
         Chernoff's bound exp(μτ)·L(μ) on the cdf at 1.01τ bounds the rising density at τ by 100/τ times as much.
         """
-        exponent = self.marcher.distance**2 / 4
+        exponent = self.distance**2 / 4
         if exponent < _UNDERFLOW * earliest:
             return 0.0
         if self._silence is None:
             mu = _UNDERFLOW**2 / exponent * 1.5 ** np.arange(16)
-            depth = -self.marcher.march(mu, rough=True).log_transform + self.log_arrival
-            margin = _UNDERFLOW + np.maximum(np.log(mu) + math.log(self.marcher.rate), 0)
+            depth = -self._log_transform(mu, rough=True) + self.log_arrival
+            margin = _UNDERFLOW + np.maximum(np.log(mu) + math.log(self._legs[0].rate), 0)
             self._silence = max(0.0, float(((depth - margin) / mu).max()) / 1.01)
         return self._silence
 
     def _saddles(self, times: Floats, decay: float) -> tuple[Floats, Floats]:
         """For each time, the saddle g and the shape n of the Gamma law that the integrand resembles there."""
         low = math.floor(-math.log2(times[-1])) - 2
-        high = math.ceil(math.log2((1 + self.marcher.distance**2 / (4 * times[0])) / times[0])) + 3
+        high = math.ceil(math.log2((1 + self.distance**2 / (4 * times[0])) / times[0])) + 3
         while (means := self._tilted_means(decay, range(low, high + 1)))[-2] > times[0]:
             high += 4
         # Cubic interpolation of log mean against the rung, tabulated finely enough to invert.
@@ -124,7 +125,7 @@ class Inverter:
         wanted = {i: contour.length for i, contour in enumerate(contours)}
         while wanted:
             nodes = [contours[i].nodes(len(logs[i]), count)[0] for i, count in wanted.items()]
-            found = self.marcher.march(np.concatenate(nodes)).log_transform - self.log_arrival
+            found = self._log_transform(np.concatenate(nodes)) - self.log_arrival
             pieces = np.split(found, np.cumsum([len(part) for part in nodes])[:-1])
             for i, piece in zip(list(wanted), pieces, strict=True):
                 logs[i] = np.concatenate([logs[i], piece])
@@ -136,32 +137,24 @@ class Inverter:
                     del wanted[i]
         return logs
 
-    def invert(self, times: Floats, overlap: float = 0.5) -> Inversion:
-        """The law at increasing times. Those whose strips overlap by this share use one contour."""
+    def invert(self, times: Floats, overlap: float) -> Estimate:
+        """Rows of pdf, cdf and sf at increasing times. Those whose strips overlap by this share use one contour."""
         contours = self._contours(times, overlap)
         logs = self._transforms(contours, times)
         with np.errstate(all="ignore"):
             parts = [self._sum(each, log, times[each.members]) for each, log in zip(contours, logs, strict=True)]
-        return Inversion(*(np.concatenate(column, axis=-1) for column in zip(*parts, strict=True)))
+        return Estimate(*(np.concatenate(column, axis=-1) for column in zip(*parts, strict=True)))
 
-    def _sum(self, contour: _Contour, log: Any, times: Floats) -> Inversion:
+    def _sum(self, contour: _Contour, log: Any, times: Floats) -> Estimate:
         mu, weights = contour.nodes(0, len(log))
         base = mu[0].real * times + log[0].real
         terms = np.exp(np.outer(times, mu - mu[0].real) + (log - log[0].real)) * weights
         noise = 2e-14 + 2e-16 * (abs(log[0]) + abs(self.log_arrival) + abs(mu[0]) * times)
 
-        def total(values: Any, constant: Any = 0.0, noise: Any = noise) -> tuple[Any, Any]:
-            """The logarithm of a sum that should be positive, and its relative error."""
-            size, value = np.abs(values), values.real.sum(axis=1) + constant
-            error = (noise * (size.sum(axis=1) + constant) + size[:, -1]) / value
-            return np.log(value), np.where(value > 0, error, np.inf)
-
-        def complement(known: tuple[Any, Any]) -> tuple[Any, Any]:
-            rest = -np.expm1(known[0] + base)
-            return np.log(rest) - base, np.where(rest > 0, known[1] * (1 - rest) / rest, np.inf)
-
-        def better(one: tuple[Any, Any], other: tuple[Any, Any]) -> tuple[Any, Any]:
-            return np.where(other[1] < one[1], other[0], one[0]), np.fmin(one[1], other[1])
+        def total(values: Any, constant: Any = 0.0, noise: Any = noise) -> Estimate:
+            size = np.abs(values)
+            error = noise * (size.sum(axis=1) + constant) + size[:, -1]
+            return Estimate.of(base, values.real.sum(axis=1) + constant, error)
 
         # L/μ gives the cdf right of its pole and −sf left of it. Inside the strip the pole adds a known term.
         side, pole = 1 if contour.c > contour.a * math.sin(_ANGLE) else -1, 0.0
@@ -169,11 +162,10 @@ class Inverter:
             gap = abs(math.asin(contour.c / contour.a) - _ANGLE)
             pole = np.exp(-base) / (1 + math.exp(2 * math.pi * gap / _STEP))
         pdf, tail = total(terms), total(terms * (side / mu), pole)
-        cdf, sf = (tail, complement(tail))[::side]
+        cdf, sf = (tail, tail.complement())[::side]
         if abs(log[0]) < 0.5:  # Most passages are over at once; L − 1 leaves them out.
             terms = terms * -np.expm1(-log)
             noise = noise + 1e-15 * abs(self.log_arrival / log[0])
-            pdf, sf = better(pdf, total(terms, noise=noise)), better(sf, total(terms / -mu, noise=noise))
-            cdf = better(cdf, complement(sf))
-        error = np.maximum(pdf[1], np.maximum(cdf[1], sf[1]))
-        return Inversion(np.array([pdf[0] + base, cdf[0] - pdf[0], sf[0] - pdf[0]]), error)
+            pdf, sf = pdf.or_better(total(terms, noise=noise)), sf.or_better(total(terms / -mu, noise=noise))
+            cdf = cdf.or_better(sf.complement())
+        return Estimate(*map(np.array, zip(pdf, cdf, sf, strict=True)))

@@ -1,10 +1,11 @@
-"""The law of one problem, given that it ends, as Chebyshev series on intervals of time.
+"""The law of a passage, given that it happens, as Chebyshev series on intervals of time.
 
 Intervals are octaves, halved until their series converge, and are built when first asked for.
 """
 
 import math
 import threading
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -18,14 +19,15 @@ from .._equations.spectrum import Spectrum
 from .._errors import AccuracyError
 from .._inputs import Floats
 from .._precision import refine, to_float, working
-from .contour import Inverter
+from .estimates import Estimate
+from .parts import Part, invert_in_parts
 
 PDF, CDF_RATIO, SF_RATIO = range(3)
 
 _POINTS = chebyshev.chebpts1(20)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_POINTS, len(_POINTS) - 1)).T
 _TOLERANCE = 3e-11
-_MAX_HALVINGS = 14
+_MAX_HALVINGS = 24
 _CHUNK = 16_384
 # Where one term of an asymptotic series has an error below the tolerance.
 _EARLY, _LATE = 1e10, 1e9
@@ -38,28 +40,51 @@ class Table:
 
     #: The estimated relative error beyond which a value is taken from balls.
     tolerance = _TOLERANCE
+    #: How often the law may be cut into parts before balls take over.
+    cuts = 40
 
-    def __init__(self, problem: Problem, spectrum: Spectrum | None = None) -> None:
+    def __init__(self, problems: Sequence[Problem], spectrum: Spectrum | None = None) -> None:
         """`spectrum` is that of a problem which differs only in its start, if one is at hand."""
-        self.problem, marcher = problem, Marcher(problem)
-        self.rate, self.spectrum = marcher.rate, spectrum or Spectrum(marcher)
-        self.inverter = Inverter(marcher, self.spectrum)
-        self.exponent = marcher.distance**2 / 4  # the density starts as exp(−exponent/τ)
+        self.problems, marchers = problems, list(map(Marcher, problems))
+        self.rate, self.spectrum = marchers[0].rate, spectrum or Spectrum(marchers[0])
+        self.exponent = min(marcher.distance for marcher in marchers) ** 2 / 4  # the density starts as exp(−exponent/τ)
         if not 1e-250 < self.exponent < 1e250:
             raise AccuracyError("the start is too close to the threshold for floats; use certified()")
+        self._roots = [Part(marcher, self.spectrum) for marcher in marchers]
+        self._log_arrival = np.logaddexp.reduce([root.inverter.log_arrival for root in self._roots])
         self.earliest = self.exponent / _EARLY
         if decay := self.spectrum.below(math.inf):
             self.latest = _LATE / max(decay, 1e-280)
         else:  # the tail is a power law, and is reached after a time like exp(2z)
-            self.latest = math.exp(min(100 + 2 * to_float(problem.levels[1]), 300)) * max(1, self.exponent)
+            self.latest = math.exp(min(100 + 2 * to_float(problems[0].levels[1]), 300)) * max(1, self.exponent)
         self._halved: set[tuple[float, float]] = set()
         # Sorted starts and ends of the intervals, and their series; the first is empty.
         self._built: tuple[Floats, Floats, Floats] = np.zeros(1), np.zeros(1), np.zeros((3, len(_POINTS), 1))
 
-    def _with_balls(self, times: Floats) -> Floats:
+    @property
+    def typical_time(self) -> float:
+        return max(self._roots, key=lambda root: root.inverter.log_arrival).inverter.typical_time
+
+    def silence(self, earliest: float) -> float:
+        """A time up to which the density underflows, or 0."""
+        return min(root.inverter.silence(earliest) for root in self._roots)
+
+    def _rows(self, found: Estimate) -> Floats:
+        ratios = (found.base - found.base[PDF]) + (found.log - found.log[PDF])
+        ratios[PDF] = found.base[PDF] + (found.log[PDF] - self._log_arrival)
+        return ratios
+
+    def _error(self, found: Estimate) -> Floats:
+        return found.relative_error.max(axis=0) / _allowance(np.nan_to_num(self._rows(found)[PDF], neginf=0))
+
+    def _doubtful(self, found: Estimate) -> Any:
+        return ~(self._error(found) <= self.tolerance)
+
+    def _last_resort(self, times: Floats, found: Estimate) -> Floats:
         def ratios() -> list[arb]:
-            values = []
-            for density, before, after in invert(self.problem, [arb(float(t)) for t in times]):
+            values, exact_times = [], [arb(float(t)) for t in times]
+            for sides in zip(*(invert(problem, exact_times) for problem in self.problems), strict=True):
+                density, before, after = map(sum, zip(*sides, strict=True))
                 values += [density / (before + after), before / density, after / density]
             return values
 
@@ -67,13 +92,15 @@ class Table:
             return np.array([float(x.log()) for x in refine(ratios, 42, extra=40)]).reshape(-1, 3).T
 
     def _values(self, times: Floats) -> Floats:
-        logs, doubtful = np.empty((3, len(times))), np.ones(len(times), bool)
-        for overlap in (0.5, 0.9):  # Sharing a contour costs a digit, which some times cannot spare.
-            logs[:, doubtful], error = self.inverter.invert(times[doubtful], overlap)
-            doubtful[doubtful] = ~(error <= self.tolerance * _allowance(logs[PDF, doubtful]))
-            if not doubtful.any():
+        logs, left = np.empty((3, len(times))), np.arange(len(times))
+        # Sharing a contour costs a digit, which some times cannot spare.
+        for overlap, cuts in ((0.5, 0), (0.8, self.cuts)):
+            with np.errstate(all="ignore"):
+                found = invert_in_parts(self._roots, times[left], self._doubtful, overlap, cuts)
+                logs[:, left], doubtful = self._rows(found), self._doubtful(found)
+            if not len(left := left[doubtful]):
                 return logs
-        logs[:, doubtful] = self._with_balls(times[doubtful])
+        logs[:, left] = self._last_resort(times[left], found.at(doubtful))
         return logs
 
     def _interval(self, time: float) -> tuple[float, float]:
@@ -125,7 +152,7 @@ class Table:
         """Carry the values at the edge of the table on to earlier and later times."""
         stretch, late = np.log(times) - np.log(edge), times > edge
         decay = self.spectrum.decay if late.any() else 0.0
-        at_edge = self.problem.edge is not None and decay == -to_float(self.problem.edge)
+        at_edge = self.problems[0].edge is not None and decay == -to_float(self.problems[0].edge)
         with np.errstate(over="ignore", invalid="ignore"):
             # Both the start of the law and a tail at the edge of the spectrum are those of Brownian motion.
             brownian = self.exponent / edge - self.exponent / times - 1.5 * stretch
@@ -171,11 +198,12 @@ class Untabulated(Table):
 class Rough(Untabulated):
     """For the trial points of a search, which may be far off: floats have to do."""
 
-    def _with_balls(self, times: Floats) -> Floats:
-        logs, error = self.inverter.invert(times)
-        if not (error < 1e-4 * _allowance(logs[PDF])).all():
+    cuts = 6
+
+    def _last_resort(self, times: Floats, found: Estimate) -> Floats:
+        if not (self._error(found) < 1e-4).all():
             raise AccuracyError("the density at these parameters is beyond floats")
-        return logs
+        return self._rows(found)
 
 
 def _clenshaw(series: Floats, index: Any, twice_x: Floats) -> Floats:

@@ -67,21 +67,30 @@ class Marcher:
         self.distance, *behind = map(float, refine(places, 56))
         self.barrier = behind[0] if behind else None
 
-    def _level(self, place: Any) -> Any:
+    def level_at(self, place: Any) -> Any:
         return self.equation.level(self.origin + self.direction * place)
 
-    def _drift(self, place: Any) -> Any:
-        return self.direction * self.equation.drift(self.shape, self._level(place))
+    def drift_at(self, place: Any) -> Any:
+        return self.direction * self.equation.drift(self.shape, self.level_at(place))
+
+    @property
+    def room(self) -> float:
+        """How far behind the start a path can get."""
+        if self.barrier is not None:
+            return -self.barrier
+        with np.errstate(divide="ignore"):
+            bounded = self.problem.up and self.equation.state_is_positive
+            return self.origin - float(self.equation.position(0.0)) if bounded else math.inf
 
     @property
     def weakness(self) -> float:
         """The drift against the noise; mostly its change on the way, since the steps of a march grow with that."""
-        first, last = self._drift(0.0), self._drift(self.distance)
+        first, last = self.drift_at(0.0), self.drift_at(self.distance)
         return float((abs(last - first) + abs(first) / 10) * self.distance)
 
     def _local_root(self, mu: Any, place: Any) -> Any:
         """G'/G where the drift changes slowly: the growing root of k² + Bk = μ, with one correction."""
-        drift, slope = self._drift(place), self.equation.drift_slope(self.shape, self._level(place))
+        drift, slope = self.drift_at(place), self.equation.drift_slope(self.shape, self.level_at(place))
         gap = np.sqrt(drift * drift + 4 * mu + 0j)
         root = np.where(drift > 0, 2 * mu / (gap + np.abs(drift)), (gap - drift) / 2)
         root *= 1 + slope / (gap * gap + np.abs(slope))
@@ -90,9 +99,9 @@ class Marcher:
     def _lead_in(self, mu: Any, limit: Any, forget: float) -> Any:
         """A place far enough behind the start that a first guess made there is forgotten; or the limit."""
         slope = abs(self.equation.drift_slope(self.shape, self.level))
-        unit = 2 / (np.sqrt(np.abs(self._drift(0.0) ** 2 + 4 * mu)) + math.sqrt(slope) + 1)
+        unit = 2 / (np.sqrt(np.abs(self.drift_at(0.0) ** 2 + 4 * mu)) + math.sqrt(slope) + 1)
         places = np.maximum(-_LADDER * unit, limit)
-        drift = self._drift(places)
+        drift = self.drift_at(places)
         # Against the drift, the solution may hug the root that does not grow; that stretch counts for less.
         damping = np.maximum(np.sqrt(drift * drift + 4 * mu + 0j).real + np.minimum(drift, 0), 0)
         total = np.cumsum(np.minimum(damping[1:], damping[:-1]) * -np.diff(places, axis=0), axis=0)
@@ -102,7 +111,7 @@ class Marcher:
 
     def _seed_at_barrier(self, mu: Any, barrier: float, forget: float) -> tuple[Any, Any]:
         """G vanishes at the barrier: start next to it, or where it is already forgotten."""
-        drift, slope = self._drift(barrier), self.equation.drift_slope(self.shape, self._level(barrier))
+        drift, slope = self.drift_at(barrier), self.equation.drift_slope(self.shape, self.level_at(barrier))
         limit = barrier + np.minimum(1e-4 / (abs(drift) + np.sqrt(np.abs(mu) + abs(slope)) + 1), -barrier)
         step = limit - barrier
         taylor = 1 / step - drift / 2 + step * (drift * drift / 12 + (mu - slope) / 3)
@@ -127,7 +136,7 @@ class Marcher:
     def _step(self, mu: Any, place: Any, k: Any, h: Any) -> tuple[Any, Any, Any]:
         """Solve u'' + (2k + B)u' + (k² + Bk − μ)u = 0 from u = 1, u' = 0. Gives u − 1, u' and the error."""
         h, k, mu = h[:, None], k[:, None], mu[:, None]
-        drift = self._drift(place[:, None] + h * _NODES)
+        drift = self.drift_at(place[:, None] + h * _NODES)
         residual = ((k * k - mu) + drift * k) * h
         matrix = (residual * h)[:, :, None] * _INTEGRAL
         matrix += _DERIVATIVE
@@ -145,13 +154,13 @@ class Marcher:
         with np.errstate(all="ignore"):
             slack, shorter = _ROUGH if rough else (1, 1)
             place, k = self._seed(mu, _FORGET * shorter)
-            drift = self._drift(place)
+            drift = self.drift_at(place)
             h = np.where(place < 0, (11 if rough else 7) / (np.abs(2 * k + drift) + 1), 4.0)
             log, zeros, live = np.zeros_like(mu), np.zeros(len(mu), int), np.arange(len(mu))
             for _ in range(_MAX_STEPS):
                 here, root, nodes = place[live], k[live], mu[live]
                 goal = np.where(here < 0, 0.0, self.distance)
-                bend = np.abs((root * root - nodes) + self._drift(here) * root)
+                bend = np.abs((root * root - nodes) + self.drift_at(here) * root)
                 step = np.minimum(h[live], 2 / np.sqrt(np.maximum(bend - 1e-15 * np.abs(nodes), 0)))
                 arrives = 1.1 * step >= goal - here
                 step = np.where(arrives, goal - here, step)
