@@ -81,7 +81,8 @@ def accuracy(value: arb | acb) -> int:
     """Correct leading bits of a ball; negative if it has none."""
     if value.is_exact() and not value.real.is_nan():
         return 1 << 30
-    return value.rel_accuracy_bits() if value.is_finite() else -1
+    # A midpoint of 0 says nothing of how many bits are missing.
+    return value.rel_accuracy_bits() if value.is_finite() and value.mid() != 0 else -1
 
 
 def refine(

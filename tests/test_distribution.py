@@ -118,6 +118,23 @@ def test_a_law_that_cancels_is_inverted_in_parts_or_else_in_balls(T, t, monkeypa
         assert bool(calls) == (not cuts)
 
 
+@pytest.mark.parametrize(
+    "T",
+    [
+        sf.Logistic(0.448, 1, 0.0686, 1, 0.264).first_passage(0.395, 1.0112, before=0.1436),
+        sf.InhomogeneousGBM(1.11, 0.5, 0.0751).first_passage(0.277, 0.2689, before=1.0471),
+        sf.Logistic(1.76, 1, 0.371, 1, 0.709).first_passage(0.875, 2.2487, before=0.6731),
+        sf.OrnsteinUhlenbeck(1, 0, 1).first_exit(0.5, -7, 7.5),
+    ],
+    ids=["a well", "a well behind the start", "against the drift", "a band"],
+)
+def test_a_far_barrier_still_sets_the_decay_rate(T):
+    law, certified = T.conditional().distribution(), T.conditional().certified(13)
+    rate = float(certified.decay_rate())
+    assert law.hazard(math.inf) == pytest.approx(rate, rel=1e-11, abs=0)
+    assert law.sf(3 / rate) == pytest.approx(float(certified.sf(3 / rate)), rel=1e-10, abs=0)
+
+
 def test_a_side_of_a_band_that_is_next_to_never_met_needs_no_digits(monkeypatch):
     monkeypatch.delattr(Table, "_last_resort")
     model = sf.Gompertz(0.719, 1, 0.0905, 1, 0.286)

@@ -96,7 +96,7 @@ class Marcher:
         root *= 1 + slope / (gap * gap + np.abs(slope))
         return root if np.iscomplexobj(mu) else root.real
 
-    def _lead_in(self, mu: Any, limit: Any, forget: float) -> Any:
+    def _lead_in(self, mu: Any, limit: Any, forget: Any) -> Any:
         """A place far enough behind the start that a first guess made there is forgotten; or the limit."""
         slope = abs(self.equation.drift_slope(self.shape, self.level))
         unit = 2 / (np.sqrt(np.abs(self.drift_at(0.0) ** 2 + 4 * mu)) + math.sqrt(slope) + 1)
@@ -115,7 +115,8 @@ class Marcher:
         limit = barrier + np.minimum(1e-4 / (abs(drift) + np.sqrt(np.abs(mu) + abs(slope)) + 1), -barrier)
         step = limit - barrier
         taylor = 1 / step - drift / 2 + step * (drift * drift / 12 + (mu - slope) / 3)
-        place = self._lead_in(mu, limit, forget)
+        # Elsewhere G'/G and the error of its guess both vanish with μ. What leaks through a barrier does not.
+        place = self._lead_in(mu, limit, forget + np.log1p((drift * drift + 1) / np.abs(mu)))
         return place, np.where(place == limit, taylor, self._local_root(mu, place))
 
     def _seed(self, mu: Any, forget: float) -> tuple[Any, Any]:

@@ -10,6 +10,7 @@ from .problem import Problem
 from .riccati import Marcher
 
 _ROUGH_ERROR = 1e-4  # far above the relative error of a root that rough marches find
+_FINEST = 1e-12  # a bracket this narrow is taken for the root
 # Exponents of 2 to try, then those to try in turn below or above. Points far past the root are slow to march.
 _FIRST = np.arange(-6, 12, 0.5)
 _BELOW = (np.arange(-60, -4, 1.0), np.arange(-1000, -50, 8.0))
@@ -37,7 +38,7 @@ class Spectrum:
             guess = low + (high - low) / float(1 - slopes[i - 1] / slopes[i])
         if rough:
             low, high = low * (1 - _ROUGH_ERROR), high * (1 + _ROUGH_ERROR)
-        elif high - low < (3e-8 if guess else 2e-15) * low:
+        elif high - low < _FINEST * low:
             low = high = guess or low
         self._bounds.append((low, high - low, guess))
         return 0
@@ -52,7 +53,7 @@ class Spectrum:
         points, rough = low * (1 + width / low) ** (np.arange(9) / 8), width > 0.03 * low
         if guess:
             near = np.maximum(
-                np.array([1e-1, 1e-2, 1e-3, 1e-5][: 4 - 2 * rough]) * width**2 / (low + width), 1e-8 * low
+                np.array([1e-1, 1e-2, 1e-3, 1e-5][: 4 - 2 * rough]) * width**2 / (low + width), 0.4 * _FINEST * low
             )
             points = np.clip(np.concatenate([points[::2], guess - near, guess + near]), points[0], points[-1])
         if self._probe(points, rough):  # the root is at an end of the bracket, to within rounding
