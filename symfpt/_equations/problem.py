@@ -1,6 +1,7 @@
 """A passage in the terms of its equation."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from sympy import Expr, S
@@ -28,7 +29,7 @@ class Problem:
         """The start, the threshold, and the barrier if there is one."""
         return [y for y in (self.start, self.threshold, self.barrier) if y is not None]
 
-    @property
+    @cached_property
     def levels(self) -> list[Expr]:
         return [self.scale * y for y in self.points]
 

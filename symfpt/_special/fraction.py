@@ -56,29 +56,33 @@ def _errors(plan: _Plan, rho: arb, z: arb, ratio: arb) -> tuple[arb, arb]:
         return arb.nan(), arb.nan()
     sum_error = largest = ratio if ratio > 1 else 1 / (1 - x)
     size = error = arb(plan.depth + 1)
-    for n in range(plan.depth - 1, plan.first - 1, -1):
-        gap = shift + 2 * n - size
+    for index in range(plan.depth - 1, plan.first - 1, -1):
+        n = arb(index)
+        gap = shift + n + n - size
         size = ((n - rho) * n + radius) / gap
         error *= size / gap
-        if n < plan.summed:
-            sum_error = x * (error * largest + size * sum_error) / (n + 1)
+        if index < plan.summed:
+            sum_error = x * (error * largest + size * sum_error) / (index + 1)
     return error, sum_error
 
 
 def _ratio(shape: Expr, other: Expr, base: Expr, plan: _Plan) -> arb_series:
     """The solution at `other` over that at `base`, from the recurrence at `base`."""
-    rho, z, x = to_arb(shape), to_arb(base), to_arb(other - base) / to_arb(other)
+    rho, z = to_arb(shape), to_arb(base)
     ratio = to_arb(other) / z
+    x = 1 - 1 / ratio
     with working(64):
         errors = [widen(arb_series([0]), error, 1 / arb(plan.radius)) for error in _errors(plan, rho, z, ratio)]
     # With v = yₙ₋₁ − (n − 1)·yₙ every coefficient is positive for n > ρ, so radii grow no faster than values.
     y, v, total, shift = arb_series([0]), arb_series([1]), arb_series([0]), z - rho
-    for n in range(plan.depth, 0, -1):
-        y, v = v + y * n, v * (shift + n) + y * arb_series([z * n, 1])
-        if n <= plan.summed:
-            step = x / (n + 1)
+    one = arb(1)
+    for index in range(plan.depth, 0, -1):
+        n = arb(index)
+        y, v = v + y * arb_series([n]), v * arb_series([shift + n]) + y * arb_series([z * n, one])
+        if index <= plan.summed:
+            step = x / (n + one)
             total = y + total * arb_series([(n - rho) * n * step, -step])
-        if n == plan.first:
+        if index == plan.first:
             v, total = v + y * errors[0], total + y * errors[1]
     return 1 + arb_series([0, -x]) * divide(total, v)
 

@@ -89,7 +89,10 @@ def moments():
     rows, ratios, growth = [], {"kramers": [], "mpmath": []}, []
     for levels in PASSAGES:
         (ours, balls), by_kramers = raced(
-            lambda: passage(levels).certified(50).moments(20), lambda: peers.kramers_moments(levels, 20), repeats=30
+            lambda: passage(levels).certified(50).moments(20),
+            lambda: peers.kramers_moments(levels, 20),
+            rounds=41,
+            repeats=3,
         )
         row = [label(levels), f"{ms(ours)}, proven 1e-50"]
         results = {"kramers": by_kramers, "mpmath": timed(lambda: peers.mpmath_moments(levels, 20, 50), repeats=1)}
@@ -169,7 +172,8 @@ def fitting():
             lambda: sf.fit(data[:1000], passage(levels, **start), list(start)),
             lambda: sf.fit(data, passage(levels, **start), list(start)),
             lambda: peers.kramers_density(levels, last),
-            repeats=2,
+            rounds=5,
+            repeats=1,
         )
         rows.append([label(levels), *map(ms, (small, large, peer))])
         ratios.append(small / peer)

@@ -30,10 +30,13 @@ def _caches():
     ]
 
 
-def raced(*jobs, repeats):
-    """As `timed` for each job, taking turns, so that a slow spell of the machine hits them alike."""
-    rounds = [[timed(job, repeats=3) for job in jobs] for _ in range(repeats)]
-    return [min(runs, key=lambda run: run[0]) for runs in zip(*rounds, strict=True)]
+def raced(*jobs, rounds, repeats):
+    """The jobs take turns, so that a slow spell of the machine hits them alike.
+
+    Gives each one's time and result in the round in which the last one's time over the first one's is the median.
+    """
+    results = [[timed(job, repeats) for job in jobs] for _ in range(rounds)]
+    return sorted(results, key=lambda runs: runs[-1][0] / runs[0][0])[rounds // 2]
 
 
 def timed(job, repeats=7):
