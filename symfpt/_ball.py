@@ -2,9 +2,11 @@
 
 import math
 import operator
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
+from fractions import Fraction
 from functools import partialmethod
 from numbers import Integral, Rational
 from typing import Any
@@ -18,7 +20,9 @@ from ._errors import AccuracyError
 from ._inputs import to_exact
 from ._precision import accuracy, bits_for, to_acb, to_arb, working
 
+_PLAIN = Rational, float, Decimal
 _Binary = tuple[int, int]
+_Packed = tuple[_Binary, _Binary] | tuple[float]
 
 
 def _binary(point: arb) -> _Binary:
@@ -28,17 +32,35 @@ def _binary(point: arb) -> _Binary:
 
 def to_mpf(value: arb) -> tuple[int, int, int, int]:
     """The midpoint in mpmath's raw form, exactly."""
-    return libmp.from_man_exp(*_binary(value.mid())) if value.is_finite() else libmp.finf
+    if not value.is_finite():
+        return libmp.fninf if value < 0 else libmp.finf
+    return libmp.from_man_exp(*_binary(value.mid()))
 
 
-def _pack(value: arb) -> tuple[_Binary, _Binary] | None:
-    return (_binary(value.mid()), _binary(value.rad())) if value.is_finite() else None
+def _pack(value: arb) -> _Packed:
+    return (_binary(value.mid()), _binary(value.rad())) if value.is_finite() else (float(value),)
 
 
-def _unpack(parts: list[tuple[_Binary, _Binary] | None], digits: int) -> "Ball":
+def _unpack(parts: list[_Packed], digits: int) -> "Ball":
     with working(bits_for(digits)):
-        balls = [arb(*part) if part else arb.pos_inf() for part in parts]
+        balls = [arb(*part) for part in parts]
         return Ball(balls[0] if len(balls) == 1 else acb(*balls), digits)
+
+
+def _too_wide(what: str) -> AccuracyError:
+    return AccuracyError(f"the ball is too wide {what}; ask for more digits")
+
+
+def _formatted(part: arb, spec: str) -> str:
+    """The midpoint, rounded once. Three points a diameter apart differ only if the last place is not proven."""
+    if not part.is_finite():
+        return format(float(part), spec)
+    with working(part.bits() + 200):
+        points = [(part.mid() + 2 * side * part.rad()).mid() for side in (-1, 0, 1)]
+        texts = [format(Decimal(point.str(part.bits() + 60, radius=False)), spec) for point in points]
+    if len(set(texts)) == 3:
+        raise _too_wide(f"for the format {spec!r}")
+    return texts[1]
 
 
 def _as_flint(value: Any) -> Any:
@@ -80,7 +102,7 @@ class Ball:
 
     def _text(self, part: Any) -> str:
         if not part.is_finite():
-            return "inf"
+            return str(float(part))
         with working(bits_for(self.digits)):
             if not self.digits:
                 return part.str(3)
@@ -94,12 +116,22 @@ class Ball:
     def __format__(self, spec: str) -> str:
         if not spec:
             return repr(self)
-        if isinstance(self.arb, acb):
-            return format(complex(self), spec)
-        return format(Decimal(repr(self)), spec) if self.digits else repr(self)
+        if not re.search(r"\.\d", spec):  # no precision: the digits that it has
+            return format(Decimal(repr(self)) if self.digits and len(self._parts) == 1 else repr(self), spec)
+        real, *imaginary = (_formatted(part, spec) for part in self._parts)
+        return f"{real}+{imaginary[0].strip(' +')}j".replace("+-", "-") if imaginary else real
+
+    def __bool__(self) -> bool:
+        return not self.arb.is_zero()
 
     def __float__(self) -> float:
-        return libmp.to_float(self._mpf_, rnd="n")
+        return libmp.to_float(to_mpf(self._real), rnd="n")
+
+    @property
+    def _real(self) -> Any:
+        if isinstance(self.arb, acb):
+            raise TypeError("a complex ball has no real value; use complex(ball)")
+        return self.arb
 
     def __complex__(self) -> complex:
         return complex(self.arb)
@@ -120,25 +152,40 @@ class Ball:
         return parts[0] if len(parts) == 1 else parts[0] + sympy.I * parts[1]
 
     def __eq__(self, other: object) -> bool:
+        """Exact values are equal as numbers; other balls, if they print the same digits."""
         if isinstance(other, Ball):
+            if self.arb.is_exact() or other.arb.is_exact():
+                return bool(self.arb == other.arb)
             return self.digits == other.digits and repr(self) == repr(other)
-        if isinstance(other, (Integral, float)):
-            return bool(self.arb == (other if isinstance(other, float) else int(other)))
+        if isinstance(other, (*_PLAIN, complex)):
+            return self.arb.is_exact() and bool(
+                self._midpoint() == (int(other) if isinstance(other, Integral) else other)
+            )
         return NotImplemented
+
+    def _midpoint(self) -> Fraction | complex:
+        if not (self.arb.is_finite() and self.arb.imag.is_zero()):
+            return complex(self)
+        mantissa, exponent = _binary(self.arb.real.mid())
+        if abs(exponent) > 10**7:
+            raise OverflowError("the ball is too large or too small for a fraction")
+        return mantissa * Fraction(2) ** exponent
 
     def _apply(self, operation: Callable[..., Any], *others: Any) -> Any:
         """A float stands for the decimal that was typed. SymPy's and mpmath's numbers do their own arithmetic."""
-        if not all(isinstance(other, (Ball, Rational, float, complex, Decimal)) for other in others):
+        if not all(isinstance(other, (Ball, *_PLAIN, complex)) and not isinstance(other, bool) for other in others):
             return NotImplemented
         digits = max(ball.digits for ball in (self, *others) if isinstance(ball, Ball))
         with working(2 * bits_for(digits)):
             value = operation(*map(_as_flint, (self, *others)))
-        if value.real.is_nan() or not (value.is_finite() or value.is_exact()):
-            raise AccuracyError("the result is undefined, or the balls are too wide to show that it is not")
+        if not value.is_finite():
+            if isinstance(value, acb) or not (value > 0 or value < 0):
+                raise AccuracyError("the result is undefined, or the balls are too wide to show that it is not")
+            value = value.mid()
         return Ball._proven(value, digits)
 
     def _compare(self, holds: Callable[[Any, Any], bool], fails: Callable[[Any, Any], bool], other: Any) -> Any:
-        if isinstance(self.arb, acb) or not isinstance(other, (Ball, Rational, float, Decimal)):
+        if isinstance(self.arb, acb) or not isinstance(other, (Ball, *_PLAIN)) or isinstance(other, bool):
             return NotImplemented
         with working(2 * bits_for(self.digits)):
             pair = self.arb, _as_flint(other)
@@ -151,7 +198,8 @@ class Ball:
     __mul__, __rmul__ = _binary_methods(operator.mul)
     __truediv__, __rtruediv__ = _binary_methods(operator.truediv)
     __pow__, __rpow__ = _binary_methods(operator.pow)
-    __neg__, __abs__ = partialmethod(_apply, operator.neg), partialmethod(_apply, abs)
+    __neg__, __pos__ = partialmethod(_apply, operator.neg), partialmethod(_apply, operator.pos)
+    __abs__ = partialmethod(_apply, abs)
     __lt__, __le__ = (
         partialmethod(_compare, operator.lt, operator.ge),
         partialmethod(_compare, operator.le, operator.gt),
@@ -161,11 +209,25 @@ class Ball:
         partialmethod(_compare, operator.ge, operator.lt),
     )
 
+    def _whole(self, step: Callable[[Any], Any]) -> int:
+        with working(self._real.bits() + 2 * bits_for(self.digits)):
+            value = step(self.arb).unique_fmpz()
+        if value is None:
+            raise _too_wide("to tell the integer")
+        return int(value)
+
+    __floor__, __ceil__ = partialmethod(_whole, arb.floor), partialmethod(_whole, arb.ceil)
+    __int__ = partialmethod(_whole, lambda x: x.ceil() if x.mid() < 0 else x.floor())
+
     def __round__(self, ndigits: int | None = None) -> Any:
-        return round(float(self), ndigits)
+        if ndigits is None:
+            return self._whole(lambda x: (x + 0.5).floor())
+        if ndigits < 0:
+            return float(round(self / 10**-ndigits) * 10**-ndigits)
+        return float(_formatted(self._real, f".{ndigits}f"))
 
     def __hash__(self) -> int:
-        return hash(complex(self)) if self.arb.is_exact() else hash(repr(self))
+        return hash(self._midpoint() if self.arb.is_exact() else repr(self))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _unpack, ([_pack(part) for part in self._parts], self.digits)

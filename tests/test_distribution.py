@@ -135,6 +135,15 @@ def test_a_far_barrier_still_sets_the_decay_rate(T):
     assert law.sf(3 / rate) == pytest.approx(float(certified.sf(3 / rate)), rel=1e-10, abs=0)
 
 
+def test_a_band_with_a_start_next_to_one_wall():
+    model, t = sf.Logistic(1, 10, 0.5), [1e-300, 1e-12, 1e-3, 0.1, 5]
+    sides = [model.first_passage(1.0001, end, before=wall).distribution() for end, wall in ((1, 4), (4, 1))]
+    band = model.first_exit(1.0001, 1, 4).distribution()
+    for name in ("logpdf", "logcdf"):
+        truth = np.logaddexp(*(getattr(side, name)(t) for side in sides))
+        assert getattr(band, name)(t) == pytest.approx(truth, rel=1e-10, abs=1e-10)
+
+
 def test_a_side_of_a_band_that_is_next_to_never_met_needs_no_digits(monkeypatch):
     monkeypatch.delattr(Table, "_last_resort")
     model = sf.Gompertz(0.719, 1, 0.0905, 1, 0.286)

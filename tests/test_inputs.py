@@ -110,6 +110,30 @@ def test_arithmetic_on_balls_stays_proven():
             undecided()
 
 
+def test_a_ball_formats_and_rounds_only_what_is_proven():
+    short, mean = T.certified(3).mean(), T.certified(30).mean()  # 5.80341087643174282235262334424…
+    assert (f"{short:.4f}", f"{short:>6}", f"{mean:.22e}") == ("5.8034", "  5.80", "5.8034108764317428223526e+0")
+    assert f"{T.certified(30).laplace(1 + 2j):.17f}" == "-0.00997783318751675+0.00552146593381548j"
+    assert round(mean * 10**25) == math.floor(mean * 10**25) == int(mean * 10**25) == 58034108764317428223526233
+    assert (math.ceil(mean), int(-mean), round(mean * 100, -1)) == (6, -5, 580)
+    one = T.certified().probability()
+    assert math.floor(one - Fraction(1, 10**20)) == 0
+    assert len({one, T.certified(5).probability(), 1, Fraction(1), one * 3 - 2}) == 1
+    assert not mean * 0
+    for unproven in (lambda: f"{short:.40f}", lambda: round(short * 10**40), lambda: int(mean / mean)):
+        with pytest.raises(sf.AccuracyError, match="more digits"):
+            unproven()
+
+
+def test_an_infinite_ball_keeps_its_sign():
+    endless = T.replace(E=3e5).certified().mean()
+    for ball in (0.1 - endless, pickle.loads(pickle.dumps(-endless))):
+        assert (repr(ball), float(ball), sympy.sympify(ball), f"{ball:.2f}") == ("-inf", -math.inf, -sympy.oo, "-inf")
+        assert ball == -math.inf
+        assert ball != endless
+        assert r"-\infty" in sf.to_latex(ball)
+
+
 def test_models_and_passages_are_immutable():
     for value, name in ((T, "x0"), (T.model, "r")):
         with pytest.raises(AttributeError):

@@ -49,9 +49,13 @@ class ClosedApproximant:
         return cls(shape, rate, _weights(_logs(c, shape, rate, matched, order)), c, resolve, matched)
 
     @classmethod
-    def of_floats(cls, shape: float, rate: float, coefficients: Iterable[float]) -> "ClosedApproximant":
-        a = sympy.Float(shape)
-        return cls(a, sympy.Float(rate), tuple(float(b) * sympy.rf(a, k) for k, b in enumerate(coefficients)))
+    def of_floats(cls, shape: float, rate: float, orthonormal: Iterable[float]) -> "ClosedApproximant":
+        """From the coefficients of the orthonormal polynomials, since the Bₖ may underflow."""
+        a, weights, square = sympy.Float(shape), [], sympy.Float(1, 30)
+        for k, coefficient in enumerate(orthonormal):
+            weights.append(sympy.Float(float(coefficient) * sympy.sqrt(square), 15))
+            square *= (sympy.Float(shape, 30) + k) * (k + 1)
+        return cls(a, sympy.Float(rate), tuple(weights))
 
     @property
     def coefficients(self) -> list[Expr]:

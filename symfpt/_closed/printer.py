@@ -68,8 +68,8 @@ def escape(text: str) -> str:
 
 def decimal(text: str) -> str:
     """A printed number, with its exponent as a power of ten."""
-    if text in ("inf", "oo"):
-        return r"\infty"
+    if text.removeprefix("-") in ("inf", "oo"):
+        return "-" * text.startswith("-") + r"\infty"
     return re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", text)
 
 

@@ -63,7 +63,7 @@ class LaguerreGamma(SeriesLaw):
             return ClosedApproximant.of_passage(
                 choice.law, choice.reference.resolve, choice.reference.matched, choice.order
             )
-        return ClosedApproximant.of_floats(*self._expansion[:3])
+        return ClosedApproximant.of_floats(self._expansion.shape, self._expansion.rate, self._expansion.orthonormal)
 
     @property
     def order(self) -> int:

@@ -22,13 +22,31 @@ from .contour import Inverter
 from .estimates import Estimate, total
 
 
+def _outrun_until(side: Marcher) -> float:
+    """A time up to which this side of a band adds nothing that floats can see to what a nearer one does.
+
+    Each density starts as exp(−distance²/4τ), and the drift changes their ratio by exp(2·drift·width) at most.
+    """
+    drift = max(abs(side.drift_at(place)) for place in (-side.room, 0.0, side.distance))
+    return max(side.distance**2 - side.room**2, 0) / 4 / (8 * float(drift) * (side.distance + side.room) + 400)
+
+
 class Part:
     """The paths of a problem whose furthest point is from `near` to `far` behind the start; None is all the way."""
 
-    def __init__(self, whole: Marcher, spectrum: Spectrum | None, near: float = 0, far: float | None = None) -> None:
+    def __init__(
+        self,
+        whole: Marcher,
+        spectrum: Spectrum | None,
+        near: float = 0,
+        far: float | None = None,
+        *,
+        in_band: bool = False,
+    ) -> None:
         self._whole, self._near, self._far = whole, near, far
         legs = [whole] if (near, far) == (0, None) else list(map(Marcher, self._legs()))
         self.inverter = Inverter(legs, spectrum or Spectrum(legs[-1]))
+        self._asleep = _outrun_until(whole) if in_band else 0.0
 
     def _level(self, depth: float) -> Expr:
         level = float(self._whole.level_at(-depth))
@@ -60,10 +78,11 @@ class Part:
 
     def invert(self, times: Floats, wanted: np.ndarray, overlap: float) -> Estimate:
         """Its share of the pdf, cdf and sf at the wanted times, and nothing at the others."""
-        found = self.inverter.invert(times[wanted], overlap)
         result = Estimate(np.zeros((3, len(times))), *np.full((2, 3, len(times)), -math.inf))
-        for target, values in zip(result, found, strict=True):
-            target[:, wanted] = values
+        result.log[2, wanted] = 0  # while it is asleep, all of it is still to come
+        if (awake := wanted & (times > self._asleep)).any():
+            for target, values in zip(result, self.inverter.invert(times[awake], overlap), strict=True):
+                target[:, awake] = values
         result.log[:, wanted] += self.inverter.log_arrival
         result.error[:, wanted] += self.inverter.log_arrival
         return result

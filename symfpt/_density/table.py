@@ -50,7 +50,7 @@ class Table:
         self.exponent = min(marcher.distance for marcher in marchers) ** 2 / 4  # the density starts as exp(−exponent/τ)
         if not 1e-250 < self.exponent < 1e250:
             raise AccuracyError("the start is too close to the threshold for floats; use certified()")
-        self._roots = [Part(marcher, self.spectrum) for marcher in marchers]
+        self._roots = [Part(marcher, self.spectrum, in_band=len(problems) > 1) for marcher in marchers]
         self._log_arrival = np.logaddexp.reduce([root.inverter.log_arrival for root in self._roots])
         self.earliest = self.exponent / _EARLY
         if decay := self.spectrum.below(math.inf):
