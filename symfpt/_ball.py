@@ -55,9 +55,10 @@ def _formatted(part: arb, spec: str) -> str:
     """The midpoint, rounded once. Three points a diameter apart differ only if the last place is not proven."""
     if not part.is_finite():
         return format(float(part), spec)
-    with working(part.bits() + 200):
+    places = part.bits() + 60 + sum(map(int, re.findall(r"\.(\d+)", spec)))
+    with working(4 * places):
         points = [(part.mid() + 2 * side * part.rad()).mid() for side in (-1, 0, 1)]
-        texts = [format(Decimal(point.str(part.bits() + 60, radius=False)), spec) for point in points]
+        texts = [format(Decimal(point.str(places, radius=False)), spec) for point in points]
     if len(set(texts)) == 3:
         raise _too_wide(f"for the format {spec!r}")
     return texts[1]
