@@ -2,7 +2,7 @@
 
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from sympy import Expr, S
@@ -187,8 +187,8 @@ class Passage:
         """
         self._with_moments("laguerre()")
         if tol is not None:
-            build = partial(LaguerreGamma, positive=positive)
-            return build(choices.for_tolerance(self._numeric("laguerre(tol=...)"), tol, order, alpha, beta, build))
+            law = self._numeric("laguerre(tol=...)")
+            return LaguerreGamma(choices.for_tolerance(law, tol, order, alpha, beta, positive), positive)
         symbolic = self._symbols or any(getattr(value, "free_symbols", None) for value in (alpha, beta))
         choose = choices.for_symbols if symbolic else choices.for_passage
         return LaguerreGamma(choose(self._law, order, alpha, beta), positive)

@@ -19,7 +19,6 @@ from .._inputs import MAX_CLOSED_ORDER, MAX_ORDER, exact, fraction, number, refu
 from .._precision import accuracy, to_arb, to_float, to_rational, working
 from .._sample import Sample
 from ..series import moments_to_cumulants
-from .base import Continuous
 from .distance import Comparison, candidates, search
 from .exact import Distribution
 from .expansion import Expansion, Moments, Reference, Source, expand, stopping_order
@@ -99,23 +98,16 @@ def for_likelihood(law: Law, order: int | None) -> Choice:
     return _choose(partial(law.series, log=False), Reference(), order, SAMPLE_ORDER, 8)
 
 
-def for_tolerance(
-    law: Law, tol: Any, order: Any, alpha: Any, beta: Any, build: Callable[[Choice], Continuous]
-) -> Choice:
-    """A choice of low order, up to `order`, from which `build` makes a density within the tolerance."""
+def for_tolerance(law: Law, tol: Any, order: Any, alpha: Any, beta: Any, positive: bool) -> Choice:
+    """A choice of low order, up to `order`, whose density is within the tolerance."""
     tol, limit, given = fraction("tol", tol), _order(order), _reference(alpha, beta)
     moments, extra, decay = _passage_moments(law)
     exact_law = Distribution(law)
     references = candidates(given, exact_law.mean(), exact_law.var(), decay)
-    comparison = Comparison(exact_law)
-
-    def chosen(reference: Reference, expansion: Expansion) -> Choice:
-        return Choice(len(expansion.orthonormal) - 1, reference, expansion, law=law)
-
-    def error(reference: Reference, expansion: Expansion) -> float:
-        return comparison.distance(build(chosen(reference, expansion)), expansion)
-
-    return chosen(*search(moments, comparison, references, error, tol, MAX_ORDER if limit is None else limit, extra))
+    reference, expansion = search(
+        moments, Comparison(exact_law), references, positive, tol, MAX_ORDER if limit is None else limit, extra
+    )
+    return Choice(len(expansion.orthonormal) - 1, reference, expansion, law=law)
 
 
 def _moment(k: int, value: Any) -> tuple[sympy.Expr, float]:

@@ -1,7 +1,6 @@
 """The L¹ distance from an expansion to the exact law, and the search for a close one."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 import sympy
@@ -11,6 +10,7 @@ from .._inputs import Floats
 from .base import Continuous
 from .expansion import Expansion, Reference, Source, expand
 from .gamma_series import log_gamma_tails, log_weight, oscillation_grid, polynomials
+from .series_law import SeriesLaw
 
 _STAGES = (16, 64, 256)
 _NEGLIGIBLE = 1e-17
@@ -83,12 +83,16 @@ def search(
     moments: Source,
     comparison: Comparison,
     references: list[Reference],
-    error: Callable[[Reference, Expansion], float],
+    positive: bool,
     tol: float,
     limit: int,
     extra: int,
 ) -> tuple[Reference, Expansion]:
-    """The lowest order whose `error` meets the tolerance, among those whose rough distance does."""
+    """The lowest order whose distance meets the tolerance, among those whose rough distance does."""
+
+    def error(expansion: Expansion) -> float:
+        return comparison.distance(SeriesLaw(expansion, positive), expansion)
+
     best, rough = (math.inf, 0), math.inf
     for stage in [order for order in _STAGES if order < limit] + [limit]:
         expansions = [expand(moments, reference, stage, extra * stage) for reference in references]
@@ -96,7 +100,7 @@ def search(
         hopeful = sorted(np.argwhere(tol > table.T).tolist(), key=lambda at: (at[0], table[at[1], at[0]]))[:40]
         for order, i in hopeful:
             found = references[i], expansions[i].truncated(order)
-            best = min(best, (error(*found), order))
+            best = min(best, (error(found[1]), order))
             if best[0] <= tol:
                 return found
         before, rough = rough, min(rough, float(table.min()))
@@ -106,7 +110,7 @@ def search(
         # The last stage is slow: skip it if thrice the last gain in digits would not do, or if rounding would hide it.
         if stage == _STAGES[-1] and (rough * (rough / before) ** 3 > tol or tol < _ROUNDING):
             break
-    best = min(best, (error(*closest), order))
+    best = min(best, (error(closest[1]), order))
     if best[0] <= tol:  # the positivity correction has made up the difference
         return closest
     raise AccuracyError(

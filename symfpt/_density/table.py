@@ -38,7 +38,7 @@ _LOCK = threading.RLock()
 class Table:
     """log pdf, log(cdf/pdf) and log(sf/pdf), at any positive time τ = rate·t."""
 
-    #: The estimated relative error beyond which a value is taken from balls.
+    #: The estimated relative error beyond which a value is in doubt.
     tolerance = _TOLERANCE
     #: How often the law may be cut into parts before balls take over.
     cuts = 40

@@ -145,4 +145,4 @@ class Likelihood:
         def weakness(at: Floats) -> float:
             return Marcher(next(self.passages(at))[0]._law.problems[0]).weakness
 
-        return weakness(point) > _WEAKEST and weakness(point) > 4 * weakness(0 * point)
+        return (now := weakness(point)) > _WEAKEST and now > 4 * weakness(0 * point)

@@ -115,7 +115,8 @@ def _approach(terms: Terms, point: Floats, values: Floats) -> tuple[Floats, Floa
         gain, (point, values) = (better[1] - values).sum(), better
         if gain < 0.3 * expected or np.abs(moves).max() < 10 * _LAST_STEP:
             break
-        near *= expected < 2
+        if not expected < 2:  # too far from the top for these gradients to tell its curvature
+            near.clear()
     return point, values
 
 

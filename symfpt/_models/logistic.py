@@ -40,7 +40,7 @@ class Logistic(Model):
         return self.sigma * x
 
     def _reduce(self) -> Reduction:
-        variance = self.sigma * self.sigma
+        variance = self.sigma * self.sigma  # SymPy's power of a rational takes far longer
         rho = 2 / variance * (self.r - self.q * self.E) - 1
         return logistic_reduction(rho, 2 * self.r / (self.K * variance), self.sigma)
 

@@ -7,20 +7,17 @@ from .._table import render
 
 def certified_text(data: dict[str, Any]) -> str:
     given = ", given arrival" * data["given_arrival"]
-    certain = data["certain"]
     rows = list(zip(range(len(data["moments"])), data["moments"], data["cumulants"], strict=True))[1:]
     settings = ", ".join(f"{name} = {value}" for name, value in data["parameters"].items())
-    return "\n".join(
-        [
-            f"{data['model']}, {data['direction']}: {settings}",
-            *[f"Probability of arrival: {data['probability']}"] * (not certain),
-            "",
-            f"Certified to {data['digits']} digits{given}",
-            render(["order", "moment", "cumulant"], rows),
-            *["They are infinite, since it may never happen; --conditional gives them for the paths that arrive."]
-            * (data["moments"][1] == "inf" and not certain and not given),
-        ]
-    )
+    lines = [f"{data['model']}, {data['direction']}: {settings}"]
+    if not data["certain"]:
+        lines.append(f"Probability of arrival: {data['probability']}")
+    lines += ["", f"Certified to {data['digits']} digits{given}", render(["order", "moment", "cumulant"], rows)]
+    if not (data["certain"] or given):
+        lines.append(
+            "They are infinite, since it may never happen; --conditional gives them for the paths that arrive."
+        )
+    return "\n".join(lines)
 
 
 def report_text(data: dict[str, Any]) -> str:

@@ -1,7 +1,7 @@
 """The logistic equation's decreasing solution at two levels, as one ratio, by a continued fraction in μ.
 
 With p(p + ρ) = μ and Pₙ = n(n − ρ) − μ, the functions yₙ = U(p + n, 1 + ρ + 2p, z) are the minimal solution of
-yₙ₋₁ = (2n − 1 + z − ρ)·yₙ − Pₙ·yₙ₊₁. The solution at a higher level is a sum of them. Nothing here is singular at
+yₙ₋₁ = (2n − 1 + z − ρ)·yₙ − Pₙ·yₙ₊₁. The solution at a second level is a sum of them. Nothing here is singular at
 an integer ρ or at ρ = 0. The bounds are derived in docs/mathematics.md.
 """
 
