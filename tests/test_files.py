@@ -1,9 +1,12 @@
+import datetime
 import math
+import zipfile
 
 import numpy as np
 import openpyxl
 import pandas
 import pytest
+import xlsxwriter
 from cases import PASSAGES
 
 import symfpt as sf
@@ -168,3 +171,97 @@ def test_lists_arrays_and_pandas_columns():
             sf.Sample(*bad)
     with pytest.raises(sf.ParameterError, match="durations"):
         sf.Sample(pandas.to_timedelta(frame.t, "h"))
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("wait\n#VALUE!\n4\n5\n", "row 2.*#VALUE!"),
+        ("wait\n#DIV/0!\nErr:502\n4\n5\n", "row 2"),
+        ("pond,wait\na,NA\nb,4\nc,5\nd,7\n", "--time"),
+        ("time,status\n#REF!,dead\n4,1\n", "row 2"),
+        ("#NUM!\n4\n5\n", "row 1"),
+        ("wait\nn.d.\n4\n5\n", "row 2"),
+    ],
+)
+def test_a_bad_first_cell_is_not_taken_for_a_header(read, content, message):
+    with pytest.raises(sf.ParameterError, match=message):
+        read(content)
+
+
+def test_a_word_under_an_unknown_header_may_be_either(read):
+    with pytest.warns(sf.AccuracyWarning, match="row 2 .*lost.* header"):
+        read("wait\nlost\n4\n5\n")
+    assert read("Trial A\nwait\n4\n5\n", time="wait") == read("Trial A\n\nwait\n4\n5\n") == sf.Sample([4, 5])
+
+
+@pytest.mark.parametrize("codes", ["FCF", "212", ("", "x", ""), ("failed", "alive", "failed")])
+def test_any_two_codes_may_be_the_events(read, codes):
+    content = "time,how\n" + "".join(f"{t},{code}\n" for t, code in zip(SAMPLE.times, codes, strict=True))
+    with pytest.warns(sf.AccuracyWarning, match="how.*--event-value"):
+        read(content)
+    assert not codes[0] or read(content, event="how", event_value=codes[0]) == SAMPLE
+
+
+@pytest.mark.parametrize(
+    "times", [range(1990, 1996), [1, 2, 3, 5, 6, 7], [0, 7, 14, 21, 0, 7, 14, 21], 9 - np.arange(6) / 12]
+)
+def test_a_census_is_not_taken_for_passage_times_in_silence(read, times):
+    content = "time,value\n" + "".join(f"{t:.3f},{50 + i * i}\n" for i, t in enumerate(times))
+    with pytest.warns(sf.AccuracyWarning, match="census"):
+        read(content)
+    assert len(read(content, event="none")) == len(times)
+
+
+def test_formulas_in_workbooks(tmp_path):
+    def saved(values):
+        with xlsxwriter.Workbook(path := tmp_path / "times.xlsx") as book:
+            page = book.add_worksheet("Data")
+            page.write_row(0, 0, ["time", "note"])
+            for row, value in enumerate(values, start=1):
+                page.write_formula(row, 0, f"=2*{row}", None, value)
+                page.write_formula(row, 1, "=1+1")
+        return path
+
+    with pytest.raises(sf.ParameterError, match="row 2, column 1 .*=2\\*1.* never calculated"):
+        sf.Sample.read(saved([0, 0, 0]))
+    assert sf.Sample.read(saved([2, 0, 6]), sheet=0, event="none") == sf.Sample([2, 0, 6])
+    with pytest.raises(sf.ParameterError, match="by its name.*Data"):
+        sf.Sample.read(saved([2, 4]), sheet=1)
+
+
+def test_a_formula_that_gives_the_empty_string_is_blank(tmp_path):
+    book, path = openpyxl.Workbook(), tmp_path / "times.xlsx"
+    for row in (["time"], [1.5], ['=""'], [3]):
+        book.active.append(row)
+    book.save(tmp_path / "raw.xlsx")
+    with zipfile.ZipFile(tmp_path / "raw.xlsx") as raw, zipfile.ZipFile(path, "w") as calculated:
+        for name in raw.namelist():  # as Excel stores the result
+            calculated.writestr(name, raw.read(name).replace(b'<c r="A3">', b'<c r="A3" t="str">'))
+    assert sf.Sample.read(path) == sf.Sample([1.5, 3])
+
+
+@pytest.mark.parametrize(
+    ("values", "cause"),
+    [
+        (np.ma.array([1.0, 2.0], mask=[0, 1]), "masked"),
+        ([1.0, np.ma.masked], "masked"),
+        ([np.timedelta64(3, "h"), np.timedelta64(1, "D")], "durations"),
+        ([datetime.timedelta(hours=3), 2.0], "durations"),
+        (list(pandas.to_timedelta([1, 2], "h")), "durations"),
+        (np.array(["2020", "2021"], "datetime64[Y]"), "dates"),
+        ([1.0, pandas.NA], "missing"),
+    ],
+)
+def test_masks_and_units_are_not_dropped(values, cause):
+    law = PASSAGES["logistic: up"].distribution()
+    for call in (sf.Sample, law.cdf, lambda x: sf.Sample([1, 2], x0=x)):
+        with pytest.raises(sf.ParameterError, match=cause):
+            call(values)
+
+
+@pytest.mark.parametrize(
+    "lower", [[1, pandas.NA], pandas.array([1, None], "Float64"), np.ma.array([1, 0], mask=[0, 1]), [1, np.ma.masked]]
+)
+def test_a_missing_lower_end_means_an_exact_time(lower):
+    assert sf.Sample(np.ma.array([2, 5]), lower=lower) == sf.Sample([2, 5], lower=[1, 5])

@@ -29,6 +29,10 @@ class Typed(str):
     """A number that a spreadsheet stored as one, so its decimal mark is not in doubt."""
 
 
+class Uncalculated(str):
+    """The text of a formula whose value was never stored."""
+
+
 class Row(NamedTuple):
     """A row that is not blank, with its number in the file and without trailing empty cells."""
 
@@ -121,33 +125,59 @@ def _read_text(data: bytes, decimal: str | None, named: bool) -> Sheet:
     return Sheet(rows, delimiter)
 
 
-def _text(value: Any, formula: Any) -> str:
-    if isinstance(value, (int, float)) and not isinstance(value, bool):
-        return Typed(repr(value))
-    # A formula that was never calculated has no value, but its row is not blank.
-    return str(formula or "" if value is None else value).translate(_INVISIBLE).strip()
+def _text(cell: Any, source: Any) -> str:
+    """From a cell's stored value, and from what was typed into it."""
+    if isinstance(cell.value, (int, float)) and not isinstance(cell.value, bool):
+        return Typed(repr(cell.value))
+    if cell.value is None:  # A formula that gave the empty string is stored with the type of text.
+        return _formula(source) if source.data_type == "f" and cell.data_type != "str" else ""
+    return str(cell.value).translate(_INVISIBLE).strip()
+
+
+def _formula(source: Any) -> Uncalculated:
+    return Uncalculated(getattr(source.value, "text", source.value))
+
+
+def _page(values: Any, sources: Any, doubtful: bool) -> list[Row]:
+    """In a `doubtful` workbook, a column whose formulas all give 0 holds placeholders."""
+    rows, zeros, calculated = [], [], set()
+    for page in (values, sources):
+        page.reset_dimensions()  # some programs state them wrongly
+    for pair in zip(values.iter_rows(), sources.iter_rows(), strict=True):
+        rows.append(cells := list(map(_text, *pair)))
+        for column, source in enumerate(pair[1] if doubtful else ()):
+            if source.data_type == "f" and cells[column] == "0":
+                zeros.append((cells, column, _formula(source)))
+            elif source.data_type == "f" and not isinstance(cells[column], Uncalculated):
+                calculated.add(column)
+    for cells, column, formula in zeros:
+        cells[column] = cells[column] if column in calculated else formula
+    return _rows(enumerate(rows, start=1))
 
 
 def _has_number(row: Row) -> bool:
-    return any(isinstance(cell, Typed) or _ONE_NUMBER.fullmatch(cell) for cell in row.cells)
+    return any(isinstance(cell, (Typed, Uncalculated)) or _ONE_NUMBER.fullmatch(cell) for cell in row.cells)
 
 
-def _read_workbook(data: bytes, sheet: str | None) -> Sheet:
+def _read_workbook(data: bytes, sheet: Any) -> Sheet:
     import openpyxl
 
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             _too_large(sum(member.file_size for member in archive.infolist()))
+            # A program that cannot calculate asks the next one to. openpyxl reports this flag as set when it is absent.
+            parts = (archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml"))
+            doubtful = any(re.search(rb"fullCalcOnLoad=.(1|true)", part) for part in parts)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which do not matter here
             books = [openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=only) for only in (True, False)]
-            found = {}
-            for pages in zip(*(book.worksheets for book in books), strict=True):
-                if sheet is None or pages[0].title.casefold() == sheet.casefold():
-                    for page in pages:
-                        page.reset_dimensions()  # some programs state them wrongly
-                    pairs = enumerate(zip(*(page.iter_rows(values_only=True) for page in pages), strict=True), start=1)
-                    found[pages[0].title] = _rows((i, list(map(_text, *pair))) for i, pair in pairs)
+            # Columns count from 1 and pandas counts sheets from 0, so no other number is clear.
+            wanted = books[0].worksheets[0].title if sheet == 0 else str(sheet)
+            found = {
+                pages[0].title: _page(pages[0], pages[1], doubtful)
+                for pages in zip(*(book.worksheets for book in books), strict=True)
+                if sheet is None or pages[0].title.casefold() == wanted.casefold()
+            }
     except ParameterError:
         raise
     except Exception as error:  # openpyxl passes on whatever its parsers raise
@@ -156,11 +186,12 @@ def _read_workbook(data: bytes, sheet: str | None) -> Sheet:
     # A sheet of notes holds no number.
     filled = {title: rows for title, rows in filled.items() if any(map(_has_number, rows))} or filled
     if len(filled) > 1 or (sheet is not None and not found):
-        raise ParameterError(f"choose a sheet with --sheet: {', '.join(map(repr, filled or books[0].sheetnames))}")
+        names = ", ".join(map(repr, filled or books[0].sheetnames))
+        raise ParameterError(f"choose a sheet by its name with --sheet: {names}")
     return Sheet(next(iter(filled.values()), []))
 
 
-def read_cells(path: Path, decimal: str | None, named: bool, sheet: str | None) -> Sheet:
+def read_cells(path: Path, decimal: str | None, named: bool, sheet: Any) -> Sheet:
     """`named` says that the user chose a column, so a comma between digits separates two."""
     try:
         _too_large(path.stat().st_size)

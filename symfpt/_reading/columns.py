@@ -9,8 +9,9 @@ import numpy as np
 
 from .._errors import AccuracyWarning, ParameterError
 from .._inputs import choice
+from . import doubts
 from .cells import Row, read_cells
-from .values import MISSING, Column, censoring, decimal_mark, looks_like_flags, looks_numeric, numbers
+from .values import Column, censoring, decimal_mark, looks_numeric, numbers, stands_for_a_number
 
 _UNITS = {"seconds", "minutes", "hours", "days", "weeks", "months", "years"}
 _EVENTS = {"event", "events", "status", "observed", "reached", "hit", "crossed", "arrived", "dead", "death", "died"}
@@ -37,9 +38,12 @@ def _key(name: str) -> str:
 
 def _is_text(row: Row) -> bool:
     """Whether it may be a title or a header. A damaged number, or a missing one, is data."""
-    first = row.cells[0]
-    damaged = len(row.cells) == 1 and (first.casefold() in MISSING or re.fullmatch(r"[<>~+-]?\.?\d\S*( \S+)?", first))
-    return not damaged and not any(map(looks_numeric, row.cells))
+    if any(map(looks_numeric, row.cells)):
+        return False
+    if len(row.cells) == 1 and re.fullmatch(r"[<>~+-]?\.?\d\S*( \S+)?", row.cells[0]):
+        return False
+    # A column may well be named # or NA, where another name shows that this is the header.
+    return any(_key(cell) in _NAMES["time"] for cell in row.cells) or not any(map(stands_for_a_number, row.cells))
 
 
 def _split(rows: list[Row], chosen: Choices) -> tuple[list[str], list[Row]]:
@@ -154,7 +158,7 @@ def _sample(columns: dict[str, Column], event_value: Any, decimal: str | None, d
     return {"times": times, "censored": censored, "lower": lower, "x0": values.get("start")}
 
 
-def _read(path: Path, chosen: Choices, event_value: Any, decimal: str | None, sheet: str | None) -> dict[str, Any]:
+def _read(path: Path, chosen: Choices, event_value: Any, decimal: str | None, sheet: Any) -> dict[str, Any]:
     rows, delimiter = read_cells(path, decimal, chosen["time"] is not None, sheet)
     header, data = _split(rows, chosen)
     if not data:
@@ -183,22 +187,23 @@ def _read(path: Path, chosen: Choices, event_value: Any, decimal: str | None, sh
         role: Column(labels[index], role, numbers_of_rows, [_cell(row, index) for row in data])
         for role, index in found.items()
     }
-    sample = _sample(columns, event_value, decimal, delimiter)
+    for column in columns.values():
+        column.check_calculated()
+    sample, said = _sample(columns, event_value, decimal, delimiter), []
+    above = rows[: len(rows) - len(data)]
+    if header and chosen["time"] is None and not _NAMES["time"] & set(_key(header[found["time"]]).split("_")):
+        said += doubts.on_titles(above, data[0])
     if not any(role in found or chosen[role] is not None for role in ("event", "censored")):
-        unread = (i for i in range(width) if i not in found.values())
-        if flags := [labels[i] for i in unread if looks_like_flags({_cell(row, i) for row in data})]:
-            warnings.warn(
-                f"{path}: every time is taken as observed, but column {' or '.join(flags[:4])} may say which are "
-                "censored; pass it as --event or --censored, or give --event none",
-                AccuracyWarning,
-                stacklevel=4,
-            )
+        unread = {i: [_cell(row, i) for row in data] for i in range(width) if i not in found.values()}
+        named = {labels[i]: cells for i, cells in unread.items() if not header or _key(header[i]) not in _INDEX_NAMES}
+        said += doubts.on_census(labels[found["time"]], sample["times"], named)
+        said += doubts.on_flags({labels[i]: cells for i, cells in unread.items()})
+    if said:
+        warnings.warn(f"{path}: {'; and '.join(said)}", AccuracyWarning, stacklevel=4)
     return sample
 
 
-def read_columns(
-    path: Path, chosen: Choices, event_value: Any, decimal: str | None, sheet: str | None
-) -> dict[str, Any]:
+def read_columns(path: Path, chosen: Choices, event_value: Any, decimal: str | None, sheet: Any) -> dict[str, Any]:
     """The arguments of `Sample`."""
     decimal = None if decimal is None else choice("decimal", decimal, (".", ","))
     try:

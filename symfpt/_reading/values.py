@@ -8,10 +8,11 @@ import numpy as np
 
 from .._errors import ParameterError
 from .._inputs import Floats
-from .cells import Typed
+from .cells import Typed, Uncalculated
 
 MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", ".", "?"}
 
+_FAILED = re.compile(r"#[a-z/0_]+[!?]|#n/?[avd]|#+|#getting_data|err:\d+|<na>|n\.?[ad]\.?|missing")
 _PLAIN = re.compile(r"[+-]?(([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?|(?i:inf(inity)?))")
 _LOOKS_NUMERIC = re.compile(r"[+-]?([.,]?[0-9][0-9.,'\s]*([eE][+-]?[0-9]+)?|(?i:inf))")
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9][0-9]{{0,2}}(\{mark}[0-9]{{3}})+") for mark in ".,"}
@@ -24,6 +25,12 @@ def looks_numeric(cell: str) -> bool:
     return bool(_LOOKS_NUMERIC.fullmatch(cell))
 
 
+def stands_for_a_number(cell: str) -> bool:
+    """Whether it is what a spreadsheet or a person writes where a value is wanted and there is none."""
+    word = cell.casefold()
+    return isinstance(cell, Uncalculated) or bool(word and (word in MISSING or _FAILED.fullmatch(word)))
+
+
 class Column(NamedTuple):
     """`flag` is the option that chooses this column; `rows` are the cells' row numbers in the file."""
 
@@ -34,6 +41,13 @@ class Column(NamedTuple):
 
     def refuse(self, index: int, problem: str) -> ParameterError:
         return ParameterError(f"row {self.rows[index]}, column {self.label}: {problem}")
+
+    def check_calculated(self) -> None:
+        for index, cell in enumerate(self.cells):
+            if isinstance(cell, Uncalculated):
+                raise self.refuse(
+                    index, f"the formula {cell[:40]!r} was never calculated; recalculate the workbook and save it"
+                )
 
     def empty(self, index: int) -> ParameterError:
         state = f"says {self.cells[index]!r}" if self.cells[index] else "is empty"
@@ -88,10 +102,14 @@ def _code(cell: str) -> str:
     return re.sub(r"(?<=[0-9])[.,]0*$", "", cell.strip().casefold())
 
 
-def looks_like_flags(cells: set[str]) -> bool:
-    """Whether the cells say yes in some rows and no in the others."""
-    codes = set(map(_code, cells)) - MISSING if len(cells) < 20 else set()
-    return "censored" in codes or (codes <= _YES | _NO and bool(codes & _YES) and bool(codes & _NO))
+def looks_like_flags(cells: list[str]) -> bool:
+    """Whether the cells sort the rows into two kinds: by yes and no, by two codes, or by a mark and a blank."""
+    distinct = set(cells)
+    every = set(map(_code, distinct)) if len(distinct) < 20 else set()
+    codes = every - MISSING
+    if "censored" in codes or (codes <= _YES | _NO and codes & _YES and codes & _NO):
+        return True
+    return len(cells) > 2 and len(every) > 1 and 1 <= len(codes) <= 2
 
 
 def censoring(column: Column, event_value: str | None) -> np.ndarray:
