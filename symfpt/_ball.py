@@ -3,22 +3,25 @@
 import math
 import operator
 import re
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
 from functools import partialmethod
-from numbers import Integral, Rational
+from numbers import Rational
 from typing import Any
 
 import mpmath
+import numpy as np
 import sympy
 from flint import acb, arb
 from mpmath import libmp
 
-from ._errors import AccuracyError
+from ._errors import AccuracyError, AccuracyWarning
 from ._inputs import to_exact
-from ._precision import accuracy, bits_for, to_acb, to_arb, working
+from ._numbers import to_acb, to_arb, to_mpf
+from ._precision import accuracy, bits_for, working
 
 _PLAIN = Rational, float, Decimal
 _Binary = tuple[int, int]
@@ -28,13 +31,6 @@ _Packed = tuple[_Binary, _Binary] | tuple[float]
 def _binary(point: arb) -> _Binary:
     mantissa, exponent = point.man_exp()
     return int(mantissa), int(exponent)
-
-
-def to_mpf(value: arb) -> tuple[int, int, int, int]:
-    """The midpoint in mpmath's raw form, exactly."""
-    if not value.is_finite():
-        return libmp.fninf if value < 0 else libmp.finf
-    return libmp.from_man_exp(*_binary(value.mid()))
 
 
 def _pack(value: arb) -> _Packed:
@@ -49,6 +45,10 @@ def _unpack(parts: list[_Packed], digits: int) -> "Ball":
 
 def _too_wide(what: str) -> AccuracyError:
     return AccuracyError(f"the ball is too wide {what}; ask for more digits")
+
+
+def _too_close(ball: "Ball", other: Any) -> AccuracyError:
+    return AccuracyError(f"{ball} and {other} are too close to compare; ask for more digits")
 
 
 def _formatted(part: arb, spec: str) -> str:
@@ -67,9 +67,18 @@ def _formatted(part: arb, spec: str) -> str:
 def _as_flint(value: Any) -> Any:
     if isinstance(value, Ball):
         return value.arb
-    if isinstance(value, float) and not math.isfinite(value):
-        return arb(value)
-    return (to_acb if isinstance(value, complex) else to_arb)(to_exact(value))
+    if isinstance(value, (arb, acb)):
+        return value
+    number = to_exact(value)
+    if number is sympy.nan:
+        return arb.nan()
+    return (to_acb if isinstance(value, complex) or number.has(sympy.I) else to_arb)(number)
+
+
+def _is_number(value: Any) -> bool:
+    if isinstance(value, sympy.Expr):
+        return not value.free_symbols
+    return isinstance(value, (Ball, *_PLAIN, complex, arb, acb, mpmath.mpf, mpmath.mpc, np.number))
 
 
 def _binary_methods(operation: Callable[[Any, Any], Any]) -> tuple[Callable[["Ball", Any], "Ball"], ...]:
@@ -86,7 +95,8 @@ class Ball:
 
     `arb` is the `flint.arb` itself (a `flint.acb` for a complex value). `float`, `complex`,
     `mpmath.mpf` and `sympy.sympify` take its midpoint. Arithmetic with numbers and other balls gives a ball,
-    with as many digits as are still proven. A comparison is proven too, or raises `AccuracyError`.
+    with as many digits as are still proven. A comparison is proven too, or raises `AccuracyError`: so `==` is
+    true only for exact values, and for copies of one ball.
     """
 
     arb: Any
@@ -123,7 +133,7 @@ class Ball:
         return f"{real}+{imaginary[0].strip(' +')}j".replace("+-", "-") if imaginary else real
 
     def __bool__(self) -> bool:
-        return not self.arb.is_zero()
+        return self != 0
 
     def __float__(self) -> float:
         return libmp.to_float(to_mpf(self._real), rnd="n")
@@ -153,16 +163,25 @@ class Ball:
         return parts[0] if len(parts) == 1 else parts[0] + sympy.I * parts[1]
 
     def __eq__(self, other: object) -> bool:
-        """Exact values are equal as numbers; other balls, if they print the same digits."""
-        if isinstance(other, Ball):
-            if self.arb.is_exact() or other.arb.is_exact():
-                return bool(self.arb == other.arb)
-            return self.digits == other.digits and repr(self) == repr(other)
-        if isinstance(other, (*_PLAIN, complex)):
-            return self.arb.is_exact() and bool(
-                self._midpoint() == (int(other) if isinstance(other, Integral) else other)
-            )
-        return NotImplemented
+        """Proven, or refused. A ball equals its own copies, such as the result of the same call."""
+        if not _is_number(other):
+            return NotImplemented
+        if isinstance(other, Ball) and self._identity() == other._identity():
+            return True
+        with working(self._bits_beside(other)):
+            theirs = _as_flint(int(other) if isinstance(other, bool) else other)
+            if self.arb == theirs:
+                return True
+            if self.arb != theirs or theirs.real.is_nan():
+                return False
+        raise _too_close(self, other)
+
+    def _identity(self) -> tuple[Any, ...]:
+        return self.digits, *(_pack(part)[0] for part in self._parts)
+
+    def _bits_beside(self, other: Any) -> int:
+        """Enough to hold a whole number exactly."""
+        return 2 * bits_for(self.digits) + (other.bit_length() if isinstance(other, int) else 0)
 
     def _midpoint(self) -> Fraction | complex:
         if not (self.arb.is_finite() and self.arb.imag.is_zero()):
@@ -186,12 +205,14 @@ class Ball:
         return Ball._proven(value, digits)
 
     def _compare(self, holds: Callable[[Any, Any], bool], fails: Callable[[Any, Any], bool], other: Any) -> Any:
-        if isinstance(self.arb, acb) or not isinstance(other, (Ball, *_PLAIN)) or isinstance(other, bool):
+        if isinstance(self.arb, acb) or not _is_number(other) or isinstance(other, bool):
             return NotImplemented
-        with working(2 * bits_for(self.digits)):
+        with working(self._bits_beside(other)):
             pair = self.arb, _as_flint(other)
+            if isinstance(pair[1], acb):
+                return NotImplemented
             if holds(*pair) == fails(*pair):
-                raise AccuracyError(f"{self} and {other} are too close to compare; ask for more digits")
+                raise _too_close(self, other)
             return holds(*pair)
 
     __add__, __radd__ = _binary_methods(operator.add)
@@ -228,7 +249,16 @@ class Ball:
         return float(_formatted(self._real, f".{ndigits}f"))
 
     def __hash__(self) -> int:
-        return hash(self._midpoint() if self.arb.is_exact() else repr(self))
+        return hash(self._midpoint() if self.arb.is_exact() else self._identity())
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _unpack, ([_pack(part) for part in self._parts], self.digits)
+
+
+def as_float(ball: Ball) -> float:
+    """For a result in floats, where infinity would mean that it is infinite."""
+    if math.isinf(value := float(ball)) and ball.arb.is_finite():
+        warnings.warn(
+            f"{ball.arb.str(3, radius=False)} is beyond the range of floats, and is given as inf", AccuracyWarning, 4
+        )
+    return value

@@ -1,4 +1,4 @@
-"""The two errors and the one warning."""
+"""The errors, and the one warning."""
 
 
 class ParameterError(ValueError):
@@ -11,3 +11,7 @@ class AccuracyError(ArithmeticError):
 
 class AccuracyWarning(UserWarning):
     """The result is usable but doubtful."""
+
+
+class NoValue(AccuracyError, ValueError):
+    """A SymPy number has no digits to give. SymPy's printers and assumptions expect a `ValueError` for that."""

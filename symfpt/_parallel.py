@@ -1,10 +1,14 @@
 """Long jobs: run here or on the user's executor, with a display of their progress."""
 
+import os
 import sys
+import uuid
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import contextmanager
 from typing import Any, TypeVar
+
+import numpy as np
 
 from ._inputs import refuse
 
@@ -36,6 +40,14 @@ def counting(unit: str, job: Callable[..., Result]) -> Iterator[Callable[..., Re
         yield counted
 
 
+def _apart(parent: int, token: str, job: Callable[..., Result], *arguments: Any) -> Result:
+    """The job on a worker. The token keeps equal jobs apart: Dask merges equal calls, and forked workers inherit
+    one state of NumPy's global generator."""
+    if os.getpid() != parent:
+        np.random.seed(list(bytes.fromhex(token)))
+    return job(*arguments)
+
+
 def run_all(
     job: Callable[..., Result],
     arguments: Sequence[tuple[Any, ...]],
@@ -49,7 +61,9 @@ def run_all(
     """
     if executor is not None and not callable(getattr(executor, "submit", None)):
         raise refuse("executor", executor, "a concurrent.futures.Executor")
-    futures = [executor.submit(job, *each) for each in arguments] if executor else []
+    futures = (
+        [executor.submit(_apart, os.getpid(), uuid.uuid4().hex, job, *each) for each in arguments] if executor else []
+    )
     results: list[Result] = []
     try:
         with _bar(len(arguments), unit) as bar:

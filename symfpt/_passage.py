@@ -2,12 +2,12 @@
 
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from sympy import Expr, S
 
 from . import _simulation
+from ._caching import cached_property
 from ._certified.evaluator import Certified
 from ._certified.law import Law
 from ._closed import formulas
@@ -18,8 +18,9 @@ from ._density.exact import Distribution
 from ._density.laguerre import LaguerreGamma
 from ._equations import Problem
 from ._errors import AccuracyError, ParameterError
-from ._inputs import MAX_CLOSED_ORDER, MAX_DIGITS, choice, exact, refuse, whole
+from ._inputs import MAX_CLOSED_ORDER, MAX_DIGITS, choice, constant, exact, refuse, warn_of_radius, whole
 from ._models.base import Model, shown
+from ._numbers import guarded, never, sign
 from ._sample import Sample
 
 if TYPE_CHECKING:
@@ -44,10 +45,12 @@ class Passage:
 
     @classmethod
     def _to_threshold(cls, model: Model, x0: Any, threshold: Any, direction: Any, before: Any) -> "Passage":
-        x0, threshold = exact("x0", x0, model._states), exact("threshold", threshold, model._states)
-        before = None if before is None else exact("before", before, model._states)
-        gap = threshold - x0 if threshold != x0 or before is None else x0 - before
-        found = "up" if gap.is_positive else "down" if gap.is_negative else None
+        x0 = constant("x0", x0, model._states, 3)
+        threshold = constant("threshold", threshold, model._states, 3)
+        before = None if before is None else constant("before", before, model._states, 3)
+        if not (side := sign(threshold - x0)) and side is not None:
+            threshold, side = x0, before is not None and sign(x0 - before)
+        found = {1: "up", -1: "down"}.get(side or 0)
         if direction is not None:
             direction = choice("direction", direction, ("up", "down"))
             if found not in (None, direction):
@@ -55,18 +58,21 @@ class Passage:
         elif not found and threshold != x0:
             raise ParameterError(f"give direction='up' or 'down': it is open whether {x0} is below {threshold}")
         direction = direction or found or "up"
-        if before is not None and ((x0 - before) * (1 if direction == "up" else -1)).is_positive is False:
-            side = "below" if direction == "up" else "above"
-            raise refuse("before", before, f"{side} x0 = {shown(x0)}, on the other side from the threshold")
+        if before is not None and never(x0 - before, 1 if direction == "up" else -1):
+            where = "below" if direction == "up" else "above"
+            raise refuse("before", before, f"{where} x0 = {shown(x0)}, on the other side from the threshold")
         return cls(model, x0, threshold, direction, before)
 
     @classmethod
     def _out_of_band(cls, model: Model, x0: Any, lower: Any, upper: Any) -> "Passage":
-        x0, lower, upper = (exact(*pair, model._states) for pair in (("x0", x0), ("lower", lower), ("upper", upper)))
-        if (upper - lower).is_positive is False:
+        x0 = constant("x0", x0, model._states, 3)
+        lower, upper = constant("lower", lower, model._states, 3), constant("upper", upper, model._states, 3)
+        if never(upper - lower, 1):
             raise refuse("upper", upper, f"above lower = {shown(lower)}")
-        if (x0 - lower).is_negative or (upper - x0).is_negative:
+        sides = sign(x0 - lower), sign(upper - x0)
+        if -1 in sides:
             raise refuse("x0", x0, f"between lower = {shown(lower)} and upper = {shown(upper)}")
+        x0 = (lower, upper)[sides.index(0)] if 0 in sides else x0
         return cls(model, x0, lower=lower, upper=upper)
 
     @property
@@ -85,10 +91,10 @@ class Passage:
 
     @cached_property
     def _law(self) -> Law:
-        equation, scale, rate, increasing = self.model._reduce()
+        equation, scale, rate, increasing = (model := self.model._guarded())._reduce()
 
         def problem(up: bool, *levels: Expr | None) -> Problem:
-            states = (self.model._state(x) for x in (self.x0, *levels) if x is not None)
+            states = (guarded(model._state(guarded(x))) for x in (self.x0, *levels) if x is not None)
             return Problem(equation, up == increasing, scale, rate, *states)
 
         if self.threshold is not None:
@@ -131,7 +137,7 @@ class Passage:
         if self.direction is None:
             return replace(model.first_exit(**levels), conditioned=self.conditioned)
         gap = exact("threshold", levels["threshold"], model._states) - exact("x0", levels["x0"], model._states)
-        levels.setdefault("direction", None if gap.is_positive or gap.is_negative else self.direction)
+        levels.setdefault("direction", None if sign(gap) else self.direction)
         return replace(model.first_passage(**levels), conditioned=self.conditioned)
 
     def conditional(self) -> "Passage":
@@ -156,7 +162,8 @@ class Passage:
 
     def laplace(self, s: Any) -> Expr:
         """E exp(−sT) in closed form. Where Re s ≤ −λ₁ it is the analytic continuation."""
-        return formulas.laplace(self._law, exact("s", s, "complex"))
+        warn_of_radius("s", s, 2)
+        return formulas.laplace(self._law, guarded(exact("s", s, "complex")))
 
     def probability(self) -> Expr:
         """The probability that the passage happens, in closed form."""

@@ -1,4 +1,4 @@
-"""FLINT's working precision, the one retry loop, and exact values as balls."""
+"""FLINT's working precision, the one retry loop, and the limits on how long a proof may take."""
 
 import itertools
 import math
@@ -7,11 +7,9 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from operator import mul
-from typing import Any
+from typing import Any, TypeVar
 
-import sympy
-from flint import acb, arb, arb_series, ctx, fmpq
-from sympy import Expr
+from flint import acb, arb, arb_series, ctx
 
 from ._errors import AccuracyError
 
@@ -23,17 +21,12 @@ _LIMITS: list[tuple[str, Callable[[], float]]] = []
 MAX_SECONDS = 90
 _SPARE_BITS = 50_000
 _MAX_WORK = 3e10
-_FUNCTIONS = {"Abs": "__abs__", "loggamma": "lgamma"} | {
-    name: name for name in ("log", "exp", "sin", "cos", "tan", "atan", "sinh", "cosh", "tanh", "gamma", "erf")
-}
-_CONSTANTS = {
-    sympy.pi: arb.pi,
-    sympy.E: arb.const_e,
-    sympy.EulerGamma: arb.const_euler,
-    sympy.Catalan: arb.const_catalan,
-    sympy.GoldenRatio: lambda: (1 + arb(5).sqrt()) / 2,
-    sympy.oo: arb.pos_inf,
-}
+_MAX_BITS = 2_000_000
+_LOOP_SECONDS = 4
+# The bits that each running `refine` was asked for, the outermost first.
+_ASKED: list[int] = []
+
+Step = TypeVar("Step")
 
 
 def bits_for(digits: int) -> int:
@@ -44,6 +37,8 @@ def bits_for(digits: int) -> int:
 @contextmanager
 def working(bits: int | None = None, length: int | None = None) -> Iterator[None]:
     """Hold FLINT at a precision and a series length, and put both back afterwards."""
+    if bits and bits > _MAX_BITS:
+        raise AccuracyError(f"the noise is too weak: a proof would need a working precision of {bits:,} bits")
     with _LOCK:
         saved = ctx.prec, ctx.cap
         try:
@@ -77,6 +72,19 @@ def check_work() -> None:
         )
 
 
+def paced(steps: Sequence[Step]) -> Iterator[Step]:
+    """The steps of a sum, given up as soon as they are on course to take long for the digits and order asked for."""
+    yield from steps[:16]
+    started, size = time.thread_time(), ctx.cap * (_ASKED[0] if _ASKED else ctx.prec)
+    allowed = _LOOP_SECONDS * max(1, size / 6_000) ** 1.5
+    for first in range(16, len(steps), 64):
+        yield from steps[first : first + 64]
+        if (used := time.thread_time() - started) > 0.2 and used * len(steps) > allowed * (first + 64):
+            raise AccuracyError(
+                f"the noise is too weak: a proof needs {len(steps):,} terms at {ctx.prec:,} bits, which takes too long"
+            )
+
+
 def accuracy(value: arb | acb) -> int:
     """Correct leading bits of a ball; negative if it has none."""
     if value.is_exact() and not value.real.is_nan():
@@ -95,57 +103,16 @@ def refine(
         with working(precision):
             if late := [what for what, used in _LIMITS if used() > 1]:
                 raise out_of_time(late[0])
-            values = list(compute())
+            _ASKED.append(bits)
+            try:
+                values = list(compute())
+            finally:
+                _ASKED.pop()
         reached = min(map(measure, values), default=bits)
         if reached >= bits:
             return values
         precision += bits - reached + 16 + precision // 16 if reached > 2 else max(precision, min(-reached, 10_000))
     raise AccuracyError(f"the digits asked for were not reached at a working precision of {ceiling:,} bits")
-
-
-def to_arb(value: Expr) -> arb:
-    """A ball around a real SymPy number, at the working precision."""
-    if value.is_Rational:
-        return arb(value.p) if value.q == 1 else arb(fmpq(value.p, value.q))
-    if value.is_Float:
-        sign, mantissa, exponent, _ = value._mpf_
-        return arb((-int(mantissa) if sign else int(mantissa), int(exponent)))
-    if value in _CONSTANTS:
-        return _CONSTANTS[value]()
-    if hasattr(value, "to_ball"):
-        return value.to_ball()
-    parts = [to_arb(arg) for arg in value.args]
-    name = type(value).__name__
-    if value.is_Add:
-        return sum(parts[1:], parts[0])
-    if value.is_Mul:
-        return math.prod(parts[1:], start=parts[0])
-    if value.is_Pow:
-        return parts[0] ** parts[1]
-    if name in _FUNCTIONS and len(parts) == 1:
-        return getattr(parts[0], _FUNCTIONS[name])()
-    raise AccuracyError(f"no proven bound is available for the input {value}; give it as a decimal")
-
-
-def to_acb(value: Expr) -> acb:
-    """A ball around a complex SymPy number, at the working precision."""
-    real, imaginary = value.as_real_imag() if value.has(sympy.I) else (value, sympy.S.Zero)
-    return acb(to_arb(real), to_arb(imaginary))
-
-
-def to_float(value: Expr) -> float:
-    """The nearest float, without SymPy's use of mpmath's global precision."""
-    if value.is_Rational and abs(value.p.bit_length() - value.q.bit_length()) < 1000:
-        return value.p / value.q
-    # A value that is zero in disguise never gains relative accuracy.
-    (ball,) = refine(lambda: [to_arb(value)], 60, measure=lambda x: 60 if float(abs(x).upper()) == 0 else accuracy(x))
-    return float(ball)
-
-
-def to_rational(value: arb) -> Expr:
-    """The midpoint of a ball, exactly."""
-    mantissa, exponent = map(int, value.mid().man_exp())
-    return sympy.Integer(mantissa) * sympy.Integer(2) ** exponent
 
 
 def terms(series: arb_series, length: int) -> list[arb]:

@@ -27,7 +27,12 @@ def differs(value: Any, constant: int) -> bool:
 
 
 def _checked(value: Any) -> Any:
-    if isinstance(value, (str, bytes)) or value is None or (isinstance(value, float) and math.isnan(value)):
+    if (
+        isinstance(value, (str, bytes))
+        or value is None
+        or value is np.ma.masked
+        or (isinstance(value, float) and math.isnan(value))
+    ):
         raise refuse("a coefficient", value, "a number, a ball or a SymPy expression")
     return value.item() if isinstance(value, np.generic) else value
 

@@ -4,6 +4,7 @@ import copy
 import csv
 import math
 import os
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Self
 
@@ -16,7 +17,12 @@ from ._inputs import Floats, floats
 MAX_OBSERVATIONS = 5_000_000
 
 
-def _column(name: str, values: Any, length: int | None = None, blank: float | None = None) -> Floats:
+def _is_missing(value: Any) -> bool:
+    """None, NaN, a masked value, or pandas' NA, which is neither equal nor unequal to itself."""
+    return value is None or value is np.ma.masked or str(value == value) in ("False", "<NA>")
+
+
+def _column(name: str, values: Any, length: int = 0, blank: float | None = None) -> Floats:
     """A private, read-only copy. `blank` stands for a missing value, where one is allowed."""
     if isinstance(values, (str, bytes, os.PathLike)):
         raise ParameterError(f"{name} must be numbers, got text; Sample.read(path) reads a file")
@@ -24,17 +30,16 @@ def _column(name: str, values: Any, length: int | None = None, blank: float | No
         raise ParameterError(
             f"{name} must be a flat list, got a table; pass its columns, as in Sample(table.time, table.event == 0)"
         )
-    if hasattr(values, "__len__") and np.ndim(values) and len(values) > MAX_OBSERVATIONS:
+    many = isinstance(values, (list, tuple)) or np.ndim(values)
+    if many and len(values) > MAX_OBSERVATIONS:
         raise ParameterError(f"{name} may have {MAX_OBSERVATIONS:,} values at most, got {len(values):,}")
-    if getattr(getattr(values, "dtype", None), "kind", "") in ("m", "M"):
-        raise ParameterError(f"{name} must be plain numbers, got dates or durations; convert them to one unit of time")
-    if blank is not None:
-        values = [blank if value is None or value != value else value for value in np.ravel(values).tolist()]
+    if blank is not None and getattr(getattr(values, "dtype", None), "kind", "") not in ("m", "M"):
+        values = [blank if _is_missing(value) else value for value in (values if many else [values] * length)]
     result = np.array(floats(name, values))
-    if length is not None and result.ndim == 0:
+    if length and result.ndim == 0:
         result = np.full(length, result)
-    if result.ndim != 1 or length not in (None, len(result)):
-        wanted = "a flat list" if length is None else f"a flat list of {length} values, one for each time"
+    if result.ndim != 1 or length not in (0, len(result)):
+        wanted = f"a flat list of {length} values, one for each time" if length else "a flat list"
         raise ParameterError(f"{name} must be {wanted}, got the shape {result.shape}")
     return result
 
@@ -72,7 +77,7 @@ class Sample:
         _require("times", self.times, (self.times < math.inf) | self.censored, "finite unless censored")
         self.lower: Floats | None = None
         if lower is not None:
-            ends = _column("lower", [lower] * count if np.ndim(lower) == 0 else lower, count, blank=math.inf)
+            ends = _column("lower", lower, count, blank=math.inf)
             ends = np.where(ends == math.inf, self.times, ends)
             _require("lower", ends, (ends >= 0) & (ends <= self.times), "between 0 and its time")
             ends = np.where(self.censored, self.times, ends)
@@ -103,13 +108,13 @@ class Sample:
         start: str | None = None,
         event_value: str | None = None,
         decimal: str | None = None,
-        sheet: str | None = None,
+        sheet: str | int | None = None,
     ) -> Self:
         """Read CSV, TSV, one number a line, or xlsx. docs/files.md says how columns are found.
 
         `time`, `event`, `censored`, `lower` and `start` name columns, or give their numbers from 1; "none" ignores
         one that would be found. `event_value` is the code of an observed passage, `decimal` is "." or ",", and
-        `sheet` names a worksheet.
+        `sheet` names a worksheet, or is 0 for the first.
         """
         from ._reading.columns import read_columns
 
@@ -136,6 +141,13 @@ class Sample:
         if self.censored.any() or self.lower is not None or self.x0 is not None:
             raise ParameterError(f"an array cannot hold all that is known of {self._described()}; use .times")
         return np.array(self.times, dtype)
+
+    def __iter__(self) -> Iterator[float]:
+        # SciPy makes an array of whatever can be iterated, and nothing else.
+        def times() -> Iterator[float]:
+            yield from np.asarray(self).tolist()
+
+        return times()
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Sample):

@@ -16,6 +16,7 @@ from ._equations import Problem
 from ._errors import ParameterError
 from ._inputs import MAX_CLOSED_ORDER, MAX_ORDER, exact, refuse, whole
 from ._models import Model
+from ._numbers import guarded
 from .series import bell_complete, product, ratio
 
 __all__ = ["Lambda", "Lambda_bar", "Lambda_tilde", "M", "M_bar", "ell", "ell_bar", "q", "t"]
@@ -103,8 +104,8 @@ def M_bar(n: int, k: int, u: Any) -> Expr:
 def _problem(k: Any, y: Any, model: Any, up: bool) -> tuple[int, Problem]:
     if not isinstance(model, Model):
         raise refuse("model", model, "a model such as Logistic(...)")
-    equation, scale, rate, _ = model._reduce()
-    state = model._state(exact("y", y, model._states))
+    equation, scale, rate, _ = (safe := model._guarded())._reduce()
+    state = safe._state(guarded(exact("y", y, model._states)))
     if equation.has_moments(up) == S.false:
         raise ParameterError("at ρ = 0 the solution has no power series in λ")
     return whole("k", k, 0, MAX_CLOSED_ORDER), Problem(equation, up, scale, rate, state, state)

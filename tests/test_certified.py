@@ -300,3 +300,17 @@ def test_a_proof_that_takes_too_long_is_refused(monkeypatch):
     monkeypatch.setattr("symfpt._precision.MAX_SECONDS", 1e-4)
     with pytest.raises(sf.AccuracyError, match="would take more than"):
         fisheries().first_passage(4.1e7, 3.1e7).certified().pdf(1)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: fisheries(sigma=1e-4).first_passage(6e7, 4.1e7).certified().mean(),
+        lambda: fisheries(sigma=1e-6).first_passage(6e7, 4.1e7).certified().mean(),
+        lambda: fisheries(sigma=1e-4).first_passage(6e7, 3e7).certified().laplace(1),
+        lambda: sf.Feller(1, 1, 1e-4).first_passage(2, 0.99).certified().mean(),
+    ],
+)
+def test_a_sum_that_would_take_hours_is_refused(call):
+    with pytest.raises(sf.AccuracyError, match="too weak|within reach"):
+        call()

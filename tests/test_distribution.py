@@ -217,3 +217,58 @@ def test_the_stationary_law_carries_no_flux(name):
     slope = 2 * model.drift(x) / model.noise(x) ** 2 - sympy.log(model.noise(x) ** 2).diff(x)
     change = integrate.quad(sympy.lambdify(x, slope), levels[0], levels[2])[0]
     assert law.logpdf(levels[2]) - law.logpdf(levels[0]) == pytest.approx(change, rel=1e-9)
+
+
+def test_the_conventions_of_scipy_and_numpy():
+    T = fisheries().first_passage(np.array(2.01e7), 3.91e7)
+    law, sample = T.distribution(), T.simulate(np.array(200), seed=1)
+    assert stats.kstest(sample, law.cdf) == stats.kstest(sample.times, law.cdf)
+    assert stats.ks_2samp(sample, sample).pvalue == 1
+    draws = []
+    for _ in range(2):
+        np.random.seed(3)
+        draws.append([*law.rvs(2), T.laguerre(4).rvs()])
+    assert draws[0] == draws[1] != [*law.rvs(2), T.laguerre(4).rvs()]
+    with pytest.raises(sf.ParameterError, match="horizon"):
+        T.simulate(1, horizon=np.timedelta64(3, "D"))
+
+
+def test_expectations_and_entropy():
+    law, peer = sf.Logistic(1, math.inf, 1).first_passage(1, math.e).distribution(), stats.invgauss(2)
+    assert law.expect() == law.mean()
+    assert law.expect(lambda t: math.exp(-t)) == pytest.approx(math.exp(-1), rel=1e-10)
+    assert law.expect(lambda t: math.exp(t / 10)) == pytest.approx(math.exp((1 - math.sqrt(0.2)) / 2), rel=1e-10)
+    assert law.expect(lambda t: t > 300) == pytest.approx(peer.sf(300), rel=1e-9, abs=0)
+    assert law.expect(lambda t: t - 2) == pytest.approx(0, abs=1e-10)
+    for options in ({"lb": 1}, {"lb": 1, "ub": 3, "conditional": True}, {"ub": 0.5}):
+        assert law.expect(**options) == pytest.approx(peer.expect(**options), rel=1e-8)
+    assert law.entropy() == pytest.approx(peer.entropy(), rel=1e-10)
+    with pytest.raises(sf.AccuracyError):
+        law.expect(lambda t: math.exp(t / 7))
+
+    gamma = sf.LaguerreGamma.from_moments([1, 2, 6, 24])
+    assert gamma.entropy() == pytest.approx(stats.gamma(2).entropy(), rel=1e-10)
+    corrected = fisheries().first_passage(2.01e7, 3.91e7).laguerre(8)
+    assert corrected.expect(lambda t: t * t) == pytest.approx(corrected.moment(2), rel=1e-9)
+
+
+def test_expectations_with_heavy_tails_and_mass_at_infinity():
+    T = fisheries(E=230000).first_passage(1e7, 1.3e7)
+    assert T.distribution().expect(lambda t: math.exp(-t)) == pytest.approx(float(T.laplace(1)), rel=1e-10)
+    assert T.distribution().expect(lambda t: min(t, 1e6), lb=1e5) == pytest.approx(1e6 * (1 - float(T.probability())))
+    with pytest.raises(sf.ParameterError, match="conditional"):
+        T.distribution().entropy()
+    with pytest.raises(sf.AccuracyError, match="infinite"):
+        sf.Logistic(0.5, math.inf, 1).first_passage(1, 2).distribution().expect(lambda t: t)
+
+
+def test_times_beyond_the_range_of_floats_are_refused():
+    T = fisheries(sigma=3e-4).first_passage(2.01e7, 4.2e7)
+    with pytest.raises(sf.AccuracyError, match="range of floats"):
+        T.distribution().median()
+    with pytest.warns(sf.AccuracyWarning, match="e\\+383 is beyond"):
+        sf.sweep(T, "mean", q=[3.3e-6])
+    slow = sf.OrnsteinUhlenbeck(1e-290, 0, 1e-145).first_passage(0, 8).distribution()
+    for call in (slow.median, slow.rvs):
+        with pytest.raises(sf.AccuracyError, match="range of floats"):
+            call()

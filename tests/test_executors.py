@@ -1,6 +1,9 @@
 import multiprocessing
+import subprocess
+import sys
 from concurrent.futures import ProcessPoolExecutor
 
+import numpy as np
 import pandas
 import pytest
 from cases import fisheries
@@ -43,6 +46,7 @@ def test_a_dask_cluster_gives_the_same_numbers(alone):
     options = {"n_workers": 2, "threads_per_worker": 2, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(**options) as cluster, Client(cluster) as client:
         assert jobs(client.get_executor()) == alone
+        assert_distinct_replicates(client.get_executor())
 
 
 def test_a_sweep_is_a_table():
@@ -67,3 +71,31 @@ def test_a_sweep_is_a_table():
 def test_bad_sweeps(call, cause):
     with pytest.raises(sf.ParameterError, match=cause):
         call()
+
+
+def replicate(passage):
+    return {"simulated": passage.simulate(5).times.mean(), "drawn": passage.distribution().rvs()}
+
+
+def assert_distinct_replicates(executor):
+    table = sf.sweep(T, replicate, E=[1e5] * 3, executor=executor)
+    assert len({*table["simulated"], *table["drawn"]}) == 6
+
+
+@pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="this system does not fork")
+def test_forked_workers_draw_different_numbers():
+    np.random.seed(0)
+    with ProcessPoolExecutor(3, multiprocessing.get_context("fork")) as pool:
+        assert_distinct_replicates(pool)
+
+
+def test_threads_do_not_deadlock():
+    program = """
+import sys, sympy, symfpt as sf
+from concurrent.futures import ThreadPoolExecutor
+sys.setswitchinterval(1e-5)
+T = sf.Logistic(sympy.log(2), 10, 0.5).first_passage(2, 4)
+with ThreadPoolExecutor(4) as pool:
+    print(len(sf.sweep(T, lambda p: float(p.mean()), K=range(10, 210), executor=pool)["value"]))
+"""
+    assert subprocess.run([sys.executable, "-c", program], capture_output=True, timeout=200).stdout.strip() == b"200"

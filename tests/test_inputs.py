@@ -166,3 +166,46 @@ def test_results_pickle():
     assert copy(T.laguerre(6)).error() == T.laguerre(6).error()
     assert copy(T.simulate(3, seed=1, digits=20)) == T.simulate(3, seed=1, digits=20)
     assert copy(T.verify(10)) == T.verify(10)
+
+
+def test_a_symbol_named_t_is_said_to_be_constant():
+    t = sympy.Symbol("t", positive=True)
+    for call in (lambda: fisheries(E=1e5 * t), lambda: T.model.first_passage(1, 2 + t)):
+        with pytest.warns(sf.AccuracyWarning, match="taken as a constant"):
+            call()
+
+
+def test_an_mpf_is_read_at_the_working_precision():
+    with mpmath.workprec(200):
+        near = 1 + mpmath.ldexp(1, -70)
+        assert abs(fisheries(r=near).r - 1 - sympy.Rational(1, 2**70)) < 2.0**-199
+    assert fisheries(r=near).r == 1 + sympy.Rational(1, 2**70)
+    slope = mpmath.diff(lambda x: mpmath.mpf(sf.Logistic(2, 4, 1).first_passage(x, 2).certified(50).mean()), 1)
+    assert float(slope) == pytest.approx(-0.873127313836181, rel=1e-14)
+
+
+def test_equality_of_balls_is_proven_or_refused():
+    certified = sf.Logistic(1, 1, 1).first_passage(1, 0.25).certified(10)
+    three = certified.mean()
+    assert three == certified.mean() != 4
+    assert three != certified.variance()
+    assert three != sympy.pi > three
+    for other in (3, 3.0, Fraction(3), sympy.S(3), mpmath.mpf(3), np.float32(3), three * 2 - 3):
+        with pytest.raises(sf.AccuracyError, match="too close"):
+            three != other  # noqa: B015
+    with pytest.raises(sf.AccuracyError, match="too close"):
+        bool(three - 3)
+
+
+def test_a_ball_as_an_input_says_that_its_radius_is_dropped():
+    mean = T.certified(5).mean()
+    for call in (
+        T.certified().cdf,
+        T.certified().laplace,
+        T.laplace,
+        lambda x: T.replace(r=x),
+        lambda x: T.replace(x0=x),
+    ):
+        for ball in (mean, mean.arb):
+            with pytest.warns(sf.AccuracyWarning, match="midpoint"):
+                call(ball)

@@ -14,7 +14,7 @@ from cases import FLAGS, ROOT
 
 #: From the bottom up. A module imports from its own layer and those below.
 LAYERS = [
-    {"_version", "_errors", "_inputs", "_precision", "_ball", "_files", "_table", "_parallel"},
+    {"_version", "_caching", "_numbers", "_errors", "_inputs", "_precision", "_ball", "_files", "_table", "_parallel"},
     {"_polynomials", "_rings", "series", "_special"},
     {"_equations", "_models", "_sample", "_reading"},
     {"_certified", "_closed", "coefficients", "_density", "_simulation"},

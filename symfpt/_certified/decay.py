@@ -9,7 +9,8 @@ from .._equations import Problem
 from .._equations.riccati import Marcher
 from .._equations.spectrum import Spectrum
 from .._errors import AccuracyError
-from .._precision import refine, time_limit, to_arb, working
+from .._numbers import to_arb
+from .._precision import refine, time_limit, working
 from .transform import extra_bits, log_series, solution_at
 
 _MAX_STEPS = 400

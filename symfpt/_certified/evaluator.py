@@ -11,8 +11,10 @@ from flint import acb, arb, ctx
 from sympy import Expr
 
 from .._ball import Ball
-from .._inputs import MAX_ORDER, number, refuse, whole
-from .._precision import bits_for, refine, to_acb, to_arb, working
+from .._errors import AccuracyError
+from .._inputs import MAX_ORDER, number, refuse, warn_of_radius, whole
+from .._numbers import is_real, sharp, sign, to_acb, to_arb
+from .._precision import bits_for, refine, working
 from .decay import decay
 from .law import Law
 from .transform import extra_bits
@@ -77,11 +79,14 @@ class Certified:
     def laplace(self, s: Any) -> Ball:
         """E exp(−sT), for real s > −λ₁; for complex s, its analytic continuation."""
         point = number("s", s, "complex")
-        if point == 0:
-            return self.probability()
-        if point.has(sympy.I):
+        warn_of_radius("s", s, 2)
+        if (real := is_real(point)) is None:
+            raise AccuracyError(f"it cannot be told whether s = {point} is real; simplify it")
+        if not real:
             return self._balls(lambda: [self._law.transform(to_acb(point))])[0]
-        if point.is_negative:
+        if not (side := sign(point)):
+            return self.probability()
+        if side < 0:
             return self._left_of_zero(point)
         return self._balls(lambda: [self._law.transform(to_acb(point)).real])[0]
 
@@ -89,34 +94,37 @@ class Certified:
         for digits in (10, 60):
             rate = Certified(self._law, digits).decay_rate()
             with working(bits_for(digits)):
-                if rate.arb + to_arb(s) > 0 or self._law.immediate:
+                if rate.arb + to_acb(s).real > 0 or self._law.immediate:
                     break
         else:
             raise refuse("a real s", s, f"above −λ₁ = {-float(rate):.10g}, where E exp(−sT) is finite")
 
         def enclose() -> list[arb]:
             # The transform is monotone. Both sides of s avoid the numbers where the solutions coincide.
-            gap = to_arb(s) * arb(2) ** (-ctx.prec // 2)
-            if not (rate.arb + to_arb(s) + gap > 0 or self._law.immediate):
+            point = to_acb(s).real
+            gap = point * arb(2) ** (-ctx.prec // 2)
+            if not (rate.arb + point + gap > 0 or self._law.immediate):
                 return [arb.nan()]
-            return [reduce(arb.union, (self._law.transform(acb(to_arb(s) + side)).real for side in (gap, -gap)))]
+            return [reduce(arb.union, (self._law.transform(acb(point + side)).real for side in (gap, -gap)))]
 
         return self._balls(enclose)[0]
 
     def _at_time(self, t: Any, index: int) -> Ball:
         law = self._law
-        time = sympy.S(t) if (isinstance(t, float) and math.isinf(t)) or t is sympy.oo else number("t", t)
-        if law.immediate and index == 0 and time == 0:
+        time = number("t", t, "real or infinite")
+        warn_of_radius("t", t, 3)
+        side = sign(time)
+        if law.immediate and index == 0 and side == 0:
             return self._exactly(math.inf)
-        if time <= 0 or law.immediate:
-            ended = int(law.immediate and bool(time >= 0))
+        if side != 1 or law.immediate:
+            ended = int(law.immediate and side != -1)
             return self._exactly((0, ended, 1 - ended)[index])
         if time == sympy.oo:
             arrival = (lambda: arb(1)) if law.certain else law.arrival
             return self._balls(lambda: [(arb(0), arrival(), 1 - arrival())[index]])[0]
         if self.digits > _MAX_DENSITY_DIGITS:
             raise refuse("digits", self.digits, f"at most {_MAX_DENSITY_DIGITS:,} for pdf, cdf and sf")
-        return self._balls(lambda: [law.at_time(to_arb(time))[index]])[0]
+        return self._balls(lambda: [law.at_time(sharp(time))[index]])[0]
 
     def pdf(self, t: Any) -> Ball:
         """The density at time t."""

@@ -119,7 +119,7 @@ class _Inverter:
         nats = bits * math.log(2) + spare + 8
         h = float(np.float32(2 * math.pi * _HALF_WIDTH / nats))  # few bits, so that each node is exact
         slowest = float((times[0] - delay) * a) * math.sin(_ANGLE)
-        if not (slowest > 0 and nearest > 0 and math.asinh(nats / slowest) / h < _MAX_NODES):
+        if not (self.floor < c0 < c and slowest > 0 and nearest > 0 and math.asinh(nats / slowest) / h < _MAX_NODES):
             raise AccuracyError("no contour with a proven bound was found within the limit on its length")
 
         nodes: list[tuple[acb, acb]] = []

@@ -7,7 +7,8 @@ import sympy
 from flint import acb, arb, arb_series
 
 from .._equations import Problem
-from .._precision import terms, to_arb, working
+from .._numbers import to_arb
+from .._precision import terms, working
 from .inversion import invert
 from .transform import log_series, logarithm, transform_at
 

@@ -7,7 +7,8 @@ from flint import acb, arb, arb_series, ctx
 from sympy import Expr
 
 from .._equations import Equation, Problem
-from .._precision import check_work, divide, indeterminate, lower_by_one, terms, to_arb, to_float, working
+from .._numbers import to_arb, to_float
+from .._precision import check_work, divide, indeterminate, lower_by_one, terms, working
 
 
 def extra_bits(equation: Equation, order: int) -> int:

@@ -14,7 +14,8 @@ from .._certified.law import Law
 from .._equations import Problem, Whittaker
 from .._errors import ParameterError
 from .._inputs import whole
-from .._precision import terms, to_arb, working
+from .._numbers import to_arb
+from .._precision import terms, working
 from ..series import logarithmic
 
 MAX_TERMS = 2_000

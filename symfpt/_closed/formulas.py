@@ -8,6 +8,7 @@ from sympy import Expr, S
 
 from .._certified.law import Law
 from .._equations import Equation, Problem
+from .._numbers import log_ratio
 from ..series import logarithmic
 from . import polynomials
 from .functions import Coefficient, LogCoefficient, Transform, written_transform
@@ -31,7 +32,7 @@ def _cumulant(problem: Problem, k: int) -> Expr:
     result = (-1) ** k * (start - end)
     slope = problem.equation.exponent_terms(problem.up)[1]
     if slope and problem.barrier is None:
-        distance = sympy.log((problem.threshold / problem.start) ** slope)
+        distance = log_ratio(*(problem.threshold, problem.start)[::slope])
         result += (-1) ** (k + 1) * problem.equation.local_derivative(k) * distance / problem.rate**k
     return result
 

@@ -13,7 +13,8 @@ from sympy import Expr, FunctionClass, S
 
 from .._certified.transform import in_lambda, log_series, logarithm, normalised_vanishing, series_length, transform_at
 from .._equations import EQUATIONS, Equation, Problem
-from .._precision import divide, to_acb, to_arb, working
+from .._numbers import is_real, never, sign, to_acb, to_arb
+from .._precision import divide, working
 from .._special.power import real_power
 from ..series import logarithmic
 from .special import Differentiable, Undefined
@@ -37,9 +38,27 @@ class OfEquation(Differentiable):
     def _checked(cls, states: Sequence[Expr], shape: Expr, scale: Expr, rate: Expr) -> tuple[Equation, list[Expr]]:
         levels = [scale * y for y in states]
         positive = [rate, *(levels if cls.family.state_is_positive else [])]
-        if any(to_arb(value) <= 0 for value in positive):
-            raise Undefined("this closed form needs positive rates, capacities and levels, all finite")
+        positive += [shape] * cls.family.shape_is_positive
+        if not all(map(is_real, (*levels, shape, rate))) or any(sign(value) != 1 for value in positive):
+            raise Undefined("this closed form needs real parameters, and positive rates, capacities and levels")
         return cls.family(shape), levels
+
+    @classmethod
+    def _in_domain(cls, states: Sequence[Expr], shape: Expr, scale: Expr, rate: Expr, origin: bool = False) -> bool:
+        """Whether the arguments are known to be allowed; with `origin`, a level may be 0."""
+        levels = [scale * y for y in states]
+        bounded = levels if cls.family.state_is_positive else []
+        return (
+            all(map(is_real, (*levels, shape, rate)))
+            and all(sign(value) == 1 for value in (rate, *[shape] * cls.family.shape_is_positive))
+            and all(sign(z) in (1, 0)[: 1 + origin] for z in bounded)
+        )
+
+    @classmethod
+    def _at_an_end(cls, states: Sequence[Expr], scale: Expr) -> Expr | None:
+        """There the value may be infinite, and SymPy would take its product with 0 to be 0."""
+        ends = [S.NaN, S.Infinity, S.NegativeInfinity, S.ComplexInfinity, *[S.Zero] * cls.family.state_is_positive]
+        return S.NaN if any(scale * y in ends for y in states) else None
 
     def _names(self, states: list[str], latex: bool) -> list[str]:
         shape = self.family.shape_symbol or "0"
@@ -52,7 +71,6 @@ class Coefficient(OfEquation):
     With a barrier it is hₖ(y), the same for the solution that vanishes there.
     """
 
-    is_real = True
     letters: ClassVar[dict[str, tuple[str, str]]] = {
         "up": ("l", "l"),
         "down": ("lbar", r"\bar{l}"),
@@ -67,7 +85,23 @@ class Coefficient(OfEquation):
     def eval(cls, k: Expr, *args: Expr) -> Expr | None:
         *states, _, scale, _ = args[: len(args) // 2]
         at_origin = cls.up and not cls.banded and cls.family.state_is_positive and 0 in (scale, states[0])
-        return S.Zero if at_origin and not any(args[len(args) // 2 :]) else None
+        if at_origin:
+            return None if any(args[len(args) // 2 :]) else S.Zero
+        return cls._at_an_end(states, scale)
+
+    @classmethod
+    def _is_regular(cls, *args: Expr) -> bool:
+        *states, shape, scale, rate = cls._split(args)[1]
+        if not cls._in_domain(states, shape, scale, rate, origin=cls.up and not cls.banded):
+            return False
+        if scale == 0 and not cls.family.state_is_positive:  # SymPy would not see that all states give one value
+            return False
+        if cls.banded:
+            return never(states[0] - states[1], 0)
+        return cls.family(sympy.Dummy(real=True)).has_moments(cls.up) == S.true or bool(sign(shape))
+
+    def _eval_is_extended_real(self) -> bool | None:
+        return self._in_domain(self.variables[:-3], *self.variables[-3:]) or None
 
     @classmethod
     def _finish(cls, series: Any) -> Any:
@@ -150,11 +184,18 @@ class Transform(OfEquation):
     def eval(cls, *args: Expr) -> Expr | None:
         _, variables, orders = cls._split(args)
         problem = cls.problem(variables)
-        if any(orders):
-            return None
-        if problem.immediate or (variables[0] == 0 and problem.certain == S.true):
+        if not any(orders) and (problem.immediate or (variables[0] == 0 and problem.certain == S.true)):
             return S.One
-        return None
+        return cls._at_an_end(problem.points, problem.scale)
+
+    @classmethod
+    def _is_regular(cls, *args: Expr) -> bool:
+        s, *points, shape, scale, rate = cls._split(args)[1]
+        if not (cls._in_domain(points, shape, scale, rate) and is_real(s)):
+            return False
+        if cls.banded:
+            return sign(s) in (0, 1) and never(points[1] - points[2], 0)
+        return sign(s) == 1 or (sign(s) == 0 and (cls.family(S.One).edge(cls.up) is None or bool(sign(shape))))
 
     def fdiff(self, argindex: int = 1) -> Expr:
         if argindex == len(self.variables):  # s enters only as s/rate
@@ -162,18 +203,18 @@ class Transform(OfEquation):
         return super().fdiff(argindex)
 
     def _eval_is_extended_real(self) -> bool | None:
-        return True if self.args[0].is_nonnegative else None
+        return (self.args[0].is_nonnegative and self._in_domain(self.variables[1:-3], *self.variables[-3:])) or None
 
     @classmethod
     def _plain(cls, *args: Expr) -> arb | acb:
         s, problem = args[0], cls.problem(args)
         cls._checked(problem.points, *args[-3:])
-        if s == 0:
+        if (real := is_real(s)) and not sign(s):
             return log_series(problem, 0)[0].exp()
         mu = to_acb(s) / to_arb(problem.rate)
         value = transform_at(problem, mu)
-        on_cut = problem.edge is not None and mu.real < to_arb(problem.edge)
-        return value if s.has(sympy.I) or on_cut else value.real
+        on_cut = real and problem.edge is not None and sign(s / problem.rate - problem.edge) == -1
+        return value.real if real and not on_cut else value
 
     def _sympystr(self, printer: Any) -> str:
         names = self._names(["s", "x0", "S", "B"][: 3 + self.banded], False)

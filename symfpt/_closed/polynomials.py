@@ -8,7 +8,7 @@ from flint import arb
 from mpmath.libmp import prec_to_dps
 from sympy import Expr
 
-from .._precision import to_arb
+from .._numbers import is_real, sign, to_arb
 from ..series import bell_complete, logarithmic
 from .special import Differentiable, Special, Undefined
 
@@ -16,8 +16,14 @@ _WRITTEN_OUT = 3
 
 
 class _Held(Special):
-    is_real = True
     letter = ""
+
+    def _eval_is_real(self) -> bool | None:
+        return all(arg.is_real for arg in self.args) or None
+
+    @classmethod
+    def eval(cls, *args: Expr) -> Expr | None:
+        return sympy.nan if sympy.nan in args else None
 
     def _latex(self, printer: Any, exp: str | None = None) -> str:
         inside = ", ".join(map(printer._print, self.args))
@@ -69,10 +75,17 @@ def log(*args: Expr) -> Expr:
 class LaguerreTerm(Differentiable):
     """x^α·exp(−x)·Lₖ^(α)(x)/Γ(α + 1 + k), as a function of k, α + 1 and x."""
 
-    is_real = True
+    @classmethod
+    def _is_regular(cls, *args: Expr) -> bool:
+        return all(is_real(x) and sign(x) == 1 for x in cls._split(args)[1])
+
+    def _eval_is_extended_real(self) -> bool | None:
+        return all(x.is_extended_real for x in self.variables) or None
 
     @classmethod
     def _plain(cls, *args: Expr) -> arb:
+        if not all(map(is_real, args)):
+            raise Undefined("the approximant needs real arguments")
         k, a, x = map(to_arb, args)
         if (args[2].is_zero and a > 1) or x < 0:
             return arb(0)

@@ -11,18 +11,30 @@ import sympy
 from flint import acb, arb, ctx
 from sympy import Expr
 
-from .._ball import to_mpf
-from .._errors import AccuracyError
-from .._inputs import to_exact
-from .._precision import accuracy, refine, to_acb, working
+from .._errors import AccuracyError, NoValue
+from .._inputs import binary_value, to_exact
+from .._numbers import to_acb, to_mpf
+from .._precision import accuracy, refine, working
+from .local import leading_term, taylor
 
 
-class Undefined(AccuracyError):
+class Undefined(NoValue):
     """A function has no value here. In an array that is NaN, since `Piecewise` evaluates every branch."""
 
 
+class mpmathify(sympy.Function):
+    """In code for mpmath, a symbol as one of its numbers."""
+
+    def _mpmathcode(self, printer: Any) -> str:
+        return f"{printer._module_format('mpmath.mpmathify')}({printer._print(self.args[0])})"
+
+
 class Special(sympy.Function):
-    """A function whose `_compute` gives a ball for exact arguments, at the working precision."""
+    """A function whose `_compute` gives a ball for exact arguments, at the working precision.
+
+    SymPy's defaults take a function to be smooth and bounded everywhere. This one is expanded only where
+    `_is_regular` says so, and otherwise declines as SymPy's own functions do.
+    """
 
     is_commutative = True
 
@@ -41,10 +53,44 @@ class Special(sympy.Function):
     def _eval_evalf(self, prec: int) -> Expr | None:
         if not self.is_number:
             return None
-        with working(prec + 8):
-            value = self.to_ball()
+        try:
+            with working(prec + 8):
+                value = self.to_ball()
+        except AccuracyError as error:
+            raise NoValue(*error.args) from None
+        if value.contains(0) and not value.is_zero():
+            if sympy.expand(self.expanded()) == 0:
+                return sympy.S.Zero
+            raise NoValue(f"{self} cannot be told from 0")
         real, imaginary = (sympy.Float._new(to_mpf(part), prec) for part in (value.real, value.imag))
         return real + sympy.I * imaginary if imaginary else real
+
+    @classmethod
+    def _is_regular(cls, *args: Expr) -> bool:
+        """Whether the function is known to be analytic around these finite arguments."""
+        return True
+
+    def _eval_is_finite(self) -> bool | None:
+        return (all(arg.is_finite for arg in self.args) and self._is_regular(*self.args)) or None
+
+    def _eval_is_meromorphic(self, x: Expr, a: Expr) -> None:
+        return None
+
+    def _eval_nseries(self, x: Expr, n: int, logx: Any, cdir: int = 0) -> Expr:
+        if (expanded := self.expanded()) is not self:
+            return expanded.nseries(x, n=n, logx=logx, cdir=cdir)
+        return taylor(self, self._is_regular, x, n, logx, cdir)
+
+    def _eval_as_leading_term(self, x: Expr, logx: Any, cdir: int) -> Expr:
+        return leading_term(self, x, logx, cdir)
+
+    def _eval_rewrite_as_tractable(self, *args: Expr, limitvar: Expr | None = None, **hints: Any) -> Expr | None:
+        # Were Gruntz's algorithm to fail later, `limit` would put the limits of the arguments into the function.
+        if limitvar is None or not self.has(limitvar):
+            return None
+        if (expanded := self.func(*args).expanded()).func is not self.func:
+            return expanded.rewrite("tractable", deep=True, limitvar=limitvar)
+        raise NotImplementedError(f"the behaviour of {self} in this limit is not known")
 
     def _eval_expand_func(self, **hints: Any) -> Expr:
         return self.expanded()
@@ -57,14 +103,16 @@ class Special(sympy.Function):
         return printer.emptyPrinter(str(self))
 
     def _mpmathcode(self, printer: Any) -> str:
-        # The first argument tells `_imp_` to answer in mpmath, whatever the others are.
-        first, *rest = map(printer._print, self.args)
+        # Python's own numbers would do their arithmetic in floats. The first also has `_imp_` answer in mpmath.
+        converted = {x: mpmathify(x) for x in self.free_symbols}
+        first, *rest = (printer._print(arg.xreplace(converted)) for arg in self.args)
         return f"{type(self).__name__}({printer._module_format('mpmath.mpmathify')}({first}), {', '.join(rest)})"
 
     @classmethod
     def _imp_(cls: Any, *args: Any) -> Any:
         if any(isinstance(arg, (mpmath.mpf, mpmath.mpc)) for arg in args):
-            value = _value(cls, tuple(map(to_exact, args)), mpmath.mp.prec + 8)
+            value = _value(cls, tuple(binary_value(mpmath.mpmathify(arg)) for arg in args), mpmath.mp.prec + 8)
+            value = arb(0) if value.contains(0) else value  # to 2⁻²⁰⁰⁰ and more, as mpmath's own zeros are
             parts = tuple(to_mpf(part) for part in (value.real, value.imag))
             return +(mpmath.mp.make_mpc(parts) if isinstance(value, acb) else mpmath.mp.make_mpf(parts[0]))
         points = np.broadcast(*args)
@@ -92,8 +140,7 @@ def _value(function: Any, args: tuple[Expr, ...], bits: int) -> arb | acb:
         vanishes = value.contains(0) and abs(value).upper() < arb(2) ** -(4 * bits + 2000)
         return bits if vanishes else accuracy(value)
 
-    (value,) = refine(lambda: [function._compute(*args)], bits, extra=64, measure=measure)
-    return arb(0) if value.contains(0) else value
+    return refine(lambda: [function._compute(*args)], bits, extra=64, measure=measure)[0]
 
 
 class Differentiable(Special):

@@ -11,6 +11,7 @@ from .._equations import Equation
 from .._equations.base import Cylinder, Phi, Psi
 from .._errors import ParameterError
 from .._inputs import refuse
+from .._numbers import Guarded
 from .._special import explicit
 from .._special.power import RealPower, real_power
 from ..series import compose, cumulants_to_moments, product
@@ -143,4 +144,4 @@ def unfold(expr: Any) -> Expr:
         raise refuse("expr", expr, "a SymPy expression")
     expr = sympy.sympify(expr, strict=True)
     shapes = {(node.family, node.variables[-3]) for node in expr.atoms(OfEquation)}
-    return _by_cases(expr, sorted(shapes, key=str), {}).replace(RealPower, _plain_power)
+    return _by_cases(expr, sorted(shapes, key=str), {}).replace(RealPower, _plain_power).replace(Guarded, lambda x: x)

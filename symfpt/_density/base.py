@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import AccuracyError
+from .._errors import AccuracyError, ParameterError
 from .._inputs import MAX_ORDER, Floats, floats, generator, refuse, whole
+from .quadrature import expectation
 
 _LOG_HALF = math.log(0.5)
 
@@ -29,6 +30,10 @@ class Continuous(ABC):
 
     @abstractmethod
     def _hazard(self, t: Floats) -> Floats: ...
+
+    def _kinks(self) -> Floats:
+        """The times at which the density is not smooth."""
+        return np.zeros(0)
 
     def _first_density(self) -> float:
         """The density at 0."""
@@ -95,7 +100,7 @@ class Continuous(ABC):
 
         ends = []
         for sign, extreme in ((-1, goal.min()), (1, goal.max())):
-            end, jump = self._typical_time(), 1.0
+            end, jump = min(max(self._typical_time(), 1e-299), 1e299), 1.0
             while 1e-300 < end < 1e300 and sign * (odds(np.array([end]))[0] - extreme) <= 0:
                 end, jump = end * 2 ** (sign * jump), min(2 * jump, 16)
             ends.append(end)
@@ -104,8 +109,10 @@ class Continuous(ABC):
         index = np.clip(np.searchsorted(table, goal), 1, len(grid) - 1)
         low, high = grid[index - 1], grid[index]
         t = np.exp(np.interp(goal, np.clip(table, -1e300, 1e300), np.log(grid)))
-        live = np.flatnonzero((table[0] <= goal) & (goal <= table[-1]))
-        t[goal < table[0]], t[goal > table[-1]] = 0, math.inf
+        if not (goal <= table[-1]).all():
+            raise AccuracyError("a quantile is beyond the range of floats; rescale time, or use certified()")
+        live = np.flatnonzero(table[0] <= goal)
+        t[goal < table[0]] = 0
         for _ in range(200):
             if not len(live):
                 return t
@@ -142,10 +149,11 @@ class Continuous(ABC):
         return self._quantile(q, upper=True)
 
     def rvs(self, size: Any = None, random_state: Any = None) -> Any:
-        """Independent draws, by inverting the distribution function."""
+        """Independent draws, by inverting the distribution function. The default is NumPy's global state."""
         shape = size if size is None or isinstance(size, (tuple, list)) else (size,)
         shape = shape and tuple(whole("size", count, 0, 10**9) for count in shape)
-        return self.isf(1 - generator(random_state).random(shape))
+        source = np.random if random_state is None or random_state is np.random else generator(random_state)
+        return self.isf(1 - source.random(shape))
 
     def support(self) -> tuple[float, float]:
         return 0.0, math.inf
@@ -180,6 +188,51 @@ class Continuous(ABC):
         shape = (third / variance**1.5, fourth / variance**2) if variance < math.inf else (math.inf, math.inf)
         chosen = [value for key, value in zip("mvsk", (mean, variance, *shape), strict=True) if key in moments]
         return chosen[0] if len(chosen) == 1 else tuple(chosen)
+
+    def _integral(self, func: Callable[[float], Any], low: float, high: float) -> float:
+        quartiles = self.ppf(self._mass[0] * np.array([0.25, 0.5, 0.75]))
+        return expectation(func, self.pdf, quartiles, self._kinks(), low, high)
+
+    def expect(
+        self, func: Callable[[float], Any] | None = None, lb: Any = None, ub: Any = None, conditional: bool = False
+    ) -> float:
+        """E[func(T); lb ≤ T ≤ ub], or with `conditional` the same given that event. The default is T itself.
+
+        If the passage may not happen, func(inf) counts too, unless `ub` is finite.
+        """
+        ends = (("lb", lb, 0.0), ("ub", ub, math.inf))
+        low, high = (default if end is None else max(float(floats(name, end)), 0) for name, end, default in ends)
+        if func is not None and not callable(func):
+            raise refuse("func", func, "a function of the time")
+        if not low <= high:
+            raise refuse("ub", ub, f"at least lb = {low:g}")
+        if func is None and high == math.inf and ((mean := self.mean()) == math.inf or not low):
+            return mean
+        share = 1.0
+        if conditional:
+            late = high == math.inf or self.cdf(low) > 0.5
+            share = self.sf(low) - self.sf(high) * (high < math.inf) if late else self.cdf(high) - self.cdf(low)
+            if not share > 1e-290:
+                raise ParameterError(f"the time is next to never between lb = {low:g} and ub = {high:g}")
+        total = self._integral(func or float, low, high)
+        if self._mass[1] and high == math.inf:
+            with np.errstate(all="ignore"):
+                total += self._mass[1] * float((func or float)(math.inf))
+            if math.isnan(total):
+                raise ParameterError("func(inf) has no value, and the passage may never happen; give a finite ub")
+        return float(total / share)
+
+    def entropy(self) -> float:
+        """The differential entropy, −E log pdf(T)."""
+        if self._mass[1]:
+            raise ParameterError("entropy() needs a passage that surely happens; use conditional() first")
+
+        def surprise(t: float) -> float:
+            if (density := self.pdf(t)) < 0:
+                raise ParameterError("entropy() needs a density that is nowhere negative; use positive=True")
+            return -math.log(density) if density else 0.0
+
+        return self._integral(surprise, 0, math.inf)
 
     def plot(self, ax: Any = None, **style: Any) -> Any:
         """Draw the density and return the axes. Keywords go to matplotlib's `plot`."""

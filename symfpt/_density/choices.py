@@ -16,7 +16,8 @@ from .._certified.transform import extra_bits
 from .._equations.spectrum import decay_rate
 from .._errors import AccuracyWarning, ParameterError
 from .._inputs import MAX_CLOSED_ORDER, MAX_ORDER, exact, fraction, number, refuse, whole
-from .._precision import accuracy, to_arb, to_float, to_rational, working
+from .._numbers import never, to_arb, to_float, to_rational
+from .._precision import accuracy, working
 from .._sample import Sample
 from ..series import moments_to_cumulants
 from .distance import Comparison, candidates, search
@@ -39,7 +40,7 @@ class Choice(NamedTuple):
 
 def _reference(alpha: Any, beta: Any, convert: Callable[..., Any] = number) -> Reference:
     shape = None if alpha is None else convert("alpha", alpha) + 1
-    if shape is not None and shape.is_positive is False:
+    if shape is not None and never(shape, 1):
         raise refuse("alpha", alpha, "greater than −1")
     return Reference(shape, None if beta is None else convert("beta", beta, "positive"))
 

@@ -1,11 +1,12 @@
 """`T.distribution()`."""
 
 import math
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from .._ball import as_float
+from .._caching import cached_property
 from .._certified.evaluator import Certified
 from .._certified.law import Law
 from .._certified.transform import log_series
@@ -76,7 +77,7 @@ class Distribution(Continuous):
         return Certified(self._law, 17)
 
     def _moment(self, k: int) -> float:
-        return float(self._certified.moment(k))
+        return as_float(self._certified.moment(k))
 
     def _cumulants(self, n: int) -> list[float]:
-        return [float(value) for value in self._certified.cumulants(n)]
+        return [as_float(value) for value in self._certified.cumulants(n)]

@@ -11,7 +11,8 @@ from sympy import Expr
 
 from .._errors import AccuracyError, ParameterError
 from .._inputs import Floats
-from .._precision import accuracy, refine, to_arb
+from .._numbers import to_arb
+from .._precision import accuracy, refine
 
 #: Gives the moments from 0 to an order, at the working precision.
 Source = Callable[[int], list[arb]]

@@ -1,12 +1,12 @@
 """The Laguerre–Gamma approximant."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any, Self
 
 import sympy
 from sympy import Expr
 
+from .._caching import cached_property
 from .._closed.approximant import ClosedApproximant
 from .._closed.definitions import equation
 from .._closed.printer import quantity_latex

@@ -8,11 +8,11 @@ rate is that between b and the threshold.
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cached_property
 
 import numpy as np
 from sympy import Expr, Rational, S
 
+from .._caching import cached_property
 from .._equations import Problem
 from .._equations.riccati import Marcher
 from .._equations.spectrum import Spectrum

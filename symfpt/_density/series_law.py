@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from flint import arb
 
+from .._caching import cached_property
 from .._errors import AccuracyError, ParameterError
 from .._inputs import Floats
 from .._precision import refine
@@ -129,6 +129,9 @@ class SeriesLaw(Continuous):
         sf, far = self._tails(t)[1], self._x(t) > 1e8 * size**0.5
         rate = np.exp(self._pdf_log(t) - np.where(far | (sf == -math.inf), 0, sf))
         return np.where(sf == -math.inf, math.inf, np.where(far, self._expansion.rate, rate))
+
+    def _kinks(self) -> Floats:
+        return self._pieces[0] / self._expansion.rate
 
     def _first_density(self) -> float:
         shape, rate = self._expansion[:2]

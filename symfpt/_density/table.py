@@ -18,7 +18,8 @@ from .._equations.riccati import Marcher
 from .._equations.spectrum import Spectrum
 from .._errors import AccuracyError
 from .._inputs import Floats
-from .._precision import refine, to_float, working
+from .._numbers import to_float
+from .._precision import refine, working
 from .estimates import Estimate
 from .parts import Part, invert_in_parts
 

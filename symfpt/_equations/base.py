@@ -29,6 +29,7 @@ class Equation(ABC):
 
     shape_symbol: ClassVar[str] = ""
     state_is_positive: ClassVar[bool] = True
+    shape_is_positive: ClassVar[bool] = False
 
     # Regimes
 

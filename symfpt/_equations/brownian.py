@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,9 @@ import sympy
 from flint import acb, arb, arb_series
 from sympy import Expr, S
 
-from .._precision import refine, terms, to_arb
+from .._caching import cached_property
+from .._numbers import sign, to_arb
+from .._precision import terms
 from .._special.kummer import Linear
 from .base import Equation
 
@@ -25,19 +26,12 @@ class Brownian(Equation):
 
     @cached_property
     def sign(self) -> int:
-        if self.assumed is not None:
-            return self.assumed
-        if self.shape.is_Rational:
-            return (self.shape.p > 0) - (self.shape.p < 0)
-        if not self.shape.is_number:
-            return 1 if self.shape.is_positive else -1 if self.shape.is_negative else 0
-        (ball,) = refine(lambda: [to_arb(self.shape)], 4)
-        return 1 if ball > 0 else -1 if ball < 0 else 0
+        return sign(self.shape) or 0 if self.assumed is None else self.assumed
 
     @property
     def _comparable(self) -> Expr:
         """ρ; for a number, its proven sign, since SymPy gives up on one that cancels."""
-        return S(self.sign) if self.shape.is_number else self.shape
+        return self.shape if self.shape.free_symbols else S(self.sign)
 
     def certain(self, up: bool) -> Any:
         return self._comparable >= 0 if up else self._comparable <= 0
@@ -48,8 +42,8 @@ class Brownian(Equation):
     def cases(self) -> list[tuple[Any, Equation]]:
         conditions = {1: self._comparable > 0, -1: self._comparable < 0, 0: sympy.Eq(self._comparable, 0)}
         return [
-            (condition, replace(self, shape=self.shape * abs(sign), assumed=sign))
-            for sign, condition in conditions.items()
+            (condition, replace(self, shape=self.shape * abs(side), assumed=side))
+            for side, condition in conditions.items()
             if condition != S.false
         ]
 

@@ -9,7 +9,7 @@ import sympy
 from flint import acb, arb, arb_series
 from sympy import Expr, S
 
-from .._precision import to_arb, to_float
+from .._numbers import to_arb, to_float
 from .._special.explicit import cylinder_derivative
 from .._special.kummer import Linear, kummer
 from .._special.point import kummer_at, tricomi_at

@@ -9,7 +9,7 @@ import sympy
 from flint import acb, arb, arb_series
 from sympy import Expr, S
 
-from .._precision import to_arb
+from .._numbers import to_arb
 from .._special.explicit import kummer_derivative, tricomi_derivative
 from .._special.kummer import Linear, kummer
 from .._special.point import kummer_at, tricomi_at
@@ -24,6 +24,7 @@ class Kummer(Equation):
     """M is the solution that reflects at 0, where 0 can be reached (b < 1)."""
 
     shape_symbol = "b"
+    shape_is_positive = True
 
     def solution(self, up: bool, mu: Expr, z: Expr) -> Expr:
         return (Phi if up else Psi)(mu, self.shape, z)

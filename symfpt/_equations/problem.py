@@ -1,11 +1,11 @@
 """A passage in the terms of its equation."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 from sympy import Expr, S
 
+from .._caching import cached_property
 from .base import Equation
 
 

@@ -13,7 +13,8 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from .._errors import AccuracyError
-from .._precision import refine, to_arb, to_float
+from .._numbers import to_arb, to_float
+from .._precision import refine
 from .problem import Problem
 
 _STAGES = 16

@@ -5,16 +5,21 @@ from typing import Any
 import numpy as np
 
 from .._errors import AccuracyError
-from .._precision import to_float
+from .._numbers import to_float
 from .problem import Problem
 from .riccati import Marcher
 
 _ROUGH_ERROR = 1e-4  # far above the relative error of a root that rough marches find
 _FINEST = 1e-12  # a bracket this narrow is taken for the root
+_SMALLEST = 1e-280  # below it, the error control of a march, which is relative to μ, underflows
 # Exponents of 2 to try, then those to try in turn below or above. Points far past the root are slow to march.
 _FIRST = np.arange(-6, 12, 0.5)
 _BELOW = (np.arange(-60, -4, 1.0), np.arange(-1000, -50, 8.0))
 _ABOVE = tuple(np.arange(first, first + 7.0) for first in range(11, 64, 5))
+
+
+def _out_of_range() -> AccuracyError:
+    return AccuracyError("the mean passage time is beyond the range of floats; use certified()")
 
 
 class Spectrum:
@@ -40,6 +45,8 @@ class Spectrum:
             low, high = low * (1 - _ROUGH_ERROR), high * (1 + _ROUGH_ERROR)
         elif high - low < _FINEST * low:
             low = high = guess or low
+        if low < _SMALLEST:
+            raise _out_of_range()
         self._bounds.append((low, high - low, guess))
         return 0
 
@@ -47,7 +54,7 @@ class Spectrum:
         if not self._bounds:
             side = self._probe(2**_FIRST, rough=True)
             if side and all(self._probe(2**ladder, rough=True) for ladder in (_BELOW if side < 0 else _ABOVE)):
-                raise AccuracyError("the mean passage time is beyond the range of floats")
+                raise _out_of_range()
             return
         low, width, guess = self._bounds[-1]
         points, rough = low * (1 + width / low) ** (np.arange(9) / 8), width > 0.03 * low

@@ -3,11 +3,11 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from .._caching import cached_property
 from .._density import choices
 from .._density.base import Continuous
 from .._density.exact import Distribution
@@ -16,8 +16,8 @@ from .._density.table import Rough, Table, Untabulated
 from .._equations.riccati import Marcher
 from .._errors import AccuracyError, ParameterError
 from .._inputs import Floats
+from .._numbers import to_float
 from .._passage import Passage
-from .._precision import to_float
 from .._sample import Sample
 
 _TABULATE_FROM = 3_000  # times of one start, beyond which a table is cheaper than inverting each

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from .._ball import as_float
 from .._errors import AccuracyError, ParameterError
 from .._inputs import choice, refuse, seeds
+from .._numbers import to_float
 from .._parallel import run_all
 from .._passage import Passage
-from .._precision import to_float
 from .._table import render
 
 MAX_POINTS = 1_000_000
@@ -36,7 +37,7 @@ class Table(dict[str, Any]):
 def _evaluate(passage: Passage, quantity: Any, seed: int | None) -> dict[str, Any]:
     try:
         if isinstance(quantity, str):
-            return {quantity: float(getattr(passage.certified(17), quantity)())}
+            return {quantity: as_float(getattr(passage.certified(17), quantity)())}
         value = quantity(passage) if seed is None else quantity(passage, seed)
     except (ParameterError, AccuracyError) as error:
         raise type(error)(f"at {passage!r}: {error}") from None

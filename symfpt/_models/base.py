@@ -1,5 +1,6 @@
 """What every model shares."""
 
+import copy
 import warnings
 from abc import ABC, abstractmethod
 from dataclasses import MISSING, dataclass, field, fields
@@ -10,8 +11,8 @@ from sympy import Expr
 
 from .._equations import Equation
 from .._errors import AccuracyWarning, ParameterError
-from .._inputs import Domain, exact
-from .._precision import to_float
+from .._inputs import Domain, constant, exact
+from .._numbers import guarded, to_float
 
 if TYPE_CHECKING:
     from .._passage import Passage
@@ -57,7 +58,8 @@ class Model(ABC):
     def __post_init__(self) -> None:
         unset = {name for name, value in self.parameters.items() if isinstance(value, _Unset)}
         for item in fields(self):
-            value, partner = exact(item.name, getattr(self, item.name), item.metadata["domain"]), item.metadata["times"]
+            value = constant(item.name, getattr(self, item.name), item.metadata["domain"], 3)
+            partner = item.metadata["times"]
             object.__setattr__(self, item.name, value)
             if partner in unset and value != 0:
                 message = (
@@ -90,6 +92,12 @@ class Model(ABC):
     @abstractmethod
     def _reduce(self) -> Reduction: ...
 
+    def _guarded(self) -> Self:
+        """The model from which formulas are built."""
+        safe = copy.copy(self)
+        vars(safe).update({name: guarded(value) for name, value in self.parameters.items()})
+        return safe
+
     def _state(self, x: Expr) -> Expr:
         """The change of variable y(x)."""
         return x
@@ -104,10 +112,10 @@ class Model(ABC):
 
         if symbols := set().union(*(value.free_symbols for value in self.parameters.values())):
             raise ParameterError(f"stationary() needs numbers, but the model has the symbols {symbols}")
-        equation = self._reduce().equation
+        equation = (safe := self._guarded())._reduce().equation
         if not all(equation.certain(up) and equation.has_moments(up) for up in (True, False)):
             raise ParameterError(f"{self!r} has no stationary law, which needs ρ > 0 and a finite K")
-        name, arguments = self._stationary()
+        name, arguments = safe._stationary()
         return getattr(scipy.stats, name)(**{key: to_float(value) for key, value in arguments.items()})
 
     def first_passage(self, x0: Any, threshold: Any, *, direction: str | None = None, before: Any = None) -> "Passage":

@@ -12,8 +12,8 @@ from .._density.laguerre import LaguerreGamma
 from .._errors import AccuracyError, AccuracyWarning, ParameterError
 from .._inputs import MAX_ORDER, whole
 from .._models.base import shown
+from .._numbers import to_float
 from .._passage import Passage
-from .._precision import to_float
 from .._sample import Sample
 from .._simulation import TooLong, simulate, simulation_gaps
 from .._version import __version__

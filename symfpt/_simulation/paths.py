@@ -11,9 +11,9 @@ import numpy as np
 from flint import arb
 from sympy import Expr
 
-from .._ball import to_mpf
 from .._equations import Problem
-from .._precision import bits_for, refine, to_arb
+from .._numbers import to_arb, to_float, to_mpf
+from .._precision import bits_for, refine
 
 _REMOTE = 30  # a crossing less likely than exp(−_REMOTE) in one step is not looked for
 
@@ -41,6 +41,10 @@ def _bridge_fraction(before: Any, after: Any, dt: Any, rng: np.random.Generator,
     inverse = ratio + spread + xp.sqrt(spread * (spread + ratio * 2))
     keep = xp.array(rng.random(len(before))) * (inverse + ratio) <= inverse
     return 1 / (1 + np.where(keep, inverse, ratio * ratio / inverse))
+
+
+def _steps(span: Expr) -> int:
+    return math.ceil(span if span.is_Rational else to_float(span))
 
 
 def _earliest(crossings: list[tuple[Any, Any, bool]]) -> tuple[Any, Any, Any]:
@@ -100,7 +104,7 @@ class Paths:
 
         shape, rate, dt, horizon, first, *rest = map(xp.number, refine(exact_values, bits_for(self.digits or 7) + 40))
         places, gaps = rest[: len(walls)], [np.full(count, gap) for gap in rest[len(walls) :]]
-        steps = math.inf if self.horizon is None else math.ceil(self.horizon / self.dt)
+        steps = math.inf if self.horizon is None else _steps(self.horizon / self.dt)
         state, alive, times, step = (np.full(count, first), np.arange(count), xp.array(np.full(count, np.inf)), 0)
         with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
             while len(alive) and step < steps:

@@ -13,8 +13,9 @@ from .._certified.evaluator import Certified
 from .._certified.law import Law
 from .._errors import ParameterError
 from .._inputs import MAX_DIGITS, choice, number, seeds, whole
+from .._numbers import to_float, to_rational
 from .._parallel import run_all
-from .._precision import refine, to_float, to_rational
+from .._precision import refine
 from .._sample import MAX_OBSERVATIONS, Sample
 from .paths import Paths
 

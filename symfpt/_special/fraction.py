@@ -11,7 +11,8 @@ from typing import NamedTuple
 from flint import arb, arb_series, ctx
 from sympy import Expr
 
-from .._precision import divide, to_arb, to_float, widen, working
+from .._numbers import to_arb, to_float
+from .._precision import divide, paced, widen, working
 
 _STRIDE = 4
 _ROUNDING_BITS = 26  # rounding loses about as many, so the cuts need not be finer
@@ -76,7 +77,7 @@ def _ratio(shape: Expr, other: Expr, base: Expr, plan: _Plan) -> arb_series:
     # With v = yₙ₋₁ − (n − 1)·yₙ every coefficient is positive for n > ρ, so radii grow no faster than values.
     y, v, total, shift = arb_series([0]), arb_series([1]), arb_series([0]), z - rho
     one = arb(1)
-    for index in range(plan.depth, 0, -1):
+    for index in paced(range(plan.depth, 0, -1)):
         n = arb(index)
         y, v = v + y * arb_series([n]), v * arb_series([shift + n]) + y * arb_series([z * n, one])
         if index <= plan.summed:

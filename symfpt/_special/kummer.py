@@ -11,7 +11,8 @@ from flint import arb, arb_poly, arb_series, ctx, fmpz, fmpz_poly
 from sympy import Expr
 
 from .._errors import AccuracyError
-from .._precision import divide, lower_by_one, to_arb, to_float, widen, working
+from .._numbers import to_arb, to_float
+from .._precision import divide, lower_by_one, paced, widen, working
 from .point import ratio_bound
 
 MAX_TERMS = 200_000
@@ -76,7 +77,7 @@ def _horner(a: Linear, b: Linear, points: Sequence[Expr], count: int, tails: lis
     denominator, totals = arb_series([1]), list(tails)
     # Long runs pay where their coefficients are short against the series that they multiply.
     block = 2 if kind is arb_poly else 16 if ctx.cap * ctx.prec > 2_000 else 6
-    for end in range(count, 0, -block):
+    for end in paced(range(count, 0, -block)):
         run = range(end - 1, max(end - block, 0) - 1, -1)
         factors = [kind([top + a_unit * n, a_slope]) for n in run]
         divisors = list(accumulate([kind([(bottom + b_unit * n) * (n + 1), b_slope * (n + 1)]) for n in run], mul))

@@ -6,6 +6,7 @@ import math
 from flint import acb, arb, ctx
 
 from .._errors import AccuracyError
+from .._precision import paced
 
 _MAX_TERMS = 60_000
 
@@ -62,7 +63,7 @@ def _kummer_before_poles(a: acb, b: acb, z: arb) -> acb:
     k, distance = abs(a - b) / m, abs(b - b.real.mid().floor()).min(abs(b - b.real.mid().ceil()))
     count = int(3 * float((1 + 2 * k) * z)) + ctx.prec
     term = total = acb(1)
-    for n in range(count):
+    for n in paced(range(count)):
         term *= (a + n) * z / ((b + n) * (n + 1))
         total += term
     late = (16 * k * z + 1) * (1 + 4 * k * z / distance).log() - (m / 2 - count - 1) * arb.const_log2()
@@ -114,7 +115,7 @@ def _by_integral(a: acb, c: acb, z: arb, cut: float, negligible: float) -> acb:
     maximum = log_maximum(c, z, 2 * tau)
     count = max(8 + int(float(maximum + size - negligible) / math.log(2)), 2 + int(abs(complex(a))))
     older, term, total, drift, ratio = acb(0), acb(1), 1 / a, c - z + 1, tau / z
-    for n in range(1, count + 1):
+    for n in paced(range(1, count + 1)):
         older, term = term, (term * (drift - n) - older * tau) * (ratio / n)
         total += term / (a + n)
     decay = 1 - (a.real - 1).max(arb(0)) / tau - c.real.max(arb(0)) / (z + tau)

@@ -11,7 +11,8 @@ import sympy
 from flint import arb, arb_series, ctx
 from sympy import Expr
 
-from .._precision import check_work, divide, lower_by_one, terms, to_arb, to_float, widen, working
+from .._numbers import to_arb, to_float
+from .._precision import check_work, divide, lower_by_one, paced, terms, widen, working
 from .kummer import MAX_TERMS, Linear, has_pole, kummer
 from .point import log_maximum
 
@@ -35,7 +36,7 @@ def _by_integral(slope: float, c: Linear, point: Expr, cut: float) -> arb_series
         maximum = log_maximum(c0, z, 2 * tau, 0.5).exp()
         count = goal + int(float(maximum.log()) / math.log(2))
         older, term, total = arb_series([0]), arb_series([1]), arb_series([0])
-        for n in range(1, count + 1):
+        for n in paced(range(1, count + 1)):
             step = tau / (z * n)
             factor = arb_series([(c0 - z - (n - 1)) * step, c.slope * step])
             older, term = term, term * factor - older * (tau * step)

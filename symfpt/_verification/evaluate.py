@@ -7,6 +7,7 @@ import sympy
 from sympy import Expr
 
 from .._errors import AccuracyError
+from .._precision import working
 
 _MAX_TERMS = 50_000
 
@@ -50,6 +51,6 @@ def _is_simple(node: Expr) -> bool:
 
 def evaluate(expr: Expr, digits: int) -> Expr:
     """`evalf`, with each single integral and infinite sum done by mpmath, with 20 digits to spare."""
-    with mpmath.workdps(digits + 20):
+    with working(), mpmath.workdps(digits + 20):  # the lock keeps our threads off mpmath's global precision
         values = {node: _value(node) for node in expr.atoms(sympy.Sum, sympy.Integral) if _is_simple(node)}
     return expr.xreplace(values).evalf(digits + 5, maxn=digits + 1000)

@@ -10,7 +10,8 @@ from sympy import Expr
 
 from .._errors import AccuracyError, ParameterError
 from .._inputs import MAX_ORDER, generator, refuse, to_exact, whole
-from .._precision import to_float, working
+from .._numbers import to_float
+from .._precision import working
 from .._simulation import TooLong, simulate, simulation_gaps
 from .._table import render
 from . import scale_speed

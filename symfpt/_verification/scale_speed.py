@@ -15,6 +15,7 @@ from sympy import Expr
 
 from .._errors import AccuracyError
 from .._models import Model
+from .._numbers import guarded, sign
 
 _MAX_NODES = 250_000
 
@@ -68,14 +69,14 @@ def _edges(
     slope: Any, start: Any, end: Any, room: float, finished: Callable[[Any, Any], bool], anchors: list[Any]
 ) -> list[Any]:
     """Panel edges from start towards end, across each of which the log scale density changes by `room` at most."""
-    edges, sign, log_scale = [start], 1 if end > start else -1, 0
+    edges, way, log_scale = [start], 1 if end > start else -1, 0
     while edges[-1] != end and not finished(edges[-1], log_scale):
         here = edges[-1]
         width = min(max(1, min(abs(here - anchor) for anchor in anchors) / 5), abs(end - here))
-        while max(abs(slope(here)), abs(slope(here + sign * width))) * width > room:
+        while max(abs(slope(here)), abs(slope(here + way * width))) * width > room:
             width *= 0.75
-        edges.append(end if width == abs(end - here) else here + sign * width)
-        log_scale += sign * width * (slope(here) + 4 * slope(here + sign * width / 2) + slope(edges[-1])) / 6
+        edges.append(end if width == abs(end - here) else here + way * width)
+        log_scale += way * width * (slope(here) + 4 * slope(here + way * width / 2) + slope(edges[-1])) / 6
         if len(edges) * 7 * room > _MAX_NODES:
             raise AccuracyError("the noise is too weak for quadrature")
     return edges
@@ -90,12 +91,14 @@ def moments(
     vₖ = k·(C·∫A·m·vₖ₋₁ + A·∫C·m·vₖ₋₁)/(A + C), the first integral from behind and the second to the threshold.
     """
     with mpmath.workdps(int(1.25 * digits) + 25):
-        direction = 1 if threshold > x0 else -1
+        direction = sign(threshold - x0) or 1
         place = sympy.log if model._states == "positive" else sympy.S
         start, end, *behind = (
-            mpmath.mpf(direction * place(x).evalf(mpmath.mp.dps)) for x in (x0, threshold, barrier) if x is not None
+            mpmath.mpf(direction * guarded(place(guarded(x))).evalf(mpmath.mp.dps))
+            for x in (x0, threshold, barrier)
+            if x is not None
         )
-        (slope, spread), rule = _coefficients(model, direction), _Rule(int(1.25 * digits) + 20)
+        (slope, spread), rule = _coefficients(model._guarded(), direction), _Rule(int(1.25 * digits) + 20)
         room, peak = len(rule.points) / 7, [-math.inf]
 
         def negligible(at: Any, log_scale: Any) -> bool:
