@@ -7,16 +7,16 @@
 """
 
 from . import coefficients, series
-from ._ball import Ball
-from ._closed.latex import to_latex
+from ._basics.ball import Ball
+from ._basics.errors import AccuracyError, AccuracyWarning, ParameterError
+from ._basics.version import __version__ as __version__
 from ._closed.unfold import unfold
-from ._density.laguerre import LaguerreGamma
-from ._errors import AccuracyError, AccuracyWarning, ParameterError
 from ._inference.fit import fit
 from ._inference.sweep import sweep
+from ._laguerre.approximant import LaguerreGamma
 from ._models import Feller, Gompertz, InhomogeneousGBM, Logistic, OrnsteinUhlenbeck, ThetaLogistic
-from ._sample import Sample
-from ._version import __version__ as __version__
+from ._samples.sample import Sample
+from ._typesetting.latex import to_latex
 
 __all__ = [
     "AccuracyError",

@@ -11,12 +11,12 @@ import sympy
 from flint import fmpq, fmpq_poly, fmpz
 from sympy import Expr, S
 
+from ._basics.errors import ParameterError
+from ._basics.inputs import MAX_CLOSED_ORDER, MAX_ORDER, exact, refuse, whole
+from ._basics.numbers import guarded
 from ._closed.functions import Coefficient
-from ._equations import Problem
-from ._errors import ParameterError
-from ._inputs import MAX_CLOSED_ORDER, MAX_ORDER, exact, refuse, whole
+from ._families import Problem
 from ._models import Model
-from ._numbers import guarded
 from .series import bell_complete, product, ratio
 
 __all__ = ["Lambda", "Lambda_bar", "Lambda_tilde", "M", "M_bar", "ell", "ell_bar", "q", "t"]

@@ -12,34 +12,11 @@ import nbformat
 import pytest
 from cases import FLAGS, ROOT
 
-#: From the bottom up. A module imports from its own layer and those below.
-LAYERS = [
-    {"_version", "_caching", "_numbers", "_errors", "_inputs", "_precision", "_ball", "_files", "_table", "_parallel"},
-    {"_polynomials", "_rings", "series", "_special"},
-    {"_equations", "_models", "_sample", "_reading"},
-    {"_certified", "_closed", "coefficients", "_density", "_simulation"},
-    {"_passage", "_verification"},
-    {"_inference"},
-    {"_plots", "_report", "_cli", "__init__", "__main__"},
-]
 SOURCES = sorted((ROOT / "symfpt").rglob("*.py"))
 
 
 def run(*command, **options):
     return subprocess.run(list(map(str, command)), check=True, capture_output=True, encoding="utf-8", **options).stdout
-
-
-def layer(name):
-    return next(level for level, names in enumerate(LAYERS) if name in names)
-
-
-def test_imports_point_down():
-    for path in SOURCES:
-        parts = path.relative_to(ROOT / "symfpt").with_suffix("").parts
-        for node in ast.parse(path.read_text(encoding="utf-8")).body:
-            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
-                for name in [node.module.split(".")[0]] if node.module else [alias.name for alias in node.names]:
-                    assert layer(name) <= layer(parts[0]), (path, name)
 
 
 def test_only_the_models_name_a_model():

@@ -5,12 +5,12 @@ from functools import lru_cache
 
 from flint import acb, arb, ctx
 
-from .._equations import Problem
-from .._equations.riccati import Marcher
-from .._equations.spectrum import Spectrum
-from .._errors import AccuracyError
-from .._numbers import to_arb
-from .._precision import refine, time_limit, working
+from .._basics.errors import AccuracyError
+from .._basics.numbers import to_arb
+from .._basics.precision import refine, time_limit, working
+from .._engine.march import Marcher
+from .._engine.spectrum import Spectrum
+from .._families import Problem
 from .transform import extra_bits, log_series, solution_at
 
 _MAX_STEPS = 400

@@ -10,11 +10,11 @@ import sympy
 from flint import acb, arb, ctx
 from sympy import Expr
 
-from .._ball import Ball
-from .._errors import AccuracyError
-from .._inputs import MAX_ORDER, number, refuse, warn_of_radius, whole
-from .._numbers import is_real, sharp, sign, to_acb, to_arb
-from .._precision import bits_for, refine, working
+from .._basics.ball import Ball
+from .._basics.errors import AccuracyError
+from .._basics.inputs import MAX_ORDER, number, refuse, warn_of_radius, whole
+from .._basics.numbers import is_real, sharp, sign, to_acb, to_arb
+from .._basics.precision import bits_for, refine, working
 from .decay import decay
 from .law import Law
 from .transform import extra_bits

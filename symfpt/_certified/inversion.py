@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from flint import acb, arb, ctx
 
-from .._equations import Problem
-from .._errors import AccuracyError
-from .._precision import accuracy, out_of_time, refine, time_limit, working
+from .._basics.errors import AccuracyError
+from .._basics.precision import accuracy, out_of_time, refine, time_limit, working
+from .._families import Problem
 from .decay import decay
 from .transform import log_series, transform_at
 

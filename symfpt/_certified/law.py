@@ -6,9 +6,9 @@ from typing import Any
 import sympy
 from flint import acb, arb, arb_series
 
-from .._equations import Problem
-from .._numbers import to_arb
-from .._precision import terms, working
+from .._basics.numbers import to_arb
+from .._basics.precision import terms, working
+from .._families import Problem
 from .inversion import invert
 from .transform import log_series, logarithm, transform_at
 

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from flint import acb, arb, arb_series, ctx
 from sympy import Expr
 
-from .._equations import Equation, Problem
-from .._numbers import to_arb, to_float
-from .._precision import check_work, divide, indeterminate, lower_by_one, terms, working
+from .._basics.numbers import to_arb, to_float
+from .._basics.precision import check_work, divide, indeterminate, lower_by_one, terms, working
+from .._families import Equation, Problem
 
 
 def extra_bits(equation: Equation, order: int) -> int:

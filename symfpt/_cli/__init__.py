@@ -6,7 +6,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from .._errors import AccuracyError, AccuracyWarning, ParameterError
+from .._basics.errors import AccuracyError, AccuracyWarning, ParameterError
 from .arguments import parser
 
 

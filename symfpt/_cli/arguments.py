@@ -5,11 +5,11 @@ import re
 from pathlib import Path
 from typing import Any, NoReturn
 
-from .._errors import ParameterError
+from .._basics.errors import ParameterError
+from .._basics.version import __version__
 from .._inference.fit import INTERVALS, METHODS
 from .._models.base import MODELS
-from .._simulation import SCHEMES
-from .._version import __version__
+from .._paths import SCHEMES
 from . import commands
 
 

@@ -10,20 +10,20 @@ from typing import Any
 
 import sympy
 
-from .._closed.code import mathematica_code, sympy_code
+from .._basics.errors import ParameterError
+from .._basics.files import check_folder, replacing
+from .._basics.inputs import fraction, refuse
 from .._closed.definitions import equation
-from .._closed.latex import heading
-from .._closed.printer import quantity_latex
 from .._closed.unfold import unfold
-from .._errors import ParameterError
-from .._files import check_folder, replacing
 from .._inference import fit as fitting
-from .._inputs import fraction, refuse
 from .._models.base import MODELS
-from .._passage import Passage
+from .._passage.passage import Passage
 from .._report import content, text
 from .._report.document import document, level_symbol
-from .._sample import Sample, check_csv_name
+from .._samples.sample import Sample, check_csv_name
+from .._typesetting.code import mathematica_code, sympy_code
+from .._typesetting.latex import heading
+from .._typesetting.printer import quantity_latex
 
 PARAMETERS = list(dict.fromkeys(name for model in MODELS.values() for name in model._domains()))
 QUANTITIES = ("mean", "variance", "moment", "cumulant", "laplace", "probability", "density")

@@ -9,13 +9,13 @@ import sympy
 from flint import arb, arb_series
 from sympy import Expr
 
+from .._basics.errors import ParameterError
+from .._basics.inputs import whole
+from .._basics.numbers import to_arb
+from .._basics.precision import terms, working
 from .._certified.evaluator import Certified
 from .._certified.law import Law
-from .._equations import Problem, Whittaker
-from .._errors import ParameterError
-from .._inputs import whole
-from .._numbers import to_arb
-from .._precision import terms, working
+from .._families import Problem, Whittaker
 from ..series import logarithmic
 
 MAX_TERMS = 2_000

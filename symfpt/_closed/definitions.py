@@ -6,8 +6,10 @@ from collections.abc import Mapping, Sequence
 import sympy
 from sympy import Expr, Symbol
 
-from .._equations.base import Cylinder, Phi, Psi
-from .._errors import ParameterError
+from .._basics.errors import ParameterError
+from .._families.base import Cylinder, Phi, Psi
+from .._typesetting.layout import Layout
+from .._typesetting.printer import latex
 from .functions import (
     Coefficient,
     LogCoefficient,
@@ -17,9 +19,7 @@ from .functions import (
     written_transform,
     written_vanishing,
 )
-from .layout import Layout
 from .polynomials import CompleteBell, LaguerreTerm, Logarithmic
-from .printer import latex
 
 #: Polynomials are written out up to this order, and given by their generating function beyond it.
 _WRITTEN_OUT = 6

@@ -6,9 +6,9 @@ from dataclasses import replace
 import sympy
 from sympy import Expr, S
 
+from .._basics.numbers import log_ratio
 from .._certified.law import Law
-from .._equations import Equation, Problem
-from .._numbers import log_ratio
+from .._families import Equation, Problem
 from ..series import logarithmic
 from . import polynomials
 from .functions import Coefficient, LogCoefficient, Transform, written_transform

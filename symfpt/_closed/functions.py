@@ -11,10 +11,10 @@ import sympy
 from flint import acb, arb
 from sympy import Expr, FunctionClass, S
 
+from .._basics.numbers import is_real, never, sign, to_acb, to_arb
+from .._basics.precision import divide, working
 from .._certified.transform import in_lambda, log_series, logarithm, normalised_vanishing, series_length, transform_at
-from .._equations import EQUATIONS, Equation, Problem
-from .._numbers import is_real, never, sign, to_acb, to_arb
-from .._precision import divide, working
+from .._families import EQUATIONS, Equation, Problem
 from .._special.power import real_power
 from ..series import logarithmic
 from .special import Differentiable, Undefined

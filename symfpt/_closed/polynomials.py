@@ -8,7 +8,7 @@ from flint import arb
 from mpmath.libmp import prec_to_dps
 from sympy import Expr
 
-from .._numbers import is_real, sign, to_arb
+from .._basics.numbers import is_real, sign, to_arb
 from ..series import bell_complete, logarithmic
 from .special import Differentiable, Special, Undefined
 

@@ -11,10 +11,10 @@ import sympy
 from flint import acb, arb, ctx
 from sympy import Expr
 
-from .._errors import AccuracyError, NoValue
-from .._inputs import binary_value, to_exact
-from .._numbers import to_acb, to_mpf
-from .._precision import accuracy, refine, working
+from .._basics.errors import AccuracyError, NoValue
+from .._basics.inputs import binary_value, to_exact
+from .._basics.numbers import to_acb, to_mpf
+from .._basics.precision import accuracy, refine, working
 from .local import leading_term, taylor
 
 

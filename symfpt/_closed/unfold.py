@@ -7,11 +7,11 @@ from typing import Any
 import sympy
 from sympy import Expr, S
 
-from .._equations import Equation
-from .._equations.base import Cylinder, Phi, Psi
-from .._errors import ParameterError
-from .._inputs import refuse
-from .._numbers import Guarded
+from .._basics.errors import ParameterError
+from .._basics.inputs import refuse
+from .._basics.numbers import Guarded
+from .._families import Equation
+from .._families.base import Cylinder, Phi, Psi
 from .._special import explicit
 from .._special.power import RealPower, real_power
 from ..series import compose, cumulants_to_moments, product

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from .._density import choices
-from .._errors import AccuracyError, AccuracyWarning, ParameterError
-from .._inputs import Floats, choice, fraction, refuse, whole
-from .._parallel import counting
-from .._passage import Passage
-from .._sample import Sample
-from .._table import render
+from .._basics.errors import AccuracyError, AccuracyWarning, ParameterError
+from .._basics.inputs import Floats, choice, fraction, refuse, whole
+from .._basics.parallel import counting
+from .._laguerre import choices
+from .._passage.passage import Passage
+from .._samples.sample import Sample
+from .._typesetting.terminal import render
 from .identifiability import describe, determined
 from .intervals import bootstrap, profile_end
 from .likelihood import Likelihood
@@ -123,7 +123,7 @@ class Fit:
 
     def plot(self, axes: Any = None) -> Any:
         """The fitted survival curve over Kaplan–Meier's, and a Q–Q panel. Returns the figure."""
-        from .._plots import plot_fit
+        from .._plots.figures import plot_fit
 
         return plot_fit(self.sample, list(self._likelihood.laws(self._optimum.point)), axes)
 

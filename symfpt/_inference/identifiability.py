@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._inputs import Floats
+from .._basics.inputs import Floats
 from .optimise import FLAT, Optimum
 
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .._inputs import Floats, seeds
-from .._parallel import run_all
-from .._sample import Sample
+from .._basics.inputs import Floats, seeds
+from .._basics.parallel import run_all
+from .._samples.sample import Sample
 from .likelihood import Likelihood
 from .optimise import Optimum, maximise
 

@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from .._caching import cached_property
-from .._density import choices
-from .._density.base import Continuous
-from .._density.exact import Distribution
-from .._density.series_law import SeriesLaw
-from .._density.table import Rough, Table, Untabulated
-from .._equations.riccati import Marcher
-from .._errors import AccuracyError, ParameterError
-from .._inputs import Floats
-from .._numbers import to_float
-from .._passage import Passage
-from .._sample import Sample
+from .._basics.caching import cached_property
+from .._basics.errors import AccuracyError, ParameterError
+from .._basics.inputs import Floats
+from .._basics.numbers import to_float
+from .._engine.march import Marcher
+from .._floats.continuous import Continuous
+from .._floats.exact import Distribution
+from .._floats.table import Rough, Table, Untabulated
+from .._laguerre import choices
+from .._laguerre.series_law import SeriesLaw
+from .._passage.passage import Passage
+from .._samples.sample import Sample
 
 _TABULATE_FROM = 3_000  # times of one start, beyond which a table is cheaper than inverting each
 _WEAKEST = 3e5  # a coefficient of variation of about 0.002

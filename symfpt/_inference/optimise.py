@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._inputs import Floats
+from .._basics.inputs import Floats
 
 Terms = Callable[[Floats], Floats]
 

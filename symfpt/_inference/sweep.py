@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from .._ball import as_float
-from .._errors import AccuracyError, ParameterError
-from .._inputs import choice, refuse, seeds
-from .._numbers import to_float
-from .._parallel import run_all
-from .._passage import Passage
-from .._table import render
+from .._basics.ball import as_float
+from .._basics.errors import AccuracyError, ParameterError
+from .._basics.inputs import choice, refuse, seeds
+from .._basics.numbers import to_float
+from .._basics.parallel import run_all
+from .._passage.passage import Passage
+from .._typesetting.terminal import render
 
 MAX_POINTS = 1_000_000
 _NAMED = ("mean", "variance", "probability", "decay_rate")

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 import sympy
 from sympy import Expr
 
-from .._equations import Equation
-from .._errors import AccuracyWarning, ParameterError
-from .._inputs import Domain, constant, exact
-from .._numbers import guarded, to_float
+from .._basics.errors import AccuracyWarning, ParameterError
+from .._basics.inputs import Domain, constant, exact
+from .._basics.numbers import guarded, to_float
+from .._families import Equation
 
 if TYPE_CHECKING:
-    from .._passage import Passage
+    from .._passage.passage import Passage
 
 MODELS: dict[str, type["Model"]] = {}
 
@@ -123,13 +123,13 @@ class Model(ABC):
 
         `direction` is "up" or "down", and is needed only where symbols leave it open.
         """
-        from .._passage import Passage
+        from .._passage.passage import Passage
 
         return Passage._to_threshold(self, x0, threshold, direction, before)
 
     def first_exit(self, x0: Any, lower: Any, upper: Any) -> "Passage":
         """The time to leave the band between `lower` and `upper`, on either side."""
-        from .._passage import Passage
+        from .._passage.passage import Passage
 
         return Passage._out_of_band(self, x0, lower, upper)
 
@@ -137,6 +137,6 @@ class Model(ABC):
         return f"{type(self).__name__}({', '.join(f'{k}={shown(v)}' for k, v in self.parameters.items())})"
 
     def _repr_latex_(self) -> str:
-        from .._closed.printer import model_latex
+        from .._typesetting.printer import model_latex
 
         return f"${model_latex(self)}$"

@@ -5,7 +5,7 @@ from typing import Any
 
 from sympy import Expr, sqrt
 
-from .._equations import Kummer
+from .._families import Kummer
 from .base import Model, Reduction, parameter
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from sympy import Expr, S
 
-from .._equations import Brownian, Whittaker
+from .._families import Brownian, Whittaker
 from .base import Model, Reduction, parameter
 
 

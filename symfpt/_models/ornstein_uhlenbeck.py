@@ -5,7 +5,7 @@ from typing import Any
 
 from sympy import Expr, sqrt
 
-from .._equations import Hermite
+from .._families import Hermite
 from .base import Model, Reduction, parameter
 
 

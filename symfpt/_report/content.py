@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from .._density.exact import Distribution
-from .._density.laguerre import LaguerreGamma
-from .._errors import AccuracyError, AccuracyWarning, ParameterError
-from .._inputs import MAX_ORDER, whole
+from .._basics.errors import AccuracyError, AccuracyWarning, ParameterError
+from .._basics.inputs import MAX_ORDER, whole
+from .._basics.numbers import to_float
+from .._basics.version import __version__
+from .._floats.exact import Distribution
+from .._laguerre.approximant import LaguerreGamma
 from .._models.base import shown
-from .._numbers import to_float
-from .._passage import Passage
-from .._sample import Sample
-from .._simulation import TooLong, simulate, simulation_gaps
-from .._version import __version__
+from .._passage.passage import Passage
+from .._paths import TooLong, simulate, simulation_gaps
+from .._samples.sample import Sample
 
 FORMAT_VERSION = 1
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)

@@ -3,10 +3,10 @@
 import sympy
 
 from .._closed.definitions import display, equation
-from .._closed.latex import value_table
-from .._closed.layout import fill
-from .._closed.printer import escape, quantity_latex, sde_latex, settings, time_latex
-from .._passage import Passage
+from .._passage.passage import Passage
+from .._typesetting.latex import value_table
+from .._typesetting.layout import fill
+from .._typesetting.printer import escape, quantity_latex, sde_latex, settings, time_latex
 from .content import Report
 
 _PREAMBLE = r"""\documentclass{article}

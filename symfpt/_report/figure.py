@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from .._plots import label_density, time_range
+from .._plots.figures import label_density, time_range
 from .content import Report
 
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .._table import render
+from .._typesetting.terminal import render
 
 
 def certified_text(data: dict[str, Any]) -> str:

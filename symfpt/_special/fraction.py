@@ -11,8 +11,8 @@ from typing import NamedTuple
 from flint import arb, arb_series, ctx
 from sympy import Expr
 
-from .._numbers import to_arb, to_float
-from .._precision import divide, paced, widen, working
+from .._basics.numbers import to_arb, to_float
+from .._basics.precision import divide, paced, widen, working
 
 _STRIDE = 4
 _ROUNDING_BITS = 26  # rounding loses about as many, so the cuts need not be finer

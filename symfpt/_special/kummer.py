@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 from flint import arb, arb_poly, arb_series, ctx, fmpz, fmpz_poly
 from sympy import Expr
 
-from .._errors import AccuracyError
-from .._numbers import to_arb, to_float
-from .._precision import divide, lower_by_one, paced, widen, working
+from .._basics.errors import AccuracyError
+from .._basics.numbers import to_arb, to_float
+from .._basics.precision import divide, lower_by_one, paced, widen, working
 from .point import ratio_bound
 
 MAX_TERMS = 200_000

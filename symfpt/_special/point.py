@@ -5,8 +5,8 @@ import math
 
 from flint import acb, arb, ctx
 
-from .._errors import AccuracyError
-from .._precision import paced
+from .._basics.errors import AccuracyError
+from .._basics.precision import paced
 
 _MAX_TERMS = 60_000
 

@@ -6,7 +6,7 @@ import sympy
 from flint import arb
 from sympy import Expr
 
-from .._numbers import to_arb
+from .._basics.numbers import to_arb
 
 
 class RealPower(sympy.Function):

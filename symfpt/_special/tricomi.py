@@ -11,8 +11,8 @@ import sympy
 from flint import arb, arb_series, ctx
 from sympy import Expr
 
-from .._numbers import to_arb, to_float
-from .._precision import check_work, divide, lower_by_one, paced, terms, widen, working
+from .._basics.numbers import to_arb, to_float
+from .._basics.precision import check_work, divide, lower_by_one, paced, terms, widen, working
 from .kummer import MAX_TERMS, Linear, has_pole, kummer
 from .point import log_maximum
 

@@ -1,0 +1,1 @@
+"""Errors, exact input, balls, the precision loop, files and executors."""

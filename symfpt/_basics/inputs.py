@@ -1,0 +1,229 @@
+"""What users type, turned into exact SymPy values or refused."""
+
+import datetime
+import math
+import numbers
+import re
+import warnings
+from collections.abc import Collection
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any, Literal
+
+import numpy as np
+import sympy
+from mpmath import libmp
+from numpy.typing import NDArray
+from sympy import Expr
+
+from .errors import AccuracyWarning, ParameterError
+from .numbers import is_real, never, to_float
+
+MAX_ORDER = 1_000
+MAX_DIGITS = 10_000
+MAX_CLOSED_ORDER = 20
+MAX_EXPONENT = 300
+
+Domain = Literal["real", "positive", "non-negative", "positive or infinite", "real or infinite", "complex"]
+Floats = NDArray[np.float64]
+
+_FRACTION = re.compile(r"[+-]?\d{1,300}/\d{1,300}")
+_SMALLEST, _LARGEST = Fraction(1, 10**MAX_EXPONENT), 10**MAX_EXPONENT
+
+
+def refuse(name: str, value: object, allowed: str) -> ParameterError:
+    """The error for a bad argument, on one line."""
+    try:
+        shown = repr(value.item() if isinstance(value, np.generic) else value)
+    except ValueError:  # an integer too long to print
+        shown = "a huge number"
+    shown = " ".join(shown.split())
+    return ParameterError(f"{name} must be {allowed}, got {shown[:60] + '...' * (len(shown) > 60)}")
+
+
+def _from_binary(mpf: tuple[int, int, int, int], precision: int) -> Expr:
+    """The decimal that was typed to get a binary float of this precision."""
+    if not mpf[1]:
+        return sympy.sympify(sympy.Float._new(mpf, 53))
+    if abs(mpf[2] + mpf[3]) > 10**6:
+        raise OverflowError
+    for digits in (libmp.prec_to_dps(precision) + extra for extra in range(4)):
+        typed = Decimal(libmp.to_str(mpf, digits))
+        if libmp.from_rational(*typed.as_integer_ratio(), precision, "n") == mpf:
+            break
+    return sympy.Rational(*typed.as_integer_ratio())
+
+
+def binary_value(value: Any) -> Expr:
+    """A float or one of mpmath's numbers, bit for bit."""
+    if hasattr(type(value), "_mpc_"):
+        return binary_value(value.real) + sympy.I * binary_value(value.imag)
+    sign, mantissa, exponent, length = value._mpf_
+    if not mantissa or abs(exponent + length) > 10**6:
+        return _from_binary(value._mpf_, 53)
+    return sympy.Integer(-mantissa if sign else mantissa) * sympy.Integer(2) ** exponent
+
+
+def _from_mpf(value: Any) -> Expr:
+    """An mpf does not know its precision, and its bits may be few by chance, as in 1 + 2⁻⁶⁰. So it is read at
+    mpmath's working precision; if it has more bits than that, as a decimal only if that is far shorter."""
+    working, bits = max(53, getattr(getattr(value, "context", None), "prec", 0)), value._mpf_[3]
+    typed = _from_binary(value._mpf_, max(working, bits))
+    if bits <= working or typed == sympy.Rational(libmp.to_str(value._mpf_, libmp.prec_to_dps(bits) - 5)):
+        return typed
+    return binary_value(value)
+
+
+def _scalar(value: Any) -> Any:
+    """What a 0-d array holds. A duration has a unit, and NumPy counts it as an integer."""
+    value = value[()] if isinstance(value, np.ndarray) and not value.ndim else value
+    return None if isinstance(value, (bool, np.bool_, np.timedelta64)) else value
+
+
+def to_exact(value: Any) -> Expr:
+    """Any kind of number as a SymPy value without floats."""
+    value = _scalar(value)
+    if isinstance(value, Expr) or (hasattr(value, "_sympy_") and not isinstance(value, numbers.Number)):
+        value = sympy.sympify(value, strict=True)
+        floats = () if value.is_Rational else value.atoms(sympy.Float)
+        return value.xreplace({x: _from_binary(x._mpf_, x._prec) for x in floats})
+    if isinstance(value, numbers.Rational):
+        return sympy.Rational(int(value.numerator), int(value.denominator))
+    if isinstance(value, (complex, np.complexfloating)) or hasattr(type(value), "_mpc_"):
+        return to_exact(value.real) + sympy.I * to_exact(value.imag)
+    if hasattr(value, "_mpf_"):
+        return _from_mpf(value)
+    if not isinstance(value, (str, float, np.floating, Decimal)):
+        raise TypeError
+    text = str(value).strip()
+    if _FRACTION.fullmatch(text):
+        return to_exact(Fraction(text))
+    decimal = Decimal(text)
+    if not decimal.is_finite():
+        return sympy.nan if decimal.is_nan() else -sympy.oo if decimal.is_signed() else sympy.oo
+    if decimal and abs(decimal.adjusted()) > 2 * MAX_EXPONENT:
+        raise OverflowError
+    return sympy.Rational(*decimal.as_integer_ratio())
+
+
+def exact(name: str, value: object, domain: Domain = "real") -> Expr:
+    """A parameter as an exact expression. A float means the decimal that was typed.
+
+    >>> exact("sigma", 0.2), exact("K", "80.5e6")
+    (1/5, 80500000)
+    """
+    allowed = f"a {domain.split()[0]} number or infinity" if "infinite" in domain else f"a finite {domain} number"
+    try:
+        result = to_exact(value)
+        if result.is_Rational and result and not _SMALLEST <= abs(Fraction(result.p, result.q)) <= _LARGEST:
+            raise OverflowError
+    except OverflowError:
+        raise refuse(name, value, f"between 1e-{MAX_EXPONENT} and 1e{MAX_EXPONENT} in size") from None
+    except (TypeError, ValueError, ArithmeticError):
+        raise refuse(name, value, allowed) from None
+    if (result is sympy.oo and "infinite" in domain) or (result is -sympy.oo and domain == "real or infinite"):
+        return result
+    if not _is_in(result, domain):
+        raise refuse(name, value, allowed)
+    return result
+
+
+def _is_in(value: Expr, domain: Domain) -> bool:
+    if not value.is_Rational:
+        if value.has(sympy.nan, sympy.oo, -sympy.oo, sympy.zoo) or not value.is_commutative:
+            return False
+        if domain != "complex" and is_real(value) is False:
+            return False
+    return domain.startswith(("real", "complex")) or not never(value, 1, *[0] * (domain == "non-negative"))
+
+
+def warn_of_radius(name: str, value: Any, depth: int) -> None:
+    """For an input of proven values. `depth` counts the calls from the user's down to this one."""
+    ball = getattr(value, "arb", value)
+    if hasattr(ball, "rad") and not ball.is_exact():
+        message = f"{name} is a ball, and its midpoint was taken as exact: what follows is proven for that point only"
+        warnings.warn(message, AccuracyWarning, depth + 1)
+
+
+def constant(name: str, value: object, domain: Domain, depth: int) -> Expr:
+    """A parameter or a level, as `exact`; with a warning where that is not what the user may think."""
+    result = exact(name, value, domain)
+    warn_of_radius(name, value, depth + 1)
+    if name != "x0" and not result.is_Rational and any(str(symbol) == "t" for symbol in result.free_symbols):
+        warnings.warn(
+            f"{name} holds the symbol t, which is taken as a constant, not as time", AccuracyWarning, depth + 1
+        )
+    return result
+
+
+def number(name: str, value: object, domain: Domain = "real") -> Expr:
+    """As `exact`, where symbols are not allowed."""
+    result = exact(name, value, domain)
+    if result.free_symbols:
+        raise refuse(name, value, "a number")
+    return result
+
+
+def whole(name: str, value: Any, low: int, high: int) -> int:
+    """An integer from low to high."""
+    given = _scalar(value)
+    integral = isinstance(given, numbers.Integral) or (isinstance(given, (float, np.floating)) and given.is_integer())
+    if not integral or not low <= given <= high:
+        raise refuse(name, value, f"a whole number from {low} to {high:,}")
+    return int(given)
+
+
+def fraction(name: str, value: object) -> float:
+    """A float strictly between 0 and 1."""
+    result = to_float(number(name, value))
+    if not 0 < result < 1:
+        raise refuse(name, value, "between 0 and 1")
+    return result
+
+
+def choice(name: str, value: Any, options: Collection[str]) -> str:
+    """One of a few words."""
+    if not isinstance(value, str) or value not in options:
+        raise refuse(name, value, "one of " + ", ".join(map(repr, options)))
+    return value
+
+
+def _check_no_units(name: str, array: Any) -> None:
+    """NumPy would turn durations into counts of ticks."""
+    timed = datetime.date, datetime.timedelta, np.datetime64, np.timedelta64
+    if array.dtype.kind in "mM" or (array.dtype == object and any(isinstance(item, timed) for item in array.flat)):
+        raise ParameterError(f"{name} must be plain numbers, got dates or durations; convert them to one unit of time")
+
+
+def floats(name: str, values: Any) -> Floats:
+    """A real array without NaN."""
+    try:
+        if np.ma.is_masked(values) or (isinstance(values, (list, tuple)) and any(map(np.ma.is_masked, values))):
+            raise ParameterError(f"{name} has masked values; drop them, as with compressed(), or fill them")
+        _check_no_units(name, array := np.asarray(values))
+        if np.iscomplexobj(array):
+            raise TypeError
+        result = array.astype(float, copy=False)
+    except ParameterError:
+        raise
+    except (TypeError, ValueError):
+        raise refuse(name, values, "a real number or an array of them, none missing") from None
+    if result.size and math.isnan(result.min()):
+        where = f" (item {np.flatnonzero(np.isnan(result))[0]})" if result.ndim else ""
+        raise refuse(name + where, math.nan, "a number")
+    return result
+
+
+def generator(seed: Any) -> Any:
+    """A source of random numbers, from a seed or a NumPy generator."""
+    if isinstance(seed, (np.random.Generator, np.random.RandomState)):
+        return seed
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise refuse("the seed", seed, "a non-negative integer, a NumPy generator or None") from None
+
+
+def seeds(seed: Any, count: int) -> list[np.random.SeedSequence]:
+    """Independent streams for the parts of a job, whoever runs them."""
+    return np.random.SeedSequence(list(generator(seed).bytes(16))).spawn(count)

@@ -1,1 +1,0 @@
-"""Densities in floats: the exact law, and the Laguerre–Gamma approximant."""

@@ -1,0 +1,1 @@
+"""The transform and the decay rate of any generator, in floats."""

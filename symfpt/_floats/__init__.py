@@ -1,0 +1,1 @@
+"""The exact law in floats, by inverting the transform."""

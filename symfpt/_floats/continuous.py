@@ -1,0 +1,245 @@
+"""What both float distributions share: the interface of a frozen `scipy.stats` distribution."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._basics.errors import AccuracyError, ParameterError
+from .._basics.inputs import MAX_ORDER, Floats, floats, generator, refuse, whole
+from .quadrature import expectation
+
+_LOG_HALF = math.log(0.5)
+
+
+class Continuous(ABC):
+    """A law on the positive times, perhaps with some mass at infinity."""
+
+    #: The probabilities of a finite and of an infinite time, each to full relative accuracy.
+    _mass: tuple[float, float] = (1.0, 0.0)
+
+    @abstractmethod
+    def _pdf_log(self, t: Floats) -> Floats:
+        """log pdf, at a flat array of positive finite times, like the next two."""
+
+    @abstractmethod
+    def _tails_log(self, t: Floats) -> tuple[Floats, Floats]:
+        """log cdf and log sf. Only the smaller has to be accurate."""
+
+    @abstractmethod
+    def _hazard(self, t: Floats) -> Floats: ...
+
+    def _kinks(self) -> Floats:
+        """The times at which the density is not smooth."""
+        return np.zeros(0)
+
+    def _first_density(self) -> float:
+        """The density at 0."""
+        return 0.0
+
+    @abstractmethod
+    def _final_hazard(self) -> float: ...
+
+    @abstractmethod
+    def _typical_time(self) -> float: ...
+
+    @abstractmethod
+    def _moment(self, k: int) -> float: ...
+
+    @abstractmethod
+    def _cumulants(self, n: int) -> list[float]: ...
+
+    def _at(self, t: Any, inside: Callable[[Floats], Floats], before: float, at_zero: float, end: float) -> Any:
+        times = floats("t", t)
+        flat = times.ravel()
+        with np.errstate(divide="ignore", over="ignore", under="ignore"):
+            if flat.size and flat.min() > 0 and flat.max() < math.inf:
+                result = inside(flat)
+            else:
+                result = np.where(flat < 0, before, np.where(flat == 0, at_zero, end)).astype(float)
+                if (proper := (flat > 0) & (flat < math.inf)).any():
+                    result[proper] = inside(flat[proper])
+        return result.reshape(times.shape)[()]
+
+    def _tails(self, t: Floats) -> tuple[Floats, Floats]:
+        cdf, sf = self._tails_log(t)
+        lower = cdf < sf
+        small = np.minimum(np.where(lower, cdf, sf), _LOG_HALF)
+        large = np.log1p(-np.exp(small))
+        return np.where(lower, small, large), np.where(lower, large, small)
+
+    def logpdf(self, t: Any) -> Any:
+        return self._at(t, self._pdf_log, -math.inf, _log(self._first_density()), -math.inf)
+
+    def pdf(self, t: Any) -> Any:
+        return self._at(t, lambda x: np.exp(self._pdf_log(x)), 0, self._first_density(), 0)
+
+    def logcdf(self, t: Any) -> Any:
+        return self._at(t, lambda x: self._tails(x)[0], -math.inf, -math.inf, _log(self._mass[0]))
+
+    def cdf(self, t: Any) -> Any:
+        return self._at(t, lambda x: np.exp(self._tails(x)[0]), 0, 0, self._mass[0])
+
+    def logsf(self, t: Any) -> Any:
+        return self._at(t, lambda x: self._tails(x)[1], 0, 0, _log(self._mass[1]))
+
+    def sf(self, t: Any) -> Any:
+        return self._at(t, lambda x: np.exp(self._tails(x)[1]), 1, 1, self._mass[1])
+
+    def hazard(self, t: Any) -> Any:
+        """pdf/sf."""
+        return self._at(t, self._hazard, 0, self._first_density(), self._final_hazard())
+
+    def _solve(self, goal: Floats) -> Floats:
+        """The times at which log(cdf/sf) has these values: Newton's method in log t, inside a bracket."""
+
+        def odds(t: Floats) -> Floats:
+            return np.subtract(*self._tails(t))
+
+        ends = []
+        for sign, extreme in ((-1, goal.min()), (1, goal.max())):
+            end, jump = min(max(self._typical_time(), 1e-299), 1e299), 1.0
+            while 1e-300 < end < 1e300 and sign * (odds(np.array([end]))[0] - extreme) <= 0:
+                end, jump = end * 2 ** (sign * jump), min(2 * jump, 16)
+            ends.append(end)
+        grid = np.geomspace(ends[0], ends[1], min(8 + len(goal), 2048))
+        table = np.maximum.accumulate(odds(grid))
+        index = np.clip(np.searchsorted(table, goal), 1, len(grid) - 1)
+        low, high = grid[index - 1], grid[index]
+        t = np.exp(np.interp(goal, np.clip(table, -1e300, 1e300), np.log(grid)))
+        if not (goal <= table[-1]).all():
+            raise AccuracyError("a quantile is beyond the range of floats; rescale time, or use certified()")
+        live = np.flatnonzero(table[0] <= goal)
+        t[goal < table[0]] = 0
+        for _ in range(200):
+            if not len(live):
+                return t
+            now = t[live]
+            cdf, sf = self._tails(now)
+            miss = cdf - sf - goal[live]
+            low[live], high[live] = np.where(miss < 0, now, low[live]), np.where(miss < 0, high[live], now)
+            step = miss / (now * np.exp(self._pdf_log(now) - cdf - sf))
+            newton, settled = now * np.exp(-step), (np.abs(miss) < 1e-8) & (np.abs(step) < 1e-8)
+            trusted = settled | ((low[live] < newton) & (newton < high[live]))
+            t[live] = np.where(trusted, newton, np.sqrt(low[live]) * np.sqrt(high[live]))
+            live = live[~settled & (high[live] > low[live] * (1 + 1e-15))]
+        raise AccuracyError("a quantile did not converge")
+
+    def _quantile(self, q: Any, upper: bool) -> Any:
+        chances = floats("q", q)
+        flat = chances.ravel()
+        if (outside := (flat < 0) | (flat > 1)).any():
+            raise refuse("q", flat[outside][0], "a probability from 0 to 1")
+        never = flat <= self._mass[1] if upper else flat >= self._mass[0]
+        result = np.where(never, math.inf, 0.0)
+        if (proper := ~never & (flat > 0) & (flat < 1)).any():
+            odds = np.log(flat[proper]) - np.log1p(-flat[proper])
+            with np.errstate(all="ignore"):
+                result[proper] = self._solve(-odds if upper else odds)
+        return result.reshape(chances.shape)[()]
+
+    def ppf(self, q: Any) -> Any:
+        """The inverse of `cdf`; infinite above the probability that the passage happens."""
+        return self._quantile(q, upper=False)
+
+    def isf(self, q: Any) -> Any:
+        """The inverse of `sf`."""
+        return self._quantile(q, upper=True)
+
+    def rvs(self, size: Any = None, random_state: Any = None) -> Any:
+        """Independent draws, by inverting the distribution function. The default is NumPy's global state."""
+        shape = size if size is None or isinstance(size, (tuple, list)) else (size,)
+        shape = shape and tuple(whole("size", count, 0, 10**9) for count in shape)
+        source = np.random if random_state is None or random_state is np.random else generator(random_state)
+        return self.isf(1 - source.random(shape))
+
+    def support(self) -> tuple[float, float]:
+        return 0.0, math.inf
+
+    def median(self) -> float:
+        return self.ppf(0.5)
+
+    def interval(self, confidence: Any) -> tuple[Any, Any]:
+        """The central interval with this probability."""
+        level = floats("confidence", confidence)
+        if ((level < 0) | (level > 1)).any():
+            raise refuse("confidence", confidence, "a probability from 0 to 1")
+        return self.ppf((1 - level) / 2), self.isf((1 - level) / 2)
+
+    def moment(self, order: int) -> float:
+        return self._moment(whole("order", order, 0, MAX_ORDER))
+
+    def mean(self) -> float:
+        return self._cumulants(1)[1]
+
+    def var(self) -> float:
+        return self._cumulants(2)[2]
+
+    def std(self) -> float:
+        return math.sqrt(self.var())
+
+    def stats(self, moments: str = "mv") -> Any:
+        """Any of mean (m), variance (v), skewness (s) and excess kurtosis (k), in that order."""
+        if not isinstance(moments, str) or not moments or set(moments) - set("mvsk"):
+            raise refuse("moments", moments, "letters from 'mvsk'")
+        _, mean, variance, third, fourth = self._cumulants(4)
+        shape = (third / variance**1.5, fourth / variance**2) if variance < math.inf else (math.inf, math.inf)
+        chosen = [value for key, value in zip("mvsk", (mean, variance, *shape), strict=True) if key in moments]
+        return chosen[0] if len(chosen) == 1 else tuple(chosen)
+
+    def _integral(self, func: Callable[[float], Any], low: float, high: float) -> float:
+        quartiles = self.ppf(self._mass[0] * np.array([0.25, 0.5, 0.75]))
+        return expectation(func, self.pdf, quartiles, self._kinks(), low, high)
+
+    def expect(
+        self, func: Callable[[float], Any] | None = None, lb: Any = None, ub: Any = None, conditional: bool = False
+    ) -> float:
+        """E[func(T); lb ≤ T ≤ ub], or with `conditional` the same given that event. The default is T itself.
+
+        If the passage may not happen, func(inf) counts too, unless `ub` is finite.
+        """
+        ends = (("lb", lb, 0.0), ("ub", ub, math.inf))
+        low, high = (default if end is None else max(float(floats(name, end)), 0) for name, end, default in ends)
+        if func is not None and not callable(func):
+            raise refuse("func", func, "a function of the time")
+        if not low <= high:
+            raise refuse("ub", ub, f"at least lb = {low:g}")
+        if func is None and high == math.inf and ((mean := self.mean()) == math.inf or not low):
+            return mean
+        share = 1.0
+        if conditional:
+            late = high == math.inf or self.cdf(low) > 0.5
+            share = self.sf(low) - self.sf(high) * (high < math.inf) if late else self.cdf(high) - self.cdf(low)
+            if not share > 1e-290:
+                raise ParameterError(f"the time is next to never between lb = {low:g} and ub = {high:g}")
+        total = self._integral(func or float, low, high)
+        if self._mass[1] and high == math.inf:
+            with np.errstate(all="ignore"):
+                total += self._mass[1] * float((func or float)(math.inf))
+            if math.isnan(total):
+                raise ParameterError("func(inf) has no value, and the passage may never happen; give a finite ub")
+        return float(total / share)
+
+    def entropy(self) -> float:
+        """The differential entropy, −E log pdf(T)."""
+        if self._mass[1]:
+            raise ParameterError("entropy() needs a passage that surely happens; use conditional() first")
+
+        def surprise(t: float) -> float:
+            if (density := self.pdf(t)) < 0:
+                raise ParameterError("entropy() needs a density that is nowhere negative; use positive=True")
+            return -math.log(density) if density else 0.0
+
+        return self._integral(surprise, 0, math.inf)
+
+    def plot(self, ax: Any = None, **style: Any) -> Any:
+        """Draw the density and return the axes. Keywords go to matplotlib's `plot`."""
+        from .._plots.figures import plot_density
+
+        return plot_density(self, ax, **style)
+
+
+def _log(value: float) -> float:
+    return math.log(value) if value > 0 else -math.inf

@@ -1,0 +1,49 @@
+"""Positive quantities in logarithms, with estimates of their absolute errors, so that they can be added."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._basics.inputs import Floats
+
+
+class Estimate(NamedTuple):
+    """exp(base + log) ± exp(base + error). The base may be vast; it drops out of a ratio exactly."""
+
+    base: Floats
+    log: Floats
+    error: Floats
+
+    @classmethod
+    def of(cls, base: Floats, value: Floats, error: Floats) -> "Estimate":
+        """From a multiple of exp(base) that rounding may have made negative, or NaN."""
+        known = np.isfinite(value + error)
+        error = np.where(known, np.maximum(error, -value), np.inf)
+        return cls(base, np.log(np.where(known, np.maximum(value, 0), 0)), np.log(error))
+
+    @property
+    def relative_error(self) -> Floats:
+        return np.nan_to_num(np.exp(self.error - self.log), nan=np.inf)
+
+    def complement(self) -> "Estimate":
+        """1 minus it."""
+        rest = -np.expm1(self.base + self.log)
+        log = np.log(np.maximum(rest, 0))
+        return Estimate(np.zeros_like(rest), log, np.where(rest > 0, self.base + self.error, np.inf))
+
+    def or_better(self, other: "Estimate") -> "Estimate":
+        """At each place, whichever of two estimates of the same thing has the smaller error."""
+        better = (other.base - self.base) + other.error < self.error
+        return Estimate(*(np.where(better, theirs, ours) for ours, theirs in zip(self, other, strict=True)))
+
+    def at(self, index: Any) -> "Estimate":
+        return Estimate(*(values[..., index] for values in self))
+
+
+def total(estimates: Sequence[Estimate]) -> Estimate:
+    if len(estimates) == 1:
+        return estimates[0]
+    bases, logs, errors = map(np.array, zip(*estimates, strict=True))
+    base = np.take_along_axis(bases, (bases + np.maximum(logs, errors)).argmax(axis=0)[None], axis=0)[0]
+    return Estimate(base, *(np.logaddexp.reduce((bases - base) + each) for each in (logs, errors)))

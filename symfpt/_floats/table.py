@@ -1,0 +1,217 @@
+"""The law of a passage, given that it happens, as Chebyshev series on intervals of time.
+
+Intervals are octaves, halved until their series converge, and are built when first asked for.
+"""
+
+import math
+import threading
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from flint import arb
+from numpy.polynomial import chebyshev
+
+from .._basics.errors import AccuracyError
+from .._basics.inputs import Floats
+from .._basics.numbers import to_float
+from .._basics.precision import refine, working
+from .._certified.inversion import invert
+from .._engine.march import Marcher
+from .._engine.spectrum import Spectrum
+from .._families import Problem
+from .estimates import Estimate
+from .parts import Part, invert_in_parts
+
+PDF, CDF_RATIO, SF_RATIO = range(3)
+
+_POINTS = chebyshev.chebpts1(20)
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_POINTS, len(_POINTS) - 1)).T
+_TOLERANCE = 3e-11
+_MAX_HALVINGS = 24
+_CHUNK = 16_384
+# Where one term of an asymptotic series has an error below the tolerance.
+_EARLY, _LATE = 1e10, 1e9
+
+_LOCK = threading.RLock()
+
+
+class Table:
+    """log pdf, log(cdf/pdf) and log(sf/pdf), at any positive time τ = rate·t."""
+
+    #: The estimated relative error beyond which a value is in doubt.
+    tolerance = _TOLERANCE
+    #: How often the law may be cut into parts before balls take over.
+    cuts = 40
+
+    def __init__(self, problems: Sequence[Problem], spectrum: Spectrum | None = None) -> None:
+        """`spectrum` is that of a problem which differs only in its start, if one is at hand."""
+        self.problems, marchers = problems, list(map(Marcher, problems))
+        self.rate, self.spectrum = marchers[0].rate, spectrum or Spectrum(marchers[0])
+        self.exponent = min(marcher.distance for marcher in marchers) ** 2 / 4  # the density starts as exp(−exponent/τ)
+        if not 1e-250 < self.exponent < 1e250:
+            raise AccuracyError("the start is too close to the threshold for floats; use certified()")
+        self._roots = [Part(marcher, self.spectrum, in_band=len(problems) > 1) for marcher in marchers]
+        self._log_arrival = np.logaddexp.reduce([root.inverter.log_arrival for root in self._roots])
+        self.earliest = self.exponent / _EARLY
+        if decay := self.spectrum.below(math.inf):
+            self.latest = _LATE / max(decay, 1e-280)
+        else:  # the tail is a power law, and is reached after a time like exp(2z)
+            self.latest = math.exp(min(100 + 2 * to_float(problems[0].levels[1]), 300)) * max(1, self.exponent)
+        self._halved: set[tuple[float, float]] = set()
+        # Sorted starts and ends of the intervals, and their series; the first is empty.
+        self._built: tuple[Floats, Floats, Floats] = np.zeros(1), np.zeros(1), np.zeros((3, len(_POINTS), 1))
+
+    @property
+    def typical_time(self) -> float:
+        return max(self._roots, key=lambda root: root.inverter.log_arrival).inverter.typical_time
+
+    def silence(self, earliest: float) -> float:
+        """A time up to which the density underflows, or 0."""
+        return min(root.inverter.silence(earliest) for root in self._roots)
+
+    def _rows(self, found: Estimate) -> Floats:
+        ratios = (found.base - found.base[PDF]) + (found.log - found.log[PDF])
+        ratios[PDF] = found.base[PDF] + (found.log[PDF] - self._log_arrival)
+        return ratios
+
+    def _error(self, found: Estimate) -> Floats:
+        return found.relative_error.max(axis=0) / _allowance(np.nan_to_num(self._rows(found)[PDF], neginf=0))
+
+    def _doubtful(self, found: Estimate) -> Any:
+        return ~(self._error(found) <= self.tolerance)
+
+    def _last_resort(self, times: Floats, found: Estimate) -> Floats:
+        def ratios() -> list[arb]:
+            values, exact_times = [], [arb(float(t)) for t in times]
+            for sides in zip(*(invert(problem, exact_times) for problem in self.problems), strict=True):
+                density, before, after = map(sum, zip(*sides, strict=True))
+                values += [density / (before + after), before / density, after / density]
+            return values
+
+        with working(64):
+            return np.array([float(x.log()) for x in refine(ratios, 42, extra=40)]).reshape(-1, 3).T
+
+    def _values(self, times: Floats) -> Floats:
+        logs, left = np.empty((3, len(times))), np.arange(len(times))
+        # Sharing a contour costs a digit, which some times cannot spare.
+        for overlap, cuts in ((0.5, 0), (0.8, self.cuts)):
+            with np.errstate(all="ignore"):
+                found = invert_in_parts(self._roots, times[left], self._doubtful, overlap, cuts)
+                logs[:, left], doubtful = self._rows(found), self._doubtful(found)
+            if not len(left := left[doubtful]):
+                return logs
+        logs[:, left] = self._last_resort(times[left], found.at(doubtful))
+        return logs
+
+    def _interval(self, time: float) -> tuple[float, float]:
+        start = math.ldexp(0.5, math.frexp(time)[1])
+        end = 2 * start
+        while (start, end) in self._halved:
+            middle = (start + end) / 2
+            start, end = (start, middle) if time < middle else (middle, end)
+        if end - start < start * 2.0**-_MAX_HALVINGS:
+            raise AccuracyError(f"the density near t = {time / self.rate:.6g} could not be resolved in floats")
+        return start, end
+
+    def _build(self, times: Floats) -> None:
+        """Add the intervals that hold these increasing times, or mark them as halved."""
+        intervals, index = [], 0
+        while index < len(times):
+            intervals.append(self._interval(float(times[index])))
+            index = int(np.searchsorted(times, intervals[-1][1]))
+        starts, ends = np.array(intervals).T
+        nodes = starts[:, None] + (ends - starts)[:, None] * (_POINTS + 1) / 2
+        values = self._values(nodes.ravel()).reshape(3, *nodes.shape)
+        series = values @ _TO_SERIES
+        allowed = np.tile(_allowance(values[PDF]).min(axis=1), (3, 1))
+        # The hazard needs its row to an absolute accuracy however small the density is.
+        allowed[SF_RATIO] = np.minimum(allowed[SF_RATIO], 2 * _allowance(values[SF_RATIO]).min(axis=1))
+        rough = np.abs(series[:, :, -2:]).max(axis=2) + 1e-15 * np.abs(values).max(axis=2)
+        good = (rough <= _TOLERANCE / 4 * allowed).all(axis=0)
+        self._halved.update(each for each, kept in zip(intervals, good, strict=True) if not kept)
+        new = starts[good], ends[good], series[:, good].transpose(0, 2, 1)
+        joined = [np.concatenate(pair, axis=-1) for pair in zip(self._built, new, strict=True)]
+        order = joined[0].argsort()
+        self._built = joined[0][order], joined[1][order], np.ascontiguousarray(joined[2][:, :, order])
+
+    def _inside(self, times: Floats, rows: tuple[int, ...]) -> Floats:
+        while True:
+            starts, ends, series = self._built
+            index = np.searchsorted(starts, times, side="right") - 1
+            end = ends.take(index)
+            if not (missing := times >= end).any():
+                break
+            with _LOCK:
+                if self._built[0] is starts:
+                    self._build(np.sort(times[missing]))
+        start = starts.take(index)
+        x = (times - start) / (end - start) * 4 - 2
+        return np.array([_clenshaw(series[row], index, x) for row in rows])
+
+    def _outside(self, times: Floats, edge: Floats, logs: Floats, rows: tuple[int, ...]) -> None:
+        """Carry the values at the edge of the table on to earlier and later times."""
+        stretch, late = np.log(times) - np.log(edge), times > edge
+        decay = self.spectrum.decay if late.any() else 0.0
+        at_edge = self.problems[0].edge is not None and decay == -to_float(self.problems[0].edge)
+        with np.errstate(over="ignore", invalid="ignore"):
+            # Both the start of the law and a tail at the edge of the spectrum are those of Brownian motion.
+            brownian = self.exponent / edge - self.exponent / times - 1.5 * stretch
+            change = np.where(late, at_edge * brownian - decay * (times - edge), brownian)
+            for values, row in zip(logs, rows, strict=True):
+                if row == SF_RATIO:
+                    share, bend = np.where(late, edge / times, 1), at_edge * self.exponent / edge**2
+                    hazard = decay + (np.exp(-values) - decay + bend * (1 - share)) * share
+                    values[:] = np.where(late, -np.log(np.where(late, hazard, 1)), values - change)
+                else:
+                    values += change if row == PDF else np.where(late, -change, 2 * stretch)
+
+    def logs(self, times: Floats, *rows: int) -> Floats:
+        """The rows asked for, at a flat array of positive finite times."""
+        result = np.empty((len(rows), len(times)))
+        for first in range(0, len(times), _CHUNK):
+            chunk = times[first : first + _CHUNK]
+            inside = np.clip(chunk, self.earliest, self.latest)
+            logs = self._inside(inside, rows)
+            if (beyond := inside != chunk).any():
+                part = logs[:, beyond]
+                self._outside(chunk[beyond], inside[beyond], part, rows)
+                logs[:, beyond] = part
+            result[:, first : first + _CHUNK] = logs
+        return result
+
+
+def _allowance(log: Floats) -> Floats:
+    """Once a value underflows only its logarithm is left, and the tolerance on that is relative."""
+    return np.fmax(1, (np.abs(log) - 750) / 30)
+
+
+class Untabulated(Table):
+    """For a likelihood, which asks once: each time is inverted itself, and to fewer digits."""
+
+    tolerance = 1e-8
+
+    def _inside(self, times: Floats, rows: tuple[int, ...]) -> Floats:
+        distinct, index = np.unique(times, return_inverse=True)
+        return self._values(distinct)[list(rows)][:, index]
+
+
+class Rough(Untabulated):
+    """For the trial points of a search, which may be far off: floats have to do."""
+
+    cuts = 6
+
+    def _last_resort(self, times: Floats, found: Estimate) -> Floats:
+        if not (self._error(found) < 1e-4).all():
+            raise AccuracyError("the density at these parameters is beyond floats")
+        return self._rows(found)
+
+
+def _clenshaw(series: Floats, index: Any, twice_x: Floats) -> Floats:
+    """In place, and without bounds checks: this is the whole cost of a large array."""
+    newer, older, work = series[-1].take(index), np.zeros(len(index)), np.empty(len(index))
+    for coefficients in series[-2:0:-1]:
+        np.subtract(coefficients.take(index, out=work, mode="wrap"), older, out=older)
+        older += np.multiply(twice_x, newer, out=work)
+        newer, older = older, newer
+    return series[0].take(index) + twice_x / 2 * newer - older

@@ -1,0 +1,1 @@
+"""The paper's Laguerre–Gamma approximant: its coefficients, their choice, its floats and its closed form."""

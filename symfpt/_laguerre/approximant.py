@@ -1,0 +1,106 @@
+"""The Laguerre–Gamma approximant."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import sympy
+from sympy import Expr
+
+from .._basics.caching import cached_property
+from .._basics.errors import ParameterError
+from .._basics.inputs import MAX_CLOSED_ORDER, exact
+from .._closed.definitions import equation
+from .._floats.exact import Distribution
+from .._samples.sample import Sample
+from .._typesetting.printer import quantity_latex
+from . import choices
+from .closed import ClosedApproximant
+from .distance import Comparison
+from .series_law import SeriesLaw
+
+
+class LaguerreGamma(SeriesLaw):
+    """ĝₙ(t) = f(t)·Σ Bₖ·Lₖ^(α)(βt) for k ≤ n, where f is the Gamma density of shape α + 1 and rate β.
+
+    Get one from `T.laguerre`, `from_moments` or `from_sample`. With `positive`, the negative parts of the
+    series are set to 0 and the rest is rescaled to mass 1; `correction` is the mass that they had.
+    `notes` says what else was changed.
+    """
+
+    def __init__(self, choice: choices.Choice, positive: bool = True) -> None:
+        super().__init__(choice.expansion, positive)
+        self._choice, self.notes = choice, choice.notes
+
+    @classmethod
+    def from_moments(
+        cls,
+        moments: Sequence[Any],
+        order: int | None = None,
+        *,
+        alpha: Any = None,
+        beta: Any = None,
+        positive: bool = True,
+    ) -> Self:
+        """From [1, m₁, m₂, …]. High orders need more digits than floats have: pass balls or fractions.
+
+        >>> LaguerreGamma.from_moments([1, 2, 6, 24]).alpha  # a Gamma law
+        1.0
+        """
+        return cls(choices.for_moments(moments, order, alpha, beta), positive)
+
+    @classmethod
+    def from_sample(
+        cls, times: Any, order: int | None = None, *, alpha: Any = None, beta: Any = None, positive: bool = True
+    ) -> Self:
+        """From the moments of observed times, none of them censored."""
+        sample = times if isinstance(times, Sample) else Sample(times)
+        return cls(choices.for_sample(sample, order, alpha, beta), positive)
+
+    @cached_property
+    def _closed(self) -> ClosedApproximant:
+        choice = self._choice
+        if choice.law is not None and choice.order <= MAX_CLOSED_ORDER:
+            return ClosedApproximant.of_passage(
+                choice.law, choice.reference.resolve, choice.reference.matched, choice.order
+            )
+        return ClosedApproximant.of_floats(self._expansion.shape, self._expansion.rate, self._expansion.orthonormal)
+
+    @property
+    def order(self) -> int:
+        return self._choice.order
+
+    @property
+    def alpha(self) -> Any:
+        """A float; an expression if the passage has symbols, as for `beta` and `coefficients`."""
+        return (self._choice.expansion or self._closed).shape - 1
+
+    @property
+    def beta(self) -> Any:
+        return (self._choice.expansion or self._closed).rate
+
+    @property
+    def coefficients(self) -> Any:
+        """B₀ = 1, B₁, …, Bₙ."""
+        return (self._choice.expansion or self._closed).coefficients.copy()
+
+    def expr(self, t: Any) -> Expr:
+        """The bare series in SymPy, for t > 0: in closed form for a passage up to order 20, else in floats."""
+        return self._closed.density(exact("t", t, "positive"))
+
+    def _to_latex(self) -> str:
+        density, known = self._closed.named(sympy.Symbol("t", positive=True))
+        return equation({quantity_latex("density", False, self.order): density}, known)
+
+    def error(self) -> float:
+        """The L¹ distance to the exact law."""
+        expansion, law = self._expansion, self._choice.law
+        if law is None:
+            raise ParameterError("error() needs the exact law, so the approximant must come from T.laguerre(...)")
+        return Comparison(Distribution(law)).distance(self, expansion)
+
+    def __repr__(self) -> str:
+        if self._choice.expansion is None:
+            return f"<Laguerre–Gamma approximant of order {self.order}, in symbols>"
+        said = [f"order {self.order}, α = {self.alpha:.6g}, β = {self.beta:.6g}"]
+        said += [f"negative mass of {self.correction:.2g} removed"] * (self.correction > 0)
+        return f"<Laguerre–Gamma approximant: {'; '.join([*said, *self.notes])}>"

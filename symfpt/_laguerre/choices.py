@@ -1,0 +1,178 @@
+"""How the order, α and β of an approximant are chosen."""
+
+import math
+import warnings
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy
+from flint import arb
+
+from .._basics.ball import Ball
+from .._basics.errors import AccuracyWarning, ParameterError
+from .._basics.inputs import MAX_CLOSED_ORDER, MAX_ORDER, exact, fraction, number, refuse, whole
+from .._basics.numbers import never, to_arb, to_float, to_rational
+from .._basics.precision import accuracy, working
+from .._certified.law import Law
+from .._certified.transform import extra_bits
+from .._engine.spectrum import decay_rate
+from .._floats.exact import Distribution
+from .._samples.sample import Sample
+from ..series import moments_to_cumulants
+from .distance import Comparison, candidates, search
+from .expansion import Expansion, Moments, Reference, Source, expand, stopping_order
+
+#: The highest orders that the stopping rules consider: the paper's highest, and the one of its fits.
+THEORY_ORDER, SAMPLE_ORDER = 36, 10
+
+
+class Choice(NamedTuple):
+    """All that an approximant knows. A symbolic one has no expansion; only a passage's has a law."""
+
+    order: int
+    reference: Reference
+    expansion: Expansion | None
+    notes: tuple[str, ...] = ()
+    law: Law | None = None
+
+
+def _reference(alpha: Any, beta: Any, convert: Callable[..., Any] = number) -> Reference:
+    shape = None if alpha is None else convert("alpha", alpha) + 1
+    if shape is not None and never(shape, 1):
+        raise refuse("alpha", alpha, "greater than −1")
+    return Reference(shape, None if beta is None else convert("beta", beta, "positive"))
+
+
+def _order(order: Any, limit: int = MAX_ORDER) -> int | None:
+    return None if order is None else whole("order", order, 0, limit)
+
+
+def _convergent(moments: Source, reference: Reference, decay: float) -> tuple[Reference, tuple[str, ...]]:
+    """The expansion diverges if β > 2λ₁. Lower β to 1.8λ₁ unless the user chose it."""
+    rate = expand(moments, reference, 0).rate
+    if rate <= 2 * decay * (1 + 1e-11):
+        return reference, ()
+    note = f"β = {rate:.6g} is above 2λ₁ = {2 * decay:.6g}, where the expansion diverges"
+    if reference.rate is not None:
+        return reference, (note,)
+    lowered = sympy.Rational(f"{1.8 * decay:.6g}")
+    note += f", so it was lowered to {float(lowered):.6g} (at a low order, beta={rate:.6g} may still be closer)"
+    return reference._replace(rate=lowered), (note,)
+
+
+def _choose(moments: Source, reference: Reference, order: int | None, highest: int, extra: int = 0) -> Choice:
+    limit = highest if order is None else order
+    expansion = expand(moments, reference, limit, extra * limit)
+    order = max(stopping_order(expansion), min(reference.matched, limit)) if order is None else order
+    return Choice(order, reference, expansion.truncated(order))
+
+
+def _announced(choice: Choice, notes: tuple[str, ...]) -> Choice:
+    if notes:
+        warnings.warn("; ".join(notes), AccuracyWarning, stacklevel=4)
+    return choice._replace(notes=notes)
+
+
+def _passage_moments(law: Law) -> tuple[Source, int, float]:
+    """The moments, the bits that each order loses, and λ₁."""
+    extra = extra_bits(law.problems[0].equation, 1) - extra_bits(law.problems[0].equation, 0)
+    return Moments(partial(law.series, log=False)), extra, decay_rate(law.problems[0])
+
+
+def for_symbols(law: Law, order: Any, alpha: Any, beta: Any) -> Choice:
+    if order is None:
+        raise ParameterError("the stopping rules need numbers: give an order for a passage with symbols")
+    return Choice(whole("order", order, 0, MAX_CLOSED_ORDER), _reference(alpha, beta, exact), None, law=law)
+
+
+def for_passage(law: Law, order: Any, alpha: Any, beta: Any) -> Choice:
+    order, reference = _order(order), _reference(alpha, beta)
+    moments, extra, decay = _passage_moments(law)
+    reference, notes = _convergent(moments, reference, decay)
+    return _announced(_choose(moments, reference, order, THEORY_ORDER, extra)._replace(law=law), notes)
+
+
+def for_likelihood(law: Law, order: int | None) -> Choice:
+    """The paper's choice inside a fit: matched moments, and the stopping rules up to order 10."""
+    return _choose(partial(law.series, log=False), Reference(), order, SAMPLE_ORDER, 8)
+
+
+def for_tolerance(law: Law, tol: Any, order: Any, alpha: Any, beta: Any, positive: bool) -> Choice:
+    """A choice of low order, up to `order`, whose density is within the tolerance."""
+    tol, limit, given = fraction("tol", tol), _order(order), _reference(alpha, beta)
+    moments, extra, decay = _passage_moments(law)
+    exact_law = Distribution(law)
+    references = candidates(given, exact_law.mean(), exact_law.var(), decay)
+    reference, expansion = search(
+        moments, Comparison(exact_law), references, positive, tol, MAX_ORDER if limit is None else limit, extra
+    )
+    return Choice(len(expansion.orthonormal) - 1, reference, expansion, law=law)
+
+
+def _moment(k: int, value: Any) -> tuple[sympy.Expr, float]:
+    """A moment as an exact number, and its relative uncertainty."""
+    value = value.arb if isinstance(value, Ball) else value
+    if isinstance(value, arb) and value.is_finite() and value > 0:
+        return to_rational(value), 2.0 ** -min(accuracy(value), 1000)
+    if isinstance(value, (int, sympy.Rational)) and not isinstance(value, bool) and value > 0:
+        return sympy.S(value), 0.0  # high moments may be larger than any parameter
+    rounded = isinstance(value, (float, np.floating)) and not float(value).is_integer()
+    return number(f"moments[{k}]", value, "positive"), 1e-16 * (rounded or (isinstance(value, float) and value > 2**53))
+
+
+def _tail_rate(moments: Sequence[sympy.Expr]) -> float:
+    """For a passage time, k·cₖ/cₖ₊₁ falls towards λ₁. Infinite if the first few do not behave so."""
+    with working(400):
+        c = moments_to_cumulants([arb(1), *map(to_arb, moments[1:9])])
+        ratios = [float(k * c[k] / c[k + 1]) for k in range(1, len(c) - 1)]
+    falling = len(ratios) > 1 and ratios[-1] > 0 and ratios == sorted(ratios, reverse=True)
+    return ratios[-1] if falling else math.inf
+
+
+def for_moments(moments: Sequence[Any], order: Any, alpha: Any, beta: Any) -> Choice:
+    order, reference = _order(order), _reference(alpha, beta)
+    if isinstance(moments, str) or not hasattr(moments, "__len__"):
+        raise refuse("moments", moments, "a list [1, m₁, m₂, …]")
+    needed = max(order or 0, reference.matched, 1)
+    if len(moments) <= needed:
+        raise ParameterError(f"moments is indexed by order and needs items 0 to {needed}, got {len(moments)} items")
+    used = list(moments)[: (THEORY_ORDER if order is None else max(needed, 8)) + 1]
+    values, doubts = zip(*(_moment(k, value) for k, value in enumerate(used)), strict=True)
+    if abs(to_float(values[0]) - 1) > 1e-12:
+        raise ParameterError(f"moments is indexed by order, so moments[0] must be 1, got {moments[0]}")
+
+    def source(n: int, nudge: int = 0) -> list[arb]:
+        return [arb(1)] + [to_arb(values[k]) * (1 + nudge * (-1) ** k * arb(doubts[k])) for k in range(1, n + 1)]
+
+    reference, notes = _convergent(source, reference, _tail_rate(values))
+    choice = _choose(source, reference, order, len(values) - 1)
+    assert choice.expansion is not None
+    # Alternating errors in the moments move the coefficients most.
+    nudged = expand(partial(source, nudge=1), reference, choice.order).orthonormal
+    lost = np.abs(nudged - choice.expansion.orthonormal) > 1e-6
+    if lost.any() and order is None:
+        choice = _choose(source, reference, None, int(lost.argmax()) - 1)
+    elif lost.any():
+        notes += (f"the moments have too few digits for orders from {lost.argmax()} on; pass balls or fractions",)
+    return _announced(choice, notes)
+
+
+def for_sample(sample: Sample, order: Any, alpha: Any, beta: Any) -> Choice:
+    order, reference = _order(order), _reference(alpha, beta)
+    if sample.censored.any() or sample.lower is not None:
+        raise ParameterError("sample moments need exact times, and this sample is censored; use fit() instead")
+    if np.ptp(sample.times) == 0:
+        raise ParameterError("the times must not all be equal")
+
+    def source(n: int) -> list[arb]:
+        # The coefficients cancel, so the powers are summed in balls too.
+        times = np.array([arb(t) for t in sample.times.tolist()], dtype=object)
+        powers, moments = times, [arb(1)]
+        for _ in range(n):
+            moments.append(powers.sum() / len(times))
+            powers = powers * times
+        return moments
+
+    return _choose(source, reference, order, SAMPLE_ORDER)

@@ -1,0 +1,81 @@
+"""The Laguerre–Gamma approximant in closed form."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from math import comb, factorial
+
+import sympy
+from sympy import Expr
+
+from .._certified.law import Law
+from .._closed import formulas
+from .._closed.polynomials import LaguerreTerm, bell
+
+
+def _logs(c: Sequence[Expr], shape: Expr, rate: Expr, matched: int, order: int) -> list[Expr]:
+    """The eₘ with Bₖ·⟨α + 1⟩ₖ = Bell(e₁, …, eₖ), which cancels far less than the paper's sum over moments.
+
+    Σ Bₖ·⟨α + 1⟩ₖ·sᵏ/k! = (1 − s)^(−α−1)·E exp(−βT·s/(1 − s)). Its logarithm is a series in s/(1 − s) whose
+    coefficients are the gaps between the cumulants of βT and of the Gamma law; Lah numbers expand it in s.
+    """
+    gaps = {j: (-1) ** j * (c[j] * rate**j - shape * factorial(j - 1)) for j in range(matched + 1, order + 1)}
+    return [
+        sympy.Add(*(comb(m - 1, j - 1) * factorial(m) // factorial(j) * gap for j, gap in gaps.items() if j <= m))
+        for m in range(1, order + 1)
+    ]
+
+
+def _weights(logs: Sequence[Expr]) -> tuple[Expr, ...]:
+    return tuple(bell(*logs[:k]) for k in range(len(logs) + 1))
+
+
+@dataclass(frozen=True)
+class ClosedApproximant:
+    """`weights[k]` is Bₖ·⟨α + 1⟩ₖ. That of a passage also knows its cumulants, and how α and β follow from them."""
+
+    shape: Expr
+    rate: Expr
+    weights: tuple[Expr, ...]
+    cumulants: tuple[Expr, ...] = ()
+    resolve: Callable[[Expr, Expr], tuple[Expr, Expr]] | None = None
+    matched: int = 0
+
+    @classmethod
+    def of_passage(
+        cls, law: Law, resolve: Callable[[Expr, Expr], tuple[Expr, Expr]], matched: int, order: int
+    ) -> "ClosedApproximant":
+        c = tuple(formulas.cumulant(law, j) for j in range(max(order, 2) + 1))
+        shape, rate = resolve(c[1], c[2])
+        return cls(shape, rate, _weights(_logs(c, shape, rate, matched, order)), c, resolve, matched)
+
+    @classmethod
+    def of_floats(cls, shape: float, rate: float, orthonormal: Iterable[float]) -> "ClosedApproximant":
+        """From the coefficients of the orthonormal polynomials, since the Bₖ may underflow."""
+        a, weights, square = sympy.Float(shape), [], sympy.Float(1, 30)
+        for k, coefficient in enumerate(orthonormal):
+            weights.append(sympy.Float(float(coefficient) * sympy.sqrt(square), 15))
+            square *= (sympy.Float(shape, 30) + k) * (k + 1)
+        return cls(a, sympy.Float(rate), tuple(weights))
+
+    @property
+    def coefficients(self) -> list[Expr]:
+        return [weight / sympy.Mul(*(self.shape + i for i in range(k))) for k, weight in enumerate(self.weights)]
+
+    def density(self, t: Expr) -> Expr:
+        x = self.rate * t
+        return self.rate * sympy.Add(*(w * LaguerreTerm.of(k, self.shape, x) for k, w in enumerate(self.weights)))
+
+    def named(self, t: Expr) -> tuple[Expr, dict[Expr, Expr]]:
+        """The density in the symbols α, β, eₘ and cⱼ, and what each stands for."""
+        (alpha, beta), order = (sympy.Dummy(name) for name in ("alpha", "beta")), len(self.weights) - 1
+        if self.resolve is None:
+            return ClosedApproximant(alpha + 1, beta, self.weights).density(t), {alpha: self.shape - 1, beta: self.rate}
+        c = [sympy.Dummy(f"c_{j}") for j in range(len(self.cumulants))]
+        shape, rate = self.resolve(c[1], c[2])
+        logs = _logs(c, alpha + 1, beta, self.matched, order)
+        e = [sympy.Dummy(f"e_{m}") if log != 0 else log for m, log in enumerate(logs, start=1)]
+        known = (
+            {alpha: shape - 1, beta: rate} | dict(zip(e, logs, strict=True)) | dict(zip(c, self.cumulants, strict=True))
+        )
+        density = ClosedApproximant(alpha + 1, beta, _weights(e)).density(t)
+        return density, {name: value for name, value in known.items() if value != 0}

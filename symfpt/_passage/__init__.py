@@ -1,0 +1,1 @@
+"""The passage and its verification. They check arguments and delegate, and know no model by name."""

@@ -1,0 +1,178 @@
+"""The table of how far the routes agree."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import sympy
+from sympy import Expr
+
+from ..._basics.errors import AccuracyError, ParameterError
+from ..._basics.inputs import MAX_ORDER, generator, refuse, to_exact, whole
+from ..._basics.numbers import to_float
+from ..._basics.precision import working
+from ..._paths import TooLong, simulate, simulation_gaps
+from ..._typesetting.terminal import render
+from . import scale_speed
+from .evaluate import evaluate
+
+if TYPE_CHECKING:
+    from ..passage import Passage
+
+MAX_VERIFIED_DIGITS = 300
+_PATHS, _SECONDS, _STANDARD_ERRORS = 20_000, 20, 4.5
+_POINTS = 5
+
+
+class Row(NamedTuple):
+    """`digits` is how many agree with the ball series; `agrees` is None where the route could not be run."""
+
+    quantity: str
+    route: str
+    value: str
+    digits: int | None
+    agrees: bool | None
+    note: str = ""
+
+
+@dataclass(frozen=True, repr=False)
+class Verification:
+    """True if every route that ran agrees with the ball series. `rows` has the details."""
+
+    rows: tuple[Row, ...]
+
+    def __bool__(self) -> bool:
+        return all(row.agrees is not False for row in self.rows)
+
+    def _table(self, html: bool) -> str:
+        words = {True: "yes", False: "NO", None: "not run"}
+        cells = [(*row[:3], "" if row.digits is None else row.digits, words[row.agrees], row.note) for row in self.rows]
+        return render(Row._fields, cells, html)
+
+    def __repr__(self) -> str:
+        return self._table(html=False)
+
+    def _repr_html_(self) -> str:
+        return self._table(html=True)
+
+
+def _compared(quantity: str, route: str, value: Any, truth: Expr, digits: int, note: str = "") -> Row:
+    value = sympy.S(value)
+    if value == truth or not (value.is_number and value.is_finite and truth.is_finite and truth != 0):
+        shared = digits * (value == truth)
+    else:
+        gap = abs((value - truth) / truth).evalf(5)
+        shared = digits if gap.is_zero else max(0, min(digits, int(-sympy.log(gap, 10).evalf(5))))
+    return Row(quantity, route, str(value.evalf(min(digits, 20))), shared, shared >= digits, note)
+
+
+def _by_integrals(passage: "Passage", digits: int) -> list[Expr]:
+    if passage.direction is None:
+        levels, kind = (passage.upper, passage.lower), "exit"
+    else:
+        levels, kind = (passage.threshold, passage.before), "certain" if passage._law.happens else "lost"
+    with working():
+        found = scale_speed.moments(passage.model, passage.x0, *levels, kind, 2, digits)
+    chance, first, second = (sympy.Float._new(value._mpf_, 5 * digits + 90) for value in found)
+    return [chance, first / chance, second / chance - (first / chance) ** 2]
+
+
+def _by_simulation(given: "Passage", names: list[str], truths: list[Expr], seed: Any) -> Iterator[Row]:
+    try:
+        times = simulate(given._law, _PATHS, None, seed, "bridge", None, None, None, _SECONDS).times
+    except TooLong:
+        yield from (Row(name, "simulation", "", None, None, "paths would take too long") for name in names)
+        return
+    gaps = simulation_gaps(times, [float(value) for value in given.certified(5).cumulants(4)])
+    for name, truth, (value, gap) in zip(names, truths, gaps, strict=True):
+        row = _compared(name, "simulation", value, truth, 6)
+        note = "too skewed to judge" if gap is None else f"{gap:+.1f} standard errors, {_PATHS:,} paths"
+        yield row._replace(agrees=None if gap is None else abs(gap) < _STANDARD_ERRORS, note=note)
+
+
+def _all_routes(passage: "Passage", digits: int, seed: Any) -> Iterator[Row]:
+    plain, given = passage._unconditioned(), passage.conditional()
+    names = ["probability", *(name + " given arrival" * given.conditioned for name in ("mean", "variance"))]
+    balls = [plain.certified(digits + 5).probability(), *given.certified(digits + 5).cumulants(2)[1:]]
+    truths = [sympy.S(ball) for ball in balls]
+    forms = [plain.probability(), given.mean(), given.variance()]
+    rows = [
+        _compared(name, "ball series", truth, truth, digits, "proven")
+        for name, truth in zip(names, truths, strict=True)
+    ]
+    for name, form, truth in zip(names, forms, truths, strict=True):
+        rows.append(_compared(name, "closed form", evaluate(form, digits), truth, digits))
+    if truths[1].is_finite and not passage._law.immediate:
+        route = "scale and speed integrals"
+        try:
+            values = _by_integrals(passage, digits)
+            rows += [_compared(name, route, x, y, digits) for name, x, y in zip(names, values, truths, strict=True)]
+        except AccuracyError as error:
+            rows += [Row(name, route, "", None, None, str(error)) for name in names]
+        rows += _by_simulation(given, names[1:], truths[1:], seed)
+    return (row for name in names[bool(plain._law.happens) :] for row in rows if row.quantity == name)
+
+
+def _instances(passage: "Passage", seed: Any) -> Iterator[tuple[dict[str, Expr], "Passage"]]:
+    """Random values for the symbols, at which the passage is valid, has moments, and is of moderate size."""
+    rng, symbols = generator(seed), sorted(passage._symbols, key=str)
+    known = [
+        abs(to_float(value)) for value in passage.parameters.values() if value.is_number and value.is_finite and value
+    ]
+    for attempt in range(4_000):
+        # Values near 1 come first; then the sizes of the numbers given, and their reciprocals.
+        sizes = [1.0] + (known + [1 / size for size in known]) * (attempt % 4 > 0)
+        values = {}
+        for symbol in symbols:
+            size = rng.choice(sizes) * math.exp(rng.uniform(-1.5, 1)) * (-1 if symbol.is_negative else 1)
+            values[symbol] = sympy.Integer(math.ceil(size)) if symbol.is_integer else sympy.Rational(f"{size:.3g}")
+        try:
+            numbers = {name: value.xreplace(values) for name, value in passage.parameters.items()}
+            instance = passage.replace(**numbers)
+        except ParameterError:
+            continue
+        problem = instance._law.problems[0]
+        moderate = all(
+            abs(to_float(value)) < (100 if attempt < 500 else 1e4)
+            for value in (problem.equation.shape, *problem.levels)
+        )
+        if (
+            instance.direction == passage.direction
+            and moderate
+            and instance._law.has_moments
+            and not instance._law.immediate
+        ):
+            yield {symbol.name: value for symbol, value in values.items()}, instance
+    raise AccuracyError("no valid values were found for the symbols; give some with replace(...)")
+
+
+def _claim(passage: "Passage", digits: int, claim: Any, kind: str, order: int, seed: Any) -> Iterator[Row]:
+    if isinstance(claim, (str, bytes)) or not (isinstance(claim, Expr) or hasattr(claim, "__float__")):
+        raise refuse("claim", claim, "a SymPy expression or a number")
+    claim = to_exact(claim)
+    if unknown := {x.name for x in claim.free_symbols} - {x.name for x in passage._symbols}:
+        raise ParameterError(f"the claim has symbols that the passage has not: {', '.join(sorted(unknown))}")
+    instances = _instances(passage, seed) if passage._symbols else iter([({}, passage)])
+    for _, (values, instance) in zip(range(_POINTS), instances, strict=False):
+        truth = sympy.S(getattr(instance.certified(digits + 5), kind)(order))
+        value = evaluate(claim.subs({x: values[x.name] for x in claim.free_symbols}), digits)
+        where = "".join(f"{name} = {to_float(number):g}, " for name, number in values.items())
+        yield _compared(
+            f"{kind} {order}", "claim", value, truth, digits, f"{where}truth {truth.evalf(min(digits, 20))}"
+        )
+
+
+def verify(passage: "Passage", digits: Any, claim: Any, moment: Any, cumulant: Any, seed: Any) -> Verification:
+    digits = whole("digits", digits, 1, MAX_VERIFIED_DIGITS)
+    orders = {kind: order for kind, order in (("moment", moment), ("cumulant", cumulant)) if order is not None}
+    if len(orders) != (claim is not None):
+        raise ParameterError("a claim goes with exactly one of moment=k and cumulant=k, which says what it claims")
+    for kind, order in orders.items():
+        return Verification(tuple(_claim(passage, digits, claim, kind, whole(kind, order, 1, MAX_ORDER), seed)))
+    if not passage._symbols:
+        return Verification(tuple(_all_routes(passage, digits, seed)))
+    values, instance = next(_instances(passage, seed))
+    where = ", ".join(f"{name} = {to_float(number):g}" for name, number in values.items())
+    first, *rest = _all_routes(instance, digits, seed)
+    return Verification((first._replace(note=f"proven, at {where}"), *rest))

@@ -1,0 +1,1 @@
+"""Figures of plain arrays and callables. Each is readable in grey."""

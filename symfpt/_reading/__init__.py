@@ -1,1 +1,0 @@
-"""Reading samples from files as people save them. See docs/files.md."""

@@ -1,0 +1,212 @@
+"""Finding the header and the columns of a sample."""
+
+import re
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._basics.errors import AccuracyWarning, ParameterError
+from .._basics.inputs import choice
+from . import doubts
+from .cells import Row, read_cells
+from .values import Column, censoring, decimal_mark, looks_numeric, numbers, stands_for_a_number
+
+_UNITS = {"seconds", "minutes", "hours", "days", "weeks", "months", "years"}
+_EVENTS = {"event", "events", "status", "observed", "reached", "hit", "crossed", "arrived", "dead", "death", "died"}
+_NAMES = {
+    "time": {"time", "times", "t", "duration", "durations", "fpt", "passage_time", "first_passage_time", "upper"}
+    | _UNITS,
+    "event": _EVENTS | {"delta", "is_event", "has_event", "event_observed", "event_flag"},
+    "censored": {"censored", "is_censored", "right_censored", "censored_flag"},
+    "lower": {"lower", "lower_bound", "time_lower"},
+    "start": {"x0", "x_0", "start", "initial", "initial_size", "initial_value"},
+}
+#: Some software writes 1 under these names for an event, and some for censoring.
+_TWO_FACED = {"cens", "censor", "censoring", "cnsr"}
+_SUMMARIES = {"total", "totals", "grand_total", "sum", "mean", "average", "median"}
+_INDEX_NAMES = {"", "id", "index", "no", "nr", "row", "unnamed_0"}
+
+Choices = dict[str, Any]
+
+
+def _key(name: str) -> str:
+    """A column's name without its case, punctuation and unit."""
+    return re.sub(r"[\W_]+", "_", re.sub(r"[(\[].*?[)\]]", "", name).casefold()).strip("_")
+
+
+def _is_text(row: Row) -> bool:
+    """Whether it may be a title or a header. A damaged number, or a missing one, is data."""
+    if any(map(looks_numeric, row.cells)):
+        return False
+    if len(row.cells) == 1 and re.fullmatch(r"[<>~+-]?\.?\d\S*( \S+)?", row.cells[0]):
+        return False
+    # A column may well be named # or NA, where another name shows that this is the header.
+    return any(_key(cell) in _NAMES["time"] for cell in row.cells) or not any(map(stands_for_a_number, row.cells))
+
+
+def _split(rows: list[Row], chosen: Choices) -> tuple[list[str], list[Row]]:
+    """The header, if there is one, and the data. Only titles above the header are passed over."""
+    known = {_key(str(name)) for name in chosen.values() if name is not None}.union(*_NAMES.values())
+
+    def names_a_column(row: Row) -> bool:
+        return _is_text(row) and any(_key(cell) in known for cell in row.cells)
+
+    index = next((i for i, row in enumerate(rows[:100]) if names_a_column(row)), None)
+    if index is None or any(
+        looks_numeric(row.cells[0]) and len(row.cells) >= len(rows[index].cells) for row in rows[:index]
+    ):
+        index = next((i for i, row in enumerate(rows) if not _is_text(row)), len(rows)) - 1
+    while 0 <= index < len(rows) - 1 and _is_text(below := rows[index + 1]):
+        if not (names_a_column(below) or len(below.cells) > len(rows[index].cells)):
+            break
+        index += 1
+    return (rows[index].cells if index >= 0 else []), rows[index + 1 :]
+
+
+def _one(matches: list[int], labels: list[str], role: str, where: str) -> int | None:
+    if len(matches) > 1:
+        listed = " and ".join(labels[i] for i in matches[:4])
+        raise ParameterError(f"{where}, columns {listed}: each could hold the {role}; choose one with --{role}")
+    return matches[0] if matches else None
+
+
+def _chosen(name: Any, role: str, header: list[str], labels: list[str], where: str) -> int:
+    text = str(name).strip()
+    for same in (str.strip, str.casefold, _key):
+        if matches := [i for i, cell in enumerate(header) if same(cell) == same(text)]:
+            return _one(matches, labels, role, where) or 0
+    if text.isdecimal() and 1 <= int(text) <= len(labels):
+        return int(text) - 1
+    raise ParameterError(f"{where}: --{role} {text} is not one of the columns {', '.join(labels[:20])}")
+
+
+def _locate(header: list[str], first: Row, labels: list[str], chosen: Choices, where: str) -> dict[str, int]:
+    keys = [_key(cell) for cell in header] + ["?"] * (len(labels) - len(header))
+    ignored = {role for role, name in chosen.items() if str(name).casefold() == "none" and name is not None}
+    found = {
+        role: _chosen(name, role, header, labels, where)
+        for role, name in chosen.items()
+        if name is not None and role not in ignored
+    }
+    if {"event", "censored"} & (found.keys() | ignored):
+        ignored |= {"event", "censored"}
+    elif unclear := [labels[i] for i, key in enumerate(keys) if key in _TWO_FACED and i not in found.values()]:
+        raise ParameterError(
+            f"{where}, column {unclear[0]}: 1 may mean an event or censoring; pass it as --event or --censored"
+        )
+    for role in [role for role in _NAMES if role not in found.keys() | ignored]:
+        matches = [i for i, key in enumerate(keys) if key in _NAMES[role] and i not in found.values()]
+        if (index := _one(matches, labels, role, where)) is not None:
+            found[role] = index
+    if "time" not in found:
+        free = [i for i in range(len(labels)) if i not in found.values()]
+        matches = [i for i in free if _NAMES["time"] - {"t"} & set(keys[i].split("_"))] or [
+            i for i in free if len(free) == 1 or (keys[i] not in _INDEX_NAMES and looks_numeric(_cell(first, i)))
+        ]
+        if (index := _one(matches, labels, "time", where)) is None:
+            raise ParameterError(f"{where}: no column holds times; choose one with --time")
+        found["time"] = index
+    if keys[found["time"]] == "upper" and "lower" not in found.keys() | ignored and len(found) < len(labels):
+        raise ParameterError(
+            f"{where}, column {labels[found['time']]}: no column is known to hold the lower ends; "
+            "choose one with --lower, or give --lower none"
+        )
+    if len(set(found.values())) < len(found):
+        raise ParameterError(f"{where}: one column was chosen for two purposes")
+    return found
+
+
+def _cell(row: Row, index: int) -> str:
+    return row.cells[index] if index < len(row.cells) else ""
+
+
+def _require(column: Column, valid: Any, problem: str | None = None) -> None:
+    if not valid.all():
+        index = int(valid.argmin())
+        raise (column.empty(index) if problem is None else column.refuse(index, f"{column.cells[index]} {problem}"))
+
+
+def _sample(columns: dict[str, Column], event_value: Any, decimal: str | None, delimiter: str) -> dict[str, Any]:
+    numeric = {role: columns[role] for role in ("time", "lower", "start") if role in columns}
+    mark = decimal or decimal_mark(numeric.values(), delimiter)
+    values = {role: numbers(column, mark, stated=decimal is not None) for role, column in numeric.items()}
+    times, lower = values["time"], values.get("lower")
+    flags = [censoring(columns[role], event_value) for role in ("event", "censored") if role in columns]
+    if len(flags) == 2:
+        _require(
+            columns["censored"], flags[0] == flags[1], "contradicts the events; choose one with --event or --censored"
+        )
+    if event_value is not None and not flags:
+        raise ParameterError("--event-value needs a column of events; choose it with --event")
+    censored = flags[0] if flags else np.zeros(len(times), bool)
+    if lower is not None:
+        # An interval without an upper end is censored at its lower end.
+        endless = np.isinf(times) & (censored | (not flags)) | np.isnan(times) & censored
+        times, censored = np.where(endless, lower, times), censored | endless
+        lower = np.where(censored, times, lower)
+    _require(columns["time"], ~np.isnan(times))
+    _require(columns["time"], times >= 0, "is negative, and a passage time cannot be")
+    _require(columns["time"], np.isfinite(times) | censored, "is infinite, but the row is not censored")
+    if lower is not None:
+        _require(columns["lower"], ~np.isnan(lower))
+        _require(columns["lower"], (lower >= 0) & (lower <= times), "is not between 0 and the row's time")
+    if "start" in values:
+        _require(columns["start"], ~np.isnan(values["start"]))
+        _require(columns["start"], np.isfinite(values["start"]), "is not finite")
+    return {"times": times, "censored": censored, "lower": lower, "x0": values.get("start")}
+
+
+def _read(path: Path, chosen: Choices, event_value: Any, decimal: str | None, sheet: Any) -> dict[str, Any]:
+    rows, delimiter = read_cells(path, decimal, chosen["time"] is not None, sheet)
+    header, data = _split(rows, chosen)
+    if not data:
+        raise ParameterError("the sample is empty: the file has no rows of numbers")
+    # An index column, as R writes it, has no name in the header.
+    if (
+        header
+        and delimiter != ","
+        and all(len(row.cells) == len(header) + 1 and row.cells[0] == str(i) for i, row in enumerate(data, 1))
+    ):
+        header = ["", *header]
+    width = len(header or data[0].cells)
+    if long := next((row for row in data if len(row.cells) > width), None):
+        raise ParameterError(
+            f"row {long.number}, column {width + 1}: the row has {len(long.cells)} cells where {width} are expected; "
+            "if a comma is part of a number, quote it and give --decimal"
+        )
+    for row in data[-4:]:
+        if (word := _key(row.cells[0])) in _SUMMARIES and sum(_key(each.cells[0]) == word for each in data[-50:]) == 1:
+            raise ParameterError(f"row {row.number}, column 1: {row.cells[0]!r} marks a summary; delete the row")
+    labels = [f"{i + 1} ({header[i][:30]!r})" if header else str(i + 1) for i in range(width)]
+    where = f"row {rows[len(rows) - len(data) - bool(header)].number}"
+    numbers_of_rows = [row.number for row in data]
+    found = _locate(header, data[0], labels, chosen, where)
+    columns = {
+        role: Column(labels[index], role, numbers_of_rows, [_cell(row, index) for row in data])
+        for role, index in found.items()
+    }
+    for column in columns.values():
+        column.check_calculated()
+    sample, said = _sample(columns, event_value, decimal, delimiter), []
+    above = rows[: len(rows) - len(data)]
+    if header and chosen["time"] is None and not _NAMES["time"] & set(_key(header[found["time"]]).split("_")):
+        said += doubts.on_titles(above, data[0])
+    if not any(role in found or chosen[role] is not None for role in ("event", "censored")):
+        unread = {i: [_cell(row, i) for row in data] for i in range(width) if i not in found.values()}
+        named = {labels[i]: cells for i, cells in unread.items() if not header or _key(header[i]) not in _INDEX_NAMES}
+        said += doubts.on_census(labels[found["time"]], sample["times"], named)
+        said += doubts.on_flags({labels[i]: cells for i, cells in unread.items()})
+    if said:
+        warnings.warn(f"{path}: {'; and '.join(said)}", AccuracyWarning, stacklevel=4)
+    return sample
+
+
+def read_columns(path: Path, chosen: Choices, event_value: Any, decimal: str | None, sheet: Any) -> dict[str, Any]:
+    """The arguments of `Sample`."""
+    decimal = None if decimal is None else choice("decimal", decimal, (".", ","))
+    try:
+        return _read(path, chosen, None if event_value is None else str(event_value), decimal, sheet)
+    except ParameterError as error:
+        raise ParameterError(f"{path}: {error}") from None

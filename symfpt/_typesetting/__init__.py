@@ -1,0 +1,1 @@
+"""Plain expressions and values as LaTeX, code and terminal tables."""
