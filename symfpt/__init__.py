@@ -15,8 +15,8 @@ from ._inference.fit import fit
 from ._inference.sweep import sweep
 from ._laguerre.approximant import LaguerreGamma
 from ._models import Feller, Gompertz, InhomogeneousGBM, Logistic, OrnsteinUhlenbeck, ThetaLogistic
+from ._report.latex import to_latex
 from ._samples.sample import Sample
-from ._typesetting.latex import to_latex
 
 __all__ = [
     "AccuracyError",

@@ -13,10 +13,10 @@ from sympy import Expr, S
 
 from ._basics.errors import ParameterError
 from ._basics.inputs import MAX_CLOSED_ORDER, MAX_ORDER, exact, refuse, whole
-from ._basics.numbers import guarded
 from ._closed.functions import Coefficient
-from ._families import Problem
-from ._models import Model
+from ._families import family_of
+from ._models.base import Model, ModelDynamics
+from ._problem.problem import Problem
 from .series import bell_complete, product, ratio
 
 __all__ = ["Lambda", "Lambda_bar", "Lambda_tilde", "M", "M_bar", "ell", "ell_bar", "q", "t"]
@@ -104,9 +104,9 @@ def M_bar(n: int, k: int, u: Any) -> Expr:
 def _problem(k: Any, y: Any, model: Any, up: bool) -> tuple[int, Problem]:
     if not isinstance(model, Model):
         raise refuse("model", model, "a model such as Logistic(...)")
-    equation, scale, rate, _ = (safe := model._guarded())._reduce()
-    state = safe._state(guarded(exact("y", y, model._states)))
-    if equation.has_moments(up) == S.false:
+    equation, scale, rate, _ = (dynamics := ModelDynamics(model)).reduce()
+    state = dynamics.state(exact("y", y, dynamics.domain("y")))
+    if equation.ends[not up].lingers == S.true:
         raise ParameterError("at ρ = 0 the solution has no power series in λ")
     return whole("k", k, 0, MAX_CLOSED_ORDER), Problem(equation, up, scale, rate, state, state)
 
@@ -130,7 +130,7 @@ def q(k: int, y: Any, model: Model) -> Expr:
     """qₖ: derivative k of yᵖ in λ at 0, over yᵖ at 0."""
     k, problem = _problem(k, y, model, up=True)
     mu = sympy.Dummy(positive=True)
-    exponent = problem.equation.exponent(True, mu)
+    exponent = family_of(problem).exponent(True, mu)
     slopes = [exponent.diff(mu, j).subs(mu, 0) / problem.rate**j for j in range(1, k + 1)]
     return S(bell_complete(k, [0, *(slope and slope * sympy.log(problem.start) for slope in slopes)]))
 

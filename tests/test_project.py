@@ -1,6 +1,7 @@
 """The package as it is installed, its layers, and its notebooks."""
 
 import ast
+import itertools
 import os
 import shutil
 import subprocess
@@ -27,6 +28,29 @@ def test_only_the_models_name_a_model():
                 node.id for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))) if isinstance(node, ast.Name)
             }
             assert not names & (models | {"eval", "exec"}), path
+
+
+def test_no_package_reaches_into_another():
+    def private(name):
+        return name.startswith("_") and not name.endswith("_")
+
+    foreign = {"_new", "_prec", "_print", "_as_ordered_terms", "_from_args", "_module_format", "_to_mpmath", "_replace"}
+    for package, paths in itertools.groupby(SOURCES, lambda path: path.relative_to(ROOT).parts[1]):
+        nodes = [node for path in paths for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))]
+        own = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
+        own |= {
+            getattr(node, "attr", getattr(node, "id", ""))
+            for node in nodes
+            if isinstance(getattr(node, "ctx", 0), ast.Store)
+        }
+        used = {
+            node.attr
+            for node in nodes
+            if isinstance(node, ast.Attribute) and ast.unparse(node.value) not in ("self", "cls", "super()")
+        }
+        assert not set(filter(private, used)) - own - foreign - {"_fields"}, package
+        imported = [alias.name for node in nodes if isinstance(node, ast.ImportFrom) for alias in node.names]
+        assert not any(map(private, imported)), package
 
 
 def test_heavy_packages_load_when_used():

@@ -9,7 +9,7 @@ import numpy as np
 import sympy
 from flint import arb, fmpq, fmpq_mpoly_ctx, fmpz
 
-from .._basics.ball import Ball
+from .._basics.ball import Ball, proven
 from .._basics.errors import ParameterError
 from .._basics.inputs import MAX_ORDER, refuse
 from .._basics.precision import bits_for, working
@@ -58,7 +58,7 @@ def _on_balls(recursion: Recursion, rows: Rows, divisor: Any, digits: int) -> li
 
     with working(2 * bits_for(digits)):
         results = [+arb(x) for x in _on_numbers(recursion, [list(map(bare, row)) for row in rows], bare(divisor))]
-    return [Ball._proven(x, digits) for x in results]
+    return [proven(x, digits) for x in results]
 
 
 def _on_expressions(recursion: Recursion, rows: Rows, divisor: Any) -> list[sympy.Expr]:

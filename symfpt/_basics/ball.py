@@ -102,11 +102,6 @@ class Ball:
     arb: Any
     digits: int
 
-    @classmethod
-    def _proven(cls, value: Any, digits: int) -> "Ball":
-        """With the digits that its radius proves, if those are fewer."""
-        return cls(value, max(0, min(digits, int((accuracy(value) - 1) * math.log10(2)))))
-
     @property
     def _parts(self) -> list[Any]:
         return [self.arb.real, self.arb.imag] if isinstance(self.arb, acb) else [self.arb]
@@ -202,7 +197,7 @@ class Ball:
             if isinstance(value, acb) or not (value > 0 or value < 0):
                 raise AccuracyError("the result is undefined, or the balls are too wide to show that it is not")
             value = value.mid()
-        return Ball._proven(value, digits)
+        return proven(value, digits)
 
     def _compare(self, holds: Callable[[Any, Any], bool], fails: Callable[[Any, Any], bool], other: Any) -> Any:
         if isinstance(self.arb, acb) or not _is_number(other) or isinstance(other, bool):
@@ -253,6 +248,11 @@ class Ball:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _unpack, ([_pack(part) for part in self._parts], self.digits)
+
+
+def proven(value: Any, digits: int) -> Ball:
+    """With the digits that its radius proves, if those are fewer."""
+    return Ball(value, max(0, min(digits, int((accuracy(value) - 1) * math.log10(2)))))
 
 
 def as_float(ball: Ball) -> float:

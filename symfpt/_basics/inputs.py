@@ -164,6 +164,13 @@ def number(name: str, value: object, domain: Domain = "real") -> Expr:
     return result
 
 
+def shown(value: Expr) -> str:
+    """A value as a user would type it."""
+    if value.is_Rational and not value.is_Integer and exact("value", text := repr(to_float(value))) == value:
+        return text
+    return str(value)
+
+
 def whole(name: str, value: Any, low: int, high: int) -> int:
     """An integer from low to high."""
     given = _scalar(value)

@@ -8,9 +8,11 @@ from flint import acb, arb, ctx
 from .._basics.errors import AccuracyError
 from .._basics.numbers import to_arb
 from .._basics.precision import refine, time_limit, working
-from .._engine.march import Marcher
+from .._engine.route import route_of
+from .._engine.solver import Solver
 from .._engine.spectrum import Spectrum
-from .._families import Problem
+from .._families import family_of
+from .._problem.problem import Problem
 from .transform import extra_bits, log_series, solution_at
 
 _MAX_STEPS = 400
@@ -20,7 +22,7 @@ def _solution(problem: Problem, mu: arb, position: arb | None = None, bits: int 
     """G(μ) at a position, or at the threshold, to `bits` bits."""
 
     def compute() -> list[arb]:
-        z = to_arb(problem.levels[1]) if position is None else problem.equation.level(position)
+        z = to_arb(problem.levels[1]) if position is None else family_of(problem).natural_level(position)
         return [solution_at(problem, acb(mu), [z])[0].real]
 
     return refine(compute, bits, extra=ctx.prec)[0]
@@ -28,12 +30,9 @@ def _solution(problem: Problem, mu: arb, position: arb | None = None, bits: int 
 
 def _least_potential(problem: Problem, mu: arb, left: arb, right: arb) -> arb:
     """A lower bound between two positions on Q = B²/4 + B'/2 + μ, where ψ = G·exp(∫B/2) has ψ'' = Qψ."""
-    equation = problem.equation
-    shape, z = to_arb(equation.shape), equation.level(left).union(equation.level(right))
-    drift = equation.drift(shape, z)
-    return (
-        (drift.abs_lower() ** 2 / 4 + equation.drift_slope(shape, z) / 2 + mu).lower() if drift.is_finite() else drift
-    )
+    family = family_of(problem)
+    drift, slope = family.natural_drift(family.natural_level(left).union(family.natural_level(right)))
+    return (drift.abs_lower() ** 2 / 4 + slope / 2 + mu).lower() if drift.is_finite() else drift
 
 
 def _positive_throughout(problem: Problem, mu: arb) -> bool:
@@ -42,7 +41,7 @@ def _positive_throughout(problem: Problem, mu: arb) -> bool:
     By Sturm's comparison, two zeros of G are at least π/√(−Q) apart. Zeros are simple, so a shorter
     interval with G > 0 at both ends holds none.
     """
-    equation, direction = problem.equation, 1 if problem.up else -1
+    equation, direction = family_of(problem), 1 if problem.up else -1
     if problem.edge is not None and not mu > to_arb(problem.edge):
         return False
     threshold = to_arb(problem.levels[1])
@@ -51,7 +50,7 @@ def _positive_throughout(problem: Problem, mu: arb) -> bool:
         return False
     if problem.barrier is None and direction * (first - threshold) >= 0:
         return True
-    here, end = equation.position(first), equation.position(threshold)
+    here, end = equation.natural(first), equation.natural(threshold)
     if problem.barrier is None and not _solution(problem, mu, _behind(here, direction)) > 0:
         return False
     here, step = _behind(here, direction) if problem.barrier is None else here, arb(1)
@@ -76,10 +75,10 @@ def _behind(position: arb, direction: int) -> arb:
 
 def _guess(problem: Problem) -> arb:
     try:
-        return arb(Spectrum(Marcher(problem)).decay)
+        return arb(Spectrum(Solver(route_of(problem))).decay)
     except AccuracyError:
         # A rate too small for floats stands alone, and the cumulants give it at once.
-        second, third = refine(lambda: log_series(problem, 3)[2:], 60, extra_bits(problem.equation, 3))
+        second, third = refine(lambda: log_series(problem, 3)[2:], 60, extra_bits(problem, 3))
         return (-2 * second / (3 * third) / to_arb(problem.rate)).mid()
 
 

@@ -15,8 +15,9 @@ from .._basics.errors import AccuracyError
 from .._basics.inputs import MAX_ORDER, number, refuse, warn_of_radius, whole
 from .._basics.numbers import is_real, sharp, sign, to_acb, to_arb
 from .._basics.precision import bits_for, refine, working
+from .._problem.law import Law
 from .decay import decay
-from .law import Law
+from .law import arrival, at_time, series, transform
 from .transform import extra_bits
 
 _MAX_DENSITY_DIGITS = 1_000
@@ -33,7 +34,7 @@ class Certified:
         return f"<certified values to {self.digits} digits>"
 
     def _balls(self, compute: Callable[[], Sequence[Any]], order: int = 0) -> list[Ball]:
-        extra = extra_bits(self._law.problems[0].equation, order)
+        extra = extra_bits(self._law.problems[0], order)
         return [Ball(value, self.digits) for value in refine(compute, bits_for(self.digits), extra)]
 
     def _exactly(self, value: float) -> Ball:
@@ -43,7 +44,7 @@ class Certified:
         order = whole(name, order, 0, MAX_ORDER)
         if order == 0 or not self._law.has_moments:
             return [self._exactly(0 if log else 1)] + [self._exactly(math.inf)] * order
-        return self._balls(lambda: self._law.series(order, log), order)
+        return self._balls(lambda: series(self._law, order, log), order)
 
     def moments(self, n: int) -> list[Ball]:
         """[1, E T, …, E Tⁿ]."""
@@ -69,7 +70,7 @@ class Certified:
 
     def probability(self) -> Ball:
         """The probability that the passage happens."""
-        return self._exactly(1) if self._law.certain else self._balls(lambda: [self._law.arrival()])[0]
+        return self._exactly(1) if self._law.certain else self._balls(lambda: [arrival(self._law)])[0]
 
     def decay_rate(self) -> Ball:
         """λ₁, the rate at which the density decays in its tail."""
@@ -83,12 +84,12 @@ class Certified:
         if (real := is_real(point)) is None:
             raise AccuracyError(f"it cannot be told whether s = {point} is real; simplify it")
         if not real:
-            return self._balls(lambda: [self._law.transform(to_acb(point))])[0]
+            return self._balls(lambda: [transform(self._law, to_acb(point))])[0]
         if not (side := sign(point)):
             return self.probability()
         if side < 0:
             return self._left_of_zero(point)
-        return self._balls(lambda: [self._law.transform(to_acb(point)).real])[0]
+        return self._balls(lambda: [transform(self._law, to_acb(point)).real])[0]
 
     def _left_of_zero(self, s: Expr) -> Ball:
         for digits in (10, 60):
@@ -105,7 +106,7 @@ class Certified:
             gap = point * arb(2) ** (-ctx.prec // 2)
             if not (rate.arb + point + gap > 0 or self._law.immediate):
                 return [arb.nan()]
-            return [reduce(arb.union, (self._law.transform(acb(point + side)).real for side in (gap, -gap)))]
+            return [reduce(arb.union, (transform(self._law, acb(point + side)).real for side in (gap, -gap)))]
 
         return self._balls(enclose)[0]
 
@@ -120,11 +121,11 @@ class Certified:
             ended = int(law.immediate and side != -1)
             return self._exactly((0, ended, 1 - ended)[index])
         if time == sympy.oo:
-            arrival = (lambda: arb(1)) if law.certain else law.arrival
-            return self._balls(lambda: [(arb(0), arrival(), 1 - arrival())[index]])[0]
+            chance = (lambda: arb(1)) if law.certain else lambda: arrival(law)
+            return self._balls(lambda: [(arb(0), chance(), 1 - chance())[index]])[0]
         if self.digits > _MAX_DENSITY_DIGITS:
             raise refuse("digits", self.digits, f"at most {_MAX_DENSITY_DIGITS:,} for pdf, cdf and sf")
-        return self._balls(lambda: [law.at_time(sharp(time))[index]])[0]
+        return self._balls(lambda: [at_time(law, sharp(time))[index]])[0]
 
     def pdf(self, t: Any) -> Ball:
         """The density at time t."""

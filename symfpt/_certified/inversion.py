@@ -14,7 +14,7 @@ from flint import acb, arb, ctx
 
 from .._basics.errors import AccuracyError
 from .._basics.precision import accuracy, out_of_time, refine, time_limit, working
-from .._families import Problem
+from .._problem.problem import Problem
 from .decay import decay
 from .transform import log_series, transform_at
 

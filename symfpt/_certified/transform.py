@@ -8,22 +8,28 @@ from sympy import Expr
 
 from .._basics.numbers import to_arb, to_float
 from .._basics.precision import check_work, divide, indeterminate, lower_by_one, terms, working
-from .._families import Equation, Problem
+from .._families import Family, family_of
+from .._problem.problem import Problem
 
 
-def extra_bits(equation: Equation, order: int) -> int:
+def has_proofs(problem: Problem) -> bool:
+    """Whether balls can be had for its generator."""
+    return isinstance(problem.generator, Family)
+
+
+def extra_bits(problem: Problem, order: int) -> int:
     """A first guess at the bits that a series of this order loses; `refine` corrects it."""
-    return 24 + int(order * (1 + math.log2(1 + min(abs(to_float(equation.shape)), 1e6) / 40)))
+    return 24 + int(order * (1 + math.log2(1 + min(abs(to_float(family_of(problem).shape)), 1e6) / 40)))
 
 
 def _bits_near_zero(problem: Problem, order: int) -> int:
     """Near ρ = 0, a function that is even in w cancels when its series in ε becomes one in μ."""
-    size = abs(to_float(problem.equation.shape))
-    cancels = 0 < size < 1 and problem.edge is None and problem.equation.edge(True) is not None
+    size = abs(to_float(family_of(problem).shape))
+    cancels = 0 < size < 1 and problem.edge is None and problem.generator.ends[0].edge is not None
     return int(-2 * order * math.log2(size)) if cancels else 0
 
 
-def _solutions(equation: Equation, up: bool, levels: Sequence[Expr]) -> list[arb_series]:
+def _solutions(equation: Family, up: bool, levels: Sequence[Expr]) -> list[arb_series]:
     constant, slope = equation.exponent_terms(up)
     values = equation.series(up, levels)
     if not slope:
@@ -32,7 +38,7 @@ def _solutions(equation: Equation, up: bool, levels: Sequence[Expr]) -> list[arb
     return [value * (exponent * to_arb(z).log()).exp() for z, value in zip(levels, values, strict=True)]
 
 
-def vanishing_at(equation: Equation, levels: Sequence[Expr]) -> list[arb_series]:
+def vanishing_at(equation: Family, levels: Sequence[Expr]) -> list[arb_series]:
     """The solution that vanishes at the last level, at each of the others, as a series in ε."""
     with working(length=ctx.cap + equation.recurrent):
         (*rising, rising_end), (*falling, falling_end) = (_solutions(equation, up, levels) for up in (True, False))
@@ -40,7 +46,7 @@ def vanishing_at(equation: Equation, levels: Sequence[Expr]) -> list[arb_series]
     return [lower_by_one(value) for value in values] if equation.recurrent else values
 
 
-def normalised_vanishing(equation: Equation, levels: Sequence[Expr]) -> arb_series:
+def normalised_vanishing(equation: Family, levels: Sequence[Expr]) -> arb_series:
     """The same at one level, with a slope at the barrier that is free of μ: over the Wronskian."""
     top, bottom = equation.wronskian_terms()
     # Γ(ε) = Γ(1 + ε)/ε, and the solution is divided by ε already.
@@ -48,12 +54,12 @@ def normalised_vanishing(equation: Equation, levels: Sequence[Expr]) -> arb_seri
     return value * top.series().rgamma() * (bottom.series() + int(equation.recurrent)).gamma()
 
 
-def series_length(equation: Equation, order: int) -> int:
+def series_length(equation: Family, order: int) -> int:
     return max(2, equation.stride * order + 1)
 
 
 def _log_in_local(problem: Problem) -> arb_series:
-    equation, levels = problem.equation, problem.levels
+    equation, levels = family_of(problem), problem.levels
     if problem.barrier is not None:
         return logarithm(divide(*vanishing_at(equation, levels)))
     constant, slope = equation.exponent_terms(problem.up)
@@ -65,7 +71,7 @@ def log_series(problem: Problem, order: int) -> list[arb]:
     """Taylor coefficients of log E exp(−λT) in λ, from 0 to `order`."""
     if problem.immediate:
         return [arb(0)] * (order + 1)
-    equation = problem.equation
+    equation = family_of(problem)
     with working(length=max(2, order + 1)):
         check_work()
         ratio = equation.ratio(problem.up, *problem.levels) if problem.barrier is None else None
@@ -93,7 +99,7 @@ def in_lambda(series: arb_series, rate: Expr, order: int) -> list[arb]:
 
 def solution_at(problem: Problem, mu: acb, levels: Sequence[arb]) -> list[acb]:
     """The problem's solution at each level. It is real for real μ, and positive where it starts."""
-    equation = problem.equation
+    equation = family_of(problem)
     if problem.barrier is None:
         return [equation.value(problem.up, mu, z) for z in levels]
     barrier = to_arb(problem.levels[2])

@@ -43,7 +43,7 @@ def _command(subparsers: Any, name: str, summary: str) -> argparse.ArgumentParse
     group = command.add_argument_group("the passage")
     group.add_argument("--model", default="Logistic", help=f"{', '.join(sorted(MODELS))} (default: %(default)s)")
     for parameter in commands.PARAMETERS:
-        owners = [model for model, kind in sorted(MODELS.items()) if parameter in kind._domains()]
+        owners = [model for model, kind in sorted(MODELS.items()) if parameter in kind.symbolic().parameters]
         group.add_argument(
             f"--{parameter}",
             metavar="X",

@@ -16,16 +16,17 @@ from .._basics.inputs import fraction, refuse
 from .._closed.definitions import equation
 from .._closed.unfold import unfold
 from .._inference import fit as fitting
+from .._laguerre.approximant import approximant_latex
 from .._models.base import MODELS
 from .._passage.passage import Passage
 from .._report import content, text
 from .._report.document import document, level_symbol
-from .._samples.sample import Sample, check_csv_name
+from .._samples.sample import Sample, check_csv_name, csv_rows, described
 from .._typesetting.code import mathematica_code, sympy_code
-from .._typesetting.latex import heading
 from .._typesetting.printer import quantity_latex
+from .._typesetting.tables import heading
 
-PARAMETERS = list(dict.fromkeys(name for model in MODELS.values() for name in model._domains()))
+PARAMETERS = list(dict.fromkeys(name for model in MODELS.values() for name in model.symbolic().parameters))
 QUANTITIES = ("mean", "variance", "moment", "cumulant", "laplace", "probability", "density")
 FILE_FLAGS = {
     "time": "the column of times",
@@ -45,10 +46,12 @@ def _model(options: Namespace, symbols: bool) -> Any:
     if kind is None:
         raise refuse("--model", options.model, "one of " + ", ".join(sorted(MODELS)))
     given = {name: getattr(options, name) for name in PARAMETERS if getattr(options, name) is not None}
-    if foreign := sorted(given.keys() - kind._domains().keys()):
-        raise ParameterError(f"{kind.__name__} has no --{foreign[0]}; it takes --{', --'.join(kind._domains())}")
+    if foreign := sorted(given.keys() - kind.symbolic().parameters.keys()):
+        raise ParameterError(
+            f"{kind.__name__} has no --{foreign[0]}; it takes --{', --'.join(kind.symbolic().parameters)}"
+        )
     # A parameter with a default keeps it only when all the others are given.
-    missing = [name for name in kind._domains() if name not in given and not hasattr(kind, name)]
+    missing = [name for name in kind.symbolic().parameters if name not in given and not hasattr(kind, name)]
     if missing and not symbols:
         raise ParameterError(f"{kind.__name__} needs --{', --'.join(missing)}")
     return kind(**(kind.symbolic().parameters if missing else {}) | given)
@@ -118,9 +121,9 @@ def formula(options: Namespace) -> None:
         expr = getattr(passage, quantity)(*([s] if quantity == "laplace" else [] if order is None else [order]))
     left = quantity_latex(quantity, passage.conditioned, order and int(order))
     if options.format != "latex":
-        result = (sympy_code if options.format == "sympy" else mathematica_code)(expr)
+        result = (sympy_code if options.format == "sympy" else mathematica_code)(unfold(expr))
     elif quantity == "density" and not options.unfold:
-        result = heading(options.title) + approximant._to_latex()
+        result = heading(options.title) + approximant_latex(approximant)
     else:
         result = heading(options.title) + equation({left: unfold(expr) if options.unfold else expr})
     print(_json({"quantity": quantity, "format": options.format, "formula": result}) if options.json else result)
@@ -141,9 +144,9 @@ def simulate(options: Namespace) -> None:
             )
         )
     elif options.out is None:
-        csv.writer(sys.stdout, lineterminator="\n").writerows(sample._rows())
+        csv.writer(sys.stdout, lineterminator="\n").writerows(csv_rows(sample))
     else:
-        print(f"Wrote {sample._described()} to {options.out}")
+        print(f"Wrote {described(sample)} to {options.out}")
 
 
 def fit(options: Namespace) -> None:

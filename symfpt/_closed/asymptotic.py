@@ -14,8 +14,9 @@ from .._basics.inputs import whole
 from .._basics.numbers import to_arb
 from .._basics.precision import terms, working
 from .._certified.evaluator import Certified
-from .._certified.law import Law
-from .._families import Problem, Whittaker
+from .._families import Whittaker, family_of
+from .._problem.law import Law
+from .._problem.problem import Problem
 from ..series import logarithmic
 
 MAX_TERMS = 2_000
@@ -35,7 +36,7 @@ class Asymptotic:
     def expr(self) -> Expr:
         """The truncated series in SymPy."""
         problem, mu = self._problem, sympy.Dummy("mu")
-        ratios = [sympy.Poly(Whittaker.divergent_ratio(problem.equation.shape, n, mu), mu) for n in range(self.terms)]
+        ratios = [sympy.Poly(Whittaker.divergent_ratio(family_of(problem).shape, n, mu), mu) for n in range(self.terms)]
         sums = []
         for z in problem.levels:
             term, total = [sympy.S.One] + [sympy.S.Zero] * self.order, [sympy.S.Zero] * (self.order + 1)
@@ -53,7 +54,7 @@ class Asymptotic:
 
 
 def _partial_sums(problem: Problem, k: int) -> Any:
-    shape, levels, mu = (to_arb(problem.equation.shape), [to_arb(z) for z in problem.levels], arb_series([0, 1]))
+    shape, levels, mu = (to_arb(family_of(problem).shape), [to_arb(z) for z in problem.levels], arb_series([0, 1]))
     scale = arb.fac_ui(k) / (-to_arb(problem.rate)) ** k
     term, sums = arb_series([1]), [arb_series([1])] * 2
     for n in range(MAX_TERMS):
@@ -64,7 +65,7 @@ def _partial_sums(problem: Problem, k: int) -> Any:
 
 def asymptotic(law: Law, k: int, count: Any, numeric: bool) -> Asymptotic:
     problem = law.problems[0]
-    if problem.barrier is not None or problem.up or law.immediate or not isinstance(problem.equation, Whittaker):
+    if problem.barrier is not None or problem.up or law.immediate or not isinstance(family_of(problem), Whittaker):
         raise ParameterError("the divergent series is that of a downward passage of the logistic equation")
     if not numeric:
         return Asymptotic(k, whole("terms, for a passage with symbols,", count, 1, 100), None, None, problem)

@@ -7,15 +7,16 @@ import sympy
 from sympy import Expr, S
 
 from .._basics.numbers import log_ratio
-from .._certified.law import Law
-from .._families import Equation, Problem
+from .._families import Family, family_of
+from .._problem.law import Law
+from .._problem.problem import Problem
 from ..series import logarithmic
 from . import polynomials
 from .functions import Coefficient, LogCoefficient, Transform, written_transform
 
 
 def _elementary(problem: Problem) -> bool:
-    return problem.barrier is None and problem.equation.solution(problem.up, sympy.Dummy(), S.One) == 1
+    return problem.barrier is None and family_of(problem).solution(problem.up, sympy.Dummy(), S.One) == 1
 
 
 def _log_coefficient(k: int, y: Expr, problem: Problem) -> Expr:
@@ -30,10 +31,10 @@ def _cumulant(problem: Problem, k: int) -> Expr:
     """Given arrival."""
     start, end = (_log_coefficient(k, y, problem) for y in problem.points[:2])
     result = (-1) ** k * (start - end)
-    slope = problem.equation.exponent_terms(problem.up)[1]
+    slope = family_of(problem).exponent_terms(problem.up)[1]
     if slope and problem.barrier is None:
         distance = log_ratio(*(problem.threshold, problem.start)[::slope])
-        result += (-1) ** (k + 1) * problem.equation.local_derivative(k) * distance / problem.rate**k
+        result += (-1) ** (k + 1) * family_of(problem).local_derivative(k) * distance / problem.rate**k
     return result
 
 
@@ -57,15 +58,15 @@ def by_regime(law: Law, formula: Callable[[Law], Expr]) -> Expr:
     if law.has_moments == S.false:
         return S.Infinity
     problem = law.problems[0]
-    if problem.barrier is not None or not problem.equation.exponent_terms(problem.up)[1]:
+    if problem.barrier is not None or not family_of(problem).exponent_terms(problem.up)[1]:
         return formula(law)
 
-    def with_equation(equation: Equation) -> Law:
-        return replace(law, problems=(replace(problem, equation=equation),))
+    def with_equation(equation: Family) -> Law:
+        return replace(law, problems=(replace(problem, generator=equation),))
 
     pieces = [
         (formula(with_equation(equation)), condition)
-        for condition, equation in problem.equation.cases()
+        for condition, equation in family_of(problem).cases()
         if with_equation(equation.specimen()).has_moments
     ]
     return sympy.Piecewise(*pieces, (S.Infinity, True))

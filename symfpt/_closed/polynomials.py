@@ -1,16 +1,15 @@
-"""Bell, logarithmic and Laguerre polynomials, held unexpanded where that is shorter and cancels less."""
+"""Bell and logarithmic polynomials, held unexpanded where that is shorter and cancels less."""
 
 from math import comb
 from typing import Any
 
 import sympy
 from flint import arb
-from mpmath.libmp import prec_to_dps
 from sympy import Expr
 
-from .._basics.numbers import is_real, sign, to_arb
+from .._basics.numbers import to_arb
 from ..series import bell_complete, logarithmic
-from .special import Differentiable, Special, Undefined
+from .special import Special
 
 _WRITTEN_OUT = 3
 
@@ -70,53 +69,3 @@ def bell(*args: Expr) -> Expr:
 
 def log(*args: Expr) -> Expr:
     return Logarithmic(*args) if len(args) >= _WRITTEN_OUT else logarithmic(len(args), [1, *args])
-
-
-class LaguerreTerm(Differentiable):
-    """x^α·exp(−x)·Lₖ^(α)(x)/Γ(α + 1 + k), as a function of k, α + 1 and x."""
-
-    @classmethod
-    def _is_regular(cls, *args: Expr) -> bool:
-        return all(is_real(x) and sign(x) == 1 for x in cls._split(args)[1])
-
-    def _eval_is_extended_real(self) -> bool | None:
-        return all(x.is_extended_real for x in self.variables) or None
-
-    @classmethod
-    def _plain(cls, *args: Expr) -> arb:
-        if not all(map(is_real, args)):
-            raise Undefined("the approximant needs real arguments")
-        k, a, x = map(to_arb, args)
-        if (args[2].is_zero and a > 1) or x < 0:
-            return arb(0)
-        if a <= 0 or args[2].is_zero:
-            raise Undefined("the approximant needs α > −1 and t > 0")
-        return ((a - 1) * x.log() - x - (a + k).lgamma()).exp() * x.laguerre_l(k, a - 1)
-
-    def _eval_evalf(self, prec: int) -> Expr | None:
-        if self.is_number:
-            return super()._eval_evalf(prec)
-        return self.func(*self.indices, *(x.evalf(prec_to_dps(prec)) for x in self.variables), *self.orders)
-
-    @staticmethod
-    def as_sum(k: Expr, a: Expr, x: Expr) -> Expr:
-        """The definition. Its terms cancel heavily, so it is for exact numbers only."""
-        j = sympy.Dummy("j", integer=True)
-        term = (-x) ** j / (sympy.factorial(j) * sympy.factorial(k - j) * sympy.gamma(a + j))
-        total = sympy.Sum(term, (j, 0, k)) if k.is_Symbol else sympy.Add(*(term.subs(j, i) for i in range(k + 1)))
-        return x ** (a - 1) * sympy.exp(-x) * total
-
-    @staticmethod
-    def as_hyper(k: Expr, a: Expr, x: Expr) -> Expr:
-        """With the polynomial as one function, which keeps its digits when floats are substituted."""
-        polynomial = sympy.hyper([-k], [a], x) if k > 1 else 1 - k * x / a
-        return x ** (a - 1) * sympy.exp(-x) * polynomial / (sympy.factorial(k) * sympy.gamma(a))
-
-    def _sympystr(self, printer: Any) -> str:
-        alpha, x = printer._print(self.variables[0] - 1), printer._print(self.variables[1])
-        return self._decorated(f"laguerre_{self.args[0]}({alpha}, {x})", ["alpha", "x"], False)
-
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
-        alpha, x = printer._print(self.variables[0] - 1), printer._print(self.variables[1])
-        text = rf"\mathcal{{L}}_{{{self.args[0]}}}^{{({alpha})}}\!\left({x}\right)"
-        return self._decorated(rf"\left({text}\right)" if exp else text, [r"\alpha", "x"], True, exp)

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Collection
 from functools import lru_cache
 from typing import Any, ClassVar
 
@@ -45,6 +46,10 @@ class Special(sympy.Function):
     def expanded(self) -> Expr:
         """The function in terms of simpler ones."""
         return self
+
+    def definition(self) -> tuple[Expr, Expr] | None:
+        """Both sides of an equation that defines all functions of this class, if one does."""
+        return None
 
     def to_ball(self) -> arb | acb:
         """The value, to the working precision."""
@@ -176,6 +181,10 @@ class Differentiable(Special):
     @classmethod
     def _plain(cls, *args: Expr) -> arb | acb:
         """The value at the indices and the variables."""
+        raise NotImplementedError
+
+    def explicit(self, variables: list[Expr], moving: Collection[int]) -> Expr:
+        """The function in SymPy's own terms, in a form that SymPy can differentiate in the `moving` variables."""
         raise NotImplementedError
 
     def fdiff(self, argindex: int = 1) -> Expr:

@@ -10,24 +10,23 @@ from sympy import Expr, S
 from .._basics.errors import ParameterError
 from .._basics.inputs import refuse
 from .._basics.numbers import Guarded
-from .._families import Equation
+from .._families import Family
 from .._families.base import Cylinder, Phi, Psi
 from .._special import explicit
 from .._special.power import RealPower, real_power
 from ..series import compose, cumulants_to_moments, product
-from .functions import Coefficient, OfEquation, Transform, relations_on, written_transform
-from .polynomials import LaguerreTerm
+from .functions import Coefficient, OfFamily, Transform, relations_on, written_transform
 from .special import Differentiable, Special
 
 
-def _solution(equation: Equation, up: bool, z: Expr, count: int) -> list[Expr]:
+def _solution(equation: Family, up: bool, z: Expr, count: int) -> list[Expr]:
     """Derivatives in ε of z^e·F."""
     constant, slope = equation.exponent_terms(up)
     power = [real_power(z, constant) * (slope * sympy.log(z) if slope else S.Zero) ** j for j in range(count)]
     return product(power, [equation.explicit(up, j, z) for j in range(count)])
 
 
-def _vanishing(equation: Equation, z: Expr, barrier: Expr, count: int) -> list[Expr]:
+def _vanishing(equation: Family, z: Expr, barrier: Expr, count: int) -> list[Expr]:
     """Derivatives in ε of the solution that vanishes at the barrier."""
     shift = int(equation.recurrent)
     rising, falling = ([_solution(equation, up, y, count + shift) for y in (z, barrier)] for up in (True, False))
@@ -37,7 +36,7 @@ def _vanishing(equation: Equation, z: Expr, barrier: Expr, count: int) -> list[E
     return product(values, cumulants_to_moments([0, *logs]))
 
 
-def _log_wronskian(equation: Equation, j: int) -> Expr:
+def _log_wronskian(equation: Family, j: int) -> Expr:
     """Derivative j in ε of the logarithm of the Wronskian; of the Wronskian over ε, where it vanishes."""
     top, bottom = equation.wronskian_terms()
     start = bottom.constant + int(equation.recurrent)
@@ -46,13 +45,13 @@ def _log_wronskian(equation: Equation, j: int) -> Expr:
     return int(top.slope) ** j * sympy.polygamma(j - 1, top.constant) - sympy.polygamma(j - 1, start)
 
 
-def _coefficient(node: Coefficient, equation: Equation, variables: list[Expr]) -> Expr:
+def _coefficient(node: Coefficient, equation: Family, variables: list[Expr]) -> Expr:
     k, (*states, _, scale, rate) = int(node.args[0]), variables
     count, levels = equation.stride * k + 1, [scale * y for y in states]
-    if node.banded:
+    if node.kind.banded:
         derivatives = _vanishing(equation, levels[0], levels[1], count)
-    elif equation.specimen().has_moments(node.up):
-        derivatives = [equation.explicit(node.up, j, levels[0]) for j in range(count)]
+    elif equation.specimen().has_series(node.kind.up):
+        derivatives = [equation.explicit(node.kind.up, j, levels[0]) for j in range(count)]
     else:
         return S.NaN  # only in a branch that does not apply
     if equation.stride == 2:
@@ -62,12 +61,12 @@ def _coefficient(node: Coefficient, equation: Equation, variables: list[Expr]) -
     return top / (derivatives[0] * rate**k)
 
 
-def _transform(node: Transform, equation: Equation, variables: list[Expr]) -> Expr:
-    s, problem = variables[0], replace(node.problem(variables), equation=equation)
+def _transform(node: Transform, equation: Family, variables: list[Expr]) -> Expr:
+    s, problem = variables[0], replace(node.problem(node.args[0], variables), generator=equation)
     if s == 0:
         levels = problem.levels
         start, end = (
-            _vanishing(equation, z, levels[2], 1) if node.banded else _solution(equation, node.up, z, 1)
+            _vanishing(equation, z, levels[2], 1) if node.kind.banded else _solution(equation, node.kind.up, z, 1)
             for z in levels[:2]
         )
         return start[0] / end[0]
@@ -87,14 +86,13 @@ def _differentiable(expr: Expr) -> Expr:
     return expr.replace(sympy.hyper, as_sum).replace(sympy.rf, lambda x, n: sympy.gamma(x + n) / sympy.gamma(x))
 
 
-def _explicit(node: Differentiable, regimes: dict[tuple[type, Expr], Equation]) -> Expr:
+def _explicit(node: Differentiable, regimes: dict[tuple[type, Expr], Family]) -> Expr:
     moving = {i: sympy.Dummy(real=True) for i, order in enumerate(node.orders) if order}
     variables = [moving.get(i, x) for i, x in enumerate(node.variables)]
-    if isinstance(node, LaguerreTerm):
-        # SymPy differentiates `hyper` in its argument only.
-        result = (node.as_sum if 0 in moving else node.as_hyper)(node.args[0], *variables)
+    if not isinstance(node, OfFamily):
+        result = node.explicit(variables, moving)
     else:
-        equation = regimes[node.family, node.variables[-3]]
+        equation = regimes[node.kind.family, node.variables[-3]]
         if len(variables) - 3 in moving:
             if equation.stride == 2 and node.variables[-3].is_number:
                 raise ParameterError("a derivative in ρ has no self-contained form at ρ = 0; evaluate it with evalf")
@@ -106,7 +104,7 @@ def _explicit(node: Differentiable, regimes: dict[tuple[type, Expr], Equation]) 
     return result.xreplace({x: node.variables[i] for i, x in moving.items()})
 
 
-def _in_regime(expr: Expr, regimes: dict[tuple[type, Expr], Equation]) -> Expr:
+def _in_regime(expr: Expr, regimes: dict[tuple[type, Expr], Family]) -> Expr:
     decided = {
         relation: relation.func(sign * equation.specimen().shape, 0)
         for (_, shape), equation in regimes.items()
@@ -116,7 +114,7 @@ def _in_regime(expr: Expr, regimes: dict[tuple[type, Expr], Equation]) -> Expr:
     return expr.replace(lambda x: isinstance(x, Differentiable), lambda x: _explicit(x, regimes))
 
 
-def _by_cases(expr: Expr, open_: list[tuple[type, Expr]], regimes: dict[tuple[type, Expr], Equation]) -> Expr:
+def _by_cases(expr: Expr, open_: list[tuple[type, Expr]], regimes: dict[tuple[type, Expr], Family]) -> Expr:
     if not open_:
         return _in_regime(expr, regimes)
     family, shape = key = open_[0]
@@ -143,5 +141,5 @@ def unfold(expr: Any) -> Expr:
     if not isinstance(expr, (sympy.Basic, int)):
         raise refuse("expr", expr, "a SymPy expression")
     expr = sympy.sympify(expr, strict=True)
-    shapes = {(node.family, node.variables[-3]) for node in expr.atoms(OfEquation)}
+    shapes = {(node.kind.family, node.variables[-3]) for node in expr.atoms(OfFamily)}
     return _by_cases(expr, sorted(shapes, key=str), {}).replace(RealPower, _plain_power).replace(Guarded, lambda x: x)

@@ -1,12 +1,11 @@
-"""The equations that the models reduce to, each with its increasing and its decreasing solution."""
+"""Generators with hypergeometric solutions, in formulas and in balls."""
 
-from .._problem.problem import Problem
-from .base import Equation
+from .base import Family, family_of
 from .brownian import Brownian
 from .hermite import Hermite
 from .kummer import Kummer
 from .whittaker import Whittaker
 
-EQUATIONS = (Brownian, Hermite, Kummer, Whittaker)
+FAMILIES = (Brownian, Hermite, Kummer, Whittaker)
 
-__all__ = ["EQUATIONS", "Brownian", "Equation", "Hermite", "Kummer", "Problem", "Whittaker"]
+__all__ = ["FAMILIES", "Brownian", "Family", "Hermite", "Kummer", "Whittaker", "family_of"]

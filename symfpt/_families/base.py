@@ -1,6 +1,6 @@
-"""What an equation provides."""
+"""What a family knows beyond its generator."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -10,6 +10,11 @@ import sympy
 from flint import acb, arb, arb_series
 from sympy import Expr, S
 
+from .._basics.caching import cached_property
+from .._basics.errors import AccuracyError
+from .._basics.numbers import to_float
+from .._problem.generator import Generator
+from .._problem.problem import Problem
 from .._special.kummer import Linear
 
 # Kummer's M, Tricomi's U and the parabolic cylinder function, in the paper's letters.
@@ -17,12 +22,11 @@ Phi, Psi, Cylinder = sympy.Function("Phi"), sympy.Function("Psi"), sympy.Functio
 
 
 @dataclass(frozen=True)
-class Equation(ABC):
-    """G'' + B·G' = μG: the generator of dx = B dτ + √2 dW, applied to E exp(−μT).
+class Family(Generator):
+    """A generator whose solutions are hypergeometric in the level z.
 
-    The position x is a function of the level z, in which the solutions are hypergeometric. A solution
-    is z^e(μ)·F(μ, z); `up` picks the increasing one. Series are taken in a local parameter ε that
-    vanishes with μ. Methods that take `shape` as a number work on NumPy arrays and on balls alike.
+    A solution is z^e(μ)·F(μ, z); `up` picks the increasing one. Series are taken in a local parameter ε that
+    vanishes with μ.
     """
 
     shape: Expr = S.Zero
@@ -31,21 +35,26 @@ class Equation(ABC):
     state_is_positive: ClassVar[bool] = True
     shape_is_positive: ClassVar[bool] = False
 
-    # Regimes
+    def position(self, level: Any) -> Any:
+        return np.log(level) if self.state_is_positive else level
 
-    def certain(self, up: bool) -> Any:
-        """The condition under which every level in this direction is reached."""
-        return S.true
+    @cached_property
+    def rounded_shape(self) -> float:
+        if not abs(shape := to_float(self.shape)) < 1e150:
+            raise AccuracyError("these parameters are beyond the range of floats")
+        return shape
 
-    def has_moments(self, up: bool) -> Any:
-        """The condition under which a passage that happens has finite moments."""
-        return S.true
+    def has_series(self, up: bool) -> Any:
+        """The condition under which the solution has a power series in μ."""
+        return ~self.ends[not up].lingers
 
-    def cases(self) -> list[tuple[Any, "Equation"]]:
+    # The local parameter
+
+    def cases(self) -> list[tuple[Any, "Family"]]:
         """The regimes that a symbolic shape leaves open, each with its condition."""
         return [(S.true, self)]
 
-    def specimen(self) -> "Equation":
+    def specimen(self) -> "Family":
         """An equation with a numeric shape, in the same regime."""
         return self
 
@@ -105,76 +114,33 @@ class Equation(ABC):
 
     @abstractmethod
     def value(self, up: bool, mu: acb, z: arb) -> acb:
-        """z^e·F. For real μ right of `edge` it is positive near the boundary that it starts from."""
+        """z^e·F. For real μ right of the continuous spectrum it is positive near the boundary that it starts from."""
 
     @abstractmethod
     def wronskian(self, mu: acb) -> acb:
         """The Wronskian of the two solutions, up to a positive factor."""
 
-    def edge(self, up: bool) -> Expr | None:
-        """The μ at which a continuous spectrum starts, if there is one."""
-        return None
-
     @abstractmethod
     def last_zero(self, up: bool, mu: arb) -> arb:
         """A level beyond which, towards its boundary, the solution has at most one zero."""
 
-    # Floats
+    def natural(self, z: Any) -> Any:
+        """The position of a level in the variable that makes W = 1."""
+        return self.position(z)
 
-    @staticmethod
-    def position(z: Any) -> Any:
-        return np.log(z)
+    def natural_level(self, x: arb) -> arb:
+        return x.exp() if self.state_is_positive else x
 
-    @staticmethod
-    def level(x: Any) -> Any:
-        return np.exp(x)
-
-    @staticmethod
     @abstractmethod
-    def drift(shape: Any, z: Any) -> Any:
-        """B."""
+    def natural_drift(self, z: arb) -> tuple[arb, arb]:
+        """B and its derivative, in that variable."""
 
-    @staticmethod
-    @abstractmethod
-    def drift_slope(shape: Any, z: Any) -> Any:
-        """The derivative of B in x."""
 
-    @staticmethod
-    def entrance(shape: float, up: bool, mu: Any, z: float) -> tuple[Any, Any] | None:
-        """A level between the boundary and z where a series gives G'/G, and that value, for each μ."""
-        return None
-
-    # Simulation
-
-    @staticmethod
-    def encode(z: Any) -> Any:
-        """The variable that a simulation carries."""
-        return z
-
-    @staticmethod
-    @abstractmethod
-    def locate(state: Any, xp: Any) -> Any:
-        """The position of a simulated state."""
-
-    @staticmethod
-    @abstractmethod
-    def advance(shape: Any, state: Any, dt: Any, paper: bool, rng: np.random.Generator, xp: Any) -> Any:
-        """One time step of every path; `paper` asks for Lie–Trotter splitting. `xp` does the arithmetic."""
-
-    @staticmethod
-    @abstractmethod
-    def stiffness(shape: float, up: bool, start: float, levels: Sequence[float]) -> float:
-        """The fastest rate that a time step has to resolve."""
+def family_of(problem: Problem) -> Family:
+    assert isinstance(problem.generator, Family)
+    return problem.generator
 
 
 def small_level(a: Any, b: Any) -> Any:
     """Up to here each term of M(a, b, z) is at most 0.4/n times the one before, so |M − 1| < 1/2."""
     return 0.4 / (1 + abs(a) / abs(b))
-
-
-def kummer_entrance(a: Any, b: Any, z: float) -> tuple[Any, Any]:
-    """A small level no higher than z, and z·M'/M there."""
-    level = np.minimum(small_level(a, b), z)
-    n = np.arange(15.0)[:, None]
-    series = np.cumprod((a + n) / ((b + n) * (n + 1)) * level, axis=0)
-    return level, ((n + 1) * series).sum(axis=0) / (1 + series.sum(axis=0))

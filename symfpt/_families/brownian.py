@@ -10,14 +10,16 @@ from flint import acb, arb, arb_series
 from sympy import Expr, S
 
 from .._basics.caching import cached_property
+from .._basics.inputs import Floats
 from .._basics.numbers import sign, to_arb
 from .._basics.precision import terms
+from .._problem.generator import End
 from .._special.kummer import Linear
-from .base import Equation
+from .base import Family
 
 
 @dataclass(frozen=True)
-class Brownian(Equation):
+class Brownian(Family):
     """The local parameter is ε = w − |ρ|/2. `assumed` fixes the sign of a symbolic ρ."""
 
     assumed: int | None = None
@@ -33,13 +35,15 @@ class Brownian(Equation):
         """ρ; for a number, its proven sign, since SymPy gives up on one that cancels."""
         return self.shape if self.shape.free_symbols else S(self.sign)
 
-    def certain(self, up: bool) -> Any:
-        return self._comparable >= 0 if up else self._comparable <= 0
+    def coefficients(self, x: Floats) -> tuple[Floats, Floats]:
+        return np.full_like(x, self.rounded_shape), np.ones_like(x)
 
-    def has_moments(self, up: bool) -> Any:
-        return sympy.Ne(self._comparable, 0)
+    @cached_property
+    def ends(self) -> tuple[End, End]:
+        rho, edge = self._comparable, -self.shape * self.shape / 4
+        return End(rho < 0, sympy.Eq(rho, 0), edge), End(rho > 0, sympy.Eq(rho, 0), edge)
 
-    def cases(self) -> list[tuple[Any, Equation]]:
+    def cases(self) -> list[tuple[Any, Family]]:
         conditions = {1: self._comparable > 0, -1: self._comparable < 0, 0: sympy.Eq(self._comparable, 0)}
         return [
             (condition, replace(self, shape=self.shape * abs(side), assumed=side))
@@ -47,7 +51,7 @@ class Brownian(Equation):
             if condition != S.false
         ]
 
-    def specimen(self) -> Equation:
+    def specimen(self) -> Family:
         return type(self)(S(self.sign))
 
     def wronskian_terms(self) -> tuple[Linear, Linear]:
@@ -105,43 +109,8 @@ class Brownian(Equation):
     def wronskian(self, mu: acb) -> acb:
         return self._roots(mu)[0]
 
-    def edge(self, up: bool) -> Expr | None:
-        return -(self.shape**2) / 4
-
     def last_zero(self, up: bool, mu: arb) -> arb:
         return arb.pos_inf() if up else arb(0)
 
-    @staticmethod
-    def drift(shape: Any, z: Any) -> Any:
-        return shape + 0 * z
-
-    @staticmethod
-    def drift_slope(shape: Any, z: Any) -> Any:
-        return 0 * z
-
-    @staticmethod
-    def entrance(shape: float, up: bool, mu: Any, z: float) -> tuple[Any, Any] | None:
-        return np.full(mu.shape, z), power(shape, mu)[0] if up else -power(-shape, mu)[0]
-
-    @staticmethod
-    def encode(z: Any) -> Any:
-        return 1 / z
-
-    @staticmethod
-    def locate(state: Any, xp: Any) -> Any:
-        return -xp.log(state)
-
-    @staticmethod
-    def advance(shape: Any, state: Any, dt: Any, paper: bool, rng: np.random.Generator, xp: Any) -> Any:
-        return state * xp.exp(xp.array(rng.standard_normal(len(state))) * -xp.sqrt(2 * dt) - shape * dt)
-
-    @staticmethod
-    def stiffness(shape: float, up: bool, start: float, levels: Sequence[float]) -> float:
-        return 0.0
-
-
-def power(rho: float, mu: Any) -> tuple[Any, Any]:
-    """p = w − ρ/2, without cancellation, and w, in floats."""
-    square = rho * rho / 4 + mu
-    w = np.sqrt(square if np.iscomplexobj(mu) else np.maximum(square, 0))
-    return (mu / (w + rho / 2) if rho > 0 else w - rho / 2), w
+    def natural_drift(self, z: arb) -> tuple[arb, arb]:
+        return to_arb(self.shape), arb(0)

@@ -2,19 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import sympy
 from flint import acb, arb, arb_series
 from sympy import Expr, S
 
+from .._basics.inputs import Floats
 from .._basics.numbers import to_arb, to_float
 from .._special.explicit import cylinder_derivative
 from .._special.kummer import Linear, kummer
 from .._special.point import kummer_at, tricomi_at
 from .._special.tricomi import tricomi
-from .base import Cylinder, Equation
+from .base import Cylinder, Family
 
 _HALF = Linear(S.Half, 0)
 
@@ -31,10 +31,13 @@ def _decreasing(point: Expr) -> arb_series:
 
 
 @dataclass(frozen=True)
-class Hermite(Equation):
+class Hermite(Family):
     """It has no shape parameter."""
 
     state_is_positive = False
+
+    def coefficients(self, x: Floats) -> tuple[Floats, Floats]:
+        return -x, np.ones_like(x)
 
     def solution(self, up: bool, mu: Expr, z: Expr) -> Expr:
         return sympy.exp(z**2 / 4) * Cylinder(-mu, -z if up else z)
@@ -62,31 +65,5 @@ class Hermite(Equation):
         reach = (2 - 4 * mu).sqrt().upper()
         return -reach if up else reach
 
-    @staticmethod
-    def position(z: Any) -> Any:
-        return z
-
-    @staticmethod
-    def level(x: Any) -> Any:
-        return x
-
-    @staticmethod
-    def drift(shape: Any, z: Any) -> Any:
-        return -z
-
-    @staticmethod
-    def drift_slope(shape: Any, z: Any) -> Any:
-        return 0 * z - 1
-
-    @staticmethod
-    def locate(state: Any, xp: Any) -> Any:
-        return state
-
-    @staticmethod
-    def advance(shape: Any, state: Any, dt: Any, paper: bool, rng: np.random.Generator, xp: Any) -> Any:
-        spread = xp.sqrt(2 * dt if paper else -xp.expm1(-2 * dt))
-        return state * xp.exp(-dt) + xp.array(rng.standard_normal(len(state))) * spread
-
-    @staticmethod
-    def stiffness(shape: float, up: bool, start: float, levels: Sequence[float]) -> float:
-        return 1.0
+    def natural_drift(self, z: arb) -> tuple[arb, arb]:
+        return -z, arb(-1)

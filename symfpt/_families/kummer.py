@@ -1,4 +1,4 @@
-"""Feller's equation: z·G_zz + (b − z)·G_z = μG, solved by M(μ, b, z) and U(μ, b, z). Here x = 2√z."""
+"""Feller's equation: z·G_zz + (b − z)·G_z = μG, solved by M(μ, b, z) and U(μ, b, z). Here x = log z."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,22 +9,27 @@ import sympy
 from flint import acb, arb, arb_series
 from sympy import Expr, S
 
+from .._basics.inputs import Floats
 from .._basics.numbers import to_arb
 from .._special.explicit import kummer_derivative, tricomi_derivative
 from .._special.kummer import Linear, kummer
 from .._special.point import kummer_at, tricomi_at
 from .._special.tricomi import tricomi
-from .base import Equation, Phi, Psi, kummer_entrance, small_level
+from .base import Family, Phi, Psi, small_level
 
 _MU = Linear(S.Zero, 1)
 
 
 @dataclass(frozen=True)
-class Kummer(Equation):
+class Kummer(Family):
     """M is the solution that reflects at 0, where 0 can be reached (b < 1)."""
 
     shape_symbol = "b"
     shape_is_positive = True
+
+    def coefficients(self, x: Floats) -> tuple[Floats, Floats]:
+        z = np.exp(x)
+        return self.rounded_shape - 1 - z, z
 
     def solution(self, up: bool, mu: Expr, z: Expr) -> Expr:
         return (Phi if up else Psi)(mu, self.shape, z)
@@ -59,43 +64,12 @@ class Kummer(Equation):
         depth = centre * centre - (b - 0.5) * (b - 1.5)
         return (centre + depth.upper().max(arb(0)).sqrt()).upper()
 
-    @staticmethod
-    def position(z: Any) -> Any:
+    def natural(self, z: Any) -> Any:
         return 2 * np.sqrt(z)
 
-    @staticmethod
-    def level(x: Any) -> Any:
+    def natural_level(self, x: arb) -> arb:
         return x * x / 4
 
-    @staticmethod
-    def drift(shape: Any, z: Any) -> Any:
-        return (shape - 0.5 - z) / np.sqrt(z)
-
-    @staticmethod
-    def drift_slope(shape: Any, z: Any) -> Any:
-        return (0.5 - shape) / (2 * z) - 0.5
-
-    @staticmethod
-    def entrance(shape: float, up: bool, mu: Any, z: float) -> tuple[Any, Any] | None:
-        if not up:
-            return None
-        level, slope = kummer_entrance(mu, shape, z)
-        return level, slope / np.sqrt(level)
-
-    @staticmethod
-    def locate(state: Any, xp: Any) -> Any:
-        return xp.sqrt(state) * 2
-
-    @staticmethod
-    def advance(shape: Any, state: Any, dt: Any, paper: bool, rng: np.random.Generator, xp: Any) -> Any:
-        """The exact transition, a scaled non-central χ², in both schemes: splitting fails near 0."""
-        scale, count = -xp.expm1(-dt), len(state)
-        centre = state * (xp.exp(-dt) / scale)
-        if float(shape) < 0.5:
-            return xp.array(rng.standard_gamma(float(shape) + rng.poisson(centre.astype(float)))) * scale
-        root = xp.sqrt(centre * 2) + xp.array(rng.standard_normal(count))
-        return (root * root / 2 + xp.array(rng.standard_gamma(float(shape) - 0.5, count))) * scale
-
-    @staticmethod
-    def stiffness(shape: float, up: bool, start: float, levels: Sequence[float]) -> float:
-        return 0.5 + (abs(shape - 0.5) + 0.5) / (2 * min(levels))
+    def natural_drift(self, z: arb) -> tuple[arb, arb]:
+        b = to_arb(self.shape)
+        return (b - 0.5 - z) / z.sqrt(), (0.5 - b) / (2 * z) - 0.5

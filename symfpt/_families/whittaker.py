@@ -12,25 +12,30 @@ import numpy as np
 from flint import acb, arb, arb_series
 from sympy import Expr, S, gamma
 
+from .._basics.caching import cached_property
+from .._basics.inputs import Floats
+from .._basics.numbers import to_arb
+from .._problem.generator import End
 from .._special.explicit import kummer_derivative, tricomi_derivative
 from .._special.fraction import falling_ratio
 from .._special.kummer import Linear, kummer
 from .._special.point import kummer_at, tricomi_at
 from .._special.power import real_power
 from .._special.tricomi import cost, tricomi
-from .base import Phi, Psi, kummer_entrance, small_level
-from .brownian import Brownian, power
+from .base import Phi, Psi, small_level
+from .brownian import Brownian
 
 
 @dataclass(frozen=True)
 class Whittaker(Brownian):
     """The decreasing solution is even in w, so it is expanded on the branch where p vanishes with μ."""
 
-    def certain(self, up: bool) -> Any:
-        return super().certain(up) if up else S.true
+    def coefficients(self, x: Floats) -> tuple[Floats, Floats]:
+        return self.rounded_shape - np.exp(x), np.ones_like(x)
 
-    def has_moments(self, up: bool) -> Any:
-        return super().has_moments(up) if up else S.true
+    @cached_property
+    def ends(self) -> tuple[End, End]:
+        return Brownian(self.shape).ends[0], End()
 
     def wronskian_terms(self) -> tuple[Linear, Linear]:
         a, b = self._kummer_parameters()
@@ -80,9 +85,6 @@ class Whittaker(Brownian):
         w, rho = self._roots(mu)
         return (1 + 2 * w).gamma() * (w - rho / 2).rgamma()
 
-    def edge(self, up: bool) -> Expr | None:
-        return super().edge(up) if up else None
-
     def last_zero(self, up: bool, mu: arb) -> arb:
         w, rho = self._roots(acb(mu))
         if up:
@@ -90,32 +92,5 @@ class Whittaker(Brownian):
         # The potential (z − ρ − 1)²/4 − (2ρ + 1)/4 + μ is not negative from here on.
         return (rho + 1 + (2 * rho + 1 - 4 * mu).upper().max(arb(0)).sqrt()).upper().max(arb(0))
 
-    @staticmethod
-    def drift(shape: Any, z: Any) -> Any:
-        return shape - z
-
-    @staticmethod
-    def drift_slope(shape: Any, z: Any) -> Any:
-        return -z
-
-    @staticmethod
-    def entrance(shape: float, up: bool, mu: Any, z: float) -> tuple[Any, Any] | None:
-        if not up:
-            return None
-        p, w = power(shape, mu)
-        level, slope = kummer_entrance(p, 1 + 2 * w, z)
-        return level, p + slope
-
-    @staticmethod
-    def advance(shape: Any, state: Any, dt: Any, paper: bool, rng: np.random.Generator, xp: Any) -> Any:
-        """The drift moves 1/z along an affine flow, and the noise multiplies it."""
-        growth, span = (shape + 1, dt) if paper else (shape, dt / 2)
-        keep = xp.exp(-growth * span)
-        gain = -xp.expm1(-growth * span) / growth if growth else span
-        noise = xp.array(rng.standard_normal(len(state))) * -xp.sqrt(2 * dt)
-        state = state * keep + gain
-        return state * xp.exp(noise + dt) if paper else state * xp.exp(noise) * keep + gain
-
-    @staticmethod
-    def stiffness(shape: float, up: bool, start: float, levels: Sequence[float]) -> float:
-        return max(start, *levels, 0.0 if up or len(levels) > 1 else max(shape, 0) + 2)
+    def natural_drift(self, z: arb) -> tuple[arb, arb]:
+        return to_arb(self.shape) - z, -z

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._basics.errors import AccuracyError, ParameterError
 from .._basics.inputs import MAX_ORDER, Floats, floats, generator, refuse, whole
+from .._plots.figures import plot_density, time_range
 from .quadrature import expectation
 
 _LOG_HALF = math.log(0.5)
@@ -236,9 +237,15 @@ class Continuous(ABC):
 
     def plot(self, ax: Any = None, **style: Any) -> Any:
         """Draw the density and return the axes. Keywords go to matplotlib's `plot`."""
-        from .._plots.figures import plot_density
+        return plot_density(self.pdf, *time_range(self.ppf, self._mass[0]), self._label(), ax, style)
 
-        return plot_density(self, ax, **style)
+    def _label(self) -> str:
+        return "exact"
+
+
+def log_tails(law: Continuous, t: Floats) -> tuple[Floats, Floats]:
+    """log cdf and log sf from one evaluation, at a flat array of positive finite times."""
+    return law._tails(t)
 
 
 def _log(value: float) -> float:

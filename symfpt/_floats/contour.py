@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._basics.inputs import Floats
-from .._engine.march import Marcher
+from .._engine.solver import Solver
 from .._engine.spectrum import Spectrum
 from .estimates import Estimate
 
@@ -25,33 +25,34 @@ _UNDERFLOW = 760.0
 
 _ANGLES = _ANGLE - 1j * _STEP * (np.arange(_MAX_NODES) + 0.5)
 _SINES, _WEIGHTS = np.sin(_ANGLES), np.cos(_ANGLES) * (_STEP / math.pi)
+# From four values, their cubic at 32 points between the middle two.
+_CUBIC = np.linalg.solve(np.vander(np.arange(-1, 3), 4).T, np.vander(np.arange(32) / 32, 4).T)
 
 
-class _Contour(NamedTuple):
-    members: slice
-    c: float
-    a: float
-    length: int
+class _Contours(NamedTuple):
+    """Contour i serves the times from bounds[i] to bounds[i + 1], and is expected to need lengths[i] nodes."""
 
-    def nodes(self, first: int, last: int) -> tuple[Any, Any]:
-        """μ, and the weight of the transform there."""
-        return self.c - self.a * _SINES[first:last], self.a * _WEIGHTS[first:last]
+    bounds: Any
+    c: Floats
+    a: Floats
+    lengths: Any
+
+    def nodes(self, count: int) -> Any:
+        return self.c[:, None] - self.a[:, None] * _SINES[:count]
 
 
 class Inverter:
     """Inverts the product of the transforms of some legs, which are passed one after the other."""
 
-    def __init__(self, legs: Sequence[Marcher], spectrum: Spectrum) -> None:
+    def __init__(self, legs: Sequence[Solver], spectrum: Spectrum) -> None:
         self._legs, self.spectrum = legs, spectrum
-        self.distance = sum(leg.distance for leg in legs)
-        self.log_arrival = sum(
-            float(leg.march(np.zeros(1)).log_transform[0]) for leg in legs if not leg.problem.certain
-        )
+        self.distance = sum(leg.route.length for leg in legs)
+        self.log_arrival = sum(float(leg.solve(np.zeros(1)).log_transform[0]) for leg in legs if leg.route.loses)
         self._silence: float | None = None
         self._tilted: dict[tuple[float, int], float] = {}
 
     def _log_transform(self, mu: Any, rough: bool = False) -> Any:
-        return sum(leg.march(mu, rough).log_transform for leg in self._legs)
+        return sum(leg.solve(mu, rough).log_transform for leg in self._legs)
 
     def _tilted_means(self, decay: float, rungs: Any) -> Any:
         """−(log L)' + 1/g at g = 2^rung: the time whose saddle is there. The derivative is a complex step."""
@@ -79,7 +80,7 @@ class Inverter:
         if self._silence is None:
             mu = _UNDERFLOW**2 / exponent * 1.5 ** np.arange(16)
             depth = -self._log_transform(mu, rough=True) + self.log_arrival
-            margin = _UNDERFLOW + np.maximum(np.log(mu) + math.log(self._legs[0].rate), 0)
+            margin = _UNDERFLOW + np.maximum(np.log(mu) + math.log(self._legs[0].route.rate), 0)
             self._silence = max(0.0, float(((depth - margin) / mu).max()) / 1.01)
         return self._silence
 
@@ -90,16 +91,14 @@ class Inverter:
         while (means := self._tilted_means(decay, range(low, high + 1)))[-2] > times[0]:
             high += 4
         # Cubic interpolation of log mean against the rung, tabulated finely enough to invert.
-        y, x = np.log(means), np.arange(32) / 32
-        basis = np.array([-x * (x - 1) * (x - 2) / 6, (x * x - 1) * (x - 2) / 2, -x * (x + 1) * (x - 2) / 2])
-        basis = np.vstack([basis, 1 - basis.sum(axis=0)])
-        fine = np.append(np.lib.stride_tricks.sliding_window_view(y, 4) @ basis, y[-2])
+        y = np.log(means)
+        fine = np.append(y[np.arange(len(y) - 3)[:, None] + np.arange(4)] @ _CUBIC, y[-2])
         rungs = low + 1 + np.arange(len(fine)) / 32
         rung = np.interp(-np.log(times), -fine, rungs)
-        g, slope = 2**rung, np.interp(rung, rungs, -np.gradient(fine, math.log(2) / 32))
+        g, slope = 2**rung, np.interp(rung, rungs[1:] - 1 / 64, (fine[:-1] - fine[1:]) * (32 / math.log(2)))
         return g, np.maximum(g * times * slope, 1)
 
-    def _contours(self, times: Floats, overlap: float) -> list[_Contour]:
+    def _contours(self, times: Floats, overlap: float) -> _Contours:
         # A lower bound serves for λ₁, at the price of a cancellation of exp(its error × time).
         decay = self.spectrum.below(1 / times[-1])
         g, n = self._saddles(times, decay)
@@ -115,57 +114,61 @@ class Inverter:
         c = right[ends - 1]
         a = (c - left[firsts]) / math.sin(2 * _ANGLE)
         # The length that an inverse Gaussian law of the same saddle and shape would need.
-        model = 2 * n[firsts] * (np.sqrt((c - a * _SINES[8:200:2, None]) / g[firsts]) - 1) ** 2
-        lengths = 10 + 2 * (model.real < -_DROP).argmax(axis=0)
-        return [_Contour(slice(*pair), *rest) for pair, *rest in zip(groups, c - decay, a, lengths, strict=True)]
+        model = 2 * n[firsts] * (np.sqrt((c - a * _SINES[8:200:4, None]) / g[firsts]) - 1) ** 2
+        lengths = 11 + 4 * (model.real < -_DROP - 3).argmax(axis=0)
+        return _Contours(
+            np.append(firsts, len(times)), c - decay, a, np.maximum(lengths + lengths // 6, 52 * (n[firsts] < 4))
+        )
 
-    def _transforms(self, contours: list[_Contour], times: Floats) -> list[Any]:
-        """log L on each contour, extended until the integrand has died away."""
-        logs = [np.zeros(0, complex) for _ in contours]
-        wanted = {i: contour.length for i, contour in enumerate(contours)}
-        while wanted:
-            nodes = [contours[i].nodes(len(logs[i]), count)[0] for i, count in wanted.items()]
-            found = self._log_transform(np.concatenate(nodes)) - self.log_arrival
-            pieces = np.split(found, np.cumsum([len(part) for part in nodes])[:-1])
-            for i, piece in zip(list(wanted), pieces, strict=True):
-                logs[i] = np.concatenate([logs[i], piece])
-                mu = contours[i].nodes(0, wanted[i])[0]
-                height = (mu * times[contours[i].members.start] + logs[i]).real
-                if height[-1] > height[0] - _DROP and wanted[i] < _MAX_NODES:
-                    wanted[i] = min(wanted[i] + 4 + wanted[i] // 4, _MAX_NODES)
-                else:
-                    del wanted[i]
-        return logs
+    def _transforms(self, contours: _Contours, times: Floats) -> tuple[Any, Any, Any]:
+        """A row of μ and of log L for each contour, extended until the integrand has died away; and their lengths."""
+        rows, earliest = np.arange(len(contours.c)), times[contours.bounds[:-1]]
+        logs, known, wanted = np.zeros((len(rows), 0), complex), np.zeros_like(rows), contours.lengths
+        while (wanted > known).any():
+            mu, index = contours.nodes(width := int(wanted.max())), np.arange(width)
+            logs = np.concatenate([logs, np.zeros((len(rows), width - logs.shape[1]))], axis=1)
+            missing = (known[:, None] <= index) & (index < wanted[:, None])
+            logs[missing] = self._log_transform(mu[missing]) - self.log_arrival
+            heights = mu.real * earliest[:, None] + logs.real
+            alive = heights[rows, wanted - 1] > heights[:, 0] - _DROP
+            known, wanted = wanted, np.where(alive, np.minimum(wanted + 4 + wanted // 4, _MAX_NODES), wanted)
+        needed = (heights > heights[:, :1] - _DROP - 4) & (index < known[:, None])
+        return mu, logs, np.minimum(width + 1 - needed[:, ::-1].argmax(axis=1), known)
 
     def invert(self, times: Floats, overlap: float) -> Estimate:
         """Rows of pdf, cdf and sf at increasing times. Those whose strips overlap by this share use one contour."""
         contours = self._contours(times, overlap)
-        logs = self._transforms(contours, times)
+        mu, logs, lengths = self._transforms(contours, times)
         with np.errstate(all="ignore"):
-            parts = [self._sum(each, log, times[each.members]) for each, log in zip(contours, logs, strict=True)]
-        return Estimate(*(np.concatenate(column, axis=-1) for column in zip(*parts, strict=True)))
+            return self._sums(contours, mu, logs, lengths, times)
 
-    def _sum(self, contour: _Contour, log: Any, times: Floats) -> Estimate:
-        mu, weights = contour.nodes(0, len(log))
-        base = mu[0].real * times + log[0].real
-        terms = np.exp(np.outer(times, mu - mu[0].real) + (log - log[0].real)) * weights
-        noise = 2e-14 + 2e-16 * (abs(log[0]) + abs(self.log_arrival) + abs(mu[0]) * times)
-
-        def total(values: Any, constant: Any = 0.0, noise: Any = noise) -> Estimate:
-            size = np.abs(values)
-            error = noise * (size.sum(axis=1) + constant) + size[:, -1]
-            return Estimate.of(base, values.real.sum(axis=1) + constant, error)
-
+    def _sums(self, contours: _Contours, mu: Any, logs: Any, lengths: Any, times: Floats) -> Estimate:
+        """For each time, the sums over its own contour. They are kept as multiples of exp(base)."""
+        weights = contours.a[:, None] * _WEIGHTS[: mu.shape[1]]
+        factors = np.stack([weights, weights / mu], axis=-1)
+        if (excess := np.abs(logs[:, 0]) < 0.5).any():  # Most passages are over at once; L − 1 leaves them out.
+            factors = np.concatenate([factors, factors * -np.expm1(-logs)[..., None]], axis=-1)
+        rates, offsets, scales = mu - mu[:, :1].real, logs - logs[:, :1].real, np.abs(factors)
+        values, sizes, lasts = sums = np.empty((3, len(times), factors.shape[2]))
+        for i, (first, last, n) in enumerate(zip(contours.bounds[:-1], contours.bounds[1:], lengths, strict=True)):
+            exponents = times[first:last, None] * rates[i, :n] + offsets[i, :n]
+            values[first:last], moduli = (np.exp(exponents) @ factors[i, :n]).real, np.exp(exponents.real)
+            sizes[first:last], lasts[first:last] = moduli @ scales[i, :n], moduli[:, -1:] * scales[i, n - 1]
+        (values, sizes, lasts), own = sums.transpose(0, 2, 1), np.repeat(np.arange(len(mu)), np.diff(contours.bounds))
+        vertex, height, ratio = mu[own, 0], logs[own, 0], (contours.c / contours.a)[own]
+        base = vertex.real * times + height.real
+        noise = 2e-14 + 2e-16 * (np.abs(height) + abs(self.log_arrival) + np.abs(vertex) * times)
         # L/μ gives the cdf right of its pole and −sf left of it. Inside the strip the pole adds a known term.
-        side, pole = 1 if contour.c > contour.a * math.sin(_ANGLE) else -1, 0.0
-        if 0 <= contour.c <= contour.a * math.sin(2 * _ANGLE):
-            gap = abs(math.asin(contour.c / contour.a) - _ANGLE)
-            pole = np.exp(-base) / (1 + math.exp(2 * math.pi * gap / _STEP))
-        pdf, tail = total(terms), total(terms * (side / mu), pole)
-        cdf, sf = (tail, tail.complement())[::side]
-        if abs(log[0]) < 0.5:  # Most passages are over at once; L − 1 leaves them out.
-            terms = terms * -np.expm1(-log)
-            noise = noise + 1e-15 * abs(self.log_arrival / log[0])
-            pdf, sf = pdf.or_better(total(terms, noise=noise)), sf.or_better(total(terms / -mu, noise=noise))
+        right, inside = ratio > math.sin(_ANGLE), (ratio >= 0) & (ratio <= math.sin(2 * _ANGLE))
+        gap = np.abs(np.arcsin(ratio * inside) - _ANGLE)
+        pole = np.where(inside, np.exp(-base) / (1 + np.exp(2 * math.pi * gap / _STEP)), 0)
+        pdf = Estimate.of(base, values[0], noise * sizes[0] + lasts[0])
+        tail = Estimate.of(base, np.where(right, values[1], -values[1]) + pole, noise * (sizes[1] + pole) + lasts[1])
+        rest = tail.complement()
+        cdf, sf = tail.or_else(rest, ~right), tail.or_else(rest, right)
+        if excess.any():
+            noise = np.where(excess[own], noise + 1e-15 * np.abs(self.log_arrival / height), np.inf)
+            pdf = pdf.or_better(Estimate.of(base, values[2], noise * sizes[2] + lasts[2]))
+            sf = sf.or_better(Estimate.of(base, -values[3], noise * sizes[3] + lasts[3]))
             cdf = cdf.or_better(sf.complement())
         return Estimate(*map(np.array, zip(pdf, cdf, sf, strict=True)))

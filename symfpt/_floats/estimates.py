@@ -24,7 +24,7 @@ class Estimate(NamedTuple):
 
     @property
     def relative_error(self) -> Floats:
-        return np.nan_to_num(np.exp(self.error - self.log), nan=np.inf)
+        return np.fmin(np.exp(self.error - self.log), np.inf)
 
     def complement(self) -> "Estimate":
         """1 minus it."""
@@ -34,8 +34,10 @@ class Estimate(NamedTuple):
 
     def or_better(self, other: "Estimate") -> "Estimate":
         """At each place, whichever of two estimates of the same thing has the smaller error."""
-        better = (other.base - self.base) + other.error < self.error
-        return Estimate(*(np.where(better, theirs, ours) for ours, theirs in zip(self, other, strict=True)))
+        return self.or_else(other, (other.base - self.base) + other.error < self.error)
+
+    def or_else(self, other: "Estimate", where: Any) -> "Estimate":
+        return Estimate(*(np.where(where, theirs, ours) for ours, theirs in zip(self, other, strict=True)))
 
     def at(self, index: Any) -> "Estimate":
         return Estimate(*(values[..., index] for values in self))

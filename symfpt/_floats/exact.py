@@ -1,19 +1,21 @@
 """`T.distribution()`."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from .._basics.ball import as_float
-from .._basics.caching import cached_property
+from .._basics.ball import Ball, as_float
 from .._basics.inputs import Floats
 from .._basics.precision import refine, working
 from .._certified.evaluator import Certified
-from .._certified.law import Law
-from .._certified.transform import log_series
+from .._certified.transform import has_proofs, log_series
 from .._engine.spectrum import Spectrum
+from .._problem.law import Law
+from ..series import moments_to_cumulants
 from .continuous import Continuous
+from .quadrature import moment_nodes
 from .table import CDF_RATIO, PDF, SF_RATIO, Table
 
 _TINY, _HUGE = 5e-324, np.finfo(float).max
@@ -23,16 +25,24 @@ class Distribution(Continuous):
     """The exact law of a passage time, in floats, to a relative 1e-10."""
 
     def __init__(
-        self, law: Law, name: object = "a passage", table: type[Table] = Table, spectrum: Spectrum | None = None
+        self, law: Law, name: object = "a passage", table: type[Table] = Table, like: "Distribution | None" = None
     ) -> None:
-        self._law, self._name, self._table = law, name, table(law.problems, spectrum)
-        self._spectrum, self._rate = self._table.spectrum, self._table.rate
+        """`like` differs only in its start, and lends its decay rate."""
+        self._law, self._name, self._table = law, name, table(law.problems, like._spectrum if like else None)
+        self._spectrum: Spectrum = self._table.spectrum
+        self._rate = self._table.rate
         self._log_arrival, self._log_never = 0.0, -math.inf
         if not law.certain:
-            with working(64):
-                (log,) = refine(lambda: log_series(law.problems[0], 0), 56)
-                self._log_arrival, self._log_never = float(log), float((-log.expm1()).log())
+            self._log_arrival, self._log_never = self._chances()
             self._mass = math.exp(self._log_arrival), math.exp(self._log_never)
+
+    def _chances(self) -> tuple[float, float]:
+        """The logarithms of the chances to arrive and not to. Balls are needed where the second underflows."""
+        if (log := float(self._table.log_arrival)) < -1e-280 or not has_proofs(self._law.problems[0]):
+            return log, math.log(-math.expm1(log)) if log < 0 else -math.inf
+        with working(64):
+            (ball,) = refine(lambda: log_series(self._law.problems[0], 0), 56)
+            return float(ball), float((-ball.expm1()).log())
 
     def __repr__(self) -> str:
         return f"<exact law of {self._name}>"
@@ -72,12 +82,28 @@ class Distribution(Continuous):
     def _typical_time(self) -> float:
         return self._table.typical_time / self._rate
 
-    @cached_property
-    def _certified(self) -> Certified:
-        return Certified(self._law, 17)
+    def _from_balls(self, values: Callable[[Certified], list[Ball]]) -> list[float] | None:
+        return [as_float(x) for x in values(Certified(self._law, 17))] if has_proofs(self._law.problems[0]) else None
+
+    def _nodes(self, order: int) -> tuple[Floats, Floats]:
+        return moment_nodes(self._pdf_log, self.ppf([0.25, 0.5, 0.75]), order)
 
     def _moment(self, k: int) -> float:
-        return as_float(self._certified.moment(k))
+        if known := self._from_balls(lambda certified: [certified.moment(k)]):
+            return known[0]
+        if not (k and self._law.has_moments):
+            return math.inf if k else 1.0
+        times, logs = self._nodes(k)
+        with np.errstate(over="ignore"):
+            return float(np.exp(logs + k * np.log(times)).sum())
 
     def _cumulants(self, n: int) -> list[float]:
-        return [as_float(value) for value in self._certified.cumulants(n)]
+        if known := self._from_balls(lambda certified: certified.cumulants(n)):
+            return known
+        if not self._law.has_moments:
+            return [0.0] + [math.inf] * n
+        times, logs = self._nodes(n)
+        mean = float((weights := np.exp(logs)) @ times)
+        central = moments_to_cumulants([1, 0, *(float(weights @ (times / mean - 1) ** k) for k in range(2, n + 1))])
+        with np.errstate(over="ignore"):
+            return [0.0, mean, *(float(central[k] * np.float64(mean) ** k) for k in range(2, n + 1))]

@@ -10,69 +10,44 @@ import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from sympy import Expr, Rational, S
 
 from .._basics.caching import cached_property
 from .._basics.errors import AccuracyError
 from .._basics.inputs import Floats
-from .._engine.march import Marcher
+from .._engine.route import Route
+from .._engine.solver import Solver
 from .._engine.spectrum import Spectrum
-from .._families import Problem
 from .contour import Inverter
 from .estimates import Estimate, total
 
 
-def _outrun_until(side: Marcher) -> float:
+def outrun_until(side: Route, other: Route) -> float:
     """A time up to which this side of a band adds nothing that floats can see to what a nearer one does.
 
-    Each density starts as exp(−distance²/4τ), and the drift changes their ratio by exp(2·drift·width) at most.
+    Each density starts as exp(−length²/4τ), and the drift changes their ratio by exp(2·∫|B|) at most.
     """
-    drift = max(abs(side.drift_at(place)) for place in (-side.room, 0.0, side.distance))
-    return max(side.distance**2 - side.room**2, 0) / 4 / (8 * float(drift) * (side.distance + side.room) + 400)
+    pull = sum(float(np.abs(route.ahead.B).max(axis=1) @ route.ahead.widths) for route in (side, other))
+    return max(side.length**2 - other.length**2, 0) / 4 / (8 * pull + 400)
 
 
 class Part:
     """The paths of a problem whose furthest point is from `near` to `far` behind the start; None is all the way."""
 
     def __init__(
-        self,
-        whole: Marcher,
-        spectrum: Spectrum | None,
-        near: float = 0,
-        far: float | None = None,
-        *,
-        in_band: bool = False,
+        self, whole: Solver, spectrum: Spectrum | None, near: float = 0, far: float | None = None, *, asleep: float = 0
     ) -> None:
-        self._whole, self._near, self._far = whole, near, far
-        legs = [whole] if (near, far) == (0, None) else list(map(Marcher, self._legs()))
+        self._whole, self._near, self._far, self._asleep = whole, near, far, asleep
+        legs = [whole] if (near, far) == (0, None) else [Solver(whole.route.between(near, far))]
+        legs = [Solver(whole.route.back_to(near)), *legs] if near else legs
         self.inverter = Inverter(legs, spectrum or Spectrum(legs[-1]))
-        self._asleep = _outrun_until(whole) if in_band else 0.0
-
-    def _level(self, depth: float) -> Expr:
-        level = float(self._whole.level_at(-depth))
-        if not (math.isfinite(level) and (level > 1e-300 or not self._whole.equation.state_is_positive)):
-            raise AccuracyError("a level is beyond the range of floats")
-        return Rational(level)
-
-    def _legs(self) -> list[Problem]:
-        equation, up, rate = self._whole.equation, self._whole.problem.up, self._whole.problem.rate
-        start, threshold, *wall = self._whole.problem.levels
-        wall = wall if self._far is None else [self._level(self._far)]
-        if not self._near:
-            return [Problem(equation, up, S.One, rate, start, threshold, *wall)]
-        turn = self._level(self._near)
-        return [
-            Problem(equation, not up, S.One, rate, start, turn, threshold),
-            Problem(equation, up, S.One, rate, turn, threshold, *wall),
-        ]
 
     @cached_property
     def halves(self) -> tuple["Part", "Part"]:
         """Cut in the middle; but no further back than doubles the depth, or than the drift lets a path go at ease."""
         whole = self._whole
-        far = whole.room if self._far is None else self._far
-        cut = min((self._near + far) / 2, self._near + max(self._near, min(1, 8 / (abs(whole.drift_at(0.0)) + 1))))
-        if not cut - self._near > 1e-9 * (abs(whole.origin) + cut):
+        far = whole.route.room if self._far is None else self._far
+        cut = min((self._near + far) / 2, self._near + max(self._near, min(1, 8 / (abs(whole.lead_in.B[0]) + 1))))
+        if not cut - self._near > 1e-9 * (abs(whole.route.origin) + cut):
             raise AccuracyError("a part is too thin for floats")
         return Part(whole, None, self._near, cut), Part(whole, self.inverter.spectrum, cut, self._far)
 

@@ -8,16 +8,18 @@ import numpy as np
 
 from .._basics.errors import AccuracyError
 from .._basics.inputs import Floats
+from .._engine.panels import NODES, TAIL, WEIGHTS
 
 _TOLERANCE = 1e-10
+_NEGLIGIBLE = 36.0  # nats below the peak
 _FARTHEST = 690.0  # log t
 
 
-def _panels(start: float, end: float, width: float) -> Iterator[tuple[float, float]]:
+def _panels(start: float, end: float, width: float, widest: float = 8) -> Iterator[tuple[float, float]]:
     while start != end:
         ahead = end if abs(end - start) <= width else start + math.copysign(width, end - start)
         yield min(start, ahead), max(start, ahead)
-        start, width = ahead, min(1.5 * width, max(width, 8))
+        start, width = ahead, min(1.5 * width, max(width, widest))
 
 
 def expectation(
@@ -60,3 +62,35 @@ def expectation(
     if not error <= 10 * _TOLERANCE * size < math.inf:
         raise AccuracyError("the expectation did not converge: it may be infinite, or func may be too rough")
     return total
+
+
+def moment_nodes(log_pdf: Callable[[Floats], Floats], quartiles: Floats, order: int) -> tuple[Floats, Floats]:
+    """Times, and the logarithms of their weights, that integrate each power up to `order` against a smooth density."""
+    first, middle, third = np.log(quartiles)
+
+    def rule(edges: Floats) -> tuple[Floats, Floats]:
+        u = edges[:-1, None] + np.diff(edges)[:, None] * NODES
+        logs = log_pdf(np.exp(u).ravel()).reshape(u.shape) + u
+        return u, logs + np.log(np.diff(edges)[:, None] * WEIGHTS)
+
+    edges = [middle]
+    for power, end in ((0, -_FARTHEST), (order, _FARTHEST)):
+        peak = -math.inf
+        for left, right in _panels(middle, end, (third - first) / 2, widest=1):
+            edges.append(right if end > 0 else left)
+            height = float(log_pdf(np.exp(edges[-1:]))[0]) + (power + 1) * edges[-1]
+            if height < (peak := max(peak, height)) - _NEGLIGIBLE:
+                break
+        else:
+            raise AccuracyError("the tail is too long for its moments to be summed in floats")
+    grid = np.sort(edges)
+    for _ in range(30):
+        u, logs = rule(grid)
+        rough = np.zeros(len(u), bool)
+        for power in np.unique(np.geomspace(1, order + 1, 6).round()) - 1:
+            terms = np.exp((each := logs + power * u) - each.max())
+            rough |= np.abs(terms / WEIGHTS @ TAIL).max(axis=1) > _TOLERANCE / 3 * terms.sum()
+        if not rough.any():
+            return np.exp(u).ravel(), logs.ravel()
+        grid = np.union1d(grid, (grid[1:] + grid[:-1])[rough] / 2)
+    raise AccuracyError("the moments could not be summed in floats")

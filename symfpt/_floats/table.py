@@ -14,16 +14,18 @@ from numpy.polynomial import chebyshev
 
 from .._basics.errors import AccuracyError
 from .._basics.inputs import Floats
-from .._basics.numbers import to_float
 from .._basics.precision import refine, working
 from .._certified.inversion import invert
-from .._engine.march import Marcher
+from .._certified.transform import has_proofs
+from .._engine.route import route_of
+from .._engine.solver import Solver
 from .._engine.spectrum import Spectrum
-from .._families import Problem
+from .._problem.problem import Problem
 from .estimates import Estimate
-from .parts import Part, invert_in_parts
+from .parts import Part, invert_in_parts, outrun_until
 
 PDF, CDF_RATIO, SF_RATIO = range(3)
+Interval = tuple[float, float]
 
 _POINTS = chebyshev.chebpts1(20)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_POINTS, len(_POINTS) - 1)).T
@@ -46,21 +48,26 @@ class Table:
 
     def __init__(self, problems: Sequence[Problem], spectrum: Spectrum | None = None) -> None:
         """`spectrum` is that of a problem which differs only in its start, if one is at hand."""
-        self.problems, marchers = problems, list(map(Marcher, problems))
-        self.rate, self.spectrum = marchers[0].rate, spectrum or Spectrum(marchers[0])
-        self.exponent = min(marcher.distance for marcher in marchers) ** 2 / 4  # the density starts as exp(−exponent/τ)
+        self.problems, routes = problems, list(map(route_of, problems))
+        self.exponent = min(route.length for route in routes) ** 2 / 4  # the density starts as exp(−exponent/τ)
         if not 1e-250 < self.exponent < 1e250:
             raise AccuracyError("the start is too close to the threshold for floats; use certified()")
-        self._roots = [Part(marcher, self.spectrum, in_band=len(problems) > 1) for marcher in marchers]
-        self._log_arrival = np.logaddexp.reduce([root.inverter.log_arrival for root in self._roots])
+        self._solvers = solvers = list(map(Solver, routes))
+        self.rate, self.spectrum = routes[0].rate, spectrum or Spectrum(solvers[0])
+        pairs = zip(solvers, routes[::-1], strict=True)
+        self._roots = [Part(each, self.spectrum, asleep=outrun_until(each.route, other)) for each, other in pairs]
+        self.log_arrival = np.logaddexp.reduce([root.inverter.log_arrival for root in self._roots])
         self.earliest = self.exponent / _EARLY
         if decay := self.spectrum.below(math.inf):
             self.latest = _LATE / max(decay, 1e-280)
-        else:  # the tail is a power law, and is reached after a time like exp(2z)
-            self.latest = math.exp(min(100 + 2 * to_float(problems[0].levels[1]), 300)) * max(1, self.exponent)
-        self._halved: set[tuple[float, float]] = set()
-        # Sorted starts and ends of the intervals, and their series; the first is empty.
-        self._built: tuple[Floats, Floats, Floats] = np.zeros(1), np.zeros(1), np.zeros((3, len(_POINTS), 1))
+        else:  # the tail is a power law, and is reached after a time like exp(2·∫|B|)
+            behind, ahead = solvers[0].lead_in, routes[0].ahead
+            pull = np.abs(behind.B[1:]) @ behind.spans + ahead.integrals(np.abs(ahead.B)).sum()
+            self.latest = math.exp(min(100 + 2 * pull, 300)) * max(1, self.exponent)
+        # For each interval so far: its series, and whether they converge for the density alone and for all rows.
+        self._series: dict[Interval, tuple[Floats, bool, bool]] = {}
+        # For those two uses: sorted starts and ends of the intervals that serve, and their series. The first is empty.
+        self._built: list[tuple[Floats, ...]] = [(np.zeros(1), np.zeros(1), np.zeros((3, len(_POINTS), 1)))] * 2
 
     @property
     def typical_time(self) -> float:
@@ -72,11 +79,12 @@ class Table:
 
     def _rows(self, found: Estimate) -> Floats:
         ratios = (found.base - found.base[PDF]) + (found.log - found.log[PDF])
-        ratios[PDF] = found.base[PDF] + (found.log[PDF] - self._log_arrival)
+        ratios[PDF] = found.base[PDF] + (found.log[PDF] - self.log_arrival)
         return ratios
 
     def _error(self, found: Estimate) -> Floats:
-        return found.relative_error.max(axis=0) / _allowance(np.nan_to_num(self._rows(found)[PDF], neginf=0))
+        log = found.base[PDF] + (found.log[PDF] - self.log_arrival)
+        return found.relative_error.max(axis=0) / _allowance(np.where(np.isfinite(log), log, 0))
 
     def _doubtful(self, found: Estimate) -> Any:
         return ~(self._error(found) <= self.tolerance)
@@ -89,6 +97,8 @@ class Table:
                 values += [density / (before + after), before / density, after / density]
             return values
 
+        if not has_proofs(self.problems[0]):
+            raise AccuracyError(f"the density near t = {times[0] / self.rate:.6g} is beyond the accuracy of floats")
         with working(64):
             return np.array([float(x.log()) for x in refine(ratios, 42, extra=40)]).reshape(-1, 3).T
 
@@ -104,22 +114,18 @@ class Table:
         logs[:, left] = self._last_resort(times[left], found.at(doubtful))
         return logs
 
-    def _interval(self, time: float) -> tuple[float, float]:
+    def _interval(self, time: float, use: int) -> Interval:
         start = math.ldexp(0.5, math.frexp(time)[1])
-        end = 2 * start
-        while (start, end) in self._halved:
-            middle = (start + end) / 2
+        # A series of exponent/τ over a whole octave does not reach the tolerance.
+        end, steep = 2 * start, 250 < self.exponent / start < 1500
+        while steep or ((start, end) in self._series and not self._series[start, end][1 + use]):
+            middle, steep = (start + end) / 2, False
             start, end = (start, middle) if time < middle else (middle, end)
         if end - start < start * 2.0**-_MAX_HALVINGS:
             raise AccuracyError(f"the density near t = {time / self.rate:.6g} could not be resolved in floats")
         return start, end
 
-    def _build(self, times: Floats) -> None:
-        """Add the intervals that hold these increasing times, or mark them as halved."""
-        intervals, index = [], 0
-        while index < len(times):
-            intervals.append(self._interval(float(times[index])))
-            index = int(np.searchsorted(times, intervals[-1][1]))
+    def _tabulate(self, intervals: list[Interval]) -> None:
         starts, ends = np.array(intervals).T
         nodes = starts[:, None] + (ends - starts)[:, None] * (_POINTS + 1) / 2
         values = self._values(nodes.ravel()).reshape(3, *nodes.shape)
@@ -128,23 +134,35 @@ class Table:
         # The hazard needs its row to an absolute accuracy however small the density is.
         allowed[SF_RATIO] = np.minimum(allowed[SF_RATIO], 2 * _allowance(values[SF_RATIO]).min(axis=1))
         rough = np.abs(series[:, :, -2:]).max(axis=2) + 1e-15 * np.abs(values).max(axis=2)
-        good = (rough <= _TOLERANCE / 4 * allowed).all(axis=0)
-        self._halved.update(each for each, kept in zip(intervals, good, strict=True) if not kept)
-        new = starts[good], ends[good], series[:, good].transpose(0, 2, 1)
-        joined = [np.concatenate(pair, axis=-1) for pair in zip(self._built, new, strict=True)]
-        order = joined[0].argsort()
-        self._built = joined[0][order], joined[1][order], np.ascontiguousarray(joined[2][:, :, order])
+        good = rough <= _TOLERANCE / 4 * allowed
+        self._series.update(
+            zip(intervals, zip(series.transpose(1, 0, 2), good[PDF], good.all(axis=0), strict=True), strict=True)
+        )
+
+    def _build(self, times: Floats, use: int) -> None:
+        """Add the intervals that hold these increasing times, or find that they have to be halved."""
+        intervals, index = [], 0
+        while index < len(times):
+            intervals.append(self._interval(float(times[index]), use))
+            index = int(times.searchsorted(intervals[-1][1]))
+        if new := [each for each in intervals if each not in self._series]:
+            self._tabulate(new)
+        if good := [each for each in intervals if self._series[each][1 + use]]:
+            added = *np.array(good).T, np.stack([self._series[each][0] for each in good], axis=-1)
+            joined = [np.concatenate(pair, axis=-1) for pair in zip(self._built[use], added, strict=True)]
+            self._built[use] = tuple(each.take(joined[0].argsort(), axis=-1) for each in joined)
 
     def _inside(self, times: Floats, rows: tuple[int, ...]) -> Floats:
+        use = int(rows != (PDF,))
         while True:
-            starts, ends, series = self._built
+            starts, ends, series = self._built[use]
             index = np.searchsorted(starts, times, side="right") - 1
             end = ends.take(index)
             if not (missing := times >= end).any():
                 break
             with _LOCK:
-                if self._built[0] is starts:
-                    self._build(np.sort(times[missing]))
+                if self._built[use][0] is starts:
+                    self._build(np.sort(times[missing]), use)
         start = starts.take(index)
         x = (times - start) / (end - start) * 4 - 2
         return np.array([_clenshaw(series[row], index, x) for row in rows])
@@ -153,7 +171,11 @@ class Table:
         """Carry the values at the edge of the table on to earlier and later times."""
         stretch, late = np.log(times) - np.log(edge), times > edge
         decay = self.spectrum.decay if late.any() else 0.0
-        at_edge = self.problems[0].edge is not None and decay == -to_float(self.problems[0].edge)
+        at_edge = decay == self.spectrum.edge
+        if late.any() and not decay and self._solvers[0].lead_in.B[-1]:
+            raise AccuracyError("the power law of this tail cannot be followed so far in floats")
+        if not late.all() and any(solver.route.distance == math.inf for solver in self._solvers):
+            raise AccuracyError("the law on the way to an end cannot be followed to such early times in floats")
         with np.errstate(over="ignore", invalid="ignore"):
             # Both the start of the law and a tail at the edge of the spectrum are those of Brownian motion.
             brownian = self.exponent / edge - self.exponent / times - 1.5 * stretch

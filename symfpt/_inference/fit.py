@@ -14,7 +14,9 @@ from .._basics.inputs import Floats, choice, fraction, refuse, whole
 from .._basics.parallel import counting
 from .._laguerre import choices
 from .._passage.passage import Passage
-from .._samples.sample import Sample
+from .._passage.setting import domain_of, law_of, numeric_law
+from .._plots.figures import plot_fit
+from .._samples.sample import Sample, described
 from .._typesetting.terminal import render
 from .identifiability import describe, determined
 from .intervals import bootstrap, profile_end
@@ -109,7 +111,7 @@ class Fit:
         law = "exact law" if self.method == "exact" else f"Laguerre–Gamma approximant of order {self._likelihood.order}"
         return "\n".join(
             [
-                f"{type(self.passage.model).__name__}, fitted by its {law} to {self.sample._described()}",
+                f"{type(self.passage.model).__name__}, fitted by its {law} to {described(self.sample)}",
                 "",
                 render(["parameter", "estimate", "standard error", f"{label} interval"], rows),
                 "",
@@ -123,9 +125,8 @@ class Fit:
 
     def plot(self, axes: Any = None) -> Any:
         """The fitted survival curve over Kaplan–Meier's, and a Q–Q panel. Returns the figure."""
-        from .._plots.figures import plot_fit
-
-        return plot_fit(self.sample, list(self._likelihood.laws(self._optimum.point)), axes)
+        laws = list(self._likelihood.laws(self._optimum.point))  # with several starts, the fitted law is their mixture
+        return plot_fit(self.sample, lambda t: sum(law.sf(t) * len(at) for law, at in laws) / len(self.sample), axes)
 
 
 def _free_names(free: Any, start: Passage, sample: Sample) -> tuple[str, ...]:
@@ -135,7 +136,7 @@ def _free_names(free: Any, start: Passage, sample: Sample) -> tuple[str, ...]:
         raise refuse("free", free, "the names to estimate, each once")
     for name in names:
         value = start.parameters[choice("a free name", name, start.parameters)]
-        if not value.is_finite or (value == 0 and start.model._domains().get(name, start.model._states) != "real"):
+        if not value.is_finite or (value == 0 and domain_of(start, name) != "real"):
             raise refuse(f"the starting value of the free {name}", value, "positive and finite")
     if "x0" in names and sample.x0 is not None:
         raise ParameterError("x0 cannot be free, since the sample gives each observation its own start")
@@ -176,7 +177,7 @@ def fit(data: Any, start: Passage, free: Any, *, method: str = "exact", executor
     sample = data if isinstance(data, Sample) else Sample(data)
     if not isinstance(start, Passage):
         raise refuse("start", start, "a passage, such as model.first_passage(x0, threshold)")
-    start._numeric("fit()")
+    numeric_law(start, "fit()")
     exact = choice("method", method, METHODS) == "exact"
     # The approximant starts as a plain Gamma law, whose likelihood has no false peaks.
     likelihood = Likelihood(sample, start, _free_names(free, start, sample), None if exact else 2)
@@ -185,7 +186,7 @@ def fit(data: Any, start: Passage, free: Any, *, method: str = "exact", executor
     if not math.isfinite(optimum.value):
         raise ParameterError("the data have likelihood 0 at the starting values and near them; give a closer start")
     while not exact:
-        order = min(choices.for_likelihood(each._law, None).order for each, _ in likelihood.passages(optimum.point))
+        order = min(choices.for_likelihood(law_of(each), None).order for each, _ in likelihood.passages(optimum.point))
         if order in tried:
             break
         likelihood, tried = replace(likelihood, order=order), tried | {order}

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._basics.inputs import Floats, seeds
 from .._basics.parallel import run_all
-from .._samples.sample import Sample
+from .._samples.sample import Sample, kaplan_meier
 from .likelihood import Likelihood
 from .optimise import Optimum, maximise
 
@@ -45,13 +45,6 @@ def profile_end(likelihood: Likelihood, optimum: Optimum, index: int, z: float) 
             share = (abs(z) - inside[1]) / (outside[1] - inside[1])
             distance = inside[0] + (outside[0] - inside[0]) * (0.5 if share < 0.02 else share)
     return float(optimum.point[index] + math.copysign(distance, z))
-
-
-def kaplan_meier(times: Floats, ended: Any) -> tuple[Floats, Any]:
-    """The distinct times at which something ended, and the survival estimate after each."""
-    steps, counts = np.unique(times[ended], return_counts=True)
-    at_risk = len(times) - np.searchsorted(np.sort(times), steps)
-    return steps, np.cumprod(1 - counts / at_risk)
 
 
 def _observed_like(sample: Sample, times: Floats, rng: np.random.Generator) -> Sample:

@@ -1,6 +1,5 @@
 """The log-likelihood of a sample, observation by observation, in coordinates without units."""
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,47 +10,28 @@ from .._basics.caching import cached_property
 from .._basics.errors import AccuracyError, ParameterError
 from .._basics.inputs import Floats
 from .._basics.numbers import to_float
-from .._engine.march import Marcher
-from .._floats.continuous import Continuous
+from .._engine.route import route_of
+from .._floats.continuous import Continuous, log_tails
 from .._floats.exact import Distribution
 from .._floats.table import Rough, Table, Untabulated
 from .._laguerre import choices
-from .._laguerre.series_law import SeriesLaw
+from .._laguerre.series_law import Softened
 from .._passage.passage import Passage
+from .._passage.setting import domain_of, law_of, levels_of, require_density, require_moments
 from .._samples.sample import Sample
 
 _TABULATE_FROM = 3_000  # times of one start, beyond which a table is cheaper than inverting each
 _WEAKEST = 3e5  # a coefficient of variation of about 0.002
 
 
-class _Softened:
-    """The paper's approximant, kept smoothly above a small share of its Gamma law so that its logarithm exists."""
-
-    def __init__(self, choice: choices.Choice) -> None:
-        assert choice.expansion is not None
-        self.series = SeriesLaw(choice.expansion, positive=False)
-        self.gamma = SeriesLaw(choice.expansion.truncated(0), positive=False)
-
-    @staticmethod
-    def _soft(signed: tuple[Floats, Floats], reference: Floats) -> Floats:
-        ratio = signed[0] * np.exp(np.minimum(signed[1] - reference, 300))
-        return reference + math.log(1e-3) + np.arcsinh(ratio / 2e-3)
-
-    def _pdf_log(self, t: Floats) -> Floats:
-        return self._soft(self.series._signed_pdf(t), self.gamma._pdf_log(t))
-
-    def _tails(self, t: Floats) -> tuple[Floats, ...]:
-        return tuple(map(self._soft, self.series._signed_tails(t), self.gamma._tails(t)))
-
-
-def _terms(law: Any, times: Floats, lower: Floats, censored: Any) -> Floats:
+def _terms(law: Continuous, times: Floats, lower: Floats, censored: Any) -> Floats:
     result, exact = np.empty(len(times)), ~censored & (lower == times)
     if exact.any():
-        result[exact] = law._pdf_log(times[exact])
+        result[exact] = law.logpdf(times[exact])
     if not exact.all():
         # A censored time is the lower end of an interval that holds infinity.
         ends = np.concatenate([lower[~exact], times[~exact]])
-        cdf, sf = (tail.reshape(2, -1) for tail in law._tails(np.clip(ends, 1e-300, 1e300)))
+        cdf, sf = (tail.reshape(2, -1) for tail in log_tails(law, np.clip(ends, 1e-300, 1e300)))
         early = cdf[1] + np.log(-np.expm1(cdf[0] - cdf[1]))
         late = sf[0] + np.log(-np.expm1(sf[1] - sf[0]))
         result[~exact] = np.where(censored[~exact], sf[0], np.where(cdf[1] < sf[0], early, late))
@@ -72,12 +52,11 @@ class Likelihood:
 
     @cached_property
     def logarithmic(self) -> Any:
-        model = self.start.model
-        return np.array([model._domains().get(name, model._states) != "real" for name in self.free])
+        return np.array([domain_of(self.start, name) != "real" for name in self.free])
 
     @cached_property
     def _origin(self) -> tuple[Floats, float]:
-        levels = [to_float(level) for level in self.start._levels.values()]
+        levels = [to_float(level) for level in levels_of(self.start).values()]
         return np.array([to_float(self.start.parameters[name]) for name in self.free]), float(np.ptp(levels))
 
     def values(self, point: Floats) -> Floats:
@@ -107,26 +86,27 @@ class Likelihood:
         for x0, members in self.groups:
             try:
                 passage = self.start.replace(**values, **({} if x0 is None else {"x0": x0}))
-                passage._spread_out("a fit")
+                require_density(passage, "a fit")
             except ParameterError as error:
                 raise ParameterError(f"the start of item {members[0]} does not suit the passage: {error}") from None
             if self.order is not None:
-                passage._with_moments("method='laguerre'")
+                require_moments(passage, "method='laguerre'")
             yield passage, members
 
     def laws(self, point: Floats, few: type[Table] = Table) -> Iterator[tuple[Continuous, Any]]:
         """The exact law of each start. `few` is the kind of table for a start with few times."""
-        spectrum = None
+        law = None
         for passage, members in self.passages(point):
-            law = Distribution(passage._law, passage, few if len(members) < _TABULATE_FROM else Table, spectrum)
-            spectrum = law._spectrum
+            law = Distribution(law_of(passage), passage, few if len(members) < _TABULATE_FROM else Table, like=law)
             yield law, members
 
     def terms(self, point: Floats, few: type[Table] = Untabulated) -> Floats:
         """The log-likelihood of each observation."""
         sample, result = self.sample, np.empty(len(self.sample))
         lower = sample.times if sample.lower is None else sample.lower
-        approximants = ((_Softened(choices.for_likelihood(T._law, self.order)), at) for T, at in self.passages(point))
+        approximants = (
+            (Softened(choices.for_likelihood(law_of(T), self.order).expansion), at) for T, at in self.passages(point)
+        )
         with np.errstate(all="ignore"):
             for law, members in self.laws(point, few) if self.order is None else approximants:
                 result[members] = _terms(law, sample.times[members], lower[members], sample.censored[members])
@@ -143,6 +123,6 @@ class Likelihood:
         """Whether a search has left its start for noise so weak that each step takes seconds, as tied times make it."""
 
         def weakness(at: Floats) -> float:
-            return Marcher(next(self.passages(at))[0]._law.problems[0]).weakness
+            return route_of(law_of(next(self.passages(at))[0]).problems[0]).weakness
 
         return (now := weakness(point)) > _WEAKEST and now > 4 * weakness(0 * point)

@@ -87,10 +87,6 @@ class LaguerreGamma(SeriesLaw):
         """The bare series in SymPy, for t > 0: in closed form for a passage up to order 20, else in floats."""
         return self._closed.density(exact("t", t, "positive"))
 
-    def _to_latex(self) -> str:
-        density, known = self._closed.named(sympy.Symbol("t", positive=True))
-        return equation({quantity_latex("density", False, self.order): density}, known)
-
     def error(self) -> float:
         """The L¹ distance to the exact law."""
         expansion, law = self._expansion, self._choice.law
@@ -104,3 +100,8 @@ class LaguerreGamma(SeriesLaw):
         said = [f"order {self.order}, α = {self.alpha:.6g}, β = {self.beta:.6g}"]
         said += [f"negative mass of {self.correction:.2g} removed"] * (self.correction > 0)
         return f"<Laguerre–Gamma approximant: {'; '.join([*said, *self.notes])}>"
+
+
+def approximant_latex(approximant: LaguerreGamma) -> str:
+    density, known = approximant._closed.named(sympy.Symbol("t", positive=True))
+    return equation({quantity_latex("density", False, approximant.order): density}, known)

@@ -15,10 +15,11 @@ from .._basics.errors import AccuracyWarning, ParameterError
 from .._basics.inputs import MAX_CLOSED_ORDER, MAX_ORDER, exact, fraction, number, refuse, whole
 from .._basics.numbers import never, to_arb, to_float, to_rational
 from .._basics.precision import accuracy, working
-from .._certified.law import Law
+from .._certified.law import series
 from .._certified.transform import extra_bits
 from .._engine.spectrum import decay_rate
 from .._floats.exact import Distribution
+from .._problem.law import Law
 from .._samples.sample import Sample
 from ..series import moments_to_cumulants
 from .distance import Comparison, candidates, search
@@ -77,8 +78,8 @@ def _announced(choice: Choice, notes: tuple[str, ...]) -> Choice:
 
 def _passage_moments(law: Law) -> tuple[Source, int, float]:
     """The moments, the bits that each order loses, and λ₁."""
-    extra = extra_bits(law.problems[0].equation, 1) - extra_bits(law.problems[0].equation, 0)
-    return Moments(partial(law.series, log=False)), extra, decay_rate(law.problems[0])
+    extra = extra_bits(law.problems[0], 1) - extra_bits(law.problems[0], 0)
+    return Moments(partial(series, law)), extra, decay_rate(law.problems[0])
 
 
 def for_symbols(law: Law, order: Any, alpha: Any, beta: Any) -> Choice:
@@ -96,7 +97,7 @@ def for_passage(law: Law, order: Any, alpha: Any, beta: Any) -> Choice:
 
 def for_likelihood(law: Law, order: int | None) -> Choice:
     """The paper's choice inside a fit: matched moments, and the stopping rules up to order 10."""
-    return _choose(partial(law.series, log=False), Reference(), order, SAMPLE_ORDER, 8)
+    return _choose(partial(series, law), Reference(), order, SAMPLE_ORDER, 8)
 
 
 def for_tolerance(law: Law, tol: Any, order: Any, alpha: Any, beta: Any, positive: bool) -> Choice:

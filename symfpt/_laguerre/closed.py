@@ -7,9 +7,10 @@ from math import comb, factorial
 import sympy
 from sympy import Expr
 
-from .._certified.law import Law
 from .._closed import formulas
-from .._closed.polynomials import LaguerreTerm, bell
+from .._closed.polynomials import bell
+from .._problem.law import Law
+from .term import LaguerreTerm
 
 
 def _logs(c: Sequence[Expr], shape: Expr, rate: Expr, matched: int, order: int) -> list[Expr]:

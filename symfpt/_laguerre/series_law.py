@@ -12,7 +12,7 @@ from .._basics.caching import cached_property
 from .._basics.errors import AccuracyError, ParameterError
 from .._basics.inputs import Floats
 from .._basics.precision import refine
-from .._floats.continuous import Continuous
+from .._floats.continuous import Continuous, log_tails
 from ..series import moments_to_cumulants
 from .expansion import Expansion
 from .gamma_series import integrated, log_gamma_tails, series, sign_changes
@@ -130,6 +130,9 @@ class SeriesLaw(Continuous):
         rate = np.exp(self._pdf_log(t) - np.where(far | (sf == -math.inf), 0, sf))
         return np.where(sf == -math.inf, math.inf, np.where(far, self._expansion.rate, rate))
 
+    def _label(self) -> str:
+        return f"Laguerre–Gamma, order {len(self._expansion.orthonormal) - 1}"
+
     def _kinks(self) -> Floats:
         return self._pieces[0] / self._expansion.rate
 
@@ -178,3 +181,23 @@ class SeriesLaw(Continuous):
 
 def _logarithm(value: Floats, log: Floats) -> Floats:
     return log + np.log(np.maximum(value, 0))
+
+
+class Softened(SeriesLaw):
+    """For a likelihood: the series, kept smoothly above a small share of its Gamma law so that its logarithm exists."""
+
+    def __init__(self, expansion: Expansion | None) -> None:
+        super().__init__(expansion, positive=False)
+        self._gamma = SeriesLaw(self._expansion.truncated(0), positive=False)
+
+    @staticmethod
+    def _soft(signed: tuple[Floats, Floats], reference: Floats) -> Floats:
+        ratio = signed[0] * np.exp(np.minimum(signed[1] - reference, 300))
+        return reference + math.log(1e-3) + np.arcsinh(ratio / 2e-3)
+
+    def _pdf_log(self, t: Floats) -> Floats:
+        return self._soft(self._signed_pdf(t), self._gamma.logpdf(t))
+
+    def _tails(self, t: Floats) -> tuple[Floats, Floats]:
+        cdf, sf = map(self._soft, self._signed_tails(t), log_tails(self._gamma, t))
+        return cdf, sf

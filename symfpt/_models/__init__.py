@@ -1,4 +1,4 @@
-"""The models. Each says what its SDE is, and which change of variable turns it into an equation."""
+"""The models. Each says what its SDE is, and which change of variable turns it into a generator."""
 
 from .base import Model
 from .feller import Feller

@@ -3,30 +3,22 @@
 import copy
 import warnings
 from abc import ABC, abstractmethod
-from dataclasses import MISSING, dataclass, field, fields
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from dataclasses import MISSING, dataclass, field, fields, replace
+from typing import Any, ClassVar, Self
 
 import sympy
 from sympy import Expr
 
+from .._basics.caching import cached_property
 from .._basics.errors import AccuracyWarning, ParameterError
-from .._basics.inputs import Domain, constant, exact
+from .._basics.inputs import Domain, constant, shown
 from .._basics.numbers import guarded, to_float
-from .._families import Equation
-
-if TYPE_CHECKING:
-    from .._passage.passage import Passage
+from .._passage.dynamics import Reduction
+from .._passage.latex import model_latex
+from .._passage.passage import Passage
+from .._passage.setting import out_of_band, to_threshold
 
 MODELS: dict[str, type["Model"]] = {}
-
-
-class Reduction(NamedTuple):
-    """The model as an equation: a state y is at the level scale·y, and time runs `rate` times faster."""
-
-    equation: Equation
-    scale: Expr
-    rate: Expr
-    increasing: bool = True
 
 
 class _Unset(int):
@@ -36,13 +28,6 @@ class _Unset(int):
 def parameter(domain: Domain, default: int | None = None, *, times: str | None = None) -> Any:
     """Declare a parameter and the values that it may take. `times` names one that it acts through, as a product."""
     return field(default=MISSING if default is None else _Unset(default), metadata={"domain": domain, "times": times})
-
-
-def shown(value: Expr) -> str:
-    """A value as a user would type it."""
-    if value.is_Rational and not value.is_Integer and exact("value", text := repr(to_float(value))) == value:
-        return text
-    return str(value)
 
 
 @dataclass(frozen=True, repr=False)
@@ -112,31 +97,58 @@ class Model(ABC):
 
         if symbols := set().union(*(value.free_symbols for value in self.parameters.values())):
             raise ParameterError(f"stationary() needs numbers, but the model has the symbols {symbols}")
-        equation = (safe := self._guarded())._reduce().equation
-        if not all(equation.certain(up) and equation.has_moments(up) for up in (True, False)):
+        safe = self._guarded()
+        if any(end.loses or end.lingers for end in safe._reduce().generator.ends):
             raise ParameterError(f"{self!r} has no stationary law, which needs ρ > 0 and a finite K")
         name, arguments = safe._stationary()
         return getattr(scipy.stats, name)(**{key: to_float(value) for key, value in arguments.items()})
 
-    def first_passage(self, x0: Any, threshold: Any, *, direction: str | None = None, before: Any = None) -> "Passage":
+    def first_passage(self, x0: Any, threshold: Any, *, direction: str | None = None, before: Any = None) -> Passage:
         """The time to reach `threshold` from `x0`; infinite if the level `before` is met first.
 
         `direction` is "up" or "down", and is needed only where symbols leave it open.
         """
-        from .._passage.passage import Passage
+        return to_threshold(Passage, ModelDynamics(self), x0, threshold, direction, before)
 
-        return Passage._to_threshold(self, x0, threshold, direction, before)
-
-    def first_exit(self, x0: Any, lower: Any, upper: Any) -> "Passage":
+    def first_exit(self, x0: Any, lower: Any, upper: Any) -> Passage:
         """The time to leave the band between `lower` and `upper`, on either side."""
-        from .._passage.passage import Passage
-
-        return Passage._out_of_band(self, x0, lower, upper)
+        return out_of_band(Passage, ModelDynamics(self), x0, lower, upper)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(f'{k}={shown(v)}' for k, v in self.parameters.items())})"
 
     def _repr_latex_(self) -> str:
-        from .._typesetting.printer import model_latex
+        return f"${model_latex(ModelDynamics(self))}$"
 
-        return f"${model_latex(self)}$"
+
+@dataclass(frozen=True)
+class ModelDynamics:
+    """A model as its passages see it."""
+
+    model: Model
+
+    @cached_property
+    def _safe(self) -> Model:
+        return self.model._guarded()
+
+    @property
+    def parameters(self) -> dict[str, Expr]:
+        return self.model.parameters
+
+    def domain(self, name: str) -> Domain:
+        return self.model._domains().get(name, self.model._states)
+
+    def replaced(self, values: dict[str, Any]) -> "ModelDynamics":
+        return ModelDynamics(replace(self.model, **values))
+
+    def coefficients(self, x: Expr) -> tuple[Expr, Expr]:
+        return self._safe.drift(x), self._safe.noise(x)
+
+    def written(self, x: Expr) -> tuple[Expr, Expr]:
+        return ModelDynamics(self.model.symbolic()).coefficients(x)
+
+    def reduce(self) -> Reduction:
+        return self._safe._reduce()
+
+    def state(self, x: Expr) -> Expr:
+        return guarded(self._safe._state(guarded(x)))

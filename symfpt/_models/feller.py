@@ -1,11 +1,11 @@
 """The Feller (Cox–Ingersoll–Ross) process."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 from sympy import Expr, sqrt
 
-from .._families import Kummer
+from .._families import Family, Kummer
 from .base import Model, Reduction, parameter
 
 
@@ -28,5 +28,5 @@ class Feller(Model):
         return Reduction(Kummer(v * self.theta), v, self.kappa)
 
     def _stationary(self) -> tuple[str, dict[str, Expr]]:
-        equation, v, *_ = self._reduce()
-        return "gamma", {"a": equation.shape, "scale": 1 / v}
+        family, v, *_ = self._reduce()
+        return "gamma", {"a": cast(Family, family).shape, "scale": 1 / v}

@@ -1,10 +1,11 @@
 """The inhomogeneous geometric Brownian motion: logistic in 1/X."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 from sympy import Expr
 
+from .._families import Family
 from .base import Model, Reduction, parameter
 from .logistic import logistic_reduction
 
@@ -31,5 +32,5 @@ class InhomogeneousGBM(Model):
         return logistic_reduction(1 + pull, pull * self.theta, self.sigma, increasing=False)
 
     def _stationary(self) -> tuple[str, dict[str, Expr]]:
-        equation, v, *_ = self._reduce()
-        return "invgamma", {"a": equation.shape, "scale": v}
+        family, v, *_ = self._reduce()
+        return "invgamma", {"a": cast(Family, family).shape, "scale": v}

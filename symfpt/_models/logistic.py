@@ -1,11 +1,11 @@
 """The paper's model."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 from sympy import Expr, S
 
-from .._families import Brownian, Whittaker
+from .._families import Brownian, Family, Whittaker
 from .base import Model, Reduction, parameter
 
 
@@ -45,5 +45,5 @@ class Logistic(Model):
         return logistic_reduction(rho, 2 * self.r / (self.K * variance), self.sigma)
 
     def _stationary(self) -> tuple[str, dict[str, Expr]]:
-        equation, v, *_ = self._reduce()
-        return "gamma", {"a": equation.shape, "scale": 1 / v}
+        family, v, *_ = self._reduce()
+        return "gamma", {"a": cast(Family, family).shape, "scale": 1 / v}

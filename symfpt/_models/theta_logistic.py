@@ -1,10 +1,11 @@
 """The Pella–Tomlinson model: logistic in X^θ."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 from sympy import Expr, S, oo
 
+from .._families import Family
 from .._special.power import real_power
 from .base import Model, Reduction, parameter
 from .logistic import logistic_reduction
@@ -36,5 +37,9 @@ class ThetaLogistic(Model):
         return logistic_reduction(rho, v, self.theta * self.sigma)
 
     def _stationary(self) -> tuple[str, dict[str, Expr]]:
-        equation, v, *_ = self._reduce()
-        return "gengamma", {"a": equation.shape, "c": self.theta, "scale": self.K / real_power(v, 1 / self.theta)}
+        family, v, *_ = self._reduce()
+        return "gengamma", {
+            "a": cast(Family, family).shape,
+            "c": self.theta,
+            "scale": self.K / real_power(v, 1 / self.theta),
+        }

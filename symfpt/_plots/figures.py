@@ -1,19 +1,19 @@
-"""Figures. Each is readable in grey."""
+"""A density, and a fitted law against a sample."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from .._basics.inputs import Floats
-from .._floats.continuous import Continuous
-from .._inference.intervals import kaplan_meier
-from .._samples.sample import Sample
+from .._samples.sample import Sample, kaplan_meier
+
+Curve = Callable[[Any], Any]
 
 
-def time_range(law: Continuous) -> tuple[Floats, bool]:
-    """Times that show the law, and whether they span so much that they need a logarithmic axis."""
-    first, middle, last = law.ppf(law._mass[0] * np.array([0.002, 0.5, 0.99]))
+def time_range(ppf: Curve, mass: float = 1) -> tuple[Floats, bool]:
+    """Times that show a law, and whether they span so much that they need a logarithmic axis."""
+    first, middle, last = ppf(mass * np.array([0.002, 0.5, 0.99]))
     if last > 40 * middle:
         return np.geomspace(first, last, 600), True
     return np.linspace(max(first - (middle - first) / 2, last / 2000), last, 600), False
@@ -26,23 +26,21 @@ def label_density(ax: Any, logarithmic: bool) -> None:
     ax.legend(frameon=False)
 
 
-def plot_density(law: Continuous, ax: Any, **style: Any) -> Any:
+def plot_density(pdf: Curve, times: Floats, logarithmic: bool, name: str, ax: Any, style: dict[str, Any]) -> Any:
+    """Any curve but the exact one is dashed."""
     if ax is None:
         import matplotlib.pyplot as plt
 
         ax = plt.subplots(layout="constrained")[1]
-    times, logarithmic = time_range(law)
-    order = getattr(law, "order", None)
-    own = {"label": "exact"} if order is None else {"label": f"Laguerre–Gamma, order {order}"}
-    if order is not None and not {"ls", "linestyle"} & style.keys():
+    own = {"label": name}
+    if name != "exact" and not {"ls", "linestyle"} & style.keys():
         own["linestyle"] = ("--", ":", "-.")[len(ax.lines) % 3 - 1]
-    ax.plot(times, law.pdf(times), **own | style)
+    ax.plot(times, pdf(times), **own | style)
     label_density(ax, logarithmic)
     return ax
 
 
-def plot_fit(sample: Sample, laws: Sequence[tuple[Continuous, Any]], axes: Any) -> Any:
-    """With several starts, the fitted law is their mixture."""
+def plot_fit(sample: Sample, sf: Curve, axes: Any) -> Any:
     if axes is None:
         import matplotlib.pyplot as plt
 
@@ -52,7 +50,7 @@ def plot_fit(sample: Sample, laws: Sequence[tuple[Continuous, Any]], axes: Any) 
     steps, survival = kaplan_meier(times, ~sample.censored)
     last = times[np.isfinite(times)].max()
     grid = np.union1d(np.linspace(0, 3 * last, 1500), np.geomspace(steps[0] / 10, last, 500))
-    fitted = sum(law.sf(grid) * len(members) for law, members in laws) / len(sample)
+    fitted = sf(grid)
 
     label = "Kaplan–Meier" + " (interval midpoints)" * (sample.lower is not None)
     left.step([0, *steps, last], [1, *survival, survival[-1]], where="post", color="0.55", label=label)

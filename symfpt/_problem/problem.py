@@ -1,4 +1,4 @@
-"""A passage in the terms of its equation."""
+"""A passage in the terms of its generator."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 from sympy import Expr, S
 
 from .._basics.caching import cached_property
-from .._families.base import Equation
+from .generator import End, Generator
 
 
 @dataclass(frozen=True)
@@ -16,7 +16,7 @@ class Problem:
     A value y is at the level z = scale·y, and a time t is τ = rate·t, so that μ = λ/rate.
     """
 
-    equation: Equation
+    generator: Generator
     up: bool
     scale: Expr
     rate: Expr
@@ -38,18 +38,20 @@ class Problem:
         return bool(self.start == self.threshold)
 
     @property
+    def behind(self) -> End:
+        """What a path meets that goes away from the threshold."""
+        return self.generator.ends[not self.up] if self.barrier is None else End(loses=S.true)
+
+    @property
     def certain(self) -> Any:
         """The condition under which the threshold is reached."""
-        if self.immediate:
-            return S.true
-        return self.equation.certain(self.up) if self.barrier is None else S.false
+        return S.true if self.immediate else ~self.behind.loses
 
     @property
     def has_moments(self) -> Any:
         """The condition under which the moments, given arrival, are finite."""
-        return self.equation.has_moments(self.up) if self.barrier is None and not self.immediate else S.true
+        return S.true if self.immediate else ~self.behind.lingers
 
     @property
     def edge(self) -> Expr | None:
-        """The μ at which a continuous spectrum starts, if there is one."""
-        return self.equation.edge(self.up) if self.barrier is None else None
+        return self.behind.edge

@@ -1,1 +1,1 @@
-"""`symfpt report`: one passage computed every way, as text, JSON, a figure and LaTeX."""
+"""Results for readers: `to_latex`, and `symfpt report` as text, JSON, a figure and a document."""

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from .._basics.errors import AccuracyError, AccuracyWarning, ParameterError
-from .._basics.inputs import MAX_ORDER, whole
+from .._basics.inputs import MAX_ORDER, shown, whole
 from .._basics.numbers import to_float
 from .._basics.version import __version__
+from .._families import family_of
 from .._floats.exact import Distribution
 from .._laguerre.approximant import LaguerreGamma
-from .._models.base import shown
 from .._passage.passage import Passage
+from .._passage.setting import law_of, unconditioned
 from .._paths import TooLong, simulate, simulation_gaps
 from .._samples.sample import Sample
 
@@ -37,8 +38,8 @@ def certified_values(passage: Passage, order: int, digits: int) -> dict[str, Any
         "model": type(passage.model).__name__,
         "parameters": {name: shown(value) for name, value in passage.parameters.items()},
         "direction": passage.direction or "exit",
-        "probability": repr(passage._unconditioned().certified(digits).probability()),
-        "certain": bool(passage._law.happens),
+        "probability": repr(unconditioned(passage).certified(digits).probability()),
+        "certain": bool(law_of(passage).happens),
         "given_arrival": passage.conditioned,
         "digits": digits,
         "moments": list(map(repr, evaluator.moments(order))),
@@ -59,11 +60,11 @@ class Report:
     notes: list[str] = field(default_factory=list)
 
     def _add_theory(self, cumulants: list[Any]) -> None:
-        equation = self.passage._law.problems[0].equation
+        equation = family_of(law_of(self.passage).problems[0])
         spread = cumulants[1].is_finite() and not cumulants[1].is_zero()
         regime: dict[str, Any] = {equation.shape_symbol: to_float(equation.shape)} if equation.shape_symbol else {}
         regime["cv"] = float(cumulants[2].sqrt() / cumulants[1]) if spread else None
-        regime["decay_rate"] = self.exact and self.exact._final_hazard()
+        regime["decay_rate"] = self.exact and float(self.exact.hazard(math.inf))
         self.data["regime"] = regime
         self.data["cumulant_ratios"] = (
             [float(k * cumulants[k] / cumulants[k + 1]) for k in (1, 2, 3)] if spread else None
@@ -88,7 +89,7 @@ class Report:
         try:
             budget = {"budget": _SECONDS} if n is None else {}
             sample = simulate(
-                self.passage._law, _PATHS if n is None else n, dt, seed, scheme, horizon, None, None, **budget
+                law_of(self.passage), _PATHS if n is None else n, dt, seed, scheme, horizon, None, None, **budget
             )
         except TooLong:
             if n is not None:

@@ -2,11 +2,14 @@
 
 import sympy
 
-from .._closed.definitions import display, equation
+from .._closed.definitions import equation
+from .._passage.latex import sde_latex, time_latex
 from .._passage.passage import Passage
-from .._typesetting.latex import value_table
+from .._passage.setting import dynamics_of, unconditioned
+from .._typesetting.equations import display
 from .._typesetting.layout import fill
-from .._typesetting.printer import escape, quantity_latex, sde_latex, settings, time_latex
+from .._typesetting.printer import escape, quantity_latex, settings
+from .._typesetting.tables import value_table
 from .content import Report
 
 _PREAMBLE = r"""\documentclass{article}
@@ -44,13 +47,15 @@ def document(report: Report, title: str | None) -> str:
     }
     formulas = {quantity_latex(name, passage.conditioned): getattr(general, name)() for name in ("mean", "variance")}
     if passage.conditioned:
-        chance = passage._unconditioned().certified(evaluator.digits).probability()
+        chance = unconditioned(passage).certified(evaluator.digits).probability()
         rows = {f"${quantity_latex('probability', False)}$": chance} | rows
     parts = [
         _PREAMBLE,
         rf"\section*{{\raggedright {escape(title or 'First-passage time: ' + data['model'])}}}",
         r"\subsection*{Model}",
-        display([sde_latex(passage.model), time_latex(general), *values[:-1], values[-1].removesuffix(r",\quad")]),
+        display(
+            [sde_latex(dynamics_of(passage)), time_latex(general), *values[:-1], values[-1].removesuffix(r",\quad")]
+        ),
         r"\subsection*{Formulas}",
         equation(formulas),
         rf"\subsection*{{Moments and cumulants, certified to {evaluator.digits} digits}}",

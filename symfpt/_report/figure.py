@@ -15,7 +15,7 @@ def _draw(report: Report, ax: Any) -> None:
         ax.text(0.5, 0.5, "This passage has no density to draw.", ha="center")
         ax.set_axis_off()
         return
-    times, logarithmic = time_range(report.exact)
+    times, logarithmic = time_range(report.exact.ppf)
     exact = report.exact.pdf(times)
     if (sample := report.sample) is not None:
         edges = times[::12]

@@ -1,6 +1,5 @@
 """Observed or simulated passage times."""
 
-import copy
 import csv
 import math
 import os
@@ -13,6 +12,7 @@ import numpy as np
 from .._basics.errors import ParameterError
 from .._basics.files import replacing
 from .._basics.inputs import Floats, floats
+from .columns import read_columns
 
 MAX_OBSERVATIONS = 5_000_000
 
@@ -91,11 +91,6 @@ class Sample:
             if column is not None:
                 column.flags.writeable = False
 
-    def _with_precise(self, times: tuple[Any, ...]) -> Self:
-        result = copy.copy(self)
-        result.precise = times
-        return result
-
     @classmethod
     def read(
         cls,
@@ -116,30 +111,21 @@ class Sample:
         one that would be found. `event_value` is the code of an observed passage, `decimal` is "." or ",", and
         `sheet` names a worksheet, or is 0 for the first.
         """
-        from .columns import read_columns
-
         names = {"time": time, "event": event, "censored": censored, "lower": lower, "start": start}
         return cls(**read_columns(Path(path), names, event_value, decimal, sheet))
-
-    def _rows(self) -> Any:
-        """The header and the rows of `write`."""
-        columns = {"time": self.times, "censored": self.censored.astype(int), "lower": self.lower, "x0": self.x0}
-        present = {name: column.tolist() for name, column in columns.items() if column is not None}
-        yield list(present)
-        yield from zip(*present.values(), strict=True)
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Save as CSV, which `read` gives back unchanged."""
         check_csv_name(Path(path))
         with replacing(Path(path)) as temporary, temporary.open("w", newline="", encoding="utf-8") as file:
-            csv.writer(file, lineterminator="\n").writerows(self._rows())
+            csv.writer(file, lineterminator="\n").writerows(csv_rows(self))
 
     def __len__(self) -> int:
         return len(self.times)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
         if self.censored.any() or self.lower is not None or self.x0 is not None:
-            raise ParameterError(f"an array cannot hold all that is known of {self._described()}; use .times")
+            raise ParameterError(f"an array cannot hold all that is known of {described(self)}; use .times")
         return np.array(self.times, dtype)
 
     def __iter__(self) -> Iterator[float]:
@@ -156,12 +142,28 @@ class Sample:
             np.array_equal(getattr(self, key), getattr(other, key)) for key in ("times", "censored", "lower", "x0")
         )
 
-    def _described(self) -> str:
-        censored = int(self.censored.sum())
-        intervals = 0 if self.lower is None else int((self.lower < self.times).sum())
-        counts = {"exact": len(self) - censored - intervals, "in an interval": intervals, "censored": censored}
-        kinds = ", ".join(f"{count} {kind}" for kind, count in counts.items() if count)
-        return f"{len(self)} times ({kinds}{'' if self.x0 is None else '; each with its own start'})"
-
     def __repr__(self) -> str:
-        return f"<Sample of {self._described()}>"
+        return f"<Sample of {described(self)}>"
+
+
+def csv_rows(sample: Sample) -> Iterator[Any]:
+    """The header and the rows of `write`."""
+    columns = {"time": sample.times, "censored": sample.censored.astype(int), "lower": sample.lower, "x0": sample.x0}
+    present = {name: column.tolist() for name, column in columns.items() if column is not None}
+    yield list(present)
+    yield from zip(*present.values(), strict=True)
+
+
+def described(sample: Sample) -> str:
+    censored = int(sample.censored.sum())
+    intervals = 0 if sample.lower is None else int((sample.lower < sample.times).sum())
+    counts = {"exact": len(sample) - censored - intervals, "in an interval": intervals, "censored": censored}
+    kinds = ", ".join(f"{count} {kind}" for kind, count in counts.items() if count)
+    return f"{len(sample)} times ({kinds}{'' if sample.x0 is None else '; each with its own start'})"
+
+
+def kaplan_meier(times: Floats, ended: Any) -> tuple[Floats, Any]:
+    """The distinct times at which something ended, and the survival estimate after each."""
+    steps, counts = np.unique(times[ended], return_counts=True)
+    at_risk = len(times) - np.searchsorted(np.sort(times), steps)
+    return steps, np.cumprod(1 - counts / at_risk)

@@ -9,8 +9,6 @@ from sympy import Expr
 from sympy.printing.mathematica import MCodePrinter
 from sympy.printing.str import StrPrinter
 
-from .._closed.unfold import unfold
-
 
 class _SympyPrinter(StrPrinter):
     """Code that is exact in plain Python, and that `sympify` reads as well."""
@@ -54,8 +52,8 @@ class _MathematicaPrinter(MCodePrinter):
 
 # To put terms in order, SymPy would evaluate each numeric integral.
 def sympy_code(expr: Expr) -> str:
-    return _SympyPrinter({"order": "none"}).doprint(unfold(expr))
+    return _SympyPrinter({"order": "none"}).doprint(expr)
 
 
 def mathematica_code(expr: Expr) -> str:
-    return _MathematicaPrinter({"order": "none"}).doprint(unfold(expr))
+    return _MathematicaPrinter({"order": "none"}).doprint(expr)

@@ -1,4 +1,4 @@
-"""LaTeX for single expressions, models and passages. Users' text is escaped, never interpreted."""
+"""LaTeX for single expressions. Users' text is escaped, never interpreted."""
 
 import re
 import unicodedata
@@ -8,7 +8,7 @@ import sympy
 from sympy import Expr
 from sympy.printing.latex import LatexPrinter
 
-from .._models.base import Model, shown
+from .._basics.inputs import shown
 
 _TEXT = {char: "\\" + char for char in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -132,31 +132,10 @@ def value_latex(value: Expr) -> str:
     return decimal(text) if value.is_Rational and "/" not in text else latex(value)
 
 
-def sde_latex(model: Model) -> str:
-    x, general = sympy.Symbol("X", positive=True), model.symbolic()
-    return rf"\mathrm{{d}}X = {latex(general.drift(x))}\,\mathrm{{d}}t + {latex(general.noise(x))}\,\mathrm{{d}}W"
-
-
 def settings(values: dict[str, Expr]) -> list[str]:
     """name = value, for each value that is not just its name."""
     pairs = ((latex(sympy.Symbol(name)), value_latex(value)) for name, value in values.items())
     return [f"{name} = {value}" for name, value in pairs if name != value]
-
-
-def model_latex(model: Model) -> str:
-    return r",\quad ".join([sde_latex(model), *settings(model.parameters)])
-
-
-def time_latex(passage: Any) -> str:
-    """The definition of T."""
-    levels = {name: value_latex(value) for name, value in passage._levels.items()}
-    if passage.direction is None:
-        event = rf"X(t) \notin ({levels['lower']},\, {levels['upper']})"
-    else:
-        event = f"X(t) = {levels['threshold']}"
-        event += rf" \text{{ before }} {levels['before']}" if "before" in levels else ""
-    given = r" \text{ given } T < \infty" * passage.conditioned
-    return rf"T = \inf\{{t \geq 0 : {event}\}}{given},\quad X(0) = {levels['x0']}"
 
 
 def quantity_latex(quantity: str, conditioned: bool, order: int | None = None) -> str:
@@ -171,7 +150,3 @@ def quantity_latex(quantity: str, conditioned: bool, order: int | None = None) -
         "probability": r"\mathrm{P}(T < \infty)",
         "density": rf"\hat{{g}}_{{{order}}}(t)",
     }[quantity]
-
-
-def passage_latex(passage: Any) -> str:
-    return rf"\begin{{gathered}}{time_latex(passage)} \\ {model_latex(passage.model)}\end{{gathered}}"

@@ -72,7 +72,7 @@ def density():
         law.pdf(many)
         large.append(timed(lambda: law.pdf(many))[0] / timed(lambda: reference.pdf(many))[0])
     show(["pdf at 1,000 times", "symfpt", "kramers", "PyDDM", "mpmath"], rows)
-    target("pdf at 1,000 times: kramers / symfpt", ratios, at_least=20)
+    target("pdf at 1,000 times: kramers / symfpt", ratios, at_least=100)
     target("pdf at 1,000,000 times: symfpt / invgauss.pdf", large, at_most=3)
 
     def peak(count):

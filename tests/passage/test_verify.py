@@ -4,7 +4,7 @@ from cases import PASSAGES, fisheries, over
 
 import symfpt as sf
 from symfpt._families import Whittaker
-from symfpt._models.base import Reduction
+from symfpt._passage.dynamics import Reduction
 
 x0, S = sympy.symbols("x0 S", positive=True)
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import sympy
 from sympy import Expr
@@ -12,13 +12,13 @@ from ..._basics.errors import AccuracyError, ParameterError
 from ..._basics.inputs import MAX_ORDER, generator, refuse, to_exact, whole
 from ..._basics.numbers import to_float
 from ..._basics.precision import working
+from ..._closed import formulas
+from ..._families import family_of
 from ..._paths import TooLong, simulate, simulation_gaps
 from ..._typesetting.terminal import render
+from ..setting import Setting, certified, dynamics_of, unconditioned
 from . import scale_speed
 from .evaluate import evaluate
-
-if TYPE_CHECKING:
-    from ..passage import Passage
 
 MAX_VERIFIED_DIGITS = 300
 _PATHS, _SECONDS, _STANDARD_ERRORS = 20_000, 20, 4.5
@@ -67,36 +67,36 @@ def _compared(quantity: str, route: str, value: Any, truth: Expr, digits: int, n
     return Row(quantity, route, str(value.evalf(min(digits, 20))), shared, shared >= digits, note)
 
 
-def _by_integrals(passage: "Passage", digits: int) -> list[Expr]:
+def _by_integrals(passage: Setting, digits: int) -> list[Expr]:
     if passage.direction is None:
         levels, kind = (passage.upper, passage.lower), "exit"
     else:
         levels, kind = (passage.threshold, passage.before), "certain" if passage._law.happens else "lost"
     with working():
-        found = scale_speed.moments(passage.model, passage.x0, *levels, kind, 2, digits)
+        found = scale_speed.moments(dynamics_of(passage), passage.x0, *levels, kind, 2, digits)
     chance, first, second = (sympy.Float._new(value._mpf_, 5 * digits + 90) for value in found)
     return [chance, first / chance, second / chance - (first / chance) ** 2]
 
 
-def _by_simulation(given: "Passage", names: list[str], truths: list[Expr], seed: Any) -> Iterator[Row]:
+def _by_simulation(given: Setting, names: list[str], truths: list[Expr], seed: Any) -> Iterator[Row]:
     try:
         times = simulate(given._law, _PATHS, None, seed, "bridge", None, None, None, _SECONDS).times
     except TooLong:
         yield from (Row(name, "simulation", "", None, None, "paths would take too long") for name in names)
         return
-    gaps = simulation_gaps(times, [float(value) for value in given.certified(5).cumulants(4)])
+    gaps = simulation_gaps(times, [float(value) for value in certified(given, 5).cumulants(4)])
     for name, truth, (value, gap) in zip(names, truths, gaps, strict=True):
         row = _compared(name, "simulation", value, truth, 6)
         note = "too skewed to judge" if gap is None else f"{gap:+.1f} standard errors, {_PATHS:,} paths"
         yield row._replace(agrees=None if gap is None else abs(gap) < _STANDARD_ERRORS, note=note)
 
 
-def _all_routes(passage: "Passage", digits: int, seed: Any) -> Iterator[Row]:
-    plain, given = passage._unconditioned(), passage.conditional()
+def _all_routes(passage: Setting, digits: int, seed: Any) -> Iterator[Row]:
+    plain, given = unconditioned(passage), passage.conditional()
     names = ["probability", *(name + " given arrival" * given.conditioned for name in ("mean", "variance"))]
-    balls = [plain.certified(digits + 5).probability(), *given.certified(digits + 5).cumulants(2)[1:]]
+    balls = [certified(plain, digits + 5).probability(), *certified(given, digits + 5).cumulants(2)[1:]]
     truths = [sympy.S(ball) for ball in balls]
-    forms = [plain.probability(), given.mean(), given.variance()]
+    forms = [formulas.laplace(plain._law, sympy.S.Zero), *(formulas.cumulant(given._law, k) for k in (1, 2))]
     rows = [
         _compared(name, "ball series", truth, truth, digits, "proven")
         for name, truth in zip(names, truths, strict=True)
@@ -114,7 +114,7 @@ def _all_routes(passage: "Passage", digits: int, seed: Any) -> Iterator[Row]:
     return (row for name in names[bool(plain._law.happens) :] for row in rows if row.quantity == name)
 
 
-def _instances(passage: "Passage", seed: Any) -> Iterator[tuple[dict[str, Expr], "Passage"]]:
+def _instances(passage: Setting, seed: Any) -> Iterator[tuple[dict[str, Expr], Setting]]:
     """Random values for the symbols, at which the passage is valid, has moments, and is of moderate size."""
     rng, symbols = generator(seed), sorted(passage._symbols, key=str)
     known = [
@@ -135,7 +135,7 @@ def _instances(passage: "Passage", seed: Any) -> Iterator[tuple[dict[str, Expr],
         problem = instance._law.problems[0]
         moderate = all(
             abs(to_float(value)) < (100 if attempt < 500 else 1e4)
-            for value in (problem.equation.shape, *problem.levels)
+            for value in (family_of(problem).shape, *problem.levels)
         )
         if (
             instance.direction == passage.direction
@@ -147,7 +147,7 @@ def _instances(passage: "Passage", seed: Any) -> Iterator[tuple[dict[str, Expr],
     raise AccuracyError("no valid values were found for the symbols; give some with replace(...)")
 
 
-def _claim(passage: "Passage", digits: int, claim: Any, kind: str, order: int, seed: Any) -> Iterator[Row]:
+def _claim(passage: Setting, digits: int, claim: Any, kind: str, order: int, seed: Any) -> Iterator[Row]:
     if isinstance(claim, (str, bytes)) or not (isinstance(claim, Expr) or hasattr(claim, "__float__")):
         raise refuse("claim", claim, "a SymPy expression or a number")
     claim = to_exact(claim)
@@ -155,7 +155,7 @@ def _claim(passage: "Passage", digits: int, claim: Any, kind: str, order: int, s
         raise ParameterError(f"the claim has symbols that the passage has not: {', '.join(sorted(unknown))}")
     instances = _instances(passage, seed) if passage._symbols else iter([({}, passage)])
     for _, (values, instance) in zip(range(_POINTS), instances, strict=False):
-        truth = sympy.S(getattr(instance.certified(digits + 5), kind)(order))
+        truth = sympy.S(getattr(certified(instance, digits + 5), kind)(order))
         value = evaluate(claim.subs({x: values[x.name] for x in claim.free_symbols}), digits)
         where = "".join(f"{name} = {to_float(number):g}, " for name, number in values.items())
         yield _compared(
@@ -163,7 +163,7 @@ def _claim(passage: "Passage", digits: int, claim: Any, kind: str, order: int, s
         )
 
 
-def verify(passage: "Passage", digits: Any, claim: Any, moment: Any, cumulant: Any, seed: Any) -> Verification:
+def verify(passage: Setting, digits: Any, claim: Any, moment: Any, cumulant: Any, seed: Any) -> Verification:
     digits = whole("digits", digits, 1, MAX_VERIFIED_DIGITS)
     orders = {kind: order for kind, order in (("moment", moment), ("cumulant", cumulant)) if order is not None}
     if len(orders) != (claim is not None):

@@ -15,7 +15,7 @@ from sympy import Expr
 
 from ..._basics.errors import AccuracyError
 from ..._basics.numbers import guarded, sign
-from ..._models import Model
+from ..dynamics import Dynamics
 
 _MAX_NODES = 250_000
 
@@ -53,12 +53,12 @@ class _Rule:
         return self.running(values[::-1, ::-1], widths[::-1])[::-1, ::-1]
 
 
-def _coefficients(model: Model, direction: int) -> tuple[Callable[[Any], Any], Callable[[Any], Any]]:
+def _coefficients(model: Dynamics, direction: int) -> tuple[Callable[[Any], Any], Callable[[Any], Any]]:
     """As functions of u, which grows towards the threshold: the slope of log scale density, and noise²/2."""
     u = sympy.Dummy(real=True)
-    x = sympy.exp(direction * u) if model._states == "positive" else direction * u
+    x = sympy.exp(direction * u) if model.domain("x0") == "positive" else direction * u
     state, stretch = sympy.Dummy(positive=True), x.diff(u)
-    drift, noise = model.drift(state), model.noise(state)
+    drift, noise = model.coefficients(state)
     slope = -2 * drift * stretch / noise**2 + stretch.diff(u) / stretch
     at_state = sympy.lambdify(u, x, "mpmath")
     functions = [sympy.lambdify((u, state), each, "mpmath") for each in (slope, (noise / stretch) ** 2 / 2)]
@@ -83,7 +83,7 @@ def _edges(
 
 
 def moments(
-    model: Model, x0: Expr, threshold: Expr, barrier: Expr | None, kind: str, order: int, digits: int
+    model: Dynamics, x0: Expr, threshold: Expr, barrier: Expr | None, kind: str, order: int, digits: int
 ) -> list[Any]:
     """E[Tᵏ; T < ∞] for k up to `order`. `kind` is "certain", "lost" if paths may be lost behind, or "exit".
 
@@ -92,13 +92,13 @@ def moments(
     """
     with mpmath.workdps(int(1.25 * digits) + 25):
         direction = sign(threshold - x0) or 1
-        place = sympy.log if model._states == "positive" else sympy.S
+        place = sympy.log if model.domain("x0") == "positive" else sympy.S
         start, end, *behind = (
             mpmath.mpf(direction * guarded(place(guarded(x))).evalf(mpmath.mp.dps))
             for x in (x0, threshold, barrier)
             if x is not None
         )
-        (slope, spread), rule = _coefficients(model._guarded(), direction), _Rule(int(1.25 * digits) + 20)
+        (slope, spread), rule = _coefficients(model, direction), _Rule(int(1.25 * digits) + 20)
         room, peak = len(rule.points) / 7, [-math.inf]
 
         def negligible(at: Any, log_scale: Any) -> bool:

@@ -1,0 +1,44 @@
+"""What a passage needs to know of its model."""
+
+from typing import Any, NamedTuple, Protocol
+
+from sympy import Expr
+
+from .._basics.inputs import Domain
+from .._problem.generator import Generator
+
+
+class Reduction(NamedTuple):
+    """The model as a generator: a state y is at the level scale·y, and time runs `rate` times faster."""
+
+    generator: Generator
+    scale: Expr
+    rate: Expr
+    increasing: bool = True
+
+
+class Dynamics(Protocol):
+    """Immutable and hashable. Its expressions are safe from SymPy's guesses, but `parameters` are as given."""
+
+    @property
+    def model(self) -> Any:
+        """What the user holds."""
+
+    @property
+    def parameters(self) -> dict[str, Expr]: ...
+
+    def domain(self, name: str) -> Domain:
+        """The values that a parameter may take; for any other name, those of the state."""
+
+    def replaced(self, values: dict[str, Any]) -> "Dynamics": ...
+
+    def coefficients(self, x: Expr) -> tuple[Expr, Expr]:
+        """The drift and the noise."""
+
+    def written(self, x: Expr) -> tuple[Expr, Expr]:
+        """The same, with a symbol for each parameter."""
+
+    def reduce(self) -> Reduction: ...
+
+    def state(self, x: Expr) -> Expr:
+        """The change of variable y(x)."""

@@ -1,0 +1,74 @@
+"""Crossings inside a time step, from the Brownian bridge. The noise has variance 2·dt."""
+
+from types import SimpleNamespace
+from typing import Any
+
+import mpmath
+import numpy as np
+
+from .._basics.numbers import to_mpf
+
+_REMOTE = 30  # a crossing less likely than exp(−_REMOTE) in one step is not looked for
+
+
+def arithmetic(digits: int | None) -> SimpleNamespace:
+    """Floats, or arrays of mpmath numbers in a context of their own."""
+    names = ("exp", "expm1", "log", "sqrt")
+    if digits is None:
+        return SimpleNamespace(array=np.asarray, number=float, **{name: getattr(np, name) for name in names})
+    context = mpmath.MPContext()
+    context.dps = digits + 10
+    functions = {name: np.frompyfunc(getattr(context, name), 1, 1) for name in names}
+    return SimpleNamespace(
+        array=np.frompyfunc(context.mpf, 1, 1), number=lambda ball: context.mpf(to_mpf(ball)), **functions
+    )
+
+
+def _bridge_fraction(before: Any, after: Any, dt: Any, rng: np.random.Generator, xp: Any) -> Any:
+    """When in its step a Brownian bridge that meets a level first does so, from its two distances to the level.
+
+    The odds of that fraction are inverse Gaussian, drawn as by Michael, Schucany and Haas (1976).
+    """
+    ratio = abs(after) / before
+    spread = xp.array(rng.standard_normal(len(before))) ** 2 * dt / (before * before)
+    inverse = ratio + spread + xp.sqrt(spread * (spread + ratio * 2))
+    keep = xp.array(rng.random(len(before))) * (inverse + ratio) <= inverse
+    return 1 / (1 + np.where(keep, inverse, ratio * ratio / inverse))
+
+
+def crossings(before: Any, after: Any, dt: Any, paper: bool, rng: np.random.Generator, xp: Any) -> tuple[Any, Any]:
+    """The paths that meet a wall in this step, given their distances to it, and the share of the step used.
+
+    `dt` is one number, or one for each path. The `paper` looks at the end of the step only.
+    """
+    if paper:
+        index = np.flatnonzero(after <= 0)
+        return index, xp.array(np.ones(len(index)))
+    closeness = before * after
+    index = np.flatnonzero(closeness < _REMOTE * dt)
+    index = index[
+        xp.array(rng.standard_exponential(len(index))) * (dt[index] if np.ndim(dt) else dt) >= closeness[index]
+    ]
+    return index, _bridge_fraction(before[index], after[index], dt[index] if np.ndim(dt) else dt, rng, xp)
+
+
+def earliest(found: list[tuple[Any, Any, bool]]) -> tuple[Any, Any, Any]:
+    """For each path that met a wall: its index, the share of the step at its first, and whether that is arrival."""
+    parts = [(index, share, np.full(len(index), arrival)) for index, share, arrival in found]
+    if len(parts) == 1:
+        return parts[0]
+    index, share, arrived = (np.concatenate(column) for column in zip(*parts, strict=True))
+    order = np.argsort(share, kind="stable")
+    first = order[np.unique(index[order], return_index=True)[1]]
+    return index[first], share[first], arrived[first]
+
+
+def without(index: Any, *arrays: Any) -> list[Any]:
+    """Drop the items at these increasing indices by moving the last ones there, which copies next to nothing."""
+    length = len(arrays[0]) - len(index)
+    count = int(np.searchsorted(index, length))
+    staying = np.ones(len(index), bool)
+    staying[index[count:] - length] = False
+    for array in arrays:
+        array[index[:count]] = array[length:][staying]
+    return [array[:length] for array in arrays]

@@ -1,0 +1,82 @@
+"""Equations in LaTeX, followed by the definitions of all that they use."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from typing import ClassVar
+
+import sympy
+from sympy import Expr, Symbol
+
+from .layout import Layout
+from .printer import latex
+
+
+class Writer:
+    """Lays out formulas. A subclass gives short names to their parts, and defines their functions."""
+
+    glossary: ClassVar[dict[type, str]] = {
+        sympy.Derivative: r"each $\partial$ holds the other named parameters fixed",
+        type(sympy.EulerGamma): r"$\gamma$ is Euler's constant",
+        sympy.zeta: r"$\zeta$ is Riemann's function",
+        sympy.RisingFactorial: r"$\langle x \rangle_n$ is the rising factorial",
+        sympy.harmonic: r"$H_x^{(j)} = \sum_{i \geq 1} [i^{-j} - (i + x)^{-j}]$, with $j = 1$ unless shown",
+    }
+
+    def __init__(self, formulas: Mapping[str, Expr], known: Mapping[Expr, Expr]) -> None:
+        """`formulas` have their left sides in LaTeX; `known` says what some of their symbols stand for."""
+        self._formulas, self._known = formulas, known
+        symbols = sympy.Tuple(*formulas.values(), *known, *known.values()).atoms(Symbol)
+        self._taken = {latex(symbol) for symbol in symbols}
+        self.layout = Layout(lambda letter: self.fresh(letter, first=1))
+        self.names: dict[tuple[str, Expr], Expr] = {}
+        self.used: set[type] = set()
+        #: The variables that definitions take.
+        self.variables: tuple[Expr, ...] = ()
+
+    def fresh(self, name: str, first: int = 0) -> Expr:
+        """A symbol that prints like no other."""
+        options = (Symbol(f"{name}_{i}" if i else name, real=True) for i in itertools.count(first))
+        symbol = next(option for option in options if latex(option) not in self._taken)
+        self._taken.add(latex(symbol))
+        return symbol
+
+    def name(self, name: str, value: Expr) -> Expr:
+        if (name, value) not in self.names:
+            self.names[name, value] = self.fresh(name)
+        return self.names[name, value]
+
+    def equation(self, left: str, right: Expr) -> None:
+        self.used |= {type(node) for node in right.atoms(sympy.Function, sympy.NumberSymbol)}
+        self.layout.equation(left, right, frozenset(self.variables))
+
+    def abbreviate(self, expr: Expr) -> Expr:
+        return expr
+
+    def define(self, expr: Expr) -> None:
+        """Add the equations that define the functions in an abbreviated expression."""
+
+    def write(self) -> str:
+        formulas, known = self._formulas, self._known
+        whole = self.abbreviate(sympy.Tuple(*formulas.values(), *known.values()))
+        # A variable of summation or integration must not print like one of the user's.
+        free = {latex(symbol) for symbol in whole.free_symbols}
+        bound = sorted((x for x in whole.atoms(sympy.Dummy) - whole.free_symbols if latex(x) in free), key=str)
+        whole = whole.xreplace({x: sympy.Dummy(self.fresh(x.name).name, **x.assumptions0) for x in bound})
+        values = whole[len(formulas) :]
+        for left, short in zip(formulas, whole, strict=False):
+            self.equation(left, short)
+        main, self.layout.rows = self.layout.rows, []
+        for symbol, value in zip(known, values, strict=True):
+            self.equation(latex(symbol), value)
+        self.define(whole)
+        for (_, value), symbol in sorted(self.names.items(), key=lambda item: "wrbv".find(item[0][0][0])):
+            self.equation(latex(symbol), value)
+        words = [text for function, text in self.glossary.items() if function in self.used]
+        parts = [display(main), *(["where", display(self.layout.rows)] if self.layout.rows else [])]
+        return "\n".join([*parts, *([f"Here {'; '.join(words)}."] if words else [])])
+
+
+def display(rows: Sequence[str]) -> str:
+    """Rows as one display, which may break across pages."""
+    body = " \\\\\n".join(f"&{row}" for row in rows)
+    return f"{{\\allowdisplaybreaks\\begin{{align*}}\n{body}\n\\end{{align*}}}}%"

@@ -1,0 +1,38 @@
+"""Tables and headings in LaTeX."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from sympy import Expr
+
+from .._basics.ball import Ball
+from .printer import decimal, escape, latex
+
+_DIGITS_PER_LINE = 40
+
+
+def heading(title: Any) -> str:
+    return "" if title is None else f"{{\\raggedright\\textbf{{{escape(str(title))}}}\\par}}\\nopagebreak\n"
+
+
+def cell(value: Any) -> str:
+    if not isinstance(value, (Ball, int, float)):
+        return f"${latex(value)}$" if isinstance(value, Expr) else escape(str(value))
+    text = f"{value:.6g}" if isinstance(value, float) else repr(value)
+    if len(text) <= _DIGITS_PER_LINE + 8:
+        return f"${decimal(text)}$"
+    lines = re.findall(rf"[^e]{{1,{_DIGITS_PER_LINE}}}(?:e[+-]?\d+)?", text)
+    return " \\\\\n & ".join(f"${decimal(line)}$" for line in lines)
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """A booktabs table of cells that are LaTeX already."""
+    lines = [" & ".join(cells) + r" \\" for cells in (header, *rows)]
+    parts = [rf"\begin{{tabular}}{{{'l' * len(header)}}}", r"\toprule", lines[0], r"\midrule", *lines[1:]]
+    return "\n".join([*parts, r"\bottomrule", r"\end{tabular}"])
+
+
+def value_table(header: Sequence[str], values: Mapping[str, Any]) -> str:
+    """Two columns: labels that are LaTeX already, and values."""
+    return _table(header, ([label, cell(value)] for label, value in values.items()))
