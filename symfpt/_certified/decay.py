@@ -41,16 +41,16 @@ def _positive_throughout(problem: Problem, mu: arb) -> bool:
     By Sturm's comparison, two zeros of G are at least π/√(−Q) apart. Zeros are simple, so a shorter
     interval with G > 0 at both ends holds none.
     """
-    equation, direction = family_of(problem), 1 if problem.up else -1
+    family, direction = family_of(problem), 1 if problem.up else -1
     if problem.edge is not None and not mu > to_arb(problem.edge):
         return False
     threshold = to_arb(problem.levels[1])
-    first = equation.last_zero(problem.up, mu) if problem.barrier is None else to_arb(problem.levels[2])
+    first = family.last_zero(problem.up, mu) if problem.barrier is None else to_arb(problem.levels[2])
     if not _solution(problem, mu) > 0:
         return False
     if problem.barrier is None and direction * (first - threshold) >= 0:
         return True
-    here, end = equation.natural(first), equation.natural(threshold)
+    here, end = family.natural(first), family.natural(threshold)
     if problem.barrier is None and not _solution(problem, mu, _behind(here, direction)) > 0:
         return False
     here, step = _behind(here, direction) if problem.barrier is None else here, arb(1)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import reduce
 from typing import Any
 
@@ -13,11 +13,12 @@ from sympy import Expr
 from .._basics.ball import Ball
 from .._basics.errors import AccuracyError
 from .._basics.inputs import MAX_ORDER, number, refuse, warn_of_radius, whole
-from .._basics.numbers import is_real, sharp, sign, to_acb, to_arb
+from .._basics.numbers import is_real, sharp, sign, to_acb, to_arb, to_float
 from .._basics.precision import bits_for, refine, working
 from .._problem.law import Law
 from .decay import decay
 from .law import arrival, at_time, series, transform
+from .quantile import quantile
 from .transform import extra_bits
 
 _MAX_DENSITY_DIGITS = 1_000
@@ -29,6 +30,8 @@ class Certified:
 
     _law: Law
     digits: int
+    #: A first guess at a quantile, from the size of its tail and whether that is the upper one.
+    _guess: Callable[[Law, float, bool], float] | None = field(default=None, compare=False)
 
     def __repr__(self) -> str:
         return f"<certified values to {self.digits} digits>"
@@ -138,3 +141,22 @@ class Certified:
     def sf(self, t: Any) -> Ball:
         """P(T > t), which includes never."""
         return self._at_time(t, 2)
+
+    def ppf(self, p: Any) -> Ball:
+        """The least t with P(T ≤ t) ≥ p; infinite if the passage is less likely than p to happen."""
+        law, share = self._law, number("p", p)
+        warn_of_radius("p", p, 2)
+        if -1 in (sides := (sign(share), sign(1 - share))):
+            raise refuse("p", p, "a probability from 0 to 1")
+        if law.immediate or not sides[0]:
+            return self._exactly(0)
+        if not sides[1] or not (law.certain or refine(lambda: [arrival(law) - to_arb(share)], 4)[0] > 0):
+            return self._exactly(math.inf)
+        if self.digits > _MAX_DENSITY_DIGITS:
+            raise refuse("digits", self.digits, f"at most {_MAX_DENSITY_DIGITS:,} for ppf")
+        upper = sign(2 * share - 1) == 1
+        try:
+            guess = self._guess(law, to_float(1 - share if upper else share), upper) if self._guess else 0.0
+        except AccuracyError:
+            guess = 0.0
+        return Ball(quantile(law, share, guess, bits_for(self.digits)), self.digits)

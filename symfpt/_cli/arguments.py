@@ -74,7 +74,7 @@ def parser() -> argparse.ArgumentParser:
     subparsers = top.add_subparsers(required=True, metavar="COMMAND")
 
     report = _command(subparsers, "report", "certified moments, densities and a simulation check")
-    report.add_argument("--out", type=Path, metavar="DIR", help="write report.json, density.png and report.tex here")
+    report.add_argument("--out", type=Path, metavar="DIR", help="write report.json, report.tex and the figure here")
     report.add_argument("--digits", type=_whole, default=20, help="certified digits (default: %(default)s)")
     report.add_argument("--moments", type=_whole, default=4, help="the highest moment (default: %(default)s)")
     report.add_argument("--order", type=_whole, help="of the approximant (default: by the paper's stopping rules)")
@@ -90,6 +90,7 @@ def parser() -> argparse.ArgumentParser:
     formula.add_argument("--quantity", choices=commands.QUANTITIES, help="default: mean, or with --order, moment")
     formula.add_argument("--order", type=_whole, help="of a moment, a cumulant or the density")
     formula.add_argument("--direction", choices=("up", "down"), help="where symbols leave it open (default: up)")
+    formula.add_argument("--form", choices=("integral", "paper"), help="scale and speed integrals, or the paper's sums")
     formula.add_argument("--format", choices=("latex", "sympy", "mathematica"), default="latex")
     formula.add_argument("--unfold", action="store_true", help="LaTeX in sums and integrals, as the other formats are")
     formula.add_argument("--title", help="a heading for the LaTeX")

@@ -13,7 +13,6 @@ import sympy
 from .._basics.errors import ParameterError
 from .._basics.files import check_folder, replacing
 from .._basics.inputs import fraction, refuse
-from .._closed.definitions import equation
 from .._closed.unfold import unfold
 from .._inference import fit as fitting
 from .._laguerre.approximant import approximant_latex
@@ -21,6 +20,7 @@ from .._models.base import MODELS
 from .._passage.passage import Passage
 from .._report import content, text
 from .._report.document import document, level_symbol
+from .._report.latex import formula_latex
 from .._samples.sample import Sample, check_csv_name, csv_rows, described
 from .._typesetting.code import mathematica_code, sympy_code
 from .._typesetting.printer import quantity_latex
@@ -28,6 +28,7 @@ from .._typesetting.tables import heading
 
 PARAMETERS = list(dict.fromkeys(name for model in MODELS.values() for name in model.symbolic().parameters))
 QUANTITIES = ("mean", "variance", "moment", "cumulant", "laplace", "probability", "density")
+REPORT_FILES = ("report.json", "report.tex", "density.png", "density.pdf")
 FILE_FLAGS = {
     "time": "the column of times",
     "event": "the column that is 1 where the passage was observed",
@@ -93,13 +94,11 @@ def report(options: Namespace) -> None:
         latex = document(made, options.title)
         out.mkdir(parents=True, exist_ok=True)
         with ExitStack() as stack:
-            paths = [
-                stack.enter_context(replacing(out / name)) for name in ("report.json", "density.png", "report.tex")
-            ]
+            paths = [stack.enter_context(replacing(out / name)) for name in REPORT_FILES]
             paths[0].write_text(_json(made.data) + "\n", encoding="utf-8")
-            save_figure(made, paths[1])
-            paths[2].write_text(latex, encoding="utf-8")
-    written = f"\n\nWrote report.json, density.png and report.tex to {out}" * (out is not None)
+            paths[1].write_text(latex, encoding="utf-8")
+            save_figure(made, *paths[2:])
+    written = f"\n\nWrote {', '.join(REPORT_FILES)} to {out}" * (out is not None)
     print(_json(made.data) if options.json else text.report_text(made.data) + written)
 
 
@@ -113,19 +112,21 @@ def formula(options: Namespace) -> None:
     quantity = options.quantity or ("mean" if order is None else "moment")
     if (order is not None) != (quantity in ("moment", "cumulant", "density")):
         raise ParameterError(f"--quantity {quantity} {'needs' if order is None else 'takes no'} --order")
-    s, t = sympy.symbols("s t", positive=True)
+    if options.form and quantity in ("laplace", "density"):
+        raise ParameterError(f"--quantity {quantity} takes no --form")
+    (s, t), form = sympy.symbols("s t", positive=True), {"form": options.form} if options.form else {}
     if quantity == "density":
         approximant = passage.laguerre(order, positive=False)
         expr = approximant.expr(t)
     else:
-        expr = getattr(passage, quantity)(*([s] if quantity == "laplace" else [] if order is None else [order]))
+        expr = getattr(passage, quantity)(*([s] if quantity == "laplace" else [] if order is None else [order]), **form)
     left = quantity_latex(quantity, passage.conditioned, order and int(order))
     if options.format != "latex":
         result = (sympy_code if options.format == "sympy" else mathematica_code)(unfold(expr))
     elif quantity == "density" and not options.unfold:
         result = heading(options.title) + approximant_latex(approximant)
     else:
-        result = heading(options.title) + equation({left: unfold(expr) if options.unfold else expr})
+        result = heading(options.title) + formula_latex({left: unfold(expr) if options.unfold else expr})
     print(_json({"quantity": quantity, "format": options.format, "formula": result}) if options.json else result)
 
 

@@ -1,7 +1,9 @@
 """The paper's downward series, which diverges: its terms, its best truncation, and the error of that."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -24,33 +26,38 @@ MAX_TERMS = 2_000
 
 @dataclass(frozen=True, repr=False)
 class Asymptotic:
-    """A truncation of an asymptotic series. `value` and `error` (value − truth) are None for symbols."""
+    """A truncated asymptotic series for a cumulant. `value` and `error` (value − truth) are None for symbols."""
 
     order: int
     terms: int
     value: float | None
     error: float | None
-    _problem: Problem
+    _formula: Callable[[], Expr] = field(compare=False)
+    _title: str = "asymptotic (divergent) series"
 
     @property
     def expr(self) -> Expr:
         """The truncated series in SymPy."""
-        problem, mu = self._problem, sympy.Dummy("mu")
-        ratios = [sympy.Poly(Whittaker.divergent_ratio(family_of(problem).shape, n, mu), mu) for n in range(self.terms)]
-        sums = []
-        for z in problem.levels:
-            term, total = [sympy.S.One] + [sympy.S.Zero] * self.order, [sympy.S.Zero] * (self.order + 1)
-            for n, ratio in enumerate(ratios, start=1):
-                slope, constant = ratio.all_coeffs()
-                term = [constant * here + slope * below for here, below in zip(term, [0, *term], strict=False)]
-                total = [old + new / z**n for old, new in zip(total, term, strict=True)]
-            derivatives = [math.factorial(k) * value / problem.rate**k for k, value in enumerate(total)]
-            sums.append(logarithmic(self.order, [1, *derivatives[1:]]))
-        return (-1) ** self.order * (sums[0] - sums[1])
+        return self._formula()
 
     def __repr__(self) -> str:
-        text = f"asymptotic (divergent) series for cumulant {self.order}, cut after {self.terms} terms"
-        return f"<{text}>" if self.value is None else f"<{text}: {self.value:.15g}, error {self.error:.2g}>"
+        text = f"{self._title} for cumulant {self.order}, cut after {self.terms} term{'s' * (self.terms != 1)}"
+        text += "" if self.value is None else f": {self.value:.15g}"
+        return f"<{text}>" if self.error is None else f"<{text}, error {self.error:.2g}>"
+
+
+def _series(problem: Problem, order: int, count: int) -> Expr:
+    mu, sums = sympy.Dummy("mu"), []
+    ratios = [sympy.Poly(Whittaker.divergent_ratio(family_of(problem).shape, n, mu), mu) for n in range(count)]
+    for z in problem.levels:
+        term, total = [sympy.S.One] + [sympy.S.Zero] * order, [sympy.S.Zero] * (order + 1)
+        for n, ratio in enumerate(ratios, start=1):
+            slope, constant = ratio.all_coeffs()
+            term = [constant * here + slope * below for here, below in zip(term, [0, *term], strict=False)]
+            total = [old + new / z**n for old, new in zip(total, term, strict=True)]
+        derivatives = [math.factorial(k) * value / problem.rate**k for k, value in enumerate(total)]
+        sums.append(logarithmic(order, [1, *derivatives[1:]]))
+    return (-1) ** order * (sums[0] - sums[1])
 
 
 def _partial_sums(problem: Problem, k: int) -> Any:
@@ -65,10 +72,11 @@ def _partial_sums(problem: Problem, k: int) -> Any:
 
 def asymptotic(law: Law, k: int, count: Any, numeric: bool) -> Asymptotic:
     problem = law.problems[0]
-    if problem.barrier is not None or problem.up or law.immediate or not isinstance(family_of(problem), Whittaker):
+    if problem.barrier is not None or problem.up or law.immediate or not isinstance(problem.generator, Whittaker):
         raise ParameterError("the divergent series is that of a downward passage of the logistic equation")
     if not numeric:
-        return Asymptotic(k, whole("terms, for a passage with symbols,", count, 1, 100), None, None, problem)
+        count = whole("terms, for a passage with symbols,", count, 1, 100)
+        return Asymptotic(k, count, None, None, partial(_series, problem, k, count))
     limit = MAX_TERMS if count is None else whole("terms", count, 1, MAX_TERMS)
     # No float shows an error below 1e-324 of a value, so that is as far as the comparison goes.
     truth = Certified(law, 340).cumulant(k).arb
@@ -76,4 +84,6 @@ def asymptotic(law: Law, k: int, count: Any, numeric: bool) -> Asymptotic:
         values = list(islice(_partial_sums(problem, k), limit))
         errors = [(abs(value - truth).mid().max(truth.mid() * arb(10) ** -330)).mid() for value in values]
         best = limit - 1 if count else errors.index(min(errors))
-        return Asymptotic(k, best + 1, float(values[best]), float(values[best] - truth), problem)
+        return Asymptotic(
+            k, best + 1, float(values[best]), float(values[best] - truth), partial(_series, problem, k, best + 1)
+        )

@@ -1,7 +1,7 @@
 """What each named function means, for the LaTeX writer."""
 
 from collections.abc import Mapping
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import sympy
 from sympy import Expr, Symbol
@@ -10,20 +10,43 @@ from .._basics.errors import ParameterError
 from .._families.base import Cylinder, Phi, Psi
 from .._typesetting.equations import Writer
 from .._typesetting.printer import latex
-from .functions import (
-    Coefficient,
-    LogCoefficient,
-    OfFamily,
-    Transform,
-    relations_on,
-    written_transform,
-    written_vanishing,
-)
+from . import arrays
+from .arrays import Array
+from .functions import Coefficient, LogCoefficient, Slope
+from .kinds import OfFamily, Understood, normal
 from .polynomials import CompleteBell, Logarithmic
+from .regimes import relations_on
+from .solutions import Solution, written_solution
 from .special import Special
+from .transform import Transform, written_transform
 
 #: Polynomials are written out up to this order, and given by their generating function beyond it.
 _WRITTEN_OUT = 6
+
+
+def _euler(letter: str, base: str) -> str:
+    return rf"{letter}_{{n,k}} = (\Theta/2)_{{k}} \langle {base} \rangle_{{n}} \big|_{{t=1}}"
+
+
+_PLAIN, _TILDE, _BAR = map(
+    _euler, (r"\Lambda", r"\tilde{\Lambda}", r"\bar{\Lambda}"), ("1 - 2ut", "u(1 - t)", "u(1 + t)")
+)
+_ARRAYS = {
+    arrays.M: (
+        r"M_{n,k} = \frac{1}{\Lambda_{n,0}} "
+        r"\Big(\tilde{\Lambda}_{n,k} - \sum_{j=1}^{k} \binom{k}{j} M_{n,k-j} \Lambda_{n,j}\Big)",
+        _PLAIN,
+        _TILDE,
+    ),
+    arrays.M_bar: (
+        r"\bar{M}_{n,k} = \sum_{j=0}^{k} \binom{k}{j} \tilde{\Lambda}_{n,j} \bar{\Lambda}_{n,k-j}",
+        _TILDE,
+        _BAR,
+    ),
+    arrays.Lambda_plain: (_PLAIN,),
+    arrays.Lambda_tilde: (_TILDE,),
+    arrays.Lambda_bar: (_BAR,),
+}
 
 
 class _Definitions(Writer):
@@ -31,50 +54,92 @@ class _Definitions(Writer):
         Phi: r"$\Phi$ is Kummer's function $M$",
         Psi: r"$\Psi$ is Tricomi's function $U$",
         Cylinder: r"$D(\nu, z)$ is the parabolic cylinder function $D_\nu(z)$",
+        Array: r"$\Theta = t\,\mathrm{d}/\mathrm{d}t$; $(x)_k$ is the falling factorial",
+        Slope: "a prime is the derivative in the first level",
     } | Writer.glossary
 
     def __init__(self, formulas: Mapping[str, Expr], known: Mapping[Expr, Expr]) -> None:
         super().__init__(formulas, known)
         self.lam, self.y, self.end, self.barrier = self.variables = tuple(map(self.fresh, ("lambda", "y", "S", "B")))
+        self._solutions: dict[Expr, Any] = {}
+        self._waiting: list[tuple[str, Expr]] = []
 
     def abbreviate(self, expr: Expr) -> Expr:
-        names = {}
-        for node in sorted(expr.atoms(OfFamily), key=sympy.default_sort_key):
-            *states, shape, scale, rate = node.variables
-            short = self.name(node.kind.family.shape_symbol, shape) if node.kind.family.shape_symbol else shape
-            names[node] = node.func(*node.indices, *states, short, self.name("v", scale), rate, *node.orders)
-            if shape.is_Add:
-                names |= {shape: short, -shape: -short}
-                names |= {rel: rel.func(sign * short, 0).canonical for rel, sign in relations_on(expr, shape)}
+        """With one set of parameters, the functions show only their levels, and the parameters get names."""
+        nodes = sorted(expr.atoms(OfFamily), key=sympy.default_sort_key)
+        if len({node.variant.family for node in nodes}) > 1:
+            raise ParameterError("this expression mixes models whose functions print alike; pass unfold(expr)")
+        if len({tuple(map(normal, node.parameters)) for node in nodes}) != 1:
+            return expr
+        (shape, scale, rate), letter = nodes[0].parameters, nodes[0].variant.family.shape_symbol
+        short = self.name(letter, shape) if letter else shape
+        named = self.name("v", scale)
+        names = {
+            node: node.but(variables=[*node.variables[:-3], short, Understood(named.name, real=True), rate])
+            for node in nodes
+        }
+        if shape.is_Add or (shape.is_Mul and shape.has(sympy.Add)):
+            forms = {normal(shape): short, normal(-shape): -short}
+            names |= {
+                each: forms[normal(each)]
+                for each in expr.atoms(sympy.Add)
+                if not each.has(OfFamily) and normal(each) in forms
+            }
+            names |= {rel: rel.func(sign * short, 0).canonical for rel, sign in relations_on(expr, shape)}
         return expr.xreplace(names)
+
+    def _general(self, node: OfFamily, index: Expr | None = None) -> OfFamily:
+        """The function at the variables of a definition, unevaluated and not differentiated."""
+        states = [self.y, *[self.end] * isinstance(node, Transform), *[self.barrier] * bool(node.variant.banded)]
+        parameters = node.parameters
+        if not isinstance(parameters[1], Understood):
+            parameters = (Symbol(node.variant.family.shape_symbol or "0"), Symbol("v"), Symbol("c"))
+        variables = [*[self.lam] * node.leading, *states, *parameters]
+        indices = [
+            *([index or node.args[0]] * (node.fixed - 1)),
+            sympy.Integer(node.variant._replace(assumed=None).code),
+        ]
+        return Expr.__new__(node.func, *indices, *variables, *[sympy.S.Zero] * len(variables))
 
     def _written(self, left: str, body: Expr) -> None:
         """A formula in Φ and Ψ, with a name for the square root that they share."""
         roots = [power for power in body.atoms(sympy.Pow) if power.exp == sympy.S.Half and power.has(self.lam)]
         self.equation(left, body.xreplace({root: self.name("w", root) for root in roots}))
 
-    def _generating(self, node: Coefficient) -> None:
-        """Σ lₖ(y)·λᵏ/k! is the solution, normalised at λ = 0."""
-        shape, scale, rate = node.variables[-3:]
-        equation, mu = node.kind.family(shape), self.lam / rate
-        states = [self.y, self.barrier][: 1 + node.kind.banded]
-        if node.kind.banded:
-            body = written_vanishing(equation, mu, self.y, self.barrier, scale) / equation.written_wronskian(mu)
+    def _solution(self, node: OfFamily, whole: bool) -> str:
+        """The name of a solution, which is defined once. It is F, or `whole` with its power of the level."""
+        family, up, (_, scale, rate) = node.family, node.variant.up, node.parameters
+        mu, levels = self.lam / rate, [scale * y for y in node.states]
+        if node.variant.banded:
+            body = written_solution(family, up, mu, levels) / family.written_wronskian(mu)
         else:
-            body = equation.solution(node.kind.up, mu, scale * self.y)
-        name = sympy.Function(self.fresh("F").name)
-        top, bottom = (latex(name(at, self.y)) for at in (self.lam, 0))
-        bottom = rf"\lim_{{{latex(self.lam)} \to 0}} {top}" if node.kind.banded else bottom
-        general = latex(node.func.of(Symbol("k"), node.args[1], *states, shape, scale, rate))
-        self.layout.rows.append(rf"{_exponential(general, latex(self.lam), 0)} = \frac{{{top}}}{{{bottom}}}")
-        self._written(top, body)
+            body = written_solution(family, up, mu, levels) if whole else family.solution(up, mu, levels[0])
+        if new := body not in self._solutions:
+            self._solutions[body] = sympy.Function(self.fresh("G" if whole and not node.variant.banded else "F").name)
+        name = latex(self._solutions[body](self.lam, *node.states))
+        self._waiting += [(name, body)] * new
+        return name
 
-    def _transform(self, node: Transform) -> None:
-        variables = [self.lam, *[self.y, self.end, self.barrier][: 2 + node.kind.banded], *node.variables[-3:]]
-        self._written(
-            latex(node.func.of(node.args[0], *variables)),
-            written_transform(self.lam, node.problem(node.args[0], variables)),
-        )
+    def _define(self, node: OfFamily) -> None:
+        if isinstance(node, Transform):
+            self._written(latex(node), written_transform(self.lam, node.problem))
+        elif isinstance(node, Solution):
+            self._written(
+                latex(node), written_solution(node.family, node.variant.up, node.mu, [node.parameters[1] * self.y])
+            )
+        elif isinstance(node, Slope):
+            self.layout.rows.append(rf"{latex(node)} = \partial_{{{latex(self.y)}}} \log {self._solution(node, True)}")
+        elif not isinstance(node, LogCoefficient):  # Σ lₖ(y)·λᵏ/k! is the solution, normalised at λ = 0
+            top, lam = self._solution(node, False), latex(self.lam)
+            bottom = rf"\lim_{{{lam} \to 0}} {top}" if node.variant.banded else top.replace(lam, "0", 1)
+            self.layout.rows.append(rf"{_exponential(latex(node), lam, 0)} = \frac{{{top}}}{{{bottom}}}")
+        elif node.args[0].is_Integer:
+            self.equation(latex(node), node.expanded())
+        else:
+            parts = _exponential(latex(Expr.__new__(Coefficient, *node.args)), first=0)
+            self.layout.rows.append(rf"{_exponential(latex(node))} = \log {parts}")
+        while self._waiting:
+            self._written(*self._waiting.pop(0))
 
     def _polynomials(self, expr: Expr) -> None:
         for kind in (CompleteBell, Logarithmic):
@@ -88,36 +153,27 @@ class _Definitions(Writer):
                     rf"1 + {whole} = \exp {parts}" if kind is CompleteBell else rf"{whole} = \log\Big(1 + {parts}\Big)"
                 )
 
-    def _logarithms(self, nodes: list[LogCoefficient]) -> None:
-        for node in nodes:
-            states, k = [self.y, self.barrier][: 1 + node.kind.banded], node.args[0]
-            general = node.func.of(k if k <= _WRITTEN_OUT else Symbol("k"), node.args[1], *states, *node.variables[-3:])
-            if k <= _WRITTEN_OUT:
-                self.equation(latex(general), general.expanded())
-            else:
-                parts = _exponential(latex(Coefficient(*general.args)), first=0)
-                self.layout.rows.append(rf"{_exponential(latex(general))} = \log {parts}")
-
     def define(self, expr: Expr) -> None:
         self._polynomials(expr)
         for left, right in filter(None, {type(node): node.definition() for node in expr.atoms(Special)}.values()):
             self.equation(latex(left), right)
-        nodes = sorted(expr.atoms(OfFamily), key=lambda node: (node.indices, sympy.default_sort_key(node)))
-        if len({(node.kind.family, node.variables[-3:]) for node in nodes}) > 1:
-            raise ParameterError("this expression mixes models whose functions print alike; pass unfold(expr)")
-        logs = {
-            (node.letter(True), min(node.args[0], _WRITTEN_OUT + 1)): node
-            for node in nodes
-            if isinstance(node, LogCoefficient)
-        }
-        self._logarithms(list(logs.values()))
-        plain = [Coefficient(*node.args) for node in nodes if isinstance(node, Coefficient)]
-        for node in {node.letter(True): node for node in plain}.values():
-            self._generating(node)
-        for node in {node.kind.banded or node.kind: node for node in nodes if isinstance(node, Transform)}.values():
-            self._transform(node)
-        if any(any(node.orders) for node in nodes):
-            self.used.add(sympy.Derivative)
+        kinds = {type(node) for node in expr.atoms(Array)}
+        self.layout.rows += list(dict.fromkeys(row for kind, rows in _ARRAYS.items() if kind in kinds for row in rows))
+        self.used |= {Array, sympy.RisingFactorial} if kinds else set()
+        nodes, k = sorted(expr.atoms(OfFamily), key=sympy.default_sort_key), Symbol("k")
+        logs = [node for node in nodes if isinstance(node, LogCoefficient)]
+        general = [
+            self._general(node, k if node.args[0] > _WRITTEN_OUT else None)
+            for node in sorted(logs, key=lambda x: x.args[0])
+        ]
+        general += [
+            self._general(Expr.__new__(Coefficient, *node.args), k) for node in nodes if isinstance(node, Coefficient)
+        ]
+        general += [self._general(node) for node in nodes if not isinstance(node, Coefficient)]
+        for node in {latex(node): node for node in general}.values():
+            self._define(node)
+        self.used |= {sympy.Derivative} if any(sum(node.orders) > node.state_orders[0] for node in nodes) else set()
+        self.used |= {Slope} if any(sum(node.orders) == node.state_orders[0] == 1 for node in nodes) else set()
 
 
 def _exponential(term: str, variable: str = "x", first: int = 1) -> str:

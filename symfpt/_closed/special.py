@@ -14,9 +14,9 @@ from sympy import Expr
 
 from .._basics.errors import AccuracyError, NoValue
 from .._basics.inputs import binary_value, to_exact
-from .._basics.numbers import to_acb, to_mpf
+from .._basics.numbers import to_acb, to_arb, to_mpf
 from .._basics.precision import accuracy, refine, working
-from .local import leading_term, taylor
+from .local import Approach, Local, leading_term, nseries, taylor, tractable
 
 
 class Undefined(NoValue):
@@ -31,11 +31,7 @@ class mpmathify(sympy.Function):
 
 
 class Special(sympy.Function):
-    """A function whose `_compute` gives a ball for exact arguments, at the working precision.
-
-    SymPy's defaults take a function to be smooth and bounded everywhere. This one is expanded only where
-    `_is_regular` says so, and otherwise declines as SymPy's own functions do.
-    """
+    """A function whose `_compute` gives a ball for exact arguments, at the working precision."""
 
     is_commutative = True
 
@@ -81,21 +77,30 @@ class Special(sympy.Function):
     def _eval_is_meromorphic(self, x: Expr, a: Expr) -> None:
         return None
 
+    def near(self, approach: Approach, count: int) -> Local | Expr:
+        """Its behaviour, to so many terms; or an equal expression in other functions."""
+        return self._behaviour(approach, count) if (expanded := self.expanded()) is self else expanded
+
+    def _behaviour(self, approach: Approach, count: int) -> Local | Expr:
+        centre = [approach.limit(arg) for arg in self.args]
+        if not any(at.is_infinite for at in centre) and self._is_regular(*centre) and not self._degenerates(approach):
+            return taylor(self, approach, centre, count)
+        return self._singular(approach, count)
+
+    def _degenerates(self, approach: Approach) -> bool:
+        return False
+
+    def _singular(self, approach: Approach, count: int) -> Local | Expr:
+        raise sympy.PoleError(f"cannot expand {self} at a point that is or may be singular")
+
     def _eval_nseries(self, x: Expr, n: int, logx: Any, cdir: int = 0) -> Expr:
-        if (expanded := self.expanded()) is not self:
-            return expanded.nseries(x, n=n, logx=logx, cdir=cdir)
-        return taylor(self, self._is_regular, x, n, logx, cdir)
+        return nseries(self.near, x, n, logx, cdir)
 
     def _eval_as_leading_term(self, x: Expr, logx: Any, cdir: int) -> Expr:
-        return leading_term(self, x, logx, cdir)
+        return leading_term(self.near, x, logx, cdir)
 
     def _eval_rewrite_as_tractable(self, *args: Expr, limitvar: Expr | None = None, **hints: Any) -> Expr | None:
-        # Were Gruntz's algorithm to fail later, `limit` would put the limits of the arguments into the function.
-        if limitvar is None or not self.has(limitvar):
-            return None
-        if (expanded := self.func(*args).expanded()).func is not self.func:
-            return expanded.rewrite("tractable", deep=True, limitvar=limitvar)
-        raise NotImplementedError(f"the behaviour of {self} in this limit is not known")
+        return tractable(self, self.near, limitvar) if limitvar is not None and self.has(limitvar) else None
 
     def _eval_expand_func(self, **hints: Any) -> Expr:
         return self.expanded()
@@ -151,7 +156,8 @@ def _value(function: Any, args: tuple[Expr, ...], bits: int) -> arb | acb:
 class Differentiable(Special):
     """The arguments are `fixed` indices, then the variables, then one order of derivative for each variable.
 
-    Derivatives are central differences of balls, with a step small enough to leave every digit right.
+    A derivative that has no ball of its own is a central difference of balls, with a step small enough to leave every
+    digit right.
     """
 
     fixed: ClassVar[int] = 1
@@ -178,9 +184,16 @@ class Differentiable(Special):
     def orders(self) -> tuple[int, ...]:
         return self._split(self.args)[2]
 
-    @classmethod
-    def _plain(cls, *args: Expr) -> arb | acb:
-        """The value at the indices and the variables."""
+    def _is_exact(self, position: int) -> bool:
+        """Whether the derivative in this variable has balls."""
+        return False
+
+    @property
+    def is_estimate(self) -> bool:
+        return any(order and not self._is_exact(i) for i, order in enumerate(self.orders))
+
+    def _ball(self) -> arb | acb:
+        """The value, if it is no estimate."""
         raise NotImplementedError
 
     def explicit(self, variables: list[Expr], moving: Collection[int]) -> Expr:
@@ -192,9 +205,9 @@ class Differentiable(Special):
         args[argindex - 1 + len(self.variables)] += 1
         return self.func(*args)
 
-    @classmethod
-    def _difference(cls, args: tuple[Expr, ...], smallness: int) -> arb | acb:
-        indices, variables, orders = cls._split(args)
+    def _difference(self, smallness: int) -> arb | acb:
+        variables, kept = self.variables, [order * self._is_exact(i) for i, order in enumerate(self.orders)]
+        orders = [order - exact for order, exact in zip(self.orders, kept, strict=True)]
         sizes = [abs(to_acb(x)).mid() for x in variables]
         powers = [(int(float(size.log()) * 1.44) if size > 0 else 0) - smallness for size in sizes]
         total = arb(0)
@@ -203,16 +216,20 @@ class Differentiable(Special):
                 moves = list(zip(variables, orders, shifts, powers, strict=True))
                 point = [x + (n - 2 * i) * sympy.Integer(2) ** (power - 1) for x, n, i, power in moves]
                 weight = math.prod((-1) ** i * math.comb(n, i) * arb(2) ** (-n * power) for _, n, i, power in moves)
-                total += weight * cls._plain(*indices, *point)
+                total += weight * self._compute(*self.indices, *point, *map(sympy.Integer, kept))
         return total
 
     @classmethod
     def _compute(cls, *args: Expr) -> arb | acb:
-        indices, variables, orders = cls._split(args)
-        if not any(orders):
-            return cls._plain(*indices, *variables)
+        # Numbers that come from `lambdify` have not been through `eval`.
+        if (simpler := cls.eval(*args)) is not None:
+            if simpler.has(sympy.nan, sympy.zoo):
+                raise Undefined("this closed form has no value here")
+            return to_arb(simpler) if simpler.is_extended_real else to_acb(simpler)
+        if not (node := Expr.__new__(cls, *args)).is_estimate:
+            return node._ball()
         # The error falls with the square of the step, so the gap between two steps far exceeds it.
-        coarse, fine = (cls._difference(args, ctx.prec // 2 + more) for more in (0, 12))
+        coarse, fine = (node._difference(ctx.prec // 2 + more) for more in (0, 12))
         return fine + arb(0, abs(fine - coarse).upper()) if fine.is_finite() and coarse.is_finite() else coarse + fine
 
     def _decorated(self, text: str, names: list[str], latex: bool, exp: str | None = None) -> str:

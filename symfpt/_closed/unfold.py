@@ -1,7 +1,6 @@
 """`unfold`: closed forms in SymPy's own functions, sums and integrals."""
 
 from dataclasses import replace
-from math import factorial
 from typing import Any
 
 import sympy
@@ -12,109 +11,136 @@ from .._basics.inputs import refuse
 from .._basics.numbers import Guarded
 from .._families import Family
 from .._families.base import Cylinder, Phi, Psi
+from .._problem.problem import Problem
 from .._special import explicit
 from .._special.power import RealPower, real_power
-from ..series import compose, cumulants_to_moments, product
-from .functions import Coefficient, OfFamily, Transform, relations_on, written_transform
+from ..series import cumulants_to_moments, product
+from .functions import Coefficient, Slope
+from .kinds import OfFamily
+from .paper import CoefficientSum
+from .regimes import relations_on
+from .solutions import written_solution
 from .special import Differentiable, Special
+from .transform import Transform, written_transform
+
+Regimes = dict[tuple[type, Expr], Family]
 
 
-def _solution(equation: Family, up: bool, z: Expr, count: int) -> list[Expr]:
+def _solution(family: Family, up: bool, z: Expr, count: int) -> list[Expr]:
     """Derivatives in ε of z^e·F."""
-    constant, slope = equation.exponent_terms(up)
+    constant, slope = family.exponent_terms(up)
     power = [real_power(z, constant) * (slope * sympy.log(z) if slope else S.Zero) ** j for j in range(count)]
-    return product(power, [equation.explicit(up, j, z) for j in range(count)])
+    return product(power, [family.explicit(up, j, z) for j in range(count)])
 
 
-def _vanishing(equation: Family, z: Expr, barrier: Expr, count: int) -> list[Expr]:
+def _vanishing(family: Family, z: Expr, barrier: Expr, count: int) -> list[Expr]:
     """Derivatives in ε of the solution that vanishes at the barrier."""
-    shift = int(equation.recurrent)
-    rising, falling = ([_solution(equation, up, y, count + shift) for y in (z, barrier)] for up in (True, False))
+    shift = int(family.recurrent)
+    rising, falling = ([_solution(family, up, y, count + shift) for y in (z, barrier)] for up in (True, False))
     pairs = zip(product(rising[0], falling[1]), product(falling[0], rising[1]), strict=True)
     values = [(one - other) / max(1, j * shift) for j, (one, other) in enumerate(pairs)][shift:]
-    logs = [-_log_wronskian(equation, j) for j in range(1, count)]
+    logs = [-family.log_wronskian(j) for j in range(1, count)]
     return product(values, cumulants_to_moments([0, *logs]))
 
 
-def _log_wronskian(equation: Family, j: int) -> Expr:
-    """Derivative j in ε of the logarithm of the Wronskian; of the Wronskian over ε, where it vanishes."""
-    top, bottom = equation.wronskian_terms()
-    start = bottom.constant + int(equation.recurrent)
-    if top.slope == bottom.slope and top.constant - start == 1:  # Γ(w + 1)/Γ(w) = w
-        return -factorial(j - 1) / (-start) ** j
-    return int(top.slope) ** j * sympy.polygamma(j - 1, top.constant) - sympy.polygamma(j - 1, start)
-
-
-def _coefficient(node: Coefficient, equation: Family, variables: list[Expr]) -> Expr:
+def _coefficient(node: Coefficient, family: Family, variables: list[Expr]) -> Expr:
     k, (*states, _, scale, rate) = int(node.args[0]), variables
-    count, levels = equation.stride * k + 1, [scale * y for y in states]
-    if node.kind.banded:
-        derivatives = _vanishing(equation, levels[0], levels[1], count)
-    elif equation.specimen().has_series(node.kind.up):
-        derivatives = [equation.explicit(node.kind.up, j, levels[0]) for j in range(count)]
+    count, levels = family.stride * k + 1, [scale * y for y in states]
+    if node.variant.banded:
+        derivatives = _vanishing(family, levels[0], levels[1], count)
+    elif family.has_series(node.variant.up):
+        if count == 3 == 2 * k + 1:  # the limit of the usual integral at ρ = 0
+            return explicit.even_tricomi_slope(levels[0]) / rate
+        derivatives = [family.explicit(node.variant.up, j, levels[0]) for j in range(count)]
     else:
         return S.NaN  # only in a branch that does not apply
-    if equation.stride == 2:
-        top = derivatives[-1] * sympy.Rational(factorial(k), factorial(2 * k))
-    else:
-        top = compose(derivatives, [0, *map(equation.local_derivative, range(1, k + 1))])[k]
-    return top / (derivatives[0] * rate**k)
+    return family.in_mu_formula(derivatives, k) / (derivatives[0] * rate**k)
 
 
-def _transform(node: Transform, equation: Family, variables: list[Expr]) -> Expr:
-    s, problem = variables[0], replace(node.problem(node.args[0], variables), generator=equation)
-    if s == 0:
-        levels = problem.levels
-        start, end = (
-            _vanishing(equation, z, levels[2], 1) if node.kind.banded else _solution(equation, node.kind.up, z, 1)
-            for z in levels[:2]
-        )
-        return start[0] / end[0]
-    result = written_transform(s, problem).replace(Phi, lambda a, b, z: sympy.hyper([a], [b], z))
+def _in_integrals(written: Expr) -> Expr:
+    result = written.replace(Phi, lambda a, b, z: sympy.hyper([a], [b], z))
     result = result.replace(Psi, lambda a, b, z: explicit.tricomi_integral(a, b - a - 1, z) / real_power(z, a))
     return result.replace(Cylinder, lambda nu, z: explicit.cylinder_integral(-nu, z) * sympy.exp(-(z**2) / 4))
 
 
-def _differentiable(expr: Expr) -> Expr:
-    """With sums and Gamma functions in place of what SymPy cannot differentiate in a parameter."""
+def _of_transform(node: OfFamily, family: Family, variables: list[Expr]) -> Expr:
+    (s, *states, _, scale, rate), up = variables, node.variant.up
 
-    def as_sum(top: Any, bottom: Any, z: Expr) -> Expr:
-        n = explicit.n
+    def solution(y: Expr, *barrier: Expr) -> Expr:
+        levels = [scale * each for each in (y, *barrier)]
+        if s != 0:
+            return _in_integrals(written_solution(family, up, s / rate, levels))
+        return (_vanishing(family, levels[0], levels[1], 1) if barrier else _solution(family, up, levels[0], 1))[0]
+
+    if isinstance(node, Slope):
+        value = solution(y := sympy.Dummy(real=True), *states[1:])
+        return (value.diff(y) / value).xreplace({y: states[0]})
+    if not isinstance(node, Transform):
+        return solution(*states)
+    if s == 0:
+        return solution(states[0], *states[2:]) / solution(*states[1:])
+    return _in_integrals(written_transform(s, Problem(family, up, scale, rate, *states)))
+
+
+class _Rising(sympy.Function):
+    """⟨x⟩ₙ, which SymPy would differentiate through Gamma functions."""
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        x, n = self.args
+        return self * (sympy.harmonic(x + n - 1) - sympy.harmonic(x - 1))
+
+
+def _differentiable(expr: Expr, moving: list[Expr]) -> Expr:
+    """With sums in place of what SymPy cannot differentiate in a parameter."""
+
+    def as_sum(node: Expr) -> Expr:
+        n, (top, bottom, z) = explicit.n, node.args
+        if list(top) == [1, 1]:  # the mean's ₂F₂(1, 1; 2, b; z)
+            (b,) = set(bottom) - {2} or {S(2)}
+            return (b - 1) / z * sympy.Sum(z**n / (n * sympy.rf(b - 1, n)), (n, 1, sympy.oo))
         ratio = sympy.Mul(*(sympy.rf(a, n) for a in top)) / sympy.Mul(*(sympy.rf(b, n) for b in bottom))
         return 1 + sympy.Sum(ratio * z**n / sympy.factorial(n), (n, 1, sympy.oo))
 
-    return expr.replace(sympy.hyper, as_sum).replace(sympy.rf, lambda x, n: sympy.gamma(x + n) / sympy.gamma(x))
+    expr = expr.replace(lambda x: isinstance(x, sympy.hyper) and sympy.Tuple(*x.args[:2]).has(*moving), as_sum)
+    return expr.replace(sympy.rf, _Rising)
 
 
-def _explicit(node: Differentiable, regimes: dict[tuple[type, Expr], Family]) -> Expr:
+def _explicit(node: Differentiable, regimes: Regimes) -> Expr:
     moving = {i: sympy.Dummy(real=True) for i, order in enumerate(node.orders) if order}
     variables = [moving.get(i, x) for i, x in enumerate(node.variables)]
     if not isinstance(node, OfFamily):
         result = node.explicit(variables, moving)
     else:
-        equation = regimes[node.kind.family, node.variables[-3]]
+        family = node.family if node.variant.assumed else regimes[node.variant.family, node.variables[-3]]
         if len(variables) - 3 in moving:
-            if equation.stride == 2 and node.variables[-3].is_number:
+            if family.stride == 2 and node.variables[-3].is_number:
                 raise ParameterError("a derivative in ρ has no self-contained form at ρ = 0; evaluate it with evalf")
-            equation = replace(equation, shape=variables[-3])
-        result = (_transform if isinstance(node, Transform) else _coefficient)(node, equation, variables)
-        result = _differentiable(result) if moving else result
+            if family.stride == 2:
+                return S.NaN
+            family = replace(family, shape=variables[-3]).assuming(family.regime)
+        result = (
+            _coefficient(node, family, variables)
+            if isinstance(node, Coefficient)
+            else _of_transform(node, family, variables)
+        )
+        result = _differentiable(result, list(moving.values())) if moving else result
     if moving:
-        result = result.diff(*((x, node.orders[i]) for i, x in moving.items()))
+        result = result.diff(*((x, node.orders[i]) for i, x in moving.items())).replace(_Rising, sympy.rf)
     return result.xreplace({x: node.variables[i] for i, x in moving.items()})
 
 
-def _in_regime(expr: Expr, regimes: dict[tuple[type, Expr], Family]) -> Expr:
+def _in_regime(expr: Expr, regimes: Regimes) -> Expr:
     decided = {
-        relation: relation.func(sign * equation.specimen().shape, 0)
-        for (_, shape), equation in regimes.items()
-        for relation, sign in relations_on(expr, shape)
+        relation: relation.func(side * family.regime, 0)
+        for (_, shape), family in regimes.items()
+        for relation, side in relations_on(expr, shape)
+        if family.regime is not None and family.shape_symbol == "rho"
     }
     expr = expr.xreplace(decided).replace(lambda x: isinstance(x, Special), lambda x: x.expanded())
     return expr.replace(lambda x: isinstance(x, Differentiable), lambda x: _explicit(x, regimes))
 
 
-def _by_cases(expr: Expr, open_: list[tuple[type, Expr]], regimes: dict[tuple[type, Expr], Family]) -> Expr:
+def _by_cases(expr: Expr, open_: list[tuple[type, Expr]], regimes: Regimes) -> Expr:
     if not open_:
         return _in_regime(expr, regimes)
     family, shape = key = open_[0]
@@ -140,6 +166,6 @@ def unfold(expr: Any) -> Expr:
     """
     if not isinstance(expr, (sympy.Basic, int)):
         raise refuse("expr", expr, "a SymPy expression")
-    expr = sympy.sympify(expr, strict=True)
-    shapes = {(node.kind.family, node.variables[-3]) for node in expr.atoms(OfFamily)}
+    expr = sympy.sympify(expr, strict=True).replace(lambda x: isinstance(x, CoefficientSum), CoefficientSum.unfolded)
+    shapes = {(node.variant.family, node.variables[-3]) for node in expr.atoms(OfFamily) if not node.variant.assumed}
     return _by_cases(expr, sorted(shapes, key=str), {}).replace(RealPower, _plain_power).replace(Guarded, lambda x: x)

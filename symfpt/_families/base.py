@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import factorial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -15,7 +16,11 @@ from .._basics.errors import AccuracyError
 from .._basics.numbers import to_float
 from .._problem.generator import Generator
 from .._problem.problem import Problem
+from .._special.ends import Expansion
 from .._special.kummer import Linear
+from .._special.laurent import Laurents
+from ..series import compose
+from .densities import Densities
 
 # Kummer's M, Tricomi's U and the parabolic cylinder function, in the paper's letters.
 Phi, Psi, Cylinder = sympy.Function("Phi"), sympy.Function("Psi"), sympy.Function("D")
@@ -54,9 +59,14 @@ class Family(Generator):
         """The regimes that a symbolic shape leaves open, each with its condition."""
         return [(S.true, self)]
 
-    def specimen(self) -> "Family":
-        """An equation with a numeric shape, in the same regime."""
+    def assuming(self, side: int | None) -> "Family":
+        """With this sign for a symbolic shape, if the sign matters."""
         return self
+
+    @property
+    def regime(self) -> int | None:
+        """The sign of the shape where that matters, or None if it is open; otherwise 1."""
+        return 1
 
     def wronskian_terms(self) -> tuple[Linear, Linear]:
         """The Wronskian is Γ(first)/Γ(second), up to a factor that is free of ε."""
@@ -78,6 +88,9 @@ class Family(Generator):
         """e(μ)."""
         return S.Zero
 
+    def plain_exponent(self, up: bool, mu: Expr) -> Expr:
+        return S.Zero
+
     def exponent_terms(self, up: bool) -> tuple[Expr, int]:
         """e as constant + slope·ε."""
         return S.Zero, 0
@@ -89,6 +102,35 @@ class Family(Generator):
     @abstractmethod
     def solution(self, up: bool, mu: Expr, z: Expr) -> Expr:
         """F(μ, z), in `Phi`, `Psi` and `Cylinder`."""
+
+    @abstractmethod
+    def equation(self, z: Expr) -> tuple[Expr, Expr]:
+        """B and W with the level as the variable."""
+
+    def densities(self) -> Densities:
+        """Where the passage times are not elementary."""
+        raise NotImplementedError
+
+    def near(self, up: bool, mu: Expr, end: Expr, make: Laurents, count: int) -> Expansion:
+        """F(μ, z) around μ as a series in ε, as z tends to an end: in powers of |z|, and exp(`growth`)."""
+        return Expansion([(S.Zero, make.exp(S.Zero))], S(count if end == 0 else -count))
+
+    def growth(self, z: Expr) -> Expr:
+        return z
+
+    def in_mu_formula(self, derivatives: Sequence[Expr], k: int) -> Expr:
+        """Derivative k in μ, from those in ε."""
+        if self.stride == 2:
+            return derivatives[2 * k] * sympy.Rational(factorial(k), factorial(2 * k))
+        return compose(derivatives[: k + 1], [0, *map(self.local_derivative, range(1, k + 1))])[k]
+
+    def log_wronskian(self, j: int) -> Expr:
+        """Derivative j in ε of the logarithm of the Wronskian; of the Wronskian over ε, where it vanishes."""
+        top, bottom = self.wronskian_terms()
+        start = bottom.constant + int(self.recurrent)
+        if top.slope == bottom.slope and top.constant - start == 1:  # Γ(w + 1)/Γ(w) = w
+            return -factorial(j - 1) / (-start) ** j
+        return int(top.slope) ** j * sympy.polygamma(j - 1, top.constant) - sympy.polygamma(j - 1, start)
 
     def written_wronskian(self, mu: Expr) -> Expr:
         """The Wronskian of the two solutions, up to a factor that is free of μ."""
@@ -104,6 +146,10 @@ class Family(Generator):
     def series(self, up: bool, points: Sequence[Expr]) -> list[arb_series]:
         """F as a series in ε, at each level."""
 
+    @abstractmethod
+    def series_slope(self, up: bool, point: Expr) -> arb_series:
+        """The derivative of that in the level."""
+
     def ratio(self, up: bool, start: Expr, end: Expr) -> arb_series | None:
         """The solution at `start` over that at `end`, as a series in μ, where there is a faster way than `series`."""
         return None
@@ -115,6 +161,10 @@ class Family(Generator):
     @abstractmethod
     def value(self, up: bool, mu: acb, z: arb) -> acb:
         """z^e·F. For real μ right of the continuous spectrum it is positive near the boundary that it starts from."""
+
+    @abstractmethod
+    def value_slope(self, up: bool, mu: acb, z: arb) -> acb:
+        """The derivative of that in z."""
 
     @abstractmethod
     def wronskian(self, mu: acb) -> acb:

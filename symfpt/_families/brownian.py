@@ -27,13 +27,17 @@ class Brownian(Family):
     shape_symbol = "rho"
 
     @cached_property
+    def regime(self) -> int | None:
+        return sign(self.shape) if self.assumed is None else self.assumed
+
+    @property
     def sign(self) -> int:
-        return sign(self.shape) or 0 if self.assumed is None else self.assumed
+        return self.regime or 0
 
     @property
     def _comparable(self) -> Expr:
-        """ρ; for a number, its proven sign, since SymPy gives up on one that cancels."""
-        return self.shape if self.shape.free_symbols else S(self.sign)
+        """ρ; or its sign where that is known, since SymPy guesses that of a number."""
+        return self.shape if self.regime is None else S(self.sign)
 
     def coefficients(self, x: Floats) -> tuple[Floats, Floats]:
         return np.full_like(x, self.rounded_shape), np.ones_like(x)
@@ -51,8 +55,8 @@ class Brownian(Family):
             if condition != S.false
         ]
 
-    def specimen(self) -> Family:
-        return type(self)(S(self.sign))
+    def assuming(self, side: int | None) -> Family:
+        return replace(self, assumed=side)
 
     def wronskian_terms(self) -> tuple[Linear, Linear]:
         w = self.sign * self.shape / 2
@@ -67,6 +71,18 @@ class Brownian(Family):
 
     def exponent(self, up: bool, mu: Expr) -> Expr:
         return (1 if up else -1) * self._w(mu) - self.shape / 2
+
+    def plain_exponent(self, up: bool, mu: Expr) -> Expr:
+        """The same for a real μ ≥ 0, in a form whose sign SymPy sees."""
+        way = 1 if up else -1
+        if mu == 0:
+            return Brownian.exponent_terms(self, up)[0]
+        if way == self.sign and (self.shape + mu).free_symbols:
+            return way * mu / (self._w(mu) + way * self.shape / 2)
+        return way * self._w(mu) - self.shape / 2
+
+    def equation(self, z: Expr) -> tuple[Expr, Expr]:
+        return (1 + self.shape) / z, z**-2
 
     def exponent_terms(self, up: bool) -> tuple[Expr, int]:
         slope = 1 if up else -1
@@ -87,6 +103,9 @@ class Brownian(Family):
     def series(self, up: bool, points: Sequence[Expr]) -> list[arb_series]:
         return [arb_series([1]) for _ in points]
 
+    def series_slope(self, up: bool, point: Expr) -> arb_series:
+        return arb_series([0])
+
     def in_mu(self, series: arb_series) -> arb_series:
         if not self.sign:  # μ = ε², and only even series are asked for
             even = terms(series, series.prec)[::2]
@@ -105,6 +124,10 @@ class Brownian(Family):
     def value(self, up: bool, mu: acb, z: arb) -> acb:
         w, rho = self._roots(mu)
         return (((w if up else -w) - rho / 2) * z.log()).exp()
+
+    def value_slope(self, up: bool, mu: acb, z: arb) -> acb:
+        w, rho = self._roots(mu)
+        return ((w if up else -w) - rho / 2) / z * self.value(up, mu, z)
 
     def wronskian(self, mu: acb) -> acb:
         return self._roots(mu)[0]

@@ -10,24 +10,31 @@ from sympy import Expr, S
 
 from .._basics.inputs import Floats
 from .._basics.numbers import to_arb, to_float
+from .._special.ends import LOG, Expansion, Term, kummer_near, tricomi_near
 from .._special.explicit import cylinder_derivative
-from .._special.kummer import Linear, kummer
+from .._special.kummer import Linear, kummer, kummer_slope
+from .._special.laurent import Laurent, Laurents
 from .._special.point import kummer_at, tricomi_at
-from .._special.tricomi import tricomi
+from .._special.tricomi import tricomi, tricomi_slope
 from .base import Cylinder, Family
+from .densities import Densities, GaussianDensities
 
 _HALF = Linear(S.Half, 0)
 
 
-def _decreasing(point: Expr) -> arb_series:
-    """By DLMF 12.7.14 on the right, and 12.7.12–13 where they do not cancel."""
-    z, square = to_arb(point), [point**2 / 2]
+def _decreasing(point: Expr, slope: bool = False) -> arb_series:
+    """Or its slope. By DLMF 12.7.14 on the right, and 12.7.12–13 where they do not cancel."""
+    z, square = to_arb(point), point**2 / 2
     if to_float(point) > 1:
-        return tricomi(0.5, _HALF, square)[0] * arb_series([0, -z.log()]).exp()
+        scaled = tricomi_slope(0.5, _HALF, square) * z if slope else tricomi(0.5, _HALF, [square])[0]
+        return scaled * arb_series([0, -z.log()]).exp()
     a, shifted = Linear(S.Zero, 0.5), Linear(S.Half, 0.5)
-    even = kummer(a, _HALF, square)[0] * shifted.series().rgamma()
-    odd = kummer(shifted, Linear(3 * S.Half, 0), square)[0] * a.series().rgamma()
-    return (even - odd * (z * arb(2).sqrt())) * arb_series([0, -arb.const_log2() / 2]).exp() * arb.const_sqrt_pi()
+    if slope:
+        even, odd = kummer_slope(a, _HALF, square) * z, kummer(shifted, _HALF, [square])[0]
+    else:
+        even, odd = kummer(a, _HALF, [square])[0], kummer(shifted, Linear(3 * S.Half, 0), [square])[0] * z
+    both = even * shifted.series().rgamma() - odd * a.series().rgamma() * arb(2).sqrt()
+    return both * arb_series([0, -arb.const_log2() / 2]).exp() * arb.const_sqrt_pi()
 
 
 @dataclass(frozen=True)
@@ -42,11 +49,45 @@ class Hermite(Family):
     def solution(self, up: bool, mu: Expr, z: Expr) -> Expr:
         return sympy.exp(z**2 / 4) * Cylinder(-mu, -z if up else z)
 
+    def equation(self, z: Expr) -> tuple[Expr, Expr]:
+        return -z, S.One
+
+    def growth(self, z: Expr) -> Expr:
+        return z**2 / 2
+
+    def densities(self) -> Densities:
+        return GaussianDensities()
+
+    def near(self, up: bool, mu: Expr, end: Expr, make: Laurents, count: int) -> Expansion:
+        """From M and U of z²/2. At 0 the powers are those of z itself."""
+        a, shifted, root = Linear(mu / 2, 0.5), Linear((mu + 1) / 2, 0.5), sympy.sqrt(sympy.pi)
+        lead, even = make.exp(-sympy.log(2) / 2) * 2 ** (-mu / 2), make.gamma(shifted, -1) * root
+
+        def in_z(found: Expansion, factor: Laurent, shift: int = 0) -> list[Term]:
+            logs = {LOG: 2 * LOG - sympy.log(2)}
+            terms = [(power, each * lead * factor * 2**-power) for power, each in found.terms]
+            return [
+                (2 * power + shift, Laurent(each.order, tuple(x.xreplace(logs) for x in each.terms)))
+                for power, each in terms
+            ]
+
+        if end == 0:
+            odd = make.gamma(a, -1) * (root * sympy.sqrt(2) * (1 if up else -1))
+            terms = in_z(kummer_near(make, a, _HALF, True, count), even)
+            terms += in_z(kummer_near(make, shifted, Linear(3 * S.Half, 0), True, count), odd, 1)
+            return Expansion(terms, S(2 * count))
+        grows = bool(end > 0) == up
+        found = (kummer_near if grows else tricomi_near)(make, a, _HALF, False, count)
+        return Expansion(in_z(found, even * 2 if grows else make.exp(S.Zero)), 2 * (found.rest or S.Zero), grows)
+
     def explicit(self, up: bool, k: int, z: Expr) -> Expr:
         return cylinder_derivative(k, -z if up else z)
 
     def series(self, up: bool, points: Sequence[Expr]) -> list[arb_series]:
         return [_decreasing(-z if up else z) for z in points]
+
+    def series_slope(self, up: bool, point: Expr) -> arb_series:
+        return -_decreasing(-point, slope=True) if up else _decreasing(point, slope=True)
 
     def value(self, up: bool, mu: acb, z: arb) -> acb:
         z, a, half = -z if up else z, mu / 2, acb(0.5)
@@ -56,6 +97,9 @@ class Hermite(Family):
         even = kummer_at(a, half, square) * (a + half).rgamma()
         odd = kummer_at(a + half, 3 * half, square) * a.rgamma()
         return factor * arb.const_sqrt_pi() * (even - odd * z * arb(2).sqrt())
+
+    def value_slope(self, up: bool, mu: acb, z: arb) -> acb:
+        return (mu if up else -mu) * self.value(up, mu + 1, z)
 
     def wronskian(self, mu: acb) -> acb:
         return mu.rgamma()

@@ -11,11 +11,14 @@ from sympy import Expr, S
 
 from .._basics.inputs import Floats
 from .._basics.numbers import to_arb
+from .._special.ends import Expansion, kummer_near, tricomi_near
 from .._special.explicit import kummer_derivative, tricomi_derivative
-from .._special.kummer import Linear, kummer
-from .._special.point import kummer_at, tricomi_at
-from .._special.tricomi import tricomi
+from .._special.kummer import Linear, kummer, kummer_slope
+from .._special.laurent import Laurents
+from .._special.point import kummer_at, slope_at, tricomi_at
+from .._special.tricomi import tricomi, tricomi_slope
 from .base import Family, Phi, Psi, small_level
+from .densities import Densities, GammaDensities
 
 _MU = Linear(S.Zero, 1)
 
@@ -34,6 +37,15 @@ class Kummer(Family):
     def solution(self, up: bool, mu: Expr, z: Expr) -> Expr:
         return (Phi if up else Psi)(mu, self.shape, z)
 
+    def equation(self, z: Expr) -> tuple[Expr, Expr]:
+        return self.shape / z - 1, 1 / z
+
+    def densities(self) -> Densities:
+        return GammaDensities(self.shape, self.shape)
+
+    def near(self, up: bool, mu: Expr, end: Expr, make: Laurents, count: int) -> Expansion:
+        return (kummer_near if up else tricomi_near)(make, Linear(mu, 1), Linear(self.shape, 0), end == 0, count)
+
     def explicit(self, up: bool, k: int, z: Expr) -> Expr:
         b = Linear(self.shape, 0)
         if up:
@@ -49,8 +61,17 @@ class Kummer(Family):
         values = tricomi(1, b, points)
         return [value * arb_series([0, -to_arb(z).log()]).exp() for z, value in zip(points, values, strict=True)]
 
+    def series_slope(self, up: bool, point: Expr) -> arb_series:
+        b = Linear(self.shape, 0)
+        if up:
+            return kummer_slope(_MU, b, point)
+        return tricomi_slope(1, b, point) * arb_series([0, -to_arb(point).log()]).exp()
+
     def value(self, up: bool, mu: acb, z: arb) -> acb:
         return (kummer_at if up else tricomi_at)(mu, acb(to_arb(self.shape)), z)
+
+    def value_slope(self, up: bool, mu: acb, z: arb) -> acb:
+        return slope_at(up, mu, acb(to_arb(self.shape)), z)
 
     def wronskian(self, mu: acb) -> acb:
         return mu.rgamma()

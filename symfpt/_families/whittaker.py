@@ -16,14 +16,17 @@ from .._basics.caching import cached_property
 from .._basics.inputs import Floats
 from .._basics.numbers import to_arb
 from .._problem.generator import End
+from .._special.ends import LOG, Expansion, kummer_near, tricomi_near
 from .._special.explicit import kummer_derivative, tricomi_derivative
 from .._special.fraction import falling_ratio
-from .._special.kummer import Linear, kummer
-from .._special.point import kummer_at, tricomi_at
+from .._special.kummer import Linear, kummer, kummer_slope
+from .._special.laurent import Laurents
+from .._special.point import kummer_at, slope_at, tricomi_at
 from .._special.power import real_power
-from .._special.tricomi import cost, tricomi
+from .._special.tricomi import cost, tricomi, tricomi_slope
 from .base import Phi, Psi, small_level
 from .brownian import Brownian
+from .densities import Densities, GammaDensities
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,7 @@ class Whittaker(Brownian):
 
     @cached_property
     def ends(self) -> tuple[End, End]:
-        return Brownian(self.shape).ends[0], End()
+        return Brownian(self.shape, self.assumed).ends[0], End()
 
     def wronskian_terms(self) -> tuple[Linear, Linear]:
         a, b = self._kummer_parameters()
@@ -43,6 +46,30 @@ class Whittaker(Brownian):
 
     def exponent(self, up: bool, mu: Expr) -> Expr:
         return super().exponent(up, mu) if up else S.Zero
+
+    def plain_exponent(self, up: bool, mu: Expr) -> Expr:
+        return super().plain_exponent(up, mu) if up else S.Zero
+
+    def equation(self, z: Expr) -> tuple[Expr, Expr]:
+        return (1 + self.shape) / z - 1, z**-2
+
+    def densities(self) -> Densities:
+        return GammaDensities(self.shape, self.shape + 1)
+
+    def near(self, up: bool, mu: Expr, end: Expr, make: Laurents, count: int) -> Expansion:
+        if mu != 0:
+            a, b = Linear(super().plain_exponent(True, mu), 1), Linear(1 + 2 * self._w(mu), 2)
+        elif up:
+            a, b = self._kummer_parameters()
+        else:
+            a, b = Linear(S.Zero, self.sign or 1), Linear(1 + self.shape, 2 * (self.sign or 1))
+        if up:
+            return kummer_near(make, a, b, end == 0, count)
+        terms, rest, _ = tricomi_near(make, a, b, end == 0, count)
+        # Near 0 it goes as the decreasing solution of Brownian motion.
+        lead = Brownian.plain_exponent(self, False, mu) if rest is None and mu != 0 else None
+        terms = [(lead or power + a.constant, each * make.exp(int(a.slope) * LOG)) for power, each in terms]
+        return Expansion(terms, None if rest is None else rest + a.constant)
 
     def exponent_terms(self, up: bool) -> tuple[Expr, int]:
         return super().exponent_terms(up) if up else (S.Zero, 0)
@@ -73,6 +100,13 @@ class Whittaker(Brownian):
         slope = self.sign or 1
         return tricomi(slope, Linear(1 + self.shape, 2 * slope), points)
 
+    def series_slope(self, up: bool, point: Expr) -> arb_series:
+        if up:
+            return kummer_slope(*self._kummer_parameters(), point)
+        slope = self.sign or 1
+        by_power = arb_series([0, slope / to_arb(point)]) * self.series(up, [point])[0]
+        return by_power + tricomi_slope(slope, Linear(1 + self.shape, 2 * slope), point)
+
     def ratio(self, up: bool, start: Expr, end: Expr) -> arb_series | None:
         return None if up else falling_ratio(self.shape, start, end, cost(Linear(1 + self.shape, 2), end))
 
@@ -80,6 +114,11 @@ class Whittaker(Brownian):
         w, rho = self._roots(mu)
         p = w - rho / 2
         return (p * z.log()).exp() * (kummer_at if up else tricomi_at)(p, 1 + 2 * w, z)
+
+    def value_slope(self, up: bool, mu: acb, z: arb) -> acb:
+        w, rho = self._roots(mu)
+        p = w - rho / 2
+        return p / z * self.value(up, mu, z) + (p * z.log()).exp() * slope_at(up, p, 1 + 2 * w, z)
 
     def wronskian(self, mu: acb) -> acb:
         w, rho = self._roots(mu)

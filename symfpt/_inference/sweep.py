@@ -23,6 +23,8 @@ _NAMED = ("mean", "variance", "probability", "decay_rate")
 class Table(dict[str, Any]):
     """Columns by name, each an array with a row for each point. `pandas.DataFrame(table)` converts it."""
 
+    _axes: tuple[str, ...] = ()
+
     def _text(self, html: bool) -> str:
         rows = list(zip(*(column.tolist() for column in self.values()), strict=True))
         return render(list(self), rows if len(rows) <= 60 else [*rows[:30], ["..."] * len(self), *rows[-10:]], html)
@@ -32,6 +34,11 @@ class Table(dict[str, Any]):
 
     def _repr_html_(self) -> str:
         return self._text(html=True)
+
+
+def axes_of(table: Table) -> tuple[str, ...]:
+    """The columns that are parameters."""
+    return table._axes
 
 
 def _evaluate(passage: Passage, quantity: Any, seed: int | None) -> dict[str, Any]:
@@ -94,4 +101,5 @@ def sweep(
         raise ParameterError("quantity must return the same names at every point, and none that is an axis of the grid")
     table = Table({name: np.array([to_float(point.parameters[name]) for point in points]) for name in axes})
     table.update({name: np.array([result[name] for result in results]) for name in results[0]})
+    table._axes = tuple(axes)
     return table

@@ -102,6 +102,11 @@ class LaguerreGamma(SeriesLaw):
         return f"<Laguerre–Gamma approximant: {'; '.join([*said, *self.notes])}>"
 
 
-def approximant_latex(approximant: LaguerreGamma) -> str:
-    density, known = approximant._closed.named(sympy.Symbol("t", positive=True))
-    return equation({quantity_latex("density", False, approximant.order): density}, known)
+def approximant_latex(approximant: LaguerreGamma, left: str = "") -> str:
+    """The bare series: in decimals if it has numbers."""
+    floats = approximant._choice.expansion
+    closed = (
+        ClosedApproximant.of_floats(floats.shape, floats.rate, floats.orthonormal) if floats else approximant._closed
+    )
+    density, known = closed.named(sympy.Symbol("t", positive=True))
+    return equation({left or quantity_latex("density", False, approximant.order): density}, known)

@@ -26,6 +26,11 @@ def _logs(c: Sequence[Expr], shape: Expr, rate: Expr, matched: int, order: int) 
     ]
 
 
+def short(expr: Expr) -> Expr:
+    """With decimals of a length for a paper. The terms are orthogonal, so rounding them does not cancel."""
+    return expr.evalf(7)
+
+
 def _weights(logs: Sequence[Expr]) -> tuple[Expr, ...]:
     return tuple(bell(*logs[:k]) for k in range(len(logs) + 1))
 
@@ -70,7 +75,11 @@ class ClosedApproximant:
         """The density in the symbols α, β, eₘ and cⱼ, and what each stands for."""
         (alpha, beta), order = (sympy.Dummy(name) for name in ("alpha", "beta")), len(self.weights) - 1
         if self.resolve is None:
-            return ClosedApproximant(alpha + 1, beta, self.weights).density(t), {alpha: self.shape - 1, beta: self.rate}
+            weights = tuple(sympy.S.One if k == 0 else short(weight) for k, weight in enumerate(self.weights))
+            return ClosedApproximant(alpha + 1, beta, weights).density(t), {
+                alpha: short(self.shape - 1),
+                beta: short(self.rate),
+            }
         c = [sympy.Dummy(f"c_{j}") for j in range(len(self.cumulants))]
         shape, rate = self.resolve(c[1], c[2])
         logs = _logs(c, alpha + 1, beta, self.matched, order)

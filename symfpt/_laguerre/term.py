@@ -22,8 +22,8 @@ class LaguerreTerm(Differentiable):
     def _eval_is_extended_real(self) -> bool | None:
         return all(x.is_extended_real for x in self.variables) or None
 
-    @classmethod
-    def _plain(cls, *args: Expr) -> arb:
+    def _ball(self) -> arb:
+        args = self.args[:3]
         if not all(map(is_real, args)):
             raise Undefined("the approximant needs real arguments")
         k, a, x = map(to_arb, args)

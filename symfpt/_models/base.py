@@ -37,8 +37,12 @@ class Model(ABC):
     #: The values that the state may take.
     _states: ClassVar[Domain] = "positive"
 
+    #: How a user makes it, if not by its name. Such a model is not among MODELS, which the command line offers.
+    _title: ClassVar[str] = ""
+
     def __init_subclass__(cls) -> None:
-        MODELS[cls.__name__] = cls
+        if not cls._title:
+            MODELS[cls.__name__] = cls
 
     def __post_init__(self) -> None:
         unset = {name for name, value in self.parameters.items() if isinstance(value, _Unset)}
@@ -115,7 +119,9 @@ class Model(ABC):
         return out_of_band(Passage, ModelDynamics(self), x0, lower, upper)
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({', '.join(f'{k}={shown(v)}' for k, v in self.parameters.items())})"
+        return (
+            f"{self._title or type(self).__name__}({', '.join(f'{k}={shown(v)}' for k, v in self.parameters.items())})"
+        )
 
     def _repr_latex_(self) -> str:
         return f"${model_latex(ModelDynamics(self))}$"

@@ -1,17 +1,16 @@
 """The inhomogeneous geometric Brownian motion: logistic in 1/X."""
 
 from dataclasses import dataclass
-from typing import Any, cast
+from typing import Any
 
 from sympy import Expr
 
-from .._families import Family
 from .base import Model, Reduction, parameter
-from .logistic import logistic_reduction
+from .logistic import InPapersNumbers, logistic_reduction
 
 
 @dataclass(frozen=True, repr=False)
-class InhomogeneousGBM(Model):
+class InhomogeneousGBM(InPapersNumbers, Model):
     """dX = κ(θ − X) dt + σX dW."""
 
     kappa: Any = parameter("positive")
@@ -32,5 +31,4 @@ class InhomogeneousGBM(Model):
         return logistic_reduction(1 + pull, pull * self.theta, self.sigma, increasing=False)
 
     def _stationary(self) -> tuple[str, dict[str, Expr]]:
-        family, v, *_ = self._reduce()
-        return "invgamma", {"a": cast(Family, family).shape, "scale": v}
+        return "invgamma", {"a": self.rho, "scale": self.v}

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, cast
 
-from sympy import Expr, S
+from sympy import Expr, S, Symbol
 
 from .._families import Brownian, Family, Whittaker
 from .base import Model, Reduction, parameter
@@ -16,8 +16,31 @@ def logistic_reduction(rho: Expr, v: Expr, sigma: Expr, increasing: bool = True)
     return Reduction(Whittaker(rho), v, sigma * sigma / 2, increasing)
 
 
+class InPapersNumbers:
+    """For the models that are logistic in a power of X."""
+
+    def _reduce(self) -> Reduction:
+        raise NotImplementedError
+
+    @property
+    def rho(self) -> Expr:
+        """ρ, whose sign sets the regime: 2(r − qE)/σ² − 1 for the logistic model."""
+        return cast(Family, self._reduce().generator).shape
+
+    @property
+    def u(self) -> Expr:
+        """The paper's −ρ/2."""
+        return -self.rho / 2
+
+    @property
+    def v(self) -> Expr:
+        """z = v·X, or v times that power of X: 2r/(Kσ²) for the logistic model."""
+        family, scale, *_ = self._reduce()
+        return scale if isinstance(family, Whittaker) else S.Zero
+
+
 @dataclass(frozen=True, repr=False)
-class Logistic(Model):
+class Logistic(InPapersNumbers, Model):
     """dX = [r(1 − X/K) − qE] X dt + σX dW: logistic growth, harvested with a constant effort.
 
     K may be infinite, which gives geometric Brownian motion.
@@ -33,6 +56,16 @@ class Logistic(Model):
     q: Any = parameter("non-negative", 0)
     E: Any = parameter("non-negative", 0, times="q")
 
+    @staticmethod
+    def reduced(rho: Any = None, v: Any = None, sigma: Any = None) -> "ReducedLogistic":
+        """The model in the paper's own numbers; what is left out is a positive symbol.
+
+        >>> Logistic.reduced(rho=3)
+        Logistic.reduced(rho=3, v=v, sigma=sigma)
+        """
+        given = {"rho": rho, "v": v, "sigma": sigma}
+        return ReducedLogistic(**{name: Symbol(name, positive=True) if x is None else x for name, x in given.items()})
+
     def drift(self, x: Expr) -> Expr:
         return (self.r * (1 - x / self.K) - self.q * self.E) * x
 
@@ -45,5 +78,32 @@ class Logistic(Model):
         return logistic_reduction(rho, 2 * self.r / (self.K * variance), self.sigma)
 
     def _stationary(self) -> tuple[str, dict[str, Expr]]:
-        family, v, *_ = self._reduce()
-        return "gamma", {"a": cast(Family, family).shape, "scale": 1 / v}
+        return "gamma", {"a": self.rho, "scale": 1 / self.v}
+
+
+@dataclass(frozen=True, repr=False)
+class ReducedLogistic(Model):
+    """dX = (σ²/2)·(1 + ρ − vX)·X dt + σX dW."""
+
+    rho: Any = parameter("real")
+    v: Any = parameter("non-negative")
+    sigma: Any = parameter("positive")
+
+    _title = "Logistic.reduced"
+
+    @property
+    def u(self) -> Expr:
+        """The paper's −ρ/2."""
+        return -self.rho / 2
+
+    def drift(self, x: Expr) -> Expr:
+        return self.sigma**2 / 2 * (1 + self.rho - self.v * x) * x
+
+    def noise(self, x: Expr) -> Expr:
+        return self.sigma * x
+
+    def _reduce(self) -> Reduction:
+        return logistic_reduction(self.rho, self.v, self.sigma)
+
+    def _stationary(self) -> tuple[str, dict[str, Expr]]:
+        return "gamma", {"a": self.rho, "scale": 1 / self.v}

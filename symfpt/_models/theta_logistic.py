@@ -1,18 +1,17 @@
 """The Pella–Tomlinson model: logistic in X^θ."""
 
 from dataclasses import dataclass
-from typing import Any, cast
+from typing import Any
 
 from sympy import Expr, S, oo
 
-from .._families import Family
 from .._special.power import real_power
 from .base import Model, Reduction, parameter
-from .logistic import logistic_reduction
+from .logistic import InPapersNumbers, logistic_reduction
 
 
 @dataclass(frozen=True, repr=False)
-class ThetaLogistic(Model):
+class ThetaLogistic(InPapersNumbers, Model):
     """dX = [r(1 − (X/K)^θ) − qE] X dt + σX dW."""
 
     r: Any = parameter("positive")
@@ -36,10 +35,14 @@ class ThetaLogistic(Model):
         v = S.Zero if oo == self.K else 2 * self.r / (self.theta * self.sigma**2)
         return logistic_reduction(rho, v, self.theta * self.sigma)
 
+    @property
+    def v(self) -> Expr:
+        """z = v·X^θ."""
+        return S.Zero if oo == self.K else self._reduce().scale / real_power(self.K, self.theta)
+
     def _stationary(self) -> tuple[str, dict[str, Expr]]:
-        family, v, *_ = self._reduce()
         return "gengamma", {
-            "a": cast(Family, family).shape,
+            "a": self.rho,
             "c": self.theta,
-            "scale": self.K / real_power(v, 1 / self.theta),
+            "scale": self.K / real_power(self._reduce().scale, 1 / self.theta),
         }

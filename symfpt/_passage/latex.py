@@ -16,8 +16,8 @@ def model_latex(dynamics: Dynamics) -> str:
     return r",\quad ".join([sde_latex(dynamics), *settings(dynamics.parameters)])
 
 
-def time_latex(passage: Setting) -> str:
-    """The definition of T."""
+def time_latex(passage: Setting) -> list[str]:
+    """The definition of T, and the start."""
     levels = {name: value_latex(value) for name, value in levels_of(passage).items()}
     if passage.direction is None:
         event = rf"X(t) \notin ({levels['lower']},\, {levels['upper']})"
@@ -25,8 +25,9 @@ def time_latex(passage: Setting) -> str:
         event = f"X(t) = {levels['threshold']}"
         event += rf" \text{{ before }} {levels['before']}" if "before" in levels else ""
     given = r" \text{ given } T < \infty" * passage.conditioned
-    return rf"T = \inf\{{t \geq 0 : {event}\}}{given},\quad X(0) = {levels['x0']}"
+    return [rf"T = \inf\{{t \geq 0 : {event}\}}{given}", f"X(0) = {levels['x0']}"]
 
 
 def passage_latex(passage: Setting) -> str:
-    return rf"\begin{{gathered}}{time_latex(passage)} \\ {model_latex(dynamics_of(passage))}\end{{gathered}}"
+    time = r",\quad ".join(time_latex(passage))
+    return rf"\begin{{gathered}}{time} \\ {model_latex(dynamics_of(passage))}\end{{gathered}}"

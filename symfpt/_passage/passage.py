@@ -5,19 +5,28 @@ from typing import Any
 
 from sympy import Expr
 
-from .._basics.inputs import MAX_CLOSED_ORDER, MAX_DIGITS, exact, warn_of_radius, whole
+from .._basics.inputs import MAX_CLOSED_ORDER, MAX_DIGITS, choice, exact, refuse, warn_of_radius, whole
 from .._basics.numbers import guarded
 from .._certified.evaluator import Certified
-from .._closed import formulas
+from .._closed import formulas, integral, paper
 from .._closed.asymptotic import Asymptotic, asymptotic
+from .._closed.weak_noise import MAX_TERMS, weak_noise
 from .._floats.exact import Distribution
 from .._laguerre import choices
 from .._laguerre.approximant import LaguerreGamma
 from .._paths import simulate
 from .._samples.sample import Sample
 from .latex import passage_latex
-from .setting import Setting, certified, numeric_law, require_density, require_moments
+from .setting import Setting, certified, climb_of, numeric_law, require_density, require_moments
 from .verification import Verification, verify
+
+FORMS = {None: formulas, "integral": integral, "paper": paper}
+
+
+def _form(form: Any, k: Any) -> tuple[Any, int]:
+    view = FORMS[None if form is None else choice("form, if it is not None,", form, [x for x in FORMS if x])]
+    limit = MAX_CLOSED_ORDER if form is None else integral.MAX_ORDER if form == "integral" else 10
+    return view, whole("the order k of a closed form", k, 0, limit)
 
 
 class Passage(Setting):
@@ -26,30 +35,48 @@ class Passage(Setting):
     A passage to a threshold has `threshold`, `direction` and perhaps `before`; an exit has `lower` and `upper`.
     """
 
-    def moment(self, k: int) -> Expr:
-        """E Tᵏ in closed form, to order 20."""
-        return formulas.moment(self._law, whole("the order k of a closed form", k, 0, MAX_CLOSED_ORDER))
+    def moment(self, k: int, *, form: str | None = None) -> Expr:
+        """E Tᵏ in closed form, to order 20.
 
-    def cumulant(self, k: int) -> Expr:
-        """The cumulant of order k in closed form, to order 20."""
-        return formulas.cumulant(self._law, whole("the order k of a closed form", k, 0, MAX_CLOSED_ORDER))
+        By default it is in named functions, which SymPy can evaluate, differentiate and expand. `form="integral"` gives
+        scale and speed integrals, to order 6; `form="paper"` the sums of the paper's upward theorems, to order 10.
+        """
+        view, order = _form(form, k)
+        return view.moment(self._law, order)
 
-    def mean(self) -> Expr:
+    def cumulant(self, k: int, *, form: str | None = None) -> Expr:
+        """The cumulant of order k in closed form, to order 20; `form` is as for `moment`."""
+        view, order = _form(form, k)
+        return view.cumulant(self._law, order)
+
+    def mean(self, *, form: str | None = None) -> Expr:
         """E T in closed form; infinite if the passage may not happen."""
-        return self.cumulant(1)
+        return self.cumulant(1, form=form)
 
-    def variance(self) -> Expr:
+    def variance(self, *, form: str | None = None) -> Expr:
         """Var T in closed form."""
-        return self.cumulant(2)
+        return self.cumulant(2, form=form)
 
     def laplace(self, s: Any) -> Expr:
         """E exp(−sT) in closed form. Where Re s ≤ −λ₁ it is the analytic continuation."""
         warn_of_radius("s", s, 2)
         return formulas.laplace(self._law, guarded(exact("s", s, "complex")))
 
-    def probability(self) -> Expr:
+    def probability(self, *, form: str | None = None) -> Expr:
         """The probability that the passage happens, in closed form."""
-        return self.laplace(0)
+        return _form(form, 0)[0].probability(self._law)
+
+    def weak_noise(self, k: int = 1, terms: int = 3, *, against: bool | None = None) -> Asymptotic:
+        """Cumulant k as σ → 0: so many terms in σ² that do not vanish, or against the drift the leading exponential.
+
+        Where symbols leave it open, the drift is taken to carry the process, unless `against` is true.
+        """
+        k, terms = whole("the order k", k, 1, MAX_TERMS), whole("terms", terms, 1, MAX_TERMS)
+        if against not in (None, True, False):
+            raise refuse("against", against, "True, False or None")
+        require_density(self, "weak_noise()")
+        truth = None if self._symbols else lambda: self.certified(60).cumulant(k)
+        return weak_noise(climb_of(self), self.parameters["sigma"], k, terms, against, truth)
 
     def asymptotic(self, k: int = 1, terms: int | None = None) -> Asymptotic:
         """The paper's divergent downward series for cumulant k, cut after `terms` or where it is best."""

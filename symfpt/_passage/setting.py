@@ -1,16 +1,20 @@
 """A model with its levels: checked, and reduced to a law."""
 
+import warnings
 from dataclasses import dataclass, replace
 from typing import Any, Self, TypeVar
 
+import sympy
 from sympy import Expr, S
 
 from .._basics.caching import cached_property
-from .._basics.errors import AccuracyError, ParameterError
+from .._basics.errors import AccuracyError, AccuracyWarning, ParameterError
 from .._basics.inputs import Domain, choice, constant, exact, refuse, shown
-from .._basics.numbers import never, sign
+from .._basics.numbers import guarded, never, sign
 from .._certified.evaluator import Certified
 from .._closed.special import Differentiable
+from .._closed.weak_noise import Climb
+from .._floats.exact import Distribution
 from .._problem.law import Law
 from .._problem.problem import Problem
 from .dynamics import Dynamics
@@ -145,10 +149,39 @@ def numeric_law(passage: Setting, call: str) -> Law:
     return passage._law
 
 
+def _float_quantile(law: Law, tail: float, upper: bool) -> float:
+    floats = Distribution(law)
+    return float((floats.isf if upper else floats.ppf)(tail))
+
+
 def certified(passage: Setting, digits: int) -> Certified:
-    if any(any(node.orders) for value in passage.parameters.values() for node in value.atoms(Differentiable)):
-        raise AccuracyError("an input holds a derivative of a closed form, which has no proven bound")
-    return Certified(numeric_law(passage, "certified()"), digits)
+    if any(node.is_estimate for value in passage.parameters.values() for node in value.atoms(Differentiable)):
+        raise AccuracyError("an input holds a derivative of a closed form in a parameter, which has no proven bound")
+    return Certified(numeric_law(passage, "certified()"), digits, _float_quantile)
+
+
+def climb_of(passage: Setting) -> Climb:
+    """The SDE with its noise over σ, and the levels."""
+    dynamics, sigma, positive = passage._dynamics, sympy.Dummy(positive=True), domain_of(passage, "x0") == "positive"
+    x, coefficients = sympy.Dummy("x", real=True, positive=positive or None), None
+    if "sigma" in dynamics.parameters:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", AccuracyWarning)  # the model has given them already
+            drift, noise = dynamics.replaced({"sigma": sigma}).coefficients(x)
+        coefficients = drift, sympy.factor_terms(noise**2 / sigma**2)
+    if coefficients is None or sympy.Tuple(*coefficients).has(sigma):
+        raise ParameterError(
+            "weak_noise() needs a sigma that scales the noise and leaves the drift alone; in place of "
+            "Logistic.reduced(), use Logistic(r, K, sigma)"
+        )
+    start, *levels = map(guarded, levels_of(passage).values())
+    way = -1 if passage.direction == "down" else 1
+    end = S.Zero if positive and way > 0 else -way * S.Infinity
+    if passage.direction is None:
+        return Climb(x, *coefficients, start, (levels[1], levels[0]), levels[0], way, True, False)
+    if passage.before is not None:
+        require_moments(passage, "weak_noise()")
+    return Climb(x, *coefficients, start, (levels[0],), (*levels, end)[1], way, True, passage.conditioned)
 
 
 def require_density(passage: Setting, call: str) -> None:

@@ -25,6 +25,7 @@ from .plan import Options, Plan
 
 _RARE = 30.0  # a path gets this many nats against the drift too rarely to see
 _INSTANT = 1e-5  # a share of the typical time that no sample can show
+_BRIEF = 2e-3  # a share of it below which an excursion may be replaced by its mean
 _SLOPE, _BEND, _PACE = 0.03, 0.02, 0.4  # limits on B'·η, on the bend of B over a step, and on its change in log W
 
 
@@ -94,16 +95,20 @@ class GeneralPlan(Plan):
 
     def _reflecting(self, route: Route) -> float:
         """A wall that no path reaches, or the user's. Where W dies out, one that delays a path as the rest would."""
-        places, B, _ = _survey(route, -1, route.room)
+        places, B, W = _survey(route, -1, route.room)
         rise = _rise(places, B)
         far = _first((rise - np.minimum.accumulate(rise) > _RARE + 5) | (-places > 1e9))
-        if (lead_in := LeadIn(route)).near_end:
-            delays = lead_in.guess(np.array([1e-3 / self._instant * _INSTANT]), np.arange(lead_in.last + 1))
-            delays *= 1e3 * self._instant / _INSTANT  # the mean time for a unit of the way, which is k/μ
-            quick = lead_in.last - _first(~((delays < self._instant) & (self._instant > lead_in.W))[::-1]) + 1
-            if 0 < quick <= lead_in.last and lead_in.places[quick] > places[far]:
-                self._delay = float(delays[quick])
-                return float(lead_in.places[quick])
+        if LeadIn(route).near_end:
+            delays = W / np.maximum(B + np.gradient(np.log(W), places), 1e-300)
+            quick = max(
+                len(places) - _first((np.maximum(delays, W) > _BRIEF / _INSTANT * self._instant)[::-1]),
+                _first(places < -1),
+            )
+            if quick < far:  # The mean time for a unit of the way is G'/μG, as μ tends to 0.
+                there = replace(route.between(-places[quick], None), distance=1e-9)
+                mu = 1e-14 * _INSTANT / self._instant
+                self._delay = float(Solver(there).solve(np.array([mu])).slope[0] / mu)
+                return float(places[quick])
         return float(places[far])
 
     def _coefficients(self, place: Floats) -> tuple[Floats, Floats]:

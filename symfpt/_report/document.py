@@ -2,15 +2,16 @@
 
 import sympy
 
-from .._closed.definitions import equation
-from .._passage.latex import sde_latex, time_latex
+from .._closed.regimes import with_sign
+from .._families import family_of
+from .._passage.latex import time_latex
 from .._passage.passage import Passage
-from .._passage.setting import dynamics_of, unconditioned
+from .._passage.setting import dynamics_of, law_of, unconditioned
 from .._typesetting.equations import display
-from .._typesetting.layout import fill
-from .._typesetting.printer import escape, quantity_latex, settings
-from .._typesetting.tables import value_table
+from .._typesetting.printer import decimal, escape, quantity_latex
+from .._typesetting.tables import cell, table, value_table
 from .content import Report
+from .latex import formula_latex, model_rows
 
 _PREAMBLE = r"""\documentclass{article}
 \usepackage[margin=2.5cm]{geometry}
@@ -34,18 +35,42 @@ def _in_symbols(passage: Passage) -> Passage:
     return passage.replace(**values)
 
 
+def _short(value: float, digits: int = 6) -> str:
+    return decimal(f"{value:.{digits}g}")
+
+
+def _regime_latex(regime: dict[str, float | None]) -> str:
+    letters = {"rho": r"\rho", "b": "b", "cv": "c_v", "decay_rate": r"\lambda_1"}
+    return r",\quad ".join(f"{letters[key]} = {_short(value)}" for key, value in regime.items() if value is not None)
+
+
+def _formulas(passage: Passage, general: Passage) -> list[str]:
+    """In the regime that applies."""
+    shape, side = family_of(law_of(general).problems[0]).shape, family_of(law_of(passage).problems[0]).regime
+    given, parts = passage.conditioned, []
+    for form in (None, "integral")[: 1 if law_of(passage).problems[0].barrier is not None or given else 2]:
+        values = [
+            each(form=form) if law_of(passage).has_moments else sympy.oo for each in (general.mean, general.variance)
+        ]
+        values = [with_sign(value, shape, side or 0) for value in values]
+        parts.append(
+            formula_latex(
+                {quantity_latex(name, given): x for name, x in zip(("mean", "variance"), values, strict=True)}
+            )
+        )
+    return [parts[0], *(f"As integrals,\n{each}" for each in parts[1:] if each != parts[0])]
+
+
 def document(report: Report, title: str | None) -> str:
     passage, data = report.passage, report.data
     general = _in_symbols(passage)
     named = {level_symbol(name, passage.direction).name: value for name, value in passage.parameters.items()}
-    values = fill([f"{setting},\\quad" for setting in settings(named)], 0)
     evaluator, order = passage.certified(min(data["digits"], 120)), min(len(data["moments"]) - 1, 6)
     rows = {
         f"${quantity_latex(name, passage.conditioned, k)}$": balls[k]
         for name, balls, first in (("moment", evaluator.moments(order), 1), ("cumulant", evaluator.cumulants(order), 2))
         for k in range(first, order + 1)
     }
-    formulas = {quantity_latex(name, passage.conditioned): getattr(general, name)() for name in ("mean", "variance")}
     if passage.conditioned:
         chance = unconditioned(passage).certified(evaluator.digits).probability()
         rows = {f"${quantity_latex('probability', False)}$": chance} | rows
@@ -53,19 +78,22 @@ def document(report: Report, title: str | None) -> str:
         _PREAMBLE,
         rf"\section*{{\raggedright {escape(title or 'First-passage time: ' + data['model'])}}}",
         r"\subsection*{Model}",
-        display(
-            [sde_latex(dynamics_of(passage)), time_latex(general), *values[:-1], values[-1].removesuffix(r",\quad")]
-        ),
+        display([*time_latex(general), *model_rows(dynamics_of(passage), named), _regime_latex(data["regime"])]),
         r"\subsection*{Formulas}",
-        equation(formulas),
+        *_formulas(passage, general),
         rf"\subsection*{{Moments and cumulants, certified to {evaluator.digits} digits}}",
         value_table(["Quantity", "Value"], rows),
         r"\subsection*{Density}",
-        r"\includegraphics[width=\linewidth]{density.png}",
+        r"\includegraphics[width=\linewidth]{density.pdf}",
     ]
     if fitted := data["laguerre"]:
         parts.append(
-            rf"The Laguerre--Gamma approximant has $\alpha = {fitted['alpha']:.6g}$, order {fitted['order']}, "
-            rf"and is at an $L^1$ distance of {fitted['l1_error']:.2g} from the exact density."
+            rf"The Laguerre--Gamma approximant has $\alpha = {_short(fitted['alpha'])}$, "
+            rf"$\beta = {_short(fitted['beta'])}$ and order {fitted['order']}, "
+            rf"and is at an $L^1$ distance of ${_short(fitted['l1_error'], 2)}$ from the exact density."
         )
+    if data["quantiles"]:
+        laws = {"exact": data["quantiles"]} | ({"Laguerre--Gamma": fitted["quantiles"]} if fitted else {})
+        lines = ([name, *map(cell, quantiles.values())] for name, quantiles in laws.items())
+        parts += [r"\subsection*{Quantiles}", table(["Probability", *data["quantiles"]], lines)]
     return "\n\n".join([*parts, r"\end{document}"]) + "\n"

@@ -1,4 +1,4 @@
-"""density.png: the paper's three curves, and the exact law."""
+"""The figure of a report: the paper's three curves, and the exact law."""
 
 from pathlib import Path
 from typing import Any
@@ -32,7 +32,8 @@ def _draw(report: Report, ax: Any) -> None:
     ax.set_ylim((exact.min() / 3, exact.max() * 30) if logarithmic else (0, exact.max() * 1.35))
 
 
-def save_figure(report: Report, path: Path) -> None:
+def save_figure(report: Report, *paths: Path) -> None:
     figure = Figure(figsize=(7, 4.2), layout="constrained")
     _draw(report, figure.add_subplot())
-    figure.savefig(path, dpi=150, format="png")
+    for path in paths:
+        figure.savefig(path, dpi=150)

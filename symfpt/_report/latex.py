@@ -3,22 +3,138 @@
 from collections.abc import Mapping
 from typing import Any
 
+import sympy
 from sympy import Expr
 
 from .._basics.ball import Ball
 from .._basics.inputs import refuse
+from .._closed.asymptotic import Asymptotic
 from .._closed.definitions import equation
+from .._closed.kinds import OfFamily
+from .._inference.fit import Fit
+from .._inference.sweep import Table, axes_of
 from .._laguerre.approximant import LaguerreGamma, approximant_latex
-from .._typesetting.printer import escape, latex
-from .._typesetting.tables import cell, heading, value_table
+from .._laguerre.closed import short
+from .._laguerre.term import LaguerreTerm
+from .._models.base import Model, ModelDynamics
+from .._passage.dynamics import Dynamics
+from .._passage.latex import sde_latex, time_latex
+from .._passage.passage import Passage
+from .._passage.setting import dynamics_of
+from .._passage.verification import Verification
+from .._samples.sample import described
+from .._typesetting.equations import display
+from .._typesetting.layout import fill
+from .._typesetting.printer import escape, latex, settings
+from .._typesetting.tables import cell, heading, table, value_table
+from .abbreviations import abbreviated
+
+
+def formula_latex(formulas: Mapping[str, Expr]) -> str:
+    """Left sides in LaTeX with their expressions, and the definitions of all that they use."""
+    whole = sympy.Tuple(*formulas.values())
+    known: dict[Expr, Expr] = {}
+    if any(not term.variables[0].free_symbols for term in whole.atoms(LaguerreTerm)):
+        whole = sympy.Tuple(*map(short, whole))
+    elif not whole.has(OfFamily):
+        whole, known = abbreviated(whole)
+    return equation(dict(zip(formulas, whole, strict=True)), known)
+
+
+def model_rows(dynamics: Dynamics, values: dict[str, Expr]) -> list[str]:
+    """The SDE, and the values in lines that fit."""
+    lines = fill([rf"{setting},\quad" for setting in settings(values)], 0)
+    return [sde_latex(dynamics), *filter(None, [*lines[:-1], lines[-1].removesuffix(r",\quad")])]
+
+
+def _label(name: str) -> str:
+    return f"${latex(sympy.Symbol(name))}$"
+
+
+def _sweep(sweep: Table, name: Any) -> str:
+    header = [_label(key) if key in axes_of(sweep) else cell(key) for key in sweep]
+    if name is not None and len(header) == len(axes_of(sweep)) + 1:
+        header[-1] = cell(name)
+    rows = zip(*(column.tolist() for column in sweep.values()), strict=True)
+    return table(header, (list(map(cell, row)) for row in rows))
+
+
+def _fit(fit: Fit) -> str:
+    intervals = fit.confidence_intervals()
+    rows = [
+        [_label(name), cell(value), cell(fit.standard_errors[name]), " to ".join(map(cell, intervals[name]))]
+        for name, value in fit.estimates.items()
+    ]
+    said = f"Fitted to {escape(described(fit.sample))}: log-likelihood ${fit.log_likelihood:.2f}$, AIC ${fit.aic:.2f}$."
+    warned = "".join(f" Warning: {escape(note)}." for note in fit.notes)
+    header = ["Parameter", "Estimate", "Standard error", r"95\,\% Wald interval"]
+    return f"{table(header, rows)}\n\n{{\\raggedright {said}{warned}\\par}}"
+
+
+def _verification(verification: Verification) -> str:
+    words = {True: "yes", False: r"\textbf{no}", None: "not run"}
+    rows = [
+        [
+            escape(row.quantity),
+            escape(row.route),
+            _number(row.value),
+            "" if row.digits is None else str(row.digits),
+            words[row.agrees],
+        ]
+        for row in verification.rows
+    ]
+    return (
+        "{\\footnotesize\\setlength{\\tabcolsep}{3pt}"
+        + table(["Quantity", "Route", "Value", "Digits", "Agrees"], rows)
+        + "}"
+    )
+
+
+def _number(text: str) -> str:
+    try:
+        return f"${latex(sympy.Float(text, 10))}$"
+    except ValueError:
+        return r"$\infty$" if text == "oo" else escape(text)
+
+
+def _body(value: Any, name: Any) -> str:
+    left = (
+        ""
+        if name is None
+        else latex(name)
+        if isinstance(name, (sympy.Basic, sympy.FunctionClass))
+        else rf"\text{{{escape(str(name))}}}"
+    )
+    if isinstance(value, (Expr, Asymptotic)):
+        return formula_latex({left: value.expr if isinstance(value, Asymptotic) else value})
+    if isinstance(value, LaguerreGamma):
+        return approximant_latex(value, left)
+    if isinstance(value, Model):
+        return display(model_rows(ModelDynamics(value), value.parameters))
+    if isinstance(value, Passage):
+        return display([*time_latex(value), *model_rows(dynamics_of(value), value.model.parameters)])
+    if isinstance(value, Table):
+        return _sweep(value, name)
+    if isinstance(value, (Fit, Verification)):
+        return _fit(value) if isinstance(value, Fit) else _verification(value)
+    if isinstance(value, Ball):
+        return value_table(["Quantity", "Value"], {cell("" if name is None else name): value})
+    if not isinstance(value, (Mapping, list, tuple)) or not value:
+        raise refuse(
+            "value", value, "a formula, a model, a passage, a fit, a sweep, a verification, or one or more balls"
+        )
+    labelled = value if isinstance(value, Mapping) else dict(enumerate(value))
+    header = ["Quantity" if labelled is value else "Order", "Value" if name is None else cell(name)]
+    return value_table(header, {cell(label): item for label, item in labelled.items()})
 
 
 def to_latex(value: Any, name: Any = None, *, title: str | None = None) -> str:
     r"""LaTeX for a paper. It needs the packages amsmath and booktabs.
 
-    An expression or an approximant becomes an equation, with the definitions of all that it uses, in lines that
-    fit a page. `name` is its left side: a SymPy expression, or text. A ball, a list of balls indexed by order, or
-    a dict of them by label becomes a table, with `name` over its values. Text is printed, never read as LaTeX.
+    An expression, an expansion or an approximant becomes an equation, with the definitions of all that it uses, in
+    lines that fit a page; `name` is its left side. A model or a passage becomes its definition. A sweep, a fit, a
+    verification, a ball, a list of balls indexed by order or a dict of them becomes a table; `name` heads its values.
+    A name that is a SymPy expression is set as mathematics. Text is printed, never read as LaTeX.
 
     >>> from sympy import Symbol
     >>> print(to_latex(Symbol("x") ** 2, name="50%"))
@@ -26,15 +142,4 @@ def to_latex(value: Any, name: Any = None, *, title: str | None = None) -> str:
     &\text{50\%} = x^{2}
     \end{align*}}%
     """
-    if isinstance(value, Expr):
-        left = "" if name is None else latex(name) if isinstance(name, Expr) else rf"\text{{{escape(str(name))}}}"
-        return heading(title) + equation({left: value})
-    if isinstance(value, LaguerreGamma):
-        return heading(title) + approximant_latex(value)
-    if isinstance(value, Ball):
-        return heading(title) + value_table(["Quantity", "Value"], {cell("" if name is None else name): value})
-    if not isinstance(value, (Mapping, list, tuple)) or not value:
-        raise refuse("value", value, "an expression such as T.mean(), a ball, or a list or dict of balls")
-    labelled = value if isinstance(value, Mapping) else dict(enumerate(value))
-    header = ["Quantity" if labelled is value else "Order", "Value" if name is None else cell(name)]
-    return heading(title) + value_table(header, {cell(label): item for label, item in labelled.items()})
+    return heading(title) + _body(value, name)

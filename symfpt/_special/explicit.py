@@ -55,6 +55,11 @@ def tricomi_derivative(k: int, b: Linear, z: Expr) -> Expr:
     return Integral(exp(-t) * (1 + t / z) ** c * weights, (t, 0, oo))
 
 
+def even_tricomi_slope(z: Expr) -> Expr:
+    """The coefficient of ε² in z^ε·U(ε, 1 + 2ε, z)."""
+    return Integral(exp(-t) / t * log(1 + t / z), (t, 0, oo))
+
+
 def tricomi_integral(a: Expr, c: Expr, z: Expr) -> Expr:
     """z^a·U(a, a + c + 1, z) for Re a > −1, integrated by parts so that it holds at a = 0."""
     integrand = t**a * exp(-t) * (1 + t / z) ** c * (1 - c / (z + t))

@@ -100,3 +100,9 @@ def kummer(a: Linear, b: Linear, points: Sequence[Expr]) -> list[arb_series]:
     count, ratios = _cut(a, b, points)
     with working(ctx.prec + _GUARD_BITS):
         return _horner(a, b, points, count, [widen(arb_series([1]), q / (1 - q)) for q in ratios])
+
+
+def kummer_slope(a: Linear, b: Linear, point: Expr) -> arb_series:
+    """∂M/∂z (DLMF 13.3.15), for b > 0."""
+    (shifted,) = kummer(a._replace(constant=a.constant + 1), b._replace(constant=b.constant + 1), [point])
+    return divide(a.series() * shifted, b.series())

@@ -137,3 +137,8 @@ def tricomi_at(a: acb, b: acb, z: arb) -> acb:
             return _by_kummer(a, b, z)
     _check_length(a, b, z, more=size)
     return acb(z).hypgeom_u(a, b)
+
+
+def slope_at(up: bool, a: acb, b: acb, z: arb) -> acb:
+    """∂M/∂z or ∂U/∂z (DLMF 13.3.15 and 13.3.22)."""
+    return a / b * kummer_at(a + 1, b + 1, z) if up else -a * tricomi_at(a + 1, b + 1, z)

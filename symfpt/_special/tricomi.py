@@ -127,3 +127,8 @@ def tricomi(slope: float, b: Linear, points: Sequence[Expr]) -> list[arb_series]
     if rest := [z for z in points if z not in values]:
         values.update(zip(rest, _by_kummer(slope, b, rest), strict=True))
     return [values[z] for z in points]
+
+
+def tricomi_slope(slope: float, b: Linear, point: Expr) -> arb_series:
+    """z^a·∂U/∂z, which is z^a·(U(a, b, z) − U(a, b + 1, z)) by DLMF 13.3.27."""
+    return tricomi(slope, b, [point])[0] - tricomi(slope, b._replace(constant=b.constant + 1), [point])[0]

@@ -17,6 +17,8 @@ class Writer:
     glossary: ClassVar[dict[type, str]] = {
         sympy.Derivative: r"each $\partial$ holds the other named parameters fixed",
         type(sympy.EulerGamma): r"$\gamma$ is Euler's constant",
+        sympy.lowergamma: r"$\gamma(a, z)$ is the lower incomplete gamma function",
+        sympy.uppergamma: r"$\Gamma(a, z)$ is the upper incomplete gamma function",
         sympy.zeta: r"$\zeta$ is Riemann's function",
         sympy.RisingFactorial: r"$\langle x \rangle_n$ is the rising factorial",
         sympy.harmonic: r"$H_x^{(j)} = \sum_{i \geq 1} [i^{-j} - (i + x)^{-j}]$, with $j = 1$ unless shown",
@@ -41,6 +43,9 @@ class Writer:
         return symbol
 
     def name(self, name: str, value: Expr) -> Expr:
+        """A symbol for the value, unless it is that symbol."""
+        if value.is_Symbol and value.name == name:
+            return value
         if (name, value) not in self.names:
             self.names[name, value] = self.fresh(name)
         return self.names[name, value]

@@ -6,7 +6,8 @@ from typing import Any
 
 import sympy
 from sympy import Expr
-from sympy.printing.latex import LatexPrinter
+from sympy.printing.latex import LatexPrinter, greek_letters_set
+from sympy.printing.precedence import PRECEDENCE
 
 from .._basics.inputs import shown
 
@@ -37,6 +38,26 @@ _TEXT = {char: "\\" + char for char in "&%$#_{}"} | {
 }
 _MATH = {"→": r"\to", "−": "-", "×": r"\times", "≤": r"\leq", "≥": r"\geq", "±": r"\pm", "∞": r"\infty"}
 _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0304\u0307\u0308\u030a\u030b\u030c\u0327", "`'^~=.\"rHvc", strict=True))
+_TAKES_ONE = {"mathbb", "mathrm", "mathbf", "mathcal", "mathsf", "operatorname", "text", "hat", "bar", "tilde", "dot"}
+_MARKUP = _TAKES_ONE | {
+    *greek_letters_set,
+    "varphi",
+    "varepsilon",
+    "mid",
+    "infty",
+    "langle",
+    "rangle",
+    "star",
+    "ast",
+    "ell",
+    ",",
+}
+_MARKUP |= {"Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Phi", "Psi", "Omega", "max", "min", "partial"}
+_MARKUP -= {"omicron"}
+_ATOM = r"(?:@ ?[A-Za-z0-9]|[A-Za-z0-9()\[\],|<>=+*/. -])"
+_SCRIPT = r"[A-Za-z0-9*+-]"
+_ITEM = rf"{_ATOM}(?:'|_{_SCRIPT}(?:\^{_SCRIPT})?|\^{_SCRIPT}(?:_{_SCRIPT})?)?"
+_CAPITALS = set("BELSUX")
 _PLAIN_NAME = re.compile(r"[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)*")
 
 
@@ -73,6 +94,27 @@ def decimal(text: str) -> str:
     return re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", text)
 
 
+def _is_mathematics(name: str) -> bool:
+    """Whether a symbol's name is well-formed markup that can do nothing but print, such as \\hat{x} or E[T^2]."""
+    if not set(re.findall(r"\\([A-Za-z]+|.?)", name)) <= _MARKUP or re.search(
+        r"[A-Za-z]{2} +[A-Za-z]", re.sub(r"\\[A-Za-z]+", "", name)
+    ):
+        return False
+    text = re.sub(r"\\[A-Za-z]+|\\.", lambda found: "@" if found[0][1:] in _TAKES_ONE else "x", name.replace("@", "%"))
+    while True:  # Well-formed groups shrink to a letter, from the inside out.
+        shorter = re.sub(rf"\{{(?:{_ITEM})*\}}", "x", text)
+        if shorter == text:
+            return bool(re.fullmatch(rf"(?:{_ITEM})+", text))
+        text = shorter
+
+
+class _Capital(sympy.Symbol):
+    """It follows the other symbols of a product: qE, σX and vU."""
+
+    def sort_key(self, order: Any = None) -> Any:
+        return sympy.Symbol("~" + self.name).sort_key(order)
+
+
 class Printer(LatexPrinter):
     """SymPy's printer, with safe names, typed decimals, and ⟨x⟩ₙ for the rising factorial."""
 
@@ -80,7 +122,43 @@ class Printer(LatexPrinter):
     names_transform = True
 
     def _name(self, name: str) -> str | None:
-        return None if _PLAIN_NAME.fullmatch(name) else rf"\textit{{{escape(name)}}}"
+        if _PLAIN_NAME.fullmatch(name):
+            return None
+        return f"{{{name}}}" if _is_mathematics(name) else rf"\textit{{{escape(name)}}}"
+
+    def _print_Mul(self, expr: Expr) -> str:
+        """A sum or an integral follows its coefficient, and does not sit on top of a fraction."""
+        if not expr.is_Mul:  # SymPy sends negative powers here.
+            return super()._print_Mul(expr)
+        expr = expr._from_args([_Capital(x.name) if x.is_Symbol and x.name in _CAPITALS else x for x in expr.args])
+        large, small = sympy.sift(expr.args, lambda x: isinstance(x, (sympy.Sum, sympy.Integral)), binary=True)
+        if len(large) != 1 or any(each.has(sympy.Sum, sympy.Integral) and each.is_Pow for each in small):
+            return super()._print_Mul(expr)
+        front = sympy.Mul(*small)
+        text = (
+            "-"
+            if front == -1
+            else self.parenthesize(front, PRECEDENCE["Mul"], True)
+            if front.is_Add
+            else self._print(front)
+        )
+        return f"{text} {self._print(large[0])}"
+
+    def _print_hyper(self, expr: Expr, exp: str | None = None) -> str:
+        top, bottom = (", ".join(map(self._print, each)) for each in (expr.ap, expr.bq))
+        text = rf"\,{{}}_{{{len(expr.ap)}}}F_{{{len(expr.bq)}}}"
+        text += rf"\!\left({top}; {bottom}; {self._print(expr.argument)}\right)"
+        return f"{text}^{{{exp}}}" if exp else text
+
+    def _print_lowergamma(self, expr: Expr, exp: str | None = None) -> str:
+        letter = r"\gamma" if isinstance(expr, sympy.lowergamma) else r"\Gamma"
+        text = rf"{letter}\!\left({self._print(expr.args[0])}, {self._print(expr.args[1])}\right)"
+        return f"{text}^{{{exp}}}" if exp else text
+
+    _print_uppergamma = _print_lowergamma
+
+    def _print_Integral(self, expr: Expr) -> str:
+        return super()._print_Integral(expr).replace(r"\int\limits", r"\int")
 
     def _as_ordered_terms(self, expr: Expr, order: str | None = None) -> list[Expr]:
         """A sum starts with a positive term if it has one: r − qE, not −qE + r."""
@@ -92,6 +170,9 @@ class Printer(LatexPrinter):
         return self._name(expr.name) or super()._print_Symbol(expr, style)
 
     _print_Dummy = _print_Symbol
+
+    def _print_Float(self, expr: Expr) -> str:
+        return decimal(sympy.sstr(expr, full_prec=False, min=-4, max=7).removesuffix(".0"))
 
     def _print_Rational(self, expr: Expr) -> str:
         text = shown(expr)

@@ -4,7 +4,8 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from sympy import Expr
+import numpy as np
+import sympy
 
 from .._basics.ball import Ball
 from .printer import decimal, escape, latex
@@ -17,8 +18,9 @@ def heading(title: Any) -> str:
 
 
 def cell(value: Any) -> str:
-    if not isinstance(value, (Ball, int, float)):
-        return f"${latex(value)}$" if isinstance(value, Expr) else escape(str(value))
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, bool) or not isinstance(value, (Ball, int, float)):
+        return f"${latex(value)}$" if isinstance(value, sympy.Basic) else escape(str(value))
     text = f"{value:.6g}" if isinstance(value, float) else repr(value)
     if len(text) <= _DIGITS_PER_LINE + 8:
         return f"${decimal(text)}$"
@@ -26,7 +28,7 @@ def cell(value: Any) -> str:
     return " \\\\\n & ".join(f"${decimal(line)}$" for line in lines)
 
 
-def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     """A booktabs table of cells that are LaTeX already."""
     lines = [" & ".join(cells) + r" \\" for cells in (header, *rows)]
     parts = [rf"\begin{{tabular}}{{{'l' * len(header)}}}", r"\toprule", lines[0], r"\midrule", *lines[1:]]
@@ -35,4 +37,4 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 def value_table(header: Sequence[str], values: Mapping[str, Any]) -> str:
     """Two columns: labels that are LaTeX already, and values."""
-    return _table(header, ([label, cell(value)] for label, value in values.items()))
+    return table(header, ([label, cell(value)] for label, value in values.items()))

@@ -5,7 +5,7 @@ import flint
 import mpmath
 import pytest
 import sympy
-from cases import FIGURES, every_reference, fisheries, gap, logistic_models, passage_of, three_levels
+from cases import FIGURES, PASSAGES, every_reference, fisheries, gap, logistic_models, passage_of, three_levels
 from flint import acb, arb
 from hypothesis import given
 from hypothesis import strategies as st
@@ -315,3 +315,28 @@ def test_a_proof_that_takes_too_long_is_refused(monkeypatch):
 def test_a_sum_that_would_take_hours_is_refused(call):
     with pytest.raises(sf.AccuracyError, match=r"too weak|within reach"):
         call()
+
+
+@pytest.mark.parametrize(
+    "name", ["logistic: up", "logistic, rho < 0: up", "geometric Brownian motion: exit", "Ornstein-Uhlenbeck: before"]
+)
+@pytest.mark.parametrize("p", ["1e-9", "0.05"])
+def test_a_quantile_is_proven(name, p):
+    T, p = PASSAGES[name], sympy.Rational(p)
+    quantile = sympy.Rational(str(T.certified(20).ppf(p)))
+    below, above = (T.certified(25).cdf(quantile * (1 + side * sympy.Rational(1, 10**19))) for side in (-1, 1))
+    assert below < p < above
+
+
+def test_quantiles_of_the_inverse_gaussian_far_in_both_tails():
+    T = sf.Logistic(r=1.5, K=float("inf"), sigma=1).first_passage(1, sympy.E)  # mean 1, shape 1
+
+    def cdf(t):
+        return mpmath.ncdf((t - 1) / mpmath.sqrt(t)) + mpmath.e**2 * mpmath.ncdf(-(t + 1) / mpmath.sqrt(t))
+
+    for p in (sympy.Rational(1, 10**40), sympy.Rational(1, 2), 1 - sympy.Rational(1, 10**30)):
+        quantile = T.certified(30).ppf(p)
+        with mpmath.workdps(100):
+            goal = mpmath.mpf(p.p) / p.q
+            root = mpmath.findroot(lambda t, goal=goal: (cdf(t) - goal) / min(goal, 1 - goal), float(quantile))
+            assert gap(quantile, str(root)) < 1e-30

@@ -27,7 +27,12 @@ def test_the_main_job(tmp_path, capsys):
         "standard errors",
     ):
         assert piece in printed
-    assert sorted(path.name for path in (tmp_path / "out").iterdir()) == ["density.png", "report.json", "report.tex"]
+    assert sorted(path.name for path in (tmp_path / "out").iterdir()) == [
+        "density.pdf",
+        "density.png",
+        "report.json",
+        "report.tex",
+    ]
     data = json.loads((tmp_path / "out" / "report.json").read_text(encoding="utf-8"))
     T = fisheries().first_passage(2.01e7, 3.91e7)
     assert data["format_version"] == 1

@@ -9,7 +9,7 @@ from cases import WITH_MOMENTS, fisheries, gap, over
 from sympy import Rational
 
 import symfpt as sf
-from symfpt._passage.verification.evaluate import evaluate
+from symfpt._closed.evaluate import evaluate
 
 model = sf.Logistic.symbolic()
 x0, S, s, t = sympy.symbols("x0 S s t", positive=True)

@@ -19,7 +19,9 @@ def assert_right_or_declined(expr, variable, point, truth):
         found = limit(expr, variable, point)
     except DECLINED:
         return
-    assert found.has(sympy.Limit) or (truth is not None and (found == truth or gap(found, truth) < 1e-30))
+    assert found.has(sympy.Limit) or (
+        truth is not None and (truth in (found, found.evalf()) or gap(found, truth) < 1e-30)
+    )
 
 
 @pytest.mark.parametrize(

@@ -19,15 +19,19 @@ def page():
     up, down = model.first_passage(x0, upper, direction="up"), model.first_passage(x0, lower, direction="down")
     sections = {
         "The transform, upward": markdown(up.laplace(s), "transform"),
-        "The variance, upward": markdown(up.variance(), "variance"),
+        "The mean, upward, as an integral": markdown(up.mean(form="integral"), "mean"),
+        "The variance, downward, as an integral": markdown(down.variance(form="integral"), "variance"),
+        "One level before another": markdown(up.replace(before=lower).probability(form="integral"), "probability"),
+        "The mean, upward, as in the paper": markdown(up.mean(form="paper"), "mean"),
+        "The variance, upward, in named functions": markdown(up.variance(), "variance"),
         "The third cumulant, downward": markdown(down.cumulant(3), sympy.Symbol("c_3")),
         "The mean, upward, unfolded": markdown(sf.unfold(up.mean()), "mean"),
-        "The mean, downward, unfolded": markdown(sf.unfold(down.mean()), "mean"),
+        "The mean, upward, at weak noise": markdown(up.weak_noise(terms=2), "mean"),
         "The approximant of order 4": markdown(up.laguerre(4)),
     }
     top = (
         "# Formulas\n\nThe logistic model's closed forms, as `to_latex` prints them.\n"
-        "`python tests/test_formulas_page.py` writes this page, and a test keeps it current.\n"
+        "`PYTHONPATH=tests python tests/typesetting/test_formulas_page.py` writes this page, and a test keeps it current.\n"
         "`symfpt formula` prints those of any model and order."
     )
     return "\n\n".join([top, *(f"## {title}\n\n{body}" for title, body in sections.items())]) + "\n"

@@ -9,7 +9,8 @@ from sympy.parsing.mathematica import parse_mathematica
 
 import symfpt as sf
 from symfpt._cli import main
-from symfpt._passage.verification.evaluate import evaluate
+from symfpt._closed.evaluate import evaluate
+from symfpt._report.abbreviations import abbreviated
 
 needs_tex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
 x0, S, B, s = sympy.symbols("x0 S B s", positive=True)
@@ -120,3 +121,53 @@ def test_symbolic_code_avoids_built_in_names(capsys):
 def test_a_variable_of_integration_is_not_the_users():
     T = fisheries().first_passage(sympy.Symbol("t", positive=True), 3e7, direction="down")
     assert r"\, dt_{1}" in sf.to_latex(sf.unfold(T.mean()))
+
+
+@needs_tex
+@pytest.mark.parametrize("way", ["up", "down"])
+@pytest.mark.parametrize(
+    "kind", [sf.Logistic, sf.ThetaLogistic, sf.Gompertz, sf.OrnsteinUhlenbeck, sf.Feller, sf.InhomogeneousGBM]
+)
+def test_an_integral_is_one_line_and_its_abbreviations_are_right(tmp_path, kind, way):
+    T = kind.symbolic().first_passage(x0, S, direction=way)
+    forms = [T.mean(form="integral"), T.variance(form="integral"), T.replace(before=B).probability(form="integral")]
+    pieces = [sf.to_latex(form, sympy.Symbol("m")) for form in forms]
+    assert all(piece.splitlines()[1].count(r"\int") == count for piece, count in zip(pieces, (1, 2, 2), strict=True))
+    compile_pieces(tmp_path, pieces)
+    numbers = dict(
+        zip(T.model.parameters.values(), map(sympy.Rational, ["9/4", "3", "4/5", "1/2", "1/3", "1/7"]), strict=False)
+    )
+    numbers |= {x0: 2, S: 3 if way == "up" else 1}
+    short, known = abbreviated(forms[0])
+    assert known
+    assert gap(*(evaluate(each.subs(numbers), 5) for each in (short.xreplace(known), forms[0]))) < 1e-9
+
+
+def test_sums_and_integrals_keep_their_brackets_and_their_place():
+    model, u = sf.Logistic.reduced(), sympy.Symbol("u")
+    variance = model.first_passage(x0, S, direction="up").variance(form="paper")
+    for text in (sf.to_latex(variance), sympy.latex(variance)):
+        assert len(re.findall(r"\\left\(\\sum.*?\\right\)\^\{2\}", text)) == 2
+    integral = sympy.Integral(sympy.exp(u**2), (u, 0, s))
+    assert r"\frac{1}{\int" in sf.to_latex(1 / integral)
+    assert r"\left(\int" in sf.to_latex(2 * integral**2)
+
+
+def test_a_name_is_mathematics_or_text():
+    assert r"&m{\left(x_{0} \right)} = " in sf.to_latex(s, sympy.Function("m")(x0))
+    assert r"&\text{m(x\_0)} = " in sf.to_latex(s, "m(x_0)")
+
+
+@needs_tex
+def test_whatever_a_user_holds(tmp_path):
+    T = sf.Logistic(2, 4, 1).first_passage(1, 2)
+    grid = sf.sweep(T, "mean", K=[3, 4], sigma=[0.5, 1])
+    table, approximant = sf.to_latex(grid), sf.to_latex(T.laguerre(4))
+    assert len(re.findall(r"^\S+ & \S+ & \S+ \\\\$", table, re.MULTILINE)) == 5
+    assert f"{grid['mean'][3]:.6g}" in table
+    assert not re.search(r"\d{12}", approximant)
+    fit = sf.fit(T.distribution().rvs(100, random_state=1), T, ["r"])
+    assert f"{fit.estimates['r']:.6g}" in sf.to_latex(fit)
+    general = sf.Logistic.symbolic().first_passage(x0, S, direction="up")
+    others = [T.model, T, fit, T.verify(15), general.weak_noise(terms=2), general.weak_noise(against=True)]
+    compile_pieces(tmp_path, [table, approximant, *map(sf.to_latex, others)])

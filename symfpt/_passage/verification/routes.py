@@ -13,12 +13,12 @@ from ..._basics.inputs import MAX_ORDER, generator, refuse, to_exact, whole
 from ..._basics.numbers import to_float
 from ..._basics.precision import working
 from ..._closed import formulas
+from ..._closed.evaluate import evaluate
 from ..._families import family_of
 from ..._paths import TooLong, simulate, simulation_gaps
 from ..._typesetting.terminal import render
 from ..setting import Setting, certified, dynamics_of, unconditioned
 from . import scale_speed
-from .evaluate import evaluate
 
 MAX_VERIFIED_DIGITS = 300
 _PATHS, _SECONDS, _STANDARD_ERRORS = 20_000, 20, 4.5

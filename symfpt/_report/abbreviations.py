@@ -1,0 +1,88 @@
+"""ρ, v and z for formulas in SymPy's own sums and integrals, which have no place to keep them.
+
+The symbols of a model are known by their names. Two of its parameters are written in terms of the shape and the scale,
+and that is kept if it makes the formula shorter.
+"""
+
+import itertools
+from collections.abc import Iterator
+
+import sympy
+from sympy import Expr, Symbol
+from sympy.core.relational import Relational
+
+from .._closed.arrays import Array
+from .._families import Family
+from .._models.base import MODELS, ModelDynamics
+
+_LONG = sympy.Sum, sympy.Integral, sympy.hyper
+
+
+def _candidates(symbols: dict[str, Expr]) -> Iterator[ModelDynamics]:
+    for kind, harvest in itertools.product(MODELS.values(), ({}, {"q": 1}, {"q": 0, "E": 0})):
+        names = kind.symbolic().parameters.keys()
+        if harvest.keys() <= names and names - harvest.keys() <= symbols.keys():
+            yield ModelDynamics(kind(**{name: harvest.get(name, symbols.get(name)) for name in names}))
+
+
+def _solved(value: Expr, name: Expr, options: list[Expr]) -> dict[Expr, Expr]:
+    """The first of these symbols that the value is linear in, or in whose reciprocal, in terms of the name."""
+    for symbol in options:
+        for power in (1, -1):
+            if (slope := value.subs(symbol, symbol**power).diff(symbol)) != 0 and not slope.has(symbol):
+                rest = value.subs(symbol, symbol**power).subs(symbol, 0)
+                return {symbol: ((name - rest) / slope) ** power}
+    return {}
+
+
+def _tidied(expr: Expr) -> Expr:
+    """With whatever cancels in its rational parts cancelled."""
+
+    def is_rational(part: Expr) -> bool:
+        return bool(part.is_Add or part.is_Mul) and not part.atoms(sympy.Function, *_LONG)
+
+    expr = expr.replace(is_rational, lambda part: min(part, sympy.expand(part), key=sympy.count_ops))
+    return expr.xreplace({each: each.simplify() for each in expr.atoms(Relational)})
+
+
+def _shortened(expr: Expr, dynamics: ModelDynamics, symbols: dict[str, Expr]) -> tuple[Expr, dict[Expr, Expr]]:
+    family, scale, *_ = dynamics.reduce()
+    assert isinstance(family, Family)
+    own, known = [x for x in reversed(dynamics.parameters.values()) if x.is_Symbol and x.name != "sigma"], {}
+    v, shape = Symbol("v", positive=True), Symbol(family.shape_symbol or "0", real=True)
+    levels = sorted(expr.free_symbols - set(dynamics.parameters.values()), key=lambda x: (x.name[0] != "x", x.name))
+    levels = [x for x in levels if (state := dynamics.state(x)) not in (x, 1 / x) and expr.has(state)]
+    if states := list(map(dynamics.state, levels)):
+        marks = ["0" if x.name in ("x0", "x_0") else x.name if x.name.isalpha() else i for i, x in enumerate(levels, 1)]
+        names = [Symbol(f"z_{mark}", real=True) for mark in marks]
+        unit = 1 if expr.has(sympy.EulerGamma, sympy.gamma) else family.densities().unit
+        known = {name: unit * scale * state for name, state in zip(names, states, strict=True)}
+        expr = expr.xreplace({state: name / (unit * scale) for name, state in zip(names, states, strict=True)})
+    elif family.shape_symbol and (first := _solved(scale, v, [x for x in own if not family.shape.has(x)] or own)):
+        known[v], expr, family = scale, expr.xreplace(first), type(family)(family.shape.xreplace(first))
+    if family.shape_symbol:
+        named, value = (Symbol("u", real=True), -family.shape / 2) if expr.has(Array) else (shape, family.shape)
+        solved = _solved(value, named, [x for x in own if x.name != "q"] + [v])
+        expr, known = _tidied(expr.xreplace(solved)), {named: value.xreplace(known)} | known
+    known = {name: value for name, value in known.items() if expr.has(name)}
+    return (expr, known) if not {name.name for name in known} & symbols.keys() else (expr, {})
+
+
+def _at_rest(expr: Expr, dynamics: ModelDynamics, symbols: dict[str, Expr]) -> tuple[Expr, dict[Expr, Expr]]:
+    """With a name for the level where the drift vanishes."""
+    own, name = set(dynamics.parameters.values()), Symbol("x_*", real=True)
+    for part in sorted(expr.atoms(sympy.Mul), key=sympy.default_sort_key):
+        for value in (part, -part) if part.free_symbols <= own and sympy.count_ops(part) > 2 else ():
+            if name.name not in symbols and sympy.expand(dynamics.coefficients(value)[0]) == 0:
+                return expr.xreplace({value: name, -value: -name}), {name: value}
+    return expr, {}
+
+
+def abbreviated(expr: Expr) -> tuple[Expr, dict[Expr, Expr]]:
+    """An equal expression, and what its new symbols stand for."""
+    symbols = {symbol.name: symbol for symbol in expr.free_symbols}
+    if len(symbols) < len(expr.free_symbols):
+        return expr, {}
+    shorten = _shortened if expr.has(*_LONG) else _at_rest
+    options = [(expr, {}), *(found for each in _candidates(symbols) if (found := shorten(expr, each, symbols))[1])]
+    return min(options, key=lambda option: sympy.count_ops(option[0]) + len(option[1]))
