@@ -14,7 +14,17 @@ from ._closed.unfold import unfold
 from ._inference.fit import fit
 from ._inference.sweep import sweep
 from ._laguerre.approximant import LaguerreGamma
-from ._models import Feller, Gompertz, InhomogeneousGBM, Logistic, OrnsteinUhlenbeck, ThetaLogistic
+from ._models import (
+    BrownianMotion,
+    Diffusion,
+    Feller,
+    GeometricBrownianMotion,
+    Gompertz,
+    InhomogeneousGBM,
+    Logistic,
+    OrnsteinUhlenbeck,
+    ThetaLogistic,
+)
 from ._report.latex import to_latex
 from ._samples.sample import Sample
 
@@ -22,7 +32,10 @@ __all__ = [
     "AccuracyError",
     "AccuracyWarning",
     "Ball",
+    "BrownianMotion",
+    "Diffusion",
     "Feller",
+    "GeometricBrownianMotion",
     "Gompertz",
     "InhomogeneousGBM",
     "LaguerreGamma",

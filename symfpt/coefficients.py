@@ -58,7 +58,7 @@ def M_bar(n: Any, k: Any, u: Any) -> Expr:
 def _problem(k: Any, y: Any, model: Any, up: bool) -> tuple[int, Problem]:
     if not isinstance(model, Model):
         raise refuse("model", model, "a model such as Logistic(...)")
-    equation, scale, rate, _ = (dynamics := ModelDynamics(model)).reduce()
+    equation, scale, rate, _, _ = (dynamics := ModelDynamics(model)).reduce()
     state = dynamics.state(exact("y", y, dynamics.domain("y")))
     if equation.ends[not up].lingers == S.true:
         raise ParameterError("at ρ = 0 the solution has no power series in λ")

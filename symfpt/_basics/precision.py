@@ -72,10 +72,15 @@ def check_work() -> None:
         )
 
 
+def asked_bits() -> int:
+    """What the outermost `refine` is to reach."""
+    return _ASKED[0] if _ASKED else ctx.prec
+
+
 def paced(steps: Sequence[Step]) -> Iterator[Step]:
     """The steps of a sum, given up as soon as they are on course to take long for the digits and order asked for."""
     yield from steps[:16]
-    started, size = time.thread_time(), ctx.cap * (_ASKED[0] if _ASKED else ctx.prec)
+    started, size = time.thread_time(), ctx.cap * asked_bits()
     allowed = _LOOP_SECONDS * max(1, size / 6_000) ** 1.5
     for first in range(16, len(steps), 64):
         yield from steps[first : first + 64]

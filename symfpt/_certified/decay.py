@@ -13,6 +13,8 @@ from .._engine.solver import Solver
 from .._engine.spectrum import Spectrum
 from .._families import family_of
 from .._problem.problem import Problem
+from .._sde.sde import Sde
+from . import general
 from .transform import extra_bits, log_series, solution_at
 
 _MAX_STEPS = 400
@@ -22,6 +24,8 @@ def _solution(problem: Problem, mu: arb, position: arb | None = None, bits: int 
     """G(μ) at a position, or at the threshold, to `bits` bits."""
 
     def compute() -> list[arb]:
+        if isinstance(problem.generator, Sde):
+            return [general.characteristic(problem, mu)]
         z = to_arb(problem.levels[1]) if position is None else family_of(problem).natural_level(position)
         return [solution_at(problem, acb(mu), [z])[0].real]
 
@@ -41,6 +45,8 @@ def _positive_throughout(problem: Problem, mu: arb) -> bool:
     By Sturm's comparison, two zeros of G are at least π/√(−Q) apart. Zeros are simple, so a shorter
     interval with G > 0 at both ends holds none.
     """
+    if isinstance(problem.generator, Sde):  # It is asked just right of a zero, which must then be the first.
+        return bool(_solution(problem, mu) > 0) and general.has_one_rate_up_to(problem, -mu * 1.01)
     family, direction = family_of(problem), 1 if problem.up else -1
     if problem.edge is not None and not mu > to_arb(problem.edge):
         return False
@@ -119,6 +125,11 @@ def decay(problem: Problem, bits: int) -> arb:
     """λ₁/rate, to `bits` bits."""
     if problem.immediate:
         return arb.pos_inf()
+    if isinstance(problem.generator, Sde) and not general.is_bounded(problem):
+        raise AccuracyError(
+            "a proof of the density or the decay rate needs an ordinary level on each side, as before= and reflect= "
+            "give, but this passage reaches out to an end; use distribution(), and its hazard(inf) for the rate"
+        )
     if problem.edge == 0:
         return arb(0)
     with working(bits + 64), time_limit("the decay rate"):

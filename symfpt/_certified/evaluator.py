@@ -17,6 +17,7 @@ from .._basics.numbers import is_real, sharp, sign, to_acb, to_arb, to_float
 from .._basics.precision import bits_for, refine, working
 from .._problem.law import Law
 from .decay import decay
+from .general import require_proven_ends
 from .law import arrival, at_time, series, transform
 from .quantile import quantile
 from .transform import extra_bits
@@ -33,6 +34,10 @@ class Certified:
     #: A first guess at a quantile, from the size of its tail and whether that is the upper one.
     _guess: Callable[[Law, float, bool], float] | None = field(default=None, compare=False)
 
+    def __post_init__(self) -> None:
+        for problem in self._law.problems:
+            require_proven_ends(problem)
+
     def __repr__(self) -> str:
         return f"<certified values to {self.digits} digits>"
 
@@ -45,9 +50,11 @@ class Certified:
 
     def _series(self, name: str, order: int, log: bool) -> list[Ball]:
         order = whole(name, order, 0, MAX_ORDER)
-        if order == 0 or not self._law.has_moments:
+        if not (finite := int(min(order, self._law.finite_moments))):
             return [self._exactly(0 if log else 1)] + [self._exactly(math.inf)] * order
-        return self._balls(lambda: series(self._law, order, log), order)
+        return self._balls(lambda: series(self._law, finite, log), finite) + [self._exactly(math.inf)] * (
+            order - finite
+        )
 
     def moments(self, n: int) -> list[Ball]:
         """[1, E T, …, E Tⁿ]."""
@@ -120,7 +127,7 @@ class Certified:
         side = sign(time)
         if law.immediate and index == 0 and side == 0:
             return self._exactly(math.inf)
-        if side != 1 or law.immediate:
+        if side != 1 or law.immediate or law.impossible:
             ended = int(law.immediate and side != -1)
             return self._exactly((0, ended, 1 - ended)[index])
         if time == sympy.oo:

@@ -13,7 +13,7 @@ from .transform import log_series, logarithm, transform_at
 
 def arrival(law: Law) -> arb:
     """The probability that one of the problems ends."""
-    return arb(1) if law.happens else log_series(law.problems[0], 0)[0].exp()
+    return arb(1) if law.happens else arb(0) if law.impossible else log_series(law.problems[0], 0)[0].exp()
 
 
 def _normalised(law: Law, value: Any) -> Any:

@@ -10,15 +10,19 @@ from .._basics.numbers import to_arb, to_float
 from .._basics.precision import check_work, divide, indeterminate, lower_by_one, terms, working
 from .._families import Family, family_of
 from .._problem.problem import Problem
+from .._sde.sde import Sde
+from . import general
 
 
 def has_proofs(problem: Problem) -> bool:
-    """Whether balls can be had for its generator."""
+    """Whether balls are so quick and sure for its generator that floats may fall back on them."""
     return isinstance(problem.generator, Family)
 
 
 def extra_bits(problem: Problem, order: int) -> int:
     """A first guess at the bits that a series of this order loses; `refine` corrects it."""
+    if not has_proofs(problem):
+        return 24 + 2 * order
     return 24 + int(order * (1 + math.log2(1 + min(abs(to_float(family_of(problem).shape)), 1e6) / 40)))
 
 
@@ -90,6 +94,11 @@ def log_series(problem: Problem, order: int) -> list[arb]:
     """Taylor coefficients of log E exp(−λT) in λ, from 0 to `order`."""
     if problem.immediate:
         return [arb(0)] * (order + 1)
+    if problem.impossible:
+        return [arb.neg_inf()] * (order + 1)
+    if isinstance(problem.generator, Sde):
+        first, *rest = general.log_series(problem, order)
+        return [arb(0) if problem.certain else first, *rest]
     family = family_of(problem)
     with working(length=max(2, order + 1)):
         check_work()
@@ -129,7 +138,9 @@ def solution_at(problem: Problem, mu: acb, levels: Sequence[arb]) -> list[acb]:
 
 def transform_at(problem: Problem, mu: acb) -> acb:
     """E exp(−μτ), continued analytically, for μ ≠ 0."""
-    if problem.immediate:
-        return acb(1)
+    if problem.immediate or problem.impossible:
+        return acb(int(problem.immediate))
+    if isinstance(problem.generator, Sde):
+        return general.transform_at(problem, mu)
     start, end = solution_at(problem, mu, [to_arb(z) for z in problem.levels[:2]])
     return start / end

@@ -2,6 +2,7 @@
 
 import argparse
 import re
+import sys
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -17,6 +18,14 @@ class _Parser(argparse.ArgumentParser):
     def __init__(self, **kwargs: Any) -> None:
         super().__init__(allow_abbrev=False, **kwargs)
         self._negative_number_matcher = re.compile(r"-(\.?\d|inf)")  # so that -1e-3 is a value
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        """A formula may start with a minus sign."""
+        words = list(sys.argv[1:] if args is None else args)
+        for i in reversed(range(len(words) - 1)):
+            if words[i] in ("--drift", "--noise") and re.match(r"-[^-]", words[i + 1]):
+                words[i : i + 2] = [f"{words[i]}={words[i + 1]}"]
+        return super().parse_known_args(words, namespace)
 
     def error(self, message: str) -> NoReturn:
         raise ParameterError(message)
@@ -41,7 +50,7 @@ def _command(subparsers: Any, name: str, summary: str) -> argparse.ArgumentParse
     command.set_defaults(run=getattr(commands, name))
     command.add_argument("--json", action="store_true", help="print machine-readable output")
     group = command.add_argument_group("the passage")
-    group.add_argument("--model", default="Logistic", help=f"{', '.join(sorted(MODELS))} (default: %(default)s)")
+    group.add_argument("--model", help=f"{', '.join(sorted(MODELS))} (default: Logistic)")
     for parameter in commands.PARAMETERS:
         owners = [model for model, kind in sorted(MODELS.items()) if parameter in kind.symbolic().parameters]
         group.add_argument(
@@ -49,9 +58,14 @@ def _command(subparsers: Any, name: str, summary: str) -> argparse.ArgumentParse
             metavar="X",
             help="of every model" if len(owners) == len(MODELS) else f"of {', '.join(owners)}",
         )
+    group.add_argument("--drift", metavar="TEXT", help="of a model of your own, in x, such as 'r*x*(1 - x/K) - H'")
+    group.add_argument("--noise", metavar="TEXT", help="its noise, such as 'sigma*x'")
+    group.add_argument("--set", nargs="+", action="extend", default=[], metavar="NAME=VALUE", help="its parameters")
+    group.add_argument("--domain", nargs=2, metavar=("LOW", "HIGH"), help="its domain")
     group.add_argument("--x0", metavar="X", help="the start")
     group.add_argument("--threshold", metavar="X", help="the level to reach")
     group.add_argument("--before", metavar="X", help="a level on the other side that must not be met first")
+    group.add_argument("--reflect", metavar="X", help="a wall behind the start")
     group.add_argument(
         "--band", nargs=2, metavar=("LOW", "HIGH"), help="leave this band, instead of reaching a threshold"
     )

@@ -8,8 +8,6 @@ from argparse import Namespace
 from contextlib import ExitStack
 from typing import Any
 
-import sympy
-
 from .._basics.errors import ParameterError
 from .._basics.files import check_folder, replacing
 from .._basics.inputs import fraction, refuse
@@ -17,9 +15,10 @@ from .._closed.unfold import unfold
 from .._inference import fit as fitting
 from .._laguerre.approximant import approximant_latex
 from .._models.base import MODELS
+from .._models.diffusion import Diffusion
 from .._passage.passage import Passage
 from .._report import content, text
-from .._report.document import document, level_symbol
+from .._report.document import document, level_symbol, unused_symbol
 from .._report.latex import formula_latex
 from .._samples.sample import Sample, check_csv_name, csv_rows, described
 from .._typesetting.code import mathematica_code, sympy_code
@@ -41,12 +40,30 @@ FILE_FLAGS = {
 }
 
 
+def _own_model(options: Namespace, given: dict[str, str], symbols: bool) -> Diffusion:
+    if options.drift is None or options.noise is None:
+        raise ParameterError("a model of your own needs both --drift and --noise")
+    if options.model and options.model.casefold() != "diffusion":
+        raise ParameterError("--drift and --noise take the place of --model")
+    for setting in options.set:
+        name, mark, value = map(str.strip, setting.partition("="))
+        if not (name and mark) or name in given or name in ("domain", "state", "stratonovich"):
+            raise refuse("--set", setting, "NAME=VALUE, once for each parameter")
+        given[name] = value
+    model = Diffusion(options.drift, options.noise, domain=options.domain, **given)  # type: ignore[arg-type]
+    if (missing := [name for name in model.parameters if name not in given]) and not symbols:
+        raise ParameterError(f"the model needs --set {' '.join(f'{name}=VALUE' for name in missing)}")
+    return model
+
+
 def _model(options: Namespace, symbols: bool) -> Any:
+    given = {name: getattr(options, name) for name in PARAMETERS if getattr(options, name) is not None}
+    if options.drift is not None or options.noise is not None or options.set or options.domain:
+        return _own_model(options, given, symbols)
     kinds = {name.casefold(): kind for name, kind in MODELS.items()}
-    kind = kinds.get(re.sub(r"[-_ ]", "", options.model).casefold())
+    kind = kinds.get(re.sub(r"[-_ ]", "", "Logistic" if options.model is None else options.model).casefold())
     if kind is None:
         raise refuse("--model", options.model, "one of " + ", ".join(sorted(MODELS)))
-    given = {name: getattr(options, name) for name in PARAMETERS if getattr(options, name) is not None}
     if foreign := sorted(given.keys() - kind.symbolic().parameters.keys()):
         raise ParameterError(
             f"{kind.__name__} has no --{foreign[0]}; it takes --{', --'.join(kind.symbolic().parameters)}"
@@ -60,18 +77,18 @@ def _model(options: Namespace, symbols: bool) -> Any:
 
 def _passage(options: Namespace, symbols: bool = False) -> Passage:
     model, direction = _model(options, symbols), getattr(options, "direction", None)
-    if options.band and (options.threshold or options.before):
-        raise ParameterError("--band takes the place of --threshold and --before")
+    if options.band and (options.threshold or options.before or options.reflect):
+        raise ParameterError("--band takes the place of --threshold, --before and --reflect")
     levels = {name: getattr(options, name) for name in ("x0", "threshold")[: 1 if options.band else 2]}
     for name in [name for name, value in levels.items() if value is None]:
         if not symbols:
             raise ParameterError(f"--{name} is needed")
         direction = direction or "up"
-        levels[name] = level_symbol(name, direction)
+        levels[name] = level_symbol(name, direction, model.parameters)
     if options.band:
         passage = model.first_exit(levels["x0"], *options.band)
     else:
-        passage = model.first_passage(**levels, direction=direction, before=options.before)
+        passage = model.first_passage(**levels, direction=direction, before=options.before, reflect=options.reflect)
     return passage.conditional() if options.conditional else passage
 
 
@@ -114,7 +131,10 @@ def formula(options: Namespace) -> None:
         raise ParameterError(f"--quantity {quantity} {'needs' if order is None else 'takes no'} --order")
     if options.form and quantity in ("laplace", "density"):
         raise ParameterError(f"--quantity {quantity} takes no --form")
-    (s, t), form = sympy.symbols("s t", positive=True), {"form": options.form} if options.form else {}
+    (s, t), form = (
+        (unused_symbol(name, passage.parameters) for name in "st"),
+        {"form": options.form} if options.form else {},
+    )
     if quantity == "density":
         approximant = passage.laguerre(order, positive=False)
         expr = approximant.expr(t)

@@ -8,7 +8,7 @@ from sympy import Expr, S
 
 from .._families import family_of
 from .._problem.law import Law
-from . import polynomials
+from . import general, polynomials
 from .functions import cumulant_given_arrival, moment_given_arrival
 from .transform import Transform
 
@@ -20,6 +20,8 @@ def _sides(law: Law, s: Expr) -> list[Expr]:
 def laplace(law: Law, s: Expr) -> Expr:
     if law.immediate or (s == 0 and law.certain == S.true):
         return S.One
+    if general.applies(law):
+        return general.laplace(law, s)
     total = sympy.Add(*_sides(law, s))
     return total / laplace(replace(law, conditioned=False), S.Zero) if law.conditioned else total
 
@@ -47,10 +49,14 @@ def _finite_cumulant(law: Law, k: int) -> Expr:
 
 
 def moment(law: Law, k: int) -> Expr:
+    if general.applies(law):
+        return general.moment(law, k)
     return S(int(k == 0)) if k == 0 or law.immediate else by_regime(law, lambda case: _finite_moment(case, k))
 
 
 def cumulant(law: Law, k: int) -> Expr:
+    if general.applies(law):
+        return general.cumulant(law, k)
     return S.Zero if k == 0 or law.immediate else by_regime(law, lambda case: _finite_cumulant(case, k))
 
 

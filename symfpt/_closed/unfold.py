@@ -169,3 +169,13 @@ def unfold(expr: Any) -> Expr:
     expr = sympy.sympify(expr, strict=True).replace(lambda x: isinstance(x, CoefficientSum), CoefficientSum.unfolded)
     shapes = {(node.variant.family, node.variables[-3]) for node in expr.atoms(OfFamily) if not node.variant.assumed}
     return _by_cases(expr, sorted(shapes, key=str), {}).replace(RealPower, _plain_power).replace(Guarded, lambda x: x)
+
+
+def in_elementary_functions(expr: Expr) -> Expr:
+    """For Brownian motion, whose levels are exponentials."""
+
+    def is_of_exponentials(part: Expr) -> bool:
+        return bool(part.is_Mul) and all(isinstance(factor, sympy.exp) for factor in part.args)
+
+    expr = unfold(expr) if expr.has(OfFamily) else expr
+    return expr.replace(is_of_exponentials, lambda part: sympy.exp(sympy.Add(*(factor.exp for factor in part.args))))

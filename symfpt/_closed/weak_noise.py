@@ -19,7 +19,7 @@ from sympy import Expr, S
 from sympy.polys.fields import sfield
 
 from .._basics.errors import AccuracyError, AccuracyWarning, ParameterError
-from .._basics.numbers import sign, to_float
+from .._basics.numbers import Guarded, sign, to_float
 from .._basics.precision import working
 from .asymptotic import Asymptotic
 from .evaluate import evaluate
@@ -42,6 +42,14 @@ class Climb(NamedTuple):
     way: int
     absorbs: bool  # whether a path that meets `behind` is lost
     conditioned: bool
+
+
+def _side(value: Expr) -> int | None:
+    """Its sign; 0 also for a zero in disguise, such as the drift at K in powers of K."""
+    try:
+        return sign(value)
+    except AccuracyError:
+        return 0
 
 
 class _Landscape:
@@ -105,7 +113,7 @@ class _Landscape:
         else:
             found = self._numeric_zeros()
         return [
-            root for root in found if not (self.climb.x.is_positive and self.variable.power and sign(root) in (0, -1))
+            root for root in found if not (self.climb.x.is_positive and self.variable.power and _side(root) in (0, -1))
         ]
 
     def _numeric_zeros(self) -> list[Expr]:
@@ -136,7 +144,10 @@ class _Landscape:
             size *= share * 2 * sympy.sqrt(sympy.pi * spread.xreplace(at) / push)
         else:
             size *= sigma * spread.xreplace(at) / _without_a_minus(-way * drift.xreplace(at))
-        return size * sympy.exp(self.rise(2 * self.a / self.c, top, well) / sigma**2)
+        height = self.rise(2 * self.a / self.c, top, well)
+        # SymPy would write exp(c·log 2) out as a number of c digits.
+        logs = {each: Guarded(each) for each in height.atoms(sympy.log) if each.is_number}
+        return size * sympy.exp(height.xreplace(logs) / sigma**2)
 
 
 def _without_a_minus(value: Expr) -> Expr:
@@ -146,7 +157,7 @@ def _without_a_minus(value: Expr) -> Expr:
 
 
 def _pull(landscape: _Landscape, way: int, at: Expr) -> int | None:
-    return sign(way * landscape.a.xreplace({y: at}))
+    return _side(way * landscape.a.xreplace({y: at}))
 
 
 def _height(landscape: _Landscape, top: Expr, well: Expr) -> float:
@@ -158,12 +169,13 @@ def _escape(
 ) -> tuple[float, Expr]:
     """The height of the barrier between a stable point and a level, and the mean time to get there."""
     between = sorted(
-        (z for z in zeros if sign(way * (z - well)) == 1 and sign(way * (end - z)) != -1),
+        (z for z in zeros if _side(way * (z - well)) == 1 and _side(way * (end - z)) != -1),
         key=lambda z: way * to_float(z),
     )
-    if len(between) > 1 or (between and sign(landscape.a.diff(y).xreplace({y: between[0]})) != 1):
+    between = between[:1] if len(between) == 2 and not _side(end - between[1]) else between  # the next stable point
+    if len(between) > 1 or (between and _side(landscape.a.diff(y).xreplace({y: between[0]})) != 1):
         raise ParameterError("weak_noise() takes one stable point on the way, and at most one barrier; use certified()")
-    share = S.Zero if not between else S.One if sign(end - between[0]) else S.Half
+    share = S.Zero if not between else S.One if _side(end - between[0]) else S.Half
     top = between[0] if between else end
     return _height(landscape, top, well), landscape.wait(well, top, way, sigma, share)
 
@@ -174,14 +186,14 @@ def _from_numbers(landscape: _Landscape, k: int, sigma: Expr) -> tuple[Expr | No
     way, start, ends = climb.way, landscape.variable.of(climb.start), [landscape.variable.of(x) for x in climb.exits]
     behind = climb.behind if climb.behind.is_infinite else landscape.variable.of(climb.behind)
     behind = -way * S.Infinity if behind.is_infinite else behind
-    inside = [z for z in zeros if sign(way * (z - behind)) == 1 and sign(way * (ends[0] - z)) != -1]
-    wells = [z for z in inside if sign(landscape.a.diff(y).xreplace({y: z})) == -1]
+    inside = [z for z in zeros if _side(way * (z - behind)) == 1 and _side(way * (ends[0] - z)) != -1]
+    wells = [z for z in inside if _side(landscape.a.diff(y).xreplace({y: z})) == -1]
     heading = _pull(landscape, way, start) or 0
     ahead = sorted(
-        (z for z in inside if sign(heading * way * (z - start)) == 1 or z == start),
+        (z for z in inside if _side(heading * way * (z - start)) == 1 or not _side(z - start)),
         key=lambda z: abs(to_float(z - start)),
     )
-    if ahead and (ahead[0] not in wells or any(sign(end - ahead[0]) == 0 for end in ends)):
+    if ahead and (ahead[0] not in wells or any(_side(end - ahead[0]) == 0 for end in ends)):
         raise ParameterError("the drift vanishes at a level or has a double zero, where there is no series in σ²")
     home = ahead[0] if ahead else None
     sides = list(zip(ends, (way, -way), strict=False))
@@ -189,17 +201,23 @@ def _from_numbers(landscape: _Landscape, k: int, sigma: Expr) -> tuple[Expr | No
         sides.append((behind, -way))
     waits = [] if home is None else [_escape(landscape, zeros, home, end, side, sigma) for end, side in sides]
     lowest = min((height for height, _ in waits), default=0.0)
-    for other in set(wells) - {home}:  # a deeper well that is seldom visited may still set a high cumulant
+    for other in (
+        z for z in wells if z != home and all(_side(end - z) for end in ends)
+    ):  # a deeper well that is seldom visited may still set a high cumulant
         top = max((z for z in inside if z not in wells), key=lambda z: _height(landscape, z, other), default=start)
         if k * _height(landscape, top, other) - _height(landscape, top, start if home is None else home) > k * lowest:
             raise ParameterError("this cumulant is set by rare visits to another stable point; use certified()")
     if home is not None:
-        if len(sides) > len(ends) and sign(way * (start - home)) == 1 and _height(landscape, start, home) > waits[1][0]:
+        if (
+            len(sides) > len(ends)
+            and _side(way * (start - home)) == 1
+            and _height(landscape, start, home) > waits[1][0]
+        ):
             return None, True, climb.exits[0]  # those that arrive never pass the stable point
         return 1 / sympy.Add(*(1 / wait for _, wait in waits)), True, climb.exits[0]
     if heading > 0 or len(ends) > 1:
         return None, False, climb.exits[heading < 0]
-    if not (climb.conditioned and climb.absorbs) or any(sign(way * (z - start)) == 1 for z in inside):
+    if not (climb.conditioned and climb.absorbs) or any(_side(way * (z - start)) == 1 for z in inside):
         raise ParameterError(
             "as σ → 0 this passage is unlikely to happen; use conditional(), at a σ where it is not certain"
         )
@@ -216,7 +234,7 @@ def _from_symbols(landscape: _Landscape, against: bool | None, sigma: Expr) -> t
                 "with symbols it is open which way the drift leaves the band; use before=, or against=True"
             )
         return None, False, climb.exits[0]
-    wells = [z for z in landscape.zeros() if sign(landscape.a.diff(y).xreplace({y: z})) != 1]
+    wells = [z for z in landscape.zeros() if _side(landscape.a.diff(y).xreplace({y: z})) != 1]
     if not wells and climb.conditioned:
         return None, True, climb.exits[0]
     if len(wells) != 1 or (len(ends) == 1 and climb.conditioned):

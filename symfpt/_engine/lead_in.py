@@ -72,6 +72,8 @@ class LeadIn:
     def edge(self) -> float:
         """The −μ at which a continuous spectrum starts, where the drift settles; otherwise infinite."""
         before, last = self._potential[-2:]
+        if self.route.lingers and self.route.room == math.inf:
+            return 0.0
         if self.walled or self.near_end or self.restless or last > 1e100:
             return math.inf
         return float(last) if abs(last - before) <= 1e-13 * last else 0.0 if last < 1e-24 else math.inf

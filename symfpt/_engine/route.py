@@ -33,6 +33,8 @@ class Route:
     distance: float
     room: float
     loses: bool
+    #: A return from the end behind has an infinite moment, so the spectrum reaches 0.
+    lingers: bool = False
 
     def coefficients(self, place: Any) -> tuple[Floats, Floats]:
         """B in the direction of travel, and W."""
@@ -58,8 +60,11 @@ class Route:
         pace = W / (np.abs(B) + 1)
         slow = np.flatnonzero(pace >= _INSTANT * pace.max())[-1]
         if not (B[-1] > 0 and pace[-1] < 1e-14 * pace.max()):
-            raise AccuracyError("paths near the threshold too slowly to be followed in floats")
-        return float(places[min(slow + 1, len(places) - 1)])
+            raise AccuracyError("paths near the threshold too slowly to be followed in floats; use certified()")
+        last = min(slow + 1, len(places) - 1)
+        if (np.sqrt(W[1 : last + 1]) @ np.diff(places[: last + 1])) ** 2 > 1e12 * pace.max():
+            raise AccuracyError("floats cannot follow paths to this end; take a far level instead, or use certified()")
+        return float(places[last])
 
     @cached_property
     def kinks(self) -> Floats:
@@ -89,7 +94,7 @@ class Route:
 
     def back_to(self, depth: float) -> "Route":
         """The way back to this depth, before the threshold."""
-        return replace(self, direction=-self.direction, distance=depth, room=self.distance, loses=True)
+        return replace(self, direction=-self.direction, distance=depth, room=self.distance, loses=True, lingers=False)
 
     def between(self, near: float, far: float | None) -> "Route":
         """The way to the threshold from the depth `near`, before the depth `far` if there is one."""
@@ -100,13 +105,21 @@ class Route:
 
 def route_of(problem: Problem) -> Route:
     direction, rate = 1 if problem.up else -1, to_float(problem.rate)
+    on_wall = problem.barrier == problem.start
 
     def places() -> list[Any]:
-        start, *others = (problem.generator.position(to_arb(z)) for z in problem.levels)
+        start, *others = (problem.generator.position(to_arb(z)) for z in problem.levels[: 3 - on_wall])
         # The origin may be 0, and needs digits only after the point.
-        return [start.mid() if start.rad() < 2.0**-60 else start, *(abs(x - start) for x in others)]
+        return [
+            start.mid() if start.rad() < 2.0**-60 else start,
+            *(abs(x - start if x.is_finite() else x) for x in others),
+        ]
 
     origin, distance, room = (*map(float, refine(places, 56)), math.inf)[:3]
+    if on_wall:  # No float shows a wall this far back.
+        room = 1e-30 * min(distance, 1)
     if not (0 < rate < math.inf and math.isfinite(origin) and distance > 0 and room > 0):
         raise AccuracyError("these parameters are beyond the range of floats")
-    return Route(problem.generator, rate, origin, direction, distance, room, not problem.certain)
+    return Route(
+        problem.generator, rate, origin, direction, distance, room, not problem.certain, not problem.has_moments
+    )

@@ -65,7 +65,7 @@ class Spectrum:
             )
             points = np.clip(np.concatenate([points[::2], guess - near, guess + near]), points[0], points[-1])
         if self._probe(points, rough, self.edge - goal / 4):
-            if width > 1e-9 * low:
+            if width > 1e-9 * low and not self._vague:
                 raise AccuracyError("the decay rate could not be found in floats")
             self._bounds.append((guess or low, 0.0, None))  # the root is at an end of the bracket, to within rounding
 

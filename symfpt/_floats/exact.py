@@ -83,7 +83,10 @@ class Distribution(Continuous):
         return self._table.typical_time / self._rate
 
     def _from_balls(self, values: Callable[[Certified], list[Ball]]) -> list[float] | None:
-        return [as_float(x) for x in values(Certified(self._law, 17))] if has_proofs(self._law.problems[0]) else None
+        """Where they are quick, and where the tail is too heavy for quadrature."""
+        if has_proofs(self._law.problems[0]) or 0 < self._law.finite_moments < math.inf:
+            return [as_float(x) for x in values(Certified(self._law, 17))]
+        return None
 
     def _nodes(self, order: int) -> tuple[Floats, Floats]:
         return moment_nodes(self._pdf_log, self.ppf([0.25, 0.5, 0.75]), order)

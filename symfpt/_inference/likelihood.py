@@ -56,8 +56,8 @@ class Likelihood:
 
     @cached_property
     def _origin(self) -> tuple[Floats, float]:
-        levels = [to_float(level) for level in levels_of(self.start).values()]
-        return np.array([to_float(self.start.parameters[name]) for name in self.free]), float(np.ptp(levels))
+        levels = [to_float(level) for level in levels_of(self.start).values() if level.is_finite]
+        return np.array([to_float(self.start.parameters[name]) for name in self.free]), float(np.ptp(levels)) or 1.0
 
     def values(self, point: Floats) -> Floats:
         origin, span = self._origin

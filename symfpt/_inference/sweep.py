@@ -13,7 +13,9 @@ from .._basics.errors import AccuracyError, ParameterError
 from .._basics.inputs import choice, refuse, seeds
 from .._basics.numbers import to_float
 from .._basics.parallel import run_all
+from .._certified.transform import has_proofs
 from .._passage.passage import Passage
+from .._passage.setting import numeric_law
 from .._typesetting.terminal import render
 
 MAX_POINTS = 1_000_000
@@ -41,10 +43,22 @@ def axes_of(table: Table) -> tuple[str, ...]:
     return table._axes
 
 
+def _named(passage: Passage, quantity: str) -> float:
+    """From balls where they are quick; otherwise from the float law."""
+    law = numeric_law(passage, "sweep()")
+    if has_proofs(law.problems[0]) or law.immediate or law.impossible:
+        return as_float(getattr(passage.certified(17), quantity)())
+    if quantity == "probability":
+        return 1.0 if law.certain else float(passage.distribution().cdf(math.inf))
+    if quantity == "decay_rate":
+        return float(passage.conditional().distribution().hazard(math.inf))
+    return float(getattr(passage.distribution(), "var" if quantity == "variance" else quantity)())
+
+
 def _evaluate(passage: Passage, quantity: Any, seed: int | None) -> dict[str, Any]:
     try:
         if isinstance(quantity, str):
-            return {quantity: as_float(getattr(passage.certified(17), quantity)())}
+            return {quantity: _named(passage, quantity)}
         value = quantity(passage) if seed is None else quantity(passage, seed)
     except (ParameterError, AccuracyError) as error:
         raise type(error)(f"at {passage!r}: {error}") from None

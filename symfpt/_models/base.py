@@ -7,16 +7,18 @@ from dataclasses import MISSING, dataclass, field, fields, replace
 from typing import Any, ClassVar, Self
 
 import sympy
-from sympy import Expr
+from sympy import Expr, S
 
 from .._basics.caching import cached_property
 from .._basics.errors import AccuracyWarning, ParameterError
 from .._basics.inputs import Domain, constant, shown
 from .._basics.numbers import guarded, to_float
-from .._passage.dynamics import Reduction
+from .._passage.dynamics import Dynamics, Reduction
 from .._passage.latex import model_latex
 from .._passage.passage import Passage
 from .._passage.setting import out_of_band, to_threshold
+from .._sde.formulas import X, substituted
+from .._sde.sde import Sde, sde_of
 
 MODELS: dict[str, type["Model"]] = {}
 
@@ -30,12 +32,62 @@ def parameter(domain: Domain, default: int | None = None, *, times: str | None =
     return field(default=MISSING if default is None else _Unset(default), metadata={"domain": domain, "times": times})
 
 
+class Process(ABC):
+    """What a user can ask of any SDE."""
+
+    @property
+    @abstractmethod
+    def _dynamics(self) -> Dynamics: ...
+
+    def first_passage(
+        self, x0: Any, threshold: Any, *, direction: str | None = None, before: Any = None, reflect: Any = None
+    ) -> Passage:
+        """The time to reach `threshold` from `x0`; infinite if the level `before` is met first.
+
+        `reflect` is a wall behind the start. `direction` is "up" or "down", and is needed only where symbols leave
+        it open.
+        """
+        return to_threshold(Passage, self._dynamics, x0, threshold, direction, before, reflect)
+
+    def first_exit(self, x0: Any, lower: Any, upper: Any) -> Passage:
+        """The time to leave the band between `lower` and `upper`, on either side."""
+        return out_of_band(Passage, self._dynamics, x0, lower, upper)
+
+    def _numeric_sde(self, call: str) -> Sde:
+        if symbols := (sde := self._dynamics.sde(S.One)).symbols:
+            raise ParameterError(f"{call} needs numbers, but the model has the symbols {', '.join(map(str, symbols))}")
+        return sde
+
+    def boundaries(self) -> tuple[str, str]:
+        """Feller's class of the lower and the upper end: "natural", "entrance", "exit" or "regular"."""
+        sde = self._numeric_sde("boundaries()")
+        return sde.boundary(False).name, sde.boundary(True).name
+
+    def _repr_latex_(self) -> str:
+        return f"${model_latex(self._dynamics)}$"
+
+
+def dynamics_of_model(model: Process) -> Dynamics:
+    return model._dynamics
+
+
+def sde_from(dynamics: Dynamics, weight: Expr, ends: tuple[Expr, Expr]) -> Sde:
+    """From its formulas with a symbol for each parameter, into which values go without SymPy's slow powers."""
+    drift, noise = dynamics.written(X)
+    formulas = sympy.Tuple(drift, noise**2, weight, *ends)
+    values = {each: guarded(dynamics.parameters[each.name]) for each in formulas.free_symbols - {X}}
+    return sde_of(*substituted(formulas, values))
+
+
 @dataclass(frozen=True, repr=False)
-class Model(ABC):
+class Model(Process):
     """An SDE dX = drift(X) dt + noise(X) dW, with exact or symbolic parameters."""
 
     #: The values that the state may take.
     _states: ClassVar[Domain] = "positive"
+
+    #: What a regular end behind the start does if the user does not say. If it reflects, it may be a level too.
+    _regular_end: ClassVar[str] = "ask"
 
     #: How a user makes it, if not by its name. Such a model is not among MODELS, which the command line offers.
     _title: ClassVar[str] = ""
@@ -81,6 +133,10 @@ class Model(ABC):
     @abstractmethod
     def _reduce(self) -> Reduction: ...
 
+    @property
+    def _dynamics(self) -> "ModelDynamics":
+        return ModelDynamics(self)
+
     def _guarded(self) -> Self:
         """The model from which formulas are built."""
         safe = copy.copy(self)
@@ -103,28 +159,16 @@ class Model(ABC):
             raise ParameterError(f"stationary() needs numbers, but the model has the symbols {symbols}")
         safe = self._guarded()
         if any(end.loses or end.lingers for end in safe._reduce().generator.ends):
-            raise ParameterError(f"{self!r} has no stationary law, which needs ρ > 0 and a finite K")
+            raise ParameterError(
+                f"{self!r} has no stationary law: paths drift away, as they do unless ρ > 0 and K is finite"
+            )
         name, arguments = safe._stationary()
         return getattr(scipy.stats, name)(**{key: to_float(value) for key, value in arguments.items()})
-
-    def first_passage(self, x0: Any, threshold: Any, *, direction: str | None = None, before: Any = None) -> Passage:
-        """The time to reach `threshold` from `x0`; infinite if the level `before` is met first.
-
-        `direction` is "up" or "down", and is needed only where symbols leave it open.
-        """
-        return to_threshold(Passage, ModelDynamics(self), x0, threshold, direction, before)
-
-    def first_exit(self, x0: Any, lower: Any, upper: Any) -> Passage:
-        """The time to leave the band between `lower` and `upper`, on either side."""
-        return out_of_band(Passage, ModelDynamics(self), x0, lower, upper)
 
     def __repr__(self) -> str:
         return (
             f"{self._title or type(self).__name__}({', '.join(f'{k}={shown(v)}' for k, v in self.parameters.items())})"
         )
-
-    def _repr_latex_(self) -> str:
-        return f"${model_latex(ModelDynamics(self))}$"
 
 
 @dataclass(frozen=True)
@@ -144,6 +188,23 @@ class ModelDynamics:
     def domain(self, name: str) -> Domain:
         return self.model._domains().get(name, self.model._states)
 
+    state_name = "x"
+
+    @property
+    def bounds(self) -> tuple[Expr, Expr]:
+        return S.Zero if self.model._states == "positive" else S.NegativeInfinity, S.Infinity
+
+    @property
+    def regular_end(self) -> str:
+        return self.model._regular_end
+
+    def level(self, name: str, value: Any) -> Expr:
+        at_zero = self.regular_end == "reflect" and name != "x0"
+        return constant(name, value, "non-negative" if at_zero else self.domain(name), 4)
+
+    def sde(self, weight: Expr) -> Sde:
+        return sde_from(self, weight, self.bounds)
+
     def replaced(self, values: dict[str, Any]) -> "ModelDynamics":
         return ModelDynamics(replace(self.model, **values))
 
@@ -153,8 +214,12 @@ class ModelDynamics:
     def written(self, x: Expr) -> tuple[Expr, Expr]:
         return ModelDynamics(self.model.symbolic()).coefficients(x)
 
-    def reduce(self) -> Reduction:
+    @cached_property
+    def _reduction(self) -> Reduction:
         return self._safe._reduce()
+
+    def reduce(self) -> Reduction:
+        return self._reduction
 
     def state(self, x: Expr) -> Expr:
         return guarded(self._safe._state(guarded(x)))

@@ -17,6 +17,8 @@ class Feller(Model):
     theta: Any = parameter("positive")
     sigma: Any = parameter("positive")
 
+    _regular_end = "reflect"
+
     def drift(self, x: Expr) -> Expr:
         return self.kappa * (self.theta - x)
 

@@ -6,6 +6,7 @@ from sympy import Expr
 
 from .._basics.inputs import Domain
 from .._problem.generator import Generator
+from .._sde.sde import Sde
 
 
 class Reduction(NamedTuple):
@@ -15,6 +16,8 @@ class Reduction(NamedTuple):
     scale: Expr
     rate: Expr
     increasing: bool = True
+    #: Its closed forms are written out, since they are elementary.
+    elementary: bool = False
 
 
 class Dynamics(Protocol):
@@ -30,6 +33,9 @@ class Dynamics(Protocol):
     def domain(self, name: str) -> Domain:
         """The values that a parameter may take; for any other name, those of the state."""
 
+    def level(self, name: str, value: Any) -> Expr:
+        """A level as the user gave it, checked against the domain."""
+
     def replaced(self, values: dict[str, Any]) -> "Dynamics": ...
 
     def coefficients(self, x: Expr) -> tuple[Expr, Expr]:
@@ -38,7 +44,22 @@ class Dynamics(Protocol):
     def written(self, x: Expr) -> tuple[Expr, Expr]:
         """The same, with a symbol for each parameter."""
 
-    def reduce(self) -> Reduction: ...
+    def reduce(self) -> Reduction | None:
+        """Its family, if it has one."""
+
+    def sde(self, weight: Expr) -> Sde:
+        """Its drift and noise as they are. The weight is a formula in X and the names of parameters."""
+
+    @property
+    def bounds(self) -> tuple[Expr, Expr]:
+        """The ends of the domain."""
+
+    @property
+    def state_name(self) -> str: ...
+
+    @property
+    def regular_end(self) -> str:
+        """What one does if the user does not say: "reflect" or "ask"."""
 
     def state(self, x: Expr) -> Expr:
         """The change of variable y(x)."""

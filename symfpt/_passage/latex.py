@@ -4,12 +4,19 @@ import sympy
 
 from .._typesetting.printer import latex, settings, value_latex
 from .dynamics import Dynamics
-from .setting import Setting, dynamics_of, levels_of
+from .setting import Setting, dynamics_of, levels_of, rate_of
+
+
+def _state(dynamics: Dynamics) -> sympy.Expr:
+    plain = dynamics.state_name == "x" and "X" not in dynamics.parameters
+    return sympy.Symbol("X" if plain else dynamics.state_name, real=True)
 
 
 def sde_latex(dynamics: Dynamics) -> str:
-    drift, noise = map(latex, dynamics.written(sympy.Symbol("X", positive=True)))
-    return rf"\mathrm{{d}}X = {drift}\,\mathrm{{d}}t + {noise}\,\mathrm{{d}}W"
+    drift, noise = (
+        rf"\left({latex(each)}\right)" if each.is_Add else latex(each) for each in dynamics.written(_state(dynamics))
+    )
+    return rf"\mathrm{{d}}{latex(_state(dynamics))} = {drift}\,\mathrm{{d}}t + {noise}\,\mathrm{{d}}W"
 
 
 def model_latex(dynamics: Dynamics) -> str:
@@ -19,13 +26,20 @@ def model_latex(dynamics: Dynamics) -> str:
 def time_latex(passage: Setting) -> list[str]:
     """The definition of T, and the start."""
     levels = {name: value_latex(value) for name, value in levels_of(passage).items()}
+    x = latex(state := _state(dynamics_of(passage)))
     if passage.direction is None:
-        event = rf"X(t) \notin ({levels['lower']},\, {levels['upper']})"
+        event = rf"{x}(t) \notin ({levels['lower']},\, {levels['upper']})"
     else:
-        event = f"X(t) = {levels['threshold']}"
+        event = f"{x}(t) = {levels['threshold']}"
         event += rf" \text{{ before }} {levels['before']}" if "before" in levels else ""
-    given = r" \text{ given } T < \infty" * passage.conditioned
-    return [rf"T = \inf\{{t \geq 0 : {event}\}}{given}", f"X(0) = {levels['x0']}"]
+    time, given = rf"\inf\{{t \geq 0 : {event}\}}", r" \text{ given } T < \infty" * passage.conditioned
+    start = f"{x}(0) = {levels['x0']}" + (
+        rf", \text{{ reflected at }} {levels['reflect']}" if "reflect" in levels else ""
+    )
+    if (rate := rate_of(passage, state)) == 1:
+        return [f"T = {time}{given}", start]
+    counted = rf"\left({latex(rate)}\right)" if rate.is_Add else latex(rate)
+    return [rf"T = \int_0^{{\tau}} {counted}\,\mathrm{{d}}t{given}", rf"\tau = {time}", start]
 
 
 def passage_latex(passage: Setting) -> str:

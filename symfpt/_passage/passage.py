@@ -10,14 +10,16 @@ from .._basics.numbers import guarded
 from .._certified.evaluator import Certified
 from .._closed import formulas, integral, paper
 from .._closed.asymptotic import Asymptotic, asymptotic
+from .._closed.unfold import in_elementary_functions
 from .._closed.weak_noise import MAX_TERMS, weak_noise
 from .._floats.exact import Distribution
 from .._laguerre import choices
 from .._laguerre.approximant import LaguerreGamma
 from .._paths import simulate
 from .._samples.sample import Sample
+from .climb import climb_of
 from .latex import passage_latex
-from .setting import Setting, certified, climb_of, numeric_law, require_density, require_moments
+from .setting import Setting, certified, numeric_law, require_density, require_moments, require_possible
 from .verification import Verification, verify
 
 FORMS = {None: formulas, "integral": integral, "paper": paper}
@@ -32,8 +34,13 @@ def _form(form: Any, k: Any) -> tuple[Any, int]:
 class Passage(Setting):
     """A first-passage time T. Get one from `Model.first_passage` or `Model.first_exit`.
 
-    A passage to a threshold has `threshold`, `direction` and perhaps `before`; an exit has `lower` and `upper`.
+    A passage to a threshold has `threshold`, `direction` and perhaps `before` or `reflect`.
+    An exit has `lower` and `upper`.
     """
+
+    def _written(self, expr: Expr) -> Expr:
+        reduction = self._dynamics.reduce()
+        return in_elementary_functions(expr) if reduction and reduction.elementary else expr
 
     def moment(self, k: int, *, form: str | None = None) -> Expr:
         """E Tᵏ in closed form, to order 20.
@@ -42,12 +49,12 @@ class Passage(Setting):
         scale and speed integrals, to order 6; `form="paper"` the sums of the paper's upward theorems, to order 10.
         """
         view, order = _form(form, k)
-        return view.moment(self._law, order)
+        return self._written(view.moment(self._law, order))
 
     def cumulant(self, k: int, *, form: str | None = None) -> Expr:
         """The cumulant of order k in closed form, to order 20; `form` is as for `moment`."""
         view, order = _form(form, k)
-        return view.cumulant(self._law, order)
+        return self._written(view.cumulant(self._law, order))
 
     def mean(self, *, form: str | None = None) -> Expr:
         """E T in closed form; infinite if the passage may not happen."""
@@ -60,11 +67,11 @@ class Passage(Setting):
     def laplace(self, s: Any) -> Expr:
         """E exp(−sT) in closed form. Where Re s ≤ −λ₁ it is the analytic continuation."""
         warn_of_radius("s", s, 2)
-        return formulas.laplace(self._law, guarded(exact("s", s, "complex")))
+        return self._written(formulas.laplace(self._law, guarded(exact("s", s, "complex"))))
 
     def probability(self, *, form: str | None = None) -> Expr:
         """The probability that the passage happens, in closed form."""
-        return _form(form, 0)[0].probability(self._law)
+        return self._written(_form(form, 0)[0].probability(self._law))
 
     def weak_noise(self, k: int = 1, terms: int = 3, *, against: bool | None = None) -> Asymptotic:
         """Cumulant k as σ → 0: so many terms in σ² that do not vanish, or against the drift the leading exponential.
@@ -122,6 +129,7 @@ class Passage(Setting):
         `scheme="lie-trotter"` is the paper's, which looks for crossings on the grid only. With `digits`, mpmath
         runs the same paths, and the sample's `precise` holds their times.
         """
+        require_possible(self, "simulate()")
         return simulate(numeric_law(self, "simulate()"), n, dt, seed, scheme, horizon, digits, executor)
 
     def verify(

@@ -7,6 +7,7 @@ from typing import Any
 
 import mpmath
 import numpy as np
+import sympy
 from flint import arb
 from sympy import Expr
 
@@ -30,8 +31,8 @@ def _with_escape(law: Law) -> Law:
     if law.happens or problem.barrier is not None:
         return law
     reach = (-30 if problem.up else 30) / abs(to_float(family_of(problem).shape))
-    (factor,) = refine(lambda: [arb(max(-1e5, min(reach, 1e5))).exp()], 20)
-    return replace(law, problems=(replace(problem, barrier=problem.start * to_rational(factor)),))
+    factor = to_rational(refine(lambda: [arb(reach).exp()], 20)[0]) if abs(reach) < 1e5 else sympy.exp(round(reach))
+    return replace(law, problems=(replace(problem, barrier=problem.start * factor),))
 
 
 def _lifetime(law: Law) -> tuple[float, float]:
@@ -66,7 +67,8 @@ class FamilyPlan(Plan):
                 math.sqrt(0.002 * math.sqrt(self.variance) / stiffness) if narrow else math.inf,
             ]
         if len(levels) > 1:
-            limits.append(float(np.diff(family.natural(np.array(levels)))[0]) ** 2 / (60 * rate))
+            (width,) = refine(lambda: [np.subtract(*(family.natural(to_arb(z)) for z in problem.levels[1:]))], 53)
+            limits.append(float(width) ** 2 / (60 * rate))
         return min(limits)
 
     def run(self, options: Options, count: int, seed: Any, report: Callable[[float], None] | None = None) -> Any:

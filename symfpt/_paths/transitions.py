@@ -31,19 +31,22 @@ class Transition(ABC):
 
 class _Geometric(Transition):
     def encode(self, z: Any) -> Any:
-        return 1 / z
-
-    def locate(self, state: Any, xp: Any) -> Any:
-        return -xp.log(state)
+        return z.log()
 
     def advance(self, shape: Any, state: Any, dt: Any, paper: bool, rng: np.random.Generator, xp: Any) -> Any:
-        return state * xp.exp(xp.array(rng.standard_normal(len(state))) * -xp.sqrt(2 * dt) - shape * dt)
+        return state + xp.array(rng.standard_normal(len(state))) * xp.sqrt(2 * dt) + shape * dt
 
     def stiffness(self, shape: float, up: bool, start: float, levels: Sequence[float]) -> float:
         return 0.0
 
 
-class _Logistic(_Geometric):
+class _Logistic(Transition):
+    def encode(self, z: Any) -> Any:
+        return 1 / z
+
+    def locate(self, state: Any, xp: Any) -> Any:
+        return -xp.log(state)
+
     def advance(self, shape: Any, state: Any, dt: Any, paper: bool, rng: np.random.Generator, xp: Any) -> Any:
         """The drift moves 1/z along an affine flow, and the noise multiplies it."""
         growth, span = (shape + 1, dt) if paper else (shape, dt / 2)

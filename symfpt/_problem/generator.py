@@ -18,6 +18,8 @@ class End(NamedTuple):
     lingers: Any = S.false
     #: The μ at which the continuous spectrum of this end starts, if it is known to have one.
     edge: Expr | None = None
+    #: If they linger, how many moments are finite all the same.
+    finite: float = 0
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,10 @@ class Generator(ABC):
     def ends(self) -> tuple[End, End]:
         """The lower and the upper."""
         return End(), End()
+
+    def beyond(self, upper: bool) -> End:
+        """One of them."""
+        return self.ends[upper]
 
     @property
     def kinks(self) -> tuple[float, ...]:

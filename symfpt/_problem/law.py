@@ -20,6 +20,10 @@ class Law:
         return any(problem.immediate for problem in self.problems)
 
     @property
+    def impossible(self) -> bool:
+        return self.problems[0].impossible
+
+    @property
     def happens(self) -> Any:
         """The condition under which one of the problems ends."""
         return sympy.true if len(self.problems) > 1 else self.problems[0].certain
@@ -32,3 +36,8 @@ class Law:
     @property
     def has_moments(self) -> Any:
         return self.certain & self.problems[0].has_moments
+
+    @property
+    def finite_moments(self) -> float:
+        """How many, for a law without symbols."""
+        return self.problems[0].finite_moments if self.certain else 0

@@ -1,5 +1,6 @@
 """A passage in the terms of its generator."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,6 +24,10 @@ class Problem:
     start: Expr
     threshold: Expr
     barrier: Expr | None = None
+    #: The barrier sends paths back, and does not end them.
+    reflects: bool = False
+    #: The threshold is an end that no path reaches.
+    impossible: bool = False
 
     @property
     def points(self) -> list[Expr]:
@@ -40,17 +45,22 @@ class Problem:
     @property
     def behind(self) -> End:
         """What a path meets that goes away from the threshold."""
-        return self.generator.ends[not self.up] if self.barrier is None else End(loses=S.true)
+        return self.generator.beyond(not self.up) if self.barrier is None else End(loses=S(not self.reflects))
 
     @property
     def certain(self) -> Any:
         """The condition under which the threshold is reached."""
-        return S.true if self.immediate else ~self.behind.loses
+        return S.true if self.immediate else S.false if self.impossible else ~self.behind.loses
 
     @property
     def has_moments(self) -> Any:
         """The condition under which the moments, given arrival, are finite."""
-        return S.true if self.immediate else ~self.behind.lingers
+        return S.true if self.immediate else S.false if self.impossible else ~self.behind.lingers
+
+    @property
+    def finite_moments(self) -> float:
+        """How many, for a problem without symbols."""
+        return math.inf if self.has_moments else 0 if self.impossible else self.behind.finite
 
     @property
     def edge(self) -> Expr | None:

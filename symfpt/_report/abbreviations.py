@@ -21,7 +21,11 @@ _LONG = sympy.Sum, sympy.Integral, sympy.hyper
 def _candidates(symbols: dict[str, Expr]) -> Iterator[ModelDynamics]:
     for kind, harvest in itertools.product(MODELS.values(), ({}, {"q": 1}, {"q": 0, "E": 0})):
         names = kind.symbolic().parameters.keys()
-        if harvest.keys() <= names and names - harvest.keys() <= symbols.keys():
+        if (
+            not ModelDynamics(kind.symbolic()).reduce().elementary
+            and harvest.keys() <= names
+            and names - harvest.keys() <= symbols.keys()
+        ):
             yield ModelDynamics(kind(**{name: harvest.get(name, symbols.get(name)) for name in names}))
 
 
@@ -81,7 +85,7 @@ def _at_rest(expr: Expr, dynamics: ModelDynamics, symbols: dict[str, Expr]) -> t
 def abbreviated(expr: Expr) -> tuple[Expr, dict[Expr, Expr]]:
     """An equal expression, and what its new symbols stand for."""
     symbols = {symbol.name: symbol for symbol in expr.free_symbols}
-    if len(symbols) < len(expr.free_symbols):
+    if len(symbols) < len(expr.free_symbols) or len(symbols) < 2:
         return expr, {}
     shorten = _shortened if expr.has(*_LONG) else _at_rest
     options = [(expr, {}), *(found for each in _candidates(symbols) if (found := shorten(expr, each, symbols))[1])]

@@ -6,16 +6,17 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import sympy
 
 from .._basics.errors import AccuracyError, AccuracyWarning, ParameterError
 from .._basics.inputs import MAX_ORDER, shown, whole
 from .._basics.numbers import to_float
 from .._basics.version import __version__
-from .._families import family_of
+from .._families import Family
 from .._floats.exact import Distribution
 from .._laguerre.approximant import LaguerreGamma
 from .._passage.passage import Passage
-from .._passage.setting import law_of, unconditioned
+from .._passage.setting import dynamics_of, law_of, unconditioned
 from .._paths import TooLong, simulate, simulation_gaps
 from .._samples.sample import Sample
 
@@ -32,10 +33,16 @@ def finite(value: float | None) -> float | str | None:
 def certified_values(passage: Passage, order: int, digits: int) -> dict[str, Any]:
     """The passage, and its moments and cumulants as strings of proven digits."""
     evaluator, order = passage.certified(digits), whole("order", order, 1, MAX_ORDER)
+    dynamics = dynamics_of(passage)
+    own = {}
+    if dynamics.reduce() is None:
+        drift, noise = map(str, dynamics.written(sympy.Symbol(dynamics.state_name, real=True)))
+        own = {"drift": drift, "noise": noise, "domain": list(map(shown, dynamics.bounds))}
     return {
         "format_version": FORMAT_VERSION,
         "symfpt_version": __version__,
         "model": type(passage.model).__name__,
+        **own,
         "parameters": {name: shown(value) for name, value in passage.parameters.items()},
         "direction": passage.direction or "exit",
         "probability": repr(unconditioned(passage).certified(digits).probability()),
@@ -60,14 +67,20 @@ class Report:
     notes: list[str] = field(default_factory=list)
 
     def _add_theory(self, cumulants: list[Any]) -> None:
-        equation = family_of(law_of(self.passage).problems[0])
-        spread = cumulants[1].is_finite() and not cumulants[1].is_zero()
-        regime: dict[str, Any] = {equation.shape_symbol: to_float(equation.shape)} if equation.shape_symbol else {}
+        family, regime = law_of(self.passage).problems[0].generator, dict[str, Any]()
+        if isinstance(family, Family) and family.shape_symbol:
+            regime[family.shape_symbol] = to_float(family.shape)
+        spread = cumulants[2].is_finite() and not cumulants[1].is_zero()
         regime["cv"] = float(cumulants[2].sqrt() / cumulants[1]) if spread else None
-        regime["decay_rate"] = self.exact and float(self.exact.hazard(math.inf))
+        try:
+            regime["decay_rate"] = self.exact and float(self.exact.hazard(math.inf))
+        except AccuracyError:
+            regime["decay_rate"] = None
         self.data["regime"] = regime
         self.data["cumulant_ratios"] = (
-            [float(k * cumulants[k] / cumulants[k + 1]) for k in (1, 2, 3)] if spread else None
+            [float(k * cumulants[k] / cumulants[k + 1]) for k in (1, 2, 3)]
+            if spread and cumulants[4].is_finite()
+            else None
         )
 
     def _add_approximant(self, order: Any, tol: Any) -> None:
@@ -98,7 +111,7 @@ class Report:
             return
         self.sample, count, late = sample, len(sample), int(sample.censored.sum())
         checks: dict[str, Any] = {}
-        if horizon is not None and self.exact and (late or not cumulants[1].is_finite()):
+        if horizon is not None and self.exact and (late or not cumulants[4].is_finite()):
             chance = float(self.exact.cdf(float(horizon)))
             error = math.sqrt(chance * (1 - chance) / count)
             checks["share_arrived"] = 1 - late / count, (1 - late / count - chance) / error if error else None
@@ -126,10 +139,11 @@ def build(passage: Passage, digits: int, moments: int, order: Any, tol: Any, sim
         report.exact = None
         report.notes.append(f"there is no density: {error}")
     report._add_theory(cumulants)
-    if report.exact and cumulants[1].is_finite():
+    if report.exact and law_of(passage).has_moments:
         report._add_approximant(order, tol)
     elif report.exact:
-        report.notes.append("the mean is infinite, so there is no Laguerre–Gamma approximant")
+        which = "a moment" if cumulants[1].is_finite() else "the mean"
+        report.notes.append(f"{which} is infinite, so there is no Laguerre–Gamma approximant")
     report._add_simulation(cumulants, **simulation)
     report.data["notes"] = report.notes
     return report

@@ -1,12 +1,16 @@
 """report.tex: the model, the formulas, a table and the figure."""
 
+import itertools
+from collections.abc import Collection
+
 import sympy
 
+from .._closed.general import applies
 from .._closed.regimes import with_sign
-from .._families import family_of
+from .._families import Family, family_of
 from .._passage.latex import time_latex
 from .._passage.passage import Passage
-from .._passage.setting import dynamics_of, law_of, unconditioned
+from .._passage.setting import domain_of, dynamics_of, law_of, levels_of, unconditioned
 from .._typesetting.equations import display
 from .._typesetting.printer import decimal, escape, quantity_latex
 from .._typesetting.tables import cell, table, value_table
@@ -18,21 +22,42 @@ _PREAMBLE = r"""\documentclass{article}
 \usepackage{amsmath,booktabs,graphicx}
 \setlength{\parindent}{0pt}
 \begin{document}"""
-_LEVEL_NAMES = {"before": "B", "lower": "L", "upper": "U"}
+_LEVEL_NAMES = {"before": "B", "reflect": "R", "lower": "L", "upper": "U"}
 
 
-def level_symbol(name: str, direction: str | None) -> sympy.Expr:
+def unused_symbol(name: str, taken: Collection[str]) -> sympy.Expr:
+    """With an index, if a parameter has that name."""
+    options = (f"{name}_{i}" if i else name for i in itertools.count())
+    return sympy.Symbol(next(each for each in options if not {each, each.replace("_", "")} & {*taken}), positive=True)
+
+
+def level_symbol(name: str, direction: str | None, taken: Collection[str]) -> sympy.Expr:
     """The paper's letter for a level."""
     letter = {"up": "U", "down": "L"}[direction or "up"] if name == "threshold" else _LEVEL_NAMES.get(name, name)
-    return sympy.Symbol(letter, positive=True)
+    return unused_symbol(letter, taken)
+
+
+def _symbols(passage: Passage) -> dict[str, sympy.Expr]:
+    own = dynamics_of(passage).parameters
+    return {
+        name: sympy.Symbol(name, positive=True) if name in own else level_symbol(name, passage.direction, own)
+        for name in passage.parameters
+    }
 
 
 def _in_symbols(passage: Passage) -> Passage:
-    """The passage with a symbol for each finite value."""
-    values = {
-        name: level_symbol(name, passage.direction) for name, value in passage.parameters.items() if value.is_finite
-    }
-    return passage.replace(**values)
+    """The passage with a symbol for each finite value that is not an end of the domain."""
+    values, dynamics = passage.parameters, dynamics_of(passage)
+    # Without a family the regime is known for numbers only, so there the parameters keep their values.
+    kept = dynamics.parameters.keys() if applies(law_of(passage)) else ()
+    levels = {name for name, value in levels_of(passage).items() if value in dynamics.bounds}
+    return passage.replace(
+        **{
+            name: sympy.Symbol(symbol.name, real=True) if domain_of(passage, name) == "real" else symbol
+            for name, symbol in _symbols(passage).items()
+            if values[name].is_finite and name not in {*kept, *levels}
+        }
+    )
 
 
 def _short(value: float, digits: int = 6) -> str:
@@ -46,13 +71,15 @@ def _regime_latex(regime: dict[str, float | None]) -> str:
 
 def _formulas(passage: Passage, general: Passage) -> list[str]:
     """In the regime that applies."""
-    shape, side = family_of(law_of(general).problems[0]).shape, family_of(law_of(passage).problems[0]).regime
-    given, parts = passage.conditioned, []
-    for form in (None, "integral")[: 1 if law_of(passage).problems[0].barrier is not None or given else 2]:
+    given, parts, problem = passage.conditioned, [], law_of(passage).problems[0]
+    for form in (None, "integral")[: 1 if problem.barrier is not None or given or applies(law_of(passage)) else 2]:
         values = [
-            each(form=form) if law_of(passage).has_moments else sympy.oo for each in (general.mean, general.variance)
+            each(form=form) if law_of(passage).finite_moments else sympy.oo for each in (general.mean, general.variance)
         ]
-        values = [with_sign(value, shape, side or 0) for value in values]
+        if isinstance(family := problem.generator, Family):
+            values = [
+                with_sign(value, family_of(law_of(general).problems[0]).shape, family.regime or 0) for value in values
+            ]
         parts.append(
             formula_latex(
                 {quantity_latex(name, given): x for name, x in zip(("mean", "variance"), values, strict=True)}
@@ -64,7 +91,7 @@ def _formulas(passage: Passage, general: Passage) -> list[str]:
 def document(report: Report, title: str | None) -> str:
     passage, data = report.passage, report.data
     general = _in_symbols(passage)
-    named = {level_symbol(name, passage.direction).name: value for name, value in passage.parameters.items()}
+    named = {symbol.name: passage.parameters[name] for name, symbol in _symbols(passage).items()}
     evaluator, order = passage.certified(min(data["digits"], 120)), min(len(data["moments"]) - 1, 6)
     rows = {
         f"${quantity_latex(name, passage.conditioned, k)}$": balls[k]

@@ -10,13 +10,14 @@ from .._basics.ball import Ball
 from .._basics.inputs import refuse
 from .._closed.asymptotic import Asymptotic
 from .._closed.definitions import equation
+from .._closed.general import written
 from .._closed.kinds import OfFamily
 from .._inference.fit import Fit
 from .._inference.sweep import Table, axes_of
 from .._laguerre.approximant import LaguerreGamma, approximant_latex
 from .._laguerre.closed import short
 from .._laguerre.term import LaguerreTerm
-from .._models.base import Model, ModelDynamics
+from .._models.base import Process, dynamics_of_model
 from .._passage.dynamics import Dynamics
 from .._passage.latex import sde_latex, time_latex
 from .._passage.passage import Passage
@@ -32,7 +33,7 @@ from .abbreviations import abbreviated
 
 def formula_latex(formulas: Mapping[str, Expr]) -> str:
     """Left sides in LaTeX with their expressions, and the definitions of all that they use."""
-    whole = sympy.Tuple(*formulas.values())
+    whole = sympy.Tuple(*map(written, formulas.values()))
     known: dict[Expr, Expr] = {}
     if any(not term.variables[0].free_symbols for term in whole.atoms(LaguerreTerm)):
         whole = sympy.Tuple(*map(short, whole))
@@ -109,8 +110,8 @@ def _body(value: Any, name: Any) -> str:
         return formula_latex({left: value.expr if isinstance(value, Asymptotic) else value})
     if isinstance(value, LaguerreGamma):
         return approximant_latex(value, left)
-    if isinstance(value, Model):
-        return display(model_rows(ModelDynamics(value), value.parameters))
+    if isinstance(value, Process):
+        return display(model_rows(dynamics := dynamics_of_model(value), dynamics.parameters))
     if isinstance(value, Passage):
         return display([*time_latex(value), *model_rows(dynamics_of(value), value.model.parameters)])
     if isinstance(value, Table):

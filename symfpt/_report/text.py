@@ -10,6 +10,8 @@ def certified_text(data: dict[str, Any]) -> str:
     rows = list(zip(range(len(data["moments"])), data["moments"], data["cumulants"], strict=True))[1:]
     settings = ", ".join(f"{name} = {value}" for name, value in data["parameters"].items())
     lines = [f"{data['model']}, {data['direction']}: {settings}"]
+    if "drift" in data:
+        lines.append(f"dx = ({data['drift']}) dt + ({data['noise']}) dW on ({', '.join(data['domain'])})")
     if not data["certain"]:
         lines.append(f"Probability of arrival: {data['probability']}")
     lines += ["", f"Certified to {data['digits']} digits{given}", render(["order", "moment", "cumulant"], rows)]

@@ -31,7 +31,8 @@ def page():
     }
     top = (
         "# Formulas\n\nThe logistic model's closed forms, as `to_latex` prints them.\n"
-        "`PYTHONPATH=tests python tests/typesetting/test_formulas_page.py` writes this page, and a test keeps it current.\n"
+        "`PYTHONPATH=tests python tests/typesetting/test_formulas_page.py` writes this page,\n"
+        "and a test keeps it current.\n"
         "`symfpt formula` prints those of any model and order."
     )
     return "\n\n".join([top, *(f"## {title}\n\n{body}" for title, body in sections.items())]) + "\n"

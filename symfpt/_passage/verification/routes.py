@@ -14,10 +14,12 @@ from ..._basics.numbers import to_float
 from ..._basics.precision import working
 from ..._closed import formulas
 from ..._closed.evaluate import evaluate
+from ..._closed.general import OfSde, applies
 from ..._families import family_of
+from ..._floats.exact import Distribution
 from ..._paths import TooLong, simulate, simulation_gaps
 from ..._typesetting.terminal import render
-from ..setting import Setting, certified, dynamics_of, unconditioned
+from ..setting import Setting, certified, general_law, unconditioned
 from . import scale_speed
 
 MAX_VERIFIED_DIGITS = 300
@@ -68,12 +70,10 @@ def _compared(quantity: str, route: str, value: Any, truth: Expr, digits: int, n
 
 
 def _by_integrals(passage: Setting, digits: int) -> list[Expr]:
-    if passage.direction is None:
-        levels, kind = (passage.upper, passage.lower), "exit"
-    else:
-        levels, kind = (passage.threshold, passage.before), "certain" if passage._law.happens else "lost"
+    law = general_law(passage)
+    kind = "exit" if law.problems[1:] else "certain" if law.happens else "lost"
     with working():
-        found = scale_speed.moments(dynamics_of(passage), passage.x0, *levels, kind, 2, digits)
+        found = scale_speed.moments(law.problems[0], kind, 2, digits)
     chance, first, second = (sympy.Float._new(value._mpf_, 5 * digits + 90) for value in found)
     return [chance, first / chance, second / chance - (first / chance) ** 2]
 
@@ -91,6 +91,15 @@ def _by_simulation(given: Setting, names: list[str], truths: list[Expr], seed: A
         yield row._replace(agrees=None if gap is None else abs(gap) < _STANDARD_ERRORS, note=note)
 
 
+def _by_floats(plain: Setting, given: Setting, names: list[str], truths: list[Expr], digits: int) -> list[Row]:
+    try:
+        law = Distribution(given._law)
+        values = [Distribution(plain._law).cdf(math.inf), *([law.mean(), law.var()] if given._law.has_moments else [])]
+    except AccuracyError as error:
+        return [Row(name, "float law", "", None, None, str(error)) for name in names]
+    return [_compared(name, "float law", x, y, digits) for name, x, y in zip(names, values, truths, strict=False)]
+
+
 def _all_routes(passage: Setting, digits: int, seed: Any) -> Iterator[Row]:
     plain, given = unconditioned(passage), passage.conditional()
     names = ["probability", *(name + " given arrival" * given.conditioned for name in ("mean", "variance"))]
@@ -102,8 +111,11 @@ def _all_routes(passage: Setting, digits: int, seed: Any) -> Iterator[Row]:
         for name, truth in zip(names, truths, strict=True)
     ]
     for name, form, truth in zip(names, forms, truths, strict=True):
-        rows.append(_compared(name, "closed form", evaluate(form, digits), truth, digits))
-    if truths[1].is_finite and not passage._law.immediate:
+        if not form.has(OfSde):  # That would be the same balls again.
+            rows.append(_compared(name, "closed form", evaluate(form, digits), truth, digits))
+    if applies(given._law) and not passage._law.immediate:
+        rows += _by_floats(plain, given, names, truths, min(digits, 9))
+    if truths[2].is_finite and not passage._law.immediate:
         route = "scale and speed integrals"
         try:
             values = _by_integrals(passage, digits)
@@ -135,7 +147,8 @@ def _instances(passage: Setting, seed: Any) -> Iterator[tuple[dict[str, Expr], S
         problem = instance._law.problems[0]
         moderate = all(
             abs(to_float(value)) < (100 if attempt < 500 else 1e4)
-            for value in (family_of(problem).shape, *problem.levels)
+            for value in (numbers.values() if applies(instance._law) else (family_of(problem).shape, *problem.levels))
+            if value.is_finite
         )
         if (
             instance.direction == passage.direction

@@ -1,11 +1,13 @@
 """Moments from the scale and speed integrals of the SDE, in mpmath.
 
-This route sees only the model's drift and noise: no change of variable, no special function. It works in
-u = log x (or x, on the real line), on Chebyshev panels that run from behind the start to the threshold.
+This route sees only the model's drift and noise: no special function, no Taylor series. It works in a position u that
+puts singular ends at infinity, on Chebyshev panels that run from behind the start to the threshold.
 """
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
+from itertools import pairwise
 from typing import Any
 
 import mpmath
@@ -14,8 +16,11 @@ import sympy
 from sympy import Expr
 
 from ..._basics.errors import AccuracyError
-from ..._basics.numbers import guarded, sign
-from ..dynamics import Dynamics
+from ..._basics.numbers import to_arb, to_mpf
+from ..._basics.precision import working
+from ..._problem.problem import Problem
+from ..._sde.formulas import X
+from ..._sde.sde import Sde, sde_in
 
 _MAX_NODES = 250_000
 
@@ -38,6 +43,11 @@ class _Rule:
         )
         self.matrix = (primitives[0] - primitives).dot(to_series) >> (self.bits + 1)
 
+    def nodes(self, left: Any, right: Any) -> Any:
+        """Just inside the edges, where the drift may jump."""
+        margin = mpmath.mpf(10) ** (8 - mpmath.mp.dps)
+        return (self.points * (1 - 2 * margin) + margin) * (right - left) + left
+
     def running(self, values: Any, widths: list[Any]) -> Any:
         """The integral from the first node to each node; a row of `values` is a panel."""
         rows, total = [], mpmath.mpf(0)
@@ -53,16 +63,41 @@ class _Rule:
         return self.running(values[::-1, ::-1], widths[::-1])[::-1, ::-1]
 
 
-def _coefficients(model: Dynamics, direction: int) -> tuple[Callable[[Any], Any], Callable[[Any], Any]]:
+def _coefficients(sde: Sde, direction: int) -> tuple[Callable[[Any], Any], Callable[[Any], Any]]:
     """As functions of u, which grows towards the threshold: the slope of log scale density, and noise²/2."""
-    u = sympy.Dummy(real=True)
-    x = sympy.exp(direction * u) if model.domain("x0") == "positive" else direction * u
-    state, stretch = sympy.Dummy(positive=True), x.diff(u)
-    drift, noise = model.coefficients(state)
-    slope = -2 * drift * stretch / noise**2 + stretch.diff(u) / stretch
-    at_state = sympy.lambdify(u, x, "mpmath")
-    functions = [sympy.lambdify((u, state), each, "mpmath") for each in (slope, (noise / stretch) ** 2 / 2)]
-    return lambda at: functions[0](at, at_state(at)), lambda at: functions[1](at, at_state(at))
+    (low, high), u = sde.chart, sympy.Dummy(real=True)
+    x, formulas = sde.chart.state(direction * u), (-2 * sde.drift / sde.spread, sde.spread / sde.weight / 2)
+    places, values = (sympy.lambdify(*each, "mpmath") for each in ((u, [x, x.diff(u), x.diff(u, 2)]), (X, formulas)))
+
+    @lru_cache(maxsize=2 * _MAX_NODES)
+    def both(at: Any) -> tuple[Any, Any]:
+        with mpmath.extraprec(0 if low is None and high is None else min(int(3 * abs(at)), 2 * mpmath.mp.prec)):
+            state, stretch, bend = places(at)
+            slope, spread = values(state)
+            return slope * stretch + bend / mpmath.mpf(stretch), spread / mpmath.mpf(stretch) ** 2
+
+    return lambda at: both(at)[0], lambda at: both(at)[1]
+
+
+def _is_resolved(rule: _Rule, function: Any, left: Any, right: Any, floor: Any) -> bool:
+    """By its last two Chebyshev coefficients."""
+    values = np.array([function(x) for x in rule.nodes(left, right)])
+    signs = np.array([0.5, *[1] * (len(values) - 2), 0.5]) * (-1) ** np.arange(len(values))
+    tail = abs(values @ signs) + abs((values * (2 * rule.points - 1)) @ signs)
+    return bool(tail < (floor + max(map(abs, values))) * mpmath.mpf(10) ** (14 - 0.8 * mpmath.mp.dps))
+
+
+def _refined(rule: _Rule, slope: Any, spread: Any, edges: list[Any]) -> list[Any]:
+    done, waiting = edges[:1], edges[:0:-1]
+    while waiting:
+        left, right = done[-1], waiting[-1]
+        if _is_resolved(rule, slope, left, right, 1) and _is_resolved(rule, lambda u: 1 / spread(u), left, right, 0):
+            done.append(waiting.pop())
+        else:
+            waiting.append((left + right) / 2)
+        if (len(done) + len(waiting)) * len(rule.points) > _MAX_NODES or len(waiting) > len(edges) + 40:
+            raise AccuracyError("the drift or the noise changes too fast for quadrature")
+    return done
 
 
 def _edges(
@@ -77,39 +112,47 @@ def _edges(
             width *= 0.75
         edges.append(end if width == abs(end - here) else here + way * width)
         log_scale += way * width * (slope(here) + 4 * slope(here + way * width / 2) + slope(edges[-1])) / 6
-        if len(edges) * 7 * room > _MAX_NODES:
+        if len(edges) * 7 * room > _MAX_NODES or abs(log_scale) > _MAX_NODES / 7:
             raise AccuracyError("the noise is too weak for quadrature")
     return edges
 
 
-def moments(
-    model: Dynamics, x0: Expr, threshold: Expr, barrier: Expr | None, kind: str, order: int, digits: int
-) -> list[Any]:
+def moments(problem: Problem, kind: str, order: int, digits: int) -> list[Any]:
     """E[Tᵏ; T < ∞] for k up to `order`. `kind` is "certain", "lost" if paths may be lost behind, or "exit".
 
     With scale density s, speed density m, A = ∫s from behind and C = ∫s up to the threshold, each is
     vₖ = k·(C·∫A·m·vₖ₋₁ + A·∫C·m·vₖ₋₁)/(A + C), the first integral from behind and the second to the threshold.
     """
     with mpmath.workdps(int(1.25 * digits) + 25):
-        direction = sign(threshold - x0) or 1
-        place = sympy.log if model.domain("x0") == "positive" else sympy.S
-        start, end, *behind = (
-            mpmath.mpf(direction * guarded(place(guarded(x))).evalf(mpmath.mp.dps))
-            for x in (x0, threshold, barrier)
-            if x is not None
-        )
-        (slope, spread), rule = _coefficients(model, direction), _Rule(int(1.25 * digits) + 20)
-        room, peak = len(rule.points) / 7, [-math.inf]
+        sde, direction = sde_in(problem), 1 if problem.up else -1
 
-        def negligible(at: Any, log_scale: Any) -> bool:
-            weight = log_scale if kind == "lost" else -log_scale - mpmath.log(spread(at))
-            peak[0] = max(peak[0], weight)
-            return not behind and weight < peak[0] - (digits + 12) * math.log(10)
+        def place(level: Expr) -> Any:
+            with working(mpmath.mp.prec + 200):
+                return direction * mpmath.mpf(to_mpf(sde.position(to_arb(level))))
 
-        back = _edges(slope, start, behind[0] if behind else -mpmath.inf, room, negligible, [start, end, *behind])
-        edges = back[:0:-1] + _edges(slope, start, end, room, lambda *_: False, [start, end])
-        widths = list(np.diff(np.array(edges)))
-        nodes = np.array([rule.points * width + edge for edge, width in zip(edges, widths, strict=False)])
+        start, end, *behind = map(place, problem.points)
+        (slope, spread), rule = _coefficients(sde, direction), _Rule(int(1.25 * digits) + 20)
+        room, anchors = len(rule.points) / 7, [x for x in (start, end, *behind) if mpmath.isfinite(x)]
+
+        def out_to(goal: Any, loses: bool) -> list[Any]:
+            """Towards an end, as far as it matters; if that is reached, until the time left is negligible too."""
+            peaks = [-math.inf] * 2
+
+            def negligible(at: Any, log_scale: Any) -> bool:
+                pace = -mpmath.log(spread(at))
+                weights = [log_scale if loses else pace - log_scale, pace - mpmath.log(1 + abs(slope(at)))]
+                peaks[:] = map(max, peaks, weights)
+                count = 1 + (goal > start or kind == "exit")
+                return mpmath.isinf(goal) and all(
+                    x < y - (digits + 12) * math.log(10) for x, y in list(zip(weights, peaks, strict=True))[:count]
+                )
+
+            return _edges(slope, start, goal, room, negligible, anchors)
+
+        edges = out_to(behind[0] if behind else -mpmath.inf, kind != "certain")[:0:-1] + out_to(end, True)
+        kinks = [place(piece.low) for piece in sde.pieces[1:]]
+        edges = _refined(rule, slope, spread, sorted({*edges, *(x for x in kinks if edges[0] < x < edges[-1])}))
+        widths, nodes = list(np.diff(np.array(edges))), np.array([rule.nodes(*pair) for pair in pairwise(edges)])
         scale = np.frompyfunc(mpmath.exp, 1, 1)(rule.running(np.frompyfunc(slope, 1, 1)(nodes), widths))
         speed = 1 / (np.frompyfunc(spread, 1, 1)(nodes) * scale)
         ahead, passed = rule.remaining(scale, widths), rule.running(scale, widths)
@@ -120,4 +163,4 @@ def moments(
             values.append(
                 k * (ahead * rule.running(share * mass, widths) + share * rule.remaining(ahead * mass, widths))
             )
-        return [value[len(back) - 1, 0] for value in values]
+        return [value[edges.index(start), 0] for value in values]

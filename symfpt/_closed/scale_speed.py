@@ -1,0 +1,96 @@
+"""Moments and the probability of arrival as scale and speed integrals, in SymPy's own functions.
+
+With the scale density s and the speed density m, cumulant k is the integral of ψₖ from the start to the threshold:
+ψ₁ = s·∫m and ψₖ = s·∫Σ C(k, j)·ψⱼ·ψₖ₋ⱼ/s, from the far end. Where paths may be lost, s is divided and m multiplied by
+h², with h = ∫s from there.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import comb
+from typing import Any
+
+import sympy
+from sympy import Expr, Integral, S
+
+_NAMES = ("w", "xi", "eta", "zeta")
+
+
+def _merged(expr: Expr, z: Expr) -> Expr:
+    """With the powers of z as one."""
+    powers, others = sympy.sift(sympy.Mul.make_args(expr), lambda each: each.as_base_exp()[0] == z, binary=True)
+    return sympy.Mul(z ** sympy.expand_mul(sympy.Add(*(each.as_base_exp()[1] for each in powers)), deep=False), *others)
+
+
+@dataclass(frozen=True)
+class Integrals:
+    """Those of one problem. A depth counts the integrals around a variable."""
+
+    densities: Any
+    up: bool
+    rate: Expr
+    certain: bool
+    start: Expr
+    threshold: Expr
+    far: Expr
+
+    def integral(self, integrand: Expr, z: Expr, low: Expr, high: Expr) -> Expr:
+        return Integral(integrand, (z, low, high))
+
+    def mass(self, z: Expr, depth: int) -> Expr:
+        """The speed measure behind z."""
+        return self.densities.mass(z, self.up)
+
+    def variable(self, depth: int) -> Expr:
+        name = self.densities.name if not depth else _NAMES[depth - 1] if depth <= len(_NAMES) else f"w_{depth}"
+        return sympy.Dummy(name, dummy_index=depth, **self.densities.assumptions)
+
+    def over(self, behind: Expr, ahead: Expr, depth: int, integrand: Callable[[Expr], Expr]) -> Expr:
+        """With its constant outside, and from the lower limit to the higher."""
+        z = self.variable(depth)
+        constant, rest = _merged(integrand(z), z).as_independent(z, as_Add=False)
+        return constant * self.integral(rest, z, *(behind, ahead)[:: 1 if self.up else -1])
+
+    def harmonic(self, z: Expr, depth: int) -> Expr:
+        return S.One if self.certain else self.over(self.far, z, depth, self.densities.scale)
+
+    def _inner(self, k: int, z: Expr, depth: int) -> Expr:
+        """ψₖ·h²/s."""
+        if k == 1 and self.certain:
+            return self.mass(z, depth)
+
+        def source(w: Expr) -> Expr:
+            square = self.harmonic(w, depth + 1) ** 2
+            if k == 1:
+                return self.densities.speed(w) * square
+            inner = [S.Zero, *(self._inner(j, w, depth + 1) for j in range(1, k))]
+            return (
+                self.densities.scale(w)
+                / square
+                * sympy.Add(*(comb(k, j) * inner[j] * inner[k - j] for j in range(1, k)))
+            )
+
+        return self.over(self.far, z, depth, source)
+
+    def cumulant(self, k: int) -> Expr:
+        def psi(z: Expr) -> Expr:
+            return self.densities.scale(z) * self._inner(k, z, 1) / self.harmonic(z, 1) ** 2
+
+        return self.over(self.start, self.threshold, 0, psi) / self.rate**k
+
+    def chance(self, z: Expr, depth: int) -> Expr:
+        return self.harmonic(z, depth) / self.harmonic(self.threshold, depth)
+
+    def exit_moment(self, k: int, z: Expr, depth: int) -> Expr:
+        """Kac's recursion, for the time to leave a band."""
+
+        def slope(w: Expr) -> Expr:
+            if k == 1:
+                return self.densities.scale(w) * self.densities.primitive(w)
+            mass = self.over(
+                self.far, w, depth + 1, lambda x: self.densities.speed(x) * self.exit_moment(k - 1, x, depth + 2)
+            )
+            return self.densities.scale(w) * mass
+
+        whole, part = (self.over(self.far, end, depth, slope) for end in (self.threshold, z))
+        return k * (self.chance(z, depth) * whole - part) / self.rate

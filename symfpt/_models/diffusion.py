@@ -1,0 +1,232 @@
+"""A user's own SDE."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import sympy
+from sympy import Expr, S
+
+from .._basics.caching import cached_property
+from .._basics.errors import ParameterError
+from .._basics.inputs import Domain, constant, exact, refuse, shown
+from .._basics.numbers import guarded, never, sign
+from .._sde.formulas import X, substituted
+from .._sde.sde import Sde
+from .._sde.text import is_name, parse, symbol
+from .base import Process, sde_from
+
+_TAKEN = {"x0", "threshold", "before", "reflect", "lower", "upper", "direction", "domain", "state", "stratonovich"}
+
+
+@dataclass(frozen=True)
+class _Written:
+    """A `Diffusion` as its passages see it. Formulas are in X and the names of the parameters."""
+
+    drift: Expr
+    noise: Expr
+    ends: tuple[Expr, Expr] | None
+    state_name: str
+    stratonovich: bool
+    values: tuple[tuple[str, Expr], ...]
+
+    regular_end = "ask"
+
+    @cached_property
+    def model(self) -> "Diffusion":
+        return _holding(self)
+
+    @property
+    def parameters(self) -> dict[str, Expr]:
+        return dict(self.values)
+
+    def valued(self, formula: Expr, x: Expr = X) -> Expr:
+        return substituted(formula, {symbol(name): guarded(value) for name, value in self.values} | {X: x})
+
+    @cached_property
+    def _ends(self) -> tuple[Expr, Expr]:
+        if self.ends:
+            return self.ends
+        at_zero = self.valued(self.noise, S.Zero)
+        return S.Zero if at_zero.doit() in (0, S.NaN) else S.NegativeInfinity, S.Infinity
+
+    @cached_property
+    def bounds(self) -> tuple[Expr, Expr]:
+        return self.valued(self._ends[0]), self.valued(self._ends[1])
+
+    def domain(self, name: str) -> Domain:
+        """A fit keeps a positive parameter positive."""
+        value = self.parameters.get(name)
+        return "positive" if (sign(self.bounds[0]) in (0, 1) if value is None else sign(value) == 1) else "real"
+
+    def level(self, name: str, value: Any) -> Expr:
+        level = constant(name, value, "real" if name == "x0" else "real or infinite", 4)
+        for way, end in zip((1, -1), self.bounds, strict=True):
+            side = 0 if level == end else way if end.is_infinite and level.is_finite else sign(level - end)
+            if side == -way:
+                raise refuse(name, value, "in the domain from {} to {}".format(*map(shown, self.bounds)))
+            level = end if side == 0 else level
+        return level
+
+    def checked(self) -> "_Written":
+        low, high = self.bounds
+        if low == high or (never(high - low, 1) if low.is_finite and high.is_finite else S.Infinity in (low, -high)):
+            raise refuse("domain", (low, high), "a pair with the lower end first")
+        if not (sde := self.sde(S.One)).symbols:
+            assert sde.pieces
+        return self
+
+    def replaced(self, values: dict[str, Any]) -> "_Written":
+        changed = self.parameters | {name: constant(name, value, "real", 3) for name, value in values.items()}
+        return replace(self, values=tuple(changed.items())).checked()
+
+    @cached_property
+    def _ito(self) -> Expr:
+        return self.drift + (self.noise**2).diff(X) / 4 if self.stratonovich else self.drift
+
+    def coefficients(self, x: Expr) -> tuple[Expr, Expr]:
+        return self.valued(self._ito, x), self.valued(self.noise, x)
+
+    def written(self, x: Expr) -> tuple[Expr, Expr]:
+        return substituted(self._ito, {X: x}), substituted(self.noise, {X: x})
+
+    def reduce(self) -> None:
+        return None
+
+    @cached_property
+    def _sde(self) -> Sde:
+        return sde_from(self, S.One, self._ends)
+
+    def sde(self, weight: Expr) -> Sde:
+        return self._sde if weight == 1 else sde_from(self, weight, self._ends)
+
+    def state(self, x: Expr) -> Expr:
+        return x
+
+
+def _end(value: Any, state: str, names: dict[str, Expr]) -> Expr:
+    try:
+        if not (end := exact("domain", value, "real or infinite")).free_symbols:
+            return end
+    except ParameterError:
+        if not isinstance(value, str):
+            raise
+    end, found = parse("domain", value, state)
+    if end.has(X):
+        raise refuse("an end of the domain", value, f"free of {state}")
+    names.update(found | names)
+    return end
+
+
+class Diffusion(Process):
+    """dX = drift dt + noise dW. Each is text or a SymPy expression, in the state and in named parameters.
+
+    A name without a value stays a positive symbol. `domain` is a pair: by default (0, ∞) if the noise vanishes at 0,
+    otherwise the real line. With `stratonovich`, the equation is read in that sense, and `drift` gives Itô's.
+
+    >>> allee = Diffusion("r*x*(x/A - 1)*(1 - x/K)", "sigma*x", r=0.5, A=2, K=10, sigma=0.5)
+    >>> allee.first_passage(8, 1).certified(10).mean()
+    49.66588131
+    """
+
+    _written: _Written
+
+    def __init__(
+        self,
+        drift: Any,
+        noise: Any,
+        /,
+        *,
+        domain: Any = None,
+        state: str = "x",
+        stratonovich: bool = False,
+        **parameters: Any,
+    ) -> None:
+        state = state.name if isinstance(state, sympy.Symbol) else state
+        if not is_name(state):
+            raise refuse("state", state, "a name, other than pi and those of functions")
+        if stratonovich not in (True, False):
+            raise refuse("stratonovich", stratonovich, "True or False")
+        (drift, names), (noise, more) = parse("drift", drift, state), parse("noise", noise, state)
+        names |= {name: value for name, value in more.items() if name not in names}
+        if stratonovich and noise.has(sympy.Heaviside, sympy.Piecewise, sympy.sign):
+            raise ParameterError("stratonovich=True needs a noise without jumps; write its kinks with Abs, Min or Max")
+        if domain is not None:
+            if isinstance(domain, (str, bytes)) or not hasattr(domain, "__len__") or len(domain) != 2:
+                raise refuse("domain", domain, "a pair (low, high)")
+            domain = tuple(_end(end, state, names) for end in domain)
+        for name in sorted(parameters.keys() - names.keys()):
+            known = f"its names are {', '.join(names)}" if names else "it has none"
+            raise ParameterError(f"a value is given for {name}, but the model has no such parameter; {known}")
+        for name in sorted(names.keys() & _TAKEN):
+            raise ParameterError(f"{name} names a level or an option, so it cannot name a parameter too")
+        if "t" in names and "t" not in parameters:
+            raise ParameterError("the drift and the noise cannot depend on the time t; for a constant, give t a value")
+        values = names | {name: constant(name, value, "real", 2) for name, value in parameters.items()}
+        written = _Written(drift, noise, domain, state, bool(stratonovich), tuple(values.items()))
+        vars(self)["_written"] = written.checked()
+
+    @property
+    def _dynamics(self) -> _Written:
+        return self._written
+
+    @property
+    def parameters(self) -> dict[str, Expr]:
+        """The parameters by name, as exact SymPy values."""
+        return self._written.parameters
+
+    @property
+    def domain(self) -> tuple[Expr, Expr]:
+        return self._written.bounds
+
+    def drift(self, x: Any) -> Expr:
+        """The coefficient of dt, in Itô's sense."""
+        return self._written.coefficients(exact("x", x))[0].doit()
+
+    def noise(self, x: Any) -> Expr:
+        """The coefficient of dW."""
+        return self._written.coefficients(exact("x", x))[1].doit()
+
+    def stationary(self) -> Any:
+        """The stationary law, as a frozen `scipy.stats` distribution. A regular end is taken to reflect."""
+        from .stationary import stationary_law
+
+        return stationary_law(self._numeric_sde("stationary()"))
+
+    def __getattr__(self, name: str) -> Expr:
+        if name.startswith("_") or name not in self.parameters:
+            raise AttributeError(f"this Diffusion has no parameter or attribute {name!r}")
+        return self.parameters[name]
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError("a model cannot be changed; use replace(...) on its passage")
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Diffusion) and self._written == other._written
+
+    def __hash__(self) -> int:
+        return hash(self._written)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _holding, (replace(self._written),)
+
+    def __repr__(self) -> str:
+        written = self._written
+        parts = [
+            repr(str(substituted(each, {X: symbol(written.state_name)}))) for each in (written.drift, written.noise)
+        ]
+        if written.ends:
+            ends = (
+                shown(end) if end.is_Rational else repr(str(end).replace("oo", "inf") if end.is_infinite else str(end))
+                for end in written.ends
+            )
+            parts.append(f"domain=({', '.join(ends)})")
+        parts += [f"state={written.state_name!r}"] * (written.state_name != "x") + [
+            "stratonovich=True"
+        ] * written.stratonovich
+        return f"Diffusion({', '.join([*parts, *(f'{name}={shown(value)}' for name, value in written.values)])})"
+
+
+def _holding(written: _Written) -> Diffusion:
+    model = object.__new__(Diffusion)
+    vars(model)["_written"] = written
+    return model

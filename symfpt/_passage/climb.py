@@ -1,0 +1,44 @@
+"""A passage as `weak_noise` needs it."""
+
+import warnings
+
+import sympy
+from sympy import S
+
+from .._basics.errors import AccuracyWarning, ParameterError
+from .._basics.numbers import guarded
+from .._closed.weak_noise import Climb
+from .._sde.formulas import X, substituted
+from .._sde.sde import Sde
+from .setting import Setting, domain_of, dynamics_of, law_of, levels_of, rate_of, require_moments
+
+
+def climb_of(passage: Setting) -> Climb:
+    """The SDE with its noise over σ, and the levels."""
+    dynamics, sigma, positive = dynamics_of(passage), sympy.Dummy(positive=True), domain_of(passage, "x0") == "positive"
+    x, coefficients = sympy.Dummy("x", real=True, positive=positive or None), None
+    if "sigma" in dynamics.parameters:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", AccuracyWarning)  # the model has given them already
+            free = dynamics.replaced({"sigma": sigma})
+        (drift, noise), weight = free.coefficients(x), S.One
+        if (rate := rate_of(passage, X)) != 1:
+            weight = substituted(free.sde(rate).weight, {X: x})
+        coefficients = drift / weight, sympy.factor_terms(noise**2 / weight / sigma**2)
+    if coefficients is None or sympy.Tuple(*coefficients).has(sigma):
+        raise ParameterError(
+            "weak_noise() needs a sigma that scales the noise and leaves the drift alone; in place of "
+            "Logistic.reduced(), use Logistic(r, K, sigma)"
+        )
+    start, *levels = map(guarded, levels_of(passage).values())
+    way, law = -1 if passage.direction == "down" else 1, law_of(passage)
+    if {*levels} & {*dynamics.bounds}:
+        raise ParameterError("weak_noise() needs levels inside the domain; use certified() or distribution()")
+    if passage.direction is None:
+        return Climb(x, *coefficients, start, (levels[1], levels[0]), levels[0], way, True, False)
+    general = isinstance(law.problems[0].generator, Sde)
+    if passage.before is not None or general:
+        require_moments(passage, "weak_noise()")
+    behind = (*levels, dynamics.bounds[way < 0])[1]
+    absorbs = law.happens != S.true
+    return Climb(x, *coefficients, start, (levels[0],), behind, way, absorbs, passage.conditioned)

@@ -1,0 +1,1 @@
+"""Any drift and noise as a generator: its text, its smooth pieces and its ends."""
