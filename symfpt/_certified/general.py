@@ -13,7 +13,7 @@ from sympy import Expr, S
 
 from .._basics.errors import AccuracyError
 from .._basics.numbers import to_arb, to_rational
-from .._basics.precision import accuracy, check_work, divide, indeterminate, terms, working
+from .._basics.precision import accuracy, divide, indeterminate, terms, working
 from .._problem.problem import Problem
 from .._sde.far import Far
 from .._sde.sde import Sde, sde_in
@@ -102,7 +102,7 @@ class _Point(_Series):
         return step.at(self.mu)
 
     def wanted(self, count: int, finite: float) -> int:
-        return int(min(count // 2, finite))
+        return int(min(count // 2, 10, finite))
 
     def summed(self, coefficients: list[arb]) -> Any:
         """A Stieltjes series errs by less than its next term, times a factor for the distance from the cut."""
@@ -149,7 +149,8 @@ def _to_the_end(
     for index, (matrix, wronskian, step) in enumerate(_products(problem, S.Infinity * (2 * upper - 1), ring)):
         if index < due or step.cut is None:
             continue
-        due, many = index + 1 + index // 3, max(_FEW_TERMS, min(index // 2, ring.bits // 4, 300 // (ring.order + 1)))
+        due = index + 2 + index // (8 if index < _FEW_STEPS else 4)
+        many = max(_FEW_TERMS, min(index // 2, ring.bits // 4, 20 if ring.size else 300 // (ring.order + 1)))
         for count in (_FEW_TERMS,) if index < _FEW_STEPS else (many, _FEW_TERMS):
             order = ring.wanted(count, finite)
             if found := _beyond(sde, upper, problem.start, step.cut, role, order, count, ring.bits):
@@ -193,14 +194,22 @@ def _slope_at_start(problem: Problem, ring: _Series) -> Any:
     def value(matrix: list[Any], wronskian: arb, beyond: _Beyond) -> Any:
         """(N' + φ·N)/(D' + φ·D) for the slope φ at the cut, written so that φ occurs once."""
         N, D, dN, dD = matrix
-        if isinstance(ring, _Point) and len(beyond.slopes) == 1:  # All that is known of φ is that it is positive.
-            if not (ring.mu.imag.is_zero() and ring.mu.real > 0):
-                raise AccuracyError("with no finite mean, the transform is proven for real s only; use distribution()")
-            return acb((dN / dD).real.union((N / D).real))
         slope = ring.summed(beyond.slopes)
         if beyond.ratio is None:
-            return ring.over(dN, dD) + ring.over(slope * wronskian, dD * (dD + slope * D))
-        return ring.over(N, D) - ring.over(wronskian, D * (dD + (slope + 1 / beyond.ratio) * D))
+            found = ring.over(dN, dD) + ring.over(slope * wronskian, dD * (dD + slope * D))
+        else:
+            found = ring.over(N, D) - ring.over(wronskian, D * (dD + (slope + 1 / beyond.ratio) * D))
+        if not isinstance(ring, _Point):
+            return found
+        if not ring.mu.real >= 0:
+            if len(beyond.slopes) == 1:
+                raise AccuracyError(
+                    "with no finite mean, the transform is proven only for Re s ≥ 0; use distribution()"
+                )
+            return found
+        error = arb(0, (wronskian / (abs(D) * abs(D) * (dD / D).real)).abs_upper())  # from Re φ ≥ 0 alone
+        circle = N / D + acb(error, 0 if ring.mu.imag.is_zero() else error)
+        return found if found.is_finite() and found.rad() < circle.rad() else circle
 
     if problem.certain and not (ring.order or ring.size):
         return ring.zero
@@ -225,7 +234,6 @@ def _growth(problem: Problem, ring: _Series) -> Any:
 
 def log_series(problem: Problem, order: int) -> list[arb]:
     with working(length=order + 1):
-        check_work()
         growth = _growth(problem, _Series(order))
         return terms(-growth.log() if growth[0] > 0 else indeterminate(), order + 1)
 

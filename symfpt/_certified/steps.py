@@ -20,7 +20,7 @@ from .._sde.sde import Sde
 
 _RADIUS = 4  # of the disc on which B and W are bounded, in steps
 _GROWTH = 2**12  # of W on that disc
-_SECONDS = 8
+_SECONDS, _MAX_WORK = 8, 4e8
 
 
 class Step(NamedTuple):
@@ -78,10 +78,17 @@ class Walk:
     """
 
     def __init__(self, sde: Sde, start: Expr, stop: Expr, bits: int, order: int, size: float) -> None:
+        if (order + 2) * (bits + 4 * order) ** 2.4 > _MAX_WORK:
+            raise AccuracyError(
+                f"without a family, order {order} at {bits:,} bits would take many minutes; ask for a lower order or "
+                "fewer digits, or use distribution()"
+            )
         self.sde, self.bits, self.order, self.size = sde, bits, order, size
         self.way = (1 if stop > 0 else -1) if stop.is_infinite else sign(stop - start) or 0
         self._made: list[Step] = []
         self._length, self._spent, self._source = 1.0, 0.0, self._steps(start, stop)
+        #: Bits beyond its own for the sums; and a limit on ∫|B| over a step, which keeps those few.
+        self._spare, self._pull = 64, bits / max(8, 16 * bool(size), order)
         self._refusal: BaseException | None = None
 
     def __iter__(self) -> Iterator[Step]:
@@ -99,7 +106,7 @@ class Walk:
             )
         started = time.thread_time()
         try:
-            with working(self.bits):
+            with working(4 * self.bits + 300):  # Places need the spare bits of the sums.
                 step = next(self._source, None)
         except BaseException as error:  # The source is spent, and must not pass for complete.
             self._refusal = error if isinstance(error, AccuracyError) else None
@@ -135,7 +142,8 @@ class Walk:
         while True:
             u = here.log() if logs else here
             left = None if goal is None else abs((goal / here).log() if logs else goal - here)
-            length = self._longest(functions, u, math.inf if left is None else float(left.upper()) * (1 + 1e-9))
+            with working(self.bits):
+                length = self._longest(functions, u, math.inf if left is None else float(left.upper()) * (1 + 1e-9))
             if arrives := left is not None and not left > length:
                 there: Any = goal
             elif logs:
@@ -145,7 +153,9 @@ class Walk:
             h = (there / here).log() if logs else there - here
             scales = [abs(h) * (x if logs else 1) for x in (here, there)]
             cut = (side if logs else 1) * there.fmpq() if goal is None else None
-            yield self._step(functions, u, h, scales, cut)
+            with working(self.bits + 8):
+                step = self._step(functions, u, h, scales, cut)
+            yield step
             if arrives:
                 return
             here = there
@@ -160,11 +170,28 @@ class Walk:
         length, usual = min(2 * self._length, limit), abs(functions[1](u))
         while length > min(1e-14 * abs(float(u)), limit / 2) and length > 1e-300:
             pull, weight = self._bounds(functions, u, arb(length * 1.01))
-            if _RADIUS * (pull + (self.size * weight).sqrt()) < self.bits / 2 and weight < _GROWTH * usual * length**2:
+            if (
+                _RADIUS * (pull + (self.size * weight).sqrt()) < self.bits / 2
+                and pull < self._pull
+                and weight < _GROWTH * usual * length**2
+            ):
                 self._length = length if length < limit else self._length
                 return length
             length *= 0.7 if pull.is_finite() and pull < 10 * self.bits else 0.25
         raise AccuracyError("the drift or the noise is not analytic at a level or a kink")
+
+    def _sums(self, functions: Any, u: arb, h: arb, order: int, count: int) -> list[list[arb]]:
+        """The first `count` Taylor terms of N, D, N' and D' at the end of the step, for each power of λ."""
+        with working(self.bits + self._spare, count):
+            place = arb_series([u, h])
+            rise = (arb_series([0]) + functions[0](place) * h).integral()
+            # Dividing by the scale density would blow up the radii.
+            scale, speed = (-rise).exp(), rise.exp() * functions[1](place) * (h * h)
+            values, slopes = [[arb_series([1])], [scale.integral()]], [[arb_series([0])], [scale]]
+            for own, slope in list(zip(values, slopes, strict=True)) * order:
+                slope.append(scale * (speed * own[-1]).integral())
+                own.append(slope[-1].integral())
+            return [[sum(series.coeffs()[:count], arb(0)) for series in row] for row in (*values, *slopes)]
 
     def _step(self, functions: Any, u: arb, h: arb, scales: list[arb], cut: fmpq | None) -> Step:
         pull, weight = self._bounds(functions, u, h)
@@ -173,34 +200,27 @@ class Walk:
             order = 1
             while not (reach**order * 2**self.bits < arb.fac_ui(2 * order) and reach < 2 * order**2):
                 order += 1
-        worked = order if self.size else min(order, self.bits // 3)
-        nats = _RADIUS * float(pull + reach.sqrt())
-        count = int((self.bits + 1.45 * nats) / 2 + (3.5 * worked if not self.size else 2)) + 2
-        with working(self.bits + int(3 * float(pull)) + 12, count):
-            place = arb_series([u, h])
-            rise = (arb_series([0]) + functions[0](place) * h).integral()
-            # Dividing by the scale density would blow up the radii.
-            scale, speed = (-rise).exp(), rise.exp() * functions[1](place) * (h * h)
-            shrink, rows = arb(_RADIUS) ** -count * _RADIUS / (_RADIUS - 1), []
-            for j, (value, slope) in enumerate(((arb_series([1]), arb_series([0])), (scale.integral(), scale))):
-                values: list[arb] = []
-                slopes: list[arb] = []
-                for k in range(order + 1):
-                    if 0 < k <= worked:
-                        value = (slope := scale * (speed * value).integral()).integral()
-                    for row, series, power in ((values, value, 2 * k + j), (slopes, slope, 2 * k + j - 1)):
-                        bound = weight**k / arb.fac_ui(power) if k or j else arb(0)
-                        if k <= worked:
-                            error = bound * (_RADIUS * pull).exp() * arb(_RADIUS) ** power * shrink
-                            row.append(sum(series.coeffs()[:count], arb(0, error.upper())))
-                        else:
-                            row.append(arb(0).union(bound * pull.exp()))
-                rows.append((values, slopes))
+        worked, nats = order if self.size else min(order, self.bits // 3), (_RADIUS + 1) * float(pull + reach.sqrt())
+        count = int((self.bits + 1.45 * nats) / math.log2(_RADIUS) + (2 if self.size else 3.5 * worked)) + 2
+        for _ in range(2):  # The scale and the speed cancel in each power of λ, so the radii say what that costs.
+            sums = self._sums(functions, u, h, worked, count)
+            errors = [
+                x.rad() * arb(self.size) ** k / sums[3][0] if self.size else x.rad() / x for k, x in enumerate(sums[3])
+            ]
+            lost = max(float(abs(x).upper().max(arb(2) ** -(10 * self.bits)).log()) for x in errors) * 1.45 + self.bits
+            self._spare = max(16, int(self._spare + lost + 24)) if lost < 10 * self.bits else 2 * self._spare + 100
+            if lost < 4:
+                break
         factors = 1, scales[0], 1 / scales[1], scales[0] / scales[1]
-        entries = [
-            [x * c for x in row]
-            for row, c in zip((rows[0][0], rows[1][0], rows[0][1], rows[1][1]), factors, strict=True)
-        ]
+        cauchy = (_RADIUS * pull).exp() * arb(_RADIUS) ** -count * _RADIUS / (_RADIUS - 1)
+        entries: list[list[arb]] = [[], [], [], []]
+        for k in range(order + 1):
+            for row, found, factor, power in zip(
+                entries, sums, factors, (2 * k, 2 * k + 1, 2 * k - 1, 2 * k), strict=True
+            ):
+                bound = weight**k / arb.fac_ui(power) if k or found is sums[1] or found is sums[3] else arb(0)
+                error = (bound * cauchy * _RADIUS ** max(power, 0)).upper()
+                row.append(factor * (found[k] + arb(0, error) if k <= worked else arb(0).union(bound * pull.exp())))
         rest = 2 * pull.exp() * reach ** (order + 1) / arb.fac_ui(2 * order + 1)
         return Step(entries, [(rest * c).upper() for c in factors], cut, [])
 

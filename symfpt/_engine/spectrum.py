@@ -29,7 +29,8 @@ class Spectrum:
 
     def _probe(self, points: Any, rough: bool, top: float) -> int:
         """0 if these points hold the root, whose bracket is then recorded; else −1 or 1 for the side that it is on."""
-        points = np.unique(np.minimum(points, top))
+        # Zeros are sparse at the edge of a band of the spectrum, and a rough solution does not go back far enough.
+        points, rough = np.unique(np.minimum(points, top)), rough and not self._solver.lead_in.restless
         _, slopes, zeros, _ = self._solver.solve(-points, rough)
         if zeros[0] or not (zeros.any() or points[-1] == top):
             return -1 if zeros[0] else 1
@@ -65,7 +66,10 @@ class Spectrum:
             )
             points = np.clip(np.concatenate([points[::2], guess - near, guess + near]), points[0], points[-1])
         if self._probe(points, rough, self.edge - goal / 4):
-            if width > 1e-9 * low and not self._vague:
+            if self._solver.lead_in.restless:
+                self._bounds, self._vague = [(0.9 * low, 0.0, None)], True
+                return
+            if width > 1e-9 * low:
                 raise AccuracyError("the decay rate could not be found in floats")
             self._bounds.append((guess or low, 0.0, None))  # the root is at an end of the bracket, to within rounding
 

@@ -16,7 +16,7 @@ from .._basics.inputs import MAX_CLOSED_ORDER, MAX_ORDER, exact, fraction, numbe
 from .._basics.numbers import never, to_arb, to_float, to_rational
 from .._basics.precision import accuracy, working
 from .._certified.law import series
-from .._certified.transform import extra_bits
+from .._certified.transform import extra_bits, has_proofs
 from .._engine.spectrum import decay_rate
 from .._floats.exact import Distribution
 from .._problem.law import Law
@@ -27,6 +27,8 @@ from .expansion import Expansion, Moments, Reference, Source, expand, stopping_o
 
 #: The highest orders that the stopping rules consider: the paper's highest, and the one of its fits.
 THEORY_ORDER, SAMPLE_ORDER = 36, 10
+#: Without a family each proven moment is dear, so the stopping rules and a tolerance stop sooner.
+_DEAR_ORDER, _DEAR_LIMIT = 10, 24
 
 
 class Choice(NamedTuple):
@@ -92,7 +94,8 @@ def for_passage(law: Law, order: Any, alpha: Any, beta: Any) -> Choice:
     order, reference = _order(order), _reference(alpha, beta)
     moments, extra, decay = _passage_moments(law)
     reference, notes = _convergent(moments, reference, decay)
-    return _announced(_choose(moments, reference, order, THEORY_ORDER, extra)._replace(law=law), notes)
+    highest = THEORY_ORDER if has_proofs(law.problems[0]) else _DEAR_ORDER
+    return _announced(_choose(moments, reference, order, highest, extra)._replace(law=law), notes)
 
 
 def for_likelihood(law: Law, order: int | None) -> Choice:
@@ -104,10 +107,10 @@ def for_tolerance(law: Law, tol: Any, order: Any, alpha: Any, beta: Any, positiv
     """A choice of low order, up to `order`, whose density is within the tolerance."""
     tol, limit, given = fraction("tol", tol), _order(order), _reference(alpha, beta)
     moments, extra, decay = _passage_moments(law)
-    exact_law = Distribution(law)
+    exact_law, highest = Distribution(law), MAX_ORDER if has_proofs(law.problems[0]) else _DEAR_LIMIT
     references = candidates(given, exact_law.mean(), exact_law.var(), decay)
     reference, expansion = search(
-        moments, Comparison(exact_law), references, positive, tol, MAX_ORDER if limit is None else limit, extra
+        moments, Comparison(exact_law), references, positive, tol, highest if limit is None else limit, extra
     )
     return Choice(len(expansion.orthonormal) - 1, reference, expansion, law=law)
 

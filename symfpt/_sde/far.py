@@ -74,6 +74,9 @@ class Far:
                 if side < 0:
                     raise Diverges("an integral up to the end is infinite")
                 return self._undone.setdefault((way, source), (monomial, scaled(rate, 1, monomial)))
+        else:  # The integrand is 1/(ξ·log ξ), times a factor that has a positive limit if the rate has an integral.
+            if not rate or ranked(rate)[0].times(_SLOW[1], -1).trend < 0:
+                raise Diverges("an integral up to the end is infinite")
         raise Undecided("the drift does not keep one sign towards the end")
 
     def beyond(self, source: Tail, way: int = 0) -> Tail:

@@ -241,7 +241,12 @@ def parse(what: str, given: Any, state: str) -> tuple[Expr, dict[str, Expr]]:
     if len(given) > MAX_LENGTH:
         raise ParameterError(f"{what} may have {MAX_LENGTH:,} characters at most, got {len(given):,}")
     parser = _Parser(what, given, state)
-    formula = parser.sum()
+    try:
+        formula = parser.sum()
+    except ParameterError:
+        raise
+    except (TypeError, ValueError):  # SymPy refuses to compare what is never real.
+        parser.fail(parser.tokens[parser.at - 1], "this has no real value")
     if parser.next.sort != "end":
         parser.unexpected("an operator or the end")
     return formula, {name: sympy.Symbol(name, positive=True) for name in parser.names}

@@ -18,7 +18,8 @@ class _SympyPrinter(StrPrinter):
         return expr.name if plain else f"Symbol({expr.name!r})"
 
     def _print_Dummy(self, expr: Expr) -> str:
-        return f"Symbol({expr.name!r}, {'integer=True, ' * bool(expr.is_integer)}positive=True)"
+        known = "integer=True, " * bool(expr.is_integer) + ("positive" if expr.is_positive else "real")
+        return f"Symbol({expr.name!r}, {known}=True)"
 
     def _print_Rational(self, expr: Expr) -> str:
         return f"Rational({expr.p}, {expr.q})"
@@ -35,6 +36,10 @@ class _MathematicaPrinter(MCodePrinter):
     def _print_Function(self, expr: Any) -> str:
         if isinstance(expr, sympy.harmonic):
             return f"HarmonicNumber[{self.stringify(expr.args, ', ')}]"
+        if isinstance(expr, sympy.lowergamma):
+            return f"Gamma[{self._print(expr.args[0])}, 0, {self._print(expr.args[1])}]"
+        if isinstance(expr, sympy.Heaviside):
+            return f"HeavisideTheta[{self._print(expr.args[0])}]"
         return super()._print_Function(expr)
 
     def _print_Piecewise(self, expr: Expr) -> str:
@@ -42,6 +47,9 @@ class _MathematicaPrinter(MCodePrinter):
 
     def _print_Integral(self, expr: Expr) -> str:
         return f"Integrate[{self.stringify(expr.args, ', ')}]"
+
+    def _print_Limit(self, expr: Expr) -> str:
+        return "Limit[{}, {} -> {}]".format(*map(self._print, expr.args[:3]))
 
     def _print_Sum(self, expr: Expr) -> str:
         return f"Sum[{self.stringify(expr.args, ', ')}]"

@@ -6,11 +6,13 @@ import subprocess
 import sys
 import tracemalloc
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import estimation
 import mpmath
 import numpy as np
+import own_models
 import peers
 import sympy
 from scipy import stats
@@ -52,7 +54,7 @@ def density():
     rows, ratios, large = [], [], []
     for levels in PASSAGES:
         times, law = plotted_times(levels), passage(levels).distribution()
-        ours, values = timed(lambda: passage(levels).distribution().pdf(times))
+        ours, values = timed(lambda: passage(levels).distribution().pdf(times), repeats=15)
         truths = [float(passage(levels).certified(16).pdf(t)) for t in times[49::100]]
         row = [label(levels), f"{ms(ours)}, {np.abs(values[49::100] - truths).max() / values.max():.0e}"]
         for peer, points in (
@@ -111,15 +113,44 @@ def moments():
     target("200 moments to 100 digits / 20 to 50", growth, at_most=200)
 
 
-def _in_a_new_process(levels, sigma, order, digits):
-    """FLINT's memory is invisible to tracemalloc, so it is read as the growth of the peak resident size (Linux)."""
+def diffusions():
+    densities, cumulants, rows = [], [], []
+    for name, case in own_models.CASES.items():
+        law, truth = case.passage().distribution(), case.passage().certified(20).moments(4)[1:]
+        times = np.linspace(0, law.isf(1e-3), 1001)[1:]
+        ours, (peer, (found, grid)) = (
+            timed(lambda: case.passage().distribution().pdf(times))[0],
+            timed(lambda: case.kramers_density(times), 2),
+        )
+        (proven, _), (unproven, values) = raced(
+            lambda: case.passage().certified(15).cumulants(4), lambda: case.kramers_moments(4), rounds=5, repeats=2
+        )
+        gaps = (
+            np.abs(found - law.pdf(grid)).max() / law.pdf(times).max(),
+            max(abs(x / float(y) - 1) for x, y in zip(values, truth, strict=True)),
+        )
+        rows.append([name, ms(ours), f"{ms(peer)}, {gaps[0]:.0e}", ms(proven), f"{ms(unproven)}, {gaps[1]:.0e}"])
+        for digits in (10, 100):
+            with ProcessPoolExecutor(1) as pool:
+                rows[-1].append(pool.submit(_measured, partial(own_models.cumulants, name, digits), 1).result())
+        densities.append(peer / ours)
+        cumulants.append(proven / unproven)
+    show(["from text", "pdf", "kramers", "4 cumulants, 15 digits", "kramers", "10 digits", "100 digits"], rows)
+    target("from text, pdf at 1,000 times: kramers / symfpt", densities, at_least=30)
+    target("from text, 4 cumulants: symfpt / kramers", cumulants, at_most=10)
+
+
+def _measured(job, repeats):
+    """For a new process. FLINT's memory is invisible to tracemalloc, so it is the growth of the peak resident size."""
     import resource
 
     before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    seconds, _ = timed(
-        lambda: passage(levels, sigma=sigma).certified(digits).moments(order), repeats=2 if order < 500 else 1
-    )
+    seconds, _ = timed(job, repeats)
     return f"{ms(seconds)}, {(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) / 1024:.0f} MB"
+
+
+def _moments(levels, sigma, order, digits):
+    return passage(levels, sigma=sigma).certified(digits).moments(order)
 
 
 def scaling():
@@ -129,7 +160,11 @@ def scaling():
         rows.append([order, digits, f"{2 * peers.GROWTH / sigma**2 + 0.04 / sigma**2 - 1:,.0f}"])
         for levels in ((2.01e7, 3.91e7), (6e7, 4.5e7)):
             with ProcessPoolExecutor(1) as pool:
-                rows[-1].append(pool.submit(_in_a_new_process, levels, sigma, order, digits).result())
+                rows[-1].append(
+                    pool.submit(
+                        _measured, partial(_moments, levels, sigma, order, digits), 2 if order < 500 else 1
+                    ).result()
+                )
     show(["moments", "digits", "ρ", "2.01e7 → 3.91e7", "6e7 → 4.5e7"], rows)
 
 
@@ -201,7 +236,10 @@ def importing():
     target("import symfpt / import sympy", [ours / theirs], at_most=1.5)
 
 
-SECTIONS = {job.__name__: job for job in (density, moments, scaling, symbols, simulation, fitting, coverage, importing)}
+SECTIONS = {
+    job.__name__: job
+    for job in (density, moments, diffusions, scaling, symbols, simulation, fitting, coverage, importing)
+}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - SECTIONS.keys():

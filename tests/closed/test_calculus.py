@@ -20,8 +20,8 @@ def generator(model, f):
     return model.noise(x) ** 2 / 2 * f.diff(x, 2) + model.drift(x) * f.diff(x)
 
 
-def finite(model, expr):
-    return sympy.refine(expr, Q.positive(model.rho)) if expr.has(sympy.Piecewise) else expr
+def finite(expr):
+    return expr.args[0].expr if expr.is_Piecewise else expr
 
 
 @pytest.mark.parametrize(
@@ -30,7 +30,7 @@ def finite(model, expr):
 def test_the_generator_takes_a_moment_to_the_one_below(kind, way):
     model = sf.Logistic.reduced() if kind is sf.Logistic else kind.symbolic()
     T = model.first_exit(x, L, U) if way == "exit" else model.first_passage(x, U, direction=way)
-    mean, second = finite(model, T.mean()), finite(model, T.moment(2))
+    mean, second = finite(T.mean()), finite(T.moment(2))
     assert simplify(generator(model, mean)) == -1
     assert simplify(generator(model, second) + 2 * mean) == 0
 
@@ -78,7 +78,7 @@ def test_without_a_capacity_the_law_is_that_of_geometric_brownian_motion():
     expansion = series(mean, K, oo, 3).removeO()
     assert 0 < abs((mean - expansion).subs(K, 10**4).evalf(10)) < 1e-11
     model = sf.Logistic.symbolic()
-    variance = finite(model, model.first_passage(x, U, direction="up").variance())
+    variance = finite(model.first_passage(x, U, direction="up").variance())
     growth = model.r - model.q * model.E - model.sigma**2 / 2
     assert simplify(sympy.expand_log(limit(variance, model.K, oo) - log(U / x) * model.sigma**2 / growth**3)) == 0
 
@@ -97,7 +97,7 @@ WITH_ENDS = {
     "Gompertz": (sf.Gompertz(1, 4, 1), TINY, 1 / TINY),
     "Ornstein-Uhlenbeck": (sf.OrnsteinUhlenbeck(1, 2, 1), -50, 50),
     "Feller": (sf.Feller(1, 2, 1), TINY**2, 1000),
-    "Feller, shape below 1": (sf.Feller(1, 0.2, 1), TINY**2, 1000),
+    "Feller, shape below 1": (sf.Feller(1, 0.25, 1), TINY**2, 1000),
     "inhomogeneous GBM": (sf.InhomogeneousGBM(1, 2, 1), Rational(1, 1000), 1 / TINY),
 }
 
@@ -137,8 +137,10 @@ def test_the_transform_at_small_and_large_s(name, way):
     expansion = series(transform, s, 0, 3).removeO().expand()
     for k in range(3):
         assert gap(expansion.coeff(s, k) * (-1) ** k * sympy.factorial(k), moments[k]) < 1e-18
-    assert limit(transform, s, oo) == 0
-    if way != "exit":
+    if way == "exit":  # SymPy may decline to say which side's exponential is the larger.
+        assert all(limit(side, s, oo) == 0 for side in transform.args)
+    else:
+        assert limit(transform, s, oo) == 0
         slope, large = limit(log(transform) / sympy.sqrt(s), s, oo), 10**6
         assert gap(log(transform.subs(s, large).evalf(15)) / sympy.sqrt(large), slope) < 0.01
 
