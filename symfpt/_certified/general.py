@@ -145,6 +145,7 @@ def _to_the_end(
     """Moves the cut out until its bounds are as good as the precision, or add little to the rounding."""
     sde, due = sde_in(problem), 3
     require_proven_ends(problem)
+    assert not sde.ordinary[upper], "an ordinary end is a level"
     finite = math.inf if role == "threshold" else problem.finite_moments
     for index, (matrix, wronskian, step) in enumerate(_products(problem, S.Infinity * (2 * upper - 1), ring)):
         if index < due or step.cut is None:

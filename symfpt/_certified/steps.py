@@ -150,7 +150,11 @@ class Walk:
                 there = _short(here * arb(way * length).exp(), 12 + max(0, -int(math.log2(length))))
             else:
                 there = _short(here + way * length, 12 + int(math.log2(1 + abs(float(here)) / length)))
+            if goal is not None and not way * (goal - there) > 0:  # Rounding may have taken it past the goal.
+                arrives, there = True, goal
             h = (there / here).log() if logs else there - here
+            if way * h < 0:
+                raise AccuracyError("a step went the wrong way")
             scales = [abs(h) * (x if logs else 1) for x in (here, there)]
             cut = (side if logs else 1) * there.fmpq() if goal is None else None
             with working(self.bits + 8):

@@ -73,7 +73,9 @@ def _partial_sums(problem: Problem, k: int) -> Any:
 def asymptotic(law: Law, k: int, count: Any, numeric: bool) -> Asymptotic:
     problem = law.problems[0]
     if problem.barrier is not None or problem.up or law.immediate or not isinstance(problem.generator, Whittaker):
-        raise ParameterError("the divergent series is that of a downward passage of the logistic equation")
+        raise ParameterError(
+            "the divergent series is that of a downward passage of the logistic equation; use cumulant()"
+        )
     if not numeric:
         count = whole("terms, for a passage with symbols,", count, 1, 100)
         return Asymptotic(k, count, None, None, partial(_series, problem, k, count))

@@ -18,10 +18,10 @@ def _sides(law: Law, s: Expr) -> list[Expr]:
 
 
 def laplace(law: Law, s: Expr) -> Expr:
+    if general.applies(law) and not law.immediate:
+        return general.laplace(law, s)
     if law.immediate or (s == 0 and law.certain == S.true):
         return S.One
-    if general.applies(law):
-        return general.laplace(law, s)
     total = sympy.Add(*_sides(law, s))
     return total / laplace(replace(law, conditioned=False), S.Zero) if law.conditioned else total
 

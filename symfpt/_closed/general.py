@@ -22,7 +22,7 @@ from .._sde.sde import Sde, sde_in
 from .._typesetting.printer import latex
 from ..series import bell_complete
 from . import polynomials
-from .general_integrals import NotElementary, in_integrals
+from .general_integrals import NotElementary, can_arrive, in_integrals
 from .special import Differentiable, Undefined
 
 _ELEMENTARY_ORDER = 4
@@ -108,7 +108,8 @@ class OfSde(Differentiable):
 
     @property
     def has_integrals(self) -> bool:
-        return bool(self.args[0] or (self.variables[0] == 0 and not self.orders[0]))
+        is_chance = self.variables[0] == 0 and not self.orders[0]
+        return bool(self.args[0] or (is_chance and can_arrive(self._law(self.variables)) is not None))
 
     def written(self) -> Expr:
         marks = [
@@ -148,9 +149,6 @@ class OfSde(Differentiable):
         return (
             text if printer._print_level == 1 and not exp else rf"\left({text}\right)" + (f"^{{{exp}}}" if exp else "")
         )
-
-    def definition(self) -> tuple[Expr, Expr] | None:
-        return None
 
     def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
         return _restored, (self.plan, self.args)
@@ -217,7 +215,13 @@ def laplace(law: Law, s: Expr) -> Expr:
     if law.impossible:
         return S.Zero
     plain = replace(law, conditioned=False)
-    value = _function(plain, 0, s) if s != 0 else S.One if plain.certain == S.true else _done_or_named(plain, 0)
+    value = (
+        _function(plain, 0, s)
+        if s != 0
+        else S.One
+        if plain.certain == can_arrive(plain) == S.true
+        else _done_or_named(plain, 0)
+    )
     return value / laplace(plain, S.Zero) if law.conditioned else value
 
 

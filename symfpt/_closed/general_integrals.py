@@ -2,13 +2,16 @@
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import Any
 
 import sympy
 from sympy import Expr, Integral, S
 
 from .._basics.caching import cached_property
+from .._basics.errors import ParameterError
 from .._problem.law import Law
 from .._sde.formulas import X, substituted
+from .._sde.laws import reaches
 from .._sde.sde import Sde, sde_in
 from ..series import logarithmic
 from .elementary import antiderivative, exp_of, value_at
@@ -95,9 +98,26 @@ class _Integrals(Integrals):
         return k * (rest(z, depth) * below + self.harmonic(z, depth) * above) / rest(self.far, depth)
 
 
+def can_arrive(law: Law) -> Any:
+    """The condition under which its thresholds can be reached; None where that gives no formula."""
+    known = [reaches(sde_in(problem), problem.threshold, problem.up) for problem in law.problems]
+    return known[0] if len(known) == 1 else S.true if known == [S.true] * 2 else None
+
+
 @lru_cache(maxsize=128)
 def in_integrals(law: Law, k: int, elementary: bool = False) -> Expr:
     """Cumulant k, or for k = 0 the probability."""
+    if law.immediate or law.impossible or (possible := can_arrive(law)) == S.true:
+        return _if_possible(law, k, elementary)
+    if elementary:
+        raise NotElementary
+    if possible is None and not k:
+        raise ParameterError("with these symbols it is open whether that end can be reached; give them values")
+    found = _if_possible(law, k, False)  # Where the end cannot be reached, the integral of a cumulant diverges.
+    return found if possible is None else sympy.Piecewise((found, possible), (S.Infinity if k else S.Zero, True))
+
+
+def _if_possible(law: Law, k: int, elementary: bool) -> Expr:
     problem = law.problems[0]
     sde = sde_in(problem)
     if law.immediate or law.impossible:
@@ -117,7 +137,11 @@ def in_integrals(law: Law, k: int, elementary: bool = False) -> Expr:
     else:
         found = lost.chance(start, 0) if not k else lost.cumulant(k) if law.conditioned else S.Infinity
     if loses in (S.true, S.false):
-        return min(found, sympy.expand_mul(found), key=sympy.count_ops) if elementary else found
+        return (
+            min(sympy.factor_terms(found), sympy.expand_mul(found) if k else found, key=sympy.count_ops)
+            if elementary
+            else found
+        )
     if loses.is_Symbol:  # The symbols do not show whether the scale density can be integrated up to the end.
         cut = sympy.Dummy("c", dummy_index=98, real=True)
         reach = sympy.Limit(replace(lost, far=cut).harmonic(start, 0), cut, far, "+" if problem.up else "-")

@@ -61,7 +61,10 @@ class Process(ABC):
     def boundaries(self) -> tuple[str, str]:
         """Feller's class of the lower and the upper end: "natural", "entrance", "exit" or "regular"."""
         sde = self._numeric_sde("boundaries()")
-        return sde.boundary(False).name, sde.boundary(True).name
+        lower, upper = sde.boundary(False), sde.boundary(True)
+        if doubt := lower.doubt or upper.doubt:
+            warnings.warn(f"the class of an end is an estimate, since {doubt}", AccuracyWarning, 2)
+        return lower.name, upper.name
 
     def _repr_latex_(self) -> str:
         return f"${model_latex(self._dynamics)}$"

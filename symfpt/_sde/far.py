@@ -21,7 +21,6 @@ from .pieces import Piece
 from .tails import ONE, Monomial, Tail, Tails, Undecided, constant, plus, ranked, scaled, state
 
 _SLOW = Monomial((), -1), Monomial((), -1, -1)  # the least that have no finite integral
-_MANY = 2**30
 
 
 class Diverges(Undecided):
@@ -123,11 +122,19 @@ class Far:
         first, second = (ranked(each)[0] for each in self.slopes(loses, 2)[1:])
         least = first.times(first).times(ranked(self.ratio)[0] if loses else ONE, 2)
 
-        def is_finite(k: int) -> bool:
-            return converges(partial(self._undo, 1 if loses else -1, least.times(second.times(first, -1), k - 2)))
+        way, growth = 1 if loses else -1, second.times(first, -1)
 
-        if is_finite(high := _MANY):
+        def is_finite(k: int) -> bool:
+            return converges(partial(self._undo, way, least.times(growth, k - 2)))
+
+        rate = least.times(self._undo(way, least)[0], -1)
+        if growth.trend <= 0 or ranked(growth.log_slope())[0].times(rate, -1).trend < 0:
             return math.inf
+        high = 4
+        while is_finite(high):
+            count, high = high, 2 * high
+        if self.ring.side(self.slopes(loses, 2)[2]) != 1:
+            raise Undecided("a density has no lower bound towards the end")
         while high - count > 1:
             count, high = (middle, high) if is_finite(middle := (count + high) // 2) else (count, middle)
         return count

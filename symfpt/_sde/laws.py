@@ -1,7 +1,8 @@
 """A passage of an SDE as a law: which levels can be reached, and what the end behind the start does."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import sympy
 from sympy import Expr, S
 
 from .._basics.errors import ParameterError
@@ -9,6 +10,7 @@ from .._basics.inputs import shown
 from .._basics.numbers import sign
 from .._problem.law import Law
 from .._problem.problem import Problem
+from . import open_ends
 from .sde import Sde, sde_of
 
 
@@ -39,10 +41,15 @@ def _plain(sde: Sde) -> Sde:
     return sde_of(sde.drift, sde.spread, S.One, sde.low, sde.high)
 
 
-def _reaches(sde: Sde, level: Expr, upper: bool) -> bool:
-    if sde.symbols or not is_end(sde, level, upper):
-        return True
-    return _plain(sde).boundary(upper).reachable and sde.boundary(upper).reachable
+def reaches(sde: Sde, level: Expr, upper: bool) -> Any:
+    """The condition under which paths can get there; None if symbols hide it."""
+    if not (level.is_infinite or is_end(sde, level, upper)):
+        return S.true
+    known = [
+        open_ends.reaches(each.formulas, upper) if each.symbols else S(each.boundary(upper).reachable)
+        for each in {sde, _plain(sde)}
+    ]
+    return S.false if S.false in known else None if None in known else sympy.And(*known)
 
 
 def _behind(sde: Sde, course: Course, level: Expr | None) -> tuple[Expr | None, bool]:
@@ -69,7 +76,7 @@ def law_on(sde: Sde, course: Course, start: Expr, threshold: Expr, third: Expr |
     def problem(up: bool, goal: Expr, behind: str, level: Expr | None) -> Problem:
         barrier, reflects = _behind(sde, Course(up, behind), level)
         return Problem(
-            sde, up, S.One, S.One, start, _level(sde, goal, up), barrier, reflects, not _reaches(sde, goal, up)
+            sde, up, S.One, S.One, start, _level(sde, goal, up), barrier, reflects, reaches(sde, goal, up) == S.false
         )
 
     if start == threshold or (course.behind == "exit" and start == third):

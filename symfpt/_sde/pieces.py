@@ -6,7 +6,7 @@ import sympy
 from sympy import Expr, S
 from sympy.core.relational import Relational
 
-from .._basics.errors import AccuracyError, ParameterError
+from .._basics.errors import ParameterError
 from .._basics.inputs import shown
 from .._basics.numbers import to_float
 from .formulas import KINKED, substituted
@@ -108,7 +108,7 @@ class _Checker:
             try:
                 kinks = zeros(switch, low, high)
             except Endless as error:
-                raise AccuracyError(f"the kinks of {name} may be without number; give a finite domain") from error
+                raise ParameterError(f"the kinks of {name} may be without number; give a finite domain") from error
             if kinks:
                 found = [
                     piece

@@ -13,13 +13,14 @@ from sympy import Expr, S
 from .._basics.caching import cached_property
 from .._basics.errors import AccuracyError
 from .._basics.inputs import Floats
-from .._basics.numbers import sign, to_acb, to_arb
+from .._basics.numbers import to_acb, to_arb
 from .._basics.precision import refine, working
 from .._problem.generator import End, Generator
 from .._problem.problem import Problem
 from .chart import Chart, FloatPiece
 from .far import Boundary, classify
 from .formulas import X, in_balls, substituted
+from .open_ends import open_end
 from .pieces import Piece, smooth_pieces
 from .tails import Undecided
 from .zeros import inside
@@ -120,40 +121,15 @@ class Sde(Generator):
     def boundary(self, upper: bool) -> Boundary:
         return _boundary(self, upper)
 
-    def _open_end(self, upper: bool) -> End:
-        """With symbols. The scale density is integrable where ξ·β tends to more than 1."""
-        xi, end, way = sympy.Dummy(positive=True), self.end(upper), 1 if upper else -1
-        x = way * xi if end.is_infinite else end - way / xi
-        beta = xi * substituted(2 * self.drift / self.spread, {X: x}) * x.diff(xi) + 2 * int(end.is_finite is not False)
-        beta = beta.replace(lambda node: isinstance(node, (sympy.Min, sympy.Max)), lambda node: _far_branch(node, xi))
-        loses, lingers = (sympy.Symbol(f"{what} at {end}") for what in ("loses", "lingers"))
-        if (leading := _leading(beta - 1, xi)) is None or (leading[1] > 0 and not leading[0].is_nonzero):
-            return End(loses, lingers)  # The next term decides where the first vanishes.
-        return End(leading[0] > 0 if leading[1] >= 0 else S.false, lingers)
-
     def beyond(self, upper: bool) -> End:
         if self.symbols:
-            return self._open_end(upper)
+            return open_end(self.formulas, upper)
         found = self.boundary(upper)
         return End(S(found.attracts), S(found.moments < math.inf), finite=found.moments)
 
     @property
     def ends(self) -> tuple[End, End]:
         return self.beyond(False), self.beyond(True)
-
-
-def _leading(expr: Expr, xi: Expr) -> tuple[Expr, int] | None:
-    """The coefficient and the power of a rational function as ξ → ∞."""
-    if not expr.is_rational_function(xi) or sympy.count_ops(expr) > 200:
-        return None
-    top, bottom = (sympy.Poly(each, xi) for each in sympy.cancel(expr).as_numer_denom())
-    return sympy.factor(top.LC() / bottom.LC()), max(top.degree(), 0) - bottom.degree()
-
-
-def _far_branch(node: Expr, xi: Expr) -> Expr:
-    leading = _leading(node.args[0] - node.args[1], xi) if len(node.args) == 2 else None
-    side = leading and sign(leading[0])
-    return node.args[(side == 1) == isinstance(node, sympy.Min)] if side else node
 
 
 def _absolute(value: arb) -> int:

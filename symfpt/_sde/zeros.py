@@ -83,8 +83,7 @@ def _of_polynomial(polynomial: fmpq_poly) -> Iterator[Expr]:
             continue
         formula = sympy.Add(*(c * _VARIABLE**j for j, c in enumerate(coefficients)))
         for root in (root.real for root, _ in factor.complex_roots() if root.imag.is_zero()):
-            margin = abs(root.mid()) * arb(2) ** -100 + root.rad()
-            yield Zero(formula, to_rational(root - margin), to_rational(root + margin))
+            yield Zero(formula, to_rational(root.lower()), to_rational(root.upper()))  # FLINT isolates each root
 
 
 def _clear_from(expr: Expr, end: Expr, other: Expr, way: int) -> arb | None:

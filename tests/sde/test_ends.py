@@ -49,6 +49,11 @@ def test_a_bessel_process_has_moments_below_its_index(dimension, finite):
     assert T.distribution().mean() == pytest.approx(3 / -dimension if finite else math.inf)
 
 
+def test_very_many_moments_are_not_all():
+    with pytest.raises(sf.ParameterError, match="some are infinite"):
+        D("-1e10/x", "1", domain=(0, oo)).first_passage(2, 1).laguerre()
+
+
 def test_a_passage_that_may_not_happen():
     T = D("3/x", "1", domain=(0, oo)).first_passage(2, 1)
     assert gap(T.certified().probability(), Rational(1, 32)) < 1e-30
@@ -151,6 +156,18 @@ def test_what_is_not_proven_is_left_to_floats():
     T = D("2*tanh(log(log(3 + x**2)))", "1").first_passage(0, 1)
     with pytest.raises(sf.AccuracyError, match=r"logarithm of a logarithm.*distribution\(\)"):
         T.certified()
+    with pytest.warns(sf.AccuracyWarning, match="estimate"):
+        assert T.model.boundaries() == ("natural", "natural")
     assert T.distribution().mean() == pytest.approx(float(T.replace(reflect=-30).certified(12).mean()), rel=1e-10)
     with pytest.raises(sf.AccuracyError, match=r"ordinary level.*distribution\(\)"):
         D("-x", "1").first_passage(0, 1).certified().pdf(1)
+
+
+def test_symbols_decide_whether_an_end_is_reached():
+    p, N, s = sympy.symbols("p N s", positive=True)
+    kimura = D("s*x*(1 - x)", "sqrt(x*(1 - x)/N)", domain=(0, 1)).first_passage(p, 1, direction="up").probability()
+    assert sympy.simplify(kimura - (1 - sympy.exp(-2 * N * s * p)) / (1 - sympy.exp(-2 * N * s))) == 0
+    assert D("-r*x", "sigma*x").first_passage(1, 0).probability() == 0
+    T = sf.Feller(1, s, 1).first_passage(1, 0)
+    for form in (None, "integral"):
+        assert [float(T.probability(form=form).subs(s, Rational(theta))) for theta in ("0.4", "0.5", "2")] == [1, 0, 0]

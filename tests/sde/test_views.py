@@ -226,3 +226,10 @@ def test_sweeps_fits_and_the_approximant():
     approximant = T.replace(reflect=12).laguerre(6)
     assert approximant.error() < 0.2
     assert pickle.loads(pickle.dumps(T)) == T
+
+
+@pytest.mark.parametrize("threshold", ["1.0999", "1.1", "1.1001", "2.09995", "2.1", "0.0999", "-2.9002"])
+def test_a_threshold_next_to_the_end_of_a_step(threshold):
+    """Steps end at rounded places, and must not pass a level."""
+    T, y = D("0", "1").first_passage(3.1, threshold, reflect=4), Rational(threshold)
+    assert gap(T.certified(20).mean(), (4 - y) ** 2 - Rational(9, 10) ** 2) < 1e-20
