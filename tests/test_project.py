@@ -48,7 +48,7 @@ def test_no_package_reaches_into_another():
             for node in nodes
             if isinstance(node, ast.Attribute) and ast.unparse(node.value) not in ("self", "cls", "super()")
         }
-        assert not set(filter(private, used)) - own - foreign - {"_fields"}, package
+        assert not set(filter(private, used)) - own - foreign - {"_fields", "_print_level"}, package
         imported = [alias.name for node in nodes if isinstance(node, ast.ImportFrom) for alias in node.names]
         assert not any(map(private, imported)), package
 

@@ -21,7 +21,7 @@ from .._sde.tails import Tails, Undecided
 from .steps import Step, walk
 
 _FEW_TERMS, _FEW_STEPS = 4, 20
-_SLACK = 20  # bits of the working precision that a cut need not reach
+_SLACK = 12  # bits of the working precision that a cut need not reach
 
 
 class _Beyond(NamedTuple):

@@ -22,7 +22,7 @@ def has_proofs(problem: Problem) -> bool:
 def extra_bits(problem: Problem, order: int) -> int:
     """A first guess at the bits that a series of this order loses; `refine` corrects it."""
     if not has_proofs(problem):
-        return 24 + 2 * order
+        return 12 + order
     return 24 + int(order * (1 + math.log2(1 + min(abs(to_float(family_of(problem).shape)), 1e6) / 40)))
 
 

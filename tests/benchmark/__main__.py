@@ -87,6 +87,29 @@ def density():
     target("its memory: 4,000,000 times / 1,000,000", [peak(4 * 10**6) / peak(10**6)], at_most=4.1)
 
 
+def paired():
+    """The two targets with the least room again, with the jobs taking turns."""
+    densities, steps, rng = [], [], np.random.default_rng(0)
+    for levels in PASSAGES:
+        times = plotted_times(levels)
+        (ours, _), (peer, _) = raced(
+            lambda: passage(levels).distribution().pdf(times),
+            lambda: peers.kramers_density(levels, times),
+            rounds=3,
+            repeats=2,
+        )
+        densities.append(peer / ours)
+        (normal, _), (seconds, sample) = raced(
+            lambda: rng.standard_normal(10**6),
+            lambda: passage(levels).simulate(50_000, dt=0.05, seed=1),
+            rounds=3,
+            repeats=1,
+        )
+        steps.append(seconds / np.ceil(sample.times / 0.05).sum() / normal * 10**6)
+    target("pdf at 1,000 times, taking turns", densities, at_least=100)
+    target("one step of one path, taking turns", steps, at_most=5)
+
+
 def moments():
     rows, ratios, growth = [], {"kramers": [], "mpmath": []}, []
     for levels in PASSAGES:
@@ -238,7 +261,7 @@ def importing():
 
 SECTIONS = {
     job.__name__: job
-    for job in (density, moments, diffusions, scaling, symbols, simulation, fitting, coverage, importing)
+    for job in (density, paired, moments, diffusions, scaling, symbols, simulation, fitting, coverage, importing)
 }
 
 if __name__ == "__main__":

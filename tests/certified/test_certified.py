@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import symfpt as sf
 from symfpt._basics.precision import terms, working
-from symfpt._passage.setting import dynamics_of
+from symfpt._passage.setting import general_law
 from symfpt._special import fraction, point
 from symfpt._special.kummer import Linear, kummer
 from symfpt._special.tricomi import tricomi
@@ -77,7 +77,7 @@ HARD = {
 def test_hard_regimes_against_the_scale_and_speed_integrals(T):
     from symfpt._passage.verification.scale_speed import moments
 
-    truth = moments(dynamics_of(T), T.x0, T.threshold, None, "certain", 2, 40)
+    truth = moments(general_law(T).problems[0], "certain", 2, 40)
     for k in (1, 2):
         assert gap(T.certified(45).moment(k), sympy.Float._new(truth[k]._mpf_, 200)) < 1e-28
 

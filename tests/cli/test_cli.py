@@ -146,4 +146,18 @@ def test_the_examples_in_the_docs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     lines = (ROOT / "docs" / "command-line.md").read_text(encoding="utf-8").splitlines()
     examples = [shlex.split(line)[1:] for line in lines if line.startswith("symfpt ")]
-    assert [main(words) for words in examples] == [0] * 6
+    assert [main(words) for words in examples] == [0] * 7
+
+
+def test_a_report_on_a_model_of_ones_own(tmp_path, capsys):
+    """B names a parameter and, in the paper's letters, a level."""
+    own = ["--drift", "-x*Min(1, x/B)", "--noise", "sigma", "--set", "B=2", "sigma=1", "--domain", "0", "inf"]
+    levels = ["--x0", "1", "--threshold", "0.5", "--reflect", "1.5"]
+    assert main(["report", *own, *levels, "--n", "300", "--order", "3", "--json", "--out", str(tmp_path)]) == 0
+    data = json.loads(capsys.readouterr().out)
+    assert (data["model"], data["drift"], data["domain"]) == ("Diffusion", "-x*Min(1, x/B)", ["0", "oo"])
+    same = sf.Diffusion("-x**2/2", "1").first_passage(1, 0.5, reflect=1.5)
+    assert float(data["moments"][1]) == pytest.approx(same.distribution().mean(), rel=1e-10)
+    assert main(["formula", *own[:4], "--before", "-1", "--format", "sympy"]) == 0
+    assert main(["moments", *own[:4], *levels]) == 2
+    assert "--set B=VALUE sigma=VALUE" in capsys.readouterr().err

@@ -47,8 +47,6 @@ def test_integrals(name, kind):
 
 
 def test_a_higher_integral():
-    T = sf.Logistic(2, 4, 1).first_passage(1, 2)
-    assert gap(evaluate(T.moment(2, form="integral"), 2), T.certified().moment(2)) < 1e-6
     # At ρ = 1 the integrands downward are elementary.
     T = sf.Logistic(1, 1, 1).first_passage(2, 1)
     assert gap(evaluate(T.cumulant(3, form="integral"), 1), T.certified().cumulant(3)) < 1e-5

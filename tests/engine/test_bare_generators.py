@@ -108,7 +108,7 @@ def test_a_threshold_at_a_singular_end(b):
 FELLER = Bare(lambda x: 0.2 - 1 - np.exp(x), np.exp)
 SIMULATED = {name: law_of(*case[:3]) for name, case in CASES.items() if "well" not in name} | {
     "weak noise": law_of(Bare(lambda x: 300 - np.exp(x)), 2, 5.5),
-    "an end that reflects": law_of(FELLER, -1, 0),
+    "an end that reflects": law_of(FELLER, -3, -2),
     "a barrier": law_of(DOUBLE_WELL, 0.1, 0.8, -0.5, conditioned=True),
     "an end that absorbs": law_of(Bare(lambda x: np.exp(x) - 1, np.exp, (LOST, LOST)), 0, 1, conditioned=True),
 }
@@ -116,7 +116,8 @@ SIMULATED = {name: law_of(*case[:3]) for name, case in CASES.items() if "well" n
 
 @pytest.mark.parametrize("law", SIMULATED.values(), ids=list(SIMULATED))
 def test_paths_agree_with_the_law(law):
-    times, exact = simulate(law, 20_000, None, 1, "bridge", None, None, None).times, Distribution(law)
+    count = 4_000 if law.problems[0].generator is FELLER else 20_000  # Its paths take many steps next to the end.
+    times, exact = simulate(law, count, None, 1, "bridge", None, None, None).times, Distribution(law)
     assert abs(times.mean() - exact.mean()) < 3.5 * exact.std() / math.sqrt(len(times))
     assert stats.kstest(times, exact.cdf).pvalue > 1e-3
 
