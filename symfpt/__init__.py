@@ -27,6 +27,7 @@ from ._models import (
 )
 from ._report.latex import to_latex
 from ._samples.sample import Sample
+from ._sde.formulas import TIME as time
 
 __all__ = [
     "AccuracyError",
@@ -48,6 +49,7 @@ __all__ = [
     "fit",
     "series",
     "sweep",
+    "time",
     "to_latex",
     "unfold",
 ]

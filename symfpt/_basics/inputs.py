@@ -151,7 +151,9 @@ def constant(name: str, value: object, domain: Domain, depth: int) -> Expr:
     warn_of_radius(name, value, depth + 1)
     if name != "x0" and not result.is_Rational and any(str(symbol) == "t" for symbol in result.free_symbols):
         warnings.warn(
-            f"{name} holds the symbol t, which is taken as a constant, not as time", AccuracyWarning, depth + 1
+            f"{name} holds the symbol t, which is taken as a constant, not as time; for a schedule, use symfpt.time",
+            AccuracyWarning,
+            depth + 1,
         )
     return result
 

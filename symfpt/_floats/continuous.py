@@ -1,4 +1,4 @@
-"""What both float distributions share: the interface of a frozen `scipy.stats` distribution."""
+"""What the float distributions share: the interface of a frozen `scipy.stats` distribution."""
 
 import math
 from abc import ABC, abstractmethod
@@ -14,12 +14,20 @@ from .quadrature import expectation
 
 _LOG_HALF = math.log(0.5)
 
+#: The value at 0 or at infinity, or what works it out if it is asked for.
+Limit = float | Callable[[], float]
+
 
 class Continuous(ABC):
     """A law on the positive times, perhaps with some mass at infinity."""
 
-    #: The probabilities of a finite and of an infinite time, each to full relative accuracy.
-    _mass: tuple[float, float] = (1.0, 0.0)
+    #: A tail of this probability is beyond what the law resolves.
+    _negligible = 1e-17
+
+    @property
+    def _mass(self) -> tuple[float, float]:
+        """The probabilities of a finite and of an infinite time."""
+        return 1.0, 0.0
 
     @abstractmethod
     def _pdf_log(self, t: Floats) -> Floats:
@@ -52,14 +60,17 @@ class Continuous(ABC):
     @abstractmethod
     def _cumulants(self, n: int) -> list[float]: ...
 
-    def _at(self, t: Any, inside: Callable[[Floats], Floats], before: float, at_zero: float, end: float) -> Any:
+    def _at(self, t: Any, inside: Callable[[Floats], Floats], before: float, at_zero: Limit, end: Limit) -> Any:
         times = floats("t", t)
         flat = times.ravel()
         with np.errstate(divide="ignore", over="ignore", under="ignore"):
             if flat.size and flat.min() > 0 and flat.max() < math.inf:
                 result = inside(flat)
             else:
-                result = np.where(flat < 0, before, np.where(flat == 0, at_zero, end)).astype(float)
+                result = np.full(len(flat), float(before))
+                for limit, here in ((at_zero, flat == 0), (end, flat == math.inf)):
+                    if here.any():
+                        result[here] = limit() if callable(limit) else limit
                 if (proper := (flat > 0) & (flat < math.inf)).any():
                     result[proper] = inside(flat[proper])
         return result.reshape(times.shape)[()]
@@ -72,26 +83,26 @@ class Continuous(ABC):
         return np.where(lower, small, large), np.where(lower, large, small)
 
     def logpdf(self, t: Any) -> Any:
-        return self._at(t, self._pdf_log, -math.inf, _log(self._first_density()), -math.inf)
+        return self._at(t, self._pdf_log, -math.inf, lambda: _log(self._first_density()), -math.inf)
 
     def pdf(self, t: Any) -> Any:
-        return self._at(t, lambda x: np.exp(self._pdf_log(x)), 0, self._first_density(), 0)
+        return self._at(t, lambda x: np.exp(self._pdf_log(x)), 0, self._first_density, 0)
 
     def logcdf(self, t: Any) -> Any:
-        return self._at(t, lambda x: self._tails(x)[0], -math.inf, -math.inf, _log(self._mass[0]))
+        return self._at(t, lambda x: self._tails(x)[0], -math.inf, -math.inf, lambda: _log(self._mass[0]))
 
     def cdf(self, t: Any) -> Any:
-        return self._at(t, lambda x: np.exp(self._tails(x)[0]), 0, 0, self._mass[0])
+        return self._at(t, lambda x: np.exp(self._tails(x)[0]), 0, 0, lambda: self._mass[0])
 
     def logsf(self, t: Any) -> Any:
-        return self._at(t, lambda x: self._tails(x)[1], 0, 0, _log(self._mass[1]))
+        return self._at(t, lambda x: self._tails(x)[1], 0, 0, lambda: _log(self._mass[1]))
 
     def sf(self, t: Any) -> Any:
-        return self._at(t, lambda x: np.exp(self._tails(x)[1]), 1, 1, self._mass[1])
+        return self._at(t, lambda x: np.exp(self._tails(x)[1]), 1, 1, lambda: self._mass[1])
 
     def hazard(self, t: Any) -> Any:
         """pdf/sf."""
-        return self._at(t, self._hazard, 0, self._first_density(), self._final_hazard())
+        return self._at(t, self._hazard, 0, self._first_density, self._final_hazard)
 
     def _solve(self, goal: Floats) -> Floats:
         """The times at which log(cdf/sf) has these values: Newton's method in log t, inside a bracket."""
@@ -133,13 +144,20 @@ class Continuous(ABC):
         flat = chances.ravel()
         if (outside := (flat < 0) | (flat > 1)).any():
             raise refuse("q", flat[outside][0], "a probability from 0 to 1")
-        never = flat <= self._mass[1] if upper else flat >= self._mass[0]
+        with np.errstate(all="ignore"):
+            return self._inverse(flat, upper).reshape(chances.shape)[()]
+
+    def _inverse(self, q: Floats, upper: bool) -> Floats:
+        never = q <= self._mass[1] if upper else q >= self._mass[0]
         result = np.where(never, math.inf, 0.0)
-        if (proper := ~never & (flat > 0) & (flat < 1)).any():
-            odds = np.log(flat[proper]) - np.log1p(-flat[proper])
-            with np.errstate(all="ignore"):
-                result[proper] = self._solve(-odds if upper else odds)
-        return result.reshape(chances.shape)[()]
+        if (proper := ~never & (q > 0) & (q < 1)).any():
+            odds = np.log(q[proper]) - np.log1p(-q[proper])
+            result[proper] = self._solve(-odds if upper else odds)
+        return result
+
+    def _loosely(self, q: Any, upper: bool) -> Any:
+        """A quantile whose probability needs to be right only absolutely."""
+        return self._quantile(q, upper)
 
     def ppf(self, q: Any) -> Any:
         """The inverse of `cdf`; infinite above the probability that the passage happens."""
@@ -154,7 +172,7 @@ class Continuous(ABC):
         shape = size if size is None or isinstance(size, (tuple, list)) else (size,)
         shape = shape and tuple(whole("size", count, 0, 10**9) for count in shape)
         source = np.random if random_state is None or random_state is np.random else generator(random_state)
-        return self.isf(1 - source.random(shape))
+        return self._loosely(1 - source.random(shape), upper=True)
 
     def support(self) -> tuple[float, float]:
         return 0.0, math.inf
@@ -216,7 +234,7 @@ class Continuous(ABC):
             if not share > 1e-290:
                 raise ParameterError(f"the time is next to never between lb = {low:g} and ub = {high:g}")
         total = self._integral(func or float, low, high)
-        if self._mass[1] and high == math.inf:
+        if high == math.inf and self._mass[1]:
             with np.errstate(all="ignore"):
                 total += self._mass[1] * float((func or float)(math.inf))
             if math.isnan(total):
@@ -246,6 +264,11 @@ class Continuous(ABC):
 def log_tails(law: Continuous, t: Floats) -> tuple[Floats, Floats]:
     """log cdf and log sf from one evaluation, at a flat array of positive finite times."""
     return law._tails(t)
+
+
+def extent(law: Continuous) -> tuple[float, float]:
+    """The times outside which it has nothing that it can resolve."""
+    return law._loosely(law._negligible, upper=False), law._loosely(law._negligible, upper=True)
 
 
 def _log(value: float) -> float:

@@ -34,7 +34,10 @@ class Distribution(Continuous):
         self._log_arrival, self._log_never = 0.0, -math.inf
         if not law.certain:
             self._log_arrival, self._log_never = self._chances()
-            self._mass = math.exp(self._log_arrival), math.exp(self._log_never)
+
+    @property
+    def _mass(self) -> tuple[float, float]:
+        return math.exp(self._log_arrival), math.exp(self._log_never)
 
     def _chances(self) -> tuple[float, float]:
         """The logarithms of the chances to arrive and not to. Balls are needed where the second underflows."""

@@ -90,9 +90,9 @@ class LaguerreGamma(SeriesLaw):
     def error(self) -> float:
         """The L¹ distance to the exact law."""
         expansion, law = self._expansion, self._choice.law
-        if law is None:
+        if (exact_law := self._choice.floats or (law and Distribution(law))) is None:
             raise ParameterError("error() needs the exact law, so the approximant must come from T.laguerre(...)")
-        return Comparison(Distribution(law)).distance(self, expansion)
+        return Comparison(exact_law).distance(self, expansion)
 
     def __repr__(self) -> str:
         if self._choice.expansion is None:

@@ -18,7 +18,9 @@ from .._basics.precision import accuracy, working
 from .._certified.law import series
 from .._certified.transform import extra_bits, has_proofs
 from .._engine.spectrum import decay_rate
+from .._floats.continuous import Continuous
 from .._floats.exact import Distribution
+from .._floats.marched import Marched, central_moments
 from .._problem.law import Law
 from .._samples.sample import Sample
 from ..series import moments_to_cumulants
@@ -29,16 +31,20 @@ from .expansion import Expansion, Moments, Reference, Source, expand, stopping_o
 THEORY_ORDER, SAMPLE_ORDER = 36, 10
 #: Without a family each proven moment is dear, so the stopping rules and a tolerance stop sooner.
 _DEAR_ORDER, _DEAR_LIMIT = 10, 24
+#: Beyond this order, the coefficients cancel more digits than float moments have.
+_FLOAT_LIMIT = 20
 
 
 class Choice(NamedTuple):
-    """All that an approximant knows. A symbolic one has no expansion; only a passage's has a law."""
+    """All that an approximant knows. A symbolic one has no expansion; only a passage's has a law, or if that has a schedule
+    or a random start, a float law."""
 
     order: int
     reference: Reference
     expansion: Expansion | None
     notes: tuple[str, ...] = ()
     law: Law | None = None
+    floats: Continuous | None = None
 
 
 def _reference(alpha: Any, beta: Any, convert: Callable[..., Any] = number) -> Reference:
@@ -98,9 +104,10 @@ def for_passage(law: Law, order: Any, alpha: Any, beta: Any) -> Choice:
     return _announced(_choose(moments, reference, order, highest, extra)._replace(law=law), notes)
 
 
-def for_likelihood(law: Law, order: int | None) -> Choice:
+def for_likelihood(law: Law | Marched, order: int | None) -> Choice:
     """The paper's choice inside a fit: matched moments, and the stopping rules up to order 10."""
-    return _choose(partial(series, law), Reference(), order, SAMPLE_ORDER, 8)
+    moments = partial(series, law) if isinstance(law, Law) else _float_moments(law, SAMPLE_ORDER)
+    return _choose(moments, Reference(), order, SAMPLE_ORDER, 8)
 
 
 def for_tolerance(law: Law, tol: Any, order: Any, alpha: Any, beta: Any, positive: bool) -> Choice:
@@ -113,6 +120,37 @@ def for_tolerance(law: Law, tol: Any, order: Any, alpha: Any, beta: Any, positiv
         moments, Comparison(exact_law), references, positive, tol, highest if limit is None else limit, extra
     )
     return Choice(len(expansion.orthonormal) - 1, reference, expansion, law=law)
+
+
+def _float_moments(law: Marched, order: int) -> Source:
+    """Those of the law that the march found, as exact numbers: its errors are not amplified as rounding would be."""
+    unit, central = central_moments(law, order)
+    if not np.isfinite(central).all():
+        which = (
+            "the passage may never happen: use conditional() first, or"
+            if law.cdf(math.inf) < 1
+            else "some are infinite: use"
+        )
+        raise ParameterError(f"laguerre() needs finite moments, but {which} the exact law, distribution()")
+    central[:2] = 1, 0
+    return lambda n: [
+        arb(unit) ** k * sum(math.comb(k, j) * arb(central[j]) for j in range(k + 1)) for k in range(n + 1)
+    ]
+
+
+def for_floats(law: Continuous, tol: Any, order: Any, alpha: Any, beta: Any, positive: bool) -> Choice:
+    """With a schedule or a random start. The rate of the tail is taken from two far quantiles."""
+    assert isinstance(law, Marched)
+    order, reference = _order(order, _FLOAT_LIMIT), _reference(alpha, beta)
+    highest = (_DEAR_ORDER if tol is None else _FLOAT_LIMIT) if order is None else order
+    moments, near, far = _float_moments(law, max(highest, 2)), *law.isf([1e-6, 1e-12])
+    decay = math.log(1e6) / (far - near)
+    if tol is None:
+        reference, notes = _convergent(moments, reference, decay)
+        return _announced(_choose(moments, reference, order, highest)._replace(floats=law), notes)
+    references = candidates(reference, law.mean(), law.var(), decay)
+    reference, expansion = search(moments, Comparison(law), references, positive, fraction("tol", tol), highest, 0)
+    return Choice(len(expansion.orthonormal) - 1, reference, expansion, floats=law)
 
 
 def _moment(k: int, value: Any) -> tuple[sympy.Expr, float]:

@@ -7,13 +7,12 @@ import sympy
 
 from .._basics.errors import AccuracyError
 from .._basics.inputs import Floats
-from .._floats.continuous import Continuous
+from .._floats.continuous import Continuous, extent
 from .expansion import Expansion, Reference, Source, expand
 from .gamma_series import log_gamma_tails, log_weight, oscillation_grid, polynomials
 from .series_law import SeriesLaw
 
 _STAGES = (16, 64, 256)
-_NEGLIGIBLE = 1e-17
 _ROUNDING = 1e-11  # what the distance of an order in the hundreds can be measured to
 
 
@@ -22,7 +21,7 @@ class Comparison:
 
     def __init__(self, exact: Continuous) -> None:
         self.exact = exact
-        self.first, self.last = exact.ppf(_NEGLIGIBLE), exact.isf(_NEGLIGIBLE)
+        self.first, self.last = extent(exact)
 
     def _grid(self, expansion: Expansion, density: int) -> Floats:
         own = oscillation_grid(expansion.shape, len(expansion.orthonormal), density) / expansion.rate

@@ -11,13 +11,15 @@ from sympy import Expr, S
 
 from .._basics.caching import cached_property
 from .._basics.errors import AccuracyWarning, ParameterError
-from .._basics.inputs import Domain, constant, shown
+from .._basics.inputs import Domain
 from .._basics.numbers import guarded, to_float
 from .._passage.dynamics import Dynamics, Reduction
 from .._passage.latex import model_latex
 from .._passage.passage import Passage
-from .._passage.setting import out_of_band, to_threshold
-from .._sde.formulas import X, substituted
+from .._passage.setting import announced, passage_of
+from .._schedules.formulas import in_saws
+from .._schedules.inputs import check_range, given, resolved, typed
+from .._sde.formulas import TIME, X, substituted
 from .._sde.sde import Sde, sde_of
 
 MODELS: dict[str, type["Model"]] = {}
@@ -45,18 +47,29 @@ class Process(ABC):
         """The time to reach `threshold` from `x0`; infinite if the level `before` is met first.
 
         `reflect` is a wall behind the start. `direction` is "up" or "down", and is needed only where symbols leave
-        it open.
+        it open. A level may be a schedule, such as "1 + t/2", and `x0` a continuous distribution of SciPy's.
         """
-        return to_threshold(Passage, self._dynamics, x0, threshold, direction, before, reflect)
+        levels = {"x0": x0, "threshold": threshold}
+        levels |= {name: value for name, value in (("before", before), ("reflect", reflect)) if value is not None}
+        for name in levels:
+            levels[name] = self._dynamics.level(name, levels[name])
+        return announced(passage_of(Passage, self._dynamics, levels, direction))
 
     def first_exit(self, x0: Any, lower: Any, upper: Any) -> Passage:
         """The time to leave the band between `lower` and `upper`, on either side."""
-        return out_of_band(Passage, self._dynamics, x0, lower, upper)
+        level = self._dynamics.level
+        levels = {"x0": level("x0", x0), "lower": level("lower", lower), "upper": level("upper", upper)}
+        return announced(passage_of(Passage, self._dynamics, levels, None))
+
+    def _require_numbers(self, call: str) -> None:
+        if self._dynamics.scheduled:
+            raise ParameterError(f"{call} needs constant parameters; ask it of the model without its schedule")
+        if symbols := sorted({str(x) for value in self._dynamics.parameters.values() for x in value.free_symbols}):
+            raise ParameterError(f"{call} needs numbers, but the model has the symbols {', '.join(symbols)}")
 
     def _numeric_sde(self, call: str) -> Sde:
-        if symbols := (sde := self._dynamics.sde(S.One)).symbols:
-            raise ParameterError(f"{call} needs numbers, but the model has the symbols {', '.join(map(str, symbols))}")
-        return sde
+        self._require_numbers(call)
+        return self._dynamics.sde(S.One)
 
     def boundaries(self) -> tuple[str, str]:
         """Feller's class of the lower and the upper end: "natural", "entrance", "exit" or "regular"."""
@@ -78,13 +91,14 @@ def sde_from(dynamics: Dynamics, weight: Expr, ends: tuple[Expr, Expr]) -> Sde:
     """From its formulas with a symbol for each parameter, into which values go without SymPy's slow powers."""
     drift, noise = dynamics.written(X)
     formulas = sympy.Tuple(drift, noise**2, weight, *ends)
-    values = {each: guarded(dynamics.parameters[each.name]) for each in formulas.free_symbols - {X}}
-    return sde_of(*substituted(formulas, values))
+    known = dynamics.parameters
+    values = {each: resolved(known[each.name], known) for each in formulas.free_symbols - {X, TIME}}
+    return sde_of(*map(in_saws, substituted(formulas, values)))
 
 
 @dataclass(frozen=True, repr=False)
 class Model(Process):
-    """An SDE dX = drift(X) dt + noise(X) dW, with exact or symbolic parameters."""
+    """An SDE dX = drift(X) dt + noise(X) dW, with exact or symbolic parameters, or schedules."""
 
     #: The values that the state may take.
     _states: ClassVar[Domain] = "positive"
@@ -102,7 +116,7 @@ class Model(Process):
     def __post_init__(self) -> None:
         unset = {name for name, value in self.parameters.items() if isinstance(value, _Unset)}
         for item in fields(self):
-            value = constant(item.name, getattr(self, item.name), item.metadata["domain"], 3)
+            value = given(item.name, getattr(self, item.name), item.metadata["domain"], 3)
             partner = item.metadata["times"]
             object.__setattr__(self, item.name, value)
             if partner in unset and value != 0:
@@ -110,6 +124,9 @@ class Model(Process):
                     f"{item.name} has no effect, since it acts as {partner}·{item.name} and {partner} is 0 by default"
                 )
                 warnings.warn(f"{message}; give {partner}, as 1 if {item.name} is a rate", AccuracyWarning, 3)
+        for name, value in self.parameters.items():
+            if value.has(TIME):
+                check_range(name, resolved(value, self.parameters, (name,)), self._domains()[name])
 
     @classmethod
     def _domains(cls) -> dict[str, Domain]:
@@ -158,8 +175,7 @@ class Model(Process):
         """The stationary law, as a frozen `scipy.stats` distribution."""
         import scipy.stats
 
-        if symbols := set().union(*(value.free_symbols for value in self.parameters.values())):
-            raise ParameterError(f"stationary() needs numbers, but the model has the symbols {symbols}")
+        self._require_numbers("stationary()")
         safe = self._guarded()
         if any(end.loses or end.lingers for end in safe._reduce().generator.ends):
             raise ParameterError(
@@ -170,7 +186,7 @@ class Model(Process):
 
     def __repr__(self) -> str:
         return (
-            f"{self._title or type(self).__name__}({', '.join(f'{k}={shown(v)}' for k, v in self.parameters.items())})"
+            f"{self._title or type(self).__name__}({', '.join(f'{k}={typed(v)}' for k, v in self.parameters.items())})"
         )
 
 
@@ -191,6 +207,13 @@ class ModelDynamics:
     def domain(self, name: str) -> Domain:
         return self.model._domains().get(name, self.model._states)
 
+    def range(self, name: str) -> Domain:
+        return self.model._domains().get(name, "real")
+
+    @cached_property
+    def scheduled(self) -> bool:
+        return any(value.has(TIME) for value in self.parameters.values())
+
     state_name = "x"
 
     @property
@@ -203,7 +226,7 @@ class ModelDynamics:
 
     def level(self, name: str, value: Any) -> Expr:
         at_zero = self.regular_end == "reflect" and name != "x0"
-        return constant(name, value, "non-negative" if at_zero else self.domain(name), 4)
+        return given(name, value, "non-negative" if at_zero else self.domain(name), 3)
 
     def sde(self, weight: Expr) -> Sde:
         return sde_from(self, weight, self.bounds)

@@ -5,17 +5,18 @@ from typing import Any
 
 import sympy
 from sympy import Expr, S
+from sympy.core.relational import Relational
 
 from .._basics.caching import cached_property
 from .._basics.errors import ParameterError
-from .._basics.inputs import Domain, constant, exact, refuse, shown
-from .._basics.numbers import guarded, never, sign
-from .._sde.formulas import X, substituted
+from .._basics.inputs import Domain, exact, refuse, shown
+from .._basics.numbers import never, sign
+from .._schedules.inputs import TAKEN, given, names_in, resolved, timed, typed
+from .._schedules.start import RandomStart
+from .._sde.formulas import TIME, X, substituted
 from .._sde.sde import Sde
 from .._sde.text import is_name, parse, symbol
 from .base import Process, sde_from
-
-_TAKEN = {"x0", "threshold", "before", "reflect", "lower", "upper", "direction", "domain", "state", "stratonovich"}
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,9 @@ class _Written:
         return dict(self.values)
 
     def valued(self, formula: Expr, x: Expr = X) -> Expr:
-        return substituted(formula, {symbol(name): guarded(value) for name, value in self.values} | {X: x})
+        return substituted(
+            formula, {symbol(name): resolved(value, self.parameters, (name,)) for name, value in self.values} | {X: x}
+        )
 
     @cached_property
     def _ends(self) -> tuple[Expr, Expr]:
@@ -58,8 +61,17 @@ class _Written:
         value = self.parameters.get(name)
         return "positive" if (sign(self.bounds[0]) in (0, 1) if value is None else sign(value) == 1) else "real"
 
+    def range(self, name: str) -> Domain:
+        return "real"
+
+    @cached_property
+    def scheduled(self) -> bool:
+        return sympy.Tuple(self.drift, self.noise, *self.parameters.values()).has(TIME)
+
     def level(self, name: str, value: Any) -> Expr:
-        level = constant(name, value, "real" if name == "x0" else "real or infinite", 4)
+        level = given(name, value, "real" if name == "x0" else "real or infinite", 3, self.state_name)
+        if level.has(TIME, RandomStart):
+            return level
         for way, end in zip((1, -1), self.bounds, strict=True):
             side = 0 if level == end else way if end.is_infinite and level.is_finite else sign(level - end)
             if side == -way:
@@ -69,6 +81,8 @@ class _Written:
 
     def checked(self) -> "_Written":
         low, high = self.bounds
+        if low.has(TIME) or high.has(TIME):
+            raise ParameterError("the domain cannot depend on the time; let before= or reflect= move instead")
         if low == high or (never(high - low, 1) if low.is_finite and high.is_finite else S.Infinity in (low, -high)):
             raise refuse("domain", (low, high), "a pair with the lower end first")
         if not (sde := self.sde(S.One)).symbols:
@@ -76,7 +90,9 @@ class _Written:
         return self
 
     def replaced(self, values: dict[str, Any]) -> "_Written":
-        changed = self.parameters | {name: constant(name, value, "real", 3) for name, value in values.items()}
+        changed = self.parameters | {
+            name: given(name, value, "real", 3, self.state_name) for name, value in values.items()
+        }
         return replace(self, values=tuple(changed.items())).checked()
 
     @cached_property
@@ -120,8 +136,9 @@ def _end(value: Any, state: str, names: dict[str, Expr]) -> Expr:
 class Diffusion(Process):
     """dX = drift dt + noise dW. Each is text or a SymPy expression, in the state and in named parameters.
 
-    A name without a value stays a positive symbol. `domain` is a pair: by default (0, ∞) if the noise vanishes at 0,
-    otherwise the real line. With `stratonovich`, the equation is read in that sense, and `drift` gives Itô's.
+    t is the time, unless it is given a value. Any other name without a value stays a positive symbol.
+    `domain` is a pair: by default (0, ∞) if the noise vanishes at 0, otherwise the real line.
+    With `stratonovich`, the equation is read in that sense, and `drift` gives Itô's.
 
     >>> allee = Diffusion("r*x*(x/A - 1)*(1 - x/K)", "sigma*x", r=0.5, A=2, K=10, sigma=0.5)
     >>> allee.first_passage(8, 1).certified(10).mean()
@@ -148,21 +165,24 @@ class Diffusion(Process):
             raise refuse("stratonovich", stratonovich, "True or False")
         (drift, names), (noise, more) = parse("drift", drift, state), parse("noise", noise, state)
         names |= {name: value for name, value in more.items() if name not in names}
-        if stratonovich and noise.has(sympy.Heaviside, sympy.Piecewise, sympy.sign):
+        if stratonovich and any(jump.has(X) for jump in noise.atoms(sympy.Heaviside, sympy.sign, Relational)):
             raise ParameterError("stratonovich=True needs a noise without jumps; write its kinks with Abs, Min or Max")
         if domain is not None:
             if isinstance(domain, (str, bytes)) or not hasattr(domain, "__len__") or len(domain) != 2:
                 raise refuse("domain", domain, "a pair (low, high)")
             domain = tuple(_end(end, state, names) for end in domain)
+        if "t" not in parameters and names.pop("t", None) is not None:
+            drift, noise, domain = timed(drift), timed(noise), domain and tuple(map(timed, domain))
+        parameters = {name: given(name, value, "real", 2, state) for name, value in parameters.items()}
+        names |= {
+            name: sympy.Symbol(name, positive=True) for name in names_in(parameters.values()) if name not in names
+        }
         for name in sorted(parameters.keys() - names.keys()):
             known = f"its names are {', '.join(names)}" if names else "it has none"
             raise ParameterError(f"a value is given for {name}, but the model has no such parameter; {known}")
-        for name in sorted(names.keys() & _TAKEN):
+        for name in sorted(names.keys() & TAKEN):
             raise ParameterError(f"{name} names a level or an option, so it cannot name a parameter too")
-        if "t" in names and "t" not in parameters:
-            raise ParameterError("the drift and the noise cannot depend on the time t; for a constant, give t a value")
-        values = names | {name: constant(name, value, "real", 2) for name, value in parameters.items()}
-        written = _Written(drift, noise, domain, state, bool(stratonovich), tuple(values.items()))
+        written = _Written(drift, noise, domain, state, bool(stratonovich), tuple((names | parameters).items()))
         vars(self)["_written"] = written.checked()
 
     @property
@@ -223,7 +243,7 @@ class Diffusion(Process):
         parts += [f"state={written.state_name!r}"] * (written.state_name != "x") + [
             "stratonovich=True"
         ] * written.stratonovich
-        return f"Diffusion({', '.join([*parts, *(f'{name}={shown(value)}' for name, value in written.values)])})"
+        return f"Diffusion({', '.join([*parts, *(f'{name}={typed(value)}' for name, value in written.values)])})"
 
 
 def _holding(written: _Written) -> Diffusion:

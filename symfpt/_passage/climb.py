@@ -15,6 +15,7 @@ from .setting import Setting, domain_of, dynamics_of, law_of, levels_of, rate_of
 
 def climb_of(passage: Setting) -> Climb:
     """The SDE with its noise over σ, and the levels."""
+    way, law = -1 if passage.direction == "down" else 1, law_of(passage)
     dynamics, sigma, positive = dynamics_of(passage), sympy.Dummy(positive=True), domain_of(passage, "x0") == "positive"
     x, coefficients = sympy.Dummy("x", real=True, positive=positive or None), None
     if "sigma" in dynamics.parameters:
@@ -31,7 +32,6 @@ def climb_of(passage: Setting) -> Climb:
             "Logistic.reduced(), use Logistic(r, K, sigma)"
         )
     start, *levels = map(guarded, levels_of(passage).values())
-    way, law = -1 if passage.direction == "down" else 1, law_of(passage)
     if {*levels} & {*dynamics.bounds}:
         raise ParameterError("weak_noise() needs levels inside the domain; use certified() or distribution()")
     if passage.direction is None:

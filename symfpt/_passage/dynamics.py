@@ -33,8 +33,15 @@ class Dynamics(Protocol):
     def domain(self, name: str) -> Domain:
         """The values that a parameter may take; for any other name, those of the state."""
 
+    def range(self, name: str) -> Domain:
+        """The values that the schedule of a parameter must keep to."""
+
+    @property
+    def scheduled(self) -> bool:
+        """Whether the drift or the noise depends on the time."""
+
     def level(self, name: str, value: Any) -> Expr:
-        """A level as the user gave it, checked against the domain."""
+        """A level as the user gave it, checked against the domain unless it is a schedule."""
 
     def replaced(self, values: dict[str, Any]) -> "Dynamics": ...
 

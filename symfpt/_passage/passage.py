@@ -12,14 +12,23 @@ from .._closed import formulas, integral, paper
 from .._closed.asymptotic import Asymptotic, asymptotic
 from .._closed.unfold import in_elementary_functions
 from .._closed.weak_noise import MAX_TERMS, weak_noise
-from .._floats.exact import Distribution
+from .._floats.continuous import Continuous
 from .._laguerre import choices
 from .._laguerre.approximant import LaguerreGamma
 from .._paths import simulate
 from .._samples.sample import Sample
 from .climb import climb_of
 from .latex import passage_latex
-from .setting import Setting, certified, numeric_law, require_density, require_moments, require_possible
+from .setting import (
+    Setting,
+    certified,
+    distribution,
+    numeric_case,
+    numeric_law,
+    require_density,
+    require_moments,
+    require_possible,
+)
 from .verification import Verification, verify
 
 FORMS = {None: formulas, "integral": integral, "paper": paper}
@@ -93,10 +102,12 @@ class Passage(Setting):
         """An evaluator whose values are balls, proven to hold the truth to this many digits."""
         return certified(self, whole("digits", digits, 1, MAX_DIGITS))
 
-    def distribution(self) -> Distribution:
-        """The exact law in floats, with the methods of a frozen `scipy.stats` distribution."""
-        require_density(self, "distribution()")
-        return Distribution(numeric_law(self, "distribution()"), self)
+    def distribution(self) -> Continuous:
+        """The exact law in floats, with the methods of a frozen `scipy.stats` distribution.
+
+        It is good to a relative 1e-10; with a schedule or a random start, to an absolute 1e-8.
+        """
+        return distribution(self)
 
     def laguerre(
         self, order: int | None = None, *, tol: Any = None, alpha: Any = None, beta: Any = None, positive: bool = True
@@ -105,6 +116,9 @@ class Passage(Setting):
 
         With `tol`, `order` is the highest order to try.
         """
+        if self._varies:
+            numeric_case(self, "laguerre() with a schedule or a random start")
+            return LaguerreGamma(choices.for_floats(distribution(self), tol, order, alpha, beta, positive), positive)
         require_moments(self, "laguerre()")
         if tol is not None:
             law = numeric_law(self, "laguerre(tol=...)")
@@ -130,7 +144,7 @@ class Passage(Setting):
         runs the same paths, and the sample's `precise` holds their times.
         """
         require_possible(self, "simulate()")
-        return simulate(numeric_law(self, "simulate()"), n, dt, seed, scheme, horizon, digits, executor)
+        return simulate(numeric_case(self, "simulate()"), n, dt, seed, scheme, horizon, digits, executor)
 
     def verify(
         self,

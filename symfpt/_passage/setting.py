@@ -1,5 +1,7 @@
 """A model with its levels: checked, and reduced to a law."""
 
+import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self, TypeVar
 
@@ -7,21 +9,27 @@ import sympy
 from sympy import Expr, S
 
 from .._basics.caching import cached_property
-from .._basics.errors import AccuracyError, ParameterError
-from .._basics.inputs import Domain, choice, exact, refuse, shown
-from .._basics.numbers import guarded, never, sign
+from .._basics.errors import AccuracyError, AccuracyWarning, ParameterError
+from .._basics.inputs import Domain, refuse
+from .._basics.numbers import guarded, sign
 from .._certified.evaluator import Certified
 from .._closed.special import Differentiable
+from .._floats.continuous import Continuous
 from .._floats.exact import Distribution
+from .._floats.marched import Marched
 from .._problem.law import Law
 from .._problem.problem import Problem
-from .._sde.formulas import X, substituted
+from .._schedules.inputs import LEVELS, check_level, check_range, given, names_in, resolved, typed
+from .._schedules.problem import Side, Varying
+from .._schedules.start import RandomStart
+from .._sde.formulas import TIME, X, substituted
 from .._sde.laws import Course, is_end, law_on
 from .._sde.sde import sde_in
 from .._sde.text import parse
 from .dynamics import Dynamics
+from .levels import first_value, out_of_band, to_threshold
 
-_LEVELS = ("x0", "threshold", "before", "reflect", "lower", "upper")
+_CUT = 1e-9  # the share of a random start that may be cut off unsaid
 
 
 @dataclass(frozen=True, repr=False)
@@ -39,6 +47,8 @@ class Setting:
     reflect: Expr | None = None
     #: The rate at which time is counted, in X and the names of parameters.
     _weight: Expr = S.One
+    #: The names in schedules that are not the model's, with their values.
+    _named: tuple[tuple[str, Expr], ...] = ()
 
     @property
     def model(self) -> Any:
@@ -46,22 +56,32 @@ class Setting:
 
     @property
     def parameters(self) -> dict[str, Expr]:
-        """The model's parameters and the levels, by the names that `replace` takes."""
-        return self._dynamics.parameters | levels_of(self)
+        """The model's parameters, the other names in schedules, and the levels, by the names that `replace` takes."""
+        return self._dynamics.parameters | dict(self._named) | levels_of(self)
 
     @property
     def _symbols(self) -> set[Expr]:
-        return set().union(*(value.free_symbols for value in self.parameters.values()))
+        return set().union(*(value.free_symbols for value in self.parameters.values() if not value.has(TIME)))
+
+    @cached_property
+    def _varies(self) -> bool:
+        """Whether it has a schedule or a random start."""
+        moving = self._dynamics.scheduled or any(level.has(TIME) for level in levels_of(self).values())
+        return moving or isinstance(self.x0, RandomStart)
+
+    @cached_property
+    def _case(self) -> Law | Varying:
+        """What its float law and its paths are given."""
+        return _varying(self) if self._varies else self._law
 
     @cached_property
     def _law(self) -> Law:
-        reduction, levels = self._dynamics.reduce(), levels_of(self)
-        if (
-            reduction is None
-            or self.reflect is not None
-            or self._weight != 1
-            or {*self._dynamics.bounds} & {*levels.values()}
-        ):
+        if self._varies:
+            raise ParameterError(
+                "with a schedule or a random start there are no closed forms and no certified values; "
+                "use distribution(), whose mean(), var() and cdf() are good to 1e-8"
+            )
+        if _is_general(self) or (reduction := self._dynamics.reduce()) is None:
             return general_law(self)
         generator, scale, rate, increasing, _ = reduction
 
@@ -77,25 +97,12 @@ class Setting:
 
     def replace(self, **values: Any) -> Self:
         """The passage with other parameters or levels. Its direction follows the new numbers."""
-        for name in (
-            values.keys() - self.parameters.keys() - ({"before", "reflect", "direction"} if self.direction else set())
-        ):
-            raise refuse("a name to replace", name, "one of " + ", ".join(self.parameters))
-        changed = {name: values.pop(name) for name in self._dynamics.parameters if name in values}
-        dynamics, levels = self._dynamics.replaced(changed) if changed else self._dynamics, levels_of(self) | values
-        if self.direction is None:
-            other = out_of_band(type(self), dynamics, **levels)
-        else:
-            start, end = (exact(name, levels[name], "real or infinite") for name in _LEVELS[:2])
-            levels.setdefault("direction", None if start != end and sign(end - start) else self.direction)
-            other = to_threshold(type(self), dynamics, **levels)
-        other = _checked(replace(other, _weight=self._weight)) if self._weight != 1 else other
-        return other.conditional() if self.conditioned and other._law.impossible else _given(other, self.conditioned)
+        return announced(replaced(self, values))
 
     def conditional(self) -> Self:
         """The passage, given that it happens."""
         require_possible(self, "conditional()")
-        return self if self._law.certain == S.true else replace(self, conditioned=True)
+        return self if not self._varies and self._law.certain == S.true else replace(self, conditioned=True)
 
     def accumulated(self, rate: Any) -> Self:
         """The passage whose time is ∫ rate(X) dt up to T. The total catch is `accumulated("q*E*x")`.
@@ -105,29 +112,75 @@ class Setting:
         weight, names = parse("rate", rate, self._dynamics.state_name)
         if self._weight != 1:
             raise ParameterError("this passage is accumulated already; call accumulated() on the plain one")
+        if weight.has(TIME):
+            raise refuse("rate", rate, "a formula in the state, without the time")
         for name in sorted(names.keys() - self._dynamics.parameters.keys()):
             allowed = ", ".join([self._dynamics.state_name, *self._dynamics.parameters])
             raise refuse("a name in the rate", name, f"one of {allowed}")
         return _checked(replace(self, _weight=weight))
 
     def __repr__(self) -> str:
-        levels = ", ".join(f"{name}={shown(value)}" for name, value in levels_of(self).items())
-        levels += f", direction={self.direction!r}" if self.direction and self._symbols else ""
+        levels = ", ".join(f"{name}={typed(value)}" for name, value in levels_of(self).items())
+        levels += (
+            f", direction={self.direction!r}" if self.direction and (self._symbols or self.x0.has(RandomStart)) else ""
+        )
         call = "first_passage" if self.direction else "first_exit"
         counted = f".accumulated({str(rate_of(self))!r})" * (self._weight != 1)
-        return f"{self.model!r}.{call}({levels}){counted}" + ".conditional()" * self.conditioned
+        named = ", ".join(f"{name}={typed(value)}" for name, value in self._named if str(value) != name)
+        return (
+            f"{self.model!r}.{call}({levels}){f'.replace({named})' * bool(named)}{counted}"
+            + ".conditional()" * self.conditioned
+        )
 
 
 Kind = TypeVar("Kind", bound=Setting)
 
 
-def _given(passage: Kind, conditioned: bool) -> Kind:
-    return replace(passage, conditioned=True) if conditioned else passage
+def _is_general(passage: Setting) -> bool:
+    """Whether a family, if the model has one, cannot solve it."""
+    on_end = {*passage._dynamics.bounds} & {*levels_of(passage).values()}
+    return passage.reflect is not None or passage._weight != 1 or bool(on_end)
+
+
+def _varying(passage: Setting) -> Varying:
+    dynamics, parameters = passage._dynamics, passage.parameters
+    sde = dynamics.sde(passage._weight)
+    named = {each: resolved(parameters[each.name], parameters) for each in sde.symbols if each != TIME}
+    drift, spread, weight, low, high = substituted(sde.formulas, named)
+    levels = {name: resolved(level, parameters) for name, level in levels_of(passage).items()}
+    if passage.direction is None:
+        sides = [Side(levels["lower"], "arrive"), Side(levels["upper"], "arrive")]
+    else:
+        role = "lose" if "before" in levels else "reflect" if "reflect" in levels else dynamics.regular_end
+        sides = [Side(levels.get("before", levels.get("reflect")), role), Side(levels["threshold"], "arrive")]
+    lower, upper = sides[:: -1 if passage.direction == "down" else 1]
+    return Varying(drift / weight, spread / weight, (low, high), levels["x0"], (lower, upper), passage.conditioned)
+
+
+def _check_schedules(passage: Setting) -> None:
+    dynamics, parameters, levels = passage._dynamics, passage.parameters, levels_of(passage)
+    moving = {name: resolved(value, parameters) for name, value in parameters.items() if value.has(TIME)}
+    if passage._weight != 1 and (moving or dynamics.scheduled):
+        raise ParameterError("accumulated() cannot follow a schedule, which runs on the time that it replaces")
+    for name, schedule in moving.items():
+        if name in levels:
+            check_level(name, schedule, dynamics.bounds)
+        else:
+            check_range(name, schedule, dynamics.range(name))
+    if not passage._symbols:
+        _varying_of(passage).validate()
+
+
+def _varying_of(passage: Setting) -> Varying:
+    assert isinstance(passage._case, Varying)
+    return passage._case
 
 
 def _checked(passage: Kind) -> Kind:
     """Where there is no family, what is wrong with the ends is said at once."""
-    if passage._dynamics.reduce() is None or passage.reflect is not None or passage._weight != 1:
+    if passage._varies:
+        _check_schedules(passage)
+    elif passage._dynamics.reduce() is None or passage.reflect is not None or passage._weight != 1:
         problem = passage._law.problems[0]
         sde = sde_in(problem)
         for upper in () if problem.immediate or sde.symbols else (False, True):
@@ -136,46 +189,65 @@ def _checked(passage: Kind) -> Kind:
     return passage
 
 
-def to_threshold(
-    kind: type[Kind],
-    dynamics: Dynamics,
-    x0: Any,
-    threshold: Any,
-    direction: Any,
-    before: Any = None,
-    reflect: Any = None,
+def _named_in(dynamics: Dynamics, levels: Mapping[str, Expr], known: Mapping[str, Expr]) -> dict[str, Expr]:
+    names = names_in([*dynamics.parameters.values(), *levels.values()])
+    for name in names:
+        own = dynamics.parameters.get(name, known.get(name, sympy.Symbol(name, positive=True)))
+        names += [each for each in names_in([own]) if each not in names]
+    return {
+        name: known.get(name, sympy.Symbol(name, positive=True)) for name in names if name not in dynamics.parameters
+    }
+
+
+def passage_of(
+    kind: type[Kind], dynamics: Dynamics, levels: dict[str, Expr], direction: Any, known: Any = None
 ) -> Kind:
-    x0, threshold = dynamics.level("x0", x0), dynamics.level("threshold", threshold)
-    before = None if before is None else dynamics.level("before", before)
-    reflect = None if reflect is None else dynamics.level("reflect", reflect)
-    if before is not None and reflect is not None:
-        raise ParameterError("give before or reflect, not both: a path meets only the nearer of the two")
-    if (side := sign(threshold - x0)) == 0:
-        threshold, side = x0, (third := reflect if before is None else before) is not None and sign(x0 - third)
-    found = {1: "up", -1: "down"}.get(side or 0)
-    if direction is not None:
-        direction = choice("direction", direction, ("up", "down"))
-        if found not in (None, direction):
-            raise refuse("direction", direction, f"{found!r} from {shown(x0)} to {shown(threshold)}")
-    elif not found and threshold != x0:
-        raise ParameterError(f"give direction='up' or 'down': it is open whether {x0} is below {threshold}")
-    direction = direction or found or "up"
-    way, where = (1, "below") if direction == "up" else (-1, "above")
-    if before is not None and never(x0 - before, way):
-        raise refuse("before", before, f"{where} x0 = {shown(x0)}, on the other side from the threshold")
-    if reflect is not None and never(x0 - reflect, way, 0):
-        raise refuse("reflect", reflect, f"at or {where} x0 = {shown(x0)}, on the other side from the threshold")
-    reflect = x0 if reflect is not None and sign(x0 - reflect) == 0 else reflect
-    return _checked(kind(dynamics, x0, threshold, direction, before, reflect=reflect))
+    """From levels that the dynamics have checked. `known` has values for names in schedules."""
+    named = _named_in(dynamics, levels, known or {})
+    parameters = dynamics.parameters | named
+    fields = to_threshold(levels, parameters, direction) if "threshold" in levels else out_of_band(levels, parameters)
+    return _checked(kind(dynamics, **fields, _named=tuple(named.items())))
 
 
-def out_of_band(kind: type[Kind], dynamics: Dynamics, x0: Any, lower: Any, upper: Any) -> Kind:
-    x0, lower, upper = dynamics.level("x0", x0), dynamics.level("lower", lower), dynamics.level("upper", upper)
-    if upper == lower or never(upper - lower, 1):
-        raise refuse("upper", upper, f"above lower = {shown(lower)}")
-    if -1 in (sides := (sign(x0 - lower), sign(upper - x0))):
-        raise refuse("x0", x0, f"between lower = {shown(lower)} and upper = {shown(upper)}")
-    return _checked(kind(dynamics, (lower, upper)[sides.index(0)] if 0 in sides else x0, lower=lower, upper=upper))
+def replaced(passage: Kind, values: Mapping[str, Any]) -> Kind:
+    """As `replace`, without the warning of a start that is cut."""
+    dynamics, optional = passage._dynamics, {"before", "reflect", "direction"} if passage.direction else set()
+    if changed := {name: values[name] for name in dynamics.parameters if name in values}:
+        dynamics = dynamics.replaced(changed)
+    levels = levels_of(passage) | {name: values[name] for name in LEVELS if name in values}
+    unknown = values.keys() - passage.parameters.keys() - optional
+    for name, value in list(levels.items()):
+        if name in unknown or (value is None and name in optional):
+            del levels[name]
+        else:
+            levels[name] = dynamics.level(name, value)
+    known = dict(passage._named)
+    for name in values.keys() - {*LEVELS, *optional, *dynamics.parameters}:
+        if name in known or name in _named_in(dynamics, levels, known):
+            known[name] = given(name, values[name], "real", 3)
+    for name in unknown - known.keys():
+        raise refuse("a name to replace", name, "one of " + ", ".join(passage.parameters))
+    direction = values.get("direction", passage.direction)
+    if direction and "direction" not in values and ("x0" in values or not isinstance(levels["x0"], RandomStart)):
+        start, end = (first_value(levels[name], dynamics.parameters | known) for name in LEVELS[:2])
+        direction = None if start != end and sign(end - start) else direction
+    other = passage_of(type(passage), dynamics, levels, direction, known)
+    other = _checked(replace(other, _weight=passage._weight)) if passage._weight != 1 else other
+    if passage.conditioned:
+        require_possible(other, "conditional()")
+    return replace(other, conditioned=True) if passage.conditioned else other
+
+
+def announced(passage: Kind) -> Kind:
+    """For the calls that users make."""
+    if isinstance(passage.x0, RandomStart) and not passage._symbols:
+        low, high = _varying_of(passage).room
+        if (cut := float(passage.x0.ask("cdf", low) + passage.x0.ask("sf", high))) > _CUT:
+            message = (
+                f"a share of {cut:.3g} ({100 * cut:.3g} %) of the start is cut off: it is restricted to the states"
+            )
+            warnings.warn(f"{message} from {low:.6g} to {high:.6g}", AccuracyWarning, 3)
+    return passage
 
 
 def dynamics_of(passage: Setting) -> Dynamics:
@@ -183,7 +255,7 @@ def dynamics_of(passage: Setting) -> Dynamics:
 
 
 def levels_of(passage: Setting) -> dict[str, Expr]:
-    return {name: getattr(passage, name) for name in _LEVELS if getattr(passage, name) is not None}
+    return {name: getattr(passage, name) for name in LEVELS if getattr(passage, name) is not None}
 
 
 def rate_of(passage: Setting, state: Expr | None = None) -> Expr:
@@ -192,6 +264,9 @@ def rate_of(passage: Setting, state: Expr | None = None) -> Expr:
 
 
 def domain_of(passage: Setting, name: str) -> Domain:
+    """The values that a fit may try. It keeps a positive name in a schedule positive."""
+    if (value := dict(passage._named).get(name)) is not None:
+        return "positive" if sign(value) == 1 else "real"
     return passage._dynamics.domain(name)
 
 
@@ -213,11 +288,27 @@ def unconditioned(passage: Kind) -> Kind:
     return replace(passage, conditioned=False)
 
 
-def numeric_law(passage: Setting, call: str) -> Law:
+def varies(passage: Setting) -> bool:
+    return passage._varies
+
+
+def numeric_case(passage: Setting, call: str) -> Law | Varying:
     if symbols := passage._symbols:
         names = ", ".join(sorted(map(str, symbols)))
         raise ParameterError(f"{call} needs numbers, but the passage has the symbols {names}; use replace(...)")
+    return passage._case
+
+
+def numeric_law(passage: Setting, call: str) -> Law:
+    if not passage._varies:
+        numeric_case(passage, call)
     return passage._law
+
+
+def distribution(passage: Setting) -> Continuous:
+    case = numeric_case(passage, "distribution()")
+    require_density(passage, "distribution()")
+    return Marched(case, passage) if isinstance(case, Varying) else Distribution(case, passage)
 
 
 def _float_quantile(law: Law, tail: float, upper: bool) -> float:
@@ -232,13 +323,13 @@ def certified(passage: Setting, digits: int) -> Certified:
 
 
 def require_possible(passage: Setting, call: str) -> None:
-    if passage._law.impossible:
+    if not passage._varies and passage._law.impossible:
         raise ParameterError(f"{call} needs a passage that can happen, but no path reaches that end of the domain")
 
 
 def require_density(passage: Setting, call: str) -> None:
     require_possible(passage, call)
-    if passage._law.immediate:
+    if not (passage._varies and passage._symbols) and passage._case.immediate:
         raise ParameterError(f"{call} needs a density, but the start is on the threshold, so T = 0")
 
 

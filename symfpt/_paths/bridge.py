@@ -52,6 +52,15 @@ def crossings(before: Any, after: Any, dt: Any, paper: bool, rng: np.random.Gene
     return index, _bridge_fraction(before[index], after[index], dt[index] if np.ndim(dt) else dt, rng, xp)
 
 
+def pushes(before: Any, after: Any, dt: Any, rng: np.random.Generator) -> Any:
+    """How far a reflecting wall pushes each path, from the least point of its bridge."""
+    push, near = np.zeros(len(before)), np.flatnonzero(before * after < _REMOTE * dt)
+    before, after = before[near], after[near]
+    spread = np.sqrt((after - before) ** 2 + 4 * dt[near] * rng.standard_exponential(len(near)))
+    push[near] = np.maximum((spread - before - after) / 2, 0)
+    return push
+
+
 def earliest(found: list[tuple[Any, Any, bool]]) -> tuple[Any, Any, Any]:
     """For each path that met a wall: its index, the share of the step at its first, and whether that is arrival."""
     parts = [(index, share, np.full(len(index), arrival)) for index, share, arrival in found]

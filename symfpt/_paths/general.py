@@ -20,7 +20,7 @@ from .._engine.route import Route, route_of
 from .._engine.solver import Solver
 from .._engine.spectrum import Spectrum
 from .._problem.law import Law
-from .bridge import arithmetic, crossings, earliest, without
+from .bridge import arithmetic, crossings, earliest, pushes, without
 from .plan import Options, Plan
 
 _RARE = 30.0  # a path gets this many nats against the drift too rarely to see
@@ -144,14 +144,6 @@ class GeneralPlan(Plan):
         own = self._steps[np.searchsorted(self._grid, 0)] * float(self._coefficients(np.zeros(1))[1][0])
         return (dt if options.paper else min(dt, own / self._route.rate)) / 3  # and a step costs thrice a family's
 
-    def _reflect(self, start: Floats, end: Floats, eta: Floats, rng: np.random.Generator) -> Floats:
-        """How far the wall pushes each path, from the least point of its bridge."""
-        push, near = np.zeros(len(start)), np.flatnonzero((start - self._low) * (end - self._low) < _RARE * eta)
-        start, end = start[near], end[near]
-        spread = np.sqrt((end - start) ** 2 + 4 * eta[near] * rng.standard_exponential(len(near)))
-        push[near] = np.maximum(self._low - (start + end - spread) / 2, 0)
-        return push
-
     def run(self, options: Options, count: int, seed: Any, report: Callable[[float], None] | None = None) -> Any:
         route, xp, rng = self._route, arithmetic(None), np.random.default_rng(seed)
         dt, horizon = (math.inf if x is None else to_float(x) * route.rate for x in (options.dt, options.horizon))
@@ -169,7 +161,7 @@ class GeneralPlan(Plan):
                     (*crossings(place - self._low, after - self._low, eta, options.paper, rng, xp), self._band)
                 )
             else:
-                push = self._reflect(place, after, eta, rng)
+                push = pushes(place - self._low, after - self._low, eta, rng)
                 after, clock = after + push, clock + self._delay * push
             index, share, arrived = earliest(found)
             before, (B, W) = W, map(np.array, self._coefficients(after))

@@ -14,10 +14,12 @@ from .._basics.numbers import to_float
 from .._basics.parallel import run_all
 from .._problem.law import Law
 from .._samples.sample import MAX_OBSERVATIONS, Sample
+from .._schedules.problem import Varying
 from .family import FamilyPlan
 from .general import GeneralPlan
-from .plan import Options
+from .plan import Options, Plan
 from .transitions import TRANSITIONS
+from .varying import VaryingPlan
 
 SCHEMES = ("bridge", "lie-trotter")
 _BLOCK = 25_000
@@ -28,8 +30,17 @@ class TooLong(ParameterError):
     """A simulation that would outlast its budget."""
 
 
+def _plan(law: Law | Varying, horizon: float) -> tuple[Plan, bool]:
+    """With whether the paths that fail are drawn again."""
+    if isinstance(law, Varying):
+        plan = VaryingPlan(law, horizon)
+        return plan, plan.share < 1
+    kind = FamilyPlan if type(law.problems[0].generator) in TRANSITIONS else GeneralPlan
+    return kind(law), law.conditioned and not law.happens
+
+
 def simulate(
-    law: Law,
+    law: Law | Varying,
     n: Any,
     dt: Any,
     seed: Any,
@@ -47,8 +58,8 @@ def simulate(
     streams = seeds(seed, 1)[0]
     if law.immediate:
         return Sample(np.zeros(n))
-    plan = FamilyPlan(law) if type(law.problems[0].generator) in TRANSITIONS else GeneralPlan(law)
-    rejecting, share = law.conditioned and not law.happens, plan.share
+    plan, rejecting = _plan(law, math.inf if horizon is None else to_float(horizon))
+    share = plan.share
     end = math.inf if horizon is None or rejecting else to_float(horizon)
     if dt is None:
         default = min(plan.default_step(), end / 8)

@@ -58,7 +58,7 @@ class Chart(NamedTuple):
 
 class FloatChart:
     def __init__(self, chart: Chart) -> None:
-        self.stretch = in_floats(chart.stretch()[0])
+        self.stretch, self.bend = map(in_floats, chart.stretch())
         self.low, self.high = (None if end is None else to_float(end) for end in chart)
 
     def log_gap(self, u: Floats, upper: bool) -> Floats:

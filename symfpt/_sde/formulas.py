@@ -13,7 +13,12 @@ from sympy import Expr
 from .._basics.numbers import sign, to_arb, to_float
 from .._special.power import real_power
 
-X = sympy.Dummy("x", real=True, dummy_index=1)
+
+class Time(sympy.Symbol):
+    """The time since the start, for schedules. It is not the same as a symbol that is merely named t."""
+
+
+X, TIME = sympy.Dummy("x", real=True, dummy_index=1), Time("t", nonnegative=True)
 KINKED = sympy.Abs, sympy.sign, sympy.Min, sympy.Max, sympy.Heaviside, sympy.Piecewise
 
 
@@ -54,7 +59,12 @@ def _compiled(expr: Expr, constant: Callable[[Expr], Any], rules: Mapping[str, A
         return lambda x: x
     if not expr.has(X):
         return constant(expr)
-    first, *others = (_compiled(arg, constant, rules) for arg in expr.args)
+    return applied(expr, [_compiled(arg, constant, rules) for arg in expr.args], rules)
+
+
+def applied(expr: Expr, arguments: list[Callable[[Any], Any]], rules: Mapping[str, Any]) -> Callable[[Any], Any]:
+    """A smooth operation as a function, from the functions that give its arguments."""
+    first, *others = arguments
     if expr.is_Add:
         return lambda x: sum((part(x) for part in others), first(x))
     if expr.is_Mul:
@@ -77,12 +87,13 @@ def _float_constant(value: Expr) -> Any:
     return lambda _: rounded
 
 
-_IN_FLOATS = {name: getattr(np, name) for name in ("exp", "log", "sin", "cos", "tanh")}
+IN_FLOATS = {name: getattr(np, name) for name in ("exp", "log", "sin", "cos", "tanh")}
+IN_FLOATS |= {"Pow": np.power, "whole": _float_power}
 
 
 def in_floats(expr: Expr) -> Callable[[Any], Any]:
     """A smooth formula as a function of arrays; a constant one gives a scalar."""
-    return _compiled(expr, _float_constant, _IN_FLOATS | {"Pow": np.power, "whole": _float_power})
+    return _compiled(expr, _float_constant, IN_FLOATS)
 
 
 def _log(x: Any) -> Any:
@@ -100,7 +111,7 @@ def tanh(x: Any) -> Any:
     return 1 - 2 / ((2 * x).exp() + 1) if isinstance(x, arb_series) else x.tanh()
 
 
-_IN_BALLS = {
+IN_BALLS = {
     "exp": lambda x: x.exp(),
     "log": _log,
     "sin": lambda x: x.sin(),
@@ -117,4 +128,4 @@ def in_balls(expr: Expr) -> Callable[[Any], Any]:
 
     If it is finite on a complex ball, it is analytic there.
     """
-    return _compiled(expr, lambda value: lambda _: to_arb(value), _IN_BALLS)
+    return _compiled(expr, lambda value: lambda _: to_arb(value), IN_BALLS)

@@ -1,4 +1,4 @@
-"""A drift or a noise from text, which is parsed and never run; or from SymPy, against the same list of functions."""
+"""A formula from text, which is parsed and never run; or from SymPy, against the same list of functions."""
 
 import difflib
 import operator
@@ -14,7 +14,7 @@ from .._basics.errors import ParameterError
 from .._basics.inputs import exact, refuse, to_exact
 from .._basics.numbers import to_acb
 from .._basics.precision import working
-from .formulas import KINKED, X, exponential, power, substituted
+from .formulas import KINKED, TIME, X, exponential, power, substituted
 
 MAX_LENGTH, MAX_DEPTH, MAX_POWER, MAX_KINKS = 2_000, 30, 100, 20
 _MAX_BITS = 4_000
@@ -25,6 +25,8 @@ _TOKEN = re.compile(
 _SMOOTH = sympy.exp, sympy.log, sympy.sin, sympy.cos, sympy.tanh
 _FUNCTIONS = {each.__name__.lower(): each for each in (*_SMOOTH, sympy.sqrt, *KINKED) if each is not sympy.sign}
 _ALLOWED = "exp, log, sqrt, sin, cos, tanh, Abs, Min, Max, Heaviside and Piecewise"
+#: These are for seasons, so they take the time and not the state. Without brackets, they are plain names.
+_SAWS = {"mod": sympy.Mod, "floor": sympy.floor, "ceiling": sympy.ceiling, "frac": sympy.frac}
 _COMPARISONS = {"<": sympy.Lt, "<=": sympy.Le, ">": sympy.Gt, ">=": sympy.Ge}
 _HINTS = {
     "=": "give only the right side, and values as keywords",
@@ -158,6 +160,8 @@ class _Parser:
             if not self.take("("):
                 self.fail(self.next, f"{token.text} needs brackets, as in {token.text}({self.state})")
             return self.checked(token, self.call(token, _FUNCTIONS[token.text.lower()]))
+        if token.text.lower() in _SAWS and self.take("("):
+            return self.checked(token, self.saw(token, _SAWS[token.text.lower()]))
         if self.next.text == "(":
             close = difflib.get_close_matches(token.text.lower().replace("ln", "log"), _FUNCTIONS, 1, 0.7)
             hint = f"did you mean {close[0]}?" if close else f"for a product write {token.text[:20]}*(...)"
@@ -193,6 +197,16 @@ class _Parser:
             return exponential(args[0])
         return power(args[0], S.Half) if function is sympy.sqrt else function(args[0])
 
+    def saw(self, token: _Token, function: Any) -> Expr:
+        args = [self.sum()]
+        if function is sympy.Mod:
+            self.need(",")
+            args.append(self.checked(token, 1 / self.sum()) ** -1)
+        self.need(")")
+        if sympy.Tuple(*args).has(X) or not args[0].has(symbol("t")):
+            self.fail(token, f"{token.text} is not among the functions {_ALLOWED}; it can be taken of the time t only")
+        return function(*args, evaluate=False)
+
     def piece(self) -> Any:
         self.need("(")
         value = self.sum()
@@ -219,13 +233,15 @@ class _Parser:
 def _from_sympy(what: str, expr: Expr, state: str) -> tuple[Expr, dict[str, Expr]]:
     known = (*_SMOOTH, *KINKED, sympy.Add, sympy.Mul, sympy.Pow, sympy.Symbol, sympy.Tuple, Relational, Boolean)
     for node in sympy.preorder_traversal(expr):
+        seasonal = isinstance(node, (*_SAWS.values(),)) and {"t", state} & {*map(str, node.free_symbols)} == {"t"}
         if node.has(sympy.I, S.NaN, S.ComplexInfinity, S.Infinity, S.NegativeInfinity) or (
-            node.free_symbols and not isinstance(node, known)
+            node.free_symbols and not (seasonal or isinstance(node, known))
         ):
             raise refuse(what, expr, f"a real formula with no other functions than {_ALLOWED}")
     symbols = sorted(expr.free_symbols, key=str)
     if len({each.name for each in symbols}) < len(symbols):
         raise ParameterError(f"{what} has two different symbols of one name")
+    symbols = [each for each in symbols if each != TIME]
     formula = substituted(to_exact(expr), {each: X if each.name == state else symbol(each.name) for each in symbols})
     return formula, {each.name: each for each in symbols if each.name != state}
 

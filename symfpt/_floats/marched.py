@@ -1,0 +1,284 @@
+"""`T.distribution()` with a schedule or a random start.
+
+Each answer is worked out by two marches, the second about 100 times closer than the first. Their difference is the
+estimate of the error; while it is too large, the next pair is taken.
+"""
+
+import math
+import threading
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .._basics.caching import cached_property
+from .._basics.errors import AccuracyError, ParameterError
+from .._basics.inputs import Floats
+from .._schedules.march import GRADES
+from .._schedules.outcome import Integrand, Outcome
+from .._schedules.problem import Varying
+from ..series import moments_to_cumulants
+from .continuous import Continuous
+
+Answer = TypeVar("Answer")
+
+TOLERANCE = 1e-8
+_LOGS = 1e-6  # of a logarithm, and so relative
+_PDF, _CDF, _SF = range(3)
+_FIRST_GRADE = 1
+
+
+def _excess(coarse: Any, fine: Any, allowed: Any) -> float:
+    """The largest difference over what is allowed."""
+    with np.errstate(all="ignore"):
+        ratios = np.where(coarse == fine, 0, np.abs(np.subtract(coarse, fine)) / allowed)
+    return float(np.nan_to_num(ratios, nan=math.inf).max(initial=0))
+
+
+class Marched(Continuous):
+    """The law of a passage time, in floats: the cdf to an absolute 1e-8, and the pdf to 1e-8 of its peak."""
+
+    _negligible = 1e-11
+
+    def __init__(self, problem: Varying, name: object = "a passage") -> None:
+        self._problem, self._name, self._grade = problem, name, _FIRST_GRADE
+        self._outcomes: dict[int, Outcome] = {}
+        self._lock = threading.RLock()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._problem, self._name)
+
+    def __repr__(self) -> str:
+        return f"<exact law of {self._name}>"
+
+    def _outcome(self, grade: int) -> Outcome:
+        if grade not in self._outcomes:
+            self._outcomes[grade] = Outcome(self._problem, grade)
+        return self._outcomes[grade]
+
+    def _agreed(
+        self, ask: Callable[[Outcome], Answer], excess: Callable[[Answer, Answer, Outcome], float], what: str
+    ) -> Answer:
+        """The answer of the first march that the one before it confirms."""
+        with self._lock:
+            try:
+                coarse = ask(self._outcome(self._grade))
+                for grade in range(self._grade + 1, len(GRADES)):
+                    fine = ask(outcome := self._outcome(grade))
+                    if (found := excess(coarse, fine, outcome)) <= 1 and outcome.march.unseen < 1e-9 * outcome.share:
+                        return fine
+                    if not found < 1e3 ** (len(GRADES) - grade):
+                        break
+                    coarse = fine
+            except KeyboardInterrupt:  # It may have come in the middle of a step.
+                self._outcomes.clear()
+                raise
+        raise AccuracyError(f"with this schedule or start, {what}")
+
+    def _ask(self, t: Floats) -> Callable[[Outcome], Floats]:
+        self._problem.require_before_meeting(float(t.max()))
+        return lambda outcome: outcome.at(t)
+
+    def _absolute(self, t: Floats, row: int) -> Floats:
+        def excess(coarse: Floats, fine: Floats, outcome: Outcome) -> float:
+            if row != _PDF:
+                return _excess(coarse[row], fine[row], TOLERANCE)
+            march, needed = outcome.march, _excess(coarse[row], fine[row], TOLERANCE) * outcome.share
+            # The peak may be still to come.
+            horizon = 1e3 * max(march.t, t.max()) if march.arrived < 0.01 else march.t
+            horizon = min(horizon, march.t + 30 * (march.problem.events.period or math.inf))
+            march.go(lambda march: march.peak >= needed or march.t >= horizon or march.arrived > 0.5, horizon)
+            return _excess(coarse[row], fine[row], TOLERANCE * np.maximum(march.peak / outcome.share, fine[row]))
+
+        what = "the density" if row == _PDF else "the distribution function"
+        found = self._agreed(self._ask(t), excess, f"{what} could not be had to {TOLERANCE:g}")
+        return np.clip(found[row], 0, math.inf if row == _PDF else 1)
+
+    def pdf(self, t: Any) -> Any:
+        return self._at(t, lambda x: self._absolute(x, _PDF), 0, self._first_density, 0)
+
+    def cdf(self, t: Any) -> Any:
+        return self._at(t, lambda x: self._absolute(x, _CDF), 0, 0, lambda: self._mass[0])
+
+    def sf(self, t: Any) -> Any:
+        return self._at(t, lambda x: self._absolute(x, _SF), 1, 1, lambda: self._mass[1])
+
+    def _logs(self, t: Floats, row: int) -> Floats:
+        """Mass that is next to nothing beside what is left is dropped, so two marches may agree and yet miss it."""
+
+        def excess(coarse: Floats, fine: Floats, outcome: Outcome) -> float:
+            floors = 1e-14 * np.abs(fine[_SF]) / t + 1e-300, 1e-14, 1e-35 if outcome.share == 1 else 1e-9
+            return _excess(coarse[row], fine[row], _LOGS * fine[row]) if (fine[row] > floors[row]).all() else math.inf
+
+        what = (
+            f"a logarithm so far in a tail cannot be had (t from {t.min():.6g} to {t.max():.6g}); "
+            f"the pdf and the cdf themselves are good to an absolute {TOLERANCE:g}"
+        )
+        return np.log(self._agreed(self._ask(t), excess, what)[row].clip(max=math.inf if row == _PDF else 1))
+
+    def _pdf_log(self, t: Floats) -> Floats:
+        return self._logs(t, _PDF)
+
+    def _tails_log(self, t: Floats) -> tuple[Floats, Floats]:
+        return self._logs(t, _CDF), self._logs(t, _SF)
+
+    def logcdf(self, t: Any) -> Any:
+        return self._at(t, lambda x: self._logs(x, _CDF), -math.inf, -math.inf, lambda: self._log_mass(0))
+
+    def logsf(self, t: Any) -> Any:
+        return self._at(t, lambda x: self._logs(x, _SF), 0, 0, lambda: self._log_mass(1))
+
+    def _log_mass(self, index: int) -> float:
+        def excess(coarse: float, fine: float, _: Outcome) -> float:
+            return math.inf if fine < 1e-14 and self._mass != (1, 0) else _excess(coarse, fine, _LOGS * fine)
+
+        what = "the logarithm of so small a probability cannot be had"
+        return float(np.log(self._agreed(lambda outcome: outcome.mass[index], excess, what)))
+
+    def _hazard(self, t: Floats) -> Floats:
+        early = self._absolute(t, _SF) > 0.5
+        result = np.empty(len(t))
+        if early.any():
+            result[early] = self._absolute(t[early], _PDF) / self._absolute(t[early], _SF)
+        if not early.all():
+            late = t[~early]
+            self._logs(late, _SF)
+
+            def excess(coarse: Floats, fine: Floats, _: Outcome) -> float:
+                return _excess(coarse[_PDF], fine[_PDF], _LOGS * (np.abs(fine[_PDF]) + fine[_SF] / late))
+
+            rows = self._agreed(self._ask(late), excess, "the hazard so far in the tail cannot be had")
+            result[~early] = np.maximum(rows[_PDF], 0) / rows[_SF]
+        return result
+
+    def _first_density(self) -> float:
+        with self._lock:
+            if not self._outcome(self._grade).march.touches:
+                return 0.0
+        # Mass next to the threshold arrives at once; without it, the density starts from a limit.
+        early = self._loosely(np.array([1e-9, 1e-7, 1e-5]), upper=False)
+        first, _, last = self._absolute(early, _CDF) / early
+        if first > 2 * last or last > 2 * first:
+            return math.inf * (first > last) if first > last else 0.0
+        raise AccuracyError("the density at t = 0 itself cannot be had with this start; ask for a time just after")
+
+    def _final_hazard(self) -> float:
+        if self._mass[1]:
+            return 0.0
+        if self._problem.meeting < math.inf:
+            return math.inf
+        if not self._problem.events.wavy:
+            with self._lock:
+                if (outcome := self._outcome(self._grade)).mass and outcome.power()[1] < 1e-6:
+                    return 0.0
+            rates = self._hazard(self._loosely(np.array([1e-20, 1e-30]), upper=True))
+            if not self._problem.moves_after(self.isf(1e-20)) and math.isclose(*rates, rel_tol=TOLERANCE):
+                return float(rates[1])
+        raise AccuracyError("the hazard of this passage has no limit that can be had; ask for it at finite times")
+
+    @cached_property
+    def _mass(self) -> tuple[float, float]:  # type: ignore[override]
+        def excess(coarse: Any, fine: Any, _: Outcome) -> float:
+            return _excess(coarse[0], fine[0], TOLERANCE) if bool(coarse[1]) == bool(fine[1]) else 2
+
+        return self._agreed(lambda outcome: outcome.mass, excess, "the probability of the passage could not be had")
+
+    def support(self) -> tuple[float, float]:
+        return 0.0, self._problem.meeting
+
+    def _roots(self, q: Floats, upper: bool, tolerance: Floats) -> Floats:
+        """The times at which the tail is q, to within the tolerance."""
+        result = np.where(q == upper, 0.0, math.inf)
+        if (q == (not upper)).any() and self._problem.meeting < math.inf and not self._mass[1]:
+            result[q == (not upper)] = self._problem.meeting
+        if not (proper := (q > 0) & (q < 1)).any():
+            return result
+        q, tolerance = q[proper], tolerance[proper]
+
+        def excess(coarse: Outcome, fine: Outcome, _: Outcome) -> float:
+            result[proper] = t = fine.inverse(q, upper)
+            if not (finite := t < math.inf).all():
+                coarse.inverse(q[~finite], upper)
+            rows = [outcome.at(t[finite]) if finite.any() else np.zeros((3, 0)) for outcome in (coarse, fine)]
+            return _excess(*(np.where(rows[1][_CDF] < 0.5, each[_CDF], each[_SF]) for each in rows), tolerance[finite])
+
+        what = f"a quantile so far in a tail cannot be had, since the cdf is good to an absolute {TOLERANCE:g}"
+        self._agreed(lambda outcome: outcome, excess, what)
+        return result
+
+    def _inverse(self, q: Floats, upper: bool) -> Floats:
+        if ((q > 0) & (q < (1e-35 if upper else 1e-13))).any():
+            raise AccuracyError(f"with a schedule or a random start, the quantile of {q[q > 0].min():g} cannot be had")
+        return self._roots(q, upper, np.minimum(TOLERANCE, 1e-4 * np.minimum(q, 1 - q)))
+
+    def _loosely(self, q: Any, upper: bool) -> Any:
+        flat = np.ravel(q)
+        with np.errstate(all="ignore"):
+            return self._roots(flat, upper, np.full(len(flat), TOLERANCE)).reshape(np.shape(q))[()]
+
+    def _typical_time(self) -> float:
+        return float(self.ppf(self._mass[0] / 2))
+
+    def _moments(self, order: int, central: bool) -> tuple[float, Floats]:
+        """A unit of time, and the moments in it."""
+
+        def excess(coarse: tuple[float, Floats], fine: tuple[float, Floats], _: Outcome) -> float:
+            orders, finite = np.arange(order + 1), np.isfinite(fine[1])
+            size = np.maximum(
+                np.abs(fine[1]), np.nan_to_num(fine[1][min(2, order)] ** (orders / 2) * central, posinf=0)
+            )
+            same = coarse[1] * np.where(finite, coarse[0] / fine[0], 1) ** orders
+            shift = _excess(coarse[0], fine[0], TOLERANCE * fine[0]) if central and finite[1] else 0
+            first = 2 if central and finite[1] else 1
+            return max(shift, _excess(same[first:], fine[1][first:], (TOLERANCE * orders * size)[first:]))
+
+        what = f"the moments up to order {order} could not be had to {TOLERANCE:g}"
+        return self._agreed(lambda outcome: outcome.moments(order, central), excess, what)
+
+    def _moment(self, k: int) -> float:
+        if not k:
+            return 1.0
+        unit, found = self._moments(k, False)
+        with np.errstate(over="ignore"):
+            return float(np.exp(np.log(found[k]) + k * math.log(unit)))
+
+    def _cumulants(self, n: int) -> list[float]:
+        unit, found = self._moments(n, True)
+        if not (count := int(np.isfinite(found[1:]).sum())):
+            return [0.0] + [math.inf] * n
+        central = moments_to_cumulants([1, 0, *found[2 : count + 1].tolist()])
+        return [0.0, unit, *(central[k] * unit**k for k in range(2, count + 1)), *[math.inf] * (n - count)]
+
+    def _summed(self, integrand: Integrand, low: float, high: float) -> float:
+        def excess(coarse: tuple[float, float], fine: tuple[float, float], _: Outcome) -> float:
+            return _excess(coarse[0], fine[0], TOLERANCE * fine[1])
+
+        what = f"the expectation could not be had to {TOLERANCE:g}"
+        try:
+            return self._agreed(lambda outcome: outcome.integral(integrand, low, high), excess, what)[0]
+        except OverflowError:
+            raise AccuracyError("func overflows where the density does not vanish; give lb and ub") from None
+
+    def _integral(self, func: Callable[[float], Any], low: float, high: float) -> float:
+        return self._summed(lambda t, _: np.array([float(func(each)) for each in t.tolist()]), low, high)
+
+    def entropy(self) -> float:
+        if self._mass[1]:
+            raise ParameterError("entropy() needs a passage that surely happens; use conditional() first")
+        return self._summed(lambda _, pdf: -np.log(np.maximum(pdf, 1e-300)) * (pdf > 0), 0, math.inf)
+
+
+class Unchecked(Marched):
+    """For a search: one march, whose logarithms level off where it has no more digits."""
+
+    def _agreed(self, ask: Callable[[Outcome], Answer], excess: Any, what: str) -> Answer:
+        return ask(self._outcome(_FIRST_GRADE + 1))
+
+    def _logs(self, t: Floats, row: int) -> Floats:
+        rows = self._ask(t)(self._outcome(_FIRST_GRADE + 1)).clip(0)
+        return np.log(rows[row] + (1e-11 * rows[_SF] / t, 1e-11, 0)[row] + 1e-60)
+
+
+def central_moments(law: Marched, order: int) -> tuple[float, Floats]:
+    """The mean, and the central moments in units of it."""
+    return law._moments(order, True)

@@ -1,0 +1,242 @@
+"""Paths under a schedule, or from a random start.
+
+As for any generator, the place has noise √2 on a clock η of its own, and takes Heun steps; here the time is a second
+coordinate, with dt = dη/D. Before each step, a path probes the coefficients and the levels ahead, and shortens the
+step until they are all but straight. All paths wait for each other at each jump and mark of the schedule.
+"""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from .._basics.errors import AccuracyError, ParameterError
+from .._basics.inputs import Floats
+from .._basics.numbers import to_float
+from .._schedules.formulas import FIRST
+from .._schedules.future import far_wall, no_return
+from .._schedules.outcome import Outcome
+from .._schedules.problem import Varying, Wall
+from .._schedules.start import RandomStart
+from .bridge import arithmetic, crossings, earliest, pushes, without
+from .plan import Options, Plan
+
+_INSTANT = 1e-5  # a share of the typical time that no sample can show
+# Limits on B'·η; on errors over a step, as shares of its noise; and on the change of log D, in space and on the way.
+_SLOPE, _BEND, _SAG, _HEUN, _SPREAD, _PACE = 0.03, 0.004, 0.002, 6e-4, 0.4, 0.06
+_RADIANS = 0.6  # of the fastest wave, in one step
+
+
+class VaryingPlan(Plan):
+    """A rough march tells what the run will cost, and when all is over. The paths do not depend on it."""
+
+    def __init__(self, problem: Varying, horizon: float) -> None:
+        self._problem, self._escapes = problem, no_return(problem)
+        self.share, self.mean, self.variance, self._end = 1.0, math.inf, math.inf, problem.meeting
+        if horizon < math.inf and not problem.conditioned:
+            with suppress(AccuracyError):
+                self._survey(horizon)
+        else:
+            self._survey(math.inf)
+        start = float(problem.place(problem.centre))
+        gaps = [abs(float(problem.places(wall, np.array([FIRST]))[0]) - start) for wall in problem.walls if wall]
+        noise = float(problem.coefficients(start, FIRST)[1])
+        typical = min(self.mean, horizon, min(gap for gap in [*gaps, math.inf] if gap > 0) ** 2 / noise)
+        self._instant = _INSTANT * min(typical, 1 / max(problem.events.pace(0), FIRST))
+        self._margins = [self._margin(upper, start) for upper in (False, True)]
+
+    def _survey(self, horizon: float) -> None:
+        march = (outcome := Outcome(self._problem, 0)).march
+        march.go(lambda march: march.t >= horizon or march.alive < 1e-9, horizon)
+        self.share, self._end = outcome.share, min(self._end, march.t if march.over else math.inf)
+        times, left = np.array([(0, 1), *march.trail, (march.t, march.alive)]).T
+        if march.t >= horizon or march.over or outcome.power()[0] > 1.05:
+            means = np.sqrt(left[1:].clip(0) * left[:-1].clip(0)) * np.diff(times)
+            self.mean = float(means.sum())
+            self.variance = max(float(means @ (times[1:] + times[:-1])) - self.mean**2, 0)
+
+    def _margin(self, upper: bool, start: float) -> float:
+        """How far a wall stands off from an end at which the noise vanishes: a path crosses that in no time."""
+        if not ((wall := self._problem.walls[upper]) and wall.singular):
+            return 0.0
+        end = float(self._problem.places(wall, np.array([FIRST]))[0])
+        gaps = abs(start - end) * 2.0 ** -np.arange(6, 45)
+        brief = gaps**2 / self._problem.coefficients(end + gaps * (-1 if upper else 1), FIRST)[1] < 30 * self._instant
+        return float(gaps[brief.argmax() if brief.any() else -1])
+
+    def _walls(self, t: float) -> list[Wall | None]:
+        walls = [
+            wall and wall._replace(offset=way * margin)
+            for wall, way, margin in zip(self._problem.walls, (1, -1), self._margins, strict=True)
+        ]
+        if distances := [distance for time, distance in self._escapes if time <= t]:
+            upper, wall = far_wall(self._problem, distances[-1])
+            walls[upper] = wall
+        return walls
+
+    def usual_step(self, options: Options, dt: float) -> float:
+        if options.digits is not None:
+            raise ParameterError(
+                "digits cannot follow a schedule or a random start, which are simulated in floats only"
+            )
+        if options.paper and any(self._margins):
+            raise ParameterError("scheme='lie-trotter' cannot follow paths to an end of the domain; use 'bridge'")
+        if options.paper:
+            return dt / 5
+        place, t = np.full(1, float(self._problem.place(self._problem.centre))), np.full(1, FIRST)
+        longest = np.full(1, min(dt, _RADIANS / max(self._problem.events.pace(0), FIRST)))
+        h = self._lengths(place, t, longest, self._walls(0), *self._local(place, t, t))[0]
+        # A step costs a dozen of a family's, and those at the start may be far shorter than the rest.
+        return max(float(h[0]), float(longest[0]) / 30) / 12
+
+    def _local(self, place: Floats, t: Floats, guide: Floats) -> tuple[Floats, Floats]:
+        """B and D."""
+        if any(self._margins):
+            low, high = self._problem.reach
+            place = np.clip(place, low + self._margins[0], high - self._margins[1])
+        a, D = self._problem.coefficients(place, t, guide)
+        return a / D, D
+
+    def _strains(self, place: Floats, t: Floats, h: Floats, walls: list[Wall | None], B: Floats, D: Floats) -> Floats:
+        """How many times too long each step is."""
+        eta, middle, end = h * D, t + h / 2, t + h
+        noise, moved = np.sqrt(2 * eta), B * eta
+        probes, gaps, sag = [place + moved - 2 * noise, place + moved + 2 * noise, place + moved / 2], [], 0.0
+        for wall, way in zip(walls, (1, -1), strict=True):
+            if wall:
+                first, half, last = (self._problem.places(wall, each) for each in (t, middle, end))
+                gaps.append((way * (place - first), first, last, np.abs(first + last - 2 * half) / 2))
+                # What lies beyond a wall is never felt, and may have no value.
+                probes = [(np.maximum if way > 0 else np.minimum)(each, last) for each in probes[:2]] + probes[2:]
+        (B_low, D_low), (B_high, D_high) = (self._local(each, end, middle) for each in probes[:2])
+        B_half = self._local(probes[2], middle, middle)[0]
+        share = np.clip((place + moved - probes[0]) / (probes[1] - probes[0] + 1e-300), 0, 1)
+        B_end, logs = B_low + share * (B_high - B_low), np.log([D_low / D, D_high / D])
+        slope, along = np.abs(B_high - B_low) * eta / (4 * noise), np.abs(B_end - B) * eta
+        spread, pace = np.abs(logs[1] - logs[0]) / 2, np.abs(logs[0] + share * (logs[1] - logs[0]))
+        for gap, first, last, bulge in gaps:
+            swept = np.abs(last - first)
+            near = gap < 7 * noise + np.abs(moved) + swept + bulge
+            sag = np.maximum(sag, near * (along / 8 + bulge + swept * (pace / 8 + spread / 30)))
+        bend, heun = np.abs(B - 2 * B_half + B_end) * eta, along * slope / 6 + pace**2 / 12 * np.abs(moved)
+        errors = np.maximum(np.maximum(bend / _BEND, sag / _SAG), heun / _HEUN) / noise
+        strains = np.maximum.reduce([slope / _SLOPE, errors ** (2 / 3), (spread / _SPREAD) ** 2, pace / _PACE])
+        if len(gaps) == 2:
+            strains = np.maximum(strains, 60 * eta / np.minimum(gaps[1][1] - gaps[0][1], gaps[1][2] - gaps[0][2]) ** 2)
+        return np.nan_to_num(strains, nan=8.0)
+
+    def _lengths(
+        self, place: Floats, t: Floats, h: Floats, walls: list[Wall | None], B: Floats, D: Floats
+    ) -> tuple[Floats, Floats]:
+        """Steps no longer than those proposed, and what to propose next."""
+        strains, which = np.ones(len(h)), np.arange(len(h))
+        # A coefficient that jumps with the state never looks straight.
+        least = np.maximum(
+            self._instant * (1e-4 if any(self._margins) else 1 if self._problem.kinks else 1e-6), 1e-14 * t
+        )
+        while len(which):
+            strains[which] = self._strains(place[which], t[which], h[which], walls, B[which], D[which])
+            which = which[(strains[which] > 1.3) & (h[which] > least[which])]
+            h[which] = np.maximum(h[which] / np.minimum(strains[which] / 0.8, 16), least[which])
+        return h, np.maximum(h / np.maximum(strains / 0.8, 0.4), least)
+
+    def _leaks(self, wall: Wall, way: int, t: Floats, guide: Floats) -> tuple[Floats, Floats]:
+        """For each unit of a push by a wall that stands off: the time that it stands for, and the rate of absorption."""
+        gap, place = abs(wall.offset), self._problem.places(wall, t)
+        (a, D), closer = self._problem.coefficients(place, t, guide), place - way * gap / 2
+        shape, order = way * gap * a / D, np.log2(D / self._problem.coefficients(closer, t, guide)[1])
+        if wall.role == "reflect":
+            return gap / D / np.maximum(shape - order + 1, 1e-3), np.zeros(len(t))
+        return gap / D * (shape >= 1) / np.maximum(shape - order + 1, 1e-3), np.maximum(1 - shape, 0) / gap
+
+    def _step(
+        self, paths: list[Floats], stop: float, walls: list[Wall | None], dt: float, paper: bool, rng: Any
+    ) -> Any:
+        """The paths after a step; and of those that it ended, the indices, the times, and whether they arrived."""
+        (place, t, proposed), problem, xp = paths, self._problem, arithmetic(None)
+        h = np.minimum(dt if paper else np.minimum(proposed, dt), stop - t)
+        B, D = self._local(place, t, t + h / 2)
+        problem.check(place, t, B, D)
+        if not paper:
+            h, after_this = self._lengths(place, t, h, walls, B, D)
+            proposed = np.where(h == stop - t, np.maximum(proposed, after_this), after_this)
+        eta, guide, span = h * D, t + h / 2, h
+        after = place + B * eta + np.sqrt(2 * eta) * rng.standard_normal(len(t))
+        if not paper:
+            ahead = after
+            for wall, way in zip(walls, (1, -1), strict=True):
+                if wall and (wall.role == "reflect" or wall.singular):
+                    ahead = (level := problem.places(wall, t + h)) + way * np.abs(ahead - level)
+            B_end, D_end = self._local(ahead, t + h, guide)
+            after += np.nan_to_num(B_end - B, posinf=0, neginf=0) * (eta / 2)
+            ratio = np.nan_to_num(D / D_end, nan=1).clip(0.01, 100)
+            span = np.where(h == stop - t, h, np.minimum(h * (1 + ratio) / 2, stop - t))
+        low, high = problem.reach
+        gone = np.flatnonzero(~(np.abs(after) < 1e100) | (self._explodes(after, t, low, high)))
+        found, end, delay = [(gone, np.ones(len(gone)), False)], t + span, 0.0
+        for wall, way in zip(walls, (1, -1), strict=True):
+            if wall is None:
+                continue
+            gaps = way * (place - problem.places(wall, t)), way * (after - problem.places(wall, end))
+            if wall.role != "reflect" and not wall.singular:
+                found.append(
+                    (*crossings(np.maximum(gaps[0], 1e-150), gaps[1], eta, paper, rng, xp), wall.role == "arrive")
+                )
+                continue
+            push = pushes(*gaps, eta, rng)
+            after += way * push
+            if wall.singular and len(index := np.flatnonzero(push)):
+                waits, rates = self._leaks(wall, way, t[index], guide[index])
+                delay = delay + np.bincount(index, waits * push[index], len(t))
+                index = index[rng.standard_exponential(len(index)) < rates * push[index]]
+                found.append((index, np.ones(len(index)), wall.role == "arrive"))
+        index, share, arrived = earliest(found)
+        return [after, np.minimum(end + delay, stop), proposed], index, t[index] + share * span[index], arrived
+
+    def _explodes(self, place: Floats, t: Floats, low: float, high: float) -> Any:
+        """Paths beyond the reach of floats that the drift carries on outwards."""
+        outside = (place < low) & (self._problem.walls[0] is None) | (place > high) & (self._problem.walls[1] is None)
+        if outside.any():
+            B, D = self._local(place[outside], t[outside], t[outside])
+            outside[outside] = ~(np.abs(B * D) * self._instant < 1e6)
+        return outside
+
+    def _starts(self, count: int, rng: np.random.Generator) -> Floats:
+        problem = self._problem
+        random = isinstance(problem.start, RandomStart)
+        states = (
+            problem.start.ppf_within(rng.random(count), *problem.room) if random else np.full(count, problem.centre)
+        )
+        low, high = problem.reach
+        return np.clip(problem.place(states), low + self._margins[0], high - self._margins[1])
+
+    def run(self, options: Options, count: int, seed: Any, report: Callable[[float], None] | None = None) -> Any:
+        rng, events, times = np.random.default_rng(seed), self._problem.events, np.full(count, math.inf)
+        last = min(self._end, math.inf if options.horizon is None else to_float(options.horizon))
+        now, names, waiting = (
+            FIRST,
+            np.arange(count),
+            [self._starts(count, rng), np.zeros(count), np.full(count, 1e3 * self._instant)],
+        )
+        with np.errstate(all="ignore"):
+            while len(names) and now < last:
+                pace, walls = events.pace(now), self._walls(now)
+                stop = min(last, events.next_stop(now)[0], *(time for time, _ in self._escapes if time > now))
+                stop = min(stop, now + max(now, 30 / pace)) if pace else stop
+                dt = to_float(options.dt) if options.paper else min(to_float(options.dt), _RADIANS / max(pace, FIRST))
+                paths, alive, done = [waiting[0], np.full(len(names), now), waiting[2]], names, []
+                while len(alive):
+                    paths, index, when, arrived = self._step(paths, stop, walls, dt, options.paper, rng)
+                    times[alive[index[arrived]]] = when[arrived]
+                    ended = paths[1] >= stop * (1 - 1e-13)
+                    ended[index] = False
+                    done.append([each[ended] for each in (*paths, alive)])
+                    ended[index] = True
+                    *paths, alive = without(np.flatnonzero(ended), *paths, alive)
+                *waiting, names = map(np.concatenate, zip(*done, strict=True))
+                now = stop
+                if report:
+                    report(1 - len(names) / count)
+        return times

@@ -1,0 +1,105 @@
+"""What the rest of a schedule holds, from a survey of it out to the last time."""
+
+import math
+
+import numpy as np
+
+from .._basics.inputs import Floats
+from .problem import Varying, Wall
+
+_RARE = 34.0  # nats: the chance to come back from a point of no return
+_GAPS = 2.0 ** np.arange(-30, 40, 0.25)
+
+
+def _aim(problem: Varying) -> tuple[Wall, int]:
+    """The threshold, and the way that leads from it to the paths."""
+    lower, upper = problem.walls
+    return (lower, 1) if lower and lower.role == "arrive" else (upper, -1)  # type: ignore[return-value]
+
+
+def _pulls(problem: Varying, times: Floats, gaps: Floats) -> tuple[Floats, Floats]:
+    """At these distances from the threshold: the drift away from it over the noise, for a mean cycle; and how far
+    the cycle itself carries a path. The first is negative where the cycle is too large to tell."""
+    (wall, way), phases, t = _aim(problem), problem.events.phases(128), times[:, None, None]
+    phase = None if phases is None else phases[:, None]
+    level, later = (problem.places(wall, (t * factor), phase) for factor in (1, 1 + 1e-6))
+    a, D = problem.coefficients(level + way * gaps, t, phase=phase)
+    away = way * (a - (later - level) / (1e-6 * t))
+    swing = np.ptp(a, axis=1)
+    carried = swing * (0 if phases is None else float(np.ptp(phases))) + np.ptp(level, axis=1)
+    return (away.mean(axis=1) - 0.01 * swing) / D.mean(axis=1), carried
+
+
+def no_return(problem: Varying) -> list[tuple[float, float]]:
+    """Times, each with a distance behind the threshold from which no path comes back after that time.
+
+    The least pull of all later times bounds the chance to return, through its scale function.
+    """
+    wall, way = _aim(problem)
+    if problem.walls[way > 0] is not None:
+        return []
+    times = problem.events.ladder(0, 4)
+    with np.errstate(all="ignore"):
+        start = problem.places(wall, times[:1])[0]
+        gaps = _GAPS * (abs(float(problem.place(problem.centre)) - start) or 1.0)
+        # A level that has left the range of floats has been running away.
+        times = times[np.abs(np.nan_to_num(problem.places(wall, times), nan=math.inf)) < 1e100]
+        if not _pulls(problem, times[-1:], gaps[-1:])[0].item() * gaps[-1] > _RARE:
+            return []
+        pulls, carried = _pulls(problem, times, gaps)
+        pulls = np.minimum.accumulate(np.nan_to_num(pulls, nan=math.inf, posinf=1e200)[::-1])[::-1].clip(-1e200, 1e200)
+        rises = np.cumsum(np.minimum(pulls[:, 1:], pulls[:, :-1]) * np.diff(gaps), axis=1)
+        logs = np.log(np.diff(gaps)) - rises
+        beyond = np.logaddexp.accumulate(logs[:, ::-1], axis=1)[:, ::-1]
+        # The ratio is taken from the threshold on; the first rung keeps it honest where the pull is steep.
+        safe = (beyond - beyond[:, :1] < -_RARE) & (rises > _RARE)
+    found = []
+    for row in np.flatnonzero(safe.any(axis=1) & safe[:, -1]):
+        index = int(safe[row].argmax()) + 1
+        found.append((float(times[row]) * (row > 0), float(gaps[index] + carried[row:, index].max())))
+    return found
+
+
+def far_wall(problem: Varying, distance: float) -> tuple[bool, Wall]:
+    """The side, and the wall that loses paths so far behind the threshold."""
+    wall, way = _aim(problem)
+    return way > 0, wall._replace(role="lose", singular=False, offset=way * distance)
+
+
+def _gaps(problem: Varying, wall: Wall, upper: bool, edge: float, times: Floats) -> Floats:
+    """The least distance in each cycle from an edge out to a wall."""
+    places = problem.places(wall, times[:, None], problem.events.phases(64))
+    return np.nan_to_num((places - edge) * (1 if upper else -1), nan=math.inf, posinf=math.inf).min(axis=1)
+
+
+def runs_away(problem: Varying, t: float, edges: Floats) -> bool:
+    """Whether each threshold keeps clear of these places for ever, and goes off without bound."""
+    times = problem.events.ladder(t)
+    for upper, wall in enumerate(problem.walls):
+        if wall and wall.role == "arrive":
+            with np.errstate(all="ignore"):
+                gaps = _gaps(problem, wall, bool(upper), edges[-upper], times)
+            if not (gaps.min() > 0 and (gaps[-1] == math.inf or gaps[-1] > max(1.001 * gaps[-2], np.ptp(edges)))):
+                return False
+    return True
+
+
+def periodic_until(problem: Varying, t: float, edges: Floats, walls: list[Wall | None], attached: list[bool]) -> float:
+    """The time up to which the cycle repeats itself between these places."""
+    times, phases = problem.events.ladder(t), problem.events.phases(6)
+    assert phases is not None
+
+    def same(found: Floats, floor: float) -> Floats:
+        found = found.reshape(len(times), len(phases), -1)
+        size = np.abs(found[0]).max(axis=0) + floor
+        return (np.abs(found - found[0]) <= 1e-14 * size).all(axis=(1, 2))
+
+    with np.errstate(all="ignore"):
+        a, D = problem.coefficients((edges[1:] + edges[:-1]) / 2, times[:, None, None], phase=phases[:, None])
+        good = same(a, float(np.median(np.abs(a[0])))) & same(D, 0)
+        for upper, wall in enumerate(walls):
+            if wall and attached[upper]:
+                good &= same(problem.places(wall, times[:, None], phases), 0)
+            elif wall:
+                good &= _gaps(problem, wall, bool(upper), edges[-upper], times) > 0
+    return math.inf if good.all() else float(times[max(int(good.argmin()) - 1, 0)])

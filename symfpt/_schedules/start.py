@@ -1,0 +1,90 @@
+"""A start that is drawn from a distribution of SciPy's."""
+
+import math
+from typing import Any
+
+import numpy as np
+import sympy
+
+from .._basics.inputs import Floats, refuse
+from .._typesetting.printer import escape
+
+_PROBES = np.array([1e-6, 0.1, 0.3, 0.5, 0.7, 0.9, 1 - 1e-6])
+_NEWER = {"sf": "ccdf", "ppf": "icdf", "isf": "iccdf"}
+
+
+def is_distribution(value: Any) -> bool:
+    return callable(getattr(value, "cdf", None)) and (hasattr(value, "ppf") or hasattr(value, "icdf"))
+
+
+def _name(law: Any) -> str:
+    if not hasattr(law, "dist"):
+        return " ".join(str(law).split()) if hasattr(law, "icdf") else getattr(law, "name", type(law).__name__)
+    parts = [*map("{:.15g}".format, law.args), *(f"{name}={value:.15g}" for name, value in law.kwds.items())]
+    return f"{law.dist.name}({', '.join(parts)})"
+
+
+class RandomStart(sympy.AtomicExpr):
+    """It stands among the levels, so it is a SymPy value. `distribution` is what the user gave."""
+
+    is_commutative = True
+    distribution: Any
+
+    def __new__(cls, distribution: Any) -> "RandomStart":
+        self = super().__new__(cls)
+        self.distribution = distribution
+        kinds = {kind.__name__ for kind in type(getattr(distribution, "dist", distribution)).__mro__}
+        if not hasattr(distribution, "pdf") or kinds & {"rv_discrete", "DiscreteDistribution"}:
+            raise refuse("x0", distribution, "a number or a continuous distribution, not a discrete one")
+        try:
+            single = np.ndim(self.ask("ppf", 0.5)) == 0
+            self._quantiles = tuple(self.ask("ppf", _PROBES).tolist()) if single else ()
+        except (TypeError, ValueError):
+            self._quantiles = ()
+        if not (self._quantiles and all(map(math.isfinite, self._quantiles)) and np.ptp(self._quantiles) > 0):
+            raise refuse("x0", distribution, "one distribution, with valid values for its parameters")
+        self.label = _name(distribution)
+        return self
+
+    def __getnewargs__(self) -> tuple[Any]:
+        return (self.distribution,)
+
+    def _hashable_content(self) -> tuple[Any, ...]:
+        return self.label, self._quantiles
+
+    def _sympystr(self, printer: Any) -> str:
+        return self.label
+
+    def _latex(self, printer: Any) -> str:
+        return rf"\text{{{escape(self.label)}}}"
+
+    @property
+    def median(self) -> float:
+        return self._quantiles[len(_PROBES) // 2]
+
+    def ask(self, method: str, values: Any) -> Floats:
+        """By the names of a frozen distribution."""
+        name = method if hasattr(self.distribution, method) else _NEWER[method]
+        with np.errstate(all="ignore"):
+            return np.asarray(getattr(self.distribution, name)(values), float)
+
+    def share(self, low: float, high: float) -> float:
+        """The probability between two states, from the tail that has the digits."""
+        if low > self.median:
+            return float(self.ask("sf", low) - self.ask("sf", high))
+        return float(self.ask("cdf", high) - self.ask("cdf", low))
+
+    def cdf_within(self, x: Floats, low: float, high: float) -> Floats:
+        """Given that it is between two states."""
+        if low > self.median:
+            return (self.ask("sf", low) - self.ask("sf", x)) / self.share(low, high)
+        return (self.ask("cdf", x) - self.ask("cdf", low)) / self.share(low, high)
+
+    def ppf_within(self, q: Floats, low: float, high: float) -> Floats:
+        share = self.share(low, high)
+        below, above = self.ask("cdf", low) + q * share, self.ask("sf", high) + (1 - q) * share
+        found = np.empty(len(q))
+        for method, tail, here in (("ppf", below, below <= above), ("isf", above, below > above)):
+            if here.any():
+                found[here] = self.ask(method, tail[here])
+        return np.clip(found, low, high)
