@@ -95,7 +95,7 @@ class Marched(Continuous):
         return np.clip(found[row], 0, math.inf if row == _PDF else 1)
 
     def pdf(self, t: Any) -> Any:
-        return self._at(t, lambda x: self._absolute(x, _PDF), 0, self._first_density, 0)
+        return self._at(t, lambda x: self._absolute(x, _PDF), 0, 0, 0)
 
     def cdf(self, t: Any) -> Any:
         return self._at(t, lambda x: self._absolute(x, _CDF), 0, 0, lambda: self._mass[0])
@@ -151,17 +151,6 @@ class Marched(Continuous):
             result[~early] = np.maximum(rows[_PDF], 0) / rows[_SF]
         return result
 
-    def _first_density(self) -> float:
-        with self._lock:
-            if not self._outcome(self._grade).march.touches:
-                return 0.0
-        # Mass next to the threshold arrives at once; without it, the density starts from a limit.
-        early = self._loosely(np.array([1e-9, 1e-7, 1e-5]), upper=False)
-        first, _, last = self._absolute(early, _CDF) / early
-        if first > 2 * last or last > 2 * first:
-            return math.inf * (first > last) if first > last else 0.0
-        raise AccuracyError("the density at t = 0 itself cannot be had with this start; ask for a time just after")
-
     def _final_hazard(self) -> float:
         if self._mass[1]:
             return 0.0
@@ -169,7 +158,7 @@ class Marched(Continuous):
             return math.inf
         if not self._problem.events.wavy:
             with self._lock:
-                if (outcome := self._outcome(self._grade)).mass and outcome.power()[1] < 1e-6:
+                if (outcome := self._outcome(self._grade)).wanders or outcome.power()[1] < 1e-6:
                     return 0.0
             rates = self._hazard(self._loosely(np.array([1e-20, 1e-30]), upper=True))
             if not self._problem.moves_after(self.isf(1e-20)) and math.isclose(*rates, rel_tol=TOLERANCE):
@@ -177,7 +166,7 @@ class Marched(Continuous):
         raise AccuracyError("the hazard of this passage has no limit that can be had; ask for it at finite times")
 
     @cached_property
-    def _mass(self) -> tuple[float, float]:  # type: ignore[override]
+    def _mass(self) -> tuple[float, float]:
         def excess(coarse: Any, fine: Any, _: Outcome) -> float:
             return _excess(coarse[0], fine[0], TOLERANCE) if bool(coarse[1]) == bool(fine[1]) else 2
 
@@ -200,7 +189,8 @@ class Marched(Continuous):
             if not (finite := t < math.inf).all():
                 coarse.inverse(q[~finite], upper)
             rows = [outcome.at(t[finite]) if finite.any() else np.zeros((3, 0)) for outcome in (coarse, fine)]
-            return _excess(*(np.where(rows[1][_CDF] < 0.5, each[_CDF], each[_SF]) for each in rows), tolerance[finite])
+            one, other = (np.where(rows[1][_CDF] < 0.5, each[_CDF], each[_SF]) for each in rows)
+            return _excess(one, other, tolerance[finite])
 
         what = f"a quantile so far in a tail cannot be had, since the cdf is good to an absolute {TOLERANCE:g}"
         self._agreed(lambda outcome: outcome, excess, what)
@@ -225,7 +215,7 @@ class Marched(Continuous):
         def excess(coarse: tuple[float, Floats], fine: tuple[float, Floats], _: Outcome) -> float:
             orders, finite = np.arange(order + 1), np.isfinite(fine[1])
             size = np.maximum(
-                np.abs(fine[1]), np.nan_to_num(fine[1][min(2, order)] ** (orders / 2) * central, posinf=0)
+                np.abs(fine[1]), np.nan_to_num(abs(fine[1][min(2, order)]) ** (orders / 2) * central, posinf=0)
             )
             same = coarse[1] * np.where(finite, coarse[0] / fine[0], 1) ** orders
             shift = _excess(coarse[0], fine[0], TOLERANCE * fine[0]) if central and finite[1] else 0

@@ -10,12 +10,15 @@ import numpy as np
 
 from .._basics.ball import as_float
 from .._basics.errors import AccuracyError, ParameterError
-from .._basics.inputs import choice, refuse, seeds
+from .._basics.inputs import choice, refuse, seeds, shown
 from .._basics.numbers import to_float
 from .._basics.parallel import run_all
 from .._certified.transform import has_proofs
 from .._passage.passage import Passage
-from .._passage.setting import numeric_law
+from .._passage.setting import numeric_case
+from .._problem.law import Law
+from .._schedules.problem import Varying
+from .._schedules.start import RandomStart
 from .._typesetting.terminal import render
 
 MAX_POINTS = 1_000_000
@@ -43,13 +46,23 @@ def axes_of(table: Table) -> tuple[str, ...]:
     return table._axes
 
 
+def _column(values: list[Any]) -> Any:
+    """Floats; but text, if there is a schedule or a random start among them."""
+    if any(value.free_symbols or isinstance(value, RandomStart) for value in values):
+        return np.array(list(map(shown, values)))
+    return np.array(list(map(to_float, values)))
+
+
 def _named(passage: Passage, quantity: str) -> float:
     """From balls where they are quick; otherwise from the float law."""
-    law = numeric_law(passage, "sweep()")
-    if has_proofs(law.problems[0]) or law.immediate or law.impossible:
+    law = numeric_case(passage, "sweep()")
+    if isinstance(law, Varying):
+        if law.immediate:
+            return {"probability": 1.0, "decay_rate": math.inf}.get(quantity, 0.0)
+    elif has_proofs(law.problems[0]) or law.immediate or law.impossible:
         return as_float(getattr(passage.certified(17), quantity)())
     if quantity == "probability":
-        return 1.0 if law.certain else float(passage.distribution().cdf(math.inf))
+        return 1.0 if isinstance(law, Law) and law.certain else float(passage.distribution().cdf(math.inf))
     if quantity == "decay_rate":
         return float(passage.conditional().distribution().hazard(math.inf))
     return float(getattr(passage.distribution(), "var" if quantity == "variance" else quantity)())
@@ -113,7 +126,7 @@ def sweep(
     )
     if axes.keys() & results[0].keys() or any(result.keys() != results[0].keys() for result in results):
         raise ParameterError("quantity must return the same names at every point, and none that is an axis of the grid")
-    table = Table({name: np.array([to_float(point.parameters[name]) for point in points]) for name in axes})
+    table = Table({name: _column([point.parameters[name] for point in points]) for name in axes})
     table.update({name: np.array([result[name] for result in results]) for name in results[0]})
     table._axes = tuple(axes)
     return table

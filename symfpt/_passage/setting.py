@@ -162,12 +162,11 @@ def _check_schedules(passage: Setting) -> None:
     moving = {name: resolved(value, parameters) for name, value in parameters.items() if value.has(TIME)}
     if passage._weight != 1 and (moving or dynamics.scheduled):
         raise ParameterError("accumulated() cannot follow a schedule, which runs on the time that it replaces")
-    for name, schedule in moving.items():
-        if name in levels:
-            check_level(name, schedule, dynamics.bounds)
-        else:
-            check_range(name, schedule, dynamics.range(name))
+    for name in [name for name in moving if name not in levels]:
+        check_range(name, moving[name], dynamics.range(name))
     if not passage._symbols:
+        for name in [name for name in moving if name in levels]:
+            check_level(name, moving[name], dynamics.bounds, _varying_of(passage).meeting)
         _varying_of(passage).validate()
 
 

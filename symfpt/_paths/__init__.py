@@ -1,6 +1,6 @@
 """The simulator."""
 
-from .gaps import simulation_gaps
+from .gaps import share_gaps, simulation_gaps
 from .run import SCHEMES, TooLong, simulate
 
-__all__ = ["SCHEMES", "TooLong", "simulate", "simulation_gaps"]
+__all__ = ["SCHEMES", "TooLong", "share_gaps", "simulate", "simulation_gaps"]

@@ -24,3 +24,15 @@ def simulation_gaps(times: Any, cumulants: list[float]) -> list[tuple[float, flo
             (estimates[1] / variance - 1) / math.sqrt((kurtosis + 2) / count) if kurtosis < count / 100 else None,
         ),
     ]
+
+
+def share_gaps(arrivals: Any, count: int, times: Any, chances: Any) -> list[tuple[float, float | None]]:
+    """The share of the paths that has arrived by each time, with its distance from the theory in standard errors.
+
+    The distance is None where too few are expected on one side.
+    """
+    shares = np.searchsorted(np.sort(arrivals), times, side="right") / count
+    return [
+        (float(share), float((share - p) / math.sqrt(p * (1 - p) / count)) if count * p * (1 - p) > 5 else None)
+        for share, p in zip(shares, chances, strict=True)
+    ]

@@ -16,25 +16,27 @@ from .._basics.errors import AccuracyError, ParameterError
 from .._basics.inputs import Floats
 from .._basics.numbers import to_float
 from .._schedules.formulas import FIRST
-from .._schedules.future import far_wall, no_return
+from .._schedules.future import no_return
 from .._schedules.outcome import Outcome
 from .._schedules.problem import Varying, Wall
 from .._schedules.start import RandomStart
 from .bridge import arithmetic, crossings, earliest, pushes, without
 from .plan import Options, Plan
 
+_BRIEF = 3e-3  # a share of the median time below which an excursion may be replaced by its mean
 _INSTANT = 1e-5  # a share of the typical time that no sample can show
 # Limits on B'·η; on errors over a step, as shares of its noise; and on the change of log D, in space and on the way.
-_SLOPE, _BEND, _SAG, _HEUN, _SPREAD, _PACE = 0.03, 0.004, 0.002, 6e-4, 0.4, 0.06
+_SLOPE, _BEND, _SAG, _HEUN, _SPREAD, _PACE = 0.04, 0.015, 0.006, 1e-3, 0.5, 0.1
 _RADIANS = 0.6  # of the fastest wave, in one step
 
 
 class VaryingPlan(Plan):
-    """A rough march tells what the run will cost, and when all is over. The paths do not depend on it."""
+    """A rough march tells what the run will cost, and when no more paths arrive. Their steps do not depend on it."""
 
     def __init__(self, problem: Varying, horizon: float) -> None:
         self._problem, self._escapes = problem, no_return(problem)
         self.share, self.mean, self.variance, self._end = 1.0, math.inf, math.inf, problem.meeting
+        self._median = 0.0
         if horizon < math.inf and not problem.conditioned:
             with suppress(AccuracyError):
                 self._survey(horizon)
@@ -44,14 +46,24 @@ class VaryingPlan(Plan):
         gaps = [abs(float(problem.places(wall, np.array([FIRST]))[0]) - start) for wall in problem.walls if wall]
         noise = float(problem.coefficients(start, FIRST)[1])
         typical = min(self.mean, horizon, min(gap for gap in [*gaps, math.inf] if gap > 0) ** 2 / noise)
+        self._brief = _BRIEF * min(self._median or typical, horizon, 10 / max(problem.events.pace(0), FIRST))
         self._instant = _INSTANT * min(typical, 1 / max(problem.events.pace(0), FIRST))
         self._margins = [self._margin(upper, start) for upper in (False, True)]
+        self._still: dict[Wall, float] = {}
+        self._walls = [
+            wall and wall._replace(offset=way * margin)
+            for wall, way, margin in zip(problem.walls, (1, -1), self._margins, strict=True)
+        ]
 
     def _survey(self, horizon: float) -> None:
         march = (outcome := Outcome(self._problem, 0)).march
         march.go(lambda march: march.t >= horizon or march.alive < 1e-9, horizon)
-        self.share, self._end = outcome.share, min(self._end, march.t if march.over else math.inf)
         times, left = np.array([(0, 1), *march.trail, (march.t, march.alive)]).T
+        if march.over and march.loses:
+            last = times[1:][np.argmax(march.at(times[1:])[1] >= march.arrived * (1 - 1e-9))]
+            self._end, times = min(self._end, 1.5 * last), np.minimum(times, 1.5 * last)
+        self.share = outcome.share
+        self._median = float(np.interp(-(1 + left[-1]) / 2, -left, times))
         if march.t >= horizon or march.over or outcome.power()[0] > 1.05:
             means = np.sqrt(left[1:].clip(0) * left[:-1].clip(0)) * np.diff(times)
             self.mean = float(means.sum())
@@ -62,19 +74,27 @@ class VaryingPlan(Plan):
         if not ((wall := self._problem.walls[upper]) and wall.singular):
             return 0.0
         end = float(self._problem.places(wall, np.array([FIRST]))[0])
-        gaps = abs(start - end) * 2.0 ** -np.arange(6, 45)
-        brief = gaps**2 / self._problem.coefficients(end + gaps * (-1 if upper else 1), FIRST)[1] < 30 * self._instant
+        gaps = abs(start - end) * 2.0 ** -np.arange(4, 45, 0.5)
+        brief = gaps**2 / self._problem.coefficients(end + gaps * (-1 if upper else 1), FIRST)[1] < self._brief
         return float(gaps[brief.argmax() if brief.any() else -1])
 
-    def _walls(self, t: float) -> list[Wall | None]:
-        walls = [
-            wall and wall._replace(offset=way * margin)
-            for wall, way, margin in zip(self._problem.walls, (1, -1), self._margins, strict=True)
-        ]
-        if distances := [distance for time, distance in self._escapes if time <= t]:
-            upper, wall = far_wall(self._problem, distances[-1])
-            walls[upper] = wall
-        return walls
+    def _escaped(self, place: Floats, t: Floats, now: float) -> Any:
+        """Paths beyond the point of no return; or beyond the reach of floats, with a drift that is to match."""
+        (low, high), (lower, upper) = self._problem.reach, self._walls
+        gone = (place < low) & (lower is None) | (place > high) & (upper is None)
+        if gone.any():
+            B, D = self._local(place[gone], t[gone], t[gone])
+            gone[gone] = ~(np.abs(B * D) * self._instant < 1e6)
+        if distances := [distance for time, distance in self._escapes if time <= now]:
+            gone |= np.abs(place - self._level(lower or upper, t)) > distances[-1]  # type: ignore[arg-type]
+        return gone | ~(np.abs(place) < 1e100)
+
+    def _level(self, wall: Wall, t: Floats) -> Any:
+        if wall.curve.moves:
+            return self._problem.places(wall, t)
+        if wall not in self._still:
+            self._still[wall] = float(self._problem.places(wall, np.ones(1))[0])
+        return self._still[wall]
 
     def usual_step(self, options: Options, dt: float) -> float:
         if options.digits is not None:
@@ -85,11 +105,21 @@ class VaryingPlan(Plan):
             raise ParameterError("scheme='lie-trotter' cannot follow paths to an end of the domain; use 'bridge'")
         if options.paper:
             return dt / 5
-        place, t = np.full(1, float(self._problem.place(self._problem.centre))), np.full(1, FIRST)
-        longest = np.full(1, min(dt, _RADIANS / max(self._problem.events.pace(0), FIRST)))
-        h = self._lengths(place, t, longest, self._walls(0), *self._local(place, t, t))[0]
-        # A step costs a dozen of a family's, and those at the start may be far shorter than the rest.
-        return max(float(h[0]), float(longest[0]) / 30) / 12
+        return self._pilot(min(dt, _RADIANS / max(self._problem.events.pace(0), FIRST)), options) / 15
+
+    def _pilot(self, dt: float, options: Options) -> float:
+        """The mean step of a few paths, once they have left the start. One costs as much as 15 of a family's."""
+        rng, events = np.random.default_rng(0), self._problem.events
+        last = min(self._end, 3 * self.mean, math.inf if options.horizon is None else to_float(options.horizon))
+        paths, steps = [self._starts(30, rng), np.full(30, FIRST), np.full(30, 1e3 * self._instant)], []
+        with np.errstate(all="ignore"):
+            while len(steps) < 150 and len(paths[0]) and (now := float(paths[1].min())) < last * (1 - 1e-9):
+                stop = min(last, events.next_stop(now)[0])
+                paths = [each[paths[1] < stop] for each in paths]
+                paths, index, *_ = self._step(paths, stop, dt, False, rng)
+                steps.append(float(paths[2].clip(max=dt).mean()))
+                paths = without(index[np.argsort(index)], *paths)
+        return float(np.mean(steps[len(steps) // 2 :])) if steps else dt
 
     def _local(self, place: Floats, t: Floats, guide: Floats) -> tuple[Floats, Floats]:
         """B and D."""
@@ -99,14 +129,14 @@ class VaryingPlan(Plan):
         a, D = self._problem.coefficients(place, t, guide)
         return a / D, D
 
-    def _strains(self, place: Floats, t: Floats, h: Floats, walls: list[Wall | None], B: Floats, D: Floats) -> Floats:
+    def _strains(self, place: Floats, t: Floats, h: Floats, B: Floats, D: Floats) -> Floats:
         """How many times too long each step is."""
         eta, middle, end = h * D, t + h / 2, t + h
         noise, moved = np.sqrt(2 * eta), B * eta
         probes, gaps, sag = [place + moved - 2 * noise, place + moved + 2 * noise, place + moved / 2], [], 0.0
-        for wall, way in zip(walls, (1, -1), strict=True):
+        for wall, way in zip(self._walls, (1, -1), strict=True):
             if wall:
-                first, half, last = (self._problem.places(wall, each) for each in (t, middle, end))
+                first, half, last = (self._level(wall, each) for each in (t, middle, end))
                 gaps.append((way * (place - first), first, last, np.abs(first + last - 2 * half) / 2))
                 # What lies beyond a wall is never felt, and may have no value.
                 probes = [(np.maximum if way > 0 else np.minimum)(each, last) for each in probes[:2]] + probes[2:]
@@ -118,18 +148,17 @@ class VaryingPlan(Plan):
         spread, pace = np.abs(logs[1] - logs[0]) / 2, np.abs(logs[0] + share * (logs[1] - logs[0]))
         for gap, first, last, bulge in gaps:
             swept = np.abs(last - first)
-            near = gap < 7 * noise + np.abs(moved) + swept + bulge
+            near = gap < 4 * noise + np.abs(moved) + swept + bulge
             sag = np.maximum(sag, near * (along / 8 + bulge + swept * (pace / 8 + spread / 30)))
         bend, heun = np.abs(B - 2 * B_half + B_end) * eta, along * slope / 6 + pace**2 / 12 * np.abs(moved)
         errors = np.maximum(np.maximum(bend / _BEND, sag / _SAG), heun / _HEUN) / noise
+        errors *= np.minimum(1 + np.abs(moved) / noise, 30)  # Where the drift leads, errors add up with one sign.
         strains = np.maximum.reduce([slope / _SLOPE, errors ** (2 / 3), (spread / _SPREAD) ** 2, pace / _PACE])
         if len(gaps) == 2:
             strains = np.maximum(strains, 60 * eta / np.minimum(gaps[1][1] - gaps[0][1], gaps[1][2] - gaps[0][2]) ** 2)
         return np.nan_to_num(strains, nan=8.0)
 
-    def _lengths(
-        self, place: Floats, t: Floats, h: Floats, walls: list[Wall | None], B: Floats, D: Floats
-    ) -> tuple[Floats, Floats]:
+    def _lengths(self, place: Floats, t: Floats, h: Floats, B: Floats, D: Floats) -> tuple[Floats, Floats]:
         """Steps no longer than those proposed, and what to propose next."""
         strains, which = np.ones(len(h)), np.arange(len(h))
         # A coefficient that jumps with the state never looks straight.
@@ -137,7 +166,7 @@ class VaryingPlan(Plan):
             self._instant * (1e-4 if any(self._margins) else 1 if self._problem.kinks else 1e-6), 1e-14 * t
         )
         while len(which):
-            strains[which] = self._strains(place[which], t[which], h[which], walls, B[which], D[which])
+            strains[which] = self._strains(place[which], t[which], h[which], B[which], D[which])
             which = which[(strains[which] > 1.3) & (h[which] > least[which])]
             h[which] = np.maximum(h[which] / np.minimum(strains[which] / 0.8, 16), least[which])
         return h, np.maximum(h / np.maximum(strains / 0.8, 0.4), least)
@@ -151,35 +180,32 @@ class VaryingPlan(Plan):
             return gap / D / np.maximum(shape - order + 1, 1e-3), np.zeros(len(t))
         return gap / D * (shape >= 1) / np.maximum(shape - order + 1, 1e-3), np.maximum(1 - shape, 0) / gap
 
-    def _step(
-        self, paths: list[Floats], stop: float, walls: list[Wall | None], dt: float, paper: bool, rng: Any
-    ) -> Any:
+    def _step(self, paths: list[Floats], stop: float, dt: float, paper: bool, rng: Any) -> Any:
         """The paths after a step; and of those that it ended, the indices, the times, and whether they arrived."""
         (place, t, proposed), problem, xp = paths, self._problem, arithmetic(None)
         h = np.minimum(dt if paper else np.minimum(proposed, dt), stop - t)
         B, D = self._local(place, t, t + h / 2)
         problem.check(place, t, B, D)
         if not paper:
-            h, after_this = self._lengths(place, t, h, walls, B, D)
+            h, after_this = self._lengths(place, t, h, B, D)
             proposed = np.where(h == stop - t, np.maximum(proposed, after_this), after_this)
         eta, guide, span = h * D, t + h / 2, h
         after = place + B * eta + np.sqrt(2 * eta) * rng.standard_normal(len(t))
         if not paper:
             ahead = after
-            for wall, way in zip(walls, (1, -1), strict=True):
+            for wall, way in zip(self._walls, (1, -1), strict=True):
                 if wall and (wall.role == "reflect" or wall.singular):
-                    ahead = (level := problem.places(wall, t + h)) + way * np.abs(ahead - level)
+                    ahead = (level := self._level(wall, t + h)) + way * np.abs(ahead - level)
             B_end, D_end = self._local(ahead, t + h, guide)
             after += np.nan_to_num(B_end - B, posinf=0, neginf=0) * (eta / 2)
             ratio = np.nan_to_num(D / D_end, nan=1).clip(0.01, 100)
             span = np.where(h == stop - t, h, np.minimum(h * (1 + ratio) / 2, stop - t))
-        low, high = problem.reach
-        gone = np.flatnonzero(~(np.abs(after) < 1e100) | (self._explodes(after, t, low, high)))
+        gone = np.flatnonzero(self._escaped(after, t + span, float(t.min())))
         found, end, delay = [(gone, np.ones(len(gone)), False)], t + span, 0.0
-        for wall, way in zip(walls, (1, -1), strict=True):
+        for wall, way in zip(self._walls, (1, -1), strict=True):
             if wall is None:
                 continue
-            gaps = way * (place - problem.places(wall, t)), way * (after - problem.places(wall, end))
+            gaps = way * (place - self._level(wall, t)), way * (after - self._level(wall, end))
             if wall.role != "reflect" and not wall.singular:
                 found.append(
                     (*crossings(np.maximum(gaps[0], 1e-150), gaps[1], eta, paper, rng, xp), wall.role == "arrive")
@@ -194,14 +220,6 @@ class VaryingPlan(Plan):
                 found.append((index, np.ones(len(index)), wall.role == "arrive"))
         index, share, arrived = earliest(found)
         return [after, np.minimum(end + delay, stop), proposed], index, t[index] + share * span[index], arrived
-
-    def _explodes(self, place: Floats, t: Floats, low: float, high: float) -> Any:
-        """Paths beyond the reach of floats that the drift carries on outwards."""
-        outside = (place < low) & (self._problem.walls[0] is None) | (place > high) & (self._problem.walls[1] is None)
-        if outside.any():
-            B, D = self._local(place[outside], t[outside], t[outside])
-            outside[outside] = ~(np.abs(B * D) * self._instant < 1e6)
-        return outside
 
     def _starts(self, count: int, rng: np.random.Generator) -> Floats:
         problem = self._problem
@@ -222,13 +240,13 @@ class VaryingPlan(Plan):
         )
         with np.errstate(all="ignore"):
             while len(names) and now < last:
-                pace, walls = events.pace(now), self._walls(now)
-                stop = min(last, events.next_stop(now)[0], *(time for time, _ in self._escapes if time > now))
+                pace = events.pace(now)
+                stop = min(last, events.next_stop(now)[0])
                 stop = min(stop, now + max(now, 30 / pace)) if pace else stop
                 dt = to_float(options.dt) if options.paper else min(to_float(options.dt), _RADIANS / max(pace, FIRST))
                 paths, alive, done = [waiting[0], np.full(len(names), now), waiting[2]], names, []
                 while len(alive):
-                    paths, index, when, arrived = self._step(paths, stop, walls, dt, options.paper, rng)
+                    paths, index, when, arrived = self._step(paths, stop, dt, options.paper, rng)
                     times[alive[index[arrived]]] = when[arrived]
                     ended = paths[1] >= stop * (1 - 1e-13)
                     ended[index] = False

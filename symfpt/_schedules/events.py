@@ -249,3 +249,11 @@ def first_jump(expr: Expr) -> float | None:
             np.abs(values(expr, times * (1 - 1e-13))) > 1e3 * size + far
         )
     return float(times[jumps.argmax()]) if jumps.any() else None
+
+
+def meeting_of(low: Expr, high: Expr) -> float:
+    """When two levels close in on each other; infinite if they do not, or not without a jump."""
+    if not (t := first_failure(high - low, True)):
+        return math.inf
+    first, last = values(high - low, np.array([FIRST, t * (1 - 1e-14)]))
+    return t if last < 1e-3 * first else math.inf

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from .._basics.inputs import Floats
+from .._sde.formulas import TIME
 from .problem import Varying, Wall
 
 _RARE = 34.0  # nats: the chance to come back from a point of no return
@@ -82,6 +83,64 @@ def runs_away(problem: Varying, t: float, edges: Floats) -> bool:
             if not (gaps.min() > 0 and (gaps[-1] == math.inf or gaps[-1] > max(1.001 * gaps[-2], np.ptp(edges)))):
                 return False
     return True
+
+
+def wanders(problem: Varying) -> bool:
+    """Whether, far away and in the end, paths are Brownian with no drift over a cycle, and the threshold stays put.
+
+    Then they all arrive, with a tail like 1/√t.
+    """
+    (wall, way), phases = _aim(problem), problem.events.phases(256)
+    if problem.walls[way > 0] is not None or (problem.events.wavy and not problem.events.period):
+        return False
+    t, phase = np.array([1e25, 1e30])[:, None, None], None if phases is None else phases[:, None]
+    with np.errstate(all="ignore"):
+        level = problem.places(wall, t, phase)
+        gaps = 2.0 ** np.array([8, 20, 40]) * (1 + np.abs(level).max() + abs(problem.place(problem.centre)))
+        a, D = problem.coefficients(level.mean() + way * gaps, t, phase=phase)
+        noise = D.mean(axis=1)
+        steady = (
+            np.abs(level[0] - level[1]).max() <= 1e-13 * np.abs(level).max() and np.ptp(noise) < 1e-13 * noise.min()
+        )
+        return bool(
+            steady
+            and (np.abs(a.mean(axis=1)) <= 1e-15 * np.ptp(a, axis=1)).all()
+            and np.ptp(a, axis=2).max() < 1e-15 * noise.min() / gaps[0]
+        )
+
+
+def _is_frozen(problem: Varying, times: Floats, edges: Floats) -> bool:
+    """Whether the drift, the noise and the levels together will never move a path again."""
+    phases, size = problem.events.phases(16), np.ptp(edges)
+    phase, t = None if phases is None else phases[:, None], times[:, None, None]
+    a, D = problem.coefficients((edges[1:] + edges[:-1]) / 2, t, phase=phase)
+    pace = (np.abs(a) / size + D / size**2).max(axis=(1, 2))
+    moves = sum(np.ptp(problem.places(wall, t, phase)) / size for wall in problem.walls if wall)
+    return bool(np.maximum(pace[1:], pace[:-1]) @ np.diff(times) + moves < 1e-13)
+
+
+def _is_walled_in(problem: Varying, times: Floats, edge: float, upper: bool) -> bool:
+    """Whether the drift between an edge and a threshold is a barrier that outgrows the time spent before it."""
+    wall, way, phases = problem.walls[upper], 1 if upper else -1, problem.events.phases(32)
+    assert wall
+    if not 0 < (gap := _gaps(problem, wall, upper, edge, times).min()) < math.inf:
+        return False
+    places = edge + way * gap * (np.arange(64) + 0.5) / 64
+    a, D = problem.coefficients(places, times[:, None, None], phase=None if phases is None else phases[:, None])
+    firm = np.logical_and.accumulate((way * a < 0).all(axis=(0, 1)))
+    heights = (np.abs(a) / D)[:, :, firm].sum(axis=2).min(axis=1) * gap / 64
+    grows = heights[-1] == math.inf or heights[-1] > 1.2 * heights[len(heights) // 2]
+    return bool(grows and (heights > 3 * _RARE + 2 * np.log(times / times[0])).all())
+
+
+def comes_to_rest(problem: Varying, t: float, edges: Floats) -> bool:
+    """Whether the noise dies away before any more of the paths between these places can arrive."""
+    times, aims = problem.events.ladder(t), [bool(wall and wall.role == "arrive") for wall in problem.walls]
+    if not problem.spread.has(TIME) and not problem.drift.has(TIME):
+        return False
+    with np.errstate(all="ignore"):
+        walled = (_is_walled_in(problem, times, edges[-upper], upper) for upper in (False, True) if aims[upper])
+        return _is_frozen(problem, times, edges) or all(walled)
 
 
 def periodic_until(problem: Varying, t: float, edges: Floats, walls: list[Wall | None], attached: list[bool]) -> float:

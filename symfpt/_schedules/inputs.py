@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import sympy
-from sympy import Expr, S
+from sympy import Expr
 
 from .._basics.errors import ParameterError
 from .._basics.inputs import Domain, constant, refuse, shown
@@ -73,25 +73,31 @@ def _is_numeric(*formulas: Expr) -> bool:
     return sympy.Tuple(*formulas).free_symbols == {TIME}
 
 
+def _has_value(schedule: Expr) -> Expr:
+    """It is positive wherever the schedule is real."""
+    return 2 + sympy.tanh(schedule, evaluate=False)
+
+
 def check_range(name: str, schedule: Expr, domain: Domain) -> None:
     """Of a parameter. One with symbols waits until they have values."""
     if not _is_numeric(schedule):
         return
     signed = not domain.startswith("real")
-    if (t := first_failure(schedule if signed else 1 + schedule**2, domain != "non-negative")) is not None:
+    if (t := first_failure(schedule if signed else _has_value(schedule), domain != "non-negative")) is not None:
         allowed = domain.split()[0] if signed else "a finite real number"
         raise ParameterError(f"{name} must stay {allowed}, but {schedule} does not, from t = {t:.6g}")
 
 
-def check_level(name: str, schedule: Expr, ends: tuple[Expr, Expr]) -> None:
+def check_level(name: str, schedule: Expr, ends: tuple[Expr, Expr], until: float) -> None:
+    """What happens once the levels have met does not matter."""
     if not _is_numeric(schedule, *ends):
         return
     inside = [way * (schedule - end) for way, end in zip((1, -1), ends, strict=True) if end.is_finite]
-    failures = [t for each in inside or [S.One + schedule**2] if (t := first_failure(each, True)) is not None]
-    if (t := first_jump(schedule)) is not None and t <= min(failures, default=t):
+    failures = [t for each in inside or [_has_value(schedule)] if (t := first_failure(each, True)) is not None]
+    if (t := first_jump(schedule)) is not None and t <= min([*failures, until * (1 - 1e-9)]):
         raise ParameterError(
             f"{name} jumps at t = {t:.6g}, and a level must be continuous; let it move over a short time instead"
         )
-    if failures:
+    if failures and min(failures) < until * (1 - 1e-9):
         domain = "the domain from {} to {}".format(*map(shown, ends))
         raise ParameterError(f"{name} must stay inside {domain}, but {schedule} does not, from t = {min(failures):.6g}")

@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._basics.errors import AccuracyError
 from .._basics.inputs import Floats
+from .._basics.threads import one_thread
 from . import opening
 from .events import LAST, SAME
-from .future import far_wall, no_return, periodic_until, runs_away
+from .future import comes_to_rest, far_wall, no_return, periodic_until, runs_away
 from .mesh import Mesh, basis_of
 from .problem import Varying
 from .record import Cycle, Piece, Pieces, Record, doubled
@@ -19,20 +20,31 @@ from .step import STAGES, TO_SERIES, Step
 #: For each accuracy: the degree of the elements, and the tolerance on the mass in one.
 GRADES = ((10, 1e-7), (12, 1e-8), (14, 5e-10), (16, 2e-11), (18, 2e-12))
 _MAX_STEPS, _MAX_STEPS_AHEAD = 100_000, 5_000
-_WARM_UP = 8  # periods that are marched before the rest is taken in strides
+_WARM_UP = 3  # periods that are marched before the rest is taken in strides
 _QUIET = 1e6  # nothing arrives for so many times as long as it took to get there
 
 Steps = list[Step]
 
 
-def _moved(steps: Steps, held: Floats, roles: Floats, matrix: bool) -> tuple[Floats, Floats, Floats, Floats]:
+def _moved(steps: Steps, held: Floats, roles: Floats, matrix: bool) -> tuple[Floats, Floats, Any, Any]:
     """The mass after some steps; the flows into the threshold at their stages; and what arrived and was lost."""
-    flows, left = [], 0
+    flows, left = [], np.zeros((2, *held.shape[2:]))
     for step in steps:
         stages, out, on_walls = (step.apply if matrix else step.advance)(held)
         held, left = stages[:, :, -1], left + on_walls + step.h * np.tensordot(out, TO_SERIES[0], (1, 0))
         flows.append(np.tensordot(roles, out, 1))
     return held, np.array(flows), roles @ left, (1 - roles) @ left
+
+
+class _Repeats(NamedTuple):
+    """A period that repeats `until` some time. `spread` puts a state on the mesh."""
+
+    pieces: Pieces
+    propagator: Floats
+    state: Floats
+    spread: Floats
+    until: float
+    last: Step
 
 
 class March:
@@ -46,25 +58,28 @@ class March:
         #: Nothing more arrives.
         self.over = False
         self._roles = np.array([float(bool(wall and wall.role == "arrive")) for wall in problem.walls])
-        self._escapes = no_return(problem)
+        self._escapes, self._cut = no_return(problem), math.inf
         #: Whether some paths never arrive, as far as is known so far.
         self.loses = bool(self._escapes) or any(wall and wall.role == "lose" for wall in problem.walls)
         self._count, self._h, self._jumped, self._busy = 0, length / 2, False, length
         #: Some times, each with the mass that was left then.
         self.trail: list[tuple[float, float]] = []
+        self._next_look = 1e3 * length
         self._error: Exception | None = None
         # The period that is being recorded: its start, the changes of the mesh before it, and its steps.
         self._tape: tuple[float, int, list[tuple[float, Steps]]] | None = None
+        self._repeats: _Repeats | None = None
         self._next_tape = _WARM_UP * (problem.events.period or math.inf)
-        self._open(length, first=True)
+        with one_thread():
+            self._open(length, first=True)
 
     @property
     def alive(self) -> float:
         return 0.0 if self.over else float(self._window.mesh.held.sum())
 
-    def _step(self, t: float, h: float) -> tuple[Step, Floats] | None:
+    def _step(self, t: float, h: float, follow: bool = False) -> tuple[Step, Floats] | None:
         """With the edges at its end."""
-        if (motion := (window := self._window).motion(t, h)) is None:
+        if (motion := (window := self._window).motion(t, h, follow)) is None:
             return None
         return Step(self.problem, window.mesh.basis, window.touched, motion, t, h), motion.edges[-1]
 
@@ -97,8 +112,7 @@ class March:
             self.unseen += self.alive * span * pace * window.negligible ** (1 + min(gap / size, 10))
 
     def _open(self, length: float, first: bool = False) -> None:
-        window, steps, t = self._window, [], self.t
-        held, changes = window.mesh.held, -1
+        window, steps, t, changes = self._window, list[Step](), self.t, -1
         while changes != window.changes:  # Kinks and levels may yet change the mesh.
             while window.motion(t, length) is None:
                 length /= 2
@@ -136,8 +150,8 @@ class March:
 
     def _strain(self, stages: Floats, flows: Floats, h: float) -> float:
         """The error of a step over what is allowed."""
-        alive = self.alive
-        mass = np.abs(stages @ TO_SERIES[-1]).sum() / alive / (300 * self._tolerance)
+        alive, weights = self.alive, self._window.importance(self._window.mesh.edges)
+        mass = np.abs(stages @ TO_SERIES[-1]).sum(axis=1) @ weights / alive / (300 * self._tolerance)
         scale = max(min(self.peak, 1e3 * alive / h), np.abs(flows).max(), 1e-4 * alive / (self.t + h))
         return float(np.nan_to_num(max(mass, abs(TO_SERIES[-1] @ flows) / scale / self._tolerance), nan=1e9))
 
@@ -156,7 +170,7 @@ class March:
                 if self.over:
                     return None
                 raise AccuracyError(f"the law cannot be followed past t = {t:.6g}, where the paths or a level run off")
-            if (made := self._step(t, h)) is None:
+            if (made := self._step(t, h, follow=not self._tape)) is None:
                 h /= 2.5
                 continue
             stages, out, on_walls = made[0].advance(window.mesh.held)
@@ -183,7 +197,7 @@ class March:
         return None
 
     def _stride(self, start: float, tape: list[tuple[float, Steps]], until: float) -> None:
-        """The recorded period as a matrix, which is squared for as long as the mesh holds the mass."""
+        """Turns the recorded period into a matrix."""
         window, period = self._window, self.t - start
         mesh, degree = window.mesh, len(window.mesh.basis.nodes) - 1
         nodes = degree * np.arange(len(mesh.held))[:, None] + np.arange(degree + 1)
@@ -193,68 +207,96 @@ class March:
         gather[nodes.ravel(), np.arange(nodes.size)] = 1
         held, (lost, arrived), pieces = spread, np.eye(size)[-2:], []
         for t, steps in tape:
-            after, flows, more, gone = _moved(steps, held, self._roles, True)
+            moved, flows, more, gone = _moved(steps, held, self._roles, True)
             series, length = self._series(steps, held, flows, more), sum(step.h for step in steps)
             pieces.append(Piece(t - start, length, 1 + (len(steps) > 1), series, arrived, held.sum(axis=(0, 1)) + lost))
-            held, lost, arrived = after, lost + gone, arrived + more
+            held, lost, arrived = moved, lost + gone, arrived + more
         propagator, state = gather @ held.reshape(nodes.size, size), gather @ mesh.held.ravel()
         propagator[-2:], state[-2:] = (lost, arrived), (self.lost, self.arrived)
-        found, period = None, self.problem.events.period or period
-        for doublings, power in enumerate(doubled(propagator)):
-            ahead = power @ state
-            after = mesh._replace(held=spread @ ahead)
-            if self.t + period * 2.0**doublings > min(until, self._busy * _QUIET * 4) or doublings > 44:
+        # A threshold that is out of touch may have run away, which is looked into from time to time.
+        until = until if self._roles @ window.attached else min(until, self._busy * _QUIET * 4)
+        self._repeats = _Repeats(Pieces(pieces), propagator, state, spread, until, tape[-1][1][-1])
+        self._count += 100
+        self._next_tape = self.t + max(_WARM_UP * period, self.t / 2)
+
+    def _leap(self, repeats: _Repeats, period: float) -> None:
+        """Over as many periods, a power of 2, as the mesh holds the mass for."""
+        window, found, self._repeats = self._window, None, None
+        for doublings, power in enumerate(doubled(repeats.propagator)):
+            after = window.mesh._replace(held=repeats.spread @ (state := power @ repeats.state))
+            if self.t + period * 2.0**doublings > repeats.until or doublings > 60:
                 break
-            if not (after.held.sum() > 1e-30 * self.alive and window.strain(after).max() < 3):
+            if not (after.held.sum() > 1e-8 * self.alive and window.strain(after).max() < 3):
                 break
             if window.spill(after).max() > 3 * window.negligible:
                 break
-            found = doublings, after, ahead
+            found = doublings, after, state
         if found:
-            self.record.add(Cycle(self.t, period, Pieces(pieces), propagator, state, found[0]))
-            self._watch(span := period * 2.0 ** found[0], tape[-1][1][-1])
+            self.record.add(Cycle(self.t, period, repeats.pieces, repeats.propagator, repeats.state, found[0]))
+            self._watch(span := period * 2.0 ** found[0], repeats.last)
             self.t, window.mesh, (self.lost, self.arrived) = self.t + span, found[1], found[2][-2:]
-        self._count += 100
-        self._next_tape = self.t + (0 if found and found[0] > 2 else max(_WARM_UP * period, self.t / 2))
+            self._repeats = repeats._replace(state=found[2])
+            self._next_tape = self.t if found[0] > 2 else self._next_tape
 
     def _cycle(self) -> None:
         """Records periods until one has passed on a single mesh."""
         window, period = self._window, self.problem.events.period
-        if period is None or self.t < (self._tape[0] + period if self._tape else self._next_tape) * (1 - SAME):
+        if period and self._repeats:
+            self._leap(self._repeats, period)
+        if (
+            self._repeats
+            or period is None
+            or self.t < (self._tape[0] + period if self._tape else self._next_tape) * (1 - SAME)
+        ):
             return
         until = periodic_until(self.problem, self.t - period, window.mesh.edges, window.walls, window.attached)
         tape, self._tape = self._tape, None
-        if until < self.t + 2 * _WARM_UP * period or (tape and self.t > self._next_tape + 12 * period):
+        if until < self.t + 12 * period or (tape and self.t > self._next_tape + 12 * period):
             self._next_tape = self.t + max(_WARM_UP * period, self.t / 8)
         elif tape and tape[1] == window.changes:
             self._stride(tape[0], tape[2], until)
         else:
             for upper in () if tape else (False, True):  # Room to spread.
-                if not window.attached[upper] and self.t > 4 * _WARM_UP * period:
+                if window.spill(window.mesh)[int(upper)] > 1e-3 * window.negligible and self.t > 10 * _WARM_UP * period:
                     window.extend(upper, window.wall_at(upper, self.t, self.t))
             self._tape = self.t, window.changes, []
 
+    def _give_up(self) -> None:
+        """Of the paths that are left, none will arrive."""
+        self.lost, self.over, self.loses = self.lost + self.alive, True, True
+
+    def _cut_off(self) -> None:
+        """Paths beyond the point of no return are lost: all at once if they can be, or else at a wall."""
+        window, distances = self._window, [gap for time, gap in self._escapes if time <= self.t]
+        if not distances or self._tape or self._repeats:
+            return
+        upper, wall = far_wall(self.problem, distances[-1])
+        way, edges, aim = 1 if upper else -1, window.mesh.edges, window.wall_at(not upper, self.t, self.t)
+        if way * (edges[upper - 1] - aim) > distances[-1]:
+            self._give_up()
+        elif distances[-1] < self._cut / 2 and not window.attached[upper]:
+            if window.attached[not upper] or not wall.curve.moves:
+                self._cut = distances[-1]
+                window.walls[upper] = far_wall(self.problem, max(self._cut, way * (edges[-upper] - aim)))[1]
+
     def _look_ahead(self) -> None:
         window = self._window
-        if self._escapes and self.t >= self._escapes[0][0] and not self._tape:
-            distance = [gap for time, gap in self._escapes if time <= self.t][-1]
-            upper, wall = far_wall(self.problem, distance)
-            if not window.attached[upper]:  # It goes beyond the mass.
-                way, place = 1 if upper else -1, self.problem.places(wall, np.array([self.t]))[0]
-                window.walls[upper] = far_wall(
-                    self.problem, distance + max(way * (window.mesh.edges[-upper] - place), 0)
-                )[1]
-            self._escapes = [each for each in self._escapes if each[0] > self.t and each[1] < distance / 2]
-        if self.t > _QUIET * max(self._busy, *np.concatenate(self.problem.events.single), 0):
+        self._cut_off()
+        if self.t > _QUIET * max(self._busy, *np.concatenate(self.problem.events.single), 0) and not self.over:
             if runs_away(self.problem, self.t, window.mesh.edges):
-                self.lost, self.over, self.loses = self.lost + self.alive, True, True
+                self._give_up()
             self._busy *= 100
-        self.over |= self.alive < 1e-250
+        if self.t > self._next_look and not self.over:
+            self._next_look = 2 * self.t
+            if comes_to_rest(self.problem, self.t, window.mesh.edges):
+                self._give_up()
+        if not abs(self.arrived + self.lost + self.alive - 1) < 100 * self._tolerance:
+            raise AccuracyError(f"the law cannot be followed past t = {self.t:.6g}, where the paths outrun the mesh")
         low, high = self.problem.reach
         for edge, limit in zip(window.mesh.edges[[0, -1]], (low, high), strict=True):
             if not low - 1e-3 <= edge <= high + 1e-3 and not self.over:
-                pairs = self.problem.coefficients(np.array([0.9 * limit, limit]), self.t)
-                if not np.allclose(*np.array(pairs).T, rtol=1e-7, atol=1e-7 * pairs[1][0]):
+                near, far = np.array(self.problem.coefficients(np.array([0.9 * limit, limit]), self.t)).T
+                if not np.allclose(near, far, rtol=1e-7, atol=1e-7 * near[1]):
                     raise AccuracyError(f"by t = {self.t:.6g}, paths are nearer to an end than floats can follow")
 
     def go(self, far_enough: Callable[["March"], bool], horizon: float = math.inf) -> None:
@@ -264,26 +306,30 @@ class March:
             if self._error:
                 raise self._error
             if self.t > LAST * 1e10 or self.unseen > 1e-7:
-                raise AccuracyError(f"too few paths have arrived by t = {self.t:.3g} to tell when the rest will")
+                raise AccuracyError(f"by t = {self.t:.3g}, it cannot be told when the rest of the paths will arrive")
             self._count += 1
             if self._count - first >= 500 * len(marks):
                 marks.append(self.t)
                 steady = len(marks) > 2 and marks[-1] - marks[-2] < 1.3 * (marks[-2] - marks[-3])
                 needed = 500 * (horizon - self.t) / (marks[-1] - marks[-2]) if steady else 0
-                in_sight = horizon < math.inf and needed < _MAX_STEPS
-                if self._count - first > (_MAX_STEPS if in_sight else _MAX_STEPS_AHEAD):
+                in_sight, events = horizon < math.inf and needed < _MAX_STEPS, self.problem.events
+                # Waves without a common period cost the same for ever, so what is left tells how long it would take.
+                hopeless = steady and events.wavy and not events.period and self.alive > 0.5 and not in_sight
+                if hopeless or self._count - first > (_MAX_STEPS if in_sight else _MAX_STEPS_AHEAD):
                     raise AccuracyError(
                         f"the law was followed to t = {self.t:.4g}, where {self.alive:.2g} of the paths are left; the "
                         "schedule neither repeats nor settles, so ask for the cdf at nearer times"
                     )
             try:
-                self._look_ahead()
-                self._cycle()
-                if not (self.over or far_enough(self)):
-                    self._advance()
+                with one_thread(), np.errstate(all="ignore"):
+                    self._look_ahead()
+                    self._cycle()
+                    if not (self.over or self._repeats or far_enough(self)):
+                        self._advance()
             except (AccuracyError, ValueError) as error:
                 self._error = error
                 raise
+            self.over |= self.alive < 1e-250
             if not self.trail or self.t > 1.5 * self.trail[-1][0] or 1.5 * self.alive < self.trail[-1][1]:
                 self.trail.append((self.t, self.alive))
 
@@ -292,5 +338,5 @@ class March:
         last = float(t.max())
         self.go(lambda march: march.t >= last or march.alive < 1e-40, last)
         rows = self.record.at(np.minimum(t, self.t))
-        rows[:, t > self.t] = [[0], [self.arrived], [self.lost]]
+        rows[:, t > self.t] = np.array([[0], [self.arrived], [self.lost]])
         return rows

@@ -48,7 +48,8 @@ def _resolved(problem: Varying, start: RandomStart, basis: Basis, negligible: fl
             near = abs(states[end] - limit) < 1e-3 * (states[-4] - states[3]) and np.isfinite(problem.place(limit))
             states[end] = limit if near and problem.room[0] <= limit <= problem.room[1] else states[end]
     edges = np.unique(problem.place(states))
-    least = max(1e-12 * np.ptp(edges), 1e-12 * np.abs(edges).max())
+    bulk = np.abs(edges[2:-2]).max()
+    least = 1e-12 * bulk
     while len(edges) < 20_000:
         widths = np.diff(edges)
         cdf = start.cdf_within(problem.state(edges[:-1, None] + widths[:, None] * basis.nodes), *problem.room)
@@ -58,7 +59,10 @@ def _resolved(problem: Varying, start: RandomStart, basis: Basis, negligible: fl
         )
         if not np.isfinite(cdf).all():
             break
-        noise = 1e-15 * np.abs(edges[1:]) * np.ptp(cdf, axis=1) / widths + 2e-15 / start.share(*problem.room) ** 0.5
+        noise = (
+            1e-15 * np.maximum(np.abs(edges[1:]), bulk) * np.ptp(cdf, axis=1) / widths
+            + 2e-15 / start.share(*problem.room) ** 0.5
+        )
         rough = (np.abs(cdf @ basis.to_series[-2:].T).max(axis=1) > negligible / 10 + noise) & (widths > least)
         if not rough.any():
             held = (cdf - cdf[:, :1]) @ basis.derivative.T * basis.weights
@@ -85,10 +89,10 @@ def first_window(problem: Varying, basis: Basis, tolerance: float) -> tuple[Wind
     spread = 1e-5 * (high - low) if touches else min(min(gaps), (high - low) or math.inf) / 14
     length = min(stop / 2, 1 / max(problem.events.pace(0), FIRST) / 10)
     for _ in range(200):
-        places = np.clip(np.linspace(low - 8 * spread, high + 8 * spread, 9), *walls)
+        places = np.linspace(low - 8 * spread, high + 8 * spread, 9).clip(*np.clip(walls, *problem.reach))
         a, D = problem.coefficients(places, FIRST)
         problem.check(places, np.array(FIRST), a, D)
-        length = min(length, spread**2 / (2 * D[4]), spread / max(np.abs(a[4]), FIRST))
+        length = min(length, spread**2 / (2 * D[4]), D[4] / max(a[4] * a[4], FIRST))
         times = length * np.array([0.03, 0.3, 1])
         later, ahead = problem.coefficients(centre, times)
         moved = [
@@ -101,6 +105,8 @@ def first_window(problem: Varying, basis: Basis, tolerance: float) -> tuple[Wind
         if calm and even and np.ptp(np.append(ahead, problem.coefficients(centre, FIRST)[1])) < 0.1 * ahead.max():
             break
         length, spread = length / 4, spread / 2
+    # No two marches share an opening, or they would agree on its error.
+    length *= (tolerance / 1e-7) ** 0.1
     spread = math.sqrt(2 * D[4] * length)
 
     reach = spread * np.array([1.6, 3.2, 5, 7, 9.5, 13])
@@ -121,7 +127,7 @@ def first_window(problem: Varying, basis: Basis, tolerance: float) -> tuple[Wind
         if len(window.mesh.edges) > 600:
             raise AccuracyError("the density of the start has too many corners to follow; take a smoother one")
     for end in (0, -1):
-        if window.attached[end]:
+        if (wall := window.touched[end]) and not (wall.singular and wall.role == "reflect"):
             window.grade(end, spread)
     window.mesh = source.on(window.mesh.edges)
     return window, length, touches

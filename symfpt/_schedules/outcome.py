@@ -9,6 +9,8 @@ from numpy.polynomial import legendre
 from .._basics.caching import cached_property
 from .._basics.errors import AccuracyError, ParameterError
 from .._basics.inputs import Floats
+from .events import LAST
+from .future import wanders
 from .march import March
 from .problem import Varying
 
@@ -24,12 +26,23 @@ class Outcome:
     def __init__(self, problem: Varying, grade: int) -> None:
         self.march, self._given = March(problem, grade), problem.conditioned
 
+    @cached_property
+    def wanders(self) -> bool:
+        return wanders(self.march.problem)
+
     def _deplete(self, depth: float) -> None:
-        """Until what is left is this share of what has arrived."""
-        self.march.go(lambda march: march.alive < depth * max(march.arrived, 1e-12))
+        """Until what is left is this share of what has arrived, or is known to fall like a power for ever."""
+
+        def far_enough(march: March) -> bool:
+            endless = march.t > LAST and not march.loses and self.power()[1] < 1e-6
+            return endless or march.alive < depth * max(march.arrived, 1e-12)
+
+        self.march.go(far_enough)
 
     @cached_property
     def _ends(self) -> tuple[float, float]:
+        if self.wanders:
+            return 1.0, 0.0
         self._deplete(_DEPTHS[0])
         march = self.march
         if not march.loses:
@@ -61,14 +74,15 @@ class Outcome:
     def power(self) -> tuple[float, float]:
         """γ, if what is left falls like t^−γ; and how much that has changed of late."""
         times, left = np.log([each for each in self.march.trail if each[1] > 0]).T
-        rises = np.diff(np.interp(-left[-1] - np.array([6, 3, 0]), -left, times))
-        return 3 / max(rises[1], 1e-300), abs(rises[0] / max(rises[1], 1e-300) - 1)
+        span = min(times[-1] - np.interp(-left[-1] - 3, -left, times), 10)
+        before, lately = -np.diff(np.interp(times[-1] - span * np.array([2, 1, 0]), times, left))
+        return (lately / span, abs(before / lately - 1)) if lately > 1e-7 and span > 0 else (0.0, math.inf)
 
     def moments(self, order: int, central: bool) -> tuple[float, Floats]:
         """A unit of time, and the moments in it; if `central`, the unit is the mean. They are infinite where the
         tail falls like too low a power."""
         march, orders = self.march, np.arange(order + 1)
-        if self.mass[1]:
+        if self.mass[1] or self.wanders:
             return 1.0, np.where(orders, math.inf, 1)
         for depth in _DEPTHS:
             self._deplete(depth)
@@ -80,7 +94,8 @@ class Outcome:
                 rest = np.exp(np.log(march.alive) + orders * math.log(march.t / unit)) / np.maximum(
                     1 - orders / power, 0
                 )
-                size = np.maximum(np.abs(found), found[min(2, order)] ** (orders / 2) * central)
+                size = np.maximum(np.abs(found), abs(found[min(2, order)]) ** (orders / 2) * central)
+                size[1] = self.share
                 doubt = rest * (change / np.maximum(1 - orders / power, 0) if change < 1e-6 and not march.loses else 1)
             if march.over or (diverges | (doubt < 1e-10 * size)).all():
                 if change < 1e-6 and not (march.loses or march.over or diverges[1]) and central and rest[1] > 1e-10:

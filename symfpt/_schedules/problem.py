@@ -19,7 +19,7 @@ from .._basics.numbers import sign, to_float
 from .._sde.chart import Chart, FloatChart
 from .._sde.formulas import KINKED, TIME, X, substituted
 from .._sde.zeros import zeros
-from .events import Events, first_failure
+from .events import Events, first_failure, meeting_of
 from .formulas import FIRST, Curve, at, at_start, in_floats, switches, values
 from .start import RandomStart
 
@@ -103,7 +103,7 @@ class Varying:
         """When the two levels meet, if ever."""
         low, high = self.levels
         moving = low.is_infinite is not True and high.is_infinite is not True and (high - low).has(TIME)
-        return (first_failure(high - low, True) if moving else None) or math.inf
+        return meeting_of(low, high) if moving else math.inf
 
     @cached_property
     def immediate(self) -> bool:
@@ -123,8 +123,9 @@ class Varying:
         if self.start in self.ends and not self._probe(self.start == self.ends[1])[1].all():
             raise refuse("x0", self.start, "inside the domain, and not on an end where the equation is singular")
         here = substituted(self.spread, {X: sympy.Rational(repr(self.centre))})
-        if here.has(TIME) and (t := first_failure(here, True)) is not None:
-            raise ParameterError(f"the noise must not vanish, but at x = {self.centre:.6g} it does, from t = {t:.6g}")
+        silent = here.has(TIME) and values(here, FIRST) < 1e-100 * values(here, 1e-9)
+        if here.has(TIME) and (t := 0.0 if silent else first_failure(here, True)) is not None:
+            raise ParameterError(f"the noise must not vanish, but at x = {self.centre:.6g} it does at t = {t:.6g}")
         assert self.walls and self.kinks is not None
 
     def moves_after(self, t: float) -> bool:
@@ -242,6 +243,7 @@ class Varying:
             return
         index = np.unravel_index(bad.argmax(), bad.shape)
         x, when = self.state(np.broadcast_to(place, bad.shape)[index]), np.broadcast_to(t, bad.shape)[index]
+        when = when * (when > 1e-100)
         if D[index] <= 0 or math.isnan(a[index] + D[index]):
             what = "the noise vanishes" if D[index] == 0 else "the drift or the noise has no real value"
             raise ParameterError(f"{what} at x = {x:.6g} and t = {when:.6g}")

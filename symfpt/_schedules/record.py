@@ -1,5 +1,6 @@
 """What a march leaves behind: the flow into the threshold, piece by piece, and whole runs of equal periods."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -7,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from .._basics.caching import cached_property
 from .._basics.inputs import Floats
 from .step import STAGES
 
@@ -81,9 +81,10 @@ class Cycle:
         self.start, self.period, self.pieces, self.doublings = start, period, pieces, doublings
         self._propagator, self._state = propagator, state
 
-    @cached_property
-    def powers(self) -> list[Floats]:
-        return [power for _, power in zip(range(self.doublings), doubled(self._propagator), strict=False)]
+    @property
+    def powers(self) -> Iterator[Floats]:
+        """They are large and quick to make, so they are not kept."""
+        return itertools.islice(doubled(self._propagator), self.doublings)
 
     def _states(self, counts: Floats) -> Floats:
         states = np.tile(self._state, (len(counts), 1))
@@ -124,8 +125,6 @@ class Record:
             self._pieces.append(part)
             self._table = None
             return
-        for older in self._cycles:  # Their powers are large, and can be had again.
-            vars(older).pop("powers", None)
         self._cycles.append(part)
 
     @property

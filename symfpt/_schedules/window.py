@@ -6,16 +6,22 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.polynomial import legendre
 
 from .._basics.errors import AccuracyError
 from .._basics.inputs import Floats
 from .mesh import Mesh
 from .problem import Varying, Wall
-from .step import SHARES, Motion
+from .step import SHARES, STAGES, TO_SERIES, Motion
 
 _MAX_ELEMENTS = 700
 _SLIVER = 1e-5  # of the window: a kink that near to another edge is taken to be on it
 _MOMENTS = np.concatenate([[1e-13, 0.5], SHARES[:-1], [1 - 1e-14]])
+_PECLET = 300
+#: From the drift at the stages: the speeds and the shifts, at each moment, of the polynomial through it.
+_FITTED = slice(2, None)
+_SPEEDS = legendre.legvander(2 * _MOMENTS - 1, STAGES - 1) @ TO_SERIES
+_SHIFTS = legendre.legval(2 * _MOMENTS - 1, legendre.legint(TO_SERIES, lbnd=-1)).T / 2
 
 
 @dataclass
@@ -68,10 +74,38 @@ class Window:
         self._set(self.mesh.on(np.union1d(np.delete(edges, index) if movable else edges, [place])))
         return index if movable else element + 1
 
-    def motion(self, t: float, h: float) -> Motion | None:
-        """How the elements move with the walls and the kinks; None if the step is too long for that."""
+    def _carried(self, t: float, h: float) -> tuple[Floats, Floats] | None:
+        """Where the drift far outdoes the noise: the shifts and the speeds of a smooth path that is near its flow."""
+        edges, masses = self.mesh.edges, self.mesh.held.sum(axis=1)
+        centre, shifts = masses @ (edges[1:] + edges[:-1]) / 2 / masses.sum(), np.zeros(len(_MOMENTS))
+        for _ in range(6):
+            a, D = self.problem.coefficients(centre + shifts[_FITTED], t + h * _MOMENTS[_FITTED], t + h / 2)
+            if not (np.isfinite(a).all() and (np.abs(a) * np.ptp(edges) > _PECLET * D).any()):
+                return None
+            shifts = h * _SHIFTS @ a
+        return shifts, _SPEEDS @ a
+
+    def motion(self, t: float, h: float, follow: bool = False) -> Motion | None:
+        """How the elements move with the walls and the kinks; None if the step is too long for that.
+
+        A mesh that touches neither may `follow` the drift.
+        """
         times, guide, still = t + h * _MOMENTS, t + h / 2, np.zeros(len(_MOMENTS))
         ends = []
+        if follow and not (any(self.attached) or self.problem.kinks) and (carried := self._carried(t, h)):
+            moved, size = self.mesh.edges + carried[0][:, None], np.ptp(self.mesh.edges)
+            clear = min(
+                np.nan_to_num(
+                    (self.problem.path(wall, times, guide)[0] - moved[:, -upper]) * (2 * upper - 1), nan=math.inf
+                ).min()
+                for upper, wall in enumerate(self.walls)
+                if wall
+            )
+            if clear > 0:
+                self._anchors, ones = [0, -1], np.ones((len(moved) - 1, 1))
+                return Motion(moved[1:], ones * self.mesh.widths, carried[1][1:, None] + 0 * moved[1:])
+            if np.abs(carried[0]).max() > size / 2:
+                return None
         for upper, wall in ((False, self.walls[0]), (True, self.walls[1])):
             if wall:
                 places, speeds = self.problem.path(wall, times, guide)
@@ -106,15 +140,21 @@ class Window:
         )
 
     def strain(self, mesh: Mesh) -> Floats:
-        """The error of each element over what is allowed. Tails are held more closely, since rare passages start there."""
+        """The error of each element over what is allowed. Tails are held closer, since rare passages start there."""
         masses, total = np.abs(mesh.held).sum(axis=1), abs(mesh.held.sum())
         allowed = self.tolerance * (masses / total) ** 0.4
         for end, wall in zip((0, -1), self.touched, strict=True):
-            if wall and wall.singular:  # The density may be singular there, and is not needed.
-                allowed[end] *= 1e30 if wall.role == "reflect" and mesh.widths[end] < 1e-3 * np.ptp(mesh.edges) else 1
-            elif wall and wall.role == "arrive":
+            if wall and wall.role == "arrive" and not wall.singular:
                 allowed[end] /= 10
-        return mesh.tails / total / np.maximum(allowed, self.negligible / 30)
+        return mesh.tails / total / np.maximum(allowed, self.negligible / 30) * self.importance(mesh.edges)
+
+    def importance(self, edges: Floats) -> Floats:
+        """Of each element. Next to a singular end that reflects, the density may be infinite, and is not needed."""
+        weights = np.ones(len(edges) - 1)
+        for wall, gaps in zip(self.touched, (edges[1:] - edges[0], edges[-1] - edges[:-1]), strict=True):
+            if wall and wall.singular and wall.role == "reflect":
+                weights *= np.minimum(gaps / np.ptp(edges) * 30, 1) ** 5
+        return weights
 
     def spill(self, mesh: Mesh) -> Floats:
         """At each end that touches no wall, the mass that a tenth of the window would hold at the density there."""

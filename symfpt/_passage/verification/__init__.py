@@ -1,5 +1,6 @@
 """`T.verify`: the same numbers by independent routes."""
 
-from .routes import Verification, verify
+from .routes import verify
+from .table import Verification
 
 __all__ = ["Verification", "verify"]

@@ -1,9 +1,8 @@
-"""The table of how far the routes agree."""
+"""`T.verify`: each route to the same numbers, and a claim against them."""
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import sympy
 from sympy import Expr
@@ -18,45 +17,13 @@ from ..._closed.general import OfSde, applies
 from ..._families import family_of
 from ..._floats.exact import Distribution
 from ..._paths import TooLong, simulate, simulation_gaps
-from ..._typesetting.terminal import render
-from ..setting import Setting, certified, general_law, unconditioned
+from ..setting import Setting, certified, general_law, law_of, numeric_case, unconditioned, varies
 from . import scale_speed
+from .schedules import by_paths
+from .table import PATHS, SECONDS, STANDARD_ERRORS, Row, Verification
 
 MAX_VERIFIED_DIGITS = 300
-_PATHS, _SECONDS, _STANDARD_ERRORS = 20_000, 20, 4.5
 _POINTS = 5
-
-
-class Row(NamedTuple):
-    """`digits` is how many agree with the ball series; `agrees` is None where the route could not be run."""
-
-    quantity: str
-    route: str
-    value: str
-    digits: int | None
-    agrees: bool | None
-    note: str = ""
-
-
-@dataclass(frozen=True, repr=False)
-class Verification:
-    """True if every route that ran agrees with the ball series. `rows` has the details."""
-
-    rows: tuple[Row, ...]
-
-    def __bool__(self) -> bool:
-        return all(row.agrees is not False for row in self.rows)
-
-    def _table(self, html: bool) -> str:
-        words = {True: "yes", False: "NO", None: "not run"}
-        cells = [(*row[:3], "" if row.digits is None else row.digits, words[row.agrees], row.note) for row in self.rows]
-        return render(Row._fields, cells, html)
-
-    def __repr__(self) -> str:
-        return self._table(html=False)
-
-    def _repr_html_(self) -> str:
-        return self._table(html=True)
 
 
 def _compared(quantity: str, route: str, value: Any, truth: Expr, digits: int, note: str = "") -> Row:
@@ -80,15 +47,15 @@ def _by_integrals(passage: Setting, digits: int) -> list[Expr]:
 
 def _by_simulation(given: Setting, names: list[str], truths: list[Expr], seed: Any) -> Iterator[Row]:
     try:
-        times = simulate(given._law, _PATHS, None, seed, "bridge", None, None, None, _SECONDS).times
+        times = simulate(given._law, PATHS, None, seed, "bridge", None, None, None, SECONDS).times
     except TooLong:
         yield from (Row(name, "simulation", "", None, None, "paths would take too long") for name in names)
         return
     gaps = simulation_gaps(times, [float(value) for value in certified(given, 5).cumulants(4)])
     for name, truth, (value, gap) in zip(names, truths, gaps, strict=True):
         row = _compared(name, "simulation", value, truth, 6)
-        note = "too skewed to judge" if gap is None else f"{gap:+.1f} standard errors, {_PATHS:,} paths"
-        yield row._replace(agrees=None if gap is None else abs(gap) < _STANDARD_ERRORS, note=note)
+        note = "too skewed to judge" if gap is None else f"{gap:+.1f} standard errors, {PATHS:,} paths"
+        yield row._replace(agrees=None if gap is None else abs(gap) < STANDARD_ERRORS, note=note)
 
 
 def _by_floats(plain: Setting, given: Setting, names: list[str], truths: list[Expr], digits: int) -> list[Row]:
@@ -181,7 +148,11 @@ def verify(passage: Setting, digits: Any, claim: Any, moment: Any, cumulant: Any
     orders = {kind: order for kind, order in (("moment", moment), ("cumulant", cumulant)) if order is not None}
     if len(orders) != (claim is not None):
         raise ParameterError("a claim goes with exactly one of moment=k and cumulant=k, which says what it claims")
+    if varies(passage) and claim is None:
+        numeric_case(passage, "verify() with a schedule or a random start")
+        return Verification(tuple(by_paths(passage, seed)))
     for kind, order in orders.items():
+        law_of(passage)  # It refuses a schedule, which has no proven values.
         return Verification(tuple(_claim(passage, digits, claim, kind, whole(kind, order, 1, MAX_ORDER), seed)))
     if not passage._symbols:
         return Verification(tuple(_all_routes(passage, digits, seed)))

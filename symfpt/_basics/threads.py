@@ -1,0 +1,36 @@
+"""One thread for small matrices.
+
+A BLAS that spreads them over all cores gains nothing, and is ten times slower as soon as another process does the same.
+"""
+
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from typing import Any
+
+_lock, _limits, _users = threading.Lock(), ExitStack(), set[object]()
+
+
+@cache
+def _controller() -> Any:
+    import scipy.linalg  # noqa: F401  # It brings a BLAS of its own, which must be loaded to be found.
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """The limit holds for the whole process, so the last user to leave lifts it."""
+    with _lock:
+        if not _users:
+            _limits.enter_context(_controller().limit(limits=1, user_api="blas"))
+        _users.add(token := object())
+    try:
+        yield
+    finally:
+        with _lock:
+            _users.remove(token)
+            if not _users:
+                _limits.close()
