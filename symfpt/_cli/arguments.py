@@ -17,7 +17,7 @@ from . import commands
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **kwargs: Any) -> None:
         super().__init__(allow_abbrev=False, **kwargs)
-        self._negative_number_matcher = re.compile(r"-(\.?\d|inf)")  # so that -1e-3 is a value
+        self._negative_number_matcher = re.compile(r"-(\.?\d|inf|t$|[^-].*[-+*/^)]|\()")  # -1e-3 and -exp(t) are values
 
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
         """A formula may start with a minus sign."""
@@ -49,7 +49,9 @@ def _command(subparsers: Any, name: str, summary: str) -> argparse.ArgumentParse
     command = subparsers.add_parser(name, help=summary, description=summary)
     command.set_defaults(run=getattr(commands, name))
     command.add_argument("--json", action="store_true", help="print machine-readable output")
-    group = command.add_argument_group("the passage")
+    group = command.add_argument_group(
+        "the passage", "A parameter or a level may be a schedule in t, such as '1 + t/2'."
+    )
     group.add_argument("--model", help=f"{', '.join(sorted(MODELS))} (default: Logistic)")
     for parameter in commands.PARAMETERS:
         owners = [model for model, kind in sorted(MODELS.items()) if parameter in kind.symbolic().parameters]
@@ -60,7 +62,14 @@ def _command(subparsers: Any, name: str, summary: str) -> argparse.ArgumentParse
         )
     group.add_argument("--drift", metavar="TEXT", help="of a model of your own, in x, such as 'r*x*(1 - x/K) - H'")
     group.add_argument("--noise", metavar="TEXT", help="its noise, such as 'sigma*x'")
-    group.add_argument("--set", nargs="+", action="extend", default=[], metavar="NAME=VALUE", help="its parameters")
+    group.add_argument(
+        "--set",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="NAME=VALUE",
+        help="its parameters, and the names in schedules",
+    )
     group.add_argument("--domain", nargs=2, metavar=("LOW", "HIGH"), help="its domain")
     group.add_argument("--x0", metavar="X", help="the start")
     group.add_argument("--threshold", metavar="X", help="the level to reach")

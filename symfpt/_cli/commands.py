@@ -21,6 +21,8 @@ from .._report import content, text
 from .._report.document import document, level_symbol, unused_symbol
 from .._report.latex import formula_latex
 from .._samples.sample import Sample, check_csv_name, csv_rows, described
+from .._schedules.inputs import TAKEN
+from .._sde.formulas import TIME
 from .._typesetting.code import mathematica_code, sympy_code
 from .._typesetting.printer import quantity_latex
 from .._typesetting.tables import heading
@@ -40,26 +42,35 @@ FILE_FLAGS = {
 }
 
 
-def _own_model(options: Namespace, given: dict[str, str], symbols: bool) -> Diffusion:
+def _settings(options: Namespace, given: dict[str, str]) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for setting in options.set:
+        name, mark, value = map(str.strip, setting.partition("="))
+        if not (name and mark) or name in given | found or name in TAKEN:
+            raise refuse("--set", setting, "NAME=VALUE, once for each parameter")
+        found[name] = value
+    return found
+
+
+def _own_model(options: Namespace, given: dict[str, str], settings: dict[str, str]) -> Diffusion:
+    """It takes from the settings all but the names that only a level has."""
     if options.drift is None or options.noise is None:
         raise ParameterError("a model of your own needs both --drift and --noise")
     if options.model and options.model.casefold() != "diffusion":
         raise ParameterError("--drift and --noise take the place of --model")
-    for setting in options.set:
-        name, mark, value = map(str.strip, setting.partition("="))
-        if not (name and mark) or name in given or name in ("domain", "state", "stratonovich"):
-            raise refuse("--set", setting, "NAME=VALUE, once for each parameter")
-        given[name] = value
-    model = Diffusion(options.drift, options.noise, domain=options.domain, **given)  # type: ignore[arg-type]
-    if (missing := [name for name in model.parameters if name not in given]) and not symbols:
-        raise ParameterError(f"the model needs --set {' '.join(f'{name}=VALUE' for name in missing)}")
-    return model
+    texts = [options.drift, options.noise, *(options.domain or ()), *given.values(), *settings.values()]
+    levels = [options.threshold, options.before, options.reflect, *(options.band or ())]
+    own, others = (set(re.findall(r"\w+", " ".join(filter(None, each)))) for each in (texts, levels))
+    given |= {name: settings.pop(name) for name in list(settings) if name in own or name not in others}
+    return Diffusion(options.drift, options.noise, domain=options.domain, **given)  # type: ignore[arg-type]
 
 
-def _model(options: Namespace, symbols: bool) -> Any:
+def _model(options: Namespace, symbols: bool) -> tuple[Any, dict[str, str]]:
+    """With the values of the other names in schedules."""
     given = {name: getattr(options, name) for name in PARAMETERS if getattr(options, name) is not None}
-    if options.drift is not None or options.noise is not None or options.set or options.domain:
-        return _own_model(options, given, symbols)
+    settings = _settings(options, given)
+    if options.drift is not None or options.noise is not None or options.domain:
+        return _own_model(options, given, settings), settings
     kinds = {name.casefold(): kind for name, kind in MODELS.items()}
     kind = kinds.get(re.sub(r"[-_ ]", "", "Logistic" if options.model is None else options.model).casefold())
     if kind is None:
@@ -72,11 +83,11 @@ def _model(options: Namespace, symbols: bool) -> Any:
     missing = [name for name in kind.symbolic().parameters if name not in given and not hasattr(kind, name)]
     if missing and not symbols:
         raise ParameterError(f"{kind.__name__} needs --{', --'.join(missing)}")
-    return kind(**(kind.symbolic().parameters if missing else {}) | given)
+    return kind(**(kind.symbolic().parameters if missing else {}) | given), settings
 
 
 def _passage(options: Namespace, symbols: bool = False) -> Passage:
-    model, direction = _model(options, symbols), getattr(options, "direction", None)
+    (model, settings), direction = _model(options, symbols), getattr(options, "direction", None)
     if options.band and (options.threshold or options.before or options.reflect):
         raise ParameterError("--band takes the place of --threshold, --before and --reflect")
     levels = {name: getattr(options, name) for name in ("x0", "threshold")[: 1 if options.band else 2]}
@@ -89,6 +100,11 @@ def _passage(options: Namespace, symbols: bool = False) -> Passage:
         passage = model.first_exit(levels["x0"], *options.band)
     else:
         passage = model.first_passage(**levels, direction=direction, before=options.before, reflect=options.reflect)
+    passage = passage.replace(**settings) if settings else passage
+    if (
+        missing := [name for name, value in passage.parameters.items() if value.is_Symbol and value != TIME]
+    ) and not symbols:
+        raise ParameterError(f"the model needs --set {' '.join(f'{name}=VALUE' for name in missing)}")
     return passage.conditional() if options.conditional else passage
 
 

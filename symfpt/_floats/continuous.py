@@ -266,9 +266,9 @@ def log_tails(law: Continuous, t: Floats) -> tuple[Floats, Floats]:
     return law._tails(t)
 
 
-def extent(law: Continuous) -> tuple[float, float]:
-    """The times outside which it has nothing that it can resolve."""
-    return law._loosely(law._negligible, upper=False), law._loosely(law._negligible, upper=True)
+def extent(law: Continuous) -> tuple[float, float, Floats]:
+    """The times outside which it has nothing that it can resolve, and those at which its density may turn sharply."""
+    return law._loosely(law._negligible, upper=False), law._loosely(law._negligible, upper=True), law._kinks()
 
 
 def _log(value: float) -> float:

@@ -25,7 +25,7 @@ Answer = TypeVar("Answer")
 TOLERANCE = 1e-8
 _LOGS = 1e-6  # of a logarithm, and so relative
 _PDF, _CDF, _SF = range(3)
-_FIRST_GRADE = 1
+_FIRST_GRADE, _MAX_BREAKS = 1, 300_000
 
 
 def _excess(coarse: Any, fine: Any, allowed: Any) -> float:
@@ -41,7 +41,7 @@ class Marched(Continuous):
     _negligible = 1e-11
 
     def __init__(self, problem: Varying, name: object = "a passage") -> None:
-        self._problem, self._name, self._grade = problem, name, _FIRST_GRADE
+        self._problem, self._name = problem, name
         self._outcomes: dict[int, Outcome] = {}
         self._lock = threading.RLock()
 
@@ -60,10 +60,10 @@ class Marched(Continuous):
         self, ask: Callable[[Outcome], Answer], excess: Callable[[Answer, Answer, Outcome], float], what: str
     ) -> Answer:
         """The answer of the first march that the one before it confirms."""
-        with self._lock:
+        with self._lock, np.errstate(all="ignore"):
             try:
-                coarse = ask(self._outcome(self._grade))
-                for grade in range(self._grade + 1, len(GRADES)):
+                coarse = ask(self._outcome(_FIRST_GRADE))
+                for grade in range(_FIRST_GRADE + 1, len(GRADES)):
                     fine = ask(outcome := self._outcome(grade))
                     if (found := excess(coarse, fine, outcome)) <= 1 and outcome.march.unseen < 1e-9 * outcome.share:
                         return fine
@@ -151,6 +151,13 @@ class Marched(Continuous):
             result[~early] = np.maximum(rows[_PDF], 0) / rows[_SF]
         return result
 
+    def _kinks(self) -> Floats:
+        end = self._loosely(self._negligible, upper=True)
+        breaks = self._outcome(_FIRST_GRADE).march.record.breaks(end, _MAX_BREAKS)
+        if breaks is None:
+            raise AccuracyError("the density has too many periods to be compared with an approximant")
+        return breaks
+
     def _final_hazard(self) -> float:
         if self._mass[1]:
             return 0.0
@@ -158,7 +165,7 @@ class Marched(Continuous):
             return math.inf
         if not self._problem.events.wavy:
             with self._lock:
-                if (outcome := self._outcome(self._grade)).wanders or outcome.power()[1] < 1e-6:
+                if (outcome := self._outcome(_FIRST_GRADE)).wanders or outcome.power()[1] < 1e-6:
                     return 0.0
             rates = self._hazard(self._loosely(np.array([1e-20, 1e-30]), upper=True))
             if not self._problem.moves_after(self.isf(1e-20)) and math.isclose(*rates, rel_tol=TOLERANCE):

@@ -12,15 +12,15 @@ import numpy as np
 from .._basics.errors import AccuracyError, AccuracyWarning, ParameterError
 from .._basics.inputs import Floats, choice, fraction, refuse, whole
 from .._basics.parallel import counting
-from .._laguerre import choices
 from .._passage.passage import Passage
-from .._passage.setting import domain_of, law_of, numeric_law
+from .._passage.setting import domain_of, numeric_case
 from .._plots.figures import plot_fit
 from .._samples.sample import Sample, described
+from .._schedules.start import RandomStart
 from .._typesetting.terminal import render
 from .identifiability import describe, determined
 from .intervals import bootstrap, profile_end
-from .likelihood import Likelihood
+from .likelihood import Likelihood, approximant
 from .optimise import Optimum, maximise
 
 METHODS = ("exact", "laguerre")
@@ -136,6 +136,11 @@ def _free_names(free: Any, start: Passage, sample: Sample) -> tuple[str, ...]:
         raise refuse("free", free, "the names to estimate, each once")
     for name in names:
         value = start.parameters[choice("a free name", name, start.parameters)]
+        if value.free_symbols or isinstance(value, RandomStart):
+            raise ParameterError(
+                f"{name} is not a number, so it cannot be free; write a name in its schedule, as in 'a + b*t', "
+                "give it a value with replace(...), and free that name"
+            )
         if not value.is_finite or (value == 0 and domain_of(start, name) != "real"):
             raise refuse(f"the starting value of the free {name}", value, "positive and finite")
     if "x0" in names and sample.x0 is not None:
@@ -177,7 +182,7 @@ def fit(data: Any, start: Passage, free: Any, *, method: str = "exact", executor
     sample = data if isinstance(data, Sample) else Sample(data)
     if not isinstance(start, Passage):
         raise refuse("start", start, "a passage, such as model.first_passage(x0, threshold)")
-    numeric_law(start, "fit()")
+    numeric_case(start, "fit()")
     exact = choice("method", method, METHODS) == "exact"
     # The approximant starts as a plain Gamma law, whose likelihood has no false peaks.
     likelihood = Likelihood(sample, start, _free_names(free, start, sample), None if exact else 2)
@@ -186,7 +191,7 @@ def fit(data: Any, start: Passage, free: Any, *, method: str = "exact", executor
     if not math.isfinite(optimum.value):
         raise ParameterError("the data have likelihood 0 at the starting values and near them; give a closer start")
     while not exact:
-        order = min(choices.for_likelihood(law_of(each), None).order for each, _ in likelihood.passages(optimum.point))
+        order = min(approximant(each, None).order for each, _ in likelihood.passages(optimum.point))
         if order in tried:
             break
         likelihood, tried = replace(likelihood, order=order), tried | {order}

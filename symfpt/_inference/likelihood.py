@@ -13,12 +13,24 @@ from .._basics.numbers import to_float
 from .._engine.route import route_of
 from .._floats.continuous import Continuous, log_tails
 from .._floats.exact import Distribution
+from .._floats.marched import Marched, Unchecked
 from .._floats.table import Rough, Table, Untabulated
 from .._laguerre import choices
 from .._laguerre.series_law import Softened
+from .._passage.levels import first_value
 from .._passage.passage import Passage
-from .._passage.setting import domain_of, law_of, levels_of, require_density, require_moments
+from .._passage.setting import (
+    domain_of,
+    law_of,
+    levels_of,
+    numeric_case,
+    replaced,
+    require_density,
+    require_moments,
+    varies,
+)
 from .._samples.sample import Sample
+from .._schedules.problem import Varying
 
 _TABULATE_FROM = 3_000  # times of one start, beyond which a table is cheaper than inverting each
 _WEAKEST = 3e5  # a coefficient of variation of about 0.002
@@ -36,6 +48,11 @@ def _terms(law: Continuous, times: Floats, lower: Floats, censored: Any) -> Floa
         late = sf[0] + np.log(-np.expm1(sf[1] - sf[0]))
         result[~exact] = np.where(censored[~exact], sf[0], np.where(cdf[1] < sf[0], early, late))
     return result
+
+
+def approximant(passage: Passage, order: int | None) -> choices.Choice:
+    case = numeric_case(passage, "a fit")
+    return choices.for_likelihood(Unchecked(case) if isinstance(case, Varying) else case, order)
 
 
 @dataclass(frozen=True)
@@ -56,7 +73,8 @@ class Likelihood:
 
     @cached_property
     def _origin(self) -> tuple[Floats, float]:
-        levels = [to_float(level) for level in levels_of(self.start).values() if level.is_finite]
+        first = (first_value(level, self.start.parameters) for level in levels_of(self.start).values())
+        levels = [to_float(level) for level in first if level.is_finite]
         return np.array([to_float(self.start.parameters[name]) for name in self.free]), float(np.ptp(levels)) or 1.0
 
     def values(self, point: Floats) -> Floats:
@@ -68,7 +86,7 @@ class Likelihood:
         return np.where(self.logarithmic, self.values(point), self._origin[1])
 
     def passage(self, point: Floats) -> Passage:
-        return self.start.replace(**dict(zip(self.free, self.values(point).tolist(), strict=True)))
+        return replaced(self.start, dict(zip(self.free, self.values(point).tolist(), strict=True)))
 
     @cached_property
     def groups(self) -> list[tuple[float | None, Any]]:
@@ -85,11 +103,11 @@ class Likelihood:
         values |= {"direction": self.start.direction} if self.start.direction else {}
         for x0, members in self.groups:
             try:
-                passage = self.start.replace(**values, **({} if x0 is None else {"x0": x0}))
+                passage = replaced(self.start, values | ({} if x0 is None else {"x0": x0}))
                 require_density(passage, "a fit")
             except ParameterError as error:
                 raise ParameterError(f"the start of item {members[0]} does not suit the passage: {error}") from None
-            if self.order is not None:
+            if self.order is not None and not varies(passage):
                 require_moments(passage, "method='laguerre'")
             yield passage, members
 
@@ -97,6 +115,9 @@ class Likelihood:
         """The exact law of each start. `few` is the kind of table for a start with few times."""
         law = None
         for passage, members in self.passages(point):
+            if isinstance(case := numeric_case(passage, "a fit"), Varying):
+                yield (Unchecked if few is Rough else Marched)(case, passage), members
+                continue
             law = Distribution(law_of(passage), passage, few if len(members) < _TABULATE_FROM else Table, like=law)
             yield law, members
 
@@ -104,9 +125,7 @@ class Likelihood:
         """The log-likelihood of each observation."""
         sample, result = self.sample, np.empty(len(self.sample))
         lower = sample.times if sample.lower is None else sample.lower
-        approximants = (
-            (Softened(choices.for_likelihood(law_of(T), self.order).expansion), at) for T, at in self.passages(point)
-        )
+        approximants = ((Softened(approximant(T, self.order).expansion), at) for T, at in self.passages(point))
         with np.errstate(all="ignore"):
             for law, members in self.laws(point, few) if self.order is None else approximants:
                 result[members] = _terms(law, sample.times[members], lower[members], sample.censored[members])
@@ -125,4 +144,4 @@ class Likelihood:
         def weakness(at: Floats) -> float:
             return route_of(law_of(next(self.passages(at))[0]).problems[0]).weakness
 
-        return (now := weakness(point)) > _WEAKEST and now > 4 * weakness(0 * point)
+        return not varies(self.start) and (now := weakness(point)) > _WEAKEST and now > 4 * weakness(0 * point)

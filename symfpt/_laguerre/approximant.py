@@ -90,7 +90,7 @@ class LaguerreGamma(SeriesLaw):
     def error(self) -> float:
         """The L¹ distance to the exact law."""
         expansion, law = self._expansion, self._choice.law
-        if (exact_law := self._choice.floats or (law and Distribution(law))) is None:
+        if (exact_law := self._choice.floats or (Distribution(law) if law else None)) is None:
             raise ParameterError("error() needs the exact law, so the approximant must come from T.laguerre(...)")
         return Comparison(exact_law).distance(self, expansion)
 

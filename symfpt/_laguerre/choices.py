@@ -36,8 +36,10 @@ _FLOAT_LIMIT = 20
 
 
 class Choice(NamedTuple):
-    """All that an approximant knows. A symbolic one has no expansion; only a passage's has a law, or if that has a schedule
-    or a random start, a float law."""
+    """All that an approximant knows. A symbolic one has no expansion.
+
+    Only a passage's has a law; with a schedule or a random start, it has `floats` instead.
+    """
 
     order: int
     reference: Reference
@@ -143,8 +145,8 @@ def for_floats(law: Continuous, tol: Any, order: Any, alpha: Any, beta: Any, pos
     assert isinstance(law, Marched)
     order, reference = _order(order, _FLOAT_LIMIT), _reference(alpha, beta)
     highest = (_DEAR_ORDER if tol is None else _FLOAT_LIMIT) if order is None else order
-    moments, near, far = _float_moments(law, max(highest, 2)), *law.isf([1e-6, 1e-12])
-    decay = math.log(1e6) / (far - near)
+    moments, (near, far) = _float_moments(law, max(highest, 2)), law.isf([1e-4, 1e-8])
+    decay = math.log(1e4) / (far - near)
     if tol is None:
         reference, notes = _convergent(moments, reference, decay)
         return _announced(_choose(moments, reference, order, highest)._replace(floats=law), notes)

@@ -21,11 +21,12 @@ class Comparison:
 
     def __init__(self, exact: Continuous) -> None:
         self.exact = exact
-        self.first, self.last = extent(exact)
+        self.first, self.last, kinks = extent(exact)
+        self._own = (kinks[:-1] + np.diff(kinks) * np.linspace(0.2, 1, 5)[:, None]).ravel()
 
     def _grid(self, expansion: Expansion, density: int) -> Floats:
         own = oscillation_grid(expansion.shape, len(expansion.orthonormal), density) / expansion.rate
-        return np.union1d(own, np.geomspace(self.first, self.last, 50 * density))
+        return np.union1d(np.append(own, self._own), np.geomspace(self.first, self.last, 50 * density))
 
     def _clipped(self, t: Floats) -> Floats:
         return np.clip(t, self.first, self.last)

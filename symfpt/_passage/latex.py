@@ -2,9 +2,10 @@
 
 import sympy
 
+from .._schedules.start import RandomStart
 from .._typesetting.printer import latex, settings, value_latex
 from .dynamics import Dynamics
-from .setting import Setting, dynamics_of, levels_of, rate_of
+from .setting import Setting, constants_of, dynamics_of, levels_of, rate_of
 
 
 def _state(dynamics: Dynamics) -> sympy.Expr:
@@ -19,8 +20,8 @@ def sde_latex(dynamics: Dynamics) -> str:
     return rf"\mathrm{{d}}{latex(_state(dynamics))} = {drift}\,\mathrm{{d}}t + {noise}\,\mathrm{{d}}W"
 
 
-def model_latex(dynamics: Dynamics) -> str:
-    return r",\quad ".join([sde_latex(dynamics), *settings(dynamics.parameters)])
+def model_latex(dynamics: Dynamics, values: dict[str, sympy.Expr] | None = None) -> str:
+    return r",\quad ".join([sde_latex(dynamics), *settings(values or dynamics.parameters)])
 
 
 def time_latex(passage: Setting) -> list[str]:
@@ -33,7 +34,8 @@ def time_latex(passage: Setting) -> list[str]:
         event = f"{x}(t) = {levels['threshold']}"
         event += rf" \text{{ before }} {levels['before']}" if "before" in levels else ""
     time, given = rf"\inf\{{t \geq 0 : {event}\}}", r" \text{ given } T < \infty" * passage.conditioned
-    start = f"{x}(0) = {levels['x0']}" + (
+    relation = r"\sim" if isinstance(passage.x0, RandomStart) else "="
+    start = f"{x}(0) {relation} {levels['x0']}" + (
         rf", \text{{ reflected at }} {levels['reflect']}" if "reflect" in levels else ""
     )
     if (rate := rate_of(passage, state)) == 1:
@@ -44,4 +46,5 @@ def time_latex(passage: Setting) -> list[str]:
 
 def passage_latex(passage: Setting) -> str:
     time = r",\quad ".join(time_latex(passage))
-    return rf"\begin{{gathered}}{time} \\ {model_latex(dynamics_of(passage))}\end{{gathered}}"
+    model = model_latex(dynamics_of(passage), constants_of(passage))
+    return rf"\begin{{gathered}}{time} \\ {model}\end{{gathered}}"

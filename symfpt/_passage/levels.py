@@ -38,7 +38,7 @@ def to_threshold(levels: Values, parameters: Values, direction: Any) -> dict[str
     if (side := sign(threshold - x0)) == 0 and not random and not levels["threshold"].has(TIME):
         result["threshold"] = x0
     if (at_once := side == 0 and not random) or (behind and random):
-        side = behind and sign(threshold - first[behind])
+        side = sign(threshold - first[behind]) if behind else 0
     found = {1: "up", -1: "down"}.get(side or 0)
     if direction is not None:
         direction = choice("direction", direction, ("up", "down"))

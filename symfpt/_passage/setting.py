@@ -19,8 +19,8 @@ from .._floats.exact import Distribution
 from .._floats.marched import Marched
 from .._problem.law import Law
 from .._problem.problem import Problem
-from .._schedules.inputs import LEVELS, check_level, check_range, given, names_in, resolved, typed
-from .._schedules.problem import Side, Varying
+from .._schedules.inputs import LEVELS, given, typed
+from .._schedules.problem import Varying
 from .._schedules.start import RandomStart
 from .._sde.formulas import TIME, X, substituted
 from .._sde.laws import Course, is_end, law_on
@@ -28,6 +28,7 @@ from .._sde.sde import sde_in
 from .._sde.text import parse
 from .dynamics import Dynamics
 from .levels import first_value, out_of_band, to_threshold
+from .schedules import check_schedules, curves, named_in, varying
 
 _CUT = 1e-9  # the share of a random start that may be cut off unsaid
 
@@ -57,22 +58,27 @@ class Setting:
     @property
     def parameters(self) -> dict[str, Expr]:
         """The model's parameters, the other names in schedules, and the levels, by the names that `replace` takes."""
-        return self._dynamics.parameters | dict(self._named) | levels_of(self)
+        return constants_of(self) | levels_of(self)
 
     @property
     def _symbols(self) -> set[Expr]:
         return set().union(*(value.free_symbols for value in self.parameters.values() if not value.has(TIME)))
 
+    @property
+    def _moves(self) -> bool:
+        return self._dynamics.scheduled or any(level.has(TIME) for level in levels_of(self).values())
+
     @cached_property
     def _varies(self) -> bool:
         """Whether it has a schedule or a random start."""
-        moving = self._dynamics.scheduled or any(level.has(TIME) for level in levels_of(self).values())
-        return moving or isinstance(self.x0, RandomStart)
+        return self._moves or isinstance(self.x0, RandomStart)
 
     @cached_property
     def _case(self) -> Law | Varying:
         """What its float law and its paths are given."""
-        return _varying(self) if self._varies else self._law
+        if not self._varies:
+            return self._law
+        return varying(self._dynamics, self.parameters, self.direction, self._weight, self.conditioned)
 
     @cached_property
     def _law(self) -> Law:
@@ -142,34 +148,6 @@ def _is_general(passage: Setting) -> bool:
     return passage.reflect is not None or passage._weight != 1 or bool(on_end)
 
 
-def _varying(passage: Setting) -> Varying:
-    dynamics, parameters = passage._dynamics, passage.parameters
-    sde = dynamics.sde(passage._weight)
-    named = {each: resolved(parameters[each.name], parameters) for each in sde.symbols if each != TIME}
-    drift, spread, weight, low, high = substituted(sde.formulas, named)
-    levels = {name: resolved(level, parameters) for name, level in levels_of(passage).items()}
-    if passage.direction is None:
-        sides = [Side(levels["lower"], "arrive"), Side(levels["upper"], "arrive")]
-    else:
-        role = "lose" if "before" in levels else "reflect" if "reflect" in levels else dynamics.regular_end
-        sides = [Side(levels.get("before", levels.get("reflect")), role), Side(levels["threshold"], "arrive")]
-    lower, upper = sides[:: -1 if passage.direction == "down" else 1]
-    return Varying(drift / weight, spread / weight, (low, high), levels["x0"], (lower, upper), passage.conditioned)
-
-
-def _check_schedules(passage: Setting) -> None:
-    dynamics, parameters, levels = passage._dynamics, passage.parameters, levels_of(passage)
-    moving = {name: resolved(value, parameters) for name, value in parameters.items() if value.has(TIME)}
-    if passage._weight != 1 and (moving or dynamics.scheduled):
-        raise ParameterError("accumulated() cannot follow a schedule, which runs on the time that it replaces")
-    for name in [name for name in moving if name not in levels]:
-        check_range(name, moving[name], dynamics.range(name))
-    if not passage._symbols:
-        for name in [name for name in moving if name in levels]:
-            check_level(name, moving[name], dynamics.bounds, _varying_of(passage).meeting)
-        _varying_of(passage).validate()
-
-
 def _varying_of(passage: Setting) -> Varying:
     assert isinstance(passage._case, Varying)
     return passage._case
@@ -178,7 +156,10 @@ def _varying_of(passage: Setting) -> Varying:
 def _checked(passage: Kind) -> Kind:
     """Where there is no family, what is wrong with the ends is said at once."""
     if passage._varies:
-        _check_schedules(passage)
+        if passage._weight != 1 and passage._moves:
+            raise ParameterError("accumulated() cannot follow a schedule, which runs on the time that it replaces")
+        problem_of = None if passage._symbols else lambda: _varying_of(passage)
+        check_schedules(passage._dynamics, passage.parameters, problem_of)
     elif passage._dynamics.reduce() is None or passage.reflect is not None or passage._weight != 1:
         problem = passage._law.problems[0]
         sde = sde_in(problem)
@@ -188,21 +169,11 @@ def _checked(passage: Kind) -> Kind:
     return passage
 
 
-def _named_in(dynamics: Dynamics, levels: Mapping[str, Expr], known: Mapping[str, Expr]) -> dict[str, Expr]:
-    names = names_in([*dynamics.parameters.values(), *levels.values()])
-    for name in names:
-        own = dynamics.parameters.get(name, known.get(name, sympy.Symbol(name, positive=True)))
-        names += [each for each in names_in([own]) if each not in names]
-    return {
-        name: known.get(name, sympy.Symbol(name, positive=True)) for name in names if name not in dynamics.parameters
-    }
-
-
 def passage_of(
     kind: type[Kind], dynamics: Dynamics, levels: dict[str, Expr], direction: Any, known: Any = None
 ) -> Kind:
     """From levels that the dynamics have checked. `known` has values for names in schedules."""
-    named = _named_in(dynamics, levels, known or {})
+    named = named_in(dynamics, levels, known or {})
     parameters = dynamics.parameters | named
     fields = to_threshold(levels, parameters, direction) if "threshold" in levels else out_of_band(levels, parameters)
     return _checked(kind(dynamics, **fields, _named=tuple(named.items())))
@@ -222,7 +193,7 @@ def replaced(passage: Kind, values: Mapping[str, Any]) -> Kind:
             levels[name] = dynamics.level(name, value)
     known = dict(passage._named)
     for name in values.keys() - {*LEVELS, *optional, *dynamics.parameters}:
-        if name in known or name in _named_in(dynamics, levels, known):
+        if name in known or name in named_in(dynamics, levels, known):
             known[name] = given(name, values[name], "real", 3)
     for name in unknown - known.keys():
         raise refuse("a name to replace", name, "one of " + ", ".join(passage.parameters))
@@ -257,6 +228,11 @@ def levels_of(passage: Setting) -> dict[str, Expr]:
     return {name: getattr(passage, name) for name in LEVELS if getattr(passage, name) is not None}
 
 
+def constants_of(passage: Setting) -> dict[str, Expr]:
+    """Its parameters without the levels."""
+    return passage._dynamics.parameters | dict(passage._named)
+
+
 def rate_of(passage: Setting, state: Expr | None = None) -> Expr:
     """What is accumulated, with a symbol for each parameter."""
     return substituted(passage._weight, {X: state or sympy.Symbol(passage._dynamics.state_name, real=True)})
@@ -289,6 +265,10 @@ def unconditioned(passage: Kind) -> Kind:
 
 def varies(passage: Setting) -> bool:
     return passage._varies
+
+
+def curves_of(passage: Setting) -> dict[str, Any]:
+    return curves(passage._dynamics, passage.parameters, _varying_of(passage)) if passage._varies else {}
 
 
 def numeric_case(passage: Setting, call: str) -> Law | Varying:

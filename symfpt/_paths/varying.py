@@ -22,6 +22,7 @@ from .._schedules.problem import Varying, Wall
 from .._schedules.start import RandomStart
 from .bridge import arithmetic, crossings, earliest, pushes, without
 from .plan import Options, Plan
+from .square_root import RootZone
 
 _BRIEF = 3e-3  # a share of the median time below which an excursion may be replaced by its mean
 _INSTANT = 1e-5  # a share of the typical time that no sample can show
@@ -36,7 +37,7 @@ class VaryingPlan(Plan):
     def __init__(self, problem: Varying, horizon: float) -> None:
         self._problem, self._escapes = problem, no_return(problem)
         self.share, self.mean, self.variance, self._end = 1.0, math.inf, math.inf, problem.meeting
-        self._median = 0.0
+        self._median = self._width = 0.0
         if horizon < math.inf and not problem.conditioned:
             with suppress(AccuracyError):
                 self._survey(horizon)
@@ -50,6 +51,14 @@ class VaryingPlan(Plan):
         self._instant = _INSTANT * min(typical, 1 / max(problem.events.pace(0), FIRST))
         self._margins = [self._margin(upper, start) for upper in (False, True)]
         self._still: dict[Wall, float] = {}
+        self._zones, span = list[tuple[RootZone, bool]](), min(horizon, self._end, 30 * self.mean)
+        for upper, wall in enumerate(problem.walls):
+            if wall and wall.singular:
+                with np.errstate(all="ignore"):
+                    zone = RootZone(problem, bool(upper), self._level(wall, np.ones(1)), start, span)
+                self._zones += [(zone, wall.role == "arrive")] * bool(zone.size)
+                # Heun's steps seldom get as far as the wall, which then must not be felt.
+                self._margins[upper] = min(self._margins[upper], zone.size / 1e3 or math.inf)
         self._walls = [
             wall and wall._replace(offset=way * margin)
             for wall, way, margin in zip(problem.walls, (1, -1), self._margins, strict=True)
@@ -63,7 +72,8 @@ class VaryingPlan(Plan):
             last = times[1:][np.argmax(march.at(times[1:])[1] >= march.arrived * (1 - 1e-9))]
             self._end, times = min(self._end, 1.5 * last), np.minimum(times, 1.5 * last)
         self.share = outcome.share
-        self._median = float(np.interp(-(1 + left[-1]) / 2, -left, times))
+        first, self._median = np.interp(-(1 - np.array([0.2, 0.5]) * (1 - left[-1])), -left, times).tolist()
+        self._width = min(self._median - first, 1 / max(march.peak, FIRST))
         if march.t >= horizon or march.over or outcome.power()[0] > 1.05:
             means = np.sqrt(left[1:].clip(0) * left[:-1].clip(0)) * np.diff(times)
             self.mean = float(means.sum())
@@ -75,7 +85,8 @@ class VaryingPlan(Plan):
             return 0.0
         end = float(self._problem.places(wall, np.array([FIRST]))[0])
         gaps = abs(start - end) * 2.0 ** -np.arange(4, 45, 0.5)
-        brief = gaps**2 / self._problem.coefficients(end + gaps * (-1 if upper else 1), FIRST)[1] < self._brief
+        a, D = self._problem.coefficients(end + gaps * (-1 if upper else 1), FIRST)
+        brief = (gaps**2 < self._brief * D) | (gaps < 0.03 * self._brief * np.abs(a))
         return float(gaps[brief.argmax() if brief.any() else -1])
 
     def _escaped(self, place: Floats, t: Floats, now: float) -> Any:
@@ -111,7 +122,7 @@ class VaryingPlan(Plan):
         """The mean step of a few paths, once they have left the start. One costs as much as 15 of a family's."""
         rng, events = np.random.default_rng(0), self._problem.events
         last = min(self._end, 3 * self.mean, math.inf if options.horizon is None else to_float(options.horizon))
-        paths, steps = [self._starts(30, rng), np.full(30, FIRST), np.full(30, 1e3 * self._instant)], []
+        paths, steps = [self._starts(30, rng), np.full(30, FIRST), np.full(30, 1e3 * self._instant)], list[float]()
         with np.errstate(all="ignore"):
             while len(steps) < 150 and len(paths[0]) and (now := float(paths[1].min())) < last * (1 - 1e-9):
                 stop = min(last, events.next_stop(now)[0])
@@ -151,8 +162,9 @@ class VaryingPlan(Plan):
             near = gap < 4 * noise + np.abs(moved) + swept + bulge
             sag = np.maximum(sag, near * (along / 8 + bulge + swept * (pace / 8 + spread / 30)))
         bend, heun = np.abs(B - 2 * B_half + B_end) * eta, along * slope / 6 + pace**2 / 12 * np.abs(moved)
-        errors = np.maximum(np.maximum(bend / _BEND, sag / _SAG), heun / _HEUN) / noise
-        errors *= np.minimum(1 + np.abs(moved) / noise, 30)  # Where the drift leads, errors add up with one sign.
+        errors = np.maximum(np.maximum(bend / _BEND, sag / _SAG), heun / _HEUN)
+        # Where the drift leads, errors add up with one sign; but there they are only a shift of the time.
+        errors /= noise / np.minimum(1 + np.abs(moved) / noise, 30) + 1e-3 * self._width * np.abs(B * D)
         strains = np.maximum.reduce([slope / _SLOPE, errors ** (2 / 3), (spread / _SPREAD) ** 2, pace / _PACE])
         if len(gaps) == 2:
             strains = np.maximum(strains, 60 * eta / np.minimum(gaps[1][1] - gaps[0][1], gaps[1][2] - gaps[0][2]) ** 2)
@@ -163,7 +175,7 @@ class VaryingPlan(Plan):
         strains, which = np.ones(len(h)), np.arange(len(h))
         # A coefficient that jumps with the state never looks straight.
         least = np.maximum(
-            self._instant * (1e-4 if any(self._margins) else 1 if self._problem.kinks else 1e-6), 1e-14 * t
+            self._instant * (1e-4 if any(self._margins) else 20 if self._problem.kinks else 1e-6), 1e-14 * t
         )
         while len(which):
             strains[which] = self._strains(place[which], t[which], h[which], B[which], D[which])
@@ -181,7 +193,22 @@ class VaryingPlan(Plan):
         return gap / D * (shape >= 1) / np.maximum(shape - order + 1, 1e-3), np.maximum(1 - shape, 0) / gap
 
     def _step(self, paths: list[Floats], stop: float, dt: float, paper: bool, rng: Any) -> Any:
-        """The paths after a step; and of those that it ended, the indices, the times, and whether they arrived."""
+        """The paths after a step; and of those that it ended: which, when, and whether they arrived."""
+        if not self._zones:
+            return self._heun(paths, stop, dt, paper, rng)
+        (place, t, proposed), rest, found = (each.copy() for each in paths), np.ones(len(paths[0]), bool), []
+        for zone, arrives in self._zones:
+            if len(index := np.flatnonzero(zone.holds(paths[0]) & rest)):
+                place[index], h, met = zone.step(place[index], t[index], np.minimum(stop - t[index], dt), rng)
+                t[index], rest[index] = t[index] + h, False
+                found.append((index[met], t[index[met]], np.full(met.sum(), arrives)))
+        if len(index := np.flatnonzero(rest)):
+            moved, ended, when, arrived = self._heun([each[index] for each in paths], stop, dt, paper, rng)
+            place[index], t[index], proposed[index] = moved
+            found.append((index[ended], when, arrived))
+        return [place, t, proposed], *map(np.concatenate, zip(*found, strict=True))
+
+    def _heun(self, paths: list[Floats], stop: float, dt: float, paper: bool, rng: Any) -> Any:
         (place, t, proposed), problem, xp = paths, self._problem, arithmetic(None)
         h = np.minimum(dt if paper else np.minimum(proposed, dt), stop - t)
         B, D = self._local(place, t, t + h / 2)
@@ -201,7 +228,7 @@ class VaryingPlan(Plan):
             ratio = np.nan_to_num(D / D_end, nan=1).clip(0.01, 100)
             span = np.where(h == stop - t, h, np.minimum(h * (1 + ratio) / 2, stop - t))
         gone = np.flatnonzero(self._escaped(after, t + span, float(t.min())))
-        found, end, delay = [(gone, np.ones(len(gone)), False)], t + span, 0.0
+        found, end, delay = [(gone, np.ones(len(gone)), False)], t + span, np.zeros(len(t))
         for wall, way in zip(self._walls, (1, -1), strict=True):
             if wall is None:
                 continue

@@ -7,16 +7,19 @@ from typing import Any
 
 import numpy as np
 import sympy
+from flint import arb
 
 from .._basics.errors import AccuracyError, AccuracyWarning, ParameterError
-from .._basics.inputs import MAX_ORDER, shown, whole
+from .._basics.inputs import MAX_CLOSED_ORDER, MAX_ORDER, shown, whole
 from .._basics.numbers import to_float
 from .._basics.version import __version__
 from .._families import Family
-from .._floats.exact import Distribution
+from .._floats.continuous import Continuous
+from .._floats.marched import TOLERANCE
 from .._laguerre.approximant import LaguerreGamma
+from .._models.diffusion import Diffusion
 from .._passage.passage import Passage
-from .._passage.setting import dynamics_of, law_of, unconditioned
+from .._passage.setting import dynamics_of, law_of, numeric_case, unconditioned, varies
 from .._paths import TooLong, simulate, simulation_gaps
 from .._samples.sample import Sample
 
@@ -30,12 +33,9 @@ def finite(value: float | None) -> float | str | None:
     return value if value is None or math.isfinite(value) else str(value)
 
 
-def certified_values(passage: Passage, order: int, digits: int) -> dict[str, Any]:
-    """The passage, and its moments and cumulants as strings of proven digits."""
-    evaluator, order = passage.certified(digits), whole("order", order, 1, MAX_ORDER)
-    dynamics = dynamics_of(passage)
-    own = {}
-    if dynamics.reduce() is None:
+def _described(passage: Passage) -> dict[str, Any]:
+    dynamics, own = dynamics_of(passage), {}
+    if isinstance(passage.model, Diffusion):
         drift, noise = map(str, dynamics.written(sympy.Symbol(dynamics.state_name, real=True)))
         own = {"drift": drift, "noise": noise, "domain": list(map(shown, dynamics.bounds))}
     return {
@@ -45,6 +45,13 @@ def certified_values(passage: Passage, order: int, digits: int) -> dict[str, Any
         **own,
         "parameters": {name: shown(value) for name, value in passage.parameters.items()},
         "direction": passage.direction or "exit",
+    }
+
+
+def certified_values(passage: Passage, order: int, digits: int) -> dict[str, Any]:
+    """The passage, and its moments and cumulants as strings of proven digits."""
+    evaluator, order = passage.certified(digits), whole("order", order, 1, MAX_ORDER)
+    return _described(passage) | {
         "probability": repr(unconditioned(passage).certified(digits).probability()),
         "certain": bool(law_of(passage).happens),
         "given_arrival": passage.conditioned,
@@ -60,14 +67,14 @@ class Report:
 
     passage: Passage
     data: dict[str, Any]
-    exact: Distribution | None = None
+    exact: Continuous | None = None
     approximant: LaguerreGamma | None = None
     sample: Sample | None = None
     from_sample: LaguerreGamma | None = None
     notes: list[str] = field(default_factory=list)
 
     def _add_theory(self, cumulants: list[Any]) -> None:
-        family, regime = law_of(self.passage).problems[0].generator, dict[str, Any]()
+        family, regime = None if varies(self.passage) else law_of(self.passage).problems[0].generator, dict[str, Any]()
         if isinstance(family, Family) and family.shape_symbol:
             regime[family.shape_symbol] = to_float(family.shape)
         spread = cumulants[2].is_finite() and not cumulants[1].is_zero()
@@ -86,7 +93,13 @@ class Report:
     def _add_approximant(self, order: Any, tol: Any) -> None:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", AccuracyWarning)  # it becomes a note
-            self.approximant = fitted = self.passage.laguerre(order, tol=tol)
+            try:
+                self.approximant = fitted = self.passage.laguerre(order, tol=tol)
+            except (AccuracyError, ParameterError) as error:
+                if not varies(self.passage) or (order, tol) != (None, None):
+                    raise
+                self.notes.append(f"there is no Laguerre–Gamma approximant: {error}")
+                return
         self.notes += fitted.notes
         self.data["laguerre"] = {
             "alpha": fitted.alpha,
@@ -102,7 +115,15 @@ class Report:
         try:
             budget = {"budget": _SECONDS} if n is None else {}
             sample = simulate(
-                law_of(self.passage), _PATHS if n is None else n, dt, seed, scheme, horizon, None, None, **budget
+                numeric_case(self.passage, "a report"),
+                _PATHS if n is None else n,
+                dt,
+                seed,
+                scheme,
+                horizon,
+                None,
+                None,
+                **budget,
             )
         except TooLong:
             if n is not None:
@@ -127,21 +148,48 @@ class Report:
         }
 
 
-def build(passage: Passage, digits: int, moments: int, order: Any, tol: Any, simulation: dict[str, Any]) -> Report:
-    passage = passage.conditional()
-    sections = dict.fromkeys(("quantiles", "laguerre", "simulation"))
-    report = Report(passage, certified_values(passage, moments, digits) | sections)
-    cumulants = [ball.arb for ball in passage.certified(17).cumulants(4)]
+def _from_floats(passage: Passage, order: int) -> tuple[Report, list[Any]]:
+    """With a schedule or a random start, nothing is certified."""
+    order, law = whole("order", order, 1, MAX_CLOSED_ORDER), unconditioned(passage).distribution()
+    chance = float(law.cdf(math.inf))
+    certain = not law.sf(math.inf)
+    passage = unconditioned(passage) if certain else passage.conditional()
+    data = _described(passage) | {"probability": f"{chance:.8g}", "certain": certain, "given_arrival": not certain}
+    report = Report(passage, data | dict.fromkeys(("digits", "moments", "cumulants", "float_moments")))
+    report.exact = law if certain else passage.distribution()
     try:
-        report.exact = passage.distribution()
+        moments = [report.exact.moment(k) for k in range(order + 1)]
+        mean, variance, skew, excess = report.exact.stats("mvsk")
+    except AccuracyError as error:
+        report.notes.append(f"there are no moments: {error}")
+        return report, [arb(0), *[arb(math.inf)] * 4]
+    cumulants = [0.0, mean, variance, skew * variance**1.5, excess * variance**2]
+    report.data["float_moments"] = {
+        "relative_error": TOLERANCE,
+        "moments": list(map(finite, moments)),
+        "cumulants": list(map(finite, cumulants[: order + 1])),
+    }
+    return report, list(map(arb, cumulants))
+
+
+def build(passage: Passage, digits: int, moments: int, order: Any, tol: Any, simulation: dict[str, Any]) -> Report:
+    if varies(passage):
+        report, cumulants = _from_floats(passage, moments)
+    else:
+        report = Report(given := passage.conditional(), certified_values(given, moments, digits))
+        cumulants = [ball.arb for ball in given.certified(17).cumulants(4)]
+    passage = report.passage
+    report.data |= dict.fromkeys(("quantiles", "laguerre", "simulation"))
+    try:
+        report.exact = report.exact or passage.distribution()
         report.data["quantiles"] = dict(zip(map(str, QUANTILES), report.exact.ppf(QUANTILES).tolist(), strict=True))
     except (AccuracyError, ParameterError) as error:
         report.exact = None
         report.notes.append(f"there is no density: {error}")
     report._add_theory(cumulants)
-    if report.exact and law_of(passage).has_moments:
+    if report.exact and (cumulants[4].is_finite() if varies(passage) else law_of(passage).has_moments):
         report._add_approximant(order, tol)
-    elif report.exact:
+    elif report.exact and report.data.get("float_moments", True):
         which = "a moment" if cumulants[1].is_finite() else "the mean"
         report.notes.append(f"{which} is infinite, so there is no Laguerre–Gamma approximant")
     report._add_simulation(cumulants, **simulation)

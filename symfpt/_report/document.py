@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Collection
+from typing import Any
 
 import sympy
 
@@ -10,12 +11,13 @@ from .._closed.regimes import with_sign
 from .._families import Family, family_of
 from .._passage.latex import time_latex
 from .._passage.passage import Passage
-from .._passage.setting import domain_of, dynamics_of, law_of, levels_of, unconditioned
+from .._passage.setting import constants_of, domain_of, dynamics_of, law_of, levels_of, unconditioned
 from .._typesetting.equations import display
 from .._typesetting.printer import decimal, escape, quantity_latex
 from .._typesetting.tables import cell, table, value_table
 from .content import Report
 from .latex import formula_latex, model_rows
+from .text import moment_rows
 
 _PREAMBLE = r"""\documentclass{article}
 \usepackage[margin=2.5cm]{geometry}
@@ -88,8 +90,7 @@ def _formulas(passage: Passage, general: Passage) -> list[str]:
     return [parts[0], *(f"As integrals,\n{each}" for each in parts[1:] if each != parts[0])]
 
 
-def document(report: Report, title: str | None) -> str:
-    passage, data = report.passage, report.data
+def _certified_parts(passage: Passage, data: dict[str, Any]) -> list[str]:
     general = _in_symbols(passage)
     named = {symbol.name: passage.parameters[name] for name, symbol in _symbols(passage).items()}
     evaluator, order = passage.certified(min(data["digits"], 120)), min(len(data["moments"]) - 1, 6)
@@ -101,15 +102,36 @@ def document(report: Report, title: str | None) -> str:
     if passage.conditioned:
         chance = unconditioned(passage).certified(evaluator.digits).probability()
         rows = {f"${quantity_latex('probability', False)}$": chance} | rows
-    parts = [
-        _PREAMBLE,
-        rf"\section*{{\raggedright {escape(title or 'First-passage time: ' + data['model'])}}}",
-        r"\subsection*{Model}",
+    return [
         display([*time_latex(general), *model_rows(dynamics_of(passage), named), _regime_latex(data["regime"])]),
         r"\subsection*{Formulas}",
         *_formulas(passage, general),
         rf"\subsection*{{Moments and cumulants, certified to {evaluator.digits} digits}}",
         value_table(["Quantity", "Value"], rows),
+    ]
+
+
+def _float_parts(passage: Passage, data: dict[str, Any]) -> list[str]:
+    """With a schedule or a random start."""
+    rows = [[f"${quantity_latex('probability', False)}$", data["probability"]]] * passage.conditioned
+    for k, *pair in moment_rows(data)[:6] if data["float_moments"] else ():
+        for name, value in zip(("moment", "cumulant")[: min(k, 2)], pair, strict=False):
+            shown = value and (r"\infty" if value == "inf" else decimal(value))
+            rows += [[f"${quantity_latex(name, passage.conditioned, k)}$", f"${shown}$"]] * bool(value)
+    return [
+        display([*time_latex(passage), *model_rows(dynamics_of(passage), constants_of(passage))]),
+        r"\subsection*{Moments and cumulants, from the float law to about 8 digits}",
+        table(["Quantity", "Value"], rows),
+    ]
+
+
+def document(report: Report, title: str | None) -> str:
+    data = report.data
+    parts = [
+        _PREAMBLE,
+        rf"\section*{{\raggedright {escape(title or 'First-passage time: ' + data['model'])}}}",
+        r"\subsection*{Model}",
+        *(_certified_parts if data["digits"] else _float_parts)(report.passage, data),
         r"\subsection*{Density}",
         r"\includegraphics[width=\linewidth]{density.pdf}",
     ]

@@ -1,4 +1,4 @@
-"""The figure of a report: the paper's three curves, and the exact law."""
+"""The figure of a report: the paper's three curves, the exact law, and any schedule beside them."""
 
 from pathlib import Path
 from typing import Any
@@ -6,7 +6,10 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from .._basics.inputs import Floats
+from .._passage.setting import curves_of
 from .._plots.figures import label_density, time_range
+from .._schedules.inputs import LEVELS
 from .content import Report
 
 
@@ -29,11 +32,33 @@ def _draw(report: Report, ax: Any) -> None:
             label = f"Laguerre–Gamma, {source} moments, order {fitted.order}"
             ax.plot(times, fitted.pdf(times), line, color=colour, linewidth=2, label=label)
     label_density(ax, logarithmic)
-    ax.set_ylim((exact.min() / 3, exact.max() * 30) if logarithmic else (0, exact.max() * 1.35))
+    ax.set_ylim(
+        (max(exact.min(), 1e-9 * exact.max()) / 3, exact.max() * 30) if logarithmic else (0, exact.max() * 1.35)
+    )
+
+
+def _draw_schedules(curves: dict[str, Any], times: Floats, logarithmic: bool, figure: Any) -> None:
+    """The levels share a panel."""
+    panels = [[name] for name in curves if name not in LEVELS] + [[name for name in curves if name in LEVELS]]
+    panels = list(filter(None, panels))
+    axes = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
+    for ax, names in zip(axes, panels, strict=True):
+        for name, line in zip(names, ("-", "--"), strict=False):
+            ax.plot(times, curves[name](times), line, color="black", linewidth=1, label=name)
+        ax.set(ylabel="level" if names[0] in LEVELS else names[0], xscale="log" if logarithmic else "linear")
+        if names[0] in LEVELS:
+            ax.legend(frameon=False)
+    axes[-1].set_xlabel("time $t$")
 
 
 def save_figure(report: Report, *paths: Path) -> None:
-    figure = Figure(figsize=(7, 4.2), layout="constrained")
-    _draw(report, figure.add_subplot())
+    curves = curves_of(report.passage) if report.exact else {}
+    figure = Figure(figsize=(10 if curves else 7, 4.2), layout="constrained")
+    left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=(3, 2))[0] if curves else (figure, None)
+    _draw(report, left.add_subplot())
+    if report.exact and curves:
+        times, logarithmic = time_range(report.exact.ppf)
+        times = np.geomspace(times[0], times[-1], 4000) if logarithmic else np.linspace(1e-9, 1, 4000) * times[-1]
+        _draw_schedules(curves, times, logarithmic, right)
     for path in paths:
         figure.savefig(path, dpi=150)

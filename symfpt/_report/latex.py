@@ -21,7 +21,7 @@ from .._models.base import Process, dynamics_of_model
 from .._passage.dynamics import Dynamics
 from .._passage.latex import sde_latex, time_latex
 from .._passage.passage import Passage
-from .._passage.setting import dynamics_of
+from .._passage.setting import constants_of, dynamics_of
 from .._passage.verification import Verification
 from .._samples.sample import described
 from .._typesetting.equations import display
@@ -113,7 +113,7 @@ def _body(value: Any, name: Any) -> str:
     if isinstance(value, Process):
         return display(model_rows(dynamics := dynamics_of_model(value), dynamics.parameters))
     if isinstance(value, Passage):
-        return display([*time_latex(value), *model_rows(dynamics_of(value), value.model.parameters)])
+        return display([*time_latex(value), *model_rows(dynamics_of(value), constants_of(value))])
     if isinstance(value, Table):
         return _sweep(value, name)
     if isinstance(value, (Fit, Verification)):

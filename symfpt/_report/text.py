@@ -1,20 +1,30 @@
 """A report for the terminal."""
 
+from itertools import zip_longest
 from typing import Any
 
 from .._typesetting.terminal import render
 
 
+def moment_rows(data: dict[str, Any]) -> list[Any]:
+    """Certified or not, from order 1."""
+    moments, cumulants = (
+        data[key] or [f"{float(value):.8g}" for value in data["float_moments"][key]] for key in ("moments", "cumulants")
+    )
+    return list(zip_longest(range(len(moments)), moments, cumulants, fillvalue=""))[1:]
+
+
 def certified_text(data: dict[str, Any]) -> str:
     given = ", given arrival" * data["given_arrival"]
-    rows = list(zip(range(len(data["moments"])), data["moments"], data["cumulants"], strict=True))[1:]
     settings = ", ".join(f"{name} = {value}" for name, value in data["parameters"].items())
     lines = [f"{data['model']}, {data['direction']}: {settings}"]
     if "drift" in data:
         lines.append(f"dx = ({data['drift']}) dt + ({data['noise']}) dW on ({', '.join(data['domain'])})")
     if not data["certain"]:
         lines.append(f"Probability of arrival: {data['probability']}")
-    lines += ["", f"Certified to {data['digits']} digits{given}", render(["order", "moment", "cumulant"], rows)]
+    if data["digits"] or data["float_moments"]:
+        title = f"Certified to {data['digits']} digits" if data["digits"] else "From the float law, to about 8 digits"
+        lines += ["", title + given, render(["order", "moment", "cumulant"], moment_rows(data))]
     if not (data["certain"] or given):
         lines.append(
             "They are infinite, since it may never happen; --conditional gives them for the paths that arrive."
@@ -27,7 +37,7 @@ def report_text(data: dict[str, Any]) -> str:
     regime = [
         f"{symbols.get(key, key)} = {float(value):.6g}" for key, value in data["regime"].items() if value is not None
     ]
-    lines = [certified_text(data), "", f"Regime: {', '.join(regime)}"]
+    lines = [certified_text(data), *["", f"Regime: {', '.join(regime)}"] * bool(regime)]
     if ratios := data["cumulant_ratios"]:
         lines.append("Cumulant ratios: κ1/κ2 = {:.4g}, 2κ2/κ3 = {:.4g}, 3κ3/κ4 = {:.4g}".format(*ratios))
     quantiles = [["exact", *data["quantiles"].values()]] if data["quantiles"] else []

@@ -178,7 +178,7 @@ def at_start(expr: Expr) -> Expr:
 
 
 class Curve:
-    """A level as a function of time. Late in time a formula may cancel, as t·log(1 + 1/t) does; there it takes balls."""
+    """A level as a function of time. Late on, a formula may cancel, as t·log(1 + 1/t) does; there it takes balls."""
 
     def __init__(self, expr: Expr) -> None:
         self.expr, self.moves = expr, expr.has(TIME)

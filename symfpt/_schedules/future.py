@@ -57,7 +57,7 @@ def no_return(problem: Varying) -> list[tuple[float, float]]:
     found = []
     for row in np.flatnonzero(safe.any(axis=1) & safe[:, -1]):
         index = int(safe[row].argmax()) + 1
-        found.append((float(times[row]) * (row > 0), float(gaps[index] + carried[row:, index].max())))
+        found.append((float(times[row] * (row > 0)), float(gaps[index] + carried[row:, index].max())))
     return found
 
 
@@ -148,7 +148,7 @@ def periodic_until(problem: Varying, t: float, edges: Floats, walls: list[Wall |
     times, phases = problem.events.ladder(t), problem.events.phases(6)
     assert phases is not None
 
-    def same(found: Floats, floor: float) -> Floats:
+    def same(found: Floats, floor: float) -> np.ndarray:
         found = found.reshape(len(times), len(phases), -1)
         size = np.abs(found[0]).max(axis=0) + floor
         return (np.abs(found - found[0]) <= 1e-14 * size).all(axis=(1, 2))

@@ -272,12 +272,12 @@ class March:
             return
         upper, wall = far_wall(self.problem, distances[-1])
         way, edges, aim = 1 if upper else -1, window.mesh.edges, window.wall_at(not upper, self.t, self.t)
+        still = not wall.curve.moves
         if way * (edges[upper - 1] - aim) > distances[-1]:
             self._give_up()
-        elif distances[-1] < self._cut / 2 and not window.attached[upper]:
-            if window.attached[not upper] or not wall.curve.moves:
-                self._cut = distances[-1]
-                window.walls[upper] = far_wall(self.problem, max(self._cut, way * (edges[-upper] - aim)))[1]
+        elif distances[-1] < self._cut / 2 and not window.attached[upper] and (window.attached[not upper] or still):
+            self._cut = distances[-1]
+            window.walls[upper] = far_wall(self.problem, max(self._cut, way * (edges[-upper] - aim)))[1]
 
     def _look_ahead(self) -> None:
         window = self._window

@@ -144,7 +144,9 @@ class Record:
 
     def moments(self, order: int, centre: float, unit: float) -> Floats:
         with np.errstate(all="ignore"):
-            return sum(part.moments(order, centre, unit) for part in (self.table, *self._cycles))
+            return sum(
+                (each.moments(order, centre, unit) for each in self._cycles), self.table.moments(order, centre, unit)
+            )
 
     def breaks(self, end: float, limit: int) -> Floats | None:
         """The times up to `end` between which the density is a polynomial; None if they are more than the limit."""

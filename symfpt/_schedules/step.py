@@ -4,7 +4,7 @@ In each element the operator is the transpose of the collocated backward operato
 at one point needs no resolving. The stages of the inner nodes are eliminated element by element.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -15,13 +15,13 @@ from .problem import Varying, Wall
 
 STAGES = 10
 
-_POINTS = np.sort((legendre.Legendre.basis(STAGES) - legendre.Legendre.basis(STAGES - 1)).roots())
+_POINTS: Floats = np.sort(legendre.legroots([0] * (STAGES - 1) + [-1, 1])).astype(float)
 _POINTS[-1] = 1
 #: The times of the stages, as shares of the step.
 SHARES = (_POINTS + 1) / 2
 #: Values at the stages, times this, give their Legendre series.
 TO_SERIES = np.linalg.inv(legendre.legvander(_POINTS, STAGES - 1))
-_RUNNING = legendre.legval(_POINTS, legendre.legint(TO_SERIES, lbnd=-1)).T / 2
+_RUNNING: Any = legendre.legval(_POINTS, legendre.legint(TO_SERIES, lbnd=-1)).T / 2
 _RATES = np.linalg.inv(_RUNNING)
 _SOURCE = _RATES.sum(axis=1)
 _STAGE = np.arange(STAGES)

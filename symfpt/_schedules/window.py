@@ -51,7 +51,7 @@ class Window:
     def extend(self, upper: bool, wall: float, whole: bool = False) -> None:
         """By two elements, or the `whole` way; but not past the place of the wall, which it then touches."""
         way, edges = 1 if upper else -1, self.mesh.edges
-        edge, width, added = edges[-upper], max(self.mesh.widths[-upper], np.ptp(edges) / 50), []
+        edge, width, added = edges[-upper], max(self.mesh.widths[-upper], np.ptp(edges) / 50), list[float]()
         while not self.attached[upper] and (whole or len(added) < 2):
             self.attached[upper] = not way * (wall - edge) > 1.5 * width
             edge, width = wall if self.attached[upper] else edge + way * width, 1.3 * width
@@ -118,7 +118,7 @@ class Window:
             ends.append((places, speeds) if moves else (still + self.mesh.edges[-upper], still))
         anchors, indices, sliver = [ends[0]], [0], _SLIVER * np.ptp(self.mesh.edges)
         paths = [self.problem.path(kink, times, guide) for kink in self.problem.kinks]
-        loose = []
+        loose: list[Floats] = []
         for path in sorted(paths, key=lambda path: np.nan_to_num(path[0][0])):
             if anchors[-1][0][0] + sliver < path[0][0] < ends[1][0][0] - sliver:
                 anchors, indices = [*anchors, path], [*indices, self._edge_at(path[0][0], indices)]
@@ -126,9 +126,9 @@ class Window:
                 loose.append(path[0])
         edges = self.mesh.edges
         (places, speeds), self._anchors = np.array([*anchors, ends[1]]).transpose(1, 2, 0), [*indices, len(edges) - 1]
-        for path in loose:
-            inside = (places[:, 0] < path) & (path < places[:, -1])
-            if (inside & (np.abs(places - path[:, None]).min(axis=1) > 4 * sliver)).any():
+        for track in loose:
+            inside = (places[:, 0] < track) & (track < places[:, -1])
+            if (inside & (np.abs(places - track[:, None]).min(axis=1) > 4 * sliver)).any():
                 return None
         stretch = np.diff(places[1:]) / np.diff(edges[self._anchors])
         if not ((stretch > 0.25) & (stretch < 4)).all():

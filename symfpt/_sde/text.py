@@ -233,7 +233,7 @@ class _Parser:
 def _from_sympy(what: str, expr: Expr, state: str) -> tuple[Expr, dict[str, Expr]]:
     known = (*_SMOOTH, *KINKED, sympy.Add, sympy.Mul, sympy.Pow, sympy.Symbol, sympy.Tuple, Relational, Boolean)
     for node in sympy.preorder_traversal(expr):
-        seasonal = isinstance(node, (*_SAWS.values(),)) and {"t", state} & {*map(str, node.free_symbols)} == {"t"}
+        seasonal = type(node) in _SAWS.values() and {"t", state} & {*map(str, node.free_symbols)} == {"t"}
         if node.has(sympy.I, S.NaN, S.ComplexInfinity, S.Infinity, S.NegativeInfinity) or (
             node.free_symbols and not (seasonal or isinstance(node, known))
         ):
