@@ -184,7 +184,7 @@ class VaryingPlan(Plan):
         return h, np.maximum(h / np.maximum(strains / 0.8, 0.4), least)
 
     def _leaks(self, wall: Wall, way: int, t: Floats, guide: Floats) -> tuple[Floats, Floats]:
-        """For each unit of a push by a wall that stands off: the time that it stands for, and the rate of absorption."""
+        """For each unit of a push by a wall that stands off: the time that it stands for, and the rate of loss."""
         gap, place = abs(wall.offset), self._problem.places(wall, t)
         (a, D), closer = self._problem.coefficients(place, t, guide), place - way * gap / 2
         shape, order = way * gap * a / D, np.log2(D / self._problem.coefficients(closer, t, guide)[1])

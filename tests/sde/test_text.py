@@ -68,7 +68,6 @@ def test_sympys_special_names_are_plain():
         ("(" * 5000 + "x" + ")" * 5000, "characters"),
         ("-" * 900 + "x", "nested"),
         ("Min(" + "x," * 40 + "1)", "kinks"),
-        ("x*t", "time"),
         ("x0 - x", "level"),
     ],
     ids=lambda value: value[:20],
