@@ -8,10 +8,11 @@ from typing import Any, NoReturn
 
 from .._basics.errors import ParameterError
 from .._basics.version import __version__
-from .._inference.fit import INTERVALS, METHODS
+from .._inference.result import INTERVALS, METHODS
 from .._models.base import MODELS
 from .._paths import SCHEMES
-from . import commands
+from . import commands, fitting
+from .passages import PARAMETERS
 
 
 class _Parser(argparse.ArgumentParser):
@@ -47,13 +48,13 @@ def _seed(text: str) -> int:
 
 def _command(subparsers: Any, name: str, summary: str) -> argparse.ArgumentParser:
     command = subparsers.add_parser(name, help=summary, description=summary)
-    command.set_defaults(run=getattr(commands, name))
+    command.set_defaults(run=getattr(fitting if name == "fit" else commands, name))
     command.add_argument("--json", action="store_true", help="print machine-readable output")
     group = command.add_argument_group(
         "the passage", "A parameter or a level may be a schedule in t, such as '1 + t/2'."
     )
     group.add_argument("--model", help=f"{', '.join(sorted(MODELS))} (default: Logistic)")
-    for parameter in commands.PARAMETERS:
+    for parameter in PARAMETERS:
         owners = [model for model, kind in sorted(MODELS.items()) if parameter in kind.symbolic().parameters]
         group.add_argument(
             f"--{parameter}",
@@ -127,6 +128,21 @@ def parser() -> argparse.ArgumentParser:
     )
     fit.add_argument("file", type=Path, help="CSV, TSV, one number a line, or xlsx")
     fit.add_argument("--free", nargs="+", required=True, metavar="NAME", help="what to estimate, such as r sigma")
+    fit.add_argument(
+        "--by-group",
+        nargs="+",
+        default=[],
+        metavar="NAME",
+        help="free names with a value for each --group; the fit is tested against one without",
+    )
+    fit.add_argument(
+        "--interval",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="QUANTITY",
+        help="an interval for mean, variance, probability, decay_rate, median, cdf:T, sf:T or ppf:P",
+    )
     fit.add_argument("--method", choices=METHODS, default=METHODS[0], help="laguerre is the paper's")
     fit.add_argument("--intervals", choices=INTERVALS, default=INTERVALS[0])
     fit.add_argument("--level", default="0.95", help="of the intervals (default: %(default)s)")
@@ -134,6 +150,6 @@ def parser() -> argparse.ArgumentParser:
     fit.add_argument("--seed", type=_seed, help="of the bootstrap")
     fit.add_argument("--plot", type=Path, metavar="FILE", help="save the survival and Q-Q plots")
     group = fit.add_argument_group("the file", "A column is a name, a number from 1, or none.")
-    for flag, summary in commands.FILE_FLAGS.items():
+    for flag, summary in fitting.FILE_FLAGS.items():
         group.add_argument(f"--{flag.replace('_', '-')}", help=summary)
     return top

@@ -5,6 +5,7 @@ density s = exp(−∫B), each coefficient is ∫s∫(W/s) of the one before. Al
 which keeps relative accuracy for means of 1e15 and more.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ _BYTES = 250_000
 _BLOCK = 40  # steps over which G cannot overflow
 
 
-def _polynomials(panels: Panels, largest: float) -> Floats:
+def polynomials_of(panels: Panels, largest: float) -> Floats:
     """For each step, [[N, N'], [D, D']] in powers of μ/largest."""
     h = panels.widths[:, None]
     scale, last = np.exp(-h * (panels.B @ RUNNING)), np.exp(-panels.integrals(panels.B))
@@ -79,6 +80,15 @@ def _rate(places: Floats, B: Floats, W: Floats, largest: float) -> Floats:
     return np.append(0, np.cumsum(np.maximum(density[1:], density[:-1]) * np.abs(places[1:] - places[:-1])))
 
 
+def too_long(largest: float, panels: Panels) -> Any:
+    h, pull, square = panels.widths, np.abs(panels.B).max(axis=1), largest * panels.W.max(axis=1)
+    return (h * pull > 1.15 * _PULL) | (h * h * square > (1.03 * _REACH) ** 2)
+
+
+def steps_needed(panels: Panels, largest: float) -> float:
+    return float(panels.integrals(np.maximum(np.abs(panels.B) / _PULL, np.sqrt(largest * panels.W) / _REACH)).sum())
+
+
 class Transfer:
     """For |μ| up to `largest`. Steps are built when they are first needed."""
 
@@ -97,10 +107,6 @@ class Transfer:
     def steps(self, cut: int) -> float:
         return float(self._ahead[-1] + self._behind[cut])
 
-    def _too_long(self, panels: Panels) -> Any:
-        h, pull, square = panels.widths, np.abs(panels.B).max(axis=1), self.largest * panels.W.max(axis=1)
-        return (h * pull > 1.15 * _PULL) | (h * h * square > (1.03 * _REACH) ** 2)
-
     def _extend(self, cut: int) -> None:
         """Build the steps behind the start down to this cut; the first time, those ahead of it too."""
 
@@ -113,8 +119,8 @@ class Transfer:
         edges = spaced(self._behind[known : cut + 1], self._lead_in.places[known : cut + 1])[::-1]
         if not known:
             edges = np.concatenate([edges, spaced(self._ahead, self._survey)[1:]])
-        panels = self._lead_in.route.panels(edges, self._too_long)
-        built, behind = _polynomials(panels, self.largest), int(np.searchsorted(panels.edges[:-1], 0))
+        panels = self._lead_in.route.panels(edges, partial(too_long, self.largest))
+        built, behind = polynomials_of(panels, self.largest), int(np.searchsorted(panels.edges[:-1], 0))
         if not known:
             self._inner = built[behind:]
         self._leads.append(

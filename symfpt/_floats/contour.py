@@ -6,7 +6,7 @@ and times are τ = rate·t. The law is that of one problem, given that it ends.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,10 +26,10 @@ _UNDERFLOW = 760.0
 _ANGLES = _ANGLE - 1j * _STEP * (np.arange(_MAX_NODES) + 0.5)
 _SINES, _WEIGHTS = np.sin(_ANGLES), np.cos(_ANGLES) * (_STEP / math.pi)
 # From four values, their cubic at 32 points between the middle two.
-_CUBIC = np.linalg.solve(np.vander(np.arange(-1, 3), 4).T, np.vander(np.arange(32) / 32, 4).T)
+CUBIC = np.linalg.solve(np.vander(np.arange(-1, 3), 4).T, np.vander(np.arange(32) / 32, 4).T)
 
 
-class _Contours(NamedTuple):
+class Contours(NamedTuple):
     """Contour i serves the times from bounds[i] to bounds[i + 1], and is expected to need lengths[i] nodes."""
 
     bounds: Any
@@ -39,6 +39,77 @@ class _Contours(NamedTuple):
 
     def nodes(self, count: int) -> Any:
         return self.c[:, None] - self.a[:, None] * _SINES[:count]
+
+
+def contours_through(g: Floats, n: Floats, decay: float, overlap: float) -> Contours:
+    """For saddles that fall, and their shapes. Those whose strips overlap by this share use one contour."""
+    # The curvature falls with g, and no faster than g⁻³: these edges keep within _RISE.
+    spread = _RISE / n
+    right, left = g * (1 + np.sqrt(2 * spread)), g / (1 + spread + np.sqrt(spread * (2 + spread)))
+    width, first, groups = right - left, 0, []
+    while first < len(g):
+        shared = np.minimum.accumulate(right[first:]) - np.maximum.accumulate(left[first:])
+        fits = (shared >= overlap * width[first:]) & (shared >= np.maximum.accumulate(width[first:]) / 24)
+        groups.append((first, first := first + (len(fits) if fits.all() else int(fits.argmin()))))
+    firsts = np.array(groups)[:, 0]
+    c = np.minimum.reduceat(right, firsts)
+    a = (c - np.maximum.reduceat(left, firsts)) / math.sin(2 * _ANGLE)
+    # The length that an inverse Gaussian law of the same saddle and shape would need.
+    model = 2 * n[firsts] * (np.sqrt((c - a * _SINES[8:200:4, None]) / g[firsts]) - 1) ** 2
+    lengths = 11 + 4 * (model.real < -_DROP - 3).argmax(axis=0)
+    return Contours(np.append(firsts, len(g)), c - decay, a, np.maximum(lengths + lengths // 6, 52 * (n[firsts] < 4)))
+
+
+def transforms_on(
+    contours: Contours, transform: Callable[[Any, Any], Any], rows: Any, earliest: Floats
+) -> tuple[Any, Any, Any]:
+    """Rows of μ and of log L, extended until the integrand has died away at the earliest time; and their lengths.
+
+    `rows` gives the contour of each. `transform` takes all nodes and a mask of those that are wanted.
+    """
+    logs, known, wanted = np.zeros((len(rows), 0), complex), np.zeros_like(rows), contours.lengths[rows]
+    while (wanted > known).any():
+        mu, index = contours.nodes(width := int(wanted.max()))[rows], np.arange(width)
+        logs = np.concatenate([logs, np.zeros((len(rows), width - logs.shape[1]))], axis=1)
+        missing = (known[:, None] <= index) & (index < wanted[:, None])
+        logs[missing] = transform(mu, missing)
+        heights = mu.real * earliest[:, None] + logs.real
+        alive = heights[np.arange(len(rows)), wanted - 1] > heights[:, 0] - _DROP
+        known, wanted = wanted, np.where(alive, np.minimum(wanted + 4 + wanted // 4, _MAX_NODES), wanted)
+    needed = (heights > heights[:, :1] - _DROP - 4) & (index < known[:, None])
+    return mu, logs, np.minimum(width + 1 - needed[:, ::-1].argmax(axis=1), known)
+
+
+def sums_on(contours: Contours, mu: Any, logs: Any, lengths: Any, times: Floats, log_arrival: Any) -> Estimate:
+    """For each time, the sums over its own contour. They are kept as multiples of exp(base)."""
+    weights = contours.a[:, None] * _WEIGHTS[: mu.shape[1]]
+    factors = np.stack([weights, weights / mu], axis=-1)
+    if (excess := np.abs(logs[:, 0]) < 0.5).any():  # Most passages are over at once; L − 1 leaves them out.
+        factors = np.concatenate([factors, factors * -np.expm1(-logs)[..., None]], axis=-1)
+    rates, offsets, scales = mu - mu[:, :1].real, logs - logs[:, :1].real, np.abs(factors)
+    values, sizes, lasts = sums = np.empty((3, len(times), factors.shape[2]))
+    for i, (first, last, n) in enumerate(zip(contours.bounds[:-1], contours.bounds[1:], lengths, strict=True)):
+        exponents = times[first:last, None] * rates[i, :n] + offsets[i, :n]
+        values[first:last], moduli = (np.exp(exponents) @ factors[i, :n]).real, np.exp(exponents.real)
+        sizes[first:last], lasts[first:last] = moduli @ scales[i, :n], moduli[:, -1:] * scales[i, n - 1]
+    (values, sizes, lasts), own = sums.transpose(0, 2, 1), np.repeat(np.arange(len(mu)), np.diff(contours.bounds))
+    vertex, height, ratio = mu[own, 0], logs[own, 0], (contours.c / contours.a)[own]
+    base = vertex.real * times + height.real
+    noise = 2e-14 + 2e-16 * (np.abs(height) + np.abs(log_arrival) + np.abs(vertex) * times)
+    # L/μ gives the cdf right of its pole and −sf left of it. Inside the strip the pole adds a known term.
+    right, inside = ratio > math.sin(_ANGLE), (ratio >= 0) & (ratio <= math.sin(2 * _ANGLE))
+    gap = np.abs(np.arcsin(ratio * inside) - _ANGLE)
+    pole = np.where(inside, np.exp(-base) / (1 + np.exp(2 * math.pi * gap / _STEP)), 0)
+    pdf = Estimate.of(base, values[0], noise * sizes[0] + lasts[0])
+    tail = Estimate.of(base, np.where(right, values[1], -values[1]) + pole, noise * (sizes[1] + pole) + lasts[1])
+    rest = tail.complement()
+    cdf, sf = tail.or_else(rest, ~right), tail.or_else(rest, right)
+    if excess.any():
+        noise = np.where(excess[own], noise + 1e-15 * np.abs(log_arrival / height), np.inf)
+        pdf = pdf.or_better(Estimate.of(base, values[2], noise * sizes[2] + lasts[2]))
+        sf = sf.or_better(Estimate.of(base, -values[3], noise * sizes[3] + lasts[3]))
+        cdf = cdf.or_better(sf.complement())
+    return Estimate(*map(np.array, zip(pdf, cdf, sf, strict=True)))
 
 
 class Inverter:
@@ -92,83 +163,25 @@ class Inverter:
             high += 4
         # Cubic interpolation of log mean against the rung, tabulated finely enough to invert.
         y = np.log(means)
-        fine = np.append(y[np.arange(len(y) - 3)[:, None] + np.arange(4)] @ _CUBIC, y[-2])
+        fine = np.append(y[np.arange(len(y) - 3)[:, None] + np.arange(4)] @ CUBIC, y[-2])
         rungs = low + 1 + np.arange(len(fine)) / 32
         rung = np.interp(-np.log(times), -fine, rungs)
         g, slope = 2**rung, np.interp(rung, rungs[1:] - 1 / 64, (fine[:-1] - fine[1:]) * (32 / math.log(2)))
         return g, np.maximum(g * times * slope, 1)
 
-    def _contours(self, times: Floats, overlap: float) -> _Contours:
+    def _contours(self, times: Floats, overlap: float) -> Contours:
         # A lower bound serves for λ₁, at the price of a cancellation of exp(its error × time).
         decay = self.spectrum.below(1 / times[-1])
-        g, n = self._saddles(times, decay)
-        # The curvature falls with g, and no faster than g⁻³: these edges keep within _RISE.
-        spread = _RISE / n
-        right, left = g * (1 + np.sqrt(2 * spread)), g / (1 + spread + np.sqrt(spread * (2 + spread)))
-        width, first, groups = right - left, 0, []
-        while first < len(times):
-            shared = right[first:] - left[first]
-            fits = (shared >= overlap * width[first:]) & (shared >= width[first] / 24)
-            groups.append((first, first := first + (len(fits) if fits.all() else int(fits.argmin()))))
-        firsts, ends = np.array(groups).T
-        c = right[ends - 1]
-        a = (c - left[firsts]) / math.sin(2 * _ANGLE)
-        # The length that an inverse Gaussian law of the same saddle and shape would need.
-        model = 2 * n[firsts] * (np.sqrt((c - a * _SINES[8:200:4, None]) / g[firsts]) - 1) ** 2
-        lengths = 11 + 4 * (model.real < -_DROP - 3).argmax(axis=0)
-        return _Contours(
-            np.append(firsts, len(times)), c - decay, a, np.maximum(lengths + lengths // 6, 52 * (n[firsts] < 4))
-        )
-
-    def _transforms(self, contours: _Contours, times: Floats) -> tuple[Any, Any, Any]:
-        """A row of μ and of log L for each contour, extended until the integrand has died away; and their lengths."""
-        rows, earliest = np.arange(len(contours.c)), times[contours.bounds[:-1]]
-        logs, known, wanted = np.zeros((len(rows), 0), complex), np.zeros_like(rows), contours.lengths
-        while (wanted > known).any():
-            mu, index = contours.nodes(width := int(wanted.max())), np.arange(width)
-            logs = np.concatenate([logs, np.zeros((len(rows), width - logs.shape[1]))], axis=1)
-            missing = (known[:, None] <= index) & (index < wanted[:, None])
-            logs[missing] = self._log_transform(mu[missing]) - self.log_arrival
-            heights = mu.real * earliest[:, None] + logs.real
-            alive = heights[rows, wanted - 1] > heights[:, 0] - _DROP
-            known, wanted = wanted, np.where(alive, np.minimum(wanted + 4 + wanted // 4, _MAX_NODES), wanted)
-        needed = (heights > heights[:, :1] - _DROP - 4) & (index < known[:, None])
-        return mu, logs, np.minimum(width + 1 - needed[:, ::-1].argmax(axis=1), known)
+        return contours_through(*self._saddles(times, decay), decay, overlap)
 
     def invert(self, times: Floats, overlap: float) -> Estimate:
-        """Rows of pdf, cdf and sf at increasing times. Those whose strips overlap by this share use one contour."""
+        """Rows of pdf, cdf and sf at increasing times."""
         contours = self._contours(times, overlap)
-        mu, logs, lengths = self._transforms(contours, times)
+        mu, logs, lengths = transforms_on(
+            contours,
+            lambda mu, wanted: self._log_transform(mu[wanted]) - self.log_arrival,
+            np.arange(len(contours.c)),
+            times[contours.bounds[:-1]],
+        )
         with np.errstate(all="ignore"):
-            return self._sums(contours, mu, logs, lengths, times)
-
-    def _sums(self, contours: _Contours, mu: Any, logs: Any, lengths: Any, times: Floats) -> Estimate:
-        """For each time, the sums over its own contour. They are kept as multiples of exp(base)."""
-        weights = contours.a[:, None] * _WEIGHTS[: mu.shape[1]]
-        factors = np.stack([weights, weights / mu], axis=-1)
-        if (excess := np.abs(logs[:, 0]) < 0.5).any():  # Most passages are over at once; L − 1 leaves them out.
-            factors = np.concatenate([factors, factors * -np.expm1(-logs)[..., None]], axis=-1)
-        rates, offsets, scales = mu - mu[:, :1].real, logs - logs[:, :1].real, np.abs(factors)
-        values, sizes, lasts = sums = np.empty((3, len(times), factors.shape[2]))
-        for i, (first, last, n) in enumerate(zip(contours.bounds[:-1], contours.bounds[1:], lengths, strict=True)):
-            exponents = times[first:last, None] * rates[i, :n] + offsets[i, :n]
-            values[first:last], moduli = (np.exp(exponents) @ factors[i, :n]).real, np.exp(exponents.real)
-            sizes[first:last], lasts[first:last] = moduli @ scales[i, :n], moduli[:, -1:] * scales[i, n - 1]
-        (values, sizes, lasts), own = sums.transpose(0, 2, 1), np.repeat(np.arange(len(mu)), np.diff(contours.bounds))
-        vertex, height, ratio = mu[own, 0], logs[own, 0], (contours.c / contours.a)[own]
-        base = vertex.real * times + height.real
-        noise = 2e-14 + 2e-16 * (np.abs(height) + abs(self.log_arrival) + np.abs(vertex) * times)
-        # L/μ gives the cdf right of its pole and −sf left of it. Inside the strip the pole adds a known term.
-        right, inside = ratio > math.sin(_ANGLE), (ratio >= 0) & (ratio <= math.sin(2 * _ANGLE))
-        gap = np.abs(np.arcsin(ratio * inside) - _ANGLE)
-        pole = np.where(inside, np.exp(-base) / (1 + np.exp(2 * math.pi * gap / _STEP)), 0)
-        pdf = Estimate.of(base, values[0], noise * sizes[0] + lasts[0])
-        tail = Estimate.of(base, np.where(right, values[1], -values[1]) + pole, noise * (sizes[1] + pole) + lasts[1])
-        rest = tail.complement()
-        cdf, sf = tail.or_else(rest, ~right), tail.or_else(rest, right)
-        if excess.any():
-            noise = np.where(excess[own], noise + 1e-15 * np.abs(self.log_arrival / height), np.inf)
-            pdf = pdf.or_better(Estimate.of(base, values[2], noise * sizes[2] + lasts[2]))
-            sf = sf.or_better(Estimate.of(base, -values[3], noise * sizes[3] + lasts[3]))
-            cdf = cdf.or_better(sf.complement())
-        return Estimate(*map(np.array, zip(pdf, cdf, sf, strict=True)))
+            return sums_on(contours, mu, logs, lengths, times, self.log_arrival)

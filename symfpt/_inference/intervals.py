@@ -1,85 +1,118 @@
-"""Confidence intervals beyond Wald's, in the coordinates of the likelihood."""
+"""Intervals from the profile likelihood, of a parameter and of any quantity, in the coordinates of the likelihood."""
 
 import math
-from concurrent.futures import Executor
-from dataclasses import replace
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
-from .._basics.inputs import Floats, seeds
-from .._basics.parallel import run_all
-from .._samples.sample import Sample, kaplan_meier
-from .likelihood import Likelihood
-from .optimise import Optimum, maximise
+from .._basics.errors import AccuracyError
+from .._basics.inputs import Floats
+from .optimise import Terms, maximise_over
+from .search import Found
 
 _FAR = 12.0  # an end beyond exp(±12) times the estimate is taken to be unbounded
 
 
-def profile_end(likelihood: Likelihood, optimum: Optimum, index: int, z: float) -> float:
-    """Where the signed root of the deviance, profiled over the other parameters, equals z."""
-    covariance = np.linalg.inv(optimum.information)
-    error, others = math.sqrt(covariance[index, index]), np.arange(len(optimum.point)) != index
-    trend = covariance[index] / covariance[index, index] * math.copysign(1, z)
-    inside, outside = (0.0, 0.0, optimum.point), (math.inf, math.inf)
-    distance = min(abs(z) * error, 1)
-    for _ in range(40):
-        guess = inside[2] + trend * (distance - inside[0])
-
-        def filled(rest: Floats, guess: Floats = guess) -> Floats:
-            return np.insert(rest, index, guess[index])
-
-        found = maximise(lambda rest, filled=filled: likelihood(filled(rest)), guess[others])  # type: ignore[misc]
-        root = math.sqrt(max(2 * (optimum.value - found.value), 0))
-        if abs(root - abs(z)) < 1e-4 or outside[0] - inside[0] < 1e-5 * error:
+def _crossing(root_at: Callable[[float], float], goal: float, distance: float, far: float) -> float:
+    """Where the root of the deviance, which is 0 at distance 0, reaches the goal; infinite if not by `far`."""
+    inside, outside = (0.0, 0.0), (math.inf, math.inf)
+    for _ in range(60):
+        root = root_at(distance)
+        if abs(root - goal) < 1e-4 or outside[0] - inside[0] < 1e-6 * distance:
             break
-        if root > abs(z):
+        if root > goal:
             outside = distance, root
-        elif distance >= _FAR:
-            return math.copysign(math.inf, z)
+        elif distance >= far:
+            return math.inf
         else:
-            inside = distance, root, filled(found.point)
+            inside = distance, root
         if outside[0] == math.inf:
-            distance = min(distance * min(abs(z) / max(root, 1e-9), 2.5), _FAR)
+            distance = min(distance * min(goal / max(root, 1e-9), 2.5), far)
         else:
-            share = (abs(z) - inside[1]) / (outside[1] - inside[1])
-            distance = inside[0] + (outside[0] - inside[0]) * (0.5 if share < 0.02 else share)
-    return float(optimum.point[index] + math.copysign(distance, z))
+            share = (goal - inside[1]) / (outside[1] - inside[1])
+            distance = inside[0] + (outside[0] - inside[0]) * (0.5 if share < 0.02 or not inside[1] > 0.1 else share)
+    return distance
 
 
-def _observed_like(sample: Sample, times: Floats, rng: np.random.Generator) -> Sample:
-    """New times, observed as the sample was.
+def _root(found: Found, value: float) -> float:
+    return math.sqrt(max(2 * (found.optimum.value - value), 0))
 
-    A censored observation keeps its end of observation; any other draws one, later than its time, from the
-    Kaplan–Meier estimate for those ends. An interval is repeated, back and forth, to make a grid of visits.
+
+def covariance_of(found: Found) -> Floats:
+    """With zeros for the coordinates that run off."""
+    inner, result = found.edges == 0, np.zeros((len(found.edges),) * 2)
+    result[np.ix_(inner, inner)] = np.linalg.inv(found.optimum.information)
+    return result
+
+
+def profile_end(terms: Terms, found: Found, index: int, z: float) -> Floats:
+    """The point at which the signed root of the deviance, profiled over the other parameters, equals z."""
+    top, way, covariance = found.optimum.point, math.copysign(1, z), covariance_of(found)
+    error, others = math.sqrt(covariance[index, index]), (found.edges == 0) & (np.arange(len(top)) != index)
+    trend = way * (covariance[index] / error**2 if error else np.eye(len(top))[index])
+    last = inside = 0.0, top
+
+    def root_at(distance: float) -> float:
+        nonlocal last, inside
+        best = maximise_over(terms, inside[1] + trend * (distance - inside[0]), others)
+        last = distance, best.point
+        inside = last if _root(found, best.value) < abs(z) else inside
+        return _root(found, best.value)
+
+    far = _FAR + (not error) * abs(top[index])
+    if _crossing(root_at, abs(z), min(abs(z) * error, 1) or 0.3, far) == math.inf:
+        return np.where(np.arange(len(top)) == index, way * math.inf, last[1])
+    return last[1]
+
+
+def bound_of(terms: Terms, found: Found, index: int, level: float) -> Floats:
+    """For a coordinate that runs off: where no event in its group becomes 1 − level times as likely as at best."""
+    return profile_end(terms, found, index, -found.edges[index] * math.sqrt(-2 * math.log1p(-level)))
+
+
+def extreme(terms: Terms, found: Found, quantity: Callable[[Floats], float], z: float) -> float:
+    """The greatest quantity, or for z < 0 the least, where the deviance is at most z².
+
+    In coordinates that make the region nearly a ball, a ray is turned until the quantity's gradient is normal to
+    the rim. Only directions count, so the scale of the quantity does not matter.
     """
-    steps, survival = kaplan_meier(sample.times, sample.censored)
-    so_far = np.append(1, survival)[np.searchsorted(steps, sample.times)]
-    drawn = np.append(steps, math.inf)[np.searchsorted(-survival, -so_far * rng.random(len(times)))]
-    ends = np.where(sample.censored, sample.times, drawn)
-    censored, lower = times >= ends, None
-    if sample.lower is not None:
-        widths = sample.times - sample.lower
-        widths = np.where(sample.censored, rng.choice(widths[~sample.censored], len(widths)), widths)
-        visited = (widths > 0) & ~censored
-        visit = (
-            sample.times + np.ceil((np.where(visited, times, 0) - sample.times) / np.where(visited, widths, 1)) * widths
+    top, way, inner = found.optimum.point, math.copysign(1, z), found.edges == 0
+    axes = np.zeros((int(inner.sum()), len(top)))
+    axes[:, inner] = np.linalg.inv(np.linalg.cholesky(found.optimum.information))
+
+    def uphill(function: Callable[[Floats], float], point: Floats) -> Floats:
+        with np.errstate(invalid="ignore"):
+            slopes = np.array([function(point + 1e-3 * axis) for axis in axes]) - function(point)
+            size = np.abs(slopes).max()
+            return slopes / size / np.linalg.norm(slopes / size) if 0 < size < math.inf else np.zeros(len(axes))
+
+    def rim(ray: Floats, radius: float) -> tuple[float, Floats, float]:
+        step = ray @ axes
+        radius = _crossing(
+            lambda r: _root(found, terms(top + r * step).sum()), abs(z), radius, _FAR / np.abs(step).max()
         )
-        lower, times = (np.where(visited, np.maximum(visit - widths, 0), times), np.where(visited, visit, times))
-        lower = np.minimum(lower, ends)
-    return Sample(np.minimum(times, ends), censored, lower=lower, x0=sample.x0)
+        if radius == math.inf:
+            raise AccuracyError(
+                "the data put no bound on a parameter that this quantity depends on; fix that parameter"
+            )
+        return way * quantity(point := top + radius * step), point, radius
 
-
-def _replicate(likelihood: Likelihood, point: Floats, seed: np.random.SeedSequence) -> Floats | None:
-    rng, times = np.random.default_rng(seed), np.empty(len(likelihood.sample))
-    for law, members in likelihood.laws(point):
-        times[members] = law.rvs(len(members), rng)
-    sample = _observed_like(likelihood.sample, times, rng)
-    found = None if sample.censored.all() else maximise(replace(likelihood, sample=sample), point, likelihood.noiseless)
-    return found.point if found and found.converged else None
-
-
-def bootstrap(likelihood: Likelihood, point: Floats, replicates: int, seed: Any, executor: Executor | None) -> Floats:
-    """The estimates from samples of the fitted law; only those whose fit converged."""
-    jobs = [(likelihood, point, stream) for stream in seeds(seed, replicates)]
-    return np.array([found for found in run_all(_replicate, jobs, executor, "fit") if found is not None])
+    best, rays = (way * quantity(top), top, abs(z)), [way * uphill(quantity, top)]
+    # A quantity that is level or infinite at the estimate may not be so on the rim.
+    tried = [
+        (rim(each, abs(z)), each) for each in (rays if rays[0].any() else [*np.eye(len(axes)), *-np.eye(len(axes))])
+    ]
+    best, ray = max([(best, rays[0]), *tried], key=lambda pair: pair[0][0])
+    for _ in range(12 if len(axes) > 1 and best[1] is not top else 0):
+        wanted = way * uphill(quantity, best[1])
+        turn = wanted + uphill(lambda point: float(terms(point).sum()), best[1])
+        if not wanted.any() or np.linalg.norm(turn) < 0.01:
+            break
+        for share in (1, 0.4, 0.1):
+            trial = (ray + share * turn) / np.linalg.norm(ray + share * turn)
+            if (other := rim(trial, best[2]))[0] > best[0]:
+                best, ray = other, trial
+                break
+        else:
+            break
+    return way * best[0]

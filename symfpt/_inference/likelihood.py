@@ -1,8 +1,8 @@
-"""The log-likelihood of a sample, observation by observation, in coordinates without units."""
+"""The log-likelihood of a sample, row by row, in coordinates without units."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,137 +11,146 @@ from .._basics.errors import AccuracyError, ParameterError
 from .._basics.inputs import Floats
 from .._basics.numbers import to_float
 from .._engine.route import route_of
-from .._floats.continuous import Continuous, log_tails
-from .._floats.exact import Distribution
-from .._floats.marched import Marched, Unchecked
+from .._floats.continuous import Continuous
 from .._floats.table import Rough, Table, Untabulated
-from .._laguerre import choices
-from .._laguerre.series_law import Softened
 from .._passage.levels import first_value
 from .._passage.passage import Passage
-from .._passage.setting import (
-    domain_of,
-    law_of,
-    levels_of,
-    numeric_case,
-    replaced,
-    require_density,
-    require_moments,
-    varies,
-)
-from .._samples.sample import Sample
-from .._schedules.problem import Varying
+from .._passage.setting import domain_of, law_of, levels_of, replaced, varies
+from .._samples.sample import Sample, groups_of, weights_of
+from .terms import Rows
 
-_TABULATE_FROM = 3_000  # times of one start, beyond which a table is cheaper than inverting each
 _WEAKEST = 3e5  # a coefficient of variation of about 0.002
+_REMEMBERED = 4_000_000  # terms
 
 
-def _terms(law: Continuous, times: Floats, lower: Floats, censored: Any) -> Floats:
-    result, exact = np.empty(len(times)), ~censored & (lower == times)
-    if exact.any():
-        result[exact] = law.logpdf(times[exact])
-    if not exact.all():
-        # A censored time is the lower end of an interval that holds infinity.
-        ends = np.concatenate([lower[~exact], times[~exact]])
-        cdf, sf = (tail.reshape(2, -1) for tail in log_tails(law, np.clip(ends, 1e-300, 1e300)))
-        early = cdf[1] + np.log(-np.expm1(cdf[0] - cdf[1]))
-        late = sf[0] + np.log(-np.expm1(sf[1] - sf[0]))
-        result[~exact] = np.where(censored[~exact], sf[0], np.where(cdf[1] < sf[0], early, late))
-    return result
+class Block(NamedTuple):
+    """Rows that share a passage: one group, or all. `coordinates` are those of the free names, in their order."""
 
-
-def approximant(passage: Passage, order: int | None) -> choices.Choice:
-    case = numeric_case(passage, "a fit")
-    return choices.for_likelihood(Unchecked(case) if isinstance(case, Varying) else case, order)
+    rows: Rows
+    coordinates: np.ndarray
 
 
 @dataclass(frozen=True)
 class Likelihood:
     """A point is the free parameters relative to the start: in logarithms, or for a real one in spans of the levels.
 
-    `order` is that of the paper's approximant; None is the exact law.
+    A name in `by_group` has a coordinate for each group. `order` is that of the paper's approximant; None is the
+    exact law. Rows of weight 0 have no term.
     """
 
     sample: Sample
     start: Passage
     free: tuple[str, ...]
+    by_group: tuple[str, ...] = ()
     order: int | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Likelihood, tuple(getattr(self, each.name) for each in fields(self))
+
+    @cached_property
+    def owners(self) -> list[tuple[str, str | None]]:
+        """For each coordinate: its parameter, and its group if it is not shared."""
+        labels = list(groups_of(self.sample))
+        return [(name, label) for name in self.free for label in (labels if name in self.by_group else [None])]
+
+    @cached_property
+    def names(self) -> list[str]:
+        return [name if label is None else f"{name}[{label}]" for name, label in self.owners]
+
+    @cached_property
+    def blocks(self) -> dict[str | None, Block]:
+        members = groups_of(self.sample) if self.by_group else {None: np.flatnonzero(weights_of(self.sample))}
+        return {
+            label: Block(Rows(self.sample, items), np.flatnonzero([own in (None, label) for _, own in self.owners]))
+            for label, items in members.items()
+        }
+
+    @cached_property
+    def weights(self) -> Floats:
+        """Of each term."""
+        return np.concatenate([weights_of(self.sample)[block.rows.items] for block in self.blocks.values()])
 
     @cached_property
     def logarithmic(self) -> Any:
-        return np.array([domain_of(self.start, name) != "real" for name in self.free])
+        return np.array([domain_of(self.start, name) != "real" for name, _ in self.owners])
 
     @cached_property
     def _origin(self) -> tuple[Floats, float]:
-        first = (first_value(level, self.start.parameters) for level in levels_of(self.start).values())
+        parameters = self.start.parameters
+        first = (first_value(level, parameters) for level in levels_of(self.start).values())
         levels = [to_float(level) for level in first if level.is_finite]
-        return np.array([to_float(self.start.parameters[name]) for name in self.free]), float(np.ptp(levels)) or 1.0
+        return np.array([to_float(parameters[name]) for name, _ in self.owners]), float(np.ptp(levels)) or 1.0
 
     def values(self, point: Floats) -> Floats:
         origin, span = self._origin
-        return np.where(self.logarithmic, origin * np.exp(np.where(self.logarithmic, point, 0)), origin + span * point)
+        with np.errstate(over="ignore"):
+            logs = origin * np.exp(np.where(self.logarithmic, point, 0))
+        return np.where(self.logarithmic, logs, origin + span * point)
+
+    def mirrored(self, point: Floats) -> Floats:
+        """With the other sign for each real value."""
+        return np.where(self.logarithmic, point, -point - 2 * self._origin[0] / self._origin[1])
 
     def stretch(self, point: Floats) -> Floats:
         """The derivative of each value in its coordinate."""
         return np.where(self.logarithmic, self.values(point), self._origin[1])
 
-    def passage(self, point: Floats) -> Passage:
-        return replaced(self.start, dict(zip(self.free, self.values(point).tolist(), strict=True)))
+    def passage(self, point: Floats, label: str | None = None) -> Passage:
+        rows, coordinates = self.blocks[label if self.by_group else None]
+        values: dict[str, Any] = dict(zip(self.free, self.values(point)[coordinates].tolist(), strict=True))
+        values |= {"direction": self.start.direction} if self.start.direction else {}
+        try:
+            return replaced(self.start, values)
+        except ParameterError:  # A level may have passed the passage's own start, which the sample does not use.
+            if self.sample.x0 is None:
+                raise
+            return replaced(self.start, values | {"x0": float(self.sample.x0[rows.items[0]])})
+
+    def laws(self, point: Floats) -> Iterator[tuple[Continuous, np.ndarray]]:
+        """The exact law of each group and start, with its rows in the sample."""
+        for label, (rows, _) in self.blocks.items():
+            yield from ((law, rows.items[at]) for law, at in rows.laws(self.passage(point, label)))
+
+    def extremes(self, point: Floats) -> list[Passage]:
+        """The passages from the outermost starts of each group."""
+        return [
+            each for label, block in self.blocks.items() for each in block.rows.extremes(self.passage(point, label))
+        ]
 
     @cached_property
-    def groups(self) -> list[tuple[float | None, Any]]:
-        """Each start, with the indices of its observations."""
-        if self.sample.x0 is None:
-            return [(None, np.arange(len(self.sample)))]
-        order = np.argsort(self.sample.x0, kind="stable")
-        starts, firsts = np.unique(self.sample.x0[order], return_index=True)
-        return list(zip(starts.tolist(), np.split(order, firsts[1:]), strict=True))
+    def _remembered(self) -> dict[Any, Floats]:
+        """A step in one group's parameter leaves the terms of the others as they were."""
+        return {}
 
-    def passages(self, point: Floats) -> Iterator[tuple[Passage, Any]]:
-        """The passage of each start. It is refused if the start is not on its side of the threshold."""
-        values = dict(zip(self.free, self.values(point).tolist(), strict=True))
-        values |= {"direction": self.start.direction} if self.start.direction else {}
-        for x0, members in self.groups:
-            try:
-                passage = replaced(self.start, values | ({} if x0 is None else {"x0": x0}))
-                require_density(passage, "a fit")
-            except ParameterError as error:
-                raise ParameterError(f"the start of item {members[0]} does not suit the passage: {error}") from None
-            if self.order is not None and not varies(passage):
-                require_moments(passage, "method='laguerre'")
-            yield passage, members
-
-    def laws(self, point: Floats, few: type[Table] = Table) -> Iterator[tuple[Continuous, Any]]:
-        """The exact law of each start. `few` is the kind of table for a start with few times."""
-        law = None
-        for passage, members in self.passages(point):
-            if isinstance(case := numeric_case(passage, "a fit"), Varying):
-                yield (Unchecked if few is Rough else Marched)(case, passage), members
-                continue
-            law = Distribution(law_of(passage), passage, few if len(members) < _TABULATE_FROM else Table, like=law)
-            yield law, members
+    def _terms_of(self, label: str | None, point: Floats, few: type[Table]) -> Floats:
+        (rows, coordinates), known = self.blocks[label], self._remembered
+        if (found := known.get(key := (label, few, point[coordinates].tobytes()))) is None:
+            if len(known) * len(rows.items) > _REMEMBERED or len(known) > 2_000:
+                known.clear()
+            known[key] = found = rows.terms(self.passage(point, label), few, self.order)
+        return found
 
     def terms(self, point: Floats, few: type[Table] = Untabulated) -> Floats:
-        """The log-likelihood of each observation."""
-        sample, result = self.sample, np.empty(len(self.sample))
-        lower = sample.times if sample.lower is None else sample.lower
-        approximants = ((Softened(approximant(T, self.order).expansion), at) for T, at in self.passages(point))
-        with np.errstate(all="ignore"):
-            for law, members in self.laws(point, few) if self.order is None else approximants:
-                result[members] = _terms(law, sample.times[members], lower[members], sample.censored[members])
-        return result
+        """The log-likelihood of each row, times its weight."""
+        return np.concatenate([self._terms_of(label, point, few) for label in self.blocks]) * self.weights
 
     def __call__(self, point: Sequence[float] | Floats) -> Floats:
         """The terms for a search; −inf where the parameters are not allowed, or are beyond floats."""
         try:
-            return np.nan_to_num(self.terms(np.asarray(point), Rough), nan=-np.inf, neginf=-np.inf)
+            terms = self.terms(np.asarray(point, float), Rough)
         except (ParameterError, AccuracyError):
-            return np.full(len(self.sample), -np.inf)
+            return np.full(len(self.weights), -np.inf)
+        return np.where(terms < np.inf, terms, -np.inf)
+
+    def weakness(self, point: Floats) -> float:
+        """Of the noise against the drift. The work of one evaluation grows with it."""
+        if varies(self.start):
+            return 0.0
+        try:
+            return max(route_of(law_of(each).problems[0]).weakness for each in self.extremes(point))
+        except (ParameterError, AccuracyError):
+            return np.inf
 
     def noiseless(self, point: Floats) -> bool:
         """Whether a search has left its start for noise so weak that each step takes seconds, as tied times make it."""
-
-        def weakness(at: Floats) -> float:
-            return route_of(law_of(next(self.passages(at))[0]).problems[0]).weakness
-
-        return not varies(self.start) and (now := weakness(point)) > _WEAKEST and now > 4 * weakness(0 * point)
+        return (now := self.weakness(point)) > _WEAKEST and now > 4 * self.weakness(0 * point)

@@ -1,28 +1,35 @@
 """Newton's method for a log-likelihood that is costly, smooth, and perhaps flat in some directions.
 
-SciPy's minimisers wander along a flat ridge, and do not return the scores that reveal one.
+The minimisers of SciPy and iminuit need more evaluations, miss more maxima from far starts, and do not return the
+scores that reveal a ridge; docs/performance.md has the comparison.
 """
 
 import itertools
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._basics.inputs import Floats
 
 Terms = Callable[[Floats], Floats]
+#: Whether a point with this value leads to a maximum that has been found already.
+Known = Callable[[Floats, float], bool]
 
 #: Less information than this, a standard error above 2 in the logarithm, leaves a direction undetermined.
 FLAT = 0.25
 _MAX_CHEAP_STEPS = 12
 _STEP, _FORWARD_STEP = 2e-4, 1e-6
 _PRECISION, _LAST_STEP = 1e-5, 5e-6
+_RIDGE, _RIDGE_STEPS = 0.1, 3  # a ridge is left when so many steps along it gain less than this
 
 
 class Optimum(NamedTuple):
-    """`information` is minus the Hessian; `scores` has the gradient of each observation's term."""
+    """`information` is minus the Hessian.
+
+    `scores` has the gradient for one unit of each row, times the root of its weight.
+    """
 
     point: Floats
     value: float
@@ -95,7 +102,7 @@ def _corrected(information: Floats, visited: list[tuple[Floats, Floats]]) -> Flo
     return information
 
 
-def _approach(terms: Terms, point: Floats, values: Floats) -> tuple[Floats, Floats]:
+def _approach(terms: Terms, point: Floats, values: Floats, weights: Floats, known: Known) -> tuple[Floats, Floats]:
     """First steps without a Hessian, for as long as they go as predicted: the scores' covariance stands in for it."""
     near: list[tuple[Floats, Floats]] = []
     for _ in range(_MAX_CHEAP_STEPS if len(point) > 1 and len(values) > 10 * len(point) else 0):
@@ -103,7 +110,8 @@ def _approach(terms: Terms, point: Floats, values: Floats) -> tuple[Floats, Floa
             changes = np.array([terms(point + move) - values for move in _FORWARD_STEP * np.eye(len(point))])
         if not np.isfinite(scores := changes / _FORWARD_STEP).all():
             break
-        information, gradient = np.cov(scores) * len(values), scores.sum(axis=1)
+        gradient = scores.sum(axis=1)
+        information = np.cov(scores / weights, aweights=weights, ddof=0) * weights.sum()
         if np.linalg.eigvalsh(information)[0] < FLAT:
             break
         near.append((point, gradient))
@@ -113,7 +121,7 @@ def _approach(terms: Terms, point: Floats, values: Floats) -> tuple[Floats, Floa
         if not (better := _line_search(terms, point, values, axes @ moves, expected, 2)):
             break
         gain, (point, values) = (better[1] - values).sum(), better
-        if gain < 0.3 * expected or np.abs(moves).max() < 10 * _LAST_STEP:
+        if gain < 0.3 * expected or np.abs(moves).max() < 10 * _LAST_STEP or known(point, values.sum()):
             break
         if not expected < 2:  # too far from the top for these gradients to tell its curvature
             near.clear()
@@ -121,26 +129,34 @@ def _approach(terms: Terms, point: Floats, values: Floats) -> tuple[Floats, Floa
 
 
 def maximise(
-    terms: Terms, point: Floats, lost: Callable[[Floats], bool] = lambda _: False, iterations: int = 80
+    terms: Terms,
+    point: Floats,
+    lost: Callable[[Floats], bool] = lambda _: False,
+    iterations: int = 80,
+    weights: Floats | None = None,
+    known: Known = lambda *_: False,
 ) -> Optimum:
     """Climb until less than _PRECISION is left to gain where the data determine it; then take one last step.
 
-    It gives up at a point that is `lost`.
+    It gives up at a point that is `lost` or `known`. The terms have been multiplied by their `weights`.
     """
     point, values = _feasible(terms, point)
+    weights, gains = np.ones(len(values)) if weights is None else weights, list[float]()
     if np.isfinite(values.sum()):
-        point, values = _approach(terms, point, values)
+        point, values = _approach(terms, point, values, weights, known)
     size, steps, settling = len(point), np.full(len(point), _STEP), False
     scores, information = np.zeros((len(values), size)), np.zeros((size, size))
     for _ in range(iterations if np.isfinite(values.sum()) else 0):
         if not size:
             return Optimum(point, float(values.sum()), information, scores, True)
+        if known(point, values.sum()):
+            break
         found = _derivatives(terms, point, values, steps) or _derivatives(terms, point, values, steps / 100)
         if found is None:
             break
-        scores, information = found
+        scores, information = found[0] / np.sqrt(weights)[:, None], found[1]
         curvatures, axes = np.linalg.eigh(information)
-        slopes = axes.T @ scores.sum(axis=0)
+        slopes = axes.T @ found[0].sum(axis=0)
         moves = _moves(curvatures, slopes)
         expected = float(moves @ slopes) / 2
         at_top = curvatures[0] > -FLAT - 1e-5 * curvatures[-1]
@@ -151,13 +167,31 @@ def maximise(
             point, settling = point + axes @ moves, True
             values = terms(point)
             continue
+        level = np.abs(curvatures) < FLAT
+        if level.any() and len(gains) >= _RIDGE_STEPS and sum(gains[-_RIDGE_STEPS:]) < _RIDGE:
+            return Optimum(point, float(values.sum()), information, scores, True)
         if expected < 1e-3 and not at_top:  # a saddle
             moves[0] = math.copysign(min(1, 2 / math.sqrt(-curvatures[0])), slopes[0])
         better = _line_search(terms, point, values, axes @ moves, expected)
         if better is None:  # Rounding hides a gain this small.
             return Optimum(point, float(values.sum()), information, scores, expected < 1e-4 and at_top)
+        gains.append((better[1] - values).sum())
         point, values = better
         if lost(point):
             break
         steps = np.clip(0.05 / np.sqrt(np.abs(np.diag(information)) + 1e-300), _STEP / 30, _STEP)
     return Optimum(point, float(values.sum()), information, scores, False)
+
+
+def maximise_over(terms: Terms, point: Floats, moving: np.ndarray, lost: Any = None, **options: Any) -> Optimum:
+    """With the other coordinates fixed. The point of the optimum is whole; its information is for those that move."""
+
+    def filled(part: Floats) -> Floats:
+        whole = point.copy()
+        whole[moving] = part
+        return whole
+
+    found = maximise(
+        lambda part: terms(filled(part)), point[moving], lambda part: bool(lost and lost(filled(part))), **options
+    )
+    return found._replace(point=filled(found.point))

@@ -22,7 +22,7 @@ from .._schedules.start import RandomStart
 from .._typesetting.terminal import render
 
 MAX_POINTS = 1_000_000
-_NAMED = ("mean", "variance", "probability", "decay_rate")
+NAMED = ("mean", "variance", "probability", "decay_rate")
 
 
 class Table(dict[str, Any]):
@@ -68,7 +68,12 @@ def _named(passage: Passage, quantity: str) -> float:
     return float(getattr(passage.distribution(), "var" if quantity == "variance" else quantity)())
 
 
-def _evaluate(passage: Passage, quantity: Any, seed: int | None) -> dict[str, Any]:
+def check_quantity(quantity: Any) -> None:
+    if not callable(quantity):
+        choice("quantity, if not a function,", quantity, NAMED)
+
+
+def evaluate(passage: Passage, quantity: Any, seed: int | None) -> dict[str, Any]:
     try:
         if isinstance(quantity, str):
             return {quantity: _named(passage, quantity)}
@@ -105,8 +110,7 @@ def sweep(
     """
     if not isinstance(passage, Passage):
         raise refuse("passage", passage, "a passage, such as model.first_passage(x0, threshold)")
-    if not callable(quantity):
-        choice("quantity, if not a function,", quantity, _NAMED)
+    check_quantity(quantity)
     if not isinstance(grid, Mapping | None):
         raise refuse("grid", grid, "a dict from names to lists of values")
     axes = {**(grid or {}), **axes}
@@ -122,7 +126,7 @@ def sweep(
         else [int(each.generate_state(1, np.uint64)[0]) for each in seeds(seed, len(points))]
     )
     results = run_all(
-        _evaluate, [(point, quantity, each) for point, each in zip(points, own, strict=True)], executor, "point"
+        evaluate, [(point, quantity, each) for point, each in zip(points, own, strict=True)], executor, "point"
     )
     if axes.keys() & results[0].keys() or any(result.keys() != results[0].keys() for result in results):
         raise ParameterError("quantity must return the same names at every point, and none that is an axis of the grid")

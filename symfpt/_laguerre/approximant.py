@@ -11,7 +11,7 @@ from .._basics.errors import ParameterError
 from .._basics.inputs import MAX_CLOSED_ORDER, exact
 from .._closed.definitions import equation
 from .._floats.exact import Distribution
-from .._samples.sample import Sample
+from .._samples.sample import as_sample
 from .._typesetting.printer import quantity_latex
 from . import choices
 from .closed import ClosedApproximant
@@ -53,8 +53,7 @@ class LaguerreGamma(SeriesLaw):
         cls, times: Any, order: int | None = None, *, alpha: Any = None, beta: Any = None, positive: bool = True
     ) -> Self:
         """From the moments of observed times, none of them censored."""
-        sample = times if isinstance(times, Sample) else Sample(times)
-        return cls(choices.for_sample(sample, order, alpha, beta), positive)
+        return cls(choices.for_sample(as_sample(times), order, alpha, beta), positive)
 
     @cached_property
     def _closed(self) -> ClosedApproximant:

@@ -22,7 +22,7 @@ from .._floats.continuous import Continuous
 from .._floats.exact import Distribution
 from .._floats.marched import Marched, central_moments
 from .._problem.law import Law
-from .._samples.sample import Sample
+from .._samples.sample import Sample, entries_of, weights_of
 from ..series import moments_to_cumulants
 from .distance import Comparison, candidates, search
 from .expansion import Expansion, Moments, Reference, Source, expand, stopping_order
@@ -207,15 +207,18 @@ def for_sample(sample: Sample, order: Any, alpha: Any, beta: Any) -> Choice:
     order, reference = _order(order), _reference(alpha, beta)
     if sample.censored.any() or sample.lower is not None:
         raise ParameterError("sample moments need exact times, and this sample is censored; use fit() instead")
-    if np.ptp(sample.times) == 0:
+    if entries_of(sample).any():
+        raise ParameterError("sample moments need units that were watched from time 0; use fit() instead")
+    if np.ptp(sample.times[weights_of(sample) > 0]) == 0:
         raise ParameterError("the times must not all be equal")
 
     def source(n: int) -> list[arb]:
         # The coefficients cancel, so the powers are summed in balls too.
         times = np.array([arb(t) for t in sample.times.tolist()], dtype=object)
-        powers, moments = times, [arb(1)]
+        weights = np.array([arb(w) for w in weights_of(sample).tolist()], dtype=object)
+        powers, total, moments = times * weights, weights.sum(), [arb(1)]
         for _ in range(n):
-            moments.append(powers.sum() / len(times))
+            moments.append(powers.sum() / total)
             powers = powers * times
         return moments
 

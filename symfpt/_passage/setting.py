@@ -5,13 +5,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self, TypeVar
 
+import numpy as np
 import sympy
+from flint import arb
 from sympy import Expr, S
 
 from .._basics.caching import cached_property
 from .._basics.errors import AccuracyError, AccuracyWarning, ParameterError
-from .._basics.inputs import Domain, refuse
-from .._basics.numbers import guarded, sign
+from .._basics.inputs import Domain, Floats, refuse
+from .._basics.numbers import guarded, sign, to_arb
+from .._basics.precision import working
 from .._certified.evaluator import Certified
 from .._closed.special import Differentiable
 from .._floats.continuous import Continuous
@@ -22,9 +25,9 @@ from .._problem.problem import Problem
 from .._schedules.inputs import LEVELS, given, typed
 from .._schedules.problem import Varying
 from .._schedules.start import RandomStart
-from .._sde.formulas import TIME, X, substituted
+from .._sde.formulas import TIME, X, in_balls, substituted
 from .._sde.laws import Course, is_end, law_on
-from .._sde.sde import sde_in
+from .._sde.sde import Sde, sde_in
 from .._sde.text import parse
 from .dynamics import Dynamics
 from .levels import first_value, out_of_band, to_threshold
@@ -261,6 +264,15 @@ def law_of(passage: Setting) -> Law:
 
 def unconditioned(passage: Kind) -> Kind:
     return replace(passage, conditioned=False)
+
+
+def places_of(passage: Setting, starts: Floats) -> Floats:
+    """The positions of other starts, less that of its own."""
+    problem = passage._law.problems[0]
+    level = in_balls(X if isinstance(problem.generator, Sde) else problem.scale * passage._dynamics.state(X))
+    with working(128):
+        own, *others = (problem.generator.position(level(x)) for x in (to_arb(passage.x0), *map(arb, starts.tolist())))
+        return np.array([float(each - own) for each in others])
 
 
 def varies(passage: Setting) -> bool:

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._basics.inputs import Floats
-from .._samples.sample import Sample, kaplan_meier
+from .._samples.sample import Sample, entries_of, weights_of
+from .._samples.survival import kaplan_meier
 
 Curve = Callable[[Any], Any]
 
@@ -40,30 +41,46 @@ def plot_density(pdf: Curve, times: Floats, logarithmic: bool, name: str, ax: An
     return ax
 
 
-def plot_fit(sample: Sample, sf: Curve, axes: Any) -> Any:
+def _plot_group(sample: Sample, sf: Curve, last: float, axes: Any, name: str, colour: str | None) -> list[float]:
+    """Gives the range of its quantiles. Without a colour it is the only group, and its curves are named."""
+    (left, right), entry = axes, entries_of(sample)
+    times = sample.times if sample.lower is None else (sample.lower + sample.times) / 2
+    steps, survival = kaplan_meier(times, ~sample.censored, weights_of(sample), entry)
+    grid = np.union1d(np.linspace(0, 3 * last, 1500), np.geomspace(steps.min(initial=last) / 10, last, 500))
+    fitted, heights = sf(grid), np.append(1, survival)
+    names = (
+        "Kaplan–Meier" + " (interval midpoints)" * (sample.lower is not None),
+        "fitted",
+        "censored",
+        "observed passages",
+    )
+    names = (name, "", "", name) if colour else names
+    end = times[np.isfinite(times)].max(initial=entry.min()) if np.isfinite(times).all() else last
+    left.step([entry.min(), *steps, end], [*heights, heights[-1]], where="post", color=colour or "0.55", label=names[0])
+    left.plot(grid[grid >= entry.min()], fitted[grid >= entry.min()], "--", color=colour or "k", label=names[1])
+    if len(cut := np.unique(times[sample.censored & np.isfinite(times)])):
+        left.plot(cut, heights[np.searchsorted(steps, cut, side="right")], "+", color=colour or "k", label=names[2])
+    expected = np.interp(-(heights[:-1] + survival) / 2, -np.asarray(fitted), grid, right=np.nan)
+    right.plot(expected, steps, "o", color=colour or "0.4", markersize=3.5, label=names[3])
+    return [*steps, *expected[np.isfinite(expected)]]
+
+
+def plot_fit(groups: dict[str, tuple[Sample, Curve]], axes: Any) -> Any:
+    """Each group with its fitted survival function. One with an empty name is the whole sample."""
     if axes is None:
         import matplotlib.pyplot as plt
 
         axes = plt.subplots(1, 2, figsize=(9, 3.8), layout="constrained")[1]
-    left, right = axes
-    times = sample.times if sample.lower is None else (sample.lower + sample.times) / 2
-    steps, survival = kaplan_meier(times, ~sample.censored)
-    last = times[np.isfinite(times)].max()
-    grid = np.union1d(np.linspace(0, 3 * last, 1500), np.geomspace(steps[0] / 10, last, 500))
-    fitted = sf(grid)
-
-    label = "Kaplan–Meier" + " (interval midpoints)" * (sample.lower is not None)
-    left.step([0, *steps, last], [1, *survival, survival[-1]], where="post", color="0.55", label=label)
-    left.plot(grid, fitted, "k--", label="fitted")
-    if len(cut := np.unique(times[sample.censored & np.isfinite(times)])):
-        left.plot(cut, np.append(1, survival)[np.searchsorted(steps, cut, side="right")], "k+", label="censored")
+    (left, right), spread = axes, []
+    last = max(sample.times[np.isfinite(sample.times)].max(initial=0) for sample, _ in groups.values())
+    for index, (name, (sample, sf)) in enumerate(groups.items()):
+        # Matplotlib reads dollars as mathematics, and hides a label that starts with an underscore.
+        text = " " * name.startswith("_") + name.replace("$", r"\$")
+        spread += _plot_group(sample, sf, last, axes, text, f"C{index}" if name else None)
+    if "" not in groups:
+        left.plot([], [], "k--", label="fitted")
+    right.plot(*[[min(spread), max(spread)]] * 2, "k--", label="perfect fit", zorder=1)
     left.set(xlabel="time $t$", ylabel="share not yet arrived", xlim=(0, 1.03 * last), ylim=(0, 1.03))
-
-    levels = (np.append(1, survival[:-1]) + survival) / 2
-    expected = np.interp(-levels, -np.asarray(fitted), grid, right=np.nan)
-    ends = [min(steps[0], np.nanmin(np.append(expected, np.inf))), max(steps[-1], np.nanmax(np.append(expected, 0)))]
-    right.plot(ends, ends, "k--", label="perfect fit")
-    right.plot(expected, steps, "o", color="0.4", markersize=3.5, label="observed passages")
     right.set(xlabel="fitted quantile", ylabel="observed time")
     for ax in axes:
         ax.legend(frameon=False)

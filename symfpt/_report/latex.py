@@ -12,7 +12,8 @@ from .._closed.asymptotic import Asymptotic
 from .._closed.definitions import equation
 from .._closed.general import written
 from .._closed.kinds import OfFamily
-from .._inference.fit import Fit
+from .._inference.comparison import Comparison
+from .._inference.result import Fit, group_counts, labelled_notes
 from .._inference.sweep import Table, axes_of
 from .._laguerre.approximant import LaguerreGamma, approximant_latex
 from .._laguerre.closed import short
@@ -49,7 +50,9 @@ def model_rows(dynamics: Dynamics, values: dict[str, Expr]) -> list[str]:
 
 
 def _label(name: str) -> str:
-    return f"${latex(sympy.Symbol(name))}$"
+    """The label of a group stays text."""
+    name, bracket, group = name.partition("[")
+    return f"${latex(sympy.Symbol(name))}$" + f" ({escape(group[:-1])})" * bool(bracket)
 
 
 def _sweep(sweep: Table, name: Any) -> str:
@@ -67,7 +70,9 @@ def _fit(fit: Fit) -> str:
         for name, value in fit.estimates.items()
     ]
     said = f"Fitted to {escape(described(fit.sample))}: log-likelihood ${fit.log_likelihood:.2f}$, AIC ${fit.aic:.2f}$."
-    warned = "".join(f" Warning: {escape(note)}." for note in fit.notes)
+    warned = "".join(f" {kind}: {escape(note)}." for kind, note in labelled_notes(fit))
+    if counts := [f"{escape(name)}, {each['events']} of {each['units']}" for name, each in group_counts(fit).items()]:
+        said += f" Events by group: {'; '.join(counts)}."
     header = ["Parameter", "Estimate", "Standard error", r"95\,\% Wald interval"]
     return f"{table(header, rows)}\n\n{{\\raggedright {said}{warned}\\par}}"
 
@@ -118,6 +123,8 @@ def _body(value: Any, name: Any) -> str:
         return _sweep(value, name)
     if isinstance(value, (Fit, Verification)):
         return _fit(value) if isinstance(value, Fit) else _verification(value)
+    if isinstance(value, Comparison):
+        return table([r"$2\Delta\log L$", "df", "$p$"], [list(map(cell, value))])
     if isinstance(value, Ball):
         return value_table(["Quantity", "Value"], {cell("" if name is None else name): value})
     if not isinstance(value, (Mapping, list, tuple)) or not value:

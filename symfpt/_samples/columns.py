@@ -10,7 +10,9 @@ import numpy as np
 from .._basics.errors import AccuracyWarning, ParameterError
 from .._basics.inputs import choice
 from . import doubts
-from .cells import Row, read_cells
+from .cells import Row, Typed, read_cells
+from .frames import frame_cells
+from .labels import is_blank, label
 from .values import Column, censoring, decimal_mark, looks_numeric, numbers, stands_for_a_number
 
 _UNITS = {"seconds", "minutes", "hours", "days", "weeks", "months", "years"}
@@ -27,6 +29,8 @@ _NAMES = {
 _TWO_FACED = {"cens", "censor", "censoring", "cnsr"}
 _SUMMARIES = {"total", "totals", "grand_total", "sum", "mean", "average", "median"}
 _INDEX_NAMES = {"", "id", "index", "no", "nr", "row", "unnamed_0"}
+#: These are read only if the user names them, or if they have the headers that a sample is written with.
+OWN = {role: f"{role} (symfpt)" for role in ("weights", "entry", "group")}
 
 Choices = dict[str, Any]
 
@@ -90,6 +94,7 @@ def _locate(header: list[str], first: Row, labels: list[str], chosen: Choices, w
         for role, name in chosen.items()
         if name is not None and role not in ignored
     }
+    found |= {role: header.index(own) for role, own in OWN.items() if chosen[role] is None and own in header}
     if {"event", "censored"} & (found.keys() | ignored):
         ignored |= {"event", "censored"}
     elif unclear := [labels[i] for i, key in enumerate(keys) if key in _TWO_FACED and i not in found.values()]:
@@ -128,8 +133,16 @@ def _require(column: Column, valid: Any, problem: str | None = None) -> None:
         raise (column.empty(index) if problem is None else column.refuse(index, f"{column.cells[index]} {problem}"))
 
 
+def _labels(column: Column, own: bool) -> list[str]:
+    _require(column, ~np.array(list(map(is_blank, column.cells))))
+    return [
+        label(float(cell)) if isinstance(cell, Typed) and "." in cell else cell.removeprefix("'" * own)
+        for cell in column.cells
+    ]
+
+
 def _sample(columns: dict[str, Column], event_value: Any, decimal: str | None, delimiter: str) -> dict[str, Any]:
-    numeric = {role: columns[role] for role in ("time", "lower", "start") if role in columns}
+    numeric = {role: columns[role] for role in ("time", "lower", "start", "weights", "entry") if role in columns}
     mark = decimal or decimal_mark(numeric.values(), delimiter)
     values = {role: numbers(column, mark, stated=decimal is not None) for role, column in numeric.items()}
     times, lower = values["time"], values.get("lower")
@@ -143,7 +156,7 @@ def _sample(columns: dict[str, Column], event_value: Any, decimal: str | None, d
     censored = flags[0] if flags else np.zeros(len(times), bool)
     if lower is not None:
         # An interval without an upper end is censored at its lower end.
-        endless = np.isinf(times) & (censored | (not flags)) | np.isnan(times) & censored
+        endless = ~(times < np.inf) & (censored | (not flags))
         times, censored = np.where(endless, lower, times), censored | endless
         lower = np.where(censored, times, lower)
     _require(columns["time"], ~np.isnan(times))
@@ -152,13 +165,43 @@ def _sample(columns: dict[str, Column], event_value: Any, decimal: str | None, d
     if lower is not None:
         _require(columns["lower"], ~np.isnan(lower))
         _require(columns["lower"], (lower >= 0) & (lower <= times), "is not between 0 and the row's time")
-    if "start" in values:
-        _require(columns["start"], ~np.isnan(values["start"]))
-        _require(columns["start"], np.isfinite(values["start"]), "is not finite")
-    return {"times": times, "censored": censored, "lower": lower, "x0": values.get("start")}
+    for role in values.keys() & {"start", "weights", "entry"}:
+        _require(columns[role], ~np.isnan(values[role]))
+        _require(columns[role], np.isfinite(values[role]), "is not finite")
+        _require(columns[role], (values[role] >= 0) | (role == "start"), "is negative")
+    if "entry" in values:
+        _require(
+            columns["entry"], values["entry"] <= (times if lower is None else lower), "is later than the row's time"
+        )
+    own = {role: values.get(role) for role in ("weights", "entry")}
+    return {"times": times, "censored": censored, "lower": lower, "x0": values.get("start")} | own
 
 
-def _read(path: Path, chosen: Choices, event_value: Any, decimal: str | None, sheet: Any) -> dict[str, Any]:
+def _doubts(
+    header: list[str], data: list[Row], labels: list[str], found: dict[str, int], chosen: Choices, times: Any
+) -> list[str]:
+    keys = [_key(name) for name in header] or ["?"] * len(labels)
+    unread = {i: [_cell(row, i) for row in data] for i in range(len(labels)) if i not in found.values()}
+    named, said = {labels[i]: (keys[i], cells) for i, cells in unread.items()}, []
+    if "weights" not in found and chosen["weights"] is None:
+        said += doubts.on_counts(named)
+    if "entry" not in found and chosen["entry"] is None:
+        start = (
+            labels[found["start"]]
+            if "start" in found and chosen["start"] is None and keys[found["start"]] == "start"
+            else None
+        )
+        said += doubts.on_entry(start, keys, named)
+    if not any(role in found or chosen[role] is not None for role in ("event", "censored")):
+        if not {"weights", "lower"} & found.keys():
+            others = {name: cells for name, (key, cells) in named.items() if key not in _INDEX_NAMES}
+            said += doubts.on_census(labels[found["time"]], times, others)
+        said += doubts.on_flags({name: cells for name, (_, cells) in named.items()})
+    return said
+
+
+def _table(path: Path, chosen: Choices, decimal: str | None, sheet: Any) -> tuple[list[str], list[Row], list[Row], str]:
+    """The header, the data, the rows above the data, and the delimiter."""
     rows, delimiter = read_cells(path, decimal, chosen["time"] is not None, sheet)
     header, data = _split(rows, chosen)
     if not data:
@@ -179,8 +222,20 @@ def _read(path: Path, chosen: Choices, event_value: Any, decimal: str | None, sh
     for row in data[-4:]:
         if (word := _key(row.cells[0])) in _SUMMARIES and sum(_key(each.cells[0]) == word for each in data[-50:]) == 1:
             raise ParameterError(f"row {row.number}, column 1: {row.cells[0]!r} marks a summary; delete the row")
+    return header, data, rows[: len(rows) - len(data)], delimiter
+
+
+def _read(source: Any, chosen: Choices, event_value: Any, decimal: str | None, sheet: Any) -> tuple[Choices, list[str]]:
+    """With what is doubtful."""
+    if isinstance(source, Path):
+        header, data, above, delimiter = _table(source, chosen, decimal, sheet)
+        where = f"row {(above[-1] if header else data[0]).number}"
+    else:
+        (header, data), above, delimiter, where = frame_cells(source), [], "", "the header"
+        if not (data and header):
+            raise ParameterError("the sample is empty: the table has no rows")
+    width = len(header or data[0].cells)
     labels = [f"{i + 1} ({header[i][:30]!r})" if header else str(i + 1) for i in range(width)]
-    where = f"row {rows[len(rows) - len(data) - bool(header)].number}"
     numbers_of_rows = [row.number for row in data]
     found = _locate(header, data[0], labels, chosen, where)
     columns = {
@@ -189,24 +244,24 @@ def _read(path: Path, chosen: Choices, event_value: Any, decimal: str | None, sh
     }
     for column in columns.values():
         column.check_calculated()
-    sample, said = _sample(columns, event_value, decimal, delimiter), []
-    above = rows[: len(rows) - len(data)]
-    if header and chosen["time"] is None and not _NAMES["time"] & set(_key(header[found["time"]]).split("_")):
-        said += doubts.on_titles(above, data[0])
-    if not any(role in found or chosen[role] is not None for role in ("event", "censored")):
-        unread = {i: [_cell(row, i) for row in data] for i in range(width) if i not in found.values()}
-        named = {labels[i]: cells for i, cells in unread.items() if not header or _key(header[i]) not in _INDEX_NAMES}
-        said += doubts.on_census(labels[found["time"]], sample["times"], named)
-        said += doubts.on_flags({labels[i]: cells for i, cells in unread.items()})
-    if said:
-        warnings.warn(f"{path}: {'; and '.join(said)}", AccuracyWarning, stacklevel=4)
-    return sample
+    sample = _sample(columns, event_value, decimal, delimiter)
+    said = _doubts(header, data, labels, found, chosen, sample["times"])
+    if header and above and chosen["time"] is None and not _NAMES["time"] & set(_key(header[found["time"]]).split("_")):
+        said = doubts.on_titles(above, data[0]) + said
+    if "group" in columns:
+        sample["group"] = _labels(columns["group"], header[found["group"] :][:1] == [OWN["group"]])
+        said += doubts.on_labels(columns["group"].label, sample["group"])
+    return sample, said
 
 
-def read_columns(path: Path, chosen: Choices, event_value: Any, decimal: str | None, sheet: Any) -> dict[str, Any]:
-    """The arguments of `Sample`."""
+def read_columns(source: Any, chosen: Choices, event_value: Any, decimal: str | None, sheet: Any) -> dict[str, Any]:
+    """The arguments of `Sample`, from a path or a DataFrame."""
     decimal = None if decimal is None else choice("decimal", decimal, (".", ","))
+    name = source if isinstance(source, Path) else "the DataFrame (Sample.read takes it, with each flag as a keyword)"
     try:
-        return _read(path, chosen, None if event_value is None else str(event_value), decimal, sheet)
+        sample, said = _read(source, chosen, None if event_value is None else str(event_value), decimal, sheet)
     except ParameterError as error:
-        raise ParameterError(f"{path}: {error}") from None
+        raise ParameterError(f"{name}: {error}") from None
+    if said:
+        warnings.warn(f"{name}: {'; and '.join(said)}", AccuracyWarning, stacklevel=3)
+    return sample

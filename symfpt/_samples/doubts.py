@@ -1,10 +1,65 @@
 """Signs that a file which reads well may not mean what it was read as. Each gives a sentence, or none."""
 
+import re
+
 import numpy as np
 
 from .._basics.inputs import Floats
 from .cells import Row
 from .values import looks_like_flags, looks_numeric
+
+_COUNTS = {"count", "counts", "freq", "frequency", "frequencies", "n", "nb", "num", "number", "numbers", "tally"}
+_COUNTS |= {"w", "wt", "wts", "weight", "weights", "units", "cases", "individuals", "germinated", "deaths", "anzahl"}
+_STOPS = {"stop", "end", "exit", "finish"}
+
+#: For the label of each column that is not read: its name without case and punctuation, and its cells.
+Unread = dict[str, tuple[str, list[str]]]
+
+
+def on_counts(unread: Unread) -> list[str]:
+    """By its name, and by its whole numbers. Numbers that only run on are those of the rows."""
+
+    def counts(key: str, cells: list[str]) -> bool:
+        words = set(key.split("_"))
+        if key == "weights" or not words & _COUNTS or not all(re.fullmatch(r"[0-9][0-9.,' ]*", cell) for cell in cells):
+            return key == "weights"
+        if any(re.search(r"[.,](?![0-9]{3}\b)[0-9]*[1-9]", cell) for cell in cells):
+            return False
+        digits = [re.sub(r"[.,]0{1,2}$|\D", "", cell) for cell in cells]
+        running = (
+            len(cells) > 2 and (np.diff(np.array(digits, float)) == 1).all() and bool(words & {"n", "num", "number"})
+        )
+        return set(digits) != {"1"} and not running
+
+    return [
+        f"each row is taken as one unit, but column {name} looks like counts; "
+        "if it says how many units a row stands for, pass it as --weights, and if not, give --weights none"
+        for name, (key, cells) in unread.items()
+        if counts(key, cells)
+    ][:1]
+
+
+def on_entry(start: str | None, keys: list[str], unread: Unread) -> list[str]:
+    """`start` is the label of a column that was taken for starting levels because of that name."""
+    if start and any(_STOPS & set(key.split("_")) for key in keys):
+        return [
+            f"column {start} is taken as each unit's starting level, but beside a stop it is more likely a time; "
+            "pass it as --entry (watched from then on), as --lower (the end of an interval) or as --start (a level)"
+        ]
+    return [
+        f"every unit is taken as watched from time 0, but column {name} may say otherwise; "
+        "pass it as --entry, or give --entry none"
+        for name, (key, _) in unread.items()
+        if {"entry", "enter", "tstart"} & set(key.split("_")) or (key == "start_time" and len(keys) > 2)
+    ][:1]
+
+
+def on_labels(name: str, labels: list[str]) -> list[str]:
+    seen: dict[str, str] = {}
+    for text in dict.fromkeys(labels):
+        if (other := seen.setdefault(text.casefold(), text)) != text:
+            return [f"column {name} has both {other[:30]!r} and {text[:30]!r}, which are taken as two groups"]
+    return []
 
 
 def on_titles(above: list[Row], first: Row) -> list[str]:

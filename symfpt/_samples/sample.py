@@ -12,14 +12,12 @@ import numpy as np
 from .._basics.errors import ParameterError
 from .._basics.files import replacing
 from .._basics.inputs import Floats, floats
-from .columns import read_columns
+from .columns import OWN, read_columns
+from .frames import censored_columns, is_censored_data, is_frame, is_missing
+from .labels import in_order, label, protected
 
 MAX_OBSERVATIONS = 5_000_000
-
-
-def _is_missing(value: Any) -> bool:
-    """None, NaN, a masked value, or pandas' NA, which is neither equal nor unequal to itself."""
-    return value is None or value is np.ma.masked or str(value == value) in ("False", "<NA>")
+COLUMNS = ("times", "censored", "lower", "x0", "weights", "entry", "group")
 
 
 def _column(name: str, values: Any, length: int = 0, blank: float | None = None) -> Floats:
@@ -27,14 +25,12 @@ def _column(name: str, values: Any, length: int = 0, blank: float | None = None)
     if isinstance(values, (str, bytes, os.PathLike)):
         raise ParameterError(f"{name} must be numbers, got text; Sample.read(path) reads a file")
     if hasattr(values, "columns"):
-        raise ParameterError(
-            f"{name} must be a flat list, got a table; pass its columns, as in Sample(table.time, table.event == 0)"
-        )
+        raise ParameterError(f"{name} must be a flat list, got a table; use Sample.read(table), or pass its columns")
     many = isinstance(values, (list, tuple)) or np.ndim(values)
     if many and len(values) > MAX_OBSERVATIONS:
         raise ParameterError(f"{name} may have {MAX_OBSERVATIONS:,} values at most, got {len(values):,}")
     if blank is not None and getattr(getattr(values, "dtype", None), "kind", "") not in ("m", "M"):
-        values = [blank if _is_missing(value) else value for value in (values if many else [values] * length)]
+        values = [blank if is_missing(value) else value for value in (values if many else [values] * length)]
     result = np.array(floats(name, values))
     if length and result.ndim == 0:
         result = np.full(length, result)
@@ -42,6 +38,17 @@ def _column(name: str, values: Any, length: int = 0, blank: float | None = None)
         wanted = f"a flat list of {length} values, one for each time" if length else "a flat list"
         raise ParameterError(f"{name} must be {wanted}, got the shape {result.shape}")
     return result
+
+
+def _labels(values: Any, length: int) -> np.ndarray:
+    single = isinstance(values, (str, bytes)) or not hasattr(values, "__len__")
+    items = [values] * length if single else list(values)
+    if len(items) != length or np.ndim(values if hasattr(values, "ndim") else items[0]) > hasattr(values, "ndim"):
+        raise ParameterError(f"group must be a flat list of {length} labels, one for each time")
+    labels = ["" if is_missing(item) else label(item) for item in items]
+    if "" in labels:
+        raise ParameterError(f"group must have a label for each time, and item {labels.index('')} has none")
+    return np.array(labels, dtype=object)
 
 
 def _require(name: str, values: Floats, valid: Any, allowed: str) -> None:
@@ -60,12 +67,23 @@ class Sample:
 
     `censored` marks times at which observation stopped. `lower` makes a time the upper end of an interval; where
     it is None, NaN or equal to the time, the time is exact. `x0` gives each observation its own start.
+    `weights` says how many units a row stands for, `entry` from what time on they were watched, and `group` labels it.
 
     >>> Sample([2.5, 4, 10], censored=[False, False, True])
     <Sample of 3 times (2 exact, 1 censored)>
     """
 
-    def __init__(self, times: Any, censored: Any = None, *, lower: Any = None, x0: Any = None) -> None:
+    def __init__(
+        self,
+        times: Any,
+        censored: Any = None,
+        *,
+        lower: Any = None,
+        x0: Any = None,
+        weights: Any = None,
+        entry: Any = None,
+        group: Any = None,
+    ) -> None:
         self.times = _column("times", times)
         count = len(self.times)
         if not count:
@@ -85,46 +103,61 @@ class Sample:
         self.x0 = None if x0 is None else _column("x0", x0, count)
         if self.x0 is not None:
             _require("x0", self.x0, np.isfinite(self.x0), "finite")
+        self.weights = None if weights is None else _column("weights", weights, count)
+        if self.weights is not None:
+            _require("weights", self.weights, (self.weights >= 0) & (self.weights < 1e15), "from 0 to 1e15")
+            if not self.weights.any():
+                raise ParameterError("the sample is empty: every weight is 0")
+        self.entry = None if entry is None else _column("entry", entry, count)
+        if self.entry is not None:
+            first = self.times if self.lower is None else self.lower
+            valid = (self.entry >= 0) & (self.entry <= first) & (self.entry < math.inf)
+            _require("entry", self.entry, valid, "between 0 and its time, or the lower end of its interval")
+        self.group = None if group is None else _labels(group, count)
         #: The times as mpmath numbers, for a simulation with `digits`.
         self.precise: tuple[Any, ...] | None = None
-        for column in (self.times, self.censored, self.lower, self.x0):
+        for column in (getattr(self, name) for name in COLUMNS):
             if column is not None:
                 column.flags.writeable = False
 
     @classmethod
     def read(
         cls,
-        path: str | os.PathLike[str],
+        path: Any,
         *,
         time: str | None = None,
         event: str | None = None,
         censored: str | None = None,
         lower: str | None = None,
         start: str | None = None,
+        weights: str | None = None,
+        entry: str | None = None,
+        group: str | None = None,
         event_value: str | None = None,
         decimal: str | None = None,
         sheet: str | int | None = None,
     ) -> Self:
-        """Read CSV, TSV, one number a line, or xlsx. docs/files.md says how columns are found.
+        """Read CSV, TSV, one number a line, xlsx, or a pandas DataFrame. docs/files.md says how columns are found.
 
         `time`, `event`, `censored`, `lower` and `start` name columns, or give their numbers from 1; "none" ignores
-        one that would be found. `event_value` is the code of an observed passage, `decimal` is "." or ",", and
-        `sheet` names a worksheet, or is 0 for the first.
+        one that would be found. `weights`, `entry` and `group` are read only if they are named. `event_value` is the
+        code of an observed passage, `decimal` is "." or ",", and `sheet` names a worksheet, or is 0 for the first.
         """
         names = {"time": time, "event": event, "censored": censored, "lower": lower, "start": start}
-        return cls(**read_columns(Path(path), names, event_value, decimal, sheet))
+        names |= {"weights": weights, "entry": entry, "group": group}
+        return cls(**read_columns(path if is_frame(path) else Path(path), names, event_value, decimal, sheet))
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Save as CSV, which `read` gives back unchanged."""
         check_csv_name(Path(path))
         with replacing(Path(path)) as temporary, temporary.open("w", newline="", encoding="utf-8") as file:
-            csv.writer(file, lineterminator="\n").writerows(csv_rows(self))
+            write_csv(self, file)
 
     def __len__(self) -> int:
         return len(self.times)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
-        if self.censored.any() or self.lower is not None or self.x0 is not None:
+        if self.censored.any() or any(getattr(self, name) is not None for name in COLUMNS[2:]):
             raise ParameterError(f"an array cannot hold all that is known of {described(self)}; use .times")
         return np.array(self.times, dtype)
 
@@ -138,32 +171,63 @@ class Sample:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Sample):
             return NotImplemented
-        return all(
-            np.array_equal(getattr(self, key), getattr(other, key)) for key in ("times", "censored", "lower", "x0")
-        )
+        return all(np.array_equal(getattr(self, name), getattr(other, name)) for name in COLUMNS)
 
     def __repr__(self) -> str:
         return f"<Sample of {described(self)}>"
 
 
-def csv_rows(sample: Sample) -> Iterator[Any]:
-    """The header and the rows of `write`."""
+def as_sample(data: Any) -> Sample:
+    """A DataFrame has no keywords to name its columns with, so those called weights, entry and group are taken."""
+    if isinstance(data, Sample):
+        return data
+    if is_frame(data):
+        return Sample.read(data, **{name: name for name in OWN if name in data.columns})
+    return Sample(**censored_columns(data)) if is_censored_data(data) else Sample(data)
+
+
+def write_csv(sample: Sample, file: Any) -> None:
     columns = {"time": sample.times, "censored": sample.censored.astype(int), "lower": sample.lower, "x0": sample.x0}
+    columns |= {header: getattr(sample, name) for name, header in OWN.items()}
     present = {name: column.tolist() for name, column in columns.items() if column is not None}
-    yield list(present)
-    yield from zip(*present.values(), strict=True)
+    csv.writer(file, lineterminator="\n").writerow(present)
+    if sample.group is not None:
+        present[OWN["group"]] = list(map(protected, sample.group))
+    csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC).writerows(zip(*present.values(), strict=True))
+
+
+def rows_of(sample: Sample, index: Any, **changes: Any) -> Sample:
+    columns = {name: column[index] for name in COLUMNS if (column := getattr(sample, name)) is not None}
+    return Sample(**columns | changes)
+
+
+def weights_of(sample: Sample) -> Floats:
+    return np.ones(len(sample)) if sample.weights is None else sample.weights
+
+
+def entries_of(sample: Sample) -> Floats:
+    return np.zeros(len(sample)) if sample.entry is None else sample.entry
+
+
+def groups_of(sample: Sample) -> dict[str, np.ndarray]:
+    """The rows of each group that has any units; without groups, all rows under an empty label."""
+    counted = np.flatnonzero(weights_of(sample))
+    if sample.group is None:
+        return {"": counted}
+    names, index = np.unique(sample.group[counted], return_inverse=True)
+    rows = dict(
+        zip(names, np.split(counted[np.argsort(index, kind="stable")], np.cumsum(np.bincount(index))), strict=False)
+    )
+    return {name: rows[name] for name in in_order(names)}
 
 
 def described(sample: Sample) -> str:
-    censored = int(sample.censored.sum())
-    intervals = 0 if sample.lower is None else int((sample.lower < sample.times).sum())
-    counts = {"exact": len(sample) - censored - intervals, "in an interval": intervals, "censored": censored}
-    kinds = ", ".join(f"{count} {kind}" for kind, count in counts.items() if count)
-    return f"{len(sample)} times ({kinds}{'' if sample.x0 is None else '; each with its own start'})"
-
-
-def kaplan_meier(times: Floats, ended: Any) -> tuple[Floats, Any]:
-    """The distinct times at which something ended, and the survival estimate after each."""
-    steps, counts = np.unique(times[ended], return_counts=True)
-    at_risk = len(times) - np.searchsorted(np.sort(times), steps)
-    return steps, np.cumprod(1 - counts / at_risk)
+    weights = weights_of(sample)
+    wide = np.zeros(len(sample), bool) if sample.lower is None else sample.lower < sample.times
+    masks = {"exact": ~(sample.censored | wide), "in an interval": wide, "censored": sample.censored}
+    parts = [", ".join(f"{count:.12g} {kind}" for kind, mask in masks.items() if (count := weights[mask].sum()))]
+    parts += [f"in {len(sample)} rows"] * (sample.weights is not None)
+    parts += [f"{late:.12g} with late entry"] if (late := weights[entries_of(sample) > 0].sum()) else []
+    parts += ["each with its own start"] * (sample.x0 is not None)
+    parts += [f"in {len(groups_of(sample))} groups"] if sample.group is not None else []
+    return f"{weights.sum():.12g} times ({'; '.join(parts)})"

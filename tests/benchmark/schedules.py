@@ -32,7 +32,9 @@ class Case(NamedTuple):
 
     def by_kramers(self):
         sides = {"left": "absorbing", "right": "reflecting"}
-        found = fokker_planck.solve(self.drift, self.noise**2 / 2, self.bounds, t_end=self.horizon, x0=self.start, time_dependent=True, **sides)
+        found = fokker_planck.solve(
+            self.drift, self.noise**2 / 2, self.bounds, t_end=self.horizon, x0=self.start, time_dependent=True, **sides
+        )
         return found.t, found.flux_left
 
     def by_pyddm(self):
@@ -46,7 +48,11 @@ class Case(NamedTuple):
         bound = dx * math.ceil(np.ptp(self.bounds) / dx / 2)
         centre = self.bounds[0] + bound
         model = pyddm.gddm(
-            lambda x, t: self.drift(x + centre, t), bound=bound, starting_position=(self.start - centre) / bound, dx=dx, **common
+            lambda x, t: self.drift(x + centre, t),
+            bound=bound,
+            starting_position=(self.start - centre) / bound,
+            dx=dx,
+            **common,
         )
         return model.t_domain(), model.solve_numerical_cn().pdf("error")
 

@@ -1,0 +1,105 @@
+"""The command `fit`."""
+
+import warnings
+from argparse import Namespace
+from typing import Any
+
+from .._basics.errors import AccuracyError, AccuracyWarning, ParameterError
+from .._basics.files import check_folder, replacing
+from .._basics.inputs import fraction, number, refuse
+from .._inference.fit import fit as fitted
+from .._inference.result import Fit, group_counts
+from .._inference.sweep import NAMED
+from .._report.content import finite
+from .._samples.sample import Sample, weights_of
+from .._typesetting.terminal import render
+from .commands import as_json
+from .passages import passage_from
+
+FILE_FLAGS = {
+    "time": "the column of times",
+    "event": "the column that is 1 where the passage was observed",
+    "censored": "the column that is 1 where it was not",
+    "lower": "the column of the lower ends of intervals",
+    "start": "the column of each observation's own start",
+    "weights": "the column of how many units a row stands for",
+    "entry": "the column of the times from which units were watched",
+    "group": "the column of labels",
+    "event_value": "the code of an observed passage, where that is not 1",
+    "decimal": "the decimal mark: . or ,",
+    "sheet": "the worksheet",
+}
+
+
+def _quantity(text: str) -> Any:
+    name, _, value = ("ppf:0.5" if text == "median" else text).partition(":")
+    if text in NAMED:
+        return text
+    if name not in ("cdf", "sf", "ppf") or not value:
+        raise refuse("--interval", text, f"one of {', '.join(NAMED)}, median, cdf:T, sf:T and ppf:P")
+    at = fraction("P in ppf:P", value) if name == "ppf" else float(number(f"T in {name}:T", value, "positive"))
+    return lambda passage: getattr(passage.distribution(), name)(at)
+
+
+def _against_pooled(result: Fit, options: Namespace) -> Any:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", AccuracyWarning)  # compare() says what matters of it
+        pooled = fitted(result.sample, passage_from(options), " ".join(options.free), method=options.method)
+    try:
+        return result.compare(pooled)
+    except (AccuracyError, ParameterError) as error:
+        warnings.warn(f"the groups could not be compared: {error}", AccuracyWarning, stacklevel=1)
+        return None
+
+
+def _data(result: Fit, intervals: dict[str, Any], quantities: dict[str, Any], test: Any) -> dict[str, Any]:
+    def pairs(found: Any) -> Any:
+        return {name: pairs(x) for name, x in found.items()} if isinstance(found, dict) else list(map(finite, found))
+
+    plain = ("method", "log_likelihood", "aic", "identifiable", "converged", "notes")
+    return {name: getattr(result, name) for name in plain} | {
+        "estimates": {name: finite(value) for name, value in result.estimates.items()},
+        "observations": len(result.sample),
+        "units": float(weights_of(result.sample).sum()),
+        "standard_errors": {name: finite(value) for name, value in result.standard_errors.items()},
+        "confidence_intervals": pairs(intervals),
+        "groups": group_counts(result) or None,
+        "comparison": test and test._asdict(),
+        "intervals": pairs(quantities),
+    }
+
+
+def fit(options: Namespace) -> None:
+    level, wanted = fraction("--level", options.level), {text: _quantity(text) for text in options.interval}
+    if options.plot is not None:
+        check_folder(options.plot.parent)
+        if options.plot.suffix.lower() not in (".png", ".pdf", ".svg"):
+            raise refuse("--plot", str(options.plot), "a .png, .pdf or .svg file")
+    sample = Sample.read(options.file, **{flag: getattr(options, flag) for flag in FILE_FLAGS})
+    if options.x0 is None and sample.x0 is not None:
+        if wanted:
+            raise ParameterError("--interval needs --x0, the start for which the quantity is wanted")
+        options.x0 = float(sample.x0[0])
+    free, by_group = " ".join(options.free), " ".join(options.by_group)
+    result = fitted(sample, passage_from(options), free, by_group=by_group, method=options.method)
+    intervals = result.confidence_intervals(level, options.intervals, replicates=options.replicates, seed=options.seed)
+    test = _against_pooled(result, options) if by_group and len(result.passages) > 1 else None
+    quantities = {text: result.interval(quantity, level) for text, quantity in wanted.items()}
+    if options.plot is not None:
+        from matplotlib.figure import Figure
+
+        with replacing(options.plot) as path:
+            result.plot(Figure(figsize=(9, 3.8), layout="constrained").subplots(1, 2)).savefig(path, dpi=150)
+    if options.json:
+        print(as_json(_data(result, intervals, quantities, test)))
+        return
+    print(result.summary(intervals, f"{100 * level:g} % {options.intervals.title()}"))
+    if test:
+        print(f"\nAgainst one {' and one '.join(by_group.replace(',', ' ').split())} for all groups: {test!r}")
+    rows = [
+        (f"{text}[{name}]" if by_group else text, "{:.6g} to {:.6g}".format(*pair))
+        for text, found in quantities.items()
+        for name, pair in (found.items() if by_group else [("", found)])
+    ]
+    if rows:
+        print("\n" + render(["quantity", f"{100 * level:g} % profile interval"], rows))

@@ -1,0 +1,111 @@
+"""The law at pairs of a start and a time, for a likelihood. All starts share one pass of the engine, and contours."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from .._basics.errors import AccuracyError
+from .._basics.inputs import Floats
+from .._engine.route import Route, route_of
+from .._engine.spectrum import Spectrum
+from .._engine.stations import Stations, TooFarApart
+from .._problem.law import Law
+from .contour import CUBIC, Contours, contours_through, sums_on, transforms_on
+from .estimates import Estimate, total
+
+_TOLERANCE, _OVERLAP = 1e-8, 0.5
+_MAX_STARTS, _MAX_TIMES = 150, 4_000  # in one pass
+_EARLIEST = 1e5  # of length²/4τ
+
+
+def _saddles(stations: Stations, which: np.ndarray, times: Floats, decay: float) -> tuple[Floats, Floats]:
+    """As for one start, from the tilted means on a ladder of g."""
+    low = math.floor(-math.log2(times.max())) - 2
+    high = math.ceil(np.log2((1 + stations.lengths[which] ** 2 / (4 * times)) / times).max()) + 3
+    while True:
+        g = 2.0 ** np.arange(low, high + 1)
+        logs = np.log((1 - 1e7 * stations.log_transforms(g * (1 + 1e-7j) - decay, rough=True).imag) / g)[which]
+        if not np.isfinite(logs).all():
+            raise AccuracyError("the saddles could not be found in floats")
+        if (logs[:, -2] <= np.log(times)).all():
+            break
+        high += 4
+    rows, goals = np.arange(len(times))[:, None], np.log(times)
+    rung = np.clip((logs > goals[:, None]).sum(axis=1) - 1, 1, len(g) - 3)
+    around = logs[rows, rung[:, None] + np.arange(-1, 3)]
+    fine = np.column_stack([around @ CUBIC, around[:, 2]])
+    part = np.clip((fine > goals[:, None]).sum(axis=1) - 1, 0, 31)
+    above, below = fine[rows, part[:, None] + np.arange(2)].T
+    saddles = 2 ** (low + rung + (part + np.clip((above - goals) / (above - below), 0, 1)) / 32)
+    return saddles, np.maximum(saddles * times * (above - below) * (32 / math.log(2)), 1)
+
+
+def _inverted(stations: Stations, spectrum: Spectrum, which: np.ndarray, times: Floats) -> tuple[Estimate, Floats]:
+    """The pdf, cdf and sf of the paths that arrive, as shares of all; and the logarithm of that share."""
+    loses, decay = stations.trunk.route.loses, spectrum.below(1 / times.max())
+    arrivals = stations.log_transforms(np.zeros(1))[:, 0] if loses else np.zeros(len(stations.lengths))
+    g, n = _saddles(stations, which, times, decay)
+    order = np.argsort(-g)
+    contours = contours_through(g[order], n[order], decay, _OVERLAP)
+    # A row is the times of one start on one contour.
+    keys = np.repeat(np.arange(len(contours.c)), np.diff(contours.bounds)) * len(arrivals) + which[order]
+    order, keys = order[np.argsort(keys, kind="stable")], np.sort(keys)
+    keys, firsts = np.unique(keys, return_index=True)
+    rows, starts = np.divmod(keys, len(arrivals))
+
+    def transform(mu: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+        row, node = np.nonzero(wanted)
+        _, first, index = np.unique(rows[row] * mu.shape[1] + node, return_index=True, return_inverse=True)
+        return stations.log_transforms(mu[wanted][first])[starts[row], index] - arrivals[starts[row]]
+
+    found = transforms_on(contours, transform, rows, np.minimum.reduceat(times[order], firsts))
+    own = Contours(np.append(firsts, len(times)), contours.c[rows], contours.a[rows], None)
+    base, log, error = sums_on(own, *found, times[order], arrivals[which[order]]).at(np.argsort(order))
+    return Estimate(base + arrivals[which], log, error), arrivals[which]
+
+
+def _side(route: Route, places: Floats, times: Floats) -> tuple[Estimate, Floats]:
+    """Places are measured from the start of the route. What could not be had has an infinite error."""
+    result, arrivals = (
+        Estimate(*(np.full((3, len(times)), value) for value in (0.0, 0.0, math.inf))),
+        np.zeros(len(times)),
+    )
+    waiting, spectrum = [np.argsort(places, kind="stable")], None
+    while waiting:
+        distinct, which = np.unique(places[index := waiting.pop()], return_inverse=True)
+        with suppress(AccuracyError):
+            try:
+                if len(distinct) > _MAX_STARTS or len(index) > _MAX_TIMES:
+                    raise TooFarApart
+                stations = Stations(route.between(-float(distinct[0]), None), distinct - distinct[0])
+                spectrum = spectrum or Spectrum(stations.trunk)
+                if (late := stations.lengths[which] ** 2 / 4 < _EARLIEST * times[index]).any():
+                    found, arrivals[index[late]] = _inverted(stations, spectrum, which[late], times[index[late]])
+                    for target, values in zip(result, found, strict=True):
+                        target[:, index[late]] = values
+            except TooFarApart:
+                waiting += np.array_split(index, 2) if len(index) > 1 else []
+    return result, arrivals
+
+
+def logs_at(laws: Sequence[Law], origins: Sequence[float], places: Floats, times: Floats) -> Floats:
+    """Rows of log pdf, log cdf and log sf; NaN where they are in doubt.
+
+    The places are the positions of the starts. `laws` are those from two origins, below and above them all.
+    """
+    sides = []
+    with np.errstate(all="ignore"):
+        for problems in zip(*(law.problems for law in laws), strict=True):
+            route = route_of(problems[not problems[0].up])
+            along = route.direction * (places - origins[not problems[0].up])
+            sides.append(_side(route, along.clip(0), times * route.rate))
+        found, arrival = total([side[0] for side in sides]), np.logaddexp.reduce([side[1] for side in sides])
+        logs = found.base + found.log
+        logs[0] += math.log(route.rate)
+        if laws[0].certain:
+            logs -= arrival
+        else:
+            logs[2] = np.logaddexp(logs[2], np.log(-np.expm1(arrival)))
+        return np.where(found.relative_error.max(axis=0) <= _TOLERANCE, logs, math.nan)

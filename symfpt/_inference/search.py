@@ -1,0 +1,125 @@
+"""The best of several climbs, and what to make of a group in which nothing happened."""
+
+import math
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._basics.inputs import Floats
+from .._basics.parallel import counting
+from .identifiability import determined
+from .likelihood import Likelihood
+from .optimise import Optimum, Terms, maximise, maximise_over
+
+_FAR = 3.0  # a factor of 20
+_ASIDE = 1.4  # other starts are a factor of 4 from the first maximum
+_EXTRA = 2  # climbs
+
+
+class Found(NamedTuple):
+    """`edges` has the way, ±1, in which a coordinate runs off; 0 for the rest, to which the optimum's information
+    and scores belong. `others` are lower maxima."""
+
+    optimum: Optimum
+    edges: Floats
+    others: tuple[Optimum, ...] = ()
+
+
+def _is_peak(optimum: Optimum) -> bool:
+    return optimum.converged and len(determined(optimum)) == len(optimum.information)
+
+
+def _leads_to(peak: Optimum, point: Floats, value: float) -> bool:
+    """Whether a point is on the part of a peak that is close to a parabola."""
+    drop, gap = peak.value - value, point - peak.point
+    expected = float(gap @ peak.information @ gap) / 2
+    return expected < 0.1 or (expected < 0.1 * len(peak.scores) + 2 and 0.5 * expected < drop < 2 * expected)
+
+
+def _other_starts(likelihood: Likelihood, terms: Terms, best: Optimum) -> list[Floats]:
+    """Of some points around the best, first those beyond a valley, and then the highest."""
+    size = len(best.point)
+    ways = [np.ones(size), (-1.0) ** np.arange(size), *np.eye(size)][: 1 if size == 1 else 2 + size * (size > 2)]
+    points = [best.point + side * _ASIDE * way for way in ways for side in (1, -1)]
+    points += [likelihood.mirrored(best.point)] * (not likelihood.logarithmic.all())
+    dearest, ranked = max(3 * likelihood.weakness(best.point), 2_000), list[tuple[Any, ...]]()
+    for point in points:
+        if likelihood.weakness(point) <= dearest and math.isfinite(value := float(terms(point).sum())):
+            ranked.append((value > terms((point + best.point) / 2).sum(), value, len(ranked), point))
+    ranked.sort(reverse=True)
+    return [point for beyond, _, _, point in ranked[: max(_EXTRA, sum(each[0] for each in ranked))]]
+
+
+def _several(likelihood: Likelihood, terms: Terms, start: Floats) -> list[Optimum]:
+    """The best first. One that runs far along a ridge may have left a peak behind, so it looks back."""
+    found = [maximise(terms, start, likelihood.noiseless, weights=likelihood.weights)]
+    way = found[0].point - start
+    if not math.isfinite(found[0].value) or likelihood.noiseless(found[0].point):
+        return found
+    if _is_peak(found[0]):
+        starts = _other_starts(likelihood, terms, found[0])
+    else:
+        ran_off = (np.abs(way) > _FAR).sum() >= min(2, len(way)) or not found[0].converged
+        starts = [start - reach * way / np.abs(way).max() for reach in (1.5, 3)] if ran_off and way.any() else []
+    dearest = max(10 * likelihood.weakness(found[0].point), 20_000)
+    for point in starts:
+
+        def known(point: Floats, value: float) -> bool:
+            return any(_is_peak(each) and _leads_to(each, point, value) for each in found)
+
+        other = maximise(terms, point, lambda at: likelihood.weakness(at) > dearest, 20, likelihood.weights, known)
+        if not known(other.point, other.value) and (_is_peak(other) or other.value > found[0].value + 0.01):
+            found.insert(0 if other.value > found[0].value + (1e-6 if _is_peak(other) else 0.01) else len(found), other)
+    return found
+
+
+def _pushed(terms: Terms, point: Floats, index: int) -> tuple[Floats, float]:
+    """The point with one coordinate taken to where it has nothing more to gain; and the way, or 0 for a maximum."""
+    axis, value = np.eye(len(point))[index], terms(point).sum()
+    gaps = (terms(point + reach * axis).sum() - terms(point - reach * axis).sum() for reach in (0.2, 0.6, 1.5, 3))
+    with np.errstate(invalid="ignore"):
+        way = next((math.copysign(1, gap) for gap in gaps if abs(gap) > 1e-7), 0.0)
+    for stride in 0.4 * 1.5 ** np.arange(10 * abs(way)):
+        if (ahead := terms(point + way * stride * axis).sum()) < value - 1e-7:
+            return point, way * (ahead == -math.inf)
+        point, gain, value = point + way * stride * axis, ahead - value, ahead
+        if gain < 1e-6:
+            break
+    return point, way
+
+
+def climb(likelihood: Likelihood, terms: Terms, start: Floats) -> Found:
+    """From one start. The own parameters of a group without events are first taken as far as they gain."""
+    edges, point, censored = np.zeros(len(start)), start, likelihood.sample.censored
+    silent = {label for label, block in likelihood.blocks.items() if label and censored[block.rows.items].all()}
+    for index, (_, label) in enumerate(likelihood.owners):
+        if label in silent:
+            point, edges[index] = _pushed(terms, point, index)
+    found = maximise_over(terms, point, edges == 0, likelihood.noiseless, weights=likelihood.weights)
+    point = found.point
+    for index in np.flatnonzero(edges).tolist():
+        point = _pushed(terms, point, index)[0]
+    if not np.array_equal(point, found.point):
+        found = maximise_over(terms, point, edges == 0, likelihood.noiseless, weights=likelihood.weights)
+    return Found(found, edges)
+
+
+def search(likelihood: Likelihood, start: Floats) -> Found:
+    """With groups, the starts are the maxima of the pooled likelihood, so the fit is never worse than that."""
+    if not likelihood.by_group:
+        with counting("evaluation", likelihood) as terms:
+            first, *others = _several(likelihood, terms, start)
+        return Found(first, np.zeros(len(start)), tuple(filter(_is_peak, others)))
+    spread = [likelihood.free.index(name) for name, _ in likelihood.owners]
+    pooled = search(replace(likelihood, by_group=()), start[np.unique(spread, return_index=True)[1]])
+    starts = [each.point[spread] for each in (pooled.optimum, *pooled.others)]
+    with counting("evaluation", likelihood) as terms:
+        found = [climb(likelihood, terms, point) for point in starts]
+        if not _is_peak(found[0].optimum) and not _is_peak(pooled.optimum):  # The groups may show what was hidden.
+            found.append(climb(likelihood, terms, start))
+    best = max(found, key=lambda each: each.optimum.value + 0.01 * _is_peak(each.optimum))
+    apart = (
+        each.optimum for each in found if np.abs(each.optimum.point - best.optimum.point)[best.edges == 0].max() > 0.01
+    )
+    return best._replace(others=tuple(filter(_is_peak, apart)))

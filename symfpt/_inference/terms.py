@@ -1,0 +1,126 @@
+"""The log-likelihood of each row of a sample, under one passage."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .._basics.errors import ParameterError
+from .._basics.inputs import Floats
+from .._floats.continuous import Continuous, log_tails
+from .._floats.exact import Distribution
+from .._floats.marched import Marched, Unchecked
+from .._floats.starts import logs_at
+from .._floats.table import Rough, Table
+from .._laguerre import choices
+from .._laguerre.series_law import Softened
+from .._passage.passage import Passage
+from .._passage.setting import law_of, numeric_case, places_of, replaced, require_density, require_moments, varies
+from .._samples.sample import Sample, entries_of
+from .._schedules.problem import Varying
+
+_TABULATE_FROM = 3_000  # times of one start, beyond which a table is cheaper than inverting each
+_PDF, _CDF, _SF = range(3)
+
+
+def approximant(passage: Passage, order: int | None) -> choices.Choice:
+    if not isinstance(case := numeric_case(passage, "a fit"), Varying):
+        require_moments(passage, "method='laguerre'")
+    return choices.for_likelihood(Unchecked(case) if isinstance(case, Varying) else case, order)
+
+
+def _logs(law: Continuous, times: Floats, kinds: np.ndarray) -> Floats:
+    """Rows of log pdf, log cdf and log sf. Each time has the one of its kind; one of the kind cdf has the sf too."""
+    result = np.zeros((3, len(times)))
+    if (here := kinds == _PDF).any():
+        result[_PDF, here] = law.logpdf(times[here])
+    if (here := kinds == _SF).any() and isinstance(law, Marched):  # It may have no digits of a cdf that is not needed.
+        result[_SF, here], kinds = law.logsf(times[here]), np.where(here, _PDF, kinds)
+    if (here := kinds != _PDF).any():
+        result[1:, here] = log_tails(law, times[here])
+    return result
+
+
+class Rows:
+    """Some rows of a sample, as the times at which the law is needed. `items` are their places in the sample."""
+
+    def __init__(self, sample: Sample, items: np.ndarray) -> None:
+        self.items, times, self._censored = items, sample.times[items], sample.censored[items]
+        lower, entry = times if sample.lower is None else sample.lower[items], entries_of(sample)[items]
+        self._wide, self._late = lower < times, entry > 0
+        kinds = np.where(self._censored, _SF, np.where(self._wide, _CDF, _PDF))
+        points = np.concatenate([times, lower[self._wide], entry[self._late]])
+        self._kinds = np.concatenate([kinds, np.full(self._wide.sum(), _CDF), np.full(self._late.sum(), _SF)])
+        self._known, self._times = points == 0, np.clip(points, 1e-300, 1e300)
+        self._starts = None if sample.x0 is None else sample.x0[items]
+        self._owners = np.concatenate([np.arange(len(items)), np.flatnonzero(self._wide), np.flatnonzero(self._late)])
+
+    def _from(self, passage: Passage, x0: float) -> Passage:
+        """It is refused if the start is not on its side of the threshold."""
+        try:
+            other = replaced(passage, {"x0": x0} | ({"direction": passage.direction} if passage.direction else {}))
+            require_density(other, "a fit")
+        except ParameterError as error:
+            item = self.items[np.argmax(self._starts == x0)]
+            raise ParameterError(f"the start of item {item} does not suit the passage: {error}") from None
+        return other
+
+    def passages(self, passage: Passage, rows: np.ndarray | None = None) -> Iterator[tuple[Passage, Any]]:
+        """That of each start, with where it stands among all rows, or among these."""
+        rows = np.arange(len(self.items)) if rows is None else rows
+        if self._starts is None:
+            require_density(passage, "a fit")
+            yield passage, np.arange(len(rows))
+            return
+        order = np.argsort(self._starts[rows], kind="stable")
+        starts, firsts = np.unique(self._starts[rows][order], return_index=True)
+        for x0, members in zip(starts.tolist(), np.split(order, firsts[1:]), strict=True):
+            yield self._from(passage, x0), members
+
+    def extremes(self, passage: Passage) -> list[Passage]:
+        """From the least and the greatest start. If those suit it, all do."""
+        if self._starts is None:
+            return [next(self.passages(passage))[0]]
+        return [self._from(passage, float(x0)) for x0 in dict.fromkeys((self._starts.min(), self._starts.max()))]
+
+    def laws(self, passage: Passage, few: type[Table] = Table, rows: Any = None) -> Iterator[tuple[Continuous, Any]]:
+        """The exact law of each start. `few` is the kind of table for a start with few times."""
+        law = None
+        for each, members in self.passages(passage, rows):
+            if isinstance(case := numeric_case(each, "a fit"), Varying):
+                yield (Unchecked if few is Rough else Marched)(case, each), members
+            else:
+                law = Distribution(case, each, few if len(members) < _TABULATE_FROM else Table, like=law)
+                yield law, members
+
+    def _together(self, passage: Passage, which: np.ndarray) -> Floats:
+        assert self._starts is not None
+        ends = self.extremes(passage)
+        starts, index = np.unique(self._starts[self._owners[which]], return_inverse=True)
+        places = places_of(ends[0], np.concatenate([[self._starts.max()], starts]))
+        laws, own = [law_of(each) for each in ends[:: 1 if places[0] > 0 else -1]], places[1:][index]
+        return logs_at(laws, (min(places[0], 0), max(places[0], 0)), own, self._times[which])
+
+    def terms(self, passage: Passage, few: type[Table], order: int | None) -> Floats:
+        """For one unit of each row. `order` is that of the paper's approximant; None is the exact law."""
+        logs = np.where(self._known, np.array([[-math.inf], [-math.inf], [0]]), math.nan)
+        with np.errstate(all="ignore"):
+            # Nothing can be told of an endless time by a contour.
+            several, which = self._starts is not None and np.ptp(self._starts), ~self._known & (self._times < 1e300)
+            if several and order is None and not varies(passage) and which.any():
+                logs[:, which] = self._together(passage, which)
+            if len(left := np.flatnonzero(np.isnan(logs[_SF]))):
+                rows = self._owners[left]
+                series = (
+                    (Softened(approximant(each, order).expansion), at) for each, at in self.passages(passage, rows)
+                )
+                for law, at in self.laws(passage, few, rows) if order is None else series:
+                    logs[:, left[at]] = _logs(law, self._times[left[at]], self._kinds[left[at]])
+            (pdf, cdf, sf), lower, entry = np.split(logs, np.cumsum([len(self.items), self._wide.sum()]), axis=1)
+            result: Floats = np.where(self._censored, sf, pdf)
+            cdf, sf = cdf[self._wide], sf[self._wide]
+            early, late = cdf + np.log(-np.expm1(lower[_CDF] - cdf)), lower[_SF] + np.log(-np.expm1(sf - lower[_SF]))
+            result[self._wide] = np.where(cdf < lower[_SF], early, late)
+            result[self._late] -= entry[_SF]
+        return result

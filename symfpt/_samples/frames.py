@@ -1,0 +1,50 @@
+"""Tables of other libraries, as cells or as the arguments of a sample."""
+
+import numbers
+from typing import Any
+
+import numpy as np
+
+from .._basics.errors import ParameterError
+from .cells import Row, Typed
+
+
+def is_frame(value: Any) -> bool:
+    return hasattr(value, "columns") and hasattr(value, "itertuples")
+
+
+def is_missing(value: Any) -> bool:
+    """None, NaN, a masked value, or pandas' NA, which is neither equal nor unequal to itself."""
+    return value is None or value is np.ma.masked or str(value == value) in ("False", "<NA>")
+
+
+def _cell(value: Any) -> str:
+    if is_missing(value):
+        return ""
+    if isinstance(value, (bool, np.bool_, np.timedelta64)) or not isinstance(value, numbers.Real):
+        return str(value).strip()
+    return Typed(value)
+
+
+def frame_cells(frame: Any) -> tuple[list[str], list[Row]]:
+    """The header and the rows of a DataFrame. Rows are numbered by position, from 0."""
+    rows = enumerate(frame.itertuples(index=False, name=None))
+    return [str(name).strip() for name in frame.columns], [Row(i, list(map(_cell, row))) for i, row in rows]
+
+
+def is_censored_data(value: Any) -> bool:
+    return any(kind.__name__ == "CensoredData" for kind in type(value).__mro__)
+
+
+def censored_columns(data: Any) -> dict[str, Any]:
+    """Of a `scipy.stats.CensoredData`, which has no public way to its values."""
+    try:
+        exact, left, right, pairs = data._uncensored, data._left, data._right, data._interval.reshape(-1, 2)
+    except AttributeError:
+        raise ParameterError("this SciPy keeps CensoredData in a way that is not known; pass a Sample") from None
+    times, lower = np.concatenate([exact, left, pairs[:, 1], right]), [exact, 0 * left, pairs[:, 0], right]
+    return {
+        "times": times,
+        "censored": np.arange(len(times)) >= len(times) - len(right),
+        "lower": np.concatenate(lower),
+    }
