@@ -40,7 +40,8 @@ class Stations:
     def _steps_for(self, size: float) -> tuple[float, Floats, Any]:
         """The largest μ that they serve, their polynomials, and the step at which each start stands."""
         if self._steps is None or self._steps[0] < size:
-            largest = 4 * size
+            # Where the starts are close together, room for larger sizes costs no more steps.
+            largest = size * (30 if steps_needed(self._panels, 30 * size) < 0.6 * len(self._places) + 8 else 3)
             if steps_needed(self._panels, largest) > _MAX_STEPS:
                 raise TooFarApart
             panels = self._route.panels(self._panels.edges, partial(too_long, largest))

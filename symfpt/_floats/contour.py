@@ -87,12 +87,18 @@ def sums_on(contours: Contours, mu: Any, logs: Any, lengths: Any, times: Floats,
     if (excess := np.abs(logs[:, 0]) < 0.5).any():  # Most passages are over at once; L − 1 leaves them out.
         factors = np.concatenate([factors, factors * -np.expm1(-logs)[..., None]], axis=-1)
     rates, offsets, scales = mu - mu[:, :1].real, logs - logs[:, :1].real, np.abs(factors)
-    values, sizes, lasts = sums = np.empty((3, len(times), factors.shape[2]))
-    for i, (first, last, n) in enumerate(zip(contours.bounds[:-1], contours.bounds[1:], lengths, strict=True)):
-        exponents = times[first:last, None] * rates[i, :n] + offsets[i, :n]
-        values[first:last], moduli = (np.exp(exponents) @ factors[i, :n]).real, np.exp(exponents.real)
-        sizes[first:last], lasts[first:last] = moduli @ scales[i, :n], moduli[:, -1:] * scales[i, n - 1]
-    (values, sizes, lasts), own = sums.transpose(0, 2, 1), np.repeat(np.arange(len(mu)), np.diff(contours.bounds))
+    sums, own = np.empty((3, len(times), factors.shape[2])), np.repeat(np.arange(len(mu)), np.diff(contours.bounds))
+    if len(mu) > 12 and len(times) < 3 * len(mu):  # With so few times on each, a loop would cost more than the sums.
+        used = np.arange(mu.shape[1]) < lengths[own, None]
+        terms = np.exp(np.where(used, times[:, None] * rates[own] + offsets[own], -np.inf))[:, None]
+        sums[0], sums[1] = (terms @ factors[own]).real[:, 0], (np.abs(terms) @ scales[own])[:, 0]
+        sums[2] = np.abs(terms[np.arange(len(times)), :, lengths[own] - 1]) * scales[own, lengths[own] - 1]
+    else:
+        for i, (first, last, n) in enumerate(zip(contours.bounds[:-1], contours.bounds[1:], lengths, strict=True)):
+            exponents = times[first:last, None] * rates[i, :n] + offsets[i, :n]
+            sums[0, first:last], moduli = (np.exp(exponents) @ factors[i, :n]).real, np.exp(exponents.real)
+            sums[1, first:last], sums[2, first:last] = moduli @ scales[i, :n], moduli[:, -1:] * scales[i, n - 1]
+    values, sizes, lasts = sums.transpose(0, 2, 1)
     vertex, height, ratio = mu[own, 0], logs[own, 0], (contours.c / contours.a)[own]
     base = vertex.real * times + height.real
     noise = 2e-14 + 2e-16 * (np.abs(height) + np.abs(log_arrival) + np.abs(vertex) * times)

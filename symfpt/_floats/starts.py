@@ -15,7 +15,6 @@ from .._problem.law import Law
 from .contour import CUBIC, Contours, contours_through, sums_on, transforms_on
 from .estimates import Estimate, total
 
-_TOLERANCE, _OVERLAP = 1e-8, 0.5
 _MAX_STARTS, _MAX_TIMES = 150, 4_000  # in one pass
 _EARLIEST = 1e5  # of length²/4τ
 
@@ -42,13 +41,15 @@ def _saddles(stations: Stations, which: np.ndarray, times: Floats, decay: float)
     return saddles, np.maximum(saddles * times * (above - below) * (32 / math.log(2)), 1)
 
 
-def _inverted(stations: Stations, spectrum: Spectrum, which: np.ndarray, times: Floats) -> tuple[Estimate, Floats]:
+def _inverted(
+    stations: Stations, spectrum: Spectrum, which: np.ndarray, times: Floats, overlap: float
+) -> tuple[Estimate, Floats]:
     """The pdf, cdf and sf of the paths that arrive, as shares of all; and the logarithm of that share."""
     loses, decay = stations.trunk.route.loses, spectrum.below(1 / times.max())
     arrivals = stations.log_transforms(np.zeros(1))[:, 0] if loses else np.zeros(len(stations.lengths))
     g, n = _saddles(stations, which, times, decay)
     order = np.argsort(-g)
-    contours = contours_through(g[order], n[order], decay, _OVERLAP)
+    contours = contours_through(g[order], n[order], decay, overlap)
     # A row is the times of one start on one contour.
     keys = np.repeat(np.arange(len(contours.c)), np.diff(contours.bounds)) * len(arrivals) + which[order]
     order, keys = order[np.argsort(keys, kind="stable")], np.sort(keys)
@@ -66,7 +67,7 @@ def _inverted(stations: Stations, spectrum: Spectrum, which: np.ndarray, times: 
     return Estimate(base + arrivals[which], log, error), arrivals[which]
 
 
-def _side(route: Route, places: Floats, times: Floats) -> tuple[Estimate, Floats]:
+def _side(route: Route, places: Floats, times: Floats, overlap: float) -> tuple[Estimate, Floats]:
     """Places are measured from the start of the route. What could not be had has an infinite error."""
     result, arrivals = (
         Estimate(*(np.full((3, len(times)), value) for value in (0.0, 0.0, math.inf))),
@@ -82,7 +83,9 @@ def _side(route: Route, places: Floats, times: Floats) -> tuple[Estimate, Floats
                 stations = Stations(route.between(-float(distinct[0]), None), distinct - distinct[0])
                 spectrum = spectrum or Spectrum(stations.trunk)
                 if (late := stations.lengths[which] ** 2 / 4 < _EARLIEST * times[index]).any():
-                    found, arrivals[index[late]] = _inverted(stations, spectrum, which[late], times[index[late]])
+                    found, arrivals[index[late]] = _inverted(
+                        stations, spectrum, which[late], times[index[late]], overlap
+                    )
                     for target, values in zip(result, found, strict=True):
                         target[:, index[late]] = values
             except TooFarApart:
@@ -90,8 +93,10 @@ def _side(route: Route, places: Floats, times: Floats) -> tuple[Estimate, Floats
     return result, arrivals
 
 
-def logs_at(laws: Sequence[Law], origins: Sequence[float], places: Floats, times: Floats) -> Floats:
-    """Rows of log pdf, log cdf and log sf; NaN where they are in doubt.
+def logs_at(
+    laws: Sequence[Law], origins: Sequence[float], places: Floats, times: Floats, overlap: float
+) -> tuple[Floats, Floats]:
+    """Rows of log pdf, log cdf and log sf, and of their estimated relative errors.
 
     The places are the positions of the starts. `laws` are those from two origins, below and above them all.
     """
@@ -100,12 +105,13 @@ def logs_at(laws: Sequence[Law], origins: Sequence[float], places: Floats, times
         for problems in zip(*(law.problems for law in laws), strict=True):
             route = route_of(problems[not problems[0].up])
             along = route.direction * (places - origins[not problems[0].up])
-            sides.append(_side(route, along.clip(0), times * route.rate))
+            sides.append(_side(route, along.clip(0), times * route.rate, overlap))
         found, arrival = total([side[0] for side in sides]), np.logaddexp.reduce([side[1] for side in sides])
-        logs = found.base + found.log
+        logs, errors = found.base + found.log, found.relative_error
         logs[0] += math.log(route.rate)
         if laws[0].certain:
             logs -= arrival
         else:
             logs[2] = np.logaddexp(logs[2], np.log(-np.expm1(arrival)))
-        return np.where(found.relative_error.max(axis=0) <= _TOLERANCE, logs, math.nan)
+            errors[2] = np.exp(found.base[2] + found.error[2] - logs[2])
+        return logs, errors

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -30,7 +31,9 @@ def _crossing(root_at: Callable[[float], float], goal: float, distance: float, f
             distance = min(distance * min(goal / max(root, 1e-9), 2.5), far)
         else:
             share = (goal - inside[1]) / (outside[1] - inside[1])
-            distance = inside[0] + (outside[0] - inside[0]) * (0.5 if share < 0.02 or not inside[1] > 0.1 else share)
+            distance = inside[0] + (outside[0] - inside[0]) * (
+                0.5 if share < 0.02 or (inside[0] and inside[1] < 0.1) else share
+            )
     return distance
 
 
@@ -45,29 +48,42 @@ def covariance_of(found: Found) -> Floats:
     return result
 
 
-def profile_end(terms: Terms, found: Found, index: int, z: float) -> Floats:
-    """The point at which the signed root of the deviance, profiled over the other parameters, equals z."""
+def profile_end(terms: Terms, found: Found, index: int, z: float) -> float:
+    """Where the signed root of the deviance, profiled over the other parameters, equals z."""
     top, way, covariance = found.optimum.point, math.copysign(1, z), covariance_of(found)
     error, others = math.sqrt(covariance[index, index]), (found.edges == 0) & (np.arange(len(top)) != index)
-    trend = way * (covariance[index] / error**2 if error else np.eye(len(top))[index])
-    last = inside = 0.0, top
+    trend, known = way * covariance[index] / error**2, (0.0, top)
 
     def root_at(distance: float) -> float:
-        nonlocal last, inside
-        best = maximise_over(terms, inside[1] + trend * (distance - inside[0]), others)
-        last = distance, best.point
-        inside = last if _root(found, best.value) < abs(z) else inside
+        nonlocal known
+        best = maximise_over(terms, known[1] + trend * (distance - known[0]), others, roughly=True)
+        known = (distance, best.point) if _root(found, best.value) < 1.3 * abs(z) else known
         return _root(found, best.value)
 
-    far = _FAR + (not error) * abs(top[index])
-    if _crossing(root_at, abs(z), min(abs(z) * error, 1) or 0.3, far) == math.inf:
-        return np.where(np.arange(len(top)) == index, way * math.inf, last[1])
-    return last[1]
+    return float(top[index] + way * _crossing(root_at, abs(z), min(abs(z) * error, 1), _FAR))
 
 
 def bound_of(terms: Terms, found: Found, index: int, level: float) -> Floats:
-    """For a coordinate that runs off: where no event in its group becomes 1 − level times as likely as at best."""
-    return profile_end(terms, found, index, -found.edges[index] * math.sqrt(-2 * math.log1p(-level)))
+    """For a coordinate that runs off: the point at which the profile likelihood is 1 − level times its greatest.
+
+    That is where no event at all becomes so unlikely. A step in it costs only its own group, so it goes the whole way
+    before the others follow.
+    """
+    point, goal = found.optimum.point, math.sqrt(-2 * math.log1p(-level))
+    back, far = -found.edges[index] * np.eye(len(point))[index], _FAR + abs(point[index])
+
+    def rise(start: Floats, first: float, distance: float) -> float:
+        return _root(found, terms(start + distance * back).sum()) - first
+
+    for turn in range(20):
+        first = _root(found, terms(point).sum())
+        if (distance := _crossing(partial(rise, point, first), goal - first, 0.03 if turn else 1, far)) == math.inf:
+            return np.where(back, np.copysign(math.inf, back), point)
+        best = maximise_over(terms, point + distance * back, found.edges == 0, roughly=True)
+        if _root(found, best.value) > goal - 2e-4:
+            break
+        point = best.point
+    return best.point
 
 
 def extreme(terms: Terms, found: Found, quantity: Callable[[Floats], float], z: float) -> float:

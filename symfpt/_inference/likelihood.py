@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
 import numpy as np
+import sympy
 
 from .._basics.caching import cached_property
 from .._basics.errors import AccuracyError, ParameterError
@@ -15,8 +16,9 @@ from .._floats.continuous import Continuous
 from .._floats.table import Rough, Table, Untabulated
 from .._passage.levels import first_value
 from .._passage.passage import Passage
-from .._passage.setting import domain_of, law_of, levels_of, replaced, varies
+from .._passage.setting import domain_of, dynamics_of, law_of, levels_of, replaced, varies
 from .._samples.sample import Sample, groups_of, weights_of
+from .._sde.formulas import TIME, X, substituted
 from .terms import Rows
 
 _WEAKEST = 3e5  # a coefficient of variation of about 0.002
@@ -32,7 +34,7 @@ class Block(NamedTuple):
 
 @dataclass(frozen=True)
 class Likelihood:
-    """A point is the free parameters relative to the start: in logarithms, or for a real one in spans of the levels.
+    """A point is the free parameters relative to the start: in logarithms, or for a real one in a unit that suits it.
 
     A name in `by_group` has a coordinate for each group. `order` is that of the paper's approximant; None is the
     exact law. Rows of weight 0 have no term.
@@ -74,12 +76,30 @@ class Likelihood:
     def logarithmic(self) -> Any:
         return np.array([domain_of(self.start, name) != "real" for name, _ in self.owners])
 
+    def _unit(self, name: str, first: Floats) -> float:
+        """Of a real parameter. For a state it is the span of the levels; for a rate, what moves a path so far in a
+        typical time of the sample."""
+        span, parameters = float(np.ptp(first)) or 1.0, self.start.parameters
+        if name in levels_of(self.start):
+            return span
+        drift, slope = dynamics_of(self.start).written(X)[0], sympy.S.Zero
+        if own := [each for each in drift.free_symbols - {X, TIME} if each.name == name]:
+            if (change := drift.diff(own[0])) == -drift.diff(X):
+                return span
+            at = {each: first_value(parameters[each.name], parameters) for each in change.free_symbols - {X, TIME}}
+            slope = substituted(change, at | {X: sympy.Rational(repr(float(first.mean()))), TIME: sympy.S.One})
+        times = self.sample.times[(self.sample.times > 0) & (self.sample.times < np.inf)]
+        pace = abs(to_float(slope)) * float(np.median(times)) if slope.is_finite and len(times) else 0.0
+        return max(abs(to_float(parameters[name])), span / pace if pace else 0.0) or span
+
     @cached_property
-    def _origin(self) -> tuple[Floats, float]:
-        parameters = self.start.parameters
-        first = (first_value(level, parameters) for level in levels_of(self.start).values())
-        levels = [to_float(level) for level in first if level.is_finite]
-        return np.array([to_float(parameters[name]) for name, _ in self.owners]), float(np.ptp(levels)) or 1.0
+    def _origin(self) -> tuple[Floats, Floats]:
+        """The starting values, and the units of the real ones."""
+        parameters, names = self.start.parameters, [name for name, _ in self.owners]
+        levels = (first_value(level, parameters) for level in levels_of(self.start).values())
+        first = np.array([to_float(level) for level in levels if level.is_finite])
+        units = [1.0 if log else self._unit(name, first) for name, log in zip(names, self.logarithmic, strict=True)]
+        return np.array([to_float(parameters[name]) for name in names]), np.array(units)
 
     def values(self, point: Floats) -> Floats:
         origin, span = self._origin

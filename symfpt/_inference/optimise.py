@@ -135,14 +135,16 @@ def maximise(
     iterations: int = 80,
     weights: Floats | None = None,
     known: Known = lambda *_: False,
+    roughly: bool = False,
 ) -> Optimum:
     """Climb until less than _PRECISION is left to gain where the data determine it; then take one last step.
 
     It gives up at a point that is `lost` or `known`. The terms have been multiplied by their `weights`.
+    With `roughly` only the value is wanted, and the start is near.
     """
     point, values = _feasible(terms, point)
     weights, gains = np.ones(len(values)) if weights is None else weights, list[float]()
-    if np.isfinite(values.sum()):
+    if np.isfinite(values.sum()) and not roughly:
         point, values = _approach(terms, point, values, weights, known)
     size, steps, settling = len(point), np.full(len(point), _STEP), False
     scores, information = np.zeros((len(values), size)), np.zeros((size, size))
@@ -160,9 +162,9 @@ def maximise(
         moves = _moves(curvatures, slopes)
         expected = float(moves @ slopes) / 2
         at_top = curvatures[0] > -FLAT - 1e-5 * curvatures[-1]
-        if expected < _PRECISION and at_top:
+        if expected < (2e-3 if roughly else _PRECISION) and at_top:
             # The information is that of the point before the last step, so a long one is followed by another.
-            if settling or np.abs(moves).max() < _LAST_STEP or curvatures[0] < FLAT:
+            if roughly or settling or np.abs(moves).max() < _LAST_STEP or curvatures[0] < FLAT:
                 return Optimum(point + axes @ moves, float(values.sum()) + expected, information, scores, True)
             point, settling = point + axes @ moves, True
             values = terms(point)

@@ -2,9 +2,9 @@
 
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
-from functools import cache
+from functools import cache, partial
 from statistics import NormalDist
 from typing import Any
 
@@ -79,6 +79,7 @@ class Fit:
         if not faults:
             self.covariance = covariance_of(found) * np.outer(stretch, stretch) + np.diag(np.where(inner, 0, math.inf))
         self.standard_errors = dict(zip(names, np.sqrt(np.diag(self.covariance)).tolist(), strict=True))
+        self._bounds: dict[tuple[int, float], Floats] = {}
         self._sound, rivals = not faults, self._rivals()
         self._warnings = (*faults, *(note for gap, note in rivals if gap < _RIVAL))
         self.notes = (*faults, *(note for _, note in rivals), *self._bounded())
@@ -97,12 +98,27 @@ class Fit:
             notes.append((gap, said + "log-likelihood, and the intervals leave it out"))
         return notes
 
-    def _bounded(self) -> list[str]:
-        return [
-            f"group {label} has no events, so {key} has only {'a lower' if way > 0 else 'an upper'} bound"
-            for key, (_, label), way in zip(self.estimates, self._likelihood.owners, self._found.edges, strict=True)
-            if way
-        ]
+    def _running(self, label: str | None) -> list[int]:
+        """The coordinates of this group that run off."""
+        return [i for i in self._likelihood.blocks[label].coordinates.tolist() if self._found.edges[i]]
+
+    def _bounded(self) -> Iterator[str]:
+        for label in self._likelihood.blocks:
+            names = [self._likelihood.names[i] for i in self._running(label)]
+            if len(names) == 1:
+                side = "a lower" if self._found.edges[self._running(label)[0]] > 0 else "an upper"
+                yield f"group {label} has no events, so {names[0]} has only {side} bound"
+            elif names:
+                yield f"group {label} has no events, so {' and '.join(names)} have no bounds; one alone would"
+
+    def _bound(self, index: int, level: float) -> Floats:
+        """The point at the one-sided bound of a coordinate that runs off. Two of one group make up for each other."""
+        if len(self._running(self._likelihood.owners[index][1])) > 1:
+            return -self._limit
+        if (index, level) not in self._bounds:
+            with counting("evaluation", self._likelihood) as terms:
+                self._bounds[index, level] = bound_of(terms, self._found, index, level)
+        return self._bounds[index, level]
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_executor": None}
@@ -146,9 +162,9 @@ class Fit:
         with counting("evaluation", likelihood) as terms:
             for i, way in enumerate(found.edges if self._sound else ()):
                 if way:
-                    ends[:, i] = sorted([way * math.inf, bound_of(terms, found, i, level)[i]])
+                    ends[:, i] = sorted([way * math.inf, self._bound(i, level)[i]])
                 elif method == "profile":
-                    ends[:, i] = [profile_end(terms, found, i, side)[i] for side in (-z, z)]
+                    ends[:, i] = [profile_end(terms, found, i, side) for side in (-z, z)]
         pairs = zip(*(likelihood.values(end).tolist() for end in ends), strict=True)
         return dict(zip(likelihood.names, pairs, strict=True))
 
@@ -162,22 +178,20 @@ class Fit:
             point[own] = values
             return evaluate(likelihood.passage(point, label), quantity, None)
 
+        def one(name: str, point: Floats) -> float:
+            return float(at(*point[own])[name])
+
         if not all(np.ndim(x) == 0 and not isinstance(x, str) and x == x for x in at(*top[own]).values()):
             raise refuse("quantity", quantity, "a function that gives a number, or a dict of numbers")
-        pairs = {}
+        pairs, bounds = {}, [self._bound(i, level) for i in self._running(label)]
         with counting("evaluation", likelihood) as terms:
-            bounds = [bound_of(terms, found, i, level) for i in own if found.edges[i]]
-            if not np.isfinite(bounds).all():
-                raise AccuracyError(
-                    f"group {label} has no events, and its parameters have no bound; share more of them"
-                )
             for name in at(*top[own]):
-                function: Callable[[Floats], float] = lambda point, name=name: float(at(*point[own])[name])  # type: ignore[misc]  # noqa: E731
-                ends = (
-                    [function(x) for x in (top, *bounds)]
-                    if bounds
-                    else [extreme(terms, found, function, x) for x in (-z, z)]
-                )
+                if not bounds:
+                    ends = [extreme(terms, found, partial(one, name), side) for side in (-z, z)]
+                else:
+                    ends = (
+                        [one(name, top), one(name, bounds[0])] if np.isfinite(bounds).all() else [-math.inf, math.inf]
+                    )
                 pairs[name] = min(ends), max(ends)
         return next(iter(pairs.values())) if isinstance(quantity, str) or list(pairs) == ["value"] else pairs
 

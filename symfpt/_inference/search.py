@@ -100,9 +100,9 @@ def climb(likelihood: Likelihood, terms: Terms, start: Floats) -> Found:
     point = found.point
     for index in np.flatnonzero(edges).tolist():
         point = _pushed(terms, point, index)[0]
-    if not np.array_equal(point, found.point):
-        found = maximise_over(terms, point, edges == 0, likelihood.noiseless, weights=likelihood.weights)
-    return Found(found, edges)
+    if edges.any() and terms(point).sum() > found.value + 1e-5:
+        return Found(maximise_over(terms, point, edges == 0, likelihood.noiseless, weights=likelihood.weights), edges)
+    return Found(found._replace(point=point), edges)
 
 
 def search(likelihood: Likelihood, start: Floats) -> Found:

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._basics.errors import ParameterError
 from .._basics.inputs import Floats
+from .._basics.threads import one_thread
 from .._floats.continuous import Continuous, log_tails
 from .._floats.exact import Distribution
 from .._floats.marched import Marched, Unchecked
@@ -22,6 +23,7 @@ from .._schedules.problem import Varying
 
 _TABULATE_FROM = 3_000  # times of one start, beyond which a table is cheaper than inverting each
 _PDF, _CDF, _SF = range(3)
+_NEEDED = np.array([[1, 0, 0], [0, 1, 0], [0, 1, 1]], bool)  # the rows of each kind of time
 
 
 def approximant(passage: Passage, order: int | None) -> choices.Choice:
@@ -94,22 +96,30 @@ class Rows:
                 law = Distribution(case, each, few if len(members) < _TABULATE_FROM else Table, like=law)
                 yield law, members
 
-    def _together(self, passage: Passage, which: np.ndarray) -> Floats:
+    def _together(self, passage: Passage, which: np.ndarray, few: type[Table]) -> Floats:
+        """From all starts at once; NaN where that is in doubt."""
         assert self._starts is not None
         ends = self.extremes(passage)
         starts, index = np.unique(self._starts[self._owners[which]], return_inverse=True)
-        places = places_of(ends[0], np.concatenate([[self._starts.max()], starts]))
-        laws, own = [law_of(each) for each in ends[:: 1 if places[0] > 0 else -1]], places[1:][index]
-        return logs_at(laws, (min(places[0], 0), max(places[0], 0)), own, self._times[which])
+        last, *others = places_of(ends[0], np.append(self._starts.max(), starts))
+        laws, places = [law_of(each) for each in ends[:: 1 if last > 0 else -1]], np.array(others)[index]
+        result, left = np.full((3, len(index)), math.nan), np.arange(len(index))
+        # Sharing a contour costs a digit, which some times cannot spare. A search makes do with fewer.
+        for overlap, tolerance in ((0.5, few.tolerance), (0.85, 1e-5 if few is Rough else few.tolerance)):
+            if len(left):
+                logs, errors = logs_at(laws, sorted((0, last)), places[left], self._times[which][left], overlap)
+                good = ((errors <= tolerance) | ~_NEEDED[:, self._kinds[which][left]]).all(axis=0)
+                result[:, left[good]], left = np.where(np.isnan(logs), -math.inf, logs)[:, good], left[~good]
+        return result
 
     def terms(self, passage: Passage, few: type[Table], order: int | None) -> Floats:
         """For one unit of each row. `order` is that of the paper's approximant; None is the exact law."""
         logs = np.where(self._known, np.array([[-math.inf], [-math.inf], [0]]), math.nan)
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), one_thread():
             # Nothing can be told of an endless time by a contour.
             several, which = self._starts is not None and np.ptp(self._starts), ~self._known & (self._times < 1e300)
             if several and order is None and not varies(passage) and which.any():
-                logs[:, which] = self._together(passage, which)
+                logs[:, which] = self._together(passage, which, few)
             if len(left := np.flatnonzero(np.isnan(logs[_SF]))):
                 rows = self._owners[left]
                 series = (
@@ -118,7 +128,8 @@ class Rows:
                 for law, at in self.laws(passage, few, rows) if order is None else series:
                     logs[:, left[at]] = _logs(law, self._times[left[at]], self._kinds[left[at]])
             (pdf, cdf, sf), lower, entry = np.split(logs, np.cumsum([len(self.items), self._wide.sum()]), axis=1)
-            result: Floats = np.where(self._censored, sf, pdf)
+            result = np.array(pdf)
+            result[self._censored] = sf[self._censored]
             cdf, sf = cdf[self._wide], sf[self._wide]
             early, late = cdf + np.log(-np.expm1(lower[_CDF] - cdf)), lower[_SF] + np.log(-np.expm1(sf - lower[_SF]))
             result[self._wide] = np.where(cdf < lower[_SF], early, late)
