@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from math import comb
-from typing import ClassVar
+from typing import Any, ClassVar
 
+import numpy as np
 import sympy
 from flint import acb, arb, arb_series
 from sympy import Expr, PoleError, S
 
+from .._basics.inputs import Floats
 from .._basics.numbers import log_ratio, never, to_arb
 from .._basics.precision import divide, working
 from .._certified.transform import in_lambda, logarithm, normalised_vanishing, series_length
@@ -15,11 +17,12 @@ from .._families import Brownian, family_of
 from .._problem.problem import Problem
 from ..series import compose, cumulants_to_moments, logarithmic, product, ratio
 from .ends import at_a_barrier, at_an_end
-from .kinds import BARRIER, Kind, OfFamily, kind_of
+from .kinds import BARRIER, KINDS, Kind, OfFamily, kind_of
 from .local import Approach, Local, dominant_ratio
 from .polynomials import bell
 from .solutions import OfTransform, Solution, behaviour, log_derivative, lower_orders
 from .special import Undefined
+from .vectorised import coefficients
 
 
 class Coefficient(OfFamily):
@@ -87,6 +90,12 @@ class Coefficient(OfFamily):
                 unit = self._finish(logarithm(unit), {each: x - x[0] for each, x in slopes.items()})
             value = in_lambda(family.in_mu(unit), rate, k)[-1] * arb.fac_ui(k)
         return value * to_arb(scale) ** sum(self.state_orders)
+
+    @classmethod
+    def _in_floats(cls, args: tuple[Any, ...], arrays: list[Floats]) -> tuple[Floats, np.ndarray] | None:
+        if len(args) != 10 or any(np.ndim(each) for each in (*args[:2], *args[6:])) or any((args[6], *args[8:])):
+            return None
+        return coefficients(int(args[0]), KINDS[int(args[1])], arrays[2:6], int(args[7]), cls is not Coefficient)
 
     # Derivatives
 

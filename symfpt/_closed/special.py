@@ -13,10 +13,13 @@ from flint import acb, arb, ctx
 from sympy import Expr
 
 from .._basics.errors import AccuracyError, NoValue
-from .._basics.inputs import binary_value, to_exact
+from .._basics.inputs import Floats, binary_value, to_exact
 from .._basics.numbers import to_acb, to_arb, to_mpf
 from .._basics.precision import accuracy, refine, working
+from .._basics.threads import one_thread
 from .local import Approach, Local, leading_term, nseries, taylor, tractable
+
+_MANY = 16  # points, below which balls are as quick as floats
 
 
 class Undefined(NoValue):
@@ -125,9 +128,23 @@ class Special(sympy.Function):
             value = arb(0) if value.contains(0) else value  # to 2⁻²⁰⁰⁰ and more, as mpmath's own zeros are
             parts = tuple(to_mpf(part) for part in (value.real, value.imag))
             return +(mpmath.mp.make_mpc(parts) if isinstance(value, acb) else mpmath.mp.make_mpf(parts[0]))
-        points = np.broadcast(*args)
-        values = [_float_value(cls, tuple(x.item() if isinstance(x, np.generic) else x for x in at)) for at in points]
-        return np.array(values).reshape(points.shape)[()]
+        arrays = np.broadcast_arrays(*args)
+        values, done = np.zeros(arrays[0].size), np.zeros(arrays[0].size, bool)
+        if len(values) >= _MANY and all(each.dtype.kind in "if" and each.itemsize == 8 for each in arrays):
+            with np.errstate(all="ignore"), one_thread():
+                values, done = cls._in_floats(args, [each.astype(float).ravel() for each in arrays]) or (values, done)
+        points = zip(*(each.ravel()[~done] for each in arrays), strict=True)
+        rest = np.array(
+            [_float_value(cls, tuple(x.item() if isinstance(x, np.generic) else x for x in at)) for at in points]
+        )
+        values = values.astype(np.result_type(values, rest))
+        values[~done] = rest
+        return values.reshape(arrays[0].shape)[()]
+
+    @classmethod
+    def _in_floats(cls, args: tuple[Any, ...], arrays: list[Floats]) -> tuple[Floats, np.ndarray] | None:
+        """Values for flat arrays of the arguments, and which of them are good to 1e-13."""
+        return None
 
 
 @lru_cache(maxsize=1 << 14)

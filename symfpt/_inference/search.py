@@ -51,7 +51,7 @@ def _other_starts(likelihood: Likelihood, terms: Terms, best: Optimum) -> list[F
     return [point for beyond, _, _, point in ranked[: max(_EXTRA, sum(each[0] for each in ranked))]]
 
 
-def _several(likelihood: Likelihood, terms: Terms, start: Floats) -> list[Optimum]:
+def several(likelihood: Likelihood, terms: Terms, start: Floats) -> list[Optimum]:
     """The best first. One that runs far along a ridge may have left a peak behind, so it looks back."""
     found = [maximise(terms, start, likelihood.noiseless, weights=likelihood.weights)]
     way = found[0].point - start
@@ -109,7 +109,7 @@ def search(likelihood: Likelihood, start: Floats) -> Found:
     """With groups, the starts are the maxima of the pooled likelihood, so the fit is never worse than that."""
     if not likelihood.by_group:
         with counting("evaluation", likelihood) as terms:
-            first, *others = _several(likelihood, terms, start)
+            first, *others = several(likelihood, terms, start)
         return Found(first, np.zeros(len(start)), tuple(filter(_is_peak, others)))
     spread = [likelihood.free.index(name) for name, _ in likelihood.owners]
     pooled = search(replace(likelihood, by_group=()), start[np.unique(spread, return_index=True)[1]])

@@ -10,7 +10,9 @@ from sympy import Expr
 from .._closed import formulas
 from .._closed.polynomials import bell
 from .._problem.law import Law
-from .term import LaguerreTerm
+from .term import LaguerreTerm, UnitTerm
+
+_HUGE = 1e100
 
 
 def _logs(c: Sequence[Expr], shape: Expr, rate: Expr, matched: int, order: int) -> list[Expr]:
@@ -45,6 +47,8 @@ class ClosedApproximant:
     cumulants: tuple[Expr, ...] = ()
     resolve: Callable[[Expr, Expr], tuple[Expr, Expr]] | None = None
     matched: int = 0
+    #: For one in floats: the weights of terms that are scaled, in case the plain ones would leave the range of floats.
+    orthonormal: tuple[Expr, ...] = ()
 
     @classmethod
     def of_passage(
@@ -58,10 +62,11 @@ class ClosedApproximant:
     def of_floats(cls, shape: float, rate: float, orthonormal: Iterable[float]) -> "ClosedApproximant":
         """From the coefficients of the orthonormal polynomials, since the Bₖ may underflow."""
         a, weights, square = sympy.Float(shape), [], sympy.Float(1, 30)
+        orthonormal = tuple(sympy.Float(float(each)) for each in orthonormal)
         for k, coefficient in enumerate(orthonormal):
             weights.append(sympy.Float(float(coefficient) * sympy.sqrt(square), 15))
             square *= (sympy.Float(shape, 30) + k) * (k + 1)
-        return cls(a, sympy.Float(rate), tuple(weights))
+        return cls(a, sympy.Float(rate), tuple(weights), orthonormal=orthonormal)
 
     @property
     def coefficients(self) -> list[Expr]:
@@ -69,6 +74,8 @@ class ClosedApproximant:
 
     def density(self, t: Expr) -> Expr:
         x = self.rate * t
+        if self.orthonormal and max(map(abs, self.weights)) > _HUGE:
+            return self.rate * sympy.Add(*(c * UnitTerm.of(k, self.shape, x) for k, c in enumerate(self.orthonormal)))
         return self.rate * sympy.Add(*(w * LaguerreTerm.of(k, self.shape, x) for k, w in enumerate(self.weights)))
 
     def named(self, t: Expr) -> tuple[Expr, dict[Expr, Expr]]:

@@ -15,6 +15,8 @@ from .._closed.special import Differentiable, Undefined
 class LaguerreTerm(Differentiable):
     """x^α·exp(−x)·Lₖ^(α)(x)/Γ(α + 1 + k), as a function of k, α + 1 and x."""
 
+    _letters = "laguerre", r"\mathcal{L}"
+
     @classmethod
     def _is_regular(cls, *args: Expr) -> bool:
         return all(is_real(x) and sign(x) == 1 for x in cls._split(args)[1])
@@ -60,9 +62,30 @@ class LaguerreTerm(Differentiable):
 
     def _sympystr(self, printer: Any) -> str:
         alpha, x = printer._print(self.variables[0] - 1), printer._print(self.variables[1])
-        return self._decorated(f"laguerre_{self.args[0]}({alpha}, {x})", ["alpha", "x"], False)
+        return self._decorated(f"{self._letters[0]}_{self.args[0]}({alpha}, {x})", ["alpha", "x"], False)
 
     def _latex(self, printer: Any, exp: str | None = None) -> str:
         alpha, x = printer._print(self.variables[0] - 1), printer._print(self.variables[1])
-        text = rf"\mathcal{{L}}_{{{self.args[0]}}}^{{({alpha})}}\!\left({x}\right)"
+        text = rf"{self._letters[1]}_{{{self.args[0]}}}^{{({alpha})}}\!\left({x}\right)"
         return self._decorated(rf"\left({text}\right)" if exp else text, [r"\alpha", "x"], True, exp)
+
+
+class UnitTerm(LaguerreTerm):
+    """The term times √(k!·⟨α + 1⟩ₖ): the Gamma density times an orthonormal polynomial, which floats can hold."""
+
+    @staticmethod
+    def _norm(k: Expr, a: Expr) -> Expr:
+        return sympy.sqrt(sympy.factorial(k) * sympy.gamma(a + k) / sympy.gamma(a))
+
+    def _ball(self) -> arb:
+        value, (k, a) = super()._ball(), map(to_arb, self.args[:2])
+        return value * (((k + 1).lgamma() + (a + k).lgamma() - a.lgamma()) / 2).exp()
+
+    def explicit(self, variables: list[Expr], moving: Collection[int]) -> Expr:
+        return self._norm(self.args[0], variables[0]) * super().explicit(variables, moving)
+
+    def definition(self) -> tuple[Expr, Expr]:
+        left, right = super().definition()
+        return left, self._norm(*left.args[:2]) * right
+
+    _letters = "laguerre_unit", r"\hat{\mathcal{L}}"

@@ -14,6 +14,8 @@ import mpmath
 import numpy as np
 import own_models
 import peers
+import schedules
+import searches
 import sympy
 from scipy import stats
 from sympy.polys.ring_series import rs_log
@@ -78,11 +80,7 @@ def density():
     target("pdf at 1,000,000 times: symfpt / invgauss.pdf", large, at_most=3)
 
     def peak(count):
-        tracemalloc.start()
-        law.pdf(np.resize(many, count))
-        size = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        return size
+        return _peak_memory(lambda: law.pdf(np.resize(many, count)))
 
     target("its memory: 4,000,000 times / 1,000,000", [peak(4 * 10**6) / peak(10**6)], at_most=4.1)
 
@@ -250,6 +248,58 @@ def coverage():
     target("distance of the coverage from 95 %", [abs(row[4] - 95) for row in rows], at_most=3)
 
 
+def _peak_memory(job):
+    tracemalloc.start()
+    job()
+    size = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return size
+
+
+def moving():
+    rows, speeds, closeness, times, memory = [], [], [], [], []
+    for name, case in schedules.CASES.items():
+        law, (ours, (pdf, _)) = case.passage().distribution(), timed(case.ours, 3)
+        error = max(abs(law.pdf(case.known[0]) - case.known[1]), 5e-11) / pdf.max()
+        rows.append([name, f"{ms(ours)}, under {error:.0e}"])
+        for peer in (case.by_pyddm, case.by_kramers)[: 1 if callable(case.bounds) else 2]:
+            seconds, found = timed(peer, 1)
+            gaps = schedules.errors(law, *found)
+            rows[-1].append("{}, {:.0e}, {:.0e}".format(ms(seconds), *gaps))
+            speeds.append(seconds / ours)
+            closeness.append(gaps[0] / error)
+        times.append(timed(partial(case.ours, 10), 3)[0] / ours)
+        memory.append(_peak_memory(partial(case.ours, 10)) / _peak_memory(case.ours))
+    show(["pdf and cdf at 1,000 times", "symfpt", "PyDDM", "kramers"], rows)
+    target("with a schedule: PyDDM or kramers / symfpt", speeds, at_least=1)
+    target("their error / ours", closeness, at_least=100)
+    target("ten times the horizon: time, then memory", times + memory, at_most=10)
+
+
+def starts():
+    ratios, rng = [], np.random.default_rng(0)
+    for x0, threshold in PASSAGES:
+        own = x0 * (threshold / x0) ** rng.uniform(-0.3, 0.3, 60)
+        many = sf.Sample([passage((x, threshold)).distribution().rvs(random_state=rng) for x in own], x0=own)
+        one, start = passage((x0, threshold)).distribution().rvs(60, rng), passage((x0, threshold), r=0.75, sigma=0.25)
+        (single, _), (several, _) = raced(
+            lambda: sf.fit(one, start, "r sigma"), lambda: sf.fit(many, start, "r sigma"), rounds=3, repeats=1
+        )
+        ratios.append(several / single)
+    target("a fit to 60 times: each with its own start / one start", ratios, at_most=3)
+
+
+def questions():
+    size, covered = estimation.size_and_coverage()
+    print(f"compare rejects {size:.3g} % of true nulls; interval covers {covered:.3g} %\n")
+    target("distance of the size of compare from 5 %", [abs(size - 5)], at_most=2)
+    target("distance of the coverage of interval from 95 %", [abs(covered - 95)], at_most=3)
+
+
+def search():
+    show(["Search", "Found the maximum", "Median evaluations"], list(searches.rows()))
+
+
 def importing():
     compileall.compile_dir(Path(sf.__file__).parent, quiet=1)  # as an installation does
     ours, theirs = (
@@ -261,7 +311,22 @@ def importing():
 
 SECTIONS = {
     job.__name__: job
-    for job in (density, paired, moments, diffusions, scaling, symbols, simulation, fitting, coverage, importing)
+    for job in (
+        density,
+        paired,
+        moments,
+        diffusions,
+        moving,
+        scaling,
+        symbols,
+        simulation,
+        fitting,
+        starts,
+        coverage,
+        questions,
+        search,
+        importing,
+    )
 }
 
 if __name__ == "__main__":

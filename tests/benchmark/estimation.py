@@ -51,3 +51,25 @@ def rows():
                 100 * np.mean((low < truth) & (truth < high)),
                 100 * np.abs(error).mean() / truth,
             )
+
+
+_ARMS = sf.BrownianMotion(1, 0.6).first_passage(0, 1)
+
+
+def _risk(passage):
+    return passage.distribution().cdf(0.5)
+
+
+def _trial(seed):
+    """Two equal arms of 40 units, watched until 1.5: whether they seem to differ, and whether a risk is covered."""
+    times = np.random.default_rng(seed).wald(1, 1 / 0.36, 80)
+    sample = sf.Sample(np.minimum(times, 1.5), times > 1.5, group=np.arange(80) % 2)
+    pooled, apart = (sf.fit(sample, _ARMS, "mu sigma", by_group=own) for own in ((), "mu"))
+    low, high = pooled.interval(_risk)
+    return apart.compare(pooled).p_value < 0.05, low < _risk(_ARMS) < high
+
+
+def size_and_coverage():
+    """In per cent."""
+    with ProcessPoolExecutor() as pool:
+        return 100 * np.mean(list(pool.map(_trial, range(REPLICATIONS))), axis=0)

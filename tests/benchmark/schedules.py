@@ -20,8 +20,10 @@ class Case(NamedTuple):
     start: float
     #: The threshold, and a level that is next to never met; or the upper bound in time, with the lower opposite.
     bounds: tuple | Callable
-    #: PyDDM's cells between the start and the threshold, and its steps: the first of a sequence that reaches 1e-4.
+    #: PyDDM's cells between the start and the threshold, and its steps, with which its cdf reaches 1e-4.
     grid: tuple[int, int]
+    #: A time, and the density there to ten decimals, from a global Chebyshev collocation.
+    known: tuple[float, float]
 
     def times(self, factor=1):
         return np.linspace(0, factor * self.horizon, 1001)[1:]
@@ -69,7 +71,8 @@ CASES = {
         0.3,
         math.log(6),
         (math.log(3), math.log(32)),
-        (100, 4000),
+        (300, 24_000),
+        (5.3, 0.1459229666),
     ),
     "a ban": Case(
         _stock("0.8*Heaviside(t - 3)", 5),
@@ -78,7 +81,8 @@ CASES = {
         0.3,
         math.log(5),
         (math.log(3), math.log(32)),
-        (100, 4000),
+        (400, 100_000),
+        (6, 0.2594331915),
     ),
     "closing bounds": Case(
         lambda: sf.BrownianMotion(0.8, 1).first_passage(0.1, "exp(-t/2)", before="-exp(-t/2)"),
@@ -87,7 +91,8 @@ CASES = {
         1,
         0.1,
         lambda t: np.exp(-t / 2),
-        (900, 4000),
+        (1800, 32_000),
+        (0.2, 1.4132712323),
     ),
 }
 

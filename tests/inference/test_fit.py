@@ -9,7 +9,7 @@ from scipy import optimize, stats
 
 import symfpt as sf
 from symfpt._inference.optimise import maximise
-from symfpt._inference.search import _several
+from symfpt._inference.search import several
 
 TABLE_2 = fisheries().first_passage(100, 1e4)
 TIMES = TABLE_2.distribution().rvs(1000, 1)
@@ -127,7 +127,7 @@ def test_a_search_that_runs_onto_a_plateau_looks_back():
         weights = np.ones(1)
 
     assert maximise(Likelihood(), np.zeros(1)).point[0] > 3
-    assert _several(Likelihood(), Likelihood(), np.zeros(1))[0].point[0] == pytest.approx(-2, abs=0.05)
+    assert several(Likelihood(), Likelihood(), np.zeros(1))[0].point[0] == pytest.approx(-2, abs=0.05)
 
 
 def test_the_log_likelihood_is_that_of_the_exact_law():
