@@ -12,9 +12,7 @@ from .identifiability import determined
 from .likelihood import Likelihood
 from .optimise import Optimum, Terms, maximise, maximise_over
 
-_FAR = 3.0  # a factor of 20
 _ASIDE = 1.4  # other starts are a factor of 4 from the first maximum
-_EXTRA = 2  # climbs
 
 
 class Found(NamedTuple):
@@ -37,8 +35,17 @@ def _leads_to(peak: Optimum, point: Floats, value: float) -> bool:
     return expected < 0.1 or (expected < 0.1 * len(peak.scores) + 2 and 0.5 * expected < drop < 2 * expected)
 
 
-def _other_starts(likelihood: Likelihood, terms: Terms, best: Optimum) -> list[Floats]:
-    """Of some points around the best, first those beyond a valley, and then the highest."""
+class _Counted:
+    def __init__(self, terms: Terms) -> None:
+        self._terms, self.count = terms, 0
+
+    def __call__(self, point: Floats) -> Floats:
+        self.count += 1
+        return self._terms(point)
+
+
+def _around(likelihood: Likelihood, terms: Terms, best: Optimum) -> list[tuple[bool, Floats]]:
+    """Some points around the best, each with whether a valley lies between: those first, and then the highest."""
     size = len(best.point)
     ways = [np.ones(size), (-1.0) ** np.arange(size), *np.eye(size)][: 1 if size == 1 else 2 + size * (size > 2)]
     points = [best.point + side * _ASIDE * way for way in ways for side in (1, -1)]
@@ -47,30 +54,42 @@ def _other_starts(likelihood: Likelihood, terms: Terms, best: Optimum) -> list[F
     for point in points:
         if likelihood.weakness(point) <= dearest and math.isfinite(value := float(terms(point).sum())):
             ranked.append((value > terms((point + best.point) / 2).sum(), value, len(ranked), point))
-    ranked.sort(reverse=True)
-    return [point for beyond, _, _, point in ranked[: max(_EXTRA, sum(each[0] for each in ranked))]]
+    return [(beyond, point) for beyond, *_, point in sorted(ranked, reverse=True)]
 
 
 def several(likelihood: Likelihood, terms: Terms, start: Floats) -> list[Optimum]:
-    """The best first. One that runs far along a ridge may have left a peak behind, so it looks back."""
+    """The best first.
+
+    A climb that ends on a ridge or a plateau may have left a peak behind, so others start from behind its own start.
+    After a peak, others start around it: those beyond a valley go all the way, and the rest until they have cost as
+    much as the first, unless they get higher.
+    """
+    terms = counted = _Counted(terms)
     found = [maximise(terms, start, likelihood.noiseless, weights=likelihood.weights)]
-    way = found[0].point - start
+    way, budget = found[0].point - start, counted.count + max(counted.count, 30) * 0.8
     if not math.isfinite(found[0].value) or likelihood.noiseless(found[0].point):
         return found
-    if _is_peak(found[0]):
-        starts = _other_starts(likelihood, terms, found[0])
+    if peak := _is_peak(found[0]):
+        starts = _around(likelihood, terms, found[0])
     else:
-        ran_off = (np.abs(way) > _FAR).sum() >= min(2, len(way)) or not found[0].converged
-        starts = [start - reach * way / np.abs(way).max() for reach in (1.5, 3)] if ran_off and way.any() else []
+        ran_off = np.abs(way).max() > _ASIDE or (way.any() and not found[0].converged)
+        starts = [(True, start - reach * way / np.abs(way).max()) for reach in (1.5, 3)] if ran_off else []
     dearest = max(10 * likelihood.weakness(found[0].point), 20_000)
-    for point in starts:
 
-        def known(point: Floats, value: float) -> bool:
-            return any(_is_peak(each) and _leads_to(each, point, value) for each in found)
+    def known(point: Floats, value: float) -> bool:
+        return any(_is_peak(each) and _leads_to(each, point, value) for each in found)
 
-        other = maximise(terms, point, lambda at: likelihood.weakness(at) > dearest, 20, likelihood.weights, known)
+    def spent(point: Floats, value: float) -> bool:
+        return known(point, value) or (counted.count > budget and value < found[0].value)
+
+    for whole, point in starts:
+        if (not whole and counted.count > budget) or (not peak and _is_peak(found[0])):
+            break
+        stop = known if whole else spent
+        other = maximise(terms, point, lambda at: likelihood.weakness(at) > dearest, 25, likelihood.weights, stop)
         if not known(other.point, other.value) and (_is_peak(other) or other.value > found[0].value + 0.01):
-            found.insert(0 if other.value > found[0].value + (1e-6 if _is_peak(other) else 0.01) else len(found), other)
+            higher = other.value > found[0].value + (1e-6 if _is_peak(other) else 0.01)
+            found.insert(0 if higher else len(found), other)
     return found
 
 

@@ -1,4 +1,4 @@
-"""M and U at one complex point: by FLINT, and by two routes of our own where FLINT needs thousands of bits."""
+"""M and U at one complex point: by FLINT, and by routes of our own where FLINT needs thousands of bits."""
 
 import cmath
 import math
@@ -7,6 +7,7 @@ from flint import acb, arb, ctx
 
 from .._basics.errors import AccuracyError
 from .._basics.precision import paced
+from .saddle import by_saddle
 
 _MAX_TERMS = 60_000
 
@@ -127,6 +128,8 @@ def _by_integral(a: acb, c: acb, z: arb, cut: float, negligible: float) -> acb:
 
 def tricomi_at(a: acb, b: acb, z: arb) -> acb:
     size = abs(complex(b))
+    if size + float(z) > 300 and (found := by_saddle(a, b - a - 1, z)) is not None:
+        return found
     if size + float(z) > 60:
         # z^a·U is symmetric in a and a − b + 1; the smaller one goes into the power of t.
         near, far = sorted((a, a - b + 1), key=lambda x: abs(complex(x)))

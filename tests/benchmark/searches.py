@@ -14,7 +14,7 @@ from symfpt._inference.likelihood import Likelihood
 from symfpt._inference.optimise import maximise
 from symfpt._inference.search import several
 
-_PAIRS, _OUT_OF_TIME = (("sigma", "r"), ("sigma", "x0"), ("sigma", "threshold"), ("r", "K")), 30
+_PAIRS, _OUT_OF_TIME = (("sigma", "r"), ("sigma", "x0"), ("sigma", "threshold"), ("r", "K")), 20
 
 
 def _by_scipy(method):
@@ -43,8 +43,9 @@ def _run(levels, names, signs):
     best = maximise(Likelihood(sample, truth, names), np.zeros(2)).value
     start = {name: float(values[name]) * 5.0**sign for name, sign in zip(names, signs, strict=True)}
     for name, other in (("x0", "threshold"), ("threshold", "x0")):
-        if name in start:  # A level keeps its side: its distance from the other, in logarithms, is five times off.
-            start[name] = float(values[other]) * float(values[name] / values[other]) ** 5.0 ** signs[1]
+        if name in start and (start[name] > values[other]) != bool(values[name] > values[other]):
+            # A level keeps its side: in logarithms, it is five times as near to the other.
+            start[name] = float(values[other]) * float(values[name] / values[other]) ** 0.2
     rows = []
     for search in SEARCHES.values():
         likelihood, count, deadline = Likelihood(sample, truth.replace(**start), names), 0, time.time() + _OUT_OF_TIME
