@@ -45,6 +45,8 @@ class Brownian(Family):
     @cached_property
     def ends(self) -> tuple[End, End]:
         rho, edge = self._comparable, -self.shape * self.shape / 4
+        if (side := self.regime) is not None:  # SymPy's comparisons are slow.
+            return End(S(side < 0), S(side == 0), edge), End(S(side > 0), S(side == 0), edge)
         return End(rho < 0, sympy.Eq(rho, 0), edge), End(rho > 0, sympy.Eq(rho, 0), edge)
 
     def cases(self) -> list[tuple[Any, Family]]:

@@ -76,7 +76,7 @@ def _horner(a: Linear, b: Linear, points: Sequence[Expr], count: int, tails: lis
     kind, (top, a_unit, a_slope), (bottom, b_unit, b_slope), zs = _coefficients(a, b, points)
     denominator, totals = arb_series([1]), list(tails)
     # Long runs pay where their coefficients are short against the series that they multiply.
-    block = 2 if kind is arb_poly else 16 if ctx.cap * ctx.prec > 2_000 else 6
+    block = 2 if kind is arb_poly else min(max(ctx.cap * ctx.prec // 450, 6), 16)
     for end in paced(range(count, 0, -block)):
         run = range(end - 1, max(end - block, 0) - 1, -1)
         factors = [kind([top + a_unit * n, a_slope]) for n in run]

@@ -76,7 +76,9 @@ def by_saddle(a: acb, c: acb, z: arb) -> acb | None:
     centre, width = cmath.log(saddle), 1 / math.sqrt(curvature.real)
     half = min(math.sqrt(2 * nats * curvature.real) / abs(curvature), 0.7 * (math.pi / 2 - abs(centre.imag)))
     integrand, u = _Integrand(a, c, z), acb(centre)
-    edges = sum(integrand.beyond(u + acb(0, side * half), way, 2 * width, arb(0)) for side in (1, -1) for way in (1, -1))
+    edges = sum(
+        integrand.beyond(u + acb(0, side * half), way, 2 * width, arb(0)) for side in (1, -1) for way in (1, -1)
+    )
     if not (excess := (edges / width).log() - integrand.log(u).real).is_finite():
         return None
     step = float(np.float32(2 * math.pi * half / (nats + max(float(excess), 0))))

@@ -17,6 +17,7 @@ import peers
 import schedules
 import searches
 import sympy
+import waits
 from scipy import stats
 from sympy.polys.ring_series import rs_log
 from tabulate import tabulate
@@ -129,7 +130,7 @@ def moments():
         rows.append(row)
         growth.append(timed(lambda: passage(levels).certified(100).moments(200), repeats=2)[0] / ours)
     show(["20 moments", "symfpt", "kramers", "mpmath.taylor"], rows)
-    target("20 moments: kramers / symfpt", ratios["kramers"], at_least=3)
+    target("20 moments: kramers / symfpt", ratios["kramers"], at_least=5)
     target("20 moments: mpmath.taylor / symfpt", ratios["mpmath"], at_least=100)
     target("200 moments to 100 digits / 20 to 50", growth, at_most=200)
 
@@ -300,6 +301,21 @@ def search():
     show(["Search", "Found the maximum", "Median evaluations"], list(searches.rows()))
 
 
+def waiting():
+    for side in (32, 100):
+        ratios = [waits.grid_ratio(levels, side) for levels in PASSAGES]
+        target(f"formulas on a grid of {side**2:,}: certified / lambdified", ratios, at_least=30)
+    target("a certified pdf: at weak noise / an ordinary one", [waits.weak_noise_ratio()], at_most=10)
+
+
+def unlucky():
+    seconds, refused = waits.random_waits()
+    median = np.median(seconds)
+    print(f"median {ms(median)}; {(seconds > 50 * median).sum()} over 50 times that, {(seconds > 3).sum()} over 3 s")
+    print(f"{refused} refused\n")
+    target(f"the slowest of {len(seconds)} random passages / the median", [seconds.max() / median], at_most=50)
+
+
 def importing():
     compileall.compile_dir(Path(sf.__file__).parent, quiet=1)  # as an installation does
     ours, theirs = (
@@ -325,6 +341,8 @@ SECTIONS = {
         coverage,
         questions,
         search,
+        waiting,
+        unlucky,
         importing,
     )
 }
