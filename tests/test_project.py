@@ -97,7 +97,9 @@ def test_an_installation_runs_outside_the_checkout(source, tmp_path):
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
-def test_a_notebook_runs_and_is_committed_with_its_outputs(path, tmp_path):
+def test_a_notebook_runs_and_is_committed_with_its_outputs(path, tmp_path, monkeypatch):
+    monkeypatch.setenv("SYMFPT_REPLICATIONS", "1")
+
     def kinds(notebook):
         return [
             {each.output_type for each in cell.outputs} - {"stream"}

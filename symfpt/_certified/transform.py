@@ -14,14 +14,14 @@ from .._sde.sde import Sde
 from . import general
 
 
-def has_proofs(problem: Problem) -> bool:
+def has_family(problem: Problem) -> bool:
     """Whether balls are so quick and sure for its generator that floats may fall back on them."""
     return isinstance(problem.generator, Family)
 
 
 def extra_bits(problem: Problem, order: int) -> int:
     """A first guess at the bits that a series of this order loses; `refine` corrects it."""
-    if not has_proofs(problem):
+    if not has_family(problem):
         return 12 + order
     return 24 + int(order * (1 + math.log2(1 + min(abs(to_float(family_of(problem).shape)), 1e6) / 40)))
 

@@ -16,7 +16,7 @@ from .._basics.errors import AccuracyError
 from .._basics.inputs import Floats
 from .._basics.precision import refine, working
 from .._certified.inversion import invert
-from .._certified.transform import has_proofs
+from .._certified.transform import has_family
 from .._engine.route import route_of
 from .._engine.solver import Solver
 from .._engine.spectrum import Spectrum
@@ -97,7 +97,7 @@ class Table:
                 values += [density / (before + after), before / density, after / density]
             return values
 
-        if not has_proofs(self.problems[0]):
+        if not has_family(self.problems[0]):
             raise AccuracyError(f"the density near t = {times[0] / self.rate:.6g} is beyond the accuracy of floats")
         with working(64):
             return np.array([float(x.log()) for x in refine(ratios, 42, extra=40)]).reshape(-1, 3).T

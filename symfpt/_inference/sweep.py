@@ -13,7 +13,7 @@ from .._basics.errors import AccuracyError, ParameterError
 from .._basics.inputs import choice, refuse, seeds, shown
 from .._basics.numbers import to_float
 from .._basics.parallel import run_all
-from .._certified.transform import has_proofs
+from .._certified.transform import has_family
 from .._passage.passage import Passage
 from .._passage.setting import numeric_case
 from .._problem.law import Law
@@ -59,7 +59,7 @@ def _named(passage: Passage, quantity: str) -> float:
     if isinstance(law, Varying):
         if law.immediate:
             return {"probability": 1.0, "decay_rate": math.inf}.get(quantity, 0.0)
-    elif has_proofs(law.problems[0]) or law.immediate or law.impossible:
+    elif has_family(law.problems[0]) or law.immediate or law.impossible:
         return as_float(getattr(passage.certified(17), quantity)())
     if quantity == "probability":
         return 1.0 if isinstance(law, Law) and law.certain else float(passage.distribution().cdf(math.inf))

@@ -16,7 +16,7 @@ from .._basics.inputs import MAX_CLOSED_ORDER, MAX_ORDER, exact, fraction, numbe
 from .._basics.numbers import never, to_arb, to_float, to_rational
 from .._basics.precision import accuracy, working
 from .._certified.law import series
-from .._certified.transform import extra_bits, has_proofs
+from .._certified.transform import extra_bits, has_family
 from .._engine.spectrum import decay_rate
 from .._floats.continuous import Continuous
 from .._floats.exact import Distribution
@@ -102,7 +102,7 @@ def for_passage(law: Law, order: Any, alpha: Any, beta: Any) -> Choice:
     order, reference = _order(order), _reference(alpha, beta)
     moments, extra, decay = _passage_moments(law)
     reference, notes = _convergent(moments, reference, decay)
-    highest = THEORY_ORDER if has_proofs(law.problems[0]) else _DEAR_ORDER
+    highest = THEORY_ORDER if has_family(law.problems[0]) else _DEAR_ORDER
     return _announced(_choose(moments, reference, order, highest, extra)._replace(law=law), notes)
 
 
@@ -116,7 +116,7 @@ def for_tolerance(law: Law, tol: Any, order: Any, alpha: Any, beta: Any, positiv
     """A choice of low order, up to `order`, whose density is within the tolerance."""
     tol, limit, given = fraction("tol", tol), _order(order), _reference(alpha, beta)
     moments, extra, decay = _passage_moments(law)
-    exact_law, highest = Distribution(law), MAX_ORDER if has_proofs(law.problems[0]) else _DEAR_LIMIT
+    exact_law, highest = Distribution(law), MAX_ORDER if has_family(law.problems[0]) else _DEAR_LIMIT
     references = candidates(given, exact_law.mean(), exact_law.var(), decay)
     reference, expansion = search(
         moments, Comparison(exact_law), references, positive, tol, highest if limit is None else limit, extra

@@ -79,7 +79,7 @@ def by_saddle(a: acb, c: acb, z: arb) -> acb | None:
     edges = sum(
         integrand.beyond(u + acb(0, side * half), way, 2 * width, arb(0)) for side in (1, -1) for way in (1, -1)
     )
-    if not (excess := (edges / width).log() - integrand.log(u).real).is_finite():
+    if not (excess := (arb(edges) / width).log() - integrand.log(u).real).is_finite():
         return None
     step = float(np.float32(2 * math.pi * half / (nats + max(float(excess), 0))))
     if not step > 0 or (reach := _reach(near, far, level, centre, step, nats)) is None:

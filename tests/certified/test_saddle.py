@@ -1,0 +1,31 @@
+"""U at weak noise, by the trapezoid rule through its saddle."""
+
+import numpy as np
+import pytest
+from flint import acb, arb
+
+import symfpt as sf
+from symfpt._basics.precision import working
+from symfpt._special.saddle import by_saddle
+
+
+def test_its_ball_holds_the_value_of_flint():
+    rng, count = np.random.default_rng(0), 0
+    for _ in range(40):
+        rho, z = rng.choice([-1, 1]) * 10 ** rng.uniform(1.5, 2.7), arb(10 ** rng.uniform(0, 2.5))
+        w = np.sqrt(rho**2 / 4 + 10 ** rng.uniform(2, 5.5) * np.exp(2.5j * rng.random()))
+        a, c, bits = acb(w - rho / 2), acb(w + rho / 2), int(rng.choice([30, 100]))
+        with working(bits):
+            found = by_saddle(a, c, z)
+        if found is not None:
+            with working(4_000):
+                assert found.contains(acb(z).hypgeom_u(a, a + c + 1))
+            assert found.rel_accuracy_bits() > bits - 20
+            count += 1
+    assert count > 15
+
+
+def test_the_density_of_a_real_stock_assessment():
+    T = sf.Logistic(r=0.2556012, K=201.4753823, sigma=0.0128136, q=1, E=0.44645).first_passage(56.697, 20)
+    assert repr(density := T.certified(15).pdf(4.4)) == "3.33066474187327"
+    assert float(density) == pytest.approx(T.distribution().pdf(4.4), rel=1e-10)
