@@ -48,11 +48,15 @@ def _run(levels, names, signs):
             start[name] = float(values[other]) * float(values[name] / values[other]) ** 0.2
     rows = []
     for search in SEARCHES.values():
-        likelihood, count, deadline = Likelihood(sample, truth.replace(**start), names), 0, time.time() + _OUT_OF_TIME
+        likelihood, count, deadline = (
+            Likelihood(sample, truth.replace(**start), names),
+            0,
+            time.process_time() + _OUT_OF_TIME,
+        )
 
         def terms(point):
             nonlocal count
-            if time.time() > deadline:
+            if time.process_time() > deadline:
                 raise TimeoutError
             count += 1
             return likelihood(point)
