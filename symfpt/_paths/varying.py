@@ -1,9 +1,4 @@
-"""Paths under a schedule, or from a random start.
-
-As for any generator, the place has noise √2 on a clock η of its own, and takes Heun steps; here the time is a second
-coordinate, with dt = dη/D. Before each step, a path probes the coefficients and the levels ahead, and shortens the
-step until they are all but straight. All paths wait for each other at each jump and mark of the schedule.
-"""
+"""Paths under a schedule, or from a random start. All wait for each other at each jump and mark of the schedule."""
 
 import math
 from collections.abc import Callable
@@ -13,21 +8,16 @@ from typing import Any
 import numpy as np
 
 from .._basics.errors import AccuracyError, ParameterError
-from .._basics.inputs import Floats
 from .._basics.numbers import to_float
 from .._schedules.formulas import FIRST
-from .._schedules.future import no_return
 from .._schedules.outcome import Outcome
-from .._schedules.problem import Varying, Wall
-from .._schedules.start import RandomStart
-from .bridge import arithmetic, crossings, earliest, pushes, without
+from .._schedules.problem import Varying
+from .bridge import without
 from .plan import Options, Plan
-from .square_root import RootZone
+from .stepper import Stepper
 
 _BRIEF = 3e-3  # a share of the median time below which an excursion may be replaced by its mean
 _INSTANT = 1e-5  # a share of the typical time that no sample can show
-# Limits on B'·η; on errors over a step, as shares of its noise; and on the change of log D, in space and on the way.
-_SLOPE, _BEND, _SAG, _HEUN, _SPREAD, _PACE = 0.04, 0.015, 0.006, 1e-3, 0.5, 0.1
 _RADIANS = 0.6  # of the fastest wave, in one step
 
 
@@ -35,7 +25,7 @@ class VaryingPlan(Plan):
     """A rough march tells what the run will cost, and when no more paths arrive. Their steps do not depend on it."""
 
     def __init__(self, problem: Varying, horizon: float) -> None:
-        self._problem, self._escapes = problem, no_return(problem)
+        self._problem = problem
         self.share, self.mean, self.variance, self._end = 1.0, math.inf, math.inf, problem.meeting
         self._median = self._width = 0.0
         if horizon < math.inf and not problem.conditioned:
@@ -46,23 +36,13 @@ class VaryingPlan(Plan):
         start = float(problem.place(problem.centre))
         gaps = [abs(float(problem.places(wall, np.array([FIRST]))[0]) - start) for wall in problem.walls if wall]
         noise = float(problem.coefficients(start, FIRST)[1])
-        typical = min(self.mean, horizon, min(gap for gap in [*gaps, math.inf] if gap > 0) ** 2 / noise)
-        self._brief = _BRIEF * min(self._median or typical, horizon, 10 / max(problem.events.pace(0), FIRST))
-        self._instant = _INSTANT * min(typical, 1 / max(problem.events.pace(0), FIRST))
-        self._margins = [self._margin(upper, start) for upper in (False, True)]
-        self._still: dict[Wall, float] = {}
-        self._zones, span = list[tuple[RootZone, bool]](), min(horizon, self._end, 30 * self.mean)
-        for upper, wall in enumerate(problem.walls):
-            if wall and wall.singular:
-                with np.errstate(all="ignore"):
-                    zone = RootZone(problem, bool(upper), self._level(wall, np.ones(1)), start, span)
-                self._zones += [(zone, wall.role == "arrive")] * bool(zone.size)
-                # Heun's steps seldom get as far as the wall, which then must not be felt.
-                self._margins[upper] = min(self._margins[upper], zone.size / 1e3 or math.inf)
-        self._walls = [
-            wall and wall._replace(offset=way * margin)
-            for wall, way, margin in zip(problem.walls, (1, -1), self._margins, strict=True)
-        ]
+        radian = 1 / max(problem.events.pace(0), FIRST)
+        typical = min(self.mean, horizon, radian, min(gap for gap in [*gaps, math.inf] if gap > 0) ** 2 / noise)
+        brief, span = (
+            _BRIEF * min(self._median or typical, horizon, 10 * radian),
+            min(horizon, self._end, 30 * self.mean),
+        )
+        self._stepper = Stepper(problem, _INSTANT * typical, brief, min(self._width, typical), span)
 
     def _survey(self, horizon: float) -> None:
         march = (outcome := Outcome(self._problem, 0)).march
@@ -79,40 +59,12 @@ class VaryingPlan(Plan):
             self.mean = float(means.sum())
             self.variance = max(float(means @ (times[1:] + times[:-1])) - self.mean**2, 0)
 
-    def _margin(self, upper: bool, start: float) -> float:
-        """How far a wall stands off from an end at which the noise vanishes: a path crosses that in no time."""
-        if not ((wall := self._problem.walls[upper]) and wall.singular):
-            return 0.0
-        end = float(self._problem.places(wall, np.array([FIRST]))[0])
-        gaps = abs(start - end) * 2.0 ** -np.arange(4, 45, 0.5)
-        a, D = self._problem.coefficients(end + gaps * (-1 if upper else 1), FIRST)
-        brief = (gaps**2 < self._brief * D) | (gaps < 0.03 * self._brief * np.abs(a))
-        return float(gaps[brief.argmax() if brief.any() else -1])
-
-    def _escaped(self, place: Floats, t: Floats, now: float) -> Any:
-        """Paths beyond the point of no return; or beyond the reach of floats, with a drift that is to match."""
-        (low, high), (lower, upper) = self._problem.reach, self._walls
-        gone = (place < low) & (lower is None) | (place > high) & (upper is None)
-        if gone.any():
-            B, D = self._local(place[gone], t[gone], t[gone])
-            gone[gone] = ~(np.abs(B * D) * self._instant < 1e6)
-        if distances := [distance for time, distance in self._escapes if time <= now]:
-            gone |= np.abs(place - self._level(lower or upper, t)) > distances[-1]  # type: ignore[arg-type]
-        return gone | ~(np.abs(place) < 1e100)
-
-    def _level(self, wall: Wall, t: Floats) -> Any:
-        if wall.curve.moves:
-            return self._problem.places(wall, t)
-        if wall not in self._still:
-            self._still[wall] = float(self._problem.places(wall, np.ones(1))[0])
-        return self._still[wall]
-
     def usual_step(self, options: Options, dt: float) -> float:
         if options.digits is not None:
             raise ParameterError(
                 "digits cannot follow a schedule or a random start, which are simulated in floats only"
             )
-        if options.paper and any(self._margins):
+        if options.paper and self._stepper.singular:
             raise ParameterError("scheme='lie-trotter' cannot follow paths to an end of the domain; use 'bridge'")
         if options.paper:
             return dt / 5
@@ -122,149 +74,20 @@ class VaryingPlan(Plan):
         """The mean step of a few paths, once they have left the start. One costs as much as 15 of a family's."""
         rng, events = np.random.default_rng(0), self._problem.events
         last = min(self._end, 3 * self.mean, math.inf if options.horizon is None else to_float(options.horizon))
-        paths, steps = [self._starts(30, rng), np.full(30, FIRST), np.full(30, 1e3 * self._instant)], list[float]()
+        paths, steps = self._stepper.starts(30, rng), list[float]()
         with np.errstate(all="ignore"):
             while len(steps) < 150 and len(paths[0]) and (now := float(paths[1].min())) < last * (1 - 1e-9):
                 stop = min(last, events.next_stop(now)[0])
                 paths = [each[paths[1] < stop] for each in paths]
-                paths, index, *_ = self._step(paths, stop, dt, False, rng)
+                paths, index, *_ = self._stepper.step(paths, stop, dt, False, rng)
                 steps.append(float(paths[2].clip(max=dt).mean()))
                 paths = without(index[np.argsort(index)], *paths)
         return float(np.mean(steps[len(steps) // 2 :])) if steps else dt
 
-    def _local(self, place: Floats, t: Floats, guide: Floats) -> tuple[Floats, Floats]:
-        """B and D."""
-        if any(self._margins):
-            low, high = self._problem.reach
-            place = np.clip(place, low + self._margins[0], high - self._margins[1])
-        a, D = self._problem.coefficients(place, t, guide)
-        return a / D, D
-
-    def _strains(self, place: Floats, t: Floats, h: Floats, B: Floats, D: Floats) -> Floats:
-        """How many times too long each step is."""
-        eta, middle, end = h * D, t + h / 2, t + h
-        noise, moved = np.sqrt(2 * eta), B * eta
-        probes, gaps, sag = [place + moved - 2 * noise, place + moved + 2 * noise, place + moved / 2], [], 0.0
-        for wall, way in zip(self._walls, (1, -1), strict=True):
-            if wall:
-                first, half, last = (self._level(wall, each) for each in (t, middle, end))
-                gaps.append((way * (place - first), first, last, np.abs(first + last - 2 * half) / 2))
-                # What lies beyond a wall is never felt, and may have no value.
-                probes = [(np.maximum if way > 0 else np.minimum)(each, last) for each in probes[:2]] + probes[2:]
-        (B_low, D_low), (B_high, D_high) = (self._local(each, end, middle) for each in probes[:2])
-        B_half = self._local(probes[2], middle, middle)[0]
-        share = np.clip((place + moved - probes[0]) / (probes[1] - probes[0] + 1e-300), 0, 1)
-        B_end, logs = B_low + share * (B_high - B_low), np.log([D_low / D, D_high / D])
-        slope, along = np.abs(B_high - B_low) * eta / (4 * noise), np.abs(B_end - B) * eta
-        spread, pace = np.abs(logs[1] - logs[0]) / 2, np.abs(logs[0] + share * (logs[1] - logs[0]))
-        for gap, first, last, bulge in gaps:
-            swept = np.abs(last - first)
-            near = gap < 4 * noise + np.abs(moved) + swept + bulge
-            sag = np.maximum(sag, near * (along / 8 + bulge + swept * (pace / 8 + spread / 30)))
-        bend, heun = np.abs(B - 2 * B_half + B_end) * eta, along * slope / 6 + pace**2 / 12 * np.abs(moved)
-        errors = np.maximum(np.maximum(bend / _BEND, sag / _SAG), heun / _HEUN)
-        # Where the drift leads, errors add up with one sign; but there they are only a shift of the time.
-        errors /= noise / np.minimum(1 + np.abs(moved) / noise, 30) + 1e-3 * self._width * np.abs(B * D)
-        strains = np.maximum.reduce([slope / _SLOPE, errors ** (2 / 3), (spread / _SPREAD) ** 2, pace / _PACE])
-        if len(gaps) == 2:
-            strains = np.maximum(strains, 60 * eta / np.minimum(gaps[1][1] - gaps[0][1], gaps[1][2] - gaps[0][2]) ** 2)
-        return np.nan_to_num(strains, nan=8.0)
-
-    def _lengths(self, place: Floats, t: Floats, h: Floats, B: Floats, D: Floats) -> tuple[Floats, Floats]:
-        """Steps no longer than those proposed, and what to propose next."""
-        strains, which = np.ones(len(h)), np.arange(len(h))
-        # A coefficient that jumps with the state never looks straight.
-        least = np.maximum(
-            self._instant * (1e-4 if any(self._margins) else 20 if self._problem.kinks else 1e-6), 1e-14 * t
-        )
-        while len(which):
-            strains[which] = self._strains(place[which], t[which], h[which], B[which], D[which])
-            which = which[(strains[which] > 1.3) & (h[which] > least[which])]
-            h[which] = np.maximum(h[which] / np.minimum(strains[which] / 0.8, 16), least[which])
-        return h, np.maximum(h / np.maximum(strains / 0.8, 0.4), least)
-
-    def _leaks(self, wall: Wall, way: int, t: Floats, guide: Floats) -> tuple[Floats, Floats]:
-        """For each unit of a push by a wall that stands off: the time that it stands for, and the rate of loss."""
-        gap, place = abs(wall.offset), self._problem.places(wall, t)
-        (a, D), closer = self._problem.coefficients(place, t, guide), place - way * gap / 2
-        shape, order = way * gap * a / D, np.log2(D / self._problem.coefficients(closer, t, guide)[1])
-        if wall.role == "reflect":
-            return gap / D / np.maximum(shape - order + 1, 1e-3), np.zeros(len(t))
-        return gap / D * (shape >= 1) / np.maximum(shape - order + 1, 1e-3), np.maximum(1 - shape, 0) / gap
-
-    def _step(self, paths: list[Floats], stop: float, dt: float, paper: bool, rng: Any) -> Any:
-        """The paths after a step; and of those that it ended: which, when, and whether they arrived."""
-        if not self._zones:
-            return self._heun(paths, stop, dt, paper, rng)
-        (place, t, proposed), rest, found = (each.copy() for each in paths), np.ones(len(paths[0]), bool), []
-        for zone, arrives in self._zones:
-            if len(index := np.flatnonzero(zone.holds(paths[0]) & rest)):
-                place[index], h, met = zone.step(place[index], t[index], np.minimum(stop - t[index], dt), rng)
-                t[index], rest[index] = t[index] + h, False
-                found.append((index[met], t[index[met]], np.full(met.sum(), arrives)))
-        if len(index := np.flatnonzero(rest)):
-            moved, ended, when, arrived = self._heun([each[index] for each in paths], stop, dt, paper, rng)
-            place[index], t[index], proposed[index] = moved
-            found.append((index[ended], when, arrived))
-        return [place, t, proposed], *map(np.concatenate, zip(*found, strict=True))
-
-    def _heun(self, paths: list[Floats], stop: float, dt: float, paper: bool, rng: Any) -> Any:
-        (place, t, proposed), problem, xp = paths, self._problem, arithmetic(None)
-        h = np.minimum(dt if paper else np.minimum(proposed, dt), stop - t)
-        B, D = self._local(place, t, t + h / 2)
-        problem.check(place, t, B, D)
-        if not paper:
-            h, after_this = self._lengths(place, t, h, B, D)
-            proposed = np.where(h == stop - t, np.maximum(proposed, after_this), after_this)
-        eta, guide, span = h * D, t + h / 2, h
-        after = place + B * eta + np.sqrt(2 * eta) * rng.standard_normal(len(t))
-        if not paper:
-            ahead = after
-            for wall, way in zip(self._walls, (1, -1), strict=True):
-                if wall and (wall.role == "reflect" or wall.singular):
-                    ahead = (level := self._level(wall, t + h)) + way * np.abs(ahead - level)
-            B_end, D_end = self._local(ahead, t + h, guide)
-            after += np.nan_to_num(B_end - B, posinf=0, neginf=0) * (eta / 2)
-            ratio = np.nan_to_num(D / D_end, nan=1).clip(0.01, 100)
-            span = np.where(h == stop - t, h, np.minimum(h * (1 + ratio) / 2, stop - t))
-        gone = np.flatnonzero(self._escaped(after, t + span, float(t.min())))
-        found, end, delay = [(gone, np.ones(len(gone)), False)], t + span, np.zeros(len(t))
-        for wall, way in zip(self._walls, (1, -1), strict=True):
-            if wall is None:
-                continue
-            gaps = way * (place - self._level(wall, t)), way * (after - self._level(wall, end))
-            if wall.role != "reflect" and not wall.singular:
-                found.append(
-                    (*crossings(np.maximum(gaps[0], 1e-150), gaps[1], eta, paper, rng, xp), wall.role == "arrive")
-                )
-                continue
-            push = pushes(*gaps, eta, rng)
-            after += way * push
-            if wall.singular and len(index := np.flatnonzero(push)):
-                waits, rates = self._leaks(wall, way, t[index], guide[index])
-                delay = delay + np.bincount(index, waits * push[index], len(t))
-                index = index[rng.standard_exponential(len(index)) < rates * push[index]]
-                found.append((index, np.ones(len(index)), wall.role == "arrive"))
-        index, share, arrived = earliest(found)
-        return [after, np.minimum(end + delay, stop), proposed], index, t[index] + share * span[index], arrived
-
-    def _starts(self, count: int, rng: np.random.Generator) -> Floats:
-        problem = self._problem
-        random = isinstance(problem.start, RandomStart)
-        states = (
-            problem.start.ppf_within(rng.random(count), *problem.room) if random else np.full(count, problem.centre)
-        )
-        low, high = problem.reach
-        return np.clip(problem.place(states), low + self._margins[0], high - self._margins[1])
-
     def run(self, options: Options, count: int, seed: Any, report: Callable[[float], None] | None = None) -> Any:
         rng, events, times = np.random.default_rng(seed), self._problem.events, np.full(count, math.inf)
         last = min(self._end, math.inf if options.horizon is None else to_float(options.horizon))
-        now, names, waiting = (
-            FIRST,
-            np.arange(count),
-            [self._starts(count, rng), np.zeros(count), np.full(count, 1e3 * self._instant)],
-        )
+        now, names, waiting = (FIRST, np.arange(count), self._stepper.starts(count, rng))
         with np.errstate(all="ignore"):
             while len(names) and now < last:
                 pace = events.pace(now)
@@ -273,7 +96,7 @@ class VaryingPlan(Plan):
                 dt = to_float(options.dt) if options.paper else min(to_float(options.dt), _RADIANS / max(pace, FIRST))
                 paths, alive, done = [waiting[0], np.full(len(names), now), waiting[2]], names, []
                 while len(alive):
-                    paths, index, when, arrived = self._step(paths, stop, dt, options.paper, rng)
+                    paths, index, when, arrived = self._stepper.step(paths, stop, dt, options.paper, rng)
                     times[alive[index[arrived]]] = when[arrived]
                     ended = paths[1] >= stop * (1 - 1e-13)
                     ended[index] = False

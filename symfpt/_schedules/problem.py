@@ -45,10 +45,6 @@ class Wall(NamedTuple):
     offset: float = 0.0
 
 
-def _as_float(value: Expr) -> float:
-    return float(value) if value.is_infinite else to_float(value)
-
-
 def _in_branches(switch: Expr) -> set[Expr]:
     """A formula for each way in which its kinks in the state may go."""
     node = next((each for each in sympy.preorder_traversal(switch) if isinstance(each, KINKED) and each.has(X)), None)
