@@ -32,11 +32,11 @@ FILE_FLAGS = {
 
 
 def _quantity(text: str) -> Any:
-    name, _, value = ("ppf:0.5" if text == "median" else text).partition(":")
+    name, _, value = text.partition(":")
     if text in NAMED:
         return text
     if name not in ("cdf", "sf", "ppf") or not value:
-        raise refuse("--interval", text, f"one of {', '.join(NAMED)}, median, cdf:T, sf:T and ppf:P")
+        raise refuse("--interval", text, f"one of {', '.join(NAMED)}, cdf:T, sf:T and ppf:P")
     at = fraction("P in ppf:P", value) if name == "ppf" else float(number(f"T in {name}:T", value, "positive"))
     return lambda passage: getattr(passage.distribution(), name)(at)
 

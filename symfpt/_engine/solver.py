@@ -40,7 +40,7 @@ class Solver:
 
     def _transfer(self, size: float) -> Transfer:
         """The one for this size. Where the series takes over, no room for larger sizes is needed."""
-        largest = self.usual * _GROWTH ** math.ceil(math.log(max(size, 1e-300) / self.usual, _GROWTH) - 1e-9)
+        largest = self.usual * _GROWTH ** math.ceil(math.log(max(size / self.usual, 1e-300), _GROWTH) - 1e-9)
         if size > self.usual and 3 * largest > self._least_early and size <= self._early.size <= 3 * largest:
             largest = self._early.size
         if largest not in self._transfers:

@@ -21,9 +21,10 @@ from .._typesetting.terminal import render
 from .bootstrap import bootstrap
 from .comparison import Comparison, check_nested, compared
 from .identifiability import describe, determined
-from .intervals import bound_of, covariance_of, extreme, profile_end
+from .intervals import bound_of, covariance_of, profile_end
 from .likelihood import Likelihood
 from .optimise import Optimum
+from .quantities import one_sided_range, quantity_range
 from .search import Found
 from .sweep import check_quantity, evaluate
 
@@ -75,11 +76,13 @@ class Fit:
         if not self.identifiable:
             kept = [name for name, stays in zip(names, inner, strict=True) if stays]
             faults.append(describe(directions, kept, likelihood.logarithmic[inner], stretch[inner]))
+            if (units := likelihood.weights.sum()) < len(likelihood.weights) / 2:
+                faults.append(f"weights count units, and these add up to only {units:.3g}")
         self.covariance = np.full((len(names), len(names)), math.inf)
         if not faults:
             self.covariance = covariance_of(found) * np.outer(stretch, stretch) + np.diag(np.where(inner, 0, math.inf))
         self.standard_errors = dict(zip(names, np.sqrt(np.diag(self.covariance)).tolist(), strict=True))
-        self._bounds: dict[tuple[int, float], Floats] = {}
+        self._bounds: dict[tuple[int, float], float] = {}
         self._sound, rivals = not faults, self._rivals()
         self._warnings = (*faults, *(note for gap, note in rivals if gap < _RIVAL))
         self.notes = (*faults, *(note for _, note in rivals), *self._bounded())
@@ -105,16 +108,18 @@ class Fit:
     def _bounded(self) -> Iterator[str]:
         for label in self._likelihood.blocks:
             names = [self._likelihood.names[i] for i in self._running(label)]
+            rows = self._likelihood.blocks[label].rows.items
+            what = "no events" if self.sample.censored[rows].all() else "all its events before a first visit"
             if len(names) == 1:
                 side = "a lower" if self._found.edges[self._running(label)[0]] > 0 else "an upper"
-                yield f"group {label} has no events, so {names[0]} has only {side} bound"
+                yield f"group {label} has {what}, so {names[0]} has only {side} bound, which is from the likelihood"
             elif names:
-                yield f"group {label} has no events, so {' and '.join(names)} have no bounds; one alone would"
+                yield f"group {label} has {what}, so {' and '.join(names)} have no bounds; one alone would"
 
-    def _bound(self, index: int, level: float) -> Floats:
-        """The point at the one-sided bound of a coordinate that runs off. Two of one group make up for each other."""
+    def _bound(self, index: int, level: float) -> float:
+        """The one-sided bound of a coordinate that runs off. Two of one group make up for each other."""
         if len(self._running(self._likelihood.owners[index][1])) > 1:
-            return -self._limit
+            return -self._limit[index]
         if (index, level) not in self._bounds:
             with counting("evaluation", self._likelihood) as terms:
                 self._bounds[index, level] = bound_of(terms, self._found, index, level)
@@ -162,7 +167,7 @@ class Fit:
         with counting("evaluation", likelihood) as terms:
             for i, way in enumerate(found.edges if self._sound else ()):
                 if way:
-                    ends[:, i] = sorted([way * math.inf, self._bound(i, level)[i]])
+                    ends[:, i] = sorted([way * math.inf, self._bound(i, level)])
                 elif method == "profile":
                     ends[:, i] = [profile_end(terms, found, i, side) for side in (-z, z)]
         pairs = zip(*(likelihood.values(end).tolist() for end in ends), strict=True)
@@ -181,18 +186,19 @@ class Fit:
         def one(name: str, point: Floats) -> float:
             return float(at(*point[own])[name])
 
-        if not all(np.ndim(x) == 0 and not isinstance(x, str) and x == x for x in at(*top[own]).values()):
-            raise refuse("quantity", quantity, "a function that gives a number, or a dict of numbers")
-        pairs, bounds = {}, [self._bound(i, level) for i in self._running(label)]
+        for value in at(*top[own]).values():
+            if np.ndim(value) or isinstance(value, str) or math.isnan(value):
+                raise refuse("what the quantity gives", value, "a number, or a dict of numbers")
+        pairs, running = {}, self._running(label)
+        shared = [i for i in own.tolist() if i not in running]
         with counting("evaluation", likelihood) as terms:
             for name in at(*top[own]):
-                if not bounds:
-                    ends = [extreme(terms, found, partial(one, name), side) for side in (-z, z)]
+                if len(running) == 1:
+                    pairs[name] = one_sided_range(terms, found, partial(one, name), running[0], shared, level, z)
                 else:
-                    ends = (
-                        [one(name, top), one(name, bounds[0])] if np.isfinite(bounds).all() else [-math.inf, math.inf]
+                    pairs[name] = (
+                        (-math.inf, math.inf) if running else quantity_range(terms, found, partial(one, name), z)
                     )
-                pairs[name] = min(ends), max(ends)
         return next(iter(pairs.values())) if isinstance(quantity, str) or list(pairs) == ["value"] else pairs
 
     def interval(self, quantity: str | Callable[[Passage], Any], level: float = 0.95) -> Any:

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._basics.inputs import Floats
 from .._basics.parallel import counting
+from .._samples.sample import entries_of
 from .identifiability import determined
 from .likelihood import Likelihood
 from .optimise import Optimum, Terms, maximise, maximise_over
@@ -109,9 +110,18 @@ def _pushed(terms: Terms, point: Floats, index: int) -> tuple[Floats, float]:
 
 
 def climb(likelihood: Likelihood, terms: Terms, start: Floats) -> Found:
-    """From one start. The own parameters of a group without events are first taken as far as they gain."""
-    edges, point, censored = np.zeros(len(start)), start, likelihood.sample.censored
-    silent = {label for label, block in likelihood.blocks.items() if label and censored[block.rows.items].all()}
+    """From one start. The own parameters of a group with no events, or none after a first visit, go first."""
+    edges, point, sample = np.zeros(len(start)), start, likelihood.sample
+    extremes = [sample.censored] + (
+        []
+        if sample.lower is None
+        else [(sample.lower == entries_of(sample)) & ~sample.censored & (sample.lower < sample.times)]
+    )
+    silent = {
+        label
+        for label, block in likelihood.blocks.items()
+        if label and any(x[block.rows.items].all() for x in extremes)
+    }
     for index, (_, label) in enumerate(likelihood.owners):
         if label in silent:
             point, edges[index] = _pushed(terms, point, index)

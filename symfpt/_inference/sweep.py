@@ -22,7 +22,7 @@ from .._schedules.start import RandomStart
 from .._typesetting.terminal import render
 
 MAX_POINTS = 1_000_000
-NAMED = ("mean", "variance", "probability", "decay_rate")
+NAMED = ("mean", "variance", "median", "probability", "decay_rate")
 
 
 class Table(dict[str, Any]):
@@ -56,6 +56,14 @@ def _column(values: list[Any]) -> Any:
 def _named(passage: Passage, quantity: str) -> float:
     """From balls where they are quick; otherwise from the float law."""
     law = numeric_case(passage, "sweep()")
+    if quantity == "median":
+        return (
+            0.0
+            if law.immediate
+            else math.inf
+            if isinstance(law, Law) and law.impossible
+            else float(passage.distribution().median())
+        )
     if isinstance(law, Varying):
         if law.immediate:
             return {"probability": 1.0, "decay_rate": math.inf}.get(quantity, 0.0)
@@ -98,8 +106,9 @@ def sweep(
     """A table of `quantity` at every combination of the values given for parameters or levels.
 
     The values come as keywords, or in the dict `grid`.
-    `quantity` is "mean", "variance", "probability", "decay_rate", or a function of the passage that returns a number
-    or a dict of numbers. With `seed`, the function gets a second argument: an integer seed of that point's own.
+    `quantity` is "mean", "variance", "median", "probability", "decay_rate", or a function of the passage that returns
+    a number or a dict of numbers.
+    With `seed`, the function gets a second argument: an integer seed of that point's own.
 
     >>> import symfpt as sf
     >>> sweep(sf.Logistic(r=1, K=1, sigma=1).first_passage(1, 0.25), "mean", threshold=[0.5, 0.25])

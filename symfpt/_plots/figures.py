@@ -78,9 +78,17 @@ def plot_fit(groups: dict[str, tuple[Sample, Curve]], axes: Any) -> Any:
         text = " " * name.startswith("_") + name.replace("$", r"\$")
         spread += _plot_group(sample, sf, last, axes, text, f"C{index}" if name else None)
     if "" not in groups:
+        midpoints = any(sample.lower is not None for sample, _ in groups.values())
+        left.plot([], [], "k", label="Kaplan–Meier" + " (interval midpoints)" * midpoints)
         left.plot([], [], "k--", label="fitted")
+    late = any(entries_of(sample).min() for sample, _ in groups.values())
     right.plot(*[[min(spread), max(spread)]] * 2, "k--", label="perfect fit", zorder=1)
-    left.set(xlabel="time $t$", ylabel="share not yet arrived", xlim=(0, 1.03 * last), ylim=(0, 1.03))
+    left.set(
+        xlabel="time $t$",
+        ylabel="share not yet arrived" + ", of those at first entry" * late,
+        xlim=(0, 1.03 * last),
+        ylim=(0, 1.03),
+    )
     right.set(xlabel="fitted quantile", ylabel="observed time")
     for ax in axes:
         ax.legend(frameon=False)

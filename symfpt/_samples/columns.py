@@ -1,5 +1,6 @@
 """Finding the header and the columns of a sample."""
 
+import itertools
 import re
 import warnings
 from pathlib import Path
@@ -118,8 +119,11 @@ def _locate(header: list[str], first: Row, labels: list[str], chosen: Choices, w
             f"{where}, column {labels[found['time']]}: no column is known to hold the lower ends; "
             "choose one with --lower, or give --lower none"
         )
-    if len(set(found.values())) < len(found):
-        raise ParameterError(f"{where}: one column was chosen for two purposes")
+    for (one, index), (other, same) in itertools.combinations(found.items(), 2):
+        if index == same:
+            raise ParameterError(
+                f"{where}, column {labels[index]}: it was chosen for two purposes, --{one} and --{other}"
+            )
     return found
 
 

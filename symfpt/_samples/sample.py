@@ -182,7 +182,9 @@ def as_sample(data: Any) -> Sample:
     if isinstance(data, Sample):
         return data
     if is_frame(data):
-        return Sample.read(data, **{name: name for name in OWN if name in data.columns})
+        return Sample.read(
+            data, **{name: name for name in OWN if name in {str(each).strip().casefold() for each in data.columns}}
+        )
     return Sample(**censored_columns(data)) if is_censored_data(data) else Sample(data)
 
 
@@ -221,13 +223,17 @@ def groups_of(sample: Sample) -> dict[str, np.ndarray]:
     return {name: rows[name] for name in in_order(names)}
 
 
+def _count(units: float) -> str:
+    return f"{units:.0f}" if units % 1 == 0 else f"{units:.6g}"
+
+
 def described(sample: Sample) -> str:
     weights = weights_of(sample)
     wide = np.zeros(len(sample), bool) if sample.lower is None else sample.lower < sample.times
     masks = {"exact": ~(sample.censored | wide), "in an interval": wide, "censored": sample.censored}
-    parts = [", ".join(f"{count:.12g} {kind}" for kind, mask in masks.items() if (count := weights[mask].sum()))]
+    parts = [", ".join(f"{_count(count)} {kind}" for kind, mask in masks.items() if (count := weights[mask].sum()))]
     parts += [f"in {len(sample)} rows"] * (sample.weights is not None)
-    parts += [f"{late:.12g} with late entry"] if (late := weights[entries_of(sample) > 0].sum()) else []
+    parts += [f"{_count(late)} with late entry"] if (late := weights[entries_of(sample) > 0].sum()) else []
     parts += ["each with its own start"] * (sample.x0 is not None)
-    parts += [f"in {len(groups_of(sample))} groups"] if sample.group is not None else []
-    return f"{weights.sum():.12g} times ({'; '.join(parts)})"
+    parts += [f"in {count} groups"] if (count := len(groups_of(sample))) > 1 else []
+    return f"{_count(weights.sum())} times ({'; '.join(parts)})"

@@ -105,7 +105,7 @@ class Events:
             for expr in found
             if expr.has(TIME) and not expr.has(X)
         ]
-        self._recurs = any(wavy for *_, wavy in self._watched)
+        self.recurs = any(wavy for *_, wavy in self._watched)
         #: The jumps and the marks that do not recur.
         self.single = self._sorted([(_for_ever(expr), jumps) for expr, jumps, wavy in self._watched if not wavy])
         self._chunks: dict[float, tuple[Floats, Floats, float]] = {}
@@ -175,7 +175,7 @@ class Events:
 
     def after(self, t: float) -> tuple[Floats, Floats, float]:
         """The jumps and the marks after t, and the time up to which these are all."""
-        jumps, marks, end = self._chunk(t) if self._recurs else (*self.single, math.inf)
+        jumps, marks, end = self._chunk(t) if self.recurs else (*self.single, math.inf)
         jumps, marks = (
             jumps[(jumps > t * (1 + SAME)) & (jumps <= end)],
             marks[(marks > t * (1 + 1e-6)) & (marks <= end)],
@@ -199,10 +199,9 @@ def _failure_on(expr: Expr, strict: bool, grid: Floats) -> float | None:
     extremes = _extremes(lambda t: values(expr, t), grid)
     found = values(expr, times := np.union1d(grid, extremes))
     with np.errstate(invalid="ignore"):
-        around = np.maximum(np.abs(np.roll(found, 1)), np.abs(np.roll(found, -1)))
+        around = np.minimum(np.roll(found, 2), np.roll(found, -2))
         # At a least value, rounding decides the sign.
-        touches = np.isin(times, extremes) & (np.abs(found) < 1e-10 * around) & (np.roll(found, -2) > 0)
-        touches &= np.roll(found, 2) > 0
+        touches = np.isin(times, extremes) & (np.abs(found) < 1e-10 * around)
         suspect = np.flatnonzero(~(found > 0 if strict else found >= 0) & ~touches | touches & strict)
     # Floats underflow and cancel, so balls have the last word.
     for index in suspect[np.unique(np.append(np.arange(len(suspect))[:20], np.arange(0, len(suspect), 25)))]:
@@ -216,6 +215,20 @@ def _failure_on(expr: Expr, strict: bool, grid: Floats) -> float | None:
     return None
 
 
+def _earliest(search: Callable[[float], tuple[float | None, float]], low: float, high: float) -> float | None:
+    """The first time that a search finds, if one from `high` does. It looks a stretch ahead, and says how far."""
+    if (found := search(high)[0]) is None:
+        return None
+    while (earlier := search(low))[0] is None:
+        if (low := earlier[1]) >= high:
+            return found
+        if (other := search(middle := (low + high) / 2)[0]) is None:
+            low = middle
+        else:
+            found, high = other, middle
+    return earlier[0]
+
+
 @lru_cache(maxsize=256)
 def first_failure(expr: Expr, strict: bool) -> float | None:
     """The first time at which a formula is not positive, or without `strict` is negative; or has no value."""
@@ -223,32 +236,50 @@ def first_failure(expr: Expr, strict: bool) -> float | None:
     near = np.concatenate(events.single)[:, None] * np.array([1 - 1e-9, 1, 1 + 1e-9])
     if not events.wavy:
         return _failure_on(expr, strict, np.union1d(_EVER, near[near > 0]))
-    starts, rungs = [0.0], events.ladder(0, 2 ** (1 / 8))
-    if (phases := events.phases(64)) is not None:  # A trend may carry the cycle out of its range later.
-        found = values(expr, rungs[:, None], phases)
-        bad = ~(found > -1e-12 * np.abs(found).max(axis=1, keepdims=True)).all(axis=1) & (found != 0).any(axis=1)
-        starts += [rungs[max(int(bad.argmax()) - 1, 0)]] if bad.any() else []
-    for start, chunks in zip(starts, (3, 200), strict=False):
-        for _ in range(chunks):
-            grid = events.grid(start)
-            grid = np.union1d(grid, near[(grid[0] < near) & (near < grid[-1])])
-            if (failure := _failure_on(expr, strict, grid)) is not None:
-                return failure
-            start = float(grid[-3])
+
+    def search(start: float) -> tuple[float | None, float]:
+        grid = events.grid(start)
+        return _failure_on(expr, strict, np.union1d(grid, near[(grid[0] < near) & (near < grid[-1])])), float(grid[-3])
+
+    start, rungs = 0.0, events.ladder(0, 2 ** (1 / 8))
+    for _ in range(3):
+        failure, start = search(start)
+        if failure is not None:
+            return failure
+    if (phases := events.phases(64)) is None:
+        return None
+    # A trend may carry the cycle out of its range later.
+    found = values(expr, rungs[:, None], phases)
+    bad = ~(found > -1e-12 * np.abs(found).max(axis=1, keepdims=True)).all(axis=1) & (found != 0).any(axis=1)
+    if strict:  # A square touches 0 between the phases, so it shows only in a close look.
+        bad |= found.min(axis=1) < 0.01 * found.max(axis=1)
+    bad &= (rungs > start) & (rungs < 1e11 / events.pace(0))
+    for index in np.flatnonzero(bad)[np.unique(np.geomspace(1, bad.sum(), 12).astype(int) - 1) if bad.any() else []]:
+        if (failure := _earliest(search, start, float(rungs[index]))) is not None:
+            return failure
     return None
 
 
 def first_jump(expr: Expr) -> float | None:
     """The first time at which a formula is not continuous."""
     events = Events([expr])
-    times = np.unique(np.concatenate([*events.single, *events.after(0)[:2]]))
-    with np.errstate(invalid="ignore"):
-        near, far = (np.abs(values(expr, times * (1 + gap)) - values(expr, times * (1 - gap))) for gap in (1e-13, 1e-9))
-        size = np.abs(values(expr, times * (1 - 1e-9)))
-        jumps = ((near > far / 2) & (near > 1e-11 * size)) | (
-            np.abs(values(expr, times * (1 - 1e-13))) > 1e3 * size + far
-        )
-    return float(times[jumps.argmax()]) if jumps.any() else None
+
+    def among(times: Floats) -> float | None:
+        with np.errstate(invalid="ignore"):
+            before, left, right, after = (values(expr, times * (1 + gap)) for gap in (-1e-9, -1e-13, 1e-13, 1e-9))
+            step, drift = np.abs(right - left), np.abs(left - before) + np.abs(after - right)
+            jumps = (step > drift / 2) & (step > 1e-11 * np.abs(before))
+            jumps |= np.abs(left) > 1e3 * (np.abs(before) + np.abs(after))  # a pole
+        return float(times[jumps.argmax()]) if jumps.any() else None
+
+    def search(start: float) -> tuple[float | None, float]:
+        *found, end = events.after(start)
+        return among(np.unique(np.concatenate(found))), end
+
+    rungs = events.ladder(1e-3, 8) if events.recurs else np.zeros(0)
+    starts = [0.0, *rungs[rungs * events.pace(0) < 1e7].tolist()]
+    recurring = next((t for start in starts if (t := _earliest(search, 0.0, start)) is not None), None)
+    return min((t for t in (among(np.unique(np.concatenate(events.single))), recurring) if t is not None), default=None)
 
 
 def meeting_of(low: Expr, high: Expr) -> float:

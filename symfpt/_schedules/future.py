@@ -18,9 +18,9 @@ def _aim(problem: Varying) -> tuple[Wall, int]:
     return (lower, 1) if lower and lower.role == "arrive" else (upper, -1)  # type: ignore[return-value]
 
 
-def _pulls(problem: Varying, times: Floats, gaps: Floats) -> tuple[Floats, Floats]:
-    """At these distances from the threshold: the drift away from it over the noise, for a mean cycle; and how far
-    the cycle itself carries a path. The first is negative where the cycle is too large to tell."""
+def _pulls(problem: Varying, times: Floats, gaps: Floats) -> tuple[Floats, Floats, Floats]:
+    """At these distances from the threshold: the drift away from it over the noise, for a mean cycle; how far the
+    cycle itself carries a path; and the noise. The first is negative where the cycle is too large to tell."""
     (wall, way), phases, t = _aim(problem), problem.events.phases(128), times[:, None, None]
     phase = None if phases is None else phases[:, None]
     level, later = (problem.places(wall, (t * factor), phase) for factor in (1, 1 + 1e-6))
@@ -28,7 +28,7 @@ def _pulls(problem: Varying, times: Floats, gaps: Floats) -> tuple[Floats, Float
     away = way * (a - (later - level) / (1e-6 * t))
     swing = np.ptp(a, axis=1)
     carried = swing * (0 if phases is None else float(np.ptp(phases))) + np.ptp(level, axis=1)
-    return (away.mean(axis=1) - 0.01 * swing) / D.mean(axis=1), carried
+    return (away.mean(axis=1) - 0.01 * swing) / D.mean(axis=1), carried, D.mean(axis=1)
 
 
 def no_return(problem: Varying) -> list[tuple[float, float]]:
@@ -47,7 +47,7 @@ def no_return(problem: Varying) -> list[tuple[float, float]]:
         times = times[np.abs(np.nan_to_num(problem.places(wall, times), nan=math.inf)) < 1e100]
         if not _pulls(problem, times[-1:], gaps[-1:])[0].item() * gaps[-1] > _RARE:
             return []
-        pulls, carried = _pulls(problem, times, gaps)
+        pulls, carried, _ = _pulls(problem, times, gaps)
         pulls = np.minimum.accumulate(np.nan_to_num(pulls, nan=math.inf, posinf=1e200)[::-1])[::-1].clip(-1e200, 1e200)
         rises = np.cumsum(np.minimum(pulls[:, 1:], pulls[:, :-1]) * np.diff(gaps), axis=1)
         logs = np.log(np.diff(gaps)) - rises
@@ -59,6 +59,32 @@ def no_return(problem: Varying) -> list[tuple[float, float]]:
         index = int(safe[row].argmax()) + 1
         found.append((float(times[row] * (row > 0)), float(gaps[index] + carried[row:, index].max())))
     return found
+
+
+def slowdowns(problem: Varying, t: float, edges: Floats) -> tuple[Floats, Floats]:
+    """Times from t on; and how many times longer than at t a passage from these places would take, were the schedule
+    frozen then."""
+    (wall, way), times = _aim(problem), problem.events.ladder(t)
+    with np.errstate(all="ignore"):
+        level, other = (
+            problem.places(wall, times[:, None], problem.events.phases(16)).mean(axis=1),
+            problem.walls[way > 0],
+        )
+        start = abs(edges.mean() - level[0]) + np.ptp(edges) / 4
+        room = (
+            np.abs(problem.places(other, times[:, None], problem.events.phases(16)).mean(axis=1) - level)
+            if other
+            else level + math.inf
+        )
+        pulls, _, D = _pulls(problem, times, gaps := start * _GAPS[80:])
+        pulls, spans = np.nan_to_num(pulls).clip(-1e100, 1e100), np.diff(gaps, prepend=0)
+        potential = np.cumsum(pulls * spans, axis=1)
+        # A stretch holds paths for no longer than its drift lets it.
+        speeds = potential + np.log(np.minimum(spans, 1 / np.abs(pulls)) / D)
+        speeds = np.where((gaps > np.maximum(room, gaps[0])[:, None]) | np.isnan(speeds), -math.inf, speeds)
+        beyond = np.logaddexp.accumulate(speeds[:, ::-1], axis=1)[:, ::-1]
+        logs = np.logaddexp.reduce((beyond - potential + np.log(spans))[:, gaps <= start], axis=1).clip(-600, 600)
+        return times, np.exp(np.nan_to_num(logs - logs[0]).clip(-200, 200))
 
 
 def far_wall(problem: Varying, distance: float) -> tuple[bool, Wall]:

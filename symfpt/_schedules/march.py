@@ -77,6 +77,11 @@ class March:
     def alive(self) -> float:
         return 0.0 if self.over else float(self._window.mesh.held.sum())
 
+    @property
+    def edges(self) -> Floats:
+        """Of the elements that hold what is left."""
+        return self._window.mesh.edges
+
     def _step(self, t: float, h: float, follow: bool = False) -> tuple[Step, Floats] | None:
         """With the edges at its end."""
         if (motion := (window := self._window).motion(t, h, follow)) is None:

@@ -10,7 +10,7 @@ from .._basics.caching import cached_property
 from .._basics.errors import AccuracyError, ParameterError
 from .._basics.inputs import Floats
 from .events import LAST
-from .future import wanders
+from .future import slowdowns, wanders
 from .march import March
 from .problem import Varying
 
@@ -78,6 +78,18 @@ class Outcome:
         before, lately = -np.diff(np.interp(times[-1] - span * np.array([2, 1, 0]), times, left))
         return (lately / span, abs(before / lately - 1)) if lately > 1e-7 and span > 0 else (0.0, math.inf)
 
+    def _stragglers(self, power: float) -> tuple[Floats, Floats]:
+        """Late times, each with roughly the mass that may last so long because the schedule turns kinder.
+
+        After a ban, a share of 1e-19 may live for 1e29 years, and so make up the mean.
+        """
+        march = self.march
+        times, factors = slowdowns(march.problem, march.t, march.edges)
+        lives = factors * march.t / max(power, 1e-9)
+        worn = np.cumsum(np.diff(times, prepend=times[0]) / (2 * np.maximum(lives, np.roll(lives, 1))))
+        counted = (factors > 2) & (worn < 500)
+        return (times + 3 * lives)[counted], march.alive * np.exp(-worn[counted])
+
     def moments(self, order: int, central: bool) -> tuple[float, Floats]:
         """A unit of time, and the moments in it; if `central`, the unit is the mean. They are infinite where the
         tail falls like too low a power."""
@@ -89,6 +101,8 @@ class Outcome:
             unit = float(np.divide(*march.record.moments(1, 0, 1)[::-1]))
             found = march.record.moments(order, unit * central, unit)
             power, change = (math.inf, 0) if march.over else self.power()
+            if march.t < max(np.concatenate([[0], *march.problem.events.single])):
+                change = math.inf  # No power of the time lasts for ever yet.
             diverges = (orders > power * (1 - 1e-6)) & (change < 1e-6)
             with np.errstate(all="ignore"):
                 rest = np.exp(np.log(march.alive) + orders * math.log(march.t / unit)) / np.maximum(
@@ -97,6 +111,9 @@ class Outcome:
                 size = np.maximum(np.abs(found), abs(found[min(2, order)]) ** (orders / 2) * central)
                 size[1] = self.share
                 doubt = rest * (change / np.maximum(1 - orders / power, 0) if change < 1e-6 and not march.loses else 1)
+                if not (march.over or change < 1e-6):
+                    late, shares = self._stragglers(power)
+                    doubt = doubt + (shares * (late / unit) ** orders[:, None]).max(axis=1, initial=0)
             if march.over or (diverges | (doubt < 1e-10 * size)).all():
                 if change < 1e-6 and not (march.loses or march.over or diverges[1]) and central and rest[1] > 1e-10:
                     return self._recentred(order)
@@ -185,7 +202,10 @@ class Outcome:
                 part, added = self._summed(integrand, np.concatenate([[low], breaks[breaks > low], [end]]))
                 total, size, low = total + part, size + added, end
                 if depth < _DEPTHS[0] and added <= 1e-11 * size and size:
-                    return total, size
+                    late, shares = (np.zeros(0),) * 2 if march.over else self._stragglers(self.power()[0])
+                    late = np.minimum(late, high)
+                    if (np.abs(integrand(late, shares / late)) * shares <= 1e-10 * size).all():
+                        return total, size
             if end == high or (march.over and end == march.t):
                 return total, size
         raise AccuracyError("the expectation did not converge: it may be infinite")

@@ -110,10 +110,6 @@ class Far:
             )
         return found
 
-    def times_to_the_end(self, order: int) -> list[Tail]:
-        """The same for a passage to this end, which are the slopes of the solution that vanishes there."""
-        return [self.beyond(slope) for slope in self.slopes(True, order)]
-
     def finite_moments(self, loses: bool) -> float:
         """ψₖ is of the size of ψ₁·(ψ₂/ψ₁)^(k − 1), as long as it is finite."""
         count = sum(converges(partial(self.slopes, loses, k)) for k in (1, 2))

@@ -31,6 +31,7 @@ _COMPARISONS = {"<": sympy.Lt, "<=": sympy.Le, ">": sympy.Gt, ">=": sympy.Ge}
 _HINTS = {
     "=": "give only the right side, and values as keywords",
     ",": "the decimal mark is a point",
+    "&": "chain comparisons, as in 1 < t < 2",
     "−": "use the minus sign of the keyboard, -",
     **dict.fromkeys("·×", "write a product with *"),
     **dict.fromkeys("[]{}", "use round brackets"),
@@ -165,7 +166,9 @@ class _Parser:
         if self.next.text == "(":
             close = difflib.get_close_matches(token.text.lower().replace("ln", "log"), _FUNCTIONS, 1, 0.7)
             hint = f"did you mean {close[0]}?" if close else f"for a product write {token.text[:20]}*(...)"
-            self.fail(token, f"{token.text[:20]} is not among the functions {_ALLOWED}; {hint}")
+            self.fail(
+                token, f"{token.text[:20]} is not among the functions {_ALLOWED} (and Mod and floor of t); {hint}"
+            )
         if not token.text.isidentifier():
             self.fail(token, f"{token.text[:20]!r} is not a name; write a power with ** or ^")
         if token.text in ("pi", self.state):

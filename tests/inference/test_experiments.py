@@ -229,3 +229,36 @@ def test_the_command_answers_for_each_group(trial, tmp_path, capsys):
 def test_bad_input(call, cause):
     with pytest.raises(sf.ParameterError, match=cause):
         call()
+
+
+def counted(weights):
+    """Units that arrived by days 2, 4 and 8, and those that did not; for one lot or two."""
+    lots = len(weights) // 4
+    columns = {"lower": [0, 2, 4, 8] * lots, "weights": weights, "group": np.repeat(["dry", "wet"][:lots], 4)}
+    return sf.Sample([2, 4, 8, 8] * lots, [0, 0, 0, 1] * lots, **columns)
+
+
+SLOW = START.replace(mu=0.3, sigma=0.3)
+
+
+def test_the_risk_of_a_group_without_events_is_profiled_over_what_it_shares():
+    result = sf.fit(counted([4, 21, 18, 7, 0, 0, 0, 50]), SLOW, "mu sigma", by_group="mu")
+    low, high = result.interval(lambda passage: passage.distribution().cdf(8))["wet"]
+    assert (low, high) == (0, pytest.approx(1 - 0.05 ** (1 / 50), rel=1e-3))
+
+
+def test_a_group_that_arrived_before_the_first_visit_gets_a_bound_too():
+    result = sf.fit(counted([4, 21, 18, 7, 30, 0, 0, 0]), SLOW, "mu", by_group="mu")
+    low, high = result.confidence_intervals()["mu[wet]"]
+    assert (wald(low, 0.3).cdf(2) ** 30, high) == (pytest.approx(0.05, rel=1e-3), math.inf)
+
+
+def test_a_quantity_that_is_level_at_the_estimate_or_turns_inside():
+    result = sf.fit(counted([10, 12, 10, 18]), SLOW, "mu sigma")
+    late = result.interval(lambda passage: passage.distribution().cdf(1e7))
+    assert result.interval("probability") == pytest.approx((late[0], 1), abs=1e-3)
+    assert late[0] < 0.95
+    result = sf.fit(counted([15, 47, 29, 9]), SLOW, "mu")
+    densities = wald(np.linspace(*result.confidence_intervals(method="profile")["mu"], 2001), 0.3).pdf(4.5)
+    found = result.interval(lambda passage: passage.distribution().pdf(4.5))
+    assert found == pytest.approx((densities.min(), densities.max()), rel=1e-4)

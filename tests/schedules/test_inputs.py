@@ -19,6 +19,10 @@ BM, STOCK = sf.BrownianMotion(0, 1), sf.Logistic(1, 10, 0.3)
         (lambda: sf.Logistic(1, 10, "1 + sin(t)"), "sigma must stay positive.*t = 4.71239$"),
         (lambda: sf.Logistic(1, 10, "0.3 - Heaviside(t - 1e4)"), "t = 10000$"),
         (lambda: sf.Logistic(1, 10, 0.3, 1, "2 - t/1000 + sin(t)"), "t = 1003.65"),
+        (lambda: sf.BrownianMotion(1, "2 + sin(t) - t/1e6"), r"t = 1.00001e\+06"),
+        (lambda: sf.Diffusion("1", "2 + sin(t) - t/1e4").first_passage(0, 1), "t = 1000[0-7]"),
+        (lambda: BM.first_passage(0, "1 + Max(floor(t) - 100, 0)"), "jumps at t = 101,"),
+        (lambda: BM.first_passage(0, "1 + Piecewise((0, t < 100), (Mod(t, 1), True))"), "jumps at t = 101,"),
         (lambda: sf.BrownianMotion("sqrt(2 - t)", 1), "mu must stay a finite real.*t = 2$"),
         (lambda: sf.Logistic(1, "K0 - t", 0.3).first_passage(5, 3).replace(K0=7), "t = 7$"),
         (lambda: STOCK.first_passage(5, "3 - t/10"), "threshold must stay inside the domain.*t = 30$"),
@@ -81,3 +85,8 @@ def test_a_random_start_is_a_value_like_any_other():
     assert one == other == pickle.loads(pickle.dumps(one)) != one.replace(x0=stats.norm(0, 0.11))
     assert "x0=norm(0, 0.1)" in repr(one)
     assert r"\sim \text{norm(0, 0.1)}" in sf.to_latex(one)
+
+
+def test_a_level_may_have_corners():
+    for level in ("3 + Abs(sin(t))", "1 + sqrt(Abs(t - 2))", "1 + Abs(Mod(t, 2) - 1)", "Min(1 + 1000*t, 2)"):
+        assert BM.first_passage(0, level).direction == "up"

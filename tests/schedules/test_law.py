@@ -201,3 +201,15 @@ def test_a_stationary_start_that_is_infinite_at_an_end():
         law = model.first_passage(start := model.stationary(), 2).distribution()
     mean = integrate.quad(lambda y: start.cdf(y) ** 2 / (1.125 * y * start.pdf(y)), 0, 2, epsabs=1e-11)[0]
     assert law.mean() == pytest.approx(mean / start.cdf(2), rel=1e-8)
+
+
+def test_the_few_that_last_until_a_late_change_may_make_up_a_moment():
+    """Those left at t = 60 then take their distance over 1e-12; by Wald's identity that distance is E(T − 60)⁺."""
+    law, before = BM("Piecewise((1, t < 60), (1e-12, True))", 1).first_passage(0, 1).distribution(), stats.invgauss(1)
+    rest = integrate.quad(before.sf, 60, 200, epsabs=0, epsrel=1e-10)[0]
+    assert law.mean() == pytest.approx(1 + 1e12 * rest, rel=1e-8)
+
+
+def test_a_noise_may_drop_to_next_to_nothing():
+    law = BM(0, "Piecewise((1, t < 1), (1e-7, True))").first_passage(0, 1).distribution()
+    assert law.cdf(0.9) == pytest.approx(2 * stats.norm.sf(0.9**-0.5), abs=1e-10)
