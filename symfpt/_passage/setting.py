@@ -131,7 +131,9 @@ class Setting:
     def __repr__(self) -> str:
         levels = ", ".join(f"{name}={typed(value)}" for name, value in levels_of(self).items())
         levels += (
-            f", direction={self.direction!r}" if self.direction and (self._symbols or self._named or self.x0.has(RandomStart)) else ""
+            f", direction={self.direction!r}"
+            if self.direction and (self._symbols or self._named or self.x0.has(RandomStart))
+            else ""
         )
         call = "first_passage" if self.direction else "first_exit"
         counted = f".accumulated({str(rate_of(self))!r})" * (self._weight != 1)

@@ -18,10 +18,10 @@ def _aim(problem: Varying) -> tuple[Wall, int]:
     return (lower, 1) if lower and lower.role == "arrive" else (upper, -1)  # type: ignore[return-value]
 
 
-def _pulls(problem: Varying, times: Floats, gaps: Floats) -> tuple[Floats, Floats, Floats]:
+def _pulls(problem: Varying, aim: tuple[Wall, int], times: Floats, gaps: Floats) -> tuple[Floats, Floats, Floats]:
     """At these distances from the threshold: the drift away from it over the noise, for a mean cycle; how far the
     cycle itself carries a path; and the noise. The first is negative where the cycle is too large to tell."""
-    (wall, way), phases, t = _aim(problem), problem.events.phases(128), times[:, None, None]
+    (wall, way), phases, t = aim, problem.events.phases(128), times[:, None, None]
     phase = None if phases is None else phases[:, None]
     level, later = (problem.places(wall, (t * factor), phase) for factor in (1, 1 + 1e-6))
     a, D = problem.coefficients(level + way * gaps, t, phase=phase)
@@ -45,9 +45,9 @@ def no_return(problem: Varying) -> list[tuple[float, float]]:
         gaps = _GAPS * (abs(float(problem.place(problem.centre)) - start) or 1.0)
         # A level that has left the range of floats has been running away.
         times = times[np.abs(np.nan_to_num(problem.places(wall, times), nan=math.inf)) < 1e100]
-        if not _pulls(problem, times[-1:], gaps[-1:])[0].item() * gaps[-1] > _RARE:
+        if not _pulls(problem, (wall, way), times[-1:], gaps[-1:])[0].item() * gaps[-1] > _RARE:
             return []
-        pulls, carried, _ = _pulls(problem, times, gaps)
+        pulls, carried, _ = _pulls(problem, (wall, way), times, gaps)
         pulls = np.minimum.accumulate(np.nan_to_num(pulls, nan=math.inf, posinf=1e200)[::-1])[::-1].clip(-1e200, 1e200)
         rises = np.cumsum(np.minimum(pulls[:, 1:], pulls[:, :-1]) * np.diff(gaps), axis=1)
         logs = np.log(np.diff(gaps)) - rises
@@ -61,30 +61,29 @@ def no_return(problem: Varying) -> list[tuple[float, float]]:
     return found
 
 
-def slowdowns(problem: Varying, t: float, edges: Floats) -> tuple[Floats, Floats]:
-    """Times from t on; and how many times longer than at t a passage from these places would take, were the schedule
-    frozen then."""
-    (wall, way), times = _aim(problem), problem.events.ladder(t)
+def _log_lives(problem: Varying, wall: Wall, way: int, times: Floats, edges: Floats) -> Floats:
+    """The mean time to one wall, from the scale and speed integrals, as if the other reflected."""
+    other, phases = problem.walls[way > 0], problem.events.phases(16)
+    level = problem.places(wall, times[:, None], phases).mean(axis=1)
+    room = np.abs(problem.places(other, times[:, None], phases).mean(axis=1) - level) if other else level * 0 + math.inf
+    start = min(abs(edges.mean() - level[0]), room[0])
+    pulls, _, D = _pulls(problem, (wall, way), times, gaps := start * _GAPS[80:])
+    pulls, spans = np.nan_to_num(pulls).clip(-1e100, 1e100), np.diff(gaps, prepend=0)
+    if other is None:  # Those that come back from a drift that leads away for ever have the opposite drift.
+        pulls = np.where(np.logical_and.accumulate(pulls[:, ::-1] > 0, axis=1)[:, ::-1], -pulls, pulls)
+    potential = np.cumsum(pulls * spans, axis=1)
+    speeds = potential + np.log(np.minimum(spans, 1 / np.abs(pulls)) / D)
+    speeds = np.where((gaps > np.fmax(room, gaps[0])[:, None]) | np.isnan(speeds), -math.inf, speeds)
+    beyond = np.logaddexp.accumulate(speeds[:, ::-1], axis=1)[:, ::-1]
+    return np.logaddexp.reduce((beyond - potential + np.log(spans))[:, gaps <= start], axis=1)
+
+
+def frozen_lives(problem: Varying, t: float, edges: Floats) -> tuple[Floats, Floats]:
+    """Times from t on; and roughly how long paths between these places would last, were the schedule frozen then."""
+    times, sides = problem.events.ladder(t), zip(problem.walls, (1, -1), strict=True)
     with np.errstate(all="ignore"):
-        level, other = (
-            problem.places(wall, times[:, None], problem.events.phases(16)).mean(axis=1),
-            problem.walls[way > 0],
-        )
-        start = abs(edges.mean() - level[0]) + np.ptp(edges) / 4
-        room = (
-            np.abs(problem.places(other, times[:, None], problem.events.phases(16)).mean(axis=1) - level)
-            if other
-            else level + math.inf
-        )
-        pulls, _, D = _pulls(problem, times, gaps := start * _GAPS[80:])
-        pulls, spans = np.nan_to_num(pulls).clip(-1e100, 1e100), np.diff(gaps, prepend=0)
-        potential = np.cumsum(pulls * spans, axis=1)
-        # A stretch holds paths for no longer than its drift lets it.
-        speeds = potential + np.log(np.minimum(spans, 1 / np.abs(pulls)) / D)
-        speeds = np.where((gaps > np.maximum(room, gaps[0])[:, None]) | np.isnan(speeds), -math.inf, speeds)
-        beyond = np.logaddexp.accumulate(speeds[:, ::-1], axis=1)[:, ::-1]
-        logs = np.logaddexp.reduce((beyond - potential + np.log(spans))[:, gaps <= start], axis=1).clip(-600, 600)
-        return times, np.exp(np.nan_to_num(logs - logs[0]).clip(-200, 200))
+        logs = [_log_lives(problem, wall, way, times, edges) for wall, way in sides if wall and wall.role != "reflect"]
+        return times, np.exp(np.nan_to_num(np.fmin.reduce(logs), nan=-200).clip(-200, 200))
 
 
 def far_wall(problem: Varying, distance: float) -> tuple[bool, Wall]:

@@ -10,7 +10,7 @@ from .._basics.caching import cached_property
 from .._basics.errors import AccuracyError, ParameterError
 from .._basics.inputs import Floats
 from .events import LAST
-from .future import slowdowns, wanders
+from .future import frozen_lives, wanders
 from .march import March
 from .problem import Varying
 
@@ -84,10 +84,10 @@ class Outcome:
         After a ban, a share of 1e-19 may live for 1e29 years, and so make up the mean.
         """
         march = self.march
-        times, factors = slowdowns(march.problem, march.t, march.edges)
-        lives = factors * march.t / max(power, 1e-9)
+        times, lives = frozen_lives(march.problem, march.t, march.edges)
+        lives = np.maximum(lives, now := march.t / max(power, 1e-9))
         worn = np.cumsum(np.diff(times, prepend=times[0]) / (2 * np.maximum(lives, np.roll(lives, 1))))
-        counted = (factors > 2) & (worn < 500)
+        counted = (lives > 3 * now) & (worn < 500)
         return (times + 3 * lives)[counted], march.alive * np.exp(-worn[counted])
 
     def moments(self, order: int, central: bool) -> tuple[float, Floats]:
