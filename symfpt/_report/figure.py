@@ -21,7 +21,8 @@ def _draw(report: Report, ax: Any) -> None:
     times, logarithmic = time_range(report.exact.ppf)
     exact = report.exact.pdf(times)
     if (sample := report.sample) is not None:
-        edges = times[::12]
+        peaks = int((np.diff(np.sign(np.diff(np.maximum(exact, exact.max() / 100)))) < 0).sum())
+        edges = times[:: 12 if peaks < 4 else 2]  # Wide bins would beat against the seasons.
         counts = np.histogram(sample.times[~sample.censored], edges)[0]
         label = f"simulation, {len(sample):,} paths"
         ax.stairs(counts / np.diff(edges) / len(sample), edges, fill=True, color="0.85", label=label)
