@@ -28,7 +28,7 @@ class Basis(NamedTuple):
 @lru_cache
 def basis_of(degree: int) -> Basis:
     last = legendre.Legendre.basis(degree)
-    inner: Floats = np.asarray(last.deriv().roots(), float)
+    inner: Floats = np.asarray(last.deriv().roots().real, float)
     inner -= last.deriv()(inner) / last.deriv(2)(inner)
     points = np.concatenate([[-1], (inner - inner[::-1]) / 2, [1]])
     weights, heights = 1 / (degree * (degree + 1) * last(points) ** 2), last(points)

@@ -15,7 +15,7 @@ from .problem import Varying, Wall
 
 STAGES = 10
 
-_POINTS: Floats = np.sort(legendre.legroots([0] * (STAGES - 1) + [-1, 1])).astype(float)
+_POINTS: Floats = np.sort(legendre.legroots([0] * (STAGES - 1) + [-1, 1]).real).astype(float)
 _POINTS[-1] = 1
 #: The times of the stages, as shares of the step.
 SHARES = (_POINTS + 1) / 2
