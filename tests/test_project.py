@@ -48,14 +48,14 @@ def test_no_package_reaches_into_another():
             for node in nodes
             if isinstance(node, ast.Attribute) and ast.unparse(node.value) not in ("self", "cls", "super()")
         }
-        assert not set(filter(private, used)) - own - foreign - {"_fields", "_print_level"}, package
+        assert not set(filter(private, used)) - own - foreign - {"_asdict", "_fields", "_print_level"}, package
         imported = [alias.name for node in nodes if isinstance(node, ast.ImportFrom) for alias in node.names]
         assert not any(map(private, imported)), package
 
 
 def test_heavy_packages_load_when_used():
     loaded = run(sys.executable, "-c", "import sys, symfpt; print(*sys.modules)").split()
-    assert not {"matplotlib", "scipy", "openpyxl", "tqdm", "tabulate"} & set(loaded)
+    assert not {"matplotlib", "scipy", "openpyxl", "tqdm", "tabulate", "threadpoolctl"} & set(loaded)
 
 
 @pytest.mark.skipif(not shutil.which("git"), reason="git is not installed")

@@ -233,6 +233,6 @@ def generator(seed: Any) -> Any:
         raise refuse("the seed", seed, "a non-negative integer, a NumPy generator or None") from None
 
 
-def seeds(seed: Any, count: int) -> list[np.random.SeedSequence]:
+def seeds(seed: Any, count: int) -> "list[np.random.SeedSequence]":
     """Independent streams for the parts of a job, whoever runs them."""
     return np.random.SeedSequence(list(generator(seed).bytes(16))).spawn(count)

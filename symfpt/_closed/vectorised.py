@@ -110,11 +110,12 @@ def _coefficients(
     usable &= (shape > 0) | (not kind.family.shape_is_positive)
     if kind.assumed:  # The formula has no value in the other regime.
         done |= sides == -kind.assumed
+    routes = {side: sides == side for side in (1, -1)}
     if kind.family is Whittaker and not kind.up:
-        sides = np.where((shape < 2 + z / 3) & (shape > -30 - z) & (z > 0.2), _LOW, sides)
+        routes[_LOW] = (shape < 2 + z / 3) & (shape > -30 - z) & (z > 0.2)
     for number in _TYPES:
-        for side in (1, -1, _LOW):
-            index = np.flatnonzero(usable & ~done & (sides == side))
+        for side, suits in routes.items():
+            index = np.flatnonzero(usable & ~done & suits)
             # Neighbours in this order need about as many terms.
             looped = kind.up or side == _LOW
             index = index[np.argsort(np.abs(z[index] if looped else shape[index] / z[index]))]

@@ -27,7 +27,7 @@ def _units(sample: Sample) -> Sample:
     return rows_of(sample, np.repeat(np.arange(len(sample)), weights.astype(int)), weights=None)
 
 
-def _ends(sample: Sample, rng: np.random.Generator) -> Floats:
+def _ends(sample: Sample, rng: "np.random.Generator") -> Floats:
     """A censored unit keeps its end of observation; any other draws one, later than its time, from the Kaplan–Meier
     estimate for the ends in its group."""
     ends = sample.times.copy()
@@ -43,7 +43,7 @@ def _ends(sample: Sample, rng: np.random.Generator) -> Floats:
     return ends
 
 
-def _observed_like(sample: Sample, times: Floats, rng: np.random.Generator) -> Sample:
+def _observed_like(sample: Sample, times: Floats, rng: "np.random.Generator") -> Sample:
     """An interval is repeated, back and forth, to make a grid of visits."""
     ends, lower = _ends(sample, rng), None
     censored = times >= ends
@@ -59,7 +59,7 @@ def _observed_like(sample: Sample, times: Floats, rng: np.random.Generator) -> S
     return rows_of(sample, slice(None), times=np.minimum(times, ends), censored=censored, lower=lower)
 
 
-def _replicate(likelihood: Likelihood, point: Floats, seed: np.random.SeedSequence) -> Floats | None:
+def _replicate(likelihood: Likelihood, point: Floats, seed: "np.random.SeedSequence") -> Floats | None:
     rng, sample = np.random.default_rng(seed), likelihood.sample
     times, entry = np.empty(len(sample)), entries_of(sample)
     for law, rows in likelihood.laws(point):

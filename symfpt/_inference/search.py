@@ -51,9 +51,12 @@ def _around(likelihood: Likelihood, terms: Terms, best: Optimum) -> list[tuple[b
     ways = [np.ones(size), (-1.0) ** np.arange(size), *np.eye(size)][: 1 if size == 1 else 2 + size * (size > 2)]
     points = [best.point + side * _ASIDE * way for way in ways for side in (1, -1)]
     points += [likelihood.mirrored(best.point)] * (not likelihood.logarithmic.all())
-    dearest, ranked = max(3 * likelihood.weakness(best.point), 2_000), list[tuple[Any, ...]]()
-    for point in points:
-        if likelihood.weakness(point) <= dearest and math.isfinite(value := float(terms(point).sum())):
+    dearest, ranked = max(5 * likelihood.weakness(best.point), 30), list[tuple[Any, ...]]()
+    for far in points:
+        # Weak noise is slow to evaluate, so that way it goes less far.
+        nearer = (best.point + share * (far - best.point) for share in (1, 0.5, 0.25))
+        point = next((each for each in nearer if likelihood.weakness(each) <= dearest), None)
+        if point is not None and math.isfinite(value := float(terms(point).sum())):
             ranked.append((value > terms((point + best.point) / 2).sum(), value, len(ranked), point))
     return [(beyond, point) for beyond, *_, point in sorted(ranked, reverse=True)]
 

@@ -24,7 +24,7 @@ def arithmetic(digits: int | None) -> SimpleNamespace:
     )
 
 
-def _bridge_fraction(before: Any, after: Any, dt: Any, rng: np.random.Generator, xp: Any) -> Any:
+def _bridge_fraction(before: Any, after: Any, dt: Any, rng: "np.random.Generator", xp: Any) -> Any:
     """When in its step a Brownian bridge that meets a level first does so, from its two distances to the level.
 
     The odds of that fraction are inverse Gaussian, drawn as by Michael, Schucany and Haas (1976).
@@ -36,7 +36,7 @@ def _bridge_fraction(before: Any, after: Any, dt: Any, rng: np.random.Generator,
     return 1 / (1 + np.where(keep, inverse, ratio * ratio / inverse))
 
 
-def crossings(before: Any, after: Any, dt: Any, paper: bool, rng: np.random.Generator, xp: Any) -> tuple[Any, Any]:
+def crossings(before: Any, after: Any, dt: Any, paper: bool, rng: "np.random.Generator", xp: Any) -> tuple[Any, Any]:
     """The paths that meet a wall in this step, given their distances to it, and the share of the step used.
 
     `dt` is one number, or one for each path. The `paper` looks at the end of the step only.
@@ -52,7 +52,7 @@ def crossings(before: Any, after: Any, dt: Any, paper: bool, rng: np.random.Gene
     return index, _bridge_fraction(before[index], after[index], dt[index] if np.ndim(dt) else dt, rng, xp)
 
 
-def pushes(before: Any, after: Any, dt: Any, rng: np.random.Generator) -> Any:
+def pushes(before: Any, after: Any, dt: Any, rng: "np.random.Generator") -> Any:
     """How far a reflecting wall pushes each path, from the least point of its bridge."""
     push, near = np.zeros(len(before)), np.flatnonzero(before * after < _REMOTE * dt)
     before, after = before[near], after[near]

@@ -52,7 +52,7 @@ class RootZone:
     def holds(self, place: Floats) -> Any:
         return self._way * (place - self._end) < _INNER * self.size
 
-    def step(self, place: Floats, t: Floats, longest: Floats, rng: np.random.Generator) -> Any:
+    def step(self, place: Floats, t: Floats, longest: Floats, rng: "np.random.Generator") -> Any:
         """The new places and the lengths of the steps; and the paths that met the end, whose steps end there."""
         level, slope, d = self._lines(t, t + longest / 2)
         h = np.minimum(longest, self.size / (d / _STEP + 8 * np.abs(level) + 8 * np.abs(slope) * self.size))

@@ -189,7 +189,7 @@ class Stepper:
         index, share, arrived = earliest(found)
         return [after, np.minimum(end + delay, stop), proposed], index, t[index] + share * span[index], arrived
 
-    def starts(self, count: int, rng: np.random.Generator) -> list[Floats]:
+    def starts(self, count: int, rng: "np.random.Generator") -> list[Floats]:
         problem = self._problem
         random = isinstance(problem.start, RandomStart)
         states = (

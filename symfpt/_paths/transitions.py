@@ -22,7 +22,7 @@ class Transition(ABC):
         return state
 
     @abstractmethod
-    def advance(self, shape: Any, state: Any, dt: Any, paper: bool, rng: np.random.Generator, xp: Any) -> Any: ...
+    def advance(self, shape: Any, state: Any, dt: Any, paper: bool, rng: "np.random.Generator", xp: Any) -> Any: ...
 
     @abstractmethod
     def stiffness(self, shape: float, up: bool, start: float, levels: Sequence[float]) -> float:
@@ -33,7 +33,7 @@ class _Geometric(Transition):
     def encode(self, z: Any) -> Any:
         return z.log()
 
-    def advance(self, shape: Any, state: Any, dt: Any, paper: bool, rng: np.random.Generator, xp: Any) -> Any:
+    def advance(self, shape: Any, state: Any, dt: Any, paper: bool, rng: "np.random.Generator", xp: Any) -> Any:
         return state + xp.array(rng.standard_normal(len(state))) * xp.sqrt(2 * dt) + shape * dt
 
     def stiffness(self, shape: float, up: bool, start: float, levels: Sequence[float]) -> float:
@@ -47,7 +47,7 @@ class _Logistic(Transition):
     def locate(self, state: Any, xp: Any) -> Any:
         return -xp.log(state)
 
-    def advance(self, shape: Any, state: Any, dt: Any, paper: bool, rng: np.random.Generator, xp: Any) -> Any:
+    def advance(self, shape: Any, state: Any, dt: Any, paper: bool, rng: "np.random.Generator", xp: Any) -> Any:
         """The drift moves 1/z along an affine flow, and the noise multiplies it."""
         growth, span = (shape + 1, dt) if paper else (shape, dt / 2)
         keep = xp.exp(-growth * span)
@@ -61,7 +61,7 @@ class _Logistic(Transition):
 
 
 class _Gaussian(Transition):
-    def advance(self, shape: Any, state: Any, dt: Any, paper: bool, rng: np.random.Generator, xp: Any) -> Any:
+    def advance(self, shape: Any, state: Any, dt: Any, paper: bool, rng: "np.random.Generator", xp: Any) -> Any:
         spread = xp.sqrt(2 * dt if paper else -xp.expm1(-2 * dt))
         return state * xp.exp(-dt) + xp.array(rng.standard_normal(len(state))) * spread
 
@@ -73,7 +73,7 @@ class _ChiSquared(Transition):
     def locate(self, state: Any, xp: Any) -> Any:
         return xp.sqrt(state) * 2
 
-    def advance(self, shape: Any, state: Any, dt: Any, paper: bool, rng: np.random.Generator, xp: Any) -> Any:
+    def advance(self, shape: Any, state: Any, dt: Any, paper: bool, rng: "np.random.Generator", xp: Any) -> Any:
         """The exact transition, a scaled non-central χ², in both schemes: splitting fails near 0."""
         scale, count = -xp.expm1(-dt), len(state)
         centre = state * (xp.exp(-dt) / scale)

@@ -308,7 +308,7 @@ def test_a_proof_that_takes_too_long_is_refused(monkeypatch):
     [
         lambda: fisheries(sigma=1e-4).first_passage(6e7, 4.1e7).certified().mean(),
         lambda: fisheries(sigma=1e-6).first_passage(6e7, 4.1e7).certified().mean(),
-        lambda: fisheries(sigma=1e-4).first_passage(6e7, 3e7).certified().laplace(1),
+        lambda: fisheries(sigma=1e-4).first_passage(3e7, 6e7).certified().laplace(1),
         lambda: sf.Feller(1, 1, 1e-4).first_passage(2, 0.99).certified().mean(),
     ],
 )

@@ -2,10 +2,14 @@
 
 import numpy as np
 import pytest
+from cases import fisheries
 from flint import acb, arb
 
 import symfpt as sf
 from symfpt._basics.precision import working
+from symfpt._engine.route import route_of
+from symfpt._engine.solver import Solver
+from symfpt._passage.setting import law_of
 from symfpt._special.saddle import by_saddle
 
 
@@ -29,3 +33,10 @@ def test_the_density_of_a_real_stock_assessment():
     T = sf.Logistic(r=0.2556012, K=201.4753823, sigma=0.0128136, q=1, E=0.44645).first_passage(56.697, 20)
     assert repr(density := T.certified(15).pdf(4.4)) == "3.33066474187327"
     assert float(density) == pytest.approx(T.distribution().pdf(4.4), rel=1e-10)
+
+
+def test_a_transform_of_1e_minus_a_million_is_that_of_the_float_engine():
+    T = fisheries(sigma=1e-4).first_passage(6e7, 3e7)
+    route = route_of(law_of(T).problems[0])
+    truth = Solver(route).solve(np.array([1 / route.rate])).log_transform[0]
+    assert float(T.certified().laplace(1).arb.log()) == pytest.approx(truth, abs=1e-5)
