@@ -2,7 +2,6 @@
 
 import os
 import sys
-import uuid
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import contextmanager
@@ -62,7 +61,9 @@ def run_all(
     if executor is not None and not callable(getattr(executor, "submit", None)):
         raise refuse("executor", executor, "a concurrent.futures.Executor")
     futures = (
-        [executor.submit(_apart, os.getpid(), uuid.uuid4().hex, job, *each) for each in arguments] if executor else []
+        [executor.submit(_apart, os.getpid(), os.urandom(16).hex(), job, *each) for each in arguments]
+        if executor
+        else []
     )
     results: list[Result] = []
     try:

@@ -5,7 +5,6 @@ import csv
 import io
 import re
 import warnings
-import zipfile
 from collections import Counter
 from itertools import pairwise
 from pathlib import Path
@@ -160,6 +159,8 @@ def _has_number(row: Row) -> bool:
 
 
 def _read_workbook(data: bytes, sheet: Any) -> Sheet:
+    import zipfile
+
     import openpyxl
 
     try:

@@ -318,11 +318,15 @@ def unlucky():
 
 def importing():
     compileall.compile_dir(Path(sf.__file__).parent, quiet=1)  # as an installation does
-    ours, theirs = (
-        timed(lambda: subprocess.run([sys.executable, "-c", f"import {name}"], check=True))[0]
-        for name in ("symfpt", "sympy")
+    jobs = [
+        partial(subprocess.run, [sys.executable, "-c", f"import {name}"], check=True) for name in ("sympy", "symfpt")
+    ]
+    (theirs, _), (ours, _) = raced(*jobs, rounds=9, repeats=2)
+    target(
+        "import symfpt / import sympy: apart, and taking turns",
+        [timed(jobs[1])[0] / timed(jobs[0])[0], ours / theirs],
+        at_most=1.5,
     )
-    target("import symfpt / import sympy", [ours / theirs], at_most=1.5)
 
 
 SECTIONS = {

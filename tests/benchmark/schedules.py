@@ -81,7 +81,7 @@ CASES = {
         0.3,
         math.log(5),
         (math.log(3), math.log(32)),
-        (400, 100_000),
+        (250, 80_000),
         (6, 0.2594331915),
     ),
     "closing bounds": Case(
