@@ -112,7 +112,7 @@ class Continuous(ABC):
 
         ends = []
         for sign, extreme in ((-1, goal.min()), (1, goal.max())):
-            end, jump = min(max(self._typical_time(), 1e-299), 1e299), 1.0
+            end, jump = min(max(self._typical_time(), 1e-299), 1e299), 0.125
             while 1e-300 < end < 1e300 and sign * (odds(np.array([end]))[0] - extreme) <= 0:
                 end, jump = end * 2 ** (sign * jump), min(2 * jump, 16)
             ends.append(end)

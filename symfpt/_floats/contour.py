@@ -144,7 +144,15 @@ class Inverter:
         """A time in the bulk of the law: the tilted mean near μ = 0, or the time to diffuse if there is none."""
         if not (decay := self.spectrum.below(math.inf)):
             return self.distance**2
-        return float(self._tilted_means(decay, [math.ceil(math.log2(decay))])[0])
+        first = math.ceil(math.log2(decay))
+        if (mean := float(self._tilted_means(decay, [first])[0])) * 2.0**first > 1.01:
+            return mean
+        # Paths too rare to count set the decay rate, and the bulk comes far sooner.
+        for low in range(first, 1_000 - 48, 48):
+            rungs = np.arange(low, low + 48, 3)
+            if (felt := (means := self._tilted_means(decay, rungs.tolist())) * 2.0**rungs > 1.01).any():
+                return float(means[felt.argmax()] - 2.0 ** -rungs[felt.argmax()])
+        return mean
 
     def silence(self, earliest: float) -> float:
         """A time up to which the density underflows; 0 if there is no sign that `earliest` is so early.
