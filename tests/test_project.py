@@ -35,6 +35,7 @@ def test_no_package_reaches_into_another():
         return name.startswith("_") and not name.endswith("_")
 
     foreign = {"_new", "_prec", "_print", "_as_ordered_terms", "_from_args", "_module_format", "_to_mpmath", "_replace"}
+    foreign |= {"_uncensored", "_left", "_right", "_interval"}  # SciPy's CensoredData has no public members.
     for package, paths in itertools.groupby(SOURCES, lambda path: path.relative_to(ROOT).parts[1]):
         nodes = [node for path in paths for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))]
         own = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}

@@ -158,6 +158,8 @@ def test_the_papers_method():
     [f"{model}: {kind}" for model, kind in zip(list(MODELS)[4:], itertools.cycle(["up", "down", "exit"]))]
     + ["logistic: before"],
 )
+# From a band, a start and its mirror image give much the same times.
+@pytest.mark.filterwarnings("ignore:the starts ended at different maxima")
 def test_every_model_fits(name):
     T = PASSAGES[name]
     times = T.distribution().rvs(300, 4)
