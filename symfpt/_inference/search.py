@@ -61,6 +61,16 @@ def _around(likelihood: Likelihood, terms: Terms, best: Optimum) -> list[tuple[b
     return [(beyond, point) for beyond, *_, point in sorted(ranked, reverse=True)]
 
 
+def _behind(likelihood: Likelihood, best: Optimum, start: Floats) -> list[Floats]:
+    """Points on the other side of a start from which a climb ran off, unless their noise is much weaker."""
+    way = best.point - start
+    if not (np.abs(way).max() > _ASIDE or (way.any() and not best.converged)):
+        return []
+    points = [start - reach * way / np.abs(way).max() for reach in (1.5, 3)]
+    dearest = max(10 * likelihood.weakness(best.point), 300)
+    return [point for point in points if likelihood.weakness(point) <= dearest]
+
+
 def several(likelihood: Likelihood, terms: Terms, start: Floats) -> list[Optimum]:
     """The best first.
 
@@ -70,15 +80,14 @@ def several(likelihood: Likelihood, terms: Terms, start: Floats) -> list[Optimum
     """
     terms = counted = _Counted(terms)
     found = [maximise(terms, start, likelihood.noiseless, weights=likelihood.weights)]
-    way, budget = found[0].point - start, counted.count + max(counted.count, 30) * 0.8
+    budget = counted.count + max(counted.count, 30) * 0.8
     if not math.isfinite(found[0].value) or likelihood.noiseless(found[0].point):
         return found
     if peak := _is_peak(found[0]):
         starts = _around(likelihood, terms, found[0])
     else:
-        ran_off = np.abs(way).max() > _ASIDE or (way.any() and not found[0].converged)
-        starts = [(True, start - reach * way / np.abs(way).max()) for reach in (1.5, 3)] if ran_off else []
-    dearest = max(10 * likelihood.weakness(found[0].point), 20_000)
+        starts = [(True, point) for point in _behind(likelihood, found[0], start)]
+    dearest = max(10 * likelihood.weakness(found[0].point), 2_000)
 
     def known(point: Floats, value: float) -> bool:
         return any(_is_peak(each) and _leads_to(each, point, value) for each in found)

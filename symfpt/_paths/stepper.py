@@ -19,7 +19,7 @@ from .bridge import arithmetic, crossings, earliest, pushes
 from .square_root import RootZone
 
 # Limits on B'·η; on errors over a step, as shares of its noise; and on the change of log D, in space and on the way.
-_SLOPE, _BEND, _SAG, _HEUN, _SPREAD, _PACE = 0.04, 0.015, 0.006, 1e-3, 0.5, 0.1
+_SLOPE, _BEND, _SAG, _HEUN, _SPREAD, _PACE = 0.03, 0.008, 0.003, 1e-3, 0.5, 0.1
 
 
 class Stepper:
