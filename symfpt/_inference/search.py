@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._basics.errors import ParameterError
 from .._basics.inputs import Floats
 from .._basics.parallel import counting
 from .._samples.sample import entries_of
@@ -157,6 +158,11 @@ def search(likelihood: Likelihood, start: Floats) -> Found:
     starts = [each.point[spread] for each in (pooled.optimum, *pooled.others)]
     with counting("evaluation", likelihood) as terms:
         found = [climb(likelihood, terms, point) for point in starts]
+        if any(each.edges.all() for each in found):
+            raise ParameterError(
+                "in every group either no unit arrived or all did before their first visit: "
+                "the likelihood has no maximum in any free parameter"
+            )
         if not _is_peak(found[0].optimum) and not _is_peak(pooled.optimum):  # The groups may show what was hidden.
             found.append(climb(likelihood, terms, start))
     best = max(found, key=lambda each: each.optimum.value + 0.01 * _is_peak(each.optimum))

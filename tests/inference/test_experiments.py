@@ -231,6 +231,13 @@ def test_bad_input(call, cause):
         call()
 
 
+@pytest.mark.parametrize(("censored", "lower"), [([1, 1, 0, 0], [1, 2, 0, 0]), ([0] * 4, [0] * 4)])
+def test_a_fit_in_which_every_parameter_runs_off_is_refused(censored, lower):
+    sample = sf.Sample([1, 2, 1, 2], censored, lower=lower, group=list("aabb"))
+    with pytest.raises(sf.ParameterError, match="no maximum"):
+        sf.fit(sample, START, "mu", by_group="mu")
+
+
 def counted(weights):
     """Units that arrived by days 2, 4 and 8, and those that did not; for one lot or two."""
     lots = len(weights) // 4
