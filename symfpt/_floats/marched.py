@@ -24,7 +24,7 @@ Answer = TypeVar("Answer")
 
 TOLERANCE = 1e-8
 _LOGS = 1e-6  # of a logarithm, and so relative
-_PDF, _CDF, _SF = range(3)
+PDF, CDF, SF = range(3)
 _FIRST_GRADE, _MAX_BREAKS = 1, 300_000
 
 
@@ -81,7 +81,7 @@ class Marched(Continuous):
 
     def _absolute(self, t: Floats, row: int) -> Floats:
         def excess(coarse: Floats, fine: Floats, outcome: Outcome) -> float:
-            if row != _PDF:
+            if row != PDF:
                 return _excess(coarse[row], fine[row], TOLERANCE)
             march, needed = outcome.march, _excess(coarse[row], fine[row], TOLERANCE) * outcome.share
             # The peak may be still to come.
@@ -90,43 +90,43 @@ class Marched(Continuous):
             march.go(lambda march: march.peak >= needed or march.t >= horizon or march.arrived > 0.5, horizon)
             return _excess(coarse[row], fine[row], TOLERANCE * np.maximum(march.peak / outcome.share, fine[row]))
 
-        what = "the density" if row == _PDF else "the distribution function"
+        what = "the density" if row == PDF else "the distribution function"
         found = self._agreed(self._ask(t), excess, f"{what} could not be had to {TOLERANCE:g}")
-        return np.clip(found[row], 0, math.inf if row == _PDF else 1)
+        return np.clip(found[row], 0, math.inf if row == PDF else 1)
 
     def pdf(self, t: Any) -> Any:
-        return self._at(t, lambda x: self._absolute(x, _PDF), 0, 0, 0)
+        return self._at(t, lambda x: self._absolute(x, PDF), 0, 0, 0)
 
     def cdf(self, t: Any) -> Any:
-        return self._at(t, lambda x: self._absolute(x, _CDF), 0, 0, lambda: self._mass[0])
+        return self._at(t, lambda x: self._absolute(x, CDF), 0, 0, lambda: self._mass[0])
 
     def sf(self, t: Any) -> Any:
-        return self._at(t, lambda x: self._absolute(x, _SF), 1, 1, lambda: self._mass[1])
+        return self._at(t, lambda x: self._absolute(x, SF), 1, 1, lambda: self._mass[1])
 
     def _logs(self, t: Floats, row: int) -> Floats:
         """Mass that is next to nothing beside what is left is dropped, so two marches may agree and yet miss it."""
 
         def excess(coarse: Floats, fine: Floats, outcome: Outcome) -> float:
-            floors = 1e-14 * np.abs(fine[_SF]) / t + 1e-300, 1e-14, 1e-35 if outcome.share == 1 else 1e-9
+            floors = 1e-14 * np.abs(fine[SF]) / t + 1e-300, 1e-14, 1e-35 if outcome.share == 1 else 1e-9
             return _excess(coarse[row], fine[row], _LOGS * fine[row]) if (fine[row] > floors[row]).all() else math.inf
 
         what = (
             f"a logarithm so far in a tail cannot be had (t from {t.min():.6g} to {t.max():.6g}); "
             f"the pdf and the cdf themselves are good to an absolute {TOLERANCE:g}"
         )
-        return np.log(self._agreed(self._ask(t), excess, what)[row].clip(max=math.inf if row == _PDF else 1))
+        return np.log(self._agreed(self._ask(t), excess, what)[row].clip(max=math.inf if row == PDF else 1))
 
     def _pdf_log(self, t: Floats) -> Floats:
-        return self._logs(t, _PDF)
+        return self._logs(t, PDF)
 
     def _tails_log(self, t: Floats) -> tuple[Floats, Floats]:
-        return self._logs(t, _CDF), self._logs(t, _SF)
+        return self._logs(t, CDF), self._logs(t, SF)
 
     def logcdf(self, t: Any) -> Any:
-        return self._at(t, lambda x: self._logs(x, _CDF), -math.inf, -math.inf, lambda: self._log_mass(0))
+        return self._at(t, lambda x: self._logs(x, CDF), -math.inf, -math.inf, lambda: self._log_mass(0))
 
     def logsf(self, t: Any) -> Any:
-        return self._at(t, lambda x: self._logs(x, _SF), 0, 0, lambda: self._log_mass(1))
+        return self._at(t, lambda x: self._logs(x, SF), 0, 0, lambda: self._log_mass(1))
 
     def _log_mass(self, index: int) -> float:
         def excess(coarse: float, fine: float, _: Outcome) -> float:
@@ -136,19 +136,19 @@ class Marched(Continuous):
         return float(np.log(self._agreed(lambda outcome: outcome.mass[index], excess, what)))
 
     def _hazard(self, t: Floats) -> Floats:
-        early = self._absolute(t, _SF) > 0.5
+        early = self._absolute(t, SF) > 0.5
         result = np.empty(len(t))
         if early.any():
-            result[early] = self._absolute(t[early], _PDF) / self._absolute(t[early], _SF)
+            result[early] = self._absolute(t[early], PDF) / self._absolute(t[early], SF)
         if not early.all():
             late = t[~early]
-            self._logs(late, _SF)
+            self._logs(late, SF)
 
             def excess(coarse: Floats, fine: Floats, _: Outcome) -> float:
-                return _excess(coarse[_PDF], fine[_PDF], _LOGS * (np.abs(fine[_PDF]) + fine[_SF] / late))
+                return _excess(coarse[PDF], fine[PDF], _LOGS * (np.abs(fine[PDF]) + fine[SF] / late))
 
             rows = self._agreed(self._ask(late), excess, "the hazard so far in the tail cannot be had")
-            result[~early] = np.maximum(rows[_PDF], 0) / rows[_SF]
+            result[~early] = np.maximum(rows[PDF], 0) / rows[SF]
         return result
 
     def _kinks(self) -> Floats:
@@ -196,7 +196,7 @@ class Marched(Continuous):
             if not (finite := t < math.inf).all():
                 coarse.inverse(q[~finite], upper)
             rows = [outcome.at(t[finite]) if finite.any() else np.zeros((3, 0)) for outcome in (coarse, fine)]
-            one, other = (np.where(rows[1][_CDF] < 0.5, each[_CDF], each[_SF]) for each in rows)
+            one, other = (np.where(rows[1][CDF] < 0.5, each[CDF], each[SF]) for each in rows)
             return _excess(one, other, tolerance[finite])
 
         what = f"a quantile so far in a tail cannot be had, since the cdf is good to an absolute {TOLERANCE:g}"
@@ -273,7 +273,7 @@ class Unchecked(Marched):
 
     def _logs(self, t: Floats, row: int) -> Floats:
         rows = self._ask(t)(self._outcome(_FIRST_GRADE + 1)).clip(0)
-        return np.log(rows[row] + (1e-11 * rows[_SF] / t, 1e-11, 0)[row] + 1e-60)
+        return np.log(rows[row] + (1e-11 * rows[SF] / t, 1e-11, 0)[row] + 1e-60)
 
 
 def central_moments(law: Marched, order: int) -> tuple[float, Floats]:

@@ -11,7 +11,7 @@ from .._basics.inputs import Floats
 from .._basics.threads import one_thread
 from .._floats.continuous import Continuous, log_tails
 from .._floats.exact import Distribution
-from .._floats.marched import Marched, Unchecked
+from .._floats.marched import CDF, PDF, SF, Marched, Unchecked
 from .._floats.starts import logs_at
 from .._floats.table import Rough, Table
 from .._laguerre import choices
@@ -22,7 +22,6 @@ from .._samples.sample import Sample, entries_of
 from .._schedules.problem import Varying
 
 _TABULATE_FROM = 3_000  # times of one start, beyond which a table is cheaper than inverting each
-_PDF, _CDF, _SF = range(3)
 _NEEDED = np.array([[1, 0, 0], [0, 1, 0], [0, 1, 1]], bool)  # the rows of each kind of time
 
 
@@ -35,11 +34,11 @@ def approximant(passage: Passage, order: int | None) -> choices.Choice:
 def _logs(law: Continuous, times: Floats, kinds: np.ndarray) -> Floats:
     """Rows of log pdf, log cdf and log sf. Each time has the one of its kind; one of the kind cdf has the sf too."""
     result = np.zeros((3, len(times)))
-    if (here := kinds == _PDF).any():
-        result[_PDF, here] = law.logpdf(times[here])
-    if (here := kinds == _SF).any() and isinstance(law, Marched):  # It may have no digits of a cdf that is not needed.
-        result[_SF, here], kinds = law.logsf(times[here]), np.where(here, _PDF, kinds)
-    if (here := kinds != _PDF).any():
+    if (here := kinds == PDF).any():
+        result[PDF, here] = law.logpdf(times[here])
+    if (here := kinds == SF).any() and isinstance(law, Marched):  # It may have no digits of a cdf that is not needed.
+        result[SF, here], kinds = law.logsf(times[here]), np.where(here, PDF, kinds)
+    if (here := kinds != PDF).any():
         result[1:, here] = log_tails(law, times[here])
     return result
 
@@ -51,9 +50,9 @@ class Rows:
         self.items, times, self._censored = items, sample.times[items], sample.censored[items]
         lower, entry = times if sample.lower is None else sample.lower[items], entries_of(sample)[items]
         self._wide, self._late = lower < times, entry > 0
-        kinds = np.where(self._censored, _SF, np.where(self._wide, _CDF, _PDF))
+        kinds = np.where(self._censored, SF, np.where(self._wide, CDF, PDF))
         points = np.concatenate([times, lower[self._wide], entry[self._late]])
-        self._kinds = np.concatenate([kinds, np.full(self._wide.sum(), _CDF), np.full(self._late.sum(), _SF)])
+        self._kinds = np.concatenate([kinds, np.full(self._wide.sum(), CDF), np.full(self._late.sum(), SF)])
         self._known, self._times = points == 0, np.clip(points, 1e-300, 1e300)
         self._starts = None if sample.x0 is None else sample.x0[items]
         self._owners = np.concatenate([np.arange(len(items)), np.flatnonzero(self._wide), np.flatnonzero(self._late)])
@@ -120,7 +119,7 @@ class Rows:
             several, which = self._starts is not None and np.ptp(self._starts), ~self._known & (self._times < 1e300)
             if several and order is None and not varies(passage) and which.any():
                 logs[:, which] = self._together(passage, which, few)
-            if len(left := np.flatnonzero(np.isnan(logs[_SF]))):
+            if len(left := np.flatnonzero(np.isnan(logs[SF]))):
                 rows = self._owners[left]
                 series = (
                     (Softened(approximant(each, order).expansion), at) for each, at in self.passages(passage, rows)
@@ -131,7 +130,7 @@ class Rows:
             result = np.array(pdf)
             result[self._censored] = sf[self._censored]
             cdf, sf = cdf[self._wide], sf[self._wide]
-            early, late = cdf + np.log(-np.expm1(lower[_CDF] - cdf)), lower[_SF] + np.log(-np.expm1(sf - lower[_SF]))
-            result[self._wide] = np.where(cdf < lower[_SF], early, late)
-            result[self._late] -= entry[_SF]
+            early, late = cdf + np.log(-np.expm1(lower[CDF] - cdf)), lower[SF] + np.log(-np.expm1(sf - lower[SF]))
+            result[self._wide] = np.where(cdf < lower[SF], early, late)
+            result[self._late] -= entry[SF]
         return result
