@@ -15,7 +15,7 @@ from .._basics.numbers import to_arb, to_float
 from .._basics.precision import divide, paced, widen, working
 
 _STRIDE = 4
-_ROUNDING_BITS = 26  # rounding loses about as many, so the cuts need not be finer
+_ROUNDING_BITS = 26  # rounding loses up to as many, so the cuts need not be finer
 
 
 class _Plan(NamedTuple):
@@ -33,7 +33,7 @@ def _plan(rho: float, z: float, log_ratio: float, most: float) -> _Plan | None:
     radius = ((first + 1) * z - rho - 1) / 4
     if not (0.01 < radius < 1e100 and first < most):
         return None
-    nats = max(ctx.prec - _ROUNDING_BITS, 32) * math.log(2) + 2 * abs(log_ratio)
+    nats = max(ctx.prec - min(8 + ctx.cap, _ROUNDING_BITS), 32) * math.log(2) + 2 * abs(log_ratio)
     log_x = math.log(max(abs(math.expm1(-log_ratio)), 1e-300))
     contraction = fall = lead = 0.0
     summed = first

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import reduce
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from operator import mul
 from typing import Any, NamedTuple
 
@@ -33,21 +33,24 @@ def has_pole(b: Linear) -> bool:
     return bool(b.constant.is_Integer and b.constant.p <= 0)
 
 
-def _tail_ratios(a: Linear, b: Linear, points: Sequence[Expr], n: int) -> list[arb] | None:
-    """At each point, a bound below 1 on the norm of every ratio of terms from term n on; if there is one."""
+def _tail(a: Linear, b: Linear, point: Expr, n: int) -> arb_series | None:
+    """The series from term n on, over term n; None unless every later ratio of terms has a norm below 1."""
     a0, b0 = to_arb(a.constant), to_arb(b.constant)
-    ratios = [ratio_bound(a0 + abs(a.slope), b0 - abs(b.slope), to_arb(z), n) for z in points]
-    return ratios if a0 + n > 0 and b0 + n > abs(b.slope) and all(q < 1 for q in ratios) else None
+    radius = ((a0.min(b0) + n) / 8).lower().max(arb(1))
+    A, B = a0 + abs(a.slope) * radius, b0 - abs(b.slope) * radius
+    q = ratio_bound(A, B, to_arb(point), n)
+    return widen(arb_series([1]), q / (1 - q), 1 / radius) if a0 + n > 0 and B + n > 0 and q < 1 else None
 
 
-def _cut(a: Linear, b: Linear, points: Sequence[Expr]) -> tuple[int, list[arb]]:
-    """A term that floats find negligible against the largest, and the proven ratios from there on."""
-    a0, b0, z = to_float(a.constant), to_float(b.constant), max(map(to_float, points))
-    nats, log_z, slope = ctx.prec * math.log(2), math.log(max(z, 1e-300)), abs(a.slope) + 1e-3
+def _cut(a: Linear, b: Linear, point: Expr) -> tuple[int, arb_series]:
+    """A term that floats find negligible against the largest, and the proven `_tail` from there on."""
+    a0, b0, z = to_float(a.constant), to_float(b.constant), to_float(point)
+    bits = ctx.prec - min(ctx.prec // 12, 16)  # What follows the sum loses as many.
+    nats, log_z, slope = bits * math.log(2), math.log(max(z, 1e-300)), abs(a.slope) + 1e-3
     height, peak, earliest = 0.0, 0.0, max(-a0, -b0)
     for n in range(MAX_TERMS + 4 * ctx.prec if max(z - b0, earliest) < MAX_TERMS else 0):
-        if height < peak - nats and n > earliest and (ratios := _tail_ratios(a, b, points, n)):
-            return n, ratios
+        if height < peak - nats and n > earliest and (tail := _tail(a, b, point, n)) is not None:
+            return n, tail
         height += log_z + math.log((abs(a0 + n) + slope) / ((abs(b0 + n) + 1e-3) * (n + 1)))
         if height > peak:
             peak = height
@@ -71,35 +74,42 @@ def _coefficients(a: Linear, b: Linear, points: Sequence[Expr]) -> tuple[Callabl
     return arb_poly, (to_arb(a.constant), 1, a.slope), (to_arb(b.constant), 1, b.slope), list(map(to_arb, points))
 
 
-def _horner(a: Linear, b: Linear, points: Sequence[Expr], count: int, tails: list[arb_series]) -> list[arb_series]:
-    """Horner's rule from term `count` down, over one denominator. A run of terms is first one polynomial step."""
+def _horner(a: Linear, b: Linear, points: Sequence[Expr], cuts: list[tuple[int, arb_series]]) -> list[arb_series]:
+    """Horner's rule from each point's cut down, over one denominator. A run of terms is first one polynomial step."""
     kind, (top, a_unit, a_slope), (bottom, b_unit, b_slope), zs = _coefficients(a, b, points)
-    denominator, totals = arb_series([1]), list(tails)
+    denominator = arb_series([1])
+    totals: dict[int, arb_series] = {}
     # Long runs pay where their coefficients are short against the series that they multiply.
     block = 2 if kind is arb_poly else min(max(ctx.cap * ctx.prec // 450, 6), 16)
-    for end in paced(range(count, 0, -block)):
-        run = range(end - 1, max(end - block, 0) - 1, -1)
+    marks = sorted({0, *(count for count, _ in cuts)}, reverse=True)
+    runs = [
+        range(end - 1, max(end - block, low) - 1, -1)
+        for high, low in pairwise(marks)
+        for end in range(high, low, -block)
+    ]
+    for run in paced(runs):
+        totals |= {i: denominator * tail for i, (count, tail) in enumerate(cuts) if count == run[0] + 1}
         factors = [kind([top + a_unit * n, a_slope]) for n in run]
         divisors = list(accumulate([kind([(bottom + b_unit * n) * (n + 1), b_slope * (n + 1)]) for n in run], mul))
         rising = reduce(mul, factors)
-        for i, z in enumerate(zs):
-            part = kind([])
-            for factor, divisor in zip(factors, divisors, strict=True):
+        for i, total in totals.items():
+            z, part = zs[i], divisors[0]
+            for factor, divisor in zip(factors[1:], divisors[1:], strict=True):
                 part = divisor + part * (factor * z)
-            totals[i] = denominator * arb_series(part) + totals[i] * arb_series(rising * z ** len(run))
+            totals[i] = denominator * arb_series(part) + total * arb_series(rising * z ** len(run))
         denominator *= arb_series(divisors[-1])
-    return [divide(total, lower_by_one(denominator) if has_pole(b) else denominator) for total in totals]
+    return [divide(totals[i], lower_by_one(denominator) if has_pole(b) else denominator) for i in range(len(zs))]
 
 
 def kummer(a: Linear, b: Linear, points: Sequence[Expr]) -> list[arb_series]:
     """M(a, b, z) at each z ≥ 0; or ε·M, one coefficient short, where b starts on a pole of M.
 
-    The sum of absolute coefficients is a submultiplicative norm. So if every ratio of terms from some term on has
-    norm q < 1 or less, the series from there is that term times 1 ± q/(1 − q) in each coefficient.
+    Σ|fₖ|Rᵏ is a submultiplicative norm. So if every ratio of terms from some term on has norm q < 1 or less, the
+    series from there is that term times 1 + r, with |rₖ| ≤ R⁻ᵏ·q/(1 − q).
     """
-    count, ratios = _cut(a, b, points)
+    cuts = [_cut(a, b, z) for z in points]
     with working(ctx.prec + _GUARD_BITS):
-        return _horner(a, b, points, count, [widen(arb_series([1]), q / (1 - q)) for q in ratios])
+        return _horner(a, b, points, cuts)
 
 
 def kummer_slope(a: Linear, b: Linear, point: Expr) -> arb_series:

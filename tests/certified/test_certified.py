@@ -14,7 +14,7 @@ import symfpt as sf
 from symfpt._basics.precision import terms, working
 from symfpt._passage.setting import general_law
 from symfpt._special import fraction, point
-from symfpt._special.kummer import Linear, kummer
+from symfpt._special.kummer import Linear, _horner, _tail, kummer
 from symfpt._special.tricomi import tricomi
 
 
@@ -165,6 +165,22 @@ def test_remainder_bounds_hold_at_low_precision(slope, b, b_slope, z):
             for ball, truth in zip(series, exact, strict=True):
                 assert ball.overlaps(arb(mpmath.nstr(truth, 35)) * arb(1, 1e-30))
                 assert ball.rad() < 0.01 * float(max(map(abs, exact)))
+
+
+@pytest.mark.parametrize(
+    ("a", "b"), [((0, 1), (18.25, 2)), ((3.5, -1), (0.75, 0)), ((-6.5, 1), (-9.25, -2)), ((40, 0.5), (2, 1))]
+)
+def test_kummers_series_holds_the_truth_wherever_it_is_cut(a, b):
+    """Each point has its own cut. Rounding is far smaller here than what is left out."""
+    a, b = (Linear(sympy.Rational(constant), slope) for constant, slope in (a, b))
+    points = [sympy.Rational(z) for z in (9, 0.5, 17)]
+    with working(400, 13):
+        truths = [terms(each, 13) for each in kummer(a, b, points)]
+        for more in (0, 3, 25):
+            counts = [more + next(n for n in range(200) if _tail(a, b, z, n) is not None) + 1 for z in points]
+            cuts = [(n, _tail(a, b, z, n)) for n, z in zip(counts, points, strict=True)]
+            for rough, truth in zip(_horner(a, b, points, cuts), truths, strict=True):
+                assert all(x.is_finite() and x.contains(y) for x, y in zip(terms(rough, 13), truth, strict=True))
 
 
 @pytest.mark.parametrize(
