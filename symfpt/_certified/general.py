@@ -142,15 +142,19 @@ def _across(problem: Problem, stop: Expr, ring: _Series) -> list[Any]:
 def _to_the_end(
     problem: Problem, upper: bool, role: str, ring: _Series, value: Callable[[list[Any], arb, _Beyond], Any]
 ) -> Any:
-    """Moves the cut out until its bounds are as good as the precision, or add little to the rounding."""
-    sde, due = sde_in(problem), 3
+    """Moves the cut out until its bounds are as good as the precision, or add little to the rounding.
+
+    A cut is tried now and then, and as soon as the scale density has changed by the bits that the last one lacked.
+    """
+    sde, due, tried, lacked = sde_in(problem), 3, arb(1), math.inf
     require_proven_ends(problem)
     assert not sde.ordinary[upper], "an ordinary end is a level"
     finite = math.inf if role == "threshold" else problem.finite_moments
     for index, (matrix, wronskian, step) in enumerate(_products(problem, S.Infinity * (2 * upper - 1), ring)):
-        if index < due or step.cut is None:
+        if step.cut is None or (index < due and not abs((wronskian / tried).log()) > lacked * math.log(2)):
             continue
-        due = index + 2 + index // (8 if index < _FEW_STEPS else 4)
+        due = min(2 * index + 1, _FEW_STEPS) if index < _FEW_STEPS else index + 2 + index // 4
+        tried, lacked = wronskian, math.inf
         many = max(_FEW_TERMS, min(index // 2, ring.bits // 4, 20 if ring.size else 300 // (ring.order + 1)))
         for count in (_FEW_TERMS,) if index < _FEW_STEPS else (many, _FEW_TERMS):
             order = ring.wanted(count, finite)
@@ -166,6 +170,7 @@ def _to_the_end(
             for x, y in pairs
         ) or _is_rounded_off(ring, matrix, result):
             return result
+        lacked = max(ctx.prec - _SLACK - min(map(accuracy, ring.parts(result))), 2)
     raise AssertionError("a walk to an end has no last step")
 
 

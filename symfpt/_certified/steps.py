@@ -8,18 +8,20 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import sympy
-from flint import acb, acb_poly, arb, arb_series, fmpq
+from flint import acb, acb_poly, arb, arb_poly, arb_series, fmpq
 from sympy import Expr
 
+from .._basics.caching import cached_property
 from .._basics.errors import AccuracyError
 from .._basics.numbers import sign, to_arb
-from .._basics.precision import MAX_SECONDS, asked_bits, working
+from .._basics.precision import MAX_SECONDS, asked_bits, terms, working
 from .._sde.formulas import X, in_balls, substituted
 from .._sde.pieces import Piece
 from .._sde.sde import Sde
 
 _RADIUS = 4  # of the disc on which B and W are bounded, in steps
 _GROWTH = 2**12  # of W on that disc
+_WIDER, _TERMS = 1.25, 40  # a larger disc, which bounds the terms of B from so many on
 _SECONDS, _MAX_WORK = 8, 4e8
 
 
@@ -69,6 +71,32 @@ def _short(value: arb, bits: int) -> arb:
     """A number of few bits near it."""
     with working(bits):
         return (+value).mid()
+
+
+class _Discs:
+    """For steps of any length h from a place: bounds on the mean of |h·B| along a radius of the disc, and on |h²·W|."""
+
+    def __init__(self, functions: Any, u: arb) -> None:
+        self.functions, self.u = functions, u
+
+    def _on_box(self, index: int, reach: arb) -> arb:
+        return abs(self.functions[index](acb(self.u + arb(0, reach), arb(0, reach)))).upper()
+
+    @cached_property
+    def _majorant(self) -> arb_poly:
+        """Of the mean of the first terms of B."""
+        with working(length=_TERMS):
+            series = arb_series([0]) + self.functions[0](arb_series([self.u, 1]))
+            return arb_poly([each.abs_upper() / k for k, each in enumerate(terms(series, _TERMS), 1)])
+
+    def __call__(self, h: arb) -> tuple[arb, arb]:
+        """A box overstates a drift whose terms cancel, so it serves only for the rest of its Taylor series."""
+        reach = (_RADIUS * abs(h)).upper()
+        if (size := self._on_box(0, (reach * _WIDER).upper())).is_finite():
+            size = size.min(self._majorant(reach) + size * arb(_WIDER) ** (1 - _TERMS) / (_WIDER - 1))
+        else:
+            size = self._on_box(0, reach)
+        return (size * abs(h)).upper(), (self._on_box(1, reach) * abs(h) * abs(h)).upper()
 
 
 class Walk:
@@ -140,10 +168,10 @@ class Walk:
         goal = None if last.is_infinite else goal
         way = self.way * (side if logs else 1)
         while True:
-            u = here.log() if logs else here
+            discs = _Discs(functions, here.log() if logs else here)
             left = None if goal is None else abs((goal / here).log() if logs else goal - here)
             with working(self.bits):
-                length = self._longest(functions, u, math.inf if left is None else float(left.upper()) * (1 + 1e-9))
+                length = self._longest(discs, math.inf if left is None else float(left.upper()) * (1 + 1e-9))
             if arrives := left is not None and not left > length:
                 there: Any = goal
             elif logs:
@@ -158,22 +186,16 @@ class Walk:
             scales = [abs(h) * (x if logs else 1) for x in (here, there)]
             cut = (side if logs else 1) * there.fmpq() if goal is None else None
             with working(self.bits + 8):
-                step = self._step(functions, u, h, scales, cut)
+                step = self._step(discs, h, scales, cut)
             yield step
             if arrives:
                 return
             here = there
 
-    def _bounds(self, functions: Any, u: arb, h: arb) -> list[arb]:
-        """On h·B and h²·W, over the disc."""
-        reach = (_RADIUS * abs(h)).upper()
-        box = acb(u + arb(0, reach), arb(0, reach))
-        return [(abs(function(box)) * abs(h) ** power).upper() for power, function in enumerate(functions, 1)]
-
-    def _longest(self, functions: Any, u: arb, limit: float) -> float:
-        length, usual = min(2 * self._length, limit), abs(functions[1](u))
-        while length > min(1e-14 * abs(float(u)), limit / 2) and length > 1e-300:
-            pull, weight = self._bounds(functions, u, arb(length * 1.01))
+    def _longest(self, discs: _Discs, limit: float) -> float:
+        length, usual = min(2 * self._length, limit), abs(discs.functions[1](discs.u))
+        while length > min(1e-14 * abs(float(discs.u)), limit / 2) and length > 1e-300:
+            pull, weight = discs(arb(length * 1.01))
             if (
                 _RADIUS * (pull + (self.size * weight).sqrt()) < self.bits / 2
                 and pull < self._pull
@@ -195,10 +217,10 @@ class Walk:
             for own, slope in list(zip(values, slopes, strict=True)) * order:
                 slope.append(scale * (speed * own[-1]).integral())
                 own.append(slope[-1].integral())
-            return [[sum(series.coeffs()[:count], arb(0)) for series in row] for row in (*values, *slopes)]
+            return [[arb_poly(series.coeffs()[:count])(1) for series in row] for row in (*values, *slopes)]
 
-    def _step(self, functions: Any, u: arb, h: arb, scales: list[arb], cut: fmpq | None) -> Step:
-        pull, weight = self._bounds(functions, u, h)
+    def _step(self, discs: _Discs, h: arb, scales: list[arb], cut: fmpq | None) -> Step:
+        pull, weight = discs(h)
         reach, order = self.size * weight, self.order
         if self.size:
             order = 1
@@ -207,7 +229,7 @@ class Walk:
         worked, nats = order if self.size else min(order, self.bits // 3), (_RADIUS + 1) * float(pull + reach.sqrt())
         count = int((self.bits + 1.45 * nats) / math.log2(_RADIUS) + (2 if self.size else 3.5 * worked)) + 2
         for _ in range(2):  # The scale and the speed cancel in each power of λ, so the radii say what that costs.
-            sums = self._sums(functions, u, h, worked, count)
+            sums = self._sums(discs.functions, discs.u, h, worked, count)
             errors = [
                 x.rad() * arb(self.size) ** k / sums[3][0] if self.size else x.rad() / x for k, x in enumerate(sums[3])
             ]
