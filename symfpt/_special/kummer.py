@@ -35,11 +35,12 @@ def has_pole(b: Linear) -> bool:
 
 def _tail(a: Linear, b: Linear, point: Expr, n: int) -> arb_series | None:
     """The series from term n on, over term n; None unless every later ratio of terms has a norm below 1."""
-    a0, b0 = to_arb(a.constant), to_arb(b.constant)
-    radius = ((a0.min(b0) + n) / 8).lower().max(arb(1))
-    A, B = a0 + abs(a.slope) * radius, b0 - abs(b.slope) * radius
-    q = ratio_bound(A, B, to_arb(point), n)
-    return widen(arb_series([1]), q / (1 - q), 1 / radius) if a0 + n > 0 and B + n > 0 and q < 1 else None
+    a0, b0, z = map(to_arb, (a.constant, b.constant, point))
+    for radius in (((a0.min(b0) + n) / 8).lower().max(arb(1)), arb(1)):
+        A, B = a0 + abs(a.slope) * radius, b0 - abs(b.slope) * radius
+        if a0 + n > 0 and B + n > 0 and (q := ratio_bound(A, B, z, n)) < 1:
+            return widen(arb_series([1]), q / (1 - q), 1 / radius)
+    return None
 
 
 def _cut(a: Linear, b: Linear, point: Expr) -> tuple[int, arb_series]:
