@@ -92,6 +92,20 @@ class Route:
         first, last = self.coefficients(np.array([0, distance]))[0]
         return float((abs(last - first) + abs(first) / 10) * distance)
 
+    @cached_property
+    def bulk(self) -> tuple[float, float]:
+        """The mean and the deviation of a way that is taken at the speed of the drift, with it or against it.
+
+        The deviation is infinite where paths are not held to that speed.
+        """
+        B, W = self.ahead.B, self.ahead.W
+        if not (B.min() > 0 or (self.loses and B.max() < 0)):
+            return 0.0, math.inf
+        with np.errstate(all="ignore"):
+            pace = W / np.abs(B)
+            mean, half = (float(self.ahead.integrals(each).sum()) for each in (pace, pace * pace / np.abs(B)))
+        return (mean, math.sqrt(2 * half)) if 0 < half < math.inf else (0.0, math.inf)
+
     def back_to(self, depth: float) -> "Route":
         """The way back to this depth, before the threshold."""
         return replace(self, direction=-self.direction, distance=depth, room=self.distance, loses=True, lingers=False)

@@ -54,6 +54,10 @@ class Continuous(ABC):
     @abstractmethod
     def _typical_time(self) -> float: ...
 
+    def _spread(self) -> float:
+        """Its deviation over its mean, where that is known to be small."""
+        return math.inf
+
     @abstractmethod
     def _moment(self, k: int) -> float: ...
 
@@ -112,7 +116,7 @@ class Continuous(ABC):
 
         ends = []
         for sign, extreme in ((-1, goal.min()), (1, goal.max())):
-            end, jump = min(max(self._typical_time(), 1e-299), 1e299), 0.125
+            end, jump = min(max(self._typical_time(), 1e-299), 1e299), min(0.125, 2.4 * self._spread())
             while 1e-300 < end < 1e300 and sign * (odds(np.array([end]))[0] - extreme) <= 0:
                 end, jump = end * 2 ** (sign * jump), min(2 * jump, 16)
             ends.append(end)

@@ -14,7 +14,7 @@ import numpy as np
 from .._basics.inputs import Floats
 from .._engine.solver import Solver
 from .._engine.spectrum import Spectrum
-from .estimates import Estimate
+from .estimates import ROUNDING, Estimate
 
 _ANGLE = math.pi / 8
 _RISE = 11.0  # the integrand is at most exp(_RISE) times its saddle value on the edges of the strip
@@ -101,7 +101,7 @@ def sums_on(contours: Contours, mu: Any, logs: Any, lengths: Any, times: Floats,
     values, sizes, lasts = sums.transpose(0, 2, 1)
     vertex, height, ratio = mu[own, 0], logs[own, 0], (contours.c / contours.a)[own]
     base = vertex.real * times + height.real
-    noise = 2e-14 + 2e-16 * (np.abs(height) + np.abs(log_arrival) + np.abs(vertex) * times)
+    noise = 2e-14 + ROUNDING * (np.abs(height) + np.abs(log_arrival) + np.abs(vertex) * times)
     # L/μ gives the cdf right of its pole and −sf left of it. Inside the strip the pole adds a known term.
     right, inside = ratio > math.sin(_ANGLE), (ratio >= 0) & (ratio <= math.sin(2 * _ANGLE))
     gap = np.abs(np.arcsin(ratio * inside) - _ANGLE)

@@ -7,6 +7,9 @@ import numpy as np
 
 from .._basics.inputs import Floats
 
+#: The relative error of a term, for each unit in the size of its logarithm.
+ROUNDING = 2e-16
+
 
 class Estimate(NamedTuple):
     """exp(base + log) ± exp(base + error). The base may be vast; it drops out of a ratio exactly."""

@@ -19,6 +19,7 @@ from .quadrature import moment_nodes
 from .table import CDF_RATIO, PDF, SF_RATIO, Table
 
 _TINY, _HUGE = 5e-324, np.finfo(float).max
+_NEVER = -1_600  # below this logarithm of the chance to arrive, even the density underflows at all times
 
 
 class Distribution(Continuous):
@@ -28,7 +29,7 @@ class Distribution(Continuous):
         self, law: Law, name: object = "a passage", table: type[Table] = Table, like: "Distribution | None" = None
     ) -> None:
         """`like` differs only in its start, and lends its decay rate."""
-        self._law, self._name, self._table = law, name, table(law.problems, like._spectrum if like else None)
+        self._law, self._name, self._table = law, name, table(law, like._spectrum if like else None)
         self._spectrum: Spectrum = self._table.spectrum
         self._rate = self._table.rate
         self._log_arrival, self._log_never = 0.0, -math.inf
@@ -57,7 +58,13 @@ class Distribution(Continuous):
         return self._rows(t, PDF)[0] + (self._log_arrival + math.log(self._rate))
 
     def pdf(self, t: Any) -> Any:
-        return self._at(t, self._density, 0, 0, 0)
+        return self._at(t, np.zeros_like if self._log_arrival < _NEVER else self._density, 0, 0, 0)
+
+    def cdf(self, t: Any) -> Any:
+        return self._at(t, np.zeros_like, 0, 0, 0) if self._log_arrival < _NEVER else super().cdf(t)
+
+    def sf(self, t: Any) -> Any:
+        return self._at(t, np.ones_like, 1, 1, 1) if self._log_arrival < _NEVER else super().sf(t)
 
     def _density(self, t: Floats) -> Floats:
         """Early times are the dearest to invert, so one at which the density underflows stands for all earlier."""
@@ -84,6 +91,9 @@ class Distribution(Continuous):
 
     def _typical_time(self) -> float:
         return self._table.typical_time / self._rate
+
+    def _spread(self) -> float:
+        return self._table.spread
 
     def _from_balls(self, values: Callable[[Certified], list[Ball]]) -> list[float] | None:
         """Where they are quick, and where the tail is too heavy for quadrature."""

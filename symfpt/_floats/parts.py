@@ -20,6 +20,8 @@ from .._engine.spectrum import Spectrum
 from .contour import Inverter
 from .estimates import Estimate, total
 
+_UNSEEN = 40  # nats by which a term must fall short of another for floats not to see it
+
 
 def outrun_until(side: Route, other: Route) -> float:
     """A time up to which this side of a band adds nothing that floats can see to what a nearer one does.
@@ -43,10 +45,10 @@ class Part:
 
     @cached_property
     def halves(self) -> tuple["Part", "Part"]:
-        """Cut in the middle; but no further back than doubles the depth, or than the drift lets a path go at ease."""
+        """Cut in the middle; but no deeper than four times the depth, or than the drift lets a path go at ease."""
         whole = self._whole
         far = whole.route.room if self._far is None else self._far
-        cut = min((self._near + far) / 2, self._near + max(self._near, min(1, 8 / (abs(whole.lead_in.B[0]) + 1))))
+        cut = min((self._near + far) / 2, self._near + max(3 * self._near, min(1, 32 / (abs(whole.lead_in.B[0]) + 1))))
         if not cut - self._near > 1e-9 * (abs(whole.route.origin) + cut):
             raise AccuracyError("a part is too thin for floats")
         return Part(whole, None, self._near, cut), Part(whole, self.inverter.spectrum, cut, self._far)
@@ -63,11 +65,22 @@ class Part:
         return result
 
 
+def _counts(part: Part, other: Estimate, times: Floats) -> np.ndarray:
+    """Where it may add to the other. Its tails are at most its chance, and t·pdf at most exp(_UNSEEN) times that."""
+    known = np.where(other.relative_error < 0.5, other.base + other.log, -math.inf)
+    known[0] += np.log(times) - _UNSEEN
+    return part.inverter.log_arrival > known.min(axis=0) - _UNSEEN
+
+
 def invert_in_parts(
     roots: Sequence[Part], times: Floats, doubtful: Callable[[Estimate], np.ndarray], overlap: float, cuts: int
 ) -> Estimate:
-    """The sum of the roots. Where it is doubtful, the part with the largest error is cut, up to so many times."""
-    shares = {part: part.invert(times, np.ones(len(times), bool), overlap) for part in roots}
+    """The sum of the roots, the likeliest first.
+
+    Where it is doubtful, the part with the largest error is cut, up to so many times.
+    """
+    first = roots[0].invert(times, np.ones(len(times), bool), overlap)
+    shares = {roots[0]: first} | {part: part.invert(times, _counts(part, first, times), overlap) for part in roots[1:]}
     for _ in range(cuts):
         summed = total(list(shares.values()))
         if not (bad := doubtful(summed)).any():

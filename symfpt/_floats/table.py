@@ -1,11 +1,10 @@
 """The law of a passage, given that it happens, as Chebyshev series on intervals of time.
 
-Intervals are octaves, halved until their series converge, and are built when first asked for.
+Intervals are octaves, halved around a narrow peak and until their series converge, and are built when first asked for.
 """
 
 import math
 import threading
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -20,8 +19,9 @@ from .._certified.transform import has_family
 from .._engine.route import route_of
 from .._engine.solver import Solver
 from .._engine.spectrum import Spectrum
-from .._problem.problem import Problem
-from .estimates import Estimate
+from .._families import Brownian
+from .._problem.law import Law
+from .estimates import ROUNDING, Estimate
 from .parts import Part, invert_in_parts, outrun_until
 
 PDF, CDF_RATIO, SF_RATIO = range(3)
@@ -32,6 +32,10 @@ _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_POINTS, len(_POINTS) - 1)).T
 _TOLERANCE = 3e-11
 _MAX_HALVINGS = 24
 _CHUNK = 16_384
+# The tolerance over the error that rounding alone makes. With less, further cuts gain nothing, and balls take minutes
+# unless the transform is elementary.
+_LEAST_HEADROOM = 10
+_PEAK = 4  # the length of an interval at a narrow peak, in its deviations
 # Where one term of an asymptotic series has an error below the tolerance.
 _EARLY, _LATE = 1e10, 1e9
 
@@ -46,17 +50,22 @@ class Table:
     #: How often the law may be cut into parts before balls take over.
     cuts = 40
 
-    def __init__(self, problems: Sequence[Problem], spectrum: Spectrum | None = None) -> None:
+    def __init__(self, law: Law, spectrum: Spectrum | None = None) -> None:
         """`spectrum` is that of a problem which differs only in its start, if one is at hand."""
-        self.problems, routes = problems, list(map(route_of, problems))
+        self.problems, routes = law.problems, list(map(route_of, law.problems))
         self.exponent = min(route.length for route in routes) ** 2 / 4  # the density starts as exp(−exponent/τ)
         if not 1e-250 < self.exponent < 1e250:
             raise AccuracyError("the start is too close to the threshold for floats; use certified()")
         self._solvers = solvers = list(map(Solver, routes))
         self.rate, self.spectrum = routes[0].rate, spectrum or Spectrum(solvers[0])
         pairs = zip(solvers, routes[::-1], strict=True)
-        self._roots = [Part(each, self.spectrum, asleep=outrun_until(each.route, other)) for each, other in pairs]
+        roots = [Part(each, self.spectrum, asleep=outrun_until(each.route, other)) for each, other in pairs]
+        self._roots = sorted(roots, key=lambda root: -root.inverter.log_arrival)
+        self._bulk = routes[roots.index(self._roots[0])].bulk
         self.log_arrival = np.logaddexp.reduce([root.inverter.log_arrival for root in self._roots])
+        # Users see the density times exp(_weight). If they see it given arrival, the rounding of log_arrival counts.
+        self._weight = 0.0 if law.certain else float(self.log_arrival)
+        self._headroom = self.tolerance / (ROUNDING * max(self._weight - self.log_arrival, 1))
         self.earliest = self.exponent / _EARLY
         if decay := self.spectrum.below(math.inf):
             self.latest = _LATE / max(decay, 1e-280)
@@ -71,7 +80,13 @@ class Table:
 
     @property
     def typical_time(self) -> float:
-        return max(self._roots, key=lambda root: root.inverter.log_arrival).inverter.typical_time
+        return self._roots[0].inverter.typical_time
+
+    @property
+    def spread(self) -> float:
+        """The deviation over the mean, if the law may be narrow; otherwise infinite."""
+        mean, deviation = self._bulk
+        return deviation / mean if mean else math.inf
 
     def silence(self, earliest: float) -> float:
         """A time up to which the density underflows, or 0."""
@@ -84,7 +99,7 @@ class Table:
 
     def _error(self, found: Estimate) -> Floats:
         log = found.base[PDF] + (found.log[PDF] - self.log_arrival)
-        return found.relative_error.max(axis=0) / _allowance(np.where(np.isfinite(log), log, 0))
+        return found.relative_error.max(axis=0) / _allowance(np.where(np.isfinite(log), log, 0) + self._weight)
 
     def _doubtful(self, found: Estimate) -> Any:
         return ~(self._error(found) <= self.tolerance)
@@ -97,6 +112,11 @@ class Table:
                 values += [density / (before + after), before / density, after / density]
             return values
 
+        if self._headroom < _LEAST_HEADROOM and type(self.problems[0].generator) is not Brownian:
+            raise AccuracyError(
+                f"the passage has a probability of about 1e{self.log_arrival / math.log(10):.0f}, "
+                "which is too small for its conditional law in floats; certified() has its moments"
+            )
         if not has_family(self.problems[0]):
             raise AccuracyError(f"the density near t = {times[0] / self.rate:.6g} is beyond the accuracy of floats")
         with working(64):
@@ -104,8 +124,9 @@ class Table:
 
     def _values(self, times: Floats) -> Floats:
         logs, left = np.empty((3, len(times))), np.arange(len(times))
+        most = min(self.cuts, int(self._headroom)) if self._headroom < _LEAST_HEADROOM else self.cuts
         # Sharing a contour costs a digit, which some times cannot spare.
-        for overlap, cuts in ((0.5, 0), (0.8, self.cuts)):
+        for overlap, cuts in ((0.5, 0), (0.8, most)):
             with np.errstate(all="ignore"):
                 found = invert_in_parts(self._roots, times[left], self._doubtful, overlap, cuts)
                 logs[:, left], doubtful = self._rows(found), self._doubtful(found)
@@ -118,7 +139,13 @@ class Table:
         start = math.ldexp(0.5, math.frexp(time)[1])
         # A series of exponent/τ over a whole octave does not reach the tolerance.
         end, steep = 2 * start, 250 < self.exponent / start < 1500
-        while steep or ((start, end) in self._series and not self._series[start, end][1 + use]):
+        mean, deviation = self._bulk
+        while (
+            steep
+            # Around a narrow peak it is far too long, and its far ends are the dearest times to invert.
+            or end - start > max(_PEAK * deviation, start - mean, mean - end, 1e-6 * start)
+            or ((start, end) in self._series and not self._series[start, end][1 + use])
+        ):
             middle, steep = (start + end) / 2, False
             start, end = (start, middle) if time < middle else (middle, end)
         if end - start < start * 2.0**-_MAX_HALVINGS:
@@ -130,7 +157,7 @@ class Table:
         nodes = starts[:, None] + (ends - starts)[:, None] * (_POINTS + 1) / 2
         values = self._values(nodes.ravel()).reshape(3, *nodes.shape)
         series = values @ _TO_SERIES
-        allowed = np.tile(_allowance(values[PDF]).min(axis=1), (3, 1))
+        allowed = np.tile(_allowance(values[PDF] + self._weight).min(axis=1), (3, 1))
         # The hazard needs its row to an absolute accuracy however small the density is.
         allowed[SF_RATIO] = np.minimum(allowed[SF_RATIO], 2 * _allowance(values[SF_RATIO]).min(axis=1))
         rough = np.abs(series[:, :, -2:]).max(axis=2) + 1e-15 * np.abs(values).max(axis=2)

@@ -118,6 +118,41 @@ def test_a_law_that_cancels_is_inverted_in_parts_or_else_in_balls(T, t, monkeypa
         assert bool(calls) == (not cuts)
 
 
+def test_the_bulk_of_a_narrow_law_is_had_without_its_far_tails(monkeypatch):
+    asked, original = [], Table._values
+    monkeypatch.setattr(Table, "_values", lambda table, times: asked.extend(times) or original(table, times))
+    T = sf.OrnsteinUhlenbeck(0.39, 1, 0.0502).first_passage(5.7358, 9.865576, before=0.595).conditional()
+    law, exact = T.distribution(), T.certified(15)
+    mean, deviation = float(exact.mean()), float(exact.variance()) ** 0.5
+    first, last = law.ppf([1e-3, 1 - 1e-3])
+    assert (first, last) == pytest.approx([mean - 3.09 * deviation, mean + 3.09 * deviation], abs=0.1 * deviation)
+    assert np.abs(np.array(asked) / 0.39 - mean).max() < 10 * deviation
+    t, weights = np.polynomial.legendre.leggauss(60)
+    density = law.pdf(mean + 8 * deviation * t) * 8 * deviation
+    assert [weights @ density, weights @ (density * (8 * t) ** 2)] == pytest.approx([1, 1], rel=1e-9)
+
+
+def test_a_side_of_a_band_counts_wherever_it_can_be_seen():
+    """The lower side has a chance of exp(−120), but it is nearer, so it alone sets the law at first."""
+    law = sf.BrownianMotion(60, 1).first_exit(0, -1, 30).distribution()
+    t = np.array([0.005, 0.02, 0.2, 0.25, 0.26, 0.27, 0.3, 0.5, 0.7])
+    down, up = (math.log(abs(end)) - (end - 60 * t) ** 2 / (2 * t) for end in (-1, 30))
+    assert law.logpdf(t) == pytest.approx(np.logaddexp(down, up) - np.log(2 * math.pi * t**3) / 2, abs=1e-9)
+
+
+def test_a_passage_that_next_to_never_happens():
+    """Its chance is exp(−200,000). Given arrival, the rounding of that logarithm would spoil the tenth digit."""
+    T, t = sf.BrownianMotion(-100, 1).first_passage(0, 1000), np.array([9.9, 10, 10.1])
+    law = T.distribution()
+    assert (law.pdf(10), law.cdf(10), law.sf(10), law.sf(0), law.cdf(math.inf)) == (0, 0, 1, 1, 0)
+    truth = math.log(1000) - (1000 + 100 * t) ** 2 / (2 * t) - np.log(2 * math.pi * t**3) / 2
+    assert law.logpdf(t) == pytest.approx(truth, rel=1e-12)
+    assert T.conditional().distribution().pdf(10) == pytest.approx(1000 / math.sqrt(2000 * math.pi), rel=1e-10)
+    stock = sf.Logistic(r=1.59, K=1, sigma=0.0129, q=1, E=1.4708)
+    with pytest.raises(sf.AccuracyError, match="probability of about 1e-109027, which is too small"):
+        stock.first_passage(2.736, 16.0056, before=1.9).conditional().distribution().median()
+
+
 @pytest.mark.parametrize(
     "T",
     [
