@@ -90,12 +90,14 @@ class _Discs:
             return arb_poly([each.abs_upper() / k for k, each in enumerate(terms(series, _TERMS), 1)])
 
     def __call__(self, h: arb) -> tuple[arb, arb]:
-        """A box overstates a drift whose terms cancel, so it serves only for the rest of its Taylor series."""
+        """A box overstates a drift whose terms cancel. Its Taylor series does not, with a wider box for the rest."""
         reach = (_RADIUS * abs(h)).upper()
-        if (size := self._on_box(0, (reach * _WIDER).upper())).is_finite():
-            size = size.min(self._majorant(reach) + size * arb(_WIDER) ** (1 - _TERMS) / (_WIDER - 1))
-        else:
-            size = self._on_box(0, reach)
+        size, wide = self._on_box(0, reach), self._on_box(0, (reach * _WIDER).upper())
+        if (
+            wide.is_finite()
+            and (sharp := self._majorant(reach) + wide * arb(_WIDER) ** (1 - _TERMS) / (_WIDER - 1)) < size
+        ):
+            size = sharp
         return (size * abs(h)).upper(), (self._on_box(1, reach) * abs(h) * abs(h)).upper()
 
 

@@ -1,5 +1,6 @@
 """Formulas in the state X: building them safely, and evaluating them in floats and in balls."""
 
+import itertools
 import math
 from collections.abc import Callable, Mapping
 from functools import lru_cache
@@ -9,6 +10,7 @@ import numpy as np
 import sympy
 from flint import acb, arb, arb_series
 from sympy import Expr
+from sympy.core.relational import Relational
 
 from .._basics.numbers import sign, to_arb, to_float
 from .._special.power import real_power
@@ -20,6 +22,17 @@ class Time(sympy.Symbol):
 
 X, TIME = sympy.Dummy("x", real=True, dummy_index=1), Time("t", nonnegative=True)
 KINKED = sympy.Abs, sympy.sign, sympy.Min, sympy.Max, sympy.Heaviside, sympy.Piecewise
+
+
+def switches(node: Expr) -> list[Expr]:
+    """The formulas whose signs pick its branch; none for a smooth function."""
+    if isinstance(node, sympy.Piecewise):
+        return [each.lhs - each.rhs for _, condition in node.args for each in condition.atoms(Relational)]
+    if isinstance(node, (sympy.Min, sympy.Max)):
+        return [one - other for one, other in itertools.combinations(node.args, 2)]
+    if isinstance(node, sympy.frac):
+        return [sympy.sin(sympy.pi * node.args[0], evaluate=False)]
+    return [node.args[0]] if isinstance(node, KINKED) else []
 
 
 def power(base: Expr, exponent: Expr) -> Expr:
@@ -108,7 +121,11 @@ def _ball_power(x: Any, count: int) -> Any:
 
 
 def tanh(x: Any) -> Any:
-    return 1 - 2 / ((2 * x).exp() + 1) if isinstance(x, arb_series) else x.tanh()
+    """FLINT has none for series. The first term is taken apart, since it would cancel at a tiny argument."""
+    if not isinstance(x, arb_series):
+        return x.tanh()
+    twice = 2 if x[0] > 0 else -2  # A vast exponential has no digits, and could not be divided by.
+    return arb_series([x[0].tanh(), *(twice / ((-twice * x).exp() + 1)).coeffs()[1:]], prec=x.prec)
 
 
 IN_BALLS = {

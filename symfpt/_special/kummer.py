@@ -72,7 +72,7 @@ def _coefficients(a: Linear, b: Linear, points: Sequence[Expr]) -> tuple[Callabl
                 for x, unit in ((a, a_unit), (b, b_unit * a_unit * common))
             )
             return fmpz_poly, top, bottom, [fmpz(z.p * (common // z.q) * b_unit) for z in points]
-    return arb_poly, (to_arb(a.constant), 1, a.slope), (to_arb(b.constant), 1, b.slope), list(map(to_arb, points))
+    return arb_poly, (to_arb(a.constant), 1, a.slope), (to_arb(b.constant), 1, arb(b.slope)), list(map(to_arb, points))
 
 
 def _horner(a: Linear, b: Linear, points: Sequence[Expr], cuts: list[tuple[int, arb_series]]) -> list[arb_series]:
