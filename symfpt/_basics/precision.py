@@ -138,6 +138,11 @@ def divide(numerator: arb_series, denominator: arb_series) -> arb_series:
     return indeterminate() if 0 in denominator[0] else numerator / denominator
 
 
+def logarithm(series: arb_series) -> arb_series:
+    """The logarithm of a series that is known to start with a positive number."""
+    return series.log() if series[0] > 0 else indeterminate()
+
+
 def lower_by_one(series: arb_series) -> arb_series:
     """Divide by the variable a series whose constant term is known to be zero."""
     return arb_series(series.coeffs()[1:], prec=series.prec - 1)

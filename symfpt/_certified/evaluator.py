@@ -17,10 +17,9 @@ from .._basics.numbers import is_real, sharp, sign, to_acb, to_arb, to_float
 from .._basics.precision import bits_for, refine, working
 from .._problem.law import Law
 from .decay import decay
-from .general import require_proven_ends
 from .law import arrival, at_time, series, transform
 from .quantile import quantile
-from .transform import extra_bits
+from .transform import extra_bits, prover
 
 _MAX_DENSITY_DIGITS = 1_000
 
@@ -36,7 +35,7 @@ class Certified:
 
     def __post_init__(self) -> None:
         for problem in self._law.problems:
-            require_proven_ends(problem)
+            prover(problem).require_ends(problem)
 
     def __repr__(self) -> str:
         return f"<certified values to {self.digits} digits>"

@@ -13,7 +13,7 @@ from sympy import Expr, S
 
 from .._basics.errors import AccuracyError
 from .._basics.numbers import to_arb, to_rational
-from .._basics.precision import accuracy, divide, indeterminate, terms, working
+from .._basics.precision import accuracy, divide, logarithm, refine, terms, working
 from .._problem.problem import Problem
 from .._sde.far import Far
 from .._sde.sde import Sde, sde_in
@@ -182,8 +182,9 @@ def _is_rounded_off(ring: _Series, matrix: list[Any], result: Any) -> bool:
 
 def require_proven_ends(problem: Problem) -> None:
     """Those that the passage can come near."""
-    if not isinstance(sde := problem.generator, Sde) or problem.immediate:
+    if problem.immediate:
         return
+    sde = sde_in(problem)
     for upper, level in ((problem.up, problem.threshold), (not problem.up, problem.barrier)):
         if (level is None or level.is_infinite) and (doubt := sde.boundary(upper).doubt):
             raise AccuracyError(
@@ -238,19 +239,25 @@ def _growth(problem: Problem, ring: _Series) -> Any:
     return _to_the_end(problem, problem.up, "threshold", ring, value)
 
 
+def extra_bits(problem: Problem, order: int) -> int:
+    return 12 + order
+
+
 def log_series(problem: Problem, order: int) -> list[arb]:
     with working(length=order + 1):
-        growth = _growth(problem, _Series(order))
-        return terms(-growth.log() if growth[0] > 0 else indeterminate(), order + 1)
+        return terms(-logarithm(_growth(problem, _Series(order))), order + 1)
 
 
 def transform_at(problem: Problem, mu: acb) -> acb:
     return 1 / _growth(problem, _Point(mu))
 
 
-def is_bounded(problem: Problem) -> bool:
-    """Whether both its ends are ordinary levels."""
-    return bool(problem.barrier is not None and problem.barrier.is_finite and problem.threshold.is_finite)
+def require_bounded(problem: Problem) -> None:
+    if problem.barrier is None or not (problem.barrier.is_finite and problem.threshold.is_finite):
+        raise AccuracyError(
+            "a proof of the density or the decay rate needs an ordinary level on each side, as before= and reflect= "
+            "give, but this passage reaches out to an end; use distribution(), and its hazard(inf) for the rate"
+        )
 
 
 def _characteristic(problem: Problem, ring: _Series) -> Any:
@@ -263,7 +270,7 @@ def characteristic(problem: Problem, mu: arb) -> arb:
     return _characteristic(problem, _Point(acb(mu))).real
 
 
-def has_one_rate_up_to(problem: Problem, rate: arb) -> bool:
+def _has_one_rate_up_to(problem: Problem, rate: arb) -> bool:
     """At most one. The logarithm of that function has the sums of λₙ⁻ᵏ as its coefficients."""
     for order in (4, 24, 120):
         with working(64 + 6 * order, order + 1):
@@ -271,3 +278,9 @@ def has_one_rate_up_to(problem: Problem, rate: arb) -> bool:
             if abs(last) * order * rate**order < 2:
                 return True
     return False
+
+
+def is_right_of_spectrum(problem: Problem, mu: arb) -> bool:
+    """For a μ that has a zero just left of it, which must then be the first."""
+    (value,) = refine(lambda: [characteristic(problem, mu)], 4, extra=ctx.prec)
+    return bool(value > 0) and _has_one_rate_up_to(problem, -mu * 1.01)

@@ -5,10 +5,10 @@ from typing import Any
 from flint import acb, arb, arb_series
 
 from .._basics.numbers import to_arb
-from .._basics.precision import terms, working
+from .._basics.precision import logarithm, terms, working
 from .._problem.law import Law
 from .inversion import invert
-from .transform import log_series, logarithm, transform_at
+from .transform import log_series, transform_at
 
 
 def arrival(law: Law) -> arb:

@@ -1,17 +1,43 @@
 """The Laplace transform of one problem in balls: as a series at 0, and at a point."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Callable
+from typing import NamedTuple
 
-from flint import acb, arb, arb_series, ctx
-from sympy import Expr
+from flint import acb, arb
 
-from .._basics.numbers import to_arb, to_float
-from .._basics.precision import check_work, divide, indeterminate, lower_by_one, terms, working
-from .._families import Family, family_of
+from .._families import Brownian, Family
 from .._problem.problem import Problem
-from .._sde.sde import Sde
-from . import general
+from . import family, general, sturm
+
+
+class Prover(NamedTuple):
+    """How the balls of one kind of generator are had, for a passage that is neither immediate nor impossible."""
+
+    #: A first guess at the bits that a series of this order loses; `refine` corrects it.
+    extra_bits: Callable[[Problem, int], int]
+    log_series: Callable[[Problem, int], list[arb]]
+    transform_at: Callable[[Problem, acb], acb]
+    #: Positive at μ = 0, and its zeros are the eigenvalues.
+    characteristic: Callable[[Problem, arb], arb]
+    #: Whether μ is proven to be right of the whole spectrum. It is asked just right of a zero, or of the edge.
+    is_right_of_spectrum: Callable[[Problem, arb], bool]
+    #: These two refuse a problem of which nothing can be proven, and one of whose spectrum nothing can.
+    require_ends: Callable[[Problem], None] = lambda problem: None
+    require_spectrum: Callable[[Problem], None] = lambda problem: None
+
+
+_OF_FAMILY = Prover(
+    family.extra_bits, family.log_series, family.transform_at, sturm.characteristic, sturm.is_right_of_spectrum
+)
+_OF_SDE = Prover(
+    general.extra_bits,
+    general.log_series,
+    general.transform_at,
+    general.characteristic,
+    general.is_right_of_spectrum,
+    general.require_proven_ends,
+    general.require_bounded,
+)
 
 
 def has_family(problem: Problem) -> bool:
@@ -19,128 +45,29 @@ def has_family(problem: Problem) -> bool:
     return isinstance(problem.generator, Family)
 
 
+def is_elementary(problem: Problem) -> bool:
+    """Whether its solutions are exponentials, whose balls cost the same however weak the noise is."""
+    return type(problem.generator) is Brownian
+
+
+def prover(problem: Problem) -> Prover:
+    return _OF_FAMILY if has_family(problem) else _OF_SDE
+
+
 def extra_bits(problem: Problem, order: int) -> int:
-    """A first guess at the bits that a series of this order loses; `refine` corrects it."""
-    if not has_family(problem):
-        return 12 + order
-    return 24 + int(order * (1 + math.log2(1 + min(abs(to_float(family_of(problem).shape)), 1e6) / 40)))
-
-
-def _bits_near_zero(problem: Problem, order: int) -> int:
-    """Near ρ = 0, a function that is even in w cancels when its series in ε becomes one in μ."""
-    size = abs(to_float(family_of(problem).shape))
-    cancels = 0 < size < 1 and problem.edge is None and problem.generator.ends[0].edge is not None
-    return int(-2 * order * math.log2(size)) if cancels else 0
-
-
-def _solutions(family: Family, up: bool, levels: Sequence[Expr]) -> list[arb_series]:
-    constant, slope = family.exponent_terms(up)
-    values = family.series(up, levels)
-    if not slope:
-        return values
-    exponent = arb_series([to_arb(constant), slope])
-    return [value * (exponent * to_arb(z).log()).exp() for z, value in zip(levels, values, strict=True)]
-
-
-def solution_series(family: Family, up: bool, level: Expr, order: int) -> arb_series:
-    """z^e·F as a series in ε; or for the order 1, its derivative in the level."""
-    if not order:
-        return _solutions(family, up, [level])[0]
-    (constant, slope), z = family.exponent_terms(up), to_arb(level)
-    if not slope:
-        return family.series_slope(up, level)
-    exponent = arb_series([to_arb(constant), slope])
-    return (family.series_slope(up, level) + exponent / z * family.series(up, [level])[0]) * (exponent * z.log()).exp()
-
-
-def vanishing_at(family: Family, levels: Sequence[Expr], orders: Sequence[int] | None = None) -> list[arb_series]:
-    """The solution that vanishes at the last level, at each of the others, as a series in ε.
-
-    `orders` asks for the derivative in some of the levels.
-    """
-    with working(length=ctx.cap + family.recurrent):
-        (*rising, rising_end), (*falling, falling_end) = (
-            [solution_series(family, up, *each) for each in zip(levels, orders, strict=True)]
-            if orders and any(orders)
-            else _solutions(family, up, levels)
-            for up in (True, False)
-        )
-        values = [one * falling_end - other * rising_end for one, other in zip(rising, falling, strict=True)]
-    return [lower_by_one(value) for value in values] if family.recurrent else values
-
-
-def normalised_vanishing(family: Family, levels: Sequence[Expr], orders: Sequence[int]) -> arb_series:
-    """The same at one level, with a slope at the barrier that is free of μ: over the Wronskian."""
-    top, bottom = family.wronskian_terms()
-    # Γ(ε) = Γ(1 + ε)/ε, and the solution is divided by ε already.
-    (value,) = vanishing_at(family, levels, orders)
-    return value * top.series().rgamma() * (bottom.series() + int(family.recurrent)).gamma()
-
-
-def series_length(family: Family, order: int) -> int:
-    return max(2, family.stride * order + 1)
-
-
-def _log_in_local(problem: Problem) -> arb_series:
-    family, levels = family_of(problem), problem.levels
-    if problem.barrier is not None:
-        return logarithm(divide(*vanishing_at(family, levels)))
-    constant, slope = family.exponent_terms(problem.up)
-    log = logarithm(divide(*family.series(problem.up, levels)))
-    return log + arb_series([to_arb(constant), slope]) * (to_arb(levels[0]) / to_arb(levels[1])).log() if slope else log
+    return prover(problem).extra_bits(problem, order)
 
 
 def log_series(problem: Problem, order: int) -> list[arb]:
     """Taylor coefficients of log E exp(−λT) in λ, from 0 to `order`."""
-    if problem.immediate:
-        return [arb(0)] * (order + 1)
-    if problem.impossible:
-        return [arb.neg_inf()] * (order + 1)
-    if isinstance(problem.generator, Sde):
-        first, *rest = general.log_series(problem, order)
-        return [arb(0) if problem.certain else first, *rest]
-    family = family_of(problem)
-    with working(length=max(2, order + 1)):
-        check_work()
-        ratio = family.ratio(problem.up, *problem.levels) if problem.barrier is None else None
-        log = None if ratio is None else logarithm(ratio)
-    if log is None:
-        with working(ctx.prec + _bits_near_zero(problem, order), series_length(family, order)):
-            check_work()
-            log = family.in_mu(_log_in_local(problem))
-    coefficients = in_lambda(log, problem.rate, order)
-    if problem.certain:
-        coefficients[0] = arb(0)
-    return coefficients
-
-
-def logarithm(series: arb_series) -> arb_series:
-    """The logarithm of a series that is known to start with a positive number."""
-    return series.log() if series[0] > 0 else indeterminate()
-
-
-def in_lambda(series: arb_series, rate: Expr, order: int) -> list[arb]:
-    """Taylor coefficients in λ of a series in μ."""
-    step = 1 / to_arb(rate)
-    return [value * step**k for k, value in enumerate(terms(series, order + 1))]
-
-
-def solution_at(problem: Problem, mu: acb, levels: Sequence[arb]) -> list[acb]:
-    """The problem's solution at each level. It is real for real μ, and positive where it starts."""
-    family = family_of(problem)
-    if problem.barrier is None:
-        return [family.value(problem.up, mu, z) for z in levels]
-    barrier = to_arb(problem.levels[2])
-    divisor = family.wronskian(mu) * (1 if problem.up else -1)
-    rising, falling = (family.value(up, mu, barrier) / divisor for up in (True, False))
-    return [family.value(True, mu, z) * falling - family.value(False, mu, z) * rising for z in levels]
+    if problem.immediate or problem.impossible:
+        return [arb(0) if problem.immediate else arb.neg_inf()] * (order + 1)
+    first, *rest = prover(problem).log_series(problem, order)
+    return [arb(0) if problem.certain else first, *rest]
 
 
 def transform_at(problem: Problem, mu: acb) -> acb:
     """E exp(−μτ), continued analytically, for μ ≠ 0."""
     if problem.immediate or problem.impossible:
         return acb(int(problem.immediate))
-    if isinstance(problem.generator, Sde):
-        return general.transform_at(problem, mu)
-    start, end = solution_at(problem, mu, [to_arb(z) for z in problem.levels[:2]])
-    return start / end
+    return prover(problem).transform_at(problem, mu)

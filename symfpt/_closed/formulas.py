@@ -1,64 +1,54 @@
-"""Moments, cumulants and the transform of a passage, as expressions in the named functions."""
+"""The closed forms of a law, in each form and for each kind of generator."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from typing import NamedTuple
 
-import sympy
-from sympy import Expr, S
+from sympy import Expr
 
-from .._families import family_of
+from .._basics.inputs import MAX_CLOSED_ORDER
+from .._certified.transform import has_family
 from .._problem.law import Law
-from . import general, polynomials
-from .functions import cumulant_given_arrival, moment_given_arrival
-from .transform import Transform
+from . import general, integral, named, paper
+
+#: The highest order of each form.
+ORDERS = {None: MAX_CLOSED_ORDER, "integral": 6, "paper": 10}
 
 
-def _sides(law: Law, s: Expr) -> list[Expr]:
-    return [Transform.at(s, problem, other_side=bool(i)) for i, problem in enumerate(law.problems)]
+class Form(NamedTuple):
+    moment: Callable[[Law, int], Expr]
+    cumulant: Callable[[Law, int], Expr]
+    probability: Callable[[Law], Expr]
+
+
+_OF_FAMILY = {
+    name: Form(module.moment, module.cumulant, module.probability)
+    for name, module in ((None, named), ("integral", integral), ("paper", paper))
+}
+_OF_SDE = _OF_FAMILY | {  # The paper's form refuses these itself.
+    None: Form(general.moment, general.cumulant, general.probability),
+    "integral": Form(
+        general.moment_in_integrals,
+        lambda law, k: general.written(general.cumulant(law, k)),
+        lambda law: general.written(general.probability(law)),
+    ),
+}
+
+
+def _form(law: Law, form: str | None) -> Form:
+    return (_OF_FAMILY if has_family(law.problems[0]) else _OF_SDE)[form]
+
+
+def moment(law: Law, k: int, form: str | None = None) -> Expr:
+    return _form(law, form).moment(law, k)
+
+
+def cumulant(law: Law, k: int, form: str | None = None) -> Expr:
+    return _form(law, form).cumulant(law, k)
+
+
+def probability(law: Law, form: str | None = None) -> Expr:
+    return _form(law, form).probability(law)
 
 
 def laplace(law: Law, s: Expr) -> Expr:
-    if general.applies(law) and not law.immediate:
-        return general.laplace(law, s)
-    if law.immediate or (s == 0 and law.certain == S.true):
-        return S.One
-    total = sympy.Add(*_sides(law, s))
-    return total / laplace(replace(law, conditioned=False), S.Zero) if law.conditioned else total
-
-
-def by_regime(law: Law, formula: Callable[[Law], Expr]) -> Expr:
-    """A formula in each regime that has finite moments, if symbols leave the regime open."""
-    if law.has_moments == S.false:
-        return S.Infinity
-    problem, family = law.problems[0], family_of(law.problems[0])
-    if problem.barrier is not None or family.regime is not None or not family.exponent_terms(problem.up)[1]:
-        return formula(law)
-    cases = [(replace(law, problems=(replace(problem, generator=case),)), when) for when, case in family.cases()]
-    return sympy.Piecewise(*((formula(case), when) for case, when in cases if case.has_moments), (S.Infinity, True))
-
-
-def _finite_moment(law: Law, k: int) -> Expr:
-    moments = [moment_given_arrival(problem, k) for problem in law.problems]
-    return moments[0] if len(moments) == 1 else sympy.Add(*map(sympy.Mul, _sides(law, S.Zero), moments))
-
-
-def _finite_cumulant(law: Law, k: int) -> Expr:
-    if len(law.problems) == 1:
-        return cumulant_given_arrival(law.problems[0], k)
-    return polynomials.log(*(_finite_moment(law, j) for j in range(1, k + 1)))
-
-
-def moment(law: Law, k: int) -> Expr:
-    if general.applies(law):
-        return general.moment(law, k)
-    return S(int(k == 0)) if k == 0 or law.immediate else by_regime(law, lambda case: _finite_moment(case, k))
-
-
-def cumulant(law: Law, k: int) -> Expr:
-    if general.applies(law):
-        return general.cumulant(law, k)
-    return S.Zero if k == 0 or law.immediate else by_regime(law, lambda case: _finite_cumulant(case, k))
-
-
-def probability(law: Law) -> Expr:
-    return laplace(law, S.Zero)
+    return (named.laplace if has_family(law.problems[0]) else general.laplace)(law, s)

@@ -11,8 +11,8 @@ from sympy import Expr, PoleError, S
 
 from .._basics.inputs import Floats
 from .._basics.numbers import log_ratio, never, to_arb
-from .._basics.precision import divide, working
-from .._certified.transform import in_lambda, logarithm, normalised_vanishing, series_length
+from .._basics.precision import divide, logarithm, working
+from .._certified.family import in_lambda, normalised_vanishing, series_length
 from .._families import Brownian, family_of
 from .._problem.problem import Problem
 from ..series import compose, cumulants_to_moments, logarithmic, product, ratio

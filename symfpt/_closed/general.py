@@ -20,7 +20,6 @@ from .._sde.formulas import X, substituted
 from .._sde.laws import Course, law_on
 from .._sde.sde import Sde, sde_in
 from .._typesetting.printer import latex
-from ..series import bell_complete
 from . import polynomials
 from .general_integrals import NotElementary, can_arrive, in_integrals
 from .special import Differentiable, Undefined
@@ -68,7 +67,7 @@ class OfSde(Differentiable):
         ):
             raise Undefined("this closed form needs real values, and levels that are in order and in the domain")
         try:
-            assert sde.pieces
+            sde.check()
             law = self._law(self.variables)
         except ParameterError as error:
             raise Undefined(*error.args) from None
@@ -164,10 +163,6 @@ def _restored(plan: Plan, args: tuple[Expr, ...]) -> Expr:
     return _kind(plan)(*args)
 
 
-def applies(law: Law) -> bool:
-    return isinstance(law.problems[0].generator, Sde)
-
-
 def _function(law: Law, k: int, s: Expr = S.Zero) -> Expr:
     problem = law.problems[0]
     sde = sde_in(problem)
@@ -204,16 +199,19 @@ def cumulant(law: Law, k: int) -> Expr:
     return _done_or_named(law, k)
 
 
-def moment(law: Law, k: int, in_integrals: bool = False) -> Expr:
+def moment(law: Law, k: int) -> Expr:
     cumulants = [cumulant(law, j) for j in range(1, k + 1)]
-    if not k or S.Infinity in cumulants:
-        return S.Infinity if k else S.One
-    return S(bell_complete(k, [0, *map(written, cumulants)])) if in_integrals else polynomials.bell(*cumulants)
+    return S.Infinity if S.Infinity in cumulants else polynomials.bell(*cumulants)
+
+
+def moment_in_integrals(law: Law, k: int) -> Expr:
+    found = moment(law, k)
+    return written(found.expanded() if isinstance(found, polynomials.CompleteBell) else found)
 
 
 def laplace(law: Law, s: Expr) -> Expr:
-    if law.impossible:
-        return S.Zero
+    if law.immediate or law.impossible:
+        return S(int(law.immediate))
     plain = replace(law, conditioned=False)
     value = (
         _function(plain, 0, s)
@@ -223,6 +221,10 @@ def laplace(law: Law, s: Expr) -> Expr:
         else _done_or_named(plain, 0)
     )
     return value / laplace(plain, S.Zero) if law.conditioned else value
+
+
+def probability(law: Law) -> Expr:
+    return laplace(law, S.Zero)
 
 
 def written(expr: Expr) -> Expr:

@@ -1,19 +1,18 @@
-"""`form="integral"`: moments and the probability of arrival in SymPy's own functions."""
+"""`form="integral"`: moments and the probability of arrival of a family, in SymPy's own functions."""
 
 from dataclasses import replace
 
 import sympy
 from sympy import Expr, S
 
-from .._families import Brownian, family_of
+from .._certified.transform import is_elementary
+from .._families import family_of
 from .._problem.law import Law
 from .._problem.problem import Problem
 from ..series import bell_complete, logarithmic
-from . import formulas, general
+from . import named
 from .scale_speed import Integrals
 from .unfold import unfold
-
-MAX_ORDER = 6
 
 
 def _integrals(problem: Problem) -> Integrals:
@@ -24,7 +23,7 @@ def _integrals(problem: Problem) -> Integrals:
 
 
 def _is_elementary(law: Law) -> bool:
-    return law.immediate or type(law.problems[0].generator) is Brownian
+    return law.immediate or is_elementary(law.problems[0])
 
 
 def _exit_moments(law: Law, k: int) -> list[Expr]:
@@ -33,32 +32,26 @@ def _exit_moments(law: Law, k: int) -> list[Expr]:
 
 
 def cumulant(law: Law, k: int) -> Expr:
-    if general.applies(law):
-        return general.written(formulas.cumulant(law, k))
     if not k or _is_elementary(law):
-        return unfold(formulas.cumulant(law, k))
+        return unfold(named.cumulant(law, k))
     if len(law.problems) > 1:
         return S(logarithmic(k, _exit_moments(law, k)))
-    return formulas.by_regime(law, lambda case: _integrals(case.problems[0]).cumulant(k))
+    return named.by_regime(law, lambda case: _integrals(case.problems[0]).cumulant(k))
 
 
 def moment(law: Law, k: int) -> Expr:
-    if general.applies(law):
-        return general.moment(law, k, in_integrals=True)
     if not k or _is_elementary(law):
-        return unfold(formulas.moment(law, k))
+        return unfold(named.moment(law, k))
     if len(law.problems) > 1:
         return _exit_moments(law, k)[k]
-    return formulas.by_regime(
+    return named.by_regime(
         law, lambda case: S(bell_complete(k, [0, *map(_integrals(case.problems[0]).cumulant, range(1, k + 1))]))
     )
 
 
 def probability(law: Law) -> Expr:
-    if general.applies(law):
-        return general.written(formulas.probability(law))
     if law.certain == S.true or _is_elementary(law):
-        return unfold(formulas.laplace(law, S.Zero))
+        return unfold(named.laplace(law, S.Zero))
     problem = law.problems[0]
     integrals = _integrals(
         replace(problem, generator=family_of(problem).assuming(-1)) if problem.certain != S.false else problem

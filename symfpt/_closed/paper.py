@@ -14,7 +14,7 @@ from .._families import Brownian, Whittaker, family_of
 from .._problem.law import Law
 from .._problem.problem import Problem
 from ..series import bell_complete, logarithmic
-from . import formulas
+from . import named
 from .arrays import M
 from .functions import Coefficient
 from .kinds import Kind
@@ -42,7 +42,7 @@ class CoefficientSum(sympy.Sum):
         return Coefficient.of(k, Kind(Whittaker, True, assumed=1).code, power.subs(variable, 1), -2 * u, 1, u**-2)
 
     def unfolded(self) -> Expr:
-        return sympy.Sum(*self.args) if (named := self._named()) is None else named
+        return sympy.Sum(*self.args) if (function := self._named()) is None else function
 
     def to_ball(self) -> arb:
         return to_arb(self.unfolded())
@@ -79,7 +79,7 @@ def _in_its_regime(law: Law, formula: Callable[[Problem], Expr]) -> Expr:
         )
     if law.conditioned or problem.generator.regime in (0, -1):
         raise ParameterError("the paper's theorems need ρ > 0; use form='integral'")
-    return formulas.by_regime(law, lambda case: formula(case.problems[0]))
+    return named.by_regime(law, lambda case: formula(case.problems[0]))
 
 
 def cumulant(law: Law, k: int) -> Expr:
@@ -97,4 +97,4 @@ def moment(law: Law, k: int) -> Expr:
 def probability(law: Law) -> Expr:
     """It is 1 wherever the paper's theorems hold."""
     _in_its_regime(law, lambda _: S.One)
-    return formulas.laplace(law, S.Zero)
+    return named.laplace(law, S.Zero)

@@ -8,7 +8,7 @@ from sympy import Expr, PoleError, S
 
 from .._basics.numbers import is_real, never, sign, to_acb, to_arb
 from .._basics.precision import divide, working
-from .._certified.transform import normalised_vanishing, solution_series
+from .._certified.family import normalised_vanishing, solution_series
 from .._families import Brownian, Family
 from .._special.power import real_power
 from .ends import at_a_barrier, at_an_end

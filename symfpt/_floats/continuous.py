@@ -51,8 +51,9 @@ class Continuous(ABC):
     @abstractmethod
     def _final_hazard(self) -> float: ...
 
-    @abstractmethod
-    def _typical_time(self) -> float: ...
+    def _typical_time(self) -> float:
+        """Where the search for a quantile starts."""
+        return 1.0
 
     def _spread(self) -> float:
         """Its deviation over its mean, where that is known to be small."""
@@ -249,7 +250,9 @@ class Continuous(ABC):
         """The differential entropy, −E log pdf(T)."""
         if self._mass[1]:
             raise ParameterError("entropy() needs a passage that surely happens; use conditional() first")
+        return self._entropy()
 
+    def _entropy(self) -> float:
         def surprise(t: float) -> float:
             if (density := self.pdf(t)) < 0:
                 raise ParameterError("entropy() needs a density that is nowhere negative; use positive=True")

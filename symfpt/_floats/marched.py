@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .._basics.caching import cached_property
-from .._basics.errors import AccuracyError, ParameterError
+from .._basics.errors import AccuracyError
 from .._basics.inputs import Floats
 from .._schedules.march import GRADES
 from .._schedules.outcome import Integrand, Outcome
@@ -192,6 +192,7 @@ class Marched(Continuous):
         q, tolerance = q[proper], tolerance[proper]
 
         def excess(coarse: Outcome, fine: Outcome, _: Outcome) -> float:
+            """The coarse march is checked at the roots of the fine one, which are kept."""
             result[proper] = t = fine.inverse(q, upper)
             if not (finite := t < math.inf).all():
                 coarse.inverse(q[~finite], upper)
@@ -212,9 +213,6 @@ class Marched(Continuous):
         flat = np.ravel(q)
         with np.errstate(all="ignore"):
             return self._roots(flat, upper, np.full(len(flat), TOLERANCE)).reshape(np.shape(q))[()]
-
-    def _typical_time(self) -> float:
-        return float(self.ppf(self._mass[0] / 2))
 
     def _moments(self, order: int, central: bool) -> tuple[float, Floats]:
         """A unit of time, and the moments in it."""
@@ -259,9 +257,7 @@ class Marched(Continuous):
     def _integral(self, func: Callable[[float], Any], low: float, high: float) -> float:
         return self._summed(lambda t, _: np.array([float(func(each)) for each in t.tolist()]), low, high)
 
-    def entropy(self) -> float:
-        if self._mass[1]:
-            raise ParameterError("entropy() needs a passage that surely happens; use conditional() first")
+    def _entropy(self) -> float:
         return self._summed(lambda _, pdf: -np.log(np.maximum(pdf, 1e-300)) * (pdf > 0), 0, math.inf)
 
 

@@ -15,11 +15,10 @@ from .._basics.errors import AccuracyError
 from .._basics.inputs import Floats
 from .._basics.precision import refine, working
 from .._certified.inversion import invert
-from .._certified.transform import has_family
+from .._certified.transform import has_family, is_elementary
 from .._engine.route import route_of
 from .._engine.solver import Solver
 from .._engine.spectrum import Spectrum
-from .._families import Brownian
 from .._problem.law import Law
 from .estimates import ROUNDING, Estimate
 from .parts import Part, invert_in_parts, outrun_until
@@ -112,7 +111,7 @@ class Table:
                 values += [density / (before + after), before / density, after / density]
             return values
 
-        if self._headroom < _LEAST_HEADROOM and type(self.problems[0].generator) is not Brownian:
+        if self._headroom < _LEAST_HEADROOM and not is_elementary(self.problems[0]):
             raise AccuracyError(
                 f"the passage has a probability of about 1e{self.log_arrival / math.log(10):.0f}, "
                 "which is too small for its conditional law in floats; certified() has its moments"

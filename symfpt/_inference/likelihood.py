@@ -14,9 +14,10 @@ from .._basics.numbers import to_float
 from .._engine.route import route_of
 from .._floats.continuous import Continuous
 from .._floats.table import Rough, Table, Untabulated
+from .._passage.access import domain_of, dynamics_of, law_of, varies
 from .._passage.levels import first_value
 from .._passage.passage import Passage
-from .._passage.setting import domain_of, dynamics_of, law_of, levels_of, replaced, varies
+from .._passage.setting import levels_of, replaced
 from .._samples.sample import Sample, groups_of, weights_of
 from .._sde.formulas import TIME, X, substituted
 from .terms import Rows

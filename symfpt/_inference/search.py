@@ -122,19 +122,18 @@ def _pushed(terms: Terms, point: Floats, index: int) -> tuple[Floats, float]:
     return point, way
 
 
+def _silent_groups(likelihood: Likelihood) -> set[str]:
+    """Those with no events, or none after a first visit."""
+    sample, kinds = likelihood.sample, [likelihood.sample.censored]
+    if sample.lower is not None:
+        kinds.append((sample.lower == entries_of(sample)) & ~sample.censored & (sample.lower < sample.times))
+    blocks = likelihood.blocks.items()
+    return {label for label, block in blocks if label and any(kind[block.rows.items].all() for kind in kinds)}
+
+
 def climb(likelihood: Likelihood, terms: Terms, start: Floats) -> Found:
-    """From one start. The own parameters of a group with no events, or none after a first visit, go first."""
-    edges, point, sample = np.zeros(len(start)), start, likelihood.sample
-    extremes = [sample.censored] + (
-        []
-        if sample.lower is None
-        else [(sample.lower == entries_of(sample)) & ~sample.censored & (sample.lower < sample.times)]
-    )
-    silent = {
-        label
-        for label, block in likelihood.blocks.items()
-        if label and any(x[block.rows.items].all() for x in extremes)
-    }
+    """From one start. The own parameters of a silent group go first."""
+    edges, point, silent = np.zeros(len(start)), start, _silent_groups(likelihood)
     for index, (_, label) in enumerate(likelihood.owners):
         if label in silent:
             point, edges[index] = _pushed(terms, point, index)

@@ -14,8 +14,8 @@ from .._basics.inputs import choice, refuse, seeds, shown
 from .._basics.numbers import to_float
 from .._basics.parallel import run_all
 from .._certified.transform import has_family
+from .._passage.access import numeric_case
 from .._passage.passage import Passage
-from .._passage.setting import numeric_case
 from .._problem.law import Law
 from .._schedules.problem import Varying
 from .._schedules.start import RandomStart

@@ -16,8 +16,9 @@ from .._floats.starts import logs_at
 from .._floats.table import Rough, Table
 from .._laguerre import choices
 from .._laguerre.series_law import Softened
+from .._passage.access import law_of, numeric_case, places_of, require_density, require_moments, varies
 from .._passage.passage import Passage
-from .._passage.setting import law_of, numeric_case, places_of, replaced, require_density, require_moments, varies
+from .._passage.setting import replaced
 from .._samples.sample import Sample, entries_of
 from .._schedules.problem import Varying
 

@@ -86,7 +86,7 @@ class _Written:
         if low == high or (never(high - low, 1) if low.is_finite and high.is_finite else S.Infinity in (low, -high)):
             raise refuse("domain", (low, high), "a pair with the lower end first")
         if not (sde := self.sde(S.One)).symbols:
-            assert sde.pieces
+            sde.check()
         return self
 
     def replaced(self, values: dict[str, Any]) -> "_Written":

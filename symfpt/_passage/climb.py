@@ -7,10 +7,11 @@ from sympy import S
 
 from .._basics.errors import AccuracyWarning, ParameterError
 from .._basics.numbers import guarded
+from .._certified.transform import has_family
 from .._closed.weak_noise import Climb
 from .._sde.formulas import X, substituted
-from .._sde.sde import Sde
-from .setting import Setting, domain_of, dynamics_of, law_of, levels_of, rate_of, require_moments
+from .access import domain_of, dynamics_of, law_of, require_moments
+from .setting import Setting, levels_of, rate_of
 
 
 def climb_of(passage: Setting) -> Climb:
@@ -36,8 +37,7 @@ def climb_of(passage: Setting) -> Climb:
         raise ParameterError("weak_noise() needs levels inside the domain; use certified() or distribution()")
     if passage.direction is None:
         return Climb(x, *coefficients, start, (levels[1], levels[0]), levels[0], way, True, False)
-    general = isinstance(law.problems[0].generator, Sde)
-    if passage.before is not None or general:
+    if passage.before is not None or not has_family(law.problems[0]):
         require_moments(passage, "weak_noise()")
     behind = (*levels, dynamics.bounds[way < 0])[1]
     absorbs = law.happens != S.true

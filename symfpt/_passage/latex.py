@@ -4,8 +4,9 @@ import sympy
 
 from .._schedules.start import RandomStart
 from .._typesetting.printer import latex, settings, value_latex
+from .access import dynamics_of
 from .dynamics import Dynamics
-from .setting import Setting, constants_of, dynamics_of, levels_of, rate_of
+from .setting import Setting, constants_of, levels_of, rate_of
 
 
 def _state(dynamics: Dynamics) -> sympy.Expr:

@@ -8,7 +8,7 @@ from sympy import Expr
 from .._basics.inputs import MAX_CLOSED_ORDER, MAX_DIGITS, choice, exact, refuse, warn_of_radius, whole
 from .._basics.numbers import guarded
 from .._certified.evaluator import Certified
-from .._closed import formulas, integral, paper
+from .._closed import formulas
 from .._closed.asymptotic import Asymptotic, asymptotic
 from .._closed.unfold import in_elementary_functions
 from .._closed.weak_noise import MAX_TERMS, weak_noise
@@ -17,27 +17,19 @@ from .._laguerre import choices
 from .._laguerre.approximant import LaguerreGamma
 from .._paths import simulate
 from .._samples.sample import Sample
+from .access import certified, distribution, numeric_case, numeric_law, require_density, require_moments
 from .climb import climb_of
 from .latex import passage_latex
-from .setting import (
-    Setting,
-    certified,
-    distribution,
-    numeric_case,
-    numeric_law,
-    require_density,
-    require_moments,
-    require_possible,
-)
+from .setting import Setting, require_possible
 from .verification import Verification, verify
 
-FORMS = {None: formulas, "integral": integral, "paper": paper}
+
+def _form(form: Any) -> str | None:
+    return None if form is None else choice("form, if it is not None,", form, [x for x in formulas.ORDERS if x])
 
 
-def _form(form: Any, k: Any) -> tuple[Any, int]:
-    view = FORMS[None if form is None else choice("form, if it is not None,", form, [x for x in FORMS if x])]
-    limit = MAX_CLOSED_ORDER if form is None else integral.MAX_ORDER if form == "integral" else 10
-    return view, whole("the order k of a closed form", k, 0, limit)
+def _order(k: Any, form: Any) -> int:
+    return whole("the order k of a closed form", k, 0, formulas.ORDERS[_form(form)])
 
 
 class Passage(Setting):
@@ -57,13 +49,13 @@ class Passage(Setting):
         By default it is in named functions, which SymPy can evaluate, differentiate and expand. `form="integral"` gives
         scale and speed integrals, to order 6; `form="paper"` the sums of the paper's upward theorems, to order 10.
         """
-        view, order = _form(form, k)
-        return self._written(view.moment(self._law, order))
+        order = _order(k, form)
+        return self._written(formulas.moment(self._law, order, _form(form)))
 
     def cumulant(self, k: int, *, form: str | None = None) -> Expr:
         """The cumulant of order k in closed form, to order 20; `form` is as for `moment`."""
-        view, order = _form(form, k)
-        return self._written(view.cumulant(self._law, order))
+        order = _order(k, form)
+        return self._written(formulas.cumulant(self._law, order, _form(form)))
 
     def mean(self, *, form: str | None = None) -> Expr:
         """E T in closed form; infinite if the passage may not happen."""
@@ -80,7 +72,7 @@ class Passage(Setting):
 
     def probability(self, *, form: str | None = None) -> Expr:
         """The probability that the passage happens, in closed form."""
-        return self._written(_form(form, 0)[0].probability(self._law))
+        return self._written(formulas.probability(self._law, _form(form)))
 
     def weak_noise(self, k: int = 1, terms: int = 3, *, against: bool | None = None) -> Asymptotic:
         """Cumulant k as σ → 0: so many terms in σ² that do not vanish, or against the drift the leading exponential.

@@ -5,40 +5,32 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self, TypeVar
 
-import numpy as np
 import sympy
-from flint import arb
 from sympy import Expr, S
 
 from .._basics.caching import cached_property
-from .._basics.errors import AccuracyError, AccuracyWarning, ParameterError
-from .._basics.inputs import Domain, Floats, refuse
-from .._basics.numbers import guarded, sign, to_arb
-from .._basics.precision import working
-from .._certified.evaluator import Certified
-from .._closed.special import Differentiable
-from .._floats.continuous import Continuous
-from .._floats.exact import Distribution
-from .._floats.marched import Marched
+from .._basics.errors import AccuracyWarning, ParameterError
+from .._basics.inputs import refuse
+from .._basics.numbers import guarded, sign
 from .._problem.law import Law
 from .._problem.problem import Problem
 from .._schedules.inputs import LEVELS, given, typed
 from .._schedules.problem import Varying
 from .._schedules.start import RandomStart
-from .._sde.formulas import TIME, X, in_balls, substituted
+from .._sde.formulas import TIME, X, substituted
 from .._sde.laws import Course, is_end, law_on
-from .._sde.sde import Sde, sde_in
+from .._sde.sde import sde_in
 from .._sde.text import parse
 from .dynamics import Dynamics
 from .levels import first_value, out_of_band, to_threshold
-from .schedules import check_schedules, curves, named_in, varying
+from .schedules import check_schedules, named_in, varying
 
 _CUT = 1e-9  # the share of a random start that may be cut off unsaid
 
 
 @dataclass(frozen=True, repr=False)
 class Setting:
-    """A passage without its views. Users see its members, so what other packages need is in functions below."""
+    """A passage without its views. Users see its members, so other packages use the functions here and in `access`."""
 
     _dynamics: Dynamics
     x0: Expr
@@ -153,7 +145,7 @@ def _is_general(passage: Setting) -> bool:
     return passage.reflect is not None or passage._weight != 1 or bool(on_end)
 
 
-def _varying_of(passage: Setting) -> Varying:
+def varying_of(passage: Setting) -> Varying:
     assert isinstance(passage._case, Varying)
     return passage._case
 
@@ -163,7 +155,7 @@ def _checked(passage: Kind) -> Kind:
     if passage._varies:
         if passage._weight != 1 and passage._moves:
             raise ParameterError("accumulated() cannot follow a schedule, which runs on the time that it replaces")
-        problem_of = None if passage._symbols else lambda: _varying_of(passage)
+        problem_of = None if passage._symbols else lambda: varying_of(passage)
         check_schedules(passage._dynamics, passage.parameters, problem_of)
     elif passage._dynamics.reduce() is None or passage.reflect is not None or passage._weight != 1:
         problem = passage._law.problems[0]
@@ -216,17 +208,13 @@ def replaced(passage: Kind, values: Mapping[str, Any]) -> Kind:
 def announced(passage: Kind) -> Kind:
     """For the calls that users make."""
     if isinstance(passage.x0, RandomStart) and not passage._symbols:
-        low, high = _varying_of(passage).room
+        low, high = varying_of(passage).room
         if (cut := float(passage.x0.ask("cdf", low) + passage.x0.ask("sf", high))) > _CUT:
             message = (
                 f"a share of {cut:.3g} ({100 * cut:.3g} %) of the start is cut off: it is restricted to the states"
             )
             warnings.warn(f"{message} from {low:.6g} to {high:.6g}", AccuracyWarning, 3)
     return passage
-
-
-def dynamics_of(passage: Setting) -> Dynamics:
-    return passage._dynamics
 
 
 def levels_of(passage: Setting) -> dict[str, Expr]:
@@ -243,13 +231,6 @@ def rate_of(passage: Setting, state: Expr | None = None) -> Expr:
     return substituted(passage._weight, {X: state or sympy.Symbol(passage._dynamics.state_name, real=True)})
 
 
-def domain_of(passage: Setting, name: str) -> Domain:
-    """The values that a fit may try. It keeps a positive name in a schedule positive."""
-    if (value := dict(passage._named).get(name)) is not None:
-        return "positive" if sign(value) == 1 else "real"
-    return passage._dynamics.domain(name)
-
-
 def general_law(passage: Setting) -> Law:
     """From the drift and the noise as they are, whether or not the model has a family."""
     sde, levels = passage._dynamics.sde(passage._weight), {name: guarded(x) for name, x in levels_of(passage).items()}
@@ -260,81 +241,6 @@ def general_law(passage: Setting) -> Law:
     return law_on(sde, course, levels["x0"], levels["threshold"], levels.get(behind))
 
 
-def law_of(passage: Setting) -> Law:
-    return passage._law
-
-
-def unconditioned(passage: Kind) -> Kind:
-    return replace(passage, conditioned=False)
-
-
-def places_of(passage: Setting, starts: Floats) -> Floats:
-    """The positions of other starts, less that of its own."""
-    problem = passage._law.problems[0]
-    level = in_balls(X if isinstance(problem.generator, Sde) else problem.scale * passage._dynamics.state(X))
-    with working(128):
-        own, *others = (problem.generator.position(level(x)) for x in (to_arb(passage.x0), *map(arb, starts.tolist())))
-        return np.array([float(each - own) for each in others])
-
-
-def varies(passage: Setting) -> bool:
-    return passage._varies
-
-
-def curves_of(passage: Setting) -> dict[str, Any]:
-    return curves(passage._dynamics, passage.parameters, _varying_of(passage)) if passage._varies else {}
-
-
-def numeric_case(passage: Setting, call: str) -> Law | Varying:
-    if symbols := passage._symbols:
-        names = ", ".join(sorted(map(str, symbols)))
-        raise ParameterError(f"{call} needs numbers, but the passage has the symbols {names}; use replace(...)")
-    return passage._case
-
-
-def numeric_law(passage: Setting, call: str) -> Law:
-    if not passage._varies:
-        numeric_case(passage, call)
-    return passage._law
-
-
-def distribution(passage: Setting) -> Continuous:
-    case = numeric_case(passage, "distribution()")
-    require_density(passage, "distribution()")
-    return Marched(case, passage) if isinstance(case, Varying) else Distribution(case, passage)
-
-
-def _float_quantile(law: Law, tail: float, upper: bool) -> float:
-    floats = Distribution(law)
-    return float((floats.isf if upper else floats.ppf)(tail))
-
-
-def certified(passage: Setting, digits: int) -> Certified:
-    if any(node.is_estimate for value in passage.parameters.values() for node in value.atoms(Differentiable)):
-        raise AccuracyError("an input holds a derivative of a closed form in a parameter, which has no proven bound")
-    return Certified(numeric_law(passage, "certified()"), digits, _float_quantile)
-
-
 def require_possible(passage: Setting, call: str) -> None:
     if not passage._varies and passage._law.impossible:
         raise ParameterError(f"{call} needs a passage that can happen, but no path reaches that end of the domain")
-
-
-def require_density(passage: Setting, call: str) -> None:
-    require_possible(passage, call)
-    if not (passage._varies and passage._symbols) and passage._case.immediate:
-        raise ParameterError(f"{call} needs a density, but the start is on the threshold, so T = 0")
-
-
-def require_moments(passage: Setting, call: str) -> None:
-    require_density(passage, call)
-    if passage._law.certain == S.false:
-        raise ParameterError(
-            f"{call} needs finite moments, but this passage may never happen: "
-            "use conditional() first, or the exact law, distribution()"
-        )
-    if passage._law.has_moments == S.false:
-        which = "some are" if passage._law.problems[0].behind.finite else "the mean is"
-        raise ParameterError(
-            f"{call} needs finite moments, but {which} infinite, as at ρ = 0: use the exact law, distribution()"
-        )

@@ -18,8 +18,8 @@ from .._floats.continuous import Continuous
 from .._floats.marched import TOLERANCE
 from .._laguerre.approximant import LaguerreGamma
 from .._models.diffusion import Diffusion
+from .._passage.access import dynamics_of, law_of, numeric_case, unconditioned, varies
 from .._passage.passage import Passage
-from .._passage.setting import dynamics_of, law_of, numeric_case, unconditioned, varies
 from .._paths import TooLong, simulate, simulation_gaps
 from .._samples.sample import Sample
 

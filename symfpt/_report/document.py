@@ -6,12 +6,13 @@ from typing import Any
 
 import sympy
 
-from .._closed.general import applies
+from .._certified.transform import has_family
 from .._closed.regimes import with_sign
 from .._families import Family, family_of
+from .._passage.access import domain_of, dynamics_of, law_of, unconditioned
 from .._passage.latex import time_latex
 from .._passage.passage import Passage
-from .._passage.setting import constants_of, domain_of, dynamics_of, law_of, levels_of, unconditioned
+from .._passage.setting import constants_of, levels_of
 from .._typesetting.equations import display
 from .._typesetting.printer import decimal, escape, quantity_latex
 from .._typesetting.tables import cell, table, value_table
@@ -51,7 +52,7 @@ def _in_symbols(passage: Passage) -> Passage:
     """The passage with a symbol for each finite value that is not an end of the domain."""
     values, dynamics = passage.parameters, dynamics_of(passage)
     # Without a family the regime is known for numbers only, so there the parameters keep their values.
-    kept = dynamics.parameters.keys() if applies(law_of(passage)) else ()
+    kept = () if has_family(law_of(passage).problems[0]) else dynamics.parameters.keys()
     levels = {name for name, value in levels_of(passage).items() if value in dynamics.bounds}
     return passage.replace(
         **{
@@ -74,7 +75,7 @@ def _regime_latex(regime: dict[str, float | None]) -> str:
 def _formulas(passage: Passage, general: Passage) -> list[str]:
     """In the regime that applies."""
     given, parts, problem = passage.conditioned, [], law_of(passage).problems[0]
-    for form in (None, "integral")[: 1 if problem.barrier is not None or given or applies(law_of(passage)) else 2]:
+    for form in (None, "integral")[: 2 if has_family(problem) and problem.barrier is None and not given else 1]:
         values = [
             each(form=form) if law_of(passage).finite_moments else sympy.oo for each in (general.mean, general.variance)
         ]

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from .._basics.inputs import Floats
-from .._passage.setting import curves_of
+from .._passage.access import curves_of
 from .._plots.figures import label_density, time_range
 from .._schedules.inputs import LEVELS
 from .content import Report

@@ -19,10 +19,11 @@ from .._laguerre.approximant import LaguerreGamma, approximant_latex
 from .._laguerre.closed import short
 from .._laguerre.term import LaguerreTerm
 from .._models.base import Process, dynamics_of_model
+from .._passage.access import dynamics_of
 from .._passage.dynamics import Dynamics
 from .._passage.latex import sde_latex, time_latex
 from .._passage.passage import Passage
-from .._passage.setting import constants_of, dynamics_of
+from .._passage.setting import constants_of
 from .._passage.verification import Verification
 from .._samples.sample import described
 from .._typesetting.equations import display

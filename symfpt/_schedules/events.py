@@ -12,8 +12,8 @@ from sympy import Expr
 
 from .._basics.inputs import Floats
 from .._basics.numbers import to_float
-from .._sde.formulas import TIME, X
-from .formulas import FIRST, WAVES, ball, rate_of_wave, switches, values
+from .._sde.formulas import TIME, X, switches
+from .formulas import FIRST, WAVES, ball, rate_of_wave, values
 
 #: A schedule is looked at up to here.
 LAST = 1e30

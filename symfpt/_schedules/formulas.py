@@ -4,7 +4,6 @@ Branches are picked at a guide, so that the end of a step or of an element still
 sin(ωt + φ) reads the time from a phase of its own, so that a trend can be told from a cycle.
 """
 
-import itertools
 import math
 import operator
 from collections.abc import Callable, Mapping
@@ -56,17 +55,6 @@ def rate_of_wave(node: Expr) -> Expr | None:
     """ω, if the argument of this wave is ωt and terms without t."""
     moving = [term / TIME for term in sympy.Add.make_args(sympy.expand_mul(node.args[0])) if term.has(TIME)]
     return sympy.Add(*moving) if moving and not any(term.free_symbols for term in moving) else None
-
-
-def switches(node: Expr) -> list[Expr]:
-    """The formulas whose signs pick its branch; none for a smooth function."""
-    if isinstance(node, sympy.Piecewise):
-        return [each.lhs - each.rhs for _, condition in node.args for each in condition.atoms(Relational)]
-    if isinstance(node, (sympy.Min, sympy.Max)):
-        return [one - other for one, other in itertools.combinations(node.args, 2)]
-    if isinstance(node, sympy.frac):
-        return [sympy.sin(sympy.pi * node.args[0], evaluate=False)]
-    return [node.args[0]] if isinstance(node, KINKED) else []
 
 
 def _float_constant(value: Expr) -> Any:

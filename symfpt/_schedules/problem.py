@@ -17,10 +17,10 @@ from .._basics.errors import AccuracyError, ParameterError
 from .._basics.inputs import Floats, refuse, shown
 from .._basics.numbers import sign, to_float
 from .._sde.chart import Chart, FloatChart
-from .._sde.formulas import KINKED, TIME, X, substituted
+from .._sde.formulas import KINKED, TIME, X, substituted, switches
 from .._sde.zeros import zeros
 from .events import Events, first_failure, meeting_of
-from .formulas import FIRST, Curve, at, at_start, in_floats, switches, values
+from .formulas import FIRST, Curve, at, at_start, in_floats, values
 from .start import RandomStart
 
 _DEPTH = 200.0  # of a logarithmic place, beyond which the coefficients are taken to have settled

@@ -9,7 +9,7 @@ from sympy.core.relational import Relational
 from .._basics.errors import ParameterError
 from .._basics.inputs import shown
 from .._basics.numbers import to_float
-from .formulas import KINKED, substituted
+from .formulas import KINKED, substituted, switches
 from .zeros import Endless, inside, sign_at, zeros
 
 _NAMES = "the drift", "the noise", "the rate"
@@ -26,12 +26,8 @@ class Piece(NamedTuple):
 
 
 def _switches(node: Expr) -> list[Expr]:
-    """The formulas whose signs pick its branch."""
-    if isinstance(node, sympy.Piecewise):
-        return [each.lhs - each.rhs for _, condition in node.args for each in condition.atoms(Relational)]
-    if isinstance(node, (sympy.Min, sympy.Max)):
-        return [node.args[0] - node.args[1]] if len(node.args) > 1 else []
-    return [node.args[0]]
+    """Min and Max are resolved one pair at a time."""
+    return switches(node)[: 1 if isinstance(node, (sympy.Min, sympy.Max)) else None]
 
 
 def _branch(node: Expr, point: Expr) -> Expr:

@@ -59,6 +59,10 @@ class Sde(Generator):
     def pieces(self) -> list[Piece]:
         return smooth_pieces(*self.formulas)
 
+    def check(self) -> None:
+        """Refuses a drift or a noise that is singular inside the domain."""
+        _ = self.pieces
+
     def end(self, upper: bool) -> Expr:
         return self.high if upper else self.low
 

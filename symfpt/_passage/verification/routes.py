@@ -11,13 +11,15 @@ from ..._basics.errors import AccuracyError, ParameterError
 from ..._basics.inputs import MAX_ORDER, generator, refuse, to_exact, whole
 from ..._basics.numbers import to_float
 from ..._basics.precision import working
+from ..._certified.transform import has_family
 from ..._closed import formulas
 from ..._closed.evaluate import evaluate
-from ..._closed.general import OfSde, applies
+from ..._closed.general import OfSde
 from ..._families import family_of
 from ..._floats.exact import Distribution
 from ..._paths import TooLong, simulate, simulation_gaps
-from ..setting import Setting, certified, general_law, law_of, numeric_case, unconditioned, varies
+from ..access import certified, law_of, numeric_case, unconditioned, varies
+from ..setting import Setting, general_law
 from . import scale_speed
 from .schedules import by_paths
 from .table import PATHS, SECONDS, STANDARD_ERRORS, Row, Verification
@@ -72,7 +74,7 @@ def _all_routes(passage: Setting, digits: int, seed: Any) -> Iterator[Row]:
     names = ["probability", *(name + " given arrival" * given.conditioned for name in ("mean", "variance"))]
     balls = [certified(plain, digits + 5).probability(), *certified(given, digits + 5).cumulants(2)[1:]]
     truths = [sympy.S(ball) for ball in balls]
-    forms = [formulas.laplace(plain._law, sympy.S.Zero), *(formulas.cumulant(given._law, k) for k in (1, 2))]
+    forms = [formulas.probability(plain._law), *(formulas.cumulant(given._law, k) for k in (1, 2))]
     rows = [
         _compared(name, "ball series", truth, truth, digits, "proven")
         for name, truth in zip(names, truths, strict=True)
@@ -80,7 +82,7 @@ def _all_routes(passage: Setting, digits: int, seed: Any) -> Iterator[Row]:
     for name, form, truth in zip(names, forms, truths, strict=True):
         if not form.has(OfSde):  # That would be the same balls again.
             rows.append(_compared(name, "closed form", evaluate(form, digits), truth, digits))
-    if applies(given._law) and not passage._law.immediate:
+    if not has_family(given._law.problems[0]) and not passage._law.immediate:
         rows += _by_floats(plain, given, names, truths, min(digits, 9))
     if truths[2].is_finite and not passage._law.immediate:
         route = "scale and speed integrals"
@@ -114,7 +116,7 @@ def _instances(passage: Setting, seed: Any) -> Iterator[tuple[dict[str, Expr], S
         problem = instance._law.problems[0]
         moderate = all(
             abs(to_float(value)) < (100 if attempt < 500 else 1e4)
-            for value in (numbers.values() if applies(instance._law) else (family_of(problem).shape, *problem.levels))
+            for value in ((family_of(problem).shape, *problem.levels) if has_family(problem) else numbers.values())
             if value.is_finite
         )
         if (

@@ -8,7 +8,8 @@ import numpy as np
 
 from ..._basics.errors import AccuracyError
 from ..._paths import TooLong, share_gaps, simulate
-from ..setting import Setting, distribution, numeric_case, unconditioned
+from ..access import distribution, numeric_case, unconditioned
+from ..setting import Setting
 from .table import PATHS, SECONDS, STANDARD_ERRORS, Row
 
 _SHARES = np.array([0.1, 0.5, 0.9])
