@@ -4,23 +4,37 @@ import sympy
 from sympy import Expr, S
 
 from .._basics.numbers import sign
-from .._sde.formulas import KINKED, exponential, power
+from .._sde.formulas import KINKED, exponential, power, substituted
+from .fractions import is_nonzero, partial_fractions, summands
 
 _MAX_SIZE = 150
-
-
-def _is_nonzero(value: Expr) -> bool:
-    return bool(sign(value) if value.is_number else value.is_nonzero)
 
 
 def _linear(expr: Expr, z: Expr) -> Expr | None:
     """Its slope, if it is a straight line that is known not to be flat."""
     slope = expr.diff(z)
-    return slope if not slope.has(z) and _is_nonzero(slope) else None
+    return slope if not slope.has(z) and is_nonzero(slope) else None
+
+
+def _over_quadratic(k: int, base: Expr, count: int, z: Expr) -> Expr | None:
+    """Of zᵏ / base^count, for k = 0 or 1 and a quadratic that is known to have no real root."""
+    slope = base.diff(z)
+    if not base.is_polynomial(z) or not (curve := _linear(slope, z)) or not (side := sign(curve)):
+        return None
+    middle = slope.xreplace({z: 0})
+    if sign(gap := sympy.expand(2 * curve * base.xreplace({z: 0}) - middle**2)) != 1:
+        return None
+    root = power(gap, S.Half)
+    found = 2 * sympy.atan(sympy.factor_terms(slope / root)) / root
+    for j in range(1, count):
+        found = (slope / base**j + (2 * j - 1) * curve * found) / (j * gap)
+    if not k:
+        return found
+    return ((sympy.log(side * base) if count == 1 else base ** (1 - count) / (1 - count)) - middle * found) / curve
 
 
 def _of_term(term: Expr, z: Expr, inside: Expr) -> Expr | None:
-    """Of a power of a linear function; or of a whole power of z times a logarithm, an exponential or a wave."""
+    """Of a partial fraction, a power of a line, or a power of z times a logarithm, an exponential or a wave."""
     factor, term = term.as_independent(z, as_Add=False)
     term = sympy.powsimp(term, combine="exp")
     base, exponent = term.as_base_exp() if term != 1 else (z, S.Zero)
@@ -28,15 +42,18 @@ def _of_term(term: Expr, z: Expr, inside: Expr) -> Expr | None:
         if exponent == -1:
             side = 1 if base.is_positive else sign(base.xreplace({z: inside}))
             return factor * sympy.log(side * base if side else abs(base)) / slope
-        return factor * base ** (exponent + 1) / ((exponent + 1) * slope) if _is_nonzero(exponent + 1) else None
+        return factor * base ** (exponent + 1) / ((exponent + 1) * slope) if is_nonzero(exponent + 1) else None
     plain, others = sympy.sift(sympy.Mul.make_args(term), lambda each: each.as_base_exp()[0] == z, binary=True)
     count = sympy.Add(*(each.as_base_exp()[1] for each in plain))
     if len(others) != 1 or count.has(z):
         return None
     (other,), whole = others, count.is_Integer and 0 <= count <= 12
+    if other.is_Pow and other.exp.is_Integer and -12 <= other.exp < 0 and count in (0, 1):
+        found = _over_quadratic(int(count), other.base, -int(other.exp), z)
+        return None if found is None else factor * found
     if isinstance(other, sympy.log) and count == -1 and not (other.args[0] / z).has(z):
         return factor * other**2 / 2
-    if isinstance(other, sympy.log) and _linear(other.args[0], z) and _is_nonzero(count + 1):
+    if isinstance(other, sympy.log) and _linear(other.args[0], z) and is_nonzero(count + 1):
         first = z ** (count + 1) / (count + 1)
         if whole:  # This one vanishes where the logarithm is infinite.
             first -= first.xreplace({z: -other.args[0].xreplace({z: 0}) / other.args[0].diff(z)})
@@ -63,20 +80,12 @@ def antiderivative(expr: Expr, z: Expr, inside: Expr) -> Expr | None:
         return None
     if (whole := _of_term(expr, z, inside)) is not None:
         return whole
-    if (
-        expr.is_rational_function(z)
-        and not (bottom := sympy.denom(sympy.together(expr)).as_independent(z)[1]).as_poly(z).is_monomial
-    ):
-        # With symbols, two poles may meet.
-        if (
-            sympy.degree(bottom, z) > 4
-            or len(bottom.free_symbols) > 1
-            or not all(x.is_Rational or x.is_Symbol for x in expr.atoms())
-        ):
+    has_poles = any(x.base.is_Add and x.base.has(z) and x.exp.is_negative for x in expr.atoms(sympy.Pow))
+    if has_poles and expr.is_rational_function(z):
+        if (terms := partial_fractions(expr, z)) is None:
             return None
-        terms = sympy.Add.make_args(sympy.apart(expr, z))
     else:
-        terms = sympy.Add.make_args(sympy.expand(expr, power_exp=False, power_base=False, log=False))
+        terms = list(sympy.Add.make_args(sympy.expand(expr, power_exp=False, power_base=False, log=False)))
     parts = [_of_term(term, z, inside) for term in terms]
     return None if None in parts else sympy.Add(*parts)
 
@@ -85,20 +94,21 @@ def exp_of(exponent: Expr, z: Expr) -> Expr:
     """With each multiple of a logarithm as a power."""
     powers: dict[Expr, Expr] = {}
     rest = []
-    for term in sympy.Add.make_args(sympy.expand_mul(exponent)):
+    for term in summands(exponent, z):
         factor, part = term.as_independent(z, as_Add=False)
         if isinstance(part, sympy.log):
             powers[part.args[0]] = powers.get(part.args[0], S.Zero) + factor
         else:
             rest.append(term)
-    return sympy.Mul(*(power(base, count) for base, count in powers.items()), exponential(sympy.Add(*rest)))
+    tidy = {base: (sympy.expand_mul if base == z else sympy.factor_terms)(count) for base, count in powers.items()}
+    return sympy.Mul(*(power(base, count) for base, count in tidy.items()), exponential(sympy.Add(*rest)))
 
 
 def value_at(primitive: Expr, z: Expr, point: Expr, side: str) -> Expr | None:
     """Or its limit from that side; None if that is not plainly finite."""
     endless = S.NaN, S.ComplexInfinity, S.Infinity, S.NegativeInfinity, sympy.Limit, sympy.AccumBounds, sympy.I
-    value = primitive.replace(lambda x: x.is_Pow and x.base == z, lambda x: power(point, x.exp)).xreplace({z: point})
-    if value.has(*endless) or (point == 0 and any(x.base == 0 for x in value.atoms(sympy.Pow))):
+    value = substituted(primitive, {z: point})
+    if value.has(*endless) or any(x.base == 0 for x in value.atoms(sympy.Pow)):
         if sympy.count_ops(primitive) > 60 or any(x.exp.free_symbols for x in primitive.atoms(sympy.Pow)):
             return None
         try:

@@ -15,6 +15,7 @@ from .._sde.laws import reaches
 from .._sde.sde import Sde, sde_in
 from ..series import logarithmic
 from .elementary import antiderivative, exp_of, value_at
+from .fractions import factored, summands
 from .scale_speed import Integrals
 
 
@@ -55,18 +56,24 @@ class _Densities:
             return z, exp_of(-rise, z), exp_of(rise, z)
         if self.elementary:
             raise NotElementary
-        terms = sympy.Add.make_args(sympy.expand_mul(B) if sympy.count_ops(B) < 60 else B)
-        parts = {term: antiderivative(term, z, self.inside) for term in terms}
-        done = sympy.Add(*(part for part in parts.values() if part is not None))
-        factor, rest = sympy.Add(*(term for term in terms if parts[term] is None)).as_independent(z, as_Add=False)
+        terms = summands(B, z) if sympy.count_ops(B) < 60 else sympy.Add.make_args(B)
+        parts = [(term, antiderivative(term, z, self.inside)) for term in terms]
+        done = sympy.Add(*(part for _, part in parts if part is not None))
+        rest = sympy.Add(*(factored(term, z, self.inside) for term, part in parts if part is None))
+        factor, rest = sympy.factor_terms(rest).as_independent(z, as_Add=False)
         left = factor * Integral(substituted(rest, {z: inner}), (inner, self.inside, z))
         return z, exp_of(-done, z) * sympy.exp(-left), exp_of(done, z) * sympy.exp(left)
+
+    @cached_property
+    def _weight(self) -> Expr:
+        """In factors, which then join the same ones in exp(∫B)."""
+        return factored(2 * self.sde.weight / self.sde.spread, X, self.inside)
 
     def scale(self, z: Expr) -> Expr:
         return self._rise[1].xreplace({self._rise[0]: z})
 
     def speed(self, z: Expr) -> Expr:
-        return self._rise[2].xreplace({self._rise[0]: z}) * substituted(2 * self.sde.weight / self.sde.spread, {X: z})
+        return self._rise[2].xreplace({self._rise[0]: z}) * substituted(self._weight, {X: z})
 
 
 class _Integrals(Integrals):

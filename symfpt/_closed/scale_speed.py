@@ -17,9 +17,13 @@ _NAMES = ("w", "xi", "eta", "zeta")
 
 
 def _merged(expr: Expr, z: Expr) -> Expr:
-    """With the powers of z as one."""
-    powers, others = sympy.sift(sympy.Mul.make_args(expr), lambda each: each.as_base_exp()[0] == z, binary=True)
-    return sympy.Mul(z ** sympy.expand_mul(sympy.Add(*(each.as_base_exp()[1] for each in powers)), deep=False), *others)
+    """With the powers of one base as one."""
+    counts: dict[Expr, Expr] = {}
+    for each in sympy.Mul.make_args(expr):
+        base, count = each.args if each.is_Pow and each.base.has(z) else (each, S.One)
+        counts[base] = counts.get(base, S.Zero) + count
+    counts[z] = sympy.expand_mul(counts.get(z, S.Zero), deep=False)
+    return sympy.Mul(*(base**count for base, count in counts.items()))
 
 
 @dataclass(frozen=True)

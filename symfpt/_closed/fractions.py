@@ -1,0 +1,84 @@
+"""Rational functions with symbols in them, rewritten in ways that hold for all values of those."""
+
+import itertools
+
+import sympy
+from sympy import Expr, Poly, S
+
+from .._basics.numbers import sign
+
+_MAX_DEGREE, _MAX_SYMBOLS = 6, 8
+
+
+def is_nonzero(value: Expr) -> bool:
+    return bool(sign(value) if value.is_number else value.is_nonzero)
+
+
+def summands(expr: Expr, z: Expr) -> list[Expr]:
+    """With products multiplied out. SymPy's `expand_mul` would multiply out the denominators too."""
+    if expr.is_Add and expr.has(z):
+        return [term for each in expr.args for term in summands(each, z)]
+    if expr.is_Mul:
+        return [sympy.Mul(*each) for each in itertools.product(*(summands(factor, z) for factor in expr.args))]
+    return [expr]
+
+
+def _degree(expr: Expr) -> int:
+    """A bound, without multiplying out."""
+    if expr.is_Pow:
+        return abs(int(expr.exp)) * _degree(expr.base)
+    return (max if expr.is_Add else sum)(map(_degree, expr.args)) if expr.args else int(expr.is_Symbol)
+
+
+def _masked(expr: Expr, z: Expr) -> tuple[Expr, dict[Expr, Expr]] | None:
+    """A small rational function, with a symbol for each constant such as √2; and what these stand for."""
+    marks: dict[Expr, Expr] = {}
+
+    def masked(node: Expr) -> Expr:
+        if node.is_Add or node.is_Mul or (node.is_Pow and node.exp.is_Integer):
+            return node.func(*map(masked, node.args))
+        return node if node.is_Rational or node.is_Symbol else marks.setdefault(node, sympy.Dummy())
+
+    plain = masked(expr)
+    if any(each.has(z) for each in marks) or len(plain.free_symbols) > _MAX_SYMBOLS + 1:
+        return None
+    if max(map(_degree, sympy.fraction(plain := sympy.together(plain)))) > 4 * _MAX_DEGREE:
+        return None
+    return plain, {mark: value for value, mark in marks.items()}
+
+
+def factored(expr: Expr, z: Expr, inside: Expr) -> Expr:
+    """Its rational part in lowest terms, with each factor positive at `inside` where that can be seen."""
+    parts = {each: _masked(each, z) for each in sympy.Mul.make_args(expr)}
+    if not (found := _masked(sympy.Mul(*(each for each in parts if parts[each])), z)):
+        return expr
+    sides, factors = S.One, [each for each in parts if not parts[each]]
+    for each in sympy.Mul.make_args(sympy.factor(found[0])):
+        base, count = (part.xreplace(found[1]) for part in each.as_base_exp())
+        side = -1 if base.is_Add and sign(base.xreplace({z: inside})) == -1 else 1
+        sides, factors = sides * side**count, [*factors, (side * base) ** count]
+    return sympy.Mul(sides, *factors)
+
+
+def partial_fractions(expr: Expr, z: Expr) -> list[Expr] | None:
+    """None if it is not a small rational function, or if two poles meet for some values of the symbols."""
+    if not (found := _masked(expr, z)):
+        return None
+    (top, bottom), marks = sympy.fraction(sympy.factor(found[0])), found[1]
+    constant, bottom = bottom.as_independent(z, as_Add=False)
+    poles = [each.as_base_exp() for each in sympy.Mul.make_args(bottom) if each.has(z)]
+    if sympy.degree(bottom, z) > _MAX_DEGREE or any(sympy.degree(base, z) > 2 for base, _ in poles):
+        return None
+    divisors = [Poly(base, z).LC() for base, _ in poles]
+    divisors += [sympy.resultant(one[0], other[0], z) for one, other in itertools.combinations(poles, 2)]
+    if not all(is_nonzero(each.xreplace(marks)) for each in (constant, *divisors)):
+        return None
+    scale, top = top.as_independent(z, as_Add=False)
+    (top, bottom, *bases), _ = sympy.parallel_poly_from_expr([top, bottom, *(base for base, _ in poles)], z, field=True)
+    terms = [(each, z**k) for (k,), each in top.quo(bottom).terms()]
+    for base, (written, count) in zip(bases, poles, strict=True):
+        rest = (top.rem(whole := base**count) * bottom.quo(whole).rem(whole).invert(whole)).rem(whole)
+        for j in range(count, 0, -1):
+            rest, digit = rest.div(base)
+            terms += [(each, z**k / written**j) for (k,), each in digit.terms()]
+    return [(sympy.factor(scale * each / constant) * shape).xreplace(marks) for each, shape in terms if each]
