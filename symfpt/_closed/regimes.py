@@ -4,14 +4,15 @@ from functools import lru_cache
 from typing import Any
 
 import sympy
-from sympy import Expr, Q
+from sympy import Expr
 from sympy.assumptions import global_assumptions
 from sympy.assumptions.refine import handlers_dict, refine_Pow
 from sympy.core.relational import Relational
 
 from .._basics.numbers import sign
 
-_SIGNS = {Q.positive: 1, Q.negative: -1, Q.gt: 1, Q.lt: -1, sympy.StrictGreaterThan: 1, sympy.StrictLessThan: -1}
+#: By name, since a first use of SymPy's `Q` imports all its rules.
+_SIGNS = {"positive": 1, "negative": -1, "gt": 1, "lt": -1, ">": 1, "<": -1}
 
 
 def _relative_sign(value: Expr, other: Expr) -> int | None:
@@ -36,7 +37,8 @@ def with_sign(expr: Expr, shape: Expr, known: int) -> Expr:
 def assumed_sign(value: Expr, assumptions: Any) -> int | None:
     """Its sign, if one of the assumptions gives that of a multiple of it."""
     for fact in sympy.And.make_args(assumptions) if isinstance(assumptions, sympy.Basic) else ():
-        known, sides = _SIGNS.get(getattr(fact, "function", type(fact))), getattr(fact, "arguments", fact.args)
+        name = str(fact.function.name) if isinstance(fact, sympy.AppliedPredicate) else getattr(fact, "rel_op", "")
+        known, sides = _SIGNS.get(name), getattr(fact, "arguments", fact.args)
         if known and (side := _relative_sign(value, sides[0] - sum(sides[1:]))):
             return known * side
     return None

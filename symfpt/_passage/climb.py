@@ -18,19 +18,23 @@ def climb_of(passage: Setting) -> Climb:
     """The SDE with its noise over σ, and the levels."""
     way, law = -1 if passage.direction == "down" else 1, law_of(passage)
     dynamics, sigma, positive = dynamics_of(passage), sympy.Dummy(positive=True), domain_of(passage, "x0") == "positive"
-    x, coefficients = sympy.Dummy("x", real=True, positive=positive or None), None
-    if "sigma" in dynamics.parameters:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", AccuracyWarning)  # the model has given them already
-            free = dynamics.replaced({"sigma": sigma})
-        (drift, noise), weight = free.coefficients(x), S.One
-        if (rate := rate_of(passage, X)) != 1:
-            weight = substituted(free.sde(rate).weight, {X: x})
-        coefficients = drift / weight, sympy.factor_terms(noise**2 / weight / sigma**2)
-    if coefficients is None or sympy.Tuple(*coefficients).has(sigma):
+    x = sympy.Dummy("x", real=True, positive=positive or None)
+    if "sigma" not in dynamics.parameters:
         raise ParameterError(
-            "weak_noise() needs a sigma that scales the noise and leaves the drift alone; in place of "
-            "Logistic.reduced(), use Logistic(r, K, sigma)"
+            "weak_noise() expands in a parameter named sigma, and this model has "
+            f"{', '.join(dynamics.parameters) or 'none'}; write the noise as sigma times the rest"
+        )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", AccuracyWarning)  # the model has given them already
+        free = dynamics.replaced({"sigma": sigma})
+    (drift, noise), weight = free.coefficients(x), S.One
+    if (rate := rate_of(passage, X)) != 1:
+        weight = substituted(free.sde(rate).weight, {X: x})
+    coefficients = drift / weight, sympy.factor_terms(noise**2 / weight / sigma**2)
+    if sympy.Tuple(*coefficients).has(sigma):
+        raise ParameterError(
+            "weak_noise() needs a sigma that scales the noise and leaves the drift alone"
+            + "; in place of Logistic.reduced(), use Logistic(r, K, sigma)" * ("rho" in dynamics.parameters)
         )
     start, *levels = map(guarded, levels_of(passage).values())
     if {*levels} & {*dynamics.bounds}:

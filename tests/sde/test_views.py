@@ -146,6 +146,19 @@ def test_the_generator_takes_the_mean_to_minus_one():
     assert sympy.simplify(model.noise(x) ** 2 / 2 * mean.diff(x, 2) + model.drift(x) * mean.diff(x)) == -1
 
 
+@pytest.mark.parametrize(
+    ("model", "cause"),
+    [
+        (D("-x", "s", s=0.1), "named sigma, and this model has s;"),
+        (D("sigma - x", "sigma", sigma=0.1), "leaves the drift alone$"),
+        (sf.Logistic.reduced(3, 1, 0.1), r"use Logistic\(r, K, sigma\)"),
+    ],
+)
+def test_weak_noise_names_what_it_lacks(model, cause):
+    with pytest.raises(sf.ParameterError, match=cause):
+        model.first_passage(1, 0.5).weak_noise()
+
+
 def test_weak_noise():
     kramers = D("x - x**3", "sigma", sigma=0.1).first_passage(-1, 1).weak_noise()
     assert kramers.value == pytest.approx(math.sqrt(2) * math.pi * math.exp(50), rel=1e-12)
