@@ -1,5 +1,7 @@
 """The integrals that can be done at a glance. SymPy's own `integrate` may take minutes, or assume a generic case."""
 
+from collections.abc import Iterable
+
 import sympy
 from sympy import Expr, S
 
@@ -66,6 +68,16 @@ def _of_term(term: Expr, z: Expr, inside: Expr) -> Expr | None:
     return None
 
 
+def _sum(parts: Iterable[Expr | None]) -> Expr | None:
+    """It stops at the first that is missing."""
+    found = []
+    for part in parts:
+        if part is None:
+            return None
+        found.append(part)
+    return sympy.Add(*found)
+
+
 def antiderivative(expr: Expr, z: Expr, inside: Expr) -> Expr | None:
     """It holds for all values of the symbols. `inside` is a point of the domain, for the signs under logarithms."""
     if not expr.has(z):
@@ -80,14 +92,14 @@ def antiderivative(expr: Expr, z: Expr, inside: Expr) -> Expr | None:
         return None
     if (whole := _of_term(expr, z, inside)) is not None:
         return whole
-    has_poles = any(x.base.is_Add and x.base.has(z) and x.exp.is_negative for x in expr.atoms(sympy.Pow))
-    if has_poles and expr.is_rational_function(z):
-        if (terms := partial_fractions(expr, z)) is None:
-            return None
-    else:
-        terms = list(sympy.Add.make_args(sympy.expand(expr, power_exp=False, power_base=False, log=False)))
-    parts = [_of_term(term, z, inside) for term in terms]
-    return None if None in parts else sympy.Add(*parts)
+    if not any(x.base.is_Add and x.base.has(z) and x.exp.is_negative for x in expr.atoms(sympy.Pow)):
+        terms = sympy.Add.make_args(sympy.expand(expr, power_exp=False, power_base=False, log=False))
+    elif expr.is_rational_function(z):
+        terms = partial_fractions(expr, z)
+    else:  # Multiplied out, a denominator is no longer a power of a line, and there may be thousands of terms.
+        terms = summands(expr, z)
+        return _sum(antiderivative(term, z, inside) for term in terms) if len(terms) > 1 else None
+    return None if terms is None else _sum(_of_term(term, z, inside) for term in terms)
 
 
 def exp_of(exponent: Expr, z: Expr) -> Expr:

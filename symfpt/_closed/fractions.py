@@ -1,13 +1,14 @@
 """Rational functions with symbols in them, rewritten in ways that hold for all values of those."""
 
 import itertools
+import math
 
 import sympy
 from sympy import Expr, Poly, S
 
 from .._basics.numbers import sign
 
-_MAX_DEGREE, _MAX_SYMBOLS = 6, 8
+_MAX_DEGREE, _MAX_SYMBOLS, _MAX_TERMS = 6, 8, 40
 
 
 def is_nonzero(value: Expr) -> bool:
@@ -15,11 +16,11 @@ def is_nonzero(value: Expr) -> bool:
 
 
 def summands(expr: Expr, z: Expr) -> list[Expr]:
-    """With products multiplied out. SymPy's `expand_mul` would multiply out the denominators too."""
+    """With small products multiplied out. SymPy's `expand_mul` would multiply out the denominators too."""
     if expr.is_Add and expr.has(z):
         return [term for each in expr.args for term in summands(each, z)]
-    if expr.is_Mul:
-        return [sympy.Mul(*each) for each in itertools.product(*(summands(factor, z) for factor in expr.args))]
+    if expr.is_Mul and math.prod(map(len, factors := [summands(each, z) for each in expr.args])) <= _MAX_TERMS:
+        return [sympy.Mul(*each) for each in itertools.product(*factors)]
     return [expr]
 
 

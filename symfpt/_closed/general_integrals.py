@@ -56,8 +56,7 @@ class _Densities:
             return z, exp_of(-rise, z), exp_of(rise, z)
         if self.elementary:
             raise NotElementary
-        terms = summands(B, z) if sympy.count_ops(B) < 60 else sympy.Add.make_args(B)
-        parts = [(term, antiderivative(term, z, self.inside)) for term in terms]
+        parts = [(term, antiderivative(term, z, self.inside)) for term in summands(B, z)]
         done = sympy.Add(*(part for _, part in parts if part is not None))
         rest = sympy.Add(*(factored(term, z, self.inside) for term, part in parts if part is None))
         factor, rest = sympy.factor_terms(rest).as_independent(z, as_Add=False)
