@@ -28,7 +28,7 @@ Domain = Literal["real", "positive", "non-negative", "positive or infinite", "re
 Floats = NDArray[np.float64]
 
 _FRACTION = re.compile(r"[+-]?\d{1,300}/\d{1,300}")
-_SMALLEST, _LARGEST = Fraction(1, 10**MAX_EXPONENT), 10**MAX_EXPONENT
+_LARGEST = 10**MAX_EXPONENT
 
 
 def refuse(name: str, value: object, allowed: str) -> ParameterError:
@@ -115,7 +115,7 @@ def exact(name: str, value: object, domain: Domain = "real") -> Expr:
     allowed = f"a {domain.split()[0]} number or infinity" if "infinite" in domain else f"a finite {domain} number"
     try:
         result = to_exact(value)
-        if result.is_Rational and result and not _SMALLEST <= abs(Fraction(result.p, result.q)) <= _LARGEST:
+        if result.is_Rational and result.p and max(abs(result.p), result.q) > _LARGEST * min(abs(result.p), result.q):
             raise OverflowError
     except OverflowError:
         raise refuse(name, value, f"between 1e-{MAX_EXPONENT} and 1e{MAX_EXPONENT} in size") from None

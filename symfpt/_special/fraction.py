@@ -75,16 +75,17 @@ def _ratio(shape: Expr, other: Expr, base: Expr, plan: _Plan) -> arb_series:
     with working(64):
         errors = [widen(arb_series([0]), error, 1 / arb(plan.radius)) for error in _errors(plan, rho, z, ratio)]
     # With v = yₙ₋₁ − (n − 1)·yₙ every coefficient is positive for n > ρ, so radii grow no faster than values.
+    # All three are divided by n at each step, and v once more by the next n, which saves a product of series.
     y, v, total, shift = arb_series([0]), arb_series([1]), arb_series([0]), z - rho
     one = arb(1)
-    for index in paced(range(plan.depth, 0, -1)):
-        n = arb(index)
-        y, v = v + y * arb_series([n]), v * arb_series([shift + n]) + y * arb_series([z * n, one])
-        if index <= plan.summed:
-            step = x / (n + one)
-            total = y + total * arb_series([(n - rho) * n * step, -step])
-        if index == plan.first:
-            v, total = v + y * errors[0], total + y * errors[1]
+    for n in paced(range(plan.depth, 0, -1)):
+        following = n - 1 or 1
+        y, v = v + y, v * arb_series([(shift + n) / following]) + y * arb_series([z / following, one / (n * following)])
+        if n <= plan.summed:
+            step = x / (n + 1)
+            total = y + total * arb_series([(n - rho) * step, step / -n])
+        if n == plan.first:
+            v, total = v + y * errors[0] / following, total + y * errors[1]
     return 1 + arb_series([0, -x]) * divide(total, v)
 
 
