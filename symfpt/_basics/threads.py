@@ -10,22 +10,26 @@ from functools import cache
 from typing import Any
 
 _lock, _limits, _users = threading.Lock(), ExitStack(), set[object]()
+#: Those whose limits are in force.
+_holding: set[Any] = set()
 
 
 @cache
-def _controller() -> Any:
-    import scipy.linalg  # noqa: F401  # It brings a BLAS of its own, which must be loaded to be found.
+def _controller(with_scipy: bool) -> Any:
+    if with_scipy:  # It brings a BLAS of its own, which must be loaded to be found; that takes a fifth of a second.
+        import scipy.linalg  # noqa: F401
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
 
 
 @contextmanager
-def one_thread() -> Iterator[None]:
+def one_thread(with_scipy: bool = False) -> Iterator[None]:
     """The limit holds for the whole process, so the last user to leave lifts it."""
     with _lock:
-        if not _users:
-            _limits.enter_context(_controller().limit(limits=1, user_api="blas"))
+        if (controller := _controller(with_scipy)) not in _holding:
+            _limits.enter_context(controller.limit(limits=1, user_api="blas"))
+            _holding.add(controller)
         _users.add(token := object())
     try:
         yield
@@ -34,3 +38,4 @@ def one_thread() -> Iterator[None]:
             _users.remove(token)
             if not _users:
                 _limits.close()
+                _holding.clear()

@@ -14,6 +14,7 @@ from numpy.polynomial import chebyshev
 from .._basics.errors import AccuracyError
 from .._basics.inputs import Floats
 from .._basics.precision import refine, working
+from .._basics.threads import one_thread
 from .._certified.inversion import invert
 from .._certified.transform import has_family, is_elementary
 from .._engine.route import route_of
@@ -49,6 +50,7 @@ class Table:
     #: How often the law may be cut into parts before balls take over.
     cuts = 40
 
+    @one_thread()
     def __init__(self, law: Law, spectrum: Spectrum | None = None) -> None:
         """`spectrum` is that of a problem which differs only in its start, if one is at hand."""
         self.problems, routes = law.problems, list(map(route_of, law.problems))
@@ -121,6 +123,7 @@ class Table:
         with working(64):
             return np.array([float(x.log()) for x in refine(ratios, 42, extra=40)]).reshape(-1, 3).T
 
+    @one_thread()
     def _values(self, times: Floats) -> Floats:
         logs, left = np.empty((3, len(times))), np.arange(len(times))
         most = min(self.cuts, int(self._headroom)) if self._headroom < _LEAST_HEADROOM else self.cuts

@@ -70,7 +70,7 @@ class March:
         self._tape: tuple[float, int, list[tuple[float, Steps]]] | None = None
         self._repeats: _Repeats | None = None
         self._next_tape = _WARM_UP * (problem.events.period or math.inf)
-        with one_thread():
+        with one_thread(with_scipy=True):
             self._open(length, first=True)
 
     @property
@@ -326,7 +326,7 @@ class March:
                         "schedule neither repeats nor settles, so ask for the cdf at nearer times"
                     )
             try:
-                with one_thread(), np.errstate(all="ignore"):
+                with one_thread(with_scipy=True), np.errstate(all="ignore"):
                     self._look_ahead()
                     self._cycle()
                     if not (self.over or self._repeats or far_enough(self)):
