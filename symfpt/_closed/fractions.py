@@ -31,17 +31,21 @@ def _degree(expr: Expr) -> int:
     return (max if expr.is_Add else sum)(map(_degree, expr.args)) if expr.args else int(expr.is_Symbol)
 
 
+def hidden(expr: Expr, z: Expr, names: dict[Expr, Expr]) -> Expr:
+    """With a symbol, kept in `names`, for each such constant as 2^(p/q), which polynomials would take for power p."""
+    atoms = (
+        each
+        for each in expr.atoms(sympy.Pow, sympy.Function)
+        if not each.has(z) and not (each.is_Pow and each.exp.is_Integer)
+    )
+    return expr.xreplace({each: names.setdefault(each, sympy.Dummy()) for each in atoms})
+
+
 def _masked(expr: Expr, z: Expr) -> tuple[Expr, dict[Expr, Expr]] | None:
-    """A small rational function, with a symbol for each constant such as √2; and what these stand for."""
+    """A small rational function with its constants hidden, and what their symbols stand for."""
     marks: dict[Expr, Expr] = {}
-
-    def masked(node: Expr) -> Expr:
-        if node.is_Add or node.is_Mul or (node.is_Pow and node.exp.is_Integer):
-            return node.func(*map(masked, node.args))
-        return node if node.is_Rational or node.is_Symbol else marks.setdefault(node, sympy.Dummy())
-
-    plain = masked(expr)
-    if any(each.has(z) for each in marks) or len(plain.free_symbols) > _MAX_SYMBOLS + 1:
+    plain = hidden(expr, z, marks)
+    if not plain.is_rational_function(z) or len(plain.free_symbols) > _MAX_SYMBOLS + 1:
         return None
     if max(map(_degree, sympy.fraction(plain := sympy.together(plain)))) > 4 * _MAX_DEGREE:
         return None

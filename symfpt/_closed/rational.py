@@ -8,6 +8,7 @@ from sympy import Expr, Poly, S
 
 from .._basics.numbers import is_real, log_ratio
 from .._special.power import real_power
+from .fractions import hidden
 
 y = sympy.Dummy("y", real=True)
 
@@ -72,20 +73,10 @@ def tidy(value: Expr) -> Expr:
     return sympy.Mul(*factors)
 
 
-def _hidden(expr: Expr, names: dict[Expr, Expr]) -> Expr:
-    """Polynomials would take 2^(p/q) for power p of a root."""
-    atoms = (
-        each
-        for each in expr.atoms(sympy.Pow, sympy.Function)
-        if not each.has(y) and not (each.is_Pow and each.exp.is_Integer)
-    )
-    return expr.xreplace({each: names.setdefault(each, sympy.Dummy()) for each in atoms})
-
-
 def real_roots(polynomial: Expr) -> tuple[Expr, dict[Expr, int]] | None:
     """Its leading coefficient and its roots, if all are real, or may be, and of degree 2 at most."""
     names: dict[Expr, Expr] = {}
-    poly = Poly(_hidden(polynomial, names), y)
+    poly = Poly(hidden(polynomial, y, names), y)
     back = {name: value for value, name in names.items()}
     found: dict[Expr, int] = {}
     for factor, count in poly.factor_list()[1]:

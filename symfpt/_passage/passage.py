@@ -28,8 +28,9 @@ def _form(form: Any) -> str | None:
     return None if form is None else choice("form, if it is not None,", form, [x for x in formulas.ORDERS if x])
 
 
-def _order(k: Any, form: Any) -> int:
-    return whole("the order k of a closed form", k, 0, formulas.ORDERS[_form(form)])
+def _order_and_form(k: Any, form: Any) -> tuple[int, str | None]:
+    name = _form(form)
+    return whole("the order k of a closed form", k, 0, formulas.ORDERS[name]), name
 
 
 class Passage(Setting):
@@ -49,13 +50,13 @@ class Passage(Setting):
         By default it is in named functions, which SymPy can evaluate, differentiate and expand. `form="integral"` gives
         scale and speed integrals, to order 6; `form="paper"` the sums of the paper's upward theorems, to order 10.
         """
-        order = _order(k, form)
-        return self._written(formulas.moment(self._law, order, _form(form)))
+        order, name = _order_and_form(k, form)
+        return self._written(formulas.moment(self._law, order, name))
 
     def cumulant(self, k: int, *, form: str | None = None) -> Expr:
         """The cumulant of order k in closed form, to order 20; `form` is as for `moment`."""
-        order = _order(k, form)
-        return self._written(formulas.cumulant(self._law, order, _form(form)))
+        order, name = _order_and_form(k, form)
+        return self._written(formulas.cumulant(self._law, order, name))
 
     def mean(self, *, form: str | None = None) -> Expr:
         """E T in closed form; infinite if the passage may not happen."""
