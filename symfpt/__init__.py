@@ -10,7 +10,7 @@ from . import coefficients, series
 from ._basics.ball import Ball
 from ._basics.errors import AccuracyError, AccuracyWarning, ParameterError
 from ._basics.version import __version__ as __version__
-from ._closed.unfold import unfold
+from ._expressions.building import TIME as time
 from ._inference.fit import fit
 from ._inference.sweep import sweep
 from ._laguerre.approximant import LaguerreGamma
@@ -27,7 +27,7 @@ from ._models import (
 )
 from ._report.latex import to_latex
 from ._samples.sample import Sample
-from ._sde.formulas import TIME as time
+from ._symbolic.unfold import unfold
 
 __all__ = [
     "AccuracyError",

@@ -12,11 +12,11 @@ from sympy import Expr, S
 
 from ._basics.errors import ParameterError
 from ._basics.inputs import MAX_CLOSED_ORDER, exact, refuse, whole
-from ._closed import arrays
-from ._closed.functions import Coefficient
 from ._families import Family, family_of
 from ._models.base import Model, ModelDynamics
 from ._problem.problem import Problem
+from ._symbolic import arrays
+from ._symbolic.paper_coefficients import Coefficient
 from .series import bell_complete, product
 
 __all__ = ["Lambda", "Lambda_bar", "Lambda_tilde", "M", "M_bar", "ell", "ell_bar", "q", "t"]

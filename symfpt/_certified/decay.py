@@ -8,15 +8,15 @@ from flint import arb, ctx
 from .._basics.errors import AccuracyError
 from .._basics.numbers import to_arb
 from .._basics.precision import refine, time_limit, working
-from .._engine.route import route_of
-from .._engine.solver import Solver
-from .._engine.spectrum import Spectrum
 from .._problem.problem import Problem
-from .transform import extra_bits, log_series, prover
+from .._solutions.back_ends import back_end, extra_bits, log_series
+from .._solutions.transfer.route import route_of
+from .._solutions.transfer.solver import Solver
+from .._solutions.transfer.spectrum import Spectrum
 
 
 def _characteristic(problem: Problem, mu: arb, bits: int = 4) -> arb:
-    return refine(lambda: [prover(problem).characteristic(problem, mu)], bits, extra=ctx.prec)[0]
+    return refine(lambda: [back_end(problem).characteristic(problem, mu)], bits, extra=ctx.prec)[0]
 
 
 def _guess(problem: Problem) -> arb:
@@ -56,7 +56,7 @@ def _eigenvalue(problem: Problem, guess: arb, bits: int) -> arb:
     if not (
         newer.is_finite()
         and (in_spectrum or _characteristic(problem, left) < 0)
-        and prover(problem).is_right_of_spectrum(problem, right)
+        and back_end(problem).is_right_of_spectrum(problem, right)
     ):
         raise AccuracyError("the decay rate could not be proven for these parameters")
     return -left.union(right)
@@ -67,7 +67,7 @@ def decay(problem: Problem, bits: int) -> arb:
     """λ₁/rate, to `bits` bits."""
     if problem.immediate:
         return arb.pos_inf()
-    prover(problem).require_spectrum(problem)
+    back_end(problem).require_spectrum(problem)
     if problem.edge == 0:
         return arb(0)
     with working(bits + 64), time_limit("the decay rate"):
@@ -75,6 +75,6 @@ def decay(problem: Problem, bits: int) -> arb:
             edge = to_arb(problem.edge)
             # No eigenvalue lies right of this point, and the spectrum reaches the edge.
             inside = (edge * (1 - arb(2) ** -(bits + 2))).mid()
-            if prover(problem).is_right_of_spectrum(problem, inside):
+            if back_end(problem).is_right_of_spectrum(problem, inside):
                 return -edge.union(inside)
         return _eigenvalue(problem, _guess(problem), bits)

@@ -16,10 +16,10 @@ from .._basics.inputs import MAX_ORDER, number, refuse, warn_of_radius, whole
 from .._basics.numbers import is_real, sharp, sign, to_acb, to_arb, to_float
 from .._basics.precision import bits_for, refine, working
 from .._problem.law import Law
+from .._solutions.back_ends import back_end, extra_bits
 from .decay import decay
-from .law import arrival, at_time, series, transform
 from .quantile import quantile
-from .transform import extra_bits, prover
+from .values import arrival, at_time, series, transform
 
 _MAX_DENSITY_DIGITS = 1_000
 
@@ -35,7 +35,7 @@ class Certified:
 
     def __post_init__(self) -> None:
         for problem in self._law.problems:
-            prover(problem).require_ends(problem)
+            back_end(problem).require_ends(problem)
 
     def __repr__(self) -> str:
         return f"<certified values to {self.digits} digits>"

@@ -15,8 +15,8 @@ from flint import acb, arb, ctx
 from .._basics.errors import AccuracyError
 from .._basics.precision import accuracy, out_of_time, refine, time_limit, working
 from .._problem.problem import Problem
+from .._solutions.back_ends import log_series, transform_at
 from .decay import decay
-from .transform import log_series, transform_at
 
 # The strip 1/64 ≤ α ≤ 33/64 of hyperbolas around the contour.
 _ANGLE, _HALF_WIDTH = 17 / 64, 1 / 4

@@ -10,7 +10,7 @@ from .._basics.numbers import sharp, to_arb
 from .._basics.precision import refine, working
 from .._problem.law import Law
 from .inversion import invert
-from .law import arrival, series
+from .values import arrival, series
 
 _MAX_STEPS = 60
 

@@ -8,12 +8,13 @@ from typing import Any
 
 from .._basics.errors import ParameterError
 from .._basics.files import check_folder, replacing
-from .._closed.unfold import unfold
 from .._laguerre.approximant import approximant_latex
-from .._report import content, text
+from .._report import content
+from .._report import plain_text as text
 from .._report.document import document, unused_symbol
 from .._report.latex import formula_latex
 from .._samples.sample import check_csv_name, described, write_csv
+from .._symbolic.unfold import unfold
 from .._typesetting.code import mathematica_code, sympy_code
 from .._typesetting.printer import quantity_latex
 from .._typesetting.tables import heading

@@ -6,12 +6,12 @@ from typing import Any
 
 from .._basics.errors import ParameterError
 from .._basics.inputs import refuse
+from .._expressions.building import TIME
+from .._forward.schedule_text import TAKEN
 from .._models.base import MODELS
 from .._models.diffusion import Diffusion
 from .._passage.passage import Passage
 from .._report.document import level_symbol
-from .._schedules.inputs import TAKEN
-from .._sde.formulas import TIME
 
 PARAMETERS = list(dict.fromkeys(name for model in MODELS.values() for name in model.symbolic().parameters))
 

@@ -1,9 +1,9 @@
 """Generators with hypergeometric solutions, in formulas and in balls."""
 
-from .base import Family, family_of
 from .brownian import Brownian
+from .confluent import Kummer
+from .family import Family, family_of
 from .hermite import Hermite
-from .kummer import Kummer
 from .whittaker import Whittaker
 
 FAMILIES = (Brownian, Hermite, Kummer, Whittaker)

@@ -15,7 +15,7 @@ from .._basics.numbers import sign, to_arb
 from .._basics.precision import terms
 from .._problem.generator import End
 from .._special.kummer import Linear
-from .base import Family
+from .family import Family
 
 
 @dataclass(frozen=True)

@@ -16,8 +16,8 @@ from .._special.kummer import Linear, kummer, kummer_slope
 from .._special.laurent import Laurent, Laurents
 from .._special.point import kummer_at, tricomi_at
 from .._special.tricomi import tricomi, tricomi_slope
-from .base import Cylinder, Family
 from .densities import Densities, GaussianDensities
+from .family import Cylinder, Family
 
 _HALF = Linear(S.Half, 0)
 

@@ -24,9 +24,9 @@ from .._special.laurent import Laurents
 from .._special.point import kummer_at, slope_at, tricomi_at
 from .._special.power import real_power
 from .._special.tricomi import cost, tricomi, tricomi_slope
-from .base import Phi, Psi, small_level
 from .brownian import Brownian
 from .densities import Densities, GammaDensities
+from .family import Phi, Psi, small_level
 
 
 @dataclass(frozen=True)

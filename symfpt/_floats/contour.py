@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._basics.inputs import Floats
-from .._engine.solver import Solver
-from .._engine.spectrum import Spectrum
+from .._solutions.transfer.solver import Solver
+from .._solutions.transfer.spectrum import Spectrum
 from .estimates import ROUNDING, Estimate
 
 _ANGLE = math.pi / 8

@@ -10,9 +10,9 @@ from .._basics.ball import Ball, as_float
 from .._basics.inputs import Floats
 from .._basics.precision import refine, working
 from .._certified.evaluator import Certified
-from .._certified.transform import has_family, log_series
-from .._engine.spectrum import Spectrum
 from .._problem.law import Law
+from .._solutions.back_ends import back_end, log_series
+from .._solutions.transfer.spectrum import Spectrum
 from ..series import moments_to_cumulants
 from .continuous import Continuous
 from .quadrature import moment_nodes
@@ -42,7 +42,7 @@ class Distribution(Continuous):
 
     def _chances(self) -> tuple[float, float]:
         """The logarithms of the chances to arrive and not to. Balls are needed where the second underflows."""
-        if (log := float(self._table.log_arrival)) < -1e-280 or not has_family(self._law.problems[0]):
+        if (log := float(self._table.log_arrival)) < -1e-280 or not back_end(self._law.problems[0]).is_quick:
             return log, math.log(-math.expm1(log)) if log < 0 else -math.inf
         with working(64):
             (ball,) = refine(lambda: log_series(self._law.problems[0], 0), 56)
@@ -97,7 +97,7 @@ class Distribution(Continuous):
 
     def _from_balls(self, values: Callable[[Certified], list[Ball]]) -> list[float] | None:
         """Where they are quick, and where the tail is too heavy for quadrature."""
-        if has_family(self._law.problems[0]) or 0 < self._law.finite_moments < math.inf:
+        if back_end(self._law.problems[0]).is_quick or 0 < self._law.finite_moments < math.inf:
             return [as_float(x) for x in values(Certified(self._law, 17))]
         return None
 

@@ -14,9 +14,9 @@ import numpy as np
 from .._basics.caching import cached_property
 from .._basics.errors import AccuracyError
 from .._basics.inputs import Floats
-from .._schedules.march import GRADES
-from .._schedules.outcome import Integrand, Outcome
-from .._schedules.problem import Varying
+from .._forward.forward_problem import ForwardProblem
+from .._forward.forward_solution import ForwardSolution, Integrand
+from .._forward.march import GRADES
 from ..series import moments_to_cumulants
 from .continuous import Continuous
 
@@ -40,9 +40,9 @@ class Marched(Continuous):
 
     _negligible = 1e-11
 
-    def __init__(self, problem: Varying, name: object = "a passage") -> None:
+    def __init__(self, problem: ForwardProblem, name: object = "a passage") -> None:
         self._problem, self._name = problem, name
-        self._outcomes: dict[int, Outcome] = {}
+        self._outcomes: dict[int, ForwardSolution] = {}
         self._lock = threading.RLock()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -51,13 +51,16 @@ class Marched(Continuous):
     def __repr__(self) -> str:
         return f"<exact law of {self._name}>"
 
-    def _outcome(self, grade: int) -> Outcome:
+    def _outcome(self, grade: int) -> ForwardSolution:
         if grade not in self._outcomes:
-            self._outcomes[grade] = Outcome(self._problem, grade)
+            self._outcomes[grade] = ForwardSolution(self._problem, grade)
         return self._outcomes[grade]
 
     def _agreed(
-        self, ask: Callable[[Outcome], Answer], excess: Callable[[Answer, Answer, Outcome], float], what: str
+        self,
+        ask: Callable[[ForwardSolution], Answer],
+        excess: Callable[[Answer, Answer, ForwardSolution], float],
+        what: str,
     ) -> Answer:
         """The answer of the first march that the one before it confirms."""
         with self._lock, np.errstate(all="ignore"):
@@ -75,12 +78,12 @@ class Marched(Continuous):
                 raise
         raise AccuracyError(f"with this schedule or start, {what}")
 
-    def _ask(self, t: Floats) -> Callable[[Outcome], Floats]:
+    def _ask(self, t: Floats) -> Callable[[ForwardSolution], Floats]:
         self._problem.require_before_meeting(float(t.max()))
         return lambda outcome: outcome.at(t)
 
     def _absolute(self, t: Floats, row: int) -> Floats:
-        def excess(coarse: Floats, fine: Floats, outcome: Outcome) -> float:
+        def excess(coarse: Floats, fine: Floats, outcome: ForwardSolution) -> float:
             if row != PDF:
                 return _excess(coarse[row], fine[row], TOLERANCE)
             march, needed = outcome.march, _excess(coarse[row], fine[row], TOLERANCE) * outcome.share
@@ -106,7 +109,7 @@ class Marched(Continuous):
     def _logs(self, t: Floats, row: int) -> Floats:
         """Mass that is next to nothing beside what is left is dropped, so two marches may agree and yet miss it."""
 
-        def excess(coarse: Floats, fine: Floats, outcome: Outcome) -> float:
+        def excess(coarse: Floats, fine: Floats, outcome: ForwardSolution) -> float:
             floors = 1e-14 * np.abs(fine[SF]) / t + 1e-300, 1e-14, 1e-35 if outcome.share == 1 else 1e-9
             return _excess(coarse[row], fine[row], _LOGS * fine[row]) if (fine[row] > floors[row]).all() else math.inf
 
@@ -129,7 +132,7 @@ class Marched(Continuous):
         return self._at(t, lambda x: self._logs(x, SF), 0, 0, lambda: self._log_mass(1))
 
     def _log_mass(self, index: int) -> float:
-        def excess(coarse: float, fine: float, _: Outcome) -> float:
+        def excess(coarse: float, fine: float, _: ForwardSolution) -> float:
             return math.inf if fine < 1e-14 and self._mass != (1, 0) else _excess(coarse, fine, _LOGS * fine)
 
         what = "the logarithm of so small a probability cannot be had"
@@ -144,7 +147,7 @@ class Marched(Continuous):
             late = t[~early]
             self._logs(late, SF)
 
-            def excess(coarse: Floats, fine: Floats, _: Outcome) -> float:
+            def excess(coarse: Floats, fine: Floats, _: ForwardSolution) -> float:
                 return _excess(coarse[PDF], fine[PDF], _LOGS * (np.abs(fine[PDF]) + fine[SF] / late))
 
             rows = self._agreed(self._ask(late), excess, "the hazard so far in the tail cannot be had")
@@ -174,7 +177,7 @@ class Marched(Continuous):
 
     @cached_property
     def _mass(self) -> tuple[float, float]:
-        def excess(coarse: Any, fine: Any, _: Outcome) -> float:
+        def excess(coarse: Any, fine: Any, _: ForwardSolution) -> float:
             return _excess(coarse[0], fine[0], TOLERANCE) if bool(coarse[1]) == bool(fine[1]) else 2
 
         return self._agreed(lambda outcome: outcome.mass, excess, "the probability of the passage could not be had")
@@ -191,7 +194,7 @@ class Marched(Continuous):
             return result
         q, tolerance = q[proper], tolerance[proper]
 
-        def excess(coarse: Outcome, fine: Outcome, _: Outcome) -> float:
+        def excess(coarse: ForwardSolution, fine: ForwardSolution, _: ForwardSolution) -> float:
             """The coarse march is checked at the roots of the fine one, which are kept."""
             result[proper] = t = fine.inverse(q, upper)
             if not (finite := t < math.inf).all():
@@ -217,7 +220,7 @@ class Marched(Continuous):
     def _moments(self, order: int, central: bool) -> tuple[float, Floats]:
         """A unit of time, and the moments in it."""
 
-        def excess(coarse: tuple[float, Floats], fine: tuple[float, Floats], _: Outcome) -> float:
+        def excess(coarse: tuple[float, Floats], fine: tuple[float, Floats], _: ForwardSolution) -> float:
             orders, finite = np.arange(order + 1), np.isfinite(fine[1])
             size = np.maximum(
                 np.abs(fine[1]), np.nan_to_num(abs(fine[1][min(2, order)]) ** (orders / 2) * central, posinf=0)
@@ -245,7 +248,7 @@ class Marched(Continuous):
         return [0.0, unit, *(central[k] * unit**k for k in range(2, count + 1)), *[math.inf] * (n - count)]
 
     def _summed(self, integrand: Integrand, low: float, high: float) -> float:
-        def excess(coarse: tuple[float, float], fine: tuple[float, float], _: Outcome) -> float:
+        def excess(coarse: tuple[float, float], fine: tuple[float, float], _: ForwardSolution) -> float:
             return _excess(coarse[0], fine[0], TOLERANCE * fine[1])
 
         what = f"the expectation could not be had to {TOLERANCE:g}"
@@ -264,7 +267,7 @@ class Marched(Continuous):
 class Unchecked(Marched):
     """For a search: one march, whose logarithms level off where it has no more digits."""
 
-    def _agreed(self, ask: Callable[[Outcome], Answer], excess: Any, what: str) -> Answer:
+    def _agreed(self, ask: Callable[[ForwardSolution], Answer], excess: Any, what: str) -> Answer:
         return ask(self._outcome(_FIRST_GRADE + 1))
 
     def _logs(self, t: Floats, row: int) -> Floats:

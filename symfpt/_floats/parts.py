@@ -14,9 +14,9 @@ import numpy as np
 from .._basics.caching import cached_property
 from .._basics.errors import AccuracyError
 from .._basics.inputs import Floats
-from .._engine.route import Route
-from .._engine.solver import Solver
-from .._engine.spectrum import Spectrum
+from .._solutions.transfer.route import Route
+from .._solutions.transfer.solver import Solver
+from .._solutions.transfer.spectrum import Spectrum
 from .contour import Inverter
 from .estimates import Estimate, total
 
@@ -48,7 +48,9 @@ class Part:
         """Cut in the middle; but no deeper than four times the depth, or than the drift lets a path go at ease."""
         whole = self._whole
         far = whole.route.room if self._far is None else self._far
-        cut = min((self._near + far) / 2, self._near + max(3 * self._near, min(1, 32 / (abs(whole.lead_in.B[0]) + 1))))
+        cut = min(
+            (self._near + far) / 2, self._near + max(3 * self._near, min(1, 32 / (abs(whole.far_boundary.B[0]) + 1)))
+        )
         if not cut - self._near > 1e-9 * (abs(whole.route.origin) + cut):
             raise AccuracyError("a part is too thin for floats")
         return Part(whole, None, self._near, cut), Part(whole, self.inverter.spectrum, cut, self._far)

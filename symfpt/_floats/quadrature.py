@@ -8,7 +8,7 @@ import numpy as np
 
 from .._basics.errors import AccuracyError
 from .._basics.inputs import Floats
-from .._engine.panels import NODES, TAIL, WEIGHTS
+from .._numerics.panels import NODES, TAIL, WEIGHTS
 
 _TOLERANCE = 1e-10
 _NEGLIGIBLE = 36.0  # nats below the peak

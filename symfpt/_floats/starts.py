@@ -8,10 +8,10 @@ import numpy as np
 
 from .._basics.errors import AccuracyError
 from .._basics.inputs import Floats
-from .._engine.route import Route, route_of
-from .._engine.spectrum import Spectrum
-from .._engine.stations import Stations, TooFarApart
 from .._problem.law import Law
+from .._solutions.transfer.multi_start import MultiStart, TooFarApart
+from .._solutions.transfer.route import Route, route_of
+from .._solutions.transfer.spectrum import Spectrum
 from .contour import CUBIC, Contours, contours_through, sums_on, transforms_on
 from .estimates import Estimate, total
 
@@ -19,7 +19,7 @@ _MAX_STARTS, _MAX_TIMES = 150, 4_000  # in one pass
 _EARLIEST = 1e5  # of length²/4τ
 
 
-def _saddles(stations: Stations, which: np.ndarray, times: Floats, decay: float) -> tuple[Floats, Floats]:
+def _saddles(stations: MultiStart, which: np.ndarray, times: Floats, decay: float) -> tuple[Floats, Floats]:
     """As for one start, from the tilted means on a ladder of g."""
     low = math.floor(-math.log2(times.max())) - 2
     high = math.ceil(np.log2((1 + stations.lengths[which] ** 2 / (4 * times)) / times).max()) + 3
@@ -42,7 +42,7 @@ def _saddles(stations: Stations, which: np.ndarray, times: Floats, decay: float)
 
 
 def _inverted(
-    stations: Stations, spectrum: Spectrum, which: np.ndarray, times: Floats, overlap: float
+    stations: MultiStart, spectrum: Spectrum, which: np.ndarray, times: Floats, overlap: float
 ) -> tuple[Estimate, Floats]:
     """The pdf, cdf and sf of the paths that arrive, as shares of all; and the logarithm of that share."""
     loses, decay = stations.trunk.route.loses, spectrum.below(1 / times.max())
@@ -80,7 +80,7 @@ def _side(route: Route, places: Floats, times: Floats, overlap: float) -> tuple[
             try:
                 if len(distinct) > _MAX_STARTS or len(index) > _MAX_TIMES:
                     raise TooFarApart
-                stations = Stations(route.between(-float(distinct[0]), None), distinct - distinct[0])
+                stations = MultiStart(route.between(-float(distinct[0]), None), distinct - distinct[0])
                 spectrum = spectrum or Spectrum(stations.trunk)
                 if (late := stations.lengths[which] ** 2 / 4 < _EARLIEST * times[index]).any():
                     found, arrivals[index[late]] = _inverted(

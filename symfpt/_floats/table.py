@@ -16,11 +16,11 @@ from .._basics.inputs import Floats
 from .._basics.precision import refine, working
 from .._basics.threads import one_thread
 from .._certified.inversion import invert
-from .._certified.transform import has_family, is_elementary
-from .._engine.route import route_of
-from .._engine.solver import Solver
-from .._engine.spectrum import Spectrum
 from .._problem.law import Law
+from .._solutions.back_ends import back_end, is_elementary
+from .._solutions.transfer.route import route_of
+from .._solutions.transfer.solver import Solver
+from .._solutions.transfer.spectrum import Spectrum
 from .estimates import ROUNDING, Estimate
 from .parts import Part, invert_in_parts, outrun_until
 
@@ -71,7 +71,7 @@ class Table:
         if decay := self.spectrum.below(math.inf):
             self.latest = _LATE / max(decay, 1e-280)
         else:  # the tail is a power law, and is reached after a time like exp(2·∫|B|)
-            behind, ahead = solvers[0].lead_in, routes[0].ahead
+            behind, ahead = solvers[0].far_boundary, routes[0].ahead
             pull = np.abs(behind.B[1:]) @ behind.spans + ahead.integrals(np.abs(ahead.B)).sum()
             self.latest = math.exp(min(100 + 2 * pull, 300)) * max(1, self.exponent)
         # For each interval so far: its series, and whether they converge for the density alone and for all rows.
@@ -118,7 +118,7 @@ class Table:
                 f"the passage has a probability of about 1e{self.log_arrival / math.log(10):.0f}, "
                 "which is too small for its conditional law in floats; certified() has its moments"
             )
-        if not has_family(self.problems[0]):
+        if not back_end(self.problems[0]).is_quick:
             raise AccuracyError(f"the density near t = {times[0] / self.rate:.6g} is beyond the accuracy of floats")
         with working(64):
             return np.array([float(x.log()) for x in refine(ratios, 42, extra=40)]).reshape(-1, 3).T
@@ -201,7 +201,7 @@ class Table:
         stretch, late = np.log(times) - np.log(edge), times > edge
         decay = self.spectrum.decay if late.any() else 0.0
         at_edge = decay == self.spectrum.edge
-        if late.any() and not decay and self._solvers[0].lead_in.B[-1]:
+        if late.any() and not decay and self._solvers[0].far_boundary.B[-1]:
             raise AccuracyError("the power law of this tail cannot be followed so far in floats")
         if not late.all() and any(solver.route.distance == math.inf for solver in self._solvers):
             raise AccuracyError("the law on the way to an end cannot be followed to such early times in floats")

@@ -9,12 +9,12 @@ import sympy
 
 from .._basics.errors import ParameterError
 from .._basics.numbers import to_float
+from .._expressions.building import TIME, X, substituted
+from .._forward.schedule_text import resolved
 from .._passage.access import dynamics_of
 from .._passage.passage import Passage
-from .._passage.setting import levels_of, rate_of, replaced
+from .._passage.spec import levels_of, rate_of, replaced
 from .._samples.sample import COLUMNS, entries_of, weights_of
-from .._schedules.inputs import resolved
-from .._sde.formulas import TIME, X, substituted
 from .likelihood import Likelihood
 
 

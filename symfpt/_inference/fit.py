@@ -11,10 +11,10 @@ import numpy as np
 
 from .._basics.errors import AccuracyWarning, ParameterError
 from .._basics.inputs import choice, refuse
+from .._forward.random_start import RandomStart
 from .._passage.access import domain_of, numeric_case
 from .._passage.passage import Passage
 from .._samples.sample import Sample, as_sample, groups_of, weights_of
-from .._schedules.start import RandomStart
 from .likelihood import Likelihood
 from .result import METHODS, Fit, labelled_notes
 from .search import climb, search

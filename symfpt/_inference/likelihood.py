@@ -11,15 +11,15 @@ from .._basics.caching import cached_property
 from .._basics.errors import AccuracyError, ParameterError
 from .._basics.inputs import Floats
 from .._basics.numbers import to_float
-from .._engine.route import route_of
+from .._expressions.building import TIME, X, substituted
 from .._floats.continuous import Continuous
 from .._floats.table import Rough, Table, Untabulated
 from .._passage.access import domain_of, dynamics_of, law_of, varies
 from .._passage.levels import first_value
 from .._passage.passage import Passage
-from .._passage.setting import levels_of, replaced
+from .._passage.spec import levels_of, replaced
 from .._samples.sample import Sample, groups_of, weights_of
-from .._sde.formulas import TIME, X, substituted
+from .._solutions.transfer.route import route_of
 from .terms import Rows
 
 _WEAKEST = 3e5  # a coefficient of variation of about 0.002

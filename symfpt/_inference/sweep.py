@@ -13,12 +13,12 @@ from .._basics.errors import AccuracyError, ParameterError
 from .._basics.inputs import choice, refuse, seeds, shown
 from .._basics.numbers import to_float
 from .._basics.parallel import run_all
-from .._certified.transform import has_family
+from .._forward.forward_problem import ForwardProblem
+from .._forward.random_start import RandomStart
 from .._passage.access import numeric_case
 from .._passage.passage import Passage
 from .._problem.law import Law
-from .._schedules.problem import Varying
-from .._schedules.start import RandomStart
+from .._solutions.back_ends import has_family
 from .._typesetting.terminal import render
 
 MAX_POINTS = 1_000_000
@@ -64,7 +64,7 @@ def _named(passage: Passage, quantity: str) -> float:
             if isinstance(law, Law) and law.impossible
             else float(passage.distribution().median())
         )
-    if isinstance(law, Varying):
+    if isinstance(law, ForwardProblem):
         if law.immediate:
             return {"probability": 1.0, "decay_rate": math.inf}.get(quantity, 0.0)
     elif has_family(law.problems[0]) or law.immediate or law.impossible:

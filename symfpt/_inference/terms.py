@@ -14,22 +14,22 @@ from .._floats.exact import Distribution
 from .._floats.marched import CDF, PDF, SF, Marched, Unchecked
 from .._floats.starts import logs_at
 from .._floats.table import Rough, Table
+from .._forward.forward_problem import ForwardProblem
 from .._laguerre import choices
 from .._laguerre.series_law import Softened
 from .._passage.access import law_of, numeric_case, places_of, require_density, require_moments, varies
 from .._passage.passage import Passage
-from .._passage.setting import replaced
+from .._passage.spec import replaced
 from .._samples.sample import Sample, entries_of
-from .._schedules.problem import Varying
 
 _TABULATE_FROM = 3_000  # times of one start, beyond which a table is cheaper than inverting each
 _NEEDED = np.array([[1, 0, 0], [0, 1, 0], [0, 1, 1]], bool)  # the rows of each kind of time
 
 
 def approximant(passage: Passage, order: int | None) -> choices.Choice:
-    if not isinstance(case := numeric_case(passage, "a fit"), Varying):
+    if not isinstance(case := numeric_case(passage, "a fit"), ForwardProblem):
         require_moments(passage, "method='laguerre'")
-    return choices.for_likelihood(Unchecked(case) if isinstance(case, Varying) else case, order)
+    return choices.for_likelihood(Unchecked(case) if isinstance(case, ForwardProblem) else case, order)
 
 
 def _logs(law: Continuous, times: Floats, kinds: np.ndarray) -> Floats:
@@ -90,7 +90,7 @@ class Rows:
         """The exact law of each start. `few` is the kind of table for a start with few times."""
         law = None
         for each, members in self.passages(passage, rows):
-            if isinstance(case := numeric_case(each, "a fit"), Varying):
+            if isinstance(case := numeric_case(each, "a fit"), ForwardProblem):
                 yield (Unchecked if few is Rough else Marched)(case, each), members
             else:
                 law = Distribution(case, each, few if len(members) < _TABULATE_FROM else Table, like=law)

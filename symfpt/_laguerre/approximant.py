@@ -9,9 +9,9 @@ from sympy import Expr
 from .._basics.caching import cached_property
 from .._basics.errors import ParameterError
 from .._basics.inputs import MAX_CLOSED_ORDER, exact
-from .._closed.definitions import equation
 from .._floats.exact import Distribution
 from .._samples.sample import as_sample
+from .._symbolic.definitions import equation
 from .._typesetting.printer import quantity_latex
 from . import choices
 from .closed import ClosedApproximant

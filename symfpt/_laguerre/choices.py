@@ -15,14 +15,14 @@ from .._basics.errors import AccuracyWarning, ParameterError
 from .._basics.inputs import MAX_CLOSED_ORDER, MAX_ORDER, exact, fraction, number, refuse, whole
 from .._basics.numbers import never, to_arb, to_float, to_rational
 from .._basics.precision import accuracy, working
-from .._certified.law import series
-from .._certified.transform import extra_bits, has_family
-from .._engine.spectrum import decay_rate
+from .._certified.values import series
 from .._floats.continuous import Continuous
 from .._floats.exact import Distribution
 from .._floats.marched import Marched, central_moments
 from .._problem.law import Law
 from .._samples.sample import Sample, entries_of, weights_of
+from .._solutions.back_ends import extra_bits, has_family
+from .._solutions.transfer.spectrum import decay_rate
 from ..series import moments_to_cumulants
 from .distance import Comparison, candidates, search
 from .expansion import Expansion, Moments, Reference, Source, expand, stopping_order

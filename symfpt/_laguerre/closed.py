@@ -7,9 +7,9 @@ from math import comb, factorial
 import sympy
 from sympy import Expr
 
-from .._closed import formulas
-from .._closed.polynomials import bell
 from .._problem.law import Law
+from .._symbolic import forms
+from .._symbolic.bell import bell
 from .term import LaguerreTerm, UnitTerm
 
 _HUGE = 1e100
@@ -54,7 +54,7 @@ class ClosedApproximant:
     def of_passage(
         cls, law: Law, resolve: Callable[[Expr, Expr], tuple[Expr, Expr]], matched: int, order: int
     ) -> "ClosedApproximant":
-        c = tuple(formulas.cumulant(law, j) for j in range(max(order, 2) + 1))
+        c = tuple(forms.cumulant(law, j) for j in range(max(order, 2) + 1))
         shape, rate = resolve(c[1], c[2])
         return cls(shape, rate, _weights(_logs(c, shape, rate, matched, order)), c, resolve, matched)
 

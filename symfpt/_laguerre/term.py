@@ -9,7 +9,7 @@ from mpmath.libmp import prec_to_dps
 from sympy import Expr
 
 from .._basics.numbers import is_real, sign, to_arb
-from .._closed.special import Differentiable, Undefined
+from .._symbolic.named_function import Differentiable, Undefined
 
 
 class LaguerreTerm(Differentiable):

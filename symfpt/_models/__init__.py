@@ -1,7 +1,7 @@
 """The models. Each says what its SDE is, and which change of variable turns it into a generator."""
 
 from .base import Model
-from .brownian import BrownianMotion, GeometricBrownianMotion
+from .brownian_motion import BrownianMotion, GeometricBrownianMotion
 from .diffusion import Diffusion
 from .feller import Feller
 from .gompertz import Gompertz

@@ -13,14 +13,14 @@ from .._basics.caching import cached_property
 from .._basics.errors import AccuracyWarning, ParameterError
 from .._basics.inputs import Domain
 from .._basics.numbers import guarded, to_float
+from .._diffusion.sde import Sde, sde_of
+from .._expressions.building import TIME, X, substituted
+from .._expressions.in_time import in_saws
+from .._forward.schedule_text import check_range, given, resolved, typed
 from .._passage.dynamics import Dynamics, Reduction
-from .._passage.latex import model_latex
 from .._passage.passage import Passage
-from .._passage.setting import announced, passage_of
-from .._schedules.formulas import in_saws
-from .._schedules.inputs import check_range, given, resolved, typed
-from .._sde.formulas import TIME, X, substituted
-from .._sde.sde import Sde, sde_of
+from .._passage.sde_latex import model_latex
+from .._passage.spec import announced, passage_of
 
 MODELS: dict[str, type["Model"]] = {}
 

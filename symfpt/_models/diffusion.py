@@ -11,11 +11,11 @@ from .._basics.caching import cached_property
 from .._basics.errors import ParameterError
 from .._basics.inputs import Domain, exact, refuse, shown
 from .._basics.numbers import never, sign
-from .._schedules.inputs import TAKEN, given, names_in, resolved, timed, typed
-from .._schedules.start import RandomStart
-from .._sde.formulas import TIME, X, substituted
-from .._sde.sde import Sde
-from .._sde.text import is_name, parse, symbol
+from .._diffusion.sde import Sde
+from .._expressions.building import TIME, X, substituted
+from .._expressions.parser import is_name, parse, symbol
+from .._forward.random_start import RandomStart
+from .._forward.schedule_text import TAKEN, given, names_in, resolved, timed, typed
 from .base import Process, sde_from
 
 

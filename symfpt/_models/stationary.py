@@ -12,13 +12,13 @@ from .._basics.errors import AccuracyError, ParameterError
 from .._basics.inputs import Floats
 from .._basics.numbers import to_arb, to_float
 from .._basics.precision import working
-from .._engine.panels import NODES, WEIGHTS, Panels
-from .._engine.route import Route
-from .._sde.chart import FloatChart
-from .._sde.far import at_the_end, converges
-from .._sde.sde import Sde
-from .._sde.tails import Undecided
-from .._sde.zeros import inside
+from .._diffusion.chart import FloatChart
+from .._diffusion.far_end import at_the_end, converges
+from .._diffusion.sde import Sde
+from .._expressions.tails import Undecided
+from .._expressions.zeros import inside
+from .._numerics.panels import NODES, WEIGHTS, Panels
+from .._solutions.transfer.route import Route
 
 _DEPTH = 760  # nats below the peak, where floats end
 

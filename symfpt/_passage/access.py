@@ -12,31 +12,31 @@ from .._basics.inputs import Domain, Floats
 from .._basics.numbers import sign, to_arb
 from .._basics.precision import working
 from .._certified.evaluator import Certified
-from .._closed.special import Differentiable
+from .._diffusion.sde import Sde
+from .._expressions.building import X, in_balls
 from .._floats.continuous import Continuous
 from .._floats.exact import Distribution
 from .._floats.marched import Marched
+from .._forward.forward_problem import ForwardProblem
 from .._problem.law import Law
-from .._schedules.problem import Varying
-from .._sde.formulas import X, in_balls
-from .._sde.sde import Sde
+from .._symbolic.named_function import Differentiable
 from .dynamics import Dynamics
 from .schedules import curves
-from .setting import Kind, Setting, require_possible, varying_of
+from .spec import Kind, PassageSpec, require_possible, varying_of
 
 
-def dynamics_of(passage: Setting) -> Dynamics:
+def dynamics_of(passage: PassageSpec) -> Dynamics:
     return passage._dynamics
 
 
-def domain_of(passage: Setting, name: str) -> Domain:
+def domain_of(passage: PassageSpec, name: str) -> Domain:
     """The values that a fit may try. It keeps a positive name in a schedule positive."""
     if (value := dict(passage._named).get(name)) is not None:
         return "positive" if sign(value) == 1 else "real"
     return passage._dynamics.domain(name)
 
 
-def law_of(passage: Setting) -> Law:
+def law_of(passage: PassageSpec) -> Law:
     return passage._law
 
 
@@ -44,7 +44,7 @@ def unconditioned(passage: Kind) -> Kind:
     return replace(passage, conditioned=False)
 
 
-def places_of(passage: Setting, starts: Floats) -> Floats:
+def places_of(passage: PassageSpec, starts: Floats) -> Floats:
     """The positions of other starts, less that of its own."""
     problem = passage._law.problems[0]
     level = in_balls(X if isinstance(problem.generator, Sde) else problem.scale * passage._dynamics.state(X))
@@ -53,31 +53,31 @@ def places_of(passage: Setting, starts: Floats) -> Floats:
         return np.array([float(each - own) for each in others])
 
 
-def varies(passage: Setting) -> bool:
+def varies(passage: PassageSpec) -> bool:
     return passage._varies
 
 
-def curves_of(passage: Setting) -> dict[str, Any]:
+def curves_of(passage: PassageSpec) -> dict[str, Any]:
     return curves(passage._dynamics, passage.parameters, varying_of(passage)) if passage._varies else {}
 
 
-def numeric_case(passage: Setting, call: str) -> Law | Varying:
+def numeric_case(passage: PassageSpec, call: str) -> Law | ForwardProblem:
     if symbols := passage._symbols:
         names = ", ".join(sorted(map(str, symbols)))
         raise ParameterError(f"{call} needs numbers, but the passage has the symbols {names}; use replace(...)")
     return passage._case
 
 
-def numeric_law(passage: Setting, call: str) -> Law:
+def numeric_law(passage: PassageSpec, call: str) -> Law:
     if not passage._varies:
         numeric_case(passage, call)
     return passage._law
 
 
-def distribution(passage: Setting) -> Continuous:
+def distribution(passage: PassageSpec) -> Continuous:
     case = numeric_case(passage, "distribution()")
     require_density(passage, "distribution()")
-    return Marched(case, passage) if isinstance(case, Varying) else Distribution(case, passage)
+    return Marched(case, passage) if isinstance(case, ForwardProblem) else Distribution(case, passage)
 
 
 def _float_quantile(law: Law, tail: float, upper: bool) -> float:
@@ -85,19 +85,19 @@ def _float_quantile(law: Law, tail: float, upper: bool) -> float:
     return float((floats.isf if upper else floats.ppf)(tail))
 
 
-def certified(passage: Setting, digits: int) -> Certified:
+def certified(passage: PassageSpec, digits: int) -> Certified:
     if any(node.is_estimate for value in passage.parameters.values() for node in value.atoms(Differentiable)):
         raise AccuracyError("an input holds a derivative of a closed form in a parameter, which has no proven bound")
     return Certified(numeric_law(passage, "certified()"), digits, _float_quantile)
 
 
-def require_density(passage: Setting, call: str) -> None:
+def require_density(passage: PassageSpec, call: str) -> None:
     require_possible(passage, call)
     if not (passage._varies and passage._symbols) and passage._case.immediate:
         raise ParameterError(f"{call} needs a density, but the start is on the threshold, so T = 0")
 
 
-def require_moments(passage: Setting, call: str) -> None:
+def require_moments(passage: PassageSpec, call: str) -> None:
     require_density(passage, call)
     if passage._law.certain == S.false:
         raise ParameterError(

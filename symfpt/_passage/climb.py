@@ -7,14 +7,14 @@ from sympy import S
 
 from .._basics.errors import AccuracyWarning, ParameterError
 from .._basics.numbers import guarded
-from .._certified.transform import has_family
-from .._closed.weak_noise import Climb
-from .._sde.formulas import X, substituted
+from .._expressions.building import X, substituted
+from .._solutions.back_ends import has_family
+from .._symbolic.weak_noise import Climb
 from .access import domain_of, dynamics_of, law_of, require_moments
-from .setting import Setting, levels_of, rate_of
+from .spec import PassageSpec, levels_of, rate_of
 
 
-def climb_of(passage: Setting) -> Climb:
+def climb_of(passage: PassageSpec) -> Climb:
     """The SDE with its noise over σ, and the levels."""
     way, law = -1 if passage.direction == "down" else 1, law_of(passage)
     dynamics, sigma, positive = dynamics_of(passage), sympy.Dummy(positive=True), domain_of(passage, "x0") == "positive"

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple, Protocol
 from sympy import Expr
 
 from .._basics.inputs import Domain
+from .._diffusion.sde import Sde
 from .._problem.generator import Generator
-from .._sde.sde import Sde
 
 
 class Reduction(NamedTuple):

@@ -9,10 +9,10 @@ from sympy import Expr
 from .._basics.errors import ParameterError
 from .._basics.inputs import choice, refuse, shown
 from .._basics.numbers import never, sign
-from .._schedules.formulas import at_start
-from .._schedules.inputs import resolved
-from .._schedules.start import RandomStart
-from .._sde.formulas import TIME
+from .._expressions.building import TIME
+from .._expressions.in_time import at_start
+from .._forward.random_start import RandomStart
+from .._forward.schedule_text import resolved
 
 Values = Mapping[str, Expr]
 

@@ -8,32 +8,32 @@ from sympy import Expr
 from .._basics.inputs import MAX_CLOSED_ORDER, MAX_DIGITS, choice, exact, refuse, warn_of_radius, whole
 from .._basics.numbers import guarded
 from .._certified.evaluator import Certified
-from .._closed import formulas
-from .._closed.asymptotic import Asymptotic, asymptotic
-from .._closed.unfold import in_elementary_functions
-from .._closed.weak_noise import MAX_TERMS, weak_noise
 from .._floats.continuous import Continuous
 from .._laguerre import choices
 from .._laguerre.approximant import LaguerreGamma
 from .._paths import simulate
 from .._samples.sample import Sample
+from .._symbolic import forms
+from .._symbolic.asymptotic import Asymptotic, asymptotic
+from .._symbolic.unfold import in_elementary_functions
+from .._symbolic.weak_noise import MAX_TERMS, weak_noise
 from .access import certified, distribution, numeric_case, numeric_law, require_density, require_moments
 from .climb import climb_of
-from .latex import passage_latex
-from .setting import Setting, require_possible
+from .sde_latex import passage_latex
+from .spec import PassageSpec, require_possible
 from .verification import Verification, verify
 
 
 def _form(form: Any) -> str | None:
-    return None if form is None else choice("form, if it is not None,", form, [x for x in formulas.ORDERS if x])
+    return None if form is None else choice("form, if it is not None,", form, [x for x in forms.ORDERS if x])
 
 
 def _order_and_form(k: Any, form: Any) -> tuple[int, str | None]:
     name = _form(form)
-    return whole("the order k of a closed form", k, 0, formulas.ORDERS[name]), name
+    return whole("the order k of a closed form", k, 0, forms.ORDERS[name]), name
 
 
-class Passage(Setting):
+class Passage(PassageSpec):
     """A first-passage time T. Get one from `Model.first_passage` or `Model.first_exit`.
 
     A passage to a threshold has `threshold`, `direction` and perhaps `before` or `reflect`.
@@ -51,12 +51,12 @@ class Passage(Setting):
         scale and speed integrals, to order 6; `form="paper"` the sums of the paper's upward theorems, to order 10.
         """
         order, name = _order_and_form(k, form)
-        return self._written(formulas.moment(self._law, order, name))
+        return self._written(forms.moment(self._law, order, name))
 
     def cumulant(self, k: int, *, form: str | None = None) -> Expr:
         """The cumulant of order k in closed form, to order 20; `form` is as for `moment`."""
         order, name = _order_and_form(k, form)
-        return self._written(formulas.cumulant(self._law, order, name))
+        return self._written(forms.cumulant(self._law, order, name))
 
     def mean(self, *, form: str | None = None) -> Expr:
         """E T in closed form; infinite if the passage may not happen."""
@@ -69,11 +69,11 @@ class Passage(Setting):
     def laplace(self, s: Any) -> Expr:
         """E exp(−sT) in closed form. Where Re s ≤ −λ₁ it is the analytic continuation."""
         warn_of_radius("s", s, 2)
-        return self._written(formulas.laplace(self._law, guarded(exact("s", s, "complex"))))
+        return self._written(forms.laplace(self._law, guarded(exact("s", s, "complex"))))
 
     def probability(self, *, form: str | None = None) -> Expr:
         """The probability that the passage happens, in closed form."""
-        return self._written(formulas.probability(self._law, _form(form)))
+        return self._written(forms.probability(self._law, _form(form)))
 
     def weak_noise(self, k: int = 1, terms: int = 3, *, against: bool | None = None) -> Asymptotic:
         """Cumulant k as σ → 0: so many terms in σ² that do not vanish, or against the drift the leading exponential.

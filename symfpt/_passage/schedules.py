@@ -7,10 +7,10 @@ import sympy
 from sympy import Expr
 
 from .._basics.inputs import Floats
-from .._schedules.formulas import values
-from .._schedules.inputs import LEVELS, check_level, check_range, names_in, resolved
-from .._schedules.problem import Side, Varying
-from .._sde.formulas import TIME, X, substituted
+from .._expressions.building import TIME, X, substituted
+from .._expressions.in_time import values
+from .._forward.forward_problem import ForwardProblem, Side
+from .._forward.schedule_text import LEVELS, check_level, check_range, names_in, resolved
 from .dynamics import Dynamics
 
 Values = Mapping[str, Expr]
@@ -25,7 +25,9 @@ def named_in(dynamics: Dynamics, levels: Values, known: Values) -> dict[str, Exp
     return {name: known.get(name, sympy.Symbol(name, positive=True)) for name in others}
 
 
-def varying(dynamics: Dynamics, parameters: Values, direction: str | None, weight: Expr, conditioned: bool) -> Varying:
+def varying(
+    dynamics: Dynamics, parameters: Values, direction: str | None, weight: Expr, conditioned: bool
+) -> ForwardProblem:
     """`parameters` has the levels too."""
     sde = dynamics.sde(weight)
     named = {each: resolved(parameters[each.name], parameters) for each in sde.symbols if each != TIME}
@@ -37,14 +39,14 @@ def varying(dynamics: Dynamics, parameters: Values, direction: str | None, weigh
         role = "lose" if "before" in levels else "reflect" if "reflect" in levels else dynamics.regular_end
         sides = [Side(levels.get("before", levels.get("reflect")), role), Side(levels["threshold"], "arrive")]
     lower, upper = sides[:: -1 if direction == "down" else 1]
-    return Varying(drift / weight, spread / weight, (low, high), levels["x0"], (lower, upper), conditioned)
+    return ForwardProblem(drift / weight, spread / weight, (low, high), levels["x0"], (lower, upper), conditioned)
 
 
 def _moving(parameters: Values) -> dict[str, Expr]:
     return {name: resolved(value, parameters, (name,)) for name, value in parameters.items() if value.has(TIME)}
 
 
-def check_schedules(dynamics: Dynamics, parameters: Values, problem: Callable[[], Varying] | None) -> None:
+def check_schedules(dynamics: Dynamics, parameters: Values, problem: Callable[[], ForwardProblem] | None) -> None:
     """There is no problem until all symbols have values."""
     moving = _moving(parameters)
     for name in [name for name in moving if name not in LEVELS]:
@@ -55,7 +57,7 @@ def check_schedules(dynamics: Dynamics, parameters: Values, problem: Callable[[]
         problem().validate()
 
 
-def curves(dynamics: Dynamics, parameters: Values, problem: Varying) -> dict[str, Callable[[Floats], Floats]]:
+def curves(dynamics: Dynamics, parameters: Values, problem: ForwardProblem) -> dict[str, Callable[[Floats], Floats]]:
     """All that moves, by name, as functions of the time."""
     found, start = _moving(parameters), {X: sympy.Rational(repr(problem.centre))}
     own = zip(("drift", "noise"), dynamics.written(X), (problem.drift, sympy.sqrt(problem.spread)), strict=True)

@@ -12,14 +12,14 @@ from .._basics.errors import ParameterError
 from .._basics.inputs import MAX_DIGITS, choice, number, seeds, whole
 from .._basics.numbers import to_float
 from .._basics.parallel import run_all
+from .._forward.forward_problem import ForwardProblem
 from .._problem.law import Law
 from .._samples.sample import MAX_OBSERVATIONS, Sample
-from .._schedules.problem import Varying
-from .family import FamilyPlan
-from .general import GeneralPlan
+from .exact_plan import FamilyPlan
+from .heun_plan import GeneralPlan
 from .plan import Options, Plan
+from .scheduled_plan import VaryingPlan
 from .transitions import TRANSITIONS
-from .varying import VaryingPlan
 
 SCHEMES = ("bridge", "lie-trotter")
 _BLOCK = 25_000
@@ -30,9 +30,9 @@ class TooLong(ParameterError):
     """A simulation that would outlast its budget."""
 
 
-def _plan(law: Law | Varying, horizon: float) -> tuple[Plan, bool]:
+def _plan(law: Law | ForwardProblem, horizon: float) -> tuple[Plan, bool]:
     """With whether the paths that fail are drawn again."""
-    if isinstance(law, Varying):
+    if isinstance(law, ForwardProblem):
         plan = VaryingPlan(law, horizon)
         return plan, plan.share < 1
     kind = FamilyPlan if type(law.problems[0].generator) in TRANSITIONS else GeneralPlan
@@ -40,7 +40,7 @@ def _plan(law: Law | Varying, horizon: float) -> tuple[Plan, bool]:
 
 
 def simulate(
-    law: Law | Varying,
+    law: Law | ForwardProblem,
     n: Any,
     dt: Any,
     seed: Any,

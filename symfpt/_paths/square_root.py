@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from .._basics.inputs import Floats
-from .._schedules.formulas import FIRST
-from .._schedules.problem import Varying
+from .._expressions.in_time import FIRST
+from .._forward.forward_problem import ForwardProblem
 
 _STRAIGHT = 0.004  # how far the coefficients may be from lines, as a share of the noise
 _INNER, _STEP = 0.15, 0.025  # as shares of the zone: where a path takes such a step, and D·h at its end
@@ -19,7 +19,7 @@ _INNER, _STEP = 0.15, 0.025  # as shares of the zone: where a path takes such a 
 class RootZone:
     """`size` is 0 if the end is of another kind."""
 
-    def __init__(self, problem: Varying, upper: bool, end: float, start: float, horizon: float) -> None:
+    def __init__(self, problem: ForwardProblem, upper: bool, end: float, start: float, horizon: float) -> None:
         self._problem, self._end, self._way = problem, end, -1 if upper else 1
         wall, ladder = problem.walls[upper], problem.events.ladder(0)
         self._role = wall.role if wall else ""

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from .._basics.inputs import Floats
-from .._schedules.formulas import FIRST
-from .._schedules.future import no_return
-from .._schedules.problem import Varying, Wall
-from .._schedules.start import RandomStart
+from .._expressions.in_time import FIRST
+from .._forward.forward_problem import ForwardProblem, Wall
+from .._forward.future import no_return
+from .._forward.random_start import RandomStart
 from .bridge import arithmetic, crossings, earliest, pushes
 from .square_root import RootZone
 
@@ -23,7 +23,7 @@ _SLOPE, _BEND, _SAG, _HEUN, _SPREAD, _PACE = 0.03, 0.008, 0.003, 1e-3, 0.5, 0.1
 
 
 class Stepper:
-    def __init__(self, problem: Varying, instant: float, brief: float, width: float, span: float) -> None:
+    def __init__(self, problem: ForwardProblem, instant: float, brief: float, width: float, span: float) -> None:
         """Four lengths of time: one that no sample can show; one below which an excursion may be replaced by its mean;
         the finest detail of the law; and how long paths are followed."""
         self._problem, self._escapes, start = problem, no_return(problem), float(problem.place(problem.centre))

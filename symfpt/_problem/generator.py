@@ -50,3 +50,8 @@ class Generator(ABC):
     @property
     def kinks(self) -> tuple[float, ...]:
         return ()
+
+    @property
+    def landmarks(self) -> tuple[tuple[float, float], ...]:
+        """The position and the width of each smooth but narrow feature of B or W, which sampling could miss."""
+        return ()

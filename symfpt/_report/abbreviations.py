@@ -11,9 +11,9 @@ import sympy
 from sympy import Expr, Symbol
 from sympy.core.relational import Relational
 
-from .._closed.arrays import Array
 from .._families import Family
 from .._models.base import MODELS, ModelDynamics
+from .._symbolic.arrays import Array
 
 _LONG = sympy.Sum, sympy.Integral, sympy.hyper
 

@@ -6,19 +6,19 @@ from typing import Any
 
 import sympy
 
-from .._certified.transform import has_family
-from .._closed.regimes import with_sign
 from .._families import Family, family_of
 from .._passage.access import domain_of, dynamics_of, law_of, unconditioned
-from .._passage.latex import time_latex
 from .._passage.passage import Passage
-from .._passage.setting import constants_of, levels_of
+from .._passage.sde_latex import time_latex
+from .._passage.spec import constants_of, levels_of
+from .._solutions.back_ends import has_family
+from .._symbolic.regimes import with_sign
 from .._typesetting.equations import display
 from .._typesetting.printer import decimal, escape, quantity_latex
 from .._typesetting.tables import cell, table, value_table
 from .content import Report
 from .latex import formula_latex, model_rows
-from .text import moment_rows
+from .plain_text import moment_rows
 
 _PREAMBLE = r"""\documentclass{article}
 \usepackage[margin=2.5cm]{geometry}

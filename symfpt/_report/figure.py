@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from .._basics.inputs import Floats
+from .._forward.schedule_text import LEVELS
 from .._passage.access import curves_of
 from .._plots.figures import label_density, time_range
-from .._schedules.inputs import LEVELS
 from .content import Report
 
 

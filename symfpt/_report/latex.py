@@ -8,10 +8,6 @@ from sympy import Expr
 
 from .._basics.ball import Ball
 from .._basics.inputs import refuse
-from .._closed.asymptotic import Asymptotic
-from .._closed.definitions import equation
-from .._closed.general import written
-from .._closed.kinds import OfFamily
 from .._inference.comparison import Comparison
 from .._inference.result import Fit, group_counts, labelled_notes
 from .._inference.sweep import Table, axes_of
@@ -21,11 +17,15 @@ from .._laguerre.term import LaguerreTerm
 from .._models.base import Process, dynamics_of_model
 from .._passage.access import dynamics_of
 from .._passage.dynamics import Dynamics
-from .._passage.latex import sde_latex, time_latex
 from .._passage.passage import Passage
-from .._passage.setting import constants_of
+from .._passage.sde_latex import sde_latex, time_latex
+from .._passage.spec import constants_of
 from .._passage.verification import Verification
 from .._samples.sample import described
+from .._symbolic.asymptotic import Asymptotic
+from .._symbolic.definitions import equation
+from .._symbolic.of_any_sde import written
+from .._symbolic.of_family import OfFamily
 from .._typesetting.equations import display
 from .._typesetting.layout import fill
 from .._typesetting.printer import escape, latex, settings

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._basics.errors import AccuracyWarning, ParameterError
 from .._basics.inputs import choice
-from . import doubts
+from . import read_warnings
 from .cells import Row, Typed, read_cells
 from .frames import frame_cells
 from .labels import is_blank, label
@@ -188,19 +188,19 @@ def _doubts(
     unread = {i: [_cell(row, i) for row in data] for i in range(len(labels)) if i not in found.values()}
     named, said = {labels[i]: (keys[i], cells) for i, cells in unread.items()}, []
     if "weights" not in found and chosen["weights"] is None:
-        said += doubts.on_counts(named)
+        said += read_warnings.on_counts(named)
     if "entry" not in found and chosen["entry"] is None:
         start = (
             labels[found["start"]]
             if "start" in found and chosen["start"] is None and keys[found["start"]] == "start"
             else None
         )
-        said += doubts.on_entry(start, keys, named)
+        said += read_warnings.on_entry(start, keys, named)
     if not any(role in found or chosen[role] is not None for role in ("event", "censored")):
         if not {"weights", "lower"} & found.keys():
             others = {name: cells for name, (key, cells) in named.items() if key not in _INDEX_NAMES}
-            said += doubts.on_census(labels[found["time"]], times, others)
-        said += doubts.on_flags({name: cells for name, (_, cells) in named.items()})
+            said += read_warnings.on_census(labels[found["time"]], times, others)
+        said += read_warnings.on_flags({name: cells for name, (_, cells) in named.items()})
     return said
 
 
@@ -251,10 +251,10 @@ def _read(source: Any, chosen: Choices, event_value: Any, decimal: str | None, s
     sample = _sample(columns, event_value, decimal, delimiter)
     said = _doubts(header, data, labels, found, chosen, sample["times"])
     if header and above and chosen["time"] is None and not _NAMES["time"] & set(_key(header[found["time"]]).split("_")):
-        said = doubts.on_titles(above, data[0]) + said
+        said = read_warnings.on_titles(above, data[0]) + said
     if "group" in columns:
         sample["group"] = _labels(columns["group"], header[found["group"] :][:1] == [OWN["group"]])
-        said += doubts.on_labels(columns["group"].label, sample["group"])
+        said += read_warnings.on_labels(columns["group"].label, sample["group"])
     return sample, said
 
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import symfpt as sf
 from symfpt._basics.precision import terms, working
-from symfpt._passage.setting import general_law
+from symfpt._passage.spec import general_law
 from symfpt._special import fraction, point
 from symfpt._special.kummer import Linear, _horner, _tail, kummer
 from symfpt._special.tricomi import tricomi
@@ -75,7 +75,7 @@ HARD = {
 
 @pytest.mark.parametrize("T", HARD.values(), ids=list(HARD))
 def test_hard_regimes_against_the_scale_and_speed_integrals(T):
-    from symfpt._passage.verification.scale_speed import moments
+    from symfpt._passage.verification.by_quadrature import moments
 
     truth = moments(general_law(T).problems[0], "certain", 2, 40)
     for k in (1, 2):

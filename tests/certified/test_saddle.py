@@ -7,9 +7,9 @@ from flint import acb, arb
 
 import symfpt as sf
 from symfpt._basics.precision import working
-from symfpt._engine.route import route_of
-from symfpt._engine.solver import Solver
 from symfpt._passage.access import law_of
+from symfpt._solutions.transfer.route import route_of
+from symfpt._solutions.transfer.solver import Solver
 from symfpt._special.saddle import by_saddle
 
 

@@ -5,9 +5,9 @@ from scipy.integrate import solve_ivp
 
 import symfpt as sf
 from symfpt._basics.precision import working
-from symfpt._certified.steps import _RADIUS, _Discs
-from symfpt._sde.formulas import in_balls, in_floats
-from symfpt._sde.text import parse
+from symfpt._expressions.building import in_balls, in_floats
+from symfpt._expressions.parser import parse
+from symfpt._solutions.taylor.steps import _RADIUS, _Discs
 
 
 @pytest.mark.parametrize("h", [0.01, -0.1, 0.19, 0.24])

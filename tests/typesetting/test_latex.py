@@ -9,8 +9,8 @@ from sympy.parsing.mathematica import parse_mathematica
 
 import symfpt as sf
 from symfpt._cli import main
-from symfpt._closed.evaluate import evaluate
 from symfpt._report.abbreviations import abbreviated
+from symfpt._symbolic.evaluate import evaluate
 
 needs_tex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
 x0, S, B, s = sympy.symbols("x0 S B s", positive=True)

@@ -1,6 +1,6 @@
 """`T.verify`: the same numbers by independent routes."""
 
 from .routes import verify
-from .table import Verification
+from .verdicts import Verification
 
 __all__ = ["Verification", "verify"]

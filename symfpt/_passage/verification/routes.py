@@ -11,18 +11,18 @@ from ..._basics.errors import AccuracyError, ParameterError
 from ..._basics.inputs import MAX_ORDER, generator, refuse, to_exact, whole
 from ..._basics.numbers import to_float
 from ..._basics.precision import working
-from ..._certified.transform import has_family
-from ..._closed import formulas
-from ..._closed.evaluate import evaluate
-from ..._closed.general import OfSde
 from ..._families import family_of
 from ..._floats.exact import Distribution
 from ..._paths import TooLong, simulate, simulation_gaps
+from ..._solutions.back_ends import has_family
+from ..._symbolic import forms
+from ..._symbolic.evaluate import evaluate
+from ..._symbolic.of_any_sde import OfSde
 from ..access import certified, law_of, numeric_case, unconditioned, varies
-from ..setting import Setting, general_law
-from . import scale_speed
-from .schedules import by_paths
-from .table import PATHS, SECONDS, STANDARD_ERRORS, Row, Verification
+from ..spec import PassageSpec, general_law
+from . import by_quadrature
+from .by_simulation import by_paths
+from .verdicts import PATHS, SECONDS, STANDARD_ERRORS, Row, Verification
 
 MAX_VERIFIED_DIGITS = 300
 _POINTS = 5
@@ -38,16 +38,16 @@ def _compared(quantity: str, route: str, value: Any, truth: Expr, digits: int, n
     return Row(quantity, route, str(value.evalf(min(digits, 20))), shared, shared >= digits, note)
 
 
-def _by_integrals(passage: Setting, digits: int) -> list[Expr]:
+def _by_integrals(passage: PassageSpec, digits: int) -> list[Expr]:
     law = general_law(passage)
     kind = "exit" if law.problems[1:] else "certain" if law.happens else "lost"
     with working():
-        found = scale_speed.moments(law.problems[0], kind, 2, digits)
+        found = by_quadrature.moments(law.problems[0], kind, 2, digits)
     chance, first, second = (sympy.Float._new(value._mpf_, 5 * digits + 90) for value in found)
     return [chance, first / chance, second / chance - (first / chance) ** 2]
 
 
-def _by_simulation(given: Setting, names: list[str], truths: list[Expr], seed: Any) -> Iterator[Row]:
+def _by_simulation(given: PassageSpec, names: list[str], truths: list[Expr], seed: Any) -> Iterator[Row]:
     try:
         times = simulate(given._law, PATHS, None, seed, "bridge", None, None, None, SECONDS).times
     except TooLong:
@@ -60,7 +60,7 @@ def _by_simulation(given: Setting, names: list[str], truths: list[Expr], seed: A
         yield row._replace(agrees=None if gap is None else abs(gap) < STANDARD_ERRORS, note=note)
 
 
-def _by_floats(plain: Setting, given: Setting, names: list[str], truths: list[Expr], digits: int) -> list[Row]:
+def _by_floats(plain: PassageSpec, given: PassageSpec, names: list[str], truths: list[Expr], digits: int) -> list[Row]:
     try:
         law = Distribution(given._law)
         values = [Distribution(plain._law).cdf(math.inf), *([law.mean(), law.var()] if given._law.has_moments else [])]
@@ -69,12 +69,12 @@ def _by_floats(plain: Setting, given: Setting, names: list[str], truths: list[Ex
     return [_compared(name, "float law", x, y, digits) for name, x, y in zip(names, values, truths, strict=False)]
 
 
-def _all_routes(passage: Setting, digits: int, seed: Any) -> Iterator[Row]:
+def _all_routes(passage: PassageSpec, digits: int, seed: Any) -> Iterator[Row]:
     plain, given = unconditioned(passage), passage.conditional()
     names = ["probability", *(name + " given arrival" * given.conditioned for name in ("mean", "variance"))]
     balls = [certified(plain, digits + 5).probability(), *certified(given, digits + 5).cumulants(2)[1:]]
     truths = [sympy.S(ball) for ball in balls]
-    forms = [formulas.probability(plain._law), *(formulas.cumulant(given._law, k) for k in (1, 2))]
+    forms = [forms.probability(plain._law), *(forms.cumulant(given._law, k) for k in (1, 2))]
     rows = [
         _compared(name, "ball series", truth, truth, digits, "proven")
         for name, truth in zip(names, truths, strict=True)
@@ -95,7 +95,7 @@ def _all_routes(passage: Setting, digits: int, seed: Any) -> Iterator[Row]:
     return (row for name in names[bool(plain._law.happens) :] for row in rows if row.quantity == name)
 
 
-def _instances(passage: Setting, seed: Any) -> Iterator[tuple[dict[str, Expr], Setting]]:
+def _instances(passage: PassageSpec, seed: Any) -> Iterator[tuple[dict[str, Expr], PassageSpec]]:
     """Random values for the symbols, at which the passage is valid, has moments, and is of moderate size."""
     rng, symbols = generator(seed), sorted(passage._symbols, key=str)
     known = [
@@ -129,7 +129,7 @@ def _instances(passage: Setting, seed: Any) -> Iterator[tuple[dict[str, Expr], S
     raise AccuracyError("no valid values were found for the symbols; give some with replace(...)")
 
 
-def _claim(passage: Setting, digits: int, claim: Any, kind: str, order: int, seed: Any) -> Iterator[Row]:
+def _claim(passage: PassageSpec, digits: int, claim: Any, kind: str, order: int, seed: Any) -> Iterator[Row]:
     if isinstance(claim, (str, bytes)) or not (isinstance(claim, Expr) or hasattr(claim, "__float__")):
         raise refuse("claim", claim, "a SymPy expression or a number")
     claim = to_exact(claim)
@@ -145,7 +145,7 @@ def _claim(passage: Setting, digits: int, claim: Any, kind: str, order: int, see
         )
 
 
-def verify(passage: Setting, digits: Any, claim: Any, moment: Any, cumulant: Any, seed: Any) -> Verification:
+def verify(passage: PassageSpec, digits: Any, claim: Any, moment: Any, cumulant: Any, seed: Any) -> Verification:
     digits = whole("digits", digits, 1, MAX_VERIFIED_DIGITS)
     orders = {kind: order for kind, order in (("moment", moment), ("cumulant", cumulant)) if order is not None}
     if len(orders) != (claim is not None):

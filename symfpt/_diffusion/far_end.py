@@ -1,0 +1,196 @@
+"""What lies beyond a cut, all the way to an end: proven bounds on the scale and speed integrals there.
+
+The variable ξ tends to ∞ at the end, and G'' + β·G' = λ·w·G in it. docs/mathematics.md has the proofs.
+"""
+
+import math
+from functools import lru_cache, partial
+from math import comb
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy
+from flint import arb, fmpq
+from sympy import Expr, S
+from sympy.simplify.fu import TR8
+
+from .._basics.caching import cached_property
+from .._basics.errors import AccuracyError
+from .._basics.numbers import to_arb
+from .._basics.precision import working
+from .._expressions.building import X
+from .._expressions.tails import ONE, Monomial, Tail, Tails, Undecided, constant, plus, ranked, scaled, state
+from .._expressions.zeros import inside
+from .chart import Coordinates
+from .pieces import Piece
+
+_CLEAR = 40  # nats that the scale density must gain or lose on each stretch, where an end is judged in floats
+_SLOW = Monomial((), -1), Monomial((), -1, -1)  # the least that have no finite integral
+
+
+class Diverges(Undecided):
+    """An integral up to the end is proven infinite."""
+
+
+@lru_cache(maxsize=64)
+def _without_waves(B: Expr) -> tuple[Expr, Expr]:
+    """B less its terms c·sin(ωx + φ); and a bound on their integral over any interval."""
+    if (
+        not B.has(sympy.sin, sympy.cos)
+        or sympy.count_ops(B) > 60
+        or any(abs(x.exp) > 8 for x in B.atoms(sympy.Pow) if x.exp.is_Integer)
+    ):
+        return B, S.Zero
+    rest, swing = [], S.Zero
+    for term in sympy.Add.make_args(sympy.expand_mul(TR8(sympy.expand_mul(sympy.expand_multinomial(B))))):
+        size, wave = term.as_independent(X, as_Add=False)
+        if isinstance(wave, (sympy.sin, sympy.cos)) and not (pace := wave.args[0].diff(X)).has(X):
+            swing += 2 * sympy.Abs(size / pace, evaluate=False)
+        else:
+            rest.append(term)
+    return (sympy.Add(*rest), swing) if swing != 0 else (B, S.Zero)
+
+
+class Far:
+    """The state is origin + unit/ξ near a finite end, and origin + unit·ξ otherwise."""
+
+    def __init__(self, ring: Tails, piece: Piece, origin: Expr, unit: fmpq, finite: bool) -> None:
+        self.ring, self.x = ring, state(origin, unit, finite)
+        (B, swing), pace = (piece.B, S.Zero) if finite else _without_waves(piece.B), Monomial((), -2 * finite)
+        self.stretch = {pace: abs(unit)}
+        self.beta = plus(scaled(ring.of(B, self.x), -unit if finite else unit, pace), {_SLOW[0]: fmpq(2 * finite)})
+        self.w = scaled(ring.of(piece.W, self.x), unit * unit, pace.times(pace))
+        self._swing = 1 if swing == 0 else (-to_arb(swing)).exp().union(to_arb(swing).exp())
+        self._undone: dict[tuple[int, Monomial], tuple[Monomial, Tail]] = {}
+
+    def _undo(self, way: int, source: Monomial) -> tuple[Monomial, Tail]:
+        """A monomial m for which way·β·m − m' is of the size of the source, and that function."""
+        if (way, source) in self._undone:
+            return self._undone[way, source]
+        pull = scaled(self.beta, way) if way else {}
+        size = ranked([*plus(pull, scaled(source.log_slope(), -1)), _SLOW[0]])[0]
+        for each in (size, _SLOW[1]):
+            monomial = source.times(each, -1)
+            rate = plus(pull, scaled(monomial.log_slope(), -1))
+            if rate and ranked(rate)[0] == each:
+                if not (side := self.ring.side(rate)):
+                    break
+                if side < 0:
+                    raise Diverges("an integral up to the end is infinite")
+                return self._undone.setdefault((way, source), (monomial, scaled(rate, 1, monomial)))
+        else:  # The integrand is 1/(ξ·log ξ), times a factor that has a positive limit if the rate has an integral.
+            if not rate or ranked(rate)[0].times(_SLOW[1], -1).trend < 0:
+                raise Diverges("an integral up to the end is infinite")
+        raise Undecided("the drift does not keep one sign towards the end")
+
+    def beyond(self, source: Tail, way: int = 0) -> Tail:
+        """∫ source(η)·exp(−way·∫β) dη, with both integrals from ξ on. The source must be positive."""
+        try:
+            found = self.ring.inverse(source, partial(self._undo, way))
+        except Diverges:
+            if self.ring.side(source) != 1:
+                raise Undecided("a density has no lower bound towards the end") from None
+            raise
+        return scaled(found, self._swing) if way else found
+
+    @cached_property
+    def ratio(self) -> Tail:
+        """r = h/s, for the scale density s and its integral h up to the end."""
+        return self.beyond(constant(fmpq(1)), 1)
+
+    def slopes(self, loses: bool, order: int) -> list[Tail]:
+        """ψₖ from k = 0, whose integrals are the cumulants; where the end loses paths, of those that return."""
+        ring, found = self.ring, [constant(0)]
+        weight = ring.product(self.ratio, self.ratio) if loses and order else {}
+        for k in range(1, order + 1):
+            pairs = (
+                scaled(ring.product(found[j], found[k - j]), comb(k, j) * (1 + (2 * j < k)))
+                for j in range(1, k // 2 + 1)
+            )
+            source = ring.trimmed(plus(*pairs)) if k > 1 else self.w
+            found.append(
+                ring.quotient(self.beyond(ring.product(source, weight), 1), weight)
+                if loses
+                else self.beyond(source, -1)
+            )
+        return found
+
+    def finite_moments(self, loses: bool) -> float:
+        """ψₖ is of the size of ψ₁·(ψ₂/ψ₁)^(k − 1), as long as it is finite."""
+        count = sum(converges(partial(self.slopes, loses, k)) for k in (1, 2))
+        if count < 2:
+            return count
+        first, second = (ranked(each)[0] for each in self.slopes(loses, 2)[1:])
+        least = first.times(first).times(ranked(self.ratio)[0] if loses else ONE, 2)
+
+        way, growth = 1 if loses else -1, second.times(first, -1)
+
+        def is_finite(k: int) -> bool:
+            return converges(partial(self._undo, way, least.times(growth, k - 2)))
+
+        rate = least.times(self._undo(way, least)[0], -1)
+        if growth.trend <= 0 or ranked(growth.log_slope())[0].times(rate, -1).trend < 0:
+            return math.inf
+        high = 4
+        while is_finite(high):
+            count, high = high, 2 * high
+        if self.ring.side(self.slopes(loses, 2)[2]) != 1:
+            raise Undecided("a density has no lower bound towards the end")
+        while high - count > 1:
+            count, high = (middle, high) if is_finite(middle := (count + high) // 2) else (count, middle)
+        return count
+
+
+def converges(integral: Any) -> bool:
+    try:
+        integral()
+    except Diverges:
+        return False
+    return True
+
+
+class Boundary(NamedTuple):
+    """Feller's class of an end; whether paths tend to it; and how many moments of a return from there are finite."""
+
+    name: str
+    attracts: bool
+    moments: float
+    #: Why the class is only an estimate, if it is.
+    doubt: str = ""
+
+    @property
+    def reachable(self) -> bool:
+        return self.name in ("regular", "exit")
+
+
+def at_the_end(piece: Piece, upper: bool) -> Far:
+    """So far out that the largest term of any sum decides."""
+    end, unit = piece.high if upper else piece.low, fmpq(1 if upper else -1)
+    return Far(Tails(arb(2**40), 6), piece, *((S.Zero, unit, False) if end.is_infinite else (end, -unit, True)))
+
+
+def classify(piece: Piece, upper: bool) -> Boundary:
+    with working(128):
+        far = at_the_end(piece, upper)
+        attracts, settles = converges(lambda: far.ratio), converges(lambda: far.slopes(False, 1))
+        if attracts and converges(lambda: far.beyond(far.ring.product(far.ratio, far.w))):
+            return Boundary("regular" if settles else "exit", True, math.inf)
+        enters = settles and converges(lambda: far.beyond(far.slopes(False, 1)[1]))
+        return Boundary(
+            "entrance" if enters else "natural", attracts, math.inf if enters else far.finite_moments(attracts)
+        )
+
+
+def judged_in_floats(coordinates: Coordinates, piece: Piece, upper: bool, doubt: str) -> Boundary:
+    """Only where the drift points one way on average, and paths do not speed up without bound."""
+    way = 1 if upper else -1
+    with working(128), np.errstate(all="ignore"):
+        first = float(coordinates.position(to_arb(inside(piece.low, piece.high))))
+        B, W = coordinates.coefficients(first + way * np.arange(2**14) / 64)
+        rises, pace = (way * B).reshape(4, -1).mean(axis=1)[1:] * 64, W / (np.abs(B) + 1)
+    attracts = bool((rises > _CLEAR / 8).all())
+    if not (attracts or (rises < -_CLEAR / 8).all()) or not pace[-4096:].mean() > pace[4096:8192].mean() / 2:
+        raise AccuracyError(
+            f"the end {piece[upper]} of the domain cannot be classified, since {doubt}; give a finite domain"
+        )
+    return Boundary("natural", attracts, math.inf, doubt)

@@ -1,0 +1,271 @@
+"""A formula from text, which is parsed and never run; or from SymPy, against the same list of functions."""
+
+import difflib
+import operator
+import re
+from typing import Any, NamedTuple, NoReturn
+
+import sympy
+from sympy import Expr, S
+from sympy.core.relational import Relational
+from sympy.logic.boolalg import Boolean
+
+from .._basics.errors import ParameterError
+from .._basics.inputs import exact, refuse, to_exact
+from .._basics.numbers import to_acb
+from .._basics.precision import working
+from .building import KINKED, TIME, X, exponential, power, substituted
+
+MAX_LENGTH, MAX_DEPTH, MAX_POWER, MAX_KINKS = 2_000, 30, 100, 20
+_MAX_BITS = 4_000
+
+_TOKEN = re.compile(
+    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)|(?P<name>[^\W\d_]\w*)|(?P<mark>\*\*|<=|>=|\S)"
+)
+_SMOOTH = sympy.exp, sympy.log, sympy.sin, sympy.cos, sympy.tanh
+_FUNCTIONS = {each.__name__.lower(): each for each in (*_SMOOTH, sympy.sqrt, *KINKED) if each is not sympy.sign}
+_ALLOWED = "exp, log, sqrt, sin, cos, tanh, Abs, Min, Max, Heaviside and Piecewise"
+#: These are for seasons, so they take the time and not the state. Without brackets, they are plain names.
+_SAWS = {"mod": sympy.Mod, "floor": sympy.floor, "ceiling": sympy.ceiling, "frac": sympy.frac}
+_COMPARISONS = {"<": sympy.Lt, "<=": sympy.Le, ">": sympy.Gt, ">=": sympy.Ge}
+_HINTS = {
+    "=": "give only the right side, and values as keywords",
+    ",": "the decimal mark is a point",
+    "&": "chain comparisons, as in 1 < t < 2",
+    "−": "use the minus sign of the keyboard, -",
+    **dict.fromkeys("·×", "write a product with *"),
+    **dict.fromkeys("[]{}", "use round brackets"),
+    **dict.fromkeys(_COMPARISONS, "a comparison belongs in Piecewise((value, x < 1), (other, True))"),
+}
+
+
+def symbol(name: str) -> Expr:
+    """The place of a parameter in a formula. Its value may have any sign."""
+    return sympy.Symbol(name, real=True)
+
+
+def is_name(text: Any) -> bool:
+    found = _TOKEN.fullmatch(text) if isinstance(text, str) else None
+    return bool(found and found["name"] and text.isidentifier() and text != "pi" and text.lower() not in _FUNCTIONS)
+
+
+class _Token(NamedTuple):
+    sort: str
+    text: str
+    place: int
+
+
+def _degree(expr: Expr) -> float:
+    """The largest power to which anything in it is raised."""
+    inner = max((_degree(arg) for arg in expr.args if isinstance(arg, Expr)), default=1.0)
+    return inner * max(1.0, abs(float(expr.exp))) if expr.is_Pow and expr.exp.is_Rational else inner
+
+
+def _exceeds(value: Expr, limit: float) -> bool:
+    with working(64):
+        return not abs(to_acb(value)) <= limit
+
+
+class _Parser:
+    def __init__(self, what: str, text: str, state: str) -> None:
+        self.what, self.text, self.state = what, text, state
+        self.tokens = [_Token(found.lastgroup or "", found[0], found.start()) for found in _TOKEN.finditer(text)]
+        self.tokens.append(_Token("end", "", len(text)))
+        self.at = self.depth = self.kinks = 0
+        self.names: dict[str, None] = {}
+
+    @property
+    def next(self) -> _Token:
+        return self.tokens[self.at]
+
+    def fail(self, token: _Token, reason: str) -> NoReturn:
+        start = max(token.place - 20, 0)
+        excerpt = "..." * bool(start) + self.text[start : start + 40] + "..." * (len(self.text) > start + 40)
+        raise ParameterError(f"{self.what} has a mistake at position {token.place + 1} of {excerpt!r}: {reason}")
+
+    def unexpected(self, wanted: str) -> NoReturn:
+        token, before = self.next, self.tokens[self.at - 1]
+        if self.at and (token.sort in ("name", "number") or token.text == "(") and wanted != "a value":
+            self.fail(token, f"a * is missing, as in {before.text[:20]}*{token.text[:20]}")
+        hint = f"; {_HINTS[token.text]}" if token.text in _HINTS else ""
+        self.fail(token, f"{wanted} was expected, not {repr(token.text[:20]) if token.text else 'the end'}{hint}")
+
+    def take(self, *texts: str) -> str:
+        if self.next.text not in texts:
+            return ""
+        self.at += 1
+        return self.tokens[self.at - 1].text
+
+    def need(self, text: str) -> None:
+        if not self.take(text):
+            self.unexpected(repr(text))
+
+    def checked(self, token: _Token, value: Expr) -> Expr:
+        if value.has(S.NaN, S.ComplexInfinity, S.Infinity, S.NegativeInfinity, sympy.I):
+            self.fail(token, "this has no finite real value")
+        if any(max(x.p.bit_length(), x.q.bit_length()) > _MAX_BITS for x in value.atoms(sympy.Rational)) or (
+            value.is_number and _exceeds(value, 1e300)
+        ):
+            self.fail(token, "this gives a number beyond 1e300, or one with too many digits")
+        return value
+
+    def sum(self) -> Expr:
+        terms = [self.product()]
+        while mark := self.take("+", "-"):
+            terms.append(self.product() * (1 if mark == "+" else -1))
+        return sympy.Add(*terms)
+
+    def product(self) -> Expr:
+        value = self.signed()
+        while mark := self.take("*", "/"):
+            token = self.tokens[self.at - 1]
+            value = self.checked(token, (operator.mul if mark == "*" else operator.truediv)(value, self.signed()))
+        return value
+
+    def signed(self) -> Expr:
+        """Every nesting passes through here."""
+        if self.depth > MAX_DEPTH:
+            self.fail(self.next, f"brackets, signs and powers may be nested {MAX_DEPTH} deep at most")
+        self.depth += 1
+        if mark := self.take("+", "-"):
+            value = self.signed() * (1 if mark == "+" else -1)
+        else:
+            value, token = self.atom(), self.next
+            value = self.raised(token, value, self.signed()) if self.take("**", "^") else value
+        self.depth -= 1
+        return value
+
+    def raised(self, token: _Token, base: Expr, exponent: Expr) -> Expr:
+        constant = exponent.as_independent(*exponent.free_symbols, as_Add=True)[0]
+        if _exceeds(constant * sympy.Rational(_degree(base)), MAX_POWER):
+            self.fail(token, f"a power may be {MAX_POWER} at most, powers of powers included")
+        if base.is_number and base.is_negative and not exponent.is_Integer:
+            self.fail(token, "a negative number has no such power")
+        return self.checked(token, power(base, exponent))
+
+    def atom(self) -> Expr:
+        token = self.next
+        if self.take("("):
+            value = self.sum()
+            self.need(")")
+            return value
+        if token.sort not in ("number", "name"):
+            self.unexpected("a value")
+        self.at += 1
+        if token.sort == "number":
+            try:
+                return self.checked(token, exact("a number", token.text))
+            except ParameterError:
+                self.fail(token, "a number must be 0, or from 1e-300 to 1e300 with at most 1,000 digits")
+        if token.text.lower() in _FUNCTIONS:
+            if not self.take("("):
+                self.fail(self.next, f"{token.text} needs brackets, as in {token.text}({self.state})")
+            return self.checked(token, self.call(token, _FUNCTIONS[token.text.lower()]))
+        if token.text.lower() in _SAWS and self.take("("):
+            return self.checked(token, self.saw(token, _SAWS[token.text.lower()]))
+        if self.next.text == "(":
+            close = difflib.get_close_matches(token.text.lower().replace("ln", "log"), _FUNCTIONS, 1, 0.7)
+            hint = f"did you mean {close[0]}?" if close else f"for a product write {token.text[:20]}*(...)"
+            self.fail(
+                token, f"{token.text[:20]} is not among the functions {_ALLOWED} (and Mod and floor of t); {hint}"
+            )
+        if not token.text.isidentifier():
+            self.fail(token, f"{token.text[:20]!r} is not a name; write a power with ** or ^")
+        if token.text in ("pi", self.state):
+            return sympy.pi if token.text == "pi" else X
+        self.names[token.text] = None
+        return symbol(token.text)
+
+    def call(self, token: _Token, function: Any) -> Expr:
+        read = self.piece if function is sympy.Piecewise else self.sum
+        args = [read()]
+        while self.take(","):
+            args.append(read())
+        self.need(")")
+        self.kinks += max(len(args) - 1, 1) * (function in KINKED)
+        if self.kinks > MAX_KINKS:
+            self.fail(token, f"a formula may have {MAX_KINKS} kinks and jumps at most")
+        if function is sympy.Piecewise:
+            return self.checked(token, sympy.Piecewise(*args))
+        if (len(args) > 1) != (function in (sympy.Min, sympy.Max)):
+            self.fail(token, f"{token.text} takes {'one argument' if args[1:] else 'two or more arguments'}")
+        if args[1:]:
+            return function(*args, evaluate=False)
+        if function is sympy.exp:
+            for term in sympy.Add.make_args(args[0]):
+                if (term.is_number and _exceeds(term, 690)) or (
+                    term.has(sympy.log) and abs(term.as_coeff_Mul()[0]) * _degree(term) > MAX_POWER
+                ):
+                    self.fail(token, "this exponential is too large or too small")
+            return exponential(args[0])
+        return power(args[0], S.Half) if function is sympy.sqrt else function(args[0])
+
+    def saw(self, token: _Token, function: Any) -> Expr:
+        args = [self.sum()]
+        if function is sympy.Mod:
+            self.need(",")
+            args.append(self.checked(token, 1 / self.sum()) ** -1)
+        self.need(")")
+        if sympy.Tuple(*args).has(X) or not args[0].has(symbol("t")):
+            self.fail(token, f"{token.text} is not among the functions {_ALLOWED}; it can be taken of the time t only")
+        return function(*args, evaluate=False)
+
+    def piece(self) -> Any:
+        self.need("(")
+        value = self.sum()
+        self.need(",")
+        condition = self.condition()
+        self.need(")")
+        return value, condition
+
+    def condition(self) -> Any:
+        if self.take("True", "true", "TRUE"):
+            return S.true
+        left, parts = self.sum(), []
+        while mark := self.take(*_COMPARISONS):
+            parts.append(_COMPARISONS[mark](left, right := self.sum()))
+            left = right
+        if not parts:
+            self.unexpected("one of <, <=, > and >=")
+        if (count := self.kinks + len(parts) - 1) > MAX_KINKS:
+            self.fail(self.next, f"a formula may have {MAX_KINKS} kinks and jumps at most")
+        self.kinks = count
+        return sympy.And(*parts)
+
+
+def _from_sympy(what: str, expr: Expr, state: str) -> tuple[Expr, dict[str, Expr]]:
+    known = (*_SMOOTH, *KINKED, sympy.Add, sympy.Mul, sympy.Pow, sympy.Symbol, sympy.Tuple, Relational, Boolean)
+    for node in sympy.preorder_traversal(expr):
+        seasonal = type(node) in _SAWS.values() and {"t", state} & {*map(str, node.free_symbols)} == {"t"}
+        if node.has(sympy.I, S.NaN, S.ComplexInfinity, S.Infinity, S.NegativeInfinity) or (
+            node.free_symbols and not (seasonal or isinstance(node, known))
+        ):
+            raise refuse(what, expr, f"a real formula with no other functions than {_ALLOWED}")
+    symbols = sorted(expr.free_symbols, key=str)
+    if len({each.name for each in symbols}) < len(symbols):
+        raise ParameterError(f"{what} has two different symbols of one name")
+    symbols = [each for each in symbols if each != TIME]
+    formula = substituted(to_exact(expr), {each: X if each.name == state else symbol(each.name) for each in symbols})
+    return formula, {each.name: each for each in symbols if each.name != state}
+
+
+def parse(what: str, given: Any, state: str) -> tuple[Expr, dict[str, Expr]]:
+    """A formula in X; and for each other name in it, the symbol that stands for it if it gets no value.
+
+    >>> parse("drift", "r*x*(1 - x/K)", "x")
+    (_x*r*(-_x/K + 1), {'r': r, 'K': K})
+    """
+    if not isinstance(given, str):
+        return _from_sympy(what, given if isinstance(given, Expr) else exact(what, given), state)
+    if len(given) > MAX_LENGTH:
+        raise ParameterError(f"{what} may have {MAX_LENGTH:,} characters at most, got {len(given):,}")
+    parser = _Parser(what, given, state)
+    try:
+        formula = parser.sum()
+    except ParameterError:
+        raise
+    except (TypeError, ValueError):  # SymPy refuses to compare what is never real.
+        parser.fail(parser.tokens[parser.at - 1], "this has no real value")
+    if parser.next.sort != "end":
+        parser.unexpected("an operator or the end")
+    return formula, {name: sympy.Symbol(name, positive=True) for name in parser.names}

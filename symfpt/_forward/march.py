@@ -1,0 +1,347 @@
+"""One march through time, at one accuracy, as far as it has been asked to go."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._basics.errors import AccuracyError
+from .._basics.inputs import Floats
+from .._basics.threads import one_thread
+from . import opening
+from .events import LAST, SAME
+from .forward_problem import ForwardProblem
+from .future import comes_to_rest, far_wall, no_return, periodic_until, runs_away
+from .mesh import Mesh, basis_of
+from .record import Cycle, Piece, Pieces, Record, doubled
+from .step import STAGES, TO_SERIES, Step
+
+#: For each accuracy: the degree of the elements, and the tolerance on the mass in one.
+GRADES = ((10, 1e-7), (12, 1e-8), (14, 5e-10), (16, 2e-11), (18, 2e-12))
+_MAX_STEPS, _MAX_STEPS_AHEAD = 100_000, 5_000
+_WARM_UP = 3  # periods that are marched before the rest is taken in strides
+_QUIET = 1e6  # nothing arrives for so many times as long as it took to get there
+
+Steps = list[Step]
+
+
+def _moved(steps: Steps, held: Floats, roles: Floats, matrix: bool) -> tuple[Floats, Floats, Any, Any]:
+    """The mass after some steps; the flows into the threshold at their stages; and what arrived and was lost."""
+    flows, left = [], np.zeros((2, *held.shape[2:]))
+    for step in steps:
+        stages, out, on_walls = (step.apply if matrix else step.advance)(held)
+        held, left = stages[:, :, -1], left + on_walls + step.h * np.tensordot(out, TO_SERIES[0], (1, 0))
+        flows.append(np.tensordot(roles, out, 1))
+    return held, np.array(flows), roles @ left, (1 - roles) @ left
+
+
+class _Repeats(NamedTuple):
+    """A period that repeats `until` some time. `spread` puts a state on the mesh."""
+
+    pieces: Pieces
+    propagator: Floats
+    state: Floats
+    spread: Floats
+    until: float
+    last: Step
+
+
+class March:
+    def __init__(self, problem: ForwardProblem, grade: int) -> None:
+        degree, self._tolerance = GRADES[grade]
+        self.problem, self.record = problem, Record()
+        self._window, length, self.touches = opening.first_window(problem, basis_of(degree), self._tolerance)
+        self.t = self.arrived = self.lost = self.peak = 0.0
+        #: An estimate of what may have arrived unseen, from beyond the window.
+        self.unseen = 0.0
+        #: Nothing more arrives.
+        self.over = False
+        self._roles = np.array([float(bool(wall and wall.role == "arrive")) for wall in problem.walls])
+        self._escapes, self._cut = no_return(problem), math.inf
+        #: Whether some paths never arrive, as far as is known so far.
+        self.loses = bool(self._escapes) or any(wall and wall.role == "lose" for wall in problem.walls)
+        self._count, self._h, self._jumped, self._busy = 0, length / 2, False, length
+        #: Some times, each with the mass that was left then.
+        self.trail: list[tuple[float, float]] = []
+        self._next_look = 1e3 * length
+        self._error: Exception | None = None
+        # The period that is being recorded: its start, the changes of the mesh before it, and its steps.
+        self._tape: tuple[float, int, list[tuple[float, Steps]]] | None = None
+        self._repeats: _Repeats | None = None
+        self._next_tape = _WARM_UP * (problem.events.period or math.inf)
+        with one_thread(with_scipy=True):
+            self._open(length, first=True)
+
+    @property
+    def alive(self) -> float:
+        return 0.0 if self.over else float(self._window.mesh.held.sum())
+
+    @property
+    def edges(self) -> Floats:
+        """Of the elements that hold what is left."""
+        return self._window.mesh.edges
+
+    def _step(self, t: float, h: float, follow: bool = False) -> tuple[Step, Floats] | None:
+        """With the edges at its end."""
+        if (motion := (window := self._window).motion(t, h, follow)) is None:
+            return None
+        return Step(self.problem, window.mesh.basis, window.touched, motion, t, h), motion.edges[-1]
+
+    def _series(self, steps: Steps, held: Floats, flows: Floats, arrived: Any, first: bool = False) -> Floats:
+        length = sum(step.h for step in steps)
+        if len(steps) == 1:
+            return length * TO_SERIES @ flows[0]
+        if first:
+            return opening.AFTER_START @ np.array([*length * flows[-3:, -1], arrived])
+        return opening.AFTER_JUMP @ (length * np.array([*flows[-3:, -1], self._roles @ steps[0].first_flow(held)]))
+
+    def _accept(self, steps: Steps, after: Mesh, series: Floats, arrived: float, lost: float, end: float) -> None:
+        window = self._window
+        self.record.add(Piece(self.t, end - self.t, 1 + (len(steps) > 1), series, self.arrived, self.alive + self.lost))
+        if self._tape:
+            self._tape[2].append((self.t, steps))
+        window.mesh, self.arrived, self.lost = after, self.arrived + arrived, self.lost + lost
+        self._watch(end - self.t, steps[-1])
+        self.t = end
+
+    def _watch(self, span: float, step: Step) -> None:
+        """For a threshold that the window does not touch."""
+        window = self._window
+        if self._roles @ window.attached:
+            self._busy = self.t + span
+        for end in np.flatnonzero(self._roles * ~np.array(window.attached)):
+            size = np.ptp(window.mesh.edges)
+            gap = abs(window.wall_at(bool(end), self.t + span, self.t + span / 2) - window.mesh.edges[-end])
+            pace = step.noises[end] * (100 / size**2 + 10 / size / math.sqrt(step.noises[end] * step.layers[end]))
+            self.unseen += self.alive * span * pace * window.negligible ** (1 + min(gap / size, 10))
+
+    def _open(self, length: float, first: bool = False) -> None:
+        window, steps, t, changes = self._window, list[Step](), self.t, -1
+        while changes != window.changes:  # Kinks and levels may yet change the mesh.
+            while window.motion(t, length) is None:
+                length /= 2
+            before, changes, steps = window.mesh, window.changes, []
+            for start, h in zip(
+                length * (np.cumsum(opening.SHARES) - opening.SHARES), length * opening.SHARES, strict=True
+            ):
+                if (made := self._step(t + start, h)) is None or window.changes != changes:
+                    length, changes = length / 2, -1
+                    break
+                steps.append(made[0])
+                window.mesh = window.mesh._replace(edges=made[1])
+            edges, window.mesh = window.mesh.edges, before
+        held, flows, arrived, lost = _moved(steps, before.held, self._roles, False)
+        series = self._series(steps, before.held, flows, arrived, first) * (self.touches or not first)
+        self._accept(steps, Mesh(before.basis, edges, held), series, arrived, lost, t + length)
+        self._h = length
+
+    def _reopen(self, stop: float) -> None:
+        """After a jump, the flow into a threshold changes like the square root of the time."""
+        window, length = self._window, min(stop - self.t, self.t, 4 * self._h)
+        while (made := self._step(self.t, 1e-5 * length)) is None:
+            length /= 4
+        ends = [
+            end for end in (0, -1) if (wall := window.touched[end]) and wall.role != "reflect" and not wall.singular
+        ]
+        if not ends:
+            return
+        size = np.ptp(window.mesh.edges) / 5
+        length = min(length, *made[0].layers[ends], *size**2 / made[0].noises[ends]) * 3 * self._tolerance**0.55
+        length = max(length, min(1e-10 * self.t, (stop - self.t) / 2))
+        for end in ends:
+            window.grade(end, 4 * math.sqrt(made[0].noises[end] * length))
+        self._open(length)
+
+    def _strain(self, stages: Floats, flows: Floats, h: float) -> float:
+        """The error of a step over what is allowed."""
+        alive, weights = self.alive, self._window.importance(self._window.mesh.edges)
+        mass = np.abs(stages @ TO_SERIES[-1]).sum(axis=1) @ weights / alive / (300 * self._tolerance)
+        scale = max(min(self.peak, 1e3 * alive / h), np.abs(flows).max(), 1e-4 * alive / (self.t + h))
+        return float(np.nan_to_num(max(mass, abs(TO_SERIES[-1] @ flows) / scale / self._tolerance), nan=1e9))
+
+    def _advance(self) -> None:
+        window, t, (stop, jump) = self._window, self.t, self.problem.events.next_stop(self.t)
+        if self._tape and (end := self._tape[0] + self.problem.events.period) < stop * (1 - SAME):  # type: ignore[operator]
+            stop, jump = end, False
+        if self._jumped:
+            self._jumped = False
+            return self._reopen(stop)
+        h, mended = self._h, 0
+        while True:
+            h = stop - t if 1.1 * h >= stop - t else min(h, (stop - t) / 2)
+            if h < 1e-14 * t:
+                self.over = self.alive < 1e-11
+                if self.over:
+                    return None
+                raise AccuracyError(f"the law cannot be followed past t = {t:.6g}, where the paths or a level run off")
+            if (made := self._step(t, h, follow=not self._tape)) is None:
+                h /= 2.5
+                continue
+            stages, out, on_walls = made[0].advance(window.mesh.held)
+            strain, after = (
+                self._strain(stages, self._roles @ out, h),
+                Mesh(window.mesh.basis, made[1], stages[..., -1]),
+            )
+            factor = 0.85 * max(strain, 1e-9) ** (-1 / (STAGES - 1))
+            if strain < 30 and after.held.sum() > 0 and window.mend(after, t + 1e-13 * h, t + h / 2):
+                mended += 1
+                h *= min(factor, 1) if mended % 4 else 0.5
+            elif strain > 1:
+                h *= max(factor, 0.2)
+            else:
+                break
+        flows, left = self._roles @ out, on_walls + h * out @ TO_SERIES[0]
+        end, self._jumped = (stop, jump) if h == stop - t else (t + h, False)
+        self._accept([made[0]], after, h * TO_SERIES @ flows, self._roles @ left, (1 - self._roles) @ left, end)
+        self.peak = max(self.peak, flows.max() * (min(100 * self.arrived, 1) if self.touches else 1))
+        self._h = max(h * min(factor, 5), self._h * (end == stop and factor > 1))
+        if not self._tape:
+            window.relax(self._count)
+            window.mend(window.mesh, end, end - h / 2, 0.5)
+        return None
+
+    def _stride(self, start: float, tape: list[tuple[float, Steps]], until: float) -> None:
+        """Turns the recorded period into a matrix."""
+        window, period = self._window, self.t - start
+        mesh, degree = window.mesh, len(window.mesh.basis.nodes) - 1
+        nodes = degree * np.arange(len(mesh.held))[:, None] + np.arange(degree + 1)
+        size = nodes.size - len(nodes) + 3
+        spread, gather = np.zeros((*nodes.shape, size)), np.zeros((size, nodes.size))
+        np.put_along_axis(spread, nodes[..., None], tape[-1][1][-1].last_shares[..., None], 2)
+        gather[nodes.ravel(), np.arange(nodes.size)] = 1
+        held, (lost, arrived), pieces = spread, np.eye(size)[-2:], []
+        for t, steps in tape:
+            moved, flows, more, gone = _moved(steps, held, self._roles, True)
+            series, length = self._series(steps, held, flows, more), sum(step.h for step in steps)
+            pieces.append(Piece(t - start, length, 1 + (len(steps) > 1), series, arrived, held.sum(axis=(0, 1)) + lost))
+            held, lost, arrived = moved, lost + gone, arrived + more
+        propagator, state = gather @ held.reshape(nodes.size, size), gather @ mesh.held.ravel()
+        propagator[-2:], state[-2:] = (lost, arrived), (self.lost, self.arrived)
+        # A threshold that is out of touch may have run away, which is looked into from time to time.
+        until = until if self._roles @ window.attached else min(until, self._busy * _QUIET * 4)
+        self._repeats = _Repeats(Pieces(pieces), propagator, state, spread, until, tape[-1][1][-1])
+        self._count += 100
+        self._next_tape = self.t + max(_WARM_UP * period, self.t / 2)
+
+    def _leap(self, repeats: _Repeats, period: float) -> None:
+        """Over as many periods, a power of 2, as the mesh holds the mass for."""
+        window, found, self._repeats = self._window, None, None
+        for doublings, power in enumerate(doubled(repeats.propagator)):
+            after = window.mesh._replace(held=repeats.spread @ (state := power @ repeats.state))
+            if self.t + period * 2.0**doublings > repeats.until or doublings > 60:
+                break
+            if not (after.held.sum() > 1e-8 * self.alive and window.strain(after).max() < 3):
+                break
+            if window.spill(after).max() > 3 * window.negligible:
+                break
+            found = doublings, after, state
+        if found:
+            self.record.add(Cycle(self.t, period, repeats.pieces, repeats.propagator, repeats.state, found[0]))
+            self._watch(span := period * 2.0 ** found[0], repeats.last)
+            self.t, window.mesh, (self.lost, self.arrived) = self.t + span, found[1], found[2][-2:]
+            self._repeats = repeats._replace(state=found[2])
+            self._next_tape = self.t if found[0] > 2 else self._next_tape
+
+    def _cycle(self) -> None:
+        """Records periods until one has passed on a single mesh."""
+        window, period = self._window, self.problem.events.period
+        if period and self._repeats:
+            self._leap(self._repeats, period)
+        if (
+            self._repeats
+            or period is None
+            or self.t < (self._tape[0] + period if self._tape else self._next_tape) * (1 - SAME)
+        ):
+            return
+        until = periodic_until(self.problem, self.t - period, window.mesh.edges, window.walls, window.attached)
+        tape, self._tape = self._tape, None
+        if until < self.t + 12 * period or (tape and self.t > self._next_tape + 12 * period):
+            self._next_tape = self.t + max(_WARM_UP * period, self.t / 8)
+        elif tape and tape[1] == window.changes:
+            self._stride(tape[0], tape[2], until)
+        else:
+            for upper in () if tape else (False, True):  # Room to spread.
+                if window.spill(window.mesh)[int(upper)] > 1e-3 * window.negligible and self.t > 10 * _WARM_UP * period:
+                    window.extend(upper, window.wall_at(upper, self.t, self.t))
+            self._tape = self.t, window.changes, []
+
+    def _give_up(self) -> None:
+        """Of the paths that are left, none will arrive."""
+        self.lost, self.over, self.loses = self.lost + self.alive, True, True
+
+    def _cut_off(self) -> None:
+        """Paths beyond the point of no return are lost: all at once if they can be, or else at a wall."""
+        window, distances = self._window, [gap for time, gap in self._escapes if time <= self.t]
+        if not distances or self._tape or self._repeats:
+            return
+        upper, wall = far_wall(self.problem, distances[-1])
+        way, edges, aim = 1 if upper else -1, window.mesh.edges, window.wall_at(not upper, self.t, self.t)
+        still = not wall.curve.moves
+        if way * (edges[upper - 1] - aim) > distances[-1]:
+            self._give_up()
+        elif distances[-1] < self._cut / 2 and not window.attached[upper] and (window.attached[not upper] or still):
+            self._cut = distances[-1]
+            window.walls[upper] = far_wall(self.problem, max(self._cut, way * (edges[-upper] - aim)))[1]
+
+    def _look_ahead(self) -> None:
+        window = self._window
+        self._cut_off()
+        if self.t > _QUIET * max(self._busy, *np.concatenate(self.problem.events.single), 0) and not self.over:
+            if runs_away(self.problem, self.t, window.mesh.edges):
+                self._give_up()
+            self._busy *= 100
+        if self.t > self._next_look and not self.over:
+            self._next_look = 2 * self.t
+            if comes_to_rest(self.problem, self.t, window.mesh.edges):
+                self._give_up()
+        if not abs(self.arrived + self.lost + self.alive - 1) < 100 * self._tolerance:
+            raise AccuracyError(f"the law cannot be followed past t = {self.t:.6g}, where the paths outrun the mesh")
+        low, high = self.problem.reach
+        for edge, limit in zip(window.mesh.edges[[0, -1]], (low, high), strict=True):
+            if not low - 1e-3 <= edge <= high + 1e-3 and not self.over:
+                near, far = np.array(self.problem.coefficients(np.array([0.9 * limit, limit]), self.t)).T
+                if not np.allclose(near, far, rtol=1e-7, atol=1e-7 * near[1]):
+                    raise AccuracyError(f"by t = {self.t:.6g}, paths are nearer to an end than floats can follow")
+
+    def go(self, far_enough: Callable[["March"], bool], horizon: float = math.inf) -> None:
+        """`horizon` is a time by which it is far enough, if one is known."""
+        first, marks = self._count, [self.t]
+        while not (self.over or far_enough(self)):
+            if self._error:
+                raise self._error
+            if self.t > LAST * 1e10 or self.unseen > 1e-7:
+                raise AccuracyError(f"by t = {self.t:.3g}, it cannot be told when the rest of the paths will arrive")
+            self._count += 1
+            if self._count - first >= 500 * len(marks):
+                marks.append(self.t)
+                steady = len(marks) > 2 and marks[-1] - marks[-2] < 1.3 * (marks[-2] - marks[-3])
+                needed = 500 * (horizon - self.t) / (marks[-1] - marks[-2]) if steady else 0
+                in_sight, events = horizon < math.inf and needed < _MAX_STEPS, self.problem.events
+                # Waves without a common period cost the same for ever, so what is left tells how long it would take.
+                hopeless = steady and events.wavy and not events.period and self.alive > 0.5 and not in_sight
+                if hopeless or self._count - first > (_MAX_STEPS if in_sight else _MAX_STEPS_AHEAD):
+                    raise AccuracyError(
+                        f"the law was followed to t = {self.t:.4g}, where {self.alive:.2g} of the paths are left; the "
+                        "schedule neither repeats nor settles, so ask for the cdf at nearer times"
+                    )
+            try:
+                with one_thread(with_scipy=True), np.errstate(all="ignore"):
+                    self._look_ahead()
+                    self._cycle()
+                    if not (self.over or self._repeats or far_enough(self)):
+                        self._advance()
+            except (AccuracyError, ValueError) as error:
+                self._error = error
+                raise
+            self.over |= self.alive < 1e-250
+            if not self.trail or self.t > 1.5 * self.trail[-1][0] or 1.5 * self.alive < self.trail[-1][1]:
+                self.trail.append((self.t, self.alive))
+
+    def at(self, t: Floats) -> Floats:
+        """Rows of the pdf, the cdf and the sf."""
+        last = float(t.max())
+        self.go(lambda march: march.t >= last or march.alive < 1e-40, last)
+        rows = self.record.at(np.minimum(t, self.t))
+        rows[:, t > self.t] = np.array([[0], [self.arrived], [self.lost]])
+        return rows

@@ -1,0 +1,133 @@
+"""The first mesh, and the first moments after a start or a jump.
+
+Then the density has a layer that no mesh resolves. A few steps without control damp it, and the flow during them is
+a short polynomial in the square root of the time, through its values once the layer has grown.
+"""
+
+import math
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from .._basics.errors import AccuracyError
+from .._basics.inputs import Floats
+from .._expressions.in_time import FIRST
+from .forward_problem import ForwardProblem
+from .mesh import Basis, Mesh
+from .random_start import RandomStart
+from .step import STAGES
+from .window import Window
+
+#: The steps of an opening, as shares of it. The flow is read at the ends of the last three.
+SHARES = np.array([1, 1, 1, 1, 1, 2, 3]) / 10
+_READ = np.sqrt(np.cumsum(SHARES)[-3:])
+
+
+def _weights(arrived: bool) -> Floats:
+    """For the flow at the three ends, and either what has arrived or the flow at the start."""
+    v = np.linspace(0, 1, STAGES)
+    if arrived:
+        powers, last = np.arange(4), 1 / np.arange(1, 5)
+    else:
+        powers, last = np.arange(1, 5), np.array([0.5, 0, 0, 0])
+    rows = np.vstack([_READ[:, None] ** (powers - 1) / 2, last])
+    return np.linalg.solve(legendre.legvander(2 * v - 1, STAGES - 1), v[:, None] ** powers) @ np.linalg.inv(rows)
+
+
+#: They give the series of an opening of length 1.
+AFTER_START, AFTER_JUMP = _weights(True), _weights(False)
+
+
+def _resolved(problem: ForwardProblem, start: RandomStart, basis: Basis, negligible: float) -> Mesh:
+    """A random start on as many elements as its distribution function needs. Its density may be singular, or jump."""
+    tails = np.array([negligible / 10, 1e-6, 0.01, 0.2])
+    states = start.ppf_within(np.concatenate([tails, 1 - np.maximum(tails[::-1], 2e-16)]), *problem.room)
+    states = np.clip(states, *problem.state(np.array(problem.reach)))
+    for end, bound, own in zip((0, -1), problem.room, start.distribution.support(), strict=True):
+        for limit in (own, bound):  # Next to its edge, the rest is taken along.
+            near = abs(states[end] - limit) < 1e-3 * (states[-4] - states[3]) and np.isfinite(problem.place(limit))
+            states[end] = limit if near and problem.room[0] <= limit <= problem.room[1] else states[end]
+    edges = np.unique(problem.place(states))
+    bulk = np.abs(edges[2:-2]).max()
+    least = 1e-12 * bulk
+    while len(edges) < 20_000:
+        widths = np.diff(edges)
+        cdf = start.cdf_within(problem.state(edges[:-1, None] + widths[:, None] * basis.nodes), *problem.room)
+        cdf[0, 0], cdf[-1, -1] = (
+            cdf[0, 0] * (cdf[0, 0] < negligible),
+            1 if 1 - cdf[-1, -1] > negligible else cdf[-1, -1],
+        )
+        if not np.isfinite(cdf).all():
+            break
+        noise = (
+            1e-15 * np.maximum(np.abs(edges[1:]), bulk) * np.ptp(cdf, axis=1) / widths
+            + 2e-15 / start.share(*problem.room) ** 0.5
+        )
+        rough = (np.abs(cdf @ basis.to_series[-2:].T).max(axis=1) > negligible / 10 + noise) & (widths > least)
+        if not rough.any():
+            held = (cdf - cdf[:, :1]) @ basis.derivative.T * basis.weights
+            return Mesh(basis, edges, held / held.sum())
+        edges = np.union1d(edges, (edges[:-1] + widths / 2)[rough])
+    raise AccuracyError("the distribution function of the start is too rough to follow")
+
+
+def first_window(problem: ForwardProblem, basis: Basis, tolerance: float) -> tuple[Window, float, bool]:
+    """The window at time 0, the length of the opening, and whether the start has mass next to a level."""
+    centre = float(problem.place(problem.centre))
+    window = Window(problem, Mesh(basis, np.zeros(2), np.zeros((1, 1))), list(problem.walls), [False, False], tolerance)
+    random = isinstance(problem.start, RandomStart)
+    source = _resolved(problem, problem.start, basis, window.negligible) if random else None
+    low, high = (centre, centre) if source is None else source.edges[[0, -1]]
+    stop = problem.events.next_stop(0)[0]
+    walls = [window.wall_at(upper, FIRST, min(stop, 1e-9) / 2) for upper in (False, True)]
+    gaps = [
+        gap if wall and wall.role != "reflect" else math.inf
+        for gap, wall in zip((low - walls[0], walls[1] - high), problem.walls, strict=True)
+    ]
+    touches = random and min(gaps) < 1e-4 * (high - low)
+    # How far a path gets during the opening.
+    spread = 1e-5 * (high - low) if touches else min(min(gaps), (high - low) or math.inf) / 14
+    length = min(stop / 2, 1 / max(problem.events.pace(0), FIRST) / 10)
+    for _ in range(200):
+        places = np.linspace(low - 8 * spread, high + 8 * spread, 9).clip(*np.clip(walls, *problem.reach))
+        a, D = problem.coefficients(places, FIRST)
+        problem.check(places, np.array(FIRST), a, D)
+        length = min(length, spread**2 / (2 * D[4]), D[4] / max(a[4] * a[4], FIRST))
+        times = length * np.array([0.03, 0.3, 1])
+        later, ahead = problem.coefficients(centre, times)
+        moved = [
+            np.ptp(np.append(problem.places(wall, times), own))
+            for wall, own in zip(problem.walls, walls, strict=True)
+            if wall
+        ]
+        calm = max(moved) <= (spread if touches else min(gaps) / 14) * 2 and np.ptp(later) * length < 0.02 * spread
+        even = random or (np.ptp(D) < 2 * D[4] and np.ptp(a) * length < 2 * spread)
+        if calm and even and np.ptp(np.append(ahead, problem.coefficients(centre, FIRST)[1])) < 0.1 * ahead.max():
+            break
+        length, spread = length / 4, spread / 2
+    # No two marches share an opening, or they would agree on its error.
+    length *= (tolerance / 1e-7) ** 0.1
+    spread = math.sqrt(2 * D[4] * length)
+
+    reach = spread * np.array([1.6, 3.2, 5, 7, 9.5, 13])
+    edges = np.unique(np.concatenate([low - reach, np.linspace(low, high, 5), high + reach]))
+    window.attached = [bool(edges[0] - spread < walls[0]), bool(edges[-1] + spread > walls[1])]
+    inside = edges[
+        ((edges > walls[0] + spread / 2) & (edges < walls[1] - spread / 2)) | ((edges == centre) & (not random))
+    ]
+    edges = np.unique([*inside, *(wall for wall, on in zip(walls, window.attached, strict=True) if on)])
+    if source is None:
+        held, index = np.zeros((len(edges) - 1, len(basis.nodes))), int(np.searchsorted(edges, centre))
+        held[min(index, len(held) - 1), -(index == len(held))] = 1
+        window.mesh = Mesh(basis, edges, held)
+        return window, length, False
+    window.mesh = source.on(edges)
+    while (rough := (window.strain(window.mesh) > 0.1) & (window.mesh.widths > 2 * spread)).any():
+        window.mesh = source.on(window.mesh.halved(rough).edges)
+        if len(window.mesh.edges) > 600:
+            raise AccuracyError("the density of the start has too many corners to follow; take a smoother one")
+    for end in (0, -1):
+        if (wall := window.touched[end]) and not (wall.singular and wall.role == "reflect"):
+            window.grade(end, spread)
+    window.mesh = source.on(window.mesh.edges)
+    return window, length, touches

@@ -1,0 +1,103 @@
+"""Schedules as users give them: text in t, or SymPy expressions in the time. Other names in one are parameters."""
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import sympy
+from sympy import Expr
+
+from .._basics.errors import ParameterError
+from .._basics.inputs import Domain, constant, refuse, shown
+from .._basics.numbers import guarded
+from .._expressions.building import TIME, X, substituted
+from .._expressions.in_time import in_saws
+from .._expressions.parser import parse, symbol
+from .events import first_failure, first_jump
+from .random_start import RandomStart, is_distribution
+
+LEVELS = ("x0", "threshold", "before", "reflect", "lower", "upper")
+#: No parameter may have one of these names.
+TAKEN = {*LEVELS, "direction", "domain", "state", "stratonovich"}
+
+
+def timed(formula: Expr) -> Expr:
+    """With the name t as the time."""
+    return substituted(formula, {symbol("t"): TIME})
+
+
+def given(name: str, value: Any, domain: Domain, depth: int, state: str = "x") -> Expr:
+    """A parameter or a level: a constant or a schedule; the start may be random instead."""
+    if name == "x0" and (isinstance(value, RandomStart) or is_distribution(value)):
+        return value if isinstance(value, RandomStart) else RandomStart(value)
+    if not (
+        re.search(r"(?<![^\W\d])t\b", value) if isinstance(value, str) else isinstance(value, Expr) and value.has(TIME)
+    ):
+        return constant(name, value, domain, depth + 1)
+    if name == "x0":
+        raise refuse(name, value, "the state at time 0: a number or a distribution, not a schedule")
+    formula, names = parse(name, value, state)
+    if formula.has(X):
+        raise refuse(name, value, f"a formula in t alone; what depends on {state} belongs in the drift of a Diffusion")
+    for taken in sorted(names.keys() & TAKEN):
+        raise ParameterError(f"the schedule of {name} cannot refer to {taken}; write its value, or a name of your own")
+    if (formula := timed(formula)).has(TIME) or formula.is_number:
+        return formula if formula.has(TIME) else constant(name, formula, domain, depth + 1)
+    raise refuse(name, value, "a number, or a formula that depends on t")
+
+
+def names_in(values: Iterable[Expr]) -> list[str]:
+    """The parameters that these schedules refer to."""
+    found = (sorted(each.name for each in value.free_symbols - {TIME}) for value in values if value.has(TIME))
+    return list(dict.fromkeys(name for names in found for name in names))
+
+
+def resolved(value: Expr, parameters: Mapping[str, Expr], within: tuple[str, ...] = ()) -> Expr:
+    """A schedule with values for the names in it; a constant, safe from SymPy's guesses."""
+    if not value.has(TIME):
+        return guarded(value)
+    values = {}
+    for name in (name for name in names_in([value]) if name in parameters):
+        if name in within:
+            raise ParameterError(f"the schedule of {name} refers to {name} itself; use another name, such as {name}0")
+        values[symbol(name)] = resolved(parameters[name], parameters, (*within, name))
+    return in_saws(substituted(value, values))
+
+
+def typed(value: Expr) -> str:
+    """As in a call."""
+    return repr(str(value)) if value.has(TIME) else shown(value)
+
+
+def _is_numeric(*formulas: Expr) -> bool:
+    return sympy.Tuple(*formulas).free_symbols == {TIME}
+
+
+def _has_value(schedule: Expr) -> Expr:
+    """It is positive wherever the schedule is real."""
+    return 2 + sympy.tanh(schedule, evaluate=False)
+
+
+def check_range(name: str, schedule: Expr, domain: Domain) -> None:
+    """Of a parameter. One with symbols waits until they have values."""
+    if not _is_numeric(schedule):
+        return
+    signed = not domain.startswith("real")
+    if (t := first_failure(schedule if signed else _has_value(schedule), domain != "non-negative")) is not None:
+        allowed = domain.split()[0] if signed else "a finite real number"
+        raise ParameterError(f"{name} must stay {allowed}, but {schedule} does not, from t = {t:.6g}")
+
+
+def check_level(name: str, schedule: Expr, ends: tuple[Expr, Expr], until: float) -> None:
+    """What happens once the levels have met does not matter."""
+    if not _is_numeric(schedule, *ends):
+        return
+    inside = [way * (schedule - end) for way, end in zip((1, -1), ends, strict=True) if end.is_finite]
+    failures = [t for each in inside or [_has_value(schedule)] if (t := first_failure(each, True)) is not None]
+    if (t := first_jump(schedule)) is not None and t <= min([*failures, until * (1 - 1e-9)]):
+        raise ParameterError(
+            f"{name} jumps at t = {t:.6g}, and a level must be continuous; let it move over a short time instead"
+        )
+    if failures and min(failures) < until * (1 - 1e-9):
+        domain = "the domain from {} to {}".format(*map(shown, ends))
+        raise ParameterError(f"{name} must stay inside {domain}, but {schedule} does not, from t = {min(failures):.6g}")

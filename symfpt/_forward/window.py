@@ -1,0 +1,201 @@
+"""The stretch of places that holds the mass. It follows the levels that it touches, and grows, shrinks and is
+divided as the mass needs."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from .._basics.errors import AccuracyError
+from .._basics.inputs import Floats
+from .forward_problem import ForwardProblem, Wall
+from .mesh import Mesh
+from .step import SHARES, STAGES, TO_SERIES, Motion
+
+_MAX_ELEMENTS = 700
+_SLIVER = 1e-5  # of the window: a kink that near to another edge is taken to be on it
+_MOMENTS = np.concatenate([[1e-13, 0.5], SHARES[:-1], [1 - 1e-14]])
+_PECLET = 300
+#: From the drift at the stages: the speeds and the shifts, at each moment, of the polynomial through it.
+_FITTED = slice(2, None)
+_SPEEDS = legendre.legvander(2 * _MOMENTS - 1, STAGES - 1) @ TO_SERIES
+_SHIFTS = legendre.legval(2 * _MOMENTS - 1, legendre.legint(TO_SERIES, lbnd=-1)).T / 2
+
+
+@dataclass
+class Window:
+    """Tolerances are shares of the mass that is left. `changes` counts the changes of the mesh."""
+
+    problem: ForwardProblem
+    mesh: Mesh
+    walls: list[Wall | None]
+    attached: list[bool]
+    tolerance: float
+    changes: int = 0
+
+    def __post_init__(self) -> None:
+        self.negligible = self.tolerance * 1e-5
+        self._anchors: Any = [0, -1]
+
+    @property
+    def touched(self) -> list[Wall | None]:
+        return [wall if attached else None for wall, attached in zip(self.walls, self.attached, strict=True)]
+
+    def _set(self, mesh: Mesh) -> None:
+        if len(mesh.edges) > _MAX_ELEMENTS or not (mesh.widths > 1e-13 * np.abs(mesh.edges[1:])).all():
+            raise AccuracyError("the law of the state has finer detail than floats can follow")
+        self.mesh, self.changes = mesh, self.changes + 1
+
+    def extend(self, upper: bool, wall: float, whole: bool = False) -> None:
+        """By two elements, or the `whole` way; but not past the place of the wall, which it then touches."""
+        way, edges = 1 if upper else -1, self.mesh.edges
+        edge, width, added = edges[-upper], max(self.mesh.widths[-upper], np.ptp(edges) / 50), list[float]()
+        while not self.attached[upper] and (whole or len(added) < 2):
+            self.attached[upper] = not way * (wall - edge) > 1.5 * width
+            edge, width = wall if self.attached[upper] else edge + way * width, 1.3 * width
+            added.append(edge)
+        kept = edges[way * (edge - edges) > 1e-9 * np.ptp(edges)] if self.attached[upper] else edges
+        self._set(self.mesh.on(np.unique(np.append(kept, added))))
+
+    def wall_at(self, upper: bool, t: float, guide: float) -> float:
+        wall, far = self.walls[upper], math.inf if upper else -math.inf
+        place = far if wall is None else float(self.problem.path(wall, np.array([t]), guide)[0][0])
+        return far if math.isnan(place) else place
+
+    def _edge_at(self, place: float, taken: list[int]) -> int:
+        """Makes sure that a kink is an edge."""
+        edges = self.mesh.edges
+        index, element = int(np.abs(edges - place).argmin()), int(np.searchsorted(edges, place)) - 1
+        if (miss := abs(edges[index] - place) / self.mesh.widths[element]) < 1e-9:
+            return index
+        movable = miss < 0.3 and index not in (*taken, len(edges) - 1)
+        self._set(self.mesh.on(np.union1d(np.delete(edges, index) if movable else edges, [place])))
+        return index if movable else element + 1
+
+    def _carried(self, t: float, h: float) -> tuple[Floats, Floats] | None:
+        """Where the drift far outdoes the noise: the shifts and the speeds of a smooth path that is near its flow."""
+        edges, masses = self.mesh.edges, self.mesh.held.sum(axis=1)
+        centre, shifts = masses @ (edges[1:] + edges[:-1]) / 2 / masses.sum(), np.zeros(len(_MOMENTS))
+        for _ in range(6):
+            a, D = self.problem.coefficients(centre + shifts[_FITTED], t + h * _MOMENTS[_FITTED], t + h / 2)
+            if not (np.isfinite(a).all() and (np.abs(a) * np.ptp(edges) > _PECLET * D).any()):
+                return None
+            shifts = h * _SHIFTS @ a
+        return shifts, _SPEEDS @ a
+
+    def motion(self, t: float, h: float, follow: bool = False) -> Motion | None:
+        """How the elements move with the walls and the kinks; None if the step is too long for that.
+
+        A mesh that touches neither may `follow` the drift.
+        """
+        times, guide, still = t + h * _MOMENTS, t + h / 2, np.zeros(len(_MOMENTS))
+        ends = []
+        if follow and not (any(self.attached) or self.problem.kinks) and (carried := self._carried(t, h)):
+            moved, size = self.mesh.edges + carried[0][:, None], np.ptp(self.mesh.edges)
+            clear = min(
+                np.nan_to_num(
+                    (self.problem.path(wall, times, guide)[0] - moved[:, -upper]) * (2 * upper - 1), nan=math.inf
+                ).min()
+                for upper, wall in enumerate(self.walls)
+                if wall
+            )
+            if clear > 0:
+                self._anchors, ones = [0, -1], np.ones((len(moved) - 1, 1))
+                return Motion(moved[1:], ones * self.mesh.widths, carried[1][1:, None] + 0 * moved[1:])
+            if np.abs(carried[0]).max() > size / 2:
+                return None
+        for upper, wall in ((False, self.walls[0]), (True, self.walls[1])):
+            if wall:
+                places, speeds = self.problem.path(wall, times, guide)
+                gaps = (places - self.mesh.edges[-upper]) * (1 if upper else -1)
+                if not self.attached[upper] and (gaps < 0).any():
+                    if gaps[0] > np.ptp(self.mesh.edges):
+                        return None
+                    self.extend(upper, places[0], whole=True)
+            moves = wall and wall.curve.moves and self.attached[upper]
+            ends.append((places, speeds) if moves else (still + self.mesh.edges[-upper], still))
+        anchors, indices, sliver = [ends[0]], [0], _SLIVER * np.ptp(self.mesh.edges)
+        paths = [self.problem.path(kink, times, guide) for kink in self.problem.kinks]
+        loose: list[Floats] = []
+        for path in sorted(paths, key=lambda path: np.nan_to_num(path[0][0])):
+            if anchors[-1][0][0] + sliver < path[0][0] < ends[1][0][0] - sliver:
+                anchors, indices = [*anchors, path], [*indices, self._edge_at(path[0][0], indices)]
+            else:
+                loose.append(path[0])
+        edges = self.mesh.edges
+        (places, speeds), self._anchors = np.array([*anchors, ends[1]]).transpose(1, 2, 0), [*indices, len(edges) - 1]
+        for track in loose:
+            inside = (places[:, 0] < track) & (track < places[:, -1])
+            if (inside & (np.abs(places - track[:, None]).min(axis=1) > 4 * sliver)).any():
+                return None
+        stretch = np.diff(places[1:]) / np.diff(edges[self._anchors])
+        if not ((stretch > 0.25) & (stretch < 4)).all():
+            return None
+        weights = np.array([np.interp(edges, edges[self._anchors], row) for row in np.eye(len(self._anchors))])
+        moved = edges + (places[1:] - edges[self._anchors]) @ weights
+        return Motion(
+            moved, self.mesh.widths * np.repeat(stretch, np.diff(self._anchors), axis=1), speeds[1:] @ weights
+        )
+
+    def strain(self, mesh: Mesh) -> Floats:
+        """The error of each element over what is allowed. Tails are held closer, since rare passages start there."""
+        masses, total = np.abs(mesh.held).sum(axis=1), abs(mesh.held.sum())
+        allowed = self.tolerance * (masses / total) ** 0.4
+        for end, wall in zip((0, -1), self.touched, strict=True):
+            if wall and wall.role == "arrive" and not wall.singular:
+                allowed[end] /= 10
+        return mesh.tails / total / np.maximum(allowed, self.negligible / 30) * self.importance(mesh.edges)
+
+    def importance(self, edges: Floats) -> Floats:
+        """Of each element. Next to a singular end that reflects, the density may be infinite, and is not needed."""
+        weights = np.ones(len(edges) - 1)
+        for wall, gaps in zip(self.touched, (edges[1:] - edges[0], edges[-1] - edges[:-1]), strict=True):
+            if wall and wall.singular and wall.role == "reflect":
+                weights *= np.minimum(gaps / np.ptp(edges) * 30, 1) ** 5
+        return weights
+
+    def spill(self, mesh: Mesh) -> Floats:
+        """At each end that touches no wall, the mass that a tenth of the window would hold at the density there."""
+        outer = np.abs(mesh.held / mesh.basis.weights)
+        density = np.array([outer[0, :3].max(), outer[-1, -3:].max()]) / np.maximum(
+            mesh.widths[[0, -1]], np.ptp(mesh.edges) / 1e3
+        )
+        return density * np.ptp(mesh.edges) / 10 / abs(mesh.held.sum()) * ~np.array(self.attached)
+
+    def mend(self, after: Mesh, t: float, guide: float, margin: float = 1) -> bool:
+        """Divides and extends the mesh where the mass `after` a step is too much for it. Whether anything was."""
+        strained, spills = self.strain(after) > margin, self.spill(after) > self.negligible * margin
+        if strained.any():
+            self._set(self.mesh.halved(strained))
+        for upper in (False, True):
+            if spills[int(upper)]:
+                self.extend(upper, self.wall_at(upper, t, guide))
+        return bool(strained.any() or spills.any())
+
+    def grade(self, end: int, width: float) -> None:
+        """Halves the element at an end until it is so narrow."""
+        edges = self.mesh.edges
+        if (count := math.ceil(math.log2(self.mesh.widths[end] / width) / 1.5)) > 0:
+            added = edges[end] + (edges[1 if end == 0 else -2] - edges[end]) * 2.0 ** (-1.5 * np.arange(1, count + 1))
+            self._set(self.mesh.on(np.union1d(edges, added)))
+
+    def relax(self, parity: int) -> None:
+        """Joins neighbours that are easy, and drops the ends that are empty."""
+        mesh = self.mesh
+        easy = self.strain(mesh) < 0.02
+        pairs = np.flatnonzero(easy[1:] & easy[:-1]) + 1
+        pairs = pairs[~np.isin(pairs, self._anchors)]
+        runs = np.maximum.accumulate(np.where(np.diff(pairs, prepend=-5) > 1, pairs, 0)) if len(pairs) else pairs
+        pairs = pairs[(pairs - runs) % 2 == parity % 2]
+        if len(pairs) and len(mesh.held) > 3:
+            trial = mesh.on(np.delete(mesh.edges, pairs))
+            if (good := self.strain(trial)[pairs - 1 - np.arange(len(pairs))] < 0.1).any():
+                self._set(mesh := trial if good.all() else mesh.on(np.delete(mesh.edges, pairs[good])))
+        density = np.abs(mesh.held / mesh.basis.weights).max(axis=1) / mesh.widths * np.ptp(mesh.edges) / 10
+        full = np.flatnonzero(density > self.negligible * abs(mesh.held.sum()))
+        first, last = max(full[0] - 1, 0), min(full[-1] + 2, len(density))
+        if last - first < len(density) and last - first > 1:
+            self.attached = [self.attached[0] and not first, self.attached[1] and last == len(density)]
+            self._set(Mesh(mesh.basis, mesh.edges[first : last + 1], mesh.held[first:last]))

@@ -1,0 +1,1 @@
+"""General numerical methods in floats, which know nothing of diffusions."""

@@ -1,0 +1,51 @@
+"""A passage and its SDE in LaTeX."""
+
+import sympy
+
+from .._forward.random_start import RandomStart
+from .._typesetting.printer import latex, settings, value_latex
+from .access import dynamics_of
+from .dynamics import Dynamics
+from .spec import PassageSpec, constants_of, levels_of, rate_of
+
+
+def _state(dynamics: Dynamics) -> sympy.Expr:
+    plain = dynamics.state_name == "x" and "X" not in dynamics.parameters
+    return sympy.Symbol("X" if plain else dynamics.state_name, real=True)
+
+
+def sde_latex(dynamics: Dynamics) -> str:
+    drift, noise = (
+        rf"\left({latex(each)}\right)" if each.is_Add else latex(each) for each in dynamics.written(_state(dynamics))
+    )
+    return rf"\mathrm{{d}}{latex(_state(dynamics))} = {drift}\,\mathrm{{d}}t + {noise}\,\mathrm{{d}}W"
+
+
+def model_latex(dynamics: Dynamics, values: dict[str, sympy.Expr] | None = None) -> str:
+    return r",\quad ".join([sde_latex(dynamics), *settings(values or dynamics.parameters)])
+
+
+def time_latex(passage: PassageSpec) -> list[str]:
+    """The definition of T, and the start."""
+    levels = {name: value_latex(value) for name, value in levels_of(passage).items()}
+    x = latex(state := _state(dynamics_of(passage)))
+    if passage.direction is None:
+        event = rf"{x}(t) \notin ({levels['lower']},\, {levels['upper']})"
+    else:
+        event = f"{x}(t) = {levels['threshold']}"
+        event += rf" \text{{ before }} {levels['before']}" if "before" in levels else ""
+    time, given = rf"\inf\{{t \geq 0 : {event}\}}", r" \text{ given } T < \infty" * passage.conditioned
+    relation = r"\sim" if isinstance(passage.x0, RandomStart) else "="
+    start = f"{x}(0) {relation} {levels['x0']}" + (
+        rf", \text{{ reflected at }} {levels['reflect']}" if "reflect" in levels else ""
+    )
+    if (rate := rate_of(passage, state)) == 1:
+        return [f"T = {time}{given}", start]
+    counted = rf"\left({latex(rate)}\right)" if rate.is_Add else latex(rate)
+    return [rf"T = \int_0^{{\tau}} {counted}\,\mathrm{{d}}t{given}", rf"\tau = {time}", start]
+
+
+def passage_latex(passage: PassageSpec) -> str:
+    time = r",\quad ".join(time_latex(passage))
+    model = model_latex(dynamics_of(passage), constants_of(passage))
+    return rf"\begin{{gathered}}{time} \\ {model}\end{{gathered}}"

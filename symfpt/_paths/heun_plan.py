@@ -1,0 +1,177 @@
+"""Paths of any generator.
+
+On a clock η of its own, the position obeys dx = B dη + √2 dW, and the time is τ = ∫W dη. So the noise is constant
+without a change of variable, and a singular end is an ordinary drift at infinity. Each path takes Heun steps of
+a length that suits its place. Places are those of the route.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._basics.errors import AccuracyError, ParameterError
+from .._basics.inputs import Floats
+from .._basics.numbers import to_float
+from .._problem.law import Law
+from .._solutions.transfer.far_boundary import FarBoundary
+from .._solutions.transfer.route import Route, route_of
+from .._solutions.transfer.solver import Solver
+from .._solutions.transfer.spectrum import Spectrum
+from .bridge import arithmetic, crossings, earliest, pushes, without
+from .plan import Options, Plan
+
+_RARE = 30.0  # a path gets this many nats against the drift too rarely to see
+_INSTANT = 1e-5  # a share of the typical time that no sample can show
+_BRIEF = 2e-3  # a share of it below which an excursion may be replaced by its mean
+_SLOPE, _BEND, _PACE = 0.03, 0.02, 0.4  # limits on B'·η, on the bend of B over a step, and on its change in log W
+
+
+def _rise(places: Floats, B: Floats) -> Floats:
+    """∫B along a ladder."""
+    return np.append(0, np.cumsum((B[1:] + B[:-1]) / 2 * np.abs(np.diff(places))))
+
+
+def _survey(route: Route, side: int, limit: float) -> tuple[Floats, Floats, Floats]:
+    """A ladder, with rungs close enough to add up a drift that swings."""
+    places = route.ladder(side, limit)[0]
+    places = side * np.union1d(np.abs(places), np.arange(0, min(abs(places[-1]), 1000), 1 / 16))
+    return places, *route.coefficients(places)
+
+
+def _first(condition: Any) -> int:
+    return int(condition.argmax()) if condition.any() else len(condition) - 1
+
+
+def _escape(route: Route) -> Route:
+    """With a wall from which no path returns, if paths are lost at an end that takes them for ever to reach."""
+    if not route.loses or route.room < math.inf:
+        return route
+    places, B, W = _survey(route, -1, math.inf)
+    pace, rise = W / (np.abs(B) + 1), _rise(places, B)
+    if pace[-1] < 1e-14 * pace.max():
+        return route
+    return replace(route, room=-float(places[_first(np.maximum.accumulate(rise) - rise > _RARE)]))
+
+
+def _lifetime(routes: list[Route]) -> tuple[float, float, float]:
+    """Roughly the chance of the first route; and the mean and variance of the time, from the transform near 0."""
+    solvers = list(map(Solver, routes))
+    if not (decay := Spectrum(solvers[0]).below(math.inf)):
+        return 1.0, math.inf, math.inf
+    mu = decay * np.array([1e-12j, 0.02j])
+    sides = [np.exp(solver.solve(mu).log_transform) for solver in solvers]
+    log, scale = np.log(sum(sides)), mu.imag * routes[0].rate
+    return float(sides[0][0].real), float(-log[0].imag / scale[0]), float(abs(2 * log[1].real) / scale[1] / scale[1])
+
+
+class GeneralPlan(Plan):
+    def __init__(self, law: Law) -> None:
+        self._route, self._band = route_of(law.problems[0]), len(law.problems) > 1
+        route = _escape(self._route)
+        chance, self.mean, self.variance = _lifetime([route, route.back_to(route.room)][: 1 + route.loses])
+        self.share = chance if law.conditioned and not law.happens else 1.0
+        if self.mean == math.inf and law.problems[0].has_moments:
+            raise AccuracyError("the tail of this passage is too long to plan a simulation")
+        typical = route.length**2 / 2 if self.mean == math.inf else self.mean * route.rate
+        self._instant, self._delay = _INSTANT * typical, 0.0
+        self._high = self._absorbing(route)
+        self._low = -self._absorbing(route.back_to(route.room)) if route.loses else self._reflecting(route)
+        self._singular = math.inf in (route.distance, route.room if route.loses else 0) or self._delay > 0
+        self._grid, self._steps = self._step_table()
+
+    def _absorbing(self, route: Route) -> float:
+        """The threshold; for an end, a place that a path reaches in no time from one that it never returns to."""
+        if route.distance < math.inf:
+            return route.distance
+        places, B, W = _survey(route, 1, route.finish)
+        quick = len(places) - 1 - _first((W / (np.abs(B) + 1) > self._instant / 10)[::-1])
+        rise = _rise(places[quick:], B[quick:])
+        if rise[-1] > _RARE:
+            return float(places[quick + _first(rise > _RARE)])
+        return route.finish + (_RARE - rise[-1]) / float(B[-1])
+
+    def _reflecting(self, route: Route) -> float:
+        """A wall that no path reaches, or the user's. Where W dies out, one that delays a path as the rest would."""
+        places, B, W = _survey(route, -1, route.room)
+        rise = _rise(places, B)
+        far = _first((rise - np.minimum.accumulate(rise) > _RARE + 5) | (-places > 1e9))
+        if FarBoundary(route).near_end:
+            delays = W / np.maximum(B + np.gradient(np.log(W), places), 1e-300)
+            quick = max(
+                len(places) - _first((np.maximum(delays, W) > _BRIEF / _INSTANT * self._instant)[::-1]),
+                _first(places < -1),
+            )
+            if quick < far:  # The mean time for a unit of the way is G'/μG, as μ tends to 0.
+                there = replace(route.between(-places[quick], None), distance=1e-9)
+                mu = 1e-14 * _INSTANT / self._instant
+                self._delay = float(Solver(there).solve(np.array([mu])).slope[0] / mu)
+                return float(places[quick])
+        return float(places[far])
+
+    def _coefficients(self, place: Floats) -> tuple[Floats, Floats]:
+        return self._route.coefficients(np.clip(place, *self._known))
+
+    def _step_table(self) -> tuple[Floats, Floats]:
+        """Places, and the longest η between each and the next."""
+        route = self._route
+        self._known = max(self._low, route.ladder(-1, route.room)[0][-1]), min(self._high, route.finish)
+        edges = np.union1d([0, *self._known], -(2.0 ** np.arange(0, math.log2(max(-self._known[0], 1)))))
+        grid = np.concatenate([[self._low], route.panels(edges).places.ravel(), [self._high]])
+        (B, W), width = self._coefficients(grid), self._high - self._low
+        eta = width**2 / 60 * 2 ** -np.arange(0, 40 + 2 * math.log2(2 + width + np.abs(B).max()), 0.5)[::-1, None]
+        reach = np.abs(B) * eta + 2 * np.sqrt(2 * eta)
+        (B_low, W_low), (B_high, W_high) = (self._coefficients(grid + side * reach) for side in (-1, 1))
+        inside = (self._known[0] < grid - reach) & (grid + reach < self._known[1])
+        change = np.maximum(np.abs(B_low - B), np.abs(B_high - B))
+        fine = change * eta / reach < _SLOPE
+        fine &= np.abs(B_low - 2 * B + B_high) * inside * eta / reach < _BEND
+        pace = np.maximum(np.abs(np.log(W_low / W)), np.abs(np.log(W_high / W)))
+        fine &= (pace < _PACE) | (np.maximum(W_low, W_high) * eta < 10 * self._instant)
+        if self.variance < self.mean**2:  # A narrow law shows a smaller error.
+            slip = (change / reach + pace / np.maximum(eta, 1e-300)) * eta * (W * eta)
+            fine &= slip < 0.002 * math.sqrt(self.variance) * route.rate
+        longest = eta[np.maximum(np.logical_and.accumulate(fine).sum(axis=0) - 1, 0), 0]
+        return grid[1:-1], np.minimum(longest[1:], longest[:-1])
+
+    def usual_step(self, options: Options, dt: float) -> float:
+        if options.digits is not None:
+            raise ParameterError("digits needs a model with an exact transition; this one is simulated in floats only")
+        if options.paper and self._singular:
+            raise ParameterError("scheme='lie-trotter' cannot follow paths to an end of the domain; use 'bridge'")
+        own = self._steps[np.searchsorted(self._grid, 0)] * float(self._coefficients(np.zeros(1))[1][0])
+        return (dt if options.paper else min(dt, own / self._route.rate)) / 3  # and a step costs thrice a family's
+
+    def run(self, options: Options, count: int, seed: Any, report: Callable[[float], None] | None = None) -> Any:
+        route, xp, rng = self._route, arithmetic(None), np.random.default_rng(seed)
+        dt, horizon = (math.inf if x is None else to_float(x) * route.rate for x in (options.dt, options.horizon))
+        place, clock, alive, times = np.zeros(count), np.zeros(count), np.arange(count), np.full(count, math.inf)
+        B, W = map(np.array, self._coefficients(place))
+        while len(alive):
+            eta = dt / W if options.paper else np.minimum(dt / W, self._steps[np.searchsorted(self._grid, place)])
+            after = place + B * eta + np.sqrt(2 * eta) * rng.standard_normal(len(place))
+            if not options.paper:
+                mirrored = after if route.loses else self._low + np.abs(after - self._low)
+                after += (self._coefficients(mirrored)[0] - B) * (eta / 2)
+            found = [(*crossings(self._high - place, self._high - after, eta, options.paper, rng, xp), True)]
+            if route.loses:
+                found.append(
+                    (*crossings(place - self._low, after - self._low, eta, options.paper, rng, xp), self._band)
+                )
+            else:
+                push = pushes(place - self._low, after - self._low, eta, rng)
+                after, clock = after + push, clock + self._delay * push
+            index, share, arrived = earliest(found)
+            before, (B, W) = W, map(np.array, self._coefficients(after))
+            span = np.full(len(eta), dt) if options.paper else (before + W) * (eta / 2)
+            times[alive[index[arrived]]] = (clock[index] + share * span[index])[arrived] / route.rate
+            place, clock = after, clock + span
+            stopped = clock >= horizon * (1 - 1e-12)
+            stopped[index] = True
+            if stopped.any():
+                place, clock, alive, B, W = without(np.flatnonzero(stopped), place, clock, alive, B, W)
+                if report:
+                    report(1 - len(alive) / count)
+        return times

@@ -1,0 +1,110 @@
+"""Paths under a schedule, or from a random start. All wait for each other at each jump and mark of the schedule."""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from .._basics.errors import AccuracyError, ParameterError
+from .._basics.numbers import to_float
+from .._expressions.in_time import FIRST
+from .._forward.forward_problem import ForwardProblem
+from .._forward.forward_solution import ForwardSolution
+from .bridge import without
+from .plan import Options, Plan
+from .stepper import Stepper
+
+_BRIEF = 3e-3  # a share of the median time below which an excursion may be replaced by its mean
+_INSTANT = 1e-5  # a share of the typical time that no sample can show
+_RADIANS = 0.6  # of the fastest wave, in one step
+
+
+class VaryingPlan(Plan):
+    """A rough march tells what the run will cost, and when no more paths arrive. Their steps do not depend on it."""
+
+    def __init__(self, problem: ForwardProblem, horizon: float) -> None:
+        self._problem = problem
+        self.share, self.mean, self.variance, self._end = 1.0, math.inf, math.inf, problem.meeting
+        self._median = self._width = 0.0
+        if horizon < math.inf and not problem.conditioned:
+            with suppress(AccuracyError):
+                self._survey(horizon)
+        else:
+            self._survey(math.inf)
+        start = float(problem.place(problem.centre))
+        gaps = [abs(float(problem.places(wall, np.array([FIRST]))[0]) - start) for wall in problem.walls if wall]
+        noise = float(problem.coefficients(start, FIRST)[1])
+        radian = 1 / max(problem.events.pace(0), FIRST)
+        typical = min(self.mean, horizon, radian, min(gap for gap in [*gaps, math.inf] if gap > 0) ** 2 / noise)
+        brief, span = (
+            _BRIEF * min(self._median or typical, horizon, 10 * radian),
+            min(horizon, self._end, 30 * self.mean),
+        )
+        self._stepper = Stepper(problem, _INSTANT * typical, brief, min(self._width, typical), span)
+
+    def _survey(self, horizon: float) -> None:
+        march = (outcome := ForwardSolution(self._problem, 0)).march
+        march.go(lambda march: march.t >= horizon or march.alive < 1e-9, horizon)
+        times, left = np.array([(0, 1), *march.trail, (march.t, march.alive)]).T
+        if march.over and march.loses:
+            last = times[1:][np.argmax(march.at(times[1:])[1] >= march.arrived * (1 - 1e-9))]
+            self._end, times = min(self._end, 1.5 * last), np.minimum(times, 1.5 * last)
+        self.share = outcome.share
+        first, self._median = np.interp(-(1 - np.array([0.2, 0.5]) * (1 - left[-1])), -left, times).tolist()
+        self._width = min(self._median - first, 1 / max(march.peak, FIRST))
+        if march.t >= horizon or march.over or outcome.power()[0] > 1.05:
+            means = np.sqrt(left[1:].clip(0) * left[:-1].clip(0)) * np.diff(times)
+            self.mean = float(means.sum())
+            self.variance = max(float(means @ (times[1:] + times[:-1])) - self.mean**2, 0)
+
+    def usual_step(self, options: Options, dt: float) -> float:
+        if options.digits is not None:
+            raise ParameterError(
+                "digits cannot follow a schedule or a random start, which are simulated in floats only"
+            )
+        if options.paper and self._stepper.singular:
+            raise ParameterError("scheme='lie-trotter' cannot follow paths to an end of the domain; use 'bridge'")
+        if options.paper:
+            return dt / 5
+        return self._pilot(min(dt, _RADIANS / max(self._problem.events.pace(0), FIRST)), options) / 15
+
+    def _pilot(self, dt: float, options: Options) -> float:
+        """The mean step of a few paths, once they have left the start. One costs as much as 15 of a family's."""
+        rng, events = np.random.default_rng(0), self._problem.events
+        last = min(self._end, 3 * self.mean, math.inf if options.horizon is None else to_float(options.horizon))
+        paths, steps = self._stepper.starts(30, rng), list[float]()
+        with np.errstate(all="ignore"):
+            while len(steps) < 150 and len(paths[0]) and (now := float(paths[1].min())) < last * (1 - 1e-9):
+                stop = min(last, events.next_stop(now)[0])
+                paths = [each[paths[1] < stop] for each in paths]
+                paths, index, *_ = self._stepper.step(paths, stop, dt, False, rng)
+                steps.append(float(paths[2].clip(max=dt).mean()))
+                paths = without(index[np.argsort(index)], *paths)
+        return float(np.mean(steps[len(steps) // 2 :])) if steps else dt
+
+    def run(self, options: Options, count: int, seed: Any, report: Callable[[float], None] | None = None) -> Any:
+        rng, events, times = np.random.default_rng(seed), self._problem.events, np.full(count, math.inf)
+        last = min(self._end, math.inf if options.horizon is None else to_float(options.horizon))
+        now, names, waiting = (FIRST, np.arange(count), self._stepper.starts(count, rng))
+        with np.errstate(all="ignore"):
+            while len(names) and now < last:
+                pace = events.pace(now)
+                stop = min(last, events.next_stop(now)[0])
+                stop = min(stop, now + max(now, 30 / pace)) if pace else stop
+                dt = to_float(options.dt) if options.paper else min(to_float(options.dt), _RADIANS / max(pace, FIRST))
+                paths, alive, done = [waiting[0], np.full(len(names), now), waiting[2]], names, []
+                while len(alive):
+                    paths, index, when, arrived = self._stepper.step(paths, stop, dt, options.paper, rng)
+                    times[alive[index[arrived]]] = when[arrived]
+                    ended = paths[1] >= stop * (1 - 1e-13)
+                    ended[index] = False
+                    done.append([each[ended] for each in (*paths, alive)])
+                    ended[index] = True
+                    *paths, alive = without(np.flatnonzero(ended), *paths, alive)
+                *waiting, names = map(np.concatenate, zip(*done, strict=True))
+                now = stop
+                if report:
+                    report(1 - len(names) / count)
+        return times

@@ -1,0 +1,63 @@
+"""The transform at large μ, which sets the law at early times, as one series in 1/√μ (Liouville and Green).
+
+With ν = μ + shift, G'/G = Σ cₙ·ν^((1 − n)/2). The cₙ follow from the Riccati equation and do not depend on μ, so their
+integrals serve every node. The series is asymptotic, and is used only where its last terms are negligible.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..._numerics.panels import DERIVATIVE, TAIL
+from .route import Route
+from .solution import powers_of
+
+_ORDER = 18
+_TOLERANCE = 2e-15
+_FORGET = 36.0  # what lies behind the start, where B and W are not known to be smooth, is damped by exp(−_FORGET)
+_WAVES = 40.0  # the least √|μ| times the length of a panel; below it, differentiation amplifies rounding
+
+
+def least_size(route: Route) -> float:
+    """A size of μ below which the series is not worth forming; infinite if it cannot serve at all."""
+    if route.distance == math.inf or ((route.kinks >= 0) & (route.kinks < route.distance)).any():
+        return math.inf
+    return min(_WAVES / float(route.ahead.integrals(np.sqrt(route.ahead.W)).min()), 1e150) ** 2
+
+
+class Early:
+    def __init__(self, route: Route) -> None:
+        panels, behind = route.ahead, route.panels(np.array([-min(route.room, 2.0), 0]))
+        self._room = float(behind.integrals(np.sqrt(behind.W))[-1])
+        root, h = np.sqrt(panels.W), panels.widths[:, None]
+        potential = (panels.B / (2 * root)) ** 2
+        self._shift = float(potential.max() + potential.min()) / 2
+        # The terms are taken in units of a typical √ν, so that none overflows.
+        self._unit = unit = math.sqrt(least_size(route) + np.ptp(potential))
+        c = np.empty((_ORDER + 1, *root.shape))
+        bend = np.log(root) @ DERIVATIVE / h
+        c[0], c[1] = root * unit, -(panels.B + bend) / 2
+        factor = -0.5 / c[0]
+        c[2] = factor * (c[1] @ DERIVATIVE / h + bend * bend / 4 + (self._shift - potential) * panels.W)
+        linear = DERIVATIVE / h[:, :, None] - bend[:, None] * np.eye(len(DERIVATIVE))  # B + 2c₁ is −bend
+        for n in range(2, _ORDER):
+            products = np.einsum("ijk,ijk->jk", c[2:n], c[n - 1 : 1 : -1])
+            np.multiply(factor, (c[n, :, None] @ linear)[:, 0] + products, out=c[n + 1])
+        self._integrals = panels.integrals(c).sum(axis=1)
+        errors = np.abs(c @ TAIL[:, -2:]).max(axis=2) @ panels.widths
+        errors[-2:] = panels.integrals(np.abs(c[-2:])).sum(axis=1)
+        needed = np.nan_to_num(errors[3:] / _TOLERANCE, nan=np.inf) ** (1 / np.arange(2, _ORDER))
+        self._least = max(min(float(needed.max()) * unit, 1e150), math.sqrt(least_size(route)))
+        #: The size of μ from which it serves all but the far arms of a contour.
+        self.size = max(self._least**2 + self._shift, (_FORGET / self._room) ** 2)
+
+    def covers(self, mu: Any) -> Any:
+        # Below the shift, the first two terms would cancel.
+        strong = (np.abs(mu) > self._shift) & (np.sqrt(np.abs(mu + self._shift)) > self._least)
+        root = np.sqrt(mu + 0j)
+        return strong & (2 * self._room * root.real > _FORGET) & (root.real > 0.3 * np.abs(root))
+
+    def log_transform(self, mu: Any) -> Any:
+        root = np.sqrt(mu + self._shift) / self._unit
+        return -(self._integrals[0] * root + self._integrals[1:] @ powers_of(1 / root, _ORDER - 1))

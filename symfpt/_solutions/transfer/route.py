@@ -1,0 +1,139 @@
+"""A problem in floats. A place is a distance from the start, in the direction of travel."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..._basics.caching import cached_property
+from ..._basics.errors import AccuracyError
+from ..._basics.inputs import Floats
+from ..._basics.numbers import to_arb, to_float
+from ..._basics.precision import refine
+from ..._numerics.panels import Panels, resolve
+from ..._problem.generator import Generator
+from ..._problem.problem import Problem
+
+_LADDER = 2.0 ** np.concatenate([np.arange(-56, -5), np.arange(-5, 11, 0.25), np.arange(11, 61)])
+_INSTANT = 1e-40  # the share of the time that may be left where a threshold at infinity is cut off
+
+
+@dataclass(frozen=True)
+class Route:
+    """A path has `distance` to go and `room` behind it; either is infinite up to an end of the generator.
+
+    What is behind `loses` paths, or sends them back.
+    """
+
+    generator: Generator
+    rate: float
+    origin: float
+    direction: int
+    distance: float
+    room: float
+    loses: bool
+    #: A return from the end behind has an infinite moment, so the spectrum reaches 0.
+    lingers: bool = False
+
+    def coefficients(self, place: Any) -> tuple[Floats, Floats]:
+        """B in the direction of travel, and W."""
+        with np.errstate(all="ignore"):
+            B, W = self.generator.coefficients(np.asarray(self.origin + self.direction * place))
+        return (B if self.direction > 0 else -B), W
+
+    def ladder(self, side: int, limit: float) -> tuple[Floats, Floats, Floats]:
+        """Places from the start out to the limit, ever further apart, with B and W; as far as floats hold those."""
+        far = np.append(_LADDER[: np.searchsorted(_LADDER, limit)], [limit] if limit < math.inf else [])
+        B, W = self.coefficients(places := side * np.append(0, far))
+        held = (np.abs(B) < 1e150) & (W > 1e-290) & (W < 1e150)
+        if (count := len(held) if held.all() else int(held.argmin())) < 2:
+            raise AccuracyError("these parameters are beyond the range of floats")
+        return places[:count], B[:count], W[:count]
+
+    @cached_property
+    def finish(self) -> float:
+        """The threshold; or if that is an end, a place from which the rest of the way takes no time."""
+        if self.distance < math.inf:
+            return self.distance
+        places, B, W = self.ladder(1, math.inf)
+        pace = W / (np.abs(B) + 1)
+        slow = np.flatnonzero(pace >= _INSTANT * pace.max())[-1]
+        if not (B[-1] > 0 and pace[-1] < 1e-14 * pace.max()):
+            raise AccuracyError("paths near the threshold too slowly to be followed in floats; use certified()")
+        last = min(slow + 1, len(places) - 1)
+        if (np.sqrt(W[1 : last + 1]) @ np.diff(places[: last + 1])) ** 2 > 1e12 * pace.max():
+            raise AccuracyError("floats cannot follow paths to this end; take a far level instead, or use certified()")
+        return float(places[last])
+
+    @cached_property
+    def kinks(self) -> Floats:
+        return np.sort(self.direction * (np.array(self.generator.kinks, dtype=float) - self.origin))
+
+    def panels(self, edges: Floats, too_long: Any = None) -> Panels:
+        """Resolved panels, with an edge at each of these places and at each kink between them."""
+        if len(inside := self.kinks[(edges[0] < self.kinks) & (self.kinks < edges[-1])]):
+            edges = np.union1d(edges, inside)
+        return resolve(self.coefficients, edges, self.origin, too_long)
+
+    @cached_property
+    def ahead(self) -> Panels:
+        return self.panels(np.array([0, self.finish]))
+
+    @cached_property
+    def length(self) -> float:
+        """The distance in the variable that makes W = 1. The density starts as exp(−length²/4τ)."""
+        return float(self.ahead.integrals(np.sqrt(self.ahead.W)).sum())
+
+    @property
+    def weakness(self) -> float:
+        """The drift against the noise; mostly its change on the way, since the work grows with that."""
+        distance = self.distance if self.distance < math.inf else 1.0
+        first, last = self.coefficients(np.array([0, distance]))[0]
+        return float((abs(last - first) + abs(first) / 10) * distance)
+
+    @cached_property
+    def bulk(self) -> tuple[float, float]:
+        """The mean and the deviation of a way that is taken at the speed of the drift, with it or against it.
+
+        The deviation is infinite where paths are not held to that speed.
+        """
+        B, W = self.ahead.B, self.ahead.W
+        if not (B.min() > 0 or (self.loses and B.max() < 0)):
+            return 0.0, math.inf
+        with np.errstate(all="ignore"):
+            pace = W / np.abs(B)
+            mean, half = (float(self.ahead.integrals(each).sum()) for each in (pace, pace * pace / np.abs(B)))
+        return (mean, math.sqrt(2 * half)) if 0 < half < math.inf else (0.0, math.inf)
+
+    def back_to(self, depth: float) -> "Route":
+        """The way back to this depth, before the threshold."""
+        return replace(self, direction=-self.direction, distance=depth, room=self.distance, loses=True, lingers=False)
+
+    def between(self, near: float, far: float | None) -> "Route":
+        """The way to the threshold from the depth `near`, before the depth `far` if there is one."""
+        room, loses = (self.room, self.loses) if far is None else (far, True)
+        origin = self.origin - self.direction * near
+        return replace(self, origin=origin, distance=self.distance + near, room=room - near, loses=loses)
+
+
+def route_of(problem: Problem) -> Route:
+    direction, rate = 1 if problem.up else -1, to_float(problem.rate)
+    on_wall = problem.barrier == problem.start
+
+    def places() -> list[Any]:
+        start, *others = (problem.generator.position(to_arb(z)) for z in problem.levels[: 3 - on_wall])
+        # The origin may be 0, and needs digits only after the point.
+        return [
+            start.mid() if start.rad() < 2.0**-60 else start,
+            *(abs(x - start if x.is_finite() else x) for x in others),
+        ]
+
+    origin, distance, room = (*map(float, refine(places, 56)), math.inf)[:3]
+    if on_wall:  # No float shows a wall this far back.
+        room = 1e-30 * min(distance, 1)
+    if not (0 < rate < math.inf and math.isfinite(origin) and distance > 0 and room > 0):
+        raise AccuracyError("these parameters are beyond the range of floats")
+    return Route(
+        problem.generator, rate, origin, direction, distance, room, not problem.certain, not problem.has_moments
+    )

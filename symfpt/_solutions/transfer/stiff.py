@@ -1,0 +1,88 @@
+"""The equation where it is stiff: at weak noise, and at early times that no series reaches.
+
+On each step G = exp(kx)·u, where k is G'/G at the step's start, and u' is found by Radau collocation. The other
+solution is damped rather than resolved, so that a strong drift and a large μ need no short steps. Every quantity is
+proportional to μ when μ is small, which keeps relative accuracy for means of 1e15 and more.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from ..._basics.errors import AccuracyError
+from .route import Route
+from .solution import Solution, log_one_plus
+
+_STAGES = 16
+_TOLERANCE = 3e-10  # on the last Legendre coefficients; the error of a step is about its square
+_ROUGH = 3e3  # a factor on that, where six digits will do
+_MAX_STEPS = 5_000
+
+
+def _collocation() -> tuple[Any, Any, Any, Any]:
+    """Radau nodes in (0, 1]; for a polynomial that is 0 at 0, its derivative, integral and last coefficients."""
+    polynomial = legendre.Legendre([0] * (_STAGES - 1) + [1, -1])
+    roots = polynomial.roots().real
+    roots -= polynomial(roots) / polynomial.deriv()(roots)
+    roots[-1] = 1
+    to_basis = np.linalg.inv(legendre.legvander(np.concatenate([[-1], roots]), _STAGES))[:, 1:]
+    derivative = 2 * legendre.legval(roots, legendre.legder(to_basis)).T
+    integral = legendre.legval(roots, legendre.legint(to_basis, lbnd=-1)).T / 2
+    return (roots + 1) / 2, derivative, integral, to_basis[-2:]
+
+
+_NODES, _DERIVATIVE, _INTEGRAL, _TAIL = _collocation()
+_DIAGONAL = np.arange(_STAGES)
+
+
+def _step(mu: Any, B: Any, W: Any, k: Any, h: Any) -> tuple[Any, Any, Any]:
+    """Solve u'' + (2k + B)u' + (k² + Bk − μW)u = 0 from u = 1, u' = 0. Gives u − 1, u' and the error."""
+    h, k, mu = h[:, None], k[:, None], mu[:, None]
+    residual = ((k * k - mu * W) + B * k) * h
+    matrix = (residual * h)[:, :, None] * _INTEGRAL
+    matrix += _DERIVATIVE
+    matrix[:, _DIAGONAL, _DIAGONAL] += (2 * k + B) * h
+    slope = np.linalg.solve(matrix, -residual[:, :, None])[:, :, 0]
+    growth = h * (slope @ _INTEGRAL.T)
+    size, reach = np.abs(1 + growth).max(axis=1), np.abs(k * h)[:, 0]
+    tail = np.abs(slope @ _TAIL.T).sum(axis=1)
+    relative = tail / (np.abs(k[:, 0]) * size + np.abs(slope).max(axis=1) + 1e-300)
+    error = np.maximum(relative, tail * h[:, 0] / (size * (1 + 1e-5 * reach)))
+    return growth, slope[:, -1], np.fmin(error / _TOLERANCE, 1e300)
+
+
+def march(route: Route, mu: Any, place: Any, k: Any, rough: bool) -> Solution:
+    """From G'/G = k at a place behind the start, for each μ, to the threshold."""
+    goals = np.append(route.kinks[route.kinks < 0], route.ahead.edges)
+    # The last node of a step is at its end, and must not see the far side of a jump.
+    limits = goals - np.isin(goals, route.kinks) * 1e-15 * (np.abs(goals) + abs(route.origin) + 1e-285)
+    h = np.where(place < 0, (11 if rough else 7) / (np.abs(2 * k + route.coefficients(place)[0]) + 1), 4.0)
+    log, zeros, live = np.zeros_like(mu), np.zeros(len(mu), int), np.arange(len(mu))
+    forgotten, at_start = np.zeros(len(mu)), np.abs(k)
+    for _ in range(_MAX_STEPS):
+        here, root, nodes = place[live], k[live], mu[live]
+        ahead = np.searchsorted(goals, here, side="right")
+        goal, (B, W) = goals[ahead], route.coefficients(here)
+        bend = np.abs((root * root - nodes * W) + B * root)
+        step = np.minimum(h[live], 2 / np.sqrt(np.maximum(bend - 1e-15 * np.abs(nodes * W), 0)))
+        arrives = 1.1 * step >= goal - here
+        step = np.where(arrives, goal - here, step)
+        B, W = route.coefficients(np.minimum(here[:, None] + step[:, None] * _NODES, limits[ahead, None]))
+        growth, slope, error = _step(nodes, B, W, root, step)
+        error /= _ROUGH if rough else 1
+        h[live] = np.maximum(step, h[live] * (arrives & (error < 1))) * np.clip(0.85 * error**-0.085, 0.2, 3)
+        good = error < 1
+        done, end, behind = live[good], growth[good, -1], here[good] < 0
+        gain = (root * step)[good] + log_one_plus(end)
+        log[done] -= np.where(behind, 0, gain)
+        forgotten[done] += np.where(behind, 2 * gain.real + step[good] * (B[good] @ _INTEGRAL[-1]), 0)
+        if not np.iscomplexobj(mu):
+            zeros[done] += (end < -1) | 2 * ((end >= -1) & (growth[good].min(axis=1) < -1))
+        k[done] += slope[good] / (1 + end)
+        at_start[done[behind]] = np.abs(k[done[behind]])
+        place[done] = np.where(arrives, goal, here + step)[good]
+        live = live[(place[live] < route.finish) & (zeros[live] < 2)]
+        if not len(live):
+            return Solution(log, k, zeros, np.exp(-forgotten) / at_start)
+    raise AccuracyError("the noise is too weak to follow the equation in floats")

@@ -1,0 +1,185 @@
+"""What each named function means, for the LaTeX writer."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import sympy
+from sympy import Expr, Symbol
+
+from .._basics.errors import ParameterError
+from .._families.family import Cylinder, Phi, Psi
+from .._typesetting.equations import Writer
+from .._typesetting.printer import latex
+from . import arrays
+from .arrays import Array
+from .bell import CompleteBell, Logarithmic
+from .named_function import Special
+from .of_family import OfFamily, Understood, normal
+from .paper_coefficients import Coefficient, LogCoefficient, Slope
+from .regimes import relations_on
+from .solutions import Solution, written_solution
+from .transform import Transform, written_transform
+
+#: Polynomials are written out up to this order, and given by their generating function beyond it.
+_WRITTEN_OUT = 6
+
+
+def _euler(letter: str, base: str) -> str:
+    return rf"{letter}_{{n,k}} = (\Theta/2)_{{k}} \langle {base} \rangle_{{n}} \big|_{{t=1}}"
+
+
+_PLAIN, _TILDE, _BAR = map(
+    _euler, (r"\Lambda", r"\tilde{\Lambda}", r"\bar{\Lambda}"), ("1 - 2ut", "u(1 - t)", "u(1 + t)")
+)
+_ARRAYS = {
+    arrays.M: (
+        r"M_{n,k} = \frac{1}{\Lambda_{n,0}} "
+        r"\Big(\tilde{\Lambda}_{n,k} - \sum_{j=1}^{k} \binom{k}{j} M_{n,k-j} \Lambda_{n,j}\Big)",
+        _PLAIN,
+        _TILDE,
+    ),
+    arrays.M_bar: (
+        r"\bar{M}_{n,k} = \sum_{j=0}^{k} \binom{k}{j} \tilde{\Lambda}_{n,j} \bar{\Lambda}_{n,k-j}",
+        _TILDE,
+        _BAR,
+    ),
+    arrays.Lambda_plain: (_PLAIN,),
+    arrays.Lambda_tilde: (_TILDE,),
+    arrays.Lambda_bar: (_BAR,),
+}
+
+
+class _Definitions(Writer):
+    glossary: ClassVar[dict[type, str]] = {
+        Phi: r"$\Phi$ is Kummer's function $M$",
+        Psi: r"$\Psi$ is Tricomi's function $U$",
+        Cylinder: r"$D(\nu, z)$ is the parabolic cylinder function $D_\nu(z)$",
+        Array: r"$\Theta = t\,\mathrm{d}/\mathrm{d}t$; $(x)_k$ is the falling factorial",
+        Slope: "a prime is the derivative in the first level",
+    } | Writer.glossary
+
+    def __init__(self, formulas: Mapping[str, Expr], known: Mapping[Expr, Expr]) -> None:
+        super().__init__(formulas, known)
+        self.lam, self.y, self.end, self.barrier = self.variables = tuple(map(self.fresh, ("lambda", "y", "S", "B")))
+        self._solutions: dict[Expr, Any] = {}
+        self._waiting: list[tuple[str, Expr]] = []
+
+    def abbreviate(self, expr: Expr) -> Expr:
+        """With one set of parameters, the functions show only their levels, and the parameters get names."""
+        nodes = sorted(expr.atoms(OfFamily), key=sympy.default_sort_key)
+        if len({node.variant.family for node in nodes}) > 1:
+            raise ParameterError("this expression mixes models whose functions print alike; pass unfold(expr)")
+        if len({tuple(map(normal, node.parameters)) for node in nodes}) != 1:
+            return expr
+        (shape, scale, rate), letter = nodes[0].parameters, nodes[0].variant.family.shape_symbol
+        short = self.name(letter, shape) if letter else shape
+        named = self.name("v", scale)
+        names = {
+            node: node.but(variables=[*node.variables[:-3], short, Understood(named.name, real=True), rate])
+            for node in nodes
+        }
+        if shape.is_Add or (shape.is_Mul and shape.has(sympy.Add)):
+            forms = {normal(shape): short, normal(-shape): -short}
+            names |= {
+                each: forms[normal(each)]
+                for each in expr.atoms(sympy.Add)
+                if not each.has(OfFamily) and normal(each) in forms
+            }
+            names |= {rel: rel.func(sign * short, 0).canonical for rel, sign in relations_on(expr, shape)}
+        return expr.xreplace(names)
+
+    def _general(self, node: OfFamily, index: Expr | None = None) -> OfFamily:
+        """The function at the variables of a definition, unevaluated and not differentiated."""
+        states = [self.y, *[self.end] * isinstance(node, Transform), *[self.barrier] * bool(node.variant.banded)]
+        parameters = node.parameters
+        if not isinstance(parameters[1], Understood):
+            parameters = (Symbol(node.variant.family.shape_symbol or "0"), Symbol("v"), Symbol("c"))
+        variables = [*[self.lam] * node.leading, *states, *parameters]
+        indices = [
+            *([index or node.args[0]] * (node.fixed - 1)),
+            sympy.Integer(node.variant._replace(assumed=None).code),
+        ]
+        return Expr.__new__(node.func, *indices, *variables, *[sympy.S.Zero] * len(variables))
+
+    def _written(self, left: str, body: Expr) -> None:
+        """A formula in Φ and Ψ, with a name for the square root that they share."""
+        roots = [power for power in body.atoms(sympy.Pow) if power.exp == sympy.S.Half and power.has(self.lam)]
+        self.equation(left, body.xreplace({root: self.name("w", root) for root in roots}))
+
+    def _solution(self, node: OfFamily, whole: bool) -> str:
+        """The name of a solution, which is defined once. It is F, or `whole` with its power of the level."""
+        family, up, (_, scale, rate) = node.family, node.variant.up, node.parameters
+        mu, levels = self.lam / rate, [scale * y for y in node.states]
+        if node.variant.banded:
+            body = written_solution(family, up, mu, levels) / family.written_wronskian(mu)
+        else:
+            body = written_solution(family, up, mu, levels) if whole else family.solution(up, mu, levels[0])
+        if new := body not in self._solutions:
+            self._solutions[body] = sympy.Function(self.fresh("G" if whole and not node.variant.banded else "F").name)
+        name = latex(self._solutions[body](self.lam, *node.states))
+        self._waiting += [(name, body)] * new
+        return name
+
+    def _define(self, node: OfFamily) -> None:
+        if isinstance(node, Transform):
+            self._written(latex(node), written_transform(self.lam, node.problem))
+        elif isinstance(node, Solution):
+            self._written(
+                latex(node), written_solution(node.family, node.variant.up, node.mu, [node.parameters[1] * self.y])
+            )
+        elif isinstance(node, Slope):
+            self.layout.rows.append(rf"{latex(node)} = \partial_{{{latex(self.y)}}} \log {self._solution(node, True)}")
+        elif not isinstance(node, LogCoefficient):  # Σ lₖ(y)·λᵏ/k! is the solution, normalised at λ = 0
+            top, lam = self._solution(node, False), latex(self.lam)
+            bottom = rf"\lim_{{{lam} \to 0}} {top}" if node.variant.banded else top.replace(lam, "0", 1)
+            self.layout.rows.append(rf"{_exponential(latex(node), lam, 0)} = \frac{{{top}}}{{{bottom}}}")
+        elif node.args[0].is_Integer:
+            self.equation(latex(node), node.expanded())
+        else:
+            parts = _exponential(latex(Expr.__new__(Coefficient, *node.args)), first=0)
+            self.layout.rows.append(rf"{_exponential(latex(node))} = \log {parts}")
+        while self._waiting:
+            self._written(*self._waiting.pop(0))
+
+    def _polynomials(self, expr: Expr) -> None:
+        for kind in (CompleteBell, Logarithmic):
+            orders = sorted({len(node.args) for node in expr.atoms(kind)})
+            for n in (n for n in orders if n <= _WRITTEN_OUT):
+                general = kind(*sympy.symbols(f"xi_1:{n + 1}"))
+                self.equation(latex(general), general.expanded())
+            if orders and orders[-1] > _WRITTEN_OUT:
+                whole, parts = _exponential(rf"{kind.letter}_k[\xi_1, \dots, \xi_k]"), _exponential(r"\xi_k")
+                self.layout.rows.append(
+                    rf"1 + {whole} = \exp {parts}" if kind is CompleteBell else rf"{whole} = \log\Big(1 + {parts}\Big)"
+                )
+
+    def define(self, expr: Expr) -> None:
+        self._polynomials(expr)
+        for left, right in filter(None, {type(node): node.definition() for node in expr.atoms(Special)}.values()):
+            self.equation(latex(left), right)
+        kinds = {type(node) for node in expr.atoms(Array)}
+        self.layout.rows += list(dict.fromkeys(row for kind, rows in _ARRAYS.items() if kind in kinds for row in rows))
+        self.used |= {Array, sympy.RisingFactorial} if kinds else set()
+        nodes, k = sorted(expr.atoms(OfFamily), key=sympy.default_sort_key), Symbol("k")
+        logs = [node for node in nodes if isinstance(node, LogCoefficient)]
+        general = [
+            self._general(node, k if node.args[0] > _WRITTEN_OUT else None)
+            for node in sorted(logs, key=lambda x: x.args[0])
+        ]
+        general += [
+            self._general(Expr.__new__(Coefficient, *node.args), k) for node in nodes if isinstance(node, Coefficient)
+        ]
+        general += [self._general(node) for node in nodes if not isinstance(node, Coefficient)]
+        for node in {latex(node): node for node in general}.values():
+            self._define(node)
+        self.used |= {sympy.Derivative} if any(sum(node.orders) > node.state_orders[0] for node in nodes) else set()
+        self.used |= {Slope} if any(sum(node.orders) == node.state_orders[0] == 1 for node in nodes) else set()
+
+
+def _exponential(term: str, variable: str = "x", first: int = 1) -> str:
+    return rf"\sum_{{k \geq {first}}} {term} \frac{{{variable}^k}}{{k!}}"
+
+
+def equation(formulas: Mapping[str, Expr], known: Mapping[Expr, Expr] | None = None) -> str:
+    """Each left side, in LaTeX, equal to its expression; then the definitions. `known` gives those of symbols."""
+    return _Definitions(formulas, known or {}).write()

@@ -1,0 +1,59 @@
+"""`form="integral"`: moments and the probability of arrival of a family, in SymPy's own functions."""
+
+from dataclasses import replace
+
+import sympy
+from sympy import Expr, S
+
+from .._families import family_of
+from .._problem.law import Law
+from .._problem.problem import Problem
+from .._solutions.back_ends import is_elementary
+from ..series import bell_complete, logarithmic
+from . import named
+from .scale_speed import Integrals
+from .unfold import unfold
+
+
+def _integrals(problem: Problem) -> Integrals:
+    densities = family_of(problem).densities()
+    start, threshold, *barrier = (densities.unit * z for z in problem.levels)
+    far = barrier[0] if barrier else densities.ends[not problem.up]
+    return Integrals(densities, problem.up, problem.rate, problem.certain == S.true, start, threshold, far)
+
+
+def _is_elementary(law: Law) -> bool:
+    return law.immediate or is_elementary(law.problems[0])
+
+
+def _exit_moments(law: Law, k: int) -> list[Expr]:
+    integrals = _integrals(next(problem for problem in law.problems if problem.up))
+    return [S.One, *(integrals.exit_moment(j, integrals.start, 0) for j in range(1, k + 1))]
+
+
+def cumulant(law: Law, k: int) -> Expr:
+    if not k or _is_elementary(law):
+        return unfold(named.cumulant(law, k))
+    if len(law.problems) > 1:
+        return S(logarithmic(k, _exit_moments(law, k)))
+    return named.by_regime(law, lambda case: _integrals(case.problems[0]).cumulant(k))
+
+
+def moment(law: Law, k: int) -> Expr:
+    if not k or _is_elementary(law):
+        return unfold(named.moment(law, k))
+    if len(law.problems) > 1:
+        return _exit_moments(law, k)[k]
+    return named.by_regime(
+        law, lambda case: S(bell_complete(k, [0, *map(_integrals(case.problems[0]).cumulant, range(1, k + 1))]))
+    )
+
+
+def probability(law: Law) -> Expr:
+    if law.certain == S.true or _is_elementary(law):
+        return unfold(named.laplace(law, S.Zero))
+    problem = law.problems[0]
+    integrals = _integrals(
+        replace(problem, generator=family_of(problem).assuming(-1)) if problem.certain != S.false else problem
+    )
+    return sympy.Piecewise((integrals.chance(integrals.start, 0), ~problem.certain), (S.One, True))
