@@ -74,12 +74,12 @@ def _all_routes(passage: PassageSpec, digits: int, seed: Any) -> Iterator[Row]:
     names = ["probability", *(name + " given arrival" * given.conditioned for name in ("mean", "variance"))]
     balls = [certified(plain, digits + 5).probability(), *certified(given, digits + 5).cumulants(2)[1:]]
     truths = [sympy.S(ball) for ball in balls]
-    forms = [forms.probability(plain._law), *(forms.cumulant(given._law, k) for k in (1, 2))]
+    formulas = [forms.probability(plain._law), *(forms.cumulant(given._law, k) for k in (1, 2))]
     rows = [
         _compared(name, "ball series", truth, truth, digits, "proven")
         for name, truth in zip(names, truths, strict=True)
     ]
-    for name, form, truth in zip(names, forms, truths, strict=True):
+    for name, form, truth in zip(names, formulas, truths, strict=True):
         if not form.has(OfSde):  # That would be the same balls again.
             rows.append(_compared(name, "closed form", evaluate(form, digits), truth, digits))
     if not has_family(given._law.problems[0]) and not passage._law.immediate:
