@@ -8,11 +8,12 @@ import warnings
 from collections.abc import Collection
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any, Literal
+from typing import Any, Literal, SupportsFloat, TypeAlias
 
 import numpy as np
 import sympy
 from mpmath import libmp
+from numpy.typing import ArrayLike as ArrayLike
 from numpy.typing import NDArray
 from sympy import Expr
 
@@ -26,8 +27,13 @@ MAX_EXPONENT = 300
 
 Domain = Literal["real", "positive", "non-negative", "positive or infinite", "real or infinite", "complex"]
 Floats = NDArray[np.float64]
+#: What a user may give for a number: one of Python, NumPy, mpmath or SymPy (symbols too), a ball, or text as "1/3".
+Number: TypeAlias = SupportsFloat | complex | str | Expr
+#: What a user may give to seed a simulation. It is quoted, since NumPy loads `random` only when it is used.
+Seed: TypeAlias = "int | np.random.SeedSequence | np.random.Generator | np.random.RandomState | None"
 
 _FRACTION = re.compile(r"[+-]?\d{1,300}/\d{1,300}")
+_INFINITY = re.compile(r"(?:oo|∞)$")
 _LARGEST = 10**MAX_EXPONENT
 
 
@@ -98,7 +104,7 @@ def to_exact(value: Any) -> Expr:
     text = str(value).strip()
     if _FRACTION.fullmatch(text):
         return to_exact(Fraction(text))
-    decimal = Decimal(text)
+    decimal = Decimal(_INFINITY.sub("inf", text))
     if not decimal.is_finite():
         return sympy.nan if decimal.is_nan() else -sympy.oo if decimal.is_signed() else sympy.oo
     if decimal and abs(decimal.adjusted()) > 2 * MAX_EXPONENT:

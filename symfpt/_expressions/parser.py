@@ -3,6 +3,7 @@
 import difflib
 import operator
 import re
+from collections.abc import Mapping
 from typing import Any, NamedTuple, NoReturn
 
 import sympy
@@ -18,6 +19,8 @@ from .building import KINKED, TIME, X, exponential, power, substituted
 
 MAX_LENGTH, MAX_DEPTH, MAX_POWER, MAX_KINKS = 2_000, 30, 100, 20
 _MAX_BITS = 4_000
+#: A parameter may be raised further than the state, as in 1.001**n: that only makes a number longer.
+_MAX_POWER_OF_CONSTANT = 10_000
 
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)|(?P<name>[^\W\d_]\w*)|(?P<mark>\*\*|<=|>=|\S)"
@@ -64,6 +67,39 @@ def _degree(expr: Expr) -> float:
 def _exceeds(value: Expr, limit: float) -> bool:
     with working(64):
         return not abs(to_acb(value)) <= limit
+
+
+def _as_power(node: Expr) -> list[tuple[Expr, Expr]]:
+    """The bases and exponents of the powers that a node stands for: exp(n·log x) is one too."""
+    if not isinstance(node, sympy.exp):
+        return [node.args] if node.is_Pow else []
+    terms = [(term, sympy.Mul.make_args(term)) for term in sympy.Add.make_args(node.args[0])]
+    return [(each.args[0], term / each) for term, factors in terms for each in factors if isinstance(each, sympy.log)]
+
+
+def require_modest_powers(what: str, formula: Expr, values: Mapping[Expr, Expr]) -> None:
+    """Refuse a formula that has a power above MAX_POWER once its symbols have these values.
+
+    It works from the inside out, so no large power is ever built. Powers of powers count as their product.
+    """
+
+    def degree(node: Expr, known: Mapping[Expr, Expr]) -> float:
+        if node in known:
+            return degree(known[node], {})
+        found = max((degree(arg, known) for arg in node.args), default=1.0)
+        for base, exponent in _as_power(node):
+            exponent, inner = substituted(exponent, known), degree(base, known)
+            size = exponent.as_independent(*exponent.free_symbols, as_Add=True)[0]
+            limit = MAX_POWER if substituted(base, known).free_symbols else _MAX_POWER_OF_CONSTANT
+            if size.is_finite and _exceeds(size * sympy.Rational(inner), limit):
+                raise ParameterError(
+                    f"{what} has too high a power: a power may be {limit:,} at most, powers of powers included"
+                )
+            found = max(found, inner * abs(float(size)) if size.is_Rational else inner)
+        return found
+
+    degree(formula, values)
+    degree(substituted(formula, values), {})  # x**n * x**m has become one power
 
 
 class _Parser:

@@ -162,3 +162,10 @@ def test_sympy_expressions_and_text_give_one_model():
     assert repr(typed) == "Diffusion('n*r*(1 - n)', 'n/2', state='n', r=r)"
     with pytest.raises(sf.ParameterError, match="no other functions"):
         sf.Diffusion(sympy.gamma(x), 1)
+
+
+@pytest.mark.parametrize("infinity", ["oo", "+oo", "∞", " +∞"])
+def test_infinity_has_several_spellings(infinity):
+    assert sf.Diffusion("-x", "1", domain=("-oo", infinity)).domain == (-sympy.oo, sympy.oo)
+    with pytest.raises(sf.ParameterError, match="finite"):
+        sf.Diffusion("-a*x", "1", a=infinity)
