@@ -10,7 +10,7 @@ from flint import acb, arb, arb_series
 from sympy import Expr, S
 
 from .._basics.inputs import Floats
-from .._basics.numbers import to_arb
+from .._basics.numbers import sign, to_arb
 from .._special.ends import Expansion, kummer_near, tricomi_near
 from .._special.explicit import kummer_derivative, tricomi_derivative
 from .._special.kummer import Linear, kummer, kummer_slope
@@ -33,6 +33,10 @@ class Kummer(Family):
     def coefficients(self, x: Floats) -> tuple[Floats, Floats]:
         z = np.exp(x)
         return self.rounded_shape - 1 - z, z
+
+    @property
+    def feller_classes(self) -> tuple[str, str]:
+        return "regular" if sign(self.shape - 1) == -1 else "entrance", "natural"
 
     def solution(self, up: bool, mu: Expr, z: Expr) -> Expr:
         return (Phi if up else Psi)(mu, self.shape, z)

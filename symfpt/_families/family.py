@@ -49,6 +49,11 @@ class Family(Generator):
             raise AccuracyError("these parameters are beyond the range of floats")
         return shape
 
+    @property
+    def feller_classes(self) -> tuple[str, str]:
+        """Feller's class of the lower and of the upper end in the level z, for a numeric shape."""
+        return "natural", "natural"
+
     def has_series(self, up: bool) -> Any:
         """The condition under which the solution has a power series in μ."""
         return ~self.ends[not up].lingers

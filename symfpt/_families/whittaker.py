@@ -40,6 +40,10 @@ class Whittaker(Brownian):
     def ends(self) -> tuple[End, End]:
         return Brownian(self.shape, self.assumed).ends[0], End()
 
+    @property
+    def feller_classes(self) -> tuple[str, str]:
+        return "natural", "entrance"
+
     def wronskian_terms(self) -> tuple[Linear, Linear]:
         a, b = self._kummer_parameters()
         return b, a

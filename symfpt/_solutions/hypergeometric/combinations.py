@@ -71,10 +71,18 @@ def series_length(family: Family, order: int) -> int:
     return max(2, family.stride * order + 1)
 
 
+def barrier_of(problem: Problem) -> Expr | None:
+    """The level of the barrier. A wall at z = 0 does not count as one, since the increasing solution reflects there."""
+    if problem.barrier is None:
+        return None
+    level = problem.levels[2]
+    return None if problem.reflects and family_of(problem).state_is_positive and level == 0 else level
+
+
 def _log_in_local(problem: Problem) -> arb_series:
-    family, levels = family_of(problem), problem.levels
-    if problem.barrier is not None:
-        return logarithm(divide(*vanishing_at(family, levels)))
+    family, levels = family_of(problem), problem.levels[:2]
+    if (barrier := barrier_of(problem)) is not None:
+        return logarithm(divide(*vanishing_at(family, [*levels, barrier], [0, 0, int(problem.reflects)])))
     constant, slope = family.exponent_terms(problem.up)
     log = logarithm(divide(*family.series(problem.up, levels)))
     return log + arb_series([to_arb(constant), slope]) * (to_arb(levels[0]) / to_arb(levels[1])).log() if slope else log
@@ -99,17 +107,34 @@ def in_lambda(series: arb_series, rate: Expr, order: int) -> list[arb]:
     return [value * step**k for k, value in enumerate(terms(series, order + 1))]
 
 
-def solution_at(problem: Problem, mu: acb, levels: Sequence[arb]) -> list[acb]:
-    """The problem's solution at each level. It is real for real μ, and positive where it starts."""
+def solution_at(problem: Problem, mu: acb, points: Sequence[tuple[arb, int]]) -> list[acb]:
+    """The problem's solution G, or its derivative in z, for each pair of a level and an order 0 or 1.
+
+    Without a barrier G is ψ or φ. With one it is the combination that vanishes there, or has zero slope at a wall,
+    over the Wronskian. So G is real for real μ, and positive next to the boundary behind the start.
+    """
     family = family_of(problem)
-    if problem.barrier is None:
-        return [family.value(problem.up, mu, z) for z in levels]
-    barrier = to_arb(problem.levels[2])
-    divisor = family.wronskian(mu) * (1 if problem.up else -1)
-    rising, falling = (family.value(up, mu, barrier) / divisor for up in (True, False))
-    return [family.value(True, mu, z) * falling - family.value(False, mu, z) * rising for z in levels]
+
+    def basic(up: bool, z: arb, order: int) -> acb:
+        return (family.value_slope if order else family.value)(up, mu, z)
+
+    if (barrier := barrier_of(problem)) is None:
+        return [basic(problem.up, *point) for point in points]
+    divisor = family.wronskian(mu) * (1 if problem.up and not problem.reflects else -1)
+    rising, falling = (basic(up, to_arb(barrier), int(problem.reflects)) / divisor for up in (True, False))
+    return [basic(True, *point) * falling - basic(False, *point) * rising for point in points]
 
 
 def transform_at(problem: Problem, mu: acb) -> acb:
-    start, end = solution_at(problem, mu, [to_arb(z) for z in problem.levels[:2]])
+    """E exp(−μτ) = G(start)/G(threshold)."""
+    start, end = solution_at(problem, mu, [(to_arb(z), 0) for z in problem.levels[:2]])
     return start / end
+
+
+def log_slope_at(problem: Problem, mu: acb) -> acb:
+    """G'/G at the start, where the derivative is in the level z and is taken towards the threshold."""
+    if problem.reflects and problem.start == problem.barrier:
+        return acb(0)
+    start = to_arb(problem.levels[0])
+    value, slope = solution_at(problem, mu, [(start, 0), (start, 1)])
+    return slope / value if problem.up else -slope / value

@@ -6,13 +6,13 @@ from ..._basics.numbers import to_arb
 from ..._basics.precision import refine
 from ..._families import family_of
 from ..._problem.problem import Problem
-from .combinations import solution_at
+from .combinations import barrier_of, solution_at
 
 _MAX_STEPS = 400
 
 
 def _value(problem: Problem, mu: arb, z: arb) -> arb:
-    return solution_at(problem, acb(mu), [z])[0].real
+    return solution_at(problem, acb(mu), [(z, 0)])[0].real
 
 
 def characteristic(problem: Problem, mu: arb) -> arb:
@@ -47,16 +47,16 @@ def is_right_of_spectrum(problem: Problem, mu: arb) -> bool:
     family, direction = family_of(problem), 1 if problem.up else -1
     if problem.edge is not None and not mu > to_arb(problem.edge):
         return False
-    threshold = to_arb(problem.levels[1])
-    first = family.last_zero(problem.up, mu) if problem.barrier is None else to_arb(problem.levels[2])
+    threshold, barrier = to_arb(problem.levels[1]), barrier_of(problem)
+    first = family.last_zero(problem.up, mu) if barrier is None else to_arb(barrier)
     if not _is_positive(problem, mu):
         return False
-    if problem.barrier is None and direction * (first - threshold) >= 0:
+    if barrier is None and direction * (first - threshold) >= 0:
         return True
     here, end = family.natural(first), family.natural(threshold)
-    if problem.barrier is None and not _is_positive(problem, mu, _behind(here, direction)):
+    if barrier is None and not _is_positive(problem, mu, _behind(here, direction)):
         return False
-    here, step = _behind(here, direction) if problem.barrier is None else here, arb(1)
+    here, step = _behind(here, direction) if barrier is None else here, arb(1)
     for _ in range(_MAX_STEPS):
         ahead = (here + direction * step).mid()
         arrives = not direction * (end - ahead) > 0
