@@ -9,10 +9,13 @@ import numpy as np
 
 from .._basics.errors import AccuracyError, ParameterError
 from .._basics.inputs import MAX_ORDER, Floats, floats, generator, refuse, whole
+from .._numerics.arrays import Indices, Mask
+from .._numerics.newton import bracketed_newton
 from .._plots.figures import plot_density, time_range
 from .quadrature import expectation
 
 _LOG_HALF = math.log(0.5)
+_LAST_STEP = 1e-8  # of Newton's method, which leaves an error of about its square
 
 #: The value at 0 or at infinity, or what works it out if it is asked for.
 Limit = float | Callable[[], float]
@@ -129,20 +132,15 @@ class Continuous(ABC):
         if not (goal <= table[-1]).all():
             raise AccuracyError("a quantile is beyond the range of floats; rescale time, or use certified()")
         live = np.flatnonzero(table[0] <= goal)
-        t[goal < table[0]] = 0
-        for _ in range(200):
-            if not len(live):
-                return t
-            now = t[live]
+
+        def newton(now: Floats, which: Indices) -> tuple[Floats, Floats, Mask]:
             cdf, sf = self._tails(now)
-            miss = cdf - sf - goal[live]
-            low[live], high[live] = np.where(miss < 0, now, low[live]), np.where(miss < 0, high[live], now)
+            miss = cdf - sf - goal[live[which]]
             step = miss / (now * np.exp(self._pdf_log(now) - cdf - sf))
-            newton, settled = now * np.exp(-step), (np.abs(miss) < 1e-8) & (np.abs(step) < 1e-8)
-            trusted = settled | ((low[live] < newton) & (newton < high[live]))
-            t[live] = np.where(trusted, newton, np.sqrt(low[live]) * np.sqrt(high[live]))
-            live = live[~settled & (high[live] > low[live] * (1 + 1e-15))]
-        raise AccuracyError("a quantile did not converge")
+            return miss, now * np.exp(-step), (np.abs(miss) < _LAST_STEP) & (np.abs(step) < _LAST_STEP)
+
+        t[goal < table[0]], t[live] = 0, bracketed_newton(newton, low[live], high[live], t[live])
+        return t
 
     def _quantile(self, q: Any, upper: bool) -> Any:
         chances = floats("q", q)

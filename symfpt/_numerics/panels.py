@@ -1,19 +1,21 @@
-"""Chebyshev panels on which B and W are polynomials to rounding."""
+"""Adaptive panels: intervals halved until a function is a polynomial on each, and a Chebyshev rule for them."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from .._basics.errors import AccuracyError
 from .._basics.inputs import Floats
-
-Coefficients = Callable[[Floats], tuple[Floats, Floats]]
+from .arrays import Mask
 
 _POINTS = chebyshev.chebpts1(24)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_POINTS, len(_POINTS) - 1))
 _MAX_PANELS = 20_000
+_ROUNDING = 4e-15  # of the last Chebyshev coefficients, relative to the values
+_RANGE_OF_W = 55  # about e⁴ on a panel, so that its smallest values keep their relative accuracy
+_MAX_LEVERAGE = 1e13  # a position over the width of its panel, beyond which the nodes run together
 
 #: On a panel of width 1. No node is at an edge, where B or W may jump.
 NODES = (_POINTS + 1) / 2
@@ -25,8 +27,34 @@ DERIVATIVE = np.ascontiguousarray(2 * chebyshev.chebval(_POINTS, chebyshev.chebd
 TAIL = np.ascontiguousarray(_TO_SERIES[-4:].T)
 
 
+def adaptive_panels(
+    edges: Floats,
+    sample: Callable[[Floats], Floats],
+    is_rough: Callable[[Floats, Floats], Mask],
+    failure: str,
+    nodes: Floats = NODES,
+    most: int = _MAX_PANELS,
+) -> tuple[Floats, Floats]:
+    """Halve the panels between increasing edges until none is rough. Gives the final edges and the samples on them.
+
+    `sample(points)` takes a row of points for each new panel, placed as `nodes` are in (0, 1), and returns an array
+    whose first axis is the panel. No panel is sampled twice. `is_rough(edges, samples)` sees all panels, and marks
+    those to halve. AccuracyError(failure) is raised beyond `most` panels, or if floats cannot halve one.
+    """
+    samples = sample(edges[:-1, None] + (edges[1:] - edges[:-1])[:, None] * nodes)
+    while (rough := is_rough(edges, samples)).any():
+        left, right = edges[:-1][rough], edges[1:][rough]
+        middles = left + (right - left) / 2
+        if len(edges) + len(middles) > most or ((middles <= left) | (middles >= right)).any():
+            raise AccuracyError(failure)
+        edges, copies = np.sort(np.concatenate([edges, middles])), 1 + rough
+        samples, new = samples.repeat(copies, axis=0), rough.repeat(copies)
+        samples[new] = sample(edges[:-1, None][new] + (edges[1:] - edges[:-1])[new, None] * nodes)
+    return edges, samples
+
+
 class Panels(NamedTuple):
-    """`B` and `W` have a row of values for each panel."""
+    """The coefficients of G'' + B·G' = μ·W·G on panels: `B` and `W` have a row of values at the nodes of each."""
 
     edges: Floats
     B: Floats
@@ -41,31 +69,40 @@ class Panels(NamedTuple):
         return self.edges[:-1, None] + self.widths[:, None] * NODES
 
     def integrals(self, values: Floats) -> Floats:
+        """The integral over each panel of a function with these values at the nodes."""
         return self.widths * (values @ WEIGHTS)
 
 
-def _rough(values: Floats, floor: Floats | float, leverage: Floats) -> Any:
-    """Rounding a position moves a value by its slope, so a tail that small is noise."""
+def _unresolved(values: Floats, floor: Floats | float, leverage: Floats) -> Mask:
+    """Where the last Chebyshev coefficients exceed rounding. Rounding a position moves a value by its slope, too."""
     high, low = values.max(axis=1), values.min(axis=1)
     noise = floor + np.maximum(high, -low) + (high - low) * leverage
-    return np.abs(values @ TAIL).max(axis=1) > 4e-15 * noise
+    return np.abs(values @ TAIL).max(axis=1) > _ROUNDING * noise
 
 
 def resolve(
-    coefficients: Coefficients, edges: Floats, origin: float, too_long: Callable[[Panels], Any] | None = None
+    coefficients: Callable[[Floats], tuple[Floats, Floats]],
+    edges: Floats,
+    origin: float,
+    too_long: Callable[[Panels], Mask] | None = None,
 ) -> Panels:
-    """Halve the panels between these edges until they are resolved. The edges are measured from `origin`."""
-    while len(edges) < _MAX_PANELS:
-        widths = edges[1:] - edges[:-1]
-        B, W = coefficients(edges[:-1, None] + widths[:, None] * NODES)
-        panels, leverage = Panels(edges, B, W), (1 + abs(origin) + np.abs(edges[1:])) / widths
-        if not np.isfinite(B.sum() + W.sum()):
+    """Panels on which B and W are polynomials to rounding, and none is `too_long`. Edges are measured from `origin`."""
+
+    def sample(places: Floats) -> Floats:
+        values = np.empty((len(places), 2, len(NODES)))
+        values[:, 0], values[:, 1] = coefficients(places)
+        if not np.isfinite(values.sum()):
             raise AccuracyError("the drift or the noise is beyond the range of floats on the way")
-        split = _rough(B, 1 / widths, leverage) | _rough(W, 0, leverage)
-        split |= (W.max(axis=1) > 55 * W.min(axis=1)) & (leverage < 1e13)
-        if too_long:
-            split |= too_long(panels)
-        if not split.any():
-            return panels
-        edges = np.sort(np.concatenate([edges, (edges[:-1] + widths / 2)[split]]))
-    raise AccuracyError("the drift or the noise changes too fast to follow in floats")
+        return values
+
+    def is_rough(edges: Floats, values: Floats) -> Mask:
+        B, W, widths = values[:, 0], values[:, 1], edges[1:] - edges[:-1]
+        leverage = (1 + abs(origin) + np.abs(edges[1:])) / widths
+        rough = _unresolved(B, 1 / widths, leverage) | _unresolved(W, 0, leverage)
+        rough |= (W.max(axis=1) > _RANGE_OF_W * W.min(axis=1)) & (leverage < _MAX_LEVERAGE)
+        return rough | too_long(Panels(edges, B, W)) if too_long else rough
+
+    edges, values = adaptive_panels(
+        edges, sample, is_rough, "the drift or the noise changes too fast to follow in floats"
+    )
+    return Panels(edges, values[:, 0], values[:, 1])

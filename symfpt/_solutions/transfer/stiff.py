@@ -11,6 +11,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from ..._basics.errors import AccuracyError
+from ..._numerics.radau import radau
 from .route import Route
 from .solution import Solution, log_one_plus
 
@@ -20,19 +21,11 @@ _ROUGH = 3e3  # a factor on that, where six digits will do
 _MAX_STEPS = 5_000
 
 
-def _collocation() -> tuple[Any, Any, Any, Any]:
-    """Radau nodes in (0, 1]; for a polynomial that is 0 at 0, its derivative, integral and last coefficients."""
-    polynomial = legendre.Legendre([0] * (_STAGES - 1) + [1, -1])
-    roots = polynomial.roots().real
-    roots -= polynomial(roots) / polynomial.deriv()(roots)
-    roots[-1] = 1
-    to_basis = np.linalg.inv(legendre.legvander(np.concatenate([[-1], roots]), _STAGES))[:, 1:]
-    derivative = 2 * legendre.legval(roots, legendre.legder(to_basis)).T
-    integral = legendre.legval(roots, legendre.legint(to_basis, lbnd=-1)).T / 2
-    return (roots + 1) / 2, derivative, integral, to_basis[-2:]
-
-
-_NODES, _DERIVATIVE, _INTEGRAL, _TAIL = _collocation()
+_NODES, _, _, _DERIVATIVE = radau(_STAGES)
+# From the values of a polynomial that is 0 at the start of a step: its Legendre series, and its running integral.
+_TO_SERIES = np.linalg.inv(legendre.legvander(np.append(-1, 2 * _NODES - 1), _STAGES))[:, 1:]
+_INTEGRAL = legendre.legval(2 * _NODES - 1, legendre.legint(_TO_SERIES, lbnd=-1)).T / 2
+_TAIL = _TO_SERIES[-2:]
 _DIAGONAL = np.arange(_STAGES)
 
 
