@@ -13,12 +13,12 @@ import numpy as np
 
 from .._basics.caching import cached_property
 from .._basics.errors import AccuracyError
-from .._basics.inputs import Floats
+from .._basics.inputs import Floats, floats
 from .._forward.forward_problem import ForwardProblem
 from .._forward.forward_solution import ForwardSolution, Integrand
 from .._forward.march import GRADES
 from ..series import moments_to_cumulants
-from .continuous import Continuous
+from .continuous import Continuous, Limit
 
 Answer = TypeVar("Answer")
 
@@ -79,8 +79,12 @@ class Marched(Continuous):
         raise AccuracyError(f"with this schedule or start, {what}")
 
     def _ask(self, t: Floats) -> Callable[[ForwardSolution], Floats]:
-        self._problem.require_before_meeting(float(t.max()))
         return lambda outcome: outcome.at(t)
+
+    def _at(self, t: Any, inside: Callable[[Floats], Floats], before: float, at_zero: Limit, end: Limit) -> Any:
+        """Once the two levels have met the passage is over, so each function has its value at infinity."""
+        times = floats("t", t)
+        return super()._at(np.where(times >= self._problem.meeting, math.inf, times), inside, before, at_zero, end)
 
     def _absolute(self, t: Floats, row: int) -> Floats:
         def excess(coarse: Floats, fine: Floats, outcome: ForwardSolution) -> float:

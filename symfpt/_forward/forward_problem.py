@@ -130,13 +130,6 @@ class ForwardProblem:
         rows = [*self.coefficients(self.place(self.centre), times), *(self.places(x, times) for x in self.walls if x)]
         return not all(np.ptp(row) <= 1e-10 * np.abs(row).max() for row in rows)
 
-    def require_before_meeting(self, t: float) -> None:
-        if t > self.meeting * (1 + 1e-12):
-            raise ParameterError(
-                f"the levels {self.levels[0]} and {self.levels[1]} meet at t = {self.meeting:.6g}, so the passage is "
-                f"over by then; ask for times up to that, not for {t:.6g}"
-            )
-
     def _in_states(self, point: Any) -> tuple[Any, Any]:
         return in_floats(self.drift)(point), in_floats(self.spread)(point) / 2
 

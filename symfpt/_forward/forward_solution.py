@@ -41,7 +41,7 @@ class ForwardSolution:
 
     @cached_property
     def _ends(self) -> tuple[float, float]:
-        if self.wanders:
+        if self.wanders or (self.march.problem.meeting < math.inf and not self.march.loses):
             return 1.0, 0.0
         self._deplete(_DEPTHS[0])
         march = self.march

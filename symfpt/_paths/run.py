@@ -35,7 +35,8 @@ def _plan(law: Law | ForwardProblem, horizon: float) -> tuple[Plan, bool]:
     if isinstance(law, ForwardProblem):
         plan = VaryingPlan(law, horizon)
         return plan, plan.share < 1
-    kind = FamilyPlan if type(law.problems[0].generator) in TRANSITIONS else GeneralPlan
+    problem = law.problems[0]
+    kind = FamilyPlan if type(problem.generator) in TRANSITIONS and not problem.reflects else GeneralPlan
     return kind(law), law.conditioned and not law.happens
 
 

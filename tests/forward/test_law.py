@@ -166,8 +166,11 @@ def test_bounds_are_ordinary_until_they_meet():
     assert law.cdf(2) == pytest.approx(1, abs=1e-10)
     assert law.support() == (0, 2)
     assert law.mean() == pytest.approx(law.expect(lambda t: (1 - t / 2) ** 2), rel=1e-8)
-    with pytest.raises(sf.ParameterError, match="meet at t = 2,"):
-        law.cdf(3)
+    after = [getattr(law, name)(3) for name in ("cdf", "sf", "pdf", "logcdf", "logsf", "logpdf", "hazard")]
+    assert after == [1, 0, 0, 0, -math.inf, -math.inf, math.inf]
+    assert law.cdf([1.9, 3]) == pytest.approx([1, 1], abs=1e-8)
+    half = BM(0, 1).first_passage(0, "1 - t/2", before="t/2 - 1").distribution()
+    assert [half.cdf(3), half.sf(3), half.hazard(3), half.logcdf(3)] == pytest.approx([0.5, 0.5, 0, -math.log(2)])
     assert sf.Logistic(1, 10, 0.3).first_exit(5, "2 + t", "9 - t").distribution().support() == (0, 3.5)
 
 
