@@ -149,6 +149,6 @@ def to_latex(value: Any, name: Any = None, *, title: str | None = None) -> str:
     >>> print(to_latex(Symbol("x") ** 2, name="50%"))
     {\allowdisplaybreaks\begin{align*}
     &\text{50\%} = x^{2}
-    \end{align*}}%
+    \end{align*}\aftergroup\ignorespaces}
     """
     return heading(title) + _body(value, name)

@@ -82,6 +82,10 @@ class Writer:
 
 
 def display(rows: Sequence[str]) -> str:
-    """Rows as one display, which may break across pages."""
+    """Rows as one display, which may break across pages.
+
+    The braces keep that permission from the user's other displays. They would also let the next space start a line of
+    its own, so it is skipped after them, as it is after a bare display.
+    """
     body = " \\\\\n".join(f"&{row}" for row in rows)
-    return f"{{\\allowdisplaybreaks\\begin{{align*}}\n{body}\n\\end{{align*}}}}%"
+    return "{\\allowdisplaybreaks\\begin{align*}\n" + body + "\n\\end{align*}\\aftergroup\\ignorespaces}"

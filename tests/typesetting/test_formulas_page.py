@@ -10,7 +10,7 @@ PAGE = ROOT / "docs" / "formulas.md"
 
 def markdown(value, name=None):
     text = sf.to_latex(value, name).replace("{\\allowdisplaybreaks\\begin{align*}", "\n```math\n\\begin{aligned}")
-    return text.replace("\\end{align*}}%", "\\end{aligned}\n```\n").strip()
+    return text.replace(r"\end{align*}\aftergroup\ignorespaces}", "\\end{aligned}\n```\n").strip()
 
 
 def page():

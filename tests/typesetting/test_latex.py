@@ -22,13 +22,14 @@ def compile_latex(folder, name):
     log = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace", check=False)
     assert log.returncode == 0, log.stdout[-2000:]
     assert not re.findall(r"Overfull.*\n.*", log.stdout)
+    return log.stdout
 
 
 def compile_pieces(folder, pieces):
     body = "\n\n".join(pieces)
     text = f"\\documentclass{{article}}\\usepackage{{amsmath,booktabs}}\\begin{{document}}\n{body}\n\\end{{document}}"
     (folder / "pieces.tex").write_text(text, encoding="utf-8")
-    compile_latex(folder, "pieces.tex")
+    return compile_latex(folder, "pieces.tex")
 
 
 @needs_tex
@@ -69,7 +70,7 @@ def test_the_report_compiles(tmp_path, levels):
 def test_text_is_escaped():
     text = sf.to_latex(sympy.Symbol(r"\input{x}") + sympy.Function("a%b")(x0), name="$", title=HOSTILE)
     assert r"\input" not in text
-    assert not re.search(r"(?<!\\)[$#]|(?<![\\}])%", text)
+    assert not re.search(r"(?<!\\)[$#%]", text)
 
 
 def test_everything_used_is_defined():
@@ -170,4 +171,20 @@ def test_whatever_a_user_holds(tmp_path):
     assert f"{fit.estimates['r']:.6g}" in sf.to_latex(fit)
     general = sf.Logistic.symbolic().first_passage(x0, S, direction="up")
     others = [T.model, T, fit, T.verify(15), general.weak_noise(terms=2), general.weak_noise(against=True)]
-    compile_pieces(tmp_path, [table, approximant, *map(sf.to_latex, others)])
+    others += [T.mean(), T.certified(5).mean(), T.certified(5).moments(2), sympy.zeta(s)]
+    pieces = [table, approximant, *map(sf.to_latex, others)]
+    log = compile_pieces(tmp_path, [rf"{piece} \typeout{{still on this line}}" for piece in pieces])
+    assert log.count("still on this line") == len(pieces)
+
+
+@needs_tex
+@pytest.mark.parametrize("after", [" and so", "\nand so", "and so", "\n\nAnd so"])
+def test_text_after_a_formula_is_set_as_after_a_bare_display(tmp_path, after):
+    """The height of the whole shows an empty line, and the width of the last line shows a stray space."""
+    measure = r"\setbox0\vbox{Thus %s\parfillskip=0pt\par\global\setbox1\lastbox}\setbox2\hbox{\unhbox1}"
+    measure += r"\typeout{size \the\ht0 \space\the\wd2}"
+    ours, bare = sf.to_latex(s), "\\begin{align*}\n&s\n\\end{align*}"
+    pieces = [r"\hbadness=10000 " + measure % (each + after) for each in (ours, bare, f"{{{bare}}}")]
+    found, wanted, with_a_space = re.findall(r"size .*", compile_pieces(tmp_path, pieces))
+    assert found == wanted
+    assert (found != with_a_space) == (after in (" and so", "\nand so"))
