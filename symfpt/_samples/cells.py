@@ -1,4 +1,4 @@
-"""A file as rows of text cells."""
+"""A text file or a workbook as rows of text cells, whatever its encoding and its delimiter."""
 
 import codecs
 import csv
@@ -6,13 +6,16 @@ import io
 import re
 import warnings
 from collections import Counter
-from itertools import pairwise
+from collections.abc import Iterable
+from itertools import islice, pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from .._basics.errors import ParameterError
 
 MAX_BYTES = 200_000_000
+_SNIFFED_BYTES = 400  # UTF-16 without a byte-order mark is known by the zeros among so many
+_SNIFFED_LINES = 500  # the delimiter is that of so many lines that are not blank
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -32,37 +35,42 @@ class Uncalculated(str):
     """The text of a formula whose value was never stored."""
 
 
-class Row(NamedTuple):
+class FileRow(NamedTuple):
     """A row that is not blank, with its number in the file and without trailing empty cells."""
 
     number: int
     cells: list[str]
 
+    def cell(self, index: int) -> str:
+        return self.cells[index] if index < len(self.cells) else ""
+
 
 class Sheet(NamedTuple):
-    rows: list[Row]
+    """All rows of a file, and what separated their cells; nothing did in a workbook or a single column."""
+
+    rows: list[FileRow]
     delimiter: str = ""
 
 
-def _too_large(size: int) -> None:
+def _check_size(size: int) -> None:
     if size > MAX_BYTES:
         raise ParameterError(f"the file holds more than the limit of {MAX_BYTES // 10**6} MB")
 
 
-def _rows(numbered: Any) -> list[Row]:
+def _rows(numbered: Iterable[tuple[int, list[str]]]) -> list[FileRow]:
     rows = []
     for number, cells in numbered:
         while cells and not cells[-1]:
             cells.pop()
         if cells:
-            rows.append(Row(number, cells))
+            rows.append(FileRow(number, cells))
     return rows
 
 
 def _decode(data: bytes) -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and data[:400].count(0) > min(len(data), 400) // 4:
-        encoding = "utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be"
+    if encoding is None and (head := data[:_SNIFFED_BYTES]).count(0) > len(head) // 4:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     for name in [encoding] if encoding else ["utf-8", "cp1252", "latin-1"]:
         try:
             text = data.decode(name)
@@ -73,7 +81,7 @@ def _decode(data: bytes) -> str:
     raise ParameterError("the file is not text or xlsx, or is damaged; save it as CSV or xlsx")
 
 
-def _delimiter(lines: list[str], decimal: str | None, named: bool) -> str:
+def _delimiter(lines: list[str], decimal: str | None, has_columns: bool) -> str:
     """The separator of most lines; a newline if there is one value a line."""
     bare = [re.sub(r'"[^"]*"', "x", line).strip(" \xa0") for line in lines]
     for mark in "\t;|":
@@ -93,7 +101,7 @@ def _delimiter(lines: list[str], decimal: str | None, named: bool) -> str:
             return ","
         if header is not None or decimal == "," or not columns:
             return "\n"
-        if not named and counts[1] and not any("." in line for line in data):
+        if not has_columns and counts[1] and not any("." in line for line in data):
             raise ParameterError(
                 f"row 1, column 1: {data[0]!r} may be one number or two columns; "
                 "settle it with --decimal , or with --time 1"
@@ -103,12 +111,12 @@ def _delimiter(lines: list[str], decimal: str | None, named: bool) -> str:
     return " " if sum(bool(re.search(r"\S\s+\S", line)) for line in data or bare) > len(data or bare) / 2 else "\n"
 
 
-def _read_text(data: bytes, decimal: str | None, named: bool) -> Sheet:
+def _read_text(data: bytes, decimal: str | None, has_columns: bool) -> Sheet:
     lines = re.split(r"\r+\n|\r|\n", _decode(data))
     if declared := re.fullmatch(r"sep=(.)\s*", lines[0], re.IGNORECASE):
         lines[0] = ""
-    filled = [line for line in lines[:2000] if line.strip(" \t\xa0,;")][:500]
-    delimiter = declared[1] if declared else _delimiter(filled, decimal, named)
+    filled = list(islice((line for line in lines if line.strip(" \t\xa0,;")), _SNIFFED_LINES))
+    delimiter = declared[1] if declared else _delimiter(filled, decimal, has_columns)
     if delimiter == "\n":
         return Sheet(_rows((i, [line.strip().strip('"').strip()]) for i, line in enumerate(lines, start=1)))
     source = (line.strip() + "\n" if delimiter == " " else line + "\n" for line in lines)
@@ -117,15 +125,17 @@ def _read_text(data: bytes, decimal: str | None, named: bool) -> Sheet:
         rows = _rows((reader.line_num, [cell.strip() for cell in cells]) for cells in reader)
     except csv.Error as error:
         raise ParameterError(f"row {reader.line_num}: {error}") from None
+    # A quote that is never closed swallows the rows after it, which shows as a number that is a cell of its own.
+    edge = rf"[\n{re.escape(delimiter)}]"
+    swallowed = re.compile(rf"\n[^\n]*\d{re.escape(delimiter)}|{edge}[<>~]?\d[\d.,]*({edge}|$)")
     for row in rows:
-        # A quote that is never closed swallows the rows after it.
-        if any("\n" in cell and re.search(rf"\n[^\n]*\d{re.escape(delimiter)}", cell) for cell in row.cells):
+        if any("\n" in cell and swallowed.search(cell) for cell in row.cells):
             raise ParameterError(f"the row that ends on line {row.number} has a quote that runs over other rows")
     return Sheet(rows, delimiter)
 
 
 def _text(cell: Any, source: Any) -> str:
-    """From a cell's stored value, and from what was typed into it."""
+    """A workbook's cell as text. `cell` is openpyxl's with the stored value, and `source` with what was typed."""
     if isinstance(cell.value, (int, float)) and not isinstance(cell.value, bool):
         return Typed(repr(cell.value))
     if cell.value is None:  # A formula that gave the empty string is stored with the type of text.
@@ -137,8 +147,11 @@ def _formula(source: Any) -> Uncalculated:
     return Uncalculated(getattr(source.value, "text", source.value))
 
 
-def _page(values: Any, sources: Any, doubtful: bool) -> list[Row]:
-    """In a `doubtful` workbook, a column whose formulas all give 0 holds placeholders."""
+def _page(values: Any, sources: Any, doubtful: bool) -> list[FileRow]:
+    """The rows of a worksheet, from openpyxl's two views of it: the stored values, and the formulas.
+
+    In a `doubtful` workbook, which asks to be recalculated, a column whose formulas all give 0 holds placeholders.
+    """
     rows, zeros, calculated = [], [], set()
     for page in (values, sources):
         page.reset_dimensions()  # some programs state them wrongly
@@ -154,18 +167,18 @@ def _page(values: Any, sources: Any, doubtful: bool) -> list[Row]:
     return _rows(enumerate(rows, start=1))
 
 
-def _has_number(row: Row) -> bool:
+def _has_number(row: FileRow) -> bool:
     return any(isinstance(cell, (Typed, Uncalculated)) or _ONE_NUMBER.fullmatch(cell) for cell in row.cells)
 
 
-def _read_workbook(data: bytes, sheet: Any) -> Sheet:
+def _read_workbook(data: bytes, sheet: str | int | None) -> Sheet:
     import zipfile
 
     import openpyxl
 
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            _too_large(sum(member.file_size for member in archive.infolist()))
+            _check_size(sum(member.file_size for member in archive.infolist()))
             # A program that cannot calculate asks the next one to. openpyxl reports this flag as set when it is absent.
             parts = (archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml"))
             doubtful = any(re.search(rb"fullCalcOnLoad=.(1|true)", part) for part in parts)
@@ -192,13 +205,17 @@ def _read_workbook(data: bytes, sheet: Any) -> Sheet:
     return Sheet(next(iter(filled.values()), []))
 
 
-def read_cells(path: Path, decimal: str | None, named: bool, sheet: Any) -> Sheet:
-    """`named` says that the user chose a column, so a comma between digits separates two."""
+def read_cells(path: Path, decimal: str | None, has_columns: bool, sheet: str | int | None) -> Sheet:
+    """The rows of a text file, or of the worksheet `sheet` of an xlsx workbook.
+
+    `decimal` is the decimal mark, if the user gave it. `has_columns` says that the user chose a column, so that a
+    comma between digits separates two.
+    """
     try:
-        _too_large(path.stat().st_size)
+        _check_size(path.stat().st_size)
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)
     except OSError as error:
         raise ParameterError(f"cannot read the file: {error.strerror}") from None
-    _too_large(len(data))
-    return _read_workbook(data, sheet) if data.startswith(b"PK\x03\x04") else _read_text(data, decimal, named)
+    _check_size(len(data))
+    return _read_workbook(data, sheet) if data.startswith(b"PK\x03\x04") else _read_text(data, decimal, has_columns)

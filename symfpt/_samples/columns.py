@@ -1,23 +1,23 @@
-"""Finding the header and the columns of a sample."""
+"""A sample from a table: which column holds what, and whether its cells make sense together."""
 
 import itertools
-import re
-import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._basics.errors import AccuracyWarning, ParameterError
-from .._basics.inputs import choice
+from .._basics.errors import ParameterError
+from .._basics.inputs import Floats, choice
 from . import read_warnings
-from .cells import Row, Typed, read_cells
-from .frames import frame_cells
-from .labels import is_blank, label
-from .values import Column, censoring, decimal_mark, looks_numeric, numbers, stands_for_a_number
+from .cell_values import Column, censoring, decimal_mark, looks_numeric, numbers
+from .cells import Typed
+from .data_table import ColumnName, DataTable, given_names, read_table, reading
+from .frames import Frame
+from .labels import CheckedLabels, is_blank, label, near_twins
 
 _UNITS = {"seconds", "minutes", "hours", "days", "weeks", "months", "years"}
 _EVENTS = {"event", "events", "status", "observed", "reached", "hit", "crossed", "arrived", "dead", "death", "died"}
+#: The names by which the column for each role is found.
 _NAMES = {
     "time": {"time", "times", "t", "duration", "durations", "fpt", "passage_time", "first_passage_time", "upper"}
     | _UNITS,
@@ -28,72 +28,20 @@ _NAMES = {
 }
 #: Some software writes 1 under these names for an event, and some for censoring.
 _TWO_FACED = {"cens", "censor", "censoring", "cnsr"}
-_SUMMARIES = {"total", "totals", "grand_total", "sum", "mean", "average", "median"}
 _INDEX_NAMES = {"", "id", "index", "no", "nr", "row", "unnamed_0"}
 #: These are read only if the user names them, or if they have the headers that a sample is written with.
 OWN = {role: f"{role} (symfpt)" for role in ("weights", "entry", "group")}
 
-Choices = dict[str, Any]
+#: The column that the user chose for each role.
+Choices = dict[str, ColumnName]
 
 
-def _key(name: str) -> str:
-    """A column's name without its case, punctuation and unit."""
-    return re.sub(r"[\W_]+", "_", re.sub(r"[(\[].*?[)\]]", "", name).casefold()).strip("_")
-
-
-def _is_text(row: Row) -> bool:
-    """Whether it may be a title or a header. A damaged number, or a missing one, is data."""
-    if any(map(looks_numeric, row.cells)):
-        return False
-    if len(row.cells) == 1 and re.fullmatch(r"[<>~+-]?\.?\d\S*( \S+)?", row.cells[0]):
-        return False
-    # A column may well be named # or NA, where another name shows that this is the header.
-    return any(_key(cell) in _NAMES["time"] for cell in row.cells) or not any(map(stands_for_a_number, row.cells))
-
-
-def _split(rows: list[Row], chosen: Choices) -> tuple[list[str], list[Row]]:
-    """The header, if there is one, and the data. Only titles above the header are passed over."""
-    known = {_key(str(name)) for name in chosen.values() if name is not None}.union(*_NAMES.values())
-
-    def names_a_column(row: Row) -> bool:
-        return _is_text(row) and any(_key(cell) in known for cell in row.cells)
-
-    index = next((i for i, row in enumerate(rows[:100]) if names_a_column(row)), None)
-    if index is None or any(
-        looks_numeric(row.cells[0]) and len(row.cells) >= len(rows[index].cells) for row in rows[:index]
-    ):
-        index = next((i for i, row in enumerate(rows) if not _is_text(row)), len(rows)) - 1
-    while 0 <= index < len(rows) - 1 and _is_text(below := rows[index + 1]):
-        if not (names_a_column(below) or len(below.cells) > len(rows[index].cells)):
-            break
-        index += 1
-    return (rows[index].cells if index >= 0 else []), rows[index + 1 :]
-
-
-def _one(matches: list[int], labels: list[str], role: str, where: str) -> int | None:
-    if len(matches) > 1:
-        listed = " and ".join(labels[i] for i in matches[:4])
-        raise ParameterError(f"{where}, columns {listed}: each could hold the {role}; choose one with --{role}")
-    return matches[0] if matches else None
-
-
-def _chosen(name: Any, role: str, header: list[str], labels: list[str], where: str) -> int:
-    text = str(name).strip()
-    for same in (str.strip, str.casefold, _key):
-        if matches := [i for i, cell in enumerate(header) if same(cell) == same(text)]:
-            return _one(matches, labels, role, where) or 0
-    if text.isdecimal() and 1 <= int(text) <= len(labels):
-        return int(text) - 1
-    raise ParameterError(f"{where}: --{role} {text} is not one of the columns {', '.join(labels[:20])}")
-
-
-def _locate(header: list[str], first: Row, labels: list[str], chosen: Choices, where: str) -> dict[str, int]:
-    keys = [_key(cell) for cell in header] + ["?"] * (len(labels) - len(header))
+def _locate(table: DataTable, chosen: Choices) -> dict[str, int]:
+    """The index of the column for each role that has one: as the user chose it, or else by its name."""
+    header, keys, labels, where = table.header, table.keys, table.labels, table.place
     ignored = {role for role, name in chosen.items() if str(name).casefold() == "none" and name is not None}
     found = {
-        role: _chosen(name, role, header, labels, where)
-        for role, name in chosen.items()
-        if name is not None and role not in ignored
+        role: table.index_of(name, role) for role, name in chosen.items() if name is not None and role not in ignored
     }
     found |= {role: header.index(own) for role, own in OWN.items() if chosen[role] is None and own in header}
     if {"event", "censored"} & (found.keys() | ignored):
@@ -104,14 +52,14 @@ def _locate(header: list[str], first: Row, labels: list[str], chosen: Choices, w
         )
     for role in [role for role in _NAMES if role not in found.keys() | ignored]:
         matches = [i for i, key in enumerate(keys) if key in _NAMES[role] and i not in found.values()]
-        if (index := _one(matches, labels, role, where)) is not None:
+        if (index := table.only(matches, role)) is not None:
             found[role] = index
     if "time" not in found:
         free = [i for i in range(len(labels)) if i not in found.values()]
         matches = [i for i in free if _NAMES["time"] - {"t"} & set(keys[i].split("_"))] or [
-            i for i in free if len(free) == 1 or (keys[i] not in _INDEX_NAMES and looks_numeric(_cell(first, i)))
+            i for i in free if len(free) == 1 or (keys[i] not in _INDEX_NAMES and looks_numeric(table.rows[0].cell(i)))
         ]
-        if (index := _one(matches, labels, "time", where)) is None:
+        if (index := table.only(matches, "time")) is None:
             raise ParameterError(f"{where}: no column holds times; choose one with --time")
         found["time"] = index
     if keys[found["time"]] == "upper" and "lower" not in found.keys() | ignored and len(found) < len(labels):
@@ -127,33 +75,25 @@ def _locate(header: list[str], first: Row, labels: list[str], chosen: Choices, w
     return found
 
 
-def _cell(row: Row, index: int) -> str:
-    return row.cells[index] if index < len(row.cells) else ""
-
-
-def _require(column: Column, valid: Any, problem: str | None = None) -> None:
-    if not valid.all():
-        index = int(valid.argmin())
-        raise (column.empty(index) if problem is None else column.refuse(index, f"{column.cells[index]} {problem}"))
-
-
-def _labels(column: Column, own: bool) -> list[str]:
-    _require(column, ~np.array(list(map(is_blank, column.cells))))
-    return [
-        label(float(cell)) if isinstance(cell, Typed) and "." in cell else cell.removeprefix("'" * own)
+def _labels(column: Column, own: bool) -> CheckedLabels:
+    """The labels of the groups. In a file of our `own` they may have the apostrophe that `protected` gave them."""
+    column.require(~np.array(list(map(is_blank, column.cells))))
+    return CheckedLabels(
+        label(float(cell) if isinstance(cell, Typed) and "." in cell else cell.removeprefix("'" * own))
         for cell in column.cells
-    ]
+    )
 
 
-def _sample(columns: dict[str, Column], event_value: Any, decimal: str | None, delimiter: str) -> dict[str, Any]:
+def _sample(columns: dict[str, Column], event_value: str | None, decimal: str | None, delimiter: str) -> dict[str, Any]:
+    """The arguments of `Sample` but for the groups. They are checked here, where an error can name a cell."""
     numeric = {role: columns[role] for role in ("time", "lower", "start", "weights", "entry") if role in columns}
     mark = decimal or decimal_mark(numeric.values(), delimiter)
     values = {role: numbers(column, mark, stated=decimal is not None) for role, column in numeric.items()}
     times, lower = values["time"], values.get("lower")
     flags = [censoring(columns[role], event_value) for role in ("event", "censored") if role in columns]
     if len(flags) == 2:
-        _require(
-            columns["censored"], flags[0] == flags[1], "contradicts the events; choose one with --event or --censored"
+        columns["censored"].require(
+            flags[0] == flags[1], "contradicts the events; choose one with --event or --censored"
         )
     if event_value is not None and not flags:
         raise ParameterError("--event-value needs a column of events; choose it with --event")
@@ -163,30 +103,28 @@ def _sample(columns: dict[str, Column], event_value: Any, decimal: str | None, d
         endless = ~(times < np.inf) & (censored | (not flags))
         times, censored = np.where(endless, lower, times), censored | endless
         lower = np.where(censored, times, lower)
-    _require(columns["time"], ~np.isnan(times))
-    _require(columns["time"], times >= 0, "is negative, and a passage time cannot be")
-    _require(columns["time"], np.isfinite(times) | censored, "is infinite, but the row is not censored")
+    columns["time"].require(~np.isnan(times))
+    columns["time"].require(times >= 0, "is negative, and a passage time cannot be")
+    columns["time"].require(np.isfinite(times) | censored, "is infinite, but the row is not censored")
     if lower is not None:
-        _require(columns["lower"], ~np.isnan(lower))
-        _require(columns["lower"], (lower >= 0) & (lower <= times), "is not between 0 and the row's time")
+        columns["lower"].require(~np.isnan(lower))
+        columns["lower"].require((lower >= 0) & (lower <= times), "is not between 0 and the row's time")
     for role in values.keys() & {"start", "weights", "entry"}:
-        _require(columns[role], ~np.isnan(values[role]))
-        _require(columns[role], np.isfinite(values[role]), "is not finite")
-        _require(columns[role], (values[role] >= 0) | (role == "start"), "is negative")
+        columns[role].require(~np.isnan(values[role]))
+        columns[role].require(np.isfinite(values[role]), "is not finite")
+        columns[role].require((values[role] >= 0) | (role == "start"), "is negative")
     if "entry" in values:
-        _require(
-            columns["entry"], values["entry"] <= (times if lower is None else lower), "is later than the row's time"
-        )
+        columns["entry"].require(values["entry"] <= (times if lower is None else lower), "is later than the row's time")
     own = {role: values.get(role) for role in ("weights", "entry")}
     return {"times": times, "censored": censored, "lower": lower, "x0": values.get("start")} | own
 
 
-def _doubts(
-    header: list[str], data: list[Row], labels: list[str], found: dict[str, int], chosen: Choices, times: Any
-) -> list[str]:
-    keys = [_key(name) for name in header] or ["?"] * len(labels)
-    unread = {i: [_cell(row, i) for row in data] for i in range(len(labels)) if i not in found.values()}
-    named, said = {labels[i]: (keys[i], cells) for i, cells in unread.items()}, []
+def _doubts(table: DataTable, found: dict[str, int], chosen: Choices, times: Floats) -> list[str]:
+    """Sentences on rows and columns that were not read, and perhaps should have been."""
+    keys, labels, time = table.keys, table.labels, found["time"]
+    known = bool(_NAMES["time"] & set(keys[time].split("_")))
+    said = table.doubts_about_header(time, "time", keys[time] in given_names([chosen["time"]]), known)
+    named = {labels[i]: (keys[i], table.cells(i)) for i in range(len(labels)) if i not in found.values()}
     if "weights" not in found and chosen["weights"] is None:
         said += read_warnings.on_counts(named)
     if "entry" not in found and chosen["entry"] is None:
@@ -199,73 +137,26 @@ def _doubts(
     if not any(role in found or chosen[role] is not None for role in ("event", "censored")):
         if not {"weights", "lower"} & found.keys():
             others = {name: cells for name, (key, cells) in named.items() if key not in _INDEX_NAMES}
-            said += read_warnings.on_census(labels[found["time"]], times, others)
+            said += read_warnings.on_census(labels[time], times, others)
         said += read_warnings.on_flags({name: cells for name, (_, cells) in named.items()})
     return said
 
 
-def _table(path: Path, chosen: Choices, decimal: str | None, sheet: Any) -> tuple[list[str], list[Row], list[Row], str]:
-    """The header, the data, the rows above the data, and the delimiter."""
-    rows, delimiter = read_cells(path, decimal, chosen["time"] is not None, sheet)
-    header, data = _split(rows, chosen)
-    if not data:
-        raise ParameterError("the sample is empty: the file has no rows of numbers")
-    # An index column, as R writes it, has no name in the header.
-    if (
-        header
-        and delimiter != ","
-        and all(len(row.cells) == len(header) + 1 and row.cells[0] == str(i) for i, row in enumerate(data, 1))
-    ):
-        header = ["", *header]
-    width = len(header or data[0].cells)
-    if long := next((row for row in data if len(row.cells) > width), None):
-        raise ParameterError(
-            f"row {long.number}, column {width + 1}: the row has {len(long.cells)} cells where {width} are expected; "
-            "if a comma is part of a number, quote it and give --decimal"
-        )
-    for row in data[-4:]:
-        if (word := _key(row.cells[0])) in _SUMMARIES and sum(_key(each.cells[0]) == word for each in data[-50:]) == 1:
-            raise ParameterError(f"row {row.number}, column 1: {row.cells[0]!r} marks a summary; delete the row")
-    return header, data, rows[: len(rows) - len(data)], delimiter
-
-
-def _read(source: Any, chosen: Choices, event_value: Any, decimal: str | None, sheet: Any) -> tuple[Choices, list[str]]:
-    """With what is doubtful."""
-    if isinstance(source, Path):
-        header, data, above, delimiter = _table(source, chosen, decimal, sheet)
-        where = f"row {(above[-1] if header else data[0]).number}"
-    else:
-        (header, data), above, delimiter, where = frame_cells(source), [], "", "the header"
-        if not (data and header):
-            raise ParameterError("the sample is empty: the table has no rows")
-    width = len(header or data[0].cells)
-    labels = [f"{i + 1} ({header[i][:30]!r})" if header else str(i + 1) for i in range(width)]
-    numbers_of_rows = [row.number for row in data]
-    found = _locate(header, data[0], labels, chosen, where)
-    columns = {
-        role: Column(labels[index], role, numbers_of_rows, [_cell(row, index) for row in data])
-        for role, index in found.items()
-    }
-    for column in columns.values():
-        column.check_calculated()
-    sample = _sample(columns, event_value, decimal, delimiter)
-    said = _doubts(header, data, labels, found, chosen, sample["times"])
-    if header and above and chosen["time"] is None and not _NAMES["time"] & set(_key(header[found["time"]]).split("_")):
-        said = read_warnings.on_titles(above, data[0]) + said
-    if "group" in columns:
-        sample["group"] = _labels(columns["group"], header[found["group"] :][:1] == [OWN["group"]])
-        said += read_warnings.on_labels(columns["group"].label, sample["group"])
-    return sample, said
-
-
-def read_columns(source: Any, chosen: Choices, event_value: Any, decimal: str | None, sheet: Any) -> dict[str, Any]:
-    """The arguments of `Sample`, from a path or a DataFrame."""
+def read_columns(
+    source: Path | Frame, chosen: Choices, event_value: str | int | None, decimal: str | None, sheet: str | int | None
+) -> dict[str, Any]:
+    """The arguments of `Sample`, from a file or a DataFrame. The options are those of `Sample.read`."""
     decimal = None if decimal is None else choice("decimal", decimal, (".", ","))
     name = source if isinstance(source, Path) else "the DataFrame (Sample.read takes it, with each flag as a keyword)"
-    try:
-        sample, said = _read(source, chosen, None if event_value is None else str(event_value), decimal, sheet)
-    except ParameterError as error:
-        raise ParameterError(f"{name}: {error}") from None
-    if said:
-        warnings.warn(f"{name}: {'; and '.join(said)}", AccuracyWarning, stacklevel=3)
+    with reading(name) as doubts:
+        sure = given_names(chosen.values()) | _NAMES["time"]
+        table = read_table(source, sure.union(*_NAMES.values()), sure, decimal, sheet, chosen["time"] is not None)
+        found = _locate(table, chosen)
+        columns = {role: table.column(index, role) for role, index in found.items()}
+        sample = _sample(columns, None if event_value is None else str(event_value), decimal, table.delimiter)
+        doubts += _doubts(table, found, chosen, sample["times"])
+        if group := columns.get("group"):
+            sample["group"] = _labels(group, own=OWN["group"] in table.header[found["group"] :][:1])
+            if twins := near_twins(sample["group"]):
+                doubts.append(f"column {group.label} has {twins}")
     return sample

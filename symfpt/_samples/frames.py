@@ -1,24 +1,33 @@
 """Tables of other libraries, as cells or as the arguments of a sample."""
 
 import numbers
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, Protocol, TypeGuard
 
 import numpy as np
 
 from .._basics.errors import ParameterError
-from .cells import Row, Typed
+from .cells import FileRow, Typed
 
 
-def is_frame(value: Any) -> bool:
+class Frame(Protocol):
+    """What is used of a pandas DataFrame, so that pandas need not be installed."""
+
+    columns: Iterable[object]
+
+    def itertuples(self, index: bool, name: None) -> Iterable[tuple[object, ...]]: ...
+
+
+def is_frame(value: object) -> TypeGuard[Frame]:
     return hasattr(value, "columns") and hasattr(value, "itertuples")
 
 
-def is_missing(value: Any) -> bool:
+def is_missing(value: object) -> bool:
     """None, NaN, a masked value, or pandas' NA, which is neither equal nor unequal to itself."""
     return value is None or value is np.ma.masked or str(value == value) in ("False", "<NA>")
 
 
-def _cell(value: Any) -> str:
+def _cell(value: object) -> str:
     if is_missing(value):
         return ""
     if isinstance(value, (bool, np.bool_, np.timedelta64)) or not isinstance(value, numbers.Real):
@@ -26,18 +35,19 @@ def _cell(value: Any) -> str:
     return Typed(value)
 
 
-def frame_cells(frame: Any) -> tuple[list[str], list[Row]]:
+def frame_cells(frame: Frame) -> tuple[FileRow, list[FileRow]]:
     """The header and the rows of a DataFrame. Rows are numbered by position, from 0."""
+    header = FileRow(-1, [name.strip() if isinstance(name, str) else Typed(name) for name in frame.columns])
     rows = enumerate(frame.itertuples(index=False, name=None))
-    return [str(name).strip() for name in frame.columns], [Row(i, list(map(_cell, row))) for i, row in rows]
+    return header, [FileRow(i, list(map(_cell, row))) for i, row in rows]
 
 
-def is_censored_data(value: Any) -> bool:
+def is_censored_data(value: object) -> bool:
     return any(kind.__name__ == "CensoredData" for kind in type(value).__mro__)
 
 
-def censored_columns(data: Any) -> dict[str, Any]:
-    """Of a `scipy.stats.CensoredData`, which has no public way to its values."""
+def censored_columns(data: Any) -> dict[str, np.ndarray]:
+    """The arguments of `Sample` for a `scipy.stats.CensoredData`, which has no public way to its values."""
     try:
         exact, left, right, pairs = data._uncensored, data._left, data._right, data._interval.reshape(-1, 2)
     except AttributeError:

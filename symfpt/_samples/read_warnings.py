@@ -5,19 +5,20 @@ import re
 import numpy as np
 
 from .._basics.inputs import Floats
-from .cells import Row
-from .values import looks_like_flags, looks_numeric
+from .cell_values import looks_like_flags, looks_numeric
 
 _COUNTS = {"count", "counts", "freq", "frequency", "frequencies", "n", "nb", "num", "number", "numbers", "tally"}
 _COUNTS |= {"w", "wt", "wts", "weight", "weights", "units", "cases", "individuals", "germinated", "deaths", "anzahl"}
 _STOPS = {"stop", "end", "exit", "finish"}
+_SEEN = 50  # so many cells show whether a column holds numbers
+_EVEN, _MOSTLY = 0.05, 0.66  # in a census, this share of the steps is so near to the median: months differ, years lack
 
 #: For the label of each column that is not read: its name without case and punctuation, and its cells.
 Unread = dict[str, tuple[str, list[str]]]
 
 
 def on_counts(unread: Unread) -> list[str]:
-    """By its name, and by its whole numbers. Numbers that only run on are those of the rows."""
+    """An unread column may hold counts, by its name and its whole numbers; but 1, 2, 3, … only numbers the rows."""
 
     def counts(key: str, cells: list[str]) -> bool:
         words = set(key.split("_"))
@@ -40,7 +41,7 @@ def on_counts(unread: Unread) -> list[str]:
 
 
 def on_entry(start: str | None, keys: list[str], unread: Unread) -> list[str]:
-    """`start` is the label of a column that was taken for starting levels because of that name."""
+    """A column may hold times of entry. `start` labels one that was taken for starting levels because of that name."""
     if start and any(_STOPS & set(key.split("_")) for key in keys):
         return [
             f"column {start} is taken as each unit's starting level, but beside a stop it is more likely a time; "
@@ -54,34 +55,13 @@ def on_entry(start: str | None, keys: list[str], unread: Unread) -> list[str]:
     ][:1]
 
 
-def on_labels(name: str, labels: list[str]) -> list[str]:
-    seen: dict[str, str] = {}
-    for text in dict.fromkeys(labels):
-        if (other := seen.setdefault(text.casefold(), text)) != text:
-            return [f"column {name} has both {other[:30]!r} and {text[:30]!r}, which are taken as two groups"]
-    return []
-
-
-def on_titles(above: list[Row], first: Row) -> list[str]:
-    """A header that is not a known name may be a bad first row, if a row like it stands right above."""
-    *titles, header = above
-    if not titles or len(titles[-1].cells) < len(header.cells):
-        return []
-    if header.number - titles[-1].number > first.number - header.number:
-        return []
-    return [
-        f"row {header.number} ({header.cells[0][:30]!r}) is taken for the header and row {titles[-1].number} for a "
-        f"title; if that is right, name the column with --time, and if not, mend row {header.number}"
-    ]
-
-
 def on_census(label: str, times: Floats, unread: dict[str, list[str]]) -> list[str]:
     """Times in even steps beside other numbers are more likely the dates of a series than passage times."""
     steps = np.diff(times[np.isfinite(times)])
     if len(steps) < 2 or not (step := np.sort(steps)[len(steps) // 2]):
         return []
-    values = [name for name, cells in unread.items() if 2 * sum(map(looks_numeric, cells[:50])) > len(cells[:50])]
-    if not values or np.isclose(steps, step, rtol=0.05, atol=0).mean() < 0.66:
+    values = [name for name, cells in unread.items() if np.mean(list(map(looks_numeric, cells[:_SEEN]))) > 0.5]
+    if not values or np.isclose(steps, step, rtol=_EVEN, atol=0).mean() < _MOSTLY:
         return []
     return [
         f"column {label} goes in even steps beside column {values[0]}, like a census, but each row is taken as one "
@@ -90,6 +70,7 @@ def on_census(label: str, times: Floats, unread: dict[str, list[str]]) -> list[s
 
 
 def on_flags(unread: dict[str, list[str]]) -> list[str]:
+    """An unread column of two codes may say which times are censored."""
     if not (flags := [name for name, cells in unread.items() if looks_like_flags(cells)]):
         return []
     return [

@@ -3,25 +3,32 @@
 import csv
 import math
 import os
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TextIO
 
 import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
 
-from .._basics.errors import ParameterError
+from .._basics.errors import AccuracyWarning, ParameterError
 from .._basics.files import replacing
-from .._basics.inputs import Floats, floats
+from .._basics.inputs import Floats, floats, refuse
 from .columns import OWN, read_columns
-from .frames import censored_columns, is_censored_data, is_frame, is_missing
-from .labels import in_order, label, protected
+from .data_table import ColumnName
+from .frames import Frame, censored_columns, is_censored_data, is_frame, is_missing
+from .labels import CheckedLabels, in_order, label, near_twins, protected
 
 MAX_OBSERVATIONS = 5_000_000
+_MAX_WEIGHT = 1e15  # floats count exactly up to about here
 COLUMNS = ("times", "censored", "lower", "x0", "weights", "entry", "group")
 
 
 def _column(name: str, values: Any, length: int = 0, blank: float | None = None) -> Floats:
-    """A private, read-only copy. `blank` stands for a missing value, where one is allowed."""
+    """An argument of `Sample` as a new array, of this `length` if one is given; a single value is then repeated.
+
+    `blank` stands for a missing value, where one is allowed.
+    """
     if isinstance(values, (str, bytes, os.PathLike)):
         raise ParameterError(f"{name} must be numbers, got text; Sample.read(path) reads a file")
     if hasattr(values, "columns"):
@@ -41,6 +48,7 @@ def _column(name: str, values: Any, length: int = 0, blank: float | None = None)
 
 
 def _labels(values: Any, length: int) -> np.ndarray:
+    """The argument `group` as an array of text, with a warning if two labels look like one."""
     single = isinstance(values, (str, bytes)) or not hasattr(values, "__len__")
     items = [values] * length if single else list(values)
     if len(items) != length or np.ndim(values if hasattr(values, "ndim") else items[0]) > hasattr(values, "ndim"):
@@ -48,10 +56,12 @@ def _labels(values: Any, length: int) -> np.ndarray:
     labels = ["" if is_missing(item) else label(item) for item in items]
     if "" in labels:
         raise ParameterError(f"group must have a label for each time, and item {labels.index('')} has none")
+    if not isinstance(values, CheckedLabels) and (twins := near_twins(labels)):
+        warnings.warn(f"group has {twins}", AccuracyWarning, stacklevel=3)
     return np.array(labels, dtype=object)
 
 
-def _require(name: str, values: Floats, valid: Any, allowed: str) -> None:
+def _require(name: str, values: Floats, valid: np.ndarray, allowed: str) -> None:
     if not valid.all():
         index = int(valid.argmin())
         raise ParameterError(f"{name} must be {allowed}, got {values[index]:g} (item {index})")
@@ -65,9 +75,15 @@ def check_csv_name(path: Path) -> None:
 class Sample:
     """Passage times, each exact, right-censored or known to an interval.
 
-    `censored` marks times at which observation stopped. `lower` makes a time the upper end of an interval; where
-    it is None, NaN or equal to the time, the time is exact. `x0` gives each observation its own start.
-    `weights` says how many units a row stands for, `entry` from what time on they were watched, and `group` labels it.
+    Each argument has a value for each row, or after `times` one value for all. It is kept as a read-only array.
+
+    - `times`: when the passage happened, or when observation stopped.
+    - `censored`: true where observation stopped first.
+    - `lower`: makes a time the upper end of an interval. Where it is None, NaN or equal to the time, the time is exact.
+    - `x0`: the level from which the unit started, in place of the passage's own.
+    - `weights`: how many units the row stands for.
+    - `entry`: the time from which the unit was watched.
+    - `group`: a label, which is kept as text. Two that differ only in case, spacing or the like get a warning.
 
     >>> Sample([2.5, 4, 10], censored=[False, False, True])
     <Sample of 3 times (2 exact, 1 censored)>
@@ -75,14 +91,14 @@ class Sample:
 
     def __init__(
         self,
-        times: Any,
-        censored: Any = None,
+        times: ArrayLike,
+        censored: ArrayLike | None = None,
         *,
-        lower: Any = None,
-        x0: Any = None,
-        weights: Any = None,
-        entry: Any = None,
-        group: Any = None,
+        lower: ArrayLike | None = None,
+        x0: ArrayLike | None = None,
+        weights: ArrayLike | None = None,
+        entry: ArrayLike | None = None,
+        group: Iterable[object] | float | None = None,
     ) -> None:
         self.times = _column("times", times)
         count = len(self.times)
@@ -105,7 +121,7 @@ class Sample:
             _require("x0", self.x0, np.isfinite(self.x0), "finite")
         self.weights = None if weights is None else _column("weights", weights, count)
         if self.weights is not None:
-            _require("weights", self.weights, (self.weights >= 0) & (self.weights < 1e15), "from 0 to 1e15")
+            _require("weights", self.weights, (self.weights >= 0) & (self.weights < _MAX_WEIGHT), "from 0 to 1e15")
             if not self.weights.any():
                 raise ParameterError("the sample is empty: every weight is 0")
         self.entry = None if entry is None else _column("entry", entry, count)
@@ -123,32 +139,40 @@ class Sample:
     @classmethod
     def read(
         cls,
-        path: Any,
+        path: str | os.PathLike[str] | Frame,
         *,
-        time: str | None = None,
-        event: str | None = None,
-        censored: str | None = None,
-        lower: str | None = None,
-        start: str | None = None,
-        weights: str | None = None,
-        entry: str | None = None,
-        group: str | None = None,
-        event_value: str | None = None,
+        time: ColumnName = None,
+        event: ColumnName = None,
+        censored: ColumnName = None,
+        lower: ColumnName = None,
+        start: ColumnName = None,
+        weights: ColumnName = None,
+        entry: ColumnName = None,
+        group: ColumnName = None,
+        event_value: str | int | None = None,
         decimal: str | None = None,
         sheet: str | int | None = None,
     ) -> Self:
-        """Read CSV, TSV, one number a line, xlsx, or a pandas DataFrame. docs/files.md says how columns are found.
+        """The sample in a CSV, TSV or xlsx file, in a file of one number a line, or in a pandas DataFrame.
 
         `time`, `event`, `censored`, `lower` and `start` name columns, or give their numbers from 1; "none" ignores
         one that would be found. `weights`, `entry` and `group` are read only if they are named. `event_value` is the
         code of an observed passage, `decimal` is "." or ",", and `sheet` names a worksheet, or is 0 for the first.
+        A cell that is not understood is an error that names its row and column. docs/files.md has the rules.
+
+        >>> import pandas
+        >>> Sample.read(pandas.DataFrame({"days": [3, 5, 9], "event": [1, 1, 0], "pot": ["a", "b", "a"]}), group="pot")
+        <Sample of 3 times (2 exact, 1 censored; in 2 groups)>
         """
         names = {"time": time, "event": event, "censored": censored, "lower": lower, "start": start}
         names |= {"weights": weights, "entry": entry, "group": group}
-        return cls(**read_columns(path if is_frame(path) else Path(path), names, event_value, decimal, sheet))
+        if not (isinstance(path, (str, os.PathLike)) or is_frame(path)):
+            raise refuse("path", path, "the path of a file, or a DataFrame")
+        source = Path(path) if isinstance(path, (str, os.PathLike)) else path
+        return cls(**read_columns(source, names, event_value, decimal, sheet))
 
     def write(self, path: str | os.PathLike[str]) -> None:
-        """Save as CSV, which `read` gives back unchanged."""
+        """Save the sample at `path` as CSV, which `read` gives back unchanged."""
         check_csv_name(Path(path))
         with replacing(Path(path)) as temporary, temporary.open("w", newline="", encoding="utf-8") as file:
             write_csv(self, file)
@@ -156,7 +180,7 @@ class Sample:
     def __len__(self) -> int:
         return len(self.times)
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Floats:
         if self.censored.any() or any(getattr(self, name) is not None for name in COLUMNS[2:]):
             raise ParameterError(f"an array cannot hold all that is known of {described(self)}; use .times")
         return np.array(self.times, dtype)
@@ -178,7 +202,10 @@ class Sample:
 
 
 def as_sample(data: Any) -> Sample:
-    """A DataFrame has no keywords to name its columns with, so those called weights, entry and group are taken."""
+    """A `Sample` from whatever `fit` takes: one itself, exact times, SciPy's `CensoredData` or a DataFrame.
+
+    There are no keywords to name a DataFrame's columns with, so those called weights, entry and group are taken.
+    """
     if isinstance(data, Sample):
         return data
     if is_frame(data):
@@ -188,7 +215,7 @@ def as_sample(data: Any) -> Sample:
     return Sample(**censored_columns(data)) if is_censored_data(data) else Sample(data)
 
 
-def write_csv(sample: Sample, file: Any) -> None:
+def write_csv(sample: Sample, file: TextIO) -> None:
     columns = {"time": sample.times, "censored": sample.censored.astype(int), "lower": sample.lower, "x0": sample.x0}
     columns |= {header: getattr(sample, name) for name, header in OWN.items()}
     present = {name: column.tolist() for name, column in columns.items() if column is not None}
@@ -198,8 +225,11 @@ def write_csv(sample: Sample, file: Any) -> None:
     csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC).writerows(zip(*present.values(), strict=True))
 
 
-def rows_of(sample: Sample, index: Any, **changes: Any) -> Sample:
+def rows_of(sample: Sample, index: np.ndarray | slice, **changes: np.ndarray | None) -> Sample:
+    """Some rows of a sample, with the columns in `changes` replaced."""
     columns = {name: column[index] for name in COLUMNS if (column := getattr(sample, name)) is not None}
+    if sample.group is not None:
+        columns["group"] = CheckedLabels(columns["group"])
     return Sample(**columns | changes)
 
 
@@ -228,6 +258,7 @@ def _count(units: float) -> str:
 
 
 def described(sample: Sample) -> str:
+    """A sample in words, such as "3 times (2 exact, 1 censored)"."""
     weights = weights_of(sample)
     wide = np.zeros(len(sample), bool) if sample.lower is None else sample.lower < sample.times
     masks = {"exact": ~(sample.censored | wide), "in an interval": wide, "censored": sample.censored}

@@ -190,8 +190,8 @@ def test_a_bad_first_cell_is_not_taken_for_a_header(read, content, message):
 
 
 def test_a_word_under_an_unknown_header_may_be_either(read):
-    with pytest.warns(sf.AccuracyWarning, match="row 2 .*lost.* header"):
-        read("wait\nlost\n4\n5\n")
+    with pytest.warns(sf.AccuracyWarning, match="row 2, .*spilt.* header"):
+        read("wait\nspilt\n4\n5\n")
     assert read("Trial A\nwait\n4\n5\n", time="wait") == read("Trial A\n\nwait\n4\n5\n") == sf.Sample([4, 5])
 
 

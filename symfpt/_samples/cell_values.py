@@ -1,6 +1,7 @@
 """Cells as numbers and as yes or no. What could mean two things is refused."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -13,11 +14,17 @@ from .cells import Typed, Uncalculated
 MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", ".", "?"}
 
 _FAILED = re.compile(r"#[a-z/0_]+[!?]|#n/?[avd]|#+|#getting_data|err:\d+|<na>|n\.?[ad]\.?|missing")
+_ABOUT = r"(?:[<>≤≥⩽⩾~≈∼]=?|(?:c|ca|approx)\.?|about|over|under|(?:less|more) than|at (?:least|most))\s*"
+_BOUND = re.compile(rf"{_ABOUT}[.,]?\d.*|\d[\d.,]*\s*(?:[-–—±]|to)\s*\d[\d.,]*|\d[\d.,]*\+")
+_WORDS = r"n[./ ]*[adr]\.?|lost|never|unknown|not (?:seen|reached|observed|determined)|tbd|[^\w#%]+"
+_WORDS += r"|(?:one|two|three|four|five|six|seven|eight|nine|ten|a few|several)(?: \w+s| day| week| hour| year)?"
+_DAMAGED = re.compile(rf"\W*\d[^a-z]*(?:[a-z]{{1,4}}|seconds?|minutes?|hours|weeks|months?|years)?[^a-z]*|{_WORDS}")
 _PLAIN = re.compile(r"[+-]?(([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?|(?i:inf(inity)?))")
 _LOOKS_NUMERIC = re.compile(r"[+-]?([.,]?[0-9][0-9.,'\s]*([eE][+-]?[0-9]+)?|(?i:inf))")
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9][0-9]{{0,2}}(\{mark}[0-9]{{3}})+") for mark in ".,"}
 _SPACED = re.compile(r"(?<=[0-9])[\s'](?=[0-9]{3}(?![0-9]))")
 _YES, _NO = {"1", "true", "t", "yes", "y"}, {"0", "false", "f", "no", "n"}
+_MAX_SPELLINGS = 20  # a column with more distinct cells does not hold two codes
 _ARRIVED = {"event", "observed", "reached", "exact", "uncensored"}
 
 
@@ -31,8 +38,21 @@ def stands_for_a_number(cell: str) -> bool:
     return isinstance(cell, Uncalculated) or bool(word and (word in MISSING or _FAILED.fullmatch(word)))
 
 
+def is_a_bound(cell: str) -> bool:
+    """Whether it says roughly where a number lies, as <2, ~3, 3-4 and 5+ do."""
+    return bool(_BOUND.fullmatch(unicodedata.normalize("NFKC", cell).casefold()))
+
+
+def resembles_a_number(cell: str) -> bool:
+    """Whether it is more likely an entry in a column of numbers than its name, as 2, <2, 2a, 5 d and n.d. are."""
+    return is_a_bound(cell) or bool(_DAMAGED.fullmatch(unicodedata.normalize("NFKC", cell).casefold()))
+
+
 class Column(NamedTuple):
-    """`flag` is the option that chooses this column; `rows` are the cells' row numbers in the file."""
+    """The cells of one column, with what an error needs to name one of them.
+
+    `flag` is the option that chooses this column; `rows` are the cells' row numbers in the file.
+    """
 
     label: str
     flag: str
@@ -48,6 +68,12 @@ class Column(NamedTuple):
                 raise self.refuse(
                     index, f"the formula {cell[:40]!r} was never calculated; recalculate the workbook and save it"
                 )
+
+    def require(self, valid: np.ndarray, problem: str | None = None) -> None:
+        """Refuse the first cell that is not valid: for this problem, or without one for being empty."""
+        if not valid.all():
+            index = int(valid.argmin())
+            raise self.empty(index) if problem is None else self.refuse(index, f"{self.cells[index]} {problem}")
 
     def empty(self, index: int) -> ParameterError:
         state = f"says {self.cells[index]!r}" if self.cells[index] else "is empty"
@@ -89,7 +115,10 @@ def _number(column: Column, index: int, mark: str | None, stated: bool) -> float
 
 
 def numbers(column: Column, mark: str | None, stated: bool) -> Floats:
-    """NaN stands for an empty cell. `stated` says that the user gave the mark, so the other one groups thousands."""
+    """The cells as floats with this decimal mark, and NaN for a missing one.
+
+    `stated` says that the user gave the mark, so that the other one groups thousands.
+    """
     return np.array(
         [
             np.nan if cell.casefold() in MISSING else _number(column, i, mark, stated)
@@ -99,13 +128,14 @@ def numbers(column: Column, mark: str | None, stated: bool) -> Floats:
 
 
 def _code(cell: str) -> str:
+    """A code in the form in which it is compared: 1.0 is 1, and Yes is yes."""
     return re.sub(r"(?<=[0-9])[.,]0*$", "", cell.strip().casefold())
 
 
 def looks_like_flags(cells: list[str]) -> bool:
     """Whether the cells sort the rows into two kinds: by yes and no, by two codes, or by a mark and a blank."""
     distinct = set(cells)
-    every = set(map(_code, distinct)) if len(distinct) < 20 else set()
+    every = set(map(_code, distinct)) if len(distinct) < _MAX_SPELLINGS else set()
     codes = every - MISSING
     if "censored" in codes or (codes <= _YES | _NO and codes & _YES and codes & _NO):
         return True

@@ -1,0 +1,75 @@
+"""Where the data of a file begin, and whether a row above them may be data too.
+
+Titles and a header are the only rows that are passed over. A first row whose numbers are all damaged (<2, 5 d, n.d.)
+looks like a header, so each row that is passed over is compared with the columns below it.
+"""
+
+import re
+from collections.abc import Collection
+
+from .cell_values import looks_numeric, resembles_a_number, stands_for_a_number
+from .cells import FileRow
+
+_TITLE_ROWS = 100  # a header is sought by its names among so many rows
+_COMPARED_ROWS = 200  # enough rows of data to show what a column holds
+
+
+def name_key(name: str) -> str:
+    """A column's name without its case, punctuation and unit.
+
+    >>> name_key("Passage time (h)")
+    'passage_time'
+    """
+    return re.sub(r"[\W_]+", "_", re.sub(r"[(\[].*?[)\]]", "", name).casefold()).strip("_")
+
+
+def _is_text(row: FileRow, sure_names: Collection[str]) -> bool:
+    """Whether a row may be a title or a header. One with a number in it, or the mark of a missing one, is data."""
+    if any(map(looks_numeric, row.cells)):
+        return False
+    if len(row.cells) == 1 and re.fullmatch(r"[<>~+-]?\.?\d\S*( \S+)?", row.cells[0]):
+        return False
+    # A column may well be named # or NA, where another name shows that this is the header.
+    return any(name_key(cell) in sure_names for cell in row.cells) or not any(map(stands_for_a_number, row.cells))
+
+
+def _shape(cell: str) -> str:
+    """The same for labels that differ only in their numbers, as P1 and P12 do."""
+    return re.sub(r"\d+", "0", cell.casefold())
+
+
+def column_like_data(row: FileRow, data: list[FileRow]) -> int | None:
+    """The index of the first cell of a row that is like the cells below it: a damaged number, or one of the labels."""
+    for index, cell in enumerate(row.cells):
+        below = [each.cell(index) for each in data[:_COMPARED_ROWS]]
+        labels = {_shape(each) for each in below if each and not looks_numeric(each)}
+        if _shape(cell) in labels or (resembles_a_number(cell) and any(map(looks_numeric, below))):
+            return index
+    return None
+
+
+def first_data_row(rows: list[FileRow], names: Collection[str], sure_names: Collection[str]) -> int:
+    """The index at which the data begin. The row before it is the header, and any before that are titles.
+
+    `names` are the keys by which a header is known. Some, such as dead, may be labels too; `sure_names` cannot.
+    """
+
+    def names_a_column(row: FileRow) -> bool:
+        return _is_text(row, sure_names) and any(name_key(cell) in names for cell in row.cells)
+
+    header = next((i for i, row in enumerate(rows[:_TITLE_ROWS]) if names_a_column(row)), None)
+    if header is None or any(
+        looks_numeric(row.cells[0]) and len(row.cells) >= len(rows[header].cells) for row in rows[:header]
+    ):
+        header = next((i for i, row in enumerate(rows) if not _is_text(row, sure_names)), len(rows)) - 1
+    while 0 <= header < len(rows) - 1 and _is_text(below := rows[header + 1], sure_names):
+        if not (names_a_column(below) or len(below.cells) > len(rows[header].cells)):
+            break
+        header += 1
+    # A row that is like the data belongs to them, if the row above it can be the header.
+    while 0 < header < len(rows) - 1 and len(rows[header - 1].cells) >= len((row := rows[header]).cells):
+        below = rows[header + 1 : header + 1 + _COMPARED_ROWS]
+        if any(name_key(cell) in sure_names for cell in row.cells) or column_like_data(row, below) is None:
+            break
+        header -= 1
+    return header + 1
