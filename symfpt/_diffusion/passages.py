@@ -1,23 +1,29 @@
-"""A passage of an SDE as a law: which levels can be reached, and what the end behind the start does."""
+"""A passage of a diffusion as a law: which levels can be reached, what the end behind the start does, and whether the
+problem is stated in the diffusion's normal form or in its own states."""
 
-from typing import Any, NamedTuple
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import sympy
 from sympy import Expr, S
+from sympy.logic.boolalg import Boolean
 
-from .._basics.errors import ParameterError
-from .._basics.inputs import shown
+from .._basics.errors import AccuracyError, ParameterError
+from .._basics.inputs import refuse, shown
 from .._basics.numbers import sign
 from .._problem.law import Law
 from .._problem.problem import Problem
 from . import symbolic_ends
-from .sde import Sde, sde_of
+from .normal_form import NormalForm
+from .sde import Sde
 
 
 class Course(NamedTuple):
-    """`behind` is what the third level does: "before", "reflect", or "exit" for the lower side of a band.
+    """The direction of a passage, what happens behind its start, and whether it is given to happen.
 
-    Without one it is what a regular end does: "reflect" or "ask".
+    With a third level, `behind` is what that does: "before" absorbs, "reflect" reflects, and "exit" is the lower side
+    of a band. Without one, it is what a regular end does: "reflect", or "ask" if the user has to say.
     """
 
     up: bool
@@ -26,40 +32,44 @@ class Course(NamedTuple):
 
 
 def is_end(sde: Sde, level: Expr, upper: bool) -> bool:
+    """Whether a level is the lower or the upper end of the domain."""
     end = sde.end(upper)
     return bool(level == end or (level.is_finite and end.is_finite and sign(level - end) == 0))
 
 
 def _level(sde: Sde, level: Expr, upper: bool) -> Expr:
+    """The level as the generator takes it: infinite at a singular end."""
     if sde.symbols or not is_end(sde, level, upper) or sde.ordinary[upper]:
         return level
     return S.Infinity if upper else S.NegativeInfinity
 
 
-def _plain(sde: Sde) -> Sde:
-    """On its own clock, which decides what the ends do."""
-    return sde_of(sde.drift, sde.spread, S.One, sde.low, sde.high)
+def _is_reachable(sde: Sde, upper: bool) -> Boolean | None:
+    if sde.symbols:
+        return symbolic_ends.reaches(sde.formulas, upper)
+    if doubt := sde.boundary(upper).doubt:
+        raise AccuracyError(
+            f"it is not proven whether paths reach the end {sde.end(upper)}, since {doubt}; take a level inside"
+        )
+    return S(sde.boundary(upper).reachable)
 
 
-def reaches(sde: Sde, level: Expr, upper: bool) -> Any:
-    """The condition under which paths can get there; None if symbols hide it."""
+def reaches(sde: Sde, level: Expr, upper: bool) -> Boolean | None:
+    """The condition under which paths get to a level with a finite count of time; None if symbols hide it."""
     if not (level.is_infinite or is_end(sde, level, upper)):
         return S.true
-    known = [
-        symbolic_ends.reaches(each.formulas, upper) if each.symbols else S(each.boundary(upper).reachable)
-        for each in {sde, _plain(sde)}
-    ]
+    known = [_is_reachable(each, upper) for each in {sde, sde.on_its_own_clock}]
     return S.false if S.false in known else None if None in known else sympy.And(*known)
 
 
 def _behind(sde: Sde, course: Course, level: Expr | None) -> tuple[Expr | None, bool]:
-    """The barrier, and whether it reflects."""
+    """The barrier behind the start, if paths can meet one, and whether it reflects."""
     upper, reflects = not course.up, course.behind == "reflect"
     if level is not None and (sde.symbols or not is_end(sde, level, upper)):
         return level, reflects
     if sde.symbols:
         return (sde.end(upper), True) if reflects else (None, False)
-    end, own, counted = sde.end(upper), _plain(sde).boundary(upper), sde.boundary(upper)
+    end, own, counted = sde.end(upper), sde.on_its_own_clock.boundary(upper), sde.boundary(upper)
     if own.name == "regular" and course.behind == "ask":
         raise ParameterError(
             f"the end {shown(end)} behind the start is regular, so it may absorb or reflect: "
@@ -72,16 +82,55 @@ def _behind(sde: Sde, course: Course, level: Expr | None) -> tuple[Expr | None, 
     return (_level(sde, end, upper), reflects and own.attracts) if counted.reachable else (None, False)
 
 
-def law_on(sde: Sde, course: Course, start: Expr, threshold: Expr, third: Expr | None = None) -> Law:
-    def problem(up: bool, goal: Expr, behind: str, level: Expr | None) -> Problem:
-        barrier, reflects = _behind(sde, Course(up, behind), level)
-        return Problem(
-            sde, up, S.One, S.One, start, _level(sde, goal, up), barrier, reflects, reaches(sde, goal, up) == S.false
-        )
+def _where_paths_go(sde: Sde, up: bool, threshold: Expr, third: Expr | None) -> Sde:
+    """The diffusion, cut to the states that paths visit before T if its weight is not positive on the whole domain."""
+    if sde.symbols or sde.weight == 1:
+        return sde
+    try:
+        sde.check()
+    except ParameterError:
+        behind = sde.end(not up) if third is None else third
+        return sde.between(behind, threshold) if up else sde.between(threshold, behind)
+    return sde
 
+
+def law_in_states(sde: Sde, course: Course, start: Expr, threshold: Expr, third: Expr | None = None) -> Law:
+    """The law with the drift and the noise themselves as its generator, whether or not they have a normal form."""
     if start == threshold or (course.behind == "exit" and start == third):
         return Law((Problem(sde, course.up, S.One, S.One, start, start),))
+    sde = _where_paths_go(sde, course.up, threshold, third)
+
+    def problem(up: bool, goal: Expr, behind: str, level: Expr | None) -> Problem:
+        barrier, reflects = _behind(sde, Course(up, behind), level)
+        for upper in () if sde.symbols else (False, True):
+            if is_end(sde, start, upper) and not (sde.ordinary[upper] and reflects):
+                raise refuse("x0", start, "inside the domain, and not on an end where the equation is singular")
+        impossible = reaches(sde, goal, up) == S.false
+        return Problem(sde, up, S.One, S.One, start, _level(sde, goal, up), barrier, reflects, impossible)
+
+    if not sde.symbols:
+        sde.check()
     if course.behind != "exit" or third is None:
         return Law((problem(course.up, threshold, course.behind, third),), course.conditioned)
     sides = problem(True, threshold, "before", third), problem(False, third, "before", threshold)
     return Law(tuple(side for side in sides if not side.impossible) or sides[:1], course.conditioned)
+
+
+def _in_normal_form(form: NormalForm, course: Course, start: Expr, threshold: Expr, third: Expr | None) -> Law:
+    if course.behind != "exit":
+        problem = form.problem(course.up, start, threshold, third, reflects=course.behind == "reflect")
+        return Law((problem,), course.conditioned)
+    if start in (threshold, third):
+        return Law((form.problem(True, start, start),))
+    return Law((form.problem(True, start, threshold, third), form.problem(False, start, third, threshold)))
+
+
+def law_on(sde: Sde, course: Course, start: Expr, threshold: Expr, third: Expr | None = None) -> Law:
+    """The law of a passage. This is the one place that decides whether a family's special functions serve it.
+
+    They do if the diffusion has a normal form and all levels are inside the domain.
+    """
+    in_states = partial(law_in_states, sde, course, start, threshold, third)
+    if {start, threshold, third} & {sde.low, sde.high} or (form := sde.normal_form) is None:
+        return in_states()
+    return replace(_in_normal_form(form, course, start, threshold, third), restated=in_states)

@@ -1,9 +1,8 @@
-"""The generator of any drift and noise."""
+"""The diffusion: one object for an SDE, however it was spelt. It knows nothing of any start or threshold."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
 from functools import lru_cache
-from typing import Any
 
 import sympy
 from flint import acb, arb
@@ -19,67 +18,142 @@ from .._problem.generator import End, Generator
 from .._problem.problem import Problem
 from .chart import Chart, Coordinates
 from .far_end import Boundary, classify, judged_in_floats
+from .normal_form import NormalForm
 from .pieces import Piece, smooth_pieces
 from .symbolic_ends import open_end
 
+#: The drift, the square of the noise, and the rate at which time is counted, as formulas in X.
+Coefficients = tuple[Expr, Expr, Expr]
 
-@dataclass(frozen=True)
+_END_BITS = 256  # to see that B and W are analytic at an end; with too few it counts as singular, which is safe
+
+
 class Sde(Generator):
-    """dX = drift·dt + √spread·dW between two ends, with time counted at the rate `weight`.
+    """dX = drift·dt + √spread·dW between the ends `low` and `high`, with time counted at the rate `weight`.
 
-    A level is a state, but one at a singular end is infinite. With symbols, only `ends` can be had.
+    Its kinks, the class of each end and its normal form are decided here, once. As a generator its levels are states,
+    but a level at a singular end is infinite. The formulas may hold symbols, and the time if there is a schedule; then
+    only `ends` and `normal_form` can be had, and `at` gives the diffusion for some values.
     """
 
-    drift: Expr
-    spread: Expr
-    weight: Expr
-    low: Expr
-    high: Expr
+    def __init__(
+        self, coefficients: Callable[[], Coefficients], low: Expr, high: Expr, declared: NormalForm | None = None
+    ) -> None:
+        """A named model declares its normal form, and most of its passages never ask for the coefficients."""
+        self._coefficients, self.low, self.high, self._declared = coefficients, low, high, declared
+        self._boundaries: dict[bool, Boundary] = {}
+
+    # The equation
+
+    @cached_property
+    def formulas(self) -> sympy.Tuple:
+        """The drift, the spread, the weight and the two ends, which identify the diffusion."""
+        return sympy.Tuple(*self._coefficients(), self.low, self.high)
 
     @property
-    def formulas(self) -> Any:
-        return sympy.Tuple(self.drift, self.spread, self.weight, self.low, self.high)
+    def drift(self) -> Expr:
+        return self.formulas[0]
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    @property
+    def spread(self) -> Expr:
+        return self.formulas[1]
+
+    @property
+    def weight(self) -> Expr:
+        return self.formulas[2]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Sde) and self.formulas == other.formulas
+
+    def __hash__(self) -> int:
+        return hash(self.formulas)
+
+    def __reduce__(self) -> tuple[Callable[..., "Sde"], tuple[Expr, ...]]:
         return sde_of, tuple(self.formulas)
-
-    def at(self, values: dict[Expr, Expr]) -> "Sde":
-        return sde_of(*(substituted(each, values) for each in self.formulas))
 
     @cached_property
     def symbols(self) -> list[Expr]:
         return sorted(self.formulas.free_symbols - {X}, key=str)
 
+    @property
+    def normal_form(self) -> NormalForm | None:
+        """The family that it reduces to, if it has one."""
+        return self._declared
+
+    def at(self, values: Mapping[Expr, Expr]) -> "Sde":
+        """The diffusion with values for some of its symbols."""
+        return sde_of(*substituted(self.formulas, values)) if values else self
+
+    def between(self, low: Expr, high: Expr) -> "Sde":
+        """The same equation on a part of the domain."""
+        return sde_of(self.drift, self.spread, self.weight, low, high)
+
+    @property
+    def on_its_own_clock(self) -> "Sde":
+        """The diffusion with time itself counted, whose ends decide what paths do."""
+        return self if self.weight == 1 else sde_of(self.drift, self.spread, S.One, self.low, self.high)
+
+    # Kinks
+
     @cached_property
     def pieces(self) -> list[Piece]:
+        """The stretches between the kinks, in order, with smooth formulas for B and W on each."""
         return smooth_pieces(*self.formulas)
 
     def check(self) -> None:
-        """Refuses a drift or a noise that is singular inside the domain."""
+        """Refuses a drift, a noise or a weight that is singular inside the domain."""
         _ = self.pieces
 
+    # Ends
+
     def end(self, upper: bool) -> Expr:
+        """The state at the lower or the upper end."""
         return self.high if upper else self.low
 
     def _is_ordinary(self, upper: bool) -> bool:
         piece = self.pieces[-upper]
         if self.end(upper).is_infinite:
             return False
-        with working(256):
+        with working(_END_BITS):
             B, W = (acb(in_balls(each)(to_acb(self.end(upper)))) for each in (piece.B, piece.W))
             return bool(B.is_finite() and W.is_finite() and W.real > 0)
 
     @cached_property
     def ordinary(self) -> tuple[bool, bool]:
-        """Whether the equation is analytic at each end, which is then a level like any other."""
+        """Whether the equation is analytic at the lower and at the upper end, which is then a level like any other."""
         return self._is_ordinary(False), self._is_ordinary(True)
+
+    def _classify(self, upper: bool) -> Boundary:
+        if self._declared:
+            return self._declared.boundary(upper)
+        try:
+            return Boundary("regular", True, math.inf) if self.ordinary[upper] else classify(self.pieces[-upper], upper)
+        except Undecided as error:
+            return judged_in_floats(self.coordinates, self.pieces[-upper], upper, str(error))
+
+    def boundary(self, upper: bool) -> Boundary:
+        """Feller's class of the lower or the upper end. It is proven, unless it says why it is in doubt."""
+        if upper not in self._boundaries:
+            self._boundaries[upper] = self._classify(upper)
+        return self._boundaries[upper]
+
+    def beyond(self, upper: bool) -> End:
+        if self.symbols:
+            return open_end(self.formulas, upper)
+        found = self.boundary(upper)
+        return End(S(found.attracts), S(found.moments < math.inf), finite=found.moments)
+
+    @property
+    def ends(self) -> tuple[End, End]:
+        return self.beyond(False), self.beyond(True)
+
+    # The position, in which the back ends take their steps
 
     @cached_property
     def chart(self) -> Chart:
-        ends = self.low, self.high
-        return Chart(
-            *(None if end.is_infinite or plain else end for end, plain in zip(ends, self.ordinary, strict=True))
-        )
+        """The change of variable that puts each singular end at infinity."""
+        ends = zip((self.low, self.high), self.ordinary, strict=True)
+        return Chart(*(None if end.is_infinite or is_ordinary else end for end, is_ordinary in ends))
 
     @cached_property
     def coordinates(self) -> Coordinates:
@@ -99,34 +173,14 @@ class Sde(Generator):
     def coefficients(self, x: Floats) -> tuple[Floats, Floats]:
         return self.coordinates.coefficients(x)
 
-    def boundary(self, upper: bool) -> Boundary:
-        return _boundary(self, upper)
-
-    def beyond(self, upper: bool) -> End:
-        if self.symbols:
-            return open_end(self.formulas, upper)
-        found = self.boundary(upper)
-        return End(S(found.attracts), S(found.moments < math.inf), finite=found.moments)
-
-    @property
-    def ends(self) -> tuple[End, End]:
-        return self.beyond(False), self.beyond(True)
-
-
-@lru_cache(maxsize=256)
-def _boundary(sde: Sde, upper: bool) -> Boundary:
-    try:
-        return Boundary("regular", True, math.inf) if sde.ordinary[upper] else classify(sde.pieces[-upper], upper)
-    except Undecided as error:
-        return judged_in_floats(sde.coordinates, sde.pieces[-upper], upper, str(error))
-
 
 @lru_cache(maxsize=128)
 def sde_of(drift: Expr, spread: Expr, weight: Expr, low: Expr, high: Expr) -> Sde:
-    """Equal generators are one object, which keeps what it has worked out."""
-    return Sde(drift, spread, weight, low, high)
+    """The diffusion with these formulas. Equal ones are one object, which keeps what it has worked out."""
+    return Sde(lambda: (drift, spread, weight), low, high)
 
 
 def sde_in(problem: Problem) -> Sde:
+    """The generator of a problem that is stated in the states of its diffusion, and not in a normal form."""
     assert isinstance(problem.generator, Sde)
     return problem.generator

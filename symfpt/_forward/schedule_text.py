@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 import sympy
 from sympy import Expr
@@ -22,17 +21,25 @@ TAKEN = {*LEVELS, "direction", "domain", "state", "stratonovich"}
 
 
 def timed(formula: Expr) -> Expr:
-    """With the name t as the time."""
+    """The formula with the name t taken as the time."""
     return substituted(formula, {symbol("t"): TIME})
 
 
-def given(name: str, value: Any, domain: Domain, depth: int, state: str = "x") -> Expr:
-    """A parameter or a level: a constant or a schedule; the start may be random instead."""
+def is_schedule(value: object) -> bool:
+    """Whether it is text with the name t in it, or an expression in the time."""
+    if isinstance(value, str):
+        return bool(re.search(r"(?<![^\W\d])t\b", value))
+    return isinstance(value, Expr) and value.has(TIME)
+
+
+def given(name: str, value: object, domain: Domain, depth: int, state: str = "x") -> Expr:
+    """A parameter or a level as the user gave it: a constant or a schedule; the start may be random instead.
+
+    `depth` counts the calls from the user's down to this one, so that a warning points at the user's line.
+    """
     if name == "x0" and (isinstance(value, RandomStart) or is_distribution(value)):
         return value if isinstance(value, RandomStart) else RandomStart(value)
-    if not (
-        re.search(r"(?<![^\W\d])t\b", value) if isinstance(value, str) else isinstance(value, Expr) and value.has(TIME)
-    ):
+    if not is_schedule(value):
         return constant(name, value, domain, depth + 1)
     if name == "x0":
         raise refuse(name, value, "the state at time 0: a number or a distribution, not a schedule")
@@ -65,7 +72,7 @@ def resolved(value: Expr, parameters: Mapping[str, Expr], within: tuple[str, ...
 
 
 def typed(value: Expr) -> str:
-    """As in a call."""
+    """A value as a user would type it in a call: a schedule is quoted."""
     return repr(str(value)) if value.has(TIME) else shown(value)
 
 
@@ -74,12 +81,12 @@ def _is_numeric(*formulas: Expr) -> bool:
 
 
 def _has_value(schedule: Expr) -> Expr:
-    """It is positive wherever the schedule is real."""
+    """A formula that is positive wherever the schedule has a real value."""
     return 2 + sympy.tanh(schedule, evaluate=False)
 
 
 def check_range(name: str, schedule: Expr, domain: Domain) -> None:
-    """Of a parameter. One with symbols waits until they have values."""
+    """Refuses the schedule of a parameter if it ever leaves its range. With symbols, that waits for their values."""
     if not _is_numeric(schedule):
         return
     signed = not domain.startswith("real")
@@ -89,7 +96,7 @@ def check_range(name: str, schedule: Expr, domain: Domain) -> None:
 
 
 def check_level(name: str, schedule: Expr, ends: tuple[Expr, Expr], until: float) -> None:
-    """What happens once the levels have met does not matter."""
+    """Refuses a level that jumps or leaves the domain before the time `until`, at which the levels meet."""
     if not _is_numeric(schedule, *ends):
         return
     inside = [way * (schedule - end) for way, end in zip((1, -1), ends, strict=True) if end.is_finite]

@@ -3,7 +3,9 @@
 import copy
 import warnings
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, field, fields, replace
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import sympy
@@ -13,7 +15,8 @@ from .._basics.caching import cached_property
 from .._basics.errors import AccuracyWarning, ParameterError
 from .._basics.inputs import Domain
 from .._basics.numbers import guarded, to_float
-from .._diffusion.sde import Sde, sde_of
+from .._diffusion.normal_form import NormalForm
+from .._diffusion.sde import Coefficients, Sde, sde_of
 from .._expressions.building import TIME, X, substituted
 from .._expressions.in_time import in_saws
 from .._forward.schedule_text import check_range, given, resolved, typed
@@ -51,15 +54,11 @@ class Process(ABC):
         """
         levels = {"x0": x0, "threshold": threshold}
         levels |= {name: value for name, value in (("before", before), ("reflect", reflect)) if value is not None}
-        for name in levels:
-            levels[name] = self._dynamics.level(name, levels[name])
         return announced(passage_of(Passage, self._dynamics, levels, direction))
 
     def first_exit(self, x0: Any, lower: Any, upper: Any) -> Passage:
         """The time to leave the band between `lower` and `upper`, on either side."""
-        level = self._dynamics.level
-        levels = {"x0": level("x0", x0), "lower": level("lower", lower), "upper": level("upper", upper)}
-        return announced(passage_of(Passage, self._dynamics, levels, None))
+        return announced(passage_of(Passage, self._dynamics, {"x0": x0, "lower": lower, "upper": upper}, None))
 
     def _require_numbers(self, call: str) -> None:
         if self._dynamics.scheduled:
@@ -87,13 +86,13 @@ def dynamics_of_model(model: Process) -> Dynamics:
     return model._dynamics
 
 
-def sde_from(dynamics: Dynamics, weight: Expr, ends: tuple[Expr, Expr]) -> Sde:
-    """From its formulas with a symbol for each parameter, into which values go without SymPy's slow powers."""
+def coefficients_of(dynamics: Dynamics, weight: Expr) -> Coefficients:
+    """The drift, the spread and the weight, with the values of the parameters put in without SymPy's slow powers."""
     drift, noise = dynamics.written(X)
-    formulas = sympy.Tuple(drift, noise**2, weight, *ends)
-    known = dynamics.parameters
+    formulas, known = sympy.Tuple(drift, noise**2, weight), dynamics.parameters
     values = {each: resolved(known[each.name], known) for each in formulas.free_symbols - {X, TIME}}
-    return sde_of(*map(in_saws, substituted(formulas, values)))
+    drift, spread, weight = map(in_saws, substituted(formulas, values))
+    return drift, spread, weight
 
 
 @dataclass(frozen=True, repr=False)
@@ -226,12 +225,17 @@ class ModelDynamics:
 
     def level(self, name: str, value: Any) -> Expr:
         at_zero = self.regular_end == "reflect" and name != "x0"
-        return given(name, value, "non-negative" if at_zero else self.domain(name), 3)
+        return given(name, value, "non-negative" if at_zero else self.domain(name), 5)
+
+    @cached_property
+    def _sde(self) -> Sde:
+        form = None if self.scheduled else NormalForm(*self.reduce(), self.state)
+        return Sde(partial(coefficients_of, self, S.One), *self.bounds, form)
 
     def sde(self, weight: Expr) -> Sde:
-        return sde_from(self, weight, self.bounds)
+        return self._sde if weight == 1 else sde_of(*coefficients_of(self, weight), *self.bounds)
 
-    def replaced(self, values: dict[str, Any]) -> "ModelDynamics":
+    def replaced(self, values: Mapping[str, object]) -> "ModelDynamics":
         return ModelDynamics(replace(self.model, **values))
 
     def coefficients(self, x: Expr) -> tuple[Expr, Expr]:

@@ -1,5 +1,6 @@
 """A user's own SDE."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,12 +12,12 @@ from .._basics.caching import cached_property
 from .._basics.errors import ParameterError
 from .._basics.inputs import Domain, exact, refuse, shown
 from .._basics.numbers import never, sign
-from .._diffusion.sde import Sde
+from .._diffusion.sde import Sde, sde_of
 from .._expressions.building import TIME, X, substituted
-from .._expressions.parser import is_name, parse, symbol
+from .._expressions.parser import is_name, parse, require_modest_powers, symbol
 from .._forward.random_start import RandomStart
 from .._forward.schedule_text import TAKEN, given, names_in, resolved, timed, typed
-from .base import Process, sde_from
+from .base import Process, coefficients_of
 
 
 @dataclass(frozen=True)
@@ -40,10 +41,13 @@ class _Written:
     def parameters(self) -> dict[str, Expr]:
         return dict(self.values)
 
+    @cached_property
+    def _values(self) -> dict[Expr, Expr]:
+        return {symbol(name): resolved(value, self.parameters, (name,)) for name, value in self.values}
+
     def valued(self, formula: Expr, x: Expr = X) -> Expr:
-        return substituted(
-            formula, {symbol(name): resolved(value, self.parameters, (name,)) for name, value in self.values} | {X: x}
-        )
+        """A formula at x, with the values of the parameters."""
+        return substituted(formula, self._values | {X: x})
 
     @cached_property
     def _ends(self) -> tuple[Expr, Expr]:
@@ -69,7 +73,7 @@ class _Written:
         return sympy.Tuple(self.drift, self.noise, *self.parameters.values()).has(TIME)
 
     def level(self, name: str, value: Any) -> Expr:
-        level = given(name, value, "real" if name == "x0" else "real or infinite", 3, self.state_name)
+        level = given(name, value, "real" if name == "x0" else "real or infinite", 5, self.state_name)
         if level.has(TIME, RandomStart):
             return level
         for way, end in zip((1, -1), self.bounds, strict=True):
@@ -80,6 +84,9 @@ class _Written:
         return level
 
     def checked(self) -> "_Written":
+        """Itself, if the equation is regular inside its domain, as far as symbols let that be seen."""
+        for what, formula in (("drift", self.drift), ("noise", self.noise)):
+            require_modest_powers(what, formula, self._values)
         low, high = self.bounds
         if low.has(TIME) or high.has(TIME):
             raise ParameterError("the domain cannot depend on the time; let before= or reflect= move instead")
@@ -89,7 +96,7 @@ class _Written:
             sde.check()
         return self
 
-    def replaced(self, values: dict[str, Any]) -> "_Written":
+    def replaced(self, values: Mapping[str, object]) -> "_Written":
         changed = self.parameters | {
             name: given(name, value, "real", 3, self.state_name) for name, value in values.items()
         }
@@ -105,18 +112,12 @@ class _Written:
     def written(self, x: Expr) -> tuple[Expr, Expr]:
         return substituted(self._ito, {X: x}), substituted(self.noise, {X: x})
 
-    def reduce(self) -> None:
-        return None
-
     @cached_property
     def _sde(self) -> Sde:
-        return sde_from(self, S.One, self._ends)
+        return sde_of(*coefficients_of(self, S.One), *self.bounds)
 
     def sde(self, weight: Expr) -> Sde:
-        return self._sde if weight == 1 else sde_from(self, weight, self._ends)
-
-    def state(self, x: Expr) -> Expr:
-        return x
+        return self._sde if weight == 1 else sde_of(*coefficients_of(self, weight), *self.bounds)
 
 
 def _end(value: Any, state: str, names: dict[str, Expr]) -> Expr:

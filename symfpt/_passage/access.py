@@ -12,7 +12,6 @@ from .._basics.inputs import Domain, Floats
 from .._basics.numbers import sign, to_arb
 from .._basics.precision import working
 from .._certified.evaluator import Certified
-from .._diffusion.sde import Sde
 from .._expressions.building import X, in_balls
 from .._floats.continuous import Continuous
 from .._floats.exact import Distribution
@@ -47,7 +46,8 @@ def unconditioned(passage: Kind) -> Kind:
 def places_of(passage: PassageSpec, starts: Floats) -> Floats:
     """The positions of other starts, less that of its own."""
     problem = passage._law.problems[0]
-    level = in_balls(X if isinstance(problem.generator, Sde) else problem.scale * passage._dynamics.state(X))
+    form = passage._law.restated and passage._dynamics.sde(passage._weight).normal_form
+    level = in_balls(form.scale * form.state(X) if form else X)
     with working(128):
         own, *others = (problem.generator.position(level(x)) for x in (to_arb(passage.x0), *map(arb, starts.tolist())))
         return np.array([float(each - own) for each in others])

@@ -8,7 +8,6 @@ from sympy import S
 from .._basics.errors import AccuracyWarning, ParameterError
 from .._basics.numbers import guarded
 from .._expressions.building import X, substituted
-from .._solutions.back_ends import has_family
 from .._symbolic.weak_noise import Climb
 from .access import domain_of, dynamics_of, law_of, require_moments
 from .spec import PassageSpec, levels_of, rate_of
@@ -41,7 +40,7 @@ def climb_of(passage: PassageSpec) -> Climb:
         raise ParameterError("weak_noise() needs levels inside the domain; use certified() or distribution()")
     if passage.direction is None:
         return Climb(x, *coefficients, start, (levels[1], levels[0]), levels[0], way, True, False)
-    if passage.before is not None or not has_family(law.problems[0]):
+    if law.problems[0].barrier is not None:
         require_moments(passage, "weak_noise()")
     behind = (*levels, dynamics.bounds[way < 0])[1]
     absorbs = law.happens != S.true

@@ -1,18 +1,19 @@
 """What a passage needs to know of its model."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple, Protocol
 
 from sympy import Expr
 
 from .._basics.inputs import Domain
 from .._diffusion.sde import Sde
-from .._problem.generator import Generator
+from .._families import Family
 
 
 class Reduction(NamedTuple):
     """The model as a generator: a state y is at the level scale·y, and time runs `rate` times faster."""
 
-    generator: Generator
+    generator: Family
     scale: Expr
     rate: Expr
     increasing: bool = True
@@ -21,14 +22,18 @@ class Reduction(NamedTuple):
 
 
 class Dynamics(Protocol):
-    """Immutable and hashable. Its expressions are safe from SymPy's guesses, but `parameters` are as given."""
+    """A model as its passages see it: named parameters, and the diffusion that they make.
+
+    It is immutable and hashable. Its expressions are safe from SymPy's guesses, but `parameters` are as given.
+    """
 
     @property
     def model(self) -> Any:
         """What the user holds."""
 
     @property
-    def parameters(self) -> dict[str, Expr]: ...
+    def parameters(self) -> dict[str, Expr]:
+        """Their values by name: numbers, expressions in symbols, or schedules."""
 
     def domain(self, name: str) -> Domain:
         """The values that a parameter may take; for any other name, those of the state."""
@@ -40,33 +45,29 @@ class Dynamics(Protocol):
     def scheduled(self) -> bool:
         """Whether the drift or the noise depends on the time."""
 
-    def level(self, name: str, value: Any) -> Expr:
+    def level(self, name: str, value: object) -> Expr:
         """A level as the user gave it, checked against the domain unless it is a schedule."""
 
-    def replaced(self, values: dict[str, Any]) -> "Dynamics": ...
+    def replaced(self, values: Mapping[str, object]) -> "Dynamics":
+        """The model with other values for some of its parameters."""
 
     def coefficients(self, x: Expr) -> tuple[Expr, Expr]:
-        """The drift and the noise."""
+        """The drift and the noise at x."""
 
     def written(self, x: Expr) -> tuple[Expr, Expr]:
-        """The same, with a symbol for each parameter."""
-
-    def reduce(self) -> Reduction | None:
-        """Its family, if it has one."""
+        """The drift and the noise, with a symbol for each parameter."""
 
     def sde(self, weight: Expr) -> Sde:
-        """Its drift and noise as they are. The weight is a formula in X and the names of parameters."""
+        """Its diffusion, with time counted at the rate `weight`: a formula in X and the names of parameters."""
 
     @property
     def bounds(self) -> tuple[Expr, Expr]:
         """The ends of the domain."""
 
     @property
-    def state_name(self) -> str: ...
+    def state_name(self) -> str:
+        """The name of the state in the user's formulas."""
 
     @property
     def regular_end(self) -> str:
-        """What one does if the user does not say: "reflect" or "ask"."""
-
-    def state(self, x: Expr) -> Expr:
-        """The change of variable y(x)."""
+        """What a regular end behind the start does if the user does not say: "reflect" or "ask"."""

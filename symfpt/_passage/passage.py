@@ -3,7 +3,7 @@
 from concurrent.futures import Executor
 from typing import Any
 
-from sympy import Expr
+from sympy import Expr, S
 
 from .._basics.inputs import MAX_CLOSED_ORDER, MAX_DIGITS, choice, exact, refuse, warn_of_radius, whole
 from .._basics.numbers import guarded
@@ -41,8 +41,8 @@ class Passage(PassageSpec):
     """
 
     def _written(self, expr: Expr) -> Expr:
-        reduction = self._dynamics.reduce()
-        return in_elementary_functions(expr) if reduction and reduction.elementary else expr
+        form = self._dynamics.sde(S.One).normal_form
+        return in_elementary_functions(expr) if form and form.elementary else expr
 
     def moment(self, k: int, *, form: str | None = None) -> Expr:
         """E Tᵏ in closed form, to order 20.

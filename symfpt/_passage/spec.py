@@ -1,4 +1,4 @@
-"""A model with its levels: checked, and reduced to a law."""
+"""What specifies a passage: a model and its levels, checked, and turned into a law."""
 
 import warnings
 from collections.abc import Mapping
@@ -12,18 +12,18 @@ from .._basics.caching import cached_property
 from .._basics.errors import AccuracyWarning, ParameterError
 from .._basics.inputs import refuse
 from .._basics.numbers import guarded, sign
-from .._diffusion.passages import Course, is_end, law_on
-from .._diffusion.sde import sde_in
+from .._diffusion.passages import Course, law_on
 from .._expressions.building import TIME, X, substituted
 from .._expressions.parser import parse
 from .._forward.forward_problem import ForwardProblem
 from .._forward.random_start import RandomStart
 from .._forward.schedule_text import LEVELS, given, typed
 from .._problem.law import Law
-from .._problem.problem import Problem
 from .dynamics import Dynamics
-from .levels import first_value, out_of_band, to_threshold
+from .levels import Values, first_value, level_formula, out_of_band, to_threshold
 from .schedules import check_schedules, named_in, varying
+
+Texts = tuple[tuple[str, str], ...]
 
 _CUT = 1e-9  # the share of a random start that may be cut off unsaid
 
@@ -43,11 +43,14 @@ class PassageSpec:
     reflect: Expr | None = None
     #: The rate at which time is counted, in X and the names of parameters.
     _weight: Expr = S.One
-    #: The names in schedules that are not the model's, with their values.
+    #: The names in schedules and levels that are not the model's, with their values.
     _named: tuple[tuple[str, Expr], ...] = ()
+    #: The levels that were given as text in names, such as "-a", with that text. They follow those names.
+    _in_names: Texts = ()
 
     @property
     def model(self) -> Any:
+        """The model that the passage belongs to."""
         return self._dynamics.model
 
     @property
@@ -82,33 +85,44 @@ class PassageSpec:
                 "with a schedule or a random start there are no closed forms and no certified values; "
                 "use distribution(), whose mean(), var() and cdf() are good to 1e-8"
             )
-        if _is_general(self) or (reduction := self._dynamics.reduce()) is None:
-            return general_law(self)
-        generator, scale, rate, increasing, _ = reduction
-
-        def problem(up: bool, *levels: Expr | None) -> Problem:
-            states = (self._dynamics.state(x) for x in (self.x0, *levels) if x is not None)
-            return Problem(generator, up == increasing, scale, rate, *states)
-
-        if self.threshold is not None:
-            return Law((problem(self.direction == "up", self.threshold, self.before),), self.conditioned)
-        if self.x0 in (self.lower, self.upper):
-            return Law((problem(True, self.x0),))
-        return Law((problem(True, self.upper, self.lower), problem(False, self.lower, self.upper)))
+        sde, levels = self._dynamics.sde(self._weight), {name: guarded(x) for name, x in levels_of(self).items()}
+        if self.direction is None:
+            return law_on(sde, Course(True, "exit", self.conditioned), levels["x0"], levels["upper"], levels["lower"])
+        behind = next((name for name in ("before", "reflect") if name in levels), "")
+        course = Course(self.direction == "up", behind or self._dynamics.regular_end, self.conditioned)
+        return law_on(sde, course, levels["x0"], levels["threshold"], levels.get(behind))
 
     def replace(self, **values: Any) -> Self:
-        """The passage with other parameters or levels. Its direction follows the new numbers."""
+        """The same passage with other values, for any of the names in `parameters`.
+
+        Its direction follows the new numbers. `before=None` or `reflect=None` takes that level away.
+
+        >>> import symfpt as sf
+        >>> sf.BrownianMotion(1, 1).first_exit(0, "-a", "a").replace(a=2, mu=0).mean()
+        4
+        """
         return announced(replaced(self, values))
 
     def conditional(self) -> Self:
-        """The passage, given that it happens."""
+        """The same passage, given that it happens. Its moments are then finite where only losses made them infinite.
+
+        >>> import symfpt as sf
+        >>> away = sf.BrownianMotion(-1, 1).first_passage(0, 3)
+        >>> away.mean(), away.conditional().mean()
+        (oo, 3)
+        """
         require_possible(self, "conditional()")
         return self if not self._varies and self._law.certain == S.true else replace(self, conditioned=True)
 
-    def accumulated(self, rate: Any) -> Self:
+    def accumulated(self, rate: str | Expr) -> Self:
         """The passage whose time is ∫ rate(X) dt up to T. The total catch is `accumulated("q*E*x")`.
 
-        The rate is text or a SymPy expression in the state and the model's parameters, and is positive in the domain.
+        `rate` is text or a SymPy expression in the state and the model's parameters. It must be positive wherever
+        a path can go before T.
+
+        >>> import symfpt as sf
+        >>> sf.BrownianMotion(-1, 1).first_passage(2, 0).accumulated("x").certified(5).mean()  # the area under the path
+        3.0000
         """
         weight, names = parse("rate", rate, self._dynamics.state_name)
         if self._weight != 1:
@@ -121,7 +135,8 @@ class PassageSpec:
         return _checked(replace(self, _weight=weight))
 
     def __repr__(self) -> str:
-        levels = ", ".join(f"{name}={typed(value)}" for name, value in levels_of(self).items())
+        texts = {name: typed(x) for name, x in levels_of(self).items()} | {k: repr(x) for k, x in self._in_names}
+        levels = ", ".join(f"{name}={text}" for name, text in texts.items())
         levels += (
             f", direction={self.direction!r}"
             if self.direction and (self._symbols or self._named or self.x0.has(RandomStart))
@@ -139,66 +154,80 @@ class PassageSpec:
 Kind = TypeVar("Kind", bound=PassageSpec)
 
 
-def _is_general(passage: PassageSpec) -> bool:
-    """Whether a family, if the model has one, cannot solve it."""
-    on_end = {*passage._dynamics.bounds} & {*levels_of(passage).values()}
-    return passage.reflect is not None or passage._weight != 1 or bool(on_end)
-
-
 def varying_of(passage: PassageSpec) -> ForwardProblem:
+    """The problem of a passage that has a schedule or a random start."""
     assert isinstance(passage._case, ForwardProblem)
     return passage._case
 
 
 def _checked(passage: Kind) -> Kind:
-    """Where there is no family, what is wrong with the ends is said at once."""
+    """The passage, once all that can be seen to be wrong with it has been said."""
     if passage._varies:
         if passage._weight != 1 and passage._moves:
             raise ParameterError("accumulated() cannot follow a schedule, which runs on the time that it replaces")
         problem_of = None if passage._symbols else lambda: varying_of(passage)
         check_schedules(passage._dynamics, passage.parameters, problem_of)
-    elif passage._dynamics.reduce() is None or passage.reflect is not None or passage._weight != 1:
-        problem = passage._law.problems[0]
-        sde = sde_in(problem)
-        for upper in () if problem.immediate or sde.symbols else (False, True):
-            if is_end(sde, passage.x0, upper) and not (sde.ordinary[upper] and problem.reflects):
-                raise refuse("x0", passage.x0, "inside the domain, and not on an end where the equation is singular")
+    else:
+        _ = passage._law
     return passage
 
 
+def _read_levels(dynamics: Dynamics, typed_in: Mapping[str, object], known: Values) -> tuple[Values, Values, Texts]:
+    """The levels; the names in them and in schedules that are not the model's; and the text of those in names."""
+    levels, named, texts = {}, dict[str, Expr](), []
+    for name, value in typed_in.items():
+        if (formula := level_formula(name, value, dynamics.state_name)) is not None:
+            names = {each: each.name for each in sorted(formula.free_symbols, key=str)}
+            others = [each for each in names.values() if each not in dynamics.parameters]
+            named |= {each: known.get(each, sympy.Symbol(each, positive=True)) for each in others}
+            texts += [(name, str(value).strip())] * bool(names)
+            value = substituted(formula, {each: guarded((dynamics.parameters | named)[x]) for each, x in names.items()})
+        levels[name] = dynamics.level(name, value)
+    return levels, named | named_in(dynamics, levels, known), tuple(texts)
+
+
 def passage_of(
-    kind: type[Kind], dynamics: Dynamics, levels: dict[str, Expr], direction: Any, known: Any = None
+    kind: type[Kind],
+    dynamics: Dynamics,
+    levels: Mapping[str, object],
+    direction: object,
+    known: Values | None = None,
+    follows: bool = False,
 ) -> Kind:
-    """From levels that the dynamics have checked. `known` has values for names in schedules."""
-    named = named_in(dynamics, levels, known or {})
-    parameters = dynamics.parameters | named
-    fields = to_threshold(levels, parameters, direction) if "threshold" in levels else out_of_band(levels, parameters)
-    return _checked(kind(dynamics, **fields, _named=tuple(named.items())))
+    """A passage from its levels as the user gave them. `known` has values for names that are not the model's.
+
+    If the direction `follows` the levels, the one given holds only where they leave it open.
+    """
+    levels, named, texts = _read_levels(dynamics, levels, known or {})
+    parameters = {**dynamics.parameters, **named}
+    if "threshold" in levels:
+        if follows:
+            start, end = (first_value(levels[name], parameters) for name in ("x0", "threshold"))
+            direction = None if start != end and sign(end - start) else direction
+        fields: Mapping[str, Any] = to_threshold(levels, parameters, direction, dynamics.bounds)
+    else:
+        fields = out_of_band(levels, parameters)
+    return _checked(kind(dynamics, **fields, _named=tuple(named.items()), _in_names=texts))
 
 
-def replaced(passage: Kind, values: Mapping[str, Any]) -> Kind:
+def replaced(passage: Kind, values: Mapping[str, object]) -> Kind:
     """As `replace`, without the warning of a start that is cut."""
     dynamics, optional = passage._dynamics, {"before", "reflect", "direction"} if passage.direction else set()
     if changed := {name: values[name] for name in dynamics.parameters if name in values}:
         dynamics = dynamics.replaced(changed)
-    levels = levels_of(passage) | {name: values[name] for name in LEVELS if name in values}
-    unknown = values.keys() - passage.parameters.keys() - optional
-    for name, value in list(levels.items()):
-        if name in unknown or (value is None and name in optional):
-            del levels[name]
-        else:
-            levels[name] = dynamics.level(name, value)
+    allowed = passage.parameters.keys() | optional
+    typed_in = levels_of(passage) | dict(passage._in_names) | {x: values[x] for x in LEVELS if x in values}
+    typed_in = {x: value for x, value in typed_in.items() if x in allowed and (value is not None or x not in optional)}
+    others = sorted(values.keys() - {*LEVELS, *optional, *dynamics.parameters})
     known = dict(passage._named)
-    for name in values.keys() - {*LEVELS, *optional, *dynamics.parameters}:
-        if name in known or name in named_in(dynamics, levels, known):
-            known[name] = given(name, values[name], "real", 3)
-    for name in unknown - known.keys():
+    if others and not known.keys() >= {*others}:  # A new schedule or level may bring names of its own.
+        allowed |= _read_levels(dynamics, typed_in, known)[1].keys()
+    for name in sorted(values.keys() - allowed):
         raise refuse("a name to replace", name, "one of " + ", ".join(passage.parameters))
-    direction = values.get("direction", passage.direction)
-    if direction and "direction" not in values and ("x0" in values or not isinstance(levels["x0"], RandomStart)):
-        start, end = (first_value(levels[name], dynamics.parameters | known) for name in LEVELS[:2])
-        direction = None if start != end and sign(end - start) else direction
-    other = passage_of(type(passage), dynamics, levels, direction, known)
+    for name in others:
+        known[name] = given(name, values[name], "real", 3)
+    follows = "direction" not in values and ("x0" in values or not isinstance(passage.x0, RandomStart))
+    other = passage_of(type(passage), dynamics, typed_in, values.get("direction", passage.direction), known, follows)
     other = _checked(replace(other, _weight=passage._weight)) if passage._weight != 1 else other
     if passage.conditioned:
         require_possible(other, "conditional()")
@@ -206,7 +235,7 @@ def replaced(passage: Kind, values: Mapping[str, Any]) -> Kind:
 
 
 def announced(passage: Kind) -> Kind:
-    """For the calls that users make."""
+    """The passage, after a warning if its levels cut off a part of its random start."""
     if isinstance(passage.x0, RandomStart) and not passage._symbols:
         low, high = varying_of(passage).room
         if (cut := float(passage.x0.ask("cdf", low) + passage.x0.ask("sf", high))) > _CUT:
@@ -218,11 +247,12 @@ def announced(passage: Kind) -> Kind:
 
 
 def levels_of(passage: PassageSpec) -> dict[str, Expr]:
+    """The start and the levels that the passage has, by name."""
     return {name: getattr(passage, name) for name in LEVELS if getattr(passage, name) is not None}
 
 
 def constants_of(passage: PassageSpec) -> dict[str, Expr]:
-    """Its parameters without the levels."""
+    """The parameters of a passage without its levels."""
     return passage._dynamics.parameters | dict(passage._named)
 
 
@@ -232,15 +262,10 @@ def rate_of(passage: PassageSpec, state: Expr | None = None) -> Expr:
 
 
 def general_law(passage: PassageSpec) -> Law:
-    """From the drift and the noise as they are, whether or not the model has a family."""
-    sde, levels = passage._dynamics.sde(passage._weight), {name: guarded(x) for name, x in levels_of(passage).items()}
-    if passage.direction is None:
-        return law_on(sde, Course(True, "exit", passage.conditioned), levels["x0"], levels["upper"], levels["lower"])
-    behind = next((name for name in ("before", "reflect") if name in levels), "")
-    course = Course(passage.direction == "up", behind or passage._dynamics.regular_end, passage.conditioned)
-    return law_on(sde, course, levels["x0"], levels["threshold"], levels.get(behind))
+    return passage._law.in_states()
 
 
 def require_possible(passage: PassageSpec, call: str) -> None:
+    """Refuses a call on a passage whose threshold no path reaches."""
     if not passage._varies and passage._law.impossible:
         raise ParameterError(f"{call} needs a passage that can happen, but no path reaches that end of the domain")

@@ -2,9 +2,9 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 from sympy import Expr, S
+from sympy.logic.boolalg import Boolean
 
 from .._basics.caching import cached_property
 from .generator import End, Generator
@@ -12,7 +12,11 @@ from .generator import End, Generator
 
 @dataclass(frozen=True)
 class Problem:
-    """From `start` to `threshold`, before `barrier` if there is one.
+    """The passage from `start` to `threshold`, with a `barrier` behind the start if there is one.
+
+    Its transform is G(start)/G(threshold). G is the generator's solution that grows towards the threshold, ψ upward
+    and φ downward, under the condition behind the start: it vanishes at a barrier that absorbs, has no slope at one
+    that `reflects`, and is otherwise the one that the end of the domain allows.
 
     A value y is at the level z = scale·y, and a time t is τ = rate·t, so that μ = λ/rate.
     """
@@ -24,7 +28,6 @@ class Problem:
     start: Expr
     threshold: Expr
     barrier: Expr | None = None
-    #: The barrier sends paths back, and does not end them.
     reflects: bool = False
     #: The threshold is an end that no path reaches.
     impossible: bool = False
@@ -36,10 +39,12 @@ class Problem:
 
     @cached_property
     def levels(self) -> list[Expr]:
+        """The same points, as levels of the generator."""
         return [self.scale * y for y in self.points]
 
     @property
     def immediate(self) -> bool:
+        """Whether the start is on the threshold."""
         return bool(self.start == self.threshold)
 
     @property
@@ -48,20 +53,21 @@ class Problem:
         return self.generator.beyond(not self.up) if self.barrier is None else End(loses=S(not self.reflects))
 
     @property
-    def certain(self) -> Any:
-        """The condition under which the threshold is reached."""
+    def certain(self) -> Boolean:
+        """The condition under which the threshold is surely reached."""
         return S.true if self.immediate else S.false if self.impossible else ~self.behind.loses
 
     @property
-    def has_moments(self) -> Any:
-        """The condition under which the moments, given arrival, are finite."""
+    def has_moments(self) -> Boolean:
+        """The condition under which all moments, given arrival, are finite."""
         return S.true if self.immediate else S.false if self.impossible else ~self.behind.lingers
 
     @property
     def finite_moments(self) -> float:
-        """How many, for a problem without symbols."""
+        """How many moments, given arrival, are finite, for a problem without symbols."""
         return math.inf if self.has_moments else 0 if self.impossible else self.behind.finite
 
     @property
     def edge(self) -> Expr | None:
+        """The μ at which the continuous spectrum starts, if it is known to have one."""
         return self.behind.edge

@@ -6,8 +6,8 @@ from typing import NamedTuple
 from sympy import Expr
 
 from .._basics.inputs import MAX_CLOSED_ORDER
+from .._families import Family
 from .._problem.law import Law
-from .._solutions.back_ends import has_family
 from . import integral, named, of_any_sde, paper
 
 #: The highest order of each form.
@@ -34,21 +34,33 @@ _OF_SDE = _OF_FAMILY | {  # The paper's form refuses these itself.
 }
 
 
-def _form(law: Law, form: str | None) -> Form:
-    return (_OF_FAMILY if has_family(law.problems[0]) else _OF_SDE)[form]
+def _in_named_functions(law: Law) -> bool:
+    """The families' functions cover a threshold and an absorbing barrier. A wall is written in integrals."""
+    return isinstance(law.problems[0].generator, Family) and not law.problems[0].reflects
+
+
+def _form(law: Law, form: str | None) -> tuple[Form, Law]:
+    return (_OF_FAMILY[form], law) if _in_named_functions(law) else (_OF_SDE[form], law.in_states())
 
 
 def moment(law: Law, k: int, form: str | None = None) -> Expr:
-    return _form(law, form).moment(law, k)
+    """E Tᵏ, in the form of that name."""
+    chosen, law = _form(law, form)
+    return chosen.moment(law, k)
 
 
 def cumulant(law: Law, k: int, form: str | None = None) -> Expr:
-    return _form(law, form).cumulant(law, k)
+    """Cumulant k of T, in the form of that name."""
+    chosen, law = _form(law, form)
+    return chosen.cumulant(law, k)
 
 
 def probability(law: Law, form: str | None = None) -> Expr:
-    return _form(law, form).probability(law)
+    """P(T < ∞), in the form of that name."""
+    chosen, law = _form(law, form)
+    return chosen.probability(law)
 
 
 def laplace(law: Law, s: Expr) -> Expr:
-    return (named.laplace if has_family(law.problems[0]) else of_any_sde.laplace)(law, s)
+    """E exp(−sT)."""
+    return named.laplace(law, s) if _in_named_functions(law) else of_any_sde.laplace(law.in_states(), s)

@@ -14,7 +14,7 @@ from sympy import Expr, Integral, S
 from .._basics.errors import ParameterError
 from .._basics.numbers import is_real, sign, to_acb
 from .._certified.values import arrival, series, transform
-from .._diffusion.passages import Course, law_on
+from .._diffusion.passages import Course, law_in_states
 from .._diffusion.sde import Sde, sde_in
 from .._expressions.building import X, substituted
 from .._problem.law import Law
@@ -56,7 +56,7 @@ class OfSde(Differentiable):
 
     def _law(self, variables: Any) -> Law:
         _, levels, sde = self._parts(variables)
-        return law_on(sde, self.plan.course, *levels)
+        return law_in_states(sde, self.plan.course, *levels)
 
     def _ball(self) -> arb | acb:
         k, (s, (start, threshold, *third), sde) = int(self.args[0]), self._parts(self.variables)
@@ -181,11 +181,20 @@ def _function(law: Law, k: int, s: Expr = S.Zero) -> Expr:
     return _kind(Plan(sde, Course(problem.up, behind, law.conditioned), fixed)).of(k, s, *free, *sde.symbols)
 
 
+def _proven(law: Law, value: Expr) -> Expr:
+    """An exact value that rests on the classes of the ends, if those are more than estimates."""
+    for problem in law.problems:
+        if not sde_in(problem).symbols:
+            require_proven_ends(problem)
+    return value
+
+
 @lru_cache(maxsize=256)
 def _done_or_named(law: Law, k: int) -> Expr:
+    """Cumulant k, or for k = 0 the probability: written out if all its integrals are elementary."""
     try:
         if k <= _ELEMENTARY_ORDER:
-            return in_integrals(law, k, elementary=True)
+            return _proven(law, in_integrals(law, k, elementary=True))
     except NotElementary:
         pass
     return _function(law, k)
@@ -195,7 +204,7 @@ def cumulant(law: Law, k: int) -> Expr:
     if not k or law.immediate:
         return S.Zero
     if law.certain == S.false or (law.has_moments == S.false and k > law.finite_moments):
-        return S.Infinity
+        return _proven(law, S.Infinity)
     return _done_or_named(law, k)
 
 
@@ -213,13 +222,10 @@ def laplace(law: Law, s: Expr) -> Expr:
     if law.immediate or law.impossible:
         return S(int(law.immediate))
     plain = replace(law, conditioned=False)
-    value = (
-        _function(plain, 0, s)
-        if s != 0
-        else S.One
-        if plain.certain == can_arrive(plain) == S.true
-        else _done_or_named(plain, 0)
-    )
+    if s != 0:
+        value = _function(plain, 0, s)
+    else:
+        value = _proven(plain, S.One) if plain.certain == can_arrive(plain) == S.true else _done_or_named(plain, 0)
     return value / laplace(plain, S.Zero) if law.conditioned else value
 
 

@@ -14,12 +14,12 @@ from ..._basics.precision import working
 from ..._families import family_of
 from ..._floats.exact import Distribution
 from ..._paths import TooLong, simulate, simulation_gaps
-from ..._solutions.back_ends import has_family
+from ..._solutions.back_ends import back_end
 from ..._symbolic import forms
 from ..._symbolic.evaluate import evaluate
 from ..._symbolic.of_any_sde import OfSde
 from ..access import certified, law_of, numeric_case, unconditioned, varies
-from ..spec import PassageSpec, general_law
+from ..spec import PassageSpec
 from . import by_quadrature
 from .by_simulation import by_paths
 from .verdicts import PATHS, SECONDS, STANDARD_ERRORS, Row, Verification
@@ -39,7 +39,7 @@ def _compared(quantity: str, route: str, value: Any, truth: Expr, digits: int, n
 
 
 def _by_integrals(passage: PassageSpec, digits: int) -> list[Expr]:
-    law = general_law(passage)
+    law = law_of(passage).in_states()
     kind = "exit" if law.problems[1:] else "certain" if law.happens else "lost"
     with working():
         found = by_quadrature.moments(law.problems[0], kind, 2, digits)
@@ -82,7 +82,7 @@ def _all_routes(passage: PassageSpec, digits: int, seed: Any) -> Iterator[Row]:
     for name, form, truth in zip(names, formulas, truths, strict=True):
         if not form.has(OfSde):  # That would be the same balls again.
             rows.append(_compared(name, "closed form", evaluate(form, digits), truth, digits))
-    if not has_family(given._law.problems[0]) and not passage._law.immediate:
+    if not (back_end(given._law.problems[0]).is_quick or passage._law.immediate):  # Floats would be those balls.
         rows += _by_floats(plain, given, names, truths, min(digits, 9))
     if truths[2].is_finite and not passage._law.immediate:
         route = "scale and speed integrals"
@@ -116,7 +116,7 @@ def _instances(passage: PassageSpec, seed: Any) -> Iterator[tuple[dict[str, Expr
         problem = instance._law.problems[0]
         moderate = all(
             abs(to_float(value)) < (100 if attempt < 500 else 1e4)
-            for value in ((family_of(problem).shape, *problem.levels) if has_family(problem) else numbers.values())
+            for value in ((family_of(problem).shape, *problem.levels) if instance._law.restated else numbers.values())
             if value.is_finite
         )
         if (
