@@ -1,10 +1,9 @@
-"""`T.certified(digits)`."""
+"""`T.certified(digits)`: checks arguments, and raises the precision until each value has its digits."""
 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
-from typing import Any
 
 import sympy
 from flint import acb, arb, ctx
@@ -12,7 +11,7 @@ from sympy import Expr
 
 from .._basics.ball import Ball
 from .._basics.errors import AccuracyError
-from .._basics.inputs import MAX_ORDER, number, refuse, warn_of_radius, whole
+from .._basics.inputs import MAX_ORDER, Number, number, refuse, warn_of_radius, whole
 from .._basics.numbers import is_real, sharp, sign, to_acb, to_arb, to_float
 from .._basics.precision import bits_for, refine, working
 from .._problem.law import Law
@@ -26,7 +25,13 @@ _MAX_DENSITY_DIGITS = 1_000
 
 @dataclass(frozen=True)
 class Certified:
-    """Values of one passage as balls that provably hold them, with relative radius at most 10^-digits."""
+    """Values of one passage as balls that provably hold them, with relative radius at most 10^-digits.
+
+    >>> import symfpt as sf
+    >>> proven = sf.BrownianMotion(mu=0, sigma=1).first_passage(0, 1).certified(10)
+    >>> proven.cdf(1), proven.laplace(2)
+    (0.3173105079, 0.1353352832)
+    """
 
     _law: Law
     digits: int
@@ -40,7 +45,8 @@ class Certified:
     def __repr__(self) -> str:
         return f"<certified values to {self.digits} digits>"
 
-    def _balls(self, compute: Callable[[], Sequence[Any]], order: int = 0) -> list[Ball]:
+    def _balls(self, compute: Callable[[], Sequence[arb | acb]], order: int = 0) -> list[Ball]:
+        """The values of a routine, at a precision that rises until each has the digits. `order` sets the first try."""
         extra = extra_bits(self._law.problems[0], order)
         return [Ball(value, self.digits) for value in refine(compute, bits_for(self.digits), extra)]
 
@@ -56,11 +62,11 @@ class Certified:
         )
 
     def moments(self, n: int) -> list[Ball]:
-        """[1, E T, …, E Tⁿ]."""
+        """The balls [1, E T, …, E Tⁿ], for n up to 1,000. A moment that is infinite is given as such."""
         return self._series("the order n", n, log=False)
 
     def cumulants(self, n: int) -> list[Ball]:
-        """[0, c₁, …, cₙ]."""
+        """The balls [0, c₁, …, cₙ] of the cumulants of T, for n up to 1,000."""
         return self._series("the order n", n, log=True)
 
     def moment(self, k: int) -> Ball:
@@ -72,9 +78,11 @@ class Certified:
         return self._series("the order k", k, log=True)[-1]
 
     def mean(self) -> Ball:
+        """E T; infinite if the passage may not happen."""
         return self.cumulant(1)
 
     def variance(self) -> Ball:
+        """Var T."""
         return self.cumulant(2)
 
     def probability(self) -> Ball:
@@ -86,7 +94,7 @@ class Certified:
         problem, bits = self._law.problems[0], bits_for(self.digits)
         return self._balls(lambda: [decay(problem, bits + 4) * to_arb(problem.rate)])[0]
 
-    def laplace(self, s: Any) -> Ball:
+    def laplace(self, s: Number) -> Ball:
         """E exp(−sT), for real s > −λ₁; for complex s, its analytic continuation."""
         point = number("s", s, "complex")
         warn_of_radius("s", s, 2)
@@ -101,6 +109,7 @@ class Certified:
         return self._balls(lambda: [transform(self._law, to_acb(point)).real])[0]
 
     def _left_of_zero(self, s: Expr) -> Ball:
+        """The transform at a real s < 0, once that is proven to be right of −λ₁."""
         for digits in (10, 60):
             rate = Certified(self._law, digits).decay_rate()
             with working(bits_for(digits)):
@@ -119,7 +128,8 @@ class Certified:
 
         return self._balls(enclose)[0]
 
-    def _at_time(self, t: Any, index: int) -> Ball:
+    def _at_time(self, t: Number, index: int) -> Ball:
+        """The density, the distribution function or the survival function, for the index 0, 1 or 2."""
         law = self._law
         time = number("t", t, "real or infinite")
         warn_of_radius("t", t, 3)
@@ -136,19 +146,19 @@ class Certified:
             raise refuse("digits", self.digits, f"at most {_MAX_DENSITY_DIGITS:,} for pdf, cdf and sf")
         return self._balls(lambda: [at_time(law, sharp(time))[index]])[0]
 
-    def pdf(self, t: Any) -> Ball:
-        """The density at time t."""
+    def pdf(self, t: Number) -> Ball:
+        """The density of T at the time t."""
         return self._at_time(t, 0)
 
-    def cdf(self, t: Any) -> Ball:
+    def cdf(self, t: Number) -> Ball:
         """P(T ≤ t)."""
         return self._at_time(t, 1)
 
-    def sf(self, t: Any) -> Ball:
+    def sf(self, t: Number) -> Ball:
         """P(T > t), which includes never."""
         return self._at_time(t, 2)
 
-    def ppf(self, p: Any) -> Ball:
+    def ppf(self, p: Number) -> Ball:
         """The least t with P(T ≤ t) ≥ p; infinite if the passage is less likely than p to happen."""
         law, share = self._law, number("p", p)
         warn_of_radius("p", p, 2)

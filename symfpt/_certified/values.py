@@ -1,7 +1,5 @@
 """The values of a law at the working precision, from those of its problems."""
 
-from typing import Any
-
 from flint import acb, arb, arb_series
 
 from .._basics.numbers import to_arb
@@ -12,16 +10,17 @@ from .inversion import invert
 
 
 def arrival(law: Law) -> arb:
-    """The probability that one of the problems ends."""
+    """P(T < ∞), before any conditioning."""
     return arb(1) if law.happens else arb(0) if law.impossible else log_series(law.problems[0], 0)[0].exp()
 
 
-def _normalised(law: Law, value: Any) -> Any:
+def _normalised(law: Law, value: arb | acb) -> arb | acb:
+    """A value of the whole law as one of the law given arrival, if it is conditioned."""
     return value / arrival(law) if law.conditioned else value
 
 
 def series(law: Law, order: int, log: bool = False) -> list[arb]:
-    """Moments or cumulants from 0 to `order`, where they are finite."""
+    """The moments from order 0 up, or with `log` the cumulants, given arrival. They must be finite."""
     with working(length=order + 1):
         parts = [arb_series(log_series(problem, order)) for problem in law.problems]
         if len(parts) > 1:
@@ -32,11 +31,12 @@ def series(law: Law, order: int, log: bool = False) -> list[arb]:
 
 
 def transform(law: Law, s: acb) -> acb:
+    """E exp(−sT), for s ≠ 0."""
     return _normalised(law, sum(transform_at(problem, s / to_arb(problem.rate)) for problem in law.problems))
 
 
 def at_time(law: Law, t: arb) -> tuple[arb, arb, arb]:
-    """The density, the distribution function and the survival function."""
+    """The density, the distribution function and the survival function at a positive time."""
     rate = to_arb(law.problems[0].rate)
     parts = zip(*(invert(problem, [t * rate])[0] for problem in law.problems), strict=True)
     density, before, after = (_normalised(law, sum(part)) for part in parts)

@@ -1,1 +1,1 @@
-"""Any drift and noise as a generator: its text, its smooth pieces and its ends."""
+"""The diffusion: its smooth pieces, its ends and its normal form; and a passage of it as a law."""

@@ -6,14 +6,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, field, fields, replace
 from functools import partial
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeAlias
 
 import sympy
 from sympy import Expr, S
 
 from .._basics.caching import cached_property
 from .._basics.errors import AccuracyWarning, ParameterError
-from .._basics.inputs import Domain
+from .._basics.inputs import Domain, Number
 from .._basics.numbers import guarded, to_float
 from .._diffusion.normal_form import NormalForm
 from .._diffusion.sde import Coefficients, Sde, sde_of
@@ -24,6 +24,11 @@ from .._passage.dynamics import Dynamics, Reduction
 from .._passage.passage import Passage
 from .._passage.sde_latex import model_latex
 from .._passage.spec import announced, passage_of
+
+#: A level as a user may give it. A start may also be a distribution of SciPy's, whose classes share no base.
+Level: TypeAlias = Number | object
+#: The field of a model, which is given as a `Number` or a schedule and held as an exact `Expr`. No one type says both.
+Parameter: TypeAlias = Any
 
 MODELS: dict[str, type["Model"]] = {}
 
@@ -45,19 +50,37 @@ class Process(ABC):
     def _dynamics(self) -> Dynamics: ...
 
     def first_passage(
-        self, x0: Any, threshold: Any, *, direction: str | None = None, before: Any = None, reflect: Any = None
+        self,
+        x0: Level,
+        threshold: Level,
+        *,
+        direction: str | None = None,
+        before: Level | None = None,
+        reflect: Level | None = None,
     ) -> Passage:
-        """The time to reach `threshold` from `x0`; infinite if the level `before` is met first.
+        """The time T to reach `threshold` from `x0`; infinite if the level `before` is met first.
 
         `reflect` is a wall behind the start. `direction` is "up" or "down", and is needed only where symbols leave
-        it open. A level may be a schedule, such as "1 + t/2", and `x0` a continuous distribution of SciPy's.
+        it open. A level may be a number, a symbol, text in names such as "K/2", or a schedule such as "1 + t/2";
+        `x0` may be a continuous distribution of SciPy's.
+
+        >>> import symfpt as sf
+        >>> sf.BrownianMotion(mu=0, sigma=1).first_passage(1, 4, before=0).probability()
+        1/4
         """
         levels = {"x0": x0, "threshold": threshold}
         levels |= {name: value for name, value in (("before", before), ("reflect", reflect)) if value is not None}
         return announced(passage_of(Passage, self._dynamics, levels, direction))
 
-    def first_exit(self, x0: Any, lower: Any, upper: Any) -> Passage:
-        """The time to leave the band between `lower` and `upper`, on either side."""
+    def first_exit(self, x0: Level, lower: Level, upper: Level) -> Passage:
+        """The time to leave the band between `lower` and `upper` from `x0`, on either side.
+
+        The levels are as for `first_passage`.
+
+        >>> import symfpt as sf
+        >>> sf.BrownianMotion(mu=0, sigma=1).first_exit(1, 0, 4).mean()
+        3
+        """
         return announced(passage_of(Passage, self._dynamics, {"x0": x0, "lower": lower, "upper": upper}, None))
 
     def _require_numbers(self, call: str) -> None:
@@ -71,7 +94,12 @@ class Process(ABC):
         return self._dynamics.sde(S.One)
 
     def boundaries(self) -> tuple[str, str]:
-        """Feller's class of the lower and the upper end: "natural", "entrance", "exit" or "regular"."""
+        """Feller's class of the lower and the upper end: "natural", "entrance", "exit" or "regular".
+
+        >>> import symfpt as sf
+        >>> sf.Feller(kappa=1, theta=0.2, sigma=1).boundaries()
+        ('regular', 'natural')
+        """
         sde = self._numeric_sde("boundaries()")
         lower, upper = sde.boundary(False), sde.boundary(True)
         if doubt := lower.doubt or upper.doubt:
@@ -83,6 +111,7 @@ class Process(ABC):
 
 
 def dynamics_of_model(model: Process) -> Dynamics:
+    """A model as its passages see it, for the packages above."""
     return model._dynamics
 
 
@@ -133,7 +162,12 @@ class Model(Process):
 
     @classmethod
     def symbolic(cls) -> Self:
-        """The model with a positive symbol for each parameter."""
+        """The model with a positive symbol for each parameter.
+
+        >>> import symfpt as sf
+        >>> sf.Feller.symbolic()
+        Feller(kappa=kappa, theta=theta, sigma=sigma)
+        """
         return cls(**{name: sympy.Symbol(name, positive=True) for name in cls._domains()})
 
     @property
@@ -150,20 +184,21 @@ class Model(Process):
         """The coefficient of dW."""
 
     @abstractmethod
-    def _reduce(self) -> Reduction: ...
+    def _reduce(self) -> Reduction:
+        """The family that the model belongs to, with the scales of the level and of time."""
 
     @property
     def _dynamics(self) -> "ModelDynamics":
         return ModelDynamics(self)
 
     def _guarded(self) -> Self:
-        """The model from which formulas are built."""
+        """The model with its parameters made safe from SymPy's guesses of their signs, to build formulas from."""
         safe = copy.copy(self)
         vars(safe).update({name: guarded(value) for name, value in self.parameters.items()})
         return safe
 
     def _state(self, x: Expr) -> Expr:
-        """The change of variable y(x)."""
+        """The change of variable y(x) that makes the family's level scale·y."""
         return x
 
     @abstractmethod
@@ -223,7 +258,7 @@ class ModelDynamics:
     def regular_end(self) -> str:
         return self.model._regular_end
 
-    def level(self, name: str, value: Any) -> Expr:
+    def level(self, name: str, value: object) -> Expr:
         at_zero = self.regular_end == "reflect" and name != "x0"
         return given(name, value, "non-negative" if at_zero else self.domain(name), 5)
 

@@ -1,18 +1,17 @@
 """Brownian motion with a drift, and its exponential."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from sympy import Expr, S, exp
 
 from .._families import Brownian
-from .base import Model, Reduction, parameter
+from .base import Model, Parameter, Reduction, parameter
 
 
 @dataclass(frozen=True, repr=False)
 class _WithDrift(Model):
-    mu: Any = parameter("real")
-    sigma: Any = parameter("positive")
+    mu: Parameter = parameter("real")
+    sigma: Parameter = parameter("positive")
 
     _title = "a Brownian motion"
 
@@ -45,7 +44,11 @@ class BrownianMotion(_WithDrift):
 
 @dataclass(frozen=True, repr=False)
 class GeometricBrownianMotion(_WithDrift):
-    """dX = μX dt + σX dW."""
+    """dX = μX dt + σX dW: growth at the rate μ without crowding, under environmental noise of size σ.
+
+    >>> GeometricBrownianMotion(mu=1, sigma=1).first_passage(1, 2).mean()
+    2*log(2)
+    """
 
     _title = ""
 

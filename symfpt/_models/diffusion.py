@@ -1,6 +1,6 @@
 """A user's own SDE."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,7 +10,7 @@ from sympy.core.relational import Relational
 
 from .._basics.caching import cached_property
 from .._basics.errors import ParameterError
-from .._basics.inputs import Domain, exact, refuse, shown
+from .._basics.inputs import Domain, Number, exact, refuse, shown
 from .._basics.numbers import never, sign
 from .._diffusion.sde import Sde, sde_of
 from .._expressions.building import TIME, X, substituted
@@ -72,7 +72,7 @@ class _Written:
     def scheduled(self) -> bool:
         return sympy.Tuple(self.drift, self.noise, *self.parameters.values()).has(TIME)
 
-    def level(self, name: str, value: Any) -> Expr:
+    def level(self, name: str, value: object) -> Expr:
         level = given(name, value, "real" if name == "x0" else "real or infinite", 5, self.state_name)
         if level.has(TIME, RandomStart):
             return level
@@ -120,7 +120,8 @@ class _Written:
         return self._sde if weight == 1 else sde_of(*coefficients_of(self, weight), *self.bounds)
 
 
-def _end(value: Any, state: str, names: dict[str, Expr]) -> Expr:
+def _end(value: Number, state: str, names: dict[str, Expr]) -> Expr:
+    """An end of the domain as the user gave it. The names in it are added to `names`."""
     try:
         if not (end := exact("domain", value, "real or infinite")).free_symbols:
             return end
@@ -150,14 +151,14 @@ class Diffusion(Process):
 
     def __init__(
         self,
-        drift: Any,
-        noise: Any,
+        drift: Number,
+        noise: Number,
         /,
         *,
-        domain: Any = None,
+        domain: Sequence[Number] | None = None,
         state: str = "x",
         stratonovich: bool = False,
-        **parameters: Any,
+        **parameters: Number,
     ) -> None:
         state = state.name if isinstance(state, sympy.Symbol) else state
         if not is_name(state):
@@ -197,13 +198,14 @@ class Diffusion(Process):
 
     @property
     def domain(self) -> tuple[Expr, Expr]:
+        """The lower and the upper end of the states."""
         return self._written.bounds
 
-    def drift(self, x: Any) -> Expr:
+    def drift(self, x: Number) -> Expr:
         """The coefficient of dt, in Itô's sense."""
         return self._written.coefficients(exact("x", x))[0].doit()
 
-    def noise(self, x: Any) -> Expr:
+    def noise(self, x: Number) -> Expr:
         """The coefficient of dW."""
         return self._written.coefficients(exact("x", x))[1].doit()
 
@@ -218,7 +220,7 @@ class Diffusion(Process):
             raise AttributeError(f"this Diffusion has no parameter or attribute {name!r}")
         return self.parameters[name]
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("a model cannot be changed; use replace(...) on its passage")
 
     def __eq__(self, other: object) -> bool:
@@ -248,6 +250,7 @@ class Diffusion(Process):
 
 
 def _holding(written: _Written) -> Diffusion:
+    """The model of an equation that has been checked already."""
     model = object.__new__(Diffusion)
     vars(model)["_written"] = written
     return model

@@ -1,21 +1,26 @@
 """The Feller (Cox–Ingersoll–Ross) process."""
 
 from dataclasses import dataclass
-from typing import Any, cast
 
 from sympy import Expr, sqrt
 
-from .._families import Family, Kummer
-from .base import Model, Reduction, parameter
+from .._families import Kummer
+from .base import Model, Parameter, Reduction, parameter
 
 
 @dataclass(frozen=True, repr=False)
 class Feller(Model):
-    """dX = κ(θ − X) dt + σ√X dW. Where 0 can be reached (2κθ < σ²), it reflects."""
+    """dX = κ(θ − X) dt + σ√X dW. Where 0 can be reached (2κθ < σ²), it reflects.
 
-    kappa: Any = parameter("positive")
-    theta: Any = parameter("positive")
-    sigma: Any = parameter("positive")
+    κ is the rate of return to the long-run mean θ, and σ the size of the noise.
+
+    >>> Feller(kappa=1, theta=2, sigma=1).stationary().mean().item()
+    2.0
+    """
+
+    kappa: Parameter = parameter("positive")
+    theta: Parameter = parameter("positive")
+    sigma: Parameter = parameter("positive")
 
     _regular_end = "reflect"
 
@@ -31,4 +36,4 @@ class Feller(Model):
 
     def _stationary(self) -> tuple[str, dict[str, Expr]]:
         family, v, *_ = self._reduce()
-        return "gamma", {"a": cast(Family, family).shape, "scale": 1 / v}
+        return "gamma", {"a": family.shape, "scale": 1 / v}

@@ -1,23 +1,28 @@
 """The Fox model: Ornstein–Uhlenbeck in log X."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from sympy import Expr, exp, log
 
-from .base import Model, Reduction, parameter
+from .base import Model, Parameter, Reduction, parameter
 from .ornstein_uhlenbeck import gaussian_reduction
 
 
 @dataclass(frozen=True, repr=False)
 class Gompertz(Model):
-    """dX = [r log(K/X) − qE] X dt + σX dW."""
+    """dX = [r log(K/X) − qE] X dt + σX dW: growth at the rate r towards K, harvested with the effort E.
 
-    r: Any = parameter("positive")
-    K: Any = parameter("positive")
-    sigma: Any = parameter("positive")
-    q: Any = parameter("non-negative", 0)
-    E: Any = parameter("non-negative", 0, times="q")
+    q is the catchability, and σ the size of the environmental noise.
+
+    >>> Gompertz(r=0.5, K=100, sigma=0.4).boundaries()
+    ('natural', 'natural')
+    """
+
+    r: Parameter = parameter("positive")
+    K: Parameter = parameter("positive")
+    sigma: Parameter = parameter("positive")
+    q: Parameter = parameter("non-negative", 0)
+    E: Parameter = parameter("non-negative", 0, times="q")
 
     def drift(self, x: Expr) -> Expr:
         return (self.r * log(self.K / x) - self.q * self.E) * x

@@ -1,21 +1,24 @@
 """The inhomogeneous geometric Brownian motion: logistic in 1/X."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from sympy import Expr
 
-from .base import Model, Reduction, parameter
+from .base import Model, Parameter, Reduction, parameter
 from .logistic import InPapersNumbers, logistic_reduction
 
 
 @dataclass(frozen=True, repr=False)
 class InhomogeneousGBM(InPapersNumbers, Model):
-    """dX = κ(θ − X) dt + σX dW."""
+    """dX = κ(θ − X) dt + σX dW: return to the long-run mean θ at the rate κ, under environmental noise of size σ.
 
-    kappa: Any = parameter("positive")
-    theta: Any = parameter("positive")
-    sigma: Any = parameter("positive")
+    >>> InhomogeneousGBM(kappa=0.5, theta=15, sigma=0.4).boundaries()
+    ('entrance', 'natural')
+    """
+
+    kappa: Parameter = parameter("positive")
+    theta: Parameter = parameter("positive")
+    sigma: Parameter = parameter("positive")
 
     def drift(self, x: Expr) -> Expr:
         return self.kappa * (self.theta - x)

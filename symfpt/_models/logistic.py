@@ -1,12 +1,12 @@
 """The paper's model."""
 
 from dataclasses import dataclass
-from typing import Any, cast
 
 from sympy import Expr, S, Symbol
 
-from .._families import Brownian, Family, Whittaker
-from .base import Model, Reduction, parameter
+from .._basics.inputs import Number
+from .._families import Brownian, Whittaker
+from .base import Model, Parameter, Reduction, parameter
 
 
 def logistic_reduction(rho: Expr, v: Expr, sigma: Expr, increasing: bool = True) -> Reduction:
@@ -17,7 +17,7 @@ def logistic_reduction(rho: Expr, v: Expr, sigma: Expr, increasing: bool = True)
 
 
 class InPapersNumbers:
-    """For the models that are logistic in a power of X."""
+    """The paper's numbers ρ, u and v, for the models that are logistic in a power of X."""
 
     def _reduce(self) -> Reduction:
         raise NotImplementedError
@@ -25,7 +25,7 @@ class InPapersNumbers:
     @property
     def rho(self) -> Expr:
         """ρ, whose sign sets the regime: 2(r − qE)/σ² − 1 for the logistic model."""
-        return cast(Family, self._reduce().generator).shape
+        return self._reduce().generator.shape
 
     @property
     def u(self) -> Expr:
@@ -43,21 +43,22 @@ class InPapersNumbers:
 class Logistic(InPapersNumbers, Model):
     """dX = [r(1 − X/K) − qE] X dt + σX dW: logistic growth, harvested with a constant effort.
 
-    K may be infinite, which gives geometric Brownian motion.
+    r is the growth rate, K the carrying capacity, σ the size of the environmental noise, q the catchability and E the
+    effort. K may be infinite, which gives geometric Brownian motion.
 
     >>> stock = Logistic(r=1, K=1, sigma=1)
     >>> stock.first_passage(x0=1, threshold=0.25).certified(digits=5).mean()
     3.0000
     """
 
-    r: Any = parameter("positive")
-    K: Any = parameter("positive or infinite")
-    sigma: Any = parameter("positive")
-    q: Any = parameter("non-negative", 0)
-    E: Any = parameter("non-negative", 0, times="q")
+    r: Parameter = parameter("positive")
+    K: Parameter = parameter("positive or infinite")
+    sigma: Parameter = parameter("positive")
+    q: Parameter = parameter("non-negative", 0)
+    E: Parameter = parameter("non-negative", 0, times="q")
 
     @staticmethod
-    def reduced(rho: Any = None, v: Any = None, sigma: Any = None) -> "ReducedLogistic":
+    def reduced(rho: Number | None = None, v: Number | None = None, sigma: Number | None = None) -> "ReducedLogistic":
         """The model in the paper's own numbers; what is left out is a positive symbol.
 
         >>> Logistic.reduced(rho=3)
@@ -85,9 +86,9 @@ class Logistic(InPapersNumbers, Model):
 class ReducedLogistic(Model):
     """dX = (σ²/2)·(1 + ρ − vX)·X dt + σX dW."""
 
-    rho: Any = parameter("real")
-    v: Any = parameter("non-negative")
-    sigma: Any = parameter("positive")
+    rho: Parameter = parameter("real")
+    v: Parameter = parameter("non-negative")
+    sigma: Parameter = parameter("positive")
 
     _title = "Logistic.reduced"
 

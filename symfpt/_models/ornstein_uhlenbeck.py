@@ -1,26 +1,29 @@
 """The Ornstein–Uhlenbeck process."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from sympy import Expr, sqrt
 
 from .._families import Hermite
-from .base import Model, Reduction, parameter
+from .base import Model, Parameter, Reduction, parameter
 
 
 def gaussian_reduction(kappa: Expr, sigma: Expr) -> Reduction:
-    """For a state that is measured from its long-run mean."""
+    """Hermite's family, for an Ornstein–Uhlenbeck state that is measured from its long-run mean."""
     return Reduction(Hermite(), sqrt(2 * kappa) / sigma, kappa)
 
 
 @dataclass(frozen=True, repr=False)
 class OrnsteinUhlenbeck(Model):
-    """dX = κ(θ − X) dt + σ dW, on the whole real line."""
+    """dX = κ(θ − X) dt + σ dW, on the whole real line: return to the long-run mean θ at the rate κ.
 
-    kappa: Any = parameter("positive")
-    theta: Any = parameter("real")
-    sigma: Any = parameter("positive")
+    >>> OrnsteinUhlenbeck(kappa=2, theta=0, sigma=2).stationary().var().item()
+    1.0
+    """
+
+    kappa: Parameter = parameter("positive")
+    theta: Parameter = parameter("real")
+    sigma: Parameter = parameter("positive")
 
     _states = "real"
 

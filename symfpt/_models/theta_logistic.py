@@ -1,25 +1,30 @@
 """The Pella–Tomlinson model: logistic in X^θ."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from sympy import Expr, S, oo
 
 from .._special.power import real_power
-from .base import Model, Reduction, parameter
+from .base import Model, Parameter, Reduction, parameter
 from .logistic import InPapersNumbers, logistic_reduction
 
 
 @dataclass(frozen=True, repr=False)
 class ThetaLogistic(InPapersNumbers, Model):
-    """dX = [r(1 − (X/K)^θ) − qE] X dt + σX dW."""
+    """dX = [r(1 − (X/K)^θ) − qE] X dt + σX dW: logistic growth whose crowding has the exponent θ.
 
-    r: Any = parameter("positive")
-    K: Any = parameter("positive or infinite")
-    sigma: Any = parameter("positive")
-    theta: Any = parameter("positive")
-    q: Any = parameter("non-negative", 0)
-    E: Any = parameter("non-negative", 0, times="q")
+    The other parameters are those of `Logistic`, which is the case θ = 1.
+
+    >>> ThetaLogistic(r=1, K=10, sigma=1, theta=2).rho
+    1/2
+    """
+
+    r: Parameter = parameter("positive")
+    K: Parameter = parameter("positive or infinite")
+    sigma: Parameter = parameter("positive")
+    theta: Parameter = parameter("positive")
+    q: Parameter = parameter("non-negative", 0)
+    E: Parameter = parameter("non-negative", 0, times="q")
 
     def drift(self, x: Expr) -> Expr:
         return (self.r * (1 - real_power(x / self.K, self.theta)) - self.q * self.E) * x

@@ -1,7 +1,7 @@
 """What other packages read from a passage, and what each view requires of it."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from flint import arb
@@ -25,6 +25,7 @@ from .spec import Kind, PassageSpec, require_possible, varying_of
 
 
 def dynamics_of(passage: PassageSpec) -> Dynamics:
+    """The model of a passage, as the passage sees it."""
     return passage._dynamics
 
 
@@ -36,15 +37,17 @@ def domain_of(passage: PassageSpec, name: str) -> Domain:
 
 
 def law_of(passage: PassageSpec) -> Law:
+    """The law that views are given. A schedule or a random start has none, and is refused."""
     return passage._law
 
 
 def unconditioned(passage: Kind) -> Kind:
+    """The passage without the condition that it happens."""
     return replace(passage, conditioned=False)
 
 
 def places_of(passage: PassageSpec, starts: Floats) -> Floats:
-    """The positions of other starts, less that of its own."""
+    """The positions of other starts, in the coordinate of the passage's generator, less that of its own start."""
     problem = passage._law.problems[0]
     form = passage._law.restated and passage._dynamics.sde(passage._weight).normal_form
     level = in_balls(form.scale * form.state(X) if form else X)
@@ -54,14 +57,17 @@ def places_of(passage: PassageSpec, starts: Floats) -> Floats:
 
 
 def varies(passage: PassageSpec) -> bool:
+    """Whether the passage has a schedule or a random start."""
     return passage._varies
 
 
-def curves_of(passage: PassageSpec) -> dict[str, Any]:
+def curves_of(passage: PassageSpec) -> dict[str, Callable[[Floats], Floats]]:
+    """All that moves in a passage, by name, as functions of the time."""
     return curves(passage._dynamics, passage.parameters, varying_of(passage)) if passage._varies else {}
 
 
 def numeric_case(passage: PassageSpec, call: str) -> Law | ForwardProblem:
+    """What the float law and the simulator are given. `call` names what needs it, for the refusal of symbols."""
     if symbols := passage._symbols:
         names = ", ".join(sorted(map(str, symbols)))
         raise ParameterError(f"{call} needs numbers, but the passage has the symbols {names}; use replace(...)")
@@ -69,12 +75,14 @@ def numeric_case(passage: PassageSpec, call: str) -> Law | ForwardProblem:
 
 
 def numeric_law(passage: PassageSpec, call: str) -> Law:
+    """The law of a constant passage without symbols. `call` names what needs it, for the refusal."""
     if not passage._varies:
         numeric_case(passage, call)
     return passage._law
 
 
 def distribution(passage: PassageSpec) -> Continuous:
+    """The float law: by inverting the transform, or with a schedule or a random start by marching through time."""
     case = numeric_case(passage, "distribution()")
     require_density(passage, "distribution()")
     return Marched(case, passage) if isinstance(case, ForwardProblem) else Distribution(case, passage)
@@ -86,18 +94,21 @@ def _float_quantile(law: Law, tail: float, upper: bool) -> float:
 
 
 def certified(passage: PassageSpec, digits: int) -> Certified:
+    """The evaluator of proven values, if every input is exact."""
     if any(node.is_estimate for value in passage.parameters.values() for node in value.atoms(Differentiable)):
         raise AccuracyError("an input holds a derivative of a closed form in a parameter, which has no proven bound")
     return Certified(numeric_law(passage, "certified()"), digits, _float_quantile)
 
 
 def require_density(passage: PassageSpec, call: str) -> None:
+    """Refuses a call on a passage whose time is surely 0 or surely infinite."""
     require_possible(passage, call)
     if not (passage._varies and passage._symbols) and passage._case.immediate:
         raise ParameterError(f"{call} needs a density, but the start is on the threshold, so T = 0")
 
 
 def require_moments(passage: PassageSpec, call: str) -> None:
+    """Refuses a call on a passage that has an infinite moment, and says what to use instead."""
     require_density(passage, call)
     if passage._law.certain == S.false:
         raise ParameterError(

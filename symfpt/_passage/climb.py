@@ -1,4 +1,4 @@
-"""A passage as `weak_noise` needs it."""
+"""A passage in the terms of the expansion for weak noise."""
 
 import warnings
 
@@ -14,7 +14,7 @@ from .spec import PassageSpec, levels_of, rate_of
 
 
 def climb_of(passage: PassageSpec) -> Climb:
-    """The SDE with its noise over σ, and the levels."""
+    """The SDE of a passage with σ taken out of its noise, and its levels."""
     way, law = -1 if passage.direction == "down" else 1, law_of(passage)
     dynamics, sigma, positive = dynamics_of(passage), sympy.Dummy(positive=True), domain_of(passage, "x0") == "positive"
     x = sympy.Dummy("x", real=True, positive=positive or None)

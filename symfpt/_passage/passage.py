@@ -1,11 +1,10 @@
 """The passage: a thin front on the closed forms, the certified values, the densities and the simulator."""
 
 from concurrent.futures import Executor
-from typing import Any
 
 from sympy import Expr, S
 
-from .._basics.inputs import MAX_CLOSED_ORDER, MAX_DIGITS, choice, exact, refuse, warn_of_radius, whole
+from .._basics.inputs import MAX_CLOSED_ORDER, MAX_DIGITS, Number, Seed, choice, exact, refuse, warn_of_radius, whole
 from .._basics.numbers import guarded
 from .._certified.evaluator import Certified
 from .._floats.continuous import Continuous
@@ -24,20 +23,25 @@ from .spec import PassageSpec, require_possible
 from .verification import Verification, verify
 
 
-def _form(form: Any) -> str | None:
+def _form(form: object) -> str | None:
     return None if form is None else choice("form, if it is not None,", form, [x for x in forms.ORDERS if x])
 
 
-def _order_and_form(k: Any, form: Any) -> tuple[int, str | None]:
+def _order_and_form(k: int, form: object) -> tuple[int, str | None]:
     name = _form(form)
     return whole("the order k of a closed form", k, 0, forms.ORDERS[name]), name
 
 
 class Passage(PassageSpec):
-    """A first-passage time T. Get one from `Model.first_passage` or `Model.first_exit`.
+    """A first-passage time T. Get one from a model's `first_passage` or `first_exit`.
 
-    A passage to a threshold has `threshold`, `direction` and perhaps `before` or `reflect`.
-    An exit has `lower` and `upper`.
+    A passage to a threshold has `threshold`, `direction` and perhaps `before` or `reflect`. An exit has `lower` and
+    `upper`. Its own methods give formulas; `certified`, `distribution`, `laguerre` and `simulate` give numbers.
+
+    >>> import symfpt as sf
+    >>> T = sf.BrownianMotion(mu=2, sigma=1).first_passage(0, 3)
+    >>> T.mean(), T.variance(), T.probability()
+    (3/2, 3/8, 1)
     """
 
     def _written(self, expr: Expr) -> Expr:
@@ -45,40 +49,56 @@ class Passage(PassageSpec):
         return in_elementary_functions(expr) if form and form.elementary else expr
 
     def moment(self, k: int, *, form: str | None = None) -> Expr:
-        """E Tᵏ in closed form, to order 20.
+        """E Tᵏ as a SymPy expression, for k up to 20.
 
         By default it is in named functions, which SymPy can evaluate, differentiate and expand. `form="integral"` gives
         scale and speed integrals, to order 6; `form="paper"` the sums of the paper's upward theorems, to order 10.
+
+        >>> import symfpt as sf
+        >>> sf.BrownianMotion(mu=2, sigma=1).first_passage(0, 3).moment(2)
+        21/8
         """
         order, name = _order_and_form(k, form)
         return self._written(forms.moment(self._law, order, name))
 
     def cumulant(self, k: int, *, form: str | None = None) -> Expr:
-        """The cumulant of order k in closed form, to order 20; `form` is as for `moment`."""
+        """The cumulant of order k as a SymPy expression, for k up to 20. `form` is as for `moment`."""
         order, name = _order_and_form(k, form)
         return self._written(forms.cumulant(self._law, order, name))
 
     def mean(self, *, form: str | None = None) -> Expr:
-        """E T in closed form; infinite if the passage may not happen."""
+        """E T as a SymPy expression; infinite if the passage may not happen. `form` is as for `moment`."""
         return self.cumulant(1, form=form)
 
     def variance(self, *, form: str | None = None) -> Expr:
-        """Var T in closed form."""
+        """Var T as a SymPy expression. `form` is as for `moment`."""
         return self.cumulant(2, form=form)
 
-    def laplace(self, s: Any) -> Expr:
-        """E exp(−sT) in closed form. Where Re s ≤ −λ₁ it is the analytic continuation."""
+    def laplace(self, s: Number) -> Expr:
+        """E exp(−sT) as a SymPy expression, for a number or a symbol s.
+
+        Where Re s ≤ −λ₁, and the expectation is infinite, it is the analytic continuation.
+
+        >>> import symfpt as sf
+        >>> sf.BrownianMotion(mu=0, sigma=1).first_passage(0, 3).laplace(2)
+        exp(-6)
+        """
         warn_of_radius("s", s, 2)
         return self._written(forms.laplace(self._law, guarded(exact("s", s, "complex"))))
 
     def probability(self, *, form: str | None = None) -> Expr:
-        """The probability that the passage happens, in closed form."""
+        """P(T < ∞), the probability that the passage happens, as a SymPy expression. `form` is as for `moment`."""
         return self._written(forms.probability(self._law, _form(form)))
 
     def weak_noise(self, k: int = 1, terms: int = 3, *, against: bool | None = None) -> Asymptotic:
-        """Cumulant k as σ → 0: so many terms in σ² that do not vanish, or against the drift the leading exponential.
+        """Cumulant k as σ → 0, in a record with `expr`, and for numbers its `value` and `error`.
 
-        Where symbols leave it open, the drift is taken to carry the process, unless `against` is true.
+        Where the drift carries the process, that is so many `terms` in σ² that do not vanish. Against the drift it is
+        the leading exponential. Where symbols leave this open, the drift carries it, unless `against` is true.
+
+        >>> import symfpt as sf
+        >>> sf.Logistic(r=1, K=4, sigma=0.1).first_passage(1, 2).weak_noise(terms=1).expr
+        log(3)
         """
         k, terms = whole("the order k", k, 1, MAX_TERMS), whole("terms", terms, 1, MAX_TERMS)
         if against not in (None, True, False):
@@ -88,26 +108,50 @@ class Passage(PassageSpec):
         return weak_noise(climb_of(self), self.parameters["sigma"], k, terms, against, truth)
 
     def asymptotic(self, k: int = 1, terms: int | None = None) -> Asymptotic:
-        """The paper's divergent downward series for cumulant k, cut after `terms` or where it is best."""
+        """The paper's divergent series for cumulant k of a downward passage, in the record that `weak_noise` gives.
+
+        It is cut after so many `terms`, or by default where its error is least.
+        """
         return asymptotic(self._law, whole("the order k", k, 1, MAX_CLOSED_ORDER), terms, not self._symbols)
 
     def certified(self, digits: int = 30) -> Certified:
-        """An evaluator whose values are balls, proven to hold the truth to this many digits."""
+        """An evaluator whose values are balls, each proven to hold the truth to so many significant `digits`.
+
+        >>> import symfpt as sf
+        >>> sf.OrnsteinUhlenbeck(kappa=1, theta=0, sigma=1).first_passage(1, 0).certified(12).mean()
+        1.14723710618
+        """
         return certified(self, whole("digits", digits, 1, MAX_DIGITS))
 
     def distribution(self) -> Continuous:
         """The exact law in floats, with the methods of a frozen `scipy.stats` distribution.
 
         It is good to a relative 1e-10; with a schedule or a random start, to an absolute 1e-8.
+
+        >>> import symfpt as sf
+        >>> print(sf.BrownianMotion(mu=0, sigma=1).first_passage(0, 1).distribution().cdf(1).round(8))
+        0.31731051
         """
         return distribution(self)
 
     def laguerre(
-        self, order: int | None = None, *, tol: Any = None, alpha: Any = None, beta: Any = None, positive: bool = True
+        self,
+        order: int | None = None,
+        *,
+        tol: Number | None = None,
+        alpha: Number | None = None,
+        beta: Number | None = None,
+        positive: bool = True,
     ) -> LaguerreGamma:
-        """The paper's approximant: of this order, by its stopping rules, or within an L¹ distance `tol`.
+        """The paper's approximant of the density: a Gamma density times a polynomial of this `order`.
 
-        With `tol`, `order` is the highest order to try.
+        Without an order, the paper's stopping rules choose one. With `tol`, it is within that L¹ distance of the true
+        density, and `order` is the highest to try. `alpha` and `beta` fix the Gamma density, which by default has
+        the mean and the variance of T. With `positive`, any negative part is removed.
+
+        >>> import symfpt as sf
+        >>> sf.Logistic(r=1, K=4, sigma=0.3).first_passage(1, 2).laguerre(order=6).order
+        6
         """
         if self._varies:
             numeric_case(self, "laguerre() with a schedule or a random start")
@@ -124,17 +168,22 @@ class Passage(PassageSpec):
         self,
         n: int,
         *,
-        dt: Any = None,
-        seed: Any = None,
+        dt: Number | None = None,
+        seed: Seed = None,
         scheme: str = "bridge",
-        horizon: Any = None,
+        horizon: Number | None = None,
         digits: int | None = None,
         executor: Executor | None = None,
     ) -> Sample:
-        """The times of n simulated paths. Those that have not arrived by the horizon are censored there.
+        """A `Sample` of the times of n simulated paths. Those that have not arrived by the `horizon` are censored.
 
-        `scheme="lie-trotter"` is the paper's, which looks for crossings on the grid only. With `digits`, mpmath
-        runs the same paths, and the sample's `precise` holds their times.
+        The default time step `dt` leaves no bias that 100,000 paths show. `scheme="lie-trotter"` is the paper's, which
+        looks for crossings on the grid only. With `digits`, mpmath runs the same paths, and the sample's `precise`
+        holds their times. An `executor` shares out the work, and does not change the result for a `seed`.
+
+        >>> import symfpt as sf
+        >>> sf.BrownianMotion(mu=2, sigma=1).first_passage(0, 3).simulate(100, seed=1)
+        <Sample of 100 times (100 exact)>
         """
         require_possible(self, "simulate()")
         return simulate(numeric_case(self, "simulate()"), n, dt, seed, scheme, horizon, digits, executor)
@@ -143,14 +192,19 @@ class Passage(PassageSpec):
         self,
         digits: int = 50,
         *,
-        claim: Any = None,
+        claim: Number | None = None,
         moment: int | None = None,
         cumulant: int | None = None,
-        seed: Any = 0,
+        seed: Seed = 0,
     ) -> Verification:
-        """A table of how far independent routes agree; true if they all do.
+        """A table of how far independent routes agree, which is true if they all do to so many `digits`.
 
-        With `claim`, it checks that formula for the given `moment` or `cumulant` instead.
+        With a `claim`, it checks that formula for the given `moment` or `cumulant` instead. The `seed` is for the
+        simulated paths, and for the values that symbols are given.
+
+        >>> import symfpt as sf
+        >>> bool(sf.BrownianMotion(mu=2, sigma=1).first_passage(0, 3).verify(claim=1.5, moment=1))
+        True
         """
         return verify(self, digits, claim, moment, cumulant, seed)
 

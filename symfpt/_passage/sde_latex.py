@@ -10,11 +10,13 @@ from .spec import PassageSpec, constants_of, levels_of, rate_of
 
 
 def _state(dynamics: Dynamics) -> sympy.Expr:
+    """The letter of the state: X, unless the user named it."""
     plain = dynamics.state_name == "x" and "X" not in dynamics.parameters
     return sympy.Symbol("X" if plain else dynamics.state_name, real=True)
 
 
 def sde_latex(dynamics: Dynamics) -> str:
+    """dX = drift dt + noise dW, with a symbol for each parameter."""
     drift, noise = (
         rf"\left({latex(each)}\right)" if each.is_Add else latex(each) for each in dynamics.written(_state(dynamics))
     )
@@ -22,6 +24,7 @@ def sde_latex(dynamics: Dynamics) -> str:
 
 
 def model_latex(dynamics: Dynamics, values: dict[str, sympy.Expr] | None = None) -> str:
+    """The SDE on one line with the values of its parameters, or with these other `values`."""
     return r",\quad ".join([sde_latex(dynamics), *settings(values or dynamics.parameters)])
 
 
@@ -46,6 +49,7 @@ def time_latex(passage: PassageSpec) -> list[str]:
 
 
 def passage_latex(passage: PassageSpec) -> str:
+    """The definition of T above its model, for a notebook."""
     time = r",\quad ".join(time_latex(passage))
     model = model_latex(dynamics_of(passage), constants_of(passage))
     return rf"\begin{{gathered}}{time} \\ {model}\end{{gathered}}"

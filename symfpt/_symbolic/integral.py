@@ -16,6 +16,7 @@ from .unfold import unfold
 
 
 def _integrals(problem: Problem) -> Integrals:
+    """The scale and speed integrals of a problem, in the variable in which its family writes them."""
     densities = family_of(problem).densities()
     start, threshold, *barrier = (densities.unit * z for z in problem.levels)
     far = barrier[0] if barrier else densities.ends[not problem.up]
@@ -27,11 +28,13 @@ def _is_elementary(law: Law) -> bool:
 
 
 def _exit_moments(law: Law, k: int) -> list[Expr]:
+    """The moments from order 0 to k of the time to leave a band."""
     integrals = _integrals(next(problem for problem in law.problems if problem.up))
     return [S.One, *(integrals.exit_moment(j, integrals.start, 0) for j in range(1, k + 1))]
 
 
 def cumulant(law: Law, k: int) -> Expr:
+    """Cumulant k as nested integrals."""
     if not k or _is_elementary(law):
         return unfold(named.cumulant(law, k))
     if len(law.problems) > 1:
@@ -40,6 +43,7 @@ def cumulant(law: Law, k: int) -> Expr:
 
 
 def moment(law: Law, k: int) -> Expr:
+    """E Tᵏ as nested integrals."""
     if not k or _is_elementary(law):
         return unfold(named.moment(law, k))
     if len(law.problems) > 1:
@@ -50,6 +54,7 @@ def moment(law: Law, k: int) -> Expr:
 
 
 def probability(law: Law) -> Expr:
+    """P(T < ∞), as a ratio of two integrals of the scale density."""
     if law.certain == S.true or _is_elementary(law):
         return unfold(named.laplace(law, S.Zero))
     problem = law.problems[0]

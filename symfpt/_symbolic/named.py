@@ -14,10 +14,12 @@ from .transform import Transform
 
 
 def _sides(law: Law, s: Expr) -> list[Expr]:
+    """The transform of each of the law's problems."""
     return [Transform.at(s, problem, other_side=bool(i)) for i, problem in enumerate(law.problems)]
 
 
 def laplace(law: Law, s: Expr) -> Expr:
+    """E exp(−sT); at s = 0, the probability of arrival."""
     if law.immediate or (s == 0 and law.certain == S.true):
         return S.One
     total = sympy.Add(*_sides(law, s))
@@ -47,12 +49,15 @@ def _finite_cumulant(law: Law, k: int) -> Expr:
 
 
 def moment(law: Law, k: int) -> Expr:
+    """E Tᵏ, by cases in the sign of ρ if symbols leave it open."""
     return S(int(k == 0)) if k == 0 or law.immediate else by_regime(law, lambda case: _finite_moment(case, k))
 
 
 def cumulant(law: Law, k: int) -> Expr:
+    """Cumulant k, by cases in the sign of ρ if symbols leave it open."""
     return S.Zero if k == 0 or law.immediate else by_regime(law, lambda case: _finite_cumulant(case, k))
 
 
 def probability(law: Law) -> Expr:
+    """P(T < ∞)."""
     return laplace(law, S.Zero)

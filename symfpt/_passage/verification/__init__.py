@@ -1,4 +1,7 @@
-"""`T.verify`: the same numbers by independent routes."""
+"""`T.verify`: the same numbers by independent routes.
+
+The routes here repeat work that is done elsewhere, on purpose: code that they shared would hide its own faults.
+"""
 
 from .routes import verify
 from .verdicts import Verification

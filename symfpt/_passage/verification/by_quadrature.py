@@ -1,14 +1,15 @@
 """Moments from the scale and speed integrals of the SDE, in mpmath.
 
-This route sees only the model's drift and noise: no special function, no Taylor series. It works in a position u that
-puts singular ends at infinity, on Chebyshev panels that run from behind the start to the threshold.
+This route stays independent on purpose. It sees only the model's drift and noise, and has its own panels and
+quadrature: no special function, no Taylor series. It works in a position u that puts singular ends at infinity, on
+Chebyshev panels that run from behind the start to the threshold.
 """
 
 import math
 from collections.abc import Callable
 from functools import lru_cache
 from itertools import pairwise
-from typing import Any
+from typing import TypeAlias
 
 import mpmath
 import numpy as np
@@ -23,6 +24,11 @@ from ..._expressions.building import X
 from ..._problem.problem import Problem
 
 _MAX_NODES = 250_000
+
+Mpf: TypeAlias = mpmath.mpf
+#: An array of mpmath's numbers.
+Mpfs: TypeAlias = np.ndarray
+Function: TypeAlias = Callable[[Mpf], Mpf]
 
 
 class _Rule:
@@ -43,12 +49,12 @@ class _Rule:
         )
         self.matrix = (primitives[0] - primitives).dot(to_series) >> (self.bits + 1)
 
-    def nodes(self, left: Any, right: Any) -> Any:
-        """Just inside the edges, where the drift may jump."""
+    def nodes(self, left: Mpf, right: Mpf) -> Mpfs:
+        """The nodes of a panel, just inside its edges, where the drift may jump."""
         margin = mpmath.mpf(10) ** (8 - mpmath.mp.dps)
         return (self.points * (1 - 2 * margin) + margin) * (right - left) + left
 
-    def running(self, values: Any, widths: list[Any]) -> Any:
+    def running(self, values: Mpfs, widths: list[Mpf]) -> Mpfs:
         """The integral from the first node to each node; a row of `values` is a panel."""
         rows, total = [], mpmath.mpf(0)
         for row, width in zip(values, widths, strict=True):
@@ -58,19 +64,19 @@ class _Rule:
             total = rows[-1][-1]
         return np.array(rows)
 
-    def remaining(self, values: Any, widths: list[Any]) -> Any:
+    def remaining(self, values: Mpfs, widths: list[Mpf]) -> Mpfs:
         """The integral from each node to the last."""
         return self.running(values[::-1, ::-1], widths[::-1])[::-1, ::-1]
 
 
-def _coefficients(sde: Sde, direction: int) -> tuple[Callable[[Any], Any], Callable[[Any], Any]]:
+def _coefficients(sde: Sde, direction: int) -> tuple[Function, Function]:
     """As functions of u, which grows towards the threshold: the slope of log scale density, and noise²/2."""
     (low, high), u = sde.chart, sympy.Dummy(real=True)
     x, formulas = sde.chart.state(direction * u), (-2 * sde.drift / sde.spread, sde.spread / sde.weight / 2)
     places, values = (sympy.lambdify(*each, "mpmath") for each in ((u, [x, x.diff(u), x.diff(u, 2)]), (X, formulas)))
 
     @lru_cache(maxsize=2 * _MAX_NODES)
-    def both(at: Any) -> tuple[Any, Any]:
+    def both(at: Mpf) -> tuple[Mpf, Mpf]:
         with mpmath.extraprec(0 if low is None and high is None else min(int(3 * abs(at)), 2 * mpmath.mp.prec)):
             state, stretch, bend = places(at)
             slope, spread = values(state)
@@ -79,15 +85,16 @@ def _coefficients(sde: Sde, direction: int) -> tuple[Callable[[Any], Any], Calla
     return lambda at: both(at)[0], lambda at: both(at)[1]
 
 
-def _is_resolved(rule: _Rule, function: Any, left: Any, right: Any, floor: Any) -> bool:
-    """By its last two Chebyshev coefficients."""
+def _is_resolved(rule: _Rule, function: Function, left: Mpf, right: Mpf, floor: Mpf) -> bool:
+    """Whether a function is a polynomial on a panel, as far as its last two Chebyshev coefficients tell."""
     values = np.array([function(x) for x in rule.nodes(left, right)])
     signs = np.array([0.5, *[1] * (len(values) - 2), 0.5]) * (-1) ** np.arange(len(values))
     tail = abs(values @ signs) + abs((values * (2 * rule.points - 1)) @ signs)
     return bool(tail < (floor + max(map(abs, values))) * mpmath.mpf(10) ** (14 - 0.8 * mpmath.mp.dps))
 
 
-def _refined(rule: _Rule, slope: Any, spread: Any, edges: list[Any]) -> list[Any]:
+def _refined(rule: _Rule, slope: Function, spread: Function, edges: list[Mpf]) -> list[Mpf]:
+    """The edges, with panels halved until both coefficients are resolved on each."""
     done, waiting = edges[:1], edges[:0:-1]
     while waiting:
         left, right = done[-1], waiting[-1]
@@ -101,8 +108,8 @@ def _refined(rule: _Rule, slope: Any, spread: Any, edges: list[Any]) -> list[Any
 
 
 def _edges(
-    slope: Any, start: Any, end: Any, room: float, finished: Callable[[Any, Any], bool], anchors: list[Any]
-) -> list[Any]:
+    slope: Function, start: Mpf, end: Mpf, room: float, finished: Callable[[Mpf, Mpf], bool], anchors: list[Mpf]
+) -> list[Mpf]:
     """Panel edges from start towards end, across each of which the log scale density changes by `room` at most."""
     edges, way, log_scale = [start], 1 if end > start else -1, 0
     while edges[-1] != end and not finished(edges[-1], log_scale):
@@ -117,7 +124,7 @@ def _edges(
     return edges
 
 
-def moments(problem: Problem, kind: str, order: int, digits: int) -> list[Any]:
+def moments(problem: Problem, kind: str, order: int, digits: int) -> list[Mpf]:
     """E[Tᵏ; T < ∞] for k up to `order`. `kind` is "certain", "lost" if paths may be lost behind, or "exit".
 
     With scale density s, speed density m, A = ∫s from behind and C = ∫s up to the threshold, each is
@@ -126,7 +133,7 @@ def moments(problem: Problem, kind: str, order: int, digits: int) -> list[Any]:
     with mpmath.workdps(int(1.25 * digits) + 25):
         sde, direction = sde_in(problem), 1 if problem.up else -1
 
-        def place(level: Expr) -> Any:
+        def place(level: Expr) -> Mpf:
             with working(mpmath.mp.prec + 200):
                 return direction * mpmath.mpf(to_mpf(sde.position(to_arb(level))))
 
@@ -134,11 +141,11 @@ def moments(problem: Problem, kind: str, order: int, digits: int) -> list[Any]:
         (slope, spread), rule = _coefficients(sde, direction), _Rule(int(1.25 * digits) + 20)
         room, anchors = len(rule.points) / 7, [x for x in (start, end, *behind) if mpmath.isfinite(x)]
 
-        def out_to(goal: Any, loses: bool) -> list[Any]:
+        def out_to(goal: Mpf, loses: bool) -> list[Mpf]:
             """Towards an end, as far as it matters; if that is reached, until the time left is negligible too."""
             peaks = [-math.inf] * 2
 
-            def negligible(at: Any, log_scale: Any) -> bool:
+            def negligible(at: Mpf, log_scale: Mpf) -> bool:
                 pace = -mpmath.log(spread(at))
                 weights = [log_scale if loses else pace - log_scale, pace - mpmath.log(1 + abs(slope(at)))]
                 peaks[:] = map(max, peaks, weights)

@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from ..._basics.errors import AccuracyError
+from ..._basics.inputs import Seed
 from ..._paths import TooLong, share_gaps, simulate
 from ..access import distribution, numeric_case, unconditioned
 from ..spec import PassageSpec
@@ -15,7 +15,7 @@ from .verdicts import PATHS, SECONDS, STANDARD_ERRORS, Row
 _SHARES = np.array([0.1, 0.5, 0.9])
 
 
-def by_paths(passage: PassageSpec, seed: Any) -> Iterator[Row]:
+def by_paths(passage: PassageSpec, seed: Seed) -> Iterator[Row]:
     """The cdf at three quantiles; at earlier ones if paths would take too long to get there."""
     plain = unconditioned(passage)
     if (case := numeric_case(plain, "verify()")).immediate:

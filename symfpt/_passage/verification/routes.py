@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import sympy
 from sympy import Expr
 
 from ..._basics.errors import AccuracyError, ParameterError
-from ..._basics.inputs import MAX_ORDER, generator, refuse, to_exact, whole
+from ..._basics.inputs import MAX_ORDER, Number, Seed, generator, refuse, to_exact, whole
 from ..._basics.numbers import to_float
 from ..._basics.precision import working
 from ..._families import family_of
@@ -25,10 +24,11 @@ from .by_simulation import by_paths
 from .verdicts import PATHS, SECONDS, STANDARD_ERRORS, Row, Verification
 
 MAX_VERIFIED_DIGITS = 300
-_POINTS = 5
+_POINTS = 5  # sets of random values at which a claim in symbols is checked
 
 
-def _compared(quantity: str, route: str, value: Any, truth: Expr, digits: int, note: str = "") -> Row:
+def _compared(quantity: str, route: str, value: Number, truth: Expr, digits: int, note: str = "") -> Row:
+    """A row of the table: how many of the digits a route's value shares with the truth."""
     value = sympy.S(value)
     if value == truth or not (value.is_number and value.is_finite and truth.is_finite and truth != 0):
         shared = digits * (value == truth)
@@ -39,6 +39,7 @@ def _compared(quantity: str, route: str, value: Any, truth: Expr, digits: int, n
 
 
 def _by_integrals(passage: PassageSpec, digits: int) -> list[Expr]:
+    """The probability, and the mean and the variance given arrival, by quadrature of the scale and speed integrals."""
     law = law_of(passage).in_states()
     kind = "exit" if law.problems[1:] else "certain" if law.happens else "lost"
     with working():
@@ -47,7 +48,8 @@ def _by_integrals(passage: PassageSpec, digits: int) -> list[Expr]:
     return [chance, first / chance, second / chance - (first / chance) ** 2]
 
 
-def _by_simulation(given: PassageSpec, names: list[str], truths: list[Expr], seed: Any) -> Iterator[Row]:
+def _by_simulation(given: PassageSpec, names: list[str], truths: list[Expr], seed: Seed) -> Iterator[Row]:
+    """Rows for the mean and the variance of simulated paths, judged by their standard errors."""
     try:
         times = simulate(given._law, PATHS, None, seed, "bridge", None, None, None, SECONDS).times
     except TooLong:
@@ -61,6 +63,7 @@ def _by_simulation(given: PassageSpec, names: list[str], truths: list[Expr], see
 
 
 def _by_floats(plain: PassageSpec, given: PassageSpec, names: list[str], truths: list[Expr], digits: int) -> list[Row]:
+    """Rows for the probability, the mean and the variance of the float law."""
     try:
         law = Distribution(given._law)
         values = [Distribution(plain._law).cdf(math.inf), *([law.mean(), law.var()] if given._law.has_moments else [])]
@@ -69,7 +72,8 @@ def _by_floats(plain: PassageSpec, given: PassageSpec, names: list[str], truths:
     return [_compared(name, "float law", x, y, digits) for name, x, y in zip(names, values, truths, strict=False)]
 
 
-def _all_routes(passage: PassageSpec, digits: int, seed: Any) -> Iterator[Row]:
+def _all_routes(passage: PassageSpec, digits: int, seed: Seed) -> Iterator[Row]:
+    """The rows of every route that applies to a passage without symbols, grouped by quantity."""
     plain, given = unconditioned(passage), passage.conditional()
     names = ["probability", *(name + " given arrival" * given.conditioned for name in ("mean", "variance"))]
     balls = [certified(plain, digits + 5).probability(), *certified(given, digits + 5).cumulants(2)[1:]]
@@ -95,7 +99,7 @@ def _all_routes(passage: PassageSpec, digits: int, seed: Any) -> Iterator[Row]:
     return (row for name in names[bool(plain._law.happens) :] for row in rows if row.quantity == name)
 
 
-def _instances(passage: PassageSpec, seed: Any) -> Iterator[tuple[dict[str, Expr], PassageSpec]]:
+def _instances(passage: PassageSpec, seed: Seed) -> Iterator[tuple[dict[str, Expr], PassageSpec]]:
     """Random values for the symbols, at which the passage is valid, has moments, and is of moderate size."""
     rng, symbols = generator(seed), sorted(passage._symbols, key=str)
     known = [
@@ -129,7 +133,8 @@ def _instances(passage: PassageSpec, seed: Any) -> Iterator[tuple[dict[str, Expr
     raise AccuracyError("no valid values were found for the symbols; give some with replace(...)")
 
 
-def _claim(passage: PassageSpec, digits: int, claim: Any, kind: str, order: int, seed: Any) -> Iterator[Row]:
+def _claim(passage: PassageSpec, digits: int, claim: Expr, kind: str, order: int, seed: Seed) -> Iterator[Row]:
+    """A row for each set of values at which the claim is set against the proven moment or cumulant."""
     if isinstance(claim, (str, bytes)) or not (isinstance(claim, Expr) or hasattr(claim, "__float__")):
         raise refuse("claim", claim, "a SymPy expression or a number")
     claim = to_exact(claim)
@@ -145,7 +150,10 @@ def _claim(passage: PassageSpec, digits: int, claim: Any, kind: str, order: int,
         )
 
 
-def verify(passage: PassageSpec, digits: Any, claim: Any, moment: Any, cumulant: Any, seed: Any) -> Verification:
+def verify(
+    passage: PassageSpec, digits: int, claim: Number | None, moment: int | None, cumulant: int | None, seed: Seed
+) -> Verification:
+    """The table of `Passage.verify`, which says what the arguments are."""
     digits = whole("digits", digits, 1, MAX_VERIFIED_DIGITS)
     orders = {kind: order for kind, order in (("moment", moment), ("cumulant", cumulant)) if order is not None}
     if len(orders) != (claim is not None):
