@@ -14,6 +14,8 @@ from .._numerics.newton import bracketed_newton
 from .._plots.figures import plot_density, time_range
 from .quadrature import expectation
 
+QUARTILES = np.array([0.25, 0.5, 0.75])
+
 _LOG_HALF = math.log(0.5)
 _LAST_STEP = 1e-8  # of Newton's method, which leaves an error of about its square
 
@@ -206,14 +208,21 @@ class Continuous(ABC):
         """Any of mean (m), variance (v), skewness (s) and excess kurtosis (k), in that order."""
         if not isinstance(moments, str) or not moments or set(moments) - set("mvsk"):
             raise refuse("moments", moments, "letters from 'mvsk'")
-        _, mean, variance, third, fourth = self._cumulants(4)
-        shape = (third / variance**1.5, fourth / variance**2) if variance < math.inf else (math.inf, math.inf)
-        chosen = [value for key, value in zip("mvsk", (mean, variance, *shape), strict=True) if key in moments]
+        order = max("mvsk".index(letter) + 1 for letter in moments)
+        chosen = [value for key, value in zip("mvsk", self._statistics(order), strict=False) if key in moments]
         return chosen[0] if len(chosen) == 1 else tuple(chosen)
 
-    def _integral(self, func: Callable[[float], Any], low: float, high: float) -> float:
-        quartiles = self.ppf(self._mass[0] * np.array([0.25, 0.5, 0.75]))
-        return expectation(func, self.pdf, quartiles, self._kinks(), low, high)
+    def _statistics(self, count: int) -> list[float]:
+        """At least the first `count` of the mean, the variance, the skewness and the excess kurtosis."""
+        _, mean, variance, third, fourth = self._cumulants(4)
+        if variance == math.inf:
+            return [mean, variance, math.inf, math.inf]
+        return [mean, variance, third / variance / math.sqrt(variance), fourth / variance / variance]
+
+    def _integral(self, func: Callable[[float], float], low: float, high: float) -> float:
+        """∫ func·pdf from `low` to `high`."""
+        quartiles = self.ppf(self._mass[0] * QUARTILES)
+        return expectation(func, lambda t: t * self.pdf(t), quartiles, self._kinks(), np.zeros(0), low, high)
 
     def expect(
         self, func: Callable[[float], Any] | None = None, lb: Any = None, ub: Any = None, conditional: bool = False

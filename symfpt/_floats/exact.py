@@ -1,24 +1,28 @@
-"""`T.distribution()`."""
+"""The exact law of a passage time in floats, which `T.distribution()` returns."""
 
 import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from flint import arb
 
 from .._basics.ball import Ball, as_float
+from .._basics.errors import AccuracyError
 from .._basics.inputs import Floats
+from .._basics.logs import log
 from .._basics.precision import refine, working
 from .._certified.evaluator import Certified
 from .._problem.law import Law
 from .._solutions.back_ends import back_end, log_series
 from .._solutions.transfer.spectrum import Spectrum
 from ..series import moments_to_cumulants
-from .continuous import Continuous
-from .quadrature import moment_nodes
+from .continuous import QUARTILES, Continuous
+from .quadrature import expectation, moment_nodes, waypoints
 from .table import CDF_RATIO, PDF, SF_RATIO, Table
 
 _TINY, _HUGE = 5e-324, np.finfo(float).max
+_DIGITS, _BITS = 17, 80  # of balls that are to become floats
 _NEVER = -1_600  # below this logarithm of the chance to arrive, even the density underflows at all times
 
 
@@ -42,8 +46,8 @@ class Distribution(Continuous):
 
     def _chances(self) -> tuple[float, float]:
         """The logarithms of the chances to arrive and not to. Balls are needed where the second underflows."""
-        if (log := float(self._table.log_arrival)) < -1e-280 or not back_end(self._law.problems[0]).is_quick:
-            return log, math.log(-math.expm1(log)) if log < 0 else -math.inf
+        if (arrival := float(self._table.log_arrival)) < -1e-280 or not back_end(self._law.problems[0]).is_quick:
+            return arrival, math.log(-math.expm1(arrival)) if arrival < 0 else -math.inf
         with working(64):
             (ball,) = refine(lambda: log_series(self._law.problems[0], 0), 56)
             return float(ball), float((-ball.expm1()).log())
@@ -71,12 +75,16 @@ class Distribution(Continuous):
         return np.exp(self._pdf_log(np.maximum(t, self._table.silence(t.min() * self._rate) / self._rate)))
 
     def _tails_log(self, t: Floats) -> tuple[Floats, Floats]:
+        _, cdf, sf = self._given_arrival(t) + self._log_arrival
+        return cdf, np.logaddexp(sf, self._log_never)
+
+    def _given_arrival(self, t: Floats) -> Floats:
+        """Rows of log pdf, in the time τ, and of log cdf and log sf, given that the passage happens."""
         pdf, before, after = self._rows(t, PDF, CDF_RATIO, SF_RATIO)
         # The larger tail comes from the smaller, since its ratio to the density may be vast.
         small = np.minimum(pdf + np.minimum(before, after), 0)
-        pair = np.array([small, np.log1p(-np.exp(small))]) + self._log_arrival
-        cdf, sf = np.where(before < after, pair, pair[::-1])
-        return cdf, np.logaddexp(sf, self._log_never)
+        pair = np.array([small, np.log1p(-np.exp(small))])
+        return np.array([pdf, *np.where(before < after, pair, pair[::-1])])
 
     def _hazard(self, t: Floats) -> Floats:
         sf = self._tails(t)[1]
@@ -95,31 +103,84 @@ class Distribution(Continuous):
     def _spread(self) -> float:
         return self._table.spread
 
-    def _from_balls(self, values: Callable[[Certified], list[Ball]]) -> list[float] | None:
-        """Where they are quick, and where the tail is too heavy for quadrature."""
-        if back_end(self._law.problems[0]).is_quick or 0 < self._law.finite_moments < math.inf:
-            return [as_float(x) for x in values(Certified(self._law, 17))]
-        return None
+    def _in_log_time(self, t: Floats, tails: bool = True) -> Floats:
+        """Rows of log(t·pdf) and, with `tails`, of log cdf and log sf, given arrival.
 
-    def _nodes(self, order: int) -> tuple[Floats, Floats]:
-        return moment_nodes(self._pdf_log, self.ppf([0.25, 0.5, 0.75]), order)
+        No time is inverted at which the law is known to underflow, or to be a single exponential.
+        """
+        with np.errstate(all="ignore"):
+            times, (since, log_left, decay) = np.clip(t * self._rate, _TINY, _HUGE), self._table.exponential_tail
+            held = np.clip(times, quiet := self._table.silence(times.min()), since) / self._rate
+            logs = self._given_arrival(held) if tails else self._rows(held, PDF)
+            logs[:2, times < quiet] = -math.inf
+            if (late := times > since).any():
+                sf = log_left - decay * (times[late] - since)
+                logs[:, late] = np.array([sf + math.log(decay), np.log(-np.expm1(sf)), sf])[: len(logs)]
+            logs[0] += np.log(times)
+            return logs
+
+    def _integral(self, func: Callable[[float], float], low: float, high: float) -> float:
+        if not self._mass[0]:
+            return 0.0
+
+        def weight(t: Floats) -> Floats:
+            return np.exp(self._in_log_time(t, tails=False)[0])
+
+        quartiles = self.ppf(self._mass[0] * QUARTILES)
+        stops = waypoints(self._in_log_time, quartiles, low, high)
+        return self._mass[0] * expectation(func, weight, quartiles, np.zeros(0), stops, low, high)
+
+    def _entropy(self) -> float:
+        return self._integral(lambda t: math.log(t) - self._in_log_time(np.array([t]), tails=False)[0, 0], 0, math.inf)
+
+    def _by_quadrature(self, order: int, cumulants: bool) -> list[arb]:
+        """The cumulants from order 0, or else the one moment. Balls serve here only as floats that cannot overflow."""
+        shift = math.log(self._rate)
+        times, logs = moment_nodes(
+            self._in_log_time, self.ppf(QUARTILES), order, lambda u: self._table.log_wait(u + shift) - shift
+        )
+        with working(_BITS):
+            if not cumulants:
+                return [_sum_of_powers(logs, times, order)]
+            mean = _sum_of_powers(logs, times, 1)
+            central = [_sum_of_powers(logs, times - float(mean), k) for k in range(2, order + 1)]
+            return [arb(0), mean, *moments_to_cumulants([arb(1), arb(0), *central])[2:]]
+
+    def _moments(self, order: int, cumulants: bool) -> list[Ball]:
+        """The cumulants from order 0, or else the one moment.
+
+        They are certified where that is quick, where the tail is a power, and where floats cannot follow the tail.
+        """
+        if not (back_end(self._law.problems[0]).is_quick or 0 < self._law.finite_moments < math.inf):
+            if not (order and self._law.has_moments):
+                values = [arb(0), *[arb.pos_inf()] * order] if cumulants else [arb.pos_inf() if order else arb(1)]
+                return [Ball(value, _DIGITS) for value in values]
+            try:
+                return [Ball(value, _DIGITS) for value in self._by_quadrature(order, cumulants)]
+            except AccuracyError as error:
+                log.debug("moments in balls, since %s", error)
+        certified = Certified(self._law, _DIGITS)
+        return certified.cumulants(order) if cumulants else [certified.moment(order)]
 
     def _moment(self, k: int) -> float:
-        if known := self._from_balls(lambda certified: [certified.moment(k)]):
-            return known[0]
-        if not (k and self._law.has_moments):
-            return math.inf if k else 1.0
-        times, logs = self._nodes(k)
-        with np.errstate(over="ignore"):
-            return float(np.exp(logs + k * np.log(times)).sum())
+        return as_float(self._moments(k, cumulants=False)[0])
 
     def _cumulants(self, n: int) -> list[float]:
-        if known := self._from_balls(lambda certified: certified.cumulants(n)):
-            return known
-        if not self._law.has_moments:
-            return [0.0] + [math.inf] * n
-        times, logs = self._nodes(n)
-        mean = float((weights := np.exp(logs)) @ times)
-        central = moments_to_cumulants([1, 0, *(float(weights @ (times / mean - 1) ** k) for k in range(2, n + 1))])
-        with np.errstate(over="ignore"):
-            return [0.0, mean, *(float(central[k] * np.float64(mean) ** k) for k in range(2, n + 1))]
+        return [as_float(each) for each in self._moments(n, cumulants=True)]
+
+    def _statistics(self, count: int) -> list[float]:
+        """The shape is worked out in balls, since the cumulants of a slow passage may overflow where it does not."""
+        found = self._moments(count, cumulants=True)[1:]
+        with working(_BITS):
+            shape = [
+                each.arb / found[1].arb.sqrt() ** k if each.arb.is_finite() else arb.pos_inf()
+                for k, each in enumerate(found[2:], 3)
+            ]
+        return [as_float(each) for each in (*found[:2], *(Ball(value, _DIGITS) for value in shape))]
+
+
+def _sum_of_powers(log_weights: Floats, values: Floats, power: int) -> arb:
+    """Σ weight·value^power, however large."""
+    with np.errstate(divide="ignore"):
+        logs = log_weights + power * np.log(np.abs(values))
+    return arb(float(np.sign(values) ** power @ np.exp(logs - logs.max()))) * arb(float(logs.max())).exp()

@@ -11,6 +11,7 @@ import numpy as np
 from flint import arb
 from numpy.polynomial import chebyshev
 
+from .._basics.caching import cached_property
 from .._basics.errors import AccuracyError
 from .._basics.inputs import Floats
 from .._basics.precision import refine, working
@@ -38,6 +39,8 @@ _LEAST_HEADROOM = 10
 _PEAK = 4  # the length of an interval at a narrow peak, in its deviations
 # Where one term of an asymptotic series has an error below the tolerance.
 _EARLY, _LATE = 1e10, 1e9
+# A tail that is one exponential is looked for at times this far apart, and below this share of its own time scale.
+_PROBE_STEP, _FAR_SHORT = 16, 1e-3
 
 _LOCK = threading.RLock()
 
@@ -88,6 +91,37 @@ class Table:
         """The deviation over the mean, if the law may be narrow; otherwise infinite."""
         mean, deviation = self._bulk
         return deviation / mean if mean else math.inf
+
+    @property
+    def _gap(self) -> float:
+        """A rough lower bound on λ₁."""
+        return 0.0 if self._solvers[0].far_boundary.fades else self.spectrum.below(math.inf)
+
+    @cached_property
+    def exponential_tail(self) -> tuple[float, float, float]:
+        """A time far short of 1/λ₁ from which only the slowest mode is left, with log sf there, and λ₁.
+
+        The time is infinite if there is none. The hazard tells: it is λ₁ to the tolerance at two times an octave apart.
+        """
+        time, slowest = self.typical_time, self._gap
+        while 0 < time * slowest < _FAR_SHORT:
+            pdf, ratio = self.logs(np.array([time, 2 * time]), PDF, SF_RATIO)
+            if np.ptp(ratio) < _TOLERANCE and abs(ratio[1] + math.log(decay := self.spectrum.below(0))) < _TOLERANCE:
+                return 2 * time, float(pdf[1] + ratio[1]), decay
+            time *= _PROBE_STEP
+        return math.inf, -math.inf, slowest
+
+    def log_wait(self, log_time: float) -> float:
+        """The logarithm of the longest mean wait that a path can have left at a time: 1/λ₁.
+
+        Where the spectrum reaches 0, it is like the time itself, times Arrhenius' factor for all the hills.
+        """
+        if self._gap:
+            return -math.log(self._gap)
+        route = self._solvers[0].route
+        climbs = np.diff(route.survey(-1, route.room).rise)
+        hills = min(climbs.clip(min=0).sum(), -climbs.clip(max=0).sum())
+        return log_time + float(hills + route.ahead.integrals(np.abs(route.ahead.B)).sum())
 
     def silence(self, earliest: float) -> float:
         """A time up to which the density underflows, or 0."""

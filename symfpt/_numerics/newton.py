@@ -13,6 +13,11 @@ _MAX_ROUNDS = 2_200  # enough to bisect the whole range of floats
 _CLOSED = 1e-15  # the relative width of a bracket that is taken for its root
 
 
+def _middle(low: Floats, high: Floats) -> Floats:
+    """The geometric mean of a positive bracket that spans more than two octaves; otherwise the arithmetic mean."""
+    return np.where((low > 0) & (high / 4 > low), np.sqrt(np.abs(low)) * np.sqrt(np.abs(high)), low / 2 + high / 2)
+
+
 def bracketed_newton(
     newton: Callable[[Floats, Indices], tuple[Floats, Floats, Mask]],
     low: Floats,
@@ -35,6 +40,6 @@ def bracketed_newton(
             values, ahead, settled = newton(x, live)
         left, right = np.where(values < 0, x, low[live]), np.where(values < 0, high[live], x)
         trusted = settled | ((left < ahead) & (ahead < right) & (rounds < _NEWTON_ROUNDS))
-        low[live], high[live], roots[live] = left, right, np.where(trusted, ahead, left / 2 + right / 2)
+        low[live], high[live], roots[live] = left, right, np.where(trusted, ahead, _middle(left, right))
         live = live[~settled & (right - left > _CLOSED * np.abs(left) + np.finfo(float).tiny)]
     raise AccuracyError("a quantile did not converge")

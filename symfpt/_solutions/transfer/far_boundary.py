@@ -78,6 +78,13 @@ class FarBoundary:
             return math.inf
         return float(last) if abs(last - before) <= 1e-13 * last else 0.0 if last < 1e-24 else math.inf
 
+    @cached_property
+    def fades(self) -> bool:
+        """Whether the drift dies away far behind, so that the spectrum reaches 0 although the ladder shows a gap."""
+        if self.walled or self.near_end or self.restless or self.places[-1] > -1e6:
+            return False
+        return bool((self._potential[-4:] < 0.99 * self._potential[-5:-1]).all())
+
     def guess(self, mu: Any, cut: Any) -> Any:
         """k at the cut."""
         return _root(mu, self._guessed[cut], self.W[cut])

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,18 @@ from ..._problem.generator import Generator
 from ..._problem.problem import Problem
 
 _LADDER = 2.0 ** np.concatenate([np.arange(-56, -5), np.arange(-5, 11, 0.25), np.arange(11, 61)])
+_SURVEY_STEP, _SURVEY_REACH = 1 / 16, 1_000  # a drift that swings does so over distances near 1
 _INSTANT = 1e-40  # the share of the time that may be left where a threshold at infinity is cut off
+
+
+class Survey(NamedTuple):
+    """B and W at places that lead away from the start, close enough together to add up a drift that swings."""
+
+    places: Floats
+    B: Floats
+    W: Floats
+    #: ∫B·|dx| from the start, roughly. Ahead of it, the scale density is exp(−rise), and the speed density W·exp(rise).
+    rise: Floats
 
 
 @dataclass(frozen=True)
@@ -50,6 +61,13 @@ class Route:
         if (count := len(held) if held.all() else int(held.argmin())) < 2:
             raise AccuracyError("these parameters are beyond the range of floats")
         return places[:count], B[:count], W[:count]
+
+    def survey(self, side: int, limit: float) -> Survey:
+        """The ladder ahead of the start (`side` 1) or behind it (−1), with evenly spaced rungs added."""
+        rungs = np.abs(self.ladder(side, limit)[0])
+        rungs = np.union1d(rungs, np.arange(0, min(rungs[-1], _SURVEY_REACH), _SURVEY_STEP))
+        B, W = self.coefficients(side * rungs)
+        return Survey(side * rungs, B, W, np.append(0, np.cumsum((B[1:] + B[:-1]) / 2 * np.diff(rungs))))
 
     @cached_property
     def finish(self) -> float:
