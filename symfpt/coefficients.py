@@ -17,6 +17,7 @@ from ._models.base import Model, ModelDynamics
 from ._problem.problem import Problem
 from ._symbolic import arrays
 from ._symbolic.paper_coefficients import Coefficient
+from ._symbolic.regimes import decidable
 from .series import bell_complete, product
 
 __all__ = ["Lambda", "Lambda_bar", "Lambda_tilde", "M", "M_bar", "ell", "ell_bar", "q", "t"]
@@ -91,7 +92,7 @@ def q(k: int, y: Any, model: Model) -> Expr:
         )
 
     *usual, last = ((in_regime(case), when) for when, case in family_of(problem).cases() if case.regime)
-    return sympy.Piecewise(*usual, (last[0], True))
+    return decidable(sympy.Piecewise(*usual, (last[0], True)), family_of(problem).shape)
 
 
 def t(k: int, y: Any, model: Model) -> Expr:

@@ -16,7 +16,7 @@ from .bell import CompleteBell, Logarithmic
 from .named_function import Special
 from .of_family import OfFamily, Understood, normal
 from .paper_coefficients import Coefficient, LogCoefficient, Slope
-from .regimes import relations_on
+from .regimes import relations_on, without_signs
 from .solutions import Solution, written_solution
 from .transform import Transform, written_transform
 
@@ -66,6 +66,7 @@ class _Definitions(Writer):
 
     def abbreviate(self, expr: Expr) -> Expr:
         """With one set of parameters, the functions show only their levels, and the parameters get names."""
+        expr = without_signs(expr)
         nodes = sorted(expr.atoms(OfFamily), key=sympy.default_sort_key)
         if len({node.variant.family for node in nodes}) > 1:
             raise ParameterError("this expression mixes models whose functions print alike; pass unfold(expr)")

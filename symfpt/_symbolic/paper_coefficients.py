@@ -20,6 +20,7 @@ from .bell import bell
 from .expansions import Approach, Local, dominant_ratio
 from .named_function import Undefined
 from .of_family import BARRIER, KINDS, Kind, OfFamily, kind_of
+from .regimes import decidable
 from .singular_points import at_a_barrier, at_an_end
 from .solutions import OfTransform, Solution, behaviour, log_derivative, lower_orders
 from .vectorised import coefficients
@@ -135,9 +136,9 @@ class Coefficient(OfFamily):
                 return node._second(which)
             positive, negative = (node.but(node.variant._replace(assumed=side))._second(which) for side in (1, -1))
             opened = {each: each.but(node.variant) for each in (positive + negative).atoms(Coefficient)}
-            return sympy.Piecewise(
-                (positive.xreplace(opened), node.parameters[0] > 0), (negative.xreplace(opened), True)
-            )
+            shape = node.parameters[0]
+            cases = (positive.xreplace(opened), shape > 0), (negative.xreplace(opened), True)
+            return decidable(sympy.Piecewise(*cases), shape)
 
         done = [int(i == which) for i in range(len(self.orders))]
         return self._commuted(done, second) if self.state_orders[which] else None

@@ -1,6 +1,7 @@
 """`unfold`: closed forms in SymPy's own functions, sums and integrals."""
 
 from dataclasses import replace
+from functools import reduce
 from typing import Any
 
 import sympy
@@ -9,7 +10,7 @@ from sympy import Expr, S
 from .._basics.errors import ParameterError
 from .._basics.inputs import refuse
 from .._basics.numbers import Guarded
-from .._families import Family
+from .._families import Brownian, Family
 from .._families.family import Cylinder, Phi, Psi
 from .._problem.problem import Problem
 from .._special import explicit
@@ -19,7 +20,7 @@ from .named_function import Differentiable, Special
 from .of_family import OfFamily
 from .paper import CoefficientSum
 from .paper_coefficients import Coefficient, Slope
-from .regimes import relations_on
+from .regimes import Piecewise, decidable, with_sign
 from .solutions import written_solution
 from .transform import Transform, written_transform
 
@@ -130,13 +131,10 @@ def _explicit(node: Differentiable, regimes: Regimes) -> Expr:
 
 
 def _in_regime(expr: Expr, regimes: Regimes) -> Expr:
-    decided = {
-        relation: relation.func(side * family.regime, 0)
-        for (_, shape), family in regimes.items()
-        for relation, side in relations_on(expr, shape)
-        if family.regime is not None and family.shape_symbol == "rho"
-    }
-    expr = expr.xreplace(decided).replace(lambda x: isinstance(x, Special), lambda x: x.expanded())
+    for (_, shape), family in regimes.items():
+        if isinstance(family, Brownian) and family.regime is not None:
+            expr = with_sign(expr, shape, family.regime)
+    expr = expr.replace(lambda x: isinstance(x, Special), lambda x: x.expanded())
     return expr.replace(lambda x: isinstance(x, Differentiable), lambda x: _explicit(x, regimes))
 
 
@@ -167,8 +165,13 @@ def unfold(expr: Any) -> Expr:
     if not isinstance(expr, (sympy.Basic, int)):
         raise refuse("expr", expr, "a SymPy expression")
     expr = sympy.sympify(expr, strict=True).replace(lambda x: isinstance(x, CoefficientSum), CoefficientSum.unfolded)
-    shapes = {(node.variant.family, node.variables[-3]) for node in expr.atoms(OfFamily) if not node.variant.assumed}
-    return _by_cases(expr, sorted(shapes, key=str), {}).replace(RealPower, _plain_power).replace(Guarded, lambda x: x)
+    nodes = expr.atoms(OfFamily)
+    shapes = {(node.variant.family, node.variables[-3]) for node in nodes if not node.variant.assumed}
+    expr = _by_cases(expr, sorted(shapes, key=str), {})
+    expr = expr.replace(RealPower, _plain_power).replace(Guarded, lambda x: x)
+    return reduce(
+        decidable, sorted({node.variables[-3] for node in nodes}, key=str), expr.replace(Piecewise, sympy.Piecewise)
+    )
 
 
 def in_elementary_functions(expr: Expr) -> Expr:
