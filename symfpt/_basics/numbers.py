@@ -13,6 +13,7 @@ import sympy
 from flint import acb, arb, ctx, fmpq
 from mpmath import libmp
 from sympy import Expr
+from sympy.printing.printer import Printer
 
 from .errors import AccuracyError, NoValue
 from .precision import accuracy, refine, working
@@ -28,7 +29,12 @@ _CONSTANTS: dict[Expr, Callable[[], arb]] = {
     sympy.oo: arb.pos_inf,
     -sympy.oo: arb.neg_inf,
 }
+#: The precisions at which a sign is sought, before it is given up.
 _SIGN_BITS = 64, 256, 1024, 4096, 16_384
+#: The bits of a float, and a few for rounding.
+_FLOAT_BITS = 60
+#: The digits from which SymPy takes a sign, and those that it gives by default.
+_SYMPY_DIGITS = 2, 15
 
 
 class Unbounded(NoValue):
@@ -83,7 +89,11 @@ def to_float(value: Expr) -> float:
     if value.is_Rational and abs(value.p.bit_length() - value.q.bit_length()) < 1000:
         return value.p / value.q
     # A value that is zero in disguise never gains relative accuracy.
-    (ball,) = refine(lambda: [to_arb(value)], 60, measure=lambda x: 60 if float(abs(x).upper()) == 0 else accuracy(x))
+    (ball,) = refine(
+        lambda: [to_arb(value)],
+        _FLOAT_BITS,
+        measure=lambda x: _FLOAT_BITS if float(abs(x).upper()) == 0 else accuracy(x),
+    )
     return float(ball)
 
 
@@ -161,36 +171,45 @@ class Guarded(sympy.Function):
     def _eval_evalf(self, prec: int) -> Expr:
         return sympy.Float._new(to_mpf(refine(lambda: [self.to_ball()], prec + 4)[0]), prec)
 
-    def _sympystr(self, printer: Any) -> str:
-        return printer._print(self.args[0])
+    def _sympystr(self, printer: Printer) -> str:
+        text = printer._print(self.args[0])
+        return text if self.args[0].is_Function else f"({text})"
 
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
-        return printer._print(self.args[0], **({"exp": exp} if exp else {}))
+    def _latex(self, printer: Printer, exp: str | None = None) -> str:
+        if self.args[0].is_Function:
+            return printer._print(self.args[0], **({"exp": exp} if exp else {}))
+        return rf"\left({printer._print(self.args[0])}\right)" + (f"^{{{exp}}}" if exp else "")
 
 
 def _misjudged(node: Expr) -> bool:
-    if not node.is_Function or node.free_symbols or type(node).__name__ not in _FUNCTIONS:
+    """Whether SymPy's digits of a real number differ from the proven ones. It gets products and plain roots right."""
+    is_risky = node.is_Add or (node.is_Pow and not (node.base.is_Rational and node.exp.is_Rational))
+    if not (is_risky or type(node).__name__ in _FUNCTIONS) or node.free_symbols:
         return False
     try:
+        with working(_SIGN_BITS[0]):
+            to_acb(node)  # A number without balls leaves here, before SymPy is asked for its sign.
         if not (is_real(node) and sign(node)):
             return False
-        (ball,) = refine(lambda: [to_arb(node)], 60)
+        (ball,) = refine(lambda: [to_arb(node)], _FLOAT_BITS)
     except AccuracyError:
         return False
-    with working(80):
-        found = {digits: node.evalf(digits) for digits in (2, 15)}
+    if not ball.is_finite():
+        return False
+    with working(2 * _FLOAT_BITS):
+        found = {digits: node.evalf(digits) for digits in _SYMPY_DIGITS}
         return not all(x.is_Float and abs(to_arb(x) / ball - 1) < 10.0 ** (1 - digits) for digits, x in found.items())
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=1024)
 def guarded(value: Expr) -> Expr:
-    """The same value, safe from SymPy's guesses when formulas are built from it."""
+    """The same value, safe from SymPy's guesses when formulas are built from it, or it is unpickled."""
     if not value.args or isinstance(value, Guarded):
         return value
-    if _misjudged(value):
-        return Guarded(value)
-    parts = [guarded(arg) if isinstance(arg, Expr) else arg for arg in value.args]
-    return value if tuple(parts) == value.args else value.func(*parts)
+    parts = tuple(guarded(arg) if isinstance(arg, Expr) else arg for arg in value.args)
+    if parts != value.args:
+        value = value.func(*parts)
+    return Guarded(value) if _misjudged(value) else value
 
 
 def log_ratio(top: Expr, bottom: Expr) -> Expr:

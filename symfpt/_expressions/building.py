@@ -1,51 +1,53 @@
-"""Formulas in the state X: building them safely, and evaluating them in floats and in balls."""
+"""Building formulas, and putting values into them, without SymPy's guesses at signs and its slow powers.
 
-import itertools
+SymPy simplifies each node as it is made, and takes the signs of constants from a few digits that may be wrong. So
+every node is made by `made`, which decides by proven signs, and guards each constant that SymPy would misjudge.
+"""
+
 import math
-from collections.abc import Callable, Mapping
-from functools import lru_cache
-from typing import Any
+from collections.abc import Mapping
+from functools import reduce
 
-import numpy as np
 import sympy
-from flint import acb, arb, arb_series
-from sympy import Expr
+from sympy import Basic, Expr, S
 from sympy.core.relational import Relational
 
-from .._basics.numbers import sign, to_arb, to_float
+from .._basics.errors import AccuracyError
+from .._basics.numbers import guarded, is_real, sign, to_arb, to_rational
+from .._basics.precision import refine
 from .._special.power import real_power
+from .compiling import in_balls, in_floats, tanh
+from .kinks import EXTREMES, KINKED, branches, switches
+from .variables import TIME, X
+
+__all__ = ["KINKED", "TIME", "X", "in_balls", "in_floats", "switches", "tanh"]
 
 
-class Time(sympy.Symbol):
-    """The time since the start, for schedules. It is not the same as a symbol that is merely named t."""
+class Abs(sympy.Abs):
+    """|f| for a real f that SymPy cannot see to be real, such as exp(√x). Its own would bring in re, im and atan2."""
 
+    @classmethod
+    def eval(cls, arg: Expr) -> Expr | None:
+        return sympy.Abs(arg) if arg.is_extended_real or arg.is_number else None
 
-X, TIME = sympy.Dummy("x", real=True, dummy_index=1), Time("t", nonnegative=True)
-KINKED = sympy.Abs, sympy.sign, sympy.Min, sympy.Max, sympy.Heaviside, sympy.Piecewise
+    def _eval_derivative(self, x: Expr) -> Expr:
+        return self.args[0].diff(x) * sympy.sign(self.args[0])
 
-
-def switches(node: Expr) -> list[Expr]:
-    """The formulas whose signs pick its branch; none for a smooth function."""
-    if isinstance(node, sympy.Piecewise):
-        return [each.lhs - each.rhs for _, condition in node.args for each in condition.atoms(Relational)]
-    if isinstance(node, (sympy.Min, sympy.Max)):
-        return [one - other for one, other in itertools.combinations(node.args, 2)]
-    if isinstance(node, sympy.frac):
-        return [sympy.sin(sympy.pi * node.args[0], evaluate=False)]
-    return [node.args[0]] if isinstance(node, KINKED) else []
+    def doit(self, **hints: bool) -> Expr:
+        """SymPy's own function, for formulas that users get."""
+        return sympy.Abs(self.args[0].doit(**hints), evaluate=False)
 
 
 def power(base: Expr, exponent: Expr) -> Expr:
-    """SymPy would take the number out of (x/10)^1.2345678, and never finish factoring its power."""
+    """base^exponent. SymPy would take the number out of (x/10)^1.2345678, and never finish factoring its power."""
     number, rest = base.as_independent(*base.free_symbols, as_Add=False)
-    if exponent.is_Rational and not exponent.is_Integer and number.is_finite and sign(number):
-        side = sign(number) or 1
+    if exponent.is_Rational and not exponent.is_Integer and number.is_finite and (side := sign(number)):
         return real_power(side * number, exponent) * (side * rest) ** exponent
     return real_power(base, exponent) if base.is_Rational and base > 0 else base**exponent
 
 
 def exponential(exponent: Expr) -> Expr:
-    """SymPy would turn exp(c·log f) into such a power."""
+    """exp(exponent), with each exp(c·log f) in it made by `power`."""
     factors, rest = [], []
     for term in sympy.Add.make_args(exponent):
         number, other = term.as_coeff_Mul()
@@ -56,93 +58,69 @@ def exponential(exponent: Expr) -> Expr:
     return sympy.Mul(*factors, sympy.exp(sympy.Add(*rest)))
 
 
-def substituted(expr: Any, values: Mapping[Expr, Expr]) -> Any:
+def _floor(value: Expr) -> Expr:
+    """The proven integer part of a real number."""
+    if value.is_Rational:
+        return sympy.floor(value)
+    (ball,) = refine(lambda: [to_arb(value)], 8, measure=lambda ball: 8 if ball.rad() < 0.25 else 0)
+    nearest = sympy.Integer(math.floor(to_rational(ball) + S.Half))
+    return nearest - 1 if sign(value - nearest) == -1 else nearest
+
+
+def _of_constants(function: type[Basic], args: tuple[Expr, ...]) -> Basic:
+    """A function that goes by signs, at real numbers. AccuracyError where a sign cannot be proven."""
+    first = args[0]
+    if issubclass(function, Relational):
+        return function(sign(first - args[1]), 0)
+    if function in EXTREMES:
+        losing = -1 if function is sympy.Max else 1
+        return reduce(lambda best, other: other if sign(best - other) == losing else best, args)
+    if function is sympy.floor:
+        return _floor(first)
+    if function is sympy.ceiling:
+        return -_floor(-first)
+    if function in (sympy.frac, sympy.Mod):
+        period = args[1] if function is sympy.Mod else S.One
+        return first - period * _floor(first / period) if period != 0 else S.NaN
+    return sign(first) * first if issubclass(function, sympy.Abs) else function(sign(first), *args[1:])
+
+
+_BY_SIGNS = Relational, sympy.Abs, sympy.sign, sympy.Heaviside, *EXTREMES
+_BY_SIGNS += sympy.floor, sympy.ceiling, sympy.frac, sympy.Mod
+
+
+def _is_real_number(value: Expr) -> bool:
+    return bool(value.is_number and not value.has(S.Infinity, S.NegativeInfinity, sympy.AccumBounds) and is_real(value))
+
+
+def made(function: type[Basic], *args: Basic) -> Basic:
+    """function(*args), for arguments that were made here too, or are `guarded`."""
+    if issubclass(function, _BY_SIGNS) and all(map(_is_real_number, args)):
+        try:
+            return _of_constants(function, args)
+        except AccuracyError:
+            if not issubclass(function, (sympy.Abs, *EXTREMES)):
+                raise
+            return function(*args, evaluate=False)  # These are continuous, so their balls need no sign.
+    if function in EXTREMES:  # SymPy would compare the arguments, and slowly.
+        return function(*args, evaluate=False)
+    node = {sympy.Pow: power, sympy.exp: exponential, sympy.Abs: Abs}.get(function, function)(*args)
+    return guarded(node) if node.is_number else node
+
+
+def substituted(expr: Basic, values: Mapping[Expr, Expr]) -> Basic:
+    """A formula, or a `sympy.Tuple` of them, with values in place of some of its symbols or parts."""
     if expr in values:
-        return values[expr]
-    args = [substituted(arg, values) for arg in expr.args]
-    if tuple(args) == expr.args:
-        return expr
-    if isinstance(expr, (sympy.Min, sympy.Max)):  # SymPy would compare them, slowly and by guesses
-        return expr.func(*args, evaluate=False)
-    return power(*args) if expr.is_Pow else exponential(*args) if isinstance(expr, sympy.exp) else expr.func(*args)
+        value = values[expr]
+        return guarded(value) if isinstance(value, Expr) and value.is_number else value
+    args = tuple(substituted(arg, values) for arg in expr.args)
+    return expr if args == expr.args else made(expr.func, *args)
 
 
-def _compiled(expr: Expr, constant: Callable[[Expr], Any], rules: Mapping[str, Any]) -> Callable[[Any], Any]:
-    if expr == X:
-        return lambda x: x
-    if not expr.has(X):
-        return constant(expr)
-    return applied(expr, [_compiled(arg, constant, rules) for arg in expr.args], rules)
-
-
-def applied(expr: Expr, arguments: list[Callable[[Any], Any]], rules: Mapping[str, Any]) -> Callable[[Any], Any]:
-    """A smooth operation as a function, from the functions that give its arguments."""
-    first, *others = arguments
-    if expr.is_Add:
-        return lambda x: sum((part(x) for part in others), first(x))
-    if expr.is_Mul:
-        return lambda x: math.prod((part(x) for part in others), start=first(x))
-    if expr.is_Pow and expr.exp.is_Integer:
-        whole, count = rules["whole"], int(expr.exp)
-        return lambda x: whole(first(x), count)
-    rule = rules[type(expr).__name__]
-    return lambda x: rule(first(x), *(part(x) for part in others))
-
-
-def _float_power(x: Any, count: int) -> Any:
-    if count < 0:
-        return 1 / _float_power(x, -count)
-    return x if count == 1 else x * _float_power(x, count - 1) if count < 5 else x**count
-
-
-def _float_constant(value: Expr) -> Any:
-    rounded = np.float64(to_float(value))
-    return lambda _: rounded
-
-
-IN_FLOATS = {name: getattr(np, name) for name in ("exp", "log", "sin", "cos", "tanh")}
-IN_FLOATS |= {"Pow": np.power, "whole": _float_power}
-
-
-def in_floats(expr: Expr) -> Callable[[Any], Any]:
-    """A smooth formula as a function of arrays; a constant one gives a scalar."""
-    return _compiled(expr, _float_constant, IN_FLOATS)
-
-
-def _log(x: Any) -> Any:
-    """On a complex ball, only where it is analytic."""
-    return acb(arb.nan(), arb.nan()) if isinstance(x, acb) and not x.real > 0 else x.log()
-
-
-def _ball_power(x: Any, count: int) -> Any:
-    if count < 0:
-        return 1 / _ball_power(x, -count)
-    return x if count == 1 else x * x if count == 2 else _ball_power(x * x, count // 2) * (x if count % 2 else 1)
-
-
-def tanh(x: Any) -> Any:
-    """FLINT has none for series. The first term is taken apart, since it would cancel at a tiny argument."""
-    if not isinstance(x, arb_series):
-        return x.tanh()
-    twice = 2 if x[0] > 0 else -2  # A vast exponential has no digits, and could not be divided by.
-    return arb_series([x[0].tanh(), *(twice / ((-twice * x).exp() + 1)).coeffs()[1:]], prec=x.prec)
-
-
-IN_BALLS = {
-    "exp": lambda x: x.exp(),
-    "log": _log,
-    "sin": lambda x: x.sin(),
-    "cos": lambda x: x.cos(),
-    "tanh": tanh,
-    "Pow": lambda base, exponent: (_log(base) * exponent).exp(),
-    "whole": _ball_power,
-}
-
-
-@lru_cache(maxsize=256)
-def in_balls(expr: Expr) -> Callable[[Any], Any]:
-    """A smooth formula as a function of real balls, series, or complex balls.
-
-    If it is finite on a complex ball, it is analytic there.
-    """
-    return _compiled(expr, lambda value: lambda _: to_arb(value), IN_BALLS)
+def smooth_branches(formula: Expr, variable: Expr = X) -> set[Expr]:
+    """A formula for each way in which the kinks that hold this variable may go, whether or not they ever do."""
+    for node in sympy.preorder_traversal(formula):
+        if isinstance(node, KINKED) and node.has(variable):
+            options = (substituted(formula, {node: value}) for value, _ in branches(node))
+            return {branch for option in options for branch in smooth_branches(option, variable)}
+    return {formula}

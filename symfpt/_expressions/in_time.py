@@ -6,37 +6,53 @@ sin(ωt + φ) reads the time from a phase of its own, so that a trend can be tol
 
 import math
 import operator
-from collections.abc import Callable, Mapping
-from functools import lru_cache, reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import sympy
 from flint import arb
 from sympy import Expr, S
-from sympy.core.relational import Relational
 
 from .._basics.errors import ParameterError
 from .._basics.inputs import Floats
-from .._basics.numbers import to_arb, to_float
+from .._basics.numbers import to_float
 from .._basics.precision import working
-from .building import IN_BALLS, IN_FLOATS, KINKED, TIME, X, applied, substituted
+from . import compiling
+from .building import substituted
+from .compiling import WAVES as WAVES
+from .compiling import Compiled, Value
+from .compiling import rate_of_wave as rate_of_wave
+from .kinks import KINKED
+from .variables import TIME, X
 
-WAVES = sympy.sin, sympy.cos, sympy.frac
 #: It stands for the time 0, at which a schedule is its limit from the right.
 FIRST = 1e-200
 
+#: Bits for a value in balls; and for a slope, by a central difference with a relative step of 2^−_STEP_BITS.
+_BALL_BITS, _SLOPE_BITS, _STEP_BITS = 320, 512, 100
+#: A value at 0 and one at FIRST agree if they are this near, as 0 and √FIRST are.
+_SAME_AT_START = 1e-50
+#: A level is checked for cancellation beyond this time; balls are slow, so only for fewer than so many times at once.
+_LATE, _FEW_TIMES = 64, 200
+#: Two times in an octave, as shares of its end, that are not round; and the relative error there that calls for balls.
+_PROBES, _ROUGH = (0.61, 0.87), 1e-13
+#: The imaginary step for a slope, whose square is far below rounding.
+_COMPLEX_STEP = 1e-30
+
 
 class At(NamedTuple):
-    x: Any
-    t: Any
-    phase: Any
-    guide_x: Any
-    guide_t: Any
-    guide_phase: Any
+    """Where a formula is evaluated, and the guides: the point nearby whose branches it takes."""
+
+    x: Value
+    t: Value
+    phase: Value
+    guide_x: Value
+    guide_t: Value
+    guide_phase: Value
 
 
-def at(t: Any, x: Any = 0.0, guide: Any = None, guide_x: Any = None, phase: Any = None) -> At:
+def at(t: Value, x: Value = 0.0, guide: Value = None, guide_x: Value = None, phase: Value = None) -> At:
+    """A time and a state. Each is its own guide unless one is given, and waves read the time unless a phase is."""
     guide = t if guide is None else guide
     phases = (t, guide) if phase is None else (phase, phase)
     return At(x, t, phases[0], x if guide_x is None else guide_x, guide, phases[1])
@@ -51,97 +67,30 @@ def in_saws(expr: Expr) -> Expr:
     return expr.replace(sympy.ceiling, lambda a: a + saw(-a))
 
 
-def rate_of_wave(node: Expr) -> Expr | None:
-    """ω, if the argument of this wave is ωt and terms without t."""
-    moving = [term / TIME for term in sympy.Add.make_args(sympy.expand_mul(node.args[0])) if term.has(TIME)]
-    return sympy.Add(*moving) if moving and not any(term.free_symbols for term in moving) else None
+def _read(variable: Expr, picks_branch: bool, in_wave: bool) -> Compiled:
+    name = "x" if variable == X else "phase" if in_wave else "t"
+    return operator.attrgetter(f"guide_{name}" if picks_branch else name)
 
 
-def _float_constant(value: Expr) -> Any:
-    rounded = np.float64(to_float(value)) if value.is_finite and value.is_real is not False else np.float64("nan")
-    return lambda _: rounded
+def in_floats(expr: Expr) -> Compiled:
+    """A formula as a function of an `At` of arrays; a constant one gives a scalar."""
+    return compiling.in_floats(expr, _read)
 
 
-_FLOATS = IN_FLOATS | {"where": np.where, "floor": np.floor, "constant": _float_constant}
-_BALLS = IN_BALLS | {
-    "where": lambda condition, one, other: one if condition else other,
-    "floor": arb.floor,
-    "constant": lambda value: lambda _: to_arb(value) if value.is_finite else arb.nan(),
-}
-_RELATIONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+def in_balls(expr: Expr) -> Compiled:
+    """A formula as a function of an `At` of real balls."""
+    return compiling.in_balls(expr, _read)
 
 
-def _condition(node: Any, part: Callable[[Expr], Any]) -> Callable[[At], Any]:
-    if node in (S.true, S.false) or isinstance(node, (sympy.Eq, sympy.Ne)):  # An instant changes nothing.
-        holds = node == S.true or isinstance(node, sympy.Ne)
-        return lambda _: holds
-    if isinstance(node, Relational):
-        left, right, compare = part(node.lhs), part(node.rhs), _RELATIONS[node.rel_op]
-        return lambda point: compare(left(point), right(point))
-    if not isinstance(node, (sympy.And, sympy.Or)):
-        return _condition(sympy.to_nnf(node), part)
-    parts, join = (
-        [_condition(arg, part) for arg in node.args],
-        operator.and_ if node.func is sympy.And else operator.or_,
-    )
-    return lambda point: reduce(join, (each(point) for each in parts))
-
-
-def _branches(node: Expr) -> list[tuple[Expr, Any]]:
-    """A kinked function as values, each with its condition."""
-    first, holds = node.args[0], lambda left, right: sympy.Gt(left, right, evaluate=False)
-    if isinstance(node, sympy.Piecewise):
-        return list(node.args)
-    if isinstance(node, (sympy.Min, sympy.Max)):
-        rest = node.func(*node.args[1:], evaluate=False) if node.args[2:] else node.args[-1]
-        return [(first, holds(first, rest) if node.func is sympy.Max else holds(rest, first)), (rest, S.true)]
-    above, below = (first, -first) if isinstance(node, sympy.Abs) else (S.One, S(-isinstance(node, sympy.sign)))
-    return [(above, holds(first, 0)), (below, S.true)]
-
-
-def _compiled(expr: Expr, rules: Mapping[str, Any], guided: bool = False, wave: bool = False) -> Callable[[At], Any]:
-    if expr in (X, TIME):
-        return operator.itemgetter(3 * guided + (expr == TIME) * (1 + wave))
-    if not expr.has(X, TIME):
-        return rules["constant"](expr)
-    wave = wave or (isinstance(expr, WAVES) and rate_of_wave(expr) is not None)
-    if isinstance(expr, sympy.frac):
-        whole, floor = _compiled(expr.args[0], rules, True, wave), rules["floor"]
-        argument = _compiled(expr.args[0], rules, guided, wave)
-        return lambda point: argument(point) - floor(whole(point))
-    if not isinstance(expr, KINKED):
-        if not (expr.is_Add or expr.is_Mul or type(expr).__name__ in rules):
-            raise ParameterError(f"a schedule cannot be followed through the function {type(expr).__name__}")
-        return applied(expr, [_compiled(arg, rules, guided, wave) for arg in expr.args], rules)
-    where, missing = rules["where"], rules["constant"](S.NaN)
-    branches = [
-        (_compiled(value, rules, guided, wave), _condition(condition, lambda part: _compiled(part, rules, True, wave)))
-        for value, condition in _branches(expr)[::-1]
-    ]
-    return lambda point: reduce(
-        lambda rest, each: where(each[1](point), each[0](point), rest), branches, missing(point)
-    )
-
-
-@lru_cache(maxsize=512)
-def in_floats(expr: Expr) -> Callable[[At], Any]:
-    """A constant gives a scalar."""
-    return _compiled(expr, _FLOATS)
-
-
-@lru_cache(maxsize=256)
-def in_balls(expr: Expr) -> Callable[[At], Any]:
-    return _compiled(expr, _BALLS)
-
-
-def values(expr: Expr, t: Any, phase: Any = None) -> Floats:
-    """Of a formula in the time alone."""
+def values(expr: Expr, t: Floats | float, phase: Floats | float | None = None) -> Floats:
+    """The values of a formula in the time alone, in the shape of the times and phases."""
     with np.errstate(all="ignore"):
         return in_floats(expr)(at(t, phase=phase)) + np.zeros(np.broadcast_shapes(np.shape(t), np.shape(phase)))
 
 
 def ball(expr: Expr, t: float) -> arb:
-    with working(320):
+    """The value of a formula in the time alone, with bits to spare for cancellation."""
+    with working(_BALL_BITS):
         return arb(in_balls(expr)(at(arb(t))))
 
 
@@ -162,7 +111,9 @@ def at_start(expr: Expr) -> Expr:
     if not math.isfinite(limit := float(values(in_saws(expr), FIRST))):
         raise ParameterError(f"{expr} has no finite value at t = 0")
     known = plain.is_finite and plain.is_real and not plain.has(sympy.AccumBounds)
-    return plain if known and math.isclose(to_float(plain), limit, abs_tol=1e-50) else sympy.Rational(repr(limit))
+    return (
+        plain if known and math.isclose(to_float(plain), limit, abs_tol=_SAME_AT_START) else sympy.Rational(repr(limit))
+    )
 
 
 class Curve:
@@ -173,10 +124,11 @@ class Curve:
         self._checked = self.moves and not expr.has(*WAVES)
         self._cancels: dict[int, bool] = {}
 
-    def _in_balls(self, t: Floats, guide: Floats) -> tuple[Floats, Floats]:
+    def _in_balls(self, t: Floats, guide: Floats | float) -> tuple[Floats, Floats]:
+        """The values and the slopes, where floats would cancel."""
         function = in_balls(self.expr)
-        with working(512):
-            step = arb(2) ** -100
+        with working(_SLOPE_BITS):
+            step = arb(2) ** -_STEP_BITS
             pairs = [
                 [arb(function(at(arb(one) * (1 + way * step), guide=arb(other)))) for way in (-1, 1)]
                 for one, other in zip(t.flat, np.broadcast_to(guide, t.shape).flat, strict=True)
@@ -185,20 +137,22 @@ class Curve:
         return rows[:, 0].reshape(t.shape), rows[:, 1].reshape(t.shape) / t
 
     def _is_rough(self, octave: int) -> bool:
+        """Whether floats lose digits at the times from 2^(octave − 1) to 2^octave."""
         if octave not in self._cancels:
-            t = np.array([0.61, 0.87]) * 2.0**octave
+            t = np.array(_PROBES) * 2.0**octave
             truth = self._in_balls(t, t)[0]
             with np.errstate(all="ignore"):
-                self._cancels[octave] = bool((np.abs(values(self.expr, t) - truth) > 1e-13 * np.abs(truth)).all())
+                self._cancels[octave] = bool((np.abs(values(self.expr, t) - truth) > _ROUGH * np.abs(truth)).all())
         return self._cancels[octave]
 
-    def path(self, t: Floats, guide: Any) -> tuple[Floats, Floats]:
+    def path(self, t: Floats, guide: Floats | float) -> tuple[Floats, Floats]:
         """The values, and the slopes by a complex step."""
         if not self.moves:
             return values(self.expr, t), np.zeros(t.shape)
-        if self._checked and t.size < 200 and (last := t.max()) > 64 and self._is_rough(math.frexp(last)[1]):
+        may_cancel = self._checked and t.size < _FEW_TIMES
+        if may_cancel and (last := t.max()) > _LATE and self._is_rough(math.frexp(last)[1]):
             return self._in_balls(t, guide)
         with np.errstate(all="ignore"):
-            step = 1e-30 * np.minimum(t, 1)
+            step = _COMPLEX_STEP * np.minimum(t, 1)
             slope = np.imag(in_floats(self.expr)(at(t + 1j * step, guide=guide))) / step
             return in_floats(self.expr)(at(t, guide=guide)) + np.zeros(t.shape), slope

@@ -3,22 +3,25 @@
 import difflib
 import operator
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple, NoReturn
 
 import sympy
-from sympy import Expr, S
+from sympy import Basic, Expr, S
 from sympy.core.relational import Relational
 from sympy.logic.boolalg import Boolean
 
 from .._basics.errors import ParameterError
 from .._basics.inputs import exact, refuse, to_exact
-from .._basics.numbers import to_acb
+from .._basics.numbers import guarded, sign, to_acb
 from .._basics.precision import working
-from .building import KINKED, TIME, X, exponential, power, substituted
+from .building import made, substituted
+from .kinks import KINKED
+from .variables import TIME, X
 
 MAX_LENGTH, MAX_DEPTH, MAX_POWER, MAX_KINKS = 2_000, 30, 100, 20
-_MAX_BITS = 4_000
+#: The largest constant, its logarithm, and the most bits in a numerator or a denominator.
+_MAX_SIZE, _MAX_LOG, _MAX_BITS = 1e300, 690, 4_000
 #: A parameter may be raised further than the state, as in 1.001**n: that only makes a number longer.
 _MAX_POWER_OF_CONSTANT = 10_000
 
@@ -65,8 +68,21 @@ def _degree(expr: Expr) -> float:
 
 
 def _exceeds(value: Expr, limit: float) -> bool:
-    with working(64):
-        return not abs(to_acb(value)) <= limit
+    """Whether a number may be larger in size than the limit. One that cancels takes more bits to tell."""
+    for bits in (64, 2 * _MAX_BITS):
+        with working(bits):
+            size = abs(to_acb(value))
+            if size <= limit or size > limit:
+                break
+    return not size <= limit
+
+
+def _is_vast_exponent(exponent: Expr) -> bool:
+    """Whether its exponential is a constant beyond the range of floats, or too high a power in disguise."""
+    logarithms = [term for term in sympy.Add.make_args(exponent) if term.has(sympy.log)]
+    return (exponent.is_number and _exceeds(exponent, _MAX_LOG)) or any(
+        abs(term.as_coeff_Mul()[0]) * _degree(term) > MAX_POWER for term in logarithms
+    )
 
 
 def _as_power(node: Expr) -> list[tuple[Expr, Expr]]:
@@ -140,7 +156,7 @@ class _Parser:
         if value.has(S.NaN, S.ComplexInfinity, S.Infinity, S.NegativeInfinity, sympy.I):
             self.fail(token, "this has no finite real value")
         if any(max(x.p.bit_length(), x.q.bit_length()) > _MAX_BITS for x in value.atoms(sympy.Rational)) or (
-            value.is_number and _exceeds(value, 1e300)
+            value.is_number and _exceeds(value, _MAX_SIZE)
         ):
             self.fail(token, "this gives a number beyond 1e300, or one with too many digits")
         return value
@@ -149,7 +165,7 @@ class _Parser:
         terms = [self.product()]
         while mark := self.take("+", "-"):
             terms.append(self.product() * (1 if mark == "+" else -1))
-        return sympy.Add(*terms)
+        return made(sympy.Add, *terms)
 
     def product(self) -> Expr:
         value = self.signed()
@@ -173,11 +189,12 @@ class _Parser:
 
     def raised(self, token: _Token, base: Expr, exponent: Expr) -> Expr:
         constant = exponent.as_independent(*exponent.free_symbols, as_Add=True)[0]
-        if _exceeds(constant * sympy.Rational(_degree(base)), MAX_POWER):
-            self.fail(token, f"a power may be {MAX_POWER} at most, powers of powers included")
-        if base.is_number and base.is_negative and not exponent.is_Integer:
+        limit = _MAX_POWER_OF_CONSTANT if base.is_number and not exponent.is_number else MAX_POWER
+        if _exceeds(constant * sympy.Rational(_degree(base)), limit):
+            self.fail(token, f"a power may be {limit:,} at most, powers of powers included")
+        if base.is_number and not exponent.is_Integer and sign(base) == -1:
             self.fail(token, "a negative number has no such power")
-        return self.checked(token, power(base, exponent))
+        return self.checked(token, made(sympy.Pow, base, exponent))
 
     def atom(self) -> Expr:
         token = self.next
@@ -225,16 +242,9 @@ class _Parser:
             return self.checked(token, sympy.Piecewise(*args))
         if (len(args) > 1) != (function in (sympy.Min, sympy.Max)):
             self.fail(token, f"{token.text} takes {'one argument' if args[1:] else 'two or more arguments'}")
-        if args[1:]:
-            return function(*args, evaluate=False)
-        if function is sympy.exp:
-            for term in sympy.Add.make_args(args[0]):
-                if (term.is_number and _exceeds(term, 690)) or (
-                    term.has(sympy.log) and abs(term.as_coeff_Mul()[0]) * _degree(term) > MAX_POWER
-                ):
-                    self.fail(token, "this exponential is too large or too small")
-            return exponential(args[0])
-        return power(args[0], S.Half) if function is sympy.sqrt else function(args[0])
+        if function is sympy.exp and _is_vast_exponent(args[0]):
+            self.fail(token, "this exponential is too large or too small")
+        return made(sympy.Pow, args[0], S.Half) if function is sympy.sqrt else made(function, *args)
 
     def saw(self, token: _Token, function: Any) -> Expr:
         args = [self.sum()]
@@ -259,7 +269,7 @@ class _Parser:
             return S.true
         left, parts = self.sum(), []
         while mark := self.take(*_COMPARISONS):
-            parts.append(_COMPARISONS[mark](left, right := self.sum()))
+            parts.append(made(_COMPARISONS[mark], left, right := self.sum()))
             left = right
         if not parts:
             self.unexpected("one of <, <=, > and >=")
@@ -281,8 +291,21 @@ def _from_sympy(what: str, expr: Expr, state: str) -> tuple[Expr, dict[str, Expr
     if len({each.name for each in symbols}) < len(symbols):
         raise ParameterError(f"{what} has two different symbols of one name")
     symbols = [each for each in symbols if each != TIME]
-    formula = substituted(to_exact(expr), {each: X if each.name == state else symbol(each.name) for each in symbols})
-    return formula, {each.name: each for each in symbols if each.name != state}
+    places = {each: X if each.name == state else symbol(each.name) for each in symbols}
+
+    def remade(node: Basic) -> Basic:
+        if node.args and isinstance(node, (*known, *_SAWS.values())):
+            return made(node.func, *map(remade, node.args))
+        return guarded(to_exact(node)) if node.is_number else places.get(node, node)
+
+    return remade(expr), {each.name: each for each in symbols if each.name != state}
+
+
+def require_no_infinity(names: Iterable[str]) -> None:
+    """Refuse a name without a value that spells infinity: as a symbol, it would not mean what the user thinks."""
+    for name in names:
+        if name.lower() in ("oo", "inf", "infinity"):
+            raise ParameterError(f"a formula must be finite, so it cannot hold {name}, unless that is given a value")
 
 
 def parse(what: str, given: Any, state: str) -> tuple[Expr, dict[str, Expr]]:

@@ -1,0 +1,259 @@
+"""The formula compiler: a SymPy tree as nested Python functions, in floats or in balls. No text is ever run."""
+
+import math
+import operator
+from collections.abc import Callable, Mapping
+from functools import lru_cache, reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy
+from flint import acb, arb, arb_series
+from sympy import Expr, S
+from sympy.core.relational import Relational
+from sympy.logic.boolalg import Boolean
+
+from .._basics.errors import ParameterError
+from .._basics.numbers import sharp, to_arb, to_float
+from .._basics.precision import working
+from .kinks import KINKED, branches
+from .variables import TIME, X
+from .wide_floats import Wide
+
+WAVES = sympy.sin, sympy.cos, sympy.frac
+
+#: A number of some arithmetic: a float or an array, real or complex; a `Wide`; a ball, or a series of balls.
+Value = Any
+#: It takes the state, or whatever its `Reader` reads the variables from.
+Compiled = Callable[[Any], Value]
+#: How X or TIME is read from the argument. The flags say that it serves to pick a branch, and that it is in a wave.
+Reader = Callable[[Expr, bool, bool], Compiled]
+
+#: Up to this power, repeated products are quicker than NumPy's `**`, and do not overflow at any state of use.
+_LOW_POWER = 4
+_RELATIONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+
+
+class Arithmetic(NamedTuple):
+    """What the compiler needs of a kind of numbers, beside their operators +, − and *."""
+
+    #: By the names of SymPy's classes.
+    functions: Mapping[str, Callable[..., Value]]
+    constant: Callable[[Expr], Compiled]
+    whole_power: Callable[[Value, int], Value]
+    #: The second argument where the first holds, and the third elsewhere.
+    where: Callable[[Value, Value, Value], Value]
+    #: A relation such as `operator.lt`, for these numbers.
+    relation: Callable[[Callable[..., Value]], Callable[..., Value]] = lambda compare: compare
+
+
+def rate_of_wave(node: Expr) -> Expr | None:
+    """ω, if the argument of this wave is ωt and terms without t."""
+    moving = [term / TIME for term in sympy.Add.make_args(sympy.expand_mul(node.args[0])) if term.has(TIME)]
+    return sympy.Add(*moving) if moving and not any(term.free_symbols for term in moving) else None
+
+
+def _always(value: Value) -> Compiled:
+    return lambda _: value
+
+
+def _applied(function: Callable[..., Value], first: Compiled, second: Compiled | None = None) -> Compiled:
+    if second is None:
+        return lambda point: function(first(point))
+    return lambda point: function(first(point), second(point))
+
+
+def _folded(operation: Callable[..., Value], parts: list[Compiled]) -> Compiled:
+    """An operation on any number of arguments, from left to right."""
+    if len(parts) <= 2:
+        return _applied(operation, *parts)
+    return lambda point: reduce(operation, [part(point) for part in parts])
+
+
+class _Compiler(NamedTuple):
+    arithmetic: Arithmetic
+    read: Reader
+    picks_branch: bool = False
+    in_wave: bool = False
+
+    def formula(self, expr: Expr) -> Compiled:
+        arithmetic = self.arithmetic
+        if expr in (X, TIME):
+            return self.read(expr, self.picks_branch, self.in_wave)
+        if not expr.has(X, TIME):
+            return arithmetic.constant(expr)
+        if not self.in_wave and isinstance(expr, WAVES) and expr.has(TIME) and rate_of_wave(expr) is not None:
+            return self._replace(in_wave=True).formula(expr)
+        if isinstance(expr, KINKED):
+            return self.kinked(expr)
+        if expr.is_Pow and expr.exp.is_Integer:
+            base, count, whole_power = self.formula(expr.base), int(expr.exp), arithmetic.whole_power
+            return lambda point: whole_power(base(point), count)
+        if expr.is_Add or expr.is_Mul:
+            return _folded(operator.add if expr.is_Add else operator.mul, [self.formula(arg) for arg in expr.args])
+        if isinstance(expr, sympy.frac):
+            whole = _applied(arithmetic.functions["floor"], self._replace(picks_branch=True).formula(expr.args[0]))
+            return _applied(operator.sub, self.formula(expr.args[0]), whole)
+        if (name := type(expr).__name__) not in arithmetic.functions:
+            what = "a schedule" if expr.has(TIME) else "a formula"
+            raise ParameterError(f"{what} cannot be followed through the function {name}")
+        return _applied(arithmetic.functions[name], *map(self.formula, expr.args))
+
+    def kinked(self, node: Expr) -> Compiled:
+        where, missing, picker = self.arithmetic.where, self.formula(S.NaN), self._replace(picks_branch=True)
+        cases = [(self.formula(value), picker.condition(condition)) for value, condition in reversed(branches(node))]
+
+        def chosen(point: Value) -> Value:
+            found = missing(point)
+            for value, holds in cases:
+                found = where(holds(point), value(point), found)
+            return found
+
+        return chosen
+
+    def condition(self, node: Boolean) -> Compiled:
+        if node in (S.true, S.false) or isinstance(node, (sympy.Eq, sympy.Ne)):  # A single point changes nothing.
+            return _always(node == S.true or isinstance(node, sympy.Ne))
+        if isinstance(node, Relational):
+            compare = self.arithmetic.relation(_RELATIONS[node.rel_op])
+            return _applied(compare, self.formula(node.lhs), self.formula(node.rhs))
+        if not isinstance(node, (sympy.And, sympy.Or)):
+            return self.condition(sympy.to_nnf(node))
+        join = operator.and_ if isinstance(node, sympy.And) else operator.or_
+        return _folded(join, [self.condition(arg) for arg in node.args])
+
+
+def _is_finite(constant: Expr) -> bool:
+    return not constant.has(S.NaN, S.ComplexInfinity, S.Infinity, S.NegativeInfinity) and constant.is_real is not False
+
+
+def _rounded(constant: Expr) -> np.float64:
+    return np.float64(to_float(constant) if _is_finite(constant) else math.nan)
+
+
+def _float_power(x: Value, count: int) -> Value:
+    if count < 0:
+        return 1 / _float_power(x, -count)
+    if count > _LOW_POWER:
+        return x**count
+    return x if count == 1 else x * _float_power(x, count - 1)
+
+
+_FLOATS = Arithmetic(
+    {name: getattr(np, name) for name in ("exp", "log", "sin", "cos", "tanh", "floor")} | {"Pow": np.power},
+    lambda constant: _always(_rounded(constant)),
+    _float_power,
+    np.where,
+)
+
+
+def _is_beyond_floats(constant: Expr) -> bool:
+    """Whether a number overflows or underflows, as exp(800) does. One that cannot be told from 0 does not."""
+    size = abs(_rounded(constant))
+    if not (size == 0 or size == math.inf):
+        return False
+    with working(64):
+        return 0 not in to_arb(constant)
+
+
+def _wide_constant(constant: Expr) -> Compiled:
+    if not _is_beyond_floats(constant):
+        return _always(Wide.of(_rounded(constant)))
+    with working(64):
+        ball = sharp(constant)
+        return _always(Wide(np.array(float(ball.sgn())), np.array(float(abs(ball).log()))))
+
+
+def _through_floats(function: np.ufunc) -> Callable[[Wide], Wide]:
+    return lambda x: Wide.of(function(x.narrow()))
+
+
+_WIDE_FLOATS = Arithmetic(
+    {name: _through_floats(getattr(np, name)) for name in ("sin", "cos", "tanh", "floor")}
+    | {"exp": Wide.exp, "log": Wide.log, "Pow": lambda base, exponent: (base.log() * exponent).exp()},
+    _wide_constant,
+    Wide.whole_power,
+    lambda condition, one, other: one.where(condition, other),
+    lambda compare: lambda left, right: compare((left - right).mantissa, 0),
+)
+
+
+def _ball_log(x: Value) -> Value:
+    """The logarithm; on a complex ball, only where it is analytic."""
+    return acb(arb.nan(), arb.nan()) if isinstance(x, acb) and not x.real > 0 else x.log()
+
+
+def _ball_power(x: Value, count: int) -> Value:
+    if count < 0:
+        return 1 / _ball_power(x, -count)
+    if count == 1:
+        return x
+    if count > _LOW_POWER and isinstance(x, arb) and 0 not in x and x.rad() * count > abs(x):
+        return (x.lower() ** count).union(x.upper() ** count)  # It is monotone here, and products would be far wider.
+    even_part = _ball_power(x * x, count // 2)
+    return even_part * x if count % 2 else even_part
+
+
+def tanh(x: Value) -> Value:
+    """tanh of a ball, or of a series, for which FLINT has none. Its first term, which could cancel, is taken apart."""
+    if not isinstance(x, arb_series):
+        return x.tanh()
+    twice = 2 if x[0] > 0 else -2  # A vast exponential has no digits, and could not be divided by.
+    return arb_series([x[0].tanh(), *(twice / ((-twice * x).exp() + 1)).coeffs()[1:]], prec=x.prec)
+
+
+_BALLS = Arithmetic(
+    {name: operator.methodcaller(name) for name in ("exp", "sin", "cos", "floor")}
+    | {"log": _ball_log, "tanh": tanh, "Pow": lambda base, exponent: (_ball_log(base) * exponent).exp()},
+    lambda constant: (lambda _: to_arb(constant)) if _is_finite(constant) else _always(arb.nan()),
+    _ball_power,
+    lambda condition, one, other: one if condition else other,
+)
+
+
+def _read_state(variable: Expr, picks_branch: bool, in_wave: bool) -> Compiled:
+    return lambda x: x
+
+
+def _may_overflow(node: Expr) -> bool:
+    if node.is_Pow:
+        return not (node.exp.is_Rational and abs(node.exp) <= _LOW_POWER)
+    return isinstance(node, sympy.exp)
+
+
+@lru_cache(maxsize=512)
+def in_floats(expr: Expr, read: Reader = _read_state) -> Compiled:
+    """A formula as a function of arrays of states, real or complex; a constant one gives a scalar.
+
+    Where a part of it leaves the range of floats, it is worked out again in `Wide` numbers.
+    """
+    plain = _Compiler(_FLOATS, read).formula(expr)
+    risks = [node for node in sympy.preorder_traversal(expr) if _may_overflow(node)]
+    if not risks or not expr.has(X, TIME):
+        return plain
+    wide = _Compiler(_WIDE_FLOATS, lambda *place: _applied(Wide.of, read(*place))).formula(expr)
+
+    def widely(point: Value) -> Value:
+        with np.errstate(all="ignore"):
+            found = wide(point).narrow()
+            lost = np.isnan(found)  # as at an infinite state, where plain floats may have the limit
+            return np.where(lost, plain(point), found)[()] if lost.any() else found
+
+    def watched(point: Value) -> Value:
+        try:  # The result alone would not tell: a finite number over one that has overflowed is 0.
+            with np.errstate(over="raise", divide="raise"):
+                return plain(point)
+        except ArithmeticError:
+            return widely(point)
+
+    return widely if any(node.is_number and _is_beyond_floats(node) for node in risks) else watched
+
+
+@lru_cache(maxsize=512)
+def in_balls(expr: Expr, read: Reader = _read_state) -> Compiled:
+    """A formula as a function of real balls, series, or complex balls.
+
+    A smooth formula gives a proven enclosure, and if that is finite on a complex ball, it is analytic there.
+    A kinked one proves nothing on a ball that meets a kink.
+    """
+    return _Compiler(_BALLS, read).formula(expr)
