@@ -5,7 +5,7 @@ every node is made by `made`, which decides by proven signs, and guards each con
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import reduce
 
 import sympy
@@ -85,8 +85,9 @@ def _of_constants(function: type[Basic], args: tuple[Expr, ...]) -> Basic:
     return sign(first) * first if issubclass(function, sympy.Abs) else function(sign(first), *args[1:])
 
 
-_BY_SIGNS = Relational, sympy.Abs, sympy.sign, sympy.Heaviside, *EXTREMES
-_BY_SIGNS += sympy.floor, sympy.ceiling, sympy.frac, sympy.Mod
+_STEPPED = sympy.floor, sympy.ceiling, sympy.frac, sympy.Mod
+_BY_SIGNS = Relational, sympy.Abs, sympy.sign, sympy.Heaviside, *EXTREMES, *_STEPPED
+_OWN_BUILDERS: dict[type[Basic], Callable[..., Expr]] = {sympy.Pow: power, sympy.exp: exponential, sympy.Abs: Abs}
 
 
 def _is_real_number(value: Expr) -> bool:
@@ -104,7 +105,7 @@ def made(function: type[Basic], *args: Basic) -> Basic:
             return function(*args, evaluate=False)  # These are continuous, so their balls need no sign.
     if function in EXTREMES:  # SymPy would compare the arguments, and slowly.
         return function(*args, evaluate=False)
-    node = {sympy.Pow: power, sympy.exp: exponential, sympy.Abs: Abs}.get(function, function)(*args)
+    node = _OWN_BUILDERS.get(function, function)(*args)
     return guarded(node) if node.is_number else node
 
 

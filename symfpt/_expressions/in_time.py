@@ -84,8 +84,9 @@ def in_balls(expr: Expr) -> Compiled:
 
 def values(expr: Expr, t: Floats | float, phase: Floats | float | None = None) -> Floats:
     """The values of a formula in the time alone, in the shape of the times and phases."""
+    shape = np.shape(t) if phase is None else np.broadcast(t, phase).shape
     with np.errstate(all="ignore"):
-        return in_floats(expr)(at(t, phase=phase)) + np.zeros(np.broadcast_shapes(np.shape(t), np.shape(phase)))
+        return in_floats(expr)(at(t, phase=phase)) + np.zeros(shape)
 
 
 def ball(expr: Expr, t: float) -> arb:

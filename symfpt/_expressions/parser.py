@@ -294,7 +294,7 @@ def _from_sympy(what: str, expr: Expr, state: str) -> tuple[Expr, dict[str, Expr
     places = {each: X if each.name == state else symbol(each.name) for each in symbols}
 
     def remade(node: Basic) -> Basic:
-        if node.args and isinstance(node, (*known, *_SAWS.values())):
+        if node.args and issubclass(node.func, (*known, *_SAWS.values())):
             return made(node.func, *map(remade, node.args))
         return guarded(to_exact(node)) if node.is_number else places.get(node, node)
 
