@@ -7,10 +7,15 @@ import pytest
 
 import symfpt as sf
 
-from . import program
+from . import first_program, second_program, signatures
 
-RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/values.json"))
-every_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+FIRST, SECOND = (Path(__file__).parent / commit for commit in ("07dc2f8", "14a595f"))
+PARTS = [(FIRST, part) for part in first_program.PARTS] + [(SECOND, part) for part in second_program.PARTS]
+SAMPLES = {FIRST / "sample.csv": first_program.SAMPLE}
+SAMPLES |= {SECOND / name: arguments for name, arguments in second_program.SAMPLES.items()}
+# A fit ends where less than 1e-5 is left to gain, and its errors come from differences. A schedule has 1e-8, absolute.
+TOLERANCES = dict.fromkeys([first_program.fits, second_program.experiments, second_program.commands], 1e-3)
+TOLERANCES[second_program.schedules] = 1e-7
 
 
 def assert_kept(found, stored, tolerance=1e-9, where=""):
@@ -31,27 +36,54 @@ def load(path):
     return json.loads(path.read_text(encoding="utf-8"))
 
 
-@every_release
-@pytest.mark.parametrize("part", program.PARTS, ids=lambda part: part.__name__)
+@pytest.mark.parametrize(("release", "part"), PARTS, ids=lambda each: getattr(each, "name", None))
 def test_a_users_program_gives_the_same_values(release, part, tmp_path):
-    # A fit ends where less than 1e-5 is left to gain, and its errors come from differences.
-    tolerance = 1e-3 if part is program.fits else 1e-9
-    assert_kept(program.run(part, tmp_path), load(release / "values.json")[part.__name__], tolerance)
+    stored = load(release / "values.json")[part.__name__]
+    assert_kept(first_program.run(part, tmp_path), stored, TOLERANCES.get(part, 1e-9))
 
 
-@every_release
-def test_a_stored_sample_opens_whole(release, tmp_path):
-    sample = sf.Sample.read(release / "sample.csv")
-    assert sample == sf.Sample(**program.SAMPLE)
+def split(arguments):
+    """Those that can be given by position, in order, and those that can be given by name; each with its default."""
+    marks = [i for i, each in enumerate(arguments) if each.startswith("*")]
+    by_position = [each for each in arguments[: min(marks, default=None)] if each != "/"]
+    return by_position, set(arguments[arguments.index("/") + 1 if "/" in arguments else 0 :]) - {"*"}
+
+
+def test_every_name_and_argument_is_still_there():
+    found = signatures.surface()
+    for release in (FIRST, SECOND):
+        for kind, names in load(release / "signatures.json").items():
+            assert names.keys() <= found[kind].keys(), (release.name, kind, names.keys() - found[kind].keys())
+            for name in filter(names.get, names):
+                (ordered, named), (ordered_now, named_now) = split(names[name]), split(found[kind][name])
+                assert ordered == ordered_now[: len(ordered)], (release.name, kind, name)
+                assert named <= named_now, (release.name, kind, name)
+                added = set(found[kind][name]) - set(names[name]) - {"/"}
+                assert all("=" in each or each.startswith("*") for each in added), (release.name, kind, name)
+
+
+@pytest.mark.parametrize("path", SAMPLES, ids=lambda path: f"{path.parent.name}-{path.name}")
+def test_a_stored_sample_opens_whole(path, tmp_path):
+    sample = sf.Sample.read(path)
+    assert sample == sf.Sample(**SAMPLES[path])
     sample.write(tmp_path / "again.csv")
-    assert (tmp_path / "again.csv").read_text() == (release / "sample.csv").read_text()
+    assert (tmp_path / "again.csv").read_text(encoding="utf-8") == path.read_text(encoding="utf-8")
 
 
-@every_release
-def test_a_stored_report_keeps_its_keys_and_their_meaning(release, tmp_path):
-    stored = load(release / "report.json")
+@pytest.mark.parametrize(("name", "tolerance"), [("report.json", 1e-8), ("report-schedule.json", 1e-5)])
+def test_a_stored_report_of_a_general_model_keeps_its_keys_and_values(name, tolerance):
+    stored, found = load(SECOND / name), first_program.as_json(second_program.REPORTS[name])
     del stored["symfpt_version"]
-    assert program.command(program.REPORT, "--out", tmp_path)[0] == 0
+    for check in ("mean", "variance"):  # The paths may be others, but must still follow the law.
+        assert stored["simulation"].pop(check).keys() <= found["simulation"][check].keys()
+    assert abs(found["simulation"]["mean"]["standard_errors_from_theory"] or 0) < 4
+    assert_kept(found, stored, tolerance)
+
+
+def test_a_stored_report_keeps_its_keys_and_their_meaning(tmp_path):
+    stored = load(FIRST / "report.json")
+    del stored["symfpt_version"]
+    assert first_program.command(first_program.REPORT, "--out", tmp_path)[0] == 0
     assert_kept(load(tmp_path / "report.json"), stored)
     assert {"density.png", "report.tex"} <= {path.name for path in tmp_path.iterdir()}
 

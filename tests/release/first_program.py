@@ -1,7 +1,7 @@
-"""A user's program over every public name, keyword and flag of the releases.
+"""A user's program over every public name, keyword and flag of 07dc2f8.
 
 Each part returns plain values by name. Formulas are pinned by value, since their layout may improve.
-With a release installed, `python program.py FOLDER` stores what it gives, beside a sample and a report that it wrote.
+With that release installed, `python -m release.first_program FOLDER` stores what it gives and what it writes.
 """
 
 import contextlib
@@ -261,11 +261,16 @@ def run(part, folder):
         return plain(part(folder))
 
 
+def store(parts, out):
+    with tempfile.TemporaryDirectory() as scratch:
+        lines = [f"{json.dumps(part.__name__)}: {json.dumps(run(part, Path(scratch)))}" for part in parts]
+    (out / "values.json").write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
+
+
 if __name__ == "__main__":
     out = Path(sys.argv[1])
+    store(PARTS, out)
     with tempfile.TemporaryDirectory() as scratch:
-        lines = [f"{json.dumps(part.__name__)}: {json.dumps(run(part, Path(scratch)))}" for part in PARTS]
         command(REPORT, "--out", scratch)
         (out / "report.json").write_bytes((Path(scratch) / "report.json").read_bytes())
-    (out / "values.json").write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
     sf.Sample(**SAMPLE).write(out / "sample.csv")
