@@ -1,4 +1,4 @@
-"""A certified value."""
+"""`Ball`, the certified value that users get: its printing, arithmetic and proven comparisons."""
 
 import math
 import operator
@@ -47,7 +47,7 @@ def _too_wide(what: str) -> AccuracyError:
     return AccuracyError(f"the ball is too wide {what}; ask for more digits")
 
 
-def _too_close(ball: "Ball", other: Any) -> AccuracyError:
+def _too_close(ball: "Ball", other: object) -> AccuracyError:
     return AccuracyError(f"{ball} and {other} are too close to compare; ask for more digits")
 
 
@@ -64,7 +64,8 @@ def _formatted(part: arb, spec: str) -> str:
     return texts[1]
 
 
-def _as_flint(value: Any) -> Any:
+def _as_flint(value: object) -> arb | acb:
+    """Any kind of number as a FLINT ball, at the working precision."""
     if isinstance(value, Ball):
         return value.arb
     if isinstance(value, (arb, acb)):
@@ -75,7 +76,7 @@ def _as_flint(value: Any) -> Any:
     return (to_acb if isinstance(value, complex) or number.has(sympy.I) else to_arb)(number)
 
 
-def _is_number(value: Any) -> bool:
+def _is_number(value: object) -> bool:
     if isinstance(value, sympy.Expr):
         return not value.free_symbols
     return isinstance(value, (Ball, *_PLAIN, complex, arb, acb, mpmath.mpf, mpmath.mpc, np.number))
@@ -158,7 +159,7 @@ class Ball:
         return parts[0] if len(parts) == 1 else parts[0] + sympy.I * parts[1]
 
     def __eq__(self, other: object) -> bool:
-        """Proven, or refused. A ball equals its own copies, such as the result of the same call."""
+        """Equality is proven, or refused. A ball equals its own copies, such as the result of the same call."""
         if not _is_number(other):
             return NotImplemented
         if isinstance(other, Ball) and self._identity() == other._identity():
@@ -174,8 +175,8 @@ class Ball:
     def _identity(self) -> tuple[Any, ...]:
         return self.digits, *(_pack(part)[0] for part in self._parts)
 
-    def _bits_beside(self, other: Any) -> int:
-        """Enough to hold a whole number exactly."""
+    def _bits_beside(self, other: object) -> int:
+        """The precision for a comparison with another number: enough to hold a whole one exactly."""
         return 2 * bits_for(self.digits) + (other.bit_length() if isinstance(other, int) else 0)
 
     def _midpoint(self) -> Fraction | complex:
@@ -187,7 +188,10 @@ class Ball:
         return mantissa * Fraction(2) ** exponent
 
     def _apply(self, operation: Callable[..., Any], *others: Any) -> Any:
-        """A float stands for the decimal that was typed. SymPy's and mpmath's numbers do their own arithmetic."""
+        """An operation on this ball and other numbers, as a ball.
+
+        A float stands for the decimal that was typed. SymPy's and mpmath's numbers do their own arithmetic.
+        """
         if not all(isinstance(other, (Ball, *_PLAIN, complex)) and not isinstance(other, bool) for other in others):
             return NotImplemented
         digits = max(ball.digits for ball in (self, *others) if isinstance(ball, Ball))
@@ -250,13 +254,13 @@ class Ball:
         return _unpack, ([_pack(part) for part in self._parts], self.digits)
 
 
-def proven(value: Any, digits: int) -> Ball:
-    """With the digits that its radius proves, if those are fewer."""
+def proven(value: arb | acb, digits: int) -> Ball:
+    """A FLINT ball as a `Ball` with so many digits, or with those that its radius proves if they are fewer."""
     return Ball(value, max(0, min(digits, int((accuracy(value) - 1) * math.log10(2)))))
 
 
 def as_float(ball: Ball) -> float:
-    """For a result in floats, where infinity would mean that it is infinite."""
+    """The nearest float; with a warning if that is inf for a finite value, which would be read as infinite."""
     if math.isinf(value := float(ball)) and ball.arb.is_finite():
         warnings.warn(
             f"{ball.arb.str(3, radius=False)} is beyond the range of floats, and is given as inf", AccuracyWarning, 4

@@ -7,7 +7,7 @@ Value = TypeVar("Value")
 
 
 class cached_property(Generic[Value]):
-    """That of Python 3.11 holds one lock for all instances, which deadlocks against the lock on FLINT's precision."""
+    """Like `functools.cached_property`, whose one lock in Python 3.11 deadlocks against that on FLINT's precision."""
 
     def __init__(self, compute: Callable[[Any], Value]) -> None:
         self._compute, self.__doc__ = compute, compute.__doc__

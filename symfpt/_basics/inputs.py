@@ -35,6 +35,10 @@ Seed: TypeAlias = "int | np.random.SeedSequence | np.random.Generator | np.rando
 _FRACTION = re.compile(r"[+-]?\d{1,300}/\d{1,300}")
 _INFINITY = re.compile(r"(?:oo|∞)$")
 _LARGEST = 10**MAX_EXPONENT
+#: A binary float beyond this would take long to write as a fraction.
+_MAX_BINARY_EXPONENT = 10**6
+#: The characters of a bad value that an error quotes.
+_QUOTED = 60
 
 
 def refuse(name: str, value: object, allowed: str) -> ParameterError:
@@ -44,14 +48,14 @@ def refuse(name: str, value: object, allowed: str) -> ParameterError:
     except ValueError:  # an integer too long to print
         shown = "a huge number"
     shown = " ".join(shown.split())
-    return ParameterError(f"{name} must be {allowed}, got {shown[:60] + '...' * (len(shown) > 60)}")
+    return ParameterError(f"{name} must be {allowed}, got {shown[:_QUOTED] + '...' * (len(shown) > _QUOTED)}")
 
 
 def _from_binary(mpf: tuple[int, int, int, int], precision: int) -> Expr:
     """The decimal that was typed to get a binary float of this precision."""
     if not mpf[1]:
         return sympy.sympify(sympy.Float._new(mpf, 53))
-    if abs(mpf[2] + mpf[3]) > 10**6:
+    if abs(mpf[2] + mpf[3]) > _MAX_BINARY_EXPONENT:
         raise OverflowError
     for digits in (libmp.prec_to_dps(precision) + extra for extra in range(4)):
         typed = Decimal(libmp.to_str(mpf, digits))
@@ -65,14 +69,17 @@ def binary_value(value: Any) -> Expr:
     if hasattr(type(value), "_mpc_"):
         return binary_value(value.real) + sympy.I * binary_value(value.imag)
     sign, mantissa, exponent, length = value._mpf_
-    if not mantissa or abs(exponent + length) > 10**6:
+    if not mantissa or abs(exponent + length) > _MAX_BINARY_EXPONENT:
         return _from_binary(value._mpf_, 53)
     return sympy.Integer(-mantissa if sign else mantissa) * sympy.Integer(2) ** exponent
 
 
 def _from_mpf(value: Any) -> Expr:
-    """An mpf does not know its precision, and its bits may be few by chance, as in 1 + 2⁻⁶⁰. So it is read at
-    mpmath's working precision; if it has more bits than that, as a decimal only if that is far shorter."""
+    """The exact value meant by one of mpmath's real numbers.
+
+    It does not know its precision, and its bits may be few by chance, as in 1 + 2⁻⁶⁰. So it is read at mpmath's
+    working precision; if it has more bits than that, as a decimal only if that is far shorter.
+    """
     working, bits = max(53, getattr(getattr(value, "context", None), "prec", 0)), value._mpf_[3]
     typed = _from_binary(value._mpf_, max(working, bits))
     if bits <= working or typed == sympy.Rational(libmp.to_str(value._mpf_, libmp.prec_to_dps(bits) - 5)):
@@ -80,8 +87,8 @@ def _from_mpf(value: Any) -> Expr:
     return binary_value(value)
 
 
-def _scalar(value: Any) -> Any:
-    """What a 0-d array holds. A duration has a unit, and NumPy counts it as an integer."""
+def _scalar(value: object) -> Any:
+    """A value, out of its 0-d array if it is in one; None for booleans and durations, which pass for integers."""
     value = value[()] if isinstance(value, np.ndarray) and not value.ndim else value
     return None if isinstance(value, (bool, np.bool_, np.timedelta64)) else value
 
@@ -135,6 +142,7 @@ def exact(name: str, value: object, domain: Domain = "real") -> Expr:
 
 
 def _is_in(value: Expr, domain: Domain) -> bool:
+    """Whether a value is finite and may lie in the domain. One with symbols passes unless it is known not to."""
     if not value.is_Rational:
         if value.has(sympy.nan, sympy.oo, -sympy.oo, sympy.zoo) or not value.is_commutative:
             return False
@@ -143,8 +151,8 @@ def _is_in(value: Expr, domain: Domain) -> bool:
     return domain.startswith(("real", "complex")) or not never(value, 1, *[0] * (domain == "non-negative"))
 
 
-def warn_of_radius(name: str, value: Any, depth: int) -> None:
-    """For an input of proven values. `depth` counts the calls from the user's down to this one."""
+def warn_of_radius(name: str, value: object, depth: int) -> None:
+    """Warn that a ball given as input loses its radius. `depth` counts the calls from the user's down to this one."""
     ball = getattr(value, "arb", value)
     if hasattr(ball, "rad") and not ball.is_exact():
         message = f"{name} is a ball, and its midpoint was taken as exact: what follows is proven for that point only"
@@ -179,8 +187,8 @@ def shown(value: Expr) -> str:
     return str(value)
 
 
-def whole(name: str, value: Any, low: int, high: int) -> int:
-    """An integer from low to high."""
+def whole(name: str, value: object, low: int, high: int) -> int:
+    """An argument that must be a whole number from low to high; 3.0 counts as one."""
     given = _scalar(value)
     integral = isinstance(given, numbers.Integral) or (isinstance(given, (float, np.floating)) and given.is_integer())
     if not integral or not low <= given <= high:
@@ -189,29 +197,29 @@ def whole(name: str, value: Any, low: int, high: int) -> int:
 
 
 def fraction(name: str, value: object) -> float:
-    """A float strictly between 0 and 1."""
+    """An argument that must lie strictly between 0 and 1, as a float."""
     result = to_float(number(name, value))
     if not 0 < result < 1:
         raise refuse(name, value, "between 0 and 1")
     return result
 
 
-def choice(name: str, value: Any, options: Collection[str]) -> str:
-    """One of a few words."""
+def choice(name: str, value: object, options: Collection[str]) -> str:
+    """An argument that must be one of a few words."""
     if not isinstance(value, str) or value not in options:
         raise refuse(name, value, "one of " + ", ".join(map(repr, options)))
     return value
 
 
-def _check_no_units(name: str, array: Any) -> None:
-    """NumPy would turn durations into counts of ticks."""
+def _check_no_units(name: str, array: np.ndarray) -> None:
+    """Refuse dates and durations, which NumPy would turn into counts of ticks."""
     timed = datetime.date, datetime.timedelta, np.datetime64, np.timedelta64
     if array.dtype.kind in "mM" or (array.dtype == object and any(isinstance(item, timed) for item in array.flat)):
         raise ParameterError(f"{name} must be plain numbers, got dates or durations; convert them to one unit of time")
 
 
 def floats(name: str, values: Any) -> Floats:
-    """A real array without NaN."""
+    """An argument that must be a real number or an array of them, without NaN, masks or units of time."""
     try:
         if np.ma.is_masked(values) or (isinstance(values, (list, tuple)) and any(map(np.ma.is_masked, values))):
             raise ParameterError(f"{name} has masked values; drop them, as with compressed(), or fill them")
@@ -229,7 +237,7 @@ def floats(name: str, values: Any) -> Floats:
     return result
 
 
-def generator(seed: Any) -> Any:
+def generator(seed: Seed) -> "np.random.Generator | np.random.RandomState":
     """A source of random numbers, from a seed or a NumPy generator."""
     if isinstance(seed, (np.random.Generator, np.random.RandomState)):
         return seed
@@ -239,6 +247,6 @@ def generator(seed: Any) -> Any:
         raise refuse("the seed", seed, "a non-negative integer, a NumPy generator or None") from None
 
 
-def seeds(seed: Any, count: int) -> "list[np.random.SeedSequence]":
+def seeds(seed: Seed, count: int) -> "list[np.random.SeedSequence]":
     """Independent streams for the parts of a job, whoever runs them."""
     return np.random.SeedSequence(list(generator(seed).bytes(16))).spawn(count)

@@ -42,6 +42,7 @@ class Unbounded(NoValue):
 
 
 def _combined(value: Expr, parts: list[Any]) -> Any:
+    """The outermost operation of a number, applied to the balls of its arguments: all real, or all complex."""
     name = type(value).__name__
     if value.is_Add:
         return sum(parts[1:], parts[0])
@@ -112,6 +113,7 @@ def to_mpf(value: arb) -> tuple[int, int, int, int]:
 
 @lru_cache(maxsize=1024)
 def _proven_sign(value: Expr, imaginary: bool) -> int | None:
+    """The sign of the real or the imaginary part of a number; None if no precision tells it."""
     for bits in _SIGN_BITS:
         try:
             with working(bits):
@@ -128,7 +130,7 @@ def _proven_sign(value: Expr, imaginary: bool) -> int | None:
 
 
 def is_real(value: Expr) -> bool | None:
-    """For a number, as far as balls prove it."""
+    """Whether a value is real: for a number as far as balls prove it, for symbols by their assumptions; else None."""
     if value.is_Rational or value.free_symbols:
         return value.is_real
     side = _proven_sign(value, True)
@@ -163,6 +165,7 @@ class Guarded(sympy.Function):
 
     @staticmethod
     def _imp_(value: Any) -> Any:
+        """What `lambdify` makes of it."""
         return value
 
     def to_ball(self) -> arb:

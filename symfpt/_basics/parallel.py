@@ -17,7 +17,7 @@ QUIET_SECONDS = 2
 
 
 def _bar(total: int | None, unit: str) -> Any:
-    """It appears for a long job only, in a terminal or a notebook."""
+    """A progress bar, which appears for a long job only, in a terminal or a notebook."""
     from tqdm import tqdm
 
     layout = (

@@ -25,7 +25,7 @@ def _controller(with_scipy: bool) -> Any:
 
 @contextmanager
 def one_thread(with_scipy: bool = False) -> Iterator[None]:
-    """The limit holds for the whole process, so the last user to leave lifts it."""
+    """Hold the BLAS to one thread. The limit is for the whole process, so the last user to leave lifts it."""
     with _lock:
         if with_scipy not in _holding:
             _limits.enter_context(_controller(with_scipy).limit(limits=1, user_api="blas"))

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy
 from flint import acb, arb, arb_series
-from sympy import Expr, S
+from sympy import Basic, Expr, S
 from sympy.core.relational import Relational
 from sympy.logic.boolalg import Boolean
 
@@ -100,11 +100,12 @@ class _Compiler(NamedTuple):
         return _applied(arithmetic.functions[name], *map(self.formula, expr.args))
 
     def kinked(self, node: Expr) -> Compiled:
-        where, missing, picker = self.arithmetic.where, self.formula(S.NaN), self._replace(picks_branch=True)
-        cases = [(self.formula(value), picker.condition(condition)) for value, condition in reversed(branches(node))]
+        where, picker, options = self.arithmetic.where, self._replace(picks_branch=True), branches(node)
+        otherwise = self.formula(options.pop()[0] if options[-1][1] == S.true else S.NaN)
+        cases = [(self.formula(value), picker.condition(condition)) for value, condition in reversed(options)]
 
         def chosen(point: Value) -> Value:
-            found = missing(point)
+            found = otherwise(point)
             for value, holds in cases:
                 found = where(holds(point), value(point), found)
             return found
@@ -215,10 +216,25 @@ def _read_state(variable: Expr, picks_branch: bool, in_wave: bool) -> Compiled:
     return lambda x: x
 
 
-def _may_overflow(node: Expr) -> bool:
+def _may_overflow(node: Basic) -> bool:
     if node.is_Pow:
         return not (node.exp.is_Rational and abs(node.exp) <= _LOW_POWER)
     return isinstance(node, sympy.exp)
+
+
+def _is_fragile(node: Basic) -> bool:
+    """Whether an overflow in its arguments may spoil a value of ordinary size, as ∞/∞, 0·∞, ∞ − ∞ and log ∞ do.
+
+    In 1/(1 + exp(u)) it does no harm.
+    """
+    exposed = [arg for arg in node.args if any(map(_may_overflow, sympy.preorder_traversal(arg)))]
+    if not exposed or isinstance(node, (sympy.exp, sympy.tanh)):
+        return False
+    if node.is_Mul:
+        return len(exposed) > 1 or node.has(*KINKED)
+    if node.is_Add:
+        return sum(any(map(_may_overflow, sympy.Mul.make_args(term))) for term in exposed) > 1
+    return not (node.is_Pow and node.exp.is_Integer)
 
 
 @lru_cache(maxsize=512)
@@ -228,8 +244,8 @@ def in_floats(expr: Expr, read: Reader = _read_state) -> Compiled:
     Where a part of it leaves the range of floats, it is worked out again in `Wide` numbers.
     """
     plain = _Compiler(_FLOATS, read).formula(expr)
-    risks = [node for node in sympy.preorder_traversal(expr) if _may_overflow(node)]
-    if not risks or not expr.has(X, TIME):
+    nodes = list(sympy.preorder_traversal(expr))
+    if not expr.has(X, TIME) or not any(map(_may_overflow, nodes)):
         return plain
     wide = _Compiler(_WIDE_FLOATS, lambda *place: _applied(Wide.of, read(*place))).formula(expr)
 
@@ -246,7 +262,13 @@ def in_floats(expr: Expr, read: Reader = _read_state) -> Compiled:
         except ArithmeticError:
             return widely(point)
 
-    return widely if any(node.is_number and _is_beyond_floats(node) for node in risks) else watched
+    def mended(point: Value) -> Value:
+        found = plain(point)  # Complex numbers have no infinity that one may divide by.
+        return widely(point) if np.iscomplexobj(found) and np.isnan(found).any() else found
+
+    if any(node.is_number and _may_overflow(node) and _is_beyond_floats(node) for node in nodes):
+        return widely
+    return watched if any(map(_is_fragile, nodes)) else mended
 
 
 @lru_cache(maxsize=512)

@@ -4,7 +4,7 @@ import difflib
 import operator
 import re
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple, NoReturn
+from typing import NamedTuple, NoReturn
 
 import sympy
 from sympy import Basic, Expr, S
@@ -12,7 +12,7 @@ from sympy.core.relational import Relational
 from sympy.logic.boolalg import Boolean
 
 from .._basics.errors import ParameterError
-from .._basics.inputs import exact, refuse, to_exact
+from .._basics.inputs import Number, exact, refuse, to_exact
 from .._basics.numbers import guarded, sign, to_acb
 from .._basics.precision import working
 from .building import made, substituted
@@ -50,8 +50,11 @@ def symbol(name: str) -> Expr:
     return sympy.Symbol(name, real=True)
 
 
-def is_name(text: Any) -> bool:
-    found = _TOKEN.fullmatch(text) if isinstance(text, str) else None
+def is_name(text: object) -> bool:
+    """Whether this text may name the state or a parameter."""
+    if not isinstance(text, str):
+        return False
+    found = _TOKEN.fullmatch(text)
     return bool(found and found["name"] and text.isidentifier() and text != "pi" and text.lower() not in _FUNCTIONS)
 
 
@@ -106,19 +109,22 @@ def require_modest_powers(what: str, formula: Expr, values: Mapping[Expr, Expr])
         for base, exponent in _as_power(node):
             exponent, inner = substituted(exponent, known), degree(base, known)
             size = exponent.as_independent(*exponent.free_symbols, as_Add=True)[0]
-            limit = MAX_POWER if substituted(base, known).free_symbols else _MAX_POWER_OF_CONSTANT
+            varies = any(known.get(each, each).free_symbols for each in base.free_symbols)
+            limit = MAX_POWER if varies else _MAX_POWER_OF_CONSTANT
             if size.is_finite and _exceeds(size * sympy.Rational(inner), limit):
                 raise ParameterError(
                     f"{what} has too high a power: a power may be {limit:,} at most, powers of powers included"
                 )
-            found = max(found, inner * abs(float(size)) if size.is_Rational else inner)
+            found = max(found, inner * abs(complex(size)) if size.is_finite else inner)
         return found
 
-    degree(formula, values)
-    degree(substituted(formula, values), {})  # x**n * x**m has become one power
+    if degree(formula, values) * sum(1 for _ in sympy.preorder_traversal(formula)) > MAX_POWER:
+        degree(substituted(formula, values), {})  # Factors may have merged, as x**n * x**m does.
 
 
 class _Parser:
+    """Recursive descent, with a method for each rule: sum, product, signed, atom. It notes the names that it meets."""
+
     def __init__(self, what: str, text: str, state: str) -> None:
         self.what, self.text, self.state = what, text, state
         self.tokens = [_Token(found.lastgroup or "", found[0], found.start()) for found in _TOKEN.finditer(text)]
@@ -143,6 +149,7 @@ class _Parser:
         self.fail(token, f"{wanted} was expected, not {repr(token.text[:20]) if token.text else 'the end'}{hint}")
 
     def take(self, *texts: str) -> str:
+        """Pass the next token and give its text, if it is one of these; otherwise give no text."""
         if self.next.text not in texts:
             return ""
         self.at += 1
@@ -153,6 +160,7 @@ class _Parser:
             self.unexpected(repr(text))
 
     def checked(self, token: _Token, value: Expr) -> Expr:
+        """The value, unless it is infinite, complex or too long a number."""
         if value.has(S.NaN, S.ComplexInfinity, S.Infinity, S.NegativeInfinity, sympy.I):
             self.fail(token, "this has no finite real value")
         if any(max(x.p.bit_length(), x.q.bit_length()) > _MAX_BITS for x in value.atoms(sympy.Rational)) or (
@@ -175,7 +183,7 @@ class _Parser:
         return value
 
     def signed(self) -> Expr:
-        """Every nesting passes through here."""
+        """A power with any signs before it. Every nesting passes through here, so its depth is counted here."""
         if self.depth > MAX_DEPTH:
             self.fail(self.next, f"brackets, signs and powers may be nested {MAX_DEPTH} deep at most")
         self.depth += 1
@@ -229,7 +237,8 @@ class _Parser:
         self.names[token.text] = None
         return symbol(token.text)
 
-    def call(self, token: _Token, function: Any) -> Expr:
+    def call(self, token: _Token, function: type[Expr]) -> Expr:
+        """The arguments of a function after its opening bracket, and its value."""
         read = self.piece if function is sympy.Piecewise else self.sum
         args = [read()]
         while self.take(","):
@@ -246,7 +255,8 @@ class _Parser:
             self.fail(token, "this exponential is too large or too small")
         return made(sympy.Pow, args[0], S.Half) if function is sympy.sqrt else made(function, *args)
 
-    def saw(self, token: _Token, function: Any) -> Expr:
+    def saw(self, token: _Token, function: type[Expr]) -> Expr:
+        """Likewise for Mod, floor, ceiling and frac, which take the time only."""
         args = [self.sum()]
         if function is sympy.Mod:
             self.need(",")
@@ -256,7 +266,8 @@ class _Parser:
             self.fail(token, f"{token.text} is not among the functions {_ALLOWED}; it can be taken of the time t only")
         return function(*args, evaluate=False)
 
-    def piece(self) -> Any:
+    def piece(self) -> tuple[Expr, Boolean]:
+        """One (value, condition) of a Piecewise."""
         self.need("(")
         value = self.sum()
         self.need(",")
@@ -264,7 +275,8 @@ class _Parser:
         self.need(")")
         return value, condition
 
-    def condition(self) -> Any:
+    def condition(self) -> Boolean:
+        """True, or a chain of comparisons such as 1 < t < 2."""
         if self.take("True", "true", "TRUE"):
             return S.true
         left, parts = self.sum(), []
@@ -280,6 +292,7 @@ class _Parser:
 
 
 def _from_sympy(what: str, expr: Expr, state: str) -> tuple[Expr, dict[str, Expr]]:
+    """As `parse`, for a SymPy expression, which is checked and then built anew."""
     known = (*_SMOOTH, *KINKED, sympy.Add, sympy.Mul, sympy.Pow, sympy.Symbol, sympy.Tuple, Relational, Boolean)
     for node in sympy.preorder_traversal(expr):
         seasonal = type(node) in _SAWS.values() and {"t", state} & {*map(str, node.free_symbols)} == {"t"}
@@ -308,7 +321,7 @@ def require_no_infinity(names: Iterable[str]) -> None:
             raise ParameterError(f"a formula must be finite, so it cannot hold {name}, unless that is given a value")
 
 
-def parse(what: str, given: Any, state: str) -> tuple[Expr, dict[str, Expr]]:
+def parse(what: str, given: Number, state: str) -> tuple[Expr, dict[str, Expr]]:
     """A formula in X; and for each other name in it, the symbol that stands for it if it gets no value.
 
     >>> parse("drift", "r*x*(1 - x/K)", "x")

@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 #: Real, or complex where a slope is taken by a complex step.
 Array = NDArray[np.inexact]
+#: The scale of a sum of zeros; −∞ could not be subtracted from itself.
+_LOWEST = np.finfo(float).min
 
 
 class Wide(NamedTuple):
@@ -30,7 +32,7 @@ class Wide(NamedTuple):
 
     def __add__(self, other: "Wide") -> "Wide":  # type: ignore[override]
         mine, theirs = self._live_scale(), other._live_scale()
-        scale = np.nan_to_num(np.maximum(mine, theirs), neginf=0.0)
+        scale = np.maximum(np.maximum(mine, theirs), _LOWEST)
         return Wide(self.mantissa * np.exp(mine - scale) + other.mantissa * np.exp(theirs - scale), scale)
 
     def __mul__(self, other: "Wide") -> "Wide":  # type: ignore[override]

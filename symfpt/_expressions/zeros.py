@@ -82,6 +82,7 @@ def _narrowed(zero: Zero, bits: int) -> arb:
         return span
 
 
+@lru_cache(maxsize=256)
 def _bits_between(low: Expr, high: Expr) -> int:
     """A precision at which the interval is far wider than the errors of its ends."""
     bits = _BITS
@@ -96,6 +97,7 @@ def _bits_between(low: Expr, high: Expr) -> int:
     raise AccuracyError(f"two kinks or ends at {to_float(low):.12g} are too close to tell apart")
 
 
+@lru_cache(maxsize=256)
 def inside(low: Expr, high: Expr) -> Expr:
     """A fraction strictly between two numbers: near their mean, if both are finite."""
     if low.is_infinite:
@@ -262,9 +264,13 @@ def sign_at(expr: Expr, *points: Expr) -> int | None:
     return None
 
 
+@lru_cache(maxsize=256)
 def sign_between(expr: Expr, low: Expr, high: Expr) -> int:
     """The proven sign of a smooth formula between two neighbours among its `zeros`; 0 if it vanishes everywhere."""
     middle = inside(low, high)
+    with working(_SIGN_BITS[0]):
+        if (side := _sign_on_ball(expr, to_arb(middle))) is not None:
+            return side
     points = [middle]
     for way, end in ((-1, low), (1, high)):  # A formula that is tiny in the middle may be clear near an end.
         points += [middle + way] if end.is_infinite else [end + (middle - end) / 2**count for count in _HALVINGS[2:7]]

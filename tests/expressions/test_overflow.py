@@ -36,6 +36,7 @@ POINTS = np.array([-1e5, -720.5, -3.5, 0.25, 39.9, 75.6, 400.5, 711.5, 801.0, 2e
         "sqrt(1 + exp(2*x))/(1 + exp(x))",
     ],
 )
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")  # of an overflow that does no harm
 def test_floats_agree_with_balls(text):
     formula = substituted(parse("drift", text, "x")[0], {symbol("a"): sympy.Integer(800)})
     with working(1500):

@@ -4,7 +4,7 @@ import pytest
 import sympy
 
 import symfpt as sf
-from symfpt._expressions.parser import parse, require_modest_powers, symbol
+from symfpt._expressions.parser import parse, require_modest_powers, require_no_infinity, symbol
 
 
 def check(text, n):
@@ -39,3 +39,9 @@ def test_the_limit_is_no_lower_than_stated(text, n, vast):
     check(text, n)
     with pytest.raises(sf.ParameterError, match="a power may be"):
         check(text, vast)
+
+
+def test_infinity_is_not_a_name():
+    require_no_infinity(["r", "info"])
+    with pytest.raises(sf.ParameterError, match="cannot hold oo"):
+        require_no_infinity(parse("drift", "Min(x, oo)", "x")[1])
