@@ -153,7 +153,7 @@ def _is_in(value: Expr, domain: Domain) -> bool:
 
 def warn_of_radius(name: str, value: object, depth: int) -> None:
     """Warn that a ball given as input loses its radius. `depth` counts the calls from the user's down to this one."""
-    ball = getattr(value, "arb", value)
+    ball: Any = getattr(value, "arb", value)
     if hasattr(ball, "rad") and not ball.is_exact():
         message = f"{name} is a ball, and its midpoint was taken as exact: what follows is proven for that point only"
         warnings.warn(message, AccuracyWarning, depth + 1)

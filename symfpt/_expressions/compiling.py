@@ -3,7 +3,7 @@
 import math
 import operator
 from collections.abc import Callable, Mapping
-from functools import lru_cache, reduce
+from functools import cache, lru_cache, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -247,11 +247,14 @@ def in_floats(expr: Expr, read: Reader = _read_state) -> Compiled:
     nodes = list(sympy.preorder_traversal(expr))
     if not expr.has(X, TIME) or not any(map(_may_overflow, nodes)):
         return plain
-    wide = _Compiler(_WIDE_FLOATS, lambda *place: _applied(Wide.of, read(*place))).formula(expr)
+
+    @cache
+    def wide() -> Compiled:
+        return _Compiler(_WIDE_FLOATS, lambda *place: _applied(Wide.of, read(*place))).formula(expr)
 
     def widely(point: Value) -> Value:
         with np.errstate(all="ignore"):
-            found = wide(point).narrow()
+            found = wide()(point).narrow()
             lost = np.isnan(found)  # as at an infinite state, where plain floats may have the limit
             return np.where(lost, plain(point), found)[()] if lost.any() else found
 
