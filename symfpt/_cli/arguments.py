@@ -8,7 +8,8 @@ from typing import Any, NoReturn
 
 from .._basics.errors import ParameterError
 from .._basics.version import __version__
-from .._inference.result import INTERVALS, METHODS
+from .._inference.result import INTERVALS
+from .._inference.sample_fit import METHODS
 from .._models.base import MODELS
 from .._paths import SCHEMES
 from . import commands, fitting

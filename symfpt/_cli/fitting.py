@@ -8,7 +8,7 @@ from .._basics.errors import AccuracyError, AccuracyWarning, ParameterError
 from .._basics.files import check_folder, replacing
 from .._basics.inputs import fraction, number, refuse
 from .._inference.fit import fit as fitted
-from .._inference.result import Fit, group_counts
+from .._inference.sample_fit import Fit, group_counts
 from .._inference.sweep import NAMED
 from .._report.content import finite
 from .._samples.sample import Sample, weights_of

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any
@@ -16,14 +16,20 @@ from .._passage.access import domain_of, numeric_case
 from .._passage.passage import Passage
 from .._samples.sample import Sample, as_sample, groups_of, weights_of
 from .likelihood import Likelihood
-from .result import METHODS, Fit, labelled_notes
+from .result import labelled_notes
+from .sample_fit import METHODS, Fit
 from .search import climb, search
 from .terms import approximant
 
 MAX_PARAMETERS = 60
+_GAMMA_ORDER = 2  # the approximant of this order is a plain Gamma law, whose likelihood has no false peaks
+
+#: Names of parameters: a list, or one string with spaces or commas between them.
+Names = str | Iterable[str]
 
 
-def _names(what: str, given: Any, allowed: Collection[str]) -> tuple[str, ...]:
+def _names(what: str, given: Names, allowed: Collection[str]) -> tuple[str, ...]:
+    """The names in the argument `what`, which must be among those `allowed`."""
     listed = given.replace(",", " ").split() if isinstance(given, str) else given
     names = tuple(listed) if hasattr(listed, "__iter__") else (listed,)
     if any(not isinstance(name, str) for name in names) or len(set(names)) < len(names):
@@ -31,7 +37,8 @@ def _names(what: str, given: Any, allowed: Collection[str]) -> tuple[str, ...]:
     return tuple(choice(f"a name in {what}", name, allowed) for name in names)
 
 
-def _free_names(free: Any, start: Passage, sample: Sample) -> tuple[str, ...]:
+def _free_names(free: Names, start: Passage, sample: Sample) -> tuple[str, ...]:
+    """The free names, each of which must have a number from which a search can start."""
     if not (names := _names("free", free, start.parameters)):
         raise refuse("free", free, "the names to estimate, each once")
     for name in names:
@@ -48,6 +55,7 @@ def _free_names(free: Any, start: Passage, sample: Sample) -> tuple[str, ...]:
 
 
 def _check(likelihood: Likelihood) -> None:
+    """Refuse, before any search, what can have no maximum."""
     sample, counted = likelihood.sample, weights_of(likelihood.sample) > 0
     if likelihood.by_group and sample.group is None:
         raise ParameterError("by_group needs a sample with groups: give group= to Sample or Sample.read, or --group")
@@ -68,26 +76,44 @@ def _check(likelihood: Likelihood) -> None:
 
 
 def fit(
-    data: Any, start: Passage, free: Any, *, by_group: Any = (), method: str = "exact", executor: Executor | None = None
+    data: Any,
+    start: Passage,
+    free: Names,
+    *,
+    by_group: Names = (),
+    method: str = "exact",
+    executor: Executor | None = None,
 ) -> Fit:
     """Estimate the `free` parameters or levels from passage times, by maximum likelihood.
 
-    `data` is a `Sample`, an array of exact times, a pandas DataFrame or a `scipy.stats.CensoredData`. `start` gives
-    the fixed and the starting values. The free names in `by_group` get a value for each group, such as "r[A]".
-    `method="laguerre"` uses the paper's approximant for the density. The bootstrap runs on `executor`.
+    - `data`: a `Sample`, an array of exact times, a pandas DataFrame or a `scipy.stats.CensoredData`.
+    - `start`: the passage, with the fixed values and the starting values of the free ones.
+    - `free`: the names to estimate, as a list or as "r sigma".
+    - `by_group`: those of them that get a value for each group of the sample, such as "r[A]".
+    - `method`: "exact" for the exact law, or "laguerre" for the paper's approximant.
+    - `executor`: where the result's bootstrap runs.
+
+    The result has `estimates`, `standard_errors`, the fitted `passage`, `confidence_intervals()`, `interval()`,
+    `compare()` and `plot()`. It comes with a warning if the search failed, or the data cannot separate the parameters.
+
+    >>> import symfpt as sf
+    >>> found = fit([0.5, 1, 1.5, 1], sf.BrownianMotion(mu=2, sigma=1).first_passage(0, 1), "mu")
+    >>> print(f"{found.estimates['mu']:.3f} ± {found.standard_errors['mu']:.3f}")
+    1.000 ± 0.500
     """
     sample = as_sample(data)
     if not isinstance(start, Passage):
         raise refuse("start", start, "a passage, such as model.first_passage(x0, threshold)")
     numeric_case(start, "fit()")
     exact, names = choice("method", method, METHODS) == "exact", _free_names(free, start, sample)
-    # The approximant starts as a plain Gamma law, whose likelihood has no false peaks.
-    likelihood = Likelihood(sample, start, names, _names("by_group", by_group or (), names), None if exact else 2)
+    likelihood = Likelihood(
+        sample, start, names, _names("by_group", by_group or (), names), None if exact else _GAMMA_ORDER
+    )
     _check(likelihood)
-    found, tried = search(likelihood, np.zeros(len(likelihood.names))), {2}
+    found, tried = search(likelihood, np.zeros(len(likelihood.names))), {_GAMMA_ORDER}
     if not math.isfinite(found.optimum.value):
         raise ParameterError("the data have likelihood 0 at the starting values and near them; give a closer start")
-    while not exact:
+    while not exact:  # The stopping rules choose an order at the estimate, until they choose one again.
         order = min(approximant(each, None).order for each in likelihood.extremes(found.optimum.point))
         if order in tried:
             break

@@ -8,6 +8,8 @@ import numpy as np
 from .._basics.inputs import Floats
 from .optimise import FLAT, Optimum
 
+_PIVOT = 0.3  # the first parameter with this share of the largest weight leads a combination
+
 
 def determined(optimum: Optimum) -> Floats:
     """Rows that span the determined directions: as many as there are parameters, if the fit is identifiable.
@@ -31,7 +33,7 @@ def _reduced(rows: Floats) -> Floats:
     rows = rows.copy()
     for i in range(len(rows)):
         sizes = np.abs(rows[i:]).max(axis=0)
-        column = int(np.flatnonzero(sizes > 0.3 * sizes.max())[0])
+        column = int(np.flatnonzero(sizes > _PIVOT * sizes.max())[0])
         pivot = i + int(np.abs(rows[i:, column]).argmax())
         rows[[i, pivot]] = rows[[pivot, i]]
         rows[i] /= rows[i, column]
@@ -41,6 +43,7 @@ def _reduced(rows: Floats) -> Floats:
 
 
 def _combination(row: Floats, names: Sequence[str], logarithmic: Sequence[bool], stretch: Floats) -> str:
+    """A direction as text: a product of powers, such as q*E, or a sum if a real parameter takes part."""
     used = [
         (name, weight, log, size)
         for name, weight, log, size in zip(names, row, logarithmic, stretch, strict=True)

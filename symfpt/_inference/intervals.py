@@ -1,4 +1,4 @@
-"""Intervals of a parameter from the profile likelihood, in the coordinates of the likelihood."""
+"""Intervals of a parameter from the profile likelihood, in the coordinates of the objective."""
 
 import math
 from collections.abc import Callable
@@ -10,14 +10,22 @@ from .optimise import Terms, maximise_over
 from .search import Found
 
 FAR = 12.0  # an end beyond exp(±12) times the estimate is taken to be unbounded
+_ROOT_TOLERANCE = 1e-4  # of the root of the deviance, so an end is good to this share of a standard error
+_MAX_EVALUATIONS, _MAX_GROWTH = 60, 2.5  # of a crossing; and how fast its distance may grow until it is bracketed
+_NEAR_THE_END = 1.3  # a profile's point up to so many times z deep is a good start for the next
+_MAX_TURNS, _LATER_GUESS = 20, 0.03  # a bound and the other parameters move in turns, and after the first not far
 
 
 def crossing(root_at: Callable[[float], float], goal: float, distance: float, far: float) -> float:
-    """Where the root of the deviance, which is 0 at distance 0, reaches the goal; infinite if not by `far`."""
+    """Where the root of the deviance, which is 0 at distance 0, reaches the goal; infinite if not by `far`.
+
+    The root is nearly linear in the distance, and each value costs a climb, so it goes by secants from the first guess
+    `distance`. It bisects where they stall, as on a plateau.
+    """
     inside, outside = (0.0, 0.0), (math.inf, math.inf)
-    for _ in range(60):
+    for _ in range(_MAX_EVALUATIONS):
         root = root_at(distance)
-        if abs(root - goal) < 1e-4 or outside[0] - inside[0] < 1e-6 * distance:
+        if abs(root - goal) < _ROOT_TOLERANCE or outside[0] - inside[0] < 1e-6 * distance:
             break
         if root > goal:
             outside = distance, root
@@ -26,7 +34,7 @@ def crossing(root_at: Callable[[float], float], goal: float, distance: float, fa
         else:
             inside = distance, root
         if outside[0] == math.inf:
-            distance = min(distance * min(goal / max(root, 1e-9), 2.5), far)
+            distance = min(distance * min(goal / max(root, 1e-9), _MAX_GROWTH), far)
         else:
             share = (goal - inside[1]) / (outside[1] - inside[1])
             distance = inside[0] + (outside[0] - inside[0]) * (
@@ -36,11 +44,12 @@ def crossing(root_at: Callable[[float], float], goal: float, distance: float, fa
 
 
 def root_of(found: Found, value: float) -> float:
+    """The root of the deviance of a log-likelihood: of twice what it lies below the maximum."""
     return math.sqrt(max(2 * (found.optimum.value - value), 0))
 
 
 def covariance_of(found: Found) -> Floats:
-    """With zeros for the coordinates that run off."""
+    """The inverse of the information, with zeros for the coordinates that run off."""
     inner, result = found.edges == 0, np.zeros((len(found.edges),) * 2)
     result[np.ix_(inner, inner)] = np.linalg.inv(found.optimum.information)
     return result
@@ -55,7 +64,7 @@ def profile_end(terms: Terms, found: Found, index: int, z: float) -> float:
     def root_at(distance: float) -> float:
         nonlocal known
         best = maximise_over(terms, known[1] + trend * (distance - known[0]), others, roughly=True)
-        known = (distance, best.point) if root_of(found, best.value) < 1.3 * abs(z) else known
+        known = (distance, best.point) if root_of(found, best.value) < _NEAR_THE_END * abs(z) else known
         return root_of(found, best.value)
 
     return float(top[index] + way * crossing(root_at, abs(z), min(abs(z) * error, 1), FAR))
@@ -77,13 +86,15 @@ def step_back(terms: Terms, found: Found, point: Floats, index: int, goal: float
 
 
 def bound_of(terms: Terms, found: Found, index: int, level: float) -> float:
-    """Of a coordinate that runs off. A step in it costs only its own group, so it goes the whole way before the others
-    follow."""
+    """The one-sided bound of a coordinate that runs off.
+
+    A step in it costs only its own group, so it goes the whole way before the others follow.
+    """
     point, goal = found.optimum.point, one_sided(level)
-    for turn in range(20):
-        if (moved := step_back(terms, found, point, index, goal, 0.03 if turn else 1)) is None:
+    for turn in range(_MAX_TURNS):
+        if (moved := step_back(terms, found, point, index, goal, _LATER_GUESS if turn else 1)) is None:
             return -found.edges[index] * math.inf
         point = (best := maximise_over(terms, moved, found.edges == 0, roughly=True)).point
-        if root_of(found, best.value) > goal - 2e-4:
+        if root_of(found, best.value) > goal - 2 * _ROOT_TOLERANCE:
             break
     return float(point[index])

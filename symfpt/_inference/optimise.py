@@ -13,20 +13,25 @@ import numpy as np
 
 from .._basics.inputs import Floats
 
+#: The log-likelihood of each observation at a point, as an `Objective` gives it.
 Terms = Callable[[Floats], Floats]
 #: Whether a point with this value leads to a maximum that has been found already.
 Known = Callable[[Floats, float], bool]
 
 #: Less information than this, a standard error above 2 in the logarithm, leaves a direction undetermined.
 FLAT = 0.25
-_MAX_CHEAP_STEPS = 12
-_STEP, _FORWARD_STEP = 2e-4, 1e-6
-_PRECISION, _LAST_STEP = 1e-5, 5e-6
+_MAX_CHEAP_STEPS, _TERMS_FOR_CHEAP = 12, 10  # steps without a Hessian need so many terms for each parameter
+_STEP, _FORWARD_STEP = 2e-4, 1e-6  # of central and of forward differences, for terms with errors near 1e-10
+_STEP_IN_ERRORS = 0.05  # a sharp peak gets differences over this share of a standard error
+_PRECISION, _ROUGH_PRECISION = 1e-5, 2e-3  # a climb ends when less is left to gain
+_LAST_STEP, _LONGEST_STEP = 5e-6, 1.5  # a shorter step leaves the information as it is, and a longer one is cut
+_LEVEL_SLOPE = 0.02  # a flat direction with less slope is a ridge, and is not followed
+_REACHES = (0.5, 1, 2, 4)  # how far from a start of likelihood 0 a better one is sought
 _RIDGE, _RIDGE_STEPS = 0.1, 3  # a ridge is left when so many steps along it gain less than this
 
 
 class Optimum(NamedTuple):
-    """`information` is minus the Hessian.
+    """Where a climb ended, and the log-likelihood there. `information` is minus its Hessian.
 
     `scores` has the gradient for one unit of each row, times the root of its weight.
     """
@@ -39,6 +44,7 @@ class Optimum(NamedTuple):
 
 
 def _derivatives(terms: Terms, point: Floats, centre: Floats, steps: Floats) -> tuple[Floats, Floats] | None:
+    """The gradient of each term and the information, by central differences; None if a value is not finite."""
     moves = np.diag(steps)
     ahead, behind = (np.array([terms(point + sign * move) for move in moves]) for sign in (1, -1))
     with np.errstate(invalid="ignore"):
@@ -55,7 +61,7 @@ def _derivatives(terms: Terms, point: Floats, centre: Floats, steps: Floats) -> 
 def _feasible(terms: Terms, point: Floats) -> tuple[Floats, Floats]:
     """The point itself, or if its likelihood is 0, the best one along an axis at the least distance that helps."""
     values = terms(point)
-    for reach in (0.5, 1, 2, 4):
+    for reach in _REACHES:
         if np.isfinite(values.sum()):
             break
         trials = [point + sign * reach * axis for axis in np.eye(len(point)) for sign in (1, -1)]
@@ -68,6 +74,7 @@ def _feasible(terms: Terms, point: Floats) -> tuple[Floats, Floats]:
 def _line_search(
     terms: Terms, point: Floats, values: Floats, step: Floats, expected: float, tries: int = 14
 ) -> tuple[Floats, Floats] | None:
+    """A higher point along the step, with its terms; None if there is none. The whole step should gain `expected`."""
     for _ in range(tries):
         found = terms(point + step)
         if (gain := (found - values).sum()) > 0:
@@ -76,7 +83,7 @@ def _line_search(
     else:
         return None
     # Far from the optimum the likelihood is like an exponential, on which Newton's steps are too short.
-    while gain > 1.15 * expected and expected > 5 and np.abs(step).max() < 1.5:
+    while gain > 1.15 * expected and expected > 5 and np.abs(step).max() < _LONGEST_STEP:
         further = terms(point + 2 * step)
         if not further.sum() > found.sum():
             break
@@ -85,13 +92,13 @@ def _line_search(
 
 
 def _moves(curvatures: Floats, slopes: Floats) -> Floats:
-    """Newton's step along each axis of the information, at most 1.5 long; none along a level ridge."""
-    moving = (np.abs(curvatures) > FLAT) | (np.abs(slopes) > 0.02)
-    return moving * slopes / np.maximum(np.abs(curvatures), np.abs(slopes) / 1.5 + 1e-300)
+    """Newton's step along each axis of the information, cut to the longest; none along a level ridge."""
+    moving = (np.abs(curvatures) > FLAT) | (np.abs(slopes) > _LEVEL_SLOPE)
+    return moving * slopes / np.maximum(np.abs(curvatures), np.abs(slopes) / _LONGEST_STEP + 1e-300)
 
 
 def _corrected(information: Floats, visited: list[tuple[Floats, Floats]]) -> Floats:
-    """BFGS updates, from points and the gradients there."""
+    """The information after BFGS updates from the points that were visited, each with its gradient."""
     for (before, old), (after, new) in itertools.pairwise(visited):
         step, fall = after - before, old - new
         if step @ fall > 0:
@@ -105,7 +112,7 @@ def _corrected(information: Floats, visited: list[tuple[Floats, Floats]]) -> Flo
 def _approach(terms: Terms, point: Floats, values: Floats, weights: Floats, known: Known) -> tuple[Floats, Floats]:
     """First steps without a Hessian, for as long as they go as predicted: the scores' covariance stands in for it."""
     near: list[tuple[Floats, Floats]] = []
-    for _ in range(_MAX_CHEAP_STEPS if len(point) > 1 and len(values) > 10 * len(point) else 0):
+    for _ in range(_MAX_CHEAP_STEPS if len(point) > 1 and len(values) > _TERMS_FOR_CHEAP * len(point) else 0):
         with np.errstate(invalid="ignore"):
             changes = np.array([terms(point + move) - values for move in _FORWARD_STEP * np.eye(len(point))])
         if not np.isfinite(scores := changes / _FORWARD_STEP).all():
@@ -162,7 +169,7 @@ def maximise(
         moves = _moves(curvatures, slopes)
         expected = float(moves @ slopes) / 2
         at_top = curvatures[0] > -FLAT - 1e-5 * curvatures[-1]
-        if expected < (2e-3 if roughly else _PRECISION) and at_top:
+        if expected < (_ROUGH_PRECISION if roughly else _PRECISION) and at_top:
             # The information is that of the point before the last step, so a long one is followed by another.
             if roughly or settling or np.abs(moves).max() < _LAST_STEP or curvatures[0] < FLAT:
                 return Optimum(point + axes @ moves, float(values.sum()) + expected, information, scores, True)
@@ -172,21 +179,26 @@ def maximise(
         level = np.abs(curvatures) < FLAT
         if level.any() and len(gains) >= _RIDGE_STEPS and sum(gains[-_RIDGE_STEPS:]) < _RIDGE:
             return Optimum(point, float(values.sum()), information, scores, True)
-        if expected < 1e-3 and not at_top:  # a saddle
+        if expected < 100 * _PRECISION and not at_top:  # a saddle
             moves[0] = math.copysign(min(1, 2 / math.sqrt(-curvatures[0])), slopes[0])
         better = _line_search(terms, point, values, axes @ moves, expected)
         if better is None:  # Rounding hides a gain this small.
-            return Optimum(point, float(values.sum()), information, scores, expected < 1e-4 and at_top)
+            return Optimum(point, float(values.sum()), information, scores, expected < 10 * _PRECISION and at_top)
         gains.append((better[1] - values).sum())
         point, values = better
         if lost(point):
             break
-        steps = np.clip(0.05 / np.sqrt(np.abs(np.diag(information)) + 1e-300), _STEP / 30, _STEP)
+        steps = np.clip(_STEP_IN_ERRORS / np.sqrt(np.abs(np.diag(information)) + 1e-300), _STEP / 30, _STEP)
     return Optimum(point, float(values.sum()), information, scores, False)
 
 
-def maximise_over(terms: Terms, point: Floats, moving: np.ndarray, lost: Any = None, **options: Any) -> Optimum:
-    """With the other coordinates fixed. The point of the optimum is whole; its information is for those that move."""
+def maximise_over(
+    terms: Terms, point: Floats, moving: np.ndarray, lost: Callable[[Floats], bool] | None = None, **options: Any
+) -> Optimum:
+    """`maximise` over the coordinates that are `moving`, with the others fixed.
+
+    The optimum's point has all coordinates, and its information only those that move.
+    """
 
     def filled(part: Floats) -> Floats:
         whole = point.copy()

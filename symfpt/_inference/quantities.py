@@ -14,14 +14,19 @@ from .search import Found
 
 Quantity = Callable[[Floats], float]
 
+# Lengths are in standard errors.
+_DIFFERENCE, _SIMPLEX, _SIMPLEX_TOLERANCE = 1e-3, 0.5, 3e-3  # the step of a gradient; Nelder–Mead's first and last size
+_MAX_TURNS, _ALIGNED = 12, 0.01  # a ray is turned until the angle is this small, which leaves an error of its square
+_TURNS = (1, 0.4, 0.1)  # the shares of that angle that are tried
+
 
 def _greatest_inside(function: Callable[[Floats], float], start: Floats) -> float:
-    """In a few coordinates of unit scale. The function is −inf outside the region."""
+    """The maximum of a function of a few coordinates of unit scale, which is −inf outside the allowed region."""
     from scipy.optimize import minimize
 
     options = {
-        "initial_simplex": start + 0.5 * np.eye(len(start) + 1, len(start), -1),
-        "xatol": 3e-3,
+        "initial_simplex": start + _SIMPLEX * np.eye(len(start) + 1, len(start), -1),
+        "xatol": _SIMPLEX_TOLERANCE,
         "fatol": math.inf,
     }
     with np.errstate(invalid="ignore"):
@@ -42,13 +47,14 @@ class _Region:
         return root_of(self._found, self._terms(point).sum())
 
     def _uphill(self, function: Quantity, point: Floats) -> Floats:
-        """Only the direction counts, so the scale of a quantity does not matter."""
+        """The unit vector along a function's gradient, so that its scale does not matter; 0 if it has none."""
         with np.errstate(invalid="ignore"):
-            slopes = np.array([function(point + 1e-3 * axis) for axis in self._axes]) - function(point)
+            slopes = np.array([function(point + _DIFFERENCE * axis) for axis in self._axes]) - function(point)
             size = np.abs(slopes).max()
             return slopes / size / np.linalg.norm(slopes / size) if 0 < size < math.inf else np.zeros(len(slopes))
 
     def _rim(self, ray: Floats, guess: float) -> Floats:
+        """Where a ray from the estimate leaves the region."""
         step = (ray := ray / np.linalg.norm(ray)) @ self._axes
         radius = crossing(lambda r: self._depth(self.top + r * step), self._z, guess, FAR / np.abs(step).max())
         if radius == math.inf:
@@ -56,7 +62,10 @@ class _Region:
         return radius * ray
 
     def greatest(self, quantity: Quantity) -> float:
-        """A ray is turned until the quantity's gradient is normal to the rim; if that points in, so does the search."""
+        """The maximum of a quantity over the region.
+
+        A ray is turned until the quantity's gradient is normal to the rim. If that points in, the search goes inside.
+        """
 
         def value(u: Floats) -> float:
             return quantity(self.top + u @ self._axes)
@@ -65,7 +74,7 @@ class _Region:
         # A quantity that is level or infinite at the estimate may not be so where some parameter is extreme.
         rays = [side * ray for ray in ([first] if first.any() else self._root.T) for side in (1, -1)]
         best = max((self._rim(ray, self._z) for ray in rays), key=value)
-        for _ in range(12):
+        for _ in range(_MAX_TURNS):
             point, radius = self.top + best @ self._axes, float(np.linalg.norm(best))
             wanted, outward = self._uphill(quantity, point), self._uphill(self._depth, point)
             if wanted @ outward < 0 or value(best) < value(0 * best):
@@ -75,9 +84,9 @@ class _Region:
                         lambda u: value(u) if self._depth(self.top + u @ self._axes) <= self._z else -math.inf, 0 * best
                     ),
                 )
-            if not wanted.any() or np.linalg.norm(wanted - outward) < 0.01:
+            if not wanted.any() or np.linalg.norm(wanted - outward) < _ALIGNED:
                 break
-            trials = (self._rim(best / radius + share * (wanted - outward), radius) for share in (1, 0.4, 0.1))
+            trials = (self._rim(best / radius + share * (wanted - outward), radius) for share in _TURNS)
             if (better := next((each for each in trials if value(each) > value(best)), None)) is None:
                 break
             best = better
@@ -85,6 +94,7 @@ class _Region:
 
 
 def quantity_range(terms: Terms, found: Found, quantity: Quantity, z: float) -> tuple[float, float]:
+    """The least and the greatest value of a quantity where the root of the deviance is at most z."""
     if found.edges.all():
         return (quantity(found.optimum.point),) * 2
     region = _Region(terms, found, z)

@@ -1,32 +1,48 @@
-"""The best of several climbs, and what to make of a group in which nothing happened."""
+"""The search for the highest maximum: several climbs, and a limit for the parameters of a group without events.
+
+"Method" in docs/fitting.md describes it. Distances are in the coordinates of the objective.
+"""
 
 import math
-from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .._basics.errors import ParameterError
 from .._basics.inputs import Floats
 from .._basics.parallel import counting
-from .._samples.sample import entries_of
 from .identifiability import determined
-from .likelihood import Likelihood
+from .objective import Objective
 from .optimise import Optimum, Terms, maximise, maximise_over
 
 _ASIDE = 1.4  # other starts are a factor of 4 from the first maximum
+_BEHIND = (1.5, 3)  # how far behind its start a climb that ran off is tried again
+_EXTRA_WORK, _LEAST_WORK = 0.8, 30  # later climbs get this share of the first's evaluations, or of so many
+_LATER_ITERATIONS = 25  # a later climb that needs more is not near a peak
+_HIGHER, _APART = 0.01, 0.01  # a smaller gain along a ridge is noise, and maxima that are nearer are one
+_LEVEL, _NO_GAIN = 1e-7, 1e-6  # a change of the log-likelihood within rounding, and one that is not worth a step
+# Weak noise is slow to evaluate. A point is tried if its weakness is at most a factor of the best's, or below a floor.
+_AFFORD_AROUND, _AFFORD_BEHIND, _AFFORD_CLIMB = (5, 30), (10, 300), (10, 2_000)
 
 
 class Found(NamedTuple):
-    """`edges` has the way, ±1, in which a coordinate runs off; 0 for the rest, to which the optimum's information
-    and scores belong. `others` are lower maxima."""
+    """The result of a search: the highest maximum, and `others` that are lower.
+
+    `edges` has ±1 for each coordinate that runs off to ±inf, and 0 for the rest. The optimum's information and scores
+    are those of the rest.
+    """
 
     optimum: Optimum
     edges: Floats
     others: tuple[Optimum, ...] = ()
 
 
+def _affordable(objective: Objective, best: Optimum, factor: float, floor: float) -> float:
+    return max(factor * objective.weakness(best.point), floor)
+
+
 def _is_peak(optimum: Optimum) -> bool:
+    """Whether it is a maximum in every direction, and not a ridge or a plateau."""
     return optimum.converged and len(determined(optimum)) == len(optimum.information)
 
 
@@ -38,6 +54,8 @@ def _leads_to(peak: Optimum, point: Floats, value: float) -> bool:
 
 
 class _Counted:
+    """The terms, with a count of their evaluations."""
+
     def __init__(self, terms: Terms) -> None:
         self._terms, self.count = terms, 0
 
@@ -46,49 +64,48 @@ class _Counted:
         return self._terms(point)
 
 
-def _around(likelihood: Likelihood, terms: Terms, best: Optimum) -> list[tuple[bool, Floats]]:
+def _around(objective: Objective, terms: Terms, best: Optimum) -> list[tuple[bool, Floats]]:
     """Some points around the best, each with whether a valley lies between: those first, and then the highest."""
     size = len(best.point)
     ways = [np.ones(size), (-1.0) ** np.arange(size), *np.eye(size)][: 1 if size == 1 else 2 + size * (size > 2)]
     points = [best.point + side * _ASIDE * way for way in ways for side in (1, -1)]
-    points += [likelihood.mirrored(best.point)] * (not likelihood.logarithmic.all())
-    dearest, ranked = max(5 * likelihood.weakness(best.point), 30), list[tuple[Any, ...]]()
+    points += [objective.mirrored(best.point)] * (not objective.logarithmic.all())
+    dearest, ranked = _affordable(objective, best, *_AFFORD_AROUND), list[tuple[bool, float, int, Floats]]()
     for far in points:
-        # Weak noise is slow to evaluate, so that way it goes less far.
         nearer = (best.point + share * (far - best.point) for share in (1, 0.5, 0.25))
-        point = next((each for each in nearer if likelihood.weakness(each) <= dearest), None)
+        point = next((each for each in nearer if objective.weakness(each) <= dearest), None)
         if point is not None and math.isfinite(value := float(terms(point).sum())):
             ranked.append((value > terms((point + best.point) / 2).sum(), value, len(ranked), point))
     return [(beyond, point) for beyond, *_, point in sorted(ranked, reverse=True)]
 
 
-def _behind(likelihood: Likelihood, best: Optimum, start: Floats) -> list[Floats]:
+def _behind(objective: Objective, best: Optimum, start: Floats) -> list[Floats]:
     """Points on the other side of a start from which a climb ran off, unless their noise is much weaker."""
     way = best.point - start
     if not (np.abs(way).max() > _ASIDE or (way.any() and not best.converged)):
         return []
-    points = [start - reach * way / np.abs(way).max() for reach in (1.5, 3)]
-    dearest = max(10 * likelihood.weakness(best.point), 300)
-    return [point for point in points if likelihood.weakness(point) <= dearest]
+    points = [start - reach * way / np.abs(way).max() for reach in _BEHIND]
+    dearest = _affordable(objective, best, *_AFFORD_BEHIND)
+    return [point for point in points if objective.weakness(point) <= dearest]
 
 
-def several(likelihood: Likelihood, terms: Terms, start: Floats) -> list[Optimum]:
-    """The best first.
+def several(objective: Objective, terms: Terms, start: Floats) -> list[Optimum]:
+    """The maxima that climbs from this start and from others reach, with the best first.
 
     A climb that ends on a ridge or a plateau may have left a peak behind, so others start from behind its own start.
     After a peak, others start around it: those beyond a valley go all the way, and the rest until they have cost as
     much as the first, unless they get higher.
     """
     terms = counted = _Counted(terms)
-    found = [maximise(terms, start, likelihood.noiseless, weights=likelihood.weights)]
-    budget = counted.count + max(counted.count, 30) * 0.8
-    if not math.isfinite(found[0].value) or likelihood.noiseless(found[0].point):
+    found = [maximise(terms, start, objective.noiseless, weights=objective.weights)]
+    budget = counted.count + max(counted.count, _LEAST_WORK) * _EXTRA_WORK
+    if not math.isfinite(found[0].value) or objective.noiseless(found[0].point):
         return found
     if peak := _is_peak(found[0]):
-        starts = _around(likelihood, terms, found[0])
+        starts = _around(objective, terms, found[0])
     else:
-        starts = [(True, point) for point in _behind(likelihood, found[0], start)]
-    dearest = max(10 * likelihood.weakness(found[0].point), 2_000)
+        starts = [(True, point) for point in _behind(objective, found[0], start)]
+    dearest = _affordable(objective, found[0], *_AFFORD_CLIMB)
 
     def known(point: Floats, value: float) -> bool:
         return any(_is_peak(each) and _leads_to(each, point, value) for each in found)
@@ -100,9 +117,11 @@ def several(likelihood: Likelihood, terms: Terms, start: Floats) -> list[Optimum
         if (not whole and counted.count > budget) or (not peak and _is_peak(found[0])):
             break
         stop = known if whole else spent
-        other = maximise(terms, point, lambda at: likelihood.weakness(at) > dearest, 25, likelihood.weights, stop)
-        if not known(other.point, other.value) and (_is_peak(other) or other.value > found[0].value + 0.01):
-            higher = other.value > found[0].value + (1e-6 if _is_peak(other) else 0.01)
+        other = maximise(
+            terms, point, lambda at: objective.weakness(at) > dearest, _LATER_ITERATIONS, objective.weights, stop
+        )
+        if not known(other.point, other.value) and (_is_peak(other) or other.value > found[0].value + _HIGHER):
+            higher = other.value > found[0].value + (_NO_GAIN if _is_peak(other) else _HIGHER)
             found.insert(0 if higher else len(found), other)
     return found
 
@@ -112,60 +131,53 @@ def _pushed(terms: Terms, point: Floats, index: int) -> tuple[Floats, float]:
     axis, value = np.eye(len(point))[index], terms(point).sum()
     gaps = (terms(point + reach * axis).sum() - terms(point - reach * axis).sum() for reach in (0.2, 0.6, 1.5, 3))
     with np.errstate(invalid="ignore"):
-        way = next((math.copysign(1, gap) for gap in gaps if abs(gap) > 1e-7), 0.0)
+        way = next((math.copysign(1, gap) for gap in gaps if abs(gap) > _LEVEL), 0.0)
     for stride in 0.4 * 1.5 ** np.arange(10 * abs(way)):
-        if (ahead := terms(point + way * stride * axis).sum()) < value - 1e-7:
+        if (ahead := terms(point + way * stride * axis).sum()) < value - _LEVEL:
             return point, way * (ahead == -math.inf)
         point, gain, value = point + way * stride * axis, ahead - value, ahead
-        if gain < 1e-6:
+        if gain < _NO_GAIN:
             break
     return point, way
 
 
-def _silent_groups(likelihood: Likelihood) -> set[str]:
-    """Those with no events, or none after a first visit."""
-    sample, kinds = likelihood.sample, [likelihood.sample.censored]
-    if sample.lower is not None:
-        kinds.append((sample.lower == entries_of(sample)) & ~sample.censored & (sample.lower < sample.times))
-    blocks = likelihood.blocks.items()
-    return {label for label, block in blocks if label and any(kind[block.rows.items].all() for kind in kinds)}
-
-
-def climb(likelihood: Likelihood, terms: Terms, start: Floats) -> Found:
-    """From one start. The own parameters of a silent group go first."""
-    edges, point, silent = np.zeros(len(start)), start, _silent_groups(likelihood)
-    for index, (_, label) in enumerate(likelihood.owners):
+def climb(objective: Objective, terms: Terms, start: Floats) -> Found:
+    """One climb from a start. The own parameters of a silent group are first taken as far as they gain anything."""
+    edges, point, silent = np.zeros(len(start)), start, objective.silent_groups()
+    for index, (_, label) in enumerate(objective.owners):
         if label in silent:
             point, edges[index] = _pushed(terms, point, index)
-    found = maximise_over(terms, point, edges == 0, likelihood.noiseless, weights=likelihood.weights)
+    found = maximise_over(terms, point, edges == 0, objective.noiseless, weights=objective.weights)
     point = found.point
     for index in np.flatnonzero(edges).tolist():
         point = _pushed(terms, point, index)[0]
-    if edges.any() and terms(point).sum() > found.value + 1e-5:
-        return Found(maximise_over(terms, point, edges == 0, likelihood.noiseless, weights=likelihood.weights), edges)
+    if edges.any() and terms(point).sum() > found.value + 10 * _NO_GAIN:
+        return Found(maximise_over(terms, point, edges == 0, objective.noiseless, weights=objective.weights), edges)
     return Found(found._replace(point=point), edges)
 
 
-def search(likelihood: Likelihood, start: Floats) -> Found:
-    """With groups, the starts are the maxima of the pooled likelihood, so the fit is never worse than that."""
-    if not likelihood.by_group:
-        with counting("evaluation", likelihood) as terms:
-            first, *others = several(likelihood, terms, start)
+def search(objective: Objective, start: Floats) -> Found:
+    """The whole search. Groups start from the maxima of the pooled likelihood, so they never do worse than that."""
+    if not objective.by_group:
+        with counting("evaluation", objective) as terms:
+            first, *others = several(objective, terms, start)
         return Found(first, np.zeros(len(start)), tuple(filter(_is_peak, others)))
-    spread = [likelihood.free.index(name) for name, _ in likelihood.owners]
-    pooled = search(replace(likelihood, by_group=()), start[np.unique(spread, return_index=True)[1]])
+    spread = [objective.free.index(name) for name, _ in objective.owners]
+    pooled = search(objective.pooled(), start[np.unique(spread, return_index=True)[1]])
     starts = [each.point[spread] for each in (pooled.optimum, *pooled.others)]
-    with counting("evaluation", likelihood) as terms:
-        found = [climb(likelihood, terms, point) for point in starts]
+    with counting("evaluation", objective) as terms:
+        found = [climb(objective, terms, point) for point in starts]
         if any(each.edges.all() for each in found):
             raise ParameterError(
                 "in every group either no unit arrived or all did before their first visit: "
                 "the likelihood has no maximum in any free parameter"
             )
         if not _is_peak(found[0].optimum) and not _is_peak(pooled.optimum):  # The groups may show what was hidden.
-            found.append(climb(likelihood, terms, start))
-    best = max(found, key=lambda each: each.optimum.value + 0.01 * _is_peak(each.optimum))
+            found.append(climb(objective, terms, start))
+    best = max(found, key=lambda each: each.optimum.value + _HIGHER * _is_peak(each.optimum))
     apart = (
-        each.optimum for each in found if np.abs(each.optimum.point - best.optimum.point)[best.edges == 0].max() > 0.01
+        each.optimum
+        for each in found
+        if np.abs(each.optimum.point - best.optimum.point)[best.edges == 0].max() > _APART
     )
     return best._replace(others=tuple(filter(_is_peak, apart)))

@@ -7,10 +7,11 @@ from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
+from sympy import Expr
 
 from .._basics.ball import as_float
 from .._basics.errors import AccuracyError, ParameterError
-from .._basics.inputs import choice, refuse, seeds, shown
+from .._basics.inputs import Seed, choice, refuse, seeds, shown
 from .._basics.numbers import to_float
 from .._basics.parallel import run_all
 from .._forward.forward_problem import ForwardProblem
@@ -23,6 +24,7 @@ from .._typesetting.terminal import render
 
 MAX_POINTS = 1_000_000
 NAMED = ("mean", "variance", "median", "probability", "decay_rate")
+_MAX_SHOWN, _FIRST_SHOWN, _LAST_SHOWN = 60, 30, 10  # a longer table prints only its first and last rows
 
 
 class Table(dict[str, Any]):
@@ -32,7 +34,9 @@ class Table(dict[str, Any]):
 
     def _text(self, html: bool) -> str:
         rows = list(zip(*(column.tolist() for column in self.values()), strict=True))
-        return render(list(self), rows if len(rows) <= 60 else [*rows[:30], ["..."] * len(self), *rows[-10:]], html)
+        if len(rows) > _MAX_SHOWN:
+            rows[_FIRST_SHOWN:-_LAST_SHOWN] = [("...",) * len(self)]
+        return render(list(self), rows, html)
 
     def __repr__(self) -> str:
         return self._text(html=False)
@@ -46,24 +50,20 @@ def axes_of(table: Table) -> tuple[str, ...]:
     return table._axes
 
 
-def _column(values: list[Any]) -> Any:
-    """Floats; but text, if there is a schedule or a random start among them."""
+def _column(values: list[Expr]) -> np.ndarray:
+    """The values of an axis as floats; but as text, if there is a schedule or a random start among them."""
     if any(value.free_symbols or isinstance(value, RandomStart) for value in values):
         return np.array(list(map(shown, values)))
     return np.array(list(map(to_float, values)))
 
 
 def _named(passage: Passage, quantity: str) -> float:
-    """From balls where they are quick; otherwise from the float law."""
+    """One of the `NAMED` quantities: from balls where they are quick, and otherwise from the float law."""
     law = numeric_case(passage, "sweep()")
     if quantity == "median":
-        return (
-            0.0
-            if law.immediate
-            else math.inf
-            if isinstance(law, Law) and law.impossible
-            else float(passage.distribution().median())
-        )
+        if law.immediate:
+            return 0.0
+        return math.inf if isinstance(law, Law) and law.impossible else float(passage.distribution().median())
     if isinstance(law, ForwardProblem):
         if law.immediate:
             return {"probability": 1.0, "decay_rate": math.inf}.get(quantity, 0.0)
@@ -76,12 +76,13 @@ def _named(passage: Passage, quantity: str) -> float:
     return float(getattr(passage.distribution(), "var" if quantity == "variance" else quantity)())
 
 
-def check_quantity(quantity: Any) -> None:
+def check_quantity(quantity: object) -> None:
     if not callable(quantity):
         choice("quantity, if not a function,", quantity, NAMED)
 
 
-def evaluate(passage: Passage, quantity: Any, seed: int | None) -> dict[str, Any]:
+def evaluate(passage: Passage, quantity: str | Callable[..., Any], seed: int | None) -> dict[str, Any]:
+    """The values of a quantity by name; a function's single number is called "value". An error names the passage."""
     try:
         if isinstance(quantity, str):
             return {quantity: _named(passage, quantity)}
@@ -99,16 +100,20 @@ def sweep(
     quantity: str | Callable[..., Any],
     grid: Mapping[str, Any] | None = None,
     *,
-    seed: Any = None,
+    seed: Seed = None,
     executor: Executor | None = None,
     **axes: Any,
 ) -> Table:
     """A table of `quantity` at every combination of the values given for parameters or levels.
 
-    The values come as keywords, or in the dict `grid`.
-    `quantity` is "mean", "variance", "median", "probability", "decay_rate", or a function of the passage that returns
-    a number or a dict of numbers.
-    With `seed`, the function gets a second argument: an integer seed of that point's own.
+    - `passage`: has the values that do not vary.
+    - `quantity`: "mean", "variance", "median", "probability", "decay_rate", or a function of the passage that returns
+      a number or a dict of numbers.
+    - `grid`, or keywords: a list of values for each name that varies.
+    - `seed`: with one, the function gets a second argument, an integer seed of that point's own.
+    - `executor`: where the points are computed.
+
+    The result is a dict of arrays with a row for each point, in which the last name varies fastest.
 
     >>> import symfpt as sf
     >>> sweep(sf.Logistic(r=1, K=1, sigma=1).first_passage(1, 0.25), "mean", threshold=[0.5, 0.25])

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -23,10 +22,14 @@ from .._passage.spec import replaced
 from .._samples.sample import Sample, entries_of
 
 _TABULATE_FROM = 3_000  # times of one start, beyond which a table is cheaper than inverting each
-_NEEDED = np.array([[1, 0, 0], [0, 1, 0], [0, 1, 1]], bool)  # the rows of each kind of time
+_NEEDED = np.array([[1, 0, 0], [0, 1, 0], [0, 1, 1]], bool)  # which of pdf, cdf and sf (rows) each kind of time needs
+_EARLIEST, _ENDLESS = 1e-300, 1e300  # times are kept between these
+# Sharing a contour costs a digit, which some times cannot spare: they get more overlap, and a search makes do.
+_OVERLAPS, _ROUGH_TOLERANCE = (0.5, 0.85), 1e-5
 
 
 def approximant(passage: Passage, order: int | None) -> choices.Choice:
+    """The paper's approximant of this order, or of the order that its stopping rules choose."""
     if not isinstance(case := numeric_case(passage, "a fit"), ForwardProblem):
         require_moments(passage, "method='laguerre'")
     return choices.for_likelihood(Unchecked(case) if isinstance(case, ForwardProblem) else case, order)
@@ -54,12 +57,12 @@ class Rows:
         kinds = np.where(self._censored, SF, np.where(self._wide, CDF, PDF))
         points = np.concatenate([times, lower[self._wide], entry[self._late]])
         self._kinds = np.concatenate([kinds, np.full(self._wide.sum(), CDF), np.full(self._late.sum(), SF)])
-        self._known, self._times = points == 0, np.clip(points, 1e-300, 1e300)
+        self._known, self._times = points == 0, np.clip(points, _EARLIEST, _ENDLESS)
         self._starts = None if sample.x0 is None else sample.x0[items]
         self._owners = np.concatenate([np.arange(len(items)), np.flatnonzero(self._wide), np.flatnonzero(self._late)])
 
     def _from(self, passage: Passage, x0: float) -> Passage:
-        """It is refused if the start is not on its side of the threshold."""
+        """The passage from another start, which must be on the same side of the threshold."""
         try:
             other = replaced(passage, {"x0": x0} | ({"direction": passage.direction} if passage.direction else {}))
             require_density(other, "a fit")
@@ -68,8 +71,8 @@ class Rows:
             raise ParameterError(f"the start of item {item} does not suit the passage: {error}") from None
         return other
 
-    def passages(self, passage: Passage, rows: np.ndarray | None = None) -> Iterator[tuple[Passage, Any]]:
-        """That of each start, with where it stands among all rows, or among these."""
+    def passages(self, passage: Passage, rows: np.ndarray | None = None) -> Iterator[tuple[Passage, np.ndarray]]:
+        """The passage from each distinct start, with the positions that have this start: in `rows`, or among all."""
         rows = np.arange(len(self.items)) if rows is None else rows
         if self._starts is None:
             require_density(passage, "a fit")
@@ -81,12 +84,14 @@ class Rows:
             yield self._from(passage, x0), members
 
     def extremes(self, passage: Passage) -> list[Passage]:
-        """From the least and the greatest start. If those suit it, all do."""
+        """The passages from the least and the greatest start. If those two are allowed, all are."""
         if self._starts is None:
             return [next(self.passages(passage))[0]]
         return [self._from(passage, float(x0)) for x0 in dict.fromkeys((self._starts.min(), self._starts.max()))]
 
-    def laws(self, passage: Passage, few: type[Table] = Table, rows: Any = None) -> Iterator[tuple[Continuous, Any]]:
+    def laws(
+        self, passage: Passage, few: type[Table] = Table, rows: np.ndarray | None = None
+    ) -> Iterator[tuple[Continuous, np.ndarray]]:
         """The exact law of each start. `few` is the kind of table for a start with few times."""
         law = None
         for each, members in self.passages(passage, rows):
@@ -97,15 +102,15 @@ class Rows:
                 yield law, members
 
     def _together(self, passage: Passage, which: np.ndarray, few: type[Table]) -> Floats:
-        """From all starts at once; NaN where that is in doubt."""
+        """`_logs` for the times marked in `which`, from all starts in one pass; NaN where that is in doubt."""
         assert self._starts is not None
         ends = self.extremes(passage)
         starts, index = np.unique(self._starts[self._owners[which]], return_inverse=True)
         last, *others = places_of(ends[0], np.append(self._starts.max(), starts))
         laws, places = [law_of(each) for each in ends[:: 1 if last > 0 else -1]], np.array(others)[index]
         result, left = np.full((3, len(index)), math.nan), np.arange(len(index))
-        # Sharing a contour costs a digit, which some times cannot spare. A search makes do with fewer.
-        for overlap, tolerance in ((0.5, few.tolerance), (0.85, 1e-5 if few is Rough else few.tolerance)):
+        tolerances = few.tolerance, _ROUGH_TOLERANCE if few is Rough else few.tolerance
+        for overlap, tolerance in zip(_OVERLAPS, tolerances, strict=True):
             if len(left):
                 logs, errors = logs_at(laws, sorted((0, last)), places[left], self._times[which][left], overlap)
                 good = ((errors <= tolerance) | ~_NEEDED[:, self._kinds[which][left]]).all(axis=0)
@@ -113,11 +118,11 @@ class Rows:
         return result
 
     def terms(self, passage: Passage, few: type[Table], order: int | None) -> Floats:
-        """For one unit of each row. `order` is that of the paper's approximant; None is the exact law."""
+        """The log-likelihood of one unit of each row. `order` is that of the approximant; None is the exact law."""
         logs = np.where(self._known, np.array([[-math.inf], [-math.inf], [0]]), math.nan)
         with np.errstate(all="ignore"), one_thread():
             # Nothing can be told of an endless time by a contour.
-            several, which = self._starts is not None and np.ptp(self._starts), ~self._known & (self._times < 1e300)
+            several, which = self._starts is not None and np.ptp(self._starts), ~self._known & (self._times < _ENDLESS)
             if several and order is None and not varies(passage) and which.any():
                 logs[:, which] = self._together(passage, which, few)
             if len(left := np.flatnonzero(np.isnan(logs[SF]))):

@@ -9,7 +9,8 @@ from sympy import Expr
 from .._basics.ball import Ball
 from .._basics.inputs import refuse
 from .._inference.comparison import Comparison
-from .._inference.result import Fit, group_counts, labelled_notes
+from .._inference.result import labelled_notes
+from .._inference.sample_fit import Fit, group_counts
 from .._inference.sweep import Table, axes_of
 from .._laguerre.approximant import LaguerreGamma, approximant_latex
 from .._laguerre.closed import short

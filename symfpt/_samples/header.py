@@ -68,8 +68,8 @@ def first_data_row(rows: list[FileRow], names: Collection[str], sure_names: Coll
         header += 1
     # A row that is like the data belongs to them, if the row above it can be the header.
     while 0 < header < len(rows) - 1 and len(rows[header - 1].cells) >= len((row := rows[header]).cells):
-        below = rows[header + 1 : header + 1 + _COMPARED_ROWS]
-        if any(name_key(cell) in sure_names for cell in row.cells) or column_like_data(row, below) is None:
+        data = rows[header + 1 : header + 1 + _COMPARED_ROWS]
+        if any(name_key(cell) in sure_names for cell in row.cells) or column_like_data(row, data) is None:
             break
         header -= 1
     return header + 1

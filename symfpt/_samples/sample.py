@@ -225,7 +225,7 @@ def write_csv(sample: Sample, file: TextIO) -> None:
     csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC).writerows(zip(*present.values(), strict=True))
 
 
-def rows_of(sample: Sample, index: np.ndarray | slice, **changes: np.ndarray | None) -> Sample:
+def rows_of(sample: Sample, index: np.ndarray | slice, **changes: Any) -> Sample:
     """Some rows of a sample, with the columns in `changes` replaced."""
     columns = {name: column[index] for name in COLUMNS if (column := getattr(sample, name)) is not None}
     if sample.group is not None:

@@ -65,14 +65,12 @@ def test_censoring_intervals_and_own_starts_against_scipy():
 
 
 @pytest.mark.parametrize("second", ["r", "x0", "threshold"])
-@pytest.mark.parametrize("factors", [(5, 5), (0.2, 5), (5, 0.2), (0.2, 0.2)])
-def test_it_converges_from_five_times_off(second, factors):
-    free = ["sigma", second]
-    near = sf.fit(TIMES, TABLE_2, free)
-    start = TABLE_2.replace(
-        **{name: TABLE_2.parameters[name] * factor for name, factor in zip(free, factors, strict=True)}
-    )
-    assert sf.fit(TIMES, start, free).estimates == pytest.approx(near.estimates, rel=1e-5)
+def test_it_converges_from_five_times_off(second):
+    free, times = ["sigma", second], TIMES[:200]
+    near = sf.fit(times, TABLE_2, free)
+    for factors in itertools.product((5, 0.2), repeat=2):
+        values = {name: TABLE_2.parameters[name] * factor for name, factor in zip(free, factors, strict=True)}
+        assert sf.fit(times, TABLE_2.replace(**values), free).estimates == pytest.approx(near.estimates, rel=1e-5)
     for name in free:
         assert abs(near.estimates[name] - TABLE_2.parameters[name]) < 3 * near.standard_errors[name]
 
