@@ -26,10 +26,12 @@ def _rational(value: Any) -> Expr:
 
 
 def _ordinary(terms: list[Term]) -> Expr:
+    """The sum of the terms, by SymPy's own constructors."""
     return Add(*(Mul(number, *powers) for number, powers in terms))
 
 
 def _presorted(terms: list[Term], ranks: dict[Expr, tuple[int, int, int]]) -> Expr:
+    """The same sum as `_ordinary` gives, put in SymPy's order by the ranks of its powers."""
     simple, products = [], []
     for number, powers in terms:
         powers.sort(key=ranks.__getitem__)

@@ -27,6 +27,7 @@ def differs(value: Any, constant: int) -> bool:
 
 
 def _checked(value: Any) -> Any:
+    """A coefficient as a plain Python object; text, None and NaN are refused."""
     if (
         isinstance(value, (str, bytes))
         or value is None
@@ -38,6 +39,7 @@ def _checked(value: Any) -> Any:
 
 
 def _divided(rows: Rows, divisor: Any) -> Rows:
+    """The rows over a divisor, in exact arithmetic if it is an integer."""
     if not differs(divisor, 1) and not isinstance(divisor, arb):
         return rows
     exact = Fraction(divisor) if isinstance(divisor, int) else fmpq(divisor) if isinstance(divisor, fmpz) else divisor
@@ -45,6 +47,7 @@ def _divided(rows: Rows, divisor: Any) -> Rows:
 
 
 def _on_numbers(recursion: Recursion, rows: Rows, divisor: Any) -> list[Any]:
+    """The recursion on Python's or FLINT's numbers."""
     if any(isinstance(value, arb) for row in rows for value in row):
         rows = [[arb(fmpq(*x.as_integer_ratio())) if isinstance(x, Fraction) else x for x in row] for row in rows]
         divisor = arb(fmpq(*divisor.as_integer_ratio())) if isinstance(divisor, (int, Fraction)) else divisor
@@ -53,6 +56,8 @@ def _on_numbers(recursion: Recursion, rows: Rows, divisor: Any) -> list[Any]:
 
 
 def _on_balls(recursion: Recursion, rows: Rows, divisor: Any, digits: int) -> list[Ball]:
+    """The recursion on `Ball`s, at twice the precision of their digits."""
+
     def bare(value: Any) -> Any:
         return value.arb if isinstance(value, Ball) else value
 
@@ -62,7 +67,10 @@ def _on_balls(recursion: Recursion, rows: Rows, divisor: Any, digits: int) -> li
 
 
 def _on_expressions(recursion: Recursion, rows: Rows, divisor: Any) -> list[sympy.Expr]:
-    """Each coefficient that is not rational becomes a variable, so results are flat polynomials in them."""
+    """The recursion on SymPy expressions, in FLINT's polynomials.
+
+    Each coefficient that is not rational becomes a variable, so the results are flat polynomials in the coefficients.
+    """
     rows = _divided([[sympy.sympify(x, strict=True) for x in row] for row in rows], divisor)
     atoms = list(dict.fromkeys(x for row in rows for x in row if not x.is_Rational))
     variables = dict(zip(atoms, fmpq_mpoly_ctx.get(("x", len(atoms))).gens(), strict=True))

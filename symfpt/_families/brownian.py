@@ -2,17 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import sympy
 from flint import acb, arb, arb_series
 from sympy import Expr, S
+from sympy.logic.boolalg import Boolean
 
 from .._basics.caching import cached_property
 from .._basics.inputs import Floats
 from .._basics.numbers import sign, to_arb
-from .._basics.precision import terms
 from .._problem.generator import End
 from .._special.kummer import Linear
 from .family import Family
@@ -20,7 +19,7 @@ from .family import Family
 
 @dataclass(frozen=True)
 class Brownian(Family):
-    """The local parameter is ε = w − |ρ|/2. `assumed` fixes the sign of a symbolic ρ."""
+    """Brownian motion with the drift ρ, the shape, in x = log z. `assumed` fixes the sign of a symbolic ρ."""
 
     assumed: int | None = None
 
@@ -32,6 +31,7 @@ class Brownian(Family):
 
     @property
     def sign(self) -> int:
+        """The sign of ρ, with 0 where it is open."""
         return self.regime or 0
 
     @property
@@ -49,7 +49,7 @@ class Brownian(Family):
             return End(S(side < 0), S(side == 0), edge), End(S(side > 0), S(side == 0), edge)
         return End(rho < 0, sympy.Eq(rho, 0), edge), End(rho > 0, sympy.Eq(rho, 0), edge)
 
-    def cases(self) -> list[tuple[Any, Family]]:
+    def cases(self) -> list[tuple[Boolean, Family]]:
         conditions = {1: self._comparable > 0, -1: self._comparable < 0, 0: sympy.Eq(self._comparable, 0)}
         return [
             (condition, replace(self, shape=self.shape * abs(side), assumed=side))
@@ -64,25 +64,6 @@ class Brownian(Family):
         w = self.sign * self.shape / 2
         return Linear(w + 1, 1), Linear(w, 1)
 
-    @property
-    def stride(self) -> int:
-        return 1 if self.sign else 2
-
-    def _w(self, mu: Expr) -> Expr:
-        return sympy.sqrt(self.shape**2 / 4 + mu)
-
-    def exponent(self, up: bool, mu: Expr) -> Expr:
-        return (1 if up else -1) * self._w(mu) - self.shape / 2
-
-    def plain_exponent(self, up: bool, mu: Expr) -> Expr:
-        """The same for a real μ ≥ 0, in a form whose sign SymPy sees."""
-        way = 1 if up else -1
-        if mu == 0:
-            return Brownian.exponent_terms(self, up)[0]
-        if way == self.sign and (self.shape + mu).free_symbols:
-            return way * mu / (self._w(mu) + way * self.shape / 2)
-        return way * self._w(mu) - self.shape / 2
-
     def equation(self, z: Expr) -> tuple[Expr, Expr]:
         return (1 + self.shape) / z, z**-2
 
@@ -90,14 +71,8 @@ class Brownian(Family):
         slope = 1 if up else -1
         return (S.Zero if slope == self.sign else -self.shape), slope
 
-    def local_derivative(self, k: int) -> Expr:
-        return sympy.ff(S.Half, k) * self.sign * 2 ** (2 * k - 1) / self.shape ** (2 * k - 1)
-
     def solution(self, up: bool, mu: Expr, z: Expr) -> Expr:
         return S.One
-
-    def written_wronskian(self, mu: Expr) -> Expr:
-        return self._w(mu)
 
     def explicit(self, up: bool, k: int, z: Expr) -> Expr:
         return S(int(k == 0))
@@ -108,18 +83,8 @@ class Brownian(Family):
     def series_slope(self, up: bool, point: Expr) -> arb_series:
         return arb_series([0])
 
-    def in_mu(self, series: arb_series) -> arb_series:
-        if not self.sign:  # μ = ε², and only even series are asked for
-            even = terms(series, series.prec)[::2]
-            return arb_series(even, prec=len(even))
-        size = abs(to_arb(self.shape))
-        local, coefficient = [arb(0)], 1 / size
-        for k in range(1, series.prec):
-            local.append(coefficient)
-            coefficient *= (2 - 4 * k) / ((k + 1) * size * size)
-        return series(arb_series(local))
-
     def _roots(self, mu: acb) -> tuple[acb, arb]:
+        """w and ρ, in balls."""
         rho = to_arb(self.shape)
         return (rho * rho / 4 + mu).sqrt(), rho
 
@@ -131,11 +96,5 @@ class Brownian(Family):
         w, rho = self._roots(mu)
         return ((w if up else -w) - rho / 2) / z * self.value(up, mu, z)
 
-    def wronskian(self, mu: acb) -> acb:
-        return self._roots(mu)[0]
-
     def last_zero(self, up: bool, mu: arb) -> arb:
         return arb.pos_inf() if up else arb(0)
-
-    def natural_drift(self, z: arb) -> tuple[arb, arb]:
-        return to_arb(self.shape), arb(0)

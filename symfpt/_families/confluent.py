@@ -11,7 +11,7 @@ from sympy import Expr, S
 
 from .._basics.inputs import Floats
 from .._basics.numbers import sign, to_arb
-from .._special.ends import Expansion, kummer_near, tricomi_near
+from .._special.ends import EndExpansion, kummer_near, tricomi_near
 from .._special.explicit import kummer_derivative, tricomi_derivative
 from .._special.kummer import Linear, kummer, kummer_slope
 from .._special.laurent import Laurents
@@ -25,7 +25,7 @@ _MU = Linear(S.Zero, 1)
 
 @dataclass(frozen=True)
 class Kummer(Family):
-    """M is the solution that reflects at 0, where 0 can be reached (b < 1)."""
+    """Feller's square-root process, with the shape b. Where 0 can be reached (b < 1), M reflects there."""
 
     shape_symbol = "b"
     shape_is_positive = True
@@ -47,7 +47,7 @@ class Kummer(Family):
     def densities(self) -> Densities:
         return GammaDensities(self.shape, self.shape)
 
-    def near(self, up: bool, mu: Expr, end: Expr, make: Laurents, count: int) -> Expansion:
+    def near(self, up: bool, mu: Expr, end: Expr, make: Laurents, count: int) -> EndExpansion:
         return (kummer_near if up else tricomi_near)(make, Linear(mu, 1), Linear(self.shape, 0), end == 0, count)
 
     def explicit(self, up: bool, k: int, z: Expr) -> Expr:
@@ -77,9 +77,6 @@ class Kummer(Family):
     def value_slope(self, up: bool, mu: acb, z: arb) -> acb:
         return slope_at(up, mu, acb(to_arb(self.shape)), z)
 
-    def wronskian(self, mu: acb) -> acb:
-        return mu.rgamma()
-
     def last_zero(self, up: bool, mu: arb) -> arb:
         b = to_arb(self.shape)
         if up:
@@ -94,7 +91,3 @@ class Kummer(Family):
 
     def natural_level(self, x: arb) -> arb:
         return x * x / 4
-
-    def natural_drift(self, z: arb) -> tuple[arb, arb]:
-        b = to_arb(self.shape)
-        return (b - 0.5 - z) / z.sqrt(), (0.5 - b) / (2 * z) - 0.5

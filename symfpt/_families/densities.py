@@ -33,7 +33,10 @@ class GammaDensities:
         return z ** (self.shape - 1) * exp(-z)
 
     def mass(self, z: Expr, below: bool) -> Expr:
-        """The speed measure on one side of z. Written out, the lower one is long and cancels, so M takes its place."""
+        """The speed measure below or above z, an incomplete gamma function.
+
+        Where SymPy would write the lower one out, it is long and cancels, so Kummer's M takes its place.
+        """
         if not below:
             return sympy.uppergamma(self.shape, z, evaluate=not (_is_written_out(self.shape) and self.shape > 0))
         if _is_written_out(self.shape):
@@ -41,12 +44,12 @@ class GammaDensities:
         return sympy.lowergamma(self.shape, z)
 
     def primitive(self, z: Expr) -> Expr:
-        """Of the speed density, for any shape."""
+        """An antiderivative of the speed density, for any shape."""
         return -self.mass(z, below=False)
 
 
 class GaussianDensities:
-    """In u = z/√2, as Siegert wrote them."""
+    """The densities of the Ornstein–Uhlenbeck process in u = z/√2, as Siegert wrote them."""
 
     name: ClassVar[str] = "u"
     assumptions: ClassVar[dict[str, bool]] = {"real": True}
@@ -60,10 +63,12 @@ class GaussianDensities:
         return 2 * exp(-(u**2))
 
     def mass(self, u: Expr, below: bool) -> Expr:
+        """The speed measure below or above u."""
         # SymPy would turn erfc(−u) into 2 − erfc(u), which cancels.
         return sympy.sqrt(sympy.pi) * sympy.erfc(-u if below else u, evaluate=False)
 
     def primitive(self, u: Expr) -> Expr:
+        """An antiderivative of the speed density."""
         return sympy.sqrt(sympy.pi) * sympy.erf(u)
 
 

@@ -1,37 +1,42 @@
-"""What a family knows beyond its generator."""
+"""What a family of generators with hypergeometric solutions knows, and nothing else can.
+
+What follows from it is derived once: the powers of the level and the local parameter in `local_parameter.py`, the
+Wronskian and the solution at a barrier in `barrier.py`. See "One structure" in docs/mathematics.md.
+"""
 
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import factorial
 from typing import Any, ClassVar
 
 import numpy as np
 import sympy
 from flint import acb, arb, arb_series
 from sympy import Expr, S
+from sympy.logic.boolalg import Boolean
 
 from .._basics.caching import cached_property
 from .._basics.errors import AccuracyError
 from .._basics.numbers import to_float
 from .._problem.generator import Generator
 from .._problem.problem import Problem
-from .._special.ends import Expansion
+from .._special.ends import EndExpansion
 from .._special.kummer import Linear
 from .._special.laurent import Laurents
-from ..series import compose
 from .densities import Densities
 
 # Kummer's M, Tricomi's U and the parabolic cylinder function, in the paper's letters.
 Phi, Psi, Cylinder = sympy.Function("Phi"), sympy.Function("Psi"), sympy.Function("D")
 
+_LARGEST_SHAPE = 1e150  # its square is still a float
+
 
 @dataclass(frozen=True)
 class Family(Generator):
-    """A generator whose solutions are hypergeometric in the level z.
+    """A generator whose solutions are hypergeometric in the level z, with at most one parameter, its shape.
 
-    A solution is z^e(μ)·F(μ, z); `up` picks the increasing one. Series are taken in a local parameter ε that
-    vanishes with μ.
+    A solution is z^e(μ)·F(μ, z); `up` picks the increasing one, ψ, and otherwise it is the decreasing one, φ. Series
+    are taken in a local parameter ε that vanishes with μ.
     """
 
     shape: Expr = S.Zero
@@ -40,12 +45,15 @@ class Family(Generator):
     state_is_positive: ClassVar[bool] = True
     shape_is_positive: ClassVar[bool] = False
 
-    def position(self, level: Any) -> Any:
-        return np.log(level) if self.state_is_positive else level
+    # The equation
+
+    @abstractmethod
+    def equation(self, z: Expr) -> tuple[Expr, Expr]:
+        """B and W of G'' + B·G' = μ·W·G, with the level as the variable. Each is a sum of powers of z."""
 
     @cached_property
     def rounded_shape(self) -> float:
-        if not abs(shape := to_float(self.shape)) < 1e150:
+        if not abs(shape := to_float(self.shape)) < _LARGEST_SHAPE:
             raise AccuracyError("these parameters are beyond the range of floats")
         return shape
 
@@ -54,98 +62,59 @@ class Family(Generator):
         """Feller's class of the lower and of the upper end in the level z, for a numeric shape."""
         return "natural", "natural"
 
-    def has_series(self, up: bool) -> Any:
-        """The condition under which the solution has a power series in μ."""
-        return ~self.ends[not up].lingers
+    def position(self, level: Any) -> Any:
+        return np.log(level) if self.state_is_positive else level
 
-    # The local parameter
+    def natural(self, z: Any) -> Any:
+        """Lamperti's variable, in which W = 1, at a level in floats or in balls."""
+        return self.position(z)
 
-    def cases(self) -> list[tuple[Any, "Family"]]:
+    def natural_level(self, x: arb) -> arb:
+        """The level at a value of Lamperti's variable."""
+        return x.exp() if self.state_is_positive else x
+
+    def densities(self) -> Densities:
+        """The scale and speed densities, for a family whose moments are not elementary."""
+        raise NotImplementedError
+
+    # The regimes
+
+    @property
+    def regime(self) -> int | None:
+        """The sign of the shape where that matters, or None if symbols leave it open; otherwise 1."""
+        return 1
+
+    def cases(self) -> list[tuple[Boolean, "Family"]]:
         """The regimes that a symbolic shape leaves open, each with its condition."""
         return [(S.true, self)]
 
     def assuming(self, side: int | None) -> "Family":
-        """With this sign for a symbolic shape, if the sign matters."""
+        """The family with this sign for a symbolic shape, if the sign matters."""
         return self
 
-    @property
-    def regime(self) -> int | None:
-        """The sign of the shape where that matters, or None if it is open; otherwise 1."""
-        return 1
-
-    def wronskian_terms(self) -> tuple[Linear, Linear]:
-        """The Wronskian is Γ(first)/Γ(second), up to a factor that is free of ε."""
-        return Linear(S.One, 0), Linear(S.Zero, 1)
-
-    @property
-    def recurrent(self) -> bool:
-        """Whether the two solutions coincide at μ = 0."""
-        return bool(self.wronskian_terms()[1].constant == 0)
-
-    @property
-    def stride(self) -> int:
-        """The power of ε that μ starts with."""
-        return 1
-
-    # Closed forms
-
-    def exponent(self, up: bool, mu: Expr) -> Expr:
-        """e(μ)."""
-        return S.Zero
-
-    def plain_exponent(self, up: bool, mu: Expr) -> Expr:
-        return S.Zero
+    # The solutions in formulas
 
     def exponent_terms(self, up: bool) -> tuple[Expr, int]:
-        """e as constant + slope·ε."""
+        """The constant and the slope of the exponent, e = constant + slope·ε."""
         return S.Zero, 0
 
-    def local_derivative(self, k: int) -> Expr:
-        """Derivative k ≥ 1 of ε in μ at 0."""
-        return S(int(k == 1))
+    def wronskian_terms(self) -> tuple[Linear, Linear]:
+        """The Wronskian ψ'φ − φ'ψ is Γ(first)/Γ(second), up to a positive factor that is free of ε."""
+        return Linear(S.One, 0), Linear(S.Zero, 1)
 
     @abstractmethod
     def solution(self, up: bool, mu: Expr, z: Expr) -> Expr:
         """F(μ, z), in `Phi`, `Psi` and `Cylinder`."""
 
     @abstractmethod
-    def equation(self, z: Expr) -> tuple[Expr, Expr]:
-        """B and W with the level as the variable."""
-
-    def densities(self) -> Densities:
-        """Where the passage times are not elementary."""
-        raise NotImplementedError
-
-    def near(self, up: bool, mu: Expr, end: Expr, make: Laurents, count: int) -> Expansion:
-        """F(μ, z) around μ as a series in ε, as z tends to an end: in powers of |z|, and exp(`growth`)."""
-        return Expansion([(S.Zero, make.exp(S.Zero))], S(count if end == 0 else -count))
-
-    def growth(self, z: Expr) -> Expr:
-        return z
-
-    def in_mu_formula(self, derivatives: Sequence[Expr], k: int) -> Expr:
-        """Derivative k in μ, from those in ε."""
-        if self.stride == 2:
-            return derivatives[2 * k] * sympy.Rational(factorial(k), factorial(2 * k))
-        return compose(derivatives[: k + 1], [0, *map(self.local_derivative, range(1, k + 1))])[k]
-
-    def log_wronskian(self, j: int) -> Expr:
-        """Derivative j in ε of the logarithm of the Wronskian; of the Wronskian over ε, where it vanishes."""
-        top, bottom = self.wronskian_terms()
-        start = bottom.constant + int(self.recurrent)
-        if top.slope == bottom.slope and top.constant - start == 1:  # Γ(w + 1)/Γ(w) = w
-            return -factorial(j - 1) / (-start) ** j
-        return int(top.slope) ** j * sympy.polygamma(j - 1, top.constant) - sympy.polygamma(j - 1, start)
-
-    def written_wronskian(self, mu: Expr) -> Expr:
-        """The Wronskian of the two solutions, up to a factor that is free of μ."""
-        return 1 / sympy.gamma(mu)
-
-    @abstractmethod
     def explicit(self, up: bool, k: int, z: Expr) -> Expr:
         """Derivative k of F in ε at 0, in convergent sums and integrals."""
 
-    # Balls
+    def near(self, up: bool, mu: Expr, end: Expr, make: Laurents, count: int) -> EndExpansion:
+        """So many terms of F(μ, z) in powers of |z| as z tends to an end, each a series in ε around μ."""
+        return EndExpansion([(S.Zero, make.exp(S.Zero))], S(count if end == 0 else -count))
+
+    # The solutions in balls
 
     @abstractmethod
     def series(self, up: bool, points: Sequence[Expr]) -> list[arb_series]:
@@ -153,49 +122,31 @@ class Family(Generator):
 
     @abstractmethod
     def series_slope(self, up: bool, point: Expr) -> arb_series:
-        """The derivative of that in the level."""
+        """∂F/∂z as a series in ε, at one level."""
 
     def ratio(self, up: bool, start: Expr, end: Expr) -> arb_series | None:
         """The solution at `start` over that at `end`, as a series in μ, where there is a faster way than `series`."""
         return None
 
-    def in_mu(self, series: arb_series) -> arb_series:
-        """A series in ε as a series in μ."""
-        return series
-
     @abstractmethod
     def value(self, up: bool, mu: acb, z: arb) -> acb:
-        """z^e·F. For real μ right of the continuous spectrum it is positive near the boundary that it starts from."""
+        """z^e·F. For real μ right of the continuous spectrum it is positive near the end that it starts from."""
 
     @abstractmethod
     def value_slope(self, up: bool, mu: acb, z: arb) -> acb:
-        """The derivative of that in z."""
-
-    @abstractmethod
-    def wronskian(self, mu: acb) -> acb:
-        """The Wronskian of the two solutions, up to a positive factor."""
+        """The derivative of z^e·F in z."""
 
     @abstractmethod
     def last_zero(self, up: bool, mu: arb) -> arb:
-        """A level beyond which, towards its boundary, the solution has at most one zero."""
-
-    def natural(self, z: Any) -> Any:
-        """The position of a level in the variable that makes W = 1."""
-        return self.position(z)
-
-    def natural_level(self, x: arb) -> arb:
-        return x.exp() if self.state_is_positive else x
-
-    @abstractmethod
-    def natural_drift(self, z: arb) -> tuple[arb, arb]:
-        """B and its derivative, in that variable."""
+        """A level beyond which, towards the end that it starts from, the solution has at most one zero."""
 
 
 def family_of(problem: Problem) -> Family:
+    """The generator of a problem that is known to have a family."""
     assert isinstance(problem.generator, Family)
     return problem.generator
 
 
-def small_level(a: Any, b: Any) -> Any:
-    """Up to here each term of M(a, b, z) is at most 0.4/n times the one before, so |M − 1| < 1/2."""
+def small_level(a: arb, b: arb | int) -> arb:
+    """Up to this level each term of M(a, b, z) is at most 0.4/n times the one before, so |M − 1| < 1/2."""
     return 0.4 / (1 + abs(a) / abs(b))

@@ -10,7 +10,7 @@ from sympy import Expr, S
 
 from .._basics.inputs import Floats
 from .._basics.numbers import to_arb, to_float
-from .._special.ends import LOG, Expansion, Term, kummer_near, tricomi_near
+from .._special.ends import LOG, EndExpansion, Term, kummer_near, tricomi_near
 from .._special.explicit import cylinder_derivative
 from .._special.kummer import Linear, kummer, kummer_slope
 from .._special.laurent import Laurent, Laurents
@@ -23,7 +23,7 @@ _HALF = Linear(S.Half, 0)
 
 
 def _decreasing(point: Expr, slope: bool = False) -> arb_series:
-    """Or its slope. By DLMF 12.7.14 on the right, and 12.7.12–13 where they do not cancel."""
+    """φ, or its slope, as a series in μ: by DLMF 12.7.14 for z > 1, and by 12.7.12–13 where those do not cancel."""
     z, square = to_arb(point), point**2 / 2
     if to_float(point) > 1:
         scaled = tricomi_slope(0.5, _HALF, square) * z if slope else tricomi(0.5, _HALF, [square])[0]
@@ -39,7 +39,7 @@ def _decreasing(point: Expr, slope: bool = False) -> arb_series:
 
 @dataclass(frozen=True)
 class Hermite(Family):
-    """It has no shape parameter."""
+    """The Ornstein–Uhlenbeck process, which has no shape parameter."""
 
     state_is_positive = False
 
@@ -52,18 +52,15 @@ class Hermite(Family):
     def equation(self, z: Expr) -> tuple[Expr, Expr]:
         return -z, S.One
 
-    def growth(self, z: Expr) -> Expr:
-        return z**2 / 2
-
     def densities(self) -> Densities:
         return GaussianDensities()
 
-    def near(self, up: bool, mu: Expr, end: Expr, make: Laurents, count: int) -> Expansion:
-        """From M and U of z²/2. At 0 the powers are those of z itself."""
+    def near(self, up: bool, mu: Expr, end: Expr, make: Laurents, count: int) -> EndExpansion:
+        """The expansion, from those of M and U at z²/2. At 0 the powers are those of z itself."""
         a, shifted, root = Linear(mu / 2, 0.5), Linear((mu + 1) / 2, 0.5), sympy.sqrt(sympy.pi)
         lead, even = make.exp(-sympy.log(2) / 2) * 2 ** (-mu / 2), make.gamma(shifted, -1) * root
 
-        def in_z(found: Expansion, factor: Laurent, shift: int = 0) -> list[Term]:
+        def in_z(found: EndExpansion, factor: Laurent, shift: int = 0) -> list[Term]:
             logs = {LOG: 2 * LOG - sympy.log(2)}
             terms = [(power, each * lead * factor * 2**-power) for power, each in found.terms]
             return [
@@ -75,10 +72,10 @@ class Hermite(Family):
             odd = make.gamma(a, -1) * (root * sympy.sqrt(2) * (1 if up else -1))
             terms = in_z(kummer_near(make, a, _HALF, True, count), even)
             terms += in_z(kummer_near(make, shifted, Linear(3 * S.Half, 0), True, count), odd, 1)
-            return Expansion(terms, S(2 * count))
+            return EndExpansion(terms, S(2 * count))
         grows = bool(end > 0) == up
         found = (kummer_near if grows else tricomi_near)(make, a, _HALF, False, count)
-        return Expansion(in_z(found, even * 2 if grows else make.exp(S.Zero)), 2 * (found.rest or S.Zero), grows)
+        return EndExpansion(in_z(found, even * 2 if grows else make.exp(S.Zero)), 2 * (found.rest or S.Zero), grows)
 
     def explicit(self, up: bool, k: int, z: Expr) -> Expr:
         return cylinder_derivative(k, -z if up else z)
@@ -101,13 +98,7 @@ class Hermite(Family):
     def value_slope(self, up: bool, mu: acb, z: arb) -> acb:
         return (mu if up else -mu) * self.value(up, mu + 1, z)
 
-    def wronskian(self, mu: acb) -> acb:
-        return mu.rgamma()
-
     def last_zero(self, up: bool, mu: arb) -> arb:
         # The potential z²/4 − 1/2 + μ is not negative from here on.
         reach = (2 - 4 * mu).sqrt().upper()
         return -reach if up else reach
-
-    def natural_drift(self, z: arb) -> tuple[arb, arb]:
-        return -z, arb(-1)

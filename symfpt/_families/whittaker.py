@@ -6,17 +6,16 @@ Near z = 0 it is geometric Brownian motion, whose regimes and local parameter it
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from flint import acb, arb, arb_series
-from sympy import Expr, S, gamma
+from sympy import Expr, S
 
 from .._basics.caching import cached_property
 from .._basics.inputs import Floats
 from .._basics.numbers import to_arb
 from .._problem.generator import End
-from .._special.ends import LOG, Expansion, kummer_near, tricomi_near
+from .._special.ends import LOG, EndExpansion, kummer_near, tricomi_near
 from .._special.explicit import kummer_derivative, tricomi_derivative
 from .._special.fraction import falling_ratio
 from .._special.kummer import Linear, kummer, kummer_slope
@@ -27,11 +26,12 @@ from .._special.tricomi import cost, tricomi, tricomi_slope
 from .brownian import Brownian
 from .densities import Densities, GammaDensities
 from .family import Phi, Psi, small_level
+from .local_parameter import exponent, plain_exponent, root
 
 
 @dataclass(frozen=True)
 class Whittaker(Brownian):
-    """The decreasing solution is even in w, so it is expanded on the branch where p vanishes with μ."""
+    """The logistic diffusion. Its φ is even in w, so it is expanded on the branch where p vanishes with μ."""
 
     def coefficients(self, x: Floats) -> tuple[Floats, Floats]:
         return self.rounded_shape - np.exp(x), np.ones_like(x)
@@ -48,21 +48,15 @@ class Whittaker(Brownian):
         a, b = self._kummer_parameters()
         return b, a
 
-    def exponent(self, up: bool, mu: Expr) -> Expr:
-        return super().exponent(up, mu) if up else S.Zero
-
-    def plain_exponent(self, up: bool, mu: Expr) -> Expr:
-        return super().plain_exponent(up, mu) if up else S.Zero
-
     def equation(self, z: Expr) -> tuple[Expr, Expr]:
         return (1 + self.shape) / z - 1, z**-2
 
     def densities(self) -> Densities:
         return GammaDensities(self.shape, self.shape + 1)
 
-    def near(self, up: bool, mu: Expr, end: Expr, make: Laurents, count: int) -> Expansion:
+    def near(self, up: bool, mu: Expr, end: Expr, make: Laurents, count: int) -> EndExpansion:
         if mu != 0:
-            a, b = Linear(super().plain_exponent(True, mu), 1), Linear(1 + 2 * self._w(mu), 2)
+            a, b = Linear(plain_exponent(self, True, mu), 1), Linear(1 + 2 * root(self, mu), 2)
         elif up:
             a, b = self._kummer_parameters()
         else:
@@ -71,32 +65,25 @@ class Whittaker(Brownian):
             return kummer_near(make, a, b, end == 0, count)
         terms, rest, _ = tricomi_near(make, a, b, end == 0, count)
         # Near 0 it goes as the decreasing solution of Brownian motion.
-        lead = Brownian.plain_exponent(self, False, mu) if rest is None and mu != 0 else None
+        lead = plain_exponent(Brownian(self.shape, self.assumed), False, mu) if rest is None and mu != 0 else None
         terms = [(lead or power + a.constant, each * make.exp(int(a.slope) * LOG)) for power, each in terms]
-        return Expansion(terms, None if rest is None else rest + a.constant)
+        return EndExpansion(terms, None if rest is None else rest + a.constant)
 
     def exponent_terms(self, up: bool) -> tuple[Expr, int]:
         return super().exponent_terms(up) if up else (S.Zero, 0)
 
     def solution(self, up: bool, mu: Expr, z: Expr) -> Expr:
-        p, b = super().exponent(True, mu), 1 + 2 * self._w(mu)
+        p, b = exponent(self, True, mu), 1 + 2 * root(self, mu)
         return Phi(p, b, z) if up else real_power(z, p) * Psi(p, b, z)
 
-    def written_wronskian(self, mu: Expr) -> Expr:
-        return gamma(1 + 2 * self._w(mu)) / gamma(super().exponent(True, mu))
-
     def _kummer_parameters(self) -> tuple[Linear, Linear]:
+        """p and 1 + 2w, in ε."""
         return Linear(*self.exponent_terms(True)), Linear(1 + self.sign * self.shape, 2)
 
     def explicit(self, up: bool, k: int, z: Expr) -> Expr:
         if up:
             return kummer_derivative(k, *self._kummer_parameters(), z)
         return (self.sign or 1) ** k * tricomi_derivative(k, Linear(1 + self.shape, 2), z)
-
-    @staticmethod
-    def divergent_ratio(shape: Any, n: int, mu: Any) -> Any:
-        """z times the ratio of term n + 1 to term n in the paper's ₂F₀ series for the decreasing solution."""
-        return (mu + n * (shape - n)) / (n + 1)
 
     def series(self, up: bool, points: Sequence[Expr]) -> list[arb_series]:
         if up:
@@ -124,16 +111,9 @@ class Whittaker(Brownian):
         p = w - rho / 2
         return p / z * self.value(up, mu, z) + (p * z.log()).exp() * slope_at(up, p, 1 + 2 * w, z)
 
-    def wronskian(self, mu: acb) -> acb:
-        w, rho = self._roots(mu)
-        return (1 + 2 * w).gamma() * (w - rho / 2).rgamma()
-
     def last_zero(self, up: bool, mu: arb) -> arb:
         w, rho = self._roots(acb(mu))
         if up:
             return small_level((w - rho / 2).abs_upper(), 1).lower()  # as |1 + 2w| ≥ 1
         # The potential (z − ρ − 1)²/4 − (2ρ + 1)/4 + μ is not negative from here on.
         return (rho + 1 + (2 * rho + 1 - 4 * mu).upper().max(arb(0)).sqrt()).upper().max(arb(0))
-
-    def natural_drift(self, z: arb) -> tuple[arb, arb]:
-        return to_arb(self.shape) - z, -z

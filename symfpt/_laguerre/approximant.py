@@ -8,14 +8,14 @@ from sympy import Expr
 
 from .._basics.caching import cached_property
 from .._basics.errors import ParameterError
-from .._basics.inputs import MAX_CLOSED_ORDER, exact
+from .._basics.inputs import MAX_CLOSED_ORDER, Number, exact
 from .._floats.exact import Distribution
 from .._samples.sample import as_sample
 from .._symbolic.definitions import equation
 from .._typesetting.printer import quantity_latex
 from . import choices
 from .closed import ClosedApproximant
-from .distance import Comparison
+from .distance import ExactOnGrid
 from .series_law import SeriesLaw
 
 
@@ -37,11 +37,15 @@ class LaguerreGamma(SeriesLaw):
         moments: Sequence[Any],
         order: int | None = None,
         *,
-        alpha: Any = None,
-        beta: Any = None,
+        alpha: Number | None = None,
+        beta: Number | None = None,
         positive: bool = True,
     ) -> Self:
-        """From [1, m₁, m₂, …]. High orders need more digits than floats have: pass balls or fractions.
+        """The approximant of a law with the moments [1, m₁, m₂, …].
+
+        `order` is the degree of the polynomial; by default the paper's stopping rules choose it. `alpha` and `beta` fix
+        the Gamma law, which otherwise matches the mean and the variance. `positive` removes the negative parts. High
+        orders need more digits than floats have: pass balls or fractions.
 
         >>> LaguerreGamma.from_moments([1, 2, 6, 24]).alpha  # a Gamma law
         1.0
@@ -50,9 +54,21 @@ class LaguerreGamma(SeriesLaw):
 
     @classmethod
     def from_sample(
-        cls, times: Any, order: int | None = None, *, alpha: Any = None, beta: Any = None, positive: bool = True
+        cls,
+        times: Any,
+        order: int | None = None,
+        *,
+        alpha: Number | None = None,
+        beta: Number | None = None,
+        positive: bool = True,
     ) -> Self:
-        """From the moments of observed times, none of them censored."""
+        """The approximant from the moments of observed times, none of them censored.
+
+        `times` is a sequence or a `Sample`. The other arguments are those of `from_moments`.
+
+        >>> round(LaguerreGamma.from_sample([1, 2, 3, 6], order=2).mean(), 9)
+        3.0
+        """
         return cls(choices.for_sample(as_sample(times), order, alpha, beta), positive)
 
     @cached_property
@@ -66,32 +82,40 @@ class LaguerreGamma(SeriesLaw):
 
     @property
     def order(self) -> int:
+        """The degree n of the polynomial."""
         return self._choice.order
 
     @property
     def alpha(self) -> Any:
-        """A float; an expression if the passage has symbols, as for `beta` and `coefficients`."""
+        """α, the Gamma law's shape less 1: a float, or an expression if the passage has symbols."""
         return (self._choice.expansion or self._closed).shape - 1
 
     @property
     def beta(self) -> Any:
+        """β, the Gamma law's rate: a float, or an expression if the passage has symbols."""
         return (self._choice.expansion or self._closed).rate
 
     @property
     def coefficients(self) -> Any:
-        """B₀ = 1, B₁, …, Bₙ."""
+        """B₀ = 1, B₁, …, Bₙ: an array of floats, or a list of expressions if the passage has symbols."""
         return (self._choice.expansion or self._closed).coefficients.copy()
 
-    def expr(self, t: Any) -> Expr:
-        """The bare series in SymPy, for t > 0: in closed form for a passage up to order 20, else in floats."""
+    def expr(self, t: Number) -> Expr:
+        """The density at the time t > 0, a symbol or a number, as a SymPy expression with its negative parts.
+
+        It is in closed form for a passage up to order 20, and otherwise has floats for coefficients.
+
+        >>> round(float(LaguerreGamma.from_moments([1, 1, 2]).expr(1)), 6)  # the exponential law
+        0.367879
+        """
         return self._closed.density(exact("t", t, "positive"))
 
     def error(self) -> float:
-        """The L¹ distance to the exact law."""
+        """The L¹ distance ∫|ĝₙ − g| dt to the exact density g, for an approximant from `T.laguerre`."""
         expansion, law = self._expansion, self._choice.law
         if (exact_law := self._choice.floats or (Distribution(law) if law else None)) is None:
             raise ParameterError("error() needs the exact law, so the approximant must come from T.laguerre(...)")
-        return Comparison(exact_law).distance(self, expansion)
+        return ExactOnGrid(exact_law).distance(self, expansion)
 
     def __repr__(self) -> str:
         if self._choice.expansion is None:
@@ -102,7 +126,7 @@ class LaguerreGamma(SeriesLaw):
 
 
 def approximant_latex(approximant: LaguerreGamma, left: str = "") -> str:
-    """The bare series: in decimals if it has numbers."""
+    """The density with its negative parts, in LaTeX; with short decimals if it has numbers."""
     floats = approximant._choice.expansion
     closed = (
         ClosedApproximant.of_floats(floats.shape, floats.rate, floats.orthonormal) if floats else approximant._closed

@@ -12,7 +12,7 @@ from flint import arb
 
 from .._basics.ball import Ball
 from .._basics.errors import AccuracyWarning, ParameterError
-from .._basics.inputs import MAX_CLOSED_ORDER, MAX_ORDER, exact, fraction, number, refuse, whole
+from .._basics.inputs import MAX_CLOSED_ORDER, MAX_ORDER, Number, exact, fraction, number, refuse, whole
 from .._basics.numbers import never, to_arb, to_float, to_rational
 from .._basics.precision import accuracy, working
 from .._certified.values import series
@@ -21,18 +21,22 @@ from .._floats.exact import Distribution
 from .._floats.marched import Marched, central_moments
 from .._problem.law import Law
 from .._samples.sample import Sample, entries_of, weights_of
-from .._solutions.back_ends import extra_bits, has_family
+from .._solutions.back_ends import back_end, extra_bits
 from .._solutions.transfer.spectrum import decay_rate
 from ..series import moments_to_cumulants
-from .distance import Comparison, candidates, search
+from .distance import ExactOnGrid, candidates, search
 from .expansion import Expansion, Moments, Reference, Source, expand, stopping_order
 
 #: The highest orders that the stopping rules consider: the paper's highest, and the one of its fits.
 THEORY_ORDER, SAMPLE_ORDER = 36, 10
-#: Without a family each proven moment is dear, so the stopping rules and a tolerance stop sooner.
+#: Where the back end is slow each proven moment is dear, so the stopping rules and a tolerance stop sooner.
 _DEAR_ORDER, _DEAR_LIMIT = 10, 24
 #: Beyond this order, the coefficients cancel more digits than float moments have.
 _FLOAT_LIMIT = 20
+#: β/λ₁ where matching the moments would diverge: just inside the limit of 2, near which convergence is fastest.
+_SAFE_RATE = 1.8
+#: An order is lost once the rounding of the user's moments moves its orthonormal coefficient by this much.
+_LOST = 1e-6
 
 
 class Choice(NamedTuple):
@@ -49,31 +53,33 @@ class Choice(NamedTuple):
     floats: Continuous | None = None
 
 
-def _reference(alpha: Any, beta: Any, convert: Callable[..., Any] = number) -> Reference:
+def _reference(alpha: Number | None, beta: Number | None, convert: Callable[..., sympy.Expr] = number) -> Reference:
+    """The Gamma law that the user's α and β fix, after checking them."""
     shape = None if alpha is None else convert("alpha", alpha) + 1
     if shape is not None and never(shape, 1):
         raise refuse("alpha", alpha, "greater than −1")
     return Reference(shape, None if beta is None else convert("beta", beta, "positive"))
 
 
-def _order(order: Any, limit: int = MAX_ORDER) -> int | None:
+def _order(order: int | None, limit: int = MAX_ORDER) -> int | None:
     return None if order is None else whole("order", order, 0, limit)
 
 
 def _convergent(moments: Source, reference: Reference, decay: float) -> tuple[Reference, tuple[str, ...]]:
-    """The expansion diverges if β > 2λ₁. Lower β to 1.8λ₁ unless the user chose it."""
+    """The Gamma law with β lowered if it is above 2λ₁, where the expansion diverges, unless the user chose it."""
     rate = expand(moments, reference, 0).rate
     if rate <= 2 * decay * (1 + 1e-11):
         return reference, ()
     note = f"β = {rate:.6g} is above 2λ₁ = {2 * decay:.6g}, where the expansion diverges"
     if reference.rate is not None:
         return reference, (note,)
-    lowered = sympy.Rational(f"{1.8 * decay:.6g}")
+    lowered = sympy.Rational(f"{_SAFE_RATE * decay:.6g}")
     note += f", so it was lowered to {float(lowered):.6g} (at a low order, beta={rate:.6g} may still be closer)"
     return reference._replace(rate=lowered), (note,)
 
 
 def _choose(moments: Source, reference: Reference, order: int | None, highest: int, extra: int = 0) -> Choice:
+    """The expansion of the given order; or without one, of the order up to `highest` that the stopping rules pick."""
     limit = highest if order is None else order
     expansion = expand(moments, reference, limit, extra * limit)
     order = max(stopping_order(expansion), min(reference.matched, limit)) if order is None else order
@@ -81,6 +87,7 @@ def _choose(moments: Source, reference: Reference, order: int | None, highest: i
 
 
 def _announced(choice: Choice, notes: tuple[str, ...]) -> Choice:
+    """The choice with its notes, which are also given as a warning."""
     if notes:
         warnings.warn("; ".join(notes), AccuracyWarning, stacklevel=4)
     return choice._replace(notes=notes)
@@ -92,17 +99,19 @@ def _passage_moments(law: Law) -> tuple[Source, int, float]:
     return Moments(partial(series, law)), extra, decay_rate(law.problems[0])
 
 
-def for_symbols(law: Law, order: Any, alpha: Any, beta: Any) -> Choice:
+def for_symbols(law: Law, order: int | None, alpha: Number | None, beta: Number | None) -> Choice:
+    """The choice for a passage with symbols, which needs an order."""
     if order is None:
         raise ParameterError("the stopping rules need numbers: give an order for a passage with symbols")
     return Choice(whole("order", order, 0, MAX_CLOSED_ORDER), _reference(alpha, beta, exact), None, law=law)
 
 
-def for_passage(law: Law, order: Any, alpha: Any, beta: Any) -> Choice:
+def for_passage(law: Law, order: int | None, alpha: Number | None, beta: Number | None) -> Choice:
+    """The choice for a passage with numbers, from its proven moments."""
     order, reference = _order(order), _reference(alpha, beta)
     moments, extra, decay = _passage_moments(law)
     reference, notes = _convergent(moments, reference, decay)
-    highest = THEORY_ORDER if has_family(law.problems[0]) else _DEAR_ORDER
+    highest = THEORY_ORDER if back_end(law.problems[0]).is_quick else _DEAR_ORDER
     return _announced(_choose(moments, reference, order, highest, extra)._replace(law=law), notes)
 
 
@@ -112,20 +121,25 @@ def for_likelihood(law: Law | Marched, order: int | None) -> Choice:
     return _choose(moments, Reference(), order, SAMPLE_ORDER, 8)
 
 
-def for_tolerance(law: Law, tol: Any, order: Any, alpha: Any, beta: Any, positive: bool) -> Choice:
+def for_tolerance(
+    law: Law, tol: Number | None, order: int | None, alpha: Number | None, beta: Number | None, positive: bool
+) -> Choice:
     """A choice of low order, up to `order`, whose density is within the tolerance."""
     tol, limit, given = fraction("tol", tol), _order(order), _reference(alpha, beta)
     moments, extra, decay = _passage_moments(law)
-    exact_law, highest = Distribution(law), MAX_ORDER if has_family(law.problems[0]) else _DEAR_LIMIT
+    exact_law, highest = Distribution(law), MAX_ORDER if back_end(law.problems[0]).is_quick else _DEAR_LIMIT
     references = candidates(given, exact_law.mean(), exact_law.var(), decay)
     reference, expansion = search(
-        moments, Comparison(exact_law), references, positive, tol, highest if limit is None else limit, extra
+        moments, ExactOnGrid(exact_law), references, positive, tol, highest if limit is None else limit, extra
     )
     return Choice(len(expansion.orthonormal) - 1, reference, expansion, law=law)
 
 
 def _float_moments(law: Marched, order: int) -> Source:
-    """Those of the law that the march found, as exact numbers: its errors are not amplified as rounding would be."""
+    """The moments of a law that was marched through time, as exact numbers.
+
+    They are those of one law, so the expansion does not amplify their errors as it would rounding.
+    """
     unit, central = central_moments(law, order)
     if not np.isfinite(central).all():
         which = (
@@ -140,8 +154,10 @@ def _float_moments(law: Marched, order: int) -> Source:
     ]
 
 
-def for_floats(law: Continuous, tol: Any, order: Any, alpha: Any, beta: Any, positive: bool) -> Choice:
-    """With a schedule or a random start. The rate of the tail is taken from two far quantiles."""
+def for_floats(
+    law: Continuous, tol: Number | None, order: int | None, alpha: Number | None, beta: Number | None, positive: bool
+) -> Choice:
+    """The choice for a passage with a schedule or a random start. Two far quantiles give the rate of its tail."""
     assert isinstance(law, Marched)
     order, reference = _order(order, _FLOAT_LIMIT), _reference(alpha, beta)
     highest = (_DEAR_ORDER if tol is None else _FLOAT_LIMIT) if order is None else order
@@ -151,7 +167,7 @@ def for_floats(law: Continuous, tol: Any, order: Any, alpha: Any, beta: Any, pos
         reference, notes = _convergent(moments, reference, decay)
         return _announced(_choose(moments, reference, order, highest)._replace(floats=law), notes)
     references = candidates(reference, law.mean(), law.var(), decay)
-    reference, expansion = search(moments, Comparison(law), references, positive, fraction("tol", tol), highest, 0)
+    reference, expansion = search(moments, ExactOnGrid(law), references, positive, fraction("tol", tol), highest, 0)
     return Choice(len(expansion.orthonormal) - 1, reference, expansion, floats=law)
 
 
@@ -167,7 +183,7 @@ def _moment(k: int, value: Any) -> tuple[sympy.Expr, float]:
 
 
 def _tail_rate(moments: Sequence[sympy.Expr]) -> float:
-    """For a passage time, k·cₖ/cₖ₊₁ falls towards λ₁. Infinite if the first few do not behave so."""
+    """An estimate of λ₁ from the cumulants, as k·cₖ/cₖ₊₁ falls towards it; infinite if the first few do not."""
     with working(400):
         c = moments_to_cumulants([arb(1), *map(to_arb, moments[1:9])])
         ratios = [float(k * c[k] / c[k + 1]) for k in range(1, len(c) - 1)]
@@ -175,7 +191,8 @@ def _tail_rate(moments: Sequence[sympy.Expr]) -> float:
     return ratios[-1] if falling else math.inf
 
 
-def for_moments(moments: Sequence[Any], order: Any, alpha: Any, beta: Any) -> Choice:
+def for_moments(moments: Sequence[Any], order: int | None, alpha: Number | None, beta: Number | None) -> Choice:
+    """The choice for the user's moments, at an order for which they have enough digits."""
     order, reference = _order(order), _reference(alpha, beta)
     if isinstance(moments, str) or not hasattr(moments, "__len__"):
         raise refuse("moments", moments, "a list [1, m₁, m₂, …]")
@@ -195,7 +212,7 @@ def for_moments(moments: Sequence[Any], order: Any, alpha: Any, beta: Any) -> Ch
     assert choice.expansion is not None
     # Alternating errors in the moments move the coefficients most.
     nudged = expand(partial(source, nudge=1), reference, choice.order).orthonormal
-    lost = np.abs(nudged - choice.expansion.orthonormal) > 1e-6
+    lost = np.abs(nudged - choice.expansion.orthonormal) > _LOST
     if lost.any() and order is None:
         choice = _choose(source, reference, None, int(lost.argmax()) - 1)
     elif lost.any():
@@ -203,7 +220,8 @@ def for_moments(moments: Sequence[Any], order: Any, alpha: Any, beta: Any) -> Ch
     return _announced(choice, notes)
 
 
-def for_sample(sample: Sample, order: Any, alpha: Any, beta: Any) -> Choice:
+def for_sample(sample: Sample, order: int | None, alpha: Number | None, beta: Number | None) -> Choice:
+    """The choice for the moments of an uncensored sample."""
     order, reference = _order(order), _reference(alpha, beta)
     if sample.censored.any() or sample.lower is not None:
         raise ParameterError("sample moments need exact times, and this sample is censored; use fit() instead")

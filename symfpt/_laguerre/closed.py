@@ -29,17 +29,21 @@ def _logs(c: Sequence[Expr], shape: Expr, rate: Expr, matched: int, order: int) 
 
 
 def short(expr: Expr) -> Expr:
-    """With decimals of a length for a paper. The terms are orthogonal, so rounding them does not cancel."""
+    """The expression with decimals short enough to print. The terms are orthogonal, so rounding does not cancel."""
     return expr.evalf(7)
 
 
 def _weights(logs: Sequence[Expr]) -> tuple[Expr, ...]:
+    """Bₖ·⟨α + 1⟩ₖ for each k, from the eₘ of `_logs`."""
     return tuple(bell(*logs[:k]) for k in range(len(logs) + 1))
 
 
 @dataclass(frozen=True)
 class ClosedApproximant:
-    """`weights[k]` is Bₖ·⟨α + 1⟩ₖ. That of a passage also knows its cumulants, and how α and β follow from them."""
+    """An approximant in SymPy, with `weights[k]` = Bₖ·⟨α + 1⟩ₖ.
+
+    That of a passage also holds its cumulants, and `resolve`, which gives the shape and the rate from the first two.
+    """
 
     shape: Expr
     rate: Expr
@@ -60,7 +64,7 @@ class ClosedApproximant:
 
     @classmethod
     def of_floats(cls, shape: float, rate: float, orthonormal: Iterable[float]) -> "ClosedApproximant":
-        """From the coefficients of the orthonormal polynomials, since the Bₖ may underflow."""
+        """The approximant with these coefficients of the orthonormal polynomials; the Bₖ may underflow."""
         a, weights, square = sympy.Float(shape), [], sympy.Float(1, 30)
         orthonormal = tuple(sympy.Float(float(each)) for each in orthonormal)
         for k, coefficient in enumerate(orthonormal):

@@ -12,11 +12,12 @@ from .expansion import Expansion, Reference, Source, expand
 from .gamma_series import log_gamma_tails, log_weight, oscillation_grid, polynomials
 from .series_law import SeriesLaw
 
-_STAGES = (16, 64, 256)
+_STAGES = (16, 64, 256)  # the orders up to which the search looks in turn, with fewer Gamma laws each time
+_MOST_MEASURED = 40  # candidates in a stage whose distance is measured exactly
 _ROUNDING = 1e-11  # what the distance of an order in the hundreds can be measured to
 
 
-class Comparison:
+class ExactOnGrid:
     """The exact law on a grid. The L¹ distance of two densities is the total variation of their cdfs' difference."""
 
     def __init__(self, exact: Continuous) -> None:
@@ -32,6 +33,7 @@ class Comparison:
         return np.clip(t, self.first, self.last)
 
     def distance(self, approximant: Continuous, expansion: Expansion) -> float:
+        """The L¹ distance from the density of an approximant, which has this expansion, to the exact one."""
         t = self._grid(expansion, 24)
         for _ in range(2):  # The variation is exact on a grid that holds every crossing of the densities.
             gap = approximant.pdf(t) - self.exact.pdf(self._clipped(t)) * (t == self._clipped(t))
@@ -41,7 +43,7 @@ class Comparison:
         return float(np.abs(np.diff(gap, prepend=0, append=0)).sum())
 
     def distances(self, expansion: Expansion) -> Floats:
-        """Roughly the distance at every order, without the positivity correction, which never adds to it."""
+        """A rough L¹ distance at every order, without the positivity correction, which never adds to it."""
         a, t = expansion.shape, self._grid(expansion, 5)
         x, result = expansion.rate * t, []
         with np.errstate(all="ignore"):
@@ -64,7 +66,7 @@ def _short(value: float) -> sympy.Expr:
 
 
 def candidates(given: Reference, mean: float, variance: float, decay: float) -> list[Reference]:
-    """What the user left free, varied around moment matching and around the limit β = 2λ₁."""
+    """Gamma laws to try: what the user left free is varied around moment matching and the limit β = 2λ₁."""
     if not given.matched:
         return [given]
     rates = [_short(decay * factor) for factor in (1, 1.4, 1.8, 1.95, 2.5)] + [_short(0.7 * mean / variance)]
@@ -81,23 +83,28 @@ def candidates(given: Reference, mean: float, variance: float, decay: float) -> 
 
 def search(
     moments: Source,
-    comparison: Comparison,
+    grid: ExactOnGrid,
     references: list[Reference],
     positive: bool,
     tol: float,
     limit: int,
     extra: int,
 ) -> tuple[Reference, Expansion]:
-    """The lowest order whose distance meets the tolerance, among those whose rough distance does."""
+    """The Gamma law and the expansion of lowest order, up to `limit`, that are within `tol` of the exact law.
+
+    Only those whose rough distance meets the tolerance are measured exactly.
+    """
 
     def error(expansion: Expansion) -> float:
-        return comparison.distance(SeriesLaw(expansion, positive), expansion)
+        return grid.distance(SeriesLaw(expansion, positive), expansion)
 
     best, rough = (math.inf, 0), math.inf
     for stage in [order for order in _STAGES if order < limit] + [limit]:
         expansions = [expand(moments, reference, stage, extra * stage) for reference in references]
-        table = np.array([comparison.distances(expansion) for expansion in expansions])
-        hopeful = sorted(np.argwhere(tol > table.T).tolist(), key=lambda at: (at[0], table[at[1], at[0]]))[:40]
+        table = np.array([grid.distances(expansion) for expansion in expansions])
+        hopeful = sorted(np.argwhere(tol > table.T).tolist(), key=lambda at: (at[0], table[at[1], at[0]]))[
+            :_MOST_MEASURED
+        ]
         for order, i in hopeful:
             found = references[i], expansions[i].truncated(order)
             best = min(best, (error(found[1]), order))

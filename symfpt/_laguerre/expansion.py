@@ -38,7 +38,10 @@ class Reference(NamedTuple):
 
 
 class Expansion(NamedTuple):
-    """`coefficients` are the Bₖ; `orthonormal` multiply the orthonormal polynomials instead."""
+    """A Laguerre expansion in floats, around the Gamma law of this shape and rate.
+
+    `coefficients` are the Bₖ; `orthonormal` multiply the orthonormal polynomials instead.
+    """
 
     shape: float
     rate: float
@@ -50,7 +53,7 @@ class Expansion(NamedTuple):
 
 
 class Moments:
-    """Moments that are computed again only for a higher order or precision."""
+    """A source of moments that computes them again only for a higher order or precision."""
 
     def __init__(self, source: Source) -> None:
         self._source, self._bits = source, 0

@@ -14,6 +14,9 @@ from flint import arb
 from .._basics.inputs import Floats
 from .._basics.precision import working
 
+_NEIGHBOURS = slice(None, -2), slice(2, None)
+_UNDERFLOW = -600  # the logarithm of a Gamma tail below which SciPy's value is not used
+
 
 @lru_cache(maxsize=256)
 def _log_peak(a: float) -> float:
@@ -28,7 +31,10 @@ def log_weight(a: float, x: Floats) -> Floats:
 
 
 def polynomials(a: float, x: Floats, count: int) -> Iterator[tuple[Floats, Floats | None]]:
-    """The first orthonormal polynomials. Now and then all are divided by a factor, which comes along."""
+    """The first orthonormal Laguerre polynomials at x, by their three-term recurrence.
+
+    Each comes with None, or with a factor by which it and all later ones are divided to keep them from overflowing.
+    """
     older, newer = np.zeros_like(x), np.ones_like(x)
     period = 12 if x.max(initial=0) < 1e10 * min(a, 1) else 1
     yield newer, None
@@ -61,9 +67,9 @@ def log_gamma_tails(a: float, x: Floats) -> tuple[Floats, Floats]:
     from scipy import special
 
     lower, upper = np.log(special.gammainc(a, x)), np.log(special.gammaincc(a, x))
-    if (early := lower < -600).any():
+    if (early := lower < _UNDERFLOW).any():
         lower[early] = log_weight(a + 1, x[early]) + np.log(special.hyp1f1(1, a + 1, x[early]))
-    if (late := upper < -600).any():
+    if (late := upper < _UNDERFLOW).any():
         rest, y = 0.0, x[late]
         for k in range(60, 0, -1):  # Legendre's continued fraction
             rest = k * (a - k) / (y + 2 * k + 1 - a + rest)
@@ -101,6 +107,3 @@ def sign_changes(a: float, coefficients: Floats) -> Floats:
         count = np.cumprod(same, axis=1).sum(axis=1)
         low, high = trial[rows, count], trial[rows, count + 1]
     return (low + high) / 2
-
-
-_NEIGHBOURS = slice(None, -2), slice(2, None)

@@ -18,11 +18,15 @@ from .expansion import Expansion
 from .gamma_series import integrated, log_gamma_tails, series, sign_changes
 
 _LARGEST_X = 1e280
-_TANH_SINH = np.linspace(-3.2, 3.2, 193)
+_TANH_SINH = np.linspace(-3.2, 3.2, 193)  # the nodes of the rule that integrates the removed mass
+_SOFT_SHARE = 1e-3  # of its Gamma law, below which a softened series falls only logarithmically
 
 
 class SeriesLaw(Continuous):
-    """With `positive`, the negative parts of the series are set to 0 and the rest is rescaled to mass 1."""
+    """The law whose density is a Laguerre expansion.
+
+    With `positive`, the negative parts of the series are set to 0 and the rest is rescaled to mass 1.
+    """
 
     def __init__(self, expansion: Expansion | None, positive: bool) -> None:
         """An approximant in symbols has no expansion, and refuses to give numbers."""
@@ -77,11 +81,13 @@ class SeriesLaw(Continuous):
         return float(np.abs(self._masses[self._pieces[1]]).sum())
 
     def _signed_pdf(self, t: Floats) -> tuple[Floats, Floats]:
+        """The density, as mantissa·exp(logarithm)."""
         value, log = series(self._expansion.shape, self._expansion.orthonormal, self._x(t))
         log += math.log(self._expansion.rate) - math.log1p(self.correction)
         return (np.maximum(value, 0) if self.positive else value), log
 
     def _signed_tails(self, t: Floats) -> list[tuple[Floats, Floats]]:
+        """The cdf and the sf after the positivity correction, each as mantissa·exp(logarithm)."""
         x = self._x(t)
         tails, (roots, negative, cdf, sf) = self._bare_tails(x), self._pieces
         if not len(roots):
@@ -160,7 +166,7 @@ class SeriesLaw(Continuous):
         return x, np.maximum(-value, 0) * np.exp(log) * np.outer(high - low, weight).ravel()
 
     def _ball_moments(self, k: int) -> list[arb]:
-        """Those of the series, plus those of the removed mass."""
+        """The moments from 0 to k: those of the series, plus those of the removed mass."""
         a, rate, plain, _ = self._expansion
         x, weights = self._removed(k)
         nodes = [(arb(node), arb(weight)) for node, weight in zip(x, weights, strict=True) if weight > 0]
@@ -193,7 +199,7 @@ class Softened(SeriesLaw):
     @staticmethod
     def _soft(signed: tuple[Floats, Floats], reference: Floats) -> Floats:
         ratio = signed[0] * np.exp(np.minimum(signed[1] - reference, 300))
-        return reference + math.log(1e-3) + np.arcsinh(ratio / 2e-3)
+        return reference + math.log(_SOFT_SHARE) + np.arcsinh(ratio / (2 * _SOFT_SHARE))
 
     def _pdf_log(self, t: Floats) -> Floats:
         return self._soft(self._signed_pdf(t), self._gamma.logpdf(t))

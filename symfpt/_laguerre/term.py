@@ -1,12 +1,12 @@
 """One term of the approximant, as a named function."""
 
 from collections.abc import Collection
-from typing import Any
 
 import sympy
 from flint import arb
 from mpmath.libmp import prec_to_dps
 from sympy import Expr
+from sympy.printing.printer import Printer
 
 from .._basics.numbers import is_real, sign, to_arb
 from .._symbolic.named_function import Differentiable, Undefined
@@ -42,14 +42,14 @@ class LaguerreTerm(Differentiable):
 
     @staticmethod
     def as_sum(k: Expr, a: Expr, x: Expr) -> Expr:
-        """The definition. Its terms cancel heavily, so it is for exact numbers only."""
+        """The term with its polynomial written out. That cancels heavily, so it is for exact numbers only."""
         j = sympy.Dummy("j", integer=True)
         term = (-x) ** j / (sympy.factorial(j) * sympy.factorial(k - j) * sympy.gamma(a + j))
         total = sympy.Sum(term, (j, 0, k)) if k.is_Symbol else sympy.Add(*(term.subs(j, i) for i in range(k + 1)))
         return x ** (a - 1) * sympy.exp(-x) * total
 
     def explicit(self, variables: list[Expr], moving: Collection[int]) -> Expr:
-        """With the polynomial as one function, which keeps its digits when floats are substituted."""
+        """The term with its polynomial as one ₁F₁, which keeps its digits when floats are substituted."""
         k, (a, x) = self.args[0], variables
         if 0 in moving:  # SymPy differentiates `hyper` in its argument only.
             return self.as_sum(k, a, x)
@@ -60,11 +60,11 @@ class LaguerreTerm(Differentiable):
         k, alpha, x = sympy.symbols("k alpha x")
         return self.of(k, alpha + 1, x), self.as_sum(k, alpha + 1, x)
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: Printer) -> str:
         alpha, x = printer._print(self.variables[0] - 1), printer._print(self.variables[1])
         return self._decorated(f"{self._letters[0]}_{self.args[0]}({alpha}, {x})", ["alpha", "x"], False)
 
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
+    def _latex(self, printer: Printer, exp: str | None = None) -> str:
         alpha, x = printer._print(self.variables[0] - 1), printer._print(self.variables[1])
         text = rf"{self._letters[1]}_{{{self.args[0]}}}^{{({alpha})}}\!\left({x}\right)"
         return self._decorated(rf"\left({text}\right)" if exp else text, [r"\alpha", "x"], True, exp)

@@ -1,4 +1,4 @@
-"""The same functions, and their derivatives in ε, in SymPy's own sums and integrals."""
+"""Kummer's M, Tricomi's U and Weber's D, and their derivatives in ε, in SymPy's own sums and integrals."""
 
 import sympy
 from sympy import Dummy, Expr, Integral, Rational, S, Sum, exp, factorial, harmonic, log, oo, rf
@@ -8,6 +8,8 @@ from .kummer import Linear
 
 n = Dummy("n", integer=True, positive=True)
 t = Dummy("t", positive=True)
+
+_MAX_DEGREE = 200  # of a polynomial that is written out in place of an integral
 
 
 def log_moment(k: int, x: Expr) -> Expr:
@@ -44,7 +46,7 @@ def tricomi_derivative(k: int, b: Linear, z: Expr) -> Expr:
     c = b.constant - 1
     if k == 0:
         return S.One
-    if k == 1 and c.is_Integer and 0 <= c <= 200:
+    if k == 1 and c.is_Integer and 0 <= c <= _MAX_DEGREE:
         return sympy.Add(*(sympy.ff(c, j) / (j * z**j) for j in range(1, c + 1)))
     if k == 1:
         return Integral(exp(-t) / t * ((1 + t / z) ** c - 1), (t, 0, oo))

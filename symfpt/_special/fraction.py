@@ -14,7 +14,8 @@ from sympy import Expr
 from .._basics.numbers import to_arb, to_float
 from .._basics.precision import divide, paced, widen, working
 
-_STRIDE = 4
+_STRIDE = 4  # steps of the recurrence that the plan estimates at once
+_NEAR = 0.7  # the least ratio of the levels at which the recurrence is run at the higher
 _ROUNDING_BITS = 26  # rounding loses up to as many, so the cuts need not be finer
 
 
@@ -28,7 +29,7 @@ class _Plan(NamedTuple):
 
 
 def _plan(rho: float, z: float, log_ratio: float, most: float) -> _Plan | None:
-    """Estimated in floats; None if it takes more than `most` steps."""
+    """Where to cut the fraction and the sum, estimated in floats; None if that takes more than `most` steps."""
     first = max(math.ceil(rho), 0) + 1
     radius = ((first + 1) * z - rho - 1) / 4
     if not (0.01 < radius < 1e100 and first < most):
@@ -90,12 +91,15 @@ def _ratio(shape: Expr, other: Expr, base: Expr, plan: _Plan) -> arb_series:
 
 
 def falling_ratio(shape: Expr, start: Expr, end: Expr, most: float) -> arb_series | None:
-    """The decreasing solution at `start` over that at `end`, as a series in μ; None if it takes over `most` steps."""
+    """The decreasing solution at `start` over that at `end`, as a series in μ; None if it takes over `most` steps.
+
+    See "A downward passage by a continued fraction" in docs/mathematics.md.
+    """
     rho, high, low = map(to_float, (shape, start, end))
     if not (1e-100 < low <= high < 1e100 and abs(rho) < 1e100):
         return None
     # The fraction converges faster at the higher level, but the sum reaches only a little way down from there.
-    if low > 0.7 * high:
+    if low > _NEAR * high:
         plan = _plan(rho, high, math.log(low / high), most)
         return plan and divide(arb_series([1]), _ratio(shape, end, start, plan))
     plan = _plan(rho, low, math.log(high / low), most)

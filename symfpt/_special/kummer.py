@@ -1,4 +1,7 @@
-"""M(a, b, z), with a and b linear in ε."""
+"""Kummer's M(a, b, z) as a series of balls in ε, with a and b linear in ε.
+
+See "Kummer's series in ε" in docs/mathematics.md.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -20,7 +23,7 @@ _GUARD_BITS = 16  # for the rounding of many terms
 
 
 class Linear(NamedTuple):
-    """constant + slope·ε."""
+    """A parameter of a special function, constant + slope·ε."""
 
     constant: Expr
     slope: float
@@ -30,6 +33,7 @@ class Linear(NamedTuple):
 
 
 def has_pole(b: Linear) -> bool:
+    """Whether the lower parameter starts at 0 or a negative integer, where M has a pole."""
     return bool(b.constant.is_Integer and b.constant.p <= 0)
 
 

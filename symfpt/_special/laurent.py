@@ -31,18 +31,20 @@ class Laurent:
 
 @dataclass(frozen=True)
 class Laurents:
-    """Makes series of one length."""
+    """A maker of Laurent series that all have the same number of terms."""
 
     length: int
 
     def _of_logs(self, value: Expr, logs: list[Expr]) -> Laurent:
-        """From the value at 0, and the derivatives of the logarithm."""
+        """The series with this value at 0, and these derivatives of its logarithm."""
         return Laurent(0, tuple(value * x / factorial(j) for j, x in enumerate(cumulants_to_moments([0, *logs]))))
 
     def exp(self, slope: Expr) -> Laurent:
+        """exp(slope·ε)."""
         return Laurent(0, tuple(S(slope) ** j / factorial(j) for j in range(self.length)))
 
     def power(self, x: Linear, exponent: int = 1) -> Laurent:
+        """x^exponent, which may have a pole."""
         slope = sympy.Rational(x.slope)
         if x.constant == 0:
             return Laurent(exponent, (slope**exponent, *[S.Zero] * (self.length - 1)))
@@ -61,7 +63,7 @@ class Laurents:
         return self._of_logs(sympy.gamma(x.constant) ** exponent, logs)
 
     def gamma_slope(self, x: Linear) -> Laurent:
-        """ψ(x)."""
+        """The digamma function Γ'(x)/Γ(x)."""
         slope, pole = sympy.Rational(x.slope), x.constant == 0
         at = x.constant + int(pole)
         terms = [slope**j * sympy.polygamma(j, at) / factorial(j) for j in range(self.length)]

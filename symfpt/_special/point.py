@@ -1,4 +1,7 @@
-"""M and U at one complex point: by FLINT, and by routes of our own where FLINT needs thousands of bits."""
+"""M and U at one complex point: by FLINT, and by routes of our own where FLINT needs thousands of bits.
+
+See "The transform at a point" in docs/mathematics.md.
+"""
 
 import cmath
 import math
@@ -10,6 +13,9 @@ from .._basics.precision import paced
 from .saddle import by_saddle
 
 _MAX_TERMS = 60_000
+_BLOCK = 32  # terms of Kummer's series between two tests of the rest
+#: FLINT's own M is quick up to this z, and its U up to this |b| + z; from the last on, the saddle may be sharp enough.
+_SMALL_FOR_M, _SMALL_FOR_U, _LARGE_FOR_U = 40, 60, 300
 
 
 def _check_length(a: acb, b: acb, z: arb, more: float = 0) -> None:
@@ -23,6 +29,7 @@ def _check_length(a: acb, b: acb, z: arb, more: float = 0) -> None:
 
 
 def _error(radius: arb) -> acb:
+    """The complex ball around 0 that holds every number of this modulus or less."""
     return acb(arb(0, radius.abs_upper()), arb(0, radius.abs_upper()))
 
 
@@ -33,17 +40,18 @@ def ratio_bound(a: arb, b: arb, z: arb, n: int) -> arb:
 
 
 def kummer_at(a: acb, b: acb, z: arb) -> acb:
+    """Kummer's M(a, b, z) for z ≥ 0; not finite where its series gives no bound."""
     _check_length(a, b, z, more=max(0.0, -float(b.real)))
-    if z < 40 and b.real > 0:
+    if z < _SMALL_FOR_M and b.real > 0:
         return acb(z).hypgeom_1f1(a, b)
     # For a large z FLINT tries an asymptotic series first, which fails when b is large too.
     term = total = acb(1)
     size, spread, peak = abs(a), 1 + abs(a) / abs(b), arb(1)
-    for first in range(0, 4 * _MAX_TERMS, 32):
-        for n in range(first, first + 32):
+    for first in range(0, 4 * _MAX_TERMS, _BLOCK):
+        for n in range(first, first + _BLOCK):
             term *= (a + n) / (b + n) * (z / (n + 1))
             total += term
-        peak, count = peak.max(abs(term)).mid(), first + 32
+        peak, count = peak.max(abs(term)).mid(), first + _BLOCK
         if not total.is_finite():
             break
         if b.real + count > 0:
@@ -73,7 +81,7 @@ def _kummer_before_poles(a: acb, b: acb, z: arb) -> acb:
 
 
 def _by_kummer(a: acb, b: acb, z: arb) -> acb:
-    """DLMF 13.2.42, for b not an integer."""
+    """U from two Kummer series (DLMF 13.2.42), for b not an integer."""
     size = abs(complex(b))
     remote = size > 300 * float(z) + 8 * ctx.prec and abs(complex(a)) < size
     second = (_kummer_before_poles if remote else kummer_at)(a - b + 1, 2 - b, z)
@@ -127,10 +135,11 @@ def _by_integral(a: acb, c: acb, z: arb, cut: float, negligible: float) -> acb:
 
 
 def tricomi_at(a: acb, b: acb, z: arb) -> acb:
+    """Tricomi's U(a, b, z) for z > 0, by the route that loses the fewest bits."""
     size = abs(complex(b))
-    if size + float(z) > 300 and (found := by_saddle(a, b - a - 1, z)) is not None:
+    if size + float(z) > _LARGE_FOR_U and (found := by_saddle(a, b - a - 1, z)) is not None:
         return found
-    if size + float(z) > 60:
+    if size + float(z) > _SMALL_FOR_U:
         # z^a·U is symmetric in a and a − b + 1; the smaller one goes into the power of t.
         near, far = sorted((a, a - b + 1), key=lambda x: abs(complex(x)))
         pole = near.contains_integer() and not near.real > 0
@@ -143,5 +152,5 @@ def tricomi_at(a: acb, b: acb, z: arb) -> acb:
 
 
 def slope_at(up: bool, a: acb, b: acb, z: arb) -> acb:
-    """∂M/∂z or ∂U/∂z (DLMF 13.3.15 and 13.3.22)."""
+    """∂M/∂z if `up`, and otherwise ∂U/∂z (DLMF 13.3.15 and 13.3.22)."""
     return a / b * kummer_at(a + 1, b + 1, z) if up else -a * tricomi_at(a + 1, b + 1, z)

@@ -5,8 +5,12 @@ from typing import Any
 import sympy
 from flint import arb
 from sympy import Expr
+from sympy.printing.printer import Printer
 
 from .._basics.numbers import to_arb
+
+#: SymPy's own power is quick for a rational exponent up to this denominator and this size.
+_MAX_DENOMINATOR, _MAX_EXPONENT = 20, 1000
 
 
 class RealPower(sympy.Function):
@@ -29,13 +33,14 @@ class RealPower(sympy.Function):
     def _eval_evalf(self, prec: int) -> Expr | None:
         return sympy.Pow(*self.args, evaluate=False).evalf(prec // 3 + 3) if self.is_number else None
 
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
+    def _latex(self, printer: Printer, exp: str | None = None) -> str:
         text = printer._print(sympy.Pow(*self.args, evaluate=False))
         return rf"\left({text}\right)^{{{exp}}}" if exp else text
 
 
 def real_power(base: Expr, exponent: Expr) -> Expr:
     """base^exponent, for a positive base."""
-    if base in (0, 1) or not base.is_number or not exponent.is_Rational or (exponent.q <= 20 and abs(exponent) <= 1000):
+    is_slow = exponent.is_Rational and (exponent.q > _MAX_DENOMINATOR or abs(exponent) > _MAX_EXPONENT)
+    if base in (0, 1) or not base.is_number or not is_slow:
         return base**exponent
     return RealPower(base, exponent)

@@ -4,16 +4,23 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
+
+#: Of floats, or of longer ones.
+Array = NDArray[Any]
 
 _MAX_TERMS, _MAX_NODES = 4_000, 1_500
 
 
 class Rounded:
-    """An array in one row, perhaps with its derivative in a parameter in a second. `error` is in units of eps."""
+    """An array of floats with an estimate of its rounding error, in units of the machine epsilon.
+
+    The values are in the first row. A second row, if there is one, has their derivative in a parameter.
+    """
 
     __array_ufunc__ = None
 
-    def __init__(self, value: Any, error: Any = 0) -> None:
+    def __init__(self, value: Array, error: Array | float = 0) -> None:
         self.value, self.error = value, error + np.zeros(value.shape, value.dtype)
 
     def _like(self, other: Any) -> "Rounded":
@@ -47,17 +54,21 @@ class Rounded:
 Series = list[Rounded]
 
 
-def _dual(one: Any, other: Any) -> Any:
+def _dual(one: Array, other: Array) -> Array:
+    """The product of two arrays whose second rows are derivatives, by Leibniz's rule."""
     result = one * other[0]
     result[1:] += one[0] * other[1:]
     return result
 
 
 def product(one: Series, other: list[Any]) -> Series:
+    """The Cauchy product of two series, as long as the first."""
     return [sum((one[j] * other[k - j] for j in range(k)), one[k] * other[0]) for k in range(len(one))]
 
 
-def kummer(a: tuple[Any, float, int], b: tuple[Any, float, int], z: Any, order: int, rows: int) -> Series:
+def kummer(
+    a: tuple[Array | float, float, int], b: tuple[Array | float, float, int], z: Array, order: int, rows: int
+) -> Series:
     """M(a, b, z) for a ≥ 0, b > 0 and z ≥ 0. Each of a and b is a constant, with slopes in ε and the parameter."""
     (a0, a_slope, a_rate), (b0, b_slope, b_rate) = a, b
     skip = int(not np.any(a0))  # Then each term but the first has the factor ε, which is set aside.
@@ -90,7 +101,7 @@ def kummer(a: tuple[Any, float, int], b: tuple[Any, float, int], z: Any, order: 
     return [Rounded(np.zeros_like(total[:, 0])) + 1, *(each * a_slope for each in found)] if skip else found
 
 
-def tricomi_excess(slope: float, c: tuple[Any, float], z: Any, order: int, rows: int) -> Series:
+def tricomi_excess(slope: float, c: tuple[Array, float], z: Array, order: int, rows: int) -> Series:
     """(z^a·U − 1)·Γ(a) = ∫ t^(a−1) e^(−t) ((1 + t/z)^c − 1) dt, for a = slope·ε and a c that moves with the parameter.
 
     It is the trapezoid rule in s, with log t = s − exp(−s) + shift. Every other node gives a check of the step.
@@ -126,7 +137,7 @@ def tricomi_excess(slope: float, c: tuple[Any, float], z: Any, order: int, rows:
     return found
 
 
-def falling_sum(rho: Any, z: Any, order: int, rows: int) -> Series:
+def falling_sum(rho: Array, z: Array, order: int, rows: int) -> Series:
     """S as a series in μ, where 1/(1 − μS) is the logistic equation's decreasing solution, for ρ below about 2.
 
     It is the recurrence of `fraction`, with the second level at infinity.

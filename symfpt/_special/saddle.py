@@ -1,4 +1,6 @@
-"""U at weak noise: Γ(a)·U = ∫ t^(a−1) e^(−zt) (1 + t)^c dt, by the trapezoid rule in log t on a ray through the saddle.
+"""Tricomi's U at weak noise, by the trapezoid rule in log t on a ray through the saddle.
+
+The integral is Γ(a)·U = ∫ t^(a−1) e^(−zt) (1 + t)^c dt. See "The transform at a point" in docs/mathematics.md.
 
 No term is much larger than the sum, so no bits are lost. Floats place the ray; the bounds, derived in
 docs/mathematics.md, hold wherever it is placed.
@@ -15,7 +17,7 @@ _MAX_NODES, _MAX_STRETCHES = 4_000, 200
 
 
 class _Integrand(NamedTuple):
-    """exp φ(u), with t = exp(u)."""
+    """The integrand as exp φ(u), with t = exp(u)."""
 
     a: acb
     c: acb

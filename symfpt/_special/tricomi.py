@@ -2,6 +2,8 @@
 
 With c = b − a − 1 it equals (1/Γ(a)) ∫ t^(a−1) e^(−t) (1 + t/z)^c dt over t > 0. The slopes of a
 and c are at most 1 in size.
+
+See "Tricomi's function in ε" in docs/mathematics.md.
 """
 
 import math
@@ -93,7 +95,7 @@ def _by_kummer(slope: float, b: Linear, points: Sequence[Expr]) -> list[arb_seri
 
 
 def _next_to_integer(slope: float, b: Expr, point: Expr) -> arb_series:
-    """For a fixed integer b: take b + δ, and add δ times a bound on the derivative in b for |ε| ≤ 1/2."""
+    """z^a·U for a fixed integer b: its value at b + δ, widened by δ times a bound on ∂/∂b for |ε| ≤ 1/2."""
     z, top = to_arb(point), arb(max(int(b), 0) + 1)
     # (1 + t/z)^top·e^(−t) ≤ peak·e^(−t/top'), with top' = top + 1.
     reach = z * top / (top + 1)

@@ -1,11 +1,11 @@
 """Bell and logarithmic polynomials, held unexpanded where that is shorter and cancels less."""
 
 from math import comb
-from typing import Any
 
 import sympy
 from flint import arb
 from sympy import Expr
+from sympy.printing.printer import Printer
 
 from .._basics.numbers import to_arb
 from ..series import bell_complete, logarithmic
@@ -15,6 +15,8 @@ _WRITTEN_OUT = 3
 
 
 class _Held(Special):
+    """A polynomial that stays unexpanded until `doit`."""
+
     letter = ""
 
     def _eval_is_real(self) -> bool | None:
@@ -24,7 +26,7 @@ class _Held(Special):
     def eval(cls, *args: Expr) -> Expr | None:
         return sympy.nan if sympy.nan in args else None
 
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
+    def _latex(self, printer: Printer, exp: str | None = None) -> str:
         inside = ", ".join(map(printer._print, self.args))
         return rf"{self.letter}_{{{len(self.args)}}}\left[{inside}\right]" + (f"^{{{exp}}}" if exp else "")
 
@@ -64,8 +66,10 @@ class Logarithmic(_Held):
 
 
 def bell(*args: Expr) -> Expr:
+    """The complete Bell polynomial of the arguments, written out if it is short."""
     return CompleteBell(*args) if len(args) > _WRITTEN_OUT else sympy.S(bell_complete(len(args), [0, *args]))
 
 
 def log(*args: Expr) -> Expr:
+    """The logarithmic polynomial of the arguments, written out if it is short."""
     return Logarithmic(*args) if len(args) >= _WRITTEN_OUT else logarithmic(len(args), [1, *args])

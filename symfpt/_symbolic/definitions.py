@@ -1,12 +1,13 @@
 """What each named function means, for the LaTeX writer."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import sympy
 from sympy import Expr, Symbol
 
 from .._basics.errors import ParameterError
+from .._families.barrier import wronskian
 from .._families.family import Cylinder, Phi, Psi
 from .._typesetting.equations import Writer
 from .._typesetting.printer import latex
@@ -17,7 +18,7 @@ from .named_function import Special
 from .of_family import OfFamily, Understood, normal
 from .paper_coefficients import Coefficient, LogCoefficient, Slope
 from .regimes import relations_on, without_signs
-from .solutions import Solution, written_solution
+from .solutions import FundamentalSolution, written_solution
 from .transform import Transform, written_transform
 
 #: Polynomials are written out up to this order, and given by their generating function beyond it.
@@ -61,7 +62,7 @@ class _Definitions(Writer):
     def __init__(self, formulas: Mapping[str, Expr], known: Mapping[Expr, Expr]) -> None:
         super().__init__(formulas, known)
         self.lam, self.y, self.end, self.barrier = self.variables = tuple(map(self.fresh, ("lambda", "y", "S", "B")))
-        self._solutions: dict[Expr, Any] = {}
+        self._solutions: dict[Expr, sympy.FunctionClass] = {}
         self._waiting: list[tuple[str, Expr]] = []
 
     def abbreviate(self, expr: Expr) -> Expr:
@@ -103,7 +104,7 @@ class _Definitions(Writer):
         return Expr.__new__(node.func, *indices, *variables, *[sympy.S.Zero] * len(variables))
 
     def _written(self, left: str, body: Expr) -> None:
-        """A formula in Φ and Ψ, with a name for the square root that they share."""
+        """Add an equation in Φ and Ψ, with the name w for the square root that they share."""
         roots = [power for power in body.atoms(sympy.Pow) if power.exp == sympy.S.Half and power.has(self.lam)]
         self.equation(left, body.xreplace({root: self.name("w", root) for root in roots}))
 
@@ -112,7 +113,7 @@ class _Definitions(Writer):
         family, up, (_, scale, rate) = node.family, node.variant.up, node.parameters
         mu, levels = self.lam / rate, [scale * y for y in node.states]
         if node.variant.banded:
-            body = written_solution(family, up, mu, levels) / family.written_wronskian(mu)
+            body = written_solution(family, up, mu, levels) / wronskian(family, mu)
         else:
             body = written_solution(family, up, mu, levels) if whole else family.solution(up, mu, levels[0])
         if new := body not in self._solutions:
@@ -122,9 +123,10 @@ class _Definitions(Writer):
         return name
 
     def _define(self, node: OfFamily) -> None:
+        """Add the equation that defines one named function, and those of the solutions in it."""
         if isinstance(node, Transform):
             self._written(latex(node), written_transform(self.lam, node.problem))
-        elif isinstance(node, Solution):
+        elif isinstance(node, FundamentalSolution):
             self._written(
                 latex(node), written_solution(node.family, node.variant.up, node.mu, [node.parameters[1] * self.y])
             )
@@ -143,6 +145,7 @@ class _Definitions(Writer):
             self._written(*self._waiting.pop(0))
 
     def _polynomials(self, expr: Expr) -> None:
+        """Add the definitions of the Bell and logarithmic polynomials in an expression."""
         for kind in (CompleteBell, Logarithmic):
             orders = sorted({len(node.args) for node in expr.atoms(kind)})
             for n in (n for n in orders if n <= _WRITTEN_OUT):
@@ -178,6 +181,7 @@ class _Definitions(Writer):
 
 
 def _exponential(term: str, variable: str = "x", first: int = 1) -> str:
+    """The exponential generating function of a term, in LaTeX."""
     return rf"\sum_{{k \geq {first}}} {term} \frac{{{variable}^k}}{{k!}}"
 
 

@@ -9,17 +9,18 @@ from .._basics.numbers import sign
 from .._expressions.building import KINKED, exponential, power, substituted
 from .fractions import is_nonzero, partial_fractions, summands
 
-_MAX_SIZE = 150
+#: Larger integrands are not tried: their operations, those of a limit's argument, and a power that is multiplied out.
+_MAX_SIZE, _MAX_LIMIT_SIZE, _MAX_POWER = 150, 60, 12
 
 
 def _linear(expr: Expr, z: Expr) -> Expr | None:
-    """Its slope, if it is a straight line that is known not to be flat."""
+    """The slope of an expression in z, if it is a straight line that is known not to be flat."""
     slope = expr.diff(z)
     return slope if not slope.has(z) and is_nonzero(slope) else None
 
 
 def _over_quadratic(k: int, base: Expr, count: int, z: Expr) -> Expr | None:
-    """Of zᵏ / base^count, for k = 0 or 1 and a quadratic that is known to have no real root."""
+    """An antiderivative of zᵏ/base^count, for k = 0 or 1 and a quadratic that is known to have no real root."""
     slope = base.diff(z)
     if not base.is_polynomial(z) or not (curve := _linear(slope, z)) or not (side := sign(curve)):
         return None
@@ -36,7 +37,10 @@ def _over_quadratic(k: int, base: Expr, count: int, z: Expr) -> Expr | None:
 
 
 def _of_term(term: Expr, z: Expr, inside: Expr) -> Expr | None:
-    """Of a partial fraction, a power of a line, or a power of z times a logarithm, an exponential or a wave."""
+    """An antiderivative of one term, or None.
+
+    It may be a partial fraction, a power of a line, or a power of z times a logarithm, an exponential or a wave.
+    """
     factor, term = term.as_independent(z, as_Add=False)
     term = sympy.powsimp(term, combine="exp")
     base, exponent = term.as_base_exp() if term != 1 else (z, S.Zero)
@@ -49,8 +53,8 @@ def _of_term(term: Expr, z: Expr, inside: Expr) -> Expr | None:
     count = sympy.Add(*(each.as_base_exp()[1] for each in plain))
     if len(others) != 1 or count.has(z):
         return None
-    (other,), whole = others, count.is_Integer and 0 <= count <= 12
-    if other.is_Pow and other.exp.is_Integer and -12 <= other.exp < 0 and count in (0, 1):
+    (other,), whole = others, count.is_Integer and 0 <= count <= _MAX_POWER
+    if other.is_Pow and other.exp.is_Integer and -_MAX_POWER <= other.exp < 0 and count in (0, 1):
         found = _over_quadratic(int(count), other.base, -int(other.exp), z)
         return None if found is None else factor * found
     if isinstance(other, sympy.log) and count == -1 and not (other.args[0] / z).has(z):
@@ -69,7 +73,7 @@ def _of_term(term: Expr, z: Expr, inside: Expr) -> Expr | None:
 
 
 def _sum(parts: Iterable[Expr | None]) -> Expr | None:
-    """It stops at the first that is missing."""
+    """The sum of the parts; None as soon as one of them is."""
     found = []
     for part in parts:
         if part is None:
@@ -79,10 +83,15 @@ def _sum(parts: Iterable[Expr | None]) -> Expr | None:
 
 
 def antiderivative(expr: Expr, z: Expr, inside: Expr) -> Expr | None:
-    """It holds for all values of the symbols. `inside` is a point of the domain, for the signs under logarithms."""
+    """An antiderivative in z that holds for all values of the symbols, or None if none is seen.
+
+    `inside` is a point of the domain, which gives the signs under logarithms.
+    """
     if not expr.has(z):
         return expr * z
-    large = any(abs(each.exp) > 12 for each in expr.atoms(sympy.Pow) if each.base.is_Add and each.exp.is_Rational)
+    large = any(
+        abs(each.exp) > _MAX_POWER for each in expr.atoms(sympy.Pow) if each.base.is_Add and each.exp.is_Rational
+    )
     if (
         large
         or expr.has(sympy.Integral)
@@ -103,7 +112,7 @@ def antiderivative(expr: Expr, z: Expr, inside: Expr) -> Expr | None:
 
 
 def exp_of(exponent: Expr, z: Expr) -> Expr:
-    """With each multiple of a logarithm as a power."""
+    """exp(exponent), with each multiple of a logarithm in it turned into a power."""
     powers: dict[Expr, Expr] = {}
     rest = []
     for term in summands(exponent, z):
@@ -117,11 +126,11 @@ def exp_of(exponent: Expr, z: Expr) -> Expr:
 
 
 def value_at(primitive: Expr, z: Expr, point: Expr, side: str) -> Expr | None:
-    """Or its limit from that side; None if that is not plainly finite."""
+    """An antiderivative's value at a point, or its limit from one side; None if that is not plainly finite."""
     endless = S.NaN, S.ComplexInfinity, S.Infinity, S.NegativeInfinity, sympy.Limit, sympy.AccumBounds, sympy.I
     value = substituted(primitive, {z: point})
     if value.has(*endless) or any(x.base == 0 for x in value.atoms(sympy.Pow)):
-        if sympy.count_ops(primitive) > 60 or any(x.exp.free_symbols for x in primitive.atoms(sympy.Pow)):
+        if sympy.count_ops(primitive) > _MAX_LIMIT_SIZE or any(x.exp.free_symbols for x in primitive.atoms(sympy.Pow)):
             return None
         try:
             value = sympy.limit(primitive, z, point, side)

@@ -3,17 +3,21 @@
 import bisect
 import contextlib
 import itertools
-from typing import Any
+from collections.abc import Callable
 
 import mpmath
 import sympy
+from mpmath import mpf
 from sympy import Expr
 
 from .._basics.errors import AccuracyError
 from .._basics.precision import working
 
-_MAX_TERMS = 50_000
+Function = Callable[[mpf], mpf]
 
+_MAX_TERMS = 50_000
+_QUIET_TERMS = 5  # a sum ends after more negligible terms in a row than this
+_SPARE_DIGITS = 20
 
 _MODULES = [
     {
@@ -27,13 +31,14 @@ _MODULES = [
 
 
 def _outermost(expr: Expr) -> list[Expr]:
+    """The sums and integrals in an expression that lie inside no other."""
     if isinstance(expr, (sympy.Sum, sympy.Integral)):
         return [expr]
     return list(dict.fromkeys(node for arg in expr.args for node in _outermost(arg)))
 
 
-def _function(variable: Expr, body: Expr, known: dict[Expr, Any]) -> Any:
-    """An integral in the body may depend on the variable through one of its limits."""
+def _function(variable: Expr, body: Expr, known: dict[Expr, Function]) -> Function:
+    """The body as an mpmath function of the variable, which may also be a limit of an integral in it."""
 
     def harmonic(x: Expr, j: Expr = sympy.S.One) -> Expr:
         return sympy.polygamma(0, x + 1) + sympy.EulerGamma if j == 1 else sympy.zeta(j) - sympy.zeta(j, x + 1)
@@ -45,7 +50,7 @@ def _function(variable: Expr, body: Expr, known: dict[Expr, Any]) -> Any:
     return lambda x: function(x, *(part(x) for part in parts))
 
 
-def _running(node: Expr, variable: Expr, known: dict[Expr, Any]) -> Any:
+def _running(node: Expr, variable: Expr, known: dict[Expr, Function]) -> Function:
     """An integral as a function of one of its limits. Each value goes on from the one before it."""
     if not node.has(variable):
         value = _value(node, known)
@@ -58,7 +63,7 @@ def _running(node: Expr, variable: Expr, known: dict[Expr, Any]) -> Any:
     way, function = 1 if high == variable else -1, _function(own, node.function, known)
     places, values = [way * (low, high)[way < 0]._to_mpmath(mpmath.mp.prec)], [mpmath.mpf(0)]
 
-    def at(x: Any) -> Any:
+    def at(x: mpf) -> mpf:
         if places[i := max(bisect.bisect(places, way * x) - 1, 0)] != way * x:
             value = values[i] + _quadrature(lambda u: function(way * u), places[i], way * x, smooth=i > 0)
             places.insert(i := i + 1, way * x)
@@ -68,8 +73,8 @@ def _running(node: Expr, variable: Expr, known: dict[Expr, Any]) -> Any:
     return at
 
 
-def _quadrature(function: Any, low: Any, high: Any, smooth: bool = False) -> Any:
-    """mpmath's tolerance is absolute, so the integrand is scaled first."""
+def _quadrature(function: Function, low: mpf, high: mpf, smooth: bool = False) -> mpf:
+    """The integral from `low` to `high`. mpmath's tolerance is absolute, so the integrand is scaled first."""
     if low == -mpmath.inf:
         cuts = [low, *((high if mpmath.isfinite(high) else 0) - 4**k for k in range(5, -2, -1))]
     else:
@@ -82,19 +87,20 @@ def _quadrature(function: Any, low: Any, high: Any, smooth: bool = False) -> Any
     )
 
 
-def _sum(term: Any, first: int) -> Any:
+def _sum(term: Function, first: int) -> mpf:
+    """The sum of a convergent series from its first index on, until several terms in a row are negligible."""
     total, quiet = 0, 0
     for n in range(first, first + _MAX_TERMS):
         value = term(mpmath.mpf(n))
         total += value
         quiet = quiet + 1 if abs(value) < mpmath.eps * abs(total) else 0
-        if quiet > 5:
+        if quiet > _QUIET_TERMS:
             return total
     raise AccuracyError(f"a sum in the formula has not converged after {_MAX_TERMS:,} terms")
 
 
-def _value(node: Expr, known: dict[Expr, Any]) -> Any:
-    """Of a number that is one definite integral or one infinite sum."""
+def _value(node: Expr, known: dict[Expr, Function]) -> mpf:
+    """The value of one definite integral or one infinite sum without symbols."""
     if (
         node.free_symbols
         or len(node.limits) != 1
@@ -112,10 +118,10 @@ def _value(node: Expr, known: dict[Expr, Any]) -> Any:
 
 
 def evaluate(expr: Expr, digits: int) -> Expr:
-    """`evalf`, with infinite sums and integrals done by mpmath, with 20 digits to spare."""
+    """`evalf`, with infinite sums and integrals done by mpmath, with digits to spare."""
     values: dict[Expr, Expr] = {}
-    known: dict[Expr, Any] = {}
-    with working(), mpmath.workdps(digits + 20):  # the lock keeps our threads off mpmath's global precision
+    known: dict[Expr, Function] = {}
+    with working(), mpmath.workdps(digits + _SPARE_DIGITS):  # the lock keeps our threads off mpmath's global precision
         for node in _outermost(expr):
             with contextlib.suppress(NotImplementedError):
                 values[node] = sympy.S(_value(node, known))

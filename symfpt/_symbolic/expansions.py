@@ -7,7 +7,7 @@ import itertools
 import math
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import sympy
 from sympy import Expr, Order, PoleError, S
@@ -15,7 +15,8 @@ from sympy import Expr, Order, PoleError, S
 from .._basics.numbers import sign
 
 MAX_TERMS = 40
-_LIMIT_TERMS = 3
+_LIMIT_TERMS = 3  # that Gruntz's algorithm is given
+_MAX_TAYLOR_TERMS = 16  # summed over the arguments that move
 
 
 class Approach(NamedTuple):
@@ -26,11 +27,11 @@ class Approach(NamedTuple):
     side: str = "+"
 
     def positive(self, value: Expr) -> Expr:
-        """A value that is known to be so."""
+        """The value, marked as positive for Gruntz's algorithm. The caller knows that it is."""
         return Positive(value) if self.point.is_infinite and (value.has(sympy.Add) or not value.is_positive) else value
 
     def limit(self, expr: Expr) -> Expr:
-        """It may be infinite."""
+        """The limit of an expression, which may be infinite; a PoleError if SymPy does not find it."""
         found = _limit(expr, self) if expr.has(self.x) else expr
         if found.has(sympy.Limit, sympy.AccumBounds, sympy.zoo, sympy.nan) or (
             found.has(S.Infinity, -S.Infinity) and found.args
@@ -45,7 +46,10 @@ def _limit(expr: Expr, approach: Approach) -> Expr:
 
 
 class Local(NamedTuple):
-    """factor·(body + a bounded multiple of each of the errors). The factor holds whatever is no power or logarithm."""
+    """How a function behaves near a point: factor·(body + a bounded multiple of each of the errors).
+
+    The factor holds whatever is no power or logarithm.
+    """
 
     factor: Expr
     body: Expr
@@ -68,9 +72,9 @@ Near = Callable[[Approach, int], Local | Expr]
 
 
 def taylor(node: Expr, approach: Approach, centre: list[Expr], count: int) -> Local:
-    """Where the function is analytic around the limits of its arguments."""
+    """So many terms of Taylor's series of a function that is analytic around `centre`, the limit of its arguments."""
     moves = {i: arg - at for i, (arg, at) in enumerate(zip(node.args, centre, strict=True)) if arg.has(approach.x)}
-    if count * len(moves) > 16:
+    if count * len(moves) > _MAX_TAYLOR_TERMS:
         raise NotImplementedError(f"so many terms of {node} would take too long")
     marks = {i: sympy.Dummy(**node.args[i].assumptions0 if node.args[i].is_Symbol else {}) for i in moves}
     steps = {i: sympy.Dummy() for i in moves}
@@ -85,11 +89,11 @@ def taylor(node: Expr, approach: Approach, centre: list[Expr], count: int) -> Lo
     )
 
 
-def _approach(x: Expr, cdir: Any) -> Approach:
+def _approach(x: Expr, cdir: int) -> Approach:
     return Approach(x, S.Zero, "-" if cdir == -1 else "+")
 
 
-def _power(expr: Expr, x: Expr, cdir: Any) -> tuple[Expr, bool]:
+def _power(expr: Expr, x: Expr, cdir: int) -> tuple[Expr, bool]:
     """The power of x that an expression goes as, and whether a logarithm comes with it."""
     try:
         coefficient, power = expr.leadterm(x, cdir=cdir)
@@ -100,13 +104,14 @@ def _power(expr: Expr, x: Expr, cdir: Any) -> tuple[Expr, bool]:
     return power, coefficient.has(x)
 
 
-def _reach(local: Local, x: Expr, cdir: Any) -> Expr:
+def _reach(local: Local, x: Expr, cdir: int) -> Expr:
     """A power of x that bounds the errors."""
     powers = [_power(error, x, cdir) for error in local.errors if error != 0]
     return min((power - sympy.Rational(int(logarithm), 1000) for power, logarithm in powers), default=S.Infinity)
 
 
-def nseries(near: Near, x: Expr, n: Any, logx: Any, cdir: Any) -> Expr:
+def nseries(near: Near, x: Expr, n: int, logx: Expr | None, cdir: int) -> Expr:
+    """The series that SymPy's `nseries` asks for: terms are added until the errors are of order xⁿ."""
     count, reached = 1, None
     while count <= MAX_TERMS:
         if not isinstance(local := near(_approach(x, cdir), count), Local):
@@ -120,7 +125,8 @@ def nseries(near: Near, x: Expr, n: Any, logx: Any, cdir: Any) -> Expr:
     raise PoleError("this series is not known, or not to so many terms")
 
 
-def leading_term(near: Near, x: Expr, logx: Any, cdir: Any) -> Expr:
+def leading_term(near: Near, x: Expr, logx: Expr | None, cdir: int) -> Expr:
+    """The term that SymPy's `as_leading_term` asks for, once it is seen to dominate the errors."""
     for count in (1, 2, 3, 5):
         if not isinstance(local := near(_approach(x, cdir), count), Local):
             return local.as_leading_term(x, logx=logx, cdir=cdir)
@@ -149,7 +155,7 @@ class Bounded(sympy.Function):
     def _eval_evalf(self, prec: int) -> None:
         return None
 
-    def _eval_rewrite_as_intractable(self, *args: Expr, **hints: Any) -> Expr:
+    def _eval_rewrite_as_intractable(self, *args: Expr, **hints: object) -> Expr:
         raise NotImplementedError("this limit needs more terms of an expansion than are known")
 
 
@@ -158,7 +164,7 @@ class Positive(sympy.Function):
 
     is_positive = True
 
-    def _eval_rewrite_as_intractable(self, value: Expr, **hints: Any) -> Expr:
+    def _eval_rewrite_as_intractable(self, value: Expr, **hints: object) -> Expr:
         return value
 
 
@@ -175,12 +181,12 @@ class Held(sympy.Symbol):
         held.value = value * (side or 1)
         return held * (side or 1)
 
-    def _eval_rewrite_as_intractable(self, **hints: Any) -> Expr:
+    def _eval_rewrite_as_intractable(self, **hints: object) -> Expr:
         return self.value
 
 
 def _held(expr: Expr, x: Expr) -> Expr:
-    """With these constants held: gamma functions, powers that are not rational, and long expressions with roots."""
+    """The expression with a `Held` symbol for each gamma function, irrational power and long radical free of x."""
 
     def has_roots(each: Expr) -> bool:
         return any(power.exp == S.Half for power in each.atoms(sympy.Pow)) and all(
@@ -205,6 +211,7 @@ def _held(expr: Expr, x: Expr) -> Expr:
 
 
 def _whole(node: Expr, local: Local) -> Expr:
+    """A function's local behaviour as one expression, with a `Bounded` factor in each error."""
     return local.factor * (local.body + sympy.Add(*(Bounded(_label(node), i) * x for i, x in enumerate(local.errors))))
 
 
@@ -229,7 +236,10 @@ def dominant_ratio(top: Expr, bottom: Expr, approach: Approach, kind: type[Expr]
 
 
 def tractable(node: Expr, near: Near, x: Expr) -> Expr:
-    """For x → ∞. After a PoleError, `limit` would put the limits of the arguments into the function."""
+    """The function in a form that Gruntz's algorithm can take to x → ∞.
+
+    It declines with NotImplementedError: after a PoleError, `limit` would put the limits of the arguments into it.
+    """
     try:
         # Gruntz's algorithm is slow on powers of log x + c.
         local = near(Approach(x, S.Infinity), 1 if any(each.has(x) for each in node.atoms(sympy.log)) else _LIMIT_TERMS)

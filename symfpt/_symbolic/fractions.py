@@ -8,15 +8,17 @@ from sympy import Expr, Poly, S
 
 from .._basics.numbers import sign
 
+#: SymPy's polynomials take minutes beyond this degree of a denominator, so many symbols, or so many terms.
 _MAX_DEGREE, _MAX_SYMBOLS, _MAX_TERMS = 6, 8, 40
 
 
 def is_nonzero(value: Expr) -> bool:
+    """Whether a value is known not to vanish, for any values of its symbols."""
     return bool(sign(value) if value.is_number else value.is_nonzero)
 
 
 def summands(expr: Expr, z: Expr) -> list[Expr]:
-    """With small products multiplied out. SymPy's `expand_mul` would multiply out the denominators too."""
+    """The terms of a sum, with small products multiplied out. `expand_mul` would multiply out denominators too."""
     if expr.is_Add and expr.has(z):
         return [term for each in expr.args for term in summands(each, z)]
     if expr.is_Mul and math.prod(map(len, factors := [summands(each, z) for each in expr.args])) <= _MAX_TERMS:
@@ -25,14 +27,17 @@ def summands(expr: Expr, z: Expr) -> list[Expr]:
 
 
 def _degree(expr: Expr) -> int:
-    """A bound, without multiplying out."""
+    """A bound on the total degree of a polynomial, without multiplying it out."""
     if expr.is_Pow:
         return abs(int(expr.exp)) * _degree(expr.base)
     return (max if expr.is_Add else sum)(map(_degree, expr.args)) if expr.args else int(expr.is_Symbol)
 
 
 def hidden(expr: Expr, z: Expr, names: dict[Expr, Expr]) -> Expr:
-    """With a symbol, kept in `names`, for each such constant as 2^(p/q), which polynomials would take for power p."""
+    """The expression with a symbol, kept in `names`, for each constant such as 2^(p/q) or log 2.
+
+    SymPy's polynomials would take the first for a power p of a variable.
+    """
     atoms = (
         each
         for each in expr.atoms(sympy.Pow, sympy.Function)
@@ -53,7 +58,7 @@ def _masked(expr: Expr, z: Expr) -> tuple[Expr, dict[Expr, Expr]] | None:
 
 
 def factored(expr: Expr, z: Expr, inside: Expr) -> Expr:
-    """Its rational part in lowest terms, with each factor positive at `inside` where that can be seen."""
+    """A product with its rational part in lowest terms, each factor positive at `inside` where that can be seen."""
     parts = {each: _masked(each, z) for each in sympy.Mul.make_args(expr)}
     if not (found := _masked(sympy.Mul(*(each for each in parts if parts[each])), z)):
         return expr
@@ -65,8 +70,27 @@ def factored(expr: Expr, z: Expr, inside: Expr) -> Expr:
     return sympy.Mul(sides, *factors)
 
 
+def principal_part(top: Poly, bottom: Poly, base: Poly, count: int) -> list[Poly]:
+    """The numerators over base^count, …, base², base in the partial fractions of top/bottom.
+
+    `base` is irreducible and divides `bottom` exactly `count` times. They come by long division in powers of `base`.
+    """
+    whole, numerators = base**count, []
+    top, (rest, lead) = top.rem(whole), bottom.quo(whole).rem(whole).div(base)
+    inverse = lead.invert(base)
+    for _ in range(count):
+        top, low = top.div(base)
+        numerator = (low * inverse).rem(base)
+        numerators.append(numerator)
+        top -= numerator * rest + (numerator * lead).quo(base)
+    return numerators
+
+
 def partial_fractions(expr: Expr, z: Expr) -> list[Expr] | None:
-    """None if it is not a small rational function, or if two poles meet for some values of the symbols."""
+    """The partial fractions of a rational function of z, valid for all values of its symbols.
+
+    None if it is not small, or if two poles meet for some values of the symbols.
+    """
     if not (found := _masked(expr, z)):
         return None
     (top, bottom), marks = sympy.fraction(sympy.factor(found[0])), found[1]
@@ -82,8 +106,6 @@ def partial_fractions(expr: Expr, z: Expr) -> list[Expr] | None:
     (top, bottom, *bases), _ = sympy.parallel_poly_from_expr([top, bottom, *(base for base, _ in poles)], z, field=True)
     terms = [(each, z**k) for (k,), each in top.quo(bottom).terms()]
     for base, (written, count) in zip(bases, poles, strict=True):
-        rest = (top.rem(whole := base**count) * bottom.quo(whole).rem(whole).invert(whole)).rem(whole)
-        for j in range(count, 0, -1):
-            rest, digit = rest.div(base)
-            terms += [(each, z**k / written**j) for (k,), each in digit.terms()]
+        for j, numerator in enumerate(principal_part(top, bottom, base, int(count))):
+            terms += [(each, z**k / written ** (count - j)) for (k,), each in numerator.terms()]
     return [(sympy.factor(scale * each / constant) * shape).xreplace(marks) for each, shape in terms if each]

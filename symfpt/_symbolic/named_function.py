@@ -11,6 +11,7 @@ import numpy as np
 import sympy
 from flint import acb, arb, ctx
 from sympy import Expr
+from sympy.printing.printer import Printer
 
 from .._basics.errors import AccuracyError, NoValue
 from .._basics.inputs import Floats, binary_value, to_exact
@@ -29,7 +30,7 @@ class Undefined(NoValue):
 class mpmathify(sympy.Function):
     """In code for mpmath, a symbol as one of its numbers."""
 
-    def _mpmathcode(self, printer: Any) -> str:
+    def _mpmathcode(self, printer: Printer) -> str:
         return f"{printer._module_format('mpmath.mpmathify')}({printer._print(self.args[0])})"
 
 
@@ -81,7 +82,7 @@ class Special(sympy.Function):
         return None
 
     def near(self, approach: Approach, count: int) -> Local | Expr:
-        """Its behaviour, to so many terms; or an equal expression in other functions."""
+        """How the function behaves near a point, to so many terms; or an equal expression in other functions."""
         return self._behaviour(approach, count) if (expanded := self.expanded()) is self else expanded
 
     def _behaviour(self, approach: Approach, count: int) -> Local | Expr:
@@ -91,31 +92,33 @@ class Special(sympy.Function):
         return self._singular(approach, count)
 
     def _degenerates(self, approach: Approach) -> bool:
+        """Whether Taylor's series will not do near this point, although the function is regular there."""
         return False
 
     def _singular(self, approach: Approach, count: int) -> Local | Expr:
+        """How the function behaves near a point where it is not known to be analytic."""
         raise sympy.PoleError(f"cannot expand {self} at a point that is or may be singular")
 
-    def _eval_nseries(self, x: Expr, n: int, logx: Any, cdir: int = 0) -> Expr:
+    def _eval_nseries(self, x: Expr, n: int, logx: Expr | None, cdir: int = 0) -> Expr:
         return nseries(self.near, x, n, logx, cdir)
 
-    def _eval_as_leading_term(self, x: Expr, logx: Any, cdir: int) -> Expr:
+    def _eval_as_leading_term(self, x: Expr, logx: Expr | None, cdir: int) -> Expr:
         return leading_term(self.near, x, logx, cdir)
 
-    def _eval_rewrite_as_tractable(self, *args: Expr, limitvar: Expr | None = None, **hints: Any) -> Expr | None:
+    def _eval_rewrite_as_tractable(self, *args: Expr, limitvar: Expr | None = None, **hints: object) -> Expr | None:
         return tractable(self, self.near, limitvar) if limitvar is not None and self.has(limitvar) else None
 
-    def _eval_expand_func(self, **hints: Any) -> Expr:
+    def _eval_expand_func(self, **hints: object) -> Expr:
         return self.expanded()
 
-    def doit(self, **hints: Any) -> Expr:
+    def doit(self, **hints: object) -> Expr:
         expanded = self.expanded()
         return super().doit(**hints) if expanded is self else expanded.doit(**hints)
 
-    def _pretty(self, printer: Any) -> Any:
+    def _pretty(self, printer: Printer) -> object:
         return printer.emptyPrinter(str(self))
 
-    def _mpmathcode(self, printer: Any) -> str:
+    def _mpmathcode(self, printer: Printer) -> str:
         # Python's own numbers would do their arithmetic in floats. The first also has `_imp_` answer in mpmath.
         converted = {x: mpmathify(x) for x in self.free_symbols}
         first, *rest = (printer._print(arg.xreplace(converted)) for arg in self.args)
@@ -123,6 +126,7 @@ class Special(sympy.Function):
 
     @classmethod
     def _imp_(cls: Any, *args: Any) -> Any:
+        """The value for `lambdify`: in mpmath if an argument is, and otherwise in floats, for arrays too."""
         if any(isinstance(arg, (mpmath.mpf, mpmath.mpc)) for arg in args):
             value = _value(cls, tuple(binary_value(mpmath.mpmathify(arg)) for arg in args), mpmath.mp.prec + 8)
             value = arb(0) if value.contains(0) else value  # to 2⁻²⁰⁰⁰ and more, as mpmath's own zeros are
@@ -148,7 +152,7 @@ class Special(sympy.Function):
 
 
 @lru_cache(maxsize=1 << 14)
-def _float_value(function: Any, args: tuple[Any, ...]) -> float | complex:
+def _float_value(function: type[Special], args: tuple[Any, ...]) -> float | complex:
     try:
         value = _value(function, tuple(map(to_exact, args)), 56)
     except Undefined:
@@ -157,7 +161,8 @@ def _float_value(function: Any, args: tuple[Any, ...]) -> float | complex:
 
 
 @lru_cache(maxsize=4096)
-def _value(function: Any, args: tuple[Expr, ...], bits: int) -> arb | acb:
+def _value(function: type[Special], args: tuple[Expr, ...], bits: int) -> arb | acb:
+    """A named function at exact arguments, as a ball with so many correct bits."""
     args = tuple(map(to_exact, args))
     if any(arg.has(sympy.nan, sympy.oo, -sympy.oo, sympy.zoo) for arg in args):
         raise Undefined("a closed form has no value at an infinite or undefined argument")
@@ -171,7 +176,9 @@ def _value(function: Any, args: tuple[Expr, ...], bits: int) -> arb | acb:
 
 
 class Differentiable(Special):
-    """The arguments are `fixed` indices, then the variables, then one order of derivative for each variable.
+    """A named function that holds its own partial derivatives.
+
+    The arguments are `fixed` indices, then the variables, then one order of derivative for each variable.
 
     A derivative that has no ball of its own is a central difference of balls, with a step small enough to leave every
     digit right.
@@ -180,7 +187,7 @@ class Differentiable(Special):
     fixed: ClassVar[int] = 1
 
     @classmethod
-    def of(cls, *args: Any) -> Expr:
+    def of(cls, *args: Expr | int) -> Expr:
         """The function itself, not a derivative."""
         return cls(*args, *[0] * (len(args) - cls.fixed))
 
@@ -207,10 +214,11 @@ class Differentiable(Special):
 
     @property
     def is_estimate(self) -> bool:
+        """Whether it is a derivative that only a central difference gives."""
         return any(order and not self._is_exact(i) for i, order in enumerate(self.orders))
 
     def _ball(self) -> arb | acb:
-        """The value, if it is no estimate."""
+        """The value at the working precision, for a function that is no estimate."""
         raise NotImplementedError
 
     def explicit(self, variables: list[Expr], moving: Collection[int]) -> Expr:
@@ -223,6 +231,7 @@ class Differentiable(Special):
         return self.func(*args)
 
     def _difference(self, smallness: int) -> arb | acb:
+        """The central difference, with steps of about 2^(−smallness) times each variable."""
         variables, kept = self.variables, [order * self._is_exact(i) for i, order in enumerate(self.orders)]
         orders = [order - exact for order, exact in zip(self.orders, kept, strict=True)]
         sizes = [abs(to_acb(x)).mid() for x in variables]

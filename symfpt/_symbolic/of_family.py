@@ -1,11 +1,13 @@
 """What the named functions of the families share: which solution they are of, their domain, and how they print."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache, lru_cache
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import sympy
 from sympy import Expr, PoleError, S
+from sympy.logic.boolalg import Boolean
+from sympy.printing.printer import Printer
 
 from .._basics.numbers import is_real, sign
 from .._families import FAMILIES, Brownian, Family, Whittaker, family_of
@@ -19,7 +21,9 @@ _ENDLESS = S.NaN, S.Infinity, S.NegativeInfinity, S.ComplexInfinity
 
 
 class Kind(NamedTuple):
-    """Its place in KINDS is an argument of a function, which `lambdify` and `pickle` can carry.
+    """Which solution a named function belongs to: its family, its direction and its barrier.
+
+    Its place in KINDS is an argument of the function, which `lambdify` and `pickle` can carry.
 
     OTHER_SIDE is the second way out of a band, whose chance is what the first leaves. `assumed` is the sign of a
     symbolic ρ, in the branch of a formula that holds for that sign.
@@ -70,7 +74,9 @@ class Understood(sympy.Symbol):
 
 
 class OfFamily(Differentiable):
-    """The last index is the kind. The variables are perhaps s; the states; and the shape, the scale and the rate.
+    """A named function that is built from the solutions of a family.
+
+    The last index is the kind. The variables are perhaps s; the states; and the shape, the scale and the rate.
 
     A state y enters as the level scale·y, and s as μ = s/rate. First derivatives in a state have balls behind them,
     and second ones reduce by the differential equation.
@@ -105,6 +111,7 @@ class OfFamily(Differentiable):
         return self.variant.at(self.variables[-3])
 
     def but(self, kind: Kind | None = None, variables: Sequence[Expr] = (), orders: Sequence[int] = ()) -> Expr:
+        """The same function with another kind, other variables or other orders of derivative."""
         return self.func(
             *self.indices[:-1], (kind or self.variant).code, *variables or self.variables, *orders or self.orders
         )
@@ -126,6 +133,7 @@ class OfFamily(Differentiable):
         return None
 
     def _evaluated(self) -> Expr | None:
+        """An elementary value, where the function has one at these arguments."""
         return None
 
     def _survives_without_capacity(self) -> bool:
@@ -133,7 +141,7 @@ class OfFamily(Differentiable):
         return bool(self.variant.banded)
 
     def _at_an_end(self) -> Expr:
-        """The limit, if one level is at an end and that limit is known."""
+        """The function's limit where one level is at an end of the domain; NaN if that is not known."""
         scale, x = self.variables[-2], sympy.Dummy(positive=True)
         ends = {S.Infinity: x, S.NegativeInfinity: -x} | (
             {S.Zero: 1 / x} if self.variant.family.state_is_positive else {}
@@ -149,7 +157,7 @@ class OfFamily(Differentiable):
             return S.NaN
         return S.NaN if found.has(sympy.Limit) else found
 
-    def _eval_refine(self, assumptions: Any) -> Expr | None:
+    def _eval_refine(self, assumptions: Boolean | bool) -> Expr | None:
         if self.family.regime is None and (side := assumed_sign(self.variables[-3], assumptions)):
             return self.but(self.variant._replace(assumed=side))
         return None
@@ -164,6 +172,7 @@ class OfFamily(Differentiable):
         return all(map(is_real, (*levels, shape, rate))) and all(sign(value) == 1 for value in positive)
 
     def _check(self) -> None:
+        """Raise Undefined unless the function has a value at these numbers."""
         if not self._in_domain(self.variables):
             raise Undefined("this closed form needs real parameters, and positive rates, capacities and levels")
         if self.variant.assumed:
@@ -179,7 +188,7 @@ class OfFamily(Differentiable):
         raise NotImplementedError
 
     def _limits(self, approach: Approach) -> list[Expr]:
-        """Of the levels, where nothing else moves but perhaps the rate."""
+        """The limits of the levels. Nothing else may move, except the rate."""
         if any(x.has(approach.x) for x in (*self.variables[: self.leading], self.variables[-3])) or self.is_estimate:
             raise PoleError(f"cannot expand {self} where a level is singular and a parameter moves")
         return [approach.limit(self.variables[-2] * y) for y in self.states]
@@ -188,7 +197,10 @@ class OfFamily(Differentiable):
         return bool(approach.limit(self.variables[-2]) == 0)
 
     def _is_end(self, level: Expr, approach: Approach) -> bool:
-        """Levels that all shrink to 0 count too, since SymPy would not see that their values agree."""
+        """Whether the limit of a level is an end of the domain.
+
+        Levels that all shrink to 0 count too, since SymPy would not see that their values agree.
+        """
         if level == 0:
             return self.variant.family.state_is_positive or approach.limit(self.variables[-2]) == 0
         return bool(level.is_infinite)
@@ -210,8 +222,8 @@ class OfFamily(Differentiable):
         """The derivative in a state, where that is not just the next order."""
         raise NotImplementedError
 
-    def _commuted(self, done: Sequence[int], formula: Any) -> Expr:
-        """The formula that holds for the function with only these orders, differentiated to its own."""
+    def _commuted(self, done: Sequence[int], formula: Callable[..., Expr]) -> Expr:
+        """Apply a formula that holds for the derivative of the orders `done`, then take the remaining derivatives."""
         marks = [
             sympy.Dummy(**x.assumptions0) if order > have else x
             for x, order, have in zip(self.variables, self.orders, done, strict=True)
@@ -222,7 +234,7 @@ class OfFamily(Differentiable):
         return result.xreplace({mark: x for mark, x in zip(marks, self.variables, strict=True) if mark != x})
 
     def _homogeneity(self) -> Expr:
-        """Minus the rate times the derivative in it."""
+        """−rate·∂/∂rate of the function, which depends on s and the rate only through s/rate."""
         return self.orders[0] * self + self.variables[0] * self.fdiff(self.fixed + 1)
 
     def fdiff(self, argindex: int = 1) -> Expr:
@@ -237,6 +249,7 @@ class OfFamily(Differentiable):
         return super().fdiff(argindex)
 
     def _state_degree(self) -> int:
+        """How many derivatives in a state the function holds; each brings a factor of the scale."""
         return sum(self.state_orders)
 
     # Printing
@@ -244,8 +257,8 @@ class OfFamily(Differentiable):
     def letter(self, latex: bool) -> str:
         raise NotImplementedError
 
-    def _settings(self, printer: Any, written: Any, equals: str) -> list[str]:
-        """The parameters; none for the paper's own symbols, or where a definition follows."""
+    def _settings(self, printer: Printer, written: Callable[[Expr], str], equals: str) -> list[str]:
+        """The printed parameters; none for the paper's own symbols, or where a definition follows."""
         if isinstance(self.parameters[1], Understood) or tuple(map(normal, self.parameters)) == _papers():
             return []
         pairs = zip((self.variant.family.shape_symbol, "v", "c"), map(printer._print, self.parameters), strict=True)
@@ -257,12 +270,12 @@ class OfFamily(Differentiable):
         names = ["lambda" if latex else "s"] * self.leading + [*self.state_names[: len(self.states)], shape, "v", "c"]
         return [sympy.latex(sympy.Symbol(name)) for name in names] if latex else names
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: Printer) -> str:
         inside = list(map(printer._print, self.variables[:-3]))
         inside += self._settings(printer, str, "=")
         return self._decorated(f"{self.letter(False)}({', '.join(inside)})", self._names(False), False)
 
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
+    def _latex(self, printer: Printer, exp: str | None = None) -> str:
         groups = [
             ", ".join(map(printer._print, each)) for each in (self.variables[: self.leading], self.states) if each
         ]

@@ -1,7 +1,6 @@
 """The paper's Theorems 1 and 3 as it writes them: upward cumulants as sums over n of Mₙ,ₖ."""
 
 from collections.abc import Callable
-from typing import Any
 
 import sympy
 from flint import arb
@@ -28,6 +27,7 @@ class CoefficientSum(sympy.Sum):
     precedence = PRECEDENCE["Mul"]  # SymPy's printers know by its name that a `Sum` needs brackets under a power
 
     def _named(self) -> Expr | None:
+        """The sum as the named function lₖ, if it still has the form that we gave it."""
         if len(arrays := self.function.atoms(M)) != 1 or len(self.limits) != 1 or self.limits[0][1:] != (1, S.Infinity):
             return None
         ((index, k, u),), variable = (each.args for each in arrays), self.variables[0]
@@ -47,7 +47,7 @@ class CoefficientSum(sympy.Sum):
     def to_ball(self) -> arb:
         return to_arb(self.unfolded())
 
-    def _eval_evalf(self, prec: int) -> Any:
+    def _eval_evalf(self, prec: int) -> Expr | None:
         return self.unfolded().evalf(prec // 3 + 3) if self.is_number else None
 
     def _eval_derivative(self, x: Expr) -> Expr:
@@ -55,6 +55,7 @@ class CoefficientSum(sympy.Sum):
 
 
 def _cumulant(problem: Problem, k: int) -> Expr:
+    """Cumulant k of an upward passage, by the paper's Theorem 3."""
     u = -family_of(problem).shape / 2
     a = 1 / (problem.rate * u**2)
 
@@ -69,6 +70,7 @@ def _cumulant(problem: Problem, k: int) -> Expr:
 
 
 def _in_its_regime(law: Law, formula: Callable[[Problem], Expr]) -> Expr:
+    """A formula of the paper, for a passage to which its theorems apply; any other is refused."""
     problem = law.problems[0]
     if not isinstance(problem.generator, Brownian) or problem.barrier is not None:
         raise ParameterError("form='paper' is for the logistic models with one threshold; use form='integral'")
@@ -95,6 +97,6 @@ def moment(law: Law, k: int) -> Expr:
 
 
 def probability(law: Law) -> Expr:
-    """It is 1 wherever the paper's theorems hold."""
+    """The probability of arrival, which is 1 wherever the paper's theorems hold."""
     _in_its_regime(law, lambda _: S.One)
     return named.laplace(law, S.Zero)

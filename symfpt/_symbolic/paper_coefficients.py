@@ -13,16 +13,18 @@ from .._basics.inputs import Floats
 from .._basics.numbers import log_ratio, never, to_arb
 from .._basics.precision import divide, logarithm, working
 from .._families import Brownian, family_of
+from .._families.barrier import crossed, vanishing_derivatives
+from .._families.local_parameter import exponent, has_series, local_derivative, series_in_mu
 from .._problem.problem import Problem
 from .._solutions.hypergeometric.combinations import in_lambda, normalised_vanishing, series_length
-from ..series import compose, cumulants_to_moments, logarithmic, product, ratio
+from ..series import cumulants_to_moments, logarithmic, product, ratio
 from .bell import bell
 from .expansions import Approach, Local, dominant_ratio
 from .named_function import Undefined
 from .of_family import BARRIER, KINDS, Kind, OfFamily, kind_of
 from .regimes import decidable
 from .singular_points import at_a_barrier, at_an_end
-from .solutions import OfTransform, Solution, behaviour, log_derivative, lower_orders
+from .solutions import FundamentalSolution, OfTransform, behaviour, log_derivative, lower_orders
 from .vectorised import coefficients
 
 
@@ -57,7 +59,7 @@ class Coefficient(OfFamily):
     def _is_smooth(self) -> bool:
         if self.variant.banded:
             return never(self.states[0] - self.states[1], 0)
-        return self.variant.family(S.Zero).has_series(self.variant.up) == S.true or bool(self.family.regime)
+        return has_series(self.variant.family(S.Zero), self.variant.up) == S.true or bool(self.family.regime)
 
     def _eval_is_extended_real(self) -> bool | None:
         return self._in_domain(self.variables) or None
@@ -65,7 +67,7 @@ class Coefficient(OfFamily):
     # Balls
 
     def _finish(self, log: arb_series, slopes: dict[tuple[int, ...], arb_series]) -> arb_series:
-        """From log F/F(0) and its derivatives in the levels."""
+        """The series of this function, from that of log F(λ)/F(0) and of its derivatives in the levels."""
         orders = self.state_orders
         factor = slopes.get(orders, 1) + (slopes[1, 0] * slopes[0, 1] if orders == (1, 1) else 0)
         return log.exp() * factor
@@ -73,7 +75,7 @@ class Coefficient(OfFamily):
     def _ball(self) -> arb:
         self._check()
         k, family, up, (_, scale, rate) = int(self.args[0]), self.family, self.variant.up, self.parameters
-        if not (self.variant.banded or family.has_series(up)):
+        if not (self.variant.banded or has_series(family, up)):
             raise Undefined("the moments of this passage are infinite at ρ = 0")
         levels = [scale * y for y in self.states]
 
@@ -89,7 +91,7 @@ class Coefficient(OfFamily):
             if len(values) > 1 or type(self) is not Coefficient:
                 slopes = {each: log_derivative(values, each) for each in values if any(each)}
                 unit = self._finish(logarithm(unit), {each: x - x[0] for each, x in slopes.items()})
-            value = in_lambda(family.in_mu(unit), rate, k)[-1] * arb.fac_ui(k)
+            value = in_lambda(series_in_mu(family, unit), rate, k)[-1] * arb.fac_ui(k)
         return value * to_arb(scale) ** sum(self.state_orders)
 
     @classmethod
@@ -116,12 +118,13 @@ class Coefficient(OfFamily):
         B += 0 if certain else 2 * Slope.like(self, S.Zero, states)
         # G(λ)/G(0) is y^d·l.
         slope = 0 if self.variant.banded else family.exponent_terms(self.variant.up)[1]
-        d = [S.Zero, *(slope and slope * family.local_derivative(j) / rate**j for j in range(1, k + 1))]
+        d = [S.Zero, *(slope and slope * local_derivative(family, j) / rate**j for j in range(1, k + 1))]
         squares = product(d, d)
         Q = [sympy.expand_mul((squares[j] - d[j]) / y**2 + B * d[j] / y - W * int(j == 1)) for j in range(k + 1)]
         return [B, *(2 * each / y for each in d[1:])], Q
 
     def _second(self, which: int) -> Expr:
+        """The second derivative in one state, in lower derivatives, by the differential equation."""
         k, (P, Q) = int(self.args[0]), self._equation(which)
         return -sympy.Add(
             *(
@@ -162,7 +165,7 @@ class Coefficient(OfFamily):
             value = (values[k] / values[0]).diff(*zip(marks, self.state_orders, strict=True))
             return value.xreplace(dict(zip(marks, self.states, strict=True)))
         family, up, (order,) = self.family, self.variant.up, self.state_orders
-        if family.has_series(up) != S.true:
+        if has_series(family, up) != S.true:
             raise PoleError(f"{self} may be infinite")
 
         def near(k: int, order: int) -> Local:
@@ -175,6 +178,7 @@ class Coefficient(OfFamily):
         return near(k, 0).over(near(0, 0)).times(rate**-k)
 
     def _at_the_barrier(self, count: int) -> Local:
+        """hₖ(y, B) as a Taylor series in y − B."""
         k, (_, scale, rate), (y, barrier) = int(self.args[0]), self.parameters, sympy.symbols("y B", cls=sympy.Dummy)
         mu, length = sympy.Dummy(), count + 2 * k
         terms = at_a_barrier(self.family, mu, scale * barrier, length)[1:]
@@ -206,7 +210,7 @@ class LogCoefficient(Coefficient):
         return slopes.get(self.state_orders, log)
 
     def _second(self, which: int) -> Expr:
-        """c = log l solves c'' + c'² + P·c' + Q = 0."""
+        """The second derivative in one state: c = log l solves c'' + c'² + P·c' + Q = 0."""
         k, (P, Q) = int(self.args[0]), self._equation(which)
         slopes = [S.Zero, *(self.func(j, *self.args[1:]) for j in range(1, k + 1))]
         return -Q[k] - sympy.Add(*(comb(k, j) * (P[j] + slopes[j]) * slopes[k - j] for j in range(k)))
@@ -225,22 +229,15 @@ def vanishing(node: OfFamily, states: Sequence[Expr], count: int) -> list[Expr]:
     family, (_, scale, rate) = node.family, node.parameters
     if not family.regime:
         raise PoleError(f"near an end, {node} depends on the sign of {family.shape}, which must not be 0")
-    shift = int(family.recurrent)
-    local = [S.Zero, *(family.local_derivative(j) / rate**j for j in range(1, count + 1))]
+    local = [S.Zero, *(local_derivative(family, j) / rate**j for j in range(1, count + 1))]
 
-    def solution(up: bool, y: Expr) -> list[Expr]:
+    def solution(up: bool, y: Expr, length: int) -> list[Expr]:
         code, slope = Kind(node.variant.family, up, assumed=node.variant.assumed).code, family.exponent_terms(up)[1]
-        power = cumulants_to_moments([slope and slope * each * sympy.log(scale * y) for each in local[: count + shift]])
-        plain = [S.One, *(Coefficient.of(j, code, y, *node.parameters) for j in range(1, count + shift))]
-        return [Solution.of(code, 0, y, *node.parameters) * each for each in product(power, plain)]
+        power = cumulants_to_moments([slope and slope * each * sympy.log(scale * y) for each in local[:length]])
+        plain = [S.One, *(Coefficient.of(j, code, y, *node.parameters) for j in range(1, length))]
+        return [FundamentalSolution.of(code, 0, y, *node.parameters) * each for each in product(power, plain)]
 
-    rising, falling = ([solution(up, y) for y in states] for up in (True, False))
-    pairs = zip(product(rising[0], falling[1]), product(falling[0], rising[1]), strict=True)
-    values = [S(one - other) / max(1, j * shift) for j, (one, other) in enumerate(pairs)][shift:]
-    if shift:  # It was divided by λ, and is to be divided by ε.
-        values = ratio(values, [each / j for j, each in enumerate(local[1:], 1)])
-    logs = compose([S.Zero, *(-family.log_wronskian(j) for j in range(1, count))], local[:count])
-    return [S(each) for each in product(values, cumulants_to_moments(logs))]
+    return vanishing_derivatives(family, solution, states[0], states[1], local)
 
 
 class Slope(OfTransform):
@@ -248,6 +245,7 @@ class Slope(OfTransform):
 
     @classmethod
     def like(cls, node: OfFamily, s: Expr, states: Sequence[Expr]) -> Expr:
+        """φ at s and these states, for the family, the direction and the parameters of another function."""
         banded = len(states) > 1
         return cls.of(
             Kind(node.variant.family, node.variant.up or banded, BARRIER * banded).code, s, *states, *node.parameters
@@ -267,7 +265,7 @@ class Slope(OfTransform):
         if s == 0 and self.is_certain and not self.orders[0]:
             return S.Zero
         if self.variant.family is Brownian and not (self.variant.banded or any(self.orders)):
-            return self.family.exponent(self.variant.up, self.mu) / y
+            return exponent(self.family, self.variant.up, self.mu) / y
         return S.ComplexInfinity if self.variant.banded and y == self.states[1] else None
 
     def _state_degree(self) -> int:
@@ -306,21 +304,22 @@ class Slope(OfTransform):
                 raise PoleError(f"cannot expand {self} here")
             return self._from_barrier(y, approach, count, 1).over(self._from_barrier(y, approach, count))
         marks = [sympy.Dummy(positive=self.variant.family.state_is_positive or None) for _ in self.states]
-        value = vanishing(self, marks, 1)[0] if s == 0 else self._crossed(*marks)
+        value = vanishing(self, marks, 1)[0] if s == 0 else crossed(self._one_level, *marks)
         slope = (value.diff(marks[0]) / value).diff(marks[1], self.state_orders[1])
         return slope.xreplace(dict(zip(marks, self.states, strict=True)))
 
 
 def cumulant_given_arrival(problem: Problem, k: int) -> Expr:
-    """The paper's Theorems 3 and 4."""
+    """Cumulant k of the passage time, given that it is finite, by the paper's Theorems 3 and 4."""
     family = family_of(problem)
     start, end = (LogCoefficient.at(k, y, problem) for y in problem.points[:2])
     result = (-1) ** k * (start - end)
     if (slope := family.exponent_terms(problem.up)[1]) and problem.barrier is None:
         distance = log_ratio(*(problem.threshold, problem.start)[::slope])
-        result += (-1) ** (k + 1) * family.local_derivative(k) * distance / problem.rate**k
+        result += (-1) ** (k + 1) * local_derivative(family, k) * distance / problem.rate**k
     return result
 
 
 def moment_given_arrival(problem: Problem, k: int) -> Expr:
+    """Moment k of the passage time, given that it is finite, as a Bell polynomial in the cumulants."""
     return bell(*(cumulant_given_arrival(problem, j) for j in range(1, k + 1)))

@@ -1,32 +1,34 @@
 """Functions of the state that are rational in x, in a power of it or in its logarithm; and their integrals."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import sympy
 from sympy import Expr, Poly, S
 
 from .._basics.numbers import is_real, log_ratio
 from .._special.power import real_power
-from .fractions import hidden
+from .fractions import hidden, principal_part
 
 y = sympy.Dummy("y", real=True)
 
 
 class Variable(NamedTuple):
-    """y = x^power, or y = log x for the power 0."""
+    """A change of variable: y = x^power, or y = log x for the power 0."""
 
     x: Expr
     power: Expr
 
     def of(self, x: Expr) -> Expr:
+        """y at a state x."""
         return real_power(x, self.power) if self.power else sympy.log(x)
 
     def state(self, value: Expr) -> Expr:
+        """The state x at a value of y."""
         return real_power(value, 1 / self.power) if self.power else sympy.exp(value)
 
     def converted(self, expr: Expr) -> Expr:
-        """In y, as far as that goes."""
+        """An expression in x rewritten in y, as far as that goes."""
         if self.power == 1:
             return expr.xreplace({self.x: y})
         expr = sympy.powsimp(sympy.expand(expr), combine="exp")
@@ -60,7 +62,7 @@ class Factored(NamedTuple):
 
 
 def tidy(value: Expr) -> Expr:
-    """Factored, with each sum written so that its simplest term is positive: r − qE, not −(qE − r)."""
+    """A value factored, with each sum written so that its simplest term is positive: r − qE, not −(qE − r)."""
     factors = []
     for factor in sympy.Mul.make_args(sympy.factor(value)) if value.free_symbols else [value]:
         base, power = factor.as_base_exp()
@@ -74,7 +76,10 @@ def tidy(value: Expr) -> Expr:
 
 
 def real_roots(polynomial: Expr) -> tuple[Expr, dict[Expr, int]] | None:
-    """Its leading coefficient and its roots, if all are real, or may be, and of degree 2 at most."""
+    """The leading coefficient of a polynomial in y, and its roots with their multiplicities.
+
+    None if a factor has a degree above 2, or a root that is known not to be real.
+    """
     names: dict[Expr, Expr] = {}
     poly = Poly(hidden(polynomial, y, names), y)
     back = {name: value for value, name in names.items()}
@@ -88,6 +93,7 @@ def real_roots(polynomial: Expr) -> tuple[Expr, dict[Expr, int]] | None:
 
 
 def factored(functions: Sequence[Expr]) -> Factored | None:
+    """Rational functions of y as products of linear factors; None if one of them has no such form."""
     names: dict[Expr, Expr] = {}
 
     def short(value: Expr) -> Expr:
@@ -106,7 +112,9 @@ def factored(functions: Sequence[Expr]) -> Factored | None:
 
 
 def integral(function: Expr, values: dict[Expr, Expr], start: Expr, end: Expr, toward: int = 1) -> Expr:
-    """Of a rational function whose denominator has linear factors only, none of which vanishes on the way.
+    """The integral from `start` to `end` of a rational function of y with real poles, none of them on the way.
+
+    `values` says what its short symbols stand for.
 
     It is written as if the roots lay in the direction `toward`.
     """
@@ -116,14 +124,8 @@ def integral(function: Expr, values: dict[Expr, Expr], start: Expr, end: Expr, t
     logs: dict[Expr, Expr] = {}
     for factor, count in bottom.factor_list()[1]:
         root = -factor.monic().all_coeffs()[1]
-        above, below = (each.shift(root).rep.to_list()[::-1] for each in (top, bottom))
-        above, below = above + [top.domain.zero] * count, below[count:] + [top.domain.zero] * count
-        series: list[Any] = []
-        for n in range(count):
-            series.append(
-                (above[n] - sum((below[j + 1] * series[-1 - j] for j in range(n)), top.domain.zero)) / below[0]
-            )
-        *poles, residue = (sympy.factor(top.domain.to_sympy(each)).xreplace(values) for each in series)
+        numerators = principal_part(top, bottom, factor.monic(), count)
+        *poles, residue = (sympy.factor(each.as_expr()).xreplace(values) for each in numerators)
         way = 1 if root == 0 else -toward
         gaps = [way * (level - root.xreplace(values)) for level in (start, end)]
         total += sympy.Add(*(c * way**n / n * (gaps[0] ** -n - gaps[1] ** -n) for n, c in enumerate(poles[::-1], 1)))

@@ -17,7 +17,7 @@ _NAMES = ("w", "xi", "eta", "zeta")
 
 
 def _merged(expr: Expr, z: Expr) -> Expr:
-    """With the powers of one base as one."""
+    """A product with its powers of one base as one power."""
     counts: dict[Expr, Expr] = {}
     for each in sympy.Mul.make_args(expr):
         base, count = each.args if each.is_Pow and each.base.has(z) else (each, S.One)
@@ -28,8 +28,12 @@ def _merged(expr: Expr, z: Expr) -> Expr:
 
 @dataclass(frozen=True)
 class Integrals:
-    """Those of one problem. A depth counts the integrals around a variable."""
+    """The nested scale and speed integrals of one passage, from `start` to `threshold`.
 
+    `far` is the end or the barrier behind the start. A depth counts the integrals around a variable, and so names it.
+    """
+
+    #: Has `scale` and `speed`, as the families' densities do, and names the variable.
     densities: Any
     up: bool
     rate: Expr
@@ -50,12 +54,13 @@ class Integrals:
         return sympy.Dummy(name, dummy_index=depth, **self.densities.assumptions)
 
     def over(self, behind: Expr, ahead: Expr, depth: int, integrand: Callable[[Expr], Expr]) -> Expr:
-        """With its constant outside, and from the lower limit to the higher."""
+        """The integral between two places, from the lower to the higher, with its constant factor outside."""
         z = self.variable(depth)
         constant, rest = _merged(integrand(z), z).as_independent(z, as_Add=False)
         return constant * self.integral(rest, z, *(behind, ahead)[:: 1 if self.up else -1])
 
     def harmonic(self, z: Expr, depth: int) -> Expr:
+        """h(z): the scale measure between the far end and z, or 1 if arrival is certain."""
         return S.One if self.certain else self.over(self.far, z, depth, self.densities.scale)
 
     def _inner(self, k: int, z: Expr, depth: int) -> Expr:
@@ -77,16 +82,19 @@ class Integrals:
         return self.over(self.far, z, depth, source)
 
     def cumulant(self, k: int) -> Expr:
+        """Cumulant k of the passage time, given arrival."""
+
         def psi(z: Expr) -> Expr:
             return self.densities.scale(z) * self._inner(k, z, 1) / self.harmonic(z, 1) ** 2
 
         return self.over(self.start, self.threshold, 0, psi) / self.rate**k
 
     def chance(self, z: Expr, depth: int) -> Expr:
+        """The probability of arrival from z."""
         return self.harmonic(z, depth) / self.harmonic(self.threshold, depth)
 
     def exit_moment(self, k: int, z: Expr, depth: int) -> Expr:
-        """Kac's recursion, for the time to leave a band."""
+        """Moment k of the time to leave a band from z, by Kac's recursion."""
 
         def slope(w: Expr) -> Expr:
             if k == 1:

@@ -6,6 +6,7 @@ import sympy
 from sympy import Expr, PoleError, S
 
 from .._families import Family
+from .._families.local_parameter import derivative_in_mu, plain_exponent, stride
 from .._special.ends import LOG
 from .._special.laurent import Laurents
 from .._special.power import real_power
@@ -16,20 +17,27 @@ from .expansions import Approach, Local
 def _terms(
     family: Family, up: bool, mu: Expr, k: int, end: Expr, count: int
 ) -> tuple[dict[Expr, Expr], Expr | None, bool]:
-    """For derivative k of F in μ: the coefficient of each power, the power of the rest, and whether it grows."""
-    length = family.stride * k + 1
+    """Derivative k of F in μ near an end: the coefficient of each power, the power of the rest, and if it grows."""
+    length = stride(family) * k + 1
     found = family.near(up, mu, end, Laurents(length + 2), count)
     coefficients: dict[Expr, Expr] = {}
     for power, series in found.terms:
         derivatives = [series.derivative(j) for j in range(length)]
         coefficients[power] = coefficients.get(power, S.Zero) + (
-            family.in_mu_formula(derivatives, k) if k else derivatives[0]
+            derivative_in_mu(family, derivatives, k) if k else derivatives[0]
         )
     return (
         {power: sympy.expand_mul(sympy.expand_multinomial(x)) for power, x in coefficients.items()},
         found.rest,
         found.grows,
     )
+
+
+def _growth(family: Family, z: Expr) -> Expr:
+    """g, where a solution that grows at infinity does so as exp(g): minus the integral of B's polynomial part."""
+    t = sympy.Dummy()
+    powers = (term.as_coeff_exponent(t) for term in sympy.Add.make_args(family.equation(t)[0]))
+    return -sympy.Add(*(value * z ** (p + 1) / (p + 1) for value, p in powers if p >= 0))
 
 
 def at_an_end(
@@ -44,7 +52,9 @@ def at_an_end(
     order: int,
     whole: bool,
 ) -> Local:
-    """Derivative k in μ of F(μ, z), or if `whole` of z^e·F; and then the derivative of this order in z.
+    """How derivative k in μ of F(μ, z) behaves as z tends to an end; or that of z^e·F, if `whole`.
+
+    An `order` of 1 asks for its derivative in z.
 
     The expansions of these functions may be differentiated term by term.
     """
@@ -53,7 +63,7 @@ def at_an_end(
     if approach.point.is_finite and any(each.has(approach.x) for each in z.atoms(sympy.log)):
         raise PoleError(f"this is no series in powers of {approach.x}")
     coefficients, rest, grows = _terms(family, up, mu, k, end, count)
-    way, shift = -1 if end == -S.Infinity else 1, family.plain_exponent(up, mu) if whole else S.Zero
+    way, shift = -1 if end == -S.Infinity else 1, plain_exponent(family, up, mu) if whole else S.Zero
     size, lead = way * z, next(iter(coefficients))
     constant, moving = size.as_independent(approach.x, as_Add=False)
     constant, moving = (constant, moving) if constant.is_positive else (S.One, size)
@@ -65,17 +75,17 @@ def at_an_end(
     outside, t = S.Zero if (lead + shift).is_Rational else lead + shift, sympy.Dummy(positive=True)
     terms = [(sympy.expand(p - lead) + lead + shift - outside, value) for p, value in coefficients.items()]
     logs = (
-        LOG ** (family.stride * k + 1) if any(value.has(LOG) for _, value in terms) or (end == 0 and not up) else S.One
+        LOG ** (stride(family) * k + 1) if any(value.has(LOG) for _, value in terms) or (end == 0 and not up) else S.One
     )
     error = (terms[0][0], 1 / LOG) if rest is None else (sympy.expand(rest - lead) + terms[0][0], logs)
     if order:
-        growth = sympy.Poly(family.growth(t).diff(t) * t * int(grows), t)
+        growth = sympy.Poly(_growth(family, t).diff(t) * t * int(grows), t)
         terms = [(p - 1, way * ((p + outside) * value + value.diff(LOG))) for p, value in terms] + [
             (p - 1 + degree, way * factor * value) for (degree,), factor in growth.terms() for p, value in terms
         ]
         error = error[0] - 1 + max(growth.degree(), 0), error[1]
     body = sympy.Add(*(value * power(p) for p, value in terms))
-    factor = power(outside) * sympy.exp(family.growth(z) * int(grows))
+    factor = power(outside) * sympy.exp(_growth(family, z) * int(grows))
     rest = moving ** error[0] * error[1].xreplace({LOG: sympy.log(moving)})
     return Local(factor, body.xreplace({LOG: sympy.log(size)}), (rest,))
 

@@ -9,6 +9,8 @@ from sympy import Expr, PoleError, S
 from .._basics.numbers import is_real, never, sign, to_acb, to_arb
 from .._basics.precision import divide, working
 from .._families import Brownian, Family
+from .._families.barrier import crossed
+from .._families.local_parameter import exponent, plain_exponent
 from .._solutions.hypergeometric.combinations import normalised_vanishing, solution_series
 from .._special.power import real_power
 from .expansions import Approach, Local
@@ -19,14 +21,12 @@ Orders = Sequence[int]
 
 
 def written_solution(family: Family, up: bool, mu: Expr, levels: Sequence[Expr]) -> Expr:
-    """In the paper's Φ and Ψ. With a second level, it is the solution that vanishes there."""
+    """ψ or φ at a level, in the paper's Φ and Ψ. With a second level, the solution that vanishes there."""
 
     def one(up: bool, z: Expr) -> Expr:
-        return real_power(z, family.exponent(up, mu)) * family.solution(up, mu, z)
+        return real_power(z, exponent(family, up, mu)) * family.solution(up, mu, z)
 
-    if len(levels) == 1:
-        return one(up, levels[0])
-    return one(True, levels[0]) * one(False, levels[1]) - one(False, levels[0]) * one(True, levels[1])
+    return one(up, *levels) if len(levels) == 1 else crossed(one, *levels)
 
 
 def log_derivative(values: dict[tuple[int, ...], arb_series | acb], orders: Orders) -> arb_series | acb:
@@ -40,12 +40,13 @@ def log_derivative(values: dict[tuple[int, ...], arb_series | acb], orders: Orde
 
 
 def lower_orders(orders: Orders) -> list[tuple[int, ...]]:
+    """Every tuple of orders of derivative that is nowhere above this one."""
     rest = lower_orders(orders[1:]) if orders[1:] else [()]
     return [(first, *others) for first in range(orders[0] + 1) for others in rest]
 
 
 class OfTransform(OfFamily):
-    """A function of s."""
+    """A named function of Laplace's variable s, and of states."""
 
     @property
     def mu(self) -> Expr:
@@ -67,32 +68,28 @@ class OfTransform(OfFamily):
         return (self.variables[0].is_nonnegative and self._in_domain(self.variables)) or None
 
     def _solution(self, levels: Sequence[Expr], orders: Orders) -> arb_series | acb:
-        """G at a level, or the solution that vanishes at a second one; or a derivative. At s = 0, as a series."""
+        """G at a level, or the solution that vanishes at a second one; or a derivative in the levels."""
         family, up = self.family, self.variant.up
         if is_real(self.mu) and not sign(self.mu):
             with working(length=2):
                 if len(levels) > 1:
                     return acb(normalised_vanishing(family, levels, orders)[0])
-                return acb(solution_series(family, up, levels[0], orders[0])[0])
+                return acb(solution_series(family, up, levels, orders)[0][0])
 
         def one(up: bool, which: int) -> acb:
             return (family.value_slope if orders[which] else family.value)(up, to_acb(self.mu), to_arb(levels[which]))
 
-        return one(up, 0) if len(levels) == 1 else one(True, 0) * one(False, 1) - one(False, 0) * one(True, 1)
+        return one(up, 0) if len(levels) == 1 else crossed(one, 0, 1)
 
     def _real_if_it_is(self, value: acb) -> arb | acb:
+        """The real part of a value that is real, as for a real s right of the continuous spectrum."""
         edge = None if self.variant.banded else self.family.ends[not self.variant.up].edge
         return value.real if is_real(self.mu) and (edge is None or sign(self.mu - edge) != -1) else value
 
     def _one_level(self, up: bool, y: Expr, order: int = 0) -> Expr:
+        """ψ or φ at one state, or its derivative, with this function's s and parameters."""
         kind = Kind(self.variant.family, up, assumed=self.variant.assumed)
-        return Solution(kind.code, self.variables[0], y, *self.parameters, 0, order, 0, 0, 0)
-
-    def _crossed(self, y: Expr, barrier: Expr) -> Expr:
-        """The solution that vanishes at the barrier, for s ≠ 0."""
-        return self._one_level(True, y) * self._one_level(False, barrier) - self._one_level(False, y) * self._one_level(
-            True, barrier
-        )
+        return FundamentalSolution(kind.code, self.variables[0], y, *self.parameters, 0, order, 0, 0, 0)
 
     def _from_barrier(self, y: Expr, approach: Approach, count: int, order: int = 0) -> Local:
         """The solution that has a slope of 1 in y at the barrier, near it; or its derivative."""
@@ -104,7 +101,7 @@ class OfTransform(OfFamily):
         return Local(S.One, series.diff(t, order).xreplace({t: gap}), (gap ** (count + 1 - order),))
 
 
-class Solution(OfTransform):
+class FundamentalSolution(OfTransform):
     """G(s, y), the increasing or the decreasing solution. It appears where a level has gone to an end."""
 
     def letter(self, latex: bool) -> str:
@@ -117,12 +114,12 @@ class Solution(OfTransform):
         if s == 0 and self.is_certain:
             return S(1 - self.state_orders[0])
         if self.variant.family is Brownian and (s == 0 or s.is_positive) and self.family.regime is not None:
-            exponent = self.family.plain_exponent(self.variant.up, self.mu)
-            return real_power(scale * y, exponent) * (exponent / y) ** self.state_orders[0]
+            power = plain_exponent(self.family, self.variant.up, self.mu)
+            return real_power(scale * y, power) * (power / y) ** self.state_orders[0]
         return None
 
     def _by_state(self, which: int) -> Expr | None:
-        def reduced(node: "Solution") -> Expr:
+        def reduced(node: "FundamentalSolution") -> Expr:
             B, W = node._in_state(node.states[0])
             return node.variables[0] * W * node.but(orders=[0] * 5) - B * node
 
@@ -144,8 +141,8 @@ class Solution(OfTransform):
 
 
 def behaviour(expr: Expr, approach: Approach, count: int) -> Local:
-    """Of a value of `Solution`."""
-    if not (isinstance(expr, Solution) and expr.has(approach.x)):
+    """How a `FundamentalSolution`, or the elementary value that it took, behaves near a point."""
+    if not (isinstance(expr, FundamentalSolution) and expr.has(approach.x)):
         return Local(S.One, expr) if not expr.has(approach.x) else Local(expr, S.One)
     found = expr.near(approach, count)
     assert isinstance(found, Local)

@@ -1,14 +1,15 @@
 """E exp(−sT) as a named function."""
 
-from typing import Any
-
 import sympy
 from flint import acb, arb
 from sympy import Expr, PoleError, S
+from sympy.printing.printer import Printer
 
 from .._basics.inputs import MAX_CLOSED_ORDER
 from .._basics.numbers import is_real, sign, to_acb, to_arb
 from .._families import Brownian, family_of
+from .._families.barrier import crossed
+from .._families.local_parameter import exponent
 from .._problem.problem import Problem
 from .._solutions.back_ends import log_series, transform_at
 from .._special.power import real_power
@@ -20,18 +21,17 @@ from .solutions import OfTransform, behaviour, written_solution
 
 
 def written_transform(s: Expr, problem: Problem) -> Expr:
-    """In the paper's Φ and Ψ."""
+    """E exp(−sT) as a ratio of solutions, in the paper's Φ and Ψ."""
     family, mu, (start, end, *barrier) = family_of(problem), s / problem.rate, problem.levels
     if barrier:
-        return written_solution(family, True, mu, [start, *barrier]) / written_solution(
-            family, True, mu, [end, *barrier]
-        )
-    power = real_power(problem.start / problem.threshold, family.exponent(problem.up, mu))
+        top, bottom = (written_solution(family, True, mu, [z, *barrier]) for z in (start, end))
+        return top / bottom
+    power = real_power(problem.start / problem.threshold, exponent(family, problem.up, mu))
     return power * family.solution(problem.up, mu, start) / family.solution(problem.up, mu, end)
 
 
 class Transform(OfTransform):
-    """A function of s and of the problem's points; at s = 0, the probability of arrival.
+    """E exp(−sT), a function of s, the start, the threshold and any barrier; at s = 0, the probability of arrival.
 
     Its derivative in the start is a function of its own only at the barrier, where φ is infinite.
     """
@@ -68,7 +68,7 @@ class Transform(OfTransform):
         return None
 
     def expanded(self) -> Expr:
-        """The second way out of a band has the chance that the first leaves."""
+        """For the chance of the second way out of a band, 1 less that of the first; otherwise the function itself."""
         s, start, end, *barrier = self.variables[:-3]
         if self.variant.banded != OTHER_SIDE or s != 0 or any(self.orders):
             return self
@@ -110,7 +110,7 @@ class Transform(OfTransform):
         return self._real_if_it_is(transform_at(problem, to_acb(self.mu)))
 
     def _in_s(self, approach: Approach, count: int) -> Local:
-        """Where only s moves: to ∞, or to the edge of a continuous spectrum at 0."""
+        """How the transform behaves as s alone tends to ∞, or to the edge of a continuous spectrum at 0."""
         family, up, end = self.family, self.variant.up, approach.limit(self.variables[0])
         if end == S.Infinity:  # What a barrier takes away is smaller than any term.
             return at_large_mu(family, up, self.mu, self.problem.levels[0], self.problem.levels[1], approach, count)
@@ -134,7 +134,8 @@ class Transform(OfTransform):
             return top.over(bottom)
         if any(self._is_end(each, approach) for each in limits):
             top, bottom = (
-                vanishing(self, [y, *barrier], 1)[0] if s == 0 else self._crossed(y, *barrier) for y in (start, end)
+                vanishing(self, [y, *barrier], 1)[0] if s == 0 else crossed(self._one_level, y, *barrier)
+                for y in (start, end)
             )
             return dominant_ratio(top, bottom, approach, OfFamily) if approach.point.is_infinite else top / bottom
         if limits[0] != limits[2]:
@@ -156,7 +157,7 @@ class Transform(OfTransform):
         node = Expr.__new__(cls, *args)
         return super()._is_regular(*args) and not (node.variant.banded and node.states[0] == node.states[2])
 
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
+    def _latex(self, printer: Printer, exp: str | None = None) -> str:
         if any(self.orders) or self.variant.banded or getattr(printer, "names_transform", False):
             return super()._latex(printer, exp)
         text = printer._print(written_transform(self.variables[0], self.problem))

@@ -1,8 +1,7 @@
 """`unfold`: closed forms in SymPy's own functions, sums and integrals."""
 
 from dataclasses import replace
-from functools import reduce
-from typing import Any
+from functools import partial, reduce
 
 import sympy
 from sympy import Expr, S
@@ -10,12 +9,14 @@ from sympy import Expr, S
 from .._basics.errors import ParameterError
 from .._basics.inputs import refuse
 from .._basics.numbers import Guarded
-from .._families import Brownian, Family
+from .._families import Family
+from .._families.barrier import vanishing_derivatives
 from .._families.family import Cylinder, Phi, Psi
+from .._families.local_parameter import derivative_in_mu, has_root, has_series, stride
 from .._problem.problem import Problem
 from .._special import explicit
 from .._special.power import RealPower, real_power
-from ..series import cumulants_to_moments, product
+from ..series import product
 from .named_function import Differentiable, Special
 from .of_family import OfFamily
 from .paper import CoefficientSum
@@ -28,7 +29,7 @@ Regimes = dict[tuple[type, Expr], Family]
 
 
 def _solution(family: Family, up: bool, z: Expr, count: int) -> list[Expr]:
-    """Derivatives in ε of z^e·F."""
+    """The first `count` derivatives of ψ or φ in ε at 0, at the level z."""
     constant, slope = family.exponent_terms(up)
     power = [real_power(z, constant) * (slope * sympy.log(z) if slope else S.Zero) ** j for j in range(count)]
     return product(power, [family.explicit(up, j, z) for j in range(count)])
@@ -36,35 +37,35 @@ def _solution(family: Family, up: bool, z: Expr, count: int) -> list[Expr]:
 
 def _vanishing(family: Family, z: Expr, barrier: Expr, count: int) -> list[Expr]:
     """Derivatives in ε of the solution that vanishes at the barrier."""
-    shift = int(family.recurrent)
-    rising, falling = ([_solution(family, up, y, count + shift) for y in (z, barrier)] for up in (True, False))
-    pairs = zip(product(rising[0], falling[1]), product(falling[0], rising[1]), strict=True)
-    values = [(one - other) / max(1, j * shift) for j, (one, other) in enumerate(pairs)][shift:]
-    logs = [-family.log_wronskian(j) for j in range(1, count)]
-    return product(values, cumulants_to_moments([0, *logs]))
+    return vanishing_derivatives(
+        family, partial(_solution, family), z, barrier, [S.Zero, S.One, *[S.Zero] * (count - 1)]
+    )
 
 
 def _coefficient(node: Coefficient, family: Family, variables: list[Expr]) -> Expr:
+    """lₖ, l̄ₖ or hₖ in SymPy's own functions."""
     k, (*states, _, scale, rate) = int(node.args[0]), variables
-    count, levels = family.stride * k + 1, [scale * y for y in states]
+    count, levels = stride(family) * k + 1, [scale * y for y in states]
     if node.variant.banded:
         derivatives = _vanishing(family, levels[0], levels[1], count)
-    elif family.has_series(node.variant.up):
+    elif has_series(family, node.variant.up):
         if count == 3 == 2 * k + 1:  # the limit of the usual integral at ρ = 0
             return explicit.even_tricomi_slope(levels[0]) / rate
         derivatives = [family.explicit(node.variant.up, j, levels[0]) for j in range(count)]
     else:
         return S.NaN  # only in a branch that does not apply
-    return family.in_mu_formula(derivatives, k) / (derivatives[0] * rate**k)
+    return derivative_in_mu(family, derivatives, k) / (derivatives[0] * rate**k)
 
 
 def _in_integrals(written: Expr) -> Expr:
+    """A formula in Φ, Ψ and D, with ₁F₁ for the first and integrals for the others."""
     result = written.replace(Phi, lambda a, b, z: sympy.hyper([a], [b], z))
     result = result.replace(Psi, lambda a, b, z: explicit.tricomi_integral(a, b - a - 1, z) / real_power(z, a))
     return result.replace(Cylinder, lambda nu, z: explicit.cylinder_integral(-nu, z) * sympy.exp(-(z**2) / 4))
 
 
 def _of_transform(node: OfFamily, family: Family, variables: list[Expr]) -> Expr:
+    """The transform, a solution or its logarithmic derivative, in SymPy's own functions."""
     (s, *states, _, scale, rate), up = variables, node.variant.up
 
     def solution(y: Expr, *barrier: Expr) -> Expr:
@@ -92,7 +93,9 @@ class _Rising(sympy.Function):
 
 
 def _differentiable(expr: Expr, moving: list[Expr]) -> Expr:
-    """With sums in place of what SymPy cannot differentiate in a parameter."""
+    """The expression with a sum for each hypergeometric function whose parameters move, so that SymPy can differentiate
+    it.
+    """
 
     def as_sum(node: Expr) -> Expr:
         n, (top, bottom, z) = explicit.n, node.args
@@ -107,6 +110,7 @@ def _differentiable(expr: Expr, moving: list[Expr]) -> Expr:
 
 
 def _explicit(node: Differentiable, regimes: Regimes) -> Expr:
+    """One named function, with its derivatives taken, in SymPy's own functions."""
     moving = {i: sympy.Dummy(real=True) for i, order in enumerate(node.orders) if order}
     variables = [moving.get(i, x) for i, x in enumerate(node.variables)]
     if not isinstance(node, OfFamily):
@@ -114,9 +118,9 @@ def _explicit(node: Differentiable, regimes: Regimes) -> Expr:
     else:
         family = node.family if node.variant.assumed else regimes[node.variant.family, node.variables[-3]]
         if len(variables) - 3 in moving:
-            if family.stride == 2 and node.variables[-3].is_number:
+            if stride(family) == 2 and node.variables[-3].is_number:
                 raise ParameterError("a derivative in ρ has no self-contained form at ρ = 0; evaluate it with evalf")
-            if family.stride == 2:
+            if stride(family) == 2:
                 return S.NaN
             family = replace(family, shape=variables[-3]).assuming(family.regime)
         result = (
@@ -131,14 +135,16 @@ def _explicit(node: Differentiable, regimes: Regimes) -> Expr:
 
 
 def _in_regime(expr: Expr, regimes: Regimes) -> Expr:
+    """The expression unfolded, where each shape has the sign that `regimes` gives it."""
     for (_, shape), family in regimes.items():
-        if isinstance(family, Brownian) and family.regime is not None:
+        if has_root(family) and family.regime is not None:
             expr = with_sign(expr, shape, family.regime)
     expr = expr.replace(lambda x: isinstance(x, Special), lambda x: x.expanded())
     return expr.replace(lambda x: isinstance(x, Differentiable), lambda x: _explicit(x, regimes))
 
 
 def _by_cases(expr: Expr, open_: list[tuple[type, Expr]], regimes: Regimes) -> Expr:
+    """The expression unfolded in each regime of the shapes whose sign is still open, as a `Piecewise`."""
     if not open_:
         return _in_regime(expr, regimes)
     family, shape = key = open_[0]
@@ -153,8 +159,10 @@ def _plain_power(base: Expr, exponent: Expr) -> Expr:
     return sympy.cosh(exponent * sympy.log(base)) + sympy.sinh(exponent * sympy.log(base))
 
 
-def unfold(expr: Any) -> Expr:
-    """The expression with only SymPy's own functions, and sums and integrals that converge.
+def unfold(expr: Expr | int) -> Expr:
+    """Rewrite a formula of this package with only SymPy's own functions, and sums and integrals that converge.
+
+    `expr` is any SymPy expression. The result is equal to it, and can be read and evaluated without this package.
 
     Where symbols leave the sign of ρ open, the result is a `Piecewise` over the cases that differ.
 
@@ -175,7 +183,7 @@ def unfold(expr: Any) -> Expr:
 
 
 def in_elementary_functions(expr: Expr) -> Expr:
-    """For Brownian motion, whose levels are exponentials."""
+    """A formula of Brownian motion unfolded, with each product of exponentials as one."""
 
     def is_of_exponentials(part: Expr) -> bool:
         return bool(part.is_Mul) and all(isinstance(factor, sympy.exp) for factor in part.args)

@@ -11,18 +11,23 @@ from flint import arb, arb_series
 from .._basics.inputs import Floats
 from .._basics.precision import terms, working
 from .._families import Hermite, Kummer, Whittaker
-from .._special.rounded import Rounded, Series, falling_sum, kummer, product, tricomi_excess
+from .._special.rounded import Array, Rounded, Series, falling_sum, kummer, product, tricomi_excess
 from .of_family import Kind
 
 MAX_ORDER, TOLERANCE = 8, 1e-13
 _LOW = 2  # in place of the sign of ρ: downward, where it is small and the series in ε would cancel
-_CHUNK, _LARGEST = 2_048, 2_500
+_CHUNK = 2_048  # points at a time, which stay in the processor's cache
+#: Beyond these the series are too long, or overflow: the shape and the level; the level downward; that of Hermite.
+_LARGEST, _FURTHER_DOWN, _LARGEST_HERMITE = 2_500, 1e5, 37
+_LARGEST_LOG = 690  # of a result that is still a normal float
+_MOST_REMEMBERED = 50_000  # points
 #: The second has more digits on most machines, and is far slower.
 _TYPES: tuple[Any, ...] = (np.float64, np.longdouble)[: 1 + (np.finfo(np.longdouble).eps < 1e-17)]
 
 
 @cache
 def _reciprocal_gamma(constant: float, slope: float, kind: Any) -> list[Any]:
+    """The Taylor coefficients of 1/Γ(constant + slope·ε), as floats of this type."""
     with working(128, MAX_ORDER + 1):
         return [
             kind(x.mid().str(25, radius=False))
@@ -31,18 +36,18 @@ def _reciprocal_gamma(constant: float, slope: float, kind: Any) -> list[Any]:
 
 
 def _power(log: Any, order: int) -> list[Any]:
-    """exp(ε·log)."""
+    """The Taylor coefficients of exp(ε·log)."""
     return [log**k / math.factorial(k) for k in range(order + 1)]
 
 
-def _tricomi(slope: float, c: tuple[Any, float], z: Any, order: int, rows: int) -> Series:
-    """z^a·U."""
+def _tricomi(slope: float, c: tuple[Array, float], z: Array, order: int, rows: int) -> Series:
+    """z^a·U as a series in ε, for a = slope·ε."""
     excess = product(tricomi_excess(slope, c, z, order - 1, rows), _reciprocal_gamma(0, slope, z.dtype.type)[1:])
     return [Rounded(np.zeros_like(excess[0].value)) + 1, *excess]
 
 
-def _whittaker(up: bool, side: int, rho: Any, z: Any, order: int, rows: int) -> Series:
-    """In μ = ε(ε + |ρ|), whose inverse has the ballot numbers for coefficients."""
+def _whittaker(up: bool, side: int, rho: Array, z: Array, order: int, rows: int) -> Series:
+    """F of the logistic equation as a series in μ = ε(ε + |ρ|), whose inverse has ballot numbers for coefficients."""
     if side == _LOW:
         sums, series = falling_sum(rho, z, order - 1, rows), [Rounded(np.zeros((rows, len(z)), z.dtype)) + 1]
         for k in range(order):
@@ -62,14 +67,15 @@ def _whittaker(up: bool, side: int, rho: Any, z: Any, order: int, rows: int) -> 
     return [local[0], *(sum((part(k, j) for j in range(1, k)), part(k, k)) for k in range(1, order + 1))]
 
 
-def _feller(up: bool, _: int, b: Any, z: Any, order: int, rows: int) -> Series:
+def _feller(up: bool, _: int, b: Array, z: Array, order: int, rows: int) -> Series:
+    """F of Feller's equation as a series in μ."""
     if up:
         return kummer((0, 1, 0), (b, 0, 1), z, order, rows)
     return product(_tricomi(1, (b - 1, -1), z, order, rows), _power(-np.log(z), order))
 
 
-def _hermite(_: bool, side: int, shape: Any, z: Any, order: int, rows: int) -> Series:
-    """The decreasing solution: right of 1 if the side is positive, and otherwise left of it."""
+def _hermite(_: bool, side: int, shape: Array, z: Array, order: int, rows: int) -> Series:
+    """The Ornstein–Uhlenbeck φ as a series in μ: for z > 1 if the side is positive, and otherwise for z ≤ 1."""
     kind, square = z.dtype.type, z * z / 2
     if side > 0:
         return product(_tricomi(0.5, (np.full_like(z, -0.5), -0.5), square, order, rows), _power(-np.log(z), order))
@@ -79,7 +85,7 @@ def _hermite(_: bool, side: int, shape: Any, z: Any, order: int, rows: int) -> S
     return product(both, _power(-np.log(kind(2)) / 2, order))
 
 
-_SOLUTIONS: dict[Any, Callable[..., Series]] = {Whittaker: _whittaker, Kummer: _feller, Hermite: _hermite}
+_SOLUTIONS: dict[type, Callable[..., Series]] = {Whittaker: _whittaker, Kummer: _feller, Hermite: _hermite}
 
 
 def _last(series: Series, logarithm: bool) -> Rounded:
@@ -98,6 +104,7 @@ def _last(series: Series, logarithm: bool) -> Rounded:
 def _coefficients(
     k: int, kind: Kind, variables: list[Floats], in_shape: int, logarithm: bool
 ) -> tuple[Floats, np.ndarray]:
+    """What `coefficients` returns, by each route that suits a point, first in floats and then in longer ones."""
     y, shape, scale, rate = variables
     values, done = np.full(len(y), math.nan), np.zeros(len(y), bool)
     if kind.family not in _SOLUTIONS or kind.banded or not 1 <= k <= MAX_ORDER or in_shape > 1:
@@ -106,7 +113,11 @@ def _coefficients(
     z = way * scale * y
     sides = np.where(z > 1, 1, -1) if kind.family is Hermite else np.sign(shape)
     usable = (rate > 0) & (rate < math.inf) & (np.abs(shape) < _LARGEST)
-    usable &= np.abs(z) < 37 if kind.family is Hermite else (z > 1e-30) & (z < _LARGEST + 1e5 * (not kind.up))
+    usable &= (
+        np.abs(z) < _LARGEST_HERMITE
+        if kind.family is Hermite
+        else (z > 1e-30) & (z < _LARGEST + _FURTHER_DOWN * (not kind.up))
+    )
     usable &= (shape > 0) | (not kind.family.shape_is_positive)
     if kind.assumed:  # The formula has no value in the other regime.
         done |= sides == -kind.assumed
@@ -125,7 +136,7 @@ def _coefficients(
                 found = _last(series, logarithm)
                 value, error = found.value[-1], found.error[-1] * np.finfo(number).eps
                 values[part] = value * math.factorial(k) / rate[part].astype(number) ** k
-                done[part] = (error < TOLERANCE * np.abs(value)) & (np.abs(np.log(np.abs(values[part]))) < 690)
+                done[part] = (error < TOLERANCE * np.abs(value)) & (np.abs(np.log(np.abs(values[part]))) < _LARGEST_LOG)
     return np.where(done, values, math.nan), done
 
 
@@ -139,10 +150,12 @@ def _remembered(
 def coefficients(
     k: int, kind: Kind, variables: list[Floats], in_shape: int, logarithm: bool
 ) -> tuple[Floats, np.ndarray]:
-    """At flat arrays of the state, the shape, the scale and the rate: the values, and which of them are done.
+    """lₖ, or with `logarithm` c̃ₖ, at flat arrays of the state, the shape, the scale and the rate.
+
+    It returns the values, and which of them are good to TOLERANCE. `in_shape` is the order of derivative in the shape.
 
     A formula holds one function many times, so the last few results are kept, unless they are large.
     """
-    if len(variables[0]) > 50_000:
+    if len(variables[0]) > _MOST_REMEMBERED:
         return _coefficients(k, kind, variables, in_shape, logarithm)
     return _remembered(k, kind, tuple(each.tobytes() for each in variables), in_shape, logarithm)

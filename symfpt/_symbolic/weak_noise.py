@@ -6,7 +6,7 @@ were reversed.
 """
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import count as naturals
 from math import factorial
@@ -18,6 +18,7 @@ import sympy
 from sympy import Expr, S
 from sympy.polys.fields import sfield
 
+from .._basics.ball import Ball
 from .._basics.errors import AccuracyError, AccuracyWarning, ParameterError
 from .._basics.numbers import Guarded, sign, to_float
 from .._basics.precision import working
@@ -45,7 +46,7 @@ class Climb(NamedTuple):
 
 
 def _side(value: Expr) -> int | None:
-    """Its sign; 0 also for a zero in disguise, such as the drift at K in powers of K."""
+    """The sign of a value; 0 also for a zero in disguise, such as the drift at K in powers of K."""
     try:
         return sign(value)
     except AccuracyError:
@@ -67,13 +68,16 @@ class _Landscape:
         )
 
     def rise(self, function: Expr, start: Expr, end: Expr) -> Expr:
-        """Its integral between two values of y."""
+        """The integral of a function of y between two values."""
         if short := factored([function]):
             return integral(short.functions[0], short.values, start, end)
         return sympy.Integral(function, (y, start, end))
 
     def coefficients(self, k: int, reverse: bool, end: Expr) -> Iterator[Expr]:
-        """Of σ⁰, σ², … in cumulant k. Each φ is a polynomial in λ, cut at the degree k."""
+        """The coefficients of σ⁰, σ², … in cumulant k, from Riccati's equation for φ = G'/G.
+
+        Each term of φ is a polynomial in λ, cut at the degree k. With `reverse` the paths run against the drift.
+        """
         ends = [self.variable.of(level) for level in (self.climb.start, end)]
         short = factored([self.a, self.c, self.e])
         a, c, e = sfield([*short.functions, y], domain=sympy.QQ)[1][:3] if short else (self.a, self.c, self.e)
@@ -104,7 +108,7 @@ class _Landscape:
             )
 
     def zeros(self) -> list[Expr]:
-        """Of the drift, as values of y, other than the ends of the domain."""
+        """The zeros of the drift inside the domain, as values of y."""
         top = sympy.together(self.a).as_numer_denom()[0]
         if self.a.is_rational_function(y) and (roots := real_roots(top)):
             found = list(roots[1])
@@ -117,6 +121,7 @@ class _Landscape:
         ]
 
     def _numeric_zeros(self) -> list[Expr]:
+        """The zeros at which the drift changes sign on a grid around the levels, polished by mpmath."""
         levels = [to_float(self.variable.of(level)) for level in (self.climb.start, *self.climb.exits)]
         far = np.ptp(levels) * np.geomspace(1e-3, 1e3, 3000)
         grid = np.unique([*np.linspace(min(levels), max(levels), 3001), *(min(levels) - far), *(max(levels) + far)])
@@ -157,10 +162,12 @@ def _without_a_minus(value: Expr) -> Expr:
 
 
 def _pull(landscape: _Landscape, way: int, at: Expr) -> int | None:
+    """1 where the drift points this way, −1 where it points against it, 0 at a zero; None if symbols leave it open."""
     return _side(way * landscape.a.xreplace({y: at}))
 
 
 def _height(landscape: _Landscape, top: Expr, well: Expr) -> float:
+    """σ² times the rise of the potential from a stable point to a top."""
     return float(evaluate(landscape.rise(2 * landscape.a / landscape.c, top, well), 10))
 
 
@@ -181,7 +188,10 @@ def _escape(
 
 
 def _from_numbers(landscape: _Landscape, k: int, sigma: Expr) -> tuple[Expr | None, bool, Expr]:
-    """The mean wait if the passage climbs from a stable point; whether it runs against the drift; and where it ends."""
+    """How a passage without symbols goes as σ → 0.
+
+    That is: the mean wait, if it climbs from a stable point; whether it runs against the drift; and where it ends.
+    """
     climb, zeros = landscape.climb, landscape.zeros()
     way, start, ends = climb.way, landscape.variable.of(climb.start), [landscape.variable.of(x) for x in climb.exits]
     behind = climb.behind if climb.behind.is_infinite else landscape.variable.of(climb.behind)
@@ -225,6 +235,7 @@ def _from_numbers(landscape: _Landscape, k: int, sigma: Expr) -> tuple[Expr | No
 
 
 def _from_symbols(landscape: _Landscape, against: bool | None, sigma: Expr) -> tuple[Expr | None, bool, Expr]:
+    """What `_from_numbers` finds, for a passage with symbols. `against` says what they leave open."""
     climb = landscape.climb
     ends = [landscape.variable.of(x) for x in climb.exits]
     known = _pull(landscape, climb.way, ends[0]) if len(ends) == 1 else None
@@ -249,6 +260,7 @@ def _from_symbols(landscape: _Landscape, against: bool | None, sigma: Expr) -> t
 
 
 def _series(coefficients: Iterator[Expr], sigma: Expr, terms: int, k: int) -> list[Expr]:
+    """The first terms in σ² that do not vanish."""
     found: list[Expr] = []
     last = k - 1
     for n, coefficient in enumerate(coefficients):
@@ -259,8 +271,10 @@ def _series(coefficients: Iterator[Expr], sigma: Expr, terms: int, k: int) -> li
     return found
 
 
-def weak_noise(climb: Climb, sigma: Expr, k: int, terms: int, against: bool | None, truth: Any) -> Asymptotic:
-    """`truth` gives the certified cumulant, for a passage without symbols."""
+def weak_noise(
+    climb: Climb, sigma: Expr, k: int, terms: int, against: bool | None, truth: Callable[[], Ball] | None
+) -> Asymptotic:
+    """The expansion of cumulant k as σ → 0. `truth` gives the proven cumulant, for a passage without symbols."""
     landscape, noise = _Landscape(climb), sympy.Dummy(positive=True)
     symbols = sympy.Tuple(*climb[1:4], *climb.exits, climb.behind).free_symbols - {climb.x}
     wait, climbs, end = _from_symbols(landscape, against, noise) if symbols else _from_numbers(landscape, k, noise)
