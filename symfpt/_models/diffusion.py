@@ -14,7 +14,7 @@ from .._basics.inputs import Domain, Number, exact, refuse, shown
 from .._basics.numbers import never, sign
 from .._diffusion.sde import Sde, sde_of
 from .._expressions.building import TIME, X, substituted
-from .._expressions.parser import is_name, parse, require_modest_powers, symbol
+from .._expressions.parser import is_name, parse, require_modest_powers, require_no_infinity, symbol
 from .._forward.random_start import RandomStart
 from .._forward.schedule_text import TAKEN, given, names_in, resolved, timed, typed
 from .base import Process, coefficients_of
@@ -179,6 +179,7 @@ class Diffusion(Process):
         names |= {
             name: sympy.Symbol(name, positive=True) for name in names_in(parameters.values()) if name not in names
         }
+        require_no_infinity(names.keys() - parameters.keys())
         for name in sorted(parameters.keys() - names.keys()):
             known = f"its names are {', '.join(names)}" if names else "it has none"
             raise ParameterError(f"a value is given for {name}, but the model has no such parameter; {known}")

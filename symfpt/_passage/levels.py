@@ -10,7 +10,7 @@ from .._basics.inputs import choice, refuse, shown, to_exact
 from .._basics.numbers import never, sign
 from .._expressions.building import TIME, X
 from .._expressions.in_time import at_start
-from .._expressions.parser import parse
+from .._expressions.parser import parse, require_no_infinity
 from .._forward.random_start import RandomStart
 from .._forward.schedule_text import TAKEN, is_schedule, resolved
 
@@ -28,6 +28,7 @@ def level_formula(name: str, value: object, state: str) -> Expr | None:
         return None
     except (ValueError, ArithmeticError):
         formula, names = parse(name, value, state)
+        require_no_infinity(names)
         if formula.has(X) or names.keys() & TAKEN:
             raise refuse(name, value, f"a number, or a formula in names other than {state} and the levels") from None
         return formula

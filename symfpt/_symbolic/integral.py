@@ -11,6 +11,7 @@ from .._problem.problem import Problem
 from .._solutions.back_ends import is_elementary
 from ..series import bell_complete, logarithmic
 from . import named
+from .regimes import decidable
 from .scale_speed import Integrals
 from .unfold import unfold
 
@@ -61,4 +62,5 @@ def probability(law: Law) -> Expr:
     integrals = _integrals(
         replace(problem, generator=family_of(problem).assuming(-1)) if problem.certain != S.false else problem
     )
-    return sympy.Piecewise((integrals.chance(integrals.start, 0), ~problem.certain), (S.One, True))
+    chance = sympy.Piecewise((integrals.chance(integrals.start, 0), ~problem.certain), (S.One, True))
+    return decidable(chance, family_of(problem).shape)

@@ -10,6 +10,7 @@ from .._families import family_of
 from .._problem.law import Law
 from . import bell
 from .paper_coefficients import cumulant_given_arrival, moment_given_arrival
+from .regimes import decidable
 from .transform import Transform
 
 
@@ -34,7 +35,8 @@ def by_regime(law: Law, formula: Callable[[Law], Expr]) -> Expr:
     if problem.barrier is not None or family.regime is not None or not family.exponent_terms(problem.up)[1]:
         return formula(law)
     cases = [(replace(law, problems=(replace(problem, generator=case),)), when) for when, case in family.cases()]
-    return sympy.Piecewise(*((formula(case), when) for case, when in cases if case.has_moments), (S.Infinity, True))
+    finite = [(formula(case), when) for case, when in cases if case.has_moments]
+    return decidable(sympy.Piecewise(*finite, (S.Infinity, True)), family.shape)
 
 
 def _finite_moment(law: Law, k: int) -> Expr:
