@@ -1,32 +1,64 @@
-"""FLINT's working precision, the one retry loop, and the limits on how long a proof may take."""
+"""FLINT's working precision, the one retry loop, and the limits on the work that a proof may take.
+
+Work is counted, never timed, so that a call succeeds or fails alike on every machine. Its unit is one operation on
+short balls called from Python, which is about a microsecond.
+"""
 
 import itertools
 import math
 import threading
-import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from operator import mul
-from typing import Any, TypeVar
+from typing import NamedTuple, TypeVar
 
 from flint import acb, arb, arb_series, ctx
 
 from .errors import AccuracyError
+from .logs import log
 
 # FLINT keeps one precision and one series length for the whole process.
 _LOCK = threading.RLock()
 
-_LIMITS: list[tuple[str, Callable[[], float]]] = []
-
-MAX_SECONDS = 90
-_SPARE_BITS = 50_000
-_MAX_WORK = 3e10
+#: The most work that a density, a decay rate or one run of Taylor steps may take.
+MAX_WORK = 1.2e8
+_SUM_WORK = 6e6  # the most that one sum may take, unless many digits or a high order are asked for
+_USUAL_SIZE = 6_000  # bits times terms of a result, beyond which a sum is allowed more
+_SPARE_BITS = 50_000  # that `refine` may add to four times its first precision
+_MOST_SPARE = 64  # A caller of `refine` that adds more bits than this knows that it loses them.
+_ROUND = 20  # steps of a recurrence that an attempt of `refine` counts as, besides the sums in it
+_MAX_PRODUCT = 3e10  # terms² times bits of a product of series
 _MAX_BITS = 2_000_000
-_LOOP_SECONDS = 4
-# The bits that each running `refine` was asked for, the outermost first.
-_ASKED: list[int] = []
 
-Step = TypeVar("Step")
+Item = TypeVar("Item")
+Value = TypeVar("Value", bound=arb | acb)
+
+
+class _Request(NamedTuple):
+    """The bits that a running `refine` is to reach, and those that it added to them for its first attempt."""
+
+    bits: int
+    extra: int
+
+
+class Budget:
+    """The work done so far on one result, which `what` names."""
+
+    def __init__(self, what: str) -> None:
+        self.what, self.spent = what, 0.0
+
+    def require(self, share: float = 1) -> None:
+        """Refuses to go on if more than this share of MAX_WORK is spent."""
+        if self.spent > share * MAX_WORK:
+            raise AccuracyError(
+                f"a proven value of {self.what} would take more than the limit on work, some minutes, for these "
+                "parameters; ask for fewer digits, or use distribution()"
+            )
+
+
+# Those that are running, the outermost first. The lock guards both.
+_REQUESTS: list[_Request] = []
+_BUDGETS: list[Budget] = []
 
 
 def bits_for(digits: int) -> int:
@@ -49,24 +81,32 @@ def working(bits: int | None = None, length: int | None = None) -> Iterator[None
 
 
 @contextmanager
-def time_limit(what: str) -> Iterator[Callable[[], float]]:
-    """Make `refine` give up once this has taken MAX_SECONDS of processor time. Gives the share used so far."""
+def work_limit(what: str) -> Iterator[Budget]:
+    """Count the work done inside, and give up once it exceeds MAX_WORK."""
     with _LOCK:
-        started = time.thread_time()
-        _LIMITS.append((what, lambda: (time.thread_time() - started) / MAX_SECONDS))
+        _BUDGETS.append(Budget(what))
         try:
-            yield _LIMITS[-1][1]
+            yield _BUDGETS[-1]
         finally:
-            _LIMITS.pop()
+            _BUDGETS.pop()
 
 
-def out_of_time(what: str) -> AccuracyError:
-    return AccuracyError(f"a proven value of {what} would take more than {MAX_SECONDS} s for these parameters")
+def spend(work: float) -> None:
+    """Count work that is about to be done against each running `work_limit`."""
+    with _LOCK:
+        for budget in _BUDGETS:
+            budget.spent += work
+            budget.require()
+
+
+def term_work(length: int = 1) -> float:
+    """The work of one step of a recurrence on series of this length, at the working precision. Fitted to timings."""
+    return 4 + (length + 2) * (2 + 1.3 * (ctx.prec / 1000) ** 1.3)
 
 
 def check_work() -> None:
     """Refuse series whose length and precision together mean many minutes."""
-    if ctx.cap**2 * ctx.prec > _MAX_WORK:
+    if ctx.cap**2 * ctx.prec > _MAX_PRODUCT:
         raise AccuracyError(
             f"{ctx.cap:,} terms at {ctx.prec:,} bits would take many minutes; ask for a lower order or fewer digits"
         )
@@ -74,20 +114,27 @@ def check_work() -> None:
 
 def asked_bits() -> int:
     """What the outermost `refine` is to reach."""
-    return _ASKED[0] if _ASKED else ctx.prec
+    return _REQUESTS[0].bits if _REQUESTS else ctx.prec
 
 
-def paced(steps: Sequence[Step]) -> Iterator[Step]:
-    """The steps of a sum, given up as soon as they are on course to take long for the digits and order asked for."""
-    yield from steps[:16]
-    started, size = time.thread_time(), ctx.cap * asked_bits()
-    allowed = _LOOP_SECONDS * max(1, size / 6_000) ** 1.5
-    for first in range(16, len(steps), 64):
-        yield from steps[first : first + 64]
-        if (used := time.thread_time() - started) > 0.2 and used * len(steps) > allowed * (first + 64):
-            raise AccuracyError(
-                f"the noise is too weak: a proof needs {len(steps):,} terms at {ctx.prec:,} bits, which takes too long"
-            )
+def spare_bits() -> int:
+    """The bits that the innermost `refine` added as a precaution, and that a result may lack."""
+    return min(_REQUESTS[-1].extra, _MOST_SPARE) if _REQUESTS else 0
+
+
+def paced(steps: Sequence[Item], length: int | None = None) -> Sequence[Item]:
+    """The steps of a sum, refused at once if they are too many for the digits and the order asked for.
+
+    A step is one term, or a range of terms taken together. The terms are series of `length`, by default FLINT's own.
+    """
+    each = term_work(length or ctx.cap)
+    work = len(steps) * (90 + 4 * each if steps and isinstance(steps[0], range) else each)
+    if work > _SUM_WORK * max(1, ctx.cap * asked_bits() / _USUAL_SIZE) ** 1.5:
+        raise AccuracyError(
+            f"the noise is too weak: a proof needs {len(steps):,} terms at {ctx.prec:,} bits, which takes too long"
+        )
+    spend(work)
+    return steps
 
 
 def accuracy(value: arb | acb) -> int:
@@ -99,23 +146,23 @@ def accuracy(value: arb | acb) -> int:
 
 
 def refine(
-    compute: Callable[[], Sequence[Any]], bits: int, extra: int = 24, measure: Callable[[Any], int] = accuracy
-) -> list[Any]:
+    compute: Callable[[], Sequence[Value]], bits: int, extra: int = 24, measure: Callable[[Value], int] = accuracy
+) -> list[Value]:
     """Run `compute` at rising precision until each of its balls has `bits` correct bits."""
     precision = bits + extra
     ceiling = 4 * precision + _SPARE_BITS
     while precision <= ceiling:
         with working(precision):
-            if late := [what for what, used in _LIMITS if used() > 1]:
-                raise out_of_time(late[0])
-            _ASKED.append(bits)
+            spend(_ROUND * term_work())
+            _REQUESTS.append(_Request(bits, extra))
             try:
                 values = list(compute())
             finally:
-                _ASKED.pop()
+                _REQUESTS.pop()
         reached = min(map(measure, values), default=bits)
         if reached >= bits:
             return values
+        log.debug("%d of %d bits were reached at a working precision of %d", reached, bits, precision)
         precision += bits - reached + 16 + precision // 16 if reached > 2 else max(precision, min(-reached, 10_000))
     raise AccuracyError(f"the digits asked for were not reached at a working precision of {ceiling:,} bits")
 

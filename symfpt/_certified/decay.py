@@ -1,4 +1,7 @@
-"""The decay rate λ₁ of the tail: the first eigenvalue, or the edge of a continuous spectrum."""
+"""The decay rate λ₁ of the tail: the first eigenvalue, or the edge of a continuous spectrum.
+
+See "The decay rate" in docs/mathematics.md.
+"""
 
 import math
 from functools import lru_cache
@@ -7,7 +10,7 @@ from flint import arb, ctx
 
 from .._basics.errors import AccuracyError
 from .._basics.numbers import to_arb
-from .._basics.precision import refine, time_limit, working
+from .._basics.precision import refine, work_limit, working
 from .._problem.problem import Problem
 from .._solutions.back_ends import back_end, extra_bits, log_series
 from .._solutions.transfer.route import route_of
@@ -16,10 +19,12 @@ from .._solutions.transfer.spectrum import Spectrum
 
 
 def _characteristic(problem: Problem, mu: arb, bits: int = 4) -> arb:
+    """The function whose zeros are the eigenvalues, at μ, to so many bits."""
     return refine(lambda: [back_end(problem).characteristic(problem, mu)], bits, extra=ctx.prec)[0]
 
 
 def _guess(problem: Problem) -> arb:
+    """An unproven value of λ₁/rate, to about the accuracy of floats."""
     try:
         return arb(Spectrum(Solver(route_of(problem))).decay)
     except AccuracyError:
@@ -64,13 +69,13 @@ def _eigenvalue(problem: Problem, guess: arb, bits: int) -> arb:
 
 @lru_cache(maxsize=64)
 def decay(problem: Problem, bits: int) -> arb:
-    """λ₁/rate, to `bits` bits."""
+    """A ball around the decay rate in the problem's own time, λ₁/rate, with `bits` correct bits."""
     if problem.immediate:
         return arb.pos_inf()
     back_end(problem).require_spectrum(problem)
     if problem.edge == 0:
         return arb(0)
-    with working(bits + 64), time_limit("the decay rate"):
+    with working(bits + 64), work_limit("the decay rate"):
         if problem.edge is not None:
             edge = to_arb(problem.edge)
             # No eigenvalue lies right of this point, and the spectrum reaches the edge.

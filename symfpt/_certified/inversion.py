@@ -1,26 +1,30 @@
 """The density and the distribution function of one problem, by the trapezoid rule on a hyperbola.
 
 The contour is μ(s) = c − a·sin(α − is). Heuristics place it; the bounds on its discretisation and its
-truncation, derived in docs/mathematics.md, hold wherever it is placed. Times are τ = rate·t.
+truncation, derived under "The density" in docs/mathematics.md, hold wherever it is placed.
+Times are τ = rate·t.
 """
 
 import math
 from collections.abc import Callable, Sequence
 from functools import cache, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from flint import acb, arb, ctx
 
 from .._basics.errors import AccuracyError
-from .._basics.precision import accuracy, out_of_time, refine, time_limit, working
+from .._basics.logs import log
+from .._basics.precision import Value, accuracy, refine, work_limit, working
 from .._problem.problem import Problem
 from .._solutions.back_ends import log_series, transform_at
 from .decay import decay
 
 # The strip 1/64 ≤ α ≤ 33/64 of hyperbolas around the contour.
 _ANGLE, _HALF_WIDTH = 17 / 64, 1 / 4
+_SCALE = 1.625  # a/(c − c₀), which keeps the strip inside the region where |L| is bounded
 _MAX_NODES = 40_000
+_SHARED = 20  # nats by which exp(μt) may grow over the times that share a contour
 _WHAT = "the law at this time"
 # Keeps trial points off the simple numbers at which the two solutions coincide.
 _OFFSET = 1.0471975511965976
@@ -35,6 +39,8 @@ class Values(NamedTuple):
 
 
 class _Inverter:
+    """Places contours for times up to `latest`, and sums along them. Real points go by their index."""
+
     def __init__(self, problem: Problem, latest: arb) -> None:
         self.problem, self.extra = problem, 64
         reach = decay(problem, 24) * latest
@@ -46,10 +52,10 @@ class _Inverter:
         """The real point that lies 2^index right of the spectrum."""
         return (self.floor + _OFFSET * arb(2) ** index).mid()
 
-    def _refined(self, compute: Callable[[], list[Any]], bits: int) -> list[Any]:
+    def _refined(self, compute: Callable[[], list[Value]], bits: int) -> list[Value]:
         """Neighbouring points lose about as many bits, so each starts from what the last one needed."""
 
-        def remembering() -> list[Any]:
+        def remembering() -> list[Value]:
             self.extra = ctx.prec - bits
             return compute()
 
@@ -68,6 +74,7 @@ class _Inverter:
         return [mu, transform_at(self.problem, mu), a * angle.cos()]
 
     def _height(self, index: float, t: arb) -> arb:
+        """log(exp(μt)·L(μ)) at a real point."""
         return self.point(index) * t + self.log_at(index)
 
     def _saddle(self, t: arb) -> tuple[float, float]:
@@ -111,8 +118,9 @@ class _Inverter:
         return ((1 + shift.real / abs(shift)) * gap).lower().max(arb(0))
 
     def invert(self, left: float, right: float, times: Sequence[arb], bits: int) -> list[Values]:
+        """The law at these times, from the contour for the points c₀ and c that have these indices."""
         c0, c = self.point(left), self.point(right)
-        a = (1.625 * (c - c0)).upper()
+        a = (_SCALE * (c - c0)).upper()
         delay = ((self.log_at(left) - self.log_at(right)) / (c - c0)).upper()
         nearest = c0 / arb(2).sqrt() if c0 > 0 else -c
         spare = max(float(self._height(right, t) - self._height(left, t)) for t in times)
@@ -124,7 +132,7 @@ class _Inverter:
 
         nodes: list[tuple[acb, acb]] = []
         reached = 0.0
-        with time_limit(_WHAT) as used:
+        with work_limit(_WHAT) as budget:
             while reached < nats:
                 s = (len(nodes) + 0.5) * h
                 node = partial(self._node, c, a, acb(_ANGLE, -s))
@@ -133,9 +141,9 @@ class _Inverter:
                 deficit = self._deficit(right, delay, mu, value)
                 reached = slowest * math.sinh(s) + float(deficit) if slowest * math.cosh(s) > 1.1 else 0
                 # A contour reaches s = 1/3 at the very least, so a slow start is refused early.
-                if used() > 3 * s + 0.1:
-                    raise out_of_time(_WHAT)
+                budget.require(3 * s + 0.1)
 
+        log.debug("a contour through μ = %s took %d nodes at %d bits", c, len(nodes), bits + self.extra)
         total = log_series(self.problem, 0)[0].exp() if not self.problem.certain else arb(1)
         results = []
         for t in times:
@@ -168,9 +176,9 @@ def invert(problem: Problem, times: Sequence[arb]) -> list[Values]:
         early = abs(inverter.log_at(-float(rest[0].log()) / math.log(2))).upper()
         size = abs(inverter.floor * rest[-1]) + early * early + 2
         with working(ctx.prec + int(float(size.log()) * 1.5) + 30):
-            with time_limit(_WHAT):
+            with work_limit(_WHAT):
                 left, right = inverter.place(rest[0])
             reach = inverter.point(right) - inverter.floor
-            group = [rest[0], *(t for t in rest[1:] if reach * (t - rest[0]) < 20)]
+            group = [rest[0], *(t for t in rest[1:] if reach * (t - rest[0]) < _SHARED)]
             results += inverter.invert(left, right, group, bits)
     return results

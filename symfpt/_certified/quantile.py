@@ -12,7 +12,8 @@ from .._problem.law import Law
 from .inversion import invert
 from .values import arrival, series
 
-_MAX_STEPS = 60
+_MAX_STEPS = 60  # of Newton's method
+_GUESSED_BITS = 30  # that a quantile of the float law is taken to have
 
 
 def _tails(law: Law, times: list[arb], upper: bool, bits: int) -> list[arb]:
@@ -31,14 +32,18 @@ def _tails(law: Law, times: list[arb], upper: bool, bits: int) -> list[arb]:
 
 
 def quantile(law: Law, p: Expr, guess: float, bits: int) -> arb:
-    """For a p strictly between 0 and the chance of arrival. `guess` is 0 or infinite if floats have none."""
+    """A ball, with `bits` correct bits, around the time by which a passage has happened with probability p.
+
+    p is strictly between 0 and the chance of arrival. `guess` is 0 or infinite if floats have none.
+    See "A quantile" in docs/mathematics.md.
+    """
 
     def goals() -> list[arb]:
         total = arrival(law)
         return [sharp(p) * total, sharp(1 - p) * total] if law.certain else [sharp(p), total - sharp(p)]
 
     before, after = refine(goals, bits + 60)
-    upper, known = bool(after < before), 30 if 0 < guess < math.inf else 0
+    upper, known = bool(after < before), _GUESSED_BITS if 0 < guess < math.inf else 0
     goal, way = (after, -1) if upper else (before, 1)
     with working(bits + 80):
         t = (

@@ -1,12 +1,14 @@
 """What lies beyond a cut, all the way to an end: proven bounds on the scale and speed integrals there.
 
-The variable ξ tends to ∞ at the end, and G'' + β·G' = λ·w·G in it. docs/mathematics.md has the proofs.
+The variable ξ tends to ∞ at the end, and G'' + β·G' = λ·w·G in it. The proofs are under "Beyond a cut" in
+docs/mathematics.md.
 """
 
 import math
+from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
 from math import comb
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import sympy
@@ -16,16 +18,24 @@ from sympy.simplify.fu import TR8
 
 from .._basics.caching import cached_property
 from .._basics.errors import AccuracyError
+from .._basics.inputs import Floats
 from .._basics.numbers import to_arb
 from .._basics.precision import working
-from .._expressions.building import X
+from .._expressions.building import X, in_balls
 from .._expressions.tails import ONE, Monomial, Tail, Tails, Undecided, constant, plus, ranked, scaled, state
 from .._expressions.zeros import inside
 from .chart import Coordinates
 from .pieces import Piece
 
-_CLEAR = 40  # nats that the scale density must gain or lose on each stretch, where an end is judged in floats
-_SLOW = Monomial((), -1), Monomial((), -1, -1)  # the least that have no finite integral
+# Where an end is judged in floats:
+_CLEAR = 5  # nats that the scale density must gain or lose on each stretch
+_NEAR, _SAMPLES = 64, 4096  # the length of each of the first four stretches, and the points on any stretch
+_OCTAVES = *range(8, 64), *range(64, 1020, 16)  # the later ones are from 2ᵏ to 2ᵏ⁺¹ away, for these k
+_TRUSTED = 1e-3  # the relative error up to which floats hold B and W
+
+_FAR_OUT, _TERMS = 2**40, 6  # log ξ, and the terms of each tail, where an end is classified
+_MOST_OPERATIONS, _HIGHEST_POWER = 60, 8  # of a drift that is multiplied out in search of waves
+_SLOW = Monomial((), -1), Monomial((), -1, -1)  # the smallest monomials that have no finite integral
 
 
 class Diverges(Undecided):
@@ -37,8 +47,8 @@ def _without_waves(B: Expr) -> tuple[Expr, Expr]:
     """B less its terms c·sin(ωx + φ); and a bound on their integral over any interval."""
     if (
         not B.has(sympy.sin, sympy.cos)
-        or sympy.count_ops(B) > 60
-        or any(abs(x.exp) > 8 for x in B.atoms(sympy.Pow) if x.exp.is_Integer)
+        or sympy.count_ops(B) > _MOST_OPERATIONS
+        or any(abs(x.exp) > _HIGHEST_POWER for x in B.atoms(sympy.Pow) if x.exp.is_Integer)
     ):
         return B, S.Zero
     rest, swing = [], S.Zero
@@ -52,7 +62,10 @@ def _without_waves(B: Expr) -> tuple[Expr, Expr]:
 
 
 class Far:
-    """The state is origin + unit/ξ near a finite end, and origin + unit·ξ otherwise."""
+    """The equation beyond a cut, with β and w as tails, and the integrals from there up to the end.
+
+    The state is origin + unit/ξ near a finite end, and origin + unit·ξ otherwise. `stretch` is |dx/dξ|.
+    """
 
     def __init__(self, ring: Tails, piece: Piece, origin: Expr, unit: fmpq, finite: bool) -> None:
         self.ring, self.x = ring, state(origin, unit, finite)
@@ -101,22 +114,22 @@ class Far:
     def slopes(self, loses: bool, order: int) -> list[Tail]:
         """ψₖ from k = 0, whose integrals are the cumulants; where the end loses paths, of those that return."""
         ring, found = self.ring, [constant(0)]
-        weight = ring.product(self.ratio, self.ratio) if loses and order else {}
+        product = ring.product if ring.count <= _TERMS else ring.rounded_product
+        if loses and order:
+            weight = product(self.ratio, self.ratio)
+            reciprocal = ring.quotient(constant(fmpq(1)), weight)
         for k in range(1, order + 1):
             pairs = (
-                scaled(ring.product(found[j], found[k - j]), comb(k, j) * (1 + (2 * j < k)))
-                for j in range(1, k // 2 + 1)
+                scaled(product(found[j], found[k - j]), comb(k, j) * (1 + (2 * j < k))) for j in range(1, k // 2 + 1)
             )
             source = ring.trimmed(plus(*pairs)) if k > 1 else self.w
             found.append(
-                ring.quotient(self.beyond(ring.product(source, weight), 1), weight)
-                if loses
-                else self.beyond(source, -1)
+                product(self.beyond(product(source, weight), 1), reciprocal) if loses else self.beyond(source, -1)
             )
         return found
 
     def finite_moments(self, loses: bool) -> float:
-        """ψₖ is of the size of ψ₁·(ψ₂/ψ₁)^(k − 1), as long as it is finite."""
+        """How many moments of a return from the end are finite. While ψₖ is, its size is ψ₁·(ψ₂/ψ₁)^(k − 1)."""
         count = sum(converges(partial(self.slopes, loses, k)) for k in (1, 2))
         if count < 2:
             return count
@@ -141,7 +154,8 @@ class Far:
         return count
 
 
-def converges(integral: Any) -> bool:
+def converges(integral: Callable[[], object]) -> bool:
+    """Whether the integral that this call takes is finite. Either answer is proven."""
     try:
         integral()
     except Diverges:
@@ -164,12 +178,13 @@ class Boundary(NamedTuple):
 
 
 def at_the_end(piece: Piece, upper: bool) -> Far:
-    """So far out that the largest term of any sum decides."""
+    """The equation so close to an end that the largest term of any sum decides."""
     end, unit = piece.high if upper else piece.low, fmpq(1 if upper else -1)
-    return Far(Tails(arb(2**40), 6), piece, *((S.Zero, unit, False) if end.is_infinite else (end, -unit, True)))
+    return Far(Tails(arb(_FAR_OUT), _TERMS), piece, *((S.Zero, unit, False) if end.is_infinite else (end, -unit, True)))
 
 
 def classify(piece: Piece, upper: bool) -> Boundary:
+    """Feller's class of an end of the piece, proven; or `Undecided`."""
     with working(128):
         far = at_the_end(piece, upper)
         attracts, settles = converges(lambda: far.ratio), converges(lambda: far.slopes(False, 1))
@@ -181,15 +196,39 @@ def classify(piece: Piece, upper: bool) -> Boundary:
         )
 
 
+def _stretches(coordinates: Coordinates, piece: Piece, upper: bool) -> Iterator[tuple[Floats, Floats, float]]:
+    """Samples of B (outwards) and W on stretches towards an end, and their lengths, as far as floats hold them."""
+    way, chart = 1 if upper else -1, coordinates.chart
+    first = float(coordinates.position(to_arb(inside(piece.low, piece.high))))
+    places = np.arange(1, _SAMPLES + 1) * (math.sqrt(5) - 1) / 2 % 1  # in step with no wave
+    for k in (1, 2, 3):
+        B, W = coordinates.coefficients(first + way * _NEAR * (k + places))
+        yield way * B, W, _NEAR
+    for k in _OCTAVES:
+        B, W = coordinates.coefficients(u := first + way * 2.0**k * (1 + places))
+        with working(2048):
+            x = in_balls(chart.state(X))(arb(u[last := places.argmax()]))
+            true_B, true_W = (in_balls(each)(x) for each in chart.equation(piece))
+            held = abs(true_B - B[last]) <= _TRUSTED * np.abs(B).mean() and abs(true_W / W[last] - 1) < _TRUSTED
+        if not (held and np.isfinite(B).all() and np.isfinite(W).all()):
+            return
+        yield way * B, W, 2.0**k
+
+
 def judged_in_floats(coordinates: Coordinates, piece: Piece, upper: bool, doubt: str) -> Boundary:
-    """Only where the drift points one way on average, and paths do not speed up without bound."""
-    way = 1 if upper else -1
+    """An estimate for an end that `classify` leaves open, for the reason `doubt`.
+
+    The end is called natural if, on the outer half of the stretches, the drift points one way on average and paths
+    take no less time to cross the last than the first. Any other end is refused.
+    """
     with working(128), np.errstate(all="ignore"):
-        first = float(coordinates.position(to_arb(inside(piece.low, piece.high))))
-        B, W = coordinates.coefficients(first + way * np.arange(2**14) / 64)
-        rises, pace = (way * B).reshape(4, -1).mean(axis=1)[1:] * 64, W / (np.abs(B) + 1)
-    attracts = bool((rises > _CLEAR / 8).all())
-    if not (attracts or (rises < -_CLEAR / 8).all()) or not pace[-4096:].mean() > pace[4096:8192].mean() / 2:
+        found = [
+            (B.mean() * length, (W / (np.abs(B) + 1)).mean() * length)
+            for B, W, length in _stretches(coordinates, piece, upper)
+        ]
+    rises, times = np.array(found[min(len(found) // 2, len(found) - 3) :]).T
+    attracts = bool((rises > _CLEAR).all())
+    if not (attracts or (rises < -_CLEAR).all()) or not times[-1] > times[:-1].max() / 2:
         raise AccuracyError(
             f"the end {piece[upper]} of the domain cannot be classified, since {doubt}; give a finite domain"
         )

@@ -1,30 +1,102 @@
+import math
+import random
+
 import numpy as np
 import pytest
-from flint import arb
+import sympy
+from flint import acb, arb
 from scipy.integrate import solve_ivp
 
 import symfpt as sf
-from symfpt._basics.precision import working
-from symfpt._expressions.building import in_balls, in_floats
+from symfpt._basics.precision import accuracy, working
+from symfpt._diffusion.pieces import Piece
+from symfpt._diffusion.sde import sde_of
+from symfpt._expressions.building import X, in_balls, in_floats
 from symfpt._expressions.parser import parse
-from symfpt._solutions.taylor.steps import _RADIUS, _Discs
+from symfpt._solutions.taylor import steps
+from symfpt._solutions.taylor.discs import RADIUS, AnalyticDisc, RationalDisc, rational_equation
+from symfpt._solutions.taylor.one_sided import across
+from symfpt._solutions.taylor.spectral import AsSeries, AtPoint
+
+
+def mean_along_the_worst_radius(formula, h, count=400):
+    points = 2 + RADIUS * h * np.outer((np.arange(count) + 0.5) / count, np.exp(2j * np.pi * np.arange(360) / 360))
+    sizes = np.abs(in_floats(formula)(points) + 0 * points).max(axis=1)
+    return abs(h) * sizes.mean(), h * h * sizes[-1]
 
 
 @pytest.mark.parametrize("h", [0.01, -0.1, 0.19, 0.24])
 @pytest.mark.parametrize(
-    "drift",
-    ["7", "(exp(x)*(1 - exp(x)/10) - 2)*exp(-x)", "x - x**3", "1/(3 - x)", "sin(40*x)", "(x - 2)**45", "log(x - 1)"],
+    ("drift", "looseness"),
+    [
+        ("7", 1.001),
+        ("(exp(x)*(1 - exp(x)/10) - 2)*exp(-x)", 2),
+        ("x - x**3", 1.01),
+        ("1/(3 - x)", 2),
+        ("log(x - 1)", 2),
+        # The first 40 terms say little of these, so the largest value on a box stands for the mean along a radius.
+        ("sin(40*x)", 2 * 40 * RADIUS * 0.24),
+        ("(x - 2)**45", 46 * 2**45),
+    ],
 )
-def test_the_bound_on_the_drift_holds_along_every_radius(drift, h):
-    """The longest step comes close to a singularity at 1 or 3. (x − 2)⁴⁵ has none of the terms that are worked out."""
-    formula, count = parse("drift", drift, "x")[0], 400
+def test_the_bound_on_the_drift_holds_along_every_radius(drift, looseness, h):
+    """The longest step comes close to a singularity at 1 or 3."""
+    formula = parse("drift", drift, "x")[0]
     with working(80):
-        pull, _ = _Discs([in_balls(formula)] * 2, arb(2))(arb(h))
-    points = 2 + _RADIUS * h * np.outer((np.arange(count) + 0.5) / count, np.exp(2j * np.pi * np.arange(720) / 720))
-    largest = np.abs(in_floats(formula)(points) + 0 * points).max(axis=1)
-    assert pull.is_finite()
-    assert not pull < abs(h) * largest.mean() * (1 - 1e-12)
-    assert "sin" in drift or "45" in drift or h > 0.19 or pull < 2 * abs(h) * largest.mean()
+        pull, _ = AnalyticDisc(in_balls(formula), in_balls(formula), arb(2)).bounds(arb(h))
+    mean, _ = mean_along_the_worst_radius(formula, h)
+    next_to_it = h > 0.2 and drift in ("1/(3 - x)", "log(x - 1)")  # The wider box holds the singularity.
+    assert mean * (1 - 1e-12) <= pull < (1000 if next_to_it else looseness) * mean
+
+
+@pytest.mark.parametrize("h", [0.01, -0.1, 0.19])
+@pytest.mark.parametrize("drift", ["7", "x - x**3", "1/(3 - x)", "(x - 2)**9/x", "(5 - x)/(1 + x**2)**2"])
+def test_the_bounds_on_a_rational_equation(drift, h):
+    formula = parse("drift", drift, "x")[0]
+    with working(80):
+        equation = rational_equation(Piece(-sympy.oo, sympy.oo, formula, formula), None, 1, 80)
+        pull, weight = RationalDisc(equation, arb(2)).bounds(arb(h))
+    mean, largest = mean_along_the_worst_radius(formula, h)
+    assert mean * (1 - 1e-12) <= pull < 2 * mean
+    assert largest * (1 - 1e-12) <= weight < 1.5 * largest
+
+
+def entries(sde, start, stop, bits, mu):
+    with working(bits, 4):
+        algebra = AsSeries(3) if mu is None else AtPoint(acb(mu))
+        return [x for each in across(sde, start, stop, algebra)[:4] for x in algebra.parts(each)]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_recurrence_and_the_integrals_give_one_tight_matrix(seed, monkeypatch):
+    """At 30 bits a missing term of a bound would show."""
+    draw = random.Random(seed)
+    a, b, c, d = (sympy.Rational(draw.randint(1, 30), 10) for _ in range(4))
+    drift = draw.choice([a * X * (1 - X / b) - c, a - b * X**3, a * X - b * X**2 / (c + X**2), a / X - b])
+    sde = sde_of(drift, draw.choice([d * X**2, d * X, d + X**2]), sympy.S.One, sympy.S.Zero, sympy.oo)
+    start, stop = (sympy.Rational(k, 10) for k in draw.sample(range(4, 25), 2))
+    mu = draw.choice([None, complex(draw.uniform(-9, 9), draw.uniform(-30, 30))])
+    rough, fine = (entries(sde, start, stop, bits, mu) for bits in (30, 128))
+    monkeypatch.setattr(steps, "rational_equation", lambda *_: None)
+    steps.walk.cache_clear()
+    other_rough, other = (entries(sde, start, stop, bits, mu) for bits in (30, 128))
+    steps.walk.cache_clear()
+    for balls in (rough, fine, other_rough):
+        assert all(x.overlaps(y) for x, y in zip(balls, other, strict=True))
+    assert min(map(accuracy, fine + other)) > 105
+
+
+@pytest.mark.parametrize("digits", [20, 100, 250])
+def test_a_piece_narrower_than_the_precision(digits):
+    """The drift is a pulse of area 1, across which the scale density falls by e². What is left of it is 10^−digits."""
+    e = sympy.Rational(1, 10**digits)
+    pulse = sympy.Piecewise((0, X < 1), (1 / e, 1 + e > X), (0, True))
+    sde = sde_of(pulse, sympy.S.One, sympy.S.One, -sympy.oo, sympy.oo)
+    for start, stop, way in ((sympy.S.Zero, sympy.Integer(2), -1), (sympy.Integer(2), sympy.S.Zero, 1)):
+        with working(64, 1):
+            found = across(sde, start, stop, AsSeries(0)).D[0]
+        assert float(found) == pytest.approx(1 + math.exp(2 * way), rel=1e-15)
+        assert accuracy(found) > 50
 
 
 @pytest.mark.parametrize(

@@ -1,31 +1,38 @@
-"""Transfer matrices of any SDE in balls: Taylor series over short steps, with Cauchy's bound on the rest."""
+"""Transfer matrices of any SDE in balls: Taylor series over short steps, with Cauchy's bound on the rest.
+
+See "A step" in docs/mathematics.md.
+"""
 
 import math
-import time
 from collections.abc import Iterator
-from functools import lru_cache
-from itertools import pairwise
-from typing import Any, NamedTuple
+from functools import cmp_to_key, lru_cache
+from itertools import accumulate, pairwise
+from typing import NamedTuple
 
-import sympy
-from flint import acb, acb_poly, arb, arb_poly, arb_series, fmpq
+from flint import acb, acb_poly, arb, fmpq
 from sympy import Expr
 
-from ..._basics.caching import cached_property
 from ..._basics.errors import AccuracyError
-from ..._basics.numbers import sign, to_arb
-from ..._basics.precision import MAX_SECONDS, asked_bits, terms, working
+from ..._basics.numbers import sharp, sign, to_arb
+from ..._basics.precision import MAX_WORK, asked_bits, working
 from ..._diffusion.pieces import Piece
 from ..._diffusion.sde import Sde
-from ..._expressions.building import X, in_balls, substituted
+from .discs import RADIUS, AnalyticDisc, Disc, RationalDisc, in_chart, rational_equation
 
-_RADIUS = 4  # of the disc on which B and W are bounded, in steps
-_GROWTH = 2**12  # of W on that disc
-_WIDER, _TERMS = 1.25, 40  # a larger disc, which bounds the terms of B from so many on
-_SECONDS, _MAX_WORK = 8, 4e8
+_GROWTH = 2**12  # of W on a disc, beyond which Cauchy's bound is too crude for high powers of λ
+_USUAL_WORK, _USUAL_BITS, _USUAL_ORDER = 1e7, 150, 8  # what a walk may take, unless more bits or orders are asked for
+_MAX_SIZE = 4e8  # of order·bits^2.4, at which single steps take seconds
+_PLACE_BITS = 12  # of the length of a step, so that its end is a short number
+_SHORTEST, _FARTHEST = 1e-300, 1e290  # Lengths are chosen in floats.
+_RESOLUTION = 1e-14  # of a step, relative to its place, below which it is taken to be stuck at a singularity
+# Next to a singular end a recurrence takes steps of about a fifth of the distance. Those in the logarithm cost
+# several times as much, and are taken where they are longer than this.
+_HELD_BY_THE_END, _LONG_IN_LOGS = 0.1, 0.7
+_NAT, _TERM = 1.45, math.log2(RADIUS)  # bits in a nat, rounded up; and those that each Taylor term gains
+_PER_ORDER = 3.5  # more terms for each power of a series, whose coefficients need relative accuracy
 
 
-class Step(NamedTuple):
+class StepMatrix(NamedTuple):
     """The solutions N and D that start from (G, G') = (1, 0) and (0, 1), at the end of the step, with their slopes.
 
     Each is a list of coefficients in λ. Slopes are in the state, in the direction of the walk.
@@ -39,66 +46,17 @@ class Step(NamedTuple):
     polynomials: list[acb_poly]
 
     def at(self, mu: acb) -> list[acb]:
+        """N, D, N' and D' at a point λ."""
         if not self.polynomials:
             self.polynomials.extend(map(acb_poly, self.entries))
         errors = (acb(arb(0, rest), arb(0, rest)) for rest in self.rests)
         return [each(mu) + error for each, error in zip(self.polynomials, errors, strict=True)]
 
 
-@lru_cache(maxsize=64)
-def _local(piece: Piece, origin: Expr | None, side: int) -> tuple[Any, Any]:
-    """B and W in u, where x = origin + side·exp(u); or in x. No divisor is left that vanishes with exp(u)."""
-    if origin is None:
-        return in_balls(piece.B), in_balls(piece.W)
-    gap = sympy.Dummy(positive=True)
-
-    def tidy(expr: Expr) -> Expr:
-        expr = substituted(expr, {X: origin + side * gap})
-        if origin != 0:
-            expr = expr.replace(lambda x: x.is_Add and x.is_polynomial(gap), lambda x: sympy.factor_terms(x.expand()))
-        expr = expr.replace(lambda x: x.is_Pow and x.base.is_Add and x.exp.is_Rational and x.exp < 0, _factored)
-        return sympy.expand_log(expr) if expr.has(sympy.log) else expr
-
-    B, W = tidy(piece.B) * side * gap - 1, tidy(piece.W) * gap**2
-    return in_balls(substituted(B, {gap: sympy.exp(X)})), in_balls(substituted(W, {gap: sympy.exp(X)}))
-
-
-def _factored(power: Expr) -> Expr:
-    return substituted(power, {power.base: sympy.factor_terms(power.base)})
-
-
 def _short(value: arb, bits: int) -> arb:
-    """A number of few bits near it."""
+    """A number of so many bits that is near the value."""
     with working(bits):
         return (+value).mid()
-
-
-class _Discs:
-    """For steps of any length h from a place: bounds on the mean of |h·B| along a radius of the disc, and on |h²·W|."""
-
-    def __init__(self, functions: Any, u: arb) -> None:
-        self.functions, self.u = functions, u
-
-    def _on_box(self, index: int, reach: arb) -> arb:
-        return abs(self.functions[index](acb(self.u + arb(0, reach), arb(0, reach)))).upper()
-
-    @cached_property
-    def _majorant(self) -> arb_poly:
-        """Of the mean of the first terms of B."""
-        with working(length=_TERMS):
-            series = arb_series([0]) + self.functions[0](arb_series([self.u, 1]))
-            return arb_poly([each.abs_upper() / k for k, each in enumerate(terms(series, _TERMS), 1)])
-
-    def __call__(self, h: arb) -> tuple[arb, arb]:
-        """A box overstates a drift whose terms cancel. Its Taylor series does not, with a wider box for the rest."""
-        reach = (_RADIUS * abs(h)).upper()
-        size, wide = self._on_box(0, reach), self._on_box(0, (reach * _WIDER).upper())
-        if (
-            wide.is_finite()
-            and (sharp := self._majorant(reach) + wide * arb(_WIDER) ** (1 - _TERMS) / (_WIDER - 1)) < size
-        ):
-            size = sharp
-        return (size * abs(h)).upper(), (self._on_box(1, reach) * abs(h) * abs(h)).upper()
 
 
 class Walk:
@@ -108,53 +66,59 @@ class Walk:
     """
 
     def __init__(self, sde: Sde, start: Expr, stop: Expr, bits: int, order: int, size: float) -> None:
-        if (order + 2) * (bits + 4 * order) ** 2.4 > _MAX_WORK:
+        if (order + 2) * (bits + 4 * order) ** 2.4 > _MAX_SIZE:
             raise AccuracyError(
                 f"without a family, order {order} at {bits:,} bits would take many minutes; ask for a lower order or "
                 "fewer digits, or use distribution()"
             )
         self.sde, self.bits, self.order, self.size = sde, bits, order, size
         self.way = (1 if stop > 0 else -1) if stop.is_infinite else sign(stop - start) or 0
-        self._made: list[Step] = []
-        self._length, self._spent, self._source = 1.0, 0.0, self._steps(start, stop)
-        #: Bits beyond its own for the sums; and a limit on ∫|B| over a step, which keeps those few.
-        self._spare, self._pull = 64, bits / max(8, 16 * bool(size), order)
-        self._refusal: BaseException | None = None
+        #: The steps so far, each with the work done before it.
+        self._made: list[tuple[StepMatrix, float]] = []
+        self._work, self._source = 0.0, self._steps(start, stop)
+        self._refusal: AccuracyError | None = None
+        #: The last length of each kind of step, from which the next is sought.
+        self._lengths: dict[type, float] = {}
+        #: Bits beyond its own: for what cancels in the sums, and to tell the places of a narrow piece apart.
+        self._spare, self._narrow = 64, 0
 
-    def __iter__(self) -> Iterator[Step]:
+    def __iter__(self) -> Iterator[StepMatrix]:
+        """Steps that are already made count as work too, so that a refusal does not depend on earlier calls."""
         index = 0
         while index < len(self._made) or self._extend():
-            yield self._made[index]
+            step, work = self._made[index]
+            require_within_reach(work, self.order)
+            yield step
             index += 1
 
     def _extend(self) -> bool:
-        effort = max(1, asked_bits() / 150) ** 2 * max(1, self.order / 8) ** 1.5
-        if self._refusal or self._spent > min(_SECONDS * effort, MAX_SECONDS):
-            raise AccuracyError(
-                f"no proof is within reach, since {self._refusal or 'the drift is too strong against the noise'}; "
-                "use distribution()"
-            )
-        started = time.thread_time()
+        """Makes one more step, if there is one."""
+        if self._refusal:
+            raise _out_of_reach(str(self._refusal))
+        before = self._work
         try:
             with working(4 * self.bits + 300):  # Places need the spare bits of the sums.
                 step = next(self._source, None)
         except BaseException as error:  # The source is spent, and must not pass for complete.
-            self._refusal = error if isinstance(error, AccuracyError) else None
-            if not self._refusal:
+            if not isinstance(error, AccuracyError):
                 walk.cache_clear()
                 raise
-            return self._extend()
-        self._spent += time.thread_time() - started
-        self._made += [] if step is None else [step]
+            self._refusal = error
+            raise _out_of_reach(str(error)) from None
+        self._made += [] if step is None else [(step, before)]
         return step is not None
 
-    def _steps(self, start: Expr, stop: Expr) -> Iterator[Step]:
+    def _steps(self, start: Expr, stop: Expr) -> Iterator[StepMatrix]:
+        """Stretch by stretch, between the kinks and the middle of a chart that has two singular ends."""
         (low, high), way = self.sde.chart, self.way
         marks = [piece.low for piece in self.sde.pieces[1:]] + (
             [] if low is None or high is None else [(low + high) / 2]
         )
-        marks = [x for x in set(marks) if sign(x - start) == way and (stop.is_infinite or sign(stop - x) == way)]
-        for first, last in pairwise([start, *sorted(marks, key=lambda x: way * to_arb(x).mid()), stop] if way else []):
+        marks = [x for x in marks if sign(x - start) == way and (stop.is_infinite or sign(stop - x) == way)]
+        marks.sort(key=cmp_to_key(lambda one, other: way * (sign(one - other) or 0)))
+        for first, last in pairwise([start, *marks, stop] if way else []):
+            if last.is_finite and sign(last - first) == 0:
+                continue
             piece = next(
                 each
                 for each in self.sde.pieces[::way]
@@ -163,96 +127,141 @@ class Walk:
             lower = high is None or (low is not None and sign(low + high - 2 * first) in (1, 0 if way < 0 else 1))
             yield from self._stretch(piece, low if lower else high, 1 if lower else -1, first, last)
 
-    def _stretch(self, piece: Piece, origin: Expr | None, side: int, first: Expr, last: Expr) -> Iterator[Step]:
-        """A place is the state, or its distance from the origin."""
-        functions, logs = _local(piece, origin, side), origin is not None
-        here, goal = (to_arb(side * (x - origin) if logs else x) for x in (first, last))
-        goal = None if last.is_infinite else goal
-        way = self.way * (side if logs else 1)
-        while True:
-            discs = _Discs(functions, here.log() if logs else here)
-            left = None if goal is None else abs((goal / here).log() if logs else goal - here)
-            with working(self.bits):
-                length = self._longest(discs, math.inf if left is None else float(left.upper()) * (1 + 1e-9))
-            if arrives := left is not None and not left > length:
-                there: Any = goal
-            elif logs:
-                there = _short(here * arb(way * length).exp(), 12 + max(0, -int(math.log2(length))))
-            else:
-                there = _short(here + way * length, 12 + int(math.log2(1 + abs(float(here)) / length)))
-            if goal is not None and not way * (goal - there) > 0:  # Rounding may have taken it past the goal.
-                arrives, there = True, goal
-            h = (there / here).log() if logs else there - here
-            if way * h < 0:
-                raise AccuracyError("a step went the wrong way")
-            scales = [abs(h) * (x if logs else 1) for x in (here, there)]
-            cut = (side if logs else 1) * there.fmpq() if goal is None else None
-            with working(self.bits + 8):
-                step = self._step(discs, h, scales, cut)
+    def _stretch(self, piece: Piece, origin: Expr | None, side: int, first: Expr, last: Expr) -> Iterator[StepMatrix]:
+        """The steps within one piece. A place is the state; or, if there is an origin, its distance from that."""
+        side, way = (1, self.way) if origin is None else (side, self.way * side)
+        ends = [x if origin is None else side * (x - origin) for x in (first, last)]
+        self._lengths, self._narrow = {}, 0
+        if last.is_finite and sign(ends[0]):
+            with working(64):
+                self._narrow = max(0, int(float(abs(sharp(ends[0]) / sharp(last - first)).log()) * _NAT))
+        bits = 4 * self.bits + 300 + self._narrow
+        with working(bits):
+            here, goal = sharp(ends[0]) if sign(ends[0]) else arb(0), to_arb(ends[1]) if last.is_finite else None
+        while here is not goal:
+            with working(bits):
+                disc, logs, there = self._next_place(piece, origin, side, here, goal, way)
+                h = (there / here).log() if logs else there - here
+                if way * h < 0:
+                    raise AccuracyError("a step went the wrong way")
+                scales = [abs(h) * (x if logs else 1) for x in (here, there)]
+            with working(self.bits + self._narrow + 8):
+                step = self._step(disc, h, scales, side * there.fmpq() if goal is None else None)
             yield step
-            if arrives:
-                return
             here = there
 
-    def _longest(self, discs: _Discs, limit: float) -> float:
-        length, usual = min(2 * self._length, limit), abs(discs.functions[1](discs.u))
-        while length > min(1e-14 * abs(float(discs.u)), limit / 2) and length > 1e-300:
-            pull, weight = discs(arb(length * 1.01))
-            if (
-                _RADIUS * (pull + (self.size * weight).sqrt()) < self.bits / 2
-                and pull < self._pull
-                and weight < _GROWTH * usual * length**2
-            ):
-                self._length = length if length < limit else self._length
-                return length
-            length *= 0.7 if pull.is_finite() and pull < 10 * self.bits else 0.25
+    def _next_place(
+        self, piece: Piece, origin: Expr | None, side: int, here: arb, goal: arb | None, way: int
+    ) -> tuple[Disc, bool, arb]:
+        """The disc of the next step, whether its variable is the logarithm of the place, and where the step ends."""
+        in_floats, logs = abs(here) < _FARTHEST and (origin is None or here > 1 / _FARTHEST), origin is not None
+        if not (in_floats or logs):
+            raise AccuracyError("the drift settles too slowly towards an end")
+        disc: Disc | None = None
+        if in_floats and (equation := rational_equation(piece, origin, side, self.bits + self._narrow)):
+            room = math.inf if origin is None else float(here) / RADIUS
+            disc = RationalDisc(equation, here)
+            length = self._longest(disc, None if goal is None else abs(goal - here), room)
+        if disc is None or (logs and length > _HELD_BY_THE_END * here):
+            other = AnalyticDisc(*in_chart(piece, origin, side), here.log() if logs else here)
+            reach = self._longest(other, None if goal is None else abs((goal / here).log() if logs else goal - here))
+            if disc is None or reach > _LONG_IN_LOGS:
+                disc, length = other, reach
+        if logs := logs and isinstance(disc, AnalyticDisc):
+            there = _short(here * arb(way * length).exp(), _PLACE_BITS + max(0, -int(math.log2(length))))
+        else:
+            there = _short(here + way * length, _PLACE_BITS + int(float((1 + abs(here) / length).log()) * _NAT))
+        # A step that would end next to the goal ends on it, however its end was rounded.
+        if goal is not None and not way * (goal - there) > abs(there - here) / 128:
+            there = goal
+        return disc, logs, there
+
+    def _longest(self, disc: Disc, left: arb | None, room: float = math.inf) -> float:
+        """A length of step at which Cauchy's bound costs few terms, and the sums cancel little."""
+        limit = min(room, math.inf if left is None else float(left.upper()) * (1 + 1e-9))
+        size, last = abs(float(disc.u)), self._lengths.get(type(disc))
+        length = min(2 * last if last else max(2, 1e3 * _RESOLUTION * size), limit)
+        shortest = max(_SHORTEST, min(math.ldexp(_RESOLUTION * size, -self._narrow), limit / 2))
+        # The scale and the speed cancel in each power of λ; a recurrence has neither.
+        most = self.bits / (8 if isinstance(disc, RationalDisc) else max(8, 16 * bool(self.size), self.order))
+        with working(self.bits + self._narrow):
+            usual = disc.weight()
+            while length > shortest:
+                pull, weight = disc.bounds(arb(length * 1.01))
+                if (
+                    RADIUS * (pull + (self.size * weight).sqrt()) < self.bits / 2
+                    and pull < most
+                    and weight < _GROWTH * usual * arb(length) ** 2
+                ):
+                    self._lengths[type(disc)] = length
+                    return length
+                length *= 0.25 if pull.is_finite() and pull > 10 * self.bits else 0.7 if pull.is_finite() else 0.5
         raise AccuracyError("the drift or the noise is not analytic at a level or a kink")
 
-    def _sums(self, functions: Any, u: arb, h: arb, order: int, count: int) -> list[list[arb]]:
-        """The first `count` Taylor terms of N, D, N' and D' at the end of the step, for each power of λ."""
-        with working(self.bits + self._spare, count):
-            place = arb_series([u, h])
-            rise = (arb_series([0]) + functions[0](place) * h).integral()
-            # Dividing by the scale density would blow up the radii.
-            scale, speed = (-rise).exp(), rise.exp() * functions[1](place) * (h * h)
-            values, slopes = [[arb_series([1])], [scale.integral()]], [[arb_series([0])], [scale]]
-            for own, slope in list(zip(values, slopes, strict=True)) * order:
-                slope.append(scale * (speed * own[-1]).integral())
-                own.append(slope[-1].integral())
-            return [[arb_poly(series.coeffs()[:count])(1) for series in row] for row in (*values, *slopes)]
+    def _counts(self, pull: arb, weight: arb, inner: arb) -> list[int]:
+        """How many Taylor terms of each power of λ are worked out. `inner` bounds |h²·W| on the step itself."""
+        if not self.size:
+            worked = min(self.order, self.bits // 3)
+            return [int((self.bits + _NAT * (RADIUS + 1) * float(pull)) / _TERM + _PER_ORDER * worked) + 2] * (
+                worked + 1
+            )
+        reach, order = self.size * inner, 1
+        while not (reach**order * 2**self.bits * (2 * pull).exp() < arb.fac_ui(2 * order) and reach < 2 * order**2):
+            order += 1
+        # Each power gets as many terms as take Cauchy's bound, at the largest λ, below the precision.
+        nats, power = (RADIUS + 1) * float(pull) + float(reach.sqrt()), float((self.size * weight * RADIUS**2).log())
+        sizes = (nats + k * power - math.lgamma(max(2 * k, 1)) for k in range(order, -1, -1))
+        return list(accumulate((max(2, int((self.bits + _NAT * each) / _TERM) + 4) for each in sizes), max))[::-1]
 
-    def _step(self, discs: _Discs, h: arb, scales: list[arb], cut: fmpq | None) -> Step:
-        pull, weight = discs(h)
-        reach, order = self.size * weight, self.order
-        if self.size:
-            order = 1
-            while not (reach**order * 2**self.bits < arb.fac_ui(2 * order) and reach < 2 * order**2):
-                order += 1
-        worked, nats = order if self.size else min(order, self.bits // 3), (_RADIUS + 1) * float(pull + reach.sqrt())
-        count = int((self.bits + 1.45 * nats) / math.log2(_RADIUS) + (2 if self.size else 3.5 * worked)) + 2
-        for _ in range(2):  # The scale and the speed cancel in each power of λ, so the radii say what that costs.
-            sums = self._sums(discs.functions, discs.u, h, worked, count)
+    def _step(self, disc: Disc, h: arb, scales: list[arb], cut: fmpq | None) -> StepMatrix:
+        """`scales` are |dx/dτ| at both ends of the step."""
+        pull, weight = disc.bounds(h)
+        if not (pull.is_finite() and weight.is_finite()):
+            raise AccuracyError("the drift or the noise is not analytic at a level or a kink")
+        inner = (disc.bounds(h / RADIUS)[1] * RADIUS**2).upper() if self.size else weight
+        counts = self._counts(pull, weight, inner := inner if inner < weight else weight)
+        order = len(counts) - 1 if self.size else self.order
+        for _ in range(2):  # The radii say what cancels in the sums.
+            with working(self.bits + self._narrow + self._spare):
+                self._work += disc.work(counts)
+                sums = disc.sums(h, counts)
             errors = [
                 x.rad() * arb(self.size) ** k / sums[3][0] if self.size else x.rad() / x for k, x in enumerate(sums[3])
             ]
-            lost = max(float(abs(x).upper().max(arb(2) ** -(10 * self.bits)).log()) for x in errors) * 1.45 + self.bits
+            lost = max(float(abs(x).upper().max(arb(2) ** -(10 * self.bits)).log()) for x in errors) * _NAT + self.bits
             self._spare = max(16, int(self._spare + lost + 24)) if lost < 10 * self.bits else 2 * self._spare + 100
             if lost < 4:
                 break
         factors = 1, scales[0], 1 / scales[1], scales[0] / scales[1]
-        cauchy = (_RADIUS * pull).exp() * arb(_RADIUS) ** -count * _RADIUS / (_RADIUS - 1)
+        cauchy = (RADIUS * pull).exp() * RADIUS / (RADIUS - 1)
         entries: list[list[arb]] = [[], [], [], []]
         for k in range(order + 1):
             for row, found, factor, power in zip(
                 entries, sums, factors, (2 * k, 2 * k + 1, 2 * k - 1, 2 * k), strict=True
             ):
                 bound = weight**k / arb.fac_ui(power) if k or found is sums[1] or found is sums[3] else arb(0)
-                error = (bound * cauchy * _RADIUS ** max(power, 0)).upper()
-                row.append(factor * (found[k] + arb(0, error) if k <= worked else arb(0).union(bound * pull.exp())))
-        rest = 2 * pull.exp() * reach ** (order + 1) / arb.fac_ui(2 * order + 1)
-        return Step(entries, [(rest * c).upper() for c in factors], cut, [])
+                if k < len(counts):
+                    row.append(
+                        factor * (found[k] + arb(0, (bound * cauchy * arb(RADIUS) ** (power - counts[k])).upper()))
+                    )
+                else:
+                    row.append(factor * arb(0).union(bound * pull.exp()))
+        rest = 2 * pull.exp() * (self.size * inner) ** (order + 1) / arb.fac_ui(2 * order + 1)
+        return StepMatrix(entries, [(rest * c).upper() for c in factors], cut, [])
+
+
+def require_within_reach(work: float, order: int) -> None:
+    """Refuses steps, or bounds at cuts, that have taken too much work for the bits and the order asked for."""
+    effort = max(1, asked_bits() / _USUAL_BITS) ** 2 * max(1, order / _USUAL_ORDER) ** 1.5
+    if work > min(_USUAL_WORK * effort, MAX_WORK):
+        raise _out_of_reach("the drift is too strong against the noise, or settles too slowly towards an end")
+
+
+def _out_of_reach(cause: str) -> AccuracyError:
+    return AccuracyError(f"no proof is within reach, since {cause}; use distribution()")
 
 
 @lru_cache(maxsize=24)
 def walk(sde: Sde, start: Expr, stop: Expr, bits: int, order: int, size: float) -> Walk:
+    """The walk with these arguments, which keeps the steps that it has made."""
     return Walk(sde, start, stop, bits, order, size)

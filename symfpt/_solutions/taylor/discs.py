@@ -1,0 +1,235 @@
+"""The equation G'' + B·G' = λ·W·G around one point: bounds on B and W over a disc, and Taylor sums of its solutions.
+
+A step of length h runs from τ = 0 to τ = 1. See "A step" in docs/mathematics.md.
+"""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache, reduce
+from typing import NamedTuple, Protocol
+
+import sympy
+from flint import acb, arb, arb_poly, arb_series, ctx, fmpq, fmpq_poly
+from sympy import Expr, S
+
+from ..._basics.caching import cached_property
+from ..._basics.precision import terms, working
+from ..._diffusion.pieces import Piece
+from ..._expressions.building import X, in_balls, substituted
+
+#: Of the disc on which B and W are bounded, in steps.
+RADIUS = 4
+_WIDER, _TERMS = 1.25, 40  # a larger disc, which bounds the terms of B from so many on
+_RINGS = 8  # of the disc, on each of which a rational B is bounded
+_HIGHEST_DEGREE = 16  # beyond which the recurrence is no shorter than a product of series
+
+Ball = arb | acb | arb_series
+Formula = Callable[[Ball], Ball]
+
+
+class Disc(Protocol):
+    """The equation around the point `u`."""
+
+    u: arb
+
+    def bounds(self, h: arb) -> tuple[arb, arb]:
+        """For |τ| ≤ RADIUS: a bound on the mean of |h·B| along any radius, and one on |h²·W|.
+
+        If both are finite, B and W are analytic there.
+        """
+
+    def weight(self) -> arb:
+        """|W| at the centre."""
+
+    def sums(self, h: arb, counts: list[int]) -> list[list[arb]]:
+        """For N, D, N' and D', and each power k of λ: the sum at τ = 1 of the first counts[k] Taylor terms.
+
+        The counts are at least 2, and do not rise with k.
+        """
+
+    def work(self, counts: list[int]) -> float:
+        """What `sums` takes at the working precision, in the unit of `precision.py`. Fitted to timings."""
+
+
+class AnalyticDisc:
+    """Any B and W, given as functions of balls. The solutions are iterated integrals of series."""
+
+    def __init__(self, B: Formula, W: Formula, u: arb) -> None:
+        self.B, self.W, self.u = B, W, u
+
+    def _on_box(self, function: Formula, reach: arb) -> arb:
+        return abs(function(acb(self.u + arb(0, reach), arb(0, reach)))).upper()
+
+    @cached_property
+    def _majorant(self) -> arb_poly:
+        """A bound on the mean of the first Taylor terms of B along a radius, as a polynomial in its length."""
+        with working(length=_TERMS):
+            series = arb_series([0]) + self.B(arb_series([self.u, 1]))
+            return arb_poly([each.abs_upper() / k for k, each in enumerate(terms(series, _TERMS), 1)])
+
+    def bounds(self, h: arb) -> tuple[arb, arb]:
+        # A box overstates a drift whose terms cancel. Its Taylor series does not, with a wider box for the rest.
+        reach = (RADIUS * abs(h)).upper()
+        size, wide = self._on_box(self.B, reach), self._on_box(self.B, (reach * _WIDER).upper())
+        if (
+            wide.is_finite()
+            and (sharp := self._majorant(reach) + wide * arb(_WIDER) ** (1 - _TERMS) / (_WIDER - 1)) < size
+        ):
+            size = sharp
+        return (size * abs(h)).upper(), (self._on_box(self.W, reach) * abs(h) * abs(h)).upper()
+
+    def weight(self) -> arb:
+        return abs(self.W(self.u))
+
+    def sums(self, h: arb, counts: list[int]) -> list[list[arb]]:
+        with working(length=counts[0]):
+            place = arb_series([self.u, h])
+            rise = (arb_series([0]) + self.B(place) * h).integral()
+            # Dividing by the scale density would blow up the radii.
+            scale, speed = (-rise).exp(), rise.exp() * self.W(place) * (h * h)
+            values, slopes = [[arb_series([1])], [scale.integral()]], [[arb_series([0])], [scale]]
+        for count in counts[1:]:
+            with working(length=count):
+                for own, slope in zip(values, slopes, strict=True):
+                    slope.append(scale * (speed * own[-1]).integral())
+                    own.append(slope[-1].integral())
+        return [
+            [sum(terms(series, count), arb(0)) for series, count in zip(row, counts, strict=True)]
+            for row in (*values, *slopes)
+        ]
+
+    def work(self, counts: list[int]) -> float:
+        return 1500 + (4 * sum(counts) + 2 * counts[0]) * (2 + (ctx.prec / 130) ** 1.3) * (counts[0] / 100) ** 0.3
+
+
+@lru_cache(maxsize=64)
+def in_chart(piece: Piece, origin: Expr | None, side: int) -> tuple[Formula, Formula]:
+    """B and W in u, where x = origin + side·exp(u); or in x. No divisor is left that vanishes with exp(u)."""
+    if origin is None:
+        return in_balls(piece.B), in_balls(piece.W)
+    gap = sympy.Dummy(positive=True)
+
+    def tidy(expr: Expr) -> Expr:
+        expr = substituted(expr, {X: origin + side * gap})
+        if origin != 0:
+            expr = expr.replace(lambda x: x.is_Add and x.is_polynomial(gap), lambda x: sympy.factor_terms(x.expand()))
+        expr = expr.replace(lambda x: x.is_Pow and x.base.is_Add and x.exp.is_Rational and x.exp < 0, _factored)
+        return sympy.expand_log(expr) if expr.has(sympy.log) else expr
+
+    B, W = tidy(piece.B) * side * gap - 1, tidy(piece.W) * gap**2
+    return in_balls(substituted(B, {gap: sympy.exp(X)})), in_balls(substituted(W, {gap: sympy.exp(X)}))
+
+
+def _factored(power: Expr) -> Expr:
+    return substituted(power, {power.base: sympy.factor_terms(power.base)})
+
+
+class _Quotient(NamedTuple):
+    """A rational function in lowest terms, with a monic denominator."""
+
+    top: fmpq_poly
+    bottom: fmpq_poly
+
+
+class _NotRational(Exception):
+    """A formula is no quotient of short polynomials with rational coefficients."""
+
+
+def _reduced(top: fmpq_poly, bottom: fmpq_poly) -> _Quotient:
+    common = top.gcd(bottom) * bottom.leading_coefficient()
+    if max(top.degree(), bottom.degree()) - common.degree() > _HIGHEST_DEGREE:
+        raise _NotRational
+    return _Quotient(top // common, bottom // common)
+
+
+def _quotient(expr: Expr, x: fmpq_poly) -> _Quotient:
+    """A formula as a rational function of the variable of x, which is the state."""
+    if expr == X or expr.is_Rational:
+        return _Quotient(x if expr == X else fmpq_poly([fmpq(expr.p, expr.q)]), fmpq_poly([1]))
+    if expr.is_Pow and expr.exp.is_Integer and abs(expr.exp) <= _HIGHEST_DEGREE:
+        top, bottom = (each ** abs(int(expr.exp)) for each in _quotient(expr.base, x))
+        return _reduced(top, bottom) if expr.exp > 0 else _reduced(bottom, top)
+    if not (expr.is_Add or expr.is_Mul):
+        raise _NotRational
+
+    def combined(one: _Quotient, other: _Quotient) -> _Quotient:
+        top = one.top * other.bottom + other.top * one.bottom if expr.is_Add else one.top * other.top
+        return _reduced(top, one.bottom * other.bottom)
+
+    return reduce(combined, (_quotient(arg, x) for arg in expr.args))
+
+
+class RationalEquation:
+    """Q·G'' + P·G' = λ·R·G for polynomials Q, P and R. It keeps the numerators and the poles of B = P/Q and W = R/Q."""
+
+    def __init__(self, B: _Quotient, W: _Quotient) -> None:
+        Q = B.bottom * W.bottom // B.bottom.gcd(W.bottom)
+        self.polynomials = Q, B.top * (Q // B.bottom), W.top * (Q // W.bottom)
+        self.tops, self.poles = (B.top, W.top), [each.bottom.complex_roots() for each in (B, W)]
+        #: How many earlier Taylor terms give the next.
+        self.length = max(Q.degree(), self.polynomials[1].degree() + 1) + self.polynomials[2].length()
+
+
+@lru_cache(maxsize=64)
+def rational_equation(piece: Piece, origin: Expr | None, side: int, bits: int) -> RationalEquation | None:
+    """The equation in u, where x = origin + side·u, if B and W are rational functions. Its poles have so many bits."""
+    try:
+        x = _quotient(origin or S.Zero, fmpq_poly()).top + fmpq_poly([0, side if origin is not None else 1])
+        with working(bits):
+            return RationalEquation(_quotient(piece.B * int(x[1].p), x), _quotient(piece.W, x))
+    except _NotRational:
+        return None
+
+
+class RationalDisc:
+    """Rational B and W. The Taylor terms of the solutions, as polynomials in λ, obey a short recurrence."""
+
+    def __init__(self, equation: RationalEquation, u: arb) -> None:
+        self.equation, self.u = equation, u
+
+    @cached_property
+    def _majorants(self) -> list[tuple[arb_poly, list[tuple[arb, int]]]]:
+        """For B and for W: the sizes of the Taylor terms of the numerator, and the distance and order of each pole."""
+        shifted = (arb_poly(top)(arb_poly([self.u, 1])) for top in self.equation.tops)
+        return [
+            (arb_poly([each.abs_upper() for each in top.coeffs()]), [(abs(self.u - z).lower(), k) for z, k in poles])
+            for top, poles in zip(shifted, self.equation.poles, strict=True)
+        ]
+
+    def _within(self, index: int, reach: arb) -> arb:
+        top, poles = self._majorants[index]
+        if not all(distance > reach for distance, _ in poles):
+            return arb.pos_inf()
+        return top(reach) / math.prod((distance - reach) ** k for distance, k in poles)
+
+    def bounds(self, h: arb) -> tuple[arb, arb]:
+        size = abs(h).upper()
+        pull = sum(self._within(0, RADIUS * size * k / _RINGS) for k in range(1, _RINGS + 1)) / _RINGS
+        return (pull * size).upper(), (self._within(1, RADIUS * size) * size * size).upper()
+
+    def weight(self) -> arb:
+        return self._within(1, arb(0))
+
+    def sums(self, h: arb, counts: list[int]) -> list[list[arb]]:
+        Q, P, R = (arb_poly(each)(arb_poly([self.u, h])) for each in self.equation.polynomials)
+        Q, P, R = Q * (-1 / Q[0]), P * (-h / Q[0]), (R * (h * h / Q[0])).coeffs()
+        earlier = [(i, Q[i], P[i - 1]) for i in range(1, max(Q.length(), P.length() + 1))]
+        # One polynomial holds a term of both solutions: λᵏ of N at the power 2k, and λᵏ of D at 2k + 1.
+        values = [arb_poly([1]), arb_poly([0, 1])]
+        total, slopes, powers = values[0], values[1], len(counts)
+        for n in range(2, counts[0] + 1):
+            while counts[powers - 1] < n:
+                powers -= 1
+            total += values[-1].truncate(2 * powers)
+            term = arb_poly()
+            for i, r in enumerate(R[: n - 1], 2):
+                term += values[n - i] * (r / (n * (n - 1)))
+            term = term.left_shift(2)
+            for i, q, p in earlier[: n - 1]:
+                term += values[n - i] * ((q * (n - i - 1) + p) * (n - i) / (n * (n - 1)))
+            values.append(term.truncate(2 * powers))
+            slopes += values[-1] * n
+        return [[each[2 * k + j] for k in range(len(counts))] for each in (total, slopes) for j in (0, 1)]
+
+    def work(self, counts: list[int]) -> float:
+        return 500 + (self.equation.length + 2) * (3 * counts[0] + sum(counts) * (0.3 + (ctx.prec / 1000) ** 1.6))

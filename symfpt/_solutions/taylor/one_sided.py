@@ -1,0 +1,173 @@
+"""The solution of G'' + B·G' = λ·W·G that meets a condition on one side of a point, in balls.
+
+It is ψ if the condition is below the point, and φ if it is above. Steps run from the point out to the condition, or to
+a cut beyond which tails bound the rest. See "Together" in docs/mathematics.md.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from flint import acb, arb, ctx, fmpq
+from sympy import Expr, S
+
+from ..._basics.errors import AccuracyError
+from ..._basics.logs import log
+from ..._basics.precision import accuracy, spare_bits
+from ..._diffusion.sde import Sde
+from .cuts import FEW_TERMS, AtCut, Role, at_cut
+from .spectral import Algebra, AtPoint, OfLambda
+from .steps import require_within_reach, walk
+
+_FIRST_CUT, _FEW_STEPS = 3, 8  # steps before a cut is tried, and before it is tried with more than a few terms
+_MOST_TERMS, _SERIES_TERMS = 80, 300  # in one tail, and in those of all orders of a series together
+_SLACK = 12  # bits of the working precision that a cut never needs to reach
+_MARGIN = 6  # bits that a cut reaches beyond those asked for, and one more for each order
+
+
+class Carried(NamedTuple):
+    """The solutions N and D that start from (G, G') = (1, 0) and (0, 1), at the end of some steps.
+
+    Slopes are in the state, in the direction of the steps. `cut` is that of the last step.
+    """
+
+    N: OfLambda
+    D: OfLambda
+    dN: OfLambda
+    dD: OfLambda
+    wronskian: arb
+    cut: fmpq | None = None
+
+
+def carried(sde: Sde, start: Expr, stop: Expr, algebra: Algebra) -> Iterator[Carried]:
+    """N and D at the start, and after each step towards `stop`."""
+    N, D, dN, dD, wronskian = algebra.one, algebra.zero, algebra.zero, algebra.one, arb(1)
+    yield Carried(N, D, dN, dD, wronskian)
+    for step in walk(sde, start, stop, algebra.bits, algebra.order, algebra.size):
+        n, d, dn, dd = algebra.matrix(step)
+        N, D, dN, dD = n * N + d * dN, n * D + d * dD, dn * N + dd * dN, dn * D + dd * dD
+        wronskian *= step.entries[3][0]
+        yield Carried(N, D, dN, dD, wronskian, step.cut)
+
+
+def across(sde: Sde, start: Expr, stop: Expr, algebra: Algebra) -> Carried:
+    """N and D at an ordinary level."""
+    *_, last = carried(sde, start, stop, algebra)
+    return last
+
+
+@dataclass(frozen=True)
+class OneSided:
+    """The solution that meets a condition above `point` if `upper`, and below it otherwise.
+
+    The condition is at the ordinary `level`, or without one at the end of the domain, whose class must be proven. If it
+    `loses` paths, G vanishes there; otherwise G' does, relative to the scale density. All slopes are in the state, and
+    are taken away from the condition.
+    """
+
+    sde: Sde
+    point: Expr
+    upper: bool
+    level: Expr | None
+    loses: bool
+    #: How many moments of a return from the end are finite.
+    finite_moments: float = math.inf
+
+    def initial_values(self, algebra: Algebra) -> tuple[OfLambda, OfLambda]:
+        """G and G' at the point, for a condition at a level. Both are entire in λ, and G is positive at λ = 0."""
+        assert self.level is not None
+        found = across(self.sde, self.point, self.level, algebra)
+        return (found.D, found.N) if self.loses else (found.dD, found.dN)
+
+    def log_slope(self, algebra: Algebra) -> OfLambda:
+        """G'/G at the point."""
+        if self.level is not None:
+            value, slope = self.initial_values(algebra)
+            return algebra.over(slope, value)
+        if not (self.loses or algebra.order or algebra.size):
+            return algebra.zero
+        role: Role = "loses" if self.loses else "keeps"
+        return self._to_the_end(self.upper, role, algebra, lambda steps, beyond: _log_slope(algebra, steps, beyond))
+
+    def growth(self, goal: Expr, algebra: Algebra) -> OfLambda:
+        """G(goal)/G(point), for a goal on the other side. An infinite one is a singular end that paths reach."""
+        slope = self.log_slope(algebra)
+        if goal.is_finite:
+            found = across(self.sde, self.point, goal, algebra)
+            return found.N + slope * found.D
+
+        def at_the_end(steps: Carried, beyond: AtCut) -> OfLambda:
+            """From the Wronskian of G with the solution that vanishes at the end."""
+            value, rise = steps.N + slope * steps.D, steps.dN + slope * steps.dD
+            rest = value * (1 + beyond.ratio * algebra.summed(beyond.slopes)) + rise * beyond.ratio
+            return rest * algebra.summed(beyond.times).exp()
+
+        return self._to_the_end(not self.upper, "threshold", algebra, at_the_end)
+
+    def _to_the_end(
+        self, upper: bool, role: Role, algebra: Algebra, value: Callable[[Carried, AtCut], OfLambda]
+    ) -> OfLambda:
+        """Moves the cut out until the value has the bits asked for, or the bounds there add little to the rounding.
+
+        A cut is tried now and then, and as soon as the scale density has changed by the bits that the last one lacked.
+        """
+        assert not self.sde.ordinary[upper], "an ordinary end is a level"
+        goal = ctx.prec - max(_SLACK, spare_bits() - _MARGIN - algebra.order)
+        finite = math.inf if role == "threshold" else self.finite_moments
+        due, tried, lacked, best, work = _FIRST_CUT, arb(1), math.inf, -math.inf, 0.0
+        for index, steps in enumerate(carried(self.sde, self.point, S.Infinity * (2 * upper - 1), algebra), -1):
+            if steps.cut is None or (index < due and not abs((steps.wronskian / tried).log()) > lacked * math.log(2)):
+                continue
+            due = index + 4 + index // 4
+            tried, lacked = steps.wronskian, math.inf
+            most = algebra.bits // 3 if algebra.size else min(algebra.bits // 3, _SERIES_TERMS // (algebra.order + 1))
+            many = min(index // 2, most, _MOST_TERMS)
+            for count in (FEW_TERMS,) if index < _FEW_STEPS or many <= FEW_TERMS else (many, FEW_TERMS):
+                order = algebra.orders_at_cut(count, finite)
+                require_within_reach(work, algebra.order)
+                beyond, spent = at_cut(self.sde, upper, self.point, steps.cut, role, order, count, algebra.bits)
+                work += spent
+                if beyond:
+                    break
+            else:
+                continue
+            result = value(steps, beyond)
+            pairs = zip(algebra.parts(result), algebra.parts(value(steps, beyond.midpoints())), strict=True)
+            if all(
+                accuracy(x) > goal or (not algebra.size and y.is_finite() and x.rad() <= 4 * y.rad()) for x, y in pairs
+            ) or _is_rounded_off(algebra, steps, result, best):
+                log.debug(
+                    "the end %s was cut at %s in its chart, after %d Taylor steps at %d bits, with tails of %d terms",
+                    *(self.sde.end(upper), arb(steps.cut).str(6, radius=False), index + 1, algebra.bits, count),
+                )
+                return result
+            best = min(map(accuracy, algebra.parts(result)))
+            lacked = math.inf if role == "threshold" else max(goal - best, 2)
+        raise AssertionError("a walk to an end has no last step")
+
+
+def _log_slope(algebra: Algebra, steps: Carried, beyond: AtCut) -> OfLambda:
+    """(N' + φ·N)/(D' + φ·D) for the slope φ at the cut, written so that φ occurs once."""
+    N, D, dN, dD, wronskian, _ = steps
+    slope = algebra.summed(beyond.slopes)
+    if beyond.ratio is None:
+        found = algebra.over(dN, dD) + algebra.over(slope * wronskian, dD * (dD + slope * D))
+    else:
+        found = algebra.over(N, D) - algebra.over(wronskian, D * (dD + (slope + 1 / beyond.ratio) * D))
+    if not isinstance(algebra, AtPoint):
+        return found
+    if not algebra.mu.real >= 0:
+        if len(beyond.slopes) == 1:
+            raise AccuracyError("with no finite mean, the transform is proven only for Re s ≥ 0; use distribution()")
+        return found
+    circle: acb = N / D + algebra.disc(wronskian / (abs(D) * abs(D) * (dD / D).real))  # from Re φ ≥ 0 alone
+    return found if found.is_finite() and found.rad() < circle.rad() else circle
+
+
+def _is_rounded_off(algebra: Algebra, steps: Carried, result: OfLambda, before: float) -> bool:
+    """Whether the steps alone have lost about as many bits as the result lacks, which had `before` at the last cut."""
+    reached = min(accuracy(part) for entry in steps[:4] for part in algebra.parts(entry))
+    if reached < _SLACK or not algebra.size:
+        return reached < _SLACK
+    return accuracy(result) > reached - (2 if accuracy(result) > before + 1 else _SLACK)

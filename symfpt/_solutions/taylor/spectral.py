@@ -1,0 +1,86 @@
+"""The two ways in which λ enters a solution, with one interface: as a power series at 0, and as a complex point."""
+
+import math
+
+from flint import acb, arb, arb_series, ctx
+
+from ..._basics.errors import AccuracyError
+from ..._basics.precision import divide, spare_bits, spend, term_work, terms
+from .steps import StepMatrix
+
+#: A function of λ, as a series or at a point.
+OfLambda = arb_series | acb
+
+# Points share their steps if they need the same multiple of 64 bits, and |λ| is below the same power of 8.
+_BIT_CLASS, _SIZE_CLASS = 64, 8.0
+_GUARD = 24  # bits that the steps have beyond those asked for
+_SMALLEST, _LARGEST = 1e-30, 1e100
+
+
+class AsSeries:
+    """Series in λ, up to an order, at the working precision."""
+
+    def __init__(self, order: int) -> None:
+        self.order, self.size, self.bits = order, 0.0, ctx.prec
+        self.one, self.zero = arb_series([1]), arb_series([0])
+
+    def matrix(self, step: StepMatrix) -> list[arb_series]:
+        return list(map(arb_series, step.entries))
+
+    def orders_at_cut(self, count: int, finite: float) -> int:
+        """How many ψₖ to take from tails of `count` terms, at an end with so many finite moments."""
+        return self.order
+
+    def summed(self, coefficients: list[arb]) -> arb_series:
+        """Σ(−1)^(k+1)·cₖ·λᵏ."""
+        return arb_series([value * (-1) ** (k + 1) for k, value in enumerate(coefficients)])
+
+    def over(self, top: arb_series | arb, bottom: arb_series) -> arb_series:
+        return divide(top * self.one, bottom * self.one)
+
+    def parts(self, value: arb_series) -> list[arb]:
+        """The balls that make up a value."""
+        return terms(value * self.one, self.order + 1)
+
+
+class AtPoint:
+    """One complex λ. The steps are polynomials in λ that serve all points up to `size`."""
+
+    def __init__(self, mu: acb) -> None:
+        bits = ctx.prec - max(0, spare_bits() - _GUARD)
+        self.mu, self.order, self.bits = mu, 0, -(-bits // _BIT_CLASS) * _BIT_CLASS
+        self.one, self.zero = acb(1), acb(0)
+        if not (size := float(abs(mu).upper())) < _LARGEST:
+            raise AccuracyError("no proof is within reach at so large an s; use distribution()")
+        self.size = _SIZE_CLASS ** math.ceil(math.log(max(size, _SMALLEST) * 1.001, _SIZE_CLASS))
+
+    def matrix(self, step: StepMatrix) -> list[acb]:
+        spend(term_work(2 * len(step.entries[0])))
+        return step.at(self.mu)
+
+    def orders_at_cut(self, count: int, finite: float) -> int:
+        return int(min(count // 2, finite))
+
+    def summed(self, coefficients: list[arb]) -> acb:
+        """A Stieltjes series errs by less than its next term, times a factor that grows near the negative axis."""
+        mu, total, best = self.mu, acb(0), acb(arb.nan())
+        factor = 1 if mu.real >= 0 else abs(mu) / abs(mu.imag)
+        for k, value in enumerate(coefficients[1:], 1):
+            found = total + self.disc(abs(value) * abs(mu) ** k * factor)
+            best = best if best.is_finite() and best.rad() <= found.rad() else found
+            total -= value * (-mu) ** k
+        return best
+
+    def disc(self, radius: arb) -> acb:
+        """A ball around an error of this size, which is real if λ is."""
+        error = arb(0, radius.abs_upper())
+        return acb(error, 0 if self.mu.imag.is_zero() else error)
+
+    def over(self, top: acb | arb, bottom: acb) -> acb:
+        return top / bottom
+
+    def parts(self, value: acb) -> list[acb]:
+        return [value]
+
+
+Algebra = AsSeries | AtPoint
