@@ -24,6 +24,8 @@ Answer = TypeVar("Answer")
 
 TOLERANCE = 1e-8
 _LOGS = 1e-6  # of a logarithm, and so relative
+_FAR_TAIL = 1e-6  # above this, the little that a march drops cannot matter
+_SLOWER = 100  # paths whose share falls so many times more slowly than the rest make a mode of their own
 PDF, CDF, SF = range(3)
 _FIRST_GRADE, _MAX_BREAKS = 1, 300_000
 
@@ -33,6 +35,12 @@ def _excess(coarse: Any, fine: Any, allowed: Any) -> float:
     with np.errstate(all="ignore"):
         ratios = np.where(coarse == fine, 0, np.abs(np.subtract(coarse, fine)) / allowed)
     return float(np.nan_to_num(ratios, nan=math.inf).max(initial=0))
+
+
+def _outweighs_strays(outcome: ForwardSolution, t: Floats, sf: Floats) -> bool:
+    """Whether the paths that a march has dropped, and that may last long, are nothing beside this upper tail."""
+    far = sf < _FAR_TAIL
+    return not far.any() or bool((outcome.march.strays.after(t[far]) < _LOGS * sf[far] * outcome.share).all())
 
 
 class Marched(Continuous):
@@ -115,6 +123,8 @@ class Marched(Continuous):
 
         def excess(coarse: Floats, fine: Floats, outcome: ForwardSolution) -> float:
             floors = 1e-14 * np.abs(fine[SF]) / t + 1e-300, 1e-14, 1e-35 if outcome.share == 1 else 1e-9
+            if row != CDF and not _outweighs_strays(outcome, t, fine[SF]):
+                return math.inf
             return _excess(coarse[row], fine[row], _LOGS * fine[row]) if (fine[row] > floors[row]).all() else math.inf
 
         what = (
@@ -175,7 +185,10 @@ class Marched(Continuous):
                 if (outcome := self._outcome(_FIRST_GRADE)).wanders or outcome.power()[1] < 1e-6:
                     return 0.0
             rates = self._hazard(self._loosely(np.array([1e-20, 1e-30]), upper=True))
-            if not self._problem.moves_after(self.isf(1e-20)) and math.isclose(*rates, rel_tol=TOLERANCE):
+            with self._lock:
+                strays = outcome.march.strays
+                slower = (strays.log_shares + np.exp(strays.log_times) * rates[1] / _SLOWER > 0).any()
+            if not (slower or self._problem.moves_after(self.isf(1e-20))) and math.isclose(*rates, rel_tol=TOLERANCE):
                 return float(rates[1])
         raise AccuracyError("the hazard of this passage has no limit that can be had; ask for it at finite times")
 
@@ -205,6 +218,9 @@ class Marched(Continuous):
                 coarse.inverse(q[~finite], upper)
             rows = [outcome.at(t[finite]) if finite.any() else np.zeros((3, 0)) for outcome in (coarse, fine)]
             one, other = (np.where(rows[1][CDF] < 0.5, each[CDF], each[SF]) for each in rows)
+            strict = (tolerance < TOLERANCE)[finite]
+            if not _outweighs_strays(fine, t[finite][strict], rows[1][SF][strict]):
+                return math.inf
             return _excess(one, other, tolerance[finite])
 
         what = f"a quantile so far in a tail cannot be had, since the cdf is good to an absolute {TOLERANCE:g}"

@@ -28,7 +28,7 @@ _MAX_CYCLES = 400  # of one wave in a common period
 Function = Callable[[Floats], Floats]
 
 
-def _extremes(function: Function, grid: Floats) -> Floats:
+def extremes_of(function: Function, grid: Floats) -> Floats:
     """Those that stand out from rounding."""
     with np.errstate(invalid="ignore"):
         rises = np.diff(found := function(grid))
@@ -42,7 +42,7 @@ def _extremes(function: Function, grid: Floats) -> Floats:
     return (low + high) / 2
 
 
-def _changes(holds: Callable[[Floats], Any], grid: Floats) -> Floats:
+def changes_of(holds: Callable[[Floats], Any], grid: Floats) -> Floats:
     """Where a condition changes between neighbours."""
     index = np.flatnonzero(np.diff(state := holds(grid)))
     low, high, before, rows = grid[index], grid[index + 1], state[index, None], np.arange(len(index))
@@ -57,8 +57,8 @@ def _changes(holds: Callable[[Floats], Any], grid: Floats) -> Floats:
 
 def _landmarks(expr: Expr, grid: Floats) -> tuple[Floats, Floats]:
     """The changes of sign, and the extremes."""
-    extremes = _extremes(lambda t: values(expr, t), grid)
-    return _changes(lambda t: values(expr, t) > 0, np.union1d(grid, extremes)), extremes
+    extremes = extremes_of(lambda t: values(expr, t), grid)
+    return changes_of(lambda t: values(expr, t) > 0, np.union1d(grid, extremes)), extremes
 
 
 @lru_cache(maxsize=512)
@@ -68,6 +68,11 @@ def _for_ever(expr: Expr) -> tuple[Floats, Floats]:
     if not (rest / TIME).free_symbols:
         return np.array([-to_float(start * TIME / rest)]), np.zeros(0)
     return _landmarks(expr, _EVER)
+
+
+def is_soft(node: sympy.Basic) -> bool:
+    """Whether this is a smooth function that can make a narrow pulse or front: exp, tanh, log or a negative power."""
+    return isinstance(node, (sympy.exp, sympy.tanh, sympy.log)) or (node.is_Pow and not node.exp.is_positive)
 
 
 def _waves(exprs: Iterable[Expr]) -> set[Expr]:
@@ -94,11 +99,7 @@ class Events:
         nodes = {node for expr in exprs for node in sympy.preorder_traversal(expr) if node.has(TIME)}
         self._waves = _waves(nodes)
         hard = {each for node in nodes for each in switches(node)}
-        soft = {
-            node.args[0]
-            for node in nodes
-            if isinstance(node, (sympy.exp, sympy.tanh, sympy.log)) or (node.is_Pow and not node.exp.is_positive)
-        }
+        soft = {node.args[0] for node in nodes if is_soft(node)}
         self._watched = [
             (expr, jumps, bool(_waves([expr])))
             for jumps, found in ((True, hard), (False, soft))
@@ -196,7 +197,7 @@ class Events:
 
 
 def _failure_on(expr: Expr, strict: bool, grid: Floats) -> float | None:
-    extremes = _extremes(lambda t: values(expr, t), grid)
+    extremes = extremes_of(lambda t: values(expr, t), grid)
     found = values(expr, times := np.union1d(grid, extremes))
     with np.errstate(invalid="ignore"):
         around = np.minimum(np.roll(found, 2), np.roll(found, -2))
@@ -210,7 +211,7 @@ def _failure_on(expr: Expr, strict: bool, grid: Floats) -> float | None:
         value = ball(expr, times[index])
         if value < 0 or (strict and value.is_zero()) or (math.isnan(found[index]) and not value.is_finite()):
             before = max(int(np.flatnonzero(np.append(True, found[:index] > 0))[-1]) - 1, 0)
-            ends = _changes(lambda t: values(expr, t) > 0, times[[before, index]])
+            ends = changes_of(lambda t: values(expr, t) > 0, times[[before, index]])
             return float(ends[0]) if len(ends) and before + 25 > index else float(times[index] * (index > 0))
     return None
 

@@ -1,66 +1,74 @@
 """A passage with a schedule or a random start, as its views see it.
 
-A place is the state, or where paths near an end of the domain ever more slowly, the logarithm of the distance to it.
+A place is the state itself; or, next to a singular end of the domain, the logarithm or a power of the distance to it.
 """
 
-import itertools
 import math
 from dataclasses import dataclass, fields
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import sympy
-from sympy import Expr, S
+from sympy import Expr
 
 from .._basics.caching import cached_property
 from .._basics.errors import AccuracyError, ParameterError
 from .._basics.inputs import Floats, refuse, shown
 from .._basics.numbers import sign, to_float
 from .._diffusion.chart import Chart, FloatChart
-from .._expressions.building import KINKED, TIME, X, substituted, switches
+from .._expressions.building import TIME, X, substituted
 from .._expressions.in_time import FIRST, Curve, at, at_start, in_floats, values
-from .._expressions.zeros import zeros
+from .domain_ends import DomainEnd, Role
 from .events import Events, first_failure, meeting_of
+from .features import edges_of_bumps, kinks_of, require_wide_pieces
+from .power_chart import PowerChart
 from .random_start import RandomStart
 
 _DEPTH = 200.0  # of a logarithmic place, beyond which the coefficients are taken to have settled
+_LOG_GAP, _LINEAR_GAP = 1e-11, 3e-16  # the least distance to an end, over its size, in either kind of chart
+#: Places and states beyond this are out of range.
+HUGE = 1e100
+_BEYOND = 50.0  # a remote wall is this far past the reach of floats, where no mesh has mass to hold
+_NO_MASS = 1e-280  # a probability too near to underflow to divide by
+_SETTLED = 1e-10  # the relative change of a schedule that has come to rest
+_FEW = 200  # so many times are worth balls, where a level cancels in floats
+_SCAN = np.geomspace(1e-3, 1e6, 300)  # distances from the start, in sizes, at which narrow features are looked for
+
+#: One value or an array of them. The arguments of a function are broadcast against each other.
+Points = float | Floats
 
 
 class Side(NamedTuple):
     """What bounds the paths below or above: a level, or None for the end of the domain.
 
-    Its `role` is "arrive", "lose" or "reflect"; or "ask" for an end of which the user has said nothing.
+    Its `role` is what the user asked for.
     """
 
     level: Expr | None
-    role: str
+    role: Role
 
 
 class Wall(NamedTuple):
-    """A `singular` one is an end at which the noise vanishes. One with an `offset` keeps that far from its curve."""
+    """A level, a kink, or an end that paths can reach.
+
+    A `singular` wall is an end at which the noise vanishes. A `remote` one stands for an end that the chart puts at
+    infinity, so no mesh may touch it. One with an `offset` keeps that far from its curve.
+    """
 
     curve: Curve
-    role: str
+    role: Role
     singular: bool = False
     offset: float = 0.0
-
-
-def _in_branches(switch: Expr) -> set[Expr]:
-    """A formula for each way in which its kinks in the state may go."""
-    node = next((each for each in sympy.preorder_traversal(switch) if isinstance(each, KINKED) and each.has(X)), None)
-    if node is None:
-        return {switch}
-    if isinstance(node, sympy.Piecewise):
-        options = [value for value, _ in node.args]
-    else:
-        first = node.args[0]
-        options = {sympy.Abs: [first, -first], sympy.Heaviside: [0, 1], sympy.sign: [-1, 1]}.get(node.func, node.args)
-    return set().union(*(_in_branches(substituted(switch, {node: S(option)})) for option in options))
+    remote: bool = False
 
 
 @dataclass(frozen=True)
 class ForwardProblem:
-    """dX = drift·dt + √spread·dW between two ends, in formulas without other symbols than X and the time."""
+    """dX = drift·dt + √spread·dW between two ends, in formulas without other symbols than X and the time.
+
+    `sides` bound the paths below and above. A `conditioned` passage is given to happen. With `linear`, the place is
+    the state next to every finite end that paths reach, as the simulator needs it.
+    """
 
     drift: Expr
     spread: Expr
@@ -68,8 +76,9 @@ class ForwardProblem:
     start: Expr
     sides: tuple[Side, Side]
     conditioned: bool = False
+    linear: bool = False
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         return ForwardProblem, tuple(getattr(self, each.name) for each in fields(self))
 
     @property
@@ -95,6 +104,17 @@ class ForwardProblem:
         return to_float(self.start)
 
     @cached_property
+    def size(self) -> float:
+        """A typical distance: from the start to the nearest level or end that it is not on."""
+        gaps = (abs(level - self.centre) for level in self.room)
+        return min((gap for gap in gaps if 0 < gap < math.inf), default=1.0)
+
+    @cached_property
+    def length(self) -> float:
+        """The size in places, or 1 if that is less and the chart is not linear."""
+        return self.size if self._in_states else min(self.size / float(self._chart.stretch(np.array(self.centre))), 1)
+
+    @cached_property
     def meeting(self) -> float:
         """When the two levels meet, if ever."""
         low, high = self.levels
@@ -108,7 +128,7 @@ class ForwardProblem:
 
     def validate(self) -> None:
         """Raises what can be known to be wrong without following the paths."""
-        if isinstance(self.start, RandomStart) and not self.start.share(*self.room) > 1e-280:
+        if isinstance(self.start, RandomStart) and not self.start.share(*self.room) > _NO_MASS:
             raise ParameterError(
                 "the start {} has no mass on its side of the levels, from {:.6g} to {:.6g}".format(
                     self.start, *self.room
@@ -116,85 +136,115 @@ class ForwardProblem:
             )
         if self.immediate:
             return
-        if self.start in self.ends and not self._probe(self.start == self.ends[1])[1].all():
+        if self.start in self.ends and self._domain_ends[self.start == self.ends[1]].shape != "plain":
             raise refuse("x0", self.start, "inside the domain, and not on an end where the equation is singular")
         here = substituted(self.spread, {X: sympy.Rational(repr(self.centre))})
         silent = here.has(TIME) and values(here, FIRST) < 1e-100 * values(here, 1e-9)
         if here.has(TIME) and (t := 0.0 if silent else first_failure(here, True)) is not None:
             raise ParameterError(f"the noise must not vanish, but at x = {self.centre:.6g} it does at t = {t:.6g}")
-        assert self.walls and self.kinks is not None
+        _ = self.walls, self.kinks
 
     def moves_after(self, t: float) -> bool:
         """Whether a coefficient at the start, or a level, has still to settle."""
         times = self.events.ladder(t)
         rows = [*self.coefficients(self.place(self.centre), times), *(self.places(x, times) for x in self.walls if x)]
-        return not all(np.ptp(row) <= 1e-10 * np.abs(row).max() for row in rows)
+        return not all(np.ptp(row) <= _SETTLED * np.abs(row).max() for row in rows)
 
-    def _in_states(self, point: Any) -> tuple[Any, Any]:
-        return in_floats(self.drift)(point), in_floats(self.spread)(point) / 2
-
-    def _probe(self, upper: bool) -> tuple[bool, Any, Any, Any]:
-        """Whether a finite end is a finite time away; and at many times, whether it is ordinary, regular or drains."""
-        end, way = to_float(self.ends[upper]), -1 if upper else 1
-        size = abs(self.centre - end) or max(abs(to_float(x) - end) for x in map(S, self.room) if x.is_finite)
-        gaps, phases = size * np.array([1e-5, 1e-10]), self.events.phases(16)
-        times = self.events.ladder(0, 8)[:, None, None]
-        point = at(times[times[:, 0, 0] < 1e12], end + way * gaps, phase=None if phases is None else phases[:, None])
+    def in_states(
+        self,
+        t: Points,
+        x: Points,
+        guide: Points | None = None,
+        guide_x: Points | None = None,
+        phase: Points | None = None,
+    ) -> tuple[Floats, Floats]:
+        """The drift of the state, and half its variance per unit of time. The rest is as for `coefficients`."""
+        point, shape = at(t, x, guide, guide_x, phase), np.broadcast(x, t, phase).shape
         with np.errstate(all="ignore"):
-            a, D = (each.reshape(-1, 2) for each in np.broadcast_arrays(*self._in_states(point), gaps)[:2])
-            pace, outward = D / gaps**2 + np.abs(a) / gaps, D / gaps - way * a
-            bounded = (np.abs(a[:, 1]) < 2 * np.abs(a[:, 0]) + D[:, 0] / size) & (D[:, 1] < 2 * D[:, 0])
-            near = bool((pace[:, 1] > 20 * pace[:, 0]).any() and bounded[np.isfinite(pace).all(axis=1)].all())
-            drains = (outward[:, 1] > 1e-8 * D[:, 1] / gaps[1]) & (outward[:, 1] > outward[:, 0] / 1e3)
-            ordinary = D[:, 1] > D[:, 0] / 2
-        return near, ordinary, ordinary | (drains & (way * a[:, 1] > 1e-6 * D[:, 1] / gaps[1])), drains
-
-    def _wall(self, upper: bool) -> Wall | None:
-        (level, role), end = self.sides[upper], self.ends[upper]
-        if level is not None and level != end:
-            return Wall(Curve(level), role)
-        if end.is_infinite or not self._near[upper]:
-            return None
-        _, ordinary, regular, drains = self._probe(upper)
-        if role == "ask" and regular.any():
-            raise ParameterError(
-                f"the end {shown(end)} behind the start is regular, so it may absorb or reflect: "
-                f"give before={shown(end)} or reflect={shown(end)}"
-            )
-        if role == "reflect" and (drains & ~regular).any():
-            raise ParameterError(
-                f"reflect cannot be {shown(end)}: no path comes back from that end; take a level inside"
-            )
-        role = "reflect" if not drains.any() else "lose" if role == "ask" else role
-        return Wall(Curve(end), role, not ordinary.all())
+            a, D = in_floats(self.drift)(point), in_floats(self.spread)(point) / 2
+        return np.broadcast_to(a, shape), np.broadcast_to(D, shape)
 
     @cached_property
-    def _near(self) -> list[bool]:
-        return [end.is_finite and self._probe(bool(upper))[0] for upper, end in enumerate(self.ends)]
+    def _domain_ends(self) -> list[DomainEnd]:
+        sizes = [(abs(self.centre - to_float(end)) if end.is_finite else 0) or self.size for end in self.ends]
+        return [
+            DomainEnd(self.drift, self.spread, self.ends[upper], upper, self.centre, sizes[upper], self.events)
+            for upper in (False, True)
+        ]
+
+    @cached_property
+    def _end_roles(self) -> list[Role | None]:
+        """What each end of the domain does to paths; None if a level is in the way, or if none gets there."""
+        return [
+            each.role(role, level is not None) if level in (None, end) else None
+            for each, end, (level, role) in zip(self._domain_ends, self.ends, self.sides, strict=True)
+        ]
+
+    @cached_property
+    def _remote(self) -> list[bool]:
+        """For each end, whether the chart puts it at infinity."""
+        return [
+            end.is_infinite or (each.shape == "remote" and role != "reflect" and not (self.linear and role))
+            for each, end, role in zip(self._domain_ends, self.ends, self._end_roles, strict=True)
+        ]
+
+    @cached_property
+    def drains(self) -> list[bool]:
+        """For each end, whether it is remote and yet takes paths in a finite time."""
+        return [far and role in ("arrive", "lose") for far, role in zip(self._remote, self._end_roles, strict=True)]
+
+    def _wall(self, upper: bool) -> Wall | None:
+        (level, role), end, own = self.sides[upper], self.ends[upper], self._end_roles[upper]
+        if level is not None and level != end:
+            return Wall(Curve(level), role)
+        if not self._remote[upper]:
+            return Wall(Curve(end), own or "reflect", self._domain_ends[upper].shape != "plain")
+        if own in (None, "lose"):
+            return None
+        if end.is_infinite:
+            raise AccuracyError(
+                f"with a schedule or a random start, {shown(end)} can neither be the threshold nor reflect; "
+                "take a finite level"
+            )
+        deepest = sympy.Rational(float(self.state(np.array(self.reach[upper]))))
+        return Wall(Curve(deepest), "arrive", offset=_BEYOND if upper else -_BEYOND, remote=True)
 
     @cached_property
     def walls(self) -> tuple[Wall | None, Wall | None]:
+        """The lower and the upper wall. There is none where paths go on for ever, or drain away to a remote end."""
         walls = self._wall(False), self._wall(True)
         if not any(wall and wall.role == "arrive" for wall in walls):
             raise ParameterError(
-                "with a schedule or a random start, the threshold can be an end of the domain only if paths reach it "
-                "with a finite drift and noise; take a level inside"
+                "with a schedule or a random start, the threshold can be an end of the domain only if paths reach it; "
+                "take a level inside"
             )
         return walls
 
     @cached_property
-    def _chart(self) -> FloatChart:
-        return FloatChart(
-            Chart(
-                *(end if end.is_finite and not near else None for end, near in zip(self.ends, self._near, strict=True))
-            )
-        )
+    def _chart(self) -> FloatChart | PowerChart:
+        for upper in (False, True):
+            if self._end_roles[upper] == "reflect" and self._domain_ends[upper].shape == "remote" and not self.linear:
+                if self.ends[upper].is_infinite or self.drains[not upper]:
+                    raise AccuracyError(
+                        f"with a schedule or a random start, this passage cannot reflect at {shown(self.ends[upper])}; "
+                        "take a level inside"
+                    )
+                return PowerChart(to_float(self.ends[upper]), upper, self._domain_ends[upper].power)
+        logarithmic = (end if end.is_finite and far else None for end, far in zip(self.ends, self._remote, strict=True))
+        return FloatChart(Chart(*logarithmic))
 
-    def place(self, x: Any) -> Any:
+    @cached_property
+    def _in_states(self) -> bool:
+        """Whether the place is the state itself."""
+        return isinstance(self._chart, FloatChart) and (self._chart.low, self._chart.high) == (None, None)
+
+    def place(self, x: Points) -> Floats:
+        """The places of these states."""
         with np.errstate(all="ignore"):
             return self._chart.position(x)
 
     def state(self, place: Floats) -> Floats:
+        """The states at these places."""
         return self._chart.state(place)
 
     @cached_property
@@ -205,26 +255,38 @@ class ForwardProblem:
             (-1, 1), self.ends, (chart.low, chart.high), (chart.high, chart.low), strict=True
         ):
             if own is not None:
-                found.append(float(self.place(own - way * max(abs(own) * 1e-11, math.exp(-_DEPTH)))))
+                found.append(float(self.place(own - way * max(abs(own) * _LOG_GAP, math.exp(-_DEPTH)))))
             elif end.is_finite:
-                found.append(float(self.place(to_float(end) - way * max(abs(to_float(end)) * 3e-16, 1e-100))))
+                found.append(float(self.place(to_float(end) - way * max(abs(to_float(end)) * _LINEAR_GAP, 1 / HUGE))))
             else:
-                found.append(way * (1e100 if other is None else _DEPTH))
+                found.append(way * (HUGE if other is None else _DEPTH))
         return found[0], found[1]
 
-    def coefficients(self, place: Any, t: Any, guide: Any = None, guide_place: Any = None, phase: Any = None) -> Any:
-        """The drift of the place, and half its variance per unit of time."""
+    def coefficients(
+        self,
+        place: Points,
+        t: Points,
+        guide: Points | None = None,
+        guide_place: Points | None = None,
+        phase: Points | None = None,
+    ) -> tuple[Floats, Floats]:
+        """The drift a of the place, and half its variance D per unit of time.
+
+        A formula takes the branch that it has at the time `guide` and at `guide_place`. Waves read the time `phase`.
+        """
         chart = self._chart
         with np.errstate(all="ignore"):
             x = chart.state(np.clip(place, *self.reach))
             guide_x = x if guide_place is None else chart.state(np.clip(guide_place, *self.reach))
-            a, D = self._in_states(at(t, x, guide, guide_x, phase))
-            if (chart.low, chart.high) != (None, None):
+            a, D = self.in_states(t, x, guide, guide_x, phase)
+            if not self._in_states:
                 stretch = chart.stretch(x)
                 D = D / stretch / stretch
                 a = a / stretch - D * chart.bend(x)
-        shape = np.broadcast_shapes(np.shape(place), np.shape(t), np.shape(phase))
-        return np.broadcast_to(a, shape), np.broadcast_to(D, shape)
+            if isinstance(chart, PowerChart):  # On the end, a drift c/y acts on an even function as c·d²/dy² does.
+                on_end = (place <= self.reach[0]) | (place >= self.reach[1])
+                a, D = np.where(on_end, 0, a), np.where(on_end, D + a * chart.position(x), D)
+        return a, D
 
     def check(self, place: Floats, t: Floats, a: Floats, D: Floats) -> None:
         """Raises what is wrong with coefficients that paths meet."""
@@ -232,38 +294,41 @@ class ForwardProblem:
             return
         index = np.unravel_index(bad.argmax(), bad.shape)
         x, when = self.state(np.broadcast_to(place, bad.shape)[index]), np.broadcast_to(t, bad.shape)[index]
-        when = when * (when > 1e-100)
+        when = when * (when > 1 / HUGE)
         if D[index] <= 0 or math.isnan(a[index] + D[index]):
             what = "the noise vanishes" if D[index] == 0 else "the drift or the noise has no real value"
             raise ParameterError(f"{what} at x = {x:.6g} and t = {when:.6g}")
         raise AccuracyError(f"the drift or the noise is beyond the range of floats at x = {x:.6g} and t = {when:.6g}")
 
-    def path(self, wall: Wall, t: Floats, guide: Any) -> tuple[Floats, Floats]:
-        """Its places and its speeds."""
+    def path(self, wall: Wall, t: Floats, guide: Points) -> tuple[Floats, Floats]:
+        """The places and the speeds of a wall at these times, on the branch that it has at the time `guide`."""
         x, slope = wall.curve.path(t, guide)
         with np.errstate(all="ignore"):
-            return self.place(x) + wall.offset, slope / self._chart.stretch(x)
+            return self.place(x) + wall.offset, slope / self._chart.stretch(x) if wall.curve.moves else slope
 
-    def places(self, wall: Wall, t: Floats, phase: Any = None) -> Floats:
-        """For a survey, which needs few digits."""
-        if phase is None and len(t := np.asarray(t)) < 200:
+    def places(self, wall: Wall, t: Floats, phase: Points | None = None) -> Floats:
+        """The places of a wall at these times, to the few digits that a survey needs."""
+        if phase is None and len(t := np.asarray(t)) < _FEW:
             return self.path(wall, t, t)[0]
         return self.place(values(wall.curve.expr, t, phase)) + wall.offset
 
     @cached_property
     def kinks(self) -> list[Wall]:
         """The states at which a coefficient is not smooth."""
-        nodes = itertools.chain(*map(sympy.preorder_traversal, (self.drift, self.spread)))
-        found = set()
-        for switch in {each for node in nodes for whole in switches(node) for each in _in_branches(whole)}:
-            free, rest = sympy.expand_mul(switch).as_independent(X, as_Add=True)
-            slope = sympy.Add(*(term / X for term in sympy.Add.make_args(rest)))
-            if not switch.has(X):
-                continue
-            if not slope.has(X):
-                found.add(-free / slope)
-            elif switch.has(TIME):
-                raise ParameterError("a kink that moves must be given as x against a level, as in x < 1 + t/2")
-            else:
-                found.update(zeros(switch, *self.ends))
-        return [Wall(Curve(each), "kink") for each in sorted(found, key=str)]
+        return [Wall(Curve(each), "kink") for each in kinks_of(sympy.Tuple(self.drift, self.spread), self.ends)]
+
+    @cached_property
+    def landmarks(self) -> list[Wall]:
+        """What must be an edge of any mesh: the kinks, and states around each narrow bump."""
+        formulas, times = sympy.Tuple(self.drift, self.spread), self.events.ladder(0, 8)[1:]
+        levels = [level for level in self.levels if not level.is_infinite]
+        if self.kinks:
+            require_wide_pieces(formulas, [*(kink.curve.expr for kink in self.kinks), *levels], times, self.size)
+        low, high = (
+            float(level) if level.is_infinite else extreme(values(level, times))
+            for level, extreme in zip(self.levels, (np.nanmin, np.nanmax), strict=True)
+        )
+        offsets = self.size * np.append(_SCAN, -_SCAN)
+        states = np.unique(np.clip(self.centre + offsets, low - self.size / 10, high + self.size / 10))
+        bumps = edges_of_bumps(formulas, times[times < 1e6], states, self.size)
+        return [*self.kinks, *(Wall(Curve(sympy.Rational(x)), "kink") for x in bumps)]

@@ -17,6 +17,7 @@ from .march import March
 _DEPTHS = (1e-12, 1e-15, 1e-19, 1e-25, 1e-34, 1e-48, 1e-70, 1e-110, 1e-170, 1e-240)
 _NODES, _WEIGHTS = legendre.leggauss(8)
 _MAX_PIECES = 30_000
+_STRAYS = "with this schedule or start, {} depends on paths that stray too rarely to follow, and then last very long"
 
 #: Of the times, and the density at them.
 Integrand = Callable[[Floats, Floats], Floats]
@@ -115,6 +116,8 @@ class ForwardSolution:
                     late, shares = self._stragglers(power)
                     doubt = doubt + (shares * (late / unit) ** orders[:, None]).max(axis=1, initial=0)
             if march.over or (diverges | (doubt < 1e-10 * size)).all():
+                if not (diverges | (march.strays.moments(orders, unit) < 1e-10 * size))[1:].all():
+                    raise AccuracyError(_STRAYS.format(f"the moment of order {order}"))
                 if change < 1e-6 and not (march.loses or march.over or diverges[1]) and central and rest[1] > 1e-10:
                     return self._recentred(order)
                 return unit, np.where(diverges, math.inf, (found + np.nan_to_num(rest) * (change < 1e-6)) / self.share)
@@ -205,7 +208,14 @@ class ForwardSolution:
                     late, shares = (np.zeros(0),) * 2 if march.over else self._stragglers(self.power()[0])
                     late = np.minimum(late, high)
                     if (np.abs(integrand(late, shares / late)) * shares <= 1e-10 * size).all():
-                        return total, size
+                        break
             if end == high or (march.over and end == march.t):
-                return total, size
-        raise AccuracyError("the expectation did not converge: it may be infinite")
+                break
+        else:
+            raise AccuracyError("the expectation did not converge: it may be infinite")
+        if end < high:
+            shares, late = np.exp(march.strays.log_shares), np.minimum(np.exp(march.strays.log_times), min(high, 1e300))
+            shares, late = shares[shares > 0], late[shares > 0]
+            if not (np.abs(integrand(late, shares / late)) * shares <= 1e-10 * size).all():
+                raise AccuracyError(_STRAYS.format("the expectation"))
+        return total, size

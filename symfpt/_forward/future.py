@@ -4,11 +4,15 @@ import math
 
 import numpy as np
 
+from .._basics.errors import AccuracyError
 from .._basics.inputs import Floats
 from .._expressions.building import TIME
 from .forward_problem import ForwardProblem, Wall
 
 _RARE = 34.0  # nats: the chance to come back from a point of no return
+_DRAIN_POINTS = 400  # on the way to a remote end
+_UNSETTLED = 1e-9  # an error in the chance to reach it that does not count
+_FINE = 128  # phases over which a cycle is averaged
 _GAPS = 2.0 ** np.arange(-30, 40, 0.25)
 
 
@@ -18,12 +22,12 @@ def _aim(problem: ForwardProblem) -> tuple[Wall, int]:
     return (lower, 1) if lower and lower.role == "arrive" else (upper, -1)  # type: ignore[return-value]
 
 
-def _pulls(
-    problem: ForwardProblem, aim: tuple[Wall, int], times: Floats, gaps: Floats
+def pulls_from(
+    problem: ForwardProblem, aim: tuple[Wall, int], times: Floats, gaps: Floats, count: int = _FINE
 ) -> tuple[Floats, Floats, Floats]:
     """At these distances from the threshold: the drift away from it over the noise, for a mean cycle; how far the
     cycle itself carries a path; and the noise. The first is negative where the cycle is too large to tell."""
-    (wall, way), phases, t = aim, problem.events.phases(128), times[:, None, None]
+    (wall, way), phases, t = aim, problem.events.phases(count), times[:, None, None]
     phase = None if phases is None else phases[:, None]
     level, later = (problem.places(wall, (t * factor), phase) for factor in (1, 1 + 1e-6))
     a, D = problem.coefficients(level + way * gaps, t, phase=phase)
@@ -47,9 +51,9 @@ def no_return(problem: ForwardProblem) -> list[tuple[float, float]]:
         gaps = _GAPS * (abs(float(problem.place(problem.centre)) - start) or 1.0)
         # A level that has left the range of floats has been running away.
         times = times[np.abs(np.nan_to_num(problem.places(wall, times), nan=math.inf)) < 1e100]
-        if not _pulls(problem, (wall, way), times[-1:], gaps[-1:])[0].item() * gaps[-1] > _RARE:
+        if not pulls_from(problem, (wall, way), times[-1:], gaps[-1:])[0].item() * gaps[-1] > _RARE:
             return []
-        pulls, carried, _ = _pulls(problem, (wall, way), times, gaps)
+        pulls, carried, _ = pulls_from(problem, (wall, way), times, gaps)
         pulls = np.minimum.accumulate(np.nan_to_num(pulls, nan=math.inf, posinf=1e200)[::-1])[::-1].clip(-1e200, 1e200)
         rises = np.cumsum(np.minimum(pulls[:, 1:], pulls[:, :-1]) * np.diff(gaps), axis=1)
         logs = np.log(np.diff(gaps)) - rises
@@ -69,7 +73,7 @@ def _log_lives(problem: ForwardProblem, wall: Wall, way: int, times: Floats, edg
     level = problem.places(wall, times[:, None], phases).mean(axis=1)
     room = np.abs(problem.places(other, times[:, None], phases).mean(axis=1) - level) if other else level * 0 + math.inf
     start = min(abs(edges.mean() - level[0]), room[0])
-    pulls, _, D = _pulls(problem, (wall, way), times, gaps := start * _GAPS[80:])
+    pulls, _, D = pulls_from(problem, (wall, way), times, gaps := start * _GAPS[80:])
     pulls, spans = np.nan_to_num(pulls).clip(-1e100, 1e100), np.diff(gaps, prepend=0)
     if other is None:  # Those that come back from a drift that leads away for ever have the opposite drift.
         pulls = np.where(np.logical_and.accumulate(pulls[:, ::-1] > 0, axis=1)[:, ::-1], -pulls, pulls)
@@ -86,6 +90,19 @@ def frozen_lives(problem: ForwardProblem, t: float, edges: Floats) -> tuple[Floa
     with np.errstate(all="ignore"):
         logs = [_log_lives(problem, wall, way, times, edges) for wall, way in sides if wall and wall.role != "reflect"]
         return times, np.exp(np.nan_to_num(np.fmin.reduce(logs), nan=-200).clip(-200, 200))
+
+
+def require_settled_drains(problem: ForwardProblem) -> None:
+    """Declines if the chance to reach a remote end depends on places beyond the reach of floats."""
+    times = problem.events.ladder(0, 8)[1:, None]
+    for upper in np.flatnonzero(problem.drains):
+        places = np.linspace(problem.place(problem.centre), problem.reach[upper], _DRAIN_POINTS)
+        with np.errstate(all="ignore"):
+            B = np.divide(*problem.coefficients(places, times))
+            returns = np.exp(-np.nansum(B, axis=1) * (places[1] - places[0]))
+            doubts = np.abs(B[:, -_DRAIN_POINTS // 10] / B[:, -1] - 1) * returns
+        if (doubts[returns < 1] > _UNSETTLED).any():
+            raise AccuracyError("the drift and the noise settle too slowly towards an end for floats to follow")
 
 
 def far_wall(problem: ForwardProblem, distance: float) -> tuple[bool, Wall]:

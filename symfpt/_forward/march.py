@@ -1,29 +1,41 @@
 """One march through time, at one accuracy, as far as it has been asked to go."""
 
+import itertools
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._basics.errors import AccuracyError
+from .._basics.errors import AccuracyError, ParameterError
 from .._basics.inputs import Floats
 from .._basics.threads import one_thread
+from .._numerics.arrays import Mask
 from . import opening
 from .events import LAST, SAME
 from .forward_problem import ForwardProblem
-from .future import comes_to_rest, far_wall, no_return, periodic_until, runs_away
+from .future import comes_to_rest, far_wall, no_return, periodic_until, require_settled_drains, runs_away
 from .mesh import Mesh, basis_of
-from .record import Cycle, Piece, Pieces, Record, doubled
-from .step import STAGES, TO_SERIES, Step
+from .onset import is_singular, onset
+from .record import Cycle, Stretch, Stretches, Record, doubled
+from .slow_modes import Strays, strays
+from .step import STAGES, TO_SERIES, RadauStep
 
 #: For each accuracy: the degree of the elements, and the tolerance on the mass in one.
 GRADES = ((10, 1e-7), (12, 1e-8), (14, 5e-10), (16, 2e-11), (18, 2e-12))
 _MAX_STEPS, _MAX_STEPS_AHEAD = 100_000, 5_000
+_TIME_ROUNDING = 1e-15  # a few units in the last place of a time
+_BEFORE_ONSET = 1e-3  # of the tolerance: what singular coefficients may add up to before the march begins
+_MAX_HALVINGS = 200  # of an opening that the mesh cannot follow
+_PECLET = 300  # of the window: beyond this, it follows the drift
+_LEAST_STEP = 1e-14  # of the time
+_STEPS_PER_MARK = 500  # between looks at the progress
+_SPEEDING_UP = 1.3  # a march whose gain between looks grows by less goes at a steady pace
+_FEW_EVENTS = 10  # so many jumps and marks do not explain thousands of steps
 _WARM_UP = 3  # periods that are marched before the rest is taken in strides
 _QUIET = 1e6  # nothing arrives for so many times as long as it took to get there
 
-Steps = list[Step]
+Steps = list[RadauStep]
 
 
 def _moved(steps: Steps, held: Floats, roles: Floats, matrix: bool) -> tuple[Floats, Floats, Any, Any]:
@@ -39,19 +51,24 @@ def _moved(steps: Steps, held: Floats, roles: Floats, matrix: bool) -> tuple[Flo
 class _Repeats(NamedTuple):
     """A period that repeats `until` some time. `spread` puts a state on the mesh."""
 
-    pieces: Pieces
+    pieces: Stretches
     propagator: Floats
     state: Floats
     spread: Floats
     until: float
-    last: Step
+    last: RadauStep
 
 
 class March:
     def __init__(self, problem: ForwardProblem, grade: int) -> None:
         degree, self._tolerance = GRADES[grade]
         self.problem, self.record = problem, Record()
-        self._window, length, self.touches = opening.first_window(problem, basis_of(degree), self._tolerance)
+        require_settled_drains(problem)
+        #: The march begins here, rather than at 0, if a coefficient is infinite at 0.
+        self._onset = onset(problem, _BEFORE_ONSET * self._tolerance) if is_singular(problem) else 0.0
+        with np.errstate(all="ignore"):
+            opened = opening.first_window(problem, basis_of(degree), self._tolerance, bool(self._onset))
+        self._window, length, self.touches = opened
         self.t = self.arrived = self.lost = self.peak = 0.0
         #: An estimate of what may have arrived unseen, from beyond the window.
         self.unseen = 0.0
@@ -60,17 +77,20 @@ class March:
         self._roles = np.array([float(bool(wall and wall.role == "arrive")) for wall in problem.walls])
         self._escapes, self._cut = no_return(problem), math.inf
         #: Whether some paths never arrive, as far as is known so far.
-        self.loses = bool(self._escapes) or any(wall and wall.role == "lose" for wall in problem.walls)
+        self.loses = bool(self._escapes) or any(
+            wall.role == "lose" if wall else drains for wall, drains in zip(problem.walls, problem.drains, strict=True)
+        )
         self._count, self._h, self._jumped, self._busy = 0, length / 2, False, length
         #: Some times, each with the mass that was left then.
         self.trail: list[tuple[float, float]] = []
         self._next_look = 1e3 * length
+        self._strays = math.nan, Strays(np.zeros(0), np.zeros(0))
         self._error: Exception | None = None
         # The period that is being recorded: its start, the changes of the mesh before it, and its steps.
         self._tape: tuple[float, int, list[tuple[float, Steps]]] | None = None
         self._repeats: _Repeats | None = None
         self._next_tape = _WARM_UP * (problem.events.period or math.inf)
-        with one_thread(with_scipy=True):
+        with one_thread(with_scipy=True), np.errstate(all="ignore"):
             self._open(length, first=True)
 
     @property
@@ -82,11 +102,23 @@ class March:
         """Of the elements that hold what is left."""
         return self._window.mesh.edges
 
-    def _step(self, t: float, h: float, follow: bool = False) -> tuple[Step, Floats] | None:
-        """With the edges at its end."""
-        if (motion := (window := self._window).motion(t, h, follow)) is None:
+    @property
+    def strays(self) -> Strays:
+        """The paths that have been dropped beyond the window, and may last much longer than those in it."""
+        if self._strays[0] != self.t:
+            self._strays = self.t, strays(self.problem, self.t, self.edges, [not on for on in self._window.attached])
+        return self._strays[1]
+
+    @property
+    def _in_touch(self) -> Mask:
+        """For each side, whether paths can leave the window there."""
+        return np.logical_or(self._window.attached, self.problem.drains)
+
+    def _step(self, t: float, h: float, peclet: float = math.inf) -> tuple[RadauStep, Floats] | None:
+        """A step, and the edges at its end; None if the mesh cannot move so. It follows a drift above `peclet`."""
+        if (motion := (window := self._window).motion(t, h, peclet)) is None:
             return None
-        return Step(self.problem, window.mesh.basis, window.touched, motion, t, h), motion.edges[-1]
+        return RadauStep(self.problem, window.mesh.basis, window.touched, motion, t, h), motion.edges[-1]
 
     def _series(self, steps: Steps, held: Floats, flows: Floats, arrived: Any, first: bool = False) -> Floats:
         length = sum(step.h for step in steps)
@@ -98,39 +130,51 @@ class March:
 
     def _accept(self, steps: Steps, after: Mesh, series: Floats, arrived: float, lost: float, end: float) -> None:
         window = self._window
-        self.record.add(Piece(self.t, end - self.t, 1 + (len(steps) > 1), series, self.arrived, self.alive + self.lost))
+        self.record.add(
+            Stretch(self.t, end - self.t, 1 + (len(steps) > 1), series, self.arrived, self.alive + self.lost)
+        )
         if self._tape:
             self._tape[2].append((self.t, steps))
         window.mesh, self.arrived, self.lost = after, self.arrived + arrived, self.lost + lost
         self._watch(end - self.t, steps[-1])
         self.t = end
 
-    def _watch(self, span: float, step: Step) -> None:
+    def _watch(self, span: float, step: RadauStep) -> None:
         """For a threshold that the window does not touch."""
         window = self._window
-        if self._roles @ window.attached:
+        if self._roles @ self._in_touch:
             self._busy = self.t + span
-        for end in np.flatnonzero(self._roles * ~np.array(window.attached)):
+        for end in np.flatnonzero(self._roles * ~self._in_touch):
             size = np.ptp(window.mesh.edges)
             gap = abs(window.wall_at(bool(end), self.t + span, self.t + span / 2) - window.mesh.edges[-end])
             pace = step.noises[end] * (100 / size**2 + 10 / size / math.sqrt(step.noises[end] * step.layers[end]))
             self.unseen += self.alive * span * pace * window.negligible ** (1 + min(gap / size, 10))
 
+    def _opening_steps(self, length: float, singular: bool) -> tuple[Steps, Floats] | None:
+        """The steps of an opening, and the edges after them. None if the mesh cannot follow, or had to change."""
+        window, steps = self._window, list[RadauStep]()
+        if window.motion(self.t + self._onset * singular, length * (self._onset / length) ** singular) is None:
+            return None
+        before, changes = window.mesh, window.changes
+        for start, end in itertools.pairwise(opening.times(length, self._onset * singular)):
+            made = self._step(self.t + start, end - start, 0 if singular else math.inf)
+            if made is None or window.changes != changes:
+                window.mesh = before
+                return None
+            steps.append(made[0])
+            window.mesh = window.mesh._replace(edges=made[1])
+        edges, window.mesh = window.mesh.edges, before
+        return steps, edges
+
     def _open(self, length: float, first: bool = False) -> None:
-        window, steps, t, changes = self._window, list[Step](), self.t, -1
-        while changes != window.changes:  # Kinks and levels may yet change the mesh.
-            while window.motion(t, length) is None:
-                length /= 2
-            before, changes, steps = window.mesh, window.changes, []
-            for start, h in zip(
-                length * (np.cumsum(opening.SHARES) - opening.SHARES), length * opening.SHARES, strict=True
-            ):
-                if (made := self._step(t + start, h)) is None or window.changes != changes:
-                    length, changes = length / 2, -1
-                    break
-                steps.append(made[0])
-                window.mesh = window.mesh._replace(edges=made[1])
-            edges, window.mesh = window.mesh.edges, before
+        """Takes the first steps after the start or a jump, over this length of time or less."""
+        for _ in range(_MAX_HALVINGS):
+            if made := self._opening_steps(length, first and self._onset > 0):
+                break
+            length /= 2
+        else:
+            raise AccuracyError(f"a level or a kink moves too fast to follow at t = {self.t:.6g}")
+        (steps, edges), before, t = made, self._window.mesh, self.t
         held, flows, arrived, lost = _moved(steps, before.held, self._roles, False)
         series = self._series(steps, before.held, flows, arrived, first) * (self.touches or not first)
         self._accept(steps, Mesh(before.basis, edges, held), series, arrived, lost, t + length)
@@ -140,7 +184,8 @@ class March:
         """After a jump, the flow into a threshold changes like the square root of the time."""
         window, length = self._window, min(stop - self.t, self.t, 4 * self._h)
         while (made := self._step(self.t, 1e-5 * length)) is None:
-            length /= 4
+            if (length := length / 4) < _LEAST_STEP * self.t:
+                raise AccuracyError(f"a level or a kink moves too fast to follow at t = {self.t:.6g}")
         ends = [
             end for end in (0, -1) if (wall := window.touched[end]) and wall.role != "reflect" and not wall.singular
         ]
@@ -158,7 +203,10 @@ class March:
         alive, weights = self.alive, self._window.importance(self._window.mesh.edges)
         mass = np.abs(stages @ TO_SERIES[-1]).sum(axis=1) @ weights / alive / (300 * self._tolerance)
         scale = max(min(self.peak, 1e3 * alive / h), np.abs(flows).max(), 1e-4 * alive / (self.t + h))
-        return float(np.nan_to_num(max(mass, abs(TO_SERIES[-1] @ flows) / scale / self._tolerance), nan=1e9))
+        # Floats round the times of the stages, which shakes a flow that changes fast by this much at any step.
+        jitter = _TIME_ROUNDING * (self.t + h) * np.ptp(flows) / h
+        flow = abs(TO_SERIES[-1] @ flows) / (scale * self._tolerance + jitter)
+        return float(np.nan_to_num(max(mass, flow), nan=1e9))
 
     def _advance(self) -> None:
         window, t, (stop, jump) = self._window, self.t, self.problem.events.next_stop(self.t)
@@ -167,15 +215,16 @@ class March:
         if self._jumped:
             self._jumped = False
             return self._reopen(stop)
-        h, mended = self._h, 0
+        # A coefficient that is singular at 0 is smooth only over times like t.
+        h, mended = min(self._h, (opening.RATIO - 1) * t) if self._onset else self._h, 0
         while True:
             h = stop - t if 1.1 * h >= stop - t else min(h, (stop - t) / 2)
-            if h < 1e-14 * t:
+            if h < _LEAST_STEP * t:
                 self.over = self.alive < 1e-11
                 if self.over:
                     return None
                 raise AccuracyError(f"the law cannot be followed past t = {t:.6g}, where the paths or a level run off")
-            if (made := self._step(t, h, follow=not self._tape)) is None:
+            if (made := self._step(t, h, math.inf if self._tape else _PECLET)) is None:
                 h /= 2.5
                 continue
             stages, out, on_walls = made[0].advance(window.mesh.held)
@@ -214,13 +263,15 @@ class March:
         for t, steps in tape:
             moved, flows, more, gone = _moved(steps, held, self._roles, True)
             series, length = self._series(steps, held, flows, more), sum(step.h for step in steps)
-            pieces.append(Piece(t - start, length, 1 + (len(steps) > 1), series, arrived, held.sum(axis=(0, 1)) + lost))
+            pieces.append(
+                Stretch(t - start, length, 1 + (len(steps) > 1), series, arrived, held.sum(axis=(0, 1)) + lost)
+            )
             held, lost, arrived = moved, lost + gone, arrived + more
         propagator, state = gather @ held.reshape(nodes.size, size), gather @ mesh.held.ravel()
         propagator[-2:], state[-2:] = (lost, arrived), (self.lost, self.arrived)
         # A threshold that is out of touch may have run away, which is looked into from time to time.
-        until = until if self._roles @ window.attached else min(until, self._busy * _QUIET * 4)
-        self._repeats = _Repeats(Pieces(pieces), propagator, state, spread, until, tape[-1][1][-1])
+        until = until if self._roles @ self._in_touch else min(until, self._busy * _QUIET * 4)
+        self._repeats = _Repeats(Stretches(pieces), propagator, state, spread, until, tape[-1][1][-1])
         self._count += 100
         self._next_tape = self.t + max(_WARM_UP * period, self.t / 2)
 
@@ -297,12 +348,31 @@ class March:
                 self._give_up()
         if not abs(self.arrived + self.lost + self.alive - 1) < 100 * self._tolerance:
             raise AccuracyError(f"the law cannot be followed past t = {self.t:.6g}, where the paths outrun the mesh")
+        if any(wall and wall.remote for wall in window.touched):
+            raise AccuracyError(f"by t = {self.t:.6g}, paths are nearer to an end than floats can follow")
+        edges, masses = window.mesh.edges, np.abs(window.mesh.held).sum(axis=1)
         low, high = self.problem.reach
-        for edge, limit in zip(window.mesh.edges[[0, -1]], (low, high), strict=True):
-            if not low - 1e-3 <= edge <= high + 1e-3 and not self.over:
+        for beyond, limit in ((edges[:-1] < low - 1e-3, low), (edges[1:] > high + 1e-3, high)):
+            if masses[beyond].sum() > 100 * window.negligible * self.alive and not self.over:
                 near, far = np.array(self.problem.coefficients(np.array([0.9 * limit, limit]), self.t)).T
                 if not np.allclose(near, far, rtol=1e-7, atol=1e-7 * near[1]):
                     raise AccuracyError(f"by t = {self.t:.6g}, paths are nearer to an end than floats can follow")
+
+    def _require_progress(self, marks: list[float], horizon: float) -> None:
+        """Declines if the times that were reached at equal counts of steps show that the march would not end."""
+        events, gains = self.problem.events, np.diff(marks)
+        steady = len(gains) > 1 and gains[-1] < _SPEEDING_UP * gains[-2]
+        needed = _STEPS_PER_MARK * (horizon - self.t) / gains[-1] if steady else 0
+        busy = events.wavy or len(np.concatenate(events.single)) > _FEW_EVENTS
+        in_sight = horizon < math.inf and needed < _MAX_STEPS
+        # Waves without a common period cost the same for ever, so what is left tells how long it would take.
+        hopeless = steady and events.wavy and not (in_sight or events.period) and self.alive > 0.5
+        if hopeless or _STEPS_PER_MARK * len(gains) > (_MAX_STEPS if in_sight and busy else _MAX_STEPS_AHEAD):
+            cause = "the schedule neither repeats nor settles" if busy else "the steps stay too short"
+            raise AccuracyError(
+                f"the law was followed to t = {self.t:.4g}, where {self.alive:.2g} of the paths are left; "
+                f"{cause}, so ask for the cdf at nearer times"
+            )
 
     def go(self, far_enough: Callable[["March"], bool], horizon: float = math.inf) -> None:
         """`horizon` is a time by which it is far enough, if one is known."""
@@ -313,25 +383,16 @@ class March:
             if self.t > LAST * 1e10 or self.unseen > 1e-7:
                 raise AccuracyError(f"by t = {self.t:.3g}, it cannot be told when the rest of the paths will arrive")
             self._count += 1
-            if self._count - first >= 500 * len(marks):
+            if self._count - first >= _STEPS_PER_MARK * len(marks):
                 marks.append(self.t)
-                steady = len(marks) > 2 and marks[-1] - marks[-2] < 1.3 * (marks[-2] - marks[-3])
-                needed = 500 * (horizon - self.t) / (marks[-1] - marks[-2]) if steady else 0
-                in_sight, events = horizon < math.inf and needed < _MAX_STEPS, self.problem.events
-                # Waves without a common period cost the same for ever, so what is left tells how long it would take.
-                hopeless = steady and events.wavy and not events.period and self.alive > 0.5 and not in_sight
-                if hopeless or self._count - first > (_MAX_STEPS if in_sight else _MAX_STEPS_AHEAD):
-                    raise AccuracyError(
-                        f"the law was followed to t = {self.t:.4g}, where {self.alive:.2g} of the paths are left; the "
-                        "schedule neither repeats nor settles, so ask for the cdf at nearer times"
-                    )
+                self._require_progress(marks, horizon)
             try:
                 with one_thread(with_scipy=True), np.errstate(all="ignore"):
                     self._look_ahead()
                     self._cycle()
                     if not (self.over or self._repeats or far_enough(self)):
                         self._advance()
-            except (AccuracyError, ValueError) as error:
+            except (AccuracyError, ParameterError) as error:
                 self._error = error
                 raise
             self.over |= self.alive < 1e-250

@@ -12,7 +12,7 @@ from numpy.polynomial import legendre
 from .._basics.errors import AccuracyError
 from .._basics.inputs import Floats
 from .._expressions.in_time import FIRST
-from .forward_problem import ForwardProblem
+from .forward_problem import HUGE, ForwardProblem, Points
 from .mesh import Basis, Mesh
 from .random_start import RandomStart
 from .step import STAGES
@@ -20,7 +20,33 @@ from .window import Window
 
 #: The steps of an opening, as shares of it. The flow is read at the ends of the last three.
 SHARES = np.array([1, 1, 1, 1, 1, 2, 3]) / 10
+#: Of the two ends of a step over which t^−p is as good as a polynomial.
+RATIO = 3.0
+_LOG_POINTS = 1_000  # of the trapezoid rule in log t
+_MAX_SHIFT = 3  # deviations of the noise that the drift may carry paths during an opening, on a mesh that stays put
 _READ = np.sqrt(np.cumsum(SHARES)[-3:])
+
+
+def times(length: float, onset: float) -> Floats:
+    """The ends of the steps of an opening. From an `onset` after 0, the first step is cut into a geometric series."""
+    ends = length * np.cumsum(SHARES)
+    if not onset:
+        return np.append(0, ends)
+    span, depths = math.log(ends[0] / onset), [math.log(RATIO)]
+    while depths[-1] < span:  # The less a step adds, the greater may be its relative error, and so its ratio.
+        share = depths[-1] / span
+        depths.append(depths[-1] + math.log(RATIO) * (1 + share + 3 * share**2))
+    return np.append(ends[0] * np.exp(-np.array(depths[::-1])), ends)
+
+
+def _means(problem: ForwardProblem, places: Points, length: float, singular: bool) -> tuple[Floats, Floats]:
+    """The drift and D at the start: at time 0, or if they are `singular` there, their means up to `length`."""
+    if not singular:
+        return problem.coefficients(places, FIRST)
+    t = np.geomspace(FIRST, length, _LOG_POINTS)
+    a, D = problem.coefficients(np.asarray(places)[..., None], t)
+    weights = t / length * math.log(t[1] / t[0]) * np.append(np.ones(len(t) - 1), 0.5)
+    return a @ weights, D @ weights
 
 
 def _weights(arrived: bool) -> Floats:
@@ -71,8 +97,11 @@ def _resolved(problem: ForwardProblem, start: RandomStart, basis: Basis, negligi
     raise AccuracyError("the distribution function of the start is too rough to follow")
 
 
-def first_window(problem: ForwardProblem, basis: Basis, tolerance: float) -> tuple[Window, float, bool]:
-    """The window at time 0, the length of the opening, and whether the start has mass next to a level."""
+def first_window(problem: ForwardProblem, basis: Basis, tolerance: float, singular: bool) -> tuple[Window, float, bool]:
+    """The window at time 0, the length of the opening, and whether the start has mass next to a level.
+
+    If a coefficient is `singular` at time 0, the window will follow the drift during the opening.
+    """
     centre = float(problem.place(problem.centre))
     window = Window(problem, Mesh(basis, np.zeros(2), np.zeros((1, 1))), list(problem.walls), [False, False], tolerance)
     random = isinstance(problem.start, RandomStart)
@@ -81,37 +110,45 @@ def first_window(problem: ForwardProblem, basis: Basis, tolerance: float) -> tup
     stop = problem.events.next_stop(0)[0]
     walls = [window.wall_at(upper, FIRST, min(stop, 1e-9) / 2) for upper in (False, True)]
     gaps = [
-        gap if wall and wall.role != "reflect" else math.inf
+        (min(gap, 1) if wall.remote else gap) if wall and wall.role != "reflect" else math.inf
         for gap, wall in zip((low - walls[0], walls[1] - high), problem.walls, strict=True)
     ]
     touches = random and min(gaps) < 1e-4 * (high - low)
     # How far a path gets during the opening.
     spread = 1e-5 * (high - low) if touches else min(min(gaps), (high - low) or math.inf) / 14
-    length = min(stop / 2, 1 / max(problem.events.pace(0), FIRST) / 10)
+    length = min(stop / 2, 1 / max(problem.events.pace(0), FIRST) / 10, 1 if singular else math.inf)
     for _ in range(200):
         places = np.linspace(low - 8 * spread, high + 8 * spread, 9).clip(*np.clip(walls, *problem.reach))
-        a, D = problem.coefficients(places, FIRST)
+        a, D = _means(problem, places, length, singular)
         problem.check(places, np.array(FIRST), a, D)
-        length = min(length, spread**2 / (2 * D[4]), D[4] / max(a[4] * a[4], FIRST))
-        times = length * np.array([0.03, 0.3, 1])
-        later, ahead = problem.coefficients(centre, times)
+        if singular and length > FIRST * HUGE and (2 * D[4] * length > spread**2 or abs(a[4]) * length > 2 * spread):
+            length /= 4
+            continue
+        length = length if singular else min(length, spread**2 / (2 * D[4]), D[4] / max(a[4] * a[4], FIRST))
+        soon = length * np.array([0.03, 0.3, 1])
+        later, ahead = problem.coefficients(centre, soon)
         moved = [
-            np.ptp(np.append(problem.places(wall, times), own))
+            np.ptp(np.append(problem.places(wall, soon), own))
             for wall, own in zip(problem.walls, walls, strict=True)
             if wall
         ]
-        calm = max(moved) <= (spread if touches else min(gaps) / 14) * 2 and np.ptp(later) * length < 0.02 * spread
+        calm = max(moved) <= (spread if touches else min(gaps) / 14) * 2
         even = random or (np.ptp(D) < 2 * D[4] and np.ptp(a) * length < 2 * spread)
-        if calm and even and np.ptp(np.append(ahead, problem.coefficients(centre, FIRST)[1])) < 0.1 * ahead.max():
+        first = problem.coefficients(centre, FIRST)[1]
+        steady = np.ptp(later) * length < 0.02 * spread and np.ptp(np.append(ahead, first)) < 0.1 * ahead.max()
+        if calm and even and (singular or steady):
             break
         length, spread = length / 4, spread / 2
     # No two marches share an opening, or they would agree on its error.
     length *= (tolerance / 1e-7) ** 0.1
-    spread = math.sqrt(2 * D[4] * length)
+    drift, noise = _means(problem, places[4], length, singular)
+    spread = math.sqrt(2 * noise * length)
 
     reach = spread * np.array([1.6, 3.2, 5, 7, 9.5, 13])
     edges = np.unique(np.concatenate([low - reach, np.linspace(low, high, 5), high + reach]))
     window.attached = [bool(edges[0] - spread < walls[0]), bool(edges[-1] + spread > walls[1])]
+    if any(window.attached) and abs(drift) * length > _MAX_SHIFT * spread:
+        raise AccuracyError("the start is next to a level, and the drift at t = 0 is too singular to follow there")
     inside = edges[
         ((edges > walls[0] + spread / 2) & (edges < walls[1] - spread / 2)) | ((edges == centre) & (not random))
     ]

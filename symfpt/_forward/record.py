@@ -16,7 +16,7 @@ _NODES, _WEIGHTS = legendre.leggauss(STAGES + 16)
 _CHUNK = 4_096
 
 
-class Piece(NamedTuple):
+class Stretch(NamedTuple):
     """The time is start + length·v^power for v from 0 to 1, and `series` gives the derivative of the cdf in v.
 
     In a cycle, the last three have one more axis, and are linear in the mass at the start of a period.
@@ -30,8 +30,8 @@ class Piece(NamedTuple):
     sf: Any
 
 
-class Pieces:
-    def __init__(self, pieces: list[Piece]) -> None:
+class Stretches:
+    def __init__(self, pieces: list[Stretch]) -> None:
         self.starts, self.lengths, self.powers, self.series, self.cdf, self.sf = map(
             np.array, zip(*pieces, strict=True)
         )
@@ -77,7 +77,9 @@ def doubled(propagator: Floats) -> Iterator[Floats]:
 class Cycle:
     """2^doublings equal periods. A state holds the mass at each node, what was lost, and what has arrived."""
 
-    def __init__(self, start: float, period: float, pieces: Pieces, propagator: Floats, state: Floats, doublings: int):
+    def __init__(
+        self, start: float, period: float, pieces: Stretches, propagator: Floats, state: Floats, doublings: int
+    ):
         self.start, self.period, self.pieces, self.doublings = start, period, pieces, doublings
         self._propagator, self._state = propagator, state
 
@@ -116,20 +118,20 @@ class Record:
     """The law up to the time that the march has reached."""
 
     def __init__(self) -> None:
-        self._pieces: list[Piece] = []
+        self._pieces: list[Stretch] = []
         self._cycles: list[Cycle] = []
-        self._table: Pieces | None = None
+        self._table: Stretches | None = None
 
-    def add(self, part: Piece | Cycle) -> None:
-        if isinstance(part, Piece):
+    def add(self, part: Stretch | Cycle) -> None:
+        if isinstance(part, Stretch):
             self._pieces.append(part)
             self._table = None
             return
         self._cycles.append(part)
 
     @property
-    def table(self) -> Pieces:
-        self._table = self._table or Pieces(self._pieces)
+    def table(self) -> Stretches:
+        self._table = self._table or Stretches(self._pieces)
         return self._table
 
     def at(self, t: Floats) -> Floats:

@@ -4,26 +4,22 @@ In each element the operator is the transpose of the collocated backward operato
 at one point needs no resolving. The stages of the inner nodes are eliminated element by element.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import legendre
 
 from .._basics.inputs import Floats
-from .forward_problem import ForwardProblem, Wall
+from .._numerics.radau import radau
+from .forward_problem import HUGE, ForwardProblem, Wall
 from .mesh import Basis
 
 STAGES = 10
 
-_POINTS: Floats = np.sort(legendre.legroots([0] * (STAGES - 1) + [-1, 1]).real).astype(float)
-_POINTS[-1] = 1
-#: The times of the stages, as shares of the step.
-SHARES = (_POINTS + 1) / 2
-#: Values at the stages, times this, give their Legendre series.
-TO_SERIES = np.linalg.inv(legendre.legvander(_POINTS, STAGES - 1))
-_RUNNING: Any = legendre.legval(_POINTS, legendre.legint(TO_SERIES, lbnd=-1)).T / 2
-_RATES = np.linalg.inv(_RUNNING)
+#: `SHARES` are the times of the stages, as shares of the step. Values there, times `TO_SERIES`, give their series.
+SHARES, TO_SERIES, _RUNNING, _RATES = radau(STAGES)
 _SOURCE = _RATES.sum(axis=1)
+_PANELS = np.append(0, 2.0 ** np.arange(64))  # edges on the way to a remote end, in lengths of the first panel
+_MAX_DECAY = 30  # nats that the mass may fall in a step that is rescaled
 _STAGE = np.arange(STAGES)
 
 
@@ -35,8 +31,25 @@ class Motion(NamedTuple):
     speeds: Floats
 
 
-class Step:
-    """A linear map from the mass at its start. `walls` are those on which the mesh ends."""
+def _conductance(problem: ForwardProblem, edges: Floats, outward: int, unit: float, t: Floats, guide: float) -> Floats:
+    """The flow towards a remote end over D × density, at an edge of the mesh for each time.
+
+    Paths spend next to no time beyond the edge, so the flow is the same all the way. Then the ratio is 1/∫s, from the
+    edge to the end, for the scale density s that is 1 at the edge. `unit` is a length over which s is smooth.
+    """
+    widths = unit * np.diff(_PANELS)[:, None]
+    places = edges[:, None, None] + outward * (unit * _PANELS[:-1, None] + widths * SHARES)
+    a, D = problem.coefficients(places, t[:, None, None], guide)
+    rises = np.nan_to_num(outward * a / D, nan=0).clip(-HUGE, HUGE) * widths @ _RUNNING.T
+    before = np.cumsum(rises[..., -1:], axis=1)
+    logs = -rises - np.concatenate([0 * before[:, :1], before[:, :-1]], axis=1)
+    # Once s has vanished, what the formulas give further out is rounding or overflow.
+    logs[np.logical_or.accumulate(logs[..., 0] < -700, axis=1)] = -np.inf
+    return 1 / (np.exp(logs) * widths @ _RUNNING[-1]).sum(axis=1)
+
+
+class RadauStep:
+    """The step from t to t + h, as a linear map of the mass. `walls` are those on which the mesh ends, if any."""
 
     def __init__(
         self, problem: ForwardProblem, basis: Basis, walls: list[Wall | None], motion: Motion, t: float, h: float
@@ -68,6 +81,12 @@ class Step:
             elif wall and wall.role != "reflect":  # Where the noise vanishes, what flows out needs no condition.
                 speed = way * (D[:, end] @ basis.derivative[end] / widths[:, end, 0] - a[:, end, end])
                 self._outflow[end, :, end] = np.maximum(speed, 0) / (basis.weights[0] * widths[:, end, 0])
+                operator[:, end, end, end] -= self._outflow[end, :, end]
+            elif wall is None and problem.drains[end]:
+                width = widths[:, end, 0]
+                unit = 1 / (1 / width[0] + np.abs(a[:, end, end] / D[:, end, end]).max())
+                ratio = _conductance(problem, motion.edges[1:, end], -way, unit, times.ravel(), t + h / 2)
+                self._outflow[end, :, end] = ratio * D[:, end, end] / (basis.weights[0] * width)
                 operator[:, end, end, end] -= self._outflow[end, :, end]
         self._eliminate(-h * operator)
 
@@ -151,7 +170,7 @@ class Step:
         with np.errstate(all="ignore"):
             hazards = flows.sum(axis=0) / totals
             matrix = np.eye(STAGES) + self.h * _RUNNING * hazards
-            if np.isfinite(matrix).all() and np.abs(self.h * hazards).max() < 30:
+            if np.isfinite(matrix).all() and np.abs(self.h * hazards).max() < _MAX_DECAY:
                 scales = np.linalg.solve(matrix, np.full(STAGES, held.sum() - on_walls.sum())) / totals
                 stages, flows = stages * scales, flows * scales
         return stages, flows, on_walls

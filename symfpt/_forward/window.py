@@ -3,21 +3,22 @@ divided as the mass needs."""
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.polynomial import legendre
 
 from .._basics.errors import AccuracyError
 from .._basics.inputs import Floats
+from .features import too_narrow
 from .forward_problem import ForwardProblem, Wall
 from .mesh import Mesh
 from .step import SHARES, STAGES, TO_SERIES, Motion
 
 _MAX_ELEMENTS = 700
 _SLIVER = 1e-5  # of the window: a kink that near to another edge is taken to be on it
+_RIGID = 0.5  # but a piece whose width changes by less than this share in a step is kept, however narrow
+_FELT = 1e-2  # nats of the scale density that a sliver may hide, as a kink passes another
 _MOMENTS = np.concatenate([[1e-13, 0.5], SHARES[:-1], [1 - 1e-14]])
-_PECLET = 300
 #: From the drift at the stages: the speeds and the shifts, at each moment, of the polynomial through it.
 _FITTED = slice(2, None)
 _SPEEDS = legendre.legvander(2 * _MOMENTS - 1, STAGES - 1) @ TO_SERIES
@@ -37,7 +38,8 @@ class Window:
 
     def __post_init__(self) -> None:
         self.negligible = self.tolerance * 1e-5
-        self._anchors: Any = [0, -1]
+        self._anchors = [0, -1]
+        self._unit = self.problem.length
 
     @property
     def touched(self) -> list[Wall | None]:
@@ -68,40 +70,57 @@ class Window:
         """Makes sure that a kink is an edge."""
         edges = self.mesh.edges
         index, element = int(np.abs(edges - place).argmin()), int(np.searchsorted(edges, place)) - 1
-        if (miss := abs(edges[index] - place) / self.mesh.widths[element]) < 1e-9:
+        if (miss := abs(edges[index] - place) / self.mesh.widths[element]) < 1e-9 and index not in (
+            *taken,
+            len(edges) - 1,
+        ):
             return index
         movable = miss < 0.3 and index not in (*taken, len(edges) - 1)
         self._set(self.mesh.on(np.union1d(np.delete(edges, index) if movable else edges, [place])))
         return index if movable else element + 1
 
-    def _carried(self, t: float, h: float) -> tuple[Floats, Floats] | None:
+    def _carried(self, t: float, h: float, peclet: float) -> tuple[Floats, Floats] | None:
         """Where the drift far outdoes the noise: the shifts and the speeds of a smooth path that is near its flow."""
         edges, masses = self.mesh.edges, self.mesh.held.sum(axis=1)
         centre, shifts = masses @ (edges[1:] + edges[:-1]) / 2 / masses.sum(), np.zeros(len(_MOMENTS))
         for _ in range(6):
             a, D = self.problem.coefficients(centre + shifts[_FITTED], t + h * _MOMENTS[_FITTED], t + h / 2)
-            if not (np.isfinite(a).all() and (np.abs(a) * np.ptp(edges) > _PECLET * D).any()):
+            if not (np.isfinite(a).all() and (np.abs(a) * np.ptp(edges) >= peclet * D).any()):
                 return None
             shifts = h * _SHIFTS @ a
         return shifts, _SPEEDS @ a
 
-    def motion(self, t: float, h: float, follow: bool = False) -> Motion | None:
+    def _is_clear(self, moved: Floats, times: Floats, guide: float, kinks: list[Floats]) -> bool:
+        """Whether edges that move like this, with a row for each time, meet no wall and no kink."""
+        for upper, wall in enumerate(self.walls):
+            if wall and ((self.problem.path(wall, times, guide)[0] - moved[:, -upper]) * (2 * upper - 1) <= 0).any():
+                return False
+        return all(not (track >= moved[:, 0]).any() or not (track <= moved[:, -1]).any() for track in kinks)
+
+    def _apart(self, lower: Floats, upper: Floats, firm: bool) -> bool:
+        """Whether the piece between two tracks gets elements of its own. `firm` ones are both kinks or walls."""
+        gaps, size = upper - lower, np.ptp(self.mesh.edges)
+        rigid = firm and np.ptp(gaps) < _RIGID * gaps[0]
+        return bool(gaps[0] > (_SLIVER * min(size, self._unit) if rigid else _SLIVER * size))
+
+    def _require_unfelt(self, track: Floats, anchors: Floats, t: float) -> None:
+        """Declines if the drift matters in the sliver between a kink and the nearest anchor, which no node sees."""
+        nearest = anchors[np.abs(anchors - track).argmin()]
+        a, D = self.problem.coefficients((track + nearest) / 2, t)
+        if abs(a / D * (track - nearest)) > _FELT and nearest not in anchors[[0, -1]][~np.array(self.attached)]:
+            raise too_narrow(float(self.problem.state(track)))
+
+    def motion(self, t: float, h: float, peclet: float = math.inf) -> Motion | None:
         """How the elements move with the walls and the kinks; None if the step is too long for that.
 
-        A mesh that touches neither may `follow` the drift.
+        A mesh that touches neither follows the drift, if its Péclet number is at least `peclet`.
         """
         times, guide, still = t + h * _MOMENTS, t + h / 2, np.zeros(len(_MOMENTS))
         ends = []
-        if follow and not (any(self.attached) or self.problem.kinks) and (carried := self._carried(t, h)):
+        paths = [self.problem.path(kink, times, guide) for kink in self.problem.landmarks]
+        if peclet < math.inf and not any(self.attached) and (carried := self._carried(t, h, peclet)):
             moved, size = self.mesh.edges + carried[0][:, None], np.ptp(self.mesh.edges)
-            clear = min(
-                np.nan_to_num(
-                    (self.problem.path(wall, times, guide)[0] - moved[:, -upper]) * (2 * upper - 1), nan=math.inf
-                ).min()
-                for upper, wall in enumerate(self.walls)
-                if wall
-            )
-            if clear > 0:
+            if self._is_clear(moved, times, guide, [track for track, _ in paths]):
                 self._anchors, ones = [0, -1], np.ones((len(moved) - 1, 1))
                 return Motion(moved[1:], ones * self.mesh.widths, carried[1][1:, None] + 0 * moved[1:])
             if np.abs(carried[0]).max() > size / 2:
@@ -117,10 +136,10 @@ class Window:
             moves = wall and wall.curve.moves and self.attached[upper]
             ends.append((places, speeds) if moves else (still + self.mesh.edges[-upper], still))
         anchors, indices, sliver = [ends[0]], [0], _SLIVER * np.ptp(self.mesh.edges)
-        paths = [self.problem.path(kink, times, guide) for kink in self.problem.kinks]
         loose: list[Floats] = []
         for path in sorted(paths, key=lambda path: np.nan_to_num(path[0][0])):
-            if anchors[-1][0][0] + sliver < path[0][0] < ends[1][0][0] - sliver:
+            above = self._apart(anchors[-1][0], path[0], len(anchors) > 1 or self.attached[0])
+            if above and self._apart(path[0], ends[1][0], self.attached[1]):
                 anchors, indices = [*anchors, path], [*indices, self._edge_at(path[0][0], indices)]
             else:
                 loose.append(path[0])
@@ -130,6 +149,8 @@ class Window:
             inside = (places[:, 0] < track) & (track < places[:, -1])
             if (inside & (np.abs(places - track[:, None]).min(axis=1) > 4 * sliver)).any():
                 return None
+            if inside[1]:
+                self._require_unfelt(track[1], places[1], guide)
         stretch = np.diff(places[1:]) / np.diff(edges[self._anchors])
         if not ((stretch > 0.25) & (stretch < 4)).all():
             return None

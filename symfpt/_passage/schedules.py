@@ -10,6 +10,7 @@ from .._basics.inputs import Floats
 from .._expressions.building import TIME, X, substituted
 from .._expressions.in_time import values
 from .._forward.forward_problem import ForwardProblem, Side
+from .._forward.onset import is_singular
 from .._forward.schedule_text import LEVELS, check_level, check_range, names_in, resolved
 from .dynamics import Dynamics
 
@@ -55,6 +56,7 @@ def check_schedules(dynamics: Dynamics, parameters: Values, problem: Callable[[]
         for name in [name for name in moving if name in LEVELS]:
             check_level(name, moving[name], dynamics.bounds, problem().meeting)
         problem().validate()
+        is_singular(problem())  # It refuses a coefficient that is not integrable at t = 0.
 
 
 def curves(dynamics: Dynamics, parameters: Values, problem: ForwardProblem) -> dict[str, Callable[[Floats], Floats]]:

@@ -15,12 +15,14 @@ import numpy as np
 from .._basics.errors import AccuracyError, ParameterError
 from .._basics.inputs import Floats
 from .._basics.numbers import to_float
+from .._numerics.panels import Panels
 from .._problem.law import Law
 from .._solutions.transfer.far_boundary import FarBoundary
 from .._solutions.transfer.route import Route, route_of
 from .._solutions.transfer.solver import Solver
 from .._solutions.transfer.spectrum import Spectrum
 from .bridge import arithmetic, crossings, earliest, pushes, without
+from .heun import FELT, NARROW, euler_step, heun_step
 from .plan import Options, Plan
 
 _RARE = 30.0  # a path gets this many nats against the drift too rarely to see
@@ -114,12 +116,22 @@ class GeneralPlan(Plan):
     def _coefficients(self, place: Floats) -> tuple[Floats, Floats]:
         return self._route.coefficients(np.clip(place, *self._known))
 
+    def _require_visible_features(self, panels: Panels) -> None:
+        """Declines a piece or a bump of the drift that lies between the probes of a step, and that paths would feel."""
+        reach, middles = NARROW * self._route.length / 2, panels.edges[:-1] + panels.widths / 2
+        ends = np.clip(middles + reach * np.array([[-1], [1]]), *self._known)
+        around, own = self._coefficients(ends)[0], panels.integrals(panels.B) / panels.widths
+        hidden = np.maximum(own - around.max(axis=0), around.min(axis=0) - own) * panels.widths
+        if (hidden[panels.widths < reach] > FELT).any():
+            raise AccuracyError("the drift has a feature too narrow for paths to follow; draw from distribution().rvs")
+
     def _step_table(self) -> tuple[Floats, Floats]:
         """Places, and the longest η between each and the next."""
         route = self._route
         self._known = max(self._low, route.ladder(-1, route.room)[0][-1]), min(self._high, route.finish)
         edges = np.union1d([0, *self._known], -(2.0 ** np.arange(0, math.log2(max(-self._known[0], 1)))))
-        grid = np.concatenate([[self._low], route.panels(edges).places.ravel(), [self._high]])
+        self._require_visible_features(panels := route.panels(edges))
+        grid = np.concatenate([[self._low], panels.places.ravel(), [self._high]])
         (B, W), width = self._coefficients(grid), self._high - self._low
         eta = width**2 / 60 * 2 ** -np.arange(0, 40 + 2 * math.log2(2 + width + np.abs(B).max()), 0.5)[::-1, None]
         reach = np.abs(B) * eta + 2 * np.sqrt(2 * eta)
@@ -151,10 +163,9 @@ class GeneralPlan(Plan):
         B, W = map(np.array, self._coefficients(place))
         while len(alive):
             eta = dt / W if options.paper else np.minimum(dt / W, self._steps[np.searchsorted(self._grid, place)])
-            after = place + B * eta + np.sqrt(2 * eta) * rng.standard_normal(len(place))
+            after = euler_step(place, B, eta, rng)
             if not options.paper:
-                mirrored = after if route.loses else self._low + np.abs(after - self._low)
-                after += (self._coefficients(mirrored)[0] - B) * (eta / 2)
+                after = heun_step(after, B, eta, self._coefficients, [] if route.loses else [(self._low, 1)])[0]
             found = [(*crossings(self._high - place, self._high - after, eta, options.paper, rng, xp), True)]
             if route.loses:
                 found.append(

@@ -27,7 +27,7 @@ _MAX_SECONDS = 1_800
 
 
 class TooLong(ParameterError):
-    """A simulation that would outlast its budget."""
+    """A simulation that would outlast the budget that a caller inside the package gave it."""
 
 
 def _plan(law: Law | ForwardProblem, horizon: float) -> tuple[Plan, bool]:
@@ -49,7 +49,7 @@ def simulate(
     horizon: Any,
     digits: Any,
     executor: Executor | None,
-    budget: float = _MAX_SECONDS,
+    budget: float | None = None,
 ) -> Sample:
     """`budget` is the estimated running time, in seconds, beyond which the run is refused."""
     n, paper = whole("n", n, 1, MAX_OBSERVATIONS), choice("scheme", scheme, SCHEMES) != "bridge"
@@ -67,7 +67,9 @@ def simulate(
         dt = number("dt", f"{default:.2g}" if default < math.inf else 1)
     options = Options(dt, None if rejecting else horizon, paper, digits)
     step = plan.usual_step(options, to_float(dt))
-    _check_cost(n / share if share else math.inf, plan.mean, plan.variance, end, step, digits, budget)
+    paths = n / share if share else math.inf
+    if reason := _too_long(paths, plan.mean, plan.variance, end, step, digits, budget or _MAX_SECONDS):
+        raise TooLong(reason) if budget else ParameterError(reason)
 
     found: list[Any] = []
     while (missing := n - sum(map(len, found))) > 0:
@@ -94,17 +96,19 @@ def _sample(times: Any, horizon: float) -> Sample:
     return sample
 
 
-def _check_cost(
+def _too_long(
     paths: float, mean: float, variance: float, horizon: float, dt: float, digits: int | None, budget: float
-) -> None:
+) -> str | None:
+    """Why a run is refused, if its estimated time in seconds is beyond the budget."""
     per_step = 3e-8 if digits is None else 1e-4 * (1 + (digits / 200) ** 1.6)
     longest = min(horizon, mean + 10 * variance / mean if mean < math.inf else math.inf)
     seconds = paths * (1 + min(mean, horizon) / dt) * per_step + (1 + paths / _BLOCK) * longest / dt * 3e-5
     if horizon == mean == math.inf:
-        raise TooLong("this simulation would not end, since the mean time is infinite: give a horizon")
+        return "this simulation would not end, since the mean time is infinite: give a horizon"
     if not seconds < budget:
-        raise TooLong(
+        return (
             f"this simulation would run about {seconds / 3600:.3g} hours: paths last {mean:.3g} on average, "
             f"in steps of {dt:.3g}. Give a horizon (or a shorter one), fewer paths or a longer dt; "
             "or in Python, draw from distribution().rvs"
         )
+    return None

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from .._basics.numbers import to_float
 from .._expressions.in_time import FIRST
 from .._forward.forward_problem import ForwardProblem
 from .._forward.forward_solution import ForwardSolution
+from .._forward.onset import is_singular
 from .bridge import without
 from .plan import Options, Plan
 from .stepper import Stepper
@@ -26,6 +28,7 @@ class VaryingPlan(Plan):
 
     def __init__(self, problem: ForwardProblem, horizon: float) -> None:
         self._problem = problem
+        problem = replace(problem, linear=True)
         self.share, self.mean, self.variance, self._end = 1.0, math.inf, math.inf, problem.meeting
         self._median = self._width = 0.0
         if horizon < math.inf and not problem.conditioned:
@@ -35,14 +38,16 @@ class VaryingPlan(Plan):
             self._survey(math.inf)
         start = float(problem.place(problem.centre))
         gaps = [abs(float(problem.places(wall, np.array([FIRST]))[0]) - start) for wall in problem.walls if wall]
-        noise = float(problem.coefficients(start, FIRST)[1])
+        #: A coefficient that is infinite at 0 is read at a typical time instead.
+        early = min(self._median or horizon, 1) if is_singular(problem) else FIRST
+        noise = float(problem.coefficients(start, early)[1])
         radian = 1 / max(problem.events.pace(0), FIRST)
         typical = min(self.mean, horizon, radian, min(gap for gap in [*gaps, math.inf] if gap > 0) ** 2 / noise)
         brief, span = (
             _BRIEF * min(self._median or typical, horizon, 10 * radian),
             min(horizon, self._end, 30 * self.mean),
         )
-        self._stepper = Stepper(problem, _INSTANT * typical, brief, min(self._width, typical), span)
+        self._stepper = Stepper(problem, _INSTANT * typical, brief, min(self._width, typical), span, early)
 
     def _survey(self, horizon: float) -> None:
         march = (outcome := ForwardSolution(self._problem, 0)).march
@@ -75,6 +80,7 @@ class VaryingPlan(Plan):
         rng, events = np.random.default_rng(0), self._problem.events
         last = min(self._end, 3 * self.mean, math.inf if options.horizon is None else to_float(options.horizon))
         paths, steps = self._stepper.starts(30, rng), list[float]()
+        paths[1][:] = max(self._stepper.onset, self._median / 10 * (self._stepper.onset > FIRST))
         with np.errstate(all="ignore"):
             while len(steps) < 150 and len(paths[0]) and (now := float(paths[1].min())) < last * (1 - 1e-9):
                 stop = min(last, events.next_stop(now)[0])
@@ -82,12 +88,13 @@ class VaryingPlan(Plan):
                 paths, index, *_ = self._stepper.step(paths, stop, dt, False, rng)
                 steps.append(float(paths[2].clip(max=dt).mean()))
                 paths = without(index[np.argsort(index)], *paths)
-        return float(np.mean(steps[len(steps) // 2 :])) if steps else dt
+        # The last steps may all lie in a brief pulse.
+        return float(max(np.mean(steps[len(steps) // 2 :]), np.mean(steps))) if steps else dt
 
     def run(self, options: Options, count: int, seed: Any, report: Callable[[float], None] | None = None) -> Any:
         rng, events, times = np.random.default_rng(seed), self._problem.events, np.full(count, math.inf)
         last = min(self._end, math.inf if options.horizon is None else to_float(options.horizon))
-        now, names, waiting = (FIRST, np.arange(count), self._stepper.starts(count, rng))
+        now, names, waiting = self._stepper.onset, np.arange(count), self._stepper.starts(count, rng)
         with np.errstate(all="ignore"):
             while len(names) and now < last:
                 pace = events.pace(now)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._basics.inputs import Floats
-from .._expressions.in_time import FIRST
+from .._forward.events import LAST
 from .._forward.forward_problem import ForwardProblem
 
 _STRAIGHT = 0.004  # how far the coefficients may be from lines, as a share of the noise
@@ -17,13 +17,16 @@ _INNER, _STEP = 0.15, 0.025  # as shares of the zone: where a path takes such a 
 
 
 class RootZone:
-    """`size` is 0 if the end is of another kind."""
+    """The places next to an end where that holds, for all times in `span`. `size` is 0 if there are none."""
 
-    def __init__(self, problem: ForwardProblem, upper: bool, end: float, start: float, horizon: float) -> None:
+    def __init__(
+        self, problem: ForwardProblem, upper: bool, end: float, start: float, span: tuple[float, float]
+    ) -> None:
         self._problem, self._end, self._way = problem, end, -1 if upper else 1
         wall, ladder = problem.walls[upper], problem.events.ladder(0)
+        onset, horizon = span
         self._role = wall.role if wall else ""
-        times = np.concatenate([[FIRST], ladder[ladder < horizon], np.linspace(0, min(horizon, 1e30), 400)[1:]])
+        times = np.append(ladder[ladder < horizon], np.linspace(0, min(horizon, LAST), 400)).clip(onset)
         others = [each for each in (problem.walls[not upper], *problem.kinks) if each]
         gaps = [np.abs(problem.places(each, times) - end).min() for each in others]
         self.size = min(0.8 * np.nanmin([*gaps, math.inf]), 8 * abs(start - end))

@@ -10,23 +10,59 @@ from typing import Any
 
 import numpy as np
 
+from .._basics.errors import AccuracyError, ParameterError
 from .._basics.inputs import Floats
 from .._expressions.in_time import FIRST
+from .._forward.features import too_narrow
 from .._forward.forward_problem import ForwardProblem, Wall
 from .._forward.future import no_return
+from .._forward.onset import onset
 from .._forward.random_start import RandomStart
 from .bridge import arithmetic, crossings, earliest, pushes
+from .heun import FELT, NARROW, euler_step, heun_step
 from .square_root import RootZone
 
 # Limits on B'·η; on errors over a step, as shares of its noise; and on the change of log D, in space and on the way.
 _SLOPE, _BEND, _SAG, _HEUN, _SPREAD, _PACE = 0.03, 0.008, 0.003, 1e-3, 0.5, 0.1
+_BEFORE_ONSET = 1e-5  # of the size of the passage: what singular coefficients may add up to before paths set out
+_GROWTH = 1 / 8  # of the time, in one step of a path under such coefficients
+
+
+def _pushes(wall: Wall) -> bool:
+    """Whether a wall pushes paths back. One that stands off a singular end does, and loses some as it does so."""
+    return wall.role == "reflect" or wall.singular
+
+
+def require_visible_features(problem: ForwardProblem, t: float) -> None:
+    """Declines a piece or a bump that paths would step over, if it changes the scale density by much."""
+    edges = np.unique([problem.places(each, np.array([t]))[0] for each in problem.landmarks])
+    edges = edges[(problem.place(problem.room[0]) <= edges) & (edges <= problem.place(problem.room[1]))]
+    middles = (edges[1:] + edges[:-1])[np.diff(edges) < NARROW * problem.length] / 2
+    widths = np.diff(edges)[np.diff(edges) < NARROW * problem.length]
+    places = middles[:, None] + problem.length * NARROW * np.array([-1, 0, 1])
+    with np.errstate(all="ignore"):
+        a, D = problem.coefficients(places[..., None], np.append(t, problem.events.ladder(t, 8)))
+        sides = np.array([a / D, 1 / D * D[:, :1] / problem.length])
+        hidden = np.abs(sides[:, :, ::2] - sides[:, :, 1:2]).min(axis=2) * widths[:, None]
+    if (felt := (hidden > FELT).any(axis=(0, 2))).any():
+        raise too_narrow(float(problem.state(middles[felt][0])))
 
 
 class Stepper:
-    def __init__(self, problem: ForwardProblem, instant: float, brief: float, width: float, span: float) -> None:
-        """Four lengths of time: one that no sample can show; one below which an excursion may be replaced by its mean;
-        the finest detail of the law; and how long paths are followed."""
+    """Moves the paths of a problem whose chart is linear."""
+
+    def __init__(
+        self, problem: ForwardProblem, instant: float, brief: float, width: float, span: float, early: float
+    ) -> None:
+        """No sample can show a time as short as `instant`. An excursion shorter than `brief` may be replaced by its
+        mean. `width` is the finest detail of the law, and `span` how long paths are followed. At the time `early`, the
+        coefficients have their first typical size."""
         self._problem, self._escapes, start = problem, no_return(problem), float(problem.place(problem.centre))
+        if any(problem.drains) and not self._escapes:
+            raise AccuracyError("with a schedule or a random start, paths cannot be followed to infinity; take a level")
+        require_visible_features(problem, early)
+        #: The time at which paths set out.
+        self.onset, self._early = onset(problem, _BEFORE_ONSET) if early > FIRST else FIRST, early
         self._instant, self._brief, self._width = instant, brief, width
         self._margins = [self._margin(upper, start) for upper in (False, True)]
         self._still: dict[Wall, float] = {}
@@ -34,7 +70,7 @@ class Stepper:
         for upper, wall in enumerate(problem.walls):
             if wall and wall.singular:
                 with np.errstate(all="ignore"):
-                    zone = RootZone(problem, bool(upper), self._level(wall, np.ones(1)), start, span)
+                    zone = RootZone(problem, bool(upper), self._level(wall, np.ones(1)), start, (self.onset, span))
                 self._zones += [(zone, wall.role == "arrive")] * bool(zone.size)
                 # Heun's steps seldom get as far as the wall, which then must not be felt.
                 self._margins[upper] = min(self._margins[upper], zone.size / 1e3 or math.inf)
@@ -53,7 +89,7 @@ class Stepper:
             return 0.0
         end = float(self._problem.places(wall, np.array([FIRST]))[0])
         gaps = abs(start - end) * 2.0 ** -np.arange(4, 45, 0.5)
-        a, D = self._problem.coefficients(end + gaps * (-1 if upper else 1), FIRST)
+        a, D = self._problem.coefficients(end + gaps * (-1 if upper else 1), self._early)
         brief = (gaps**2 < self._brief * D) | (gaps < 0.03 * self._brief * np.abs(a))
         return float(gaps[brief.argmax() if brief.any() else -1])
 
@@ -109,6 +145,11 @@ class Stepper:
         # Where the drift leads, errors add up with one sign; but there they are only a shift of the time.
         errors /= noise / np.minimum(1 + np.abs(moved) / noise, 30) + 1e-3 * self._width * np.abs(B * D)
         strains = np.maximum.reduce([slope / _SLOPE, errors ** (2 / 3), (spread / _SPREAD) ** 2, pace / _PACE])
+        # The probes could straddle a narrow piece, so a step may only just get there.
+        edges = [self._level(each, t) for each in self._problem.landmarks]
+        if len(edges) > 1:
+            second = np.partition(np.abs([place - edge for edge in edges]), 1, axis=0)[1]
+            strains = np.maximum(strains, (2 * noise / np.maximum(second, NARROW * self._problem.length / 2)) ** 2)
         if len(gaps) == 2:
             strains = np.maximum(strains, 60 * eta / np.minimum(gaps[1][1] - gaps[0][1], gaps[1][2] - gaps[0][2]) ** 2)
         return np.nan_to_num(strains, nan=8.0)
@@ -118,6 +159,8 @@ class Stepper:
         strains, which = np.ones(len(h)), np.arange(len(h))
         # A coefficient that jumps with the state never looks straight.
         least = np.maximum(self._instant * (1e-4 if self.singular else 20 if self._problem.kinks else 1e-6), 1e-14 * t)
+        if self.onset > FIRST:
+            h, least = np.minimum(h, _GROWTH * t), np.minimum(least, _GROWTH**4 * t)
         while len(which):
             strains[which] = self._strains(place[which], t[which], h[which], B[which], D[which])
             which = which[(strains[which] > 1.3) & (h[which] > least[which])]
@@ -138,9 +181,10 @@ class Stepper:
         if not self._zones:
             return self._heun(paths, stop, dt, paper, rng)
         (place, t, proposed), rest, found = (each.copy() for each in paths), np.ones(len(paths[0]), bool), []
+        longest = np.minimum(stop - t, np.minimum(dt, _GROWTH * t) if self.onset > FIRST else dt)
         for zone, arrives in self._zones:
             if len(index := np.flatnonzero(zone.holds(paths[0]) & rest)):
-                place[index], h, met = zone.step(place[index], t[index], np.minimum(stop - t[index], dt), rng)
+                place[index], h, met = zone.step(place[index], t[index], longest[index], rng)
                 t[index], rest[index] = t[index] + h, False
                 found.append((index[met], t[index[met]], np.full(met.sum(), arrives)))
         if len(index := np.flatnonzero(rest)):
@@ -154,18 +198,17 @@ class Stepper:
         h = np.minimum(dt if paper else np.minimum(proposed, dt), stop - t)
         B, D = self._local(place, t, t + h / 2)
         problem.check(place, t, B, D)
+        if paper and self.onset > FIRST:
+            raise ParameterError("scheme='lie-trotter' cannot follow a coefficient that is infinite at 0; use 'bridge'")
         if not paper:
             h, after_this = self._lengths(place, t, h, B, D)
             proposed = np.where(h == stop - t, np.maximum(proposed, after_this), after_this)
         eta, guide, span = h * D, t + h / 2, h
-        after = place + B * eta + np.sqrt(2 * eta) * rng.standard_normal(len(t))
+        after = euler_step(place, B, eta, rng)
         if not paper:
-            ahead = after
-            for wall, way in zip(self._walls, (1, -1), strict=True):
-                if wall and (wall.role == "reflect" or wall.singular):
-                    ahead = (level := self._level(wall, t + h)) + way * np.abs(ahead - level)
-            B_end, D_end = self._local(ahead, t + h, guide)
-            after += np.nan_to_num(B_end - B, posinf=0, neginf=0) * (eta / 2)
+            walls = zip(self._walls, (1, -1), strict=True)
+            mirrors = [(self._level(wall, t + h), way) for wall, way in walls if wall and _pushes(wall)]
+            after, D_end = heun_step(after, B, eta, lambda ahead: self._local(ahead, t + h, guide), mirrors)
             ratio = np.nan_to_num(D / D_end, nan=1).clip(0.01, 100)
             span = np.where(h == stop - t, h, np.minimum(h * (1 + ratio) / 2, stop - t))
         gone = np.flatnonzero(self._escaped(after, t + span, float(t.min())))
@@ -174,7 +217,7 @@ class Stepper:
             if wall is None:
                 continue
             gaps = way * (place - self._level(wall, t)), way * (after - self._level(wall, end))
-            if wall.role != "reflect" and not wall.singular:
+            if not _pushes(wall):
                 found.append(
                     (*crossings(np.maximum(gaps[0], 1e-150), gaps[1], eta, paper, rng, xp), wall.role == "arrive")
                 )
@@ -197,4 +240,4 @@ class Stepper:
         )
         low, high = problem.reach
         places = np.clip(problem.place(states), low + self._margins[0], high - self._margins[1])
-        return [places, np.full(count, FIRST), np.full(count, 1e3 * self._instant)]
+        return [places, np.full(count, self.onset), np.full(count, 1e3 * self._instant)]
