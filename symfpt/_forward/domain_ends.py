@@ -14,7 +14,7 @@ from .._basics.caching import cached_property
 from .._basics.errors import AccuracyError, ParameterError
 from .._basics.inputs import Floats, shown
 from .._basics.numbers import to_float
-from .._diffusion.passages import Course, law_on
+from .._diffusion.passages import Course, law_in_states
 from .._diffusion.sde import Sde, sde_of
 from .._expressions.building import TIME, X, substituted
 from .._expressions.in_time import at, in_floats, values
@@ -37,7 +37,7 @@ _RANGE = 1e150  # a time is skipped if its coefficients are beyond this or its i
 
 
 def _numbers(expr: sympy.Basic, t: float, phase: float | None) -> dict[Expr, Expr]:
-    """A rational for each function of the time in a formula. Sums and products are kept, so that they cancel exactly."""
+    """A rational for each function of the time in a formula. Sums and products are kept, to cancel exactly."""
     if not expr.has(TIME):
         return {}
     if isinstance(expr, Expr) and not expr.has(X):
@@ -128,7 +128,7 @@ class DomainEnd:
             Course(not self._upper, role if role in ("ask", "reflect") else "before"),
         )
         start = (inner + self._end) / 2 if self._end.is_finite else inner + (1 if self._upper else -1)
-        return law_on(sde, course, start, inner, self._end if named else None).problems[0].reflects
+        return law_in_states(sde, course, start, inner, self._end if named else None).problems[0].reflects
 
     def role(self, asked: Role, named: bool) -> Role | None:
         """What the end does, given what is asked of it and whether the user named it. None if no path gets there."""

@@ -191,7 +191,7 @@ class Events:
 
     def ladder(self, t: float, ratio: float = 2) -> Floats:
         """Times from t to the last one, ever further apart but for those around each single jump and mark."""
-        rungs = ratio ** np.arange(math.ceil(math.log(max(t, 1e-9), ratio)), math.log(LAST, ratio))
+        rungs = ratio ** np.arange(math.ceil(math.log(max(t, 1e-9), ratio)), math.log(max(LAST, t * ratio**2), ratio))
         near = np.concatenate(self.single)[:, None] * (1 + np.outer([-1, 1], 0.1 ** np.array([1, 2, 3, 5, 9])).ravel())
         return np.unique(np.concatenate([[max(t, FIRST)], rungs, near[near > t]]))
 

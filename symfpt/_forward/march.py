@@ -17,7 +17,7 @@ from .forward_problem import ForwardProblem
 from .future import comes_to_rest, far_wall, no_return, periodic_until, require_settled_drains, runs_away
 from .mesh import Mesh, basis_of
 from .onset import is_singular, onset
-from .record import Cycle, Stretch, Stretches, Record, doubled
+from .record import Cycle, Record, Stretch, Stretches, doubled
 from .slow_modes import Strays, strays
 from .step import STAGES, TO_SERIES, RadauStep
 
@@ -395,6 +395,9 @@ class March:
             except (AccuracyError, ParameterError) as error:
                 self._error = error
                 raise
+            except np.linalg.LinAlgError:
+                self._error = AccuracyError(f"at t = {self.t:.6g}, the forward equation is too stiff for floats")
+                raise self._error from None
             self.over |= self.alive < 1e-250
             if not self.trail or self.t > 1.5 * self.trail[-1][0] or 1.5 * self.alive < self.trail[-1][1]:
                 self.trail.append((self.t, self.alive))

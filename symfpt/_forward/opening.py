@@ -74,7 +74,10 @@ def _resolved(problem: ForwardProblem, start: RandomStart, basis: Basis, negligi
             near = abs(states[end] - limit) < 1e-3 * (states[-4] - states[3]) and np.isfinite(problem.place(limit))
             states[end] = limit if near and problem.room[0] <= limit <= problem.room[1] else states[end]
     edges = np.unique(problem.place(states))
-    bulk = np.abs(edges[2:-2]).max()
+    # Rounding a state moves its place by a share of this.
+    bulk = max(
+        np.abs(edges[2:-2] if len(edges) > 4 else edges).max(), abs(problem.centre) * problem.length / problem.size
+    )
     least = 1e-12 * bulk
     while len(edges) < 20_000:
         widths = np.diff(edges)

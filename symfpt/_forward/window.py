@@ -216,6 +216,8 @@ class Window:
                 self._set(mesh := trial if good.all() else mesh.on(np.delete(mesh.edges, pairs[good])))
         density = np.abs(mesh.held / mesh.basis.weights).max(axis=1) / mesh.widths * np.ptp(mesh.edges) / 10
         full = np.flatnonzero(density > self.negligible * abs(mesh.held.sum()))
+        if not len(full):
+            raise AccuracyError("the law of the state is beyond the range of floats")
         first, last = max(full[0] - 1, 0), min(full[-1] + 2, len(density))
         if last - first < len(density) and last - first > 1:
             self.attached = [self.attached[0] and not first, self.attached[1] and last == len(density)]

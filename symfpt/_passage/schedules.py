@@ -56,7 +56,8 @@ def check_schedules(dynamics: Dynamics, parameters: Values, problem: Callable[[]
         for name in [name for name in moving if name in LEVELS]:
             check_level(name, moving[name], dynamics.bounds, problem().meeting)
         problem().validate()
-        is_singular(problem())  # It refuses a coefficient that is not integrable at t = 0.
+        if not problem().immediate:
+            is_singular(problem())  # It refuses a coefficient that is not integrable at t = 0.
 
 
 def curves(dynamics: Dynamics, parameters: Values, problem: ForwardProblem) -> dict[str, Callable[[Floats], Floats]]:

@@ -29,7 +29,7 @@ ENDS = {
     "regular, infinite": ("c*x**3", "x**2", HALF, "inf"),
 }
 ROLES = ("nothing", "before", "reflect", "threshold", "wall", "barrier")
-#: What is out of reach of a march. The constant passage to an end that no path reaches has probability 0.
+#: What is out of reach of a march.
 DECLINED = {("regular, infinite", "reflect"), ("regular, infinite", "threshold"), ("exit, infinite", "threshold")}
 
 
@@ -63,9 +63,7 @@ def test_a_still_schedule_and_a_narrow_start_give_the_constant_law(kind, role, s
         with pytest.raises(sf.AccuracyError, match="take a"):
             outcome(*arguments)
     elif isinstance(truth, str):
-        assert outcome(*arguments) == truth
-    elif not truth.any():
-        assert "only if paths reach it" in outcome(*arguments)
+        assert ("only if paths reach it" if "no path reaches" in truth else truth) in outcome(*arguments)
     else:
         assert outcome(*arguments) == pytest.approx(truth, abs=1e-8)
 
