@@ -12,11 +12,14 @@ from .._inference.result import INTERVALS
 from .._inference.sample_fit import METHODS
 from .._models.base import MODELS
 from .._paths import SCHEMES
+from .._report.content import DEFAULT_PATHS
 from . import commands, fitting
-from .passages import PARAMETERS
+from .passage_flags import PARAMETERS
 
 
-class _Parser(argparse.ArgumentParser):
+class _CommandParser(argparse.ArgumentParser):
+    """It takes negative numbers and formulas as values, and raises our error where argparse would exit."""
+
     def __init__(self, **kwargs: Any) -> None:
         super().__init__(allow_abbrev=False, **kwargs)
         self._negative_number_matcher = re.compile(r"-(\.?\d|inf|t$|[^-].*[-+*/^)]|\()")  # -1e-3 and -exp(t) are values
@@ -34,7 +37,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _whole(text: str) -> int | float:
-    """Also 1e5. A fraction is passed on, to be refused with its limits."""
+    """A count, which may be written 1e5. A fraction is passed on, to be refused with its limits."""
     try:
         return int(text) if text.isdecimal() else float(text)
     except ValueError:
@@ -48,6 +51,7 @@ def _seed(text: str) -> int:
 
 
 def _command(subparsers: Any, name: str, summary: str) -> argparse.ArgumentParser:
+    """A command with the flags that all have: --json, and those of the passage."""
     command = subparsers.add_parser(name, help=summary, description=summary)
     command.set_defaults(run=getattr(fitting if name == "fit" else commands, name))
     command.add_argument("--json", action="store_true", help="print machine-readable output")
@@ -86,7 +90,9 @@ def _command(subparsers: Any, name: str, summary: str) -> argparse.ArgumentParse
 
 def _simulation_flags(command: argparse.ArgumentParser, paths: int | None, seed: int | None) -> None:
     group = command.add_argument_group("the simulation")
-    group.add_argument("--n", "-n", "--paths", type=_whole, default=paths, help=f"paths (default: {paths or 50_000})")
+    group.add_argument(
+        "--n", "-n", "--paths", type=_whole, default=paths, help=f"paths (default: {paths or DEFAULT_PATHS})"
+    )
     group.add_argument("--seed", type=_seed, default=seed, help=f"default: {'random' if seed is None else seed}")
     group.add_argument("--dt", help="the time step (default: one whose bias 100,000 paths do not show)")
     group.add_argument("--scheme", choices=SCHEMES, default=SCHEMES[0], help="lie-trotter is the paper's")
@@ -94,7 +100,9 @@ def _simulation_flags(command: argparse.ArgumentParser, paths: int | None, seed:
 
 
 def parser() -> argparse.ArgumentParser:
-    top = _Parser(prog="symfpt", description="First-passage times of randomly fluctuating, harvested populations.")
+    top = _CommandParser(
+        prog="symfpt", description="First-passage times of randomly fluctuating, harvested populations."
+    )
     top.add_argument("--version", action="version", version=f"symfpt {__version__}")
     subparsers = top.add_subparsers(required=True, metavar="COMMAND")
 

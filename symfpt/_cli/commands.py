@@ -18,13 +18,13 @@ from .._symbolic.unfold import unfold
 from .._typesetting.code import mathematica_code, sympy_code
 from .._typesetting.printer import quantity_latex
 from .._typesetting.tables import heading
-from .passages import passage_from
+from .passage_flags import passage_from
 
 QUANTITIES = ("mean", "variance", "moment", "cumulant", "laplace", "probability", "density")
 REPORT_FILES = ("report.json", "report.tex", "density.png", "density.pdf")
 
 
-def as_json(data: Any) -> str:
+def as_json(data: dict[str, Any]) -> str:
     return json.dumps(data, indent=2, allow_nan=False)
 
 
@@ -33,6 +33,7 @@ def _simulation(options: Namespace) -> dict[str, Any]:
 
 
 def report(options: Namespace) -> None:
+    """Print the report, and with --out write its files: all of them, or none."""
     passage, out = passage_from(options), options.out
     if out is not None:
         check_folder(out, may_create=True)
@@ -63,15 +64,14 @@ def formula(options: Namespace) -> None:
         raise ParameterError(f"--quantity {quantity} {'needs' if order is None else 'takes no'} --order")
     if options.form and quantity in ("laplace", "density"):
         raise ParameterError(f"--quantity {quantity} takes no --form")
-    (s, t), form = (
-        (unused_symbol(name, passage.parameters) for name in "st"),
-        {"form": options.form} if options.form else {},
-    )
+    s, t = (unused_symbol(name, passage.parameters) for name in "st")
     if quantity == "density":
         approximant = passage.laguerre(order, positive=False)
         expr = approximant.expr(t)
+    elif quantity == "laplace":
+        expr = passage.laplace(s)
     else:
-        expr = getattr(passage, quantity)(*([s] if quantity == "laplace" else [] if order is None else [order]), **form)
+        expr = getattr(passage, quantity)(*([] if order is None else [order]), form=options.form)
     left = quantity_latex(quantity, passage.conditioned, order and int(order))
     if options.format != "latex":
         result = (sympy_code if options.format == "sympy" else mathematica_code)(unfold(expr))
@@ -91,11 +91,8 @@ def simulate(options: Namespace) -> None:
     if options.out is not None:
         sample.write(options.out)
     if options.json:
-        print(
-            json.dumps(
-                {"times": list(map(content.finite, sample.times.tolist())), "censored": sample.censored.tolist()}
-            )
-        )
+        times = list(map(content.finite, sample.times.tolist()))
+        print(json.dumps({"times": times, "censored": sample.censored.tolist()}))
     elif options.out is None:
         write_csv(sample, sys.stdout)
     else:

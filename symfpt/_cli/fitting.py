@@ -2,19 +2,23 @@
 
 import warnings
 from argparse import Namespace
+from collections.abc import Callable
 from typing import Any
 
 from .._basics.errors import AccuracyError, AccuracyWarning, ParameterError
 from .._basics.files import check_folder, replacing
 from .._basics.inputs import fraction, number, refuse
+from .._inference.comparison import Comparison
 from .._inference.fit import fit as fitted
 from .._inference.sample_fit import Fit, group_counts
 from .._inference.sweep import NAMED
+from .._passage.passage import Passage
+from .._plots.figures import DPI, FIT_SIZE
 from .._report.content import finite
 from .._samples.sample import Sample, weights_of
 from .._typesetting.terminal import render
 from .commands import as_json
-from .passages import passage_from
+from .passage_flags import passage_from
 
 FILE_FLAGS = {
     "time": "the column of times",
@@ -31,7 +35,8 @@ FILE_FLAGS = {
 }
 
 
-def _quantity(text: str) -> Any:
+def _quantity(text: str) -> str | Callable[[Passage], float]:
+    """A value of --interval, as `Fit.interval` takes it."""
     name, _, value = text.partition(":")
     if text in NAMED:
         return text
@@ -41,7 +46,8 @@ def _quantity(text: str) -> Any:
     return lambda passage: getattr(passage.distribution(), name)(at)
 
 
-def _against_pooled(result: Fit, options: Namespace) -> Any:
+def _against_pooled(result: Fit, options: Namespace) -> Comparison | None:
+    """The test of a fit by groups against one in which they share all parameters."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AccuracyWarning)  # compare() says what matters of it
         pooled = fitted(result.sample, passage_from(options), " ".join(options.free), method=options.method)
@@ -52,7 +58,11 @@ def _against_pooled(result: Fit, options: Namespace) -> Any:
         return None
 
 
-def _data(result: Fit, intervals: dict[str, Any], quantities: dict[str, Any], test: Any) -> dict[str, Any]:
+def _data(
+    result: Fit, intervals: dict[str, Any], quantities: dict[str, Any], test: Comparison | None
+) -> dict[str, Any]:
+    """What --json prints."""
+
     def pairs(found: Any) -> Any:
         return {name: pairs(x) for name, x in found.items()} if isinstance(found, dict) else list(map(finite, found))
 
@@ -89,7 +99,7 @@ def fit(options: Namespace) -> None:
         from matplotlib.figure import Figure
 
         with replacing(options.plot) as path:
-            result.plot(Figure(figsize=(9, 3.8), layout="constrained").subplots(1, 2)).savefig(path, dpi=150)
+            result.plot(Figure(figsize=FIT_SIZE, layout="constrained").subplots(1, 2)).savefig(path, dpi=DPI)
     if options.json:
         print(as_json(_data(result, intervals, quantities, test)))
         return

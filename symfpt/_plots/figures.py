@@ -1,7 +1,7 @@
 """A density, and a fitted law against a sample."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -9,31 +9,42 @@ from .._basics.inputs import Floats
 from .._samples.sample import Sample, entries_of, weights_of
 from .._samples.survival import kaplan_meier
 
-Curve = Callable[[Any], Any]
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+#: A function that takes an array, such as a pdf, a survival function or a ppf.
+Curve = Callable[[Floats], Any]
+
+FIT_SIZE, DPI = (9, 3.8), 150  # inches of a fit's two panels; dots an inch of saved figures
+_POINTS = 600  # along a density
+_SHOWN = np.array([0.002, 0.5, 0.99])  # a density is drawn between the outer of these quantiles
+_WIDE = 40  # the axis is logarithmic if the last of them is so many times the median
 
 
 def time_range(ppf: Curve, mass: float = 1) -> tuple[Floats, bool]:
     """Times that show a law, and whether they span so much that they need a logarithmic axis."""
-    first, middle, last = ppf(mass * np.array([0.002, 0.5, 0.99]))
-    if last > 40 * middle:
-        return np.geomspace(first, last, 600), True
-    return np.linspace(max(first - (middle - first) / 2, last / 2000), last, 600), False
+    first, middle, last = ppf(mass * _SHOWN)
+    if last > _WIDE * middle:
+        return np.geomspace(first, last, _POINTS), True
+    return np.linspace(max(first - (middle - first) / 2, last / 2000), last, _POINTS), False
 
 
-def label_density(ax: Any, logarithmic: bool) -> None:
+def label_density(ax: "Axes", logarithmic: bool) -> None:
     ax.set(xlabel="time $t$", ylabel="density")
     if logarithmic:
         ax.set(xscale="log", yscale="log")
     ax.legend(frameon=False)
 
 
-def plot_density(pdf: Curve, times: Floats, logarithmic: bool, name: str, ax: Any, style: dict[str, Any]) -> Any:
-    """Any curve but the exact one is dashed."""
+def plot_density(
+    pdf: Curve, times: Floats, logarithmic: bool, name: str, ax: "Axes | None", style: dict[str, Any]
+) -> "Axes":
+    """Draw a density on these axes, or on new ones. Any curve but the exact one is dashed."""
     if ax is None:
         import matplotlib.pyplot as plt
 
         ax = plt.subplots(layout="constrained")[1]
-    own = {"label": name}
+    own: dict[str, Any] = {"label": name}
     if name != "exact" and not {"ls", "linestyle"} & style.keys():
         own["linestyle"] = ("--", ":", "-.")[len(ax.lines) % 3 - 1]
     ax.plot(times, pdf(times), **own | style)
@@ -42,7 +53,10 @@ def plot_density(pdf: Curve, times: Floats, logarithmic: bool, name: str, ax: An
 
 
 def _plot_group(sample: Sample, sf: Curve, last: float, axes: Any, name: str, colour: str | None) -> list[float]:
-    """Gives the range of its quantiles. Without a colour it is the only group, and its curves are named."""
+    """Draw one group in both panels, up to the time `last`, and return the coordinates of its Q–Q points.
+
+    Without a colour it is the only group, and the legend names each of its curves.
+    """
     (left, right), entry = axes, entries_of(sample)
     times = sample.times if sample.lower is None else (sample.lower + sample.times) / 2
     steps, survival = kaplan_meier(times, ~sample.censored, weights_of(sample), entry)
@@ -66,11 +80,14 @@ def _plot_group(sample: Sample, sf: Curve, last: float, axes: Any, name: str, co
 
 
 def plot_fit(groups: dict[str, tuple[Sample, Curve]], axes: Any) -> Any:
-    """Each group with its fitted survival function. One with an empty name is the whole sample."""
+    """The figure of a fit: survival curves on the left of two axes, and a Q–Q plot on the right.
+
+    `groups` has each group's sample and fitted survival function. One with an empty name is the whole sample.
+    """
     if axes is None:
         import matplotlib.pyplot as plt
 
-        axes = plt.subplots(1, 2, figsize=(9, 3.8), layout="constrained")[1]
+        axes = plt.subplots(1, 2, figsize=FIT_SIZE, layout="constrained")[1]
     (left, right), spread = axes, []
     last = max(sample.times[np.isfinite(sample.times)].max(initial=0) for sample, _ in groups.values())
     for index, (name, (sample, sf)) in enumerate(groups.items()):

@@ -19,6 +19,7 @@ _LONG = sympy.Sum, sympy.Integral, sympy.hyper
 
 
 def _candidates(symbols: dict[str, Expr]) -> Iterator[ModelDynamics]:
+    """The named models whose parameters are all among these symbols: with their harvest, with q = 1, or with none."""
     for kind, harvest in itertools.product(MODELS.values(), ({}, {"q": 1}, {"q": 0, "E": 0})):
         names = kind.symbolic().parameters.keys()
         if (
@@ -30,7 +31,7 @@ def _candidates(symbols: dict[str, Expr]) -> Iterator[ModelDynamics]:
 
 
 def _solved(value: Expr, name: Expr, options: list[Expr]) -> dict[Expr, Expr]:
-    """The first of these symbols that the value is linear in, or in whose reciprocal, in terms of the name."""
+    """Solve name = value for the first of the `options` in which, or in whose reciprocal, the value is linear."""
     for symbol in options:
         for power in (1, -1):
             if (slope := value.subs(symbol, symbol**power).diff(symbol)) != 0 and not slope.has(symbol):
@@ -40,7 +41,7 @@ def _solved(value: Expr, name: Expr, options: list[Expr]) -> dict[Expr, Expr]:
 
 
 def _tidied(expr: Expr) -> Expr:
-    """With whatever cancels in its rational parts cancelled."""
+    """The expression with each rational part expanded, where that is shorter."""
 
     def is_rational(part: Expr) -> bool:
         return bool(part.is_Add or part.is_Mul) and not part.atoms(sympy.Function, *_LONG)
@@ -50,6 +51,7 @@ def _tidied(expr: Expr) -> Expr:
 
 
 def _shortened(expr: Expr, dynamics: ModelDynamics, symbols: dict[str, Expr]) -> tuple[Expr, dict[Expr, Expr]]:
+    """The expression in the shape and the scale of this model's family, and what the new symbols stand for."""
     family, scale, *_ = dynamics.reduce()
     assert isinstance(family, Family)
     own, known = [x for x in reversed(dynamics.parameters.values()) if x.is_Symbol and x.name != "sigma"], {}
@@ -73,7 +75,7 @@ def _shortened(expr: Expr, dynamics: ModelDynamics, symbols: dict[str, Expr]) ->
 
 
 def _at_rest(expr: Expr, dynamics: ModelDynamics, symbols: dict[str, Expr]) -> tuple[Expr, dict[Expr, Expr]]:
-    """With a name for the level where the drift vanishes."""
+    """The expression with a symbol for the level where the drift vanishes, and what that stands for."""
     own, name = set(dynamics.parameters.values()), Symbol("x_*", real=True)
     for part in sorted(expr.atoms(sympy.Mul), key=sympy.default_sort_key):
         for value in (part, -part) if part.free_symbols <= own and sympy.count_ops(part) > 2 else ():

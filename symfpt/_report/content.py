@@ -25,15 +25,18 @@ from .._samples.sample import Sample
 
 FORMAT_VERSION = 1
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
-_PATHS, _SECONDS = 50_000, 20
+DEFAULT_PATHS = 50_000
+_SECONDS = 20  # a simulation that was not asked for is left out if its work is planned to take longer
+_SAMPLE_ORDER = 10  # higher moments of a sample are noise
 
 
 def finite(value: float | None) -> float | str | None:
-    """JSON has no infinity."""
+    """A float as JSON can hold it: infinity becomes text."""
     return value if value is None or math.isfinite(value) else str(value)
 
 
 def _described(passage: Passage) -> dict[str, Any]:
+    """The keys of report.json that say which passage it is."""
     dynamics, own = dynamics_of(passage), {}
     if isinstance(passage.model, Diffusion):
         drift, noise = map(str, dynamics.written(sympy.Symbol(dynamics.state_name, real=True)))
@@ -63,7 +66,10 @@ def certified_values(passage: Passage, order: int, digits: int) -> dict[str, Any
 
 @dataclass
 class Report:
-    """Everything but the probability is given arrival, where arrival is not certain."""
+    """The `data` of report.json, and the laws and the simulated sample that the figure draws.
+
+    Where arrival is not certain, everything but the probability is given arrival.
+    """
 
     passage: Passage
     data: dict[str, Any]
@@ -73,7 +79,7 @@ class Report:
     from_sample: LaguerreGamma | None = None
     notes: list[str] = field(default_factory=list)
 
-    def _add_theory(self, cumulants: list[Any]) -> None:
+    def _add_theory(self, cumulants: list[arb]) -> None:
         family, regime = None if varies(self.passage) else law_of(self.passage).problems[0].generator, dict[str, Any]()
         if isinstance(family, Family) and family.shape_symbol:
             regime[family.shape_symbol] = to_float(family.shape)
@@ -90,7 +96,7 @@ class Report:
             else None
         )
 
-    def _add_approximant(self, order: Any, tol: Any) -> None:
+    def _add_approximant(self, order: int | None, tol: str | None) -> None:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", AccuracyWarning)  # it becomes a note
             try:
@@ -111,12 +117,14 @@ class Report:
             "quantiles": dict(zip(map(str, QUANTILES), fitted.ppf(QUANTILES).tolist(), strict=True)),
         }
 
-    def _add_simulation(self, cumulants: list[Any], n: Any, dt: Any, seed: Any, scheme: str, horizon: Any) -> None:
+    def _add_simulation(
+        self, cumulants: list[arb], n: int | None, dt: str | None, seed: int | None, scheme: str, horizon: str | None
+    ) -> None:
         try:
             budget = {"budget": _SECONDS} if n is None else {}
             sample = simulate(
                 numeric_case(self.passage, "a report"),
-                _PATHS if n is None else n,
+                DEFAULT_PATHS if n is None else n,
                 dt,
                 seed,
                 scheme,
@@ -141,15 +149,15 @@ class Report:
                 zip(("mean", "variance"), simulation_gaps(sample.times, list(map(float, cumulants))), strict=True)
             )
             if self.approximant and np.ptp(sample.times):
-                order = min(self.approximant.order, 10)
+                order = min(self.approximant.order, _SAMPLE_ORDER)
                 self.from_sample = LaguerreGamma.from_sample(sample, order)
         self.data["simulation"] = {"paths": count, "censored": late, "scheme": scheme, "seed": seed} | {
             name: {"value": value, "standard_errors_from_theory": gap} for name, (value, gap) in checks.items()
         }
 
 
-def _from_floats(passage: Passage, order: int) -> tuple[Report, list[Any]]:
-    """With a schedule or a random start, nothing is certified."""
+def _from_floats(passage: Passage, order: int) -> tuple[Report, list[arb]]:
+    """The start of a report with a schedule or a random start, where nothing is certified; and the first cumulants."""
     order, law = whole("order", order, 1, MAX_CLOSED_ORDER), unconditioned(passage).distribution()
     chance = float(law.cdf(math.inf))
     certain = not law.sf(math.inf)
@@ -172,7 +180,10 @@ def _from_floats(passage: Passage, order: int) -> tuple[Report, list[Any]]:
     return report, list(map(arb, cumulants))
 
 
-def build(passage: Passage, digits: int, moments: int, order: Any, tol: Any, simulation: dict[str, Any]) -> Report:
+def build(
+    passage: Passage, digits: int, moments: int, order: int | None, tol: str | None, simulation: dict[str, Any]
+) -> Report:
+    """The report. `order` and `tol` are those of `laguerre`, and `simulation` has the arguments of `simulate`."""
     if varies(passage):
         report, cumulants = _from_floats(passage, moments)
     else:

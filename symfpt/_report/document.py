@@ -25,11 +25,12 @@ _PREAMBLE = r"""\documentclass{article}
 \usepackage{amsmath,booktabs,graphicx}
 \setlength{\parindent}{0pt}
 \begin{document}"""
+_MAX_DIGITS, _MAX_ORDER = 120, 6  # what fits on a page; report.json has all
 _LEVEL_NAMES = {"before": "B", "reflect": "R", "lower": "L", "upper": "U"}
 
 
 def unused_symbol(name: str, taken: Collection[str]) -> sympy.Expr:
-    """With an index, if a parameter has that name."""
+    """A positive symbol of this name, with an index if the name is taken."""
     options = (f"{name}_{i}" if i else name for i in itertools.count())
     return sympy.Symbol(next(each for each in options if not {each, each.replace("_", "")} & {*taken}), positive=True)
 
@@ -73,7 +74,7 @@ def _regime_latex(regime: dict[str, float | None]) -> str:
 
 
 def _formulas(passage: Passage, general: Passage) -> list[str]:
-    """In the regime that applies."""
+    """The mean and the variance of the `general` passage in symbols, in the regime that holds for the numbers."""
     given, parts, problem = passage.conditioned, [], law_of(passage).problems[0]
     for form in (None, "integral")[: 2 if has_family(problem) and problem.barrier is None and not given else 1]:
         values = [
@@ -92,9 +93,10 @@ def _formulas(passage: Passage, general: Passage) -> list[str]:
 
 
 def _certified_parts(passage: Passage, data: dict[str, Any]) -> list[str]:
+    """The model, its formulas and its certified moments."""
     general = _in_symbols(passage)
     named = {symbol.name: passage.parameters[name] for name, symbol in _symbols(passage).items()}
-    evaluator, order = passage.certified(min(data["digits"], 120)), min(len(data["moments"]) - 1, 6)
+    evaluator, order = passage.certified(min(data["digits"], _MAX_DIGITS)), min(len(data["moments"]) - 1, _MAX_ORDER)
     rows = {
         f"${quantity_latex(name, passage.conditioned, k)}$": balls[k]
         for name, balls, first in (("moment", evaluator.moments(order), 1), ("cumulant", evaluator.cumulants(order), 2))
@@ -113,9 +115,9 @@ def _certified_parts(passage: Passage, data: dict[str, Any]) -> list[str]:
 
 
 def _float_parts(passage: Passage, data: dict[str, Any]) -> list[str]:
-    """With a schedule or a random start."""
+    """The model and its moments, for a schedule or a random start."""
     rows = [[f"${quantity_latex('probability', False)}$", data["probability"]]] * passage.conditioned
-    for k, *pair in moment_rows(data)[:6] if data["float_moments"] else ():
+    for k, *pair in moment_rows(data)[:_MAX_ORDER] if data["float_moments"] else ():
         for name, value in zip(("moment", "cumulant")[: min(k, 2)], pair, strict=False):
             shown = value and (r"\infty" if value == "inf" else decimal(value))
             rows += [[f"${quantity_latex(name, passage.conditioned, k)}$", f"${shown}$"]] * bool(value)
@@ -127,6 +129,7 @@ def _float_parts(passage: Passage, data: dict[str, Any]) -> list[str]:
 
 
 def document(report: Report, title: str | None) -> str:
+    """The text of report.tex, which needs density.pdf beside it."""
     data = report.data
     parts = [
         _PREAMBLE,

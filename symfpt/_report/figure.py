@@ -1,19 +1,23 @@
 """The figure of a report: the paper's three curves, the exact law, and any schedule beside them."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure, SubFigure
 
 from .._basics.inputs import Floats
 from .._forward.schedule_text import LEVELS
 from .._passage.access import curves_of
-from .._plots.figures import label_density, time_range
+from .._plots.figures import DPI, Curve, label_density, time_range
 from .content import Report
 
+_SCHEDULE_POINTS = 4000  # enough to show a brief pulse, or hundreds of seasons
+_SEASONAL_PEAKS = 4  # wide bins would beat against a density with so many
+_WIDE_BIN, _NARROW_BIN = 12, 2  # in points of the curve
 
-def _draw(report: Report, ax: Any) -> None:
+
+def _draw_densities(report: Report, ax: Axes) -> None:
     if report.exact is None:
         ax.text(0.5, 0.5, "This passage has no density to draw.", ha="center")
         ax.set_axis_off()
@@ -22,7 +26,7 @@ def _draw(report: Report, ax: Any) -> None:
     exact = report.exact.pdf(times)
     if (sample := report.sample) is not None:
         peaks = int((np.diff(np.sign(np.diff(np.maximum(exact, exact.max() / 100)))) < 0).sum())
-        edges = times[:: 12 if peaks < 4 else 2]  # Wide bins would beat against the seasons.
+        edges = times[:: _WIDE_BIN if peaks < _SEASONAL_PEAKS else _NARROW_BIN]
         counts = np.histogram(sample.times[~sample.censored], edges)[0]
         label = f"simulation, {len(sample):,} paths"
         ax.stairs(counts / np.diff(edges) / len(sample), edges, fill=True, color="0.85", label=label)
@@ -38,8 +42,8 @@ def _draw(report: Report, ax: Any) -> None:
     )
 
 
-def _draw_schedules(curves: dict[str, Any], times: Floats, logarithmic: bool, figure: Any) -> None:
-    """The levels share a panel."""
+def _draw_schedules(curves: dict[str, Curve], times: Floats, logarithmic: bool, figure: SubFigure) -> None:
+    """A panel for each parameter that moves, and one for all levels."""
     panels = [[name] for name in curves if name not in LEVELS] + [[name for name in curves if name in LEVELS]]
     panels = list(filter(None, panels))
     axes = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
@@ -56,10 +60,11 @@ def save_figure(report: Report, *paths: Path) -> None:
     curves = curves_of(report.passage) if report.exact else {}
     figure = Figure(figsize=(10 if curves else 7, 4.2), layout="constrained")
     left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=(3, 2))[0] if curves else (figure, None)
-    _draw(report, left.add_subplot())
-    if report.exact and curves:
+    _draw_densities(report, left.add_subplot())
+    if report.exact and right:
         times, logarithmic = time_range(report.exact.ppf)
-        times = np.geomspace(times[0], times[-1], 4000) if logarithmic else np.linspace(1e-9, 1, 4000) * times[-1]
+        spaced, first = (np.geomspace, times[0]) if logarithmic else (np.linspace, 1e-9 * times[-1])
+        times = spaced(first, times[-1], _SCHEDULE_POINTS)
         _draw_schedules(curves, times, logarithmic, right)
     for path in paths:
-        figure.savefig(path, dpi=150)
+        figure.savefig(path, dpi=DPI)

@@ -1,7 +1,7 @@
 """`to_latex`: whatever a user holds, for a paper."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TypeAlias
 
 import sympy
 from sympy import Expr
@@ -33,6 +33,9 @@ from .._typesetting.printer import escape, latex, settings
 from .._typesetting.tables import cell, heading, table, value_table
 from .abbreviations import abbreviated
 
+#: What a user may call a value: text, or a SymPy expression or function, which is set as mathematics.
+Name: TypeAlias = str | sympy.Basic | sympy.FunctionClass | None
+
 
 def formula_latex(formulas: Mapping[str, Expr]) -> str:
     """Left sides in LaTeX with their expressions, and the definitions of all that they use."""
@@ -47,17 +50,17 @@ def formula_latex(formulas: Mapping[str, Expr]) -> str:
 
 def model_rows(dynamics: Dynamics, values: dict[str, Expr]) -> list[str]:
     """The SDE, and the values in lines that fit."""
-    lines = fill([rf"{setting},\quad" for setting in settings(values)], 0)
+    lines = fill([rf"{setting},\quad" for setting in settings(values)])
     return [sde_latex(dynamics), *filter(None, [*lines[:-1], lines[-1].removesuffix(r",\quad")])]
 
 
 def _label(name: str) -> str:
-    """The label of a group stays text."""
+    """A parameter's name as mathematics. In a name such as r[A], the label of the group stays text."""
     name, bracket, group = name.partition("[")
     return f"${latex(sympy.Symbol(name))}$" + f" ({escape(group[:-1])})" * bool(bracket)
 
 
-def _sweep(sweep: Table, name: Any) -> str:
+def _sweep(sweep: Table, name: Name) -> str:
     header = [_label(key) if key in axes_of(sweep) else cell(key) for key in sweep]
     if name is not None and len(header) == len(axes_of(sweep)) + 1:
         header[-1] = cell(name)
@@ -105,14 +108,11 @@ def _number(text: str) -> str:
         return r"$\infty$" if text == "oo" else escape(text)
 
 
-def _body(value: Any, name: Any) -> str:
-    left = (
-        ""
-        if name is None
-        else latex(name)
-        if isinstance(name, (sympy.Basic, sympy.FunctionClass))
-        else rf"\text{{{escape(str(name))}}}"
-    )
+def _body(value: object, name: Name) -> str:
+    if isinstance(name, (sympy.Basic, sympy.FunctionClass)):
+        left = latex(name)
+    else:
+        left = "" if name is None else rf"\text{{{escape(str(name))}}}"
     if isinstance(value, (Expr, Asymptotic)):
         return formula_latex({left: value.expr if isinstance(value, Asymptotic) else value})
     if isinstance(value, LaguerreGamma):
@@ -123,8 +123,10 @@ def _body(value: Any, name: Any) -> str:
         return display([*time_latex(value), *model_rows(dynamics_of(value), constants_of(value))])
     if isinstance(value, Table):
         return _sweep(value, name)
-    if isinstance(value, (Fit, Verification)):
-        return _fit(value) if isinstance(value, Fit) else _verification(value)
+    if isinstance(value, Fit):
+        return _fit(value)
+    if isinstance(value, Verification):
+        return _verification(value)
     if isinstance(value, Comparison):
         return table([r"$2\Delta\log L$", "df", "$p$"], [list(map(cell, value))])
     if isinstance(value, Ball):
@@ -138,13 +140,14 @@ def _body(value: Any, name: Any) -> str:
     return value_table(header, {cell(label): item for label, item in labelled.items()})
 
 
-def to_latex(value: Any, name: Any = None, *, title: str | None = None) -> str:
-    r"""LaTeX for a paper. It needs the packages amsmath and booktabs.
+def to_latex(value: object, name: Name = None, *, title: str | None = None) -> str:
+    r"""A `value` as a string of LaTeX for a paper, under a bold `title` if you give one.
 
     An expression, an expansion or an approximant becomes an equation, with the definitions of all that it uses, in
     lines that fit a page; `name` is its left side. A model or a passage becomes its definition. A sweep, a fit, a
     verification, a ball, a list of balls indexed by order or a dict of them becomes a table; `name` heads its values.
     A name that is a SymPy expression is set as mathematics. Text is printed, never read as LaTeX.
+    The document needs the packages amsmath and booktabs.
 
     >>> from sympy import Symbol
     >>> print(to_latex(Symbol("x") ** 2, name="50%"))

@@ -6,8 +6,8 @@ from typing import Any
 from .._typesetting.terminal import render
 
 
-def moment_rows(data: dict[str, Any]) -> list[Any]:
-    """Certified or not, from order 1."""
+def moment_rows(data: dict[str, Any]) -> list[tuple[Any, ...]]:
+    """The order, the moment and the cumulant as text, from order 1. They are certified, or else from the float law."""
     moments, cumulants = (
         data[key] or [f"{float(value):.8g}" for value in data["float_moments"][key]] for key in ("moments", "cumulants")
     )

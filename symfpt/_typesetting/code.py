@@ -2,7 +2,6 @@
 
 import keyword
 import re
-from typing import Any
 
 import sympy
 from sympy import Expr
@@ -33,7 +32,7 @@ class _MathematicaPrinter(MCodePrinter):
 
     _print_Dummy = _print_Symbol
 
-    def _print_Function(self, expr: Any) -> str:
+    def _print_Function(self, expr: Expr) -> str:
         if isinstance(expr, sympy.harmonic):
             return f"HarmonicNumber[{self.stringify(expr.args, ', ')}]"
         if isinstance(expr, sympy.lowergamma):

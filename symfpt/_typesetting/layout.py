@@ -14,10 +14,14 @@ from .printer import latex, printer_for
 
 #: The room on a line, in average characters: about 330 pt at 10 pt, for the narrowest standard page.
 WIDTH = 58
+_INDENT, _TERM_WIDTH = 3, WIDTH - 7  # a line that goes on is indented, and a term shares its line with a sign
+_SCRIPT_SIZE = 0.72  # of a subscript against the text
+_LONG_SUM, _SHORT_PART = 14, 4  # a wider sum is named before other parts, and a narrower part is never named
 
 _TOKEN = re.compile(r"\\[A-Za-z]+|\\.|\S")
 _SILENT = {r"\left", r"\right", r"\!", r"\tilde", r"\bar", r"\hat", r"\mathrm", r"\mathcal", r"\limits", r"\text"}
 _SILENT |= {r"\textit", r"\operatorname", r"\begin", r"\end", r"\middle", r"\displaystyle"}
+#: The widths of tokens that differ from an average character.
 _WIDE = {
     "+": 2.2,
     "-": 2.2,
@@ -43,12 +47,13 @@ _WIDE |= {
 
 
 def _group(tokens: Iterator[str], single: bool = False) -> float:
+    """The width of the tokens up to the closing brace, or with `single` of the next token or group."""
     total, script = 0.0, 0.0
     for token in tokens:
         if token == "}":
             break
         if token in ("^", "_"):  # a subscript and a superscript share their room
-            size = 0.72 * _group(tokens, single=True)
+            size = _SCRIPT_SIZE * _group(tokens, single=True)
             total, script = total + max(0, size - script), size
             continue
         script = 0.0
@@ -68,13 +73,13 @@ def width(text: str) -> float:
     return _group(iter(_TOKEN.findall(text)))
 
 
-def fill(pieces: list[str], first: float, room: float = WIDTH) -> list[str]:
-    """Join pieces into as few lines as fit; `first` is already used on the first."""
-    lines, used = [""], first
+def fill(pieces: list[str]) -> list[str]:
+    """Join pieces into as few lines as fit."""
+    lines, used = [""], 0.0
     for piece in pieces:
-        if lines[-1] and used + width(piece) > room:
+        if lines[-1] and used + width(piece) > WIDTH:
             lines.append("")
-            used = 3
+            used = _INDENT
         lines[-1] += " " * bool(lines[-1]) + piece
         used += width(piece)
     return lines
@@ -97,12 +102,13 @@ class Layout:
         return self._named[part]
 
     def _narrow(self, term: Expr, room: float, bound: set[Expr]) -> Expr:
+        """The term with its widest parts named, until it fits the room. `bound` variables become their arguments."""
         bound = bound | {x for node in term.atoms(sympy.Sum, sympy.Integral) for x in node.variables}
         while (size := width(latex(term))) > room or any(map(_is_tall, term.args)):
             parts = [part for part in list(sympy.preorder_traversal(term))[1:] if _nameable(part)]
             parts = [part for part in parts if part not in self._named.values() and part != -term]
             sums = [part for part in parts if _is_tall(part)] or [
-                part for part in parts if part.is_Add and width(latex(part)) > min(size / 3, 14)
+                part for part in parts if part.is_Add and width(latex(part)) > min(size / 3, _LONG_SUM)
             ]
             if not parts:
                 break
@@ -114,11 +120,11 @@ class Layout:
         pieces = []
         for term in printer_for(expr)._as_ordered_terms(expr) if expr.is_Add else [expr]:
             negative = term.could_extract_minus_sign()
-            size = self._narrow(-term if negative else term, WIDTH - 7, bound)
+            size = self._narrow(-term if negative else term, _TERM_WIDTH, bound)
             text = rf"\left({latex(size)}\right)" if size.is_Add else latex(size)
             pieces.append((negative, text))
         signed = [("- " if negative else "+ " if i else "") + text for i, (negative, text) in enumerate(pieces)]
-        lines = fill([f"{left} =" if left else "", *signed, *([suffix] if suffix else [])], 0)
+        lines = fill([f"{left} =" if left else "", *signed, *([suffix] if suffix else [])])
         self.rows += [lines[0], *(rf"\qquad {{}}{line}" for line in lines[1:])]
 
     def equation(self, left: str, expr: Expr, bound: frozenset[Expr] = frozenset()) -> None:
@@ -137,7 +143,5 @@ def _is_tall(part: Expr) -> bool:
     return bool(part.is_Piecewise)
 
 
-def _nameable(part: Expr) -> bool:
-    return (
-        isinstance(part, Expr) and not part.is_Symbol and not isinstance(part, sympy.Tuple) and width(latex(part)) > 4
-    )
+def _nameable(part: sympy.Basic) -> bool:
+    return isinstance(part, Expr) and not part.is_Symbol and width(latex(part)) > _SHORT_PART

@@ -109,7 +109,7 @@ def _is_mathematics(name: str) -> bool:
 
 
 class _Capital(sympy.Symbol):
-    """It follows the other symbols of a product: qE, σX and vU."""
+    """A symbol that is sorted after the other symbols of a product: qE, σX and vU."""
 
     def sort_key(self, order: Any = None) -> Any:
         return sympy.Symbol("~" + self.name).sort_key(order)
@@ -122,6 +122,7 @@ class Printer(LatexPrinter):
     names_transform = True
 
     def _name(self, name: str) -> str | None:
+        """A name as safe markup, or else as text; None for a plain one, which SymPy may print."""
         if _PLAIN_NAME.fullmatch(name):
             return None
         return f"{{{name}}}" if _is_mathematics(name) else rf"\textit{{{escape(name)}}}"
@@ -135,13 +136,10 @@ class Printer(LatexPrinter):
         if len(large) != 1 or any(each.has(sympy.Sum, sympy.Integral) and each.is_Pow for each in small):
             return super()._print_Mul(expr)
         front = sympy.Mul(*small)
-        text = (
-            "-"
-            if front == -1
-            else self.parenthesize(front, PRECEDENCE["Mul"], True)
-            if front.is_Add
-            else self._print(front)
-        )
+        if front.is_Add:
+            text = self.parenthesize(front, PRECEDENCE["Mul"], True)
+        else:
+            text = "-" if front == -1 else self._print(front)
         return f"{text} {self._print(large[0])}"
 
     def _print_hyper(self, expr: Expr, exp: str | None = None) -> str:
@@ -197,13 +195,13 @@ class Printer(LatexPrinter):
         return super()._print_Piecewise(expr).replace(r"\text{for}\:", r"\text{if }")
 
 
-def printer_for(expr: Any) -> Printer:
-    """To put terms in order, SymPy would evaluate each numeric sum and integral."""
+def printer_for(expr: sympy.Basic) -> Printer:
+    """The printer. It does not sort terms if SymPy would evaluate a numeric sum or integral to do so."""
     costly = isinstance(expr, sympy.Basic) and any(node.is_number for node in expr.atoms(sympy.Sum, sympy.Integral))
     return Printer({"order": "none"} if costly else {})
 
 
-def latex(expr: Any) -> str:
+def latex(expr: sympy.Basic) -> str:
     return printer_for(expr).doprint(expr)
 
 

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import sympy
@@ -13,11 +12,12 @@ from .printer import decimal, escape, latex
 _DIGITS_PER_LINE = 40
 
 
-def heading(title: Any) -> str:
+def heading(title: str | None) -> str:
     return "" if title is None else f"{{\\raggedright\\textbf{{{escape(str(title))}}}\\par}}\\nopagebreak\n"
 
 
-def cell(value: Any) -> str:
+def cell(value: object) -> str:
+    """A number, a ball, an expression or text as a cell. A long ball goes on in the second column of further rows."""
     value = value.item() if isinstance(value, np.generic) else value
     if isinstance(value, bool) or not isinstance(value, (Ball, int, float)):
         return f"${latex(value)}$" if isinstance(value, sympy.Basic) else escape(str(value))
@@ -35,6 +35,6 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return "\n".join([*parts, r"\bottomrule", r"\end{tabular}"])
 
 
-def value_table(header: Sequence[str], values: Mapping[str, Any]) -> str:
+def value_table(header: Sequence[str], values: Mapping[str, object]) -> str:
     """Two columns: labels that are LaTeX already, and values."""
     return table(header, ([label, cell(value)] for label, value in values.items()))

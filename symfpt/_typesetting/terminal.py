@@ -1,11 +1,10 @@
 """Tables for terminals and notebooks."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 
-def render(header: Sequence[str], rows: Iterable[Sequence[Any]], html: bool = False) -> str:
-    """Floats get six digits; everything else is printed as it is, and escaped in HTML."""
+def render(header: Sequence[str], rows: Iterable[Sequence[object]], html: bool = False) -> str:
+    """A table as text or HTML. Floats get six digits; all else is printed as it is, and escaped in HTML."""
     from tabulate import tabulate
 
     cells = [[f"{cell:.6g}" if isinstance(cell, float) else str(cell) for cell in row] for row in rows]

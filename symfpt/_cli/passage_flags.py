@@ -2,13 +2,12 @@
 
 import re
 from argparse import Namespace
-from typing import Any
 
 from .._basics.errors import ParameterError
 from .._basics.inputs import refuse
 from .._expressions.building import TIME
 from .._forward.schedule_text import TAKEN
-from .._models.base import MODELS
+from .._models.base import MODELS, Process
 from .._models.diffusion import Diffusion
 from .._passage.passage import Passage
 from .._report.document import level_symbol
@@ -17,6 +16,7 @@ PARAMETERS = list(dict.fromkeys(name for model in MODELS.values() for name in mo
 
 
 def _settings(options: Namespace, given: dict[str, str]) -> dict[str, str]:
+    """The values of --set by name. None may repeat a parameter that was `given` by its own flag."""
     found: dict[str, str] = {}
     for setting in options.set:
         name, mark, value = map(str.strip, setting.partition("="))
@@ -27,7 +27,7 @@ def _settings(options: Namespace, given: dict[str, str]) -> dict[str, str]:
 
 
 def _own_model(options: Namespace, given: dict[str, str], settings: dict[str, str]) -> Diffusion:
-    """It takes from the settings all but the names that only a level has."""
+    """The model of --drift and --noise. It removes from `settings` all but the names that only a level uses."""
     if options.drift is None or options.noise is None:
         raise ParameterError("a model of your own needs both --drift and --noise")
     if options.model and options.model.casefold() != "diffusion":
@@ -39,8 +39,8 @@ def _own_model(options: Namespace, given: dict[str, str], settings: dict[str, st
     return Diffusion(options.drift, options.noise, domain=options.domain, **given)  # type: ignore[arg-type]
 
 
-def _model(options: Namespace, symbols: bool) -> tuple[Any, dict[str, str]]:
-    """With the values of the other names in schedules."""
+def _model(options: Namespace, symbols: bool) -> tuple[Process, dict[str, str]]:
+    """The model, and the values of --set that are left for the names in schedules."""
     given = {name: getattr(options, name) for name in PARAMETERS if getattr(options, name) is not None}
     settings = _settings(options, given)
     if options.drift is not None or options.noise is not None or options.domain:
@@ -61,6 +61,7 @@ def _model(options: Namespace, symbols: bool) -> tuple[Any, dict[str, str]]:
 
 
 def passage_from(options: Namespace, symbols: bool = False) -> Passage:
+    """The passage of the flags. With `symbols`, what is not given stays a symbol; otherwise it is an error."""
     (model, settings), direction = _model(options, symbols), getattr(options, "direction", None)
     if options.band and (options.threshold or options.before or options.reflect):
         raise ParameterError("--band takes the place of --threshold, --before and --reflect")
@@ -75,8 +76,7 @@ def passage_from(options: Namespace, symbols: bool = False) -> Passage:
     else:
         passage = model.first_passage(**levels, direction=direction, before=options.before, reflect=options.reflect)
     passage = passage.replace(**settings) if settings else passage
-    if (
-        missing := [name for name, value in passage.parameters.items() if value.is_Symbol and value != TIME]
-    ) and not symbols:
+    missing = [name for name, value in passage.parameters.items() if value.is_Symbol and value != TIME]
+    if missing and not symbols:
         raise ParameterError(f"the model needs --set {' '.join(f'{name}=VALUE' for name in missing)}")
     return passage.conditional() if options.conditional else passage
