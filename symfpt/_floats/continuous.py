@@ -2,13 +2,13 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from .._basics.errors import AccuracyError, ParameterError
-from .._basics.inputs import MAX_ORDER, Floats, floats, generator, refuse, whole
+from .._basics.inputs import MAX_ORDER, ArrayLike, Floats, Seed, floats, generator, refuse, whole
 from .._numerics.arrays import Indices, Mask
 from .._numerics.newton import bracketed_newton
 from .._plots.figures import plot_density, time_range
@@ -19,12 +19,20 @@ QUARTILES = np.array([0.25, 0.5, 0.75])
 _LOG_HALF = math.log(0.5)
 _LAST_STEP = 1e-8  # of Newton's method, which leaves an error of about its square
 
+#: A float for a number, and an array of the same shape for an array. As in NumPy, its type follows the argument.
+Values: TypeAlias = Any
 #: The value at 0 or at infinity, or what works it out if it is asked for.
 Limit = float | Callable[[], float]
 
 
 class Continuous(ABC):
-    """A law on the positive times, perhaps with some mass at infinity."""
+    """A law on the positive times, perhaps with some mass at infinity, with the methods of `scipy.stats`.
+
+    >>> import symfpt as sf
+    >>> law = sf.BrownianMotion(1, 1).first_passage(0, 2).distribution()
+    >>> law.cdf([1, 2]).round(4).tolist(), round(law.expect(lambda t: t * t), 9)
+    ([0.2324, 0.6277], 6.0)
+    """
 
     #: A tail of this probability is beyond what the law resolves.
     _negligible = 1e-17
@@ -43,7 +51,8 @@ class Continuous(ABC):
         """log cdf and log sf. Only the smaller has to be accurate."""
 
     @abstractmethod
-    def _hazard(self, t: Floats) -> Floats: ...
+    def _hazard(self, t: Floats) -> Floats:
+        """pdf/sf, at a flat array of positive finite times."""
 
     def _kinks(self) -> Floats:
         """The times at which the density is not smooth."""
@@ -54,23 +63,29 @@ class Continuous(ABC):
         return 0.0
 
     @abstractmethod
-    def _final_hazard(self) -> float: ...
+    def _final_hazard(self) -> float:
+        """The limit of the hazard at late times."""
 
     def _typical_time(self) -> float:
         """Where the search for a quantile starts."""
         return 1.0
 
     def _spread(self) -> float:
-        """Its deviation over its mean, where that is known to be small."""
+        """The deviation over the mean, where that is known to be small."""
         return math.inf
 
     @abstractmethod
-    def _moment(self, k: int) -> float: ...
+    def _moment(self, k: int) -> float:
+        """E T^k."""
 
     @abstractmethod
-    def _cumulants(self, n: int) -> list[float]: ...
+    def _cumulants(self, n: int) -> list[float]:
+        """The cumulants of the orders 0 to n."""
 
-    def _at(self, t: Any, inside: Callable[[Floats], Floats], before: float, at_zero: Limit, end: Limit) -> Any:
+    def _at(
+        self, t: ArrayLike, inside: Callable[[Floats], Floats], before: float, at_zero: Limit, end: Limit
+    ) -> Values:
+        """A function at any times, from its values `inside` (0, ∞), `before` 0, at 0, and at the `end`, ∞."""
         times = floats("t", t)
         flat = times.ravel()
         with np.errstate(divide="ignore", over="ignore", under="ignore"):
@@ -86,32 +101,39 @@ class Continuous(ABC):
         return result.reshape(times.shape)[()]
 
     def _tails(self, t: Floats) -> tuple[Floats, Floats]:
+        """log cdf and log sf, each to a relative accuracy."""
         cdf, sf = self._tails_log(t)
         lower = cdf < sf
         small = np.minimum(np.where(lower, cdf, sf), _LOG_HALF)
         large = np.log1p(-np.exp(small))
         return np.where(lower, small, large), np.where(lower, large, small)
 
-    def logpdf(self, t: Any) -> Any:
+    def logpdf(self, t: ArrayLike) -> Values:
+        """The logarithm of the density at the times `t`, which is finite even where the density underflows."""
         return self._at(t, self._pdf_log, -math.inf, lambda: _log(self._first_density()), -math.inf)
 
-    def pdf(self, t: Any) -> Any:
+    def pdf(self, t: ArrayLike) -> Values:
+        """The density at `t`: a float for one time, and an array of the same shape for an array of times."""
         return self._at(t, lambda x: np.exp(self._pdf_log(x)), 0, self._first_density, 0)
 
-    def logcdf(self, t: Any) -> Any:
+    def logcdf(self, t: ArrayLike) -> Values:
+        """log P(T ≤ t) at the times `t`."""
         return self._at(t, lambda x: self._tails(x)[0], -math.inf, -math.inf, lambda: _log(self._mass[0]))
 
-    def cdf(self, t: Any) -> Any:
+    def cdf(self, t: ArrayLike) -> Values:
+        """P(T ≤ t) at the times `t`. At infinity it is the probability that the passage happens."""
         return self._at(t, lambda x: np.exp(self._tails(x)[0]), 0, 0, lambda: self._mass[0])
 
-    def logsf(self, t: Any) -> Any:
+    def logsf(self, t: ArrayLike) -> Values:
+        """log P(T > t) at the times `t`."""
         return self._at(t, lambda x: self._tails(x)[1], 0, 0, lambda: _log(self._mass[1]))
 
-    def sf(self, t: Any) -> Any:
+    def sf(self, t: ArrayLike) -> Values:
+        """P(T > t) at the times `t`, to a relative accuracy however small it is."""
         return self._at(t, lambda x: np.exp(self._tails(x)[1]), 1, 1, lambda: self._mass[1])
 
-    def hazard(self, t: Any) -> Any:
-        """pdf/sf."""
+    def hazard(self, t: ArrayLike) -> Values:
+        """pdf/sf at the times `t`: the rate of arrival among the paths that are still on their way."""
         return self._at(t, self._hazard, 0, self._first_density, self._final_hazard)
 
     def _solve(self, goal: Floats) -> Floats:
@@ -144,7 +166,8 @@ class Continuous(ABC):
         t[goal < table[0]], t[live] = 0, bracketed_newton(newton, low[live], high[live], t[live])
         return t
 
-    def _quantile(self, q: Any, upper: bool) -> Any:
+    def _quantile(self, q: ArrayLike, upper: bool) -> Values:
+        """The times with the probabilities `q` after them if `upper`, and otherwise before them."""
         chances = floats("q", q)
         flat = chances.ravel()
         if (outside := (flat < 0) | (flat > 1)).any():
@@ -160,51 +183,60 @@ class Continuous(ABC):
             result[proper] = self._solve(-odds if upper else odds)
         return result
 
-    def _loosely(self, q: Any, upper: bool) -> Any:
+    def _loosely(self, q: ArrayLike, upper: bool) -> Values:
         """A quantile whose probability needs to be right only absolutely."""
         return self._quantile(q, upper)
 
-    def ppf(self, q: Any) -> Any:
-        """The inverse of `cdf`; infinite above the probability that the passage happens."""
+    def ppf(self, q: ArrayLike) -> Values:
+        """The times at which `cdf` is `q`; infinite above the probability that the passage happens."""
         return self._quantile(q, upper=False)
 
-    def isf(self, q: Any) -> Any:
-        """The inverse of `sf`."""
+    def isf(self, q: ArrayLike) -> Values:
+        """The times at which `sf` is `q`, which suits a tiny `q`."""
         return self._quantile(q, upper=True)
 
-    def rvs(self, size: Any = None, random_state: Any = None) -> Any:
-        """Independent draws, by inverting the distribution function. The default is NumPy's global state."""
+    def rvs(self, size: int | Sequence[int] | None = None, random_state: Seed = None) -> Values:
+        """Independent draws in the shape `size`, by inverting the cdf.
+
+        `random_state` is a seed or a NumPy generator. The default is NumPy's global state.
+        """
         shape = size if size is None or isinstance(size, (tuple, list)) else (size,)
         shape = shape and tuple(whole("size", count, 0, 10**9) for count in shape)
         source = np.random if random_state is None or random_state is np.random else generator(random_state)
         return self._loosely(1 - source.random(shape), upper=True)
 
     def support(self) -> tuple[float, float]:
+        """The ends of the range of T, 0 and infinity."""
         return 0.0, math.inf
 
     def median(self) -> float:
+        """The time by which half of all paths have arrived."""
         return self.ppf(0.5)
 
-    def interval(self, confidence: Any) -> tuple[Any, Any]:
-        """The central interval with this probability."""
+    def interval(self, confidence: ArrayLike) -> tuple[Values, Values]:
+        """The two ends of the central interval whose probability is `confidence`."""
         level = floats("confidence", confidence)
         if ((level < 0) | (level > 1)).any():
             raise refuse("confidence", confidence, "a probability from 0 to 1")
         return self.ppf((1 - level) / 2), self.isf((1 - level) / 2)
 
     def moment(self, order: int) -> float:
+        """E T^order, for a whole `order`. It is infinite if the passage may never happen."""
         return self._moment(whole("order", order, 0, MAX_ORDER))
 
     def mean(self) -> float:
+        """E T. It is infinite if the passage may never happen."""
         return self._cumulants(1)[1]
 
     def var(self) -> float:
+        """The variance of T."""
         return self._cumulants(2)[2]
 
     def std(self) -> float:
+        """The standard deviation of T."""
         return math.sqrt(self.var())
 
-    def stats(self, moments: str = "mv") -> Any:
+    def stats(self, moments: str = "mv") -> Values:
         """Any of mean (m), variance (v), skewness (s) and excess kurtosis (k), in that order."""
         if not isinstance(moments, str) or not moments or set(moments) - set("mvsk"):
             raise refuse("moments", moments, "letters from 'mvsk'")
@@ -225,7 +257,11 @@ class Continuous(ABC):
         return expectation(func, lambda t: t * self.pdf(t), quartiles, self._kinks(), np.zeros(0), low, high)
 
     def expect(
-        self, func: Callable[[float], Any] | None = None, lb: Any = None, ub: Any = None, conditional: bool = False
+        self,
+        func: Callable[[float], float] | None = None,
+        lb: float | None = None,
+        ub: float | None = None,
+        conditional: bool = False,
     ) -> float:
         """E[func(T); lb ≤ T ≤ ub], or with `conditional` the same given that event. The default is T itself.
 
@@ -272,6 +308,7 @@ class Continuous(ABC):
         return plot_density(self.pdf, *time_range(self.ppf, self._mass[0]), self._label(), ax, style)
 
     def _label(self) -> str:
+        """The name of the law in a legend."""
         return "exact"
 
 

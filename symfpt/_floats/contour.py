@@ -7,42 +7,46 @@ and times are τ = rate·t. The law is that of one problem, given that it ends.
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from functools import partial, reduce
+from typing import NamedTuple
 
 import numpy as np
 
 from .._basics.inputs import Floats
+from .._numerics.arrays import Indices, Mask, Numbers
 from .._solutions.transfer.solver import Solver
 from .._solutions.transfer.spectrum import Spectrum
 from .estimates import ROUNDING, Estimate
+from .saddles import saddles, tilted_means
 
 _ANGLE = math.pi / 8
 _RISE = 11.0  # the integrand is at most exp(_RISE) times its saddle value on the edges of the strip
 _STEP = 2 * math.pi * _ANGLE / (_RISE + 29)
 _DROP = 33.0  # the contour ends where the integrand has fallen by exp(−_DROP)
 _MAX_NODES = 600
-_UNDERFLOW = 760.0
+_UNDERFLOW = 760.0  # nats
+_FELT = 1.01  # a tilted mean times g; it is 1 where the passage takes no time on the scale 1/g
+_TRANSFORM_ERROR = 2e-14  # relative, as the solver leaves it
 
 _ANGLES = _ANGLE - 1j * _STEP * (np.arange(_MAX_NODES) + 0.5)
 _SINES, _WEIGHTS = np.sin(_ANGLES), np.cos(_ANGLES) * (_STEP / math.pi)
-# From four values, their cubic at 32 points between the middle two.
-CUBIC = np.linalg.solve(np.vander(np.arange(-1, 3), 4).T, np.vander(np.arange(32) / 32, 4).T)
 
 
 class Contours(NamedTuple):
     """Contour i serves the times from bounds[i] to bounds[i + 1], and is expected to need lengths[i] nodes."""
 
-    bounds: Any
+    bounds: Indices
     c: Floats
     a: Floats
-    lengths: Any
+    lengths: Indices
 
-    def nodes(self, count: int) -> Any:
+    def nodes(self, count: int) -> Numbers:
+        """A row for each contour: its first nodes in the upper half-plane."""
         return self.c[:, None] - self.a[:, None] * _SINES[:count]
 
 
 def contours_through(g: Floats, n: Floats, decay: float, overlap: float) -> Contours:
-    """For saddles that fall, and their shapes. Those whose strips overlap by this share use one contour."""
+    """Contours for falling saddles g with the shapes n. Saddles whose strips overlap by this share use one contour."""
     # The curvature falls with g, and no faster than g⁻³: these edges keep within _RISE.
     spread = _RISE / n
     right, left = g * (1 + np.sqrt(2 * spread)), g / (1 + spread + np.sqrt(spread * (2 + spread)))
@@ -61,8 +65,8 @@ def contours_through(g: Floats, n: Floats, decay: float, overlap: float) -> Cont
 
 
 def transforms_on(
-    contours: Contours, transform: Callable[[Any, Any], Any], rows: Any, earliest: Floats
-) -> tuple[Any, Any, Any]:
+    contours: Contours, transform: Callable[[Numbers, Mask], Numbers], rows: Indices, earliest: Floats
+) -> tuple[Numbers, Numbers, Indices]:
     """Rows of μ and of log L, extended until the integrand has died away at the earliest time; and their lengths.
 
     `rows` gives the contour of each. `transform` takes all nodes and a mask of those that are wanted.
@@ -80,8 +84,10 @@ def transforms_on(
     return mu, logs, np.minimum(width + 1 - needed[:, ::-1].argmax(axis=1), known)
 
 
-def sums_on(contours: Contours, mu: Any, logs: Any, lengths: Any, times: Floats, log_arrival: Any) -> Estimate:
-    """For each time, the sums over its own contour. They are kept as multiples of exp(base)."""
+def sums_on(
+    contours: Contours, mu: Numbers, logs: Numbers, lengths: Indices, times: Floats, log_arrival: Floats | float
+) -> Estimate:
+    """Rows of the pdf, cdf and sf at each time, by the trapezoid rule on its contour, from `transforms_on`'s values."""
     weights = contours.a[:, None] * _WEIGHTS[: mu.shape[1]]
     factors = np.stack([weights, weights / mu], axis=-1)
     if (excess := np.abs(logs[:, 0]) < 0.5).any():  # Most passages are over at once; L − 1 leaves them out.
@@ -101,7 +107,7 @@ def sums_on(contours: Contours, mu: Any, logs: Any, lengths: Any, times: Floats,
     values, sizes, lasts = sums.transpose(0, 2, 1)
     vertex, height, ratio = mu[own, 0], logs[own, 0], (contours.c / contours.a)[own]
     base = vertex.real * times + height.real
-    noise = 2e-14 + ROUNDING * (np.abs(height) + np.abs(log_arrival) + np.abs(vertex) * times)
+    noise = _TRANSFORM_ERROR + ROUNDING * (np.abs(height) + np.abs(log_arrival) + np.abs(vertex) * times)
     # L/μ gives the cdf right of its pole and −sf left of it. Inside the strip the pole adds a known term.
     right, inside = ratio > math.sin(_ANGLE), (ratio >= 0) & (ratio <= math.sin(2 * _ANGLE))
     gap = np.abs(np.arcsin(ratio * inside) - _ANGLE)
@@ -128,16 +134,16 @@ class Inverter:
         self._silence: float | None = None
         self._tilted: dict[tuple[float, int], float] = {}
 
-    def _log_transform(self, mu: Any, rough: bool = False) -> Any:
-        return sum(leg.solve(mu, rough).log_transform for leg in self._legs)
+    def _log_transform(self, mu: Numbers, rough: bool = False) -> Numbers:
+        return reduce(np.add, (leg.solve(mu, rough).log_transform for leg in self._legs))
 
-    def _tilted_means(self, decay: float, rungs: Any) -> Any:
-        """−(log L)' + 1/g at g = 2^rung: the time whose saddle is there. The derivative is a complex step."""
-        if missing := [(decay, rung) for rung in rungs if (decay, rung) not in self._tilted]:
-            g = 2.0 ** np.array(missing)[:, 1]
-            log = self._log_transform(g * (1 + 1e-7j) - decay, rough=True)
-            self._tilted.update(zip(missing, (1 - 1e7 * log.imag) / g, strict=True))
-        return np.array([self._tilted[decay, rung] for rung in rungs])
+    def _tilted_means(self, decay: float, rungs: Numbers) -> Floats:
+        """The times whose saddles lie at g = 2^rung. Each is worked out once."""
+        keys = [(decay, rung) for rung in rungs.tolist()]
+        if missing := [key for key in keys if key not in self._tilted]:
+            means = tilted_means(partial(self._log_transform, rough=True), np.array(missing)[:, 1], decay)
+            self._tilted.update(zip(missing, means, strict=True))
+        return np.array([self._tilted[key] for key in keys])
 
     @property
     def typical_time(self) -> float:
@@ -145,12 +151,12 @@ class Inverter:
         if not (decay := self.spectrum.below(math.inf)):
             return self.distance**2
         first = math.ceil(math.log2(decay))
-        if (mean := float(self._tilted_means(decay, [first])[0])) * 2.0**first > 1.01:
+        if (mean := float(self._tilted_means(decay, np.array([first]))[0])) * 2.0**first > _FELT:
             return mean
         # Paths too rare to count set the decay rate, and the bulk comes far sooner.
         for low in range(first, 1_000 - 48, 48):
             rungs = np.arange(low, low + 48, 3)
-            if (felt := (means := self._tilted_means(decay, rungs.tolist())) * 2.0**rungs > 1.01).any():
+            if (felt := (means := self._tilted_means(decay, rungs)) * 2.0**rungs > _FELT).any():
                 return float(means[felt.argmax()] - 2.0 ** -rungs[felt.argmax()])
         return mean
 
@@ -169,24 +175,10 @@ class Inverter:
             self._silence = max(0.0, float(((depth - margin) / mu).max()) / 1.01)
         return self._silence
 
-    def _saddles(self, times: Floats, decay: float) -> tuple[Floats, Floats]:
-        """For each time, the saddle g and the shape n of the Gamma law that the integrand resembles there."""
-        low = math.floor(-math.log2(times[-1])) - 2
-        high = math.ceil(math.log2((1 + self.distance**2 / (4 * times[0])) / times[0])) + 3
-        while (means := self._tilted_means(decay, range(low, high + 1)))[-2] > times[0]:
-            high += 4
-        # Cubic interpolation of log mean against the rung, tabulated finely enough to invert.
-        y = np.log(means)
-        fine = np.append(y[np.arange(len(y) - 3)[:, None] + np.arange(4)] @ CUBIC, y[-2])
-        rungs = low + 1 + np.arange(len(fine)) / 32
-        rung = np.interp(-np.log(times), -fine, rungs)
-        g, slope = 2**rung, np.interp(rung, rungs[1:] - 1 / 64, (fine[:-1] - fine[1:]) * (32 / math.log(2)))
-        return g, np.maximum(g * times * slope, 1)
-
     def _contours(self, times: Floats, overlap: float) -> Contours:
         # A lower bound serves for λ₁, at the price of a cancellation of exp(its error × time).
         decay = self.spectrum.below(1 / times[-1])
-        return contours_through(*self._saddles(times, decay), decay, overlap)
+        return contours_through(*saddles(partial(self._tilted_means, decay), times, self.distance), decay, overlap)
 
     def invert(self, times: Floats, overlap: float) -> Estimate:
         """Rows of pdf, cdf and sf at increasing times."""

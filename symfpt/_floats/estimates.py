@@ -1,11 +1,12 @@
 """Positive quantities in logarithms, with estimates of their absolute errors, so that they can be added."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .._basics.inputs import Floats
+from .._numerics.arrays import Indices, Mask
 
 #: The relative error of a term, for each unit in the size of its logarithm.
 ROUNDING = 2e-16
@@ -30,7 +31,7 @@ class Estimate(NamedTuple):
         return np.fmin(np.exp(self.error - self.log), np.inf)
 
     def complement(self) -> "Estimate":
-        """1 minus it."""
+        """The probability of the opposite event."""
         rest = -np.expm1(self.base + self.log)
         log = np.log(np.maximum(rest, 0))
         return Estimate(np.zeros_like(rest), log, np.where(rest > 0, self.base + self.error, np.inf))
@@ -39,14 +40,17 @@ class Estimate(NamedTuple):
         """At each place, whichever of two estimates of the same thing has the smaller error."""
         return self.or_else(other, (other.base - self.base) + other.error < self.error)
 
-    def or_else(self, other: "Estimate", where: Any) -> "Estimate":
+    def or_else(self, other: "Estimate", where: Mask) -> "Estimate":
+        """The other estimate at the places marked, and this one elsewhere."""
         return Estimate(*(np.where(where, theirs, ours) for ours, theirs in zip(self, other, strict=True)))
 
-    def at(self, index: Any) -> "Estimate":
+    def at(self, index: Indices | Mask) -> "Estimate":
+        """The columns with these indices."""
         return Estimate(*(values[..., index] for values in self))
 
 
 def total(estimates: Sequence[Estimate]) -> Estimate:
+    """The sum, whose error is the sum of the errors."""
     if len(estimates) == 1:
         return estimates[0]
     bases, logs, errors = map(np.array, zip(*estimates, strict=True))

@@ -19,7 +19,7 @@ from .._solutions.transfer.spectrum import Spectrum
 from ..series import moments_to_cumulants
 from .continuous import QUARTILES, Continuous
 from .quadrature import expectation, moment_nodes, waypoints
-from .table import CDF_RATIO, PDF, SF_RATIO, Table
+from .table import CDF_RATIO, PDF, SF_RATIO, LawTable
 
 _TINY, _HUGE = 5e-324, np.finfo(float).max
 _DIGITS, _BITS = 17, 80  # of balls that are to become floats
@@ -30,7 +30,7 @@ class Distribution(Continuous):
     """The exact law of a passage time, in floats, to a relative 1e-10."""
 
     def __init__(
-        self, law: Law, name: object = "a passage", table: type[Table] = Table, like: "Distribution | None" = None
+        self, law: Law, name: object = "a passage", table: type[LawTable] = LawTable, like: "Distribution | None" = None
     ) -> None:
         """`like` differs only in its start, and lends its decay rate."""
         self._law, self._name, self._table = law, name, table(law, like._spectrum if like else None)

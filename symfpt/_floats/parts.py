@@ -45,7 +45,10 @@ class Part:
 
     @cached_property
     def halves(self) -> tuple["Part", "Part"]:
-        """Cut in the middle; but no deeper than four times the depth, or than the drift lets a path go at ease."""
+        """Its nearer and its farther paths.
+
+        The cut is in the middle, but no deeper than four times `near`, or than the drift lets a path go at ease.
+        """
         whole = self._whole
         far = whole.route.room if self._far is None else self._far
         cut = min(
@@ -68,7 +71,7 @@ class Part:
 
 
 def _counts(part: Part, other: Estimate, times: Floats) -> np.ndarray:
-    """Where it may add to the other. Its tails are at most its chance, and t·pdf at most exp(_UNSEEN) times that."""
+    """The times at which a part may add to `other`. Its tails are at most its chance, t·pdf exp(_UNSEEN) times it."""
     known = np.where(other.relative_error < 0.5, other.base + other.log, -math.inf)
     known[0] += np.log(times) - _UNSEEN
     return part.inverter.log_arrival > known.min(axis=0) - _UNSEEN
@@ -77,7 +80,7 @@ def _counts(part: Part, other: Estimate, times: Floats) -> np.ndarray:
 def invert_in_parts(
     roots: Sequence[Part], times: Floats, doubtful: Callable[[Estimate], np.ndarray], overlap: float, cuts: int
 ) -> Estimate:
-    """The sum of the roots, the likeliest first.
+    """Rows of the pdf, cdf and sf of the sum of these parts, of which the likeliest comes first.
 
     Where it is doubtful, the part with the largest error is cut, up to so many times.
     """

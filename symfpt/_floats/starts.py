@@ -1,8 +1,9 @@
-"""The law at pairs of a start and a time, for a likelihood. All starts share one pass of the engine, and contours."""
+"""The law at pairs of a start and a time, for a likelihood. All starts share one pass of the solver, and contours."""
 
 import math
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
@@ -12,33 +13,12 @@ from .._problem.law import Law
 from .._solutions.transfer.multi_start import MultiStart, TooFarApart
 from .._solutions.transfer.route import Route, route_of
 from .._solutions.transfer.spectrum import Spectrum
-from .contour import CUBIC, Contours, contours_through, sums_on, transforms_on
+from .contour import Contours, contours_through, sums_on, transforms_on
 from .estimates import Estimate, total
+from .saddles import saddles, tilted_means
 
 _MAX_STARTS, _MAX_TIMES = 150, 4_000  # in one pass
-_EARLIEST = 1e5  # of length²/4τ
-
-
-def _saddles(stations: MultiStart, which: np.ndarray, times: Floats, decay: float) -> tuple[Floats, Floats]:
-    """As for one start, from the tilted means on a ladder of g."""
-    low = math.floor(-math.log2(times.max())) - 2
-    high = math.ceil(np.log2((1 + stations.lengths[which] ** 2 / (4 * times)) / times).max()) + 3
-    while True:
-        g = 2.0 ** np.arange(low, high + 1)
-        logs = np.log((1 - 1e7 * stations.log_transforms(g * (1 + 1e-7j) - decay, rough=True).imag) / g)[which]
-        if not np.isfinite(logs).all():
-            raise AccuracyError("the saddles could not be found in floats")
-        if (logs[:, -2] <= np.log(times)).all():
-            break
-        high += 4
-    rows, goals = np.arange(len(times))[:, None], np.log(times)
-    rung = np.clip((logs > goals[:, None]).sum(axis=1) - 1, 1, len(g) - 3)
-    around = logs[rows, rung[:, None] + np.arange(-1, 3)]
-    fine = np.column_stack([around @ CUBIC, around[:, 2]])
-    part = np.clip((fine > goals[:, None]).sum(axis=1) - 1, 0, 31)
-    above, below = fine[rows, part[:, None] + np.arange(2)].T
-    saddles = 2 ** (low + rung + (part + np.clip((above - goals) / (above - below), 0, 1)) / 32)
-    return saddles, np.maximum(saddles * times * (above - below) * (32 / math.log(2)), 1)
+_EARLIEST = 1e5  # the largest length²/4τ that is inverted here; earlier times are left to the law of one start
 
 
 def _inverted(
@@ -47,7 +27,8 @@ def _inverted(
     """The pdf, cdf and sf of the paths that arrive, as shares of all; and the logarithm of that share."""
     loses, decay = stations.trunk.route.loses, spectrum.below(1 / times.max())
     arrivals = stations.log_transforms(np.zeros(1))[:, 0] if loses else np.zeros(len(stations.lengths))
-    g, n = _saddles(stations, which, times, decay)
+    roughly = partial(stations.log_transforms, rough=True)
+    g, n = saddles(lambda rungs: tilted_means(roughly, rungs, decay)[which], times, stations.lengths[which])
     order = np.argsort(-g)
     contours = contours_through(g[order], n[order], decay, overlap)
     # A row is the times of one start on one contour.
@@ -62,13 +43,16 @@ def _inverted(
         return stations.log_transforms(mu[wanted][first])[starts[row], index] - arrivals[starts[row]]
 
     found = transforms_on(contours, transform, rows, np.minimum.reduceat(times[order], firsts))
-    own = Contours(np.append(firsts, len(times)), contours.c[rows], contours.a[rows], None)
+    own = Contours(np.append(firsts, len(times)), contours.c[rows], contours.a[rows], contours.lengths[rows])
     base, log, error = sums_on(own, *found, times[order], arrivals[which[order]]).at(np.argsort(order))
     return Estimate(base + arrivals[which], log, error), arrivals[which]
 
 
 def _side(route: Route, places: Floats, times: Floats, overlap: float) -> tuple[Estimate, Floats]:
-    """Places are measured from the start of the route. What could not be had has an infinite error."""
+    """As `_inverted`, for one threshold and any number of starts, which are measured from that of the route.
+
+    What could not be had has an infinite error.
+    """
     result, arrivals = (
         Estimate(*(np.full((3, len(times)), value) for value in (0.0, 0.0, math.inf))),
         np.zeros(len(times)),

@@ -5,7 +5,6 @@ Intervals are octaves, halved around a narrow peak and until their series conver
 
 import math
 import threading
-from typing import Any
 
 import numpy as np
 from flint import arb
@@ -14,9 +13,11 @@ from numpy.polynomial import chebyshev
 from .._basics.caching import cached_property
 from .._basics.errors import AccuracyError
 from .._basics.inputs import Floats
+from .._basics.logs import log
 from .._basics.precision import refine, working
 from .._basics.threads import one_thread
 from .._certified.inversion import invert
+from .._numerics.arrays import Indices, Mask
 from .._problem.law import Law
 from .._solutions.back_ends import back_end, is_elementary
 from .._solutions.transfer.route import route_of
@@ -45,7 +46,7 @@ _PROBE_STEP, _FAR_SHORT = 16, 1e-3
 _LOCK = threading.RLock()
 
 
-class Table:
+class LawTable:
     """log pdf, log(cdf/pdf) and log(sf/pdf), at any positive time τ = rate·t."""
 
     #: The estimated relative error beyond which a value is in doubt.
@@ -84,6 +85,7 @@ class Table:
 
     @property
     def typical_time(self) -> float:
+        """A time in the bulk of the law."""
         return self._roots[0].inverter.typical_time
 
     @property
@@ -128,18 +130,22 @@ class Table:
         return min(root.inverter.silence(earliest) for root in self._roots)
 
     def _rows(self, found: Estimate) -> Floats:
+        """The three rows of the table, from estimates of the pdf, cdf and sf."""
         ratios = (found.base - found.base[PDF]) + (found.log - found.log[PDF])
         ratios[PDF] = found.base[PDF] + (found.log[PDF] - self.log_arrival)
         return ratios
 
     def _error(self, found: Estimate) -> Floats:
-        log = found.base[PDF] + (found.log[PDF] - self.log_arrival)
-        return found.relative_error.max(axis=0) / _allowance(np.where(np.isfinite(log), log, 0) + self._weight)
+        """For each time, the estimated error that is to be compared with the tolerance."""
+        pdf = found.base[PDF] + (found.log[PDF] - self.log_arrival)
+        return found.relative_error.max(axis=0) / _allowance(np.where(np.isfinite(pdf), pdf, 0) + self._weight)
 
-    def _doubtful(self, found: Estimate) -> Any:
+    def _doubtful(self, found: Estimate) -> Mask:
         return ~(self._error(found) <= self.tolerance)
 
     def _last_resort(self, times: Floats, found: Estimate) -> Floats:
+        """The rows from the certified inversion, at times at which floats are in doubt."""
+
         def ratios() -> list[arb]:
             values, exact_times = [], [arb(float(t)) for t in times]
             for sides in zip(*(invert(problem, exact_times) for problem in self.problems), strict=True):
@@ -154,11 +160,13 @@ class Table:
             )
         if not back_end(self.problems[0]).is_quick:
             raise AccuracyError(f"the density near t = {times[0] / self.rate:.6g} is beyond the accuracy of floats")
+        log.debug("floats: the law at %d times from balls", len(times))
         with working(64):
             return np.array([float(x.log()) for x in refine(ratios, 42, extra=40)]).reshape(-1, 3).T
 
     @one_thread()
     def _values(self, times: Floats) -> Floats:
+        """The rows at increasing times, each by inversion."""
         logs, left = np.empty((3, len(times))), np.arange(len(times))
         most = min(self.cuts, int(self._headroom)) if self._headroom < _LEAST_HEADROOM else self.cuts
         # Sharing a contour costs a digit, which some times cannot spare.
@@ -172,6 +180,7 @@ class Table:
         return logs
 
     def _interval(self, time: float, use: int) -> Interval:
+        """The interval that is to hold a time. `use` is 0 if only the density is wanted, and 1 for all rows."""
         start = math.ldexp(0.5, math.frexp(time)[1])
         # A series of exponent/τ over a whole octave does not reach the tolerance.
         end, steep = 2 * start, 250 < self.exponent / start < 1500
@@ -189,6 +198,7 @@ class Table:
         return start, end
 
     def _tabulate(self, intervals: list[Interval]) -> None:
+        """Work out the series of these increasing intervals, and whether each converges."""
         starts, ends = np.array(intervals).T
         nodes = starts[:, None] + (ends - starts)[:, None] * (_POINTS + 1) / 2
         values = self._values(nodes.ravel()).reshape(3, *nodes.shape)
@@ -216,6 +226,7 @@ class Table:
             self._built[use] = tuple(each.take(joined[0].argsort(), axis=-1) for each in joined)
 
     def _inside(self, times: Floats, rows: tuple[int, ...]) -> Floats:
+        """The rows asked for, at times from `earliest` to `latest`."""
         use = int(rows != (PDF,))
         while True:
             starts, ends, series = self._built[use]
@@ -266,12 +277,15 @@ class Table:
         return result
 
 
-def _allowance(log: Floats) -> Floats:
+def _allowance(logs: Floats) -> Floats:
     """Once a value underflows only its logarithm is left, and the tolerance on that is relative."""
-    return np.fmax(1, (np.abs(log) - 750) / 30)
+    return np.fmax(1, (np.abs(logs) - 750) / 30)
 
 
-class Untabulated(Table):
+Table = LawTable
+
+
+class Untabulated(LawTable):
     """For a likelihood, which asks once: each time is inverted itself, and to fewer digits."""
 
     tolerance = 1e-8
@@ -292,8 +306,8 @@ class Rough(Untabulated):
         return self._rows(found)
 
 
-def _clenshaw(series: Floats, index: Any, twice_x: Floats) -> Floats:
-    """In place, and without bounds checks: this is the whole cost of a large array."""
+def _clenshaw(series: Floats, index: Indices, twice_x: Floats) -> Floats:
+    """The Chebyshev series of these indices at x, in place and without bounds checks: it is the whole cost."""
     newer, older, work = series[-1].take(index), np.zeros(len(index)), np.empty(len(index))
     for coefficients in series[-2:0:-1]:
         np.subtract(coefficients.take(index, out=work, mode="wrap"), older, out=older)

@@ -1,26 +1,32 @@
-"""The stationary law of any SDE: its speed density, normalised."""
+"""The stationary law of any diffusion, in floats: its speed density W·exp(∫B), normalised."""
 
 import math
-from functools import partial
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import scipy.stats
-from flint import arb
 
 from .._basics.errors import AccuracyError, ParameterError
 from .._basics.inputs import Floats
 from .._basics.numbers import to_arb, to_float
 from .._basics.precision import working
-from .._diffusion.chart import FloatChart
 from .._diffusion.far_end import at_the_end, converges
 from .._diffusion.sde import Sde
 from .._expressions.tails import Undecided
 from .._expressions.zeros import inside
+from .._numerics.arrays import Indices, Mask
+from .._numerics.newton import bracketed_newton
 from .._numerics.panels import NODES, WEIGHTS, Panels
 from .._solutions.transfer.route import Route
 
 _DEPTH = 760  # nats below the peak, where floats end
+_ROUGH_DEPTH = 1.5 * _DEPTH  # the like by a survey, whose sums are rough
+_NEAREST_EDGE = 2.0**-5  # nearer rungs of the ladder would only make needless panels
+_PANEL_NATS = 8  # the change of the log-density across a panel, which the rule still integrates to rounding
+_BLOCK = 2_000  # quantiles at a time; each takes 24² values of the drift
+_LAST_STEP = 1e-14  # of Newton's method, relative to the position
+_LAST_PANEL_SHARE = 1e-11  # of a moment, beyond which what lies outside the panels may count
 
 
 def _has_moment(sde: Sde, upper: bool, order: int) -> bool:
@@ -38,25 +44,24 @@ def _has_moment(sde: Sde, upper: bool, order: int) -> bool:
 
 def _edges(sde: Sde, middle: float, upper: bool) -> Floats:
     """Positions from the middle out to where the density has died away, or as far as floats go."""
-    way, limit = 1 if upper else -1, math.inf
-    if sde.ordinary[upper]:
-        with working(128):
-            limit = abs(float(sde.position(to_arb(sde.end(upper)))) - middle)
-    places, B, W = Route(sde, 1, middle, way, math.inf, math.inf, False).ladder(1, limit)
-    logs = np.append(0, np.cumsum((B[1:] + B[:-1]) / 2 * np.diff(places))) + np.log(W)
-    alive = np.flatnonzero(logs > np.maximum.accumulate(logs) - 1.5 * _DEPTH)[-1]
-    return (
-        middle
-        + way * places[: alive + 2][(places[: alive + 2] > 2.0**-5) | (places[: alive + 2] == places[: alive + 2][-1])]
-    )
+    way, limit = 1 if upper else -1, abs(sde.coordinates.limits[upper] - middle)
+    route = Route(sde, 1, middle, way, math.inf, math.inf, False)
+    survey, rungs = route.survey(1, limit), route.ladder(1, limit)[0]
+    logs = survey.rise + np.log(survey.W)
+    last_alive = survey.places[logs > np.maximum.accumulate(logs) - _ROUGH_DEPTH][-1]
+    rungs = rungs[: np.searchsorted(rungs, last_alive, side="right") + 1]
+    return middle + way * np.append(rungs[rungs > _NEAREST_EDGE], rungs[-1])
 
 
-class _Speed:
-    """The density of the position, on panels across each of which its logarithm changes little."""
+class _SpeedMeasure:
+    """The speed density of the position, on panels across each of which its logarithm changes little.
+
+    `below` and `above` are the masses on either side of each edge, and `total` is the whole.
+    """
 
     def __init__(self, sde: Sde) -> None:
         with working(128):
-            middle = float(sde.position(to_arb(inside(sde.low, sde.high)) + arb(0)))
+            middle = float(sde.position(to_arb(inside(sde.low, sde.high))))
         self.route = Route(sde, 1, 0, 1, math.inf, math.inf, False)
         edges = np.unique([*_edges(sde, middle, False), middle, *_edges(sde, middle, True)])
         self.panels = panels = self.route.panels(edges, self._too_long)
@@ -78,23 +83,25 @@ class _Speed:
         top = int(np.append(0, np.cumsum(parts)).argmax())
         return np.concatenate([-np.cumsum(parts[:top][::-1])[::-1], [0], np.cumsum(parts[top:])])
 
-    def _too_long(self, panels: Panels) -> Any:
+    def _too_long(self, panels: Panels) -> Mask:
         change, rises = np.abs(panels.B).max(axis=1) * panels.widths, self._rises(panels)
         heights = np.maximum(rises[1:], rises[:-1]) + np.log(panels.W.max(axis=1))
-        return (change > 8) & (heights + change > heights.max() - _DEPTH)
+        return (change > _PANEL_NATS) & (heights + change > heights.max() - _DEPTH)
 
-    def _panel(self, u: Floats) -> Any:
+    def _panel(self, u: Floats) -> Indices:
         return np.clip(np.searchsorted(self.edges, u) - 1, 0, len(self.edges) - 2)
 
-    def _integral(self, function: Any, start: Floats, end: Floats) -> Floats:
+    def _integral(self, function: Callable[[Floats], Floats], start: Floats, end: Floats) -> Floats:
         return function(start[..., None] + (end - start)[..., None] * NODES) @ WEIGHTS * (end - start)
 
     def log(self, u: Floats) -> Floats:
+        """The logarithm of the density, before it is normalised, at positions within the panels."""
         index = self._panel(u)
         rise = self._integral(lambda at: self.route.coefficients(at)[0], self.edges[index], u)
         return self.rises[index] + rise + np.log(self.route.coefficients(u)[1])
 
     def tail(self, u: Floats, upper: bool) -> Floats:
+        """The probability above these positions, or below them."""
         index = self._panel(held := np.clip(u, self.edges[0], self.edges[-1])) + upper
         part = np.abs(self._integral(lambda at: np.exp(self.log(at)), self.edges[index], held))
         further = np.maximum((u - held) * (1 if upper else -1), 0)
@@ -103,20 +110,25 @@ class _Speed:
 
 
 class _Stationary(scipy.stats.rv_continuous):
-    def __init__(self, sde: Sde, speed: _Speed, **options: Any) -> None:
+    """The law of the state, behind SciPy's interface."""
+
+    def __init__(self, sde: Sde, speed: _SpeedMeasure, **options: Any) -> None:
         super().__init__(**options)
-        self.sde, self.speed, self.chart = sde, speed, FloatChart(sde.chart)
+        self.sde, self.speed = sde, speed
+
+    def _position(self, x: Floats) -> tuple[Floats, Floats]:
+        return self.sde.coordinates.position_in_floats(np.asarray(x, float))
 
     def _updated_ctor_param(self) -> dict[str, Any]:
         return super()._updated_ctor_param() | {"sde": self.sde, "speed": self.speed}
 
     def _logpdf(self, x: Floats) -> Floats:
         with np.errstate(all="ignore"):
-            u, slope = self.chart.position(x := np.asarray(x, float)), 1 / self.chart.stretch(x)
+            u, stretch = self._position(x)
             held = np.clip(u, self.speed.edges[0], self.speed.edges[-1])
             fall = np.where(u == held, 0, self.speed.slopes[(u > held).astype(int)] * np.abs(u - held))
             return np.nan_to_num(
-                self.speed.log(held) - fall + np.log(slope / self.speed.total),
+                self.speed.log(held) - fall - np.log(stretch) - math.log(self.speed.total),
                 nan=-math.inf,
                 posinf=math.inf,
                 neginf=-math.inf,
@@ -126,47 +138,48 @@ class _Stationary(scipy.stats.rv_continuous):
         return np.exp(self._logpdf(x))
 
     def _cdf(self, x: Floats) -> Floats:
-        return self.speed.tail(self.chart.position(np.asarray(x, float)), False)
+        return self.speed.tail(self._position(x)[0], False)
 
     def _sf(self, x: Floats) -> Floats:
-        return self.speed.tail(self.chart.position(np.asarray(x, float)), True)
+        return self.speed.tail(self._position(x)[0], True)
 
-    def _quantile(self, upper: bool, share: Floats) -> Floats:
-        """Newton's method, kept inside the panel."""
+    def _positions_of(self, shares: Floats, upper: bool) -> Floats:
+        """The positions with these probabilities above them, or below them."""
         speed, way = self.speed, -1 if upper else 1
         known = (speed.above if upper else speed.below) / speed.total
-        index = np.clip(np.searchsorted(way * known, way * share) - 1, 0, len(known) - 2)
-        low, high = speed.edges[index], speed.edges[index + 1]
-        u = (low + high) / 2
-        for _ in range(80):
-            gap = way * (speed.tail(u, upper) - share)
-            low, high = np.where(gap <= 0, u, low), np.where(gap >= 0, u, high)
-            with np.errstate(all="ignore"):
-                ahead = u - gap * speed.total / np.exp(speed.log(u))
-            before, u = u, np.where((low <= ahead) & (ahead <= high), ahead, (low + high) / 2)
-            if np.all(np.abs(u - before) <= 1e-14 * (np.abs(u) + speed.panels.widths[index])):
-                break
-        return self.chart.state(u)
+        index = np.clip(np.searchsorted(way * known, way * shares) - 1, 0, len(known) - 2)
+
+        def newton(u: Floats, which: Indices) -> tuple[Floats, Floats, Mask]:
+            gap = way * (speed.tail(u, upper) - shares[which])
+            step = gap * speed.total / np.exp(speed.log(u))
+            return gap, u - step, np.abs(step) <= _LAST_STEP * (np.abs(u) + speed.panels.widths[index[which]])
+
+        return bracketed_newton(newton, speed.edges[index], speed.edges[index + 1])
+
+    def _quantile(self, q: Floats, upper: bool) -> Floats:
+        blocks = np.array_split(np.ravel(q), np.size(q) // _BLOCK + 1)
+        positions = np.concatenate([self._positions_of(block, upper) for block in blocks])
+        return self.sde.coordinates.state_in_floats(positions).reshape(np.shape(q))
 
     def _ppf(self, q: Floats) -> Floats:
-        blocks = np.array_split(np.ravel(q), np.size(q) // 2_000 + 1)
-        return np.concatenate(list(map(partial(self._quantile, False), blocks))).reshape(np.shape(q))
+        return self._quantile(q, upper=False)
 
     def _isf(self, q: Floats) -> Floats:
-        return self._quantile(True, np.atleast_1d(q)).reshape(np.shape(q))
+        return self._quantile(q, upper=True)
 
     def _about(self, centre: float, order: int) -> float:
+        """The moment E (X − centre)^order."""
         infinite = [not _has_moment(self.sde, upper, order) for upper in (False, True)]
         if any(infinite):
             return math.inf if order % 2 == 0 or not infinite[0] else math.nan if infinite[1] else -math.inf
-        speed = self.speed
+        speed, state = self.speed, self.sde.coordinates.state_in_floats
         with np.errstate(all="ignore"):
             parts = np.nan_to_num(
-                speed.masses * (self.chart.state(speed.panels.places) - centre) ** order, nan=0, posinf=0, neginf=0
+                speed.masses * (state(speed.panels.places) - centre) ** order, nan=0, posinf=0, neginf=0
             )
-            ends = self.chart.state(speed.edges[[0, -1]]) - centre
+            ends = state(speed.edges[[0, -1]]) - centre
         for end, side in zip((self.a, self.b), (0, -1), strict=True):
-            if math.isinf(end) and np.abs(parts[side]).sum() > 1e-11 * np.abs(parts).sum():
+            if math.isinf(end) and np.abs(parts[side]).sum() > _LAST_PANEL_SHARE * np.abs(parts).sum():
                 raise AccuracyError(f"the tail of the stationary law is too heavy for moment {order} in floats")
         outside = np.array([speed.below[0], speed.above[-1]])[finite := np.isfinite([self.a, self.b])]
         return float((parts.sum() + outside @ ends[finite] ** order) / speed.total)
@@ -174,7 +187,7 @@ class _Stationary(scipy.stats.rv_continuous):
     def _munp(self, n: int) -> float:
         return self._about(0, int(n))
 
-    def _stats(self, moments: str = "mv") -> tuple[Any, ...]:
+    def _stats(self, moments: str = "mv") -> tuple[float | None, ...]:
         mean = self._about(0, 1)
         if not math.isfinite(mean) or moments == "m":
             return mean, math.inf, math.nan, math.nan
@@ -184,9 +197,10 @@ class _Stationary(scipy.stats.rv_continuous):
 
 
 def stationary_law(sde: Sde) -> Any:
+    """The law as a frozen `scipy.stats` distribution; ParameterError if the speed measure is not finite."""
     for upper in (False, True):
         end = sde.boundary(upper)
         if end.name != "regular" and (end.attracts or not _has_moment(sde, upper, 0)):
             raise ParameterError(f"this model has no stationary law: its mass goes to the end {sde.end(upper)}")
     low, high = (float(end) if end.is_infinite else to_float(end) for end in (sde.low, sde.high))
-    return _Stationary(sde, _Speed(sde), a=low, b=high, name="stationary")()
+    return _Stationary(sde, _SpeedMeasure(sde), a=low, b=high, name="stationary")()

@@ -1,6 +1,6 @@
 """Adaptive panels: intervals halved until a function is a polynomial on each, and a Chebyshev rule for them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,10 +8,12 @@ from numpy.polynomial import chebyshev
 
 from .._basics.errors import AccuracyError
 from .._basics.inputs import Floats
-from .arrays import Mask
+from .arrays import Mask, Numbers
 
 _POINTS = chebyshev.chebpts1(24)
-_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_POINTS, len(_POINTS) - 1))
+#: This, times a column of values at the nodes, gives their Chebyshev series.
+TO_SERIES = np.linalg.inv(chebyshev.chebvander(_POINTS, len(_POINTS) - 1))
+_MARKS = np.array([-64, -16, -4, -1, 0, 1, 4, 16, 64])  # in widths; an exponential has died away at the last
 _MAX_PANELS = 20_000
 _ROUNDING = 4e-15  # of the last Chebyshev coefficients, relative to the values
 _RANGE_OF_W = 55  # about e⁴ on a panel, so that its smallest values keep their relative accuracy
@@ -21,20 +23,28 @@ _MAX_LEVERAGE = 1e13  # a position over the width of its panel, beyond which the
 NODES = (_POINTS + 1) / 2
 #: Values at the nodes, times one of these, give: the integral up to each node, and to the far edge; the derivative;
 #: the last Chebyshev coefficients.
-RUNNING = np.ascontiguousarray(chebyshev.chebval(_POINTS, chebyshev.chebint(_TO_SERIES, lbnd=-1)) / 2)
-WEIGHTS = chebyshev.chebval(1, chebyshev.chebint(_TO_SERIES, lbnd=-1)) / 2
-DERIVATIVE = np.ascontiguousarray(2 * chebyshev.chebval(_POINTS, chebyshev.chebder(_TO_SERIES)))
-TAIL = np.ascontiguousarray(_TO_SERIES[-4:].T)
+RUNNING = np.ascontiguousarray(chebyshev.chebval(_POINTS, chebyshev.chebint(TO_SERIES, lbnd=-1)) / 2)
+WEIGHTS = chebyshev.chebval(1, chebyshev.chebint(TO_SERIES, lbnd=-1)) / 2
+DERIVATIVE = np.ascontiguousarray(2 * chebyshev.chebval(_POINTS, chebyshev.chebder(TO_SERIES)))
+TAIL = np.ascontiguousarray(TO_SERIES[-4:].T)
+#: Its two rows, times a column of values at the nodes, give the values at the two edges.
+AT_EDGES = chebyshev.chebvander([-1, 1], len(NODES) - 1) @ TO_SERIES
+
+
+def marks_around(features: Sequence[tuple[float, float]]) -> tuple[Floats, Floats]:
+    """Edges that keep each (centre, width) of a feature from lying between nodes; and the width for each edge."""
+    centres, widths = np.reshape(features, (-1, 2)).T
+    return (centres[:, None] + widths[:, None] * _MARKS).ravel(), widths.repeat(len(_MARKS))
 
 
 def adaptive_panels(
     edges: Floats,
-    sample: Callable[[Floats], Floats],
-    is_rough: Callable[[Floats, Floats], Mask],
+    sample: Callable[[Floats], Numbers],
+    is_rough: Callable[[Floats, Numbers], Mask],
     failure: str,
     nodes: Floats = NODES,
     most: int = _MAX_PANELS,
-) -> tuple[Floats, Floats]:
+) -> tuple[Floats, Numbers]:
     """Halve the panels between increasing edges until none is rough. Gives the final edges and the samples on them.
 
     `sample(points)` takes a row of points for each new panel, placed as `nodes` are in (0, 1), and returns an array

@@ -31,6 +31,6 @@ def radau(stages: int) -> Radau:
     roots = np.sort(polynomial.roots().real)
     roots -= polynomial(roots) / polynomial.deriv()(roots)
     roots[-1] = 1
-    to_series = np.linalg.inv(legendre.legvander(roots, stages - 1))
+    to_series = np.linalg.inv(legendre.legvander(roots, stages - 1)).astype(float)
     running = legendre.legval(roots, legendre.legint(to_series, lbnd=-1)).T / 2
-    return Radau((roots + 1) / 2, to_series, running, np.linalg.inv(running))
+    return Radau((roots + 1) / 2, to_series, running, np.linalg.inv(running).astype(float))

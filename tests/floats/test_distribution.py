@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import symfpt as sf
-from symfpt._floats.table import Table
+from symfpt._floats.table import LawTable
 
 CHANCES = np.array([1e-12, 1e-6, 0.01, 0.5, 0.99, 1 - 1e-6, 1 - 1e-12])
 
@@ -108,19 +108,19 @@ CANCELLING = {
 
 @pytest.mark.parametrize(("T", "t"), CANCELLING.values(), ids=list(CANCELLING))
 def test_a_law_that_cancels_is_inverted_in_parts_or_else_in_balls(T, t, monkeypatch):
-    calls, original = [], Table._last_resort
-    monkeypatch.setattr(Table, "_last_resort", lambda *arguments: calls.append(1) or original(*arguments))
+    calls, original = [], LawTable._last_resort
+    monkeypatch.setattr(LawTable, "_last_resort", lambda *arguments: calls.append(1) or original(*arguments))
     truth = [float(getattr(T.certified(13), name)(t)) for name in ("pdf", "cdf", "sf")]
-    for cuts in (Table.cuts, 0):
-        monkeypatch.setattr(Table, "cuts", cuts)
+    for cuts in (LawTable.cuts, 0):
+        monkeypatch.setattr(LawTable, "cuts", cuts)
         law = T.distribution()
         assert [law.pdf(t), law.cdf(t), law.sf(t)] == pytest.approx(truth, rel=1e-10, abs=0)
         assert bool(calls) == (not cuts)
 
 
 def test_the_bulk_of_a_narrow_law_is_had_without_its_far_tails(monkeypatch):
-    asked, original = [], Table._values
-    monkeypatch.setattr(Table, "_values", lambda table, times: asked.extend(times) or original(table, times))
+    asked, original = [], LawTable._values
+    monkeypatch.setattr(LawTable, "_values", lambda table, times: asked.extend(times) or original(table, times))
     T = sf.OrnsteinUhlenbeck(0.39, 1, 0.0502).first_passage(5.7358, 9.865576, before=0.595).conditional()
     law, exact = T.distribution(), T.certified(15)
     mean, deviation = float(exact.mean()), float(exact.variance()) ** 0.5
@@ -180,7 +180,7 @@ def test_a_band_with_a_start_next_to_one_wall():
 
 
 def test_a_side_of_a_band_that_is_next_to_never_met_needs_no_digits(monkeypatch):
-    monkeypatch.delattr(Table, "_last_resort")
+    monkeypatch.delattr(LawTable, "_last_resort")
     model = sf.Gompertz(0.719, 1, 0.0905, 1, 0.286)
     band, one_side = model.first_exit(0.0779, 0.0413, 0.0966), model.first_passage(0.0779, 0.0966)
     assert band.distribution().ppf(CHANCES) == pytest.approx(one_side.distribution().ppf(CHANCES), rel=1e-10)

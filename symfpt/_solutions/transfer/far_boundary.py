@@ -6,32 +6,38 @@ that factor checks it afterwards.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
 from ..._basics.caching import cached_property
+from ..._basics.inputs import Floats
+from ..._numerics.arrays import Indices, Numbers
 from .route import Route
 
+_FAR = 1e6  # a ladder that reaches so far shows how the drift behaves in the end
+_LAST_RUNGS = 24  # on which that is judged
+_NEAR_RUNGS = 28  # seven doublings of the distance, within which a cut is looked for first
 
-def _gap(mu: Any, B: Any, W: Any) -> Any:
-    """Between the two roots of k² + Bk = μW."""
+
+def _gap(mu: Numbers, B: Floats, W: Floats) -> Numbers:
+    """The distance between the two roots of k² + Bk = μW, at which k would rest if B and W were constant."""
     square = B * B + mu * (4 * W)
     return np.sqrt(square if square.dtype == complex else np.maximum(square, 0))
 
 
-def _root(mu: Any, B: Any, W: Any) -> Any:
-    """The one that grows, without cancellation."""
+def _root(mu: Numbers, B: Floats, W: Floats) -> Numbers:
+    """The root of k² + Bk = μW that belongs to the growing solution, without cancellation."""
     large = (_gap(mu, B, W) + np.abs(B)) / 2
     return np.where(B > 0, mu * W / large, large)
 
 
-def _deeper(function: np.ufunc, values: Any) -> Any:
+def _deeper(function: np.ufunc, values: Numbers) -> Numbers:
+    """For each rung, the function accumulated over that rung and all behind it."""
     return function.accumulate(values[::-1])[::-1]
 
 
 class FarBoundary:
-    """The way behind the start, surveyed on a ladder. A cut is the index of a rung."""
+    """Samples of B and W between the start and the far end, at growing distances. A cut is the index of such a rung."""
 
     def __init__(self, route: Route) -> None:
         self.route = route
@@ -55,16 +61,16 @@ class FarBoundary:
         self._guessed = np.where(self._sealed[0] > 0, self._sealed[0], np.where(self._hugs, np.abs(self.B), self.B))
 
     @cached_property
-    def _potential(self) -> Any:
-        """A quarter of the square of the drift in that variable."""
+    def _potential(self) -> Numbers:
+        """A quarter of the square of the drift in the variable that makes W = 1. G oscillates where −μ exceeds it."""
         return ((self.B + self._slope / 2) / (2 * np.sqrt(self.W))).clip(-1e150, 1e150) ** 2
 
     @cached_property
     def restless(self) -> bool:
         """Whether the drift swings for ever, as a periodic one does."""
-        if self.walled or self.places[-1] > -1e6:
+        if self.walled or self.places[-1] > -_FAR:
             return False
-        drift = self.B[-24:] / np.sqrt(self.W[-24:])
+        drift = self.B[-_LAST_RUNGS:] / np.sqrt(self.W[-_LAST_RUNGS:])
         turns = (changes := drift[1:] - drift[:-1])[np.abs(changes) > 1e-9 * np.abs(drift[1:])]
         return int((turns[1:] * turns[:-1] < 0).sum()) > 3
 
@@ -81,15 +87,15 @@ class FarBoundary:
     @cached_property
     def fades(self) -> bool:
         """Whether the drift dies away far behind, so that the spectrum reaches 0 although the ladder shows a gap."""
-        if self.walled or self.near_end or self.restless or self.places[-1] > -1e6:
+        if self.walled or self.near_end or self.restless or self.places[-1] > -_FAR:
             return False
         return bool((self._potential[-4:] < 0.99 * self._potential[-5:-1]).all())
 
-    def guess(self, mu: Any, cut: Any) -> Any:
-        """k at the cut."""
+    def guess(self, mu: Numbers, cut: Numbers | int) -> Numbers:
+        """A first value for k = G'/G at the cut."""
         return _root(mu, self._guessed[cut], self.W[cut])
 
-    def doubt(self, mu: Any, cut: Any, k: Any, closely: bool = True) -> Any:
+    def doubt(self, mu: Numbers, cut: Numbers | int, k: Numbers, closely: bool = True) -> Numbers:
         """How far off the guess k may be."""
         doubt = np.abs(k) + (np.abs(self.B[cut]) + np.sqrt(np.abs(mu) * self.W[cut]))
         if closely and self._sealed[0, -1] > 0:
@@ -101,18 +107,18 @@ class FarBoundary:
             doubt = np.where(self._hugs[cut] & (self.B[cut] < 0), doubt, np.fmin(doubt, spread))
         return doubt * (cut != self.last)
 
-    def cuts(self, mu: Any, tolerance: float) -> Any:
+    def cuts(self, mu: Numbers, tolerance: float) -> Numbers:
         """For each μ, a cut from which the guess should be forgotten to this relative tolerance."""
         fastest = abs(self.B[0]) + 2 * math.sqrt(np.abs(mu).max() * self.W[0]) + 1
         first = max(min(int(np.searchsorted(-self.places, 4 / fastest)), self.last) - 1, 0)
         calm = self._past_zeros(mu) if not np.iscomplexobj(mu) and mu.min() < 0 else np.zeros(len(mu), int)
-        for last in (max(first, calm.max()) + 28, self.last):  # A near cut mostly serves.
+        for last in (max(first, calm.max()) + _NEAR_RUNGS, self.last):  # A near cut mostly serves.
             rungs = np.append(0, np.arange(first + 1, min(last, self.last) + 1))
             if (enough := self._forgets(rungs, mu, calm, tolerance)).any(axis=0).all():
                 break
         return rungs[1 + enough.argmax(axis=0)]
 
-    def _past_zeros(self, mu: Any) -> Any:
+    def _past_zeros(self, mu: Numbers) -> Numbers:
         """A rung beyond which G has no zero. It may have some wherever the drift is weak, however far back."""
         if self.restless:
             return np.zeros(len(mu), int)
@@ -120,7 +126,7 @@ class FarBoundary:
         weak = (-mu > self._potential[1:, None] * (1 + 1e-13)) | (B[1:] * B[:-1] < 0)
         return _deeper(np.logical_or, weak & (-mu * W > 0.01 * slope**2 * self.near_end)).sum(axis=0)
 
-    def _forgets(self, rungs: Any, mu: Any, calm: Any, tolerance: float) -> Any:
+    def _forgets(self, rungs: Indices, mu: Numbers, calm: Indices, tolerance: float) -> Numbers:
         """For each rung but the first, whether a guess there is forgotten by the rung `calm`."""
         k, B, W = self.guess(mu, cuts := rungs[:, None]), self.B[cuts], self.W[cuts]
         doubt, gap = self.doubt(mu, cuts, k), _gap(mu, B, W).real
@@ -131,14 +137,14 @@ class FarBoundary:
         size = np.where(calm, np.abs(mu) * self.W[calm] / (np.abs(B[1:]) + np.sqrt(np.abs(mu) * W[1:])), np.abs(k[0]))
         return ~(doubt[1:] * np.exp(-forgotten) > tolerance / 3 * size) & (cuts[1:] >= calm)
 
-    def seed(self, mu: Any, cut: Any) -> tuple[Any, Any]:
+    def seed(self, mu: Numbers, cut: Numbers | int) -> tuple[Numbers, Numbers]:
         """A place and k there, for a march, which goes faster from a guess that has the slope of the root in it."""
         k, place, above = self.guess(mu, cut), self.places[cut], cut - 1
         slope_B, slope_W = ((x[above] - x[cut]) / self.spans[above] for x in (self.B, self.W))
         square = self.B[cut] ** 2 + 4 * mu * self.W[cut]
         change = (slope_B * k - mu * slope_W) / (square + np.abs(slope_B) + np.abs(slope_W * k) + 1e-300)
         k = np.where((np.abs(change) < self.doubt(mu, cut, k)) & (self._sealed[0, cut] <= 0), k + change, k)
-        if not (self.walled and (at_wall := cut == self.last).any()):
+        if not (self.walled and (at_wall := np.equal(cut, self.last)).any()):
             return place, k
         if not self.route.loses:
             return place, np.where(at_wall, 0, k)

@@ -5,17 +5,18 @@ integrals serve every node. The series is asymptotic, and is used only where its
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
-from ..._numerics.panels import DERIVATIVE, TAIL
+from ..._numerics.arrays import Mask, Numbers
+from ..._numerics.panels import AT_EDGES, DERIVATIVE, TAIL
 from .route import Route
-from .solution import powers_of
+from .solution import FloatSolution, powers_of
 
 _ORDER = 18
 _TOLERANCE = 2e-15
 _FORGET = 36.0  # what lies behind the start, where B and W are not known to be smooth, is damped by exp(−_FORGET)
+_SECTOR = 0.3  # the least cosine of arg √μ; nearer the negative axis, the other solution is not damped
 _WAVES = 40.0  # the least √|μ| times the length of a panel; below it, differentiation amplifies rounding
 
 
@@ -27,6 +28,8 @@ def least_size(route: Route) -> float:
 
 
 class Early:
+    """The series of one route, which must have no kink between the start and the threshold."""
+
     def __init__(self, route: Route) -> None:
         panels, behind = route.ahead, route.panels(np.array([-min(route.room, 2.0), 0]))
         self._room = float(behind.integrals(np.sqrt(behind.W))[-1])
@@ -45,6 +48,7 @@ class Early:
             products = np.einsum("ijk,ijk->jk", c[2:n], c[n - 1 : 1 : -1])
             np.multiply(factor, (c[n, :, None] @ linear)[:, 0] + products, out=c[n + 1])
         self._integrals = panels.integrals(c).sum(axis=1)
+        self._at_ends = np.array([c[:, 0] @ AT_EDGES[0], c[:, -1] @ AT_EDGES[1]])
         errors = np.abs(c @ TAIL[:, -2:]).max(axis=2) @ panels.widths
         errors[-2:] = panels.integrals(np.abs(c[-2:])).sum(axis=1)
         needed = np.nan_to_num(errors[3:] / _TOLERANCE, nan=np.inf) ** (1 / np.arange(2, _ORDER))
@@ -52,12 +56,16 @@ class Early:
         #: The size of μ from which it serves all but the far arms of a contour.
         self.size = max(self._least**2 + self._shift, (_FORGET / self._room) ** 2)
 
-    def covers(self, mu: Any) -> Any:
+    def covers(self, mu: Numbers) -> Mask:
+        """The μ at which the series is good to rounding."""
         # Below the shift, the first two terms would cancel.
         strong = (np.abs(mu) > self._shift) & (np.sqrt(np.abs(mu + self._shift)) > self._least)
         root = np.sqrt(mu + 0j)
-        return strong & (2 * self._room * root.real > _FORGET) & (root.real > 0.3 * np.abs(root))
+        return strong & (2 * self._room * root.real > _FORGET) & (root.real > _SECTOR * np.abs(root))
 
-    def log_transform(self, mu: Any) -> Any:
+    def solve(self, mu: Numbers) -> FloatSolution:
+        """For μ that it covers."""
         root = np.sqrt(mu + self._shift) / self._unit
-        return -(self._integrals[0] * root + self._integrals[1:] @ powers_of(1 / root, _ORDER - 1))
+        terms = np.vstack([self._integrals, self._at_ends])
+        growth, first_slope, slope = terms[:, :1] * root + terms[:, 1:] @ powers_of(1 / root, _ORDER - 1)
+        return FloatSolution(-growth, slope, np.zeros(len(mu), int), np.zeros(len(mu)), first_slope)

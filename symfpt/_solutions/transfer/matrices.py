@@ -6,18 +6,18 @@ which keeps relative accuracy for means of 1e15 and more.
 """
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from ..._basics.inputs import Floats
+from ..._numerics.arrays import Mask, Numbers
 from ..._numerics.panels import RUNNING, WEIGHTS, Panels
 from .far_boundary import FarBoundary
-from .solution import Solution, log_one_plus, powers_of
+from .solution import FloatSolution, log_one_plus, powers_of
 
-_PULL, _REACH = 4.0, 6.0  # a step times |B|, and times √|μW|
-_DEGREE = 19
-_BYTES = 250_000
+_PULL, _REACH = 4.0, 6.0  # the most that a step times |B|, and times √|μW|, is meant to be
+_DEGREE = 19  # in μ; over such a step the next term is below rounding
+_BYTES = 250_000  # of a block of steps, so that it stays in the cache
 _BLOCK = 40  # steps over which G cannot overflow
 
 
@@ -43,10 +43,10 @@ def polynomials_of(panels: Panels, largest: float) -> Floats:
     return result
 
 
-def _carry(polynomials: Floats, powers: Any, state: Any, precise: bool) -> tuple[Any, Any, Any]:
+def _carry(polynomials: Floats, powers: Numbers, state: Numbers, precise: bool) -> tuple[Numbers, Numbers, Numbers]:
     """From (G, G') to log|G|, or if `precise` log G to a relative accuracy; G'/G; and the zeros on the way."""
     count, real = powers.shape[1], not np.iscomplexobj(powers)
-    log, zeros = 0.0, np.zeros(count, int)
+    log, zeros = np.zeros(count), np.zeros(count, int)
     from_value, from_slope = work = np.empty((2, 2, count), powers.dtype)
     # Fresh memory costs more than the arithmetic, so the blocks are small and share it.
     length = min(max(_BYTES // (6 * powers[0].nbytes), 8), _BLOCK, len(polynomials))
@@ -75,22 +75,24 @@ def _carry(polynomials: Floats, powers: Any, state: Any, precise: bool) -> tuple
 
 
 def _rate(places: Floats, B: Floats, W: Floats, largest: float) -> Floats:
-    """The steps needed up to each place of a survey."""
+    """The number of steps that |μ| up to `largest` needs, from the first of these places to each."""
     density = np.maximum(np.maximum(np.abs(B) / _PULL, np.sqrt(largest * W) / _REACH), 2 / (8 + np.abs(places)))
     return np.append(0, np.cumsum(np.maximum(density[1:], density[:-1]) * np.abs(places[1:] - places[:-1])))
 
 
-def too_long(largest: float, panels: Panels) -> Any:
+def too_long(largest: float, panels: Panels) -> Mask:
+    """The panels that are too long to be one step for |μ| up to `largest`."""
     h, pull, square = panels.widths, np.abs(panels.B).max(axis=1), largest * panels.W.max(axis=1)
     return (h * pull > 1.15 * _PULL) | (h * h * square > (1.03 * _REACH) ** 2)
 
 
 def steps_needed(panels: Panels, largest: float) -> float:
+    """About how many steps these panels make for |μ| up to `largest`."""
     return float(panels.integrals(np.maximum(np.abs(panels.B) / _PULL, np.sqrt(largest * panels.W) / _REACH)).sum())
 
 
 class Transfer:
-    """For |μ| up to `largest`. Steps are built when they are first needed."""
+    """The transfer matrices of a route for |μ| up to `largest`. Each step is built when it is first needed."""
 
     def __init__(self, far_boundary: FarBoundary, largest: float) -> None:
         self._far_boundary, self.largest, ahead = far_boundary, largest, far_boundary.route.ahead
@@ -105,6 +107,7 @@ class Transfer:
         self._leads: list[tuple[int, Floats, float]] = [(0, np.zeros((0, 2, 2, _DEGREE + 1)), 0.0)]
 
     def steps(self, cut: int) -> float:
+        """About how many steps lie between this cut and the threshold."""
         return float(self._ahead[-1] + self._behind[cut])
 
     def _extend(self, cut: int) -> None:
@@ -129,6 +132,7 @@ class Transfer:
 
     @property
     def deepest(self) -> int:
+        """The farthest cut from which steps have been built."""
         return self._leads[-1][0]
 
     def cut_for(self, cut: int) -> int:
@@ -137,7 +141,7 @@ class Transfer:
             self._extend(cut)
         return next(lead[0] for lead in self._leads if lead[0] >= cut)
 
-    def solve(self, mu: Any, cut: int, k: Any) -> Solution:
+    def solve(self, mu: Numbers, cut: int, k: Numbers) -> FloatSolution:
         """From G'/G = k at a cut that `cut_for` gave; at a wall, from what the wall does."""
         _, steps, integral = next(lead for lead in self._leads if lead[0] == cut)
         assert self._inner is not None
@@ -147,4 +151,4 @@ class Transfer:
             state[0], state[1] = (0, 1) if self._far_boundary.route.loses else (1, 0)
         growth, k, early_zeros = _carry(steps, powers, state, precise=False)
         log, slope, zeros = _carry(self._inner, powers, np.array([np.ones_like(k), k]), precise=True)
-        return Solution(-log, slope, early_zeros + zeros, np.exp(-integral - 2 * growth) / np.abs(k))
+        return FloatSolution(-log, slope, early_zeros + zeros, np.exp(-integral - 2 * growth) / np.abs(k), k)

@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from ..._basics.errors import AccuracyError
 from ..._basics.inputs import Floats
+from ..._numerics.arrays import Indices, Numbers
 from .matrices import polynomials_of, steps_needed, too_long
 from .route import Route
 from .solution import log_one_plus, powers_of
@@ -21,7 +21,7 @@ class TooFarApart(AccuracyError):
 
 
 class MultiStart:
-    """`places` rise from 0, which is the start of the route, and are short of its threshold."""
+    """The transforms from starts at `places`, which rise from 0, the start of the route, to short of its threshold."""
 
     def __init__(self, route: Route, places: Floats) -> None:
         self._route, self._places = route, places
@@ -35,10 +35,10 @@ class MultiStart:
             self._panels = panels = route.panels(np.append(self._first, places[1:]))
             behind = np.append(np.cumsum(panels.integrals(np.sqrt(panels.W))[::-1])[::-1], 0)
             self.lengths = self.lengths + behind[np.searchsorted(panels.edges, places)]
-        self._steps: tuple[float, Floats, Any] | None = None
+        self._steps: tuple[float, Floats, Indices] | None = None
 
-    def _steps_for(self, size: float) -> tuple[float, Floats, Any]:
-        """The largest μ that they serve, their polynomials, and the step at which each start stands."""
+    def _steps_for(self, size: float) -> tuple[float, Floats, Indices]:
+        """Steps between the starts for |μ| of this size: the most they serve, their matrices, and each start's step."""
         if self._steps is None or self._steps[0] < size:
             # Where the starts are close together, room for larger sizes costs no more steps.
             largest = size * (30 if steps_needed(self._panels, 30 * size) < 0.6 * len(self._places) + 8 else 3)
@@ -48,8 +48,8 @@ class MultiStart:
             self._steps = largest, polynomials_of(panels, largest), np.searchsorted(panels.edges, self._places)
         return self._steps
 
-    def log_transforms(self, mu: Any, rough: bool = False) -> Any:
-        """A row for each start."""
+    def log_transforms(self, mu: Numbers, rough: bool = False) -> Numbers:
+        """log E exp(−μτ), with a row for each start. Raises TooFarApart if the starts are better solved apart."""
         if len(self._places) == 1:
             return self.trunk.solve(mu, rough).log_transform[None]
         largest, polynomials, stands = self._steps_for(max(float(np.abs(mu).max()), self.trunk.usual))

@@ -1,22 +1,27 @@
-"""A problem in floats. A place is a distance from the start, in the direction of travel."""
+"""A passage problem in floats. A place is a distance from the start, in the direction of travel."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from flint import arb
 
 from ..._basics.caching import cached_property
 from ..._basics.errors import AccuracyError
 from ..._basics.inputs import Floats
 from ..._basics.numbers import to_arb, to_float
 from ..._basics.precision import refine
-from ..._numerics.panels import Panels, resolve
+from ..._numerics.arrays import Mask
+from ..._numerics.panels import Panels, marks_around, resolve
 from ..._problem.generator import Generator
 from ..._problem.problem import Problem
 
 _LADDER = 2.0 ** np.concatenate([np.arange(-56, -5), np.arange(-5, 11, 0.25), np.arange(11, 61)])
 _SURVEY_STEP, _SURVEY_REACH = 1 / 16, 1_000  # a drift that swings does so over distances near 1
+_DISTINCT = 1e-13  # the relative distance below which two rungs are one
+_HIDDEN = 24  # widths of a landmark in a panel, beyond which the nodes might miss it
 _INSTANT = 1e-40  # the share of the time that may be left where a threshold at infinity is cut off
 
 
@@ -47,15 +52,22 @@ class Route:
     #: A return from the end behind has an infinite moment, so the spectrum reaches 0.
     lingers: bool = False
 
-    def coefficients(self, place: Any) -> tuple[Floats, Floats]:
+    def coefficients(self, place: Floats | float) -> tuple[Floats, Floats]:
         """B in the direction of travel, and W."""
         with np.errstate(all="ignore"):
             B, W = self.generator.coefficients(np.asarray(self.origin + self.direction * place))
         return (B if self.direction > 0 else -B), W
 
     def ladder(self, side: int, limit: float) -> tuple[Floats, Floats, Floats]:
-        """Places from the start out to the limit, ever further apart, with B and W; as far as floats hold those."""
-        far = np.append(_LADDER[: np.searchsorted(_LADDER, limit)], [limit] if limit < math.inf else [])
+        """Places ahead of the start (`side` 1) or behind it (−1), with B and W, up to a limit or as far as floats go.
+
+        They lie ever further apart, and on each landmark.
+        """
+        rungs = _LADDER
+        if len(marks := side * self._marks[0]):
+            rungs = np.union1d(rungs, marks[(marks > _LADDER[0]) & (marks < _LADDER[-1])])
+            rungs = rungs[np.diff(rungs, prepend=0) > _DISTINCT * rungs]
+        far = np.append(rungs[: np.searchsorted(rungs, limit)], [limit] if limit < math.inf else [])
         B, W = self.coefficients(places := side * np.append(0, far))
         held = (np.abs(B) < 1e150) & (W > 1e-290) & (W < 1e150)
         if (count := len(held) if held.all() else int(held.argmin())) < 2:
@@ -86,16 +98,31 @@ class Route:
 
     @cached_property
     def kinks(self) -> Floats:
+        """The places at which B or W is not smooth, in order."""
         return np.sort(self.direction * (np.array(self.generator.kinks, dtype=float) - self.origin))
 
-    def panels(self, edges: Floats, too_long: Any = None) -> Panels:
-        """Resolved panels, with an edge at each of these places and at each kink between them."""
-        if len(inside := self.kinks[(edges[0] < self.kinks) & (self.kinks < edges[-1])]):
-            edges = np.union1d(edges, inside)
-        return resolve(self.coefficients, edges, self.origin, too_long)
+    @cached_property
+    def _marks(self) -> tuple[Floats, Floats]:
+        """Places around each landmark of the generator, and the width of the landmark for each."""
+        positions, widths = marks_around(self.generator.landmarks)
+        return self.direction * (positions - self.origin), widths
+
+    def marked(self, edges: Floats) -> Floats:
+        """These increasing places, with the kinks between them and with each landmark that would hide between two."""
+        added, (marks, widths) = self.kinks, self._marks
+        if len(marks):
+            spans = np.diff(edges)[np.searchsorted(edges[1:-1], marks)]
+            added = np.append(added, marks[_HIDDEN * widths < spans])
+        inside = added[(edges[0] < added) & (added < edges[-1])]
+        return np.union1d(edges, inside) if len(inside) else edges
+
+    def panels(self, edges: Floats, too_long: Callable[[Panels], Mask] | None = None) -> Panels:
+        """Panels on which B and W are resolved and none is `too_long`, with an edge at each of these places."""
+        return resolve(self.coefficients, self.marked(edges), self.origin, too_long)
 
     @cached_property
     def ahead(self) -> Panels:
+        """The panels from the start to the finish."""
         return self.panels(np.array([0, self.finish]))
 
     @cached_property
@@ -125,21 +152,22 @@ class Route:
         return (mean, math.sqrt(2 * half)) if 0 < half < math.inf else (0.0, math.inf)
 
     def back_to(self, depth: float) -> "Route":
-        """The way back to this depth, before the threshold."""
+        """The route from the start back to this distance behind it, on which reaching the threshold loses a path."""
         return replace(self, direction=-self.direction, distance=depth, room=self.distance, loses=True, lingers=False)
 
     def between(self, near: float, far: float | None) -> "Route":
-        """The way to the threshold from the depth `near`, before the depth `far` if there is one."""
+        """The route to the threshold from the distance `near` behind the start, with a barrier at `far` if given."""
         room, loses = (self.room, self.loses) if far is None else (far, True)
         origin = self.origin - self.direction * near
         return replace(self, origin=origin, distance=self.distance + near, room=room - near, loses=loses)
 
 
 def route_of(problem: Problem) -> Route:
+    """The route of a problem without symbols. Its distances are worked out in balls, and rounded once."""
     direction, rate = 1 if problem.up else -1, to_float(problem.rate)
     on_wall = problem.barrier == problem.start
 
-    def places() -> list[Any]:
+    def places() -> list[arb]:
         start, *others = (problem.generator.position(to_arb(z)) for z in problem.levels[: 3 - on_wall])
         # The origin may be 0, and needs digits only after the point.
         return [

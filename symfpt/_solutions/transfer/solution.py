@@ -1,30 +1,42 @@
-"""What each method finds, and the arithmetic that they share."""
+"""The solution G of G'' + B·G' = μ·W·G as each method in floats reports it, and the arithmetic that they share."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from ..._numerics.arrays import Indices, Mask, Numbers
 
-class Solution(NamedTuple):
-    """One value for each μ."""
 
-    log_transform: Any
-    slope: Any  # G'/G at the threshold, in the direction of travel
-    zeros: Any  # for real μ, the sign changes of G on the way; 2 stands for any more
-    memory: Any  # the change in G'/G at the start for a unit change at the cut, over its size at the start
+class FloatSolution(NamedTuple):
+    """The solution G that meets the condition behind the start, with one value in each field for each μ.
 
-    def put(self, index: Any, found: "Solution") -> None:
+    Derivatives are taken in the position, in the direction of travel.
+    """
+
+    #: log G(start)/G(threshold), which is log E exp(−μτ). For a real μ, the logarithm of its absolute value.
+    log_transform: Numbers
+    #: G'/G at the threshold.
+    slope: Numbers
+    #: For a real μ, the sign changes of G on the way; 2 stands for any more.
+    zeros: Numbers
+    #: The relative change in G'/G at the start for a unit change at the cut.
+    memory: Numbers
+    #: G'/G at the start.
+    first_slope: Numbers
+
+    def put(self, index: Indices | Mask, found: "FloatSolution") -> None:
+        """Copy in what was found for the μ with these indices."""
         for target, values in zip(self, found, strict=True):
             target[index] = values
 
 
-def log_one_plus(x: Any) -> Any:
+def log_one_plus(x: Numbers) -> Numbers:
     """log|1 + x| for real x; for complex x, a logarithm that keeps the relative accuracy NumPy's loses."""
     square = np.where(np.abs(x) < 0.5, np.log1p(x.real * (2 + x.real) + x.imag**2), 2 * np.log(np.abs(1 + x)))
     return square / 2 + 1j * np.arctan2(x.imag, 1 + x.real) if np.iscomplexobj(x) else square / 2
 
 
-def powers_of(x: Any, degree: int) -> Any:
+def powers_of(x: Numbers, degree: int) -> Numbers:
     """A row for each power from 0, by doubling."""
     powers, known = np.empty((degree + 1, len(x)), x.dtype), 1
     powers[0], powers[1] = 1, x

@@ -2,24 +2,27 @@
 
 import math
 import threading
-from typing import Any
 
 import numpy as np
 
 from ..._basics.caching import cached_property
 from ..._basics.errors import AccuracyError
+from ..._basics.logs import log
+from ..._numerics.arrays import Indices, Mask, Numbers
 from .far_boundary import FarBoundary
 from .liouville_green import Early, least_size
 from .matrices import Transfer
 from .route import Route
-from .solution import Solution, log_one_plus
+from .solution import FloatSolution, log_one_plus
 from .stiff import march
 
 #: In place of a count of zeros, where the far drift never settles and is never forgotten.
 UNKNOWN = -1
 
 _TOLERANCE, _ROUGH = 3e-14, 1e-7  # on G'/G at the start
-_CHEAP_STEPS, _MAX_STEPS = 100, 1_200
+_CHEAP_STEPS = 100  # so few that choosing a nearer cut costs more than it saves
+_MAX_STEPS = 1_200  # beyond which the stiff march is quicker
+_USUAL_ROOT = 22  # the least √|μW| that the first matrices serve, which covers the bulk of most laws
 _GROWTH = 16.0  # of the largest μ, from one set of transfer matrices to the next
 _LOCK = threading.RLock()
 
@@ -32,14 +35,14 @@ class Solver:
         self._transfers: dict[float, Transfer] = {}
         self._least_early = least_size(route)
         #: The size of μ up to which the drift sets the steps.
-        self.usual = float(max(1.5 * np.abs(route.ahead.B).min(), 22) ** 2 / route.ahead.W.max())
+        self.usual = float(max(1.5 * np.abs(route.ahead.B).min(), _USUAL_ROOT) ** 2 / route.ahead.W.max())
 
     @cached_property
     def _early(self) -> Early:
         return Early(self.route)
 
     def _transfer(self, size: float) -> Transfer:
-        """The one for this size. Where the series takes over, no room for larger sizes is needed."""
+        """The transfer matrices that serve |μ| of this size. Where the series takes over, they need serve no more."""
         largest = self.usual * _GROWTH ** math.ceil(math.log(max(size / self.usual, 1e-300), _GROWTH) - 1e-9)
         if size > self.usual and 3 * largest > self._least_early and size <= self._early.size <= 3 * largest:
             largest = self._early.size
@@ -47,13 +50,13 @@ class Solver:
             self._transfers[largest] = Transfer(self.far_boundary, largest)
         return self._transfers[largest]
 
-    def _cut(self, mu: Any, tolerance: float) -> int:
-        """One cut for all, from those that forget slowest."""
+    def _cut(self, mu: Numbers, tolerance: float) -> int:
+        """One cut for all these μ, chosen for those at which a guess is forgotten most slowly."""
         slowest = {np.abs(mu).argmin(), mu.real.argmin(), (np.abs(mu) + mu.real).argmin()}
         return int(self.far_boundary.cuts(mu[list(slowest)], tolerance).max())
 
-    def _batch(self, mu: Any, tolerance: float) -> tuple[Any, Transfer, int]:
-        """The largest μ and those that share their steps, with those steps and a cut."""
+    def _batch(self, mu: Numbers, tolerance: float) -> tuple[Mask, Transfer, int]:
+        """Which μ can share transfer matrices with the largest of them; those matrices; and a cut for them."""
         counted = not np.iscomplexobj(mu) and mu.min() < 0
         sizes = np.abs(mu) * (1.5 if counted else 1)  # so that no step holds a whole wave
         transfer = self._transfer(max(sizes.max(), self.usual))
@@ -71,7 +74,9 @@ class Solver:
         members = sizes >= min(transfer.largest / _GROWTH, sizes.max())
         return members, transfer, cut if members.all() else self._cut(mu[members], tolerance)
 
-    def _unforgotten(self, mu: Any, cut: Any, k: Any, found: Solution, tolerance: float) -> Any:
+    def _unforgotten(
+        self, mu: Numbers, cut: Numbers | int, k: Numbers, found: FloatSolution, tolerance: float
+    ) -> Numbers:
         """Where the guess k at the cut may still matter."""
         for closely in (False, True):
             if not (
@@ -81,14 +86,17 @@ class Solver:
         return still
 
     def _by_transfer(
-        self, mu: Any, index: Any, transfer: Transfer, cut: int, result: Solution, tolerance: float
-    ) -> Any:
-        """Gives the indices that would need too many steps."""
+        self, mu: Numbers, index: Indices, transfer: Transfer, cut: int, result: FloatSolution, tolerance: float
+    ) -> Numbers:
+        """Solve for the μ with these indices, from ever deeper cuts. Gives those that would need too many steps."""
         deepest = self.far_boundary.last
         if self.far_boundary.restless:
             deepest = next((i for i in range(deepest, 0, -1) if transfer.steps(i) <= _MAX_STEPS), deepest)
         while transfer.steps(cut := min(cut, deepest)) <= _MAX_STEPS:
             cut = transfer.cut_for(cut)
+            log.debug(
+                "floats: %d values of μ by transfer matrices, cut at %g", len(index), self.far_boundary.places[cut]
+            )
             k = self.far_boundary.guess(nodes := mu[index], cut)
             result.put(index, found := transfer.solve(nodes, cut, k))
             if not len(index := index[self._unforgotten(nodes, cut, k, found, tolerance)]):
@@ -101,7 +109,9 @@ class Solver:
             cut = max(cut + 2, self._cut(mu[index], tolerance))
         return index
 
-    def _by_march(self, mu: Any, index: Any, result: Solution, rough: bool, tolerance: float) -> None:
+    def _by_march(self, mu: Numbers, index: Indices, result: FloatSolution, rough: bool, tolerance: float) -> None:
+        """Solve for the μ with these indices by collocation, each from a cut of its own."""
+        log.debug("floats: %d values of μ by the stiff march", len(index))
         cuts = self.far_boundary.cuts(mu[index], tolerance)
         while len(index):
             k = self.far_boundary.guess(nodes := mu[index], cuts)
@@ -109,14 +119,21 @@ class Solver:
             again = self._unforgotten(nodes, cuts, k, found, tolerance)
             index, cuts = index[again], np.minimum(cuts[again] + 4, self.far_boundary.last)
 
-    def solve(self, mu: Any, rough: bool = False) -> Solution:
-        """With `rough`, six digits will do. A real μ must not lie in a continuous spectrum."""
+    def solve(self, mu: Numbers, rough: bool = False) -> FloatSolution:
+        """log E exp(−μτ), and G'/G at the start and at the threshold, for a flat array of real or complex μ.
+
+        With `rough`, six digits will do. A real μ must not lie in a continuous spectrum.
+        """
         tolerance, count = _ROUGH if rough else _TOLERANCE, len(mu)
-        result = Solution(np.zeros_like(mu), np.ones_like(mu), np.zeros(count, int), np.zeros(count))
+        result = FloatSolution(
+            np.zeros_like(mu), np.ones_like(mu), np.zeros(count, int), np.zeros(count), np.ones_like(mu)
+        )
         waiting, stiff = np.arange(count), []
         with _LOCK, np.errstate(all="ignore"):
             if np.abs(mu).max() > self._least_early and (early := self._early.covers(mu)).any():
-                result.log_transform[early], waiting = self._early.log_transform(mu[early]), waiting[~early]
+                log.debug("floats: %d values of μ by the Liouville–Green series", np.count_nonzero(early))
+                result.put(early, self._early.solve(mu[early]))
+                waiting = waiting[~early]
             while len(waiting):
                 members, transfer, cut = self._batch(mu[waiting], tolerance)
                 stiff += self._by_transfer(mu, waiting[members], transfer, cut, result, tolerance).tolist()
@@ -125,8 +142,9 @@ class Solver:
                 self._by_march(mu, np.array(stiff), result, rough, tolerance)
             return result if self.route.distance < math.inf else self._to_the_end(result)
 
-    def _to_the_end(self, found: Solution) -> Solution:
+    def _to_the_end(self, found: FloatSolution) -> FloatSolution:
         """Beyond the finish no time passes, so G gains G'·∫s = G'/B."""
         gain = found.slope / self.route.coefficients(self.route.finish)[0]
         zeros = found.zeros + ((gain.real < -1) & (found.zeros >= 0) & (not np.iscomplexobj(gain)))
-        return Solution(found.log_transform - log_one_plus(gain), found.slope / (1 + gain), zeros, found.memory)
+        log_transform = found.log_transform - log_one_plus(gain)
+        return found._replace(log_transform=log_transform, slope=found.slope / (1 + gain), zeros=zeros)

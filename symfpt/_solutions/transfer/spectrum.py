@@ -1,10 +1,9 @@
 """The decay rate in floats: the first μ < 0 at which G vanishes at the threshold, or the edge of the spectrum."""
 
-from typing import Any
-
 import numpy as np
 
 from ..._basics.errors import AccuracyError
+from ..._basics.inputs import Floats
 from ..._problem.problem import Problem
 from .route import route_of
 from .solver import UNKNOWN, Solver
@@ -16,7 +15,7 @@ _SMALLEST = 1e-280  # below it, the error control, which is relative to μ, unde
 _FIRST = 2 ** np.append(np.arange(-12, -7, 0.25), np.arange(-7, 0.01, 1 / 16))
 _BELOW = 2 ** np.arange(-60, -10, 1.0), 2 ** np.arange(-1000, -50, 8.0)
 _ABOVE = 2 ** np.arange(-0.25, 4.1, 0.25)
-_NEAR_EDGE = 1 - 2.0**-6  # the edge itself takes a long lead-in
+_NEAR_EDGE = 1 - 2.0**-6  # the edge itself needs a cut very far back
 
 
 class Spectrum:
@@ -27,11 +26,12 @@ class Spectrum:
         # Each is a lower bound, how far below it may be, and a guess from interpolation. The last may be exact.
         self._bounds: list[tuple[float, float, float | None]] = [] if self.edge else [(0.0, 0.0, None)]
 
-    def _probe(self, points: Any, rough: bool, top: float) -> int:
+    def _probe(self, points: Floats, rough: bool, top: float) -> int:
         """0 if these points hold the root, whose bracket is then recorded; else −1 or 1 for the side that it is on."""
         # Zeros are sparse at the edge of a band of the spectrum, and a rough solution does not go back far enough.
         points, rough = np.unique(np.minimum(points, top)), rough and not self._solver.far_boundary.restless
-        _, slopes, zeros, _ = self._solver.solve(-points, rough)
+        found = self._solver.solve(-points, rough)
+        slopes, zeros = found.slope, found.zeros
         if zeros[0] or not (zeros.any() or points[-1] == top):
             return -1 if zeros[0] else 1
         low, high, guess = float(points[-1]), self.edge, None
@@ -49,6 +49,7 @@ class Spectrum:
         return 0
 
     def _find(self) -> None:
+        """Record a first bracket."""
         unit, top = min(self._solver.usual / 8, self.edge), self.edge * _NEAR_EDGE
         side = self._probe(unit * _FIRST, True, top)
         while side > 0 and unit < 1e100:
@@ -57,6 +58,7 @@ class Spectrum:
             raise AccuracyError("the mean passage time is beyond the range of floats; use certified()")
 
     def _narrow(self, goal: float) -> None:
+        """Record a narrower bracket, on the way to the width `goal`."""
         low, width, guess = self._bounds[-1]
         points, rough = low * (1 + width / low) ** (np.arange(9) / 8), width > 0.03 * low
         points[-1] = self.edge if points[-1] > self.edge * (1 - 1e-15) else points[-1]
@@ -83,6 +85,7 @@ class Spectrum:
 
     @property
     def decay(self) -> float:
+        """λ₁/rate to full accuracy."""
         decay = self.below(0)
         if self._vague:
             raise AccuracyError("the decay rate cannot be had in floats where the drift never settles")

@@ -5,20 +5,22 @@ solution is damped rather than resolved, so that a strong drift and a large μ n
 proportional to μ when μ is small, which keeps relative accuracy for means of 1e15 and more.
 """
 
-from typing import Any
-
 import numpy as np
 from numpy.polynomial import legendre
 
 from ..._basics.errors import AccuracyError
+from ..._basics.inputs import Floats
+from ..._numerics.arrays import Numbers
 from ..._numerics.radau import radau
 from .route import Route
-from .solution import Solution, log_one_plus
+from .solution import FloatSolution, log_one_plus
 
 _STAGES = 16
 _TOLERANCE = 3e-10  # on the last Legendre coefficients; the error of a step is about its square
 _ROUGH = 3e3  # a factor on that, where six digits will do
 _MAX_STEPS = 5_000
+# The next step is _SAFETY·error^−_CONTROL times the last, within _CHANGE. The error goes like its twelfth power or so.
+_SAFETY, _CONTROL, _CHANGE = 0.85, 0.085, (0.2, 3)
 
 
 _NODES, _, _, _DERIVATIVE = radau(_STAGES)
@@ -29,7 +31,7 @@ _TAIL = _TO_SERIES[-2:]
 _DIAGONAL = np.arange(_STAGES)
 
 
-def _step(mu: Any, B: Any, W: Any, k: Any, h: Any) -> tuple[Any, Any, Any]:
+def _step(mu: Numbers, B: Floats, W: Floats, k: Numbers, h: Floats) -> tuple[Numbers, Numbers, Floats]:
     """Solve u'' + (2k + B)u' + (k² + Bk − μW)u = 0 from u = 1, u' = 0. Gives u − 1, u' and the error."""
     h, k, mu = h[:, None], k[:, None], mu[:, None]
     residual = ((k * k - mu * W) + B * k) * h
@@ -45,14 +47,14 @@ def _step(mu: Any, B: Any, W: Any, k: Any, h: Any) -> tuple[Any, Any, Any]:
     return growth, slope[:, -1], np.fmin(error / _TOLERANCE, 1e300)
 
 
-def march(route: Route, mu: Any, place: Any, k: Any, rough: bool) -> Solution:
-    """From G'/G = k at a place behind the start, for each μ, to the threshold."""
-    goals = np.append(route.kinks[route.kinks < 0], route.ahead.edges)
+def march(route: Route, mu: Numbers, place: Floats, k: Numbers, rough: bool) -> FloatSolution:
+    """Carry G'/G = k from a place behind the start, one for each μ, to the threshold. `rough` asks for six digits."""
+    goals = np.union1d(route.marked(np.array([min(place.min(), 0), 0])), route.ahead.edges)
     # The last node of a step is at its end, and must not see the far side of a jump.
     limits = goals - np.isin(goals, route.kinks) * 1e-15 * (np.abs(goals) + abs(route.origin) + 1e-285)
     h = np.where(place < 0, (11 if rough else 7) / (np.abs(2 * k + route.coefficients(place)[0]) + 1), 4.0)
     log, zeros, live = np.zeros_like(mu), np.zeros(len(mu), int), np.arange(len(mu))
-    forgotten, at_start = np.zeros(len(mu)), np.abs(k)
+    forgotten, at_start = np.zeros(len(mu)), k.copy()
     for _ in range(_MAX_STEPS):
         here, root, nodes = place[live], k[live], mu[live]
         ahead = np.searchsorted(goals, here, side="right")
@@ -64,7 +66,7 @@ def march(route: Route, mu: Any, place: Any, k: Any, rough: bool) -> Solution:
         B, W = route.coefficients(np.minimum(here[:, None] + step[:, None] * _NODES, limits[ahead, None]))
         growth, slope, error = _step(nodes, B, W, root, step)
         error /= _ROUGH if rough else 1
-        h[live] = np.maximum(step, h[live] * (arrives & (error < 1))) * np.clip(0.85 * error**-0.085, 0.2, 3)
+        h[live] = np.maximum(step, h[live] * (arrives & (error < 1))) * np.clip(_SAFETY * error**-_CONTROL, *_CHANGE)
         good = error < 1
         done, end, behind = live[good], growth[good, -1], here[good] < 0
         gain = (root * step)[good] + log_one_plus(end)
@@ -73,9 +75,9 @@ def march(route: Route, mu: Any, place: Any, k: Any, rough: bool) -> Solution:
         if not np.iscomplexobj(mu):
             zeros[done] += (end < -1) | 2 * ((end >= -1) & (growth[good].min(axis=1) < -1))
         k[done] += slope[good] / (1 + end)
-        at_start[done[behind]] = np.abs(k[done[behind]])
+        at_start[done[behind]] = k[done[behind]]
         place[done] = np.where(arrives, goal, here + step)[good]
         live = live[(place[live] < route.finish) & (zeros[live] < 2)]
         if not len(live):
-            return Solution(log, k, zeros, np.exp(-forgotten) / at_start)
+            return FloatSolution(log, k, zeros, np.exp(-forgotten) / np.abs(at_start), at_start)
     raise AccuracyError("the noise is too weak to follow the equation in floats")
