@@ -32,6 +32,7 @@ _BITS = 448  # enough to place the narrowest feature
 _NARROW = 1e-4
 _AROUND = np.array([-3, -1, -0.3, 0, 0.3, 1, 3])  # the widths from its centre at which a feature is probed
 _MAX_LENSES = 12
+_LOG_REACH = 100.0  # states from 1e-43 to 1e43, at which few formulas overflow
 
 
 class Chart(NamedTuple):
@@ -222,6 +223,12 @@ class Coordinates:
                 for end, singular, infinity in zip(ends, self.chart, (arb.neg_inf(), arb.pos_inf()), strict=True)
             ]
 
+    @property
+    def _reach(self) -> tuple[float, float]:
+        """The positions within which features are looked for. Towards a finite end, a position is a logarithm."""
+        reach = math.inf if self.chart == (None, None) else _LOG_REACH
+        return -reach, reach
+
     @cached_property
     def _in_balls(self) -> list[list[Callable[[arb], arb]]]:
         return [list(map(in_balls, self.chart.equation(piece))) for piece in self._pieces]
@@ -249,7 +256,9 @@ class Coordinates:
         lenses: list[Lens] = []
         with working(_BITS):
             features = [
-                each for piece in self._pieces for each in features_of(piece, self.chart, self._float_chart.state)
+                each
+                for piece in self._pieces
+                for each in features_of(piece, self.chart, self._float_chart.state, self._reach)
             ]
             strong = [i for i, each in enumerate(features) if share(each) < _NARROW and self._is_strong(each)]
             while strong and share(narrowest := min((features[i] for i in strong), key=share)) < _NARROW:
@@ -322,7 +331,8 @@ class Coordinates:
     def landmarks(self) -> tuple[tuple[float, float], ...]:
         """The position and the width of each narrow feature, and of each stretch between two zeros of the drift."""
         features = [(float(centre), width) for centre, width in self._magnified[1]]
-        return (*features, *wells(lambda v: self.coefficients(v)[0], *self.limits))
+        reach = max(self.limits[0], self._reach[0]), min(self.limits[1], self._reach[1])
+        return (*features, *wells(lambda v: self.coefficients(v)[0], reach))
 
     @cached_property
     def _zones(self) -> list[_Zone]:

@@ -17,21 +17,25 @@ from .._basics.inputs import Floats
 from .._basics.numbers import to_arb
 from .._expressions.building import X, in_balls, in_floats
 from .._expressions.zeros import zeros
+from .._numerics.arrays import Indices, Mask
 from .pieces import Piece
 
-#: Positions 1/64 apart near 0, then 0.4 % apart, and beyond 4,000 4 % apart.
-_HALF_SCAN = 4 * np.sinh(np.concatenate([np.arange(1, 1_950) / 256, np.arange(183, 1_000) / 24]))
+#: Positions 1/32 apart near 0, then 0.8 % apart, and beyond 1,000 13 % apart.
+_HALF_SCAN = 4 * np.sinh(np.concatenate([np.arange(1, 800) / 128, np.arange(50, 330) / 8]))
 SCAN = np.concatenate([-_HALF_SCAN[::-1], [0], _HALF_SCAN])
 #: No narrower feature is followed, since W is then scaled by about the square of this.
 NARROWEST = 1e-100
 
-_RAPID = 0.1  # a change of an exponent from one point of the scan to the next; a feature is wide if it has none
+_RAPID = 0.2  # a change of an exponent from one point of the scan to the next, below which the scan resolves it
 _CORNER = 0.02  # the like for its second difference
 _SATURATED = 800  # an exponent beyond which a function no longer changes, as far as floats can see
 _HIGH_POWER = 8  # lower powers make no feature of their own
 _MAX_TURNS = 100  # a formula with more is taken to oscillate for ever, and only its nearest turns are looked at
 _NEAREST_TURNS = 8
 _VISIBLE = 1e-3  # a width at which panels find the turns of such a formula by themselves
+
+#: The least and the greatest position that are scanned.
+Reach = tuple[float, float]
 
 
 class Feature(NamedTuple):
@@ -91,13 +95,13 @@ def _width(exponent: Callable[[arb], arb], centre: arb, sides: tuple[int, ...]) 
 class _Search:
     """The features of one piece."""
 
-    def __init__(self, piece: Piece, chart: Positions, state: Callable[[Floats], Floats]) -> None:
+    def __init__(self, piece: Piece, chart: Positions, state: Callable[[Floats], Floats], reach: Reach) -> None:
         self._piece, self._chart, self._state = piece, chart, state
         self._ends = [chart.position(to_arb(end)) for end in piece[:2]]
         self._low, self._high = (
             float(end) if end.is_finite() else way * np.inf for end, way in zip(self._ends, (-1, 1), strict=True)
         )
-        self._grid = SCAN[(self._low < SCAN) & (self._high > SCAN)]
+        self._grid = SCAN[(max(self._low, reach[0]) < SCAN) & (min(self._high, reach[1]) > SCAN)]
 
     def features(self) -> list[Feature]:
         found: list[Feature] = []
@@ -105,8 +109,8 @@ class _Search:
             length = self._ends[1] - self._ends[0]
             found.append(Feature((self._ends[0] + length / 2).mid(), float(length) / 3))
         for exponent in dict.fromkeys(_exponents(self._piece)):
-            if exponent.g.has(X) and (new := list(self._of(exponent))):
-                found += new
+            found += (new := list(self._of(exponent)) if exponent.g.has(X) else [])
+            if new := [each for each in new if each.width < _RAPID]:  # An outer part may turn within these.
                 near = np.ravel([float(centre) + width * np.arange(-8, 9) for centre, width in new])
                 self._grid = np.union1d(self._grid, near[(self._low < near) & (near < self._high)])
         return found
@@ -120,18 +124,26 @@ class _Search:
                 yield Feature(end.mid(), width)
         values = exponent.in_floats(self._state(self._grid))
         steps = np.diff(values)
-        rapid = np.abs(steps) > _RAPID
+        rapid = np.convolve(np.abs(steps) > _RAPID, [1, 1]) > 0 if len(steps) > 1 else np.ones(len(values), bool)
+        turns = np.flatnonzero((steps[1:] * steps[:-1] <= 0) & (steps[1:] != steps[:-1])) + 1
+        crossings = np.flatnonzero((values[1:] * values[:-1] <= 0) & (exponent.power is None))
+        ends = np.array([0, len(values) - 1])[np.isfinite([self._low, self._high]) & (len(values) > 0)]
+        yield from self._broad(values, np.concatenate([turns, crossings, ends]), rapid)
         # Between an end and the scan, anything may happen.
-        at_an_end = len(steps) < 2 or (rapid[[0, -1]] & np.isfinite([self._low, self._high])).any()
-        turns = np.flatnonzero((steps[1:] * steps[:-1] <= 0) & (rapid[1:] | rapid[:-1])) + 1
-        searches = [(exponent.g.diff(X), turns)] if len(turns) or at_an_end else []
-        if exponent.power is None:
-            crossings = np.flatnonzero((values[1:] * values[:-1] <= 0) & rapid)
-            searches += [(exponent.g, crossings)] if len(crossings) or at_an_end else []
-        elif not len(turns):
-            yield from self._corners(steps)
-        for formula, suspects in searches:
-            yield from self._at_zeros(formula, self._grid[suspects], at)
+        at_an_end = len(steps) < 2 or rapid[ends].any()
+        if (suspects := turns[rapid[turns]]).size or at_an_end:
+            yield from self._at_zeros(exponent.g.diff(X), self._grid[suspects], at)
+        if exponent.power is not None:
+            yield from self._corners(steps) if not len(turns) else ()
+        elif (suspects := crossings[rapid[crossings]]).size or at_an_end:
+            yield from self._at_zeros(exponent.g, self._grid[suspects], at)
+
+    def _broad(self, values: Floats, indices: Indices, rapid: Mask) -> Iterator[Feature]:
+        """The features at these points that the scan itself resolves. A far longer panel could still miss them."""
+        indices = indices[~rapid[indices] & (np.abs(values[indices]) < _SATURATED)]
+        for index in indices[np.argsort(np.abs(self._grid[indices]))[:_NEAREST_TURNS]]:
+            if len(changed := self._grid[np.abs(values - values[index]) > 1]):
+                yield Feature(arb(self._grid[index]), float(np.abs(changed - self._grid[index]).min()))
 
     def _corners(self, steps: Floats) -> Iterator[Feature]:
         """Where one term of a sum suddenly overtakes another, as in 1 + x¹⁰⁰."""
@@ -172,18 +184,18 @@ class _Search:
         return low
 
 
-def features_of(piece: Piece, chart: Positions, state: Callable[[Floats], Floats]) -> list[Feature]:
+def features_of(piece: Piece, chart: Positions, state: Callable[[Floats], Floats], reach: Reach) -> list[Feature]:
     """The piece itself if it is finite, and each narrow feature of its B and W. `state` is that of positions in floats.
 
     The working precision must resolve the width NARROWEST.
     """
     with np.errstate(all="ignore"):
-        return _Search(piece, chart, state).features()
+        return _Search(piece, chart, state, reach).features()
 
 
-def wells(drift: Callable[[Floats], Floats], low: float, high: float) -> list[tuple[float, float]]:
+def wells(drift: Callable[[Floats], Floats], reach: Reach) -> list[tuple[float, float]]:
     """The middle and a third of the length of each stretch between two zeros of a drift, unless it swings for ever."""
-    grid = SCAN[(low < SCAN) & (high > SCAN)]
+    grid = SCAN[(reach[0] < SCAN) & (reach[1] > SCAN)]
     with np.errstate(all="ignore"):
         size = np.abs(values := drift(grid))
         # Two zeros within one step of the scan show as a dip, and lie on both sides of the vertex of its parabola.

@@ -34,8 +34,9 @@ def test_random_wells_against_the_certified_moments(seed):
 
 
 def test_a_well_between_the_rungs_of_the_ladder():
-    T = sf.Diffusion("-(x - 20)*(x - 21)*300/(1 + 10*(x - 20.5)**2)", "1").first_passage(1, 0)
-    assert T.distribution().hazard(math.inf) == pytest.approx(float(T.certified(12).decay_rate()), rel=1e-10, abs=0)
+    """The well is 58 behind the start, and the nearest rungs are at 53.8 and 64."""
+    T = sf.Diffusion("-0.5 + 300*exp(-((x - 59)/0.1)**2)", "1").first_passage(1, 0)
+    assert T.distribution().mean() == pytest.approx(float(T.certified(12).mean()), rel=1e-10)
 
 
 def test_an_expectation_crosses_a_gap_in_which_the_density_underflows():

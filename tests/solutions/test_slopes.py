@@ -14,7 +14,7 @@ from symfpt._solutions.transfer.solver import Solver
 def test_slopes_are_those_of_the_parabolic_cylinder_function(steps, monkeypatch):
     """For dX = −X dt + √2 dW, G = exp(x²/4)·D(−μ, −x) and G'/G = μ·D(−μ − 1, −x)/D(−μ, −x)."""
     monkeypatch.setattr("symfpt._solutions.transfer.solver._MAX_STEPS", steps)
-    problem = law_of(sf.OrnsteinUhlenbeck(1, 0, "sqrt(2)").first_passage(-0.5, 1)).problems[0]
+    problem = law_of(sf.Diffusion("-x", "sqrt(2)").first_passage(-0.5, 1)).problems[0]
     mu = np.geomspace(1e-6, 3e4, 9) * np.exp(1j * np.linspace(2, 0.3, 9))
     found = Solver(route_of(problem)).solve(mu)
     for slopes, x in ((found.first_slope, -0.5), (found.slope, 1)):

@@ -20,6 +20,7 @@ from ..._problem.problem import Problem
 
 _LADDER = 2.0 ** np.concatenate([np.arange(-56, -5), np.arange(-5, 11, 0.25), np.arange(11, 61)])
 _SURVEY_STEP, _SURVEY_REACH = 1 / 16, 1_000  # a drift that swings does so over distances near 1
+_BETWEEN_RUNGS = 2  # widths from the start, beyond which a landmark might fit between two rungs
 _DISTINCT = 1e-13  # the relative distance below which two rungs are one
 _HIDDEN = 24  # widths of a landmark in a panel, beyond which the nodes might miss it
 _INSTANT = 1e-40  # the share of the time that may be left where a threshold at infinity is cut off
@@ -63,8 +64,8 @@ class Route:
 
         They lie ever further apart, and on each landmark.
         """
-        rungs = _LADDER
-        if len(marks := side * self._marks[0]):
+        rungs, (marks, widths) = _LADDER, self._marks
+        if len(marks) and len(marks := side * marks[side * marks > _BETWEEN_RUNGS * widths]):
             rungs = np.union1d(rungs, marks[(marks > _LADDER[0]) & (marks < _LADDER[-1])])
             rungs = rungs[np.diff(rungs, prepend=0) > _DISTINCT * rungs]
         far = np.append(rungs[: np.searchsorted(rungs, limit)], [limit] if limit < math.inf else [])
