@@ -6,6 +6,7 @@ name is defined on a line of its own.
 
 import re
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 
 import sympy
 from sympy import Expr
@@ -73,6 +74,12 @@ def width(text: str) -> float:
     return _group(iter(_TOKEN.findall(text)))
 
 
+@lru_cache(maxsize=4096)
+def _width_of(part: Expr) -> float:
+    """The width of an expression. Narrowing a term asks for that of each part again and again."""
+    return width(latex(part))
+
+
 def fill(pieces: list[str]) -> list[str]:
     """Join pieces into as few lines as fit."""
     lines, used = [""], 0.0
@@ -104,15 +111,15 @@ class Layout:
     def _narrow(self, term: Expr, room: float, bound: set[Expr]) -> Expr:
         """The term with its widest parts named, until it fits the room. `bound` variables become their arguments."""
         bound = bound | {x for node in term.atoms(sympy.Sum, sympy.Integral) for x in node.variables}
-        while (size := width(latex(term))) > room or any(map(_is_tall, term.args)):
+        while (size := _width_of(term)) > room or any(map(_is_tall, term.args)):
             parts = [part for part in list(sympy.preorder_traversal(term))[1:] if _nameable(part)]
             parts = [part for part in parts if part not in self._named.values() and part != -term]
             sums = [part for part in parts if _is_tall(part)] or [
-                part for part in parts if part.is_Add and width(latex(part)) > min(size / 3, _LONG_SUM)
+                part for part in parts if part.is_Add and _width_of(part) > min(size / 3, _LONG_SUM)
             ]
             if not parts:
                 break
-            widest = max(sums or parts, key=lambda part: width(latex(part)))
+            widest = max(sums or parts, key=_width_of)
             term = term.xreplace({widest: self._name(widest, bound)})
         return term
 
@@ -144,4 +151,4 @@ def _is_tall(part: Expr) -> bool:
 
 
 def _nameable(part: sympy.Basic) -> bool:
-    return isinstance(part, Expr) and not part.is_Symbol and width(latex(part)) > _SHORT_PART
+    return isinstance(part, Expr) and not part.is_Symbol and _width_of(part) > _SHORT_PART
