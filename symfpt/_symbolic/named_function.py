@@ -152,7 +152,7 @@ class Special(sympy.Function):
 
 
 @lru_cache(maxsize=1 << 14)
-def _float_value(function: type[Special], args: tuple[Any, ...]) -> float | complex:
+def _float_value(function: sympy.FunctionClass, args: tuple[Any, ...]) -> float | complex:
     try:
         value = _value(function, tuple(map(to_exact, args)), 56)
     except Undefined:
@@ -161,7 +161,7 @@ def _float_value(function: type[Special], args: tuple[Any, ...]) -> float | comp
 
 
 @lru_cache(maxsize=4096)
-def _value(function: type[Special], args: tuple[Expr, ...], bits: int) -> arb | acb:
+def _value(function: sympy.FunctionClass, args: tuple[Expr, ...], bits: int) -> arb | acb:
     """A named function at exact arguments, as a ball with so many correct bits."""
     args = tuple(map(to_exact, args))
     if any(arg.has(sympy.nan, sympy.oo, -sympy.oo, sympy.zoo) for arg in args):

@@ -26,11 +26,11 @@ _TYPES: tuple[Any, ...] = (np.float64, np.longdouble)[: 1 + (np.finfo(np.longdou
 
 
 @cache
-def _reciprocal_gamma(constant: float, slope: float, kind: Any) -> list[Any]:
+def _reciprocal_gamma(constant: float, slope: float, dtype: np.dtype) -> list[Any]:
     """The Taylor coefficients of 1/Γ(constant + slope·ε), as floats of this type."""
     with working(128, MAX_ORDER + 1):
         return [
-            kind(x.mid().str(25, radius=False))
+            dtype.type(x.mid().str(25, radius=False))
             for x in terms(arb_series([arb(constant), slope]).rgamma(), MAX_ORDER + 1)
         ]
 
@@ -42,7 +42,7 @@ def _power(log: Any, order: int) -> list[Any]:
 
 def _tricomi(slope: float, c: tuple[Array, float], z: Array, order: int, rows: int) -> Series:
     """z^a·U as a series in ε, for a = slope·ε."""
-    excess = product(tricomi_excess(slope, c, z, order - 1, rows), _reciprocal_gamma(0, slope, z.dtype.type)[1:])
+    excess = product(tricomi_excess(slope, c, z, order - 1, rows), _reciprocal_gamma(0, slope, z.dtype)[1:])
     return [Rounded(np.zeros_like(excess[0].value)) + 1, *excess]
 
 
@@ -79,8 +79,8 @@ def _hermite(_: bool, side: int, shape: Array, z: Array, order: int, rows: int) 
     kind, square = z.dtype.type, z * z / 2
     if side > 0:
         return product(_tricomi(0.5, (np.full_like(z, -0.5), -0.5), square, order, rows), _power(-np.log(z), order))
-    even = product(kummer((0, 0.5, 0), (0.5, 0, 0), square, order, rows), _reciprocal_gamma(0.5, 0.5, kind))
-    odd = product(kummer((0.5, 0.5, 0), (1.5, 0, 0), square, order, rows), _reciprocal_gamma(0, 0.5, kind))
+    even = product(kummer((0, 0.5, 0), (0.5, 0, 0), square, order, rows), _reciprocal_gamma(0.5, 0.5, z.dtype))
+    odd = product(kummer((0.5, 0.5, 0), (1.5, 0, 0), square, order, rows), _reciprocal_gamma(0, 0.5, z.dtype))
     both = [one - other * (z * np.sqrt(kind(2))) for one, other in zip(even, odd, strict=True)]
     return product(both, _power(-np.log(kind(2)) / 2, order))
 
