@@ -128,16 +128,20 @@ def test_pickle_display_and_expansion(way):
     assert gap(expanded.subs(values(way)), NUMERIC[way].certified(40).cumulant(4)) < 1e-39
 
 
+@pytest.mark.usefixtures("few_spare_digits")
 @over(WITH_MOMENTS)
 def test_closed_and_unfolded_forms_of_every_model(T):
     certified = T.certified(30)
     assert gap(T.moment(4).evalf(25), certified.moment(4)) < 1e-24
-    for form, truth in ((T.variance(), certified.variance()), (T.laplace(0.5), certified.laplace(0.5))):
+    # An exit is the sum of two passages before a barrier, whose variances are unfolded in their own cases.
+    k = 1 if "lower" in T.parameters else 2
+    for form, truth in ((T.cumulant(k), certified.cumulant(k)), (T.laplace(0.5), certified.laplace(0.5))):
         unfolded = sf.unfold(form)
         assert is_self_contained(unfolded)
         assert gap(evaluate(unfolded, 15), truth) < 1e-15
 
 
+@pytest.mark.usefixtures("few_spare_digits")
 @both_ways
 def test_symbolic_unfolding(way):
     for k in (1, 4):

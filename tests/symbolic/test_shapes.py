@@ -29,6 +29,7 @@ def shaken(name):
     return replace(model, **changes), tuple(map(moved, levels))
 
 
+@pytest.mark.usefixtures("few_spare_digits")
 @pytest.mark.parametrize("kind", ["up", "down", "before", "exit"])
 @pytest.mark.parametrize("name", MODELS)
 def test_integrals(name, kind):
@@ -46,6 +47,7 @@ def test_integrals(name, kind):
         assert gap(evaluate(T.variance(form="integral"), 2), T.certified(20).variance()) < 1e-6
 
 
+@pytest.mark.usefixtures("few_spare_digits")
 def test_a_higher_integral():
     # At ρ = 1 the integrands downward are elementary.
     T = sf.Logistic(1, 1, 1).first_passage(2, 1)
