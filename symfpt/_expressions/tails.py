@@ -9,7 +9,7 @@ from collections.abc import Callable, Collection, Iterable
 from fractions import Fraction
 from functools import cache, cmp_to_key, lru_cache, reduce
 from itertools import chain, pairwise
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import sympy
 from flint import arb, arb_poly, arb_series, fmpq, fmpq_series
@@ -21,8 +21,8 @@ from .building import X, tanh
 from .exponents import Exponent, Irrational, coefficient, exponent_of, fraction
 from .exponents import Undecided as Undecided
 
-Coefficient = fmpq | arb
-Series = fmpq_series | arb_series
+Coefficient: TypeAlias = fmpq | arb
+Series: TypeAlias = fmpq_series | arb_series
 
 _DOUBLINGS = 50  # of the stretch of log ξ on which the peak of a monomial is looked for
 _SPLITS = 16  # of that stretch, which bring the bound on the peak within a small factor
@@ -334,6 +334,7 @@ class Tails:
                     continue
                 if each.growth or (each.logs and each != Monomial((), 0, 1)) or not arb(value).is_finite():
                     raise Undecided("this exponential is not followed")
+                rate: Exponent
                 if isinstance(value, arb):
                     rate, factor = fraction((value * coefficient(number)).upper().fmpq()), arb(0.5, 0.5)
                 else:

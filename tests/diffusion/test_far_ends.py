@@ -2,13 +2,14 @@
 
 import logging
 import math
+import random
 
 import mpmath
 import numpy as np
 import pytest
 import sympy
 from cases import gap
-from flint import acb
+from flint import acb, fmpq
 from scipy.integrate import quad
 
 import symfpt as sf
@@ -17,9 +18,10 @@ from symfpt._diffusion.sde import sde_of
 from symfpt._expressions.building import X
 from symfpt._expressions.parser import parse
 from symfpt._problem.problem import Problem
+from symfpt._solutions.taylor.cuts import at_cut
 from symfpt._solutions.taylor.one_sided import OneSided
 from symfpt._solutions.taylor.shooting import log_slope_at
-from symfpt._solutions.taylor.spectral import AtPoint
+from symfpt._solutions.taylor.spectral import AsSeries, AtPoint
 
 D, ONE, oo = sf.Diffusion, sympy.S.One, sympy.oo
 
@@ -131,3 +133,26 @@ def test_a_state_beyond_floats_is_refused():
     sde = sde_of(X * (ONE / 2 + 1 / (1 + sympy.log(X))), X**2, ONE, sympy.Integer(2), oo)
     with working(400), pytest.raises(sf.AccuracyError, match="too slowly"):
         OneSided(sde, sympy.Integer(10) ** 295, True, None, True).log_slope(AtPoint(acb(1)))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_near_cuts_and_low_precisions_hold_the_truth(seed):
+    """The ψₖ that tails bound at a near cut are those that steps find from there, and so for a point at 24 bits."""
+    draw = random.Random(seed)
+    a, b, c = (sympy.Rational(draw.randint(5, 20), 10) for _ in range(3))
+    losses = X, X**2 / (c + X), X ** sympy.sqrt(2), X ** (ONE * 3 / 2), X * sympy.log(1 + X), (ONE * 6 / 5) ** X
+    drift = X * (a - b * draw.choice(losses) - draw.choice([0, sympy.log(X) / 4, 1 / (1 + X), sympy.exp(-X)]))
+    sde, cut = sde_of(drift, c * X**2 / 2, ONE, sympy.S.Zero, oo), draw.choice([8, 12, 20])
+    side, mu = OneSided(sde, sympy.Integer(cut), True, None, False), acb(draw.uniform(-3, 3), draw.uniform(1, 9))
+    with working(70, 4):
+        series, point = side.log_slope(AsSeries(3)), side.log_slope(AtPoint(mu))
+        found = [at_cut(sde, True, ONE, fmpq(cut), "keeps", 3, count, 70)[0] for count in (2, 4, 9)]
+        assert any(found)
+        for bounds in filter(None, found):
+            assert all(bounds.slopes[k].overlaps(series[k] * (-1) ** (k + 1)) for k in (1, 2, 3))
+            assert AtPoint(mu).summed(bounds.slopes).overlaps(point)
+    with working(24, 4):
+        (rough := AtPoint(mu)).bits = 24
+        assert side.log_slope(rough).overlaps(point)
+        assert all(x.overlaps(y) for x, y in zip(side.log_slope(AsSeries(3)).coeffs(), series.coeffs(), strict=True))
+    assert min(accuracy(point), accuracy(series[3])) > 40

@@ -6,7 +6,7 @@ A step of length h runs from τ = 0 to τ = 1. See "A step" in docs/mathematics.
 import math
 from collections.abc import Callable
 from functools import lru_cache, reduce
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeAlias
 
 import sympy
 from flint import acb, arb, arb_poly, arb_series, ctx, fmpq, fmpq_poly
@@ -23,7 +23,7 @@ _WIDER, _TERMS = 1.25, 40  # a larger disc, which bounds the terms of B from so 
 _RINGS = 8  # of the disc, on each of which a rational B is bounded
 _HIGHEST_DEGREE = 16  # beyond which the recurrence is no shorter than a product of series
 
-Ball = arb | acb | arb_series
+Ball: TypeAlias = arb | acb | arb_series
 Formula = Callable[[Ball], Ball]
 
 

@@ -1,6 +1,7 @@
 """The two ways in which λ enters a solution, with one interface: as a power series at 0, and as a complex point."""
 
 import math
+from typing import TypeAlias
 
 from flint import acb, arb, arb_series, ctx
 
@@ -9,7 +10,7 @@ from ..._basics.precision import divide, spare_bits, spend, term_work, terms
 from .steps import StepMatrix
 
 #: A function of λ, as a series or at a point.
-OfLambda = arb_series | acb
+OfLambda: TypeAlias = arb_series | acb
 
 # Points share their steps if they need the same multiple of 64 bits, and |λ| is below the same power of 8.
 _BIT_CLASS, _SIZE_CLASS = 64, 8.0

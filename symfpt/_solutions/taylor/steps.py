@@ -53,6 +53,11 @@ class StepMatrix(NamedTuple):
         return [each(mu) + error for each, error in zip(self.polynomials, errors, strict=True)]
 
 
+def _order(one: Expr, other: Expr) -> int:
+    """The proven order of two states, however close they are."""
+    return sign(one - other) or 0
+
+
 def _short(value: arb, bits: int) -> arb:
     """A number of so many bits that is near the value."""
     with working(bits):
@@ -100,8 +105,8 @@ class Walk:
             with working(4 * self.bits + 300):  # Places need the spare bits of the sums.
                 step = next(self._source, None)
         except BaseException as error:  # The source is spent, and must not pass for complete.
+            walk.cache_clear()
             if not isinstance(error, AccuracyError):
-                walk.cache_clear()
                 raise
             self._refusal = error
             raise _out_of_reach(str(error)) from None
@@ -115,7 +120,7 @@ class Walk:
             [] if low is None or high is None else [(low + high) / 2]
         )
         marks = [x for x in marks if sign(x - start) == way and (stop.is_infinite or sign(stop - x) == way)]
-        marks.sort(key=cmp_to_key(lambda one, other: way * (sign(one - other) or 0)))
+        marks.sort(key=cmp_to_key(_order), reverse=way < 0)
         for first, last in pairwise([start, *marks, stop] if way else []):
             if last.is_finite and sign(last - first) == 0:
                 continue
