@@ -38,14 +38,19 @@ def stands_for_a_number(cell: str) -> bool:
     return isinstance(cell, Uncalculated) or bool(word and (word in MISSING or _FAILED.fullmatch(word)))
 
 
+def _folded(cell: str) -> str:
+    """The start of a cell in plain lower case. That shows what it is, and a long cell would make the patterns slow."""
+    return unicodedata.normalize("NFKC", cell[:80]).casefold()
+
+
 def is_a_bound(cell: str) -> bool:
     """Whether it says roughly where a number lies, as <2, ~3, 3-4 and 5+ do."""
-    return bool(_BOUND.fullmatch(unicodedata.normalize("NFKC", cell).casefold()))
+    return bool(_BOUND.fullmatch(_folded(cell)))
 
 
 def resembles_a_number(cell: str) -> bool:
     """Whether it is more likely an entry in a column of numbers than its name, as 2, <2, 2a, 5 d and n.d. are."""
-    return is_a_bound(cell) or bool(_DAMAGED.fullmatch(unicodedata.normalize("NFKC", cell).casefold()))
+    return is_a_bound(cell) or bool(_DAMAGED.fullmatch(_folded(cell)))
 
 
 class Column(NamedTuple):
