@@ -13,9 +13,9 @@ import numpy as np
 
 from .._basics.caching import cached_property
 from .._basics.errors import AccuracyError
-from .._basics.inputs import Floats, floats
-from .._forward.forward_problem import ForwardProblem
-from .._forward.forward_solution import ForwardSolution, Integrand
+from .._basics.inputs import ArrayLike, Floats, floats
+from .._forward.forward_problem import ForwardProblem, Points
+from .._forward.forward_solution import STEADY, ForwardSolution, Integrand
 from .._forward.march import GRADES
 from ..series import moments_to_cumulants
 from .continuous import Continuous, Limit
@@ -29,8 +29,16 @@ _SLOWER = 100  # paths whose share falls so many times more slowly than the rest
 PDF, CDF, SF = range(3)
 _FIRST_GRADE, _MAX_BREAKS = 1, 300_000
 
+_BEST_GAIN = 1e3  # no grade is more times closer than the one before
+_EARLY, _PEAK_AHEAD = 0.01, 1e3  # until so much has arrived, the peak is looked for so many times further on
+_PEAK_PERIODS = 30  # but for no more periods than this
+_LEAST_CDF, _TINY = 1e-14, 1e-300  # below the first, the mass that a march drops may be all of the cdf
+_LEAST_SF = 1e-35, 1e-9  # the same for the sf; and for the sf given arrival, which is a difference
+_FAR_OUT = np.array([1e-20, 1e-30])  # values of the sf at which the hazard must have settled
+_OF_THE_TAIL = 1e-4  # the relative error of the smaller tail at a quantile
 
-def _excess(coarse: Any, fine: Any, allowed: Any) -> float:
+
+def _excess(coarse: Points, fine: Points, allowed: Points) -> float:
     """The largest difference over what is allowed."""
     with np.errstate(all="ignore"):
         ratios = np.where(coarse == fine, 0, np.abs(np.subtract(coarse, fine)) / allowed)
@@ -53,7 +61,7 @@ class Marched(Continuous):
         self._outcomes: dict[int, ForwardSolution] = {}
         self._lock = threading.RLock()
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type, tuple[ForwardProblem, object]]:
         return type(self), (self._problem, self._name)
 
     def __repr__(self) -> str:
@@ -76,9 +84,11 @@ class Marched(Continuous):
                 coarse = ask(self._outcome(_FIRST_GRADE))
                 for grade in range(_FIRST_GRADE + 1, len(GRADES)):
                     fine = ask(outcome := self._outcome(grade))
-                    if (found := excess(coarse, fine, outcome)) <= 1 and outcome.march.unseen < 1e-9 * outcome.share:
+                    if (
+                        found := excess(coarse, fine, outcome)
+                    ) <= 1 and outcome.march.unseen < TOLERANCE / 10 * outcome.share:
                         return fine
-                    if not found < 1e3 ** (len(GRADES) - grade):
+                    if not found < _BEST_GAIN ** (len(GRADES) - grade):
                         break
                     coarse = fine
             except KeyboardInterrupt:  # It may have come in the middle of a step.
@@ -89,19 +99,21 @@ class Marched(Continuous):
     def _ask(self, t: Floats) -> Callable[[ForwardSolution], Floats]:
         return lambda outcome: outcome.at(t)
 
-    def _at(self, t: Any, inside: Callable[[Floats], Floats], before: float, at_zero: Limit, end: Limit) -> Any:
+    def _at(self, t: ArrayLike, inside: Callable[[Floats], Floats], before: float, at_zero: Limit, end: Limit) -> Any:
         """Once the two levels have met the passage is over, so each function has its value at infinity."""
         times = floats("t", t)
         return super()._at(np.where(times >= self._problem.meeting, math.inf, times), inside, before, at_zero, end)
 
     def _absolute(self, t: Floats, row: int) -> Floats:
+        """The pdf, the cdf or the sf, to an absolute error."""
+
         def excess(coarse: Floats, fine: Floats, outcome: ForwardSolution) -> float:
             if row != PDF:
                 return _excess(coarse[row], fine[row], TOLERANCE)
             march, needed = outcome.march, _excess(coarse[row], fine[row], TOLERANCE) * outcome.share
             # The peak may be still to come.
-            horizon = 1e3 * max(march.t, t.max()) if march.arrived < 0.01 else march.t
-            horizon = min(horizon, march.t + 30 * (march.problem.events.period or math.inf))
+            horizon = _PEAK_AHEAD * max(march.t, t.max()) if march.arrived < _EARLY else march.t
+            horizon = min(horizon, march.t + _PEAK_PERIODS * (march.problem.events.period or math.inf))
             march.go(lambda march: march.peak >= needed or march.t >= horizon or march.arrived > 0.5, horizon)
             return _excess(coarse[row], fine[row], TOLERANCE * np.maximum(march.peak / outcome.share, fine[row]))
 
@@ -109,20 +121,24 @@ class Marched(Continuous):
         found = self._agreed(self._ask(t), excess, f"{what} could not be had to {TOLERANCE:g}")
         return np.clip(found[row], 0, math.inf if row == PDF else 1)
 
-    def pdf(self, t: Any) -> Any:
+    def pdf(self, t: ArrayLike) -> Any:
         return self._at(t, lambda x: self._absolute(x, PDF), 0, 0, 0)
 
-    def cdf(self, t: Any) -> Any:
+    def cdf(self, t: ArrayLike) -> Any:
         return self._at(t, lambda x: self._absolute(x, CDF), 0, 0, lambda: self._mass[0])
 
-    def sf(self, t: Any) -> Any:
+    def sf(self, t: ArrayLike) -> Any:
         return self._at(t, lambda x: self._absolute(x, SF), 1, 1, lambda: self._mass[1])
 
     def _logs(self, t: Floats, row: int) -> Floats:
-        """Mass that is next to nothing beside what is left is dropped, so two marches may agree and yet miss it."""
+        """The logarithm of the pdf, the cdf or the sf.
+
+        Mass that is next to nothing beside what is left is dropped, so far in a tail two marches may agree and yet miss
+        it.
+        """
 
         def excess(coarse: Floats, fine: Floats, outcome: ForwardSolution) -> float:
-            floors = 1e-14 * np.abs(fine[SF]) / t + 1e-300, 1e-14, 1e-35 if outcome.share == 1 else 1e-9
+            floors = _LEAST_CDF * np.abs(fine[SF]) / t + _TINY, _LEAST_CDF, _LEAST_SF[outcome.share < 1]
             if row != CDF and not _outweighs_strays(outcome, t, fine[SF]):
                 return math.inf
             return _excess(coarse[row], fine[row], _LOGS * fine[row]) if (fine[row] > floors[row]).all() else math.inf
@@ -139,15 +155,15 @@ class Marched(Continuous):
     def _tails_log(self, t: Floats) -> tuple[Floats, Floats]:
         return self._logs(t, CDF), self._logs(t, SF)
 
-    def logcdf(self, t: Any) -> Any:
+    def logcdf(self, t: ArrayLike) -> Any:
         return self._at(t, lambda x: self._logs(x, CDF), -math.inf, -math.inf, lambda: self._log_mass(0))
 
-    def logsf(self, t: Any) -> Any:
+    def logsf(self, t: ArrayLike) -> Any:
         return self._at(t, lambda x: self._logs(x, SF), 0, 0, lambda: self._log_mass(1))
 
     def _log_mass(self, index: int) -> float:
         def excess(coarse: float, fine: float, _: ForwardSolution) -> float:
-            return math.inf if fine < 1e-14 and self._mass != (1, 0) else _excess(coarse, fine, _LOGS * fine)
+            return math.inf if fine < _LEAST_CDF and self._mass != (1, 0) else _excess(coarse, fine, _LOGS * fine)
 
         what = "the logarithm of so small a probability cannot be had"
         return float(np.log(self._agreed(lambda outcome: outcome.mass[index], excess, what)))
@@ -182,19 +198,21 @@ class Marched(Continuous):
             return math.inf
         if not self._problem.events.wavy:
             with self._lock:
-                if (outcome := self._outcome(_FIRST_GRADE)).wanders or outcome.power()[1] < 1e-6:
+                if (outcome := self._outcome(_FIRST_GRADE)).wanders or outcome.power()[1] < STEADY:
                     return 0.0
-            rates = self._hazard(self._loosely(np.array([1e-20, 1e-30]), upper=True))
+            rates = self._hazard(self._loosely(_FAR_OUT, upper=True))
             with self._lock:
                 strays = outcome.march.strays
                 slower = (strays.log_shares + np.exp(strays.log_times) * rates[1] / _SLOWER > 0).any()
-            if not (slower or self._problem.moves_after(self.isf(1e-20))) and math.isclose(*rates, rel_tol=TOLERANCE):
+            if not (slower or self._problem.moves_after(self.isf(_FAR_OUT[0]))) and math.isclose(
+                *rates, rel_tol=TOLERANCE
+            ):
                 return float(rates[1])
         raise AccuracyError("the hazard of this passage has no limit that can be had; ask for it at finite times")
 
     @cached_property
     def _mass(self) -> tuple[float, float]:
-        def excess(coarse: Any, fine: Any, _: ForwardSolution) -> float:
+        def excess(coarse: tuple[float, float], fine: tuple[float, float], _: ForwardSolution) -> float:
             return _excess(coarse[0], fine[0], TOLERANCE) if bool(coarse[1]) == bool(fine[1]) else 2
 
         return self._agreed(lambda outcome: outcome.mass, excess, "the probability of the passage could not be had")
@@ -228,11 +246,11 @@ class Marched(Continuous):
         return result
 
     def _inverse(self, q: Floats, upper: bool) -> Floats:
-        if ((q > 0) & (q < (1e-35 if upper else 1e-13))).any():
+        if ((q > 0) & (q < (_LEAST_SF[0] if upper else 10 * _LEAST_CDF))).any():
             raise AccuracyError(f"with a schedule or a random start, the quantile of {q[q > 0].min():g} cannot be had")
-        return self._roots(q, upper, np.minimum(TOLERANCE, 1e-4 * np.minimum(q, 1 - q)))
+        return self._roots(q, upper, np.minimum(TOLERANCE, _OF_THE_TAIL * np.minimum(q, 1 - q)))
 
-    def _loosely(self, q: Any, upper: bool) -> Any:
+    def _loosely(self, q: ArrayLike, upper: bool) -> Any:
         flat = np.ravel(q)
         with np.errstate(all="ignore"):
             return self._roots(flat, upper, np.full(len(flat), TOLERANCE)).reshape(np.shape(q))[()]
@@ -281,13 +299,13 @@ class Marched(Continuous):
         return self._summed(lambda t, _: np.array([float(func(each)) for each in t.tolist()]), low, high)
 
     def _entropy(self) -> float:
-        return self._summed(lambda _, pdf: -np.log(np.maximum(pdf, 1e-300)) * (pdf > 0), 0, math.inf)
+        return self._summed(lambda _, pdf: -np.log(np.maximum(pdf, _TINY)) * (pdf > 0), 0, math.inf)
 
 
 class Unchecked(Marched):
-    """For a search: one march, whose logarithms level off where it has no more digits."""
+    """The law from one march, for a search. Its logarithms level off where it has no more digits."""
 
-    def _agreed(self, ask: Callable[[ForwardSolution], Answer], excess: Any, what: str) -> Answer:
+    def _agreed(self, ask: Callable[[ForwardSolution], Answer], excess: object, what: str) -> Answer:
         return ask(self._outcome(_FIRST_GRADE + 1))
 
     def _logs(self, t: Floats, row: int) -> Floats:

@@ -112,7 +112,7 @@ class DomainEnd:
     @cached_property
     def _frozen(self) -> list[Sde]:
         """The diffusion next to the end: at first, and when the end draws paths least, most, and fastest."""
-        chosen = {}
+        chosen: dict[str, tuple[float, float | None]] = {}
         if self._formulas.has(TIME) and len(self._a):
             peclet, pace = self._peclet, self._speeds_up
             for index in (0, peclet.argmin(), peclet.argmax(), pace.argmax()):

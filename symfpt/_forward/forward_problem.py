@@ -83,11 +83,12 @@ class ForwardProblem:
 
     @property
     def levels(self) -> list[Expr]:
-        """The lower and the upper."""
+        """The lower and the upper level; an end of the domain where there is none."""
         return [end if side.level is None else side.level for side, end in zip(self.sides, self.ends, strict=True)]
 
     @cached_property
     def events(self) -> Events:
+        """The jumps, pulses and period of the coefficients and the levels."""
         return Events([self.drift, self.spread, *self.levels])
 
     @cached_property
@@ -123,6 +124,7 @@ class ForwardProblem:
 
     @cached_property
     def immediate(self) -> bool:
+        """Whether the start is on a threshold, so that T = 0."""
         aims = (level for level, side in zip(self.levels, self.sides, strict=True) if side.role == "arrive")
         return not isinstance(self.start, RandomStart) and any(sign(at_start(x) - self.start) == 0 for x in aims)
 
@@ -159,7 +161,7 @@ class ForwardProblem:
         phase: Points | None = None,
     ) -> tuple[Floats, Floats]:
         """The drift of the state, and half its variance per unit of time. The rest is as for `coefficients`."""
-        point, shape = at(t, x, guide, guide_x, phase), np.broadcast(x, t, phase).shape
+        point, shape = at(t, x, guide, guide_x, phase), np.broadcast(x, t, 0 if phase is None else phase).shape
         with np.errstate(all="ignore"):
             a, D = in_floats(self.drift)(point), in_floats(self.spread)(point) / 2
         return np.broadcast_to(a, shape), np.broadcast_to(D, shape)
@@ -241,7 +243,7 @@ class ForwardProblem:
     def place(self, x: Points) -> Floats:
         """The places of these states."""
         with np.errstate(all="ignore"):
-            return self._chart.position(x)
+            return self._chart.position(np.asarray(x, float))
 
     def state(self, place: Floats) -> Floats:
         """The states at these places."""

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from .._basics.threads import one_thread
 from .._numerics.arrays import Mask
 from . import opening
 from .events import LAST, SAME
-from .forward_problem import ForwardProblem
+from .forward_problem import ForwardProblem, Points
 from .future import comes_to_rest, far_wall, no_return, periodic_until, require_settled_drains, runs_away
 from .mesh import Mesh, basis_of
 from .onset import is_singular, onset
@@ -37,8 +37,33 @@ _QUIET = 1e6  # nothing arrives for so many times as long as it took to get ther
 
 Steps = list[RadauStep]
 
+_FIRST_LOOK = 1e3  # openings, after which it is first asked whether the paths come to rest
+_LAYERS = 10  # a window is about so many deviations wide
+_PROBE = 1e-5  # of a step: long enough to read the coefficients after a jump
+_OPENING_POWER = 0.55  # of the tolerance: an opening after a jump errs by about the square of its length
+_LEAST_OPENING = 1e-10  # of the time, so that floats still tell its steps apart
+_MASS_SLACK = 300  # the mass at the end of a Radau step is far more accurate than its stages
+_LEAST_FLOW, _MOST_FLOW = 1e-4, 1e3  # bounds on the flow that an error is set against, over mass by time
+_OVERSTEP = 1.1  # a step is stretched so far to end on a stop
+_SQUEEZED = 1e-11  # the mass that may be left when levels meet
+_SAFETY, _SHRINK, _GROW = 0.85, 0.2, 5  # the usual control of a step: its aim, and its least and greatest factor
+_TRUSTED = 30  # a step with more strain says nothing of the mesh
+_EARLY = 0.01  # until so much has arrived, a start that touches a level gives no true peak
+_STEPS_PER_STRIDE = 100  # what it costs to turn a period into a matrix
+_MAX_DOUBLINGS = 60  # floats cannot count more periods
+_LEAP_LEFT = 1e-8  # a leap that leaves less of the mass has too few digits of it
+_LEAP_STRAIN = 3  # times what a step may leave in the mesh
+_WORTH_A_STRIDE = 12  # periods
+_ROOM = 1e-3  # of what is negligible: a window that spills more grows before a period is recorded
+_LEAK = 100  # times what one step may lose, over a whole march
+_END_OF_TIME = LAST * 1e10  # far enough past the last survey to see a power tail
+_MAX_UNSEEN = 1e-7  # beyond any accuracy that is promised
+_UNDERFLOW = 1e-250  # of the mass: then the passage is over
+_GONE = 1e-40  # of the mass: no value of the law depends on less
+_TRAIL = 1.5  # the ratio of the times, or of the masses, along the trail
 
-def _moved(steps: Steps, held: Floats, roles: Floats, matrix: bool) -> tuple[Floats, Floats, Any, Any]:
+
+def _moved(steps: Steps, held: Floats, roles: Floats, matrix: bool) -> tuple[Floats, Floats, Floats, Floats]:
     """The mass after some steps; the flows into the threshold at their stages; and what arrived and was lost."""
     flows, left = [], np.zeros((2, *held.shape[2:]))
     for step in steps:
@@ -60,6 +85,12 @@ class _Repeats(NamedTuple):
 
 
 class March:
+    """The forward equation, solved step by step from time 0 with the accuracy `GRADES[grade]`.
+
+    By the time `t`, the share `arrived` of the paths has met a threshold, `lost` never will, and `alive` is in the
+    window. `record` has the law so far, and `peak` its greatest density. See "Method" in docs/schedules.md.
+    """
+
     def __init__(self, problem: ForwardProblem, grade: int) -> None:
         degree, self._tolerance = GRADES[grade]
         self.problem, self.record = problem, Record()
@@ -83,7 +114,7 @@ class March:
         self._count, self._h, self._jumped, self._busy = 0, length / 2, False, length
         #: Some times, each with the mass that was left then.
         self.trail: list[tuple[float, float]] = []
-        self._next_look = 1e3 * length
+        self._next_look = _FIRST_LOOK * length
         self._strays = math.nan, Strays(np.zeros(0), np.zeros(0))
         self._error: Exception | None = None
         # The period that is being recorded: its start, the changes of the mesh before it, and its steps.
@@ -95,11 +126,12 @@ class March:
 
     @property
     def alive(self) -> float:
+        """The share of the paths that may yet arrive."""
         return 0.0 if self.over else float(self._window.mesh.held.sum())
 
     @property
     def edges(self) -> Floats:
-        """Of the elements that hold what is left."""
+        """The edges of the elements that hold what is left."""
         return self._window.mesh.edges
 
     @property
@@ -120,7 +152,8 @@ class March:
             return None
         return RadauStep(self.problem, window.mesh.basis, window.touched, motion, t, h), motion.edges[-1]
 
-    def _series(self, steps: Steps, held: Floats, flows: Floats, arrived: Any, first: bool = False) -> Floats:
+    def _series(self, steps: Steps, held: Floats, flows: Floats, arrived: Floats, first: bool = False) -> Floats:
+        """The Legendre series of the flow into the thresholds, over one step or over the steps of an opening."""
         length = sum(step.h for step in steps)
         if len(steps) == 1:
             return length * TO_SERIES @ flows[0]
@@ -128,27 +161,30 @@ class March:
             return opening.AFTER_START @ np.array([*length * flows[-3:, -1], arrived])
         return opening.AFTER_JUMP @ (length * np.array([*flows[-3:, -1], self._roles @ steps[0].first_flow(held)]))
 
-    def _accept(self, steps: Steps, after: Mesh, series: Floats, arrived: float, lost: float, end: float) -> None:
+    def _accept(self, steps: Steps, after: Mesh, series: Floats, arrived: Points, lost: Points, end: float) -> None:
+        """Records some steps, and moves the march to their end."""
         window = self._window
         self.record.add(
             Stretch(self.t, end - self.t, 1 + (len(steps) > 1), series, self.arrived, self.alive + self.lost)
         )
         if self._tape:
             self._tape[2].append((self.t, steps))
-        window.mesh, self.arrived, self.lost = after, self.arrived + arrived, self.lost + lost
+        window.mesh, self.arrived, self.lost = after, self.arrived + float(arrived), self.lost + float(lost)
         self._watch(end - self.t, steps[-1])
         self.t = end
 
     def _watch(self, span: float, step: RadauStep) -> None:
-        """For a threshold that the window does not touch."""
+        """Adds to `unseen` what may have reached, in this span, a threshold that the window does not touch."""
         window = self._window
         if self._roles @ self._in_touch:
             self._busy = self.t + span
         for end in np.flatnonzero(self._roles * ~self._in_touch):
             size = np.ptp(window.mesh.edges)
             gap = abs(window.wall_at(bool(end), self.t + span, self.t + span / 2) - window.mesh.edges[-end])
-            pace = step.noises[end] * (100 / size**2 + 10 / size / math.sqrt(step.noises[end] * step.layers[end]))
-            self.unseen += self.alive * span * pace * window.negligible ** (1 + min(gap / size, 10))
+            pace = step.noises[end] * (
+                _LAYERS**2 / size**2 + _LAYERS / size / math.sqrt(step.noises[end] * step.layers[end])
+            )
+            self.unseen += self.alive * span * pace * window.negligible ** (1 + min(gap / size, _LAYERS))
 
     def _opening_steps(self, length: float, singular: bool) -> tuple[Steps, Floats] | None:
         """The steps of an opening, and the edges after them. None if the mesh cannot follow, or had to change."""
@@ -183,7 +219,7 @@ class March:
     def _reopen(self, stop: float) -> None:
         """After a jump, the flow into a threshold changes like the square root of the time."""
         window, length = self._window, min(stop - self.t, self.t, 4 * self._h)
-        while (made := self._step(self.t, 1e-5 * length)) is None:
+        while (made := self._step(self.t, _PROBE * length)) is None:
             if (length := length / 4) < _LEAST_STEP * self.t:
                 raise AccuracyError(f"a level or a kink moves too fast to follow at t = {self.t:.6g}")
         ends = [
@@ -192,8 +228,10 @@ class March:
         if not ends:
             return
         size = np.ptp(window.mesh.edges) / 5
-        length = min(length, *made[0].layers[ends], *size**2 / made[0].noises[ends]) * 3 * self._tolerance**0.55
-        length = max(length, min(1e-10 * self.t, (stop - self.t) / 2))
+        length = (
+            min(length, *made[0].layers[ends], *size**2 / made[0].noises[ends]) * 3 * self._tolerance**_OPENING_POWER
+        )
+        length = max(length, min(_LEAST_OPENING * self.t, (stop - self.t) / 2))
         for end in ends:
             window.grade(end, 4 * math.sqrt(made[0].noises[end] * length))
         self._open(length)
@@ -201,14 +239,15 @@ class March:
     def _strain(self, stages: Floats, flows: Floats, h: float) -> float:
         """The error of a step over what is allowed."""
         alive, weights = self.alive, self._window.importance(self._window.mesh.edges)
-        mass = np.abs(stages @ TO_SERIES[-1]).sum(axis=1) @ weights / alive / (300 * self._tolerance)
-        scale = max(min(self.peak, 1e3 * alive / h), np.abs(flows).max(), 1e-4 * alive / (self.t + h))
+        mass = np.abs(stages @ TO_SERIES[-1]).sum(axis=1) @ weights / alive / (_MASS_SLACK * self._tolerance)
+        scale = max(min(self.peak, _MOST_FLOW * alive / h), np.abs(flows).max(), _LEAST_FLOW * alive / (self.t + h))
         # Floats round the times of the stages, which shakes a flow that changes fast by this much at any step.
         jitter = _TIME_ROUNDING * (self.t + h) * np.ptp(flows) / h
         flow = abs(TO_SERIES[-1] @ flows) / (scale * self._tolerance + jitter)
         return float(np.nan_to_num(max(mass, flow), nan=1e9))
 
     def _advance(self) -> None:
+        """Takes one step, as long as its error allows, and adapts the mesh."""
         window, t, (stop, jump) = self._window, self.t, self.problem.events.next_stop(self.t)
         if self._tape and (end := self._tape[0] + self.problem.events.period) < stop * (1 - SAME):  # type: ignore[operator]
             stop, jump = end, False
@@ -218,9 +257,9 @@ class March:
         # A coefficient that is singular at 0 is smooth only over times like t.
         h, mended = min(self._h, (opening.RATIO - 1) * t) if self._onset else self._h, 0
         while True:
-            h = stop - t if 1.1 * h >= stop - t else min(h, (stop - t) / 2)
+            h = stop - t if _OVERSTEP * h >= stop - t else min(h, (stop - t) / 2)
             if h < _LEAST_STEP * t:
-                self.over = self.alive < 1e-11
+                self.over = self.alive < _SQUEEZED
                 if self.over:
                     return None
                 raise AccuracyError(f"the law cannot be followed past t = {t:.6g}, where the paths or a level run off")
@@ -232,19 +271,19 @@ class March:
                 self._strain(stages, self._roles @ out, h),
                 Mesh(window.mesh.basis, made[1], stages[..., -1]),
             )
-            factor = 0.85 * max(strain, 1e-9) ** (-1 / (STAGES - 1))
-            if strain < 30 and after.held.sum() > 0 and window.mend(after, t + 1e-13 * h, t + h / 2):
+            factor = _SAFETY * max(strain, 1e-9) ** (-1 / (STAGES - 1))
+            if strain < _TRUSTED and after.held.sum() > 0 and window.mend(after, t + 1e-13 * h, t + h / 2):
                 mended += 1
                 h *= min(factor, 1) if mended % 4 else 0.5
             elif strain > 1:
-                h *= max(factor, 0.2)
+                h *= max(factor, _SHRINK)
             else:
                 break
         flows, left = self._roles @ out, on_walls + h * out @ TO_SERIES[0]
         end, self._jumped = (stop, jump) if h == stop - t else (t + h, False)
         self._accept([made[0]], after, h * TO_SERIES @ flows, self._roles @ left, (1 - self._roles) @ left, end)
-        self.peak = max(self.peak, flows.max() * (min(100 * self.arrived, 1) if self.touches else 1))
-        self._h = max(h * min(factor, 5), self._h * (end == stop and factor > 1))
+        self.peak = max(self.peak, flows.max() * (min(self.arrived / _EARLY, 1) if self.touches else 1))
+        self._h = max(h * min(factor, _GROW), self._h * (end == stop and factor > 1))
         if not self._tape:
             window.relax(self._count)
             window.mend(window.mesh, end, end - h / 2, 0.5)
@@ -272,19 +311,19 @@ class March:
         # A threshold that is out of touch may have run away, which is looked into from time to time.
         until = until if self._roles @ self._in_touch else min(until, self._busy * _QUIET * 4)
         self._repeats = _Repeats(Stretches(pieces), propagator, state, spread, until, tape[-1][1][-1])
-        self._count += 100
+        self._count += _STEPS_PER_STRIDE
         self._next_tape = self.t + max(_WARM_UP * period, self.t / 2)
 
     def _leap(self, repeats: _Repeats, period: float) -> None:
-        """Over as many periods, a power of 2, as the mesh holds the mass for."""
+        """Leaps over as many periods, a power of 2, as the mesh holds the mass for."""
         window, found, self._repeats = self._window, None, None
         for doublings, power in enumerate(doubled(repeats.propagator)):
             after = window.mesh._replace(held=repeats.spread @ (state := power @ repeats.state))
-            if self.t + period * 2.0**doublings > repeats.until or doublings > 60:
+            if self.t + period * 2.0**doublings > repeats.until or doublings > _MAX_DOUBLINGS:
                 break
-            if not (after.held.sum() > 1e-8 * self.alive and window.strain(after).max() < 3):
+            if not (after.held.sum() > _LEAP_LEFT * self.alive and window.strain(after).max() < _LEAP_STRAIN):
                 break
-            if window.spill(after).max() > 3 * window.negligible:
+            if window.spill(after).max() > _LEAP_STRAIN * window.negligible:
                 break
             found = doublings, after, state
         if found:
@@ -307,18 +346,21 @@ class March:
             return
         until = periodic_until(self.problem, self.t - period, window.mesh.edges, window.walls, window.attached)
         tape, self._tape = self._tape, None
-        if until < self.t + 12 * period or (tape and self.t > self._next_tape + 12 * period):
+        if until < self.t + _WORTH_A_STRIDE * period or (tape and self.t > self._next_tape + _WORTH_A_STRIDE * period):
             self._next_tape = self.t + max(_WARM_UP * period, self.t / 8)
         elif tape and tape[1] == window.changes:
             self._stride(tape[0], tape[2], until)
         else:
             for upper in () if tape else (False, True):  # Room to spread.
-                if window.spill(window.mesh)[int(upper)] > 1e-3 * window.negligible and self.t > 10 * _WARM_UP * period:
+                if (
+                    window.spill(window.mesh)[int(upper)] > _ROOM * window.negligible
+                    and self.t > 10 * _WARM_UP * period
+                ):
                     window.extend(upper, window.wall_at(upper, self.t, self.t))
             self._tape = self.t, window.changes, []
 
     def _give_up(self) -> None:
-        """Of the paths that are left, none will arrive."""
+        """Counts all the paths that are left as lost."""
         self.lost, self.over, self.loses = self.lost + self.alive, True, True
 
     def _cut_off(self) -> None:
@@ -336,6 +378,7 @@ class March:
             window.walls[upper] = far_wall(self.problem, max(self._cut, way * (edges[-upper] - aim)))[1]
 
     def _look_ahead(self) -> None:
+        """Before a step: ends the march if nothing more can arrive, and declines if it has gone astray."""
         window = self._window
         self._cut_off()
         if self.t > _QUIET * max(self._busy, *np.concatenate(self.problem.events.single), 0) and not self.over:
@@ -346,14 +389,14 @@ class March:
             self._next_look = 2 * self.t
             if comes_to_rest(self.problem, self.t, window.mesh.edges):
                 self._give_up()
-        if not abs(self.arrived + self.lost + self.alive - 1) < 100 * self._tolerance:
+        if not abs(self.arrived + self.lost + self.alive - 1) < _LEAK * self._tolerance:
             raise AccuracyError(f"the law cannot be followed past t = {self.t:.6g}, where the paths outrun the mesh")
         if any(wall and wall.remote for wall in window.touched):
             raise AccuracyError(f"by t = {self.t:.6g}, paths are nearer to an end than floats can follow")
         edges, masses = window.mesh.edges, np.abs(window.mesh.held).sum(axis=1)
         low, high = self.problem.reach
         for beyond, limit in ((edges[:-1] < low - 1e-3, low), (edges[1:] > high + 1e-3, high)):
-            if masses[beyond].sum() > 100 * window.negligible * self.alive and not self.over:
+            if masses[beyond].sum() > _LEAK * window.negligible * self.alive and not self.over:
                 near, far = np.array(self.problem.coefficients(np.array([0.9 * limit, limit]), self.t)).T
                 if not np.allclose(near, far, rtol=1e-7, atol=1e-7 * near[1]):
                     raise AccuracyError(f"by t = {self.t:.6g}, paths are nearer to an end than floats can follow")
@@ -375,12 +418,12 @@ class March:
             )
 
     def go(self, far_enough: Callable[["March"], bool], horizon: float = math.inf) -> None:
-        """`horizon` is a time by which it is far enough, if one is known."""
+        """Marches until `far_enough` holds, or all is over. It will hold by the time `horizon`."""
         first, marks = self._count, [self.t]
         while not (self.over or far_enough(self)):
             if self._error:
                 raise self._error
-            if self.t > LAST * 1e10 or self.unseen > 1e-7:
+            if self.t > _END_OF_TIME or self.unseen > _MAX_UNSEEN:
                 raise AccuracyError(f"by t = {self.t:.3g}, it cannot be told when the rest of the paths will arrive")
             self._count += 1
             if self._count - first >= _STEPS_PER_MARK * len(marks):
@@ -398,14 +441,14 @@ class March:
             except np.linalg.LinAlgError:
                 self._error = AccuracyError(f"at t = {self.t:.6g}, the forward equation is too stiff for floats")
                 raise self._error from None
-            self.over |= self.alive < 1e-250
-            if not self.trail or self.t > 1.5 * self.trail[-1][0] or 1.5 * self.alive < self.trail[-1][1]:
+            self.over |= self.alive < _UNDERFLOW
+            if not self.trail or self.t > _TRAIL * self.trail[-1][0] or _TRAIL * self.alive < self.trail[-1][1]:
                 self.trail.append((self.t, self.alive))
 
     def at(self, t: Floats) -> Floats:
-        """Rows of the pdf, the cdf and the sf."""
+        """Rows of the pdf, the cdf and the sf at these times."""
         last = float(t.max())
-        self.go(lambda march: march.t >= last or march.alive < 1e-40, last)
+        self.go(lambda march: march.t >= last or march.alive < _GONE, last)
         rows = self.record.at(np.minimum(t, self.t))
         rows[:, t > self.t] = np.array([[0], [self.arrived], [self.lost]])
         return rows

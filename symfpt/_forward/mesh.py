@@ -10,7 +10,7 @@ from .._basics.inputs import Floats
 
 
 class Basis(NamedTuple):
-    """On an element of width 1."""
+    """The polynomials of one degree on an element of width 1, by their values at its Lobatto nodes."""
 
     nodes: Floats
     weights: Floats
@@ -21,12 +21,13 @@ class Basis(NamedTuple):
     gauss: tuple[Floats, Floats]
 
     def interpolation(self, points: Floats) -> Floats:
-        """The last axis has the weight of each node."""
+        """The weights of the nodes, along the last axis, that give a polynomial's values at these points."""
         return legendre.legvander(2 * points - 1, len(self.nodes) - 1) @ self.to_series
 
 
 @lru_cache
 def basis_of(degree: int) -> Basis:
+    """The basis of this degree, with Gauss's rule for products of two of its polynomials."""
     last = legendre.Legendre.basis(degree)
     inner: Floats = np.asarray(last.deriv().roots().real, float)
     inner -= last.deriv()(inner) / last.deriv(2)(inner)
@@ -46,6 +47,8 @@ def basis_of(degree: int) -> Basis:
 
 
 class Mesh(NamedTuple):
+    """Elements between `edges`. `held` has a row for each, with the mass at its nodes."""
+
     basis: Basis
     edges: Floats
     held: Floats
@@ -60,7 +63,7 @@ class Mesh(NamedTuple):
         return np.abs(self.held / self.basis.weights @ self.basis.to_series[-2:].T).max(axis=1)
 
     def on(self, edges: Floats) -> "Mesh":
-        """On other elements, with the same integral against each of their polynomials. What is outside is dropped."""
+        """The mass on other elements, with the same integral against their polynomials. What is outside is dropped."""
         basis, old = self.basis, self.edges
         held, source = (
             np.zeros((len(edges) - 1, len(basis.nodes))),
@@ -84,4 +87,5 @@ class Mesh(NamedTuple):
         return Mesh(basis, edges, held)
 
     def halved(self, which: np.ndarray) -> "Mesh":
+        """The mesh with these elements cut in two."""
         return self.on(np.sort(np.concatenate([self.edges, (self.edges[:-1] + self.widths / 2)[which]])))

@@ -40,4 +40,4 @@ def is_singular(problem: ForwardProblem) -> bool:
 def onset(problem: ForwardProblem, share: float) -> float:
     """A time before which the drift and the variance add up to less than this share of the size of the passage."""
     added = np.cumsum(np.nan_to_num(_paces(problem).sum(axis=0)) * _TIMES) * math.log(_TIMES[1] / _TIMES[0])
-    return float(_TIMES[max(np.searchsorted(added, share) - 1, 0)])
+    return float(_TIMES[max(int(np.searchsorted(added, share)) - 1, 0)])

@@ -26,6 +26,18 @@ _LOG_POINTS = 1_000  # of the trapezoid rule in log t
 _MAX_SHIFT = 3  # deviations of the noise that the drift may carry paths during an opening, on a mesh that stays put
 _READ = np.sqrt(np.cumsum(SHARES)[-3:])
 
+_NEXT_TO = 1e-3  # of the bulk of a start: a tail that ends so near to a limit is taken up to it
+_LEAST_WIDTH = 1e-12  # of an element that holds a jump in the density of the start, over its place
+_MAX_PANELS, _MAX_ELEMENTS = 20_000, 600  # for the start itself, and for the first mesh
+_ROUNDING = 1e-15  # a few units in the last place
+_TOUCHING, _LAYER = 1e-4, 1e-5  # of a start's range: its gap to a level that it touches, and the first layer there
+_CLEAR = 14  # deviations between the start and a level, so that nothing arrives during the opening
+_MAX_TRIES = 200  # each quarters the opening
+_STEADY_DRIFT, _STEADY_NOISE = 0.02, 0.1  # how much each may change during the opening
+_LOOSEST, _STAGGER = 1e-7, 0.1  # the opening shrinks like this power of the tolerance, from the loosest on
+_EDGES = np.array([1.6, 3.2, 5, 7, 9.5, 13])  # of the first mesh on either side, in deviations
+_FIRST_STRAIN = 0.1  # the first mesh leaves room for the steps' own errors
+
 
 def times(length: float, onset: float) -> Floats:
     """The ends of the steps of an opening. From an `onset` after 0, the first step is cut into a geometric series."""
@@ -50,7 +62,10 @@ def _means(problem: ForwardProblem, places: Points, length: float, singular: boo
 
 
 def _weights(arrived: bool) -> Floats:
-    """For the flow at the three ends, and either what has arrived or the flow at the start."""
+    """The matrix that gives an opening's series from the flow at its last three ends, and from one more figure.
+
+    That is what has `arrived`, or else the flow at its start.
+    """
     v = np.linspace(0, 1, STAGES)
     if arrived:
         powers, last = np.arange(4), 1 / np.arange(1, 5)
@@ -71,15 +86,15 @@ def _resolved(problem: ForwardProblem, start: RandomStart, basis: Basis, negligi
     states = np.clip(states, *problem.state(np.array(problem.reach)))
     for end, bound, own in zip((0, -1), problem.room, start.distribution.support(), strict=True):
         for limit in (own, bound):  # Next to its edge, the rest is taken along.
-            near = abs(states[end] - limit) < 1e-3 * (states[-4] - states[3]) and np.isfinite(problem.place(limit))
+            near = abs(states[end] - limit) < _NEXT_TO * (states[-4] - states[3]) and np.isfinite(problem.place(limit))
             states[end] = limit if near and problem.room[0] <= limit <= problem.room[1] else states[end]
     edges = np.unique(problem.place(states))
     # Rounding a state moves its place by a share of this.
     bulk = max(
         np.abs(edges[2:-2] if len(edges) > 4 else edges).max(), abs(problem.centre) * problem.length / problem.size
     )
-    least = 1e-12 * bulk
-    while len(edges) < 20_000:
+    least = _LEAST_WIDTH * bulk
+    while len(edges) < _MAX_PANELS:
         widths = np.diff(edges)
         cdf = start.cdf_within(problem.state(edges[:-1, None] + widths[:, None] * basis.nodes), *problem.room)
         cdf[0, 0], cdf[-1, -1] = (
@@ -89,8 +104,8 @@ def _resolved(problem: ForwardProblem, start: RandomStart, basis: Basis, negligi
         if not np.isfinite(cdf).all():
             break
         noise = (
-            1e-15 * np.maximum(np.abs(edges[1:]), bulk) * np.ptp(cdf, axis=1) / widths
-            + 2e-15 / start.share(*problem.room) ** 0.5
+            _ROUNDING * np.maximum(np.abs(edges[1:]), bulk) * np.ptp(cdf, axis=1) / widths
+            + 2 * _ROUNDING / start.share(*problem.room) ** 0.5
         )
         rough = (np.abs(cdf @ basis.to_series[-2:].T).max(axis=1) > negligible / 10 + noise) & (widths > least)
         if not rough.any():
@@ -116,11 +131,11 @@ def first_window(problem: ForwardProblem, basis: Basis, tolerance: float, singul
         (min(gap, 1) if wall.remote else gap) if wall and wall.role != "reflect" else math.inf
         for gap, wall in zip((low - walls[0], walls[1] - high), problem.walls, strict=True)
     ]
-    touches = random and min(gaps) < 1e-4 * (high - low)
+    touches = random and min(gaps) < _TOUCHING * (high - low)
     # How far a path gets during the opening.
-    spread = 1e-5 * (high - low) if touches else min(min(gaps), (high - low) or math.inf) / 14
+    spread = _LAYER * (high - low) if touches else min(min(gaps), (high - low) or math.inf) / _CLEAR
     length = min(stop / 2, 1 / max(problem.events.pace(0), FIRST) / 10, 1 if singular else math.inf)
-    for _ in range(200):
+    for _ in range(_MAX_TRIES):
         places = np.linspace(low - 8 * spread, high + 8 * spread, 9).clip(*np.clip(walls, *problem.reach))
         a, D = _means(problem, places, length, singular)
         problem.check(places, np.array(FIRST), a, D)
@@ -135,19 +150,22 @@ def first_window(problem: ForwardProblem, basis: Basis, tolerance: float, singul
             for wall, own in zip(problem.walls, walls, strict=True)
             if wall
         ]
-        calm = max(moved) <= (spread if touches else min(gaps) / 14) * 2
+        calm = max(moved) <= (spread if touches else min(gaps) / _CLEAR) * 2
         even = random or (np.ptp(D) < 2 * D[4] and np.ptp(a) * length < 2 * spread)
         first = problem.coefficients(centre, FIRST)[1]
-        steady = np.ptp(later) * length < 0.02 * spread and np.ptp(np.append(ahead, first)) < 0.1 * ahead.max()
+        steady = (
+            np.ptp(later) * length < _STEADY_DRIFT * spread
+            and np.ptp(np.append(ahead, first)) < _STEADY_NOISE * ahead.max()
+        )
         if calm and even and (singular or steady):
             break
         length, spread = length / 4, spread / 2
     # No two marches share an opening, or they would agree on its error.
-    length *= (tolerance / 1e-7) ** 0.1
+    length *= (tolerance / _LOOSEST) ** _STAGGER
     drift, noise = _means(problem, places[4], length, singular)
     spread = math.sqrt(2 * noise * length)
 
-    reach = spread * np.array([1.6, 3.2, 5, 7, 9.5, 13])
+    reach = spread * _EDGES
     edges = np.unique(np.concatenate([low - reach, np.linspace(low, high, 5), high + reach]))
     window.attached = [bool(edges[0] - spread < walls[0]), bool(edges[-1] + spread > walls[1])]
     if any(window.attached) and abs(drift) * length > _MAX_SHIFT * spread:
@@ -162,9 +180,9 @@ def first_window(problem: ForwardProblem, basis: Basis, tolerance: float, singul
         window.mesh = Mesh(basis, edges, held)
         return window, length, False
     window.mesh = source.on(edges)
-    while (rough := (window.strain(window.mesh) > 0.1) & (window.mesh.widths > 2 * spread)).any():
+    while (rough := (window.strain(window.mesh) > _FIRST_STRAIN) & (window.mesh.widths > 2 * spread)).any():
         window.mesh = source.on(window.mesh.halved(rough).edges)
-        if len(window.mesh.edges) > 600:
+        if len(window.mesh.edges) > _MAX_ELEMENTS:
             raise AccuracyError("the density of the start has too many corners to follow; take a smoother one")
     for end in (0, -1):
         if (wall := window.touched[end]) and not (wall.singular and wall.role == "reflect"):

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import sympy
+from sympy.printing.printer import Printer
 
 from .._basics.inputs import Floats, refuse
 from .._typesetting.printer import escape
@@ -13,7 +14,8 @@ _PROBES = np.array([1e-6, 0.1, 0.3, 0.5, 0.7, 0.9, 1 - 1e-6])
 _NEWER = {"sf": "ccdf", "ppf": "icdf", "isf": "iccdf"}
 
 
-def is_distribution(value: Any) -> bool:
+def is_distribution(value: object) -> bool:
+    """Whether a value has the methods of a distribution of SciPy's, frozen or of the newer kind."""
     return callable(getattr(value, "cdf", None)) and (hasattr(value, "ppf") or hasattr(value, "icdf"))
 
 
@@ -25,7 +27,7 @@ def _name(law: Any) -> str:
 
 
 class RandomStart(sympy.AtomicExpr):
-    """It stands among the levels, so it is a SymPy value. `distribution` is what the user gave."""
+    """A random start as a SymPy value, so that it can stand among the levels. `distribution` is the user's."""
 
     is_commutative = True
     distribution: Any
@@ -49,21 +51,21 @@ class RandomStart(sympy.AtomicExpr):
     def __getnewargs__(self) -> tuple[Any]:
         return (self.distribution,)
 
-    def _hashable_content(self) -> tuple[Any, ...]:
+    def _hashable_content(self) -> tuple[str, tuple[float, ...]]:
         return self.label, self._quantiles
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: Printer) -> str:
         return self.label
 
-    def _latex(self, printer: Any) -> str:
+    def _latex(self, printer: Printer) -> str:
         return rf"\text{{{escape(self.label)}}}"
 
     @property
     def median(self) -> float:
         return self._quantiles[len(_PROBES) // 2]
 
-    def ask(self, method: str, values: Any) -> Floats:
-        """By the names of a frozen distribution."""
+    def ask(self, method: str, values: float | Floats) -> Floats:
+        """Calls a method of the distribution, by the name that a frozen one has for it."""
         name = method if hasattr(self.distribution, method) else _NEWER[method]
         with np.errstate(all="ignore"):
             return np.asarray(getattr(self.distribution, name)(values), float)
@@ -75,12 +77,13 @@ class RandomStart(sympy.AtomicExpr):
         return float(self.ask("cdf", high) - self.ask("cdf", low))
 
     def cdf_within(self, x: Floats, low: float, high: float) -> Floats:
-        """Given that it is between two states."""
+        """The distribution function, given that the start is between two states."""
         if low > self.median:
             return (self.ask("sf", low) - self.ask("sf", x)) / self.share(low, high)
         return (self.ask("cdf", x) - self.ask("cdf", low)) / self.share(low, high)
 
     def ppf_within(self, q: Floats, low: float, high: float) -> Floats:
+        """The quantiles, given that the start is between two states."""
         share = self.share(low, high)
         below, above = self.ask("cdf", low) + q * share, self.ask("sf", high) + (1 - q) * share
         found = np.empty(len(q))

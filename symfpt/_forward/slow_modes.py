@@ -15,7 +15,7 @@ from .future import pulls_from
 from .random_start import RandomStart
 
 #: Distances from a level, in lengths of the passage: close where wells are likely, and then far enough to show a tail.
-_GAPS = 2.0 ** np.append(np.arange(-8, 20, 1 / 16), np.arange(20, 300))
+_GAPS: Floats = 2.0 ** np.append(np.arange(-8, 20, 1 / 16), np.arange(20, 300))
 _RATIO = 8  # of the times at which the schedule is frozen
 _PHASES = 16  # over which a cycle is averaged
 _DEEP = 5.0  # nats that the potential must rise again for a well
@@ -29,7 +29,7 @@ class Strays(NamedTuple):
     log_shares: Floats
     log_times: Floats
 
-    def moments(self, orders: Floats, unit: float) -> Floats:
+    def moments(self, orders: np.ndarray, unit: float) -> Floats:
         """Roughly what they add to each moment, in this unit of time."""
         logs = self.log_shares + orders[:, None] * (self.log_times - math.log(unit))
         return np.exp(logs.max(axis=1, initial=-math.inf))
@@ -55,14 +55,14 @@ def _behind(problem: ForwardProblem, wall: Wall, way: int, t: float, edge: float
     """Those beyond an `edge` of the window at time t, which lies the `way` from a wall that absorbs."""
     times = np.union1d(problem.events.ladder(0, _RATIO)[1:], [t])
     now, other = int(np.searchsorted(times, t)), problem.walls[way > 0]
-    level, gaps = problem.places(wall, times), problem.length * _GAPS
+    level, gaps = problem.places(wall, times), np.asarray(problem.length * _GAPS, float)
     if wall.remote:  # Distances count from the start, since the wall is out of sight.
         wall = wall._replace(
             offset=wall.offset + float(problem.place(problem.centre)) - way * gaps[len(gaps) // 5] - level[0]
         )
         level = problem.places(wall, times)
     pulls, _, D = pulls_from(problem, (wall, way), times, gaps, _PHASES)
-    pulls, spans = np.nan_to_num(pulls, nan=-HUGE).clip(-HUGE, HUGE), np.diff(gaps, prepend=0)
+    pulls, spans = np.asarray(np.nan_to_num(pulls, nan=-HUGE).clip(-HUGE, HUGE), float), np.diff(gaps, prepend=0)
     inside = (
         gaps < np.fmin(way * (problem.places(other, times) - level) if other else level * math.nan, math.inf)[:, None]
     )

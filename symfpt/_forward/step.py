@@ -96,13 +96,14 @@ class RadauStep:
         return self._shares[-1]
 
     def first_flow(self, held: Floats) -> Floats:
-        """Out of each end, at the start of a step that is short."""
+        """The flow out of each end at the start of the step, if that is short."""
         nodal = held[[0, -1]]
         nodal[0, -1] += held[1, 0]
         nodal[1, 0] += held[-2, -1]
         return np.einsum("si,si...->s...", self._outflow[:, 0], nodal)
 
     def _eliminate(self, operator: Floats) -> None:
+        """Solves for the inner nodes of each element, which leaves a banded system for the outer ones."""
         _, count, size, _ = operator.shape
         inner, ends, node = size - 2, slice(None, None, size - 1), np.arange(size - 2)
         matrix, sources = (
@@ -163,8 +164,11 @@ class RadauStep:
         return stages, flows, on_walls
 
     def advance(self, held: Floats) -> tuple[Floats, Floats, Floats]:
-        """For one mass. Over a long step, rounding leaks as much as a slow passage takes, so each stage is rescaled to
-        lose just what flows out of it."""
+        """What `apply` gives, for one mass.
+
+        Over a long step, rounding leaks as much as a slow passage takes, so each stage is rescaled to lose just what
+        flows out of it.
+        """
         stages, flows, on_walls = (each[..., 0] for each in self.apply(held[..., None]))
         totals = stages.sum(axis=(0, 1))
         with np.errstate(all="ignore"):

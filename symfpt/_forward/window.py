@@ -24,10 +24,28 @@ _FITTED = slice(2, None)
 _SPEEDS = legendre.legvander(2 * _MOMENTS - 1, STAGES - 1) @ TO_SERIES
 _SHIFTS = legendre.legval(2 * _MOMENTS - 1, legendre.legint(TO_SERIES, lbnd=-1)).T / 2
 
+_NEGLIGIBLE = 1e-5  # of the tolerance: mass that may be dropped at each step
+_LEAST_WIDTH = 1e-13  # of an element, over its place
+_LEAST_GROWTH, _WIDENING = 1 / 50, 1.3  # an added element, over the window and over its neighbour
+_TO_THE_WALL = 1.5  # an added element is stretched so far to end on a wall
+_COINCIDE = 1e-9  # edges that are so near, relatively, are one
+_MOVABLE = 0.3  # of its element: an edge that is so near to a kink is moved there
+_PICARD = 6  # iterations for the flow of the drift
+_MAX_STRETCH = 4  # of an element, in one step
+_TAIL_POWER = 0.4  # the error allowed in an element falls like this power of its mass
+_AT_THRESHOLD = 10  # times closer there, since the flow is a derivative
+_LEAST_ALLOWED = 1 / 30  # of what is negligible: no element is held closer
+_SINGULAR_ZONE, _FADING = 1 / 30, 5  # within this share of the window, errors fade like this power of the distance
+_GRADING = 1.5  # halvings from one element to the next, towards a layer
+_EASY, _JOINED = 0.02, 0.1  # the strains of two elements before they are joined, and after
+
 
 @dataclass
 class Window:
-    """Tolerances are shares of the mass that is left. `changes` counts the changes of the mesh."""
+    """A mesh with its mass. `attached` tells for each side whether it ends on the wall there.
+
+    Tolerances are shares of the mass that is left. `changes` counts the changes of the mesh.
+    """
 
     problem: ForwardProblem
     mesh: Mesh
@@ -37,45 +55,47 @@ class Window:
     changes: int = 0
 
     def __post_init__(self) -> None:
-        self.negligible = self.tolerance * 1e-5
+        self.negligible = self.tolerance * _NEGLIGIBLE
         self._anchors = [0, -1]
         self._unit = self.problem.length
 
     @property
     def touched(self) -> list[Wall | None]:
+        """The walls on which the mesh ends, and None for an open side."""
         return [wall if attached else None for wall, attached in zip(self.walls, self.attached, strict=True)]
 
     def _set(self, mesh: Mesh) -> None:
-        if len(mesh.edges) > _MAX_ELEMENTS or not (mesh.widths > 1e-13 * np.abs(mesh.edges[1:])).all():
+        if len(mesh.edges) > _MAX_ELEMENTS or not (mesh.widths > _LEAST_WIDTH * np.abs(mesh.edges[1:])).all():
             raise AccuracyError("the law of the state has finer detail than floats can follow")
         self.mesh, self.changes = mesh, self.changes + 1
 
     def extend(self, upper: bool, wall: float, whole: bool = False) -> None:
-        """By two elements, or the `whole` way; but not past the place of the wall, which it then touches."""
+        """Adds two elements, or goes the `whole` way; but not past the place of the wall, which it then touches."""
         way, edges = 1 if upper else -1, self.mesh.edges
-        edge, width, added = edges[-upper], max(self.mesh.widths[-upper], np.ptp(edges) / 50), list[float]()
+        edge, width, added = edges[-upper], max(self.mesh.widths[-upper], np.ptp(edges) * _LEAST_GROWTH), list[float]()
         while not self.attached[upper] and (whole or len(added) < 2):
-            self.attached[upper] = not way * (wall - edge) > 1.5 * width
-            edge, width = wall if self.attached[upper] else edge + way * width, 1.3 * width
+            self.attached[upper] = not way * (wall - edge) > _TO_THE_WALL * width
+            edge, width = wall if self.attached[upper] else edge + way * width, _WIDENING * width
             added.append(edge)
-        kept = edges[way * (edge - edges) > 1e-9 * np.ptp(edges)] if self.attached[upper] else edges
+        kept = edges[way * (edge - edges) > _COINCIDE * np.ptp(edges)] if self.attached[upper] else edges
         self._set(self.mesh.on(np.unique(np.append(kept, added))))
 
     def wall_at(self, upper: bool, t: float, guide: float) -> float:
+        """The place of a wall at time t; infinite if there is none."""
         wall, far = self.walls[upper], math.inf if upper else -math.inf
         place = far if wall is None else float(self.problem.path(wall, np.array([t]), guide)[0][0])
         return far if math.isnan(place) else place
 
     def _edge_at(self, place: float, taken: list[int]) -> int:
-        """Makes sure that a kink is an edge."""
+        """Makes a place an edge, and gives its index. The edges that are `taken` stay where they are."""
         edges = self.mesh.edges
         index, element = int(np.abs(edges - place).argmin()), int(np.searchsorted(edges, place)) - 1
-        if (miss := abs(edges[index] - place) / self.mesh.widths[element]) < 1e-9 and index not in (
+        if (miss := abs(edges[index] - place) / self.mesh.widths[element]) < _COINCIDE and index not in (
             *taken,
             len(edges) - 1,
         ):
             return index
-        movable = miss < 0.3 and index not in (*taken, len(edges) - 1)
+        movable = miss < _MOVABLE and index not in (*taken, len(edges) - 1)
         self._set(self.mesh.on(np.union1d(np.delete(edges, index) if movable else edges, [place])))
         return index if movable else element + 1
 
@@ -83,7 +103,7 @@ class Window:
         """Where the drift far outdoes the noise: the shifts and the speeds of a smooth path that is near its flow."""
         edges, masses = self.mesh.edges, self.mesh.held.sum(axis=1)
         centre, shifts = masses @ (edges[1:] + edges[:-1]) / 2 / masses.sum(), np.zeros(len(_MOMENTS))
-        for _ in range(6):
+        for _ in range(_PICARD):
             a, D = self.problem.coefficients(centre + shifts[_FITTED], t + h * _MOMENTS[_FITTED], t + h / 2)
             if not (np.isfinite(a).all() and (np.abs(a) * np.ptp(edges) >= peclet * D).any()):
                 return None
@@ -152,7 +172,7 @@ class Window:
             if inside[1]:
                 self._require_unfelt(track[1], places[1], guide)
         stretch = np.diff(places[1:]) / np.diff(edges[self._anchors])
-        if not ((stretch > 0.25) & (stretch < 4)).all():
+        if not ((stretch > 1 / _MAX_STRETCH) & (stretch < _MAX_STRETCH)).all():
             return None
         weights = np.array([np.interp(edges, edges[self._anchors], row) for row in np.eye(len(self._anchors))])
         moved = edges + (places[1:] - edges[self._anchors]) @ weights
@@ -163,18 +183,18 @@ class Window:
     def strain(self, mesh: Mesh) -> Floats:
         """The error of each element over what is allowed. Tails are held closer, since rare passages start there."""
         masses, total = np.abs(mesh.held).sum(axis=1), abs(mesh.held.sum())
-        allowed = self.tolerance * (masses / total) ** 0.4
+        allowed = self.tolerance * (masses / total) ** _TAIL_POWER
         for end, wall in zip((0, -1), self.touched, strict=True):
             if wall and wall.role == "arrive" and not wall.singular:
-                allowed[end] /= 10
-        return mesh.tails / total / np.maximum(allowed, self.negligible / 30) * self.importance(mesh.edges)
+                allowed[end] /= _AT_THRESHOLD
+        return mesh.tails / total / np.maximum(allowed, self.negligible * _LEAST_ALLOWED) * self.importance(mesh.edges)
 
     def importance(self, edges: Floats) -> Floats:
-        """Of each element. Next to a singular end that reflects, the density may be infinite, and is not needed."""
+        """The weight of each element's error. Next to a singular end that reflects, the density is not needed."""
         weights = np.ones(len(edges) - 1)
         for wall, gaps in zip(self.touched, (edges[1:] - edges[0], edges[-1] - edges[:-1]), strict=True):
             if wall and wall.singular and wall.role == "reflect":
-                weights *= np.minimum(gaps / np.ptp(edges) * 30, 1) ** 5
+                weights *= np.minimum(gaps / np.ptp(edges) / _SINGULAR_ZONE, 1) ** _FADING
         return weights
 
     def spill(self, mesh: Mesh) -> Floats:
@@ -196,23 +216,25 @@ class Window:
         return bool(strained.any() or spills.any())
 
     def grade(self, end: int, width: float) -> None:
-        """Halves the element at an end until it is so narrow."""
+        """Divides the element at an end geometrically, until the last is so narrow."""
         edges = self.mesh.edges
-        if (count := math.ceil(math.log2(self.mesh.widths[end] / width) / 1.5)) > 0:
-            added = edges[end] + (edges[1 if end == 0 else -2] - edges[end]) * 2.0 ** (-1.5 * np.arange(1, count + 1))
+        if (count := math.ceil(math.log2(self.mesh.widths[end] / width) / _GRADING)) > 0:
+            added = edges[end] + (edges[1 if end == 0 else -2] - edges[end]) * 2.0 ** (
+                -_GRADING * np.arange(1, count + 1)
+            )
             self._set(self.mesh.on(np.union1d(edges, added)))
 
     def relax(self, parity: int) -> None:
         """Joins neighbours that are easy, and drops the ends that are empty."""
         mesh = self.mesh
-        easy = self.strain(mesh) < 0.02
+        easy = self.strain(mesh) < _EASY
         pairs = np.flatnonzero(easy[1:] & easy[:-1]) + 1
         pairs = pairs[~np.isin(pairs, self._anchors)]
         runs = np.maximum.accumulate(np.where(np.diff(pairs, prepend=-5) > 1, pairs, 0)) if len(pairs) else pairs
         pairs = pairs[(pairs - runs) % 2 == parity % 2]
         if len(pairs) and len(mesh.held) > 3:
             trial = mesh.on(np.delete(mesh.edges, pairs))
-            if (good := self.strain(trial)[pairs - 1 - np.arange(len(pairs))] < 0.1).any():
+            if (good := self.strain(trial)[pairs - 1 - np.arange(len(pairs))] < _JOINED).any():
                 self._set(mesh := trial if good.all() else mesh.on(np.delete(mesh.edges, pairs[good])))
         density = np.abs(mesh.held / mesh.basis.weights).max(axis=1) / mesh.widths * np.ptp(mesh.edges) / 10
         full = np.flatnonzero(density > self.negligible * abs(mesh.held.sum()))

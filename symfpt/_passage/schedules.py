@@ -9,6 +9,7 @@ from sympy import Expr
 from .._basics.inputs import Floats
 from .._expressions.building import TIME, X, substituted
 from .._expressions.in_time import values
+from .._forward.domain_ends import Role
 from .._forward.forward_problem import ForwardProblem, Side
 from .._forward.onset import is_singular
 from .._forward.schedule_text import LEVELS, check_level, check_range, names_in, resolved
@@ -29,7 +30,7 @@ def named_in(dynamics: Dynamics, levels: Values, known: Values) -> dict[str, Exp
 def varying(
     dynamics: Dynamics, parameters: Values, direction: str | None, weight: Expr, conditioned: bool
 ) -> ForwardProblem:
-    """`parameters` has the levels too."""
+    """The forward problem of a passage. `parameters` has the levels too, and `direction` is None for an exit."""
     sde = dynamics.sde(weight)
     named = {each: resolved(parameters[each.name], parameters) for each in sde.symbols if each != TIME}
     drift, spread, weight, low, high = substituted(sde.formulas, named)
@@ -37,7 +38,8 @@ def varying(
     if direction is None:
         sides = [Side(levels["lower"], "arrive"), Side(levels["upper"], "arrive")]
     else:
-        role = "lose" if "before" in levels else "reflect" if "reflect" in levels else dynamics.regular_end
+        reflects = "reflect" in levels or dynamics.regular_end == "reflect"
+        role: Role = "lose" if "before" in levels else "reflect" if reflects else "ask"
         sides = [Side(levels.get("before", levels.get("reflect")), role), Side(levels["threshold"], "arrive")]
     lower, upper = sides[:: -1 if direction == "down" else 1]
     return ForwardProblem(drift / weight, spread / weight, (low, high), levels["x0"], (lower, upper), conditioned)
@@ -48,7 +50,7 @@ def _moving(parameters: Values) -> dict[str, Expr]:
 
 
 def check_schedules(dynamics: Dynamics, parameters: Values, problem: Callable[[], ForwardProblem] | None) -> None:
-    """There is no problem until all symbols have values."""
+    """Refuses schedules that leave their ranges. `problem` is None until all symbols have values."""
     moving = _moving(parameters)
     for name in [name for name in moving if name not in LEVELS]:
         check_range(name, moving[name], dynamics.range(name))

@@ -10,6 +10,11 @@ from .._basics.numbers import to_mpf
 
 _REMOTE = 30  # a crossing less likely than exp(−_REMOTE) in one step is not looked for
 
+#: A float or a number of mpmath's, which has no types, or an array of either.
+Reals = Any
+#: The paths that a step ended: their indices, when, and whether they arrived.
+Ended = tuple[np.ndarray, np.ndarray, np.ndarray]
+
 
 def arithmetic(digits: int | None) -> SimpleNamespace:
     """Floats, or arrays of mpmath numbers in a context of their own."""
@@ -24,7 +29,9 @@ def arithmetic(digits: int | None) -> SimpleNamespace:
     )
 
 
-def _bridge_fraction(before: Any, after: Any, dt: Any, rng: "np.random.Generator", xp: Any) -> Any:
+def _bridge_fraction(
+    before: np.ndarray, after: np.ndarray, dt: Reals, rng: "np.random.Generator", xp: SimpleNamespace
+) -> np.ndarray:
     """When in its step a Brownian bridge that meets a level first does so, from its two distances to the level.
 
     The odds of that fraction are inverse Gaussian, drawn as by Michael, Schucany and Haas (1976).
@@ -36,7 +43,9 @@ def _bridge_fraction(before: Any, after: Any, dt: Any, rng: "np.random.Generator
     return 1 / (1 + np.where(keep, inverse, ratio * ratio / inverse))
 
 
-def crossings(before: Any, after: Any, dt: Any, paper: bool, rng: "np.random.Generator", xp: Any) -> tuple[Any, Any]:
+def crossings(
+    before: np.ndarray, after: np.ndarray, dt: Reals, paper: bool, rng: "np.random.Generator", xp: SimpleNamespace
+) -> tuple[np.ndarray, np.ndarray]:
     """The paths that meet a wall in this step, given their distances to it, and the share of the step used.
 
     `dt` is one number, or one for each path. The `paper` looks at the end of the step only.
@@ -52,7 +61,7 @@ def crossings(before: Any, after: Any, dt: Any, paper: bool, rng: "np.random.Gen
     return index, _bridge_fraction(before[index], after[index], dt[index] if np.ndim(dt) else dt, rng, xp)
 
 
-def pushes(before: Any, after: Any, dt: Any, rng: "np.random.Generator") -> Any:
+def pushes(before: np.ndarray, after: np.ndarray, dt: Reals, rng: "np.random.Generator") -> np.ndarray:
     """How far a reflecting wall pushes each path, from the least point of its bridge."""
     push, near = np.zeros(len(before)), np.flatnonzero(before * after < _REMOTE * dt)
     before, after = before[near], after[near]
@@ -61,7 +70,7 @@ def pushes(before: Any, after: Any, dt: Any, rng: "np.random.Generator") -> Any:
     return push
 
 
-def earliest(found: list[tuple[Any, Any, bool]]) -> tuple[Any, Any, Any]:
+def earliest(found: list[tuple[np.ndarray, np.ndarray, bool]]) -> Ended:
     """For each path that met a wall: its index, the share of the step at its first, and whether that is arrival."""
     parts = [(index, share, np.full(len(index), arrival)) for index, share, arrival in found]
     if len(parts) == 1:
@@ -72,7 +81,7 @@ def earliest(found: list[tuple[Any, Any, bool]]) -> tuple[Any, Any, Any]:
     return index[first], share[first], arrived[first]
 
 
-def without(index: Any, *arrays: Any) -> list[Any]:
+def without(index: np.ndarray, *arrays: np.ndarray) -> list[np.ndarray]:
     """Drop the items at these increasing indices by moving the last ones there, which copies next to nothing."""
     length = len(arrays[0]) - len(index)
     count = int(np.searchsorted(index, length))

@@ -1,9 +1,7 @@
 """Paths of a family, in NumPy or, from the same random numbers, in mpmath."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import mpmath
 import numpy as np
@@ -17,7 +15,7 @@ from .._certified.evaluator import Certified
 from .._families import family_of
 from .._problem.law import Law
 from .bridge import arithmetic, crossings, earliest, without
-from .plan import Options, Plan
+from .plan import Options, PathPlan, Report, Times
 from .transitions import TRANSITIONS
 
 
@@ -45,8 +43,8 @@ def _lifetime(law: Law) -> tuple[float, float]:
     return mean, variance
 
 
-class FamilyPlan(Plan):
-    """All paths take the same steps."""
+class FamilyPlan(PathPlan):
+    """The transitions of a family, in steps of one length for all paths."""
 
     def __init__(self, law: Law) -> None:
         self._law, rejecting = law, law.conditioned and not law.happens
@@ -71,7 +69,7 @@ class FamilyPlan(Plan):
             limits.append(float(width) ** 2 / (60 * rate))
         return min(limits)
 
-    def run(self, options: Options, count: int, seed: Any, report: Callable[[float], None] | None = None) -> Any:
+    def run(self, options: Options, count: int, seed: "np.random.SeedSequence", report: Report = None) -> Times:
         problem, family = self._problem, family_of(self._problem)
         transition, xp, rng = TRANSITIONS[type(family)], arithmetic(options.digits), np.random.default_rng(seed)
         level, *walls = problem.levels

@@ -1,12 +1,13 @@
 """How far a simulation is from the theory."""
 
 import math
-from typing import Any
 
 import numpy as np
 
+from .._basics.inputs import Floats
 
-def simulation_gaps(times: Any, cumulants: list[float]) -> list[tuple[float, float | None]]:
+
+def simulation_gaps(times: Floats, cumulants: list[float]) -> list[tuple[float, float | None]]:
     """The sample's mean and variance, each with its distance from the theory in standard errors.
 
     The distance is None where the law is too skewed for a sample of this size to be nearly normal.
@@ -26,7 +27,7 @@ def simulation_gaps(times: Any, cumulants: list[float]) -> list[tuple[float, flo
     ]
 
 
-def share_gaps(arrivals: Any, count: int, times: Any, chances: Any) -> list[tuple[float, float | None]]:
+def share_gaps(arrivals: Floats, count: int, times: Floats, chances: Floats) -> list[tuple[float, float | None]]:
     """The share of the paths that has arrived by each time, with its distance from the theory in standard errors.
 
     The distance is None where too few are expected on one side.

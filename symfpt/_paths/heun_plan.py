@@ -6,9 +6,7 @@ a length that suits its place. Places are those of the route.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -23,7 +21,7 @@ from .._solutions.transfer.solver import Solver
 from .._solutions.transfer.spectrum import Spectrum
 from .bridge import arithmetic, crossings, earliest, pushes, without
 from .heun import FELT, NARROW, euler_step, heun_step
-from .plan import Options, Plan
+from .plan import Options, PathPlan, Report, Times
 
 _RARE = 30.0  # a path gets this many nats against the drift too rarely to see
 _INSTANT = 1e-5  # a share of the typical time that no sample can show
@@ -43,7 +41,8 @@ def _survey(route: Route, side: int, limit: float) -> tuple[Floats, Floats, Floa
     return places, *route.coefficients(places)
 
 
-def _first(condition: Any) -> int:
+def _first(condition: np.ndarray) -> int:
+    """The first index at which a condition holds, or else the last."""
     return int(condition.argmax()) if condition.any() else len(condition) - 1
 
 
@@ -69,7 +68,9 @@ def _lifetime(routes: list[Route]) -> tuple[float, float, float]:
     return float(sides[0][0].real), float(-log[0].imag / scale[0]), float(abs(2 * log[1].real) / scale[1] / scale[1])
 
 
-class GeneralPlan(Plan):
+class GeneralPlan(PathPlan):
+    """Heun's steps for a constant passage, with their lengths from a table over the places."""
+
     def __init__(self, law: Law) -> None:
         self._route, self._band = route_of(law.problems[0]), len(law.problems) > 1
         route = _escape(self._route)
@@ -156,7 +157,7 @@ class GeneralPlan(Plan):
         own = self._steps[np.searchsorted(self._grid, 0)] * float(self._coefficients(np.zeros(1))[1][0])
         return (dt if options.paper else min(dt, own / self._route.rate)) / 3  # and a step costs thrice a family's
 
-    def run(self, options: Options, count: int, seed: Any, report: Callable[[float], None] | None = None) -> Any:
+    def run(self, options: Options, count: int, seed: "np.random.SeedSequence", report: Report = None) -> Times:
         route, xp, rng = self._route, arithmetic(None), np.random.default_rng(seed)
         dt, horizon = (math.inf if x is None else to_float(x) * route.rate for x in (options.dt, options.horizon))
         place, clock, alive, times = np.zeros(count), np.zeros(count), np.arange(count), np.full(count, math.inf)

@@ -1,21 +1,33 @@
-"""What a way of simulating provides."""
+"""What each way of simulating paths provides."""
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+import numpy as np
 from sympy import Expr
+
+from .._basics.inputs import Floats
+
+#: What a run tells the share of its work that is done.
+Report = Callable[[float], None] | None
+#: Arrival times: floats, or with `digits` the raw tuples of mpmath, which can pass between processes.
+Times = Floats | list[tuple[int, ...]]
 
 
 class Options(NamedTuple):
+    """The longest step and the horizon; whether to use the Lie–Trotter scheme; and the digits, if not floats."""
+
     dt: Expr
     horizon: Expr | None
     paper: bool
     digits: int | None
 
 
-class Plan(ABC):
+class PathPlan(ABC):
+    """A way to simulate one passage, with the figures from which its step and its cost are worked out."""
+
     #: The share of the paths that is kept: given arrival, those that fail are drawn again.
     share: float
     #: Of the time until a path stops, at either level.
@@ -23,12 +35,13 @@ class Plan(ABC):
     variance: float
 
     def default_step(self) -> float:
+        """The longest step if the user gives none: an eighth of the time that a path may well last."""
         return (self.mean + self.variance / self.mean) / 8 if self.mean < math.inf else math.inf
 
     def usual_step(self, options: Options, dt: float) -> float:
-        """For an estimate of the cost. It refuses options that it cannot follow."""
+        """The length of a typical step, for an estimate of the cost. It refuses options that it cannot follow."""
         return dt
 
     @abstractmethod
-    def run(self, options: Options, count: int, seed: Any, report: Callable[[float], None] | None = None) -> Any:
+    def run(self, options: Options, count: int, seed: "np.random.SeedSequence", report: Report = None) -> Times:
         """The arrival times of some paths; infinite for those that do not arrive by the horizon."""

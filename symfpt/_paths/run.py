@@ -3,13 +3,12 @@
 import math
 from concurrent.futures import Executor
 from functools import partial
-from typing import Any
 
 import mpmath
 import numpy as np
 
 from .._basics.errors import ParameterError
-from .._basics.inputs import MAX_DIGITS, choice, number, seeds, whole
+from .._basics.inputs import MAX_DIGITS, Number, Seed, choice, number, seeds, whole
 from .._basics.numbers import to_float
 from .._basics.parallel import run_all
 from .._forward.forward_problem import ForwardProblem
@@ -17,8 +16,8 @@ from .._problem.law import Law
 from .._samples.sample import MAX_OBSERVATIONS, Sample
 from .exact_plan import FamilyPlan
 from .heun_plan import GeneralPlan
-from .plan import Options, Plan
-from .scheduled_plan import VaryingPlan
+from .plan import Options, PathPlan
+from .scheduled_plan import ScheduledPlan
 from .transitions import TRANSITIONS
 
 SCHEMES = ("bridge", "lie-trotter")
@@ -30,10 +29,10 @@ class TooLong(ParameterError):
     """A simulation that would outlast the budget that a caller inside the package gave it."""
 
 
-def _plan(law: Law | ForwardProblem, horizon: float) -> tuple[Plan, bool]:
-    """With whether the paths that fail are drawn again."""
+def _plan(law: Law | ForwardProblem, horizon: float) -> tuple[PathPlan, bool]:
+    """The way to simulate a passage, and whether the paths that fail are drawn again."""
     if isinstance(law, ForwardProblem):
-        plan = VaryingPlan(law, horizon)
+        plan = ScheduledPlan(law, horizon)
         return plan, plan.share < 1
     problem = law.problems[0]
     kind = FamilyPlan if type(problem.generator) in TRANSITIONS and not problem.reflects else GeneralPlan
@@ -42,16 +41,19 @@ def _plan(law: Law | ForwardProblem, horizon: float) -> tuple[Plan, bool]:
 
 def simulate(
     law: Law | ForwardProblem,
-    n: Any,
-    dt: Any,
-    seed: Any,
-    scheme: Any,
-    horizon: Any,
-    digits: Any,
+    n: int,
+    dt: Number | None,
+    seed: Seed,
+    scheme: str,
+    horizon: Number | None,
+    digits: int | None,
     executor: Executor | None,
     budget: float | None = None,
 ) -> Sample:
-    """`budget` is the estimated running time, in seconds, beyond which the run is refused."""
+    """A sample of n passage times. The arguments are those of `Passage.simulate`, and are checked here.
+
+    A run that is estimated to take more seconds than `budget` raises TooLong; without one, the limit is half an hour.
+    """
     n, paper = whole("n", n, 1, MAX_OBSERVATIONS), choice("scheme", scheme, SCHEMES) != "bridge"
     digits = None if digits is None else whole("digits", digits, 1, MAX_DIGITS)
     dt = None if dt is None else number("dt", dt, "positive")
@@ -71,7 +73,7 @@ def simulate(
     if reason := _too_long(paths, plan.mean, plan.variance, end, step, digits, budget or _MAX_SECONDS):
         raise TooLong(reason) if budget else ParameterError(reason)
 
-    found: list[Any] = []
+    found: list[np.ndarray] = []
     while (missing := n - sum(map(len, found))) > 0:
         count = math.ceil(missing / share)
         sizes = [min(_BLOCK, count - first) for first in range(0, count, _BLOCK)]
@@ -82,12 +84,13 @@ def simulate(
             "block",
             reports=True,
         ):
-            block = np.array([mpmath.mp.make_mpf(raw) for raw in block], dtype=object) if digits else block
-            found.append(block[block < math.inf] if rejecting else block)
+            times = np.array([mpmath.mp.make_mpf(raw) for raw in block], dtype=object) if digits else np.asarray(block)
+            found.append(times[times < math.inf] if rejecting else times)
     return _sample(np.concatenate(found)[:n], math.inf if horizon is None else to_float(horizon))
 
 
-def _sample(times: Any, horizon: float) -> Sample:
+def _sample(times: np.ndarray, horizon: float) -> Sample:
+    """The times as a sample, censored at the horizon."""
     censored = (times > horizon * (1 + 1e-15)) | (times == math.inf)
     sample = Sample(np.where(censored, horizon, np.minimum(times.astype(float), horizon)), censored)
     if times.dtype == object:

@@ -1,10 +1,8 @@
 """Paths under a schedule, or from a random start. All wait for each other at each jump and mark of the schedule."""
 
 import math
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +13,7 @@ from .._forward.forward_problem import ForwardProblem
 from .._forward.forward_solution import ForwardSolution
 from .._forward.onset import is_singular
 from .bridge import without
-from .plan import Options, Plan
+from .plan import Options, PathPlan, Report, Times
 from .stepper import Stepper
 
 _BRIEF = 3e-3  # a share of the median time below which an excursion may be replaced by its mean
@@ -23,7 +21,7 @@ _INSTANT = 1e-5  # a share of the typical time that no sample can show
 _RADIANS = 0.6  # of the fastest wave, in one step
 
 
-class VaryingPlan(Plan):
+class ScheduledPlan(PathPlan):
     """A rough march tells what the run will cost, and when no more paths arrive. Their steps do not depend on it."""
 
     def __init__(self, problem: ForwardProblem, horizon: float) -> None:
@@ -91,7 +89,7 @@ class VaryingPlan(Plan):
         # The last steps may all lie in a brief pulse.
         return float(max(np.mean(steps[len(steps) // 2 :]), np.mean(steps))) if steps else dt
 
-    def run(self, options: Options, count: int, seed: Any, report: Callable[[float], None] | None = None) -> Any:
+    def run(self, options: Options, count: int, seed: "np.random.SeedSequence", report: Report = None) -> Times:
         rng, events, times = np.random.default_rng(seed), self._problem.events, np.full(count, math.inf)
         last = min(self._end, math.inf if options.horizon is None else to_float(options.horizon))
         now, names, waiting = self._stepper.onset, np.arange(count), self._stepper.starts(count, rng)

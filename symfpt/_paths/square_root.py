@@ -4,13 +4,12 @@ Heun's steps would have to shrink without end there, so these take its exact tra
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
 from .._basics.inputs import Floats
 from .._forward.events import LAST
-from .._forward.forward_problem import ForwardProblem
+from .._forward.forward_problem import ForwardProblem, Points
 
 _STRAIGHT = 0.004  # how far the coefficients may be from lines, as a share of the noise
 _INNER, _STEP = 0.15, 0.025  # as shares of the zone: where a path takes such a step, and D·h at its end
@@ -36,12 +35,12 @@ class RootZone:
             self.size /= 1.6
         self.size = 0.0
 
-    def _at(self, share: Any, t: Floats, guide: Any) -> tuple[Floats, Floats]:
+    def _at(self, share: Points, t: Floats, guide: Floats) -> tuple[Floats, Floats]:
         """The drift away from the end, and D over the distance."""
         a, D = self._problem.coefficients(self._end + self._way * share * self.size, t, guide)
         return self._way * a, D / (share * self.size)
 
-    def _lines(self, t: Floats, guide: Any) -> tuple[Floats, Floats, Floats]:
+    def _lines(self, t: Floats, guide: Floats) -> tuple[Floats, Floats, Floats]:
         """a₀, a₁ and d, for the drift a₀ + a₁·y and D = d·y."""
         (near, _), (far, d) = self._at(1e-9, t, guide), self._at(_INNER, t, guide)
         slope = (far - near) / ((_INNER - 1e-9) * self.size)
@@ -52,10 +51,12 @@ class RootZone:
         a, own = self._at(shares, t, t)
         return float(np.max([np.abs(a - level - slope * shares * self.size) / d, np.abs(own / d - 1)]))
 
-    def holds(self, place: Floats) -> Any:
+    def holds(self, place: Floats) -> np.ndarray:
         return self._way * (place - self._end) < _INNER * self.size
 
-    def step(self, place: Floats, t: Floats, longest: Floats, rng: "np.random.Generator") -> Any:
+    def step(
+        self, place: Floats, t: Floats, longest: Floats, rng: "np.random.Generator"
+    ) -> tuple[Floats, Floats, np.ndarray]:
         """The new places and the lengths of the steps; and the paths that met the end, whose steps end there."""
         level, slope, d = self._lines(t, t + longest / 2)
         h = np.minimum(longest, self.size / (d / _STEP + 8 * np.abs(level) + 8 * np.abs(slope) * self.size))

@@ -6,7 +6,6 @@ step until they are all but straight.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from .._basics.errors import AccuracyError, ParameterError
 from .._basics.inputs import Floats
 from .._expressions.in_time import FIRST
 from .._forward.features import too_narrow
-from .._forward.forward_problem import ForwardProblem, Wall
+from .._forward.forward_problem import HUGE, ForwardProblem, Points, Wall
 from .._forward.future import no_return
 from .._forward.onset import onset
 from .._forward.random_start import RandomStart
@@ -26,6 +25,9 @@ from .square_root import RootZone
 _SLOPE, _BEND, _SAG, _HEUN, _SPREAD, _PACE = 0.03, 0.008, 0.003, 1e-3, 0.5, 0.1
 _BEFORE_ONSET = 1e-5  # of the size of the passage: what singular coefficients may add up to before paths set out
 _GROWTH = 1 / 8  # of the time, in one step of a path under such coefficients
+
+#: The paths after a step; and of those that it ended: which, when, and whether they arrived.
+Moved = tuple[list[Floats], np.ndarray, Floats, np.ndarray]
 
 
 def _pushes(wall: Wall) -> bool:
@@ -70,7 +72,9 @@ class Stepper:
         for upper, wall in enumerate(problem.walls):
             if wall and wall.singular:
                 with np.errstate(all="ignore"):
-                    zone = RootZone(problem, bool(upper), self._level(wall, np.ones(1)), start, (self.onset, span))
+                    zone = RootZone(
+                        problem, bool(upper), float(self._level(wall, np.ones(1))), start, (self.onset, span)
+                    )
                 self._zones += [(zone, wall.role == "arrive")] * bool(zone.size)
                 # Heun's steps seldom get as far as the wall, which then must not be felt.
                 self._margins[upper] = min(self._margins[upper], zone.size / 1e3 or math.inf)
@@ -93,7 +97,7 @@ class Stepper:
         brief = (gaps**2 < self._brief * D) | (gaps < 0.03 * self._brief * np.abs(a))
         return float(gaps[brief.argmax() if brief.any() else -1])
 
-    def _escaped(self, place: Floats, t: Floats, now: float) -> Any:
+    def _escaped(self, place: Floats, t: Floats, now: float) -> np.ndarray:
         """Paths beyond the point of no return; or beyond the reach of floats, with a drift that is to match."""
         (low, high), (lower, upper) = self._problem.reach, self._walls
         gone = (place < low) & (lower is None) | (place > high) & (upper is None)
@@ -102,9 +106,9 @@ class Stepper:
             gone[gone] = ~(np.abs(B * D) * self._instant < 1e6)
         if distances := [distance for time, distance in self._escapes if time <= now]:
             gone |= np.abs(place - self._level(lower or upper, t)) > distances[-1]  # type: ignore[arg-type]
-        return gone | ~(np.abs(place) < 1e100)
+        return gone | ~(np.abs(place) < HUGE)
 
-    def _level(self, wall: Wall, t: Floats) -> Any:
+    def _level(self, wall: Wall, t: Floats) -> Points:
         if wall.curve.moves:
             return self._problem.places(wall, t)
         if wall not in self._still:
@@ -112,7 +116,7 @@ class Stepper:
         return self._still[wall]
 
     def _local(self, place: Floats, t: Floats, guide: Floats) -> tuple[Floats, Floats]:
-        """B and D."""
+        """B = a/D, and D."""
         if self.singular:
             low, high = self._problem.reach
             place = np.clip(place, low + self._margins[0], high - self._margins[1])
@@ -176,8 +180,8 @@ class Stepper:
             return gap / D / np.maximum(shape - order + 1, 1e-3), np.zeros(len(t))
         return gap / D * (shape >= 1) / np.maximum(shape - order + 1, 1e-3), np.maximum(1 - shape, 0) / gap
 
-    def step(self, paths: list[Floats], stop: float, dt: float, paper: bool, rng: Any) -> Any:
-        """The paths after a step; and of those that it ended: which, when, and whether they arrived."""
+    def step(self, paths: list[Floats], stop: float, dt: float, paper: bool, rng: "np.random.Generator") -> Moved:
+        """One step of each path, of at most dt and not past the time `stop`."""
         if not self._zones:
             return self._heun(paths, stop, dt, paper, rng)
         (place, t, proposed), rest, found = (each.copy() for each in paths), np.ones(len(paths[0]), bool), []
@@ -191,9 +195,10 @@ class Stepper:
             moved, ended, when, arrived = self._heun([each[index] for each in paths], stop, dt, paper, rng)
             place[index], t[index], proposed[index] = moved
             found.append((index[ended], when, arrived))
-        return [place, t, proposed], *map(np.concatenate, zip(*found, strict=True))
+        ended, when, arrived = map(np.concatenate, zip(*found, strict=True))
+        return [place, t, proposed], ended, when, arrived
 
-    def _heun(self, paths: list[Floats], stop: float, dt: float, paper: bool, rng: Any) -> Any:
+    def _heun(self, paths: list[Floats], stop: float, dt: float, paper: bool, rng: "np.random.Generator") -> Moved:
         (place, t, proposed), problem, xp = paths, self._problem, arithmetic(None)
         h = np.minimum(dt if paper else np.minimum(proposed, dt), stop - t)
         B, D = self._local(place, t, t + h / 2)

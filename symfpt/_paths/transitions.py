@@ -5,24 +5,30 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any
+from types import SimpleNamespace
 
 import numpy as np
+from flint import arb
 
 from .._families import Brownian, Hermite, Kummer, Whittaker
+from .bridge import Reals
 
 
 class Transition(ABC):
-    def encode(self, z: Any) -> Any:
-        """The variable that a path carries."""
+    """How the paths of one family move, in its normal form with the parameter `shape`."""
+
+    def encode(self, z: arb) -> arb:
+        """The variable that a path at the level z carries."""
         return z
 
-    def locate(self, state: Any, xp: Any) -> Any:
-        """Its position, in the variable that makes W = 1."""
+    def locate(self, state: np.ndarray, xp: SimpleNamespace) -> np.ndarray:
+        """The position of each path, in the variable that makes W = 1."""
         return state
 
     @abstractmethod
-    def advance(self, shape: Any, state: Any, dt: Any, paper: bool, rng: "np.random.Generator", xp: Any) -> Any: ...
+    def advance(
+        self, shape: Reals, state: np.ndarray, dt: Reals, paper: bool, rng: "np.random.Generator", xp: SimpleNamespace
+    ) -> np.ndarray: ...
 
     @abstractmethod
     def stiffness(self, shape: float, up: bool, start: float, levels: Sequence[float]) -> float:
@@ -30,10 +36,12 @@ class Transition(ABC):
 
 
 class _Geometric(Transition):
-    def encode(self, z: Any) -> Any:
+    def encode(self, z: arb) -> arb:
         return z.log()
 
-    def advance(self, shape: Any, state: Any, dt: Any, paper: bool, rng: "np.random.Generator", xp: Any) -> Any:
+    def advance(
+        self, shape: Reals, state: np.ndarray, dt: Reals, paper: bool, rng: "np.random.Generator", xp: SimpleNamespace
+    ) -> np.ndarray:
         return state + xp.array(rng.standard_normal(len(state))) * xp.sqrt(2 * dt) + shape * dt
 
     def stiffness(self, shape: float, up: bool, start: float, levels: Sequence[float]) -> float:
@@ -41,13 +49,15 @@ class _Geometric(Transition):
 
 
 class _Logistic(Transition):
-    def encode(self, z: Any) -> Any:
+    def encode(self, z: arb) -> arb:
         return 1 / z
 
-    def locate(self, state: Any, xp: Any) -> Any:
+    def locate(self, state: np.ndarray, xp: SimpleNamespace) -> np.ndarray:
         return -xp.log(state)
 
-    def advance(self, shape: Any, state: Any, dt: Any, paper: bool, rng: "np.random.Generator", xp: Any) -> Any:
+    def advance(
+        self, shape: Reals, state: np.ndarray, dt: Reals, paper: bool, rng: "np.random.Generator", xp: SimpleNamespace
+    ) -> np.ndarray:
         """The drift moves 1/z along an affine flow, and the noise multiplies it."""
         growth, span = (shape + 1, dt) if paper else (shape, dt / 2)
         keep = xp.exp(-growth * span)
@@ -61,7 +71,9 @@ class _Logistic(Transition):
 
 
 class _Gaussian(Transition):
-    def advance(self, shape: Any, state: Any, dt: Any, paper: bool, rng: "np.random.Generator", xp: Any) -> Any:
+    def advance(
+        self, shape: Reals, state: np.ndarray, dt: Reals, paper: bool, rng: "np.random.Generator", xp: SimpleNamespace
+    ) -> np.ndarray:
         spread = xp.sqrt(2 * dt if paper else -xp.expm1(-2 * dt))
         return state * xp.exp(-dt) + xp.array(rng.standard_normal(len(state))) * spread
 
@@ -70,10 +82,12 @@ class _Gaussian(Transition):
 
 
 class _ChiSquared(Transition):
-    def locate(self, state: Any, xp: Any) -> Any:
+    def locate(self, state: np.ndarray, xp: SimpleNamespace) -> np.ndarray:
         return xp.sqrt(state) * 2
 
-    def advance(self, shape: Any, state: Any, dt: Any, paper: bool, rng: "np.random.Generator", xp: Any) -> Any:
+    def advance(
+        self, shape: Reals, state: np.ndarray, dt: Reals, paper: bool, rng: "np.random.Generator", xp: SimpleNamespace
+    ) -> np.ndarray:
         """The exact transition, a scaled non-central χ², in both schemes: splitting fails near 0."""
         scale, count = -xp.expm1(-dt), len(state)
         centre = state * (xp.exp(-dt) / scale)

@@ -54,6 +54,17 @@ def test_a_late_narrow_pulse_of_noise():
     assert_paths(passage, 200, truth)
 
 
+def test_a_late_logistic_switch():
+    law = sf.Logistic(1, 10, 0.3, 1, "0.5/(1 + exp(20*(t - 40)))").first_passage(6, 3).distribution()
+    assert law.cdf(50) == pytest.approx(0.99458466, abs=1e-8)
+
+
+def test_a_late_decaying_pulse_is_a_moving_level():
+    pulse = BM("Heaviside(t - 400)*exp(-(t - 400)/0.5)", 1).first_passage(0, 20).distribution()
+    level = BM(0, 1).first_passage(0, "20 - (1 - exp(-2*Max(t - 400, 0)))/2").distribution()
+    assert pulse.cdf(405) == pytest.approx(level.cdf(405), abs=1e-9)
+
+
 def allee(noise):
     return sf.Diffusion("x*(x/2 - 1)*(1 - x/10)", f"{noise}*x")
 
