@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from contextlib import suppress
 
 import numpy as np
 from flint import arb
 
 from .._basics.ball import Ball, as_float
 from .._basics.errors import AccuracyError
-from .._basics.inputs import Floats
+from .._basics.inputs import ArrayLike, Floats
 from .._basics.logs import log
 from .._basics.precision import refine, working
 from .._certified.evaluator import Certified
@@ -17,7 +17,7 @@ from .._problem.law import Law
 from .._solutions.back_ends import back_end, log_series
 from .._solutions.transfer.spectrum import Spectrum
 from ..series import moments_to_cumulants
-from .continuous import QUARTILES, Continuous
+from .continuous import QUARTILES, Continuous, Values
 from .quadrature import expectation, moment_nodes, waypoints
 from .table import CDF_RATIO, PDF, SF_RATIO, LawTable
 
@@ -32,7 +32,7 @@ class Distribution(Continuous):
     def __init__(
         self, law: Law, name: object = "a passage", table: type[LawTable] = LawTable, like: "Distribution | None" = None
     ) -> None:
-        """`like` differs only in its start, and lends its decay rate."""
+        """`table` sets the accuracy. `like` is a law that differs only in its start, and lends its decay rate."""
         self._law, self._name, self._table = law, name, table(law, like._spectrum if like else None)
         self._spectrum: Spectrum = self._table.spectrum
         self._rate = self._table.rate
@@ -61,13 +61,13 @@ class Distribution(Continuous):
     def _pdf_log(self, t: Floats) -> Floats:
         return self._rows(t, PDF)[0] + (self._log_arrival + math.log(self._rate))
 
-    def pdf(self, t: Any) -> Any:
+    def pdf(self, t: ArrayLike) -> Values:
         return self._at(t, np.zeros_like if self._log_arrival < _NEVER else self._density, 0, 0, 0)
 
-    def cdf(self, t: Any) -> Any:
+    def cdf(self, t: ArrayLike) -> Values:
         return self._at(t, np.zeros_like, 0, 0, 0) if self._log_arrival < _NEVER else super().cdf(t)
 
-    def sf(self, t: Any) -> Any:
+    def sf(self, t: ArrayLike) -> Values:
         return self._at(t, np.ones_like, 1, 1, 1) if self._log_arrival < _NEVER else super().sf(t)
 
     def _density(self, t: Floats) -> Floats:
@@ -95,7 +95,7 @@ class Distribution(Continuous):
         return result
 
     def _final_hazard(self) -> float:
-        return self._spectrum.decay * self._rate if self._law.certain else 0.0
+        return self._spectrum.decay * self._rate if self._law.certain and self._table.gap else 0.0
 
     def _typical_time(self) -> float:
         return self._table.typical_time / self._rate
@@ -151,16 +151,23 @@ class Distribution(Continuous):
 
         They are certified where that is quick, where the tail is a power, and where floats cannot follow the tail.
         """
-        if not (back_end(self._law.problems[0]).is_quick or 0 < self._law.finite_moments < math.inf):
-            if not (order and self._law.has_moments):
-                values = [arb(0), *[arb.pos_inf()] * order] if cumulants else [arb.pos_inf() if order else arb(1)]
-                return [Ball(value, _DIGITS) for value in values]
-            try:
-                return [Ball(value, _DIGITS) for value in self._by_quadrature(order, cumulants)]
-            except AccuracyError as error:
-                log.debug("moments in balls, since %s", error)
-        certified = Certified(self._law, _DIGITS)
-        return certified.cumulants(order) if cumulants else [certified.moment(order)]
+
+        def in_balls() -> list[Ball]:
+            certified = Certified(self._law, _DIGITS)
+            return certified.cumulants(order) if cumulants else [certified.moment(order)]
+
+        if back_end(self._law.problems[0]).is_quick or 0 < self._law.finite_moments < math.inf:
+            return in_balls()
+        if not (order and self._law.has_moments):
+            values = [arb(0), *[arb.pos_inf()] * order] if cumulants else [arb.pos_inf() if order else arb(1)]
+            return [Ball(value, _DIGITS) for value in values]
+        try:
+            return [Ball(value, _DIGITS) for value in self._by_quadrature(order, cumulants)]
+        except AccuracyError as error:
+            log.debug("floats: moments from balls, since %s", error)
+            with suppress(AccuracyError):
+                return in_balls()
+            raise
 
     def _moment(self, k: int) -> float:
         return as_float(self._moments(k, cumulants=False)[0])

@@ -142,7 +142,7 @@ def _edges_for_moments(law: LogLaw, quartiles: Floats, order: int, log_wait: Cal
         least = max(least, last_tail + order * left)
         if tail + order * np.logaddexp(right, math.log(order) + log_wait(right)) < least - _NEGLIGIBLE:
             return _with_all_mass(law, np.sort(edges), (-_NEGLIGIBLE, last_tail - _NEGLIGIBLE))
-    raise AccuracyError("the tail is too long for its moments to be summed in floats; use certified()")
+    raise AccuracyError("the tail is too long for its moments to be summed in floats")
 
 
 def moment_nodes(
@@ -170,7 +170,7 @@ def moment_nodes(
         _edges_for_moments(law, quartiles, order, log_wait),
         lambda u: law(np.exp(u).ravel())[0].reshape(u.shape),
         is_rough,
-        "the moments could not be summed in floats; use certified()",
+        "the moments could not be summed in floats",
         most=_MAX_PANELS,
     )
     u, logs = nodes_and_weights(edges, densities)

@@ -95,8 +95,8 @@ class LawTable:
         return deviation / mean if mean else math.inf
 
     @property
-    def _gap(self) -> float:
-        """A rough lower bound on λ₁."""
+    def gap(self) -> float:
+        """A rough lower bound on λ₁, which is 0 only if λ₁ is."""
         return 0.0 if self._solvers[0].far_boundary.fades else self.spectrum.below(math.inf)
 
     @cached_property
@@ -105,7 +105,7 @@ class LawTable:
 
         The time is infinite if there is none. The hazard tells: it is λ₁ to the tolerance at two times an octave apart.
         """
-        time, slowest = self.typical_time, self._gap
+        time, slowest = self.typical_time, self.gap
         while 0 < time * slowest < _FAR_SHORT:
             pdf, ratio = self.logs(np.array([time, 2 * time]), PDF, SF_RATIO)
             if np.ptp(ratio) < _TOLERANCE and abs(ratio[1] + math.log(decay := self.spectrum.below(0))) < _TOLERANCE:
@@ -118,8 +118,8 @@ class LawTable:
 
         Where the spectrum reaches 0, it is like the time itself, times Arrhenius' factor for all the hills.
         """
-        if self._gap:
-            return -math.log(self._gap)
+        if self.gap:
+            return -math.log(self.gap)
         route = self._solvers[0].route
         climbs = np.diff(route.survey(-1, route.room).rise)
         hills = min(climbs.clip(min=0).sum(), -climbs.clip(max=0).sum())

@@ -26,7 +26,7 @@ def random_wells(seed):
     return sf.Diffusion(drift, f"{rng.uniform(0.16, 0.3):.2f}").first_passage(zeros[0] + 0.1, zeros[0] - 0.05)
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", [2, 6, 13])
 def test_random_wells_against_the_certified_moments(seed):
     T = random_wells(seed)
     truth = list(map(float, T.certified(12).cumulants(2)[1:]))
@@ -37,6 +37,12 @@ def test_a_well_between_the_rungs_of_the_ladder():
     """The well is 58 behind the start, and the nearest rungs are at 53.8 and 64."""
     T = sf.Diffusion("-0.5 + 300*exp(-((x - 59)/0.1)**2)", "1").first_passage(1, 0)
     assert T.distribution().mean() == pytest.approx(float(T.certified(12).mean()), rel=1e-10)
+
+
+def test_a_drift_that_fades_has_all_moments_but_no_decay_rate():
+    """The mean is that of `certified()`."""
+    law = sf.Diffusion("-x/(1 + x**2)**0.75", "1").first_passage(1, 0).distribution()
+    assert (law.mean(), law.hazard(math.inf)) == pytest.approx((1.86680279676, 0), rel=1e-10, abs=0)
 
 
 def test_an_expectation_crosses_a_gap_in_which_the_density_underflows():
