@@ -20,8 +20,8 @@ from .logs import log
 # FLINT keeps one precision and one series length for the whole process.
 _LOCK = threading.RLock()
 
-#: The most work that a density, a decay rate or one run of Taylor steps may take.
-MAX_WORK = 1.2e8
+#: The most work that a density or a decay rate may take. One run of Taylor steps may take half of it.
+MAX_WORK = 2e8
 _SUM_WORK = 6e6  # the most that one sum may take, unless many digits or a high order are asked for
 _USUAL_SIZE = 6_000  # bits times terms of a result, beyond which a sum is allowed more
 _SPARE_BITS = 50_000  # that `refine` may add to four times its first precision

@@ -258,7 +258,7 @@ class Walk:
 def require_within_reach(work: float, order: int) -> None:
     """Refuses steps, or bounds at cuts, that have taken too much work for the bits and the order asked for."""
     effort = max(1, asked_bits() / _USUAL_BITS) ** 2 * max(1, order / _USUAL_ORDER) ** 1.5
-    if work > min(_USUAL_WORK * effort, MAX_WORK):
+    if work > min(_USUAL_WORK * effort, MAX_WORK / 2):
         raise _out_of_reach("the drift is too strong against the noise, or settles too slowly towards an end")
 
 
