@@ -32,6 +32,8 @@ _LEAST_STEP = 1e-14  # of the time
 _STEPS_PER_MARK = 500  # between looks at the progress
 _SPEEDING_UP = 1.3  # a march whose gain between looks grows by less goes at a steady pace
 _FEW_EVENTS = 10  # so many jumps and marks do not explain thousands of steps
+_PAST = 1e-3  # a node so far past the reach of floats is not merely on a wall there
+_NEARER, _SETTLED = 0.9, 1e-7  # from that share of the reach on, the coefficients must have settled to this
 _WARM_UP = 3  # periods that are marched before the rest is taken in strides
 _QUIET = 1e6  # nothing arrives for so many times as long as it took to get there
 
@@ -393,12 +395,12 @@ class March:
             raise AccuracyError(f"the law cannot be followed past t = {self.t:.6g}, where the paths outrun the mesh")
         if any(wall and wall.remote for wall in window.touched):
             raise AccuracyError(f"by t = {self.t:.6g}, paths are nearer to an end than floats can follow")
-        edges, masses = window.mesh.edges, np.abs(window.mesh.held).sum(axis=1)
-        low, high = self.problem.reach
-        for beyond, limit in ((edges[:-1] < low - 1e-3, low), (edges[1:] > high + 1e-3, high)):
+        mesh, (low, high) = window.mesh, self.problem.reach
+        nodes, masses = mesh.edges[:-1, None] + mesh.widths[:, None] * mesh.basis.nodes, np.abs(mesh.held)
+        for beyond, limit in ((nodes < low - _PAST, low), (nodes > high + _PAST, high)):
             if masses[beyond].sum() > _LEAK * window.negligible * self.alive and not self.over:
-                near, far = np.array(self.problem.coefficients(np.array([0.9 * limit, limit]), self.t)).T
-                if not np.allclose(near, far, rtol=1e-7, atol=1e-7 * near[1]):
+                near, far = np.array(self.problem.coefficients(limit * np.array([_NEARER, 1]), self.t)).T
+                if not np.allclose(near, far, rtol=_SETTLED, atol=_SETTLED * near[1]):
                     raise AccuracyError(f"by t = {self.t:.6g}, paths are nearer to an end than floats can follow")
 
     def _require_progress(self, marks: list[float], horizon: float) -> None:

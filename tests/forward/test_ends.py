@@ -56,13 +56,12 @@ def test_a_still_schedule_and_a_narrow_start_give_the_constant_law(kind, role, s
         "barrier": {"threshold": goal, "before": behind},
     }.get(role, {"threshold": goal, role: end})
     model = sf.Diffusion(drift, noise, domain=domain, c=c)
-    truth = outcome(model, 1, levels)
     still = sf.Diffusion(drift, noise, domain=domain, c=f"{c}*(1 + 1e-30*tanh(t))")
     arguments = (still, 1, levels) if rng.random() < 0.5 else (model, stats.norm(1, 1e-5), levels)
     if (kind, role) in DECLINED:
         with pytest.raises(sf.AccuracyError, match="take a"):
             outcome(*arguments)
-    elif isinstance(truth, str):
+    elif isinstance(truth := outcome(model, 1, levels), str):
         assert ("only if paths reach it" if "no path reaches" in truth else truth) in outcome(*arguments)
     else:
         assert outcome(*arguments) == pytest.approx(truth, abs=1e-8)
