@@ -24,7 +24,7 @@ from .._basics.precision import working
 from .._expressions.building import X, in_balls
 from .._expressions.tails import ONE, Monomial, Tail, Tails, Undecided, constant, plus, ranked, scaled, state
 from .._expressions.zeros import inside
-from .chart import Coordinates
+from .chart import Chart, Coordinates, FloatPiece
 from .pieces import Piece
 
 # Where an end is judged in floats:
@@ -196,18 +196,18 @@ def classify(piece: Piece, upper: bool) -> Boundary:
         )
 
 
-def _stretches(coordinates: Coordinates, piece: Piece, upper: bool) -> Iterator[tuple[Floats, Floats, float]]:
+def _stretches(chart: Chart, piece: Piece, upper: bool) -> Iterator[tuple[Floats, Floats, float]]:
     """Samples of B (outwards) and W on stretches towards an end, and their lengths, as far as floats hold them."""
-    way, chart = 1 if upper else -1, coordinates.chart
-    first = float(coordinates.position(to_arb(inside(piece.low, piece.high))))
+    way, coefficients = 1 if upper else -1, FloatPiece(chart, piece)
+    first = float(chart.position(to_arb(inside(piece.low, piece.high))))
     places = np.arange(1, _SAMPLES + 1) * (math.sqrt(5) - 1) / 2 % 1  # in step with no wave
     for k in (1, 2, 3):
-        B, W = coordinates.coefficients(first + way * _NEAR * (k + places))
+        B, W = coefficients(first + way * _NEAR * (k + places))
         yield way * B, W, _NEAR
     for k in _OCTAVES:
-        B, W = coordinates.coefficients(u := first + way * 2.0**k * (1 + places))
+        B, W = coefficients(u := first + way * 2.0**k * (1 + places))
         with working(2048):
-            x = in_balls(chart.state(X))(arb(u[last := places.argmax()]))
+            x = chart.ball_state(arb(u[last := places.argmax()]))
             true_B, true_W = (in_balls(each)(x) for each in chart.equation(piece))
             held = abs(true_B - B[last]) <= _TRUSTED * np.abs(B).mean() and abs(true_W / W[last] - 1) < _TRUSTED
         if not (held and np.isfinite(B).all() and np.isfinite(W).all()):
@@ -224,7 +224,7 @@ def judged_in_floats(coordinates: Coordinates, piece: Piece, upper: bool, doubt:
     with working(128), np.errstate(all="ignore"):
         found = [
             (B.mean() * length, (W / (np.abs(B) + 1)).mean() * length)
-            for B, W, length in _stretches(coordinates, piece, upper)
+            for B, W, length in _stretches(coordinates.chart, piece, upper)
         ]
     rises, times = np.array(found[min(len(found) // 2, len(found) - 3) :]).T
     attracts = bool((rises > _CLEAR).all())
