@@ -20,6 +20,7 @@ from .events import changes_of, extremes_of, is_soft
 FINEST = 1e-5
 _NARROW = 1e-2  # of the size of the passage: a wider feature holds nodes of any mesh
 _AROUND = np.array([-8, -2, 2, 8])  # the edges about a narrow feature, in its widths
+_SAME_FEATURE = 3  # features within so many widths of each other, and this factor in width, share their edges
 _OFFSETS = 2.0 ** np.arange(-70, 1)  # of the size: trial widths
 _UNFELT = 1e-10  # a piece that changes the scale function or the speed measure by less is not missed
 _BITS = 1_024
@@ -93,21 +94,36 @@ def _narrow_features(node: Expr, t: float, states: Floats, size: float) -> list[
     return [(centre, width) for centre, width in zip(centres, widths, strict=True) if width < _NARROW * size]
 
 
-def edges_of_bumps(formulas: sympy.Tuple, times: Floats, states: Floats, size: float) -> list[float]:
-    """States that bracket each narrow smooth feature among these `states`. One that moves over the `times` declines."""
-    found: list[float] = []
+def _shift(argument: Expr, t: float) -> Expr:
+    """How far the zero of a line in the state, or the vertex of a parabola, has moved since t; 0 for anything else."""
+    if not (argument.has(TIME) and (polynomial := argument.as_poly(X)) and polynomial.degree() in (1, 2)):
+        return S.Zero
+    first, second, *_ = polynomial.all_coeffs()
+    centre = -second / first / polynomial.degree()
+    return centre - sympy.Rational(float(values(centre, t))) if not first.has(TIME) and centre.has(TIME) else S.Zero
+
+
+def edges_of_bumps(formulas: sympy.Tuple, times: Floats, states: Floats, size: float) -> list[Expr]:
+    """States, as formulas in the time, that bracket each narrow smooth feature that is found among these `states`."""
+    found: dict[Expr, list[float]] = {}
     nodes = {node for node in sympy.preorder_traversal(formulas) if is_soft(node) and node.args[0].has(X)}
     for node in sorted((node for node in nodes if not node.args[0].has(*WAVES) or node.has(TIME)), key=str):
         with np.errstate(all="ignore"):
-            seen = [_narrow_features(node, t, states, size) for t in times[: None if node.args[0].has(TIME) else 1]]
-        for centre, width in seen[0]:
+            seen = {t: _narrow_features(node, t, states, size) for t in times[: None if node.args[0].has(TIME) else 1]}
+        if (first := next((t for t in times if seen.get(t)), None)) is None:
+            continue
+        edges = found.setdefault(shift := _shift(node.args[0], first), [])
+        for centre, width in seen[first]:
             if width < FINEST * size:
                 raise too_narrow(centre)
-            if not (found and np.abs(np.subtract(found, centre)).min() < 3 * width):
-                found += (centre + width * _AROUND).tolist()
-        for centre, width in itertools.chain(*seen[1:]):
-            if not any(abs(centre - first) < own < 4 * width for first, own in seen[0]):
-                raise AccuracyError(
-                    f"a narrow feature of {node} moves or narrows, and cannot be followed; write it with Heaviside"
-                )
-    return sorted(found)
+            if not (edges and np.abs(np.subtract(edges, centre)).min() < _SAME_FEATURE * width):
+                edges += (centre + width * _AROUND).tolist()
+        for t, features in seen.items():
+            for centre, width in features:
+                moved = centre - float(values(shift, t))
+                if not any(abs(moved - other) < own < _SAME_FEATURE * width for other, own in seen[first]):
+                    raise AccuracyError(
+                        f"the drift or the noise has a narrow feature, at x = {centre:.6g} when t = {t:.6g}, that "
+                        "changes its shape and cannot be followed; write it with Heaviside"
+                    )
+    return [sympy.Rational(edge) + shift for shift, edges in found.items() for edge in edges]

@@ -32,6 +32,7 @@ _BEYOND = 50.0  # a remote wall is this far past the reach of floats, where no m
 _NO_MASS = 1e-280  # a probability too near to underflow to divide by
 _SETTLED = 1e-10  # the relative change of a schedule that has come to rest
 _FEW = 200  # so many times are worth balls, where a level cancels in floats
+_SCANNED_UNTIL = 1e6  # later, rounding hides the shape of a narrow feature that moves
 _SCAN = np.geomspace(1e-3, 1e6, 300)  # distances from the start, in sizes, at which narrow features are looked for
 
 #: One value or an array of them. The arguments of a function are broadcast against each other.
@@ -332,5 +333,5 @@ class ForwardProblem:
         )
         offsets = self.size * np.append(_SCAN, -_SCAN)
         states = np.unique(np.clip(self.centre + offsets, low - self.size / 10, high + self.size / 10))
-        bumps = edges_of_bumps(formulas, times[times < 1e6], states, self.size)
-        return [*self.kinks, *(Wall(Curve(sympy.Rational(x)), "kink") for x in bumps)]
+        bumps = edges_of_bumps(formulas, times[times < _SCANNED_UNTIL], states, self.size)
+        return [*self.kinks, *(Wall(Curve(edge), "kink") for edge in bumps)]

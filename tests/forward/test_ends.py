@@ -103,6 +103,12 @@ def test_a_narrow_bump_is_followed():
         passage.simulate(10, seed=1)
 
 
+def test_a_narrow_bump_that_moves_is_one_that_stays_in_a_moving_frame():
+    moving = sf.Diffusion("exp(-((x - 1 - t/9)/1e-3)**2)/1e-3", "1").first_passage(0.5, 2)
+    still = sf.Diffusion("exp(-((x - 1)/1e-3)**2)/1e-3 - 1/9", "1").first_passage(0.5, "2 - t/9")
+    assert moving.distribution().cdf(1) == pytest.approx(still.distribution().cdf(1), abs=1e-8)
+
+
 @pytest.mark.parametrize(
     "drift",
     [
@@ -110,7 +116,7 @@ def test_a_narrow_bump_is_followed():
         "(Heaviside(x - 1) - Heaviside(x - 1 - 1e-7))/1e-7",
         "(Heaviside(x - 1 - t/9) - Heaviside(x - 1 - t/9 - 1e-7))/1e-7",
         "exp(-((x - 1)/1e-9)**2)/1e-9",
-        "exp(-((x - 1 - t/9)/1e-4)**2)/1e-4",
+        "exp(-((x - 1)*(1 + t)/1e-4)**2)/1e-4",
     ],
 )
 def test_a_feature_that_no_mesh_holds_is_declined(drift):
