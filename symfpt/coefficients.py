@@ -73,8 +73,8 @@ def _problem(k: int, y: Number, model: Model, up: bool) -> tuple[int, Problem]:
     """The checked order, and a passage of the model that starts at the state y."""
     if not isinstance(model, Model):
         raise refuse("model", model, "a model such as Logistic(...)")
-    equation, scale, rate, _, _ = (dynamics := ModelDynamics(model)).reduce()
-    state = dynamics.state(exact("y", y, dynamics.domain("y")))
+    equation, scale, rate, *_ = form = (dynamics := ModelDynamics(model)).normal_form
+    state = form.state(exact("y", y, dynamics.domain("y")))
     if equation.ends[not up].lingers == S.true:
         raise ParameterError("at ρ = 0 the solution has no power series in λ")
     return whole("k", k, 0, MAX_CLOSED_ORDER), Problem(equation, up, scale, rate, state, state)

@@ -282,9 +282,6 @@ def _allowance(logs: Floats) -> Floats:
     return np.fmax(1, (np.abs(logs) - 750) / 30)
 
 
-Table = LawTable
-
-
 class Untabulated(LawTable):
     """For a likelihood, which asks once: each time is inverted itself, and to fewer digits."""
 

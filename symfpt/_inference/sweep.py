@@ -19,7 +19,7 @@ from .._forward.random_start import RandomStart
 from .._passage.access import numeric_case
 from .._passage.passage import Passage
 from .._problem.law import Law
-from .._solutions.back_ends import has_family
+from .._solutions.back_ends import back_end
 from .._typesetting.terminal import render
 
 MAX_POINTS = 1_000_000
@@ -67,7 +67,7 @@ def _named(passage: Passage, quantity: str) -> float:
     if isinstance(law, ForwardProblem):
         if law.immediate:
             return {"probability": 1.0, "decay_rate": math.inf}.get(quantity, 0.0)
-    elif has_family(law.problems[0]) or law.immediate or law.impossible:
+    elif back_end(law.problems[0]).is_quick or law.immediate or law.impossible:
         return as_float(getattr(passage.certified(17), quantity)())
     if quantity == "probability":
         return 1.0 if isinstance(law, Law) and law.certain else float(passage.distribution().cdf(math.inf))

@@ -12,7 +12,7 @@ from .._floats.continuous import Continuous, log_tails
 from .._floats.exact import Distribution
 from .._floats.marched import CDF, PDF, SF, Marched, Unchecked
 from .._floats.starts import logs_at
-from .._floats.table import Rough, Table
+from .._floats.table import LawTable, Rough
 from .._forward.forward_problem import ForwardProblem
 from .._laguerre import choices
 from .._laguerre.series_law import Softened
@@ -90,7 +90,7 @@ class Rows:
         return [self._from(passage, float(x0)) for x0 in dict.fromkeys((self._starts.min(), self._starts.max()))]
 
     def laws(
-        self, passage: Passage, few: type[Table] = Table, rows: np.ndarray | None = None
+        self, passage: Passage, few: type[LawTable] = LawTable, rows: np.ndarray | None = None
     ) -> Iterator[tuple[Continuous, np.ndarray]]:
         """The exact law of each start. `few` is the kind of table for a start with few times."""
         law = None
@@ -98,10 +98,10 @@ class Rows:
             if isinstance(case := numeric_case(each, "a fit"), ForwardProblem):
                 yield (Unchecked if few is Rough else Marched)(case, each), members
             else:
-                law = Distribution(case, each, few if len(members) < _TABULATE_FROM else Table, like=law)
+                law = Distribution(case, each, few if len(members) < _TABULATE_FROM else LawTable, like=law)
                 yield law, members
 
-    def _together(self, passage: Passage, which: np.ndarray, few: type[Table]) -> Floats:
+    def _together(self, passage: Passage, which: np.ndarray, few: type[LawTable]) -> Floats:
         """`_logs` for the times marked in `which`, from all starts in one pass; NaN where that is in doubt."""
         assert self._starts is not None
         ends = self.extremes(passage)
@@ -117,7 +117,7 @@ class Rows:
                 result[:, left[good]], left = np.where(np.isnan(logs), -math.inf, logs)[:, good], left[~good]
         return result
 
-    def terms(self, passage: Passage, few: type[Table], order: int | None) -> Floats:
+    def terms(self, passage: Passage, few: type[LawTable], order: int | None) -> Floats:
         """The log-likelihood of one unit of each row. `order` is that of the approximant; None is the exact law."""
         logs = np.where(self._known, np.array([[-math.inf], [-math.inf], [0]]), math.nan)
         with np.errstate(all="ignore"), one_thread():

@@ -2,7 +2,7 @@
 
 import copy
 import warnings
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, field, fields, replace
 from functools import partial
@@ -20,10 +20,12 @@ from .._diffusion.sde import Coefficients, Sde, sde_of
 from .._expressions.building import TIME, X, substituted
 from .._expressions.in_time import in_saws
 from .._forward.schedule_text import check_range, given, resolved, typed
-from .._passage.dynamics import Dynamics, Reduction
+from .._passage.dynamics import Dynamics
 from .._passage.passage import Passage
 from .._passage.sde_latex import model_latex
 from .._passage.spec import announced, passage_of
+from .evolution import Evolution
+from .handbook import Handbook
 
 #: A level as a user may give it. A start may also be a distribution of SciPy's, whose classes share no base.
 Level: TypeAlias = Number | object
@@ -42,12 +44,13 @@ def parameter(domain: Domain, default: int | None = None, *, times: str | None =
     return field(default=MISSING if default is None else _Unset(default), metadata={"domain": domain, "times": times})
 
 
-class Process(ABC):
+class Process(Handbook, Evolution):
     """What a user can ask of any SDE."""
 
     @property
-    @abstractmethod
-    def _dynamics(self) -> Dynamics: ...
+    def parameters(self) -> dict[str, Expr]:
+        """The parameters by name, as exact SymPy values."""
+        return self._dynamics.parameters
 
     def first_passage(
         self,
@@ -82,16 +85,6 @@ class Process(ABC):
         3
         """
         return announced(passage_of(Passage, self._dynamics, {"x0": x0, "lower": lower, "upper": upper}, None))
-
-    def _require_numbers(self, call: str) -> None:
-        if self._dynamics.scheduled:
-            raise ParameterError(f"{call} needs constant parameters; ask it of the model without its schedule")
-        if symbols := sorted({str(x) for value in self._dynamics.parameters.values() for x in value.free_symbols}):
-            raise ParameterError(f"{call} needs numbers, but the model has the symbols {', '.join(symbols)}")
-
-    def _numeric_sde(self, call: str) -> Sde:
-        self._require_numbers(call)
-        return self._dynamics.sde(S.One)
 
     def boundaries(self) -> tuple[str, str]:
         """Feller's class of the lower and the upper end: "natural", "entrance", "exit" or "regular".
@@ -184,7 +177,7 @@ class Model(Process):
         """The coefficient of dW."""
 
     @abstractmethod
-    def _reduce(self) -> Reduction:
+    def _reduce(self) -> NormalForm:
         """The family that the model belongs to, with the scales of the level and of time."""
 
     @property
@@ -211,7 +204,7 @@ class Model(Process):
 
         self._require_numbers("stationary()")
         safe = self._guarded()
-        if any(end.loses or end.lingers for end in safe._reduce().generator.ends):
+        if any(end.loses or end.lingers for end in safe._reduce().family.ends):
             raise ParameterError(
                 f"{self!r} has no stationary law: paths drift away, as they do unless ρ > 0 and K is finite"
             )
@@ -264,7 +257,7 @@ class ModelDynamics:
 
     @cached_property
     def _sde(self) -> Sde:
-        form = None if self.scheduled else NormalForm(*self.reduce(), self.state)
+        form = None if self.scheduled else self.normal_form
         return Sde(partial(coefficients_of, self, S.One), *self.bounds, form)
 
     def sde(self, weight: Expr) -> Sde:
@@ -280,11 +273,9 @@ class ModelDynamics:
         return ModelDynamics(self.model.symbolic()).coefficients(x)
 
     @cached_property
-    def _reduction(self) -> Reduction:
-        return self._safe._reduce()
+    def normal_form(self) -> NormalForm:
+        """The family of a model without a schedule, and its change of variable."""
+        return self._safe._reduce()._replace(state=self._state)
 
-    def reduce(self) -> Reduction:
-        return self._reduction
-
-    def state(self, x: Expr) -> Expr:
+    def _state(self, x: Expr) -> Expr:
         return guarded(self._safe._state(guarded(x)))

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 from sympy import Expr, S, exp
 
+from .._diffusion.normal_form import NormalForm
 from .._families import Brownian
-from .base import Model, Parameter, Reduction, parameter
+from .base import Model, Parameter, parameter
 
 
 @dataclass(frozen=True, repr=False)
@@ -38,8 +39,8 @@ class BrownianMotion(_WithDrift):
     def _state(self, x: Expr) -> Expr:
         return exp(x)
 
-    def _reduce(self) -> Reduction:
-        return Reduction(Brownian(2 * self.mu / self.sigma**2), S.One, self.sigma**2 / 2, elementary=True)
+    def _reduce(self) -> NormalForm:
+        return NormalForm(Brownian(2 * self.mu / self.sigma**2), S.One, self.sigma**2 / 2, elementary=True)
 
 
 @dataclass(frozen=True, repr=False)
@@ -58,5 +59,5 @@ class GeometricBrownianMotion(_WithDrift):
     def noise(self, x: Expr) -> Expr:
         return self.sigma * x
 
-    def _reduce(self) -> Reduction:
-        return Reduction(Brownian(2 * self.mu / self.sigma**2 - 1), S.One, self.sigma**2 / 2, elementary=True)
+    def _reduce(self) -> NormalForm:
+        return NormalForm(Brownian(2 * self.mu / self.sigma**2 - 1), S.One, self.sigma**2 / 2, elementary=True)

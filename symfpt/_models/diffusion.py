@@ -193,11 +193,6 @@ class Diffusion(Process):
         return self._written
 
     @property
-    def parameters(self) -> dict[str, Expr]:
-        """The parameters by name, as exact SymPy values."""
-        return self._written.parameters
-
-    @property
     def domain(self) -> tuple[Expr, Expr]:
         """The lower and the upper end of the states."""
         return self._written.bounds

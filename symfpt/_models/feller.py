@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 from sympy import Expr, sqrt
 
+from .._diffusion.normal_form import NormalForm
 from .._families import Kummer
-from .base import Model, Parameter, Reduction, parameter
+from .base import Model, Parameter, parameter
 
 
 @dataclass(frozen=True, repr=False)
@@ -30,9 +31,9 @@ class Feller(Model):
     def noise(self, x: Expr) -> Expr:
         return self.sigma * sqrt(x)
 
-    def _reduce(self) -> Reduction:
+    def _reduce(self) -> NormalForm:
         v = 2 * self.kappa / self.sigma**2
-        return Reduction(Kummer(v * self.theta), v, self.kappa)
+        return NormalForm(Kummer(v * self.theta), v, self.kappa)
 
     def _stationary(self) -> tuple[str, dict[str, Expr]]:
         family, v, *_ = self._reduce()

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 from sympy import Expr, exp, log
 
-from .base import Model, Parameter, Reduction, parameter
+from .._diffusion.normal_form import NormalForm
+from .base import Model, Parameter, parameter
 from .ornstein_uhlenbeck import gaussian_reduction
 
 
@@ -33,7 +34,7 @@ class Gompertz(Model):
     def _state(self, x: Expr) -> Expr:
         return log(x / self.K) + (self.q * self.E + self.sigma**2 / 2) / self.r
 
-    def _reduce(self) -> Reduction:
+    def _reduce(self) -> NormalForm:
         return gaussian_reduction(self.r, self.sigma)
 
     def _stationary(self) -> tuple[str, dict[str, Expr]]:

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 from sympy import Expr
 
-from .base import Model, Parameter, Reduction, parameter
+from .._diffusion.normal_form import NormalForm
+from .base import Model, Parameter, parameter
 from .logistic import InPapersNumbers, logistic_reduction
 
 
@@ -29,7 +30,7 @@ class InhomogeneousGBM(InPapersNumbers, Model):
     def _state(self, x: Expr) -> Expr:
         return 1 / x
 
-    def _reduce(self) -> Reduction:
+    def _reduce(self) -> NormalForm:
         pull = 2 * self.kappa / self.sigma**2
         return logistic_reduction(1 + pull, pull * self.theta, self.sigma, increasing=False)
 

@@ -5,27 +5,28 @@ from dataclasses import dataclass
 from sympy import Expr, S, Symbol
 
 from .._basics.inputs import Number
+from .._diffusion.normal_form import NormalForm
 from .._families import Brownian, Whittaker
-from .base import Model, Parameter, Reduction, parameter
+from .base import Model, Parameter, parameter
 
 
-def logistic_reduction(rho: Expr, v: Expr, sigma: Expr, increasing: bool = True) -> Reduction:
+def logistic_reduction(rho: Expr, v: Expr, sigma: Expr, increasing: bool = True) -> NormalForm:
     """The logistic equation with these ρ, v and σ; geometric Brownian motion where v = 0."""
     if v == 0:
-        return Reduction(Brownian(rho), S.One, sigma * sigma / 2, increasing)
-    return Reduction(Whittaker(rho), v, sigma * sigma / 2, increasing)
+        return NormalForm(Brownian(rho), S.One, sigma * sigma / 2, increasing)
+    return NormalForm(Whittaker(rho), v, sigma * sigma / 2, increasing)
 
 
 class InPapersNumbers:
     """The paper's numbers ρ, u and v, for the models that are logistic in a power of X."""
 
-    def _reduce(self) -> Reduction:
+    def _reduce(self) -> NormalForm:
         raise NotImplementedError
 
     @property
     def rho(self) -> Expr:
         """ρ, whose sign sets the regime: 2(r − qE)/σ² − 1 for the logistic model."""
-        return self._reduce().generator.shape
+        return self._reduce().family.shape
 
     @property
     def u(self) -> Expr:
@@ -73,7 +74,7 @@ class Logistic(InPapersNumbers, Model):
     def noise(self, x: Expr) -> Expr:
         return self.sigma * x
 
-    def _reduce(self) -> Reduction:
+    def _reduce(self) -> NormalForm:
         variance = self.sigma * self.sigma  # SymPy's power of a rational takes far longer
         rho = 2 / variance * (self.r - self.q * self.E) - 1
         return logistic_reduction(rho, 2 * self.r / (self.K * variance), self.sigma)
@@ -103,7 +104,7 @@ class ReducedLogistic(Model):
     def noise(self, x: Expr) -> Expr:
         return self.sigma * x
 
-    def _reduce(self) -> Reduction:
+    def _reduce(self) -> NormalForm:
         return logistic_reduction(self.rho, self.v, self.sigma)
 
     def _stationary(self) -> tuple[str, dict[str, Expr]]:

@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 from sympy import Expr, sqrt
 
+from .._diffusion.normal_form import NormalForm
 from .._families import Hermite
-from .base import Model, Parameter, Reduction, parameter
+from .base import Model, Parameter, parameter
 
 
-def gaussian_reduction(kappa: Expr, sigma: Expr) -> Reduction:
+def gaussian_reduction(kappa: Expr, sigma: Expr) -> NormalForm:
     """Hermite's family, for an Ornstein–Uhlenbeck state that is measured from its long-run mean."""
-    return Reduction(Hermite(), sqrt(2 * kappa) / sigma, kappa)
+    return NormalForm(Hermite(), sqrt(2 * kappa) / sigma, kappa)
 
 
 @dataclass(frozen=True, repr=False)
@@ -36,7 +37,7 @@ class OrnsteinUhlenbeck(Model):
     def _state(self, x: Expr) -> Expr:
         return x - self.theta
 
-    def _reduce(self) -> Reduction:
+    def _reduce(self) -> NormalForm:
         return gaussian_reduction(self.kappa, self.sigma)
 
     def _stationary(self) -> tuple[str, dict[str, Expr]]:

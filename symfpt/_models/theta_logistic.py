@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 from sympy import Expr, S, oo
 
+from .._diffusion.normal_form import NormalForm
 from .._special.power import real_power
-from .base import Model, Parameter, Reduction, parameter
+from .base import Model, Parameter, parameter
 from .logistic import InPapersNumbers, logistic_reduction
 
 
@@ -35,7 +36,7 @@ class ThetaLogistic(InPapersNumbers, Model):
     def _state(self, x: Expr) -> Expr:
         return real_power(x if oo == self.K else x / self.K, self.theta)
 
-    def _reduce(self) -> Reduction:
+    def _reduce(self) -> NormalForm:
         rho = 2 / (self.theta * self.sigma**2) * (self.r - self.q * self.E) - 1 / self.theta
         v = S.Zero if oo == self.K else 2 * self.r / (self.theta * self.sigma**2)
         return logistic_reduction(rho, v, self.theta * self.sigma)

@@ -1,24 +1,12 @@
 """What a passage needs to know of its model."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 from sympy import Expr
 
 from .._basics.inputs import Domain
 from .._diffusion.sde import Sde
-from .._families import Family
-
-
-class Reduction(NamedTuple):
-    """The model as a generator: a state y is at the level scale·y, and time runs `rate` times faster."""
-
-    generator: Family
-    scale: Expr
-    rate: Expr
-    increasing: bool = True
-    #: Its closed forms are written out, since they are elementary.
-    elementary: bool = False
 
 
 class Dynamics(Protocol):

@@ -261,10 +261,6 @@ def rate_of(passage: PassageSpec, state: Expr | None = None) -> Expr:
     return substituted(passage._weight, {X: state or sympy.Symbol(passage._dynamics.state_name, real=True)})
 
 
-def general_law(passage: PassageSpec) -> Law:
-    return passage._law.in_states()
-
-
 def require_possible(passage: PassageSpec, call: str) -> None:
     """Refuses a call on a passage whose threshold no path reaches."""
     if not passage._varies and passage._law.impossible:

@@ -11,7 +11,6 @@ import sympy
 from sympy import Expr, Symbol
 from sympy.core.relational import Relational
 
-from .._families import Family
 from .._models.base import MODELS, ModelDynamics
 from .._symbolic.arrays import Array
 
@@ -23,7 +22,7 @@ def _candidates(symbols: dict[str, Expr]) -> Iterator[ModelDynamics]:
     for kind, harvest in itertools.product(MODELS.values(), ({}, {"q": 1}, {"q": 0, "E": 0})):
         names = kind.symbolic().parameters.keys()
         if (
-            not ModelDynamics(kind.symbolic()).reduce().elementary
+            not ModelDynamics(kind.symbolic()).normal_form.elementary
             and harvest.keys() <= names
             and names - harvest.keys() <= symbols.keys()
         ):
@@ -52,13 +51,12 @@ def _tidied(expr: Expr) -> Expr:
 
 def _shortened(expr: Expr, dynamics: ModelDynamics, symbols: dict[str, Expr]) -> tuple[Expr, dict[Expr, Expr]]:
     """The expression in the shape and the scale of this model's family, and what the new symbols stand for."""
-    family, scale, *_ = dynamics.reduce()
-    assert isinstance(family, Family)
+    family, scale, *_ = dynamics.normal_form
     own, known = [x for x in reversed(dynamics.parameters.values()) if x.is_Symbol and x.name != "sigma"], {}
     v, shape = Symbol("v", positive=True), Symbol(family.shape_symbol or "0", real=True)
     levels = sorted(expr.free_symbols - set(dynamics.parameters.values()), key=lambda x: (x.name[0] != "x", x.name))
-    levels = [x for x in levels if (state := dynamics.state(x)) not in (x, 1 / x) and expr.has(state)]
-    if states := list(map(dynamics.state, levels)):
+    levels = [x for x in levels if (state := dynamics.normal_form.state(x)) not in (x, 1 / x) and expr.has(state)]
+    if states := list(map(dynamics.normal_form.state, levels)):
         marks = ["0" if x.name in ("x0", "x_0") else x.name if x.name.isalpha() else i for i, x in enumerate(levels, 1)]
         names = [Symbol(f"z_{mark}", real=True) for mark in marks]
         unit = 1 if expr.has(sympy.EulerGamma, sympy.gamma) else family.densities().unit

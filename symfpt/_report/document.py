@@ -6,12 +6,12 @@ from typing import Any
 
 import sympy
 
-from .._families import Family, family_of
+from .._families import family_of
 from .._passage.access import domain_of, dynamics_of, law_of, unconditioned
 from .._passage.passage import Passage
 from .._passage.sde_latex import time_latex
 from .._passage.spec import constants_of, levels_of
-from .._solutions.back_ends import has_family
+from .._symbolic import forms
 from .._symbolic.regimes import with_sign
 from .._typesetting.equations import display
 from .._typesetting.printer import decimal, escape, quantity_latex
@@ -53,7 +53,7 @@ def _in_symbols(passage: Passage) -> Passage:
     """The passage with a symbol for each finite value that is not an end of the domain."""
     values, dynamics = passage.parameters, dynamics_of(passage)
     # Without a family the regime is known for numbers only, so there the parameters keep their values.
-    kept = () if has_family(law_of(passage).problems[0]) else dynamics.parameters.keys()
+    kept = () if forms.has_named_functions(law_of(passage)) else dynamics.parameters.keys()
     levels = {name for name, value in levels_of(passage).items() if value in dynamics.bounds}
     return passage.replace(
         **{
@@ -76,11 +76,14 @@ def _regime_latex(regime: dict[str, float | None]) -> str:
 def _formulas(passage: Passage, general: Passage) -> list[str]:
     """The mean and the variance of the `general` passage in symbols, in the regime that holds for the numbers."""
     given, parts, problem = passage.conditioned, [], law_of(passage).problems[0]
-    for form in (None, "integral")[: 2 if has_family(problem) and problem.barrier is None and not given else 1]:
+    for form in (None, "integral")[
+        : 2 if forms.has_named_functions(law_of(passage)) and problem.barrier is None and not given else 1
+    ]:
         values = [
             each(form=form) if law_of(passage).finite_moments else sympy.oo for each in (general.mean, general.variance)
         ]
-        if isinstance(family := problem.generator, Family):
+        if forms.has_named_functions(law_of(passage)):
+            family = family_of(problem)
             values = [
                 with_sign(value, family_of(law_of(general).problems[0]).shape, family.regime or 0) for value in values
             ]

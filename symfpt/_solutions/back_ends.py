@@ -1,73 +1,131 @@
-"""The Laplace transform of one problem in balls: as a series at 0, and at a point."""
+"""The three back ends for the solution G of a problem, their one interface, and the function that picks among them.
 
-from collections.abc import Callable
-from typing import NamedTuple
+    hypergeometric   Kummer's, Tricomi's and Weber's functions   a family         balls
+    taylor           Taylor steps with Cauchy's bounds           any diffusion    balls
+    transfer         transfer matrices, for many μ at once       any generator    floats
 
+They know nothing of each other, nor of what G is wanted for. Each is given a problem that is neither immediate nor
+impossible. A new back end adds a class here, and a line in `back_end`.
+"""
+
+from typing import Protocol, TypeVar
+
+import numpy as np
 from flint import acb, arb
 
-from .._families import Brownian, Family
+from .._basics.logs import log
+from .._basics.numbers import sign, to_arb
+from .._diffusion.sde import sde_in
+from .._expressions.compiling import in_balls
+from .._families import Brownian, Family, family_of
+from .._numerics.arrays import Numbers
 from .._problem.problem import Problem
 from .hypergeometric import combinations, sturm
 from .taylor import shooting
+from .transfer.route import route_of
+from .transfer.solver import Solver
+
+#: A complex ball, or an array of floats.
+Value = TypeVar("Value")
 
 
-class BackEnd(NamedTuple):
-    """How the balls of one kind of generator are had, for a passage that is neither immediate nor impossible."""
+class BackEnd(Protocol[Value]):
+    """What every back end gives of G, at μ ≠ 0."""
 
-    #: A first guess at the bits that a series of this order loses; `refine` corrects it.
-    extra_bits: Callable[[Problem, int], int]
-    log_series: Callable[[Problem, int], list[arb]]
-    transform_at: Callable[[Problem, acb], acb]
-    #: Positive at μ = 0, and its zeros are the eigenvalues.
-    characteristic: Callable[[Problem, arb], arb]
-    #: Whether μ is proven to be right of the whole spectrum. It is asked just right of a zero, or of the edge.
-    is_right_of_spectrum: Callable[[Problem, arb], bool]
-    #: These two refuse a problem of which nothing can be proven, and one of whose spectrum nothing can.
-    require_ends: Callable[[Problem], None] = lambda problem: None
-    require_spectrum: Callable[[Problem], None] = lambda problem: None
+    def transform_at(self, problem: Problem, mu: Value) -> Value:
+        """G(start)/G(threshold), which is E exp(−μτ) continued analytically."""
+
+    def log_slope_at(self, problem: Problem, mu: Value) -> Value:
+        """G'/(G·√W) at the start, towards the threshold: the slope in Lamperti's variable, whatever the coordinate."""
+
+
+class ProvenBackEnd(BackEnd[acb], Protocol):
+    """What a back end in balls gives besides."""
+
     #: Its balls cost so little, and fail so seldom, that the float law may fall back on them.
-    is_quick: bool = False
+    is_quick: bool
+
+    def extra_bits(self, problem: Problem, order: int) -> int:
+        """A first guess at the bits that a series of this order loses; `refine` corrects it."""
+
+    def log_series(self, problem: Problem, order: int) -> list[arb]:
+        """The Taylor coefficients of log E exp(−λT) at λ = 0, up to the order."""
+
+    def characteristic(self, problem: Problem, mu: arb) -> arb:
+        """G at the threshold, which is positive at μ = 0 and vanishes at each eigenvalue."""
+
+    def is_right_of_spectrum(self, problem: Problem, mu: arb) -> bool:
+        """Whether μ is proven to be right of the whole spectrum. It is asked just right of a zero, or of the edge."""
+
+    def require_ends(self, problem: Problem) -> None:
+        """Refuses a problem of which nothing can be proven."""
+        return
+
+    def require_spectrum(self, problem: Problem) -> None:
+        """Refuses a problem of whose spectrum nothing can be proven."""
+        return
 
 
-_OF_FAMILY = BackEnd(
-    combinations.extra_bits,
-    combinations.log_series,
-    combinations.transform_at,
-    sturm.characteristic,
-    sturm.is_right_of_spectrum,
-    is_quick=True,
-)
-_OF_SDE = BackEnd(
-    shooting.extra_bits,
-    shooting.log_series,
-    shooting.transform_at,
-    shooting.characteristic,
-    shooting.is_right_of_spectrum,
-    shooting.require_proven_ends,
-    shooting.require_bounded,
-)
+class Hypergeometric(ProvenBackEnd):
+    is_quick = True
+    extra_bits = staticmethod(combinations.extra_bits)
+    log_series = staticmethod(combinations.log_series)
+    transform_at = staticmethod(combinations.transform_at)
+    characteristic = staticmethod(sturm.characteristic)
+    is_right_of_spectrum = staticmethod(sturm.is_right_of_spectrum)
+
+    def log_slope_at(self, problem: Problem, mu: acb) -> acb:
+        return combinations.log_slope_at(problem, mu) / to_arb(family_of(problem).equation(problem.levels[0])[1]).sqrt()
 
 
-def has_family(problem: Problem) -> bool:
-    """Whether balls are so quick and sure for its generator that floats may fall back on them."""
-    return isinstance(problem.generator, Family)
+class TaylorSteps(ProvenBackEnd):
+    is_quick = False
+    extra_bits = staticmethod(shooting.extra_bits)
+    log_series = staticmethod(shooting.log_series)
+    transform_at = staticmethod(shooting.transform_at)
+    characteristic = staticmethod(shooting.characteristic)
+    is_right_of_spectrum = staticmethod(shooting.is_right_of_spectrum)
+    require_ends = staticmethod(shooting.require_proven_ends)
+    require_spectrum = staticmethod(shooting.require_bounded)
+
+    def log_slope_at(self, problem: Problem, mu: acb) -> acb:
+        start = problem.start
+        piece = next(each for each in sde_in(problem).pieces if each.high.is_infinite or sign(each.high - start) != -1)
+        return shooting.log_slope_at(problem, mu) / in_balls(piece.W)(to_arb(start)).sqrt()
+
+
+class TransferMatrices(BackEnd[Numbers]):
+    """A caller that asks again and again, as an inversion does, keeps the `Solver` and its matrices."""
+
+    def transform_at(self, problem: Problem, mu: Numbers) -> Numbers:
+        return np.exp(Solver(route_of(problem)).solve(mu).log_transform)
+
+    def log_slope_at(self, problem: Problem, mu: Numbers) -> Numbers:
+        route = route_of(problem)
+        return Solver(route).solve(mu).first_slope / np.sqrt(route.coefficients(np.zeros(1))[1])
+
+
+HYPERGEOMETRIC, TAYLOR_STEPS, IN_FLOATS = Hypergeometric(), TaylorSteps(), TransferMatrices()
+
+
+def back_end(problem: Problem) -> ProvenBackEnd:
+    """The back end that gives the balls of a problem. Floats always come from `IN_FLOATS`."""
+    return HYPERGEOMETRIC if isinstance(problem.generator, Family) else TAYLOR_STEPS
 
 
 def is_elementary(problem: Problem) -> bool:
-    """Whether its solutions are exponentials, whose balls cost the same however weak the noise is."""
+    """Whether the solutions are exponentials, whose balls cost the same however weak the noise is."""
     return type(problem.generator) is Brownian
 
 
-def back_end(problem: Problem) -> BackEnd:
-    return _OF_FAMILY if has_family(problem) else _OF_SDE
-
-
 def extra_bits(problem: Problem, order: int) -> int:
+    """A first guess at the bits that a series of this order loses."""
+    log.debug("balls of order %d come from %s", order, type(back_end(problem)).__name__)
     return back_end(problem).extra_bits(problem, order)
 
 
 def log_series(problem: Problem, order: int) -> list[arb]:
-    """Taylor coefficients of log E exp(−λT) in λ, from 0 to `order`."""
+    """The Taylor coefficients of log E exp(−λT) in λ, from 0 to `order`, for any problem."""
     if problem.immediate or problem.impossible:
         return [arb(0) if problem.immediate else arb.neg_inf()] * (order + 1)
     first, *rest = back_end(problem).log_series(problem, order)
@@ -75,7 +133,7 @@ def log_series(problem: Problem, order: int) -> list[arb]:
 
 
 def transform_at(problem: Problem, mu: acb) -> acb:
-    """E exp(−μτ), continued analytically, for μ ≠ 0."""
+    """E exp(−μτ), continued analytically, for μ ≠ 0 and any problem."""
     if problem.immediate or problem.impossible:
         return acb(int(problem.immediate))
     return back_end(problem).transform_at(problem, mu)

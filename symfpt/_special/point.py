@@ -9,7 +9,7 @@ import math
 from flint import acb, arb, ctx
 
 from .._basics.errors import AccuracyError
-from .._basics.precision import paced
+from .._basics.precision import paced, spend, term_work
 from .saddle import by_saddle
 
 _MAX_TERMS = 60_000
@@ -48,6 +48,7 @@ def kummer_at(a: acb, b: acb, z: arb) -> acb:
     term = total = acb(1)
     size, spread, peak = abs(a), 1 + abs(a) / abs(b), arb(1)
     for first in range(0, 4 * _MAX_TERMS, _BLOCK):
+        spend(_BLOCK * term_work())
         for n in range(first, first + _BLOCK):
             term *= (a + n) / (b + n) * (z / (n + 1))
             total += term
@@ -72,7 +73,7 @@ def _kummer_before_poles(a: acb, b: acb, z: arb) -> acb:
     k, distance = abs(a - b) / m, abs(b - b.real.mid().floor()).min(abs(b - b.real.mid().ceil()))
     count = int(3 * float((1 + 2 * k) * z)) + ctx.prec
     term = total = acb(1)
-    for n in paced(range(count)):
+    for n in paced(range(count), length=1):
         term *= (a + n) * z / ((b + n) * (n + 1))
         total += term
     late = (16 * k * z + 1) * (1 + 4 * k * z / distance).log() - (m / 2 - count - 1) * arb.const_log2()
@@ -124,7 +125,7 @@ def _by_integral(a: acb, c: acb, z: arb, cut: float, negligible: float) -> acb:
     maximum = log_maximum(c, z, 2 * tau)
     count = max(8 + int(float(maximum + size - negligible) / math.log(2)), 2 + int(abs(complex(a))))
     older, term, total, drift, ratio = acb(0), acb(1), 1 / a, c - z + 1, tau / z
-    for n in paced(range(1, count + 1)):
+    for n in paced(range(1, count + 1), length=1):
         older, term = term, (term * (drift - n) - older * tau) * (ratio / n)
         total += term / (a + n)
     decay = 1 - (a.real - 1).max(arb(0)) / tau - c.real.max(arb(0)) / (z + tau)

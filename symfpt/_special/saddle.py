@@ -13,6 +13,9 @@ from typing import NamedTuple
 import numpy as np
 from flint import acb, arb, ctx
 
+from .._basics.precision import spend, term_work
+
+_NODE_WORK = 3  # of a node, in terms of a series
 _MAX_NODES, _MAX_STRETCHES = 4_000, 200
 
 
@@ -87,6 +90,7 @@ def by_saddle(a: acb, c: acb, z: arb) -> acb | None:
     if not step > 0 or (reach := _reach(near, far, level, centre, step, nats)) is None:
         return None
     h, (first, last) = arb(step), reach
+    spend(_NODE_WORK * (last - first) * term_work())
     total = sum(integrand.log(u + n * h).exp() for n in range(first, last + 1)) * h
     ends = sum(integrand.beyond(u + n * h, way, 2 * width, h) for n, way in ((first - 1, -1), (last + 1, 1)))
     if not (error := ends + edges / (2 * arb.pi() * half / h).expm1()).is_finite():

@@ -34,13 +34,13 @@ _OF_SDE = _OF_FAMILY | {  # The paper's form refuses these itself.
 }
 
 
-def _in_named_functions(law: Law) -> bool:
-    """The families' functions cover a threshold and an absorbing barrier. A wall is written in integrals."""
+def has_named_functions(law: Law) -> bool:
+    """Whether its moments are written in the families' functions. With a wall they are scale and speed integrals."""
     return isinstance(law.problems[0].generator, Family) and not law.problems[0].reflects
 
 
 def _form(law: Law, form: str | None) -> tuple[Form, Law]:
-    return (_OF_FAMILY[form], law) if _in_named_functions(law) else (_OF_SDE[form], law.in_states())
+    return (_OF_FAMILY[form], law) if has_named_functions(law) else (_OF_SDE[form], law.in_states())
 
 
 def moment(law: Law, k: int, form: str | None = None) -> Expr:
@@ -63,4 +63,4 @@ def probability(law: Law, form: str | None = None) -> Expr:
 
 def laplace(law: Law, s: Expr) -> Expr:
     """E exp(−sT)."""
-    return named.laplace(law, s) if _in_named_functions(law) else of_any_sde.laplace(law.in_states(), s)
+    return named.laplace(law, s) if has_named_functions(law) else of_any_sde.laplace(law.in_states(), s)

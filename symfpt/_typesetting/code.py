@@ -39,6 +39,8 @@ class _MathematicaPrinter(MCodePrinter):
             return f"Gamma[{self._print(expr.args[0])}, 0, {self._print(expr.args[1])}]"
         if isinstance(expr, sympy.Heaviside):
             return f"HeavisideTheta[{self._print(expr.args[0])}]"
+        if isinstance(expr, sympy.sign):
+            return f"Sign[{self._print(expr.args[0])}]"
         return super()._print_Function(expr)
 
     def _print_Piecewise(self, expr: Expr) -> str:

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import symfpt as sf
 from symfpt._basics.precision import terms, working
-from symfpt._passage.spec import general_law
+from symfpt._passage.access import law_of
 from symfpt._special import fraction, point
 from symfpt._special.kummer import Linear, _horner, _tail, kummer
 from symfpt._special.tricomi import tricomi
@@ -77,7 +77,7 @@ HARD = {
 def test_hard_regimes_against_the_scale_and_speed_integrals(T):
     from symfpt._passage.verification.by_quadrature import moments
 
-    truth = moments(general_law(T).problems[0], "certain", 2, 40)
+    truth = moments(law_of(T).in_states().problems[0], "certain", 2, 40)
     for k in (1, 2):
         assert gap(T.certified(45).moment(k), sympy.Float._new(truth[k]._mpf_, 200)) < 1e-28
 
@@ -311,12 +311,6 @@ def test_an_eigenvalue_next_to_the_continuous_spectrum(k):
     with mpmath.workdps(80):
         w = mpmath.findroot(lambda w: mpmath.hyp1f1(w - 1, 1 + 2 * w, mpmath.mpf(z.p) / z.q), 0)
         assert gap(rate, 1 - w * w) < 1e-30
-
-
-def test_a_proof_that_takes_too_long_is_refused(monkeypatch):
-    monkeypatch.setattr("symfpt._basics.precision.MAX_SECONDS", 1e-4)
-    with pytest.raises(sf.AccuracyError, match="would take more than"):
-        fisheries().first_passage(4.1e7, 3.1e7).certified().pdf(1)
 
 
 @pytest.mark.parametrize(

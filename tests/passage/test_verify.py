@@ -3,8 +3,8 @@ import sympy
 from cases import PASSAGES, fisheries, over
 
 import symfpt as sf
+from symfpt._diffusion.normal_form import NormalForm
 from symfpt._families import Whittaker
-from symfpt._passage.dynamics import Reduction
 
 x0, S = sympy.symbols("x0 S", positive=True)
 
@@ -23,7 +23,7 @@ def test_a_hundred_digits():
 
 def test_a_wrong_change_of_variable_is_caught(monkeypatch):
     monkeypatch.setattr(
-        sf.Logistic, "_reduce", lambda self: Reduction(Whittaker(sympy.S(17)), self.K**-1 * 35, self.sigma**2 / 2)
+        sf.Logistic, "_reduce", lambda self: NormalForm(Whittaker(sympy.S(17)), self.K**-1 * 35, self.sigma**2 / 2)
     )
     table = fisheries().first_passage(2e7, 4e7).verify(20)
     assert not table

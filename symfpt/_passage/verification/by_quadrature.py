@@ -135,7 +135,7 @@ def moments(problem: Problem, kind: str, order: int, digits: int) -> list[Mpf]:
 
         def place(level: Expr) -> Mpf:
             with working(mpmath.mp.prec + 200):
-                return direction * mpmath.mpf(to_mpf(sde.position(to_arb(level))))
+                return direction * mpmath.mpf(to_mpf(sde.chart.position(to_arb(level))))
 
         start, end, *behind = map(place, problem.points)
         (slope, spread), rule = _coefficients(sde, direction), _Rule(int(1.25 * digits) + 20)

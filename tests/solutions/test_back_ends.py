@@ -1,0 +1,74 @@
+"""All three back ends agree on random diffusions, conditions, points and λ, and the balls are tight.
+
+SYMFPT_DIFFUSIONS=2000 runs so many, in place of the few dozen of CI.
+"""
+
+import logging
+import os
+import random
+
+import numpy as np
+import pytest
+from flint import acb
+from sympy import Rational
+
+import symfpt as sf
+from symfpt._basics.precision import accuracy, refine
+from symfpt._diffusion.passages import Course, law_in_states
+from symfpt._models.base import dynamics_of_model
+from symfpt._solutions.fundamental import Condition, Solutions
+
+CASES, BITS = int(os.environ.get("SYMFPT_DIFFUSIONS", 36)), 60
+
+
+class WithoutFamily(Solutions):
+    def passage(self, x, y, up):
+        kind, level = self.lower if up else self.upper
+        return law_in_states(
+            self.sde, Course(up, "before" if kind == "absorbing" else "reflect"), x, y, level
+        ).problems[0]
+
+
+def random_model(rng):
+    a, b, sigma = (round(rng.uniform(*span), 2) for span in ((0.2, 2), (1, 4), (0.4, 1.2)))
+    return rng.choice(
+        [
+            lambda: sf.Logistic(a, b, sigma, 1, round(rng.uniform(0, 1), 1)),
+            lambda: sf.ThetaLogistic(a, b, sigma, rng.choice([0.5, 1.37, 2])),
+            lambda: sf.Gompertz(a, b, sigma),
+            lambda: sf.OrnsteinUhlenbeck(a, b, sigma),
+            lambda: sf.Feller(a, b / 4, sigma),
+            lambda: sf.InhomogeneousGBM(a, b, sigma),
+            lambda: sf.BrownianMotion(a - 1, sigma),
+            lambda: sf.GeometricBrownianMotion(a - 1, sigma),
+        ]
+    )()
+
+
+@pytest.mark.parametrize("seed", range(CASES))
+def test_they_agree(seed):
+    rng = random.Random(seed)
+    sde = dynamics_of_model(random_model(rng)).sde(1)
+    low, first, second, high = (Rational(n, 20) for n in sorted(rng.sample(range(8, 80), 4)))
+    kinds = [rng.choice(["natural", "natural", "absorbing", "reflecting"]) for _ in range(2)]
+    conditions = [Condition(kind, None if kind == "natural" else x) for kind, x in zip(kinds, (low, high), strict=True)]
+    (x, y), lam = rng.sample([first, second], 2), complex(rng.uniform(0.05, 3), rng.choice([0, rng.uniform(-5, 5)]))
+
+    def ask(solutions, lam):
+        return [solutions.ratio(x, y, lam), solutions.wronskian(y, lam)]
+
+    special, taylor = Solutions(sde, *conditions), WithoutFamily(sde.between(sde.low, sde.high), *conditions)
+    balls = [refine(lambda each=each: ask(each, acb(lam)), BITS) for each in (special, taylor)]
+    for one, other, rounded in zip(*balls, ask(special, np.array([lam])), strict=True):
+        assert one.overlaps(other) and min(accuracy(one), accuracy(other)) >= BITS
+        assert rounded[0] == pytest.approx(complex(one), rel=1e-10, abs=0)
+    assert ask(taylor, np.array([lam]))[1][0] == pytest.approx(complex(balls[0][1]), rel=1e-10, abs=0)
+
+
+def test_the_logger_tells_the_back_end_the_cut_and_the_precision(caplog):
+    T = sf.Diffusion("x - x**3", "0.71").first_passage(-1, 1)
+    T.certified(8).mean()
+    assert not caplog.records
+    with caplog.at_level(logging.DEBUG, "symfpt"):
+        T.certified(9).mean()
+    assert all(word in caplog.text for word in ("TaylorSteps", "cut", "bits"))
