@@ -47,7 +47,7 @@ def _log_starts(problem: ForwardProblem, places: Floats, way: int) -> Floats:
             *problem.room
         )
     else:
-        beyond = 1.0 * (way * (problem.place(problem.centre) - places) >= 0)
+        beyond = np.where(way * (problem.place(problem.centre) - places) >= 0, 1.0, 0.0)
     return np.append(0, np.log(np.nan_to_num(beyond[1:]).clip(0, 1)))
 
 
