@@ -8,12 +8,11 @@ from typing import Any, NoReturn
 
 from .._basics.errors import ParameterError
 from .._basics.version import __version__
-from .._inference.result import INTERVALS
-from .._inference.sample_fit import METHODS
 from .._models.base import MODELS
 from .._paths import SCHEMES
 from .._report.content import DEFAULT_PATHS
 from . import commands, fitting
+from .flag_types import seed_number, whole_number
 from .passage_flags import PARAMETERS
 
 
@@ -34,20 +33,6 @@ class _CommandParser(argparse.ArgumentParser):
 
     def error(self, message: str) -> NoReturn:
         raise ParameterError(message)
-
-
-def _whole(text: str) -> int | float:
-    """A count, which may be written 1e5. A fraction is passed on, to be refused with its limits."""
-    try:
-        return int(text) if text.isdecimal() else float(text)
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"must be a whole number, got {text!r}") from None
-
-
-def _seed(text: str) -> int:
-    if not text.isdecimal():
-        raise argparse.ArgumentTypeError(f"must be a whole number from 0, got {text!r}")
-    return int(text)
 
 
 def _command(subparsers: Any, name: str, summary: str) -> argparse.ArgumentParser:
@@ -91,9 +76,9 @@ def _command(subparsers: Any, name: str, summary: str) -> argparse.ArgumentParse
 def _simulation_flags(command: argparse.ArgumentParser, paths: int | None, seed: int | None) -> None:
     group = command.add_argument_group("the simulation")
     group.add_argument(
-        "--n", "-n", "--paths", type=_whole, default=paths, help=f"paths (default: {paths or DEFAULT_PATHS})"
+        "--n", "-n", "--paths", type=whole_number, default=paths, help=f"paths (default: {paths or DEFAULT_PATHS})"
     )
-    group.add_argument("--seed", type=_seed, default=seed, help=f"default: {'random' if seed is None else seed}")
+    group.add_argument("--seed", type=seed_number, default=seed, help=f"default: {'random' if seed is None else seed}")
     group.add_argument("--dt", help="the time step (default: one whose bias 100,000 paths do not show)")
     group.add_argument("--scheme", choices=SCHEMES, default=SCHEMES[0], help="lie-trotter is the paper's")
     group.add_argument("--horizon", help="censor the paths that have not arrived by this time")
@@ -108,20 +93,22 @@ def parser() -> argparse.ArgumentParser:
 
     report = _command(subparsers, "report", "certified moments, densities and a simulation check")
     report.add_argument("--out", type=Path, metavar="DIR", help="write report.json, report.tex and the figure here")
-    report.add_argument("--digits", type=_whole, default=20, help="certified digits (default: %(default)s)")
-    report.add_argument("--moments", type=_whole, default=4, help="the highest moment (default: %(default)s)")
-    report.add_argument("--order", type=_whole, help="of the approximant (default: by the paper's stopping rules)")
+    report.add_argument("--digits", type=whole_number, default=20, help="certified digits (default: %(default)s)")
+    report.add_argument("--moments", type=whole_number, default=4, help="the highest moment (default: %(default)s)")
+    report.add_argument(
+        "--order", type=whole_number, help="of the approximant (default: by the paper's stopping rules)"
+    )
     report.add_argument("--tol", help="choose the approximant by its L1 distance to the exact law")
     report.add_argument("--title", help="of report.tex")
     _simulation_flags(report, None, 0)
 
     moments = _command(subparsers, "moments", "certified moments and cumulants")
-    moments.add_argument("--order", type=_whole, default=4, help="the highest order (default: %(default)s)")
-    moments.add_argument("--digits", type=_whole, default=30, help="certified digits (default: %(default)s)")
+    moments.add_argument("--order", type=whole_number, default=4, help="the highest order (default: %(default)s)")
+    moments.add_argument("--digits", type=whole_number, default=30, help="certified digits (default: %(default)s)")
 
     formula = _command(subparsers, "formula", "a closed form; what is not given stays a symbol")
     formula.add_argument("--quantity", choices=commands.QUANTITIES, help="default: mean, or with --order, moment")
-    formula.add_argument("--order", type=_whole, help="of a moment, a cumulant or the density")
+    formula.add_argument("--order", type=whole_number, help="of a moment, a cumulant or the density")
     formula.add_argument("--direction", choices=("up", "down"), help="where symbols leave it open (default: up)")
     formula.add_argument("--form", choices=("integral", "paper"), help="scale and speed integrals, or the paper's sums")
     formula.add_argument("--format", choices=("latex", "sympy", "mathematica"), default="latex")
@@ -135,30 +122,5 @@ def parser() -> argparse.ArgumentParser:
     fit = _command(
         subparsers, "fit", "estimate parameters from observed times; the flags give the fixed and starting values"
     )
-    fit.add_argument("file", type=Path, help="CSV, TSV, one number a line, or xlsx")
-    fit.add_argument("--free", nargs="+", required=True, metavar="NAME", help="what to estimate, such as r sigma")
-    fit.add_argument(
-        "--by-group",
-        nargs="+",
-        default=[],
-        metavar="NAME",
-        help="free names with a value for each --group; the fit is tested against one without",
-    )
-    fit.add_argument(
-        "--interval",
-        nargs="+",
-        action="extend",
-        default=[],
-        metavar="QUANTITY",
-        help="an interval for mean, variance, probability, decay_rate, median, cdf:T, sf:T or ppf:P",
-    )
-    fit.add_argument("--method", choices=METHODS, default=METHODS[0], help="laguerre is the paper's")
-    fit.add_argument("--intervals", choices=INTERVALS, default=INTERVALS[0])
-    fit.add_argument("--level", default="0.95", help="of the intervals (default: %(default)s)")
-    fit.add_argument("--replicates", type=_whole, default=200, help="of the bootstrap (default: %(default)s)")
-    fit.add_argument("--seed", type=_seed, help="of the bootstrap")
-    fit.add_argument("--plot", type=Path, metavar="FILE", help="save the survival and Q-Q plots")
-    group = fit.add_argument_group("the file", "A column is a name, a number from 1, or none.")
-    for flag, summary in fitting.FILE_FLAGS.items():
-        group.add_argument(f"--{flag.replace('_', '-')}", help=summary)
+    fitting.add_flags(fit)
     return top

@@ -1,8 +1,9 @@
 """The command `fit`."""
 
 import warnings
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from .._basics.errors import AccuracyError, AccuracyWarning, ParameterError
@@ -10,7 +11,8 @@ from .._basics.files import check_folder, replacing
 from .._basics.inputs import fraction, number, refuse
 from .._inference.comparison import Comparison
 from .._inference.fit import fit as fitted
-from .._inference.sample_fit import Fit, group_counts
+from .._inference.result import INTERVALS
+from .._inference.sample_fit import METHODS, Fit, group_counts
 from .._inference.sweep import NAMED
 from .._passage.passage import Passage
 from .._plots.figures import DPI, FIT_SIZE
@@ -18,6 +20,7 @@ from .._report.content import finite
 from .._samples.sample import Sample, weights_of
 from .._typesetting.terminal import render
 from .commands import as_json
+from .flag_types import seed_number, whole_number
 from .passage_flags import passage_from
 
 FILE_FLAGS = {
@@ -33,6 +36,36 @@ FILE_FLAGS = {
     "decimal": "the decimal mark: . or ,",
     "sheet": "the worksheet",
 }
+
+
+def add_flags(command: ArgumentParser) -> None:
+    """Give the command `fit` its own flags, beside those of the passage."""
+    command.add_argument("file", type=Path, help="CSV, TSV, one number a line, or xlsx")
+    command.add_argument("--free", nargs="+", required=True, metavar="NAME", help="what to estimate, such as r sigma")
+    command.add_argument(
+        "--by-group",
+        nargs="+",
+        default=[],
+        metavar="NAME",
+        help="free names with a value for each --group; the fit is tested against one without",
+    )
+    command.add_argument(
+        "--interval",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="QUANTITY",
+        help="an interval for mean, variance, probability, decay_rate, median, cdf:T, sf:T or ppf:P",
+    )
+    command.add_argument("--method", choices=METHODS, default=METHODS[0], help="laguerre is the paper's")
+    command.add_argument("--intervals", choices=INTERVALS, default=INTERVALS[0])
+    command.add_argument("--level", default="0.95", help="of the intervals (default: %(default)s)")
+    command.add_argument("--replicates", type=whole_number, default=200, help="of the bootstrap (default: %(default)s)")
+    command.add_argument("--seed", type=seed_number, help="of the bootstrap")
+    command.add_argument("--plot", type=Path, metavar="FILE", help="save the survival and Q-Q plots")
+    group = command.add_argument_group("the file", "A column is a name, a number from 1, or none.")
+    for flag, summary in FILE_FLAGS.items():
+        group.add_argument(f"--{flag.replace('_', '-')}", help=summary)
 
 
 def _quantity(text: str) -> str | Callable[[Passage], float]:
