@@ -116,21 +116,50 @@ def law_in_states(sde: Sde, course: Course, start: Expr, threshold: Expr, third:
     return Law(tuple(side for side in sides if not side.impossible) or sides[:1], course.conditioned)
 
 
-def _in_normal_form(form: NormalForm, course: Course, start: Expr, threshold: Expr, third: Expr | None) -> Law:
+def _between_levels(form: NormalForm, course: Course, start: Expr, threshold: Expr, third: Expr | None) -> Law:
+    """The law in a normal form, where no path meets an end of the domain."""
+    first, goal, behind = (x if x is None else form.state(x) for x in (start, threshold, third))
     if course.behind != "exit":
-        problem = form.problem(course.up, start, threshold, third, reflects=course.behind == "reflect")
-        return Law((problem,), course.conditioned)
+        reflects = course.behind == "reflect" and third is not None
+        return Law((form.problem(course.up, first, goal, behind, reflects),), course.conditioned)
     if start in (threshold, third):
-        return Law((form.problem(True, start, start),))
-    return Law((form.problem(True, start, threshold, third), form.problem(False, start, third, threshold)))
+        return Law((form.problem(True, first, first, None),))
+    return Law((form.problem(True, first, goal, behind), form.problem(False, first, behind, goal)))
+
+
+def _in_normal_form(sde: Sde, form: NormalForm, problem: Problem) -> Problem | None:
+    """A problem in states that may involve an end, in the normal form; None if the family has no solution for it."""
+
+    def mapped(level: Expr, upper: bool) -> Expr | None:
+        return form.inner_ends[upper] if level.is_infinite or level == sde.end(upper) else form.state(level)
+
+    behind, start, threshold = (
+        not problem.up,
+        mapped(problem.start, not problem.up),
+        mapped(problem.threshold, problem.up),
+    )
+    if problem.generator != sde or start is None or threshold is None or problem.impossible or problem.immediate:
+        return None
+    if problem.barrier is not None and (barrier := mapped(problem.barrier, behind)) is not None:
+        return form.problem(problem.up, start, threshold, barrier, problem.reflects)
+    # The family's own solution reflects at an end that can be reached, and knows what one does that cannot.
+    serves = problem.reflects if form.may_reach(behind) else not (problem.reflects and sde.symbols)
+    return form.problem(problem.up, start, threshold, None) if serves else None
 
 
 def law_on(sde: Sde, course: Course, start: Expr, threshold: Expr, third: Expr | None = None) -> Law:
     """The law of a passage. This is the one place that decides whether a family's special functions serve it.
 
-    They do if the diffusion has a normal form and all levels are inside the domain.
+    They do if the diffusion has a normal form, unless paths are absorbed at an end of the family.
     """
     in_states = partial(law_in_states, sde, course, start, threshold, third)
-    if {start, threshold, third} & {sde.low, sde.high} or (form := sde.normal_form) is None:
+    if (form := sde.normal_form) is None:
         return in_states()
-    return replace(_in_normal_form(form, course, start, threshold, third), restated=in_states)
+    behind = not course.up
+    reflected = course.behind == "reflect" and form.inner_ends[behind] is None
+    inside = sde.counts_time and not {start, threshold, third} & {sde.low, sde.high}
+    if inside and (third is not None or reflected or not form.may_reach(behind)):
+        return replace(_between_levels(form, course, start, threshold, third), restated=in_states)
+    stated = in_states()
+    problems = [reduced for each in stated.problems if (reduced := _in_normal_form(sde, form, each))]
+    return Law(tuple(problems), stated.conditioned, in_states) if len(problems) == len(stated.problems) else stated

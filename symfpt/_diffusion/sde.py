@@ -9,10 +9,11 @@ from flint import acb, arb
 from sympy import Expr, S
 
 from .._basics.caching import cached_property
+from .._basics.errors import ParameterError
 from .._basics.inputs import Floats
 from .._basics.numbers import to_acb
 from .._basics.precision import working
-from .._expressions.building import X, in_balls, substituted
+from .._expressions.building import KINKED, TIME, X, in_balls, substituted
 from .._expressions.tails import Undecided
 from .._problem.generator import End, Generator
 from .._problem.problem import Problem
@@ -20,6 +21,7 @@ from .chart import Chart, Coordinates
 from .far_end import Boundary, classify, judged_in_floats
 from .normal_form import NormalForm
 from .pieces import Piece, smooth_pieces
+from .recognition import recognise
 from .symbolic_ends import open_end
 
 #: The drift, the square of the noise, and the rate at which time is counted, as formulas in X.
@@ -39,7 +41,7 @@ class Sde(Generator):
     def __init__(
         self, coefficients: Callable[[], Coefficients], low: Expr, high: Expr, declared: NormalForm | None = None
     ) -> None:
-        """A named model declares its normal form, and most of its passages never ask for the coefficients."""
+        """A model may declare a normal form that it knows, and then most passages never ask for the coefficients."""
         self._coefficients, self.low, self.high, self._declared = coefficients, low, high, declared
         self._boundaries: dict[bool, Boundary] = {}
 
@@ -75,10 +77,29 @@ class Sde(Generator):
     def symbols(self) -> list[Expr]:
         return sorted(self.formulas.free_symbols - {X}, key=str)
 
-    @property
+    @cached_property
     def normal_form(self) -> NormalForm | None:
         """The family that it reduces to, if it has one."""
-        return self._declared
+        if self._declared or self.formulas.has(TIME):
+            return self._declared
+        if self.symbols:
+            return recognise(*self.formulas)
+        try:
+            (_, _, B, W), *others = self.pieces
+        except ParameterError:  # a weight that is positive on a part of the domain only
+            return None
+        if others:
+            return None
+        return (
+            recognise(B / W, 2 / W, S.One, *self.formulas[3:])
+            if self.formulas.has(*KINKED)
+            else recognise(*self.formulas)
+        )
+
+    @property
+    def counts_time(self) -> bool:
+        """Whether the weight is 1."""
+        return bool(self._declared or self.weight == 1)
 
     def at(self, values: Mapping[Expr, Expr]) -> "Sde":
         """The diffusion with values for some of its symbols."""
@@ -91,7 +112,7 @@ class Sde(Generator):
     @property
     def on_its_own_clock(self) -> "Sde":
         """The diffusion with time itself counted, whose ends decide what paths do."""
-        return self if self.weight == 1 else sde_of(self.drift, self.spread, S.One, self.low, self.high)
+        return self if self.counts_time else sde_of(self.drift, self.spread, S.One, self.low, self.high)
 
     # Kinks
 

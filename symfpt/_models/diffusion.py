@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache, partial
 from typing import Any
 
 import sympy
@@ -12,6 +13,8 @@ from .._basics.caching import cached_property
 from .._basics.errors import ParameterError
 from .._basics.inputs import Domain, Number, exact, refuse, shown
 from .._basics.numbers import never, sign
+from .._diffusion.normal_form import NormalForm
+from .._diffusion.recognition import recognise
 from .._diffusion.sde import Sde, sde_of
 from .._expressions.building import TIME, X, substituted
 from .._expressions.parser import is_name, parse, require_modest_powers, require_no_infinity, symbol
@@ -114,10 +117,29 @@ class _Written:
 
     @cached_property
     def _sde(self) -> Sde:
+        """Where its text is a family for all values of these signs, that is recognised once, and not for each value."""
+        values = {} if self.scheduled else self._values
+        signs = tuple(sign(value) if value.is_number else None for value in values.values())
+        if signs and None not in signs:
+            symbols, form = _recognised(
+                replace(self, values=(), ends=self._ends), tuple(zip(values, signs, strict=True))
+            )
+            if form:
+                known = form.at(dict(zip(symbols, values.values(), strict=True)))
+                return Sde(partial(coefficients_of, self, S.One), *self.bounds, known)
         return sde_of(*coefficients_of(self, S.One), *self.bounds)
 
     def sde(self, weight: Expr) -> Sde:
         return self._sde if weight == 1 else sde_of(*coefficients_of(self, weight), *self.bounds)
+
+
+@lru_cache(maxsize=64)
+def _recognised(text: _Written, signs: tuple[tuple[Expr, int], ...]) -> tuple[list[Expr], NormalForm | None]:
+    """A symbol for each parameter, of its sign, and the normal form of the equation in those symbols."""
+    symbols = [sympy.Dummy(positive=side > 0 or None, negative=side < 0 or None) for _, side in signs]
+    values = {name: each if side else S.Zero for (name, side), each in zip(signs, symbols, strict=True)}
+    drift, noise, *ends = substituted(sympy.Tuple(*text.written(X), *text.ends or ()), values)
+    return symbols, recognise(drift, noise**2, S.One, *ends)
 
 
 def _end(value: Number, state: str, names: dict[str, Expr]) -> Expr:

@@ -2,7 +2,7 @@
 
 from concurrent.futures import Executor
 
-from sympy import Expr, S
+from sympy import Expr
 
 from .._basics.inputs import MAX_CLOSED_ORDER, MAX_DIGITS, Number, Seed, choice, exact, refuse, warn_of_radius, whole
 from .._basics.numbers import guarded
@@ -45,7 +45,7 @@ class Passage(PassageSpec):
     """
 
     def _written(self, expr: Expr) -> Expr:
-        form = self._dynamics.sde(S.One).normal_form
+        form = self._dynamics.sde(self._weight).normal_form
         return in_elementary_functions(expr) if form and form.elementary else expr
 
     def moment(self, k: int, *, form: str | None = None) -> Expr:

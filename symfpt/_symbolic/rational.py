@@ -7,8 +7,8 @@ import sympy
 from sympy import Expr, Poly, S
 
 from .._basics.numbers import is_real, log_ratio
+from .._expressions.fractions import hidden, principal_part
 from .._special.power import real_power
-from .fractions import hidden, principal_part
 
 y = sympy.Dummy("y", real=True)
 

@@ -12,10 +12,10 @@ from .._basics.errors import ParameterError
 from .._diffusion.passages import reaches
 from .._diffusion.sde import Sde, sde_in
 from .._expressions.building import X, substituted
+from .._expressions.elementary import antiderivative, exp_of, value_at
+from .._expressions.fractions import factored, summands
 from .._problem.law import Law
 from ..series import logarithmic
-from .elementary import antiderivative, exp_of, value_at
-from .fractions import factored, summands
 from .scale_speed import Integrals
 
 

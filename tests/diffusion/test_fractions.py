@@ -8,8 +8,8 @@ import sympy
 from sympy import Integral, Rational, oo
 
 import symfpt as sf
-from symfpt._symbolic.elementary import antiderivative
-from symfpt._symbolic.fractions import factored
+from symfpt._expressions.elementary import antiderivative
+from symfpt._expressions.fractions import factored
 
 SYMBOLS = a, b, c = sympy.symbols("a b c", positive=True)
 z = sympy.Dummy("z", positive=True)

@@ -6,7 +6,7 @@ import sympy
 from sympy import Expr, S
 
 from .._basics.numbers import sign
-from .._expressions.building import KINKED, exponential, power, substituted
+from .building import KINKED, exponential, power, substituted
 from .fractions import is_nonzero, partial_fractions, summands
 
 #: Larger integrands are not tried: their operations, those of a limit's argument, and a power that is multiplied out.
@@ -125,15 +125,18 @@ def exp_of(exponent: Expr, z: Expr) -> Expr:
     return sympy.Mul(*(power(base, count) for base, count in tidy.items()), exponential(sympy.Add(*rest)))
 
 
-def value_at(primitive: Expr, z: Expr, point: Expr, side: str) -> Expr | None:
-    """An antiderivative's value at a point, or its limit from one side; None if that is not plainly finite."""
+def value_at(primitive: Expr, z: Expr, point: Expr, side: str, finite: bool = True) -> Expr | None:
+    """A formula's value at a point, or its limit from one side; None if that is not known, or should be `finite`
+    and is not."""
     endless = S.NaN, S.ComplexInfinity, S.Infinity, S.NegativeInfinity, sympy.Limit, sympy.AccumBounds, sympy.I
     value = substituted(primitive, {z: point})
     if value.has(*endless) or any(x.base == 0 for x in value.atoms(sympy.Pow)):
-        if sympy.count_ops(primitive) > _MAX_LIMIT_SIZE or any(x.exp.free_symbols for x in primitive.atoms(sympy.Pow)):
+        if sympy.count_ops(primitive) > _MAX_LIMIT_SIZE or (
+            finite and any(x.exp.free_symbols for x in primitive.atoms(sympy.Pow))
+        ):
             return None
         try:
             value = sympy.limit(primitive, z, point, side)
         except (NotImplementedError, ValueError, sympy.PoleError):
             return None
-    return None if value.has(*endless) else value
+    return None if value.has(*endless) and (finite or value not in (S.Infinity, S.NegativeInfinity)) else value

@@ -1,0 +1,122 @@
+"""Cancelling, and proving that a formula is 0, by FLINT's polynomials. SymPy's `simplify` may take minutes."""
+
+import sympy
+from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
+from sympy import Expr
+
+#: A numerator and a denominator. python-flint cannot factor its integer polynomials if their coefficients are long.
+Fraction = tuple[fmpq_mpoly, fmpq_mpoly]
+
+
+def _rational(value: fmpq) -> Expr:
+    return sympy.Rational(int(value.p), int(value.q))
+
+
+def _is_arithmetic(expr: Expr) -> bool:
+    return bool(expr.is_Add or expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer))
+
+
+def _split(power: Expr) -> tuple[int, Expr]:
+    """x^(7/3) as the whole power 2 and the root x^(1/3); anything else as the power 0 and itself."""
+    if power.is_Pow and power.exp.is_Rational and power.free_symbols:
+        whole = power.exp.p // power.exp.q
+        return whole, sympy.Pow(power.base, power.exp - whole)
+    return 0, power
+
+
+def _variables(expr: Expr) -> set[Expr]:
+    if _is_arithmetic(expr):
+        return set().union(*map(_variables, expr.args))
+    whole, root = _split(expr)
+    return set() if expr.is_Rational else {root} | (_variables(expr.base) if whole else set())
+
+
+class _Fractions:
+    """Rational functions whose variables are the symbols, the functions and the roots in one formula."""
+
+    def __init__(self, expr: Expr) -> None:
+        self.variables = sorted(_variables(expr), key=sympy.default_sort_key)
+        self._ring = fmpq_mpoly_ctx.get(("v", len(self.variables) + 1))
+        self._one = self._ring.constant(1)
+
+    def _power(self, base: Expr, count: int) -> Fraction:
+        top, bottom = self.of(base)
+        return (top**count, bottom**count) if count >= 0 else (bottom**-count, top**-count)
+
+    def of(self, expr: Expr) -> Fraction:
+        """The formula in lowest terms."""
+        if expr.is_Rational:
+            return self._one * expr.p, self._one * expr.q
+        if not _is_arithmetic(expr):
+            whole, root = _split(expr)
+            top, bottom = self._power(expr.base, whole) if whole else (self._one, self._one)
+            return top * self._ring.gen(self.variables.index(root)), bottom
+        if expr.is_Pow:
+            return self._power(expr.base, int(expr.exp))
+        top, bottom = self.of(expr.args[0])
+        for above, below in map(self.of, expr.args[1:]):
+            top, bottom = top * below + above * bottom if expr.is_Add else top * above, bottom * below
+            if bottom.is_zero():
+                raise ZeroDivisionError
+            common = top.gcd(bottom)
+            top, bottom = top / common, bottom / common
+        return top, bottom
+
+    def written(self, polynomial: fmpq_mpoly) -> Expr:
+        """As a sum, in which SymPy joins the powers of each base."""
+        return sympy.Add(
+            *(
+                sympy.Mul(_rational(size), *(x ** int(n) for x, n in zip(self.variables, powers, strict=False) if n))
+                for powers, size in polynomial.terms()
+            )
+        )
+
+    def factored(self, top: fmpq_mpoly, bottom: fmpq_mpoly) -> Expr:
+        if top.is_zero():
+            return sympy.S.Zero
+        (size, above), (divisor, below) = top.factor(), bottom.factor()
+        factors = [self.written(each) ** (way * n) for way, side in ((1, above), (-1, below)) for each, n in side]
+        return sympy.Mul(_rational(size / divisor), *factors)
+
+
+def _with_related_variables_met(expr: Expr) -> Expr:
+    """The formula as one fraction in which such variables as x^θ and x^(2θ), or √y and y, have been multiplied out."""
+    field = _Fractions(expr)
+    if all(each.is_Symbol for each in field.variables):
+        return expr
+    top, bottom = (sympy.expand(field.written(each)) for each in field.of(expr))
+    return top / bottom
+
+
+def is_zero(expr: Expr) -> bool:
+    """True only if the formula is identically 0. It misses a zero that needs more than the laws of powers."""
+    return lowest_terms(expr) == 0
+
+
+def lowest_terms(expr: Expr) -> Expr:
+    """The formula as one factored fraction.
+
+    >>> x = sympy.Symbol("x", positive=True)
+    >>> lowest_terms((x - 1) / (sympy.sqrt(x) * (x**2 - 1)))
+    1/(sqrt(x)*(x + 1))
+    """
+    if expr.is_Atom:
+        return expr
+    field = _Fractions(expr := _with_related_variables_met(expr))
+    return field.factored(*field.of(expr))
+
+
+def derivative(expr: Expr, x: Expr) -> Expr:
+    """As `diff`, which spends most of its time on asking whether each part is 0."""
+    if not expr.has(x) or expr == x:
+        return sympy.S(int(expr == x))
+    if expr.is_Add:
+        return sympy.Add(*(derivative(term, x) for term in expr.args))
+    if expr.is_Mul:
+        factors = expr.args
+        return sympy.Add(*(sympy.Mul(*factors[:i], derivative(f, x), *factors[i + 1 :]) for i, f in enumerate(factors)))
+    if expr.is_Pow and not expr.exp.has(x):
+        return expr.exp * expr / expr.base * derivative(expr.base, x)
+    if isinstance(expr, (sympy.exp, sympy.log)):
+        return expr.fdiff() * derivative(expr.args[0], x)
+    return expr.diff(x)
