@@ -26,7 +26,7 @@ _DROP = 33.0  # the contour ends where the integrand has fallen by exp(−_DROP)
 _MAX_NODES = 600
 _UNDERFLOW = 760.0  # nats
 _FELT = 1.01  # a tilted mean times g; it is 1 where the passage takes no time on the scale 1/g
-_TRANSFORM_ERROR = 2e-14  # relative, as the solver leaves it
+TRANSFORM_ERROR = 2e-14  # relative, as the solver leaves it
 
 _ANGLES = _ANGLE - 1j * _STEP * (np.arange(_MAX_NODES) + 0.5)
 _SINES, _WEIGHTS = np.sin(_ANGLES), np.cos(_ANGLES) * (_STEP / math.pi)
@@ -43,6 +43,10 @@ class Contours(NamedTuple):
     def nodes(self, count: int) -> Numbers:
         """A row for each contour: its first nodes in the upper half-plane."""
         return self.c[:, None] - self.a[:, None] * _SINES[:count]
+
+    def weights(self, count: int) -> Numbers:
+        """The weights of those nodes. The inverse is the real part of the sum of weight·exp(μτ)·transform."""
+        return self.a[:, None] * _WEIGHTS[:count]
 
 
 def contours_through(g: Floats, n: Floats, decay: float, overlap: float) -> Contours:
@@ -88,7 +92,7 @@ def sums_on(
     contours: Contours, mu: Numbers, logs: Numbers, lengths: Indices, times: Floats, log_arrival: Floats | float
 ) -> Estimate:
     """Rows of the pdf, cdf and sf at each time, by the trapezoid rule on its contour, from `transforms_on`'s values."""
-    weights = contours.a[:, None] * _WEIGHTS[: mu.shape[1]]
+    weights = contours.weights(mu.shape[1])
     factors = np.stack([weights, weights / mu], axis=-1)
     if (excess := np.abs(logs[:, 0]) < 0.5).any():  # Most passages are over at once; L − 1 leaves them out.
         factors = np.concatenate([factors, factors * -np.expm1(-logs)[..., None]], axis=-1)
@@ -107,7 +111,7 @@ def sums_on(
     values, sizes, lasts = sums.transpose(0, 2, 1)
     vertex, height, ratio = mu[own, 0], logs[own, 0], (contours.c / contours.a)[own]
     base = vertex.real * times + height.real
-    noise = _TRANSFORM_ERROR + ROUNDING * (np.abs(height) + np.abs(log_arrival) + np.abs(vertex) * times)
+    noise = TRANSFORM_ERROR + ROUNDING * (np.abs(height) + np.abs(log_arrival) + np.abs(vertex) * times)
     # L/μ gives the cdf right of its pole and −sf left of it. Inside the strip the pole adds a known term.
     right, inside = ratio > math.sin(_ANGLE), (ratio >= 0) & (ratio <= math.sin(2 * _ANGLE))
     gap = np.abs(np.arcsin(ratio * inside) - _ANGLE)

@@ -56,3 +56,8 @@ def total(estimates: Sequence[Estimate]) -> Estimate:
     bases, logs, errors = map(np.array, zip(*estimates, strict=True))
     base = np.take_along_axis(bases, (bases + np.maximum(logs, errors)).argmax(axis=0)[None], axis=0)[0]
     return Estimate(base, *(np.logaddexp.reduce((bases - base) + each) for each in (logs, errors)))
+
+
+def allowance(logs: Floats) -> Floats:
+    """A factor on a tolerance. Once a value underflows only its logarithm is left, which needs a relative accuracy."""
+    return np.fmax(1, (np.abs(logs) - 750) / 30)

@@ -23,7 +23,7 @@ from .._solutions.back_ends import back_end, is_elementary
 from .._solutions.transfer.route import route_of
 from .._solutions.transfer.solver import Solver
 from .._solutions.transfer.spectrum import Spectrum
-from .estimates import ROUNDING, Estimate
+from .estimates import ROUNDING, Estimate, allowance
 from .parts import Part, invert_in_parts, outrun_until
 
 PDF, CDF_RATIO, SF_RATIO = range(3)
@@ -138,7 +138,7 @@ class LawTable:
     def _error(self, found: Estimate) -> Floats:
         """For each time, the estimated error that is to be compared with the tolerance."""
         pdf = found.base[PDF] + (found.log[PDF] - self.log_arrival)
-        return found.relative_error.max(axis=0) / _allowance(np.where(np.isfinite(pdf), pdf, 0) + self._weight)
+        return found.relative_error.max(axis=0) / allowance(np.where(np.isfinite(pdf), pdf, 0) + self._weight)
 
     def _doubtful(self, found: Estimate) -> Mask:
         return ~(self._error(found) <= self.tolerance)
@@ -203,9 +203,9 @@ class LawTable:
         nodes = starts[:, None] + (ends - starts)[:, None] * (_POINTS + 1) / 2
         values = self._values(nodes.ravel()).reshape(3, *nodes.shape)
         series = values @ _TO_SERIES
-        allowed = np.tile(_allowance(values[PDF] + self._weight).min(axis=1), (3, 1))
+        allowed = np.tile(allowance(values[PDF] + self._weight).min(axis=1), (3, 1))
         # The hazard needs its row to an absolute accuracy however small the density is.
-        allowed[SF_RATIO] = np.minimum(allowed[SF_RATIO], 2 * _allowance(values[SF_RATIO]).min(axis=1))
+        allowed[SF_RATIO] = np.minimum(allowed[SF_RATIO], 2 * allowance(values[SF_RATIO]).min(axis=1))
         rough = np.abs(series[:, :, -2:]).max(axis=2) + 1e-15 * np.abs(values).max(axis=2)
         good = rough <= _TOLERANCE / 4 * allowed
         self._series.update(
@@ -275,11 +275,6 @@ class LawTable:
                 logs[:, beyond] = part
             result[:, first : first + _CHUNK] = logs
         return result
-
-
-def _allowance(logs: Floats) -> Floats:
-    """Once a value underflows only its logarithm is left, and the tolerance on that is relative."""
-    return np.fmax(1, (np.abs(logs) - 750) / 30)
 
 
 class Untabulated(LawTable):

@@ -86,9 +86,9 @@ def too_long(largest: float, panels: Panels) -> Mask:
     return (h * pull > 1.15 * _PULL) | (h * h * square > (1.03 * _REACH) ** 2)
 
 
-def steps_needed(panels: Panels, largest: float) -> float:
-    """About how many steps these panels make for |μ| up to `largest`."""
-    return float(panels.integrals(np.maximum(np.abs(panels.B) / _PULL, np.sqrt(largest * panels.W) / _REACH)).sum())
+def step_counts(panels: Panels, largest: float) -> Floats:
+    """About how many steps each panel makes for |μ| up to `largest`."""
+    return panels.integrals(np.maximum(np.abs(panels.B) / _PULL, np.sqrt(largest * panels.W) / _REACH))
 
 
 class Transfer:

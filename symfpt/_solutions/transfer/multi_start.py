@@ -8,7 +8,7 @@ import numpy as np
 from ..._basics.errors import AccuracyError
 from ..._basics.inputs import Floats
 from ..._numerics.arrays import Indices, Numbers
-from .matrices import polynomials_of, steps_needed, too_long
+from .matrices import polynomials_of, step_counts, too_long
 from .route import Route
 from .solution import log_one_plus, powers_of
 from .solver import Solver
@@ -41,8 +41,8 @@ class MultiStart:
         """Steps between the starts for |μ| of this size: the most they serve, their matrices, and each start's step."""
         if self._steps is None or self._steps[0] < size:
             # Where the starts are close together, room for larger sizes costs no more steps.
-            largest = size * (30 if steps_needed(self._panels, 30 * size) < 0.6 * len(self._places) + 8 else 3)
-            if steps_needed(self._panels, largest) > _MAX_STEPS:
+            largest = size * (30 if step_counts(self._panels, 30 * size).sum() < 0.6 * len(self._places) + 8 else 3)
+            if step_counts(self._panels, largest).sum() > _MAX_STEPS:
                 raise TooFarApart
             panels = self._route.panels(self._panels.edges, partial(too_long, largest))
             self._steps = largest, polynomials_of(panels, largest), np.searchsorted(panels.edges, self._places)

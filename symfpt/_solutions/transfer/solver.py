@@ -41,6 +41,21 @@ class Solver:
     def _early(self) -> Early:
         return Early(self.route)
 
+    @property
+    def edge(self) -> float:
+        """The −μ at which a continuous spectrum starts, or infinity."""
+        return self.far_boundary.edge
+
+    @property
+    def restless(self) -> bool:
+        """Whether the drift behind the start swings for ever."""
+        return self.far_boundary.restless
+
+    def oscillation(self, mu: Numbers, rough: bool) -> tuple[Numbers, Indices]:
+        """G'/G at the threshold, and the zeros of G on the way, for real μ."""
+        found = self.solve(mu, rough)
+        return found.slope, found.zeros
+
     def _transfer(self, size: float) -> Transfer:
         """The transfer matrices that serve |μ| of this size. Where the series takes over, they need serve no more."""
         largest = self.usual * _GROWTH ** math.ceil(math.log(max(size / self.usual, 1e-300), _GROWTH) - 1e-9)

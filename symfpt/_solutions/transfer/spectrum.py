@@ -1,9 +1,12 @@
 """The decay rate in floats: the first μ < 0 at which G vanishes at the threshold, or the edge of the spectrum."""
 
+from typing import Protocol
+
 import numpy as np
 
 from ..._basics.errors import AccuracyError
 from ..._basics.inputs import Floats
+from ..._numerics.arrays import Indices
 from ..._problem.problem import Problem
 from .route import route_of
 from .solver import UNKNOWN, Solver
@@ -18,20 +21,37 @@ _ABOVE = 2 ** np.arange(-0.25, 4.1, 0.25)
 _NEAR_EDGE = 1 - 2.0**-6  # the edge itself needs a cut very far back
 
 
+class Shooting(Protocol):
+    """What the search needs of an eigenvalue problem. A `Solver` is one, with its threshold as the second boundary."""
+
+    #: A size of μ that is easy to solve for.
+    usual: float
+
+    @property
+    def edge(self) -> float:
+        """The −μ at which a continuous spectrum starts, or infinity."""
+
+    @property
+    def restless(self) -> bool:
+        """Whether the drift swings for ever."""
+
+    def oscillation(self, mu: Floats, rough: bool) -> tuple[Floats, Indices]:
+        """A function that goes from −∞ to ∞ as −μ passes an eigenvalue, and how many lie below −μ: 0, 1 or more."""
+
+
 class Spectrum:
     """λ₁/rate, bracketed only as closely as is asked for. It does not depend on the start."""
 
-    def __init__(self, solver: Solver) -> None:
-        self._solver, self.edge, self._vague = solver, solver.far_boundary.edge, False
+    def __init__(self, solver: Shooting) -> None:
+        self._solver, self.edge, self._vague = solver, solver.edge, False
         # Each is a lower bound, how far below it may be, and a guess from interpolation. The last may be exact.
         self._bounds: list[tuple[float, float, float | None]] = [] if self.edge else [(0.0, 0.0, None)]
 
     def _probe(self, points: Floats, rough: bool, top: float) -> int:
         """0 if these points hold the root, whose bracket is then recorded; else −1 or 1 for the side that it is on."""
         # Zeros are sparse at the edge of a band of the spectrum, and a rough solution does not go back far enough.
-        points, rough = np.unique(np.minimum(points, top)), rough and not self._solver.far_boundary.restless
-        found = self._solver.solve(-points, rough)
-        slopes, zeros = found.slope, found.zeros
+        points, rough = np.unique(np.minimum(points, top)), rough and not self._solver.restless
+        slopes, zeros = self._solver.oscillation(-points, rough)
         if zeros[0] or not (zeros.any() or points[-1] == top):
             return -1 if zeros[0] else 1
         low, high, guess = float(points[-1]), self.edge, None
@@ -68,7 +88,7 @@ class Spectrum:
             )
             points = np.clip(np.concatenate([points[::2], guess - near, guess + near]), points[0], points[-1])
         if self._probe(points, rough, self.edge - goal / 4):
-            if self._solver.far_boundary.restless:
+            if self._solver.restless:
                 self._bounds, self._vague = [(0.9 * low, 0.0, None)], True
                 return
             if width > 1e-9 * low:

@@ -1,0 +1,90 @@
+"""A diffusion between two sides, each an end of its generator or a barrier, and the bottom of its spectrum."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._basics.caching import cached_property
+from ..._basics.inputs import Floats
+from ..._numerics.arrays import Indices
+from ..._problem.generator import Generator
+from .route import Route
+from .solver import UNKNOWN, Solver
+from .spectrum import Spectrum
+
+_LAST_STRETCH = 1e-3  # a solver needs some way to go, and gives G'/G where that ends
+
+
+class Side(NamedTuple):
+    """The position at which an interval stops, which may be infinite, and what becomes of paths that go there."""
+
+    limit: float
+    #: They may never come back: the side absorbs or attracts.
+    loses: bool
+    #: Their return has an infinite moment, so the spectrum reaches 0.
+    lingers: bool = False
+
+
+@dataclass(frozen=True)
+class Interval:
+    """The paths of a generator between two sides. ψ meets the condition at the lower, and φ that at the upper."""
+
+    generator: Generator
+    lower: Side
+    upper: Side
+
+    def route(self, origin: float, distance: float, up: bool) -> Route:
+        """The way from a position, upward with the lower side behind it, or downward with the upper."""
+        side = self.lower if up else self.upper
+        room = abs(origin - side.limit)
+        return Route(self.generator, 1.0, origin, 1 if up else -1, distance, room, side.loses, side.lingers)
+
+    def solver(self, position: float, up: bool) -> Solver:
+        """The solver whose `slope` is ψ'/ψ at a position inside if `up`, and otherwise −φ'/φ."""
+        way = min(_LAST_STRETCH, abs(position - (self.lower if up else self.upper).limit) / 2)
+        origin = position - way if up else position + way
+        return Solver(self.route(origin, abs(position - origin) or way, up))
+
+    def holds(self, positions: Floats) -> np.ndarray:
+        """Which positions a path can be at: those inside, and those on a side that reflects."""
+        above = positions > self.lower.limit if self.lower.loses else positions >= self.lower.limit
+        return above & (positions < self.upper.limit if self.upper.loses else positions <= self.upper.limit)
+
+
+class _Matched:
+    """ψ and φ, which meet at a position. An eigenvalue is a −μ at which their slopes match."""
+
+    def __init__(self, interval: Interval, position: float) -> None:
+        self._solvers = [interval.solver(position, up) for up in (True, False)]
+        self.usual = min(solver.usual for solver in self._solvers)
+
+    @cached_property
+    def edge(self) -> float:
+        return min(solver.edge for solver in self._solvers)
+
+    @cached_property
+    def restless(self) -> bool:
+        return any(solver.restless for solver in self._solvers)
+
+    def oscillation(self, mu: Floats, rough: bool) -> tuple[Floats, Indices]:
+        rising, falling = (solver.solve(mu, rough) for solver in self._solvers)
+        mismatch, zeros = rising.slope + falling.slope, rising.zeros + falling.zeros
+        # Past a zero of ψ or φ, the mismatch has had a pole, and is of no use for interpolation.
+        counts = np.where(zeros != 0, 2, mismatch <= 0)
+        with np.errstate(divide="ignore"):
+            return -1 / mismatch, np.where((rising.zeros == UNKNOWN) | (falling.zeros == UNKNOWN), UNKNOWN, counts)
+
+
+def spectrum_of(interval: Interval, position: float) -> Spectrum | None:
+    """The bottom of the spectrum, found by matching at a position inside; None if it is 0, since no path is lost."""
+    lower, upper = interval.lower, interval.upper
+    if not (lower.loses or upper.loses):
+        return None
+    if not lower.limit < position < upper.limit:
+        position += min(1.0, (upper.limit - lower.limit) / 2) * (1 if position <= lower.limit else -1)
+    for up, side in ((True, upper), (False, lower)):
+        if side.loses and math.isfinite(side.limit):  # One solution then serves, which vanishes at that side.
+            return Spectrum(Solver(interval.route(position, abs(side.limit - position), up)))
+    return Spectrum(_Matched(interval, position))

@@ -1,0 +1,183 @@
+"""A density as a sum of positive parts, where one inversion would cancel.
+
+Where a path has to lag behind the drift, the saddle point lies left of the bottom of the spectrum, which belongs to
+paths that are far too rare to count: they go on to a well, rest there, and come back. So paths are sorted by how far
+they stray. Take windows W₀ ⊂ W₁ ⊂ … around the start, up to the whole interval. Those paths that leave Wᵢ but not Wⱼ
+have a product of transforms, and the spectrum of Wⱼ. The part with the largest error is cut in two until the sum is
+accurate. See "The transition law" in docs/transitions.md.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from .._basics.errors import AccuracyError
+from .._basics.inputs import Floats
+from .._floats.estimates import Estimate, allowance, total
+from .._numerics.arrays import Mask
+from .._solutions.transfer.interval import Interval, Side, spectrum_of
+from .._solutions.transfer.spectrum import Spectrum
+from .kernel import Moves, densities, nothing, put
+
+_SHARED, _OWN = 0.5, 0.8  # overlaps of contours; sharing one costs a digit, which a doubtful density cannot spare
+_NATS = 1.0  # by which the potential, times the time, falls from one window to the next
+_WIDER = 0.25  # the growth of the logarithm of a window's width, where the potential does not fall
+_REACH = 150.0  # the farthest barrier beyond the ends, in units of the root of the time
+_SURVEYED = 2.0 ** np.arange(-40, 40, 1 / 16)  # distances from the anchor
+_MAX_WINDOWS = 100_000  # on each side; only those that the bisection meets are solved
+_MAX_CUTS = 400
+
+#: The paths that leave the window with the first index, but not that with the second.
+Part = tuple[int, int]
+
+
+def potential(interval: Interval, positions: Floats) -> tuple[Floats, Floats]:
+    """A quarter of the square of the drift in the variable that makes W = 1, and √W.
+
+    At weak noise, a path that stays at a position for a time τ has the chance exp(−potential·τ).
+    """
+    route, step = interval.route(0.0, math.inf, up=True), 1e-6 * (1 + np.abs(positions))
+    (B, W), ahead = route.coefficients(positions), np.minimum(positions + step, interval.upper.limit)
+    bend = np.nan_to_num(np.log(route.coefficients(ahead)[1] / W) / (ahead - positions))
+    return (B + bend / 2) ** 2 / (4 * W), np.sqrt(W)
+
+
+def _barriers(interval: Interval, anchor: float, way: int, moves: Moves) -> tuple[Floats, Floats, Floats]:
+    """Ever farther barriers on one side, with the least potential on the way to each, and its distance."""
+    room = abs((interval.upper if way > 0 else interval.lower).limit - anchor)
+    gaps = np.append(0, _SURVEYED[room > _SURVEYED])
+    heights, roots = potential(interval, anchor + way * gaps)
+    held = int(np.argmin(np.append((heights < 1e200) & (roots > 1e-20 * roots[0]) & (roots < 1e70), False)))
+    gaps, heights, roots, time = gaps[:held], np.minimum.accumulate(heights[:held]), roots[:held], moves.times.max()
+    if held < 2:
+        return np.zeros(0), np.zeros(0), np.zeros(0)
+    lengths = np.append(0, np.cumsum((roots[1:] + roots[:-1]) / 2 * np.diff(gaps))) / math.sqrt(time)
+    farthest = max((way * (np.append(moves.starts, moves.ends) - anchor)).max(), 0)
+    reach = np.interp(farthest, gaps, lengths) + _REACH + 2 * math.sqrt(heights[0] * time)
+    costs = (heights[0] - heights) * time / _NATS + (np.arcsinh(lengths) + np.arcsinh(gaps)) / _WIDER
+    last = float(np.interp(reach, lengths, costs))
+    marks = np.linspace(0, last, int(min(last, _MAX_WINDOWS)) + 2)[1:-1]
+    chosen = np.interp(marks, costs, gaps)
+    return anchor + way * chosen, np.interp(chosen, gaps, heights), np.interp(chosen, gaps, lengths)
+
+
+class _Windows:
+    """Nested windows around an anchor. The next one always gains the side on which the potential is higher.
+
+    Index −1 is the empty window, and `last` is the whole interval.
+    """
+
+    def __init__(self, interval: Interval, spectrum: Spectrum | None, anchor: float, moves: Moves) -> None:
+        self._interval, self._anchor = interval, anchor
+        self._barriers, heights, lengths = zip(
+            *(_barriers(interval, anchor, way, moves) for way in (-1, 1)), strict=True
+        )
+        # A side moves on from a barrier to the next, and from its last to the side of the interval.
+        heights, lengths = (np.concatenate([[*x[1:], *x[-1:]] for x in pair]) for pair in (heights, lengths))
+        self._raised = np.append(0, np.cumsum(np.lexsort((lengths, -heights)) >= len(self._barriers[0])))
+        self.last = len(self._raised) - 1
+        self._spectra = {interval: spectrum}
+
+    def _window(self, index: int) -> Interval:
+        raised = int(self._raised[index])
+        lower, upper = (
+            Side(float(barriers[count]), loses=True) if count < len(barriers) else side
+            for barriers, count, side in zip(
+                self._barriers, (index - raised, raised), (self._interval.lower, self._interval.upper), strict=True
+            )
+        )
+        return replace(self._interval, lower=lower, upper=upper)
+
+    def _within(self, window: Interval, moves: Moves, wanted: Mask, via: float | None) -> Estimate:
+        result = nothing(len(wanted))
+        if wanted.any():
+            if window not in self._spectra:
+                self._spectra[window] = spectrum_of(window, self._anchor)
+            decay = _bottom(self._spectra[window], moves.times[wanted])
+            put(result, wanted, densities(window, moves.at(wanted), decay, _OWN, via))
+        return result
+
+    def share(self, part: Part, moves: Moves, wanted: Mask) -> Estimate:
+        """What a part adds to the wanted densities."""
+        outer = self._window(part[1])
+        wanted = wanted & outer.holds(moves.starts) & outer.holds(moves.ends)
+        if part[0] < 0:
+            return self._within(outer, moves, wanted, None)
+        inner = self._window(part[0])
+        inside = wanted & inner.holds(moves.starts) & inner.holds(moves.ends)
+        shares = [self._within(outer, moves, wanted & ~inside, None)]
+        if inner.upper != outer.upper:
+            shares.append(self._within(replace(outer, lower=inner.lower), moves, inside, inner.upper.limit))
+        if inner.lower != outer.lower:
+            shares.append(self._within(outer, moves, inside, inner.lower.limit))
+        return total(shares)
+
+
+def _bottom(spectrum: Spectrum | None, times: Floats) -> float:
+    """A lower bound on the bottom of a spectrum, whose error costs a factor e at most at these times."""
+    return spectrum.below(1 / times.max()) if spectrum else 0.0
+
+
+def is_doubtful(found: Estimate, tolerance: Floats | float) -> Mask:
+    """Where the estimated relative error is too large."""
+    logs = found.base + found.log
+    return ~(found.relative_error <= tolerance * allowance(np.where(np.isfinite(logs), logs, 0)))
+
+
+def _in_parts(windows: _Windows, moves: Moves, whole: Estimate, tolerance: float, floors: Floats) -> Estimate:
+    """Better estimates than those of the whole interval, as far as cutting gives them."""
+    shares, hopeless = {(-1, windows.last): whole}, np.zeros(len(floors), bool)
+    for _ in range(_MAX_CUTS):
+        summed = total(list(shares.values()))
+        if not (bad := is_doubtful(summed, tolerance) & ~(summed.base + summed.error < floors) & ~hopeless).any():
+            return summed
+        blamed = np.array([share.base + share.error for share in shares.values()]).argmax(axis=0)
+        worst = int(np.bincount(blamed[bad]).argmax())
+        first, last = part = list(shares)[worst]
+        if last - first < 2:
+            hopeless |= bad & (blamed == worst)
+            continue
+        wanted, middle = bad & (shares[part].error > -math.inf), (first + last) // 2
+        try:
+            halves = {half: windows.share(half, moves, wanted) for half in ((first, middle), (middle, last))}
+        except AccuracyError:
+            hopeless |= bad & (blamed == worst)
+            continue
+        put(shares[part], wanted, nothing(int(wanted.sum())))
+        for half, share in halves.items():
+            shares[half] = total([shares[half], share]) if half in shares else share
+    return total(list(shares.values()))
+
+
+class Kernel:
+    """The transition density of the position on an interval. `inside` is a position near which it is asked for."""
+
+    def __init__(self, interval: Interval, inside: float) -> None:
+        self.interval, self._spectrum = interval, spectrum_of(interval, inside)
+
+    def at_once(self, moves: Moves, overlap: float = _SHARED) -> Estimate:
+        """The densities from one inversion each, with errors that may exceed them."""
+        return densities(self.interval, moves, _bottom(self._spectrum, moves.times), overlap)
+
+    def _slopes(self, starts: Floats) -> list[Mask]:
+        """The starts in groups, with no well of the potential inside any."""
+        grid = np.union1d(starts, np.linspace(starts.min(), starts.max(), 256))
+        heights = potential(self.interval, grid)[0]
+        wells = grid[1:-1][(heights[1:-1] < heights[:-2]) & (heights[1:-1] < heights[2:])]
+        slopes = np.searchsorted(wells, starts)
+        return [slopes == each for each in np.unique(slopes)]
+
+    def closely(self, moves: Moves, tolerance: float, floors: Floats | float = -math.inf) -> Estimate:
+        """The densities, to a relative tolerance if that can be had, or to the absolute errors exp(floors)."""
+        found, floors = self.at_once(moves), np.broadcast_to(floors, moves.times.shape)
+        left = np.flatnonzero(is_doubtful(found, tolerance) & ~(found.base + found.error < floors))
+        if len(near := left[found.relative_error[left] < 100 * tolerance]):
+            put(found, near, self.at_once(moves.at(near), _OWN))
+            left = left[is_doubtful(found.at(left), tolerance)]
+        for group in self._slopes(moves.starts[left]) if len(left) else ():
+            own = moves.at(index := left[group])
+            anchor = float(own.starts[potential(self.interval, own.starts)[0].argmax()])
+            windows = _Windows(self.interval, self._spectrum, anchor, own)
+            put(found, index, _in_parts(windows, own, found.at(index), tolerance, floors[index]))
+        return found
