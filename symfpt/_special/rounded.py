@@ -1,7 +1,7 @@
 """M and U as short series in ε, for arrays of floats, with a running estimate of their rounding errors."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +10,20 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 
 _MAX_TERMS, _MAX_NODES = 4_000, 1_500
+
+
+class Moving(NamedTuple):
+    """What the second row of a result is the derivative in: the shape, the level z, or neither, if it has one row.
+
+    The derivative in the level is taken in log z.
+    """
+
+    shape: int = 0
+    level: int = 0
+
+    @property
+    def rows(self) -> int:
+        return 1 + self.shape + self.level
 
 
 class Rounded:
@@ -67,10 +81,11 @@ def product(one: Series, other: list[Any]) -> Series:
 
 
 def kummer(
-    a: tuple[Array | float, float, int], b: tuple[Array | float, float, int], z: Array, order: int, rows: int
+    a: tuple[Array | float, float, int], b: tuple[Array | float, float, int], z: Array, order: int, moving: Moving
 ) -> Series:
-    """M(a, b, z) for a ≥ 0, b > 0 and z ≥ 0. Each of a and b is a constant, with slopes in ε and the parameter."""
+    """M(a, b, z) for a ≥ 0, b > 0 and z ≥ 0. Each of a and b is a constant, with slopes in ε and the shape."""
     (a0, a_slope, a_rate), (b0, b_slope, b_rate) = a, b
+    a_rate, b_rate, rows = a_rate * moving.shape, b_rate * moving.shape, moving.rows
     skip = int(not np.any(a0))  # Then each term but the first has the factor ε, which is set aside.
     term = np.zeros((rows, order + 1 - skip, len(z)), z.dtype)
     term[0, 0], total, work = 1, np.zeros_like(term), np.empty_like(term)
@@ -82,6 +97,8 @@ def kummer(
             if a_rate:
                 work[1:] += a_rate * term[:1]
             term, work = work, term
+        if moving.level:  # Term n goes as zⁿ.
+            term[1] += term[0]
         term *= z / ((b0 + n) * (n + 1))
         share = 1 / (b0 + n) if term.size > len(z) else 0
         for row in range(rows):
@@ -94,6 +111,7 @@ def kummer(
     reach = np.maximum(z - b0 + a0, 0) + np.minimum(np.sqrt(z), z / np.maximum(b0 - z, 1e-9)) + 1
     by_a, by_b = (1 / start + np.log1p(reach / start) for start in (a0 + skip, b0))
     in_slope, in_rate = abs(a_slope) * by_a + abs(b_slope) * by_b, abs(a_rate) * by_a + abs(b_rate) * by_b
+    in_rate = reach if moving.level else in_rate
     size, found = np.where(late, np.inf, total[0, 0] * (2 + np.sqrt(reach))), []
     for k in range(total.shape[1]):
         error = size * np.array([in_slope**k, in_slope**k * in_rate][:rows]) / math.factorial(k)
@@ -101,7 +119,7 @@ def kummer(
     return [Rounded(np.zeros_like(total[:, 0])) + 1, *(each * a_slope for each in found)] if skip else found
 
 
-def tricomi_excess(slope: float, c: tuple[Array, float], z: Array, order: int, rows: int) -> Series:
+def tricomi_excess(slope: float, c: tuple[Array, float], z: Array, order: int, moving: Moving) -> Series:
     """(z^a·U − 1)·Γ(a) = ∫ t^(a−1) e^(−t) ((1 + t/z)^c − 1) dt, for a = slope·ε and a c that moves with the parameter.
 
     It is the trapezoid rule in s, with log t = s − exp(−s) + shift. Every other node gives a check of the step.
@@ -119,11 +137,15 @@ def tricomi_excess(slope: float, c: tuple[Array, float], z: Array, order: int, r
     less = np.expm1(exponent := c0[:, None] * inner)
     whole, noise = less + 1, np.abs(exponent, out=exponent)
     noise += 2
-    # The factor of εᵏ/k! is less·own + whole·more; that of its derivative is whole·inner·both.
-    own, more, both, found = np.ones_like(s), 0.0, 1.0, []
+    # The factor of εᵏ/k! is less·own + whole·more. That of its derivative in the shape is whole·inner·both.
+    own, more, both, earlier, found = np.ones_like(s), 0.0, 1.0, 0.0, []
     rules = np.column_stack([weights, weights * (-1) ** np.arange(len(s))])
     for k in range(order + 1):
-        values = [less * own + whole * more if k else less] + ([whole * inner * both] if rows > 1 else [])
+        values = [less * own + whole * more if k else less]
+        if moving.shape:
+            values.append(whole * inner * both)
+        elif moving.level:
+            values.append(whole * np.expm1(-inner) * (c0[:, None] * both + k * c_slope * earlier))
         (sums, gaps), sizes = (
             np.array([x @ rules for x in values]).transpose(2, 0, 1),
             np.array([(np.abs(x) * noise) @ weights for x in values]),
@@ -132,12 +154,12 @@ def tricomi_excess(slope: float, c: tuple[Array, float], z: Array, order: int, r
         error = sizes + (3 * gaps**2 / np.maximum(sizes, np.finfo(kind).tiny) + 30 * ends) / np.finfo(kind).eps
         found.append(Rounded(sums, error) * (1 / kind(math.factorial(k))))
         if k < order:
-            rise = slope * logs + c_slope * inner
+            rise, earlier = slope * logs + c_slope * inner, both
             own, more, both = own * (slope * logs), more * rise + c_slope * inner * own, both * rise
     return found
 
 
-def falling_sum(rho: Array, z: Array, order: int, rows: int) -> Series:
+def falling_sum(rho: Array, z: Array, order: int, moving: Moving) -> Series:
     """S as a series in μ, where 1/(1 − μS) is the logistic equation's decreasing solution, for ρ below about 2.
 
     It is the recurrence of `fraction`, with the second level at infinity.
@@ -152,17 +174,17 @@ def falling_sum(rho: Array, z: Array, order: int, rows: int) -> Series:
         + 12,
         _MAX_TERMS,
     )
-    y, v, total = np.zeros((3, rows, order + 1, len(z)), z.dtype)
+    y, v, total = np.zeros((3, moving.rows, order + 1, len(z)), z.dtype)
     v[0, 0], shift, last = 1, z - rho, np.ones_like(z)
     for n in range(depth, 0, -1):
         new, weight = v * (shift + n), (n - rho) * n / (n + 1)
         new += y * (z * n)
         new[:, 1:] += y[:, :-1]
-        new[1:] -= v[:1]
+        new[1:] += z * (v[:1] + n * y[:1]) if moving.level else -v[:1]
         y, v, older = v + n * y, new, total
         total = y + older * weight
         total[:, 1:] -= older[:, :-1] / (n + 1)
-        total[1:] -= older[:1] * (z.dtype.type(n) / (n + 1))
+        total[1:] -= older[:1] * (moving.shape * z.dtype.type(n) / (n + 1))
         last *= np.abs(weight) + 0.1 if n < depth else 1
         if n % 8 == 1:
             size = np.abs(v[0, 0])

@@ -17,6 +17,7 @@ from .._families.barrier import crossed, vanishing_derivatives
 from .._families.local_parameter import exponent, has_series, local_derivative, series_in_mu
 from .._problem.problem import Problem
 from .._solutions.hypergeometric.combinations import in_lambda, normalised_vanishing, series_length
+from .._special.rounded import Moving
 from ..series import cumulants_to_moments, logarithmic, product, ratio
 from .bell import bell
 from .expansions import Approach, Local, dominant_ratio
@@ -96,9 +97,11 @@ class Coefficient(OfFamily):
 
     @classmethod
     def _in_floats(cls, args: tuple[Any, ...], arrays: list[Floats]) -> tuple[Floats, np.ndarray] | None:
-        if len(args) != 10 or any(np.ndim(each) for each in (*args[:2], *args[6:])) or any((args[6], *args[8:])):
+        if len(args) != 10 or any(np.ndim(each) for each in (*args[:2], *args[6:])) or any(args[8:]):
             return None
-        return coefficients(int(args[0]), KINDS[int(args[1])], arrays[2:6], int(args[7]), cls is not Coefficient)
+        return coefficients(
+            int(args[0]), KINDS[int(args[1])], arrays[2:6], Moving(int(args[7]), int(args[6])), cls is not Coefficient
+        )
 
     # Derivatives
 

@@ -1,4 +1,4 @@
-"""lₖ and c̃ₖ, and their derivatives in the shape, for whole arrays. Points that floats cannot do are left to balls."""
+"""lₖ and c̃ₖ, and their first derivatives, for whole arrays. Points that floats cannot do are left to balls."""
 
 import math
 from collections.abc import Callable
@@ -11,7 +11,7 @@ from flint import arb, arb_series
 from .._basics.inputs import Floats
 from .._basics.precision import terms, working
 from .._families import Hermite, Kummer, Whittaker
-from .._special.rounded import Array, Rounded, Series, falling_sum, kummer, product, tricomi_excess
+from .._special.rounded import Array, Moving, Rounded, Series, falling_sum, kummer, product, tricomi_excess
 from .of_family import Kind
 
 MAX_ORDER, TOLERANCE = 8, 1e-13
@@ -40,24 +40,37 @@ def _power(log: Any, order: int) -> list[Any]:
     return [log**k / math.factorial(k) for k in range(order + 1)]
 
 
-def _tricomi(slope: float, c: tuple[Array, float], z: Array, order: int, rows: int) -> Series:
+def _over_level(z: Array, order: int, moving: Moving) -> Series:
+    """z^(−ε) as a series in ε."""
+    terms = _power(-np.log(z), order)
+    pairs = zip(terms, [0 * z, *terms], strict=False)
+    return [Rounded(np.array([term, -moving.level * lower][: moving.rows])) for term, lower in pairs]
+
+
+def _in_log_root(series: Series, moving: Moving) -> Series:
+    """A series in functions of z²/2, with its derivative in log z."""
+    factor = np.array([1, 1 + moving.level][: moving.rows])[:, None]
+    return [each * factor for each in series]
+
+
+def _tricomi(slope: float, c: tuple[Array, float], z: Array, order: int, moving: Moving) -> Series:
     """z^a·U as a series in ε, for a = slope·ε."""
-    excess = product(tricomi_excess(slope, c, z, order - 1, rows), _reciprocal_gamma(0, slope, z.dtype)[1:])
+    excess = product(tricomi_excess(slope, c, z, order - 1, moving), _reciprocal_gamma(0, slope, z.dtype)[1:])
     return [Rounded(np.zeros_like(excess[0].value)) + 1, *excess]
 
 
-def _whittaker(up: bool, side: int, rho: Array, z: Array, order: int, rows: int) -> Series:
+def _whittaker(up: bool, side: int, rho: Array, z: Array, order: int, moving: Moving) -> Series:
     """F of the logistic equation as a series in μ = ε(ε + |ρ|), whose inverse has ballot numbers for coefficients."""
     if side == _LOW:
-        sums, series = falling_sum(rho, z, order - 1, rows), [Rounded(np.zeros((rows, len(z)), z.dtype)) + 1]
+        sums, series = falling_sum(rho, z, order - 1, moving), [Rounded(np.zeros((moving.rows, len(z)), z.dtype)) + 1]
         for k in range(order):
             series.append(product(series, sums)[k])
         return series
     if up:
-        local = kummer((np.maximum(-rho, 0), 1, -(side < 0)), (1 + np.abs(rho), 2, side), z, order, rows)
+        local = kummer((np.maximum(-rho, 0), 1, -(side < 0)), (1 + np.abs(rho), 2, side), z, order, moving)
     else:
-        local = _tricomi(side, (rho, side), z, order, rows)
-    powers = [Rounded(np.array([np.abs(rho), np.full_like(rho, side)][:rows])).inverse()]
+        local = _tricomi(side, (rho, side), z, order, moving)
+    powers = [Rounded(np.array([np.abs(rho), np.full_like(rho, side * moving.shape)][: moving.rows])).inverse()]
     for _ in range(2 * order - 2):
         powers.append(powers[-1] * powers[0])
 
@@ -67,21 +80,25 @@ def _whittaker(up: bool, side: int, rho: Array, z: Array, order: int, rows: int)
     return [local[0], *(sum((part(k, j) for j in range(1, k)), part(k, k)) for k in range(1, order + 1))]
 
 
-def _feller(up: bool, _: int, b: Array, z: Array, order: int, rows: int) -> Series:
+def _feller(up: bool, _: int, b: Array, z: Array, order: int, moving: Moving) -> Series:
     """F of Feller's equation as a series in μ."""
     if up:
-        return kummer((0, 1, 0), (b, 0, 1), z, order, rows)
-    return product(_tricomi(1, (b - 1, -1), z, order, rows), _power(-np.log(z), order))
+        return kummer((0, 1, 0), (b, 0, 1), z, order, moving)
+    return product(_tricomi(1, (b - 1, -1), z, order, moving), _over_level(z, order, moving))
 
 
-def _hermite(_: bool, side: int, shape: Array, z: Array, order: int, rows: int) -> Series:
+def _hermite(_: bool, side: int, shape: Array, z: Array, order: int, moving: Moving) -> Series:
     """The Ornstein–Uhlenbeck φ as a series in μ: for z > 1 if the side is positive, and otherwise for z ≤ 1."""
     kind, square = z.dtype.type, z * z / 2
     if side > 0:
-        return product(_tricomi(0.5, (np.full_like(z, -0.5), -0.5), square, order, rows), _power(-np.log(z), order))
-    even = product(kummer((0, 0.5, 0), (0.5, 0, 0), square, order, rows), _reciprocal_gamma(0.5, 0.5, z.dtype))
-    odd = product(kummer((0.5, 0.5, 0), (1.5, 0, 0), square, order, rows), _reciprocal_gamma(0, 0.5, z.dtype))
-    both = [one - other * (z * np.sqrt(kind(2))) for one, other in zip(even, odd, strict=True)]
+        return product(
+            _in_log_root(_tricomi(0.5, (np.full_like(z, -0.5), -0.5), square, order, moving), moving),
+            _over_level(z, order, moving),
+        )
+    even = product(kummer((0, 0.5, 0), (0.5, 0, 0), square, order, moving), _reciprocal_gamma(0.5, 0.5, z.dtype))
+    odd = product(kummer((0.5, 0.5, 0), (1.5, 0, 0), square, order, moving), _reciprocal_gamma(0, 0.5, z.dtype))
+    level = Rounded(np.array([z, moving.level * z][: moving.rows]) * np.sqrt(kind(2)))
+    both = [one - other * level for one, other in zip(*(_in_log_root(x, moving) for x in (even, odd)), strict=True)]
     return product(both, _power(-np.log(kind(2)) / 2, order))
 
 
@@ -102,12 +119,12 @@ def _last(series: Series, logarithm: bool) -> Rounded:
 
 
 def _coefficients(
-    k: int, kind: Kind, variables: list[Floats], in_shape: int, logarithm: bool
+    k: int, kind: Kind, variables: list[Floats], moving: Moving, logarithm: bool
 ) -> tuple[Floats, np.ndarray]:
     """What `coefficients` returns, by each route that suits a point, first in floats and then in longer ones."""
     y, shape, scale, rate = variables
     values, done = np.full(len(y), math.nan), np.zeros(len(y), bool)
-    if kind.family not in _SOLUTIONS or kind.banded or not 1 <= k <= MAX_ORDER or in_shape > 1:
+    if kind.family not in _SOLUTIONS or kind.banded or not 1 <= k <= MAX_ORDER or moving.rows > 2:
         return values, done
     way = -1 if kind.family is Hermite and kind.up else 1
     z = way * scale * y
@@ -132,30 +149,31 @@ def _coefficients(
             index = index[np.argsort(np.abs(z[index] if looped else shape[index] / z[index]))]
             for part in np.array_split(index, len(index) // (_CHUNK // (1 if looped else 8)) + 1) if len(index) else ():
                 level = way * scale[part].astype(number) * y[part]
-                series = _SOLUTIONS[kind.family](kind.up, side, shape[part].astype(number), level, k, 1 + in_shape)
+                series = _SOLUTIONS[kind.family](kind.up, side, shape[part].astype(number), level, k, moving)
                 found = _last(series, logarithm)
                 value, error = found.value[-1], found.error[-1] * np.finfo(number).eps
-                values[part] = value * math.factorial(k) / rate[part].astype(number) ** k
+                values[part] = value * math.factorial(k) / rate[part].astype(number) ** k / y[part] ** moving.level
                 done[part] = (error < TOLERANCE * np.abs(value)) & (np.abs(np.log(np.abs(values[part]))) < _LARGEST_LOG)
     return np.where(done, values, math.nan), done
 
 
 @lru_cache(maxsize=16)
 def _remembered(
-    k: int, kind: Kind, data: tuple[bytes, ...], in_shape: int, logarithm: bool
+    k: int, kind: Kind, data: tuple[bytes, ...], moving: Moving, logarithm: bool
 ) -> tuple[Floats, np.ndarray]:
-    return _coefficients(k, kind, list(map(np.frombuffer, data)), in_shape, logarithm)
+    return _coefficients(k, kind, list(map(np.frombuffer, data)), moving, logarithm)
 
 
 def coefficients(
-    k: int, kind: Kind, variables: list[Floats], in_shape: int, logarithm: bool
+    k: int, kind: Kind, variables: list[Floats], moving: Moving, logarithm: bool
 ) -> tuple[Floats, np.ndarray]:
     """lₖ, or with `logarithm` c̃ₖ, at flat arrays of the state, the shape, the scale and the rate.
 
-    It returns the values, and which of them are good to TOLERANCE. `in_shape` is the order of derivative in the shape.
+    It returns the values, and which of them are good to TOLERANCE.
+    `moving` asks for the derivative in the shape or in the state.
 
     A formula holds one function many times, so the last few results are kept, unless they are large.
     """
     if len(variables[0]) > _MOST_REMEMBERED:
-        return _coefficients(k, kind, variables, in_shape, logarithm)
-    return _remembered(k, kind, tuple(each.tobytes() for each in variables), in_shape, logarithm)
+        return _coefficients(k, kind, variables, moving, logarithm)
+    return _remembered(k, kind, tuple(each.tobytes() for each in variables), moving, logarithm)

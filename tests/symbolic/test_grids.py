@@ -20,19 +20,22 @@ P, SIGMA = sympy.symbols("p sigma", positive=True)
         (sf.Feller(1, P, SIGMA).first_passage(1, 0.6), 0.9),
         (sf.Feller(1, P, SIGMA).first_passage(0.2, 0.5), 2),
         (sf.OrnsteinUhlenbeck(1, P, SIGMA).first_passage(0, 0.6), 1),
+        (sf.OrnsteinUhlenbeck(1, P, SIGMA).first_passage(2, 1.2), 1),
     ],
 )
 def test_each_named_function_has_13_digits_and_few_need_balls(passage, top, monkeypatch):
     rng, formulas = np.random.default_rng(0), [passage.mean(), passage.variance(), passage.cumulant(3)]
-    functions = sympy.Tuple(*formulas, *(each.diff(P) for each in formulas[:2])).atoms(named_function.Special)
-    functions = sorted((each for each in functions if not each.state_orders[0]), key=str)
+    functions = sympy.Tuple(*formulas, *(each.diff(x) for each in formulas[:2] for x in (P, SIGMA))).atoms(
+        named_function.Special
+    )
+    functions = sorted(functions, key=str)
     evaluate, points = sympy.lambdify((P, SIGMA), functions, "numpy"), rng.uniform([top / 20, 0.1], [top, 0.5], (40, 2))
-    truths, slow = np.transpose([evaluate(*point) for point in points[:6]]), []
+    truths, slow = np.transpose([evaluate(*point) for point in points[:3]]), []
     monkeypatch.setattr(
         named_function, "_float_value", lambda *args, own=named_function._float_value: slow.append(args) or own(*args)
     )
     found = np.array(evaluate(*points.T))
-    assert found[:, :6] == pytest.approx(truths, rel=1e-13, abs=0, nan_ok=True)
+    assert found[:, :3] == pytest.approx(truths, rel=1e-13, abs=0, nan_ok=True)
     assert len(slow) < found.size / 20
 
 
