@@ -1,0 +1,1 @@
+"""Equations that classical functions solve. See "Solvable equations" in docs/mathematics.md."""

@@ -1,0 +1,295 @@
+"""The classical functions M, U, D, I, K, Ai, Bi and ₂F₁, each with its first derivative as a function of its own.
+
+The second derivative reduces by the function's equation, so SymPy sees at once that a formula solves a diffusion's.
+Its own functions would shift their parameters instead, and it has no U and no D.
+"""
+
+from collections.abc import Collection
+from typing import ClassVar
+
+import sympy
+from flint import acb, arb
+from sympy import Expr, S
+from sympy.printing.printer import Printer
+
+from ..._basics.numbers import is_real, sign, to_acb
+from ..._special import explicit
+from ..._special.point import kummer_at, tricomi_at
+from ..named_function import Differentiable, Undefined
+
+
+class Classical(Differentiable):
+    """A solution of f'' = A·f' + C·f. The variables are its parameters, and last its argument z."""
+
+    fixed = 0
+    #: Its letter in text and in LaTeX, and what the letter stands for.
+    letters: ClassVar[tuple[str, str]]
+    meaning: ClassVar[str]
+    #: Whether LaTeX has its one parameter as a subscript.
+    subscripted: ClassVar[bool] = False
+    #: It is real and analytic for z between these.
+    interval: ClassVar[tuple[Expr, Expr]] = S.Zero, S.Infinity
+
+    @staticmethod
+    def equation(*variables: Expr) -> tuple[Expr, Expr]:
+        """A and C."""
+        raise NotImplementedError
+
+    def _at(self, *balls: acb, slope: bool) -> acb:
+        """The value or the slope, for balls of the variables."""
+        raise NotImplementedError
+
+    def _is_exact(self, position: int) -> bool:
+        return position == len(self.variables) - 1
+
+    @classmethod
+    def _is_regular(cls, *args: Expr) -> bool:
+        *parameters, z = cls._split(args)[1]
+        low, high = cls.interval
+        is_inside = is_real(z) and all(
+            end.is_infinite or sign(way * (z - end)) == 1 for way, end in ((1, low), (-1, high))
+        )
+        return bool(is_inside) and cls._has_no_pole(*parameters)
+
+    @staticmethod
+    def _has_no_pole(*parameters: Expr) -> bool:
+        return True
+
+    def _ball(self) -> arb | acb:
+        value = self._at(*map(to_acb, self.variables), slope=bool(self.orders[-1]))
+        if not all(map(is_real, self.variables)):
+            return value
+        low, high = self.interval
+        if (low.is_finite and sign(self.variables[-1] - low) == -1) or (
+            high.is_finite and sign(self.variables[-1] - high) == 1
+        ):
+            raise Undefined(f"{self.letters[0]} is not real here: the state is outside the domain")
+        return value.real
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        *others, order = self.orders
+        if argindex != len(self.variables) or not order:
+            return super().fdiff(argindex)
+        marks = [sympy.Dummy() if count else x for x, count in zip(self.variables, (*others, 0), strict=True)]
+        A, C = self.equation(*marks)
+        result = A * self.func(*marks, *[0] * len(others), 1) + C * self.of(*marks)
+        for mark, count in zip(marks, others, strict=False):
+            result = result.diff(mark, count) if count else result
+        return result.xreplace(dict(zip(marks, self.variables, strict=True)))
+
+    def _shown(self) -> tuple[Expr, ...]:
+        """The variables as they are printed."""
+        return self.variables
+
+    def _marked(self, text: str, latex: bool, exp: str | None = None) -> str:
+        """With ∂₁ for a derivative in the first parameter, and so on."""
+        plain = Expr.__new__(self.func, *self.args[:-1], S.Zero)
+        return plain._decorated(text, [str(i + 1) for i in range(len(self.orders))], latex, exp)
+
+    def _sympystr(self, printer: Printer) -> str:
+        inside = ", ".join(map(printer._print, self._shown()))
+        return self._marked(self.letters[0] + "'" * self.orders[-1] + f"({inside})", False)
+
+    def _latex_arguments(self, texts: list[str]) -> str:
+        return ", ".join(texts)
+
+    def _latex(self, printer: Printer, exp: str | None = None) -> str:
+        texts, name = list(map(printer._print, self._shown())), self.letters[1] + "'" * self.orders[-1]
+        if self.subscripted:
+            name += f"_{{{texts.pop(0)}}}"
+        return self._marked(rf"{name}\!\left({self._latex_arguments(texts)}\right)", True, exp)
+
+
+def _kummer(a: acb, b: acb, z: acb) -> acb:
+    return kummer_at(a, b, z.real) if z.imag.is_zero() and z.real > 0 else z.hypgeom_1f1(a, b)
+
+
+def _tricomi(a: acb, b: acb, z: acb) -> acb:
+    return tricomi_at(a, b, z.real) if z.imag.is_zero() and z.real > 0 else z.hypgeom_u(a, b)
+
+
+class _Confluent(Classical):
+    @staticmethod
+    def equation(*variables: Expr) -> tuple[Expr, Expr]:
+        a, b, z = variables
+        return 1 - b / z, a / z
+
+
+class KummerM(_Confluent):
+    """Kummer's function M(a, b, z)."""
+
+    letters, meaning = ("M", "M"), "$M(a, b, z)$ is Kummer's function"
+
+    @staticmethod
+    def _has_no_pole(*parameters: Expr) -> bool:
+        return bool(is_real(parameters[1])) and sign(parameters[1]) == 1
+
+    def _at(self, *balls: acb, slope: bool) -> acb:
+        a, b, z = balls
+        return a / b * _kummer(a + 1, b + 1, z) if slope else _kummer(a, b, z)
+
+    def explicit(self, variables: list[Expr], moving: Collection[int]) -> Expr:
+        a, b, z = variables
+        return sympy.hyper([a], [b], z)
+
+
+class TricomiU(_Confluent):
+    """Tricomi's function U(a, b, z)."""
+
+    letters, meaning = ("U", "U"), "$U(a, b, z)$ is Tricomi's function"
+
+    def _at(self, *balls: acb, slope: bool) -> acb:
+        a, b, z = balls
+        return -a * _tricomi(a + 1, b + 1, z) if slope else _tricomi(a, b, z)
+
+    def explicit(self, variables: list[Expr], moving: Collection[int]) -> Expr:
+        a, b, z = variables
+        if {0, 1} & set(moving):
+            return explicit.tricomi_integral(a, b - a - 1, z) / z**a
+        return sympy.exp(z) * sympy.meijerg([], [a - b + 1], [0, 1 - b], [], z)
+
+
+class WeberD(Classical):
+    """The parabolic cylinder function D_ν(z)."""
+
+    letters, meaning = ("D", "D"), r"$D_\nu(z)$ is the parabolic cylinder function"
+    subscripted, interval = True, (S.NegativeInfinity, S.Infinity)
+
+    @staticmethod
+    def equation(*variables: Expr) -> tuple[Expr, Expr]:
+        nu, z = variables
+        return S.Zero, z**2 / 4 - nu - S.Half
+
+    def _at(self, *balls: acb, slope: bool) -> acb:
+        nu, z = balls
+        if slope:  # DLMF 12.8.2
+            return nu * self._at(nu - 1, z, slope=False) - z / 2 * self._at(nu, z, slope=False)
+        a, half, square = -nu / 2, acb(0.5), z * z / 2
+        factor = (-a * arb.const_log2() - square / 2).exp()
+        if z.real > 1:  # DLMF 12.7.14, where the two series of 12.7.12–13 would cancel
+            return factor * _tricomi(a, half, square)
+        even, odd = _kummer(a, half, square) * (a + half).rgamma(), _kummer(a + half, 3 * half, square) * a.rgamma()
+        return factor * arb.const_sqrt_pi() * (even - odd * z * arb(2).sqrt())
+
+    def explicit(self, variables: list[Expr], moving: Collection[int]) -> Expr:
+        nu, z = variables
+        a, half, square = -nu / 2, S.Half, z**2 / 2
+        even = sympy.hyper([a], [half], square) / sympy.gamma(a + half)
+        odd = sympy.hyper([a + half], [3 * half], square) / sympy.gamma(a)
+        return sympy.sqrt(sympy.pi) * 2**-a * sympy.exp(-square / 2) * (even - sympy.sqrt(2) * z * odd)
+
+
+class _ModifiedBessel(Classical):
+    subscripted = True
+
+    @staticmethod
+    def equation(*variables: Expr) -> tuple[Expr, Expr]:
+        nu, z = variables
+        return -1 / z, 1 + nu**2 / z**2
+
+
+class BesselI(_ModifiedBessel):
+    """The modified Bessel function I_ν(z)."""
+
+    letters, meaning = ("I", "I"), r"$I_\nu$ is the modified Bessel function of the first kind"
+
+    def _at(self, *balls: acb, slope: bool) -> acb:
+        nu, z = balls
+        return (z.bessel_i(nu - 1) + z.bessel_i(nu + 1)) / 2 if slope else z.bessel_i(nu)
+
+    def explicit(self, variables: list[Expr], moving: Collection[int]) -> Expr:
+        nu, z = variables
+        if 0 in moving:
+            return (z / 2) ** nu * sympy.hyper([], [nu + 1], z**2 / 4) / sympy.gamma(nu + 1)
+        return sympy.besseli(nu, z)
+
+
+class BesselK(_ModifiedBessel):
+    """The modified Bessel function K_ν(z)."""
+
+    letters, meaning = ("K", "K"), r"$K_\nu$ is the modified Bessel function of the second kind"
+
+    def _at(self, *balls: acb, slope: bool) -> acb:
+        nu, z = balls
+        return -(z.bessel_k(nu - 1) + z.bessel_k(nu + 1)) / 2 if slope else z.bessel_k(nu)
+
+    def explicit(self, variables: list[Expr], moving: Collection[int]) -> Expr:
+        (nu, z), t = variables, explicit.t
+        if 0 in moving:  # DLMF 10.32.10, with half of t
+            return sympy.Integral(t ** (nu - 1) * sympy.exp(-z * (t + 1 / t) / 2), (t, 0, S.Infinity)) / 2
+        return sympy.besselk(nu, z)
+
+
+class _Airy(Classical):
+    interval = S.NegativeInfinity, S.Infinity
+
+    @staticmethod
+    def equation(*variables: Expr) -> tuple[Expr, Expr]:
+        return S.Zero, variables[0]
+
+
+class AiryAi(_Airy):
+    """Airy's function Ai(z)."""
+
+    letters, meaning = ("Ai", r"\operatorname{Ai}"), r"$\operatorname{Ai}$ is Airy's function of the first kind"
+
+    def _at(self, *balls: acb, slope: bool) -> acb:
+        return balls[0].airy_ai(derivative=int(slope))
+
+    def explicit(self, variables: list[Expr], moving: Collection[int]) -> Expr:
+        return sympy.airyai(*variables)
+
+
+class AiryBi(_Airy):
+    """Airy's function Bi(z)."""
+
+    letters, meaning = ("Bi", r"\operatorname{Bi}"), r"$\operatorname{Bi}$ is Airy's function of the second kind"
+
+    def _at(self, *balls: acb, slope: bool) -> acb:
+        return balls[0].airy_bi(derivative=int(slope))
+
+    def explicit(self, variables: list[Expr], moving: Collection[int]) -> Expr:
+        return sympy.airybi(*variables)
+
+
+class GaussF(Classical):
+    """Gauss's ₂F₁(a, b; c; z). Its variables are h, d, c and z, where a and b are h ± √d.
+
+    These are real also where a and b are conjugate, as the Jacobi process has them, and NumPy's root would be NaN.
+    """
+
+    letters, meaning = ("2F1", "{}_2F_1"), "${}_2F_1$ is Gauss's hypergeometric function"
+    interval = S.NegativeInfinity, S.One
+
+    @staticmethod
+    def equation(*variables: Expr) -> tuple[Expr, Expr]:
+        h, d, c, z = variables
+        return ((2 * h + 1) * z - c) / (z * (1 - z)), (h**2 - d) / (z * (1 - z))
+
+    @staticmethod
+    def _has_no_pole(*parameters: Expr) -> bool:
+        return bool(is_real(parameters[2])) and sign(parameters[2]) == 1
+
+    def _shown(self) -> tuple[Expr, ...]:
+        h, d, c, z = self.variables
+        return h + sympy.sqrt(d), h - sympy.sqrt(d), c, z
+
+    def _latex_arguments(self, texts: list[str]) -> str:
+        return "{}, {}; {}; {}".format(*texts)
+
+    def _at(self, *balls: acb, slope: bool) -> acb:
+        h, d, c, z = balls
+        root = acb(0, 1) * (-d).sqrt() if d.real < 0 else d.sqrt()  # either root serves, and this one is off the cut
+        a, b = h + root, h - root
+        # FLINT takes limits where these differences are whole, which it cannot see from balls.
+        exact_a, exact_b, exact_c, _ = self._shown()
+        gaps = {"ab": exact_a - exact_b, "abc": exact_a + exact_b - exact_c}
+        whole = {name: True for name, gap in gaps.items() if sympy.expand(gap).is_Integer}
+        return a * b / c * z.hypgeom_2f1(a + 1, b + 1, c + 1, **whole) if slope else z.hypgeom_2f1(a, b, c, **whole)
+
+    def explicit(self, variables: list[Expr], moving: Collection[int]) -> Expr:
+        h, d, c, z = variables
+        return sympy.hyper([h + sympy.sqrt(d), h - sympy.sqrt(d)], [c], z)
+
+
+CLASSICAL = KummerM, TricomiU, WeberD, BesselI, BesselK, AiryAi, AiryBi, GaussF
