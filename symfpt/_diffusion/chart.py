@@ -297,6 +297,13 @@ class Coordinates:
         """The states at positions."""
         return self._float_chart.state(self._restored(v)[0])
 
+    def log_stretch(self, v: Floats) -> Floats:
+        """The logarithm of the derivative of the state in the position, even where the state underflows."""
+        (u, slope, _), chart = self._restored(v), self._float_chart
+        gaps = [chart.log_gap(u, bool(upper)) for upper, end in enumerate(self.chart) if end is not None]
+        width = 1.0 if chart.low is None or chart.high is None else chart.high - chart.low
+        return sum(gaps, np.zeros_like(u)) + np.log(slope / width)
+
     def _restored(self, v: Floats) -> tuple[Floats, Floats | float, Floats | float]:
         """The position u of the chart, with u' and u''/u'."""
         slope: Floats | float = 1.0

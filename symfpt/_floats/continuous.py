@@ -1,17 +1,18 @@
-"""What the float distributions share: the interface of a frozen `scipy.stats` distribution."""
+"""What the float laws of a time share: the interface of a frozen `scipy.stats` distribution."""
 
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from typing import Any, TypeAlias
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from .._basics.errors import AccuracyError, ParameterError
-from .._basics.inputs import MAX_ORDER, ArrayLike, Floats, Seed, floats, generator, refuse, whole
+from .._basics.inputs import ArrayLike, Floats, floats, refuse
 from .._numerics.arrays import Indices, Mask
 from .._numerics.newton import bracketed_newton
 from .._plots.figures import plot_density, time_range
+from .frozen import Frozen, Values
 from .quadrature import expectation
 
 QUARTILES = np.array([0.25, 0.5, 0.75])
@@ -19,13 +20,11 @@ QUARTILES = np.array([0.25, 0.5, 0.75])
 _LOG_HALF = math.log(0.5)
 _LAST_STEP = 1e-8  # of Newton's method, which leaves an error of about its square
 
-#: A float for a number, and an array of the same shape for an array. As in NumPy, its type follows the argument.
-Values: TypeAlias = Any
 #: The value at 0 or at infinity, or what works it out if it is asked for.
 Limit = float | Callable[[], float]
 
 
-class Continuous(ABC):
+class Continuous(Frozen):
     """A law on the positive times, perhaps with some mass at infinity, with the methods of `scipy.stats`.
 
     >>> import symfpt as sf
@@ -73,14 +72,6 @@ class Continuous(ABC):
     def _spread(self) -> float:
         """The deviation over the mean, where that is known to be small."""
         return math.inf
-
-    @abstractmethod
-    def _moment(self, k: int) -> float:
-        """E T^k."""
-
-    @abstractmethod
-    def _cumulants(self, n: int) -> list[float]:
-        """The cumulants of the orders 0 to n."""
 
     def _at(
         self, t: ArrayLike, inside: Callable[[Floats], Floats], before: float, at_zero: Limit, end: Limit
@@ -166,15 +157,6 @@ class Continuous(ABC):
         t[goal < table[0]], t[live] = 0, bracketed_newton(newton, low[live], high[live], t[live])
         return t
 
-    def _quantile(self, q: ArrayLike, upper: bool) -> Values:
-        """The times with the probabilities `q` after them if `upper`, and otherwise before them."""
-        chances = floats("q", q)
-        flat = chances.ravel()
-        if (outside := (flat < 0) | (flat > 1)).any():
-            raise refuse("q", flat[outside][0], "a probability from 0 to 1")
-        with np.errstate(all="ignore"):
-            return self._inverse(flat, upper).reshape(chances.shape)[()]
-
     def _inverse(self, q: Floats, upper: bool) -> Floats:
         never = q <= self._mass[1] if upper else q >= self._mass[0]
         result = np.where(never, math.inf, 0.0)
@@ -183,73 +165,9 @@ class Continuous(ABC):
             result[proper] = self._solve(-odds if upper else odds)
         return result
 
-    def _loosely(self, q: ArrayLike, upper: bool) -> Values:
-        """A quantile whose probability needs to be right only absolutely."""
-        return self._quantile(q, upper)
-
-    def ppf(self, q: ArrayLike) -> Values:
-        """The times at which `cdf` is `q`; infinite above the probability that the passage happens."""
-        return self._quantile(q, upper=False)
-
-    def isf(self, q: ArrayLike) -> Values:
-        """The times at which `sf` is `q`, which suits a tiny `q`."""
-        return self._quantile(q, upper=True)
-
-    def rvs(self, size: int | Sequence[int] | None = None, random_state: Seed = None) -> Values:
-        """Independent draws in the shape `size`, by inverting the cdf.
-
-        `random_state` is a seed or a NumPy generator. The default is NumPy's global state.
-        """
-        shape = size if size is None or isinstance(size, (tuple, list)) else (size,)
-        shape = shape and tuple(whole("size", count, 0, 10**9) for count in shape)
-        source = np.random if random_state is None or random_state is np.random else generator(random_state)
-        return self._loosely(1 - source.random(shape), upper=True)
-
     def support(self) -> tuple[float, float]:
         """The ends of the range of T, 0 and infinity."""
         return 0.0, math.inf
-
-    def median(self) -> float:
-        """The time by which half of all paths have arrived."""
-        return self.ppf(0.5)
-
-    def interval(self, confidence: ArrayLike) -> tuple[Values, Values]:
-        """The two ends of the central interval whose probability is `confidence`."""
-        level = floats("confidence", confidence)
-        if ((level < 0) | (level > 1)).any():
-            raise refuse("confidence", confidence, "a probability from 0 to 1")
-        return self.ppf((1 - level) / 2), self.isf((1 - level) / 2)
-
-    def moment(self, order: int) -> float:
-        """E T^order, for a whole `order`. It is infinite if the passage may never happen."""
-        return self._moment(whole("order", order, 0, MAX_ORDER))
-
-    def mean(self) -> float:
-        """E T. It is infinite if the passage may never happen."""
-        return self._cumulants(1)[1]
-
-    def var(self) -> float:
-        """The variance of T."""
-        return self._cumulants(2)[2]
-
-    def std(self) -> float:
-        """The standard deviation of T."""
-        return math.sqrt(self.var())
-
-    def stats(self, moments: str = "mv") -> Values:
-        """Any of mean (m), variance (v), skewness (s) and excess kurtosis (k), in that order."""
-        if not isinstance(moments, str) or not moments or set(moments) - set("mvsk"):
-            raise refuse("moments", moments, "letters from 'mvsk'")
-        order = max("mvsk".index(letter) + 1 for letter in moments)
-        chosen = [value for key, value in zip("mvsk", self._statistics(order), strict=False) if key in moments]
-        return chosen[0] if len(chosen) == 1 else tuple(chosen)
-
-    def _statistics(self, count: int) -> list[float]:
-        """At least the first `count` of the mean, the variance, the skewness and the excess kurtosis."""
-        _, mean, variance, third, fourth = self._cumulants(4)
-        if variance == math.inf:
-            return [mean, variance, math.inf, math.inf]
-        return [mean, variance, third / variance / math.sqrt(variance), fourth / variance / variance]
 
     def _integral(self, func: Callable[[float], float], low: float, high: float) -> float:
         """∫ func·pdf from `low` to `high`."""

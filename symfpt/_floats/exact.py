@@ -17,7 +17,8 @@ from .._problem.law import Law
 from .._solutions.back_ends import back_end, log_series
 from .._solutions.transfer.spectrum import Spectrum
 from ..series import moments_to_cumulants
-from .continuous import QUARTILES, Continuous, Values
+from .continuous import QUARTILES, Continuous
+from .frozen import Values
 from .quadrature import expectation, moment_nodes, waypoints
 from .table import CDF_RATIO, PDF, SF_RATIO, LawTable
 

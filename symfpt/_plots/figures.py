@@ -18,6 +18,8 @@ Curve = Callable[[Floats], Any]
 FIT_SIZE, DPI = (9, 3.8), 150  # inches of a fit's two panels; dots an inch of saved figures
 _POINTS = 600  # along a density
 _SHOWN = np.array([0.002, 0.5, 0.99])  # a density is drawn between the outer of these quantiles
+_SHOWN_STATES, _DEEPEST = np.array([0.002, 0.5, 0.998]), 1e-30  # the like for a state; a log axis spans no more
+_TIME = "time $t$"
 _WIDE = 40  # the axis is logarithmic if the last of them is so many times the median
 
 
@@ -29,26 +31,41 @@ def time_range(ppf: Curve, mass: float = 1) -> tuple[Floats, bool]:
     return np.linspace(max(first - (middle - first) / 2, last / 2000), last, _POINTS), False
 
 
-def label_density(ax: "Axes", logarithmic: bool) -> None:
-    ax.set(xlabel="time $t$", ylabel="density")
+def state_range(ppf: Curve, bounds: tuple[float, float]) -> tuple[Floats, bool]:
+    """States that show a law between two bounds, and whether they span so much that they need a logarithmic axis."""
+    first, middle, last = ppf(_SHOWN_STATES)
+    if bounds[0] >= 0 and last > _WIDE * middle:
+        return np.geomspace(max(first, _DEEPEST * last), last, _POINTS), True
+    margin = (last - first) / 10
+    return np.linspace(max(first - margin, bounds[0]), min(last + margin, bounds[1]), _POINTS + 2)[1:-1], False
+
+
+def label_density(ax: "Axes", logarithmic: bool, variable: str = _TIME) -> None:
+    ax.set(xlabel=variable, ylabel="density")
     if logarithmic:
         ax.set(xscale="log", yscale="log")
     ax.legend(frameon=False)
 
 
 def plot_density(
-    pdf: Curve, times: Floats, logarithmic: bool, name: str, ax: "Axes | None", style: dict[str, Any]
+    pdf: Curve,
+    times: Floats,
+    logarithmic: bool,
+    name: str,
+    ax: "Axes | None",
+    style: dict[str, Any],
+    variable: str = _TIME,
 ) -> "Axes":
-    """Draw a density on these axes, or on new ones. Any curve but the exact one is dashed."""
+    """Draw a density on these axes, or on new ones. An approximation to the law of a time is dashed."""
     if ax is None:
         import matplotlib.pyplot as plt
 
         ax = plt.subplots(layout="constrained")[1]
     own: dict[str, Any] = {"label": name}
-    if name != "exact" and not {"ls", "linestyle"} & style.keys():
+    if name != "exact" and variable == _TIME and not {"ls", "linestyle"} & style.keys():
         own["linestyle"] = ("--", ":", "-.")[len(ax.lines) % 3 - 1]
     ax.plot(times, pdf(times), **own | style)
-    label_density(ax, logarithmic)
+    label_density(ax, logarithmic, variable)
     return ax
 
 

@@ -21,7 +21,7 @@ def _chi_square(shape: float, moves: Moves) -> Floats | None:
     log_unit = np.log(-np.expm1(-moves.times))
     first, last = moves.starts - moves.times - log_unit, moves.ends - log_unit
     bessel = ive(shape - 1, 2 * np.exp((first + last) / 2))
-    if shape > _LARGEST_ORDER or not ((bessel > 1e-280) & (bessel < 1e280) & (np.abs(first) < 600)).all():
+    if not 0 < shape <= _LARGEST_ORDER or not ((bessel > 1e-280) & (bessel < 1e280) & (np.abs(first) < 600)).all():
         return None
     return last + (shape - 1) / 2 * (last - first) - np.exp(first) * np.expm1((last - first) / 2) ** 2 + np.log(bessel)
 

@@ -19,6 +19,7 @@ from .._numerics.arrays import Mask
 from .._solutions.transfer.interval import Interval, Side, spectrum_of
 from .._solutions.transfer.spectrum import Spectrum
 from .kernel import Moves, densities, nothing, put
+from .landscape import potential
 
 _SHARED, _OWN = 0.5, 0.8  # overlaps of contours; sharing one costs a digit, which a doubtful density cannot spare
 _NATS = 1.0  # by which the potential, times the time, falls from one window to the next
@@ -30,17 +31,6 @@ _MAX_CUTS = 400
 
 #: The paths that leave the window with the first index, but not that with the second.
 Part = tuple[int, int]
-
-
-def potential(interval: Interval, positions: Floats) -> tuple[Floats, Floats]:
-    """A quarter of the square of the drift in the variable that makes W = 1, and √W.
-
-    At weak noise, a path that stays at a position for a time τ has the chance exp(−potential·τ).
-    """
-    route, step = interval.route(0.0, math.inf, up=True), 1e-6 * (1 + np.abs(positions))
-    (B, W), ahead = route.coefficients(positions), np.minimum(positions + step, interval.upper.limit)
-    bend = np.nan_to_num(np.log(route.coefficients(ahead)[1] / W) / (ahead - positions))
-    return (B + bend / 2) ** 2 / (4 * W), np.sqrt(W)
 
 
 def _barriers(interval: Interval, anchor: float, way: int, moves: Moves) -> tuple[Floats, Floats, Floats]:

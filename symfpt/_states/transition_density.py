@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from sympy import exp
 
 from .._basics.errors import AccuracyError
 from .._basics.inputs import Floats
@@ -19,6 +20,7 @@ from .kernel import Moves
 
 #: On the estimated relative error of a density, which is seldom less than ten times the true one.
 TOLERANCE = 5e-11
+_LEAST_LEVEL = 1e-300  # below it, a float has lost digits
 _TRUSTED = 1e-2  # the relative error up to which a search takes a density as it is
 
 
@@ -40,16 +42,24 @@ def _interval_of_family(family: Family) -> Interval:
     return Interval(family, lower, upper)
 
 
-def _in_family(form: NormalForm, states: Floats) -> tuple[Floats, Floats]:
-    """The positions of states in the family of a normal form, and the logarithms of their derivatives."""
-    level = form.state(X)
+def in_family(sde: Sde, states: Floats) -> tuple[NormalForm, Floats, Floats] | None:
+    """The normal form, the positions of states in its family, and the logarithms of their derivatives.
+
+    None unless the diffusion is the whole of a family, and floats hold these levels.
+    """
+    if (form := sde.normal_form) is None or form.inner_ends != (None, None):
+        return None
+    level, scale = form.state(X), to_float(form.scale)
     if not form.family.state_is_positive:
-        position, slope, scale = in_floats(level)(states), in_floats(level.diff(X))(states), to_float(form.scale)
-        return scale * position, np.log(np.abs(scale * slope)) + np.zeros_like(states)
-    logarithm = level.args[0] if level.func.__name__ == "exp" else None
-    position = np.log(in_floats(level)(states)) if logarithm is None else in_floats(logarithm)(states)
-    slope = in_floats(level.diff(X) / level)(states)
-    return position + math.log(to_float(form.scale)), np.log(np.abs(slope)) + np.zeros_like(states)
+        positions, slopes = scale * in_floats(level)(states), scale * in_floats(level.diff(X))(states)
+    elif isinstance(level, exp):
+        positions, slopes = in_floats(level.exp)(states) + math.log(scale), in_floats(level.exp.diff(X))(states)
+    else:
+        levels = in_floats(level)(states)
+        positions = np.where(levels > _LEAST_LEVEL, np.log(levels) + math.log(scale), math.nan)
+        slopes = in_floats(level.diff(X) / level)(states)
+    log_slopes = np.log(np.abs(slopes)) + np.zeros_like(states)
+    return (form, positions, log_slopes) if np.isfinite(positions + log_slopes).all() else None
 
 
 def require_accuracy(doubtful: np.ndarray, states: Floats) -> None:
@@ -69,16 +79,16 @@ def log_transition_densities(sde: Sde, starts: Floats, ends: Floats, times: Floa
     """
     count, states = len(times), np.concatenate([starts, ends])
     with np.errstate(all="ignore"):
-        if form := sde.normal_form:
+        if reduced := in_family(sde, states):
+            form, positions, log_slopes = reduced
             interval, times = _interval_of_family(form.family), times * to_float(form.rate)
-            positions, log_slopes = _in_family(form, states)
         else:
             interval, (positions, stretches) = interval_of(sde), sde.coordinates.position_in_floats(states)
             log_slopes = -np.log(stretches) + np.zeros_like(states)
         if not (np.isfinite(positions).all() and np.isfinite(times).all() and times.min() > 0):
             raise AccuracyError("these states or times are beyond the range of floats")
         moves = Moves(positions[:count], positions[count:], times)
-        if form and (logs := classical_log_densities(form.family, moves)) is not None:
+        if reduced and (logs := classical_log_densities(form.family, moves)) is not None:
             return logs + log_slopes[count:]
         kernel = Kernel(interval, float(np.median(positions)))
         if rough:

@@ -72,11 +72,14 @@ class Resolvent:
         self.weights = self._route.coefficients(positions)[1]
         #: The distance of each position from the first, in the variable that makes W = 1.
         self.lengths = np.zeros(1)
+        #: ∫B from the first position to each.
+        self.rises = np.zeros(1)
         self._steps: _Steps | None = None
         if len(positions) > 1:
             self._panels = panels = self._route.panels(positions)
             self._firsts = np.searchsorted(panels.edges, positions)
             self.lengths = np.append(0, np.cumsum(panels.integrals(np.sqrt(panels.W))))[self._firsts]
+            self.rises = _running_sums(panels.integrals(panels.B)[:, None] + 0j).sum(axis=0)[self._firsts, 0].real
 
     def steps_by_gap(self, size: float) -> Floats:
         """About how many transfer matrices each gap needs for |μ| of this size."""
@@ -136,11 +139,12 @@ class Resolvent:
         return Sweeps(np.array(logs), slopes[stops, 0] + slopes[count - stops, 1])
 
     def sweeps(self, mu: Numbers, rough: bool = False) -> Sweeps:
-        """Both solutions for a flat array of complex μ. With `rough`, six digits will do."""
+        """Both solutions for a flat array of real or complex μ. With `rough`, six digits will do."""
         seeds = np.array([solver.solve(mu, rough).slope if solver else np.zeros_like(mu) for solver in self._seeds])
+        mu, seeds = mu.astype(complex), seeds.astype(complex)
         if len(self.positions) == 1:
             return Sweeps(np.zeros((2, 2, 1, len(mu)), complex), seeds.sum(axis=0)[None])
-        steps = self._steps_for(float(np.abs(mu).max()))
+        steps = self._steps_for(float(np.abs(mu).max()) or 1.0)
         blocks = np.array_split(np.arange(len(mu)), min(len(mu), len(mu) * len(steps.rises) // _CELLS + 1))
         found = [self._sweep(steps, mu[block], seeds[:, block], rough) for block in blocks]
         return Sweeps(*(np.concatenate(each, axis=-1) for each in zip(*found, strict=True)))
