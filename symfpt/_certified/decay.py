@@ -1,6 +1,6 @@
 """The decay rate λ₁ of the tail: the first eigenvalue, or the edge of a continuous spectrum.
 
-See "The decay rate" in docs/mathematics.md.
+A family has a quicker proof of it than `rates.py`. See "The decay rate" in docs/mathematics.md.
 """
 
 import math
@@ -12,15 +12,17 @@ from .._basics.errors import AccuracyError
 from .._basics.numbers import to_arb
 from .._basics.precision import refine, work_limit, working
 from .._problem.problem import Problem
-from .._solutions.back_ends import back_end, extra_bits, log_series
+from .._solutions.back_ends import HYPERGEOMETRIC, back_end, extra_bits, log_series
+from .._solutions.hypergeometric.sturm import characteristic, is_right_of_spectrum
 from .._solutions.transfer.route import route_of
 from .._solutions.transfer.solver import Solver
 from .._solutions.transfer.spectrum import Spectrum
+from .rates import Shortfall, lowest_rates
 
 
 def _characteristic(problem: Problem, mu: arb, bits: int = 4) -> arb:
     """The function whose zeros are the eigenvalues, at μ, to so many bits."""
-    return refine(lambda: [back_end(problem).characteristic(problem, mu)], bits, extra=ctx.prec)[0]
+    return refine(lambda: [characteristic(problem, mu)], bits, extra=ctx.prec)[0]
 
 
 def _guess(problem: Problem) -> arb:
@@ -61,7 +63,7 @@ def _eigenvalue(problem: Problem, guess: arb, bits: int) -> arb:
     if not (
         newer.is_finite()
         and (in_spectrum or _characteristic(problem, left) < 0)
-        and back_end(problem).is_right_of_spectrum(problem, right)
+        and is_right_of_spectrum(problem, right)
     ):
         raise AccuracyError("the decay rate could not be proven for these parameters")
     return -left.union(right)
@@ -72,7 +74,9 @@ def decay(problem: Problem, bits: int) -> arb:
     """A ball around the decay rate in the problem's own time, λ₁/rate, with `bits` correct bits."""
     if problem.immediate:
         return arb.pos_inf()
-    back_end(problem).require_spectrum(problem)
+    if back_end(problem) is not HYPERGEOMETRIC:
+        found = lowest_rates(problem, 1, bits, bits)
+        return found.edge if isinstance(found, Shortfall) else found[0]
     if problem.edge == 0:
         return arb(0)
     with working(bits + 64), work_limit("the decay rate"):
@@ -80,6 +84,6 @@ def decay(problem: Problem, bits: int) -> arb:
             edge = to_arb(problem.edge)
             # No eigenvalue lies right of this point, and the spectrum reaches the edge.
             inside = (edge * (1 - arb(2) ** -(bits + 2))).mid()
-            if back_end(problem).is_right_of_spectrum(problem, inside):
+            if is_right_of_spectrum(problem, inside):
                 return -edge.union(inside)
         return _eigenvalue(problem, _guess(problem), bits)

@@ -10,7 +10,7 @@ from flint import acb, arb, ctx
 from sympy import Expr
 
 from .._basics.ball import Ball
-from .._basics.errors import AccuracyError
+from .._basics.errors import AccuracyError, ParameterError
 from .._basics.inputs import MAX_ORDER, Number, number, refuse, warn_of_radius, whole
 from .._basics.numbers import is_real, sharp, sign, to_acb, to_arb, to_float
 from .._basics.precision import bits_for, refine, working
@@ -18,9 +18,13 @@ from .._problem.law import Law
 from .._solutions.back_ends import back_end, extra_bits
 from .decay import decay
 from .quantile import quantile
+from .rates import Shortfall, lowest_rates
 from .values import arrival, at_time, series, transform
 
 _MAX_DENSITY_DIGITS = 1_000
+_MAX_RATES = 200  # The work grows with the square of their number.
+_EDGE_DIGITS = 8  # An eigenvalue that is much closer than this to the continuous spectrum counts as part of it.
+_CONTOUR_BITS = 24  # that an inversion keeps in hand
 
 
 @dataclass(frozen=True)
@@ -45,9 +49,12 @@ class Certified:
     def __repr__(self) -> str:
         return f"<certified values to {self.digits} digits>"
 
-    def _balls(self, compute: Callable[[], Sequence[arb | acb]], order: int = 0) -> list[Ball]:
-        """The values of a routine, at a precision that rises until each has the digits. `order` sets the first try."""
-        extra = extra_bits(self._law.problems[0], order)
+    def _balls(self, compute: Callable[[], Sequence[arb | acb]], order: int = 0, least: int = 0) -> list[Ball]:
+        """The values of a routine, at a precision that rises until each has the digits.
+
+        The first try adds the bits that a series of this `order` loses, and at `least` so many.
+        """
+        extra = max(least, extra_bits(self._law.problems[0], order))
         return [Ball(value, self.digits) for value in refine(compute, bits_for(self.digits), extra)]
 
     def _exactly(self, value: float) -> Ball:
@@ -89,8 +96,37 @@ class Certified:
         """The probability that the passage happens."""
         return self._exactly(1) if self._law.certain else self._balls(lambda: [arrival(self._law)])[0]
 
+    def _require_threshold(self, call: str) -> None:
+        if self._law.impossible:
+            raise ParameterError(f"{call} needs a threshold that paths can reach, and this end of the domain is none")
+
+    def rates(self, n: int) -> list[Ball]:
+        """The n lowest eigenvalues of the process killed at T, lowest first, for n up to 200. None is missed.
+
+        They are the rates of the exponentials that make up the density, and do not depend on the start. If fewer than
+        n lie below the continuous spectrum, a `ParameterError` says how many do, and where it starts.
+
+        >>> import symfpt as sf
+        >>> sf.Diffusion("x - x**3", "0.4").first_passage(-1, 1).certified(8).rates(3)
+        [0.0085956736, 0.76493365, 1.3487117]
+        """
+        n = whole("n", n, 1, _MAX_RATES)
+        self._require_threshold("rates()")
+        if self._law.immediate:
+            raise ParameterError("rates() needs a start that is not on the threshold; any other gives the same rates")
+        problem = self._law.in_states().problems[0]
+        back_end(problem).require_ends(problem)
+        found = lowest_rates(problem, n, bits_for(self.digits), bits_for(_EDGE_DIGITS))
+        if isinstance(found, Shortfall):
+            raise ParameterError(
+                f"n must be at most {found.below}, the number of eigenvalues below the continuous spectrum, which "
+                f"starts at {Ball(found.edge, _EDGE_DIGITS)}; got {n}"
+            )
+        return [Ball(each, self.digits) for each in found]
+
     def decay_rate(self) -> Ball:
-        """λ₁, the rate at which the density decays in its tail."""
+        """λ₁, the rate at which the density decays in its tail: the first of `rates`, or the continuous spectrum's edge."""
+        self._require_threshold("decay_rate()")
         problem, bits = self._law.problems[0], bits_for(self.digits)
         return self._balls(lambda: [decay(problem, bits + 4) * to_arb(problem.rate)])[0]
 
@@ -104,7 +140,7 @@ class Certified:
             return self._balls(lambda: [transform(self._law, to_acb(point))])[0]
         if not (side := sign(point)):
             return self.probability()
-        if side < 0:
+        if side < 0 and not self._law.impossible:
             return self._left_of_zero(point)
         return self._balls(lambda: [transform(self._law, to_acb(point)).real])[0]
 
@@ -144,7 +180,7 @@ class Certified:
             return self._balls(lambda: [(arb(0), chance(), 1 - chance())[index]])[0]
         if self.digits > _MAX_DENSITY_DIGITS:
             raise refuse("digits", self.digits, f"at most {_MAX_DENSITY_DIGITS:,} for pdf, cdf and sf")
-        return self._balls(lambda: [at_time(law, sharp(time))[index]])[0]
+        return self._balls(lambda: [at_time(law, sharp(time))[index]], least=_CONTOUR_BITS)[0]
 
     def pdf(self, t: Number) -> Ball:
         """The density of T at the time t."""

@@ -2,13 +2,14 @@
 
 The contour is μ(s) = c − a·sin(α − is). Heuristics place it; the bounds on its discretisation and its
 truncation, derived under "The density" in docs/mathematics.md, hold wherever it is placed.
-Times are τ = rate·t.
+Times are τ = rate·t. The bounds serve any `Transform`, of which that of a passage is one.
 """
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cache, partial
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cache, lru_cache, partial
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from flint import acb, arb, ctx
@@ -17,7 +18,7 @@ from .._basics.errors import AccuracyError
 from .._basics.logs import log
 from .._basics.precision import Value, accuracy, refine, work_limit, working
 from .._problem.problem import Problem
-from .._solutions.back_ends import log_series, transform_at
+from .._solutions.back_ends import back_end, log_series, transform_at
 from .decay import decay
 
 # The strip 1/64 ≤ α ≤ 33/64 of hyperbolas around the contour.
@@ -25,6 +26,8 @@ _ANGLE, _HALF_WIDTH = 17 / 64, 1 / 4
 _SCALE = 1.625  # a/(c − c₀), which keeps the strip inside the region where |L| is bounded
 _MAX_NODES = 40_000
 _SHARED = 20  # nats by which exp(μt) may grow over the times that share a contour
+_FAR = 12  # standard deviations beyond the mean, from which a contour left of 0 is worth a proof of the decay rate
+_BIT_CLASS = 16  # The contours of octaves are kept for multiples of so many bits.
 _WHAT = "the law at this time"
 # Keeps trial points off the simple numbers at which the two solutions coincide.
 _OFFSET = 1.0471975511965976
@@ -38,15 +41,104 @@ class Values(NamedTuple):
     after: arb
 
 
-class _Inverter:
-    """Places contours for times up to `latest`, and sums along them. Real points go by their index."""
+class Transform(Protocol):
+    """The Laplace transform L of a density, such that −log L maps the upper half plane into itself. It is hashable."""
 
-    def __init__(self, problem: Problem, latest: arb) -> None:
-        self.problem, self.extra = problem, 64
-        reach = decay(problem, 24) * latest
-        self.floor = -decay(problem, 24 if reach < 1e4 else 16 + int(float(reach.log()) * 1.5)).lower()
+    @property
+    def is_quick(self) -> bool:
+        """Whether its values and its decay rate cost little."""
+
+    def at(self, mu: acb) -> acb:
+        """L(μ), at the working precision."""
+
+    def total(self) -> arb:
+        """L(0), which may be infinite if `decay` is 0."""
+
+    def decay(self, bits: int) -> arb:
+        """A ball at or below the decay rate, with so many bits if it can be had. 0 always serves."""
+
+
+@dataclass(frozen=True)
+class _OfPassage:
+    """The transform of the time of one problem."""
+
+    problem: Problem
+
+    @property
+    def is_quick(self) -> bool:
+        return back_end(self.problem).is_quick
+
+    def at(self, mu: acb) -> acb:
+        return transform_at(self.problem, mu)
+
+    def total(self) -> arb:
+        return arb(1) if self.problem.certain else log_series(self.problem, 0)[0].exp()
+
+    def decay(self, bits: int) -> arb:
+        try:
+            return decay(self.problem, bits)
+        except AccuracyError:
+            if self.is_quick:
+                raise
+            return arb(0)
+
+
+class _Contour(NamedTuple):
+    """The nodes of the trapezoid rule, and what bounds its error at any time."""
+
+    #: Each μ, with L(μ)·dμ/(i·ds).
+    nodes: list[tuple[acb, acb]]
+    c: arb
+    log_at_c: arb
+    a: arb
+    delay: arb
+    h: float
+    deficit: arb
+    #: A lower bound on |μ| over the strip.
+    nearest: arb
+    total: arb
+
+    def values(self, t: arb) -> Values:
+        weights = [(mu * t).exp() * weight for mu, weight in self.nodes]
+        density = sum(value.real for value in weights) * self.h / arb.pi()
+        mass = sum((value / mu).real for value, (mu, _) in zip(weights, self.nodes, strict=True)) * self.h / arb.pi()
+        size, last = (self.c * t + self.log_at_c).exp() * self.a, arb(self.h) * (len(self.nodes) - 0.5)
+        error = _error(size, (t - self.delay) * self.a, arb(self.h), last, self.deficit)
+        density, mass = density + arb(0, error), mass + arb(0, (error / self.nearest).abs_upper())
+        return Values(density, mass, self.total - mass) if self.c > 0 else Values(density, self.total + mass, -mass)
+
+
+class _Inverter:
+    """Places contours for times up to `latest`, right of a `floor` that no spectrum exceeds.
+
+    Real points go by their index.
+    """
+
+    def __init__(self, transform: Transform, latest: arb) -> None:
+        self.transform, self.extra, self.floor = transform, 64, arb(0)
         # A point is rounded once, so that its logarithm belongs to it at any later precision.
         self.point, self.log_at = cache(self._point), cache(self._log_at)
+        if transform.is_quick or self._is_far_out(latest):
+            reach = transform.decay(24) * latest
+            self.floor = -transform.decay(24 if reach < 1e4 else 16 + int(float(reach.log()) * 1.5)).lower()
+            self.point, self.log_at = cache(self._point), cache(self._log_at)
+
+    def _is_far_out(self, t: arb) -> bool:
+        """Whether t is far beyond the mean of the law tilted by about exp(−τ/t), so that a floor of 0 would cancel."""
+        index = self.index_for(t)
+        (x, f), (y, g), (z, k) = ((self.point(i), self.log_at(i)) for i in (index, index + 1, index + 2))
+        mean, later = (f - g) / (y - x), (g - k) / (z - y)
+        return bool(t > 2 * mean) and not (t - mean) ** 2 < _FAR**2 * 2 * (mean - later) / (z - x)
+
+    @staticmethod
+    def index_for(t: arb) -> float:
+        """The index of a point about 1/t right of the floor."""
+        return float(round(-float(t.log()) / math.log(2)))
+
+    def spare_bits(self, first: arb, last: arb) -> int:
+        """The bits that cancel between μt and log L over these times; either may be huge."""
+        early = abs(self.log_at(self.index_for(first))).upper()
+        return int(float((abs(self.floor * last) + early * early + 2).log()) * 1.5) + 30
 
     def _point(self, index: float) -> arb:
         """The real point that lies 2^index right of the spectrum."""
@@ -66,12 +158,12 @@ class _Inverter:
 
     def _log_at(self, index: float) -> arb:
         mu = acb(self.point(index))
-        return self._refined(lambda: [transform_at(self.problem, mu).real], 40)[0].log()
+        return self._refined(lambda: [self.transform.at(mu).real], 40)[0].log()
 
     def _node(self, c: arb, a: arb, angle: acb) -> list[acb]:
         """μ on the contour, the transform there, and dμ/(i·ds)."""
         mu = c - a * angle.sin()
-        return [mu, transform_at(self.problem, mu), a * angle.cos()]
+        return [mu, self.transform.at(mu), a * angle.cos()]
 
     def _height(self, index: float, t: arb) -> arb:
         """log(exp(μt)·L(μ)) at a real point."""
@@ -83,7 +175,7 @@ class _Inverter:
         def height(index: float) -> arb:
             return (self._height(index, t) - index * math.log(2)).mid()
 
-        index, step = float(round(-float(t.log()) / math.log(2))), 1.0
+        index, step = self.index_for(t), 1.0
         while step > 1e-13:
             if height(index + step) < height(index):
                 index += step
@@ -117,8 +209,8 @@ class _Inverter:
         gap = self.log_at(right) - delay * shift.real - abs(value).upper().log()
         return ((1 + shift.real / abs(shift)) * gap).lower().max(arb(0))
 
-    def invert(self, left: float, right: float, times: Sequence[arb], bits: int) -> list[Values]:
-        """The law at these times, from the contour for the points c₀ and c that have these indices."""
+    def contour(self, left: float, right: float, times: Sequence[arb], bits: int) -> _Contour:
+        """The contour for the points c₀ and c that have these indices, long and fine enough for these times."""
         c0, c = self.point(left), self.point(right)
         a = (_SCALE * (c - c0)).upper()
         delay = ((self.log_at(left) - self.log_at(right)) / (c - c0)).upper()
@@ -144,41 +236,57 @@ class _Inverter:
                 budget.require(3 * s + 0.1)
 
         log.debug("a contour through μ = %s took %d nodes at %d bits", c, len(nodes), bits + self.extra)
-        total = log_series(self.problem, 0)[0].exp() if not self.problem.certain else arb(1)
-        results = []
-        for t in times:
-            weights = [(mu * t).exp() * weight for mu, weight in nodes]
-            density = sum(value.real for value in weights) * h / arb.pi()
-            mass = sum((value / mu).real for value, (mu, _) in zip(weights, nodes, strict=True)) * h / arb.pi()
-            error = _error(self._height(right, t).exp() * a, (t - delay) * a, arb(h), arb(s), deficit)
-            density, mass = density + arb(0, error), mass + arb(0, (error / nearest).abs_upper())
-            results.append(Values(density, mass, total - mass) if c0 > 0 else Values(density, total + mass, -mass))
-        return results
+        return _Contour(nodes, c, self.log_at(right), a, delay, h, deficit, nearest, self.transform.total())
 
 
 def _error(size: arb, decay_rate: arb, h: arb, last: arb, deficit: arb) -> arb:
     """Discretisation plus truncation, for an integrand of at most size·cosh s·exp(−decay_rate·sin α·cosh s)/2π."""
     weakest, along = decay_rate * arb(_ANGLE - _HALF_WIDTH).sin(), decay_rate * arb(_ANGLE).sin()
-    if not along * last.cosh() > 1:
+    if not (along * last.cosh() > 1 and weakest > 0):
         return arb.pos_inf()
     discretisation = 2 / (weakest * (2 * arb.pi() * _HALF_WIDTH / h).expm1())
     truncation = (-along * last.sinh() - deficit).exp() / along
     return (size * (discretisation + truncation) / arb.pi()).abs_upper()
 
 
-def invert(problem: Problem, times: Sequence[arb]) -> list[Values]:
-    """The law at increasing positive times, aiming at the working precision less 24 bits."""
-    bits = ctx.prec - 24
-    inverter = _Inverter(problem, times[-1])
-    results: list[Values] = []
-    while rest := times[len(results) :]:
-        # μt and log L cancel, and either may be huge.
-        early = abs(inverter.log_at(-float(rest[0].log()) / math.log(2))).upper()
-        size = abs(inverter.floor * rest[-1]) + early * early + 2
-        with working(ctx.prec + int(float(size.log()) * 1.5) + 30):
+@lru_cache(maxsize=32)
+def _for_octave(transform: Transform, power: int, bits: int) -> _Contour | None:
+    """One contour for all times from 2^power to twice that, if the law changes slowly enough for it."""
+    with working(bits + 24):
+        times = [arb(2) ** power, arb(2) ** (power + 1)]
+        inverter = _Inverter(transform, times[1])
+        with working(ctx.prec + inverter.spare_bits(*times)):
             with work_limit(_WHAT):
-                left, right = inverter.place(rest[0])
-            reach = inverter.point(right) - inverter.floor
+                left, right = inverter.place(times[0])
+            if not (inverter.point(right) - inverter.floor) * times[0] < _SHARED:
+                return None
+            return inverter.contour(left, right, times, bits)
+
+
+def invert_transform(transform: Transform, times: Sequence[arb]) -> list[Values]:
+    """The density, and its integrals before and after, at increasing positive times.
+
+    They aim at the working precision less 24 bits. A transform that is not quick keeps a contour for each octave.
+    """
+    bits = ctx.prec - 24
+    results: list[Values] = []
+    for t in () if transform.is_quick else times:
+        power = math.floor(float(t.log()) / math.log(2))
+        if not (contour := _for_octave(transform, power, -(-bits // _BIT_CLASS) * _BIT_CLASS)):
+            break
+        with working(ctx.prec + 30 + int(float((abs(contour.c * t) + 2).log()) * 1.5)):
+            results.append(contour.values(t))
+    inverter = cache(partial(_Inverter, transform, times[-1]))
+    while rest := times[len(results) :]:
+        with working(ctx.prec + inverter().spare_bits(rest[0], rest[-1])):
+            with work_limit(_WHAT):
+                left, right = inverter().place(rest[0])
+            reach = inverter().point(right) - inverter().floor
             group = [rest[0], *(t for t in rest[1:] if reach * (t - rest[0]) < _SHARED)]
-            results += inverter.invert(left, right, group, bits)
+            results += map(inverter().contour(left, right, group, bits).values, group)
     return results
+
+
+def invert(problem: Problem, times: Sequence[arb]) -> list[Values]:
+    """The law of one problem at increasing positive times, aiming at the working precision less 24 bits."""
+    return invert_transform(_OfPassage(problem), times)

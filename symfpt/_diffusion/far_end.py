@@ -22,7 +22,7 @@ from .._basics.inputs import Floats
 from .._basics.numbers import to_arb
 from .._basics.precision import working
 from .._expressions.building import X, in_balls
-from .._expressions.tails import ONE, Monomial, Tail, Tails, Undecided, constant, plus, ranked, scaled, state
+from .._expressions.tails import ONE, Monomial, Tail, Tails, Undecided, constant, largest, plus, ranked, scaled, state
 from .._expressions.zeros import inside
 from .chart import Chart, Coordinates, FloatPiece
 from .pieces import Piece
@@ -34,6 +34,7 @@ _OCTAVES = *range(8, 64), *range(64, 1020, 16)  # the later ones are from 2ᵏ t
 _TRUSTED = 1e-3  # the relative error up to which floats hold B and W
 
 _FAR_OUT, _TERMS = 2**40, 6  # log ξ, and the terms of each tail, where an end is classified
+_LAG_TERMS = 4  # of ψ₂/ψ₁, which need not be known closely
 _MOST_OPERATIONS, _HIGHEST_POWER = 60, 8  # of a drift that is multiplied out in search of waves
 _SLOW = Monomial((), -1), Monomial((), -1, -1)  # the smallest monomials that have no finite integral
 
@@ -152,6 +153,37 @@ class Far:
         while high - count > 1:
             count, high = (middle, high) if is_finite(middle := (count + high) // 2) else (count, middle)
         return count
+
+
+def lag_bounds(start: arb, first: Tail, second: Tail) -> tuple[arb, arb] | None:
+    """Bounds c ≥ 0 and C on ψ₂/(2ψ₁) wherever log ξ ≥ start, given ψ₁ and ψ₂. None if it has no proven bound."""
+    ring = Tails(start, _LAG_TERMS)
+    try:
+        lag = ring.quotient(ring.trimmed(scaled(second, fmpq(1, 2))), ring.trimmed(first))
+        limit, rest = arb(lag.pop(ONE, 0)), ring.range(lag)
+    except Undecided:
+        return None
+    side = ring.side(lag)
+    low, high = limit + (0 if side > 0 else rest), limit + (0 if side < 0 else rest)
+    return (low.lower().max(arb(0)), high.upper()) if low.is_finite() and high.is_finite() else None
+
+
+def spectrum_edge(piece: Piece, upper: bool, loses: bool) -> tuple[arb, arb]:
+    """Bounds on where the continuous spectrum of an end starts, at the limit of ψ₁/(2ψ₂). ψ₂ must be finite."""
+    far = at_the_end(piece, upper)
+    try:
+        _, first, second = far.slopes(loses, 2)
+    except Undecided:
+        return arb(0), arb.pos_inf()
+    trend = largest(second).times(largest(first), -1).trend
+    if trend > 0 and far.ring.side(second) == 1:
+        return arb(0), arb(0)
+    if not lag_bounds(far.ring.start, first, second):
+        return arb(0), arb.pos_inf()
+    if trend < 0:
+        return arb.pos_inf(), arb.pos_inf()
+    limits = arb(second[largest(second)]) / (2 * arb(first[largest(first)]))
+    return (1 / (4 * limits.upper())).lower(), (1 / (4 * limits.lower())).upper() if limits > 0 else arb.pos_inf()
 
 
 def converges(integral: Callable[[], object]) -> bool:

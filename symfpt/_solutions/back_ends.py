@@ -20,7 +20,7 @@ from .._expressions.compiling import in_balls
 from .._families import Brownian, Family, family_of
 from .._numerics.arrays import Numbers
 from .._problem.problem import Problem
-from .hypergeometric import combinations, sturm
+from .hypergeometric import combinations
 from .taylor import shooting
 from .transfer.route import route_of
 from .transfer.solver import Solver
@@ -51,18 +51,8 @@ class ProvenBackEnd(BackEnd[acb], Protocol):
     def log_series(self, problem: Problem, order: int) -> list[arb]:
         """The Taylor coefficients of log E exp(−λT) at λ = 0, up to the order."""
 
-    def characteristic(self, problem: Problem, mu: arb) -> arb:
-        """G at the threshold, which is positive at μ = 0 and vanishes at each eigenvalue."""
-
-    def is_right_of_spectrum(self, problem: Problem, mu: arb) -> bool:
-        """Whether μ is proven to be right of the whole spectrum. It is asked just right of a zero, or of the edge."""
-
     def require_ends(self, problem: Problem) -> None:
         """Refuses a problem of which nothing can be proven."""
-        return
-
-    def require_spectrum(self, problem: Problem) -> None:
-        """Refuses a problem of whose spectrum nothing can be proven."""
         return
 
 
@@ -71,8 +61,6 @@ class Hypergeometric(ProvenBackEnd):
     extra_bits = staticmethod(combinations.extra_bits)
     log_series = staticmethod(combinations.log_series)
     transform_at = staticmethod(combinations.transform_at)
-    characteristic = staticmethod(sturm.characteristic)
-    is_right_of_spectrum = staticmethod(sturm.is_right_of_spectrum)
 
     def log_slope_at(self, problem: Problem, mu: acb) -> acb:
         return combinations.log_slope_at(problem, mu) / to_arb(family_of(problem).equation(problem.levels[0])[1]).sqrt()
@@ -83,10 +71,7 @@ class TaylorSteps(ProvenBackEnd):
     extra_bits = staticmethod(shooting.extra_bits)
     log_series = staticmethod(shooting.log_series)
     transform_at = staticmethod(shooting.transform_at)
-    characteristic = staticmethod(shooting.characteristic)
-    is_right_of_spectrum = staticmethod(shooting.is_right_of_spectrum)
     require_ends = staticmethod(shooting.require_proven_ends)
-    require_spectrum = staticmethod(shooting.require_bounded)
 
     def log_slope_at(self, problem: Problem, mu: acb) -> acb:
         start = problem.start

@@ -13,7 +13,7 @@ from sympy import Expr, S
 
 from ..._basics.numbers import to_arb, to_rational
 from ..._basics.precision import working
-from ..._diffusion.far_end import Far
+from ..._diffusion.far_end import Far, lag_bounds
 from ..._diffusion.sde import Sde
 from ..._expressions.building import X
 from ..._expressions.tails import Tails, Undecided
@@ -32,10 +32,12 @@ class AtCut(NamedTuple):
     ratio: arb | None
     slopes: list[arb]
     times: list[arb]
+    #: Bounds c and C on ψ₂/(2ψ₁) from the cut on. No spectrum lies beyond the cut below the rate 1/(4C).
+    lags: tuple[arb, arb] | None
 
     def midpoints(self) -> "AtCut":
         ratio = None if self.ratio is None else self.ratio.mid()
-        return AtCut(ratio, [x.mid() for x in self.slopes], [x.mid() for x in self.times])
+        return AtCut(ratio, [x.mid() for x in self.slopes], [x.mid() for x in self.times], self.lags)
 
 
 class _Variable(NamedTuple):
@@ -77,6 +79,7 @@ def _bounds(sde: Sde, upper: bool, variable: _Variable, role: Role, order: int, 
             None if role == "keeps" else ring.at_start(far.ratio) * stretch,
             [ring.at_start(each) / stretch / arb.fac_ui(k) for k, each in enumerate(slopes)],
             [ring.at_start(each) / arb.fac_ui(k) for k, each in enumerate(times)],
+            lag_bounds(ring.start, *slopes[1:3]) if order > 1 else None,
         )
     except Undecided:
         return None

@@ -7,12 +7,12 @@ a cut beyond which tails bound the rest. See "Together" in docs/mathematics.md.
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 from flint import acb, arb, ctx, fmpq
 from sympy import Expr, S
 
-from ..._basics.errors import AccuracyError
 from ..._basics.logs import log
 from ..._basics.precision import accuracy, spare_bits
 from ..._diffusion.sde import Sde
@@ -22,6 +22,7 @@ from .steps import require_within_reach, walk
 
 _FIRST_CUT, _FEW_STEPS = 3, 8  # steps before a cut is tried, and before it is tried with more than a few terms
 _MOST_TERMS, _SERIES_TERMS = 80, 300  # in one tail, and in those of all orders of a series together
+_SOON = 8  # steps within which Weyl's disc must be on course to serve, for tails not to be tried
 _SLACK = 12  # bits of the working precision that a cut never needs to reach
 _MARGIN = 6  # bits that a cut reaches beyond those asked for, and one more for each order
 
@@ -44,7 +45,7 @@ def carried(sde: Sde, start: Expr, stop: Expr, algebra: Algebra) -> Iterator[Car
     """N and D at the start, and after each step towards `stop`."""
     N, D, dN, dD, wronskian = algebra.one, algebra.zero, algebra.zero, algebra.one, arb(1)
     yield Carried(N, D, dN, dD, wronskian)
-    for step in walk(sde, start, stop, algebra.bits, algebra.order, algebra.size):
+    for step in walk(sde, start, stop, algebra.bits, algebra.order, algebra.size, algebra.short):
         n, d, dn, dd = algebra.matrix(step)
         N, D, dN, dD = n * N + d * dN, n * D + d * dD, dn * N + dd * dN, dn * D + dd * dD
         wronskian *= step.entries[3][0]
@@ -74,6 +75,10 @@ class OneSided:
     #: How many moments of a return from the end are finite.
     finite_moments: float = math.inf
 
+    @property
+    def role(self) -> Role:
+        return "loses" if self.loses else "keeps"
+
     def initial_values(self, algebra: Algebra) -> tuple[OfLambda, OfLambda]:
         """G and G' at the point, for a condition at a level. Both are entire in λ, and G is positive at λ = 0."""
         assert self.level is not None
@@ -87,8 +92,7 @@ class OneSided:
             return algebra.over(slope, value)
         if not (self.loses or algebra.order or algebra.size):
             return algebra.zero
-        role: Role = "loses" if self.loses else "keeps"
-        return self._to_the_end(self.upper, role, algebra, lambda steps, beyond: _log_slope(algebra, steps, beyond))
+        return self._to_the_end(self.upper, self.role, algebra, partial(_log_slope, algebra))
 
     def growth(self, goal: Expr, algebra: Algebra) -> OfLambda:
         """G(goal)/G(point), for a goal on the other side. An infinite one is a singular end that paths reach."""
@@ -100,10 +104,16 @@ class OneSided:
         def at_the_end(steps: Carried, beyond: AtCut) -> OfLambda:
             """From the Wronskian of G with the solution that vanishes at the end."""
             value, rise = steps.N + slope * steps.D, steps.dN + slope * steps.dD
-            rest = value * (1 + beyond.ratio * algebra.summed(beyond.slopes)) + rise * beyond.ratio
-            return rest * algebra.summed(beyond.times).exp()
+            rest = value * (1 + beyond.ratio * algebra.summed(beyond.slopes, beyond)) + rise * beyond.ratio
+            return rest * algebra.summed(beyond.times, beyond).exp()
 
         return self._to_the_end(not self.upper, "threshold", algebra, at_the_end)
+
+    def tail_lengths(self, algebra: Algebra, index: int) -> tuple[int, ...]:
+        """The numbers of terms of the tails that are worth trying after so many steps, the most first."""
+        most = algebra.bits // 3 if algebra.size else min(algebra.bits // 3, _SERIES_TERMS // (algebra.order + 1))
+        many = min(index // 2, most, _MOST_TERMS)
+        return (FEW_TERMS,) if index < _FEW_STEPS or many <= FEW_TERMS else (many, FEW_TERMS)
 
     def _to_the_end(
         self, upper: bool, role: Role, algebra: Algebra, value: Callable[[Carried, AtCut], OfLambda]
@@ -111,19 +121,25 @@ class OneSided:
         """Moves the cut out until the value has the bits asked for, or the bounds there add little to the rounding.
 
         A cut is tried now and then, and as soon as the scale density has changed by the bits that the last one lacked.
+        At a point λ, Weyl's disc is tried first, after each step.
         """
         assert not self.sde.ordinary[upper], "an ordinary end is a level"
         goal = ctx.prec - max(_SLACK, spare_bits() - _MARGIN - algebra.order)
         finite = math.inf if role == "threshold" else self.finite_moments
         due, tried, lacked, best, work = _FIRST_CUT, arb(1), math.inf, -math.inf, 0.0
+        has_disc, reached = isinstance(algebra, AtPoint) and role != "threshold", -1
         for index, steps in enumerate(carried(self.sde, self.point, S.Infinity * (2 * upper - 1), algebra), -1):
+            if has_disc and index >= 0:
+                before, reached = reached, accuracy(disc := weyl_disc(algebra.mu, *steps[:5]))
+                if reached > goal:
+                    return disc
+                if before > 0 and reached + _SOON * (reached - before) > goal:
+                    continue
             if steps.cut is None or (index < due and not abs((steps.wronskian / tried).log()) > lacked * math.log(2)):
                 continue
             due = index + 4 + index // 4
             tried, lacked = steps.wronskian, math.inf
-            most = algebra.bits // 3 if algebra.size else min(algebra.bits // 3, _SERIES_TERMS // (algebra.order + 1))
-            many = min(index // 2, most, _MOST_TERMS)
-            for count in (FEW_TERMS,) if index < _FEW_STEPS or many <= FEW_TERMS else (many, FEW_TERMS):
+            for count in self.tail_lengths(algebra, index):
                 order = algebra.orders_at_cut(count, finite)
                 require_within_reach(work, algebra.order)
                 beyond, spent = at_cut(self.sde, upper, self.point, steps.cut, role, order, count, algebra.bits)
@@ -131,6 +147,8 @@ class OneSided:
                 if beyond:
                     break
             else:
+                if has_disc and _is_rounded_off(algebra, steps, disc, best):
+                    return disc
                 continue
             result = value(steps, beyond)
             pairs = zip(algebra.parts(result), algebra.parts(value(steps, beyond.midpoints())), strict=True)
@@ -147,22 +165,33 @@ class OneSided:
         raise AssertionError("a walk to an end has no last step")
 
 
-def _log_slope(algebra: Algebra, steps: Carried, beyond: AtCut) -> OfLambda:
+def weyl_disc(mu: acb, N: acb, D: acb, dN: acb, dD: acb, wronskian: arb) -> acb:
+    """A ball around the slope at the start, whatever lies beyond the steps. It is infinite for a real λ < 0."""
+    if not (mu.real > 0 or 0 not in mu.imag):
+        return acb(arb.nan())
+    root = mu.sqrt()
+    if not (least := (dD / (D * root)).real * abs(root)) > 0:
+        return acb(arb.nan())
+    error = arb(0, (wronskian / (abs(D) ** 2 * least)).abs_upper())
+    return N / D + acb(error, error)
+
+
+def _slope_through(algebra: Algebra, steps: Carried, beyond: AtCut) -> OfLambda:
     """(N' + φ·N)/(D' + φ·D) for the slope φ at the cut, written so that φ occurs once."""
     N, D, dN, dD, wronskian, _ = steps
-    slope = algebra.summed(beyond.slopes)
+    slope = algebra.summed(beyond.slopes, beyond)
     if beyond.ratio is None:
-        found = algebra.over(dN, dD) + algebra.over(slope * wronskian, dD * (dD + slope * D))
-    else:
-        found = algebra.over(N, D) - algebra.over(wronskian, D * (dD + (slope + 1 / beyond.ratio) * D))
+        return algebra.over(dN, dD) + algebra.over(slope * wronskian, dD * (dD + slope * D))
+    return algebra.over(N, D) - algebra.over(wronskian, D * (dD + (slope + 1 / beyond.ratio) * D))
+
+
+def _log_slope(algebra: Algebra, steps: Carried, beyond: AtCut) -> OfLambda:
+    """The slope at the start from the bounds at a cut; or Weyl's disc, if that is narrower."""
+    found = _slope_through(algebra, steps, beyond)
     if not isinstance(algebra, AtPoint):
         return found
-    if not algebra.mu.real >= 0:
-        if len(beyond.slopes) == 1:
-            raise AccuracyError("with no finite mean, the transform is proven only for Re s ≥ 0; use distribution()")
-        return found
-    circle: acb = N / D + algebra.disc(wronskian / (abs(D) * abs(D) * (dD / D).real))  # from Re φ ≥ 0 alone
-    return found if found.is_finite() and found.rad() < circle.rad() else circle
+    disc = weyl_disc(algebra.mu, *steps[:5])
+    return found if not disc.is_finite() or (found.is_finite() and found.rad() < disc.rad()) else disc
 
 
 def _is_rounded_off(algebra: Algebra, steps: Carried, result: OfLambda, before: float) -> bool:

@@ -7,6 +7,7 @@ from flint import acb, arb, arb_series, ctx
 
 from ..._basics.errors import AccuracyError
 from ..._basics.precision import divide, spare_bits, spend, term_work, terms
+from .cuts import AtCut
 from .steps import StepMatrix
 
 #: A function of λ, as a series or at a point.
@@ -21,6 +22,8 @@ _SMALLEST, _LARGEST = 1e-30, 1e100
 class AsSeries:
     """Series in λ, up to an order, at the working precision."""
 
+    short = False
+
     def __init__(self, order: int) -> None:
         self.order, self.size, self.bits = order, 0.0, ctx.prec
         self.one, self.zero = arb_series([1]), arb_series([0])
@@ -32,7 +35,7 @@ class AsSeries:
         """How many ψₖ to take from tails of `count` terms, at an end with so many finite moments."""
         return self.order
 
-    def summed(self, coefficients: list[arb]) -> arb_series:
+    def summed(self, coefficients: list[arb], beyond: AtCut) -> arb_series:
         """Σ(−1)^(k+1)·cₖ·λᵏ."""
         return arb_series([value * (-1) ** (k + 1) for k, value in enumerate(coefficients)])
 
@@ -47,6 +50,9 @@ class AsSeries:
 class AtPoint:
     """One complex λ. The steps are polynomials in λ that serve all points up to `size`."""
 
+    #: Whether each step must be too short to hold two zeros of a solution.
+    short = False
+
     def __init__(self, mu: acb) -> None:
         bits = ctx.prec - max(0, spare_bits() - _GUARD)
         self.mu, self.order, self.bits = mu, 0, -(-bits // _BIT_CLASS) * _BIT_CLASS
@@ -54,18 +60,24 @@ class AtPoint:
         if not (size := float(abs(mu).upper())) < _LARGEST:
             raise AccuracyError("no proof is within reach at so large an s; use distribution()")
         self.size = _SIZE_CLASS ** math.ceil(math.log(max(size, _SMALLEST) * 1.001, _SIZE_CLASS))
+        self._share = abs(mu) / self.size
 
     def matrix(self, step: StepMatrix) -> list[acb]:
         spend(term_work(2 * len(step.entries[0])))
-        return step.at(self.mu)
+        return step.at(self.mu, self._share)
 
     def orders_at_cut(self, count: int, finite: float) -> int:
         return int(min(count // 2, finite))
 
-    def summed(self, coefficients: list[arb]) -> acb:
-        """A Stieltjes series errs by less than its next term, times a factor that grows near the negative axis."""
+    def summed(self, coefficients: list[arb], beyond: AtCut) -> acb:
+        """A Stieltjes series errs by less than its next term, times a factor that grows near the spectrum."""
         mu, total, best = self.mu, acb(0), acb(arb.nan())
-        factor = 1 if mu.real >= 0 else abs(mu) / abs(mu.imag)
+        factor = arb(1) if mu.real >= 0 else abs(mu) / abs(mu.imag)
+        if not mu.real >= 0 and beyond.lags and (room := 1 - 4 * beyond.lags[1] * abs(mu)) > 0:
+            factor = factor if factor < 1 / room else 1 / room
+            if mu.imag.is_zero() and mu.real < 0:  # Catalan's series, with the least lag and with the greatest
+                low, high = (2 / (1 + (1 + 4 * lag * mu.real).sqrt()) for lag in beyond.lags)
+                best = coefficients[1] * mu * low.union(high)
         for k, value in enumerate(coefficients[1:], 1):
             found = total + self.disc(abs(value) * abs(mu) ** k * factor)
             best = best if best.is_finite() and best.rad() <= found.rad() else found
@@ -82,6 +94,21 @@ class AtPoint:
 
     def parts(self, value: acb) -> list[acb]:
         return [value]
+
+
+class AtRate(AtPoint):
+    """A real λ = −rate, for a count of zeros. Its steps are short enough for that at every rate up to `top`."""
+
+    short = True
+
+    def __init__(self, rate: arb, top: arb, bits: int) -> None:
+        assert 0 <= rate <= top
+        if not top < _LARGEST:
+            raise AccuracyError("the rates are too large for a proof; take a shorter unit of time")
+        self.mu, self.order, self.bits = acb(-rate), 0, bits
+        self.one, self.zero = acb(1), acb(0)
+        self.size = 2.0 ** math.ceil(math.log2(float(top) * 1.001))
+        self._share = rate / self.size
 
 
 Algebra = AsSeries | AtPoint

@@ -29,6 +29,7 @@ _RESOLUTION = 1e-14  # of a step, relative to its place, below which it is taken
 # several times as much, and are taken where they are longer than this.
 _HELD_BY_THE_END, _LONG_IN_LOGS = 0.1, 0.7
 _NAT, _TERM = 1.45, math.log2(RADIUS)  # bits in a nat, rounded up; and those that each Taylor term gains
+_ONE_ZERO = 4.0  # |λ|·W·h² of a step for one zero at most; up to 6 would do for a constant W without drift
 _PER_ORDER = 3.5  # more terms for each power of a series, whose coefficients need relative accuracy
 
 
@@ -45,11 +46,17 @@ class StepMatrix(NamedTuple):
     cut: fmpq | None
     polynomials: list[acb_poly]
 
-    def at(self, mu: acb) -> list[acb]:
-        """N, D, N' and D' at a point λ."""
+    @property
+    def trace(self) -> arb:
+        """Σ1/λₙ over the eigenvalues of the step, killed at both its ends. It is D₁/D₀."""
+        return self.entries[1][1] / self.entries[1][0]
+
+    def at(self, mu: acb, share: arb) -> list[acb]:
+        """N, D, N' and D' at a point λ, whose modulus is this share of the walk's size."""
         if not self.polynomials:
             self.polynomials.extend(map(acb_poly, self.entries))
-        errors = (acb(arb(0, rest), arb(0, rest)) for rest in self.rests)
+        unit = acb(arb(0, 1), arb(0, 1)) * share
+        errors = (unit * rest for rest in self.rests)
         return [each(mu) + error for each, error in zip(self.polynomials, errors, strict=True)]
 
 
@@ -67,16 +74,19 @@ def _short(value: arb, bits: int) -> arb:
 class Walk:
     """The steps from a start up to a level, or for ever towards an end. They are made when first asked for.
 
-    With a `size`, they serve all λ up to it; otherwise they have the powers of λ up to `order`.
+    With a `size`, they serve all λ up to it; otherwise they have the powers of λ up to `order`. If they are
+    `short`, no solution has two zeros in one step at a real λ of that size.
     """
 
-    def __init__(self, sde: Sde, start: Expr, stop: Expr, bits: int, order: int, size: float) -> None:
+    def __init__(self, sde: Sde, start: Expr, stop: Expr, bits: int, order: int, size: float, short: bool) -> None:
         if (order + 2) * (bits + 4 * order) ** 2.4 > _MAX_SIZE:
             raise AccuracyError(
                 f"without a family, order {order} at {bits:,} bits would take many minutes; ask for a lower order or "
                 "fewer digits, or use distribution()"
             )
         self.sde, self.bits, self.order, self.size = sde, bits, order, size
+        #: The bound on size·W·h² under which the next step is sought.
+        self.short, self._phase = short, _ONE_ZERO if short else math.inf
         self.way = (1 if stop > 0 else -1) if stop.is_infinite else sign(stop - start) or 0
         #: The steps so far, each with the work done before it.
         self._made: list[tuple[StepMatrix, float]] = []
@@ -152,6 +162,11 @@ class Walk:
                 scales = [abs(h) * (x if logs else 1) for x in (here, there)]
             with working(self.bits + self._narrow + 8):
                 step = self._step(disc, h, scales, side * there.fmpq() if goal is None else None)
+            if self.short and not step.trace * self.size < 1:
+                require_within_reach(self._work, self.order)
+                self._phase /= 4
+                continue
+            self._phase = max(self._phase, min(2 * self._phase, _ONE_ZERO))
             yield step
             here = there
 
@@ -167,7 +182,7 @@ class Walk:
             room = math.inf if origin is None else float(here) / RADIUS
             disc = RationalDisc(equation, here)
             length = self._longest(disc, None if goal is None else abs(goal - here), room)
-        if disc is None or (logs and length > _HELD_BY_THE_END * here):
+        if disc is None or (logs and length > _HELD_BY_THE_END * here and self._room_in_logs(disc, here)):
             other = AnalyticDisc(*in_chart(piece, origin, side), here.log() if logs else here)
             reach = self._longest(other, None if goal is None else abs((goal / here).log() if logs else goal - here))
             if disc is None or reach > _LONG_IN_LOGS:
@@ -181,6 +196,10 @@ class Walk:
             there = goal
         return disc, logs, there
 
+    def _room_in_logs(self, disc: Disc, here: arb) -> bool:
+        """Whether λ allows a step that is long in the logarithm."""
+        return not self.size * disc.weight() * (_LONG_IN_LOGS * here) ** 2 > min(self._phase, (self.bits / 8) ** 2)
+
     def _longest(self, disc: Disc, left: arb | None, room: float = math.inf) -> float:
         """A length of step at which Cauchy's bound costs few terms, and the sums cancel little."""
         limit = min(room, math.inf if left is None else float(left.upper()) * (1 + 1e-9))
@@ -191,6 +210,8 @@ class Walk:
         most = self.bits / (8 if isinstance(disc, RationalDisc) else max(8, 16 * bool(self.size), self.order))
         with working(self.bits + self._narrow):
             usual = disc.weight()
+            if self.short:
+                length = min(length, float((self._phase / (self.size * usual)).sqrt()))
             while length > shortest:
                 pull, weight = disc.bounds(arb(length * 1.01))
                 if (
@@ -216,7 +237,8 @@ class Walk:
         # Each power gets as many terms as take Cauchy's bound, at the largest λ, below the precision.
         nats, power = (RADIUS + 1) * float(pull) + float(reach.sqrt()), float((self.size * weight * RADIUS**2).log())
         sizes = (nats + k * power - math.lgamma(max(2 * k, 1)) for k in range(order, -1, -1))
-        return list(accumulate((max(2, int((self.bits + _NAT * each) / _TERM) + 4) for each in sizes), max))[::-1]
+        counts = list(accumulate((max(2, int((self.bits + _NAT * each) / _TERM) + 4) for each in sizes), max))[::-1]
+        return [counts[0], counts[0], *counts[2:]] if self.short else counts  # The trace needs the first power.
 
     def _step(self, disc: Disc, h: arb, scales: list[arb], cut: fmpq | None) -> StepMatrix:
         """`scales` are |dx/dτ| at both ends of the step."""
@@ -267,6 +289,6 @@ def _out_of_reach(cause: str) -> AccuracyError:
 
 
 @lru_cache(maxsize=24)
-def walk(sde: Sde, start: Expr, stop: Expr, bits: int, order: int, size: float) -> Walk:
+def walk(sde: Sde, start: Expr, stop: Expr, bits: int, order: int, size: float, short: bool) -> Walk:
     """The walk with these arguments, which keeps the steps that it has made."""
-    return Walk(sde, start, stop, bits, order, size)
+    return Walk(sde, start, stop, bits, order, size, short)
