@@ -125,7 +125,7 @@ class Certified:
         return [Ball(each, self.digits) for each in found]
 
     def decay_rate(self) -> Ball:
-        """λ₁, the rate at which the density decays in its tail: the first of `rates`, or the continuous spectrum's edge."""
+        """λ₁, the rate at which the density decays in its tail: the first of `rates`, or the spectrum's edge."""
         self._require_threshold("decay_rate()")
         problem, bits = self._law.problems[0], bits_for(self.digits)
         return self._balls(lambda: [decay(problem, bits + 4) * to_arb(problem.rate)])[0]
