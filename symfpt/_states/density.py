@@ -7,16 +7,20 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from sympy import Expr
 
+from .._basics.errors import AccuracyError
 from .._basics.inputs import Floats
 from .._basics.numbers import to_float
 from .._diffusion.sde import Sde
 from .._floats.estimates import allowance
 from .._numerics.arrays import Mask
 from .._numerics.panels import TAIL, TO_SERIES, adaptive_panels
+from .landscape import Extent
 from .measure import Measure
 
 _TOLERANCE = 2e-11  # on the last Chebyshev coefficients of a log-density
 _MARGIN = 40.0  # nats below the floor of a table, down to which values are accurate, so that a panel may reach there
+_USERS_FLOOR, _BEYOND_FLOATS = -600.0, -900.0  # floors below the first are for densities that must not underflow
+_FAILURE = "the density over the state could not be resolved in floats"
 _MAX_PANELS = 2_000
 
 
@@ -55,6 +59,17 @@ class StateDensity(ABC):
         It need not be accurate below the floors.
         """
 
+    def extent(self, floor: float) -> Extent:
+        """Positions beyond which lies less mass than exp(floor)."""
+        return Extent((-math.inf, math.inf), (False, False))
+
+    def may_count(self, u: Floats, floors: Floats) -> Mask:
+        """Where a density is not known to underflow. A user may ask for it anywhere, and far out it is dear."""
+        if not -math.inf < floors.min() <= floors.max() < _USERS_FLOOR:
+            return np.ones(len(u), bool)
+        (low, high), cut_short = self.extent(_BEYOND_FLOATS)
+        return ((low <= u) | cut_short[0]) & ((u <= high) | cut_short[1]) | (floors < _BEYOND_FLOATS + _MARGIN)
+
     @abstractmethod
     def edges(self, floor: float) -> tuple[Floats, tuple[bool, bool]]:
         """Positions between which no peak hides, and beyond which lies less mass than exp(floor), as far as floats go.
@@ -72,6 +87,8 @@ class StateDensity(ABC):
         def sample(u: Floats) -> Floats:
             floors = np.broadcast_to(floor - _MARGIN - np.log(u[:, -1:] - u[:, :1]), u.shape)
             logs, accurate = (each.reshape(u.shape) for each in self.logs(u.ravel(), floors.ravel()))
+            if (~accurate & ~(logs < floors + _MARGIN / 2)).any():
+                raise AccuracyError(_FAILURE)
             return np.stack([logs - at_zeros(u), accurate, logs > floors + _MARGIN - 2], axis=1)
 
         def is_resolved(samples: Floats) -> Mask:
@@ -83,7 +100,7 @@ class StateDensity(ABC):
             first_edges,
             sample,
             lambda _, samples: samples[:, 2].any(axis=1) & ~is_resolved(samples),
-            "the density over the state could not be resolved in floats",
+            _FAILURE,
             most=_MAX_PANELS,
         )
         resolved = is_resolved(samples)

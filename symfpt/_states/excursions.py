@@ -15,7 +15,7 @@ import numpy as np
 from .._basics.errors import AccuracyError
 from .._basics.inputs import Floats
 from .._floats.estimates import Estimate, allowance, total
-from .._numerics.arrays import Mask
+from .._numerics.arrays import Indices, Mask
 from .._solutions.transfer.interval import Interval, Side, spectrum_of
 from .._solutions.transfer.spectrum import Spectrum
 from .kernel import Moves, densities, nothing, put
@@ -27,6 +27,7 @@ _WIDER = 0.25  # the growth of the logarithm of a window's width, where the pote
 _REACH = 150.0  # the farthest barrier beyond the ends, in units of the root of the time
 _SURVEYED = 2.0 ** np.arange(-40, 40, 1 / 16)  # distances from the anchor
 _MAX_WINDOWS = 100_000  # on each side; only those that the bisection meets are solved
+_FIRST_STRIDE = 24  # windows beyond the ends, at which the first cut is made
 _MAX_CUTS = 400
 
 #: The paths that leave the window with the first index, but not that with the second.
@@ -79,6 +80,24 @@ class _Windows:
         )
         return replace(self._interval, lower=lower, upper=upper)
 
+    def _first_to_hold(self, moves: Moves) -> Indices:
+        """For each move, the first window that holds its start and its end."""
+        low, high = np.minimum(moves.starts, moves.ends), np.maximum(moves.starts, moves.ends)
+        lowered = np.arange(self.last + 1) - self._raised
+        below = np.searchsorted(lowered, np.searchsorted(-self._barriers[0], -low, side="right"))
+        return np.maximum(below, np.searchsorted(self._raised, np.searchsorted(self._barriers[1], high, side="right")))
+
+    def cut(self, part: Part, moves: Moves) -> int | None:
+        """Where to cut a part for these moves, if anywhere. Most paths that count stray little beyond their ends."""
+        holding = self._first_to_hold(moves)
+        first, last, snug = max(part[0], int(holding.min()) - 1), part[1], int(holding.max())
+        if last - first < 2:
+            return None
+        near = max(first, snug)
+        if (beyond := near + _FIRST_STRIDE + 2 * (near - snug)) + _FIRST_STRIDE < last:
+            return beyond
+        return (first + last) // 2
+
     def _within(self, window: Interval, moves: Moves, wanted: Mask, via: float | None) -> Estimate:
         result = nothing(len(wanted))
         if wanted.any():
@@ -125,10 +144,10 @@ def _in_parts(windows: _Windows, moves: Moves, whole: Estimate, tolerance: float
         blamed = np.array([share.base + share.error for share in shares.values()]).argmax(axis=0)
         worst = int(np.bincount(blamed[bad]).argmax())
         first, last = part = list(shares)[worst]
-        if last - first < 2:
+        if (middle := windows.cut(part, moves.at(bad & (blamed == worst)))) is None:
             hopeless |= bad & (blamed == worst)
             continue
-        wanted, middle = bad & (shares[part].error > -math.inf), (first + last) // 2
+        wanted = bad & (shares[part].error > -math.inf)
         try:
             halves = {half: windows.share(half, moves, wanted) for half in ((first, middle), (middle, last))}
         except AccuracyError:

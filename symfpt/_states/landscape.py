@@ -1,6 +1,7 @@
 """Where on an interval paths gather, and how far towards an end they can be told apart. All of it is rough."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,13 @@ _SPARE_RUNGS = 3  # of the ladder, which a solver needs behind its start
 _MAX_WELLS = 200
 _BISECTIONS = 60
 _AROUND = np.array([-40, -12, 0, 12, 40])  # edges around a peak, in its deviations
+
+
+class Extent(NamedTuple):
+    """The least and the greatest position that count; and of each, whether it is only where floats give out."""
+
+    ends: tuple[float, float]
+    cut_short: tuple[bool, bool]
 
 
 def potential(interval: Interval, positions: Floats) -> tuple[Floats, Floats]:

@@ -13,7 +13,7 @@ from .._basics.errors import AccuracyError, ParameterError
 from .._basics.inputs import Floats
 from .._diffusion.sde import sde_in
 from .._floats.estimates import allowance
-from .._numerics.arrays import Mask, Numbers
+from .._numerics.arrays import Mask
 from .._problem.law import Law
 from .._solutions.transfer.interval import Interval, Side
 from .._solutions.transfer.resolvent import Resolvent
@@ -21,13 +21,15 @@ from .._solutions.transfer.route import route_of
 from .._solutions.transfer.solver import Solver
 from .._solutions.transfer.spectrum import Spectrum
 from .density import StateDensity, bounds_of
-from .landscape import edges_around, outlook, potential, rests
+from .landscape import Extent, edges_around, outlook, potential, rests
 
 _NUDGE = 1e-14  # about the relative error of the eigenvalue; the density must not feel a change of that size
 _TOLERANCE = 1e-10
 _GRID = 64  # positions among which the peak is looked for, in each round
 _ROUNDS = 3
-_FIRST_FLOOR = -60.0
+_AROUND = np.arange(-8, 8.1, 0.25)  # distances from the start, at which it is looked for too
+_STEEP = 1e6  # no peak lies where the drift is so many times its least
+_FIRST_FLOOR, _FAR_BEHIND = -60.0, -700.0  # log-masses down to which the law is normalised, and wells are looked for
 _BLOCK = 500  # positions in one sweep
 
 
@@ -57,42 +59,51 @@ class SurvivingDensity(StateDensity):
             self._interval = Interval(sde, *(Side(float(u), loses) for u, loses in zip(limits, losses, strict=True)))
             self.zeros = limits[np.isfinite(limits) & losses]
             self._origin = float(np.clip(self._origin, *limits))
-            self._peak, self._shift = self._origin, 0.0
-            self._settle()
+            self._peak, self._shift = self._find_peak(), 0.0
+            self._normalise()
 
     def __reduce__(self) -> tuple[type, tuple[Law]]:
         return type(self), (replace(self._law, restated=None),)
 
-    def _solutions(self, u: Floats) -> tuple[Numbers, Floats, Floats]:
-        """log ψ and log φ at increasing positions for two nearly equal eigenvalues; the log of the rest; and log W."""
+    def _resolvent(self, u: Floats) -> Resolvent:
         interval = self._interval
         if self._at_edge:  # Only the solution from the threshold is used, so the other may start anywhere.
             wall = Side(float(u[0] if self._up else u[-1]), loses=False)
             interval = replace(interval, lower=wall) if self._up else replace(interval, upper=wall)
-        resolvent = Resolvent(interval, u)
-        logs = resolvent.sweeps(-self._decay * np.array([1, 1 - _NUDGE])).logs.real
-        rest = resolvent.rises + np.log(resolvent.weights)
-        if self._conditioned:
-            rest = (
-                rest + Resolvent(self._interval, u).sweeps(np.zeros(1)).logs.real[int(not self._up)].sum(axis=0)[:, 0]
-            )
-        return logs, rest, resolvent.rises + np.log(resolvent.weights) / 2
+        return Resolvent(interval, u)
+
+    def _log_weights(self, resolvent: Resolvent) -> Floats:
+        """log W, and for a conditional passage the logarithm of the chance to arrive, up to a constant."""
+        if not self._conditioned:
+            return np.log(resolvent.weights)
+        chances = Resolvent(self._interval, resolvent.positions).sweeps(np.zeros(1)).logs[int(not self._up)]
+        return np.log(resolvent.weights) + chances.real.sum(axis=0)[:, 0]
 
     def _joined(self, u: Floats) -> tuple[Floats, Mask]:
-        positions = np.union1d(u, self._peak)
-        logs, rest, _ = self._solutions(positions)
+        """The log-density, and where it is the same for an eigenvalue that differs by rounding."""
+        resolvent = self._resolvent(positions := np.union1d(u, self._peak))
+        logs = resolvent.sweeps(-self._decay * np.array([1, 1 - _NUDGE]), weighted=True).logs.real
         peak, index = np.searchsorted(positions, self._peak), np.searchsorted(positions, u)
         rising, falling = (logs - logs[:, :, peak, None]).sum(axis=1)[:, index]
         uses_rising = np.full(len(u), not self._up) if self._at_edge else u < self._peak
         own, nudged = np.where(uses_rising[:, None], rising, falling).T
-        found = own + (rest[index] - rest[peak]) - self._shift
+        weights = self._log_weights(resolvent)
+        found = own + (weights[index] - weights[peak]) - self._shift
         return found, np.abs(own - nudged) <= _TOLERANCE * allowance(found)
 
+    def _heights(self, u: Floats) -> Floats:
+        """The logarithm of what peaks where ψ and φ are best joined: ψφ times the speed density in Lamperti's variable.
+
+        At the edge of a continuous spectrum that has no peak, and the density itself is taken.
+        """
+        resolvent, mu = self._resolvent(u), np.array([-self._decay])
+        weighted = resolvent.sweeps(mu, weighted=True).logs.real.sum(axis=1)[..., 0]
+        if self._at_edge:
+            return weighted[int(self._up)] + self._log_weights(resolvent)
+        return weighted[0] + resolvent.sweeps(mu).logs[1].real.sum(axis=0)[:, 0] + np.log(resolvent.weights) / 2
+
     def logs(self, u: Floats, floors: Floats) -> tuple[Floats, Mask]:
-        logs, accurate, near = np.full(len(u), -math.inf), np.zeros(len(u), bool), np.ones(len(u), bool)
-        if -math.inf < floors.min() and floors.max() < -700:  # A user's states may be anywhere.
-            (low, high), (ends_low, ends_high) = self._range(floors.min())
-            near = ((low <= u) | ends_low) & ((u <= high) | ends_high)
+        logs, accurate, near = np.full(len(u), -math.inf), np.zeros(len(u), bool), self.may_count(u, floors)
         order = np.flatnonzero(near)[np.argsort(u[near])]
         for block in np.array_split(order, len(order) // _BLOCK + 1) if len(order) else ():
             logs[block], accurate[block] = self._joined(u[block])
@@ -113,52 +124,39 @@ class SurvivingDensity(StateDensity):
             grid[-1] = side.limit
         return grid, alive + 2 > len(logs)
 
-    def _range(self, floor: float) -> tuple[tuple[float, float], tuple[bool, bool]]:
+    def extent(self, floor: float) -> Extent:
         (low, ends_low), (high, ends_high) = (self._grid(self._peak, upper, floor) for upper in (False, True))
-        return (float(low[-1]), float(high[-1])), (ends_low, ends_high)
+        return Extent((float(low[-1]), float(high[-1])), (ends_low, ends_high))
 
-    def _settle(self) -> None:
-        """Find the peak of the eigenfunction, at which ψ and φ are joined, and the constant that makes the mass 1."""
-        threshold = (self._interval.upper if self._up else self._interval.lower).limit
-        # Paths that last may gather anywhere behind the threshold, whichever well the start lies in.
-        survey = np.unique(
-            np.concatenate(
-                [
-                    self._grid(self._origin, upper, -math.inf if upper == self._up else -700)[0]
-                    for upper in (False, True)
-                ]
-            )
-        )
-        heights = potential(self._interval, survey)[0]
+    def _likely_peaks(self) -> Floats:
+        """Where paths that last may gather: in any well, in any dip of the potential, or next to a side."""
+        interval = self._interval
+        grids = [self._grid(self._origin, up, -math.inf if up == self._up else _FAR_BEHIND)[0] for up in (False, True)]
+        survey = np.unique(np.concatenate(grids))
+        heights = potential(interval, survey)[0]
         dips = survey[1:-1][(heights[1:-1] < heights[:-2]) & (heights[1:-1] < heights[2:])][:_GRID]
-        near = threshold + (self._origin - threshold) * 2.0 ** np.arange(-30, 3)
-        ends = survey[[0, -1]][np.isin(survey[[0, -1]], [self._interval.lower.limit, self._interval.upper.limit])]
-        grid = np.concatenate(
-            [
-                rests(self._interval, survey)[0],
-                dips,
-                near,
-                ends,
-                np.linspace(*ends, _GRID) if len(ends) == 2 else [],
-                [self._origin],
-            ]
-        )
+        sides = np.array([side.limit for side in (interval.lower, interval.upper) if side.limit in survey[[0, -1]]])
+        near = (sides[:, None] + (self._origin - sides[:, None]) * np.append(0, 2.0 ** np.arange(-30, 8))).ravel()
+        between = np.linspace(sides[0], sides[1], _GRID) if len(sides) == 2 else self._origin + _AROUND
+        grid = np.unique(np.concatenate([rests(interval, survey)[0], dips, near, between, [self._origin]]))
+        grid = grid[(survey[0] <= grid) & (grid <= survey[-1])]
+        drifts = np.abs(interval.route(0.0, math.inf, up=True).coefficients(grid)[0])
+        return grid[drifts <= _STEEP * (1 + drifts.min())]
+
+    def _find_peak(self) -> float:
+        grid = self._likely_peaks()
         for _ in range(_ROUNDS):
-            grid = np.unique(
-                grid[self._interval.holds(grid) & np.isfinite(grid) & (survey[0] <= grid) & (grid <= survey[-1])]
-            )
-            logs, rest, weight = self._solutions(grid)
-            rising, falling = logs.sum(axis=1)[..., 0]
-            best = int(
-                np.argmax((falling if self._up else rising) + rest if self._at_edge else rising + falling + weight)
-            )
-            self._peak = float(grid[best])
-            grid = np.append(np.linspace(grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)], _GRID), self._peak)
+            grid = np.unique(grid[self._interval.holds(grid)])
+            peak = float(grid[best := int(self._heights(grid).argmax())])
+            grid = np.append(np.linspace(grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)], _GRID), peak)
+        return peak
+
+    def _normalise(self) -> None:
         for _ in range(2):  # The first table tells how deep the second has to go.
             if not math.isfinite(change := self.measure(_FIRST_FLOOR).log_total):
                 raise AccuracyError("the quasi-stationary law could not be normalised in floats")
             self._shift += change
-            if change > -10:
+            if change > _FIRST_FLOOR / 4:
                 break
 
     def edges(self, floor: float) -> tuple[Floats, tuple[bool, bool]]:

@@ -2,22 +2,32 @@
 
 The Laplace transform in τ of the density at y, from x, is L(x→y)·W(y)/(ψ'/ψ − φ'/φ)(y), where L(x→y) is ψ(x)/ψ(y)
 upward and φ(x)/φ(y) downward. Short gaps between the positions are crossed by transfer matrices, which serve both
-sweeps, and stiff ones are marched.
+sweeps, and stiff ones by the slow slope, or else by the march.
 """
 
+import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from ..._basics.caching import cached_property
 from ..._basics.inputs import Floats
-from ..._numerics.arrays import Indices, Numbers
-from ..._numerics.panels import Panels, resolve
+from ..._numerics.arrays import Indices, Mask, Numbers
+from ..._numerics.panels import WEIGHTS, Panels, resolve
 from .interval import Interval
 from .matrices import polynomials_of, step_counts, too_long
+from .slow_slope import slow_slope
 from .solution import powers_of
+from .solver import Solver
 from .stiff import march
 
-_STIFF = 120  # steps across one gap, beyond which the march is quicker
+_STIFF = 60  # steps across one gap, beyond which the methods for stiff equations are quicker
+_SLOW = 100.0  # the least width of a panel, times the gap between the roots, at which the slow slope is tried
+_RANGE = 3.0  # the most that a strong drift changes across such a panel, as a factor
+_JOINT, _ROUGH_JOINT = 5e-14, 1e-6  # the relative jump in G'/G with which a slow slope may take over
+_FORGOTTEN = 800.0  # nats of damping, after which no slope that floats hold is remembered
+_SHORTEST = 1e-3  # of a panel behind a position, relative to it, so that rounding leaves its nodes in place
 _SPARE = 6.0  # matrices are built for a μ so many times larger, since a contour's arms follow the search for it
 _CELLS = 150_000  # steps times values of μ at once
 _GRAIN = 2.0**20  # multiples of its reciprocal add up exactly
@@ -50,13 +60,47 @@ class _Steps(NamedTuple):
     stiff: Indices
 
 
-def _running_sums(terms: Numbers) -> Numbers:
-    """The sums of the first 0, 1, 2, … rows, as a coarse part without rounding and a small rest."""
+def _running_sums(terms: Numbers, anchor: int) -> Numbers:
+    """The sums of the rows from the anchor to each, as a coarse part without rounding and a small rest."""
     sums = np.zeros((2, len(terms) + 1, terms.shape[1]), complex)
     coarse = np.rint(terms.view(float) * _GRAIN).view(complex) / _GRAIN
-    np.cumsum(coarse, axis=0, out=sums[0, 1:])
-    np.cumsum(terms - coarse, axis=0, out=sums[1, 1:])
+    for part, values in zip(sums, (coarse, terms - coarse), strict=True):
+        np.cumsum(values[anchor:], axis=0, out=part[anchor + 1 :])
+        part[:anchor] = -np.cumsum(values[:anchor][::-1], axis=0)[::-1]
     return sums
+
+
+def _varies(panels: Panels) -> Mask:
+    """The panels on which a strong drift changes too much for its reciprocal to be a polynomial."""
+    size = np.abs(panels.B)
+    return (size.max(axis=1) > _RANGE * size.min(axis=1)) & (size.max(axis=1) * panels.widths > _RANGE * _SLOW)
+
+
+class _Seed:
+    """ψ'/ψ at a position if `up`, and otherwise −φ'/φ."""
+
+    def __init__(self, interval: Interval, position: float, up: bool) -> None:
+        self._interval, self._position, self._up = interval, position, up
+        self._route = interval.route(position, math.inf, up)
+        self._B, self._W = (float(each[0]) for each in self._route.coefficients(np.zeros(1)))
+
+    @cached_property
+    def _solver(self) -> Solver:
+        return self._interval.solver(self._position, self._up)
+
+    def slopes(self, mu: Numbers, rough: bool) -> Numbers:
+        slopes, left = np.zeros(len(mu), complex), np.ones(len(mu), bool)
+        if not self._route.room:
+            return slopes
+        gap = np.sqrt(self._B**2 + 4 * self._W * (mu + 0j)).real.min()
+        width = max(4 * _FORGOTTEN / gap, _SHORTEST * (1 + abs(self._position))) if gap > 0 else math.inf
+        if width < min(self._route.room, 1.0):
+            behind = self._route.panels(np.array([-width, 0]), _varies)
+            found = slow_slope(mu + 0j, behind.B[-1], behind.W[-1], float(behind.widths[-1]), rough)
+            slopes, left = found.last, ~(found.valid & (found.damping > _FORGOTTEN))
+        if left.any():
+            slopes[left] = self._solver.solve(mu[left], rough).slope
+        return slopes
 
 
 class Resolvent:
@@ -65,21 +109,16 @@ class Resolvent:
     def __init__(self, interval: Interval, positions: Floats) -> None:
         self._interval, self.positions = interval, positions
         self._route = interval.route(0.0, np.inf, up=True)  # whose places are positions
-        self._seeds = [
-            interval.solver(float(position), up) if position != side.limit else None
-            for position, side, up in ((positions[0], interval.lower, True), (positions[-1], interval.upper, False))
-        ]
-        self.weights = self._route.coefficients(positions)[1]
+        self._seeds = _Seed(interval, float(positions[0]), True), _Seed(interval, float(positions[-1]), False)
+        drifts, self.weights = self._route.coefficients(positions)
+        self._mildest = int(np.abs(drifts).argmin())
         #: The distance of each position from the first, in the variable that makes W = 1.
         self.lengths = np.zeros(1)
-        #: ∫B from the first position to each.
-        self.rises = np.zeros(1)
         self._steps: _Steps | None = None
         if len(positions) > 1:
             self._panels = panels = self._route.panels(positions)
             self._firsts = np.searchsorted(panels.edges, positions)
             self.lengths = np.append(0, np.cumsum(panels.integrals(np.sqrt(panels.W))))[self._firsts]
-            self.rises = _running_sums(panels.integrals(panels.B)[:, None] + 0j).sum(axis=0)[self._firsts, 0].real
 
     def steps_by_gap(self, size: float) -> Floats:
         """About how many transfer matrices each gap needs for |μ| of this size."""
@@ -107,13 +146,30 @@ class Resolvent:
             self._steps = _Steps(largest, edges, polynomials, rises, np.flatnonzero(stiff))
         return self._steps
 
-    def _marched(self, edges: Floats, step: int, up: bool, mu: Numbers, slope: Numbers, rough: bool) -> list[Numbers]:
-        """The gain of log ψ or log φ across a stiff step, and the slope after it."""
-        route = self._interval.route(float(edges[step + (not up)]), float(edges[step + 1] - edges[step]), up)
-        found = march(route, mu, np.zeros(len(mu)), slope.copy(), rough)
-        return [-found.log_transform, found.slope]
+    def _across(self, edges: Floats, up: bool, mu: Numbers, slope: Numbers, rough: bool) -> list[Numbers]:
+        """Across a stiff step between two edges: the gains of log G and of log G + ∫B, and the slope after it."""
+        route = self._interval.route(float(edges[int(not up)]), float(edges[1] - edges[0]), up)
+        panels, gains = route.panels(np.array([0, route.distance]), _varies), np.zeros((2, len(mu)), complex)
+        tolerance = _ROUGH_JOINT if rough else _JOINT
+        for first, width, B, W in zip(panels.edges[:-1], panels.widths, panels.B, panels.W, strict=True):
+            left, after = np.ones(len(mu), bool), slope.copy()
+            if width * (np.abs(B).min() + 2 * math.sqrt(np.abs(mu).max() * W.min())) > _SLOW:
+                slow = slow_slope(mu, B, W, width, rough)
+                jump = slope - slow.first
+                joins = np.abs(jump) < tolerance * np.minimum(
+                    np.abs(slow.gap), np.abs(slow.last) * np.exp(slow.damping)
+                )
+                left, after = ~(slow.valid & joins), slow.last
+                gains += np.where(left, 0, [slow.gain, slow.weighted_gain])
+            if left.any():
+                stretch = replace(route, origin=route.origin + route.direction * first, distance=float(width))
+                found = march(stretch, mu[left], np.zeros(int(left.sum())), slope[left], rough)
+                gains[:, left] += np.array([[0], [width * (B @ WEIGHTS)]]) - found.log_transform
+                after[left] = found.slope
+            slope = after
+        return [gains, slope]
 
-    def _sweep(self, steps: _Steps, mu: Numbers, seeds: Numbers, rough: bool) -> Sweeps:
+    def _sweep(self, steps: _Steps, mu: Numbers, seeds: Numbers, rough: bool, weighted: bool) -> Sweeps:
         count, powers = len(steps.rises), powers_of(mu / steps.largest, steps.polynomials.shape[-1] - 1)
         values = (steps.polynomials.reshape(-1, len(powers)) @ powers.view(float)).view(complex)
         # Up to the factor exp(∫B), the matrix [[N, N'], [D, D']] upward is [[D', N'], [D, N]] downward.
@@ -128,23 +184,30 @@ class Resolvent:
             np.divide(state[1], state[0], out=slopes[step + 1])
             for way, own in enumerate((step, count - 1 - step)) if stiff else ():
                 if own in stiff:
-                    found = self._marched(steps.edges, own, not way, mu, slopes[step, way], rough)
+                    found = self._across(steps.edges[own : own + 2], not way, mu, slopes[step, way], rough)
                     marched[step, way], slopes[step + 1, way] = found
         gains = np.log(np.abs(after[:, 0])) + 1j * np.angle(after[:, 0])
-        gains[:, 1] += steps.rises[::-1, None]
+        gains[:, int(not weighted)] += steps.rises[:: 1 if weighted else -1, None]
         for index, gain in marched.items():
-            gains[index] = gain
+            gains[index] = gain[int(weighted)]
+        # Sums start where the drift is mildest, since next to an end they may be vast.
         stops = np.searchsorted(steps.edges, self.positions)
-        logs = [_running_sums(gains[:, way].copy())[:, at] for way, at in enumerate((stops, count - stops))]
+        anchor = int(stops[self._mildest])
+        logs = [
+            _running_sums(gains[:, 0].copy(), anchor)[:, stops],
+            _running_sums(gains[:, 1].copy(), count - anchor)[:, count - stops],
+        ]
         return Sweeps(np.array(logs), slopes[stops, 0] + slopes[count - stops, 1])
 
-    def sweeps(self, mu: Numbers, rough: bool = False) -> Sweeps:
-        """Both solutions for a flat array of real or complex μ. With `rough`, six digits will do."""
-        seeds = np.array([solver.solve(mu, rough).slope if solver else np.zeros_like(mu) for solver in self._seeds])
-        mu, seeds = mu.astype(complex), seeds.astype(complex)
+    def sweeps(self, mu: Numbers, rough: bool = False, weighted: bool = False) -> Sweeps:
+        """Both solutions for a flat array of real or complex μ.
+
+        With `rough`, six digits will do. If `weighted`, the logarithms are those of ψ·exp(∫B) and φ·exp(∫B).
+        """
+        seeds, mu = np.array([seed.slopes(mu, rough) for seed in self._seeds]), mu.astype(complex)
         if len(self.positions) == 1:
             return Sweeps(np.zeros((2, 2, 1, len(mu)), complex), seeds.sum(axis=0)[None])
         steps = self._steps_for(float(np.abs(mu).max()) or 1.0)
         blocks = np.array_split(np.arange(len(mu)), min(len(mu), len(mu) * len(steps.rises) // _CELLS + 1))
-        found = [self._sweep(steps, mu[block], seeds[:, block], rough) for block in blocks]
+        found = [self._sweep(steps, mu[block], seeds[:, block], rough, weighted) for block in blocks]
         return Sweeps(*(np.concatenate(each, axis=-1) for each in zip(*found, strict=True)))
