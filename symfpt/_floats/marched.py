@@ -16,20 +16,18 @@ from .._basics.errors import AccuracyError
 from .._basics.inputs import ArrayLike, Floats, floats
 from .._forward.forward_problem import ForwardProblem, Points
 from .._forward.forward_solution import STEADY, ForwardSolution, Integrand
-from .._forward.march import GRADES
+from .._forward.march import BEST_GAIN, FIRST_GRADE, GRADES, TOLERANCE
 from ..series import moments_to_cumulants
 from .continuous import Continuous, Limit
 
 Answer = TypeVar("Answer")
 
-TOLERANCE = 1e-8
 _LOGS = 1e-6  # of a logarithm, and so relative
 _FAR_TAIL = 1e-6  # above this, the little that a march drops cannot matter
 _SLOWER = 100  # paths whose share falls so many times more slowly than the rest make a mode of their own
 PDF, CDF, SF = range(3)
-_FIRST_GRADE, _MAX_BREAKS = 1, 300_000
+_MAX_BREAKS = 300_000
 
-_BEST_GAIN = 1e3  # no grade is more times closer than the one before
 _EARLY, _PEAK_AHEAD = 0.01, 1e3  # until so much has arrived, the peak is looked for so many times further on
 _PEAK_PERIODS = 30  # but for no more periods than this
 _LEAST_CDF, _TINY = 1e-14, 1e-300  # below the first, the mass that a march drops may be all of the cdf
@@ -81,14 +79,14 @@ class Marched(Continuous):
         """The answer of the first march that the one before it confirms."""
         with self._lock, np.errstate(all="ignore"):
             try:
-                coarse = ask(self._outcome(_FIRST_GRADE))
-                for grade in range(_FIRST_GRADE + 1, len(GRADES)):
+                coarse = ask(self._outcome(FIRST_GRADE))
+                for grade in range(FIRST_GRADE + 1, len(GRADES)):
                     fine = ask(outcome := self._outcome(grade))
                     if (
                         found := excess(coarse, fine, outcome)
                     ) <= 1 and outcome.march.unseen < TOLERANCE / 10 * outcome.share:
                         return fine
-                    if not found < _BEST_GAIN ** (len(GRADES) - grade):
+                    if not found < BEST_GAIN ** (len(GRADES) - grade):
                         break
                     coarse = fine
             except KeyboardInterrupt:  # It may have come in the middle of a step.
@@ -186,7 +184,7 @@ class Marched(Continuous):
 
     def _kinks(self) -> Floats:
         end = self._loosely(self._negligible, upper=True)
-        breaks = self._outcome(_FIRST_GRADE).march.record.breaks(end, _MAX_BREAKS)
+        breaks = self._outcome(FIRST_GRADE).march.record.breaks(end, _MAX_BREAKS)
         if breaks is None:
             raise AccuracyError("the density has too many periods to be compared with an approximant")
         return breaks
@@ -198,7 +196,7 @@ class Marched(Continuous):
             return math.inf
         if not self._problem.events.wavy:
             with self._lock:
-                if (outcome := self._outcome(_FIRST_GRADE)).wanders or outcome.power()[1] < STEADY:
+                if (outcome := self._outcome(FIRST_GRADE)).wanders or outcome.power()[1] < STEADY:
                     return 0.0
             rates = self._hazard(self._loosely(_FAR_OUT, upper=True))
             with self._lock:
@@ -306,10 +304,10 @@ class Unchecked(Marched):
     """The law from one march, for a search. Its logarithms level off where it has no more digits."""
 
     def _agreed(self, ask: Callable[[ForwardSolution], Answer], excess: object, what: str) -> Answer:
-        return ask(self._outcome(_FIRST_GRADE + 1))
+        return ask(self._outcome(FIRST_GRADE + 1))
 
     def _logs(self, t: Floats, row: int) -> Floats:
-        rows = self._ask(t)(self._outcome(_FIRST_GRADE + 1)).clip(0)
+        rows = self._ask(t)(self._outcome(FIRST_GRADE + 1)).clip(0)
         return np.log(rows[row] + (1e-11 * rows[SF] / t, 1e-11, 0)[row] + 1e-60)
 
 

@@ -11,8 +11,9 @@ from sympy import Expr
 
 from .._basics.inputs import Floats
 from .._basics.numbers import to_float
-from .._expressions.building import TIME, X, switches
 from .._expressions.in_time import FIRST, WAVES, ball, rate_of_wave, values
+from .._expressions.kinks import switches
+from .._expressions.variables import TIME, X
 
 #: A schedule is looked at up to here.
 LAST = 1e30

@@ -11,8 +11,9 @@ from sympy import Expr, S
 from .._basics.errors import AccuracyError, ParameterError
 from .._basics.inputs import Floats
 from .._basics.precision import working
-from .._expressions.building import KINKED, TIME, X, substituted, switches
+from .._expressions.building import TIME, X, smooth_branches
 from .._expressions.in_time import WAVES, at, in_balls, in_floats, values
+from .._expressions.kinks import switches
 from .._expressions.zeros import zeros
 from .events import changes_of, extremes_of, is_soft
 
@@ -26,24 +27,11 @@ _UNFELT = 1e-10  # a piece that changes the scale function or the speed measure 
 _BITS = 1_024
 
 
-def _in_branches(switch: Expr) -> set[Expr]:
-    """A formula for each way in which the kinks in the state that are inside a switch may go."""
-    node = next((each for each in sympy.preorder_traversal(switch) if isinstance(each, KINKED) and each.has(X)), None)
-    if node is None:
-        return {switch}
-    if isinstance(node, sympy.Piecewise):
-        options = [value for value, _ in node.args]
-    else:
-        first = node.args[0]
-        options = {sympy.Abs: [first, -first], sympy.Heaviside: [0, 1], sympy.sign: [-1, 1]}.get(node.func, node.args)
-    return set().union(*(_in_branches(substituted(switch, {node: S(option)})) for option in options))
-
-
 def kinks_of(formulas: sympy.Tuple, ends: tuple[Expr, Expr]) -> list[Expr]:
     """The states, as formulas in the time, at which a coefficient may not be smooth."""
     found = set()
     wholes = {whole for node in sympy.preorder_traversal(formulas) for whole in switches(node)}
-    for switch in {each for whole in wholes for each in _in_branches(whole) if each.has(X)}:
+    for switch in {each for whole in wholes for each in smooth_branches(whole) if each.has(X)}:
         free, rest = sympy.expand_mul(switch).as_independent(X, as_Add=True)
         slope = sympy.Add(*(term / X for term in sympy.Add.make_args(rest)))
         if not slope.has(X):

@@ -1,4 +1,4 @@
-"""A passage with a schedule or a random start, as its views see it.
+"""A passage with a schedule or a random start, as its views see it; or the process itself, without a threshold.
 
 A place is the state itself; or, next to a singular end of the domain, the logarithm or a power of the distance to it.
 """
@@ -16,10 +16,11 @@ from .._basics.errors import AccuracyError, ParameterError
 from .._basics.inputs import Floats, refuse, shown
 from .._basics.numbers import sign, to_float
 from .._diffusion.chart import Chart, FloatChart
+from .._diffusion.sde import Sde
 from .._expressions.building import TIME, X, substituted
 from .._expressions.in_time import FIRST, Curve, at, at_start, in_floats, values
 from .domain_ends import DomainEnd, Role
-from .events import Events, first_failure, meeting_of
+from .events import SAME, Events, first_failure, meeting_of
 from .features import edges_of_bumps, kinks_of, require_wide_pieces
 from .power_chart import PowerChart
 from .random_start import RandomStart
@@ -34,6 +35,8 @@ _SETTLED = 1e-10  # the relative change of a schedule that has come to rest
 _FEW = 200  # so many times are worth balls, where a level cancels in floats
 _SCANNED_UNTIL = 1e6  # later, rounding hides the shape of a narrow feature that moves
 _SCAN = np.geomspace(1e-3, 1e6, 300)  # distances from the start, in sizes, at which narrow features are looked for
+_TRIAL_SIZES = 2.0 ** -np.arange(60)  # shares of the way that the noise alone takes a path
+_CONFINES = 4  # nats of the scale density: a drift that bends so much over a distance sets the size
 
 #: One value or an array of them. The arguments of a function are broadcast against each other.
 Points = float | Floats
@@ -68,7 +71,8 @@ class ForwardProblem:
     """dX = drift·dt + √spread·dW between two ends, in formulas without other symbols than X and the time.
 
     `sides` bound the paths below and above. A `conditioned` passage is given to happen. With `linear`, the place is
-    the state next to every finite end that paths reach, as the simulator needs it.
+    the state next to every finite end that paths reach, as the simulator needs it. A problem without a threshold has
+    a `horizon` instead, the last time at which its state is wanted.
     """
 
     drift: Expr
@@ -78,9 +82,20 @@ class ForwardProblem:
     sides: tuple[Side, Side]
     conditioned: bool = False
     linear: bool = False
+    horizon: float = math.inf
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         return ForwardProblem, tuple(getattr(self, each.name) for each in fields(self))
+
+    @property
+    def is_passage(self) -> bool:
+        """Whether there is a threshold."""
+        return self.horizon == math.inf
+
+    def next_stop(self, t: float) -> tuple[float, bool]:
+        """The next time at which a step must end, and whether a formula jumps there."""
+        stop, jump = self.events.next_stop(t)
+        return (stop, jump) if stop < self.horizon * (1 - SAME) else (self.horizon, False)
 
     @property
     def levels(self) -> list[Expr]:
@@ -107,9 +122,17 @@ class ForwardProblem:
 
     @cached_property
     def size(self) -> float:
-        """A typical distance: from the start to the nearest level or end that it is not on."""
-        gaps = (abs(level - self.centre) for level in self.room)
+        """A typical distance: from the start to the nearest level or end that it is not on, or that paths roam."""
+        gaps = [abs(level - self.centre) for level in self.room] + ([] if self.is_passage else [self._roaming()])
         return min((gap for gap in gaps if 0 < gap < math.inf), default=1.0)
+
+    def _roaming(self) -> float:
+        """Roughly how far the noise takes a path by the horizon, unless the drift confines it to less."""
+        t = self.horizon / 2
+        distances = np.sqrt(2 * self.horizon * self.in_states(t, self.centre)[1]) * _TRIAL_SIZES
+        with np.errstate(all="ignore"):
+            below, above = np.divide(*self.in_states(t, self.centre + distances * np.array([[-1], [1]])))
+            return float(distances[np.argmax(np.abs(above - below) * distances < _CONFINES)])
 
     @cached_property
     def length(self) -> float:
@@ -143,7 +166,7 @@ class ForwardProblem:
             raise refuse("x0", self.start, "inside the domain, and not on an end where the equation is singular")
         here = substituted(self.spread, {X: sympy.Rational(repr(self.centre))})
         silent = here.has(TIME) and values(here, FIRST) < 1e-100 * values(here, 1e-9)
-        if here.has(TIME) and (t := 0.0 if silent else first_failure(here, True)) is not None:
+        if here.has(TIME) and (t := 0.0 if silent else first_failure(here, True)) is not None and t <= self.horizon:
             raise ParameterError(f"the noise must not vanish, but at x = {self.centre:.6g} it does at t = {t:.6g}")
         _ = self.walls, self.kinks
 
@@ -196,6 +219,11 @@ class ForwardProblem:
         """For each end, whether it is remote and yet takes paths in a finite time."""
         return [far and role in ("arrive", "lose") for far, role in zip(self._remote, self._end_roles, strict=True)]
 
+    @cached_property
+    def keeps(self) -> list[bool]:
+        """For each side, whether it takes paths for good without being a threshold."""
+        return [wall.role == "lose" if wall else drains for wall, drains in zip(self.walls, self.drains, strict=True)]
+
     def _wall(self, upper: bool) -> Wall | None:
         (level, role), end, own = self.sides[upper], self.ends[upper], self._end_roles[upper]
         if level is not None and level != end:
@@ -216,7 +244,7 @@ class ForwardProblem:
     def walls(self) -> tuple[Wall | None, Wall | None]:
         """The lower and the upper wall. There is none where paths go on for ever, or drain away to a remote end."""
         walls = self._wall(False), self._wall(True)
-        if not any(wall and wall.role == "arrive" for wall in walls):
+        if self.is_passage and not any(wall and wall.role == "arrive" for wall in walls):
             raise ParameterError(
                 "with a schedule or a random start, the threshold can be an end of the domain only if paths reach it; "
                 "take a level inside"
@@ -249,6 +277,10 @@ class ForwardProblem:
     def state(self, place: Floats) -> Floats:
         """The states at these places."""
         return self._chart.state(place)
+
+    def stretch(self, x: Floats) -> Floats:
+        """The derivative of the state in the place, at these states."""
+        return self._chart.stretch(x)
 
     @cached_property
     def reach(self) -> tuple[float, float]:
@@ -335,3 +367,21 @@ class ForwardProblem:
         states = np.unique(np.clip(self.centre + offsets, low - self.size / 10, high + self.size / 10))
         bumps = edges_of_bumps(formulas, times[times < _SCANNED_UNTIL], states, self.size)
         return [*self.kinks, *(Wall(Curve(edge), "kink") for edge in bumps)]
+
+
+def require_start_inside(sde: Sde, start: Expr) -> None:
+    """Refuses a start of the process itself that is outside its domain."""
+    if isinstance(start, RandomStart):
+        if not start.share(*(float(end) for end in (sde.low, sde.high))) > _NO_MASS:
+            raise ParameterError(f"the start {start} has no mass in the domain")
+    elif any(end.is_finite and sign(end - start) == way for end, way in ((sde.low, 1), (sde.high, -1))):
+        raise refuse("x0", start, f"in the domain, from {shown(sde.low)} to {shown(sde.high)}")
+
+
+def without_threshold(sde: Sde, start: Expr, horizon: float, linear: bool = False) -> ForwardProblem:
+    """The process itself up to a finite time. A regular end reflects it, and an exit end keeps it."""
+    require_start_inside(sde, start)
+    sides = Side(None, "reflect"), Side(None, "reflect")
+    problem = ForwardProblem(sde.drift, sde.spread, (sde.low, sde.high), start, sides, False, linear, horizon)
+    problem.validate()
+    return problem

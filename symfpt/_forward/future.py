@@ -56,7 +56,7 @@ def no_return(problem: ForwardProblem) -> list[tuple[float, float]]:
     The least pull of all later times bounds the chance to return, through its scale function.
     """
     wall, way = _aim(problem)
-    if problem.walls[way > 0] is not None:
+    if not problem.is_passage or problem.walls[way > 0] is not None:
         return []
     times = problem.events.ladder(0, 4)
     with np.errstate(all="ignore"):

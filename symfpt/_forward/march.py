@@ -20,9 +20,12 @@ from .onset import is_singular, onset
 from .record import Cycle, Record, Stretch, Stretches, doubled
 from .slow_modes import Strays, strays
 from .step import STAGES, TO_SERIES, RadauStep
+from .window import Window
 
 #: For each accuracy: the degree of the elements, and the tolerance on the mass in one.
 GRADES = ((10, 1e-7), (12, 1e-8), (14, 5e-10), (16, 2e-11), (18, 2e-12))
+#: Two marches must agree to this. They begin with this grade, and no grade is more times closer than the one before.
+TOLERANCE, FIRST_GRADE, BEST_GAIN = 1e-8, 1, 1e3
 _MAX_STEPS, _MAX_STEPS_AHEAD = 100_000, 5_000
 _TIME_ROUNDING = 1e-15  # a few units in the last place of a time
 _BEFORE_ONSET = 1e-3  # of the tolerance: what singular coefficients may add up to before the march begins
@@ -91,6 +94,7 @@ class March:
 
     By the time `t`, the share `arrived` of the paths has met a threshold, `lost` never will, and `alive` is in the
     window. `record` has the law so far, and `peak` its greatest density. See "Method" in docs/schedules.md.
+    Without a threshold, `arrived` is the share that the upper end has kept, and `lost` that of the lower end.
     """
 
     def __init__(self, problem: ForwardProblem, grade: int) -> None:
@@ -108,11 +112,11 @@ class March:
         #: Nothing more arrives.
         self.over = False
         self._roles = np.array([float(bool(wall and wall.role == "arrive")) for wall in problem.walls])
+        if not problem.is_passage:
+            self._roles[1] = problem.keeps[1]
         self._escapes, self._cut = no_return(problem), math.inf
         #: Whether some paths never arrive, as far as is known so far.
-        self.loses = bool(self._escapes) or any(
-            wall.role == "lose" if wall else drains for wall, drains in zip(problem.walls, problem.drains, strict=True)
-        )
+        self.loses = bool(self._escapes) or any(problem.keeps)
         self._count, self._h, self._jumped, self._busy = 0, length / 2, False, length
         #: Some times, each with the mass that was left then.
         self.trail: list[tuple[float, float]] = []
@@ -130,6 +134,11 @@ class March:
     def alive(self) -> float:
         """The share of the paths that may yet arrive."""
         return 0.0 if self.over else float(self._window.mesh.held.sum())
+
+    @property
+    def window(self) -> Window:
+        """The mesh with the mass that is left, and the walls on which it ends."""
+        return self._window
 
     @property
     def edges(self) -> Floats:
@@ -250,7 +259,7 @@ class March:
 
     def _advance(self) -> None:
         """Takes one step, as long as its error allows, and adapts the mesh."""
-        window, t, (stop, jump) = self._window, self.t, self.problem.events.next_stop(self.t)
+        window, t, (stop, jump) = self._window, self.t, self.problem.next_stop(self.t)
         if self._tape and (end := self._tape[0] + self.problem.events.period) < stop * (1 - SAME):  # type: ignore[operator]
             stop, jump = end, False
         if self._jumped:
@@ -347,7 +356,7 @@ class March:
         ):
             return
         until = periodic_until(self.problem, self.t - period, window.mesh.edges, window.walls, window.attached)
-        tape, self._tape = self._tape, None
+        until, tape, self._tape = min(until, self.problem.horizon), self._tape, None
         if until < self.t + _WORTH_A_STRIDE * period or (tape and self.t > self._next_tape + _WORTH_A_STRIDE * period):
             self._next_tape = self.t + max(_WARM_UP * period, self.t / 8)
         elif tape and tape[1] == window.changes:
@@ -379,18 +388,23 @@ class March:
             self._cut = distances[-1]
             window.walls[upper] = far_wall(self.problem, max(self._cut, way * (edges[-upper] - aim)))[1]
 
-    def _look_ahead(self) -> None:
-        """Before a step: ends the march if nothing more can arrive, and declines if it has gone astray."""
-        window = self._window
-        self._cut_off()
+    def _end_if_none_arrives(self) -> None:
+        """Asks, ever more seldom, whether the thresholds run away or the paths come to rest."""
         if self.t > _QUIET * max(self._busy, *np.concatenate(self.problem.events.single), 0) and not self.over:
-            if runs_away(self.problem, self.t, window.mesh.edges):
+            if runs_away(self.problem, self.t, self.edges):
                 self._give_up()
             self._busy *= 100
         if self.t > self._next_look and not self.over:
             self._next_look = 2 * self.t
-            if comes_to_rest(self.problem, self.t, window.mesh.edges):
+            if comes_to_rest(self.problem, self.t, self.edges):
                 self._give_up()
+
+    def _look_ahead(self) -> None:
+        """Before a step: ends the march if nothing more can arrive, and declines if it has gone astray."""
+        window = self._window
+        if self.problem.is_passage:
+            self._cut_off()
+            self._end_if_none_arrives()
         if not abs(self.arrived + self.lost + self.alive - 1) < _LEAK * self._tolerance:
             raise AccuracyError(f"the law cannot be followed past t = {self.t:.6g}, where the paths outrun the mesh")
         if any(wall and wall.remote for wall in window.touched):

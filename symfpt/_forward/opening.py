@@ -125,7 +125,7 @@ def first_window(problem: ForwardProblem, basis: Basis, tolerance: float, singul
     random = isinstance(problem.start, RandomStart)
     source = _resolved(problem, problem.start, basis, window.negligible) if random else None
     low, high = (centre, centre) if source is None else source.edges[[0, -1]]
-    stop = problem.events.next_stop(0)[0]
+    stop = problem.next_stop(0)[0]
     walls = [window.wall_at(upper, FIRST, min(stop, 1e-9) / 2) for upper in (False, True)]
     gaps = [
         (min(gap, 1) if wall.remote else gap) if wall and wall.role != "reflect" else math.inf
@@ -134,6 +134,7 @@ def first_window(problem: ForwardProblem, basis: Basis, tolerance: float, singul
     touches = random and min(gaps) < _TOUCHING * (high - low)
     # How far a path gets during the opening.
     spread = _LAYER * (high - low) if touches else min(min(gaps), (high - low) or math.inf) / _CLEAR
+    spread = spread if problem.is_passage else min(spread, problem.length / _CLEAR)
     length = min(stop / 2, 1 / max(problem.events.pace(0), FIRST) / 10, 1 if singular else math.inf)
     for _ in range(_MAX_TRIES):
         places = np.linspace(low - 8 * spread, high + 8 * spread, 9).clip(*np.clip(walls, *problem.reach))
@@ -150,7 +151,7 @@ def first_window(problem: ForwardProblem, basis: Basis, tolerance: float, singul
             for wall, own in zip(problem.walls, walls, strict=True)
             if wall
         ]
-        calm = max(moved) <= (spread if touches else min(gaps) / _CLEAR) * 2
+        calm = max(moved, default=0) <= (spread if touches else min(gaps) / _CLEAR) * 2
         even = random or (np.ptp(D) < 2 * D[4] and np.ptp(a) * length < 2 * spread)
         first = problem.coefficients(centre, FIRST)[1]
         steady = (

@@ -36,6 +36,7 @@ _TAIL_POWER = 0.4  # the error allowed in an element falls like this power of it
 _AT_THRESHOLD = 10  # times closer there, since the flow is a derivative
 _LEAST_ALLOWED = 1 / 30  # of what is negligible: no element is held closer
 _SINGULAR_ZONE, _FADING = 1 / 30, 5  # within this share of the window, errors fade like this power of the distance
+_CORNER_ZONE = 1e-5  # that share where the law of the state is wanted, which must be a pure power of the distance there
 _GRADING = 1.5  # halvings from one element to the next, towards a layer
 _EASY, _JOINED = 0.02, 0.1  # the strains of two elements before they are joined, and after
 
@@ -191,10 +192,10 @@ class Window:
 
     def importance(self, edges: Floats) -> Floats:
         """The weight of each element's error. Next to a singular end that reflects, the density is not needed."""
-        weights = np.ones(len(edges) - 1)
+        weights, zone = np.ones(len(edges) - 1), _SINGULAR_ZONE if self.problem.is_passage else _CORNER_ZONE
         for wall, gaps in zip(self.touched, (edges[1:] - edges[0], edges[-1] - edges[:-1]), strict=True):
             if wall and wall.singular and wall.role == "reflect":
-                weights *= np.minimum(gaps / np.ptp(edges) / _SINGULAR_ZONE, 1) ** _FADING
+                weights *= np.minimum(gaps / np.ptp(edges) / zone, 1) ** _FADING
         return weights
 
     def spill(self, mesh: Mesh) -> Floats:

@@ -70,7 +70,7 @@ def pushes(before: np.ndarray, after: np.ndarray, dt: Reals, rng: "np.random.Gen
     return push
 
 
-def earliest(found: list[tuple[np.ndarray, np.ndarray, bool]]) -> Ended:
+def earliest(found: list[tuple[np.ndarray, np.ndarray, bool | np.ndarray]]) -> Ended:
     """For each path that met a wall: its index, the share of the step at its first, and whether that is arrival."""
     parts = [(index, share, np.full(len(index), arrival)) for index, share, arrival in found]
     if len(parts) == 1:

@@ -29,18 +29,6 @@ _BRIEF = 2e-3  # a share of it below which an excursion may be replaced by its m
 _SLOPE, _BEND, _PACE = 0.03, 0.02, 0.4  # limits on B'·η, on the bend of B over a step, and on its change in log W
 
 
-def _rise(places: Floats, B: Floats) -> Floats:
-    """∫B along a ladder."""
-    return np.append(0, np.cumsum((B[1:] + B[:-1]) / 2 * np.abs(np.diff(places))))
-
-
-def _survey(route: Route, side: int, limit: float) -> tuple[Floats, Floats, Floats]:
-    """A ladder, with rungs close enough to add up a drift that swings."""
-    places = route.ladder(side, limit)[0]
-    places = side * np.union1d(np.abs(places), np.arange(0, min(abs(places[-1]), 1000), 1 / 16))
-    return places, *route.coefficients(places)
-
-
 def _first(condition: np.ndarray) -> int:
     """The first index at which a condition holds, or else the last."""
     return int(condition.argmax()) if condition.any() else len(condition) - 1
@@ -50,8 +38,8 @@ def _escape(route: Route) -> Route:
     """With a wall from which no path returns, if paths are lost at an end that takes them for ever to reach."""
     if not route.loses or route.room < math.inf:
         return route
-    places, B, W = _survey(route, -1, math.inf)
-    pace, rise = W / (np.abs(B) + 1), _rise(places, B)
+    places, B, W, rise = route.survey(-1, math.inf)
+    pace = W / (np.abs(B) + 1)
     if pace[-1] < 1e-14 * pace.max():
         return route
     return replace(route, room=-float(places[_first(np.maximum.accumulate(rise) - rise > _RARE)]))
@@ -89,17 +77,16 @@ class GeneralPlan(PathPlan):
         """The threshold; for an end, a place that a path reaches in no time from one that it never returns to."""
         if route.distance < math.inf:
             return route.distance
-        places, B, W = _survey(route, 1, route.finish)
+        places, B, W, rise = route.survey(1, route.finish)
         quick = len(places) - 1 - _first((W / (np.abs(B) + 1) > self._instant / 10)[::-1])
-        rise = _rise(places[quick:], B[quick:])
+        rise = rise[quick:] - rise[quick]
         if rise[-1] > _RARE:
             return float(places[quick + _first(rise > _RARE)])
         return route.finish + (_RARE - rise[-1]) / float(B[-1])
 
     def _reflecting(self, route: Route) -> float:
         """A wall that no path reaches, or the user's. Where W dies out, one that delays a path as the rest would."""
-        places, B, W = _survey(route, -1, route.room)
-        rise = _rise(places, B)
+        places, B, W, rise = route.survey(-1, route.room)
         far = _first((rise - np.minimum.accumulate(rise) > _RARE + 5) | (-places > 1e9))
         if FarBoundary(route).near_end:
             delays = W / np.maximum(B + np.gradient(np.log(W), places), 1e-300)

@@ -10,6 +10,11 @@ from sympy import Expr
 
 from .._basics.inputs import Floats
 
+#: Paths that are moved together, and that share one stream of random numbers.
+BLOCK = 25_000
+#: A run that is estimated to take longer is refused.
+MAX_SECONDS = 1_800
+
 #: What a run tells the share of its work that is done.
 Report = Callable[[float], None] | None
 #: Arrival times: floats, or with `digits` the raw tuples of mpmath, which can pass between processes.

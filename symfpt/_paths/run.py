@@ -16,13 +16,11 @@ from .._problem.law import Law
 from .._samples.sample import MAX_OBSERVATIONS, Sample
 from .exact_plan import FamilyPlan
 from .heun_plan import GeneralPlan
-from .plan import Options, PathPlan
+from .plan import BLOCK, MAX_SECONDS, Options, PathPlan
 from .scheduled_plan import ScheduledPlan
 from .transitions import TRANSITIONS
 
 SCHEMES = ("bridge", "lie-trotter")
-_BLOCK = 25_000
-_MAX_SECONDS = 1_800
 
 
 class TooLong(ParameterError):
@@ -70,13 +68,13 @@ def simulate(
     options = Options(dt, None if rejecting else horizon, paper, digits)
     step = plan.usual_step(options, to_float(dt))
     paths = n / share if share else math.inf
-    if reason := _too_long(paths, plan.mean, plan.variance, end, step, digits, budget or _MAX_SECONDS):
+    if reason := _too_long(paths, plan.mean, plan.variance, end, step, digits, budget or MAX_SECONDS):
         raise TooLong(reason) if budget else ParameterError(reason)
 
     found: list[np.ndarray] = []
     while (missing := n - sum(map(len, found))) > 0:
         count = math.ceil(missing / share)
-        sizes = [min(_BLOCK, count - first) for first in range(0, count, _BLOCK)]
+        sizes = [min(BLOCK, count - first) for first in range(0, count, BLOCK)]
         for block in run_all(
             partial(plan.run, options),
             list(zip(sizes, streams.spawn(len(sizes)), strict=True)),
@@ -105,7 +103,7 @@ def _too_long(
     """Why a run is refused, if its estimated time in seconds is beyond the budget."""
     per_step = 3e-8 if digits is None else 1e-4 * (1 + (digits / 200) ** 1.6)
     longest = min(horizon, mean + 10 * variance / mean if mean < math.inf else math.inf)
-    seconds = paths * (1 + min(mean, horizon) / dt) * per_step + (1 + paths / _BLOCK) * longest / dt * 3e-5
+    seconds = paths * (1 + min(mean, horizon) / dt) * per_step + (1 + paths / BLOCK) * longest / dt * 3e-5
     if horizon == mean == math.inf:
         return "this simulation would not end, since the mean time is infinite: give a horizon"
     if not seconds < budget:

@@ -14,11 +14,7 @@ from .._forward.forward_solution import ForwardSolution
 from .._forward.onset import is_singular
 from .bridge import without
 from .plan import Options, PathPlan, Report, Times
-from .stepper import Stepper
-
-_BRIEF = 3e-3  # a share of the median time below which an excursion may be replaced by its mean
-_INSTANT = 1e-5  # a share of the typical time that no sample can show
-_RADIANS = 0.6  # of the fastest wave, in one step
+from .stepper import BRIEF, INSTANT, Stepper
 
 
 class ScheduledPlan(PathPlan):
@@ -42,10 +38,10 @@ class ScheduledPlan(PathPlan):
         radian = 1 / max(problem.events.pace(0), FIRST)
         typical = min(self.mean, horizon, radian, min(gap for gap in [*gaps, math.inf] if gap > 0) ** 2 / noise)
         brief, span = (
-            _BRIEF * min(self._median or typical, horizon, 10 * radian),
+            BRIEF * min(self._median or typical, horizon, 10 * radian),
             min(horizon, self._end, 30 * self.mean),
         )
-        self._stepper = Stepper(problem, _INSTANT * typical, brief, min(self._width, typical), span, early)
+        self._stepper = Stepper(problem, INSTANT * typical, brief, min(self._width, typical), span, early)
 
     def _survey(self, horizon: float) -> None:
         march = (outcome := ForwardSolution(self._problem, 0)).march
@@ -71,7 +67,7 @@ class ScheduledPlan(PathPlan):
             raise ParameterError("scheme='lie-trotter' cannot follow paths to an end of the domain; use 'bridge'")
         if options.paper:
             return dt / 5
-        return self._pilot(min(dt, _RADIANS / max(self._problem.events.pace(0), FIRST)), options) / 15
+        return self._pilot(min(dt, self._stepper.stretch(0)[1]), options) / 15
 
     def _pilot(self, dt: float, options: Options) -> float:
         """The mean step of a few paths, once they have left the start. One costs as much as 15 of a family's."""
@@ -90,26 +86,16 @@ class ScheduledPlan(PathPlan):
         return float(max(np.mean(steps[len(steps) // 2 :]), np.mean(steps))) if steps else dt
 
     def run(self, options: Options, count: int, seed: "np.random.SeedSequence", report: Report = None) -> Times:
-        rng, events, times = np.random.default_rng(seed), self._problem.events, np.full(count, math.inf)
+        rng, stepper, times = np.random.default_rng(seed), self._stepper, np.full(count, math.inf)
         last = min(self._end, math.inf if options.horizon is None else to_float(options.horizon))
-        now, names, waiting = self._stepper.onset, np.arange(count), self._stepper.starts(count, rng)
+        now, names, paths, dt = stepper.onset, np.arange(count), stepper.starts(count, rng), to_float(options.dt)
         with np.errstate(all="ignore"):
             while len(names) and now < last:
-                pace = events.pace(now)
-                stop = min(last, events.next_stop(now)[0])
-                stop = min(stop, now + max(now, 30 / pace)) if pace else stop
-                dt = to_float(options.dt) if options.paper else min(to_float(options.dt), _RADIANS / max(pace, FIRST))
-                paths, alive, done = [waiting[0], np.full(len(names), now), waiting[2]], names, []
-                while len(alive):
-                    paths, index, when, arrived = self._stepper.step(paths, stop, dt, options.paper, rng)
-                    times[alive[index[arrived]]] = when[arrived]
-                    ended = paths[1] >= stop * (1 - 1e-13)
-                    ended[index] = False
-                    done.append([each[ended] for each in (*paths, alive)])
-                    ended[index] = True
-                    *paths, alive = without(np.flatnonzero(ended), *paths, alive)
-                *waiting, names = map(np.concatenate, zip(*done, strict=True))
-                now = stop
+                stop, longest = stepper.stretch(now)
+                now, longest = min(stop, last), dt if options.paper else min(dt, longest)
+                paths, index, when, arrived = stepper.until(paths, now, longest, options.paper, rng)
+                times[names[index[arrived]]] = when[arrived]
+                *paths, names = without(np.sort(index), *paths, names)
                 if report:
                     report(1 - len(names) / count)
         return times

@@ -1,9 +1,11 @@
-"""Next to an end at which the variance vanishes linearly, paths are those of a square-root process.
+"""Next to a singular end, a power y of the distance to it is all but a square-root process.
 
-Heun's steps would have to shrink without end there, so these take its exact transition instead.
+That holds if the variance is like a power of the distance below 2, and the drift at most like the variance over the
+distance. Heun's steps would have to shrink without end there, so paths take the exact transition of y instead.
 """
 
 import math
+from fractions import Fraction
 
 import numpy as np
 
@@ -11,15 +13,24 @@ from .._basics.inputs import Floats
 from .._forward.events import LAST
 from .._forward.forward_problem import ForwardProblem, Points
 
-_STRAIGHT = 0.004  # how far the coefficients may be from lines, as a share of the noise
+#: How far the coefficients may be from lines, as a share of the noise: in any zone, and in one that few paths feel.
+_STRAIGHT, _CROOKED = 0.004, 0.03
 _INNER, _STEP = 0.15, 0.025  # as shares of the zone: where a path takes such a step, and D·h at its end
+_SHRINK, _TRIES = 1.6, 30  # from one trial size of the zone to the next
+_PROBES = np.array([1e-7, 1e-10])  # shares of the way to the start, at which the power of the variance is read
+_LEAST_POWER = 0.05  # floats cannot hold a distance whose power is smaller
+_LEAST_GAP = 1e-12  # the least distance to an end that has digits, over its size
 
 
 class RootZone:
-    """The places next to an end where that holds, for all times in `span`. `size` is 0 if there are none."""
+    """The places next to an end where that holds, for all times in `span`.
+
+    They reach to y = `size`, which is the distance `width`. Both are 0 if there are none. `typical` is a time that a
+    sample shows well.
+    """
 
     def __init__(
-        self, problem: ForwardProblem, upper: bool, end: float, start: float, span: tuple[float, float]
+        self, problem: ForwardProblem, upper: bool, end: float, start: float, span: tuple[float, float], typical: float
     ) -> None:
         self._problem, self._end, self._way = problem, end, -1 if upper else 1
         wall, ladder = problem.walls[upper], problem.events.ladder(0)
@@ -27,18 +38,26 @@ class RootZone:
         self._role = wall.role if wall else ""
         times = np.append(ladder[ladder < horizon], np.linspace(0, min(horizon, LAST), 400)).clip(onset)
         others = [each for each in (problem.walls[not upper], *problem.kinks) if each]
-        gaps = [np.abs(problem.places(each, times) - end).min() for each in others]
-        self.size = min(0.8 * np.nanmin([*gaps, math.inf]), 8 * abs(start - end))
-        for _ in range(14):
-            if self._crookedness(times[:, None]) < _STRAIGHT:
-                return
-            self.size /= 1.6
-        self.size = 0.0
+        gaps = [gap for each in others if (gap := np.abs(problem.places(each, times) - end).min()) > 0]
+        D = problem.coefficients(end + (start - end) * _PROBES, times[0])[1]
+        power = float(np.nan_to_num(2 - np.log(D[0] / D[1]) / np.log(_PROBES[0] / _PROBES[1]), posinf=0, neginf=0))
+        self._power = float(Fraction(power).limit_denominator(100)) if power > _LEAST_POWER else 1.0
+        self.size = min(0.8 * min(gaps, default=math.inf) ** self._power, 8 * abs(start - end) ** self._power)
+        for _ in range(_TRIES):
+            if self._is_straight(times[:, None], typical):
+                break
+            self.size /= _SHRINK
+        else:
+            self.size = 0.0
+        self.width = self.size ** (1 / self._power)
 
     def _at(self, share: Points, t: Floats, guide: Floats) -> tuple[Floats, Floats]:
-        """The drift away from the end, and D over the distance."""
-        a, D = self._problem.coefficients(self._end + self._way * share * self.size, t, guide)
-        return self._way * a, D / (share * self.size)
+        """The drift of y, and its D over y."""
+        p = self._power
+        place = self._end + self._way * np.maximum((share * self.size) ** (1 / p), _LEAST_GAP * abs(self._end))
+        gap, (a, D) = np.abs(place - self._end), self._problem.coefficients(place, t, guide)
+        D = D * gap ** (p - 2)
+        return p * (self._way * a * gap ** (p - 1) + (p - 1) * D), p * p * D
 
     def _lines(self, t: Floats, guide: Floats) -> tuple[Floats, Floats, Floats]:
         """a₀, a₁ and d, for the drift a₀ + a₁·y and D = d·y."""
@@ -46,13 +65,18 @@ class RootZone:
         slope = (far - near) / ((_INNER - 1e-9) * self.size)
         return near - slope * 1e-9 * self.size, slope, d
 
-    def _crookedness(self, t: Floats) -> float:
+    def _is_straight(self, t: Floats, typical: float) -> bool:
         shares, (level, slope, d) = np.array([1e-4, 0.07, 0.4]), self._lines(t, t)
         a, own = self._at(shares, t, t)
-        return float(np.max([np.abs(a - level - slope * shares * self.size) / d, np.abs(own / d - 1)]))
+        errors = np.maximum(np.abs(a - level - slope * shares * self.size) / d, np.abs(own / d - 1))
+        # Roughly the share of the speed measure that the zone holds; or, where the end absorbs, of the scale function.
+        small = np.minimum(self.size / d * np.maximum(np.abs(slope), 1 / typical), 1)
+        felt = small ** np.clip(level / d if self._role == "reflect" else np.abs(1 - level / d), 0, 1)
+        return bool((errors < np.minimum(_STRAIGHT / felt, _CROOKED)).all())
 
     def holds(self, place: Floats) -> np.ndarray:
-        return self._way * (place - self._end) < _INNER * self.size
+        """Which paths take the exact transition."""
+        return self._way * (place - self._end) < _INNER ** (1 / self._power) * self.width
 
     def step(
         self, place: Floats, t: Floats, longest: Floats, rng: "np.random.Generator"
@@ -64,9 +88,10 @@ class RootZone:
         change = np.abs(later[2] / d - 1) + (np.abs(later[0] - level) + np.abs(later[1] - slope) * self.size / 10) / d
         h = h / np.maximum(change / 0.03, 1)
         level, slope, d = self._lines(t + h / 2, t + h / 2)
-        slope, gap = np.where(np.abs(slope * h) < 1e-12, 1e-12 / h, slope), self._way * (place - self._end)
+        slope = np.where(np.abs(slope * h) < 1e-12, 1e-12 / h, slope)
+        gap = (self._way * (place - self._end)).clip(0) ** self._power
         shape, scale = level / d, d * np.expm1(slope * h) / slope
-        count, met = gap.clip(0) * np.exp(slope * h) / scale, np.zeros(len(t), bool)
+        count, met = gap * np.exp(slope * h) / scale, np.zeros(len(t), bool)
         if self._role != "reflect" and (open_ := shape < 1).any():
             # As by Makarov and Glew (2010): one Gamma draw tells whether the end is met, and when.
             drawn = np.where(open_, rng.standard_gamma(np.where(open_, 1 - shape, 1)), 0)
@@ -74,4 +99,4 @@ class RootZone:
             h = np.where(met, -np.log1p(-gap * slope / (d * drawn)) / slope, h)
             shape, count = np.where(open_, 1, shape), (count - drawn).clip(0)
         gap = scale * rng.standard_gamma(shape.clip(0) + rng.poisson(count.clip(max=1e18)))
-        return self._end + self._way * gap, h, met
+        return self._end + self._way * gap ** (1 / self._power), h, met

@@ -6,6 +6,7 @@ step until they are all but straight.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -17,17 +18,33 @@ from .._forward.forward_problem import HUGE, ForwardProblem, Points, Wall
 from .._forward.future import no_return
 from .._forward.onset import onset
 from .._forward.random_start import RandomStart
-from .bridge import arithmetic, crossings, earliest, pushes
-from .heun import FELT, NARROW, euler_step, heun_step
+from .bridge import arithmetic, crossings, earliest, pushes, without
+from .heun import FELT, NARROW, euler_step, heun_step, timed_step
 from .square_root import RootZone
 
 # Limits on B'·η; on errors over a step, as shares of its noise; and on the change of log D, in space and on the way.
 _SLOPE, _BEND, _SAG, _HEUN, _SPREAD, _PACE = 0.03, 0.008, 0.003, 1e-3, 0.5, 0.1
+#: Shares of the typical time: one that no sample can show, and one below which an excursion counts by its mean.
+INSTANT, BRIEF = 1e-5, 3e-3
 _BEFORE_ONSET = 1e-5  # of the size of the passage: what singular coefficients may add up to before paths set out
 _GROWTH = 1 / 8  # of the time, in one step of a path under such coefficients
+_RADIANS = 0.6  # of the fastest wave, in one step
+_LANDING = 3  # a path takes timed steps from so many steps before a time at which its state is wanted
+_OF_THE_STATE = 2  # times shorter steps for the law of the state, which shows a smaller error than a passage time does
+_RUNGS = 2.0 ** np.arange(-4, 330, 0.25)  # distances towards an end at infinity, in lengths of the problem
+_NO_RETURN = 16.0  # nats: a path that has gone so far with the drift does not come back
 
-#: The paths after a step; and of those that it ended: which, when, and whether they arrived.
+#: The paths after a step; and of those that it ended: which, when, and whether they arrived. Without a threshold, the
+#: last tells whether it is the upper end that keeps them.
 Moved = tuple[list[Floats], np.ndarray, Floats, np.ndarray]
+
+#: B and D as functions of the place.
+Local = Callable[[Floats], tuple[Floats, Floats]]
+
+
+def _evened(tilt: Floats | None, offset: Floats) -> Points:
+    """The factor on a distance, `offset` away from a path, in the variable in which its noise is constant."""
+    return 1.0 if tilt is None else np.exp(np.clip(-tilt * offset, -1, 1))
 
 
 def _pushes(wall: Wall) -> bool:
@@ -60,24 +77,26 @@ class Stepper:
         mean. `width` is the finest detail of the law, and `span` how long paths are followed. At the time `early`, the
         coefficients have their first typical size."""
         self._problem, self._escapes, start = problem, no_return(problem), float(problem.place(problem.centre))
-        if any(problem.drains) and not self._escapes:
+        if problem.is_passage and any(problem.drains) and not self._escapes:
             raise AccuracyError("with a schedule or a random start, paths cannot be followed to infinity; take a level")
         require_visible_features(problem, early)
         #: The time at which paths set out.
         self.onset, self._early = onset(problem, _BEFORE_ONSET) if early > FIRST else FIRST, early
-        self._instant, self._brief, self._width = instant, brief, width
+        self._instant, self._brief, self._width, self._start = instant, brief, width, start
+        self._arrives = [bool(wall and wall.role == "arrive") for wall in problem.walls]
+        self._arrives[1] |= not problem.is_passage
+        self._brinks = [-math.inf, math.inf]
         self._margins = [self._margin(upper, start) for upper in (False, True)]
         self._still: dict[Wall, float] = {}
         self._zones = list[tuple[RootZone, bool]]()
         for upper, wall in enumerate(problem.walls):
             if wall and wall.singular:
                 with np.errstate(all="ignore"):
-                    zone = RootZone(
-                        problem, bool(upper), float(self._level(wall, np.ones(1))), start, (self.onset, span)
-                    )
-                self._zones += [(zone, wall.role == "arrive")] * bool(zone.size)
+                    end = float(self._level(wall, np.ones(1)))
+                    zone = RootZone(problem, bool(upper), end, start, (self.onset, span), brief / BRIEF)
+                self._zones += [(zone, self._arrives[upper])] * bool(zone.size)
                 # Heun's steps seldom get as far as the wall, which then must not be felt.
-                self._margins[upper] = min(self._margins[upper], zone.size / 1e3 or math.inf)
+                self._margins[upper] = min(self._margins[upper], zone.width / 1e3 or math.inf)
         self._walls = [
             wall and wall._replace(offset=way * margin)
             for wall, way, margin in zip(problem.walls, (1, -1), self._margins, strict=True)
@@ -97,6 +116,20 @@ class Stepper:
         brief = (gaps**2 < self._brief * D) | (gaps < 0.03 * self._brief * np.abs(a))
         return float(gaps[brief.argmax() if brief.any() else -1])
 
+    def look_ahead(self, now: float, stop: float) -> None:
+        """Finds the places beyond which a path explodes in no time, between these two times."""
+        problem, t = self._problem, np.linspace(now, stop, 7)[1:-1, None]
+        for upper in np.flatnonzero(problem.drains):
+            way, gaps = 1 if upper else -1, problem.length * _RUNGS
+            places = (self._start + way * gaps)[gaps < abs(problem.reach[upper] - self._start)]
+            a, D = problem.coefficients(places, t)
+            spans = np.abs(np.gradient(places))
+            slow = (spans / (np.abs(a) + D / spans) > self._instant / _NO_RETURN).any(axis=0)
+            quick = len(places) - int(np.argmax(np.append(slow[::-1], True)))
+            rises = np.cumsum(np.nan_to_num(way * a / D * spans, nan=HUGE).clip(-HUGE, HUGE).min(axis=0)[quick:])
+            safe = np.minimum.accumulate(rises[::-1])[::-1] > _NO_RETURN
+            self._brinks[upper] = places[quick + safe.argmax()] if safe.any() else way * math.inf
+
     def _escaped(self, place: Floats, t: Floats, now: float) -> np.ndarray:
         """Paths beyond the point of no return; or beyond the reach of floats, with a drift that is to match."""
         (low, high), (lower, upper) = self._problem.reach, self._walls
@@ -106,7 +139,7 @@ class Stepper:
             gone[gone] = ~(np.abs(B * D) * self._instant < 1e6)
         if distances := [distance for time, distance in self._escapes if time <= now]:
             gone |= np.abs(place - self._level(lower or upper, t)) > distances[-1]  # type: ignore[arg-type]
-        return gone | ~(np.abs(place) < HUGE)
+        return gone | ~(np.abs(place) < HUGE) | (place < self._brinks[0]) | (place > self._brinks[1])
 
     def _level(self, wall: Wall, t: Floats) -> Points:
         if wall.curve.moves:
@@ -149,6 +182,8 @@ class Stepper:
         # Where the drift leads, errors add up with one sign; but there they are only a shift of the time.
         errors /= noise / np.minimum(1 + np.abs(moved) / noise, 30) + 1e-3 * self._width * np.abs(B * D)
         strains = np.maximum.reduce([slope / _SLOPE, errors ** (2 / 3), (spread / _SPREAD) ** 2, pace / _PACE])
+        if not self._problem.is_passage:
+            strains *= _OF_THE_STATE
         # The probes could straddle a narrow piece, so a step may only just get there.
         edges = [self._level(each, t) for each in self._problem.landmarks]
         if len(edges) > 1:
@@ -198,6 +233,49 @@ class Stepper:
         ended, when, arrived = map(np.concatenate, zip(*found, strict=True))
         return [place, t, proposed], ended, when, arrived
 
+    def _moved(
+        self,
+        place: Floats,
+        t: Floats,
+        h: Floats,
+        B: Floats,
+        D: Floats,
+        stop: float,
+        paper: bool,
+        rng: "np.random.Generator",
+    ) -> tuple[Floats, Floats, Floats, Floats | None]:
+        """Steps that ignore the walls: the new places, and the lengths on the clock and in time.
+
+        After timed steps, the last result is the slope of the logarithm of the noise.
+        """
+        if paper:
+            return euler_step(place, B, h * D, rng), h * D, h, None
+
+        def surroundings(t: Floats, h: Floats) -> tuple[Local, list[tuple[Points, int]]]:
+            walls = zip(self._walls, (1, -1), strict=True)
+            mirrors = [(self._level(wall, t + h), way) for wall, way in walls if wall and _pushes(wall)]
+            return lambda ahead: self._local(ahead, t + h, t + h / 2), mirrors
+
+        def on_the_clock(place: Floats, t: Floats, h: Floats, B: Floats, D: Floats) -> tuple[Floats, Floats]:
+            after, D_end = heun_step(euler_step(place, B, h * D, rng), B, h * D, *surroundings(t, h))
+            ratio = np.nan_to_num(D / D_end, nan=1).clip(0.01, 100)
+            return after, np.where(h == stop - t, h, np.minimum(h * (1 + ratio) / 2, stop - t))
+
+        if self._problem.is_passage or not (timed := t + _LANDING * h > stop).any():
+            after, span = on_the_clock(place, t, h, B, D)
+            return after, h * D, span, None
+        after, eta, span, tilt = np.empty(len(t)), h * D, h.copy(), np.zeros(len(t))
+        if not timed.all():
+            after[~timed], span[~timed] = on_the_clock(*(each[~timed] for each in (place, t, h, B, D)))
+        t, h = t[timed], h[timed]
+        low, high = (
+            self._level(wall, t) if wall else far for wall, far in zip(self._walls, (-HUGE, HUGE), strict=True)
+        )
+        after[timed], eta[timed], tilt[timed] = timed_step(
+            place[timed], B[timed], D[timed], h, *surroundings(t, h), (low, high), rng
+        )
+        return after, eta, span, tilt
+
     def _heun(self, paths: list[Floats], stop: float, dt: float, paper: bool, rng: "np.random.Generator") -> Moved:
         (place, t, proposed), problem, xp = paths, self._problem, arithmetic(None)
         h = np.minimum(dt if paper else np.minimum(proposed, dt), stop - t)
@@ -208,41 +286,65 @@ class Stepper:
         if not paper:
             h, after_this = self._lengths(place, t, h, B, D)
             proposed = np.where(h == stop - t, np.maximum(proposed, after_this), after_this)
-        eta, guide, span = h * D, t + h / 2, h
-        after = euler_step(place, B, eta, rng)
-        if not paper:
-            walls = zip(self._walls, (1, -1), strict=True)
-            mirrors = [(self._level(wall, t + h), way) for wall, way in walls if wall and _pushes(wall)]
-            after, D_end = heun_step(after, B, eta, lambda ahead: self._local(ahead, t + h, guide), mirrors)
-            ratio = np.nan_to_num(D / D_end, nan=1).clip(0.01, 100)
-            span = np.where(h == stop - t, h, np.minimum(h * (1 + ratio) / 2, stop - t))
+        after, eta, span, tilt = self._moved(place, t, h, B, D, stop, paper, rng)
         gone = np.flatnonzero(self._escaped(after, t + span, float(t.min())))
-        found, end, delay = [(gone, np.ones(len(gone)), False)], t + span, np.zeros(len(t))
-        for wall, way in zip(self._walls, (1, -1), strict=True):
+        upward = not problem.is_passage and np.where(np.isnan(after), place, after)[gone] > self._start
+        found, guide, end, delay = [(gone, np.ones(len(gone)), upward)], t + h / 2, t + span, np.zeros(len(t))
+        for wall, way, arrives in zip(self._walls, (1, -1), self._arrives, strict=True):
             if wall is None:
                 continue
-            gaps = way * (place - self._level(wall, t)), way * (after - self._level(wall, end))
+            first, last = self._level(wall, t), self._level(wall, end)
+            gaps = (
+                way * (place - first) * _evened(tilt, (first - place) / 2),
+                way * (after - last) * _evened(tilt, (after + last) / 2 - place),
+            )
             if not _pushes(wall):
-                found.append(
-                    (*crossings(np.maximum(gaps[0], 1e-150), gaps[1], eta, paper, rng, xp), wall.role == "arrive")
-                )
+                found.append((*crossings(np.maximum(gaps[0], 1e-150), gaps[1], eta, paper, rng, xp), arrives))
                 continue
             push = pushes(*gaps, eta, rng)
-            after += way * push
+            if tilt is None:
+                after += way * push
+            else:
+                gap = gaps[1] + push
+                after = np.where(push > 0, last + way * gap / _evened(tilt, last + way * gap / 2 - place), after)
             if wall.singular and len(index := np.flatnonzero(push)):
                 waits, rates = self._leaks(wall, way, t[index], guide[index])
                 delay = delay + np.bincount(index, waits * push[index], len(t))
                 index = index[rng.standard_exponential(len(index)) < rates * push[index]]
-                found.append((index, np.ones(len(index)), wall.role == "arrive"))
+                found.append((index, np.ones(len(index)), arrives))
         index, share, arrived = earliest(found)
         return [after, np.minimum(end + delay, stop), proposed], index, t[index] + share * span[index], arrived
 
-    def starts(self, count: int, rng: "np.random.Generator") -> list[Floats]:
-        problem = self._problem
-        random = isinstance(problem.start, RandomStart)
-        states = (
-            problem.start.ppf_within(rng.random(count), *problem.room) if random else np.full(count, problem.centre)
-        )
-        low, high = problem.reach
-        places = np.clip(problem.place(states), low + self._margins[0], high - self._margins[1])
+    def until(self, paths: list[Floats], stop: float, dt: float, paper: bool, rng: "np.random.Generator") -> Moved:
+        """All paths at the time `stop`, in their order, but for those that end before it."""
+        result, names, found = [each.copy() for each in paths], np.arange(len(paths[0])), []
+        while len(names):
+            paths, index, when, arrived = self.step(paths, stop, dt, paper, rng)
+            found.append((names[index], when, arrived))
+            ended = paths[1] >= stop * (1 - 1e-13)
+            ended[index] = True
+            done = np.flatnonzero(ended)
+            for kept, each in zip(result, paths, strict=True):
+                kept[names[done]] = each[done]
+            *paths, names = without(done, *paths, names)
+        index, when, arrived = map(np.concatenate, zip(*found, strict=True))
+        result[1][:] = stop
+        return result, index, when, arrived
+
+    def stretch(self, now: float) -> tuple[float, float]:
+        """The next time at which all paths wait for each other, and the longest step until then."""
+        stop, pace = self._problem.next_stop(now)[0], self._problem.events.pace(now)
+        return (min(stop, now + max(now, 30 / pace)), _RADIANS / pace) if pace else (stop, math.inf)
+
+    def at(self, states: Floats) -> list[Floats]:
+        """Paths that set out from these states."""
+        (low, high), count = self._problem.reach, len(states)
+        places = np.clip(self._problem.place(states), low + self._margins[0], high - self._margins[1])
         return [places, np.full(count, self.onset), np.full(count, 1e3 * self._instant)]
+
+    def starts(self, count: int, rng: "np.random.Generator") -> list[Floats]:
+        """Paths that set out from the start of the problem."""
+        problem = self._problem
+        if isinstance(problem.start, RandomStart):
+            return self.at(problem.start.ppf_within(rng.random(count), *problem.room))
+        return self.at(np.full(count, problem.centre))

@@ -3,6 +3,7 @@
 `xp` does the arithmetic, in NumPy or in mpmath. `paper` asks for Lie–Trotter splitting.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from types import SimpleNamespace
@@ -10,8 +11,11 @@ from types import SimpleNamespace
 import numpy as np
 from flint import arb
 
+from .._basics.inputs import Floats
 from .._families import Brownian, Hermite, Kummer, Whittaker
 from .bridge import Reals
+
+_SPLIT = 0.04  # of the time of the logistic drift, in one step of its splitting
 
 
 class Transition(ABC):
@@ -24,6 +28,18 @@ class Transition(ABC):
     def locate(self, state: np.ndarray, xp: SimpleNamespace) -> np.ndarray:
         """The position of each path, in the variable that makes W = 1."""
         return state
+
+    def from_level(self, level: Floats) -> Floats:
+        """The variable that a path carries, from z; or from log z, in a family whose levels are positive."""
+        return level
+
+    def to_level(self, state: Floats) -> Floats:
+        """The inverse of `from_level`."""
+        return state
+
+    def longest(self, shape: float, level: float) -> float:
+        """The longest step for the law of the state, from about this level."""
+        return math.inf
 
     @abstractmethod
     def advance(
@@ -55,6 +71,15 @@ class _Logistic(Transition):
     def locate(self, state: np.ndarray, xp: SimpleNamespace) -> np.ndarray:
         return -xp.log(state)
 
+    def from_level(self, level: Floats) -> Floats:
+        return np.exp(-level)
+
+    def to_level(self, state: Floats) -> Floats:
+        return -np.log(state)
+
+    def longest(self, shape: float, level: float) -> float:
+        return _SPLIT / max(level, max(shape, 0) + 2)
+
     def advance(
         self, shape: Reals, state: np.ndarray, dt: Reals, paper: bool, rng: "np.random.Generator", xp: SimpleNamespace
     ) -> np.ndarray:
@@ -84,6 +109,12 @@ class _Gaussian(Transition):
 class _ChiSquared(Transition):
     def locate(self, state: np.ndarray, xp: SimpleNamespace) -> np.ndarray:
         return xp.sqrt(state) * 2
+
+    def from_level(self, level: Floats) -> Floats:
+        return np.exp(level)
+
+    def to_level(self, state: Floats) -> Floats:
+        return np.log(state)
 
     def advance(
         self, shape: Reals, state: np.ndarray, dt: Reals, paper: bool, rng: "np.random.Generator", xp: SimpleNamespace
