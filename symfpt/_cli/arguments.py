@@ -3,6 +3,7 @@
 import argparse
 import re
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -11,7 +12,7 @@ from .._basics.version import __version__
 from .._models.base import MODELS
 from .._paths import SCHEMES
 from .._report.content import DEFAULT_PATHS
-from . import commands, fitting
+from . import commands, describing, fitting
 from .flag_types import seed_number, whole_number
 from .passage_flags import PARAMETERS
 
@@ -35,14 +36,12 @@ class _CommandParser(argparse.ArgumentParser):
         raise ParameterError(message)
 
 
-def _command(subparsers: Any, name: str, summary: str) -> argparse.ArgumentParser:
-    """A command with the flags that all have: --json, and those of the passage."""
-    command = subparsers.add_parser(name, help=summary, description=summary)
-    command.set_defaults(run=getattr(fitting if name == "fit" else commands, name))
+def _of_a_model(subparsers: Any, run: Callable[[argparse.Namespace], None], summary: str) -> argparse.ArgumentParser:
+    """The command that has the name of this function, with the flags that all have: --json, and those of the model."""
+    command = subparsers.add_parser(run.__name__, help=summary, description=summary)
+    command.set_defaults(run=run)
     command.add_argument("--json", action="store_true", help="print machine-readable output")
-    group = command.add_argument_group(
-        "the passage", "A parameter or a level may be a schedule in t, such as '1 + t/2'."
-    )
+    group = command.add_argument_group("the model")
     group.add_argument("--model", help=f"{', '.join(sorted(MODELS))} (default: Logistic)")
     for parameter in PARAMETERS:
         owners = [model for model, kind in sorted(MODELS.items()) if parameter in kind.symbolic().parameters]
@@ -62,6 +61,15 @@ def _command(subparsers: Any, name: str, summary: str) -> argparse.ArgumentParse
         help="its parameters, and the names in schedules",
     )
     group.add_argument("--domain", nargs=2, metavar=("LOW", "HIGH"), help="its domain")
+    return command
+
+
+def _command(subparsers: Any, run: Callable[[argparse.Namespace], None], summary: str) -> argparse.ArgumentParser:
+    """A command that has the flags of a passage too."""
+    command = _of_a_model(subparsers, run, summary)
+    group = command.add_argument_group(
+        "the passage", "A parameter or a level may be a schedule in t, such as '1 + t/2'."
+    )
     group.add_argument("--x0", metavar="X", help="the start")
     group.add_argument("--threshold", metavar="X", help="the level to reach")
     group.add_argument("--before", metavar="X", help="a level on the other side that must not be met first")
@@ -91,7 +99,7 @@ def parser() -> argparse.ArgumentParser:
     top.add_argument("--version", action="version", version=f"symfpt {__version__}")
     subparsers = top.add_subparsers(required=True, metavar="COMMAND")
 
-    report = _command(subparsers, "report", "certified moments, densities and a simulation check")
+    report = _command(subparsers, commands.report, "certified moments, densities and a simulation check")
     report.add_argument("--out", type=Path, metavar="DIR", help="write report.json, report.tex and the figure here")
     report.add_argument("--digits", type=whole_number, default=20, help="certified digits (default: %(default)s)")
     report.add_argument("--moments", type=whole_number, default=4, help="the highest moment (default: %(default)s)")
@@ -102,25 +110,29 @@ def parser() -> argparse.ArgumentParser:
     report.add_argument("--title", help="of report.tex")
     _simulation_flags(report, None, 0)
 
-    moments = _command(subparsers, "moments", "certified moments and cumulants")
+    moments = _command(subparsers, commands.moments, "certified moments and cumulants")
     moments.add_argument("--order", type=whole_number, default=4, help="the highest order (default: %(default)s)")
     moments.add_argument("--digits", type=whole_number, default=30, help="certified digits (default: %(default)s)")
 
-    formula = _command(subparsers, "formula", "a closed form; what is not given stays a symbol")
+    formula = _command(subparsers, commands.formula, "a closed form; what is not given stays a symbol")
     formula.add_argument("--quantity", choices=commands.QUANTITIES, help="default: mean, or with --order, moment")
-    formula.add_argument("--order", type=whole_number, help="of a moment, a cumulant or the density")
+    formula.add_argument("--order", type=whole_number, help="of a moment, a cumulant or the approximant of the density")
     formula.add_argument("--direction", choices=("up", "down"), help="where symbols leave it open (default: up)")
     formula.add_argument("--form", choices=("integral", "paper"), help="scale and speed integrals, or the paper's sums")
     formula.add_argument("--format", choices=("latex", "sympy", "mathematica"), default="latex")
     formula.add_argument("--unfold", action="store_true", help="LaTeX in sums and integrals, as the other formats are")
     formula.add_argument("--title", help="a heading for the LaTeX")
 
-    simulate = _command(subparsers, "simulate", "simulated passage times, as CSV")
+    describing.add_flags(
+        _of_a_model(subparsers, describing.describe, "a model's ends and formulas; what is not given stays a symbol")
+    )
+
+    simulate = _command(subparsers, commands.simulate, "simulated passage times, as CSV")
     simulate.add_argument("--out", type=Path, metavar="FILE", help="default: standard output")
     _simulation_flags(simulate, 10_000, None)
 
     fit = _command(
-        subparsers, "fit", "estimate parameters from observed times; the flags give the fixed and starting values"
+        subparsers, fitting.fit, "estimate parameters from observed times; the flags give the fixed and starting values"
     )
     fitting.add_flags(fit)
     return top

@@ -1,4 +1,4 @@
-"""What each command but `fit` does."""
+"""What each command but `describe` and `fit` does."""
 
 import json
 import sys
@@ -6,9 +6,12 @@ from argparse import Namespace
 from contextlib import ExitStack
 from typing import Any
 
+from sympy import Expr
+
 from .._basics.errors import ParameterError
 from .._basics.files import check_folder, replacing
 from .._laguerre.approximant import approximant_latex
+from .._passage.passage import Passage
 from .._report import content
 from .._report import plain_text as text
 from .._report.document import document, unused_symbol
@@ -57,15 +60,24 @@ def moments(options: Namespace) -> None:
     print(as_json(data) if options.json else text.certified_text(data))
 
 
+def _exact_density(passage: Passage, t: Expr) -> Expr:
+    try:
+        return passage.density(t)
+    except ParameterError as error:
+        raise ParameterError(f"--quantity density needs --order, for an approximant, since {error}") from None
+
+
 def formula(options: Namespace) -> None:
     passage, order = passage_from(options, symbols=True), options.order
     quantity = options.quantity or ("mean" if order is None else "moment")
-    if (order is not None) != (quantity in ("moment", "cumulant", "density")):
+    if quantity != "density" and (order is not None) != (quantity in ("moment", "cumulant")):
         raise ParameterError(f"--quantity {quantity} {'needs' if order is None else 'takes no'} --order")
     if options.form and quantity in ("laplace", "density"):
         raise ParameterError(f"--quantity {quantity} takes no --form")
     s, t = (unused_symbol(name, passage.parameters) for name in "st")
-    if quantity == "density":
+    if quantity == "density" and order is None:
+        expr = _exact_density(passage, t)
+    elif quantity == "density":
         approximant = passage.laguerre(order, positive=False)
         expr = approximant.expr(t)
     elif quantity == "laplace":
@@ -75,7 +87,7 @@ def formula(options: Namespace) -> None:
     left = quantity_latex(quantity, passage.conditioned, order and int(order))
     if options.format != "latex":
         result = (sympy_code if options.format == "sympy" else mathematica_code)(unfold(expr))
-    elif quantity == "density" and not options.unfold:
+    elif quantity == "density" and order is not None and not options.unfold:
         result = heading(options.title) + approximant_latex(approximant)
     else:
         result = heading(options.title) + formula_latex({left: unfold(expr) if options.unfold else expr})

@@ -8,6 +8,7 @@ from sympy import Expr, S
 from .._basics.numbers import sign
 from .building import KINKED, exponential, power, substituted
 from .fractions import is_nonzero, partial_fractions, summands
+from .identities import derivative
 
 #: Larger integrands are not tried: their operations, those of a limit's argument, and a power that is multiplied out.
 _MAX_SIZE, _MAX_LIMIT_SIZE, _MAX_POWER = 150, 60, 12
@@ -36,11 +37,36 @@ def _over_quadratic(k: int, base: Expr, count: int, z: Expr) -> Expr | None:
     return ((sympy.log(side * base) if count == 1 else base ** (1 - count) / (1 - count)) - middle * found) / curve
 
 
-def _of_term(term: Expr, z: Expr, inside: Expr) -> Expr | None:
-    """An antiderivative of one term, or None.
+def _of_derivative(term: Expr, z: Expr, inside: Expr) -> Expr | None:
+    """An antiderivative of a constant times the derivative of one of its own factors, of f^c or of log f."""
+    for factor in sympy.Mul.make_args(term):
+        base, count = factor.as_base_exp()
+        options = [factor]
+        if isinstance(factor, sympy.tanh):
+            options = [sympy.log(sympy.cosh(factor.args[0]))]
+        elif count == -1 and (side := sign(substituted(base, {z: inside}))):
+            options.append(sympy.log(side * base))
+        elif not count.has(z):
+            options.append(base ** (count + 1))
+        for option in options:
+            slope = derivative(option, z).replace(sympy.sinh, lambda u: sympy.tanh(u) * sympy.cosh(u))
+            ratio = sympy.powsimp(sympy.factor_terms(slope) / sympy.factor_terms(term), combine="exp")
+            if not ratio.has(z) and is_nonzero(ratio):
+                return option / ratio
+    return None
 
-    It may be a partial fraction, a power of a line, or a power of z times a logarithm, an exponential or a wave.
-    """
+
+def _of_term(term: Expr, z: Expr, inside: Expr) -> Expr | None:
+    """An antiderivative of one term, or None."""
+    if (found := _of_standard_term(term, z, inside)) is not None or term.is_Add or term.is_rational_function(z):
+        return found
+    factor, term = term.as_independent(z, as_Add=False)
+    found = _of_derivative(term, z, inside)
+    return None if found is None else factor * found
+
+
+def _of_standard_term(term: Expr, z: Expr, inside: Expr) -> Expr | None:
+    """An antiderivative of a partial fraction, a power of a line, or zⁿ times a logarithm, exponential or wave."""
     factor, term = term.as_independent(z, as_Add=False)
     term = sympy.powsimp(term, combine="exp")
     base, exponent = term.as_base_exp() if term != 1 else (z, S.Zero)

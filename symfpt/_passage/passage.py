@@ -12,7 +12,7 @@ from .._laguerre import choices
 from .._laguerre.approximant import LaguerreGamma
 from .._paths import simulate
 from .._samples.sample import Sample
-from .._symbolic import forms
+from .._symbolic import forms, passage_density
 from .._symbolic.asymptotic import Asymptotic, asymptotic
 from .._symbolic.unfold import in_elementary_functions
 from .._symbolic.weak_noise import MAX_TERMS, weak_noise
@@ -89,6 +89,22 @@ class Passage(PassageSpec):
     def probability(self, *, form: str | None = None) -> Expr:
         """P(T < ∞), the probability that the passage happens, as a SymPy expression. `form` is as for `moment`."""
         return self._written(forms.probability(self._law, _form(form)))
+
+    def density(self, t: Number) -> Expr:
+        """The density of T at the time t > 0, a number or a symbol, as a SymPy expression.
+
+        It is known for Brownian motion, also between two levels; for the Ornstein–Uhlenbeck process to its mean; for a
+        Bessel, CEV or branching process to 0; and for whatever a change of variable makes one of these. Its integral is
+        `probability()`. Any other passage is refused: `laguerre().expr(t)` approximates its density.
+
+        >>> import symfpt as sf, sympy
+        >>> sf.BrownianMotion(mu=0, sigma=1).first_passage(0, 2).density(sympy.Symbol("t", positive=True))
+        sqrt(2)*exp(-2/t)/(sqrt(pi)*t**(3/2))
+        """
+        warn_of_radius("t", t, 2)
+        time, law = guarded(exact("t", t, "positive")), self._law
+        require_density(self, "density()")
+        return passage_density.density(law, time)
 
     def weak_noise(self, k: int = 1, terms: int = 3, *, against: bool | None = None) -> Asymptotic:
         """Cumulant k as σ → 0, in a record with `expr`, and for numbers its `value` and `error`.

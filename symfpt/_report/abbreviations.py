@@ -82,6 +82,21 @@ def _at_rest(expr: Expr, dynamics: ModelDynamics, symbols: dict[str, Expr]) -> t
     return expr, {}
 
 
+def _in_its_shape(expr: Expr, symbols: dict[str, Expr]) -> tuple[Expr, dict[Expr, Expr]]:
+    """The expression with ρ for the shape of its incomplete gamma functions, if they share one that is a sum."""
+    shapes = {node.args[0] for node in expr.atoms(sympy.lowergamma, sympy.uppergamma)}
+    if len(shapes) != 1 or not (shape := shapes.pop()).has(sympy.Add) or "rho" in symbols or not shape.free_symbols:
+        return expr, {}
+    rho, plain = Symbol("rho", real=True), sympy.expand(shape)
+
+    def shortened(part: Expr) -> Expr:
+        options = (way * rho + sympy.expand(part - way * plain) for way in (1, -1))
+        return next((each for each in options if (each - each.coeff(rho) * rho).is_Rational), part)
+
+    parts = (x for x in expr.atoms(sympy.Add, sympy.Mul) if x.free_symbols == shape.free_symbols)
+    return expr.xreplace({x: short for x in parts if (short := shortened(x)) != x}), {rho: plain}
+
+
 def abbreviated(expr: Expr) -> tuple[Expr, dict[Expr, Expr]]:
     """An equal expression, and what its new symbols stand for."""
     symbols = {symbol.name: symbol for symbol in expr.free_symbols}
@@ -89,4 +104,5 @@ def abbreviated(expr: Expr) -> tuple[Expr, dict[Expr, Expr]]:
         return expr, {}
     shorten = _shortened if expr.has(*_LONG) else _at_rest
     options = [(expr, {}), *(found for each in _candidates(symbols) if (found := shorten(expr, each, symbols))[1])]
+    options += [_in_its_shape(expr, symbols)] * (len(options) == 1)
     return min(options, key=lambda option: sympy.count_ops(option[0]) + len(option[1]))

@@ -16,6 +16,7 @@ from .._laguerre.approximant import LaguerreGamma, approximant_latex
 from .._laguerre.closed import short
 from .._laguerre.term import LaguerreTerm
 from .._models.base import Process, dynamics_of_model
+from .._models.summary import Summary, summary_latex
 from .._passage.access import dynamics_of
 from .._passage.dynamics import Dynamics
 from .._passage.passage import Passage
@@ -28,8 +29,8 @@ from .._symbolic.definitions import equation
 from .._symbolic.of_any_sde import written
 from .._symbolic.of_family import OfFamily
 from .._typesetting.equations import display
-from .._typesetting.layout import fill
-from .._typesetting.printer import escape, latex, settings
+from .._typesetting.layout import setting_rows
+from .._typesetting.printer import escape, latex
 from .._typesetting.tables import cell, heading, table, value_table
 from .abbreviations import abbreviated
 
@@ -50,8 +51,7 @@ def formula_latex(formulas: Mapping[str, Expr]) -> str:
 
 def model_rows(dynamics: Dynamics, values: dict[str, Expr]) -> list[str]:
     """The SDE, and the values in lines that fit."""
-    lines = fill([rf"{setting},\quad" for setting in settings(values)])
-    return [sde_latex(dynamics), *filter(None, [*lines[:-1], lines[-1].removesuffix(r",\quad")])]
+    return [sde_latex(dynamics), *setting_rows(values)]
 
 
 def _label(name: str) -> str:
@@ -119,6 +119,8 @@ def _body(value: object, name: Name) -> str:
         return approximant_latex(value, left)
     if isinstance(value, Process):
         return display(model_rows(dynamics := dynamics_of_model(value), dynamics.parameters))
+    if isinstance(value, Summary):
+        return summary_latex(value)
     if isinstance(value, Passage):
         return display([*time_latex(value), *model_rows(dynamics_of(value), constants_of(value))])
     if isinstance(value, Table):
@@ -133,7 +135,9 @@ def _body(value: object, name: Name) -> str:
         return value_table(["Quantity", "Value"], {cell("" if name is None else name): value})
     if not isinstance(value, (Mapping, list, tuple)) or not value:
         raise refuse(
-            "value", value, "a formula, a model, a passage, a fit, a sweep, a verification, or one or more balls"
+            "value",
+            value,
+            "a formula, a model, a summary, a passage, a fit, a sweep, a verification, or one or more balls",
         )
     labelled = value if isinstance(value, Mapping) else dict(enumerate(value))
     header = ["Quantity" if labelled is value else "Order", "Value" if name is None else cell(name)]
@@ -144,8 +148,9 @@ def to_latex(value: object, name: Name = None, *, title: str | None = None) -> s
     r"""A `value` as a string of LaTeX for a paper, under a bold `title` if you give one.
 
     An expression, an expansion or an approximant becomes an equation, with the definitions of all that it uses, in
-    lines that fit a page; `name` is its left side. A model or a passage becomes its definition. A sweep, a fit, a
-    verification, a ball, a list of balls indexed by order or a dict of them becomes a table; `name` heads its values.
+    lines that fit a page; `name` is its left side. A model or a passage becomes its definition, and a
+    model's `summary()` a page. A sweep, a fit, a verification, a ball, a list of balls indexed by order or a dict of
+    them becomes a table; `name` heads its values.
     A name that is a SymPy expression is set as mathematics. Text is printed, never read as LaTeX.
     The document needs the packages amsmath and booktabs.
 

@@ -13,17 +13,30 @@ from typing import Any
 import sympy
 from sympy import Expr, Integral, S
 
+from .._expressions.building import exponential
+from .._special.power import RealPower
+
 _NAMES = ("w", "xi", "eta", "zeta")
 
 
-def _merged(expr: Expr, z: Expr) -> Expr:
-    """A product with its powers of one base as one power."""
-    counts: dict[Expr, Expr] = {}
+def merged(expr: Expr) -> Expr:
+    """A product with its powers of one base as one power, and its exponentials as one."""
+    counts: dict[Expr, list[Expr]] = {}
     for each in sympy.Mul.make_args(expr):
-        base, count = each.args if each.is_Pow and each.base.has(z) else (each, S.One)
-        counts[base] = counts.get(base, S.Zero) + count
-    counts[z] = sympy.expand_mul(counts.get(z, S.Zero), deep=False)
-    return sympy.Mul(*(base**count for base, count in counts.items()))
+        if each.is_Pow and each.exp == -1 and isinstance(each.base, RealPower):
+            each = RealPower(each.base.args[0], -each.base.args[1])
+        is_power = isinstance(each, sympy.exp) or (each.is_Pow and not each.is_number)
+        base, count = each.args if is_power and each.is_Pow else (S.Exp1, each.exp) if is_power else (each, S.One)
+        counts.setdefault(base, []).append(count)
+    return sympy.Mul(*(_raised(base, each) for base, each in counts.items()))
+
+
+def _raised(base: Expr, counts: list[Expr]) -> Expr:
+    """The base to the sum of the counts, which is multiplied out if that makes it shorter."""
+    count = sympy.Add(*counts)
+    if len(counts) > 1 and not count.has(Integral):
+        count = min(count, sympy.Add(*(sympy.expand_mul(each, deep=False) for each in counts)), key=sympy.count_ops)
+    return exponential(count) if base is S.Exp1 else base**count
 
 
 @dataclass(frozen=True)
@@ -53,11 +66,21 @@ class Integrals:
         name = self.densities.name if not depth else _NAMES[depth - 1] if depth <= len(_NAMES) else f"w_{depth}"
         return sympy.Dummy(name, dummy_index=depth, **self.densities.assumptions)
 
-    def over(self, behind: Expr, ahead: Expr, depth: int, integrand: Callable[[Expr], Expr]) -> Expr:
-        """The integral between two places, from the lower to the higher, with its constant factor outside."""
+    def over(
+        self,
+        behind: Expr,
+        ahead: Expr,
+        depth: int,
+        integrand: Callable[[Expr], Expr],
+        how: Callable[..., Expr] | None = None,
+    ) -> Expr:
+        """The integral between two places, from the lower to the higher, with its constant factor outside.
+
+        `how` takes the place of the method `integral`.
+        """
         z = self.variable(depth)
-        constant, rest = _merged(integrand(z), z).as_independent(z, as_Add=False)
-        return constant * self.integral(rest, z, *(behind, ahead)[:: 1 if self.up else -1])
+        constant, rest = merged(integrand(z)).as_independent(z, as_Add=False)
+        return constant * (how or self.integral)(rest, z, *(behind, ahead)[:: 1 if self.up else -1])
 
     def harmonic(self, z: Expr, depth: int) -> Expr:
         """h(z): the scale measure between the far end and z, or 1 if arrival is certain."""

@@ -37,6 +37,8 @@ class _MathematicaPrinter(MCodePrinter):
             return f"HarmonicNumber[{self.stringify(expr.args, ', ')}]"
         if isinstance(expr, sympy.lowergamma):
             return f"Gamma[{self._print(expr.args[0])}, 0, {self._print(expr.args[1])}]"
+        if isinstance(expr, sympy.betainc):
+            return f"Beta[{self.stringify((*expr.args[2:], *expr.args[:2]), ', ')}]"
         if isinstance(expr, sympy.Heaviside):
             return f"HeavisideTheta[{self._print(expr.args[0])}]"
         if isinstance(expr, sympy.sign):

@@ -19,6 +19,10 @@ class Writer:
         type(sympy.EulerGamma): r"$\gamma$ is Euler's constant",
         sympy.lowergamma: r"$\gamma(a, z)$ is the lower incomplete gamma function",
         sympy.uppergamma: r"$\Gamma(a, z)$ is the upper incomplete gamma function",
+        sympy.betainc: r"$\mathrm{B}_z(a, b)$ is the incomplete beta function",
+        sympy.Ei: r"$\operatorname{Ei}$ is the exponential integral",
+        sympy.erfi: r"$\operatorname{erfi}(z) = -i \operatorname{erf}(iz)$",
+        sympy.besselk: r"$K_\nu$ is the modified Bessel function of the second kind",
         sympy.zeta: r"$\zeta$ is Riemann's function",
         sympy.RisingFactorial: r"$\langle x \rangle_n$ is the rising factorial",
         sympy.harmonic: r"$H_x^{(j)} = \sum_{i \geq 1} [i^{-j} - (i + x)^{-j}]$, with $j = 1$ unless shown",
@@ -79,6 +83,11 @@ class Writer:
         words = [text for function, text in self.glossary.items() if function in self.used]
         parts = [display(main), *(["where", display(self.layout.rows)] if self.layout.rows else [])]
         return "\n".join([*parts, *([f"Here {'; '.join(words)}."] if words else [])])
+
+
+def for_notebooks(text: str) -> str:
+    """LaTeX with displays in it, without the commands around them that MathJax does not know."""
+    return text.replace("{\\allowdisplaybreaks", "").replace("\\aftergroup\\ignorespaces}", "")
 
 
 def display(rows: Sequence[str]) -> str:

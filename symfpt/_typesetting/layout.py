@@ -1,7 +1,7 @@
 """Equations broken into lines that fit a page.
 
-A sum is broken between its terms. A term that is still too wide has its widest part named, and the
-name is defined on a line of its own.
+A sum is broken between its terms. A term that is still too wide has an inner integral named, or else its
+widest part, and the name is defined on a line of its own.
 """
 
 import re
@@ -11,13 +11,14 @@ from functools import lru_cache
 import sympy
 from sympy import Expr
 
-from .printer import latex, printer_for
+from .printer import latex, printer_for, settings
 
 #: The room on a line, in average characters: about 330 pt at 10 pt, for the narrowest standard page.
 WIDTH = 58
 _INDENT, _TERM_WIDTH = 3, WIDTH - 7  # a line that goes on is indented, and a term shares its line with a sign
 _SCRIPT_SIZE = 0.72  # of a subscript against the text
 _LONG_SUM, _SHORT_PART = 14, 4  # a wider sum is named before other parts, and a narrower part is never named
+_NAME_WIDTH = 6  # of such a name as A₁(y)
 
 _TOKEN = re.compile(r"\\[A-Za-z]+|\\.|\S")
 _SILENT = {r"\left", r"\right", r"\!", r"\tilde", r"\bar", r"\hat", r"\mathrm", r"\mathcal", r"\limits", r"\text"}
@@ -37,6 +38,7 @@ _WIDE = {
 }
 _WIDE |= {
     r"\log": 2.8,
+    r"\exp": 3,
     r"\sum": 3,
     r"\int": 2.5,
     r"\sqrt": 1.9,
@@ -92,6 +94,12 @@ def fill(pieces: list[str]) -> list[str]:
     return lines
 
 
+def setting_rows(values: dict[str, Expr]) -> list[str]:
+    """name = value for each parameter that has a value, in lines that fit."""
+    lines = fill([rf"{setting},\quad" for setting in settings(values)])
+    return list(filter(None, [*lines[:-1], lines[-1].removesuffix(r",\quad")]))
+
+
 class Layout:
     """Collects the rows of one display, and names the parts that are too wide."""
 
@@ -119,8 +127,9 @@ class Layout:
             ]
             if not parts:
                 break
-            widest = max(sums or parts, key=_width_of)
-            term = term.xreplace({widest: self._name(widest, bound)})
+            enough = [x for x in parts if isinstance(x, sympy.Integral) and size - _width_of(x) + _NAME_WIDTH <= room]
+            chosen = min(enough, key=_width_of) if enough and not sums else max(sums or parts, key=_width_of)
+            term = term.xreplace({chosen: self._name(chosen, bound)})
         return term
 
     def _sum(self, left: str, expr: Expr, bound: set[Expr], suffix: str = "") -> None:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 from typing import Any
 
 import sympy
@@ -57,6 +58,9 @@ _MARKUP -= {"omicron"}
 _ATOM = r"(?:@ ?[A-Za-z0-9]|[A-Za-z0-9()\[\],|<>=+*/. -])"
 _SCRIPT = r"[A-Za-z0-9*+-]"
 _ITEM = rf"{_ATOM}(?:'|_{_SCRIPT}(?:\^{_SCRIPT})?|\^{_SCRIPT}(?:_{_SCRIPT})?)?"
+_LONG_EXPONENT = 8  # operations, beyond which an exponent is too small to read
+_TALL = re.compile(r"\\(frac|int|sum|begin|middle|left[^(]|right[^)])")
+_HEAVY = sympy.Sum, sympy.Integral, sympy.Function  # with one of these below the line, a fraction is no coefficient
 _CAPITALS = set("BELSUX")
 _PLAIN_NAME = re.compile(r"[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)*")
 
@@ -115,11 +119,67 @@ class _Capital(sympy.Symbol):
         return sympy.Symbol("~" + self.name).sort_key(order)
 
 
+class _Typeset(sympy.Symbol):
+    """A part of a formula that is in LaTeX already. Only the printer makes one."""
+
+
+def _is_long_exponential(factor: Expr) -> bool:
+    """Whether it is written exp(…), with its fractions in full."""
+    if not isinstance(factor, sympy.exp):
+        return False
+    return bool(factor.exp.has(sympy.Integral, sympy.Sum) or sympy.count_ops(factor.exp) > _LONG_EXPONENT)
+
+
+@lru_cache(maxsize=4096)
+def _has_fraction(part: sympy.Basic) -> bool:
+    """Whether it shows a fraction, leaving aside the exponents that are written with slashes."""
+    if part.is_Pow:
+        return bool(part.exp.is_Rational and part.exp < 0) or _has_fraction(part.base)
+    if isinstance(part, sympy.exp) and not _is_long_exponential(part):
+        return False
+    return bool(part.q > 1) if part.is_Rational else any(map(_has_fraction, part.args))
+
+
+def _is_tall(factor: Expr) -> bool:
+    """Whether a factor is better beside a fraction than on top of it."""
+    return isinstance(factor, sympy.exp) or bool(factor.is_Pow and not factor.exp.is_Atom) or _has_fraction(factor)
+
+
+def _top_and_bottom(expr: Expr) -> tuple[list[Expr], list[Expr]]:
+    """The factors above and below the line of a fraction. Exponentials and symbolic powers stay above it."""
+    top, bottom = [], []
+    for factor in sympy.Mul.make_args(expr):
+        if factor.is_Rational:
+            top += [sympy.Integer(factor.p)] * (factor.p != 1)
+            bottom += [sympy.Integer(factor.q)] * (factor.q != 1)
+        elif factor.is_Pow and factor.exp.is_Rational and factor.exp < 0:
+            bottom.append(factor.base if factor.exp == -1 else sympy.Pow(factor.base, -factor.exp, evaluate=False))
+        else:
+            top.append(factor)
+    return top, bottom
+
+
 class Printer(LatexPrinter):
     """SymPy's printer, with safe names, typed decimals, and ⟨x⟩ₙ for the rising factorial."""
 
     #: The transform is printed by name, since a definition follows.
     names_transform = True
+
+    #: Whether a fraction is written with a slash, as it is in an exponent or inside another fraction.
+    _on_one_line = False
+
+    def _flat(self, expr: Expr) -> str:
+        """The expression with slashes for its fractions."""
+        before, self._on_one_line = self._on_one_line, True
+        try:
+            return str(self._print(expr))
+        finally:
+            self._on_one_line = before
+
+    def _script(self, expr: Expr) -> str:
+        """An exponent, an index or a limit: with slashes, and brackets that do not grow."""
+        text = self._flat(expr)
+        return text if _TALL.search(text) else text.replace(r"\left(", "(").replace(r"\right)", ")")
 
     def _name(self, name: str) -> str | None:
         """A name as safe markup, or else as text; None for a plain one, which SymPy may print."""
@@ -130,17 +190,71 @@ class Printer(LatexPrinter):
     def _print_Mul(self, expr: Expr) -> str:
         """A sum or an integral follows its coefficient, and does not sit on top of a fraction."""
         if not expr.is_Mul:  # SymPy sends negative powers here.
-            return super()._print_Mul(expr)
+            return self._product(expr)
         expr = expr._from_args([_Capital(x.name) if x.is_Symbol and x.name in _CAPITALS else x for x in expr.args])
         large, small = sympy.sift(expr.args, lambda x: isinstance(x, (sympy.Sum, sympy.Integral)), binary=True)
         if len(large) != 1 or any(each.has(sympy.Sum, sympy.Integral) and each.is_Pow for each in small):
-            return super()._print_Mul(expr)
+            return self._product(expr)
         front = sympy.Mul(*small)
         if front.is_Add:
             text = self.parenthesize(front, PRECEDENCE["Mul"], True)
         else:
             text = "-" if front == -1 else self._print(front)
         return f"{text} {self._print(large[0])}"
+
+    def _factors(self, factors: list[Expr]) -> str:
+        """A product that has no denominator, with a lone sum in brackets."""
+        if len(factors) == 1:
+            return str(self.parenthesize(factors[0], PRECEDENCE["Mul"], True))
+        return str(super()._print_Mul(sympy.Mul._from_args(factors))) if factors else "1"
+
+    def _product(self, expr: Expr) -> str:
+        """A product with no fraction inside another: tall factors follow the fraction, and slashes serve below it."""
+        number, rest = expr.as_coeff_Mul()
+        if number.is_negative:
+            factors = [-number] * (number != -1) + list(sympy.Mul.make_args(rest))
+            size = sympy.Mul._from_args(factors)
+            return "- " + (self._factors(factors) if size.is_Add else self._product(size))
+        if not (expr.is_Mul or (expr.is_Pow and expr.exp.is_Rational and expr.exp < 0)):
+            return str(self._print(expr))
+        top, bottom = _top_and_bottom(expr)
+        if not bottom:
+            return self._factors(top)
+        if self._on_one_line:
+            below = self._factors(bottom)
+            return f"{self._factors(top)}/" + (rf"\left({below}\right)" if bottom[1:] else below)
+        tall, plain = sympy.sift(top, _is_tall, binary=True)
+        if any(not isinstance(node, sympy.exp) for node in sympy.Tuple(*bottom).atoms(*_HEAVY)):
+            tall, plain = sympy.sift(top, _is_long_exponential, binary=True)
+        elif not plain and len(tall) == 1 and not _has_fraction(tall[0]):
+            tall, plain = [], top
+        above, below = (sympy.Mul._from_args(each) for each in (plain, bottom))
+        return rf"\frac{{{self._flat(above)}}}{{{self._flat(below)}}}" + f" {self._factors(tall)}" * bool(tall)
+
+    def _print_ExpBase(self, expr: Expr, exp: str | None = None) -> str:
+        """eˣ with slashes in its exponent; exp(x) if that is long or has an integral."""
+        if _is_long_exponential(expr):
+            text = rf"\exp\!\left({self._print(expr.exp)}\right)"
+            return f"{text}^{{{exp}}}" if exp else text
+        return str(self._do_exponent(f"e^{{{self._script(expr.exp)}}}", exp))
+
+    def _helper_print_standard_power(self, expr: Expr, template: str) -> str:
+        if not expr.exp.is_Atom or expr.exp.is_Rational:
+            expr = sympy.Pow(expr.base, _Typeset(self._script(expr.exp)), evaluate=False)
+        return str(super()._helper_print_standard_power(expr, template))
+
+    def _print__Typeset(self, expr: Expr) -> str:
+        return str(expr.name)
+
+    def _print_betainc(self, expr: Expr, exp: str | None = None) -> str:
+        a, b, low, high = expr.args
+        limits = self._script(high) if low == 0 else f"{self._script(low)},\\, {self._script(high)}"
+        text = rf"\mathrm{{B}}_{{{limits}}}\!\left({self._print(a)}, {self._print(b)}\right)"
+        return f"{text}^{{{exp}}}" if exp else text
+
+    def _hprint_BesselBase(self, expr: Expr, exp: str | None, letter: str) -> str:
+        text = rf"{letter}_{{{self._script(expr.order)}}}\!\left({self._print(expr.argument)}\right)"
+        return f"{text}^{{{exp}}}" if exp else text
 
     def _print_hyper(self, expr: Expr, exp: str | None = None) -> str:
         top, bottom = (", ".join(map(self._print, each)) for each in (expr.ap, expr.bq))
@@ -156,6 +270,8 @@ class Printer(LatexPrinter):
     _print_uppergamma = _print_lowergamma
 
     def _print_Integral(self, expr: Expr) -> str:
+        limits = [sympy.Tuple(each[0], *(_Typeset(self._script(at)) for at in each[1:])) for each in expr.limits]
+        expr = Expr.__new__(sympy.Integral, expr.function, *limits)
         return super()._print_Integral(expr).replace(r"\int\limits", r"\int")
 
     def _as_ordered_terms(self, expr: Expr, order: str | None = None) -> list[Expr]:
@@ -174,7 +290,9 @@ class Printer(LatexPrinter):
 
     def _print_Rational(self, expr: Expr) -> str:
         text = shown(expr)
-        return decimal(text) if "." in text and expr.q > 16 else super()._print_Rational(expr)
+        if "." in text and expr.q > 16:
+            return decimal(text)
+        return f"{expr.p}/{expr.q}" if self._on_one_line and expr.q > 1 else super()._print_Rational(expr)
 
     def _print_RisingFactorial(self, expr: Expr, exp: str | None = None) -> str:
         text = rf"\left\langle {self._print(expr.args[0])} \right\rangle_{{{self._print(expr.args[1])}}}"
@@ -227,5 +345,5 @@ def quantity_latex(quantity: str, conditioned: bool, order: int | None = None) -
         "cumulant": rf"c_{{{order}}}(T{given})",
         "laplace": rf"\mathrm{{E}}[e^{{-sT}}{given}]",
         "probability": r"\mathrm{P}(T < \infty)",
-        "density": rf"\hat{{g}}_{{{order}}}(t)",
+        "density": f"g(t{given})" if order is None else rf"\hat{{g}}_{{{order}}}(t)",
     }[quantity]

@@ -1,0 +1,130 @@
+"""The leading term of a formula with symbols as ξ tends to ∞, given a way to learn the signs of constants."""
+
+from typing import NamedTuple
+
+import sympy
+from sympy import Expr, S
+
+from .building import power, substituted
+from .conditions import OpenQuestion, SignOf
+from .fractions import summands
+from .kinks import KINKED, decided, switches
+
+XI = sympy.Dummy("xi", positive=True, dummy_index=3)
+
+#: The order (e, n, k) is that of exp(e·ξ)·ξⁿ·(log ξ)ᵏ.
+Order = tuple[Expr, ...]
+
+CONSTANT: Order = S.Zero, S.Zero, S.Zero
+_MAX_SIZE = 200  # operations in a sum that is put over one denominator
+
+
+class Term(NamedTuple):
+    """A coefficient times a monomial of this order. If it is `exact`, it is the whole formula.
+
+    The coefficient is not 0, unless the formula is.
+    """
+
+    coefficient: Expr
+    order: Order = CONSTANT
+    exact: bool = True
+
+    def times(self, other: "Term") -> "Term":
+        order = tuple(a + b for a, b in zip(self.order, other.order, strict=True))
+        return Term(self.coefficient * other.coefficient, order, self.exact and other.exact)
+
+
+class AtInfinity(NamedTuple):
+    """Leading terms, in one case of the signs. What it cannot do raises `OpenQuestion`."""
+
+    sign_of: SignOf
+
+    def compare(self, order: Order, other: Order = CONSTANT) -> int:
+        """1 if the first order is the larger, −1 if it is the smaller, and otherwise 0."""
+        return next(filter(None, (self.sign_of(a - b) for a, b in zip(order, other, strict=True))), 0)
+
+    def smooth(self, expr: Expr) -> Expr:
+        """The formula with the branch of each kink that holds for large ξ."""
+        for node in sympy.postorder_traversal(expr):
+            if isinstance(node, KINKED) and node.has(XI):
+                side = self.sign_of(self.leading(switches(node)[0]).coefficient)
+                return self.smooth(substituted(expr, {node: decided(node, side)}))
+        return expr
+
+    def leading(self, expr: Expr) -> Term:
+        """The leading term of a formula without kinks."""
+        if expr.has(S.NaN, S.ComplexInfinity, S.Infinity, S.NegativeInfinity):
+            raise OpenQuestion
+        if not expr.has(XI):
+            return Term(expr if self.sign_of(expr) else S.Zero)
+        if expr == XI:
+            return Term(S.One, (S.Zero, S.One, S.Zero))
+        if expr.is_Add:
+            return self._of_sum(expr)
+        if expr.is_Mul:
+            return self.leading(expr.args[0]).times(self.leading(sympy.Mul(*expr.args[1:])))
+        if expr.is_Pow and not expr.exp.has(XI):
+            size, order, exact = self.leading(expr.base)
+            if size == 0 or not (expr.exp.is_Integer or self.sign_of(size) == 1):
+                raise OpenQuestion
+            return Term(power(size, expr.exp), tuple(expr.exp * each for each in order), exact)
+        if isinstance(expr, sympy.Function) and len(expr.args) == 1:
+            return self._of_function(expr)
+        raise OpenQuestion
+
+    def limit_or_growth(self, expr: Expr) -> Term:
+        """The leading term of a formula without kinks, if that grows; otherwise its limit, which may be 0."""
+        term = self._of_sum(expr, bounded_may_vanish=True)
+        return term if term.coefficient != 0 and self.compare(term.order) >= 0 else Term(S.Zero)
+
+    def _of_sum(self, expr: Expr, bounded_may_vanish: bool = False) -> Term:
+        factors: dict[Expr, Expr] = {}
+        for factor, rest in (each.as_independent(XI, as_Add=False) for each in summands(expr, XI)):
+            factors[rest] = factors.get(rest, S.Zero) + factor
+        # A factor may be 0. Its sign is asked for only if its term turns out to matter.
+        terms = [Term(factor).times(self.leading(rest)) for rest, factor in factors.items()]
+        terms = [term for term in terms if term.coefficient != 0]
+        while terms:
+            top = terms[0].order
+            for term in terms[1:]:
+                top = term.order if self.compare(term.order, top) == 1 else top
+            terms, largest = sympy.sift(terms, lambda term, top=top: bool(self.compare(term.order, top)), binary=True)
+            total, exact = sympy.Add(*(term.coefficient for term in largest)), all(term.exact for term in largest)
+            if (bounded_may_vanish and self.compare(top) < 1) or self.sign_of(total):
+                return Term(total, top, exact and not terms)
+            if any(not term.exact and self.sign_of(term.coefficient) for term in largest):
+                return self._over_one_denominator(expr)
+        return Term(S.Zero)
+
+    def _over_one_denominator(self, expr: Expr) -> Term:
+        """The leading term of a sum whose largest terms cancel."""
+        if not expr.is_rational_function(XI) or sympy.count_ops(expr) > _MAX_SIZE:
+            raise OpenQuestion
+        top, bottom = sympy.together(expr).as_numer_denom()
+        return self.leading(sympy.expand(top)).times(self.leading(1 / bottom))
+
+    def _of_function(self, expr: Expr) -> Term:
+        (inner,), function = expr.args, expr.func
+        if function is sympy.exp and not (slope := inner.diff(XI)).has(XI):
+            return Term(sympy.exp(inner.xreplace({XI: 0})), (slope, S.Zero, S.Zero))
+        size, order, _ = self.leading(inner)
+        if size == 0:
+            return self.leading(function(S.Zero))
+        trend = self.compare(order)
+        if function is sympy.log and trend and (order[0] != 0 or order[1] != 0):
+            if self.sign_of(order[0]):
+                return Term(order[0], (S.Zero, S.One, S.Zero), False)
+            if self.sign_of(order[1]):
+                return Term(order[1], (S.Zero, S.Zero, S.One), inner == XI)
+        elif function is sympy.log and not trend:
+            near_one = not self.sign_of(size - 1)
+            return (self.leading(inner - size) if near_one else Term(sympy.log(size)))._replace(exact=False)
+        elif function is sympy.tanh and trend == 1:
+            return Term(S(self.sign_of(size)), exact=False)
+        elif function in (sympy.sin, sympy.tanh) and trend == -1:
+            return Term(size, order, False)
+        elif function in (sympy.exp, sympy.tanh, sympy.sin, sympy.cos) and trend < 1:
+            limit = function(S.Zero if trend else size)
+            if self.sign_of(limit):
+                return Term(limit, exact=False)
+        raise OpenQuestion
