@@ -5,6 +5,7 @@ a short function of those: a passage is ψ(x)/ψ(y), and a transition is ψφ ov
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from flint import acb
@@ -32,6 +33,12 @@ class Condition(NamedTuple):
 NATURAL = Condition()
 
 
+@lru_cache(maxsize=64)
+def _problem(sde: Sde, course: Course, start: Expr, threshold: Expr, barrier: Expr | None) -> Problem:
+    """A contour asks for the same problem at each of its nodes."""
+    return law_on(sde, course, start, threshold, barrier).problems[0]
+
+
 @dataclass(frozen=True)
 class Solutions:
     """ψ, which meets the `lower` condition, and φ, which meets the `upper`. A regular end reflects by default.
@@ -47,7 +54,11 @@ class Solutions:
         """The problem whose G is ψ if it goes `up` from x to y, and φ if it goes down."""
         kind, level = self.lower if up else self.upper
         level = self.sde.end(not up) if level is None and kind != "natural" else level
-        return law_on(self.sde, Course(up, "before" if kind == "absorbing" else "reflect"), x, y, level).problems[0]
+        return _problem(self.sde, Course(up, "before" if kind == "absorbing" else "reflect"), x, y, level)
+
+    def slope_problem(self, x: Expr, up: bool) -> Problem:
+        """A problem that starts at x, and whose G is ψ if `up`, and otherwise φ."""
+        return self.passage(x, inside(x, self.sde.high) if up else inside(self.sde.low, x), up)
 
     def ratio(self, x: Expr, y: Expr, lam: acb | Numbers) -> acb | Numbers:
         """ψ(x)/ψ(y) if x is below y, and otherwise φ(x)/φ(y): the transform of the time from x to y."""
@@ -59,7 +70,7 @@ class Solutions:
 
     def log_slope(self, x: Expr, up: bool, lam: acb | Numbers) -> acb | Numbers:
         """ψ'/ψ at x if `up`, and otherwise −φ'/φ; each over √W, with W = 2/noise², as in Lamperti's variable."""
-        problem = self.passage(x, inside(x, self.sde.high) if up else inside(self.sde.low, x), up)
+        problem = self.slope_problem(x, up)
         if isinstance(lam, acb):
             return back_end(problem).log_slope_at(problem, lam / (rate := to_arb(problem.rate))) * rate.sqrt()
         return IN_FLOATS.log_slope_at(problem, lam / (speed := to_float(problem.rate))) * speed**0.5

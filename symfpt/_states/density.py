@@ -13,11 +13,12 @@ from .._basics.numbers import to_float
 from .._diffusion.sde import Sde
 from .._floats.estimates import allowance
 from .._numerics.arrays import Mask
-from .._numerics.panels import TAIL, TO_SERIES, adaptive_panels
+from .._numerics.panels import TO_SERIES, adaptive_panels
 from .landscape import Extent
 from .measure import Measure
 
 _TOLERANCE = 2e-11  # on the last Chebyshev coefficients of a log-density
+_LAST, _EARLIER = slice(-4, None), slice(-10, -6)
 _MARGIN = 40.0  # nats below the floor of a table, down to which values are accurate, so that a panel may reach there
 _USERS_FLOOR, _BEYOND_FLOATS = -600.0, -900.0  # floors below the first are for densities that must not underflow
 _FAILURE = "the density over the state could not be resolved in floats"
@@ -38,7 +39,7 @@ class StateDensity(ABC):
     #: The logarithms of the masses at those two, and of the mass between them.
     log_atoms: tuple[float, float] = -math.inf, -math.inf
     log_mass: float = 0.0
-    #: The positions of bounds at which the density vanishes linearly.
+    #: The positions of bounds at which the density vanishes, each as often as the order of its zero.
     zeros: Floats = np.zeros(0)
 
     #: It is known only to this absolute error in the cdf, from a table that is not worth deepening; or else 0.
@@ -93,8 +94,10 @@ class StateDensity(ABC):
 
         def is_resolved(samples: Floats) -> Mask:
             logs = samples[:, 0]
+            last, earlier = (np.abs(logs @ TO_SERIES[part].T).max(axis=1) for part in (_LAST, _EARLIER))
             noise = _TOLERANCE * allowance(logs).min(axis=1) + 1e-15 * np.abs(logs).max(axis=1)
-            return samples[:, 1].all(axis=1) & (np.abs(logs @ TAIL).max(axis=1) <= noise)
+            # A series that still falls is worth a shorter panel. One that has levelled off shows its values' errors.
+            return samples[:, 1].all(axis=1) & (last <= np.where(10 * last < earlier, noise / 10, noise))
 
         edges, samples = adaptive_panels(
             first_edges,

@@ -32,7 +32,7 @@ class Measure:
     """A density between the first and the last of some edges, where panels with less mass than exp(floor) are rough.
 
     Where a side is `open`, the density goes on beyond it as an exponential of the position, which is a power of the
-    distance to an end. It vanishes linearly at the edges among `zeros`.
+    distance to an end. It vanishes at the edges among `zeros`.
     """
 
     def __init__(

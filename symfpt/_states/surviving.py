@@ -28,6 +28,7 @@ _TOLERANCE = 1e-10
 _GRID = 64  # positions among which the peak is looked for, in each round
 _ROUNDS = 3
 _AROUND = np.arange(-8, 8.1, 0.25)  # distances from the start, at which it is looked for too
+_SPARE = 30.0  # nats, for the factors beside the speed density
 _STEEP = 1e6  # no peak lies where the drift is so many times its least
 _FIRST_FLOOR, _FAR_BEHIND = -60.0, -700.0  # log-masses down to which the law is normalised, and wells are looked for
 _BLOCK = 500  # positions in one sweep
@@ -57,7 +58,9 @@ class SurvivingDensity(StateDensity):
             limits = np.where(np.isnan(limits), [-math.inf, math.inf], limits)
             losses = (route.loses, True) if problem.up else (True, route.loses)
             self._interval = Interval(sde, *(Side(float(u), loses) for u, loses in zip(limits, losses, strict=True)))
-            self.zeros = limits[np.isfinite(limits) & losses]
+            # At a barrier, both the eigenfunction and the chance to arrive vanish.
+            orders = np.array([1 + self._conditioned, 1])[:: 1 if problem.up else -1]
+            self.zeros = limits.repeat(orders * (np.isfinite(limits) & losses))
             self._origin = float(np.clip(self._origin, *limits))
             self._peak, self._shift = self._find_peak(), 0.0
             self._normalise()
@@ -118,7 +121,7 @@ class SurvivingDensity(StateDensity):
         # Given that they come back, paths are pushed away from an attracting end as hard as they were drawn to it.
         mirrored = self._conditioned and upper != self._up and not math.isfinite(side.limit)
         logs = (-survey.rise if mirrored else survey.rise) + np.log(survey.W)
-        alive = int(np.flatnonzero(logs > np.maximum.accumulate(logs) + 2 * floor - 60)[-1])
+        alive = int(np.flatnonzero(logs - np.maximum.accumulate(logs) > 2 * (floor - _SPARE))[-1])
         grid = origin + (1 if upper else -1) * survey.places[: alive + 2]
         if survey.places[min(alive + 1, len(logs) - 1)] == abs(side.limit - origin):
             grid[-1] = side.limit
