@@ -28,6 +28,7 @@ _MAX_NODES = 40_000
 _SHARED = 20  # nats by which exp(μt) may grow over the times that share a contour
 _FAR = 12  # standard deviations beyond the mean, from which a contour left of 0 is worth a proof of the decay rate
 _BIT_CLASS = 16  # The contours of octaves are kept for multiples of so many bits.
+_FADING, _FEWEST_BITS = 4, 24  # nats by which a node has faded before it gets fewer bits, and the least that it gets
 _WHAT = "the law at this time"
 # Keeps trial points off the simple numbers at which the two solutions coincide.
 _OFFSET = 1.0471975511965976
@@ -187,10 +188,13 @@ class _Inverter:
                 break
         return index, step
 
-    def place(self, t: arb) -> tuple[float, float]:
-        """Indices of two real points right of the saddle, both on one side of the pole at 0."""
+    def place(self, t: arb, share: float = 1) -> tuple[float, float]:
+        """Indices of two real points right of the saddle, both on one side of the pole at 0.
+
+        A `share` below 1 takes them closer together, for a contour that is to serve later times too.
+        """
         left, step = self._saddle(t)
-        rise = 4 + ctx.prec / 24
+        rise = (4 + ctx.prec / 24) * share
         for _ in range(2):
             right = left + step / 4
             while not self._height(right, t) - self._height(left, t) > rise:
@@ -228,7 +232,9 @@ class _Inverter:
             while reached < nats:
                 s = (len(nodes) + 0.5) * h
                 node = partial(self._node, c, a, acb(_ANGLE, -s))
-                mu, value, weight = self._refined(node, bits + int(1.5 * spare) + 8)
+                # A late node is small. Fewer bits pay where its large |μ| makes it the dearest.
+                faded = 0 if self.transform.is_quick else max(0.0, slowest * math.sinh(s) - s - _FADING)
+                mu, value, weight = self._refined(node, max(bits + int(1.5 * spare - 1.4 * faded) + 8, _FEWEST_BITS))
                 nodes.append((mu, value * weight))
                 deficit = self._deficit(right, delay, mu, value)
                 reached = slowest * math.sinh(s) + float(deficit) if slowest * math.cosh(s) > 1.1 else 0
@@ -257,7 +263,7 @@ def _for_octave(transform: Transform, power: int, bits: int) -> _Contour | None:
         inverter = _Inverter(transform, times[1])
         with working(ctx.prec + inverter.spare_bits(*times)):
             with work_limit(_WHAT):
-                left, right = inverter.place(times[0])
+                left, right = inverter.place(times[0], share=0.6)
             if not (inverter.point(right) - inverter.floor) * times[0] < _SHARED:
                 return None
             return inverter.contour(left, right, times, bits)

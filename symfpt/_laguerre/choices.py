@@ -30,7 +30,9 @@ from .expansion import Expansion, Moments, Reference, Source, expand, stopping_o
 #: The highest orders that the stopping rules consider: the paper's highest, and the one of its fits.
 THEORY_ORDER, SAMPLE_ORDER = 36, 10
 #: Where the back end is slow each proven moment is dear, so the stopping rules and a tolerance stop sooner.
-_DEAR_ORDER, _DEAR_LIMIT = 10, 24
+_DEAR_ORDER, _DEAR_LIMIT = 10, 100
+#: Bits for each order that the first try then leaves out of those that `expand` adds as a precaution.
+_DEAR_SAVING = 1
 #: Beyond this order, the coefficients cancel more digits than float moments have.
 _FLOAT_LIMIT = 20
 #: β/λ₁ where matching the moments would diverge: just inside the limit of 2, near which convergence is fastest.
@@ -96,6 +98,7 @@ def _announced(choice: Choice, notes: tuple[str, ...]) -> Choice:
 def _passage_moments(law: Law) -> tuple[Source, int, float]:
     """The moments, the bits that each order loses, and λ₁."""
     extra = extra_bits(law.problems[0], 1) - extra_bits(law.problems[0], 0)
+    extra = extra if back_end(law.problems[0]).is_quick else -_DEAR_SAVING
     return Moments(partial(series, law)), extra, decay_rate(law.problems[0])
 
 

@@ -159,8 +159,8 @@ def test_what_is_not_proven_is_left_to_floats():
     with pytest.warns(sf.AccuracyWarning, match="estimate"):
         assert T.model.boundaries() == ("natural", "natural")
     assert T.distribution().mean() == pytest.approx(float(T.replace(reflect=-30).certified(12).mean()), rel=1e-10)
-    with pytest.raises(sf.AccuracyError, match=r"ordinary level.*distribution\(\)"):
-        D("-x", "1").first_passage(0, 1).certified().pdf(1)
+    with pytest.raises(sf.AccuracyError, match=r"does not settle.*distribution\(\)"):
+        D("1 + 2*sin(x)", "1").first_passage(0, 1).certified().decay_rate()
 
 
 def test_symbols_decide_whether_an_end_is_reached():

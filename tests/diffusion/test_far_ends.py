@@ -150,7 +150,7 @@ def test_near_cuts_and_low_precisions_hold_the_truth(seed):
         assert any(found)
         for bounds in filter(None, found):
             assert all(bounds.slopes[k].overlaps(series[k] * (-1) ** (k + 1)) for k in (1, 2, 3))
-            assert AtPoint(mu).summed(bounds.slopes).overlaps(point)
+            assert AtPoint(mu).summed(bounds.slopes, bounds).overlaps(point)
     with working(24, 4):
         (rough := AtPoint(mu)).bits = 24
         assert side.log_slope(rough).overlaps(point)

@@ -23,6 +23,7 @@ from .steps import require_within_reach, walk
 _FIRST_CUT, _FEW_STEPS = 3, 8  # steps before a cut is tried, and before it is tried with more than a few terms
 _MOST_TERMS, _SERIES_TERMS = 80, 300  # in one tail, and in those of all orders of a series together
 _SOON = 8  # steps within which Weyl's disc must be on course to serve, for tails not to be tried
+_LEADING = 12  # coefficients of a series by which the rounding of the steps is judged; later ones may be only bounded
 _SLACK = 12  # bits of the working precision that a cut never needs to reach
 _MARGIN = 6  # bits that a cut reaches beyond those asked for, and one more for each order
 
@@ -196,7 +197,7 @@ def _log_slope(algebra: Algebra, steps: Carried, beyond: AtCut) -> OfLambda:
 
 def _is_rounded_off(algebra: Algebra, steps: Carried, result: OfLambda, before: float) -> bool:
     """Whether the steps alone have lost about as many bits as the result lacks, which had `before` at the last cut."""
-    reached = min(accuracy(part) for entry in steps[:4] for part in algebra.parts(entry))
+    reached = min(accuracy(part) for entry in steps[:4] for part in algebra.parts(entry)[:_LEADING])
     if reached < _SLACK or not algebra.size:
         return reached < _SLACK
     return accuracy(result) > reached - (2 if accuracy(result) > before + 1 else _SLACK)

@@ -21,7 +21,7 @@ from .discs import RADIUS, AnalyticDisc, Disc, RationalDisc, in_chart, rational_
 
 _GROWTH = 2**12  # of W on a disc, beyond which Cauchy's bound is too crude for high powers of λ
 _USUAL_WORK, _USUAL_BITS, _USUAL_ORDER = 1e7, 150, 8  # what a walk may take, unless more bits or orders are asked for
-_MAX_SIZE = 4e8  # of order·bits^2.4, at which single steps take seconds
+_MAX_SIZE = 2e9  # of order·bits^2.4, at which single steps take seconds
 _PLACE_BITS = 12  # of the length of a step, so that its end is a short number
 _SHORTEST, _FARTHEST = 1e-300, 1e290  # Lengths are chosen in floats.
 _RESOLUTION = 1e-14  # of a step, relative to its place, below which it is taken to be stuck at a singularity
@@ -29,6 +29,7 @@ _RESOLUTION = 1e-14  # of a step, relative to its place, below which it is taken
 # several times as much, and are taken where they are longer than this.
 _HELD_BY_THE_END, _LONG_IN_LOGS = 0.1, 0.7
 _NAT, _TERM = 1.45, math.log2(RADIUS)  # bits in a nat, rounded up; and those that each Taylor term gains
+_LONG_SERIES = 12  # the order beyond which the high powers of a single step are too small to need digits of their own
 _ONE_ZERO = 4.0  # |λ|·W·h² of a step for one zero at most; up to 6 would do for a constant W without drift
 _PER_ORDER = 3.5  # more terms for each power of a series, whose coefficients need relative accuracy
 
@@ -179,7 +180,7 @@ class Walk:
             raise AccuracyError("the drift settles too slowly towards an end")
         disc: Disc | None = None
         if in_floats and (equation := rational_equation(piece, origin, side, self.bits + self._narrow)):
-            room = math.inf if origin is None else float(here) / RADIUS
+            room = math.inf if origin is None else float(here) / (RADIUS + 1)
             disc = RationalDisc(equation, here)
             length = self._longest(disc, None if goal is None else abs(goal - here), room)
         if disc is None or (logs and length > _HELD_BY_THE_END * here and self._room_in_logs(disc, here)):
@@ -224,18 +225,20 @@ class Walk:
                 length *= 0.25 if pull.is_finite() and pull > 10 * self.bits else 0.7 if pull.is_finite() else 0.5
         raise AccuracyError("the drift or the noise is not analytic at a level or a kink")
 
-    def _counts(self, pull: arb, weight: arb, inner: arb) -> list[int]:
-        """How many Taylor terms of each power of λ are worked out. `inner` bounds |h²·W| on the step itself."""
-        if not self.size:
+    def _counts(self, pull: arb, weight: arb, inner: arb, scale: arb) -> list[int]:
+        """How many Taylor terms of each power of λ are worked out, for |λ| up to `scale`, or else for each power's own
+        digits. `inner` bounds |h²·W| on the step itself.
+        """
+        if scale == 0:
             worked = min(self.order, self.bits // 3)
-            return [int((self.bits + _NAT * (RADIUS + 1) * float(pull)) / _TERM + _PER_ORDER * worked) + 2] * (
-                worked + 1
-            )
-        reach, order = self.size * inner, 1
+            count = int((self.bits + _NAT * (RADIUS + 1) * float(pull)) / _TERM + _PER_ORDER * worked) + 2
+            return [count] * (worked + 1)
+        reach, order = scale * inner, 1
         while not (reach**order * 2**self.bits * (2 * pull).exp() < arb.fac_ui(2 * order) and reach < 2 * order**2):
             order += 1
+        order = order if self.size else min(order, self.order)
         # Each power gets as many terms as take Cauchy's bound, at the largest λ, below the precision.
-        nats, power = (RADIUS + 1) * float(pull) + float(reach.sqrt()), float((self.size * weight * RADIUS**2).log())
+        nats, power = (RADIUS + 1) * float(pull) + float(reach.sqrt()), float((scale * weight * RADIUS**2).log())
         sizes = (nats + k * power - math.lgamma(max(2 * k, 1)) for k in range(order, -1, -1))
         counts = list(accumulate((max(2, int((self.bits + _NAT * each) / _TERM) + 4) for each in sizes), max))[::-1]
         return [counts[0], counts[0], *counts[2:]] if self.short else counts  # The trace needs the first power.
@@ -245,16 +248,18 @@ class Walk:
         pull, weight = disc.bounds(h)
         if not (pull.is_finite() and weight.is_finite()):
             raise AccuracyError("the drift or the noise is not analytic at a level or a kink")
-        inner = (disc.bounds(h / RADIUS)[1] * RADIUS**2).upper() if self.size else weight
-        counts = self._counts(pull, weight, inner := inner if inner < weight else weight)
+        scale, inner = arb(self.size), weight
+        if self.size or self.order > _LONG_SERIES:
+            inner = (disc.bounds(h / RADIUS)[1] * RADIUS**2).upper().min(weight).upper()
+            # The coefficients of a long series fall like powers of λ₁, which is below the step's own first eigenvalue.
+            scale = scale if self.size else ((math.pi**2 + pull * pull / 4) / inner).mid()
+        counts = self._counts(pull, weight, inner, scale)
         order = len(counts) - 1 if self.size else self.order
         for _ in range(2):  # The radii say what cancels in the sums.
             with working(self.bits + self._narrow + self._spare):
                 self._work += disc.work(counts)
                 sums = disc.sums(h, counts)
-            errors = [
-                x.rad() * arb(self.size) ** k / sums[3][0] if self.size else x.rad() / x for k, x in enumerate(sums[3])
-            ]
+            errors = [x.rad() / x if scale == 0 else x.rad() * scale**k / sums[3][0] for k, x in enumerate(sums[3])]
             lost = max(float(abs(x).upper().max(arb(2) ** -(10 * self.bits)).log()) for x in errors) * _NAT + self.bits
             self._spare = max(16, int(self._spare + lost + 24)) if lost < 10 * self.bits else 2 * self._spare + 100
             if lost < 4:
@@ -266,7 +271,8 @@ class Walk:
             for row, found, factor, power in zip(
                 entries, sums, factors, (2 * k, 2 * k + 1, 2 * k - 1, 2 * k), strict=True
             ):
-                bound = weight**k / arb.fac_ui(power) if k or found is sums[1] or found is sums[3] else arb(0)
+                bound = (weight if k < len(counts) else inner) ** k / arb.fac_ui(max(power, 0))
+                bound = bound if k or found is sums[1] or found is sums[3] else arb(0)
                 if k < len(counts):
                     row.append(
                         factor * (found[k] + arb(0, (bound * cauchy * arb(RADIUS) ** (power - counts[k])).upper()))
