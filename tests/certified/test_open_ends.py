@@ -95,7 +95,7 @@ def test_rates_that_are_integers(T, known):
 
 
 def test_the_continuous_spectrum():
-    """With the drift 1/x − 1, beyond 2, the first eigenfunction is (x − 2)·exp(x/2)/x, up to a factor."""
+    """With the drift 1/x − 1, beyond 2, the first eigenfunction is (x − 2)·exp(x/2), with the rate 3/8."""
     with pytest.raises(sf.ParameterError, match=r"at most 0, .* starts at 0\.5000"):
         sf.BrownianMotion(1, 1).first_passage(0, 1).certified().rates(1)
     away = D("-1 - 1/x", "1", domain=(0, math.inf)).first_passage(2, 1)
@@ -189,5 +189,3 @@ def test_near_cuts_and_low_precisions_hold_the_truth(seed):
         with working(draw.choice([20, 40])):
             below = Oscillation(typed, rate, draw.choice([0, 4, 16])).at(rate).below
         assert below is None or (below > 0) == (rate > first)
-
-
