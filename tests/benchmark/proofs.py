@@ -15,7 +15,7 @@ from tabulate import tabulate
 from timing import timed
 
 TIMES = dict(zip(CASES, (20, 20, 40, 10), strict=True))
-#: The drift of Lamperti's variable, times σ, and where the domain is cut; the control rule's kink would need two sectors.
+#: The drift of Lamperti's variable, times σ, and where the domain is cut. pyslise needs a smooth potential.
 u = sympy.Symbol("u")
 SCHRODINGER = {
     "Allee collapse": (-0.625 + 0.3 * sympy.exp(u) - 0.025 * sympy.exp(2 * u), (0, 4)),
