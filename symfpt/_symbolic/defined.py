@@ -14,7 +14,7 @@ from .._basics.errors import ParameterError
 from .._basics.numbers import is_real, sign, to_acb, to_arb
 from .._diffusion.sde import Sde
 from .._expressions.building import X, substituted
-from .._solutions.fundamental import Solutions
+from .._solutions.fundamental import Condition, Solutions
 from .named_function import Differentiable, Undefined
 from .solvable.matching import state_inside
 
@@ -28,14 +28,27 @@ def shown_values(printer: Printer, symbols: Sequence[Expr], values: Sequence[Exp
 
 
 class DefinedSolution(Differentiable):
-    """ψ if its index is 1, and φ if that is 0; each is 1 at the `anchor`. A regular end reflects.
+    """ψ or φ, scaled to be 1 at the `anchor`. The variables are s, the state, and the symbols of the SDE.
 
-    The variables are s, the state, and the symbols of the SDE.
+    The index is 1 for ψ and 0 for φ; it is 2 more if a regular end absorbs, and does not reflect.
     """
 
     sde: ClassVar[Sde]
     #: Whether formulas are known for most values of the symbols, so that it only stands for the rest.
     is_stand_in: ClassVar[bool]
+
+    @property
+    def up(self) -> bool:
+        return bool(self.args[0] % 2)
+
+    @property
+    def absorbed(self) -> bool:
+        return bool(self.args[0] > 1)
+
+    def letter(self, latex: bool) -> str:
+        if latex:
+            return (r"\psi" if self.up else r"\varphi") + r"_{\circ}" * self.absorbed
+        return ("psi" if self.up else "phi") + "_absorbed" * self.absorbed
 
     @property
     def diffusion(self) -> Sde:
@@ -57,13 +70,14 @@ class DefinedSolution(Differentiable):
         return self.variables[0].is_positive or None
 
     def _ball(self) -> arb | acb:
-        (s, x, *_), up, sde, anchor = self.variables, bool(self.args[0]), self.diffusion, self.anchor
+        (s, x, *_), up, sde, anchor = self.variables, self.up, self.diffusion, self.anchor
         is_inside = all(map(is_real, self.variables[1:])) and all(
             end.is_infinite or sign(way * (x - end)) != -1 for way, end in ((1, sde.low), (-1, sde.high))
         )
         if not is_inside or s == 0:
             raise Undefined("ψ and φ need real parameters, a state in the domain, and an s that is not 0")
-        solutions, lam = Solutions(sde), to_acb(s)
+        condition = Condition("absorbing" if self.absorbed else "natural")
+        solutions, lam = Solutions(sde, condition, condition), to_acb(s)
         try:
             if sign(anchor - x) == (1 if up else -1):
                 value = solutions.ratio(x, anchor, lam)
@@ -94,9 +108,9 @@ class DefinedSolution(Differentiable):
         return result.xreplace(dict(zip(marks, self.variables, strict=True)))
 
     def explicit(self, variables: list[Expr], moving: Collection[int]) -> Expr:
-        if self.is_stand_in and self.diffusion.symbols:
-            return S.NaN  # only in the branch for special values of the symbols
-        raise ParameterError("ψ and φ of this model are no classical functions; evaluate them with evalf")
+        raise ParameterError(
+            "ψ and φ of this model have no form in integrals or in SymPy's functions; evaluate them with evalf"
+        )
 
     def _inside(self, printer: Printer) -> str:
         shown = shown_values(printer, self.sde.symbols, self.variables[2:])
@@ -109,11 +123,11 @@ class DefinedSolution(Differentiable):
         return plain._decorated(text, ["s", "x", *map(printer._print, self.sde.symbols)], latex, exp)
 
     def _sympystr(self, printer: Printer) -> str:
-        name = ("psi" if self.args[0] else "phi") + "'" * self.orders[1]
+        name = self.letter(False) + "'" * self.orders[1]
         return self._marked(f"{name}({self._inside(printer)})", printer, False)
 
     def _latex(self, printer: Printer, exp: str | None = None) -> str:
-        name = (r"\psi" if self.args[0] else r"\varphi") + "'" * self.orders[1]
+        name = self.letter(True) + "'" * self.orders[1]
         return self._marked(rf"{name}\!\left({self._inside(printer)}\right)", printer, True, exp)
 
     def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
@@ -130,6 +144,12 @@ def _restored(sde: Sde, is_stand_in: bool, args: tuple[Expr, ...]) -> Expr:
     return _class_of(sde, is_stand_in)(*args)
 
 
-def defined_solution(sde: Sde, up: bool, s: Expr, x: Expr, is_stand_in: bool = False) -> Expr:
+def without_stand_in(cases: sympy.Piecewise) -> Expr:
+    """A formula by cases without the last, if that is only for the values of the symbols that have no formula."""
+    *known, (last, _) = cases.args
+    return cases.func(*known) if known and any(node.is_stand_in for node in last.atoms(DefinedSolution)) else cases
+
+
+def defined_solution(sde: Sde, up: bool, s: Expr, x: Expr, is_stand_in: bool = False, absorbed: bool = False) -> Expr:
     """ψ(s, x) if `up`, and otherwise φ(s, x)."""
-    return _class_of(sde, is_stand_in).of(int(up), s, x, *sde.symbols)
+    return _class_of(sde, is_stand_in).of(up + 2 * absorbed, s, x, *sde.symbols)

@@ -7,6 +7,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from .._basics.errors import ParameterError
+from .._expressions.building import X
 from .._families.barrier import wronskian
 from .._families.family import Cylinder, Phi, Psi
 from .._typesetting.equations import Writer
@@ -14,11 +15,15 @@ from .._typesetting.printer import latex
 from . import arrays
 from .arrays import Array
 from .bell import CompleteBell, Logarithmic
+from .defined import DefinedSolution
 from .named_function import Special
+from .of_any_sde import OfSde
 from .of_family import OfFamily, Understood, normal
 from .paper_coefficients import Coefficient, LogCoefficient, Slope
 from .regimes import relations_on, without_signs
 from .solutions import FundamentalSolution, written_solution
+from .solvable.classical import CLASSICAL, Classical
+from .solvable.matching import state_inside
 from .transform import Transform, written_transform
 
 #: Polynomials are written out up to this order, and given by their generating function beyond it.
@@ -50,6 +55,18 @@ _ARRAYS = {
 }
 
 
+class _Primed:
+    """In the glossary: the slope of a solution."""
+
+
+class _Indexed:
+    """In the glossary: the derivative of a classical function in a parameter."""
+
+
+class _Absorbed:
+    """In the glossary: ψ or φ of a diffusion whose regular ends absorb."""
+
+
 class _Definitions(Writer):
     glossary: ClassVar[dict[type, str]] = {
         Phi: r"$\Phi$ is Kummer's function $M$",
@@ -57,6 +74,12 @@ class _Definitions(Writer):
         Cylinder: r"$D(\nu, z)$ is the parabolic cylinder function $D_\nu(z)$",
         Array: r"$\Theta = t\,\mathrm{d}/\mathrm{d}t$; $(x)_k$ is the falling factorial",
         Slope: "a prime is the derivative in the first level",
+        **{kind: kind.meaning for kind in CLASSICAL},
+        _Primed: "a prime is the derivative in the last argument",
+        _Indexed: r"$\partial_i$ is the derivative in parameter $i$",
+        DefinedSolution: r"$\psi$ is the rising and $\varphi$ the falling positive solution; a regular end reflects",
+        _Absorbed: r"with the mark $\circ$ it absorbs instead",
+        OfSde: r"at $\lambda = 0$, $\tilde{g}$ and its derivatives are limits from above",
     } | Writer.glossary
 
     def __init__(self, formulas: Mapping[str, Expr], known: Mapping[Expr, Expr]) -> None:
@@ -67,7 +90,7 @@ class _Definitions(Writer):
 
     def abbreviate(self, expr: Expr) -> Expr:
         """With one set of parameters, the functions show only their levels, and the parameters get names."""
-        expr = without_signs(expr)
+        expr = self._with_roots_named(without_signs(expr))
         nodes = sorted(expr.atoms(OfFamily), key=sympy.default_sort_key)
         if len({node.variant.family for node in nodes}) > 1:
             raise ParameterError("this expression mixes models whose functions print alike; pass unfold(expr)")
@@ -89,6 +112,52 @@ class _Definitions(Writer):
             }
             names |= {rel: rel.func(sign * short, 0).canonical for rel, sign in relations_on(expr, shape)}
         return expr.xreplace(names)
+
+    def _with_roots_named(self, expr: Expr) -> Expr:
+        """With a name for each long root in the parameters of a classical function."""
+        parameters = sympy.Tuple(*(x for node in expr.atoms(Classical) for x in node.variables[:-1]))
+        squares = {
+            each.base for each in parameters.atoms(sympy.Pow) if each.base.is_Add and abs(each.exp) == sympy.S.Half
+        }
+        names = {square: self.name("w", sympy.sqrt(square)) for square in sorted(squares, key=sympy.default_sort_key)}
+        roots = (each for each in expr.atoms(sympy.Pow) if each.base in names and (2 * each.exp).is_odd)
+        return expr.xreplace({each: names[each.base] ** (2 * each.exp) for each in roots})
+
+    def _by_equation(self, nodes: list[DefinedSolution]) -> None:
+        """Add the differential equation that defines ψ and φ, and the state at which they are 1."""
+        if len({node.sde for node in nodes}) > 1:
+            raise ParameterError("this expression mixes models whose functions print alike; typeset each by itself")
+        sde, lam, y, f = nodes[0].sde, latex(self.lam), latex(self.y), latex(self.fresh("f"))
+        formulas = {"mu": sde.drift, "v": sde.spread} | ({} if sde.counts_time else {"h": sde.weight})
+        drift, spread, *weight = names = [f"{latex(self.fresh(name))}({y})" for name in formulas]
+        letters = sorted({node.letter(True) for node in nodes}, reverse=True)
+        self.layout.rows += [
+            rf"\tfrac{{1}}{{2}} {spread} {f}''({y}) + {drift} {f}'({y}) = {lam} {' '.join(weight)} {f}({y}), "
+            rf"\quad {latex(sde.low)} < {y} < {latex(sde.high)}",
+            rf"{f} = "
+            + r" \text{ or } ".join(rf"{letter}({lam}, \cdot)" for letter in letters)
+            + rf", \quad {f}({latex(state_inside(sde.low, sde.high))}) = 1",
+        ]
+        for name, formula in zip(names, formulas.values(), strict=True):
+            self.equation(name, formula.xreplace({X: self.y}).doit())
+        self.used |= {DefinedSolution} | {_Absorbed for node in nodes if node.absorbed}
+
+    def _solutions_of_any_sde(self, expr: Expr) -> None:
+        """Add what defines the transform of an SDE where it is printed by name, and the solutions in any formula."""
+        for kind in sorted(
+            {type(node) for node in expr.atoms(OfSde) if not (node.has_quotient or node.has_integrals)}, key=str
+        ):
+            levels = [name for name, level in zip(self.variables[1:], kind.plan.levels, strict=False) if level is None]
+            general = kind.of(0, self.lam, *levels, *kind.plan.sde.symbols)
+            self.equation(rf"\tilde{{g}}({', '.join(map(latex, (self.lam, *levels)))})", body := general.written())
+            self.used.add(OfSde)
+            expr = sympy.Tuple(expr, body)
+        if defined := list(expr.atoms(DefinedSolution)):
+            self._by_equation(defined)
+        classical = expr.atoms(Classical)
+        self.used |= {type(node) for node in classical} | {_Indexed for node in classical if any(node.orders[:-1])}
+        if any(node.orders[-1] for node in classical) or any(node.orders[1] for node in defined):
+            self.used.add(_Primed)
 
     def _general(self, node: OfFamily, index: Expr | None = None) -> OfFamily:
         """The function at the variables of a definition, unevaluated and not differentiated."""
@@ -159,6 +228,8 @@ class _Definitions(Writer):
 
     def define(self, expr: Expr) -> None:
         self._polynomials(expr)
+        self._solutions_of_any_sde(expr)
+
         for left, right in filter(None, {type(node): node.definition() for node in expr.atoms(Special)}.values()):
             self.equation(latex(left), right)
         kinds = {type(node) for node in expr.atoms(Array)}

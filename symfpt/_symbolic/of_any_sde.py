@@ -1,7 +1,7 @@
 """Closed forms for any SDE: functions that print as scale and speed integrals, and have balls behind them."""
 
 import itertools
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from functools import cache, lru_cache
 from math import comb
@@ -11,18 +11,25 @@ import sympy
 from flint import acb, arb
 from sympy import Expr, Integral, S
 
-from .._basics.errors import ParameterError
-from .._basics.numbers import is_real, sign, to_acb
+from .._basics.errors import AccuracyError, ParameterError
+from .._basics.inputs import MAX_CLOSED_ORDER
+from .._basics.numbers import is_real, never, sign, to_acb, to_arb
 from .._certified.values import arrival, series, transform
-from .._diffusion.passages import Course, law_in_states
+from .._diffusion.passages import Course, law_in_states, law_on
 from .._diffusion.sde import Sde, sde_in
-from .._expressions.building import X, substituted
+from .._expressions.building import KINKED, X, substituted
 from .._problem.law import Law
+from .._problem.problem import Problem
+from .._solutions.back_ends import back_end, transform_at
 from .._solutions.taylor.shooting import require_proven_ends
 from .._typesetting.printer import latex
-from . import bell
+from . import bell, wall_limits
+from .defined import shown_values
+from .expansions import Approach, Local
 from .named_function import Differentiable, Undefined
+from .quotients import in_classical_functions, in_defined_functions
 from .sde_integrals import NotElementary, can_arrive, in_integrals
+from .solvable.equation import LAMBDA
 
 _ELEMENTARY_ORDER = 4
 _COUNT = itertools.count(1)
@@ -58,30 +65,110 @@ class OfSde(Differentiable):
         _, levels, sde = self._parts(variables)
         return law_in_states(sde, self.plan.course, *levels)
 
-    def _ball(self) -> arb | acb:
-        k, (s, (start, threshold, *third), sde) = int(self.args[0]), self._parts(self.variables)
+    @classmethod
+    def eval(cls, *args: Expr) -> Expr | None:
+        """At s = 0 the transform of a passage that is sure to happen is 1, and its derivatives are the moments."""
+        node = Expr.__new__(cls, *args)
+        count, *others = node.orders
+        if args[0] != 0 or args[1] != 0 or any(others) or count > MAX_CLOSED_ORDER or node._is_out_of_order():
+            return None
+        try:
+            law = node._law(node.variables)
+            if law.has_moments == S.true and can_arrive(law) == S.true:
+                return _proven(law, (-1) ** count * moment(law, count) if count else S.One)
+        except (ParameterError, AccuracyError):  # Asking for its value gives the reason.
+            pass
+        return None
+
+    def _is_out_of_order(self) -> bool:
+        """Whether the levels or the parameters are known to have values that no passage has."""
+        _, (start, threshold, *third), sde = self._parts(self.variables)
         way = 1 if self.plan.course.up else -1
         order = [sde.end(way < 0), *third, start, threshold, sde.end(way > 0)]
-        if not all(map(is_real, self.variables[1:])) or any(
+        return any(is_real(x) is False for x in self.variables[1:]) or any(
             a != b and sign(b - a) == -way for a, b in itertools.pairwise(order)
-        ):
+        )
+
+    def _is_exact(self, position: int) -> bool:
+        """The transform has balls for its derivatives in s at 0, and elsewhere for its slope in the start."""
+        if self.args[0] != 0:
+            return False
+        if self.variables[0] == 0:
+            return position == 0
+        start, *others = self._parts(self.variables)[1]
+        return (
+            position == 1
+            and self.orders[1] == 1
+            and start not in others
+            and not any(self.orders[2 : 1 + self.plan.levels.count(None)])
+        )
+
+    def _ball(self) -> arb | acb:
+        k, (s, levels, sde) = int(self.args[0]), self._parts(self.variables)
+        if not all(map(is_real, self.variables[1:])) or self._is_out_of_order():
             raise Undefined("this closed form needs real values, and levels that are in order and in the domain")
         try:
-            sde.check()
-            law = self._law(self.variables)
+            law = (law_on if self.plan.sde.normal_form else law_in_states)(sde, self.plan.course, *levels)
         except ParameterError as error:
             raise Undefined(*error.args) from None
         for problem in law.problems:
-            require_proven_ends(problem)
+            back_end(problem).require_ends(problem)
         if k:
             return series(law, k, log=True)[k] if k <= law.finite_moments else arb.pos_inf()
         if s == 0:
-            return arrival(law)
-        return transform(law, to_acb(s)).real if is_real(s) else transform(law, to_acb(s))
+            return _derivative_at_0(law, self.orders[0])
+        if not self.orders[1]:
+            value = transform(law, to_acb(s))
+        else:
+            unit = to_arb(substituted(2 * sde.weight / sde.spread, {X: levels[0]})).sqrt()
+            ways = (1, -1) if law.problems[1:] else (1 if sign(levels[1] - levels[0]) == 1 else -1,)
+            value = unit * sum(
+                way * _slope(problem, to_acb(s)) for way, problem in zip(ways, law.problems, strict=True)
+            )
+        return value.real if is_real(s) else value
 
     @classmethod
     def _is_regular(cls, *args: Expr) -> bool:
-        return False
+        """A transform that has a formula is analytic for s > 0, and between two levels for s = 0 too."""
+        node = Expr.__new__(cls, *args)
+        s, levels, sde = node._parts(node.variables)
+        signs = zip(
+            cls.plan.sde.symbols, node.variables[len(node.variables) - len(cls.plan.sde.symbols) :], strict=True
+        )
+        if (
+            args[0] != 0
+            or not is_real(s)
+            or any(not is_real(x) or sign(own) not in (None, sign(x)) for own, x in signs)
+        ):
+            return False
+        inside = [
+            all(end.is_infinite or never(x - end, 0, -way) for way, end in ((1, sde.low), (-1, sde.high)))
+            for x in levels
+        ]
+        if not all(inside) or not all(x.is_finite for x in levels) or sde.formulas.has(*KINKED):
+            return False
+        is_bounded = len(levels) == 3 and (cls.plan.course.behind == "reflect" or never(levels[1] - levels[2], 0))
+        if not (never(s, -1) if is_bounded else sign(s) == 1 and len(levels) == 2):
+            return False
+        found = in_classical_functions(sde, cls.plan.course, *levels)
+        return found.complete and (is_bounded or not cls.plan.sde.symbols or cls._has_one_formula())
+
+    @classmethod
+    def _has_one_formula(cls) -> bool:
+        """Whether the formula is the same for all values of the symbols, so that no end changes its class."""
+        levels = [sympy.Dummy(real=True) if level is None else level for level in cls.plan.levels]
+        found = in_classical_functions(cls.plan.sde, cls.plan.course, *levels)
+        return found.complete and len(found.results) == 1
+
+    def _singular(self, approach: Approach, count: int) -> Local | Expr:
+        s, levels, sde = self._parts(self.variables)
+        if self.args[0] != 0 or any(self.orders) or s == 0 or not self.plan.sde.normal_form:
+            return super()._singular(approach, count)
+        if self.plan.sde.normal_form.elementary and not (formula := self.written()).atoms(Differentiable):
+            return formula
+        if sde.formulas.has(approach.x):
+            return super()._singular(approach, count)
+        return wall_limits.near(law_on(sde, self.plan.course, *levels), s, approach, count)
 
     def _eval_is_extended_real(self) -> bool | None:
         return self.variables[0].is_nonnegative or None
@@ -110,22 +197,44 @@ class OfSde(Differentiable):
         is_chance = self.variables[0] == 0 and not self.orders[0]
         return bool(self.args[0] or (is_chance and can_arrive(self._law(self.variables)) is not None))
 
+    @property
+    def has_quotient(self) -> bool:
+        """Whether it is a transform away from s = 0, where the quotient of solutions may be 0/0."""
+        return bool(self.args[0] == 0 and self.variables[0] != 0) and not self._is_out_of_order()
+
+    def _quotient(self, variables: list[Expr]) -> Expr:
+        """The transform in classical functions, and otherwise in the ψ and φ that the equation defines."""
+        s, levels, sde = self._parts(variables)
+        found = in_classical_functions(sde, self.plan.course, *levels)
+        if found.complete:
+            return substituted(found.joined(lambda formula: formula), {LAMBDA: s})
+        # These keep the symbols of the plan, so that one definition serves for all values of them.
+        marks = [sympy.Dummy(real=True) if level is None else level for level in self.plan.levels]
+        named = in_defined_functions(self.plan.sde, self.plan.course, *marks, is_stand_in=bool(found.results))
+        free = [mark for mark, level in zip(marks, self.plan.levels, strict=True) if level is None]
+        named = named.xreplace(dict(zip((*free, *self.plan.sde.symbols), variables[1:], strict=True)))
+        return substituted(found.joined(lambda formula: formula, named), {LAMBDA: s})
+
+    def _differentiated(self, formula: Callable[[list[Expr]], Expr]) -> Expr:
+        """A formula of the variables, with this function's derivatives taken exactly."""
+        marks = [_stand_in(x) if order else x for x, order in zip(self.variables, self.orders, strict=True)]
+        result = formula(marks)
+        for mark, order in zip(marks, self.orders, strict=True):
+            result = result.diff(mark, order) if order else result
+        return result.xreplace({mark: x for mark, x in zip(marks, self.variables, strict=True) if mark != x})
+
     def written(self) -> Expr:
-        marks = [
-            sympy.Dummy(**x.assumptions0 if x.is_Symbol else {"real": True}) if n else x
-            for x, n in zip(self.variables, self.orders, strict=True)
-        ]
-        result = self.explicit(marks, ())
-        for mark, x, order in zip(marks, self.variables, self.orders, strict=True):
-            result = result.diff(mark, order).xreplace({mark: x}) if order else result
-        return result
+        """The function as integrals, or as a quotient of solutions."""
+        return self._differentiated(self._quotient if self.has_quotient else lambda marks: self.explicit(marks, ()))
+
+    def _eval_expand_func(self, **hints: object) -> Expr:
+        return self.written() if self.has_quotient else self
 
     def _named(self, printer: Any, is_latex: bool, exp: str | None = None) -> str:
         count = self.plan.levels.count(None)
         names = ["s", *[name for name, x in zip(("x_0", "S", "B"), self.plan.levels, strict=False) if x is None]]
         shown = [printer._print(x) for x in self.variables[: 1 + count]]
-        pairs = zip(self.plan.sde.symbols, self.variables[1 + count :], strict=True)
-        shown += [printer._print(x) if x == own else f"{printer._print(own)}={printer._print(x)}" for own, x in pairs]
+        shown += shown_values(printer, self.plan.sde.symbols, self.variables[1 + count :])
         text = (
             rf"\tilde{{g}}\!\left({', '.join(shown)}\right)"
             if is_latex
@@ -134,7 +243,7 @@ class OfSde(Differentiable):
         return self._decorated(text, [*names, *map(printer._print, self.plan.sde.symbols)], is_latex, exp)
 
     def _sympystr(self, printer: Any) -> str:
-        if not self.has_integrals:
+        if not (self.has_quotient or self.has_integrals):
             return self._named(printer, False)
         text = sympy.sstr(
             formula := self.written(), order="none" if any(x.is_number for x in formula.atoms(Integral)) else None
@@ -142,7 +251,7 @@ class OfSde(Differentiable):
         return text if printer._print_level == 1 or isinstance(formula, Integral) else f"({text})"
 
     def _latex(self, printer: Any, exp: str | None = None) -> str:
-        if not self.has_integrals:
+        if not (self.has_quotient or self.has_integrals):
             return self._named(printer, True, exp)
         text = latex(self.written())
         return (
@@ -151,6 +260,33 @@ class OfSde(Differentiable):
 
     def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
         return _restored, (self.plan, self.args)
+
+
+def _stand_in(value: Expr) -> Expr:
+    """A variable to differentiate in, which has the sign of a value."""
+    if value.is_Symbol:
+        return sympy.Dummy(**value.assumptions0)
+    return sympy.Dummy(
+        **{1: {"positive": True}, -1: {"negative": True}}.get((is_real(value) and sign(value)) or 0, {"real": True})
+    )
+
+
+def _derivative_at_0(law: Law, order: int) -> arb:
+    """A derivative of the transform at s = 0, from the right: ±E(Tᵏ; T < ∞)."""
+    if not order or law.impossible or law.immediate:
+        return arb(0) if order else arrival(law)
+    given = replace(law, conditioned=True)
+    return (-1) ** order * (
+        arrival(law) * series(given, order)[order] if order <= given.finite_moments else arb.pos_inf()
+    )
+
+
+def _slope(problem: Problem, s: acb) -> acb:
+    """The slope of the transform in the start, towards the threshold and in Lamperti's variable."""
+    if problem.impossible:
+        return acb(0)
+    rate = to_arb(problem.rate)
+    return transform_at(problem, s / rate) * back_end(problem).log_slope_at(problem, s / rate) * rate.sqrt()
 
 
 @cache
@@ -234,5 +370,5 @@ def probability(law: Law) -> Expr:
 
 
 def written(expr: Expr) -> Expr:
-    """With the integrals in place of these functions."""
-    return expr.replace(lambda x: isinstance(x, OfSde) and x.has_integrals, OfSde.written) if expr.has(OfSde) else expr
+    """With the integrals, and the quotients of solutions, in place of these functions."""
+    return expr.xreplace({x: x.written() for x in expr.atoms(OfSde) if x.has_quotient or x.has_integrals})

@@ -17,12 +17,15 @@ from .._problem.problem import Problem
 from .._special import explicit
 from .._special.power import RealPower, real_power
 from ..series import product
+from .defined import without_stand_in
 from .named_function import Differentiable, Special
+from .of_any_sde import OfSde
 from .of_family import OfFamily
 from .paper import CoefficientSum
 from .paper_coefficients import Coefficient, Slope
 from .regimes import Piecewise, decidable, with_sign
 from .solutions import written_solution
+from .solvable.classical import Classical
 from .transform import Transform, written_transform
 
 Regimes = dict[tuple[type, Expr], Family]
@@ -115,6 +118,9 @@ def _explicit(node: Differentiable, regimes: Regimes) -> Expr:
     variables = [moving.get(i, x) for i, x in enumerate(node.variables)]
     if not isinstance(node, OfFamily):
         result = node.explicit(variables, moving)
+        if isinstance(node, Classical) and any(node.orders[:-1]):
+            result = _differentiable(result, list(moving.values()))
+
     else:
         family = node.family if node.variant.assumed else regimes[node.variant.family, node.variables[-3]]
         if len(variables) - 3 in moving:
@@ -173,6 +179,8 @@ def unfold(expr: Expr | int) -> Expr:
     if not isinstance(expr, (sympy.Basic, int)):
         raise refuse("expr", expr, "a SymPy expression")
     expr = sympy.sympify(expr, strict=True).replace(lambda x: isinstance(x, CoefficientSum), CoefficientSum.unfolded)
+    expr = expr.xreplace({node: node.written() for node in expr.atoms(OfSde) if node.has_quotient})
+    expr = expr.replace(lambda x: isinstance(x, sympy.Piecewise), without_stand_in)
     nodes = expr.atoms(OfFamily)
     shapes = {(node.variant.family, node.variables[-3]) for node in nodes if not node.variant.assumed}
     expr = _by_cases(expr, sorted(shapes, key=str), {})

@@ -124,7 +124,7 @@ def by_cases(work: Callable[[Case], Result], case: Case | None = None) -> Cases[
     case = case or Case({})
     try:
         return Cases([(work(case), case.condition)], True)
-    except (Unsolved, AccuracyError):  # the second for a number that cannot be told from 0
+    except (Unsolved, AccuracyError, ZeroDivisionError):  # the others for a number that is or may be 0
         return Cases([], False)
     except _Open as question:
         expr, answers = question.args

@@ -24,6 +24,18 @@ def at(expr: Expr, z: Expr) -> Expr:
     return tidy(tidy(expr).xreplace({Z: z}))
 
 
+def short(expr: Expr) -> Expr:
+    """A sum of fractions, in which those without λ are joined if that makes it shorter."""
+    plain, rest = sympy.expand_mul(expr, deep=False).as_independent(LAMBDA, as_Add=True)
+    return min((sympy.expand(plain), tidy(plain)), key=sympy.count_ops) + rest
+
+
+def tidy_in_states(formula: Expr) -> Expr:
+    """A formula in X as one fraction, unless that would multiply out the root of a sum."""
+    has_root = any(each.base.is_Add and each.has(X) and not each.exp.is_Integer for each in formula.atoms(sympy.Pow))
+    return min((tidy(formula), formula), key=sympy.count_ops) if has_root else tidy(formula)
+
+
 def factors(expr: Expr) -> dict[Expr, int]:
     """The irreducible factors of a rational function that hold Z, with their powers."""
     pairs = (each.as_base_exp() for each in sympy.Mul.make_args(tidy(expr)) if each.has(Z))
@@ -117,7 +129,7 @@ class Equation(NamedTuple):
 
     def in_states(self, base: Expr, exponent: Expr) -> tuple[Expr, Expr]:
         """A power of a positive formula in Z, as a constant and a product of powers of formulas in X."""
-        whole = tidy(substituted(base, {Z: self.level}))
+        whole = tidy_in_states(substituted(base, {Z: self.level}))
         size, rest = whole.as_independent(X, as_Add=False)
         found = S.One
         for factor in sympy.Mul.make_args(rest):
@@ -126,7 +138,7 @@ class Equation(NamedTuple):
             if not side or (side < 0 and not count.is_Integer):
                 return S.One, power(whole, exponent)
             size *= side**count
-            count = sympy.expand_mul(count * exponent, deep=False) if count.is_Rational else count * exponent
+            count = count * exponent if inner is S.Exp1 else short(count * exponent)
             found *= exponential(count) if inner is S.Exp1 else power(side * inner, count)
         return power(size, exponent), found
 
@@ -166,7 +178,7 @@ class Equation(NamedTuple):
             return S.Infinity if bottom == 0 else tidy(top / bottom)
 
         B, W = self._through((d * _POSITIVE - b) / (a - c * _POSITIVE), _POSITIVE)
-        level = tidy((a * self.level + b) / (c * self.level + d))
+        level = tidy_in_states((a * self.level + b) / (c * self.level + d))
         return self._changed(B, W, [image(self.low), image(self.high)], level, rises)
 
     def mirrored(self) -> "Equation":
@@ -255,6 +267,12 @@ class Equation(NamedTuple):
         if case.sign(square := constant / leading - centre**2) != 1:
             raise Unsolved
         return centre, root(square, case)
+
+    def centred(self, quadratic: Expr, case: Case) -> "Equation":
+        """In the y for which a quadratic is a multiple of 1 + y²."""
+        centre, width = self._centred(quadratic, case)
+        ends = [end if end.is_infinite else (end - centre) / width for end in (self.low, self.high)]
+        return self._changed(*self._through(centre + width * Z, Z), ends, (self.level - centre) / width)
 
     def bounded(self, quadratic: Expr, case: Case) -> "Equation":
         """In y/√(1 + y²), for an equation that is symmetric about the centre of the quadratic 1 + y²."""

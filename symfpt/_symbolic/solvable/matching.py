@@ -8,11 +8,12 @@ from sympy import Expr, S
 from ..._basics.errors import ParameterError
 from ..._diffusion.pieces import Piece
 from ..._diffusion.sde import Sde
-from ..._expressions.building import KINKED, X, exponential, substituted
+from ..._expressions.building import KINKED, X, exponential, power, substituted
 from ..._expressions.identities import derivative
 from ..._expressions.kinks import decided, switches
 from .cases import Case, Unsolved, tidy
-from .equation import Equation, Z, at, coefficients, is_rational
+from .classical import Classical
+from .equation import Equation, Z, at, coefficients, is_rational, tidy_in_states
 from .pairs import DISTANCES, Term
 from .standard_forms import standard_form
 
@@ -29,6 +30,39 @@ def state_inside(low: Expr, high: Expr) -> Expr:
     if low.is_infinite:
         return S.Zero if high.is_infinite else high - 1
     return low + 1 if high.is_infinite else (low + high) / 2
+
+
+def _with_powers_joined(product: Expr) -> Expr:
+    """A product with one power of each base. SymPy keeps xᵖ and x⁻ᵖ apart if p is a sum."""
+    counts: dict[Expr, Expr] = {}
+    for factor in sympy.Mul.make_args(product):
+        base, count = factor.as_base_exp()
+        if base.is_Add and count.is_Integer:  # so that 2 − 2c and c − 1 cancel
+            size, base = base.primitive()
+            size, base = (-size, -base) if base.could_extract_minus_sign() else (size, base)
+            counts[size**count] = counts.get(size**count, S.Zero) + 1
+            factor = base**count
+        key = base if base is S.Exp1 or not count.is_Rational or not base.is_number else factor
+        counts[key] = counts.get(key, S.Zero) + (sympy.expand_mul(count, deep=False) if key == base else 1)
+    return sympy.Mul(*(exponential(n) if base is S.Exp1 else power(base, n) for base, n in counts.items()))
+
+
+def _without_common_powers(one: Expr, other: Expr) -> Weights:
+    """Two products, divided by the positive powers and exponentials that they share."""
+    shared = set(sympy.Mul.make_args(one)) & set(sympy.Mul.make_args(other))
+    common = {each for each in shared if isinstance(each, sympy.exp) or (each.is_Pow and not each.exp.is_Rational)}
+    first, second = (sympy.Mul(*(x for x in sympy.Mul.make_args(each) if x not in common)) for each in (one, other))
+    return first, second
+
+
+def _split(solution: Expr, variable: Expr) -> tuple[Expr, Expr, Expr]:
+    """A solution as its elementary factors and its classical function; and its slope over those factors."""
+    function, factors = sympy.sift(sympy.Mul.make_args(solution), lambda each: isinstance(each, Classical), binary=True)
+    growth = S.Zero
+    for base, count in (each.as_base_exp() for each in factors):
+        growth += derivative(count, variable) if base is S.Exp1 else count * tidy(derivative(base, variable) / base)
+    whole = sympy.Mul(*function)
+    return sympy.Mul(*factors), whole, growth * whole + derivative(whole, variable)
 
 
 def _cut(formulas: sympy.Tuple, low: Expr, high: Expr, case: Case) -> list[Piece]:
@@ -55,6 +89,8 @@ def _cut(formulas: sympy.Tuple, low: Expr, high: Expr, case: Case) -> list[Piece
 
 def _equations(sde: Sde, case: Case) -> list[tuple[Expr, Expr, Equation]]:
     """The ends of each smooth piece, and its equation: in the level of the normal form, if there is one."""
+    if sympy.Tuple(sde.drift, 1 / sde.spread, sde.weight).has(S.NaN, S.ComplexInfinity, sympy.I):
+        raise Unsolved
     if form := sde.normal_form:
         (B, W), way = form.family.equation(Z), 1 if form.increasing else -1
         own = (S.Zero if form.family.state_is_positive else S.NegativeInfinity), S.Infinity
@@ -99,9 +135,7 @@ class Stretch:
             derivative(self.equation.level, X) * (1 if self.equation.rises else -1), S.One
         )
         #: rising'·falling − rising·falling', with derivatives in the state.
-        self.wronskian = (self.pair.wronskian * size * factor / (first * second)) * sympy.powsimp(
-            density * slope, combine="exp"
-        )
+        self.wronskian = _with_powers_joined(self.pair.wronskian * size * factor / (first * second) * density * slope)
         self.wronskian *= 1 if self.equation.rises else -1
 
     def _in_states(self, term: Term, divisions: int = 1) -> tuple[Expr, Expr]:
@@ -116,15 +150,15 @@ class Stretch:
             in_x = (
                 sympy.Mul(*equation.in_states(*rest.args))
                 if rest.is_Pow
-                else tidy(substituted(rest, {Z: equation.level}))
+                else tidy_in_states(substituted(rest, {Z: equation.level}))
             )
             function = function.of(*parameters, front * in_x)
         growth = exponential(substituted(term.exponent, {Z: equation.level}))
-        formula = sympy.powsimp(sympy.Mul(growth, *(part for _, part in parts)), combine="exp")
+        formula = _with_powers_joined(sympy.Mul(growth, *(part for _, part in parts)))
         return sympy.Mul(*(size for size, _ in parts)), formula * function
 
     def formula(self, weights: Weights) -> Expr:
-        return weights[0] * self.rising + weights[1] * self.falling
+        return _with_powers_joined(weights[0] * self.rising) + _with_powers_joined(weights[1] * self.falling)
 
     # Ends. `upper` is the side in the state, and `far` the side in Z.
 
@@ -159,10 +193,10 @@ class Stretch:
         """The two solutions or their slopes in Z, at an ordinary point of Q; times the divisor unless `divided`."""
         found = []
         for term, size in zip(self.pair[:2], self._sizes, strict=True):
-            assert isinstance(term, Term)
             powers = sympy.Mul(*(base**count for base, count in zip(DISTANCES, term.powers, strict=True)))
             whole = powers * sympy.exp(term.exponent) * term.function / self.solvable.divisor ** int(divided)
-            found.append(substituted(derivative(whole, Z) if slope else whole, {Z: z}) / size)
+            factor, *rest = _split(whole, Z)
+            found.append(_with_powers_joined(substituted(factor * rest[slope], {Z: z}) / size))
         return found[0], found[1]
 
     def from_end(self, upper: bool) -> Weights:
@@ -174,15 +208,17 @@ class Stretch:
         if rule == "unsaid" and not is_entrance:
             raise Unsolved
         reflects = rule == "reflects" and not is_entrance
-        first, second = self._at_level(z, not is_entrance, reflects)
+        first, second = _without_common_powers(*self._at_level(z, not is_entrance, reflects))
         size = S(-1 if reflects or far else 1) / (1 if self.solvable.has_positive_wronskian else self.pair.wronskian)
         return size * second, -size * first
 
     def at_end(self, weights: Weights, upper: bool) -> Expr:
         """The limit of a solution at an end whose rule is None: infinite, unless paths reach that end."""
         far, z, is_singular = self._place(upper)
-        divisor = S.Zero if z.is_infinite else at(self.solvable.divisor, z)
-        if not self.case.sign(divisor):
+        if z.is_infinite:
+            limit = self.solvable.limit_at_infinity(self.pair)
+            return limit if limit is S.Infinity else _with_powers_joined(weights[0] * limit / self._sizes[0])
+        if not self.case.sign(divisor := at(self.solvable.divisor, z)):
             return S.Infinity
         if not is_singular:
             first, second = self._at_level(z, True, False)
@@ -191,21 +227,25 @@ class Stretch:
             return S.Infinity
         # One solution vanishes there as the power e, so the Wronskian gives the other.
         limit = self.pair.wronskian / (self.pair.lead * divisor * self._sizes[not far])
-        limit = limit.xreplace({sympy.Abs(tidy(e)): e})
         for each in limit.atoms(sympy.gamma):
-            limit = limit.xreplace({each: e * sympy.gamma(e)}) if tidy(each.args[0] - e) == 1 else limit
-        return weights[not far] * limit / e
+            limit = limit.xreplace({each: tidy(e) * sympy.gamma(e)}) if tidy(each.args[0] - e) == 1 else limit
+        return _with_powers_joined(weights[not far] * limit / tidy(e))
 
     # Levels
 
+    def _at_state(self, x: Expr) -> list[sympy.Tuple]:
+        return [substituted(sympy.Tuple(*_split(each, X)), {X: x}) for each in (self.rising, self.falling)]
+
+    def value_and_slope(self, weights: Weights, x: Expr) -> tuple[Expr, Expr]:
+        """Those of a solution at a state."""
+        (c, f, df), (d, g, dg) = self._at_state(x)
+        one, other = _with_powers_joined(weights[0] * c), _with_powers_joined(weights[1] * d)
+        return one * f + other * g, one * df + other * dg
+
     def through(self, x: Expr, value: Expr, slope: Expr) -> Weights:
         """The solution with this value and slope at a state, times the Wronskian there."""
-        (f, df), (g, dg) = (value_and_slope(each, x) for each in (self.rising, self.falling))
-        return slope * g - value * dg, value * df - slope * f
-
-
-def value_and_slope(formula: Expr, x: Expr) -> tuple[Expr, Expr]:
-    return substituted(formula, {X: x}), substituted(derivative(formula, X), {X: x})
+        (c, f, df), (d, g, dg) = self._at_state(x)
+        return d * (slope * g - value * dg), c * (value * df - slope * f)
 
 
 class Matched:
@@ -224,9 +264,9 @@ class Matched:
         for i in range(first + way, len(self.stretches) if up else -1, way):
             stretch = self.stretches[i]
             kink = stretch.low if up else stretch.high
-            value, slope = value_and_slope(self.stretches[i - way].formula(found[i - way]), kink)
+            value, slope = self.stretches[i - way].value_and_slope(found[i - way], kink)
             (one, other), size = stretch.through(kink, value, slope), substituted(stretch.wronskian, {X: kink})
-            found[i] = one / size, other / size
+            found[i] = _with_powers_joined(one / size), _with_powers_joined(other / size)
         return found
 
     def from_end(self, up: bool) -> dict[int, Weights]:
@@ -238,7 +278,8 @@ class Matched:
         """A solution that has no slope or no value at a level, on the stretches above or below it."""
         kinks = [stretch.high for stretch in self.stretches[:-1]]
         first = sum(self.case.is_positive(level - kink) for kink in kinks)
-        return self._carried(first, self.stretches[first].through(level, S(int(reflects)), S(int(not reflects))), up)
+        weights = self.stretches[first].through(level, S(int(reflects)), S(int(not reflects)))
+        return self._carried(first, _without_common_powers(*weights), up)
 
     def formula(self, solution: dict[int, Weights]) -> Expr:
         """A solution as a formula in the state."""

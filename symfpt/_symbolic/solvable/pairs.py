@@ -18,8 +18,20 @@ from sympy import Expr, S
 from ..._expressions.building import power
 from ..._expressions.identities import derivative, is_zero
 from .cases import Case, Unsolved, tidy
-from .classical import AiryAi, AiryBi, BesselI, BesselK, Classical, GaussF, KummerM, TricomiU, WeberD
-from .equation import LAMBDA, Equation, Z, at, coefficients, factors, root
+from .classical import (
+    AiryAi,
+    AiryBi,
+    BesselI,
+    BesselK,
+    Classical,
+    GaussF,
+    KummerM,
+    PearsonP,
+    TricomiU,
+    WeberD,
+    either_root,
+)
+from .equation import LAMBDA, Equation, Z, at, coefficients, factors, root, short
 
 #: The distances from the two regular singular points, 0 and 1.
 DISTANCES = Z, 1 - Z
@@ -48,12 +60,6 @@ def potential(equation: Equation) -> Expr:
     return tidy(equation.B**2 / 4 + derivative(equation.B, Z) / 2)
 
 
-def _short(expr: Expr) -> Expr:
-    """A sum of fractions, in which those without λ and without roots are joined, if that makes it shorter."""
-    plain, rest = sympy.expand_mul(expr, deep=False).as_independent(LAMBDA, as_Add=True)
-    return min((sympy.expand(plain), tidy(plain)), key=sympy.count_ops) + rest
-
-
 class Solvable:
     """An equation in a standard form. `count` of the points 0 and 1 are regular singular points of it."""
 
@@ -66,7 +72,7 @@ class Solvable:
         self.w, self.q = (coefficients(each * poles**2, 3) for each in (equation.W, potential(equation)))
         residues = [at(equation.B * (Z - point), S(point)) for point in range(self.count)]
         #: The exponents of the scale function at 0 and at 1.
-        self.e = [_short(1 - each) for each in (*residues, S.Zero, S.Zero)][:2]
+        self.e = [short(1 - each) for each in (*residues, S.Zero, S.Zero)][:2]
         rest = tidy(equation.B - sum(each / (Z - point) for point, each in enumerate(residues)))
         #: A polynomial that is positive on the domain. At its zeros B has a pole, but Q has none.
         self.divisor = sympy.Mul(*(self._positive(base) for base, count in factors(rest).items() if count < 0))
@@ -111,7 +117,8 @@ class Solvable:
         """m at 0 or at 1, if it depends on λ."""
         if (side := self.case.sign(w := self.double_pole(upper))) < 0:
             raise Unsolved
-        return 2 * sympy.sqrt(tidy(self.e[upper] / 2) ** 2 + LAMBDA * w) if side else None
+        half = tidy(self.e[upper] / 2)
+        return 2 * sympy.sqrt((-half if half.could_extract_minus_sign() else half) ** 2 + LAMBDA * w) if side else None
 
     def larger(self, upper: bool) -> Expr:
         """The m ≥ 0 at 0 or at 1, which gives the solution that is smaller there."""
@@ -135,6 +142,10 @@ class Solvable:
 
     def _whole(self, k: int) -> Expr:
         return self.q[k] + LAMBDA * self.w[k]
+
+    def limit_at_infinity(self, pair: Pair) -> Expr:
+        """That of the rising solution, which is finite only at an exit."""
+        return S.Infinity
 
     def _pair(self, m0: Expr, m1: Expr) -> Pair:
         raise NotImplementedError
@@ -164,8 +175,8 @@ class OnTheLine(Solvable):
         if self._whole(2) != 0:
             steepness = 2 * self._growth(2)
             centre, unit = -self._whole(1) / (2 * self._whole(2)), sympy.sqrt(steepness)
-            nu = (self._whole(2) * centre**2 - self._whole(0)) / steepness - S.Half
-            nu, y = (tidy(nu), unit * tidy(Z - centre))
+            nu = tidy(self._whole(2) * centre**2 - self._whole(0)) / steepness - S.Half
+            nu, y = nu if steepness.has(LAMBDA) else short(nu), unit * tidy(Z - centre)
             rising, falling = (Term(exponent=self.gauge, function=WeberD.of(nu, each)) for each in (-y, y))
             return Pair(rising, falling, sympy.sqrt(2 * sympy.pi) * unit / sympy.gamma(-nu))
         if self._whole(1) != 0:
@@ -183,6 +194,13 @@ class OnTheHalfLine(Solvable):
 
     count = 1
 
+    def limit_at_infinity(self, pair: Pair) -> Expr:
+        """At an exit the falling solution has U ~ (b₀·Z)⁻ᵃ in it, so the Wronskian gives the rising one."""
+        if self.case.sign(self.w[2]) or self.case.sign(self.w[1]) or self.case.sign(self.b[0]) != 1:
+            return S.Infinity
+        a, leading = pair.falling.function.variables[0], sympy.LC(self.divisor, Z)
+        return sympy.powsimp(pair.wronskian * power(self.b[0], a - 1), combine="exp") / leading
+
     def _pair(self, m0: Expr, m1: Expr) -> Pair:
         e = self.e[0]
         if self._whole(2) != 0:
@@ -190,12 +208,12 @@ class OnTheHalfLine(Solvable):
             exponent = tidy(-self.b[0] / 2 - growth) * Z
 
             def term(function: type[Classical], m: Expr) -> Term:
-                a = _short((1 + m) / 2 + sum(tidy(each / (2 * growth)) for each in (self.q[1], LAMBDA * self.w[1])))
-                return Term((_short((e + m) / 2), S.Zero), exponent, function.of(a, _short(1 + m), 2 * growth * Z))
+                a = short((1 + m) / 2 + sum(tidy(each / (2 * growth)) for each in (self.q[1], LAMBDA * self.w[1])))
+                return Term((short((e + m) / 2), S.Zero), exponent, function.of(a, short(1 + m), 2 * growth * Z))
 
             rising = term(KummerM, m0)
             a, b, _ = rising.function.variables
-            wronskian = sympy.gamma(b) / sympy.gamma(a) * power(2 * growth, _short(-(m0 + plain) / 2))
+            wronskian = sympy.gamma(b) / sympy.gamma(a) * power(2 * growth, short(-(m0 + plain) / 2))
             return Pair(rising, term(TricomiU, plain), wronskian)
         if self._whole(1) != 0:
             growth = self._growth(1)
@@ -204,8 +222,8 @@ class OnTheHalfLine(Solvable):
             rising, falling = (
                 Term((e / 2, S.Zero), function=each) for each in (BesselI.of(m0, y), BesselK.of(order, y))
             )
-            return Pair(rising, falling, S.Half, power(growth, m0) / sympy.gamma(_short(1 + m0)))
-        return Pair(*(Term((_short((e + way * m0) / 2), S.Zero)) for way in (1, -1)), m0)
+            return Pair(rising, falling, S.Half, power(growth, m0) / sympy.gamma(short(1 + m0)))
+        return Pair(*(Term((short((e + way * m0) / 2), S.Zero)) for way in (1, -1)), m0)
 
 
 class OnTheInterval(Solvable):
@@ -217,10 +235,39 @@ class OnTheInterval(Solvable):
         square = tidy(self.q[2] + S(1) / 4) + LAMBDA * self.w[2]
 
         def term(spreads: tuple[Expr, Expr], upper: bool) -> Term:
-            p, q = (_short((e + m) / 2) for e, m in zip(self.e, spreads, strict=True))
-            centre, c = _short((1 + sum(spreads)) / 2), _short(1 + spreads[upper])
+            p, q = (short((e + m) / 2) for e, m in zip(self.e, spreads, strict=True))
+            centre, c = short((1 + sum(spreads)) / 2), short(1 + spreads[upper])
             return Term((p, q), function=GaussF.of(centre, square, c, DISTANCES[upper]))
 
-        a, b = (_short((1 + m0 + m1) / 2) + way * sympy.sqrt(square) for way in (1, -1))
-        wronskian = sympy.gamma(_short(1 + m0)) * sympy.gamma(_short(1 + m1)) / (sympy.gamma(a) * sympy.gamma(b))
+        a, b = (short((1 + m0 + m1) / 2) + way * either_root(square) for way in (1, -1))
+        wronskian = sympy.gamma(short(1 + m0)) * sympy.gamma(short(1 + m1)) / (sympy.gamma(a) * sympy.gamma(b))
         return Pair(term((m0, self._plain(True)), False), term((self._plain(False), m1), True), wronskian)
+
+
+class Skewed(Solvable):
+    """(1 + Z²)·G'' + (b₀ + b₁·Z)·G' = λ·w·G, of Pearson's type IV. It is Gauss's equation with the points ±i."""
+
+    def __init__(self, equation: Equation, case: Case) -> None:
+        self.equation, self.case, self.divisor = equation, case, S.One
+        self.b, self.w = coefficients(equation.B * (1 + Z**2), 2), coefficients(equation.W * (1 + Z**2), 1)
+        if not case.sign(self.b[0]):
+            raise Unsolved
+
+    @property
+    def scale_density(self) -> Term:
+        return Term(exponent=-self.b[1] / 2 * sympy.log(1 + Z**2) - self.b[0] * sympy.atan(Z))
+
+    @property
+    def has_positive_wronskian(self) -> bool:
+        return True
+
+    def _pair(self, m0: Expr, m1: Expr) -> Pair:
+        centre, skew, gamma = short((self.b[1] - 1) / 2), self.b[0], sympy.gamma
+        half = sympy.sqrt(square := centre**2 + LAMBDA * self.w[0])
+        rising, falling = (Term(function=PearsonP.of(centre, square, way * skew, way * Z)) for way in (-1, 1))
+        below = (
+            sympy.Abs(gamma(half + (1 + sympy.I * skew) / 2), evaluate=False) ** 2
+            * gamma(1 - centre + half)
+            * gamma(centre + half)
+        )
+        return Pair(rising, falling, sympy.pi * 2 ** (1 - 2 * half) * gamma(1 + 2 * half) ** 2 / below)

@@ -9,7 +9,7 @@ from sympy import Expr
 
 from .cases import Case, Unsolved
 from .equation import LAMBDA, Equation, coefficients, degree, factors, is_rational, real_zeros, simpler
-from .pairs import OnTheHalfLine, OnTheInterval, OnTheLine, Solvable, potential
+from .pairs import OnTheHalfLine, OnTheInterval, OnTheLine, Skewed, Solvable, potential
 
 _MAX_CHANGES = 6  # of variable, one after the other
 _MAX_SIZE = 600  # operations in B and W
@@ -79,6 +79,9 @@ def _of_rational(equation: Equation, case: Case, changes: int) -> Iterator[Calla
         yield lambda: OnTheHalfLine(equation.moved(points[0], points[1], case), case)
     if len(others) == 1 and degree(others[0]) == 2:
         yield lambda: standard_form(equation.bounded(others[0], case), case, changes + 1)
+        yield lambda: Skewed(equation.centred(others[0], case), case)
+        if len(points) == 1 and points[0] is not None:  # The third singular point belongs at infinity.
+            yield lambda: standard_form(equation.moved(None, points[0], case), case, changes + 1)
 
 
 def standard_form(equation: Equation, case: Case, changes: int = 0) -> Solvable:
