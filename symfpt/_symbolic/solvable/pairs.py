@@ -176,7 +176,7 @@ class OnTheLine(Solvable):
             steepness = 2 * self._growth(2)
             centre, unit = -self._whole(1) / (2 * self._whole(2)), sympy.sqrt(steepness)
             nu = tidy(self._whole(2) * centre**2 - self._whole(0)) / steepness - S.Half
-            nu, y = nu if steepness.has(LAMBDA) else short(nu), unit * tidy(Z - centre)
+            nu, y = nu if steepness.has(LAMBDA) else sympy.expand(nu), unit * tidy(Z - centre)
             rising, falling = (Term(exponent=self.gauge, function=WeberD.of(nu, each)) for each in (-y, y))
             return Pair(rising, falling, sympy.sqrt(2 * sympy.pi) * unit / sympy.gamma(-nu))
         if self._whole(1) != 0:
