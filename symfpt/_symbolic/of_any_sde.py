@@ -118,7 +118,7 @@ class OfSde(Differentiable):
         if s == 0:
             return _derivative_at_0(law, self.orders[0])
         if not self.orders[1]:
-            value = transform(law, to_acb(s))
+            value = transform(law, to_acb(s)) if (known := self._from_formula(law)) is None else known
         else:
             unit = to_arb(substituted(2 * sde.weight / sde.spread, {X: levels[0]})).sqrt()
             ways = (1, -1) if law.problems[1:] else (1 if sign(levels[1] - levels[0]) == 1 else -1,)
@@ -126,6 +126,20 @@ class OfSde(Differentiable):
                 way * _slope(problem, to_acb(s)) for way, problem in zip(ways, law.problems, strict=True)
             )
         return value.real if is_real(s) else value
+
+    def _from_formula(self, law: Law) -> acb | None:
+        """The transform to a singular end, where Taylor steps may take a minute, if classical functions give it."""
+        s, levels, sde = self._parts(self.variables)
+        if (
+            law.impossible
+            or not any(each.threshold.is_infinite for each in law.problems)
+            or not (is_real(s) and sign(s) == 1)
+        ):
+            return None
+        if not (found := in_classical_functions(sde, self.plan.course, *levels)).complete:
+            return None
+        value = to_acb(substituted(found.results[0][0], {LAMBDA: s}))
+        return value if value.is_finite() else None
 
     @classmethod
     def _is_regular(cls, *args: Expr) -> bool:

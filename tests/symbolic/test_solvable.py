@@ -20,6 +20,7 @@ from symfpt._basics.precision import refine
 from symfpt._certified.values import transform
 from symfpt._expressions.building import X
 from symfpt._symbolic.defined import DefinedSolution
+from symfpt._symbolic.eigenfunctions import eigenvalue
 from symfpt._symbolic.fundamental_formulas import solutions_of, wronskian_of
 from symfpt._symbolic.solvable import classical
 
@@ -196,7 +197,7 @@ def test_heun_and_beyond_are_left_to_their_equation(drift, noise, domain):
     assert all(isinstance(each, DefinedSolution) for each in found)
 
 
-@pytest.mark.parametrize("name", ["branching with growth", "Bessel", "Airy"])
+@pytest.mark.parametrize("name", ["branching with growth", "Airy"])
 def test_sympy_sees_that_the_equation_holds(name):
     drift, noise, domain = SOLVABLE[name]
     sde = sde_of(sf.Diffusion(drift, noise, domain=domain))
@@ -205,11 +206,25 @@ def test_sympy_sees_that_the_equation_holds(name):
         assert sympy.simplify(rest.xreplace({X: x})) == 0
 
 
+@pytest.mark.parametrize("model", [*SOLVABLE.values(), PASSAGES[8][:3], ("x - x**3", "1", LINE)], ids=str)
+def test_the_generator_takes_each_solution_to_s_times_it(model):
+    sde = sde_of(sf.Diffusion(*model[:2], domain=model[2]))
+    psi, phi = solutions_of(sde, s, x)
+    assert eigenvalue(sde, psi, x) == eigenvalue(sde, phi, x) == s and eigenvalue(sde, x * phi + 1, x) is None
+
+
 def test_the_choice_of_solution_carries_its_condition():
     psi, _ = solutions_of(sde_of(sf.Diffusion("0", "x**c", domain=HALF_LINE)), s, x)
     for c in (R(1, 4), R(1, 2), R(1), R(3, 2)):  # a regular end, an exit, geometric Brownian motion, a natural end
         passage = sf.Diffusion("0", "x**c", c=c, domain=HALF_LINE).first_passage(1, 2, reflect=0 if 2 * c < 1 else None)
         assert agree((valued(psi, c=c, x=1) / valued(psi, c=c, x=2)).evalf(25), by_taylor_steps(passage))
+
+
+def test_extinction_under_a_quota_is_the_limit_of_low_thresholds():
+    model = sf.Diffusion("x - 1", "x", domain=HALF_LINE)
+    extinct = model.first_passage(1, 0).laplace(1)
+    assert agree(extinct.evalf(25), by_mpmath(extinct))
+    assert agree(extinct.evalf(25), sympy.expand_func(model.first_passage(1, R(1, 10**24)).laplace(1)).evalf(25))
 
 
 def test_defined_solutions_differentiate_evaluate_and_travel():
@@ -237,7 +252,7 @@ def test_defined_solutions_differentiate_evaluate_and_travel():
         classical.AiryAi.of(x),
         classical.AiryBi.of(x),
         classical.GaussF.of(1, -2, 2, x),
-        classical.PearsonP.of(R(-1, 2), 1, 1, 10 * x - 6),
+        classical.PearsonP.of(R(-1, 2), 2, 1, 10 * x - 1),
     ],
     ids=str,
 )
@@ -247,7 +262,9 @@ def test_classical_functions_against_mpmath(node):
     for order in range(3):
         with mpmath.workdps(30):
             expected = [mpmath.diff(plain, mpmath.mpf(each), order) for each in points]
-            assert abs(sympy.lambdify(x, node.diff(x, order), "mpmath")(points[1]) / expected[1] - 1) < 1e-24
+            assert (
+                abs(sympy.lambdify(x, node.diff(x, order), "mpmath")(mpmath.mpf(points[1])) / expected[1] - 1) < 1e-24
+            )
         assert sympy.lambdify(x, node.diff(x, order))(np.array(points)) == pytest.approx(
             list(map(complex, expected)), rel=1e-12
         )

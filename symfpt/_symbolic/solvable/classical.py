@@ -17,6 +17,8 @@ from ..._special import explicit
 from ..._special.point import kummer_at, tricomi_at
 from ..named_function import Differentiable, Undefined
 
+_ASYMPTOTIC = 30_000  # From this z on our own series are too long, and FLINT's asymptotic ones are left.
+
 
 class Classical(Differentiable):
     """A solution of f'' = A·f' + C·f. The variables are its parameters, and last its argument z."""
@@ -100,12 +102,16 @@ class Classical(Differentiable):
         return self._marked(rf"{name}\!\left({self._latex_arguments(texts)}\right)", True, exp)
 
 
+def _suits_series(z: acb) -> bool:
+    return bool(z.imag.is_zero() and z.real > 0 and z.real < _ASYMPTOTIC)
+
+
 def _kummer(a: acb, b: acb, z: acb) -> acb:
-    return kummer_at(a, b, z.real) if z.imag.is_zero() and z.real > 0 else z.hypgeom_1f1(a, b)
+    return kummer_at(a, b, z.real) if _suits_series(z) else z.hypgeom_1f1(a, b)
 
 
 def _tricomi(a: acb, b: acb, z: acb) -> acb:
-    return tricomi_at(a, b, z.real) if z.imag.is_zero() and z.real > 0 else z.hypgeom_u(a, b)
+    return tricomi_at(a, b, z.real) if _suits_series(z) else z.hypgeom_u(a, b)
 
 
 class _Confluent(Classical):

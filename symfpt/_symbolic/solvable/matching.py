@@ -55,12 +55,16 @@ def _without_common_powers(one: Expr, other: Expr) -> Weights:
     return first, second
 
 
+def log_slope(factor: Expr, variable: Expr) -> Expr:
+    """The derivative of the logarithm of a power or an exponential."""
+    base, count = factor.as_base_exp()
+    return derivative(count, variable) * sympy.log(base) + count * tidy(derivative(base, variable) / base)
+
+
 def _split(solution: Expr, variable: Expr) -> tuple[Expr, Expr, Expr]:
     """A solution as its elementary factors and its classical function; and its slope over those factors."""
     function, factors = sympy.sift(sympy.Mul.make_args(solution), lambda each: isinstance(each, Classical), binary=True)
-    growth = S.Zero
-    for base, count in (each.as_base_exp() for each in factors):
-        growth += derivative(count, variable) if base is S.Exp1 else count * tidy(derivative(base, variable) / base)
+    growth = sympy.Add(*(log_slope(each, variable) for each in factors))
     whole = sympy.Mul(*function)
     return sympy.Mul(*factors), whole, growth * whole + derivative(whole, variable)
 
@@ -87,6 +91,16 @@ def _cut(formulas: sympy.Tuple, low: Expr, high: Expr, case: Case) -> list[Piece
     ]
 
 
+def smooth_parts(sde: Sde, case: Case) -> list[Piece]:
+    """The pieces of a diffusion between its kinks, whether or not it has symbols."""
+    if sde.symbols:
+        return _cut(sympy.Tuple(2 * sde.drift / sde.spread, 2 * sde.weight / sde.spread), sde.low, sde.high, case)
+    try:
+        return sde.pieces
+    except ParameterError:
+        raise Unsolved from None
+
+
 def _equations(sde: Sde, case: Case) -> list[tuple[Expr, Expr, Equation]]:
     """The ends of each smooth piece, and its equation: in the level of the normal form, if there is one."""
     if sympy.Tuple(sde.drift, 1 / sde.spread, sde.weight).has(S.NaN, S.ComplexInfinity, sympy.I):
@@ -99,11 +113,7 @@ def _equations(sde: Sde, case: Case) -> list[tuple[Expr, Expr, Equation]]:
         )
         level, sample = form.scale * form.state(X), state_inside(sde.low, sde.high)
         return [(sde.low, sde.high, Equation(B, W / form.rate, low, high, level, form.increasing, sample))]
-    try:
-        formulas = sympy.Tuple(2 * sde.drift / sde.spread, 2 * sde.weight / sde.spread)
-        pieces = _cut(formulas, sde.low, sde.high, case) if sde.symbols else sde.pieces
-    except ParameterError:
-        raise Unsolved from None
+    pieces = smooth_parts(sde, case)
     if len(pieces) > _MAX_PIECES:
         raise Unsolved
     return [
