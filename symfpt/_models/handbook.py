@@ -188,17 +188,21 @@ class Handbook(Equation):
         classes = _classes(sde, False), _classes(sde, True)
         is_open = not sde.symbols and any("open" in each for each in classes)
         exists = None if is_open else stationary_formulas(sde).exists
+        drift, noise = map(_in_sympys_own, dynamics.coefficients(x))
+        psi, phi = solutions_of(sde, s, x)
         return Summary(
-            x,
-            s,
-            *(_in_sympys_own(each) for each in dynamics.coefficients(x)),
-            (sde.low, sde.high),
-            classes,
-            self.scale(x),
-            self.speed(x),
-            *solutions_of(sde, s, x),
-            _over_scale(wronskian_of(sde, s, x), sde, x),
-            None if exists in (None, S.false) else _stationary_density(sde, x),
-            exists,
+            x=x,
+            s=s,
+            drift=drift,
+            noise=noise,
+            domain=(sde.low, sde.high),
+            boundaries=classes,
+            scale=self.scale(x),
+            speed=self.speed(x),
+            psi=psi,
+            phi=phi,
+            wronskian=_over_scale(wronskian_of(sde, s, x), sde, x),
+            stationary_density=None if exists in (None, S.false) else _stationary_density(sde, x),
+            stationary_if=exists,
             _dynamics=dynamics,
         )

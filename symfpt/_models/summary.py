@@ -99,7 +99,7 @@ def _with_shared_parts_named(summary: Summary, formulas: sympy.Tuple) -> tuple[s
         known[symbol] = part
         return symbol
 
-    def constants(kind: type) -> list[Expr]:
+    def constants(kind: type[Expr]) -> list[Expr]:
         """The parts of this kind that are free of the state and are there more than once, the commonest first."""
         allowed = formulas.free_symbols - {summary.x}
         counts = Counter(part for part in sympy.preorder_traversal(formulas) if isinstance(part, kind))

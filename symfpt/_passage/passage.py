@@ -12,12 +12,14 @@ from .._laguerre import choices
 from .._laguerre.approximant import LaguerreGamma
 from .._paths import simulate
 from .._samples.sample import Sample
+from .._states.distribution import StateDistribution
 from .._symbolic import forms, passage_density
 from .._symbolic.asymptotic import Asymptotic, asymptotic
 from .._symbolic.unfold import in_elementary_functions
 from .._symbolic.weak_noise import MAX_TERMS, weak_noise
 from .access import certified, distribution, numeric_case, numeric_law, require_density, require_moments
 from .climb import climb_of
+from .quasi_stationary import quasi_stationary
 from .sde_latex import passage_latex
 from .spec import PassageSpec, require_possible
 from .verification import Verification, verify
@@ -149,6 +151,18 @@ class Passage(PassageSpec):
         0.31731051
         """
         return distribution(self)
+
+    def quasi_stationary(self) -> StateDistribution:
+        """The law of X(t) given T > t, as t → ∞: a distribution over the state, with the methods of `distribution()`.
+
+        It is where the process is, if it has not arrived for a long time. For a `conditional()` passage it is given
+        t < T < ∞. A passage that has no such law is refused, with the reason.
+
+        >>> import symfpt as sf
+        >>> print(f"{sf.BrownianMotion(mu=0, sigma=1).first_exit(1, 0, 4).quasi_stationary().mean():.6f}")
+        2.000000
+        """
+        return quasi_stationary(self)
 
     def laguerre(
         self,

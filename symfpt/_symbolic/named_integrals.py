@@ -130,7 +130,8 @@ def _of_gaussian(c: Expr, b: Expr, low: Expr, high: Expr) -> Definite | None:
     root, centre = power((way or -1) * c, S.Half), lowest_terms(-b / (2 * c))
     first, last = (root * (z - centre) for z in (low, high))
     if endless == 1:  # SymPy would turn erfc(−u) into 2 − erfc(u), which cancels.
-        area = sympy.erfc(-last if low.is_infinite else first, evaluate=False)
+        edge = -last if low.is_infinite else first
+        area = sympy.erfc(edge, evaluate=edge == 0)
     else:
         function = sympy.erfi if way == 1 else sympy.erf
         area = S(2) if endless else function(last) - function(first)
@@ -305,7 +306,13 @@ class _Kernel(NamedTuple):
             return self._in_a_line(base, count)
         if self.powers:
             return None
-        return (self._in_a_line(self.z, S.Zero) if self.z.is_positive else None) or self._in_exponentials()
+        if self.z.is_positive:
+            return self._in_a_line(self.z, S.Zero) or self._in_exponentials()
+        found = self._in_exponentials() or self._in_a_line(self.z, S.Zero) or self._in_a_line(-self.z, S.Zero)
+        is_even = self.exponent == self.exponent.xreplace({self.z: -self.z})
+        if not found and is_even and self.low.is_infinite and self.high.is_infinite:
+            return _times(S(2), self._replace(low=S.Zero)._in_a_line(self.z, S.Zero))
+        return found
 
 
 def named_integral(density: Expr, z: Expr, low: Expr, high: Expr, domain: tuple[Expr, Expr]) -> Definite | None:

@@ -85,12 +85,19 @@ def _brownian(route: _Route, form: NormalForm, t: Expr, conditioned: bool) -> Ex
     if route.reflects:
         if slope != 0:  # The eigenvalues then solve a transcendental equation.
             raise _NoClosedForm
-        return variance * sum(theta_series(1, a, 2 * width, variance * t) for a in (gap, 2 * width - gap))
-    density = variance * exp(-(slope**2) * variance * t / 2) * theta_series(1, gap, width, variance * t)
-    if not conditioned:
-        return merged(exponential(slope * gap) * density)
-    sinhs = sympy.sinh(slope * width) / sympy.sinh(slope * (width - gap)) if slope != 0 else S.One
-    return _by_sign(slope, lambda side: density * (sinhs if side else width / (width - gap)))
+        return variance * sum(theta_series(1, a, 2 * width, variance * t, 0) for a in (gap, 2 * width - gap))
+
+    def tilted(slope: Expr) -> Expr:
+        return variance * theta_series(1, gap, width, variance * t, slope * gap - slope**2 * variance * t / 2)
+
+    def given_arrival(side: int) -> Expr:
+        """The drift may be taken to point at the threshold, since the law is even in it."""
+        if not side:
+            return tilted(S.Zero) * width / (width - gap)
+        whole, part = (1 - exponential(-2 * side * slope * each) for each in (width, width - gap))
+        return tilted(side * slope) * whole / part
+
+    return _by_sign(slope, given_arrival) if conditioned else tilted(slope)
 
 
 def _log_ratio(top: Expr, bottom: Expr) -> Expr:
@@ -184,6 +191,8 @@ def _of_problem(problem: Problem, t: Expr, conditioned: bool) -> Expr:
 
 def density(law: Law, t: Expr) -> Expr:
     """The density of T at t. Its integral is the probability of arrival, which is 1 for a law that is conditioned."""
+    if t.is_Symbol and not t.is_positive:
+        return density(law, time := sympy.Dummy(positive=True)).xreplace({time: t})
     problems = law.in_states().problems
     try:
         return sympy.Add(*(_of_problem(each, t, law.conditioned and len(problems) == 1) for each in problems))

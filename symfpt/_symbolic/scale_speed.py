@@ -14,8 +14,10 @@ import sympy
 from sympy import Expr, Integral, S
 
 from .._expressions.building import exponential
+from .._expressions.fractions import hidden
 from .._special.power import RealPower
 
+_MAX_SIZE = 100  # operations in an exponent that is multiplied out
 _NAMES = ("w", "xi", "eta", "zeta")
 
 
@@ -34,8 +36,10 @@ def merged(expr: Expr) -> Expr:
 def _raised(base: Expr, counts: list[Expr]) -> Expr:
     """The base to the sum of the counts, which is multiplied out if that makes it shorter."""
     count = sympy.Add(*counts)
-    if len(counts) > 1 and not count.has(Integral):
-        count = min(count, sympy.Add(*(sympy.expand_mul(each, deep=False) for each in counts)), key=sympy.count_ops)
+    if count.is_Add and not count.has(Integral) and sympy.count_ops(count) < _MAX_SIZE:
+        names: dict[Expr, Expr] = {}
+        plain = sympy.expand(hidden(sympy.expand_log(count), sympy.Dummy(), names))  # Roots are left as they are.
+        count = min(count, plain.xreplace({name: part for part, name in names.items()}), key=sympy.count_ops)
     return exponential(count) if base is S.Exp1 else base**count
 
 

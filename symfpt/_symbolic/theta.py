@@ -59,30 +59,31 @@ def _by_images(n: int, a: arb, width: arb, t: arb) -> arb:
 
 
 class theta_series(Special):
-    """ϑₙ(a, L, t), for n ≥ 1: (−∂/∂a)ⁿ of the heat kernel on a circle of length 2L.
+    """eᶜ·ϑₙ(a, L, t), with the arguments n, a, L, t and c. Apart, eᶜ and ϑₙ may each be beyond the range of floats.
 
-    ϑ₁ is the density of the time at which standard Brownian motion leaves a band of width L, through the side that is
-    at the distance a from its start.
+    ϑₙ is, for n ≥ 1, (−∂/∂a)ⁿ of the heat kernel on a circle of length 2L. ϑ₁ is the density of the time at which
+    standard Brownian motion leaves a band of width L, through the side that is at the distance a from its start.
     """
 
-    nargs = 4
+    nargs = 5
 
     @classmethod
     def _compute(cls, *args: Expr) -> arb:
-        n, a, width, t = args
+        n, a, width, t, c = args
         if not all(map(is_real, args)) or sign(t) != 1 or -1 in (sign(a), sign(2 * width - a)) or sign(width) != 1:
             raise Undefined("this density needs a positive time, and levels that are in order")
         if n % 2 and not (sign(a) and sign(width - a) and sign(2 * width - a)):
             return arb(0)
-        return (_by_images if sign(width**2 - t) == 1 else _by_waves)(int(n), *map(to_arb, (a, width, t)))
+        series = _by_images if sign(width**2 - t) == 1 else _by_waves
+        return to_arb(c).exp() * series(int(n), *map(to_arb, (a, width, t)))
 
     @classmethod
     def _in_floats(cls, args: tuple[Any, ...], arrays: list[Floats]) -> tuple[Floats, np.ndarray]:
-        n, a, width, t = arrays
+        n, a, width, t, c = arrays
         k = np.arange(1, _FLOAT_TERMS + 1)[:, None]
         images, pace = np.concatenate([a + 2 * (k - 1) * width, a - 2 * k * width]), k * np.pi / width
-        early = (images * np.exp(-(images**2) / (2 * t))).sum(axis=0) / np.sqrt(2 * np.pi * t**3)
-        late = (pace * np.sin(pace * a) * np.exp(-(pace**2) * t / 2)).sum(axis=0) / width
+        early = (images * np.exp(c - images**2 / (2 * t))).sum(axis=0) / np.sqrt(2 * np.pi * t**3)
+        late = (pace * np.sin(pace * a) * np.exp(c - pace**2 * t / 2)).sum(axis=0) / width
         inside = (n == 1) & (t > 0) & (a > _FLOAT_MARGIN * width) & (a < (1 - _FLOAT_MARGIN) * width)
         return (values := np.where(t < width**2 / 2, early, late)), inside & np.isfinite(values)
 
@@ -95,15 +96,15 @@ class theta_series(Special):
 
     def fdiff(self, argindex: int = 1) -> Expr:
         """In a by its definition, in t by the heat equation, and in L since it scales as a length to the −(n + 1)."""
-        n, a, width, t = self.args
-        in_a, in_t = -self.func(n + 1, a, width, t), self.func(n + 2, a, width, t) / 2
-        return {2: in_a, 3: -((n + 1) * self + a * in_a + 2 * t * in_t) / width, 4: in_t}[argindex]
+        n, a, width, t, _ = self.args
+        in_a, in_t = -self.func(n + 1, *self.args[1:]), self.func(n + 2, *self.args[1:]) / 2
+        return {2: in_a, 3: -((n + 1) * self + a * in_a + 2 * t * in_t) / width, 4: in_t, 5: self}[argindex]
 
     def expanded(self) -> Expr:
-        n, a, width, t = self.args
+        n, a, width, t, c = self.args
         pace = _INDEX * sympy.pi / width
         term = _INDEX**n * sympy.cos(pace * a - n * sympy.pi / 2) * sympy.exp(-(pace**2) * t / 2)
-        return sympy.pi**n / width ** (n + 1) * sympy.Sum(term, (_INDEX, 1, sympy.oo))
+        return sympy.exp(c) * sympy.pi**n / width ** (n + 1) * sympy.Sum(term, (_INDEX, 1, sympy.oo))
 
     def doit(self, **hints: object) -> Expr:
         """The series, which SymPy would try at length to sum."""
@@ -114,10 +115,12 @@ class theta_series(Special):
 
     def definition(self) -> tuple[Expr, Expr]:
         n = self.args[0] if self.args[0] == 1 else sympy.Symbol("n", integer=True, positive=True)
-        general = self.func(n, *sympy.symbols("a L tau", positive=True))
+        general = self.func(n, *sympy.symbols("a L tau", positive=True), 0)
         return general, general.expanded()
 
     def _latex(self, printer: Printer, exp: str | None = None) -> str:
-        n, *rest = map(printer._print, self.args)
+        n, *rest = map(printer._print, self.args[:4])
         text = rf"\vartheta_{{{n}}}\!\left({', '.join(rest)}\right)"
-        return f"{text}^{{{exp}}}" if exp else text
+        if self.args[4] != 0:
+            text = f"{printer._print(sympy.exp(self.args[4], evaluate=False))} {text}"
+        return rf"\left({text}\right)^{{{exp}}}" if exp else text

@@ -94,6 +94,13 @@ def test_any_other_is_refused(T):
         T.density(t)
 
 
+def test_a_strong_drift_does_not_overflow():
+    T = sf.BrownianMotion(50, 0.2).first_exit(0, -1, 5)
+    free, times = T.model.first_passage(0, 5).density(t), np.linspace(0.095, 0.105, 20)
+    for each in (T, T.model.first_passage(0, 5, before=-1).replace(mu=-50).conditional()):
+        assert sympy.lambdify(t, each.density(t))(times) == pytest.approx(sympy.lambdify(t, free)(times), rel=1e-10)
+
+
 def test_bad_input():
     T = sf.BrownianMotion(1, 1).first_passage(0, 1)
     for call in (lambda: T.density(-1), lambda: T.replace(x0=1).density(1), lambda: T.replace(mu="t").density(1)):
@@ -107,7 +114,7 @@ def test_the_theta_series_against_jacobis(time):
         nome = mpmath.exp(-(mpmath.pi**2) * mpmath.mpf(time) / 8)
         for n in (1, 2, 3):
             truth = (-mpmath.pi / 4) ** n * mpmath.jtheta(3, mpmath.pi * 3 / 16, nome, n) / 4
-            assert gap(theta_series(n, Rational(3, 4), 2, Rational(time)).evalf(40), str(truth)) < 1e-38
+            assert gap(theta_series(n, Rational(3, 4), 2, Rational(time), 0).evalf(40), str(truth)) < 1e-38
 
 
 def test_a_theta_series_is_a_formula_like_any_other():

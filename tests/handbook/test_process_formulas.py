@@ -133,6 +133,8 @@ INTEGRANDS = [
     (y**a * (3 - y) ** (a + 1), y, (0, 3)),
     ((2 * y + 1) ** (-a - 3) * y**a, y, HALF_LINE),
     ((-x + 3) ** a * (7 - 2 * x) ** -4, x, (-oo, 3)),
+    (exp(-2 * x**4), x, (-oo, oo)),
+    (exp(x**3), x, (-oo, 0)),
     (exp(x**2 + a * x), x, (-oo, oo)),
     (exp(-2 * x**2 + a * x), x, (-oo, oo)),
     (exp(a * x - exp(-2 * x)), x, (-oo, oo)),
@@ -144,7 +146,8 @@ INTEGRANDS = [
 @pytest.mark.parametrize(("density", "z", "domain"), INTEGRANDS, ids=str)
 def test_a_named_integral_is_right_where_its_condition_holds_and_infinite_elsewhere(density, z, domain):
     low, high, named = *sympy.S(domain), 0
-    for limits in ((low, sympy.S.One), (sympy.S.Half, sympy.S(2)), (sympy.S.One, high), (low, high)):
+    inner = [(low, sympy.S.One), (sympy.S.Half, sympy.S(2)), (sympy.S.One, high)] if high > 2 else []
+    for limits in (*inner, (low, high)):
         if (found := named_integral(density, z, *limits, (low, high))) is None:
             continue
         named += 1
