@@ -11,6 +11,7 @@ from ._basics.ball import Ball
 from ._basics.errors import AccuracyError, AccuracyWarning, ParameterError
 from ._basics.version import __version__ as __version__
 from ._expressions.building import TIME as time
+from ._inference.census.counts import Census
 from ._inference.fit import fit
 from ._inference.sweep import sweep
 from ._laguerre.approximant import LaguerreGamma
@@ -34,6 +35,7 @@ __all__ = [
     "AccuracyWarning",
     "Ball",
     "BrownianMotion",
+    "Census",
     "Diffusion",
     "Feller",
     "GeometricBrownianMotion",

@@ -19,6 +19,7 @@ from .._plots.figures import DPI, FIT_SIZE
 from .._report.content import finite
 from .._samples.sample import Sample, weights_of
 from .._typesetting.terminal import render
+from . import census_command
 from .commands import as_json
 from .flag_types import seed_number, whole_number
 from .passage_flags import passage_from
@@ -40,8 +41,10 @@ FILE_FLAGS = {
 
 def add_flags(command: ArgumentParser) -> None:
     """Give the command `fit` its own flags, beside those of the passage."""
-    command.add_argument("file", type=Path, help="CSV, TSV, one number a line, or xlsx")
-    command.add_argument("--free", nargs="+", required=True, metavar="NAME", help="what to estimate, such as r sigma")
+    command.add_argument("file", type=Path, nargs="?", help="passage times: CSV, TSV, one number a line, or xlsx")
+    command.add_argument(
+        "--free", nargs="+", metavar="NAME", help="what to estimate, such as r sigma; for a census, error too"
+    )
     command.add_argument(
         "--by-group",
         nargs="+",
@@ -62,10 +65,11 @@ def add_flags(command: ArgumentParser) -> None:
     command.add_argument("--level", default="0.95", help="of the intervals (default: %(default)s)")
     command.add_argument("--replicates", type=whole_number, default=200, help="of the bootstrap (default: %(default)s)")
     command.add_argument("--seed", type=seed_number, help="of the bootstrap")
-    command.add_argument("--plot", type=Path, metavar="FILE", help="save the survival and Q-Q plots")
+    command.add_argument("--plot", type=Path, metavar="FILE", help="save the figure of the fit")
     group = command.add_argument_group("the file", "A column is a name, a number from 1, or none.")
     for flag, summary in FILE_FLAGS.items():
         group.add_argument(f"--{flag.replace('_', '-')}", help=summary)
+    census_command.add_flags(command)
 
 
 def _quantity(text: str) -> str | Callable[[Passage], float]:
@@ -112,12 +116,26 @@ def _data(
     }
 
 
+def _check_sample_flags(options: Namespace) -> None:
+    for flag in census_command.FLAGS:
+        if getattr(options, flag) is not None:
+            raise ParameterError(f"--{flag} is for a census; give its file after --census")
+    if options.free is None:
+        raise ParameterError("the following arguments are required: --free")
+
+
 def fit(options: Namespace) -> None:
     level, wanted = fraction("--level", options.level), {text: _quantity(text) for text in options.interval}
     if options.plot is not None:
         check_folder(options.plot.parent)
         if options.plot.suffix.lower() not in (".png", ".pdf", ".svg"):
             raise refuse("--plot", str(options.plot), "a .png, .pdf or .svg file")
+    if (options.file is None) == (options.census is None):
+        raise ParameterError("fit needs one file: of passage times, or of counts after --census")
+    if options.census is not None:
+        census_command.fit_census(options, level, wanted)
+        return
+    _check_sample_flags(options)
     sample = Sample.read(options.file, **{flag: getattr(options, flag) for flag in FILE_FLAGS})
     if options.x0 is None and sample.x0 is not None:
         if wanted:

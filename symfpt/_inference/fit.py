@@ -5,18 +5,23 @@ import warnings
 from collections.abc import Collection, Iterable
 from concurrent.futures import Executor
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar, overload
 
 import numpy as np
 
 from .._basics.errors import AccuracyWarning, ParameterError
 from .._basics.inputs import choice, refuse
 from .._forward.random_start import RandomStart
+from .._models.base import Process
 from .._passage.access import domain_of, numeric_case
 from .._passage.passage import Passage
 from .._samples.sample import Sample, as_sample, groups_of, weights_of
+from .census.boundary_search import search_with_limits
+from .census.census_fit import CensusFit
+from .census.census_likelihood import ERROR, likelihood_of
+from .census.counts import Census, dynamics_for
 from .likelihood import Likelihood
-from .result import labelled_notes
+from .result import FitResult, labelled_notes
 from .sample_fit import METHODS, Fit
 from .search import climb, search
 from .terms import approximant
@@ -26,6 +31,7 @@ _GAMMA_ORDER = 2  # the approximant of this order is a plain Gamma law, whose li
 
 #: Names of parameters: a list, or one string with spaces or commas between them.
 Names = str | Iterable[str]
+Result = TypeVar("Result", bound=FitResult[Any])
 
 
 def _names(what: str, given: Names, allowed: Collection[str]) -> tuple[str, ...]:
@@ -75,32 +81,63 @@ def _check(likelihood: Likelihood) -> None:
             approximant(passage, likelihood.order)
 
 
+def _with_warnings(result: Result) -> Result:
+    if said := [note for kind, note in labelled_notes(result) if kind == "Warning"]:
+        warnings.warn("; ".join(said), AccuracyWarning, stacklevel=3)
+    return result
+
+
+def _fit_census(census: Census, model: object, free: Names, executor: Executor | None) -> CensusFit:
+    if not isinstance(model, Process):
+        raise refuse("start", model, "a model for a census, such as Logistic(r=0.3, K=26, sigma=0.3)")
+    if not (names := _names("free", free, dict.fromkeys([*model.parameters, ERROR]))):
+        raise refuse("free", free, "the names to estimate, each once")
+    likelihood = likelihood_of(census, dynamics_for(census, model, names).model, names)
+    return CensusFit(likelihood, search_with_limits(likelihood), executor)
+
+
+@overload
+def fit(
+    data: Any, start: Passage, free: Names, *, by_group: Names = (), method: str = ..., executor: Executor | None = None
+) -> Fit: ...
+@overload
+def fit(data: Census, start: Process, free: Names, *, executor: Executor | None = None) -> CensusFit: ...
 def fit(
     data: Any,
-    start: Passage,
+    start: Passage | Process,
     free: Names,
     *,
     by_group: Names = (),
     method: str = "exact",
     executor: Executor | None = None,
-) -> Fit:
-    """Estimate the `free` parameters or levels from passage times, by maximum likelihood.
+) -> Fit | CensusFit:
+    """Estimate the `free` parameters or levels from passage times or from a census, by maximum likelihood.
 
-    - `data`: a `Sample`, an array of exact times, a pandas DataFrame or a `scipy.stats.CensoredData`.
-    - `start`: the passage, with the fixed values and the starting values of the free ones.
-    - `free`: the names to estimate, as a list or as "r sigma".
+    - `data`: a `Sample`, an array of exact times, a pandas DataFrame or a `scipy.stats.CensoredData`; or a `Census`.
+    - `start`: the passage, with the fixed values and the starting values of the free ones. For a census, the model.
+    - `free`: the names to estimate, as a list or as "r sigma". For a census, "error" may be among them.
     - `by_group`: those of them that get a value for each group of the sample, such as "r[A]".
     - `method`: "exact" for the exact law, or "laguerre" for the paper's approximant.
     - `executor`: where the result's bootstrap runs.
 
-    The result has `estimates`, `standard_errors`, the fitted `passage`, `confidence_intervals()`, `interval()`,
-    `compare()` and `plot()`. It comes with a warning if the search failed, or the data cannot separate the parameters.
+    The result has `estimates`, `standard_errors`, the fitted `passage` (for a census, `model`),
+    `confidence_intervals()`, `interval()`, `compare()` and `plot()`. It comes with a warning if the search failed, or
+    the data cannot separate the parameters.
 
     >>> import symfpt as sf
     >>> found = fit([0.5, 1, 1.5, 1], sf.BrownianMotion(mu=2, sigma=1).first_passage(0, 1), "mu")
     >>> print(f"{found.estimates['mu']:.3f} ± {found.standard_errors['mu']:.3f}")
     1.000 ± 0.500
     """
+    if isinstance(data, Census):
+        if by_group or method != "exact":
+            raise ParameterError("a census is one population, and is fitted exactly: it takes no by_group or method")
+        return _with_warnings(_fit_census(data, start, free, executor))
+    if isinstance(start, Process):
+        raise ParameterError(
+            "start must be a passage for passage times, such as model.first_passage(x0, threshold); "
+            "to fit a model to counts over time, give them as a Census"
+        )
     sample = as_sample(data)
     if not isinstance(start, Passage):
         raise refuse("start", start, "a passage, such as model.first_passage(x0, threshold)")
@@ -119,7 +156,4 @@ def fit(
             break
         likelihood, tried = replace(likelihood, order=order), tried | {order}
         found = climb(likelihood, likelihood, found.optimum.point)
-    result = Fit(likelihood, found, executor)
-    if said := [note for kind, note in labelled_notes(result) if kind == "Warning"]:
-        warnings.warn("; ".join(said), AccuracyWarning, stacklevel=2)
-    return result
+    return _with_warnings(Fit(likelihood, found, executor))

@@ -39,6 +39,8 @@ class Objective(ABC, Generic[Subject]):
 
     free: tuple[str, ...]
     by_group: tuple[str, ...] = ()
+    #: What it means, for these data, that a search ends where it is `noiseless`.
+    without_noise = "the noise is heading for 0, as it does when the times are all but equal"
 
     # Each kind of data must have these.
 

@@ -45,7 +45,7 @@ class ByLabel(dict[str, Any]):
 def _confirmed(objective: Objective, optimum: Optimum) -> tuple[float, str]:
     """The log-likelihood at the estimate, in full accuracy; and why that is not a maximum, if it is not."""
     if not optimum.converged and objective.noiseless(optimum.point):
-        return optimum.value, "the noise is heading for 0, as it does when the times are all but equal"
+        return optimum.value, objective.without_noise
     try:
         value = float(objective.terms(optimum.point).sum())
     except (AccuracyError, ParameterError) as error:
@@ -57,6 +57,9 @@ def _confirmed(objective: Objective, optimum: Optimum) -> tuple[float, str]:
 
 class FitResult(ABC, Generic[Subject]):
     """The maximum of an objective, with its uncertainty. A subclass adds what belongs to its kind of data."""
+
+    #: The end of a note on another maximum.
+    _left_out = "the intervals leave it out"
 
     def __init__(self, objective: Objective[Subject], found: Found, executor: Executor | None) -> None:
         self._objective, self._found, self._executor = objective, found, executor
@@ -98,7 +101,7 @@ class FitResult(ABC, Generic[Subject]):
             pairs = zip(self.estimates, self._objective.values(other.point), strict=True)
             gap, where = self._found.optimum.value - other.value, ", ".join(f"{name} = {x:.6g}" for name, x in pairs)
             said = f"the starts ended at different maxima: another, at {where}, is lower by {max(gap, 0):.3g} in "
-            notes.append((gap, said + "log-likelihood, and the intervals leave it out"))
+            notes.append((gap, f"{said}log-likelihood, and {self._left_out}"))
         return notes
 
     def _running(self, label: Label) -> list[int]:

@@ -41,12 +41,12 @@ def _affordable(objective: Objective, best: Optimum, factor: float, floor: float
     return max(factor * objective.weakness(best.point), floor)
 
 
-def _is_peak(optimum: Optimum) -> bool:
+def is_peak(optimum: Optimum) -> bool:
     """Whether it is a maximum in every direction, and not a ridge or a plateau."""
     return optimum.converged and len(determined(optimum)) == len(optimum.information)
 
 
-def _leads_to(peak: Optimum, point: Floats, value: float) -> bool:
+def leads_to(peak: Optimum, point: Floats, value: float) -> bool:
     """Whether a point is on the part of a peak that is close to a parabola."""
     drop, gap = peak.value - value, point - peak.point
     expected = float(gap @ peak.information @ gap) / 2
@@ -101,27 +101,27 @@ def several(objective: Objective, terms: Terms, start: Floats) -> list[Optimum]:
     budget = counted.count + max(counted.count, _LEAST_WORK) * _EXTRA_WORK
     if not math.isfinite(found[0].value) or objective.noiseless(found[0].point):
         return found
-    if peak := _is_peak(found[0]):
+    if peak := is_peak(found[0]):
         starts = _around(objective, terms, found[0])
     else:
         starts = [(True, point) for point in _behind(objective, found[0], start)]
     dearest = _affordable(objective, found[0], *_AFFORD_CLIMB)
 
     def known(point: Floats, value: float) -> bool:
-        return any(_is_peak(each) and _leads_to(each, point, value) for each in found)
+        return any(is_peak(each) and leads_to(each, point, value) for each in found)
 
     def spent(point: Floats, value: float) -> bool:
         return known(point, value) or (counted.count > budget and value < found[0].value)
 
     for whole, point in starts:
-        if (not whole and counted.count > budget) or (not peak and _is_peak(found[0])):
+        if (not whole and counted.count > budget) or (not peak and is_peak(found[0])):
             break
         stop = known if whole else spent
         other = maximise(
             terms, point, lambda at: objective.weakness(at) > dearest, _LATER_ITERATIONS, objective.weights, stop
         )
-        if not known(other.point, other.value) and (_is_peak(other) or other.value > found[0].value + _HIGHER):
-            higher = other.value > found[0].value + (_NO_GAIN if _is_peak(other) else _HIGHER)
+        if not known(other.point, other.value) and (is_peak(other) or other.value > found[0].value + _HIGHER):
+            higher = other.value > found[0].value + (_NO_GAIN if is_peak(other) else _HIGHER)
             found.insert(0 if higher else len(found), other)
     return found
 
@@ -161,7 +161,7 @@ def search(objective: Objective, start: Floats) -> Found:
     if not objective.by_group:
         with counting("evaluation", objective) as terms:
             first, *others = several(objective, terms, start)
-        return Found(first, np.zeros(len(start)), tuple(filter(_is_peak, others)))
+        return Found(first, np.zeros(len(start)), tuple(filter(is_peak, others)))
     spread = [objective.free.index(name) for name, _ in objective.owners]
     pooled = search(objective.pooled(), start[np.unique(spread, return_index=True)[1]])
     starts = [each.point[spread] for each in (pooled.optimum, *pooled.others)]
@@ -172,12 +172,12 @@ def search(objective: Objective, start: Floats) -> Found:
                 "in every group either no unit arrived or all did before their first visit: "
                 "the likelihood has no maximum in any free parameter"
             )
-        if not _is_peak(found[0].optimum) and not _is_peak(pooled.optimum):  # The groups may show what was hidden.
+        if not is_peak(found[0].optimum) and not is_peak(pooled.optimum):  # The groups may show what was hidden.
             found.append(climb(objective, terms, start))
-    best = max(found, key=lambda each: each.optimum.value + _HIGHER * _is_peak(each.optimum))
+    best = max(found, key=lambda each: each.optimum.value + _HIGHER * is_peak(each.optimum))
     apart = (
         each.optimum
         for each in found
         if np.abs(each.optimum.point - best.optimum.point)[best.edges == 0].max() > _APART
     )
-    return best._replace(others=tuple(filter(_is_peak, apart)))
+    return best._replace(others=tuple(filter(is_peak, apart)))

@@ -16,6 +16,7 @@ from .._basics.numbers import to_float
 from .._basics.parallel import run_all
 from .._forward.forward_problem import ForwardProblem
 from .._forward.random_start import RandomStart
+from .._models.base import Process
 from .._passage.access import numeric_case
 from .._passage.passage import Passage
 from .._problem.law import Law
@@ -81,10 +82,11 @@ def check_quantity(quantity: object) -> None:
         choice("quantity, if not a function,", quantity, NAMED)
 
 
-def evaluate(passage: Passage, quantity: str | Callable[..., Any], seed: int | None) -> dict[str, Any]:
+def evaluate(passage: Passage | Process, quantity: str | Callable[..., Any], seed: int | None) -> dict[str, Any]:
     """The values of a quantity by name; a function's single number is called "value". An error names the passage."""
     try:
         if isinstance(quantity, str):
+            assert isinstance(passage, Passage)
             return {quantity: _named(passage, quantity)}
         value = quantity(passage) if seed is None else quantity(passage, seed)
     except (ParameterError, AccuracyError) as error:

@@ -12,6 +12,7 @@ from . import read_warnings
 from .cell_values import Column, censoring, decimal_mark, looks_numeric, numbers
 from .cells import Typed
 from .data_table import ColumnName, DataTable, given_names, read_table, reading
+from .dates import looks_like_date
 from .frames import Frame
 from .labels import CheckedLabels, is_blank, label, near_twins
 
@@ -28,6 +29,7 @@ _NAMES = {
 }
 #: Some software writes 1 under these names for an event, and some for censoring.
 _TWO_FACED = {"cens", "censor", "censoring", "cnsr"}
+_SEEN = 50  # so many rows show whether a table may be a census
 _INDEX_NAMES = {"", "id", "index", "no", "nr", "row", "unnamed_0"}
 #: These are read only if the user names them, or if they have the headers that a sample is written with.
 OWN = {role: f"{role} (symfpt)" for role in ("weights", "entry", "group")}
@@ -142,6 +144,17 @@ def _doubts(table: DataTable, found: dict[str, int], chosen: Choices, times: Flo
     return said
 
 
+def _may_be_a_census(table: DataTable) -> bool:
+    """Whether one of several columns holds dates, or numbers that rise in even steps and are no index."""
+    for index, key in enumerate(table.keys if len(table.keys) > 1 else ()):
+        cells = table.cells(index)[:_SEEN]
+        if key not in _INDEX_NAMES and len(cells) > 2:
+            steps = np.diff([float(cell) for cell in cells if cell.isdecimal()] or [0])
+            if all(map(looks_like_date, cells)) or (len(steps) > 1 and 0 < steps.min() == np.median(steps)):
+                return True
+    return False
+
+
 def read_columns(
     source: Path | Frame, chosen: Choices, event_value: str | int | None, decimal: str | None, sheet: str | int | None
 ) -> dict[str, Any]:
@@ -151,7 +164,11 @@ def read_columns(
     with reading(name) as doubts:
         sure = given_names(chosen.values()) | _NAMES["time"]
         table = read_table(source, sure.union(*_NAMES.values()), sure, decimal, sheet, chosen["time"] is not None)
-        found = _locate(table, chosen)
+        try:
+            found = _locate(table, chosen)
+        except ParameterError as error:
+            hint = "; if these are counts over time, read them with Census.read, or --census"
+            raise ParameterError(f"{error}{hint * _may_be_a_census(table)}") from None
         columns = {role: table.column(index, role) for role, index in found.items()}
         sample = _sample(columns, None if event_value is None else str(event_value), decimal, table.delimiter)
         doubts += _doubts(table, found, chosen, sample["times"])

@@ -65,7 +65,7 @@ def on_census(label: str, times: Floats, unread: dict[str, list[str]]) -> list[s
         return []
     return [
         f"column {label} goes in even steps beside column {values[0]}, like a census, but each row is taken as one "
-        "passage time; a census needs its crossing times found first. If these are passage times, give --event none"
+        "passage time; read a census with Census.read, or --census. If these are passage times, give --event none"
     ]
 
 

@@ -1,0 +1,213 @@
+"""The log-likelihood of a census, as the objective of a fit."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from ..._basics.caching import cached_property
+from ..._basics.errors import AccuracyError, ParameterError
+from ..._basics.inputs import Floats, refuse
+from ..._basics.numbers import to_float
+from ..._expressions.building import X, in_floats, substituted
+from ..._models.base import Process, dynamics_of_model
+from ..._passage.passage import Passage
+from ..._samples.census_rows import LEAST_ERROR
+from ..nesting import is_special_case
+from ..objective import FreeParameter, Objective
+from ..sweep import evaluate
+from .counts import Census, errors_of, same_counts, stages_for
+from .forecasts import recounted
+from .routes import Formulation, Trial
+from .stages import Stages
+
+ERROR = "error"
+LIMIT = 20.0  # a positive parameter at exp(±20) times its start stands for 0 or infinity
+_FIRST_ERROR, _MOST_ERROR = 0.4, 20  # times the typical move of the counts, or their range: a start, and a ceiling
+_WEAK_ERROR = 8000  # the `weakness` when the error equals the noise over a gap; a search stops at six times that error
+
+
+@dataclass(frozen=True)
+class CensusLikelihood(Objective[Process]):
+    """The objective for a `census`. The model `start` has the fixed values and the starting values of the free ones."""
+
+    census: Census
+    start: Process
+    free: tuple[str, ...]
+
+    without_noise = (
+        "the noise is heading for 0, as it does when the counting error or too few counts leave nothing for it to "
+        "explain; fix the error or the noise"
+    )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return CensusLikelihood, (self.census, self.start, self.free)
+
+    @cached_property
+    def base(self) -> Formulation:
+        return Formulation(dynamics_of_model(self.start))
+
+    @cached_property
+    def stages(self) -> Stages:
+        """The census with its own errors."""
+        return stages_for(self.census, self.base.dynamics)
+
+    @cached_property
+    def weights(self) -> Floats:
+        return np.ones(int((~np.isnan(self.census.sizes)).sum()) - 1)
+
+    @cached_property
+    def typical_move(self) -> float:
+        """The root mean square of the changes in position from one stage to the next."""
+        return math.sqrt(np.mean(np.diff(self.stages.positions) ** 2)) if self.stages.inputs else 0.0
+
+    @cached_property
+    def _splits(self) -> bool:
+        return self.base.splits and not Trial(self.base, self.stages, {}).has_narrow_feature()
+
+    def parameter(self, name: str) -> FreeParameter:
+        if name == ERROR:
+            return FreeParameter(float(errors_of(self.census).max()) or _FIRST_ERROR * self.typical_move)
+        value = self.base.values[name]
+        return FreeParameter(value, self._unit(name) if self.base.dynamics.domain(name) == "real" else None)
+
+    def _unit(self, name: str) -> float:
+        """The unit of a real parameter: what changes the drift so much as to make a typical move in a typical gap."""
+        dynamics, stages = self.base.dynamics, self.stages
+        drift, states = self.base.formulas[0], stages.states(stages.positions)
+        largest = {key: np.abs(values).max() for key, values in self.census.inputs.items()}
+        parameters = dynamics.replaced(largest).parameters
+        named = {symbol: parameters[symbol.name] for symbol in drift.free_symbols - {X}}
+        change = sum(drift.diff(symbol) for symbol in named if symbol.name == name) + 0 * X
+        with np.errstate(all="ignore"):
+            pace = np.abs(in_floats(substituted(change, named))(states) / (states if stages.logarithmic else 1)).mean()
+            unit = float(self.typical_move / (pace * np.median(stages.gaps)))
+        return max(abs(self.base.values[name]), unit if unit < math.inf else 0) or 1.0
+
+    def _changes(self, point: Floats) -> dict[str, float]:
+        return {name: value for name, value in self.values_of(point).items() if name != ERROR}
+
+    def subject(self, point: Floats, label: str | None = None) -> Process:
+        dynamics, changes = self.base.dynamics, self._changes(point)
+        for name, coordinate in zip(self.free, point, strict=True):
+            if coordinate >= LIMIT and name != ERROR and dynamics.domain(name) == "positive or infinite":
+                changes[name] = math.inf
+        return dynamics.replaced(changes).model
+
+    def errors(self, point: Floats) -> Floats:
+        """The counting error of each row, at a point."""
+        if ERROR not in self.free:
+            return errors_of(self.census)
+        error, negligible = self.values_of(point)[ERROR], max(LEAST_ERROR, math.exp(-LIMIT / 1.5) * self.typical_move)
+        return np.full(len(self.census), error * (error > negligible))
+
+    def trial(self, point: Floats) -> Trial:
+        """The model and the census at a point."""
+        stages = self.stages
+        if ERROR in self.free:
+            if (errors := self.errors(point))[0] > _MOST_ERROR * (np.ptp(stages.positions) or 1):
+                raise AccuracyError("the counting error is out of all proportion to the counts")
+            is_repeated = len(stages.repeats) > 0
+            stages = (
+                stages_for(self.census, self.base.dynamics, errors) if is_repeated else stages.with_error(errors[0])
+            )
+        return Trial(self.base, stages, self._changes(point))
+
+    def terms(self, point: Floats, rough: bool = False) -> Floats:
+        trial = self.trial(point)
+        if rough:
+            return trial.terms(rough, self._splits)
+        # The model itself is made, so that whatever a user's model is checked for holds of the estimates too.
+        return Trial(Formulation(dynamics_of_model(self.subject(point))), trial.stages, {}).terms()
+
+    def noise_in_a_gap(self, point: Floats) -> float:
+        """The root mean square of what the noise alone adds to the position from one stage to the next."""
+        stages = self.stages
+        if not (stages.inputs and self._splits):
+            return self.typical_move
+        with np.errstate(all="ignore"):
+            diffusion = Trial(self.base, stages, self._changes(point)).unit_noise(stages.inputs[0])
+            return float(np.sqrt(np.mean(stages.gaps / diffusion.local(stages.positions[1:])[0] ** 2)))
+
+    def weakness(self, point: Floats) -> float:
+        """The square of the typical move, and a multiple of that of the error, over that of the noise in a gap."""
+        with np.errstate(all="ignore"):
+            squares = self.typical_move**2 + _WEAK_ERROR * np.mean(self.errors(point) ** 2)
+            ratio = squares / np.square(self.noise_in_a_gap(point))
+        return float(ratio) if ratio < math.inf else math.inf
+
+    def noise_times(self, point: Floats, factor: float) -> Floats:
+        """The point with each positive parameter that only the noise has multiplied by a factor."""
+        drift, noise = ({symbol.name for symbol in each.free_symbols - {X}} for each in self.base.formulas)
+        return point + math.log(factor) * self.logarithmic * np.isin(self.free, list(noise - drift))
+
+    def resampled(self, point: Floats, rng: "np.random.Generator") -> Self | None:
+        census = self.census
+        sizes = recounted(census, self.trial(point), self.errors(point), rng)
+        if np.isinf(sizes).any() or (self.stages.logarithmic and len(np.unique(census.times[sizes > 0])) < 2):
+            return None
+        again = replace(self, census=Census(census.times, sizes, error=census.error, inputs=census.inputs))
+        vars(again)["_parameters"] = self._parameters  # A point must mean the same, and units come from the counts.
+        return again
+
+    def measure(self, quantity: str | Callable[[Process], Any]) -> Callable[[Process], dict[str, Any]]:
+        if not callable(quantity):
+            example = "lambda m: m.first_passage(16, 5).distribution().cdf(50)"
+            raise refuse("quantity", quantity, f"a function of the model, such as {example}")
+        return lambda model: evaluate(model, quantity, None)
+
+    def _fall(self, model: Process) -> Passage:
+        """A passage across the counts that stands for the model, with each input at a value that is not round."""
+        states = self.stages.states(np.quantile(self.stages.positions, [0.9, 0.1]))
+        passage = model.first_passage(*states.tolist())
+        mixed = {name: x.min() + np.ptp(x) / math.sqrt(2) for name, x in self.census.inputs.items()}
+        return passage.replace(**mixed) if mixed else passage
+
+    def check_nested(self, larger: Objective[Any], point: Floats) -> None:
+        if not (isinstance(larger, CensusLikelihood) and same_counts(self.census, larger.census)):
+            raise ParameterError("compare() needs two fits to the same data")
+        if len(self.free) == len(larger.free):
+            raise ParameterError(
+                "compare() needs nested fits, but these have equally many parameters; compare their aic"
+            )
+        own, others = errors_of(self.census), errors_of(larger.census)
+        if ERROR in larger.free:
+            errors_nest = ERROR in self.free or not isinstance(self.census.error, np.ndarray)
+        else:
+            errors_nest = ERROR not in self.free and np.array_equal(own, others)
+        inputs_nest = all(
+            np.array_equal(x, larger.census.inputs.get(name, ())) for name, x in self.census.inputs.items()
+        )
+        if not (
+            errors_nest
+            and inputs_nest
+            and self.stages.logarithmic == larger.stages.logarithmic
+            and is_special_case(self._fall(self.subject(point)), larger._fall(larger.start), set(larger.free) - {ERROR})
+        ):
+            raise ParameterError(
+                "compare() needs nested fits: the one with fewer parameters must be the other with some of them "
+                "fixed; otherwise compare their aic"
+            )
+
+
+def likelihood_of(census: Census, start: Process, free: tuple[str, ...]) -> CensusLikelihood:
+    """The objective, once all is checked that can be before a search."""
+    likelihood, dynamics = CensusLikelihood(census, start, free), dynamics_of_model(start)
+    if ERROR in free and ERROR in start.parameters:
+        raise ParameterError("in a fit to a census, error is the counting error; give the parameter another name")
+    if ERROR in free and isinstance(census.error, np.ndarray):
+        raise ParameterError("error cannot be free, since the census gives each row its own; give one number, or none")
+    for name in (name for name in free if name != ERROR):
+        if name in census.inputs:
+            raise ParameterError(f"{name} cannot be free, since the census gives it a value for each row")
+        if not math.isfinite(value := to_float(start.parameters[name])) or not (
+            value or dynamics.domain(name) == "real"
+        ):
+            raise refuse(f"the starting value of the free {name}", start.parameters[name], "positive and finite")
+    if (terms := len(likelihood.weights) - max(likelihood.stages.zeros - 1, 0)) < len(free):
+        raise ParameterError(f"{len(free)} parameters need {len(free) + 1} counts at least, and there are {terms + 1}")
+    if not likelihood.typical_move:
+        raise ParameterError("the positive counts never change, so the likelihood has no maximum")
+    return likelihood

@@ -1,0 +1,97 @@
+"""The filter: the law of the true position given the counts so far, as masses on nodes around each count."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._basics.inputs import Floats
+from .splitting import log_sum
+from .stages import Stages, log_normal
+
+WINDOW = 8.0  # the nodes reach so many standard deviations from a count, unless the filter shows that it needs more
+NODE_SPACING, FINER = 0.8, 0.75  # in widths of a bell, which leaves an error of exp(−31); and a refinement of that
+
+#: From the index of a leg and the log masses at the nodes where it starts: the log densities at those where it ends.
+Carry = Callable[[int, Floats], Floats]
+#: From positions at the last stage: the log probability of extinction by the time of the first count of 0.
+Ending = Callable[[Floats], Floats]
+
+
+class Nodes(NamedTuple):
+    """The positions of a stage, and the logarithm of each one's quadrature weight times the likelihood of the count.
+
+    The logarithms have a row for each of the runs that are filtered at once.
+    """
+
+    positions: Floats
+    log_weights: Floats
+
+
+class Filtered(NamedTuple):
+    """For each run, the log density of each later stage's count given the earlier ones, as a density in the position.
+
+    `laws` has, for each stage, its nodes and each run's log masses there, given the counts up to it.
+    """
+
+    terms: Floats
+    laws: list[tuple[Floats, Floats]]
+
+
+def half_widths(stages: Stages, noise: Floats) -> Floats:
+    """How far from its position each stage's nodes reach. `noise` is that of the position there, in unit time."""
+    widths, known = WINDOW * stages.errors, np.flatnonzero(stages.errors < math.inf)
+    for stage in np.flatnonzero(stages.errors == math.inf):
+        pair = known[np.searchsorted(known, stage) - 1 :][:2]
+        bridge = noise[stage] * math.sqrt(np.ptp(stages.times[pair])) / 2
+        widths[stage] = np.ptp(stages.positions[pair]) + WINDOW * math.hypot(bridge, stages.errors[pair].max())
+    return widths
+
+
+def lattice_steps(stages: Stages, noise: Floats, spacing: float) -> Floats:
+    """The distance between each stage's nodes: `spacing` times the width of the bell of its error and its two legs.
+
+    Each is one unit times a power of 2, so that the stages share their nodes. An exact count has the step 0.
+    """
+    rates, last = 1 / stages.gaps, 1 / stages.last_leg[0] if stages.last_leg else 0
+    wanted = spacing * (stages.errors**-2.0 + (np.append(0, rates) + np.append(rates, last)) / noise**2) ** -0.5
+    unit = np.quantile(wanted[stages.errors > 0], 0.1, method="lower")  # Most stages can then use it as it is.
+    return unit * 2 ** np.floor(np.log2(wanted / unit))
+
+
+def lattice(centre: float, half: float, step: float) -> Floats:
+    """The multiples of a step within a distance of the centre."""
+    first, last = math.ceil((centre - half) / step), math.floor((centre + half) / step)
+    return np.arange(first, last + 1).astype(np.float64) * step
+
+
+def count_likelihood(stages: Stages, stage: int, positions: Floats) -> Floats:
+    """The log density of a stage's count at these true positions; 0 where the count is exact or missing."""
+    if 0 < (error := stages.errors[stage]) < math.inf:
+        return log_normal(positions - stages.positions[stage], error)
+    return np.zeros(len(positions))
+
+
+def filtered(nodes: list[Nodes], carry: Carry, ending: Ending | None) -> Filtered:
+    """The filter through all stages. The first position has a flat prior. An `ending` adds a last term."""
+    masses = nodes[0].log_weights
+    laws, scales = [masses], []
+    for leg in range(len(nodes) - (ending is None)):
+        if leg + 1 < len(nodes):
+            masses = carry(leg, masses) + nodes[leg + 1].log_weights
+        elif ending:
+            masses = masses + ending(nodes[leg].positions)
+        scales.append(top := masses.max(axis=1, keepdims=True))
+        laws.append(masses := masses - top)
+    # Only the greatest mass is made 1 on the way. The totals are then found for all stages at once.
+    firsts = np.cumsum([0, *(law.shape[1] for law in laws[:-1])])
+    totals = np.log(np.add.reduceat(np.exp(np.maximum(np.concatenate(laws, axis=1), -700)), firsts, axis=1))
+    totals[:, 0] = 0  # The prior is flat, so the first count has the density 1, whatever the nodes make of it.
+    terms = np.concatenate([totals[:, :0], *scales], axis=1) + np.diff(totals, axis=1)
+    return Filtered(terms, [(each.positions, law) for each, law in zip(nodes, laws, strict=False)])
+
+
+def normalised(log_masses: Floats) -> Floats:
+    """Log masses that add up to 1."""
+    return log_masses - log_sum(log_masses, 0)
