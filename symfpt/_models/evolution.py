@@ -3,15 +3,15 @@
 from sympy import Expr, S
 
 from .._basics.errors import ParameterError
-from .._basics.inputs import Number, number, refuse, shown
+from .._basics.inputs import ArrayLike, Floats, Number, Seed, number, refuse, shown
 from .._basics.numbers import guarded
 from .._diffusion.passages import is_end
 from .._diffusion.sde import Sde
 from .._expressions.building import TIME
 from .._forward.random_start import RandomStart
 from .._forward.schedule_text import typed
+from .._paths.trajectories import paths
 from .._states.transition import Transition
-from .._states.transition_law import TransitionDensity
 from .equation import Equation
 
 
@@ -44,9 +44,19 @@ class Evolution(Equation):
         """
         (sde, start), time = self._started(x0, "transition()"), guarded(number("t", t, "positive"))
         name = f"{self!r}.transition({typed(start)}, {shown(time)})"
-        if self._dynamics.scheduled or isinstance(start, RandomStart):
-            raise ParameterError("transition() needs constant parameters and a number as x0")
-        for upper in (False, True):
+        for upper in () if self._dynamics.scheduled or isinstance(start, RandomStart) else (False, True):
             if is_end(sde, start, upper) and not sde.ordinary[upper]:
                 raise refuse("x0", x0, "inside the domain, and not on an end where the equation is singular")
-        return Transition(TransitionDensity(sde, start, time), name, time)
+        return Transition(sde, start, time, name)
+
+    def paths(self, x0: Number | object, times: ArrayLike, n: int, *, seed: Seed = None) -> Floats:
+        """The states of n simulated paths from `x0` at these `times`, in an array of shape (n, len(times)).
+
+        `x0` is a number or a continuous distribution. The steps leave no bias that 100,000 paths show. A regular end
+        reflects, and a path that reaches an exit end stays there. The same `seed` gives the same paths.
+
+        >>> import symfpt as sf
+        >>> sf.Logistic(r=1, K=10, sigma=0.4).paths(3, [0, 1, 2], 500, seed=1).shape
+        (500, 3)
+        """
+        return paths(*self._started(x0, "paths()"), times, n, seed)

@@ -6,6 +6,7 @@ from .._basics.errors import ParameterError
 from .._basics.threads import one_thread
 from .._states.distribution import StateDistribution
 from .._states.surviving import SurvivingDensity
+from .._states.tables import Tables
 from .access import law_of, numeric_law, require_density, varies
 from .spec import PassageSpec
 
@@ -27,4 +28,4 @@ def quasi_stationary(passage: PassageSpec) -> StateDistribution:
             "lost for ever are left; use conditional(), or first_exit() if a barrier is to end the passage too"
         )
     with one_thread(), np.errstate(all="ignore"):
-        return StateDistribution(SurvivingDensity(law), f"{passage!r}.quasi_stationary()", "quasi-stationary")
+        return StateDistribution(Tables(SurvivingDensity(law)), f"{passage!r}.quasi_stationary()", "quasi-stationary")

@@ -20,7 +20,6 @@ from .measure import Measure
 _TOLERANCE = 2e-11  # on the last Chebyshev coefficients of a log-density
 _LAST, _EARLIER = slice(-4, None), slice(-10, -6)
 _MARGIN = 40.0  # nats below the floor of a table, down to which values are accurate, so that a panel may reach there
-_USERS_FLOOR, _BEYOND_FLOATS = -600.0, -900.0  # floors below the first are for densities that must not underflow
 _FAILURE = "the density over the state could not be resolved in floats"
 _MAX_PANELS = 2_000
 
@@ -42,14 +41,6 @@ class StateDensity(ABC):
     #: The positions of bounds at which the density vanishes, each as often as the order of its zero.
     zeros: Floats = np.zeros(0)
 
-    #: It is known only to this absolute error in the cdf, from a table that is not worth deepening; or else 0.
-    slack: float = 0.0
-
-    @property
-    def is_tabulated(self) -> bool:
-        """Whether its first table is all that is known of it."""
-        return self.slack > 0
-
     def __init__(self, sde: Sde) -> None:
         self.sde = sde
 
@@ -60,16 +51,9 @@ class StateDensity(ABC):
         It need not be accurate below the floors.
         """
 
+    @abstractmethod
     def extent(self, floor: float) -> Extent:
         """Positions beyond which lies less mass than exp(floor)."""
-        return Extent((-math.inf, math.inf), (False, False))
-
-    def may_count(self, u: Floats, floors: Floats) -> Mask:
-        """Where a density is not known to underflow. A user may ask for it anywhere, and far out it is dear."""
-        if not -math.inf < floors.min() <= floors.max() < _USERS_FLOOR:
-            return np.ones(len(u), bool)
-        (low, high), cut_short = self.extent(_BEYOND_FLOATS)
-        return ((low <= u) | cut_short[0]) & ((u <= high) | cut_short[1]) | (floors < _BEYOND_FLOATS + _MARGIN)
 
     @abstractmethod
     def edges(self, floor: float) -> tuple[Floats, tuple[bool, bool]]:
@@ -87,7 +71,8 @@ class StateDensity(ABC):
 
         def sample(u: Floats) -> Floats:
             floors = np.broadcast_to(floor - _MARGIN - np.log(u[:, -1:] - u[:, :1]), u.shape)
-            logs, accurate = (each.reshape(u.shape) for each in self.logs(u.ravel(), floors.ravel()))
+            logs, accurate = self.logs(u.ravel(), floors.ravel())
+            logs, accurate = logs.reshape(u.shape), accurate.reshape(u.shape)
             if (~accurate & ~(logs < floors + _MARGIN / 2)).any():
                 raise AccuracyError(_FAILURE)
             return np.stack([logs - at_zeros(u), accurate, logs > floors + _MARGIN - 2], axis=1)

@@ -4,7 +4,7 @@ Where a path has to lag behind the drift, the saddle point lies left of the bott
 paths that are far too rare to count: they go on to a well, rest there, and come back. So paths are sorted by how far
 they stray. Take windows W₀ ⊂ W₁ ⊂ … around the start, up to the whole interval. Those paths that leave Wᵢ but not Wⱼ
 have a product of transforms, and the spectrum of Wⱼ. The part with the largest error is cut in two until the sum is
-accurate. See "The transition law" in docs/transitions.md.
+accurate. See "Method" in docs/transitions.md.
 """
 
 import math
@@ -61,11 +61,12 @@ class _Windows:
 
     def __init__(self, interval: Interval, spectrum: Spectrum | None, anchor: float, moves: Moves) -> None:
         self._interval, self._anchor = interval, anchor
-        self._barriers, heights, lengths = zip(
-            *(_barriers(interval, anchor, way, moves) for way in (-1, 1)), strict=True
-        )
+        sides = [_barriers(interval, anchor, way, moves) for way in (-1, 1)]
+        self._barriers = [side[0] for side in sides]
         # A side moves on from a barrier to the next, and from its last to the side of the interval.
-        heights, lengths = (np.concatenate([[*x[1:], *x[-1:]] for x in pair]) for pair in (heights, lengths))
+        heights, lengths = (
+            np.concatenate([np.append(side[row][1:], side[row][-1:]) for side in sides]) for row in (1, 2)
+        )
         self._raised = np.append(0, np.cumsum(np.lexsort((lengths, -heights)) >= len(self._barriers[0])))
         self.last = len(self._raised) - 1
         self._spectra = {interval: spectrum}
@@ -125,7 +126,10 @@ class _Windows:
 
 def _bottom(spectrum: Spectrum | None, times: Floats) -> float:
     """A lower bound on the bottom of a spectrum, whose error costs a factor e at most at these times."""
-    return spectrum.below(1 / times.max()) if spectrum else 0.0
+    try:
+        return spectrum.below(1 / times.max()) if spectrum else 0.0
+    except AccuracyError:  # It mostly underflows. In any case 0 is a bound, and its cost shows in the errors.
+        return 0.0
 
 
 def is_doubtful(found: Estimate, tolerance: Floats | float) -> Mask:

@@ -18,7 +18,7 @@ from .._numerics.arrays import Indices, Mask, Numbers
 from .._solutions.transfer.interval import Interval
 from .._solutions.transfer.resolvent import Resolvent
 
-_MAX_MOVES = 200  # in one sweep, whose work is its positions times all their contours
+_MAX_MOVES, _MAX_POSITIONS = 6_000, 300  # in one sweep, whose work is its positions times all their contours
 _FEW_MOVES, _MANY_STEPS = 24, 1_000  # more moves than the first are solved apart if the way takes more steps
 _TIME_SPAN = 1e3  # the largest ratio of the times in one sweep
 
@@ -53,7 +53,8 @@ def _inverted(resolvent: Resolvent, stops: Indices, times: Floats, decay: float,
     def log_transforms(mu: Numbers, moves: Indices, columns: Indices, rough: bool) -> Numbers:
         sweeps, way = resolvent.sweeps(mu, rough), stops[:, moves]
         legs = sum(sweeps.log_passage(start, end, columns) for start, end in pairwise(way))
-        return legs + (log_weights[way[-1]] - np.log(sweeps.wronskians[way[-1], columns]))
+        arrivals = log_weights[:, None] - np.log(np.abs(sweeps.wronskians)) - 1j * np.angle(sweeps.wronskians)
+        return legs + arrivals[way[-1], columns]
 
     def on_the_axis(mu: Numbers) -> Numbers:
         return log_transforms(mu, np.arange(len(times))[:, None], np.arange(len(mu)), rough=True)
@@ -66,8 +67,10 @@ def _inverted(resolvent: Resolvent, stops: Indices, times: Floats, decay: float,
 
     def on_contours(mu: Numbers, wanted: Mask) -> Numbers:
         moves, nodes = np.nonzero(wanted)
-        _, first, columns = np.unique(own[moves] * mu.shape[1] + nodes, return_index=True, return_inverse=True)
-        return log_transforms(mu[wanted][first], moves, columns, rough=False)
+        used = np.zeros((len(contours.c), mu.shape[1]), bool)
+        used[own[moves], nodes] = True
+        columns = (np.cumsum(used) - 1).reshape(used.shape)[own[moves], nodes]
+        return log_transforms(contours.nodes(mu.shape[1])[used], moves, columns, rough=False)
 
     mu, logs, counts = transforms_on(contours, on_contours, own, times)
     exponents = (mu - mu[:, :1].real) * times[:, None] + (logs - logs[:, :1].real)
@@ -84,20 +87,21 @@ def densities(interval: Interval, moves: Moves, decay: float, overlap: float, vi
     With `via`, only paths that visit that position count; it is above all starts and ends, or below them. `decay` is
     a lower bound on the bottom of the spectrum, and `overlap` is as for `contours_through`.
     """
-    result, waiting = nothing(len(moves.times)), [np.argsort(moves.ends, kind="stable")]
+    result, waiting = nothing(len(moves.times)), [np.arange(len(moves.times))]
     while waiting:
         starts, ends, times = moves.at(index := waiting.pop())
         if times.max() > _TIME_SPAN * times.min():
             early = times < math.sqrt(times.max()) * math.sqrt(times.min())
             waiting += [index[early], index[~early]]
             continue
-        if len(index) <= _MAX_MOVES:
-            stops = np.array([starts, ends] if via is None else [starts, np.full_like(ends, via), ends])
-            resolvent = Resolvent(interval, np.unique(stops))
+        stops = np.array([starts, ends] if via is None else [starts, np.full_like(ends, via), ends])
+        if len(index) <= _MAX_MOVES and len(positions := np.unique(stops)) <= _MAX_POSITIONS:
+            resolvent = Resolvent(interval, positions)
             stops = np.searchsorted(resolvent.positions, stops)
             size = ((np.ptp(resolvent.lengths[stops], axis=0) / times) ** 2 + 100 / times).max()
             if len(index) <= _FEW_MOVES or resolvent.steps_by_gap(size).sum() <= _MANY_STEPS:
                 put(result, index, _inverted(resolvent, stops, times, decay, overlap))
                 continue
-        waiting += np.array_split(index, 2)
+        widest = max(starts, ends, key=lambda each: len(np.unique(each)))
+        waiting += np.array_split(index[np.argsort(widest, kind="stable")], 2)
     return result

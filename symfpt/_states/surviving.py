@@ -19,7 +19,7 @@ from .._solutions.transfer.interval import Interval, Side
 from .._solutions.transfer.resolvent import Resolvent
 from .._solutions.transfer.route import route_of
 from .._solutions.transfer.solver import Solver
-from .._solutions.transfer.spectrum import Spectrum
+from .._solutions.transfer.spectrum import TOO_SLOW, Spectrum
 from .density import StateDensity, bounds_of
 from .landscape import Extent, edges_around, outlook, potential, rests
 
@@ -34,6 +34,20 @@ _FIRST_FLOOR, _FAR_BEHIND = -60.0, -700.0  # log-masses down to which the law is
 _BLOCK = 500  # positions in one sweep
 
 
+def _decay_rate(solver: Solver) -> float:
+    """λ₁; or 0 if it underflows and there is only one well, so that no slow exchange between wells can compete."""
+    try:
+        return Spectrum(solver).decay
+    except AccuracyError as error:
+        if error.args != (TOO_SLOW,):
+            raise
+        route = solver.route
+        drifts = np.append(route.survey(-1, route.room).B[::-1], route.ahead.B)
+        if np.count_nonzero(np.diff(drifts > 0)) > 1:
+            raise AccuracyError("the decay rate is too small for floats to tell in which well the paths last") from None
+        return 0.0
+
+
 class SurvivingDensity(StateDensity):
     """The limit of the law of the position, given that a passage which surely happens has not happened yet."""
 
@@ -45,12 +59,13 @@ class SurvivingDensity(StateDensity):
         self.bounds = bounds_of(*((behind, ahead) if problem.up else (ahead, behind)))
         self._up, route = problem.up, route_of(problem)
         solver = Solver(route)
-        if route.lingers or solver.far_boundary.fades or not (decay := (spectrum := Spectrum(solver)).decay):
+        if route.lingers or solver.far_boundary.fades or not solver.edge:
             raise ParameterError(
                 "this passage has no quasi-stationary law: the tail of T is not exponential, "
                 "and the paths that last wander ever further off"
             )
-        self._decay, self._at_edge, self._origin = decay, decay == spectrum.edge, route.origin
+        self._decay, self._origin = _decay_rate(solver), route.origin
+        self._at_edge = self._decay == solver.edge
         #: Paths that never arrive are left out, which weights the density by the chance to arrive.
         self._conditioned = route.loses and len(law.problems) == 1
         with np.errstate(all="ignore"):
@@ -106,9 +121,8 @@ class SurvivingDensity(StateDensity):
         return weighted[0] + resolvent.sweeps(mu).logs[1].real.sum(axis=0)[:, 0] + np.log(resolvent.weights) / 2
 
     def logs(self, u: Floats, floors: Floats) -> tuple[Floats, Mask]:
-        logs, accurate, near = np.full(len(u), -math.inf), np.zeros(len(u), bool), self.may_count(u, floors)
-        order = np.flatnonzero(near)[np.argsort(u[near])]
-        for block in np.array_split(order, len(order) // _BLOCK + 1) if len(order) else ():
+        logs, accurate = np.empty(len(u)), np.empty(len(u), bool)
+        for block in np.array_split(np.argsort(u), len(u) // _BLOCK + 1):
             logs[block], accurate[block] = self._joined(u[block])
         return logs, accurate
 
@@ -117,7 +131,7 @@ class SurvivingDensity(StateDensity):
         side = self._interval.upper if upper else self._interval.lower
         if side.limit == origin:
             return np.array([origin]), True
-        survey = outlook(self._interval, origin, upper, 1 / self._decay)
+        survey = outlook(self._interval, origin, upper, 1 / self._decay if self._decay else math.inf)
         # Given that they come back, paths are pushed away from an attracting end as hard as they were drawn to it.
         mirrored = self._conditioned and upper != self._up and not math.isfinite(side.limit)
         logs = (-survey.rise if mirrored else survey.rise) + np.log(survey.W)

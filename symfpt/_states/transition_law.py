@@ -77,13 +77,10 @@ class TransitionDensity(StateDensity):
     def logs(self, u: Floats, floors: Floats) -> tuple[Floats, Mask]:
         if (logs := self._closed_form(u)) is not None:
             return logs, np.ones(len(u), bool)
-        logs, accurate, near = np.full(len(u), -math.inf), np.zeros(len(u), bool), self.may_count(u, floors)
-        if count := int(near.sum()):
-            moves = Moves(np.full(count, self._origin), u[near], np.full(count, self._time))
-            found = self._kernel.closely(moves, TOLERANCE, floors[near])
-            accurate[near] = ~is_doubtful(found, TOLERANCE)
-            logs[near] = found.base + np.where(accurate[near], found.log, np.logaddexp(found.log, found.error))
-        return logs, accurate
+        moves = Moves(np.full(len(u), self._origin), u, np.full(len(u), self._time))
+        found = self._kernel.closely(moves, TOLERANCE, floors)
+        accurate = ~is_doubtful(found, TOLERANCE)
+        return found.base + np.where(accurate, found.log, np.logaddexp(found.log, found.error)), accurate
 
     def extent(self, floor: float) -> Extent:
         return self._reach.extent(floor)

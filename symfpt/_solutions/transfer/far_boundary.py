@@ -104,6 +104,8 @@ class FarBoundary:
         elif closely and not self.walled:  # k is an average of the roots further back
             low_B, low_W, high_B, high_W = self._extremes[:, cut]
             spread = np.abs(_root(mu, low_B, high_W) - _root(mu, high_B, low_W))
+            if mu.real.min() < 0:  # The root then falls with W, so that those two changes may cancel.
+                spread = np.maximum(spread, np.abs(_root(mu, low_B, low_W) - _root(mu, high_B, high_W)))
             doubt = np.where(self._hugs[cut] & (self.B[cut] < 0), doubt, np.fmin(doubt, spread))
         return doubt * (cut != self.last)
 

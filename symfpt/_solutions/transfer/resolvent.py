@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._basics.caching import cached_property
+from ..._basics.errors import AccuracyError
 from ..._basics.inputs import Floats
 from ..._numerics.arrays import Indices, Mask, Numbers
 from ..._numerics.panels import WEIGHTS, Panels, resolve
@@ -28,6 +29,7 @@ _RANGE = 3.0  # the most that a strong drift changes across such a panel, as a f
 _JOINT, _ROUGH_JOINT = 5e-14, 1e-6  # the relative jump in G'/G with which a slow slope may take over
 _FORGOTTEN = 800.0  # nats of damping, after which no slope that floats hold is remembered
 _SHORTEST = 1e-3  # of a panel behind a position, relative to it, so that rounding leaves its nodes in place
+_LARGEST, _LEAST_WEIGHT = 1e140, 1e-280  # of B and W, within those at which a solver's ladder ends
 _SPARE = 6.0  # matrices are built for a μ so many times larger, since a contour's arms follow the search for it
 _CELLS = 150_000  # steps times values of μ at once
 _GRAIN = 2.0**20  # multiples of its reciprocal add up exactly
@@ -111,6 +113,8 @@ class Resolvent:
         self._route = interval.route(0.0, np.inf, up=True)  # whose places are positions
         self._seeds = _Seed(interval, float(positions[0]), True), _Seed(interval, float(positions[-1]), False)
         drifts, self.weights = self._route.coefficients(positions)
+        if not ((np.abs(drifts) < _LARGEST) & (self.weights < _LARGEST) & (self.weights > _LEAST_WEIGHT)).all():
+            raise AccuracyError("the drift or the noise is beyond the range of floats at these states")
         self._mildest = int(np.abs(drifts).argmin())
         #: The distance of each position from the first, in the variable that makes W = 1.
         self.lengths = np.zeros(1)

@@ -12,6 +12,8 @@ from .route import route_of
 from .solver import UNKNOWN, Solver
 
 _ROUGH_ERROR = 1e-4  # far above the relative error of a root that rough solutions give
+#: The message for a decay rate that underflows.
+TOO_SLOW = "the mean passage time is beyond the range of floats; use certified()"
 _FINEST = 1e-12  # a bracket this narrow is taken for the root
 _SMALLEST = 1e-280  # below it, the error control, which is relative to μ, underflows
 # Factors to try first, then those to try in turn below or above. Points far past the root are slow to solve.
@@ -75,7 +77,7 @@ class Spectrum:
         while side > 0 and unit < 1e100:
             side, unit = self._probe(unit * _ABOVE, True, top), unit * _ABOVE[-1]
         if side and all(self._probe(unit * ladder, True, top) for ladder in _BELOW):
-            raise AccuracyError("the mean passage time is beyond the range of floats; use certified()")
+            raise AccuracyError(TOO_SLOW)
 
     def _narrow(self, goal: float) -> None:
         """Record a narrower bracket, on the way to the width `goal`."""
