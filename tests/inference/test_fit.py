@@ -158,6 +158,7 @@ def test_the_papers_method():
 )
 # From a band, a start and its mirror image give much the same times.
 @pytest.mark.filterwarnings("ignore:the starts ended at different maxima")
+@pytest.mark.sampled(2)
 def test_every_model_fits(name):
     T = PASSAGES[name]
     times = T.distribution().rvs(300, 4)

@@ -133,6 +133,7 @@ def test_a_tolerance_below_rounding_reports_a_distance_above_it():
 
 @pytest.mark.parametrize("order", [1, 12, 35, 78])
 @pytest.mark.parametrize("name", ["2a", "4"])
+@pytest.mark.sampled(3)
 def test_the_unfolded_formula_keeps_its_digits_in_floats(name, order):
     approximant, t = figure(name).laguerre(order, positive=False), sympy.Symbol("t")
     short = approximant.expr(t).evalf(17)

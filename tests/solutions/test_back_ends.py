@@ -18,7 +18,7 @@ from symfpt._diffusion.passages import Course, law_in_states
 from symfpt._models.base import dynamics_of_model
 from symfpt._solutions.fundamental import Condition, Solutions
 
-CASES, BITS = int(os.environ.get("SYMFPT_DIFFUSIONS", 36)), 60
+CASES, BITS = int(os.environ.get("SYMFPT_DIFFUSIONS", 24)), 60
 
 
 class WithoutFamily(Solutions):

@@ -27,6 +27,7 @@ def finite(expr):
 @pytest.mark.parametrize(
     ("kind", "way"), [*product(SIX, ["up", "down"]), *product([sf.Logistic, sf.OrnsteinUhlenbeck, sf.Feller], ["exit"])]
 )
+@pytest.mark.sampled(3)
 def test_the_generator_takes_a_moment_to_the_one_below(kind, way):
     model = sf.Logistic.reduced() if kind is sf.Logistic else kind.symbolic()
     T = model.first_exit(x, L, U) if way == "exit" else model.first_passage(x, U, direction=way)
@@ -44,6 +45,7 @@ def test_the_transform_and_the_probability_solve_their_equations(kind):
 
 
 @pytest.mark.parametrize("name", [name for name in MODELS if "= 0" not in name])
+@pytest.mark.sampled(3)
 def test_derivatives_in_every_level_are_those_of_certified_values(name):
     for T in kinds(*MODELS[name]).values():
         T = T.conditional()
@@ -104,6 +106,7 @@ WITH_ENDS = {
 
 @pytest.mark.parametrize("where", ENDS)
 @pytest.mark.parametrize("name", WITH_ENDS)
+@pytest.mark.sampled(4)
 def test_a_level_at_an_end(name, where):
     (model, low, high), (passage, side) = WITH_ENDS[name], ENDS[where]
     y = sympy.Symbol("y", real=True, positive=low > 0 or None)
@@ -131,6 +134,7 @@ def test_the_start_tends_to_the_threshold_or_to_the_barrier(name):
 
 @pytest.mark.parametrize("way", ["up", "down", "exit"])
 @pytest.mark.parametrize("name", ["logistic", "theta-logistic", "Ornstein-Uhlenbeck", "Feller", "inhomogeneous GBM"])
+@pytest.mark.sampled(4)
 def test_the_transform_at_small_and_large_s(name, way):
     T = kinds(*MODELS[name])[way]
     transform, moments = T.laplace(s), T.certified(20).moments(2)

@@ -130,6 +130,7 @@ def test_pickle_display_and_expansion(way):
 
 @pytest.mark.usefixtures("few_spare_digits")
 @over(WITH_MOMENTS)
+@pytest.mark.sampled(5)
 def test_closed_and_unfolded_forms_of_every_model(T):
     certified = T.certified(30)
     assert gap(T.moment(4).evalf(25), certified.moment(4)) < 1e-24

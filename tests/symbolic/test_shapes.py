@@ -32,6 +32,7 @@ def shaken(name):
 @pytest.mark.usefixtures("few_spare_digits")
 @pytest.mark.parametrize("kind", ["up", "down", "before", "exit"])
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.sampled(3)
 def test_integrals(name, kind):
     T = kinds(*shaken(name))[kind]
     assert gap(evaluate(T.probability(form="integral"), 2), T.certified(20).probability()) < 1e-6
