@@ -19,6 +19,7 @@ from .._basics.logs import log
 from .._basics.precision import Value, accuracy, refine, work_limit, working
 from .._problem.problem import Problem
 from .._solutions.back_ends import back_end, log_series, transform_at
+from .._solutions.taylor.spectral import sharing_steps
 from .decay import decay
 
 # The strip 1/64 ≤ α ≤ 33/64 of hyperbolas around the contour.
@@ -27,8 +28,8 @@ _SCALE = 1.625  # a/(c − c₀), which keeps the strip inside the region where 
 _MAX_NODES = 40_000
 _SHARED = 20  # nats by which exp(μt) may grow over the times that share a contour
 _FAR = 12  # standard deviations beyond the mean, from which a contour left of 0 is worth a proof of the decay rate
-_BIT_CLASS = 16  # The contours of octaves are kept for multiples of so many bits.
-_FADING, _FEWEST_BITS = 4, 24  # nats by which a node has faded before it gets fewer bits, and the least that it gets
+_BIT_CLASS = 8  # The contours of octaves are kept for multiples of so many bits.
+_SMALL_DELAY = 0.75  # of the time, up to which the bound on a contour says well how long it is
 _WHAT = "the law at this time"
 # Keeps trial points off the simple numbers at which the two solutions coincide.
 _OFFSET = 1.0471975511965976
@@ -188,17 +189,22 @@ class _Inverter:
                 break
         return index, step
 
-    def place(self, t: arb, share: float = 1) -> tuple[float, float]:
+    def place(self, t: arb, late: arb | None = None) -> tuple[float, float]:
         """Indices of two real points right of the saddle, both on one side of the pole at 0.
 
-        A `share` below 1 takes them closer together, for a contour that is to serve later times too.
+        They are closer together if the contour is to serve a `late` time too.
         """
         left, step = self._saddle(t)
-        rise = (4 + ctx.prec / 24) * share
+        rise = 4 + ctx.prec / 24
+
+        def is_wide(left: float, right: float) -> bool:
+            gains = [self._height(right, each) - self._height(left, each) for each in (t, t if late is None else late)]
+            return bool(gains[0] > rise or (gains[0] > rise / 4 and gains[1] > rise))
+
         for _ in range(2):
             right = left + step / 4
-            while not self._height(right, t) - self._height(left, t) > rise:
-                right += min(0.5, (right - left) / 2)
+            while not is_wide(left, right):
+                right += min(0.5 if late is None else 0.25, (right - left) / 2)
             width = self.point(right) - self.point(left)
             if self.point(left) > width / 16 or self.point(right) < -width / 16:
                 break
@@ -228,13 +234,13 @@ class _Inverter:
 
         nodes: list[tuple[acb, acb]] = []
         reached = 0.0
-        with work_limit(_WHAT) as budget:
+        # Without a Gaussian's deficit, the last node is this large. With one, that would be far too much to share.
+        size = float(abs(c)) + 1.1 * float(a) * math.hypot(1, nats / slowest)
+        with work_limit(_WHAT) as budget, sharing_steps(size if delay < times[0] * _SMALL_DELAY else 0):
             while reached < nats:
                 s = (len(nodes) + 0.5) * h
                 node = partial(self._node, c, a, acb(_ANGLE, -s))
-                # A late node is small. Fewer bits pay where its large |μ| makes it the dearest.
-                faded = 0 if self.transform.is_quick else max(0.0, slowest * math.sinh(s) - s - _FADING)
-                mu, value, weight = self._refined(node, max(bits + int(1.5 * spare - 1.4 * faded) + 8, _FEWEST_BITS))
+                mu, value, weight = self._refined(node, bits + int(1.5 * spare) + 8)
                 nodes.append((mu, value * weight))
                 deficit = self._deficit(right, delay, mu, value)
                 reached = slowest * math.sinh(s) + float(deficit) if slowest * math.cosh(s) > 1.1 else 0
@@ -263,7 +269,7 @@ def _for_octave(transform: Transform, power: int, bits: int) -> _Contour | None:
         inverter = _Inverter(transform, times[1])
         with working(ctx.prec + inverter.spare_bits(*times)):
             with work_limit(_WHAT):
-                left, right = inverter.place(times[0], share=0.6)
+                left, right = inverter.place(*times)
             if not (inverter.point(right) - inverter.floor) * times[0] < _SHARED:
                 return None
             return inverter.contour(left, right, times, bits)

@@ -1,12 +1,14 @@
 """The two ways in which λ enters a solution, with one interface: as a power series at 0, and as a complex point."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TypeAlias
 
 from flint import acb, arb, arb_series, ctx
 
 from ..._basics.errors import AccuracyError
-from ..._basics.precision import divide, spare_bits, spend, term_work, terms
+from ..._basics.precision import divide, spare_bits, spend, term_work, terms, working
 from .cuts import AtCut
 from .steps import StepMatrix
 
@@ -17,6 +19,20 @@ OfLambda: TypeAlias = arb_series | acb
 _BIT_CLASS, _SIZE_CLASS = 64, 8.0
 _GUARD = 24  # bits that the steps have beyond those asked for
 _SMALLEST, _LARGEST = 1e-30, 1e100
+
+# The sizes of the running `sharing_steps`. The lock of `working` guards it.
+_SHARED_SIZES: list[float] = []
+
+
+@contextmanager
+def sharing_steps(size: float) -> Iterator[None]:
+    """Inside, all points λ up to this size take one run of steps, as the nodes of a contour should."""
+    with working():
+        _SHARED_SIZES.append(size)
+        try:
+            yield
+        finally:
+            _SHARED_SIZES.pop()
 
 
 class AsSeries:
@@ -60,6 +76,8 @@ class AtPoint:
         if not (size := float(abs(mu).upper())) < _LARGEST:
             raise AccuracyError("no proof is within reach at so large an s; use distribution()")
         self.size = _SIZE_CLASS ** math.ceil(math.log(max(size, _SMALLEST) * 1.001, _SIZE_CLASS))
+        if _SHARED_SIZES and size * 1.001 < _SHARED_SIZES[-1] < _LARGEST:
+            self.size = _SHARED_SIZES[-1]
         self._share = abs(mu) / self.size
 
     def matrix(self, step: StepMatrix) -> list[acb]:

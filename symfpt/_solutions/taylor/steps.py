@@ -28,6 +28,7 @@ _RESOLUTION = 1e-14  # of a step, relative to its place, below which it is taken
 # Next to a singular end a recurrence takes steps of about a fifth of the distance. Those in the logarithm cost
 # several times as much, and are taken where they are longer than this.
 _HELD_BY_THE_END, _LONG_IN_LOGS = 0.1, 0.7
+_RETRY_IN_LOGS = 6  # steps after which one in the logarithm is tried again, as the trial costs half a step
 _NAT, _TERM = 1.45, math.log2(RADIUS)  # bits in a nat, rounded up; and those that each Taylor term gains
 _LONG_SERIES = 12  # the order beyond which the high powers of a single step are too small to need digits of their own
 _ONE_ZERO = 4.0  # |λ|·W·h² of a step for one zero at most; up to 6 would do for a constant W without drift
@@ -95,6 +96,8 @@ class Walk:
         self._refusal: AccuracyError | None = None
         #: The last length of each kind of step, from which the next is sought.
         self._lengths: dict[type, float] = {}
+        #: The first step for which the logarithm is tried again, after it gave too short a step.
+        self._next_in_logs = 0
         #: Bits beyond its own: for what cancels in the sums, and to tell the places of a narrow piece apart.
         self._spare, self._narrow = 64, 0
 
@@ -188,6 +191,8 @@ class Walk:
             reach = self._longest(other, None if goal is None else abs((goal / here).log() if logs else goal - here))
             if disc is None or reach > _LONG_IN_LOGS:
                 disc, length = other, reach
+            else:
+                self._next_in_logs = len(self._made) + _RETRY_IN_LOGS
         if logs := logs and isinstance(disc, AnalyticDisc):
             there = _short(here * arb(way * length).exp(), _PLACE_BITS + max(0, -int(math.log2(length))))
         else:
@@ -198,7 +203,9 @@ class Walk:
         return disc, logs, there
 
     def _room_in_logs(self, disc: Disc, here: arb) -> bool:
-        """Whether λ allows a step that is long in the logarithm."""
+        """Whether a step in the logarithm is due to be tried, and λ allows it to be long."""
+        if len(self._made) < self._next_in_logs:
+            return False
         return not self.size * disc.weight() * (_LONG_IN_LOGS * here) ** 2 > min(self._phase, (self.bits / 8) ** 2)
 
     def _longest(self, disc: Disc, left: arb | None, room: float = math.inf) -> float:
