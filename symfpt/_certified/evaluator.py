@@ -120,7 +120,7 @@ class Certified:
         if isinstance(found, Shortfall):
             raise ParameterError(
                 f"n must be at most {found.below}, the number of eigenvalues below the continuous spectrum, which "
-                f"starts at {Ball(found.edge, _EDGE_DIGITS)}; got {n}"
+                f"starts at {Ball(found.edge, _EDGE_DIGITS)} (not counting any that rounds to that); got {n}"
             )
         return [Ball(each, self.digits) for each in found]
 

@@ -376,6 +376,8 @@ class Tails:
         name, (argument,) = type(expr).__name__, expr.args
         if name == "exp":
             return self.exp(self._as_exponent(argument, x))
+        if name not in ("log", "sin", "cos", "tanh"):
+            raise Undecided(f"the function {name} is not followed")
         return self.log(self.of(argument, x)) if name == "log" else self._bounded_function(name, argument, x)
 
 

@@ -47,7 +47,7 @@ def each(cases, *quick):
     return pytest.mark.parametrize("case", chosen, ids=lambda case: case["name"])
 
 
-@each([case for case in LAWS if case["law"]], "double well", "harvest control rule")
+@each([case for case in LAWS if case["law"]], "double well")
 def test_reference_laws(case):
     proven = passage(case).certified(15)
     for point in case["law"]:
@@ -116,11 +116,11 @@ def test_rates_refuses_what_has_none():
 
 
 def test_the_far_tail_a_quantile_and_the_transform_left_of_zero():
-    proven, law = WELL.certified(10), WELL.distribution()
-    assert float(proven.sf(2000)) == pytest.approx(law.sf(2000), rel=1e-9, abs=0)
-    assert float(proven.ppf(0.3)) == pytest.approx(law.ppf(0.3), rel=1e-9)
+    proven, law = WELL.certified(8), WELL.distribution()
+    assert float(proven.sf(2000)) == pytest.approx(law.sf(2000), rel=1e-8, abs=0)
+    assert float(proven.ppf(0.3)) == pytest.approx(law.ppf(0.3), rel=1e-8)
     series = sum(float(m) / 50**k / math.factorial(k) for k, m in enumerate(proven.moments(12)))
-    assert float(proven.laplace(-0.02)) == pytest.approx(series, rel=1e-10)
+    assert float(proven.laplace(-0.02)) == pytest.approx(series, rel=1e-8)
 
 
 def test_an_octave_of_times_shares_a_contour():

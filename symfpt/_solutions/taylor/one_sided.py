@@ -42,9 +42,9 @@ class Carried(NamedTuple):
     cut: fmpq | None = None
 
 
-def carried(sde: Sde, start: Expr, stop: Expr, algebra: Algebra) -> Iterator[Carried]:
-    """N and D at the start, and after each step towards `stop`."""
-    N, D, dN, dD, wronskian = algebra.one, algebra.zero, algebra.zero, algebra.one, arb(1)
+def carried(sde: Sde, start: Expr, stop: Expr, algebra: Algebra, slope: OfLambda | None = None) -> Iterator[Carried]:
+    """N and D at the start, and after each step towards `stop`. With a `slope`, N starts from (1, slope)."""
+    N, D, dN, dD, wronskian = algebra.one, algebra.zero, algebra.zero if slope is None else slope, algebra.one, arb(1)
     yield Carried(N, D, dN, dD, wronskian)
     for step in walk(sde, start, stop, algebra.bits, algebra.order, algebra.size, algebra.short):
         n, d, dn, dd = algebra.matrix(step)
@@ -103,12 +103,11 @@ class OneSided:
             return found.N + slope * found.D
 
         def at_the_end(steps: Carried, beyond: AtCut) -> OfLambda:
-            """From the Wronskian of G with the solution that vanishes at the end."""
-            value, rise = steps.N + slope * steps.D, steps.dN + slope * steps.dD
-            rest = value * (1 + beyond.ratio * algebra.summed(beyond.slopes, beyond)) + rise * beyond.ratio
+            """From the Wronskian of G with the solution that vanishes at the end. G is in the place of N."""
+            rest = steps.N * (1 + beyond.ratio * algebra.summed(beyond.slopes, beyond)) + steps.dN * beyond.ratio
             return rest * algebra.summed(beyond.times, beyond).exp()
 
-        return self._to_the_end(not self.upper, "threshold", algebra, at_the_end)
+        return self._to_the_end(not self.upper, "threshold", algebra, at_the_end, slope)
 
     def tail_lengths(self, algebra: Algebra, index: int) -> tuple[int, ...]:
         """The numbers of terms of the tails that are worth trying after so many steps, the most first."""
@@ -117,19 +116,25 @@ class OneSided:
         return (FEW_TERMS,) if index < _FEW_STEPS or many <= FEW_TERMS else (many, FEW_TERMS)
 
     def _to_the_end(
-        self, upper: bool, role: Role, algebra: Algebra, value: Callable[[Carried, AtCut], OfLambda]
+        self,
+        upper: bool,
+        role: Role,
+        algebra: Algebra,
+        value: Callable[[Carried, AtCut], OfLambda],
+        slope: OfLambda | None = None,
     ) -> OfLambda:
         """Moves the cut out until the value has the bits asked for, or the bounds there add little to the rounding.
 
         A cut is tried now and then, and as soon as the scale density has changed by the bits that the last one lacked.
-        At a point λ, Weyl's disc is tried first, after each step.
+        At a point λ, Weyl's disc is tried first, after each step. With a `slope`, N starts with that one, so that
+        its error counts as rounding.
         """
         assert not self.sde.ordinary[upper], "an ordinary end is a level"
         goal = ctx.prec - max(_SLACK, spare_bits() - _MARGIN - algebra.order)
         finite = math.inf if role == "threshold" else self.finite_moments
         due, tried, lacked, best, work = _FIRST_CUT, arb(1), math.inf, -math.inf, 0.0
         has_disc, reached = isinstance(algebra, AtPoint) and role != "threshold", -1
-        for index, steps in enumerate(carried(self.sde, self.point, S.Infinity * (2 * upper - 1), algebra), -1):
+        for index, steps in enumerate(carried(self.sde, self.point, S.Infinity * (2 * upper - 1), algebra, slope), -1):
             if has_disc and index >= 0:
                 before, reached = reached, accuracy(disc := weyl_disc(algebra.mu, *steps[:5]))
                 if reached > goal:
