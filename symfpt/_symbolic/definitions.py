@@ -114,8 +114,11 @@ class _Definitions(Writer):
         return expr.xreplace(names)
 
     def _with_roots_named(self, expr: Expr) -> Expr:
-        """With a name for each long root in the parameters of a classical function."""
-        parameters = sympy.Tuple(*(x for node in expr.atoms(Classical) for x in node.variables[:-1]))
+        """With a name for each long root in the parameters of a classical function, or in an exponent beside one."""
+        if not (nodes := expr.atoms(Classical)):
+            return expr
+        exponents = (each.exp for each in expr.atoms(sympy.Pow) if not each.has(sympy.Dummy))
+        parameters = sympy.Tuple(*(x for node in nodes for x in node.variables[:-1]), *exponents)
         squares = {
             each.base for each in parameters.atoms(sympy.Pow) if each.base.is_Add and abs(each.exp) == sympy.S.Half
         }

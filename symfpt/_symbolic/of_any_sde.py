@@ -24,11 +24,12 @@ from .._solutions.back_ends import back_end, transform_at
 from .._solutions.taylor.shooting import require_proven_ends
 from .._typesetting.printer import latex
 from . import bell, wall_limits
-from .defined import shown_values
+from .defined import DefinedSolution, shown_values
 from .expansions import Approach, Local
 from .named_function import Differentiable, Undefined
 from .quotients import in_classical_functions, in_defined_functions
 from .sde_integrals import NotElementary, can_arrive, in_integrals
+from .solvable.classical import Classical
 from .solvable.equation import LAMBDA
 
 _ELEMENTARY_ORDER = 4
@@ -176,13 +177,19 @@ class OfSde(Differentiable):
 
     def _singular(self, approach: Approach, count: int) -> Local | Expr:
         s, levels, sde = self._parts(self.variables)
-        if self.args[0] != 0 or any(self.orders) or s == 0 or not self.plan.sde.normal_form:
+        if (
+            not self.has_quotient
+            or any(self.orders)
+            or (formula := self.written()).has(DefinedSolution, sympy.Piecewise)
+        ):
             return super()._singular(approach, count)
-        if self.plan.sde.normal_form.elementary and not (formula := self.written()).atoms(Differentiable):
-            return formula
-        if sde.formulas.has(approach.x):
+        if formula.has(Classical) and sde.normal_form and not sde.formulas.has(approach.x):
+            law = law_on(sde, self.plan.course, *levels)
+            if law.restated and law.problems[0].reflects:
+                return wall_limits.near(law, s, approach, count)
+        if not (is_real(s) and never(s, -1, 0)):  # The quotient may have a branch or a pole there.
             return super()._singular(approach, count)
-        return wall_limits.near(law_on(sde, self.plan.course, *levels), s, approach, count)
+        return formula
 
     def _eval_is_extended_real(self) -> bool | None:
         return self.variables[0].is_nonnegative or None

@@ -29,7 +29,7 @@ def _inner(sde: Sde, up: bool, third: Expr | None) -> Expr | None:
 def _one_way(sde: Sde, course: Course, start: Expr, threshold: Expr, third: Expr | None, case: Case) -> Expr:
     up, rule, level = course.up, _rule(sde, course), _inner(sde, course.up, third)
     at_end = rule if level is None else None
-    matched = Matched(sde, *((at_end, None) if up else (None, at_end)), case)
+    matched = Matched(sde, at_end if up else None, None if up else at_end, case)
     solution = matched.from_end(up) if level is None else matched.from_level(level, rule == "reflects", up)
     formula = matched.formula(solution)
     top = substituted(formula, {X: start})

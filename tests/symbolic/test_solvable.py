@@ -1,6 +1,6 @@
 """ψ, φ and the transform in classical functions, against Taylor steps on the drift and the noise themselves.
 
-SYMFPT_SWEEP=n tries n disguises of every model, and not one of a few.
+SYMFPT_SWEEP=n runs every model and passage, with n disguises of each model, and not a selection.
 """
 
 import os
@@ -21,6 +21,7 @@ from symfpt._certified.values import transform
 from symfpt._expressions.building import X
 from symfpt._symbolic.defined import DefinedSolution
 from symfpt._symbolic.eigenfunctions import eigenvalue
+from symfpt._symbolic.expansions import Approach, Positive
 from symfpt._symbolic.fundamental_formulas import solutions_of, wronskian_of
 from symfpt._symbolic.solvable import classical
 
@@ -60,6 +61,11 @@ SOLVABLE = {
 }
 
 
+SELECTED = (
+    list(SOLVABLE) if SWEEP else ["branching with growth", "Bessel with drift", "Airy", "Jacobi", "skewed Student"]
+)
+
+
 def sde_of(model):
     return model._dynamics.sde(sympy.S.One)
 
@@ -90,7 +96,7 @@ def agree(one, other, digits=20):
     return abs(one - other) < abs(other) * R(1, 10**digits)
 
 
-@pytest.mark.parametrize("name", SOLVABLE)
+@pytest.mark.parametrize("name", SELECTED)
 def test_solutions_with_symbols_give_the_transform(name):
     drift, noise, domain = SOLVABLE[name]
     sde, (low, high) = sde_of(sf.Diffusion(drift, noise, domain=domain)), (R(2, 5), R(4, 5))
@@ -120,7 +126,9 @@ PASSAGES = [
 ]
 
 
-@pytest.mark.parametrize(("drift", "noise", "domain", "start", "goal", "options"), PASSAGES)
+@pytest.mark.parametrize(
+    ("drift", "noise", "domain", "start", "goal", "options"), PASSAGES if SWEEP else PASSAGES[1::2]
+)
 def test_transforms_with_barriers_ends_kinks_and_rates(drift, noise, domain, start, goal, options):
     def passage(model):
         plain = model.first_passage(start, goal, **{key: options[key] for key in options.keys() - {"rate"}})
@@ -167,7 +175,7 @@ def disguised(name, rng):
 
 
 @pytest.mark.parametrize("seed", range(SWEEP or 1))
-@pytest.mark.parametrize("name", SOLVABLE if SWEEP else list(SOLVABLE)[3::3])
+@pytest.mark.parametrize("name", SOLVABLE if SWEEP else list(SOLVABLE)[3::5])
 def test_a_disguise_changes_only_the_variable(name, seed):
     model, old, (low, high) = disguised(name, random.Random(f"{name} {seed}"))
     base = R(0) if (low, high) == LINE else high - 1 if low == -oo else low
@@ -197,7 +205,7 @@ def test_heun_and_beyond_are_left_to_their_equation(drift, noise, domain):
     assert all(isinstance(each, DefinedSolution) for each in found)
 
 
-@pytest.mark.parametrize("name", ["branching with growth", "Airy"])
+@pytest.mark.parametrize("name", ["Feller"])
 def test_sympy_sees_that_the_equation_holds(name):
     drift, noise, domain = SOLVABLE[name]
     sde = sde_of(sf.Diffusion(drift, noise, domain=domain))
@@ -206,7 +214,7 @@ def test_sympy_sees_that_the_equation_holds(name):
         assert sympy.simplify(rest.xreplace({X: x})) == 0
 
 
-@pytest.mark.parametrize("model", [*SOLVABLE.values(), PASSAGES[8][:3], ("x - x**3", "1", LINE)], ids=str)
+@pytest.mark.parametrize("model", [*map(SOLVABLE.get, SELECTED), PASSAGES[9][:3], ("x - x**3", "1", LINE)], ids=str)
 def test_the_generator_takes_each_solution_to_s_times_it(model):
     sde = sde_of(sf.Diffusion(*model[:2], domain=model[2]))
     psi, phi = solutions_of(sde, s, x)
@@ -268,6 +276,38 @@ def test_classical_functions_against_mpmath(node):
         assert sympy.lambdify(x, node.diff(x, order))(np.array(points)) == pytest.approx(
             list(map(complex, expected)), rel=1e-12
         )
+
+
+def test_solutions_have_their_limits_at_the_ends():
+    z = sympy.Symbol("z", positive=True)
+    psi, phi = sf.Logistic(r=1, K=1, sigma=1).solutions(1, z)
+    assert [sympy.limit(f, z, end) for f in (psi, phi) for end in (0, oo)] == [0, oo, oo, 1 / sympy.S(2)]
+    assert phi.subs(z, 0) is sympy.nan  # and not 0 times a function that is infinite there
+    bessel = sf.Diffusion("2/x", "1", domain=HALF_LINE).first_passage(z, 1, direction="up").laplace(R(1, 2))
+    assert agree(sympy.limit(bessel, z, 0).evalf(25), 1 / (3 * (sympy.cosh(1) - sympy.sinh(1))).evalf(25))
+
+
+@pytest.mark.parametrize(
+    ("node", "ends"),
+    [
+        (classical.KummerM.of(R(1, 3), R(3, 2), y), [oo]),
+        (classical.TricomiU.of(R(1, 3), R(5, 2), y), [0, oo]),
+        (classical.TricomiU.of(R(1, 3), -1, y), [0]),
+        (classical.WeberD.of(R(-1, 3), y), [oo]),
+        (classical.WeberD.of(R(-1, 3), -y), [oo]),
+        (classical.BesselI.of(R(-1, 3), y), [0, oo]),
+        (classical.BesselK.of(R(-4, 3), y), [0, oo]),
+    ],
+    ids=str,
+)
+def test_expansions_at_the_ends_keep_within_their_errors(node, ends):
+    for end in ends:
+        local, point = node.near(Approach(y, sympy.S(end)), 3), {y: R(200) if end else R(1, 10**4)}
+        value, body, *errors = (
+            each.replace(Positive, lambda inner: inner).xreplace(point).evalf(40)
+            for each in (node / local.factor, local.body, *local.errors)
+        )
+        assert abs(value - body) < 30 * sum(map(abs, errors)) < R(1, 10)
 
 
 def test_the_carrier_has_exact_derivatives_and_limits():

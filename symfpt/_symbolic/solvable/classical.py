@@ -15,6 +15,7 @@ from sympy.printing.printer import Printer
 from ..._basics.numbers import is_real, sign, to_acb
 from ..._special import explicit
 from ..._special.point import kummer_at, tricomi_at
+from ..expansions import Approach, Local
 from ..named_function import Differentiable, Undefined
 
 _ASYMPTOTIC = 30_000  # From this z on our own series are too long, and FLINT's asymptotic ones are left.
@@ -31,6 +32,7 @@ class Classical(Differentiable):
     subscripted: ClassVar[bool] = False
     #: It is real and analytic for z between these.
     interval: ClassVar[tuple[Expr, Expr]] = S.Zero, S.Infinity
+    is_1_at_0: ClassVar[bool] = False
 
     @staticmethod
     def equation(*variables: Expr) -> tuple[Expr, Expr]:
@@ -40,6 +42,42 @@ class Classical(Differentiable):
     def _at(self, *balls: acb, slope: bool) -> acb:
         """The value or the slope, for balls of the variables."""
         raise NotImplementedError
+
+    @classmethod
+    def eval(cls, *args: Expr) -> Expr | None:
+        """At a singular point the value may be infinite, and SymPy would take its product with 0 to be 0."""
+        _, (*parameters, z), (*others, order) = cls._split(args)
+        if z in (S.Infinity, S.NegativeInfinity, S.ComplexInfinity, S.NaN):
+            return S.NaN
+        if z in cls.interval:
+            return S.NaN if order or any(others) else cls._at_singular_point(*parameters)
+        return S.One if z == 0 and cls.is_1_at_0 and not (order or any(others)) else None
+
+    @staticmethod
+    def _at_singular_point(*parameters: Expr) -> Expr:
+        """The limit at the finite end of the `interval`; NaN if it is infinite or not known."""
+        return S.NaN
+
+    @staticmethod
+    def _towards(end: Expr, z: Expr, count: int, *parameters: Expr) -> Local | None:
+        """So many terms as z tends to 0 or to an end of the `interval`, or fewer; None if they are not known."""
+        return None
+
+    def _degenerates(self, approach: Approach) -> bool:
+        """The equation is singular at 0, and gives no second derivative there."""
+        return self.is_1_at_0 and approach.limit(self.variables[-1]) == 0
+
+    def _singular(self, approach: Approach, count: int) -> Local | Expr:
+        *parameters, z = self.variables
+        if not any(self.orders) and not any(each.has(approach.x) for each in parameters):
+            end = approach.limit(z)
+            if (end == 0 or end in self.interval) and (
+                found := self._towards(
+                    end, approach.positive(z) if end == S.Infinity or self.interval[0] == 0 else z, count, *parameters
+                )
+            ):
+                return found
+        return super()._singular(approach, count)
 
     def _is_exact(self, position: int) -> bool:
         return position == len(self.variables) - 1
@@ -102,6 +140,24 @@ class Classical(Differentiable):
         return self._marked(rf"{name}\!\left({self._latex_arguments(texts)}\right)", True, exp)
 
 
+def _terms(factor: Expr, top: list[Expr], bottom: list[Expr], small: Expr, count: int) -> Local:
+    """A factor times so many terms of a hypergeometric series in `small`, which may be an asymptotic one."""
+    body = sympy.Add(
+        *(
+            sympy.Mul(*(a + k for a in top for k in range(n)))
+            / sympy.Mul(*(b + k for b in (1, *bottom) for k in range(n)))
+            * small**n
+            for n in range(count)
+        )
+    )
+    return Local(factor, body, (small**count,))
+
+
+def _leading(size: Expr, z: Expr, gap: Expr) -> Local:
+    """One term as z tends to 0, where the other solution starts a power `gap` higher, perhaps with a logarithm."""
+    return Local(size, S.One, (z * sympy.log(z), z**gap * sympy.log(z)))
+
+
 def _suits_series(z: acb) -> bool:
     return bool(z.imag.is_zero() and z.real > 0 and z.real < _ASYMPTOTIC)
 
@@ -125,6 +181,17 @@ class KummerM(_Confluent):
     """Kummer's function M(a, b, z)."""
 
     letters, meaning = ("M", "M"), "$M(a, b, z)$ is Kummer's function"
+    interval, is_1_at_0 = (S.NegativeInfinity, S.Infinity), True
+
+    @staticmethod
+    def _towards(end: Expr, z: Expr, count: int, *parameters: Expr) -> Local | None:
+        """DLMF 13.7.1."""
+        a, b = parameters
+        if end == 0:
+            return _terms(S.One, [a], [b], z, count)
+        if end != S.Infinity or not (is_real(a) and sign(a) == 1):
+            return None
+        return _terms(sympy.gamma(b) / sympy.gamma(a) * sympy.exp(z) * z ** (a - b), [1 - a, b - a], [], 1 / z, count)
 
     @staticmethod
     def _has_no_pole(*parameters: Expr) -> bool:
@@ -143,6 +210,22 @@ class TricomiU(_Confluent):
     """Tricomi's function U(a, b, z)."""
 
     letters, meaning = ("U", "U"), "$U(a, b, z)$ is Tricomi's function"
+
+    @staticmethod
+    def _at_singular_point(*parameters: Expr) -> Expr:
+        a, b = parameters
+        return sympy.gamma(1 - b) / sympy.gamma(a - b + 1) if is_real(b) and sign(1 - b) == 1 else S.NaN
+
+    @staticmethod
+    def _towards(end: Expr, z: Expr, count: int, *parameters: Expr) -> Local | None:
+        """DLMF 13.7.3 and 13.2.16–22."""
+        a, b = parameters
+        if end != 0:
+            return _terms(z**-a, [a, a - b + 1], [], -1 / z, count)
+        if not (is_real(a) and is_real(b) and sign(a) == 1 and (side := sign(b - 1))):
+            return None
+        size = sympy.gamma(b - 1) / sympy.gamma(a) * z ** (1 - b) if side > 0 else TricomiU._at_singular_point(a, b)
+        return _leading(size, z, side * (b - 1))
 
     def _at(self, *balls: acb, slope: bool) -> acb:
         a, b, z = balls
@@ -165,6 +248,19 @@ class WeberD(Classical):
     def equation(*variables: Expr) -> tuple[Expr, Expr]:
         nu, z = variables
         return S.Zero, z**2 / 4 - nu - S.Half
+
+    @staticmethod
+    def _towards(end: Expr, z: Expr, count: int, *parameters: Expr) -> Local | None:
+        """DLMF 12.9.1 and 12.9.3."""
+        (nu,) = parameters
+        if end == 0:
+            return None
+        if end == S.Infinity:
+            return _terms(sympy.exp(-(z**2) / 4) * z**nu, [-nu / 2, (1 - nu) / 2], [], -2 / z**2, count)
+        if not (is_real(nu) and sign(nu) == -1):
+            return None
+        factor = sympy.sqrt(2 * sympy.pi) / sympy.gamma(-nu) * sympy.exp(z**2 / 4) * (-z) ** (-nu - 1)
+        return _terms(factor, [(1 + nu) / 2, 1 + nu / 2], [], 2 / z**2, count)
 
     def _at(self, *balls: acb, slope: bool) -> acb:
         nu, z = balls
@@ -199,6 +295,18 @@ class BesselI(_ModifiedBessel):
 
     letters, meaning = ("I", "I"), r"$I_\nu$ is the modified Bessel function of the first kind"
 
+    @staticmethod
+    def _towards(end: Expr, z: Expr, count: int, *parameters: Expr) -> Local | None:
+        """DLMF 10.40.1 and 10.25.2."""
+        (nu,) = parameters
+        if end != 0:
+            return _terms(
+                sympy.exp(z) / sympy.sqrt(2 * sympy.pi * z), [S.Half + nu, S.Half - nu], [], 1 / (2 * z), count
+            )
+        if not (is_real(nu) and sign(nu + 1) == 1):
+            return None
+        return _terms((z / 2) ** nu / sympy.gamma(nu + 1), [], [nu + 1], z**2 / 4, count)
+
     def _at(self, *balls: acb, slope: bool) -> acb:
         nu, z = balls
         return (z.bessel_i(nu - 1) + z.bessel_i(nu + 1)) / 2 if slope else z.bessel_i(nu)
@@ -214,6 +322,18 @@ class BesselK(_ModifiedBessel):
     """The modified Bessel function K_ν(z)."""
 
     letters, meaning = ("K", "K"), r"$K_\nu$ is the modified Bessel function of the second kind"
+
+    @staticmethod
+    def _towards(end: Expr, z: Expr, count: int, *parameters: Expr) -> Local | None:
+        """DLMF 10.40.2 and 10.30.2."""
+        (nu,) = parameters
+        if end != 0:
+            return _terms(
+                sympy.exp(-z) * sympy.sqrt(sympy.pi / (2 * z)), [S.Half + nu, S.Half - nu], [], -1 / (2 * z), count
+            )
+        if not (is_real(nu) and (side := sign(nu))):
+            return None
+        return _leading(sympy.gamma(side * nu) / 2 * (z / 2) ** (-side * nu), z, 2 * side * nu)
 
     def _at(self, *balls: acb, slope: bool) -> acb:
         nu, z = balls
@@ -271,8 +391,17 @@ class GaussF(Classical):
     These are real also where a and b are conjugate, as the Jacobi process has them, and NumPy's root would be NaN.
     """
 
-    letters, meaning = ("2F1", "{}_2F_1"), "${}_2F_1$ is Gauss's hypergeometric function"
-    interval = S.NegativeInfinity, S.One
+    letters, meaning = ("2F1", r"\,{}_2F_1"), "${}_2F_1$ is Gauss's hypergeometric function"
+    interval, is_1_at_0 = (S.NegativeInfinity, S.One), True
+
+    @staticmethod
+    def _at_singular_point(*parameters: Expr) -> Expr:
+        """Gauss's sum."""
+        h, d, c = parameters
+        if not (is_real(c - 2 * h) and sign(c - 2 * h) == 1):
+            return S.NaN
+        below = sympy.gamma(c - h + either_root(d)) * sympy.gamma(c - h - either_root(d))
+        return sympy.gamma(c) * sympy.gamma(c - 2 * h) / below
 
     @staticmethod
     def equation(*variables: Expr) -> tuple[Expr, Expr]:
@@ -282,6 +411,11 @@ class GaussF(Classical):
     @staticmethod
     def _has_no_pole(*parameters: Expr) -> bool:
         return bool(is_real(parameters[2])) and sign(parameters[2]) == 1
+
+    @staticmethod
+    def _towards(end: Expr, z: Expr, count: int, *parameters: Expr) -> Local | None:
+        h, d, c = parameters
+        return _terms(S.One, [h + either_root(d), h - either_root(d)], [c], z, count) if end == 0 else None
 
     def _shown(self) -> tuple[Expr, ...]:
         h, d, c, z = self.variables

@@ -48,9 +48,9 @@ def _with_powers_joined(product: Expr) -> Expr:
 
 
 def _without_common_powers(one: Expr, other: Expr) -> Weights:
-    """Two products, divided by the positive powers and exponentials that they share."""
+    """Two products, divided by the positive factors that they share."""
     shared = set(sympy.Mul.make_args(one)) & set(sympy.Mul.make_args(other))
-    common = {each for each in shared if isinstance(each, sympy.exp) or (each.is_Pow and not each.exp.is_Rational)}
+    common = {each for each in shared if each.is_positive or not each.as_base_exp()[1].is_Rational}
     first, second = (sympy.Mul(*(x for x in sympy.Mul.make_args(each) if x not in common)) for each in (one, other))
     return first, second
 
@@ -120,7 +120,7 @@ def _equations(sde: Sde, case: Case) -> list[tuple[Expr, Expr, Equation]]:
         (
             low,
             high,
-            Equation(*(tidy(each.xreplace({X: Z})) for each in (B, W)), low, high, X, True, state_inside(low, high)),
+            Equation(tidy(B.xreplace({X: Z})), tidy(W.xreplace({X: Z})), low, high, X, True, state_inside(low, high)),
         )
         for low, high, B, W in pieces
     ]

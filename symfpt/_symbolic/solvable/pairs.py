@@ -121,11 +121,12 @@ class Solvable:
         return 2 * sympy.sqrt((-half if half.could_extract_minus_sign() else half) ** 2 + LAMBDA * w) if side else None
 
     def larger(self, upper: bool) -> Expr:
-        """The m ≥ 0 at 0 or at 1, which gives the solution that is smaller there."""
+        """An m > −1 at 0 or at 1, for which M has no pole; the one that is not negative if the sign of e is known."""
         if upper >= self.count:
             return S.Zero
         e = self.e[upper]
-        side = self.case.known_sign(e)
+        sides = [self.case.known_sign(e), *(way for way in (-1, 1) if self.case.known_sign(1 + way * e) == 1)]
+        side = next((each for each in sides if each is not None), None)
         return self._spread(upper) or (sympy.Abs(tidy(e)) if side is None else side * e)
 
     def _plain(self, upper: bool) -> Expr:

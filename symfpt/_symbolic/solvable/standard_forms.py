@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Callable, Iterable, Iterator
 from functools import cmp_to_key, partial
+from typing import TypeAlias
 
 import sympy
 from sympy import Expr
@@ -15,7 +16,7 @@ _MAX_CHANGES = 6  # of variable, one after the other
 _MAX_SIZE = 600  # operations in B and W
 
 #: A real singular point, or None for infinity.
-Point = Expr | None
+Point: TypeAlias = Expr | None
 
 
 def _first(attempts: Iterable[Callable[[], Solvable]]) -> Solvable:
@@ -52,7 +53,7 @@ def _on_the_interval(equation: Equation, points: list[Point], case: Case) -> Sol
     """With the singular points next to the domain at 0 and 1, and the third at infinity."""
     finite = sorted((point for point in points if point is not None), key=cmp_to_key(case.compare), reverse=True)
     below, above = sympy.sift(finite, lambda point: equation.side_of(point, case) == 1, binary=True)
-    zero, pole, one = *below, *[None] * (None in points), *above
+    zero, pole, one = below + [None] * (None in points) + above
     return OnTheInterval(equation.moved(zero, pole, case, one), case)
 
 
@@ -74,7 +75,8 @@ def _of_rational(equation: Equation, case: Case, changes: int) -> Iterator[Calla
     ends = [end for end in (equation.low, equation.high) if end.is_finite and end not in points]
     centres = points if len(points) == 2 and not others else [*ends, *points]
     for zero, pole in itertools.combinations(centres, 2):
-        yield partial(_in_a_power, equation, *((pole, zero) if zero is None else (zero, pole)), case, changes)
+        zero, pole = (pole, zero) if zero is None else (zero, pole)
+        yield partial(_in_a_power, equation, zero, pole, case, changes)
     if len(points) == 2 and not others:
         yield lambda: OnTheHalfLine(equation.moved(points[0], points[1], case), case)
     if len(others) == 1 and degree(others[0]) == 2:
