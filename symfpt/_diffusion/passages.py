@@ -62,13 +62,31 @@ def reaches(sde: Sde, level: Expr, upper: bool) -> Boolean | None:
     return S.false if S.false in known else None if None in known else sympy.And(*known)
 
 
+def _no_way_back(end: Expr) -> ParameterError:
+    return ParameterError(f"reflect cannot be {shown(end)}: no path comes back from that end; take a level inside")
+
+
+def _reflects_in_symbols(sde: Sde, upper: bool, is_asked: bool) -> bool:
+    """Whether an end is a wall, where one `is_asked` for there by the user, or the model has one by default."""
+    if not {"regular", "open"} & symbolic_ends.feller_classes(sde.formulas, upper).keys():
+        if is_asked and sde.beyond(upper).loses == S.true:
+            raise _no_way_back(sde.end(upper))
+        return False
+    if not (is_asked or sde.counts_time or symbolic_ends.has_finite_speed(sde.formulas, upper) == S.true):
+        raise ParameterError(
+            f"whether the rate adds up to a finite total next to {shown(sde.end(upper))} depends on the symbols; "
+            "give them values"
+        )
+    return True
+
+
 def _behind(sde: Sde, course: Course, level: Expr | None) -> tuple[Expr | None, bool]:
     """The barrier behind the start, if paths can meet one, and whether it reflects."""
     upper, reflects = not course.up, course.behind == "reflect"
-    if level is not None and (sde.symbols or not is_end(sde, level, upper)):
+    if sde.symbols and reflects and level in (None, sde.end(upper)):
+        return (sde.end(upper), True) if _reflects_in_symbols(sde, upper, level is not None) else (None, False)
+    if sde.symbols or (level is not None and not is_end(sde, level, upper)):
         return level, reflects
-    if sde.symbols:
-        return (sde.end(upper), True) if reflects else (None, False)
     end, own, counted = sde.end(upper), sde.on_its_own_clock.boundary(upper), sde.boundary(upper)
     if own.name == "regular" and course.behind == "ask":
         raise ParameterError(
@@ -78,7 +96,7 @@ def _behind(sde: Sde, course: Course, level: Expr | None) -> tuple[Expr | None, 
     if reflects and own.attracts and (own.name != "regular" or counted.name != "regular"):
         if level is None:
             return None, False
-        raise ParameterError(f"reflect cannot be {shown(end)}: no path comes back from that end; take a level inside")
+        raise _no_way_back(end)
     return (_level(sde, end, upper), reflects and own.attracts) if counted.reachable else (None, False)
 
 

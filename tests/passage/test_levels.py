@@ -114,3 +114,15 @@ def test_a_family_knows_the_ends_that_its_equation_has(model):
     sde = model._dynamics.sde(1)
     typed = sde.between(sde.low, sde.high)
     assert [sde.boundary(upper) for upper in (False, True)] == [typed.boundary(upper) for upper in (False, True)]
+
+
+def test_with_symbols_an_end_reflects_only_if_paths_come_back_from_it():
+    # ∫dt/X is infinite for a path that touches 0.
+    inverse = sf.Feller(1, q, 1).first_passage(0.5, 1).accumulated("1/x")
+    ball = inverse.replace(theta=0.25).certified(12).probability()
+    assert ball < 0.5 and gap(sf.unfold(inverse.probability()).subs(q, sympy.Rational(1, 4)).evalf(12), ball) < 1e-9
+    with pytest.raises(sf.ParameterError, match="give them values"):
+        sf.Feller(1, q, 1).first_passage(0.5, 1).accumulated("1/sqrt(x)")
+    for drift, noise in (("0", "s*x"), ("-s - x", "sqrt(x)")):
+        with pytest.raises(sf.ParameterError, match="no path comes back"):
+            sf.Diffusion(drift, noise).first_passage(1, 2, reflect=0)
