@@ -12,7 +12,7 @@ from .._basics.inputs import ArrayLike, Floats, floats, refuse
 from .._numerics.arrays import Indices, Mask
 from .._numerics.newton import bracketed_newton
 from .._plots.figures import plot_density, time_range
-from .frozen import Frozen, Values
+from .frozen import Frozen, Values, limit_of
 from .quadrature import expectation
 
 QUARTILES = np.array([0.25, 0.5, 0.75])
@@ -185,8 +185,7 @@ class Continuous(Frozen):
 
         If the passage may not happen, func(inf) counts too, unless `ub` is finite.
         """
-        ends = (("lb", lb, 0.0), ("ub", ub, math.inf))
-        low, high = (default if end is None else max(float(floats(name, end)), 0) for name, end, default in ends)
+        low, high = max(limit_of("lb", lb, 0.0), 0), max(limit_of("ub", ub, math.inf), 0)
         if func is not None and not callable(func):
             raise refuse("func", func, "a function of the time")
         if not low <= high:

@@ -100,3 +100,12 @@ class Frozen(ABC):
         if variance == math.inf:
             return [mean, variance, math.inf, math.inf]
         return [mean, variance, third / variance / math.sqrt(variance), fourth / variance / variance]
+
+
+def limit_of(name: str, value: object, default: float) -> float:
+    """The argument `lb` or `ub` of an expectation."""
+    if value is None:
+        return default
+    if (limit := floats(name, value)).ndim:
+        raise refuse(name, value, "one number")
+    return float(limit)

@@ -1,8 +1,10 @@
 """The state of the process as time goes on."""
 
+import warnings
+
 from sympy import Expr, S
 
-from .._basics.errors import ParameterError
+from .._basics.errors import AccuracyWarning, ParameterError
 from .._basics.inputs import ArrayLike, Floats, Number, Seed, number, refuse, shown
 from .._basics.numbers import guarded
 from .._diffusion.passages import is_end
@@ -11,8 +13,11 @@ from .._expressions.building import TIME
 from .._forward.random_start import RandomStart
 from .._forward.schedule_text import typed
 from .._paths.trajectories import paths
+from .._states.density import bounds_of
 from .._states.transition import Transition
 from .equation import Equation
+
+_UNSAID = 1e-9  # the share of a random start that may lie outside the domain without a warning
 
 
 class Evolution(Equation):
@@ -29,7 +34,13 @@ class Evolution(Equation):
             raise ParameterError(f"{call} needs numbers, but the model has the symbols {', '.join(sorted(symbols))}")
         if start.free_symbols:
             raise refuse("x0", x0, "a number or a distribution")
-        return sde, start if isinstance(start, RandomStart) else guarded(start)
+        if not isinstance(start, RandomStart):
+            return sde, guarded(start)
+        low, high = bounds_of(sde.low, sde.high)
+        if _UNSAID < (cut := float(start.ask("cdf", low) + start.ask("sf", high))) < 1:
+            message = f"a share of {cut:.3g} of the start is cut off: it is restricted to the states"
+            warnings.warn(f"{message} from {low:.6g} to {high:.6g}", AccuracyWarning, 3)
+        return sde, start
 
     def transition(self, x0: Number | object, t: Number) -> Transition:
         """The law of X(t) from X(0) = `x0`, with the methods of a frozen `scipy.stats` distribution.

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._basics.errors import AccuracyError, ParameterError
 from .._basics.inputs import ArrayLike, Floats, floats, refuse
-from .._floats.frozen import Frozen, Values
+from .._floats.frozen import Frozen, Values, limit_of
 from .._plots.figures import plot_density, state_range
 from ..series import moments_to_cumulants
 
@@ -141,8 +141,7 @@ class StateDistribution(Frozen):
         conditional: bool = False,
     ) -> float:
         """E[func(X); lb ≤ X ≤ ub], or with `conditional` the same given that event. The default is X itself."""
-        ends = ("lb", lb, -math.inf), ("ub", ub, math.inf)
-        low, high = (default if end is None else float(floats(name, end)) for name, end, default in ends)
+        low, high = limit_of("lb", lb, -math.inf), limit_of("ub", ub, math.inf)
         if func is not None and not callable(func):
             raise refuse("func", func, "a function of the state")
         if not low <= high:
@@ -150,7 +149,11 @@ class StateDistribution(Frozen):
 
         def values(states: Floats) -> Floats:
             try:
-                return states if func is None else np.array([float(func(each)) for each in states.tolist()])
+                return (
+                    states
+                    if func is None
+                    else floats("the value of func", list(map(func, states.tolist()))).reshape(states.shape)
+                )
             except OverflowError:
                 raise AccuracyError("func overflows where the density does not vanish; give lb and ub") from None
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._basics.errors import AccuracyError
 from .._basics.inputs import Floats
 from .._numerics.arrays import Indices, Mask
 from .._numerics.newton import bracketed_newton
@@ -19,6 +20,7 @@ _STRAIGHT = 1e-11  # the bend of a log-density, relative to its fall, below whic
 _BLOCK = 4_000  # positions at a time; each takes 24 values of the density
 _LAST_STEP = 1e-9  # of Newton's method, in the logarithm of the tail; it leaves an error of about its square
 _TOLERANCE = 1e-13  # of an integral on one panel, relative to the whole of its absolute value
+_ROUNDED = 1e-9  # the like for all panels together, where rounding has stopped their halving
 _MAX_PANELS = 6_000
 
 
@@ -146,12 +148,14 @@ class Measure:
             noise = _TOLERANCE * (sizes @ widths) / widths + 1e-14 * sizes * np.abs(edges[1:]) / widths
             return np.abs(samples[:, 0] @ TAIL).max(axis=1) > noise
 
-        failure = "the expectation did not converge: it may be infinite, or func may be too rough"
+        failure = "the expectation did not converge: it may be infinite or beyond floats, or func may be too rough"
         edges, samples = adaptive_panels(edges, sample, is_rough, failure, most=_MAX_PANELS)
         widths = np.diff(edges)
         sizes = np.abs(samples[:, 0]) @ WEIGHTS * widths
         faint = samples[:, 1].max(axis=1) + np.log(widths) < self._floor + _PANEL_NATS / 2
         value, size, doubt = samples[:, 0] @ WEIGHTS @ widths, sizes.sum(), sizes[faint].sum()
+        if not np.abs(samples[:, 0] @ TAIL).max(axis=1) @ widths <= _ROUNDED * size:  # as at a pole of func
+            raise AccuracyError(failure)
         for side, (edge, end) in enumerate(zip(self.edges[[0, -1]], (low, high), strict=True)):
             if (end > edge if side else end < edge) and self.outside[side] > -math.inf:
                 part, error = self._beyond_edge(func, side, end, unit)

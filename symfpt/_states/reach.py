@@ -17,7 +17,8 @@ from .._solutions.transfer.solver import Solver
 from .landscape import Extent, outlook, potential
 
 _RATES = 2.0 ** np.arange(-2, 200)  # values of μτ among which the least bound is taken
-_TRIED = 14  # of those, with the solver
+_LATE_RATES = 0.95 * 0.7 ** np.arange(120)  # the like for μ < 0, as shares of the least potential on the way
+_ROUNDING = 1e-12  # of each of the two terms in the logarithm of a bound
 _FURTHER = 1.3  # the factor on a distance that turns out to be too short
 _SPARE = 10.0  # nats by which a first guess at a distance errs on the safe side
 _FIRST_LAG = 0.5  # of the way that the drift makes, or of the tail of a Gaussian law if that is less
@@ -77,16 +78,16 @@ class Reach:
     def _log_early(self, distance: float, up: bool) -> float:
         """A bound on the logarithm of the chance to go so far within the time."""
         solver = self._solver(self._interval, distance, up)
-        mu = _RATES[2 + solver.route.length**2 / (2 * self._time) > _RATES][-_TRIED:] / self._time
-        return float((mu * self._time + solver.solve(mu, rough=True).log_transform).min())
+        mu = _RATES[2 + solver.route.length**2 / (2 * self._time) > _RATES] / self._time
+        return float((mu * self._time * (1 + _ROUNDING) + solver.solve(mu).log_transform).min())
 
     def _log_late(self, interval: Interval, distance: float, up: bool) -> float:
         """A bound on the logarithm of the chance not to have gone so far by the time."""
         solver = self._solver(interval, distance, up)
         least = potential(interval, self._origin + solver.route.direction * solver.route.ahead.places.ravel())[0].min()
-        mu = np.append(0, -least * 0.95 * 0.7 ** np.arange(2 * _TRIED))
-        found = solver.solve(mu, rough=True)
-        late = np.where(found.zeros == 0, mu * self._time + found.log_transform, 0).min()
+        mu = np.append(0, -least * _LATE_RATES[least * _LATE_RATES * self._time > 1])
+        found = solver.solve(mu)
+        late = np.where(found.zeros == 0, mu * self._time * (1 - _ROUNDING) + found.log_transform, 0).min()
         return float(np.logaddexp(late, np.log(-np.expm1(min(found.log_transform[0], 0)))))
 
     def farthest(self, upper: bool, floor: float) -> tuple[float, bool]:
@@ -113,12 +114,13 @@ class Reach:
             barrier = Side(rear, loses=True)
             interval = replace(interval, lower=barrier) if up else replace(interval, upper=barrier)
         lag = _FIRST_LAG * min(width * math.sqrt(-2 * floor), way)
+        growth = _FURTHER
         while lag < way:
             passed = centre - lag if up else centre + lag
             highest = potential(interval, np.linspace(self._origin, passed, 32))[0].max()
             if highest * self._time > -floor and self._log_late(interval, way - lag, up) < floor:
                 return Reach(self._interval, passed, self._time).farthest(not up, floor)[0]
-            lag *= _FURTHER
+            lag, growth = lag * growth, growth + _FURTHER - 1
         return None
 
     def extent(self, floor: float) -> Extent:

@@ -8,7 +8,6 @@ import pytest
 from scipy import stats
 
 import symfpt as sf
-from symfpt._passage.quasi_stationary import quasi_stationary
 
 LOGISTIC = sf.Logistic(1, 10, 0.9)
 
@@ -25,7 +24,7 @@ LOGISTIC = sf.Logistic(1, 10, 0.9)
     ],
 )
 def test_closed_forms(passage, known):
-    law, y = quasi_stationary(passage), np.array([*known.ppf([1e-4, 0.3]), *known.isf([0.2, 1e-4])])
+    law, y = passage.quasi_stationary(), np.array([*known.ppf([1e-4, 0.3]), *known.isf([0.2, 1e-4])])
     for name in ("pdf", "cdf", "sf"):
         assert getattr(law, name)(y) == pytest.approx(getattr(known, name)(y), rel=1e-11, abs=0), name
     assert law.stats() == pytest.approx(known.stats(), rel=1e-12)
@@ -34,9 +33,9 @@ def test_closed_forms(passage, known):
 
 def test_a_wall_and_a_barrier():
     y = np.array([0, 0.4, 0.999])
-    walled = quasi_stationary(sf.BrownianMotion(0, 1).first_passage(0, 1, reflect=0))
+    walled = sf.BrownianMotion(0, 1).first_passage(0, 1, reflect=0).quasi_stationary()
     assert walled.pdf(y) == pytest.approx(math.pi / 2 * np.cos(math.pi * y / 2), rel=1e-11)
-    arriving = quasi_stationary(sf.BrownianMotion(0, 1).first_passage(0.5, 1, before=0).conditional())
+    arriving = sf.BrownianMotion(0, 1).first_passage(0.5, 1, before=0).conditional().quasi_stationary()
     assert arriving.pdf(y) == pytest.approx(math.pi * y * np.sin(math.pi * y), rel=1e-11)
 
 
@@ -52,7 +51,7 @@ def test_a_wall_and_a_barrier():
     ],
 )
 def test_the_flux_through_the_threshold_is_the_decay_rate(passage):
-    law, level = quasi_stationary(passage), float(passage.threshold)
+    law, level = passage.quasi_stationary(), float(passage.threshold)
     steps = np.array([1, 2, 3]) * level * 2.0**-22 * (-1 if passage.direction == "up" else 1)
     slope = law.pdf(level + steps) / np.abs(steps) @ [3, -3, 1]
     flux = float(passage.model.noise(passage.threshold)) ** 2 / 2 * slope
@@ -61,21 +60,21 @@ def test_the_flux_through_the_threshold_is_the_decay_rate(passage):
 
 def test_a_decay_rate_that_underflows_leaves_the_stationary_law():
     model, y = sf.Logistic(1, 100, 0.01), np.array([90, 100, 103])
-    assert quasi_stationary(model.first_passage(90, 50)).pdf(y) == pytest.approx(
+    assert model.first_passage(90, 50).quasi_stationary().pdf(y) == pytest.approx(
         model.stationary().pdf(y), rel=1e-9, abs=0
     )
 
 
 def test_from_it_the_time_is_exponential():
     passage, t = LOGISTIC.first_passage(8, 1), np.array([0.01, 1, 5])
-    start = pickle.loads(pickle.dumps(quasi_stationary(passage)))
+    start = pickle.loads(pickle.dumps(passage.quasi_stationary()))
     rate = float(passage.certified(12).decay_rate())
     assert LOGISTIC.first_passage(start, 1).distribution().sf(t) == pytest.approx(np.exp(-rate * t), abs=1e-9)
 
 
 def test_it_is_the_limit_of_the_survivors():
     model, y = sf.Diffusion("x*(1 - x/5)", "sqrt(2*x)"), np.array([1e-6, 1, 5, 30])
-    late, law = model.transition(3, 300), quasi_stationary(model.first_passage(3, 0))
+    late, law = model.transition(3, 300), model.first_passage(3, 0).quasi_stationary()
     assert late.pdf(y) / late.sf(0) == pytest.approx(law.pdf(y), rel=1e-10, abs=0)
     assert law.plot().get_xlabel() == "state"
 
@@ -94,4 +93,4 @@ def test_it_is_the_limit_of_the_survivors():
 )
 def test_refusals_name_their_cause(passage, words):
     with pytest.raises(sf.ParameterError, match=words):
-        quasi_stationary(passage)
+        passage.quasi_stationary()

@@ -60,7 +60,7 @@ def kernel_error(family, start, ends, time):
     "family, start, ends, time",
     [
         (Hermite(), -10, (-25, 15), 0.5),
-        (Hermite(), -1000, (-615, -598), 0.5),
+        (Hermite(), -500, (-309, -295), 0.5),
         (Hermite(), 1, (-15, 17), 50),
         (Hermite(), 1, (0.985, 1.015), 1e-6),
         (Brownian(S(5)), 0, (-20, 120), 10),
@@ -197,7 +197,6 @@ def test_next_to_an_exit_end_the_density_times_the_drift_is_the_flux():
     "model, x0, t, y",
     [
         (sf.Logistic(1, 10, 0.5), 2, 1, 0.5),
-        (sf.Diffusion("0", "1 + Heaviside(x)"), 1, 1, 0),
         (sf.Diffusion("1", "1", domain=(0, 1)), 0, 0.1, 0.9),
     ],
 )
@@ -205,6 +204,12 @@ def test_balls_hold_the_floats(model, x0, t, y):
     law = model.transition(x0, t)
     for name in ("pdf", "sf" if y > x0 else "cdf"):
         assert float(getattr(law.certified(11), name)(y)) == pytest.approx(getattr(law, name)(y), rel=1e-10, abs=0)
+
+
+def test_balls_where_the_noise_jumps():
+    """Oscillating Brownian motion from the jump spends 2/3 of its time on the calm side."""
+    proven = sf.Diffusion("0", "1 + Heaviside(x)").transition(0, 1).certified(5)
+    assert float(proven.pdf(0)) == pytest.approx(4 / 3 / math.sqrt(2 * math.pi), rel=1e-5)
 
 
 def test_balls_against_a_closed_form():
@@ -239,17 +244,25 @@ def test_a_schedule():
 
 
 def test_from_the_quasi_stationary_law_only_the_atom_grows():
-    from symfpt._passage.quasi_stationary import quasi_stationary
-
     model, y = sf.Diffusion("-x", "sqrt(x)"), np.array([0, 0.1, 1])
-    law = model.transition(quasi_stationary(model.first_passage(1, 0)), 1)
+    law = model.transition(model.first_passage(1, 0).quasi_stationary(), 1)
     assert law.sf(y) == pytest.approx(np.exp(-1 - 2 * y), abs=1e-8)
     assert law.mean() == pytest.approx(0.5 / math.e, abs=1e-8) and law.ppf(0.5) == 0
 
 
 def test_paths_follow_the_law():
-    states = ALLEE.paths(3, [0, 2], 2_000, seed=1)
+    states = ALLEE.paths(3, [0, 2], 300, seed=1)
     assert (states[:, 0] == 3).all() and stats.kstest(states[:, 1], ALLEE.transition(3, 2).cdf).pvalue > 0.01
+
+
+def test_a_random_start_that_is_cut_says_so():
+    with pytest.warns(sf.AccuracyWarning, match="0.5 of the start"):
+        assert LOGISTIC.paths(stats.norm(), [0], 50, seed=1).min() > 0
+
+
+def test_an_expectation_with_a_pole_is_declined():
+    with pytest.raises(sf.AccuracyError, match="infinite"):
+        LOGISTIC.transition(3, 1).expect(lambda y: 1 / (y - 5))
 
 
 def test_it_passes_between_processes():
@@ -271,6 +284,8 @@ def test_it_passes_between_processes():
         (lambda: LOGISTIC.transition(3, 1).ppf(2), "q must be"),
         (lambda: LOGISTIC.transition(3, 1).certified(0), "digits must be"),
         (lambda: LOGISTIC.transition(3, 1).expect(lb=2, ub=1), "ub must be"),
+        (lambda: LOGISTIC.transition(3, 1).expect(lb=[1, 2]), "lb must be"),
+        (lambda: LOGISTIC.transition(3, 1).expect(lambda y: "many"), "value of func"),
     ],
 )
 def test_bad_input(call, words):

@@ -41,11 +41,11 @@ class Interval:
         room = abs(origin - side.limit)
         return Route(self.generator, 1.0, origin, 1 if up else -1, distance, room, side.loses, side.lingers)
 
-    def solver(self, position: float, up: bool) -> Solver:
+    def solver(self, position: float, up: bool, expected: float = 0) -> Solver:
         """The solver whose `slope` is ψ'/ψ at a position inside if `up`, and otherwise −φ'/φ."""
         way = min(_LAST_STRETCH, abs(position - (self.lower if up else self.upper).limit) / 2)
         origin = position - way if up else position + way
-        return Solver(self.route(origin, abs(position - origin) or way, up))
+        return Solver(self.route(origin, abs(position - origin) or way, up), expected)
 
     def holds(self, positions: Floats) -> np.ndarray:
         """Which positions a path can be at: those inside, and those on a side that reflects."""

@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._basics.caching import cached_property
 from ..._basics.errors import AccuracyError
 from ..._basics.inputs import Floats
 from ..._numerics.arrays import Indices, Mask, Numbers
@@ -30,7 +29,7 @@ _JOINT, _ROUGH_JOINT = 5e-14, 1e-6  # the relative jump in G'/G with which a slo
 _FORGOTTEN = 800.0  # nats of damping, after which no slope that floats hold is remembered
 _SHORTEST = 1e-3  # of a panel behind a position, relative to it, so that rounding leaves its nodes in place
 _LARGEST, _LEAST_WEIGHT = 1e140, 1e-280  # of B and W, within those at which a solver's ladder ends
-_SPARE = 6.0  # matrices are built for a μ so many times larger, since a contour's arms follow the search for it
+_SPARE = 4.0  # matrices are built for a μ so many times larger, since a contour's arms follow the search for it
 _CELLS = 150_000  # steps times values of μ at once
 _GRAIN = 2.0**20  # multiples of its reciprocal add up exactly
 
@@ -85,10 +84,7 @@ class _Seed:
         self._interval, self._position, self._up = interval, position, up
         self._route = interval.route(position, math.inf, up)
         self._B, self._W = (float(each[0]) for each in self._route.coefficients(np.zeros(1)))
-
-    @cached_property
-    def _solver(self) -> Solver:
-        return self._interval.solver(self._position, self._up)
+        self._solver: Solver | None = None
 
     def slopes(self, mu: Numbers, rough: bool) -> Numbers:
         slopes, left = np.zeros(len(mu), complex), np.ones(len(mu), bool)
@@ -101,6 +97,8 @@ class _Seed:
             found = slow_slope(mu + 0j, behind.B[-1], behind.W[-1], float(behind.widths[-1]), rough)
             slopes, left = found.last, ~(found.valid & (found.damping > _FORGOTTEN))
         if left.any():
+            if self._solver is None:
+                self._solver = self._interval.solver(self._position, self._up, _SPARE * float(np.abs(mu).max()))
             slopes[left] = self._solver.solve(mu[left], rough).slope
         return slopes
 

@@ -30,12 +30,15 @@ _LOCK = threading.RLock()
 class Solver:
     """Transfer matrices serve most μ, and a series the large ones. What is stiff for both is marched."""
 
-    def __init__(self, route: Route) -> None:
+    def __init__(self, route: Route, expected: float = 0) -> None:
+        """If a size of μ is `expected` that is not far above the usual, one set of matrices serves up to it."""
         self.route, self.far_boundary = route, FarBoundary(route)
         self._transfers: dict[float, Transfer] = {}
         self._least_early = least_size(route)
         #: The size of μ up to which the drift sets the steps.
         self.usual = float(max(1.5 * np.abs(route.ahead.B).min(), _USUAL_ROOT) ** 2 / route.ahead.W.max())
+        if self.usual < expected < _GROWTH * self.usual:
+            self.usual = expected
 
     @cached_property
     def _early(self) -> Early:
