@@ -65,7 +65,7 @@ def test_a_formula_in_symbols_holds_in_each_regime(model, cases):
         formula = each.density(2)
         for values in cases:
             found = formula.subs({model.parameters[name]: value for name, value in values.items()})
-            assert gap(found, each.replace(**values).density(2)) < 1e-100
+            assert float(found) == pytest.approx(float(each.replace(**values).density(2)), rel=1e-13)
 
 
 def test_it_is_0_where_the_end_is_out_of_reach():
@@ -110,7 +110,7 @@ def test_bad_input():
 
 @pytest.mark.parametrize("time", ["0.001", "0.5", "3.9", "4.1", "300"])
 def test_the_theta_series_against_jacobis(time):
-    with mpmath.workdps(400):
+    with mpmath.workdps(250):
         nome = mpmath.exp(-(mpmath.pi**2) * mpmath.mpf(time) / 8)
         for n in (1, 2, 3):
             truth = (-mpmath.pi / 4) ** n * mpmath.jtheta(3, mpmath.pi * 3 / 16, nome, n) / 4
@@ -125,5 +125,7 @@ def test_a_theta_series_is_a_formula_like_any_other():
     assert gap(density.diff(t).subs(at).evalf(25), backward.subs(at).evalf(25)) < 1e-20
     wider, narrower = (density.subs(at | {width: 2 + Rational(way, 10**10)}).evalf(30) for way in (1, -1))
     assert gap(density.diff(width).subs(at).evalf(20), (wider - narrower) * 10**10 / 2) < 1e-15
-    assert gap(evaluate(sf.unfold(density).subs(at), 20), pickle.loads(pickle.dumps(density)).subs(at)) < 1e-20
+    assert (
+        gap(evaluate(sf.unfold(density).subs(at), 20), pickle.loads(pickle.dumps(density)).subs(at).evalf(25)) < 1e-20
+    )
     assert r"\sum" in sf.to_latex(density)

@@ -1,5 +1,9 @@
-"""Scale, speed, the stationary density and the classes of the ends: formulas in symbols against numbers."""
+"""Scale, speed, the stationary density and the classes of the ends: formulas in symbols against numbers.
 
+With SYMFPT_SWEEP=1 every model is tried, at more values.
+"""
+
+import os
 import random
 
 import mpmath
@@ -36,6 +40,8 @@ MODELS = {
     "CEV": ("(a - b)*x", "x**c", HALF_LINE, False),
     "Ricker": ("x*(a*exp(-x) - b)", "c*x", None, False),
 }
+SWEEP = bool(os.environ.get("SYMFPT_SWEEP"))
+SOME = list(MODELS) if SWEEP else ["logistic", "Gompertz", "immigration", "Jacobi", "Student", "two drifts", "Ricker"]
 VALUES = [Rational(1, 4), Rational(1, 2), sympy.S.One, Rational(3, 2), sympy.S(2)]
 
 
@@ -54,13 +60,13 @@ def at_random(name, count):
 
 @pytest.mark.parametrize("name", MODELS)
 def test_the_class_of_an_end_is_the_proven_one(name):
-    for general, values, model in at_random(name, 6):
+    for general, values, model in at_random(name, 30 if SWEEP else 4):
         formulas = dynamics_of_model(general).sde(sympy.S.One).formulas
         found = [[k for k, when in feller_classes(formulas, up).items() if when.subs(values)] for up in (False, True)]
         assert found == [[each] for each in model.boundaries()], values
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", [*SOME, "a capped harvest", "CEV"])
 def test_scale_and_speed_are_their_definitions(name):
     for general, values, model in at_random(name, 1):
         pull, spread = in_mpmath(2 * model.drift(x) / model.noise(x) ** 2, x), model.noise(1.7) ** 2
@@ -72,9 +78,9 @@ def test_scale_and_speed_are_their_definitions(name):
             assert float((each.scale(1.7) * each.speed(1.7)).subs(values) * spread) == pytest.approx(2, rel=1e-12)
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", SOME)
 def test_the_stationary_density_is_that_of_the_float_law(name):
-    for general, values, model in at_random(name, 2):
+    for general, values, model in at_random(name, 4 if SWEEP else 1):
         formula = general.stationary_density(x)
         assert not (MODELS[name][3] and formula.has(Integral))
         try:
@@ -151,7 +157,7 @@ def test_a_named_integral_is_right_where_its_condition_holds_and_infinite_elsewh
         if (found := named_integral(density, z, *limits, (low, high))) is None:
             continue
         named += 1
-        for value in map(Rational, ("-3", "-1", "0", "3/2")):
+        for value in map(Rational, ("-3", "-1", "0", "3/2") if SWEEP else ("-3", "3/2")):
             function = in_mpmath(density.subs(a, value), z)
             if found.converges.subs(a, value):
                 truth = mpmath.quad(
