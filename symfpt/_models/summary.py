@@ -1,7 +1,7 @@
 """A model's page of the handbook: the record that `summary()` gives, as text and as LaTeX."""
 
 import itertools
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
@@ -12,12 +12,15 @@ from sympy.logic.boolalg import Boolean
 from .._basics.inputs import shown
 from .._passage.dynamics import Dynamics
 from .._passage.sde_latex import sde_latex
+from .._special.power import RealPower
 from .._symbolic.defined import DefinedSolution
 from .._symbolic.definitions import equation
 from .._typesetting.equations import display, for_notebooks
 from .._typesetting.layout import setting_rows
 from .._typesetting.printer import latex, value_latex
 
+_DIGITS, _MAX_PRIMES = 20, 6  # of a number that fits on a line
+_TRIAL_LIMIT = 10_000  # the primes in typed decimals are seldom larger
 _SHORT = 3  # operations in a sum that needs no name
 _CLASS_WORDS = {"open": "of a class that is left open", "exit": "an exit", "entrance": "an entrance"}
 
@@ -86,6 +89,29 @@ def formulas_of(summary: Summary) -> dict[str, Expr | None]:
     return {name: getattr(summary, name) for name in names}
 
 
+def _with_short_number(product: Expr) -> Expr:
+    """A product whose number has dozens of digits, as SymPy makes of (16/9)^(151/9), with powers of primes for that.
+
+    If too many primes divide the number, as they do a factorial, it is rounded.
+    """
+    number, rest = product.as_coeff_Mul()
+    if not number.is_Rational or max(abs(number.p), number.q) < 10**_DIGITS:
+        return product
+    roots, others = sympy.sift(sympy.Mul.make_args(rest), _is_root_of_a_fraction, binary=True)
+    counts: dict[Expr, Expr] = defaultdict(lambda: S.Zero)
+    for base, count in [(abs(number), S.One), *(root.args for root in roots)]:
+        for way, whole in ((1, base.p), (-1, base.q)):
+            for prime, times in sympy.factorint(whole, limit=_TRIAL_LIMIT, use_rho=False, use_pm1=False).items():
+                counts[S(prime)] += way * times * count
+    if len(counts) > _MAX_PRIMES or max(counts) >= 10**_DIGITS:
+        return sympy.Mul(number, *roots).evalf(_DIGITS) * sympy.Mul(*others)
+    return sympy.Mul(sympy.sign(number), *(RealPower(*pair) for pair in counts.items()), *others)
+
+
+def _is_root_of_a_fraction(factor: Expr) -> bool:
+    return bool(factor.is_Pow and factor.base.is_Rational and factor.base > 0 and factor.exp.is_Rational)
+
+
 def _with_shared_parts_named(summary: Summary, formulas: sympy.Tuple) -> tuple[sympy.Tuple, dict[Expr, Expr]]:
     """The formulas with symbols for the constants that they repeat, and what those stand for.
 
@@ -93,6 +119,7 @@ def _with_shared_parts_named(summary: Summary, formulas: sympy.Tuple) -> tuple[s
     """
     taken = {each.name for each in formulas.free_symbols} | summary._dynamics.parameters.keys()
     known: dict[Expr, Expr] = {}
+    formulas = formulas.xreplace({x: short for x in formulas.atoms(sympy.Mul) if (short := _with_short_number(x)) != x})
 
     def name(letter: str, part: Expr) -> Expr:
         symbol = unused_symbol((letter,), taken | {each.name for each in known})

@@ -8,6 +8,7 @@ from sympy import Expr
 
 from .._basics.ball import Ball
 from .._basics.inputs import refuse
+from .._inference.census.census_fit import CensusFit
 from .._inference.comparison import Comparison
 from .._inference.result import labelled_notes
 from .._inference.sample_fit import Fit, group_counts
@@ -33,6 +34,7 @@ from .._typesetting.layout import setting_rows
 from .._typesetting.printer import escape, latex
 from .._typesetting.tables import cell, heading, table, value_table
 from .abbreviations import abbreviated
+from .census_latex import census_fit_latex
 
 #: What a user may call a value: text, or a SymPy expression or function, which is set as mathematics.
 Name: TypeAlias = str | sympy.Basic | sympy.FunctionClass | None
@@ -125,6 +127,8 @@ def _body(value: object, name: Name) -> str:
         return display([*time_latex(value), *model_rows(dynamics_of(value), constants_of(value))])
     if isinstance(value, Table):
         return _sweep(value, name)
+    if isinstance(value, CensusFit):
+        return census_fit_latex(value)
     if isinstance(value, Fit):
         return _fit(value)
     if isinstance(value, Verification):

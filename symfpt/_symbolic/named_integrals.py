@@ -22,6 +22,7 @@ from .scale_speed import merged
 _MAX_SHAPE = 200  # SymPy writes out an incomplete gamma function of a whole or half-whole shape, term by term
 _MAX_PARTS = 3  # integrations by parts that lead down to Ei
 _MAX_WHOLE_POWER = 4  # of a fraction, that is still short when multiplied out
+_MAX_FACTORIAL = 10  # that is still short when written out
 _MAX_SIZE = 150  # operations in an integrand
 
 
@@ -52,7 +53,12 @@ def _raised(y: Expr, k: Expr) -> Expr:
 def _unit(c: Expr, shape: Expr) -> Expr:
     """c^(−shape). SymPy would multiply out the whole part of a power of a fraction, to dozens of digits."""
     is_long = c.is_Rational and c != 1 and shape.is_Rational and abs(shape) > _MAX_WHOLE_POWER
-    return RealPower(c, -shape) if is_long and not shape.is_Integer else power(c, -shape)
+    return RealPower(c, -shape) if is_long else power(c, -shape)
+
+
+def _complete(a: Expr) -> Expr:
+    """Γ(a). SymPy would write it out at a whole or half-whole a, however large."""
+    return sympy.gamma(a, evaluate=not (a.is_Rational and a > _MAX_FACTORIAL))
 
 
 def _scaled(c: Expr, y: Expr) -> Expr:
@@ -94,11 +100,11 @@ def _of_gamma(a: Expr, way: int, low: Expr, high: Expr) -> Definite | None:
         if a == S.Half:
             return Definite(sympy.sqrt(sympy.pi) * (sympy.erfi(power(high, a)) - sympy.erfi(power(low, a))))
         return _from_zero(a, S.One, high) if low == 0 else None
-    if (2 * a).is_Integer and abs(a) > _MAX_SHAPE:
+    if (2 * a).is_Integer and abs(a) > _MAX_SHAPE and (low, high) != (0, S.Infinity):
         return None
     mass = GammaDensities(a, a).mass
     if low == 0:
-        return Definite(sympy.gamma(a) if high.is_infinite else mass(high, True), has_sign(a, 1))
+        return Definite(_complete(a) if high.is_infinite else mass(high, True), has_sign(a, 1))
     if (2 * a).is_Integer and a <= 0:  # SymPy would write it in expint, which SciPy cannot take.
         return None
     return Definite(mass(low, False) - (0 if high.is_infinite else mass(high, False)))
@@ -149,7 +155,7 @@ def _of_beta(a: Expr, b: Expr, low: Expr, high: Expr) -> Definite | None:
     if high != 1:
         return Definite(sympy.betainc(a, b, low, high), converges)
     if low == 0:
-        return Definite(sympy.gamma(a) * sympy.gamma(b) / sympy.gamma(sympy.expand_mul(a + b)), converges)
+        return Definite(_complete(a) * _complete(b) / _complete(sympy.expand_mul(a + b)), converges)
     return Definite(sympy.betainc(b, a, 0, min(1 - low, lowest_terms(1 - low), key=sympy.count_ops)), converges)
 
 
@@ -278,7 +284,7 @@ class _Kernel(NamedTuple):
         width, shape = power(least / terms[2], S.Half), sympy.expand_mul(-count - S.Half)
         factor, steps = power(least, count) * width, [(at - centre) / width for at in (self.low, self.high)]
         if self.low.is_infinite and self.high.is_infinite and (converges := has_sign(shape, 1)) != S.false:
-            return Definite(factor * sympy.sqrt(sympy.pi) * sympy.gamma(shape) / sympy.gamma(-count), converges)
+            return Definite(factor * sympy.sqrt(sympy.pi) * _complete(shape) / _complete(-count), converges)
         low, high = (
             S(end) if at.is_infinite else (1 + u / sympy.sqrt(1 + u**2)) / 2
             for end, at, u in zip((0, 1), (self.low, self.high), steps, strict=True)
