@@ -10,6 +10,7 @@ from sympy import Expr, S
 from sympy.logic.boolalg import Boolean
 
 from .._basics.inputs import shown
+from .._expressions.conditions import all_of
 from .._passage.dynamics import Dynamics
 from .._passage.sde_latex import sde_latex
 from .._special.power import RealPower
@@ -119,6 +120,7 @@ def _with_shared_parts_named(summary: Summary, formulas: sympy.Tuple) -> tuple[s
     """
     taken = {each.name for each in formulas.free_symbols} | summary._dynamics.parameters.keys()
     known: dict[Expr, Expr] = {}
+    formulas = formulas.xreplace({x: all_of(x) for x in formulas.atoms(sympy.Or) if not x.has(summary.x)})
     formulas = formulas.xreplace({x: short for x in formulas.atoms(sympy.Mul) if (short := _with_short_number(x)) != x})
 
     def name(letter: str, part: Expr) -> Expr:

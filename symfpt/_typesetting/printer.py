@@ -11,6 +11,7 @@ from sympy.printing.latex import LatexPrinter, greek_letters_set
 from sympy.printing.precedence import PRECEDENCE
 
 from .._basics.inputs import shown
+from .._special.power import RealPower
 
 _TEXT = {char: "\\" + char for char in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -154,6 +155,8 @@ def _top_and_bottom(expr: Expr) -> tuple[list[Expr], list[Expr]]:
             bottom += [sympy.Integer(factor.q)] * (factor.q != 1)
         elif factor.is_Pow and factor.exp.is_Rational and factor.exp < 0:
             bottom.append(factor.base if factor.exp == -1 else sympy.Pow(factor.base, -factor.exp, evaluate=False))
+        elif isinstance(factor, RealPower) and factor.args[1].is_negative:
+            bottom.append(RealPower(factor.args[0], -factor.args[1]))
         else:
             top.append(factor)
     return top, bottom
@@ -224,12 +227,16 @@ class Printer(LatexPrinter):
             below = self._factors(bottom)
             return f"{self._factors(top)}/" + (rf"\left({below}\right)" if bottom[1:] else below)
         tall, plain = sympy.sift(top, _is_tall, binary=True)
-        if any(not isinstance(node, sympy.exp) for node in sympy.Tuple(*bottom).atoms(*_HEAVY)):
+        if any(not isinstance(node, (sympy.exp, RealPower)) for node in sympy.Tuple(*bottom).atoms(*_HEAVY)):
             tall, plain = sympy.sift(top, _is_long_exponential, binary=True)
         elif not plain and len(tall) == 1 and not _has_fraction(tall[0]):
             tall, plain = [], top
         above, below = (sympy.Mul._from_args(each) for each in (plain, bottom))
-        return rf"\frac{{{self._flat(above)}}}{{{self._flat(below)}}}" + f" {self._factors(tall)}" * bool(tall)
+        text = rf"\frac{{{self._flat(above)}}}{{{self._flat(below)}}}"
+        if not tall:
+            return text
+        rest = self._factors(tall)
+        return rf"{text} \cdot {rest}" if re.match(r"\d|\\frac", rest) else f"{text} {rest}"
 
     def _print_ExpBase(self, expr: Expr, exp: str | None = None) -> str:
         """eˣ with slashes in its exponent; exp(x) if that is long or has an integral."""

@@ -12,6 +12,7 @@ from typesetting.test_latex import compile_pieces, needs_tex
 
 import symfpt as sf
 from symfpt._cli import main
+from symfpt._special.power import RealPower
 from symfpt._symbolic.evaluate import evaluate
 
 D = sf.Diffusion
@@ -85,6 +86,12 @@ def test_a_named_integral_is_infinite_where_it_diverges():
     assert mean.has(sympy.betainc)
     assert [mean.subs(model.a, a) for a in (Rational(1, 4), Rational(1, 2))] == [oo, oo]
     assert gap(evaluate(mean.subs(model.a, 2), 10), model.first_passage(0, 1).replace(a=2).certified(15).mean()) < 1e-12
+
+
+def test_a_negative_power_of_a_number_goes_below_the_line():
+    x = sympy.Symbol("x")
+    text = sf.to_latex(RealPower(2, Rational(-7, 9)) * RealPower(3, Rational(2, 9)) / sympy.gamma(x))
+    assert r"\frac{3^{2/9}}{2^{7/9} \Gamma" in text
 
 
 def test_no_fraction_is_set_inside_another_or_in_an_exponent():
