@@ -153,7 +153,8 @@ def _radial(route: _Route) -> _Radial:
     pace = merged(
         sympy.Mul(*(_root(each) for each in sympy.Mul.make_args(factored(spread, y, point_between(*domain)))))
     )
-    found = definite(pace, y, *(y, threshold)[:: 1 if route.up == (way == 1) else -1], domain)
+    first, last = (y, threshold) if route.up == (way == 1) else (threshold, y)
+    found = definite(pace, y, first, last, domain)
     if found is None or found.converges == S.false:
         raise _NoClosedForm
     square = sympy.factor_terms(found.value) ** 2

@@ -145,10 +145,10 @@ class SdeDensities:
         found = [self._on_its_own(piece) for piece in self._pieces()]
         for i, j in itertools.pairwise(range(len(found))):
             kink = found[i].high
-            ends = [value_at(found[k].scale, self.z, kink, side) for k, side in ((i, "-"), (j, "+"))]
-            if None in ends:
+            left, right = (value_at(found[k].scale, self.z, kink, side) for k, side in ((i, "-"), (j, "+")))
+            if left is None or right is None:
                 return [self._on_its_own(self._whole)]
-            step = merged(ends[0] / ends[1])
+            step = merged(left / right)
             found[j] = found[j]._replace(scale=found[j].scale * step, speed=found[j].speed / step)
         return [x._replace(scale=merged(x.scale), speed=merged(x.speed)) for x in found]
 
