@@ -9,6 +9,7 @@ import numpy as np
 
 from .._basics.errors import AccuracyError, ParameterError
 from .._basics.inputs import Floats
+from .._basics.parallel import counting
 from .._basics.threads import one_thread
 from .._numerics.arrays import Mask
 from . import opening
@@ -435,31 +436,40 @@ class March:
 
     def go(self, far_enough: Callable[["March"], bool], horizon: float = math.inf) -> None:
         """Marches until `far_enough` holds, or all is over. It will hold by the time `horizon`."""
+        if self.over or far_enough(self):
+            return
         first, marks = self._count, [self.t]
-        while not (self.over or far_enough(self)):
-            if self._error:
-                raise self._error
-            if self.t > _END_OF_TIME or self.unseen > _MAX_UNSEEN:
-                raise AccuracyError(f"by t = {self.t:.3g}, it cannot be told when the rest of the paths will arrive")
-            self._count += 1
-            if self._count - first >= _STEPS_PER_MARK * len(marks):
-                marks.append(self.t)
-                self._require_progress(marks, horizon)
-            try:
-                with one_thread(with_scipy=True), np.errstate(all="ignore"):
-                    self._look_ahead()
-                    self._cycle()
-                    if not (self.over or self._repeats or far_enough(self)):
-                        self._advance()
-            except (AccuracyError, ParameterError) as error:
-                self._error = error
-                raise
-            except np.linalg.LinAlgError:
-                self._error = AccuracyError(f"at t = {self.t:.6g}, the forward equation is too stiff for floats")
-                raise self._error from None
-            self.over |= self.alive < _UNDERFLOW
-            if not self.trail or self.t > _TRAIL * self.trail[-1][0] or _TRAIL * self.alive < self.trail[-1][1]:
-                self.trail.append((self.t, self.alive))
+        with counting("step", self._go_on) as go_on, one_thread(with_scipy=True):
+            while not (self.over or far_enough(self)):
+                if self._error:
+                    raise self._error
+                if self.t > _END_OF_TIME or self.unseen > _MAX_UNSEEN:
+                    raise AccuracyError(
+                        f"by t = {self.t:.3g}, it cannot be told when the rest of the paths will arrive"
+                    )
+                self._count += 1
+                if self._count - first >= _STEPS_PER_MARK * len(marks):
+                    marks.append(self.t)
+                    self._require_progress(marks, horizon)
+                go_on(far_enough)
+
+    def _go_on(self, far_enough: Callable[["March"], bool]) -> None:
+        """Takes one step or one leap. An error is kept, since the march cannot go on after it."""
+        try:
+            with np.errstate(all="ignore"):
+                self._look_ahead()
+                self._cycle()
+                if not (self.over or self._repeats or far_enough(self)):
+                    self._advance()
+        except (AccuracyError, ParameterError) as error:
+            self._error = error
+            raise
+        except np.linalg.LinAlgError:
+            self._error = AccuracyError(f"at t = {self.t:.6g}, the forward equation is too stiff for floats")
+            raise self._error from None
+        self.over |= self.alive < _UNDERFLOW
+        if not self.trail or self.t > _TRAIL * self.trail[-1][0] or _TRAIL * self.alive < self.trail[-1][1]:
+            self.trail.append((self.t, self.alive))
 
     def at(self, t: Floats) -> Floats:
         """Rows of the pdf, the cdf and the sf at these times."""

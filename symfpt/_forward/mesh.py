@@ -58,6 +58,13 @@ class Mesh(NamedTuple):
         return self.edges[1:] - self.edges[:-1]
 
     @property
+    def bulk(self) -> tuple[float, float]:
+        """The edges that enclose the middle half of the mass."""
+        masses = np.cumsum(np.abs(self.held).sum(axis=1))
+        first, last = np.searchsorted(masses, masses[-1] * np.array([0.25, 0.75])).clip(max=len(masses) - 1)
+        return float(self.edges[first]), float(self.edges[last + 1])
+
+    @property
     def tails(self) -> Floats:
         """The mass that each element may have misplaced."""
         return np.abs(self.held / self.basis.weights @ self.basis.to_series[-2:].T).max(axis=1)

@@ -31,6 +31,7 @@ _LEAST_WIDTH = 1e-12  # of an element that holds a jump in the density of the st
 _MAX_PANELS, _MAX_ELEMENTS = 20_000, 600  # for the start itself, and for the first mesh
 _ROUNDING = 1e-15  # a few units in the last place
 _TOUCHING, _LAYER = 1e-4, 1e-5  # of a start's range: its gap to a level that it touches, and the first layer there
+_BULK = 20  # interquartile ranges: a heavy tail beyond them does not set the scale of the opening
 _CLEAR = 14  # deviations between the start and a level, so that nothing arrives during the opening
 _MAX_TRIES = 200  # each quarters the opening
 _STEADY_DRIFT, _STEADY_NOISE = 0.02, 0.1  # how much each may change during the opening
@@ -115,6 +116,13 @@ def _resolved(problem: ForwardProblem, start: RandomStart, basis: Basis, negligi
     raise AccuracyError("the distribution function of the start is too rough to follow")
 
 
+def _interquartile(problem: ForwardProblem) -> float:
+    """The distance between the places of the quartiles of the start."""
+    if not isinstance(problem.start, RandomStart):
+        return 0.0
+    return float(np.ptp(problem.place(problem.start.ppf_within(np.array([0.25, 0.75]), *problem.room))))
+
+
 def first_window(problem: ForwardProblem, basis: Basis, tolerance: float, singular: bool) -> tuple[Window, float, bool]:
     """The window at time 0, the length of the opening, and whether the start has mass next to a level.
 
@@ -131,13 +139,15 @@ def first_window(problem: ForwardProblem, basis: Basis, tolerance: float, singul
         (min(gap, 1) if wall.remote else gap) if wall and wall.role != "reflect" else math.inf
         for gap, wall in zip((low - walls[0], walls[1] - high), problem.walls, strict=True)
     ]
-    touches = random and min(gaps) < _TOUCHING * (high - low)
+    extent = min(high - low, _BULK * _interquartile(problem))
+    touches = random and min(gaps) < _TOUCHING * extent
     # How far a path gets during the opening.
-    spread = _LAYER * (high - low) if touches else min(min(gaps), (high - low) or math.inf) / _CLEAR
+    spread = _LAYER * extent if touches else min(min(gaps), extent or math.inf) / _CLEAR
     spread = spread if problem.is_passage else min(spread, problem.length / _CLEAR)
     length = min(stop / 2, 1 / max(problem.events.pace(0), FIRST) / 10, 1 if singular else math.inf)
     for _ in range(_MAX_TRIES):
         places = np.linspace(low - 8 * spread, high + 8 * spread, 9).clip(*np.clip(walls, *problem.reach))
+        places[4] = centre if high - low > extent else places[4]
         a, D = _means(problem, places, length, singular)
         problem.check(places, np.array(FIRST), a, D)
         if singular and length > FIRST * HUGE and (2 * D[4] * length > spread**2 or abs(a[4]) * length > 2 * spread):
@@ -167,7 +177,9 @@ def first_window(problem: ForwardProblem, basis: Basis, tolerance: float, singul
     spread = math.sqrt(2 * noise * length)
 
     reach = spread * _EDGES
-    edges = np.unique(np.concatenate([low - reach, np.linspace(low, high, 5), high + reach]))
+    # The far end of a heavy tail has no mass to spread.
+    beyond = [end + way * reach for end, way in ((low, -1), (high, 1)) if abs(end - centre) <= extent]
+    edges = np.unique(np.concatenate([np.linspace(low, high, 5), *beyond]))
     window.attached = [bool(edges[0] - spread < walls[0]), bool(edges[-1] + spread > walls[1])]
     if any(window.attached) and abs(drift) * length > _MAX_SHIFT * spread:
         raise AccuracyError("the start is next to a level, and the drift at t = 0 is too singular to follow there")

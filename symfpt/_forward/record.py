@@ -99,6 +99,11 @@ class Cycle:
 
     def _states(self, counts: Floats) -> Floats:
         """The state after each of these numbers of periods."""
+        if counts.max() < len(self._state):  # One period after another costs less than one square of the matrix.
+            propagator, run = next(doubled(self._propagator)), [self._state]
+            for _ in range(int(counts.max())):
+                run.append(propagator @ run[-1])
+            return np.array(run)[counts.astype(int)]
         states = np.tile(self._state, (len(counts), 1))
         for bit, power in enumerate(self.powers):
             if (odd := np.floor(counts / 2.0**bit) % 2 == 1).any():

@@ -12,6 +12,7 @@ from .._basics.inputs import Floats
 from .features import too_narrow
 from .forward_problem import ForwardProblem, Wall
 from .mesh import Mesh
+from .random_start import RandomStart
 from .step import SHARES, STAGES, TO_SERIES, Motion
 
 _MAX_ELEMENTS = 700
@@ -27,6 +28,7 @@ _SHIFTS = legendre.legval(2 * _MOMENTS - 1, legendre.legint(TO_SERIES, lbnd=-1))
 _NEGLIGIBLE = 1e-5  # of the tolerance: mass that may be dropped at each step
 _LEAST_WIDTH = 1e-13  # of an element, over its place
 _LEAST_GROWTH, _WIDENING = 1 / 50, 1.3  # an added element, over the window and over its neighbour
+_BULKS = 30  # times the distance to the middle half of the mass: a window that is wider has a heavy tail
 _TO_THE_WALL = 1.5  # an added element is stretched so far to end on a wall
 _COINCIDE = 1e-9  # edges that are so near, relatively, are one
 _MOVABLE = 0.3  # of its element: an edge that is so near to a kink is moved there
@@ -35,6 +37,7 @@ _MAX_STRETCH = 4  # of an element, in one step
 _TAIL_POWER = 0.4  # the error allowed in an element falls like this power of its mass
 _AT_THRESHOLD = 10  # times closer there, since the flow is a derivative
 _LEAST_ALLOWED = 1 / 30  # of what is negligible: no element is held closer
+_FAR_ALLOWED = 100  # the same far out in a heavy tail, whose cut is a front that no noise smooths
 _SINGULAR_ZONE, _FADING = 1 / 30, 5  # within this share of the window, errors fade like this power of the distance
 _CORNER_ZONE = 1e-5  # that share where the law of the state is wanted, which must be a pure power of the distance there
 _GRADING = 1.5  # halvings from one element to the next, towards a layer
@@ -70,15 +73,20 @@ class Window:
             raise AccuracyError("the law of the state has finer detail than floats can follow")
         self.mesh, self.changes = mesh, self.changes + 1
 
+    def _size_at(self, place: float) -> float:
+        """The size of the window as seen from a place, to which a heavy tail on the far side does not add."""
+        return float(min(np.ptp(self.mesh.edges), _BULKS * np.ptp([place, *self.mesh.bulk])))
+
     def extend(self, upper: bool, wall: float, whole: bool = False) -> None:
         """Adds two elements, or goes the `whole` way; but not past the place of the wall, which it then touches."""
         way, edges = 1 if upper else -1, self.mesh.edges
-        edge, width, added = edges[-upper], max(self.mesh.widths[-upper], np.ptp(edges) * _LEAST_GROWTH), list[float]()
+        size = self._size_at(edge := edges[-upper])
+        width, added = max(self.mesh.widths[-upper], size * _LEAST_GROWTH), list[float]()
         while not self.attached[upper] and (whole or len(added) < 2):
             self.attached[upper] = not way * (wall - edge) > _TO_THE_WALL * width
             edge, width = wall if self.attached[upper] else edge + way * width, _WIDENING * width
             added.append(edge)
-        kept = edges[way * (edge - edges) > _COINCIDE * np.ptp(edges)] if self.attached[upper] else edges
+        kept = edges[way * (edge - edges) > _COINCIDE * size] if self.attached[upper] else edges
         self._set(self.mesh.on(np.unique(np.append(kept, added))))
 
     def wall_at(self, upper: bool, t: float, guide: float) -> float:
@@ -120,7 +128,7 @@ class Window:
 
     def _apart(self, lower: Floats, upper: Floats, firm: bool) -> bool:
         """Whether the piece between two tracks gets elements of its own. `firm` ones are both kinks or walls."""
-        gaps, size = upper - lower, np.ptp(self.mesh.edges)
+        gaps, size = upper - lower, min(self._size_at(lower[0]), self._size_at(upper[0]))
         rigid = firm and np.ptp(gaps) < _RIGID * gaps[0]
         return bool(gaps[0] > (_SLIVER * min(size, self._unit) if rigid else _SLIVER * size))
 
@@ -188,7 +196,12 @@ class Window:
         for end, wall in zip((0, -1), self.touched, strict=True):
             if wall and wall.role == "arrive" and not wall.singular:
                 allowed[end] /= _AT_THRESHOLD
-        return mesh.tails / total / np.maximum(allowed, self.negligible * _LEAST_ALLOWED) * self.importance(mesh.edges)
+        least = np.full(len(masses), self.negligible * _LEAST_ALLOWED)
+        if isinstance(self.problem.start, RandomStart):
+            low, high = mesh.bulk
+            gaps = np.maximum(low - mesh.edges[1:], mesh.edges[:-1] - high)
+            least[gaps > _BULKS * (high - low)] = self.negligible * _FAR_ALLOWED
+        return mesh.tails / total / np.maximum(allowed, least) * self.importance(mesh.edges)
 
     def importance(self, edges: Floats) -> Floats:
         """The weight of each element's error. Next to a singular end that reflects, the density is not needed."""

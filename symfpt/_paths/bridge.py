@@ -29,6 +29,11 @@ def arithmetic(digits: int | None) -> SimpleNamespace:
     )
 
 
+def as_times(times: np.ndarray) -> np.ndarray | list[tuple[int, ...]]:
+    """Floats as they are, and mpmath's numbers as raw tuples, which can pass between processes."""
+    return [getattr(time, "_mpf_", mpmath.inf._mpf_) for time in times] if times.dtype == object else times
+
+
 def _bridge_fraction(
     before: np.ndarray, after: np.ndarray, dt: Reals, rng: "np.random.Generator", xp: SimpleNamespace
 ) -> np.ndarray:
@@ -63,7 +68,7 @@ def crossings(
 
 def pushes(before: np.ndarray, after: np.ndarray, dt: Reals, rng: "np.random.Generator") -> np.ndarray:
     """How far a reflecting wall pushes each path, from the least point of its bridge."""
-    push, near = np.zeros(len(before)), np.flatnonzero(before * after < _REMOTE * dt)
+    push, near = np.zeros(len(before), after.dtype), np.flatnonzero(before * after < _REMOTE * dt)
     before, after = before[near], after[near]
     spread = np.sqrt((after - before) ** 2 + 4 * dt[near] * rng.standard_exponential(len(near)))
     push[near] = np.maximum((spread - before - after) / 2, 0)

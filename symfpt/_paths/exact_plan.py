@@ -3,7 +3,6 @@
 import math
 from dataclasses import replace
 
-import mpmath
 import numpy as np
 import sympy
 from flint import arb
@@ -14,7 +13,7 @@ from .._basics.precision import bits_for, refine
 from .._certified.evaluator import Certified
 from .._families import family_of
 from .._problem.law import Law
-from .bridge import arithmetic, crossings, earliest, without
+from .bridge import arithmetic, as_times, crossings, earliest, without
 from .plan import Options, PathPlan, Report, Times
 from .transitions import TRANSITIONS
 
@@ -103,4 +102,4 @@ class FamilyPlan(PathPlan):
                 step += 1
                 if report and (options.digits or step % 32 == 0):
                     report(max(1 - len(alive) / count, step / steps))
-        return times if options.digits is None else [getattr(time, "_mpf_", mpmath.inf._mpf_) for time in times]
+        return as_times(times)

@@ -34,7 +34,7 @@ def heun_step(
         ahead = level + inward * np.abs(ahead - level)
     B_end, other = coefficients(ahead)
     change = B_end - B
-    return predicted + np.where(np.isfinite(change), change, 0) * (eta / 2), other
+    return predicted + np.where(np.abs(change) < np.inf, change, 0) * (eta / 2), other
 
 
 def timed_step(

@@ -6,27 +6,41 @@ a length that suits its place. Places are those of the route.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from types import SimpleNamespace
+from typing import Protocol
 
 import numpy as np
 
 from .._basics.errors import AccuracyError, ParameterError
 from .._basics.inputs import Floats
-from .._basics.numbers import to_float
+from .._basics.numbers import to_arb, to_float
+from .._basics.precision import bits_for, working
 from .._numerics.panels import Panels
 from .._problem.law import Law
 from .._solutions.transfer.far_boundary import FarBoundary
 from .._solutions.transfer.route import Route, route_of
 from .._solutions.transfer.solver import Solver
 from .._solutions.transfer.spectrum import Spectrum
-from .bridge import arithmetic, crossings, earliest, pushes, without
+from .bridge import Reals, arithmetic, as_times, crossings, earliest, pushes, without
 from .heun import FELT, NARROW, euler_step, heun_step
 from .plan import Options, PathPlan, Report, Times
 
 _RARE = 30.0  # a path gets this many nats against the drift too rarely to see
 _INSTANT = 1e-5  # a share of the typical time that no sample can show
-_BRIEF = 2e-3  # a share of it below which an excursion may be replaced by its mean
+_BRIEF = 0.05  # a share of it below which excursions may be replaced by a delay with their mean and variance
+_MIXED = 0.02  # a share of it that a step next to such a delay may take
+_SAME_PLACE = 1e-25  # a wall under the start stands off by less
 _SLOPE, _BEND, _PACE = 0.03, 0.02, 0.4  # limits on B'·η, on the bend of B over a step, and on its change in log W
+
+
+class Precise(Protocol):
+    """A route in mpmath's numbers: the places of its barrier and its threshold, where finite, and B and W."""
+
+    levels: list[Reals | None]
+
+    def coefficients(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]: ...
 
 
 def _first(condition: np.ndarray) -> int:
@@ -59,7 +73,9 @@ def _lifetime(routes: list[Route]) -> tuple[float, float, float]:
 class GeneralPlan(PathPlan):
     """Heun's steps for a constant passage, with their lengths from a table over the places."""
 
-    def __init__(self, law: Law) -> None:
+    def __init__(self, law: Law, precise: Callable[[int, SimpleNamespace], Precise]) -> None:
+        """`precise` gives the route to some digits, in some arithmetic."""
+        self._precise = precise
         self._route, self._band = route_of(law.problems[0]), len(law.problems) > 1
         route = _escape(self._route)
         chance, self.mean, self.variance = _lifetime([route, route.back_to(route.room)][: 1 + route.loses])
@@ -67,7 +83,9 @@ class GeneralPlan(PathPlan):
         if self.mean == math.inf and law.problems[0].has_moments:
             raise AccuracyError("the tail of this passage is too long to plan a simulation")
         typical = route.length**2 / 2 if self.mean == math.inf else self.mean * route.rate
-        self._instant, self._delay = _INSTANT * typical, 0.0
+        self._instant = _INSTANT * typical
+        #: The mean and the variance of the time that a push of length 1 by the wall behind stands for.
+        self._delay = self._delay_variance = 0.0
         self._high = self._absorbing(route)
         self._low = -self._absorbing(route.back_to(route.room)) if route.loses else self._reflecting(route)
         self._singular = math.inf in (route.distance, route.room if route.loses else 0) or self._delay > 0
@@ -94,10 +112,12 @@ class GeneralPlan(PathPlan):
                 len(places) - _first((np.maximum(delays, W) > _BRIEF / _INSTANT * self._instant)[::-1]),
                 _first(places < -1),
             )
-            if quick < far:  # The mean time for a unit of the way is G'/μG, as μ tends to 0.
-                there = replace(route.between(-places[quick], None), distance=1e-9)
-                mu = 1e-14 * _INSTANT / self._instant
-                self._delay = float(Solver(there).solve(np.array([mu])).slope[0] / mu)
+            if quick < far:  # For a unit of the way, G'/G is mean·μ − variance·μ²/2 as μ tends to 0.
+                there = Solver(replace(route.between(-places[quick], None), distance=1e-9))
+                mu = np.array([1e-14j, 0.1j]) * _INSTANT / self._instant
+                slopes = there.solve(mu).slope
+                self._delay = float(slopes[0].imag / mu[0].imag)
+                self._delay_variance = float(2 * slopes[1].real / mu[1].imag ** 2)
                 return float(places[quick])
         return float(places[far])
 
@@ -129,7 +149,10 @@ class GeneralPlan(PathPlan):
         fine = change * eta / reach < _SLOPE
         fine &= np.abs(B_low - 2 * B + B_high) * inside * eta / reach < _BEND
         pace = np.maximum(np.abs(np.log(W_low / W)), np.abs(np.log(W_high / W)))
-        fine &= (pace < _PACE) | (np.maximum(W_low, W_high) * eta < 10 * self._instant)
+        span = np.maximum(W_low, W_high) * eta
+        # On the way to an end that sends paths back, errors in the time of a step cancel as paths come and go.
+        mixing = (self._delay > 0) & (grid < 0) & (pace < 3 * _PACE) & (span < _MIXED / _INSTANT * self._instant)
+        fine &= (pace < _PACE) | (span < 10 * self._instant) | mixing
         if self.variance < self.mean**2:  # A narrow law shows a smaller error.
             slip = (change / reach + pace / np.maximum(eta, 1e-300)) * eta * (W * eta)
             fine &= slip < 0.002 * math.sqrt(self.variance) * route.rate
@@ -137,33 +160,56 @@ class GeneralPlan(PathPlan):
         return grid[1:-1], np.minimum(longest[1:], longest[:-1])
 
     def usual_step(self, options: Options, dt: float) -> float:
-        if options.digits is not None:
-            raise ParameterError("digits needs a model with an exact transition; this one is simulated in floats only")
         if options.paper and self._singular:
             raise ParameterError("scheme='lie-trotter' cannot follow paths to an end of the domain; use 'bridge'")
         own = self._steps[np.searchsorted(self._grid, 0)] * float(self._coefficients(np.zeros(1))[1][0])
         return (dt if options.paper else min(dt, own / self._route.rate)) / 3  # and a step costs thrice a family's
 
+    def _delays(self, push: Reals, rng: "np.random.Generator") -> Reals:
+        """The time that paths spend beyond a wall that stands off an end, as a Gamma process in the push."""
+        if not self._delay_variance > 0:
+            return self._delay * push
+        scale = self._delay_variance / self._delay
+        return scale * rng.standard_gamma(np.asarray(push, float) * self._delay / scale)
+
+    def _setting(self, digits: int | None, xp: SimpleNamespace) -> tuple[Reals, Reals, Callable[[Reals], Reals]]:
+        """The places of the wall behind and of the threshold, and the function that gives B and W."""
+        if digits is None:
+            return self._low, self._high, self._coefficients
+        precise = self._precise(digits, xp)
+        low, high = (
+            level if level is not None and math.isclose(level, own, abs_tol=_SAME_PLACE) else own
+            for level, own in zip(precise.levels, (self._low, self._high), strict=True)
+        )
+        known = (
+            low if self._known[0] == self._low else self._known[0],
+            high if self._known[1] == self._high else self._known[1],
+        )
+        return low, high, lambda place: precise.coefficients(np.clip(place, *known))
+
     def run(self, options: Options, count: int, seed: "np.random.SeedSequence", report: Report = None) -> Times:
-        route, xp, rng = self._route, arithmetic(None), np.random.default_rng(seed)
-        dt, horizon = (math.inf if x is None else to_float(x) * route.rate for x in (options.dt, options.horizon))
-        place, clock, alive, times = np.zeros(count), np.zeros(count), np.arange(count), np.full(count, math.inf)
-        B, W = map(np.array, self._coefficients(place))
+        route, xp, rng = self._route, arithmetic(options.digits), np.random.default_rng(seed)
+        low, high, coefficients = self._setting(options.digits, xp)
+        with working(bits_for(options.digits or 17) + 40):
+            dt = xp.number(to_arb(options.dt)) * route.rate
+        horizon = math.inf if options.horizon is None else to_float(options.horizon) * route.rate
+        place, clock, times = (xp.array(np.full(count, value)) for value in (0.0, 0.0, math.inf))
+        alive, (B, W) = np.arange(count), map(np.array, coefficients(place))
         while len(alive):
-            eta = dt / W if options.paper else np.minimum(dt / W, self._steps[np.searchsorted(self._grid, place)])
+            eta = dt / W
+            if not options.paper:
+                eta = np.minimum(eta, xp.array(self._steps[np.searchsorted(self._grid, np.asarray(place, float))]))
             after = euler_step(place, B, eta, rng)
             if not options.paper:
-                after = heun_step(after, B, eta, self._coefficients, [] if route.loses else [(self._low, 1)])[0]
-            found = [(*crossings(self._high - place, self._high - after, eta, options.paper, rng, xp), True)]
+                after = heun_step(after, B, eta, coefficients, [] if route.loses else [(low, 1)])[0]
+            found = [(*crossings(high - place, high - after, eta, options.paper, rng, xp), True)]
             if route.loses:
-                found.append(
-                    (*crossings(place - self._low, after - self._low, eta, options.paper, rng, xp), self._band)
-                )
+                found.append((*crossings(place - low, after - low, eta, options.paper, rng, xp), self._band))
             else:
-                push = pushes(place - self._low, after - self._low, eta, rng)
-                after, clock = after + push, clock + self._delay * push
+                push = pushes(place - low, after - low, eta, rng)
+                after, clock = after + push, clock + self._delays(push, rng)
             index, share, arrived = earliest(found)
-            before, (B, W) = W, map(np.array, self._coefficients(after))
+            before, (B, W) = W, map(np.array, coefficients(after))
             span = np.full(len(eta), dt) if options.paper else (before + W) * (eta / 2)
             times[alive[index[arrived]]] = (clock[index] + share * span[index])[arrived] / route.rate
             place, clock = after, clock + span
@@ -173,4 +219,4 @@ class GeneralPlan(PathPlan):
                 place, clock, alive, B, W = without(np.flatnonzero(stopped), place, clock, alive, B, W)
                 if report:
                     report(1 - len(alive) / count)
-        return times
+        return as_times(times)

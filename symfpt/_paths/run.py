@@ -17,6 +17,7 @@ from .._samples.sample import MAX_OBSERVATIONS, Sample
 from .exact_plan import FamilyPlan
 from .heun_plan import GeneralPlan
 from .plan import BLOCK, MAX_SECONDS, Options, PathPlan
+from .precise import PreciseRoute
 from .scheduled_plan import ScheduledPlan
 from .transitions import TRANSITIONS
 
@@ -27,14 +28,17 @@ class TooLong(ParameterError):
     """A simulation that would outlast the budget that a caller inside the package gave it."""
 
 
-def _plan(law: Law | ForwardProblem, horizon: float) -> tuple[PathPlan, bool]:
+def _plan(law: Law | ForwardProblem, horizon: float, digits: int | None) -> tuple[PathPlan, bool]:
     """The way to simulate a passage, and whether the paths that fail are drawn again."""
     if isinstance(law, ForwardProblem):
         plan = ScheduledPlan(law, horizon)
         return plan, plan.share < 1
     problem = law.problems[0]
-    kind = FamilyPlan if type(problem.generator) in TRANSITIONS and not problem.reflects else GeneralPlan
-    return kind(law), law.conditioned and not law.happens
+    rejecting = law.conditioned and not law.happens
+    if type(problem.generator) in TRANSITIONS and not problem.reflects:
+        return FamilyPlan(law), rejecting
+    law = law if digits is None else law.in_states()
+    return GeneralPlan(law, partial(PreciseRoute, law.problems[0])), rejecting
 
 
 def simulate(
@@ -59,7 +63,7 @@ def simulate(
     streams = seeds(seed, 1)[0]
     if law.immediate:
         return Sample(np.zeros(n))
-    plan, rejecting = _plan(law, math.inf if horizon is None else to_float(horizon))
+    plan, rejecting = _plan(law, math.inf if horizon is None else to_float(horizon), digits)
     share = plan.share
     end = math.inf if horizon is None or rejecting else to_float(horizon)
     if dt is None:

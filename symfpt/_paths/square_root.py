@@ -15,7 +15,11 @@ from .._forward.forward_problem import ForwardProblem, Points
 
 #: How far the coefficients may be from lines, as a share of the noise: in any zone, and in one that few paths feel.
 _STRAIGHT, _CROOKED = 0.004, 0.03
+_SPLIT = 50  # times more may the drift be off where the end reflects, since what is off is added in half steps
+_NEAREST = 1e-3  # the share of the zone within which that rest is taken as constant
+_END = 1e-15  # the share of the zone that stands for the end
 _INNER, _STEP = 0.15, 0.025  # as shares of the zone: where a path takes such a step, and D·h at its end
+_INNER_REFLECTING = 0.4  # half steps mend a path that leaves the zone, so it may set out from further
 _SHRINK, _TRIES = 1.6, 30  # from one trial size of the zone to the next
 _PROBES = np.array([1e-7, 1e-10])  # shares of the way to the start, at which the power of the variance is read
 _LEAST_POWER = 0.05  # floats cannot hold a distance whose power is smaller
@@ -61,22 +65,33 @@ class RootZone:
 
     def _lines(self, t: Floats, guide: Floats) -> tuple[Floats, Floats, Floats]:
         """a₀, a₁ and d, for the drift a₀ + a₁·y and D = d·y."""
-        (near, _), (far, d) = self._at(1e-9, t, guide), self._at(_INNER, t, guide)
-        slope = (far - near) / ((_INNER - 1e-9) * self.size)
-        return near - slope * 1e-9 * self.size, slope, d
+        (near, _), (far, d) = self._at(_END, t, guide), self._at(_INNER, t, guide)
+        if self._role == "reflect":  # Half steps add what is off, so the line need only stay near in the whole zone.
+            return near, (self._at(1, t, guide)[0] - near) / self.size, d
+        return near, (far - near) / (_INNER * self.size), d
 
     def _is_straight(self, t: Floats, typical: float) -> bool:
         shares, (level, slope, d) = np.array([1e-4, 0.07, 0.4]), self._lines(t, t)
         a, own = self._at(shares, t, t)
-        errors = np.maximum(np.abs(a - level - slope * shares * self.size) / d, np.abs(own / d - 1))
+        rest = np.abs(a - level - slope * shares * self.size) / d / (_SPLIT if self._role == "reflect" else 1)
+        errors = np.maximum(rest, np.abs(own / d - 1))
         # Roughly the share of the speed measure that the zone holds; or, where the end absorbs, of the scale function.
         small = np.minimum(self.size / d * np.maximum(np.abs(slope), 1 / typical), 1)
         felt = small ** np.clip(level / d if self._role == "reflect" else np.abs(1 - level / d), 0, 1)
         return bool((errors < np.minimum(_STRAIGHT / felt, _CROOKED)).all())
 
+    def _drifted(self, y: Floats, t: Floats, h: Floats, level: Floats, slope: Floats) -> Floats:
+        """y after the time h under the part of its drift that the line leaves out, if the end reflects."""
+        if self._role != "reflect":
+            return y
+        p, probe = self._power, np.maximum(y, _NEAREST * self.size)
+        rest = self._at(probe / self.size, t, t)[0] - level - slope * probe
+        return np.abs(y ** (1 / p) + h * rest * probe ** (1 / p - 1) / p) ** p
+
     def holds(self, place: Floats) -> np.ndarray:
         """Which paths take the exact transition."""
-        return self._way * (place - self._end) < _INNER ** (1 / self._power) * self.width
+        share = _INNER_REFLECTING if self._role == "reflect" else _INNER
+        return self._way * (place - self._end) < share ** (1 / self._power) * self.width
 
     def step(
         self, place: Floats, t: Floats, longest: Floats, rng: "np.random.Generator"
@@ -89,7 +104,7 @@ class RootZone:
         h = h / np.maximum(change / 0.03, 1)
         level, slope, d = self._lines(t + h / 2, t + h / 2)
         slope = np.where(np.abs(slope * h) < 1e-12, 1e-12 / h, slope)
-        gap = (self._way * (place - self._end)).clip(0) ** self._power
+        gap = self._drifted((self._way * (place - self._end)).clip(0) ** self._power, t + h / 2, h / 2, level, slope)
         shape, scale = level / d, d * np.expm1(slope * h) / slope
         count, met = gap * np.exp(slope * h) / scale, np.zeros(len(t), bool)
         if self._role != "reflect" and (open_ := shape < 1).any():
@@ -99,4 +114,5 @@ class RootZone:
             h = np.where(met, -np.log1p(-gap * slope / (d * drawn)) / slope, h)
             shape, count = np.where(open_, 1, shape), (count - drawn).clip(0)
         gap = scale * rng.standard_gamma(shape.clip(0) + rng.poisson(count.clip(max=1e18)))
+        gap = self._drifted(gap, t + h / 2, h / 2, level, slope)
         return self._end + self._way * gap ** (1 / self._power), h, met

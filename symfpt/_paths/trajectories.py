@@ -28,7 +28,8 @@ _FEWEST_STEPS = 8  # of Heun's up to the last time, so that their probes see the
 _SHIFT = 1e-2  # of the typical time: where the drift leads, errors are set against the way that it goes in this
 #: Rough costs of a step in seconds, for each path and for each block: in a family, and by Heun's scheme.
 _FAMILY_COST, _HEUN_COST = (3e-8, 3e-5), (4e-7, 4e-4)
-_PILOT_PATHS, _PILOT_STEPS = 30, 300
+#: A few paths tell the cost. They take so many steps at least and at most, and stop once the rest seem so few.
+_PILOT_PATHS, _PILOT_STEPS, _FEW_STEPS = 30, (10, 1_000), 2_000
 
 
 def paths(sde: Sde, x0: Expr, times: ArrayLike, n: int, seed: Seed) -> Floats:
@@ -117,12 +118,15 @@ def _heun_steps(problem: ForwardProblem, stepper: Stepper) -> float:
     rng, horizon = np.random.default_rng(0), problem.horizon
     state, longest = stepper.starts(_PILOT_PATHS, rng), min(stepper.stretch(0)[1], horizon / _FEWEST_STEPS)
     stepper.look_ahead(0, horizon)
-    for count in range(_PILOT_STEPS):
+    for count in range(1, _PILOT_STEPS[1]):
         state, ended, *_ = stepper.step(state, horizon, longest, False, rng)
         state = without(np.union1d(ended, np.flatnonzero(state[1] >= horizon * (1 - 1e-9))), *state)
-        if len(state[0]) < _PILOT_PATHS / 2 or state[1].mean() > horizon * count / _PILOT_STEPS**2 > 0:
-            return _PILOT_STEPS
-    return horizon / max(state[1].mean() / _PILOT_STEPS, state[2].clip(max=longest).mean())
+        if len(state[0]) < _PILOT_PATHS / 2:
+            return count
+        steps = horizon / max(state[1].mean() / count, state[2].clip(max=longest).mean())
+        if count >= _PILOT_STEPS[0] and steps < _FEW_STEPS:
+            break
+    return steps
 
 
 def _by_heun(

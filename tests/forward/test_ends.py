@@ -128,3 +128,9 @@ def test_paths_of_a_constant_model_do_not_step_over_a_narrow_piece():
     model = sf.Diffusion("(Heaviside(x - 1) - Heaviside(x - 1.0001))/1e-4", "1")
     with pytest.raises(sf.AccuracyError, match="too narrow"):
         model.first_passage(0.5, 2, reflect=0).simulate(10, seed=1)
+
+
+def test_a_start_with_a_heavy_tail_gives_the_mixture_of_inverse_gaussians():
+    law = sf.BrownianMotion(-1, 1).first_passage(stats.pareto(1.5), 0.5).distribution()
+    exact = integrate.quad(lambda x: 1.5 * x**-2.5 * stats.invgauss.cdf(2, 1 / (x - 0.5), scale=(x - 0.5) ** 2), 1, 30)
+    assert law.cdf(2) == pytest.approx(exact[0], abs=1e-8)

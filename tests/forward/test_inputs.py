@@ -7,6 +7,7 @@ import sympy
 from scipy import stats
 
 import symfpt as sf
+from symfpt._forward.features import kinks_of
 
 BM, STOCK = sf.BrownianMotion(0, 1), sf.Logistic(1, 10, 0.3)
 
@@ -90,3 +91,9 @@ def test_a_random_start_is_a_value_like_any_other():
 def test_a_level_may_have_corners():
     for level in ("3 + Abs(sin(t))", "1 + sqrt(Abs(t - 2))", "1 + Abs(Mod(t, 2) - 1)", "Min(1 + 1000*t, 2)"):
         assert BM.first_passage(0, level).direction == "up"
+
+
+def test_a_kink_inside_the_absolute_value_of_a_root_is_found():
+    model = sf.Diffusion("1 + t + Max(abs(sqrt(x) - 2), 1)", "1", domain=(0, "inf"))
+    kinks = kinks_of(sympy.Tuple(*model._dynamics.sde(sympy.S.One).formulas[:2]), (sympy.S.Zero, sympy.oo))
+    assert set(kinks) == {1, 4, 9}

@@ -55,6 +55,16 @@ def test_mpmath_runs_the_same_paths(name, scheme):
         assert max(abs(x / y - 1) for x, y in zip(rough.precise, fine.precise, strict=True)) < 1e-30
 
 
+@pytest.mark.parametrize("behind", [{}, {"before": 0.5}, {"reflect": 0.5}])
+def test_mpmath_runs_the_same_paths_of_any_diffusion(behind):
+    T = sf.Diffusion("x*(2 - x**2)/(1 + x)", "0.6*x").first_passage(1, 1.3, **behind)
+    floats, rough, fine = (T.simulate(5, seed=3, horizon=1, digits=digits) for digits in (None, 30, 60))
+    assert rough.times == pytest.approx(floats.times, rel=1e-10)
+    assert not floats.censored.all()
+    with mpmath.workdps(70):
+        assert max(abs(x / y - 1) for x, y in zip(rough.precise, fine.precise, strict=True)) < 1e-30
+
+
 def test_a_seed_fixes_the_sample():
     assert T4.simulate(100, seed=5) == T4.simulate(100, seed=5) != T4.simulate(100, seed=6)
 
