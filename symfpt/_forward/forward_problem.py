@@ -269,6 +269,11 @@ class ForwardProblem:
         """Whether the place is the state itself."""
         return isinstance(self._chart, FloatChart) and (self._chart.low, self._chart.high) == (None, None)
 
+    @property
+    def in_a_power(self) -> bool:
+        """Whether the place is a power of the distance to an end that reflects, in which the noise does not vanish."""
+        return isinstance(self._chart, PowerChart)
+
     def place(self, x: Points) -> Floats:
         """The places of these states."""
         with np.errstate(all="ignore"):

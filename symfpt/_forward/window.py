@@ -39,7 +39,9 @@ _AT_THRESHOLD = 10  # times closer there, since the flow is a derivative
 _LEAST_ALLOWED = 1 / 30  # of what is negligible: no element is held closer
 _FAR_ALLOWED = 100  # the same far out in a heavy tail, whose cut is a front that no noise smooths
 _SINGULAR_ZONE, _FADING = 1 / 30, 5  # within this share of the window, errors fade like this power of the distance
-_CORNER_ZONE = 1e-5  # that share where the law of the state is wanted, which must be a pure power of the distance there
+#: That share where the law of the state is wanted, whose density must be a pure power there: if the variance vanishes
+#: linearly, and if the place is a power. The elements are then equally stiff.
+_CORNER_ZONES = 1e-5, 3e-3
 _GRADING = 1.5  # halvings from one element to the next, towards a layer
 _EASY, _JOINED = 0.02, 0.1  # the strains of two elements before they are joined, and after
 
@@ -205,7 +207,8 @@ class Window:
 
     def importance(self, edges: Floats) -> Floats:
         """The weight of each element's error. Next to a singular end that reflects, the density is not needed."""
-        weights, zone = np.ones(len(edges) - 1), _SINGULAR_ZONE if self.problem.is_passage else _CORNER_ZONE
+        weights = np.ones(len(edges) - 1)
+        zone = _SINGULAR_ZONE if self.problem.is_passage else _CORNER_ZONES[self.problem.in_a_power]
         for wall, gaps in zip(self.touched, (edges[1:] - edges[0], edges[-1] - edges[:-1]), strict=True):
             if wall and wall.singular and wall.role == "reflect":
                 weights *= np.minimum(gaps / np.ptp(edges) / zone, 1) ** _FADING
