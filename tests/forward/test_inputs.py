@@ -7,6 +7,7 @@ import sympy
 from scipy import stats
 
 import symfpt as sf
+from symfpt._basics.numbers import to_float
 from symfpt._forward.features import kinks_of
 
 BM, STOCK = sf.BrownianMotion(0, 1), sf.Logistic(1, 10, 0.3)
@@ -96,4 +97,4 @@ def test_a_level_may_have_corners():
 def test_a_kink_inside_the_absolute_value_of_a_root_is_found():
     model = sf.Diffusion("1 + t + Max(abs(sqrt(x) - 2), 1)", "1", domain=(0, "inf"))
     kinks = kinks_of(sympy.Tuple(*model._dynamics.sde(sympy.S.One).formulas[:2]), (sympy.S.Zero, sympy.oo))
-    assert set(kinks) == {1, 4, 9}
+    assert sorted(map(to_float, kinks)) == pytest.approx([1, 4, 9])

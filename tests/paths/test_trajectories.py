@@ -106,9 +106,9 @@ def test_many_periods_are_leapt_over():
 
 
 def test_an_exploded_path_stays_at_infinity():
-    model = D("x**2", "1")
-    states = paths(sde_of(model), start(1), [1, 1.2], COUNT // 10, 3)
-    chance = model.first_passage(1, "inf").distribution().cdf(1)
+    model = D("exp(x)", "1")
+    states = paths(sde_of(model), start(0), [1, 1.2], COUNT // 10, 3)
+    chance = model.first_passage(0, 12).distribution().cdf(1)
     assert stats.binomtest(int(np.isinf(states[:, 0]).sum()), len(states), chance).pvalue > 1e-3
     assert (states[np.isinf(states[:, 0]), 1] == math.inf).all()
 
