@@ -29,6 +29,7 @@ from .expansions import Approach, Local
 from .named_function import Differentiable, Undefined
 from .quotients import in_classical_functions, in_defined_functions
 from .sde_integrals import NotElementary, can_arrive, in_integrals
+from .solvable.cases import Cases
 from .solvable.classical import Classical
 from .solvable.equation import LAMBDA
 
@@ -129,17 +130,20 @@ class OfSde(Differentiable):
         return value.real if is_real(s) else value
 
     def _from_formula(self, law: Law) -> acb | None:
-        """The transform to a singular end, where Taylor steps may take a minute, if classical functions give it."""
+        """The transform from classical functions, if it involves a singular end: Taylor steps may take a minute."""
         s, levels, sde = self._parts(self.variables)
+        is_bounded = all(len(each.points) == 3 and all(x.is_finite for x in each.points) for each in law.problems)
+        if is_bounded or law.restated or law.impossible or law.immediate or not (is_real(s) and sign(s) == 1):
+            return None
         if (
-            law.impossible
-            or not any(each.threshold.is_infinite for each in law.problems)
-            or not (is_real(s) and sign(s) == 1)
+            not self._in_general().results
+            or not (found := in_classical_functions(sde, self.plan.course, *levels)).complete
         ):
             return None
-        if not (found := in_classical_functions(sde, self.plan.course, *levels)).complete:
+        try:
+            value = to_acb(substituted(found.results[0][0], {LAMBDA: s}))
+        except AccuracyError:
             return None
-        value = to_acb(substituted(found.results[0][0], {LAMBDA: s}))
         return value if value.is_finite() else None
 
     @classmethod
@@ -165,15 +169,17 @@ class OfSde(Differentiable):
         is_bounded = len(levels) == 3 and (cls.plan.course.behind == "reflect" or never(levels[1] - levels[2], 0))
         if not (never(s, -1) if is_bounded else sign(s) == 1 and len(levels) == 2):
             return False
-        found = in_classical_functions(sde, cls.plan.course, *levels)
-        return found.complete and (is_bounded or not cls.plan.sde.symbols or cls._has_one_formula())
+        if not in_classical_functions(sde, cls.plan.course, *levels).complete:
+            return False
+        # With one formula for all values of the symbols, no end changes its class nearby.
+        return is_bounded or (cls._in_general().complete and len(cls._in_general().results) == 1)
 
     @classmethod
-    def _has_one_formula(cls) -> bool:
-        """Whether the formula is the same for all values of the symbols, so that no end changes its class."""
+    @cache
+    def _in_general(cls) -> Cases[Expr]:
+        """The transform in classical functions, for any levels and any values of the symbols."""
         levels = [sympy.Dummy(real=True) if level is None else level for level in cls.plan.levels]
-        found = in_classical_functions(cls.plan.sde, cls.plan.course, *levels)
-        return found.complete and len(found.results) == 1
+        return in_classical_functions(cls.plan.sde, cls.plan.course, *levels)
 
     def _singular(self, approach: Approach, count: int) -> Local | Expr:
         s, levels, sde = self._parts(self.variables)

@@ -185,9 +185,11 @@ class OnTheLine(Solvable):
                 raise Unsolved
             unit = sympy.cbrt(self._whole(1))
             y = unit * (Z + tidy(self._whole(0) / self._whole(1)))
-            return Pair(*(Term(exponent=self.gauge, function=each.of(y)) for each in (AiryBi, AiryAi)), unit / sympy.pi)
+            rising, falling = (Term(exponent=self.gauge, function=each.of(y)) for each in (AiryBi, AiryAi))
+            return Pair(rising, falling, unit / sympy.pi)
         rate = self._growth(0)
-        return Pair(*(Term(exponent=(way * rate - self.b[0] / 2) * Z) for way in (1, -1)), 2 * rate)
+        rising, falling = (Term(exponent=(way * rate - self.b[0] / 2) * Z) for way in (1, -1))
+        return Pair(rising, falling, 2 * rate)
 
 
 class OnTheHalfLine(Solvable):
@@ -224,7 +226,8 @@ class OnTheHalfLine(Solvable):
                 Term((e / 2, S.Zero), function=each) for each in (BesselI.of(m0, y), BesselK.of(order, y))
             )
             return Pair(rising, falling, S.Half, power(growth, m0) / sympy.gamma(short(1 + m0)))
-        return Pair(*(Term((short((e + way * m0) / 2), S.Zero)) for way in (1, -1)), m0)
+        rising, falling = (Term((short((e + way * m0) / 2), S.Zero)) for way in (1, -1))
+        return Pair(rising, falling, m0)
 
 
 class OnTheInterval(Solvable):
