@@ -149,9 +149,10 @@ class Certified:
         for digits in (10, 60):
             rate = Certified(self._law, digits).decay_rate()
             with working(bits_for(digits)):
-                if rate.arb + to_acb(s).real > 0 or self._law.immediate:
-                    break
-        else:
+                room = rate.arb + to_acb(s).real
+            if 0 not in room or self._law.immediate:
+                break
+        if not (room > 0 or self._law.immediate):
             raise refuse("a real s", s, f"above −λ₁ = {-float(rate):.10g}, where E exp(−sT) is finite")
 
         def enclose() -> list[arb]:

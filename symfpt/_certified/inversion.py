@@ -120,8 +120,7 @@ class _Inverter:
         self.transform, self.extra, self.floor = transform, 64, arb(0)
         # A point is rounded once, so that its logarithm belongs to it at any later precision.
         self.point, self.log_at = cache(self._point), cache(self._log_at)
-        if transform.is_quick or self._is_far_out(latest):
-            reach = transform.decay(24) * latest
+        if (transform.is_quick or self._is_far_out(latest)) and (reach := transform.decay(24) * latest) > 0:
             self.floor = -transform.decay(24 if reach < 1e4 else 16 + int(float(reach.log()) * 1.5)).lower()
             self.point, self.log_at = cache(self._point), cache(self._log_at)
 

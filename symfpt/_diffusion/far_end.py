@@ -160,24 +160,23 @@ def lag_bounds(start: arb, first: Tail, second: Tail) -> tuple[arb, arb] | None:
     ring = Tails(start, _LAG_TERMS)
     try:
         lag = ring.quotient(ring.trimmed(scaled(second, fmpq(1, 2))), ring.trimmed(first))
-        limit, rest = arb(lag.pop(ONE, 0)), ring.range(lag)
+        limit, rest, side = arb(lag.pop(ONE, 0)), ring.range(lag), ring.side(lag)
     except Undecided:
         return None
-    side = ring.side(lag)
     low, high = limit + (0 if side > 0 else rest), limit + (0 if side < 0 else rest)
     return (low.lower().max(arb(0)), high.upper()) if low.is_finite() and high.is_finite() else None
 
 
 def spectrum_edge(piece: Piece, upper: bool, loses: bool) -> tuple[arb, arb]:
     """Bounds on where the continuous spectrum of an end starts, at the limit of ψ₁/(2ψ₂). ψ₂ must be finite."""
-    far = at_the_end(piece, upper)
     try:
+        far = at_the_end(piece, upper)
         _, first, second = far.slopes(loses, 2)
+        trend = largest(second).times(largest(first), -1).trend
+        if trend > 0 and far.ring.side(second) == 1:
+            return arb(0), arb(0)
     except Undecided:
         return arb(0), arb.pos_inf()
-    trend = largest(second).times(largest(first), -1).trend
-    if trend > 0 and far.ring.side(second) == 1:
-        return arb(0), arb(0)
     if not lag_bounds(far.ring.start, first, second):
         return arb(0), arb.pos_inf()
     if trend < 0:

@@ -189,3 +189,13 @@ def test_near_cuts_and_low_precisions_hold_the_truth(seed):
         with working(draw.choice([20, 40])):
             below = Oscillation(typed, rate, draw.choice([0, 4, 16])).at(rate).below
         assert below is None or (below > 0) == (rate > first)
+
+
+@pytest.mark.parametrize("order", [100 if SWEEP else 20])
+def test_a_long_series_works_out_only_the_powers_that_matter(order):
+    law = law_of(sf.Logistic(1, 4, 0.5).first_passage(3, 2))
+    named, typed = (
+        refine(lambda own=own: back_ends.log_series(own.problems[0], order)[1:], 60, 12 + order)
+        for own in (law, law.in_states())
+    )
+    assert all(one.overlaps(other) for one, other in zip(named, typed, strict=True))

@@ -133,10 +133,10 @@ class OneSided:
         goal = ctx.prec - max(_SLACK, spare_bits() - _MARGIN - algebra.order)
         finite = math.inf if role == "threshold" else self.finite_moments
         due, tried, lacked, best, work = _FIRST_CUT, arb(1), math.inf, -math.inf, 0.0
-        has_disc, reached = isinstance(algebra, AtPoint) and role != "threshold", -1
+        mu, reached = algebra.mu if isinstance(algebra, AtPoint) and role != "threshold" else None, -1
         for index, steps in enumerate(carried(self.sde, self.point, S.Infinity * (2 * upper - 1), algebra, slope), -1):
-            if has_disc and index >= 0:
-                before, reached = reached, accuracy(disc := weyl_disc(algebra.mu, *steps[:5]))
+            if mu is not None and index >= 0:
+                before, reached = reached, accuracy(disc := weyl_disc(mu, *steps[:5]))
                 if reached > goal:
                     return disc
                 if before > 0 and reached + _SOON * (reached - before) > goal:
@@ -153,7 +153,7 @@ class OneSided:
                 if beyond:
                     break
             else:
-                if has_disc and _is_rounded_off(algebra, steps, disc, best):
+                if mu is not None and _is_rounded_off(algebra, steps, disc, best):
                     return disc
                 continue
             result = value(steps, beyond)

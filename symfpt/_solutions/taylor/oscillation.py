@@ -69,7 +69,11 @@ class _Side:
     def __init__(self, solution: OneSided, top: arb, depth: int) -> None:
         self.solution, self.top, self.bits = solution, top, precision_for(depth)
         self.stop = S.Infinity * (2 * solution.upper - 1) if solution.level is None else solution.level
-        self.length, self.beyond = self._cut(depth) if solution.level is None else (None, None)
+        #: The number of steps up to the cut, and the bounds there; None if they run to a level.
+        self.length: int | None = None
+        self.beyond: AtCut | None = None
+        if solution.level is None:
+            self.length, self.beyond = self._cut(depth)
 
     def _cut(self, depth: int) -> tuple[int, AtCut]:
         """The first cut with no spectrum beyond it up to `top`; or a later one, that fixes φ there to `depth` bits."""
@@ -146,7 +150,7 @@ class Oscillation:
 
     def usual_rate(self) -> arb:
         """A rate up to which a count takes hardly more steps than at 0."""
-        return (1 / sum(side.crossing_time() for side in self._sides)).mid()
+        return (1 / sum((side.crossing_time() for side in self._sides), arb(0))).mid()
 
     def at(self, rate: arb) -> Survey:
         """The count is that of the zeros on both sides, and one more if the two slopes sum to less than 0."""
