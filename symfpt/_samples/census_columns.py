@@ -10,6 +10,7 @@ import numpy as np
 from .._basics.errors import ParameterError
 from .._basics.inputs import Floats, choice, refuse
 from .cell_values import MISSING, Column, decimal_mark, looks_numeric, numbers
+from .cells import Typed
 from .census_rows import MAX_ROWS
 from .data_table import ColumnName, DataTable, given_names, read_table, reading
 from .dates import ORDERS, looks_like_date, years_of
@@ -18,6 +19,7 @@ from .frames import Frame
 _TIMES = {"year", "years", "yr", "date", "dates", "time", "times", "t", "day", "days", "week", "weeks", "month"}
 _TIMES |= {"months", "hour", "hours", "season", "winter", "generation", "jahr", "datum", "année", "año", "anno", "jaar"}
 _SIZES = {"size", "sizes", "count", "counts", "abundance", "population", "individuals", "biomass", "density"}
+_DATES, _SERIALS = {"date", "dates", "datum"}, (10_000, 80_000)  # a spreadsheet counts days from 1900
 _ROW_NUMBERS = {"", "id", "index", "no", "nr", "row", "rownames", "unnamed_0"}
 _DASHES = re.compile(r"[-‐‑‒–—―]+|<na>")
 _THOUSANDS = re.compile(r"[1-9][0-9]{0,2}(,[0-9]{3})+")
@@ -98,8 +100,15 @@ def _mark(columns: list[Column], delimiter: str) -> tuple[str | None, bool]:
     """The decimal mark, and whether it is so sure that the other one groups thousands.
 
     A comma does that where the same column has two of them in a number, or whole numbers below 1,000 as counts do.
+    A point beside such numbers could be meant either way, and is refused.
     """
     mark = decimal_mark(columns, delimiter)
+    for column in columns if mark == "." else ():
+        dotted = [i for i, cell in enumerate(column.cells) if "." in cell and looks_numeric(cell)]
+        if dotted and any(re.fullmatch(r"\d{3}", x) for x in column.cells):
+            cells = [column.cells[i] for i in dotted]
+            if not isinstance(cells[0], Typed) and all(_THOUSANDS.fullmatch(x.replace(".", ",")) for x in cells):
+                raise column.refuse(dotted[0], f"{cells[0]!r} is ambiguous; settle it with --decimal , or --decimal .")
     for column in columns if mark != "," else ():
         grouped = [cell for cell in column.cells if "," in cell]
         proven = any(cell.count(",") > 1 for cell in grouped) or any(re.fullmatch(r"\d{3}", x) for x in column.cells)
@@ -124,6 +133,11 @@ def _doubts(table: DataTable, found: dict[str, int], chosen: dict[str, ColumnNam
     time = found["time"]
     known = bool(_TIMES & set(table.keys[time].split("_")))
     said = table.doubts_about_header(time, "time", table.keys[time] in given_names([chosen["time"]]), known)
+    if table.keys[time] in _DATES and _SERIALS[0] < times.min() and times.max() < _SERIALS[1]:
+        said.append(
+            f"column {table.labels[time]} has a spreadsheet's numbers for its dates, so rates will be per day; "
+            "format it as dates to have them per year"
+        )
     steps = np.diff(times)
     if chosen["time"] is None and not known and min((steps > 0).sum(), (steps < 0).sum()) > len(steps) / 5:
         said.append(f"column {table.labels[time]} is taken for the times, but is out of order; choose them with --time")

@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 
@@ -13,6 +14,7 @@ from scipy import optimize, stats
 import symfpt as sf
 from symfpt._cli import main
 
+from .census_study import covered
 from .censuses import drawn, kalman
 
 START, YEARS = sf.Gompertz(0.5, 40, 0.3), np.arange(30.0)
@@ -72,6 +74,12 @@ def test_k_runs_off_to_infinity():
     assert 66 < low < 1000 and high == math.inf
     low, high = result.interval(lambda model: model.drift(66) / 66)
     assert low < expected["r"] - 2.3 * result.standard_errors["r"] < expected["r"] < high
+
+
+def test_a_limit_may_have_no_bound():
+    """Growth that is no more than noise leaves r and K free to fall together."""
+    census = sf.Census(range(9), [10, 9, 11, 10, 12, 11, 14, 15, 19])
+    assert sf.fit(census, sf.Logistic(0.1, 100, 0.2), "r K sigma").confidence_intervals()["K"] == (0, math.inf)
 
 
 def test_a_recorded_effort():
@@ -172,3 +180,10 @@ def test_the_command(tmp_path, capsys):
     assert risks == pytest.approx(law.cdf(times), rel=1e-8) and (lower < risks).all() and (risks < upper).all()
     assert r"\includegraphics" in (tmp_path / "out" / "fit.tex").read_text()
     assert (tmp_path / "out" / "census.png").stat().st_size > 10_000
+
+
+@pytest.mark.skipif(not os.environ.get("SYMFPT_COVERAGE"), reason="it takes minutes; set SYMFPT_COVERAGE=1")
+def test_the_coverage_of_a_risk_and_of_a_median():
+    results = [covered(seed) for seed in range(200)]
+    for name in ("risk", "median"):
+        assert 0.91 <= np.mean([each[name] for each in results]) <= 0.99

@@ -69,6 +69,7 @@ def test_dates_in_a_frame_a_workbook_and_a_list(tmp_path):
         ("year,n|2001,5|,6|2003,7", {}, "row 3.*is empty"),
         ("year,n|2001,5|2002,c. 60|2003,7", {}, "row 3.*not a number"),
         ('year,n|2001,"1,250"|2002,"1,400"', {}, "ambiguous.*--decimal"),
+        ("year,n|2001,980|2002,1.400", {}, "row 3.*ambiguous.*--decimal"),
         ("date,n|1/2/2003,5|4/5/2003,6", {}, "row 2.*--dates dmy"),
         ("date,n|1/2/03,5|14/5/03,6", {}, "four digits"),
         ("date,n|2003-02-30,5|2003-04-05,6", {}, "row 2.*no date of the calendar"),
@@ -99,6 +100,11 @@ def test_species_in_one_column_get_a_warning(tmp_path):
     text = "year,species,n|" + "|".join(f"{year},{name},5" for year in (1, 2, 3) for name in ("hare", "lynx"))
     with pytest.warns(sf.AccuracyWarning, match="one population, but column 2"):
         read(tmp_path, text, error=0.1)
+
+
+def test_dates_that_lost_their_format_get_a_warning(tmp_path):
+    with pytest.warns(sf.AccuracyWarning, match="rates will be per day"):
+        assert read(tmp_path, "date,n|37014,5|37428,6").times[0] == 37014
 
 
 def test_a_sample_that_looks_like_a_census_points_to_it():

@@ -8,6 +8,7 @@ import numpy as np
 from ..._basics.errors import ParameterError
 from ..._basics.inputs import Floats
 from ..._basics.parallel import counting
+from ..intervals import crossing, root_of
 from ..optimise import Optimum, Terms, maximise, maximise_over
 from ..search import Found, is_peak, leads_to, search
 from .census_likelihood import ERROR, LIMIT, CensusLikelihood
@@ -19,6 +20,7 @@ _MATTERS, _BACK = 0.1, (3, 8)  # a parameter has a limit only if it costs so muc
 _SMALL_ERROR = 0.2  # of the scatter without error: below it, the likelihood is about linear in the square of the error
 # The second start for a fit with error: the share of that scatter that the error gets, and the factor of the noise.
 _LARGE_ERROR, _LESS_NOISE = 0.6, 0.5
+_REACH = 6.0  # a parameter that can go exp(6) times further than where it first has an effect has no bound
 
 
 def _moved(point: Floats, index: int, value: float) -> Floats:
@@ -117,3 +119,30 @@ def search_with_limits(likelihood: CensusLikelihood) -> Found:
         likelihood.terms(origin, rough=True)
         raise ParameterError("the counts have likelihood 0 at the starting values and near them; give a closer start")
     return found
+
+
+def off_limit(terms: Terms, found: Found, point: Floats, index: int, depth: float) -> Floats:
+    """The point with a coordinate brought back from its limit, until just before the root of the deviance is `depth`."""
+    way = np.sign(point[index])
+    for coordinate in way * np.arange(LIMIT / 2, -LIMIT / 2, -0.5):
+        if root_of(found, terms(nearer := _moved(point, index, coordinate)).sum()) > depth:
+            break
+        point = nearer
+    return point
+
+
+def bound_from_limit(terms: Terms, found: Found, index: int, z: float) -> float:
+    """Where the root of the profile deviance reaches z, for a coordinate at its limit; ±inf if it never does.
+
+    It may not: as K falls, a smaller r can keep r/K and the likelihood much as they were.
+    """
+    known, back = off_limit(terms, found, found.optimum.point, index, z / 4), -found.edges[index]
+    first, others = known[index], found.edges == 0
+
+    def root_at(distance: float) -> float:
+        nonlocal known
+        best = maximise_over(terms, _moved(known, index, first + back * distance), others, roughly=True)
+        known = best.point if root_of(found, best.value) < z else known
+        return root_of(found, best.value)
+
+    return float(first + back * crossing(root_at, z, 1, _REACH))

@@ -14,9 +14,9 @@ from ..._basics.inputs import fraction, number, refuse
 from ..._basics.parallel import counting
 from ..._models.base import Process, dynamics_of_model
 from ..._plots.counts_figure import plot_counts, plot_predictions
-from ..intervals import bound_of
 from ..result import FitResult
 from ..search import Found
+from .boundary_search import bound_from_limit
 from .census_likelihood import ERROR, CensusLikelihood
 from .counts import census_in_words
 from .forecasts import forecasts
@@ -37,7 +37,7 @@ class CensusFit(FitResult[Process]):
     - `model`: the model with the estimates in place. An input has the value that the starting model gave it.
     - `census`: the data.
 
-    An estimate may be a limit, 0 or inf, with a one-sided bound. The model then holds inf if it can, and otherwise a
+    An estimate may be a limit, 0 or inf, with at most one bound. The model then holds inf if it can, and otherwise a
     value so far out that the likelihood no longer changes.
     """
 
@@ -54,18 +54,18 @@ class CensusFit(FitResult[Process]):
     def _bounded(self) -> Iterator[str]:
         for name, way in zip(self._objective.free, self._found.edges, strict=True):
             if way > 0:
-                yield f"{name} runs off to infinity: the counts give it only a lower bound"
+                yield f"{name} runs off to infinity: the counts put no upper bound on it"
             elif way and name == ERROR:
                 yield "the maximum is at error 0, where the noise explains all; the error has only an upper bound"
             elif way:
-                yield f"the maximum is at {name} = 0: the counts give it only an upper bound"
+                yield f"the maximum is at {name} = 0: the counts do not show that it is more"
 
     def _bound(self, index: int, level: float) -> float:
         """Where the profile likelihood falls as far as it does at the ends of the other parameters' intervals."""
         if (index, level) not in self._bounds:
-            drop = NormalDist().inv_cdf((1 + level) / 2) ** 2 / 2
             with counting("evaluation", self._objective) as terms:
-                self._bounds[index, level] = bound_of(terms, self._found, index, -math.expm1(-drop))
+                z = NormalDist().inv_cdf((1 + level) / 2)
+                self._bounds[index, level] = bound_from_limit(terms, self._found, index, z)
         return self._bounds[index, level]
 
     def interval(self, quantity: str | Callable[[Process], Any], level: float = 0.95) -> Any:

@@ -16,6 +16,7 @@ from ..._basics.inputs import Floats
 from ..intervals import crossing, root_of
 from ..optimise import Terms
 from ..search import Found
+from .boundary_search import off_limit
 from .census_likelihood import LIMIT
 
 _REACH = 7.0  # a parameter is followed to exp(±7) times its estimate, beyond which a quantity is taken as settled
@@ -79,12 +80,9 @@ class Region:
     def _off_its_limits(self, peak: Floats) -> Floats:
         """A maximum, with each parameter that is at a limit brought back to where it has an effect."""
         point = peak
-        for index in np.flatnonzero(np.abs(peak) >= LIMIT):
-            back, depth = -np.sign(peak[index]) * np.eye(len(peak))[index], self._depth(point)
-            for distance in np.arange(LIMIT - _REACH, LIMIT + _REACH, 0.5):
-                if self._depth(point + distance * back) > depth + (self._z - depth) / 4:
-                    point = point + (distance - 0.5) * back
-                    break
+        for index in np.flatnonzero(np.abs(peak) >= LIMIT).tolist():
+            depth = self._depth(point)
+            point = off_limit(self._terms, self._found, point, index, depth + (self._z - depth) / 4)
         return point
 
     def _climb(self, value: Callable[[Floats], float], sign: float, centre: Floats) -> None:
