@@ -122,7 +122,7 @@ def search_with_limits(likelihood: CensusLikelihood) -> Found:
 
 
 def off_limit(terms: Terms, found: Found, point: Floats, index: int, depth: float) -> Floats:
-    """The point with a coordinate brought back from its limit, until just before the root of the deviance is `depth`."""
+    """The point with a coordinate brought back from its limit, until the root of the deviance is nearly `depth`."""
     way = np.sign(point[index])
     for coordinate in way * np.arange(LIMIT / 2, -LIMIT / 2, -0.5):
         if root_of(found, terms(nearer := _moved(point, index, coordinate)).sum()) > depth:

@@ -103,7 +103,10 @@ class Region:
             rays = [slopes / size / np.linalg.norm(slopes / size)]
         else:  # A quantity that is level or infinite at the estimate may not be so where some parameter is extreme.
             rays = [*steps, *-steps]
-        start = max([*map(rim, rays)], key=lambda u: sign * value(place(u)))
+        # The end of another quantity, such as the risk by an earlier time, may be a better start than any ray's.
+        met = (point for point in self._inside() if np.abs(point - centre).max() <= _REACH)
+        best = np.linalg.solve(self._axes.T, max(met, key=lambda x: sign * value(x), default=centre) - centre)
+        start = max([*map(rim, rays), best], key=lambda u: sign * value(place(u)))
         if not math.isfinite(first := value(place(start))) or first == middle:
             return
         straight = _straightened(np.array([first, middle] if math.isfinite(middle) else [first]))
