@@ -1,5 +1,6 @@
 """Crossings inside a time step, from the Brownian bridge. The noise has variance 2·dt."""
 
+from collections.abc import Sequence
 from types import SimpleNamespace
 from typing import Any
 
@@ -14,6 +15,8 @@ _REMOTE = 30  # a crossing less likely than exp(−_REMOTE) in one step is not l
 Reals = Any
 #: The paths that a step ended: their indices, when, and whether they arrived.
 Ended = tuple[np.ndarray, np.ndarray, np.ndarray]
+#: The paths that met one wall: their indices, the share of the step until then, and whether that is arrival.
+Met = tuple[np.ndarray, np.ndarray, bool | np.ndarray]
 
 
 def arithmetic(digits: int | None) -> SimpleNamespace:
@@ -75,7 +78,7 @@ def pushes(before: np.ndarray, after: np.ndarray, dt: Reals, rng: "np.random.Gen
     return push
 
 
-def earliest(found: list[tuple[np.ndarray, np.ndarray, bool | np.ndarray]]) -> Ended:
+def earliest(found: Sequence[Met]) -> Ended:
     """For each path that met a wall: its index, the share of the step at its first, and whether that is arrival."""
     parts = [(index, share, np.full(len(index), arrival)) for index, share, arrival in found]
     if len(parts) == 1:

@@ -30,6 +30,7 @@ from .plan import Options, PathPlan, Report, Times
 _RARE = 30.0  # a path gets this many nats against the drift too rarely to see
 _INSTANT = 1e-5  # a share of the typical time that no sample can show
 _BRIEF = 0.05  # a share of it below which excursions may be replaced by a delay with their mean and variance
+_UNSEEN = 2e-3  # the paper's scheme is refused only if paths get as far as excursions this brief
 _MIXED = 0.02  # a share of it that a step next to such a delay may take
 _SAME_PLACE = 1e-25  # a wall under the start stands off by less
 _SLOPE, _BEND, _PACE = 0.03, 0.02, 0.4  # limits on B'·η, on the bend of B over a step, and on its change in log W
@@ -73,9 +74,9 @@ def _lifetime(routes: list[Route]) -> tuple[float, float, float]:
 class GeneralPlan(PathPlan):
     """Heun's steps for a constant passage, with their lengths from a table over the places."""
 
-    def __init__(self, law: Law, precise: Callable[[int, SimpleNamespace], Precise]) -> None:
-        """`precise` gives the route to some digits, in some arithmetic."""
-        self._precise = precise
+    def __init__(self, law: Law, precise: Callable[[int, SimpleNamespace], Precise], paper: bool) -> None:
+        """`precise` gives the route to some digits, in some arithmetic. The `paper`'s scheme has no delays."""
+        self._precise, self._brief = precise, _UNSEEN if paper else _BRIEF
         self._route, self._band = route_of(law.problems[0]), len(law.problems) > 1
         route = _escape(self._route)
         chance, self.mean, self.variance = _lifetime([route, route.back_to(route.room)][: 1 + route.loses])
@@ -109,7 +110,7 @@ class GeneralPlan(PathPlan):
         if FarBoundary(route).near_end:
             delays = W / np.maximum(B + np.gradient(np.log(W), places), 1e-300)
             quick = max(
-                len(places) - _first((np.maximum(delays, W) > _BRIEF / _INSTANT * self._instant)[::-1]),
+                len(places) - _first((np.maximum(delays, W) > self._brief / _INSTANT * self._instant)[::-1]),
                 _first(places < -1),
             )
             if quick < far:  # For a unit of the way, G'/G is mean·μ − variance·μ²/2 as μ tends to 0.

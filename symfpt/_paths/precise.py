@@ -46,5 +46,5 @@ class PreciseRoute:
     def coefficients(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """B in the direction of travel, and W."""
         with working(self._bits):
-            B, W = np.frompyfunc(self._at, 1, 2)(places)
-        return B, W
+            pairs = np.array([self._at(place) for place in places], object)
+        return pairs[:, 0], pairs[:, 1]

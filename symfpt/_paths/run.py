@@ -28,7 +28,7 @@ class TooLong(ParameterError):
     """A simulation that would outlast the budget that a caller inside the package gave it."""
 
 
-def _plan(law: Law | ForwardProblem, horizon: float, digits: int | None) -> tuple[PathPlan, bool]:
+def _plan(law: Law | ForwardProblem, horizon: float, digits: int | None, paper: bool) -> tuple[PathPlan, bool]:
     """The way to simulate a passage, and whether the paths that fail are drawn again."""
     if isinstance(law, ForwardProblem):
         plan = ScheduledPlan(law, horizon)
@@ -38,7 +38,7 @@ def _plan(law: Law | ForwardProblem, horizon: float, digits: int | None) -> tupl
     if type(problem.generator) in TRANSITIONS and not problem.reflects:
         return FamilyPlan(law), rejecting
     law = law if digits is None else law.in_states()
-    return GeneralPlan(law, partial(PreciseRoute, law.problems[0])), rejecting
+    return GeneralPlan(law, partial(PreciseRoute, law.problems[0]), paper), rejecting
 
 
 def simulate(
@@ -63,7 +63,7 @@ def simulate(
     streams = seeds(seed, 1)[0]
     if law.immediate:
         return Sample(np.zeros(n))
-    plan, rejecting = _plan(law, math.inf if horizon is None else to_float(horizon), digits)
+    plan, rejecting = _plan(law, math.inf if horizon is None else to_float(horizon), digits, paper)
     share = plan.share
     end = math.inf if horizon is None or rejecting else to_float(horizon)
     if dt is None:

@@ -18,7 +18,7 @@ from .._forward.forward_problem import HUGE, ForwardProblem, Points, Wall
 from .._forward.future import no_return
 from .._forward.onset import onset
 from .._forward.random_start import RandomStart
-from .bridge import arithmetic, crossings, earliest, pushes, without
+from .bridge import Met, arithmetic, crossings, earliest, pushes, without
 from .heun import FELT, NARROW, euler_step, heun_step, timed_step
 from .square_root import RootZone
 
@@ -124,7 +124,7 @@ class Stepper:
             places = (self._start + way * gaps)[gaps < abs(problem.reach[upper] - self._start)]
             a, D = problem.coefficients(places, t)
             spans = np.abs(np.gradient(places))
-            slow = (spans / (np.abs(a) + D / spans) > self._instant / _NO_RETURN).any(axis=0)
+            slow = np.fmax.reduce(spans / (np.abs(a) + D / spans)) > self._instant / _NO_RETURN
             quick = len(places) - int(np.argmax(np.append(slow[::-1], True)))
             rises = np.cumsum(np.nan_to_num(way * a / D * spans, nan=HUGE).clip(-HUGE, HUGE).min(axis=0)[quick:])
             safe = np.minimum.accumulate(rises[::-1])[::-1] > _NO_RETURN
@@ -289,7 +289,8 @@ class Stepper:
         after, eta, span, tilt = self._moved(place, t, h, B, D, stop, paper, rng)
         gone = np.flatnonzero(self._escaped(after, t + span, float(t.min())))
         upward = not problem.is_passage and np.where(np.isnan(after), place, after)[gone] > self._start
-        found, guide, end, delay = [(gone, np.ones(len(gone)), upward)], t + h / 2, t + span, np.zeros(len(t))
+        found: list[Met] = [(gone, np.ones(len(gone)), upward)]
+        guide, end, delay = t + h / 2, t + span, np.zeros(len(t))
         for wall, way, arrives in zip(self._walls, (1, -1), self._arrives, strict=True):
             if wall is None:
                 continue
