@@ -44,7 +44,7 @@ class Values(NamedTuple):
 
 
 class Transform(Protocol):
-    """The Laplace transform L of a density, such that −log L maps the upper half plane into itself. It is hashable."""
+    """The Laplace transform L of a density, such that −log L maps the upper half plane into itself."""
 
     @property
     def is_quick(self) -> bool:
@@ -58,6 +58,9 @@ class Transform(Protocol):
 
     def decay(self, bits: int) -> arb:
         """A ball at or below the decay rate, with so many bits if it can be had. 0 always serves."""
+
+    def __hash__(self) -> int:
+        """Equal transforms share their contours."""
 
 
 @dataclass(frozen=True)

@@ -71,7 +71,8 @@ def _enclose(oscillation: Oscillation, counts: list[_Count], index: int, width: 
 
     Bisection isolates it and the secant method closes in, but only the counts, to which this adds, move its bounds.
     """
-    top, recent = counts[-1].rate, []
+    top = counts[-1].rate
+    recent: list[tuple[arb, arb]] = []
     while True:
         place = next(i for i, count in enumerate(counts) if count.below > index)
         (low, fewer), (high, more) = counts[place - 1 : place + 1]
