@@ -96,10 +96,10 @@ def _question(report: CensusReport) -> str:
     return f"risk of {goal} from {levels['x0']}"
 
 
-def _rows(report: CensusReport) -> list[tuple[str | float, ...]]:
+def _rows(report: CensusReport) -> list[tuple[str, float, float, float]]:
     """Each risk and each other quantity, with its estimate and its ends."""
-    risks = [(f"risk by {time:.6g}", *rest) for time, *rest in report.risks.tolist()]
-    return [*risks, *((name, *values) for name, values in report.quantities.items())]
+    risks = {f"risk by {time:.6g}": tuple(rest) for time, *rest in report.risks.tolist()}
+    return [(name, estimate, low, high) for name, (estimate, low, high) in (risks | report.quantities).items()]
 
 
 def _label(report: CensusReport) -> str:
@@ -130,9 +130,7 @@ def as_data(report: CensusReport) -> dict[str, Any]:
 
 
 def as_text(report: CensusReport) -> str:
-    rows = [
-        (name, x, "" if math.isnan(float(low)) else f"{low:.4g} to {high:.4g}") for name, x, low, high in _rows(report)
-    ]
+    rows = [(name, x, "" if math.isnan(low) else f"{low:.4g} to {high:.4g}") for name, x, low, high in _rows(report)]
     header = ["quantity", "estimate", f"{100 * report.level:g} % profile interval"]
     summary = report.fit.summary(report.intervals, _label(report))
     return f"{summary}\n\nThe {_question(report)}, by each time after the last count:\n\n{render(header, rows)}"
@@ -146,8 +144,7 @@ def as_csv(report: CensusReport) -> str:
 def as_latex(report: CensusReport) -> str:
     """The text of fit.tex, which needs census.pdf beside it."""
     rows = [
-        [*map(cell, row[:2]), "" if math.isnan(float(row[2])) else " to ".join(map(cell, row[2:]))]
-        for row in _rows(report)
+        [*map(cell, row[:2]), "" if math.isnan(row[2]) else " to ".join(map(cell, row[2:]))] for row in _rows(report)
     ]
     parts = [
         _PREAMBLE,

@@ -8,7 +8,7 @@ from scipy import integrate, special, stats
 
 import symfpt as sf
 from symfpt._inference.census.counts import dynamics_for, stages_for
-from symfpt._inference.census.routes import Formulation, Trial
+from symfpt._inference.census.trial import Formulation, Trial
 
 from .censuses import drawn, kalman
 

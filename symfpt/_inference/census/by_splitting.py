@@ -21,7 +21,7 @@ from .filtering import (
     lattice,
     lattice_steps,
 )
-from .splitting import STEPS, Budget, Crossing, Declined, Effort, Grid, clusters, extrapolated
+from .splitting import STEPS, Crossing, Declined, Effort, Grid, WorkLeft, clusters, extrapolated
 from .stages import Inputs, Stages
 from .unit_noise import UnitNoise, Unresolved
 
@@ -74,7 +74,7 @@ def _raised(effort: Effort, short: bool, floored: bool) -> Effort:
 def exact_terms(stages: Stages, diffusions: Diffusions, rough: bool) -> Floats:
     """The log density of each position given the one before; NaN where the splitting does not serve."""
     positions, terms = stages.positions, np.full(len(stages.inputs), math.nan)
-    spans, budget = _spans(positions, positions), Budget(_QUICK_WORK + _WORK_PER_LEG * len(terms), _QUICK_GRID)
+    spans, budget = _spans(positions, positions), WorkLeft(_QUICK_WORK + _WORK_PER_LEG * len(terms), _QUICK_GRID)
 
     def settle(diffusion: UnitNoise, legs: np.ndarray, gap: float, effort: Effort, attempts: int) -> None:
         for own, grid in clusters(diffusion, legs, spans, spans, gap, effort):
@@ -163,7 +163,7 @@ def _local_noise(stages: Stages, diffusions: Diffusions) -> Floats:
 def filter_terms(stages: Stages, diffusions: Diffusions, ending: Ending | None, rough: bool) -> Filtered:
     """The filter's limit, as a single run. Unless it is `rough`, finer nodes confirm it. It may raise `Declined`."""
     work = _WORK_PER_LEG * len(stages.times)
-    effort = Effort(Budget(_SEARCH_WORK + work, _SEARCH_GRID) if rough else Budget(_MOST_WORK + 10 * work))
+    effort = Effort(WorkLeft(_SEARCH_WORK + work, _SEARCH_GRID) if rough else WorkLeft(_MOST_WORK + 10 * work))
     noise, spacing = _local_noise(stages, diffusions), NODE_SPACING
     before, attempts = math.nan, _MAX_ATTEMPTS + _MAX_REFINEMENTS
     for _ in range(attempts):

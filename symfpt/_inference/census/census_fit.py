@@ -20,7 +20,7 @@ from .boundary_search import bound_from_limit
 from .census_likelihood import ERROR, CensusLikelihood
 from .counts import census_in_words
 from .forecasts import forecasts
-from .risk_interval import Region, critical_root
+from .risk_interval import AllowedRegion, critical_root
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -86,7 +86,7 @@ class CensusFit(FitResult[Process]):
             raise AccuracyError(f"there is no interval, since {self.notes[0]}")
         z = critical_root(level, len(likelihood.weights), len(likelihood.free))
         with counting("evaluation", likelihood) as terms:
-            region = Region(terms, self._found, z, lambda point: measure(likelihood.subject(point)))
+            region = AllowedRegion(terms, self._found, z, lambda point: measure(likelihood.subject(point)))
             for value in (values := region.at(self._found.optimum.point)).values():
                 if np.ndim(value) or isinstance(value, str) or math.isnan(value):
                     raise refuse("what the quantity gives", value, "a number, or a dict of numbers")

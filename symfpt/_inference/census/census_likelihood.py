@@ -20,8 +20,8 @@ from ..objective import FreeParameter, Objective
 from ..sweep import evaluate
 from .counts import Census, errors_of, same_counts, stages_for
 from .forecasts import recounted
-from .routes import Formulation, Trial
 from .stages import Stages
+from .trial import Formulation, Trial
 
 ERROR = "error"
 LIMIT = 20.0  # a positive parameter at exp(±20) times its start stands for 0 or infinity

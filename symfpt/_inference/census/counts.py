@@ -21,8 +21,8 @@ from ..._samples.census_columns import read_census
 from ..._samples.census_rows import census_rows
 from ..._samples.data_table import ColumnName
 from ..._samples.frames import Frame, is_frame
-from .routes import Formulation, Trial, is_logarithmic
 from .stages import Stages, stages_of
+from .trial import Formulation, Trial, is_logarithmic
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

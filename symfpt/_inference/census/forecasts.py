@@ -12,8 +12,8 @@ from ..._paths.trajectories import paths
 from ..._plots.counts_figure import QUANTILES, Fan
 from .counts import Census
 from .filtering import normalised
-from .routes import Trial
 from .stages import Stages
+from .trial import Trial
 
 _PATHS, _STRATA = 2000, 8  # of a drawn prediction; and the starts that stand for an uncertain size
 _FAN_TIMES, _SEED = 41, 0

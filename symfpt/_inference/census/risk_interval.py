@@ -47,7 +47,7 @@ def _straightened(values: Floats) -> Callable[[float], float]:
     return lambda value: math.log(max(value, _TINY))
 
 
-class Region:
+class AllowedRegion:
     """Where the root of the deviance is at most z. It keeps the quantities at every point that it has met there."""
 
     def __init__(self, terms: Terms, found: Found, z: float, measure: Callable[[Floats], dict[str, Any]]) -> None:

@@ -39,7 +39,7 @@ class Declined(ArithmeticError):
     """The splitting cannot serve here: an end is within reach of the noise, or it would take too much work."""
 
 
-class Budget:
+class WorkLeft:
     """The multiplications that are left for one likelihood, and the most points that a grid may have."""
 
     def __init__(self, work: float, largest: int = _MAX_GRID) -> None:
@@ -54,7 +54,7 @@ class Budget:
 class Effort(NamedTuple):
     """Factors for the steps and for the margins; and whether sums are formed in logarithms, which need no floor."""
 
-    budget: Budget
+    budget: WorkLeft
     steps: int = 1
     width: float = 1.0
     in_logs: bool = False
