@@ -124,6 +124,14 @@ def test_a_feature_that_no_mesh_holds_is_declined(drift):
         across(drift).distribution().cdf(1)
 
 
+@pytest.mark.parametrize("threshold", [0, 1e-3])
+def test_a_valley_of_the_drift_is_no_narrow_feature_on_a_long_way(threshold):
+    passage = sf.Diffusion("x*(1 - x/10) - 2", "0.3*x").first_passage(7, threshold)
+    assert passage.simulate(200, seed=1, horizon=10).censored.mean() == pytest.approx(
+        passage.distribution().sf(10), abs=0.1
+    )
+
+
 def test_paths_of_a_constant_model_do_not_step_over_a_narrow_piece():
     model = sf.Diffusion("(Heaviside(x - 1) - Heaviside(x - 1.0001))/1e-4", "1")
     with pytest.raises(sf.AccuracyError, match="too narrow"):
