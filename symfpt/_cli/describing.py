@@ -35,7 +35,7 @@ def describe(options: Namespace) -> None:
     """Print the summary of the model."""
     if options.title is not None and options.format != "latex":
         raise ParameterError("--title needs --format latex")
-    model, unused = passage_flags._model(options, symbols=True)
+    model, unused = passage_flags.model_from(options, symbols=True)
     summary = model.summary()
     if unused:
         raise ParameterError(

@@ -39,7 +39,7 @@ def _own_model(options: Namespace, given: dict[str, str], settings: dict[str, st
     return Diffusion(options.drift, options.noise, domain=options.domain, **given)  # type: ignore[arg-type]
 
 
-def _model(options: Namespace, symbols: bool) -> tuple[Process, dict[str, str]]:
+def model_from(options: Namespace, symbols: bool) -> tuple[Process, dict[str, str]]:
     """The model, and the values of --set that are left for the names in schedules."""
     given = {name: getattr(options, name) for name in PARAMETERS if getattr(options, name) is not None}
     settings = _settings(options, given)
@@ -62,7 +62,7 @@ def _model(options: Namespace, symbols: bool) -> tuple[Process, dict[str, str]]:
 
 def passage_from(options: Namespace, symbols: bool = False) -> Passage:
     """The passage of the flags. With `symbols`, what is not given stays a symbol; otherwise it is an error."""
-    (model, settings), direction = _model(options, symbols), getattr(options, "direction", None)
+    (model, settings), direction = model_from(options, symbols), getattr(options, "direction", None)
     if options.band and (options.threshold or options.before or options.reflect):
         raise ParameterError("--band takes the place of --threshold, --before and --reflect")
     levels = {name: getattr(options, name) for name in ("x0", "threshold")[: 1 if options.band else 2]}

@@ -13,6 +13,7 @@ from .._diffusion.sde import Sde
 from .._diffusion.symbolic_ends import feller_classes, has_finite_speed
 from .._expressions.building import Abs, X, substituted
 from .._expressions.conditions import all_of
+from .._symbolic.eigenfunctions import eigenvalue
 from .._symbolic.fundamental_formulas import solutions_of, wronskian_of
 from .._symbolic.scale_speed import merged
 from .._symbolic.sde_densities import by_exponent, densities_of, point_between
@@ -93,6 +94,8 @@ class Handbook(Equation):
         function, sde = f if isinstance(f, Expr) else exact("f", f), self._dynamics.sde(S.One)
         if x in sde.symbols:
             raise refuse("x", x, "a symbol that is not in the model's parameters")
+        if (multiple := eigenvalue(sde, function, x)) is not None:
+            return multiple * function
         drift, spread = _in_sympys_own(substituted(sympy.Tuple(sde.drift, sde.spread), {X: x}))
         return drift * function.diff(x) + spread * function.diff(x, 2) / 2
 

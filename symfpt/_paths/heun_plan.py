@@ -68,7 +68,8 @@ def _lifetime(routes: list[Route]) -> tuple[float, float, float]:
     mu = decay * np.array([1e-12j, 0.02j])
     sides = [np.exp(solver.solve(mu).log_transform) for solver in solvers]
     log, scale = np.log(sum(sides)), mu.imag * routes[0].rate
-    return float(sides[0][0].real), float(-log[0].imag / scale[0]), float(abs(2 * log[1].real) / scale[1] / scale[1])
+    variance = abs(2 * float(log[1].real)) / float(scale[1]) / float(scale[1])  # inf beyond the range of floats
+    return float(sides[0][0].real), float(-log[0].imag / scale[0]), variance
 
 
 class GeneralPlan(PathPlan):
@@ -129,14 +130,15 @@ class GeneralPlan(PathPlan):
         """Declines a piece or a bump of the drift that paths would feel, and that a step may jump unseen.
 
         A step from each of `starts` goes as far as its entry of `reaches`. A panel is hidden if it is much shorter
-        than a step that covers it, and its mean B is outside the values on both sides.
+        than the way and than a step that covers it, and its mean B is outside the values on both sides.
         """
         middles = panels.edges[:-1] + panels.widths / 2
         span = np.array([reaches[np.abs(starts - middle) < reaches].max(initial=0) for middle in middles])
         around = self._coefficients(middles + span * np.array([[-0.25], [0.25]]))[0]
         own = panels.integrals(panels.B) / panels.widths
         excess = np.maximum(own - around.max(axis=0), around.min(axis=0) - own) - _BEND * np.abs(around).max(axis=0)
-        if ((excess * panels.widths > FELT) & (panels.widths < span / 4)).any():
+        is_narrow = panels.widths < np.minimum(span / 4, NARROW * self._known[1] / 2)
+        if (excess * panels.widths > FELT)[is_narrow].any():
             raise AccuracyError("the drift has a feature too narrow for paths to follow; draw from distribution().rvs")
 
     def _step_table(self) -> tuple[Floats, Floats]:
@@ -159,7 +161,7 @@ class GeneralPlan(PathPlan):
         # On the way to an end that sends paths back, errors in the time of a step cancel as paths come and go.
         mixing = (self._delay > 0) & (grid < 0) & (pace < 3 * _PACE) & (span < _MIXED / _INSTANT * self._instant)
         fine &= (pace < _PACE) | (span < 10 * self._instant) | mixing
-        if self.variance < self.mean**2:  # A narrow law shows a smaller error.
+        if math.sqrt(self.variance) < self.mean:  # A narrow law shows a smaller error.
             slip = (change / reach + pace / np.maximum(eta, 1e-300)) * eta * (W * eta)
             fine &= slip < 0.002 * math.sqrt(self.variance) * route.rate
         longest = eta[np.maximum(np.logical_and.accumulate(fine).sum(axis=0) - 1, 0), 0]

@@ -9,14 +9,18 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
+import census
+import ends_and_starts
 import estimation
 import mpmath
 import numpy as np
 import own_models
 import peers
+import proofs
 import schedules
 import searches
 import sympy
+import transitions
 import waits
 from scipy import stats
 from sympy.polys.ring_series import rs_log
@@ -329,6 +333,24 @@ def importing():
     )
 
 
+def proven():
+    proofs.report(show, target)
+
+
+def states():
+    show(["Job", "Time"], [[name, ms(seconds)] for name, seconds in transitions.rows()])
+
+
+def counts():
+    for name, ratio, limit in census.ratios():
+        target(name, [ratio], at_most=limit)
+
+
+def ends():
+    target("20,000 paths beside a reflecting 0 / ordinary", ends_and_starts.reflecting_ratios(), at_most=5)
+    target("a start with a heavy tail / a lognormal one", ends_and_starts.heavy_tail_ratios(), at_most=5)
+
+
 SECTIONS = {
     job.__name__: job
     for job in (
@@ -336,7 +358,11 @@ SECTIONS = {
         paired,
         moments,
         diffusions,
+        proven,
+        states,
+        counts,
         moving,
+        ends,
         scaling,
         symbols,
         simulation,
