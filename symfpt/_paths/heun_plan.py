@@ -126,19 +126,14 @@ class GeneralPlan(PathPlan):
     def _coefficients(self, place: Floats) -> tuple[Floats, Floats]:
         return self._route.coefficients(np.clip(place, *self._known))
 
-    def _require_visible_features(self, panels: Panels, starts: Floats, reaches: Floats) -> None:
-        """Declines a piece or a bump of the drift that paths would feel, and that a step may jump unseen.
-
-        A step from each of `starts` goes as far as its entry of `reaches`. A panel is hidden if it is much shorter
-        than the way and than a step that covers it, and its mean B is outside the values on both sides.
-        """
-        middles = panels.edges[:-1] + panels.widths / 2
-        span = np.array([reaches[np.abs(starts - middle) < reaches].max(initial=0) for middle in middles])
-        around = self._coefficients(middles + span * np.array([[-0.25], [0.25]]))[0]
-        own = panels.integrals(panels.B) / panels.widths
+    def _require_visible_features(self, panels: Panels) -> None:
+        """Declines a piece or a bump of the drift that lies between the probes of a step, and that paths would feel."""
+        way = self._route.distance if self._route.distance < math.inf else 1.0
+        reach, middles = NARROW * way / 4, panels.edges[:-1] + panels.widths / 2
+        ends = np.clip(middles + reach * np.array([[-1], [1]]), *self._known)
+        around, own = self._coefficients(ends)[0], panels.integrals(panels.B) / panels.widths
         excess = np.maximum(own - around.max(axis=0), around.min(axis=0) - own) - _BEND * np.abs(around).max(axis=0)
-        is_narrow = panels.widths < np.minimum(span / 4, NARROW * self._known[1] / 2)
-        if (excess * panels.widths > FELT)[is_narrow].any():
+        if ((excess * panels.widths)[panels.widths < reach] > FELT).any():
             raise AccuracyError("the drift has a feature too narrow for paths to follow; draw from distribution().rvs")
 
     def _step_table(self) -> tuple[Floats, Floats]:
@@ -146,7 +141,7 @@ class GeneralPlan(PathPlan):
         route = self._route
         self._known = max(self._low, route.ladder(-1, route.room)[0][-1]), min(self._high, route.finish)
         edges = np.union1d([0, *self._known], -(2.0 ** np.arange(0, math.log2(max(-self._known[0], 1)))))
-        panels = route.panels(edges)
+        self._require_visible_features(panels := route.panels(edges))
         grid = np.concatenate([[self._low], panels.places.ravel(), [self._high]])
         (B, W), width = self._coefficients(grid), self._high - self._low
         eta = width**2 / 60 * 2 ** -np.arange(0, 40 + 2 * math.log2(2 + width + np.abs(B).max()), 0.5)[::-1, None]
@@ -165,7 +160,6 @@ class GeneralPlan(PathPlan):
             slip = (change / reach + pace / np.maximum(eta, 1e-300)) * eta * (W * eta)
             fine &= slip < 0.002 * math.sqrt(self.variance) * route.rate
         longest = eta[np.maximum(np.logical_and.accumulate(fine).sum(axis=0) - 1, 0), 0]
-        self._require_visible_features(panels, grid, np.abs(B) * longest + 2 * np.sqrt(2 * longest))
         return grid[1:-1], np.minimum(longest[1:], longest[:-1])
 
     def usual_step(self, options: Options, dt: float) -> float:

@@ -27,13 +27,9 @@ from .._typesetting.tables import cell, table
 from .._typesetting.terminal import render
 from .census_latex import census_fit_latex
 from .content import finite
+from .document import PREAMBLE
 
 _TIMES, _FIGURE_SIZE = 10, (11, 4)  # of the risk curve, in even steps; and inches
-_PREAMBLE = r"""\documentclass{article}
-\usepackage[margin=2.5cm]{geometry}
-\usepackage{amsmath,booktabs,graphicx}
-\setlength{\parindent}{0pt}
-\begin{document}"""
 
 
 class CensusReport(NamedTuple):
@@ -147,7 +143,7 @@ def as_latex(report: CensusReport) -> str:
         [*map(cell, row[:2]), "" if math.isnan(row[2]) else " to ".join(map(cell, row[2:]))] for row in _rows(report)
     ]
     parts = [
-        _PREAMBLE,
+        PREAMBLE,
         r"\section*{From a census to a risk}",
         display([sde_latex(dynamics_of(report.passage)), *time_latex(report.passage)]),
         census_fit_latex(report.fit, report.intervals, _label(report)),

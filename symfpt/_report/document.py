@@ -20,7 +20,7 @@ from .content import Report
 from .latex import formula_latex, model_rows
 from .plain_text import moment_rows
 
-_PREAMBLE = r"""\documentclass{article}
+PREAMBLE = r"""\documentclass{article}
 \usepackage[margin=2.5cm]{geometry}
 \usepackage{amsmath,booktabs,graphicx}
 \setlength{\parindent}{0pt}
@@ -135,7 +135,7 @@ def document(report: Report, title: str | None) -> str:
     """The text of report.tex, which needs density.pdf beside it."""
     data = report.data
     parts = [
-        _PREAMBLE,
+        PREAMBLE,
         rf"\section*{{\raggedright {escape(title or 'First-passage time: ' + data['model'])}}}",
         r"\subsection*{Model}",
         *(_certified_parts if data["digits"] else _float_parts)(report.passage, data),
