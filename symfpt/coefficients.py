@@ -14,7 +14,7 @@ from ._families import Family, family_of
 from ._families.local_parameter import local_derivative
 from ._models.base import Model, ModelDynamics
 from ._problem.problem import Problem
-from ._symbolic import arrays
+from ._symbolic import paper_arrays as arrays
 from ._symbolic.paper_coefficients import Coefficient
 from ._symbolic.regimes import decidable
 from .series import bell_complete, product

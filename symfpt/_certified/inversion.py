@@ -2,7 +2,7 @@
 
 The contour is μ(s) = c − a·sin(α − is). Heuristics place it; the bounds on its discretisation and its
 truncation, derived under "The density" in docs/mathematics.md, hold wherever it is placed.
-Times are τ = rate·t. The bounds serve any `Transform`, of which that of a passage is one.
+Times are τ = rate·t. The bounds serve any `Invertible`, of which that of a passage is one.
 """
 
 import math
@@ -43,7 +43,7 @@ class Values(NamedTuple):
     after: arb
 
 
-class Transform(Protocol):
+class Invertible(Protocol):
     """The Laplace transform L of a density, such that −log L maps the upper half plane into itself."""
 
     @property
@@ -119,7 +119,7 @@ class _Inverter:
     Real points go by their index.
     """
 
-    def __init__(self, transform: Transform, latest: arb) -> None:
+    def __init__(self, transform: Invertible, latest: arb) -> None:
         self.transform, self.extra, self.floor = transform, 64, arb(0)
         # A point is rounded once, so that its logarithm belongs to it at any later precision.
         self.point, self.log_at = cache(self._point), cache(self._log_at)
@@ -264,7 +264,7 @@ def _error(size: arb, decay_rate: arb, h: arb, last: arb, deficit: arb) -> arb:
 
 
 @lru_cache(maxsize=32)
-def _for_octave(transform: Transform, power: int, bits: int) -> _Contour | None:
+def _for_octave(transform: Invertible, power: int, bits: int) -> _Contour | None:
     """One contour for all times from 2^power to twice that, if the law changes slowly enough for it."""
     with working(bits + 24):
         times = [arb(2) ** power, arb(2) ** (power + 1)]
@@ -277,7 +277,7 @@ def _for_octave(transform: Transform, power: int, bits: int) -> _Contour | None:
             return inverter.contour(left, right, times, bits)
 
 
-def invert_transform(transform: Transform, times: Sequence[arb]) -> list[Values]:
+def invert_transform(transform: Invertible, times: Sequence[arb]) -> list[Values]:
     """The density, and its integrals before and after, at increasing positive times.
 
     They aim at the working precision less 24 bits. A transform that is not quick keeps a contour for each octave.

@@ -21,7 +21,7 @@ from .._expressions.building import TIME, X, substituted
 from .._expressions.in_time import FIRST, Curve, at, at_start, in_floats, values
 from .domain_ends import DomainEnd, Role
 from .events import SAME, Events, first_failure, meeting_of
-from .features import edges_of_bumps, kinks_of, require_wide_pieces
+from .narrow_places import edges_of_bumps, kinks_of, require_wide_pieces
 from .power_chart import PowerChart
 from .random_start import RandomStart
 

@@ -9,9 +9,9 @@ from numpy.polynomial import legendre
 
 from .._basics.errors import AccuracyError
 from .._basics.inputs import Floats
-from .features import too_narrow
 from .forward_problem import ForwardProblem, Wall
 from .mesh import Mesh
+from .narrow_places import too_narrow
 from .random_start import RandomStart
 from .step import SHARES, STAGES, TO_SERIES, Motion
 

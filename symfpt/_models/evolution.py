@@ -14,7 +14,7 @@ from .._forward.random_start import RandomStart
 from .._forward.schedule_text import typed
 from .._paths.trajectories import paths
 from .._states.density import bounds_of
-from .._states.transition import Transition
+from .._states.transition import TransitionLaw
 from .equation import Equation
 
 _UNSAID = 1e-9  # the share of a random start that may lie outside the domain without a warning
@@ -42,7 +42,7 @@ class Evolution(Equation):
             warnings.warn(f"{message} from {low:.6g} to {high:.6g}", AccuracyWarning, 3)
         return sde, start
 
-    def transition(self, x0: Number | object, t: Number) -> Transition:
+    def transition(self, x0: Number | object, t: Number) -> TransitionLaw:
         """The law of X(t) from X(0) = `x0`, with the methods of a frozen `scipy.stats` distribution.
 
         It is good to a relative 1e-10 in both tails. With a schedule, or if `x0` is a distribution, it is good to an
@@ -58,7 +58,7 @@ class Evolution(Equation):
         for upper in () if self._dynamics.scheduled or isinstance(start, RandomStart) else (False, True):
             if is_end(sde, start, upper) and not sde.ordinary[upper]:
                 raise refuse("x0", x0, "inside the domain, and not on an end where the equation is singular")
-        return Transition(sde, start, time, name)
+        return TransitionLaw(sde, start, time, name)
 
     def paths(self, x0: Number | object, times: ArrayLike, n: int, *, seed: Seed = None) -> Floats:
         """The states of n simulated paths from `x0` at these `times`, in an array of shape (n, len(times)).

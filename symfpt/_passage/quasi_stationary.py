@@ -6,7 +6,7 @@ from .._basics.errors import ParameterError
 from .._basics.threads import one_thread
 from .._states.distribution import StateDistribution
 from .._states.surviving import SurvivingDensity
-from .._states.tables import Tables
+from .._states.tabulated import Tables
 from .access import law_of, numeric_law, require_density, varies
 from .spec import PassageSpec
 

@@ -13,9 +13,9 @@ import numpy as np
 from .._basics.errors import AccuracyError, ParameterError
 from .._basics.inputs import Floats
 from .._expressions.in_time import FIRST
-from .._forward.features import too_narrow
 from .._forward.forward_problem import HUGE, ForwardProblem, Points, Wall
 from .._forward.future import no_return
+from .._forward.narrow_places import too_narrow
 from .._forward.onset import onset
 from .._forward.random_start import RandomStart
 from .bridge import Met, arithmetic, crossings, earliest, pushes, without

@@ -17,7 +17,7 @@ from .._forward.forward_problem import ForwardProblem, require_start_inside, wit
 from .._forward.onset import is_singular
 from .._forward.random_start import RandomStart
 from .bridge import arithmetic, without
-from .levels import LevelMap
+from .family_levels import LevelMap
 from .plan import BLOCK, MAX_SECONDS, Report
 from .stepper import BRIEF, INSTANT, Stepper
 from .transitions import TRANSITIONS

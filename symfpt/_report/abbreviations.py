@@ -12,7 +12,7 @@ from sympy import Expr, Symbol
 from sympy.core.relational import Relational
 
 from .._models.base import MODELS, ModelDynamics
-from .._symbolic.arrays import Array
+from .._symbolic.paper_arrays import Array
 
 _LONG = sympy.Sum, sympy.Integral, sympy.hyper
 

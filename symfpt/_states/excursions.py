@@ -16,7 +16,7 @@ from .._basics.errors import AccuracyError
 from .._basics.inputs import Floats
 from .._floats.estimates import Estimate, allowance, total
 from .._numerics.arrays import Indices, Mask
-from .._solutions.transfer.interval import Interval, Side, spectrum_of
+from .._solutions.transfer.interval import Interval, IntervalEnd, spectrum_of
 from .._solutions.transfer.spectrum import Spectrum
 from .kernel import Moves, densities, nothing, put
 from .landscape import potential
@@ -74,7 +74,7 @@ class _Windows:
     def _window(self, index: int) -> Interval:
         raised = int(self._raised[index])
         lower, upper = (
-            Side(float(barriers[count]), loses=True) if count < len(barriers) else side
+            IntervalEnd(float(barriers[count]), loses=True) if count < len(barriers) else side
             for barriers, count, side in zip(
                 self._barriers, (index - raised, raised), (self._interval.lower, self._interval.upper), strict=True
             )

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._basics.caching import cached_property
 from .._basics.inputs import Floats
-from .._solutions.transfer.interval import Interval, Side
+from .._solutions.transfer.interval import Interval, IntervalEnd
 from .._solutions.transfer.route import Survey
 from .._solutions.transfer.solver import Solver
 from .landscape import Extent, outlook, potential
@@ -111,7 +111,7 @@ class Reach:
         (centre, width), interval = self.bulk, self._interval
         way, up = abs(centre - self._origin), centre > self._origin
         if rear != (interval.lower if up else interval.upper).limit:
-            barrier = Side(rear, loses=True)
+            barrier = IntervalEnd(rear, loses=True)
             interval = replace(interval, lower=barrier) if up else replace(interval, upper=barrier)
         lag = _FIRST_LAG * min(width * math.sqrt(-2 * floor), way)
         growth = _FURTHER

@@ -15,7 +15,7 @@ from .._diffusion.sde import sde_in
 from .._floats.estimates import allowance
 from .._numerics.arrays import Mask
 from .._problem.law import Law
-from .._solutions.transfer.interval import Interval, Side
+from .._solutions.transfer.interval import Interval, IntervalEnd
 from .._solutions.transfer.resolvent import Resolvent
 from .._solutions.transfer.route import route_of
 from .._solutions.transfer.solver import Solver
@@ -72,7 +72,9 @@ class SurvivingDensity(StateDensity):
             limits = sde.coordinates.position_in_floats(np.array(self.bounds))[0]
             limits = np.where(np.isnan(limits), [-math.inf, math.inf], limits)
             losses = (route.loses, True) if problem.up else (True, route.loses)
-            self._interval = Interval(sde, *(Side(float(u), loses) for u, loses in zip(limits, losses, strict=True)))
+            self._interval = Interval(
+                sde, *(IntervalEnd(float(u), loses) for u, loses in zip(limits, losses, strict=True))
+            )
             # At a barrier, both the eigenfunction and the chance to arrive vanish.
             orders = np.array([1 + self._conditioned, 1])[:: 1 if problem.up else -1]
             self.zeros = limits.repeat(orders * (np.isfinite(limits) & losses))
@@ -86,7 +88,7 @@ class SurvivingDensity(StateDensity):
     def _resolvent(self, u: Floats) -> Resolvent:
         interval = self._interval
         if self._at_edge:  # Only the solution from the threshold is used, so the other may start anywhere.
-            wall = Side(float(u[0] if self._up else u[-1]), loses=False)
+            wall = IntervalEnd(float(u[0] if self._up else u[-1]), loses=False)
             interval = replace(interval, lower=wall) if self._up else replace(interval, upper=wall)
         return Resolvent(interval, u)
 

@@ -10,11 +10,11 @@ from .._expressions.building import TIME
 from .._forward.random_start import RandomStart
 from .distribution import StateDistribution
 from .marched_states import MarchedStates
-from .tables import Tables
+from .tabulated import Tables
 from .transition_law import TransitionDensity
 
 
-class Transition(StateDistribution):
+class TransitionLaw(StateDistribution):
     """The law of X(t), in floats. Get one from a model's `transition`."""
 
     def __init__(self, sde: Sde, start: Expr, time: Expr, name: str) -> None:

@@ -13,8 +13,8 @@ from .._diffusion.normal_form import NormalForm
 from .._diffusion.sde import Sde
 from .._expressions.building import X, in_floats
 from .._families import Family
-from .._solutions.transfer.interval import Interval, Side
-from .classical import classical_log_densities
+from .._solutions.transfer.interval import Interval, IntervalEnd
+from .closed_forms import classical_log_densities
 from .excursions import Kernel, is_doubtful
 from .kernel import Moves
 
@@ -28,7 +28,7 @@ def interval_of(sde: Sde) -> Interval:
     """The whole domain of a diffusion, in its own position."""
     ends = sde.boundary(False), sde.boundary(True)
     lower, upper = (
-        Side(limit, end.attracts and end.name != "regular", end.moments < math.inf)
+        IntervalEnd(limit, end.attracts and end.name != "regular", end.moments < math.inf)
         for limit, end in zip(sde.coordinates.limits, ends, strict=True)
     )
     return Interval(sde, lower, upper)
@@ -36,7 +36,7 @@ def interval_of(sde: Sde) -> Interval:
 
 def _interval_of_family(family: Family) -> Interval:
     lower, upper = (
-        Side(limit, bool(end.loses), bool(end.lingers))
+        IntervalEnd(limit, bool(end.loses), bool(end.lingers))
         for limit, end in zip((-math.inf, math.inf), family.ends, strict=True)
     )
     return Interval(family, lower, upper)

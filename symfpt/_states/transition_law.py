@@ -14,7 +14,7 @@ from .._floats.exact import Distribution
 from .._numerics.arrays import Mask
 from .._problem.law import Law
 from .._solutions.fundamental import Solutions
-from .classical import classical_log_densities
+from .closed_forms import classical_log_densities
 from .density import StateDensity, bounds_of
 from .excursions import Kernel, is_doubtful
 from .kernel import Moves

@@ -12,13 +12,13 @@ from .._families.barrier import wronskian
 from .._families.family import Cylinder, Phi, Psi
 from .._typesetting.equations import Writer
 from .._typesetting.printer import latex
-from . import arrays
-from .arrays import Array
+from . import paper_arrays as arrays
 from .bell import CompleteBell, Logarithmic
 from .defined import DefinedSolution
 from .named_function import Special
 from .of_any_sde import OfSde
 from .of_family import OfFamily, Understood, normal
+from .paper_arrays import Array
 from .paper_coefficients import Coefficient, LogCoefficient, Slope
 from .regimes import relations_on, without_signs
 from .solutions import FundamentalSolution, written_solution

@@ -12,8 +12,8 @@ from .._diffusion.sde import Sde
 from .._expressions.building import X, substituted
 from .defined import defined_solution
 from .solvable.cases import Case, Cases, by_cases
-from .solvable.equation import LAMBDA
 from .solvable.matching import Matched
+from .solvable.rational_equation import LAMBDA
 
 
 @lru_cache(maxsize=128)

@@ -31,7 +31,7 @@ from .quotients import in_classical_functions, in_defined_functions
 from .sde_integrals import NotElementary, can_arrive, in_integrals
 from .solvable.cases import Cases
 from .solvable.classical import Classical
-from .solvable.equation import LAMBDA
+from .solvable.rational_equation import LAMBDA
 
 _ELEMENTARY_ORDER = 4
 _COUNT = itertools.count(1)

@@ -14,8 +14,8 @@ from .._problem.law import Law
 from .._problem.problem import Problem
 from ..series import bell_complete, logarithmic
 from . import named
-from .arrays import M
 from .of_family import Kind
+from .paper_arrays import M
 from .paper_coefficients import Coefficient
 
 n = sympy.Symbol("n", integer=True, positive=True)

@@ -10,8 +10,8 @@ from .._diffusion.sde import Sde
 from .._expressions.building import X, substituted
 from .defined import defined_solution
 from .solvable.cases import Case, Cases, Unsolved, by_cases
-from .solvable.equation import LAMBDA
 from .solvable.matching import Matched, Rule
+from .solvable.rational_equation import LAMBDA
 
 
 def _rule(sde: Sde, course: Course) -> Rule:

@@ -79,7 +79,7 @@ def _without_inner_fractions(term: Expr, z: Expr) -> Expr:
     return lowest_terms(term) if term.is_rational_function(z) and term.has(sympy.Add) else term
 
 
-class Stretch(NamedTuple):
+class PieceDensities(NamedTuple):
     """The scale and the speed density between two states."""
 
     low: Expr
@@ -123,7 +123,7 @@ class SdeDensities:
             return [self._whole]
         return (_cut(self._whole) or [self._whole]) if self.sde.symbols else self.sde.pieces
 
-    def _on_its_own(self, piece: Piece) -> Stretch:
+    def _on_its_own(self, piece: Piece) -> PieceDensities:
         """The densities on one piece, whatever its neighbours have."""
         z, inside = self.z, point_between(piece.low, piece.high)
         B, left = substituted(piece.B, {X: z}), S.Zero
@@ -137,10 +137,10 @@ class SdeDensities:
         done = sympy.Add(*(_without_inner_fractions(term, z) for term in summands(done, z) if term.has(z)))
         weight = substituted(factored(piece.W, X, inside), {X: z})  # in factors, which join the same ones in exp(∫B)
         scale, speed = exp_of(-done, z) * sympy.exp(-left), exp_of(done, z) * sympy.exp(left) * weight
-        return Stretch(piece.low, piece.high, scale, speed)
+        return PieceDensities(piece.low, piece.high, scale, speed)
 
     @cached_property
-    def stretches(self) -> list[Stretch]:
+    def stretches(self) -> list[PieceDensities]:
         """The densities between the kinks, in order, as formulas in `z`."""
         found = [self._on_its_own(piece) for piece in self._pieces()]
         for i, j in itertools.pairwise(range(len(found))):

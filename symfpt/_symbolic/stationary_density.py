@@ -11,7 +11,7 @@ from .._diffusion.sde import Sde
 from .._diffusion.symbolic_ends import has_finite_speed
 from .._expressions.conditions import all_of
 from .scale_speed import merged
-from .sde_densities import Stretch, definite, densities_of
+from .sde_densities import PieceDensities, definite, densities_of
 
 
 class StationaryLaw(NamedTuple):
@@ -31,7 +31,7 @@ def _keeps_mass(sde: Sde, upper: bool) -> Boolean | None:
     return S(end.name == "regular" or (not end.attracts and end.moments >= 1))
 
 
-def _mass(stretch: Stretch, z: Expr) -> tuple[Expr, Boolean | None]:
+def _mass(stretch: PieceDensities, z: Expr) -> tuple[Expr, Boolean | None]:
     """The speed measure of a stretch, and the condition under which it is finite if it has a name."""
     factor, rest = stretch.speed.as_independent(z, as_Add=False)
     found = definite(rest, z, stretch.low, stretch.high, (stretch.low, stretch.high))

@@ -8,7 +8,7 @@ from scipy import stats
 
 import symfpt as sf
 from symfpt._basics.numbers import to_float
-from symfpt._forward.features import kinks_of
+from symfpt._forward.narrow_places import kinks_of
 
 BM, STOCK = sf.BrownianMotion(0, 1), sf.Logistic(1, 10, 0.3)
 

@@ -12,8 +12,8 @@ from sympy import S
 import symfpt as sf
 from symfpt._families import Brownian, Hermite, Kummer
 from symfpt._models.base import dynamics_of_model
-from symfpt._solutions.transfer.interval import Interval, Side
-from symfpt._states.classical import classical_log_densities
+from symfpt._solutions.transfer.interval import Interval, IntervalEnd
+from symfpt._states.closed_forms import classical_log_densities
 from symfpt._states.excursions import Kernel
 from symfpt._states.kernel import Moves
 from symfpt._states.transition_density import TOLERANCE, log_transition_densities
@@ -48,7 +48,8 @@ def test_reference_densities_alone_in_a_table_and_as_pairs(model, x0, y, t, pdf)
 
 def kernel_error(family, start, ends, time):
     sides = (
-        Side(way * math.inf, bool(end.loses), bool(end.lingers)) for way, end in zip((-1, 1), family.ends, strict=True)
+        IntervalEnd(way * math.inf, bool(end.loses), bool(end.lingers))
+        for way, end in zip((-1, 1), family.ends, strict=True)
     )
     moves = Moves(np.full_like(ends, start), ends, np.full_like(ends, time))
     with np.errstate(all="ignore"):

@@ -23,7 +23,7 @@ _SLOW_SERIES = 1 / 16  # C·rate, beyond which the series of φ gains too little
 _SOON = 12  # steps within which short tails must be on course to serve, for long ones not to be tried
 
 
-class Survey(NamedTuple):
+class Count(NamedTuple):
     """What is known at one rate."""
 
     #: The proven number of eigenvalues below the rate; None if the balls are too wide to tell.
@@ -152,9 +152,9 @@ class Oscillation:
         """A rate up to which a count takes hardly more steps than at 0."""
         return (1 / sum((side.crossing_time() for side in self._sides), arb(0))).mid()
 
-    def at(self, rate: arb) -> Survey:
+    def at(self, rate: arb) -> Count:
         """The count is that of the zeros on both sides, and one more if the two slopes sum to less than 0."""
         one, other = (side.at(rate) for side in self._sides)
         sign = _sign(one.log_slope + other.log_slope)
         below = None if one.zeros is None or other.zeros is None or not sign else one.zeros + other.zeros + (sign < 0)
-        return Survey(below, (one.rise * other.value + other.rise * one.value).mid())
+        return Count(below, (one.rise * other.value + other.rise * one.value).mid())

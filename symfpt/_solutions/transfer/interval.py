@@ -17,7 +17,7 @@ from .spectrum import Spectrum
 _LAST_STRETCH = 1e-3  # a solver needs some way to go, and gives G'/G where that ends
 
 
-class Side(NamedTuple):
+class IntervalEnd(NamedTuple):
     """The position at which an interval stops, which may be infinite, and what becomes of paths that go there."""
 
     limit: float
@@ -32,8 +32,8 @@ class Interval:
     """The paths of a generator between two sides. ψ meets the condition at the lower, and φ that at the upper."""
 
     generator: Generator
-    lower: Side
-    upper: Side
+    lower: IntervalEnd
+    upper: IntervalEnd
 
     def route(self, origin: float, distance: float, up: bool) -> Route:
         """The way from a position, upward with the lower side behind it, or downward with the upper."""

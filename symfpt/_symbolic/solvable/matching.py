@@ -13,8 +13,8 @@ from ..._expressions.identities import derivative
 from ..._expressions.kinks import decided, switches
 from .cases import Case, Unsolved, tidy
 from .classical import Classical
-from .equation import Equation, Z, at, coefficients, is_rational, tidy_in_states
-from .pairs import DISTANCES, Term
+from .pairs import DISTANCES, SolutionTerm
+from .rational_equation import RationalEquation, Z, at, coefficients, is_rational, tidy_in_states
 from .standard_forms import standard_form
 
 #: What a regular end or a level does to paths. With "unsaid" there is a formula only if the end is not regular.
@@ -101,7 +101,7 @@ def smooth_parts(sde: Sde, case: Case) -> list[Piece]:
         raise Unsolved from None
 
 
-def _equations(sde: Sde, case: Case) -> list[tuple[Expr, Expr, Equation]]:
+def _equations(sde: Sde, case: Case) -> list[tuple[Expr, Expr, RationalEquation]]:
     """The ends of each smooth piece, and its equation: in the level of the normal form, if there is one."""
     if sympy.Tuple(sde.drift, 1 / sde.spread, sde.weight).has(S.NaN, S.ComplexInfinity, sympy.I):
         raise Unsolved
@@ -112,7 +112,7 @@ def _equations(sde: Sde, case: Case) -> list[tuple[Expr, Expr, Equation]]:
             end if inner is None else form.scale * inner for end, inner in zip(own, form.inner_ends[::way], strict=True)
         )
         level, sample = form.scale * form.state(X), state_inside(sde.low, sde.high)
-        return [(sde.low, sde.high, Equation(B, W / form.rate, low, high, level, form.increasing, sample))]
+        return [(sde.low, sde.high, RationalEquation(B, W / form.rate, low, high, level, form.increasing, sample))]
     pieces = smooth_parts(sde, case)
     if len(pieces) > _MAX_PIECES:
         raise Unsolved
@@ -120,19 +120,21 @@ def _equations(sde: Sde, case: Case) -> list[tuple[Expr, Expr, Equation]]:
         (
             low,
             high,
-            Equation(tidy(B.xreplace({X: Z})), tidy(W.xreplace({X: Z})), low, high, X, True, state_inside(low, high)),
+            RationalEquation(
+                tidy(B.xreplace({X: Z})), tidy(W.xreplace({X: Z})), low, high, X, True, state_inside(low, high)
+            ),
         )
         for low, high, B, W in pieces
     ]
 
 
-class Stretch:
+class SolvedPiece:
     """One smooth piece of a diffusion, with two solutions as formulas in the state.
 
     `rules` say what its lower and its upper end do, where they are ends of the diffusion and that matters.
     """
 
-    def __init__(self, low: Expr, high: Expr, equation: Equation, rules: list[Rule | None], case: Case) -> None:
+    def __init__(self, low: Expr, high: Expr, equation: RationalEquation, rules: list[Rule | None], case: Case) -> None:
         self.low, self.high, self.rules, self.case = low, high, rules, case
         self.solvable = solvable = standard_form(equation, case)
         self.equation = solvable.equation
@@ -148,7 +150,7 @@ class Stretch:
         self.wronskian = _with_powers_joined(self.pair.wronskian * size * factor / (first * second) * density * slope)
         self.wronskian *= 1 if self.equation.rises else -1
 
-    def _in_states(self, term: Term, divisions: int = 1) -> tuple[Expr, Expr]:
+    def _in_states(self, term: SolutionTerm, divisions: int = 1) -> tuple[Expr, Expr]:
         """A term as a constant times a formula in the state."""
         equation = self.equation
         powers = [*zip(DISTANCES, term.powers, strict=True), (self.solvable.divisor, S(-divisions))]
@@ -264,7 +266,9 @@ class Matched:
     def __init__(self, sde: Sde, lower: Rule | None, upper: Rule | None, case: Case) -> None:
         self.case = case
         self.stretches = [
-            Stretch(low, high, equation, [lower if low == sde.low else None, upper if high == sde.high else None], case)
+            SolvedPiece(
+                low, high, equation, [lower if low == sde.low else None, upper if high == sde.high else None], case
+            )
             for low, high, equation in _equations(sde, case)
         ]
 

@@ -31,13 +31,13 @@ from .classical import (
     WeberD,
     either_root,
 )
-from .equation import LAMBDA, Equation, Z, at, coefficients, factors, root, short
+from .rational_equation import LAMBDA, RationalEquation, Z, at, coefficients, factors, root, short
 
 #: The distances from the two regular singular points, 0 and 1.
 DISTANCES = Z, 1 - Z
 
 
-class Term(NamedTuple):
+class SolutionTerm(NamedTuple):
     """Z^p·(1 − Z)^q·exp(exponent)·function, where p and q are the `powers`. Over the divisor it is a solution."""
 
     powers: tuple[Expr, Expr] = (S.Zero, S.Zero)
@@ -48,14 +48,14 @@ class Term(NamedTuple):
 class Pair(NamedTuple):
     """Two solutions, and rising'·falling − rising·falling' over the scale density."""
 
-    rising: Term
-    falling: Term
+    rising: SolutionTerm
+    falling: SolutionTerm
     wronskian: Expr
     #: The rising solution goes as this times its power of Z at 0.
     lead: Expr = S.One
 
 
-def potential(equation: Equation) -> Expr:
+def potential(equation: RationalEquation) -> Expr:
     """Q at λ = 0."""
     return tidy(equation.B**2 / 4 + derivative(equation.B, Z) / 2)
 
@@ -65,7 +65,7 @@ class Solvable:
 
     count = 0
 
-    def __init__(self, equation: Equation, case: Case) -> None:
+    def __init__(self, equation: RationalEquation, case: Case) -> None:
         self.equation, self.case = equation, case
         poles = S.One if not self.count else Z if self.count == 1 else Z * (1 - Z)
         #: The coefficients of 1, Z and Z² in W and in Q at λ = 0, each times the square of `poles`.
@@ -96,9 +96,9 @@ class Solvable:
         return -self.b[0] * Z / 2 - self.b[1] * Z**2 / 4
 
     @property
-    def scale_density(self) -> Term:
+    def scale_density(self) -> SolutionTerm:
         """exp(−∫B), times the square of the divisor."""
-        return Term((self.e[0] - 1, self.e[1] - 1), 2 * self.gauge)
+        return SolutionTerm((self.e[0] - 1, self.e[1] - 1), 2 * self.gauge)
 
     @property
     def has_positive_wronskian(self) -> bool:
@@ -158,7 +158,7 @@ class Solvable:
             raise Unsolved
         return found
 
-    def _is_solved_by(self, term: Term) -> bool:
+    def _is_solved_by(self, term: SolutionTerm) -> bool:
         """Puts a term into the equation, where the multiples of its function and of that one's slope must vanish."""
         (p, q), B, W = term.powers, self.equation.B, self.equation.W
         slope = p / Z - q / (1 - Z) + derivative(term.exponent, Z) - derivative(self.divisor, Z) / self.divisor
@@ -178,17 +178,17 @@ class OnTheLine(Solvable):
             centre, unit = -self._whole(1) / (2 * self._whole(2)), sympy.sqrt(steepness)
             nu = tidy(self._whole(2) * centre**2 - self._whole(0)) / steepness - S.Half
             nu, y = nu if steepness.has(LAMBDA) else sympy.expand(nu), unit * tidy(Z - centre)
-            rising, falling = (Term(exponent=self.gauge, function=WeberD.of(nu, each)) for each in (-y, y))
+            rising, falling = (SolutionTerm(exponent=self.gauge, function=WeberD.of(nu, each)) for each in (-y, y))
             return Pair(rising, falling, sympy.sqrt(2 * sympy.pi) * unit / sympy.gamma(-nu))
         if self._whole(1) != 0:
             if self.q[1] != 0 or self.case.sign(self.w[1]) != 1:
                 raise Unsolved
             unit = sympy.cbrt(self._whole(1))
             y = unit * (Z + tidy(self._whole(0) / self._whole(1)))
-            rising, falling = (Term(exponent=self.gauge, function=each.of(y)) for each in (AiryBi, AiryAi))
+            rising, falling = (SolutionTerm(exponent=self.gauge, function=each.of(y)) for each in (AiryBi, AiryAi))
             return Pair(rising, falling, unit / sympy.pi)
         rate = self._growth(0)
-        rising, falling = (Term(exponent=(way * rate - self.b[0] / 2) * Z) for way in (1, -1))
+        rising, falling = (SolutionTerm(exponent=(way * rate - self.b[0] / 2) * Z) for way in (1, -1))
         return Pair(rising, falling, 2 * rate)
 
 
@@ -210,9 +210,11 @@ class OnTheHalfLine(Solvable):
             growth, plain = self._growth(2), self._plain(False)
             exponent = tidy(-self.b[0] / 2 - growth) * Z
 
-            def term(function: type[Classical], m: Expr) -> Term:
+            def term(function: type[Classical], m: Expr) -> SolutionTerm:
                 a = short((1 + m) / 2 + sum(tidy(each / (2 * growth)) for each in (self.q[1], LAMBDA * self.w[1])))
-                return Term((short((e + m) / 2), S.Zero), exponent, function.of(a, short(1 + m), 2 * growth * Z))
+                return SolutionTerm(
+                    (short((e + m) / 2), S.Zero), exponent, function.of(a, short(1 + m), 2 * growth * Z)
+                )
 
             rising = term(KummerM, m0)
             a, b, _ = rising.function.variables
@@ -223,10 +225,10 @@ class OnTheHalfLine(Solvable):
             y, order = 2 * growth * sympy.sqrt(Z), self.larger(False)
             order = order.args[0] if isinstance(order, sympy.Abs) else order
             rising, falling = (
-                Term((e / 2, S.Zero), function=each) for each in (BesselI.of(m0, y), BesselK.of(order, y))
+                SolutionTerm((e / 2, S.Zero), function=each) for each in (BesselI.of(m0, y), BesselK.of(order, y))
             )
             return Pair(rising, falling, S.Half, power(growth, m0) / sympy.gamma(short(1 + m0)))
-        rising, falling = (Term((short((e + way * m0) / 2), S.Zero)) for way in (1, -1))
+        rising, falling = (SolutionTerm((short((e + way * m0) / 2), S.Zero)) for way in (1, -1))
         return Pair(rising, falling, m0)
 
 
@@ -238,10 +240,10 @@ class OnTheInterval(Solvable):
     def _pair(self, m0: Expr, m1: Expr) -> Pair:
         square = tidy(self.q[2] + S(1) / 4) + LAMBDA * self.w[2]
 
-        def term(spreads: tuple[Expr, Expr], upper: bool) -> Term:
+        def term(spreads: tuple[Expr, Expr], upper: bool) -> SolutionTerm:
             p, q = (short((e + m) / 2) for e, m in zip(self.e, spreads, strict=True))
             centre, c = short((1 + sum(spreads)) / 2), short(1 + spreads[upper])
-            return Term((p, q), function=GaussF.of(centre, square, c, DISTANCES[upper]))
+            return SolutionTerm((p, q), function=GaussF.of(centre, square, c, DISTANCES[upper]))
 
         a, b = (short((1 + m0 + m1) / 2) + way * either_root(square) for way in (1, -1))
         wronskian = sympy.gamma(short(1 + m0)) * sympy.gamma(short(1 + m1)) / (sympy.gamma(a) * sympy.gamma(b))
@@ -251,15 +253,15 @@ class OnTheInterval(Solvable):
 class Skewed(Solvable):
     """(1 + Z²)·G'' + (b₀ + b₁·Z)·G' = λ·w·G, of Pearson's type IV. It is Gauss's equation with the points ±i."""
 
-    def __init__(self, equation: Equation, case: Case) -> None:
+    def __init__(self, equation: RationalEquation, case: Case) -> None:
         self.equation, self.case, self.divisor = equation, case, S.One
         self.b, self.w = coefficients(equation.B * (1 + Z**2), 2), coefficients(equation.W * (1 + Z**2), 1)
         if not case.sign(self.b[0]):
             raise Unsolved
 
     @property
-    def scale_density(self) -> Term:
-        return Term(exponent=-self.b[1] / 2 * sympy.log(1 + Z**2) - self.b[0] * sympy.atan(Z))
+    def scale_density(self) -> SolutionTerm:
+        return SolutionTerm(exponent=-self.b[1] / 2 * sympy.log(1 + Z**2) - self.b[0] * sympy.atan(Z))
 
     @property
     def has_positive_wronskian(self) -> bool:
@@ -268,7 +270,7 @@ class Skewed(Solvable):
     def _pair(self, m0: Expr, m1: Expr) -> Pair:
         centre, skew, gamma = short((self.b[1] - 1) / 2), self.b[0], sympy.gamma
         half = sympy.sqrt(square := centre**2 + LAMBDA * self.w[0])
-        rising, falling = (Term(function=PearsonP.of(centre, square, way * skew, way * Z)) for way in (-1, 1))
+        rising, falling = (SolutionTerm(function=PearsonP.of(centre, square, way * skew, way * Z)) for way in (-1, 1))
         below = (
             sympy.Abs(gamma(half + (1 + sympy.I * skew) / 2), evaluate=False) ** 2
             * gamma(1 - centre + half)

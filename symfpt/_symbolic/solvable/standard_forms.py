@@ -9,8 +9,8 @@ import sympy
 from sympy import Expr
 
 from .cases import Case, Unsolved
-from .equation import LAMBDA, Equation, coefficients, degree, factors, is_rational, real_zeros, simpler
 from .pairs import OnTheHalfLine, OnTheInterval, OnTheLine, Skewed, Solvable, potential
+from .rational_equation import LAMBDA, RationalEquation, coefficients, degree, factors, is_rational, real_zeros, simpler
 
 _MAX_CHANGES = 6  # of variable, one after the other
 _MAX_SIZE = 600  # operations in B and W
@@ -29,7 +29,7 @@ def _first(attempts: Iterable[Callable[[], Solvable]]) -> Solvable:
     raise Unsolved
 
 
-def _singular_points(equation: Equation, case: Case) -> tuple[dict[Point, int], list[Expr]]:
+def _singular_points(equation: RationalEquation, case: Case) -> tuple[dict[Point, int], list[Expr]]:
     """The real poles of Q with their orders, and the factors of its denominator that give the others."""
     Q = potential(equation) + LAMBDA * equation.W
     points: dict[Point, int] = {}
@@ -42,14 +42,14 @@ def _singular_points(equation: Equation, case: Case) -> tuple[dict[Point, int], 
     return points | ({None: order} if (order := degree(Q) + 4) > 0 else {}), others
 
 
-def _on_the_line(equation: Equation, pole: Point, case: Case) -> Solvable:
+def _on_the_line(equation: RationalEquation, pole: Point, case: Case) -> Solvable:
     equation = equation if pole is None else equation.moved(None, pole, case)
     _, slope, curve = coefficients(equation.W, 3)
     is_falling_line = curve == 0 and degree(potential(equation)) < 2 and case.sign(slope) == -1
     return OnTheLine(equation.mirrored() if is_falling_line else equation, case)
 
 
-def _on_the_interval(equation: Equation, points: list[Point], case: Case) -> Solvable:
+def _on_the_interval(equation: RationalEquation, points: list[Point], case: Case) -> Solvable:
     """With the singular points next to the domain at 0 and 1, and the third at infinity."""
     finite = sorted((point for point in points if point is not None), key=cmp_to_key(case.compare), reverse=True)
     below, above = sympy.sift(finite, lambda point: equation.side_of(point, case) == 1, binary=True)
@@ -57,14 +57,14 @@ def _on_the_interval(equation: Equation, points: list[Point], case: Case) -> Sol
     return OnTheInterval(equation.moved(zero, pole, case, one), case)
 
 
-def _in_a_power(equation: Equation, zero: Point, pole: Point, case: Case, changes: int) -> Solvable:
+def _in_a_power(equation: RationalEquation, zero: Point, pole: Point, case: Case, changes: int) -> Solvable:
     moved = equation.moved(zero, pole, case)
     if (raised := moved.raised(case))[:2] == moved[:2]:
         raise Unsolved
     return standard_form(raised, case, changes + 1)
 
 
-def _of_rational(equation: Equation, case: Case, changes: int) -> Iterator[Callable[[], Solvable]]:
+def _of_rational(equation: RationalEquation, case: Case, changes: int) -> Iterator[Callable[[], Solvable]]:
     """The ways in which a rational equation may be solved, the one with the plainest functions first."""
     orders, others = _singular_points(equation, case)
     points = sorted(orders, key=lambda point: (orders[point] > 2, point is None))
@@ -86,7 +86,7 @@ def _of_rational(equation: Equation, case: Case, changes: int) -> Iterator[Calla
             yield lambda: standard_form(equation.moved(None, points[0], case), case, changes + 1)
 
 
-def standard_form(equation: Equation, case: Case, changes: int = 0) -> Solvable:
+def standard_form(equation: RationalEquation, case: Case, changes: int = 0) -> Solvable:
     """The equation in a variable in which classical functions solve it; `Unsolved` if none is found."""
     if changes > _MAX_CHANGES or sympy.count_ops(equation[:2]) > _MAX_SIZE:
         raise Unsolved

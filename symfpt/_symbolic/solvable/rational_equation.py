@@ -115,7 +115,7 @@ def _with_factored_arguments(expr: Expr) -> Expr:
     )
 
 
-class Equation(NamedTuple):
+class RationalEquation(NamedTuple):
     """G'' + B·G' = λ·W·G for Z between `low` and `high`."""
 
     B: Expr
@@ -142,11 +142,11 @@ class Equation(NamedTuple):
             found *= exponential(count) if inner is S.Exp1 else power(side * inner, count)
         return power(size, exponent), found
 
-    def _changed(self, B: Expr, W: Expr, ends: list[Expr], level: Expr, rises: bool = True) -> "Equation":
+    def _changed(self, B: Expr, W: Expr, ends: list[Expr], level: Expr, rises: bool = True) -> "RationalEquation":
         """The equation in a new variable, which takes the values `ends` where Z is `low` and `high`."""
         low, high = ends if rises else ends[::-1]
         B, W = (tidy(substituted(each, {_POSITIVE: Z})) for each in (B, W))
-        return Equation(B, W, low, high, level, self.rises == rises, self.sample)
+        return RationalEquation(B, W, low, high, level, self.rises == rises, self.sample)
 
     def _through(self, inverse: Expr, variable: Expr) -> tuple[Expr, Expr]:
         """B and W in a variable of which Z is the function `inverse`."""
@@ -162,7 +162,7 @@ class Equation(NamedTuple):
             return -1
         raise Unsolved
 
-    def moved(self, zero: Expr | None, pole: Expr | None, case: Case, one: Expr | None = None) -> "Equation":
+    def moved(self, zero: Expr | None, pole: Expr | None, case: Case, one: Expr | None = None) -> "RationalEquation":
         """In the positive variable ±(Z − zero)/(Z − pole), scaled to be 1 at `one`. None stands for infinity."""
         (a, b), (c, d) = (
             (S.Zero, S.One) if point is None else (S(side := self.side_of(point, case)), -side * point)
@@ -181,11 +181,11 @@ class Equation(NamedTuple):
         level = tidy_in_states((a * self.level + b) / (c * self.level + d))
         return self._changed(B, W, [image(self.low), image(self.high)], level, rises)
 
-    def mirrored(self) -> "Equation":
+    def mirrored(self) -> "RationalEquation":
         """In the variable −Z."""
         return self._changed(*self._through(-Z, Z), [-self.low, -self.high], -self.level, False)
 
-    def raised(self, case: Case) -> "Equation":
+    def raised(self, case: Case) -> "RationalEquation":
         """In the highest power of a positive Z of which Z·B and Z²·W are rational functions."""
         fractions = [
             _terms(_with_factored_arguments(substituted(each, {Z: _POSITIVE}))) for each in (self.B * Z, self.W * Z**2)
@@ -201,7 +201,7 @@ class Equation(NamedTuple):
         B, W = (b_top / b_bottom + k - 1) / (k * Z), w_top / (w_bottom * (k * Z) ** 2)
         return self._changed(B, W, ends, sympy.Mul(*self.in_states(Z, k)))
 
-    def logarithmic(self) -> "Equation":
+    def logarithmic(self) -> "RationalEquation":
         """In the logarithm of a positive Z."""
         B, W = (
             tidy(_with_factored_arguments(substituted(each, {Z: _POSITIVE}))).xreplace({sympy.log(_POSITIVE): Z})
@@ -211,7 +211,7 @@ class Equation(NamedTuple):
         ends = [S.NegativeInfinity if end == 0 else sympy.log(end) for end in (self.low, self.high)]
         return self._changed(B, W, ends, sympy.log(self.level))
 
-    def exponentiated(self) -> "Equation":
+    def exponentiated(self) -> "RationalEquation":
         """In exp Z, where Z occurs only in exponentials and hyperbolic functions of lines."""
 
         def as_power(node: Expr) -> Expr:
@@ -227,7 +227,7 @@ class Equation(NamedTuple):
         B, W = substituted(sympy.Tuple((B + 1) / _POSITIVE, W / _POSITIVE**2), {Z: sympy.log(_POSITIVE)})
         return self._changed(B, W, [sympy.exp(self.low), sympy.exp(self.high)], exponential(self.level))
 
-    def waved(self, wave: type[Expr]) -> "Equation":
+    def waved(self, wave: type[Expr]) -> "RationalEquation":
         """In the sine or the cosine of the angle whose multiples B and W hold, on a half turn where it is monotone."""
         waves = [node for node in sympy.Tuple(self.B, self.W).atoms(sympy.sin, sympy.cos) if node.has(Z)]
         if not all(is_rational(node.args[0]) for node in waves):
@@ -268,13 +268,13 @@ class Equation(NamedTuple):
             raise Unsolved
         return centre, root(square, case)
 
-    def centred(self, quadratic: Expr, case: Case) -> "Equation":
+    def centred(self, quadratic: Expr, case: Case) -> "RationalEquation":
         """In the y for which a quadratic is a multiple of 1 + y²."""
         centre, width = self._centred(quadratic, case)
         ends = [end if end.is_infinite else (end - centre) / width for end in (self.low, self.high)]
         return self._changed(*self._through(centre + width * Z, Z), ends, (self.level - centre) / width)
 
-    def bounded(self, quadratic: Expr, case: Case) -> "Equation":
+    def bounded(self, quadratic: Expr, case: Case) -> "RationalEquation":
         """In y/√(1 + y²), for an equation that is symmetric about the centre of the quadratic 1 + y²."""
         centre, width = self._centred(quadratic, case)
         B, W = self._through(centre + width * Z, Z)
@@ -291,7 +291,7 @@ class Equation(NamedTuple):
         B, W = (in_new(Z * B) / Z - 3 * Z) / (1 - Z**2), in_new(W) / (1 - Z**2) ** 3
         return self._changed(B, W, [image(self.low), image(self.high)], image(self.level))
 
-    def hyperbolic(self, quadratic: Expr, case: Case) -> "Equation":
+    def hyperbolic(self, quadratic: Expr, case: Case) -> "RationalEquation":
         """In y + √(1 + y²), in which the root of the quadratic 1 + y² is rational."""
         centre, width = self._centred(quadratic, case)
 
@@ -337,7 +337,7 @@ def _is_exponential(node: Expr) -> bool:
     )
 
 
-def simpler(equation: Equation, case: Case) -> Iterator[Equation]:
+def simpler(equation: RationalEquation, case: Case) -> Iterator[RationalEquation]:
     """The equation in variables that remove its innermost functions and roots, and may leave it rational."""
     parts = set(_irrational_parts(sympy.Tuple(equation.B, equation.W))) - {sympy.Tuple(equation.B, equation.W)}
     parts = {node for node in parts if all(map(is_rational, node.args))}
