@@ -36,7 +36,7 @@ CASES += [("Hermite", ("0", "1", "0")), ("Hermite", ("-1", "-2", "0")), ("Kummer
 def problems(name, levels):
     family, shape, drift, noise = MODELS[name]
     start, threshold, wall = map(Rational, levels)
-    (typed,) = law_of(sf.Diffusion(drift, noise).first_passage(start, threshold, reflect=wall)).problems
+    (typed,) = law_of(sf.Diffusion(drift, noise).first_passage(start, threshold, reflect=wall)).in_states().problems
     return replace(typed, generator=getattr(_families, family)(Rational(shape)), barrier=wall), typed
 
 

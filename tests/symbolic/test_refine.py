@@ -54,6 +54,7 @@ def holds_code(table, other, key):
 
 a = sympy.Symbol("a")
 sympy.refine(sympy.sqrt(a), sympy.Q.positive(a)), sympy.lambdify(a, a, "mpmath")
+a + a**2 + 1  # The first sum imports the tensors of SymPy, which register themselves.
 first, state = snapshot(), settings()
 import symfpt as sf
 second = snapshot()
