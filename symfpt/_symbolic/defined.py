@@ -16,7 +16,7 @@ from .._diffusion.sde import Sde
 from .._expressions.building import X, substituted
 from .._solutions.fundamental import Condition, Solutions
 from .named_function import Differentiable, Undefined
-from .solvable.matching import state_inside
+from .sde_densities import point_between
 
 _COUNT = itertools.count(1)
 
@@ -57,7 +57,7 @@ class DefinedSolution(Differentiable):
 
     @property
     def anchor(self) -> Expr:
-        return state_inside(self.diffusion.low, self.diffusion.high)
+        return point_between(self.diffusion.low, self.diffusion.high)
 
     def _is_exact(self, position: int) -> bool:
         return position == 1

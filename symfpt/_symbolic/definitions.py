@@ -21,9 +21,9 @@ from .of_family import OfFamily, Understood, normal
 from .paper_arrays import Array
 from .paper_coefficients import Coefficient, LogCoefficient, Slope
 from .regimes import relations_on, without_signs
+from .sde_densities import point_between
 from .solutions import FundamentalSolution, written_solution
 from .solvable.classical import CLASSICAL, Classical
-from .solvable.matching import state_inside
 from .transform import Transform, written_transform
 
 #: Polynomials are written out up to this order, and given by their generating function beyond it.
@@ -139,7 +139,7 @@ class _Definitions(Writer):
             rf"\quad {latex(sde.low)} < {y} < {latex(sde.high)}",
             rf"{f} = "
             + r" \text{ or } ".join(rf"{letter}({lam}, \cdot)" for letter in letters)
-            + rf", \quad {f}({latex(state_inside(sde.low, sde.high))}) = 1",
+            + rf", \quad {f}({latex(point_between(sde.low, sde.high))}) = 1",
         ]
         for name, formula in zip(names, formulas.values(), strict=True):
             self.equation(name, formula.xreplace({X: self.y}).doit())

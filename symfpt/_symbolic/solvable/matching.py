@@ -11,6 +11,7 @@ from ..._diffusion.sde import Sde
 from ..._expressions.building import KINKED, X, exponential, power, substituted
 from ..._expressions.identities import derivative
 from ..._expressions.kinks import decided, switches
+from ..sde_densities import point_between
 from .cases import Case, Unsolved, tidy
 from .classical import Classical
 from .pairs import DISTANCES, SolutionTerm
@@ -23,13 +24,6 @@ Rule = Literal["reflects", "absorbs", "unsaid"]
 Weights = tuple[Expr, Expr]
 
 _MAX_PIECES = 4  # each kink doubles the length of the formula
-
-
-def state_inside(low: Expr, high: Expr) -> Expr:
-    """A state between two others that keeps formulas short."""
-    if low.is_infinite:
-        return S.Zero if high.is_infinite else high - 1
-    return low + 1 if high.is_infinite else (low + high) / 2
 
 
 def _with_powers_joined(product: Expr) -> Expr:
@@ -111,7 +105,7 @@ def _equations(sde: Sde, case: Case) -> list[tuple[Expr, Expr, RationalEquation]
         low, high = (
             end if inner is None else form.scale * inner for end, inner in zip(own, form.inner_ends[::way], strict=True)
         )
-        level, sample = form.scale * form.state(X), state_inside(sde.low, sde.high)
+        level, sample = form.scale * form.state(X), point_between(sde.low, sde.high)
         return [(sde.low, sde.high, RationalEquation(B, W / form.rate, low, high, level, form.increasing, sample))]
     pieces = smooth_parts(sde, case)
     if len(pieces) > _MAX_PIECES:
@@ -121,7 +115,7 @@ def _equations(sde: Sde, case: Case) -> list[tuple[Expr, Expr, RationalEquation]
             low,
             high,
             RationalEquation(
-                tidy(B.xreplace({X: Z})), tidy(W.xreplace({X: Z})), low, high, X, True, state_inside(low, high)
+                tidy(B.xreplace({X: Z})), tidy(W.xreplace({X: Z})), low, high, X, True, point_between(low, high)
             ),
         )
         for low, high, B, W in pieces
