@@ -10,7 +10,7 @@ from . import coefficients, series
 from ._basics.ball import Ball
 from ._basics.errors import AccuracyError, AccuracyWarning, ParameterError
 from ._basics.version import __version__ as __version__
-from ._expressions.building import TIME as time
+from ._expressions.variables import TIME as time
 from ._inference.census.counts import Census
 from ._inference.fit import fit
 from ._inference.sweep import sweep

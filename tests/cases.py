@@ -12,6 +12,8 @@ import sympy
 from hypothesis import strategies as st
 
 import symfpt as sf
+from symfpt._certified.evaluator import Certified
+from symfpt._passage.access import law_of
 
 ROOT = Path(__file__).parent.parent
 REFERENCE = json.loads((Path(__file__).parent / "reference.json").read_text(encoding="utf-8"))
@@ -36,6 +38,11 @@ def fisheries(**changes):
 def passage_of(case):
     model = getattr(sf, case["model"])(**case["parameters"])
     return model.first_passage(case["x0"], case["threshold"], before=case.get("before"))
+
+
+def by_taylor_steps(T, digits=15):
+    """`T.certified(digits)` from the drift and the noise themselves, even if they are those of a family."""
+    return Certified(law_of(T).in_states(), digits)
 
 
 def gap(value, truth):

@@ -25,6 +25,7 @@ _MAX_DENSITY_DIGITS = 1_000
 _MAX_RATES = 200  # The work grows with the square of their number.
 _EDGE_DIGITS = 8  # An eigenvalue that is much closer than this to the continuous spectrum counts as part of it.
 _CONTOUR_BITS = 24  # that an inversion keeps in hand
+_NEEDS_THRESHOLD = "needs a threshold that paths can reach, and this end of the domain is none"
 
 
 @dataclass(frozen=True)
@@ -96,10 +97,6 @@ class Certified:
         """The probability that the passage happens."""
         return self._exactly(1) if self._law.certain else self._balls(lambda: [arrival(self._law)])[0]
 
-    def _require_threshold(self, call: str) -> None:
-        if self._law.impossible:
-            raise ParameterError(f"{call} needs a threshold that paths can reach, and this end of the domain is none")
-
     def rates(self, n: int) -> list[Ball]:
         """The n lowest eigenvalues of the process killed at T, lowest first, for n up to 200. None is missed.
 
@@ -111,7 +108,8 @@ class Certified:
         [0.0085956736, 0.76493365, 1.3487117]
         """
         n = whole("n", n, 1, _MAX_RATES)
-        self._require_threshold("rates()")
+        if self._law.impossible:
+            raise ParameterError(f"rates() {_NEEDS_THRESHOLD}")
         if self._law.immediate:
             raise ParameterError("rates() needs a start that is not on the threshold; any other gives the same rates")
         problem = self._law.in_states().problems[0]
@@ -126,7 +124,8 @@ class Certified:
 
     def decay_rate(self) -> Ball:
         """λ₁, the rate at which the density decays in its tail: the first of `rates`, or the spectrum's edge."""
-        self._require_threshold("decay_rate()")
+        if self._law.impossible:
+            raise AccuracyError(f"decay_rate() {_NEEDS_THRESHOLD}")
         problem, bits = self._law.problems[0], bits_for(self.digits)
         return self._balls(lambda: [decay(problem, bits + 4) * to_arb(problem.rate)])[0]
 

@@ -5,7 +5,7 @@ from argparse import Namespace
 
 from .._basics.errors import ParameterError
 from .._basics.inputs import refuse
-from .._expressions.building import TIME
+from .._expressions.variables import TIME
 from .._forward.schedule_text import TAKEN
 from .._models.base import MODELS, Process
 from .._models.diffusion import Diffusion

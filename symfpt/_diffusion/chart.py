@@ -15,8 +15,9 @@ from .._basics.inputs import Floats
 from .._basics.logs import log
 from .._basics.numbers import to_arb, to_float
 from .._basics.precision import working
-from .._expressions.building import X, in_balls, in_floats
-from .._expressions.tails import ONE, Tail, Tails, Undecided, ranked, state
+from .._expressions.compiling import in_balls, in_floats
+from .._expressions.tails import ONE, Tail, Tails, Undecided, ranked
+from .._expressions.variables import X
 from .._expressions.zeros import inside
 from .._numerics.arrays import Mask, Numbers
 from .._numerics.panels import TO_SERIES, marks_around, resolve
@@ -153,7 +154,7 @@ class FloatPiece:
         while near - too_far > 1:
             halvings = 3 if best is None and too_far < 0 else (near + too_far) // 2
             try:
-                tails = [ring.of(formula, state(end, 4 * reach / 2**halvings, True)) for formula in self._formulas]
+                tails = [ring.of_state(formula, end, 4 * reach / 2**halvings, True) for formula in self._formulas]
                 good = all(
                     ring.at_start({each: arb(value).rad() for each, value in tail.items()})
                     < 2e-16 * (floor + abs(ring.at_start(tail)))

@@ -21,8 +21,9 @@ from .._basics.errors import AccuracyError
 from .._basics.inputs import Floats
 from .._basics.numbers import to_arb
 from .._basics.precision import working
-from .._expressions.building import X, in_balls
-from .._expressions.tails import ONE, Monomial, Tail, Tails, Undecided, constant, largest, plus, ranked, scaled, state
+from .._expressions.compiling import in_balls
+from .._expressions.tails import ONE, Monomial, Tail, Tails, Undecided, constant, largest, plus, ranked, scaled
+from .._expressions.variables import X
 from .._expressions.zeros import inside
 from .chart import Chart, Coordinates, FloatPiece
 from .pieces import Piece
@@ -69,11 +70,11 @@ class Far:
     """
 
     def __init__(self, ring: Tails, piece: Piece, origin: Expr, unit: fmpq, finite: bool) -> None:
-        self.ring, self.x = ring, state(origin, unit, finite)
+        self.ring, tail_of = ring, partial(ring.of_state, origin=origin, unit=unit, finite=finite)
         (B, swing), pace = (piece.B, S.Zero) if finite else _without_waves(piece.B), Monomial((), -2 * finite)
         self.stretch = {pace: abs(unit)}
-        self.beta = plus(scaled(ring.of(B, self.x), -unit if finite else unit, pace), {_SLOW[0]: fmpq(2 * finite)})
-        self.w = scaled(ring.of(piece.W, self.x), unit * unit, pace.times(pace))
+        self.beta = plus(scaled(tail_of(B), -unit if finite else unit, pace), {_SLOW[0]: fmpq(2 * finite)})
+        self.w = scaled(tail_of(piece.W), unit * unit, pace.times(pace))
         self._swing = 1 if swing == 0 else (-to_arb(swing)).exp().union(to_arb(swing).exp())
         self._undone: dict[tuple[int, Monomial], tuple[Monomial, Tail]] = {}
 

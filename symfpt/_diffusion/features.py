@@ -15,7 +15,8 @@ from sympy import Expr
 from .._basics.errors import AccuracyError
 from .._basics.inputs import Floats
 from .._basics.numbers import to_arb
-from .._expressions.building import X, in_balls, in_floats
+from .._expressions.compiling import in_balls, in_floats
+from .._expressions.variables import X
 from .._expressions.zeros import zeros
 from .._numerics.arrays import Indices, Mask
 from .pieces import Piece

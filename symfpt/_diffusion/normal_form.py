@@ -8,7 +8,8 @@ from typing import NamedTuple
 from sympy import Expr, Tuple
 
 from .._basics.numbers import guarded, never
-from .._expressions.building import X, substituted
+from .._expressions.building import substituted
+from .._expressions.variables import X
 from .._families import Family, Kummer
 from .._problem.problem import Problem
 from .far_end import Boundary

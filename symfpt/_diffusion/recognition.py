@@ -22,9 +22,12 @@ from sympy import Expr, S
 from .._basics.errors import AccuracyError
 from .._basics.numbers import sign, to_arb
 from .._basics.precision import working
-from .._expressions.building import KINKED, X, exponential, in_balls, substituted
+from .._expressions.building import exponential, substituted
+from .._expressions.compiling import in_balls
 from .._expressions.elementary import antiderivative, value_at
-from .._expressions.identities import derivative, is_zero, lowest_terms
+from .._expressions.identities import derivative, is_zero, lowest_terms, with_factored_arguments
+from .._expressions.kinks import KINKED
+from .._expressions.variables import X
 from .._expressions.zeros import inside
 from .._families import Brownian, Family, Hermite, Kummer, Whittaker
 from .normal_form import NormalForm, StateMap
@@ -54,7 +57,7 @@ class _Equation:
             x, self.of_x = (low + high * p) / (1 + p), (X - low) / (high - X)
         first = derivative(self.of_x, X)
         slope, bend = substituted(sympy.Tuple(first, derivative(first, X)), {X: x})
-        h, a = substituted(sympy.Tuple(h, a), {X: x})
+        h, a = (with_factored_arguments(substituted(each, {X: x}), p) for each in (h, a))
         self.h, self.a = lowest_terms(h * slope**2), lowest_terms(a * slope + h * bend)
         self.pull = self.a - self.d(self.h) / 2  # β·√h
         self.P = lowest_terms(self.d(self.pull) - self.pull * self.d(self.h) / (2 * self.h))
@@ -69,11 +72,19 @@ class _Equation:
         """The value of a formula that is expected to be constant. The final identity checks that it is."""
         return lowest_terms(substituted(expr, {self.p: self.point}))
 
+    def _lamperti(self) -> Expr | None:
+        """∫dp/√h; if need be in the variable √p, in which the arcsine of a bounded state is an arctangent."""
+        p, pace = self.p, 1 / sympy.sqrt(self.h)
+        if (found := antiderivative(pace, p, self.point)) is not None or p != _POSITIVE:
+            return found
+        found = antiderivative(2 * p * substituted(pace, {p: p**2}), p, self.point)
+        return None if found is None else substituted(found, {p: sympy.sqrt(p)})
+
     def brownian(self) -> Candidate | None:
         if not (curve := self.d(self.d(self.h))).has(self.p) and sign(curve) == 1 and self.d(self.h).has(self.p):
             lamperti = sympy.log(lowest_terms(self.d(self.h) / curve + sympy.sqrt(2 * self.h / curve)))
             lamperti = sympy.expand_log(lamperti).as_independent(self.p, as_Add=True)[1]
-        elif (lamperti := antiderivative(1 / sympy.sqrt(self.h), self.p, self.point)) is None:
+        elif (lamperti := self._lamperti()) is None:
             return None
         position = _without_its_factor(sympy.factor_terms(lamperti), self.p)[1]
         rate = self.constant(self.h * self.d(position) ** 2)

@@ -13,8 +13,11 @@ from .._basics.errors import ParameterError
 from .._basics.inputs import Floats
 from .._basics.numbers import to_acb
 from .._basics.precision import working
-from .._expressions.building import KINKED, TIME, X, in_balls, substituted
+from .._expressions.building import substituted
+from .._expressions.compiling import in_balls
+from .._expressions.kinks import KINKED
 from .._expressions.tails import Undecided
+from .._expressions.variables import TIME, X
 from .._problem.generator import End, Generator
 from .._problem.problem import Problem
 from .chart import Chart, Coordinates

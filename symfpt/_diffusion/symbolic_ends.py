@@ -16,9 +16,10 @@ from sympy import Expr, S
 from sympy.logic.boolalg import Boolean
 
 from .._basics.errors import AccuracyError
-from .._expressions.building import X, substituted
+from .._expressions.building import substituted
 from .._expressions.conditions import OpenQuestion, SignOf, conditions
 from .._expressions.leading_term import CONSTANT, XI, AtInfinity, Order, Term
+from .._expressions.variables import X
 from .._problem.generator import End
 
 _HARMONIC: Order = S.Zero, S.NegativeOne, S.NegativeOne  # 1/(ξ·log ξ), the smallest order that has no integral

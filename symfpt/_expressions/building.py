@@ -16,11 +16,8 @@ from .._basics.errors import AccuracyError
 from .._basics.numbers import guarded, is_real, sign, to_arb, to_rational
 from .._basics.precision import refine
 from .._special.power import real_power
-from .compiling import in_balls, in_floats, tanh
-from .kinks import EXTREMES, KINKED, branches, switches
-from .variables import TIME, X
-
-__all__ = ["KINKED", "TIME", "X", "in_balls", "in_floats", "switches", "tanh"]
+from .kinks import EXTREMES, KINKED, branches
+from .variables import X
 
 
 class Abs(sympy.Abs):
@@ -116,6 +113,27 @@ def substituted(expr: Basic, values: Mapping[Expr, Expr]) -> Basic:
         return guarded(value) if isinstance(value, Expr) and value.is_number else value
     args = tuple(substituted(arg, values) for arg in expr.args)
     return expr if args == expr.args else made(expr.func, *args)
+
+
+def shifted(expr: Expr, origin: Expr, gap: Expr) -> Expr:
+    """A formula in X at origin + gap, in which the terms that cancel at the origin have done so.
+
+    So sin(πx) at 1 + u is −sin(πu), and 2 − x² at √2 + u has no constant term. Balls would only show it to be small.
+    """
+
+    def multiplied_out(node: Expr) -> Expr:
+        if node.is_Add:
+            return sympy.factor_terms(node.expand()) if node.is_polynomial(*gap.free_symbols) else node
+        if not isinstance(node, sympy.log):
+            return made(node.func, sympy.expand_mul(node.args[0]))
+        constant, rest = sympy.expand_mul(node.args[0]).as_independent(*gap.free_symbols, as_Add=True)
+        if constant.is_Rational or not (constant.is_number and sign(constant) == 1):
+            return node
+        return made(sympy.log, constant) + made(sympy.log, 1 + rest / constant)
+
+    kinds = sympy.Add, sympy.sin, sympy.cos, sympy.exp, sympy.log
+    moved = substituted(expr, {X: origin + gap})
+    return moved if origin == 0 else moved.replace(lambda x: isinstance(x, kinds) and not x.is_number, multiplied_out)
 
 
 def smooth_branches(formula: Expr, variable: Expr = X) -> set[Expr]:

@@ -6,9 +6,10 @@ import sympy
 from sympy import Expr, S
 
 from .._basics.numbers import sign
-from .building import KINKED, exponential, power, substituted
+from .building import exponential, power, substituted
 from .fractions import is_nonzero, partial_fractions, summands
 from .identities import derivative
+from .kinks import KINKED
 
 #: Larger integrands are not tried: their operations, those of a limit's argument, and a power that is multiplied out.
 _MAX_SIZE, _MAX_LIMIT_SIZE, _MAX_POWER = 150, 60, 12

@@ -4,6 +4,8 @@ import sympy
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 from sympy import Expr
 
+from .building import power
+
 #: A numerator and a denominator. python-flint cannot factor its integer polynomials if their coefficients are long.
 Fraction = tuple[fmpq_mpoly, fmpq_mpoly]
 
@@ -16,12 +18,12 @@ def _is_arithmetic(expr: Expr) -> bool:
     return bool(expr.is_Add or expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer))
 
 
-def _split(power: Expr) -> tuple[int, Expr]:
+def _split(node: Expr) -> tuple[int, Expr]:
     """x^(7/3) as the whole power 2 and the root x^(1/3); anything else as the power 0 and itself."""
-    if power.is_Pow and power.exp.is_Rational and power.free_symbols:
-        whole = power.exp.p // power.exp.q
-        return whole, sympy.Pow(power.base, power.exp - whole)
-    return 0, power
+    if node.is_Pow and node.exp.is_Rational and node.free_symbols:
+        whole = node.exp.p // node.exp.q
+        return whole, sympy.Pow(node.base, node.exp - whole)
+    return 0, node
 
 
 def _variables(expr: Expr) -> set[Expr]:
@@ -104,6 +106,23 @@ def lowest_terms(expr: Expr) -> Expr:
         return expr
     field = _Fractions(expr := _with_related_variables_met(expr))
     return field.factored(*field.of(expr))
+
+
+def with_factored_arguments(expr: Expr, variable: Expr) -> Expr:
+    """The formula with each root and logarithm of a variable taken of a product, and its positive factors split off."""
+
+    def is_root_or_logarithm(node: Expr) -> bool:
+        is_root = node.is_Pow and not node.exp.is_Integer
+        return bool((is_root or isinstance(node, sympy.log)) and node.args[0].has(variable))
+
+    def split(node: Expr) -> Expr:
+        inner = lowest_terms(node.args[0])
+        if not node.is_Pow:
+            return sympy.expand_log(sympy.log(inner))
+        known, rest = sympy.sift(sympy.Mul.make_args(inner), lambda each: bool(each.is_positive), binary=True)
+        return sympy.Mul(*(power(each, node.exp) for each in (*known, sympy.Mul(*rest))))
+
+    return expr.replace(is_root_or_logarithm, split)
 
 
 def derivative(expr: Expr, x: Expr) -> Expr:

@@ -17,9 +17,11 @@ from sympy import Expr
 
 from .._basics.numbers import to_arb
 from .._basics.precision import terms, working
-from .building import X, tanh
+from .building import shifted
+from .compiling import tanh
 from .exponents import Exponent, Irrational, coefficient, exponent_of, fraction
 from .exponents import Undecided as Undecided
+from .variables import X
 
 Coefficient: TypeAlias = fmpq | arb
 Series: TypeAlias = fmpq_series | arb_series
@@ -380,7 +382,16 @@ class Tails:
             raise Undecided(f"the function {name} is not followed")
         return self.log(self.of(argument, x)) if name == "log" else self._bounded_function(name, argument, x)
 
+    def of_state(self, expr: Expr, origin: Expr, unit: fmpq, finite: bool) -> Tail:
+        """The tail of a smooth formula where the state is origin + unit/ξ, next to a finite end, or origin + unit·ξ."""
+        if finite and not (origin.is_Rational and _has_only_fractions(expr)):
+            expr, origin = _shifted(expr, origin, X), sympy.S.Zero
+        return self.of(expr, plus(constant(origin), {Monomial((), -1 if finite else 1): unit}))
 
-def state(origin: Expr, unit: fmpq, finite: bool) -> Tail:
-    """The state as a tail: origin + unit/ξ, which tends to a finite end, or origin + unit·ξ."""
-    return plus(constant(origin), {Monomial((), -1 if finite else 1): unit})
+
+_shifted = lru_cache(maxsize=256)(shifted)
+
+
+def _has_only_fractions(expr: Expr) -> bool:
+    """Whether all its constants are fractions, whose terms cancel exactly in a tail."""
+    return bool(expr.is_Rational) if expr.is_number else all(map(_has_only_fractions, expr.args))

@@ -9,11 +9,12 @@ from flint import arb, ctx, fmpq, fmpq_poly
 from sympy import Expr, S
 
 from .._basics.errors import AccuracyError
-from .._basics.numbers import sign, to_arb, to_float, to_mpf, to_rational
+from .._basics.numbers import guarded, sign, to_arb, to_float, to_rational
 from .._basics.precision import working
 from .building import substituted
 from .compiling import in_balls
-from .tails import Tails, Undecided, state
+from .isolated_zero import CUT, IsolatedZero
+from .tails import Tails, Undecided
 from .variables import X
 
 #: The precision of a search, unless its interval is narrow; and what a second search adds, if the first one fails.
@@ -22,11 +23,9 @@ _BITS, _MORE_BITS = 192, 1024
 _RESOLVED_BITS = 128
 #: The precisions at which a sign is sought. The last one also limits how narrow an interval may be.
 _SIGN_BITS = 128, 1024, 16_384
-#: A zero at 0 in disguise never gains relative accuracy, so it is narrowed only to this many further places.
-_ABSOLUTE_BITS = 2_000
 _MAX_INTERVALS = 4_000
-#: Where an interval is cut. It is off the middle, since zeros are often round numbers.
-_CUT = 0.4871
+#: The roots of a quadratic are written out if its discriminant has no more bits. SymPy factors what is under a root.
+_SHORT_BITS = 64
 #: An interval whose ends differ by more than this factor is cut at their geometric mean.
 _WIDE_RATIO = 9
 #: How far towards an infinite end zeros are still listed, if the sign at that end is unknown.
@@ -41,45 +40,6 @@ _HALVINGS = 0, 2, 4, 8, 16, 32, 64, 128, 256, 512, 1024
 
 class Endless(AccuracyError):
     """The sign is not known towards an end. `args[1]` has the zeros found short of it."""
-
-
-class Zero(sympy.Function):
-    """The one zero of a formula between two numbers, at which its signs differ."""
-
-    is_real = is_number = True
-    free_symbols: frozenset[Expr] = frozenset()
-
-    def to_ball(self) -> arb:
-        return _narrowed(self, ctx.prec)
-
-    def _eval_evalf(self, prec: int) -> Expr:
-        return sympy.Float._new(to_mpf(_narrowed(self, prec + 8)), prec)
-
-
-_VARIABLE = sympy.Dummy("y", real=True, dummy_index=2)
-
-
-@lru_cache(maxsize=64)
-def _narrowed(zero: Zero, bits: int) -> arb:
-    """A ball around the zero, by interval Newton steps; by a bisection where one gains too little."""
-    formula, *ends = zero.args
-    formula = substituted(formula, {_VARIABLE: X})
-    function, slope = in_balls(formula), in_balls(formula.diff(X))
-    with working(bits + _BITS + 2 * max(end.p.bit_length() for end in ends)):
-        low, high = map(to_arb, ends)
-        below = function(low)
-        while (span := low.union(high)).rel_accuracy_bits() < bits and high - low > arb(2) ** (-bits - _ABSOLUTE_BITS):
-            value = function(middle := (low + (high - low) * _CUT).mid())
-            newton = middle - value / slope(span)
-            if newton.is_finite() and 2 * newton.rad() < span.rad():
-                low, high = max(low, newton.lower()), min(high, newton.upper())
-            elif value * below > 0:
-                low = middle
-            elif value * below < 0:
-                high = middle
-            else:
-                break
-        return span
 
 
 @lru_cache(maxsize=256)
@@ -132,10 +92,15 @@ def _of_polynomial(polynomial: fmpq_poly) -> Iterator[Expr]:
         if len(coefficients) == 2:
             yield -coefficients[0] / coefficients[1]
             continue
-        formula = sympy.Add(*(c * _VARIABLE**j for j, c in enumerate(coefficients)))
+        if len(coefficients) == 3:
+            constant, linear, leading = coefficients
+            if (gap := linear**2 - 4 * leading * constant).p.bit_length() + gap.q.bit_length() <= _SHORT_BITS:
+                yield from (guarded((way * sympy.sqrt(gap) - linear) / (2 * leading)) for way in (-1, 1) if gap > 0)
+                continue
+        formula = sympy.Add(*(c * X**j for j, c in enumerate(coefficients)))
         for root in (root.real for root, _ in factor.complex_roots() if root.imag.is_zero()):
             centre, radius = to_rational(root), to_rational(root.rad())  # FLINT isolates each root; rounding would not
-            yield Zero(formula, centre - radius, centre + radius)
+            yield IsolatedZero.between(formula, centre - radius, centre + radius)
 
 
 def _clear_from(expr: Expr, end: Expr, other: Expr, way: int) -> arb | None:
@@ -144,9 +109,9 @@ def _clear_from(expr: Expr, end: Expr, other: Expr, way: int) -> arb | None:
     reach = fmpq(1) if end.is_infinite else abs(to_arb(middle - end)).lower().fmpq()
     for halvings in (each for each in _HALVINGS if each < (_BITS if end.is_infinite else ctx.prec)):
         step = -way * reach * 2**halvings if end.is_infinite else way * reach / 2**halvings
-        x = state(middle, step / 4, False) if end.is_infinite else state(end, 4 * step, True)
+        origin, unit = (middle, step / 4) if end.is_infinite else (end, 4 * step)
         try:
-            if ring.side(ring.of(expr, x)):
+            if ring.side(ring.of_state(expr, origin, unit, not end.is_infinite)):
                 return to_arb(middle if end.is_infinite else end) + step
         except Undecided:
             continue
@@ -157,19 +122,19 @@ def _isolated(expr: Expr, low: arb, high: arb) -> Iterator[Expr]:
     """The zeros between two points, by bisection until the formula keeps its sign or is monotone on each part."""
     function, slope = in_balls(expr), in_balls(expr.diff(X))
     width, finest = abs(high - low), arb(2) ** (-3 * ctx.prec // 8)  # A double zero takes twice the bits.
-    waiting, formula = [(low.lower(), high.upper())], substituted(expr, {X: _VARIABLE})
+    waiting = [(low.lower(), high.upper())]
     for _ in range(_MAX_INTERVALS):
         if not waiting:
             return
         low, high = waiting.pop()
         if 0 not in function(span := low.union(high)):
             continue
-        middle, slopes, ends = (low + (high - low) * _CUT).mid(), slope(span), function(low) * function(high)
+        middle, slopes, ends = (low + (high - low) * CUT).mid(), slope(span), function(low) * function(high)
         if 0 not in function(middle) + slopes * (span - middle) or (0 not in slopes and ends > 0):
             continue
         if 0 not in slopes and ends < 0:
             is_origin = low < 0 < high and function(arb(0)).is_zero()
-            yield S.Zero if is_origin else Zero(formula, to_rational(low), to_rational(high))
+            yield S.Zero if is_origin else IsolatedZero.between(expr, to_rational(low), to_rational(high))
         elif high - low < finest * abs(middle).max(arb(2) ** -ctx.prec).min(width):
             raise Endless("a formula comes too close to 0 to tell its sign", [to_rational(middle)])
         else:
@@ -217,7 +182,8 @@ def _of_factor(expr: Expr, low: Expr, high: Expr) -> list[Expr]:
 def _is_below(one: Expr, other: Expr) -> bool:
     if one == other or one.is_infinite or other.is_infinite:
         return one != other and (one is S.NegativeInfinity or other is S.Infinity)
-    return sign(other - one) == 1
+    is_same = any(isinstance(zero, IsolatedZero) and zero.is_at(x) for zero, x in ((one, other), (other, one)))
+    return not is_same and sign(other - one) == 1
 
 
 def zeros(expr: Expr, low: Expr, high: Expr) -> list[Expr]:

@@ -16,8 +16,9 @@ from .._basics.inputs import Floats, shown
 from .._basics.numbers import to_float
 from .._diffusion.passages import Course, law_in_states
 from .._diffusion.sde import Sde, sde_of
-from .._expressions.building import TIME, X, substituted
+from .._expressions.building import substituted
 from .._expressions.in_time import at, in_floats, values
+from .._expressions.variables import TIME, X
 from .events import Events
 
 #: What a level or an end does to paths. "ask" is for an end of which the user has said nothing.

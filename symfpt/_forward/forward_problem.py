@@ -17,8 +17,9 @@ from .._basics.inputs import Floats, refuse, shown
 from .._basics.numbers import sign, to_float
 from .._diffusion.chart import Chart, FloatChart
 from .._diffusion.sde import Sde
-from .._expressions.building import TIME, X, substituted
+from .._expressions.building import substituted
 from .._expressions.in_time import FIRST, Curve, at, at_start, in_floats, values
+from .._expressions.variables import TIME, X
 from .domain_ends import DomainEnd, Role
 from .events import SAME, Events, first_failure, meeting_of
 from .narrow_places import edges_of_bumps, kinks_of, require_wide_pieces

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._basics.errors import AccuracyError
 from .._basics.inputs import Floats
-from .._expressions.building import TIME
+from .._expressions.variables import TIME
 from .forward_problem import HUGE, ForwardProblem, Wall
 
 _RARE = 34.0  # nats: the chance to come back from a point of no return

@@ -11,9 +11,10 @@ from sympy import Expr, S
 from .._basics.errors import AccuracyError, ParameterError
 from .._basics.inputs import Floats
 from .._basics.precision import working
-from .._expressions.building import TIME, X, smooth_branches
+from .._expressions.building import smooth_branches
 from .._expressions.in_time import WAVES, at, in_balls, in_floats, values
 from .._expressions.kinks import switches
+from .._expressions.variables import TIME, X
 from .._expressions.zeros import zeros
 from .events import changes_of, extremes_of, is_soft
 

@@ -9,9 +9,10 @@ from sympy import Expr
 from .._basics.errors import ParameterError
 from .._basics.inputs import Domain, constant, refuse, shown
 from .._basics.numbers import guarded
-from .._expressions.building import TIME, X, substituted
+from .._expressions.building import substituted
 from .._expressions.in_time import in_saws
 from .._expressions.parser import parse, symbol
+from .._expressions.variables import TIME, X
 from .events import first_failure, first_jump
 from .random_start import RandomStart, is_distribution
 

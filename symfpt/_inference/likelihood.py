@@ -11,7 +11,8 @@ from .._basics.caching import cached_property
 from .._basics.errors import AccuracyError, ParameterError
 from .._basics.inputs import Floats
 from .._basics.numbers import to_float
-from .._expressions.building import TIME, X, substituted
+from .._expressions.building import substituted
+from .._expressions.variables import TIME, X
 from .._floats.continuous import Continuous
 from .._floats.table import Rough, Untabulated
 from .._passage.access import domain_of, dynamics_of, law_of, varies

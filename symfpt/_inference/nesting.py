@@ -8,7 +8,8 @@ import sympy
 
 from .._basics.errors import ParameterError
 from .._basics.numbers import to_float
-from .._expressions.building import TIME, X, substituted
+from .._expressions.building import substituted
+from .._expressions.variables import TIME, X
 from .._forward.schedule_text import resolved
 from .._passage.access import dynamics_of
 from .._passage.passage import Passage

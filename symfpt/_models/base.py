@@ -17,8 +17,9 @@ from .._basics.inputs import Domain, Number
 from .._basics.numbers import guarded, to_float
 from .._diffusion.normal_form import NormalForm
 from .._diffusion.sde import Coefficients, Sde, sde_of
-from .._expressions.building import TIME, X, substituted
+from .._expressions.building import substituted
 from .._expressions.in_time import in_saws
+from .._expressions.variables import TIME, X
 from .._forward.schedule_text import check_range, given, resolved, typed
 from .._passage.dynamics import Dynamics
 from .._passage.passage import Passage

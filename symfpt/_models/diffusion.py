@@ -16,8 +16,9 @@ from .._basics.numbers import never, sign
 from .._diffusion.normal_form import NormalForm
 from .._diffusion.recognition import recognise
 from .._diffusion.sde import Sde, sde_of
-from .._expressions.building import TIME, X, substituted
+from .._expressions.building import substituted
 from .._expressions.parser import is_name, parse, require_modest_powers, require_no_infinity, symbol
+from .._expressions.variables import TIME, X
 from .._forward.random_start import RandomStart
 from .._forward.schedule_text import TAKEN, given, names_in, resolved, timed, typed
 from .base import Process, coefficients_of

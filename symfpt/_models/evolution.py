@@ -9,7 +9,7 @@ from .._basics.inputs import ArrayLike, Floats, Number, Seed, number, refuse, sh
 from .._basics.numbers import guarded
 from .._diffusion.passages import is_end
 from .._diffusion.sde import Sde
-from .._expressions.building import TIME
+from .._expressions.variables import TIME
 from .._forward.random_start import RandomStart
 from .._forward.schedule_text import typed
 from .._paths.trajectories import paths

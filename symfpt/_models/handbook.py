@@ -11,8 +11,9 @@ from .._basics.inputs import Number, exact, refuse, shown
 from .._basics.numbers import guarded, never, sign
 from .._diffusion.sde import Sde
 from .._diffusion.symbolic_ends import feller_classes, has_finite_speed
-from .._expressions.building import Abs, X, substituted
+from .._expressions.building import Abs, substituted
 from .._expressions.conditions import all_of
+from .._expressions.variables import X
 from .._symbolic.eigenfunctions import eigenvalue
 from .._symbolic.fundamental_formulas import solutions_of, wronskian_of
 from .._symbolic.scale_speed import merged

@@ -13,7 +13,7 @@ from .._basics.numbers import to_arb, to_float
 from .._basics.precision import working
 from .._diffusion.far_end import at_the_end, converges
 from .._diffusion.sde import Sde
-from .._expressions.tails import Undecided
+from .._expressions.tails import Monomial, Undecided, scaled
 from .._expressions.zeros import inside
 from .._numerics.arrays import Indices, Mask
 from .._numerics.newton import bracketed_newton
@@ -36,8 +36,7 @@ def _has_moment(sde: Sde, upper: bool, order: int) -> bool:
     try:
         with working(128):
             far = at_the_end(sde.pieces[-upper], upper)
-            size = far.ring.power({each: abs(value) for each, value in far.x.items()}, order) if order else None
-            return converges(lambda: far.beyond(far.ring.product(far.w, size) if size else far.w, -1))
+            return converges(lambda: far.beyond(scaled(far.w, 1, Monomial(power=order)), -1))
     except Undecided:
         return not sde.boundary(upper).attracts
 

@@ -12,7 +12,8 @@ from .._basics.inputs import Domain, Floats
 from .._basics.numbers import sign, to_arb
 from .._basics.precision import working
 from .._certified.evaluator import Certified
-from .._expressions.building import X, in_balls
+from .._expressions.compiling import in_balls
+from .._expressions.variables import X
 from .._floats.continuous import Continuous
 from .._floats.exact import Distribution
 from .._floats.marched import Marched

@@ -7,7 +7,8 @@ from sympy import S
 
 from .._basics.errors import AccuracyWarning, ParameterError
 from .._basics.numbers import guarded
-from .._expressions.building import X, substituted
+from .._expressions.building import substituted
+from .._expressions.variables import X
 from .._symbolic.weak_noise import Climb
 from .access import domain_of, dynamics_of, law_of, require_moments
 from .spec import PassageSpec, levels_of, rate_of

@@ -8,9 +8,9 @@ from sympy import Expr
 from .._basics.errors import ParameterError
 from .._basics.inputs import choice, refuse, shown, to_exact
 from .._basics.numbers import never, sign
-from .._expressions.building import TIME, X
 from .._expressions.in_time import at_start
 from .._expressions.parser import parse, require_no_infinity
+from .._expressions.variables import TIME, X
 from .._forward.random_start import RandomStart
 from .._forward.schedule_text import TAKEN, is_schedule, resolved
 

@@ -7,8 +7,9 @@ import sympy
 from sympy import Expr
 
 from .._basics.inputs import Floats
-from .._expressions.building import TIME, X, substituted
+from .._expressions.building import substituted
 from .._expressions.in_time import values
+from .._expressions.variables import TIME, X
 from .._forward.domain_ends import Role
 from .._forward.forward_problem import ForwardProblem, Side
 from .._forward.onset import is_singular

@@ -13,8 +13,9 @@ from .._basics.errors import AccuracyWarning, ParameterError
 from .._basics.inputs import refuse
 from .._basics.numbers import guarded, sign
 from .._diffusion.passages import Course, law_on
-from .._expressions.building import TIME, X, substituted
+from .._expressions.building import substituted
 from .._expressions.parser import parse
+from .._expressions.variables import TIME, X
 from .._forward.forward_problem import ForwardProblem
 from .._forward.random_start import RandomStart
 from .._forward.schedule_text import LEVELS, given, typed

@@ -6,7 +6,7 @@ from .._basics.errors import ParameterError
 from .._basics.inputs import shown, whole
 from .._certified.proven_transition import MAX_TRANSITION_DIGITS, CertifiedTransition
 from .._diffusion.sde import Sde
-from .._expressions.building import TIME
+from .._expressions.variables import TIME
 from .._forward.random_start import RandomStart
 from .distribution import StateDistribution
 from .marched_states import MarchedStates

@@ -11,7 +11,8 @@ from .._basics.numbers import to_float
 from .._basics.threads import one_thread
 from .._diffusion.normal_form import NormalForm
 from .._diffusion.sde import Sde
-from .._expressions.building import X, in_floats
+from .._expressions.compiling import in_floats
+from .._expressions.variables import X
 from .._families import Family
 from .._solutions.transfer.interval import Interval, IntervalEnd
 from .closed_forms import classical_log_densities

@@ -13,7 +13,8 @@ from sympy.printing.printer import Printer
 from .._basics.errors import ParameterError
 from .._basics.numbers import is_real, sign, to_acb, to_arb
 from .._diffusion.sde import Sde
-from .._expressions.building import X, substituted
+from .._expressions.building import substituted
+from .._expressions.variables import X
 from .._solutions.fundamental import Condition, Solutions
 from .named_function import Differentiable, Undefined
 from .sde_densities import point_between

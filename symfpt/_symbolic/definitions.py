@@ -7,7 +7,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from .._basics.errors import ParameterError
-from .._expressions.building import X
+from .._expressions.variables import X
 from .._families.barrier import wronskian
 from .._families.family import Cylinder, Phi, Psi
 from .._typesetting.equations import Writer

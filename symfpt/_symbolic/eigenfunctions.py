@@ -8,8 +8,9 @@ from sympy import Expr
 
 from .._basics.numbers import never
 from .._diffusion.sde import Sde
-from .._expressions.building import KINKED, TIME, X
 from .._expressions.identities import derivative, lowest_terms
+from .._expressions.kinks import KINKED
+from .._expressions.variables import TIME, X
 from .named_function import Differentiable
 from .solvable.cases import by_cases
 from .solvable.matching import log_slope, smooth_parts

@@ -9,7 +9,8 @@ from sympy import Expr
 from .._basics.inputs import refuse
 from .._basics.numbers import is_real, never
 from .._diffusion.sde import Sde
-from .._expressions.building import X, substituted
+from .._expressions.building import substituted
+from .._expressions.variables import X
 from .defined import defined_solution
 from .solvable.cases import Case, Cases, by_cases
 from .solvable.matching import Matched

@@ -11,10 +11,11 @@ from sympy import Expr, S
 from sympy.logic.boolalg import Boolean
 
 from .._basics.numbers import never, sign
-from .._expressions.building import KINKED, exponential, power, substituted
+from .._expressions.building import exponential, power, substituted
 from .._expressions.conditions import all_of, has_sign
 from .._expressions.fractions import is_nonzero, summands
 from .._expressions.identities import is_zero, lowest_terms
+from .._expressions.kinks import KINKED
 from .._families.densities import GammaDensities
 from .._special.power import RealPower
 from .scale_speed import merged

@@ -17,7 +17,9 @@ from .._basics.numbers import is_real, never, sign, to_acb, to_arb
 from .._certified.values import arrival, series, transform
 from .._diffusion.passages import Course, law_in_states, law_on
 from .._diffusion.sde import Sde, sde_in
-from .._expressions.building import KINKED, X, substituted
+from .._expressions.building import substituted
+from .._expressions.kinks import KINKED
+from .._expressions.variables import X
 from .._problem.law import Law
 from .._problem.problem import Problem
 from .._solutions.back_ends import back_end, transform_at

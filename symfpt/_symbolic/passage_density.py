@@ -18,10 +18,12 @@ from .._basics.numbers import guarded
 from .._diffusion.normal_form import NormalForm
 from .._diffusion.sde import Sde, sde_in
 from .._diffusion.symbolic_ends import feller_classes
-from .._expressions.building import KINKED, X, exponential, made, power, substituted
+from .._expressions.building import exponential, made, power, substituted
 from .._expressions.conditions import all_of, conditions, has_sign
 from .._expressions.fractions import factored
 from .._expressions.identities import derivative, is_zero, lowest_terms
+from .._expressions.kinks import KINKED
+from .._expressions.variables import X
 from .._families import Brownian, Hermite
 from .._problem.law import Law
 from .._problem.problem import Problem

@@ -7,7 +7,8 @@ from sympy import Expr, S
 
 from .._diffusion.passages import Course, reaches
 from .._diffusion.sde import Sde
-from .._expressions.building import X, substituted
+from .._expressions.building import substituted
+from .._expressions.variables import X
 from .defined import defined_solution
 from .solvable.cases import Case, Cases, Unsolved, by_cases
 from .solvable.matching import Matched, Rule

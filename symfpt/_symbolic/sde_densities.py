@@ -13,12 +13,13 @@ from .._basics.caching import cached_property
 from .._basics.numbers import sign
 from .._diffusion.pieces import Piece
 from .._diffusion.sde import Sde
-from .._expressions.building import X, substituted
+from .._expressions.building import substituted
 from .._expressions.conditions import all_of, has_sign
 from .._expressions.elementary import antiderivative, exp_of, value_at
 from .._expressions.fractions import factored, summands
 from .._expressions.identities import lowest_terms
 from .._expressions.kinks import KINKED, decided, switches
+from .._expressions.variables import X
 from .named_integrals import Definite, named_integral
 from .scale_speed import merged
 

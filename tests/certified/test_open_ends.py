@@ -113,6 +113,8 @@ def test_rates_refuses_what_has_none():
     ):
         with pytest.raises(sf.ParameterError, match=said):
             T.certified().rates(n)
+    with pytest.raises(sf.AccuracyError, match="can reach"):
+        T.certified().decay_rate()
 
 
 def test_the_far_tail_a_quantile_and_the_transform_left_of_zero():

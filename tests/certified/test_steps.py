@@ -11,8 +11,9 @@ import symfpt as sf
 from symfpt._basics.precision import accuracy, working
 from symfpt._diffusion.pieces import Piece
 from symfpt._diffusion.sde import sde_of
-from symfpt._expressions.building import X, in_balls, in_floats
+from symfpt._expressions.compiling import in_balls, in_floats
 from symfpt._expressions.parser import parse
+from symfpt._expressions.variables import X
 from symfpt._solutions.taylor import steps
 from symfpt._solutions.taylor.discs import RADIUS, AnalyticDisc, RationalDisc, rational_equation
 from symfpt._solutions.taylor.one_sided import across

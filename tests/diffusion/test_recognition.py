@@ -5,11 +5,10 @@ import random
 
 import pytest
 import sympy
-from cases import gap
+from cases import by_taylor_steps, gap
 from sympy import Rational, exp, log, sqrt
 
 import symfpt as sf
-from symfpt._certified.evaluator import Certified
 from symfpt._families import Family
 from symfpt._passage.access import law_of
 
@@ -19,10 +18,6 @@ x, s = sympy.symbols("x s", positive=True)
 
 def has_family(T):
     return isinstance(law_of(T).problems[0].generator, Family)
-
-
-def by_taylor_steps(T):
-    return Certified(law_of(T).in_states(), 15)
 
 
 @pytest.mark.parametrize(
@@ -105,6 +100,7 @@ def test_a_random_disguise_is_seen_through(seed):
         D("1/4 - x", "sqrt(x)").first_passage(1, 0),
         D("0.1 - x", "sqrt(x)").first_passage(1, 2, reflect=0),
         D("x/2 + sqrt(1 + x**2)", "sqrt(1 + x**2)").first_passage(-1, 2),
+        D("sqrt(1 - x**2)/3 - x/2", "sqrt(1 - x**2)", domain=(-1, 1)).first_passage(0, 0.5, reflect=-0.9),
         D("x**3 + x**2", "x**2").first_passage(1, oo),
         D("x*(1 - Abs(x))", "x").first_passage(1, 0.5, before=oo),
         D("r*x*(1 - x/K) - H", "x/2", r=1, K=3, H=0).first_passage(2, 1),

@@ -9,9 +9,10 @@ from flint import arb, fmpq
 from sympy import Rational, exp, log, pi, sqrt, tanh
 
 from symfpt._basics.precision import working
-from symfpt._expressions.building import X, in_balls
+from symfpt._expressions.compiling import in_balls
 from symfpt._expressions.exponents import exponent_of
-from symfpt._expressions.tails import Monomial, Tails, Undecided, ranked, state
+from symfpt._expressions.tails import Monomial, Tails, Undecided, ranked
+from symfpt._expressions.variables import X
 
 FACTORS = 1, 1.01, 1.3, 2, 5, 17, 100, 1e4  # of ξ, over its value at the start
 
@@ -40,7 +41,7 @@ def test_random_formulas_are_enclosed(finite):
         first, unit, count = draw.choice([3, 8, 40]), draw.choice([fmpq(1), fmpq(5, 4)]), draw.choice([2, 4, 7])
         with working(100):
             try:
-                tail = Tails(arb(first).log(), count).of(formula, state(sympy.S.Zero, unit, finite))
+                tail = Tails(arb(first).log(), count).of_state(formula, sympy.S.Zero, unit, finite)
             except Undecided:
                 continue
         decided += 1
@@ -70,7 +71,7 @@ def test_random_formulas_are_enclosed(finite):
 )
 def test_eight_terms_are_tight(formula, bits):
     with working(200):
-        found = Tails(arb(1000).log(), 8).of(formula, state(sympy.S.Zero, fmpq(1), False))
+        found = Tails(arb(1000).log(), 8).of_state(formula, sympy.S.Zero, fmpq(1), False)
     with working(20_000):
         value = value_at(found, 1000)
         assert value.overlaps(in_balls(formula)(arb(1000)))
@@ -95,7 +96,7 @@ def test_a_monomial_that_rises_before_it_falls(monomial, peak):
 @pytest.mark.parametrize("root", [1, 2, 3])
 def test_flints_product_is_that_of_the_terms(root):
     with working(100):
-        ring, x = Tails(arb(1000).log(), 12), state(sympy.S.Zero, fmpq(1), False)
+        ring, x = Tails(arb(1000).log(), 12), {Monomial(power=1): fmpq(1)}
         one, other = (ring.of(each, x) for each in (exp(-X) / (2 + X ** Rational(1, root)), log(X) / (X - 3)))
         quick, plain = (value_at(product(one, other), 2000) for product in (ring.rounded_product, ring.product))
     assert quick.overlaps(plain)

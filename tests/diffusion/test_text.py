@@ -9,8 +9,8 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import symfpt as sf
-from symfpt._expressions.building import X
 from symfpt._expressions.parser import parse
+from symfpt._expressions.variables import X
 
 x = sympy.Symbol("x", positive=True)
 

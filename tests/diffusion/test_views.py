@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import sympy
-from cases import MODELS, gap
+from cases import MODELS, by_taylor_steps, gap
 from scipy import stats
 from sympy import Rational
 
@@ -50,7 +50,7 @@ def test_published_values():
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_a_named_model_typed_as_text_has_the_same_balls(name):
+def test_taylor_steps_through_the_text_of_a_named_model_give_its_balls(name):
     (named, levels), rng = MODELS[name], random.Random(name)
     state = sympy.Symbol("x", real=True)
     general = type(named).symbolic()
@@ -67,15 +67,15 @@ def test_a_named_model_typed_as_text_has_the_same_balls(name):
     ]
     for ours, theirs in pairs:
         one, other = (
-            [T.certified(12).probability(), T.certified(12).laplace(0.7), *T.conditional().certified(12).cumulants(2)]
-            for T in (ours, theirs)
+            [proven(T, 12).probability(), proven(T, 12).laplace(0.7), *proven(T.conditional(), 12).cumulants(2)]
+            for T, proven in ((ours, type(ours).certified), (theirs, by_taylor_steps))
         )
         assert all(a.arb.overlaps(b.arb) for a, b in zip(one, other, strict=True))
 
 
 def test_the_law_in_a_band_is_proven():
-    named, typed = sf.Logistic(1, 4, 0.5), D("x*(1 - x/4)", "x/2")
-    one, other = (model.first_passage(2, 3, before=1).certified(10) for model in (named, typed))
+    T = sf.Logistic(1, 4, 0.5).first_passage(2, 3, before=1)
+    one, other = T.certified(10), by_taylor_steps(T, 10)
     for value in (
         lambda c: c.decay_rate(),
         lambda c: c.pdf(1),
@@ -93,6 +93,10 @@ AWKWARD = {
     "many decimals in a power": D("x*(1 - (x/10)^1.2345678)", "0.4*x").first_passage(8, 10),
     "tiny units": D("(3e-9 - x)/2", "1e-9").first_passage(2e-9, 4e-9),
     "far from 0": D("1000 - x", "1").first_passage(1000, 999),
+    "a pole at pi": D("cos(x)/sin(x)", "1", domain=(0, "pi")).first_passage(2, 1),
+    "a wave that vanishes at 1": D("1/2 - x", "sqrt(sin(pi*x)/4)", domain=(0, 1)).first_passage(0.5, 0.2),
+    "no noise at an irrational end": D("-2*x", "sqrt(2 - x**2)", domain=("-sqrt(2)", "sqrt(2)")).first_passage(0, 1),
+    "a level on an irrational kink": D("Abs(x**2 - 2)", "1").first_passage(0, "sqrt(2)", reflect=-1),
     "a domain with parameters": D("K/2 - x", "sqrt(x*(K - x))/2", domain=(0, "K"), K=10).first_passage(5, 7),
 }
 
@@ -176,7 +180,7 @@ def test_brownian_motion(mu):
     assert T.conditional().variance() == (Rational(12, abs(mu) ** 3) if mu else sympy.oo)
     band = sf.BrownianMotion(mu, 2).first_exit(0, -1, 2)
     assert all(isinstance(node, sympy.exp) for node in band.mean().atoms(sympy.Function))
-    assert gap(band.mean(), D(mu, 2).first_exit(0, -1, 2).certified(20).mean()) < 1e-19
+    assert gap(band.mean(), by_taylor_steps(D(mu, 2).first_exit(0, -1, 2), 20).mean()) < 1e-19
 
 
 SIMULATED = {

@@ -5,6 +5,9 @@ import pytest
 import sympy
 from flint import arb
 from sympy import Rational, S
+from sympy.printing.latex import LatexPrinter
+from sympy.printing.numpy import SciPyPrinter
+from sympy.printing.str import StrPrinter
 
 import symfpt as sf
 from symfpt._basics.numbers import sign, to_arb
@@ -119,3 +122,30 @@ def test_abs_of_what_sympy_cannot_see_to_be_real(inner):
 
 def test_the_ends_under_abs():
     assert sf.Diffusion("-Abs(exp(sqrt(x)))", "x").boundaries() == sf.Diffusion("-exp(sqrt(x))", "x").boundaries()
+
+
+@pytest.mark.parametrize(("switch", "shown"), [("x**2 - 2", "sqrt(2)"), ("x - exp(-x)", "near=0.56714329")])
+def test_a_formula_shows_its_irrational_kink(switch, shown):
+    """The drift is 1 beyond the kink, so the scale density has fallen by exp(−2·(3 − kink)) at 3."""
+    y = sympy.Symbol("y", positive=True)
+    scale = sf.Diffusion(f"Heaviside({switch})", "1", domain=(0, "inf")).scale(y)
+    assert shown in str(scale) and ("sqrt" in sf.to_latex(scale) or "0.56714329" in sf.to_latex(scale))
+    with mpmath.workdps(40):
+        kink = mpmath.sqrt(2) if "sqrt" in shown else mpmath.lambertw(1)
+        for module, tolerance in (("numpy", 1e-14), ("mpmath", 1e-38)):
+            function = sympy.lambdify(y, scale, module)
+            assert abs(mpmath.mpf(function(3) / function(0.25)) / mpmath.exp(2 * (kink - 3)) - 1) < tolerance
+
+
+def test_none_of_our_classes_is_printed_as_a_namesake_in_sympy():
+    """SymPy's printers go by the name of a class."""
+    waiting, ours = [sympy.Basic], set()
+    while waiting:
+        waiting += (kind := waiting.pop()).__subclasses__()
+        ours |= {kind} if str(kind.__module__).startswith("symfpt") else set()
+    assert len(ours) > 20
+    for kind in ours:
+        if kind.__name__ not in {parent.__name__ for parent in kind.__mro__[1:]}:
+            assert not any(
+                hasattr(each, f"_print_{kind.__name__}") for each in (StrPrinter, LatexPrinter, SciPyPrinter)
+            )

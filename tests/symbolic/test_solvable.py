@@ -18,7 +18,7 @@ from sympy import exp, log, oo, sqrt
 import symfpt as sf
 from symfpt._basics.precision import refine
 from symfpt._certified.values import transform
-from symfpt._expressions.building import X
+from symfpt._expressions.variables import X
 from symfpt._symbolic.defined import DefinedSolution
 from symfpt._symbolic.eigenfunctions import eigenvalue
 from symfpt._symbolic.expansions import Approach, Positive

@@ -10,7 +10,7 @@ from ..._basics.errors import AccuracyError
 from ..._basics.inputs import Floats
 from ..._basics.numbers import to_float
 from ..._diffusion.sde import Sde
-from ..._expressions.building import in_floats
+from ..._expressions.compiling import in_floats
 from ..._states.transition_density import log_transition_densities
 from .filtering import (
     FINER,

@@ -11,7 +11,9 @@ from ..._basics.caching import cached_property
 from ..._basics.errors import AccuracyError, ParameterError
 from ..._basics.inputs import Floats, refuse
 from ..._basics.numbers import to_float
-from ..._expressions.building import X, in_floats, substituted
+from ..._expressions.building import substituted
+from ..._expressions.compiling import in_floats
+from ..._expressions.variables import X
 from ..._models.base import Process, dynamics_of_model
 from ..._passage.passage import Passage
 from ..._samples.census_rows import LEAST_ERROR

@@ -13,7 +13,8 @@ from sympy import S
 from ..._basics.errors import ParameterError
 from ..._basics.inputs import Floats, refuse
 from ..._basics.numbers import to_float
-from ..._expressions.building import X, substituted
+from ..._expressions.building import substituted
+from ..._expressions.variables import X
 from ..._models.base import Process, dynamics_of_model
 from ..._passage.dynamics import Dynamics
 from ..._plots.counts_figure import plot_counts

@@ -13,7 +13,7 @@ from ..._basics.inputs import Floats, shown
 from ..._basics.numbers import to_float
 from ..._basics.threads import one_thread
 from ..._diffusion.sde import Sde
-from ..._expressions.building import X
+from ..._expressions.variables import X
 from ..._floats.table import Rough, Untabulated
 from ..._passage.dynamics import Dynamics
 from ..._samples.sample import Sample

@@ -14,8 +14,8 @@ import sympy
 from sympy import Expr
 
 from ..._basics.inputs import Floats
-from ..._expressions.building import X
 from ..._expressions.kinks import KINKED
+from ..._expressions.variables import X
 
 # Gauss's rule of five points on (0, 1), and the lower rule on its outer and middle points, which checks it.
 _ROOTS, _GAUSS = (np.array(part) / 2 for part in np.polynomial.legendre.leggauss(5))

@@ -20,7 +20,7 @@ from ..._basics.errors import AccuracyError
 from ..._basics.numbers import to_arb, to_mpf
 from ..._basics.precision import working
 from ..._diffusion.sde import Sde, sde_in
-from ..._expressions.building import X
+from ..._expressions.variables import X
 from ..._problem.problem import Problem
 
 _MAX_NODES = 250_000

@@ -15,8 +15,8 @@ from ..._basics.numbers import to_arb, to_rational
 from ..._basics.precision import working
 from ..._diffusion.far_end import Far, lag_bounds
 from ..._diffusion.sde import Sde
-from ..._expressions.building import X
 from ..._expressions.tails import Tails, Undecided
+from ..._expressions.variables import X
 
 #: An end sends all paths back, or loses some; or it is the threshold itself.
 Role = Literal["keeps", "loses", "threshold"]

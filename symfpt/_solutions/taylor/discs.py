@@ -15,7 +15,9 @@ from sympy import Expr, S
 from ..._basics.caching import cached_property
 from ..._basics.precision import terms, working
 from ..._diffusion.pieces import Piece
-from ..._expressions.building import X, in_balls, substituted
+from ..._expressions.building import shifted, substituted
+from ..._expressions.compiling import in_balls
+from ..._expressions.variables import X
 
 #: Of the disc on which B and W are bounded, in steps.
 RADIUS = 4
@@ -110,9 +112,7 @@ def in_chart(piece: Piece, origin: Expr | None, side: int) -> tuple[Formula, For
     gap = sympy.Dummy(positive=True)
 
     def tidy(expr: Expr) -> Expr:
-        expr = substituted(expr, {X: origin + side * gap})
-        if origin != 0:
-            expr = expr.replace(lambda x: x.is_Add and x.is_polynomial(gap), lambda x: sympy.factor_terms(x.expand()))
+        expr = shifted(expr, origin, side * gap)
         expr = expr.replace(lambda x: x.is_Pow and x.base.is_Add and x.exp.is_Rational and x.exp < 0, _factored)
         return sympy.expand_log(expr) if expr.has(sympy.log) else expr
 

@@ -8,9 +8,10 @@ from sympy import Expr, S
 from ..._basics.errors import ParameterError
 from ..._diffusion.pieces import Piece
 from ..._diffusion.sde import Sde
-from ..._expressions.building import KINKED, X, exponential, power, substituted
+from ..._expressions.building import exponential, power, substituted
 from ..._expressions.identities import derivative
-from ..._expressions.kinks import decided, switches
+from ..._expressions.kinks import KINKED, decided, switches
+from ..._expressions.variables import X
 from ..sde_densities import point_between
 from .cases import Case, Unsolved, tidy
 from .classical import Classical

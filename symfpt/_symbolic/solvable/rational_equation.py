@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import sympy
 from sympy import Expr, S
 
 from ..._basics.numbers import sign
-from ..._expressions.building import X, exponential, power, substituted
-from ..._expressions.identities import derivative
+from ..._expressions.building import exponential, power, substituted
+from ..._expressions.identities import derivative, with_factored_arguments
+from ..._expressions.variables import X
 from .cases import Case, Unsolved, tidy
 
 #: The variable of an equation, and Laplace's variable.
@@ -97,22 +99,7 @@ def _terms(expr: Expr) -> list[list[tuple[Expr, Expr]]]:
     return [[(size, tidy(count - sides[1][0][1])) for size, count in side] for side in sides]
 
 
-def _with_factored_arguments(expr: Expr) -> Expr:
-    """The formula with each root and logarithm taken of a product, so that SymPy splits off the powers of p."""
-
-    def split(node: Expr) -> Expr:
-        inner = tidy(node.args[0])
-        if not node.is_Pow:
-            return sympy.expand_log(sympy.log(inner))
-        known, rest = sympy.sift(sympy.Mul.make_args(inner), lambda each: bool(each.is_positive), binary=True)
-        return sympy.Mul(*(power(each, node.exp) for each in (*known, sympy.Mul(*rest))))
-
-    return expr.replace(
-        lambda node: (
-            (isinstance(node, sympy.log) or (node.is_Pow and not node.exp.is_Integer)) and node.args[0].has(_POSITIVE)
-        ),
-        split,
-    )
+_with_factored_arguments = partial(with_factored_arguments, variable=_POSITIVE)
 
 
 class RationalEquation(NamedTuple):

@@ -1,0 +1,97 @@
+"""A kink that has no formula, as an exact number: the one zero of a function between two fractions."""
+
+from functools import lru_cache
+
+import sympy
+from flint import arb, ctx
+from sympy import Expr
+from sympy.printing.printer import Printer
+
+from .._basics.numbers import sign, to_arb, to_float, to_mpf
+from .._basics.precision import working
+from .building import substituted
+from .compiling import in_balls
+from .variables import X
+
+#: Where an interval is cut. It is off the middle, since zeros are often round numbers.
+CUT = 0.4871
+#: A zero at 0 in disguise never gains relative accuracy, so it is narrowed only to this many further places.
+_ABSOLUTE_BITS = 2_000
+_GUARD_BITS = 192
+_SHOWN_DIGITS = 8
+_VARIABLE = sympy.Dummy("y", real=True, dummy_index=2)
+
+
+class IsolatedZero(sympy.Function):
+    """The one zero of a formula between two numbers, at which its signs differ.
+
+    >>> root = IsolatedZero.between(X - sympy.exp(-X), 0, 1)
+    >>> root, root.evalf(20)
+    (zero(y - exp(-y), near=0.56714329), 0.56714329040978387300)
+    """
+
+    is_real = is_number = True
+    free_symbols: frozenset[Expr] = frozenset()
+
+    @classmethod
+    def between(cls, formula: Expr, low: Expr, high: Expr) -> Expr:
+        """The zero of a formula in X, between two fractions."""
+        return cls(substituted(formula, {X: _VARIABLE}), low, high)
+
+    def formula(self, at: Expr) -> Expr:
+        """The formula at a point. `lambdify` renames its variable."""
+        return substituted(self.args[0], dict.fromkeys(self.args[0].free_symbols, at))
+
+    def to_ball(self) -> arb:
+        return _narrowed(self, ctx.prec)
+
+    def _eval_evalf(self, prec: int) -> Expr:
+        return sympy.Float._new(to_mpf(_narrowed(self, prec + 8)), prec)
+
+    def is_at(self, point: Expr) -> bool:
+        """Whether it is seen to be this number in disguise, as the positive zero of x² − 2 is √2."""
+        _, low, high = self.args
+        if point.has(IsolatedZero) or point.is_infinite or (sign(point - low), sign(high - point)) != (1, 1):
+            return False
+        return bool(sympy.expand(self.formula(point)) == 0)
+
+    def _shown(self, printer: Printer) -> tuple[str, str]:
+        return printer._print(self.formula(sympy.Symbol("y"))), printer._print(self.evalf(_SHOWN_DIGITS))
+
+    def _sympystr(self, printer: Printer) -> str:
+        return "zero({}, near={})".format(*self._shown(printer))
+
+    def _latex(self, printer: Printer, exp: str | None = None) -> str:
+        text = r"\left[y \approx {1} : {0} = 0\right]".format(*self._shown(printer))
+        return f"{text}^{{{exp}}}" if exp else text
+
+    def _pythoncode(self, printer: Printer) -> str:
+        return f"({to_float(self)!r})"
+
+    _numpycode = _pythoncode
+
+    def _mpmathcode(self, printer: Printer) -> str:
+        formula = printer._print(self.formula(sympy.Symbol("y")))
+        return f"{printer._module_format('mpmath.findroot')}(lambda y: {formula}, {printer._print(self.evalf(60))})"
+
+
+@lru_cache(maxsize=64)
+def _narrowed(zero: IsolatedZero, bits: int) -> arb:
+    """A ball around the zero, by interval Newton steps; by a bisection where one gains too little."""
+    formula, ends = zero.formula(X), zero.args[1:]
+    function, slope = in_balls(formula), in_balls(formula.diff(X))
+    with working(bits + _GUARD_BITS + 2 * max(end.p.bit_length() for end in ends)):
+        low, high = map(to_arb, ends)
+        below = function(low)
+        while (span := low.union(high)).rel_accuracy_bits() < bits and high - low > arb(2) ** (-bits - _ABSOLUTE_BITS):
+            value = function(middle := (low + (high - low) * CUT).mid())
+            newton = middle - value / slope(span)
+            if newton.is_finite() and 2 * newton.rad() < span.rad():
+                low, high = max(low, newton.lower()), min(high, newton.upper())
+            elif value * below > 0:
+                low = middle
+            elif value * below < 0:
+                high = middle
+            else:
+                break
+        return span
