@@ -10,6 +10,7 @@ from sympy import Expr, S
 
 from ._basics.errors import ParameterError
 from ._basics.inputs import MAX_CLOSED_ORDER, Number, exact, refuse, whole
+from ._basics.progress import with_progress
 from ._families import Family, family_of
 from ._families.local_parameter import local_derivative
 from ._models.base import Model, ModelDynamics
@@ -85,6 +86,7 @@ def _coefficient(k: int, y: Number, model: Model, up: bool) -> Expr:
     return Coefficient.at(k, problem.start, problem) if k else S.One
 
 
+@with_progress
 def ell(k: int, y: Number, model: Model) -> Expr:
     """lₖ(y) = aᵏ·Σ Mₙ,ₖ·(vy)ⁿ/n!, with a = 2/(σ²u²): derivative k of Φ in λ at 0, over Φ at 0.
 
@@ -97,6 +99,7 @@ def ell(k: int, y: Number, model: Model) -> Expr:
     return _coefficient(k, y, model, up=True)
 
 
+@with_progress
 def ell_bar(k: int, y: Number, model: Model) -> Expr:
     """l̄ₖ(y): derivative k of (vy)ᵖ·Ψ in λ at 0. The divergent aᵏ·Σ (−1)ⁿ·M̄ₙ,ₖ/((vy)ⁿ·n!) is asymptotic to it.
 
@@ -105,6 +108,7 @@ def ell_bar(k: int, y: Number, model: Model) -> Expr:
     return _coefficient(k, y, model, up=False)
 
 
+@with_progress
 def q(k: int, y: Number, model: Model) -> Expr:
     """qₖ: derivative k of yᵖ in λ at 0, over yᵖ at 0, with the arguments of `ell`.
 
@@ -124,6 +128,7 @@ def q(k: int, y: Number, model: Model) -> Expr:
     return decidable(sympy.Piecewise(*usual, (last[0], True)), family_of(problem).shape)
 
 
+@with_progress
 def t(k: int, y: Number, model: Model) -> Expr:
     """tₖ(y) = Σ C(k, j)·lₖ₋ⱼ(y)·qⱼ: derivative k of the increasing solution.
 

@@ -3,7 +3,6 @@
 import math
 import operator
 import re
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
@@ -18,7 +17,7 @@ import sympy
 from flint import acb, arb
 from mpmath import libmp
 
-from .errors import AccuracyError, AccuracyWarning
+from .errors import AccuracyError, warn
 from .inputs import to_exact
 from .numbers import to_acb, to_arb, to_mpf
 from .precision import accuracy, bits_for, working
@@ -262,7 +261,5 @@ def proven(value: arb | acb, digits: int) -> Ball:
 def as_float(ball: Ball) -> float:
     """The nearest float; with a warning if that is inf for a finite value, which would be read as infinite."""
     if math.isinf(value := float(ball)) and ball.arb.is_finite():
-        warnings.warn(
-            f"{ball.arb.str(3, radius=False)} is beyond the range of floats, and is given as inf", AccuracyWarning, 4
-        )
+        warn(f"{ball.arb.str(3, radius=False)} is beyond the range of floats, and is given as inf")
     return value

@@ -4,7 +4,6 @@ import datetime
 import math
 import numbers
 import re
-import warnings
 from collections.abc import Collection
 from decimal import Decimal
 from fractions import Fraction
@@ -17,7 +16,7 @@ from numpy.typing import ArrayLike as ArrayLike
 from numpy.typing import NDArray
 from sympy import Expr
 
-from .errors import AccuracyWarning, ParameterError
+from .errors import ParameterError, warn
 from .numbers import is_real, never, to_float
 
 MAX_ORDER = 1_000
@@ -151,24 +150,20 @@ def _is_in(value: Expr, domain: Domain) -> bool:
     return domain.startswith(("real", "complex")) or not never(value, 1, *[0] * (domain == "non-negative"))
 
 
-def warn_of_radius(name: str, value: object, depth: int) -> None:
-    """Warn that a ball given as input loses its radius. `depth` counts the calls from the user's down to this one."""
+def warn_of_radius(name: str, value: object) -> None:
+    """Warn that a ball given as input loses its radius."""
     ball: Any = getattr(value, "arb", value)
     if hasattr(ball, "rad") and not ball.is_exact():
         message = f"{name} is a ball, and its midpoint was taken as exact: what follows is proven for that point only"
-        warnings.warn(message, AccuracyWarning, depth + 1)
+        warn(message)
 
 
-def constant(name: str, value: object, domain: Domain, depth: int) -> Expr:
+def constant(name: str, value: object, domain: Domain) -> Expr:
     """A parameter or a level, as `exact`; with a warning where that is not what the user may think."""
     result = exact(name, value, domain)
-    warn_of_radius(name, value, depth + 1)
+    warn_of_radius(name, value)
     if name != "x0" and not result.is_Rational and any(str(symbol) == "t" for symbol in result.free_symbols):
-        warnings.warn(
-            f"{name} holds the symbol t, which is taken as a constant, not as time; for a schedule, use symfpt.time",
-            AccuracyWarning,
-            depth + 1,
-        )
+        warn(f"{name} holds the symbol t, which is taken as a constant, not as time; for a schedule, use symfpt.time")
     return result
 
 

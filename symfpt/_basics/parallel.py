@@ -1,42 +1,16 @@
 """Long jobs: run here or on the user's executor, with a display of their progress."""
 
 import os
-import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
-from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import numpy as np
 
 from .inputs import refuse
+from .progress import counted
 
 Result = TypeVar("Result")
-
-QUIET_SECONDS = 2
-
-
-def _bar(total: int | None, unit: str) -> Any:
-    """A progress bar, which appears for a long job only, in a terminal or a notebook."""
-    from tqdm import tqdm
-
-    layout = (
-        f"{{l_bar}}{{bar}}| {total:,} {unit}s [{{elapsed}}<{{remaining}}]" if total else f"{{n}} {unit}s [{{elapsed}}]"
-    )
-    hidden = False if "ipykernel" in sys.modules else None
-    return tqdm(total=total, bar_format=layout, delay=QUIET_SECONDS, miniters=0, leave=False, disable=hidden)
-
-
-@contextmanager
-def counting(unit: str, job: Callable[..., Result]) -> Iterator[Callable[..., Result]]:
-    """The job, with a display of how often it has run, for work of unknown length."""
-    with _bar(None, unit) as bar:
-
-        def counted(*arguments: Any) -> Result:
-            bar.update()
-            return job(*arguments)
-
-        yield counted
 
 
 def _apart(parent: int, token: str, job: Callable[..., Result], *arguments: Any) -> Result:
@@ -67,10 +41,10 @@ def run_all(
     )
     results: list[Result] = []
     try:
-        with _bar(len(arguments), unit) as bar:
+        with counted(unit, len(arguments)) as count:
 
             def report(share: float) -> None:
-                bar.update(len(results) + share - bar.n)
+                count.done = len(results) + share
 
             for index, each in enumerate(arguments):
                 results.append(futures[index].result() if futures else job(*each, *[report] * reports))

@@ -14,6 +14,7 @@ from .._basics.errors import AccuracyError, ParameterError
 from .._basics.inputs import MAX_ORDER, Number, number, refuse, warn_of_radius, whole
 from .._basics.numbers import is_real, sharp, sign, to_acb, to_arb, to_float
 from .._basics.precision import bits_for, refine, working
+from .._basics.progress import methods_with_progress
 from .._problem.law import Law
 from .._solutions.back_ends import back_end, extra_bits
 from .decay import decay
@@ -28,6 +29,7 @@ _CONTOUR_BITS = 24  # that an inversion keeps in hand
 _NEEDS_THRESHOLD = "needs a threshold that paths can reach, and this end of the domain is none"
 
 
+@methods_with_progress
 @dataclass(frozen=True)
 class Certified:
     """Values of one passage as balls that provably hold them, with relative radius at most 10^-digits.
@@ -132,7 +134,7 @@ class Certified:
     def laplace(self, s: Number) -> Ball:
         """E exp(−sT), for real s > −λ₁; for complex s, its analytic continuation."""
         point = number("s", s, "complex")
-        warn_of_radius("s", s, 2)
+        warn_of_radius("s", s)
         if (real := is_real(point)) is None:
             raise AccuracyError(f"it cannot be told whether s = {point} is real; simplify it")
         if not real:
@@ -168,7 +170,7 @@ class Certified:
         """The density, the distribution function or the survival function, for the index 0, 1 or 2."""
         law = self._law
         time = number("t", t, "real or infinite")
-        warn_of_radius("t", t, 3)
+        warn_of_radius("t", t)
         side = sign(time)
         if law.immediate and index == 0 and side == 0:
             return self._exactly(math.inf)
@@ -197,7 +199,7 @@ class Certified:
     def ppf(self, p: Number) -> Ball:
         """The least t with P(T ≤ t) ≥ p; infinite if the passage is less likely than p to happen."""
         law, share = self._law, number("p", p)
-        warn_of_radius("p", p, 2)
+        warn_of_radius("p", p)
         if -1 in (sides := (sign(share), sign(1 - share))):
             raise refuse("p", p, "a probability from 0 to 1")
         if law.immediate or not sides[0]:

@@ -14,6 +14,7 @@ from .._basics.caching import cached_property
 from .._basics.inputs import Number, number, refuse, warn_of_radius
 from .._basics.numbers import guarded, sharp, sign, to_arb
 from .._basics.precision import bits_for, refine
+from .._basics.progress import methods_with_progress
 from .._diffusion.passages import is_end
 from .._diffusion.sde import Sde
 from .._expressions.compiling import in_balls
@@ -63,6 +64,7 @@ class _Resolvent:
         return arb(0)
 
 
+@methods_with_progress
 @dataclass(frozen=True)
 class CertifiedTransition:
     """The law of X(t) as balls that provably hold its values, with relative radius at most 10^-digits.
@@ -89,7 +91,7 @@ class CertifiedTransition:
     def _state(self, y: Number) -> tuple[Expr, int]:
         """A state, and where it lies: −2 or 2 beyond an end, −1 or 1 on an end, and 0 inside."""
         state = guarded(number("y", y, "real or infinite"))
-        warn_of_radius("y", y, 3)
+        warn_of_radius("y", y)
         for upper, way in ((False, -1), (True, 1)):
             if is_end(self._sde, state, upper):
                 return state, way

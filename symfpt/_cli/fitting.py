@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from .._basics.errors import AccuracyError, AccuracyWarning, ParameterError
+from .._basics.errors import AccuracyError, AccuracyWarning, ParameterError, warn
 from .._basics.files import check_folder, replacing
 from .._basics.inputs import fraction, number, refuse
 from .._inference.comparison import Comparison
@@ -91,7 +91,7 @@ def _against_pooled(result: Fit, options: Namespace) -> Comparison | None:
     try:
         return result.compare(pooled)
     except (AccuracyError, ParameterError) as error:
-        warnings.warn(f"the groups could not be compared: {error}", AccuracyWarning, stacklevel=1)
+        warn(f"the groups could not be compared: {error}")
         return None
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._basics.errors import AccuracyError, ParameterError
 from .._basics.inputs import ArrayLike, Floats, floats, refuse
+from .._basics.progress import methods_with_progress
 from .._numerics.arrays import Indices, Mask
 from .._numerics.newton import bracketed_newton
 from .._plots.figures import plot_density, time_range
@@ -24,6 +25,7 @@ _LAST_STEP = 1e-8  # of Newton's method, which leaves an error of about its squa
 Limit = float | Callable[[], float]
 
 
+@methods_with_progress
 class Continuous(Frozen):
     """A law on the positive times, perhaps with some mass at infinity, with the methods of `scipy.stats`.
 

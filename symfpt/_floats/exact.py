@@ -12,6 +12,7 @@ from .._basics.errors import AccuracyError
 from .._basics.inputs import ArrayLike, Floats
 from .._basics.logs import log
 from .._basics.precision import refine, working
+from .._basics.progress import methods_with_progress
 from .._certified.evaluator import Certified
 from .._problem.law import Law
 from .._solutions.back_ends import back_end, log_series
@@ -27,6 +28,7 @@ _DIGITS, _BITS = 17, 80  # of balls that are to become floats
 _NEVER = -1_600  # below this logarithm of the chance to arrive, even the density underflows at all times
 
 
+@methods_with_progress
 class Distribution(Continuous):
     """The exact law of a passage time, in floats, to a relative 1e-10."""
 

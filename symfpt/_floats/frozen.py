@@ -8,11 +8,13 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._basics.inputs import MAX_ORDER, ArrayLike, Floats, Seed, floats, generator, refuse, whole
+from .._basics.progress import methods_with_progress
 
 #: A float for a number, and an array of the same shape for an array. As in NumPy, its type follows the argument.
 Values: TypeAlias = Any
 
 
+@methods_with_progress
 class Frozen(ABC):
     """A law in floats, of a time or of a state."""
 

@@ -14,6 +14,7 @@ import numpy as np
 from .._basics.caching import cached_property
 from .._basics.errors import AccuracyError
 from .._basics.inputs import ArrayLike, Floats, floats
+from .._basics.progress import methods_with_progress
 from .._forward.forward_problem import ForwardProblem, Points
 from .._forward.forward_solution import STEADY, ForwardSolution, Integrand
 from .._forward.march import BEST_GAIN, FIRST_GRADE, GRADES, TOLERANCE
@@ -49,6 +50,7 @@ def _outweighs_strays(outcome: ForwardSolution, t: Floats, sf: Floats) -> bool:
     return not far.any() or bool((outcome.march.strays.after(t[far]) < _LOGS * sf[far] * outcome.share).all())
 
 
+@methods_with_progress
 class Marched(Continuous):
     """The law of a passage time, in floats: the cdf to an absolute 1e-8, and the pdf to 1e-8 of its peak."""
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._basics.errors import AccuracyError, ParameterError
 from .._basics.inputs import Floats
-from .._basics.parallel import counting
+from .._basics.progress import counting
 from .._basics.threads import one_thread
 from .._numerics.arrays import Mask
 from . import opening

@@ -7,11 +7,13 @@ import numpy as np
 import sympy
 from sympy.printing.printer import Printer
 
+from .._basics.errors import warn
 from .._basics.inputs import Floats, refuse
 from .._typesetting.printer import escape
 
 _PROBES = np.array([1e-6, 0.1, 0.3, 0.5, 0.7, 0.9, 1 - 1e-6])
 _NEWER = {"sf": "ccdf", "ppf": "icdf", "isf": "iccdf"}
+_UNSAID = 1e-9  # the share of a start that may be cut off without a warning
 
 
 def is_distribution(value: object) -> bool:
@@ -75,6 +77,12 @@ class RandomStart(sympy.AtomicExpr):
         if low > self.median:
             return float(self.ask("sf", low) - self.ask("sf", high))
         return float(self.ask("cdf", high) - self.ask("cdf", low))
+
+    def warn_of_cut(self, low: float, high: float) -> None:
+        """Warn if a part of the start, but not all of it, lies outside these states."""
+        if _UNSAID < (cut := float(self.ask("cdf", low) + self.ask("sf", high))) < 1:
+            message = f"a share of {cut:.3g} ({100 * cut:.3g} %) of the start is cut off"
+            warn(f"{message}: it is restricted to the states from {low:.6g} to {high:.6g}")
 
     def cdf_within(self, x: Floats, low: float, high: float) -> Floats:
         """The distribution function, given that the start is between two states."""

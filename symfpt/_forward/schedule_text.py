@@ -33,15 +33,12 @@ def is_schedule(value: object) -> bool:
     return isinstance(value, Expr) and value.has(TIME)
 
 
-def given(name: str, value: object, domain: Domain, depth: int, state: str = "x") -> Expr:
-    """A parameter or a level as the user gave it: a constant or a schedule; the start may be random instead.
-
-    `depth` counts the calls from the user's down to this one, so that a warning points at the user's line.
-    """
+def given(name: str, value: object, domain: Domain, state: str = "x") -> Expr:
+    """A parameter or a level as the user gave it: a constant or a schedule; the start may be random instead."""
     if name == "x0" and (isinstance(value, RandomStart) or is_distribution(value)):
         return value if isinstance(value, RandomStart) else RandomStart(value)
     if not is_schedule(value):
-        return constant(name, value, domain, depth + 1)
+        return constant(name, value, domain)
     if name == "x0":
         raise refuse(name, value, "the state at time 0: a number or a distribution, not a schedule")
     formula, names = parse(name, value, state)
@@ -50,7 +47,7 @@ def given(name: str, value: object, domain: Domain, depth: int, state: str = "x"
     for taken in sorted(names.keys() & TAKEN):
         raise ParameterError(f"the schedule of {name} cannot refer to {taken}; write its value, or a name of your own")
     if (formula := timed(formula)).has(TIME) or formula.is_number:
-        return formula if formula.has(TIME) else constant(name, formula, domain, depth + 1)
+        return formula if formula.has(TIME) else constant(name, formula, domain)
     raise refuse(name, value, "a number, or a formula that depends on t")
 
 

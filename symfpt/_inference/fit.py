@@ -1,7 +1,6 @@
 """`fit`: its arguments checked, and the search."""
 
 import math
-import warnings
 from collections.abc import Collection, Iterable
 from concurrent.futures import Executor
 from dataclasses import replace
@@ -9,8 +8,9 @@ from typing import Any, TypeVar, overload
 
 import numpy as np
 
-from .._basics.errors import AccuracyWarning, ParameterError
+from .._basics.errors import ParameterError, warn
 from .._basics.inputs import choice, refuse
+from .._basics.progress import with_progress
 from .._forward.random_start import RandomStart
 from .._models.base import Process
 from .._passage.access import domain_of, numeric_case
@@ -83,7 +83,7 @@ def _check(likelihood: Likelihood) -> None:
 
 def _with_warnings(result: Result) -> Result:
     if said := [note for kind, note in labelled_notes(result) if kind == "Warning"]:
-        warnings.warn("; ".join(said), AccuracyWarning, stacklevel=3)
+        warn("; ".join(said))
     return result
 
 
@@ -102,6 +102,7 @@ def fit(
 ) -> Fit: ...
 @overload
 def fit(data: Census, start: Process, free: Names, *, executor: Executor | None = None) -> CensusFit: ...
+@with_progress
 def fit(
     data: Any,
     start: Passage | Process,

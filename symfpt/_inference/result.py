@@ -1,7 +1,6 @@
 """What every fit offers, whatever its data: estimates, intervals, a comparison and a summary."""
 
 import math
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
@@ -11,9 +10,9 @@ from typing import Any, Generic
 
 import numpy as np
 
-from .._basics.errors import AccuracyError, AccuracyWarning, ParameterError
+from .._basics.errors import AccuracyError, ParameterError, warn
 from .._basics.inputs import Floats, Seed, choice, fraction, refuse, whole
-from .._basics.parallel import counting
+from .._basics.progress import counting, methods_with_progress
 from .._samples.labels import label as as_label
 from .._typesetting.terminal import render
 from .bootstrap import bootstrap
@@ -55,6 +54,7 @@ def _confirmed(objective: Objective, optimum: Optimum) -> tuple[float, str]:
     return value, "try another start, or fewer free parameters"
 
 
+@methods_with_progress
 class FitResult(ABC, Generic[Subject]):
     """The maximum of an objective, with its uncertainty. A subclass adds what belongs to its kind of data."""
 
@@ -137,7 +137,7 @@ class FitResult(ABC, Generic[Subject]):
             raise AccuracyError(f"only {len(points)} of {replicates} bootstrap fits converged")
         if len(points) < replicates:
             message = f"{replicates - len(points)} of {replicates} bootstrap fits did not converge"
-            warnings.warn(message, AccuracyWarning, 3)
+            warn(message)
         return np.quantile(points, [(1 - level) / 2, (1 + level) / 2], axis=0)
 
     def confidence_intervals(
@@ -248,7 +248,7 @@ class FitResult(ABC, Generic[Subject]):
             )
         if not (small.identifiable and large.identifiable):
             message = "a fit is not identifiable, so the statistic need not follow χ² with this df"
-            warnings.warn(message, AccuracyWarning, 2)
+            warn(message)
         return compared(gain, len(large.estimates) - len(small.estimates))
 
     def summary(self, intervals: dict[str, Interval] | None = None, label: str = "95 % Wald") -> str:

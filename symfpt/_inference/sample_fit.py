@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._basics.errors import ParameterError
+from .._basics.progress import methods_with_progress
 from .._passage.passage import Passage
 from .._plots.figures import Curve, plot_fit
 from .._samples.sample import described, entries_of, groups_of, rows_of, weights_of
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 METHODS = ("exact", "laguerre")
 
 
+@methods_with_progress
 class Fit(FitResult[Passage]):
     """A maximum-likelihood fit to passage times, as `fit` returns it. Print it for a summary.
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._basics.errors import ParameterError
 from .._basics.inputs import Floats
-from .._basics.parallel import counting
+from .._basics.progress import counting
 from .identifiability import determined
 from .objective import Objective
 from .optimise import Optimum, Terms, maximise, maximise_over

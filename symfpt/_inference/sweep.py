@@ -14,6 +14,7 @@ from .._basics.errors import AccuracyError, ParameterError
 from .._basics.inputs import Seed, choice, refuse, seeds, shown
 from .._basics.numbers import to_float
 from .._basics.parallel import run_all
+from .._basics.progress import with_progress
 from .._forward.forward_problem import ForwardProblem
 from .._forward.random_start import RandomStart
 from .._models.base import Process
@@ -97,6 +98,7 @@ def evaluate(passage: Passage | Process, quantity: str | Callable[..., Any], see
     }
 
 
+@with_progress
 def sweep(
     passage: Passage,
     quantity: str | Callable[..., Any],

@@ -9,6 +9,7 @@ from sympy import Expr
 from .._basics.caching import cached_property
 from .._basics.errors import ParameterError
 from .._basics.inputs import MAX_CLOSED_ORDER, Number, exact
+from .._basics.progress import methods_with_progress
 from .._floats.exact import Distribution
 from .._samples.sample import as_sample
 from .._symbolic.definitions import equation
@@ -19,6 +20,7 @@ from .distance import ExactOnGrid
 from .series_law import SeriesLaw
 
 
+@methods_with_progress
 class LaguerreGamma(SeriesLaw):
     """ĝₙ(t) = f(t)·Σ Bₖ·Lₖ^(α)(βt) for k ≤ n, where f is the Gamma density of shape α + 1 and rate β.
 

@@ -1,7 +1,6 @@
 """How the order, α and β of an approximant are chosen."""
 
 import math
-import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
@@ -11,7 +10,7 @@ import sympy
 from flint import arb
 
 from .._basics.ball import Ball
-from .._basics.errors import AccuracyWarning, ParameterError
+from .._basics.errors import ParameterError, warn
 from .._basics.inputs import MAX_CLOSED_ORDER, MAX_ORDER, Number, exact, fraction, number, refuse, whole
 from .._basics.numbers import never, to_arb, to_float, to_rational
 from .._basics.precision import accuracy, working
@@ -91,7 +90,7 @@ def _choose(moments: Source, reference: Reference, order: int | None, highest: i
 def _announced(choice: Choice, notes: tuple[str, ...]) -> Choice:
     """The choice with its notes, which are also given as a warning."""
     if notes:
-        warnings.warn("; ".join(notes), AccuracyWarning, stacklevel=4)
+        warn("; ".join(notes))
     return choice._replace(notes=notes)
 
 

@@ -12,6 +12,7 @@ from .._basics.caching import cached_property
 from .._basics.errors import AccuracyError, ParameterError
 from .._basics.inputs import Floats
 from .._basics.precision import refine
+from .._basics.progress import methods_with_progress
 from .._floats.continuous import Continuous, log_tails
 from ..series import moments_to_cumulants
 from .expansion import Expansion
@@ -22,6 +23,7 @@ _TANH_SINH = np.linspace(-3.2, 3.2, 193)  # the nodes of the rule that integrate
 _SOFT_SHARE = 1e-3  # of its Gamma law, below which a softened series falls only logarithmically
 
 
+@methods_with_progress
 class SeriesLaw(Continuous):
     """The law whose density is a Laguerre expansion.
 

@@ -1,7 +1,6 @@
 """What every model shares."""
 
 import copy
-import warnings
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, field, fields, replace
@@ -12,9 +11,10 @@ import sympy
 from sympy import Expr, S
 
 from .._basics.caching import cached_property
-from .._basics.errors import AccuracyWarning, ParameterError
+from .._basics.errors import ParameterError, warn
 from .._basics.inputs import Domain, Number
 from .._basics.numbers import guarded, to_float
+from .._basics.progress import methods_with_progress
 from .._diffusion.normal_form import NormalForm
 from .._diffusion.sde import Coefficients, Sde, sde_of
 from .._expressions.building import substituted
@@ -45,6 +45,7 @@ def parameter(domain: Domain, default: int | None = None, *, times: str | None =
     return field(default=MISSING if default is None else _Unset(default), metadata={"domain": domain, "times": times})
 
 
+@methods_with_progress
 class Process(Handbook, Evolution):
     """What a user can ask of any SDE."""
 
@@ -97,7 +98,7 @@ class Process(Handbook, Evolution):
         sde = self._numeric_sde("boundaries()")
         lower, upper = sde.boundary(False), sde.boundary(True)
         if doubt := lower.doubt or upper.doubt:
-            warnings.warn(f"the class of an end is an estimate, since {doubt}", AccuracyWarning, 2)
+            warn(f"the class of an end is an estimate, since {doubt}")
         return lower.name, upper.name
 
     def _repr_latex_(self) -> str:
@@ -138,14 +139,14 @@ class Model(Process):
     def __post_init__(self) -> None:
         unset = {name for name, value in self.parameters.items() if isinstance(value, _Unset)}
         for item in fields(self):
-            value = given(item.name, getattr(self, item.name), item.metadata["domain"], 3)
+            value = given(item.name, getattr(self, item.name), item.metadata["domain"])
             partner = item.metadata["times"]
             object.__setattr__(self, item.name, value)
             if partner in unset and value != 0:
                 message = (
                     f"{item.name} has no effect, since it acts as {partner}·{item.name} and {partner} is 0 by default"
                 )
-                warnings.warn(f"{message}; give {partner}, as 1 if {item.name} is a rate", AccuracyWarning, 3)
+                warn(f"{message}; give {partner}, as 1 if {item.name} is a rate")
         for name, value in self.parameters.items():
             if value.has(TIME):
                 check_range(name, resolved(value, self.parameters, (name,)), self._domains()[name])
@@ -254,7 +255,7 @@ class ModelDynamics:
 
     def level(self, name: str, value: object) -> Expr:
         at_zero = self.regular_end == "reflect" and name != "x0"
-        return given(name, value, "non-negative" if at_zero else self.domain(name), 5)
+        return given(name, value, "non-negative" if at_zero else self.domain(name))
 
     @cached_property
     def _sde(self) -> Sde:

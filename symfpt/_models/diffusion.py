@@ -13,6 +13,7 @@ from .._basics.caching import cached_property
 from .._basics.errors import ParameterError
 from .._basics.inputs import Domain, Number, exact, refuse, shown
 from .._basics.numbers import never, sign
+from .._basics.progress import methods_with_progress
 from .._diffusion.normal_form import NormalForm
 from .._diffusion.recognition import recognise
 from .._diffusion.sde import Sde, sde_of
@@ -77,7 +78,7 @@ class _Written:
         return sympy.Tuple(self.drift, self.noise, *self.parameters.values()).has(TIME)
 
     def level(self, name: str, value: object) -> Expr:
-        level = given(name, value, "real" if name == "x0" else "real or infinite", 5, self.state_name)
+        level = given(name, value, "real" if name == "x0" else "real or infinite", self.state_name)
         if level.has(TIME, RandomStart):
             return level
         for way, end in zip((1, -1), self.bounds, strict=True):
@@ -102,7 +103,7 @@ class _Written:
 
     def replaced(self, values: Mapping[str, object]) -> "_Written":
         changed = self.parameters | {
-            name: given(name, value, "real", 3, self.state_name) for name, value in values.items()
+            name: given(name, value, "real", self.state_name) for name, value in values.items()
         }
         return replace(self, values=tuple(changed.items())).checked()
 
@@ -158,6 +159,7 @@ def _end(value: Number, state: str, names: dict[str, Expr]) -> Expr:
     return end
 
 
+@methods_with_progress
 class Diffusion(Process):
     """dX = drift dt + noise dW. Each is text or a SymPy expression, in the state and in named parameters.
 
@@ -198,7 +200,7 @@ class Diffusion(Process):
             domain = tuple(_end(end, state, names) for end in domain)
         if "t" not in parameters and names.pop("t", None) is not None:
             drift, noise, domain = timed(drift), timed(noise), domain and tuple(map(timed, domain))
-        parameters = {name: given(name, value, "real", 2, state) for name, value in parameters.items()}
+        parameters = {name: given(name, value, "real", state) for name, value in parameters.items()}
         names |= {
             name: sympy.Symbol(name, positive=True) for name in names_in(parameters.values()) if name not in names
         }

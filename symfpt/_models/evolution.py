@@ -1,12 +1,11 @@
 """The state of the process as time goes on."""
 
-import warnings
-
 from sympy import Expr, S
 
-from .._basics.errors import AccuracyWarning, ParameterError
+from .._basics.errors import ParameterError
 from .._basics.inputs import ArrayLike, Floats, Number, Seed, number, refuse, shown
 from .._basics.numbers import guarded
+from .._basics.progress import methods_with_progress
 from .._diffusion.passages import is_end
 from .._diffusion.sde import Sde
 from .._expressions.variables import TIME
@@ -17,9 +16,8 @@ from .._states.density import bounds_of
 from .._states.transition import TransitionLaw
 from .equation import Equation
 
-_UNSAID = 1e-9  # the share of a random start that may lie outside the domain without a warning
 
-
+@methods_with_progress
 class Evolution(Equation):
     """The methods of a model that give the law and the paths of X(t)."""
 
@@ -36,10 +34,7 @@ class Evolution(Equation):
             raise refuse("x0", x0, "a number or a distribution")
         if not isinstance(start, RandomStart):
             return sde, guarded(start)
-        low, high = bounds_of(sde.low, sde.high)
-        if _UNSAID < (cut := float(start.ask("cdf", low) + start.ask("sf", high))) < 1:
-            message = f"a share of {cut:.3g} of the start is cut off: it is restricted to the states"
-            warnings.warn(f"{message} from {low:.6g} to {high:.6g}", AccuracyWarning, 3)
+        start.warn_of_cut(*bounds_of(sde.low, sde.high))
         return sde, start
 
     def transition(self, x0: Number | object, t: Number) -> TransitionLaw:

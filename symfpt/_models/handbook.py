@@ -1,14 +1,13 @@
 """The formulas of the process itself, as a handbook would give them."""
 
-import warnings
-
 import sympy
 from sympy import Expr, S
 from sympy.logic.boolalg import Boolean
 
-from .._basics.errors import AccuracyError, AccuracyWarning, ParameterError
+from .._basics.errors import AccuracyError, ParameterError, warn
 from .._basics.inputs import Number, exact, refuse, shown
 from .._basics.numbers import guarded, never, sign
+from .._basics.progress import methods_with_progress
 from .._diffusion.sde import Sde
 from .._diffusion.symbolic_ends import feller_classes, has_finite_speed
 from .._expressions.building import Abs, substituted
@@ -69,6 +68,7 @@ def _over_scale(multiple: Expr, sde: Sde, x: Expr) -> Expr:
     return constant(multiple)
 
 
+@methods_with_progress
 class Handbook(Equation):
     """The methods of a model that give formulas without a threshold."""
 
@@ -150,7 +150,7 @@ class Handbook(Equation):
         if law.exists == S.false:
             raise ParameterError(f"this model has no stationary density: {self._why_not_stationary(law.leak)}")
         if not sde.symbols and (doubt := sde.boundary(False).doubt or sde.boundary(True).doubt):
-            warnings.warn(f"that there is a stationary density is an estimate, since {doubt}", AccuracyWarning, 2)
+            warn(f"that there is a stationary density is an estimate, since {doubt}")
         return _stationary_density(sde, state)
 
     def _why_not_stationary(self, leak: Expr | None) -> str:

@@ -6,6 +6,7 @@ from sympy import Expr
 
 from .._basics.inputs import MAX_CLOSED_ORDER, MAX_DIGITS, Number, Seed, choice, exact, refuse, warn_of_radius, whole
 from .._basics.numbers import guarded
+from .._basics.progress import methods_with_progress
 from .._certified.evaluator import Certified
 from .._floats.continuous import Continuous
 from .._laguerre import choices
@@ -34,6 +35,7 @@ def _order_and_form(k: int, form: object) -> tuple[int, str | None]:
     return whole("the order k of a closed form", k, 0, forms.ORDERS[name]), name
 
 
+@methods_with_progress
 class Passage(PassageSpec):
     """A first-passage time T. Get one from a model's `first_passage` or `first_exit`.
 
@@ -85,7 +87,7 @@ class Passage(PassageSpec):
         >>> sf.BrownianMotion(mu=0, sigma=1).first_passage(0, 3).laplace(2)
         exp(-6)
         """
-        warn_of_radius("s", s, 2)
+        warn_of_radius("s", s)
         return self._written(forms.laplace(self._law, guarded(exact("s", s, "complex"))))
 
     def probability(self, *, form: str | None = None) -> Expr:
@@ -103,7 +105,7 @@ class Passage(PassageSpec):
         >>> sf.BrownianMotion(mu=0, sigma=1).first_passage(0, 2).density(sympy.Symbol("t", positive=True))
         sqrt(2)*exp(-2/t)/(sqrt(pi)*t**(3/2))
         """
-        warn_of_radius("t", t, 2)
+        warn_of_radius("t", t)
         time, law = guarded(exact("t", t, "positive")), self._law
         require_density(self, "density()")
         return passage_density.density(law, time)

@@ -1,6 +1,5 @@
 """What specifies a passage: a model and its levels, checked, and turned into a law."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self, TypeVar
@@ -9,9 +8,10 @@ import sympy
 from sympy import Expr, S
 
 from .._basics.caching import cached_property
-from .._basics.errors import AccuracyWarning, ParameterError
+from .._basics.errors import ParameterError
 from .._basics.inputs import refuse
 from .._basics.numbers import guarded, sign
+from .._basics.progress import methods_with_progress
 from .._diffusion.passages import Course, law_on
 from .._expressions.building import substituted
 from .._expressions.parser import parse
@@ -26,9 +26,8 @@ from .schedules import check_schedules, named_in, varying
 
 Texts = tuple[tuple[str, str], ...]
 
-_CUT = 1e-9  # the share of a random start that may be cut off unsaid
 
-
+@methods_with_progress
 @dataclass(frozen=True, repr=False)
 class PassageSpec:
     """A passage without its views. Users see its members, so other packages use the functions here and in `access`."""
@@ -226,7 +225,7 @@ def replaced(passage: Kind, values: Mapping[str, object]) -> Kind:
     for name in sorted(values.keys() - allowed):
         raise refuse("a name to replace", name, "one of " + ", ".join(passage.parameters))
     for name in others:
-        known[name] = given(name, values[name], "real", 3)
+        known[name] = given(name, values[name], "real")
     follows = "direction" not in values and ("x0" in values or not isinstance(passage.x0, RandomStart))
     other = passage_of(type(passage), dynamics, typed_in, values.get("direction", passage.direction), known, follows)
     other = _checked(replace(other, _weight=passage._weight)) if passage._weight != 1 else other
@@ -238,12 +237,7 @@ def replaced(passage: Kind, values: Mapping[str, object]) -> Kind:
 def announced(passage: Kind) -> Kind:
     """The passage, after a warning if its levels cut off a part of its random start."""
     if isinstance(passage.x0, RandomStart) and not passage._symbols:
-        low, high = varying_of(passage).room
-        if (cut := float(passage.x0.ask("cdf", low) + passage.x0.ask("sf", high))) > _CUT:
-            message = (
-                f"a share of {cut:.3g} ({100 * cut:.3g} %) of the start is cut off: it is restricted to the states"
-            )
-            warnings.warn(f"{message} from {low:.6g} to {high:.6g}", AccuracyWarning, 3)
+        passage.x0.warn_of_cut(*varying_of(passage).room)
     return passage
 
 

@@ -1,14 +1,13 @@
 """What `symfpt fit --census` reports: the fit, and the risk at each time with its band, in each form."""
 
 import math
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._basics.errors import AccuracyError, AccuracyWarning
+from .._basics.errors import AccuracyError, warn
 from .._basics.inputs import Floats
 from .._basics.version import __version__
 from .._inference.census.census_fit import CensusFit
@@ -72,7 +71,7 @@ def build(
     try:
         ends = fit.interval(measure, level)
     except AccuracyError as error:
-        warnings.warn(f"the risk has no band: {error}", AccuracyWarning, stacklevel=1)
+        warn(f"the risk has no band: {error}")
         ends = dict.fromkeys(estimates, (math.nan, math.nan))
     risks = np.array([(time, estimates[i], *ends[i]) for i, time in enumerate(times)])
     quantities = {name: (estimates[name], *ends[name]) for name in wanted}

@@ -8,6 +8,7 @@ from sympy import Expr
 
 from .._basics.ball import Ball
 from .._basics.inputs import refuse
+from .._basics.progress import with_progress
 from .._inference.census.census_fit import CensusFit
 from .._inference.comparison import Comparison
 from .._inference.result import labelled_notes
@@ -148,6 +149,7 @@ def _body(value: object, name: Name) -> str:
     return value_table(header, {cell(label): item for label, item in labelled.items()})
 
 
+@with_progress
 def to_latex(value: object, name: Name = None, *, title: str | None = None) -> str:
     r"""A `value` as a string of LaTeX for a paper, under a bold `title` if you give one.
 

@@ -3,13 +3,12 @@
 Nothing here knows what the columns mean: `columns.py` makes a sample of them.
 """
 
-import warnings
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from .._basics.errors import AccuracyWarning, ParameterError
+from .._basics.errors import ParameterError, warn
 from .cell_values import Column, is_a_bound, resembles_a_number
 from .cells import FileRow, Typed, read_cells
 from .frames import Frame, frame_cells
@@ -181,4 +180,4 @@ def reading(name: object) -> Iterator[list[str]]:
     except ParameterError as error:
         raise ParameterError(f"{name}: {error}") from None
     if doubts:
-        warnings.warn(f"{name}: {'; and '.join(doubts)}", AccuracyWarning, stacklevel=5)
+        warn(f"{name}: {'; and '.join(doubts)}")

@@ -3,7 +3,6 @@
 import csv
 import math
 import os
-import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, Self, TextIO
@@ -11,9 +10,10 @@ from typing import Any, Self, TextIO
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from .._basics.errors import AccuracyWarning, ParameterError
+from .._basics.errors import ParameterError, warn
 from .._basics.files import replacing
 from .._basics.inputs import Floats, floats, refuse
+from .._basics.progress import methods_with_progress
 from .columns import OWN, read_columns
 from .data_table import ColumnName
 from .frames import Frame, censored_columns, is_censored_data, is_frame, is_missing
@@ -57,7 +57,7 @@ def _labels(values: Any, length: int) -> np.ndarray:
     if "" in labels:
         raise ParameterError(f"group must have a label for each time, and item {labels.index('')} has none")
     if not isinstance(values, CheckedLabels) and (twins := near_twins(labels)):
-        warnings.warn(f"group has {twins}", AccuracyWarning, stacklevel=3)
+        warn(f"group has {twins}")
     return np.array(labels, dtype=object)
 
 
@@ -72,6 +72,7 @@ def check_csv_name(path: Path) -> None:
         raise ParameterError(f"cannot write {path}: a sample is written as CSV, so name it .csv")
 
 
+@methods_with_progress
 class Sample:
     """Passage times, each exact, right-censored or known to an interval.
 

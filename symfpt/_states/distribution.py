@@ -8,6 +8,7 @@ import numpy as np
 
 from .._basics.errors import AccuracyError, ParameterError
 from .._basics.inputs import ArrayLike, Floats, floats, refuse
+from .._basics.progress import methods_with_progress
 from .._floats.frozen import Frozen, Values, limit_of
 from .._plots.figures import plot_density, state_range
 from ..series import moments_to_cumulants
@@ -41,6 +42,7 @@ class StateValues(Protocol):
         """The quantiles of the part that has a density, roughly."""
 
 
+@methods_with_progress
 class StateDistribution(Frozen):
     """A law over the state, in floats. Mass that an end has absorbed is an atom there, which `cdf` counts.
 

@@ -4,6 +4,7 @@ from sympy import Expr
 
 from .._basics.errors import ParameterError
 from .._basics.inputs import shown, whole
+from .._basics.progress import methods_with_progress
 from .._certified.proven_transition import MAX_TRANSITION_DIGITS, CertifiedTransition
 from .._diffusion.sde import Sde
 from .._expressions.variables import TIME
@@ -14,6 +15,7 @@ from .tabulated import Tables
 from .transition_law import TransitionDensity
 
 
+@methods_with_progress
 class TransitionLaw(StateDistribution):
     """The law of X(t), in floats. Get one from a model's `transition`."""
 

@@ -17,6 +17,7 @@ from .._basics.errors import AccuracyError, NoValue
 from .._basics.inputs import Floats, binary_value, to_exact
 from .._basics.numbers import to_acb, to_arb, to_mpf
 from .._basics.precision import accuracy, refine, working
+from .._basics.progress import with_progress
 from .._basics.threads import one_thread
 from .expansions import Approach, Local, leading_term, nseries, taylor, tractable
 
@@ -55,6 +56,7 @@ class Special(sympy.Function):
         """The value, to the working precision."""
         return _value(self.func, self.args, -(-ctx.prec // 32) * 32)
 
+    @with_progress
     def _eval_evalf(self, prec: int) -> Expr | None:
         if not self.is_number:
             return None
@@ -99,6 +101,7 @@ class Special(sympy.Function):
         """How the function behaves near a point where it is not known to be analytic."""
         raise sympy.PoleError(f"cannot expand {self} at a point that is or may be singular")
 
+    @with_progress
     def _eval_nseries(self, x: Expr, n: int, logx: Expr | None, cdir: int = 0) -> Expr:
         return nseries(self.near, x, n, logx, cdir)
 
@@ -111,6 +114,7 @@ class Special(sympy.Function):
     def _eval_expand_func(self, **hints: object) -> Expr:
         return self.expanded()
 
+    @with_progress
     def doit(self, **hints: object) -> Expr:
         expanded = self.expanded()
         return super().doit(**hints) if expanded is self else expanded.doit(**hints)

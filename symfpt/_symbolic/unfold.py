@@ -9,6 +9,7 @@ from sympy import Expr, S
 from .._basics.errors import ParameterError
 from .._basics.inputs import refuse
 from .._basics.numbers import Guarded
+from .._basics.progress import with_progress
 from .._families import Family
 from .._families.barrier import vanishing_derivatives
 from .._families.family import Cylinder, Phi, Psi
@@ -165,6 +166,7 @@ def _plain_power(base: Expr, exponent: Expr) -> Expr:
     return sympy.cosh(exponent * sympy.log(base)) + sympy.sinh(exponent * sympy.log(base))
 
 
+@with_progress
 def unfold(expr: Expr | int) -> Expr:
     """Rewrite a formula of this package with only SymPy's own functions, and sums and integrals that converge.
 

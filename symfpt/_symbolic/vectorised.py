@@ -10,6 +10,7 @@ from flint import arb, arb_series
 
 from .._basics.inputs import Floats
 from .._basics.precision import terms, working
+from .._basics.progress import with_progress
 from .._families import Hermite, Kummer, Whittaker
 from .._special.rounded import Array, Moving, Rounded, Series, falling_sum, kummer, product, tricomi_excess
 from .of_family import Kind
@@ -164,6 +165,7 @@ def _remembered(
     return _coefficients(k, kind, list(map(np.frombuffer, data)), moving, logarithm)
 
 
+@with_progress
 def coefficients(
     k: int, kind: Kind, variables: list[Floats], moving: Moving, logarithm: bool
 ) -> tuple[Floats, np.ndarray]:

@@ -5,7 +5,6 @@ the time is exponential in the limit. Given arrival with no stable point to wait
 were reversed.
 """
 
-import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import count as naturals
@@ -19,7 +18,7 @@ from sympy import Expr, S
 from sympy.polys.fields import sfield
 
 from .._basics.ball import Ball
-from .._basics.errors import AccuracyError, AccuracyWarning, ParameterError
+from .._basics.errors import AccuracyError, ParameterError, warn
 from .._basics.numbers import Guarded, sign, to_float
 from .._basics.precision import working
 from .asymptotic import Asymptotic
@@ -294,6 +293,6 @@ def weak_noise(
         try:
             error = float(number - sympy.S(truth()))
         except AccuracyError as refusal:
-            warnings.warn(f"the error of the expansion is not known, since {refusal}", AccuracyWarning, 3)
+            warn(f"the error of the expansion is not known, since {refusal}")
     title = f"weak-noise expansion {'against' if climbs else 'with'} the drift"
     return Asymptotic(k, len(parts), value, error, partial(sympy.sympify, expr, strict=True), title)

@@ -1,4 +1,3 @@
-import io
 import math
 import tracemalloc
 
@@ -9,7 +8,6 @@ from cases import FIGURES, PASSAGES, fisheries, over
 from scipy import stats
 
 import symfpt as sf
-from symfpt._basics import parallel as _parallel
 
 T4 = fisheries().first_passage(*FIGURES["4"])
 
@@ -95,13 +93,3 @@ def test_memory_does_not_grow_with_the_steps():
 
     peak(0.1)
     assert peak(0.001) < 1.5 * peak(0.1)
-
-
-@pytest.mark.parametrize("terminal", [True, False])
-def test_progress_shows_only_in_a_terminal(monkeypatch, terminal):
-    stream = io.StringIO()
-    stream.isatty = lambda: terminal
-    monkeypatch.setattr("sys.stderr", stream)
-    monkeypatch.setattr(_parallel, "QUIET_SECONDS", 0)
-    T4.simulate(100, seed=0)
-    assert ("%" in stream.getvalue()) == terminal

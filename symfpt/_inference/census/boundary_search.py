@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._basics.errors import ParameterError
 from ..._basics.inputs import Floats
-from ..._basics.parallel import counting
+from ..._basics.progress import counting
 from ..intervals import crossing, root_of
 from ..optimise import Optimum, Terms, maximise, maximise_over
 from ..search import Found, is_peak, leads_to, search

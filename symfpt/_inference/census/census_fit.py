@@ -11,7 +11,7 @@ from sympy import S
 
 from ..._basics.errors import AccuracyError
 from ..._basics.inputs import fraction, number, refuse
-from ..._basics.parallel import counting
+from ..._basics.progress import counting, methods_with_progress
 from ..._models.base import Process, dynamics_of_model
 from ..._plots.counts_figure import plot_counts, plot_predictions
 from ..result import FitResult
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 _FAN = 0.4  # the share of the census's length for which the future is drawn, unless the user says
 
 
+@methods_with_progress
 class CensusFit(FitResult[Process]):
     """A maximum-likelihood fit to a census, as `fit` returns it. Print it for a summary.
 

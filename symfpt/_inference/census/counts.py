@@ -13,6 +13,7 @@ from sympy import S
 from ..._basics.errors import ParameterError
 from ..._basics.inputs import Floats, refuse
 from ..._basics.numbers import to_float
+from ..._basics.progress import methods_with_progress
 from ..._expressions.building import substituted
 from ..._expressions.variables import X
 from ..._models.base import Process, dynamics_of_model
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@methods_with_progress
 class Census:
     """The size of one population at several times, in at most 10,000 rows. They are kept in the order of time.
 
