@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from flint import arb, fmpq
 from numpy.polynomial import chebyshev
-from sympy import Expr, S, exp
+from sympy import Expr, S, Tuple, exp
 
 from .._basics.caching import cached_property
 from .._basics.errors import AccuracyError
@@ -16,6 +16,7 @@ from .._basics.logs import log
 from .._basics.numbers import to_arb, to_float
 from .._basics.precision import working
 from .._expressions.compiling import in_balls, in_floats
+from .._expressions.periods import period_in_state
 from .._expressions.tails import ONE, Tail, Tails, Undecided, ranked
 from .._expressions.variables import X
 from .._expressions.zeros import inside
@@ -334,6 +335,13 @@ class Coordinates:
         return tuple(
             sorted([*joints, *(v for ends in self._zone_ends for v in ends if self.limits[0] < v < self.limits[1])])
         )
+
+    @cached_property
+    def periods(self) -> list[float | None]:
+        """The period of B and W on the first and on the last piece, if the position is the state itself."""
+        outer = self._pieces[0], self._pieces[-1]
+        periods = [period_in_state(Tuple(piece.B, piece.W)) if self.chart == (None, None) else None for piece in outer]
+        return [None, None] if any(periods) and self._lenses else periods
 
     @cached_property
     def landmarks(self) -> tuple[tuple[float, float], ...]:

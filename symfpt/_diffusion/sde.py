@@ -186,6 +186,9 @@ class Sde(Generator):
     def position(self, level: arb) -> arb:
         return self.coordinates.position(level)
 
+    def period(self, upper: bool) -> float | None:
+        return self.coordinates.periods[upper]
+
     @property
     def kinks(self) -> tuple[float, ...]:
         return self.coordinates.kinks

@@ -25,6 +25,7 @@ _STEP = 2 * math.pi * _ANGLE / (_RISE + 29)
 _DROP = 33.0  # the contour ends where the integrand has fallen by exp(−_DROP)
 _MAX_NODES = 600
 _UNDERFLOW = 760.0  # nats
+_SHARES_OF_DECAY = np.array([0.1, 0.3, 0.6, 0.9])
 _FELT = 1.01  # a tilted mean times g; it is 1 where the passage takes no time on the scale 1/g
 TRANSFORM_ERROR = 2e-14  # relative, as the solver leaves it
 
@@ -136,6 +137,7 @@ class Inverter:
         self.distance = sum(leg.route.length for leg in legs)
         self.log_arrival = sum(float(leg.solve(np.zeros(1)).log_transform[0]) for leg in legs if leg.route.loses)
         self._silence: float | None = None
+        self._last_sound: float | None = None
         self._tilted: dict[tuple[float, int], float] = {}
 
     def _log_transform(self, mu: Numbers, rough: bool = False) -> Numbers:
@@ -178,6 +180,20 @@ class Inverter:
             margin = _UNDERFLOW + np.maximum(np.log(mu) + math.log(self._legs[0].route.rate), 0)
             self._silence = max(0.0, float(((depth - margin) / mu).max()) / 1.01)
         return self._silence
+
+    def last_sound(self, latest: float) -> float:
+        """A time from which the density and the sf underflow; infinite if there is no sign that `latest` is so late.
+
+        It comes from Chernoff's bound exp(μτ)·L(μ) on the sf, for some μ between −λ₁ and 0.
+        """
+        if (decay := self.spectrum.below(math.inf)) * latest < 4 * _UNDERFLOW:
+            return math.inf
+        if self._last_sound is None:
+            rates = decay * _SHARES_OF_DECAY
+            margin = _UNDERFLOW + np.maximum(np.log(rates) + math.log(self._legs[0].route.rate), 0)
+            height = self._log_transform(-rates, rough=True) - self.log_arrival
+            self._last_sound = 1.01 * float(((height + margin) / rates).min())
+        return self._last_sound
 
     def _contours(self, times: Floats, overlap: float) -> Contours:
         # A lower bound serves for λ₁, at the price of a cancellation of exp(its error × time).

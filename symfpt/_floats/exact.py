@@ -64,18 +64,33 @@ class Distribution(Continuous):
     def _pdf_log(self, t: Floats) -> Floats:
         return self._rows(t, PDF)[0] + (self._log_arrival + math.log(self._rate))
 
+    def _plainly(self, t: ArrayLike, log: Callable[[Floats], Floats], first: float, last: float) -> Values:
+        """The pdf, cdf or sf from its logarithm, with its values at the times 0 and ∞.
+
+        The far tails are the dearest to invert, so no time is inverted at which the density is known to underflow.
+        """
+
+        def inside(t: Floats) -> Floats:
+            if self._log_arrival < _NEVER:
+                return np.full(len(t), first)
+            early, late = self._table.silence(t.min() * self._rate), self._table.last_sound(t.max() * self._rate)
+            if not early and late == math.inf:
+                return np.exp(log(t))
+            result = np.where(t > late / self._rate, last, first)
+            if (between := (early / self._rate < t) & (t <= late / self._rate)).any():
+                result[between] = np.exp(log(t[between]))
+            return result
+
+        return self._at(t, inside, first, first, last)
+
     def pdf(self, t: ArrayLike) -> Values:
-        return self._at(t, np.zeros_like if self._log_arrival < _NEVER else self._density, 0, 0, 0)
+        return self._plainly(t, self._pdf_log, 0.0, 0.0)
 
     def cdf(self, t: ArrayLike) -> Values:
-        return self._at(t, np.zeros_like, 0, 0, 0) if self._log_arrival < _NEVER else super().cdf(t)
+        return self._plainly(t, lambda t: self._tails(t)[0], 0.0, self._mass[0])
 
     def sf(self, t: ArrayLike) -> Values:
-        return self._at(t, np.ones_like, 1, 1, 1) if self._log_arrival < _NEVER else super().sf(t)
-
-    def _density(self, t: Floats) -> Floats:
-        """Early times are the dearest to invert, so one at which the density underflows stands for all earlier."""
-        return np.exp(self._pdf_log(np.maximum(t, self._table.silence(t.min() * self._rate) / self._rate)))
+        return self._plainly(t, lambda t: self._tails(t)[1], 1.0, self._mass[1])
 
     def _tails_log(self, t: Floats) -> tuple[Floats, Floats]:
         _, cdf, sf = self._given_arrival(t) + self._log_arrival

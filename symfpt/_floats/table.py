@@ -129,6 +129,10 @@ class LawTable:
         """A time up to which the density underflows, or 0."""
         return min(root.inverter.silence(earliest) for root in self._roots)
 
+    def last_sound(self, latest: float) -> float:
+        """A time from which the density and the sf underflow, or infinity."""
+        return max(root.inverter.last_sound(latest) for root in self._roots) if self.gap else math.inf
+
     def _rows(self, found: Estimate) -> Floats:
         """The three rows of the table, from estimates of the pdf, cdf and sf."""
         ratios = (found.base - found.base[PDF]) + (found.log - found.log[PDF])
@@ -246,7 +250,8 @@ class LawTable:
         stretch, late = np.log(times) - np.log(edge), times > edge
         decay = self.spectrum.decay if late.any() else 0.0
         at_edge = decay == self.spectrum.edge
-        if late.any() and not decay and self._solvers[0].far_boundary.B[-1]:
+        behind = self._solvers[0].far_boundary
+        if late.any() and not decay and behind.B[-1] and not behind.floquet:
             raise AccuracyError("the power law of this tail cannot be followed so far in floats")
         if not late.all() and any(solver.route.distance == math.inf for solver in self._solvers):
             raise AccuracyError("the law on the way to an end cannot be followed to such early times in floats")

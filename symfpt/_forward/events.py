@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
-from fractions import Fraction
-from functools import lru_cache, reduce
+from functools import lru_cache
 
 import numpy as np
 import sympy
@@ -13,6 +12,7 @@ from .._basics.inputs import Floats
 from .._basics.numbers import to_float
 from .._expressions.in_time import FIRST, WAVES, ball, rate_of_wave, values
 from .._expressions.kinks import switches
+from .._expressions.periods import common_period
 from .._expressions.variables import TIME, X
 
 #: A schedule is looked at up to here.
@@ -23,7 +23,6 @@ SAME = 1e-12
 _EVER = np.append(FIRST, np.geomspace(1e-15, LAST, 2_400))
 _CHUNK, _POINTS = 128, 2_048  # radians of the fastest wave, and the points that they get
 _ZOOM = np.linspace(0, 1, 17)
-_MAX_CYCLES = 400  # of one wave in a common period
 
 Function = Callable[[Floats], Floats]
 
@@ -133,7 +132,7 @@ class Events:
             for node in self._waves
             if (rate := rate_of_wave(node)) is not None
         ]
-        self.period = self._common_period()
+        self.period = common_period(self._cycles)
 
     @staticmethod
     def _sorted(found: list[tuple[tuple[Floats, Floats], bool]]) -> tuple[Floats, Floats]:
@@ -144,18 +143,6 @@ class Events:
     def wavy(self) -> bool:
         """Whether a formula has a sine, a cosine or a saw of the time."""
         return bool(self._waves)
-
-    def _common_period(self) -> float | None:
-        if not self._cycles:
-            return None
-        longest = max(self._cycles)
-        ratios = [Fraction(longest / cycle).limit_denominator(_MAX_CYCLES) for cycle in self._cycles]
-        count = reduce(math.lcm, (ratio.denominator for ratio in ratios))
-        exact = all(
-            math.isclose(ratio * cycle, longest, rel_tol=2 * _ROUNDING)
-            for ratio, cycle in zip(ratios, self._cycles, strict=True)
-        )
-        return longest * count if exact and count <= _MAX_CYCLES else None
 
     def phases(self, count: int) -> Floats | None:
         """Times that cover the cycle evenly; None if there is none."""

@@ -49,6 +49,10 @@ class Generator(ABC):
         """The lower or the upper end, which a generator may know without working out the other."""
         return self.ends[upper]
 
+    def period(self, upper: bool) -> float | None:
+        """The period of B and W beyond the last kink towards the lower or the upper end, if they have one."""
+        return None
+
     @property
     def kinks(self) -> tuple[float, ...]:
         """The positions at which B or W is not smooth, in order."""

@@ -257,7 +257,7 @@ def test_paths_follow_the_law():
 
 
 def test_a_random_start_that_is_cut_says_so():
-    with pytest.warns(sf.AccuracyWarning, match="0.5 of the start"):
+    with pytest.warns(sf.AccuracyWarning, match=r"0.5 \(50 %\) of the start"):
         assert LOGISTIC.paths(stats.norm(), [0], 50, seed=1).min() > 0
 
 

@@ -12,10 +12,12 @@ import numpy as np
 from ..._basics.caching import cached_property
 from ..._basics.inputs import Floats
 from ..._numerics.arrays import Indices, Numbers
+from .floquet import Floquet
 from .route import Route
 
 _FAR = 1e6  # a ladder that reaches so far shows how the drift behaves in the end
 _LAST_RUNGS = 24  # on which that is judged
+_PERIODS = 2  # that the ladder goes into a periodic stretch, so that a large μ forgets its guess on the way
 _NEAR_RUNGS = 28  # seven doublings of the distance, within which a cut is looked for first
 
 
@@ -41,7 +43,11 @@ class FarBoundary:
 
     def __init__(self, route: Route) -> None:
         self.route = route
-        self.places, self.B, self.W = route.ladder(-1, route.room)
+        depth, period = route.periodic_stretch or (route.room, 0.0)
+        floquet = Floquet(route, depth + _PERIODS * period, period) if period else None
+        #: What gives k at the last rung, if B and W are periodic from there on.
+        self.floquet = floquet if floquet and floquet.is_affordable else None
+        self.places, self.B, self.W = route.ladder(-1, depth + _PERIODS * period if self.floquet else route.room)
         self.last, self.spans = len(self.places) - 1, self.places[:-1] - self.places[1:]
         self.walled = bool(self.places[-1] == -route.room)
         self._extremes = np.array([_deeper(f, x) for f in (np.minimum, np.maximum) for x in (self.B, self.W)])
@@ -59,6 +65,8 @@ class FarBoundary:
         # cut is linear, and is safe only from that root.
         self._hugs = (self._extremes[2] > 0) | (not route.loses)
         self._guessed = np.where(self._sealed[0] > 0, self._sealed[0], np.where(self._hugs, np.abs(self.B), self.B))
+        if route.loses and (self.restless or self.floquet):  # They are lost from every swing, whatever B is at a rung.
+            self._hugs[:], self._guessed[:] = False, -np.abs(self.B).max()
 
     @cached_property
     def _potential(self) -> Numbers:
@@ -67,7 +75,7 @@ class FarBoundary:
 
     @cached_property
     def restless(self) -> bool:
-        """Whether the drift swings for ever, as a periodic one does."""
+        """Whether the drift swings for ever, and no period helps."""
         if self.walled or self.places[-1] > -_FAR:
             return False
         drift = self.B[-_LAST_RUNGS:] / np.sqrt(self.W[-_LAST_RUNGS:])
@@ -80,6 +88,8 @@ class FarBoundary:
         before, last = self._potential[-2:]
         if self.route.lingers and self.route.room == math.inf:
             return 0.0
+        if self.floquet:
+            return self.floquet.edge
         if self.walled or self.near_end or self.restless or last > 1e100:
             return math.inf
         return float(last) if abs(last - before) <= 1e-13 * last else 0.0 if last < 1e-24 else math.inf
@@ -101,7 +111,7 @@ class FarBoundary:
         if closely and self._sealed[0, -1] > 0:
             drift, spread = self._sealed[:, cut]
             doubt = np.where(drift > 0, np.abs(k) * np.minimum((np.abs(k) + spread) / drift, 1), doubt)
-        elif closely and not self.walled:  # k is an average of the roots further back
+        elif closely and not (self.walled or self.floquet):  # k is an average of the roots further back
             low_B, low_W, high_B, high_W = self._extremes[:, cut]
             spread = np.abs(_root(mu, low_B, high_W) - _root(mu, high_B, low_W))
             if mu.real.min() < 0:  # The root then falls with W, so that those two changes may cancel.
@@ -122,8 +132,8 @@ class FarBoundary:
 
     def _past_zeros(self, mu: Numbers) -> Numbers:
         """A rung beyond which G has no zero. It may have some wherever the drift is weak, however far back."""
-        if self.restless:
-            return np.zeros(len(mu), int)
+        if self.restless or self.floquet:
+            return np.full(len(mu), self.last if self.floquet else 0)
         B, W, slope = self.B[:, None], self.W[1:, None], self._slope[1:, None]
         weak = (-mu > self._potential[1:, None] * (1 + 1e-13)) | (B[1:] * B[:-1] < 0)
         return _deeper(np.logical_or, weak & (-mu * W > 0.01 * slope**2 * self.near_end)).sum(axis=0)
@@ -146,6 +156,8 @@ class FarBoundary:
         square = self.B[cut] ** 2 + 4 * mu * self.W[cut]
         change = (slope_B * k - mu * slope_W) / (square + np.abs(slope_B) + np.abs(slope_W * k) + 1e-300)
         k = np.where((np.abs(change) < self.doubt(mu, cut, k)) & (self._sealed[0, cut] <= 0), k + change, k)
+        if self.floquet and (far := np.broadcast_to(cut, mu.shape) == self.last).any():
+            k[far] = self.floquet.slope(mu[far])
         if not (self.walled and (at_wall := np.equal(cut, self.last)).any()):
             return place, k
         if not self.route.loses:

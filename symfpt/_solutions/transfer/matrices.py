@@ -1,46 +1,17 @@
-"""Transfer matrices as polynomials in μ: one pass along the route serves every μ up to some size.
-
-Over a step, the solutions N and D that start from (G, G') = (1, 0) and (0, 1) are entire in μ. With the scale
-density s = exp(−∫B), each coefficient is ∫s∫(W/s) of the one before. All are positive, and N − 1 and N' vanish with μ,
-which keeps relative accuracy for means of 1e15 and more.
-"""
+"""Transfer matrices as polynomials in μ: one pass along the route serves every μ up to some size."""
 
 from functools import partial
 
 import numpy as np
 
 from ..._basics.inputs import Floats
-from ..._numerics.arrays import Mask, Numbers
-from ..._numerics.panels import RUNNING, WEIGHTS, Panels
+from ..._numerics.arrays import Numbers
 from .far_boundary import FarBoundary
+from .polynomials import DEGREE, PULL, REACH, polynomials_of, too_long
 from .solution import FloatSolution, log_one_plus, powers_of
 
-_PULL, _REACH = 4.0, 6.0  # the most that a step times |B|, and times √|μW|, is meant to be
-_DEGREE = 19  # in μ; over such a step the next term is below rounding
 _BYTES = 250_000  # of a block of steps, so that it stays in the cache
 _BLOCK = 40  # steps over which G cannot overflow
-
-
-def polynomials_of(panels: Panels, largest: float) -> Floats:
-    """For each step, [[N, N'], [D, D']] in powers of μ/largest."""
-    h = panels.widths[:, None]
-    scale, last = np.exp(-h * (panels.B @ RUNNING)), np.exp(-panels.integrals(panels.B))
-    weight = (largest * h * h) * panels.W / scale
-    # The rows of N come first, and then those of D.
-    values, weights, scales = (
-        np.concatenate(pair) for pair in ((scale**0, scale @ RUNNING), [weight] * 2, [scale] * 2)
-    )
-    sources, slopes = both = np.empty((2, _DEGREE, *values.shape))
-    for source, slope in zip(sources, slopes, strict=True):
-        np.dot(np.multiply(values, weights, out=source), RUNNING, out=slope)
-        np.dot(np.multiply(slope, scales, out=slope), RUNNING, out=values)
-    result = np.zeros((len(h), 2, 2, _DEGREE + 1))
-    result[..., 1:] = (both.reshape(-1, len(WEIGHTS)) @ WEIGHTS).reshape(2, _DEGREE, 2, -1)[::-1].transpose(3, 2, 0, 1)
-    result[:, 0, 0, 0], result[:, 1, 0, 0], result[:, 1, 1, 0] = 1, scale @ WEIGHTS, 1
-    result[:, :, 1] *= last[:, None, None]
-    result[:, 1, 0] *= h
-    result[:, 0, 1] /= h
-    return result
 
 
 def _carry(polynomials: Floats, powers: Numbers, state: Numbers, precise: bool) -> tuple[Numbers, Numbers, Numbers]:
@@ -54,7 +25,7 @@ def _carry(polynomials: Floats, powers: Numbers, state: Numbers, precise: bool) 
     for first in range(0, len(polynomials), length):
         block = polynomials[first : first + length]
         steps, states = room[: 4 * len(block)], room[4 * len(block) : 6 * len(block) + 2].reshape(-1, 2, count)
-        np.matmul(block.reshape(-1, _DEGREE + 1), powers.view(float), out=steps.view(float))
+        np.matmul(block.reshape(-1, DEGREE + 1), powers.view(float), out=steps.view(float))
         steps = steps.reshape(-1, 2, 2, count)
         states[0] = state
         for step, before, after in zip(steps, states[:, :, None], states[1:], strict=False):
@@ -76,19 +47,8 @@ def _carry(polynomials: Floats, powers: Numbers, state: Numbers, precise: bool) 
 
 def _rate(places: Floats, B: Floats, W: Floats, largest: float) -> Floats:
     """The number of steps that |μ| up to `largest` needs, from the first of these places to each."""
-    density = np.maximum(np.maximum(np.abs(B) / _PULL, np.sqrt(largest * W) / _REACH), 2 / (8 + np.abs(places)))
+    density = np.maximum(np.maximum(np.abs(B) / PULL, np.sqrt(largest * W) / REACH), 2 / (8 + np.abs(places)))
     return np.append(0, np.cumsum(np.maximum(density[1:], density[:-1]) * np.abs(places[1:] - places[:-1])))
-
-
-def too_long(largest: float, panels: Panels) -> Mask:
-    """The panels that are too long to be one step for |μ| up to `largest`."""
-    h, pull, square = panels.widths, np.abs(panels.B).max(axis=1), largest * panels.W.max(axis=1)
-    return (h * pull > 1.15 * _PULL) | (h * h * square > (1.03 * _REACH) ** 2)
-
-
-def step_counts(panels: Panels, largest: float) -> Floats:
-    """About how many steps each panel makes for |μ| up to `largest`."""
-    return panels.integrals(np.maximum(np.abs(panels.B) / _PULL, np.sqrt(largest * panels.W) / _REACH))
 
 
 class Transfer:
@@ -104,7 +64,7 @@ class Transfer:
         )
         self._inner: Floats | None = None
         # For each cut so far, the steps from there to the start, and ∫B over them.
-        self._leads: list[tuple[int, Floats, float]] = [(0, np.zeros((0, 2, 2, _DEGREE + 1)), 0.0)]
+        self._leads: list[tuple[int, Floats, float]] = [(0, np.zeros((0, 2, 2, DEGREE + 1)), 0.0)]
 
     def steps(self, cut: int) -> float:
         """About how many steps lie between this cut and the threshold."""
@@ -142,13 +102,15 @@ class Transfer:
         return next(lead[0] for lead in self._leads if lead[0] >= cut)
 
     def solve(self, mu: Numbers, cut: int, k: Numbers) -> FloatSolution:
-        """From G'/G = k at a cut that `cut_for` gave; at a wall, from what the wall does."""
+        """From G'/G = k at a cut that `cut_for` gave; at a wall or a periodic stretch, from what that does."""
         _, steps, integral = next(lead for lead in self._leads if lead[0] == cut)
         assert self._inner is not None
-        powers = powers_of(mu / self.largest, _DEGREE)
+        powers = powers_of(mu / self.largest, DEGREE)
         state = np.array([np.ones_like(k), k])
         if self._far_boundary.walled and cut == self._far_boundary.last:
             state[0], state[1] = (0, 1) if self._far_boundary.route.loses else (1, 0)
+        elif self._far_boundary.floquet and cut == self._far_boundary.last:
+            state[1] = self._far_boundary.floquet.slope(mu)
         growth, k, early_zeros = _carry(steps, powers, state, precise=False)
         log, slope, zeros = _carry(self._inner, powers, np.array([np.ones_like(k), k]), precise=True)
         return FloatSolution(-log, slope, early_zeros + zeros, np.exp(-integral - 2 * growth) / np.abs(k), k)

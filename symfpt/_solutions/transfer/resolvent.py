@@ -16,7 +16,7 @@ from ..._basics.inputs import Floats
 from ..._numerics.arrays import Indices, Mask, Numbers
 from ..._numerics.panels import WEIGHTS, Panels, resolve
 from .interval import Interval
-from .matrices import polynomials_of, step_counts, too_long
+from .polynomials import polynomials_of, step_counts, too_long
 from .slow_slope import slow_slope
 from .solution import powers_of
 from .solver import Solver

@@ -19,11 +19,15 @@ from ..._problem.generator import Generator
 from ..._problem.problem import Problem
 
 _LADDER = 2.0 ** np.concatenate([np.arange(-56, -5), np.arange(-5, 11, 0.25), np.arange(11, 61)])
+_LONG_LADDER = np.append(_LADDER, 2.0 ** np.arange(61, 500))
 _SURVEY_STEP, _SURVEY_REACH = 1 / 16, 1_000  # a drift that swings does so over distances near 1
 _BETWEEN_RUNGS = 2  # widths from the start, beyond which a landmark might fit between two rungs
 _DISTINCT = 1e-13  # the relative distance below which two rungs are one
 _HIDDEN = 24  # widths of a landmark in a panel, beyond which the nodes might miss it
 _INSTANT = 1e-40  # the share of the time that may be left where a threshold at infinity is cut off
+_UNFELT = 1e-15  # the same where the time left falls only as a power of the distance
+_ENDLESS = 1e12  # a squared length over a time, beyond which the length counts as infinite
+_BULK = 8
 
 
 class Survey(NamedTuple):
@@ -59,12 +63,12 @@ class Route:
             B, W = self.generator.coefficients(np.asarray(self.origin + self.direction * place))
         return (B if self.direction > 0 else -B), W
 
-    def ladder(self, side: int, limit: float) -> tuple[Floats, Floats, Floats]:
+    def ladder(self, side: int, limit: float, rungs: Floats = _LADDER) -> tuple[Floats, Floats, Floats]:
         """Places ahead of the start (`side` 1) or behind it (−1), with B and W, up to a limit or as far as floats go.
 
         They lie ever further apart, and on each landmark.
         """
-        rungs, (marks, widths) = _LADDER, self._marks
+        marks, widths = self._marks
         if len(marks) and len(marks := side * marks[side * marks > _BETWEEN_RUNGS * widths]):
             rungs = np.union1d(rungs, marks[(marks > _LADDER[0]) & (marks < _LADDER[-1])])
             rungs = rungs[np.diff(rungs, prepend=0) > _DISTINCT * rungs]
@@ -83,24 +87,41 @@ class Route:
         return Survey(side * rungs, B, W, np.append(0, np.cumsum((B[1:] + B[:-1]) / 2 * np.diff(rungs))))
 
     @cached_property
+    def _explosion(self) -> tuple[float, float | None]:
+        """For a threshold at an end, a place from which the rest of the way takes no time.
+
+        If the end is infinitely far in the variable that makes W = 1, only the drift gets paths there. Then the second
+        number is the distance in that variable at which half of their time is spent.
+        """
+        places, B, W = self.ladder(1, math.inf, _LONG_LADDER)
+        pace, spans = W / (np.abs(B) + 1), np.diff(places)
+        lengths, times = np.cumsum(np.sqrt(W[1:]) * spans), pace[:-1] * spans
+        left = np.cumsum(times[::-1])[::-1]
+        if B[-1] > 0 and pace[-1] < _UNFELT * pace.max():
+            last = min(np.flatnonzero(pace >= _INSTANT * pace.max())[-1] + 1, len(places) - 1)
+            if lengths[last - 1] ** 2 < _ENDLESS * pace.max():
+                return float(places[last]), None
+            # The times fall geometrically, and their ratio tells what is left beyond the ladder.
+            beyond = times[-1] / (1 - ratio) if (ratio := times[-2] / times[-3]) < 1 else math.inf
+            if (spent := left + beyond < _UNFELT * left[0]).any():
+                return float(places[spent.argmax()]), float(lengths[(left < left[0] / 2).argmax()])
+        raise AccuracyError("paths near the threshold too slowly to be followed in floats; use certified()")
+
+    @property
     def finish(self) -> float:
         """The threshold; or if that is an end, a place from which the rest of the way takes no time."""
-        if self.distance < math.inf:
-            return self.distance
-        places, B, W = self.ladder(1, math.inf)
-        pace = W / (np.abs(B) + 1)
-        slow = np.flatnonzero(pace >= _INSTANT * pace.max())[-1]
-        if not (B[-1] > 0 and pace[-1] < 1e-14 * pace.max()):
-            raise AccuracyError("paths near the threshold too slowly to be followed in floats; use certified()")
-        last = min(slow + 1, len(places) - 1)
-        if (np.sqrt(W[1 : last + 1]) @ np.diff(places[: last + 1])) ** 2 > 1e12 * pace.max():
-            raise AccuracyError("floats cannot follow paths to this end; take a far level instead, or use certified()")
-        return float(places[last])
+        return self.distance if self.distance < math.inf else self._explosion[0]
 
     @cached_property
     def kinks(self) -> Floats:
         """The places at which B or W is not smooth, in order."""
         return np.sort(self.direction * (np.array(self.generator.kinks, dtype=float) - self.origin))
+
+    @property
+    def periodic_stretch(self) -> tuple[float, float] | None:
+        """The distance behind the start from which B and W are periodic for ever, and their period."""
+        period = self.generator.period(self.direction < 0) if self.room == math.inf else None
+        return (-float(self.kinks.min(initial=0)), period) if period else None
 
     @cached_property
     def _marks(self) -> tuple[Floats, Floats]:
@@ -123,12 +144,22 @@ class Route:
 
     @cached_property
     def ahead(self) -> Panels:
-        """The panels from the start to the finish."""
-        return self.panels(np.array([0, self.finish]))
+        """The panels from the start to the finish. One polynomial could hold a drift that explodes, but not G."""
+        doublings = 2.0 ** np.arange(math.log2(self.finish) - 0.5 if self._half_way else 0)
+        return self.panels(np.array([0, *doublings, self.finish]))
+
+    @property
+    def _half_way(self) -> float | None:
+        return self._explosion[1] if self.distance == math.inf else None
 
     @cached_property
     def length(self) -> float:
-        """The distance in the variable that makes W = 1. The density starts as exp(−length²/4τ)."""
+        """The distance in the variable that makes W = 1. The density starts as exp(−length²/4τ).
+
+        Where that distance is infinite, the density starts more steeply still, and this is a length of its bulk.
+        """
+        if self._half_way:
+            return _BULK * self._half_way
         return float(self.ahead.integrals(np.sqrt(self.ahead.W)).sum())
 
     @property

@@ -1,0 +1,111 @@
+"""The condition at an end towards which B and W are periodic (Floquet).
+
+Over one period the transfer matrix is [[N, N'], [D, D']], with the determinant s = exp(−∫B). The solution that a
+passage needs is multiplied by the larger of its eigenvalues, so its slope k = G'/G repeats: Dk² + (N − D')k − N' = 0.
+The spectrum starts where the two roots meet.
+"""
+
+import math
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._basics.caching import cached_property
+from ..._basics.errors import AccuracyError
+from ..._basics.inputs import Floats
+from ..._numerics.arrays import Mask, Numbers
+from .polynomials import DEGREE, polynomials_of, step_counts, too_long
+from .route import Route
+from .solution import powers_of
+
+_MAX_STEPS = 2_000  # in one period
+_GROWTH = 16.0  # of the largest μ, from one set of steps to the next
+_WHOLE_WAVE = 1.5  # a factor on the largest μ, so that no step holds two zeros
+_SECTIONS = 64  # into which one round of the search for the edge cuts its bracket
+_LEAST_EDGE = 1e-290
+
+
+class _Period(NamedTuple):
+    """The transfer matrix of a period for each μ, up to a positive factor; for a real μ, whether D has no zero."""
+
+    N: Numbers
+    N_slope: Numbers
+    D: Numbers
+    #: N − D', without the cancellation that it has at small μ and a small tilt.
+    difference: Numbers
+    #: (N + D')² − 4s, in a form that does not cancel.
+    discriminant: Numbers
+    is_positive: Mask
+
+    @property
+    def trace(self) -> Numbers:
+        return 2 * self.N - self.difference
+
+
+class Floquet:
+    """The solutions on a route whose B and W have a `period` at all places more than `depth` behind the start."""
+
+    def __init__(self, route: Route, depth: float, period: float) -> None:
+        self._route, self._edges = route, np.linspace(-depth - period, -depth, 5)
+        self._panels = panels = route.panels(self._edges)
+        #: ∫B over a period. An end from which a return takes an infinite mean time has none, whatever rounding leaves.
+        self._tilt = 0.0 if route.lingers else float(panels.integrals(panels.B).sum())
+        #: Rayleigh's quotient of exp(−∫B/2), which is above the edge.
+        self._above_edge = 1.01 * float(panels.integrals(panels.B**2).sum() / panels.integrals(panels.W).sum()) / 4
+        self._steps: dict[float, Floats] = {}
+
+    @property
+    def is_affordable(self) -> bool:
+        """Whether the noise is strong enough for a period to be crossed in steps."""
+        return bool(step_counts(self._panels, _GROWTH * self._above_edge).sum() < _MAX_STEPS)
+
+    def _polynomials(self, size: float) -> tuple[Floats, float]:
+        """The steps of a period for |μ| up to this size or more, and the size that they serve."""
+        largest = self._above_edge * _GROWTH ** math.ceil(math.log(max(size / self._above_edge, 1), _GROWTH))
+        if largest not in self._steps:
+            if step_counts(self._panels, largest).sum() > 4 * _MAX_STEPS:
+                raise AccuracyError("the period of the drift is too long to be followed in floats at these times")
+            panels = self._route.panels(self._edges, partial(too_long, _WHOLE_WAVE * largest))
+            self._steps[largest] = polynomials_of(panels, largest)
+        return self._steps[largest], largest
+
+    def _period(self, mu: Numbers) -> _Period:
+        polynomials, largest = self._polynomials(float(np.abs(mu).max()))
+        powers = powers_of(mu / largest, DEGREE)
+        # The product of the steps; its value at μ = 0; and the difference of those two, worked out by itself.
+        whole = at_zero = np.broadcast_to(np.eye(2), (len(mu), 2, 2))
+        excess, is_positive = np.zeros_like(whole), np.ones(len(mu), bool)
+        log_determinant = np.full(len(mu), -self._tilt)
+        for polynomial in polynomials:
+            fixed, moving = polynomial[..., 0], (polynomial[..., 1:] @ powers[1:]).transpose(2, 0, 1)
+            excess = excess @ (fixed + moving) + at_zero @ moving
+            whole, at_zero = whole @ (fixed + moving), at_zero @ fixed
+            size = np.abs(whole).max(axis=(1, 2), keepdims=True)
+            whole, at_zero, excess = whole / size, at_zero / size, excess / size
+            log_determinant -= 2 * np.log(size[:, 0, 0])
+            is_positive &= whole[:, 1, 0].real > 0
+        (N, N_slope), (D, D_slope) = whole.transpose(1, 2, 0)
+        if abs(self._tilt) < 1:
+            difference = excess[:, 0, 0] - excess[:, 1, 1] - at_zero[:, 0, 0] * math.expm1(-self._tilt)
+            return _Period(N, N_slope, D, difference, difference**2 + 4 * D * N_slope, is_positive)
+        return _Period(N, N_slope, D, N - D_slope, (N + D_slope) ** 2 - 4 * np.exp(log_determinant), is_positive)
+
+    def slope(self, mu: Numbers) -> Numbers:
+        """G'/G at the depth, for complex μ, and for real μ that are not in the spectrum."""
+        found = self._period(mu)
+        root = np.sqrt(found.discriminant if np.iscomplexobj(mu) else np.maximum(found.discriminant, 0))
+        root = np.where((root * found.trace.conj()).real < 0, -root, root)  # The eigenvalue is (trace + root)/2.
+        adds = (root * found.difference.conj()).real > 0
+        return np.where(adds, 2 * found.N_slope / (root + found.difference), (root - found.difference) / (2 * found.D))
+
+    @cached_property
+    def edge(self) -> float:
+        """The −μ at which the spectrum starts. Below it, and only there, D has no zero and the trace exceeds 2√s."""
+        low, high = _LEAST_EDGE, self._above_edge
+        while self._tilt and len(points := np.unique(np.geomspace(low, high, _SECTIONS + 1).clip(low, high))) > 2:
+            with np.errstate(all="ignore"):
+                found = self._period(-points[1:-1])
+            first = int(np.append(found.is_positive & (found.trace > 0) & (found.discriminant > 0), False).argmin())
+            low, high = float(points[first]), float(points[first + 1])
+        return low if self._tilt else 0.0
