@@ -22,7 +22,7 @@ from .intervals import bound_of, covariance_of, profile_end
 from .objective import Label, Objective, Subject
 from .optimise import Optimum
 from .quantities import one_sided_range, quantity_range
-from .search import Found
+from .search import WEAK, Found
 
 INTERVALS = ("wald", "profile", "bootstrap")
 _RIVAL = 10.0  # a second maximum this close in log-likelihood gets a warning, and not just a note
@@ -51,6 +51,8 @@ def _confirmed(objective: Objective, optimum: Optimum) -> tuple[float, str]:
         return optimum.value, f"its log-likelihood could not be confirmed, since {error}"
     if optimum.converged and abs(value - optimum.value) < _CONFIRMED + 1e-9 * abs(value):
         return value, ""
+    if not optimum.converged and objective.weakness(optimum.point) > WEAK:
+        return value, "the likelihood was still rising at very weak noise, and may have no maximum; fix a parameter"
     return value, "try another start, or fewer free parameters"
 
 

@@ -4,6 +4,8 @@
 """
 
 import math
+from collections.abc import Callable
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -13,16 +15,21 @@ from .._basics.inputs import Floats
 from .._basics.progress import counting
 from .identifiability import determined
 from .objective import Objective
-from .optimise import Optimum, Terms, maximise, maximise_over
+from .optimise import FLAT, Optimum, Terms, maximise, maximise_over
 
 _ASIDE = 1.4  # other starts are a factor of 4 from the first maximum
 _BEHIND = (1.5, 3)  # how far behind its start a climb that ran off is tried again
+# From a plateau, a parameter goes back by these distances in turn, until the log-likelihood has fallen by _DROP.
+_STRIDES, _DROP = 0.7 * np.arange(1, 16), 20
+# At weak noise, a climb is given up when so many steps have made the noise weaker still, and have gained so little.
+_CREEP_STEPS, _CREEP_WEAKER, _CREEP_GAIN = 3, 1.3, 0.4
 _EXTRA_WORK, _LEAST_WORK = 0.8, 30  # later climbs get this share of the first's evaluations, or of so many
 _LATER_ITERATIONS = 25  # a later climb that needs more is not near a peak
 _HIGHER, _APART = 0.01, 0.01  # a smaller gain along a ridge is noise, and maxima that are nearer are one
 _LEVEL, _NO_GAIN = 1e-7, 1e-6  # a change of the log-likelihood within rounding, and one that is not worth a step
 # Weak noise is slow to evaluate. A point is tried if its weakness is at most a factor of the best's, or below a floor.
-_AFFORD_AROUND, _AFFORD_BEHIND, _AFFORD_CLIMB = (5, 30), (10, 300), (10, 2_000)
+WEAK = 2_000
+_AFFORD_AROUND, _AFFORD_BEHIND, _AFFORD_CLIMB = (5, 30), (10, 300), (10, WEAK)
 
 
 class Found(NamedTuple):
@@ -89,6 +96,38 @@ def _behind(objective: Objective, best: Optimum, start: Floats) -> list[Floats]:
     return [point for point in points if objective.weakness(point) <= dearest]
 
 
+def _off_the_plateau(objective: Objective, terms: Terms, best: Optimum) -> list[Floats]:
+    """Points at which a parameter that has run off matters again, with the others fitted to that value of it."""
+    points, dearest = [], _affordable(objective, best, *_AFFORD_BEHIND)
+
+    def is_dear(point: Floats) -> bool:
+        return objective.weakness(point) > dearest
+
+    for axis in np.eye(len(best.point))[np.diag(best.information) < FLAT]:
+        for way in (axis, -axis):
+            strides = takewhile(lambda point: not is_dear(point), best.point + np.outer(_STRIDES, way))
+            point = next((each for each in strides if not terms(each).sum() > best.value - _DROP), None)
+            if point is not None and math.isfinite(terms(point).sum()):
+                options = {"iterations": _LATER_ITERATIONS, "weights": objective.weights, "roughly": True}
+                points.append(maximise_over(terms, point, axis == 0, is_dear, **options).point)
+    return points
+
+
+def _creeping(objective: Objective, terms: Terms) -> Callable[[Floats], bool]:
+    """A test, for the points of one climb in turn, of whether it only creeps along a ridge towards no noise at all."""
+    visited: list[tuple[float, float]] = []
+
+    def lost(point: Floats) -> bool:
+        if (weakness := objective.weakness(point)) < WEAK:
+            return False
+        visited.append((weakness, value := float(terms(point).sum())))
+        before, lower = visited[max(len(visited) - 1 - _CREEP_STEPS, 0)]
+        is_slow = len(visited) > _CREEP_STEPS and weakness > _CREEP_WEAKER * before and value < lower + _CREEP_GAIN
+        return is_slow or objective.noiseless(point)
+
+    return lost
+
+
 def several(objective: Objective, terms: Terms, start: Floats) -> list[Optimum]:
     """The maxima that climbs from this start and from others reach, with the best first.
 
@@ -97,14 +136,15 @@ def several(objective: Objective, terms: Terms, start: Floats) -> list[Optimum]:
     much as the first, unless they get higher.
     """
     terms = counted = _Counted(terms)
-    found = [maximise(terms, start, objective.noiseless, weights=objective.weights)]
+    found = [maximise(terms, start, _creeping(objective, terms), weights=objective.weights)]
     budget = counted.count + max(counted.count, _LEAST_WORK) * _EXTRA_WORK
     if not math.isfinite(found[0].value) or objective.noiseless(found[0].point):
         return found
     if peak := is_peak(found[0]):
         starts = _around(objective, terms, found[0])
     else:
-        starts = [(True, point) for point in _behind(objective, found[0], start)]
+        further = [*_behind(objective, found[0], start), *_off_the_plateau(objective, terms, found[0])]
+        starts = [(True, point) for point in further]
     dearest = _affordable(objective, found[0], *_AFFORD_CLIMB)
 
     def known(point: Floats, value: float) -> bool:

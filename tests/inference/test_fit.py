@@ -183,3 +183,14 @@ def test_every_model_fits(name):
 def test_bad_input(call, cause):
     with pytest.raises(sf.ParameterError, match=cause):
         call()
+
+
+def test_a_higher_region_beyond_a_plateau_is_found_and_a_creep_to_no_noise_is_given_up():
+    """A delay and then an exponential wait are mimicked best by a K just below the threshold, at ever weaker noise."""
+    waits = 5 + 12 * -np.log(np.linspace(0.98, 0.02, 40)) ** 3 / 6
+    sample = sf.Sample(np.minimum(waits, 30), censored=waits > 30)
+    start = sf.Logistic(0.5, 5, 0.5).first_passage(0.01, 0.2)
+    plateau = sf.fit(sample, start.replace(K=math.inf), "r sigma")
+    with pytest.warns(sf.AccuracyWarning, match="still rising at very weak noise"):
+        found = sf.fit(sample, start, "r sigma K")
+    assert found.estimates["K"] < 0.2 and found.log_likelihood > plateau.log_likelihood + 2
