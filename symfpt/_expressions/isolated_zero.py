@@ -8,7 +8,7 @@ from sympy import Expr
 from sympy.printing.printer import Printer
 
 from .._basics.numbers import sign, to_arb, to_float, to_mpf
-from .._basics.precision import working
+from .._basics.precision import accuracy, refine, working
 from .building import substituted
 from .compiling import in_balls
 from .variables import X
@@ -31,7 +31,10 @@ class IsolatedZero(sympy.Function):
     """
 
     is_real = is_number = True
-    free_symbols: frozenset[Expr] = frozenset()
+
+    @property
+    def free_symbols(self) -> set[Expr]:
+        return set()
 
     @classmethod
     def between(cls, formula: Expr, low: Expr, high: Expr) -> Expr:
@@ -46,7 +49,11 @@ class IsolatedZero(sympy.Function):
         return _narrowed(self, ctx.prec)
 
     def _eval_evalf(self, prec: int) -> Expr:
-        return sympy.Float._new(to_mpf(_narrowed(self, prec + 8)), prec)
+        def measure(ball: arb) -> int:
+            return prec + 8 if abs(ball) < arb(2) ** -_ABSOLUTE_BITS else accuracy(ball)
+
+        (ball,) = refine(lambda: [self.to_ball()], prec + 8, measure=measure)
+        return sympy.Float._new(to_mpf(arb(0) if 0 in ball else ball), prec)
 
     def is_at(self, point: Expr) -> bool:
         """Whether it is seen to be this number in disguise, as the positive zero of x² − 2 is √2."""

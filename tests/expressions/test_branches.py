@@ -149,3 +149,10 @@ def test_none_of_our_classes_is_printed_as_a_namesake_in_sympy():
             assert not any(
                 hasattr(each, f"_print_{kind.__name__}") for each in (StrPrinter, LatexPrinter, SciPyPrinter)
             )
+
+
+def test_a_kink_whose_formula_cancels_has_its_digits_and_can_be_differentiated_past():
+    model = sf.Diffusion("Piecewise((1, exp(x/10**90) - 1 < 7/10**91), (2, True))", "1", domain=(0, 5))
+    mean = model.first_passage(0.25, 2, reflect=0).mean(form="integral")
+    (kink,) = (each for each in mean.atoms(sympy.Function) if str(each).startswith("zero("))
+    assert float(kink) == 0.7 and (kink * sympy.Symbol("a")).diff(sympy.Symbol("a")) == kink

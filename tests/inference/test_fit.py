@@ -187,7 +187,7 @@ def test_bad_input(call, cause):
 
 def test_a_higher_region_beyond_a_plateau_is_found_and_a_creep_to_no_noise_is_given_up():
     """A delay and then an exponential wait are mimicked best by a K just below the threshold, at ever weaker noise."""
-    waits = 5 + 12 * -np.log(np.linspace(0.98, 0.02, 40)) ** 3 / 6
+    waits = 5 + 12 * -(np.log(np.linspace(0.98, 0.02, 40)) ** 3) / 6
     sample = sf.Sample(np.minimum(waits, 30), censored=waits > 30)
     start = sf.Logistic(0.5, 5, 0.5).first_passage(0.01, 0.2)
     plateau = sf.fit(sample, start.replace(K=math.inf), "r sigma")
