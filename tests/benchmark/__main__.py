@@ -134,7 +134,7 @@ def moments():
         rows.append(row)
         growth.append(timed(lambda: passage(levels).certified(100).moments(200), repeats=2)[0] / ours)
     show(["20 moments", "symfpt", "kramers", "mpmath.taylor"], rows)
-    target("20 moments: kramers / symfpt", ratios["kramers"], at_least=5)
+    target("20 moments: kramers / symfpt", ratios["kramers"], at_least=6)
     target("20 moments: mpmath.taylor / symfpt", ratios["mpmath"], at_least=100)
     target("200 moments to 100 digits / 20 to 50", growth, at_most=200)
 
@@ -162,8 +162,8 @@ def diffusions():
         densities.append(peer / ours)
         cumulants.append(proven / unproven)
     show(["from text", "pdf", "kramers", "4 cumulants, 15 digits", "kramers", "10 digits", "100 digits"], rows)
-    target("from text, pdf at 1,000 times: kramers / symfpt", densities, at_least=30)
-    target("from text, 4 cumulants: symfpt / kramers", cumulants, at_most=10)
+    target("from text, pdf at 1,000 times: kramers / symfpt", densities, at_least=100)
+    target("from text, 4 cumulants: symfpt / kramers", cumulants, at_most=3)
 
 
 def _measured(job, repeats):
@@ -262,7 +262,7 @@ def _peak_memory(job):
 
 
 def moving():
-    rows, speeds, closeness, times, memory = [], [], [], [], []
+    rows, speeds, closeness, times, memory = [], {"by_pyddm": [], "by_kramers": []}, [], [], []
     for name, case in schedules.CASES.items():
         law, (ours, (pdf, _)) = case.passage().distribution(), timed(case.ours, 3)
         error = max(abs(law.pdf(case.known[0]) - case.known[1]), 5e-11) / pdf.max()
@@ -271,12 +271,13 @@ def moving():
             seconds, found = timed(peer, 1)
             gaps = schedules.errors(law, *found)
             rows[-1].append("{}, {:.0e}, {:.0e}".format(ms(seconds), *gaps))
-            speeds.append(seconds / ours)
+            speeds[peer.__name__].append(seconds / ours)
             closeness.append(gaps[0] / error)
         times.append(timed(partial(case.ours, 10), 3)[0] / ours)
         memory.append(_peak_memory(partial(case.ours, 10)) / _peak_memory(case.ours))
     show(["pdf and cdf at 1,000 times", "symfpt", "PyDDM", "kramers"], rows)
-    target("with a schedule: PyDDM or kramers / symfpt", speeds, at_least=1)
+    target("with a schedule: PyDDM / symfpt", speeds["by_pyddm"], at_least=1)
+    target("with a schedule: kramers / symfpt", speeds["by_kramers"], at_least=20)
     target("their error / ours", closeness, at_least=100)
     target("ten times the horizon: time, then memory", times + memory, at_most=10)
 
@@ -310,6 +311,11 @@ def waiting():
         ratios = [waits.grid_ratio(levels, side) for levels in PASSAGES]
         target(f"formulas on a grid of {side**2:,}: certified / lambdified", ratios, at_least=30)
     target("a certified pdf: at weak noise / an ordinary one", [waits.weak_noise_ratio()], at_most=10)
+    target("logpdf far out at weak noise / an ordinary pdf at 1,000 times", waits.far_tail_ratios(), at_most=20)
+    target("the drift 0.5/√t / the same as a moving level", [waits.singular_drift_ratio()], at_most=5)
+    target("a fit to 100 times under a step / without", [waits.step_fit_ratio()], at_most=10)
+    target("lambdified derivatives in σ, r and K / the formula", waits.derivative_ratios(), at_most=5)
+    target("refine of theta-logistic moments / building them", waits.refine_ratios(), at_most=5)
 
 
 def unlucky():

@@ -29,7 +29,3 @@ def heavy_tail_ratios():
     """The cdf from a Pareto start and from a Student start, over that from a lognormal one."""
     ordinary = _law(stats.lognorm(0.5))
     return [_law(start) / ordinary for start in (stats.pareto(1.5), stats.t(3, loc=2))]
-
-
-if __name__ == "__main__":
-    print("reflecting 0:", reflecting_ratios(), "heavy tails:", heavy_tail_ratios())
