@@ -160,7 +160,9 @@ class GeneralPlan(PathPlan):
             slip = (change / reach + pace / np.maximum(eta, 1e-300)) * eta * (W * eta)
             fine &= slip < 0.002 * math.sqrt(self.variance) * route.rate
         longest = eta[np.maximum(np.logical_and.accumulate(fine).sum(axis=0) - 1, 0), 0]
-        return grid[1:-1], np.minimum(longest[1:], longest[:-1])
+        steps = np.minimum(longest[1:], longest[:-1])
+        changes = steps[1:] != steps[:-1]  # A short table is quicker to look up.
+        return grid[1:-1][changes], steps[np.append(True, changes)]
 
     def usual_step(self, options: Options, dt: float) -> float:
         if options.paper and self._singular:

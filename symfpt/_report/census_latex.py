@@ -24,4 +24,4 @@ def census_fit_latex(fit: CensusFit, intervals: dict[str, Interval] | None = Non
     header = ["Parameter", "Estimate", "Standard error", escape(f"{label} interval")]
     said = f"Fitted to {escape(fitted_to(fit))}: log-likelihood ${fit.log_likelihood:.2f}$, AIC ${fit.aic:.2f}$."
     warned = "".join(f" {kind}: {escape(note)}." for kind, note in labelled_notes(fit))
-    return f"{table(header, rows)}\n\n{{\\raggedright {said}{warned}\\par}}"
+    return f"{table(header, rows)}\n\n\\smallskip{{\\raggedright {said}{warned}\\par}}"

@@ -16,17 +16,18 @@ from .._inference.sweep import evaluate
 from .._models.base import Process
 from .._passage.access import dynamics_of
 from .._passage.passage import Passage
-from .._passage.sde_latex import sde_latex, time_latex
+from .._passage.sde_latex import time_latex
 from .._passage.spec import levels_of
 from .._plots.counts_figure import plot_risk
 from .._plots.figures import DPI
 from .._typesetting.equations import display
-from .._typesetting.printer import escape
+from .._typesetting.printer import decimal, escape
 from .._typesetting.tables import cell, table
 from .._typesetting.terminal import render
 from .census_latex import census_fit_latex
 from .content import finite
 from .document import PREAMBLE
+from .latex import model_rows
 
 _TIMES, _FIGURE_SIZE = 10, (11, 4)  # of the risk curve, in even steps; and inches
 
@@ -139,12 +140,15 @@ def as_csv(report: CensusReport) -> str:
 def as_latex(report: CensusReport) -> str:
     """The text of fit.tex, which needs census.pdf beside it."""
     rows = [
-        [*map(cell, row[:2]), "" if math.isnan(row[2]) else " to ".join(map(cell, row[2:]))] for row in _rows(report)
+        [cell(name), cell(value), "" if math.isnan(ends[0]) else " to ".join(f"${decimal(f'{x:.4g}')}$" for x in ends)]
+        for name, value, *ends in _rows(report)
     ]
+    dynamics = dynamics_of(report.passage)
+    fixed = {name: x for name, x in dynamics.parameters.items() if name not in report.fit.estimates}
     parts = [
         PREAMBLE,
         r"\section*{From a census to a risk}",
-        display([sde_latex(dynamics_of(report.passage)), *time_latex(report.passage)]),
+        display([*model_rows(dynamics, fixed), *time_latex(report.passage)]),
         census_fit_latex(report.fit, report.intervals, _label(report)),
         rf"\subsection*{{\raggedright The {escape(_question(report))}}}",
         table(["Quantity", "Estimate", escape(f"{100 * report.level:g} % profile interval")], rows),

@@ -13,7 +13,7 @@ from .._passage.sde_latex import time_latex
 from .._passage.spec import constants_of, levels_of
 from .._symbolic import forms
 from .._symbolic.regimes import with_sign
-from .._typesetting.equations import display
+from .._typesetting.equations import Defined, display
 from .._typesetting.printer import decimal, escape, quantity_latex
 from .._typesetting.tables import cell, table, value_table
 from .content import Report
@@ -73,26 +73,31 @@ def _regime_latex(regime: dict[str, float | None]) -> str:
     return r",\quad ".join(f"{letters[key]} = {_short(value)}" for key, value in regime.items() if value is not None)
 
 
+def _regime_words(regime: dict[str, float | None]) -> str:
+    words = {
+        "cv": "$c_v$ is the coefficient of variation of $T$",
+        "decay_rate": r"$\lambda_1$ is the rate at which $P(t < T < \infty)$ decays",
+    }
+    known = [text for key, text in words.items() if regime.get(key) is not None]
+    return f"Here {', and '.join(known)}." if known else ""
+
+
 def _formulas(passage: Passage, general: Passage) -> list[str]:
     """The mean and the variance of the `general` passage in symbols, in the regime that holds for the numbers."""
     given, parts, problem = passage.conditioned, [], law_of(passage).problems[0]
-    for form in (None, "integral")[
-        : 2 if forms.has_named_functions(law_of(passage)) and problem.barrier is None and not given else 1
-    ]:
+    is_named, defined, seen = forms.has_named_functions(law_of(passage)), Defined(), []
+    for form in (None, "integral") if is_named and problem.barrier is None and not given else (None,):
         values = [
             each(form=form) if law_of(passage).finite_moments else sympy.oo for each in (general.mean, general.variance)
         ]
-        if forms.has_named_functions(law_of(passage)):
-            family = family_of(problem)
-            values = [
-                with_sign(value, family_of(law_of(general).problems[0]).shape, family.regime or 0) for value in values
-            ]
-        parts.append(
-            formula_latex(
-                {quantity_latex(name, given): x for name, x in zip(("mean", "variance"), values, strict=True)}
-            )
-        )
-    return [parts[0], *(f"As integrals,\n{each}" for each in parts[1:] if each != parts[0])]
+        if is_named:
+            shape, regime = family_of(law_of(general).problems[0]).shape, family_of(problem).regime
+            values = [with_sign(value, shape, regime or 0) for value in values]
+        if values not in seen:
+            seen.append(values)
+            lefts = (quantity_latex(name, given) for name in ("mean", "variance"))
+            parts.append("As integrals,\n" * bool(form) + formula_latex(dict(zip(lefts, values, strict=True)), defined))
+    return parts
 
 
 def _certified_parts(passage: Passage, data: dict[str, Any]) -> list[str]:
@@ -110,9 +115,10 @@ def _certified_parts(passage: Passage, data: dict[str, Any]) -> list[str]:
         rows = {f"${quantity_latex('probability', False)}$": chance} | rows
     return [
         display([*time_latex(general), *model_rows(dynamics_of(passage), named), _regime_latex(data["regime"])]),
+        _regime_words(data["regime"]),
         r"\subsection*{Formulas}",
         *_formulas(passage, general),
-        rf"\subsection*{{Moments and cumulants, certified to {evaluator.digits} digits}}",
+        rf"\subsection*{{Moments and cumulants $c_k$, certified to {evaluator.digits} digits}}",
         value_table(["Quantity", "Value"], rows),
     ]
 
@@ -126,7 +132,7 @@ def _float_parts(passage: Passage, data: dict[str, Any]) -> list[str]:
             rows += [[f"${quantity_latex(name, passage.conditioned, k)}$", f"${shown}$"]] * bool(value)
     return [
         display([*time_latex(passage), *model_rows(dynamics_of(passage), constants_of(passage))]),
-        r"\subsection*{Moments and cumulants, from the float law to about 8 digits}",
+        r"\subsection*{Moments and cumulants $c_k$, from the float law to about 8 digits}",
         table(["Quantity", "Value"], rows),
     ]
 

@@ -30,7 +30,7 @@ from .._symbolic.asymptotic import Asymptotic
 from .._symbolic.definitions import equation
 from .._symbolic.of_any_sde import written
 from .._symbolic.of_family import OfFamily
-from .._typesetting.equations import display
+from .._typesetting.equations import Defined, display
 from .._typesetting.layout import setting_rows
 from .._typesetting.printer import escape, latex
 from .._typesetting.tables import cell, heading, table, value_table
@@ -41,15 +41,15 @@ from .census_latex import census_fit_latex
 Name: TypeAlias = str | sympy.Basic | sympy.FunctionClass | None
 
 
-def formula_latex(formulas: Mapping[str, Expr]) -> str:
-    """Left sides in LaTeX with their expressions, and the definitions of all that they use."""
+def formula_latex(formulas: Mapping[str, Expr], defined: Defined | None = None) -> str:
+    """Left sides in LaTeX with their expressions, and the definitions of all that they use and is not yet `defined`."""
     whole = sympy.Tuple(*map(written, formulas.values()))
     known: dict[Expr, Expr] = {}
     if any(not term.variables[0].free_symbols for term in whole.atoms(LaguerreTerm)):
         whole = sympy.Tuple(*map(short, whole))
     elif not whole.has(OfFamily):
         whole, known = abbreviated(whole)
-    return equation(dict(zip(formulas, whole, strict=True)), known)
+    return equation(dict(zip(formulas, whole, strict=True)), known, defined)
 
 
 def model_rows(dynamics: Dynamics, values: dict[str, Expr]) -> list[str]:

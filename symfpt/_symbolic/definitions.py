@@ -10,7 +10,7 @@ from .._basics.errors import ParameterError
 from .._expressions.variables import X
 from .._families.barrier import wronskian
 from .._families.family import Cylinder, Phi, Psi
-from .._typesetting.equations import Writer
+from .._typesetting.equations import Defined, Writer
 from .._typesetting.printer import latex
 from . import paper_arrays as arrays
 from .bell import CompleteBell, Logarithmic
@@ -259,6 +259,8 @@ def _exponential(term: str, variable: str = "x", first: int = 1) -> str:
     return rf"\sum_{{k \geq {first}}} {term} \frac{{{variable}^k}}{{k!}}"
 
 
-def equation(formulas: Mapping[str, Expr], known: Mapping[Expr, Expr] | None = None) -> str:
+def equation(
+    formulas: Mapping[str, Expr], known: Mapping[Expr, Expr] | None = None, defined: Defined | None = None
+) -> str:
     """Each left side, in LaTeX, equal to its expression; then the definitions. `known` gives those of symbols."""
-    return _Definitions(formulas, known or {}).write()
+    return _Definitions(formulas, known or {}).write(defined)

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import sympy
@@ -9,6 +10,22 @@ from sympy import Expr, Symbol
 
 from .layout import Layout
 from .printer import latex
+
+
+@dataclass
+class Defined:
+    """What the displays of a document have defined so far, so that a later one need not do so again."""
+
+    #: The rows of each definition, and each phrase of the glossary.
+    texts: set[tuple[str, ...]] = field(default_factory=set)
+    #: The letters that they gave a meaning, in LaTeX.
+    letters: set[str] = field(default_factory=set)
+
+    def is_new(self, *text: str) -> bool:
+        """Whether this is said for the first time. From now on it counts as said."""
+        is_new = text not in self.texts
+        self.texts.add(text)
+        return is_new
 
 
 class Writer:
@@ -36,6 +53,8 @@ class Writer:
         self.layout = Layout(lambda letter: self.fresh(letter, first=1))
         self.names: dict[tuple[str, Expr], Expr] = {}
         self.used: set[type] = set()
+        #: The row at which each equation of the current display starts.
+        self._firsts: list[int] = []
         #: The variables that definitions take.
         self.variables: tuple[Expr, ...] = ()
 
@@ -56,6 +75,7 @@ class Writer:
 
     def equation(self, left: str, right: Expr) -> None:
         self.used |= {type(node) for node in right.atoms(sympy.Function, sympy.NumberSymbol)}
+        self._firsts.append(len(self.layout.rows))
         self.layout.equation(left, right, frozenset(self.variables))
 
     def abbreviate(self, expr: Expr) -> Expr:
@@ -64,24 +84,29 @@ class Writer:
     def define(self, expr: Expr) -> None:
         """Add the equations that define the functions in an abbreviated expression."""
 
-    def write(self) -> str:
-        formulas, known = self._formulas, self._known
+    def write(self, defined: Defined | None = None) -> str:
+        """The formulas, and the definitions but for those that the document has `defined`."""
+        formulas, known, defined = self._formulas, self._known, defined or Defined()
         whole = self.abbreviate(sympy.Tuple(*formulas.values(), *known.values()))
-        # A variable of summation or integration must not print like one of the user's.
-        free = {latex(symbol) for symbol in whole.free_symbols}
+        # A variable of summation or integration must not print like one of the user's, or an abbreviation.
+        free = {latex(symbol) for symbol in whole.free_symbols} | defined.letters
+        self._taken |= defined.letters
         bound = sorted((x for x in whole.atoms(sympy.Dummy) - whole.free_symbols if latex(x) in free), key=str)
         whole = whole.xreplace({x: sympy.Dummy(self.fresh(x.name).name, **x.assumptions0) for x in bound})
         values = whole[len(formulas) :]
         for left, short in zip(formulas, whole, strict=False):
             self.equation(left, short)
-        main, self.layout.rows = self.layout.rows, []
+        main, self.layout.rows, self._firsts = self.layout.rows, [], []
         for symbol, value in zip(known, values, strict=True):
             self.equation(latex(symbol), value)
         self.define(whole)
         for (_, value), symbol in sorted(self.names.items(), key=lambda item: "wrbv".find(item[0][0][0])):
             self.equation(latex(symbol), value)
-        words = [text for function, text in self.glossary.items() if function in self.used]
-        parts = [display(main), *(["where", display(self.layout.rows)] if self.layout.rows else [])]
+        defined.letters |= {latex(symbol) for symbol in (*known, *self.names.values())}
+        blocks = (self.layout.rows[first:end] for first, end in itertools.pairwise([*self._firsts, None]))
+        rows = [row for block in blocks if defined.is_new(*block) for row in block]
+        words = [text for function, text in self.glossary.items() if function in self.used and defined.is_new(text)]
+        parts = [display(main), *(["where", display(rows)] if rows else [])]
         return "\n".join([*parts, *([f"Here {'; '.join(words)}."] if words else [])])
 
 

@@ -33,6 +33,8 @@ def test_the_main_job(tmp_path, capsys):
         "report.json",
         "report.tex",
     ]
+    tex = (tmp_path / "out" / "report.tex").read_text(encoding="utf-8")
+    assert [tex.count(rf"&{letter} = \frac") for letter in (r"\rho", "v")] == [1, 1] and r"\, dw\," not in tex
     data = json.loads((tmp_path / "out" / "report.json").read_text(encoding="utf-8"))
     T = fisheries().first_passage(2.01e7, 3.91e7)
     assert data["format_version"] == 1
