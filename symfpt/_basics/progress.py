@@ -24,7 +24,7 @@ TICK_SECONDS = 0.25
 
 
 @dataclass
-class Count:
+class Tally:
     """How many of a `unit` are done, out of `total` if that is known."""
 
     unit: str
@@ -42,7 +42,7 @@ class _Line:
 
     def __init__(self, name: str) -> None:
         self.name, self.began, self.width = name, time.monotonic(), 0
-        self.counts: list[Count] = []
+        self.counts: list[Tally] = []
         # A notebook sends output to the cell that the context names.
         self._stream, self._context = sys.stderr, contextvars.copy_context()
 
@@ -143,9 +143,9 @@ def methods_with_progress(cls: Class) -> Class:
 
 
 @contextmanager
-def counted(unit: str, total: int | None = None) -> Iterator[Count]:
+def counted(unit: str, total: int | None = None) -> Iterator[Tally]:
     """A count for the caller to raise, which the line of the running call shows."""
-    count = Count(unit, total)
+    count = Tally(unit, total)
     counts = _line.counts if _is_watched() and _line is not None else []
     counts.append(count)
     try:

@@ -23,7 +23,10 @@ from .paper_coefficients import Coefficient, LogCoefficient, Slope
 from .regimes import relations_on, without_signs
 from .sde_densities import point_between
 from .solutions import FundamentalSolution, written_solution
-from .solvable.classical import CLASSICAL, Classical
+from .solvable.bessel_airy import AiryAi, AiryBi, BesselI, BesselK
+from .solvable.classical import Classical
+from .solvable.gauss import GaussF, PearsonP
+from .solvable.kummer_weber import KummerM, TricomiU, WeberD
 from .transform import Transform, written_transform
 
 #: Polynomials are written out up to this order, and given by their generating function beyond it.
@@ -74,7 +77,10 @@ class _Definitions(Writer):
         Cylinder: r"$D(\nu, z)$ is the parabolic cylinder function $D_\nu(z)$",
         Array: r"$\Theta = t\,\mathrm{d}/\mathrm{d}t$; $(x)_k$ is the falling factorial",
         Slope: "a prime is the derivative in the first level",
-        **{kind: kind.meaning for kind in CLASSICAL},
+        **{
+            kind: kind.meaning
+            for kind in (KummerM, TricomiU, WeberD, BesselI, BesselK, AiryAi, AiryBi, GaussF, PearsonP)
+        },
         _Primed: "a prime is the derivative in the last argument",
         _Indexed: r"$\partial_i$ is the derivative in parameter $i$",
         DefinedSolution: r"$\psi$ is the rising and $\varphi$ the falling positive solution; a regular end reflects",

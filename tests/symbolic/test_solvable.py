@@ -23,7 +23,7 @@ from symfpt._symbolic.defined import DefinedSolution
 from symfpt._symbolic.eigenfunctions import eigenvalue
 from symfpt._symbolic.expansions import Approach, Positive
 from symfpt._symbolic.fundamental_formulas import solutions_of, wronskian_of
-from symfpt._symbolic.solvable import classical
+from symfpt._symbolic.solvable import bessel_airy, gauss, kummer_weber
 
 s, x = sympy.Symbol("s", positive=True), sympy.Symbol("x", real=True)
 y, HALF_LINE, LINE, UNIT = sympy.Symbol("y", positive=True), (0, oo), (-oo, oo), (0, 1)
@@ -252,15 +252,15 @@ def test_defined_solutions_differentiate_evaluate_and_travel():
 @pytest.mark.parametrize(
     "node",
     [
-        classical.KummerM.of(R(1, 3), R(-1, 2), x),
-        classical.TricomiU.of(R(1, 3), 2, x),
-        classical.WeberD.of(R(-1, 3), 4 * x - R(3, 2)),
-        classical.BesselI.of(R(-1, 3), x),
-        classical.BesselK.of(2, x),
-        classical.AiryAi.of(x),
-        classical.AiryBi.of(x),
-        classical.GaussF.of(1, -2, 2, x),
-        classical.PearsonP.of(R(-1, 2), 2, 1, 10 * x - 1),
+        kummer_weber.KummerM.of(R(1, 3), R(-1, 2), x),
+        kummer_weber.TricomiU.of(R(1, 3), 2, x),
+        kummer_weber.WeberD.of(R(-1, 3), 4 * x - R(3, 2)),
+        bessel_airy.BesselI.of(R(-1, 3), x),
+        bessel_airy.BesselK.of(2, x),
+        bessel_airy.AiryAi.of(x),
+        bessel_airy.AiryBi.of(x),
+        gauss.GaussF.of(1, -2, 2, x),
+        gauss.PearsonP.of(R(-1, 2), 2, 1, 10 * x - 1),
     ],
     ids=str,
 )
@@ -290,13 +290,13 @@ def test_solutions_have_their_limits_at_the_ends():
 @pytest.mark.parametrize(
     ("node", "ends"),
     [
-        (classical.KummerM.of(R(1, 3), R(3, 2), y), [oo]),
-        (classical.TricomiU.of(R(1, 3), R(5, 2), y), [0, oo]),
-        (classical.TricomiU.of(R(1, 3), -1, y), [0]),
-        (classical.WeberD.of(R(-1, 3), y), [oo]),
-        (classical.WeberD.of(R(-1, 3), -y), [oo]),
-        (classical.BesselI.of(R(-1, 3), y), [0, oo]),
-        (classical.BesselK.of(R(-4, 3), y), [0, oo]),
+        (kummer_weber.KummerM.of(R(1, 3), R(3, 2), y), [oo]),
+        (kummer_weber.TricomiU.of(R(1, 3), R(5, 2), y), [0, oo]),
+        (kummer_weber.TricomiU.of(R(1, 3), -1, y), [0]),
+        (kummer_weber.WeberD.of(R(-1, 3), y), [oo]),
+        (kummer_weber.WeberD.of(R(-1, 3), -y), [oo]),
+        (bessel_airy.BesselI.of(R(-1, 3), y), [0, oo]),
+        (bessel_airy.BesselK.of(R(-4, 3), y), [0, oo]),
     ],
     ids=str,
 )

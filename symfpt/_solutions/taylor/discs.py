@@ -159,7 +159,7 @@ def _quotient(expr: Expr, x: fmpq_poly) -> _Quotient:
     return reduce(combined, (_quotient(arg, x) for arg in expr.args))
 
 
-class RationalEquation:
+class PolynomialEquation:
     """Q·G'' + P·G' = λ·R·G for polynomials Q, P and R. It keeps the numerators and the poles of B = P/Q and W = R/Q."""
 
     def __init__(self, B: _Quotient, W: _Quotient) -> None:
@@ -171,12 +171,12 @@ class RationalEquation:
 
 
 @lru_cache(maxsize=64)
-def rational_equation(piece: Piece, origin: Expr | None, side: int, bits: int) -> RationalEquation | None:
+def rational_equation(piece: Piece, origin: Expr | None, side: int, bits: int) -> PolynomialEquation | None:
     """The equation in u, where x = origin + side·u, if B and W are rational functions. Its poles have so many bits."""
     try:
         x = _quotient(origin or S.Zero, fmpq_poly()).top + fmpq_poly([0, side if origin is not None else 1])
         with working(bits):
-            return RationalEquation(_quotient(piece.B * int(x[1].p), x), _quotient(piece.W, x))
+            return PolynomialEquation(_quotient(piece.B * int(x[1].p), x), _quotient(piece.W, x))
     except _NotRational:
         return None
 
@@ -184,7 +184,7 @@ def rational_equation(piece: Piece, origin: Expr | None, side: int, bits: int) -
 class RationalDisc:
     """Rational B and W. The Taylor terms of the solutions, as polynomials in λ, obey a short recurrence."""
 
-    def __init__(self, equation: RationalEquation, u: arb) -> None:
+    def __init__(self, equation: PolynomialEquation, u: arb) -> None:
         self.equation, self.u = equation, u
 
     @cached_property

@@ -15,9 +15,9 @@ from ..._basics.caching import cached_property
 from ..._basics.errors import AccuracyError
 from ..._basics.inputs import Floats
 from ..._numerics.arrays import Mask, Numbers
-from .polynomials import DEGREE, polynomials_of, step_counts, too_long
 from .route import Route
 from .solution import powers_of
+from .step_matrices import DEGREE, polynomials_of, step_counts, too_long
 
 _MAX_STEPS = 2_000  # in one period
 _GROWTH = 16.0  # of the largest μ, from one set of steps to the next

@@ -7,8 +7,8 @@ import numpy as np
 from ..._basics.inputs import Floats
 from ..._numerics.arrays import Numbers
 from .far_boundary import FarBoundary
-from .polynomials import DEGREE, PULL, REACH, polynomials_of, too_long
 from .solution import FloatSolution, log_one_plus, powers_of
+from .step_matrices import DEGREE, PULL, REACH, polynomials_of, too_long
 
 _BYTES = 250_000  # of a block of steps, so that it stays in the cache
 _BLOCK = 40  # steps over which G cannot overflow

@@ -8,10 +8,10 @@ import numpy as np
 from ..._basics.errors import AccuracyError
 from ..._basics.inputs import Floats
 from ..._numerics.arrays import Indices, Numbers
-from .polynomials import polynomials_of, step_counts, too_long
 from .route import Route
 from .solution import log_one_plus, powers_of
 from .solver import Solver
+from .step_matrices import polynomials_of, step_counts, too_long
 
 _MAX_STEPS = 600
 

@@ -16,10 +16,10 @@ from ..._basics.inputs import Floats
 from ..._numerics.arrays import Indices, Mask, Numbers
 from ..._numerics.panels import WEIGHTS, Panels, resolve
 from .interval import Interval
-from .polynomials import polynomials_of, step_counts, too_long
 from .slow_slope import slow_slope
 from .solution import powers_of
 from .solver import Solver
+from .step_matrices import polynomials_of, step_counts, too_long
 from .stiff import march
 
 _STIFF = 60  # steps across one gap, beyond which the methods for stiff equations are quicker

@@ -17,20 +17,11 @@ from sympy import Expr, S
 
 from ..._expressions.building import power
 from ..._expressions.identities import derivative, is_zero
+from .bessel_airy import AiryAi, AiryBi, BesselI, BesselK
 from .cases import Case, Unsolved, tidy
-from .classical import (
-    AiryAi,
-    AiryBi,
-    BesselI,
-    BesselK,
-    Classical,
-    GaussF,
-    KummerM,
-    PearsonP,
-    TricomiU,
-    WeberD,
-    either_root,
-)
+from .classical import Classical
+from .gauss import GaussF, PearsonP, either_root
+from .kummer_weber import KummerM, TricomiU, WeberD
 from .rational_equation import LAMBDA, RationalEquation, Z, at, coefficients, factors, root, short
 
 #: The distances from the two regular singular points, 0 and 1.
