@@ -75,7 +75,8 @@ class Far:
         self.stretch = {pace: abs(unit)}
         self.beta = plus(scaled(tail_of(B), -unit if finite else unit, pace), {_SLOW[0]: fmpq(2 * finite)})
         self.w = scaled(tail_of(piece.W), unit * unit, pace.times(pace))
-        self._swing = 1 if swing == 0 else (-to_arb(swing)).exp().union(to_arb(swing).exp())
+        #: A bound on the integral, over any interval, of the waves that were taken out of β.
+        self.swing = swing
         self._undone: dict[tuple[int, Monomial], tuple[Monomial, Tail]] = {}
 
     def _undo(self, way: int, source: Monomial) -> tuple[Monomial, Tail]:
@@ -100,13 +101,22 @@ class Far:
 
     def beyond(self, source: Tail, way: int = 0) -> Tail:
         """∫ source(η)·exp(−way·∫β) dη, with both integrals from ξ on. The source must be positive."""
+        return self._swung(self._unswung(source, way), abs(way))
+
+    def _swung(self, tail: Tail, times: int) -> Tail:
+        """A positive function, times any factor that the waves make in so many densities."""
+        if self.swing == 0 or not times:
+            return tail
+        return scaled(tail, (-times * to_arb(self.swing)).exp().union((times * to_arb(self.swing)).exp()))
+
+    def _unswung(self, source: Tail, way: int) -> Tail:
+        """`beyond`, for β without its waves."""
         try:
-            found = self.ring.inverse(source, partial(self._undo, way))
+            return self.ring.inverse(source, partial(self._undo, way))
         except Diverges:
             if self.ring.side(source) != 1:
                 raise Undecided("a density has no lower bound towards the end") from None
             raise
-        return scaled(found, self._swing) if way else found
 
     @cached_property
     def ratio(self) -> Tail:
@@ -118,16 +128,18 @@ class Far:
         ring, found = self.ring, [constant(0)]
         product = ring.product if ring.count <= _TERMS else ring.rounded_product
         if loses and order:
-            weight = product(self.ratio, self.ratio)
+            plain = self.ratio if self.swing == 0 else self._unswung(constant(fmpq(1)), 1)
+            weight = product(plain, plain)
             reciprocal = ring.quotient(constant(fmpq(1)), weight)
         for k in range(1, order + 1):
             pairs = (
                 scaled(product(found[j], found[k - j]), comb(k, j) * (1 + (2 * j < k))) for j in range(1, k // 2 + 1)
             )
             source = ring.trimmed(plus(*pairs)) if k > 1 else self.w
-            found.append(
-                product(self.beyond(product(source, weight), 1), reciprocal) if loses else self.beyond(source, -1)
-            )
+            if loses:  # The waves enter through r² under the integral, and through r² below it.
+                found.append(self._swung(product(self.beyond(product(source, weight), 1), reciprocal), 4))
+            else:
+                found.append(self.beyond(source, -1))
         return found
 
     def finite_moments(self, loses: bool) -> float:
@@ -219,6 +231,7 @@ def classify(piece: Piece, upper: bool) -> Boundary:
     """Feller's class of an end of the piece, proven; or `Undecided`."""
     with working(128):
         far = at_the_end(piece, upper)
+        far.swing = S.Zero  # A bounded factor makes no integral finite or infinite.
         attracts, settles = converges(lambda: far.ratio), converges(lambda: far.slopes(False, 1))
         if attracts and converges(lambda: far.beyond(far.ring.product(far.ratio, far.w))):
             return Boundary("regular" if settles else "exit", True, math.inf)

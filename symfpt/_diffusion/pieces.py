@@ -18,6 +18,7 @@ _NAMES = "the drift", "the noise", "the rate"
 _MAX_PIECES = 200
 #: A fraction with a longer denominator is shown as a decimal.
 _SHORT_DENOMINATOR = 10**15
+_RATE_RULE = "but it must be positive wherever a path can go before T"
 
 
 class Piece(NamedTuple):
@@ -47,6 +48,8 @@ class _Checker:
     def _refusal(self, what: str, at: Expr) -> ParameterError:
         low, high = ("inf" if end is S.Infinity else "-inf" if end.is_infinite else _place(end) for end in self.ends)
         place = _place(at)
+        if what == f"{_NAMES[2]} vanishes":
+            return ParameterError(f"{what} at x = {place}, {_RATE_RULE}")
         return ParameterError(
             f"{what} at x = {place}, inside the domain ({low}, {high}); "
             f"give domain=({low}, {place}) or domain=({place}, {high})"
@@ -90,7 +93,8 @@ class _Checker:
             if (side := sign_between(formula, low, high)) != 1:
                 point = inside(low, high)
                 said = "vanishes" if not side else "is negative" if formula is weight else "is not real"
-                raise ParameterError(f"{name} {said} around x = {_place(point)}; give a domain where it does not")
+                advice = f", {_RATE_RULE}" if formula is weight else "; give a domain where it does not"
+                raise ParameterError(f"{name} {said} around x = {_place(point)}{advice}")
         self.regular(drift, low, high, _NAMES[0])
         return [Piece(low, high, 2 * drift / spread, 2 * weight / spread)]
 

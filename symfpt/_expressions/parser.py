@@ -34,7 +34,14 @@ _ALLOWED = "exp, log, sqrt, sin, cos, tanh, Abs, Min, Max, Heaviside and Piecewi
 #: These are for seasons, so they take the time and not the state. Without brackets, they are plain names.
 _SAWS = {"mod": sympy.Mod, "floor": sympy.floor, "ceiling": sympy.ceiling, "frac": sympy.frac}
 _COMPARISONS = {"<": sympy.Lt, "<=": sympy.Le, ">": sympy.Gt, ">=": sympy.Ge}
+_SPELT_OUT = {
+    "sign": "2*Heaviside(x) - 1",
+    "tan": "sin(x)/cos(x)",
+    "sinh": "(exp(x) - exp(-x))/2",
+    "cosh": "(exp(x) + exp(-x))/2",
+}
 _HINTS = {
+    "|": "write Abs(x) for an absolute value",
     "=": "give only the right side, and values as keywords",
     ",": "the decimal mark is a point",
     "&": "chain comparisons, as in 1 < t < 2",
@@ -227,6 +234,7 @@ class _Parser:
         if self.next.text == "(":
             close = difflib.get_close_matches(token.text.lower().replace("ln", "log"), _FUNCTIONS, 1, 0.7)
             hint = f"did you mean {close[0]}?" if close else f"for a product write {token.text[:20]}*(...)"
+            hint = f"write {_SPELT_OUT[token.text]}" if token.text in _SPELT_OUT else hint
             self.fail(
                 token, f"{token.text[:20]} is not among the functions {_ALLOWED} (and Mod and floor of t); {hint}"
             )

@@ -92,6 +92,10 @@ class Distribution(Continuous):
     def sf(self, t: ArrayLike) -> Values:
         return self._plainly(t, lambda t: self._tails(t)[1], 1.0, self._mass[1])
 
+    def _solve(self, goal: Floats) -> Floats:
+        self._table.require_in_reach(1 / (1 + math.exp(min(-goal.max(initial=-math.inf), 700))))
+        return super()._solve(goal)
+
     def _tails_log(self, t: Floats) -> tuple[Floats, Floats]:
         _, cdf, sf = self._given_arrival(t) + self._log_arrival
         return cdf, np.logaddexp(sf, self._log_never)

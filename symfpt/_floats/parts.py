@@ -26,7 +26,8 @@ _UNSEEN = 40  # nats by which a term must fall short of another for floats not t
 def outrun_until(side: Route, other: Route) -> float:
     """A time up to which this side of a band adds nothing that floats can see to what a nearer one does.
 
-    Each density starts as exp(−length²/4τ), and the drift changes their ratio by exp(2·∫|B|) at most.
+    Each density starts as exp(−length²/4τ), and the drift changes their ratio by exp(2·∫|B|) at most. The time
+    is that at which the gap between the exponents is four times as much, and 400 nats more.
     """
     pull = sum(float(np.abs(route.ahead.B).max(axis=1) @ route.ahead.widths) for route in (side, other))
     return max(side.length**2 - other.length**2, 0) / 4 / (8 * pull + 400)
@@ -38,10 +39,11 @@ class Part:
     def __init__(
         self, whole: Solver, spectrum: Spectrum | None, near: float = 0, far: float | None = None, *, asleep: float = 0
     ) -> None:
+        """It is left out up to the time `asleep`. `spectrum` is that of its last leg, if that is at hand."""
         self._whole, self._near, self._far, self._asleep = whole, near, far, asleep
         legs = [whole] if (near, far) == (0, None) else [Solver(whole.route.between(near, far))]
         legs = [Solver(whole.route.back_to(near)), *legs] if near else legs
-        self.inverter = Inverter(legs, spectrum or Spectrum(legs[-1]))
+        self.inverter = Inverter(legs, spectrum or Spectrum(legs[-1], may_underflow=True))
 
     @cached_property
     def halves(self) -> tuple["Part", "Part"]:
@@ -71,7 +73,10 @@ class Part:
 
 
 def _counts(part: Part, other: Estimate, times: Floats) -> np.ndarray:
-    """The times at which a part may add to `other`. Its tails are at most its chance, t·pdf exp(_UNSEEN) times it."""
+    """The times at which a part is large enough to change `other` in floats.
+
+    Its cdf and sf are at most its whole probability. Its t·pdf is taken to be at most exp(_UNSEEN) times that.
+    """
     known = np.where(other.relative_error < 0.5, other.base + other.log, -math.inf)
     known[0] += np.log(times) - _UNSEEN
     return part.inverter.log_arrival > known.min(axis=0) - _UNSEEN
@@ -82,7 +87,8 @@ def invert_in_parts(
 ) -> Estimate:
     """Rows of the pdf, cdf and sf of the sum of these parts, of which the likeliest comes first.
 
-    Where it is doubtful, the part with the largest error is cut, up to so many times.
+    Where it is doubtful, the part with the largest error is cut, up to `cuts` times. `overlap` says how freely
+    times share a contour, as for `contours_through`.
     """
     first = roots[0].invert(times, np.ones(len(times), bool), overlap)
     shares = {roots[0]: first} | {part: part.invert(times, _counts(part, first, times), overlap) for part in roots[1:]}

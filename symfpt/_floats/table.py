@@ -22,7 +22,7 @@ from .._problem.law import Law
 from .._solutions.back_ends import back_end, is_elementary
 from .._solutions.transfer.route import route_of
 from .._solutions.transfer.solver import Solver
-from .._solutions.transfer.spectrum import Spectrum
+from .._solutions.transfer.spectrum import TOO_SLOW, Spectrum
 from .estimates import ROUNDING, Estimate, allowance
 from .parts import Part, invert_in_parts, outrun_until
 
@@ -42,6 +42,7 @@ _PEAK = 4  # the length of an interval at a narrow peak, in its deviations
 _EARLY, _LATE = 1e10, 1e9
 # A tail that is one exponential is looked for at times this far apart, and below this share of its own time scale.
 _PROBE_STEP, _FAR_SHORT = 16, 1e-3
+_TRAP_RATE = 1e-200  # a μ at which the transform is the chance to arrive before being trapped
 
 _LOCK = threading.RLock()
 
@@ -53,6 +54,8 @@ class LawTable:
     tolerance = _TOLERANCE
     #: How often the law may be cut into parts before balls take over.
     cuts = 40
+    #: Whether it takes a passage whose paths may be trapped for longer than floats can count, as far as its early part.
+    follows_traps = True
 
     @one_thread()
     def __init__(self, law: Law, spectrum: Spectrum | None = None) -> None:
@@ -62,7 +65,7 @@ class LawTable:
         if not 1e-250 < self.exponent < 1e250:
             raise AccuracyError("the start is too close to the threshold for floats; use certified()")
         self._solvers = solvers = list(map(Solver, routes))
-        self.rate, self.spectrum = routes[0].rate, spectrum or Spectrum(solvers[0])
+        self.rate, self.spectrum = routes[0].rate, spectrum or Spectrum(solvers[0], self.follows_traps)
         pairs = zip(solvers, routes[::-1], strict=True)
         roots = [Part(each, self.spectrum, asleep=outrun_until(each.route, other)) for each, other in pairs]
         self._roots = sorted(roots, key=lambda root: -root.inverter.log_arrival)
@@ -97,6 +100,8 @@ class LawTable:
     @property
     def gap(self) -> float:
         """A rough lower bound on λ₁, which is 0 only if λ₁ is."""
+        if self.spectrum.underflows:
+            raise AccuracyError(TOO_SLOW)
         return 0.0 if self._solvers[0].far_boundary.fades else self.spectrum.below(math.inf)
 
     @cached_property
@@ -125,13 +130,21 @@ class LawTable:
         hills = min(climbs.clip(min=0).sum(), -climbs.clip(max=0).sum())
         return log_time + float(hills + route.ahead.integrals(np.abs(route.ahead.B)).sum())
 
+    def require_in_reach(self, chance: float) -> None:
+        """Refuse a quantile, of this chance, that only trapped paths make up."""
+        if self.spectrum.underflows:
+            untrapped = [float(each.solve(np.array([_TRAP_RATE])).log_transform[0]) for each in self._solvers]
+            if chance > math.exp(np.logaddexp.reduce(untrapped) + self._weight - self.log_arrival):
+                raise AccuracyError(TOO_SLOW)
+
     def silence(self, earliest: float) -> float:
         """A time up to which the density underflows, or 0."""
         return min(root.inverter.silence(earliest) for root in self._roots)
 
     def last_sound(self, latest: float) -> float:
         """A time from which the density and the sf underflow, or infinity."""
-        return max(root.inverter.last_sound(latest) for root in self._roots) if self.gap else math.inf
+        has_gap = not self.spectrum.underflows and self.gap
+        return max(root.inverter.last_sound(latest) for root in self._roots) if has_gap else math.inf
 
     def _rows(self, found: Estimate) -> Floats:
         """The three rows of the table, from estimates of the pdf, cdf and sf."""
@@ -295,7 +308,7 @@ class Untabulated(LawTable):
 class Rough(Untabulated):
     """For the trial points of a search, which may be far off: floats have to do."""
 
-    cuts = 6
+    cuts, follows_traps = 6, False
 
     def _last_resort(self, times: Floats, found: Estimate) -> Floats:
         if not (self._error(found) < 1e-4).all():

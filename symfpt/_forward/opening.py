@@ -20,7 +20,7 @@ from .window import Window
 
 #: The steps of an opening, as shares of it. The flow is read at the ends of the last three.
 SHARES = np.array([1, 1, 1, 1, 1, 2, 3]) / 10
-#: Of the two ends of a step over which t^−p is as good as a polynomial.
+#: The most that a step's end may be over its start, for a coefficient like t^−p to be nearly a polynomial on it.
 RATIO = 3.0
 _LOG_POINTS = 1_000  # of the trapezoid rule in log t
 _MAX_SHIFT = 3  # deviations of the noise that the drift may carry paths during an opening, on a mesh that stays put
@@ -76,7 +76,7 @@ def _weights(arrived: bool) -> Floats:
     return np.linalg.solve(legendre.legvander(2 * v - 1, STAGES - 1), v[:, None] ** powers) @ np.linalg.inv(rows)
 
 
-#: They give the series of an opening of length 1.
+#: Matrices from four readings of the flow during an opening of length 1 to its series; after the start, and a jump.
 AFTER_START, AFTER_JUMP = _weights(True), _weights(False)
 
 

@@ -1,6 +1,6 @@
 """A user's own SDE."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from typing import Any
@@ -10,7 +10,7 @@ from sympy import Expr, S
 from sympy.core.relational import Relational
 
 from .._basics.caching import cached_property
-from .._basics.errors import ParameterError
+from .._basics.errors import ParameterError, warn
 from .._basics.inputs import Domain, Number, exact, refuse, shown
 from .._basics.numbers import never, sign
 from .._basics.progress import methods_with_progress
@@ -159,6 +159,17 @@ def _end(value: Number, state: str, names: dict[str, Expr]) -> Expr:
     return end
 
 
+def _warn_of_slips(drift: Expr, noise: Expr, state: str, unknown: Collection[str]) -> None:
+    """Warn of a name without a value that was probably meant as the state, or as Euler's number."""
+    both = sympy.Tuple(drift, noise)
+    in_drift, in_noise = ({each.name for each in formula.free_symbols} for formula in both)
+    for name in sorted(unknown) if not both.has(X) else ():
+        if name == state.swapcase() or (len(name) == 1 and name.isascii() and name in in_drift & in_noise):
+            warn(f"the state {state} does not occur, and {name} is a constant; if it is the state, give state={name!r}")
+    if "e" in unknown and any(str(each.base) == "e" and not each.exp.is_number for each in both.atoms(sympy.Pow)):
+        warn("e is taken as a parameter; for Euler's number, write exp(...)")
+
+
 @methods_with_progress
 class Diffusion(Process):
     """dX = drift dt + noise dW. Each is text or a SymPy expression, in the state and in named parameters.
@@ -210,6 +221,7 @@ class Diffusion(Process):
             raise ParameterError(f"a value is given for {name}, but the model has no such parameter; {known}")
         for name in sorted(names.keys() & TAKEN):
             raise ParameterError(f"{name} names a level or an option, so it cannot name a parameter too")
+        _warn_of_slips(drift, noise, state, names.keys() - parameters.keys())
         written = _Written(drift, noise, domain, state, bool(stratonovich), tuple((names | parameters).items()))
         vars(self)["_written"] = written.checked()
 

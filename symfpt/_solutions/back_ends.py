@@ -94,7 +94,7 @@ HYPERGEOMETRIC, TAYLOR_STEPS, IN_FLOATS = Hypergeometric(), TaylorSteps(), Trans
 
 
 def back_end(problem: Problem) -> ProvenBackEnd:
-    """The back end that gives the balls of a problem. Floats always come from `IN_FLOATS`."""
+    """The back end that gives the balls of a problem. Floats come from `transfer.Solver`, which `IN_FLOATS` wraps."""
     return HYPERGEOMETRIC if isinstance(problem.generator, Family) else TAYLOR_STEPS
 
 

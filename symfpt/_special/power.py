@@ -33,6 +33,9 @@ class RealPower(sympy.Function):
     def _eval_evalf(self, prec: int) -> Expr | None:
         return sympy.Pow(*self.args, evaluate=False).evalf(prec // 3 + 3) if self.is_number else None
 
+    def _sympystr(self, printer: Printer) -> str:
+        return f"({printer._print(sympy.Pow(*self.args, evaluate=False))})"
+
     def _latex(self, printer: Printer, exp: str | None = None) -> str:
         text = printer._print(sympy.Pow(*self.args, evaluate=False))
         return rf"\left({text}\right)^{{{exp}}}" if exp else text

@@ -254,7 +254,10 @@ class _Kernel(NamedTuple):
         return _times(sign(slope) / slope, self._gamma(count + 1, exponent, y, *limits))
 
     def _beta(self) -> Definite | None:
-        """With two lines p and q, and t = p/(p at the root of q) if that lies ahead, or else t = (p/p′)/(q/q′)."""
+        """∫pᵐ·qⁿ for two linear factors p and q, as an incomplete beta function of a new variable t.
+
+        If p and q slope opposite ways, t is p over its value at the root of q. Otherwise t = (p/p′)/(q/q′).
+        """
         for (p, m), (q, n) in (list(self.powers.items())[::way] for way in (1, -1)):
             if not (self._limits(p) and self._limits(q)):
                 return None

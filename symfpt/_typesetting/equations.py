@@ -103,7 +103,7 @@ class Writer:
         for (_, value), symbol in sorted(self.names.items(), key=lambda item: "wrbv".find(item[0][0][0])):
             self.equation(latex(symbol), value)
         defined.letters |= {latex(symbol) for symbol in (*known, *self.names.values())}
-        blocks = (self.layout.rows[first:end] for first, end in itertools.pairwise([*self._firsts, None]))
+        blocks = (self.layout.rows[first:end] for first, end in itertools.pairwise([0, *self._firsts, None]))
         rows = [row for block in blocks if defined.is_new(*block) for row in block]
         words = [text for function, text in self.glossary.items() if function in self.used and defined.is_new(text)]
         parts = [display(main), *(["where", display(rows)] if rows else [])]

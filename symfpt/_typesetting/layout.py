@@ -10,6 +10,7 @@ from functools import lru_cache
 
 import sympy
 from sympy import Expr
+from sympy.logic.boolalg import Boolean
 
 from .printer import latex, printer_for, settings
 
@@ -150,9 +151,18 @@ class Layout:
             name, value = self._waiting.pop(0)
             free = set(bound) | set(getattr(name, "args", ()))
             name = name if isinstance(name, str) else latex(name)
-            for branch, condition in value.args if value.is_Piecewise else [(value, None)]:
-                when = r"\text{otherwise}" if condition == sympy.true else rf"\text{{if }} {latex(condition)}"
+            cases = value.args if value.is_Piecewise else [(value, None)]
+            for index, (branch, condition) in enumerate(cases):
+                word = "else if" if any(_may_overlap(condition, earlier) for _, earlier in cases[:index]) else "if"
+                when = r"\text{otherwise}" if condition == sympy.true else rf"\text{{{word} }} {latex(condition)}"
                 self._sum(name, branch, free, "" if condition is None else rf"\quad {when}")
+
+
+def _may_overlap(one: Boolean, other: Boolean) -> bool:
+    """Whether two conditions can hold together, for all that a reader can see at a glance."""
+    if not (one.is_Relational and other.is_Relational and one.args == other.args):
+        return True
+    return any(one.func(side, 0) and other.func(side, 0) for side in (-1, 0, 1))
 
 
 def _is_tall(part: Expr) -> bool:

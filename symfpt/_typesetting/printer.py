@@ -188,6 +188,8 @@ class Printer(LatexPrinter):
         """A name as safe markup, or else as text; None for a plain one, which SymPy may print."""
         if _PLAIN_NAME.fullmatch(name):
             return None
+        if len(name) == 1 and (letter := re.fullmatch(r"\\ensuremath\{(\\[A-Za-z]+)\}", _character(name))):
+            return letter[1]
         return f"{{{name}}}" if _is_mathematics(name) else rf"\textit{{{escape(name)}}}"
 
     def _print_Mul(self, expr: Expr) -> str:

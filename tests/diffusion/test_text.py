@@ -169,3 +169,12 @@ def test_infinity_has_several_spellings(infinity):
     assert sf.Diffusion("-x", "1", domain=("-oo", infinity)).domain == (-sympy.oo, sympy.oo)
     with pytest.raises(sf.ParameterError, match="finite"):
         sf.Diffusion("-a*x", "1", a=infinity)
+
+
+@pytest.mark.parametrize(
+    ("drift", "noise", "said"),
+    [("-X", "1", "state='X'"), ("mu*S", "sigma*S", "state='S'"), ("e**(-x)", "1", "for Euler's number")],
+)
+def test_a_name_that_is_probably_a_slip_gets_a_warning(drift, noise, said):
+    with pytest.warns(sf.AccuracyWarning, match=said):
+        sf.Diffusion(drift, noise)

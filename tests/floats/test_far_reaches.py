@@ -75,3 +75,19 @@ def test_random_periodic_models_against_a_wall_that_paths_cannot_feel(seed):
     way, times = (-1) ** seed, np.geomspace(0.05, 60, 7)
     near = model.first_passage(0, way, before=-150 * way).distribution().logpdf(times)
     assert model.first_passage(0, way).distribution().logpdf(times) == pytest.approx(near, abs=1e-10)
+
+
+def test_a_founder_population_has_a_risk_although_its_mean_time_is_beyond_floats():
+    """The values are those of `certified()`. A branching process of 20 founders dies out with the chance e⁻²⁰."""
+    law = D("x*(1 - x/5000)/2", "sqrt(x)").first_passage(20, 0).distribution()
+    assert law.cdf([1, 100]) == pytest.approx([8.61842817527e-23, 2.15388991377e-9], rel=1e-10, abs=0)
+    assert law.cdf(law.ppf(1e-10)) == pytest.approx(1e-10, rel=1e-9)
+    for refused in (law.median, lambda: law.hazard(math.inf), lambda: law.expect(math.sqrt)):
+        with pytest.raises(sf.AccuracyError, match="beyond the range of floats"):
+            refused()
+
+
+@pytest.mark.parametrize(("drift", "noise"), [("-0.3 + cos(2*x)", "1"), ("0.9 - 1.1*cos(x)", "0.5")])
+def test_a_washboard_is_proven_whichever_way_it_tilts(drift, noise):
+    T = D(drift, noise).first_passage(0, 2).conditional()
+    assert list(map(float, T.certified(12).cumulants(2)[1:])) == pytest.approx(T.distribution().stats("mv"), rel=1e-10)

@@ -188,3 +188,15 @@ def test_text_after_a_formula_is_set_as_after_a_bare_display(tmp_path, after):
     found, wanted, with_a_space = re.findall(r"size .*", compile_pieces(tmp_path, pieces))
     assert found == wanted
     assert (found != with_a_space) == (after in (" and so", "\nand so"))
+
+
+def test_every_function_in_a_formula_is_defined_beside_it():
+    T, rate = sf.Logistic(2, 4, 1).first_passage(1, 2), sympy.Symbol("s")
+    assert r"\sum_{k \geq 0} l_{k}" in sf.to_latex(T.mean())
+    assert r"\Lambda" in sf.to_latex(T.mean(form="paper")).partition("where")[2]
+    assert "f''(y)" in sf.to_latex(sf.Diffusion("x - x**3", "1").first_passage(0, 1).laplace(rate))
+
+
+def test_a_summary_in_greek_letters_keeps_them_apart_from_its_own():
+    page = sf.to_latex(sf.Diffusion("μ*S", "σ*S^β", state="S").summary())
+    assert r"\mu_{1}(y) = " in page and r"\text{else if } \beta < 1" in page and r"\text{if } \beta < 1" in page

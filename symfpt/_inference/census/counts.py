@@ -175,7 +175,8 @@ def dynamics_for(census: Census, model: Any, free: Iterable[str] = ()) -> Dynami
     if open_inputs := {name: x[-1] for name, x in census.inputs.items() if dynamics.parameters[name].free_symbols}:
         dynamics = dynamics.replaced(open_inputs)
     if symbols := sorted({str(x) for value in dynamics.parameters.values() for x in value.free_symbols}):
-        raise ParameterError(f"a census needs numbers, but the model has the symbols {', '.join(symbols)}")
+        advice = "give each a value, from which a fit starts"
+        raise ParameterError(f"a census needs numbers, but the model has the symbols {', '.join(symbols)}; {advice}")
     for name, values in census.inputs.items():
         _check_effect(dynamics, name, {*census.inputs, *free})
         for value in {values.min(), values.max()}:

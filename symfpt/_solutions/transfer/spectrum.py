@@ -44,7 +44,9 @@ class Shooting(Protocol):
 class Spectrum:
     """λ₁/rate, bracketed only as closely as is asked for. It does not depend on the start."""
 
-    def __init__(self, solver: Shooting) -> None:
+    def __init__(self, solver: Shooting, may_underflow: bool = False) -> None:
+        """If it `may_underflow`, a rate too small for floats has the lower bound 0, and only `decay` is refused."""
+        self._may_underflow, self.underflows = may_underflow, False
         self._solver, self.edge, self._vague = solver, solver.edge, False
         # Each is a lower bound, how far below it may be, and a guess from interpolation. The last may be exact.
         self._bounds: list[tuple[float, float, float | None]] = [] if self.edge else [(0.0, 0.0, None)]
@@ -77,7 +79,9 @@ class Spectrum:
         while side > 0 and unit < 1e100:
             side, unit = self._probe(unit * _ABOVE, True, top), unit * _ABOVE[-1]
         if side and all(self._probe(unit * ladder, True, top) for ladder in _BELOW):
-            raise AccuracyError(TOO_SLOW)
+            if not self._may_underflow:
+                raise AccuracyError(TOO_SLOW)
+            self._bounds, self.underflows = [(0.0, 0.0, None)], True
 
     def _narrow(self, goal: float) -> None:
         """Record a narrower bracket, on the way to the width `goal`."""
@@ -109,6 +113,8 @@ class Spectrum:
     def decay(self) -> float:
         """λ₁/rate to full accuracy."""
         decay = self.below(0)
+        if self.underflows:
+            raise AccuracyError(TOO_SLOW)
         if self._vague:
             raise AccuracyError("the decay rate cannot be had in floats where the drift never settles")
         return decay
