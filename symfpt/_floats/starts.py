@@ -9,6 +9,7 @@ import numpy as np
 
 from .._basics.errors import AccuracyError
 from .._basics.inputs import Floats
+from .._numerics.arrays import Numbers
 from .._problem.law import Law
 from .._solutions.transfer.multi_start import MultiStart, TooFarApart
 from .._solutions.transfer.route import Route, route_of
@@ -18,6 +19,7 @@ from .estimates import Estimate, total
 from .saddles import saddles, tilted_means
 
 _MAX_STARTS, _MAX_TIMES = 150, 4_000  # in one pass
+_DEVIATIONS = 9  # of the noise, beyond what the drift can do: no path goes further
 _EARLIEST = 1e5  # the largest length²/4τ that is inverted here; earlier times are left to the law of one start
 
 
@@ -46,6 +48,43 @@ def _inverted(
     own = Contours(np.append(firsts, len(times)), contours.c[rows], contours.a[rows], contours.lengths[rows])
     base, log, error = sums_on(own, *found, times[order], arrivals[which[order]]).at(np.argsort(order))
     return Estimate(base + arrivals[which], log, error), arrivals[which]
+
+
+class _Mixture(MultiStart):
+    """One start that is at each of the places with a given share. It is the only row of its transforms."""
+
+    def __init__(self, route: Route, places: Floats, shares: Floats) -> None:
+        super().__init__(route, places)
+        self._shares, self.lengths = shares, self.lengths[-1:]
+
+    def log_transforms(self, mu: Numbers, rough: bool = False) -> Numbers:
+        logs = super().log_transforms(mu, rough)
+        highest = logs.real.max(axis=0)
+        return (highest + np.log(self._shares @ np.exp(logs - highest)))[None]
+
+
+def from_a_mixture(route: Route, places: Floats, shares: Floats, times: Floats, overlap: float) -> Estimate:
+    """The pdf, cdf and sf of a passage whose start is at increasing places of a route, each with its share.
+
+    Starts that are out of reach by the last time only add to the sf. That lets the earliest times be solved apart.
+    """
+    B, W = route.coefficients(places[::-1])
+    spans = times.max() / np.minimum.accumulate(W)
+    reach = np.maximum.accumulate(B.clip(0)) * spans + _DEVIATIONS * np.sqrt(2 * spans)
+    first = int((route.distance - places < reach[::-1]).argmax())
+    near, far = shares[first:].sum(), shares[:first].sum()
+    try:
+        mixture = _Mixture(route.between(-places[first], None), places[first:] - places[first], shares[first:] / near)
+        base, log, error = _inverted(mixture, Spectrum(mixture.trunk), np.zeros(len(times), int), times, overlap)[0]
+    except TooFarApart:
+        if (early := times < math.sqrt(times.min() * times.max())).all() or not early.any():
+            raise
+        parts = (from_a_mixture(route, places, shares, times[each], overlap) for each in (early, ~early))
+        joined = Estimate(*(np.concatenate(pair, axis=1) for pair in zip(*parts, strict=True)))
+        return joined.at(np.argsort(np.argsort(~early, kind="stable")))
+    waiting = Estimate(np.zeros_like(base), *np.full((2, *base.shape), -math.inf))
+    waiting.log[2] = np.log(far)
+    return total([Estimate(base + math.log(near), log, error), waiting])
 
 
 def _side(route: Route, places: Floats, times: Floats, overlap: float) -> tuple[Estimate, Floats]:

@@ -18,8 +18,9 @@ from .._laguerre import choices
 from .._laguerre.series_law import Softened
 from .._passage.access import law_of, numeric_case, places_of, require_density, require_moments, varies
 from .._passage.passage import Passage
-from .._passage.spec import replaced
+from .._passage.spec import replaced, varying_of
 from .._samples.sample import Sample, entries_of
+from .._states.one_step import logs_under_a_step
 
 _TABULATE_FROM = 3_000  # times of one start, beyond which a table is cheaper than inverting each
 _NEEDED = np.array([[1, 0, 0], [0, 1, 0], [0, 1, 1]], bool)  # which of pdf, cdf and sf (rows) each kind of time needs
@@ -125,6 +126,9 @@ class Rows:
             several, which = self._starts is not None and np.ptp(self._starts), ~self._known & (self._times < _ENDLESS)
             if several and order is None and not varies(passage) and which.any():
                 logs[:, which] = self._together(passage, which, few)
+            elif self._starts is None and order is None and few is Rough and varies(passage) and which.any():
+                require_density(passage, "a fit")
+                logs[:, which] = logs_under_a_step(varying_of(passage), self._times[which])
             if len(left := np.flatnonzero(np.isnan(logs[SF]))):
                 rows = self._owners[left]
                 series = (
