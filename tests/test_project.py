@@ -56,7 +56,7 @@ def test_no_package_reaches_into_another():
 
 def test_heavy_packages_load_when_used():
     loaded = run(sys.executable, "-c", "import sys, symfpt; print(*sys.modules)").split()
-    assert not {"matplotlib", "scipy", "openpyxl", "tabulate", "threadpoolctl"} & set(loaded)
+    assert not {"matplotlib", "scipy", "openpyxl", "tabulate", "threadpoolctl", "sympy.combinatorics"} & set(loaded)
 
 
 @pytest.mark.skipif(not shutil.which("git"), reason="git is not installed")

@@ -13,7 +13,8 @@ from .._expressions.variables import X
 from .._numerics.arrays import Indices, Mask
 from .._numerics.newton import bracketed_newton
 
-_RUNGS = np.union1d(2.0 ** np.arange(-200, 1000, 0.5), np.arange(1, 746, 0.25))  # of the table, on either side of 0
+# Of the table, on either side of 0. `np.union1d` would load `numpy.ma` on import.
+_RUNGS = np.array(sorted({*(2.0 ** np.arange(-200, 1000, 0.5)).tolist(), *np.arange(1, 746, 0.25).tolist()}))
 _ROOT = 1e-9  # a Newton step this short, over the width of its bracket, is the last
 _EXTREME = 1e100  # states beyond this, or within its inverse of an end, stand for the end
 _ROUNDING = 1e-14

@@ -15,7 +15,7 @@ from ..._expressions.variables import X
 from ..sde_densities import point_between
 from .cases import Case, Unsolved, tidy
 from .classical import Classical
-from .pairs import DISTANCES, SolutionTerm
+from .pairs import SolutionTerm, distances
 from .rational_equation import RationalEquation, Z, at, coefficients, is_rational, tidy_in_states
 from .standard_forms import standard_form
 
@@ -148,7 +148,7 @@ class SolvedPiece:
     def _in_states(self, term: SolutionTerm, divisions: int = 1) -> tuple[Expr, Expr]:
         """A term as a constant times a formula in the state."""
         equation = self.equation
-        powers = [*zip(DISTANCES, term.powers, strict=True), (self.solvable.divisor, S(-divisions))]
+        powers = [*zip(distances(), term.powers, strict=True), (self.solvable.divisor, S(-divisions))]
         parts = [equation.in_states(base, count) for base, count in powers if count != 0 and base != 1]
         function = term.function
         if function != 1:
@@ -185,7 +185,7 @@ class SolvedPiece:
         if not is_singular or rule is None or self.solvable.double_pole(far) != 0:
             return self.solvable.larger(far)
         e = self.solvable.e[far]
-        j = 1 if case.sign(at(self.equation.W * DISTANCES[far], S(int(far)))) else 2
+        j = 1 if case.sign(at(self.equation.W * distances()[far], S(int(far)))) else 2
         if rule == "reflects" and case.is_positive(j - e):
             if j == 2:  # At e = 1 the point is an ordinary one, and M has a pole.
                 case.sign(e - 1)
@@ -200,7 +200,7 @@ class SolvedPiece:
         """The two solutions or their slopes in Z, at an ordinary point of Q; times the divisor unless `divided`."""
         found = []
         for term, size in zip(self.pair[:2], self._sizes, strict=True):
-            powers = sympy.Mul(*(base**count for base, count in zip(DISTANCES, term.powers, strict=True)))
+            powers = sympy.Mul(*(base**count for base, count in zip(distances(), term.powers, strict=True)))
             whole = powers * sympy.exp(term.exponent) * term.function / self.solvable.divisor ** int(divided)
             factor, *rest = _split(whole, Z)
             found.append(_with_powers_joined(substituted(factor * rest[slope], {Z: z}) / size))

@@ -24,8 +24,10 @@ from .gauss import GaussF, PearsonP, either_root
 from .kummer_weber import KummerM, TricomiU, WeberD
 from .rational_equation import LAMBDA, RationalEquation, Z, at, coefficients, factors, root, short
 
-#: The distances from the two regular singular points, 0 and 1.
-DISTANCES = Z, 1 - Z
+
+def distances() -> tuple[Expr, Expr]:
+    """From the two regular singular points, 0 and 1. A sum made on import would load much more of SymPy."""
+    return Z, 1 - Z
 
 
 class SolutionTerm(NamedTuple):
@@ -97,7 +99,7 @@ class Solvable:
         return self.divisor == 1 and all(
             count < 0 or tidy(base / distance).is_number
             for base, count in factors(self.equation.W).items()
-            for distance in [DISTANCES[self.count == 2 and base != Z] if self.count else S.One]
+            for distance in [distances()[self.count == 2 and base != Z] if self.count else S.One]
         )
 
     def double_pole(self, upper: bool) -> Expr:
@@ -234,7 +236,7 @@ class OnTheInterval(Solvable):
         def term(spreads: tuple[Expr, Expr], upper: bool) -> SolutionTerm:
             p, q = (short((e + m) / 2) for e, m in zip(self.e, spreads, strict=True))
             centre, c = short((1 + sum(spreads)) / 2), short(1 + spreads[upper])
-            return SolutionTerm((p, q), function=GaussF.of(centre, square, c, DISTANCES[upper]))
+            return SolutionTerm((p, q), function=GaussF.of(centre, square, c, distances()[upper]))
 
         a, b = (short((1 + m0 + m1) / 2) + way * either_root(square) for way in (1, -1))
         wronskian = sympy.gamma(short(1 + m0)) * sympy.gamma(short(1 + m1)) / (sympy.gamma(a) * sympy.gamma(b))
