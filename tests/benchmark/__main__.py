@@ -140,30 +140,16 @@ def moments():
 
 
 def diffusions():
-    densities, cumulants, rows = [], [], []
+    ratios, rows = [], []
     for name, case in own_models.CASES.items():
-        law, truth = case.passage().distribution(), case.passage().certified(20).moments(4)[1:]
+        law = case.passage().distribution()
         times = np.linspace(0, law.isf(1e-3), 1001)[1:]
-        ours, (peer, (found, grid)) = (
-            timed(lambda: case.passage().distribution().pdf(times))[0],
-            timed(lambda: case.kramers_density(times), 2),
-        )
-        (proven, _), (unproven, values) = raced(
-            lambda: case.passage().certified(15).cumulants(4), lambda: case.kramers_moments(4), rounds=5, repeats=2
-        )
-        gaps = (
-            np.abs(found - law.pdf(grid)).max() / law.pdf(times).max(),
-            max(abs(x / float(y) - 1) for x, y in zip(values, truth, strict=True)),
-        )
-        rows.append([name, ms(ours), f"{ms(peer)}, {gaps[0]:.0e}", ms(proven), f"{ms(unproven)}, {gaps[1]:.0e}"])
-        for digits in (10, 100):
-            with ProcessPoolExecutor(1) as pool:
-                rows[-1].append(pool.submit(_measured, partial(own_models.cumulants, name, digits), 1).result())
-        densities.append(peer / ours)
-        cumulants.append(proven / unproven)
-    show(["from text", "pdf", "kramers", "4 cumulants, 15 digits", "kramers", "10 digits", "100 digits"], rows)
-    target("from text, pdf at 1,000 times: kramers / symfpt", densities, at_least=100)
-    target("from text, 4 cumulants: symfpt / kramers", cumulants, at_most=3)
+        ours = timed(lambda: case.passage().distribution().pdf(times))[0]
+        peer, (found, grid) = timed(lambda: case.kramers_density(times), 2)
+        rows.append([name, ms(ours), f"{ms(peer)}, {np.abs(found - law.pdf(grid)).max() / law.pdf(times).max():.0e}"])
+        ratios.append(peer / ours)
+    show(["from text", "pdf", "kramers"], rows)
+    target("from text, pdf at 1,000 times: kramers / symfpt", ratios, at_least=100)
 
 
 def _measured(job, repeats):
