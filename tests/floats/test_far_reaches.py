@@ -1,12 +1,16 @@
 """Laws that the far end of the domain decides: an explosion like a power of x, and the tail of a periodic drift."""
 
 import math
+from functools import partial
 
 import numpy as np
 import pytest
 from scipy import integrate, linalg
 
 import symfpt as sf
+from symfpt._passage.access import law_of
+from symfpt._solutions.transfer.route import route_of
+from symfpt._solutions.transfer.step_matrices import polynomials_of, too_long
 
 D = sf.Diffusion
 
@@ -91,3 +95,19 @@ def test_a_founder_population_has_a_risk_although_its_mean_time_is_beyond_floats
 def test_a_washboard_is_proven_whichever_way_it_tilts(drift, noise):
     T = D(drift, noise).first_passage(0, 2).conditional()
     assert list(map(float, T.certified(12).cumulants(2)[1:])) == pytest.approx(T.distribution().stats("mv"), rel=1e-10)
+
+
+def test_a_step_holds_the_overtones_of_a_fast_wave():
+    """Each step against the product of four shorter ones."""
+    route = route_of(law_of(D("5*sin(30*x)", "0.7").first_passage(0, 1, before=-5)).problems[0])
+    for start, length in np.random.default_rng(0).uniform([-2, 0.1], [1, 1], (100, 2)):
+        steps = route.panels(np.array([start, start + length]), partial(too_long, 10.0))
+        parts = route.panels(np.linspace(*steps.edges[:2], 5))
+        whole, shorter = (polynomials_of(each, 10.0).sum(axis=-1) for each in (steps, parts))
+        assert whole[0] == pytest.approx(np.linalg.multi_dot(shorter), rel=1e-12)
+
+
+def test_a_cut_in_the_hills_of_a_washboard_is_not_taken_for_forgotten():
+    model, times = D("1.3*sin(1.3*x + 0.51) + 0.59*cos(2.6*x) - 0.046", "0.39"), np.geomspace(0.03, 100, 9)
+    near = model.first_passage(0, 0.33, before=-80).distribution().sf(times)
+    assert model.first_passage(0, 0.33).distribution().sf(times) == pytest.approx(near, rel=1e-10)

@@ -17,6 +17,7 @@ from .route import Route
 
 _FAR = 1e6  # a ladder that reaches so far shows how the drift behaves in the end
 _LAST_RUNGS = 24  # on which that is judged
+_SWINGS_REACH = 1_000  # over which the hills of a drift that swings are measured
 _PERIODS = 2  # that the ladder goes into a periodic stretch, so that a large μ forgets its guess on the way
 _NEAR_RUNGS = 28  # seven doublings of the distance, within which a cut is looked for first
 
@@ -65,8 +66,19 @@ class FarBoundary:
         # cut is linear, and is safe only from that root.
         self._hugs = (self._extremes[2] > 0) | (not route.loses)
         self._guessed = np.where(self._sealed[0] > 0, self._sealed[0], np.where(self._hugs, np.abs(self.B), self.B))
-        if route.loses and (self.restless or self.floquet):  # They are lost from every swing, whatever B is at a rung.
+        #: The most by which a guess may exceed k, if it does not start from the hugging root. The check errs by that.
+        self._overshoot = 1.0
+        if self.floquet:
+            self._hugs[:], self._guessed[:] = True, np.abs(self.B)
+        elif route.loses and self.restless:  # Paths are lost from every swing, whatever B is at a rung.
             self._hugs[:], self._guessed[:] = False, -np.abs(self.B).max()
+            self._overshoot = max(1.0, np.abs(self.B).max() * self._longest_scale())
+
+    def _longest_scale(self) -> float:
+        """The greatest ∫s/s, from a place behind the start to the end, for the scale density s. At μ = 0 it is 1/k."""
+        places, _, _, rise = self.route.survey(-1, _SWINGS_REACH)
+        tails = np.logaddexp.accumulate((rise[1:] + np.log(-np.diff(places)))[::-1])[::-1]
+        return float(np.exp(min((tails - rise[:-1]).max(), 600)))
 
     @cached_property
     def _potential(self) -> Numbers:
@@ -117,7 +129,7 @@ class FarBoundary:
             if mu.real.min() < 0:  # The root then falls with W, so that those two changes may cancel.
                 spread = np.maximum(spread, np.abs(_root(mu, low_B, low_W) - _root(mu, high_B, high_W)))
             doubt = np.where(self._hugs[cut] & (self.B[cut] < 0), doubt, np.fmin(doubt, spread))
-        return doubt * (cut != self.last)
+        return doubt * self._overshoot * (cut != self.last)
 
     def cuts(self, mu: Numbers, tolerance: float) -> Numbers:
         """For each μ, a cut from which the guess should be forgotten to this relative tolerance."""

@@ -9,9 +9,10 @@ import numpy as np
 
 from ..._basics.inputs import Floats
 from ..._numerics.arrays import Mask
-from ..._numerics.panels import RUNNING, WEIGHTS, Panels
+from ..._numerics.panels import RUNNING, TAIL, WEIGHTS, Panels
 
 PULL, REACH = 4.0, 6.0  # the most that a step times |B|, and times √|μW|, is meant to be
+_SMOOTH = 1e-11  # the last Chebyshev coefficients of the scale density, at which a step errs by some 3e-14
 DEGREE = 19  # in μ; over such a step the next term is below rounding
 
 
@@ -38,9 +39,14 @@ def polynomials_of(panels: Panels, largest: float) -> Floats:
 
 
 def too_long(largest: float, panels: Panels) -> Mask:
-    """The panels that are too long to be one step for |μ| up to `largest`."""
+    """The panels that are too long to be one step for |μ| up to `largest`.
+
+    The scale density must be a polynomial on a step too. It has the overtones of a wave in B.
+    """
     h, pull, square = panels.widths, np.abs(panels.B).max(axis=1), largest * panels.W.max(axis=1)
-    return (h * pull > 1.15 * PULL) | (h * h * square > (1.03 * REACH) ** 2)
+    scale = np.exp((-h[:, None] * (panels.B @ RUNNING)).clip(-2 * PULL, 2 * PULL))
+    is_wavy = np.abs(scale @ TAIL).max(axis=1) > _SMOOTH * scale.max(axis=1)
+    return (h * pull > 1.15 * PULL) | (h * h * square > (1.03 * REACH) ** 2) | is_wavy
 
 
 def step_counts(panels: Panels, largest: float) -> Floats:
