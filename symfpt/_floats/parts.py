@@ -43,7 +43,7 @@ class Part:
         self._whole, self._near, self._far, self._asleep = whole, near, far, asleep
         legs = [whole] if (near, far) == (0, None) else [Solver(whole.route.between(near, far))]
         legs = [Solver(whole.route.back_to(near)), *legs] if near else legs
-        self.inverter = Inverter(legs, spectrum or Spectrum(legs[-1], may_underflow=True))
+        self.inverter = Inverter(legs, spectrum or Spectrum(legs[-1]))
 
     @cached_property
     def halves(self) -> tuple["Part", "Part"]:

@@ -65,7 +65,9 @@ class LawTable:
         if not 1e-250 < self.exponent < 1e250:
             raise AccuracyError("the start is too close to the threshold for floats; use certified()")
         self._solvers = solvers = list(map(Solver, routes))
-        self.rate, self.spectrum = routes[0].rate, spectrum or Spectrum(solvers[0], self.follows_traps)
+        # With two ways out of a trap, floats cannot tell which is taken.
+        may_underflow = self.follows_traps and not routes[0].loses
+        self.rate, self.spectrum = routes[0].rate, spectrum or Spectrum(solvers[0], may_underflow)
         pairs = zip(solvers, routes[::-1], strict=True)
         roots = [Part(each, self.spectrum, asleep=outrun_until(each.route, other)) for each, other in pairs]
         self._roots = sorted(roots, key=lambda root: -root.inverter.log_arrival)

@@ -91,6 +91,11 @@ def test_a_founder_population_has_a_risk_although_its_mean_time_is_beyond_floats
             refused()
 
 
+def test_a_trap_with_two_ways_out_is_refused():
+    with pytest.raises(sf.AccuracyError, match="beyond the range of floats"):
+        sf.OrnsteinUhlenbeck(1, 0, 1).first_exit(39.918, -43, 40).distribution()
+
+
 @pytest.mark.parametrize(("drift", "noise"), [("-0.3 + cos(2*x)", "1"), ("0.9 - 1.1*cos(x)", "0.5")])
 def test_a_washboard_is_proven_whichever_way_it_tilts(drift, noise):
     T = D(drift, noise).first_passage(0, 2).conditional()
