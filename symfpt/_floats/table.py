@@ -177,7 +177,7 @@ class LawTable:
                 f"the passage has a probability of about 1e{self.log_arrival / math.log(10):.0f}, "
                 "which is too small for its conditional law in floats; certified() has its moments"
             )
-        if not back_end(self.problems[0]).is_quick:
+        if self.spectrum.underflows or not back_end(self.problems[0]).is_quick:
             raise AccuracyError(f"the density near t = {times[0] / self.rate:.6g} is beyond the accuracy of floats")
         log.debug("floats: the law at %d times from balls", len(times))
         with working(64):
