@@ -36,6 +36,7 @@ _TRUSTED = 1e-3  # the relative error up to which floats hold B and W
 
 _FAR_OUT, _TERMS = 2**40, 6  # log ξ, and the terms of each tail, where an end is classified
 _LAG_TERMS = 4  # of ψ₂/ψ₁, which need not be known closely
+_WAVE_BITS = 256  # at which a frequency must be seen to differ from 0
 _MOST_OPERATIONS, _HIGHEST_POWER = 60, 8  # of a drift that is multiplied out in search of waves
 _SLOW = Monomial((), -1), Monomial((), -1, -1)  # the smallest monomials that have no finite integral
 
@@ -46,7 +47,7 @@ class Diverges(Undecided):
 
 @lru_cache(maxsize=64)
 def _without_waves(B: Expr) -> tuple[Expr, Expr]:
-    """B less its terms c·sin(ωx + φ); and a bound on their integral over any interval."""
+    """B less its terms c·sin(ωx + φ) with ω proven not to be 0; and a bound on their integral over any interval."""
     if (
         not B.has(sympy.sin, sympy.cos)
         or sympy.count_ops(B) > _MOST_OPERATIONS
@@ -57,6 +58,9 @@ def _without_waves(B: Expr) -> tuple[Expr, Expr]:
     for term in sympy.Add.make_args(sympy.expand_mul(TR8(sympy.expand_mul(sympy.expand_multinomial(B))))):
         size, wave = term.as_independent(X, as_Add=False)
         if isinstance(wave, (sympy.sin, sympy.cos)) and not (pace := wave.args[0].diff(X)).has(X):
+            with working(_WAVE_BITS):
+                if 0 in to_arb(pace):  # The product of two waves of one frequency, spelt in two ways, has such a term.
+                    return B, S.Zero
             swing += 2 * sympy.Abs(size / pace, evaluate=False)
         else:
             rest.append(term)

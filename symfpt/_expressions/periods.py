@@ -31,7 +31,7 @@ def common_period(cycles: Sequence[float]) -> float | None:
 def period_in_state(formula: Expr) -> float | None:
     """A period of a formula in which the state occurs only in sines and cosines of a·x + b; otherwise None."""
     rates = {wave: wave.args[0].diff(X) for wave in formula.atoms(sympy.sin, sympy.cos) if wave.has(X)}
-    plain = {wave: rate for wave, rate in rates.items() if rate.is_number and rate != 0}
+    plain = {wave: rate for wave, rate in rates.items() if rate.is_number and to_float(rate)}
     if formula.xreplace({wave: sympy.Dummy() for wave in plain}).has(X):
         return None
     return common_period([2 * math.pi / abs(to_float(rate)) for rate in plain.values()])

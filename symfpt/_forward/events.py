@@ -130,7 +130,7 @@ class Events:
         self._cycles = [
             (1 if isinstance(node, sympy.frac) else 2 * math.pi) / abs(to_float(rate))
             for node in self._waves
-            if (rate := rate_of_wave(node)) is not None
+            if (rate := rate_of_wave(node)) is not None and to_float(rate)
         ]
         self.period = common_period(self._cycles)
 

@@ -116,3 +116,17 @@ def test_a_cut_in_the_hills_of_a_washboard_is_not_taken_for_forgotten():
     model, times = D("1.3*sin(1.3*x + 0.51) + 0.59*cos(2.6*x) - 0.046", "0.39"), np.geomspace(0.03, 100, 9)
     near = model.first_passage(0, 0.33, before=-80).distribution().sf(times)
     assert model.first_passage(0, 0.33).distribution().sf(times) == pytest.approx(near, rel=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("drift", "plainly"),
+    [
+        ("cos(x/(1 + sqrt(2)))*cos((sqrt(2) - 1)*x) - 1/4", "cos((sqrt(2) - 1)*x)**2 - 1/4"),
+        ("cos(log(6)*x)*cos((log(2) + log(3))*x) - 1/4", "cos(log(6)*x)**2 - 1/4"),
+    ],
+)
+def test_one_frequency_in_two_spellings_makes_a_constant_and_not_a_wave(drift, plainly):
+    T, truth = D(drift, "sqrt(2)").first_passage(3, 2), D(plainly, "sqrt(2)").first_passage(3, 2).certified(12)
+    assert T.distribution().cdf(math.inf) == pytest.approx(float(truth.probability()), rel=1e-10)
+    with pytest.raises(sf.AccuracyError, match="nothing is proven"):
+        T.certified(8).probability()
