@@ -166,6 +166,10 @@ class Inverter:
                 return float(means[felt.argmax()] - 2.0 ** -rungs[felt.argmax()])
         return mean
 
+    def _margin(self, rates: Floats) -> Floats:
+        """How far below 0 the logarithm of Chernoff's bound at each rate must be, for the density to underflow."""
+        return _UNDERFLOW + np.maximum(np.log(rates) + math.log(self._legs[0].route.rate), 0)
+
     def silence(self, earliest: float) -> float:
         """A time up to which the density underflows; 0 if there is no sign that `earliest` is so early.
 
@@ -177,8 +181,7 @@ class Inverter:
         if self._silence is None:
             mu = _UNDERFLOW**2 / exponent * 1.5 ** np.arange(16)
             depth = -self._log_transform(mu, rough=True) + self.log_arrival
-            margin = _UNDERFLOW + np.maximum(np.log(mu) + math.log(self._legs[0].route.rate), 0)
-            self._silence = max(0.0, float(((depth - margin) / mu).max()) / 1.01)
+            self._silence = max(0.0, float(((depth - self._margin(mu)) / mu).max()) / 1.01)
         return self._silence
 
     def last_sound(self, latest: float) -> float:
@@ -190,9 +193,8 @@ class Inverter:
             return math.inf
         if self._last_sound is None:
             rates = decay * _SHARES_OF_DECAY
-            margin = _UNDERFLOW + np.maximum(np.log(rates) + math.log(self._legs[0].route.rate), 0)
             height = self._log_transform(-rates, rough=True) - self.log_arrival
-            self._last_sound = 1.01 * float(((height + margin) / rates).min())
+            self._last_sound = 1.01 * float(((height + self._margin(rates)) / rates).min())
         return self._last_sound
 
     def _contours(self, times: Floats, overlap: float) -> Contours:

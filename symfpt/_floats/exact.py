@@ -64,7 +64,7 @@ class Distribution(Continuous):
     def _pdf_log(self, t: Floats) -> Floats:
         return self._rows(t, PDF)[0] + (self._log_arrival + math.log(self._rate))
 
-    def _plainly(self, t: ArrayLike, log: Callable[[Floats], Floats], first: float, last: float) -> Values:
+    def _plainly(self, t: ArrayLike, logs: Callable[[Floats], Floats], first: float, last: float) -> Values:
         """The pdf, cdf or sf from its logarithm, with its values at the times 0 and ∞.
 
         The far tails are the dearest to invert, so no time is inverted at which the density is known to underflow.
@@ -75,10 +75,10 @@ class Distribution(Continuous):
                 return np.full(len(t), first)
             early, late = self._table.silence(t.min() * self._rate), self._table.last_sound(t.max() * self._rate)
             if not early and late == math.inf:
-                return np.exp(log(t))
+                return np.exp(logs(t))
             result = np.where(t > late / self._rate, last, first)
             if (between := (early / self._rate < t) & (t <= late / self._rate)).any():
-                result[between] = np.exp(log(t[between]))
+                result[between] = np.exp(logs(t[between]))
             return result
 
         return self._at(t, inside, first, first, last)

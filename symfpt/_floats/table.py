@@ -135,8 +135,8 @@ class LawTable:
     def require_in_reach(self, chance: float) -> None:
         """Refuse a quantile, of this chance, that only trapped paths make up."""
         if self.spectrum.underflows:
-            untrapped = [float(each.solve(np.array([_TRAP_RATE])).log_transform[0]) for each in self._solvers]
-            if chance > math.exp(np.logaddexp.reduce(untrapped) + self._weight - self.log_arrival):
+            (solver,) = self._solvers  # A trap is followed only where there is one way out.
+            if chance > math.exp(solver.solve(np.array([_TRAP_RATE])).log_transform[0]):
                 raise AccuracyError(TOO_SLOW)
 
     def silence(self, earliest: float) -> float:

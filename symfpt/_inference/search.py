@@ -106,8 +106,9 @@ def _off_the_plateau(objective: Objective, terms: Terms, best: Optimum) -> list[
     for axis in np.eye(len(best.point))[np.diag(best.information) < FLAT]:
         for way in (axis, -axis):
             strides = takewhile(lambda point: not is_dear(point), best.point + np.outer(_STRIDES, way))
-            point = next((each for each in strides if not terms(each).sum() > best.value - _DROP), None)
-            if point is not None and math.isfinite(terms(point).sum()):
+            values = ((each, terms(each).sum()) for each in strides)
+            point, value = next((pair for pair in values if not pair[1] > best.value - _DROP), (best.point, -math.inf))
+            if math.isfinite(value):
                 options = {"iterations": _LATER_ITERATIONS, "weights": objective.weights, "roughly": True}
                 points.append(maximise_over(terms, point, axis == 0, is_dear, **options).point)
     return points

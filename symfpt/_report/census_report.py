@@ -21,7 +21,7 @@ from .._passage.spec import levels_of
 from .._plots.counts_figure import plot_risk
 from .._plots.figures import DPI
 from .._typesetting.equations import display
-from .._typesetting.printer import decimal, escape
+from .._typesetting.printer import escape
 from .._typesetting.tables import cell, table
 from .._typesetting.terminal import render
 from .census_latex import census_fit_latex
@@ -140,7 +140,7 @@ def as_csv(report: CensusReport) -> str:
 def as_latex(report: CensusReport) -> str:
     """The text of fit.tex, which needs census.pdf beside it."""
     rows = [
-        [cell(name), cell(value), "" if math.isnan(ends[0]) else " to ".join(f"${decimal(f'{x:.4g}')}$" for x in ends)]
+        [cell(name), cell(value), "" if math.isnan(ends[0]) else " to ".join(cell(x, 4) for x in ends)]
         for name, value, *ends in _rows(report)
     ]
     dynamics = dynamics_of(report.passage)

@@ -16,12 +16,15 @@ def heading(title: str | None) -> str:
     return "" if title is None else f"{{\\raggedright\\textbf{{{escape(str(title))}}}\\par}}\\nopagebreak\n"
 
 
-def cell(value: object) -> str:
-    """A number, a ball, an expression or text as a cell. A long ball goes on in the second column of further rows."""
+def cell(value: object, digits: int = 6) -> str:
+    """A number, a ball, an expression or text as a cell. A float gets so many `digits`.
+
+    A long ball goes on in the second column of further rows.
+    """
     value = value.item() if isinstance(value, np.generic) else value
     if isinstance(value, bool) or not isinstance(value, (Ball, int, float)):
         return f"${latex(value)}$" if isinstance(value, sympy.Basic) else escape(str(value))
-    text = f"{value:.6g}" if isinstance(value, float) else repr(value)
+    text = f"{value:.{digits}g}" if isinstance(value, float) else repr(value)
     if len(text) <= _DIGITS_PER_LINE + 8:
         return f"${decimal(text)}$"
     lines = re.findall(rf"[^e]{{1,{_DIGITS_PER_LINE}}}(?:e[+-]?\d+)?", text)

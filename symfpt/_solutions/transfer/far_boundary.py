@@ -13,12 +13,10 @@ from ..._basics.caching import cached_property
 from ..._basics.inputs import Floats
 from ..._numerics.arrays import Indices, Numbers
 from .floquet import Floquet
-from .route import Route
+from .route import SURVEY_REACH, Route
 
 _FAR = 1e6  # a ladder that reaches so far shows how the drift behaves in the end
 _LAST_RUNGS = 24  # on which that is judged
-_SWINGS_REACH = 1_000  # over which the hills of a drift that swings are measured
-_PERIODS = 2  # that the ladder goes into a periodic stretch, so that a large μ forgets its guess on the way
 _NEAR_RUNGS = 28  # seven doublings of the distance, within which a cut is looked for first
 
 
@@ -44,11 +42,10 @@ class FarBoundary:
 
     def __init__(self, route: Route) -> None:
         self.route = route
-        depth, period = route.periodic_stretch or (route.room, 0.0)
-        floquet = Floquet(route, depth + _PERIODS * period, period) if period else None
+        floquet = Floquet(route, *stretch) if (stretch := route.periodic_stretch) else None
         #: What gives k at the last rung, if B and W are periodic from there on.
         self.floquet = floquet if floquet and floquet.is_affordable else None
-        self.places, self.B, self.W = route.ladder(-1, depth + _PERIODS * period if self.floquet else route.room)
+        self.places, self.B, self.W = route.ladder(-1, self.floquet.depth if self.floquet else route.room)
         self.last, self.spans = len(self.places) - 1, self.places[:-1] - self.places[1:]
         self.walled = bool(self.places[-1] == -route.room)
         self._extremes = np.array([_deeper(f, x) for f in (np.minimum, np.maximum) for x in (self.B, self.W)])
@@ -64,19 +61,17 @@ class FarBoundary:
             self._sealed[:] = np.where(low > 0, drift, -1), np.maximum(high - low - 1e-14, 0)
         # Against the drift, k may hug the root that does not grow, unless paths are lost all the way. The check of a
         # cut is linear, and is safe only from that root.
-        self._hugs = (self._extremes[2] > 0) | (not route.loses)
+        self._hugs = (self._extremes[2] > 0) | (not route.loses or self.floquet is not None)
         self._guessed = np.where(self._sealed[0] > 0, self._sealed[0], np.where(self._hugs, np.abs(self.B), self.B))
         #: The most by which a guess may exceed k, if it does not start from the hugging root. The check errs by that.
         self._overshoot = 1.0
-        if self.floquet:
-            self._hugs[:], self._guessed[:] = True, np.abs(self.B)
-        elif route.loses and self.restless:  # Paths are lost from every swing, whatever B is at a rung.
+        if route.loses and self.restless:  # Paths are lost from every swing, whatever B is at a rung.
             self._hugs[:], self._guessed[:] = False, -np.abs(self.B).max()
             self._overshoot = max(1.0, np.abs(self.B).max() * self._longest_scale())
 
     def _longest_scale(self) -> float:
         """The greatest ∫s/s, from a place behind the start to the end, for the scale density s. At μ = 0 it is 1/k."""
-        places, _, _, rise = self.route.survey(-1, _SWINGS_REACH)
+        places, _, _, rise = self.route.survey(-1, SURVEY_REACH)
         tails = np.logaddexp.accumulate((rise[1:] + np.log(-np.diff(places)))[::-1])[::-1]
         return float(np.exp(min((tails - rise[:-1]).max(), 600)))
 

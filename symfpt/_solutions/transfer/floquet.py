@@ -17,11 +17,11 @@ from ..._basics.inputs import Floats
 from ..._numerics.arrays import Mask, Numbers
 from .route import Route
 from .solution import powers_of
-from .step_matrices import DEGREE, polynomials_of, step_counts, too_long
+from .step_matrices import DEGREE, FOR_ZEROS, polynomials_of, step_counts, too_long
 
 _MAX_STEPS = 2_000  # in one period
 _GROWTH = 16.0  # of the largest μ, from one set of steps to the next
-_WHOLE_WAVE = 1.5  # a factor on the largest μ, so that no step holds two zeros
+_PERIODS = 2  # into the periodic stretch, so that a large μ forgets its guess before it needs this slope
 _SECTIONS = 64  # into which one round of the search for the edge cuts its bracket
 _LEAST_EDGE = 1e-290
 
@@ -44,9 +44,11 @@ class _Period(NamedTuple):
 
 
 class Floquet:
-    """The solutions on a route whose B and W have a `period` at all places more than `depth` behind the start."""
+    """The solutions on a route whose B and W have a `period` from the distance `onset` behind the start on."""
 
-    def __init__(self, route: Route, depth: float, period: float) -> None:
+    def __init__(self, route: Route, onset: float, period: float) -> None:
+        #: The distance behind the start at which the slope is given.
+        self.depth = depth = onset + _PERIODS * period
         self._route, self._edges = route, np.linspace(-depth - period, -depth, 5)
         self._panels = panels = route.panels(self._edges)
         #: ∫B over a period. An end from which a return takes an infinite mean time has none, whatever rounding leaves.
@@ -66,7 +68,7 @@ class Floquet:
         if largest not in self._steps:
             if step_counts(self._panels, largest).sum() > 4 * _MAX_STEPS:
                 raise AccuracyError("the period of the drift is too long to be followed in floats at these times")
-            panels = self._route.panels(self._edges, partial(too_long, _WHOLE_WAVE * largest))
+            panels = self._route.panels(self._edges, partial(too_long, FOR_ZEROS * largest))
             self._steps[largest] = polynomials_of(panels, largest)
         return self._steps[largest], largest
 

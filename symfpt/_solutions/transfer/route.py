@@ -20,14 +20,14 @@ from ..._problem.problem import Problem
 
 _LADDER = 2.0 ** np.concatenate([np.arange(-56, -5), np.arange(-5, 11, 0.25), np.arange(11, 61)])
 _LONG_LADDER = np.append(_LADDER, 2.0 ** np.arange(61, 500))
-_SURVEY_STEP, _SURVEY_REACH = 1 / 16, 1_000  # a drift that swings does so over distances near 1
+_SURVEY_STEP, SURVEY_REACH = 1 / 16, 1_000  # a drift that swings does so over distances near 1
 _BETWEEN_RUNGS = 2  # widths from the start, beyond which a landmark might fit between two rungs
 _DISTINCT = 1e-13  # the relative distance below which two rungs are one
 _HIDDEN = 24  # widths of a landmark in a panel, beyond which the nodes might miss it
 _INSTANT = 1e-40  # the share of the time that may be left where a threshold at infinity is cut off
 _UNFELT = 1e-15  # the same where the time left falls only as a power of the distance
 _ENDLESS = 1e12  # a squared length over a time, beyond which the length counts as infinite
-_BULK = 8
+_BULK = 8  # the length that stands in for an infinite one, over the distance at which half of the time is spent
 
 
 class Survey(NamedTuple):
@@ -82,7 +82,7 @@ class Route:
     def survey(self, side: int, limit: float) -> Survey:
         """The ladder ahead of the start (`side` 1) or behind it (−1), with evenly spaced rungs added."""
         rungs = np.abs(self.ladder(side, limit)[0])
-        rungs = np.union1d(rungs, np.arange(0, min(rungs[-1], _SURVEY_REACH), _SURVEY_STEP))
+        rungs = np.union1d(rungs, np.arange(0, min(rungs[-1], SURVEY_REACH), _SURVEY_STEP))
         B, W = self.coefficients(side * rungs)
         return Survey(side * rungs, B, W, np.append(0, np.cumsum((B[1:] + B[:-1]) / 2 * np.diff(rungs))))
 

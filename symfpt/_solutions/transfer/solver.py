@@ -14,6 +14,7 @@ from .liouville_green import Early, least_size
 from .matrices import Transfer
 from .route import Route
 from .solution import FloatSolution, log_one_plus
+from .step_matrices import FOR_ZEROS
 from .stiff import march
 
 #: In place of a count of zeros, where the far drift never settles and is never forgotten.
@@ -76,7 +77,7 @@ class Solver:
     def _batch(self, mu: Numbers, tolerance: float) -> tuple[Mask, Transfer, int]:
         """Which μ can share transfer matrices with the largest of them; those matrices; and a cut for them."""
         counted = not np.iscomplexobj(mu) and mu.min() < 0
-        sizes = np.abs(mu) * (1.5 if counted else 1)  # so that no step holds a whole wave
+        sizes = np.abs(mu) * (FOR_ZEROS if counted else 1)
         transfer = self._transfer(max(sizes.max(), self.usual))
         least = min(transfer.largest / _GROWTH, sizes.max()) if transfer.largest > self.usual else 0.0
         members = sizes > self.usual if self.usual < transfer.largest <= 3 * _GROWTH * self.usual else sizes >= least

@@ -12,6 +12,7 @@ from ..._numerics.arrays import Mask
 from ..._numerics.panels import RUNNING, TAIL, WEIGHTS, Panels
 
 PULL, REACH = 4.0, 6.0  # the most that a step times |B|, and times √|μW|, is meant to be
+FOR_ZEROS = 1.5  # a factor on μ where zeros are counted, so that no step holds a whole wave
 _SMOOTH = 1e-11  # the last Chebyshev coefficients of the scale density, at which a step errs by some 3e-14
 DEGREE = 19  # in μ; over such a step the next term is below rounding
 
