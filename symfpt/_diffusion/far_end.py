@@ -25,7 +25,8 @@ from .._expressions.compiling import in_balls
 from .._expressions.tails import ONE, Monomial, Tail, Tails, Undecided, constant, largest, plus, ranked, scaled
 from .._expressions.variables import X
 from .._expressions.zeros import inside
-from .chart import Chart, Coordinates, FloatPiece
+from .chart import Chart, FloatPiece
+from .coordinates import Coordinates
 from .pieces import Piece
 
 # Where an end is judged in floats:

@@ -20,7 +20,8 @@ from .._expressions.tails import Undecided
 from .._expressions.variables import TIME, X
 from .._problem.generator import End, Generator
 from .._problem.problem import Problem
-from .chart import Chart, Coordinates
+from .chart import Chart
+from .coordinates import Coordinates
 from .far_end import Boundary, classify, judged_in_floats
 from .normal_form import NormalForm
 from .pieces import Piece, smooth_pieces

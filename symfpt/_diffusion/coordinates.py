@@ -1,0 +1,254 @@
+"""The position in which the float back end works: that of the chart, with each narrow feature magnified."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from flint import arb
+from numpy.polynomial import chebyshev
+from sympy import Tuple
+
+from .._basics.caching import cached_property
+from .._basics.errors import AccuracyError
+from .._basics.inputs import Floats
+from .._basics.logs import log
+from .._basics.numbers import to_arb
+from .._basics.precision import working
+from .._expressions.compiling import in_balls
+from .._expressions.periods import period_in_state
+from .._numerics.arrays import Mask, Numbers
+from .._numerics.panels import TO_SERIES, marks_around, resolve
+from .chart import Chart, FloatChart, FloatPiece
+from .features import NARROWEST, Feature, features_of, wells
+from .lens import Lens
+from .pieces import Piece
+
+_BITS = 448  # enough to place the narrowest feature
+# Rounding a position u moves ∫B by about 1e-16·(1 + |u|) times the range of B there. A feature is magnified if it is
+# narrower than this share of 1 + |u|, and if B, or W over its least value, ranges over more than the reciprocal.
+_NARROW = 1e-4
+_AROUND = np.array([-3, -1, -0.3, 0, 0.3, 1, 3])  # the widths from its centre at which a feature is probed
+_MAX_LENSES = 12
+_LOG_REACH = 100.0  # states from 1e-43 to 1e43, at which few formulas overflow
+
+
+class _Zone:
+    """B·u' and W on a stretch of the magnified position, as Chebyshev series through values from balls."""
+
+    def __init__(self, values: Callable[[Floats], tuple[Floats, Floats]], edges: Floats) -> None:
+        panels = resolve(values, edges, 0)
+        self._edges, self._series = panels.edges, np.stack([panels.B, panels.W], axis=1) @ TO_SERIES.T
+
+    def holds(self, v: Floats) -> Mask:
+        return (self._edges[0] <= v) & (v <= self._edges[-1])
+
+    def __call__(self, v: Floats) -> Numbers:
+        index = np.searchsorted(self._edges[1:-1], v)
+        left, right = self._edges[index], self._edges[index + 1]
+        return chebyshev.chebval(((v - left) - (right - v)) / (right - left), self._series[index].T, tensor=False)
+
+
+class Coordinates:
+    """The position of each state of a diffusion, and B and W as functions of that position in floats.
+
+    It is the position of the chart, seen through a lens for each feature that is too narrow for floats.
+    """
+
+    def __init__(self, chart: Chart, pieces: list[Piece]) -> None:
+        self.chart, self._pieces = chart, pieces
+
+    @cached_property
+    def _float_chart(self) -> FloatChart:
+        return FloatChart(self.chart)
+
+    @cached_property
+    def _joints(self) -> list[arb]:
+        """Where the pieces meet, in the position of the chart."""
+        with working(_BITS):
+            return [self.chart.position(to_arb(piece.low)) for piece in self._pieces[1:]]
+
+    @cached_property
+    def _ends(self) -> list[arb]:
+        """The ends of the domain, in the position of the chart."""
+        ends = self._pieces[0].low, self._pieces[-1].high
+        with working(_BITS):
+            return [
+                self.chart.position(to_arb(end)) if singular is None else infinity
+                for end, singular, infinity in zip(ends, self.chart, (arb.neg_inf(), arb.pos_inf()), strict=True)
+            ]
+
+    @property
+    def _reach(self) -> tuple[float, float]:
+        """The positions within which features are looked for. Towards a finite end, a position is a logarithm."""
+        reach = math.inf if self.chart == (None, None) else _LOG_REACH
+        return -reach, reach
+
+    @cached_property
+    def _in_balls(self) -> list[list[Callable[[arb], arb]]]:
+        return [list(map(in_balls, self.chart.equation(piece))) for piece in self._pieces]
+
+    def _exactly(self, u: arb) -> list[float]:
+        """B and W at a position of the chart, rounded only once."""
+        functions, x = self._in_balls[sum(u > joint for joint in self._joints)], self.chart.ball_state(u)
+        return [float(function(x)) for function in functions]
+
+    def _is_strong(self, feature: Feature) -> bool:
+        """Whether rounding the positions around it would show in the law."""
+        size = 1 + abs(float(feature.centre))
+        probes = [feature.centre + step for step in (*feature.width * _AROUND, -_NARROW * size, _NARROW * size)]
+        values = np.array([self._exactly(u) for u in probes if self._ends[0] < u < self._ends[1]]).reshape(-1, 2)
+        B, W = values[np.isfinite(values).all(axis=1)].T
+        return bool(len(B)) and max(size * np.ptp(B), W.max() / max(W.min(), 1e-300)) * _NARROW > 1
+
+    @cached_property
+    def _magnified(self) -> tuple[list[Lens], list[Feature]]:
+        """The lenses, in the order in which they apply, and the features as seen through them."""
+
+        def share(feature: Feature) -> float:
+            return feature.width / (1 + abs(float(feature.centre)))
+
+        lenses: list[Lens] = []
+        with working(_BITS):
+            features = [
+                each
+                for piece in self._pieces
+                for each in features_of(piece, self.chart, self._float_chart.state, self._reach)
+            ]
+            strong = [i for i, each in enumerate(features) if share(each) < _NARROW and self._is_strong(each)]
+            while strong and share(narrowest := min((features[i] for i in strong), key=share)) < _NARROW:
+                if len(lenses) == _MAX_LENSES or narrowest.width < NARROWEST:
+                    raise AccuracyError(
+                        "the narrow features of the drift or the noise are too many or too narrow for floats; "
+                        "use certified()"
+                    )
+                lenses.append(lens := Lens(*narrowest))
+                log.debug("magnifying a feature of width %.3g at the position %.17g", narrowest.width, lens.centre)
+                features = [Feature(lens.magnified(u).mid(), lens.magnified_width(u, width)) for u, width in features]
+        return lenses, features
+
+    @property
+    def _lenses(self) -> list[Lens]:
+        return self._magnified[0]
+
+    def _through(self, u: arb, first: int = 0) -> arb:
+        """A position as seen through the lenses from the `first` on."""
+        for lens in self._lenses[first:]:
+            u = lens.magnified(u)
+        return u
+
+    def position(self, level: arb) -> arb:
+        """The position of a state, in balls."""
+        return self._through(self.chart.position(level))
+
+    def position_in_floats(self, x: Floats) -> tuple[Floats, Floats]:
+        """The positions of states, and the derivative of the state in the position."""
+        v = self._float_chart.position(x)
+        for lens in self._lenses:
+            v = lens.magnified_floats(v)
+        return v, self._float_chart.stretch(x) * self._restored(v)[1]
+
+    def state_in_floats(self, v: Floats) -> Floats:
+        """The states at positions."""
+        return self._float_chart.state(self._restored(v)[0])
+
+    def log_stretch(self, v: Floats) -> Floats:
+        """The logarithm of the derivative of the state in the position, even where the state underflows."""
+        (u, slope, _), chart = self._restored(v), self._float_chart
+        gaps = [chart.log_gap(u, bool(upper)) for upper, end in enumerate(self.chart) if end is not None]
+        width = 1.0 if chart.low is None or chart.high is None else chart.high - chart.low
+        return sum(gaps, np.zeros_like(u)) + np.log(slope / width)
+
+    def _restored(self, v: Floats) -> tuple[Floats, Floats | float, Floats | float]:
+        """The position u of the chart, with u' and u''/u'."""
+        slope: Floats | float = 1.0
+        bend: Floats | float = 0.0
+        for lens in reversed(self._lenses):
+            v, own_slope, own_bend = lens.restored_floats(v)
+            slope, bend = slope * own_slope, bend + slope * own_bend
+        return v, slope, bend
+
+    @cached_property
+    def limits(self) -> tuple[float, float]:
+        """The positions of the ends of the domain."""
+        with working(_BITS):
+            low, high = (float(self._through(end)) for end in self._ends)
+        return low, high
+
+    @cached_property
+    def _zone_ends(self) -> list[list[float]]:
+        with working(_BITS):
+            return [[float(self._through(arb(v), i + 1)) for v in lens.zone] for i, lens in enumerate(self._lenses)]
+
+    @cached_property
+    def kinks(self) -> tuple[float, ...]:
+        """The positions at which B or W is not smooth, in order."""
+        with working(_BITS):
+            joints = [float(self._through(joint)) for joint in self._joints]
+        return tuple(
+            sorted([*joints, *(v for ends in self._zone_ends for v in ends if self.limits[0] < v < self.limits[1])])
+        )
+
+    @cached_property
+    def periods(self) -> list[float | None]:
+        """The period of B and W on the first and on the last piece, if the position is the state itself."""
+        outer = self._pieces[0], self._pieces[-1]
+        periods = [period_in_state(Tuple(piece.B, piece.W)) if self.chart == (None, None) else None for piece in outer]
+        return [None, None] if any(periods) and self._lenses else periods
+
+    @cached_property
+    def landmarks(self) -> tuple[tuple[float, float], ...]:
+        """The position and the width of each narrow feature, and of each stretch between two zeros of the drift."""
+        features = [(float(centre), width) for centre, width in self._magnified[1]]
+        reach = max(self.limits[0], self._reach[0]), min(self.limits[1], self._reach[1])
+        return (*features, *wells(lambda v: self.coefficients(v)[0], reach))
+
+    @cached_property
+    def _zones(self) -> list[_Zone]:
+        def values(places: Floats) -> tuple[Floats, Floats]:
+            rows = []
+            with working(_BITS):
+                for u in map(arb, places.ravel().tolist()):
+                    for lens in reversed(self._lenses):
+                        u = lens.restored(u)
+                    rows.append(self._exactly(u))
+            B, W = np.array(rows).T.reshape(2, *places.shape)
+            return B * self._restored(places)[1], W
+
+        features = [(float(centre), width) for centre, width in self._magnified[1]]
+        marks = np.append(self.kinks, marks_around(features)[0])
+        stretches: list[list[float]] = []
+        for low, high in sorted(np.clip(self._zone_ends, *self.limits).tolist()):
+            if stretches and low <= stretches[-1][1]:
+                stretches[-1][1] = max(stretches[-1][1], high)
+            else:
+                stretches.append([low, high])
+        return [_Zone(values, np.unique([low, *marks.clip(low, high), high])) for low, high in stretches]
+
+    @cached_property
+    def _in_floats(self) -> tuple[Floats, list[FloatPiece]]:
+        return np.array(list(map(float, self._joints))), [FloatPiece(self.chart, piece) for piece in self._pieces]
+
+    def _in_chart(self, u: Floats) -> list[Floats]:
+        joints, pieces = self._in_floats
+        if len(pieces) == 1:
+            return pieces[0](u)
+        which, B, W = np.searchsorted(joints, u), np.empty(u.shape), np.empty(u.shape)
+        for index, piece in enumerate(pieces):
+            if (here := which == index).any():
+                B[here], W[here] = piece(u[here])
+        return [B, W]
+
+    def coefficients(self, x: Floats) -> tuple[Floats, Floats]:
+        """B and W at positions, each in their shape."""
+        v = np.atleast_1d(x)
+        if not self._lenses:
+            B, W = self._in_chart(v)
+        else:
+            u, slope, bend = self._restored(v)
+            B, W = self._in_chart(u)
+            B = B * slope
+            for zone in self._zones:
+                if (here := zone.holds(v)).any():
+                    B[here], W[here] = zone(v[here])
+            B, W = B - bend, W * slope**2
+        return B.reshape(x.shape), W.reshape(x.shape)
