@@ -11,13 +11,14 @@ from typing import Any, Literal, SupportsFloat, TypeAlias
 
 import numpy as np
 import sympy
+from flint import acb, arb
 from mpmath import libmp
 from numpy.typing import ArrayLike as ArrayLike
 from numpy.typing import NDArray
 from sympy import Expr
 
-from .errors import ParameterError, warn
-from .numbers import is_real, never, to_float
+from .errors import AccuracyError, ParameterError, warn
+from .numbers import is_real, never, to_float, to_mpf
 
 MAX_ORDER = 1_000
 MAX_DIGITS = 10_000
@@ -67,9 +68,14 @@ def binary_value(value: Any) -> Expr:
     """A float or one of mpmath's numbers, bit for bit."""
     if hasattr(type(value), "_mpc_"):
         return binary_value(value.real) + sympy.I * binary_value(value.imag)
-    sign, mantissa, exponent, length = value._mpf_
+    return _bit_for_bit(value._mpf_)
+
+
+def _bit_for_bit(mpf: tuple[int, int, int, int]) -> Expr:
+    """The exact value of a binary float in mpmath's raw form."""
+    sign, mantissa, exponent, length = mpf
     if not mantissa or abs(exponent + length) > _MAX_BINARY_EXPONENT:
-        return _from_binary(value._mpf_, 53)
+        return _from_binary(mpf, 53)
     return sympy.Integer(-mantissa if sign else mantissa) * sympy.Integer(2) ** exponent
 
 
@@ -92,8 +98,24 @@ def _scalar(value: object) -> Any:
     return None if isinstance(value, (bool, np.bool_, np.timedelta64)) else value
 
 
+def _ball_in(value: object) -> arb | acb | None:
+    """The value as one of FLINT's balls, if it is one of those or a `Ball`."""
+    value = _scalar(value)
+    ball = getattr(value, "arb", value)
+    return ball if isinstance(ball, (arb, acb)) else None
+
+
+def _midpoint(ball: arb | acb) -> Expr:
+    """The midpoint of a ball, bit for bit."""
+    if ball.real.is_nan() or ball.imag.is_nan() or not (ball.is_finite() or ball.is_exact()):
+        return sympy.nan
+    return _bit_for_bit(to_mpf(ball.real)) + sympy.I * _bit_for_bit(to_mpf(ball.imag))
+
+
 def to_exact(value: Any) -> Expr:
-    """Any kind of number as a SymPy value without floats."""
+    """Any kind of number as a SymPy value without floats. A ball gives its midpoint."""
+    if (ball := _ball_in(value)) is not None:
+        return _midpoint(ball)
     value = _scalar(value)
     if isinstance(value, Expr) or (hasattr(value, "_sympy_") and not isinstance(value, numbers.Number)):
         value = sympy.sympify(value, strict=True)
@@ -119,7 +141,9 @@ def to_exact(value: Any) -> Expr:
 
 
 def exact(name: str, value: object, domain: Domain = "real") -> Expr:
-    """A parameter as an exact expression. A float means the decimal that was typed.
+    """An argument as an exact expression. Every number or symbol that a user gives comes in through here.
+
+    A float means the decimal that was typed. A ball means its midpoint, with a warning that its radius is lost.
 
     >>> exact("sigma", 0.2), exact("K", "80.5e6")
     (1/5, 80500000)
@@ -137,6 +161,8 @@ def exact(name: str, value: object, domain: Domain = "real") -> Expr:
         return result
     if not _is_in(result, domain):
         raise refuse(name, value, allowed)
+    if (ball := _ball_in(value)) is not None and not ball.is_exact():
+        warn(f"{name} is a ball, and its midpoint was taken as exact: what follows is proven for that point only")
     return result
 
 
@@ -150,18 +176,20 @@ def _is_in(value: Expr, domain: Domain) -> bool:
     return domain.startswith(("real", "complex")) or not never(value, 1, *[0] * (domain == "non-negative"))
 
 
-def warn_of_radius(name: str, value: object) -> None:
-    """Warn that a ball given as input loses its radius."""
-    ball: Any = getattr(value, "arb", value)
-    if hasattr(ball, "rad") and not ball.is_exact():
-        message = f"{name} is a ball, and its midpoint was taken as exact: what follows is proven for that point only"
-        warn(message)
+def holds_an_estimate(value: sympy.Basic) -> bool:
+    """Whether a formula has a part whose digits are only an estimate. Such a part says so by `has_no_bound`."""
+    return not value.is_Atom and any(getattr(node, "has_no_bound", False) for node in sympy.preorder_traversal(value))
+
+
+def require_bounds(*values: Expr) -> None:
+    """Refuse, as the input of a proof, a value whose digits are only an estimate."""
+    if any(map(holds_an_estimate, values)):
+        raise AccuracyError("an input holds a derivative of a closed form in a parameter, which has no proven bound")
 
 
 def constant(name: str, value: object, domain: Domain) -> Expr:
     """A parameter or a level, as `exact`; with a warning where that is not what the user may think."""
     result = exact(name, value, domain)
-    warn_of_radius(name, value)
     if name != "x0" and not result.is_Rational and any(str(symbol) == "t" for symbol in result.free_symbols):
         warn(f"{name} holds the symbol t, which is taken as a constant, not as time; for a schedule, use symfpt.time")
     return result
@@ -172,6 +200,13 @@ def number(name: str, value: object, domain: Domain = "real") -> Expr:
     result = exact(name, value, domain)
     if result.free_symbols:
         raise refuse(name, value, "a number")
+    return result
+
+
+def proven_number(name: str, value: object, domain: Domain = "real") -> Expr:
+    """As `number`, for the argument of a proven value."""
+    result = number(name, value, domain)
+    require_bounds(result)
     return result
 
 

@@ -210,6 +210,10 @@ def guarded(value: Expr) -> Expr:
     if not value.args or isinstance(value, Guarded):
         return value
     parts = tuple(guarded(arg) if isinstance(arg, Expr) else arg for arg in value.args)
+    if value.is_Add and value.free_symbols:  # SymPy judges the sum of the numbers among the terms as one number.
+        numbers = [part for part in parts if part.is_number]
+        if len(numbers) > 1 and isinstance(total := guarded(sympy.Add(*numbers)), Guarded):
+            parts = (total, *(part for part in parts if not part.is_number))
     if parts != value.args:
         value = value.func(*parts)
     return Guarded(value) if _misjudged(value) else value

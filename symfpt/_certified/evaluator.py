@@ -11,7 +11,7 @@ from sympy import Expr
 
 from .._basics.ball import Ball
 from .._basics.errors import AccuracyError, ParameterError
-from .._basics.inputs import MAX_ORDER, Number, number, refuse, warn_of_radius, whole
+from .._basics.inputs import MAX_ORDER, Number, proven_number, refuse, whole
 from .._basics.numbers import is_real, sharp, sign, to_acb, to_arb, to_float
 from .._basics.precision import bits_for, refine, working
 from .._basics.progress import methods_with_progress
@@ -133,8 +133,7 @@ class Certified:
 
     def laplace(self, s: Number) -> Ball:
         """E exp(−sT), for real s > −λ₁; for complex s, its analytic continuation."""
-        point = number("s", s, "complex")
-        warn_of_radius("s", s)
+        point = proven_number("s", s, "complex")
         if (real := is_real(point)) is None:
             raise AccuracyError(f"it cannot be told whether s = {point} is real; simplify it")
         if not real:
@@ -169,8 +168,7 @@ class Certified:
     def _at_time(self, t: Number, index: int) -> Ball:
         """The density, the distribution function or the survival function, for the index 0, 1 or 2."""
         law = self._law
-        time = number("t", t, "real or infinite")
-        warn_of_radius("t", t)
+        time = proven_number("t", t, "real or infinite")
         side = sign(time)
         if law.immediate and index == 0 and side == 0:
             return self._exactly(math.inf)
@@ -198,8 +196,7 @@ class Certified:
 
     def ppf(self, p: Number) -> Ball:
         """The least t with P(T ≤ t) ≥ p; infinite if the passage is less likely than p to happen."""
-        law, share = self._law, number("p", p)
-        warn_of_radius("p", p)
+        law, share = self._law, proven_number("p", p)
         if -1 in (sides := (sign(share), sign(1 - share))):
             raise refuse("p", p, "a probability from 0 to 1")
         if law.immediate or not sides[0]:

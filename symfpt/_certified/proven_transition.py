@@ -11,7 +11,7 @@ from sympy import Expr
 
 from .._basics.ball import Ball
 from .._basics.caching import cached_property
-from .._basics.inputs import Number, number, refuse, warn_of_radius
+from .._basics.inputs import Number, proven_number, refuse, require_bounds
 from .._basics.numbers import guarded, sharp, sign, to_arb
 from .._basics.precision import bits_for, refine
 from .._basics.progress import methods_with_progress
@@ -81,6 +81,7 @@ class CertifiedTransition:
     digits: int
 
     def __post_init__(self) -> None:
+        require_bounds(*self._sde.constants, self._start, self._time)
         for up in (False, True):
             problem = Solutions(self._sde).slope_problem(inside(self._sde.low, self._sde.high), up)
             back_end(problem).require_ends(problem)
@@ -90,8 +91,7 @@ class CertifiedTransition:
 
     def _state(self, y: Number) -> tuple[Expr, int]:
         """A state, and where it lies: −2 or 2 beyond an end, −1 or 1 on an end, and 0 inside."""
-        state = guarded(number("y", y, "real or infinite"))
-        warn_of_radius("y", y)
+        state = guarded(proven_number("y", y, "real or infinite"))
         for upper, way in ((False, -1), (True, 1)):
             if is_end(self._sde, state, upper):
                 return state, way

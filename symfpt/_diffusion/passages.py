@@ -158,6 +158,9 @@ def _in_normal_form(sde: Sde, form: NormalForm, problem: Problem) -> Problem | N
     )
     if problem.generator != sde or start is None or threshold is None or problem.impossible or problem.immediate:
         return None
+    meets_the_end = problem.barrier is None or problem.barrier.is_infinite
+    if meets_the_end and not (sde.counts_time or sde.symbols) and sde.doubt(behind):
+        return None  # The family would hide that what happens there is an estimate.
     if problem.barrier is not None and (barrier := mapped(problem.barrier, behind)) is not None:
         return form.problem(problem.up, start, threshold, barrier, problem.reflects)
     # The family's own solution reflects at an end that can be reached, and knows what one does that cannot.

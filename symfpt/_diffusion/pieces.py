@@ -30,7 +30,10 @@ class Piece(NamedTuple):
     W: Expr
 
 
-def _place(x: Expr) -> str:
+def place_in_words(x: Expr) -> str:
+    """A state as an error names it."""
+    if x.is_infinite:
+        return "inf" if x is S.Infinity else "-inf"
     return shown(x) if x.is_Rational and x.q < _SHORT_DENOMINATOR else f"{to_float(x):.12g}"
 
 
@@ -46,8 +49,8 @@ class _Checker:
         self.ends = low, high
 
     def _refusal(self, what: str, at: Expr) -> ParameterError:
-        low, high = ("inf" if end is S.Infinity else "-inf" if end.is_infinite else _place(end) for end in self.ends)
-        place = _place(at)
+        low, high = map(place_in_words, self.ends)
+        place = place_in_words(at)
         if what == f"{_NAMES[2]} vanishes":
             return ParameterError(f"{what} at x = {place}, {_RATE_RULE}")
         return ParameterError(
@@ -76,7 +79,7 @@ class _Checker:
             self.no_zero(node.args[0], low, high, f"{name} {'has a pole' if whole else 'is singular'}", not finite)
             if not whole and sign_between(node.args[0], low, high) != 1:
                 point = inside(low, high)
-                raise ParameterError(f"{name} is not real at x = {_place(point)}; give a domain on which it is")
+                raise ParameterError(f"{name} is not real at x = {place_in_words(point)}; give a domain on which it is")
         if expr.has(S.NaN, S.ComplexInfinity, S.Infinity, S.NegativeInfinity, sympy.I):
             raise ParameterError(f"{name} has no finite real value with these parameters")
 
@@ -94,7 +97,7 @@ class _Checker:
                 point = inside(low, high)
                 said = "vanishes" if not side else "is negative" if formula is weight else "is not real"
                 advice = f", {_RATE_RULE}" if formula is weight else "; give a domain where it does not"
-                raise ParameterError(f"{name} {said} around x = {_place(point)}{advice}")
+                raise ParameterError(f"{name} {said} around x = {place_in_words(point)}{advice}")
         self.regular(drift, low, high, _NAMES[0])
         return [Piece(low, high, 2 * drift / spread, 2 * weight / spread)]
 
@@ -118,7 +121,7 @@ class _Checker:
             side = signs[switch] if switch in signs else sign_between(switch, *ends)
             if (branch := decided(node, side)) is S.NaN:
                 raise ParameterError(
-                    f"a Piecewise has no value at x = {_place(inside(*ends))}; end it with (value, True)"
+                    f"a Piecewise has no value at x = {place_in_words(inside(*ends))}; end it with (value, True)"
                 )
             found += self.pieces(substituted(formulas, {node: branch}), *ends, signs | {switch: side, -switch: -side})
             if len(found) > _MAX_PIECES:

@@ -24,9 +24,11 @@ from .._basics.numbers import sign, to_arb
 from .._basics.precision import working
 from .._expressions.building import exponential, substituted
 from .._expressions.compiling import in_balls
-from .._expressions.elementary import antiderivative, value_at
-from .._expressions.identities import derivative, is_zero, lowest_terms, with_factored_arguments
+from .._expressions.conditions import OpenQuestion
+from .._expressions.elementary import antiderivative
+from .._expressions.identities import cancelled, derivative, is_zero, with_factored_arguments
 from .._expressions.kinks import KINKED
+from .._expressions.leading_term import XI, AtInfinity
 from .._expressions.variables import X
 from .._expressions.zeros import inside
 from .._families import Brownian, Family, Hermite, Kummer, Whittaker
@@ -36,7 +38,8 @@ from .normal_form import NormalForm, StateMap
 Candidate = tuple[Family, Expr, Expr]
 
 _POSITIVE = sympy.Dummy("p", positive=True)
-_BITS, _TERMS = 128, 7  # Kummer's test takes five derivatives of h, and one more to see a constant
+_BITS = 2048  # A term as small as exp(−1000) at the trial point still shows, as that of a far threshold may be.
+_TERMS = 7  # Kummer's test takes five derivatives of h, and one more to see a constant
 
 
 class _Equation:
@@ -45,8 +48,10 @@ class _Equation:
     def __init__(self, h: Expr, a: Expr, low: Expr, high: Expr) -> None:
         on_the_line = low.is_infinite and high.is_infinite
         self.p = p = X if on_the_line else _POSITIVE
-        #: The values of p at the lower and the upper end; and one at which most formulas are short.
-        self.ends, self.point = (-S.Infinity if on_the_line else S.Zero, S.Infinity), S(int(not on_the_line))
+        #: p next to the lower and to the upper end, as ξ tends to ∞.
+        self.ends = -XI if on_the_line else 1 / XI, XI
+        #: A value of p at which most formulas are short.
+        self.point = S(int(not on_the_line))
         if on_the_line:
             x, self.of_x = p, X
         elif high.is_infinite:
@@ -58,9 +63,9 @@ class _Equation:
         first = derivative(self.of_x, X)
         slope, bend = substituted(sympy.Tuple(first, derivative(first, X)), {X: x})
         h, a = (with_factored_arguments(substituted(each, {X: x}), p) for each in (h, a))
-        self.h, self.a = lowest_terms(h * slope**2), lowest_terms(a * slope + h * bend)
+        self.h, self.a = cancelled(h * slope**2), cancelled(a * slope + h * bend)
         self.pull = self.a - self.d(self.h) / 2  # β·√h
-        self.P = lowest_terms(self.d(self.pull) - self.pull * self.d(self.h) / (2 * self.h))
+        self.P = cancelled(self.d(self.pull) - self.pull * self.d(self.h) / (2 * self.h))
 
     def d(self, f: Expr) -> Expr:
         return derivative(f, self.p)
@@ -70,7 +75,7 @@ class _Equation:
 
     def constant(self, expr: Expr) -> Expr:
         """The value of a formula that is expected to be constant. The final identity checks that it is."""
-        return lowest_terms(substituted(expr, {self.p: self.point}))
+        return cancelled(substituted(expr, {self.p: self.point}))
 
     def _lamperti(self) -> Expr | None:
         """∫dp/√h; if need be in the variable √p, in which the arcsine of a bounded state is an arctangent."""
@@ -82,7 +87,7 @@ class _Equation:
 
     def brownian(self) -> Candidate | None:
         if not (curve := self.d(self.d(self.h))).has(self.p) and sign(curve) == 1 and self.d(self.h).has(self.p):
-            lamperti = sympy.log(lowest_terms(self.d(self.h) / curve + sympy.sqrt(2 * self.h / curve)))
+            lamperti = sympy.log(cancelled(self.d(self.h) / curve + sympy.sqrt(2 * self.h / curve)))
             lamperti = sympy.expand_log(lamperti).as_independent(self.p, as_Add=True)[1]
         elif (lamperti := self._lamperti()) is None:
             return None
@@ -100,7 +105,7 @@ class _Equation:
         return Whittaker(self.constant(self.generator(z) / (rate * z) + z - 1)), z, rate
 
     def kummer(self) -> Candidate:
-        steepness = lowest_terms(self.h * self.d(self.P) ** 2)
+        steepness = cancelled(self.h * self.d(self.P) ** 2)
         excess = 3 * steepness * self.d(self.P) / self.d(steepness)  # P + κ/2
         rate, shape = self.constant(2 * (excess - self.P)), self.constant(S.Half - 2 * excess**3 / steepness)
         return Kummer(shape), rate * (1 - 2 * shape) / (4 * self.P + 2 * rate), rate
@@ -152,24 +157,26 @@ def _likely(h: Expr, a: Expr, low: Expr, high: Expr) -> Iterator[Callable[[_Equa
     yield from found
 
 
+def _known_sign(value: Expr) -> int:
+    """The sign of a value, which must be the same for all values of its symbols."""
+    if (side := sign(value)) is None:
+        raise OpenQuestion
+    return side
+
+
 def _normal_form(equation: _Equation, family: Family, z: Expr, rate: Expr) -> NormalForm | None:
     p = equation.p
     if not (way := sign(equation.constant(equation.d(z)))):
         return None
     scale, y = _without_its_factor(z, p)
-    ends = [value_at(y, p, end, side, finite=False) for end, side in zip(equation.ends, "+-", strict=True)]
-    if None in ends:
-        return None
+    ends = [AtInfinity(_known_sign).limit(substituted(y, {p: end})) for end in equation.ends]
     own = {S.Infinity, S.Zero if family.state_is_positive else S.NegativeInfinity}
     lower, upper = (None if end in own else end for end in ends)
-    if any(
-        end is not None and not (end.is_finite and (end.is_positive or not family.state_is_positive))
-        for end in (lower, upper)
-    ):
+    if family.state_is_positive and any(end is not None and sign(end) != 1 for end in (lower, upper)):
         return None
     state = substituted(y, {p: equation.of_x})
     if equation.of_x.is_Mul:  # Back from (x − low)/(high − x), which leaves fractions in fractions.
-        state = state.replace(lambda part: part.is_Add and part.has(X), lowest_terms)
+        state = state.replace(lambda part: part.is_Add and part.has(X), cancelled)
     return NormalForm(family, scale, rate, way == 1, type(family) is Brownian, StateMap(state), (lower, upper))
 
 
@@ -182,9 +189,9 @@ def recognise(drift: Expr, spread: Expr, weight: Expr, low: Expr, high: Expr) ->
         for family_of in _likely(h, a, low, high):
             equation = _Equation(h, a, low, high)
             if (found := family_of(equation)) is not None:
-                family, z, rate = found[0], lowest_terms(found[1]), found[2]
+                family, z, rate = found[0], cancelled(found[1]), found[2]
                 if equation.is_solved_by(family, z, rate):
                     return _normal_form(equation, family, z, rate)
-    except (AccuracyError, ValueError, ZeroDivisionError):  # a sign that cannot be told, or a singular trial point
-        pass
+    except (AccuracyError, OpenQuestion, ValueError, ZeroDivisionError):
+        pass  # too much work, a sign or a limit that cannot be told, or a singular trial point
     return None

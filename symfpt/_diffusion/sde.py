@@ -57,6 +57,10 @@ class Sde(Generator):
         return sympy.Tuple(*self._coefficients(), self.low, self.high)
 
     @property
+    def constants(self) -> tuple[Expr, ...]:
+        return self.formulas.args
+
+    @property
     def drift(self) -> Expr:
         return self.formulas[0]
 
@@ -161,6 +165,15 @@ class Sde(Generator):
         if upper not in self._boundaries:
             self._boundaries[upper] = self._classify(upper)
         return self._boundaries[upper]
+
+    def doubt(self, upper: bool) -> str:
+        """Why it is not proven what paths do at the lower or the upper end; no text if it is.
+
+        With a weight, the class on the diffusion's own clock matters too, at an end that attracts: only a regular one
+        may reflect.
+        """
+        counted = self.boundary(upper)
+        return counted.doubt or (self.on_its_own_clock.boundary(upper).doubt if counted.attracts else "")
 
     def beyond(self, upper: bool) -> End:
         if self.symbols:

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import sympy
 from sympy import Expr, S
 
+from .._basics.attempts import attempt
 from .._basics.numbers import sign
 from .building import exponential, power, substituted
 from .fractions import is_nonzero, partial_fractions, summands
@@ -152,18 +153,15 @@ def exp_of(exponent: Expr, z: Expr) -> Expr:
     return sympy.Mul(*(power(base, count) for base, count in tidy.items()), exponential(sympy.Add(*rest)))
 
 
-def value_at(primitive: Expr, z: Expr, point: Expr, side: str, finite: bool = True) -> Expr | None:
-    """A formula's value at a point, or its limit from one side; None if that is not known, or should be `finite`
-    and is not."""
+def value_at(primitive: Expr, z: Expr, point: Expr, side: str) -> Expr | None:
+    """A formula's value at a point, or its limit from one side; None if that is not known to be finite."""
     endless = S.NaN, S.ComplexInfinity, S.Infinity, S.NegativeInfinity, sympy.Limit, sympy.AccumBounds, sympy.I
     value = substituted(primitive, {z: point})
     if value.has(*endless) or any(x.base == 0 for x in value.atoms(sympy.Pow)):
-        if sympy.count_ops(primitive) > _MAX_LIMIT_SIZE or (
-            finite and any(x.exp.free_symbols for x in primitive.atoms(sympy.Pow))
-        ):
+        if sympy.count_ops(primitive) > _MAX_LIMIT_SIZE or any(x.exp.free_symbols for x in primitive.atoms(sympy.Pow)):
             return None
         try:
-            value = sympy.limit(primitive, z, point, side)
+            value = attempt(lambda: sympy.limit(primitive, z, point, side))
         except (NotImplementedError, ValueError, sympy.PoleError):
             return None
-    return None if value.has(*endless) and (finite or value not in (S.Infinity, S.NegativeInfinity)) else value
+    return None if value is None or value.has(*endless) else value

@@ -1,13 +1,35 @@
 """Cancelling, and proving that a formula is 0, by FLINT's polynomials. SymPy's `simplify` may take minutes."""
 
+import math
+
 import sympy
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 from sympy import Expr
 
+from .._basics.errors import AccuracyError
+from .._basics.numbers import sign
 from .building import power
 
 #: A numerator and a denominator. python-flint cannot factor its integer polynomials if their coefficients are long.
 Fraction = tuple[fmpq_mpoly, fmpq_mpoly]
+
+
+#: The limit on work: the terms and the degree of any polynomial on the way. FLINT's time and memory have no other.
+_MAX_TERMS, _MAX_DEGREE = 1_000, 1_000
+
+
+class TooLarge(AccuracyError):
+    """Multiplied out, the formula would pass the limit on work."""
+
+
+def _bounded(polynomial: fmpq_mpoly, count: int = 1) -> fmpq_mpoly:
+    """The polynomial to a power, unless that is too large."""
+    # A power has no more terms than there are ways to pick them, nor than there are monomials of its degrees.
+    picks = math.comb(len(polynomial) + count - 1, count) if count > 1 else len(polynomial)
+    monomials = math.prod(int(degree) * count + 1 for degree in polynomial.degrees()) if picks > _MAX_TERMS else picks
+    if min(picks, monomials) > _MAX_TERMS or (picks > 1 and polynomial.total_degree() * count > _MAX_DEGREE):
+        raise TooLarge("this formula is too large to be simplified")
+    return polynomial**count
 
 
 def _rational(value: fmpq) -> Expr:
@@ -43,7 +65,8 @@ class _Fractions:
 
     def _power(self, base: Expr, count: int) -> Fraction:
         top, bottom = self.of(base)
-        return (top**count, bottom**count) if count >= 0 else (bottom**-count, top**-count)
+        top, bottom = _bounded(top, abs(count)), _bounded(bottom, abs(count))
+        return (top, bottom) if count >= 0 else (bottom, top)
 
     def of(self, expr: Expr) -> Fraction:
         """The formula in lowest terms."""
@@ -60,7 +83,7 @@ class _Fractions:
             top, bottom = top * below + above * bottom if expr.is_Add else top * above, bottom * below
             if bottom.is_zero():
                 raise ZeroDivisionError
-            common = top.gcd(bottom)
+            common = _bounded(top).gcd(_bounded(bottom))
             top, bottom = top / common, bottom / common
         return top, bottom
 
@@ -96,16 +119,32 @@ def is_zero(expr: Expr) -> bool:
 
 
 def lowest_terms(expr: Expr) -> Expr:
-    """The formula as one factored fraction.
+    """The formula as one factored fraction; or as it is, if that would take too much work.
 
     >>> x = sympy.Symbol("x", positive=True)
     >>> lowest_terms((x - 1) / (sympy.sqrt(x) * (x**2 - 1)))
     1/(sqrt(x)*(x + 1))
     """
+    try:
+        return cancelled(expr)
+    except TooLarge:
+        return expr
+
+
+def cancelled(expr: Expr) -> Expr:
+    """The formula as one factored fraction, for a caller that cannot go on with any other form. See `TooLarge`."""
     if expr.is_Atom:
         return expr
     field = _Fractions(expr := _with_related_variables_met(expr))
     return field.factored(*field.of(expr))
+
+
+def _is_positive(value: Expr) -> bool:
+    """Whether a value is proven to be positive."""
+    try:
+        return sign(value) == 1
+    except AccuracyError:
+        return False
 
 
 def with_factored_arguments(expr: Expr, variable: Expr) -> Expr:
@@ -119,7 +158,7 @@ def with_factored_arguments(expr: Expr, variable: Expr) -> Expr:
         inner = lowest_terms(node.args[0])
         if not node.is_Pow:
             return sympy.expand_log(sympy.log(inner))
-        known, rest = sympy.sift(sympy.Mul.make_args(inner), lambda each: bool(each.is_positive), binary=True)
+        known, rest = sympy.sift(sympy.Mul.make_args(inner), _is_positive, binary=True)
         return sympy.Mul(*(power(each, node.exp) for each in (*known, sympy.Mul(*rest))))
 
     return expr.replace(is_root_or_logarithm, split)

@@ -1,11 +1,12 @@
 """The leading term of a formula with symbols as ξ tends to ∞, given a way to learn the signs of constants."""
 
+import math
 from typing import NamedTuple
 
 import sympy
 from sympy import Expr, S
 
-from .building import power, substituted
+from .building import made, power, substituted
 from .conditions import OpenQuestion, SignOf
 from .fractions import summands
 from .kinks import KINKED, decided, switches
@@ -77,6 +78,38 @@ class AtInfinity(NamedTuple):
         term = self._of_sum(expr, bounded_may_vanish=True)
         return term if term.coefficient != 0 and self.compare(term.order) >= 0 else Term(S.Zero)
 
+    def limit(self, expr: Expr) -> Expr:
+        """The limit of a formula without kinks, which may be ±∞. Each sign on the way is proven."""
+        if not expr.has(XI):
+            return expr
+        if isinstance(expr, (sympy.exp, sympy.atan)):  # These are continuous, and SymPy knows their values at ±∞.
+            return made(expr.func, self.limit(expr.args[0]))
+        try:
+            size, order, _ = self.limit_or_growth(expr)
+        except OpenQuestion:
+            return self._limit_of_parts(expr)
+        return self.sign_of(size) * S.Infinity if self.compare(order) == 1 else size
+
+    def _limit_of_parts(self, expr: Expr) -> Expr:
+        """The limit of a sum, a product, a power or a logarithm, where the limits of its parts determine it."""
+        parts = [self.limit(arg) for arg in expr.args]
+        infinite = [part for part in parts if part in (S.Infinity, S.NegativeInfinity)]
+        if expr.is_Add and len(set(infinite)) < 2:
+            return infinite[0] if infinite else made(sympy.Add, *parts)
+        if expr.is_Mul and not infinite:
+            return made(sympy.Mul, *parts)
+        signs = [self.sign_of(part) for part in parts]
+        if expr.is_Mul and all(signs):
+            return math.prod(signs) * S.Infinity
+        if expr.is_Pow and not expr.exp.has(XI) and signs[1]:
+            if signs[0] == 1:
+                return (S.Infinity if signs[1] == 1 else S.Zero) if infinite else made(sympy.Pow, *parts)
+            if signs == [0, 1]:
+                return S.Zero
+        if isinstance(expr, sympy.log) and signs[0] != -1:
+            return made(sympy.log, *parts) if signs[0] else S.NegativeInfinity
+        raise OpenQuestion
+
     def _of_sum(self, expr: Expr, bounded_may_vanish: bool = False) -> Term:
         factors: dict[Expr, Expr] = {}
         for factor, rest in (each.as_independent(XI, as_Add=False) for each in summands(expr, XI)):
@@ -98,7 +131,14 @@ class AtInfinity(NamedTuple):
 
     def _over_one_denominator(self, expr: Expr) -> Term:
         """The leading term of a sum whose largest terms cancel."""
-        if not expr.is_rational_function(XI) or sympy.count_ops(expr) > _MAX_SIZE:
+        if sympy.count_ops(expr) > _MAX_SIZE:
+            raise OpenQuestion
+        with_roots, plain = sympy.sift(expr.args, lambda term: not term.is_rational_function(XI), binary=True)
+        if len(with_roots) == 1 and plain and (square := with_roots[0] ** 2).is_rational_function(XI):
+            # u + √v is (u² − v)/(u − √v), in which only the rational numerator cancels.
+            rational = sympy.Add(*plain)
+            return self.leading(rational**2 - square).times(self.leading(1 / (rational - with_roots[0])))
+        if with_roots:
             raise OpenQuestion
         top, bottom = sympy.together(expr).as_numer_denom()
         return self.leading(sympy.expand(top)).times(self.leading(1 / bottom))

@@ -151,10 +151,17 @@ def _of_like_sign(expr: Expr) -> Expr:
     return expr
 
 
+def _is_of_exponentials(expr: Expr) -> bool:
+    """Whether it is made of exponentials and positive numbers by sums and products, so that it is positive."""
+    if expr.is_Add or expr.is_Mul:
+        return all(map(_is_of_exponentials, expr.args))
+    return isinstance(expr, sympy.exp) or bool(expr.is_Rational and expr > 0)
+
+
 def _of_factor(expr: Expr, low: Expr, high: Expr) -> list[Expr]:
     """All zeros in the interval, in no order, and perhaps some outside it."""
     expr = _of_like_sign(expr)
-    if not expr.has(X) or isinstance(expr, sympy.exp):
+    if not expr.has(X) or _is_of_exponentials(expr):
         return []
     if expr.is_Mul:
         return [zero for factor in expr.args for zero in _of_factor(factor, low, high)]

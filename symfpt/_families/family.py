@@ -51,6 +51,10 @@ class Family(Generator):
     def equation(self, z: Expr) -> tuple[Expr, Expr]:
         """B and W of G'' + B·G' = μ·W·G, with the level as the variable. Each is a sum of powers of z."""
 
+    @property
+    def constants(self) -> tuple[Expr, ...]:
+        return (self.shape,)
+
     @cached_property
     def rounded_shape(self) -> float:
         if not abs(shape := to_float(self.shape)) < _LARGEST_SHAPE:

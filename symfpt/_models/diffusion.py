@@ -7,7 +7,6 @@ from typing import Any
 
 import sympy
 from sympy import Expr, S
-from sympy.core.relational import Relational
 
 from .._basics.caching import cached_property
 from .._basics.errors import ParameterError, warn
@@ -17,6 +16,7 @@ from .._basics.progress import methods_with_progress
 from .._diffusion.normal_form import NormalForm
 from .._diffusion.recognition import recognise
 from .._diffusion.sde import Sde, sde_of
+from .._diffusion.stratonovich import ito_drift, require_continuous
 from .._expressions.building import substituted
 from .._expressions.parser import is_name, parse, require_modest_powers, require_no_infinity, symbol
 from .._expressions.variables import TIME, X
@@ -99,6 +99,8 @@ class _Written:
             raise refuse("domain", (low, high), "a pair with the lower end first")
         if not (sde := self.sde(S.One)).symbols:
             sde.check()
+        if self.stratonovich:
+            require_continuous(self.valued(self.noise), sde)
         return self
 
     def replaced(self, values: Mapping[str, object]) -> "_Written":
@@ -109,7 +111,7 @@ class _Written:
 
     @cached_property
     def _ito(self) -> Expr:
-        return self.drift + (self.noise**2).diff(X) / 4 if self.stratonovich else self.drift
+        return ito_drift(self.drift, self.noise) if self.stratonovich else self.drift
 
     def coefficients(self, x: Expr) -> tuple[Expr, Expr]:
         return self.valued(self._ito, x), self.valued(self.noise, x)
@@ -203,8 +205,6 @@ class Diffusion(Process):
             raise refuse("stratonovich", stratonovich, "True or False")
         (drift, names), (noise, more) = parse("drift", drift, state), parse("noise", noise, state)
         names |= {name: value for name, value in more.items() if name not in names}
-        if stratonovich and any(jump.has(X) for jump in noise.atoms(sympy.Heaviside, sympy.sign, Relational)):
-            raise ParameterError("stratonovich=True needs a noise without jumps; write its kinks with Abs, Min or Max")
         if domain is not None:
             if isinstance(domain, (str, bytes)) or not hasattr(domain, "__len__") or len(domain) != 2:
                 raise refuse("domain", domain, "a pair (low, high)")

@@ -7,8 +7,8 @@ import numpy as np
 from flint import arb
 from sympy import S
 
-from .._basics.errors import AccuracyError, ParameterError
-from .._basics.inputs import Domain, Floats
+from .._basics.errors import ParameterError
+from .._basics.inputs import Domain, Floats, require_bounds
 from .._basics.numbers import sign, to_arb
 from .._basics.precision import working
 from .._certified.evaluator import Certified
@@ -19,7 +19,6 @@ from .._floats.exact import Distribution
 from .._floats.marched import Marched
 from .._forward.forward_problem import ForwardProblem
 from .._problem.law import Law
-from .._symbolic.named_function import Differentiable
 from .dynamics import Dynamics
 from .schedules import curves
 from .spec import Kind, PassageSpec, require_possible, varying_of
@@ -96,9 +95,9 @@ def _float_quantile(law: Law, tail: float, upper: bool) -> float:
 
 def certified(passage: PassageSpec, digits: int) -> Certified:
     """The evaluator of proven values, if every input is exact."""
-    if any(node.is_estimate for value in passage.parameters.values() for node in value.atoms(Differentiable)):
-        raise AccuracyError("an input holds a derivative of a closed form in a parameter, which has no proven bound")
-    return Certified(numeric_law(passage, "certified()"), digits, _float_quantile)
+    law = numeric_law(passage, "certified()")
+    require_bounds(*passage.parameters.values(), *law.problems[0].constants)
+    return Certified(law, digits, _float_quantile)
 
 
 def require_density(passage: PassageSpec, call: str) -> None:

@@ -9,7 +9,7 @@ from .._basics.errors import AccuracyWarning, ParameterError
 from .._basics.numbers import guarded
 from .._expressions.building import substituted
 from .._expressions.variables import X
-from .._symbolic.weak_noise import Climb
+from .._symbolic.landscape import Climb
 from .access import domain_of, dynamics_of, law_of, require_moments
 from .spec import PassageSpec, levels_of, rate_of
 

@@ -4,7 +4,7 @@ from concurrent.futures import Executor
 
 from sympy import Expr
 
-from .._basics.inputs import MAX_CLOSED_ORDER, MAX_DIGITS, Number, Seed, choice, exact, refuse, warn_of_radius, whole
+from .._basics.inputs import MAX_CLOSED_ORDER, MAX_DIGITS, Number, Seed, choice, exact, refuse, whole
 from .._basics.numbers import guarded
 from .._basics.progress import methods_with_progress
 from .._certified.evaluator import Certified
@@ -87,7 +87,6 @@ class Passage(PassageSpec):
         >>> sf.BrownianMotion(mu=0, sigma=1).first_passage(0, 3).laplace(2)
         exp(-6)
         """
-        warn_of_radius("s", s)
         return self._written(forms.laplace(self._law, guarded(exact("s", s, "complex"))))
 
     def probability(self, *, form: str | None = None) -> Expr:
@@ -105,7 +104,6 @@ class Passage(PassageSpec):
         >>> sf.BrownianMotion(mu=0, sigma=1).first_passage(0, 2).density(sympy.Symbol("t", positive=True))
         sqrt(2)*exp(-2/t)/(sqrt(pi)*t**(3/2))
         """
-        warn_of_radius("t", t)
         time, law = guarded(exact("t", t, "positive")), self._law
         require_density(self, "density()")
         return passage_density.density(law, time)

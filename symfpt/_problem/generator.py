@@ -36,6 +36,11 @@ class Generator(ABC):
     def coefficients(self, x: Floats) -> tuple[Floats, Floats]:
         """B and W at these positions, each in the shape of x."""
 
+    @property
+    def constants(self) -> tuple[Expr, ...]:
+        """Every formula and number that the generator is made of."""
+        return ()
+
     def position(self, level: arb) -> arb:
         """The position of a level; infinite for a singular end."""
         return level

@@ -37,6 +37,11 @@ class Problem:
         """The start, the threshold, and the barrier if there is one."""
         return [y for y in (self.start, self.threshold, self.barrier) if y is not None]
 
+    @property
+    def constants(self) -> list[Expr]:
+        """Every formula and number that the problem is made of."""
+        return [*self.generator.constants, self.scale, self.rate, *self.points]
+
     @cached_property
     def levels(self) -> list[Expr]:
         """The same points, as levels of the generator."""

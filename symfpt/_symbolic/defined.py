@@ -11,6 +11,7 @@ from sympy import Expr, S
 from sympy.printing.printer import Printer
 
 from .._basics.errors import ParameterError
+from .._basics.inputs import holds_an_estimate
 from .._basics.numbers import is_real, sign, to_acb, to_arb
 from .._diffusion.sde import Sde
 from .._expressions.building import substituted
@@ -55,6 +56,10 @@ class DefinedSolution(Differentiable):
     def diffusion(self) -> Sde:
         """The SDE with the values that its symbols have here."""
         return self.sde.at({own: x for own, x in zip(self.sde.symbols, self.variables[2:], strict=True) if own != x})
+
+    @property
+    def has_no_bound(self) -> bool:
+        return self.is_estimate or holds_an_estimate(self.sde.formulas)
 
     @property
     def anchor(self) -> Expr:

@@ -221,6 +221,11 @@ class Differentiable(Special):
         """Whether it is a derivative that only a central difference gives."""
         return any(order and not self._is_exact(i) for i, order in enumerate(self.orders))
 
+    @property
+    def has_no_bound(self) -> bool:
+        """Whether a proof must refuse it as an input."""
+        return self.is_estimate
+
     def _ball(self) -> arb | acb:
         """The value at the working precision, for a function that is no estimate."""
         raise NotImplementedError

@@ -12,7 +12,7 @@ from flint import acb, arb
 from sympy import Expr, Integral, S
 
 from .._basics.errors import AccuracyError, ParameterError
-from .._basics.inputs import MAX_CLOSED_ORDER
+from .._basics.inputs import MAX_CLOSED_ORDER, holds_an_estimate
 from .._basics.numbers import is_real, never, sign, to_acb, to_arb
 from .._certified.values import arrival, series, transform
 from .._diffusion.passages import Course, law_in_states, law_on
@@ -64,6 +64,10 @@ class OfSde(Differentiable):
             ],
             self.plan.sde.at(values),
         )
+
+    @property
+    def has_no_bound(self) -> bool:
+        return self.is_estimate or holds_an_estimate(self.plan.sde.formulas)
 
     def _law(self, variables: Any) -> Law:
         _, levels, sde = self._parts(variables)

@@ -34,6 +34,10 @@ def holders():
     found |= {name: kind("-x", "1") if name == "Diffusion" else kind.symbolic() for name, kind in models.items()}
     found |= {"passage": RISE, "certified": RISE.certified(), "Ball": RISE.certified().mean()}
     found |= {"distribution": RISE.distribution(), "LaguerreGamma": RISE.laguerre(3), "asymptotic": FALL.asymptotic()}
+    census, state = sf.Census(range(5), [3, 5, 4, 6, 5]), FALL.model.transition(4e7, 1)
+    found |= {"Census": census, "census fit": sf.fit(census, sf.Gompertz(1, 5, 0.3), "K")}
+    found |= {"transition": state, "proven transition": state.certified(), "summary": FALL.model.summary()}
+    found["quasi-stationary"] = FALL.quasi_stationary()
     return found | {"Sample": fit.sample, "fit": fit, "verification": verification, "its row": verification.rows[0]}
 
 
@@ -44,7 +48,7 @@ def surface():
         properties = {name for name in names if hasattr(inspect.getattr_static(holder, name), "fget")}
         found[kind] = {name: None if name in properties else arguments(getattr(holder, name)) for name in names}
     found["symfpt"]["LaguerreGamma"] = None  # Users make one by its class methods.
-    for name in ("report", "moments", "formula", "simulate", "fit"):
+    for name in ("report", "moments", "formula", "describe", "simulate", "fit"):
         found[f"symfpt {name}"] = dict.fromkeys(re.findall(r"(?<![\w-])--?[A-Za-z][\w-]*", command(f"{name} -h")[1]))
     return found
 

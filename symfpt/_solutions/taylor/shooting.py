@@ -19,7 +19,7 @@ def require_proven_ends(problem: Problem) -> None:
         return
     sde = sde_in(problem)
     for upper, level in ((problem.up, problem.threshold), (not problem.up, problem.barrier)):
-        if (level is None or level.is_infinite) and (doubt := sde.boundary(upper).doubt):
+        if (level is None or level.is_infinite) and (doubt := sde.doubt(upper)):
             raise AccuracyError(
                 f"nothing is proven about the end {sde.end(upper)} of the domain, since {doubt}; use distribution()"
             )

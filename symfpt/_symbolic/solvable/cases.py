@@ -10,14 +10,14 @@ from sympy.logic.boolalg import Boolean
 
 from ..._basics.errors import AccuracyError
 from ..._basics.numbers import sign
-from ..._expressions.identities import lowest_terms
+from ..._expressions.identities import cancelled
 
 Result = TypeVar("Result")
 
 _MAX_QUESTIONS = 5  # a formula with more conditions than this is of no use to a reader
 
 #: Each case repeats the work of those before it, and this is most of that work.
-tidy = lru_cache(maxsize=4096)(lowest_terms)
+tidy = lru_cache(maxsize=4096)(cancelled)
 
 
 class Unsolved(Exception):

@@ -1,0 +1,86 @@
+"""An equation in Stratonovich's sense, as one in Itô's.
+
+The drift gains (b²)′/4, for the noise b. Where b jumps, it would also gain a term in the local time there, which no
+drift can stand for. So the noise has to be proven continuous at each of its kinks.
+"""
+
+import itertools
+
+import sympy
+from sympy import Expr, S
+from sympy.core.relational import Relational
+
+from .._basics.errors import AccuracyError, ParameterError
+from .._expressions.building import substituted
+from .._expressions.fractions import is_nonzero
+from .._expressions.identities import is_zero
+from .._expressions.kinks import KINKED, switches
+from .._expressions.variables import X
+from .pieces import Piece, place_in_words, smooth_pieces
+from .sde import Sde
+
+
+def ito_drift(drift: Expr, noise: Expr) -> Expr:
+    """The drift of the same equation in Itô's sense, for a noise that is continuous."""
+    slope = (noise**2).diff(X).replace(sympy.DiracDelta, lambda *_: S.Zero)
+    return drift + slope / 4
+
+
+def _has_steps(noise: Expr) -> bool:
+    """Whether it is written with a function that jumps in the state."""
+    return any(each.has(X) for each in noise.atoms(sympy.Heaviside, sympy.sign, Relational))
+
+
+def _divisors(noise: Expr) -> list[Expr]:
+    """The parts in the state at whose zeros a formula without steps may fail to be continuous."""
+    bases = [each.base for each in noise.atoms(sympy.Pow) if not each.exp.is_positive]
+    return [each for each in (*bases, *(each.args[0] for each in noise.atoms(sympy.log))) if each.has(X)]
+
+
+def _is_nonzero_at(formula: Expr, x: Expr) -> bool:
+    try:
+        value = substituted(formula, {X: x})
+        return not value.has(S.NaN, S.ComplexInfinity) and is_nonzero(value)
+    except AccuracyError:
+        return False
+
+
+def _is_continuous_between(noise: Expr, left: Piece, right: Piece) -> bool:
+    """Whether a noise without symbols is proven continuous between two pieces, on each of which B is twice it."""
+    kink = left.high
+    if not _has_steps(noise) and all(_is_nonzero_at(each, kink) for each in _divisors(noise)):
+        return True  # Abs, Min and Max are continuous.
+    jump = substituted(left.B - right.B, {X: kink})
+    return not jump.has(S.NaN, S.ComplexInfinity) and is_zero(jump)
+
+
+def _is_continuous_in_symbols(noise: Expr, low: Expr) -> bool:
+    """Whether a noise is proven continuous for all values of its symbols: no divisor vanishes at any kink."""
+    anywhere = X if low.is_infinite else low + sympy.Dummy(positive=True)
+    lines = [line for node in noise.atoms(*KINKED) for line in switches(node) if line.has(X)]
+    for divisor, line in itertools.product(_divisors(noise), lines):
+        if _is_nonzero_at(divisor, anywhere) or _is_nonzero_at(line, anywhere):
+            continue
+        slope = line.diff(X)
+        if slope.has(X) or not is_nonzero(slope) or not _is_nonzero_at(divisor, -line.xreplace({X: 0}) / slope):
+            return False
+    return not _has_steps(noise)
+
+
+def require_continuous(noise: Expr, sde: Sde) -> None:
+    """Refuse the noise of this diffusion unless it is proven to be continuous inside the domain."""
+    if sde.symbols:
+        if not _is_continuous_in_symbols(noise, sde.low):
+            raise ParameterError(
+                "stratonovich=True needs a noise without jumps, and with symbols or a schedule that cannot be proven "
+                "of this one; write its kinks with Abs, Min or Max, and divide by nothing that vanishes at one"
+            )
+        return
+    # The diffusion's own pieces would miss a jump from b to −b, so the noise is cut as if it were a drift.
+    pieces = smooth_pieces(noise, S.One, S.One, sde.low, sde.high) if noise.has(*KINKED) else []
+    for left, right in itertools.pairwise(pieces):
+        if not _is_continuous_between(noise, left, right):
+            raise ParameterError(
+                "stratonovich=True needs a noise without jumps, and this one is not proven to be continuous at "
+                f"x = {place_in_words(left.high)}; if it is, write that kink with Abs, Min or Max"
+            )
