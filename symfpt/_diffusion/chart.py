@@ -22,40 +22,52 @@ _TERMS = 20  # of a series at an end
 
 
 class Chart(NamedTuple):
-    """The position is log(x − low) − log(high − x), without the term of an end that is None; or x itself."""
+    """The position is log(x − low) − log(high − x), without the term of an end that is None.
+
+    If both are None the chart is linear, and the position is x/unit.
+    """
 
     low: Expr | None
     high: Expr | None
+    unit: Expr = S.One
+
+    @property
+    def ends(self) -> tuple[Expr | None, Expr | None]:
+        return self.low, self.high
+
+    @property
+    def is_linear(self) -> bool:
+        return self.ends == (None, None)
 
     def position(self, x: arb) -> arb:
         """The position of a state, in balls."""
-        if not x.is_finite() or self == (None, None):
+        if not x.is_finite():
             return x
+        if self.is_linear:
+            return x / to_arb(self.unit)
         lower = 0 if self.low is None else (x - to_arb(self.low)).log()
         return lower - (0 if self.high is None else (to_arb(self.high) - x).log())
 
     def ball_state(self, u: arb) -> arb:
         """The state at a position, in balls."""
         if self.low is None:
-            return u if self.high is None else to_arb(self.high) - (-u).exp()
+            return u * to_arb(self.unit) if self.high is None else to_arb(self.high) - (-u).exp()
         return to_arb(self.low) + (u.exp() if self.high is None else to_arb(self.high - self.low) / (1 + (-u).exp()))
 
     def state(self, u: Expr) -> Expr:
         """The state at a position, as a formula."""
-        if self.low is None or self.high is None:
-            return self.low + exp(u) if self.low is not None else u if self.high is None else self.high - exp(-u)
+        if self.low is None:
+            return self.unit * u if self.high is None else self.high - exp(-u)
+        if self.high is None:
+            return self.low + exp(u)
         return self.low + (self.high - self.low) / (1 + exp(-u))
 
     def stretch(self) -> tuple[Expr, Expr]:
         """dx/du, and its derivative in x."""
-        if self.low is None or self.high is None:
-            return (
-                (X - self.low, S.One)
-                if self.low is not None
-                else (S.One, S.Zero)
-                if self.high is None
-                else (self.high - X, -S.One)
-            )
+        if self.low is None:
+            return (self.unit, S.Zero) if self.high is None else (self.high - X, -S.One)
+        if self.high is None:
+            return X - self.low, S.One
         width = self.high - self.low
         return (X - self.low) * (self.high - X) / width, (self.high + self.low - 2 * X) / width
 
@@ -70,7 +82,8 @@ class FloatChart:
 
     def __init__(self, chart: Chart) -> None:
         self.stretch, self.bend = map(in_floats, chart.stretch())
-        self.low, self.high = (None if end is None else to_float(end) for end in chart)
+        self.low, self.high = (None if end is None else to_float(end) for end in chart.ends)
+        self.unit = to_float(chart.unit)
 
     def log_gap(self, u: Floats, upper: bool) -> Floats:
         """The logarithm of the distance to a finite end."""
@@ -78,14 +91,16 @@ class FloatChart:
         return -u if self.low is None or self.high is None else math.log(self.high - self.low) - np.logaddexp(0, u)
 
     def state(self, u: Floats) -> Floats:
-        if self.low is None or self.high is None:
-            return self.low + np.exp(u) if self.low is not None else u if self.high is None else self.high - np.exp(-u)
+        if self.low is None:
+            return self.unit * u if self.high is None else self.high - np.exp(-u)
+        if self.high is None:
+            return self.low + np.exp(u)
         gap = (self.high - self.low) / (1 + np.exp(np.abs(u)))
         return np.where(u < 0, self.low + gap, self.high - gap)
 
     def position(self, x: Floats) -> Floats:
         if self.low is None and self.high is None:
-            return x
+            return x / self.unit
         lower = 0 if self.low is None else np.log(x - self.low)
         return np.subtract(lower, 0 if self.high is None else np.log(self.high - x))
 
@@ -115,7 +130,7 @@ class FloatPiece:
         self._chart, self._formulas = FloatChart(chart), chart.equation(piece)
         self._functions = [in_floats(formula) for formula in self._formulas]
         self._series: list[tuple[bool, float, list[Any]]] = []
-        for upper, end in enumerate(chart):
+        for upper, end in enumerate(chart.ends):
             if end is not None and end == piece[upper]:
                 with working(256), np.errstate(all="ignore"):
                     reach = to_arb(inside(piece.low, piece.high) - end).mid().fmpq()

@@ -74,13 +74,13 @@ class Coordinates:
         with working(_BITS):
             return [
                 self.chart.position(to_arb(end)) if singular is None else infinity
-                for end, singular, infinity in zip(ends, self.chart, (arb.neg_inf(), arb.pos_inf()), strict=True)
+                for end, singular, infinity in zip(ends, self.chart.ends, (arb.neg_inf(), arb.pos_inf()), strict=True)
             ]
 
     @property
     def _reach(self) -> tuple[float, float]:
         """The positions within which features are looked for. Towards a finite end, a position is a logarithm."""
-        reach = math.inf if self.chart == (None, None) else _LOG_REACH
+        reach = math.inf if self.chart.is_linear else _LOG_REACH
         return -reach, reach
 
     @cached_property
@@ -154,8 +154,8 @@ class Coordinates:
     def log_stretch(self, v: Floats) -> Floats:
         """The logarithm of the derivative of the state in the position, even where the state underflows."""
         (u, slope, _), chart = self._restored(v), self._float_chart
-        gaps = [chart.log_gap(u, bool(upper)) for upper, end in enumerate(self.chart) if end is not None]
-        width = 1.0 if chart.low is None or chart.high is None else chart.high - chart.low
+        gaps = [chart.log_gap(u, bool(upper)) for upper, end in enumerate(self.chart.ends) if end is not None]
+        width = 1 / chart.unit if chart.low is None or chart.high is None else chart.high - chart.low
         return sum(gaps, np.zeros_like(u)) + np.log(slope / width)
 
     def _restored(self, v: Floats) -> tuple[Floats, Floats | float, Floats | float]:
@@ -190,10 +190,14 @@ class Coordinates:
 
     @cached_property
     def periods(self) -> list[float | None]:
-        """The period of B and W on the first and on the last piece, if the position is the state itself."""
+        """The period of B and W on the first and on the last piece, in the position, if the chart is linear."""
+        if not self.chart.is_linear:
+            return [None, None]
         outer = self._pieces[0], self._pieces[-1]
-        periods = [period_in_state(Tuple(piece.B, piece.W)) if self.chart == (None, None) else None for piece in outer]
-        return [None, None] if any(periods) and self._lenses else periods
+        periods = [period_in_state(Tuple(piece.B, piece.W)) for piece in outer]
+        if any(periods) and self._lenses:
+            return [None, None]
+        return [period and period / self._float_chart.unit for period in periods]
 
     @cached_property
     def landmarks(self) -> tuple[tuple[float, float], ...]:

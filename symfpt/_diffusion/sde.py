@@ -23,6 +23,7 @@ from .._problem.problem import Problem
 from .chart import Chart
 from .coordinates import Coordinates
 from .far_end import Boundary, classify, judged_in_floats
+from .natural_unit import natural_unit
 from .normal_form import NormalForm
 from .pieces import Piece, smooth_pieces
 from .recognition import recognise
@@ -188,10 +189,16 @@ class Sde(Generator):
     # The position, in which the back ends take their steps
 
     @cached_property
+    def singular_ends(self) -> tuple[Expr | None, Expr | None]:
+        """The lower and the upper end, each if it is finite and not ordinary; and otherwise None."""
+        lower, upper = (None if self.end(up).is_infinite or self.ordinary[up] else self.end(up) for up in (False, True))
+        return lower, upper
+
+    @cached_property
     def chart(self) -> Chart:
-        """The change of variable that puts each singular end at infinity."""
-        ends = zip((self.low, self.high), self.ordinary, strict=True)
-        return Chart(*(None if end.is_infinite or is_ordinary else end for end, is_ordinary in ends))
+        """The change of variable that puts each singular end at infinity, or else makes the unit of the state fit."""
+        chart = Chart(*self.singular_ends)
+        return chart._replace(unit=natural_unit(self.pieces)) if chart.is_linear else chart
 
     @cached_property
     def coordinates(self) -> Coordinates:

@@ -13,8 +13,6 @@ from .dates import in_years
 from .frames import is_missing
 
 MAX_ROWS = 10_000
-#: Below this, nodes around a count could not be told apart in floats, and the error would change no digit.
-LEAST_ERROR = 1e-9
 
 
 class CensusRows(NamedTuple):
@@ -62,7 +60,7 @@ def _error(values: Any, counted: np.ndarray) -> float | Floats | None:
     errors = _numbers("error", [values] * len(counted) if single else _listed("error", values, len(counted)))
     if isinstance(values, (bool, np.bool_)) or not (errors[counted] >= 0).all():
         raise refuse("error", values, "a standard deviation, 0 or more, for each size that is not missing")
-    errors = np.where(counted & (errors >= LEAST_ERROR), errors, 0)
+    errors = np.where(counted, errors, 0)
     return None if not errors.any() else float(errors.max()) if single else errors
 
 

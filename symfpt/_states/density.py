@@ -20,6 +20,7 @@ from .measure import Measure
 _TOLERANCE = 2e-11  # on the last Chebyshev coefficients of a log-density
 _LAST, _EARLIER = slice(-4, None), slice(-10, -6)
 _MARGIN = 40.0  # nats below the floor of a table, down to which values are accurate, so that a panel may reach there
+_IN_DOUBT = 26.0  # A value whose error is below its floor may lack the relative tolerance up to so many nats above it.
 _FAILURE = "the density over the state could not be resolved in floats"
 _MAX_PANELS = 2_000
 
@@ -73,7 +74,7 @@ class StateDensity(ABC):
             floors = np.broadcast_to(floor - _MARGIN - np.log(u[:, -1:] - u[:, :1]), u.shape)
             logs, accurate = self.logs(u.ravel(), floors.ravel())
             logs, accurate = logs.reshape(u.shape), accurate.reshape(u.shape)
-            if (~accurate & ~(logs < floors + _MARGIN / 2)).any():
+            if (~accurate & ~(logs < floors + _IN_DOUBT)).any():
                 raise AccuracyError(_FAILURE)
             return np.stack([logs - at_zeros(u), accurate, logs > floors + _MARGIN - 2], axis=1)
 

@@ -17,6 +17,8 @@ from .._solutions.transfer.solver import Solver
 from .landscape import Extent, outlook, potential
 
 _RATES = 2.0 ** np.arange(-2, 200)  # values of μτ among which the least bound is taken
+_ROUGH_RATES = _RATES[:80:2]
+_BEYOND_BEST = 16  # Larger rates than so many times the best of those are dear to solve for, and gain nothing.
 _LATE_RATES = 0.95 * 0.7 ** np.arange(120)  # the like for μ < 0, as shares of the least potential on the way
 _ROUNDING = 1e-12  # of each of the two terms in the logarithm of a bound
 _FURTHER = 1.3  # the factor on a distance that turns out to be too short
@@ -24,13 +26,16 @@ _SPARE = 10.0  # nats by which a first guess at a distance errs on the safe side
 _FIRST_LAG = 0.5  # of the way that the drift makes, or of the tail of a Gaussian law if that is less
 
 
-def _rough_chances(survey: Survey, time: float) -> Floats:
-    """The logarithm of the chance to get to each place within a time, with L by the method of Liouville and Green."""
-    mu = _RATES[:80:2, None] / time
+def _rough_bounds(survey: Survey, time: float) -> Floats:
+    """The logarithms of the bounds on the chance to get to each place within a time, with a row for each rough rate.
+
+    L is by the method of Liouville and Green.
+    """
+    mu = _ROUGH_RATES[:, None] / time
     large = (np.sqrt(survey.B**2 + 4 * mu * survey.W) + np.abs(survey.B)) / 2
     slopes = np.where(survey.B > 0, mu * survey.W / large, large)
     gains = np.cumsum((slopes[:, 1:] + slopes[:, :-1]) / 2 * np.diff(survey.places), axis=1)
-    return np.append(0, (mu * time - gains).min(axis=0))
+    return np.column_stack([0 * mu, mu * time - gains])
 
 
 class Reach:
@@ -75,10 +80,10 @@ class Reach:
         route = interval.route(self._origin, distance, up)
         return Solver(route if route.room else replace(route, room=1e-30 * distance))  # as for a passage from a wall
 
-    def _log_early(self, distance: float, up: bool) -> float:
-        """A bound on the logarithm of the chance to go so far within the time."""
+    def _log_early(self, distance: float, up: bool, most: float) -> float:
+        """A bound on the logarithm of the chance to go so far within the time, from values of μτ up to `most`."""
         solver = self._solver(self._interval, distance, up)
-        mu = _RATES[2 + solver.route.length**2 / (2 * self._time) > _RATES] / self._time
+        mu = _RATES[min(2 + solver.route.length**2 / (2 * self._time), most) > _RATES] / self._time
         return float((mu * self._time * (1 + _ROUNDING) + solver.solve(mu).log_transform).min())
 
     def _log_late(self, interval: Interval, distance: float, up: bool) -> float:
@@ -95,9 +100,13 @@ class Reach:
         limit = (self._interval.upper if upper else self._interval.lower).limit
         if (survey := self._surveys[upper]) is None:
             return limit, True
-        depths, last = np.maximum.accumulate(-_rough_chances(survey, self._time)), float(survey.places[-1])
+        bounds = _rough_bounds(survey, self._time)
+        depths, last = np.maximum.accumulate(-bounds.min(axis=0)), float(survey.places[-1])
         distance = float(np.interp(_SPARE - floor, depths, survey.places))
-        while distance < last and self._log_early(distance, upper) > floor:
+        while distance < last:
+            best = _ROUGH_RATES[bounds[:, np.searchsorted(survey.places, distance)].argmin()]
+            if self._log_early(distance, upper, _BEYOND_BEST * best) <= floor:
+                break
             distance *= _FURTHER
         if min(distance, last) == abs(limit - self._origin):
             return limit, True

@@ -42,8 +42,9 @@ def _decay_rate(solver: Solver) -> float:
         if error.args != (TOO_SLOW,):
             raise
         route = solver.route
-        drifts = np.append(route.survey(-1, route.room).B[::-1], route.ahead.B)
-        if np.count_nonzero(np.diff(drifts > 0)) > 1:
+        # A well is where the drift stops pushing towards the threshold. A wall behind pushes that way too.
+        pushes = np.concatenate([[1], route.survey(-1, route.room).B[::-1], route.ahead.B.ravel()]) > 0
+        if np.count_nonzero(pushes[:-1] & ~pushes[1:]) > 1:
             raise AccuracyError("the decay rate is too small for floats to tell in which well the paths last") from None
         return 0.0
 

@@ -65,7 +65,7 @@ class TransitionDensity(StateDensity):
     def _closed_form(self, u: Floats) -> Floats | None:
         """The log-density from a classical law, if there is one and the states have all the digits of the positions."""
         coordinates, chart = self.sde.coordinates, self.sde.chart
-        if any(end not in (0, None) for end in chart) or (chart != (None, None) and np.abs(u).max() > _HELD):
+        if any(end not in (0, None) for end in chart.ends) or (not chart.is_linear and np.abs(u).max() > _HELD):
             return None
         if not (reduced := in_family(self.sde, np.append(to_float(self.start), coordinates.state_in_floats(u)))):
             return None

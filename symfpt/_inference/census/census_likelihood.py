@@ -16,7 +16,6 @@ from ..._expressions.compiling import in_floats
 from ..._expressions.variables import X
 from ..._models.base import Process, dynamics_of_model
 from ..._passage.passage import Passage
-from ..._samples.census_rows import LEAST_ERROR
 from ..nesting import is_special_case
 from ..objective import FreeParameter, Objective
 from ..sweep import evaluate
@@ -102,7 +101,7 @@ class CensusLikelihood(Objective[Process]):
         """The counting error of each row, at a point."""
         if ERROR not in self.free:
             return errors_of(self.census)
-        error, negligible = self.values_of(point)[ERROR], max(LEAST_ERROR, math.exp(-LIMIT / 1.5) * self.typical_move)
+        error, negligible = self.values_of(point)[ERROR], math.exp(-LIMIT / 1.5) * self.typical_move
         return np.full(len(self.census), error * (error > negligible))
 
     def trial(self, point: Floats) -> Trial:

@@ -17,6 +17,11 @@ from ..._basics.inputs import Floats
 Inputs = tuple[tuple[str, float], ...]
 
 
+#: An error counts as 0 below the first share of the range of the positions, since it would change no digit; and below
+#: the second share of their size, since floats could not tell the nodes around a count apart.
+_UNFELT, _UNRESOLVED = 1e-9, 1e-13
+
+
 def log_normal(deviation: Floats | float, scale: Floats | float) -> Floats:
     """The log density of a normal law with mean 0."""
     return -0.5 * np.square(deviation / scale) - np.log(scale) - 0.5 * math.log(2 * math.pi)
@@ -90,6 +95,8 @@ def stages_of(times: Floats, sizes: Floats, errors: Floats, inputs: Mapping[str,
     """The stages of rows that are in the order of time. A missing size is NaN."""
     extinct = _first_zero(times, sizes) if logarithmic else math.inf
     alive = ~np.isnan(sizes) & (times < extinct)
+    every = np.log(sizes[alive]) if logarithmic else sizes[alive]
+    errors = np.where(errors > max(_UNFELT * np.ptp(every), _UNRESOLVED * np.abs(every).max()), errors, 0)
     distinct, starts = np.unique(times, return_index=True)
     kept: list[tuple[float, float, float, Inputs]] = []
     repeats: list[float] = []

@@ -71,7 +71,7 @@ class _Rule:
 
 def _coefficients(sde: Sde, direction: int) -> tuple[Function, Function]:
     """As functions of u, which grows towards the threshold: the slope of log scale density, and noise²/2."""
-    (low, high), u = sde.chart, sympy.Dummy(real=True)
+    (low, high), u = sde.singular_ends, sympy.Dummy(real=True)
     x, formulas = sde.chart.state(direction * u), (-2 * sde.drift / sde.spread, sde.spread / sde.weight / 2)
     places, values = (sympy.lambdify(*each, "mpmath") for each in ((u, [x, x.diff(u), x.diff(u, 2)]), (X, formulas)))
 

@@ -52,7 +52,7 @@ def _variables(sde: Sde, upper: bool, start: Expr, cut: fmpq) -> list[_Variable]
     """ξ is scaled to the cut, from the origin of the chart or from the start. Or it is not scaled, which keeps the
     logarithms and exponentials of the state exact.
     """
-    end, (low, high), piece = sde.end(upper), sde.chart, sde.pieces[-upper]
+    end, (low, high), piece = sde.end(upper), sde.singular_ends, sde.pieces[-upper]
     way, first = 1 if upper else -1, fmpq(_AT_CUT)
     if end.is_finite:
         found = [_Variable(end, first * cut, first), _Variable(end, fmpq(-way), 1 / abs(cut))]

@@ -129,7 +129,7 @@ class Walk:
 
     def _steps(self, start: Expr, stop: Expr) -> Iterator[StepMatrix]:
         """Stretch by stretch, between the kinks and the middle of a chart that has two singular ends."""
-        (low, high), way = self.sde.chart, self.way
+        (low, high), way = self.sde.singular_ends, self.way
         marks = [piece.low for piece in self.sde.pieces[1:]] + (
             [] if low is None or high is None else [(low + high) / 2]
         )
