@@ -35,7 +35,10 @@ Part = tuple[int, int]
 
 
 def _barriers(interval: Interval, anchor: float, way: int, moves: Moves) -> tuple[Floats, Floats, Floats]:
-    """Ever farther barriers on one side, with the least potential on the way to each, and its distance."""
+    """Ever farther barriers on one side; and of the move on from each, the least potential so far and the distance.
+
+    A side moves on from a barrier to the next, and from its last to the side of the interval.
+    """
     room = abs((interval.upper if way > 0 else interval.lower).limit - anchor)
     gaps = np.append(0, _SURVEYED[room > _SURVEYED])
     heights, roots = potential(interval, anchor + way * gaps)
@@ -50,7 +53,8 @@ def _barriers(interval: Interval, anchor: float, way: int, moves: Moves) -> tupl
     last = float(np.interp(reach, lengths, costs))
     marks = np.linspace(0, last, int(min(last, _MAX_WINDOWS)) + 2)[1:-1]
     chosen = np.interp(marks, costs, gaps)
-    return anchor + way * chosen, np.interp(chosen, gaps, heights), np.interp(chosen, gaps, lengths)
+    reached = np.append(chosen, gaps[-1])[1:]
+    return anchor + way * chosen, np.interp(reached, gaps, heights), np.interp(reached, gaps, lengths)
 
 
 class _Windows:
@@ -63,10 +67,7 @@ class _Windows:
         self._interval, self._anchor = interval, anchor
         sides = [_barriers(interval, anchor, way, moves) for way in (-1, 1)]
         self._barriers = [side[0] for side in sides]
-        # A side moves on from a barrier to the next, and from its last to the side of the interval.
-        heights, lengths = (
-            np.concatenate([np.append(side[row][1:], side[row][-1:]) for side in sides]) for row in (1, 2)
-        )
+        heights, lengths = (np.concatenate([side[row] for side in sides]) for row in (1, 2))
         self._raised = np.append(0, np.cumsum(np.lexsort((lengths, -heights)) >= len(self._barriers[0])))
         self.last = len(self._raised) - 1
         self._spectra = {interval: spectrum}

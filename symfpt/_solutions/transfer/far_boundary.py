@@ -115,6 +115,8 @@ class FarBoundary:
     def doubt(self, mu: Numbers, cut: Numbers | int, k: Numbers, closely: bool = True) -> Numbers:
         """How far off the guess k may be."""
         doubt = np.abs(k) + (np.abs(self.B[cut]) + np.sqrt(np.abs(mu) * self.W[cut]))
+        if self.route.loses:  # Where the drift is 0, so is the guess at μ = 0; but what loses paths further back shows.
+            doubt = np.where(doubt > 0, doubt, 1 / (1 - self.places[cut]))
         if closely and self._sealed[0, -1] > 0:
             drift, spread = self._sealed[:, cut]
             doubt = np.where(drift > 0, np.abs(k) * np.minimum((np.abs(k) + spread) / drift, 1), doubt)

@@ -28,6 +28,7 @@ _RANGE = 3.0  # the most that a strong drift changes across such a panel, as a f
 _JOINT, _ROUGH_JOINT = 5e-14, 1e-6  # the relative jump in G'/G with which a slow slope may take over
 _FORGOTTEN = 800.0  # nats of damping, after which no slope that floats hold is remembered
 _SHORTEST = 1e-3  # of a panel behind a position, relative to it, so that rounding leaves its nodes in place
+_ROUNDED = 1e-14  # a distance to a side, relative to the position, that is only a few units in the last place
 _LARGEST, _LEAST_WEIGHT = 1e140, 1e-280  # of B and W, within those at which a solver's ladder ends
 _SPARE = 4.0  # matrices are built for a μ so many times larger, since a contour's arms follow the search for it
 _CELLS = 150_000  # steps times values of μ at once
@@ -90,6 +91,8 @@ class _Seed:
         slopes, left = np.zeros(len(mu), complex), np.ones(len(mu), bool)
         if not self._route.room:
             return slopes
+        if self._route.room < _ROUNDED * abs(self._position):  # No solver finds a way, and G is its Taylor series.
+            return slopes + (1 / self._route.room - self._B / 2 if self._route.loses else mu * self._W * self._route.room)
         gap = np.sqrt(self._B**2 + 4 * self._W * (mu + 0j)).real.min()
         width = max(4 * _FORGOTTEN / gap, _SHORTEST * (1 + abs(self._position))) if gap > 0 else math.inf
         if width < min(self._route.room, 1.0):

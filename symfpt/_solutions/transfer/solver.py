@@ -24,6 +24,7 @@ _TOLERANCE, _ROUGH = 3e-14, 1e-7  # on G'/G at the start
 _CHEAP_STEPS = 100  # so few that choosing a nearer cut costs more than it saves
 _MAX_STEPS = 1_200  # beyond which the stiff march is quicker
 _USUAL_ROOT = 22  # the least √|μW| that the first matrices serve, which covers the bulk of most laws
+_LONG_WAY = 100  # On a longer way, that root falls with the distance.
 _GROWTH = 16.0  # of the largest μ, from one set of transfer matrices to the next
 _LOCK = threading.RLock()
 
@@ -37,7 +38,8 @@ class Solver:
         self._transfers: dict[float, Transfer] = {}
         self._least_early = least_size(route)
         #: The size of μ up to which the drift sets the steps.
-        self.usual = float(max(1.5 * np.abs(route.ahead.B).min(), _USUAL_ROOT) ** 2 / route.ahead.W.max())
+        least_root = _USUAL_ROOT / max(1, route.distance / _LONG_WAY if route.distance < math.inf else 1)
+        self.usual = float(max(1.5 * np.abs(route.ahead.B).min(), least_root) ** 2 / route.ahead.W.max())
         if self.usual < expected < _GROWTH * self.usual:
             self.usual = expected
 
