@@ -33,7 +33,7 @@ _SATURATED = 800  # an exponent beyond which a function no longer changes, as fa
 _HIGH_POWER = 8  # lower powers make no feature of their own
 _MAX_TURNS = 100  # a formula with more is taken to oscillate for ever, and only its nearest turns are looked at
 _NEAREST_TURNS = 8
-_VISIBLE = 1e-3  # a width at which panels find the turns of such a formula by themselves
+_VISIBLE = 1e-3  # a width at which panels find such turns by themselves, as a share of their spacing or of 1
 
 #: The least and the greatest position that are scanned.
 Reach = tuple[float, float]
@@ -166,11 +166,12 @@ class _Search:
                     Feature(centre, width) for centre in centres if (width := _width(exponent, centre, (-1, 1)))
                 )
                 return
-        for suspect in suspects[np.argsort(np.abs(suspects))[:_NEAREST_TURNS]]:
+        nearest = suspects[np.argsort(np.abs(suspects))[:_NEAREST_TURNS]]
+        for suspect in nearest:
             centre = self._sharpened(formula, suspect)
             if (width := _width(exponent, centre, (-1, 1))) is None:
                 continue
-            if len(suspects) > _NEAREST_TURNS and width < _VISIBLE:
+            if len(suspects) > _NEAREST_TURNS and width < _VISIBLE * max(np.ptp(nearest) / _NEAREST_TURNS, 1):
                 raise AccuracyError("the drift or the noise has too many narrow features for floats; use certified()")
             yield Feature(centre, width)
 

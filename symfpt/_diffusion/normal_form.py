@@ -20,8 +20,12 @@ class StateMap:
     """A change of variable that is given as a formula in X."""
 
     formula: Expr
+    #: Ends of the domain, each with the limit of the formula there, where it may have no value.
+    limits: tuple[tuple[Expr, Expr], ...] = ()
 
     def __call__(self, x: Expr) -> Expr:
+        if x in (limits := dict(self.limits)):
+            return limits[x]
         return guarded(substituted(self.formula, {X: guarded(x)}))
 
 
@@ -49,7 +53,10 @@ class NormalForm(NamedTuple):
         shape, scale, rate, state = substituted(formulas, values)
         lower, upper = (end if end is None else substituted(end, values) for end in self.inner_ends)
         family = replace(self.family, shape=shape)
-        return NormalForm(family, scale, rate, self.increasing, self.elementary, StateMap(state), (lower, upper))
+        limits = tuple((substituted(end, values), substituted(image, values)) for end, image in self.state.limits)
+        return NormalForm(
+            family, scale, rate, self.increasing, self.elementary, StateMap(state, limits), (lower, upper)
+        )
 
     def problem(self, up: bool, start: Expr, threshold: Expr, barrier: Expr | None, reflects: bool = False) -> Problem:
         """A passage in the family's terms, from values of `state`. `up` is its direction in the diffusion's states."""

@@ -46,6 +46,7 @@ class _Equation:
     """h·f'' + a·f' in a variable p that runs over (0, ∞) or the real line, so that SymPy knows its sign."""
 
     def __init__(self, h: Expr, a: Expr, low: Expr, high: Expr) -> None:
+        self.domain = low, high
         on_the_line = low.is_infinite and high.is_infinite
         self.p = p = X if on_the_line else _POSITIVE
         #: p next to the lower and to the upper end, as ξ tends to ∞.
@@ -177,7 +178,8 @@ def _normal_form(equation: _Equation, family: Family, z: Expr, rate: Expr) -> No
     state = substituted(y, {p: equation.of_x})
     if equation.of_x.is_Mul:  # Back from (x − low)/(high − x), which leaves fractions in fractions.
         state = state.replace(lambda part: part.is_Add and part.has(X), cancelled)
-    return NormalForm(family, scale, rate, way == 1, type(family) is Brownian, StateMap(state), (lower, upper))
+    to_level = StateMap(state, tuple(zip(equation.domain, ends, strict=True)))
+    return NormalForm(family, scale, rate, way == 1, type(family) is Brownian, to_level, (lower, upper))
 
 
 def recognise(drift: Expr, spread: Expr, weight: Expr, low: Expr, high: Expr) -> NormalForm | None:

@@ -10,6 +10,7 @@ Either way, the time to get to an attracting end, or from a repelling one, is fi
 
 from collections.abc import Callable, Hashable
 from functools import lru_cache
+from operator import methodcaller
 
 import sympy
 from sympy import Expr, S
@@ -56,6 +57,20 @@ class _Approach:
         if self.sign_of(self.far.leading(self.far.smooth(self._w)).order[0]):
             raise OpenQuestion
         return not self.attracts()
+
+    def has_moment(self, k: int) -> bool:
+        """Whether a return from an end that does not attract has moment k.
+
+        Where g stays bounded, each moment weights the speed density once more with the time w·ξ² of a return.
+        """
+        if self.grows or not self.keeps_mass():
+            return self.keeps_mass()
+        time = self.far.leading(self.far.smooth(self._w * XI**2)).order
+        if self.far.compare(time) != 1:
+            return True
+        if self.sign_of(time[0]):
+            raise OpenQuestion
+        return self._has_integral((S.Zero, self.pull.coefficient + (k - 1) * time[1], (k - 1) * time[2]))
 
     def _is_near(self) -> bool:
         """Whether the way between the end and the inside takes a finite time, in the direction that paths take it."""
@@ -107,6 +122,11 @@ def reaches(formulas: sympy.Tuple, upper: bool) -> Boolean | None:
 def has_finite_speed(formulas: sympy.Tuple, upper: bool) -> Boolean | None:
     """The condition under which the speed measure is finite next to an end; None if it is not known."""
     return _condition(formulas, upper, _Approach.keeps_mass)
+
+
+def has_moment(formulas: sympy.Tuple, upper: bool, k: int) -> Boolean | None:
+    """The condition under which a return from an end that does not attract has moment k; None if it is not known."""
+    return _condition(formulas, upper, methodcaller("has_moment", k))
 
 
 def feller_classes(formulas: sympy.Tuple, upper: bool) -> dict[str, Boolean]:

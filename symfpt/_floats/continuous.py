@@ -3,6 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from .._numerics.arrays import Indices, Mask
 from .._numerics.newton import bracketed_newton
 from .._plots.figures import plot_density, time_range
 from .frozen import Frozen, Values, limit_of
+from .jumps import SCANNED, by_pieces
 from .quadrature import expectation
 
 QUARTILES = np.array([0.25, 0.5, 0.75])
@@ -200,7 +202,11 @@ class Continuous(Frozen):
             share = self.sf(low) - self.sf(high) * (high < math.inf) if late else self.cdf(high) - self.cdf(low)
             if not share > 1e-290:
                 raise ParameterError(f"the time is next to never between lb = {low:g} and ub = {high:g}")
-        total = self._integral(func or float, low, high)
+        if func is None or not self._mass[0]:
+            total = self._integral(func or float, low, high)
+        else:
+            quantiles = self._loosely(self._mass[0] * SCANNED, upper=False)
+            total = by_pieces(partial(self._integral, func), func, quantiles, low, high)
         if high == math.inf and self._mass[1]:
             with np.errstate(all="ignore"):
                 total += self._mass[1] * float((func or float)(math.inf))

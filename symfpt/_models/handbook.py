@@ -15,6 +15,7 @@ from .._expressions.conditions import all_of
 from .._expressions.variables import X
 from .._symbolic.eigenfunctions import eigenvalue
 from .._symbolic.fundamental_formulas import solutions_of, wronskian_of
+from .._symbolic.portable import portable
 from .._symbolic.scale_speed import merged
 from .._symbolic.sde_densities import by_exponent, densities_of, point_between
 from .._symbolic.stationary_density import stationary_formulas
@@ -22,8 +23,9 @@ from .equation import Equation
 from .summary import Summary, unused_symbol
 
 
-def _in_sympys_own(formula: Expr) -> Expr:
-    return formula.replace(lambda node: isinstance(node, Abs), lambda node: node.doit(deep=False))
+def _for_the_user(formula: Expr) -> Expr:
+    """The formula with SymPy's own absolute values, in a form that `lambdify` gets right."""
+    return portable(formula.replace(lambda node: isinstance(node, Abs), lambda node: node.doit(deep=False)))
 
 
 def _state(sde: Sde, x: Number) -> Expr:
@@ -47,7 +49,7 @@ def _classes(sde: Sde, upper: bool) -> dict[str, Boolean]:
 
 def _stationary_density(sde: Sde, x: Expr) -> Expr:
     law = stationary_formulas(sde)
-    density = _in_sympys_own(by_exponent(densities_of(sde).by_stretch(law.densities, x), law.exists))
+    density = _for_the_user(by_exponent(densities_of(sde).by_stretch(law.densities, x), law.exists))
     return sympy.Piecewise((density, law.exists), (S.Zero, True))
 
 
@@ -97,7 +99,7 @@ class Handbook(Equation):
             raise refuse("x", x, "a symbol that is not in the model's parameters")
         if (multiple := eigenvalue(sde, function, x)) is not None:
             return multiple * function
-        drift, spread = _in_sympys_own(substituted(sympy.Tuple(sde.drift, sde.spread), {X: x}))
+        drift, spread = _for_the_user(substituted(sympy.Tuple(sde.drift, sde.spread), {X: x}))
         return drift * function.diff(x) + spread * function.diff(x, 2) / 2
 
     def scale(self, x: Number) -> Expr:
@@ -110,7 +112,7 @@ class Handbook(Equation):
         exp(k*x**2)
         """
         sde = self._constant_sde("scale()")
-        return _in_sympys_own(by_exponent(densities_of(sde).scale(_state(sde, x))))
+        return _for_the_user(by_exponent(densities_of(sde).scale(_state(sde, x))))
 
     def speed(self, x: Number) -> Expr:
         """The speed density 2/(noise²·scale) at a state x, a symbol or a number, as a SymPy expression.
@@ -120,7 +122,7 @@ class Handbook(Equation):
         2*exp(-k*x**2)
         """
         sde = self._constant_sde("speed()")
-        return _in_sympys_own(by_exponent(densities_of(sde).speed(_state(sde, x))))
+        return _for_the_user(by_exponent(densities_of(sde).speed(_state(sde, x))))
 
     def solutions(self, s: Number, x: Number) -> tuple[Expr, Expr]:
         """(ψ, φ): the increasing and the decreasing positive solution of generator(f) = s·f, at a state x.
@@ -134,7 +136,8 @@ class Handbook(Equation):
         (exp(2*x), exp(-2*x))
         """
         sde = self._constant_sde("solutions()")
-        return solutions_of(sde, guarded(exact("s", s, "complex")), _state(sde, x))
+        psi, phi = solutions_of(sde, guarded(exact("s", s, "complex")), _state(sde, x))
+        return portable(psi), portable(phi)
 
     def stationary_density(self, x: Number) -> Expr:
         """The stationary density at a state x, a symbol or a number, as a SymPy expression. A regular end reflects.
@@ -192,8 +195,8 @@ class Handbook(Equation):
         classes = _classes(sde, False), _classes(sde, True)
         is_open = not sde.symbols and any("open" in each for each in classes)
         exists = None if is_open else stationary_formulas(sde).exists
-        drift, noise = map(_in_sympys_own, dynamics.coefficients(x))
-        psi, phi = solutions_of(sde, s, x)
+        drift, noise = map(_for_the_user, dynamics.coefficients(x))
+        psi, phi = self.solutions(s, x)
         return Summary(
             x=x,
             s=s,
@@ -205,7 +208,7 @@ class Handbook(Equation):
             speed=self.speed(x),
             psi=psi,
             phi=phi,
-            wronskian=_over_scale(wronskian_of(sde, s, x), sde, x),
+            wronskian=portable(_over_scale(wronskian_of(sde, s, x), sde, x)),
             stationary_density=None if exists in (None, S.false) else _stationary_density(sde, x),
             stationary_if=exists,
             _dynamics=dynamics,

@@ -16,6 +16,7 @@ from .._samples.sample import Sample
 from .._states.distribution import StateDistribution
 from .._symbolic import forms, passage_density
 from .._symbolic.asymptotic import Asymptotic, asymptotic
+from .._symbolic.portable import portable
 from .._symbolic.unfold import in_elementary_functions
 from .._symbolic.weak_noise import MAX_TERMS, weak_noise
 from .access import certified, distribution, numeric_case, numeric_law, require_density, require_moments
@@ -50,7 +51,7 @@ class Passage(PassageSpec):
 
     def _written(self, expr: Expr) -> Expr:
         form = self._dynamics.sde(self._weight).normal_form
-        return in_elementary_functions(expr) if form and form.elementary else expr
+        return portable(in_elementary_functions(expr) if form and form.elementary else expr)
 
     def moment(self, k: int, *, form: str | None = None) -> Expr:
         """E Tᵏ as a SymPy expression, for k up to 20.
@@ -106,7 +107,7 @@ class Passage(PassageSpec):
         """
         time, law = guarded(exact("t", t, "positive")), self._law
         require_density(self, "density()")
-        return passage_density.density(law, time)
+        return portable(passage_density.density(law, time))
 
     def weak_noise(self, k: int = 1, terms: int = 3, *, against: bool | None = None) -> Asymptotic:
         """Cumulant k as σ → 0, in a record with `expr`, and for numbers its `value` and `error`.

@@ -3,7 +3,7 @@
 import sympy
 
 from .._forward.random_start import RandomStart
-from .._typesetting.printer import latex, settings, value_latex
+from .._typesetting.printer import latex, settings, told_apart, value_latex
 from .access import dynamics_of
 from .dynamics import Dynamics
 from .spec import PassageSpec, constants_of, levels_of, rate_of
@@ -17,9 +17,9 @@ def _state(dynamics: Dynamics) -> sympy.Expr:
 
 def sde_latex(dynamics: Dynamics) -> str:
     """dX = drift dt + noise dW, with a symbol for each parameter."""
-    drift, noise = (
-        rf"\left({latex(each)}\right)" if each.is_Add else latex(each) for each in dynamics.written(_state(dynamics))
-    )
+    formulas = sympy.Tuple(*dynamics.written(_state(dynamics)))
+    formulas = formulas.xreplace(told_apart(formulas.free_symbols))
+    drift, noise = (rf"\left({latex(each)}\right)" if each.is_Add else latex(each) for each in formulas)
     return rf"\mathrm{{d}}{latex(_state(dynamics))} = {drift}\,\mathrm{{d}}t + {noise}\,\mathrm{{d}}W"
 
 

@@ -6,6 +6,7 @@ distance. Heun's steps would have to shrink without end there, so paths take the
 
 import math
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,43 @@ _SHRINK, _TRIES = 1.6, 30  # from one trial size of the zone to the next
 _PROBES = np.array([1e-7, 1e-10])  # shares of the way to the start, at which the power of the variance is read
 _LEAST_POWER = 0.05  # floats cannot hold a distance whose power is smaller
 _LEAST_GAP = 1e-12  # the least distance to an end that has digits, over its size
+
+
+class _Line(NamedTuple):
+    """The square-root process with the drift level + slope·y and the variance 2·d·y. The slope is not 0."""
+
+    level: Floats
+    slope: Floats
+    d: Floats
+
+    def _scale_and_count(self, y: Floats, h: Floats) -> tuple[Floats, Floats]:
+        """After the time h, y is this scale times a Gamma draw whose shape has gained a Poisson count of this mean."""
+        scale = self.d * np.expm1(self.slope * h) / self.slope
+        return scale, y * np.exp(self.slope * h) / scale
+
+    def advanced(self, y: Floats, h: Floats, rng: "np.random.Generator") -> Floats:
+        """y after the time h, where 0 reflects."""
+        scale, count = self._scale_and_count(y, h)
+        return scale * _mixed_gamma(self.level / self.d, count, rng)
+
+    def until_absorbed(self, y: Floats, h: Floats, rng: "np.random.Generator") -> tuple[Floats, Floats, np.ndarray]:
+        """y after the time h, where 0 absorbs; the lengths of the steps; and the paths that met 0 on theirs.
+
+        As by Makarov and Glew (2010), one Gamma draw tells whether 0 is met, and when.
+        """
+        scale, count = self._scale_and_count(y, h)
+        shape, met = self.level / self.d, np.zeros(len(y), bool)
+        if (reachable := shape < 1).any():
+            drawn = np.where(reachable, rng.standard_gamma(np.where(reachable, 1 - shape, 1)), 0)
+            met = drawn > count
+            h = np.where(met, -np.log1p(-y * self.slope / (self.d * drawn)) / self.slope, h)
+            shape, count = np.where(reachable, 1, shape), (count - drawn).clip(0)
+        return scale * _mixed_gamma(shape, count, rng), h, met
+
+
+def _mixed_gamma(shape: Floats, count: Floats, rng: "np.random.Generator") -> Floats:
+    """Gamma draws whose shapes have gained Poisson counts of these means."""
+    return rng.standard_gamma(shape.clip(0) + rng.poisson(count.clip(max=1e18)))
 
 
 class RootZone:
@@ -66,7 +104,7 @@ class RootZone:
     def _lines(self, t: Floats, guide: Floats) -> tuple[Floats, Floats, Floats]:
         """a₀, a₁ and d, for the drift a₀ + a₁·y and D = d·y."""
         (near, _), (far, d) = self._at(_END, t, guide), self._at(_INNER, t, guide)
-        if self._role == "reflect":  # Half steps add what is off, so the line need only stay near in the whole zone.
+        if self._role == "reflect":  # A step adds what is off, so the line need only stay near in the whole zone.
             return near, (self._at(1, t, guide)[0] - near) / self.size, d
         return near, (far - near) / (_INNER * self.size), d
 
@@ -81,9 +119,7 @@ class RootZone:
         return bool((errors < np.minimum(_STRAIGHT / felt, _CROOKED)).all())
 
     def _drifted(self, y: Floats, t: Floats, h: Floats, level: Floats, slope: Floats) -> Floats:
-        """y after the time h under the part of its drift that the line leaves out, if the end reflects."""
-        if self._role != "reflect":
-            return y
+        """y after the time h under the part of its drift that the line leaves out."""
         p, probe = self._power, np.maximum(y, _NEAREST * self.size)
         rest = self._at(probe / self.size, t, t)[0] - level - slope * probe
         return np.abs(y ** (1 / p) + h * rest * probe ** (1 / p - 1) / p) ** p
@@ -104,15 +140,12 @@ class RootZone:
         h = h / np.maximum(change / 0.03, 1)
         level, slope, d = self._lines(t + h / 2, t + h / 2)
         slope = np.where(np.abs(slope * h) < 1e-12, 1e-12 / h, slope)
-        gap = self._drifted((self._way * (place - self._end)).clip(0) ** self._power, t + h / 2, h / 2, level, slope)
-        shape, scale = level / d, d * np.expm1(slope * h) / slope
-        count, met = gap * np.exp(slope * h) / scale, np.zeros(len(t), bool)
-        if self._role != "reflect" and (open_ := shape < 1).any():
-            # As by Makarov and Glew (2010): one Gamma draw tells whether the end is met, and when.
-            drawn = np.where(open_, rng.standard_gamma(np.where(open_, 1 - shape, 1)), 0)
-            met = drawn > count
-            h = np.where(met, -np.log1p(-gap * slope / (d * drawn)) / slope, h)
-            shape, count = np.where(open_, 1, shape), (count - drawn).clip(0)
-        gap = scale * rng.standard_gamma(shape.clip(0) + rng.poisson(count.clip(max=1e18)))
-        gap = self._drifted(gap, t + h / 2, h / 2, level, slope)
-        return self._end + self._way * gap ** (1 / self._power), h, met
+        y, met = (self._way * (place - self._end)).clip(0) ** self._power, np.zeros(len(t), bool)
+        line = _Line(level, slope, d)
+        if self._role == "reflect":
+            # The exact transition comes last, since only it spreads the paths over all scales next to the end.
+            halfway = self._drifted(line.advanced(y, h / 2, rng), t + h / 2, h, level, slope)
+            y = line.advanced(halfway, h / 2, rng)
+        else:
+            y, h, met = line.until_absorbed(y, h, rng)
+        return self._end + self._way * y ** (1 / self._power), h, met

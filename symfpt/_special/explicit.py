@@ -1,7 +1,7 @@
-"""Kummer's M, Tricomi's U and Weber's D, and their derivatives in ε, in SymPy's own sums and integrals."""
+"""Kummer's M, Tricomi's U and Weber's D, and their derivatives in ε, in SymPy's own functions and integrals."""
 
 import sympy
-from sympy import Dummy, Expr, Integral, Rational, S, Sum, exp, factorial, harmonic, log, oo, rf
+from sympy import Dummy, Expr, Integral, Rational, S, exp, factorial, log, oo
 
 from ..series import bell_complete
 from .kummer import Linear
@@ -18,27 +18,39 @@ def log_moment(k: int, x: Expr) -> Expr:
     return sympy.S(bell_complete(k, [0, x + S.EulerGamma, *zetas]))
 
 
-def _log_rising(x: Linear, j: int, count: Expr) -> Expr:
-    """Derivative j at ε = 0 of log⟨x⟩_count."""
-    powers = harmonic(x.constant + count - 1, j) - harmonic(x.constant - 1, j)
-    return (-1) ** (j - 1) * factorial(j - 1) * Rational(x.slope) ** j * powers
+def _log_gamma(x: Linear, j: int) -> Expr:
+    """Derivative j ≥ 1 at ε = 0 of log Γ(x)."""
+    return Rational(x.slope) ** j * sympy.polygamma(j - 1, x.constant)
+
+
+def kummer_integral(k: int, a: Linear, b: Linear, z: Expr) -> Expr:
+    """Derivative k ≥ 1 at ε = 0 of M(a, b, z), by Euler's integral (DLMF 13.4.1) less its value at z = 0:
+
+        M = 1 + a·Γ(b)/(Γ(1 + a)·Γ(b − a)) · ∫₀¹ (exp(zt) − 1)/t · tᵃ·(1 − t)^(b − a − 1) dt
+
+    A fixed b may be below 1, where quadratures lose digits at t = 1. It is then raised by 1, since
+    M(a, b, z) = M(a, b + 1, z) + az/(b·(b + 1))·M(a + 1, b + 2, z).
+    """
+    growth = (exp(z * t) - 1) / t
+    if not b.slope and not (b.constant - 1).is_nonnegative:
+        growth, b = growth + z * exp(z * t) / b.constant, Linear(b.constant + 1, 0)
+    above, gap = Linear(1 + a.constant, a.slope), Linear(b.constant - a.constant, b.slope - a.slope)
+    logs = [_log_gamma(b, j) - _log_gamma(above, j) - _log_gamma(gap, j) for j in range(1, k + 1)]
+    logs[0] += Rational(a.slope) * log(t) + Rational(gap.slope) * log(1 - t)
+    derivative = k * Rational(a.slope) * bell_complete(k - 1, [0, *logs[: k - 1]])
+    if a.constant != 0:
+        derivative += a.constant * bell_complete(k, [0, *logs])
+    size = sympy.gammasimp(sympy.gamma(b.constant) / (sympy.gamma(above.constant) * sympy.gamma(gap.constant)))
+    return size * Integral(growth * t**a.constant * (1 - t) ** (gap.constant - 1) * derivative, (t, 0, 1))
 
 
 def kummer_derivative(k: int, a: Linear, b: Linear, z: Expr) -> Expr:
-    """Derivative k at ε = 0 of M(a, b, z), as one sum over n of a Bell polynomial in harmonic numbers."""
-    if a.constant != 0:
-        if k == 0:
-            return sympy.hyper([a.constant], [b.constant], z)
-        logs = [_log_rising(a, j, n) - _log_rising(b, j, n) for j in range(1, k + 1)]
-        term = rf(a.constant, n) / rf(b.constant, n) * z**n / factorial(n)
-        return Sum(term * bell_complete(k, [0, *logs]), (n, 1, oo))
+    """Derivative k at ε = 0 of M(a, b, z): a hypergeometric function where it is one, and otherwise an integral."""
     if k == 0:
-        return S.One
-    if k == 1:
+        return S.One if a.constant == 0 else sympy.hyper([a.constant], [b.constant], z)
+    if k == 1 and a.constant == 0:
         return Rational(a.slope) * z / b.constant * sympy.hyper([1, 1], [2, b.constant + 1], z)
-    # ⟨a⟩ₙ = a·⟨1 + a⟩ₙ₋₁
-    logs = [_log_rising(Linear(S.One, a.slope), j, n - 1) - _log_rising(b, j, n) for j in range(1, k)]
-    return k * Rational(a.slope) * Sum(z**n / (n * rf(b.constant, n)) * bell_complete(k - 1, [0, *logs]), (n, 1, oo))
+    return kummer_integral(k, a, b, z)
 
 
 def tricomi_derivative(k: int, b: Linear, z: Expr) -> Expr:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -10,6 +11,7 @@ from .._basics.errors import AccuracyError, ParameterError
 from .._basics.inputs import ArrayLike, Floats, floats, refuse
 from .._basics.progress import methods_with_progress
 from .._floats.frozen import Frozen, Values, limit_of
+from .._floats.jumps import SCANNED, by_pieces
 from .._plots.figures import plot_density, state_range
 from ..series import moments_to_cumulants
 
@@ -162,7 +164,12 @@ class StateDistribution(Frozen):
         share = self._expected(np.ones_like, low, high) if conditional else 1.0
         if not share > 1e-290:
             raise ParameterError(f"the state is next to never between lb = {low:g} and ub = {high:g}")
-        return self._expected(values, low, high, math.log(share))
+        integral = partial(self._expected, values, unit=math.log(share))
+        if func is None:
+            return integral(low, high)
+        with np.errstate(all="ignore"):
+            quantiles = self._law.between_atoms(SCANNED)
+        return by_pieces(integral, func, quantiles, max(low, self.support()[0]), min(high, self.support()[1]))
 
     def entropy(self) -> float:
         """The differential entropy, −E log pdf(X)."""

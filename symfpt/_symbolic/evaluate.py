@@ -87,7 +87,7 @@ def _quadrature(function: Function, low: mpf, high: mpf, smooth: bool = False) -
     )
 
 
-def _sum(term: Function, first: int) -> mpf:
+def sum_of_series(term: Function, first: int) -> mpf:
     """The sum of a convergent series from its first index on, until several terms in a row are negligible."""
     total, quiet = 0, 0
     for n in range(first, first + _MAX_TERMS):
@@ -105,7 +105,7 @@ def _value(node: Expr, known: dict[Expr, Function]) -> mpf:
         node.free_symbols
         or len(node.limits) != 1
         or len(node.limits[0]) != 3
-        or type(node) not in (sympy.Sum, sympy.Integral)
+        or hasattr(node, "to_ball")  # It has digits of its own.
     ):
         raise NotImplementedError
     variable, low, high = node.limits[0]
@@ -113,7 +113,7 @@ def _value(node: Expr, known: dict[Expr, Function]) -> mpf:
         raise NotImplementedError
     function = _function(variable, node.function, known)
     if isinstance(node, sympy.Sum):
-        return _sum(function, int(low))
+        return sum_of_series(function, int(low))
     return _quadrature(function, *(end._to_mpmath(mpmath.mp.prec) for end in (low, high)))
 
 

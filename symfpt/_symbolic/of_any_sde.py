@@ -27,7 +27,7 @@ from .._solutions.taylor.shooting import require_proven_ends
 from .._typesetting.printer import latex
 from . import bell, wall_limits
 from .defined import DefinedSolution, shown_values
-from .expansions import Approach, Local
+from .expansions import Approach, Local, taylor
 from .named_function import Differentiable, Undefined
 from .quotients import in_classical_functions, in_defined_functions
 from .sde_integrals import NotElementary, can_arrive, in_integrals
@@ -187,7 +187,19 @@ class OfSde(Differentiable):
         levels = [sympy.Dummy(real=True) if level is None else level for level in cls.plan.levels]
         return in_classical_functions(cls.plan.sde, cls.plan.course, *levels)
 
+    def _by_moments(self, approach: Approach, count: int) -> Local | None:
+        """The transform as s alone falls to 0, if so many moments are known to be finite. A quotient is 0/0 there."""
+        s, *others = self.variables
+        if self.args[0] != 0 or any(self.orders[1:]) or sympy.Tuple(*others).has(approach.x) or approach.limit(s) != 0:
+            return None
+        given = replace(self._law(self.variables), conditioned=True)
+        if given.has_moments != S.true and (self._parts(self.variables)[2].symbols or given.finite_moments < count):
+            return None
+        return taylor(self, approach, [self.args[0], S.Zero, *self.args[2:]], count)
+
     def _singular(self, approach: Approach, count: int) -> Local | Expr:
+        if (series := self._by_moments(approach, count)) is not None:
+            return series
         s, levels, sde = self._parts(self.variables)
         if (
             not self.has_quotient

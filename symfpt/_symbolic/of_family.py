@@ -132,6 +132,18 @@ class OfFamily(Differentiable):
             return node._at_an_end()
         return None
 
+    def _eval_subs(self, old: Expr, new: Expr) -> Expr | None:
+        """A value at which the rate vanishes gives the limit there, if that is known."""
+        rate = self.parameters[2]
+        if not old.is_Symbol or any(self.orders) or not rate.has(old) or rate.subs(old, new) != 0:
+            return None
+        found = self._at_rate_0(lambda formula: formula.subs(old, new))
+        return None if found is None or found.has(*_ENDLESS) else found
+
+    def _at_rate_0(self, at: Callable[[Expr], Expr]) -> Expr | None:
+        """The limit where the rate vanishes; `at` puts in the value that makes it do so."""
+        return None
+
     def _evaluated(self) -> Expr | None:
         """An elementary value, where the function has one at these arguments."""
         return None

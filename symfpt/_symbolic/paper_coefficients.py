@@ -1,6 +1,6 @@
 """The paper's lₖ(y) and c̃ₖ(y), for each family and direction; and φ = G'/G, in which their derivatives are written."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from math import comb
 from typing import Any, ClassVar
 
@@ -12,7 +12,7 @@ from sympy import Expr, PoleError, S
 from .._basics.inputs import Floats
 from .._basics.numbers import log_ratio, never, to_arb
 from .._basics.precision import divide, logarithm, working
-from .._families import Brownian, family_of
+from .._families import Brownian, Kummer, family_of
 from .._families.barrier import crossed, vanishing_derivatives
 from .._families.local_parameter import exponent, has_series, local_derivative, series_in_mu
 from .._problem.problem import Problem
@@ -20,6 +20,7 @@ from .._solutions.hypergeometric.combinations import in_lambda, normalised_vanis
 from .._special.rounded import Moving
 from ..series import cumulants_to_moments, logarithmic, product, ratio
 from .bell import bell
+from .confluence import coefficient_at_rate_0
 from .expansions import Approach, Local, dominant_ratio
 from .named_function import Undefined
 from .of_family import BARRIER, KINDS, Kind, OfFamily, kind_of
@@ -56,6 +57,13 @@ class Coefficient(OfFamily):
             kind.up and kind.family.state_is_positive and (scale == 0 or self.states[0] == self.state_orders[0] == 0)
         )
         return S.Zero if at_origin or kind.family is Brownian else None
+
+    def _at_rate_0(self, at: Callable[[Expr], Expr]) -> Expr | None:
+        if self.variant.family is not Kummer or self.variant.banded or not self.variant.up:
+            return None
+        k, (shape, scale, rate) = int(self.args[0]), self.parameters
+        limits = [coefficient_at_rate_0(j, shape, scale, rate, self.states[0], at) for j in range(k + 1)]
+        return limits[k] if type(self) is Coefficient else S(logarithmic(k, limits))
 
     def _is_smooth(self) -> bool:
         if self.variant.banded:

@@ -29,7 +29,10 @@ from .._problem.law import Law
 from .._problem.problem import Problem
 from .scale_speed import merged
 from .sde_densities import definite, point_between
+from .solvable.kummer_weber import TricomiU
 from .theta import theta_series
+
+_MAX_DEGREE = 8  # of a polynomial that is written out
 
 
 class _Route(NamedTuple):
@@ -110,6 +113,13 @@ def _log_ratio(top: Expr, bottom: Expr) -> Expr:
     return sympy.Add(*(way * each.as_base_exp()[1] for way, each in undone), guarded(sympy.log(ratio)))
 
 
+def _scaled_upper_gamma(a: Expr, z: Expr) -> Expr:
+    """exp(z)·Γ(a, z): a polynomial for a whole a, and otherwise Tricomi's function (DLMF 8.5.3)."""
+    if a.is_Integer and 0 < a <= _MAX_DEGREE:
+        return sympy.Add(*(sympy.ff(a - 1, k) * z ** (a - 1 - k) for k in range(a)))
+    return TricomiU.of(1 - a, 1 - a, z)
+
+
 class _Radial(NamedTuple):
     """v² at the start, ν and κ; and the condition under which Lamperti's distance to the threshold is finite."""
 
@@ -127,8 +137,10 @@ class _Radial(NamedTuple):
                 return power(square / (2 * t), nu) * exp(-square / (2 * t)) / (t * sympy.gamma(nu))
             rate = side * kappa
             q, size = exp(-2 * rate * t), merged(lowest_terms(rate * square))
-            whole = sympy.uppergamma(nu, size) if conditioned and side == 1 else sympy.gamma(nu)
+            whole = sympy.gamma(nu)
             decay = -2 * rate * t - size / (1 - q) if side == 1 else -2 * nu * rate * t - size * q / (1 - q)
+            if conditioned and side == 1:  # The chance to arrive may underflow, so its exp(−size) is taken out.
+                whole, decay = _scaled_upper_gamma(nu, size), -2 * rate * t - size * q / (1 - q)
             return merged(2 * rate * power(size, nu) / whole) * exp(decay) / (1 - q) ** sympy.expand_mul(nu + 1)
 
         if (arrives := all_of(is_near, has_sign(nu, 1))) == S.false:

@@ -59,8 +59,8 @@ def in_classical_functions(
 
     def work(case: Case) -> Expr:
         ways = (_one_way(sde, way, start, goal, level, case) for way, goal, level in _ways(course, threshold, third))
-        if (total := sympy.Add(*ways)).has(S.NaN, S.ComplexInfinity):  # a start on a singular point of the functions
-            raise Unsolved
+        if (total := sympy.Add(*ways)).has(S.NaN, S.ComplexInfinity, sympy.AccumBounds):
+            raise Unsolved  # A level is on a singular point of the functions.
         return total
 
     return by_cases(work)

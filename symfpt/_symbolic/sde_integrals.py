@@ -10,6 +10,7 @@ from sympy.logic.boolalg import Boolean
 from .._basics.errors import ParameterError
 from .._diffusion.passages import reaches
 from .._diffusion.sde import sde_in
+from .._diffusion.symbolic_ends import has_moment
 from .._expressions.conditions import all_of
 from .._expressions.identities import lowest_terms
 from .._problem.law import Law
@@ -29,11 +30,12 @@ class _Integrals(Integrals):
     elementary: bool = False
     #: The integrals are used only where the far end attracts, so that the scale density has an integral up to it.
     attracts: bool = False
-    #: Collects the conditions under which the speed measure behind the start, where it got a name, is finite.
+    #: Collects the conditions under which the integrals from the far end, where they got a name, are finite.
     finite_mass: list[Boolean] = field(default_factory=list)
 
     def integral(self, integrand: Expr, z: Expr, low: Expr, high: Expr) -> Expr:
-        return self._integral(integrand, z, low, high, None)
+        from_afar = self.certain and self.far in (low, high)
+        return self._integral(integrand, z, low, high, self.finite_mass if from_afar else None)
 
     def _integral(self, integrand: Expr, z: Expr, low: Expr, high: Expr, needs: list[Boolean] | None) -> Expr:
         """A name that holds under a condition is taken only if there is a list of `needs` to put that in."""
@@ -46,17 +48,28 @@ class _Integrals(Integrals):
         return Integral(integrand, (z, low, high))
 
     def mass(self, z: Expr, depth: int) -> Expr:
-        return self.over(self.far, z, depth, self.densities.speed, partial(self._integral, needs=self.finite_mass))
+        return self.over(self.far, z, depth, self.densities.speed)
 
     def harmonic(self, z: Expr, depth: int) -> Expr:
         if self.certain or not self.attracts or z in self.densities.domain:
             return super().harmonic(z, depth)
         return self.over(self.far, z, depth, self.densities.scale, partial(self._integral, needs=[]))
 
+    def finite_if(self, k: int) -> Boolean:
+        """The condition under which cumulant k, once it has been written, is finite.
+
+        That of the named integrals is necessary. Where others are left, the end may ask for more.
+        """
+        sde, upper = self.densities.sde, not self.up
+        if self.finite_mass and sde.symbols and self.far == sde.end(upper):
+            by_the_end = has_moment(sde.formulas, upper, k)
+            return all_of(*self.finite_mass, S.true if by_the_end is None else by_the_end)
+        return all_of(*self.finite_mass)
+
     def given_arrival(self, k: int) -> Expr:
-        """Cumulant k, which is infinite where the speed measure is."""
+        """Cumulant k, which is infinite where one of its integrals is."""
         found = self.cumulant(k)
-        return sympy.Piecewise((found, all_of(*self.finite_mass)), (S.Infinity, True))
+        return sympy.Piecewise((found, self.finite_if(k)), (S.Infinity, True))
 
     def exit_moment(self, k: int, z: Expr, depth: int) -> Expr:
         """By Green's function, which holds next to a singular end too."""
@@ -129,7 +142,7 @@ def _if_possible(law: Law, k: int, elementary: bool) -> Expr:
         )
         loses = sympy.Lt(reach, S.Infinity, evaluate=False)
     usual = sure.cumulant(k) if k else S.One
-    finite = all_of(*sure.finite_mass)
+    finite = sure.finite_if(k)
     if loses.has(sympy.Limit):
         return sympy.Piecewise((found, loses), (usual, finite), (S.Infinity, True))
     otherwise = [(found, loses), (S.Infinity, True)] if finite != S.true and law.conditioned else [(found, True)]

@@ -1,5 +1,7 @@
 """E exp(−sT) as a named function."""
 
+from collections.abc import Callable
+
 import sympy
 from flint import acb, arb
 from sympy import Expr, PoleError, S
@@ -13,6 +15,7 @@ from .._families.local_parameter import exponent
 from .._problem.problem import Problem
 from .._solutions.back_ends import log_series, transform_at
 from .._special.power import real_power
+from .confluence import solutions_at_rate_0
 from .expansions import Approach, Local, dominant_ratio
 from .of_family import BARRIER, OTHER_SIDE, OfFamily, kind_of
 from .paper_coefficients import Slope, moment_given_arrival, vanishing
@@ -66,6 +69,16 @@ class Transform(OfTransform):
         if self._is_smooth() and (k := self.orders[0]) <= MAX_CLOSED_ORDER:
             return (-1) ** k * self.but(orders=[0] * len(self.orders)) * moment_given_arrival(self.problem, k)
         return None
+
+    def _at_rate_0(self, at: Callable[[Expr], Expr]) -> Expr | None:
+        s, start, end, *barrier = self.variables[:-3]
+        _, scale, rate = self.parameters
+        solution = solutions_at_rate_0(self.family, at(s), scale, rate, start, at)
+        if solution is None or at(s) == 0:
+            return None
+        if barrier:
+            return crossed(solution, start, *barrier) / crossed(solution, end, *barrier)
+        return solution(self.variant.up, start) / solution(self.variant.up, end)
 
     def expanded(self) -> Expr:
         """For the chance of the second way out of a band, 1 less that of the first; otherwise the function itself."""

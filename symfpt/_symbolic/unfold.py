@@ -16,6 +16,7 @@ from .._families.family import Cylinder, Phi, Psi
 from .._families.local_parameter import derivative_in_mu, has_root, has_series, stride
 from .._problem.problem import Problem
 from .._special import explicit
+from .._special.kummer import Linear
 from .._special.power import RealPower, real_power
 from ..series import product
 from .defined import without_stand_in
@@ -24,6 +25,7 @@ from .of_any_sde import OfSde
 from .of_family import OfFamily
 from .paper import CoefficientSum
 from .paper_coefficients import Coefficient, Slope
+from .portable import in_sympys_own
 from .regimes import Piecewise, decidable, with_sign
 from .solutions import written_solution
 from .solvable.classical import Classical
@@ -105,7 +107,7 @@ def _differentiable(expr: Expr, moving: list[Expr]) -> Expr:
         n, (top, bottom, z) = explicit.n, node.args
         if list(top) == [1, 1]:  # the mean's ₂F₂(1, 1; 2, b; z)
             (b,) = set(bottom) - {2} or {S(2)}
-            return (b - 1) / z * sympy.Sum(z**n / (n * sympy.rf(b - 1, n)), (n, 1, sympy.oo))
+            return (b - 1) / z * explicit.kummer_integral(1, Linear(S.Zero, 1), Linear(b - 1, 0), z)
         ratio = sympy.Mul(*(sympy.rf(a, n) for a in top)) / sympy.Mul(*(sympy.rf(b, n) for b in bottom))
         return 1 + sympy.Sum(ratio * z**n / sympy.factorial(n), (n, 1, sympy.oo))
 
@@ -187,9 +189,8 @@ def unfold(expr: Expr | int) -> Expr:
     shapes = {(node.variant.family, node.variables[-3]) for node in nodes if not node.variant.assumed}
     expr = _by_cases(expr, sorted(shapes, key=str), {})
     expr = expr.replace(RealPower, _plain_power).replace(Guarded, lambda x: x)
-    return reduce(
-        decidable, sorted({node.variables[-3] for node in nodes}, key=str), expr.replace(Piecewise, sympy.Piecewise)
-    )
+    expr = expr.replace(Piecewise, sympy.Piecewise)
+    return in_sympys_own(reduce(decidable, sorted({node.variables[-3] for node in nodes}, key=str), expr))
 
 
 def in_elementary_functions(expr: Expr) -> Expr:

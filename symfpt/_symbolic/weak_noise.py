@@ -20,6 +20,7 @@ from .._basics.errors import AccuracyError, ParameterError, warn
 from .asymptotic import Asymptotic
 from .evaluate import evaluate
 from .landscape import Climb, Landscape
+from .portable import portable
 from .rational import factored, integral, y
 from .weak_course import weak_course
 
@@ -82,7 +83,7 @@ def weak_noise(
         if wait is None
         else [factorial(k - 1) * wait**k]
     )
-    expr = sympy.Add(*parts).xreplace({noise: sigma})
+    expr = portable(sympy.Add(*parts).xreplace({noise: sigma}))
     value = error = None
     if truth:
         value = float(number := evaluate(expr, _DIGITS))

@@ -1,36 +1,78 @@
-"""Self-contained formulas as code for SymPy and for Mathematica."""
+"""Self-contained formulas as code for SymPy and for Mathematica. Different symbols always get different names."""
 
+import itertools
 import keyword
 import re
+from collections.abc import Callable
 
 import sympy
 from sympy import Expr
 from sympy.printing.mathematica import MCodePrinter
 from sympy.printing.str import StrPrinter
 
+from .._expressions.isolated_zero import IsolatedZero
+
+_ROOT_DIGITS = 50  # of a kink that has no formula
+
+
+def _names(expr: Expr, spelling: Callable[[str], str]) -> dict[Expr, str]:
+    """A name of its own for each symbol, as a language spells it. The user's symbols choose first."""
+    free = sorted(expr.free_symbols, key=lambda symbol: (spelling(symbol.name) != symbol.name, symbol.name))
+    bound = sorted(expr.atoms(sympy.Symbol) - expr.free_symbols, key=sympy.default_sort_key)
+    names: dict[Expr, str] = {}
+    for symbol in (*free, *bound):
+        options = (spelling(symbol.name) + str(count or "") for count in itertools.count())
+        names[symbol] = next(option for option in options if option not in names.values())
+    return names
+
 
 class _SympyPrinter(StrPrinter):
     """Code that is exact in plain Python, and that `sympify` reads as well."""
 
-    def _print_Symbol(self, expr: Expr) -> str:
-        plain = re.fullmatch(r"[a-z]\w?|[KUL]|sigma|theta|kappa", expr.name) and not keyword.iskeyword(expr.name)
-        return expr.name if plain else f"Symbol({expr.name!r})"
+    printmethod = "_own_code"  # Our nodes print for people by `_sympystr`, which this must not use.
 
-    def _print_Dummy(self, expr: Expr) -> str:
-        known = "integer=True, " * bool(expr.is_integer) + ("positive" if expr.is_positive else "real")
-        return f"Symbol({expr.name!r}, {known}=True)"
+    def __init__(self, expr: Expr) -> None:
+        super().__init__({"order": "none"})  # To put terms in order, SymPy would evaluate each numeric integral.
+        self._names, self._free = _names(expr, str), expr.free_symbols
+
+    def _print_Symbol(self, expr: Expr) -> str:
+        name = self._names[expr]
+        if expr not in self._free:
+            known = "integer=True, " * bool(expr.is_integer) + ("positive" if expr.is_positive else "real")
+            return f"Symbol({name!r}, {known}=True)"
+        is_short = re.fullmatch(r"[a-z][A-Za-z0-9_]?|[KUL]|sigma|theta|kappa", name)
+        return name if is_short and not (keyword.iskeyword(name) or hasattr(sympy, name)) else f"Symbol({name!r})"
+
+    _print_Dummy = _print_Symbol
 
     def _print_Rational(self, expr: Expr) -> str:
         return f"Rational({expr.p}, {expr.q})"
 
+    def _print_IsolatedZero(self, expr: IsolatedZero) -> str:
+        formula, start = self._print(expr.args[0]), expr.evalf(_ROOT_DIGITS)
+        return f"nsolve({formula}, Float('{start}'), prec={_ROOT_DIGITS})"
+
+
+def _in_mathematica(name: str) -> str:
+    """Capitals such as E and K are Mathematica's own, and so is π. An underscore would make a pattern."""
+    name = "".join(char if char.isalnum() else "$" for char in name)
+    return name if name[:1].islower() and name != "π" else f"par{name}"
+
 
 class _MathematicaPrinter(MCodePrinter):
+    def __init__(self, expr: Expr) -> None:
+        super().__init__({"order": "none"})
+        self._names = _names(expr, _in_mathematica)
+
     def _print_Symbol(self, expr: Expr) -> str:
-        # Capitals such as E and K are Mathematica's own, and an underscore makes a pattern.
-        name = re.sub(r"[^A-Za-z0-9]", "", expr.name)
-        return name if name[:1].islower() else f"par{name}"
+        return self._names[expr]
 
     _print_Dummy = _print_Symbol
+
+    def _print_IsolatedZero(self, expr: IsolatedZero) -> str:
+        (variable,) = expr.args[0].free_symbols
+        function = f"Function[{self._print(variable)}, {self._print(expr.args[0])}]"
+        return f"Root[{{{function}, {self._print(expr.evalf(_ROOT_DIGITS))}}}]"
 
     def _print_Function(self, expr: Expr) -> str:
         if isinstance(expr, sympy.harmonic):
@@ -49,7 +91,8 @@ class _MathematicaPrinter(MCodePrinter):
         return "Piecewise[{" + ", ".join(f"{{{self.stringify(piece, ', ')}}}" for piece in expr.args) + "}]"
 
     def _print_Integral(self, expr: Expr) -> str:
-        return f"Integrate[{self.stringify(expr.args, ', ')}]"
+        # SymPy lists the innermost variable first, and Mathematica the outermost.
+        return f"Integrate[{self.stringify((expr.function, *reversed(expr.limits)), ', ')}]"
 
     def _print_Limit(self, expr: Expr) -> str:
         return "Limit[{}, {} -> {}]".format(*map(self._print, expr.args[:3]))
@@ -61,10 +104,11 @@ class _MathematicaPrinter(MCodePrinter):
         return "Indeterminate"
 
 
-# To put terms in order, SymPy would evaluate each numeric integral.
 def sympy_code(expr: Expr) -> str:
-    return _SympyPrinter({"order": "none"}).doprint(expr)
+    """An unfolded formula as text that `sympify` reads."""
+    return _SympyPrinter(expr).doprint(expr)
 
 
 def mathematica_code(expr: Expr) -> str:
-    return _MathematicaPrinter({"order": "none"}).doprint(expr)
+    """An unfolded formula in the Wolfram Language."""
+    return _MathematicaPrinter(expr).doprint(expr)

@@ -9,7 +9,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from .layout import Layout
-from .printer import latex
+from .printer import latex, told_apart
 
 
 @dataclass
@@ -40,6 +40,7 @@ class Writer:
         sympy.Ei: r"$\operatorname{Ei}$ is the exponential integral",
         sympy.erfi: r"$\operatorname{erfi}(z) = -i \operatorname{erf}(iz)$",
         sympy.besselk: r"$K_\nu$ is the modified Bessel function of the second kind",
+        sympy.polygamma: r"$\psi^{(n)}$ is the polygamma function",
         sympy.zeta: r"$\zeta$ is Riemann's function",
         sympy.RisingFactorial: r"$\langle x \rangle_n$ is the rising factorial",
         sympy.harmonic: r"$H_x^{(j)} = \sum_{i \geq 1} [i^{-j} - (i + x)^{-j}]$, with $j = 1$ unless shown",
@@ -47,9 +48,10 @@ class Writer:
 
     def __init__(self, formulas: Mapping[str, Expr], known: Mapping[Expr, Expr]) -> None:
         """`formulas` have their left sides in LaTeX; `known` says what some of their symbols stand for."""
+        whole = sympy.Tuple(*formulas.values(), *known, *known.values())
         self._formulas, self._known = formulas, known
-        symbols = sympy.Tuple(*formulas.values(), *known, *known.values()).atoms(Symbol)
-        self._taken = {latex(symbol) for symbol in symbols}
+        self._apart = told_apart(whole.free_symbols)
+        self._taken = {latex(symbol) for symbol in whole.atoms(Symbol)}
         self.layout = Layout(lambda letter: self.fresh(letter, first=1))
         self.names: dict[tuple[str, Expr], Expr] = {}
         self.used: set[type] = set()
@@ -74,9 +76,9 @@ class Writer:
         return self.names[name, value]
 
     def equation(self, left: str, right: Expr) -> None:
-        self.used |= {type(node) for node in right.atoms(sympy.Function, sympy.NumberSymbol)}
+        self.used |= {kind for node in right.atoms(sympy.Function, sympy.NumberSymbol) for kind in type(node).__mro__}
         self._firsts.append(len(self.layout.rows))
-        self.layout.equation(left, right, frozenset(self.variables))
+        self.layout.equation(left, right.xreplace(self._apart), frozenset(self.variables))
 
     def abbreviate(self, expr: Expr) -> Expr:
         return expr

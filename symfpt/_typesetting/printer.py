@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any
 
@@ -62,6 +63,7 @@ _ITEM = rf"{_ATOM}(?:'|_{_SCRIPT}(?:\^{_SCRIPT})?|\^{_SCRIPT}(?:_{_SCRIPT})?)?"
 _LONG_EXPONENT = 8  # operations, beyond which an exponent is too small to read
 _TALL = re.compile(r"\\(frac|int|sum|begin|middle|left[^(]|right[^)])")
 _HEAVY = sympy.Sum, sympy.Integral, sympy.Function  # with one of these below the line, a fraction is no coefficient
+_PLAIN_SYMBOLS = sympy.Symbol, sympy.Dummy
 _CAPITALS = set("BELSUX")
 _PLAIN_NAME = re.compile(r"[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)*")
 
@@ -111,6 +113,31 @@ def _is_mathematics(name: str) -> bool:
         if shorter == text:
             return bool(re.fullmatch(rf"(?:{_ITEM})+", text))
         text = shorter
+
+
+def _with_greek_letters(name: str) -> str | None:
+    """A name that is plain but for its Greek letters, such as β_1 or σ2, as mathematics; None for any other."""
+    letters = {char: re.fullmatch(r"\\ensuremath\{(\\?[A-Za-z]+)\}", _character(char)) for char in name}
+    commands = {ord(char): f"{found[1]} " for char, found in letters.items() if found and char.isalpha()}
+    if not _PLAIN_NAME.fullmatch(name.translate(dict.fromkeys(commands, "a"))):
+        return None
+    head, *scripts = re.sub(r"^([^\d_]+)(\d+)", r"\1_\2", name).split("_")
+    head, script = (text.translate(commands).strip() for text in (head, " ".join(scripts)))
+    return f"{head}_{{{script}}}" if script else head
+
+
+class _Spelt(sympy.Symbol):
+    """A symbol that is set letter for letter, since another would look like it."""
+
+
+def told_apart(symbols: Iterable[Expr]) -> dict[Expr, Expr]:
+    """Stand-ins for those of some symbols that would print like another, as a1 and a_1 or alpha and α do."""
+    first_with: dict[str, str] = {}
+    stand_ins = {}
+    for symbol in sorted(symbols, key=lambda each: (each.name.isascii(), "_" not in each.name, each.name)):
+        if first_with.setdefault(latex(symbol).replace(" ", ""), symbol.name) != symbol.name:
+            stand_ins[symbol] = _Spelt(symbol.name, **symbol.assumptions0)
+    return stand_ins
 
 
 class _Capital(sympy.Symbol):
@@ -188,15 +215,17 @@ class Printer(LatexPrinter):
         """A name as safe markup, or else as text; None for a plain one, which SymPy may print."""
         if _PLAIN_NAME.fullmatch(name):
             return None
-        if len(name) == 1 and (letter := re.fullmatch(r"\\ensuremath\{(\\[A-Za-z]+)\}", _character(name))):
-            return letter[1]
+        if (greek := _with_greek_letters(name)) is not None:
+            return greek
         return f"{{{name}}}" if _is_mathematics(name) else rf"\textit{{{escape(name)}}}"
 
     def _print_Mul(self, expr: Expr) -> str:
         """A sum or an integral follows its coefficient, and does not sit on top of a fraction."""
         if not expr.is_Mul:  # SymPy sends negative powers here.
             return self._product(expr)
-        expr = expr._from_args([_Capital(x.name) if x.is_Symbol and x.name in _CAPITALS else x for x in expr.args])
+        expr = expr._from_args(
+            [_Capital(x.name) if type(x) in _PLAIN_SYMBOLS and x.name in _CAPITALS else x for x in expr.args]
+        )
         large, small = sympy.sift(expr.args, lambda x: isinstance(x, (sympy.Sum, sympy.Integral)), binary=True)
         if len(large) != 1 or any(each.has(sympy.Sum, sympy.Integral) and each.is_Pow for each in small):
             return self._product(expr)
@@ -251,6 +280,15 @@ class Printer(LatexPrinter):
         if not expr.exp.is_Atom or expr.exp.is_Rational:
             expr = sympy.Pow(expr.base, _Typeset(self._script(expr.exp)), evaluate=False)
         return str(super()._helper_print_standard_power(expr, template))
+
+    def _print__Spelt(self, expr: Expr) -> str:
+        head, *scripts = (_with_greek_letters(part) or part for part in expr.name.split("_"))
+        head = expr.name.partition("_")[0] if expr.name.isascii() else head
+        return rf"\mathrm{{{head}}}" + (f"_{{{','.join(scripts)}}}" if scripts else "")
+
+    def _print_polygamma(self, expr: Expr, exp: str | None = None) -> str:
+        text = rf"\psi^{{({self._print(expr.args[0])})}}\!\left({self._print(expr.args[1])}\right)"
+        return f"{text}^{{{exp}}}" if exp else text
 
     def _print__Typeset(self, expr: Expr) -> str:
         return str(expr.name)
@@ -340,8 +378,10 @@ def value_latex(value: Expr) -> str:
 
 def settings(values: dict[str, Expr]) -> list[str]:
     """name = value, for each value that is not just its name."""
-    pairs = ((latex(sympy.Symbol(name)), value_latex(value)) for name, value in values.items())
-    return [f"{name} = {value}" for name, value in pairs if name != value]
+    symbols = {sympy.Symbol(name): value for name, value in values.items()}
+    apart = told_apart(symbols)
+    given = {symbol: value for symbol, value in symbols.items() if latex(symbol) != value_latex(value)}
+    return [f"{latex(apart.get(symbol, symbol))} = {value_latex(value)}" for symbol, value in given.items()]
 
 
 def quantity_latex(quantity: str, conditioned: bool, order: int | None = None) -> str:

@@ -89,6 +89,7 @@ def test_the_stationary_law_jumps_across_a_spike():
     assert law.ppf(below / 4) == pytest.approx(0.25, rel=1e-10)
 
 
-def test_spikes_without_number_are_declined():
+@pytest.mark.parametrize("drift", ["1e6*exp(-1e12*sin(x)**2)", "1e6*exp(-1e12*sin(x)**2) - x/100"])
+def test_spikes_without_number_are_declined(drift):
     with pytest.raises(sf.AccuracyError, match=r"certified\(\)"):
-        sf.Diffusion("1e6*exp(-1e12*sin(x)**2)", "1").first_passage(1, 4, reflect=0.5).distribution().mean()
+        sf.Diffusion(drift, "1").first_passage(1, 4, reflect=0.5).distribution().mean()

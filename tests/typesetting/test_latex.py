@@ -105,6 +105,7 @@ def test_code_formats_give_the_same_number(capsys, threshold):
         "HarmonicNumber": sympy.harmonic,
         "HypergeometricPFQ": sympy.hyper,
         "Integrate": sympy.Integral,
+        "PolyGamma": sympy.polygamma,
         "Sum": sympy.Sum,
     }.items():
         expr = expr.replace(sympy.Function(name), meaning)

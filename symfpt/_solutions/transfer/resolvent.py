@@ -91,8 +91,9 @@ class _Seed:
         slopes, left = np.zeros(len(mu), complex), np.ones(len(mu), bool)
         if not self._route.room:
             return slopes
-        if self._route.room < _ROUNDED * abs(self._position):  # No solver finds a way, and G is its Taylor series.
-            return slopes + (1 / self._route.room - self._B / 2 if self._route.loses else mu * self._W * self._route.room)
+        room = self._route.room
+        if room < _ROUNDED * abs(self._position):  # No solver finds a way, and G is its Taylor series.
+            return slopes + (1 / room - self._B / 2 if self._route.loses else mu * self._W * room)
         gap = np.sqrt(self._B**2 + 4 * self._W * (mu + 0j)).real.min()
         width = max(4 * _FORGOTTEN / gap, _SHORTEST * (1 + abs(self._position))) if gap > 0 else math.inf
         if width < min(self._route.room, 1.0):

@@ -44,9 +44,16 @@ class Classical(Differentiable):
         _, (*parameters, z), (*others, order) = cls._split(args)
         if z in (S.Infinity, S.NegativeInfinity, S.ComplexInfinity, S.NaN):
             return S.NaN
+        if not any(others) and (plain := cls._elementary(*parameters, z=(mark := sympy.Dummy()))) is not None:
+            return plain.diff(mark, order).xreplace({mark: z})
         if z in cls.interval:
             return S.NaN if order or any(others) else cls._at_singular_point(*parameters)
         return S.One if z == 0 and cls.is_1_at_0 and not (order or any(others)) else None
+
+    @staticmethod
+    def _elementary(*parameters: Expr, z: Expr) -> Expr | None:
+        """The function, where s = 0 makes it elementary. Left as it is, it would hide the zeros of a 0/0."""
+        return None
 
     @staticmethod
     def _at_singular_point(*parameters: Expr) -> Expr:

@@ -7,6 +7,7 @@ from flint import acb
 from sympy import Expr, S
 
 from ..._basics.numbers import is_real, sign
+from ..._expressions.identities import is_zero
 from ..expansions import Local
 from .classical import Classical, series_terms
 
@@ -26,6 +27,11 @@ class GaussF(Classical):
 
     letters, meaning = ("2F1", r"\,{}_2F_1"), "${}_2F_1$ is Gauss's hypergeometric function"
     interval, is_1_at_0 = (S.NegativeInfinity, S.One), True
+
+    @staticmethod
+    def _elementary(*parameters: Expr, z: Expr) -> Expr | None:
+        h, d, _ = parameters
+        return S.One if is_zero(h**2 - d) else None
 
     @staticmethod
     def _at_singular_point(*parameters: Expr) -> Expr:

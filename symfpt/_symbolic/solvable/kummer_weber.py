@@ -33,6 +33,10 @@ class _Confluent(Classical):
         a, b, z = variables
         return 1 - b / z, a / z
 
+    @staticmethod
+    def _elementary(*parameters: Expr, z: Expr) -> Expr | None:
+        return S.One if parameters[0] == 0 else None
+
 
 class KummerM(_Confluent):
     """Kummer's function M(a, b, z)."""
@@ -107,6 +111,10 @@ class WeberD(Classical):
     def equation(*variables: Expr) -> tuple[Expr, Expr]:
         nu, z = variables
         return S.Zero, z**2 / 4 - nu - S.Half
+
+    @staticmethod
+    def _elementary(*parameters: Expr, z: Expr) -> Expr | None:
+        return sympy.exp(-(z**2) / 4) if parameters[0] == 0 else None
 
     @staticmethod
     def _towards(end: Expr, z: Expr, count: int, *parameters: Expr) -> Local | None:
