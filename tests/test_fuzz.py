@@ -9,9 +9,9 @@ import random
 import sys
 import warnings
 from contextlib import contextmanager
+from functools import partial
 
 import numpy as np
-import pytest
 import sympy
 from scipy import stats
 
@@ -20,6 +20,9 @@ import symfpt as sf
 CASES = int(os.environ.get("SYMFPT_FUZZ", 16))
 #: Calls of Python functions. An ordinary answer takes thousands to a million.
 MAX_CALLS = 40_000_000
+#: The shares of the cases that must make a passage, and of its views that must answer. In the long run they are 0.77
+#: and 0.82, and nine in ten of the rest are questions without an answer, such as that for a law that is not there.
+LEAST_PASSAGES, LEAST_ANSWERS = 0.6, 0.7
 
 TERMS = [
     *["1", "x", "x**2", "x**3", "1/x", "sqrt(x)", "x**1.5", "x**sqrt(2)", "log(x)", "x*log(x)", "1/log(2 + x)"],
@@ -116,16 +119,26 @@ def outcome(call):
             return None
 
 
-@pytest.mark.parametrize("seed", range(CASES))
-def test_a_call_answers_or_declines(seed):
+def answers(seed):
+    """Two views of a random passage, each with its value, or None if it declines. Without a passage there are none."""
     rng = random.Random(seed)
     kind, arguments, keywords = random_model(rng)
     print(kind.__name__, arguments, keywords)
     if (T := outcome(lambda: random_passage(rng, kind(*arguments, **keywords)))) is None:
-        return
-    for name in rng.sample(sorted(VIEWS), 2):
-        print(T, name)
-        value = outcome(lambda: VIEWS[name](T))  # noqa: B023
+        return {}
+    print(T)
+    return {name: outcome(partial(VIEWS[name], T)) for name in rng.sample(sorted(VIEWS), 2)}
+
+
+def test_no_call_is_wrong_and_most_are_answered():
+    found = [value for seed in range(CASES) for value in checked(seed)]
+    assert len(found) >= LEAST_PASSAGES * 2 * CASES
+    assert sum(value is not None for value in found) >= LEAST_ANSWERS * len(found)
+
+
+def checked(seed):
+    for name, value in answers(seed).items():
+        yield value
         if isinstance(value, (float, np.ndarray)):
             assert not np.isnan(value).any()
             assert name != "cdf" or 0 <= value[0] <= value[1] + 1e-8 <= 1 + 1e-8

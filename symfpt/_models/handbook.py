@@ -50,7 +50,7 @@ def _classes(sde: Sde, upper: bool) -> dict[str, Boolean]:
 def _stationary_density(sde: Sde, x: Expr) -> Expr:
     law = stationary_formulas(sde)
     density = _for_the_user(by_exponent(densities_of(sde).by_stretch(law.densities, x), law.exists))
-    return sympy.Piecewise((density, law.exists), (S.Zero, True))
+    return sympy.Piecewise((density / law.divisor, law.exists), (S.Zero, True))
 
 
 def _over_scale(multiple: Expr, sde: Sde, x: Expr) -> Expr:

@@ -29,6 +29,8 @@ from .content import finite
 from .document import PREAMBLE
 from .latex import model_rows
 
+#: Of fit.json. A file without one, as bd33032 wrote it, has this format too.
+FORMAT_VERSION = 1
 _TIMES, _FIGURE_SIZE = 10, (11, 4)  # of the risk curve, in even steps; and inches
 
 
@@ -111,6 +113,7 @@ def as_data(report: CensusReport) -> dict[str, Any]:
     fit = report.fit
     columns = zip(("times", "estimate", "lower", "upper"), report.risks.T.tolist(), strict=True)
     return {
+        "format_version": FORMAT_VERSION,
         "symfpt_version": __version__,
         "model": repr(fit.model),
         "levels": _levels(report),

@@ -345,6 +345,7 @@ def _restored(plan: Plan, args: tuple[Expr, ...]) -> Expr:
 
 
 def _function(law: Law, k: int, s: Expr = S.Zero) -> Expr:
+    """Cumulant k as an `OfSde`; or for k = 0, the transform at s."""
     problem = law.problems[0]
     sde = sde_in(problem)
     levels = [sde.end(bool(x > 0)) if x.is_infinite else x for x in problem.points]

@@ -12,6 +12,7 @@ from .._diffusion.symbolic_ends import has_finite_speed
 from .._expressions.conditions import all_of
 from .scale_speed import merged
 from .sde_densities import PieceDensities, definite, densities_of
+from .total_speed import total_speed
 
 
 class StationaryLaw(NamedTuple):
@@ -21,6 +22,8 @@ class StationaryLaw(NamedTuple):
     exists: Boolean
     #: An end next to which the speed measure is infinite for all values of the symbols, if there is one.
     leak: Expr | None = None
+    #: What the densities must still be divided by. It is kept apart, since each of its values takes work.
+    divisor: Expr = S.One
 
 
 def _keeps_mass(sde: Sde, upper: bool) -> Boolean | None:
@@ -57,4 +60,8 @@ def stationary_formulas(sde: Sde) -> StationaryLaw:
         exists &= sympy.Lt(total, S.Infinity, evaluate=False)
     if exists == S.false:
         return StationaryLaw([], S.false)
-    return StationaryLaw([merged(each.speed / total) for each in densities.stretches], exists)
+    constant, integral = total.as_independent(Integral, as_Add=False)
+    if integral == 1:
+        return StationaryLaw([merged(each.speed / total) for each in densities.stretches], exists)
+    shapes = [merged(each.speed / constant) for each in densities.stretches]
+    return StationaryLaw(shapes, exists, divisor=total_speed(sde, integral, constant))

@@ -130,3 +130,10 @@ def test_one_frequency_in_two_spellings_makes_a_constant_and_not_a_wave(drift, p
     assert T.distribution().cdf(math.inf) == pytest.approx(float(truth.probability()), rel=1e-10)
     with pytest.raises(sf.AccuracyError, match="nothing is proven"):
         T.certified(8).probability()
+
+
+def test_a_barrier_is_kept_where_the_drift_is_0():
+    T = sf.Diffusion("0", "10*(1 + x**2/100)**0.25").first_passage(0, -5, before=10)
+    assert T.distribution().cdf(np.inf) == pytest.approx(2 / 3, rel=1e-10)
+    exit_time = sf.BrownianMotion(0, 1e9).first_exit(0, -5e8, 1e9).distribution()
+    assert exit_time.mean() == pytest.approx(0.5, rel=1e-10)

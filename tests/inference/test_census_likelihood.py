@@ -162,3 +162,34 @@ def test_an_input_needs_no_value_in_the_model():
     census = drawn(5, YEARS[:5], 40, 0.4, 50, 0.2, effort=[0, 0.1, 0.3, 0.3, 0])
     typed = sf.Diffusion("r*x*log(K/x) - E*x", "sigma*x", r=0.4, K=50, sigma=0.2)
     assert abs(census.log_likelihood(typed) - kalman(census, 0.4, 50, 0.2)) < 1e-8
+
+
+def test_a_narrow_feature_that_only_later_inputs_bring():
+    model = sf.Diffusion("-x + A*exp(-((x - 0.5)/w)**2)/w", "1", A=1, w=0.001)
+    census = sf.Census([0, 1, 2], [0, 0.2, 1], inputs={"A": [0, 1, 1]})
+    legs = sf.Diffusion("-x", "1").transition(0, 1).logpdf(0.2), model.transition(0.2, 1).logpdf(1)
+    assert census.log_likelihood(model) == pytest.approx(sum(legs), abs=1e-8)
+    assert sum(legs) == pytest.approx(-1.02820, abs=1e-5)
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e9])
+def test_a_counting_error_in_any_units(unit):
+    found = sf.Census([0, 1], [unit, 2 * unit], error=0.3 * unit).log_likelihood(sf.BrownianMotion(0, unit))
+    assert found == pytest.approx(stats.norm(0, unit * math.sqrt(1.18)).logpdf(unit), abs=1e-9)
+
+
+def test_on_a_bounded_domain_the_likelihood_is_given_the_first_count():
+    model, (roots, weights) = sf.Diffusion("0", "0.3*x", domain=(1, 3)), np.polynomial.legendre.leggauss(24)
+    counts = 2.5 * np.exp(1.6 * roots)
+    logs = [sf.Census([0, 1], [2.9, count], error=0.2).log_likelihood(model) for count in counts]
+    assert 1.6 * weights @ (counts * np.exp(logs)) == pytest.approx(1, abs=1e-5)
+
+
+def test_an_allele_may_be_fixed_as_it_may_be_lost():
+    rising, falling = (sf.Diffusion(f"{s}*x*(1 - x)", "sqrt(x*(1 - x))", domain=(0, 1)) for s in (0.5, -0.5))
+    times, shares = [0, 0.2, 0.5, 1], np.array([0.7, 0.8, 1, 1])
+    fixed, lost = sf.Census(times, shares).log_likelihood(rising), sf.Census(times, 1 - shares).log_likelihood(falling)
+    assert fixed == pytest.approx(lost, abs=1e-8)
+    assert sf.Census(times, shares, error=1e-3).log_likelihood(rising) == pytest.approx(fixed, abs=1e-3)
+    with pytest.raises(sf.ParameterError, match="not inside"):
+        sf.Census(times, [0.7, 1, 0.8, 1]).log_likelihood(rising)

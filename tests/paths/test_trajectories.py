@@ -146,3 +146,9 @@ def test_times_may_come_in_any_order_and_twice():
 def test_bad_arguments_are_refused(x0, times, n, message):
     with pytest.raises(sf.ParameterError, match=message):
         paths(sde_of(sf.Logistic(1, 10, 0.3)), start(x0), times, n, 0)
+
+
+def test_paths_come_as_near_to_a_reflecting_end_as_the_law_does():
+    model = sf.Diffusion("0.1 + x*(1 - x/10)", "sqrt(2*x)")
+    sizes = model.paths(0.5, [1], 4000, seed=1)[:, 0]
+    assert (sizes < 2e-7).mean() == pytest.approx(model.transition(0.5, 1).cdf(2e-7), abs=0.015)

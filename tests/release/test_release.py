@@ -3,19 +3,21 @@
 import json
 from pathlib import Path
 
+import pandas
 import pytest
 
 import symfpt as sf
 
-from . import first_program, second_program, signatures
+from . import first_program, second_program, signatures, third_program
 
-FIRST, SECOND = (Path(__file__).parent / commit for commit in ("07dc2f8", "14a595f"))
-PARTS = [(FIRST, part) for part in first_program.PARTS] + [(SECOND, part) for part in second_program.PARTS]
+FIRST, SECOND, THIRD = (Path(__file__).parent / commit for commit in ("07dc2f8", "14a595f", "bd33032"))
+PROGRAMS = {FIRST: first_program, SECOND: second_program, THIRD: third_program}
+PARTS = [(release, part) for release, program in PROGRAMS.items() for part in program.PARTS]
 SAMPLES = {FIRST / "sample.csv": first_program.SAMPLE}
 SAMPLES |= {SECOND / name: arguments for name, arguments in second_program.SAMPLES.items()}
 # A fit ends where less than 1e-5 is left to gain, and its errors come from differences. A schedule has 1e-8, absolute.
 TOLERANCES = dict.fromkeys([first_program.fits, second_program.experiments, second_program.commands], 1e-3)
-TOLERANCES[second_program.schedules] = 1e-7
+TOLERANCES |= {second_program.schedules: 1e-7, third_program.census_fits: 1e-3}
 
 
 def assert_kept(found, stored, tolerance=1e-9, where=""):
@@ -51,7 +53,7 @@ def split(arguments):
 
 def test_every_name_and_argument_is_still_there():
     found = signatures.surface()
-    for release in (FIRST, SECOND):
+    for release in PROGRAMS:
         for kind, names in load(release / "signatures.json").items():
             assert names.keys() <= found[kind].keys(), (release.name, kind, names.keys() - found[kind].keys())
             for name in filter(names.get, names):
@@ -78,6 +80,17 @@ def test_a_stored_report_of_a_general_model_keeps_its_keys_and_values(name, tole
         assert stored["simulation"].pop(check).keys() <= found["simulation"][check].keys()
     assert abs(found["simulation"]["mean"]["standard_errors_from_theory"] or 0) < 4
     assert_kept(found, stored, tolerance)
+
+
+def test_the_stored_files_of_a_census_keep_their_keys_and_values(tmp_path):
+    assert third_program.write_census_report(tmp_path) == 0
+    stored, found = (load(folder / "fit.json") for folder in (THIRD, tmp_path))
+    del stored["symfpt_version"]
+    assert stored.pop("model").partition("(")[0] == found["model"].partition("(")[0]  # It holds all digits of the fit.
+    assert_kept(found, stored, 2e-3)
+    assert found["format_version"] == 1
+    stored, found = (pandas.read_csv(folder / "risk.csv").to_dict("list") for folder in (THIRD, tmp_path))
+    assert_kept(found, stored, 2e-3)
 
 
 def test_a_stored_report_keeps_its_keys_and_their_meaning(tmp_path):

@@ -16,7 +16,11 @@ import symfpt as sf
 from symfpt._basics.precision import accuracy, refine
 from symfpt._diffusion.passages import Course, law_in_states
 from symfpt._models.base import dynamics_of_model
+from symfpt._passage.access import law_of
+from symfpt._solutions.back_ends import transform_at
 from symfpt._solutions.fundamental import Condition, Solutions
+from symfpt._solutions.transfer.route import route_of
+from symfpt._solutions.transfer.solver import Solver
 
 CASES, BITS = int(os.environ.get("SYMFPT_DIFFUSIONS", 24)), 60
 
@@ -63,6 +67,27 @@ def test_they_agree(seed):
         assert one.overlaps(other) and min(accuracy(one), accuracy(other)) >= BITS
         assert rounded[0] == pytest.approx(complex(one), rel=1e-10, abs=0)
     assert ask(taylor, np.array([lam]))[1][0] == pytest.approx(complex(balls[0][1]), rel=1e-10, abs=0)
+
+
+def random_typed_model(rng):
+    """One that is of no family."""
+    a, b, sigma = (round(rng.uniform(*span), 2) for span in ((0.2, 2), (1, 4), (0.4, 1.2)))
+    drift = rng.choice(["a*x*(1 - x/b) - x/(1 + x)", "a*x*exp(-x/b) - x/3", "a - x**3/b", "a*Min(x, b) - x**2/2"])
+    noise = rng.choice(["x", "sqrt(x + x**2)", "(1 + x)"])
+    return sf.Diffusion(drift, f"{sigma}*{noise}", domain=(0, "inf"), a=a, b=b)
+
+
+@pytest.mark.parametrize("seed", range(CASES // 2))
+def test_they_agree_without_a_family(seed):
+    rng = random.Random(seed)
+    model, (low, start, high) = random_typed_model(rng), (n / 20 for n in sorted(rng.sample(range(8, 80), 3)))
+    behind = rng.choice([{"before": low}, {"reflect": low}, {}])
+    T = model.first_passage(start, high, **behind) if behind else model.first_passage(start, low)
+    problem, lam = law_of(T).problems[0], complex(rng.uniform(0.05, 3), rng.choice([0, rng.uniform(-5, 5)]))
+    (ball,) = refine(lambda: [transform_at(problem, acb(lam))], BITS)
+    rounded = np.exp(Solver(route_of(problem)).solve(np.array([lam])).log_transform)
+    assert accuracy(ball) >= BITS
+    assert rounded[0] == pytest.approx(complex(ball), rel=1e-10, abs=0)
 
 
 def test_the_logger_tells_the_back_end_the_cut_and_the_precision(caplog):

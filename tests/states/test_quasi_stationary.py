@@ -94,3 +94,9 @@ def test_it_is_the_limit_of_the_survivors():
 def test_refusals_name_their_cause(passage, words):
     with pytest.raises(sf.ParameterError, match=words):
         passage.quasi_stationary()
+
+
+@pytest.mark.parametrize("unit", [1e4, 1e-7])
+def test_the_unit_of_the_state_does_not_matter(unit):
+    plain, scaled = (sf.OrnsteinUhlenbeck(1, 2 * x, x).first_passage(2 * x, 0).quasi_stationary() for x in (1, unit))
+    assert scaled.mean() == pytest.approx(unit * plain.mean(), rel=1e-9)

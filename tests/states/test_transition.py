@@ -292,3 +292,26 @@ def test_it_passes_between_processes():
 def test_bad_input(call, words):
     with pytest.raises(sf.ParameterError, match=words):
         call()
+
+
+@pytest.mark.parametrize(("low", "high"), [(105, 106), (60, 60.01), (140, 140.5)])
+def test_the_expectation_of_a_narrow_indicator(low, high):
+    law = sf.GeometricBrownianMotion(0, 0.2).transition(100, 1)
+    assert law.expect(lambda y: low < y < high) == pytest.approx(law.cdf(high) - law.cdf(low), rel=1e-7)
+
+
+def test_a_function_that_is_0_wherever_it_is_tried_gets_a_warning():
+    with pytest.warns(sf.AccuracyWarning, match="lb and ub"):
+        assert sf.GeometricBrownianMotion(0, 0.2).transition(100, 1).expect(lambda y: 105 < y < 105 + 1e-9) == 0
+
+
+def test_a_population_of_a_thousand():
+    model = sf.Diffusion("x*(1 - x/1000)", "sqrt(x)")
+    law, sizes = model.transition(700, 1), model.paths(700, [1], 4000, seed=1)[:, 0]
+    assert stats.kstest(sizes, law.cdf).pvalue > 1e-3
+    surviving = model.first_passage(700, 0).quasi_stationary()
+    assert surviving.mean() == pytest.approx(model.transition(700, 30).mean(), rel=1e-8)
+
+
+def test_a_state_that_is_driven_away():
+    assert sf.Diffusion("x", "1").transition(1, 10).median() == pytest.approx(math.exp(10), rel=1e-9)

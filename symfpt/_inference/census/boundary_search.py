@@ -113,7 +113,7 @@ def _highest(likelihood: CensusLikelihood) -> Found:
 def search_with_limits(likelihood: CensusLikelihood) -> Found:
     """The highest maximum, and the others that were met. Those have ±inf for a coordinate at its limit."""
     origin = np.zeros(len(likelihood.free))
-    if likelihood.stages.last_leg or not likelihood.base.splits:
+    if likelihood.stages.absorbed or not likelihood.base.splits:
         likelihood.terms(origin, rough=True)  # This says why, if a count has no likelihood under such a model.
     if not math.isfinite((found := _highest(likelihood)).optimum.value):
         likelihood.terms(origin, rough=True)

@@ -100,7 +100,16 @@ def _nodes(stages: Stages, stage: int, half: float, step: float, edges: Floats) 
         positions, weights = lattice(centre, half, step), np.array(step)
     else:
         raise AccuracyError(f"the count at the time {stages.times[stage]:.10g} lies too far outside the domain")
-    return Nodes(positions, (count_likelihood(stages, stage, positions) + np.log(weights))[None])
+    log_weights = count_likelihood(stages, stage, positions) + np.log(weights)
+    return Nodes(positions, (log_weights - (0 if stage else _log_chance_inside(stages, edges)))[None])
+
+
+def _log_chance_inside(stages: Stages, edges: Floats) -> float:
+    """The log density of the first count, under a prior that is flat on the domain."""
+    from scipy.special import ndtr
+
+    near, far = (edges[[0, -1]] - stages.positions[0]) / stages.errors[0]
+    return math.log(ndtr(-near) - ndtr(-far) if near > 0 else ndtr(far) - ndtr(near))
 
 
 class _Chain:
@@ -152,7 +161,8 @@ class _Chain:
 
 def filter_terms(stages: Stages, sdes: Sdes, ending: Ending | None, rough: bool) -> Filtered:
     """The filter, with windows that hold the law given all counts. Unless it is `rough`, finer nodes confirm it."""
-    every = [sdes(inputs) for inputs in dict.fromkeys(stages.inputs or [stages.last_leg[1] if stages.last_leg else ()])]
+    inputs = stages.inputs or [stages.absorbed.inputs if stages.absorbed else ()]
+    every = list(map(sdes, dict.fromkeys(inputs)))
     edges = _edges(stages, every)
     inner = np.nextafter(edges[[0, -1]], [math.inf, -math.inf]) + np.array([1, -1]) * stages.errors.min()
     states = stages.states(np.clip(stages.positions, *np.sort(inner)))

@@ -207,7 +207,7 @@ def likelihood_of(census: Census, start: Process, free: tuple[str, ...]) -> Cens
             value or dynamics.domain(name) == "real"
         ):
             raise refuse(f"the starting value of the free {name}", start.parameters[name], "positive and finite")
-    if (terms := len(likelihood.weights) - max(likelihood.stages.zeros - 1, 0)) < len(free):
+    if (terms := len(likelihood.weights) - likelihood.stages.certain_counts) < len(free):
         raise ParameterError(f"{len(free)} parameters need {len(free) + 1} counts at least, and there are {terms + 1}")
     if not likelihood.typical_move:
         raise ParameterError("the positive counts never change, so the likelihood has no maximum")

@@ -87,8 +87,9 @@ class Census:
     def log_likelihood(self, model: Process) -> float:
         """The log density of the sizes under a `model`, given the first, to an estimated 1e-8.
 
-        With counting error, the first true size has a flat prior in its logarithm. A count of 0 is extinction, and has
-        that probability, if the model can die out and no later count is positive; otherwise it is refused.
+        With counting error, the first true size has a prior that is flat in its logarithm, over the model's domain. A
+        count of 0 is extinction, and has that probability, if the model can die out and no later count is positive;
+        otherwise it is refused. A count at any other end that absorbs, such as a fixation at 1, is read alike.
 
         >>> import symfpt as sf
         >>> round(Census([0, 1, 3], [20, 26, 22]).log_likelihood(sf.Logistic(r=0.3, K=26, sigma=0.27)), 4)
@@ -148,7 +149,9 @@ def census_in_words(census: Census, with_error: bool = True) -> str:
 def stages_for(census: Census, dynamics: Dynamics, errors: Floats | None = None) -> Stages:
     """The census as this model sees it, with other `errors` if they are given."""
     errors = errors_of(census) if errors is None else errors
-    return stages_of(census.times, census.sizes, errors, census.inputs, is_logarithmic(dynamics))
+    ends = dict(zip((False, True), map(to_float, dynamics.bounds), strict=True))
+    exits = [x for up, x in ends.items() if x in census.sizes and dynamics.sde(S.One).boundary(up).name == "exit"]
+    return stages_of(census.times, census.sizes, errors, census.inputs, is_logarithmic(dynamics), exits)
 
 
 def _check_effect(dynamics: Dynamics, name: str, varied: Iterable[str]) -> None:

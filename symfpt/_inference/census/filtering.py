@@ -15,7 +15,7 @@ NODE_SPACING, FINER = 0.8, 0.75  # in widths of a bell, which leaves an error of
 
 #: From the index of a leg and the log masses at the nodes where it starts: the log densities at those where it ends.
 Carry = Callable[[int, Floats], Floats]
-#: From positions at the last stage: the log probability of extinction by the time of the first count of 0.
+#: From positions at the last stage: the log probability of absorption by the time of the next count.
 Ending = Callable[[Floats], Floats]
 
 
@@ -54,7 +54,7 @@ def lattice_steps(stages: Stages, noise: Floats, spacing: float) -> Floats:
 
     Each is one unit times a power of 2, so that the stages share their nodes. An exact count has the step 0.
     """
-    rates, last = 1 / stages.gaps, 1 / stages.last_leg[0] if stages.last_leg else 0
+    rates, last = 1 / stages.gaps, 1 / stages.absorbed.gap if stages.absorbed else 0
     wanted = spacing * (stages.errors**-2.0 + (np.append(0, rates) + np.append(rates, last)) / noise**2) ** -0.5
     unit = np.quantile(wanted[stages.errors > 0], 0.1, method="lower")  # Most stages can then use it as it is.
     return unit * 2 ** np.floor(np.log2(wanted / unit))
@@ -74,7 +74,7 @@ def count_likelihood(stages: Stages, stage: int, positions: Floats) -> Floats:
 
 
 def filtered(nodes: list[Nodes], carry: Carry, ending: Ending | None) -> Filtered:
-    """The filter through all stages. The first position has a flat prior. An `ending` adds a last term."""
+    """The filter through all stages. The weights of the first nodes must add up to 1. An `ending` adds a last term."""
     masses = nodes[0].log_weights
     laws, scales = [masses], []
     for leg in range(len(nodes) - (ending is None)):
@@ -87,7 +87,7 @@ def filtered(nodes: list[Nodes], carry: Carry, ending: Ending | None) -> Filtere
     # Only the greatest mass is made 1 on the way. The totals are then found for all stages at once.
     firsts = np.cumsum([0, *(law.shape[1] for law in laws[:-1])])
     totals = np.log(np.add.reduceat(np.exp(np.maximum(np.concatenate(laws, axis=1), -700)), firsts, axis=1))
-    totals[:, 0] = 0  # The prior is flat, so the first count has the density 1, whatever the nodes make of it.
+    totals[:, 0] = 0  # That is the first total, whatever the nodes make of it.
     terms = np.concatenate([totals[:, :0], *scales], axis=1) + np.diff(totals, axis=1)
     return Filtered(terms, [(each.positions, law) for each, law in zip(nodes, laws, strict=False)])
 

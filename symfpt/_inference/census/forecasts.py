@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._basics.inputs import Floats, exact
+from ..._basics.numbers import to_float
 from ..._diffusion.sde import Sde
 from ..._paths.trajectories import paths
 from ..._plots.counts_figure import QUANTILES, Fan
@@ -44,7 +45,8 @@ def recounted(census: Census, trial: Trial, errors: Floats, rng: "np.random.Gene
         rows = list(group)
         times = census.times[rows] - census.times[rows[0] - 1]
         states[rows] = _paths(trial.sde(held), states[rows[0] - 1], times, 1, rng)[0]
-    sizes = np.where(np.isnan(census.sizes), math.nan, _counted(stages, states, errors, rng))
+    is_absorbed = np.isin(states, list(map(to_float, trial.base.dynamics.bounds)))
+    sizes = np.where(np.isnan(census.sizes), math.nan, _counted(stages, states, errors * ~is_absorbed, rng))
     sizes[first] = census.sizes[first]
     return sizes
 
@@ -76,6 +78,6 @@ def forecasts(trial: Trial, future: Sde, horizon: float) -> tuple[Fan, Fan]:
         states = ahead(trial.sde(stages.inputs[leg]), starts[leg], stages.gaps[leg : leg + 1])
         one_step.append(np.quantile(_counted(stages, states, stages.errors[leg + 1], rng), QUANTILES, method="nearest"))
     times = np.linspace(0, horizon, _FAN_TIMES)
-    last, states = (stages.last_leg[0], np.zeros(1)) if stages.last_leg else (0, starts[-1])
+    last, states = (stages.absorbed.gap, np.array([stages.absorbed.end])) if stages.absorbed else (0, starts[-1])
     fan = np.quantile(ahead(future, states, times), QUANTILES, axis=0, method="nearest")
     return Fan(stages.times[legs + 1], np.transpose(one_step)), Fan(stages.times[-1] + last + times, fan)

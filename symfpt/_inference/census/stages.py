@@ -4,9 +4,9 @@ The position is the coordinate in which the counting error is normal: log x, or 
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -27,14 +27,25 @@ def log_normal(deviation: Floats | float, scale: Floats | float) -> Floats:
     return -0.5 * np.square(deviation / scale) - np.log(scale) - 0.5 * math.log(2 * math.pi)
 
 
+class Absorption(NamedTuple):
+    """The last so many `counts` are at an `end` that holds the population, such as 0. Those have no error.
+
+    The first of them comes a `gap` after the last stage, under these `inputs`.
+    """
+
+    end: float
+    counts: int
+    gap: float
+    inputs: Inputs
+
+
 @dataclass(frozen=True)
 class Stages:
     """The distinct times of the counts, and the times between them at which an input changes.
 
     `errors` is 0 for an exact count. It is infinite where there is none, and the position is then interpolated.
     Counts at one time are merged into their weighted mean, and `repeats` has the log density of each given those
-    before it. `inputs[i]` holds from stage i to the next. `last_leg` is the time from the last stage to a count of 0,
-    with the inputs on the way, and `zeros` the number of such counts.
+    before it. `inputs[i]` holds from stage i to the next. If the population is `absorbed`, the stages end before that.
     """
 
     logarithmic: bool
@@ -43,8 +54,7 @@ class Stages:
     errors: Floats
     inputs: list[Inputs]
     repeats: Floats
-    last_leg: tuple[float, Inputs] | None = None
-    zeros: int = 0
+    absorbed: Absorption | None = None
 
     @property
     def gaps(self) -> Floats:
@@ -54,6 +64,11 @@ class Stages:
     def is_exact(self) -> bool:
         """Whether the state is known at every stage, so that the likelihood is a product of transition densities."""
         return not self.errors.any()
+
+    @property
+    def certain_counts(self) -> int:
+        """The number of counts that only repeat an absorption."""
+        return self.absorbed.counts - 1 if self.absorbed else 0
 
     def states(self, positions: Floats) -> Floats:
         return np.exp(positions) if self.logarithmic else positions
@@ -74,8 +89,8 @@ def _merged(time: float, positions: Floats, errors: Floats, logarithmic: bool) -
     return mean, math.sqrt(variance), terms
 
 
-def _first_zero(times: Floats, sizes: Floats) -> float:
-    """The time of the first count of 0, or infinity. What such a count cannot mean is refused."""
+def _check_positive(times: Floats, sizes: Floats) -> None:
+    """Refuse a negative size, and a count of 0 that cannot mean extinction."""
     if (sizes < 0).any():
         at = int((sizes < 0).argmax())
         raise ParameterError(f"the size at the time {times[at]:.10g} is {sizes[at]:g}, but the model's are positive")
@@ -86,15 +101,30 @@ def _first_zero(times: Floats, sizes: Floats) -> float:
             f"since {sizes[later][0]:g} were counted at {times[later][0]:.10g}. Mark it as missing, or use a model on "
             "the real line"
         )
-    if not (sizes > 0).any():
-        raise ParameterError("every count is 0, so there is no population to follow")
-    return first
 
 
-def stages_of(times: Floats, sizes: Floats, errors: Floats, inputs: Mapping[str, Floats], logarithmic: bool) -> Stages:
-    """The stages of rows that are in the order of time. A missing size is NaN."""
-    extinct = _first_zero(times, sizes) if logarithmic else math.inf
-    alive = ~np.isnan(sizes) & (times < extinct)
+def _first_absorbed(times: Floats, sizes: Floats, end: float) -> float:
+    """The time from which on every count is at the `end`."""
+    if not (inside := ~np.isnan(sizes) & (sizes != end)).any():
+        raise ParameterError(f"every count is {end:g}, so there is no population to follow")
+    return float(times[(sizes == end) & (times > times[inside].max())].min(initial=math.inf))
+
+
+def stages_of(
+    times: Floats,
+    sizes: Floats,
+    errors: Floats,
+    inputs: Mapping[str, Floats],
+    logarithmic: bool,
+    exits: Collection[float] = (),
+) -> Stages:
+    """The stages of rows that are in the order of time. A missing size is NaN. `exits` are the ends that absorb."""
+    if logarithmic:
+        _check_positive(times, sizes)
+    last = float(sizes[~np.isnan(sizes)][-1])
+    is_at_an_end = last in exits or (logarithmic and last == 0)
+    absorbed = _first_absorbed(times, sizes, last) if is_at_an_end else math.inf
+    alive = ~np.isnan(sizes) & (times < absorbed)
     every = np.log(sizes[alive]) if logarithmic else sizes[alive]
     errors = np.where(errors > max(_UNFELT * np.ptp(every), _UNRESOLVED * np.abs(every).max()), errors, 0)
     distinct, starts = np.unique(times, return_index=True)
@@ -106,22 +136,22 @@ def stages_of(times: Floats, sizes: Floats, errors: Floats, inputs: Mapping[str,
             positions = np.log(sizes[counted]) if logarithmic else sizes[counted]
             mean, error, terms = _merged(time, positions, errors[counted], logarithmic)
             kept.append((time, mean, error, held))
-            if (
-                terms and logarithmic and len(kept) > 1
-            ):  # The stage's term will be one in the mean, not the first count.
+            # The stage's term will be a density in the mean, and not in the first count.
+            if terms and logarithmic and len(kept) > 1:
                 terms[-1] += mean - positions[0]
             repeats += terms
-        elif kept and held != kept[-1][3] and time < (times[alive][-1] if extinct == math.inf else extinct):
+        elif kept and held != kept[-1][3] and time < (times[alive][-1] if absorbed == math.inf else absorbed):
             kept.append((time, math.nan, math.inf, held))
     at, means, spreads = np.array([stage[:3] for stage in kept]).T
     means = np.interp(at, at[spreads < math.inf], means[spreads < math.inf])
     held_by_stage = [stage[3] for stage in kept]
     stages = Stages(logarithmic, at, means, spreads, held_by_stage[:-1], np.array(repeats))
-    if extinct == math.inf:
+    if absorbed == math.inf:
         return stages
     if spreads[-1] == math.inf:
         raise ParameterError(
-            f"an input changes at the time {at[-1]:.10g}, between the last positive count and the count of 0, and "
+            f"an input changes at the time {at[-1]:.10g}, between the count of {last:g} and the one before it, and "
             "that likelihood is not supported; give those rows one value"
         )
-    return replace(stages, last_leg=(extinct - at[-1], held_by_stage[-1]), zeros=int((sizes == 0).sum()))
+    counts = int((sizes[times >= absorbed] == last).sum())
+    return replace(stages, absorbed=Absorption(last, counts, absorbed - at[-1], held_by_stage[-1]))

@@ -52,6 +52,11 @@ class Formulation:
         low, high = self.dynamics.bounds
         return low in (0, S.NegativeInfinity) and high == S.Infinity and is_smooth(*self.formulas)
 
+    @cached_property
+    def may_have_features(self) -> bool:
+        """Whether the formulas are more than polynomials, which cannot change quickly and change back."""
+        return not all(formula.is_polynomial(X) for formula in self.formulas)
+
     def has_constant_noise(self, logarithmic: bool) -> bool:
         """Whether the position's noise is constant. Where the splitting then fails, the transition law is dearer."""
         return not (self.formulas[1] / X ** int(logarithmic)).has(X)
@@ -82,31 +87,38 @@ class Trial:
     def has_narrow_feature(self) -> bool:
         """Whether the drift or the noise has a feature that the splitting could overlook. The families have none."""
         stages = self.stages
-        if not stages.inputs or (sde := self.sde(stages.inputs[0])).normal_form or not sde.landmarks:
+        if not self.base.may_have_features:
             return False
-        with np.errstate(all="ignore"):
-            places, widths = np.array(sde.landmarks).T
-            return bool((widths**2 * sde.coefficients(places)[1] < 2 * _NARROW**2 * stages.gaps.max()).any())
+        for sde in map(self.sde, dict.fromkeys(stages.inputs)):
+            if not sde.normal_form and sde.landmarks:
+                places, widths = np.array(sde.landmarks).T
+                with np.errstate(all="ignore"):
+                    if (widths**2 * sde.coefficients(places)[1] < 2 * _NARROW**2 * stages.gaps.max()).any():
+                        return True
+        return False
 
     def _ending(self, rough: bool) -> Ending | None:
-        """The log probability of extinction on the last leg, if that leads to a count of 0."""
-        if self.stages.last_leg is None:
+        """The log probability of absorption on the last leg, if that leads to a count at an end."""
+        if (stages := self.stages).absorbed is None:
             return None
-        gap, inputs = self.stages.last_leg
+        end, _, gap, inputs = stages.absorbed
         dynamics, sde = self.dynamics(inputs), self.sde(inputs)
-        if sde.low != 0 or sde.boundary(False).name != "exit":
-            fate = "reflects there" if sde.low == 0 and sde.boundary(False).name == "regular" else "never gets there"
+        up = end == to_float(sde.high)
+        level = sde.high if up else sde.low
+        if (kind := sde.boundary(up).name if to_float(level) == end else None) != "exit":
             raise ParameterError(
-                f"the count of 0 at the time {self.stages.times[-1] + gap:.10g} has no likelihood, since the model "
-                f"{fate}. Mark it as missing, or use a model that can die out, such as one with the noise sigma*sqrt(x)"
+                f"the count of {end:g} at the time {stages.times[-1] + gap:.10g} has no likelihood, since the model "
+                f"{'reflects there' if kind == 'regular' else 'never gets there'}. Mark it as missing, or use a model "
+                "that can die out, such as one with the noise sigma*sqrt(x)"
             )
 
-        def log_extinction(positions: Floats) -> Floats:
-            within_gap = Sample(np.full(len(positions), gap), lower=0, x0=np.exp(positions))
-            passage = dynamics.model.first_passage(float(np.exp(positions[0])), 0)
-            return Rows(within_gap, np.arange(len(positions))).terms(passage, Rough if rough else Untabulated, None)
+        def log_absorption(positions: Floats) -> Floats:
+            starts = stages.states(positions)
+            within_gap = Sample(np.full(len(starts), gap), lower=0, x0=starts)
+            passage = dynamics.model.first_passage(float(starts[0]), level)
+            return Rows(within_gap, np.arange(len(starts))).terms(passage, Rough if rough else Untabulated, None)
 
-        return log_extinction
+        return log_absorption
 
     def _check_domain(self) -> None:
         stages = self.stages
@@ -156,4 +168,4 @@ class Trial:
         # A stage without a count has no term of its own, but for what its window leaves out.
         counted = np.flatnonzero(stages.errors < math.inf)
         terms = np.add.reduceat(found[: counted[-1]], counted[:-1]) - stages.positions[counted[1:]] * stages.logarithmic
-        return np.concatenate([terms, stages.repeats, found[counted[-1] :], np.zeros(max(stages.zeros - 1, 0))])
+        return np.concatenate([terms, stages.repeats, found[counted[-1] :], np.zeros(stages.certain_counts)])

@@ -43,6 +43,12 @@ def log_series(problem: Problem, order: int) -> list[arb]:
         return terms(-logarithm(behind(problem).growth(problem.threshold, AsSeries(order))), order + 1)
 
 
+def slope_of_mean(problem: Problem) -> arb:
+    """How fast the mean falls as the start moves towards the threshold, for a passage that is certain."""
+    with working(length=2):
+        return terms(behind(problem).log_slope(AsSeries(1)), 2)[1]
+
+
 def transform_at(problem: Problem, mu: acb) -> acb:
     """E exp(−μT), which is G at the start over G at the threshold."""
     return 1 / behind(problem).growth(problem.threshold, AtPoint(mu))

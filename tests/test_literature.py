@@ -1,0 +1,72 @@
+"""Checks that need no reference, over the models of the literature: units, the order of numbers, and the ways out."""
+
+import itertools
+
+import pytest
+import sympy
+from literature import LITERATURE, VIEWS, Scaled, viewed
+from ways_out import FOLDED, UNFOLDED
+
+import symfpt as sf
+
+UNITS = [(9, 9), (-9, -9), (9, -9), (-9, 9)]
+FORMULAS = {
+    "mean": lambda scaled, T: T.mean(),
+    "transform": lambda scaled, T: T.laplace(1 / scaled.late),
+    "stationary density": lambda scaled, T: T.model.stationary_density(scaled.between),
+}
+#: Formulas with special functions and at most one integral. SymPy's quadrature is not to be trusted with two.
+SOLVABLE = [
+    *itertools.product(["the 3/2 model", "Jacobi"], FORMULAS),
+    ("logistic with immigration", "mean"),
+    ("logistic with immigration", "stationary density"),
+    ("Wright-Fisher, selection", "mean"),
+    ("dry friction", "transform"),
+    ("dry friction", "stationary density"),
+]
+
+
+def outcome(call, *arguments):
+    """The value, or None where the question does not apply to the model."""
+    try:
+        return call(*arguments)
+    except sf.ParameterError:
+        return None
+
+
+@pytest.mark.sampled(37)
+@pytest.mark.parametrize("units", UNITS, ids=str)
+@pytest.mark.parametrize("view", VIEWS)
+@pytest.mark.parametrize("name", LITERATURE)
+def test_the_units_change_no_answer(name, view, units):
+    case = LITERATURE[name]
+    plain, scaled = (outcome(viewed, each, view) for each in (Scaled(case), Scaled(case, *units)))
+    assert scaled == (plain and pytest.approx(plain, rel=VIEWS[view][-1], abs=0))
+
+
+def in_symbols(name, formula):
+    """The formula with every parameter left open, their values, and its value when those are put in first."""
+    scaled = Scaled(case := LITERATURE[name])
+    if (numeric := outcome(FORMULAS[formula], scaled, scaled.passage())) is None:
+        pytest.skip("the model has no stationary law")
+    symbolic = FORMULAS[formula](scaled, scaled.passage(**dict.fromkeys(case["parameters"])))
+    values = {symbol: sympy.Rational(case["parameters"][symbol.name]) for symbol in symbolic.free_symbols}
+    return symbolic, values, float(numeric.evalf())
+
+
+@pytest.mark.sampled(7)
+@pytest.mark.parametrize("formula", FORMULAS)
+@pytest.mark.parametrize("name", LITERATURE)
+def test_symbols_first_agree_with_numbers_first_on_every_way_out(name, formula):
+    symbolic, values, truth = in_symbols(name, formula)
+    for way, value in FOLDED.items():
+        assert float(value(symbolic, values)) == pytest.approx(truth, rel=1e-9, abs=0), way
+
+
+@pytest.mark.sampled(2)
+@pytest.mark.parametrize(("name", "formula"), SOLVABLE)
+def test_an_unfolded_formula_keeps_its_value(name, formula):
+    symbolic, values, truth = in_symbols(name, formula)
+    for way, value in UNFOLDED.items():
+        if "scipy" not in way or not sf.unfold(symbolic).has(sympy.hyper, sympy.meijerg):  # SymPy has no such code.
+            assert complex(value(symbolic, values)) == pytest.approx(truth, rel=1e-6, abs=0), way
