@@ -49,10 +49,10 @@ def test_a_density_whose_factors_are_beyond_floats():
 
 
 def test_unfolded_sums_in_mpmath():
-    variance = sf.Logistic(1, 10, b).first_passage(3, 5).variance()
-    assert sf.unfold(variance).has(sympy.Sum)
-    truth = float(variance.subs(b, 0.7).evalf())
-    assert float(by_mpmath(sf.unfold(variance), {b: 0.7})) == pytest.approx(truth, rel=1e-8)
+    density = sf.unfold(sf.BrownianMotion(0, 1).first_exit(1, 0, 3).density(t))
+    assert density.has(sympy.Sum)
+    truth = sf.BrownianMotion(0, 1).first_exit(1, 0, 3).distribution().pdf(0.7)
+    assert float(by_mpmath(density, {t: 0.7})) == pytest.approx(truth, rel=1e-9)
 
 
 def test_airys_slopes_in_mpmath():
