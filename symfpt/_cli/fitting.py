@@ -61,7 +61,17 @@ def add_flags(command: ArgumentParser) -> None:
         help="an interval for mean, variance, probability, decay_rate, median, cdf:T, sf:T or ppf:P",
     )
     command.add_argument("--method", choices=METHODS, default=METHODS[0], help="laguerre is the paper's")
-    command.add_argument("--intervals", choices=INTERVALS, default=INTERVALS[0])
+    command.add_argument(
+        "--intervals", choices=INTERVALS, help="of the parameters (default: wald; for a census, profile)"
+    )
+    command.add_argument(
+        "--bounds",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="NAME=LOW:HIGH",
+        help="an end left out is no limit, as in r=:",
+    )
     command.add_argument("--level", default="0.95", help="of the intervals (default: %(default)s)")
     command.add_argument("--replicates", type=whole_number, default=200, help="of the bootstrap (default: %(default)s)")
     command.add_argument("--seed", type=seed_number, help="of the bootstrap")
@@ -83,11 +93,21 @@ def _quantity(text: str) -> str | Callable[[Passage], float]:
     return lambda passage: getattr(passage.distribution(), name)(at)
 
 
+def _bounds(text: str) -> tuple[str, list[str | None]]:
+    """A value of --bounds, as `fit` takes it."""
+    name, _, pair = text.partition("=")
+    if pair.count(":") != 1:
+        raise refuse("--bounds", text, "NAME=LOW:HIGH, where either end may be left out")
+    return name.strip(), [end.strip() or None for end in pair.split(":")]
+
+
 def _against_pooled(result: Fit, options: Namespace) -> Comparison | None:
     """The test of a fit by groups against one in which they share all parameters."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AccuracyWarning)  # compare() says what matters of it
-        pooled = fitted(result.sample, passage_from(options), " ".join(options.free), method=options.method)
+        pooled = fitted(
+            result.sample, passage_from(options), " ".join(options.free), method=options.method, bounds=options.bounds
+        )
     try:
         return result.compare(pooled)
     except (AccuracyError, ParameterError) as error:
@@ -132,6 +152,8 @@ def fit(options: Namespace) -> None:
             raise refuse("--plot", str(options.plot), "a .png, .pdf or .svg file")
     if (options.file is None) == (options.census is None):
         raise ParameterError("fit needs one file: of passage times, or of counts after --census")
+    options.intervals = options.intervals or ("wald" if options.census is None else "profile")
+    options.bounds = dict(map(_bounds, options.bounds))
     if options.census is not None:
         census_command.fit_census(options, level, wanted)
         return
@@ -142,7 +164,9 @@ def fit(options: Namespace) -> None:
             raise ParameterError("--interval needs --x0, the start for which the quantity is wanted")
         options.x0 = float(sample.x0[0])
     free, by_group = " ".join(options.free), " ".join(options.by_group)
-    result = fitted(sample, passage_from(options), free, by_group=by_group, method=options.method)
+    result = fitted(
+        sample, passage_from(options), free, by_group=by_group, method=options.method, bounds=options.bounds
+    )
     intervals = result.confidence_intervals(level, options.intervals, replicates=options.replicates, seed=options.seed)
     test = _against_pooled(result, options) if by_group and len(result.passages) > 1 else None
     quantities = {text: result.interval(quantity, level) for text, quantity in wanted.items()}

@@ -1,7 +1,7 @@
 """`fit`: its arguments checked, and the search."""
 
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any, TypeVar, overload
@@ -9,18 +9,19 @@ from typing import Any, TypeVar, overload
 import numpy as np
 
 from .._basics.errors import ParameterError, warn
-from .._basics.inputs import choice, refuse
+from .._basics.inputs import Number, choice, number, refuse
 from .._basics.progress import with_progress
 from .._forward.random_start import RandomStart
 from .._models.base import Process
 from .._passage.access import domain_of, numeric_case
 from .._passage.passage import Passage
 from .._samples.sample import Sample, as_sample, groups_of, weights_of
-from .census.boundary_search import search_with_limits
 from .census.census_fit import CensusFit
 from .census.census_likelihood import ERROR, likelihood_of
 from .census.counts import Census, dynamics_for
+from .census.guided_search import guided_search
 from .likelihood import Likelihood
+from .objective import Bounds, Objective
 from .result import FitResult, labelled_notes
 from .sample_fit import METHODS, Fit
 from .search import climb, search
@@ -31,6 +32,8 @@ _GAMMA_ORDER = 2  # the approximant of this order is a plain Gamma law, whose li
 
 #: Names of parameters: a list, or one string with spaces or commas between them.
 Names = str | Iterable[str]
+#: For some names, the least and the greatest value. None is no limit.
+Limits = Mapping[str, Sequence[Number | None]]
 Result = TypeVar("Result", bound=FitResult[Any])
 
 
@@ -87,21 +90,58 @@ def _with_warnings(result: Result) -> Result:
     return result
 
 
-def _fit_census(census: Census, model: object, free: Names, executor: Executor | None) -> CensusFit:
+def _bounds(given: Limits | None, free: tuple[str, ...]) -> Bounds:
+    """The argument `bounds`, with an infinity for each None."""
+    if not isinstance(given, Mapping | None):
+        raise refuse("bounds", given, 'a dict of pairs, such as {"r": (None, None)}')
+    found = []
+    for name, pair in (given or {}).items():
+        what = f"the bounds of {choice('a name in bounds', name, free)}"
+        if isinstance(pair, str) or not hasattr(pair, "__len__") or len(pair) != 2:
+            raise refuse(what, pair, "a pair (low, high), with None for no limit")
+        low, high = (
+            way * math.inf if end is None else float(number(what, end, "real or infinite"))
+            for way, end in zip((-1, 1), pair, strict=True)
+        )
+        if not low < high:
+            raise refuse(what, pair, "a pair with the lower one first; to fix a parameter, leave it out of free")
+        found.append((name, low, high))
+    return tuple(found)
+
+
+def _check_starts(objective: Objective[Any]) -> None:
+    for name, low, high in objective.bounds:
+        if not low <= (start := objective.parameter(name).start) <= high:
+            raise refuse(f"the starting value of {name}", start, f"within its bounds, from {low:g} to {high:g}")
+
+
+def _fit_census(
+    census: Census, model: object, free: Names, bounds: Limits | None, executor: Executor | None
+) -> CensusFit:
     if not isinstance(model, Process):
         raise refuse("start", model, "a model for a census, such as Logistic(r=0.3, K=26, sigma=0.3)")
     if not (names := _names("free", free, dict.fromkeys([*model.parameters, ERROR]))):
         raise refuse("free", free, "the names to estimate, each once")
-    likelihood = likelihood_of(census, dynamics_for(census, model, names).model, names)
-    return CensusFit(likelihood, search_with_limits(likelihood), executor)
+    likelihood = likelihood_of(census, dynamics_for(census, model, names).model, names, _bounds(bounds, names))
+    _check_starts(likelihood)
+    return CensusFit(likelihood, guided_search(likelihood), executor)
 
 
 @overload
 def fit(
-    data: Any, start: Passage, free: Names, *, by_group: Names = (), method: str = ..., executor: Executor | None = None
+    data: Any,
+    start: Passage,
+    free: Names,
+    *,
+    by_group: Names = (),
+    method: str = ...,
+    bounds: Limits | None = None,
+    executor: Executor | None = None,
 ) -> Fit: ...
 @overload
-def fit(data: Census, start: Process, free: Names, *, executor: Executor | None = None) -> CensusFit: ...
+def fit(
+    data: Census, start: Process, free: Names, *, bounds: Limits | None = None, executor: Executor | None = None
+) -> CensusFit: ...
 @with_progress
 def fit(
     data: Any,
@@ -110,6 +150,7 @@ def fit(
     *,
     by_group: Names = (),
     method: str = "exact",
+    bounds: Limits | None = None,
     executor: Executor | None = None,
 ) -> Fit | CensusFit:
     """Estimate the `free` parameters or levels from passage times or from a census, by maximum likelihood.
@@ -119,6 +160,8 @@ def fit(
     - `free`: the names to estimate, as a list or as "r sigma". For a census, "error" may be among them.
     - `by_group`: those of them that get a value for each group of the sample, such as "r[A]".
     - `method`: "exact" for the exact law, or "laguerre" for the paper's approximant.
+    - `bounds`: for some free names, the least and the greatest value, with None for no limit. A parameter of a typed
+      model that starts positive stays so, unless it has bounds such as `{"r": (None, None)}`.
     - `executor`: where the result's bootstrap runs.
 
     The result has `estimates`, `standard_errors`, the fitted `passage` (for a census, `model`),
@@ -133,7 +176,7 @@ def fit(
     if isinstance(data, Census):
         if by_group or method != "exact":
             raise ParameterError("a census is one population, and is fitted exactly: it takes no by_group or method")
-        return _with_warnings(_fit_census(data, start, free, executor))
+        return _with_warnings(_fit_census(data, start, free, bounds, executor))
     if isinstance(start, Process):
         raise ParameterError(
             "start must be a passage for passage times, such as model.first_passage(x0, threshold); "
@@ -145,8 +188,14 @@ def fit(
     numeric_case(start, "fit()")
     exact, names = choice("method", method, METHODS) == "exact", _free_names(free, start, sample)
     likelihood = Likelihood(
-        sample, start, names, _names("by_group", by_group or (), names), None if exact else _GAMMA_ORDER
+        sample,
+        start,
+        names,
+        _names("by_group", by_group or (), names),
+        None if exact else _GAMMA_ORDER,
+        _bounds(bounds, names),
     )
+    _check_starts(likelihood)
     _check(likelihood)
     found, tried = search(likelihood, np.zeros(len(likelihood.names))), {_GAMMA_ORDER}
     if not math.isfinite(found.optimum.value):

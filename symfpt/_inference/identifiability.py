@@ -17,6 +17,8 @@ def determined(optimum: Optimum) -> Floats:
     The Hessian's small eigenvalues are noisy, so the scores have a say too: a direction in which no observation's
     likelihood changes is flat, however many observations there are.
     """
+    if not optimum.information.size:
+        return optimum.information
     curvatures, axes = np.linalg.eigh(optimum.information)
     spreads, directions = np.linalg.eigh(optimum.scores.T @ optimum.scores)
     rank = int((curvatures > FLAT).sum())

@@ -55,7 +55,7 @@ def covariance_of(found: Found) -> Floats:
     return result
 
 
-def profile_end(terms: Terms, found: Found, index: int, z: float) -> float:
+def profile_end(terms: Terms, found: Found, limits: Floats, index: int, z: float) -> float:
     """Where the signed root of the deviance, profiled over the other parameters, equals z."""
     top, way, covariance = found.optimum.point, math.copysign(1, z), covariance_of(found)
     error, others = math.sqrt(covariance[index, index]), (found.edges == 0) & (np.arange(len(top)) != index)
@@ -63,11 +63,12 @@ def profile_end(terms: Terms, found: Found, index: int, z: float) -> float:
 
     def root_at(distance: float) -> float:
         nonlocal known
-        best = maximise_over(terms, known[1] + trend * (distance - known[0]), others, roughly=True)
+        best = maximise_over(terms, known[1] + trend * (distance - known[0]), others, limits=limits, roughly=True)
         known = (distance, best.point) if root_of(found, best.value) < _NEAR_THE_END * abs(z) else known
         return root_of(found, best.value)
 
-    return float(top[index] + way * crossing(root_at, abs(z), min(abs(z) * error, 1), FAR))
+    far = min(FAR, abs(limits[int(z > 0), index] - top[index]))
+    return float(top[index] + way * crossing(root_at, abs(z), min(abs(z) * error, 1, far), far))
 
 
 def one_sided(level: float) -> float:
@@ -85,16 +86,16 @@ def step_back(terms: Terms, found: Found, point: Floats, index: int, goal: float
     return point + distance * back if distance < math.inf else None
 
 
-def bound_of(terms: Terms, found: Found, index: int, level: float) -> float:
-    """The one-sided bound of a coordinate that runs off.
+def bound_of(terms: Terms, found: Found, limits: Floats, index: int, goal: float) -> float:
+    """Where the root of the deviance reaches the goal, as a coordinate comes back from its edge.
 
     A step in it costs only its own group, so it goes the whole way before the others follow.
     """
-    point, goal = found.optimum.point, one_sided(level)
+    point = found.optimum.point
     for turn in range(_MAX_TURNS):
         if (moved := step_back(terms, found, point, index, goal, _LATER_GUESS if turn else 1)) is None:
             return -found.edges[index] * math.inf
-        point = (best := maximise_over(terms, moved, found.edges == 0, roughly=True)).point
+        point = (best := maximise_over(terms, moved, found.edges == 0, limits=limits, roughly=True)).point
         if root_of(found, best.value) > goal - 2 * _ROOT_TOLERANCE:
             break
     return float(point[index])

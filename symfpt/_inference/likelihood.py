@@ -16,13 +16,14 @@ from .._expressions.variables import TIME, X
 from .._floats.continuous import Continuous
 from .._floats.table import Rough, Untabulated
 from .._passage.access import domain_of, dynamics_of, law_of, varies
+from .._passage.dynamics import Dynamics
 from .._passage.levels import first_value
 from .._passage.passage import Passage
 from .._passage.spec import levels_of, replaced
 from .._samples.sample import Sample, entries_of, groups_of, weights_of
 from .._solutions.transfer.route import route_of
 from .nesting import groups_lie_within, is_special_case, same_observations
-from .objective import FreeParameter, Label, Objective
+from .objective import Bounds, FreeParameter, Label, Objective
 from .resampling import redrawn, unit_by_unit
 from .sweep import check_quantity, evaluate
 from .terms import Rows
@@ -42,6 +43,11 @@ class Likelihood(Objective[Passage]):
     free: tuple[str, ...]
     by_group: tuple[str, ...] = ()
     order: int | None = None
+    bounds: Bounds = ()
+
+    @property
+    def written(self) -> Dynamics:
+        return dynamics_of(self.start)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Likelihood, tuple(getattr(self, each.name) for each in fields(self))
@@ -62,7 +68,7 @@ class Likelihood(Objective[Passage]):
         return np.concatenate([weights_of(self.sample)[rows.items] for rows in self._rows.values()])
 
     def parameter(self, name: str) -> FreeParameter:
-        real = domain_of(self.start, name) == "real"
+        real = domain_of(self.start, name) == "real" or self.is_let_below_0(name)
         return FreeParameter(to_float(self.start.parameters[name]), self._unit(name) if real else None)
 
     def _unit(self, name: str) -> float:

@@ -9,12 +9,18 @@ import numpy as np
 from .._basics.caching import cached_property
 from .._basics.errors import AccuracyError, ParameterError
 from .._basics.inputs import Floats
+from .._expressions.variables import X
+from .._passage.dynamics import Dynamics
 
 #: What values of the parameters make, and a quantity is a function of: a passage, or a model.
 Subject = TypeVar("Subject")
 #: The label of a group that has parameters of its own. Where no group has any, None stands for all the data.
 Label = str | None
 
+#: The user's limits for some free names: each name with its least and its greatest value, which may be infinite.
+Bounds = tuple[tuple[str, float, float], ...]
+
+LIMIT = 20.0  # a positive parameter at exp(±20) times its start stands for 0 or infinity
 _WEAKEST = 3e5  # the `weakness` at a coefficient of variation of about 0.002
 _WEAKER = 4  # a search has left its start behind once the weakness is so many times what it was there
 
@@ -39,6 +45,7 @@ class Objective(ABC, Generic[Subject]):
 
     free: tuple[str, ...]
     by_group: tuple[str, ...] = ()
+    bounds: Bounds = ()
     #: What it means, for these data, that a search ends where it is `noiseless`.
     without_noise = "the noise is heading for 0, as it does when the times are all but equal"
 
@@ -100,7 +107,54 @@ class Objective(ABC, Generic[Subject]):
         """How weak the noise is against the drift. The work of one evaluation grows with it, so searches avoid it."""
         return 0.0
 
+    @property
+    def guide(self) -> "Objective[Subject] | None":
+        """An approximation in the same coordinates that costs far less, if there is one."""
+        return None
+
+    @property
+    def written(self) -> Dynamics | None:
+        """The model, whose text shows which parameters could be negative."""
+        return None
+
     # The rest follows.
+
+    def is_let_below_0(self, name: str) -> bool:
+        """Whether the user's bounds let a parameter be negative, and the model does too."""
+        is_any_number = self.written is None or self.written.range(name) == "real"
+        return is_any_number and any(own == name and low < 0 for own, low, _ in self.bounds)
+
+    @cached_property
+    def kept_positive(self) -> list[int]:
+        """The coordinates of typed parameters that are positive only since they started so, and whose sign matters."""
+        if (model := self.written) is None:
+            return []
+        drift, noise = model.written(X)
+        shape = noise.as_independent(X, as_Add=False)[1]
+        signed = {each.name for each in drift.free_symbols | shape.free_symbols} - {name for name, *_ in self.bounds}
+        return [
+            i
+            for i, (name, _) in enumerate(self.owners)
+            if self.logarithmic[i] and name in signed and model.range(name) == "real"
+        ]
+
+    @cached_property
+    def _bounds(self) -> Floats:
+        given = {name: (low, high) for name, low, high in self.bounds}
+        return np.array([given.get(name, (-np.inf, np.inf)) for name, _ in self.owners]).reshape(-1, 2).T
+
+    @cached_property
+    def limits(self) -> Floats:
+        """Rows of the least and the greatest coordinates that the user's bounds allow."""
+        starts, units = self._starts_and_units
+        with np.errstate(all="ignore"):
+            return np.where(self.logarithmic, np.log(self._bounds.clip(0) / starts), (self._bounds - starts) / units)
+
+    def within_bounds(self, point: Floats) -> Floats:
+        """As `values`, for a point that may be infinite or beyond the user's bounds, which then stand in its place."""
+        values = np.where(point <= self.limits[0], self._bounds[0], self.values(point))
+        values = np.where(point >= self.limits[1], self._bounds[1], values)
+        return np.where(self.logarithmic, values.clip(0), values)
 
     @cached_property
     def owners(self) -> list[tuple[str, Label]]:

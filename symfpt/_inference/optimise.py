@@ -22,6 +22,7 @@ Known = Callable[[Floats, float], bool]
 FLAT = 0.25
 _MAX_CHEAP_STEPS, _TERMS_FOR_CHEAP = 12, 10  # steps without a Hessian need so many terms for each parameter
 _STEP, _FORWARD_STEP = 2e-4, 1e-6  # of central and of forward differences, for terms with errors near 1e-10
+_WIDE_STEP, _WIDE_STEP_IN_ERRORS = 2e-3, 0.015  # of differences after a guide's climb, for terms with errors near 1e-9
 _STEP_IN_ERRORS = 0.05  # a sharp peak gets differences over this share of a standard error
 _PRECISION, _ROUGH_PRECISION = 1e-5, 2e-3  # a climb ends when less is left to gain
 _LAST_STEP, _LONGEST_STEP = 5e-6, 1.5  # a shorter step leaves the information as it is, and a longer one is cut
@@ -143,17 +144,27 @@ def maximise(
     weights: Floats | None = None,
     known: Known = lambda *_: False,
     roughly: bool = False,
+    limits: Floats | None = None,
+    sharpness: float | None = None,
 ) -> Optimum:
     """Climb until less than _PRECISION is left to gain where the data determine it; then take one last step.
 
     It gives up at a point that is `lost` or `known`. The terms have been multiplied by their `weights`.
-    With `roughly` only the value is wanted, and the start is near.
+    With `roughly` only the value is wanted, and the start is near. So it is after a guide's climb, which also tells
+    the `sharpness` of the peak, its greatest information. `limits` has rows of the least and the greatest coordinates.
     """
-    point, values = _feasible(terms, point)
+    size, is_near = len(point), sharpness is not None
+    widest = _STEP if sharpness is None else min(_WIDE_STEP, _WIDE_STEP_IN_ERRORS / math.sqrt(sharpness + 1))
+    low, high = np.outer([-math.inf, math.inf], np.ones(size)) if limits is None else limits
+
+    def inside(at: Floats) -> Floats:
+        return terms(at.clip(low, high))
+
+    point, values = _feasible(inside, point.clip(low, high))
     weights, gains = np.ones(len(values)) if weights is None else weights, list[float]()
-    if np.isfinite(values.sum()) and not roughly:
-        point, values = _approach(terms, point, values, weights, known)
-    size, steps, settling = len(point), np.full(len(point), _STEP), False
+    if np.isfinite(values.sum()) and not (roughly or is_near):
+        point, values = _approach(inside, point, values, weights, known)
+    point, steps, settling = point.clip(low, high), np.full(size, widest), False
     scores, information = np.zeros((len(values), size)), np.zeros((size, size))
     for _ in range(iterations if np.isfinite(values.sum()) else 0):
         if not size:
@@ -164,16 +175,19 @@ def maximise(
         if found is None:
             break
         scores, information = found[0] / np.sqrt(weights)[:, None], found[1]
-        curvatures, axes = np.linalg.eigh(information)
-        slopes = axes.T @ found[0].sum(axis=0)
+        gradient = found[0].sum(axis=0)
+        is_free = ~((point <= low) & (gradient < 0) | (point >= high) & (gradient > 0))
+        curvatures, axes = np.linalg.eigh(np.where(np.outer(is_free, is_free), information, np.eye(size)))
+        slopes = axes.T @ (gradient * is_free)
         moves = _moves(curvatures, slopes)
         expected = float(moves @ slopes) / 2
         at_top = curvatures[0] > -FLAT - 1e-5 * curvatures[-1]
         if expected < (_ROUGH_PRECISION if roughly else _PRECISION) and at_top:
             # The information is that of the point before the last step, so a long one is followed by another.
-            if roughly or settling or np.abs(moves).max() < _LAST_STEP or curvatures[0] < FLAT:
-                return Optimum(point + axes @ moves, float(values.sum()) + expected, information, scores, True)
-            point, settling = point + axes @ moves, True
+            if roughly or settling or np.abs(moves).max() < _LAST_STEP * widest / _STEP or curvatures[0] < FLAT:
+                top = (point + axes @ moves * is_free).clip(low, high)
+                return Optimum(top, float(values.sum()) + expected, information, scores, True)
+            point, settling = (point + axes @ moves * is_free).clip(low, high), True
             values = terms(point)
             continue
         level = np.abs(curvatures) < FLAT
@@ -181,19 +195,24 @@ def maximise(
             return Optimum(point, float(values.sum()), information, scores, True)
         if expected < 100 * _PRECISION and not at_top:  # a saddle
             moves[0] = math.copysign(min(1, 2 / math.sqrt(-curvatures[0])), slopes[0])
-        better = _line_search(terms, point, values, axes @ moves, expected)
+        better = _line_search(inside, point, values, axes @ moves * is_free, expected)
         if better is None:  # Rounding hides a gain this small.
             return Optimum(point, float(values.sum()), information, scores, expected < 10 * _PRECISION and at_top)
         gains.append((better[1] - values).sum())
-        point, values = better
+        point, values = better[0].clip(low, high), better[1]
         if lost(point):
             break
-        steps = np.clip(_STEP_IN_ERRORS / np.sqrt(np.abs(np.diag(information)) + 1e-300), _STEP / 30, _STEP)
+        steps = np.clip(_STEP_IN_ERRORS / np.sqrt(np.abs(np.diag(information)) + 1e-300), widest / 30, widest)
     return Optimum(point, float(values.sum()), information, scores, False)
 
 
 def maximise_over(
-    terms: Terms, point: Floats, moving: np.ndarray, lost: Callable[[Floats], bool] | None = None, **options: Any
+    terms: Terms,
+    point: Floats,
+    moving: np.ndarray,
+    lost: Callable[[Floats], bool] | None = None,
+    limits: Floats | None = None,
+    **options: Any,
 ) -> Optimum:
     """`maximise` over the coordinates that are `moving`, with the others fixed.
 
@@ -205,6 +224,7 @@ def maximise_over(
         whole[moving] = part
         return whole
 
+    options["limits"] = None if limits is None else limits[:, moving]
     found = maximise(
         lambda part: terms(filled(part)), point[moving], lambda part: bool(lost and lost(filled(part))), **options
     )

@@ -6,7 +6,7 @@
 import math
 from collections.abc import Callable
 from itertools import takewhile
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,13 +35,22 @@ _AFFORD_AROUND, _AFFORD_BEHIND, _AFFORD_CLIMB = (5, 30), (10, 300), (10, WEAK)
 class Found(NamedTuple):
     """The result of a search: the highest maximum, and `others` that are lower.
 
-    `edges` has ±1 for each coordinate that runs off to ±inf, and 0 for the rest. The optimum's information and scores
-    are those of the rest.
+    `edges` has ±1 for each coordinate that runs off to ±inf or rests on a user's bound, and 0 for the rest. The
+    optimum's information and scores are those of the rest.
     """
 
     optimum: Optimum
     edges: Floats
     others: tuple[Optimum, ...] = ()
+
+
+def at_bounds(objective: Objective, found: Found) -> Found:
+    """The result with each coordinate that rests on one of the user's bounds among its edges."""
+    best, inner = found.optimum, found.edges == 0
+    sides = (best.point >= objective.limits[1]) * 1.0 - (best.point <= objective.limits[0])
+    kept = sides[inner] == 0
+    best = best._replace(information=best.information[np.ix_(kept, kept)], scores=best.scores[:, kept])
+    return Found(best, np.where(inner, sides, found.edges), found.others)
 
 
 def _affordable(objective: Objective, best: Optimum, factor: float, floor: float) -> float:
@@ -110,7 +119,7 @@ def _off_the_plateau(objective: Objective, terms: Terms, best: Optimum) -> list[
             point, value = next((pair for pair in values if not pair[1] > best.value - _DROP), (best.point, -math.inf))
             if math.isfinite(value):
                 options = {"iterations": _LATER_ITERATIONS, "weights": objective.weights, "roughly": True}
-                points.append(maximise_over(terms, point, axis == 0, is_dear, **options).point)
+                points.append(maximise_over(terms, point, axis == 0, is_dear, objective.limits, **options).point)
     return points
 
 
@@ -137,7 +146,7 @@ def several(objective: Objective, terms: Terms, start: Floats) -> list[Optimum]:
     much as the first, unless they get higher.
     """
     terms = counted = _Counted(terms)
-    found = [maximise(terms, start, _creeping(objective, terms), weights=objective.weights)]
+    found = [maximise(terms, start, _creeping(objective, terms), weights=objective.weights, limits=objective.limits)]
     budget = counted.count + max(counted.count, _LEAST_WORK) * _EXTRA_WORK
     if not math.isfinite(found[0].value) or objective.noiseless(found[0].point):
         return found
@@ -159,7 +168,13 @@ def several(objective: Objective, terms: Terms, start: Floats) -> list[Optimum]:
             break
         stop = known if whole else spent
         other = maximise(
-            terms, point, lambda at: objective.weakness(at) > dearest, _LATER_ITERATIONS, objective.weights, stop
+            terms,
+            point,
+            lambda at: objective.weakness(at) > dearest,
+            _LATER_ITERATIONS,
+            objective.weights,
+            stop,
+            limits=objective.limits,
         )
         if not known(other.point, other.value) and (is_peak(other) or other.value > found[0].value + _HIGHER):
             higher = other.value > found[0].value + (_NO_GAIN if is_peak(other) else _HIGHER)
@@ -186,15 +201,16 @@ def climb(objective: Objective, terms: Terms, start: Floats) -> Found:
     """One climb from a start. The own parameters of a silent group are first taken as far as they gain anything."""
     edges, point, silent = np.zeros(len(start)), start, objective.silent_groups()
     for index, (_, label) in enumerate(objective.owners):
-        if label in silent:
+        if label in silent and np.isinf(objective.limits[:, index]).all():
             point, edges[index] = _pushed(terms, point, index)
-    found = maximise_over(terms, point, edges == 0, objective.noiseless, weights=objective.weights)
+    options: dict[str, Any] = {"lost": objective.noiseless, "limits": objective.limits, "weights": objective.weights}
+    found = maximise_over(terms, point, edges == 0, **options)
     point = found.point
     for index in np.flatnonzero(edges).tolist():
         point = _pushed(terms, point, index)[0]
     if edges.any() and terms(point).sum() > found.value + 10 * _NO_GAIN:
-        return Found(maximise_over(terms, point, edges == 0, objective.noiseless, weights=objective.weights), edges)
-    return Found(found._replace(point=point), edges)
+        return at_bounds(objective, Found(maximise_over(terms, point, edges == 0, **options), edges))
+    return at_bounds(objective, Found(found._replace(point=point), edges))
 
 
 def search(objective: Objective, start: Floats) -> Found:
@@ -202,7 +218,8 @@ def search(objective: Objective, start: Floats) -> Found:
     if not objective.by_group:
         with counting("evaluation", objective) as terms:
             first, *others = several(objective, terms, start)
-        return Found(first, np.zeros(len(start)), tuple(filter(is_peak, others)))
+        apart = (each for each in others if is_peak(each) and np.abs(each.point - first.point).max() > _APART)
+        return at_bounds(objective, Found(first, np.zeros(len(start)), tuple(apart)))
     spread = [objective.free.index(name) for name, _ in objective.owners]
     pooled = search(objective.pooled(), start[np.unique(spread, return_index=True)[1]])
     starts = [each.point[spread] for each in (pooled.optimum, *pooled.others)]

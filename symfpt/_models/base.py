@@ -12,7 +12,7 @@ from sympy import Expr, S
 
 from .._basics.caching import cached_property
 from .._basics.errors import ParameterError, warn
-from .._basics.inputs import Domain, Number
+from .._basics.inputs import Domain, Number, choice
 from .._basics.numbers import guarded, to_float
 from .._basics.progress import methods_with_progress
 from .._diffusion.normal_form import NormalForm
@@ -53,6 +53,17 @@ class Process(Handbook, Evolution):
     def parameters(self) -> dict[str, Expr]:
         """The parameters by name, as exact SymPy values."""
         return self._dynamics.parameters
+
+    def replace(self, /, **values: Level) -> Self:
+        """The same model with other `values` for some of its parameters.
+
+        >>> import symfpt as sf
+        >>> sf.Feller(kappa=1, theta=2, sigma=1).replace(theta=3)
+        Feller(kappa=1, theta=3, sigma=1)
+        """
+        for name in values:
+            choice("a name in replace()", name, self.parameters)
+        return self._dynamics.replaced(values).model
 
     def first_passage(
         self,

@@ -55,10 +55,14 @@ class _Written:
         return substituted(formula, self._values | {X: x})
 
     @cached_property
+    def is_noiseless(self) -> bool:
+        return bool(self.valued(self.noise) == 0)
+
+    @cached_property
     def _ends(self) -> tuple[Expr, Expr]:
         if self.ends:
             return self.ends
-        at_zero = self.valued(self.noise, S.Zero)
+        at_zero = substituted(self.noise, {X: S.Zero}) if self.is_noiseless else self.valued(self.noise, S.Zero)
         return S.Zero if at_zero.doit() in (0, S.NaN) else S.NegativeInfinity, S.Infinity
 
     @cached_property
@@ -97,6 +101,8 @@ class _Written:
             raise ParameterError("the domain cannot depend on the time; let before= or reflect= move instead")
         if low == high or (never(high - low, 1) if low.is_finite and high.is_finite else S.Infinity in (low, -high)):
             raise refuse("domain", (low, high), "a pair with the lower end first")
+        if self.is_noiseless:
+            return self
         if not (sde := self.sde(S.One)).symbols:
             sde.check()
         if self.stratonovich:
@@ -134,6 +140,11 @@ class _Written:
         return sde_of(*coefficients_of(self, S.One), *self.bounds)
 
     def sde(self, weight: Expr) -> Sde:
+        if self.is_noiseless:
+            raise ParameterError(
+                "the noise is 0, so nothing is random but the counting error of a census. Such a model has a "
+                "Census.log_likelihood, and its fit has a risk(); for all else the noise must not be 0"
+            )
         return self._sde if weight == 1 else sde_of(*coefficients_of(self, weight), *self.bounds)
 
 
@@ -178,6 +189,7 @@ class Diffusion(Process):
 
     t is the time, unless it is given a value. Any other name without a value stays a positive symbol.
     `domain` is a pair: by default (0, ∞) if the noise vanishes at 0, otherwise the real line.
+    A noise of 0 serves only for a census with counting error.
     With `stratonovich`, the equation is read in that sense, and `drift` gives Itô's.
 
     >>> allee = Diffusion("r*x*(x/A - 1)*(1 - x/K)", "sigma*x", r=0.5, A=2, K=10, sigma=0.5)
@@ -254,7 +266,7 @@ class Diffusion(Process):
         return self.parameters[name]
 
     def __setattr__(self, name: str, value: object) -> None:
-        raise AttributeError("a model cannot be changed; use replace(...) on its passage")
+        raise AttributeError("a model cannot be changed; use replace(...)")
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Diffusion) and self._written == other._written

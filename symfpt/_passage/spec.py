@@ -1,6 +1,8 @@
 """What specifies a passage: a model and its levels, checked, and turned into a law."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from typing import Any, Self, TypeVar
 
@@ -207,7 +209,22 @@ def passage_of(
         fields: Mapping[str, Any] = to_threshold(levels, parameters, direction, dynamics.bounds)
     else:
         fields = out_of_band(levels, parameters)
+    if (directions := _DIRECTIONS.get()) is not None and fields.get("direction"):
+        directions.add(fields["direction"])
     return _checked(kind(dynamics, **fields, _named=tuple(named.items()), _in_names=texts))
+
+
+_DIRECTIONS: ContextVar[set[str] | None] = ContextVar("directions", default=None)
+
+
+@contextmanager
+def noting_directions() -> Iterator[set[str]]:
+    """Collects the directions of the passages that are made meanwhile, as by a function of the user's."""
+    token = _DIRECTIONS.set(directions := set[str]())
+    try:
+        yield directions
+    finally:
+        _DIRECTIONS.reset(token)
 
 
 def replaced(passage: Kind, values: Mapping[str, object]) -> Kind:

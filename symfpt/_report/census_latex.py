@@ -4,14 +4,14 @@ import sympy
 
 from .._inference.census.census_fit import CensusFit, fitted_to
 from .._inference.census.census_likelihood import ERROR
-from .._inference.result import Interval, labelled_notes
+from .._inference.result import Interval, labelled_notes, wald_intervals
 from .._typesetting.printer import escape, latex
 from .._typesetting.tables import cell, table
 
 
 def census_fit_latex(fit: CensusFit, intervals: dict[str, Interval] | None = None, label: str = "95 % Wald") -> str:
     """The estimates with Wald's intervals, or with `intervals` under `label`; and a sentence on the data."""
-    intervals = intervals or fit.confidence_intervals()
+    intervals = intervals or wald_intervals(fit)
     rows = [
         [
             "counting error" if name == ERROR else f"${latex(sympy.Symbol(name))}$",

@@ -11,7 +11,7 @@ from .._basics.inputs import refuse
 from .._basics.progress import with_progress
 from .._inference.census.census_fit import CensusFit
 from .._inference.comparison import Comparison
-from .._inference.result import labelled_notes
+from .._inference.result import labelled_notes, wald_intervals
 from .._inference.sample_fit import Fit, group_counts
 from .._inference.sweep import Table, axes_of
 from .._laguerre.approximant import LaguerreGamma, approximant_latex
@@ -72,7 +72,7 @@ def _sweep(sweep: Table, name: Name) -> str:
 
 
 def _fit(fit: Fit) -> str:
-    intervals = fit.confidence_intervals()
+    intervals = wald_intervals(fit)
     rows = [
         [_label(name), cell(value), cell(fit.standard_errors[name]), " to ".join(map(cell, intervals[name]))]
         for name, value in fit.estimates.items()

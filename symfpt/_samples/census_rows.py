@@ -12,7 +12,13 @@ from .._basics.inputs import Floats, floats, refuse
 from .dates import in_years
 from .frames import is_missing
 
-MAX_ROWS = 10_000
+MAX_ROWS = 100_000
+#: With a greater error in the logarithm, one count in twenty would be off by a factor of 130.
+LARGEST_LOG_ERROR = 2.5
+ERROR_IN_ANIMALS = (
+    "a counting error of {:g} suits only a model on the real line; for positive sizes the error is the standard "
+    "deviation of log(counted/true), so divide a standard error by its count"
+)
 
 
 class CensusRows(NamedTuple):

@@ -20,6 +20,8 @@ _SEASON = re.compile(r"(\d{4}) ?[-/–] ?(\d\d|\d{4})")
 _WORDS_AND_NUMBERS = re.compile(r"(?:[a-z]{3,9}|\d{1,4}(?:st|nd|rd|th)?|[-/., ])+")
 _PACKED = re.compile(r"((?:1[89]|20)\d\d)(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
 
+_PACKED_MONTH = re.compile(r"(1[89]|20)\d\d(0[1-9]|1[0-2])")
+
 
 class _Parts(NamedTuple):
     """The year as it was written; the month and the day, in this order if `sure`; and the share of the day."""
@@ -82,6 +84,14 @@ def _season(cell: str) -> int | None:
     """The first year of a winter, such as 1998/99."""
     found = _SEASON.fullmatch(cell)
     return int(found[1]) if found and str(int(found[1]) + 1).endswith(found[2]) else None
+
+
+def with_months_apart(column: Column) -> Column:
+    """A column of months such as 200112 and 200201, as 2001-12 and 2002-01. Any other is left as it is."""
+    found = [_PACKED_MONTH.fullmatch(cell) for cell in column.cells]
+    if not all(found) or len({cell[:4] for cell in column.cells}) == 1 or "week" in column.label.casefold():
+        return column
+    return column._replace(cells=[f"{cell[:4]}-{cell[4:]}" for cell in column.cells])
 
 
 def looks_like_date(cell: str) -> bool:

@@ -14,6 +14,7 @@ class Frame(Protocol):
     """What is used of a pandas DataFrame, so that pandas need not be installed."""
 
     columns: Iterable[object]
+    index: Any
 
     def itertuples(self, index: bool, name: None) -> Iterable[tuple[object, ...]]: ...
 
@@ -40,6 +41,16 @@ def frame_cells(frame: Frame) -> tuple[FileRow, list[FileRow]]:
     header = FileRow(-1, [name.strip() if isinstance(name, str) else Typed(name) for name in frame.columns])
     rows = enumerate(frame.itertuples(index=False, name=None))
     return header, [FileRow(i, list(map(_cell, row))) for i, row in rows]
+
+
+def index_columns(frame: Frame) -> list[tuple[str, list[str]]]:
+    """The name and the cells of each level of a DataFrame's index, unless it numbers the rows or is a column too."""
+    index, found = frame.index, []
+    for level, name in enumerate(index.names):
+        values = index.get_level_values(level).tolist()
+        if name not in list(frame.columns) and not (name is None and values == list(range(len(values)))):
+            found.append(("index" if name is None else str(name).strip(), list(map(_cell, values))))
+    return found
 
 
 def is_censored_data(value: object) -> bool:

@@ -8,16 +8,17 @@ from contextlib import suppress
 import numpy as np
 
 from ..._basics.inputs import Floats
-from .banded import BandedCrossing, is_narrow
 from .filtering import (
     FINER,
     NODE_SPACING,
     Ending,
     Filtered,
+    LastLaw,
     Nodes,
+    Windows,
     count_likelihood,
     filtered,
-    half_widths,
+    last_law,
     lattice,
     lattice_steps,
 )
@@ -100,13 +101,13 @@ def exact_terms(stages: Stages, diffusions: Diffusions, rough: bool) -> Floats:
     return terms
 
 
-def _lattice_nodes(stages: Stages, noise: Floats, width: float, spacing: float) -> list[Nodes]:
+def _lattice_nodes(stages: Stages, windows: Windows, noise: Floats, width: float, spacing: float) -> list[Nodes]:
     """Nodes of the trapezoidal rule, with a shorter window for the control."""
-    reach, steps = width * half_widths(stages, noise), lattice_steps(stages, noise, spacing)
+    reach, steps = width * windows.halves, lattice_steps(stages, noise, spacing)
     if not (reach <= _MAX_NODES / 2 * steps).all():
         raise Declined
     nodes = []
-    for stage, (centre, half, step) in enumerate(zip(stages.positions, reach, steps, strict=True)):
+    for stage, (centre, half, step) in enumerate(zip(windows.centres, reach, steps, strict=True)):
         if not half:
             nodes.append(Nodes(np.array([centre]), np.zeros((len(STEPS), 1))))
             continue
@@ -127,23 +128,20 @@ def _within(every: Floats, some: Floats) -> slice | np.ndarray:
 def _filter_once(
     stages: Stages, diffusions: Diffusions, nodes: list[Nodes], ending: Ending | None, effort: Effort
 ) -> Filtered:
-    counted = _spans(stages.positions, stages.positions)
-    reached = _spans(*np.array([(each.positions[0], each.positions[-1]) for each in nodes]).T)
+    lowest, highest = np.array([(each.positions[0], each.positions[-1]) for each in nodes]).T
+    counted, reached = _spans((lowest + highest) / 2, (lowest + highest) / 2), _spans(lowest, highest)
     plans: dict[int, tuple[UnitNoise, np.ndarray, Grid, float]] = {}
     for (gap, inputs), legs in _alike(stages, range(len(stages.inputs))):
         for own, grid in clusters(diffusion := diffusions(inputs), np.array(legs), counted, reached, gap, effort):
             plans |= dict.fromkeys(own.tolist(), (diffusion, np.sort(own), grid, gap))
-    held: dict[int, tuple[Crossing | BandedCrossing, Floats, Floats]] = {}
+    held: dict[int, tuple[Crossing, Floats, Floats]] = {}
 
     def carry(leg: int, log_masses: Floats) -> Floats:
         """A crossing may be large, so it is made for the first leg that needs it, and dropped after the last."""
         diffusion, own, grid, gap = plans[leg]
         if own[0] == leg:
             starts, ends = (np.unique(np.concatenate([nodes[i].positions for i in at])) for at in (own, own + 1))
-            if is_narrow(diffusion, grid, starts, gap, effort):
-                held[leg] = BandedCrossing(diffusion, starts, ends, gap, effort), starts, ends
-            else:
-                held[leg] = Crossing(diffusion, grid, starts, ends, gap, effort, len(own)), starts, ends
+            held[leg] = Crossing(diffusion, grid, starts, ends, gap, effort, len(own)), starts, ends
         crossing, starts, ends = held.pop(own[0]) if own[-1] == leg else held[own[0]]
         places = _within(starts, nodes[leg].positions), _within(ends, nodes[leg + 1].positions)
         return crossing.carried(log_masses, *places)
@@ -151,26 +149,20 @@ def _filter_once(
     return filtered(nodes, carry, ending)
 
 
-def _local_noise(stages: Stages, diffusions: Diffusions) -> Floats:
-    """The noise of the position at each stage: the less of those on its two legs."""
-    noise = np.full(len(stages.times), math.inf)
-    for (_, inputs), legs in _alike(stages, range(len(stages.inputs))):
-        ends = np.union1d(legs, np.add(legs, 1))
-        noise[ends] = np.minimum(noise[ends], 1 / diffusions(inputs).local(stages.positions[ends])[0])
-    return noise
+def filter_split(
+    stages: Stages, diffusions: Diffusions, windows: Windows, noise: Floats, ending: Ending | None, rough: bool
+) -> tuple[float, LastLaw]:
+    """The log density of the later positions given the first count, and the last law. It may raise `Declined`.
 
-
-def filter_terms(stages: Stages, diffusions: Diffusions, ending: Ending | None, rough: bool) -> Filtered:
-    """The filter's limit, as a single run. Unless it is `rough`, finer nodes confirm it. It may raise `Declined`."""
+    `noise` is that of the position at each stage. Unless the result is `rough`, finer nodes confirm it.
+    """
     work = _WORK_PER_LEG * len(stages.times)
     effort = Effort(WorkLeft(_SEARCH_WORK + work, _SEARCH_GRID) if rough else WorkLeft(_MOST_WORK + 10 * work))
-    noise, spacing = _local_noise(stages, diffusions), NODE_SPACING
-    before, attempts = math.nan, _MAX_ATTEMPTS + _MAX_REFINEMENTS
-    for _ in range(attempts):
+    spacing, before = NODE_SPACING, math.nan
+    for _ in range(_MAX_ATTEMPTS + _MAX_REFINEMENTS):
+        nodes = _lattice_nodes(stages, windows, noise, effort.width, spacing)
         try:
-            runs = _filter_once(
-                stages, diffusions, _lattice_nodes(stages, noise, effort.width, spacing), ending, effort
-            )
+            runs = _filter_once(stages, diffusions, nodes, ending, effort)
         except Unresolved:
             effort = _raised(effort, False, False)
             continue
@@ -180,7 +172,7 @@ def filter_terms(stages: Stages, diffusions: Diffusions, ending: Ending | None, 
         if not (doubt.sum() <= tolerance and abs(shift) <= tolerance):
             effort = _raised(effort, shift < -tolerance, shift > tolerance)
         elif rough or abs(limit.sum() - before) <= tolerance / 4:
-            return Filtered(limit[None], [(positions, masses[-2:-1]) for positions, masses in runs.laws])
+            return limit.sum(), last_law(stages, nodes[-1], extrapolated(runs.laws[-1])[0])
         elif spacing < NODE_SPACING * FINER**_MAX_REFINEMENTS:
             break
         else:

@@ -17,12 +17,15 @@ from .filtering import (
     NODE_SPACING,
     Ending,
     Filtered,
+    LastLaw,
     Nodes,
+    Windows,
     count_likelihood,
     filtered,
-    half_widths,
+    last_law,
     lattice,
     lattice_steps,
+    log_chance_inside,
 )
 from .splitting import log_sum
 from .stages import Inputs, Stages, log_normal
@@ -84,9 +87,8 @@ def _edges(stages: Stages, sdes: list[Sde]) -> Floats:
     return np.log(states) if stages.logarithmic else states
 
 
-def _nodes(stages: Stages, stage: int, half: float, step: float, edges: Floats) -> Nodes:
+def _nodes(stages: Stages, stage: int, centre: float, half: float, step: float, edges: Floats) -> Nodes:
     """The trapezoidal rule on a stage's window, or Gauss's on panels if a kink or an end lies in that."""
-    centre = stages.positions[stage]
     if not half:
         return Nodes(np.array([centre]), np.zeros((1, 1)))
     if half > math.sqrt(_MAX_PAIRS) * step:
@@ -101,15 +103,7 @@ def _nodes(stages: Stages, stage: int, half: float, step: float, edges: Floats) 
     else:
         raise AccuracyError(f"the count at the time {stages.times[stage]:.10g} lies too far outside the domain")
     log_weights = count_likelihood(stages, stage, positions) + np.log(weights)
-    return Nodes(positions, (log_weights - (0 if stage else _log_chance_inside(stages, edges)))[None])
-
-
-def _log_chance_inside(stages: Stages, edges: Floats) -> float:
-    """The log density of the first count, under a prior that is flat on the domain."""
-    from scipy.special import ndtr
-
-    near, far = (edges[[0, -1]] - stages.positions[0]) / stages.errors[0]
-    return math.log(ndtr(-near) - ndtr(-far) if near > 0 else ndtr(far) - ndtr(near))
+    return Nodes(positions, (log_weights - (0 if stage else log_chance_inside(stages, edges)))[None])
 
 
 class _Chain:
@@ -145,7 +139,7 @@ class _Chain:
     def smoothed(self, rough: bool) -> list[Floats]:
         """The masses at each stage given all counts. Unless `rough`, the densities that they lean on are made exact."""
         while True:
-            laws, future, doubtful = [masses[0] for _, masses in self.forward().laws], self._last, []
+            laws, future, doubtful = [masses[0] for masses in self.forward().laws], self._last, []
             given_all = [laws[-1] + future]
             for leg in reversed(range(len(self._blocks))):
                 block, ahead = self._blocks[leg], future + self._nodes[leg + 1].log_weights[0]
@@ -159,27 +153,24 @@ class _Chain:
             self._fill(doubtful[::-1], False)
 
 
-def filter_terms(stages: Stages, sdes: Sdes, ending: Ending | None, rough: bool) -> Filtered:
-    """The filter, with windows that hold the law given all counts. Unless it is `rough`, finer nodes confirm it."""
+def filter_transitions(
+    stages: Stages, sdes: Sdes, windows: Windows, noise: Floats, ending: Ending | None, rough: bool
+) -> tuple[float, LastLaw]:
+    """As `filter_split`. The windows grow until they hold the law given all counts."""
     inputs = stages.inputs or [stages.absorbed.inputs if stages.absorbed else ()]
-    every = list(map(sdes, dict.fromkeys(inputs)))
-    edges = _edges(stages, every)
-    inner = np.nextafter(edges[[0, -1]], [math.inf, -math.inf]) + np.array([1, -1]) * stages.errors.min()
-    states = stages.states(np.clip(stages.positions, *np.sort(inner)))
-    spread = np.min([in_floats(sde.spread)(states) + 0 * states for sde in every], axis=0)
-    noise = np.sqrt(spread) / (states if stages.logarithmic else 1)
-    halves, spacing, before = half_widths(stages, noise), NODE_SPACING, math.nan
+    edges = _edges(stages, list(map(sdes, dict.fromkeys(inputs))))
+    (centres, halves), spacing, before = windows, NODE_SPACING, math.nan
     for _ in range(_MAX_ATTEMPTS):
         steps = lattice_steps(stages, noise, spacing)
-        nodes = [_nodes(stages, stage, halves[stage], steps[stage], edges) for stage in range(len(steps))]
+        nodes = [_nodes(stages, i, centres[i], halves[i], steps[i], edges) for i in range(len(steps))]
         chain = _Chain(stages, sdes, nodes, ending)
         at_edges = np.array([masses[[0, -1]] for masses in chain.smoothed(rough)])
-        is_open = np.column_stack([stages.positions - halves > edges[0], stages.positions + halves < edges[-1]])
+        is_open = np.column_stack([centres - halves > edges[0], centres + halves < edges[-1]])
         if (short := (at_edges * is_open > (math.sqrt(_EDGE) if rough else _EDGE)).any(axis=1) & (halves > 0)).any():
             halves = np.where(short, _WIDER * halves, halves)
             continue
         found = chain.forward()
         if rough or abs(found.terms.sum() - before) <= _TOLERANCE:
-            return found
+            return found.terms.sum(), last_law(stages, nodes[-1], found.laws[-1][0])
         before, spacing = found.terms.sum(), spacing * FINER
     raise AccuracyError("the likelihood with counting error does not settle as its nodes are refined")

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
+from sympy import S
 
 from ..._basics.caching import cached_property
 from ..._basics.errors import AccuracyError, ParameterError
@@ -15,36 +16,53 @@ from ..._expressions.building import substituted
 from ..._expressions.compiling import in_floats
 from ..._expressions.variables import X
 from ..._models.base import Process, dynamics_of_model
+from ..._passage.dynamics import Dynamics
 from ..._passage.passage import Passage
 from ..nesting import is_special_case
-from ..objective import FreeParameter, Objective
+from ..objective import LIMIT, Bounds, FreeParameter, Objective
 from ..sweep import evaluate
 from .counts import Census, errors_of, same_counts, stages_for
 from .forecasts import recounted
+from .present_state import PresentState
 from .stages import Stages
 from .trial import Formulation, Trial
 
 ERROR = "error"
-LIMIT = 20.0  # a positive parameter at exp(±20) times its start stands for 0 or infinity
 _FIRST_ERROR, _MOST_ERROR = 0.4, 20  # times the typical move of the counts, or their range: a start, and a ceiling
-_WEAK_ERROR = 8000  # the `weakness` when the error equals the noise over a gap; a search stops at six times that error
 
 
 @dataclass(frozen=True)
 class CensusLikelihood(Objective[Process]):
-    """The objective for a `census`. The model `start` has the fixed values and the starting values of the free ones."""
+    """The objective for a `census`. The model `start` has the fixed values and the starting values of the free ones.
+
+    If it is to go `by_kalman`, it is the guide of the exact one.
+    """
 
     census: Census
     start: Process
     free: tuple[str, ...]
+    bounds: Bounds = ()
+    by_kalman: bool = False
 
     without_noise = (
-        "the noise is heading for 0, as it does when the counting error or too few counts leave nothing for it to "
-        "explain; fix the error or the noise"
+        "the noise is heading for 0, as it does when exact counts are too few to leave anything for it to explain; "
+        "fix the noise, or give the counts an error"
     )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return CensusLikelihood, (self.census, self.start, self.free)
+        return CensusLikelihood, (self.census, self.start, self.free, self.bounds)
+
+    @cached_property
+    def guide(self) -> "CensusLikelihood | None":
+        if self.by_kalman or self.base.is_gaussian:
+            return None
+        guide = replace(self, by_kalman=True)
+        vars(guide).update(base=self.base, stages=self.stages, _parameters=self._parameters)
+        return guide
+
+    @property
+    def written(self) -> Dynamics:
+        return self.base.dynamics
 
     @cached_property
     def base(self) -> Formulation:
@@ -65,14 +83,16 @@ class CensusLikelihood(Objective[Process]):
         return math.sqrt(np.mean(np.diff(self.stages.positions) ** 2)) if self.stages.inputs else 0.0
 
     @cached_property
-    def _splits(self) -> bool:
-        return self.base.splits and not Trial(self.base, self.stages, {}).has_narrow_feature()
+    def _splits(self) -> bool | None:
+        """The route of a whole search is chosen at its start. Kalman's filter needs no choice."""
+        return None if self.base.is_gaussian else self.trial(np.zeros(len(self.free))).may_split()
 
     def parameter(self, name: str) -> FreeParameter:
         if name == ERROR:
             return FreeParameter(float(errors_of(self.census).max()) or _FIRST_ERROR * self.typical_move)
         value = self.base.values[name]
-        return FreeParameter(value, self._unit(name) if self.base.dynamics.domain(name) == "real" else None)
+        is_real = self.base.dynamics.domain(name) == "real" or self.is_let_below_0(name)
+        return FreeParameter(value, self._unit(name) if is_real else None)
 
     def _unit(self, name: str) -> float:
         """The unit of a real parameter: what changes the drift so much as to make a typical move in a typical gap."""
@@ -90,12 +110,18 @@ class CensusLikelihood(Objective[Process]):
     def _changes(self, point: Floats) -> dict[str, float]:
         return {name: value for name, value in self.values_of(point).items() if name != ERROR}
 
-    def subject(self, point: Floats, label: str | None = None) -> Process:
+    def dynamics(self, point: Floats) -> Dynamics:
+        """The model at a point. A limit is put in exactly where the model can hold it: K = ∞, and no noise."""
         dynamics, changes = self.base.dynamics, self._changes(point)
-        for name, coordinate in zip(self.free, point, strict=True):
-            if coordinate >= LIMIT and name != ERROR and dynamics.domain(name) == "positive or infinite":
-                changes[name] = math.inf
-        return dynamics.replaced(changes).model
+        at_limits = {name: x for name, x in zip(self.free, point, strict=True) if abs(x) >= LIMIT and name != ERROR}
+        changes |= {name: math.inf for name, x in at_limits.items() if x > 0 and "infinite" in dynamics.domain(name)}
+        zeros = {name: 0.0 for name, x in at_limits.items() if x < 0 and dynamics.range(name) != dynamics.domain(name)}
+        noise = self.base.formulas[1]
+        is_silenced = substituted(noise, {each: S.Zero for each in noise.free_symbols if each.name in zeros}) == 0
+        return dynamics.replaced(changes | {name: 0.0 for name in zeros if is_silenced and name in self._noise_names})
+
+    def subject(self, point: Floats, label: str | None = None) -> Process:
+        return self.dynamics(point).model
 
     def errors(self, point: Floats) -> Floats:
         """The counting error of each row, at a point."""
@@ -103,6 +129,13 @@ class CensusLikelihood(Objective[Process]):
             return errors_of(self.census)
         error, negligible = self.values_of(point)[ERROR], math.exp(-LIMIT / 1.5) * self.typical_move
         return np.full(len(self.census), error * (error > negligible))
+
+    def check_counts(self, point: Floats) -> None:
+        self.trial(point).check_counts()
+
+    def present_state(self, point: Floats, rough: bool = False) -> PresentState:
+        last = self.trial(point).filter(rough, self._splits if rough else None).last
+        return PresentState(last, self.base.domain)
 
     def trial(self, point: Floats) -> Trial:
         """The model and the census at a point."""
@@ -118,31 +151,37 @@ class CensusLikelihood(Objective[Process]):
 
     def terms(self, point: Floats, rough: bool = False) -> Floats:
         trial = self.trial(point)
+        if self.by_kalman:
+            return trial.in_sizes(trial.kalman_terms)
         if rough:
             return trial.terms(rough, self._splits)
         # The model itself is made, so that whatever a user's model is checked for holds of the estimates too.
-        return Trial(Formulation(dynamics_of_model(self.subject(point))), trial.stages, {}).terms()
+        return Trial(Formulation(self.dynamics(point)), trial.stages, {}).terms()
 
-    def noise_in_a_gap(self, point: Floats) -> float:
-        """The root mean square of what the noise alone adds to the position from one stage to the next."""
-        stages = self.stages
-        if not (stages.inputs and self._splits):
-            return self.typical_move
-        with np.errstate(all="ignore"):
-            diffusion = Trial(self.base, stages, self._changes(point)).unit_noise(stages.inputs[0])
-            return float(np.sqrt(np.mean(stages.gaps / diffusion.local(stages.positions[1:])[0] ** 2)))
+    def scatter(self, point: Floats) -> float:
+        """The root mean square of how far the counts fall from their predictions, or else of their moves."""
+        trial = self.trial(point)
+        misses = (trial.stages.positions[1:] - trial.kalman.predicted[0])[trial.stages.errors[1:] < math.inf]
+        return float(np.fmin(np.sqrt(np.mean(misses**2)), self.typical_move)) or self.typical_move
 
     def weakness(self, point: Floats) -> float:
-        """The square of the typical move, and a multiple of that of the error, over that of the noise in a gap."""
+        """The square of the typical move over that of the noise in a gap. With counting error the noise may vanish."""
+        if self.errors(point).any() or not self.stages.inputs:
+            return 0.0
+        trial = self.trial(point)
         with np.errstate(all="ignore"):
-            squares = self.typical_move**2 + _WEAK_ERROR * np.mean(self.errors(point) ** 2)
-            ratio = squares / np.square(self.noise_in_a_gap(point))
+            ratio = self.typical_move**2 / np.mean(trial.noise[1:] ** 2 * trial.stages.gaps)
         return float(ratio) if ratio < math.inf else math.inf
+
+    @cached_property
+    def _noise_names(self) -> set[str]:
+        """The parameters that only the noise has."""
+        drift, noise = ({symbol.name for symbol in each.free_symbols - {X}} for each in self.base.formulas)
+        return noise - drift
 
     def noise_times(self, point: Floats, factor: float) -> Floats:
         """The point with each positive parameter that only the noise has multiplied by a factor."""
-        drift, noise = ({symbol.name for symbol in each.free_symbols - {X}} for each in self.base.formulas)
-        return point + math.log(factor) * self.logarithmic * np.isin(self.free, list(noise - drift))
+        return point + math.log(factor) * self.logarithmic * np.isin(self.free, list(self._noise_names))
 
     def resampled(self, point: Floats, rng: "np.random.Generator") -> Self | None:
         census = self.census
@@ -193,9 +232,9 @@ class CensusLikelihood(Objective[Process]):
             )
 
 
-def likelihood_of(census: Census, start: Process, free: tuple[str, ...]) -> CensusLikelihood:
+def likelihood_of(census: Census, start: Process, free: tuple[str, ...], bounds: Bounds) -> CensusLikelihood:
     """The objective, once all is checked that can be before a search."""
-    likelihood, dynamics = CensusLikelihood(census, start, free), dynamics_of_model(start)
+    likelihood, dynamics = CensusLikelihood(census, start, free, bounds), dynamics_of_model(start)
     if ERROR in free and ERROR in start.parameters:
         raise ParameterError("in a fit to a census, error is the counting error; give the parameter another name")
     if ERROR in free and isinstance(census.error, np.ndarray):

@@ -20,7 +20,7 @@ from ..._models.base import Process, dynamics_of_model
 from ..._passage.dynamics import Dynamics
 from ..._plots.counts_figure import plot_counts
 from ..._samples.census_columns import read_census
-from ..._samples.census_rows import census_rows
+from ..._samples.census_rows import ERROR_IN_ANIMALS, LARGEST_LOG_ERROR, census_rows
 from ..._samples.data_table import ColumnName
 from ..._samples.frames import Frame, is_frame
 from .stages import Stages, stages_of
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 
 @methods_with_progress
 class Census:
-    """The size of one population at several times, in at most 10,000 rows. They are kept in the order of time.
+    """The size of one population at several times, in at most 100,000 rows. They are kept in the order of time.
 
     - `times`: numbers, in any order and with any gaps. Dates become years, such as 2001.5.
     - `sizes`: the counts. A missing one is NaN or None.
@@ -68,7 +68,7 @@ class Census:
         decimal: str | None = None,
         sheet: str | int | None = None,
     ) -> Self:
-        """The census in a CSV, TSV or xlsx file, or in a pandas DataFrame.
+        """The census in a CSV, TSV or xlsx file, or in a pandas DataFrame, whose index may hold the times.
 
         `time` and `size` name columns, or give their numbers from 1. `error` is a number, or the name of a column.
         `inputs` has a column for each parameter, as {"E": "effort"}, or lists columns that are named as parameters.
@@ -173,6 +173,8 @@ def dynamics_for(census: Census, model: Any, free: Iterable[str] = ()) -> Dynami
             "a census needs a model without a schedule; give the parameter that changes a value for each row "
             "instead, as in Census(..., inputs={'E': [...]}), with rows of missing size where it changes between counts"
         )
+    if is_logarithmic(dynamics) and (largest := errors_of(census).max()) > LARGEST_LOG_ERROR:
+        raise ParameterError(ERROR_IN_ANIMALS.format(largest))
     for name in census.inputs.keys() - dynamics.parameters.keys():
         raise ParameterError(f"the input {name} is no parameter of the model, which has {', '.join(model.parameters)}")
     if open_inputs := {name: x[-1] for name, x in census.inputs.items() if dynamics.parameters[name].free_symbols}:

@@ -7,10 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._basics.inputs import Floats
-from .splitting import log_sum
 from .stages import Stages, log_normal
 
-WINDOW = 8.0  # the nodes reach so many standard deviations from a count, unless the filter shows that it needs more
+WINDOW = 8.0  # the nodes reach so many standard deviations to either side, unless the filter shows that it needs more
 NODE_SPACING, FINER = 0.8, 0.75  # in widths of a bell, which leaves an error of exp(−31); and a refinement of that
 
 #: From the index of a leg and the log masses at the nodes where it starts: the log densities at those where it ends.
@@ -32,21 +31,52 @@ class Nodes(NamedTuple):
 class Filtered(NamedTuple):
     """For each run, the log density of each later stage's count given the earlier ones, as a density in the position.
 
-    `laws` has, for each stage, its nodes and each run's log masses there, given the counts up to it.
+    `laws` has, for each stage, each run's log masses on its nodes, given the counts up to it.
     """
 
     terms: Floats
-    laws: list[tuple[Floats, Floats]]
+    laws: list[Floats]
 
 
-def half_widths(stages: Stages, noise: Floats) -> Floats:
-    """How far from its position each stage's nodes reach. `noise` is that of the position there, in unit time."""
+class LastLaw(NamedTuple):
+    """The law of the last position given all counts: its log density, up to a constant, at rising positions.
+
+    A single position has all the mass.
+    """
+
+    positions: Floats
+    log_densities: Floats
+
+
+class Windows(NamedTuple):
+    """For each stage, the centre of its nodes and how far they reach to either side."""
+
+    centres: Floats
+    halves: Floats
+
+
+def last_law(stages: Stages, last: Nodes, log_masses: Floats) -> LastLaw:
+    """The law that has these masses on the last nodes."""
+    log_rule = last.log_weights[0] - count_likelihood(stages, len(stages.times) - 1, last.positions)
+    return LastLaw(last.positions, log_masses - log_rule)
+
+
+def log_chance_inside(stages: Stages, domain: Floats) -> float:
+    """The log density of the first count, under a prior that is flat between the first and the last of `domain`."""
+    from scipy.special import ndtr
+
+    near, far = (domain[[0, -1]] - stages.positions[0]) / stages.errors[0]
+    return math.log(ndtr(-near) - ndtr(-far) if near > 0 else ndtr(far) - ndtr(near))
+
+
+def around_the_counts(stages: Stages, noise: Floats) -> Windows:
+    """Windows that trust the model for nothing. `noise` is that of the position at each stage, in unit time."""
     widths, known = WINDOW * stages.errors, np.flatnonzero(stages.errors < math.inf)
     for stage in np.flatnonzero(stages.errors == math.inf):
         pair = known[np.searchsorted(known, stage) - 1 :][:2]
         bridge = noise[stage] * math.sqrt(np.ptp(stages.times[pair])) / 2
         widths[stage] = np.ptp(stages.positions[pair]) + WINDOW * math.hypot(bridge, stages.errors[pair].max())
-    return widths
+    return Windows(stages.positions, widths)
 
 
 def lattice_steps(stages: Stages, noise: Floats, spacing: float) -> Floats:
@@ -89,9 +119,4 @@ def filtered(nodes: list[Nodes], carry: Carry, ending: Ending | None) -> Filtere
     totals = np.log(np.add.reduceat(np.exp(np.maximum(np.concatenate(laws, axis=1), -700)), firsts, axis=1))
     totals[:, 0] = 0  # That is the first total, whatever the nodes make of it.
     terms = np.concatenate([totals[:, :0], *scales], axis=1) + np.diff(totals, axis=1)
-    return Filtered(terms, [(each.positions, law) for each, law in zip(nodes, laws, strict=False)])
-
-
-def normalised(log_masses: Floats) -> Floats:
-    """Log masses that add up to 1."""
-    return log_masses - log_sum(log_masses, 0)
+    return Filtered(terms, laws[: len(nodes)])

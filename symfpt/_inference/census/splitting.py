@@ -195,20 +195,6 @@ class Crossing:
         through, last = self._through[:, starts], self._last.transpose(0, 2, 1)[:, ends]
         return log_sum(through + last, 2) if self._in_logs else np.log(np.einsum("rpg,rpg->rp", through, last))
 
-    def matrices(self) -> Floats:
-        """For each run, the density from each start to each end. The sums must not be formed in logarithms.
-
-        At weak noise a step's defect would bend the filter too much to be extrapolated from its result. So each density
-        is extrapolated here, and the runs are left to differ only by what the two checks show.
-        """
-        logs = np.log(self._through @ self._last)
-        clear = (logs > FLOORS.max() + _UNLIKELY).all(axis=0)
-        runs = logs[:, clear]
-        change, doubt = _RICHARDSON @ (runs[:-1] - runs[-2])
-        left = runs[-2] + change + np.linalg.pinv(_RICHARDSON)[:, 1:] * doubt
-        logs[:, clear] = np.vstack([left, left[CONTROLLED] + runs[-1] - runs[CONTROLLED]])
-        return np.exp(logs)
-
     def carried(self, log_masses: Floats, starts: slice | np.ndarray, ends: slice | np.ndarray) -> Floats:
         """For each run, the log density at some ends, from masses at some starts, of which the greatest is about 1."""
         if self._in_logs:

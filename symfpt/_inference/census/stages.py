@@ -10,6 +10,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from ..._basics.caching import cached_property
 from ..._basics.errors import ParameterError
 from ..._basics.inputs import Floats
 
@@ -56,9 +57,15 @@ class Stages:
     repeats: Floats
     absorbed: Absorption | None = None
 
-    @property
+    @cached_property
     def gaps(self) -> Floats:
         return np.diff(self.times)
+
+    @cached_property
+    def input_columns(self) -> dict[str, Floats]:
+        """For each input, its value on each leg."""
+        names = [name for name, _ in self.inputs[0]] if self.inputs else []
+        return {name: np.array([held[i][1] for held in self.inputs]) for i, name in enumerate(names)}
 
     @property
     def is_exact(self) -> bool:

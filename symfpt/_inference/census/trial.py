@@ -1,8 +1,10 @@
-"""The log-likelihood of a census under a model: by the splitting where that serves, else by the transition law."""
+"""The log-likelihood of a census under one model, by the quickest route that is exact for it."""
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from sympy import Expr, S
@@ -14,17 +16,25 @@ from ..._basics.numbers import to_float
 from ..._basics.threads import one_thread
 from ..._diffusion.sde import Sde
 from ..._expressions.variables import X
+from ..._families import Kummer
 from ..._floats.table import Rough, Untabulated
 from ..._passage.dynamics import Dynamics
 from ..._samples.sample import Sample
 from ..terms import Rows
 from . import by_splitting, by_transitions
-from .filtering import Ending, Filtered
+from .by_flow import filter_with_weak_noise, filter_without_noise
+from .filtering import WINDOW, Ending, LastLaw, Windows, around_the_counts
+from .kalman import Kalman, Motion, is_gaussian, kalman
 from .splitting import Declined
 from .stages import Inputs, Stages
 from .unit_noise import UnitNoise, is_smooth, unit_noise
 
 _NARROW = 0.02  # a feature of less than this share of the noise over a gap might fall between the splitting's points
+# The noise is left to Kalman's filter if it changes the log-likelihood by less than this, in a result and in a search.
+# That filter has the change right to a few per cent.
+_UNFELT, _HARDLY_FELT = 1e-7, 0.02
+_WEAK = 2.0  # from this ratio of the counting error to the noise over a gap, the flow is quicker than the splitting
+_SCAN = np.linspace(0, 1, 200)
 
 
 def is_logarithmic(dynamics: Dynamics) -> bool:
@@ -34,7 +44,7 @@ def is_logarithmic(dynamics: Dynamics) -> bool:
 
 @dataclass(frozen=True)
 class Formulation:
-    """A model with numbers, as the splitting takes it. It is worked out once for a whole search."""
+    """What the formulas of a model show of the routes that serve it. It is worked out once for a whole search."""
 
     dynamics: Dynamics
 
@@ -47,10 +57,20 @@ class Formulation:
         return {name: to_float(value) for name, value in self.dynamics.parameters.items()}
 
     @cached_property
+    def domain(self) -> Floats:
+        """The least and the greatest position."""
+        ends = np.array(list(map(to_float, self.dynamics.bounds)))
+        with np.errstate(divide="ignore"):
+            return np.log(ends) if is_logarithmic(self.dynamics) else ends
+
+    @cached_property
     def splits(self) -> bool:
         """Whether the formulas are smooth, and the position ranges over the whole line."""
-        low, high = self.dynamics.bounds
-        return low in (0, S.NegativeInfinity) and high == S.Infinity and is_smooth(*self.formulas)
+        return bool(np.isinf(self.domain).all()) and is_smooth(*self.formulas)
+
+    @cached_property
+    def is_gaussian(self) -> bool:
+        return self.splits and is_gaussian(*self.formulas, is_logarithmic(self.dynamics))
 
     @cached_property
     def may_have_features(self) -> bool:
@@ -60,6 +80,16 @@ class Formulation:
     def has_constant_noise(self, logarithmic: bool) -> bool:
         """Whether the position's noise is constant. Where the splitting then fails, the transition law is dearer."""
         return not (self.formulas[1] / X ** int(logarithmic)).has(X)
+
+
+class Filtering(NamedTuple):
+    """The log density of each later position given the counts before it, and then that of any absorption.
+
+    With counting error only their sum is exact. `last` is the law of the last position.
+    """
+
+    terms: Floats
+    last: LastLaw
 
 
 @dataclass(frozen=True)
@@ -80,14 +110,50 @@ class Trial:
     def sde(self, inputs: Inputs) -> Sde:
         return self.dynamics(inputs).sde(S.One)
 
+    @cached_property
+    def motion(self) -> Motion:
+        return Motion(self.base.formulas, {**self.base.values, **self.changes}, self.stages.logarithmic)
+
     def unit_noise(self, inputs: Inputs) -> UnitNoise:
-        values = {**self.base.values, **self.changes, **dict(inputs)}
-        return unit_noise(*self.base.formulas, values, self.stages.logarithmic)
+        return unit_noise(*self.motion.formulas, self.motion.under(inputs).values, self.stages.logarithmic)
+
+    @cached_property
+    def kalman(self) -> Kalman:
+        return kalman(self.stages, self.motion)
+
+    @cached_property
+    def effect_of_noise(self) -> float:
+        """By how much the noise changes the terms in all, by Kalman's filter; infinite if they need it."""
+        if self.stages.absorbed or not self.stages.errors.all():
+            return math.inf
+        effect = np.abs(self.kalman.terms - self._quiet_kalman.terms).sum()
+        return float(effect) if effect < math.inf else math.inf if self.noise.any() else 0.0
+
+    def is_noiseless(self, rough: bool) -> bool:
+        """Whether the noise is too weak to be felt: in a result, or if `rough`, in a search."""
+        return self.effect_of_noise < (_HARDLY_FELT if rough else _UNFELT)
+
+    @cached_property
+    def _quiet_kalman(self) -> Kalman:
+        return kalman(self.stages, self.motion.without_noise())
+
+    @cached_property
+    def noise(self) -> Floats:
+        """The noise of the position at each stage, in unit time: the less of those on its two legs."""
+        stages, (low, high) = self.stages, self.base.domain
+        margin = min(stages.errors.min(), (high - low) / 2)
+        positions = stages.positions.clip(np.nextafter(low, high) + margin, np.nextafter(high, low) - margin)
+        with np.errstate(all="ignore"):
+            if stages.absorbed and not stages.inputs:
+                return np.sqrt(self.motion.under(stages.absorbed.inputs).coefficients()(positions)[1])
+            coefficients = self.motion.under(stages.input_columns).coefficients()
+            leaving, arriving = coefficients(positions[:-1])[1], coefficients(positions[1:])[1]
+        return np.sqrt(np.minimum(np.append(leaving, math.inf), np.append(math.inf, arriving)))
 
     def has_narrow_feature(self) -> bool:
         """Whether the drift or the noise has a feature that the splitting could overlook. The families have none."""
         stages = self.stages
-        if not self.base.may_have_features:
+        if not (self.base.may_have_features and self.noise.any()):
             return False
         for sde in map(self.sde, dict.fromkeys(stages.inputs)):
             if not sde.normal_form and sde.landmarks:
@@ -96,6 +162,14 @@ class Trial:
                     if (widths**2 * sde.coefficients(places)[1] < 2 * _NARROW**2 * stages.gaps.max()).any():
                         return True
         return False
+
+    def may_split(self) -> bool:
+        """Whether the splitting serves. Between exact counts, Feller's closed form is a hundred times as quick."""
+        if self.stages.is_exact and self.noise.any() and not self.stages.input_columns:
+            form = self.sde(()).normal_form
+            if form and type(form.family) is Kummer and form.inner_ends == (None, None):
+                return False
+        return self.base.splits and not self.has_narrow_feature()
 
     def _ending(self, rough: bool) -> Ending | None:
         """The log probability of absorption on the last leg, if that leads to a count at an end."""
@@ -120,52 +194,118 @@ class Trial:
 
         return log_absorption
 
+    def check_counts(self) -> None:
+        """Refuse a count that has no likelihood under such a model."""
+        self._ending(rough=True)
+        self._check_domain()
+
     def _check_domain(self) -> None:
         stages = self.stages
         states = stages.states(stages.positions)
         for inputs in dict.fromkeys(stages.inputs):
             low, high = self.dynamics(inputs).bounds
+            if not (outside := ((states <= to_float(low)) | (states >= to_float(high))) & (stages.errors == 0)).any():
+                continue
             own = np.array([each == inputs for each in stages.inputs])
-            outside = (states <= to_float(low)) | (states >= to_float(high))
-            if (outside := outside & (stages.errors == 0) & (np.append(own, False) | np.append(False, own))).any():
+            if (outside := outside & (np.append(own, False) | np.append(False, own))).any():
                 raise ParameterError(
                     f"the size {states[outside][0]:.10g} at the time {stages.times[outside][0]:.10g} is not inside "
                     f"the model's domain, from {shown(low)} to {shown(high)}"
                 )
 
-    def _exact(self, splits: bool, ending: Ending | None, rough: bool) -> Floats:
-        stages, positions = self.stages, self.stages.positions
+    def _has_one_basin(self, windows: Windows) -> bool:
+        """Whether the drift has at most one stable zero in the windows, under the least and the greatest inputs."""
+        low, high = (windows.centres - windows.halves).min(), (windows.centres + windows.halves).max()
+        for inputs in {min(self.stages.inputs), max(self.stages.inputs)}:
+            drift = self.motion.under(inputs).coefficients()(low + (high - low) * _SCAN)[0]
+            if ((drift[:-1] > 0) & (drift[1:] <= 0)).sum() > 1:
+                return False
+        return True
+
+    def _windows(self) -> Windows:
+        """Where the true positions lie, given all counts. The filters check that, but could miss a second basin."""
+        windows = around_the_counts(self.stages, self.noise)
+        if self.stages.absorbed or np.isfinite(self.base.domain).any() or not self._has_one_basin(windows):
+            return windows
+        means, variances = self.kalman.smoothed()
+        is_uncertain = self.stages.errors > 0
+        if not (variances[is_uncertain] > 0).all():
+            return windows
+        return Windows(np.where(is_uncertain, means, self.stages.positions), WINDOW * np.sqrt(variances * is_uncertain))
+
+    def _is_weak(self) -> bool:
+        """Whether the counting error is well above the noise over a gap: on the usual leg, or far above on some."""
+        stages, counted = self.stages, self.stages.errors[1:] < math.inf
+        ratios = (stages.errors[1:] / (self.noise[1:] * np.sqrt(stages.gaps)))[counted]
+        return bool(len(ratios)) and bool(np.median(ratios) > _WEAK or ratios.max() > 5 * _WEAK)
+
+    def _between_exact_counts(self, splits: bool, ending: Ending | None, rough: bool) -> Floats:
+        stages = self.stages
         terms = np.full(len(stages.inputs), math.nan)
         if splits:
             terms = by_splitting.exact_terms(stages, self.unit_noise, rough)
         if len(legs := np.flatnonzero(np.isnan(terms))):
             self._check_domain()
             terms[legs] = by_transitions.exact_terms(stages, self.sde, legs, rough)
-        return np.append(terms, ending(positions[-1:])) if ending else terms
+        return np.append(terms, ending(stages.positions[-1:])) if ending else terms
 
-    def filter(self, rough: bool, splits: bool | None = None) -> Filtered:
-        """The terms in the position for each leg, and the law at each stage. `splits` forces a route, for tests."""
+    def _with_error(self, splits: bool, ending: Ending | None, rough: bool) -> tuple[float, LastLaw]:
+        stages = self.stages
+        if self.is_noiseless(rough):
+            total, last = filter_without_noise(stages, self.motion, self.base.domain, self._windows(), rough)
+            return total + np.nan_to_num((self.kalman.terms - self._quiet_kalman.terms).sum()), last
+
+        def split() -> tuple[float, LastLaw]:
+            return by_splitting.filter_split(stages, self.unit_noise, self._windows(), self.noise, ending, rough)
+
+        def along_the_flow() -> tuple[float, LastLaw]:
+            return filter_with_weak_noise(stages, self.motion, self.unit_noise, rough)
+
+        routes = [split, along_the_flow] if stages.errors.all() and not ending else [split]
+        for route in routes[:: -1 if self._is_weak() else 1] if splits else ():
+            with suppress(Declined):
+                return route()
+        if splits and rough and self.base.has_constant_noise(stages.logarithmic):
+            raise AccuracyError("the model is too far from the counts")
+        self._check_domain()
+        return by_transitions.filter_transitions(self.stages, self.sde, self._windows(), self.noise, ending, rough)
+
+    @property
+    def kalman_terms(self) -> Floats:
+        """The terms by Kalman's filter, which knows nothing of an absorption."""
+        return np.append(self.kalman.terms, 0) if self.stages.absorbed else self.kalman.terms
+
+    def _by_kalman(self) -> Filtering:
+        mean, variance = self.kalman.filtered[:, -1]
+        deviations = np.linspace(-WINDOW, WINDOW, 33) if variance > (1e-13 * mean) ** 2 else np.zeros(1)
+        return Filtering(self.kalman_terms, LastLaw(mean + np.sqrt(variance) * deviations, -(deviations**2) / 2))
+
+    def filter(self, rough: bool, splits: bool | None = None) -> Filtering:
+        """A `rough` result is for a search. `splits` says whether the splitting is to serve, if that is known."""
         stages, ending = self.stages, self._ending(rough)
-        if splits is None:
-            splits = self.base.splits and (rough or not self.has_narrow_feature())
+        if not (stages.errors.all() or self.noise.any()):
+            raise ParameterError("a model without noise needs a counting error for every count; give the census one")
+        if self.base.is_gaussian and splits is None:
+            return self._by_kalman()
+        splits = self.may_split() if splits is None else splits
         with np.errstate(all="ignore"), one_thread():
             if stages.is_exact:
-                return Filtered(self._exact(splits, ending, rough)[None], [])
-            if splits:
-                try:
-                    return by_splitting.filter_terms(stages, self.unit_noise, ending, rough)
-                except Declined:
-                    if rough and self.base.has_constant_noise(stages.logarithmic):
-                        raise AccuracyError("the noise is too weak against the drift or the counting error") from None
-            self._check_domain()
-            return by_transitions.filter_terms(stages, self.sde, ending, rough)
+                point = LastLaw(stages.positions[-1:], np.zeros(1))
+                return Filtering(self._between_exact_counts(splits, ending, rough), point)
+            total, last = self._with_error(splits, ending, rough)
+        terms = np.nan_to_num(self.kalman_terms, nan=0, neginf=0)
+        return Filtering(terms + (total - terms.sum()) / len(terms), last)
+
+    def in_sizes(self, terms: Floats) -> Floats:
+        """From the terms of a filter: the log-likelihood of each count after the first, as a density in the size."""
+        stages = self.stages
+        # A stage without a count has no term of its own.
+        counted = np.flatnonzero(stages.errors < math.inf)
+        own = np.add.reduceat(terms[: counted[-1]], counted[:-1]) - stages.positions[counted[1:]] * stages.logarithmic
+        return np.concatenate([own, stages.repeats, terms[counted[-1] :], np.zeros(stages.certain_counts)])
 
     def terms(self, rough: bool = False, splits: bool | None = None) -> Floats:
-        """The log-likelihood of each count after the first, as a density in the size; their sum is the census's."""
-        stages, found = self.stages, self.filter(rough, splits).terms[0]
-        if np.isnan(found).any():
+        """The terms of the census's log-likelihood."""
+        if np.isnan(found := self.filter(rough, splits).terms).any():
             raise AccuracyError("the likelihood is beyond the range of floats at these values")
-        # A stage without a count has no term of its own, but for what its window leaves out.
-        counted = np.flatnonzero(stages.errors < math.inf)
-        terms = np.add.reduceat(found[: counted[-1]], counted[:-1]) - stages.positions[counted[1:]] * stages.logarithmic
-        return np.concatenate([terms, stages.repeats, found[counted[-1] :], np.zeros(stages.certain_counts)])
+        return self.in_sizes(found)

@@ -16,6 +16,7 @@ from sympy import Expr
 from ..._basics.inputs import Floats
 from ..._expressions.kinks import KINKED
 from ..._expressions.variables import X
+from .kalman import compiled
 
 # Gauss's rule of five points on (0, 1), and the lower rule on its outer and middle points, which checks it.
 _ROOTS, _GAUSS = (np.array(part) / 2 for part in np.polynomial.legendre.leggauss(5))
@@ -79,16 +80,13 @@ class UnitNoise(NamedTuple):
 
 
 @lru_cache(maxsize=32)
-def _compiled(drift: Expr, noise: Expr) -> tuple[Formulas, list[str]]:
-    symbols = sorted(sympy.Tuple(drift, noise).free_symbols - {X}, key=str)
+def _with_potential(drift: Expr, noise: Expr) -> tuple[Formulas, list[str]]:
     spread = noise**2
     change = spread.diff(X)
     potential = (
         drift * (drift - change) / (2 * spread) + drift.diff(X) / 2 + 3 * change**2 / (32 * spread) - change.diff(X) / 8
     )
-    # The user's names are replaced by dummies, so none of the user's text is in the code.
-    formulas = sympy.lambdify([X, *symbols], (drift, noise, potential), [np], cse=True, dummify=True)
-    return formulas, [symbol.name for symbol in symbols]
+    return compiled((drift, noise, potential))
 
 
 def is_smooth(drift: Expr, noise: Expr) -> bool:
@@ -98,5 +96,5 @@ def is_smooth(drift: Expr, noise: Expr) -> bool:
 
 def unit_noise(drift: Expr, noise: Expr, values: Mapping[str, float], logarithmic: bool) -> UnitNoise:
     """The diffusion of two smooth formulas in X and named symbols, with these values by name."""
-    formulas, names = _compiled(drift, noise)
+    formulas, names = _with_potential(drift, noise)
     return UnitNoise(formulas, tuple(np.float64(values[name]) for name in names), logarithmic)

@@ -1,0 +1,70 @@
+"""The law of the true size at the last count, given all the counts."""
+
+import math
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+from ..._basics.inputs import Floats
+from ..._states.measure import Measure
+from .filtering import LastLaw
+
+_DEPTH = 40.0  # nats below the peak, beyond which the nodes of a filter may hold its floor
+_gauss_rule = cache(np.polynomial.legendre.leggauss)
+
+
+def _position(logarithmic: bool, sizes: Floats) -> tuple[Floats, Floats]:
+    return (np.log(sizes), sizes) if logarithmic else (sizes, np.ones_like(sizes))
+
+
+def point_law(size: float) -> Any:
+    """The law that has all its mass at one size, as a frozen distribution of SciPy's."""
+    import scipy.stats
+
+    return scipy.stats.rv_discrete(name="state", values=([size], [1]))()
+
+
+class PresentState:
+    """The law of the last position, interpolated between the nodes of a filter. `domain` is in positions."""
+
+    def __init__(self, last: LastLaw, domain: Floats) -> None:
+        from scipy.interpolate import make_interp_spline
+
+        logs = last.log_densities - last.log_densities.max()
+        first, *_, final = np.flatnonzero(logs > -_DEPTH).repeat(2)
+        self._positions = positions = last.positions[first : final + 1]
+        self.is_point = len(positions) == 1
+        if not self.is_point:
+            self._log = make_interp_spline(positions, logs[first : final + 1], min(5, len(positions) - 1))
+            self._ends = (2 * positions[[0, -1]] - positions[[1, -2]]).clip(*domain)
+            self._measure = Measure(
+                self._log, np.unique([*self._ends, *positions]), -_DEPTH, (False, False), np.zeros(0)
+            )
+
+    def cdf(self, position: float) -> float:
+        if self.is_point:
+            return float(self._positions[0] <= position)
+        with np.errstate(all="ignore"):
+            tail = self._measure.log_tail(np.array([position]).clip(*self._ends), False)[0]
+        return min(math.exp(tail - self._measure.log_total), 1.0)
+
+    def above(self, level: float, count: int) -> tuple[Floats, Floats]:
+        """So many positions above a level, and shares that add up to the chance of being there."""
+        if self.is_point or level >= self._ends[1]:
+            kept = self._positions[:1] if self.is_point and self._positions[0] > level else np.zeros(0)
+            return kept, np.ones(len(kept))
+        (roots, weights), low = _gauss_rule(count), max(level, self._ends[0])
+        positions = low + (self._ends[1] - low) * (1 + roots) / 2
+        shares = weights * np.exp(self._log(positions))
+        return positions, shares / shares.sum() * (1 - self.cdf(level))
+
+    def of_the_size(self, logarithmic: bool) -> Any:
+        """The law of the size, as a frozen distribution of SciPy's."""
+        from ..._states.measured_law import MeasuredLaw
+
+        state = np.exp if logarithmic else np.positive
+        if self.is_point:
+            return point_law(float(state(self._positions[0])))
+        low, high = state(self._ends)
+        return MeasuredLaw(self._measure, partial(_position, logarithmic), state, a=low, b=high, name="state")()

@@ -1,0 +1,194 @@
+"""The risk of a counted population: the chance that it is at or below a level by some time, from its present state."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from sympy import Expr
+
+from ..._basics.errors import AccuracyError, ParameterError
+from ..._basics.inputs import Floats, Number, choice, floats, refuse
+from ..._expressions.parser import parse
+from ..._expressions.variables import X
+from ..._floats.table import Rough
+from ..._passage.access import law_of
+from ..._passage.dynamics import Dynamics
+from ..._samples.sample import Sample
+from ..region import Scale, logit
+from ..terms import Rows
+from .by_flow import flow_from
+from .census_likelihood import CensusLikelihood
+from .kalman import Coefficients, Motion, value_of
+from .present_state import PresentState
+from .trial import Trial
+
+MAX_HORIZONS = 1_000
+#: The lower end of an interval is not followed below this, and is then given as 0.
+NEGLIGIBLE = 1e-15
+_STARTS, _TOLERANCE, _ROUGH_TOLERANCE = (24, 48, 96, 192, 384), 1e-5, 1e-3  # of Gauss's rule, and its last change
+_CELLS, _SQUARINGS, _FLOOR = 64, 9, 1e-100  # of the chain: its states, the doublings of its step, and its least chance
+_SURE = 1e-9  # a risk that the chain puts so near to 0 or 1 is taken as that, where the passage's law declines
+
+
+class Risk(NamedTuple):
+    """A risk at the estimates, and the ends of its interval. For a list of horizons, each is an array."""
+
+    estimate: Any
+    low: Any
+    high: Any
+
+
+def scale_of_risk(sign: int) -> Scale:
+    """The scale on which a risk is made least, for a negative `sign`, or greatest. It is level beyond `NEGLIGIBLE`."""
+    return lambda risk: logit(max(risk, NEGLIGIBLE / 10) if sign < 0 else min(risk, 1 - _SURE))
+
+
+def _formula(name: str, given: Number, dynamics: Dynamics) -> Expr:
+    """A number, or text in the parameters."""
+    formula, names = parse(name, given, dynamics.state_name)
+    if formula.has(X) or names.keys() - dynamics.parameters.keys():
+        raise refuse(name, given, f"a number, or a formula in the parameters {', '.join(dynamics.parameters)}")
+    return formula
+
+
+def _by_a_chain(coefficients: Coefficients, state: Floats, level: float, top: float, horizon: float) -> float:
+    """The risk from a normal `state`, given by its mean and variance, for a birth-and-death chain near the diffusion.
+
+    It is good to a few per cent, costs a twentieth of the exact law, and is smooth at any noise. The rates are
+    Scharfetter and Gummel's, and all sums are of positive terms, so a tiny risk keeps its size.
+    """
+    from scipy.special import exprel, ndtr
+
+    mean, deviation = state[0], math.sqrt(state[1])
+    start = max(mean + 4 * deviation, level)
+    top = min(top, start + (start - level) / 2 + 3 * math.sqrt(coefficients(np.array(start))[1] * horizon))
+    if not top > level:
+        return 1.0
+    nodes = level + (top - level) * np.linspace(0, 1, _CELLS) ** 1.5
+    middles, gaps = (nodes[1:] + nodes[:-1]) / 2, np.diff(nodes)
+    drift, spread = coefficients(middles)
+    spread = spread + 1e-3 * np.abs(drift) * gaps + _FLOOR
+    tilts, cells = 2 * drift * gaps / spread, np.diff([level, *middles, top])
+    up, down = spread / (2 * gaps * cells[:-1] * exprel(-tilts)), spread / (2 * gaps * cells[1:] * exprel(tilts))
+    up[0] = 0  # The level absorbs.
+    rates = np.diag(up, 1) + np.diag(down, -1) - np.diag(np.append(up, 0) + np.append(0, down))
+    step = np.linalg.inv(np.eye(_CELLS) - horizon / 2**_SQUARINGS * rates.T)
+    for _ in range(_SQUARINGS):
+        step = np.maximum(step, _FLOOR) @ np.maximum(step, _FLOOR)
+    blurred = math.hypot(deviation, np.interp(mean, middles, gaps) / 2)
+    return float(np.minimum(step[0], 1) @ np.diff([0, *ndtr((middles - mean) / blurred), 1]))
+
+
+def _lowest_safe(motion: Motion, level: float, horizons: Floats, domain: Floats) -> Floats:
+    """For each horizon, the position above which a population without noise stays above the level until then."""
+    if not motion.without_noise().coefficients()(np.array(level))[0] < 0:  # Paths never cross where they do not fall.
+        return np.full(len(horizons), level)
+    return flow_from(motion, level, -horizons, domain)
+
+
+def _cdfs(dynamics: Dynamics, starts: Floats, below: float, horizons: Floats) -> Floats:
+    """For each start above the level, a row with its risks by the horizons. An upper end that could, reflects."""
+    low, high = dynamics.bounds
+    is_regular = high.is_finite and dynamics.sde(1).boundary(True).name == "regular"
+    level = low if below <= low else below
+    passage = dynamics.model.first_passage(float(starts[0]), level, reflect=high if is_regular else None)
+    if law_of(passage).impossible:
+        return np.zeros((len(starts), len(horizons)))
+    if len(starts) == 1:
+        return passage.distribution().cdf(horizons)[None]
+    pairs = Sample(np.tile(horizons, len(starts)), lower=0, x0=np.repeat(starts, len(horizons)))
+    return np.exp(Rows(pairs, np.arange(len(pairs))).terms(passage, Rough, None)).reshape(len(starts), -1)
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """The question of a risk: the size `below`, the `horizons`, and the parameters that are set for the `future`."""
+
+    likelihood: CensusLikelihood
+    below: Expr
+    horizons: Floats
+    future: dict[str, Expr]
+
+    def _changes(self, trial: Trial) -> dict[str, float]:
+        return {name: value_of(formula, trial.motion.values) for name, formula in self.future.items()}
+
+    def motion(self, trial: Trial) -> Motion:
+        """The equation from the last count on."""
+        return trial.motion.under(self._changes(trial))
+
+    def dynamics(self, point: Floats) -> Dynamics:
+        """The model from the last count on."""
+        return self.likelihood.dynamics(point).replaced(self._changes(self.likelihood.trial(point)))
+
+    def size(self, trial: Trial) -> float:
+        return value_of(self.below, self.motion(trial).values)
+
+    def _level(self, trial: Trial) -> float:
+        """The position of the level. One at or beyond 0 stands far below any count."""
+        size, stages = self.size(trial), trial.stages
+        if stages.logarithmic:
+            return math.log(size) if size > 0 else max(trial.base.domain[0], stages.positions.min() - 12)
+        return max(size, trial.base.domain[0])
+
+    def roughly(self, point: Floats, horizon: float) -> float:
+        """The risk by one horizon, by Kalman's filter and a chain; only to find where the risk is least or greatest."""
+        trial = self.likelihood.trial(point)
+        state, top = trial.kalman.filtered[:, -1], trial.base.domain[1]
+        with np.errstate(all="ignore"):
+            return _by_a_chain(self.motion(trial).coefficients(), state, self._level(trial), top, horizon)
+
+    def is_noiseless(self, trial: Trial, rough: bool) -> bool:
+        past, future = (
+            each.coefficients()(trial.stages.positions[-1:])[1] for each in (trial.motion, self.motion(trial))
+        )
+        return bool(future == 0 or (future <= past and trial.is_noiseless(rough)))
+
+    def _averaged(self, dynamics: Dynamics, trial: Trial, state: PresentState, rough: bool) -> Floats:
+        """The mean of the risks over the present state. What is already below the level has arrived."""
+        level, size, before = self._level(trial), self.size(trial), np.array(math.nan)
+        arrived = state.cdf(level)
+        for count in _STARTS:
+            positions, shares = state.above(level, count)
+            if not len(positions):
+                return np.ones(len(self.horizons))
+            risks = arrived + shares @ _cdfs(dynamics, trial.stages.states(positions), size, self.horizons)
+            if state.is_point or np.abs(risks - before).max() < (_ROUGH_TOLERANCE if rough else _TOLERANCE):
+                return risks.clip(0, 1)
+            before = risks
+        raise AccuracyError("the risk changes too sharply with the present size, since the noise is so weak")
+
+    def exactly(self, point: Floats, rough: bool = False) -> Floats:
+        """The risk by each horizon. A `rough` one is for the end of an interval."""
+        trial = self.likelihood.trial(point)
+        if absorbed := trial.stages.absorbed:
+            return np.full(len(self.horizons), float(absorbed.end <= self.size(trial)))
+        state = self.likelihood.present_state(point, rough)
+        with np.errstate(all="ignore"):
+            if self.is_noiseless(trial, rough):
+                safe = _lowest_safe(self.motion(trial), self._level(trial), self.horizons, trial.base.domain)
+                return np.array([state.cdf(each) for each in safe])
+            try:
+                return self._averaged(self.dynamics(point), trial, state, rough)
+            except AccuracyError:
+                guesses = np.array([self.roughly(point, horizon) for horizon in self.horizons])
+                if (np.minimum(guesses, 1 - guesses) < _SURE).all():
+                    return guesses.round()
+                raise
+
+
+def outlook(
+    likelihood: CensusLikelihood, point: Floats, below: Number, horizon: Any, values: Mapping[str, Number]
+) -> Outlook:
+    """The arguments of `risk`, checked at the estimate."""
+    dynamics, horizons = likelihood.base.dynamics, floats("horizon", horizon)
+    if horizons.ndim > 1 or not 0 < horizons.size <= MAX_HORIZONS or not ((horizons > 0) & (horizons < math.inf)).all():
+        raise refuse("horizon", horizon, f"a positive time, or a list of at most {MAX_HORIZONS:,}")
+    names = [choice("the name of a value for the future", name, dynamics.parameters) for name in values]
+    future = {name: _formula(name, values[name], dynamics) for name in names}
+    asked = Outlook(likelihood, _formula("below", below, dynamics), horizons.ravel(), future)
+    asked.dynamics(point)
+    if not (size := asked.size(likelihood.trial(point))) >= dynamics.bounds[0]:
+        raise ParameterError(f"below must be a size in the model's domain, but it is {size:.6g} at the estimates")
+    return asked
