@@ -7,15 +7,18 @@
 """
 
 from . import coefficients, series
-from ._basics.ball import Ball
-from ._basics.errors import AccuracyError, AccuracyWarning, ParameterError
-from ._basics.version import __version__ as __version__
+from ._base.ball import Ball
+from ._base.errors import AccuracyError, AccuracyWarning, ParameterError
+from ._base.version import __version__ as __version__
 from ._expressions.variables import TIME as time
+from ._formulas.unfold import unfold
+from ._frontends.report.latex import to_latex
 from ._inference.census.counts import Census
 from ._inference.fit import fit
 from ._inference.sweep import sweep
+from ._io.tables.sample import Sample
 from ._laguerre.approximant import LaguerreGamma
-from ._models import (
+from ._objects.models import (
     BrownianMotion,
     Diffusion,
     Feller,
@@ -26,9 +29,6 @@ from ._models import (
     OrnsteinUhlenbeck,
     ThetaLogistic,
 )
-from ._report.latex import to_latex
-from ._samples.sample import Sample
-from ._symbolic.unfold import unfold
 
 __all__ = [
     "AccuracyError",

@@ -8,16 +8,16 @@ n or k they are named functions, which take their value when it becomes a number
 import sympy
 from sympy import Expr, S
 
-from ._basics.errors import ParameterError
-from ._basics.inputs import MAX_CLOSED_ORDER, Number, exact, refuse, whole
-from ._basics.progress import with_progress
-from ._families import Family, family_of
-from ._families.local_parameter import local_derivative
-from ._models.base import Model, ModelDynamics
-from ._problem.problem import Problem
-from ._symbolic import paper_arrays as arrays
-from ._symbolic.paper_coefficients import Coefficient
-from ._symbolic.regimes import decidable
+from ._base.errors import ParameterError
+from ._base.inputs import MAX_CLOSED_ORDER, Number, exact, refuse, whole
+from ._base.progress import with_progress
+from ._diffusion.families import Family, family_of
+from ._diffusion.families.local_parameter import local_derivative
+from ._diffusion.problem import Problem
+from ._formulas.paper import lambda_and_m as arrays
+from ._formulas.paper.l_coefficients import Coefficient
+from ._formulas.paper.regimes import decidable
+from ._objects.models.base import Model, ModelDynamics
 from .series import bell_complete, product
 
 __all__ = ["Lambda", "Lambda_bar", "Lambda_tilde", "M", "M_bar", "ell", "ell_bar", "q", "t"]

@@ -10,9 +10,9 @@ from collections.abc import Sequence
 from math import comb
 from typing import Any
 
-from ._algebra.rings import differs, in_ring
-from ._basics.errors import ParameterError
-from ._basics.inputs import MAX_ORDER, whole
+from ._base.algebra.rings import differs, in_ring
+from ._base.errors import ParameterError
+from ._base.inputs import MAX_ORDER, whole
 
 __all__ = [
     "bell_complete",

@@ -12,8 +12,8 @@ import sympy
 from hypothesis import strategies as st
 
 import symfpt as sf
-from symfpt._certified.evaluator import Certified
-from symfpt._passage.access import law_of
+from symfpt._laws.certified.evaluator import Certified
+from symfpt._objects.specification.access import law_of
 
 ROOT = Path(__file__).parent.parent
 REFERENCE = json.loads((Path(__file__).parent / "reference.json").read_text(encoding="utf-8"))

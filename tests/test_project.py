@@ -23,7 +23,7 @@ def run(*command, **options):
 def test_only_the_models_name_a_model():
     models = {"Logistic", "ThetaLogistic", "Gompertz", "OrnsteinUhlenbeck", "Feller", "InhomogeneousGBM"}
     for path in SOURCES:
-        if "_models" not in path.parts:
+        if "models" not in path.parts:
             names = {
                 node.id for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))) if isinstance(node, ast.Name)
             }

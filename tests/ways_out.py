@@ -7,7 +7,7 @@ import sympy
 from sympy.parsing.mathematica import parse_mathematica
 
 import symfpt as sf
-from symfpt._typesetting.code import mathematica_code, sympy_code
+from symfpt._io.typesetting.code import mathematica_code, sympy_code
 
 
 def _gamma(a, *limits):

@@ -8,9 +8,9 @@ import numpy as np
 from flint import arb, fmpq
 from sympy import Expr, S, exp
 
-from .._basics.inputs import Floats
-from .._basics.numbers import to_arb, to_float
-from .._basics.precision import working
+from .._base.inputs import Floats
+from .._base.numbers import to_arb, to_float
+from .._base.precision import working
 from .._expressions.compiling import in_balls, in_floats
 from .._expressions.tails import ONE, Tail, Tails, Undecided, ranked
 from .._expressions.variables import X

@@ -8,16 +8,16 @@ from flint import arb
 from numpy.polynomial import chebyshev
 from sympy import Tuple
 
-from .._basics.caching import cached_property
-from .._basics.errors import AccuracyError
-from .._basics.inputs import Floats
-from .._basics.logs import log
-from .._basics.numbers import to_arb
-from .._basics.precision import working
+from .._base.caching import cached_property
+from .._base.errors import AccuracyError
+from .._base.inputs import Floats
+from .._base.logs import log
+from .._base.numbers import to_arb
+from .._base.numerics.arrays import Mask, Numbers
+from .._base.numerics.panels import TO_SERIES, marks_around, resolve
+from .._base.precision import working
 from .._expressions.compiling import in_balls
 from .._expressions.periods import period_in_state
-from .._numerics.arrays import Mask, Numbers
-from .._numerics.panels import TO_SERIES, marks_around, resolve
 from .chart import Chart, FloatChart, FloatPiece
 from .features import NARROWEST, Feature, features_of, wells
 from .lens import Lens

@@ -12,13 +12,13 @@ import sympy
 from flint import arb
 from sympy import Expr
 
-from .._basics.errors import AccuracyError
-from .._basics.inputs import Floats
-from .._basics.numbers import to_arb
+from .._base.errors import AccuracyError
+from .._base.inputs import Floats
+from .._base.numbers import to_arb
+from .._base.numerics.arrays import Indices, Mask
 from .._expressions.compiling import in_balls, in_floats
 from .._expressions.variables import X
 from .._expressions.zeros import zeros
-from .._numerics.arrays import Indices, Mask
 from .pieces import Piece
 
 #: Positions 1/32 apart near 0, then 0.8 % apart, and beyond 1,000 13 % apart.

@@ -8,7 +8,7 @@ continuous. Then G'' + B·G' = μ·W·G keeps its form, with B·u' − u''/u' fo
 import numpy as np
 from flint import arb
 
-from .._basics.inputs import Floats
+from .._base.inputs import Floats
 
 _MAGNIFIED = 1 / 64  # h, as a share of 1 + |c|: floats resolve it to 14 digits, and the zone stays near c
 

@@ -10,8 +10,8 @@ import numpy as np
 import sympy
 from sympy import Expr, S
 
-from .._basics.inputs import Floats
-from .._basics.numbers import to_float
+from .._base.inputs import Floats
+from .._base.numbers import to_float
 from .._expressions.compiling import in_floats
 from .._expressions.periods import period_in_state
 from .pieces import Piece

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 from sympy import Expr, Tuple
 
-from .._basics.numbers import guarded, never
+from .._base.numbers import guarded, never
 from .._expressions.building import substituted
 from .._expressions.variables import X
-from .._families import Family, Kummer
-from .._problem.problem import Problem
-from .far_end import Boundary
+from .ends.far_end import Boundary
+from .families import Family, Kummer
+from .problem import Problem
 
 
 @dataclass(frozen=True)

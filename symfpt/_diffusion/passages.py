@@ -9,13 +9,13 @@ import sympy
 from sympy import Expr, S
 from sympy.logic.boolalg import Boolean
 
-from .._basics.errors import AccuracyError, ParameterError
-from .._basics.inputs import refuse, shown
-from .._basics.numbers import sign
-from .._problem.law import Law
-from .._problem.problem import Problem
-from . import symbolic_ends
+from .._base.errors import AccuracyError, ParameterError
+from .._base.inputs import refuse, shown
+from .._base.numbers import sign
+from .ends import symbolic_ends
+from .law import Law
 from .normal_form import NormalForm
+from .problem import Problem
 from .sde import Sde
 
 

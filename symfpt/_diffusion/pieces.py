@@ -6,9 +6,9 @@ from typing import NamedTuple
 import sympy
 from sympy import Expr, S
 
-from .._basics.errors import AccuracyError, ParameterError
-from .._basics.inputs import shown
-from .._basics.numbers import to_float
+from .._base.errors import AccuracyError, ParameterError
+from .._base.inputs import shown
+from .._base.numbers import to_float
 from .._expressions.building import substituted
 from .._expressions.kinks import KINKED, decided, switches
 from .._expressions.variables import X

@@ -19,9 +19,9 @@ import sympy
 from flint import arb_series
 from sympy import Expr, S
 
-from .._basics.errors import AccuracyError
-from .._basics.numbers import sign, to_arb
-from .._basics.precision import working
+from .._base.errors import AccuracyError
+from .._base.numbers import sign, to_arb
+from .._base.precision import working
 from .._expressions.building import exponential, substituted
 from .._expressions.compiling import in_balls
 from .._expressions.conditions import OpenQuestion
@@ -31,7 +31,7 @@ from .._expressions.kinks import KINKED
 from .._expressions.leading_term import XI, AtInfinity
 from .._expressions.variables import X
 from .._expressions.zeros import inside
-from .._families import Brownian, Family, Hermite, Kummer, Whittaker
+from .families import Brownian, Family, Hermite, Kummer, Whittaker
 from .normal_form import NormalForm, StateMap
 
 #: A family with its level z, as a formula in the variable, and its rate of time.

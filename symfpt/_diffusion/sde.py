@@ -8,26 +8,26 @@ import sympy
 from flint import acb, arb
 from sympy import Expr, S
 
-from .._basics.caching import cached_property
-from .._basics.errors import ParameterError
-from .._basics.inputs import Floats
-from .._basics.numbers import to_acb
-from .._basics.precision import working
+from .._base.caching import cached_property
+from .._base.errors import ParameterError
+from .._base.inputs import Floats
+from .._base.numbers import to_acb
+from .._base.precision import working
 from .._expressions.building import substituted
 from .._expressions.compiling import in_balls
 from .._expressions.kinks import KINKED
 from .._expressions.tails import Undecided
 from .._expressions.variables import TIME, X
-from .._problem.generator import End, Generator
-from .._problem.problem import Problem
 from .chart import Chart
 from .coordinates import Coordinates
-from .far_end import Boundary, classify, judged_in_floats
+from .ends.far_end import Boundary, classify, judged_in_floats
+from .ends.symbolic_ends import open_end
+from .generator import End, Generator
 from .natural_unit import natural_unit
 from .normal_form import NormalForm
 from .pieces import Piece, smooth_pieces
+from .problem import Problem
 from .recognition import recognise
-from .symbolic_ends import open_end
 
 #: The drift, the square of the noise, and the rate at which time is counted, as formulas in X.
 Coefficients = tuple[Expr, Expr, Expr]

@@ -10,7 +10,7 @@ import sympy
 from sympy import Expr, S
 from sympy.core.relational import Relational
 
-from .._basics.errors import AccuracyError, ParameterError
+from .._base.errors import AccuracyError, ParameterError
 from .._expressions.building import substituted
 from .._expressions.fractions import is_nonzero
 from .._expressions.identities import is_zero

@@ -12,11 +12,11 @@ import sympy
 from sympy import Basic, Expr, S
 from sympy.core.relational import Relational
 
-from .._basics.errors import AccuracyError
-from .._basics.numbers import guarded, is_real, sign, to_arb, to_rational
-from .._basics.precision import refine
-from .._special.power import real_power
+from .._base.errors import AccuracyError
+from .._base.numbers import guarded, is_real, sign, to_arb, to_rational
+from .._base.precision import refine
 from .kinks import EXTREMES, KINKED, branches
+from .special.power import real_power
 from .variables import X
 
 

@@ -13,9 +13,9 @@ from sympy import Basic, Expr, S
 from sympy.core.relational import Relational
 from sympy.logic.boolalg import Boolean
 
-from .._basics.errors import ParameterError
-from .._basics.numbers import sharp, to_arb, to_float
-from .._basics.precision import working
+from .._base.errors import ParameterError
+from .._base.numbers import sharp, to_arb, to_float
+from .._base.precision import working
 from .kinks import KINKED, branches
 from .variables import TIME, X
 from .wide_floats import Wide

@@ -8,7 +8,7 @@ from sympy import Expr, S
 from sympy.core.relational import Relational
 from sympy.logic.boolalg import Boolean
 
-from .._basics.numbers import never, sign
+from .._base.numbers import never, sign
 
 #: Gives the sign of a value, in the case that is being tried.
 SignOf: TypeAlias = Callable[[Expr], int]

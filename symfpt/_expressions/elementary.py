@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import sympy
 from sympy import Expr, S
 
-from .._basics.attempts import attempt
-from .._basics.numbers import sign
+from .._base.attempts import attempt
+from .._base.numbers import sign
 from .building import exponential, power, substituted
 from .fractions import is_nonzero, partial_fractions, summands
 from .identities import derivative

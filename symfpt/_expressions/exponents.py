@@ -7,9 +7,9 @@ import sympy
 from flint import arb, ctx, fmpq
 from sympy import Expr
 
-from .._basics.errors import AccuracyError
-from .._basics.numbers import sign, to_arb, to_float
-from .._basics.precision import working
+from .._base.errors import AccuracyError
+from .._base.numbers import sign, to_arb, to_float
+from .._base.precision import working
 
 _SMALL = 10**4  # p·q of a fraction whose logarithm is split by primes, so that log 4 and 2·log 2 are one exponent
 _QUICK_BITS = 256  # at which a sign is tried before it is left to `numbers.sign`

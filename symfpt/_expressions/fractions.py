@@ -6,7 +6,7 @@ import math
 import sympy
 from sympy import Expr, Poly, S
 
-from .._basics.numbers import sign
+from .._base.numbers import sign
 
 #: SymPy's polynomials take minutes beyond this degree of a denominator, so many symbols, or so many terms.
 _MAX_DEGREE, _MAX_SYMBOLS, _MAX_TERMS = 6, 8, 40

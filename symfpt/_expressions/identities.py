@@ -6,8 +6,8 @@ import sympy
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 from sympy import Expr
 
-from .._basics.errors import AccuracyError
-from .._basics.numbers import sign
+from .._base.errors import AccuracyError
+from .._base.numbers import sign
 from .building import power
 
 #: A numerator and a denominator. python-flint cannot factor its integer polynomials if their coefficients are long.

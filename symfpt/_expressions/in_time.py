@@ -13,10 +13,10 @@ import sympy
 from flint import arb
 from sympy import Expr, S
 
-from .._basics.errors import ParameterError
-from .._basics.inputs import Floats
-from .._basics.numbers import to_float
-from .._basics.precision import working
+from .._base.errors import ParameterError
+from .._base.inputs import Floats
+from .._base.numbers import to_float
+from .._base.precision import working
 from . import compiling
 from .building import substituted
 from .compiling import WAVES as WAVES

@@ -7,8 +7,8 @@ from flint import arb, ctx
 from sympy import Expr
 from sympy.printing.printer import Printer
 
-from .._basics.numbers import sign, to_arb, to_float, to_mpf
-from .._basics.precision import accuracy, refine, working
+from .._base.numbers import sign, to_arb, to_float, to_mpf
+from .._base.precision import accuracy, refine, working
 from .building import substituted
 from .compiling import in_balls
 from .variables import X

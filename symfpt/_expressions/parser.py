@@ -11,10 +11,10 @@ from sympy import Basic, Expr, S
 from sympy.core.relational import Relational
 from sympy.logic.boolalg import Boolean
 
-from .._basics.errors import ParameterError
-from .._basics.inputs import Number, exact, refuse, to_exact
-from .._basics.numbers import guarded, sign, to_acb
-from .._basics.precision import working
+from .._base.errors import ParameterError
+from .._base.inputs import Number, exact, refuse, to_exact
+from .._base.numbers import guarded, sign, to_acb
+from .._base.precision import working
 from .building import made, substituted
 from .kinks import KINKED
 from .variables import TIME, X

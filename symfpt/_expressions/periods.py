@@ -8,7 +8,7 @@ from functools import reduce
 import sympy
 from sympy import Expr
 
-from .._basics.numbers import to_float
+from .._base.numbers import to_float
 from .variables import X
 
 _MAX_CYCLES = 400  # of one wave in a common period

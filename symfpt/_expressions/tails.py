@@ -15,8 +15,8 @@ import sympy
 from flint import arb, arb_poly, arb_series, fmpq, fmpq_series
 from sympy import Expr
 
-from .._basics.numbers import to_arb
-from .._basics.precision import terms, working
+from .._base.numbers import to_arb
+from .._base.precision import terms, working
 from .building import shifted
 from .compiling import tanh
 from .exponents import Exponent, Irrational, coefficient, exponent_of, fraction

@@ -8,9 +8,9 @@ import sympy
 from flint import arb, ctx, fmpq, fmpq_poly
 from sympy import Expr, S
 
-from .._basics.errors import AccuracyError
-from .._basics.numbers import guarded, sign, to_arb, to_float, to_rational
-from .._basics.precision import working
+from .._base.errors import AccuracyError
+from .._base.numbers import guarded, sign, to_arb, to_float, to_rational
+from .._base.precision import working
 from .building import substituted
 from .compiling import in_balls
 from .isolated_zero import CUT, IsolatedZero

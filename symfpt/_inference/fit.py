@@ -8,24 +8,24 @@ from typing import Any, TypeVar, overload
 
 import numpy as np
 
-from .._basics.errors import ParameterError, warn
-from .._basics.inputs import Number, choice, number, refuse
-from .._basics.progress import with_progress
-from .._forward.random_start import RandomStart
-from .._models.base import Process
-from .._passage.access import domain_of, numeric_case
-from .._passage.passage import Passage
-from .._samples.sample import Sample, as_sample, groups_of, weights_of
+from .._base.errors import ParameterError, warn
+from .._base.inputs import Number, choice, number, refuse
+from .._base.progress import with_progress
+from .._io.tables.sample import Sample, as_sample, groups_of, weights_of
+from .._laws.schedules.random_start import RandomStart
+from .._objects.models.base import Process
+from .._objects.passage.passage import Passage
+from .._objects.specification.access import domain_of, numeric_case
 from .census.census_fit import CensusFit
 from .census.census_likelihood import ERROR, likelihood_of
 from .census.counts import Census, dynamics_for
 from .census.guided_search import guided_search
-from .likelihood import Likelihood
-from .objective import Bounds, Objective
-from .result import FitResult, labelled_notes
-from .sample_fit import METHODS, Fit
-from .search import climb, search
-from .terms import approximant
+from .search.maxima import climb, search
+from .search.objective import Bounds, Objective
+from .search.result import FitResult, labelled_notes
+from .times.likelihood import Likelihood
+from .times.sample_fit import METHODS, Fit
+from .times.terms import approximant
 
 MAX_PARAMETERS = 60
 _GAMMA_ORDER = 2  # the approximant of this order is a plain Gamma law, whose likelihood has no false peaks

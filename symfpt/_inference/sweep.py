@@ -9,20 +9,20 @@ from typing import Any
 import numpy as np
 from sympy import Expr
 
-from .._basics.ball import as_float
-from .._basics.errors import AccuracyError, ParameterError
-from .._basics.inputs import Seed, choice, refuse, seeds, shown
-from .._basics.numbers import to_float
-from .._basics.parallel import run_all
-from .._basics.progress import with_progress
-from .._forward.forward_problem import ForwardProblem
-from .._forward.random_start import RandomStart
-from .._models.base import Process
-from .._passage.access import numeric_case
-from .._passage.passage import Passage
-from .._problem.law import Law
+from .._base.ball import as_float
+from .._base.errors import AccuracyError, ParameterError
+from .._base.inputs import Seed, choice, refuse, seeds, shown
+from .._base.numbers import to_float
+from .._base.parallel import run_all
+from .._base.progress import with_progress
+from .._diffusion.law import Law
+from .._io.typesetting.terminal import render
+from .._laws.schedules.forward_problem import ForwardProblem
+from .._laws.schedules.random_start import RandomStart
+from .._objects.models.base import Process
+from .._objects.passage.passage import Passage
+from .._objects.specification.access import numeric_case
 from .._solutions.back_ends import back_end
-from .._typesetting.terminal import render
 
 MAX_POINTS = 1_000_000
 NAMED = ("mean", "variance", "median", "probability", "decay_rate")

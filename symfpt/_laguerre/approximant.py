@@ -6,14 +6,14 @@ from typing import Any, Self
 import sympy
 from sympy import Expr
 
-from .._basics.caching import cached_property
-from .._basics.errors import ParameterError
-from .._basics.inputs import MAX_CLOSED_ORDER, Number, exact
-from .._basics.progress import methods_with_progress
-from .._floats.exact import Distribution
-from .._samples.sample import as_sample
-from .._symbolic.definitions import equation
-from .._typesetting.printer import quantity_latex
+from .._base.caching import cached_property
+from .._base.errors import ParameterError
+from .._base.inputs import MAX_CLOSED_ORDER, Number, exact
+from .._base.progress import methods_with_progress
+from .._formulas.definitions import equation
+from .._io.tables.sample import as_sample
+from .._io.typesetting.printer import quantity_latex
+from .._laws.inversion.exact import Distribution
 from . import choices
 from .closed import ClosedApproximant
 from .distance import ExactOnGrid

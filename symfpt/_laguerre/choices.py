@@ -9,17 +9,17 @@ import numpy as np
 import sympy
 from flint import arb
 
-from .._basics.ball import Ball
-from .._basics.errors import ParameterError, warn
-from .._basics.inputs import MAX_CLOSED_ORDER, MAX_ORDER, Number, exact, fraction, number, refuse, whole
-from .._basics.numbers import never, to_arb, to_float, to_rational
-from .._basics.precision import accuracy, working
-from .._certified.values import series
-from .._floats.continuous import Continuous
-from .._floats.exact import Distribution
-from .._floats.marched import Marched, central_moments
-from .._problem.law import Law
-from .._samples.sample import Sample, entries_of, weights_of
+from .._base.ball import Ball
+from .._base.errors import ParameterError, warn
+from .._base.inputs import MAX_CLOSED_ORDER, MAX_ORDER, Number, exact, fraction, number, refuse, whole
+from .._base.numbers import never, to_arb, to_float, to_rational
+from .._base.precision import accuracy, working
+from .._diffusion.law import Law
+from .._io.tables.sample import Sample, entries_of, weights_of
+from .._laws.certified.values import series
+from .._laws.continuous import Continuous
+from .._laws.forward.marched import Marched, central_moments
+from .._laws.inversion.exact import Distribution
 from .._solutions.back_ends import back_end, extra_bits
 from .._solutions.transfer.spectrum import decay_rate
 from ..series import moments_to_cumulants

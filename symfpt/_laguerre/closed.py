@@ -7,9 +7,9 @@ from math import comb, factorial
 import sympy
 from sympy import Expr
 
-from .._problem.law import Law
-from .._symbolic import forms
-from .._symbolic.bell import bell
+from .._diffusion.law import Law
+from .._formulas import forms
+from .._formulas.functions.bell import bell
 from .term import LaguerreTerm, UnitTerm
 
 _HUGE = 1e100

@@ -5,9 +5,9 @@ import math
 import numpy as np
 import sympy
 
-from .._basics.errors import AccuracyError
-from .._basics.inputs import Floats
-from .._floats.continuous import Continuous, extent
+from .._base.errors import AccuracyError
+from .._base.inputs import Floats
+from .._laws.continuous import Continuous, extent
 from .expansion import Expansion, Reference, Source, expand
 from .gamma_series import log_gamma_tails, log_weight, oscillation_grid, polynomials
 from .series_law import SeriesLaw

@@ -9,10 +9,10 @@ import sympy
 from flint import arb, arb_poly, ctx
 from sympy import Expr
 
-from .._basics.errors import AccuracyError, ParameterError
-from .._basics.inputs import Floats
-from .._basics.numbers import to_arb
-from .._basics.precision import accuracy, refine
+from .._base.errors import AccuracyError, ParameterError
+from .._base.inputs import Floats
+from .._base.numbers import to_arb
+from .._base.precision import accuracy, refine
 
 #: Gives the moments from 0 to an order, at the working precision.
 Source = Callable[[int], list[arb]]

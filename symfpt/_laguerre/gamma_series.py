@@ -11,8 +11,8 @@ from functools import lru_cache
 import numpy as np
 from flint import arb
 
-from .._basics.inputs import Floats
-from .._basics.precision import working
+from .._base.inputs import Floats
+from .._base.precision import working
 
 _NEIGHBOURS = slice(None, -2), slice(2, None)
 _UNDERFLOW = -600  # the logarithm of a Gamma tail below which SciPy's value is not used

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from flint import arb
 
-from .._basics.caching import cached_property
-from .._basics.errors import AccuracyError, ParameterError
-from .._basics.inputs import Floats
-from .._basics.precision import refine
-from .._basics.progress import methods_with_progress
-from .._floats.continuous import Continuous, log_tails
+from .._base.caching import cached_property
+from .._base.errors import AccuracyError, ParameterError
+from .._base.inputs import Floats
+from .._base.precision import refine
+from .._base.progress import methods_with_progress
+from .._laws.continuous import Continuous, log_tails
 from ..series import moments_to_cumulants
 from .expansion import Expansion
 from .gamma_series import integrated, log_gamma_tails, series, sign_changes

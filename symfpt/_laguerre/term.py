@@ -8,8 +8,8 @@ from mpmath.libmp import prec_to_dps
 from sympy import Expr
 from sympy.printing.printer import Printer
 
-from .._basics.numbers import is_real, sign, to_arb
-from .._symbolic.named_function import Differentiable, Undefined
+from .._base.numbers import is_real, sign, to_arb
+from .._formulas.functions.named_function import Differentiable, Undefined
 
 
 class LaguerreTerm(Differentiable):

@@ -13,13 +13,13 @@ from typing import Protocol, TypeVar
 import numpy as np
 from flint import acb, arb
 
-from .._basics.logs import log
-from .._basics.numbers import sign, to_arb
+from .._base.logs import log
+from .._base.numbers import sign, to_arb
+from .._base.numerics.arrays import Numbers
+from .._diffusion.families import Brownian, Family, family_of
+from .._diffusion.problem import Problem
 from .._diffusion.sde import sde_in
 from .._expressions.compiling import in_balls
-from .._families import Brownian, Family, family_of
-from .._numerics.arrays import Numbers
-from .._problem.problem import Problem
 from .hypergeometric import combinations
 from .taylor import shooting
 from .transfer.route import route_of

@@ -11,12 +11,12 @@ from typing import Literal, NamedTuple
 from flint import acb
 from sympy import Expr
 
-from .._basics.numbers import sign, to_arb, to_float
+from .._base.numbers import sign, to_arb, to_float
+from .._base.numerics.arrays import Numbers
 from .._diffusion.passages import Course, law_on
+from .._diffusion.problem import Problem
 from .._diffusion.sde import Sde
 from .._expressions.zeros import inside
-from .._numerics.arrays import Numbers
-from .._problem.problem import Problem
 from .back_ends import IN_FLOATS, back_end
 
 

@@ -10,9 +10,9 @@ from scipy import optimize
 from timing import PASSAGES, passage
 
 from symfpt import Sample
-from symfpt._inference.likelihood import Likelihood
-from symfpt._inference.optimise import maximise
-from symfpt._inference.search import several
+from symfpt._inference.search.maxima import several
+from symfpt._inference.search.optimise import maximise
+from symfpt._inference.times.likelihood import Likelihood
 
 _PAIRS, _OUT_OF_TIME = (("sigma", "r"), ("sigma", "x0"), ("sigma", "threshold"), ("r", "K")), 20
 

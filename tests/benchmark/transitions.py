@@ -5,8 +5,8 @@ from sympy import S
 from timing import timed
 
 import symfpt as sf
-from symfpt._models.base import dynamics_of_model
-from symfpt._states.transition_density import log_transition_densities
+from symfpt._laws.states.transition_density import log_transition_densities
+from symfpt._objects.models.base import dynamics_of_model
 
 
 def rows():

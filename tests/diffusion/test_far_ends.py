@@ -13,11 +13,11 @@ from flint import acb, fmpq
 from scipy.integrate import quad
 
 import symfpt as sf
-from symfpt._basics.precision import accuracy, working
+from symfpt._base.precision import accuracy, working
+from symfpt._diffusion.problem import Problem
 from symfpt._diffusion.sde import sde_of
 from symfpt._expressions.parser import parse
 from symfpt._expressions.variables import X
-from symfpt._problem.problem import Problem
 from symfpt._solutions.taylor.cuts import at_cut
 from symfpt._solutions.taylor.one_sided import OneSided
 from symfpt._solutions.taylor.shooting import log_slope_at

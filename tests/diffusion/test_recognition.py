@@ -9,8 +9,8 @@ from cases import by_taylor_steps, gap
 from sympy import Rational, exp, log, sqrt
 
 import symfpt as sf
-from symfpt._families import Family
-from symfpt._passage.access import law_of
+from symfpt._diffusion.families import Family
+from symfpt._objects.specification.access import law_of
 
 D, oo = sf.Diffusion, sympy.oo
 x, s = sympy.symbols("x s", positive=True)

@@ -6,7 +6,7 @@ import pytest
 import sympy
 
 import symfpt as sf
-from symfpt._basics.attempts import attempt
+from symfpt._base.attempts import attempt
 
 
 @pytest.mark.parametrize("width", [5, 0.5, 50])

@@ -8,7 +8,7 @@ import sympy
 from flint import arb, fmpq
 from sympy import Rational, exp, log, pi, sqrt, tanh
 
-from symfpt._basics.precision import working
+from symfpt._base.precision import working
 from symfpt._expressions.compiling import in_balls
 from symfpt._expressions.exponents import exponent_of
 from symfpt._expressions.tails import Monomial, Tails, Undecided, ranked

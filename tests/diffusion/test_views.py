@@ -18,7 +18,7 @@ from scipy import stats
 from sympy import Rational
 
 import symfpt as sf
-from symfpt._symbolic.evaluate import evaluate
+from symfpt._formulas.functions.evaluate import evaluate
 
 D = sf.Diffusion
 CASES = json.loads((Path(__file__).parent / "diffusions.json").read_text(encoding="utf-8"))

@@ -10,8 +10,8 @@ from sympy.printing.numpy import SciPyPrinter
 from sympy.printing.str import StrPrinter
 
 import symfpt as sf
-from symfpt._basics.numbers import sign, to_arb
-from symfpt._basics.precision import working
+from symfpt._base.numbers import sign, to_arb
+from symfpt._base.precision import working
 from symfpt._diffusion.pieces import smooth_pieces
 from symfpt._expressions.building import smooth_branches
 from symfpt._expressions.parser import parse

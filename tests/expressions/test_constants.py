@@ -9,7 +9,7 @@ import pytest
 import sympy
 
 import symfpt as sf
-from symfpt._basics.numbers import to_float
+from symfpt._base.numbers import to_float
 from symfpt._expressions.building import made, substituted
 from symfpt._expressions.in_time import at_start, in_saws, values
 from symfpt._expressions.parser import parse, symbol

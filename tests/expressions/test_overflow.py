@@ -6,7 +6,7 @@ import sympy
 from flint import arb
 
 import symfpt as sf
-from symfpt._basics.precision import working
+from symfpt._base.precision import working
 from symfpt._expressions import in_time
 from symfpt._expressions.building import substituted
 from symfpt._expressions.compiling import in_balls, in_floats

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from scipy import optimize, stats
 
 import symfpt as sf
-from symfpt._cli import main
+from symfpt._frontends.cli import main
 
 from .census_study import covered
 from .censuses import drawn, kalman

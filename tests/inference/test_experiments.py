@@ -12,10 +12,10 @@ from cases import fisheries
 from scipy import optimize, stats
 
 import symfpt as sf
-from symfpt._cli import main
-from symfpt._floats.table import Untabulated
-from symfpt._inference import terms
-from symfpt._samples.survival import kaplan_meier
+from symfpt._frontends.cli import main
+from symfpt._inference.times import terms
+from symfpt._io.tables.survival import kaplan_meier
+from symfpt._laws.inversion.table import Untabulated
 
 START = sf.BrownianMotion(1, 1).first_passage(0, 1)
 

@@ -8,8 +8,8 @@ from cases import MODELS, PASSAGES, fisheries
 from scipy import optimize, stats
 
 import symfpt as sf
-from symfpt._inference.optimise import maximise
-from symfpt._inference.search import several
+from symfpt._inference.search.maxima import several
+from symfpt._inference.search.optimise import maximise
 
 TABLE_2 = fisheries().first_passage(100, 1e4)
 TIMES = TABLE_2.distribution().rvs(1000, 1)

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from symfpt._inference.objective import FreeParameter, Objective
-from symfpt._inference.result import FitResult
-from symfpt._inference.search import search
+from symfpt._inference.search.maxima import search
+from symfpt._inference.search.objective import FreeParameter, Objective
+from symfpt._inference.search.result import FitResult
 
 DATA = np.random.default_rng(1).normal(3, 2, 50)
 

@@ -13,10 +13,10 @@ from flint import acb
 from sympy import Rational
 
 import symfpt as sf
-from symfpt._basics.precision import accuracy, refine
+from symfpt._base.precision import accuracy, refine
 from symfpt._diffusion.passages import Course, law_in_states
-from symfpt._models.base import dynamics_of_model
-from symfpt._passage.access import law_of
+from symfpt._objects.models.base import dynamics_of_model
+from symfpt._objects.specification.access import law_of
 from symfpt._solutions.back_ends import transform_at
 from symfpt._solutions.fundamental import Condition, Solutions
 from symfpt._solutions.transfer.route import route_of

@@ -11,11 +11,11 @@ import sympy
 from scipy import integrate, stats
 
 import symfpt as sf
-from symfpt._floats.exact import Distribution
-from symfpt._paths import simulate
-from symfpt._problem.generator import End, Generator
-from symfpt._problem.law import Law
-from symfpt._problem.problem import Problem
+from symfpt._diffusion.generator import End, Generator
+from symfpt._diffusion.law import Law
+from symfpt._diffusion.problem import Problem
+from symfpt._laws.inversion.exact import Distribution
+from symfpt._laws.paths import simulate
 
 LOST = End(loses=sympy.true)
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import symfpt as sf
-from symfpt._passage.access import law_of
+from symfpt._objects.specification.access import law_of
 from symfpt._solutions.transfer.route import route_of
 from symfpt._solutions.transfer.solver import Solver
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._basics.errors import AccuracyError
-from ..._basics.inputs import Floats
+from ..._base.errors import AccuracyError
+from ..._base.inputs import Floats
 from .filtering import LastLaw, Windows, count_likelihood, log_chance_inside
 from .kalman import Coefficients, Motion
 from .splitting import Declined, log_sum

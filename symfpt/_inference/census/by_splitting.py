@@ -7,7 +7,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..._basics.inputs import Floats
+from ..._base.inputs import Floats
 from .filtering import (
     FINER,
     NODE_SPACING,

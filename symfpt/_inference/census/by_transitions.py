@@ -6,12 +6,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._basics.errors import AccuracyError
-from ..._basics.inputs import Floats
-from ..._basics.numbers import to_float
+from ..._base.errors import AccuracyError
+from ..._base.inputs import Floats
+from ..._base.numbers import to_float
 from ..._diffusion.sde import Sde
 from ..._expressions.compiling import in_floats
-from ..._states.transition_density import log_transition_densities
+from ..._laws.states.transition_density import log_transition_densities
 from .filtering import (
     FINER,
     NODE_SPACING,

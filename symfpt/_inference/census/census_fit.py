@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..._basics.errors import AccuracyError
-from ..._basics.inputs import ArrayLike, Floats, Number, fraction, number
-from ..._basics.progress import methods_with_progress
-from ..._models.base import Process
-from ..._plots.counts_figure import plot_counts, plot_predictions
-from ..region import Region, critical_root
-from ..result import FitResult, normal_root
-from ..search import Found
+from ..._base.errors import AccuracyError
+from ..._base.inputs import ArrayLike, Floats, Number, fraction, number
+from ..._base.progress import methods_with_progress
+from ..._io.plots.counts_figure import plot_counts, plot_predictions
+from ..._objects.models.base import Process
+from ..search.maxima import Found
+from ..search.region import Region, critical_root
+from ..search.result import FitResult, normal_root
 from .census_likelihood import ERROR, CensusLikelihood
 from .counts import census_in_words
 from .forecasts import future, predictions

@@ -8,18 +8,18 @@ from typing import Any, Self
 import numpy as np
 from sympy import S
 
-from ..._basics.caching import cached_property
-from ..._basics.errors import AccuracyError, ParameterError
-from ..._basics.inputs import Floats, refuse
-from ..._basics.numbers import to_float
+from ..._base.caching import cached_property
+from ..._base.errors import AccuracyError, ParameterError
+from ..._base.inputs import Floats, refuse
+from ..._base.numbers import to_float
 from ..._expressions.building import substituted
 from ..._expressions.compiling import in_floats
 from ..._expressions.variables import X
-from ..._models.base import Process, dynamics_of_model
-from ..._passage.dynamics import Dynamics
-from ..._passage.passage import Passage
-from ..nesting import is_special_case
-from ..objective import LIMIT, Bounds, FreeParameter, Objective
+from ..._objects.models.base import Process, dynamics_of_model
+from ..._objects.passage.passage import Passage
+from ..._objects.specification.dynamics import Dynamics
+from ..search.nesting import is_special_case
+from ..search.objective import LIMIT, Bounds, FreeParameter, Objective
 from ..sweep import evaluate
 from .counts import Census, errors_of, same_counts, stages_for
 from .forecasts import recounted

@@ -10,19 +10,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sympy import S
 
-from ..._basics.errors import ParameterError
-from ..._basics.inputs import Floats, refuse
-from ..._basics.numbers import to_float
-from ..._basics.progress import methods_with_progress
+from ..._base.errors import ParameterError
+from ..._base.inputs import Floats, refuse
+from ..._base.numbers import to_float
+from ..._base.progress import methods_with_progress
 from ..._expressions.building import substituted
 from ..._expressions.variables import X
-from ..._models.base import Process, dynamics_of_model
-from ..._passage.dynamics import Dynamics
-from ..._plots.counts_figure import plot_counts
-from ..._samples.census_columns import read_census
-from ..._samples.census_rows import ERROR_IN_ANIMALS, LARGEST_LOG_ERROR, census_rows
-from ..._samples.data_table import ColumnName
-from ..._samples.frames import Frame, is_frame
+from ..._io.plots.counts_figure import plot_counts
+from ..._io.tables.census_columns import read_census
+from ..._io.tables.census_rows import ERROR_IN_ANIMALS, LARGEST_LOG_ERROR, census_rows
+from ..._io.tables.data_table import ColumnName
+from ..._io.tables.frames import Frame, is_frame
+from ..._objects.models.base import Process, dynamics_of_model
+from ..._objects.specification.dynamics import Dynamics
 from .stages import Stages, stages_of
 from .trial import Formulation, Trial, is_logarithmic
 

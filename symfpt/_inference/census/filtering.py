@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._basics.inputs import Floats
+from ..._base.inputs import Floats
 from .stages import Stages, log_normal
 
 WINDOW = 8.0  # the nodes reach so many standard deviations to either side, unless the filter shows that it needs more

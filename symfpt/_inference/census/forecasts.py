@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..._basics.inputs import Floats, exact
-from ..._basics.numbers import to_float
-from ..._paths.trajectories import paths
-from ..._plots.counts_figure import QUANTILES, Fan
+from ..._base.inputs import Floats, exact
+from ..._base.numbers import to_float
+from ..._io.plots.counts_figure import QUANTILES, Fan
+from ..._laws.paths.trajectories import paths
 from .by_flow import flow_from
 from .counts import Census
 from .stages import Inputs, Stages

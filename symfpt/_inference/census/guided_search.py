@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from ..._basics.errors import ParameterError
-from ..._basics.inputs import Floats
-from ..._basics.progress import counting
-from ..objective import LIMIT
-from ..optimise import Optimum, Terms, maximise_over
-from ..region import off_its_limits
-from ..search import Found, at_bounds, is_peak, search
+from ..._base.errors import ParameterError
+from ..._base.inputs import Floats
+from ..._base.progress import counting
+from ..search.maxima import Found, at_bounds, is_peak, search
+from ..search.objective import LIMIT
+from ..search.optimise import Optimum, Terms, maximise_over
+from ..search.region import off_its_limits
 from .census_likelihood import ERROR, CensusLikelihood
 
 _LEVEL = 1e-5  # a limit that is less than this below the end of a climb is as good

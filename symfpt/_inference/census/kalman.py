@@ -14,7 +14,7 @@ import numpy as np
 import sympy
 from sympy import Expr
 
-from ..._basics.inputs import Floats
+from ..._base.inputs import Floats
 from ..._expressions.variables import X
 from .stages import Inputs, Stages, log_normal
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._basics.inputs import Floats
-from ..._states.measure import Measure
+from ..._base.inputs import Floats
+from ..._laws.states.measure import Measure
 from .filtering import LastLaw
 
 _DEPTH = 40.0  # nats below the peak, beyond which the nodes of a filter may hold its floor
@@ -61,7 +61,7 @@ class PresentState:
 
     def of_the_size(self, logarithmic: bool) -> Any:
         """The law of the size, as a frozen distribution of SciPy's."""
-        from ..._states.measured_law import MeasuredLaw
+        from ..._laws.states.measured_law import MeasuredLaw
 
         state = np.exp if logarithmic else np.positive
         if self.is_point:

@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from sympy import Expr
 
-from ..._basics.errors import AccuracyError, ParameterError
-from ..._basics.inputs import Floats, Number, choice, floats, refuse
+from ..._base.errors import AccuracyError, ParameterError
+from ..._base.inputs import Floats, Number, choice, floats, refuse
 from ..._expressions.parser import parse
 from ..._expressions.variables import X
-from ..._floats.table import Rough
-from ..._passage.access import law_of
-from ..._passage.dynamics import Dynamics
-from ..._samples.sample import Sample
-from ..region import Scale, logit
-from ..terms import Rows
+from ..._io.tables.sample import Sample
+from ..._laws.inversion.table import Rough
+from ..._objects.specification.access import law_of
+from ..._objects.specification.dynamics import Dynamics
+from ..search.region import Scale, logit
+from ..times.terms import Rows
 from .by_flow import flow_from
 from .census_likelihood import CensusLikelihood
 from .kalman import Coefficients, Motion, value_of

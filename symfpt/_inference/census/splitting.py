@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._basics.caching import cached_property
-from ..._basics.inputs import Floats
+from ..._base.caching import cached_property
+from ..._base.inputs import Floats
 from .unit_noise import Points, UnitNoise, Unresolved
 
 STEPS = np.array([2, 3, 4, 6, 8, 4])  # of each run, before they are multiplied for a stiff drift

@@ -10,9 +10,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..._basics.caching import cached_property
-from ..._basics.errors import ParameterError
-from ..._basics.inputs import Floats
+from ..._base.caching import cached_property
+from ..._base.errors import ParameterError
+from ..._base.inputs import Floats
 
 #: The values of the inputs between two stages, as pairs of a name and a value.
 Inputs = tuple[tuple[str, float], ...]

@@ -9,18 +9,18 @@ from typing import NamedTuple
 import numpy as np
 from sympy import Expr, S
 
-from ..._basics.caching import cached_property
-from ..._basics.errors import AccuracyError, ParameterError
-from ..._basics.inputs import Floats, shown
-from ..._basics.numbers import to_float
-from ..._basics.threads import one_thread
+from ..._base.caching import cached_property
+from ..._base.errors import AccuracyError, ParameterError
+from ..._base.inputs import Floats, shown
+from ..._base.numbers import to_float
+from ..._base.threads import one_thread
+from ..._diffusion.families import Kummer
 from ..._diffusion.sde import Sde
 from ..._expressions.variables import X
-from ..._families import Kummer
-from ..._floats.table import Rough, Untabulated
-from ..._passage.dynamics import Dynamics
-from ..._samples.sample import Sample
-from ..terms import Rows
+from ..._io.tables.sample import Sample
+from ..._laws.inversion.table import Rough, Untabulated
+from ..._objects.specification.dynamics import Dynamics
+from ..times.terms import Rows
 from . import by_splitting, by_transitions
 from .by_flow import filter_with_weak_noise, filter_without_noise
 from .filtering import WINDOW, Ending, LastLaw, Windows, around_the_counts

@@ -13,7 +13,7 @@ import numpy as np
 import sympy
 from sympy import Expr
 
-from ..._basics.inputs import Floats
+from ..._base.inputs import Floats
 from ..._expressions.kinks import KINKED
 from ..._expressions.variables import X
 from .kalman import compiled

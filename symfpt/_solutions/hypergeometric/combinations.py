@@ -11,12 +11,12 @@ from functools import cache
 from flint import acb, arb, arb_series, ctx
 from sympy import Expr
 
-from ..._basics.numbers import to_arb, to_float
-from ..._basics.precision import check_work, divide, logarithm, lower_by_one, terms, working
-from ..._families import Family, family_of
-from ..._families.barrier import crossed, is_recurrent, wronskian_at
-from ..._families.local_parameter import has_root, series_in_mu, stride
-from ..._problem.problem import Problem
+from ..._base.numbers import to_arb, to_float
+from ..._base.precision import check_work, divide, logarithm, lower_by_one, terms, working
+from ..._diffusion.families import Family, family_of
+from ..._diffusion.families.barrier import crossed, is_recurrent, wronskian_at
+from ..._diffusion.families.local_parameter import has_root, series_in_mu, stride
+from ..._diffusion.problem import Problem
 
 #: A series loses about _BASE_BITS, and for each order 1 + log₂(1 + |shape|/_MILD_SHAPE) more, up to _HUGE_SHAPE.
 _BASE_BITS, _MILD_SHAPE, _HUGE_SHAPE = 24, 40, 1e6

@@ -5,10 +5,10 @@ from functools import lru_cache
 import sympy
 from flint import acb, arb, ctx
 
-from ..._basics.numbers import to_arb
-from ..._basics.precision import refine
-from ..._families import Family, family_of
-from ..._problem.problem import Problem
+from ..._base.numbers import to_arb
+from ..._base.precision import refine
+from ..._diffusion.families import Family, family_of
+from ..._diffusion.problem import Problem
 from .combinations import barrier_of, solution_at
 
 _MAX_STEPS = 400  # of the march from the last zero to the threshold

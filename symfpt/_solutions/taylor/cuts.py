@@ -11,9 +11,9 @@ import sympy
 from flint import arb, fmpq
 from sympy import Expr, S
 
-from ..._basics.numbers import to_arb, to_rational
-from ..._basics.precision import working
-from ..._diffusion.far_end import Far, lag_bounds
+from ..._base.numbers import to_arb, to_rational
+from ..._base.precision import working
+from ..._diffusion.ends.far_end import Far, lag_bounds
 from ..._diffusion.sde import Sde
 from ..._expressions.tails import Tails, Undecided
 from ..._expressions.variables import X

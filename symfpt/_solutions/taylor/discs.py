@@ -12,8 +12,8 @@ import sympy
 from flint import acb, arb, arb_poly, arb_series, ctx, fmpq, fmpq_poly
 from sympy import Expr, S
 
-from ..._basics.caching import cached_property
-from ..._basics.precision import terms, working
+from ..._base.caching import cached_property
+from ..._base.precision import terms, working
 from ..._diffusion.pieces import Piece
 from ..._expressions.building import shifted, substituted
 from ..._expressions.compiling import in_balls

@@ -13,8 +13,8 @@ from typing import NamedTuple
 from flint import acb, arb, ctx, fmpq
 from sympy import Expr, S
 
-from ..._basics.logs import log
-from ..._basics.precision import accuracy, spare_bits
+from ..._base.logs import log
+from ..._base.precision import accuracy, spare_bits
 from ..._diffusion.sde import Sde
 from .cuts import FEW_TERMS, AtCut, Role, at_cut
 from .spectral import Algebra, AtPoint, OfLambda

@@ -10,8 +10,8 @@ from typing import NamedTuple
 from flint import arb, ctx
 from sympy import S
 
-from ..._diffusion.far_end import spectrum_edge
-from ..._problem.problem import Problem
+from ..._diffusion.ends.far_end import spectrum_edge
+from ..._diffusion.problem import Problem
 from .cuts import FEW_TERMS, AtCut, at_cut
 from .one_sided import OneSided, carried
 from .shooting import behind

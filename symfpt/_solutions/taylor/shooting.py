@@ -5,10 +5,10 @@ See "Any drift and noise" in docs/mathematics.md.
 
 from flint import acb, arb
 
-from ..._basics.errors import AccuracyError
-from ..._basics.precision import logarithm, terms, working
+from ..._base.errors import AccuracyError
+from ..._base.precision import logarithm, terms, working
+from ..._diffusion.problem import Problem
 from ..._diffusion.sde import sde_in
-from ..._problem.problem import Problem
 from .one_sided import OneSided
 from .spectral import AsSeries, AtPoint
 

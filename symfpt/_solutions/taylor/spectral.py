@@ -7,8 +7,8 @@ from typing import TypeAlias
 
 from flint import acb, arb, arb_series, ctx
 
-from ..._basics.errors import AccuracyError
-from ..._basics.precision import divide, spare_bits, spend, term_work, terms, working
+from ..._base.errors import AccuracyError
+from ..._base.precision import divide, spare_bits, spend, term_work, terms, working
 from .cuts import AtCut
 from .steps import StepMatrix
 

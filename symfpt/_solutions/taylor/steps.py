@@ -12,9 +12,9 @@ from typing import NamedTuple
 from flint import acb, acb_poly, arb, fmpq
 from sympy import Expr
 
-from ..._basics.errors import AccuracyError
-from ..._basics.numbers import sharp, sign, to_arb
-from ..._basics.precision import MAX_WORK, asked_bits, working
+from ..._base.errors import AccuracyError
+from ..._base.numbers import sharp, sign, to_arb
+from ..._base.precision import MAX_WORK, asked_bits, working
 from ..._diffusion.pieces import Piece
 from ..._diffusion.sde import Sde
 from .discs import RADIUS, AnalyticDisc, Disc, RationalDisc, in_chart, rational_equation

@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from ..._basics.caching import cached_property
-from ..._basics.inputs import Floats
-from ..._numerics.arrays import Indices, Numbers
+from ..._base.caching import cached_property
+from ..._base.inputs import Floats
+from ..._base.numerics.arrays import Indices, Numbers
 from .floquet import Floquet
 from .route import SURVEY_REACH, Route
 

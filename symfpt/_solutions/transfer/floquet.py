@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._basics.caching import cached_property
-from ..._basics.errors import AccuracyError
-from ..._basics.inputs import Floats
-from ..._numerics.arrays import Mask, Numbers
+from ..._base.caching import cached_property
+from ..._base.errors import AccuracyError
+from ..._base.inputs import Floats
+from ..._base.numerics.arrays import Mask, Numbers
 from .route import Route
 from .solution import powers_of
 from .step_matrices import DEGREE, FOR_ZEROS, polynomials_of, step_counts, too_long

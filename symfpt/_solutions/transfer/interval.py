@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._basics.caching import cached_property
-from ..._basics.inputs import Floats
-from ..._numerics.arrays import Indices
-from ..._problem.generator import Generator
+from ..._base.caching import cached_property
+from ..._base.inputs import Floats
+from ..._base.numerics.arrays import Indices
+from ..._diffusion.generator import Generator
 from .route import Route
 from .solver import UNKNOWN, Solver
 from .spectrum import Spectrum

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from ..._numerics.arrays import Mask, Numbers
-from ..._numerics.panels import AT_EDGES, DERIVATIVE, TAIL
+from ..._base.numerics.arrays import Mask, Numbers
+from ..._base.numerics.panels import AT_EDGES, DERIVATIVE, TAIL
 from .route import Route
 from .solution import FloatSolution, powers_of
 

@@ -4,8 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from ..._basics.inputs import Floats
-from ..._numerics.arrays import Numbers
+from ..._base.inputs import Floats
+from ..._base.numerics.arrays import Numbers
 from .far_boundary import FarBoundary
 from .solution import FloatSolution, log_one_plus, powers_of
 from .step_matrices import DEGREE, PULL, REACH, polynomials_of, too_long

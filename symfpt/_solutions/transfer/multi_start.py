@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from ..._basics.errors import AccuracyError
-from ..._basics.inputs import Floats
-from ..._numerics.arrays import Indices, Numbers
+from ..._base.errors import AccuracyError
+from ..._base.inputs import Floats
+from ..._base.numerics.arrays import Indices, Numbers
 from .route import Route
 from .solution import log_one_plus, powers_of
 from .solver import Solver

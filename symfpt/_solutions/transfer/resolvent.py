@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._basics.errors import AccuracyError
-from ..._basics.inputs import Floats
-from ..._numerics.arrays import Indices, Mask, Numbers
-from ..._numerics.panels import WEIGHTS, Panels, resolve
+from ..._base.errors import AccuracyError
+from ..._base.inputs import Floats
+from ..._base.numerics.arrays import Indices, Mask, Numbers
+from ..._base.numerics.panels import WEIGHTS, Panels, resolve
 from .interval import Interval
 from .slow_slope import slow_slope
 from .solution import powers_of

@@ -8,15 +8,15 @@ from typing import NamedTuple
 import numpy as np
 from flint import arb
 
-from ..._basics.caching import cached_property
-from ..._basics.errors import AccuracyError
-from ..._basics.inputs import Floats
-from ..._basics.numbers import to_arb, to_float
-from ..._basics.precision import refine
-from ..._numerics.arrays import Mask
-from ..._numerics.panels import Panels, marks_around, resolve
-from ..._problem.generator import Generator
-from ..._problem.problem import Problem
+from ..._base.caching import cached_property
+from ..._base.errors import AccuracyError
+from ..._base.inputs import Floats
+from ..._base.numbers import to_arb, to_float
+from ..._base.numerics.arrays import Mask
+from ..._base.numerics.panels import Panels, marks_around, resolve
+from ..._base.precision import refine
+from ..._diffusion.generator import Generator
+from ..._diffusion.problem import Problem
 
 _LADDER = 2.0 ** np.concatenate([np.arange(-56, -5), np.arange(-5, 11, 0.25), np.arange(11, 61)])
 _LONG_LADDER = np.append(_LADDER, 2.0 ** np.arange(61, 500))

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._basics.inputs import Floats
-from ..._numerics.arrays import Mask, Numbers
-from ..._numerics.panels import AT_EDGES, DERIVATIVE, TAIL, WEIGHTS
+from ..._base.inputs import Floats
+from ..._base.numerics.arrays import Mask, Numbers
+from ..._base.numerics.panels import AT_EDGES, DERIVATIVE, TAIL, WEIGHTS
 
 _ROUNDS = 12
 _SETTLED = 1e-14  # the relative change in the last round, and the relative size of the last Chebyshev coefficients

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._numerics.arrays import Indices, Mask, Numbers
+from ..._base.numerics.arrays import Indices, Mask, Numbers
 
 
 class FloatSolution(NamedTuple):

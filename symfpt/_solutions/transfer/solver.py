@@ -5,10 +5,10 @@ import threading
 
 import numpy as np
 
-from ..._basics.caching import cached_property
-from ..._basics.errors import AccuracyError
-from ..._basics.logs import log
-from ..._numerics.arrays import Indices, Mask, Numbers
+from ..._base.caching import cached_property
+from ..._base.errors import AccuracyError
+from ..._base.logs import log
+from ..._base.numerics.arrays import Indices, Mask, Numbers
 from .far_boundary import FarBoundary
 from .liouville_green import Early, least_size
 from .matrices import Transfer

@@ -4,10 +4,10 @@ from typing import Protocol
 
 import numpy as np
 
-from ..._basics.errors import AccuracyError
-from ..._basics.inputs import Floats
-from ..._numerics.arrays import Indices
-from ..._problem.problem import Problem
+from ..._base.errors import AccuracyError
+from ..._base.inputs import Floats
+from ..._base.numerics.arrays import Indices
+from ..._diffusion.problem import Problem
 from .route import route_of
 from .solver import UNKNOWN, Solver
 

@@ -7,9 +7,9 @@ which keeps relative accuracy for means of 1e15 and more.
 
 import numpy as np
 
-from ..._basics.inputs import Floats
-from ..._numerics.arrays import Mask
-from ..._numerics.panels import RUNNING, TAIL, WEIGHTS, Panels
+from ..._base.inputs import Floats
+from ..._base.numerics.arrays import Mask
+from ..._base.numerics.panels import RUNNING, TAIL, WEIGHTS, Panels
 
 PULL, REACH = 4.0, 6.0  # the most that a step times |B|, and times √|μW|, is meant to be
 FOR_ZEROS = 1.5  # a factor on μ where zeros are counted, so that no step holds a whole wave

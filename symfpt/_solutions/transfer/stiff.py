@@ -8,10 +8,10 @@ proportional to μ when μ is small, which keeps relative accuracy for means of 
 import numpy as np
 from numpy.polynomial import legendre
 
-from ..._basics.errors import AccuracyError
-from ..._basics.inputs import Floats
-from ..._numerics.arrays import Numbers
-from ..._numerics.radau import radau
+from ..._base.errors import AccuracyError
+from ..._base.inputs import Floats
+from ..._base.numerics.arrays import Numbers
+from ..._base.numerics.radau import radau
 from .route import Route
 from .solution import FloatSolution, log_one_plus
 

@@ -1,0 +1,45 @@
+"""Newton's method for many increasing functions at once, each kept inside a bracket of its root."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..errors import AccuracyError
+from ..inputs import Floats
+from .arrays import Indices, Mask
+
+_NEWTON_ROUNDS = 40  # after so many it is cycling, and bisection alone goes on
+_MAX_ROUNDS = 2_200  # enough to bisect the whole range of floats
+_CLOSED = 1e-15  # the relative width of a bracket that is taken for its root
+
+
+def _middle(low: Floats, high: Floats) -> Floats:
+    """The geometric mean of a positive bracket that spans more than two octaves; otherwise the arithmetic mean."""
+    return np.where((low > 0) & (high / 4 > low), np.sqrt(np.abs(low)) * np.sqrt(np.abs(high)), low / 2 + high / 2)
+
+
+def bracketed_newton(
+    newton: Callable[[Floats, Indices], tuple[Floats, Floats, Mask]],
+    low: Floats,
+    high: Floats,
+    guess: Floats | None = None,
+) -> Floats:
+    """The root of each function between its `low` and `high`, from a guess or from the middle.
+
+    `newton(x, which)` is given points for the functions with the indices `which`. It returns their values there, the
+    next iterates, and whether each iterate is close enough to be the answer. An iterate outside its bracket, or NaN,
+    is replaced by the middle of the bracket.
+    """
+    low, high = np.array(low, float), np.array(high, float)
+    roots, live = low / 2 + high / 2 if guess is None else np.array(guess, float), np.arange(len(low))
+    for rounds in range(_MAX_ROUNDS):
+        if not len(live):
+            return roots
+        x = roots[live]
+        with np.errstate(all="ignore"):
+            values, ahead, settled = newton(x, live)
+        left, right = np.where(values < 0, x, low[live]), np.where(values < 0, high[live], x)
+        trusted = settled | ((left < ahead) & (ahead < right) & (rounds < _NEWTON_ROUNDS))
+        low[live], high[live], roots[live] = left, right, np.where(trusted, ahead, _middle(left, right))
+        live = live[~settled & (right - left > _CLOSED * np.abs(left) + np.finfo(float).tiny)]
+    raise AccuracyError("a quantile did not converge")

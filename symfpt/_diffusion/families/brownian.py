@@ -1,0 +1,100 @@
+"""Geometric Brownian motion: G'' + ρG' = μG in x = log z, solved by z^(±w − ρ/2), w = √(ρ²/4 + μ)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import sympy
+from flint import acb, arb, arb_series
+from sympy import Expr, S
+from sympy.logic.boolalg import Boolean
+
+from ..._base.caching import cached_property
+from ..._base.inputs import Floats
+from ..._base.numbers import sign, to_arb
+from ..._expressions.special.kummer import Linear
+from ..generator import End
+from .family import Family
+
+
+@dataclass(frozen=True)
+class Brownian(Family):
+    """Brownian motion with the drift ρ, the shape, in x = log z. `assumed` fixes the sign of a symbolic ρ."""
+
+    assumed: int | None = None
+
+    shape_symbol = "rho"
+
+    @cached_property
+    def regime(self) -> int | None:
+        return sign(self.shape) if self.assumed is None else self.assumed
+
+    @property
+    def sign(self) -> int:
+        """The sign of ρ, with 0 where it is open."""
+        return self.regime or 0
+
+    @property
+    def _comparable(self) -> Expr:
+        """ρ; or its sign where that is known, since SymPy guesses that of a number."""
+        return self.shape if self.regime is None else S(self.sign)
+
+    def coefficients(self, x: Floats) -> tuple[Floats, Floats]:
+        return np.full_like(x, self.rounded_shape), np.ones_like(x)
+
+    @cached_property
+    def ends(self) -> tuple[End, End]:
+        rho, edge = self._comparable, -self.shape * self.shape / 4
+        if (side := self.regime) is not None:  # SymPy's comparisons are slow.
+            return End(S(side < 0), S(side == 0), edge), End(S(side > 0), S(side == 0), edge)
+        return End(rho < 0, sympy.Eq(rho, 0), edge), End(rho > 0, sympy.Eq(rho, 0), edge)
+
+    def cases(self) -> list[tuple[Boolean, Family]]:
+        conditions = {1: self._comparable > 0, -1: self._comparable < 0, 0: sympy.Eq(self._comparable, 0)}
+        return [
+            (condition, replace(self, shape=self.shape * abs(side), assumed=side))
+            for side, condition in conditions.items()
+            if condition != S.false
+        ]
+
+    def assuming(self, side: int | None) -> Family:
+        return replace(self, assumed=side)
+
+    def wronskian_terms(self) -> tuple[Linear, Linear]:
+        w = self.sign * self.shape / 2
+        return Linear(w + 1, 1), Linear(w, 1)
+
+    def equation(self, z: Expr) -> tuple[Expr, Expr]:
+        return (1 + self.shape) / z, z**-2
+
+    def exponent_terms(self, up: bool) -> tuple[Expr, int]:
+        slope = 1 if up else -1
+        return (S.Zero if slope == self.sign else -self.shape), slope
+
+    def solution(self, up: bool, mu: Expr, z: Expr) -> Expr:
+        return S.One
+
+    def explicit(self, up: bool, k: int, z: Expr) -> Expr:
+        return S(int(k == 0))
+
+    def series(self, up: bool, points: Sequence[Expr]) -> list[arb_series]:
+        return [arb_series([1]) for _ in points]
+
+    def series_slope(self, up: bool, point: Expr) -> arb_series:
+        return arb_series([0])
+
+    def _roots(self, mu: acb) -> tuple[acb, arb]:
+        """w and ρ, in balls."""
+        rho = to_arb(self.shape)
+        return (rho * rho / 4 + mu).sqrt(), rho
+
+    def value(self, up: bool, mu: acb, z: arb) -> acb:
+        w, rho = self._roots(mu)
+        return (((w if up else -w) - rho / 2) * z.log()).exp()
+
+    def value_slope(self, up: bool, mu: acb, z: arb) -> acb:
+        w, rho = self._roots(mu)
+        return ((w if up else -w) - rho / 2) / z * self.value(up, mu, z)
+
+    def last_zero(self, up: bool, mu: arb) -> arb:
+        return arb.pos_inf() if up else arb(0)

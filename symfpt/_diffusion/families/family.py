@@ -1,0 +1,156 @@
+"""What a family of generators with hypergeometric solutions knows, and nothing else can.
+
+What follows from it is derived once: the powers of the level and the local parameter in `local_parameter.py`, the
+Wronskian and the solution at a barrier in `barrier.py`. See "One structure" in docs/mathematics.md.
+"""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import sympy
+from flint import acb, arb, arb_series
+from sympy import Expr, S
+from sympy.logic.boolalg import Boolean
+
+from ..._base.caching import cached_property
+from ..._base.errors import AccuracyError
+from ..._base.numbers import to_float
+from ..._expressions.special.ends import EndExpansion
+from ..._expressions.special.kummer import Linear
+from ..._expressions.special.laurent import Laurents
+from ..generator import Generator
+from ..problem import Problem
+from .densities import Densities
+
+# Kummer's M, Tricomi's U and the parabolic cylinder function, in the paper's letters.
+Phi, Psi, Cylinder = sympy.Function("Phi"), sympy.Function("Psi"), sympy.Function("D")
+
+_LARGEST_SHAPE = 1e150  # its square is still a float
+
+
+@dataclass(frozen=True)
+class Family(Generator):
+    """A generator whose solutions are hypergeometric in the level z, with at most one parameter, its shape.
+
+    A solution is z^e(μ)·F(μ, z); `up` picks the increasing one, ψ, and otherwise it is the decreasing one, φ. Series
+    are taken in a local parameter ε that vanishes with μ.
+    """
+
+    shape: Expr = S.Zero
+
+    shape_symbol: ClassVar[str] = ""
+    state_is_positive: ClassVar[bool] = True
+    shape_is_positive: ClassVar[bool] = False
+
+    # The equation
+
+    @abstractmethod
+    def equation(self, z: Expr) -> tuple[Expr, Expr]:
+        """B and W of G'' + B·G' = μ·W·G, with the level as the variable. Each is a sum of powers of z."""
+
+    @property
+    def constants(self) -> tuple[Expr, ...]:
+        return (self.shape,)
+
+    @cached_property
+    def rounded_shape(self) -> float:
+        if not abs(shape := to_float(self.shape)) < _LARGEST_SHAPE:
+            raise AccuracyError("these parameters are beyond the range of floats")
+        return shape
+
+    @property
+    def feller_classes(self) -> tuple[str, str]:
+        """Feller's class of the lower and of the upper end in the level z, for a numeric shape."""
+        return "natural", "natural"
+
+    def position(self, level: Any) -> Any:
+        return np.log(level) if self.state_is_positive else level
+
+    def natural(self, z: Any) -> Any:
+        """Lamperti's variable, in which W = 1, at a level in floats or in balls."""
+        return self.position(z)
+
+    def natural_level(self, x: arb) -> arb:
+        """The level at a value of Lamperti's variable."""
+        return x.exp() if self.state_is_positive else x
+
+    def densities(self) -> Densities:
+        """The scale and speed densities, for a family whose moments are not elementary."""
+        raise NotImplementedError
+
+    # The regimes
+
+    @property
+    def regime(self) -> int | None:
+        """The sign of the shape where that matters, or None if symbols leave it open; otherwise 1."""
+        return 1
+
+    def cases(self) -> list[tuple[Boolean, "Family"]]:
+        """The regimes that a symbolic shape leaves open, each with its condition."""
+        return [(S.true, self)]
+
+    def assuming(self, side: int | None) -> "Family":
+        """The family with this sign for a symbolic shape, if the sign matters."""
+        return self
+
+    # The solutions in formulas
+
+    def exponent_terms(self, up: bool) -> tuple[Expr, int]:
+        """The constant and the slope of the exponent, e = constant + slope·ε."""
+        return S.Zero, 0
+
+    def wronskian_terms(self) -> tuple[Linear, Linear]:
+        """The Wronskian ψ'φ − φ'ψ is Γ(first)/Γ(second), up to a positive factor that is free of ε."""
+        return Linear(S.One, 0), Linear(S.Zero, 1)
+
+    @abstractmethod
+    def solution(self, up: bool, mu: Expr, z: Expr) -> Expr:
+        """F(μ, z), in `Phi`, `Psi` and `Cylinder`."""
+
+    @abstractmethod
+    def explicit(self, up: bool, k: int, z: Expr) -> Expr:
+        """Derivative k of F in ε at 0, in convergent sums and integrals."""
+
+    def near(self, up: bool, mu: Expr, end: Expr, make: Laurents, count: int) -> EndExpansion:
+        """So many terms of F(μ, z) in powers of |z| as z tends to an end, each a series in ε around μ."""
+        return EndExpansion([(S.Zero, make.exp(S.Zero))], S(count if end == 0 else -count))
+
+    # The solutions in balls
+
+    @abstractmethod
+    def series(self, up: bool, points: Sequence[Expr]) -> list[arb_series]:
+        """F as a series in ε, at each level."""
+
+    @abstractmethod
+    def series_slope(self, up: bool, point: Expr) -> arb_series:
+        """∂F/∂z as a series in ε, at one level."""
+
+    def ratio(self, up: bool, start: Expr, end: Expr) -> arb_series | None:
+        """The solution at `start` over that at `end`, as a series in μ, where there is a faster way than `series`."""
+        return None
+
+    @abstractmethod
+    def value(self, up: bool, mu: acb, z: arb) -> acb:
+        """z^e·F. For real μ right of the continuous spectrum it is positive near the end that it starts from."""
+
+    @abstractmethod
+    def value_slope(self, up: bool, mu: acb, z: arb) -> acb:
+        """The derivative of z^e·F in z."""
+
+    @abstractmethod
+    def last_zero(self, up: bool, mu: arb) -> arb:
+        """A level beyond which, towards the end that it starts from, the solution has at most one zero."""
+
+
+def family_of(problem: Problem) -> Family:
+    """The generator of a problem that is known to have a family."""
+    assert isinstance(problem.generator, Family)
+    return problem.generator
+
+
+def small_level(a: arb, b: arb | int) -> arb:
+    """Up to this level each term of M(a, b, z) is at most 0.4/n times the one before, so |M − 1| < 1/2."""
+    return 0.4 / (1 + abs(a) / abs(b))

@@ -1,0 +1,83 @@
+"""The power z^e of a family's solution, and the local parameter ε in which its series are taken.
+
+Where a solution has such a power, e = ±w − ρ/2 with w = √(ρ²/4 + μ), and ε = w − |ρ|/2. Otherwise ε = μ.
+See "One structure" in docs/mathematics.md.
+"""
+
+from collections.abc import Sequence
+from math import factorial
+
+import sympy
+from flint import arb, arb_series
+from sympy import Expr, S
+from sympy.logic.boolalg import Boolean
+
+from ..._base.numbers import to_arb
+from ..._base.precision import terms
+from ...series import compose
+from .family import Family
+
+
+def has_root(family: Family) -> bool:
+    """Whether the solutions depend on μ through w."""
+    return bool(family.exponent_terms(True)[1])
+
+
+def has_series(family: Family, up: bool) -> Boolean:
+    """The condition under which a solution has a power series in μ."""
+    return ~family.ends[not up].lingers
+
+
+def root(family: Family, mu: Expr) -> Expr:
+    """w = √(ρ²/4 + μ)."""
+    return sympy.sqrt(family.shape**2 / 4 + mu)
+
+
+def exponent(family: Family, up: bool, mu: Expr) -> Expr:
+    """e(μ)."""
+    way = family.exponent_terms(up)[1]
+    return way * root(family, mu) - family.shape / 2 if way else S.Zero
+
+
+def plain_exponent(family: Family, up: bool, mu: Expr) -> Expr:
+    """e(μ) for a real μ ≥ 0, in a form whose sign SymPy sees."""
+    constant, way = family.exponent_terms(up)
+    if mu == 0:
+        return constant
+    if way and way == family.regime and (family.shape + mu).free_symbols:
+        return way * mu / (root(family, mu) + way * family.shape / 2)
+    return exponent(family, up, mu)
+
+
+def stride(family: Family) -> int:
+    """The power of ε that μ starts with: 2 at ρ = 0, where μ = ε², and otherwise 1."""
+    return 1 if family.regime else 2
+
+
+def local_derivative(family: Family, k: int) -> Expr:
+    """Derivative k ≥ 1 of ε in μ at 0."""
+    if not has_root(family):
+        return S(int(k == 1))
+    return sympy.ff(S.Half, k) * (family.regime or 0) * 2 ** (2 * k - 1) / family.shape ** (2 * k - 1)
+
+
+def derivative_in_mu(family: Family, derivatives: Sequence[Expr], k: int) -> Expr:
+    """Derivative k of a function in μ at 0, from its derivatives in ε. At ρ = 0 the function must be even in ε."""
+    if stride(family) == 2:
+        return derivatives[2 * k] * sympy.Rational(factorial(k), factorial(2 * k))
+    return compose(derivatives[: k + 1], [0, *(local_derivative(family, j) for j in range(1, k + 1))])[k]
+
+
+def series_in_mu(family: Family, series: arb_series) -> arb_series:
+    """A series of balls in ε as a series in μ. At ρ = 0 it must be even."""
+    if not has_root(family):
+        return series
+    if stride(family) == 2:
+        even = terms(series, series.prec)[::2]
+        return arb_series(even, prec=len(even))
+    size = abs(to_arb(family.shape))
+    local, coefficient = [arb(0)], 1 / size
+    for k in range(1, series.prec):
+        local.append(coefficient)
+        coefficient *= (2 - 4 * k) / ((k + 1) * size * size)
+    return series(arb_series(local))

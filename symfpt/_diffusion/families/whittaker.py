@@ -1,0 +1,119 @@
+"""The logistic equation: G'' + (ρ − z)G' = μG in x = log z.
+
+With w = √(ρ²/4 + μ) and p = w − ρ/2, its solutions are z^p·M(p, 1 + 2w, z) and z^p·U(p, 1 + 2w, z).
+Near z = 0 it is geometric Brownian motion, whose regimes and local parameter it shares.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from flint import acb, arb, arb_series
+from sympy import Expr, S
+
+from ..._base.caching import cached_property
+from ..._base.inputs import Floats
+from ..._base.numbers import to_arb
+from ..._expressions.special.ends import LOG, EndExpansion, kummer_near, tricomi_near
+from ..._expressions.special.explicit import kummer_derivative, tricomi_derivative
+from ..._expressions.special.fraction import falling_ratio
+from ..._expressions.special.kummer import Linear, kummer, kummer_slope
+from ..._expressions.special.laurent import Laurents
+from ..._expressions.special.point import kummer_at, slope_at, tricomi_at
+from ..._expressions.special.power import real_power
+from ..._expressions.special.tricomi import cost, tricomi, tricomi_slope
+from ..generator import End
+from .brownian import Brownian
+from .densities import Densities, GammaDensities
+from .family import Phi, Psi, small_level
+from .local_parameter import exponent, plain_exponent, root
+
+
+@dataclass(frozen=True)
+class Whittaker(Brownian):
+    """The logistic diffusion. Its φ is even in w, so it is expanded on the branch where p vanishes with μ."""
+
+    def coefficients(self, x: Floats) -> tuple[Floats, Floats]:
+        return self.rounded_shape - np.exp(x), np.ones_like(x)
+
+    @cached_property
+    def ends(self) -> tuple[End, End]:
+        return Brownian(self.shape, self.assumed).ends[0], End()
+
+    @property
+    def feller_classes(self) -> tuple[str, str]:
+        return "natural", "entrance"
+
+    def wronskian_terms(self) -> tuple[Linear, Linear]:
+        a, b = self._kummer_parameters()
+        return b, a
+
+    def equation(self, z: Expr) -> tuple[Expr, Expr]:
+        return (1 + self.shape) / z - 1, z**-2
+
+    def densities(self) -> Densities:
+        return GammaDensities(self.shape, self.shape + 1)
+
+    def near(self, up: bool, mu: Expr, end: Expr, make: Laurents, count: int) -> EndExpansion:
+        if mu != 0:
+            a, b = Linear(plain_exponent(self, True, mu), 1), Linear(1 + 2 * root(self, mu), 2)
+        elif up:
+            a, b = self._kummer_parameters()
+        else:
+            a, b = Linear(S.Zero, self.sign or 1), Linear(1 + self.shape, 2 * (self.sign or 1))
+        if up:
+            return kummer_near(make, a, b, end == 0, count)
+        terms, rest, _ = tricomi_near(make, a, b, end == 0, count)
+        # Near 0 it goes as the decreasing solution of Brownian motion.
+        lead = plain_exponent(Brownian(self.shape, self.assumed), False, mu) if rest is None and mu != 0 else None
+        terms = [(lead or power + a.constant, each * make.exp(int(a.slope) * LOG)) for power, each in terms]
+        return EndExpansion(terms, None if rest is None else rest + a.constant)
+
+    def exponent_terms(self, up: bool) -> tuple[Expr, int]:
+        return super().exponent_terms(up) if up else (S.Zero, 0)
+
+    def solution(self, up: bool, mu: Expr, z: Expr) -> Expr:
+        p, b = exponent(self, True, mu), 1 + 2 * root(self, mu)
+        return Phi(p, b, z) if up else real_power(z, p) * Psi(p, b, z)
+
+    def _kummer_parameters(self) -> tuple[Linear, Linear]:
+        """p and 1 + 2w, in ε."""
+        return Linear(*self.exponent_terms(True)), Linear(1 + self.sign * self.shape, 2)
+
+    def explicit(self, up: bool, k: int, z: Expr) -> Expr:
+        if up:
+            return kummer_derivative(k, *self._kummer_parameters(), z)
+        return (self.sign or 1) ** k * tricomi_derivative(k, Linear(1 + self.shape, 2), z)
+
+    def series(self, up: bool, points: Sequence[Expr]) -> list[arb_series]:
+        if up:
+            return kummer(*self._kummer_parameters(), points)
+        slope = self.sign or 1
+        return tricomi(slope, Linear(1 + self.shape, 2 * slope), points)
+
+    def series_slope(self, up: bool, point: Expr) -> arb_series:
+        if up:
+            return kummer_slope(*self._kummer_parameters(), point)
+        slope = self.sign or 1
+        by_power = arb_series([0, slope / to_arb(point)]) * self.series(up, [point])[0]
+        return by_power + tricomi_slope(slope, Linear(1 + self.shape, 2 * slope), point)
+
+    def ratio(self, up: bool, start: Expr, end: Expr) -> arb_series | None:
+        return None if up else falling_ratio(self.shape, start, end, cost(Linear(1 + self.shape, 2), end))
+
+    def value(self, up: bool, mu: acb, z: arb) -> acb:
+        w, rho = self._roots(mu)
+        p = w - rho / 2
+        return (p * z.log()).exp() * (kummer_at if up else tricomi_at)(p, 1 + 2 * w, z)
+
+    def value_slope(self, up: bool, mu: acb, z: arb) -> acb:
+        w, rho = self._roots(mu)
+        p = w - rho / 2
+        return p / z * self.value(up, mu, z) + (p * z.log()).exp() * slope_at(up, p, 1 + 2 * w, z)
+
+    def last_zero(self, up: bool, mu: arb) -> arb:
+        w, rho = self._roots(acb(mu))
+        if up:
+            return small_level((w - rho / 2).abs_upper(), 1).lower()  # as |1 + 2w| ≥ 1
+        # The potential (z − ρ − 1)²/4 − (2ρ + 1)/4 + μ is not negative from here on.
+        return (rho + 1 + (2 * rho + 1 - 4 * mu).upper().max(arb(0)).sqrt()).upper().max(arb(0))

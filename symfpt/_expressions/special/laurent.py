@@ -1,0 +1,70 @@
+"""Truncated Laurent series in ε, with SymPy coefficients: Gamma functions of a linear argument, poles included."""
+
+from dataclasses import dataclass
+from math import factorial
+
+import sympy
+from sympy import Expr, S
+
+from ...series import cumulants_to_moments
+from .kummer import Linear
+
+
+@dataclass(frozen=True)
+class Laurent:
+    """ε^order · Σ terms[j]·εʲ. All factors of a product have the same number of terms."""
+
+    order: int
+    terms: tuple[Expr, ...]
+
+    def __mul__(self, other: "Laurent | Expr | int") -> "Laurent":
+        if not isinstance(other, Laurent):
+            return Laurent(self.order, tuple(term * other for term in self.terms))
+        a, b = self.terms, other.terms
+        sums = (sympy.Add(*(a[j] * b[n - j] for j in range(n + 1))) for n in range(len(a)))
+        return Laurent(self.order + other.order, tuple(sums))
+
+    def derivative(self, k: int) -> Expr:
+        """k! times the coefficient of εᵏ."""
+        return self.terms[k - self.order] * factorial(k) if k >= self.order else S.Zero
+
+
+@dataclass(frozen=True)
+class Laurents:
+    """A maker of Laurent series that all have the same number of terms."""
+
+    length: int
+
+    def _of_logs(self, value: Expr, logs: list[Expr]) -> Laurent:
+        """The series with this value at 0, and these derivatives of its logarithm."""
+        return Laurent(0, tuple(value * x / factorial(j) for j, x in enumerate(cumulants_to_moments([0, *logs]))))
+
+    def exp(self, slope: Expr) -> Laurent:
+        """exp(slope·ε)."""
+        return Laurent(0, tuple(S(slope) ** j / factorial(j) for j in range(self.length)))
+
+    def power(self, x: Linear, exponent: int = 1) -> Laurent:
+        """x^exponent, which may have a pole."""
+        slope = sympy.Rational(x.slope)
+        if x.constant == 0:
+            return Laurent(exponent, (slope**exponent, *[S.Zero] * (self.length - 1)))
+        terms = (sympy.binomial(exponent, j) * slope**j * x.constant ** (exponent - j) for j in range(self.length))
+        return Laurent(0, tuple(terms))
+
+    def gamma(self, x: Linear, exponent: int = 1) -> Laurent:
+        """Γ(x), or with the exponent −1 its reciprocal."""
+        if x.constant.is_Integer and x.constant <= 0:
+            result = self.gamma(Linear(S.One, x.slope), exponent)
+            for shift in range(int(x.constant), 1):
+                result *= self.power(Linear(S(shift), x.slope), -exponent)
+            return result
+        slope = sympy.Rational(x.slope)
+        logs = [exponent * slope**j * sympy.polygamma(j - 1, x.constant) for j in range(1, self.length)]
+        return self._of_logs(sympy.gamma(x.constant) ** exponent, logs)
+
+    def gamma_slope(self, x: Linear) -> Laurent:
+        """The digamma function Γ'(x)/Γ(x)."""
+        slope, pole = sympy.Rational(x.slope), x.constant == 0
+        at = x.constant + int(pole)
+        terms = [slope**j * sympy.polygamma(j, at) / factorial(j) for j in range(self.length)]
+        return Laurent(-1, (-1 / slope, *terms[:-1])) if pole else Laurent(0, tuple(terms))

@@ -1,0 +1,49 @@
+"""Real powers that SymPy leaves alone."""
+
+from typing import Any
+
+import sympy
+from flint import arb
+from sympy import Expr
+from sympy.printing.printer import Printer
+
+from ..._base.numbers import to_arb
+
+#: SymPy's own power is quick for a rational exponent up to this denominator and this size.
+_MAX_DENOMINATOR, _MAX_EXPONENT = 20, 1000
+
+
+class RealPower(sympy.Function):
+    """x^θ for x > 0. SymPy's own power would try to factor x^θ for a θ of many decimals, and never finish."""
+
+    nargs = 2
+    is_positive = True
+
+    @staticmethod
+    def _imp_(base: Any, exponent: Any) -> Any:
+        return base**exponent
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        base, exponent = self.args
+        return self * (exponent / base if argindex == 1 else sympy.log(base))
+
+    def to_ball(self) -> arb:
+        return to_arb(self.args[0]) ** to_arb(self.args[1])
+
+    def _eval_evalf(self, prec: int) -> Expr | None:
+        return sympy.Pow(*self.args, evaluate=False).evalf(prec // 3 + 3) if self.is_number else None
+
+    def _sympystr(self, printer: Printer) -> str:
+        return f"({printer._print(sympy.Pow(*self.args, evaluate=False))})"
+
+    def _latex(self, printer: Printer, exp: str | None = None) -> str:
+        text = printer._print(sympy.Pow(*self.args, evaluate=False))
+        return rf"\left({text}\right)^{{{exp}}}" if exp else text
+
+
+def real_power(base: Expr, exponent: Expr) -> Expr:
+    """base^exponent, for a positive base."""
+    is_slow = exponent.is_Rational and (exponent.q > _MAX_DENOMINATOR or abs(exponent) > _MAX_EXPONENT)
+    if base in (0, 1) or not base.is_number or not is_slow:
+        return base**exponent
+    return RealPower(base, exponent)

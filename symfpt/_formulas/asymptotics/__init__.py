@@ -1,0 +1,1 @@
+"""Expansions: for weak noise, and the paper's divergent series."""

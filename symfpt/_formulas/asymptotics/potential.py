@@ -1,0 +1,162 @@
+"""The potential of dX = a dt + σ√c dW: the zeros of its drift, its heights, and the wait in one of its wells."""
+
+import math
+from typing import NamedTuple
+
+import sympy
+from sympy import Expr, S
+
+from ..._base.errors import AccuracyError, ParameterError
+from ..._base.numbers import Guarded, sign, to_float
+from ..._expressions.building import substituted
+from ..._expressions.conditions import OpenQuestion
+from ..._expressions.elementary import antiderivative
+from ..._expressions.identities import lowest_terms
+from ..._expressions.isolated_zero import IsolatedZero
+from ..._expressions.kinks import KINKED
+from ..._expressions.periods import period_in_state
+from ..._expressions.variables import X
+from ..._expressions.zeros import Endless, zeros
+from ..functions.evaluate import evaluate
+from .rational import factored, integral, rationalise, real_roots, tidy, y
+
+_PERIODS = 3  # of a periodic drift, within which its wells are looked for behind the start
+_SIMPLE = 24  # the largest denominator of a multiple of π that is looked for
+_HEIGHT_DIGITS = 15
+
+
+class Climb(NamedTuple):
+    """A passage of dX = drift dt + σ√spread dW, where the formulas are in the state `x` and free of σ."""
+
+    x: Expr
+    drift: Expr
+    spread: Expr
+    start: Expr
+    #: The threshold, or both sides of a band.
+    exits: tuple[Expr, ...]
+    #: The level or the end that bounds the way back.
+    behind: Expr
+    #: 1 if the first exit is above the start, and −1 if it is below.
+    way: int
+    #: Whether a path that meets `behind` is lost.
+    absorbs: bool
+    conditioned: bool
+
+
+def side_of(value: Expr) -> int:
+    """The sign of a value, for all values of its symbols; `OpenQuestion` if they leave it open.
+
+    It is 0 also for a zero in disguise, such as the drift at K in powers of K.
+    """
+    if value.is_infinite:
+        return 1 if value is S.Infinity else -1
+    try:
+        side = sign(value)
+        side = sign(lowest_terms(value)) if side is None else side
+    except AccuracyError:
+        return 0
+    if side is None:
+        raise OpenQuestion
+    return side
+
+
+def _without_a_minus(value: Expr) -> Expr:
+    """A product with its minus sign taken into a sum among its factors."""
+    sums = [factor for factor in sympy.Mul.make_args(value) if factor.is_Add]
+    return -value / sums[0] * -sums[0] if sums and value.is_Mul and value.could_extract_minus_sign() else value
+
+
+def _in_pi_if_it_is(zero: Expr) -> Expr:
+    """A zero as a simple multiple of π, if it is seen to be one."""
+    if not isinstance(zero, IsolatedZero):
+        return zero
+    guess = sympy.Rational(to_float(zero) / math.pi).limit_denominator(_SIMPLE) * sympy.pi
+    return guess if zero.is_at(guess) else zero
+
+
+class Landscape:
+    """The SDE in a variable y that makes it rational, if one does: ½σ²·(c·G'' + e·G') + a·G' = λG.
+
+    y rises with the state. The potential is −∫2a/c dy, so that a climb of the height h takes about exp(h/σ²).
+    """
+
+    def __init__(self, climb: Climb) -> None:
+        x, drift, spread = climb.x, climb.drift, climb.spread
+        if sympy.Tuple(drift, spread).has(*KINKED):
+            raise ParameterError("weak_noise() needs a smooth drift and noise; use certified() or distribution()")
+
+        def generator_in(new: Expr) -> tuple[Expr, Expr, Expr]:
+            return drift * new.diff(x), spread * new.diff(x) ** 2, spread * new.diff(x, 2)
+
+        self.climb = climb
+        self.variable, (self.a, self.c, self.e) = rationalise(x, generator_in, sympy.Tuple(drift, spread))
+        self.start = self.variable.of(climb.start)
+        self.exits = [self.variable.of(level) for level in climb.exits]
+        behind = climb.behind if climb.behind.is_infinite else self.variable.of(climb.behind)
+        self.behind = -climb.way * S.Infinity if behind.is_infinite else behind
+
+    def drift_at(self, place: Expr) -> Expr:
+        return self.a.xreplace({y: place})
+
+    def slope_at(self, place: Expr) -> Expr:
+        """The derivative of the drift: negative at a stable point, and positive at the top of a barrier."""
+        return self.a.diff(y).xreplace({y: place})
+
+    def rise(self, top: Expr, bottom: Expr) -> Expr:
+        """The potential at one value of y less that at another, as a formula."""
+        slope = 2 * self.a / self.c
+        if short := factored([slope]):
+            return integral(short.functions[0], short.values, top, bottom)
+        if (primitive := antiderivative(slope, y, bottom)) is not None:
+            return primitive.xreplace({y: bottom}) - primitive.xreplace({y: top})
+        return sympy.Integral(slope, (y, top, bottom))
+
+    def height(self, place: Expr) -> Expr:
+        """The potential at a value of y, over that at the start: a float, unless it has symbols."""
+        rise = self.rise(place, self.start)
+        return rise if rise.free_symbols else evaluate(rise, _HEIGHT_DIGITS)
+
+    def zeros(self) -> list[Expr]:
+        """The zeros of the drift, as values of y: at least those that a path can meet before T."""
+        numerator = sympy.together(self.a).as_numer_denom()[0]
+        if self.a.is_rational_function(y) and (roots := real_roots(numerator)):
+            is_positive = self.climb.x.is_positive and self.variable.power != 0
+            return [root for root in roots[1] if not (is_positive and root.is_nonpositive)]
+        return [self.variable.of(state) for state in self._zeros_in_states()]
+
+    def _zeros_in_states(self) -> list[Expr]:
+        """The zeros by a proven search, which needs numbers but for a constant factor of the drift."""
+        climb = self.climb
+        shape = sympy.factor_terms(substituted(climb.drift, {climb.x: X})).as_independent(X, as_Add=False)[1]
+        ahead, behind = climb.exits[0], climb.behind
+        if sympy.Tuple(shape, climb.start, ahead, behind).free_symbols - {X}:
+            raise OpenQuestion
+        period = period_in_state(sympy.Tuple(shape, substituted(climb.spread, {climb.x: X})))
+        if period and behind.is_infinite:
+            behind = climb.start - climb.way * _PERIODS * sympy.Rational(period)
+        try:
+            found = zeros(shape, *(behind, ahead)[:: climb.way])
+        except Endless as error:
+            raise AccuracyError(f"weak_noise() cannot find all zeros of the drift: {error.args[0]}") from None
+        return [*map(_in_pi_if_it_is, found)] + [
+            level for level in climb.exits if not side_of(substituted(shape, {X: level}))
+        ]
+
+    def wait(self, well: Expr, top: Expr, way: int, sigma: Expr, share: Expr) -> Expr:
+        """The mean time to get from a stable point to a level on its slope, in the direction `way`.
+
+        With a `share`, the level is the top of a barrier, and the time is that share of Kramers'.
+        """
+        x, drift, spread = self.climb.x, self.climb.drift, self.climb.spread
+        at_top = {x: self.variable.state(top)}
+        place = sympy.Dummy(positive=x.is_positive, real=True)
+        noise = sympy.sqrt(spread.xreplace({x: place})).xreplace({place: self.variable.state(well)})
+        size = sympy.sqrt(sympy.pi) / sympy.sqrt(tidy(-self.slope_at(well))) / noise
+        if share:
+            size *= share * 2 * sympy.sqrt(sympy.pi * spread.xreplace(at_top) / self.slope_at(top))
+        else:
+            size *= sigma * spread.xreplace(at_top) / _without_a_minus(-way * drift.xreplace(at_top))
+        height = self.rise(top, well)
+        # SymPy would write exp(c·log 2) out as a number of c digits.
+        logs = {each: Guarded(each) for each in height.atoms(sympy.log) if each.is_number}
+        return size * sympy.exp(height.xreplace(logs) / sigma**2)

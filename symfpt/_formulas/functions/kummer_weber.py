@@ -1,0 +1,148 @@
+"""Kummer's M, Tricomi's U and Weber's D, as `Classical` functions of SymPy."""
+
+from collections.abc import Collection
+
+import sympy
+from flint import acb, arb
+from sympy import Expr, S
+
+from ..._base.numbers import is_real, sign
+from ..._expressions.special import explicit
+from ..._expressions.special.point import kummer_at, tricomi_at
+from .classical import Classical, first_term, series_terms
+from .expansions import Local
+
+_ASYMPTOTIC = 30_000  # From this z on our own series are too long, and FLINT's asymptotic ones are left.
+
+
+def _suits_series(z: acb) -> bool:
+    return bool(z.imag.is_zero() and z.real > 0 and z.real < _ASYMPTOTIC)
+
+
+def _kummer(a: acb, b: acb, z: acb) -> acb:
+    return kummer_at(a, b, z.real) if _suits_series(z) else z.hypgeom_1f1(a, b)
+
+
+def _tricomi(a: acb, b: acb, z: acb) -> acb:
+    return tricomi_at(a, b, z.real) if _suits_series(z) else z.hypgeom_u(a, b)
+
+
+class _Confluent(Classical):
+    @staticmethod
+    def equation(*variables: Expr) -> tuple[Expr, Expr]:
+        a, b, z = variables
+        return 1 - b / z, a / z
+
+    @staticmethod
+    def _elementary(*parameters: Expr, z: Expr) -> Expr | None:
+        return S.One if parameters[0] == 0 else None
+
+
+class KummerM(_Confluent):
+    """Kummer's function M(a, b, z)."""
+
+    letters, meaning = ("M", "M"), "$M(a, b, z)$ is Kummer's function"
+    interval, is_1_at_0 = (S.NegativeInfinity, S.Infinity), True
+
+    @staticmethod
+    def _towards(end: Expr, z: Expr, count: int, *parameters: Expr) -> Local | None:
+        """DLMF 13.7.1."""
+        a, b = parameters
+        if end == 0:
+            return series_terms(S.One, [a], [b], z, count)
+        if end != S.Infinity or not (is_real(a) and sign(a) == 1):
+            return None
+        return series_terms(
+            sympy.gamma(b) / sympy.gamma(a) * sympy.exp(z) * z ** (a - b), [1 - a, b - a], [], 1 / z, count
+        )
+
+    @staticmethod
+    def _has_no_pole(*parameters: Expr) -> bool:
+        return bool(is_real(parameters[1])) and sign(parameters[1]) == 1
+
+    def _at(self, *balls: acb, slope: bool) -> acb:
+        a, b, z = balls
+        return a / b * _kummer(a + 1, b + 1, z) if slope else _kummer(a, b, z)
+
+    def explicit(self, variables: list[Expr], moving: Collection[int]) -> Expr:
+        a, b, z = variables
+        return sympy.hyper([a], [b], z)
+
+
+class TricomiU(_Confluent):
+    """Tricomi's function U(a, b, z)."""
+
+    letters, meaning = ("U", "U"), "$U(a, b, z)$ is Tricomi's function"
+
+    @staticmethod
+    def _at_singular_point(*parameters: Expr) -> Expr:
+        a, b = parameters
+        return sympy.gamma(1 - b) / sympy.gamma(a - b + 1) if is_real(b) and sign(1 - b) == 1 else S.NaN
+
+    @staticmethod
+    def _towards(end: Expr, z: Expr, count: int, *parameters: Expr) -> Local | None:
+        """DLMF 13.7.3 and 13.2.16–22."""
+        a, b = parameters
+        if end != 0:
+            return series_terms(z**-a, [a, a - b + 1], [], -1 / z, count)
+        if not (is_real(a) and is_real(b) and sign(a) == 1 and (side := sign(b - 1))):
+            return None
+        size = sympy.gamma(b - 1) / sympy.gamma(a) * z ** (1 - b) if side > 0 else TricomiU._at_singular_point(a, b)
+        return first_term(size, z, side * (b - 1))
+
+    def _at(self, *balls: acb, slope: bool) -> acb:
+        a, b, z = balls
+        return -a * _tricomi(a + 1, b + 1, z) if slope else _tricomi(a, b, z)
+
+    def explicit(self, variables: list[Expr], moving: Collection[int]) -> Expr:
+        a, b, z = variables
+        if {0, 1} & set(moving):
+            return explicit.tricomi_integral(a, b - a - 1, z) / z**a
+        return sympy.exp(z) * sympy.meijerg([], [a - b + 1], [0, 1 - b], [], z)
+
+
+class WeberD(Classical):
+    """The parabolic cylinder function D_ν(z)."""
+
+    letters, meaning = ("D", "D"), r"$D_\nu(z)$ is the parabolic cylinder function"
+    subscripted, interval = True, (S.NegativeInfinity, S.Infinity)
+
+    @staticmethod
+    def equation(*variables: Expr) -> tuple[Expr, Expr]:
+        nu, z = variables
+        return S.Zero, z**2 / 4 - nu - S.Half
+
+    @staticmethod
+    def _elementary(*parameters: Expr, z: Expr) -> Expr | None:
+        return sympy.exp(-(z**2) / 4) if parameters[0] == 0 else None
+
+    @staticmethod
+    def _towards(end: Expr, z: Expr, count: int, *parameters: Expr) -> Local | None:
+        """DLMF 12.9.1 and 12.9.3."""
+        (nu,) = parameters
+        if end == 0:
+            return None
+        if end == S.Infinity:
+            return series_terms(sympy.exp(-(z**2) / 4) * z**nu, [-nu / 2, (1 - nu) / 2], [], -2 / z**2, count)
+        if not (is_real(nu) and sign(nu) == -1):
+            return None
+        factor = sympy.sqrt(2 * sympy.pi) / sympy.gamma(-nu) * sympy.exp(z**2 / 4) * (-z) ** (-nu - 1)
+        return series_terms(factor, [(1 + nu) / 2, 1 + nu / 2], [], 2 / z**2, count)
+
+    def _at(self, *balls: acb, slope: bool) -> acb:
+        nu, z = balls
+        if slope:  # DLMF 12.8.2
+            return nu * self._at(nu - 1, z, slope=False) - z / 2 * self._at(nu, z, slope=False)
+        a, half, square = -nu / 2, acb(0.5), z * z / 2
+        factor = (-a * arb.const_log2() - square / 2).exp()
+        if z.real > 1:  # DLMF 12.7.14, where the two series of 12.7.12–13 would cancel
+            return factor * _tricomi(a, half, square)
+        even, odd = _kummer(a, half, square) * (a + half).rgamma(), _kummer(a + half, 3 * half, square) * a.rgamma()
+        return factor * arb.const_sqrt_pi() * (even - odd * z * arb(2).sqrt())
+
+    def explicit(self, variables: list[Expr], moving: Collection[int]) -> Expr:
+        nu, z = variables
+        a, half, square = -nu / 2, S.Half, z**2 / 2
+        even = sympy.hyper([a], [half], square) / sympy.gamma(a + half)
+        odd = sympy.hyper([a + half], [3 * half], square) / sympy.gamma(a)
+        return sympy.sqrt(sympy.pi) * 2**-a * sympy.exp(-square / 2) * (even - sympy.sqrt(2) * z * odd)

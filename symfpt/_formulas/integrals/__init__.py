@@ -1,0 +1,1 @@
+"""Scale and speed densities, and their integrals."""

@@ -1,0 +1,47 @@
+"""What becomes of a family's solutions where its rate vanishes, as the pull b of the drift a − b·x may.
+
+The level and μ = s/rate then tend to 0 and ∞ together, and their values alone no longer tell the function. The formulas
+in the symbol still do: Kummer's functions turn into Bessel's, and Weber's into exponentials.
+"""
+
+from collections.abc import Callable
+
+import sympy
+from sympy import Expr, S
+
+from ..._diffusion.families import Family, Hermite, Kummer
+from ..._expressions.identities import lowest_terms
+from ..functions.bessel_airy import BesselI, BesselK
+
+#: ψ if the first argument is true and otherwise φ, at a state.
+Solution = Callable[[bool, Expr], Expr]
+
+
+def solutions_at_rate_0(
+    family: Family, s: Expr, scale: Expr, rate: Expr, origin: Expr, at: Callable[[Expr], Expr]
+) -> Solution | None:
+    """The limits of ψ and φ, each up to a factor; None for a family that has none.
+
+    `at` puts in the value at which the rate vanishes. `origin` is one of the states that they are wanted at.
+    """
+
+    def limit(formula: Expr) -> Expr:
+        return at(lowest_terms(formula))
+
+    if type(family) is Kummer:
+        order, pace = limit(family.shape - 1), limit(scale / rate)
+
+        def bessel(up: bool, y: Expr) -> Expr:
+            return at(y) ** (-order / 2) * (BesselI if up else BesselK).of(order, 2 * sympy.sqrt(s * pace * at(y)))
+
+        return bessel
+    if type(family) is Hermite:
+        drift, variance = limit(-rate * origin), limit(2 * rate / scale**2)
+        root = sympy.sqrt(drift**2 + 2 * s * variance)
+        return lambda up, y: sympy.exp(((root if up else -root) - drift) * limit(y - origin) / variance)
+    return None
+
+
+def coefficient_at_rate_0(k: int, shape: Expr, scale: Expr, rate: Expr, y: Expr, at: Callable[[Expr], Expr]) -> Expr:
+    """The limit of lₖ(y) for Feller's process upward, whose ψ tends to ₀F₁(; shape; s·y·scale/rate)."""
+    return at(lowest_terms(y * scale / rate)) ** k / sympy.rf(at(shape), k) if k else S.One

@@ -1,0 +1,336 @@
+"""The paper's lₖ(y) and c̃ₖ(y), for each family and direction; and φ = G'/G, in which their derivatives are written."""
+
+from collections.abc import Callable, Sequence
+from math import comb
+from typing import Any, ClassVar
+
+import numpy as np
+import sympy
+from flint import acb, arb, arb_series
+from sympy import Expr, PoleError, S
+
+from ..._base.inputs import Floats
+from ..._base.numbers import log_ratio, never, to_arb
+from ..._base.precision import divide, logarithm, working
+from ..._diffusion.families import Brownian, Kummer, family_of
+from ..._diffusion.families.barrier import crossed, vanishing_derivatives
+from ..._diffusion.families.local_parameter import exponent, has_series, local_derivative, series_in_mu
+from ..._diffusion.problem import Problem
+from ..._expressions.special.rounded import Moving
+from ..._solutions.hypergeometric.combinations import in_lambda, normalised_vanishing, series_length
+from ...series import cumulants_to_moments, logarithmic, product, ratio
+from ..functions.bell import bell
+from ..functions.expansions import Approach, Local, dominant_ratio
+from ..functions.named_function import Undefined
+from .confluence import coefficient_at_rate_0
+from .family_function import BARRIER, KINDS, Kind, OfFamily, kind_of
+from .regimes import decidable
+from .singular_points import at_a_barrier, at_an_end
+from .solutions import FundamentalSolution, OfTransform, behaviour, log_derivative, lower_orders
+from .vectorised import coefficients
+
+
+class Coefficient(OfFamily):
+    """lₖ(y), or l̄ₖ(y) downward: derivative k in λ at 0 of F(λ, y)/F(0, y).
+
+    With a barrier it is hₖ(y, B), the same for the solution that vanishes there; that is symmetric in y and B.
+    """
+
+    fixed, leading = 2, 0
+    letters: ClassVar[dict[str, tuple[str, str]]] = {"up": ("l", "l"), "down": ("lbar", r"\bar{l}"), "band": ("h", "h")}
+
+    @classmethod
+    def at(cls, k: int, y: Expr, problem: Problem) -> Expr:
+        kind = kind_of(problem)
+        kind = kind._replace(up=kind.up or bool(kind.banded))
+        return cls.of(k, kind.code, y, *problem.points[2:], family_of(problem).shape, problem.scale, problem.rate)
+
+    def letter(self, latex: bool) -> str:
+        letter = self.letters["band" if self.variant.banded else "up" if self.variant.up else "down"][latex]
+        return f"{letter}_{{{self.args[0]}}}" if latex else f"{letter}_{self.args[0]}"
+
+    def _evaluated(self) -> Expr | None:
+        kind, scale = self.variant, self.variables[-2]
+        if kind.banded:
+            return S.Zero if self.states[0] == self.states[1] and sum(self.state_orders) < 2 else None
+        at_origin = (
+            kind.up and kind.family.state_is_positive and (scale == 0 or self.states[0] == self.state_orders[0] == 0)
+        )
+        return S.Zero if at_origin or kind.family is Brownian else None
+
+    def _at_rate_0(self, at: Callable[[Expr], Expr]) -> Expr | None:
+        if self.variant.family is not Kummer or self.variant.banded or not self.variant.up:
+            return None
+        k, (shape, scale, rate) = int(self.args[0]), self.parameters
+        limits = [coefficient_at_rate_0(j, shape, scale, rate, self.states[0], at) for j in range(k + 1)]
+        return limits[k] if type(self) is Coefficient else S(logarithmic(k, limits))
+
+    def _is_smooth(self) -> bool:
+        if self.variant.banded:
+            return never(self.states[0] - self.states[1], 0)
+        return has_series(self.variant.family(S.Zero), self.variant.up) == S.true or bool(self.family.regime)
+
+    def _eval_is_extended_real(self) -> bool | None:
+        return self._in_domain(self.variables) or None
+
+    # Balls
+
+    def _finish(self, log: arb_series, slopes: dict[tuple[int, ...], arb_series]) -> arb_series:
+        """The series of this function, from that of log F(λ)/F(0) and of its derivatives in the levels."""
+        orders = self.state_orders
+        factor = slopes.get(orders, 1) + (slopes[1, 0] * slopes[0, 1] if orders == (1, 1) else 0)
+        return log.exp() * factor
+
+    def _ball(self) -> arb:
+        self._check()
+        k, family, up, (_, scale, rate) = int(self.args[0]), self.family, self.variant.up, self.parameters
+        if not (self.variant.banded or has_series(family, up)):
+            raise Undefined("the moments of this passage are infinite at ρ = 0")
+        levels = [scale * y for y in self.states]
+
+        def solution(orders: Sequence[int]) -> arb_series:
+            if self.variant.banded:
+                return normalised_vanishing(family, levels, orders)
+            return family.series_slope(up, levels[0]) if orders[0] else family.series(up, levels)[0]
+
+        with working(length=series_length(family, k)):
+            values = {each: solution(each) for each in lower_orders(self.state_orders)}
+            plain = values[(0,) * len(levels)]
+            unit = divide(plain, arb_series([plain[0]]))
+            if len(values) > 1 or type(self) is not Coefficient:
+                slopes = {each: log_derivative(values, each) for each in values if any(each)}
+                unit = self._finish(logarithm(unit), {each: x - x[0] for each, x in slopes.items()})
+            value = in_lambda(series_in_mu(family, unit), rate, k)[-1] * arb.fac_ui(k)
+        return value * to_arb(scale) ** sum(self.state_orders)
+
+    @classmethod
+    def _in_floats(cls, args: tuple[Any, ...], arrays: list[Floats]) -> tuple[Floats, np.ndarray] | None:
+        if len(args) != 10 or any(np.ndim(each) for each in (*args[:2], *args[6:])) or any(args[8:]):
+            return None
+        return coefficients(
+            int(args[0]), KINDS[int(args[1])], arrays[2:6], Moving(int(args[7]), int(args[6])), cls is not Coefficient
+        )
+
+    # Derivatives
+
+    def _homogeneity(self) -> Expr:
+        return self.args[0] * self
+
+    def _lower(self, j: int, which: int, order: int) -> Expr:
+        """The function of index j, or its derivative in one state."""
+        orders = [order * (i == which) for i in range(len(self.orders))]
+        return Coefficient(j, *self.args[1 : -len(orders)], *orders) if j else S(1 - order)
+
+    def _equation(self, which: int) -> tuple[list[Expr], list[Expr]]:
+        """P and Q as derivatives in λ, where l = F(λ)/F(0) solves l'' + P·l' + Q·l = 0 in one state."""
+        k, y, family, rate = int(self.args[0]), self.states[which], self.family, self.variables[-1]
+        (B, W), states = self._in_state(y), self.states[:: 1 - 2 * which]
+        certain = not self.variant.banded and family.ends[not self.variant.up].loses == S.false
+        B += 0 if certain else 2 * Slope.like(self, S.Zero, states)
+        # G(λ)/G(0) is y^d·l.
+        slope = 0 if self.variant.banded else family.exponent_terms(self.variant.up)[1]
+        d = [S.Zero, *(slope and slope * local_derivative(family, j) / rate**j for j in range(1, k + 1))]
+        squares = product(d, d)
+        Q = [sympy.expand_mul((squares[j] - d[j]) / y**2 + B * d[j] / y - W * int(j == 1)) for j in range(k + 1)]
+        return [B, *(2 * each / y for each in d[1:])], Q
+
+    def _second(self, which: int) -> Expr:
+        """The second derivative in one state, in lower derivatives, by the differential equation."""
+        k, (P, Q) = int(self.args[0]), self._equation(which)
+        return -sympy.Add(
+            *(
+                comb(k, j) * (P[j] * self._lower(k - j, which, 1) + Q[j] * self._lower(k - j, which, 0))
+                for j in range(k + 1)
+            )
+        )
+
+    def _by_state(self, which: int) -> Expr | None:
+        def second(node: "Coefficient") -> Expr:
+            if node.variant.banded or node.family.regime is not None or not node.variant.up:
+                return node._second(which)
+            positive, negative = (node.but(node.variant._replace(assumed=side))._second(which) for side in (1, -1))
+            opened = {each: each.but(node.variant) for each in (positive + negative).atoms(Coefficient)}
+            shape = node.parameters[0]
+            cases = (positive.xreplace(opened), shape > 0), (negative.xreplace(opened), True)
+            return decidable(sympy.Piecewise(*cases), shape)
+
+        done = [int(i == which) for i in range(len(self.orders))]
+        return self._commuted(done, second) if self.state_orders[which] else None
+
+    # Limits
+
+    def _singular(self, approach: Approach, count: int) -> Local | Expr:
+        k, (shape, scale, rate), ends = int(self.args[0]), self.parameters, self._limits(approach)
+        if not any(self._is_end(end, approach) for end in ends):
+            if rate.has(approach.x):
+                return self.but(variables=[*self.states, shape, scale, S.One]) / rate**k
+            if not self.variant.banded or ends[0] != ends[1]:
+                raise PoleError(f"cannot expand {self} here")
+            return self._at_the_barrier(count)
+        if self.variant.banded and approach.point.is_infinite and not any(self.state_orders):
+            values = vanishing(self, self.states, k + 1)
+            return dominant_ratio(values[k], values[0], approach, OfFamily)
+        if self.variant.banded:
+            marks = [sympy.Dummy(positive=self.variant.family.state_is_positive or None) for _ in self.states]
+            values = vanishing(self, marks, k + 1)
+            value = (values[k] / values[0]).diff(*zip(marks, self.state_orders, strict=True))
+            return value.xreplace(dict(zip(marks, self.states, strict=True)))
+        family, up, (order,) = self.family, self.variant.up, self.state_orders
+        if has_series(family, up) != S.true:
+            raise PoleError(f"{self} may be infinite")
+
+        def near(k: int, order: int) -> Local:
+            return at_an_end(family, up, S.Zero, k, scale * self.states[0], ends[0], approach, count, order, False)
+
+        if family.ends[not up].loses == S.false:
+            return near(k, order).times(scale**order / rate**k)
+        if order:
+            raise PoleError(f"cannot expand {self} here")
+        return near(k, 0).over(near(0, 0)).times(rate**-k)
+
+    def _at_the_barrier(self, count: int) -> Local:
+        """hₖ(y, B) as a Taylor series in y − B."""
+        k, (_, scale, rate), (y, barrier) = int(self.args[0]), self.parameters, sympy.symbols("y B", cls=sympy.Dummy)
+        mu, length = sympy.Dummy(), count + 2 * k
+        terms = at_a_barrier(self.family, mu, scale * barrier, length)[1:]
+        # `ratio` takes derivatives, so each coefficient has its factorial.
+        top, bottom = ([x.diff(mu, j).subs(mu, 0) * sympy.factorial(n) for n, x in enumerate(terms)] for j in (k, 0))
+        series = sympy.Add(
+            *(x * (scale * (y - barrier)) ** n / sympy.factorial(n) for n, x in enumerate(ratio(top, bottom)))
+        )
+        body = series.diff(*zip((y, barrier), self.state_orders, strict=True)).xreplace(
+            {y: self.states[0], barrier: self.states[1]}
+        )
+        return Local(S.One, body / rate**k, ((self.states[0] - self.states[1]) ** (length - sum(self.state_orders)),))
+
+
+class LogCoefficient(Coefficient):
+    """c̃ₖ(y) = Lₖ[l₁(y), …, lₖ(y)], or c̄ₖ(y) downward, as in the paper's Theorems 3 and 4."""
+
+    letters: ClassVar[dict[str, tuple[str, str]]] = {
+        "up": ("ctilde", r"\tilde{c}"),
+        "down": ("cbar", r"\bar{c}"),
+        "band": ("chat", r"\hat{c}"),
+    }
+
+    @classmethod
+    def eval(cls, k: Expr, *args: Expr) -> Expr | None:
+        return Expr.__new__(cls, k, *args).expanded() if k.is_Integer and k < 3 else super().eval(k, *args)
+
+    def _finish(self, log: arb_series, slopes: dict[tuple[int, ...], arb_series]) -> arb_series:
+        return slopes.get(self.state_orders, log)
+
+    def _second(self, which: int) -> Expr:
+        """The second derivative in one state: c = log l solves c'' + c'² + P·c' + Q = 0."""
+        k, (P, Q) = int(self.args[0]), self._equation(which)
+        slopes = [S.Zero, *(self.func(j, *self.args[1:]) for j in range(1, k + 1))]
+        return -Q[k] - sympy.Add(*(comb(k, j) * (P[j] + slopes[j]) * slopes[k - j] for j in range(k)))
+
+    def expanded(self) -> Expr:
+        k, code = map(int, self.indices)
+        marks = [sympy.Dummy(**x.assumptions0) if n else x for x, n in zip(self.variables, self.orders, strict=True)]
+        result = S(logarithmic(k, [1, *(Coefficient.of(j, code, *marks) for j in range(1, k + 1))]))
+        if any(self.orders):
+            result = result.diff(*((x, n) for x, n in zip(marks, self.orders, strict=True) if n))
+        return result.xreplace({x: y for x, y in zip(marks, self.variables, strict=True) if x != y})
+
+
+def vanishing(node: OfFamily, states: Sequence[Expr], count: int) -> list[Expr]:
+    """Derivatives in λ of the solution at one state that vanishes at the other, in functions of one level."""
+    family, (_, scale, rate) = node.family, node.parameters
+    if not family.regime:
+        raise PoleError(f"near an end, {node} depends on the sign of {family.shape}, which must not be 0")
+    local = [S.Zero, *(local_derivative(family, j) / rate**j for j in range(1, count + 1))]
+
+    def solution(up: bool, y: Expr, length: int) -> list[Expr]:
+        code, slope = Kind(node.variant.family, up, assumed=node.variant.assumed).code, family.exponent_terms(up)[1]
+        power = cumulants_to_moments([slope and slope * each * sympy.log(scale * y) for each in local[:length]])
+        plain = [S.One, *(Coefficient.of(j, code, y, *node.parameters) for j in range(1, length))]
+        return [FundamentalSolution.of(code, 0, y, *node.parameters) * each for each in product(power, plain)]
+
+    return vanishing_derivatives(family, solution, states[0], states[1], local)
+
+
+class Slope(OfTransform):
+    """φ(s, y) = ∂ log G(s, y)/∂y; with a barrier B, the same for the solution that vanishes there."""
+
+    @classmethod
+    def like(cls, node: OfFamily, s: Expr, states: Sequence[Expr]) -> Expr:
+        """φ at s and these states, for the family, the direction and the parameters of another function."""
+        banded = len(states) > 1
+        return cls.of(
+            Kind(node.variant.family, node.variant.up or banded, BARRIER * banded).code, s, *states, *node.parameters
+        )
+
+    def letter(self, latex: bool) -> str:
+        side = "" if self.variant.banded else "U" if self.variant.up else "L"
+        return (
+            (rf"\varphi_{side}" if side else r"\varphi") if latex else "phi" + {"": "", "U": "_up", "L": "_down"}[side]
+        )
+
+    def _eval_refine(self, assumptions: object) -> None:
+        return None
+
+    def _evaluated(self) -> Expr | None:
+        s, y = self.variables[:2]
+        if s == 0 and self.is_certain and not self.orders[0]:
+            return S.Zero
+        if self.variant.family is Brownian and not (self.variant.banded or any(self.orders)):
+            return exponent(self.family, self.variant.up, self.mu) / y
+        return S.ComplexInfinity if self.variant.banded and y == self.states[1] else None
+
+    def _state_degree(self) -> int:
+        return 1 + sum(self.state_orders)
+
+    def _by_state(self, which: int) -> Expr | None:
+        def riccati(node: "Slope") -> Expr:
+            """The second derivative of log G in a level; then, for the barrier, its derivative in y."""
+            s, states = (
+                node.variables[0],
+                [sympy.Dummy(**node.states[0].assumptions0) if which else node.states[0], *node.states[1:]],
+            )
+            (B, W), slope = node._in_state(states[which]), Slope.like(node, s, states[:: 1 - 2 * which])
+            second = s * W - B * slope - slope**2
+            return second.diff(states[0]).xreplace({states[0]: node.states[0]}) if which else second
+
+        if which and not self.state_orders[1]:
+            return None
+        return self._commuted([int(which and i == 2) for i in range(len(self.orders))], riccati)
+
+    def _ball(self) -> arb | acb:
+        self._check()
+        scale, orders = self.variables[-2], (1, *self.state_orders[1:])
+        levels = [scale * y for y in self.states]
+        values = {each: self._solution(levels, each) for each in lower_orders(orders)}
+        return self._real_if_it_is(log_derivative(values, orders) * to_arb(scale) ** sum(orders))
+
+    def _singular(self, approach: Approach, count: int) -> Local | Expr:
+        s, y = self.variables[:2]
+        ends = self._limits(approach)
+        if not self.variant.banded:
+            top, bottom = (behaviour(self._one_level(self.variant.up, y, order), approach, count) for order in (1, 0))
+            return top.over(bottom)
+        if not any(self._is_end(end, approach) for end in ends):
+            if ends[0] != ends[1] or any(self.orders):
+                raise PoleError(f"cannot expand {self} here")
+            return self._from_barrier(y, approach, count, 1).over(self._from_barrier(y, approach, count))
+        marks = [sympy.Dummy(positive=self.variant.family.state_is_positive or None) for _ in self.states]
+        value = vanishing(self, marks, 1)[0] if s == 0 else crossed(self._one_level, *marks)
+        slope = (value.diff(marks[0]) / value).diff(marks[1], self.state_orders[1])
+        return slope.xreplace(dict(zip(marks, self.states, strict=True)))
+
+
+def cumulant_given_arrival(problem: Problem, k: int) -> Expr:
+    """Cumulant k of the passage time, given that it is finite, by the paper's Theorems 3 and 4."""
+    family = family_of(problem)
+    start, end = (LogCoefficient.at(k, y, problem) for y in problem.points[:2])
+    result = (-1) ** k * (start - end)
+    if (slope := family.exponent_terms(problem.up)[1]) and problem.barrier is None:
+        distance = log_ratio(*(problem.threshold, problem.start)[::slope])
+        result += (-1) ** (k + 1) * local_derivative(family, k) * distance / problem.rate**k
+    return result
+
+
+def moment_given_arrival(problem: Problem, k: int) -> Expr:
+    """Moment k of the passage time, given that it is finite, as a Bell polynomial in the cumulants."""
+    return bell(*(cumulant_given_arrival(problem, j) for j in range(1, k + 1)))

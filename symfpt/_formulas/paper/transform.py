@@ -1,0 +1,177 @@
+"""E exp(−sT) as a named function."""
+
+from collections.abc import Callable
+
+import sympy
+from flint import acb, arb
+from sympy import Expr, PoleError, S
+from sympy.printing.printer import Printer
+
+from ..._base.inputs import MAX_CLOSED_ORDER
+from ..._base.numbers import is_real, sign, to_acb, to_arb
+from ..._diffusion.families import Brownian, family_of
+from ..._diffusion.families.barrier import crossed
+from ..._diffusion.families.local_parameter import exponent
+from ..._diffusion.problem import Problem
+from ..._expressions.special.power import real_power
+from ..._solutions.back_ends import log_series, transform_at
+from ..functions.expansions import Approach, Local, dominant_ratio
+from .confluence import solutions_at_rate_0
+from .family_function import BARRIER, OTHER_SIDE, OfFamily, kind_of
+from .l_coefficients import Slope, moment_given_arrival, vanishing
+from .singular_points import at_large_mu
+from .solutions import OfTransform, behaviour, written_solution
+
+
+def written_transform(s: Expr, problem: Problem) -> Expr:
+    """E exp(−sT) as a ratio of solutions, in the paper's Φ and Ψ."""
+    family, mu, (start, end, *barrier) = family_of(problem), s / problem.rate, problem.levels
+    if barrier:
+        top, bottom = (written_solution(family, True, mu, [z, *barrier]) for z in (start, end))
+        return top / bottom
+    power = real_power(problem.start / problem.threshold, exponent(family, problem.up, mu))
+    return power * family.solution(problem.up, mu, start) / family.solution(problem.up, mu, end)
+
+
+class Transform(OfTransform):
+    """E exp(−sT), a function of s, the start, the threshold and any barrier; at s = 0, the probability of arrival.
+
+    Its derivative in the start is a function of its own only at the barrier, where φ is infinite.
+    """
+
+    state_names = ("x0", "S", "B")
+
+    @classmethod
+    def at(cls, s: Expr, problem: Problem, other_side: bool = False) -> Expr:
+        kind = kind_of(problem)._replace(banded=OTHER_SIDE) if other_side else kind_of(problem)
+        return cls.of(kind.code, s, *problem.points, family_of(problem).shape, problem.scale, problem.rate)
+
+    @property
+    def problem(self) -> Problem:
+        return Problem(self.family, self.variant.up, *self.parameters[1:], *self.states)
+
+    def letter(self, latex: bool) -> str:
+        if self.variant.banded or self.variant.up:
+            return r"\tilde{g}" if latex else "laplace"
+        return r"\bar{g}" if latex else "laplace_down"
+
+    def _evaluated(self) -> Expr | None:
+        s, start, end, *barrier = self.variables[:-3]
+        kind, plain = self.variant, not any(self.orders)
+        if not any(self.state_orders) and (start == end or [start] == barrier):
+            return S(int(plain and start == end))
+        if kind.family is Brownian and plain and not barrier:
+            return S.One if s == 0 and self.is_certain else written_transform(s, self.problem)
+        if s != 0 or any(self.orders[1:]):
+            return None
+        if plain:
+            return S.One if self.is_certain else None
+        if self._is_smooth() and (k := self.orders[0]) <= MAX_CLOSED_ORDER:
+            return (-1) ** k * self.but(orders=[0] * len(self.orders)) * moment_given_arrival(self.problem, k)
+        return None
+
+    def _at_rate_0(self, at: Callable[[Expr], Expr]) -> Expr | None:
+        s, start, end, *barrier = self.variables[:-3]
+        _, scale, rate = self.parameters
+        solution = solutions_at_rate_0(self.family, at(s), scale, rate, start, at)
+        if solution is None or at(s) == 0:
+            return None
+        if barrier:
+            return crossed(solution, start, *barrier) / crossed(solution, end, *barrier)
+        return solution(self.variant.up, start) / solution(self.variant.up, end)
+
+    def expanded(self) -> Expr:
+        """For the chance of the second way out of a band, 1 less that of the first; otherwise the function itself."""
+        s, start, end, *barrier = self.variables[:-3]
+        if self.variant.banded != OTHER_SIDE or s != 0 or any(self.orders):
+            return self
+        first = self.variant._replace(up=not self.variant.up, banded=BARRIER)
+        return 1 - self.but(first, [s, start, *barrier, end, *self.parameters])
+
+    def near(self, approach: Approach, count: int) -> Local | Expr:
+        found = self._behaviour(approach, count)
+        if self.variant.banded == OTHER_SIDE and self.variables[0].has(approach.x) and isinstance(found, Local):
+            # The two chances have to add up to 1 in plain sight.
+            chance = self.but(variables=[S.Zero, *self.variables[1:]])
+            if chance in sympy.Add.make_args(found.body):
+                return found._replace(body=found.body - chance + chance.expanded())
+        return found
+
+    def _survives_without_capacity(self) -> bool:
+        return not any(self.orders) or bool(self.variant.banded)
+
+    def _by_state(self, which: int) -> Expr:
+        def first(node: "Transform") -> Expr:
+            s, start, end, *barrier = node.variables[:-3]
+            if which == 2:
+                return node * (Slope.like(node, s, [*barrier, start]) - Slope.like(node, s, [*barrier, end]))
+            return (1 - 2 * which) * node * Slope.like(node, s, [node.states[which], *barrier])
+
+        if any(self.state_orders):
+            raise NotImplementedError("the slope at the barrier cannot be differentiated in a level")
+        return self._commuted([0] * len(self.orders), first)
+
+    def _ball(self) -> arb | acb:
+        self._check()
+        problem = self.problem
+        if any(self.orders):
+            start, end, barrier = problem.levels
+            top, bottom = self._solution([start, barrier], (1, 0)), self._solution([end, barrier], (0, 0))
+            return self._real_if_it_is(top / bottom * to_arb(problem.scale))
+        if is_real(self.mu) and not sign(self.mu):
+            return log_series(problem, 0)[0].exp()
+        return self._real_if_it_is(transform_at(problem, to_acb(self.mu)))
+
+    def _in_s(self, approach: Approach, count: int) -> Local:
+        """How the transform behaves as s alone tends to ∞, or to the edge of a continuous spectrum at 0."""
+        family, up, end = self.family, self.variant.up, approach.limit(self.variables[0])
+        if end == S.Infinity:  # What a barrier takes away is smaller than any term.
+            return at_large_mu(family, up, self.mu, self.problem.levels[0], self.problem.levels[1], approach, count)
+        if end != 0 or self.variant.banded or not self._in_domain(self.variables):
+            raise PoleError(f"cannot expand {self} here")
+        value, root = self.but(variables=[S.Zero, *self.variables[1:]]), sympy.sqrt(self.mu)
+        if family.regime is None:
+            return Local(S.One, value, (root,))
+        start, threshold = (family.explicit(up, 1, z) + sympy.log(z) for z in self.problem.levels)
+        return Local(S.One, 1 - root * (threshold - start), (self.mu,))
+
+    def _singular(self, approach: Approach, count: int) -> Local | Expr:
+        s, start, end, *barrier = self.variables[:-3]
+        if any(self.orders):
+            raise PoleError(f"cannot expand {self} here")
+        if not any(x.has(approach.x) for x in self.variables[1:]):
+            return self._in_s(approach, count)
+        limits = self._limits(approach)
+        if not barrier:
+            top, bottom = (behaviour(self._one_level(self.variant.up, y), approach, count) for y in (start, end))
+            return top.over(bottom)
+        if any(self._is_end(each, approach) for each in limits):
+            top, bottom = (
+                vanishing(self, [y, *barrier], 1)[0] if s == 0 else crossed(self._one_level, y, *barrier)
+                for y in (start, end)
+            )
+            return dominant_ratio(top, bottom, approach, OfFamily) if approach.point.is_infinite else top / bottom
+        if limits[0] != limits[2]:
+            raise PoleError(f"cannot expand {self} here")
+        near = self._from_barrier(start, approach, count)
+        if limits[1] == limits[2]:
+            return near.over(self._from_barrier(end, approach, count))
+        if end.has(approach.x):
+            raise PoleError(f"cannot expand {self} here")
+        if not barrier[0].has(approach.x):
+            return near.times(self.but(variables=[s, *barrier, *self.variables[2:]], orders=[0, 1, *self.orders[2:]]))
+        slope = self.but(variables=[s, start, end, start, *self.parameters], orders=[0, 1, *self.orders[2:]])
+        if start.has(approach.x):
+            raise PoleError(f"cannot expand {self} here")
+        return Local(S.One, slope * (start - barrier[0]), ((start - barrier[0]) ** 2,))
+
+    @classmethod
+    def _is_regular(cls, *args: Expr) -> bool:
+        node = Expr.__new__(cls, *args)
+        return super()._is_regular(*args) and not (node.variant.banded and node.states[0] == node.states[2])
+
+    def _latex(self, printer: Printer, exp: str | None = None) -> str:
+        if any(self.orders) or self.variant.banded or getattr(printer, "names_transform", False):
+            return super()._latex(printer, exp)
+        text = printer._print(written_transform(self.variables[0], self.problem))
+        return rf"\left({text}\right)^{{{exp}}}" if exp else text

@@ -1,0 +1,161 @@
+"""ψ and φ of any diffusion, as named functions that their differential equation defines."""
+
+import itertools
+from collections.abc import Collection, Sequence
+from functools import cache
+from typing import Any, ClassVar
+
+import sympy
+from flint import acb, arb
+from sympy import Expr, S
+from sympy.printing.printer import Printer
+
+from ..._base.errors import ParameterError
+from ..._base.inputs import holds_an_estimate
+from ..._base.numbers import is_real, sign, to_acb, to_arb
+from ..._diffusion.sde import Sde
+from ..._expressions.building import substituted
+from ..._expressions.variables import X
+from ..._solutions.fundamental import Condition, Solutions
+from ..functions.named_function import Differentiable, Undefined
+from ..integrals.sde_densities import point_between
+
+_COUNT = itertools.count(1)
+
+
+def shown_values(printer: Printer, symbols: Sequence[Expr], values: Sequence[Expr]) -> list[str]:
+    """name=value for each symbol of an SDE that has been given a value."""
+    pairs = zip(symbols, values, strict=True)
+    return [f"{printer._print(own)}={printer._print(value)}" for own, value in pairs if value != own]
+
+
+class DefinedSolution(Differentiable):
+    """ψ or φ, scaled to be 1 at the `anchor`. The variables are s, the state, and the symbols of the SDE.
+
+    The index is 1 for ψ and 0 for φ; it is 2 more if a regular end absorbs, and does not reflect.
+    """
+
+    sde: ClassVar[Sde]
+    #: Whether formulas are known for most values of the symbols, so that it only stands for the rest.
+    is_stand_in: ClassVar[bool]
+
+    @property
+    def up(self) -> bool:
+        return bool(self.args[0] % 2)
+
+    @property
+    def absorbed(self) -> bool:
+        return bool(self.args[0] > 1)
+
+    def letter(self, latex: bool) -> str:
+        if latex:
+            return (r"\psi" if self.up else r"\varphi") + r"_{\circ}" * self.absorbed
+        return ("psi" if self.up else "phi") + "_absorbed" * self.absorbed
+
+    @property
+    def diffusion(self) -> Sde:
+        """The SDE with the values that its symbols have here."""
+        return self.sde.at({own: x for own, x in zip(self.sde.symbols, self.variables[2:], strict=True) if own != x})
+
+    @property
+    def has_no_bound(self) -> bool:
+        return self.is_estimate or holds_an_estimate(self.sde.formulas)
+
+    @property
+    def anchor(self) -> Expr:
+        return point_between(self.diffusion.low, self.diffusion.high)
+
+    def _is_exact(self, position: int) -> bool:
+        return position == 1
+
+    @classmethod
+    def _is_regular(cls, *args: Expr) -> bool:
+        return False
+
+    def _eval_is_extended_real(self) -> bool | None:
+        return self.variables[0].is_positive or None
+
+    def _ball(self) -> arb | acb:
+        (s, x, *_), up, sde, anchor = self.variables, self.up, self.diffusion, self.anchor
+        is_inside = all(map(is_real, self.variables[1:])) and all(
+            end.is_infinite or sign(way * (x - end)) != -1 for way, end in ((1, sde.low), (-1, sde.high))
+        )
+        if not is_inside or s == 0:
+            raise Undefined("ψ and φ need real parameters, a state in the domain, and an s that is not 0")
+        condition = Condition("absorbing" if self.absorbed else "natural")
+        solutions, lam = Solutions(sde, condition, condition), to_acb(s)
+        try:
+            if sign(anchor - x) == (1 if up else -1):
+                value = solutions.ratio(x, anchor, lam)
+            else:
+                value = 1 / solutions.ratio(anchor, x, lam)
+            if self.orders[1]:
+                unit = to_arb(substituted(2 * sde.weight / sde.spread, {X: x})).sqrt()
+                value *= solutions.log_slope(x, up, lam) * (unit if up else -unit)
+        except ParameterError as error:
+            raise Undefined(*error.args) from None
+        assert isinstance(value, acb)
+        return value.real if is_real(s) and sign(s) == 1 else value
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        """The second derivative in the state reduces by the equation."""
+        if argindex != 3 or not self.orders[1]:
+            return super().fdiff(argindex)
+        others = [order * (i != 1) for i, order in enumerate(self.orders)]
+        marks = [sympy.Dummy(real=True) if order else x for x, order in zip(self.variables, others, strict=True)]
+        s, x, *values = marks
+        drift, spread, weight = substituted(
+            sympy.Tuple(*self.sde.formulas[:3]), dict(zip((X, *self.sde.symbols), (x, *values), strict=True))
+        )
+        slope = self.func(self.args[0], *marks, 0, 1, *[0] * len(values))
+        result = 2 * (s * weight * self.of(self.args[0], *marks) - drift * slope) / spread
+        for mark, order in zip(marks, others, strict=True):
+            result = result.diff(mark, order) if order else result
+        return result.xreplace(dict(zip(marks, self.variables, strict=True)))
+
+    def explicit(self, variables: list[Expr], moving: Collection[int]) -> Expr:
+        raise ParameterError(
+            "ψ and φ of this model have no form in integrals or in SymPy's functions; evaluate them with evalf"
+        )
+
+    def _inside(self, printer: Printer) -> str:
+        shown = shown_values(printer, self.sde.symbols, self.variables[2:])
+        return ", ".join([*map(printer._print, self.variables[:2]), *shown])
+
+    def _marked(self, text: str, printer: Printer, latex: bool, exp: str | None = None) -> str:
+        plain = Expr.__new__(
+            self.func, *self.args[: 2 + len(self.variables)], S.Zero, *self.args[3 + len(self.variables) :]
+        )
+        return plain._decorated(text, ["s", "x", *map(printer._print, self.sde.symbols)], latex, exp)
+
+    def _sympystr(self, printer: Printer) -> str:
+        name = self.letter(False) + "'" * self.orders[1]
+        return self._marked(f"{name}({self._inside(printer)})", printer, False)
+
+    def _latex(self, printer: Printer, exp: str | None = None) -> str:
+        name = self.letter(True) + "'" * self.orders[1]
+        return self._marked(rf"{name}\!\left({self._inside(printer)}\right)", printer, True, exp)
+
+    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
+        return _restored, (self.sde, self.is_stand_in, self.args)
+
+
+@cache
+def _class_of(sde: Sde, is_stand_in: bool) -> Any:
+    """`lambdify` knows a function by its name, and passes it only numbers; so each diffusion has a class."""
+    return type(f"solution_{next(_COUNT)}", (DefinedSolution,), {"sde": sde, "is_stand_in": is_stand_in})
+
+
+def _restored(sde: Sde, is_stand_in: bool, args: tuple[Expr, ...]) -> Expr:
+    return _class_of(sde, is_stand_in)(*args)
+
+
+def without_stand_in(cases: sympy.Piecewise) -> Expr:
+    """A formula by cases without the last, if that is only for the values of the symbols that have no formula."""
+    *known, (last, _) = cases.args
+    return cases.func(*known) if known and any(node.is_stand_in for node in last.atoms(DefinedSolution)) else cases
+
+
+def defined_solution(sde: Sde, up: bool, s: Expr, x: Expr, is_stand_in: bool = False, absorbed: bool = False) -> Expr:
+    """ψ(s, x) if `up`, and otherwise φ(s, x)."""
+    return _class_of(sde, is_stand_in).of(up + 2 * absorbed, s, x, *sde.symbols)

@@ -1,0 +1,54 @@
+"""ψ, φ and their Wronskian as formulas: in classical functions where those solve the equation, or else by name."""
+
+from functools import lru_cache
+from operator import itemgetter
+
+import sympy
+from sympy import Expr
+
+from ..._base.inputs import refuse
+from ..._base.numbers import is_real, never
+from ..._diffusion.sde import Sde
+from ..._expressions.building import substituted
+from ..._expressions.variables import X
+from .cases import Case, Cases, by_cases
+from .defined import defined_solution
+from .matching import Matched
+from .rational_equation import LAMBDA
+
+
+@lru_cache(maxsize=128)
+def _classical(sde: Sde) -> Cases[tuple[Expr, Expr, Expr]]:
+    """ψ, φ and ψ'·φ − ψ·φ' in X and λ, for each case of the symbols in which classical functions give them."""
+
+    def work(case: Case) -> tuple[Expr, Expr, Expr]:
+        matched = Matched(sde, "reflects", "reflects", case)
+        return matched.formula(matched.from_end(True)), matched.formula(matched.from_end(False)), matched.wronskian()
+
+    return by_cases(work)
+
+
+def _formulas(sde: Sde, s: Expr, x: Expr) -> list[Expr]:
+    if is_real(s) and never(s, 1):
+        raise refuse("s", s, "positive")
+    if not sde.symbols:
+        sde.check()
+    found = _classical(sde)
+    psi, phi = (defined_solution(sde, up, LAMBDA, X, bool(found.results)) for up in (True, False))
+    named = psi, phi, psi.diff(X) * phi - psi * phi.diff(X)
+    whole = [found.joined(itemgetter(i), named[i]) for i in range(3)]
+    return list(substituted(sympy.Tuple(*whole), {LAMBDA: s, X: x}))
+
+
+def solutions_of(sde: Sde, s: Expr, x: Expr) -> tuple[Expr, Expr]:
+    """The increasing and the decreasing positive solution of generator(f) = s·f, at x. A regular end reflects.
+
+    Where the formula turns on the symbols it is a `Piecewise` in them, and across kinks it is one in x.
+    """
+    psi, phi, _ = _formulas(sde, s, x)
+    return psi, phi
+
+
+def wronskian_of(sde: Sde, s: Expr, x: Expr) -> Expr:
+    """ψ'·φ − ψ·φ' at x, for the ψ and φ of `solutions_of`. It is a constant times the scale density."""
+    return _formulas(sde, s, x)[2]

@@ -1,0 +1,1 @@
+"""What readers see: the command line, and reports."""

@@ -1,0 +1,27 @@
+"""A fit to a census as a table in LaTeX."""
+
+import sympy
+
+from ..._inference.census.census_fit import CensusFit, fitted_to
+from ..._inference.census.census_likelihood import ERROR
+from ..._inference.search.result import Interval, labelled_notes, wald_intervals
+from ..._io.typesetting.printer import escape, latex
+from ..._io.typesetting.tables import cell, table
+
+
+def census_fit_latex(fit: CensusFit, intervals: dict[str, Interval] | None = None, label: str = "95 % Wald") -> str:
+    """The estimates with Wald's intervals, or with `intervals` under `label`; and a sentence on the data."""
+    intervals = intervals or wald_intervals(fit)
+    rows = [
+        [
+            "counting error" if name == ERROR else f"${latex(sympy.Symbol(name))}$",
+            cell(value),
+            cell(fit.standard_errors[name]),
+            " to ".join(map(cell, intervals[name])),
+        ]
+        for name, value in fit.estimates.items()
+    ]
+    header = ["Parameter", "Estimate", "Standard error", escape(f"{label} interval")]
+    said = f"Fitted to {escape(fitted_to(fit))}: log-likelihood ${fit.log_likelihood:.2f}$, AIC ${fit.aic:.2f}$."
+    warned = "".join(f" {kind}: {escape(note)}." for kind, note in labelled_notes(fit))
+    return f"{table(header, rows)}\n\n\\smallskip{{\\raggedright {said}{warned}\\par}}"

@@ -1,0 +1,169 @@
+"""`to_latex`: whatever a user holds, for a paper."""
+
+from collections.abc import Mapping
+from typing import TypeAlias
+
+import sympy
+from sympy import Expr
+
+from ..._base.ball import Ball
+from ..._base.inputs import refuse
+from ..._base.progress import with_progress
+from ..._formulas.asymptotics.divergent_series import Asymptotic
+from ..._formulas.definitions import equation
+from ..._formulas.of_any_sde import written
+from ..._formulas.paper.family_function import OfFamily
+from ..._inference.census.census_fit import CensusFit
+from ..._inference.search.comparison import Comparison
+from ..._inference.search.result import labelled_notes, wald_intervals
+from ..._inference.sweep import Table, axes_of
+from ..._inference.times.sample_fit import Fit, group_counts
+from ..._io.tables.sample import described
+from ..._io.typesetting.equations import Defined, display
+from ..._io.typesetting.layout import setting_rows
+from ..._io.typesetting.printer import escape, latex
+from ..._io.typesetting.tables import cell, heading, table, value_table
+from ..._laguerre.approximant import LaguerreGamma, approximant_latex
+from ..._laguerre.closed import short
+from ..._laguerre.term import LaguerreTerm
+from ..._objects.models.base import Process, dynamics_of_model
+from ..._objects.models.summary import Summary, summary_latex
+from ..._objects.passage.passage import Passage
+from ..._objects.passage.sde_latex import sde_latex, time_latex
+from ..._objects.specification.access import dynamics_of
+from ..._objects.specification.dynamics import Dynamics
+from ..._objects.specification.spec import constants_of
+from ..._objects.verification import Verification
+from .abbreviations import abbreviated
+from .census_latex import census_fit_latex
+
+#: What a user may call a value: text, or a SymPy expression or function, which is set as mathematics.
+Name: TypeAlias = str | sympy.Basic | sympy.FunctionClass | None
+
+
+def formula_latex(formulas: Mapping[str, Expr], defined: Defined | None = None) -> str:
+    """Left sides in LaTeX with their expressions, and the definitions of all that they use and is not yet `defined`."""
+    whole = sympy.Tuple(*map(written, formulas.values()))
+    known: dict[Expr, Expr] = {}
+    if any(not term.variables[0].free_symbols for term in whole.atoms(LaguerreTerm)):
+        whole = sympy.Tuple(*map(short, whole))
+    elif not whole.has(OfFamily):
+        whole, known = abbreviated(whole)
+    return equation(dict(zip(formulas, whole, strict=True)), known, defined)
+
+
+def model_rows(dynamics: Dynamics, values: dict[str, Expr]) -> list[str]:
+    """The SDE, and the values in lines that fit."""
+    return [sde_latex(dynamics), *setting_rows(values)]
+
+
+def _label(name: str) -> str:
+    """A parameter's name as mathematics. In a name such as r[A], the label of the group stays text."""
+    name, bracket, group = name.partition("[")
+    return f"${latex(sympy.Symbol(name))}$" + f" ({escape(group[:-1])})" * bool(bracket)
+
+
+def _sweep(sweep: Table, name: Name) -> str:
+    header = [_label(key) if key in axes_of(sweep) else cell(key) for key in sweep]
+    if name is not None and len(header) == len(axes_of(sweep)) + 1:
+        header[-1] = cell(name)
+    rows = zip(*(column.tolist() for column in sweep.values()), strict=True)
+    return table(header, (list(map(cell, row)) for row in rows))
+
+
+def _fit(fit: Fit) -> str:
+    intervals = wald_intervals(fit)
+    rows = [
+        [_label(name), cell(value), cell(fit.standard_errors[name]), " to ".join(map(cell, intervals[name]))]
+        for name, value in fit.estimates.items()
+    ]
+    said = f"Fitted to {escape(described(fit.sample))}: log-likelihood ${fit.log_likelihood:.2f}$, AIC ${fit.aic:.2f}$."
+    warned = "".join(f" {kind}: {escape(note)}." for kind, note in labelled_notes(fit))
+    if counts := [f"{escape(name)}, {each['events']} of {each['units']}" for name, each in group_counts(fit).items()]:
+        said += f" Events by group: {'; '.join(counts)}."
+    header = ["Parameter", "Estimate", "Standard error", r"95\,\% Wald interval"]
+    return f"{table(header, rows)}\n\n{{\\raggedright {said}{warned}\\par}}"
+
+
+def _verification(verification: Verification) -> str:
+    words = {True: "yes", False: r"\textbf{no}", None: "not run"}
+    rows = [
+        [
+            escape(row.quantity),
+            escape(row.route),
+            _number(row.value),
+            "" if row.digits is None else str(row.digits),
+            words[row.agrees],
+        ]
+        for row in verification.rows
+    ]
+    return (
+        "{\\footnotesize\\setlength{\\tabcolsep}{3pt}"
+        + table(["Quantity", "Route", "Value", "Digits", "Agrees"], rows)
+        + "}"
+    )
+
+
+def _number(text: str) -> str:
+    try:
+        return f"${latex(sympy.Float(text, 10))}$"
+    except ValueError:
+        return r"$\infty$" if text == "oo" else escape(text)
+
+
+def _body(value: object, name: Name) -> str:
+    if isinstance(name, (sympy.Basic, sympy.FunctionClass)):
+        left = latex(name)
+    else:
+        left = "" if name is None else rf"\text{{{escape(str(name))}}}"
+    if isinstance(value, (Expr, Asymptotic)):
+        return formula_latex({left: value.expr if isinstance(value, Asymptotic) else value})
+    if isinstance(value, LaguerreGamma):
+        return approximant_latex(value, left)
+    if isinstance(value, Process):
+        return display(model_rows(dynamics := dynamics_of_model(value), dynamics.parameters))
+    if isinstance(value, Summary):
+        return summary_latex(value)
+    if isinstance(value, Passage):
+        return display([*time_latex(value), *model_rows(dynamics_of(value), constants_of(value))])
+    if isinstance(value, Table):
+        return _sweep(value, name)
+    if isinstance(value, CensusFit):
+        return census_fit_latex(value)
+    if isinstance(value, Fit):
+        return _fit(value)
+    if isinstance(value, Verification):
+        return _verification(value)
+    if isinstance(value, Comparison):
+        return table([r"$2\Delta\log L$", "df", "$p$"], [list(map(cell, value))])
+    if isinstance(value, Ball):
+        return value_table(["Quantity", "Value"], {cell("" if name is None else name): value})
+    if not isinstance(value, (Mapping, list, tuple)) or not value:
+        raise refuse(
+            "value",
+            value,
+            "a formula, a model, a summary, a passage, a fit, a sweep, a verification, or one or more balls",
+        )
+    labelled = value if isinstance(value, Mapping) else dict(enumerate(value))
+    header = ["Quantity" if labelled is value else "Order", "Value" if name is None else cell(name)]
+    return value_table(header, {cell(label): item for label, item in labelled.items()})
+
+
+@with_progress
+def to_latex(value: object, name: Name = None, *, title: str | None = None) -> str:
+    r"""A `value` as a string of LaTeX for a paper, under a bold `title` if you give one.
+
+    An expression, an expansion or an approximant becomes an equation, with the definitions of all that it uses, in
+    lines that fit a page; `name` is its left side. A model or a passage becomes its definition, and a
+    model's `summary()` a page. A sweep, a fit, a verification, a ball, a list of balls indexed by order or a dict of
+    them becomes a table; `name` heads its values.
+    A name that is a SymPy expression is set as mathematics. Text is printed, never read as LaTeX.
+    The document needs the packages amsmath and booktabs.
+
+    >>> from sympy import Symbol
+    >>> print(to_latex(Symbol("x") ** 2, name="50%"))
+    {\allowdisplaybreaks\begin{align*}
+    &\text{50\%} = x^{2}
+    \end{align*}\aftergroup\ignorespaces}
+    """
+    return heading(title) + _body(value, name)

@@ -1,0 +1,1 @@
+"""What all fits share: the search for a maximum, intervals, and tests."""

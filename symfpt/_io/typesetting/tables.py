@@ -1,0 +1,43 @@
+"""Tables and headings in LaTeX."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+import sympy
+
+from ..._base.ball import Ball
+from .printer import decimal, escape, latex
+
+_DIGITS_PER_LINE = 40
+
+
+def heading(title: str | None) -> str:
+    return "" if title is None else f"{{\\raggedright\\textbf{{{escape(str(title))}}}\\par}}\\nopagebreak\n"
+
+
+def cell(value: object, digits: int = 6) -> str:
+    """A number, a ball, an expression or text as a cell. A float gets so many `digits`.
+
+    A long ball goes on in the second column of further rows.
+    """
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, bool) or not isinstance(value, (Ball, int, float)):
+        return f"${latex(value)}$" if isinstance(value, sympy.Basic) else escape(str(value))
+    text = f"{value:.{digits}g}" if isinstance(value, float) else repr(value)
+    if len(text) <= _DIGITS_PER_LINE + 8:
+        return f"${decimal(text)}$"
+    lines = re.findall(rf"[^e]{{1,{_DIGITS_PER_LINE}}}(?:e[+-]?\d+)?", text)
+    return " \\\\\n & ".join(f"${decimal(line)}$" for line in lines)
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """A booktabs table of cells that are LaTeX already."""
+    lines = [" & ".join(cells) + r" \\" for cells in (header, *rows)]
+    parts = [rf"\begin{{tabular}}{{{'l' * len(header)}}}", r"\toprule", lines[0], r"\midrule", *lines[1:]]
+    return "\n".join([*parts, r"\bottomrule", r"\end{tabular}"])
+
+
+def value_table(header: Sequence[str], values: Mapping[str, object]) -> str:
+    """Two columns: labels that are LaTeX already, and values."""
+    return table(header, ([label, cell(value)] for label, value in values.items()))

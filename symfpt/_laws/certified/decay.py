@@ -1,0 +1,89 @@
+"""The decay rate λ₁ of the tail: the first eigenvalue, or the edge of a continuous spectrum.
+
+A family has a quicker proof of it than `rates.py`. See "The decay rate" in docs/mathematics.md.
+"""
+
+import math
+from functools import lru_cache
+
+from flint import arb, ctx
+
+from ..._base.errors import AccuracyError
+from ..._base.numbers import to_arb
+from ..._base.precision import refine, work_limit, working
+from ..._diffusion.problem import Problem
+from ..._solutions.back_ends import HYPERGEOMETRIC, back_end, extra_bits, log_series
+from ..._solutions.hypergeometric.sturm import characteristic, is_right_of_spectrum
+from ..._solutions.transfer.route import route_of
+from ..._solutions.transfer.solver import Solver
+from ..._solutions.transfer.spectrum import Spectrum
+from .rates import Shortfall, lowest_rates
+
+
+def _characteristic(problem: Problem, mu: arb, bits: int = 4) -> arb:
+    """The function whose zeros are the eigenvalues, at μ, to so many bits."""
+    return refine(lambda: [characteristic(problem, mu)], bits, extra=ctx.prec)[0]
+
+
+def _guess(problem: Problem) -> arb:
+    """An unproven value of λ₁/rate, to about the accuracy of floats."""
+    try:
+        return arb(Spectrum(Solver(route_of(problem))).decay)
+    except AccuracyError:
+        # A rate too small for floats stands alone, and the cumulants give it at once.
+        second, third = refine(lambda: log_series(problem, 3)[2:], 60, extra_bits(problem, 3))
+        return (-2 * second / (3 * third) / to_arb(problem.rate)).mid()
+
+
+def _eigenvalue(problem: Problem, guess: arb, bits: int) -> arb:
+    """Polish a guess by the secant method; then prove a sign change around it, and none before it."""
+    edge = None if problem.edge is None else to_arb(problem.edge).mid()
+    # Next to the edge of a continuous spectrum, G is smooth in w = √(μ − edge) rather than in μ.
+    near = edge is not None and bool(guess > -edge / 2)
+
+    def mu_of(x: arb) -> arb:
+        return (edge + x * x).mid() if near else x
+
+    def start(share: float) -> arb:
+        mu = -guess * (1 - share)
+        return (abs(mu - edge).sqrt() if near else mu).mid()
+
+    older, newer, width = start(2.0**-36), start(2.0**-44), arb(2) ** -(bits + 2)
+    before = _characteristic(problem, mu_of(older), bits=bits)
+    for _ in range(20 + 2 * int(math.log2(bits))):
+        value = _characteristic(problem, mu_of(newer), bits=bits)
+        step = (value * (newer - older) / (value - before)).mid()
+        # Stop short of the root: it may be a number such as −1, where G has no sign to find.
+        older, before, newer = newer, value, ((newer - step) * (1 - width / 29)).mid()
+        if not abs(mu_of(newer) - mu_of(older)) > width * abs(mu_of(newer)) / 4:
+            break
+    newer = mu_of(newer)
+    left, right = (newer * (1 + width)).mid(), (newer * (1 - width)).mid()
+    in_spectrum = problem.edge is not None and left < to_arb(problem.edge)
+    if not (
+        newer.is_finite()
+        and (in_spectrum or _characteristic(problem, left) < 0)
+        and is_right_of_spectrum(problem, right)
+    ):
+        raise AccuracyError("the decay rate could not be proven for these parameters")
+    return -left.union(right)
+
+
+@lru_cache(maxsize=64)
+def decay(problem: Problem, bits: int) -> arb:
+    """A ball around the decay rate in the problem's own time, λ₁/rate, with `bits` correct bits."""
+    if problem.immediate:
+        return arb.pos_inf()
+    if back_end(problem) is not HYPERGEOMETRIC:
+        found = lowest_rates(problem, 1, bits, bits)
+        return found.edge if isinstance(found, Shortfall) else found[0]
+    if problem.edge == 0:
+        return arb(0)
+    with working(bits + 64), work_limit("the decay rate"):
+        if problem.edge is not None:
+            edge = to_arb(problem.edge)
+            # No eigenvalue lies right of this point, and the spectrum reaches the edge.
+            inside = (edge * (1 - arb(2) ** -(bits + 2))).mid()
+            if is_right_of_spectrum(problem, inside):
+                return -edge.union(inside)
+        return _eigenvalue(problem, _guess(problem), bits)

@@ -1,0 +1,306 @@
+"""The density and the distribution function of one problem, by the trapezoid rule on a hyperbola.
+
+The contour is μ(s) = c − a·sin(α − is). Heuristics place it; the bounds on its discretisation and its
+truncation, derived under "The density" in docs/mathematics.md, hold wherever it is placed.
+Times are τ = rate·t. The bounds serve any `Invertible`, of which that of a passage is one.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache, lru_cache, partial
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from flint import acb, arb, ctx
+
+from ..._base.errors import AccuracyError
+from ..._base.logs import log
+from ..._base.precision import Value, accuracy, refine, work_limit, working
+from ..._diffusion.problem import Problem
+from ..._solutions.back_ends import back_end, log_series, transform_at
+from ..._solutions.taylor.spectral import sharing_steps
+from .decay import decay
+
+# The strip 1/64 ≤ α ≤ 33/64 of hyperbolas around the contour.
+_ANGLE, _HALF_WIDTH = 17 / 64, 1 / 4
+_SCALE = 1.625  # a/(c − c₀), which keeps the strip inside the region where |L| is bounded
+_MAX_NODES = 40_000
+_SHARED = 20  # nats by which exp(μt) may grow over the times that share a contour
+_FAR = 12  # standard deviations beyond the mean, from which a contour left of 0 is worth a proof of the decay rate
+_BIT_CLASS = 8  # The contours of octaves are kept for multiples of so many bits.
+_SMALL_DELAY = 0.75  # of the time, up to which the bound on a contour says well how long it is
+_WHAT = "the law at this time"
+# Keeps trial points off the simple numbers at which the two solutions coincide.
+_OFFSET = 1.0471975511965976
+
+
+class Values(NamedTuple):
+    """At one time: the density, P(τ ≤ t), and P(t < τ < ∞)."""
+
+    density: arb
+    before: arb
+    after: arb
+
+
+class Invertible(Protocol):
+    """The Laplace transform L of a density, such that −log L maps the upper half plane into itself."""
+
+    @property
+    def is_quick(self) -> bool:
+        """Whether its values and its decay rate cost little."""
+
+    def at(self, mu: acb) -> acb:
+        """L(μ), at the working precision."""
+
+    def total(self) -> arb:
+        """L(0), which may be infinite if `decay` is 0."""
+
+    def decay(self, bits: int) -> arb:
+        """A ball at or below the decay rate, with so many bits if it can be had. 0 always serves."""
+
+    def __hash__(self) -> int:
+        """Equal transforms share their contours."""
+
+
+@dataclass(frozen=True)
+class _OfPassage:
+    """The transform of the time of one problem."""
+
+    problem: Problem
+
+    @property
+    def is_quick(self) -> bool:
+        return back_end(self.problem).is_quick
+
+    def at(self, mu: acb) -> acb:
+        return transform_at(self.problem, mu)
+
+    def total(self) -> arb:
+        return arb(1) if self.problem.certain else log_series(self.problem, 0)[0].exp()
+
+    def decay(self, bits: int) -> arb:
+        try:
+            return decay(self.problem, bits)
+        except AccuracyError:
+            if self.is_quick:
+                raise
+            return arb(0)
+
+
+class _Contour(NamedTuple):
+    """The nodes of the trapezoid rule, and what bounds its error at any time."""
+
+    #: Each μ, with L(μ)·dμ/(i·ds).
+    nodes: list[tuple[acb, acb]]
+    c: arb
+    log_at_c: arb
+    a: arb
+    delay: arb
+    h: float
+    deficit: arb
+    #: A lower bound on |μ| over the strip.
+    nearest: arb
+    total: arb
+
+    def values(self, t: arb) -> Values:
+        weights = [(mu * t).exp() * weight for mu, weight in self.nodes]
+        density = sum(value.real for value in weights) * self.h / arb.pi()
+        mass = sum((value / mu).real for value, (mu, _) in zip(weights, self.nodes, strict=True)) * self.h / arb.pi()
+        size, last = (self.c * t + self.log_at_c).exp() * self.a, arb(self.h) * (len(self.nodes) - 0.5)
+        error = _error(size, (t - self.delay) * self.a, arb(self.h), last, self.deficit)
+        density, mass = density + arb(0, error), mass + arb(0, (error / self.nearest).abs_upper())
+        return Values(density, mass, self.total - mass) if self.c > 0 else Values(density, self.total + mass, -mass)
+
+
+class _Inverter:
+    """Places contours for times up to `latest`, right of a `floor` that no spectrum exceeds.
+
+    Real points go by their index.
+    """
+
+    def __init__(self, transform: Invertible, latest: arb) -> None:
+        self.transform, self.extra, self.floor = transform, 64, arb(0)
+        # A point is rounded once, so that its logarithm belongs to it at any later precision.
+        self.point, self.log_at = cache(self._point), cache(self._log_at)
+        if (transform.is_quick or self._is_far_out(latest)) and (reach := transform.decay(24) * latest) > 0:
+            self.floor = -transform.decay(24 if reach < 1e4 else 16 + int(float(reach.log()) * 1.5)).lower()
+            self.point, self.log_at = cache(self._point), cache(self._log_at)
+
+    def _is_far_out(self, t: arb) -> bool:
+        """Whether t is far beyond the mean of the law tilted by about exp(−τ/t), so that a floor of 0 would cancel."""
+        index = self.index_for(t)
+        (x, f), (y, g), (z, k) = ((self.point(i), self.log_at(i)) for i in (index, index + 1, index + 2))
+        mean, later = (f - g) / (y - x), (g - k) / (z - y)
+        return bool(t > 2 * mean) and not (t - mean) ** 2 < _FAR**2 * 2 * (mean - later) / (z - x)
+
+    @staticmethod
+    def index_for(t: arb) -> float:
+        """The index of a point about 1/t right of the floor."""
+        return float(round(-float(t.log()) / math.log(2)))
+
+    def spare_bits(self, first: arb, last: arb) -> int:
+        """The bits that cancel between μt and log L over these times; either may be huge."""
+        early = abs(self.log_at(self.index_for(first))).upper()
+        return int(float((abs(self.floor * last) + early * early + 2).log()) * 1.5) + 30
+
+    def _point(self, index: float) -> arb:
+        """The real point that lies 2^index right of the spectrum."""
+        return (self.floor + _OFFSET * arb(2) ** index).mid()
+
+    def _refined(self, compute: Callable[[], list[Value]], bits: int) -> list[Value]:
+        """Neighbouring points lose about as many bits, so each starts from what the last one needed."""
+
+        def remembering() -> list[Value]:
+            self.extra = ctx.prec - bits
+            return compute()
+
+        values = refine(remembering, bits, self.extra)
+        if min(map(accuracy, values)) > 1.3 * bits + 32:
+            self.extra -= self.extra // 8
+        return values
+
+    def _log_at(self, index: float) -> arb:
+        mu = acb(self.point(index))
+        return self._refined(lambda: [self.transform.at(mu).real], 40)[0].log()
+
+    def _node(self, c: arb, a: arb, angle: acb) -> list[acb]:
+        """μ on the contour, the transform there, and dμ/(i·ds)."""
+        mu = c - a * angle.sin()
+        return [mu, self.transform.at(mu), a * angle.cos()]
+
+    def _height(self, index: float, t: arb) -> arb:
+        """log(exp(μt)·L(μ)) at a real point."""
+        return self.point(index) * t + self.log_at(index)
+
+    def _saddle(self, t: arb) -> tuple[float, float]:
+        """Roughly the index that minimises exp(μt)·L(μ)/(μ + λ₁), and how well it is known."""
+
+        def height(index: float) -> arb:
+            return (self._height(index, t) - index * math.log(2)).mid()
+
+        index, step = self.index_for(t), 1.0
+        while step > 1e-13:
+            if height(index + step) < height(index):
+                index += step
+            elif height(index - step) < height(index):
+                index -= step
+            elif height(index + step) + height(index - step) - 2 * height(index) > 2:
+                step /= 2
+            else:
+                break
+        return index, step
+
+    def place(self, t: arb, late: arb | None = None) -> tuple[float, float]:
+        """Indices of two real points right of the saddle, both on one side of the pole at 0.
+
+        They are closer together if the contour is to serve a `late` time too.
+        """
+        left, step = self._saddle(t)
+        rise = 4 + ctx.prec / 24
+
+        def is_wide(left: float, right: float) -> bool:
+            gains = [self._height(right, each) - self._height(left, each) for each in (t, t if late is None else late)]
+            return bool(gains[0] > rise or (gains[0] > rise / 4 and gains[1] > rise))
+
+        for _ in range(2):
+            right = left + step / 4
+            while not is_wide(left, right):
+                right += min(0.5 if late is None else 0.25, (right - left) / 2)
+            width = self.point(right) - self.point(left)
+            if self.point(left) > width / 16 or self.point(right) < -width / 16:
+                break
+            left = max(left, float(((width / 8 - self.floor) / _OFFSET).log()) / math.log(2))
+        return left, right
+
+    def _deficit(self, right: float, delay: arb, mu: acb, value: acb) -> arb:
+        """How far below the bound on log|L| the rest of the contour stays, given L at this point of it."""
+        shift = mu - self.point(right)
+        if not shift.imag > -shift.real:
+            return arb(0)
+        gap = self.log_at(right) - delay * shift.real - abs(value).upper().log()
+        return ((1 + shift.real / abs(shift)) * gap).lower().max(arb(0))
+
+    def contour(self, left: float, right: float, times: Sequence[arb], bits: int) -> _Contour:
+        """The contour for the points c₀ and c that have these indices, long and fine enough for these times."""
+        c0, c = self.point(left), self.point(right)
+        a = (_SCALE * (c - c0)).upper()
+        delay = ((self.log_at(left) - self.log_at(right)) / (c - c0)).upper()
+        nearest = c0 / arb(2).sqrt() if c0 > 0 else -c
+        spare = max(float(self._height(right, t) - self._height(left, t)) for t in times)
+        nats = bits * math.log(2) + spare + 8
+        h = float(np.float32(2 * math.pi * _HALF_WIDTH / nats))  # few bits, so that each node is exact
+        slowest = float((times[0] - delay) * a) * math.sin(_ANGLE)
+        if not (self.floor < c0 < c and slowest > 0 and nearest > 0 and math.asinh(nats / slowest) / h < _MAX_NODES):
+            raise AccuracyError("no contour with a proven bound was found within the limit on its length")
+
+        nodes: list[tuple[acb, acb]] = []
+        reached = 0.0
+        # Without a Gaussian's deficit, the last node is this large. With one, that would be far too much to share.
+        size = float(abs(c)) + 1.1 * float(a) * math.hypot(1, nats / slowest)
+        with work_limit(_WHAT) as budget, sharing_steps(size if delay < times[0] * _SMALL_DELAY else 0):
+            while reached < nats:
+                s = (len(nodes) + 0.5) * h
+                node = partial(self._node, c, a, acb(_ANGLE, -s))
+                mu, value, weight = self._refined(node, bits + int(1.5 * spare) + 8)
+                nodes.append((mu, value * weight))
+                deficit = self._deficit(right, delay, mu, value)
+                reached = slowest * math.sinh(s) + float(deficit) if slowest * math.cosh(s) > 1.1 else 0
+                # A contour reaches s = 1/3 at the very least, so a slow start is refused early.
+                budget.require(3 * s + 0.1)
+
+        log.debug("a contour through μ = %s took %d nodes at %d bits", c, len(nodes), bits + self.extra)
+        return _Contour(nodes, c, self.log_at(right), a, delay, h, deficit, nearest, self.transform.total())
+
+
+def _error(size: arb, decay_rate: arb, h: arb, last: arb, deficit: arb) -> arb:
+    """Discretisation plus truncation, for an integrand of at most size·cosh s·exp(−decay_rate·sin α·cosh s)/2π."""
+    weakest, along = decay_rate * arb(_ANGLE - _HALF_WIDTH).sin(), decay_rate * arb(_ANGLE).sin()
+    if not (along * last.cosh() > 1 and weakest > 0):
+        return arb.pos_inf()
+    discretisation = 2 / (weakest * (2 * arb.pi() * _HALF_WIDTH / h).expm1())
+    truncation = (-along * last.sinh() - deficit).exp() / along
+    return (size * (discretisation + truncation) / arb.pi()).abs_upper()
+
+
+@lru_cache(maxsize=32)
+def _for_octave(transform: Invertible, power: int, bits: int) -> _Contour | None:
+    """One contour for all times from 2^power to twice that, if the law changes slowly enough for it."""
+    with working(bits + 24):
+        times = [arb(2) ** power, arb(2) ** (power + 1)]
+        inverter = _Inverter(transform, times[1])
+        with working(ctx.prec + inverter.spare_bits(*times)):
+            with work_limit(_WHAT):
+                left, right = inverter.place(*times)
+            if not (inverter.point(right) - inverter.floor) * times[0] < _SHARED:
+                return None
+            return inverter.contour(left, right, times, bits)
+
+
+def invert_transform(transform: Invertible, times: Sequence[arb]) -> list[Values]:
+    """The density, and its integrals before and after, at increasing positive times.
+
+    They aim at the working precision less 24 bits. A transform that is not quick keeps a contour for each octave.
+    """
+    bits = ctx.prec - 24
+    results: list[Values] = []
+    for t in () if transform.is_quick else times:
+        power = math.floor(float(t.log()) / math.log(2))
+        if not (contour := _for_octave(transform, power, -(-bits // _BIT_CLASS) * _BIT_CLASS)):
+            break
+        with working(ctx.prec + 30 + int(float((abs(contour.c * t) + 2).log()) * 1.5)):
+            results.append(contour.values(t))
+    inverter = cache(partial(_Inverter, transform, times[-1]))
+    while rest := times[len(results) :]:
+        with working(ctx.prec + inverter().spare_bits(rest[0], rest[-1])):
+            with work_limit(_WHAT):
+                left, right = inverter().place(rest[0])
+            reach = inverter().point(right) - inverter().floor
+            group = [rest[0], *(t for t in rest[1:] if reach * (t - rest[0]) < _SHARED)]
+            results += map(inverter().contour(left, right, group, bits).values, group)
+    return results
+
+
+def invert(problem: Problem, times: Sequence[arb]) -> list[Values]:
+    """The law of one problem at increasing positive times, aiming at the working precision less 24 bits."""
+    return invert_transform(_OfPassage(problem), times)

@@ -1,0 +1,111 @@
+"""A law as a sum of positive parts, each of which floats can invert.
+
+An inversion cancels where a rare kind of path, one that goes far back and lingers, sets the decay rate but not yet the
+density. So paths are sorted by how far behind the start they get. Those that reach a, but not b, go from the start to a
+before the threshold, and then to the threshold before b. Their transform is the product of those two, and their decay
+rate is that between b and the threshold.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ..._base.caching import cached_property
+from ..._base.errors import AccuracyError
+from ..._base.inputs import Floats
+from ..._solutions.transfer.route import Route
+from ..._solutions.transfer.solver import Solver
+from ..._solutions.transfer.spectrum import Spectrum
+from .contour import Inverter
+from .estimates import Estimate, total
+
+_UNSEEN = 40  # nats by which a term must fall short of another for floats not to see it
+
+
+def outrun_until(side: Route, other: Route) -> float:
+    """A time up to which this side of a band adds nothing that floats can see to what a nearer one does.
+
+    Each density starts as exp(−length²/4τ), and the drift changes their ratio by exp(2·∫|B|) at most. The time
+    is that at which the gap between the exponents is four times as much, and 400 nats more.
+    """
+    pull = sum(float(np.abs(route.ahead.B).max(axis=1) @ route.ahead.widths) for route in (side, other))
+    return max(side.length**2 - other.length**2, 0) / 4 / (8 * pull + 400)
+
+
+class Part:
+    """The paths of a problem whose furthest point is from `near` to `far` behind the start; None is all the way."""
+
+    def __init__(
+        self, whole: Solver, spectrum: Spectrum | None, near: float = 0, far: float | None = None, *, asleep: float = 0
+    ) -> None:
+        """It is left out up to the time `asleep`. `spectrum` is that of its last leg, if that is at hand."""
+        self._whole, self._near, self._far, self._asleep = whole, near, far, asleep
+        legs = [whole] if (near, far) == (0, None) else [Solver(whole.route.between(near, far))]
+        legs = [Solver(whole.route.back_to(near)), *legs] if near else legs
+        self.inverter = Inverter(legs, spectrum or Spectrum(legs[-1]))
+
+    @cached_property
+    def halves(self) -> tuple["Part", "Part"]:
+        """Its nearer and its farther paths.
+
+        The cut is in the middle, but no deeper than four times `near`, or than the drift lets a path go at ease.
+        """
+        whole = self._whole
+        far = whole.route.room if self._far is None else self._far
+        cut = min(
+            (self._near + far) / 2, self._near + max(3 * self._near, min(1, 32 / (abs(whole.far_boundary.B[0]) + 1)))
+        )
+        if not cut - self._near > 1e-9 * (abs(whole.route.origin) + cut):
+            raise AccuracyError("a part is too thin for floats")
+        return Part(whole, None, self._near, cut), Part(whole, self.inverter.spectrum, cut, self._far)
+
+    def invert(self, times: Floats, wanted: np.ndarray, overlap: float) -> Estimate:
+        """Its share of the pdf, cdf and sf at the wanted times, and nothing at the others."""
+        result = Estimate(np.zeros((3, len(times))), *np.full((2, 3, len(times)), -math.inf))
+        result.log[2, wanted] = 0  # while it is asleep, all of it is still to come
+        if (awake := wanted & (times > self._asleep)).any():
+            for target, values in zip(result, self.inverter.invert(times[awake], overlap), strict=True):
+                target[:, awake] = values
+        result.log[:, wanted] += self.inverter.log_arrival
+        result.error[:, wanted] += self.inverter.log_arrival
+        return result
+
+
+def _counts(part: Part, other: Estimate, times: Floats) -> np.ndarray:
+    """The times at which a part is large enough to change `other` in floats.
+
+    Its cdf and sf are at most its whole probability. Its t·pdf is taken to be at most exp(_UNSEEN) times that.
+    """
+    known = np.where(other.relative_error < 0.5, other.base + other.log, -math.inf)
+    known[0] += np.log(times) - _UNSEEN
+    return part.inverter.log_arrival > known.min(axis=0) - _UNSEEN
+
+
+def invert_in_parts(
+    roots: Sequence[Part], times: Floats, doubtful: Callable[[Estimate], np.ndarray], overlap: float, cuts: int
+) -> Estimate:
+    """Rows of the pdf, cdf and sf of the sum of these parts, of which the likeliest comes first.
+
+    Where it is doubtful, the part with the largest error is cut, up to `cuts` times. `overlap` says how freely
+    times share a contour, as for `contours_through`.
+    """
+    first = roots[0].invert(times, np.ones(len(times), bool), overlap)
+    shares = {roots[0]: first} | {part: part.invert(times, _counts(part, first, times), overlap) for part in roots[1:]}
+    for _ in range(cuts):
+        summed = total(list(shares.values()))
+        if not (bad := doubtful(summed)).any():
+            return summed
+        row, columns = summed.relative_error.argmax(axis=0), np.arange(len(times))
+        blamed = np.array([(share.base + share.error)[row, columns] for share in shares.values()]).argmax(axis=0)
+        worst = int(np.bincount(blamed[bad]).argmax())
+        part = list(shares)[worst]
+        wanted = bad & (shares[part].error > -math.inf).any(axis=0)
+        try:
+            halves = {half: half.invert(times, wanted, overlap) for half in part.halves}
+        except AccuracyError:
+            break
+        shares[part].log[:, wanted] = shares[part].error[:, wanted] = -math.inf
+        for half, share in halves.items():
+            shares[half] = total([shares[half], share]) if half in shares else share
+    return total(list(shares.values()))

@@ -1,0 +1,34 @@
+"""The chart for a singular end that reflects: a power of the distance to it, in which the noise tends to a constant.
+
+There the diffusion is a Bessel process to first order, whose reflected solutions are smooth. In a logarithmic chart
+the flow next to such an end is a difference of huge terms, and in a linear one the end would hold paths for ever.
+"""
+
+import numpy as np
+
+from ..._base.inputs import Floats
+
+
+class PowerChart:
+    """The place is ±|x − end|^power, and increases with x. It has the methods of `FloatChart`."""
+
+    low = high = None  # No end is at infinity.
+
+    def __init__(self, end: float, upper: bool, power: float) -> None:
+        self._end, self._inward, self._power = end, -1 if upper else 1, power
+
+    def position(self, x: Floats) -> Floats:
+        """The places of these states."""
+        return self._inward * np.abs(x - self._end) ** self._power
+
+    def state(self, place: Floats) -> Floats:
+        """The states at these places."""
+        return self._end + self._inward * np.maximum(self._inward * place, 0) ** (1 / self._power)
+
+    def stretch(self, x: Floats) -> Floats:
+        """dx/d(place)."""
+        return np.abs(x - self._end) ** (1 - self._power) / self._power
+
+    def bend(self, x: Floats) -> Floats:
+        """The derivative of the stretch in x."""
+        return (1 - self._power) * self.stretch(x) / (x - self._end)

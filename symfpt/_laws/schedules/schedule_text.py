@@ -1,0 +1,108 @@
+"""Schedules as users give them: text in t, or SymPy expressions in the time. Other names in one are parameters."""
+
+import re
+from collections.abc import Iterable, Mapping
+
+import sympy
+from sympy import Expr
+
+from ..._base.errors import ParameterError
+from ..._base.inputs import Domain, constant, refuse, shown
+from ..._base.numbers import guarded
+from ..._expressions.building import substituted
+from ..._expressions.in_time import in_saws
+from ..._expressions.parser import parse, symbol
+from ..._expressions.variables import TIME, X
+from .events import first_failure, first_jump
+from .random_start import RandomStart, is_distribution
+
+LEVELS = ("x0", "threshold", "before", "reflect", "lower", "upper")
+#: No parameter may have one of these names.
+TAKEN = {*LEVELS, "direction", "domain", "state", "stratonovich"}
+
+
+def timed(formula: Expr) -> Expr:
+    """The formula with the name t taken as the time."""
+    return substituted(formula, {symbol("t"): TIME})
+
+
+def is_schedule(value: object) -> bool:
+    """Whether it is text with the name t in it, or an expression in the time."""
+    if isinstance(value, str):
+        return bool(re.search(r"(?<![^\W\d])t\b", value))
+    return isinstance(value, Expr) and value.has(TIME)
+
+
+def given(name: str, value: object, domain: Domain, state: str = "x") -> Expr:
+    """A parameter or a level as the user gave it: a constant or a schedule; the start may be random instead."""
+    if name == "x0" and (isinstance(value, RandomStart) or is_distribution(value)):
+        return value if isinstance(value, RandomStart) else RandomStart(value)
+    if not is_schedule(value):
+        return constant(name, value, domain)
+    if name == "x0":
+        raise refuse(name, value, "the state at time 0: a number or a distribution, not a schedule")
+    formula, names = parse(name, value, state)
+    if formula.has(X):
+        raise refuse(name, value, f"a formula in t alone; what depends on {state} belongs in the drift of a Diffusion")
+    for taken in sorted(names.keys() & TAKEN):
+        raise ParameterError(f"the schedule of {name} cannot refer to {taken}; write its value, or a name of your own")
+    if (formula := timed(formula)).has(TIME) or formula.is_number:
+        return formula if formula.has(TIME) else constant(name, formula, domain)
+    raise refuse(name, value, "a number, or a formula that depends on t")
+
+
+def names_in(values: Iterable[Expr]) -> list[str]:
+    """The parameters that these schedules refer to."""
+    found = (sorted(each.name for each in value.free_symbols - {TIME}) for value in values if value.has(TIME))
+    return list(dict.fromkeys(name for names in found for name in names))
+
+
+def resolved(value: Expr, parameters: Mapping[str, Expr], within: tuple[str, ...] = ()) -> Expr:
+    """A schedule with values for the names in it; a constant, safe from SymPy's guesses."""
+    if not value.has(TIME):
+        return guarded(value)
+    values = {}
+    for name in (name for name in names_in([value]) if name in parameters):
+        if name in within:
+            raise ParameterError(f"the schedule of {name} refers to {name} itself; use another name, such as {name}0")
+        values[symbol(name)] = resolved(parameters[name], parameters, (*within, name))
+    return in_saws(substituted(value, values))
+
+
+def typed(value: Expr) -> str:
+    """A value as a user would type it in a call: a schedule is quoted."""
+    return repr(str(value)) if value.has(TIME) else shown(value)
+
+
+def _is_numeric(*formulas: Expr) -> bool:
+    return sympy.Tuple(*formulas).free_symbols == {TIME}
+
+
+def _has_value(schedule: Expr) -> Expr:
+    """A formula that is positive wherever the schedule has a real value."""
+    return 2 + sympy.tanh(schedule, evaluate=False)
+
+
+def check_range(name: str, schedule: Expr, domain: Domain) -> None:
+    """Refuses the schedule of a parameter if it ever leaves its range. With symbols, that waits for their values."""
+    if not _is_numeric(schedule):
+        return
+    signed = not domain.startswith("real")
+    if (t := first_failure(schedule if signed else _has_value(schedule), domain != "non-negative")) is not None:
+        allowed = domain.split()[0] if signed else "a finite real number"
+        raise ParameterError(f"{name} must stay {allowed}, but {schedule} does not, from t = {t:.6g}")
+
+
+def check_level(name: str, schedule: Expr, ends: tuple[Expr, Expr], until: float) -> None:
+    """Refuses a level that jumps or leaves the domain before the time `until`, at which the levels meet."""
+    if not _is_numeric(schedule, *ends):
+        return
+    inside = [way * (schedule - end) for way, end in zip((1, -1), ends, strict=True) if end.is_finite]
+    failures = [t for each in inside or [_has_value(schedule)] if (t := first_failure(each, True)) is not None]
+    if (t := first_jump(schedule)) is not None and t <= min([*failures, until * (1 - 1e-9)]):
+        raise ParameterError(
+            f"{name} jumps at t = {t:.6g}, and a level must be continuous; let it move over a short time instead"
+        )
+    if failures and min(failures) < until * (1 - 1e-9):
+        domain = "the domain from {} to {}".format(*map(shown, ends))
+        raise ParameterError(f"{name} must stay inside {domain}, but {schedule} does not, from t = {min(failures):.6g}")

@@ -1,0 +1,1 @@
+"""What a user holds: models and passages. They check arguments and delegate."""

@@ -1,0 +1,1 @@
+"""What specifies a passage: a model and its levels, checked, and turned into a law."""
