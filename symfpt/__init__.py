@@ -11,13 +11,23 @@ from ._base.ball import Ball
 from ._base.errors import AccuracyError, AccuracyWarning, ParameterError
 from ._base.version import __version__ as __version__
 from ._expressions.variables import TIME as time
+from ._formulas.asymptotics.divergent_series import Asymptotic
 from ._formulas.unfold import unfold
 from ._frontends.report.latex import to_latex
+from ._inference.census.census_fit import CensusFit
 from ._inference.census.counts import Census
+from ._inference.census.risk import Risk
 from ._inference.fit import fit
-from ._inference.sweep import sweep
+from ._inference.search.comparison import Comparison
+from ._inference.sweep import SweepTable, sweep
+from ._inference.times.sample_fit import Fit
 from ._io.tables.sample import Sample
 from ._laguerre.approximant import LaguerreGamma
+from ._laws.certified.evaluator import CertifiedPassage
+from ._laws.certified.proven_transition import CertifiedTransition
+from ._laws.continuous import TimeDistribution
+from ._laws.states.distribution import StateDistribution
+from ._laws.states.transition import TransitionDistribution
 from ._objects.models import (
     BrownianMotion,
     Diffusion,
@@ -29,24 +39,43 @@ from ._objects.models import (
     OrnsteinUhlenbeck,
     ThetaLogistic,
 )
+from ._objects.models.base import Model
+from ._objects.models.summary import Summary
+from ._objects.passage.passage import Passage
+from ._objects.verification import Verification
 
 __all__ = [
     "AccuracyError",
     "AccuracyWarning",
+    "Asymptotic",
     "Ball",
     "BrownianMotion",
     "Census",
+    "CensusFit",
+    "CertifiedPassage",
+    "CertifiedTransition",
+    "Comparison",
     "Diffusion",
     "Feller",
+    "Fit",
     "GeometricBrownianMotion",
     "Gompertz",
     "InhomogeneousGBM",
     "LaguerreGamma",
     "Logistic",
+    "Model",
     "OrnsteinUhlenbeck",
     "ParameterError",
+    "Passage",
+    "Risk",
     "Sample",
+    "StateDistribution",
+    "Summary",
+    "SweepTable",
     "ThetaLogistic",
+    "TimeDistribution",
+    "TransitionDistribution",
+    "Verification",
     "coefficients",
     "fit",
     "series",

@@ -17,7 +17,7 @@ from ._diffusion.problem import Problem
 from ._formulas.paper import lambda_and_m as arrays
 from ._formulas.paper.l_coefficients import Coefficient
 from ._formulas.paper.regimes import decidable
-from ._objects.models.base import Model, ModelDynamics
+from ._objects.models.base import ModelDynamics, NamedModel
 from .series import bell_complete, product
 
 __all__ = ["Lambda", "Lambda_bar", "Lambda_tilde", "M", "M_bar", "ell", "ell_bar", "q", "t"]
@@ -70,9 +70,9 @@ def M_bar(n: int | Expr, k: int | Expr, u: Number) -> Expr:
     return arrays.M_bar.of(n, k, u)
 
 
-def _problem(k: int, y: Number, model: Model, up: bool) -> tuple[int, Problem]:
+def _problem(k: int, y: Number, model: NamedModel, up: bool) -> tuple[int, Problem]:
     """The checked order, and a passage of the model that starts at the state y."""
-    if not isinstance(model, Model):
+    if not isinstance(model, NamedModel):
         raise refuse("model", model, "a model such as Logistic(...)")
     equation, scale, rate, *_ = form = (dynamics := ModelDynamics(model)).normal_form
     state = form.state(exact("y", y, dynamics.domain("y")))
@@ -81,13 +81,13 @@ def _problem(k: int, y: Number, model: Model, up: bool) -> tuple[int, Problem]:
     return whole("k", k, 0, MAX_CLOSED_ORDER), Problem(equation, up, scale, rate, state, state)
 
 
-def _coefficient(k: int, y: Number, model: Model, up: bool) -> Expr:
+def _coefficient(k: int, y: Number, model: NamedModel, up: bool) -> Expr:
     k, problem = _problem(k, y, model, up)
     return Coefficient.at(k, problem.start, problem) if k else S.One
 
 
 @with_progress
-def ell(k: int, y: Number, model: Model) -> Expr:
+def ell(k: int, y: Number, model: NamedModel) -> Expr:
     """lₖ(y) = aᵏ·Σ Mₙ,ₖ·(vy)ⁿ/n!, with a = 2/(σ²u²): derivative k of Φ in λ at 0, over Φ at 0.
 
     The order k is at most 20, y is a state, and the result is a named function that `evalf` evaluates.
@@ -100,7 +100,7 @@ def ell(k: int, y: Number, model: Model) -> Expr:
 
 
 @with_progress
-def ell_bar(k: int, y: Number, model: Model) -> Expr:
+def ell_bar(k: int, y: Number, model: NamedModel) -> Expr:
     """l̄ₖ(y): derivative k of (vy)ᵖ·Ψ in λ at 0. The divergent aᵏ·Σ (−1)ⁿ·M̄ₙ,ₖ/((vy)ⁿ·n!) is asymptotic to it.
 
     The arguments are those of `ell`.
@@ -109,7 +109,7 @@ def ell_bar(k: int, y: Number, model: Model) -> Expr:
 
 
 @with_progress
-def q(k: int, y: Number, model: Model) -> Expr:
+def q(k: int, y: Number, model: NamedModel) -> Expr:
     """qₖ: derivative k of yᵖ in λ at 0, over yᵖ at 0, with the arguments of `ell`.
 
     >>> from symfpt import Logistic
@@ -129,7 +129,7 @@ def q(k: int, y: Number, model: Model) -> Expr:
 
 
 @with_progress
-def t(k: int, y: Number, model: Model) -> Expr:
+def t(k: int, y: Number, model: NamedModel) -> Expr:
     """tₖ(y) = Σ C(k, j)·lₖ₋ⱼ(y)·qⱼ: derivative k of the increasing solution.
 
     The arguments are those of `ell`.

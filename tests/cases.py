@@ -12,7 +12,7 @@ import sympy
 from hypothesis import strategies as st
 
 import symfpt as sf
-from symfpt._laws.certified.evaluator import Certified
+from symfpt._laws.certified.evaluator import CertifiedPassage
 from symfpt._objects.specification.access import law_of
 
 ROOT = Path(__file__).parent.parent
@@ -42,7 +42,7 @@ def passage_of(case):
 
 def by_taylor_steps(T, digits=15):
     """`T.certified(digits)` from the drift and the noise themselves, even if they are those of a family."""
-    return Certified(law_of(T).in_states(), digits)
+    return CertifiedPassage(law_of(T).in_states(), digits)
 
 
 def gap(value, truth):

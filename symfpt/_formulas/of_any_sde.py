@@ -24,7 +24,7 @@ from .._expressions.variables import X
 from .._io.typesetting.printer import latex
 from .._laws.certified.values import arrival, series, transform
 from .._solutions.back_ends import back_end, transform_at
-from .._solutions.taylor.shooting import require_proven_ends
+from .._solutions.taylor import require_proven_ends
 from .functions import bell
 from .functions.classical import Classical
 from .functions.expansions import Approach, Local, taylor

@@ -13,7 +13,7 @@ from .._base.inputs import Number, choice, number, refuse
 from .._base.progress import with_progress
 from .._io.tables.sample import Sample, as_sample, groups_of, weights_of
 from .._laws.schedules.random_start import RandomStart
-from .._objects.models.base import Process
+from .._objects.models.base import Model
 from .._objects.passage.passage import Passage
 from .._objects.specification.access import domain_of, numeric_case
 from .census.census_fit import CensusFit
@@ -118,7 +118,7 @@ def _check_starts(objective: Objective[Any]) -> None:
 def _fit_census(
     census: Census, model: object, free: Names, bounds: Limits | None, executor: Executor | None
 ) -> CensusFit:
-    if not isinstance(model, Process):
+    if not isinstance(model, Model):
         raise refuse("start", model, "a model for a census, such as Logistic(r=0.3, K=26, sigma=0.3)")
     if not (names := _names("free", free, dict.fromkeys([*model.parameters, ERROR]))):
         raise refuse("free", free, "the names to estimate, each once")
@@ -140,12 +140,12 @@ def fit(
 ) -> Fit: ...
 @overload
 def fit(
-    data: Census, start: Process, free: Names, *, bounds: Limits | None = None, executor: Executor | None = None
+    data: Census, start: Model, free: Names, *, bounds: Limits | None = None, executor: Executor | None = None
 ) -> CensusFit: ...
 @with_progress
 def fit(
     data: Any,
-    start: Passage | Process,
+    start: Passage | Model,
     free: Names,
     *,
     by_group: Names = (),
@@ -177,7 +177,7 @@ def fit(
         if by_group or method != "exact":
             raise ParameterError("a census is one population, and is fitted exactly: it takes no by_group or method")
         return _with_warnings(_fit_census(data, start, free, bounds, executor))
-    if isinstance(start, Process):
+    if isinstance(start, Model):
         raise ParameterError(
             "start must be a passage for passage times, such as model.first_passage(x0, threshold); "
             "to fit a model to counts over time, give them as a Census"

@@ -19,7 +19,7 @@ from .._diffusion.law import Law
 from .._io.typesetting.terminal import render
 from .._laws.schedules.forward_problem import ForwardProblem
 from .._laws.schedules.random_start import RandomStart
-from .._objects.models.base import Process
+from .._objects.models.base import Model
 from .._objects.passage.passage import Passage
 from .._objects.specification.access import numeric_case
 from .._solutions.back_ends import back_end
@@ -29,7 +29,7 @@ NAMED = ("mean", "variance", "median", "probability", "decay_rate")
 _MAX_SHOWN, _FIRST_SHOWN, _LAST_SHOWN = 60, 30, 10  # a longer table prints only its first and last rows
 
 
-class Table(dict[str, Any]):
+class SweepTable(dict[str, Any]):
     """Columns by name, each an array with a row for each point. `pandas.DataFrame(table)` converts it."""
 
     _axes: tuple[str, ...] = ()
@@ -47,7 +47,7 @@ class Table(dict[str, Any]):
         return self._text(html=True)
 
 
-def axes_of(table: Table) -> tuple[str, ...]:
+def axes_of(table: SweepTable) -> tuple[str, ...]:
     """The columns that are parameters."""
     return table._axes
 
@@ -83,7 +83,7 @@ def check_quantity(quantity: object) -> None:
         choice("quantity, if not a function,", quantity, NAMED)
 
 
-def evaluate(passage: Passage | Process, quantity: str | Callable[..., Any], seed: int | None) -> dict[str, Any]:
+def evaluate(passage: Passage | Model, quantity: str | Callable[..., Any], seed: int | None) -> dict[str, Any]:
     """The values of a quantity by name; a function's single number is called "value". An error names the passage."""
     try:
         if isinstance(quantity, str):
@@ -107,7 +107,7 @@ def sweep(
     seed: Seed = None,
     executor: Executor | None = None,
     **axes: Any,
-) -> Table:
+) -> SweepTable:
     """A table of `quantity` at every combination of the values given for parameters or levels.
 
     - `passage`: has the values that do not vary.
@@ -148,7 +148,7 @@ def sweep(
     )
     if axes.keys() & results[0].keys() or any(result.keys() != results[0].keys() for result in results):
         raise ParameterError("quantity must return the same names at every point, and none that is an axis of the grid")
-    table = Table({name: _column([point.parameters[name] for point in points]) for name in axes})
+    table = SweepTable({name: _column([point.parameters[name] for point in points]) for name in axes})
     table.update({name: np.array([result[name] for result in results]) for name in results[0]})
     table._axes = tuple(axes)
     return table

@@ -17,11 +17,11 @@ from .._base.precision import accuracy, working
 from .._diffusion.law import Law
 from .._io.tables.sample import Sample, entries_of, weights_of
 from .._laws.certified.values import series
-from .._laws.continuous import Continuous
+from .._laws.continuous import TimeDistribution
 from .._laws.forward.marched import Marched, central_moments
 from .._laws.inversion.exact import Distribution
 from .._solutions.back_ends import back_end, extra_bits
-from .._solutions.transfer.spectrum import decay_rate
+from .._solutions.transfer import decay_rate
 from ..series import moments_to_cumulants
 from .distance import ExactOnGrid, candidates, search
 from .expansion import Expansion, Moments, Reference, Source, expand, stopping_order
@@ -51,7 +51,7 @@ class Choice(NamedTuple):
     expansion: Expansion | None
     notes: tuple[str, ...] = ()
     law: Law | None = None
-    floats: Continuous | None = None
+    floats: TimeDistribution | None = None
 
 
 def _reference(alpha: Number | None, beta: Number | None, convert: Callable[..., sympy.Expr] = number) -> Reference:
@@ -157,7 +157,12 @@ def _float_moments(law: Marched, order: int) -> Source:
 
 
 def for_floats(
-    law: Continuous, tol: Number | None, order: int | None, alpha: Number | None, beta: Number | None, positive: bool
+    law: TimeDistribution,
+    tol: Number | None,
+    order: int | None,
+    alpha: Number | None,
+    beta: Number | None,
+    positive: bool,
 ) -> Choice:
     """The choice for a passage with a schedule or a random start. Two far quantiles give the rate of its tail."""
     assert isinstance(law, Marched)

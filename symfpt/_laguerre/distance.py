@@ -7,7 +7,7 @@ import sympy
 
 from .._base.errors import AccuracyError
 from .._base.inputs import Floats
-from .._laws.continuous import Continuous, extent
+from .._laws.continuous import TimeDistribution, extent
 from .expansion import Expansion, Reference, Source, expand
 from .gamma_series import log_gamma_tails, log_weight, oscillation_grid, polynomials
 from .series_law import SeriesLaw
@@ -20,7 +20,7 @@ _ROUNDING = 1e-11  # what the distance of an order in the hundreds can be measur
 class ExactOnGrid:
     """The exact law on a grid. The L¹ distance of two densities is the total variation of their cdfs' difference."""
 
-    def __init__(self, exact: Continuous) -> None:
+    def __init__(self, exact: TimeDistribution) -> None:
         self.exact = exact
         self.first, self.last, kinks = extent(exact)
         self._own = (kinks[:-1] + np.diff(kinks) * np.linspace(0.2, 1, 5)[:, None]).ravel()
@@ -32,7 +32,7 @@ class ExactOnGrid:
     def _clipped(self, t: Floats) -> Floats:
         return np.clip(t, self.first, self.last)
 
-    def distance(self, approximant: Continuous, expansion: Expansion) -> float:
+    def distance(self, approximant: TimeDistribution, expansion: Expansion) -> float:
         """The L¹ distance from the density of an approximant, which has this expansion, to the exact one."""
         t = self._grid(expansion, 24)
         for _ in range(2):  # The variation is exact on a grid that holds every crossing of the densities.

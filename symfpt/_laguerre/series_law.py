@@ -13,7 +13,7 @@ from .._base.errors import AccuracyError, ParameterError
 from .._base.inputs import Floats
 from .._base.precision import refine
 from .._base.progress import methods_with_progress
-from .._laws.continuous import Continuous, log_tails
+from .._laws.continuous import TimeDistribution, log_tails
 from ..series import moments_to_cumulants
 from .expansion import Expansion
 from .gamma_series import integrated, log_gamma_tails, series, sign_changes
@@ -24,7 +24,7 @@ _SOFT_SHARE = 1e-3  # of its Gamma law, below which a softened series falls only
 
 
 @methods_with_progress
-class SeriesLaw(Continuous):
+class SeriesLaw(TimeDistribution):
     """The law whose density is a Laguerre expansion.
 
     With `positive`, the negative parts of the series are set to 0 and the rest is rescaled to mass 1.

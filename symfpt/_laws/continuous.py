@@ -28,7 +28,7 @@ Limit = float | Callable[[], float]
 
 
 @methods_with_progress
-class Continuous(Frozen):
+class TimeDistribution(Frozen):
     """A law on the positive times, perhaps with some mass at infinity, with the methods of `scipy.stats`.
 
     >>> import symfpt as sf
@@ -237,12 +237,12 @@ class Continuous(Frozen):
         return "exact"
 
 
-def log_tails(law: Continuous, t: Floats) -> tuple[Floats, Floats]:
+def log_tails(law: TimeDistribution, t: Floats) -> tuple[Floats, Floats]:
     """log cdf and log sf from one evaluation, at a flat array of positive finite times."""
     return law._tails(t)
 
 
-def extent(law: Continuous) -> tuple[float, float, Floats]:
+def extent(law: TimeDistribution) -> tuple[float, float, Floats]:
     """The times outside which it has nothing that it can resolve, and those at which its density may turn sharply."""
     return law._loosely(law._negligible, upper=False), law._loosely(law._negligible, upper=True), law._kinks()
 

@@ -30,6 +30,7 @@ def holders():
     """The modules, and one of each kind of object that a user can get."""
     fit, verification = sf.fit([3, 4, 6, 9], RISE, "r"), FALL.verify(8)
     models = {name: kind for name in sf.__all__ if hasattr(kind := getattr(sf, name), "first_passage")}
+    models.pop("Model", None)  # the base class, which has no equation
     found = {"symfpt": sf, "series": sf.series, "coefficients": sf.coefficients}
     found |= {name: kind("-x", "1") if name == "Diffusion" else kind.symbolic() for name, kind in models.items()}
     found |= {"passage": RISE, "certified": RISE.certified(), "Ball": RISE.certified().mean()}

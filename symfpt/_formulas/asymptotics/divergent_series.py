@@ -17,7 +17,7 @@ from ..._base.precision import terms, working
 from ..._diffusion.families import Whittaker, family_of
 from ..._diffusion.law import Law
 from ..._diffusion.problem import Problem
-from ..._laws.certified.evaluator import Certified
+from ..._laws.certified.evaluator import CertifiedPassage
 from ...series import logarithmic
 
 MAX_TERMS, _MAX_SYMBOLIC_TERMS = 2_000, 100
@@ -93,7 +93,7 @@ def asymptotic(law: Law, k: int, count: int | None, numeric: bool) -> Asymptotic
         count = whole("terms, for a passage with symbols,", count, 1, _MAX_SYMBOLIC_TERMS)
         return Asymptotic(k, count, None, None, partial(_series, problem, k, count))
     limit = MAX_TERMS if count is None else whole("terms", count, 1, MAX_TERMS)
-    truth = Certified(law, _DIGITS).cumulant(k).arb
+    truth = CertifiedPassage(law, _DIGITS).cumulant(k).arb
     with working(_BITS + 64 * k, k + 1):
         values = list(islice(_partial_sums(problem, k), limit))
         errors = [(abs(value - truth).mid().max(truth.mid() * arb(10) ** (10 - _DIGITS))).mid() for value in values]

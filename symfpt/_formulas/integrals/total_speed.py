@@ -20,7 +20,7 @@ from ..._diffusion.features import SCAN
 from ..._diffusion.passages import Course, law_in_states
 from ..._diffusion.sde import Sde
 from ..._expressions.building import substituted
-from ..._solutions.taylor.shooting import slope_of_mean
+from ..._solutions.taylor import slope_of_mean
 from ..functions.named_function import Differentiable, Undefined
 from .sde_densities import densities_of
 

@@ -17,7 +17,7 @@ from ..._diffusion.families.barrier import crossed, vanishing_derivatives
 from ..._diffusion.families.local_parameter import exponent, has_series, local_derivative, series_in_mu
 from ..._diffusion.problem import Problem
 from ..._expressions.special.rounded import Moving
-from ..._solutions.hypergeometric.combinations import in_lambda, normalised_vanishing, series_length
+from ..._solutions.hypergeometric import in_lambda, normalised_vanishing, series_length
 from ...series import cumulants_to_moments, logarithmic, product, ratio
 from ..functions.bell import bell
 from ..functions.expansions import Approach, Local, dominant_ratio

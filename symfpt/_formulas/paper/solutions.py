@@ -12,7 +12,7 @@ from ..._diffusion.families import Brownian, Family
 from ..._diffusion.families.barrier import crossed
 from ..._diffusion.families.local_parameter import exponent, plain_exponent
 from ..._expressions.special.power import real_power
-from ..._solutions.hypergeometric.combinations import normalised_vanishing, solution_series
+from ..._solutions.hypergeometric import normalised_vanishing, solution_series
 from ..functions.expansions import Approach, Local
 from .family_function import Kind, OfFamily
 from .singular_points import at_a_barrier, at_an_end

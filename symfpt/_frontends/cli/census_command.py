@@ -19,7 +19,7 @@ from ..._expressions.parser import parse, symbol
 from ..._inference.census.census_fit import CensusFit
 from ..._inference.census.counts import Census
 from ..._inference.fit import fit
-from ..._objects.models.base import MODELS, Process
+from ..._objects.models.base import MODELS, Model
 from ..._objects.passage.passage import Passage
 from ..report import census_report
 from .commands import as_json
@@ -121,7 +121,7 @@ def _write(report: census_report.CensusReport, out: Path) -> None:
         census_report.save_figure(report, *paths[len(texts) :])
 
 
-def _level(options: Namespace, model: Process, settings: dict[str, str]) -> Expr | None:
+def _level(options: Namespace, model: Model, settings: dict[str, str]) -> Expr | None:
     """The threshold of a plain risk, in the model's parameters. `settings` has the values of any other names in it."""
     if not _is_from_the_state(options):
         return None

@@ -7,7 +7,7 @@ from ..._base.errors import ParameterError
 from ..._base.inputs import refuse
 from ..._expressions.variables import TIME
 from ..._laws.schedules.schedule_text import TAKEN
-from ..._objects.models.base import MODELS, Process
+from ..._objects.models.base import MODELS, Model
 from ..._objects.models.diffusion import Diffusion
 from ..._objects.passage.passage import Passage
 from ..report.document import level_symbol
@@ -39,7 +39,7 @@ def _own_model(options: Namespace, given: dict[str, str], settings: dict[str, st
     return Diffusion(options.drift, options.noise, domain=options.domain, **given)  # type: ignore[arg-type]
 
 
-def model_from(options: Namespace, symbols: bool) -> tuple[Process, dict[str, str]]:
+def model_from(options: Namespace, symbols: bool) -> tuple[Model, dict[str, str]]:
     """The model, and the values of --set that are left for the names in schedules."""
     given = {name: getattr(options, name) for name in PARAMETERS if getattr(options, name) is not None}
     settings = _settings(options, given)

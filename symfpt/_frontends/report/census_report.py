@@ -22,7 +22,7 @@ from ..._io.typesetting.equations import display
 from ..._io.typesetting.printer import escape
 from ..._io.typesetting.tables import cell, table
 from ..._io.typesetting.terminal import render
-from ..._objects.models.base import Process, dynamics_of_model
+from ..._objects.models.base import Model, dynamics_of_model
 from ..._objects.passage.passage import Passage
 from ..._objects.passage.sde_latex import time_latex
 from ..._objects.specification.spec import levels_of
@@ -63,12 +63,12 @@ class CensusReport(NamedTuple):
     quantities: Mapping[str, tuple[float, ...]] = {}
 
 
-def _fitted(start: Passage, fit: CensusFit, model: Process) -> Passage:
+def _fitted(start: Passage, fit: CensusFit, model: Model) -> Passage:
     """The passage with this model's values of the free parameters."""
     return start.replace(**{name: model.parameters[name] for name in fit.estimates if name in model.parameters})
 
 
-def _with_bands(report: CensusReport, measure: Callable[[Process], dict[Any, float]]) -> dict[Any, tuple[float, ...]]:
+def _with_bands(report: CensusReport, measure: Callable[[Model], dict[Any, float]]) -> dict[Any, tuple[float, ...]]:
     """The estimate and the two ends of each value of a measure."""
     estimates = measure(report.fit.model)
     try:
@@ -95,7 +95,7 @@ def with_risk(
     """The report with the answers to a question, and with the `wanted` quantities of its passage."""
     times, (_, below, start) = question.horizon * np.arange(1, _TIMES + 1) / _TIMES, question
 
-    def measure(model: Process) -> dict[Any, float]:
+    def measure(model: Model) -> dict[Any, float]:
         assert start is not None
         passage = _fitted(start, report.fit, model)
         others = {name: next(iter(evaluate(passage, each, None).values())) for name, each in wanted.items()}

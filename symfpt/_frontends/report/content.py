@@ -16,7 +16,7 @@ from ..._base.version import __version__
 from ..._diffusion.families import Family
 from ..._io.tables.sample import Sample
 from ..._laguerre.approximant import LaguerreGamma
-from ..._laws.continuous import Continuous
+from ..._laws.continuous import TimeDistribution
 from ..._laws.forward.marched import TOLERANCE
 from ..._laws.paths import TooLong, simulate, simulation_gaps
 from ..._objects.models.diffusion import Diffusion
@@ -73,7 +73,7 @@ class Report:
 
     passage: Passage
     data: dict[str, Any]
-    exact: Continuous | None = None
+    exact: TimeDistribution | None = None
     approximant: LaguerreGamma | None = None
     sample: Sample | None = None
     from_sample: LaguerreGamma | None = None

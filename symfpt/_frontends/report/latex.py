@@ -16,7 +16,7 @@ from ..._formulas.paper.family_function import OfFamily
 from ..._inference.census.census_fit import CensusFit
 from ..._inference.search.comparison import Comparison
 from ..._inference.search.result import labelled_notes, wald_intervals
-from ..._inference.sweep import Table, axes_of
+from ..._inference.sweep import SweepTable, axes_of
 from ..._inference.times.sample_fit import Fit, group_counts
 from ..._io.tables.sample import described
 from ..._io.typesetting.equations import Defined, display
@@ -26,7 +26,7 @@ from ..._io.typesetting.tables import cell, heading, table, value_table
 from ..._laguerre.approximant import LaguerreGamma, approximant_latex
 from ..._laguerre.closed import short
 from ..._laguerre.term import LaguerreTerm
-from ..._objects.models.base import Process, dynamics_of_model
+from ..._objects.models.base import Model, dynamics_of_model
 from ..._objects.models.summary import Summary, summary_latex
 from ..._objects.passage.passage import Passage
 from ..._objects.passage.sde_latex import sde_latex, time_latex
@@ -63,7 +63,7 @@ def _label(name: str) -> str:
     return f"${latex(sympy.Symbol(name))}$" + f" ({escape(group[:-1])})" * bool(bracket)
 
 
-def _sweep(sweep: Table, name: Name) -> str:
+def _sweep(sweep: SweepTable, name: Name) -> str:
     header = [_label(key) if key in axes_of(sweep) else cell(key) for key in sweep]
     if name is not None and len(header) == len(axes_of(sweep)) + 1:
         header[-1] = cell(name)
@@ -120,13 +120,13 @@ def _body(value: object, name: Name) -> str:
         return formula_latex({left: value.expr if isinstance(value, Asymptotic) else value})
     if isinstance(value, LaguerreGamma):
         return approximant_latex(value, left)
-    if isinstance(value, Process):
+    if isinstance(value, Model):
         return display(model_rows(dynamics := dynamics_of_model(value), dynamics.parameters))
     if isinstance(value, Summary):
         return summary_latex(value)
     if isinstance(value, Passage):
         return display([*time_latex(value), *model_rows(dynamics_of(value), constants_of(value))])
-    if isinstance(value, Table):
+    if isinstance(value, SweepTable):
         return _sweep(value, name)
     if isinstance(value, CensusFit):
         return census_fit_latex(value)

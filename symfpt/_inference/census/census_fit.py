@@ -13,7 +13,7 @@ from ..._base.errors import AccuracyError
 from ..._base.inputs import ArrayLike, Floats, Number, fraction, number
 from ..._base.progress import methods_with_progress
 from ..._io.plots.counts_figure import plot_counts, plot_predictions
-from ..._objects.models.base import Process
+from ..._objects.models.base import Model
 from ..search.maxima import Found
 from ..search.region import Region, critical_root
 from ..search.result import FitResult, normal_root
@@ -30,7 +30,7 @@ _FAN = 0.4  # the share of the census's length for which the future is drawn, un
 
 
 @methods_with_progress
-class CensusFit(FitResult[Process]):
+class CensusFit(FitResult[Model]):
     """A maximum-likelihood fit to a census, as `fit` returns it. Print it for a summary.
 
     - `estimates`, `standard_errors`: dicts by name, with "error" if that was free. `covariance` is in their order.

@@ -15,7 +15,7 @@ from ..._base.numbers import to_float
 from ..._expressions.building import substituted
 from ..._expressions.compiling import in_floats
 from ..._expressions.variables import X
-from ..._objects.models.base import Process, dynamics_of_model
+from ..._objects.models.base import Model, dynamics_of_model
 from ..._objects.passage.passage import Passage
 from ..._objects.specification.dynamics import Dynamics
 from ..search.nesting import is_special_case
@@ -32,14 +32,14 @@ _FIRST_ERROR, _MOST_ERROR = 0.4, 20  # times the typical move of the counts, or 
 
 
 @dataclass(frozen=True)
-class CensusLikelihood(Objective[Process]):
+class CensusLikelihood(Objective[Model]):
     """The objective for a `census`. The model `start` has the fixed values and the starting values of the free ones.
 
     If it is to go `by_kalman`, it is the guide of the exact one.
     """
 
     census: Census
-    start: Process
+    start: Model
     free: tuple[str, ...]
     bounds: Bounds = ()
     by_kalman: bool = False
@@ -120,7 +120,7 @@ class CensusLikelihood(Objective[Process]):
         is_silenced = substituted(noise, {each: S.Zero for each in noise.free_symbols if each.name in zeros}) == 0
         return dynamics.replaced(changes | {name: 0.0 for name in zeros if is_silenced and name in self._noise_names})
 
-    def subject(self, point: Floats, label: str | None = None) -> Process:
+    def subject(self, point: Floats, label: str | None = None) -> Model:
         return self.dynamics(point).model
 
     def errors(self, point: Floats) -> Floats:
@@ -192,13 +192,13 @@ class CensusLikelihood(Objective[Process]):
         vars(again)["_parameters"] = self._parameters  # A point must mean the same, and units come from the counts.
         return again
 
-    def measure(self, quantity: str | Callable[[Process], Any]) -> Callable[[Process], dict[str, Any]]:
+    def measure(self, quantity: str | Callable[[Model], Any]) -> Callable[[Model], dict[str, Any]]:
         if not callable(quantity):
             example = "lambda m: m.first_passage(16, 5).distribution().cdf(50)"
             raise refuse("quantity", quantity, f"a function of the model, such as {example}")
         return lambda model: evaluate(model, quantity, None)
 
-    def _fall(self, model: Process) -> Passage:
+    def _fall(self, model: Model) -> Passage:
         """A passage across the counts that stands for the model, with each input at a value that is not round."""
         states = self.stages.states(np.quantile(self.stages.positions, [0.9, 0.1]))
         passage = model.first_passage(*states.tolist())
@@ -232,7 +232,7 @@ class CensusLikelihood(Objective[Process]):
             )
 
 
-def likelihood_of(census: Census, start: Process, free: tuple[str, ...], bounds: Bounds) -> CensusLikelihood:
+def likelihood_of(census: Census, start: Model, free: tuple[str, ...], bounds: Bounds) -> CensusLikelihood:
     """The objective, once all is checked that can be before a search."""
     likelihood, dynamics = CensusLikelihood(census, start, free, bounds), dynamics_of_model(start)
     if ERROR in free and ERROR in start.parameters:

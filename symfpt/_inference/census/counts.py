@@ -21,7 +21,7 @@ from ..._io.tables.census_columns import read_census
 from ..._io.tables.census_rows import ERROR_IN_ANIMALS, LARGEST_LOG_ERROR, census_rows
 from ..._io.tables.data_table import ColumnName
 from ..._io.tables.frames import Frame, is_frame
-from ..._objects.models.base import Process, dynamics_of_model
+from ..._objects.models.base import Model, dynamics_of_model
 from ..._objects.specification.dynamics import Dynamics
 from .stages import Stages, stages_of
 from .trial import Formulation, Trial, is_logarithmic
@@ -84,7 +84,7 @@ class Census:
         source = Path(path) if isinstance(path, (str, os.PathLike)) else path
         return cls(**read_census(source, time, size, error, inputs, dates, decimal, sheet))
 
-    def log_likelihood(self, model: Process) -> float:
+    def log_likelihood(self, model: Model) -> float:
         """The log density of the sizes under a `model`, given the first, to an estimated 1e-8.
 
         With counting error, the first true size has a prior that is flat in its logarithm, over the model's domain. A
@@ -165,7 +165,7 @@ def _check_effect(dynamics: Dynamics, name: str, varied: Iterable[str]) -> None:
 
 def dynamics_for(census: Census, model: Any, free: Iterable[str] = ()) -> Dynamics:
     """A model that suits the census, with numbers. An input that it leaves as a symbol gets the last row's value."""
-    if not isinstance(model, Process):
+    if not isinstance(model, Model):
         raise refuse("the model of a census", model, "a model, such as Logistic(r=0.3, K=26, sigma=0.3)")
     dynamics = dynamics_of_model(model)
     if dynamics.scheduled:

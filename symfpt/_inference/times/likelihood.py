@@ -14,14 +14,14 @@ from ..._base.numbers import to_float
 from ..._expressions.building import substituted
 from ..._expressions.variables import TIME, X
 from ..._io.tables.sample import Sample, entries_of, groups_of, weights_of
-from ..._laws.continuous import Continuous
+from ..._laws.continuous import TimeDistribution
 from ..._laws.inversion.table import Rough, Untabulated
 from ..._objects.passage.passage import Passage
 from ..._objects.specification.access import domain_of, dynamics_of, law_of, varies
 from ..._objects.specification.dynamics import Dynamics
 from ..._objects.specification.levels import first_value
 from ..._objects.specification.spec import levels_of, replaced
-from ..._solutions.transfer.route import route_of
+from ..._solutions.transfer import route_of
 from ..search.nesting import groups_lie_within, is_special_case, same_observations
 from ..search.objective import Bounds, FreeParameter, Label, Objective
 from ..sweep import check_quantity, evaluate
@@ -102,7 +102,7 @@ class Likelihood(Objective[Passage]):
                 raise
             return replaced(self.start, values | {"x0": float(self.sample.x0[self._rows[label].items[0]])})
 
-    def laws(self, point: Floats) -> Iterator[tuple[Continuous, np.ndarray]]:
+    def laws(self, point: Floats) -> Iterator[tuple[TimeDistribution, np.ndarray]]:
         """The exact law of each group and start, with its rows in the sample."""
         for label, rows in self._rows.items():
             yield from ((law, rows.items[at]) for law, at in rows.laws(self.subject(point, label)))

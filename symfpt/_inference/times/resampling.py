@@ -8,7 +8,7 @@ from ..._base.errors import ParameterError
 from ..._base.inputs import Floats
 from ..._io.tables.sample import MAX_OBSERVATIONS, Sample, entries_of, groups_of, rows_of, weights_of
 from ..._io.tables.survival import kaplan_meier
-from ..._laws.continuous import Continuous
+from ..._laws.continuous import TimeDistribution
 
 _CERTAIN = 50  # a cumulative hazard that nothing outlasts, in place of an infinite one
 
@@ -59,7 +59,7 @@ def _observed_like(sample: Sample, times: Floats, rng: "np.random.Generator") ->
     return rows_of(sample, slice(None), times=np.minimum(times, ends), censored=censored, lower=lower)
 
 
-def redrawn(sample: Sample, laws: Iterable[tuple[Continuous, np.ndarray]], rng: "np.random.Generator") -> Sample:
+def redrawn(sample: Sample, laws: Iterable[tuple[TimeDistribution, np.ndarray]], rng: "np.random.Generator") -> Sample:
     """A sample like this one, which has no weights. Each law draws the times of its rows, given their entry."""
     times, entry = np.empty(len(sample)), entries_of(sample)
     for law, rows in laws:

@@ -11,7 +11,7 @@ from ..._base.threads import one_thread
 from ..._io.tables.sample import Sample, entries_of
 from ..._laguerre import choices
 from ..._laguerre.series_law import Softened
-from ..._laws.continuous import Continuous, log_tails
+from ..._laws.continuous import TimeDistribution, log_tails
 from ..._laws.forward.marched import CDF, PDF, SF, Marched, Unchecked
 from ..._laws.inversion.exact import Distribution
 from ..._laws.inversion.starts import logs_at
@@ -36,7 +36,7 @@ def approximant(passage: Passage, order: int | None) -> choices.Choice:
     return choices.for_likelihood(Unchecked(case) if isinstance(case, ForwardProblem) else case, order)
 
 
-def _logs(law: Continuous, times: Floats, kinds: np.ndarray) -> Floats:
+def _logs(law: TimeDistribution, times: Floats, kinds: np.ndarray) -> Floats:
     """Rows of log pdf, log cdf and log sf. Each time has the one of its kind; one of the kind cdf has the sf too."""
     result = np.zeros((3, len(times)))
     if (here := kinds == PDF).any():
@@ -92,7 +92,7 @@ class Rows:
 
     def laws(
         self, passage: Passage, few: type[LawTable] = LawTable, rows: np.ndarray | None = None
-    ) -> Iterator[tuple[Continuous, np.ndarray]]:
+    ) -> Iterator[tuple[TimeDistribution, np.ndarray]]:
         """The exact law of each start. `few` is the kind of table for a start with few times."""
         law = None
         for each, members in self.passages(passage, rows):

@@ -13,10 +13,8 @@ from ..._base.numbers import to_arb
 from ..._base.precision import refine, work_limit, working
 from ..._diffusion.problem import Problem
 from ..._solutions.back_ends import HYPERGEOMETRIC, back_end, extra_bits, log_series
-from ..._solutions.hypergeometric.sturm import characteristic, is_right_of_spectrum
-from ..._solutions.transfer.route import route_of
-from ..._solutions.transfer.solver import Solver
-from ..._solutions.transfer.spectrum import Spectrum
+from ..._solutions.hypergeometric import characteristic, is_right_of_spectrum
+from ..._solutions.transfer import Solver, Spectrum, route_of
 from .rates import Shortfall, lowest_rates
 
 

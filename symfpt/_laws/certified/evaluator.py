@@ -31,7 +31,7 @@ _NEEDS_THRESHOLD = "needs a threshold that paths can reach, and this end of the 
 
 @methods_with_progress
 @dataclass(frozen=True)
-class Certified:
+class CertifiedPassage:
     """Values of one passage as balls that provably hold them, with relative radius at most 10^-digits.
 
     >>> import symfpt as sf
@@ -147,7 +147,7 @@ class Certified:
     def _left_of_zero(self, s: Expr) -> Ball:
         """The transform at a real s < 0, once that is proven to be right of −λ₁."""
         for digits in (10, 60):
-            rate = Certified(self._law, digits).decay_rate()
+            rate = CertifiedPassage(self._law, digits).decay_rate()
             with working(bits_for(digits)):
                 room = rate.arb + to_acb(s).real
             if 0 not in room or self._law.immediate:

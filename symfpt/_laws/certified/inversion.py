@@ -19,7 +19,7 @@ from ..._base.logs import log
 from ..._base.precision import Value, accuracy, refine, work_limit, working
 from ..._diffusion.problem import Problem
 from ..._solutions.back_ends import back_end, log_series, transform_at
-from ..._solutions.taylor.spectral import sharing_steps
+from ..._solutions.taylor import sharing_steps
 from .decay import decay
 
 # The strip 1/64 ≤ α ≤ 33/64 of hyperbolas around the contour.

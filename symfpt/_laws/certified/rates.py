@@ -11,7 +11,7 @@ from flint import arb
 from ..._base.errors import AccuracyError
 from ..._base.precision import work_limit, working
 from ..._diffusion.problem import Problem
-from ..._solutions.taylor.oscillation import Oscillation, continuous_edge, precision_for
+from ..._solutions.taylor import Oscillation, continuous_edge, precision_for
 
 _FIRST_RATE = 1e-280  # at which the steps are first taken, to find the scale of time
 _RUNG = 3.9371  # the ratio of one trial rate to the last; no simple number, which an eigenvalue might be

@@ -16,7 +16,7 @@ from ..._base.errors import AccuracyError
 from ..._base.inputs import ArrayLike, Floats, floats
 from ..._base.progress import methods_with_progress
 from ...series import moments_to_cumulants
-from ..continuous import Continuous, Limit
+from ..continuous import Limit, TimeDistribution
 from ..schedules.forward_problem import ForwardProblem, Points
 from .forward_solution import STEADY, ForwardSolution, Integrand
 from .march import BEST_GAIN, FIRST_GRADE, GRADES, TOLERANCE
@@ -51,7 +51,7 @@ def _outweighs_strays(outcome: ForwardSolution, t: Floats, sf: Floats) -> bool:
 
 
 @methods_with_progress
-class Marched(Continuous):
+class Marched(TimeDistribution):
     """The law of a passage time, in floats: the cdf to an absolute 1e-8, and the pdf to 1e-8 of its peak."""
 
     _negligible = 1e-11

@@ -14,8 +14,7 @@ import numpy as np
 
 from ..._base.inputs import Floats
 from ..._base.numerics.arrays import Indices, Mask, Numbers
-from ..._solutions.transfer.solver import Solver
-from ..._solutions.transfer.spectrum import Spectrum
+from ..._solutions.transfer import Solver, Spectrum
 from .estimates import ROUNDING, Estimate
 from .saddles import saddles, tilted_means
 

@@ -15,10 +15,10 @@ from ..._base.precision import refine, working
 from ..._base.progress import methods_with_progress
 from ..._diffusion.law import Law
 from ..._solutions.back_ends import back_end, log_series
-from ..._solutions.transfer.spectrum import Spectrum
+from ..._solutions.transfer import Spectrum
 from ...series import moments_to_cumulants
-from ..certified.evaluator import Certified
-from ..continuous import QUARTILES, Continuous
+from ..certified.evaluator import CertifiedPassage
+from ..continuous import QUARTILES, TimeDistribution
 from ..frozen import Values
 from ..quadrature import expectation, moment_nodes, waypoints
 from .table import CDF_RATIO, PDF, SF_RATIO, LawTable
@@ -29,7 +29,7 @@ _NEVER = -1_600  # below this logarithm of the chance to arrive, even the densit
 
 
 @methods_with_progress
-class Distribution(Continuous):
+class Distribution(TimeDistribution):
     """The exact law of a passage time, in floats, to a relative 1e-10."""
 
     def __init__(
@@ -175,7 +175,7 @@ class Distribution(Continuous):
         """
 
         def in_balls() -> list[Ball]:
-            certified = Certified(self._law, _DIGITS)
+            certified = CertifiedPassage(self._law, _DIGITS)
             return certified.cumulants(order) if cumulants else [certified.moment(order)]
 
         if back_end(self._law.problems[0]).is_quick or 0 < self._law.finite_moments < math.inf:

@@ -14,9 +14,7 @@ import numpy as np
 from ..._base.caching import cached_property
 from ..._base.errors import AccuracyError
 from ..._base.inputs import Floats
-from ..._solutions.transfer.route import Route
-from ..._solutions.transfer.solver import Solver
-from ..._solutions.transfer.spectrum import Spectrum
+from ..._solutions.transfer import Route, Solver, Spectrum
 from .contour import Inverter
 from .estimates import Estimate, total
 

@@ -11,9 +11,7 @@ from ..._base.errors import AccuracyError
 from ..._base.inputs import Floats
 from ..._base.numerics.arrays import Numbers
 from ..._diffusion.law import Law
-from ..._solutions.transfer.multi_start import MultiStart, TooFarApart
-from ..._solutions.transfer.route import Route, route_of
-from ..._solutions.transfer.spectrum import Spectrum
+from ..._solutions.transfer import MultiStart, Route, Spectrum, TooFarApart, route_of
 from .contour import Contours, contours_through, sums_on, transforms_on
 from .estimates import Estimate, total
 from .saddles import saddles, tilted_means

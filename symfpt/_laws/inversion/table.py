@@ -19,9 +19,7 @@ from ..._base.precision import refine, working
 from ..._base.threads import one_thread
 from ..._diffusion.law import Law
 from ..._solutions.back_ends import back_end, is_elementary
-from ..._solutions.transfer.route import route_of
-from ..._solutions.transfer.solver import Solver
-from ..._solutions.transfer.spectrum import TOO_SLOW, Spectrum
+from ..._solutions.transfer import TOO_SLOW, Solver, Spectrum, route_of
 from ..certified.inversion import invert
 from .estimates import ROUNDING, Estimate, allowance
 from .parts import Part, invert_in_parts, outrun_until

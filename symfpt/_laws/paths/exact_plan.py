@@ -12,7 +12,7 @@ from ..._base.numbers import to_arb, to_float, to_rational
 from ..._base.precision import bits_for, refine
 from ..._diffusion.families import family_of
 from ..._diffusion.law import Law
-from ..certified.evaluator import Certified
+from ..certified.evaluator import CertifiedPassage
 from .bridge import arithmetic, as_times, crossings, earliest, without
 from .plan import Options, PathPlan, Report, Times
 from .transitions import TRANSITIONS
@@ -38,7 +38,7 @@ def _lifetime(law: Law) -> tuple[float, float]:
     if len(law.problems) == 1 and problem.barrier is not None:
         other = replace(problem, up=not problem.up, threshold=problem.barrier, barrier=problem.threshold)
         law = Law((problem, other))
-    _, mean, variance = map(float, Certified(law, 3).cumulants(2))
+    _, mean, variance = map(float, CertifiedPassage(law, 3).cumulants(2))
     return mean, variance
 
 
@@ -47,7 +47,7 @@ class FamilyPlan(PathPlan):
 
     def __init__(self, law: Law) -> None:
         self._law, rejecting = law, law.conditioned and not law.happens
-        self.share = float(Certified(replace(law, conditioned=False), 3).probability()) if rejecting else 1.0
+        self.share = float(CertifiedPassage(replace(law, conditioned=False), 3).probability()) if rejecting else 1.0
         stopping = _with_escape(law) if rejecting else law
         self._problem, (self.mean, self.variance) = stopping.problems[0], _lifetime(stopping)
 

@@ -19,10 +19,7 @@ from ..._base.numbers import to_arb, to_float
 from ..._base.numerics.panels import Panels
 from ..._base.precision import bits_for, working
 from ..._diffusion.law import Law
-from ..._solutions.transfer.far_boundary import FarBoundary
-from ..._solutions.transfer.route import Route, route_of
-from ..._solutions.transfer.solver import Solver
-from ..._solutions.transfer.spectrum import Spectrum
+from ..._solutions.transfer import FarBoundary, Route, Solver, Spectrum, route_of
 from .bridge import Reals, arithmetic, as_times, crossings, earliest, pushes, without
 from .heun import FELT, NARROW, euler_step, heun_step
 from .plan import Options, PathPlan, Report, Times

@@ -15,8 +15,7 @@ import numpy as np
 from ..._base.errors import AccuracyError
 from ..._base.inputs import Floats
 from ..._base.numerics.arrays import Indices, Mask
-from ..._solutions.transfer.interval import Interval, IntervalEnd, spectrum_of
-from ..._solutions.transfer.spectrum import Spectrum
+from ..._solutions.transfer import Interval, IntervalEnd, Spectrum, spectrum_of
 from ..inversion.estimates import Estimate, allowance, total
 from .kernel import Moves, densities, nothing, put
 from .landscape import potential

@@ -12,8 +12,7 @@ import numpy as np
 
 from ..._base.inputs import Floats
 from ..._base.numerics.arrays import Indices, Mask, Numbers
-from ..._solutions.transfer.interval import Interval
-from ..._solutions.transfer.resolvent import Resolvent
+from ..._solutions.transfer import Interval, Resolvent
 from ..inversion.contour import TRANSFORM_ERROR, contours_through, transforms_on
 from ..inversion.estimates import ROUNDING, Estimate
 from ..inversion.saddles import saddles, tilted_means

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base.inputs import Floats
-from ..._solutions.transfer.interval import Interval
-from ..._solutions.transfer.route import Survey
+from ..._solutions.transfer import Interval, Survey
 
 _INSTANT = 1e-30  # the share of a time that is spent beyond the place where an end counts as reached
 _SPARE_RUNGS = 3  # of the ladder, which a solver needs behind its start

@@ -21,8 +21,7 @@ from ..._diffusion.passages import Course, law_in_states
 from ..._diffusion.sde import sde_in, sde_of
 from ..._expressions.building import substituted
 from ..._expressions.variables import TIME, X
-from ..._solutions.transfer.interval import Interval, IntervalEnd
-from ..._solutions.transfer.route import Route, route_of
+from ..._solutions.transfer import Interval, IntervalEnd, Route, route_of
 from ..continuous import log_tails
 from ..inversion.exact import Distribution
 from ..inversion.starts import from_a_mixture

@@ -11,9 +11,7 @@ import numpy as np
 
 from ..._base.caching import cached_property
 from ..._base.inputs import Floats
-from ..._solutions.transfer.interval import Interval, IntervalEnd
-from ..._solutions.transfer.route import Survey
-from ..._solutions.transfer.solver import Solver
+from ..._solutions.transfer import Interval, IntervalEnd, Solver, Survey
 from .landscape import Extent, outlook, potential
 
 _RATES = 2.0 ** np.arange(-2, 200)  # values of μτ among which the least bound is taken

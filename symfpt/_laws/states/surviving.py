@@ -14,11 +14,7 @@ from ..._base.inputs import Floats
 from ..._base.numerics.arrays import Mask
 from ..._diffusion.law import Law
 from ..._diffusion.sde import sde_in
-from ..._solutions.transfer.interval import Interval, IntervalEnd
-from ..._solutions.transfer.resolvent import Resolvent
-from ..._solutions.transfer.route import route_of
-from ..._solutions.transfer.solver import Solver
-from ..._solutions.transfer.spectrum import TOO_SLOW, Spectrum
+from ..._solutions.transfer import TOO_SLOW, Interval, IntervalEnd, Resolvent, Solver, Spectrum, route_of
 from ..inversion.estimates import allowance
 from .density import StateDensity, bounds_of
 from .landscape import Extent, edges_around, outlook, potential, rests

@@ -16,7 +16,7 @@ from .transition_law import TransitionDensity
 
 
 @methods_with_progress
-class TransitionLaw(StateDistribution):
+class TransitionDistribution(StateDistribution):
     """The law of X(t), in floats. Get one from a model's `transition`."""
 
     def __init__(self, sde: Sde, start: Expr, time: Expr, name: str) -> None:

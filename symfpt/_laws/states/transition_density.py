@@ -14,7 +14,7 @@ from ..._diffusion.normal_form import NormalForm
 from ..._diffusion.sde import Sde
 from ..._expressions.compiling import in_floats
 from ..._expressions.variables import X
-from ..._solutions.transfer.interval import Interval, IntervalEnd
+from ..._solutions.transfer import Interval, IntervalEnd
 from .closed_forms import classical_log_densities
 from .excursions import Kernel, is_doubtful
 from .kernel import Moves

@@ -1,6 +1,6 @@
 """The models. Each says what its SDE is, and which change of variable turns it into a generator."""
 
-from .base import Model
+from .base import NamedModel
 from .brownian_motion import BrownianMotion, GeometricBrownianMotion
 from .diffusion import Diffusion
 from .feller import Feller
@@ -18,7 +18,7 @@ __all__ = [
     "Gompertz",
     "InhomogeneousGBM",
     "Logistic",
-    "Model",
+    "NamedModel",
     "OrnsteinUhlenbeck",
     "ThetaLogistic",
 ]

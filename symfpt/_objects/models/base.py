@@ -33,7 +33,7 @@ Level: TypeAlias = Number | object
 #: The field of a model, which is given as a `Number` or a schedule and held as an exact `Expr`. No one type says both.
 Parameter: TypeAlias = Any
 
-MODELS: dict[str, type["Model"]] = {}
+MODELS: dict[str, type["NamedModel"]] = {}
 
 
 class _Unset(int):
@@ -46,7 +46,7 @@ def parameter(domain: Domain, default: int | None = None, *, times: str | None =
 
 
 @methods_with_progress
-class Process(Handbook, Evolution):
+class Model(Handbook, Evolution):
     """What a user can ask of any SDE."""
 
     @property
@@ -116,7 +116,7 @@ class Process(Handbook, Evolution):
         return f"${model_latex(self._dynamics)}$"
 
 
-def dynamics_of_model(model: Process) -> Dynamics:
+def dynamics_of_model(model: Model) -> Dynamics:
     """A model as its passages see it, for the packages above."""
     return model._dynamics
 
@@ -131,7 +131,7 @@ def coefficients_of(dynamics: Dynamics, weight: Expr) -> Coefficients:
 
 
 @dataclass(frozen=True, repr=False)
-class Model(Process):
+class NamedModel(Model):
     """An SDE dX = drift(X) dt + noise(X) dW, with exact or symbolic parameters, or schedules."""
 
     #: The values that the state may take.
@@ -234,10 +234,10 @@ class Model(Process):
 class ModelDynamics:
     """A model as its passages see it."""
 
-    model: Model
+    model: NamedModel
 
     @cached_property
-    def _safe(self) -> Model:
+    def _safe(self) -> NamedModel:
         return self.model._guarded()
 
     @property

@@ -6,11 +6,11 @@ from sympy import Expr, S, exp
 
 from ..._diffusion.families import Brownian
 from ..._diffusion.normal_form import NormalForm
-from .base import Model, Parameter, parameter
+from .base import NamedModel, Parameter, parameter
 
 
 @dataclass(frozen=True, repr=False)
-class _WithDrift(Model):
+class _WithDrift(NamedModel):
     mu: Parameter = parameter("real")
     sigma: Parameter = parameter("positive")
 

@@ -22,7 +22,7 @@ from ..._expressions.parser import is_name, parse, require_modest_powers, requir
 from ..._expressions.variables import TIME, X
 from ..._laws.schedules.random_start import RandomStart
 from ..._laws.schedules.schedule_text import TAKEN, given, names_in, resolved, timed, typed
-from .base import Process, coefficients_of
+from .base import Model, coefficients_of
 
 
 @dataclass(frozen=True)
@@ -184,7 +184,7 @@ def _warn_of_slips(drift: Expr, noise: Expr, state: str, unknown: Collection[str
 
 
 @methods_with_progress
-class Diffusion(Process):
+class Diffusion(Model):
     """dX = drift dt + noise dW. Each is text or a SymPy expression, in the state and in named parameters.
 
     t is the time, unless it is given a value. Any other name without a value stays a positive symbol.

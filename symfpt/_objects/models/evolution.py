@@ -13,7 +13,7 @@ from ..._laws.paths.trajectories import paths
 from ..._laws.schedules.random_start import RandomStart
 from ..._laws.schedules.schedule_text import typed
 from ..._laws.states.density import bounds_of
-from ..._laws.states.transition import TransitionLaw
+from ..._laws.states.transition import TransitionDistribution
 from .equation import Equation
 
 
@@ -37,7 +37,7 @@ class Evolution(Equation):
         start.warn_of_cut(*bounds_of(sde.low, sde.high))
         return sde, start
 
-    def transition(self, x0: Number | object, t: Number) -> TransitionLaw:
+    def transition(self, x0: Number | object, t: Number) -> TransitionDistribution:
         """The law of X(t) from X(0) = `x0`, with the methods of a frozen `scipy.stats` distribution.
 
         It is good to a relative 1e-10 in both tails. With a schedule, or if `x0` is a distribution, it is good to an
@@ -53,7 +53,7 @@ class Evolution(Equation):
         for upper in () if self._dynamics.scheduled or isinstance(start, RandomStart) else (False, True):
             if is_end(sde, start, upper) and not sde.ordinary[upper]:
                 raise refuse("x0", x0, "inside the domain, and not on an end where the equation is singular")
-        return TransitionLaw(sde, start, time, name)
+        return TransitionDistribution(sde, start, time, name)
 
     def paths(self, x0: Number | object, times: ArrayLike, n: int, *, seed: Seed = None) -> Floats:
         """The states of n simulated paths from `x0` at these `times`, in an array of shape (n, len(times)).

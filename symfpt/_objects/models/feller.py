@@ -6,11 +6,11 @@ from sympy import Expr, sqrt
 
 from ..._diffusion.families import Kummer
 from ..._diffusion.normal_form import NormalForm
-from .base import Model, Parameter, parameter
+from .base import NamedModel, Parameter, parameter
 
 
 @dataclass(frozen=True, repr=False)
-class Feller(Model):
+class Feller(NamedModel):
     """dX = κ(θ − X) dt + σ√X dW. Where 0 can be reached (2κθ < σ²), it reflects.
 
     κ is the rate of return to the long-run mean θ, and σ the size of the noise.

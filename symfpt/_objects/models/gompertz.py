@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from sympy import Expr, exp, log
 
 from ..._diffusion.normal_form import NormalForm
-from .base import Model, Parameter, parameter
+from .base import NamedModel, Parameter, parameter
 from .ornstein_uhlenbeck import gaussian_reduction
 
 
 @dataclass(frozen=True, repr=False)
-class Gompertz(Model):
+class Gompertz(NamedModel):
     """dX = [r log(K/X) − qE] X dt + σX dW: growth at the rate r towards K, harvested with the effort E.
 
     q is the catchability, and σ the size of the environmental noise.

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from sympy import Expr
 
 from ..._diffusion.normal_form import NormalForm
-from .base import Model, Parameter, parameter
+from .base import NamedModel, Parameter, parameter
 from .logistic import InPapersNumbers, logistic_reduction
 
 
 @dataclass(frozen=True, repr=False)
-class InhomogeneousGBM(InPapersNumbers, Model):
+class InhomogeneousGBM(InPapersNumbers, NamedModel):
     """dX = κ(θ − X) dt + σX dW: return to the long-run mean θ at the rate κ, under environmental noise of size σ.
 
     >>> InhomogeneousGBM(kappa=0.5, theta=15, sigma=0.4).boundaries()

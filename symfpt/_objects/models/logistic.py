@@ -7,7 +7,7 @@ from sympy import Expr, S, Symbol
 from ..._base.inputs import Number
 from ..._diffusion.families import Brownian, Whittaker
 from ..._diffusion.normal_form import NormalForm
-from .base import Model, Parameter, parameter
+from .base import NamedModel, Parameter, parameter
 
 
 def logistic_reduction(rho: Expr, v: Expr, sigma: Expr, increasing: bool = True) -> NormalForm:
@@ -41,7 +41,7 @@ class InPapersNumbers:
 
 
 @dataclass(frozen=True, repr=False)
-class Logistic(InPapersNumbers, Model):
+class Logistic(InPapersNumbers, NamedModel):
     """dX = [r(1 − X/K) − qE] X dt + σX dW: logistic growth, harvested with a constant effort.
 
     r is the growth rate, K the carrying capacity, σ the size of the environmental noise, q the catchability and E the
@@ -84,7 +84,7 @@ class Logistic(InPapersNumbers, Model):
 
 
 @dataclass(frozen=True, repr=False)
-class ReducedLogistic(Model):
+class ReducedLogistic(NamedModel):
     """dX = (σ²/2)·(1 + ρ − vX)·X dt + σX dW."""
 
     rho: Parameter = parameter("real")

@@ -6,7 +6,7 @@ from sympy import Expr, sqrt
 
 from ..._diffusion.families import Hermite
 from ..._diffusion.normal_form import NormalForm
-from .base import Model, Parameter, parameter
+from .base import NamedModel, Parameter, parameter
 
 
 def gaussian_reduction(kappa: Expr, sigma: Expr) -> NormalForm:
@@ -15,7 +15,7 @@ def gaussian_reduction(kappa: Expr, sigma: Expr) -> NormalForm:
 
 
 @dataclass(frozen=True, repr=False)
-class OrnsteinUhlenbeck(Model):
+class OrnsteinUhlenbeck(NamedModel):
     """dX = κ(θ − X) dt + σ dW, on the whole real line: return to the long-run mean θ at the rate κ.
 
     >>> OrnsteinUhlenbeck(kappa=2, theta=0, sigma=2).stationary().var().item()

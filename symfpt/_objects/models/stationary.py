@@ -18,7 +18,7 @@ from ..._diffusion.ends.far_end import at_the_end, converges
 from ..._diffusion.sde import Sde
 from ..._expressions.tails import Monomial, Undecided, scaled
 from ..._expressions.zeros import inside
-from ..._solutions.transfer.route import Route
+from ..._solutions.transfer import Route
 
 _DEPTH = 760  # nats below the peak, where floats end
 _ROUGH_DEPTH = 1.5 * _DEPTH  # the like by a survey, whose sums are rough

@@ -6,12 +6,12 @@ from sympy import Expr, S, oo
 
 from ..._diffusion.normal_form import NormalForm
 from ..._expressions.special.power import real_power
-from .base import Model, Parameter, parameter
+from .base import NamedModel, Parameter, parameter
 from .logistic import InPapersNumbers, logistic_reduction
 
 
 @dataclass(frozen=True, repr=False)
-class ThetaLogistic(InPapersNumbers, Model):
+class ThetaLogistic(InPapersNumbers, NamedModel):
     """dX = [r(1 − (X/K)^θ) − qE] X dt + σX dW: logistic growth whose crowding has the exponent θ.
 
     The other parameters are those of `Logistic`, which is the case θ = 1.

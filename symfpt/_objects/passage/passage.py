@@ -15,8 +15,8 @@ from ..._formulas.unfold import in_elementary_functions
 from ..._io.tables.sample import Sample
 from ..._laguerre import choices
 from ..._laguerre.approximant import LaguerreGamma
-from ..._laws.certified.evaluator import Certified
-from ..._laws.continuous import Continuous
+from ..._laws.certified.evaluator import CertifiedPassage
+from ..._laws.continuous import TimeDistribution
 from ..._laws.paths import simulate
 from ..._laws.states.distribution import StateDistribution
 from ..specification.access import certified, distribution, numeric_case, numeric_law, require_density, require_moments
@@ -133,7 +133,7 @@ class Passage(PassageSpec):
         """
         return asymptotic(self._law, whole("the order k", k, 1, MAX_CLOSED_ORDER), terms, not self._symbols)
 
-    def certified(self, digits: int = 30) -> Certified:
+    def certified(self, digits: int = 30) -> CertifiedPassage:
         """An evaluator whose values are balls, each proven to hold the truth to so many significant `digits`.
 
         >>> import symfpt as sf
@@ -142,7 +142,7 @@ class Passage(PassageSpec):
         """
         return certified(self, whole("digits", digits, 1, MAX_DIGITS))
 
-    def distribution(self) -> Continuous:
+    def distribution(self) -> TimeDistribution:
         """The exact law in floats, with the methods of a frozen `scipy.stats` distribution.
 
         It is good to a relative 1e-10; with a schedule or a random start, to an absolute 1e-8.

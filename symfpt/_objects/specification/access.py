@@ -14,8 +14,8 @@ from ..._base.precision import working
 from ..._diffusion.law import Law
 from ..._expressions.compiling import in_balls
 from ..._expressions.variables import X
-from ..._laws.certified.evaluator import Certified
-from ..._laws.continuous import Continuous
+from ..._laws.certified.evaluator import CertifiedPassage
+from ..._laws.continuous import TimeDistribution
 from ..._laws.forward.marched import Marched
 from ..._laws.inversion.exact import Distribution
 from ..._laws.schedules.forward_problem import ForwardProblem
@@ -81,7 +81,7 @@ def numeric_law(passage: PassageSpec, call: str) -> Law:
     return passage._law
 
 
-def distribution(passage: PassageSpec) -> Continuous:
+def distribution(passage: PassageSpec) -> TimeDistribution:
     """The float law: by inverting the transform, or with a schedule or a random start by marching through time."""
     case = numeric_case(passage, "distribution()")
     require_density(passage, "distribution()")
@@ -93,11 +93,11 @@ def _float_quantile(law: Law, tail: float, upper: bool) -> float:
     return float((floats.isf if upper else floats.ppf)(tail))
 
 
-def certified(passage: PassageSpec, digits: int) -> Certified:
+def certified(passage: PassageSpec, digits: int) -> CertifiedPassage:
     """The evaluator of proven values, if every input is exact."""
     law = numeric_law(passage, "certified()")
     require_bounds(*passage.parameters.values(), *law.problems[0].constants)
-    return Certified(law, digits, _float_quantile)
+    return CertifiedPassage(law, digits, _float_quantile)
 
 
 def require_density(passage: PassageSpec, call: str) -> None:
