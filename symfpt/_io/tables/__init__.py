@@ -1,1 +1,1 @@
-"""Samples of passage times, and reading them from files as people save them. See docs/files.md."""
+"""Samples of passage times and censuses, and reading them from files as people save them. See docs/files.md."""

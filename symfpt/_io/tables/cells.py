@@ -1,4 +1,8 @@
-"""A text file or a workbook as rows of text cells, whatever its encoding and its delimiter."""
+"""A text file or a workbook as rows of text cells, whatever its encoding and its delimiter.
+
+The *delimiter* is the character between two cells of a row. It is guessed from the first lines, where the hard case is
+a comma between digits: 1,5 may be two cells, or one number with a decimal comma.
+"""
 
 import codecs
 import csv
@@ -7,7 +11,7 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Iterable
-from itertools import islice, pairwise
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,13 +21,14 @@ MAX_BYTES = 200_000_000
 _SNIFFED_BYTES = 400  # UTF-16 without a byte-order mark is known by the zeros among so many
 _SNIFFED_LINES = 500  # the delimiter is that of so many lines that are not blank
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _ONE_NUMBER = re.compile(r"[+-]?\d[\d. ]*(,\d+)*([eE][+-]?\d+)?")
+#: It drops byte-order marks, spaces without width and the end-of-file mark of DOS, and makes a true minus sign plain.
 _INVISIBLE = str.maketrans({"\ufeff": None, "\u200b": None, "\x1a": None, "\u2212": "-"})
 
 
@@ -58,6 +63,7 @@ def _check_size(size: int) -> None:
 
 
 def _rows(numbered: Iterable[tuple[int, list[str]]]) -> list[FileRow]:
+    """The rows that are not blank, from pairs of a row's number and its cells."""
     rows = []
     for number, cells in numbered:
         while cells and not cells[-1]:
@@ -67,11 +73,19 @@ def _rows(numbered: Iterable[tuple[int, list[str]]]) -> list[FileRow]:
     return rows
 
 
+def _encodings(data: bytes) -> list[str]:
+    """The encodings to try, in order."""
+    for mark, name in _BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return [name]
+    head = data[:_SNIFFED_BYTES]
+    if head.count(0) > len(head) // 4:
+        return ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
+    return ["utf-8", "cp1252", "latin-1"]
+
+
 def _decode(data: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and (head := data[:_SNIFFED_BYTES]).count(0) > len(head) // 4:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    for name in [encoding] if encoding else ["utf-8", "cp1252", "latin-1"]:
+    for name in _encodings(data):
         try:
             text = data.decode(name)
         except UnicodeDecodeError:
@@ -81,42 +95,57 @@ def _decode(data: bytes) -> str:
     raise ParameterError("the file is not text or xlsx, or is damaged; save it as CSV or xlsx")
 
 
-def _delimiter(lines: list[str], decimal: str | None, has_columns: bool) -> str:
-    """The separator of most lines; a newline if there is one value a line."""
-    bare = [re.sub(r'"[^"]*"', "x", line).strip(" \xa0") for line in lines]
-    for mark in "\t;|":
-        if sum(mark in line.strip() or line.endswith(mark) for line in bare) > len(bare) / 2:
-            return mark
-    data = [line for line in bare if re.match(r"[+-]?\.?\d", line)]
-    header = next((above for above, line in pairwise(bare) if line in data[:1]), None)
-    header = None if not data or bare[0] == data[0] else header
-    if (
-        data
-        and all(_ONE_NUMBER.fullmatch(line) for line in data)
-        and not any(re.search(r"\d \d{1,2}\b|\..* \d", x) for x in data)
-    ):
-        counts = Counter(line.count(",") for line in data)
-        columns = len(counts) == 1 and 0 not in counts
-        if header is not None and "," in header and (columns or decimal != ",") and counts[0] <= len(data) / 2:
-            return ","
-        if header is not None or decimal == "," or not columns:
-            return "\n"
-        if not has_columns and counts[1] and not any("." in line for line in data):
-            raise ParameterError(
-                f"row 1, column 1: {data[0]!r} may be one number or two columns; "
-                "settle it with --decimal , or with --time 1"
-            )
-    if sum("," in line for line in bare) > len(bare) / 2 and not (decimal == "," and header and "," not in header):
+def _could_be_one_number(line: str) -> bool:
+    """Whether a line could be a single number, with commas in it, or with spaces between its thousands."""
+    return bool(_ONE_NUMBER.fullmatch(line)) and not re.search(r"\d \d{1,2}\b|\..* \d", line)
+
+
+def _comma_or_newline(data: list[str], header: str | None, decimal: str | None, *, has_columns: bool) -> str | None:
+    """The delimiter of lines of `data` that could each be one number; None if the usual rules are to decide."""
+    lines_with = Counter(line.count(",") for line in data)  # by their number of commas
+    have_equal_commas = len(lines_with) == 1 and 0 not in lines_with
+    mostly_have_commas = lines_with[0] <= len(data) / 2
+    header_has_columns = header is not None and "," in header
+    if header_has_columns and mostly_have_commas and (have_equal_commas or decimal != ","):
         return ","
-    return " " if sum(bool(re.search(r"\S\s+\S", line)) for line in data or bare) > len(data or bare) / 2 else "\n"
+    if header is not None or decimal == "," or not have_equal_commas:
+        return "\n"
+    if not has_columns and lines_with[1] and not any("." in line for line in data):
+        raise ParameterError(
+            f"row 1, column 1: {data[0]!r} may be one number or two columns; "
+            "settle it with --decimal , or with --time 1"
+        )
+    return None
 
 
-def _read_text(data: bytes, decimal: str | None, has_columns: bool) -> Sheet:
+def _delimiter(lines: list[str], decimal: str | None, *, has_columns: bool) -> str:
+    """The separator of most lines; a newline if there is one value a line. The options are those of `read_cells`."""
+    unquoted = [re.sub(r'"[^"]*"', "x", line).strip(" \xa0") for line in lines]
+    for mark in "\t;|":
+        if sum(mark in line.strip() or line.endswith(mark) for line in unquoted) > len(unquoted) / 2:
+            return mark
+    data = [line for line in unquoted if re.match(r"[+-]?\.?\d", line)]
+    first = unquoted.index(data[0]) if data else 0
+    header = unquoted[first - 1] if first else None
+    if data and all(map(_could_be_one_number, data)):
+        delimiter = _comma_or_newline(data, header, decimal, has_columns=has_columns)
+        if delimiter is not None:
+            return delimiter
+    commas_are_decimal = decimal == "," and header and "," not in header
+    if sum("," in line for line in unquoted) > len(unquoted) / 2 and not commas_are_decimal:
+        return ","
+    judged = data or unquoted
+    spaced = [line for line in judged if re.search(r"\S\s+\S", line)]
+    return " " if len(spaced) > len(judged) / 2 else "\n"
+
+
+def _read_text(data: bytes, decimal: str | None, *, has_columns: bool) -> Sheet:
+    """The rows of a text file. Its first line may declare the delimiter, as Excel's sep=; does."""
     lines = re.split(r"\r+\n|\r|\n", _decode(data))
     if declared := re.fullmatch(r"sep=(.)\s*", lines[0], re.IGNORECASE):
         lines[0] = ""
     filled = list(islice((line for line in lines if line.strip(" \t\xa0,;")), _SNIFFED_LINES))
-    delimiter = declared[1] if declared else _delimiter(filled, decimal, has_columns)
+    delimiter = declared[1] if declared else _delimiter(filled, decimal, has_columns=has_columns)
     if delimiter == "\n":
         return Sheet(_rows((i, [line.strip().strip('"').strip()]) for i, line in enumerate(lines, start=1)))
     source = (line.strip() + "\n" if delimiter == " " else line + "\n" for line in lines)
@@ -147,23 +176,29 @@ def _formula(source: Any) -> Uncalculated:
     return Uncalculated(getattr(source.value, "text", source.value))
 
 
-def _page(values: Any, sources: Any, doubtful: bool) -> list[FileRow]:
+def _worksheet_rows(values: Any, sources: Any, *, is_stale: bool) -> list[FileRow]:
     """The rows of a worksheet, from openpyxl's two views of it: the stored values, and the formulas.
 
-    In a `doubtful` workbook, which asks to be recalculated, a column whose formulas all give 0 holds placeholders.
+    In a workbook that `is_stale`, and asks to be recalculated, a column whose formulas all give 0 holds placeholders.
     """
-    rows, zeros, calculated = [], [], set()
-    for page in (values, sources):
-        page.reset_dimensions()  # some programs state them wrongly
-    for pair in zip(values.iter_rows(), sources.iter_rows(), strict=True):
-        rows.append(cells := list(map(_text, *pair)))
-        for column, source in enumerate(pair[1] if doubtful else ()):
+    values.reset_dimensions()  # Some programs state them wrongly.
+    sources.reset_dimensions()
+    rows = []
+    zeros = []  # the row, the column and the text of each formula that gives 0
+    calculated_columns = set()
+    for stored, typed in zip(values.iter_rows(), sources.iter_rows(), strict=True):
+        cells = list(map(_text, stored, typed))
+        rows.append(cells)
+        if not is_stale:
+            continue
+        for column, source in enumerate(typed):
             if source.data_type == "f" and cells[column] == "0":
                 zeros.append((cells, column, _formula(source)))
             elif source.data_type == "f" and not isinstance(cells[column], Uncalculated):
-                calculated.add(column)
+                calculated_columns.add(column)
     for cells, column, formula in zeros:
-        cells[column] = cells[column] if column in calculated else formula
+        if column not in calculated_columns:
+            cells[column] = formula
     return _rows(enumerate(rows, start=1))
 
 
@@ -172,6 +207,7 @@ def _has_number(row: FileRow) -> bool:
 
 
 def _read_workbook(data: bytes, sheet: str | int | None) -> Sheet:
+    """The rows of the chosen worksheet, or else of the only one that holds numbers."""
     import zipfile
 
     import openpyxl
@@ -181,16 +217,17 @@ def _read_workbook(data: bytes, sheet: str | int | None) -> Sheet:
             _check_size(sum(member.file_size for member in archive.infolist()))
             # A program that cannot calculate asks the next one to. openpyxl reports this flag as set when it is absent.
             parts = (archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml"))
-            doubtful = any(re.search(rb"fullCalcOnLoad=.(1|true)", part) for part in parts)
+            is_stale = any(re.search(rb"fullCalcOnLoad=.(1|true)", part) for part in parts)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which do not matter here
-            books = [openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=only) for only in (True, False)]
+            stored = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            typed = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=False)
             # Columns count from 1 and pandas counts sheets from 0, so no other number is clear.
-            wanted = books[0].worksheets[0].title if sheet == 0 else str(sheet)
+            wanted = stored.worksheets[0].title if sheet == 0 else str(sheet)
             found = {
-                pages[0].title: _page(pages[0], pages[1], doubtful)
-                for pages in zip(*(book.worksheets for book in books), strict=True)
-                if sheet is None or pages[0].title.casefold() == wanted.casefold()
+                values.title: _worksheet_rows(values, sources, is_stale=is_stale)
+                for values, sources in zip(stored.worksheets, typed.worksheets, strict=True)
+                if sheet is None or values.title.casefold() == wanted.casefold()
             }
     except ParameterError:
         raise
@@ -200,12 +237,12 @@ def _read_workbook(data: bytes, sheet: str | int | None) -> Sheet:
     # A sheet of notes holds no number.
     filled = {title: rows for title, rows in filled.items() if any(map(_has_number, rows))} or filled
     if len(filled) > 1 or (sheet is not None and not found):
-        names = ", ".join(map(repr, filled or books[0].sheetnames))
+        names = ", ".join(map(repr, filled or stored.sheetnames))
         raise ParameterError(f"choose a sheet by its name with --sheet: {names}")
     return Sheet(next(iter(filled.values()), []))
 
 
-def read_cells(path: Path, decimal: str | None, has_columns: bool, sheet: str | int | None) -> Sheet:
+def read_cells(path: Path, decimal: str | None, sheet: str | int | None, *, has_columns: bool) -> Sheet:
     """The rows of a text file, or of the worksheet `sheet` of an xlsx workbook.
 
     `decimal` is the decimal mark, if the user gave it. `has_columns` says that the user chose a column, so that a
@@ -218,4 +255,6 @@ def read_cells(path: Path, decimal: str | None, has_columns: bool, sheet: str | 
     except OSError as error:
         raise ParameterError(f"cannot read the file: {error.strerror}") from None
     _check_size(len(data))
-    return _read_workbook(data, sheet) if data.startswith(b"PK\x03\x04") else _read_text(data, decimal, has_columns)
+    if data.startswith(b"PK\x03\x04"):  # An xlsx workbook is a zip archive.
+        return _read_workbook(data, sheet)
+    return _read_text(data, decimal, has_columns=has_columns)

@@ -1,4 +1,9 @@
-"""The arguments of a census, checked and put in the order of time."""
+"""The arguments of a census, checked and put in the order of time.
+
+A census is one population, counted over time. Each row has a time and a size, which may be missing. It may also have a
+counting *error*, the standard deviation of log(counted/true), and *inputs*: known values of parameters, such as a
+fishing effort, which hold from that row's time to the next.
+"""
 
 import datetime
 import math
@@ -10,7 +15,7 @@ import numpy as np
 from ..._base.errors import ParameterError
 from ..._base.inputs import Floats, floats, refuse
 from .dates import in_years
-from .frames import is_missing
+from .frames import is_missing, start_of_period
 
 MAX_ROWS = 100_000
 #: With a greater error in the logarithm, one count in twenty would be off by a factor of 130.
@@ -30,13 +35,18 @@ class CensusRows(NamedTuple):
     inputs: dict[str, Floats]
 
 
+def require_few_rows(count: int) -> None:
+    if count > MAX_ROWS:
+        raise ParameterError(f"a census may have {MAX_ROWS:,} rows at most, got {count:,}")
+
+
 def _listed(name: str, values: Any, length: int | None) -> list[Any]:
+    """The argument of this name as a flat list, of this `length` if one is given."""
     if isinstance(values, (str, bytes)) or hasattr(values, "columns") or not hasattr(values, "__len__"):
         raise refuse(name, values, "a list of numbers; Census.read takes a file or a table")
     if isinstance(values, (Mapping, set)) or getattr(values, "ndim", 1) != 1:
         raise refuse(name, values, "a flat list")
-    if len(values) > MAX_ROWS:
-        raise ParameterError(f"a census may have {MAX_ROWS:,} rows at most, got {len(values):,}")
+    require_few_rows(len(values))
     if length not in (None, len(values)):
         raise ParameterError(f"{name} must have a value for each of the {length} times, got {len(values)}")
     return list(values)
@@ -52,26 +62,37 @@ def _numbers(name: str, values: list[Any]) -> Floats:
 
 
 def _times(values: Any) -> Floats:
-    listed = [x.astype("M8[us]").item() if isinstance(x, np.datetime64) else x for x in _listed("times", values, None)]
-    if any(not np.ndim(each) and is_missing(each) for each in listed):
-        raise ParameterError(f"times must all be given, and item {list(map(is_missing, listed)).index(True)} is not")
-    dated = all(isinstance(each, datetime.date) for each in listed)
-    return _numbers("times", list(map(in_years, listed)) if dated else listed)
+    """The times as numbers. Dates, and the starts of periods, become years with a fraction."""
+    times = []
+    for index, value in enumerate(_listed("times", values, None)):
+        time = value.astype("M8[us]").item() if isinstance(value, np.datetime64) else value
+        if not np.ndim(time) and is_missing(time):
+            raise ParameterError(f"times must all be given, and item {index} is not")
+        times.append(start_of_period(time))
+    are_dates = all(isinstance(time, datetime.date) for time in times)
+    return _numbers("times", list(map(in_years, times)) if are_dates else times)
 
 
 def _error(values: Any, counted: np.ndarray) -> float | Floats | None:
+    """The counting error: None if there is none, one float for all rows, or an array with 0 where none is `counted`."""
     if values is None:
         return None
-    single = not hasattr(values, "__len__") or getattr(values, "ndim", 1) == 0
-    errors = _numbers("error", [values] * len(counted) if single else _listed("error", values, len(counted)))
+    is_single = not hasattr(values, "__len__") or getattr(values, "ndim", 1) == 0
+    listed = [values] * len(counted) if is_single else _listed("error", values, len(counted))
+    errors = _numbers("error", listed)
     if isinstance(values, (bool, np.bool_)) or not (errors[counted] >= 0).all():
         raise refuse("error", values, "a standard deviation, 0 or more, for each size that is not missing")
     errors = np.where(counted, errors, 0)
-    return None if not errors.any() else float(errors.max()) if single else errors
+    if not errors.any():
+        return None
+    return float(errors.max()) if is_single else errors
 
 
 def _input(name: object, values: Any, times: Floats, order: np.ndarray) -> Floats:
-    """An input in the order of time. The last row's holds only after the census, so it may be missing."""
+    """An input in the order of time. The last row's holds only after the census, so it may be missing.
+
+    `times` are sorted already, and `order` is the permutation that sorted them.
+    """
     if not isinstance(name, str):
         raise refuse("a name in inputs", name, "that of a parameter, as text")
     column = _numbers(f"the input {name}", _listed(f"the input {name}", values, len(times)))[order]
@@ -79,7 +100,8 @@ def _input(name: object, values: Any, times: Floats, order: np.ndarray) -> Float
         column[-1] = column[-2]
     if np.isnan(column).any():
         raise ParameterError(f"the input {name} is missing at the time {times[np.isnan(column)][0]:.10g}")
-    if (clash := (np.diff(times) == 0) & (np.diff(column) != 0)).any():
+    clash = (np.diff(times) == 0) & (np.diff(column) != 0)
+    if clash.any():
         raise ParameterError(f"the input {name} has two values at the time {times[1:][clash][0]:.10g}")
     return column
 
@@ -92,9 +114,13 @@ def census_rows(times: Any, sizes: Any, error: Any, inputs: Any) -> CensusRows:
     if len(np.unique(at[~np.isnan(counts)])) < 2:
         raise ParameterError("a census needs counts at two times at least")
     order = np.argsort(at, kind="stable")
-    at, counts, errors = at[order], counts[order], errors[order] if isinstance(errors, np.ndarray) else errors
-    exact = at[~np.isnan(counts) & (np.zeros(len(at)) + (0 if errors is None else errors) == 0)]
-    if len(twice := exact[1:][np.diff(exact) == 0]):
+    at, counts = at[order], counts[order]
+    if isinstance(errors, np.ndarray):
+        errors = errors[order]
+    has_no_error = errors is None or errors == 0
+    exact_times = at[~np.isnan(counts) & has_no_error]
+    twice = exact_times[1:][np.diff(exact_times) == 0]
+    if len(twice):
         raise ParameterError(
             f"the time {twice[0]:.10g} is given twice; remove one of its counts, or give their counting error"
         )

@@ -1,6 +1,12 @@
-"""A sample from a table: which column holds what, and whether its cells make sense together."""
+"""A sample of passage times from a table: which column holds what, and whether its cells make sense together.
+
+Each column that is read has a *role*, which is also the option that chooses it: the time, the event or the censoring,
+the lower end of an interval, the start, the weights, the time of entry, or the group. A column's *key* is its name
+without case, punctuation and unit.
+"""
 
 import itertools
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +34,7 @@ _NAMES = {
     "start": {"x0", "x_0", "start", "initial", "initial_size", "initial_value"},
 }
 #: Some software writes 1 under these names for an event, and some for censoring.
-_TWO_FACED = {"cens", "censor", "censoring", "cnsr"}
+_AMBIGUOUS_NAMES = {"cens", "censor", "censoring", "cnsr"}
 _SEEN = 50  # so many rows show whether a table may be a census
 _INDEX_NAMES = {"", "id", "index", "no", "nr", "row", "unnamed_0"}
 #: These are read only if the user names them, or if they have the headers that a sample is written with.
@@ -38,59 +44,76 @@ OWN = {role: f"{role} (symfpt)" for role in ("weights", "entry", "group")}
 Choices = dict[str, ColumnName]
 
 
+def _time_column(table: DataTable, taken: Collection[int]) -> int:
+    """The times where no column has just their name: one whose name contains it, or else the only one of numbers."""
+    keys = table.keys
+    free = [i for i in range(len(keys)) if i not in taken]
+    matches = [i for i in free if (_NAMES["time"] - {"t"}) & set(keys[i].split("_"))]
+    if len(free) == 1:
+        matches = free
+    elif not matches:
+        matches = [i for i in free if keys[i] not in _INDEX_NAMES and looks_numeric(table.rows[0].cell(i))]
+    index = table.only(matches, "time")
+    if index is None:
+        raise ParameterError(f"{table.place}: no column holds times; choose one with --time")
+    return index
+
+
 def _locate(table: DataTable, chosen: Choices) -> dict[str, int]:
     """The index of the column for each role that has one: as the user chose it, or else by its name."""
-    header, keys, labels, where = table.header, table.keys, table.labels, table.place
-    ignored = {role for role, name in chosen.items() if str(name).casefold() == "none" and name is not None}
-    found = {
-        role: table.index_of(name, role) for role, name in chosen.items() if name is not None and role not in ignored
-    }
-    found |= {role: header.index(own) for role, own in OWN.items() if chosen[role] is None and own in header}
-    if {"event", "censored"} & (found.keys() | ignored):
-        ignored |= {"event", "censored"}
-    elif unclear := [labels[i] for i, key in enumerate(keys) if key in _TWO_FACED and i not in found.values()]:
-        raise ParameterError(
-            f"{where}, column {unclear[0]}: 1 may mean an event or censoring; pass it as --event or --censored"
-        )
-    for role in [role for role in _NAMES if role not in found.keys() | ignored]:
-        matches = [i for i, key in enumerate(keys) if key in _NAMES[role] and i not in found.values()]
-        if (index := table.only(matches, role)) is not None:
-            found[role] = index
+    keys, labels = table.keys, table.labels
+    given = {role: name for role, name in chosen.items() if name is not None}
+    found = {role: table.index_of(name, role) for role, name in given.items() if str(name).casefold() != "none"}
+    for role, own_header in OWN.items():
+        if role not in given and own_header in table.header:
+            found[role] = table.header.index(own_header)
+    settled = set(given)  # the roles for which no column is sought
+    if settled & {"event", "censored"}:
+        settled |= {"event", "censored"}
+    else:
+        for index, key in enumerate(keys):
+            if key in _AMBIGUOUS_NAMES and index not in found.values():
+                raise ParameterError(
+                    f"{table.place}, column {labels[index]}: 1 may mean an event or censoring; "
+                    "pass it as --event or --censored"
+                )
+    for role, names in _NAMES.items():
+        matches = [i for i, key in enumerate(keys) if key in names and i not in found.values()]
+        if role not in settled and (match := table.only(matches, role)) is not None:
+            found[role] = match
     if "time" not in found:
-        free = [i for i in range(len(labels)) if i not in found.values()]
-        matches = [i for i in free if _NAMES["time"] - {"t"} & set(keys[i].split("_"))] or [
-            i for i in free if len(free) == 1 or (keys[i] not in _INDEX_NAMES and looks_numeric(table.rows[0].cell(i)))
-        ]
-        if (index := table.only(matches, "time")) is None:
-            raise ParameterError(f"{where}: no column holds times; choose one with --time")
-        found["time"] = index
-    if keys[found["time"]] == "upper" and "lower" not in found.keys() | ignored and len(found) < len(labels):
+        found["time"] = _time_column(table, found.values())
+    lacks_lower_ends = keys[found["time"]] == "upper" and "lower" not in found.keys() | settled
+    if lacks_lower_ends and len(found) < len(labels):
         raise ParameterError(
-            f"{where}, column {labels[found['time']]}: no column is known to hold the lower ends; "
+            f"{table.place}, column {labels[found['time']]}: no column is known to hold the lower ends; "
             "choose one with --lower, or give --lower none"
         )
-    for (one, index), (other, same) in itertools.combinations(found.items(), 2):
-        if index == same:
+    for one, other in itertools.combinations(found, 2):
+        if found[one] == found[other]:
             raise ParameterError(
-                f"{where}, column {labels[index]}: it was chosen for two purposes, --{one} and --{other}"
+                f"{table.place}, column {labels[found[one]]}: it was chosen for two purposes, --{one} and --{other}"
             )
     return found
 
 
-def _labels(column: Column, own: bool) -> CheckedLabels:
-    """The labels of the groups. In a file of our `own` they may have the apostrophe that `protected` gave them."""
+def _labels(column: Column, *, is_ours: bool) -> CheckedLabels:
+    """The labels of the groups. In a column that `is_ours`, they may have the apostrophe that `protected` gave them."""
     column.require(~np.array(list(map(is_blank, column.cells))))
-    return CheckedLabels(
-        label(float(cell) if isinstance(cell, Typed) and "." in cell else cell.removeprefix("'" * own))
-        for cell in column.cells
-    )
+    labels = CheckedLabels()
+    for cell in column.cells:
+        if isinstance(cell, Typed) and "." in cell:
+            labels.append(label(float(cell)))
+        else:
+            labels.append(label(cell.removeprefix("'") if is_ours else cell))
+    return labels
 
 
 def _sample(columns: dict[str, Column], event_value: str | None, decimal: str | None, delimiter: str) -> dict[str, Any]:
     """The arguments of `Sample` but for the groups. They are checked here, where an error can name a cell."""
     numeric = {role: columns[role] for role in ("time", "lower", "start", "weights", "entry") if role in columns}
     mark = decimal or decimal_mark(numeric.values(), delimiter)
-    values = {role: numbers(column, mark, stated=decimal is not None) for role, column in numeric.items()}
+    values = {role: numbers(column, mark, is_sure=decimal is not None) for role, column in numeric.items()}
     times, lower = values["time"], values.get("lower")
     flags = [censoring(columns[role], event_value) for role in ("event", "censored") if role in columns]
     if len(flags) == 2:
@@ -102,8 +125,11 @@ def _sample(columns: dict[str, Column], event_value: str | None, decimal: str | 
     censored = flags[0] if flags else np.zeros(len(times), bool)
     if lower is not None:
         # An interval without an upper end is censored at its lower end.
-        endless = ~(times < np.inf) & (censored | (not flags))
-        times, censored = np.where(endless, lower, times), censored | endless
+        endless = ~(times < np.inf)
+        if flags:  # A row that is marked as an event must have its time.
+            endless &= censored
+        times = np.where(endless, lower, times)
+        censored = censored | endless
         lower = np.where(censored, times, lower)
     columns["time"].require(~np.isnan(times))
     columns["time"].require(times >= 0, "is negative, and a passage time cannot be")
@@ -117,41 +143,55 @@ def _sample(columns: dict[str, Column], event_value: str | None, decimal: str | 
         columns[role].require((values[role] >= 0) | (role == "start"), "is negative")
     if "entry" in values:
         columns["entry"].require(values["entry"] <= (times if lower is None else lower), "is later than the row's time")
-    own = {role: values.get(role) for role in ("weights", "entry")}
-    return {"times": times, "censored": censored, "lower": lower, "x0": values.get("start")} | own
+    return {
+        "times": times,
+        "censored": censored,
+        "lower": lower,
+        "x0": values.get("start"),
+        "weights": values.get("weights"),
+        "entry": values.get("entry"),
+    }
 
 
 def _doubts(table: DataTable, found: dict[str, int], chosen: Choices, times: Floats) -> list[str]:
     """Sentences on rows and columns that were not read, and perhaps should have been."""
-    keys, labels, time = table.keys, table.labels, found["time"]
-    known = bool(_NAMES["time"] & set(keys[time].split("_")))
-    said = table.doubts_about_header(time, "time", keys[time] in given_names([chosen["time"]]), known)
-    named = {labels[i]: (keys[i], table.cells(i)) for i in range(len(labels)) if i not in found.values()}
-    if "weights" not in found and chosen["weights"] is None:
-        said += read_warnings.on_counts(named)
-    if "entry" not in found and chosen["entry"] is None:
-        start = (
-            labels[found["start"]]
-            if "start" in found and chosen["start"] is None and keys[found["start"]] == "start"
-            else None
-        )
-        said += read_warnings.on_entry(start, keys, named)
-    if not any(role in found or chosen[role] is not None for role in ("event", "censored")):
+    keys, labels = table.keys, table.labels
+    time = found["time"]
+    doubts = table.doubts_about_header(
+        time,
+        "time",
+        named=keys[time] in given_names([chosen["time"]]),
+        known=bool(_NAMES["time"] & set(keys[time].split("_"))),
+    )
+    unread = [
+        read_warnings.Unread(labels[i], keys[i], table.cells(i)) for i in range(len(keys)) if i not in found.values()
+    ]
+    open_roles = {role for role, name in chosen.items() if name is None and role not in found}
+    if "weights" in open_roles:
+        doubts += read_warnings.on_counts(unread)
+    if "entry" in open_roles:
+        is_start_by_name = "start" in found and chosen["start"] is None and keys[found["start"]] == "start"
+        doubts += read_warnings.on_entry(labels[found["start"]] if is_start_by_name else None, keys, unread)
+    if {"event", "censored"} <= open_roles:
         if not {"weights", "lower"} & found.keys():
-            others = {name: cells for name, (key, cells) in named.items() if key not in _INDEX_NAMES}
-            said += read_warnings.on_census(labels[time], times, others)
-        said += read_warnings.on_flags({name: cells for name, (_, cells) in named.items()})
-    return said
+            others = [column for column in unread if column.key not in _INDEX_NAMES]
+            doubts += read_warnings.on_census(labels[time], times, others)
+        doubts += read_warnings.on_flags(unread)
+    return doubts
 
 
 def _may_be_a_census(table: DataTable) -> bool:
     """Whether one of several columns holds dates, or numbers that rise in even steps and are no index."""
-    for index, key in enumerate(table.keys if len(table.keys) > 1 else ()):
+    if len(table.keys) < 2 or len(table.rows) < 3:
+        return False
+    for index, key in enumerate(table.keys):
+        if key in _INDEX_NAMES:
+            continue
         cells = table.cells(index)[:_SEEN]
-        if key not in _INDEX_NAMES and len(cells) > 2:
-            steps = np.diff([float(cell) for cell in cells if cell.isdecimal()] or [0])
-            if all(map(looks_like_date, cells)) or (len(steps) > 1 and 0 < steps.min() == np.median(steps)):
-                return True
+        steps = np.diff([float(cell) for cell in cells if cell.isdecimal()] or [0])
+        rises_evenly = len(steps) > 1 and 0 < steps.min() == np.median(steps)
+        if rises_evenly or all(map(looks_like_date, cells)):
+            return True
     return False
 
 
@@ -162,18 +202,22 @@ def read_columns(
     decimal = None if decimal is None else choice("decimal", decimal, (".", ","))
     name = source if isinstance(source, Path) else "the DataFrame (Sample.read takes it, with each flag as a keyword)"
     with reading(name) as doubts:
-        sure = given_names(chosen.values()) | _NAMES["time"]
-        table = read_table(source, sure.union(*_NAMES.values()), sure, decimal, sheet, chosen["time"] is not None)
+        sure_names = given_names(chosen.values()) | _NAMES["time"]
+        names = sure_names.union(*_NAMES.values())
+        table = read_table(source, names, sure_names, decimal, sheet, has_columns=chosen["time"] is not None)
         try:
             found = _locate(table, chosen)
         except ParameterError as error:
-            hint = "; if these are counts over time, read them with Census.read, or --census"
-            raise ParameterError(f"{error}{hint * _may_be_a_census(table)}") from None
+            if not _may_be_a_census(table):
+                raise
+            hint = "if these are counts over time, read them with Census.read, or --census"
+            raise ParameterError(f"{error}; {hint}") from None
         columns = {role: table.column(index, role) for role, index in found.items()}
         sample = _sample(columns, None if event_value is None else str(event_value), decimal, table.delimiter)
         doubts += _doubts(table, found, chosen, sample["times"])
         if group := columns.get("group"):
-            sample["group"] = _labels(group, own=OWN["group"] in table.header[found["group"] :][:1])
+            is_ours = bool(table.header) and table.header[found["group"]] == OWN["group"]
+            sample["group"] = _labels(group, is_ours=is_ours)
             if twins := near_twins(sample["group"]):
                 doubts.append(f"column {group.label} has {twins}")
     return sample

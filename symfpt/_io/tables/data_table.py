@@ -1,6 +1,9 @@
 """A file or a DataFrame as a header and rows of text, from which columns are chosen.
 
-Nothing here knows what the columns mean: `columns.py` makes a sample of them.
+Nothing here knows what the columns mean: `columns.py` makes a sample of them, and `census_columns.py` a census.
+A column has an *index* from 0, a *label* by which messages name it, and a *key*: its name without case, punctuation and
+unit. A *flag* is the option by which a user chooses a column, such as "time". A *title* is a row above the header.
+A *doubt* is a sentence on something that was read but may be meant otherwise; all doubts become one warning.
 """
 
 from collections.abc import Collection, Iterable, Iterator
@@ -19,7 +22,8 @@ ColumnName = str | int | None
 
 _SUMMARIES = {"total", "totals", "grand_total", "sum", "mean", "average", "median"}
 # A word among those marks a summary if it starts one of the last few rows, and no other row near the end.
-_LAST_ROWS, _NEAR_THE_END = 4, 50
+_LAST_ROWS = 4
+_NEAR_THE_END = 50
 
 
 @dataclass(frozen=True)
@@ -73,18 +77,16 @@ class DataTable:
         """The column that the user chose. A name counts before a number, and an exact name before a similar one."""
         text = str(name).strip()
         for form in (str.strip, str.casefold, name_key):
-            matches = [
-                i
-                for i, cell in enumerate(self.header)
-                if form(cell) == form(text) and not (text.isdecimal() and is_a_bound(cell))
-            ]
+            matches = [i for i, cell in enumerate(self.header) if form(cell) == form(text)]
+            if text.isdecimal():  # A damaged first row, such as <2, has the key 2 but is no name.
+                matches = [i for i in matches if not is_a_bound(self.header[i])]
             if (index := self.only(matches, flag)) is not None:
                 return index
         if text.isdecimal() and 1 <= int(text) <= len(self.labels):
             return int(text) - 1
         raise ParameterError(f"{self.place}: --{flag} {text} is not one of the columns {', '.join(self.labels[:20])}")
 
-    def doubts_about_header(self, index: int, flag: str, named: bool, known: bool) -> list[str]:
+    def doubts_about_header(self, index: int, flag: str, *, named: bool, known: bool) -> list[str]:
         """A sentence, if a row that was passed over may be data. A header that is surely data is refused.
 
         `index` is a column of numbers that every row must fill, and `flag` the option that chooses it. Its header was
@@ -93,28 +95,33 @@ class DataTable:
         if not self.above:
             return []
         *titles, header = self.above
-        own, advice = header.cell(index), f"if that is right, name the column with --{flag}, and if not, mend the row"
-        if header.number > 0 and is_a_bound(own) and not named:
-            raise ParameterError(f"{self.place}, column {index + 1}: {own[:40]!r} is not a number, nor a name; mend it")
+        name = header.cell(index)
+        if header.number > 0 and is_a_bound(name) and not named:
+            raise ParameterError(
+                f"{self.place}, column {index + 1}: {name[:40]!r} is not a number, nor a name; mend it"
+            )
         width = min(len(header.cells), len(self.rows[0].cells))
         titles = [title for title in titles if len(title.cells) >= width]
         # Blank rows set a title apart, unless as many stand between the header and the data.
-        near = [title for title in titles[-1:] if header.number - title.number <= self.rows[0].number - header.number]
-        for title in near if named or width == 1 else titles:
+        gap_below = self.rows[0].number - header.number
+        adjacent = [title for title in titles[-1:] if header.number - title.number <= gap_below]
+        suspects = adjacent if named or width == 1 else titles
+        for title in suspects:
             if resembles_a_number(title.cell(index)):
                 return [
                     f"row {title.number}, column {index + 1} ({title.cell(index)[:30]!r}) is like the data, but is "
                     f"passed over as a title above the header in row {header.number}; delete it, or move it below"
                 ]
-        if named or isinstance(own, Typed):
+        if named or isinstance(name, Typed):
             return []
-        like = column_like_data(header, self.rows) if own else index
-        if like is not None and (not known or resembles_a_number(own)):
+        advice = f"if that is right, name the column with --{flag}, and if not, mend the row"
+        like = column_like_data(header, self.rows) if name else index
+        if like is not None and (not known or resembles_a_number(name)):
             cell = header.cell(like)[:30]
             return [f"{self.place}, column {like + 1} ({cell!r}) is like the data, but is taken for a name; {advice}"]
-        if not known and (near or (titles and width > 1)):
+        if suspects and not known:
             return [
-                f"row {header.number}, column {index + 1} ({own[:30]!r}) is taken for the header and row "
+                f"row {header.number}, column {index + 1} ({name[:30]!r}) is taken for the header and row "
                 f"{titles[-1].number} for a title; {advice}"
             ]
         return []
@@ -123,14 +130,16 @@ class DataTable:
 def _check_rows(table: DataTable) -> None:
     """Refuse a row with more cells than there are columns, and a summary below the data."""
     width = len(table.labels)
-    if long := next((row for row in table.rows if len(row.cells) > width), None):
-        raise ParameterError(
-            f"row {long.number}, column {width + 1}: the row has {len(long.cells)} cells where {table.place} has "
-            f"{width}; if a comma is part of a number, quote it and give --decimal"
-        )
+    for row in table.rows:
+        if len(row.cells) > width:
+            raise ParameterError(
+                f"row {row.number}, column {width + 1}: the row has {len(row.cells)} cells where {table.place} has "
+                f"{width}; if a comma is part of a number, quote it and give --decimal"
+            )
     words = [name_key(row.cells[0]) for row in table.rows[-_NEAR_THE_END:]]
     for row in table.rows[-_LAST_ROWS:]:
-        if (word := name_key(row.cells[0])) in _SUMMARIES and words.count(word) == 1:
+        word = name_key(row.cells[0])
+        if word in _SUMMARIES and words.count(word) == 1:
             raise ParameterError(f"row {row.number}, column 1: {row.cells[0]!r} marks a summary; delete the row")
 
 
@@ -139,33 +148,43 @@ def given_names(chosen: Iterable[ColumnName]) -> set[str]:
     return {name_key(str(name)) for name in chosen if name is not None and not str(name).strip().isdecimal()}
 
 
+def table_of_frame(header: FileRow, rows: list[FileRow]) -> DataTable:
+    """The table with these cells of a DataFrame, which may not be empty."""
+    if not (rows and header.cells):
+        raise ParameterError("the data are empty: the table has no rows")
+    return DataTable([header], rows)
+
+
+def _has_nameless_index(table: DataTable) -> bool:
+    """Whether each row starts with its number, for which the header has no cell, as in a table that R has written."""
+    if not table.header or table.delimiter == ",":  # There the extra cell more likely comes of a decimal comma.
+        return False
+    width = len(table.header) + 1
+    return all(len(row.cells) == width and row.cells[0] == str(number) for number, row in enumerate(table.rows, 1))
+
+
 def read_table(
     source: Path | Frame,
     names: Collection[str],
     sure_names: Collection[str],
     decimal: str | None,
     sheet: str | int | None,
+    *,
     has_columns: bool,
 ) -> DataTable:
     """The table in a file or a DataFrame.
 
-    `names` and `sure_names` are as for `first_data_row`, and the other arguments as for `read_cells`.
+    The header is known by the keys in `names`, of which the `sure_names` could not be data. `decimal` and `sheet` are
+    the user's decimal mark and worksheet, if any. In a file that `has_columns`, a comma between digits separates two.
     """
     if not isinstance(source, Path):
-        header, rows = frame_cells(source)
-        if not (rows and header.cells):
-            raise ParameterError("the data are empty: the table has no rows")
-        return DataTable([header], rows)
-    rows, delimiter = read_cells(source, decimal, has_columns, sheet)
+        return table_of_frame(*frame_cells(source))
+    rows, delimiter = read_cells(source, decimal, sheet, has_columns=has_columns)
     first = first_data_row(rows, names, sure_names)
     table = DataTable(rows[:first], rows[first:], delimiter)
     if not table.rows:
         raise ParameterError("the data are empty: the file has no rows of numbers")
-    # An index column, as R writes it, has no name in the header.
-    indexed = (
-        len(row.cells) == len(table.header) + 1 and row.cells[0] == str(i) for i, row in enumerate(table.rows, 1)
-    )
-    if table.header and delimiter != "," and all(indexed):
+    if _has_nameless_index(table):
         table.header.insert(0, "")
     _check_rows(table)
     return table
@@ -173,7 +192,7 @@ def read_table(
 
 @contextmanager
 def reading(name: object) -> Iterator[list[str]]:
-    """Put the source's name before any error. The doubts added to the list become one warning, two calls further up."""
+    """Put the name of the source before any error. The doubts that are added to the list become one warning."""
     doubts: list[str] = []
     try:
         yield doubts

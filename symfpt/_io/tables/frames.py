@@ -1,4 +1,7 @@
-"""Tables of other libraries, as cells or as the arguments of a sample."""
+"""Tables of other libraries: a pandas DataFrame as rows of text cells, and SciPy's `CensoredData` as arrays.
+
+Neither library is imported here. Their objects are known by what they have.
+"""
 
 import numbers
 from collections.abc import Iterable
@@ -24,33 +27,55 @@ def is_frame(value: object) -> TypeGuard[Frame]:
 
 
 def is_missing(value: object) -> bool:
-    """None, NaN, a masked value, or pandas' NA, which is neither equal nor unequal to itself."""
+    """Whether it is None, NaN, a masked value, or pandas' NA, which is neither equal nor unequal to itself."""
     return value is None or value is np.ma.masked or str(value == value) in ("False", "<NA>")
 
 
+def start_of_period(value: Any) -> Any:
+    """The moment at which a pandas period begins, or the number of a whole year. Any other value is left as it is."""
+    if not (hasattr(value, "start_time") and hasattr(value, "freqstr")):
+        return value
+    return value.year if str(value).isdecimal() else value.start_time
+
+
 def _cell(value: object) -> str:
+    """A value as the text of a cell."""
     if is_missing(value):
         return ""
-    if isinstance(value, (bool, np.bool_, np.timedelta64)) or not isinstance(value, numbers.Real):
-        return str(value).strip()
-    return Typed(value)
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, (bool, np.bool_, np.timedelta64))
+    return Typed(value) if is_number else str(value).strip()
+
+
+def _header_cell(name: object) -> str:
+    return name.strip() if isinstance(name, str) else Typed(name)
 
 
 def frame_cells(frame: Frame) -> tuple[FileRow, list[FileRow]]:
-    """The header and the rows of a DataFrame. Rows are numbered by position, from 0."""
-    header = FileRow(-1, [name.strip() if isinstance(name, str) else Typed(name) for name in frame.columns])
-    rows = enumerate(frame.itertuples(index=False, name=None))
-    return header, [FileRow(i, list(map(_cell, row))) for i, row in rows]
+    """The header and the rows of a DataFrame, without its index. Rows are numbered by position, from 0."""
+    header = FileRow(-1, list(map(_header_cell, frame.columns)))
+    rows = frame.itertuples(index=False, name=None)
+    return header, [FileRow(number, list(map(_cell, row))) for number, row in enumerate(rows)]
 
 
-def index_columns(frame: Frame) -> list[tuple[str, list[str]]]:
-    """The name and the cells of each level of a DataFrame's index, unless it numbers the rows or is a column too."""
-    index, found = frame.index, []
-    for level, name in enumerate(index.names):
-        values = index.get_level_values(level).tolist()
-        if name not in list(frame.columns) and not (name is None and values == list(range(len(values)))):
-            found.append(("index" if name is None else str(name).strip(), list(map(_cell, values))))
-    return found
+def cells_with_index(frame: Frame) -> tuple[FileRow, list[FileRow], range]:
+    """The header and the rows of a time series, with the levels of its index as the last columns; and their places.
+
+    A level is left out if it only numbers the rows, or is a column too. A period is given as its start, and a column
+    that has several names, as after a pivot, has them joined by spaces.
+    """
+    names = [_header_cell(" ".join(map(str, name)) if isinstance(name, tuple) else name) for name in frame.columns]
+    width = len(names)
+    rows = [list(row) for row in frame.itertuples(index=False, name=None)]
+    for level, name in enumerate(frame.index.names):
+        values = frame.index.get_level_values(level).tolist()
+        numbers_the_rows = name is None and values == list(range(len(values)))
+        if numbers_the_rows or name in list(frame.columns):
+            continue
+        names.append("index" if name is None else str(name).strip())
+        for row, value in zip(rows, values, strict=False):
+            row.append(value)
+    cells = [FileRow(number, [_cell(start_of_period(value)) for value in row]) for number, row in enumerate(rows)]
+    return FileRow(-1, names), cells, range(width, len(names))
 
 
 def is_censored_data(value: object) -> bool:
@@ -58,14 +83,20 @@ def is_censored_data(value: object) -> bool:
 
 
 def censored_columns(data: Any) -> dict[str, np.ndarray]:
-    """The arguments of `Sample` for a `scipy.stats.CensoredData`, which has no public way to its values."""
+    """The arguments of `Sample` for a `scipy.stats.CensoredData`, which has no public way to its values.
+
+    A left-censored time is an interval from 0.
+    """
     try:
-        exact, left, right, pairs = data._uncensored, data._left, data._right, data._interval.reshape(-1, 2)
+        exact = data._uncensored
+        left_censored = data._left
+        right_censored = data._right
+        intervals = data._interval.reshape(-1, 2)
     except AttributeError:
         raise ParameterError("this SciPy keeps CensoredData in a way that is not known; pass a Sample") from None
-    times, lower = np.concatenate([exact, left, pairs[:, 1], right]), [exact, 0 * left, pairs[:, 0], right]
+    times = np.concatenate([exact, left_censored, intervals[:, 1], right_censored])
     return {
         "times": times,
-        "censored": np.arange(len(times)) >= len(times) - len(right),
-        "lower": np.concatenate(lower),
+        "censored": np.arange(len(times)) >= len(times) - len(right_censored),
+        "lower": np.concatenate([exact, 0 * left_censored, intervals[:, 0], right_censored]),
     }

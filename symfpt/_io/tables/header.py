@@ -23,6 +23,10 @@ def name_key(name: str) -> str:
     return re.sub(r"[\W_]+", "_", re.sub(r"[(\[].*?[)\]]", "", name).casefold()).strip("_")
 
 
+def _has_one_of(keys: Collection[str], row: FileRow) -> bool:
+    return any(name_key(cell) in keys for cell in row.cells)
+
+
 def _is_text(row: FileRow, sure_names: Collection[str]) -> bool:
     """Whether a row may be a title or a header. One with a number in it, or the mark of a missing one, is data."""
     if any(map(looks_numeric, row.cells)):
@@ -30,7 +34,7 @@ def _is_text(row: FileRow, sure_names: Collection[str]) -> bool:
     if len(row.cells) == 1 and re.fullmatch(r"[<>~+-]?\.?\d\S*( \S+)?", row.cells[0]):
         return False
     # A column may well be named # or NA, where another name shows that this is the header.
-    return any(name_key(cell) in sure_names for cell in row.cells) or not any(map(stands_for_a_number, row.cells))
+    return _has_one_of(sure_names, row) or not any(map(stands_for_a_number, row.cells))
 
 
 def _shape(cell: str) -> str:
@@ -48,28 +52,38 @@ def column_like_data(row: FileRow, data: list[FileRow]) -> int | None:
     return None
 
 
+def _first_guess(rows: list[FileRow], names: Collection[str], sure_names: Collection[str]) -> int:
+    """The index of the first row that names a column, unless data stand above it; else of the last before the data."""
+    for index, row in enumerate(rows[:_TITLE_ROWS]):
+        if _is_text(row, sure_names) and _has_one_of(names, row):
+            as_wide_above = [above for above in rows[:index] if len(above.cells) >= len(row.cells)]
+            if not any(looks_numeric(above.cells[0]) for above in as_wide_above):
+                return index
+            break
+    first_with_numbers = next((i for i, row in enumerate(rows) if not _is_text(row, sure_names)), len(rows))
+    return first_with_numbers - 1
+
+
 def first_data_row(rows: list[FileRow], names: Collection[str], sure_names: Collection[str]) -> int:
     """The index at which the data begin. The row before it is the header, and any before that are titles.
 
-    `names` are the keys by which a header is known. Some, such as dead, may be labels too; `sure_names` cannot.
+    `names` are the keys, as `name_key` gives them, by which a header is known. Some, such as dead, may be cells of the
+    data too; `sure_names` cannot.
     """
-
-    def names_a_column(row: FileRow) -> bool:
-        return _is_text(row, sure_names) and any(name_key(cell) in names for cell in row.cells)
-
-    header = next((i for i, row in enumerate(rows[:_TITLE_ROWS]) if names_a_column(row)), None)
-    if header is None or any(
-        looks_numeric(row.cells[0]) and len(row.cells) >= len(rows[header].cells) for row in rows[:header]
-    ):
-        header = next((i for i, row in enumerate(rows) if not _is_text(row, sure_names)), len(rows)) - 1
-    while 0 <= header < len(rows) - 1 and _is_text(below := rows[header + 1], sure_names):
-        if not (names_a_column(below) or len(below.cells) > len(rows[header].cells)):
+    header = _first_guess(rows, names, sure_names)
+    # A title may hold a name by chance. Then the header is a row of text below it, which has names too or is wider.
+    while 0 <= header < len(rows) - 1:
+        below = rows[header + 1]
+        is_better = _has_one_of(names, below) or len(below.cells) > len(rows[header].cells)
+        if not (_is_text(below, sure_names) and is_better):
             break
         header += 1
     # A row that is like the data belongs to them, if the row above it can be the header.
-    while 0 < header < len(rows) - 1 and len(rows[header - 1].cells) >= len((row := rows[header]).cells):
-        data = rows[header + 1 : header + 1 + _COMPARED_ROWS]
-        if any(name_key(cell) in sure_names for cell in row.cells) or column_like_data(row, data) is None:
+    while 0 < header < len(rows) - 1:
+        row = rows[header]
+        if len(rows[header - 1].cells) < len(row.cells) or _has_one_of(sure_names, row):
+            break
+        if column_like_data(row, rows[header + 1 : header + 1 + _COMPARED_ROWS]) is None:
             break
         header -= 1
     return header + 1

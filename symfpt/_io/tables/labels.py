@@ -1,4 +1,8 @@
-"""The labels of groups. A label is text, in a file as anywhere else."""
+"""The labels of the groups in a sample. A label is text, in a file as anywhere else.
+
+*Near twins* are two labels that were probably meant to be one, such as "control" and "Control.". They stay two groups,
+with a warning.
+"""
 
 import numbers
 import re
@@ -34,14 +38,15 @@ def in_order(labels: Iterable[str]) -> list[str]:
     return sorted(set(labels), key=key)
 
 
-def _essence(text: str) -> str:
-    """A label without what a slip of the hand or another keyboard changes."""
+def _normalized(text: str) -> str:
+    """A label without what a slip of the hand or another keyboard changes. Near twins have the same."""
     text = unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", text).casefold())
-    seen = (char for char in text if unicodedata.category(char) not in ("Cc", "Cf") and not _UNSEEN.match(char))
-    text = "".join("-" if unicodedata.category(char) == "Pd" or char == "−" else char for char in seen)
-    text = re.sub(r"(?<=[^\W\d])[-_]|[-_](?=[^\W\d])", "", text.replace("’", "'"))
-    marks = "".join(char for char in text if unicodedata.category(char)[0] == "P")
-    return text.rstrip(marks).lstrip("'\"‘“") or text
+    # Unicode's categories Cc and Cf are control characters, Pd are dashes, and all in P are punctuation.
+    visible = (char for char in text if unicodedata.category(char) not in ("Cc", "Cf") and not _UNSEEN.match(char))
+    text = "".join("-" if unicodedata.category(char) == "Pd" or char == "−" else char for char in visible)
+    text = re.sub(r"(?<=[^\W\d])[-_]|[-_](?=[^\W\d])", "", text.replace("’", "'"))  # hyphens beside a letter
+    punctuation = "".join(char for char in text if unicodedata.category(char)[0] == "P")
+    return text.rstrip(punctuation).lstrip("'\"‘“") or text
 
 
 def near_twins(labels: Iterable[str]) -> str | None:
@@ -52,7 +57,8 @@ def near_twins(labels: Iterable[str]) -> str | None:
     """
     first: dict[str, str] = {}
     for text in dict.fromkeys(labels):
-        if (other := first.setdefault(_essence(text), text)) != text:
+        other = first.setdefault(_normalized(text), text)
+        if other != text:
             # Escapes show a difference that the eye cannot see.
             show = repr if text.casefold() == other.casefold() else ascii
             return f"both {show(other[:30])} and {show(text[:30])}, which are taken as two groups"
@@ -65,4 +71,6 @@ def is_blank(cell: str) -> bool:
 
 def protected(text: str) -> str:
     """A label for a CSV file: with an apostrophe if a spreadsheet would run it, or a reader take it as missing."""
-    return "'" * (is_blank(text) or (text[0] in "=+-@'" and not looks_numeric(text))) + text
+    if is_blank(text) or (text[0] in "=+-@'" and not looks_numeric(text)):
+        return "'" + text
+    return text

@@ -1,4 +1,8 @@
-"""Observed or simulated passage times."""
+"""`Sample`: observed or simulated passage times, and what the rest of the package asks of them.
+
+A row stands for one *unit*, such as a population or a seed, or for as many as its weight says. Its time is exact,
+right-censored, or the upper end of an interval. A unit with *late entry* was watched only from some time after 0.
+"""
 
 import csv
 import math
@@ -33,11 +37,13 @@ def _column(name: str, values: Any, length: int = 0, blank: float | None = None)
         raise ParameterError(f"{name} must be numbers, got text; Sample.read(path) reads a file")
     if hasattr(values, "columns"):
         raise ParameterError(f"{name} must be a flat list, got a table; use Sample.read(table), or pass its columns")
-    many = isinstance(values, (list, tuple)) or np.ndim(values)
-    if many and len(values) > MAX_OBSERVATIONS:
+    is_list = isinstance(values, (list, tuple)) or np.ndim(values)
+    if is_list and len(values) > MAX_OBSERVATIONS:
         raise ParameterError(f"{name} may have {MAX_OBSERVATIONS:,} values at most, got {len(values):,}")
-    if blank is not None and getattr(getattr(values, "dtype", None), "kind", "") not in ("m", "M"):
-        values = [blank if is_missing(value) else value for value in (values if many else [values] * length)]
+    holds_dates = getattr(getattr(values, "dtype", None), "kind", "") in ("m", "M")  # `floats` refuses those
+    if blank is not None and not holds_dates:
+        items = values if is_list else [values] * length
+        values = [blank if is_missing(item) else item for item in items]
     result = np.array(floats(name, values))
     if length and result.ndim == 0:
         result = np.full(length, result)
@@ -49,9 +55,10 @@ def _column(name: str, values: Any, length: int = 0, blank: float | None = None)
 
 def _labels(values: Any, length: int) -> np.ndarray:
     """The argument `group` as an array of text, with a warning if two labels look like one."""
-    single = isinstance(values, (str, bytes)) or not hasattr(values, "__len__")
-    items = [values] * length if single else list(values)
-    if len(items) != length or np.ndim(values if hasattr(values, "ndim") else items[0]) > hasattr(values, "ndim"):
+    is_single = isinstance(values, (str, bytes)) or not hasattr(values, "__len__")
+    items = [values] * length if is_single else list(values)
+    is_nested = values.ndim > 1 if hasattr(values, "ndim") else bool(items) and np.ndim(items[0]) > 0
+    if len(items) != length or is_nested:
         raise ParameterError(f"group must be a flat list of {length} labels, one for each time")
     labels = ["" if is_missing(item) else label(item) for item in items]
     if "" in labels:
@@ -62,12 +69,14 @@ def _labels(values: Any, length: int) -> np.ndarray:
 
 
 def _require(name: str, values: Floats, valid: np.ndarray, allowed: str) -> None:
+    """Refuse the first of an argument's values that is not valid. `allowed` says what it must be."""
     if not valid.all():
         index = int(valid.argmin())
         raise ParameterError(f"{name} must be {allowed}, got {values[index]:g} (item {index})")
 
 
 def check_csv_name(path: Path) -> None:
+    """Refuse a name under which a spreadsheet would expect its own format."""
     if path.suffix.lower() in (".xlsx", ".xls", ".ods"):
         raise ParameterError(f"cannot write {path}: a sample is written as CSV, so name it .csv")
 
@@ -76,16 +85,49 @@ def check_csv_name(path: Path) -> None:
 class Sample:
     """Passage times, each exact, right-censored or known to an interval.
 
-    Each argument has a value for each row, or after `times` one value for all. It is kept as a read-only array.
+    Each argument has a value for each row, or after ``times`` one value for all. The length of a sample is its number
+    of rows. NumPy takes a sample of plain exact times as an array.
 
-    - `times`: when the passage happened, or when observation stopped.
-    - `censored`: true where observation stopped first.
-    - `lower`: makes a time the upper end of an interval. Where it is None, NaN or equal to the time, the time is exact.
-    - `x0`: the level from which the unit started, in place of the passage's own.
-    - `weights`: how many units the row stands for.
-    - `entry`: the time from which the unit was watched.
-    - `group`: a label, which is kept as text. Two that differ only in case, spacing or the like get a warning.
+    Parameters
+    ----------
+    times : array_like
+        When the passage happened, or when observation stopped; 5,000,000 at most. Only a censored time may be infinite.
+    censored : array_like of bool, optional
+        True where observation stopped first.
+    lower : array_like, optional
+        Makes a time the upper end of an interval. Where it is None, NaN or equal to the time, the time is exact.
+    x0 : array_like, optional
+        The level from which the unit started, in place of the passage's own.
+    weights : array_like, optional
+        How many units the row stands for.
+    entry : array_like, optional
+        The time from which the unit was watched.
+    group : iterable, optional
+        A label, which is kept as text.
 
+    Attributes
+    ----------
+    times, censored : numpy.ndarray
+        Read-only arrays, with a value for each row. A simulated path that meets the ``before`` level is censored at
+        the horizon, or at infinity without one.
+    lower, x0, weights, entry, group : numpy.ndarray or None
+        The same, or None if the argument was not given. ``lower`` is also None if no row is an interval.
+    precise : tuple or None
+        After a simulation with ``digits``, the times as mpmath numbers.
+
+    Raises
+    ------
+    ParameterError
+        If there is no time, the lengths differ, or a value is out of its range. Masked values and durations are
+        refused too, since a mask or a unit would be lost.
+
+    Warns
+    -----
+    AccuracyWarning
+        If two labels differ only in case, spacing or the like.
+
+    Examples
+    --------
     >>> Sample([2.5, 4, 10], censored=[False, False, True])
     <Sample of 3 times (2 exact, 1 censored)>
     """
@@ -154,13 +196,45 @@ class Sample:
         decimal: str | None = None,
         sheet: str | int | None = None,
     ) -> Self:
-        """The sample in a CSV, TSV or xlsx file, in a file of one number a line, or in a pandas DataFrame.
+        """Read a sample from a file or a pandas DataFrame.
 
-        `time`, `event`, `censored`, `lower` and `start` name columns, or give their numbers from 1; "none" ignores
-        one that would be found. `weights`, `entry` and `group` are read only if they are named. `event_value` is the
-        code of an observed passage, `decimal` is "." or ",", and `sheet` names a worksheet, or is 0 for the first.
-        A cell that is not understood is an error that names its row and column. docs/files.md has the rules.
+        A column is chosen by its name or by its number from 1, and ``"none"`` ignores one that would be found.
+        ``docs/files.md`` has the rules.
 
+        Parameters
+        ----------
+        path : str, os.PathLike or pandas.DataFrame
+            A CSV, TSV or xlsx file, a file of one number a line, or a table.
+        time, event, censored, lower, start : str or int, optional
+            The columns of the times, of the marks of observed passages or of censoring, of the lower ends of
+            intervals, and of the starting levels. By default they are found by their usual names.
+        weights, entry, group : str or int, optional
+            The columns for those arguments of `Sample`. They are read only if named here, or written by `write`.
+        event_value : str or int, optional
+            The code of an observed passage, if that is not 1, yes or true.
+        decimal : {".", ","}, optional
+            The decimal mark, where the cells do not show it.
+        sheet : str or int, optional
+            The name of a worksheet, or 0 for the first.
+
+        Returns
+        -------
+        Sample
+            A row for each row of the table that is not blank.
+
+        Raises
+        ------
+        ParameterError
+            If the file cannot be read, or a cell is not understood or could mean two things. The message names its
+            row and column.
+
+        Warns
+        -----
+        AccuracyWarning
+            If a row or a column that was not read may matter.
+
+        Examples
+        --------
         >>> import pandas
         >>> Sample.read(pandas.DataFrame({"days": [3, 5, 9], "event": [1, 1, 0], "pot": ["a", "b", "a"]}), group="pot")
         <Sample of 3 times (2 exact, 1 censored; in 2 groups)>
@@ -173,7 +247,27 @@ class Sample:
         return cls(**read_columns(source, names, event_value, decimal, sheet))
 
     def write(self, path: str | os.PathLike[str]) -> None:
-        """Save the sample at `path` as CSV, which `read` gives back unchanged."""
+        """Save the sample as CSV, which `read` gives back unchanged but for ``precise``.
+
+        Parameters
+        ----------
+        path : str or os.PathLike
+            The file. One that exists is replaced only once the new one is whole.
+
+        Raises
+        ------
+        ParameterError
+            If the file cannot be written, or its name is that of a workbook.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> sample = Sample([2.5, 4, 10], censored=[False, False, True])
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     sample.write(f"{folder}/times.csv")
+        ...     Sample.read(f"{folder}/times.csv") == sample
+        True
+        """
         check_csv_name(Path(path))
         with replacing(Path(path)) as temporary, temporary.open("w", newline="", encoding="utf-8") as file:
             write_csv(self, file)
@@ -182,7 +276,8 @@ class Sample:
         return len(self.times)
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Floats:
-        if self.censored.any() or any(getattr(self, name) is not None for name in COLUMNS[2:]):
+        optional = self.lower, self.x0, self.weights, self.entry, self.group
+        if self.censored.any() or any(column is not None for column in optional):
             raise ParameterError(f"an array cannot hold all that is known of {described(self)}; use .times")
         return np.array(self.times, dtype)
 
@@ -210,13 +305,13 @@ def as_sample(data: Any) -> Sample:
     if isinstance(data, Sample):
         return data
     if is_frame(data):
-        return Sample.read(
-            data, **{name: name for name in OWN if name in {str(each).strip().casefold() for each in data.columns}}
-        )
+        headers = {str(header).strip().casefold() for header in data.columns}
+        return Sample.read(data, **{name: name for name in OWN if name in headers})
     return Sample(**censored_columns(data)) if is_censored_data(data) else Sample(data)
 
 
 def write_csv(sample: Sample, file: TextIO) -> None:
+    """Write the header and the rows of a sample. Floats are written in full, and labels in quotes."""
     columns = {"time": sample.times, "censored": sample.censored.astype(int), "lower": sample.lower, "x0": sample.x0}
     columns |= {header: getattr(sample, name) for name, header in OWN.items()}
     present = {name: column.tolist() for name, column in columns.items() if column is not None}
@@ -247,10 +342,10 @@ def groups_of(sample: Sample) -> dict[str, np.ndarray]:
     counted = np.flatnonzero(weights_of(sample))
     if sample.group is None:
         return {"": counted}
-    names, index = np.unique(sample.group[counted], return_inverse=True)
-    rows = dict(
-        zip(names, np.split(counted[np.argsort(index, kind="stable")], np.cumsum(np.bincount(index))), strict=False)
-    )
+    names, group_of_row = np.unique(sample.group[counted], return_inverse=True)
+    sorted_by_group = counted[np.argsort(group_of_row, kind="stable")]
+    ends = np.cumsum(np.bincount(group_of_row))
+    rows = dict(zip(names, np.split(sorted_by_group, ends[:-1]), strict=True))
     return {name: rows[name] for name in in_order(names)}
 
 
@@ -261,11 +356,20 @@ def _count(units: float) -> str:
 def described(sample: Sample) -> str:
     """A sample in words, such as "3 times (2 exact, 1 censored)"."""
     weights = weights_of(sample)
-    wide = np.zeros(len(sample), bool) if sample.lower is None else sample.lower < sample.times
-    masks = {"exact": ~(sample.censored | wide), "in an interval": wide, "censored": sample.censored}
-    parts = [", ".join(f"{_count(count)} {kind}" for kind, mask in masks.items() if (count := weights[mask].sum()))]
-    parts += [f"in {len(sample)} rows"] * (sample.weights is not None)
-    parts += [f"{_count(late)} with late entry"] if (late := weights[entries_of(sample) > 0].sum()) else []
-    parts += ["each with its own start"] * (sample.x0 is not None)
-    parts += [f"in {count} groups"] if (count := len(groups_of(sample))) > 1 else []
+    is_interval = np.zeros(len(sample), bool) if sample.lower is None else sample.lower < sample.times
+    units = {
+        "exact": weights[~(sample.censored | is_interval)].sum(),
+        "in an interval": weights[is_interval].sum(),
+        "censored": weights[sample.censored].sum(),
+    }
+    parts = [", ".join(f"{_count(count)} {kind}" for kind, count in units.items() if count)]
+    if sample.weights is not None:
+        parts.append(f"in {len(sample)} rows")
+    if late := weights[entries_of(sample) > 0].sum():
+        parts.append(f"{_count(late)} with late entry")
+    if sample.x0 is not None:
+        parts.append("each with its own start")
+    groups = len(groups_of(sample))
+    if groups > 1:
+        parts.append(f"in {groups} groups")
     return f"{_count(weights.sum())} times ({'; '.join(parts)})"

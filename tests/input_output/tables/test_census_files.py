@@ -78,7 +78,15 @@ def test_dates_in_a_frame_a_workbook_and_a_list(tmp_path):
         ("n|5|6|7", {}, "needs a column of times"),
         ("year,n,effort|2001,5,|2002,6,1", {"inputs": {"E": "effort"}}, "row 2.*is empty"),
         ("year,n|2001,5|2002,6", {"time": "n", "size": 2}, "two purposes"),
-        ("t,n|" + "|".join(f"{i},5" for i in range(10_001)), {}, "10,000 rows at most"),
+        ("species,2001,2002,2003,2005|hare,5,6,7,8", {}, "years run across"),
+        ("t,n|200151,5|200152,6|200201,7", {}, "row 4.*a year and a part of it"),
+        ("week,n|200101,5|200110,6|200201,7", {}, "a year and a part of it"),
+        ("t,n|20011,5|20012,6|20021,7", {}, "a year and a part of it"),
+        ("t,n|2001360,5|2002005,6", {}, "a year and a part of it"),
+        ("t,n|2001.11,5|2001.12,6|2002.01,7", {}, "a year and a part of it"),
+        ("t,n|2001.51,5|2001.52,6|2002.01,7|2002.02,8", {}, "a year and a part of it"),
+        ("month,n|9812,5|9901,6", {}, "9812 looks like a date.*four digits"),
+        ("date,n|981201,5|990101,6", {}, "981201 looks like a date.*four digits"),
     ],
     ids=lambda value: str(value)[:30],
 )
@@ -134,3 +142,140 @@ def test_a_sample_that_looks_like_a_census_points_to_it():
 def test_bad_arguments(times, sizes, options, said):
     with pytest.raises(sf.ParameterError, match=said):
         sf.Census(times, sizes, **options)
+
+
+def test_a_census_may_have_100_000_rows(tmp_path):
+    assert len(read(tmp_path, "t,n|" + "|".join(f"{i},5" for i in range(14_000))).times) == 14_000
+    with pytest.raises(sf.ParameterError, match="100,000 rows at most"):
+        read(tmp_path, "t,n|" + "1,5|" * 100_001)
+    assert len(sf.Census(np.arange(100_000), np.ones(100_000)).times) == 100_000
+
+
+YEARS = [2001, 2002, 2003, 2005]
+SPECIES = {"lynx": [30, 41, 52, 66], "hares": [980, 1250, None, 2400]}
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pandas.Index(YEARS),
+        pandas.Index(YEARS, name="vuosi"),
+        pandas.to_datetime(list(map(str, YEARS))),
+        pandas.PeriodIndex(list(map(str, YEARS)), freq="Y"),
+        pandas.PeriodIndex([f"{year}Q1" for year in YEARS], freq="Q"),
+        pandas.MultiIndex.from_product([["moor"], YEARS], names=["site", "year"]),
+    ],
+    ids=lambda index: type(index).__name__,
+)
+def test_the_index_of_a_frame_holds_the_times(index):
+    frame = pandas.DataFrame(SPECIES, index=index)
+    assert sf.Census.read(frame, size="hares") == sf.Census.read(frame[["hares"]]) == HARES
+    with pytest.raises(sf.ParameterError, match=r"'lynx'.*'hares'.*--size"):
+        sf.Census.read(frame)
+
+
+@pytest.mark.parametrize("frequency", ["Q", "Q-MAR", "M", "W", "D"])
+def test_a_period_stands_for_its_start(frequency):
+    periods = pandas.period_range("2001-11-01", periods=3, freq=frequency)
+    expected = sf.Census(periods.start_time, [5, 6, 7])
+    assert sf.Census.read(pandas.DataFrame({"n": [5, 6, 7]}, index=periods)) == expected
+    assert sf.Census.read(pandas.DataFrame({"when": periods, "n": [5, 6, 7]})) == expected
+    assert sf.Census(periods, [5, 6, 7]) == expected
+
+
+def test_a_selection_of_rows_and_a_pivot():
+    selected = pandas.DataFrame({"vuosi": YEARS, "hares": SPECIES["hares"]}, index=[3, 5, 8, 9])
+    pivot = pandas.DataFrame({("n", name): counts for name, counts in SPECIES.items()}, index=YEARS)
+    assert sf.Census.read(selected) == sf.Census.read(pivot, size="n hares") == HARES
+
+
+@pytest.mark.parametrize(
+    ("index", "said"),
+    [
+        (pandas.to_timedelta([0, 1, 2, 4], unit="D"), "holds durations"),
+        (pandas.MultiIndex.from_product([[2001, 2002], [3, 9]], names=["year", "month"]), "choose one with --time"),
+        (pandas.MultiIndex.from_product([["A", "B"], [2001, 2002]], names=["site", "year"]), "2001 is given twice"),
+    ],
+)
+def test_an_index_that_is_unclear_is_refused(index, said):
+    with pytest.raises(sf.ParameterError, match=said):
+        sf.Census.read(pandas.DataFrame(SPECIES, index=index), size="lynx")
+
+
+@pytest.mark.parametrize(
+    ("frame", "options", "said"),
+    [
+        (pandas.DataFrame(SPECIES), {}, "'lynx'.* its steps are uneven"),
+        (pandas.DataFrame({"days": [30, 41, 25, 19], "n": [5, 6, 7, 8]}, index=YEARS), {}, "'index'.* could hold them"),
+        (
+            pandas.DataFrame({"n": [5, 6, 7, 8]}, index=pandas.MultiIndex.from_product([[2001, 2002], [3, 9]])),
+            {"error": 0.1},
+            "one population, but column 3",
+        ),
+    ],
+)
+def test_a_doubtful_frame_gets_a_warning(frame, options, said):
+    with pytest.warns(sf.AccuracyWarning, match=said):
+        sf.Census.read(frame, **options)
+
+
+@pytest.mark.parametrize(
+    ("cells", "dates"),
+    [
+        (["200112", "200201"], ["2001-12-01", "2002-01-01"]),
+        (["200112.0", "200201.0"], ["2001-12-01", "2002-01-01"]),
+        (["2001M12", "2002M01"], ["2001-12-01", "2002-01-01"]),
+        (["2001Q4", "Q1 2002"], ["2001-10-01", "2002-01-01"]),
+        (["2001-W52", "2002-W01"], ["2001-12-24", "2001-12-31"]),
+        (["2001123118", "200201010630"], ["2001-12-31T18:00", "2002-01-01T06:30"]),
+    ],
+)
+def test_parts_of_a_year_are_dates(tmp_path, cells, dates):
+    expected = sf.Census(np.array(dates, "M8[m]"), [5, 7])
+    assert read(tmp_path, "t,n|{},5|{},7".format(*cells)).times == pytest.approx(expected.times, abs=1e-12)
+
+
+def test_true_fractions_of_a_year_are_numbers(tmp_path):
+    assert read(tmp_path, "t,n|2001.25,5|2001.5,6|2002.25,7").times.tolist() == [2001.25, 2001.5, 2002.25]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "obs,vuosi,hares|1,2001,980|2,2002,1250|3,2003,|4,2005,2400",
+        "obs,vuosi,hares|1,2001,980|3,2002,1250|4,2003,|9,2005,2400",
+        "obs,vuosi,hares|1,2003,|2,2001,980|3,2005,2400|4,2002,1250",
+    ],
+)
+def test_years_of_an_unknown_name_come_before_a_row_number(tmp_path, text):
+    assert read(tmp_path, text, size="hares") == HARES
+
+
+def two_sites(name):
+    return f"year,{name},count|" + "|".join(f"{2001 + i},{'AB'[i % 2]},{100 + 400 * (i % 2) + i}" for i in range(8))
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "said"),
+    [
+        (two_sites("site"), {}, "one population, but column 2"),
+        (two_sites("paikka"), {}, "one population, but column 2"),
+        ("obs,paiva,n|1,0,5|2,3,9|3,10,7", {"size": "n"}, "'obs'.*'paiva'.* could hold them too"),
+        ("year,n|98,5|99,6|00,7|01,8", {}, "start again in row 4"),
+        ("year,n,se|2001,980,200|2002,1250,210", {"error": "se"}, "error of 210.*divide a standard error by its count"),
+    ],
+    ids=lambda value: str(value)[:30],
+)
+def test_what_is_doubtful_gets_a_warning(tmp_path, text, options, said):
+    with pytest.warns(sf.AccuracyWarning, match=said):
+        read(tmp_path, text, **options)
+
+
+def test_observers_in_turn_are_not_two_populations(tmp_path):
+    text = "year,observer,n|" + "|".join(f"{2001 + i},{'AB'[i % 2]},{100 + 7 * i}" for i in range(8))
+    assert read(tmp_path, text) == sf.Census(range(2001, 2009), range(100, 156, 7))
+
+
+def test_an_error_in_animals_gives_no_likelihood():
+    with pytest.raises(sf.ParameterError, match="divide a standard error by its count"):
+        sf.Census([1, 2], [980, 1250], error=200).log_likelihood(sf.Gompertz(0.3, 1000, 0.2))
