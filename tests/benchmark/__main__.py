@@ -334,7 +334,7 @@ def states():
 
 
 def counts():
-    for name, ratio, limit in census.ratios():
+    for name, ratio, limit in (*census.ratios(), *census.waits()):
         target(name, [ratio], at_most=limit)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import integrate, linalg, special
 
 import symfpt as sf
+from symfpt._inference.census.risk import outlook
 
 TRUTH, YEARS = sf.Logistic(r=0.3, K=26, sigma=0.27), 40
 START, THRESHOLD, HORIZON = 16, 5, 50
@@ -71,3 +72,16 @@ def covered(seed):
 def euler_rate(census):
     """The r that maximises Euler's likelihood: the intercept of the relative changes on the sizes."""
     return np.polyfit(census.sizes[:-1], np.diff(census.sizes) / census.sizes[:-1], 1)[1]
+
+
+def risk_is_covered(seed, free="r K sigma error", error=0.2):
+    """Whether the interval of `risk` holds the risk that the true parameters give, for a census with counting error."""
+    exact = simulated(seed)
+    counts = exact.sizes * np.random.default_rng([seed, 1]).lognormal(0, error, YEARS)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", sf.AccuracyWarning)
+        fit = sf.fit(sf.Census(exact.times, counts, error=error), TRUTH, free)
+        found = fit.risk(THRESHOLD, HORIZON)
+    start = np.zeros(len(fit.estimates))  # The search starts from the truth.
+    (truth,) = outlook(fit._likelihood, start, THRESHOLD, HORIZON, {}).exactly(start)
+    return found.low <= truth <= found.high

@@ -24,6 +24,11 @@ def drawn(seed, times, x0, r, K, sigma, error=None, effort=None):
 
 def kalman(census, r, K, sigma, error=None):
     """The log-likelihood under Gompertz(r, K, sigma, q=1), with the census's own error unless one is given."""
+    return filtered(census, r, K, sigma, error)[0]
+
+
+def filtered(census, r, K, sigma, error=None):
+    """That log-likelihood, and the mean and the variance of the last log X."""
     error = census.error if error is None else error
     errors = np.zeros(len(census)) + (0 if error is None else error)
     total, mean, variance, efforts = 0.0, None, None, census.inputs.get("E", 0 * errors)
@@ -39,4 +44,4 @@ def kalman(census, r, K, sigma, error=None):
         spread = variance + errors[i] ** 2
         total -= (position - mean) ** 2 / (2 * spread) + math.log(2 * math.pi * spread) / 2 + position
         mean, variance = mean + variance / spread * (position - mean), variance * errors[i] ** 2 / spread
-    return total
+    return total, mean, variance

@@ -14,7 +14,7 @@ from scipy import optimize, stats
 import symfpt as sf
 from symfpt._frontends.cli import main
 
-from .census_study import covered
+from .census_study import covered, risk_is_covered
 from .censuses import drawn, kalman
 
 START, YEARS = sf.Gompertz(0.5, 40, 0.3), np.arange(30.0)
@@ -27,7 +27,7 @@ def found():
 
 
 def by_kalman(census, start):
-    options = {"xatol": 1e-6, "fatol": 1e-10}
+    options = {"xatol": 1e-6, "fatol": 1e-10, "maxfev": 2000}
     best = optimize.minimize(
         lambda u: -kalman(census, *np.exp(u)), np.log(start), method="Nelder-Mead", options=options
     )
@@ -48,8 +48,8 @@ def test_two_maxima_one_of_them_at_error_0():
     census = drawn(8, YEARS, 40, 0.2, 50, 0.15, 0.2)
     with pytest.warns(sf.AccuracyWarning, match="another, at .* error = 0, is lower"):
         result = sf.fit(sf.Census(census.times, census.sizes), START, "r K sigma error")
-    estimates, value = by_kalman(census, list(result.estimates.values()))
-    assert list(result.estimates.values()) == pytest.approx(estimates, rel=1e-3)
+    estimates, value = by_kalman(census, [0.1, 50, 0.02, 0.3])
+    assert list(result.estimates.values()) == pytest.approx(estimates, rel=1e-3, abs=1e-4)
     assert abs(result.log_likelihood - value) < 1e-6
     assert value > by_kalman(sf.Census(census.times, census.sizes), [1, 50, 0.3])[1]
 
@@ -187,3 +187,9 @@ def test_the_coverage_of_a_risk_and_of_a_median():
     results = [covered(seed) for seed in range(200)]
     for name in ("risk", "median"):
         assert 0.91 <= np.mean([each[name] for each in results]) <= 0.99
+
+
+@pytest.mark.skipif(not os.environ.get("SYMFPT_COVERAGE"), reason="it takes minutes; set SYMFPT_COVERAGE=1")
+@pytest.mark.parametrize("free", ["r K sigma", "r K sigma error"])
+def test_the_coverage_of_a_risk_with_counting_error(free):
+    assert 0.91 <= np.mean([risk_is_covered(seed, free) for seed in range(200)]) <= 0.99

@@ -123,6 +123,7 @@ def test_a_search_that_runs_onto_a_plateau_looks_back():
             return 0
 
         weights = np.ones(1)
+        limits = None
 
     assert maximise(Likelihood(), np.zeros(1)).point[0] > 3
     assert several(Likelihood(), Likelihood(), np.zeros(1))[0].point[0] == pytest.approx(-2, abs=0.05)

@@ -103,10 +103,10 @@ def commands(folder):
     return {"describe": [sorted(described), command("describe --model feller")[0]]}
 
 
-def write_census_report(folder):
+def write_census_report(folder, *flags):
     """Runs `symfpt fit --census`, which writes fit.json and risk.csv into the folder."""
     pandas.DataFrame(COUNTS).to_csv(folder / "hares.csv", index=False)
-    return command(f"fit {CENSUS} --census", folder / "hares.csv", "--out", folder)[0]
+    return command(f"fit {CENSUS} --census", folder / "hares.csv", "--out", folder, *flags)[0]
 
 
 PARTS = (handbook, proofs, states, likelihoods, census_fits, commands)

@@ -94,7 +94,7 @@ class CensusFit(FitResult[Model]):
         >>> census = sf.Census(range(12), [31, 27, 35, 40, 29, 22, 26, 33, 30, 24, 19, 15], error=0.15)
         >>> state = sf.fit(census, sf.Gompertz(r=0.5, K=30, sigma=0.2), "K sigma").state()
         >>> print("{:.1f}, from {:.1f} to {:.1f}".format(state.median(), *state.interval(0.95)))
-        17.5, from 13.7 to 22.4
+        17.3, from 13.7 to 21.9
         """
         likelihood, point = self._likelihood, self._found.optimum.point
         stages = likelihood.trial(point).stages
@@ -118,7 +118,7 @@ class CensusFit(FitResult[Model]):
         >>> census = sf.Census(range(12), [31, 27, 35, 40, 29, 22, 26, 33, 30, 24, 19, 25])
         >>> fit = sf.fit(census, sf.Gompertz(r=0.5, K=30, sigma=0.2), "K sigma")
         >>> print("{:.3f}, from {:.3f} to {:.3f}".format(*fit.risk(15, 20)))
-        0.291, from 0.003 to 0.996
+        0.374, from 0.003 to 0.996
         """
         level, top = fraction("level", level), self._found.optimum.point
         asked = outlook(self._likelihood, top, below, horizon, values)

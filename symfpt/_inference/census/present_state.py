@@ -22,7 +22,7 @@ def point_law(size: float) -> Any:
     """The law that has all its mass at one size, as a frozen distribution of SciPy's."""
     import scipy.stats
 
-    return scipy.stats.rv_discrete(name="state", values=([size], [1]))()
+    return scipy.stats.rv_discrete(name="state", values=([0], [1]))(loc=size)  # whose variance is exactly 0
 
 
 class PresentState:

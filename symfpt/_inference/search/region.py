@@ -27,8 +27,11 @@ _REACH = 7.0  # a parameter is followed to exp(±7) times its estimate, beyond w
 _PRIOR = 1.0  # information added to each coordinate, so that a flat one has a finite scale
 _DIFFERENCE, _PRECISION, _MAX_STEPS = 1e-4, 2e-5, 20  # of the optimiser, in standard errors
 _BOX, _MAX_BOXES = 1.5, 15  # it stays within so many of them, and starts again if it ends at the edge
-_ON_THE_RIM = 1e-3  # a point counts as inside if the root of its deviance is at most this much too large
+# A point counts as inside if the root of its deviance is at most so much too large: with a guide, and without.
+_GUIDED_MARGIN, _MARGIN = 1e-3, 1e-4
+_LEVEL = 1e-9  # a relative change of a quantity that may be only its rounding
 _MAX_CORRECTIONS, _TILTED = 6, 0.01  # of an end; the guide gets new slopes if its root is off by more than this
+_MAX_PULLS, _LONGEST_PULL = 10, 0.5  # of a point that is outside: the steps, and their length in standard errors
 _WIDE_DIFFERENCE = 0.02  # for the slopes of a correction, which are small and have the objective's rounding
 _OUTSIDE, _TINY = 30.0, 1e-300  # the root of the deviance where there is no likelihood; a risk that counts as 0
 
@@ -98,6 +101,7 @@ class Region:
         self._found, self._z, self._limits = found, z, objective.limits
         self._exact = remembered(lambda point: terms(point).sum())
         guide = objective.guide
+        self._margin = _GUIDED_MARGIN if guide else _MARGIN
         self._guide = remembered(lambda point: guide(point).sum()) if guide else self._exact
 
         inner, self._moving = found.edges == 0, ~np.isin(np.arange(len(found.edges)), fixed)
@@ -156,9 +160,12 @@ class Region:
     def _depth(self, point: Floats) -> float:
         return math.sqrt(max(self._deviance(point), 0))
 
+    def _exact_depth(self, point: Floats) -> float:
+        return min(root_of(self._found, self._exact(point)), _OUTSIDE)
+
     def holds(self, point: Floats) -> bool:
         """Whether a point is inside, as far as the corrected guide shows."""
-        return self._depth(point) <= self._z + _ON_THE_RIM
+        return self._depth(point) <= self._z + self._margin
 
     def _placed(self, point: Floats) -> Floats:
         return point.clip(*self._reach).clip(*self._limits)
@@ -166,21 +173,42 @@ class Region:
     def _rim(self, inside: Floats, way: Floats, depth: Quantity) -> Floats:
         """Where a ray leaves the region, or else the reach."""
         first, far = depth(inside), 2 * _REACH / np.abs(way).max()
-        if first >= self._z - _ON_THE_RIM:
+        if first >= self._z - self._margin:
             return inside
         distance = crossing(lambda r: depth(self._placed(inside + r * way)) - first, self._z - first, 1, far)
         return self._placed(inside + min(distance, far) * way)
 
+    def _pulled_in(self, point: Floats, depth: Quantity) -> Floats:
+        """The point itself if it is inside, and otherwise one near it on the rim.
+
+        Newton's steps go down the slope of the depth. The straight way to a centre is the last resort: the region may
+        bend, so that this way leaves it long before it comes near the point.
+        """
+        moved = point
+        for _ in range(_MAX_PULLS):
+            excess = depth(moved) - self._z
+            if excess <= self._margin:
+                return moved
+            slopes = self._slopes(self._depth, moved, _DIFFERENCE)
+            steepness = float(np.linalg.norm(slopes))
+            if not 0 < steepness < math.inf:
+                break
+            moved = self._placed(moved - min(excess / steepness, _LONGEST_PULL) * slopes / steepness @ self._axes)
+        nearest = min(self._centres, key=lambda centre: np.linalg.norm(centre - point))
+        return self._rim(nearest, point - nearest, depth)
+
     # The greatest value of a quantity
 
     def _starts(self, value: Quantity, centre: Floats) -> list[Floats]:
-        """The points at which the steepest ray from a centre leaves the region; or all axes, if none is steep."""
+        """Where the steepest ray from a centre leaves the region; or one for each parameter, if none is steep."""
         self._look_from(centre)
         slopes = self._slopes(value, centre, _DIFFERENCE)
         if 0 < (size := np.abs(slopes).max()) < math.inf:
             ways = [slopes / size / np.linalg.norm(slopes / size) @ self._axes]
         else:  # A quantity that is level or infinite at the estimate may not be so where some parameter is extreme.
-            ways = [*self._axes, *-self._axes]
+            covariance = (self._axes.T @ self._axes)[self._moving]
+            towards_extremes = covariance / np.sqrt(np.diag(covariance[:, self._moving]))[:, None]
+            ways = [*towards_extremes, *-towards_extremes]
         return [centre, *filter(self.holds, (self._rim(centre, self._z * way, self._depth) for way in ways))]
 
     def _climbed(self, value: Quantity, start: Floats) -> Floats:
@@ -219,12 +247,8 @@ class Region:
             ).x
             if np.abs(end - before).max() < 0.99 * _BOX or loss(place(before)) - loss(place(end)) < 10 * _PRECISION:
                 break
-        inside = [point for point in met if self.holds(point)] or self._centres[:1]
-        best = max(inside, key=value)
-        if not self.holds(last := place(end)):
-            nearest = min(self._centres, key=lambda centre: np.linalg.norm(centre - last))
-            return max([best, *filter(self.holds, [self._rim(nearest, last - nearest, self._depth)])], key=value)
-        return best
+        met.append(self._pulled_in(place(end), self._depth))
+        return max(filter(self.holds, met), key=value, default=self._centres[0])
 
     def _within_limits(self, start: Floats) -> list[dict[str, object]]:
         """The user's bounds, as constraints on the steps from a start."""
@@ -236,17 +260,14 @@ class Region:
     def _settled(self, value: Quantity, point: Floats) -> Floats:
         """The end of a climb on the guide, corrected until the objective agrees that it is on the rim, or inside."""
         for _ in range(_MAX_CORRECTIONS if self._correction else 0):
-            exact, guessed = root_of(self._found, self._exact(point)), self._depth(point)
-            if max(exact, guessed) < self._z - _ON_THE_RIM or abs(exact - guessed) < _ON_THE_RIM / 2:
+            exact, guessed = self._exact_depth(point), self._depth(point)
+            if max(exact, guessed) < self._z - self._margin or abs(exact - guessed) < self._margin / 2:
                 return point
-            if exact == math.inf:
+            if exact == _OUTSIDE:
                 break
             self._correct_at(point, abs(exact - guessed) > _TILTED)
             point = self._climbed(value, point)
-        if not self._correction or root_of(self._found, self._exact(point)) <= self._z + _ON_THE_RIM:
-            return point
-        nearest = min(self._centres, key=lambda centre: np.linalg.norm(centre - point))
-        return self._rim(nearest, point - nearest, lambda at: min(root_of(self._found, self._exact(at)), _OUTSIDE))
+        return self._pulled_in(point, self._exact_depth) if self._correction else point
 
     def scout(self) -> None:
         """Add to the known points those at which each coordinate is least and greatest, by the guide alone.
@@ -286,7 +307,9 @@ class Region:
         scale = scale or _scale_for(typical[np.isfinite(typical)])
 
         def value(point: Floats) -> float:
-            return sign * scale(quantity(point))
+            """Rounding must not give a slope to a quantity that is level, as a certain arrival's probability is."""
+            is_level = math.isclose(quantity(point), typical[0], rel_tol=_LEVEL)
+            return sign * scale(typical[0] if is_level else quantity(point))
 
         self._look_from(best := self._greatest(value, is_like_the_last))
         with np.errstate(invalid="ignore"):
@@ -301,7 +324,7 @@ class Region:
         """The greatest value of a coordinate, or the least; ±inf if it has none."""
         if not any(sign * point[index] >= LIMIT for point in self.known):
             end = self.extreme(lambda point: point[index], sign, float)[index]
-            if sign * (self._reach[int(sign > 0), index] - end) > _ON_THE_RIM:
+            if sign * (self._reach[int(sign > 0), index] - end) > self._margin:
                 return float(end)
         return sign * math.inf
 

@@ -92,8 +92,9 @@ class FitResult(ABC, Generic[Subject]):
         self._bounds: dict[tuple[int, float], float] = {}
         self._sound, rivals = not faults, self._rivals()
         cut = [self._cut_note(i, "estimate") for i in self._cut_by_0(_AT_THE_LIMIT)]
-        self._warnings = (*faults, *cut, *(note for gap, note in rivals if gap < _RIVAL))
+        is_cut_grave = bool(cut or faults)  # A sign that is in doubt may be the very cause of a fault.
         cut = cut or [self._cut_note(i, "95 % interval") for i in self._cut_by_0(normal_root(0.95))]
+        self._warnings = (*faults, *(cut if is_cut_grave else ()), *(note for gap, note in rivals if gap < _RIVAL))
         self.notes = (*faults, *cut, *(note for _, note in rivals), *self._on_bounds(), *self._bounded())
 
     @abstractmethod
