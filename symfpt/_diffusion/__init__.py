@@ -1,1 +1,6 @@
-"""The diffusion: its smooth pieces, its ends and its normal form; and a passage of it as a law."""
+"""The diffusion and its passage times, in the form in which every engine takes them.
+
+An `Sde` (sde.py) is a drift, a noise and a domain. It knows its smooth pieces (pieces.py), Feller's class of each end
+(ends/), and whether a change of variable turns it into a diffusion with hypergeometric solutions (recognition.py,
+families/). passages.py states a passage of it as a `Law`, which is made of one or two `Problem`s on a `Generator`.
+"""

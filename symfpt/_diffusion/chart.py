@@ -1,4 +1,12 @@
-"""The position that puts the singular ends of a domain at infinity, and B and W there in floats."""
+"""The chart: a change of variable from the user's *state* x to a *position* u, in which the back ends take steps.
+
+The Laplace transform of a passage time solves G'' + B·G' = λ·W·G, with B = 2·drift/noise² and W = 2/noise², on each
+*piece* of the domain between two kinks. A chart puts each finite end at which B or W is singular at infinity, by a
+logarithm. If there is no such end, it divides the state by its `natural_unit`, so that floats meet the same problem in
+any units. With the *stretch* s = dx/du and the *bend* ds/dx, the equation in u has B·s − ds/dx for B and W·s² for W.
+
+`Chart` works in formulas and balls, and `FloatChart` in floats. `FloatPiece` gives B and W of the position in floats.
+"""
 
 import math
 from collections.abc import Callable
@@ -6,25 +14,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from flint import arb, fmpq
-from sympy import Expr, S, exp
+from sympy import Expr, S, Tuple, exp
 
 from .._base.inputs import Floats
 from .._base.numbers import to_arb, to_float
 from .._base.precision import working
 from .._expressions.compiling import in_balls, in_floats
-from .._expressions.tails import ONE, Tail, Tails, Undecided, ranked
+from .._expressions.monomials import ONE, Tail, Undecided, ranked
+from .._expressions.periods import period_in_state
+from .._expressions.tails import Tails
 from .._expressions.variables import X
 from .._expressions.zeros import inside
 from .pieces import Piece
-
-_PROBES = 30, 80  # halvings of the distance to an end
-_TERMS = 20  # of a series at an end
 
 
 class Chart(NamedTuple):
     """The position is log(x − low) − log(high − x), without the term of an end that is None.
 
-    If both are None the chart is linear, and the position is x/unit.
+    `low` and `high` are the finite singular ends. If both are None the chart is linear, and the position is x/unit.
     """
 
     low: Expr | None
@@ -45,14 +52,17 @@ class Chart(NamedTuple):
             return x
         if self.is_linear:
             return x / to_arb(self.unit)
-        lower = 0 if self.low is None else (x - to_arb(self.low)).log()
-        return lower - (0 if self.high is None else (to_arb(self.high) - x).log())
+        lower_term = 0 if self.low is None else (x - to_arb(self.low)).log()
+        upper_term = 0 if self.high is None else (to_arb(self.high) - x).log()
+        return lower_term - upper_term
 
     def ball_state(self, u: arb) -> arb:
         """The state at a position, in balls."""
         if self.low is None:
             return u * to_arb(self.unit) if self.high is None else to_arb(self.high) - (-u).exp()
-        return to_arb(self.low) + (u.exp() if self.high is None else to_arb(self.high - self.low) / (1 + (-u).exp()))
+        if self.high is None:
+            return to_arb(self.low) + u.exp()
+        return to_arb(self.low) + to_arb(self.high - self.low) / (1 + (-u).exp())
 
     def state(self, u: Expr) -> Expr:
         """The state at a position, as a formula."""
@@ -77,8 +87,60 @@ class Chart(NamedTuple):
         return piece.B * stretch - bend, piece.W * stretch**2
 
 
+#: The distances from the origin, or from the end nearest to it, at which the equation is sampled.
+_DISTANCES = 2.0 ** np.arange(-200, 200)
+#: A formula is no longer a plain power where the second difference of its logarithm over those distances exceeds this.
+_BEND = 0.1
+#: Within this factor of 1, the user's own unit serves as well.
+_TOLERATED = 64
+
+
+def _sampled(pieces: list[Piece], states: Floats) -> Floats:
+    """B and W at these states, in two rows; NaN outside the domain."""
+    values = np.full((2, len(states)), math.nan)
+    for piece in pieces:
+        low, high = (float(end) if end.is_infinite else to_float(end) for end in (piece.low, piece.high))
+        on_piece = (low < states) & (states < high)
+        for row, formula in zip(values, (piece.B, piece.W), strict=True):
+            row[on_piece] = in_floats(formula)(states[on_piece])
+    return values
+
+
+def _least_distance(holds: np.ndarray) -> float:
+    """The least of `_DISTANCES` at which a condition holds in any row; infinite if there is none."""
+    found = np.flatnonzero(holds.any(axis=0))
+    return float(_DISTANCES[found[0]]) if len(found) else math.inf
+
+
+def _natural_length(pieces: list[Piece]) -> float:
+    """The length over which the equation changes; infinite if it has none.
+
+    It is the larger of two: the distance at which B or W stops being a plain power of the state, and that at which the
+    drift starts to outweigh the noise. It is at most the length of the domain, and at most any period.
+    """
+    low, high = (float(end) if end.is_infinite else to_float(end) for end in (pieces[0].low, pieces[-1].high))
+    origin = min(max(0.0, low), high)
+    states = origin + np.outer([-1, 1], _DISTANCES)
+    B, W = _sampled(pieces, states.ravel()).reshape(2, *states.shape)
+    bends = np.abs(np.diff(np.log(np.abs([B, W])), 2)).reshape(4, -1)
+    shape_length = _least_distance(np.isfinite(bends) & (bends > _BEND))
+    drift_length = _least_distance(np.abs(B) * _DISTANCES > 1)
+    finite_lengths = [each for each in (shape_length, drift_length) if each < math.inf]
+    periods = [period_in_state(Tuple(piece.B, piece.W)) or math.inf for piece in pieces]
+    return min(max(finite_lengths, default=math.inf), high - low, *periods)
+
+
+def natural_unit(pieces: list[Piece]) -> Expr:
+    """A power of 2 near the length over which these pieces change; 1 if that is not far off, or if they never do."""
+    with np.errstate(all="ignore"):
+        length = _natural_length(pieces)
+    if length == math.inf or 1 / _TOLERATED <= length <= _TOLERATED:
+        return S.One
+    return S(2) ** round(math.log2(length))
+
+
 class FloatChart:
-    """A chart in floats. `stretch` is dx/du and `bend` its derivative, both as functions of the state."""
+    """A chart in floats. `stretch` is dx/du and `bend` its derivative in x, both as functions of the state."""
 
     def __init__(self, chart: Chart) -> None:
         self.stretch, self.bend = map(in_floats, chart.stretch())
@@ -86,11 +148,14 @@ class FloatChart:
         self.unit = to_float(chart.unit)
 
     def log_gap(self, u: Floats, upper: bool) -> Floats:
-        """The logarithm of the distance to a finite end."""
-        u = u if upper else -u
-        return -u if self.low is None or self.high is None else math.log(self.high - self.low) - np.logaddexp(0, u)
+        """The logarithm of the distance in states from these positions to the lower or the upper singular end."""
+        towards_end = u if upper else -u
+        if self.low is None or self.high is None:
+            return -towards_end
+        return math.log(self.high - self.low) - np.logaddexp(0, towards_end)
 
     def state(self, u: Floats) -> Floats:
+        """The states at these positions, each measured from the nearer end so that it keeps its digits."""
         if self.low is None:
             return self.unit * u if self.high is None else self.high - np.exp(-u)
         if self.high is None:
@@ -99,25 +164,68 @@ class FloatChart:
         return np.where(u < 0, self.low + gap, self.high - gap)
 
     def position(self, x: Floats) -> Floats:
+        """The positions of these states."""
         if self.low is None and self.high is None:
             return x / self.unit
-        lower = 0 if self.low is None else np.log(x - self.low)
-        return np.subtract(lower, 0 if self.high is None else np.log(self.high - x))
+        lower_term = 0 if self.low is None else np.log(x - self.low)
+        upper_term = 0 if self.high is None else np.log(self.high - x)
+        return np.subtract(lower_term, upper_term)
+
+
+# Next to an end, B and W are expanded as *tails*: sums of monomials in ξ, a multiple of 1/(the distance to the end),
+# with coefficients in balls that hold for all ξ ≥ _LEAST_XI.
+_LEAST_XI = 4
+#: The terms of each tail.
+_TERMS = 20
+#: Floats are compared with balls where the distance from the middle of a piece to its end was halved so many times.
+_PROBE_HALVINGS = 30, 80
+#: The relative error there above which a formula counts as cancelling.
+_CANCELLATION = 1e-13
+#: The relative error that a tail may have.
+_ROUNDING = 2e-16
+#: The errors of B and of W are relative to their size plus these floors, since B may vanish and W does not.
+_ERROR_FLOORS = 1, 0
+#: The reach of the tails is first tried after so many halvings, which is near enough to be kept if it serves.
+_FIRST_HALVINGS = 3
+#: It is halved fewer times than this.
+_MAX_HALVINGS = 128
+#: On a piece without a second finite end, the longest reach is first doubled so many times.
+_HALF_LINE_DOUBLINGS = 40
 
 
 def _summed(tail: Tail) -> Callable[[Floats], Any]:
-    """The sum of a series at an end, as a function of the logarithm of its variable."""
-    parts = [(float(value), float(each.power), float(each.logs), each.growth) for each, value in tail.items()]
+    """The sum of a tail in floats, as a function of log ξ. The smallest terms are added first."""
+    terms = [(float(value), float(each.power), float(each.logs), each.growth) for each, value in tail.items()]
 
-    def total(depth: Floats) -> Any:
-        return sum(
-            value
-            * np.exp(power * depth + sum(float(c) * np.exp(float(a) * depth) for a, c in growth))
-            * (depth**logs if logs else 1)
-            for value, power, logs, growth in reversed(parts)
-        )
+    def total(log_xi: Floats) -> Any:
+        found: Any = 0
+        for value, power, logs, growth in reversed(terms):
+            exponent = power * log_xi + sum(float(c) * np.exp(float(a) * log_xi) for a, c in growth)
+            found = found + value * np.exp(exponent) * (log_xi**logs if logs else 1)
+        return found
 
     return total
+
+
+def _is_good_to_rounding(ring: Tails, tail: Tail, floor: int) -> bool:
+    """Whether the midpoints of a tail give its value to rounding, and a leading term that varies has a known sign."""
+    error = ring.at_start({monomial: arb(value).rad() for monomial, value in tail.items()})
+    if not error < _ROUNDING * (floor + abs(ring.at_start(tail))):
+        return False
+    if not tail:
+        return True
+    lead = ranked(tail)[0]
+    return lead == ONE or 0 not in arb(tail[lead])
+
+
+class _EndSeries(NamedTuple):
+    """B and W next to the lower or the upper end."""
+
+    upper: bool
+    #: The logarithm of the distance from the end within which the series hold.
+    log_reach: float
+    #: B and W as functions of log ξ.
+    sums: list[Callable[[Floats], Any]]
 
 
 class FloatPiece:
@@ -127,53 +235,71 @@ class FloatPiece:
     """
 
     def __init__(self, chart: Chart, piece: Piece) -> None:
-        self._chart, self._formulas = FloatChart(chart), chart.equation(piece)
+        self._chart = FloatChart(chart)
+        self._formulas = chart.equation(piece)
         self._functions = [in_floats(formula) for formula in self._formulas]
-        self._series: list[tuple[bool, float, list[Any]]] = []
-        for upper, end in enumerate(chart.ends):
-            if end is not None and end == piece[upper]:
-                with working(256), np.errstate(all="ignore"):
-                    reach = to_arb(inside(piece.low, piece.high) - end).mid().fmpq()
-                    if self._cancels(end, reach):
-                        self._expand(bool(upper), end, reach * 2 ** (40 * piece[1 - upper].is_infinite))
+        self._series: list[_EndSeries] = []
+        for upper, end in ((False, chart.low), (True, chart.high)):
+            own_end, other_end = (piece.high, piece.low) if upper else (piece.low, piece.high)
+            if end is None or end != own_end:
+                continue
+            with working(256), np.errstate(all="ignore"):
+                reach = to_arb(inside(piece.low, piece.high) - end).mid().fmpq()
+                if self._cancels(end, reach):
+                    if other_end.is_infinite:
+                        reach *= 2**_HALF_LINE_DOUBLINGS
+                    self._expand(upper, end, reach)
 
     def _cancels(self, end: Expr, reach: fmpq) -> bool:
-        for x in (to_arb(end) + reach / 2**halvings for halvings in _PROBES):
-            for floor, formula, function in zip((1, 0), self._formulas, self._functions, strict=True):
+        """Whether B or W loses digits in floats next to an end. `reach` leads from the end into the piece."""
+        for halvings in _PROBE_HALVINGS:
+            x = to_arb(end) + reach / 2**halvings
+            for floor, formula, function in zip(_ERROR_FLOORS, self._formulas, self._functions, strict=True):
                 truth = float(in_balls(formula)(x))
-                if math.isfinite(truth) and not abs(function(np.float64(float(x))) - truth) <= 1e-13 * (
-                    abs(truth) + floor
-                ):
+                if not math.isfinite(truth):
+                    continue
+                error = abs(function(np.float64(float(x))) - truth)
+                if not error <= _CANCELLATION * (abs(truth) + floor):  # NaN counts too
                     return True
         return False
 
+    def _good_tails(self, ring: Tails, end: Expr, reach: fmpq) -> list[Tail] | None:
+        """The tails of B and W between end and end + reach; None unless both are good to rounding there."""
+        try:
+            tails = [ring.of_state(formula, end, _LEAST_XI * reach, finite=True) for formula in self._formulas]
+            pairs = zip(tails, _ERROR_FLOORS, strict=True)
+            return tails if all(_is_good_to_rounding(ring, tail, floor) for tail, floor in pairs) else None
+        except Undecided:
+            return None
+
     def _expand(self, upper: bool, end: Expr, reach: fmpq) -> None:
-        """Takes the longest reach at which the series are good to rounding, by bisection."""
-        ring, too_far, near = Tails(arb(4).log(), _TERMS), -1, 128
+        """Keep series at an end, on the longest part of `reach` on which they are good. Its halvings are bisected."""
+        ring = Tails(arb(_LEAST_XI).log(), _TERMS)
+        too_few, enough = -1, _MAX_HALVINGS
         best = None
-        while near - too_far > 1:
-            halvings = 3 if best is None and too_far < 0 else (near + too_far) // 2
-            try:
-                tails = [ring.of_state(formula, end, 4 * reach / 2**halvings, True) for formula in self._formulas]
-                good = all(
-                    ring.at_start({each: arb(value).rad() for each, value in tail.items()})
-                    < 2e-16 * (floor + abs(ring.at_start(tail)))
-                    and (not tail or ranked(tail)[0] == ONE or 0 not in arb(tail[ranked(tail)[0]]))
-                    for floor, tail in zip((1, 0), tails, strict=True)
-                )
-            except Undecided:
-                good = False
-            too_far, near, best = (too_far, halvings, tails) if good else (halvings, near, best)
-            if good and halvings == 3:
-                break
+        halvings = _FIRST_HALVINGS
+        while enough - too_few > 1:
+            tails = self._good_tails(ring, end, reach / 2**halvings)
+            if tails is None:
+                too_few = halvings
+            else:
+                enough = halvings
+                best = tails
+                if halvings == _FIRST_HALVINGS:
+                    break
+            halvings = (enough + too_few) // 2
         if best is not None:
-            self._series.append((upper, float(abs(arb(reach / 2**near)).log()), list(map(_summed, best))))
+            log_reach = float(abs(arb(reach / 2**enough)).log())
+            self._series.append(_EndSeries(upper, log_reach, [_summed(tail) for tail in best]))
 
     def __call__(self, u: Floats) -> list[Floats]:
+        """B and W at these positions."""
         x = self._chart.state(u)
         values = [np.array(np.broadcast_to(function(x), u.shape)) for function in self._functions]
-        for upper, reach, sums in self._series:
-            if (near := (depth := reach - self._chart.log_gap(u, upper)) > 0).any():
+        for upper, log_reach, sums in self._series:
+            depth = log_reach - self._chart.log_gap(u, upper)
+            near = depth > 0
+            if near.any():
                 for value, total in zip(values, sums, strict=True):
-                    value[near] = total(depth[near] + math.log(4))
+                    value[near] = total(depth[near] + math.log(_LEAST_XI))
         return values

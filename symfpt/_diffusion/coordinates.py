@@ -1,4 +1,15 @@
-"""The position in which the float back end works: that of the chart, with each narrow feature magnified."""
+"""The *position* in which the float back end works, and the equation G'' + B·G' = μ·W·G in it.
+
+Two changes of variable lead there from the user's *state* x:
+
+- The *chart* gives u, which puts each singular end of the domain at infinity.
+- A *feature* is a peak or a steep step of B or W, with a centre and a width. If it is so narrow that rounding u would
+  show in the law, a *lens* magnifies it, by an inverse hyperbolic sine within a *zone* around it. After all lenses the
+  position is v. Most diffusions need no lens, and then v = u.
+
+In v the equation has B·u' − u''/u' for B and W·u'² for W, where a prime is d/dv. Floats cannot tell the states within a
+zone apart, so there B and W are interpolated through values from balls. A *piece* is an interval between two kinks.
+"""
 
 import math
 from collections.abc import Callable
@@ -28,16 +39,23 @@ _BITS = 448  # enough to place the narrowest feature
 # narrower than this share of 1 + |u|, and if B, or W over its least value, ranges over more than the reciprocal.
 _NARROW = 1e-4
 _AROUND = np.array([-3, -1, -0.3, 0, 0.3, 1, 3])  # the widths from its centre at which a feature is probed
-_MAX_LENSES = 12
-_LOG_REACH = 100.0  # states from 1e-43 to 1e43, at which few formulas overflow
+_MAX_LENSES = 12  # a limit on work: each lens is applied at every evaluation
+_LOG_REACH = 100.0  # features are sought among states from 1e-43 to 1e43, at which few formulas overflow
+
+
+def _relative_width(feature: Feature) -> float:
+    """The width of a feature as a share of 1 + |u|, to which the rounding of its position is proportional."""
+    return feature.width / (1 + abs(float(feature.centre)))
 
 
 class _Zone:
     """B·u' and W on a stretch of the magnified position, as Chebyshev series through values from balls."""
 
     def __init__(self, values: Callable[[Floats], tuple[Floats, Floats]], edges: Floats) -> None:
+        """`values` gives both functions at some positions, and `edges` are the first ends of the panels."""
         panels = resolve(values, edges, 0)
-        self._edges, self._series = panels.edges, np.stack([panels.B, panels.W], axis=1) @ TO_SERIES.T
+        self._edges = panels.edges
+        self._series = np.stack([panels.B, panels.W], axis=1) @ TO_SERIES.T
 
     def holds(self, v: Floats) -> Mask:
         return (self._edges[0] <= v) & (v <= self._edges[-1])
@@ -45,7 +63,8 @@ class _Zone:
     def __call__(self, v: Floats) -> Numbers:
         index = np.searchsorted(self._edges[1:-1], v)
         left, right = self._edges[index], self._edges[index + 1]
-        return chebyshev.chebval(((v - left) - (right - v)) / (right - left), self._series[index].T, tensor=False)
+        on_panel = ((v - left) - (right - v)) / (right - left)  # from −1 to 1
+        return chebyshev.chebval(on_panel, self._series[index].T, tensor=False)
 
 
 class Coordinates:
@@ -55,7 +74,8 @@ class Coordinates:
     """
 
     def __init__(self, chart: Chart, pieces: list[Piece]) -> None:
-        self.chart, self._pieces = chart, pieces
+        self.chart = chart
+        self._pieces = pieces
 
     @cached_property
     def _float_chart(self) -> FloatChart:
@@ -78,50 +98,58 @@ class Coordinates:
             ]
 
     @property
-    def _reach(self) -> tuple[float, float]:
+    def _search_range(self) -> tuple[float, float]:
         """The positions within which features are looked for. Towards a finite end, a position is a logarithm."""
         reach = math.inf if self.chart.is_linear else _LOG_REACH
         return -reach, reach
 
     @cached_property
     def _in_balls(self) -> list[list[Callable[[arb], arb]]]:
+        """B and W of the chart on each piece, as functions of the state in balls."""
         return [list(map(in_balls, self.chart.equation(piece))) for piece in self._pieces]
 
-    def _exactly(self, u: arb) -> list[float]:
-        """B and W at a position of the chart, rounded only once."""
-        functions, x = self._in_balls[sum(u > joint for joint in self._joints)], self.chart.ball_state(u)
-        return [float(function(x)) for function in functions]
+    def _rounded_once(self, u: arb) -> list[float]:
+        """B and W at a position of the chart, worked out in balls and then rounded."""
+        piece_index = sum(u > joint for joint in self._joints)
+        x = self.chart.ball_state(u)
+        return [float(function(x)) for function in self._in_balls[piece_index]]
 
-    def _is_strong(self, feature: Feature) -> bool:
+    def _needs_lens(self, feature: Feature) -> bool:
         """Whether rounding the positions around it would show in the law."""
         size = 1 + abs(float(feature.centre))
         probes = [feature.centre + step for step in (*feature.width * _AROUND, -_NARROW * size, _NARROW * size)]
-        values = np.array([self._exactly(u) for u in probes if self._ends[0] < u < self._ends[1]]).reshape(-1, 2)
+        values = np.array([self._rounded_once(u) for u in probes if self._ends[0] < u < self._ends[1]]).reshape(-1, 2)
         B, W = values[np.isfinite(values).all(axis=1)].T
-        return bool(len(B)) and max(size * np.ptp(B), W.max() / max(W.min(), 1e-300)) * _NARROW > 1
+        if not len(B):
+            return False
+        variation = max(size * np.ptp(B), W.max() / max(W.min(), 1e-300))
+        return variation * _NARROW > 1
 
     @cached_property
     def _magnified(self) -> tuple[list[Lens], list[Feature]]:
         """The lenses, in the order in which they apply, and the features as seen through them."""
-
-        def share(feature: Feature) -> float:
-            return feature.width / (1 + abs(float(feature.centre)))
 
         lenses: list[Lens] = []
         with working(_BITS):
             features = [
                 each
                 for piece in self._pieces
-                for each in features_of(piece, self.chart, self._float_chart.state, self._reach)
+                for each in features_of(piece, self.chart, self._float_chart.state, self._search_range)
             ]
-            strong = [i for i, each in enumerate(features) if share(each) < _NARROW and self._is_strong(each)]
-            while strong and share(narrowest := min((features[i] for i in strong), key=share)) < _NARROW:
+            candidates = [
+                i for i, each in enumerate(features) if _relative_width(each) < _NARROW and self._needs_lens(each)
+            ]
+            while candidates:
+                narrowest = min((features[i] for i in candidates), key=_relative_width)
+                if not _relative_width(narrowest) < _NARROW:
+                    break
                 if len(lenses) == _MAX_LENSES or narrowest.width < NARROWEST:
                     raise AccuracyError(
                         "the narrow features of the drift or the noise are too many or too narrow for floats; "
                         "use certified()"
                     )
-                lenses.append(lens := Lens(*narrowest))
+                lens = Lens(narrowest.centre, narrowest.width)
+                lenses.append(lens)
                 log.debug("magnifying a feature of width %.3g at the position %.17g", narrowest.width, lens.centre)
                 features = [Feature(lens.magnified(u).mid(), lens.magnified_width(u, width)) for u, width in features]
         return lenses, features
@@ -130,7 +158,7 @@ class Coordinates:
     def _lenses(self) -> list[Lens]:
         return self._magnified[0]
 
-    def _through(self, u: arb, first: int = 0) -> arb:
+    def _through_lenses(self, u: arb, first: int = 0) -> arb:
         """A position as seen through the lenses from the `first` on."""
         for lens in self._lenses[first:]:
             u = lens.magnified(u)
@@ -138,55 +166,63 @@ class Coordinates:
 
     def position(self, level: arb) -> arb:
         """The position of a state, in balls."""
-        return self._through(self.chart.position(level))
+        return self._through_lenses(self.chart.position(level))
 
     def position_in_floats(self, x: Floats) -> tuple[Floats, Floats]:
         """The positions of states, and the derivative of the state in the position."""
         v = self._float_chart.position(x)
         for lens in self._lenses:
             v = lens.magnified_floats(v)
-        return v, self._float_chart.stretch(x) * self._restored(v)[1]
+        _, slope, _ = self._without_lenses(v)
+        return v, self._float_chart.stretch(x) * slope
 
     def state_in_floats(self, v: Floats) -> Floats:
         """The states at positions."""
-        return self._float_chart.state(self._restored(v)[0])
+        return self._float_chart.state(self._without_lenses(v)[0])
 
     def log_stretch(self, v: Floats) -> Floats:
         """The logarithm of the derivative of the state in the position, even where the state underflows."""
-        (u, slope, _), chart = self._restored(v), self._float_chart
+        u, slope, _ = self._without_lenses(v)
+        chart = self._float_chart
+        # dx/du is the product of the distances to the singular ends, over this width.
         gaps = [chart.log_gap(u, bool(upper)) for upper, end in enumerate(self.chart.ends) if end is not None]
         width = 1 / chart.unit if chart.low is None or chart.high is None else chart.high - chart.low
         return sum(gaps, np.zeros_like(u)) + np.log(slope / width)
 
-    def _restored(self, v: Floats) -> tuple[Floats, Floats | float, Floats | float]:
-        """The position u of the chart, with u' and u''/u'."""
+    def _without_lenses(self, v: Floats) -> tuple[Floats, Floats | float, Floats | float]:
+        """The positions u of the chart at the positions v, with u' and u''/u'."""
         slope: Floats | float = 1.0
         bend: Floats | float = 0.0
         for lens in reversed(self._lenses):
             v, own_slope, own_bend = lens.restored_floats(v)
-            slope, bend = slope * own_slope, bend + slope * own_bend
+            bend = bend + slope * own_bend
+            slope = slope * own_slope
         return v, slope, bend
 
     @cached_property
     def limits(self) -> tuple[float, float]:
         """The positions of the ends of the domain."""
         with working(_BITS):
-            low, high = (float(self._through(end)) for end in self._ends)
+            low, high = (float(self._through_lenses(end)) for end in self._ends)
         return low, high
 
     @cached_property
     def _zone_ends(self) -> list[list[float]]:
+        """The two ends of the zone of each lens, as seen through the later lenses."""
         with working(_BITS):
-            return [[float(self._through(arb(v), i + 1)) for v in lens.zone] for i, lens in enumerate(self._lenses)]
+            return [
+                [float(self._through_lenses(arb(end), first=i + 1)) for end in lens.zone]
+                for i, lens in enumerate(self._lenses)
+            ]
 
     @cached_property
     def kinks(self) -> tuple[float, ...]:
         """The positions at which B or W is not smooth, in order."""
         with working(_BITS):
-            joints = [float(self._through(joint)) for joint in self._joints]
-        return tuple(
-            sorted([*joints, *(v for ends in self._zone_ends for v in ends if self.limits[0] < v < self.limits[1])])
-        )
+            joints = [float(self._through_lenses(joint)) for joint in self._joints]
+        low, high = self.limits
+        zone_ends = [end for ends in self._zone_ends for end in ends if low < end < high]
+        return tuple(sorted(joints + zone_ends))
 
     @cached_property
     def periods(self) -> list[float | None]:
@@ -203,20 +239,22 @@ class Coordinates:
     def landmarks(self) -> tuple[tuple[float, float], ...]:
         """The position and the width of each narrow feature, and of each stretch between two zeros of the drift."""
         features = [(float(centre), width) for centre, width in self._magnified[1]]
-        reach = max(self.limits[0], self._reach[0]), min(self.limits[1], self._reach[1])
+        reach = max(self.limits[0], self._search_range[0]), min(self.limits[1], self._search_range[1])
         return (*features, *wells(lambda v: self.coefficients(v)[0], reach))
 
     @cached_property
     def _zones(self) -> list[_Zone]:
+        """The interpolants of B·u' and W, one for each run of zones that overlap."""
+
         def values(places: Floats) -> tuple[Floats, Floats]:
             rows = []
             with working(_BITS):
                 for u in map(arb, places.ravel().tolist()):
                     for lens in reversed(self._lenses):
                         u = lens.restored(u)
-                    rows.append(self._exactly(u))
+                    rows.append(self._rounded_once(u))
             B, W = np.array(rows).T.reshape(2, *places.shape)
-            return B * self._restored(places)[1], W
+            return B * self._without_lenses(places)[1], W
 
         features = [(float(centre), width) for centre, width in self._magnified[1]]
         marks = np.append(self.kinks, marks_around(features)[0])
@@ -230,15 +268,19 @@ class Coordinates:
 
     @cached_property
     def _in_floats(self) -> tuple[Floats, list[FloatPiece]]:
+        """Where the pieces meet, and B and W on each, in the position of the chart."""
         return np.array(list(map(float, self._joints))), [FloatPiece(self.chart, piece) for piece in self._pieces]
 
     def _in_chart(self, u: Floats) -> list[Floats]:
+        """B and W of the chart, at positions u."""
         joints, pieces = self._in_floats
         if len(pieces) == 1:
             return pieces[0](u)
-        which, B, W = np.searchsorted(joints, u), np.empty(u.shape), np.empty(u.shape)
+        piece_index = np.searchsorted(joints, u)
+        B, W = np.empty(u.shape), np.empty(u.shape)
         for index, piece in enumerate(pieces):
-            if (here := which == index).any():
+            here = piece_index == index
+            if here.any():
                 B[here], W[here] = piece(u[here])
         return [B, W]
 
@@ -248,11 +290,12 @@ class Coordinates:
         if not self._lenses:
             B, W = self._in_chart(v)
         else:
-            u, slope, bend = self._restored(v)
+            u, slope, bend = self._without_lenses(v)
             B, W = self._in_chart(u)
             B = B * slope
             for zone in self._zones:
-                if (here := zone.holds(v)).any():
+                here = zone.holds(v)
+                if here.any():
                     B[here], W[here] = zone(v[here])
             B, W = B - bend, W * slope**2
         return B.reshape(x.shape), W.reshape(x.shape)

@@ -1,4 +1,16 @@
-"""The generator of a diffusion, which is all that the back ends need of it."""
+"""The generator of a diffusion, which is all that the numerical back ends need to know of it.
+
+For dX = a(X) dt + b(X) dW, the Laplace transform E exp(−μτ) of a passage time τ solves, as a function G of the start,
+
+    G'' + B·G' = μ·W·G,    with B = 2a/b² and W = 2/b².
+
+A `Generator` gives B and W in floats, and says what the two ends of the domain do to paths. It is either an `Sde`,
+which is the user's own equation, or a `Family`, which is a standard equation with hypergeometric solutions.
+
+A point of the domain has three names. Its *state* is the user's x. Its *level* is the generator's own variable: the
+state for an `Sde`, and the argument of the special functions for a `Family`. Its *position* is the variable in which
+the back ends take their steps, and puts each end at which B or W is singular at infinity.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -12,24 +24,28 @@ from .._base.inputs import Floats
 
 
 class End(NamedTuple):
-    """What an end of the domain does to the paths that go towards it. With symbols, the first two are conditions."""
+    """What an end of the domain does to the paths that go towards it.
 
-    #: The end is attracting: paths may go there and never return.
+    `loses` and `lingers` are SymPy's `true` or `false`, or conditions on the symbols if the diffusion has any.
+    """
+
+    #: Whether the end is attracting: with positive probability a path tends to it and never returns.
     loses: Boolean = S.false
-    #: The time that a return takes has an infinite moment.
+    #: Whether the time that a path takes to return from this side, given that it does, has an infinite moment.
     lingers: Boolean = S.false
-    #: The μ at which the continuous spectrum of this end starts, if it is known to have one.
+    #: The bottom of the continuous spectrum that this end causes, in the unit of μ; None if none is known.
     edge: Expr | None = None
-    #: If that time has an infinite moment, how many are finite all the same.
+    #: How many moments of that time of return are finite, if not all of them are.
     finite: float = 0
 
 
 @dataclass(frozen=True)
 class Generator(ABC):
-    """G'' + B·G' = μ·W·G, whose solutions give E exp(−μτ). For dX = a dt + b dW, B = 2a/b² and W = 2/b².
+    """The equation G'' + B·G' = μ·W·G, with the position x as its variable.
 
-    The variable is a position x on the whole real line: an end at which B or W is singular lies at infinity.
     Apart from the `kinks` and the `landmarks`, B and W are smooth, and change over distances that are not far from 1.
+    A subclass must give `coefficients`. The other members default to a smooth equation whose levels are its positions,
+    and from whose ends all paths return in a time with finite moments.
     """
 
     @abstractmethod

@@ -1,4 +1,11 @@
-"""A passage time as a sum of problems. This is all that a view is given."""
+"""The law of a passage time T, which is all that the engines for formulas, balls and floats are given.
+
+A `Problem` is one way from a start to a threshold. A passage to one threshold is one problem. The exit from a band is
+two, one for each side with the other side absorbing, and its transform is the sum of theirs.
+
+The problems are stated either *in states*, with the user's own drift and noise, or in a *normal form*: after a change
+of variable that turns the diffusion into a standard one with hypergeometric solutions.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -13,18 +20,20 @@ from .problem import Problem
 class Law:
     """The law of a passage time T: that of one problem, or of the two exclusive ways out of a band.
 
-    If it is `conditioned`, it is the law given that T is finite. Conditions are SymPy's `true` or `false`, unless
-    symbols leave them open.
+    A condition is SymPy's `true` or `false`, unless symbols leave it open.
     """
 
     problems: tuple[Problem, ...]
+    #: Whether this is the law given that T is finite.
     conditioned: bool = False
-    #: For problems in a normal form: gives the same law in the states of the diffusion.
+    #: If the problems are in a normal form, a function that builds the same law in states; otherwise None.
     restated: Callable[[], "Law"] | None = field(default=None, compare=False)
 
     def in_states(self) -> "Law":
         """The same law, with the drift and the noise themselves as its generator."""
-        return replace(self.restated(), conditioned=self.conditioned) if self.restated else self
+        if self.restated is None:
+            return self
+        return replace(self.restated(), conditioned=self.conditioned)
 
     @property
     def immediate(self) -> bool:
@@ -39,7 +48,8 @@ class Law:
     @property
     def happens(self) -> Boolean:
         """The condition under which a threshold is surely reached, before any conditioning."""
-        return sympy.true if len(self.problems) > 1 else self.problems[0].certain
+        is_band = len(self.problems) > 1
+        return sympy.true if is_band else self.problems[0].certain
 
     @property
     def certain(self) -> Boolean:

@@ -1,8 +1,12 @@
-"""A change of position that magnifies one narrow feature, so that floats can resolve it.
+"""A change of variable that magnifies one narrow feature of a drift or a noise, so that floats can resolve it.
 
-Within a zone around the centre c, the old position u and the new position v are related by
-u − c = w·sinh((v − c)/h), which stretches the width w to h. Outside it they differ by a constant, and du/dv is
-continuous. Then G'' + B·G' = μ·W·G keeps its form, with B·u' − u''/u' for B and W·u'² for W.
+The back ends solve G'' + B·G' = μ·W·G in a variable that is called the *position*. Let a feature have the centre c and
+the width w in the old position u. Within a *zone* around c, the new position v is given by
+
+    u − c = w·sinh((v − c)/h),
+
+which stretches the width w to h. The zone ends where du/dv reaches 1, and outside it u and v differ by a constant. The
+equation keeps its form, with B·u' − u''/u' for B and W·u'² for W, where a prime is d/dv.
 """
 
 import numpy as np
@@ -14,56 +18,64 @@ _MAGNIFIED = 1 / 64  # h, as a share of 1 + |c|: floats resolve it to 14 digits,
 
 
 class Lens:
-    """`centre` is exact, with as many bits as the width needs. In the new position it is rounded to a float."""
+    """The change of variable for one feature. `scale` is h.
+
+    The centre is given exactly, with as many bits as the width needs. In the new position it is rounded to a float.
+    """
 
     def __init__(self, centre: arb, width: float) -> None:
-        self._exact, self.centre, self._width = centre, float(centre), width
+        self._exact_centre = centre
+        self.centre = float(centre)
+        self._width = width
         self._rounding = float(centre - self.centre)
         self.scale = _MAGNIFIED * (1 + abs(self.centre))
-        self._old_reach, self._reach = map(float, self._reaches())
+        self._old_half, self._new_half = map(float, self._half_lengths())
 
-    def _reaches(self) -> tuple[arb, arb]:
+    def _half_lengths(self) -> tuple[arb, arb]:
         """Half the length of the zone, in the old position and in the new."""
         width, scale = arb(self._width), arb(self.scale)
-        reach = (scale * scale - width * width).sqrt()
-        return reach, scale * (reach / width).asinh()
+        old_half = (scale * scale - width * width).sqrt()
+        return old_half, scale * (old_half / width).asinh()
 
     @property
     def zone(self) -> tuple[float, float]:
         """Its ends in the new position, at which B jumps."""
-        return self.centre - self._reach, self.centre + self._reach
+        return self.centre - self._new_half, self.centre + self._new_half
 
     def magnified(self, u: arb) -> arb:
-        """The new position."""
+        """The new position v of the old position u, in balls."""
         if not u.is_finite():
             return u
-        offset, (old_reach, reach) = u - self._exact, self._reaches()
-        if abs(offset.mid()) < old_reach:
+        offset = u - self._exact_centre
+        old_half, new_half = self._half_lengths()
+        if abs(offset.mid()) < old_half:
             return self.centre + self.scale * (offset / self._width).asinh()
-        return self.centre + offset + offset.mid().sgn() * (reach - old_reach)
+        return self.centre + offset + offset.mid().sgn() * (new_half - old_half)
 
     def restored(self, v: arb) -> arb:
-        """The old position."""
-        offset, (old_reach, reach) = v - self.centre, self._reaches()
-        if abs(offset.mid()) < reach:
-            return self._exact + self._width * (offset / self.scale).sinh()
-        return self._exact + offset - offset.mid().sgn() * (reach - old_reach)
+        """The old position u of the new position v, in balls."""
+        offset = v - self.centre
+        old_half, new_half = self._half_lengths()
+        if abs(offset.mid()) < new_half:
+            return self._exact_centre + self._width * (offset / self.scale).sinh()
+        return self._exact_centre + offset - offset.mid().sgn() * (new_half - old_half)
 
     def magnified_floats(self, u: Floats) -> Floats:
-        """The new position."""
+        """The new positions v of the old positions u, in floats."""
         offset = (u - self.centre) - self._rounding
-        inner = offset.clip(-self._old_reach, self._old_reach)
+        inner = offset.clip(-self._old_half, self._old_half)
         return self.centre + self.scale * np.arcsinh(inner / self._width) + (offset - inner)
 
     def restored_floats(self, v: Floats) -> tuple[Floats, Floats, Floats]:
-        """The old position u, with u' and u''/u'."""
-        inner = (offset := v - self.centre).clip(-self._reach, self._reach)
-        angle, inside = inner / self.scale, inner == offset
-        return (
-            self.centre + (self._width * np.sinh(angle) + (offset - inner) + self._rounding),
-            np.where(inside, self._width / self.scale * np.cosh(angle), 1),
-            inside * np.tanh(angle) / self.scale,
-        )
+        """The old positions u of the new positions v, with u' and u''/u', in floats."""
+        offset = v - self.centre
+        inner = offset.clip(-self._new_half, self._new_half)
+        in_zone = inner == offset
+        angle = inner / self.scale
+        u = self.centre + (self._width * np.sinh(angle) + (offset - inner) + self._rounding)
+        slope = np.where(in_zone, self._width / self.scale * np.cosh(angle), 1)
+        bend = np.where(in_zone, np.tanh(angle) / self.scale, 0)
+        return u, slope, bend
 
     def magnified_width(self, u: arb, width: float) -> float:
         """The width in the new position of a feature at u."""

@@ -1,4 +1,10 @@
-"""A diffusion as one of the families, after a change of variable and of the unit of time."""
+"""A diffusion as one of the families, after a change of variable and of the unit of time.
+
+A *family* is a standard diffusion whose generator has hypergeometric solutions: Brownian motion with drift, Hermite's
+(Ornstein–Uhlenbeck), Kummer's (Feller's square root) and Whittaker's (logistic). Its parameter is its *shape*, and its
+variable z is called the *level*, to tell it from the user's *state* x. A named model declares its `NormalForm`, and for
+any other equation recognition.py looks for one.
+"""
 
 import math
 from collections.abc import Callable, Mapping
@@ -24,8 +30,10 @@ class StateMap:
     limits: tuple[tuple[Expr, Expr], ...] = ()
 
     def __call__(self, x: Expr) -> Expr:
-        if x in (limits := dict(self.limits)):
+        limits = dict(self.limits)
+        if x in limits:
             return limits[x]
+        # `guarded` wraps any number whose sign SymPy would misjudge.
         return guarded(substituted(self.formula, {X: guarded(x)}))
 
 
@@ -40,10 +48,12 @@ class NormalForm(NamedTuple):
     rate: Expr
     #: Whether the level rises with the state.
     increasing: bool = True
-    #: Closed forms are written out, since the level is an exponential of the state and they are elementary.
+    #: Whether the level is an exponential of the state, so that closed forms are elementary and are written out.
     elementary: bool = False
+    #: The change of variable, without its constant factor `scale`.
     state: Callable[[Expr], Expr] = StateMap(X)
-    #: For an end of the domain that is no end of the family, but a level of it: the value of `state` there.
+    #: For the lower and the upper end of the domain: the value of `state` there if the end lies inside the family's own
+    #: domain, and None if it is an end of the family too.
     inner_ends: tuple[Expr | None, Expr | None] = (None, None)
 
     def at(self, values: Mapping[Expr, Expr]) -> "NormalForm":
@@ -54,24 +64,33 @@ class NormalForm(NamedTuple):
         lower, upper = (end if end is None else substituted(end, values) for end in self.inner_ends)
         family = replace(self.family, shape=shape)
         limits = tuple((substituted(end, values), substituted(image, values)) for end, image in self.state.limits)
-        return NormalForm(
-            family, scale, rate, self.increasing, self.elementary, StateMap(state, limits), (lower, upper)
+        return self._replace(
+            family=family, scale=scale, rate=rate, state=StateMap(state, limits), inner_ends=(lower, upper)
         )
 
     def problem(self, up: bool, start: Expr, threshold: Expr, barrier: Expr | None, reflects: bool = False) -> Problem:
-        """A passage in the family's terms, from values of `state`. `up` is its direction in the diffusion's states."""
-        return Problem(self.family, up == self.increasing, self.scale, self.rate, start, threshold, barrier, reflects)
+        """A passage in the family's terms.
+
+        `start`, `threshold` and `barrier` are values of `state`, and `up` is the direction in the user's states.
+        """
+        level_rises = up == self.increasing
+        return Problem(self.family, level_rises, self.scale, self.rate, start, threshold, barrier, reflects)
 
     def may_reach(self, upper: bool) -> bool:
         """Whether paths may reach the diffusion's lower or upper end, for some values of the symbols."""
-        return self.inner_ends[upper] is not None or (
-            isinstance(self.family, Kummer) and upper != self.increasing and not never(self.family.shape - 1, -1)
-        )
+        if self.inner_ends[upper] is not None:
+            return True
+        # Of the families' own ends, paths reach only Kummer's z = 0, and only if the shape is below 1.
+        is_kummers_origin = isinstance(self.family, Kummer) and upper != self.increasing
+        return is_kummers_origin and not never(self.family.shape - 1, -1)
 
     def boundary(self, upper: bool) -> Boundary:
         """Feller's class of the diffusion's lower or upper end, which the family knows. It needs numbers."""
         if self.inner_ends[upper] is not None:
-            return Boundary("regular", True, math.inf)
-        side = upper == self.increasing
-        end, name = self.family.ends[side], self.family.feller_classes[side]
-        return Boundary(name, name == "regular" or bool(end.loses), end.finite if end.lingers else math.inf)
+            return Boundary("regular", attracts=True, moments=math.inf)
+        is_upper_in_family = upper == self.increasing
+        end = self.family.ends[is_upper_in_family]
+        name = self.family.feller_classes[is_upper_in_family]
+        return Boundary(
+            name, attracts=name == "regular" or bool(end.loses), moments=end.finite if end.lingers else math.inf
+        )

@@ -1,7 +1,17 @@
-"""A passage of a diffusion as a law: which levels can be reached, what the end behind the start does, and whether the
-problem is stated in the diffusion's normal form or in its own states."""
+"""A passage of a diffusion, stated as a `Law`: one `Problem` for a threshold, and two for the sides of a band.
+
+Three things are decided here: whether paths can reach the threshold; what happens *behind* the start, on the side away
+from the threshold; and in which variable the problems are stated. That is the diffusion's *normal form* where it can
+be: a change of variable to a *family*, whose solutions are special functions. Otherwise they are stated *in states*,
+with the user's own drift and noise.
+
+A passage may have a `third` level behind the start, and `Behind` says what that does. The *weight* of a diffusion is
+the rate at which its time is counted. Feller's class of an end for that count may differ from its class for time
+itself, which is that of `sde.on_its_own_clock`. An end is *singular* unless the equation is analytic there.
+"""
 
 from dataclasses import replace
+from enum import StrEnum
 from functools import partial
 from typing import NamedTuple
 
@@ -19,25 +29,39 @@ from .problem import Problem
 from .sde import Sde
 
 
+class Behind(StrEnum):
+    """What happens to a path that goes away from the threshold, at the third level or else at a regular end."""
+
+    #: It is absorbed, so the threshold counts only if it is reached first.
+    BEFORE = "before"
+    #: It is reflected.
+    REFLECT = "reflect"
+    #: The third level is the lower side of a band, and reaching either side ends the passage.
+    EXIT = "exit"
+    #: The user has not said. A regular end could absorb or reflect, so the passage is refused if there is one.
+    ASK = "ask"
+
+
 class Course(NamedTuple):
-    """The direction of a passage, what happens behind its start, and whether it is given to happen.
+    """The kind of a passage, without its levels."""
 
-    With a third level, `behind` is what that does: "before" absorbs, "reflect" reflects, and "exit" is the lower side
-    of a band. Without one, it is what a regular end does: "reflect", or "ask" if the user has to say.
-    """
-
+    #: Whether the threshold lies above the start.
     up: bool
+    #: A member of `Behind`, or its value.
     behind: str
+    #: Whether the law is that given that the passage happens.
     conditioned: bool = False
 
 
 def is_end(sde: Sde, level: Expr, upper: bool) -> bool:
     """Whether a level is the lower or the upper end of the domain."""
     end = sde.end(upper)
-    return bool(level == end or (level.is_finite and end.is_finite and sign(level - end) == 0))
+    if level == end:
+        return True
+    return bool(level.is_finite and end.is_finite and sign(level - end) == 0)
 
 
-def _level(sde: Sde, level: Expr, upper: bool) -> Expr:
+def _generator_level(sde: Sde, level: Expr, upper: bool) -> Expr:
     """The level as the generator takes it: infinite at a singular end."""
     if sde.symbols or not is_end(sde, level, upper) or sde.ordinary[upper]:
         return level
@@ -45,30 +69,42 @@ def _level(sde: Sde, level: Expr, upper: bool) -> Expr:
 
 
 def _is_reachable(sde: Sde, upper: bool) -> Boolean | None:
+    """The condition under which the lower or the upper end is regular or an exit; None if symbols hide it."""
     if sde.symbols:
         return symbolic_ends.reaches(sde.formulas, upper)
-    if doubt := sde.boundary(upper).doubt:
+    boundary = sde.boundary(upper)
+    if boundary.doubt:
         raise AccuracyError(
-            f"it is not proven whether paths reach the end {sde.end(upper)}, since {doubt}; take a level inside"
+            f"it is not proven whether paths reach the end {sde.end(upper)}, since {boundary.doubt}; "
+            "take a level inside"
         )
-    return S(sde.boundary(upper).reachable)
+    return S(boundary.reachable)
 
 
 def reaches(sde: Sde, level: Expr, upper: bool) -> Boolean | None:
     """The condition under which paths get to a level with a finite count of time; None if symbols hide it."""
     if not (level.is_infinite or is_end(sde, level, upper)):
         return S.true
-    known = [_is_reachable(each, upper) for each in {sde, sde.on_its_own_clock}]
-    return S.false if S.false in known else None if None in known else sympy.And(*known)
+    conditions = [_is_reachable(each, upper) for each in {sde, sde.on_its_own_clock}]
+    if S.false in conditions:
+        return S.false
+    if None in conditions:
+        return None
+    return sympy.And(*conditions)
 
 
 def _no_way_back(end: Expr) -> ParameterError:
     return ParameterError(f"reflect cannot be {shown(end)}: no path comes back from that end; take a level inside")
 
 
-def _reflects_in_symbols(sde: Sde, upper: bool, is_asked: bool) -> bool:
-    """Whether an end is a wall, where one `is_asked` for there by the user, or the model has one by default."""
-    if not {"regular", "open"} & symbolic_ends.feller_classes(sde.formulas, upper).keys():
+def _reflects_in_symbols(sde: Sde, upper: bool, *, is_asked: bool) -> bool:
+    """Whether an end of a diffusion with symbols is to be taken as a reflecting barrier.
+
+    `is_asked` says that the user named the end in `reflect=`; otherwise reflection is only the model's default.
+    """
+    possible_classes = symbolic_ends.feller_classes(sde.formulas, upper)
+    may_be_regular = "regular" in possible_classes or "open" in possible_classes
+    if not may_be_regular:
         if is_asked and sde.beyond(upper).loses == S.true:
             raise _no_way_back(sde.end(upper))
         return False
@@ -80,24 +116,37 @@ def _reflects_in_symbols(sde: Sde, upper: bool, is_asked: bool) -> bool:
     return True
 
 
-def _behind(sde: Sde, course: Course, level: Expr | None) -> tuple[Expr | None, bool]:
-    """The barrier behind the start, if paths can meet one, and whether it reflects."""
-    upper, reflects = not course.up, course.behind == "reflect"
-    if sde.symbols and reflects and level in (None, sde.end(upper)):
-        return (sde.end(upper), True) if _reflects_in_symbols(sde, upper, level is not None) else (None, False)
-    if sde.symbols or (level is not None and not is_end(sde, level, upper)):
-        return level, reflects
-    end, own, counted = sde.end(upper), sde.on_its_own_clock.boundary(upper), sde.boundary(upper)
-    if own.name == "regular" and course.behind == "ask":
+def _barrier_behind(sde: Sde, course: Course, third: Expr | None) -> tuple[Expr | None, bool]:
+    """The barrier behind the start, or None if paths can meet none; and whether it reflects."""
+    upper = not course.up
+    end = sde.end(upper)
+    reflects = course.behind == Behind.REFLECT
+    if sde.symbols:
+        if not (reflects and third in (None, end)):
+            return third, reflects
+        if _reflects_in_symbols(sde, upper, is_asked=third is not None):
+            return end, True
+        return None, False
+    if third is not None and not is_end(sde, third, upper):
+        return third, reflects
+
+    # Only the end of the domain is behind the start.
+    unweighted = sde.on_its_own_clock.boundary(upper)
+    weighted = sde.boundary(upper)
+    if unweighted.name == "regular" and course.behind == Behind.ASK:
         raise ParameterError(
             f"the end {shown(end)} behind the start is regular, so it may absorb or reflect: "
             f"give before={shown(end)} or reflect={shown(end)}"
         )
-    if reflects and own.attracts and (own.name != "regular" or counted.name != "regular"):
-        if level is None:
+    must_send_back = reflects and unweighted.attracts
+    can_send_back = unweighted.name == "regular" and weighted.name == "regular"
+    if must_send_back and not can_send_back:
+        if third is None:  # Reflection was only the model's default.
             return None, False
         raise _no_way_back(end)
-    return (_level(sde, end, upper), reflects and own.attracts) if counted.reachable else (None, False)
+    if not weighted.reachable:
+        return None, False
+    return _generator_level(sde, end, upper), must_send_back
 
 
 def _where_paths_go(sde: Sde, up: bool, threshold: Expr, third: Expr | None) -> Sde:
@@ -112,60 +161,73 @@ def _where_paths_go(sde: Sde, up: bool, threshold: Expr, third: Expr | None) -> 
     return sde
 
 
-def law_in_states(sde: Sde, course: Course, start: Expr, threshold: Expr, third: Expr | None = None) -> Law:
-    """The law with the drift and the noise themselves as its generator, whether or not they have a normal form."""
-    if start == threshold or (course.behind == "exit" and start == third):
-        return Law((Problem(sde, course.up, S.One, S.One, start, start),))
-    sde = _where_paths_go(sde, course.up, threshold, third)
-
-    def problem(up: bool, goal: Expr, behind: str, level: Expr | None) -> Problem:
-        barrier, reflects = _behind(sde, Course(up, behind), level)
-        for upper in () if sde.symbols else (False, True):
+def _problem_in_states(sde: Sde, course: Course, start: Expr, threshold: Expr, third: Expr | None) -> Problem:
+    """The way to one threshold, with the diffusion itself as the generator."""
+    barrier, reflects = _barrier_behind(sde, course, third)
+    if not sde.symbols:
+        for upper in (False, True):
             if is_end(sde, start, upper) and not (sde.ordinary[upper] and reflects):
                 raise refuse("x0", start, "inside the domain, and not on an end where the equation is singular")
-        impossible = reaches(sde, goal, up) == S.false
-        return Problem(sde, up, S.One, S.One, start, _level(sde, goal, up), barrier, reflects, impossible)
+    impossible = reaches(sde, threshold, course.up) == S.false
+    threshold = _generator_level(sde, threshold, course.up)
+    return Problem(sde, course.up, S.One, S.One, start, threshold, barrier, reflects, impossible)
 
+
+def law_in_states(sde: Sde, course: Course, start: Expr, threshold: Expr, third: Expr | None = None) -> Law:
+    """The law with the drift and the noise themselves as its generator, whether or not they have a normal form."""
+    is_band = course.behind == Behind.EXIT
+    if start == threshold or (is_band and start == third):
+        return Law((Problem(sde, course.up, S.One, S.One, start, start),))
+    sde = _where_paths_go(sde, course.up, threshold, third)
     if not sde.symbols:
         sde.check()
-    if course.behind != "exit" or third is None:
-        return Law((problem(course.up, threshold, course.behind, third),), course.conditioned)
-    sides = problem(True, threshold, "before", third), problem(False, third, "before", threshold)
-    return Law(tuple(side for side in sides if not side.impossible) or sides[:1], course.conditioned)
+    if not is_band or third is None:
+        return Law((_problem_in_states(sde, course, start, threshold, third),), course.conditioned)
+    upward = _problem_in_states(sde, Course(up=True, behind=Behind.BEFORE), start, threshold, third)
+    downward = _problem_in_states(sde, Course(up=False, behind=Behind.BEFORE), start, third, threshold)
+    possible = tuple(side for side in (upward, downward) if not side.impossible)
+    return Law(possible or (upward,), course.conditioned)
 
 
 def _between_levels(form: NormalForm, course: Course, start: Expr, threshold: Expr, third: Expr | None) -> Law:
     """The law in a normal form, where no path meets an end of the domain."""
-    first, goal, behind = (x if x is None else form.state(x) for x in (start, threshold, third))
-    if course.behind != "exit":
-        reflects = course.behind == "reflect" and third is not None
-        return Law((form.problem(course.up, first, goal, behind, reflects),), course.conditioned)
+    y_start, y_threshold, y_third = (x if x is None else form.state(x) for x in (start, threshold, third))
+    if course.behind != Behind.EXIT:
+        reflects = course.behind == Behind.REFLECT and third is not None
+        return Law((form.problem(course.up, y_start, y_threshold, y_third, reflects),), course.conditioned)
     if start in (threshold, third):
-        return Law((form.problem(True, first, first, None),))
-    return Law((form.problem(True, first, goal, behind), form.problem(False, first, behind, goal)))
+        return Law((form.problem(up=True, start=y_start, threshold=y_start, barrier=None),))
+    upward = form.problem(up=True, start=y_start, threshold=y_threshold, barrier=y_third)
+    downward = form.problem(up=False, start=y_start, threshold=y_third, barrier=y_threshold)
+    return Law((upward, downward))
 
 
 def _in_normal_form(sde: Sde, form: NormalForm, problem: Problem) -> Problem | None:
-    """A problem in states that may involve an end, in the normal form; None if the family has no solution for it."""
+    """A problem in states, which may involve an end, in the normal form; None if the family cannot solve it."""
 
     def mapped(level: Expr, upper: bool) -> Expr | None:
-        return form.inner_ends[upper] if level.is_infinite or level == sde.end(upper) else form.state(level)
+        """A level in the normal form; None for an end of the family itself."""
+        if level.is_infinite or level == sde.end(upper):
+            return form.inner_ends[upper]
+        return form.state(level)
 
-    behind, start, threshold = (
-        not problem.up,
-        mapped(problem.start, not problem.up),
-        mapped(problem.threshold, problem.up),
-    )
-    if problem.generator != sde or start is None or threshold is None or problem.impossible or problem.immediate:
+    side_behind = not problem.up
+    start = mapped(problem.start, side_behind)
+    threshold = mapped(problem.threshold, problem.up)
+    if start is None or threshold is None:
+        return None
+    domain_was_cut = problem.generator != sde
+    if domain_was_cut or problem.impossible or problem.immediate:
         return None
     meets_the_end = problem.barrier is None or problem.barrier.is_infinite
-    if meets_the_end and not (sde.counts_time or sde.symbols) and sde.doubt(behind):
+    if meets_the_end and not (sde.counts_time or sde.symbols) and sde.doubt(side_behind):
         return None  # The family would hide that what happens there is an estimate.
-    if problem.barrier is not None and (barrier := mapped(problem.barrier, behind)) is not None:
+    barrier = None if problem.barrier is None else mapped(problem.barrier, side_behind)
+    if barrier is not None:
         return form.problem(problem.up, start, threshold, barrier, problem.reflects)
     # The family's own solution reflects at an end that can be reached, and knows what one does that cannot.
-    serves = problem.reflects if form.may_reach(behind) else not (problem.reflects and sde.symbols)
-    return form.problem(problem.up, start, threshold, None) if serves else None
+    own_solution_fits = problem.reflects if form.may_reach(side_behind) else not (problem.reflects and sde.symbols)
+    return form.problem(problem.up, start, threshold, None) if own_solution_fits else None
 
 
 def law_on(sde: Sde, course: Course, start: Expr, threshold: Expr, third: Expr | None = None) -> Law:
@@ -174,13 +236,21 @@ def law_on(sde: Sde, course: Course, start: Expr, threshold: Expr, third: Expr |
     They do if the diffusion has a normal form, unless paths are absorbed at an end of the family.
     """
     in_states = partial(law_in_states, sde, course, start, threshold, third)
-    if (form := sde.normal_form) is None:
+    form = sde.normal_form
+    if form is None:
         return in_states()
-    behind = not course.up
-    reflected = course.behind == "reflect" and form.inner_ends[behind] is None
-    inside = sde.counts_time and not {start, threshold, third} & {sde.low, sde.high}
-    if inside and (third is not None or reflected or not form.may_reach(behind)):
-        return replace(_between_levels(form, course, start, threshold, third), restated=in_states)
-    stated = in_states()
-    problems = [reduced for each in stated.problems if (reduced := _in_normal_form(sde, form, each))]
-    return Law(tuple(problems), stated.conditioned, in_states) if len(problems) == len(stated.problems) else stated
+
+    side_behind = not course.up
+    names_an_end = bool({start, threshold, third} & {sde.low, sde.high})
+    if sde.counts_time and not names_an_end:
+        reflects_at_familys_end = course.behind == Behind.REFLECT and form.inner_ends[side_behind] is None
+        if third is not None or reflects_at_familys_end or not form.may_reach(side_behind):
+            return replace(_between_levels(form, course, start, threshold, third), restated=in_states)
+
+    # An end matters, so its class is worked out in states, and each problem is then translated if it can be.
+    law = in_states()
+    translated = [_in_normal_form(sde, form, problem) for problem in law.problems]
+    problems = tuple(problem for problem in translated if problem is not None)
+    if len(problems) < len(law.problems):
+        return law
+    return Law(problems, law.conditioned, restated=in_states)

@@ -1,4 +1,14 @@
-"""A drift and a noise cut at their kinks, and checked for zeros and poles."""
+"""A drift and a noise cut at their kinks, and checked for zeros and poles.
+
+A *kink* is a state at which Abs, Min, Max, sign, Heaviside or Piecewise changes branch. It is a zero of a *switch*, the
+formula whose sign picks the branch. The domain is cut at the zeros of one switch after another, innermost first, until
+no such function is left. On each resulting `Piece` the Laplace transform of a passage time solves
+
+    G'' + B·G' = λ·W·G,    with B = 2·drift/noise² and W = 2·weight/noise²,
+
+where the *weight*, which messages call the rate, is the rate at which time is counted. B and W are proven to be real
+and analytic there, and W positive. Anything else is refused, with a message that says where and what to do.
+"""
 
 import itertools
 from typing import NamedTuple
@@ -14,7 +24,11 @@ from .._expressions.kinks import KINKED, decided, switches
 from .._expressions.variables import X
 from .._expressions.zeros import Endless, inside, sign_at, sign_between, zeros
 
-_NAMES = "the drift", "the noise", "the rate"
+#: The three coefficients, as messages name them.
+_DRIFT = "the drift"
+_NOISE = "the noise"
+_RATE = "the rate"
+#: A limit on work, since each piece is checked by itself.
 _MAX_PIECES = 200
 #: A fraction with a longer denominator is shown as a decimal.
 _SHORT_DENOMINATOR = 10**15
@@ -51,58 +65,81 @@ class _Checker:
     def _refusal(self, what: str, at: Expr) -> ParameterError:
         low, high = map(place_in_words, self.ends)
         place = place_in_words(at)
-        if what == f"{_NAMES[2]} vanishes":
+        if what == f"{_RATE} vanishes":
             return ParameterError(f"{what} at x = {place}, {_RATE_RULE}")
         return ParameterError(
             f"{what} at x = {place}, inside the domain ({low}, {high}); "
             f"give domain=({low}, {place}) or domain=({place}, {high})"
         )
 
-    def no_zero(self, expr: Expr, low: Expr, high: Expr, what: str, edges: bool = True) -> None:
-        """Refuse a formula with a zero on the piece; with `edges`, also at a kink that bounds it."""
+    def require_no_zero(self, expr: Expr, low: Expr, high: Expr, what: str, *, at_kinks: bool = True) -> None:
+        """Refuse a formula with a zero between low and high; with `at_kinks`, also at either if it is a kink.
+
+        `what` says what such a zero means, as in "the noise vanishes".
+        """
         try:
             found = zeros(expr, low, high)
         except Endless as error:
-            if not (found := error.args[1]):
-                raise ParameterError(f"it cannot be told whether {what} in the domain: {error.args[0]}") from None
-        found += [edge for edge in (low, high) if edges and edge not in self.ends and not sign_at(expr, edge)]
+            reason, found = error.args
+            if not found:
+                raise ParameterError(f"it cannot be told whether {what} in the domain: {reason}") from None
+        if at_kinks:
+            found += [edge for edge in (low, high) if edge not in self.ends and not sign_at(expr, edge)]
         if found:
             raise self._refusal(what, found[0])
 
-    def regular(self, expr: Expr, low: Expr, high: Expr, name: str) -> None:
+    def require_analytic(self, expr: Expr, low: Expr, high: Expr, name: str) -> None:
         """Refuse a smooth formula with a pole, a branch point or a complex value on the piece."""
         for node in sympy.postorder_traversal(expr):
             is_power = node.is_Pow and not (node.exp.is_Integer and node.exp > 0)
             if not (is_power or isinstance(node, sympy.log)):
                 continue
-            whole, finite = node.is_Pow and node.exp.is_Integer, node.is_Pow and node.exp.is_positive
-            self.no_zero(node.args[0], low, high, f"{name} {'has a pole' if whole else 'is singular'}", not finite)
-            if not whole and sign_between(node.args[0], low, high) != 1:
+            base = node.args[0]
+            is_integer_power = node.is_Pow and node.exp.is_Integer
+            is_finite_at_zero = node.is_Pow and node.exp.is_positive
+            fault = "has a pole" if is_integer_power else "is singular"
+            self.require_no_zero(base, low, high, f"{name} {fault}", at_kinks=not is_finite_at_zero)
+            if not is_integer_power and sign_between(base, low, high) != 1:
                 point = inside(low, high)
                 raise ParameterError(f"{name} is not real at x = {place_in_words(point)}; give a domain on which it is")
         if expr.has(S.NaN, S.ComplexInfinity, S.Infinity, S.NegativeInfinity, sympy.I):
             raise ParameterError(f"{name} has no finite real value with these parameters")
 
+    def require_positive(self, formula: Expr, low: Expr, high: Expr, name: str, *, is_weight: bool) -> None:
+        """Refuse a weight, or a squared noise, that is not analytic and positive on the piece."""
+        self.require_analytic(formula, low, high, name)
+        self.require_no_zero(formula, low, high, f"{name} vanishes")
+        side = sign_between(formula, low, high)
+        if side == 1:
+            return
+        if is_weight:
+            fault, advice = "is negative", f", {_RATE_RULE}"
+        else:
+            fault, advice = "is not real", "; give a domain where it does not"
+        if side == 0:
+            fault = "vanishes"
+        raise ParameterError(f"{name} {fault} around x = {place_in_words(inside(low, high))}{advice}")
+
     def pieces(self, formulas: sympy.Tuple, low: Expr, high: Expr, signs: dict[Expr, int]) -> list[Piece]:
-        """The smooth pieces between two states, where the switches in `signs` are known to keep those signs."""
-        for name, formula in zip(_NAMES, formulas, strict=True):
+        """The smooth pieces between two states.
+
+        `formulas` are the drift, the squared noise and the weight. `signs` has the switches that are already known to
+        keep one sign there, with that sign.
+        """
+        for name, formula in zip((_DRIFT, _NOISE, _RATE), formulas, strict=True):
             for node in sympy.preorder_traversal(formula):
-                if isinstance(node, KINKED) and node.has(X) and not _has_kink(switches(node)[0]):
+                is_kinked = isinstance(node, KINKED) and node.has(X)
+                if is_kinked and not _has_kink(switches(node)[0]):
                     return self._cut(formulas, node, low, high, signs, name)
-        drift, spread, weight = formulas
-        for name, formula in zip(_NAMES[:0:-1], (weight, spread), strict=True):
-            self.regular(formula, low, high, name)
-            self.no_zero(formula, low, high, f"{name} vanishes")
-            if (side := sign_between(formula, low, high)) != 1:
-                point = inside(low, high)
-                said = "vanishes" if not side else "is negative" if formula is weight else "is not real"
-                advice = f", {_RATE_RULE}" if formula is weight else "; give a domain where it does not"
-                raise ParameterError(f"{name} {said} around x = {place_in_words(point)}{advice}")
-        self.regular(drift, low, high, _NAMES[0])
-        return [Piece(low, high, 2 * drift / spread, 2 * weight / spread)]
+        drift, squared_noise, weight = formulas
+        self.require_positive(weight, low, high, _RATE, is_weight=True)
+        self.require_positive(squared_noise, low, high, _NOISE, is_weight=False)
+        self.require_analytic(drift, low, high, _DRIFT)
+        return [Piece(low, high, 2 * drift / squared_noise, 2 * weight / squared_noise)]
 
     def _kinks(self, switch: Expr, low: Expr, high: Expr, name: str) -> list[Expr]:
-        self.regular(switch, low, high, name)
+        """The zeros of a smooth switch between two states, in order."""
+        self.require_analytic(switch, low, high, name)
         try:
             return zeros(switch, low, high)
         except Endless as error:
@@ -115,15 +152,17 @@ class _Checker:
     ) -> list[Piece]:
         """Cut at the zeros of the first switch of a kinked function, and take its proven branch between them."""
         switch = switches(node)[0]
-        edges = [low, *([] if switch in signs else self._kinks(switch, low, high, name)), high]
+        kinks = [] if switch in signs else self._kinks(switch, low, high, name)
         found: list[Piece] = []
-        for ends in itertools.pairwise(edges):
+        for ends in itertools.pairwise([low, *kinks, high]):
             side = signs[switch] if switch in signs else sign_between(switch, *ends)
-            if (branch := decided(node, side)) is S.NaN:
+            branch = decided(node, side)
+            if branch is S.NaN:
                 raise ParameterError(
                     f"a Piecewise has no value at x = {place_in_words(inside(*ends))}; end it with (value, True)"
                 )
-            found += self.pieces(substituted(formulas, {node: branch}), *ends, signs | {switch: side, -switch: -side})
+            on_branch = substituted(formulas, {node: branch})
+            found += self.pieces(on_branch, *ends, signs | {switch: side, -switch: -side})
             if len(found) > _MAX_PIECES:
                 raise ParameterError(f"the drift and the noise may have {_MAX_PIECES} kinks in the domain at most")
         return found

@@ -1,4 +1,14 @@
-"""A passage in the terms of its generator."""
+"""One way from a start to a threshold, stated for a generator.
+
+The generator is the equation G'' + B·G' = μ·W·G of a diffusion. It has an increasing solution ψ and a decreasing one φ.
+The passage time T has the Laplace transform
+
+    E exp(−λT) = G(start)/G(threshold),    where G is ψ for a passage upward and φ for one downward.
+
+*Behind* the start is the side away from the threshold, and the boundary condition there fixes G. A *barrier* is a level
+on that side: G vanishes at one that absorbs, and G' at one that reflects. Without a barrier, the end of the domain
+gives the condition.
+"""
 
 import math
 from dataclasses import dataclass
@@ -14,22 +24,23 @@ from .generator import End, Generator
 class Problem:
     """The passage from `start` to `threshold`, with a `barrier` behind the start if there is one.
 
-    Its transform is G(start)/G(threshold). G is the generator's solution that grows towards the threshold, ψ upward
-    and φ downward, under the condition behind the start: it vanishes at a barrier that absorbs, has no slope at one
-    that `reflects`, and is otherwise the one that the end of the domain allows.
-
-    A value y is at the level z = scale·y, and a time t is τ = rate·t, so that μ = λ/rate.
+    The generator may have other units than the user: see `scale` and `rate`, which are 1 if it is the user's own
+    equation. A condition is SymPy's `true` or `false`, unless symbols leave it open.
     """
 
     generator: Generator
+    #: Whether the threshold lies above the start, in the generator's variable.
     up: bool
+    #: A point y below is at z = scale·y in the generator's variable, and z is called its level.
     scale: Expr
+    #: The user's time t is the generator's time τ = rate·t, so that μ = λ/rate.
     rate: Expr
     start: Expr
     threshold: Expr
     barrier: Expr | None = None
+    #: Whether the barrier reflects paths; otherwise it absorbs them.
     reflects: bool = False
-    #: The threshold is an end that no path reaches.
+    #: Whether the threshold is an end of the domain that no path reaches.
     impossible: bool = False
 
     @property
@@ -54,25 +65,39 @@ class Problem:
 
     @property
     def behind(self) -> End:
-        """What a path meets that goes away from the threshold."""
-        return self.generator.beyond(not self.up) if self.barrier is None else End(loses=S(not self.reflects))
+        """What a path meets that goes away from the threshold: the end of the domain, or the barrier as an end."""
+        if self.barrier is None:
+            return self.generator.beyond(upper=not self.up)
+        return End(loses=S(not self.reflects))
 
     @property
     def certain(self) -> Boolean:
         """The condition under which the threshold is surely reached."""
-        return S.true if self.immediate else S.false if self.impossible else ~self.behind.loses
+        if self.immediate:
+            return S.true
+        if self.impossible:
+            return S.false
+        return ~self.behind.loses
 
     @property
     def has_moments(self) -> Boolean:
         """The condition under which all moments, given arrival, are finite."""
-        return S.true if self.immediate else S.false if self.impossible else ~self.behind.lingers
+        if self.immediate:
+            return S.true
+        if self.impossible:
+            return S.false
+        return ~self.behind.lingers
 
     @property
     def finite_moments(self) -> float:
         """How many moments, given arrival, are finite, for a problem without symbols."""
-        return math.inf if self.has_moments else 0 if self.impossible else self.behind.finite
+        if self.has_moments:
+            return math.inf
+        if self.impossible:
+            return 0
+        return self.behind.finite
 
     @property
     def edge(self) -> Expr | None:
-        """The μ at which the continuous spectrum starts, if it is known to have one."""
+        """The bottom of the continuous spectrum, in the unit of μ; None if none is known."""
         return self.behind.edge

@@ -1,4 +1,20 @@
-"""The diffusion: one object for an SDE, however it was spelt. It knows nothing of any start or threshold."""
+"""The diffusion: one object for an SDE, however it was spelt. It knows nothing of any start or threshold.
+
+The equation is dX = drift·dt + √spread·dW on (low, high), so the *spread* is the square of the noise. The *weight* is
+the rate at which time is counted: a passage at the time T counts ∫ weight(X) dt up to T, and for a plain passage time
+the weight is 1. The Laplace transform of that count solves
+
+    G'' + B·G' = λ·W·G,    with B = 2·drift/spread and W = 2·weight/spread.
+
+An `Sde` works out each of these once, when it is first asked:
+
+- its *pieces*: the intervals between the kinks, on each of which B and W are analytic;
+- Feller's class of each end. An end is *ordinary* if it is finite and B and W are analytic there, with W > 0, and is
+  *singular* otherwise;
+- its *normal form*, if it has one: a change of variable to a *family*, a diffusion with hypergeometric solutions;
+- its *position*: the variable in which the back ends take their steps. The *chart* is the change of variable that puts
+  each singular end at infinity, and the *coordinates* also magnify any feature that is too narrow for floats.
+"""
 
 import math
 from collections.abc import Callable, Mapping
@@ -16,14 +32,13 @@ from .._base.precision import working
 from .._expressions.building import substituted
 from .._expressions.compiling import in_balls
 from .._expressions.kinks import KINKED
-from .._expressions.tails import Undecided
+from .._expressions.monomials import Undecided
 from .._expressions.variables import TIME, X
-from .chart import Chart
+from .chart import Chart, natural_unit
 from .coordinates import Coordinates
 from .ends.far_end import Boundary, classify, judged_in_floats
 from .ends.symbolic_ends import open_end
 from .generator import End, Generator
-from .natural_unit import natural_unit
 from .normal_form import NormalForm
 from .pieces import Piece, smooth_pieces
 from .problem import Problem
@@ -38,16 +53,21 @@ _END_BITS = 256  # to see that B and W are analytic at an end; with too few it c
 class Sde(Generator):
     """dX = drift·dt + √spread·dW between the ends `low` and `high`, with time counted at the rate `weight`.
 
-    Its kinks, the class of each end and its normal form are decided here, once. As a generator its levels are states,
-    but a level at a singular end is infinite. The formulas may hold symbols, and the time if there is a schedule; then
-    only `ends` and `normal_form` can be had, and `at` gives the diffusion for some values.
+    As a `Generator`, it takes states as its levels, except that a singular end is given as the level ±∞.
+    The formulas may hold symbols, and the time if a parameter follows a schedule. Then only `ends` and `normal_form`
+    can be had, and `at` gives the diffusion for some values.
     """
 
     def __init__(
         self, coefficients: Callable[[], Coefficients], low: Expr, high: Expr, declared: NormalForm | None = None
     ) -> None:
-        """A model may declare a normal form that it knows, and then most passages never ask for the coefficients."""
-        self._coefficients, self.low, self.high, self._declared = coefficients, low, high, declared
+        """`coefficients` builds the drift, the spread and the weight, and is called when they are first needed.
+
+        A named model passes its normal form as `declared`, and then most passages never need them.
+        """
+        self._coefficients = coefficients
+        self.low, self.high = low, high
+        self._declared = declared
         self._boundaries: dict[bool, Boundary] = {}
 
     # The equation
@@ -67,10 +87,12 @@ class Sde(Generator):
 
     @property
     def spread(self) -> Expr:
+        """The square of the noise."""
         return self.formulas[1]
 
     @property
     def weight(self) -> Expr:
+        """The rate at which time is counted."""
         return self.formulas[2]
 
     def __eq__(self, other: object) -> bool:
@@ -84,26 +106,27 @@ class Sde(Generator):
 
     @cached_property
     def symbols(self) -> list[Expr]:
+        """The symbols other than the state, sorted by name. The time is among them if there is a schedule."""
         return sorted(self.formulas.free_symbols - {X}, key=str)
 
     @cached_property
     def normal_form(self) -> NormalForm | None:
-        """The family that it reduces to, if it has one."""
+        """The change of variable that turns the diffusion into a family; None if none is found."""
         if self._declared or self.formulas.has(TIME):
             return self._declared
         if self.symbols:
             return recognise(*self.formulas)
         try:
-            (_, _, B, W), *others = self.pieces
+            pieces = self.pieces
         except ParameterError:  # a weight that is positive on a part of the domain only
             return None
-        if others:
+        if len(pieces) > 1:
             return None
-        return (
-            recognise(B / W, 2 / W, S.One, *self.formulas[3:])
-            if self.formulas.has(*KINKED)
-            else recognise(*self.formulas)
-        )
+        if not self.formulas.has(*KINKED):
+            return recognise(*self.formulas)
+        # The kinks all lie outside the domain, so the one piece has the same generator in smooth formulas.
+        (piece,) = pieces
+        return recognise(piece.B / piece.W, 2 / piece.W, S.One, self.low, self.high)
 
     @property
     def counts_time(self) -> bool:
@@ -120,7 +143,7 @@ class Sde(Generator):
 
     @property
     def on_its_own_clock(self) -> "Sde":
-        """The diffusion with time itself counted, whose ends decide what paths do."""
+        """The same diffusion with the weight 1. Its ends, and not the weighted ones, decide what paths do."""
         return self if self.counts_time else sde_of(self.drift, self.spread, S.One, self.low, self.high)
 
     # Kinks
@@ -140,26 +163,34 @@ class Sde(Generator):
         """The state at the lower or the upper end."""
         return self.high if upper else self.low
 
+    def _outer_piece(self, upper: bool) -> Piece:
+        """The piece next to the lower or the upper end."""
+        return self.pieces[-1] if upper else self.pieces[0]
+
     def _is_ordinary(self, upper: bool) -> bool:
-        piece = self.pieces[-upper]
+        piece = self._outer_piece(upper)
         if self.end(upper).is_infinite:
             return False
         with working(_END_BITS):
-            B, W = (acb(in_balls(each)(to_acb(self.end(upper)))) for each in (piece.B, piece.W))
+            end = to_acb(self.end(upper))
+            # A formula that is finite on a complex ball is analytic there.
+            B, W = (acb(in_balls(each)(end)) for each in (piece.B, piece.W))
             return bool(B.is_finite() and W.is_finite() and W.real > 0)
 
     @cached_property
     def ordinary(self) -> tuple[bool, bool]:
         """Whether the equation is analytic at the lower and at the upper end, which is then a level like any other."""
-        return self._is_ordinary(False), self._is_ordinary(True)
+        return self._is_ordinary(upper=False), self._is_ordinary(upper=True)
 
     def _classify(self, upper: bool) -> Boundary:
         if self._declared:
             return self._declared.boundary(upper)
         try:
-            return Boundary("regular", True, math.inf) if self.ordinary[upper] else classify(self.pieces[-upper], upper)
+            if self.ordinary[upper]:
+                return Boundary("regular", attracts=True, moments=math.inf)
+            return classify(self._outer_piece(upper), upper)
         except Undecided as error:
-            return judged_in_floats(self.coordinates, self.pieces[-upper], upper, str(error))
+            return judged_in_floats(self.coordinates, self._outer_piece(upper), upper, doubt=str(error))
 
     def boundary(self, upper: bool) -> Boundary:
         """Feller's class of the lower or the upper end. It is proven, unless it says why it is in doubt."""
@@ -168,40 +199,47 @@ class Sde(Generator):
         return self._boundaries[upper]
 
     def doubt(self, upper: bool) -> str:
-        """Why it is not proven what paths do at the lower or the upper end; no text if it is.
+        """Why it is not proven what paths do at the lower or the upper end; the empty text if it is proven.
 
-        With a weight, the class on the diffusion's own clock matters too, at an end that attracts: only a regular one
-        may reflect.
+        At an attracting end the class for the weight 1 matters too, since only a regular end may reflect.
         """
-        counted = self.boundary(upper)
-        return counted.doubt or (self.on_its_own_clock.boundary(upper).doubt if counted.attracts else "")
+        weighted = self.boundary(upper)
+        if weighted.doubt or not weighted.attracts:
+            return weighted.doubt
+        return self.on_its_own_clock.boundary(upper).doubt
 
     def beyond(self, upper: bool) -> End:
+        """Whether the lower or the upper end attracts paths, and which moments of a return from it are finite."""
         if self.symbols:
             return open_end(self.formulas, upper)
-        found = self.boundary(upper)
-        return End(S(found.attracts), S(found.moments < math.inf), finite=found.moments)
+        boundary = self.boundary(upper)
+        return End(loses=S(boundary.attracts), lingers=S(boundary.moments < math.inf), finite=boundary.moments)
 
     @property
     def ends(self) -> tuple[End, End]:
-        return self.beyond(False), self.beyond(True)
+        return self.beyond(upper=False), self.beyond(upper=True)
 
     # The position, in which the back ends take their steps
 
     @cached_property
     def singular_ends(self) -> tuple[Expr | None, Expr | None]:
-        """The lower and the upper end, each if it is finite and not ordinary; and otherwise None."""
-        lower, upper = (None if self.end(up).is_infinite or self.ordinary[up] else self.end(up) for up in (False, True))
-        return lower, upper
+        """The lower and the upper end, each if it is finite and singular; and otherwise None."""
+
+        def if_singular(upper: bool) -> Expr | None:
+            end = self.end(upper)
+            return None if end.is_infinite or self.ordinary[upper] else end
+
+        return if_singular(upper=False), if_singular(upper=True)
 
     @cached_property
     def chart(self) -> Chart:
-        """The change of variable that puts each singular end at infinity, or else makes the unit of the state fit."""
+        """The change of variable that puts each singular end at infinity. Without such an end, it only rescales."""
         chart = Chart(*self.singular_ends)
         return chart._replace(unit=natural_unit(self.pieces)) if chart.is_linear else chart
 
     @cached_property
     def coordinates(self) -> Coordinates:
+        """The chart with its narrow features magnified, which answers what a `Generator` is asked in floats."""
         return Coordinates(self.chart, self.pieces)
 
     def position(self, level: arb) -> arb:

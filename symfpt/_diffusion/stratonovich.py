@@ -1,7 +1,10 @@
 """An equation in Stratonovich's sense, as one in Itô's.
 
 The drift gains (b²)′/4, for the noise b. Where b jumps, it would also gain a term in the local time there, which no
-drift can stand for. So the noise has to be proven continuous at each of its kinks.
+drift can stand for. So the noise has to be proven continuous at each *kink*: a state at which one of its functions Abs,
+Min, Max, sign, Heaviside or Piecewise changes branch. A kink is a zero of a *switch*, the formula whose sign picks the
+branch. The first three functions are continuous, so a noise with no others can jump only where a *divisor* vanishes, as
+x/Abs(x) does at 0.
 """
 
 import itertools
@@ -32,12 +35,14 @@ def _has_steps(noise: Expr) -> bool:
 
 
 def _divisors(noise: Expr) -> list[Expr]:
-    """The parts in the state at whose zeros a formula without steps may fail to be continuous."""
+    """The formulas in the state that the noise divides by, or takes the logarithm of."""
     bases = [each.base for each in noise.atoms(sympy.Pow) if not each.exp.is_positive]
-    return [each for each in (*bases, *(each.args[0] for each in noise.atoms(sympy.log))) if each.has(X)]
+    arguments = [each.args[0] for each in noise.atoms(sympy.log)]
+    return [each for each in bases + arguments if each.has(X)]
 
 
 def _is_nonzero_at(formula: Expr, x: Expr) -> bool:
+    """Whether a formula is proven to have a value other than 0 at the state x."""
     try:
         value = substituted(formula, {X: x})
         return not value.has(S.NaN, S.ComplexInfinity) and is_nonzero(value)
@@ -46,7 +51,10 @@ def _is_nonzero_at(formula: Expr, x: Expr) -> bool:
 
 
 def _is_continuous_between(noise: Expr, left: Piece, right: Piece) -> bool:
-    """Whether a noise without symbols is proven continuous between two pieces, on each of which B is twice it."""
+    """Whether a noise without symbols is proven continuous where two pieces meet.
+
+    The pieces were cut with the noise in the place of the drift, so the `B` of each is twice the noise on it.
+    """
     kink = left.high
     if not _has_steps(noise) and all(_is_nonzero_at(each, kink) for each in _divisors(noise)):
         return True  # Abs, Min and Max are continuous.
@@ -56,13 +64,17 @@ def _is_continuous_between(noise: Expr, left: Piece, right: Piece) -> bool:
 
 def _is_continuous_in_symbols(noise: Expr, low: Expr) -> bool:
     """Whether a noise is proven continuous for all values of its symbols: no divisor vanishes at any kink."""
-    anywhere = X if low.is_infinite else low + sympy.Dummy(positive=True)
-    lines = [line for node in noise.atoms(*KINKED) for line in switches(node) if line.has(X)]
-    for divisor, line in itertools.product(_divisors(noise), lines):
-        if _is_nonzero_at(divisor, anywhere) or _is_nonzero_at(line, anywhere):
+    any_state = X if low.is_infinite else low + sympy.Dummy(positive=True)
+    all_switches = [switch for node in noise.atoms(*KINKED) for switch in switches(node) if switch.has(X)]
+    for divisor, switch in itertools.product(_divisors(noise), all_switches):
+        if _is_nonzero_at(divisor, any_state) or _is_nonzero_at(switch, any_state):
             continue
-        slope = line.diff(X)
-        if slope.has(X) or not is_nonzero(slope) or not _is_nonzero_at(divisor, -line.xreplace({X: 0}) / slope):
+        # The kink is known only if the switch is a straight line that is not flat.
+        slope = switch.diff(X)
+        if slope.has(X) or not is_nonzero(slope):
+            return False
+        kink = -switch.xreplace({X: 0}) / slope
+        if not _is_nonzero_at(divisor, kink):
             return False
     return not _has_steps(noise)
 

@@ -1,7 +1,9 @@
 """Building formulas, and putting values into them, without SymPy's guesses at signs and its slow powers.
 
-SymPy simplifies each node as it is made, and takes the signs of constants from a few digits that may be wrong. So
-every node is made by `made`, which decides by proven signs, and guards each constant that SymPy would misjudge.
+SymPy simplifies each node as it is built, and takes the signs of constants from a few digits that may be wrong. So
+every node is built by `made`, and values are put in by `substituted`, in the place of `subs`. They decide Abs, Min,
+Max, steps and comparisons of numbers by signs that are proven in interval arithmetic. A constant that SymPy would
+misjudge is *guarded*: wrapped in a function that prints as the constant and gives SymPy its true digits.
 """
 
 import math
@@ -38,8 +40,10 @@ class Abs(sympy.Abs):
 def power(base: Expr, exponent: Expr) -> Expr:
     """base^exponent. SymPy would take the number out of (x/10)^1.2345678, and never finish factoring its power."""
     number, rest = base.as_independent(*base.free_symbols, as_Add=False)
-    if exponent.is_Rational and not exponent.is_Integer and number.is_finite and (side := sign(number)):
-        return real_power(side * number, exponent) * (side * rest) ** exponent
+    if exponent.is_Rational and not exponent.is_Integer and number.is_finite:
+        side = sign(number)
+        if side:
+            return real_power(side * number, exponent) * (side * rest) ** exponent
     return real_power(base, exponent) if base.is_Rational and base > 0 else base**exponent
 
 
@@ -59,13 +63,14 @@ def _floor(value: Expr) -> Expr:
     """The proven integer part of a real number."""
     if value.is_Rational:
         return sympy.floor(value)
+    # Within 1/4 of the value, only the nearest integer is in doubt, and a proven sign settles that.
     (ball,) = refine(lambda: [to_arb(value)], 8, measure=lambda ball: 8 if ball.rad() < 0.25 else 0)
     nearest = sympy.Integer(math.floor(to_rational(ball) + S.Half))
     return nearest - 1 if sign(value - nearest) == -1 else nearest
 
 
-def _of_constants(function: type[Basic], args: tuple[Expr, ...]) -> Basic:
-    """A function that goes by signs, at real numbers. AccuracyError where a sign cannot be proven."""
+def _decided_by_signs(function: type[Basic], args: tuple[Expr, ...]) -> Basic:
+    """One of the functions `_BY_SIGNS`, at real numbers. Raises `AccuracyError` where a sign cannot be proven."""
     first = args[0]
     if issubclass(function, Relational):
         return function(sign(first - args[1]), 0)
@@ -79,23 +84,28 @@ def _of_constants(function: type[Basic], args: tuple[Expr, ...]) -> Basic:
     if function in (sympy.frac, sympy.Mod):
         period = args[1] if function is sympy.Mod else S.One
         return first - period * _floor(first / period) if period != 0 else S.NaN
-    return sign(first) * first if issubclass(function, sympy.Abs) else function(sign(first), *args[1:])
+    if issubclass(function, sympy.Abs):
+        return sign(first) * first
+    return function(sign(first), *args[1:])  # sign or Heaviside
 
 
 _STEPPED = sympy.floor, sympy.ceiling, sympy.frac, sympy.Mod
+#: The functions whose values at numbers SymPy finds from the signs that it guesses.
 _BY_SIGNS = Relational, sympy.Abs, sympy.sign, sympy.Heaviside, *EXTREMES, *_STEPPED
 _OWN_BUILDERS: dict[type[Basic], Callable[..., Expr]] = {sympy.Pow: power, sympy.exp: exponential, sympy.Abs: Abs}
 
 
 def _is_real_number(value: Expr) -> bool:
-    return bool(value.is_number and not value.has(S.Infinity, S.NegativeInfinity, sympy.AccumBounds) and is_real(value))
+    if not value.is_number or value.has(S.Infinity, S.NegativeInfinity, sympy.AccumBounds):
+        return False
+    return bool(is_real(value))
 
 
 def made(function: type[Basic], *args: Basic) -> Basic:
-    """function(*args), for arguments that were made here too, or are `guarded`."""
+    """function(*args), with any sign that it needs proven. The arguments must be built here too, or be `guarded`."""
     if issubclass(function, _BY_SIGNS) and all(map(_is_real_number, args)):
         try:
-            return _of_constants(function, args)
+            return _decided_by_signs(function, args)
         except AccuracyError:
             if not issubclass(function, (sympy.Abs, *EXTREMES)):
                 raise
@@ -129,15 +139,21 @@ def shifted(expr: Expr, origin: Expr, gap: Expr) -> Expr:
         constant, rest = sympy.expand_mul(node.args[0]).as_independent(*gap.free_symbols, as_Add=True)
         if constant.is_Rational or not (constant.is_number and sign(constant) == 1):
             return node
+        # log(c + u) = log c + log(1 + u/c), so that an irrational log c can cancel.
         return made(sympy.log, constant) + made(sympy.log, 1 + rest / constant)
 
     kinds = sympy.Add, sympy.sin, sympy.cos, sympy.exp, sympy.log
     moved = substituted(expr, {X: origin + gap})
-    return moved if origin == 0 else moved.replace(lambda x: isinstance(x, kinds) and not x.is_number, multiplied_out)
+    if origin == 0:
+        return moved
+    return moved.replace(lambda node: isinstance(node, kinds) and not node.is_number, multiplied_out)
 
 
 def smooth_branches(formula: Expr, variable: Expr = X) -> set[Expr]:
-    """A formula for each way in which the kinks that hold this variable may go, whether or not they ever do."""
+    """The smooth formulas that result from each choice of a branch in each Abs, Min, Piecewise, … of the variable.
+
+    A choice is included whether or not any value of the variable leads to it.
+    """
     for node in sympy.preorder_traversal(formula):
         if isinstance(node, KINKED) and node.has(variable):
             options = (substituted(formula, {node: value}) for value, _ in branches(node))

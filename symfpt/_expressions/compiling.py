@@ -1,4 +1,14 @@
-"""The formula compiler: a SymPy tree as nested Python functions, in floats or in balls. No text is ever run."""
+"""The formula compiler: a SymPy tree as nested Python functions, in floats or in balls. No text is ever run.
+
+`in_floats` and `in_balls` are the entry points. A *ball* is an interval that is proven to hold the value. One walk of
+the tree serves every kind of number, which an `Arithmetic` describes. The third kind, `Wide`, is a float with an
+exponent of its own, and takes over where a part of a formula overflows.
+
+A compiled formula takes one argument, which is normally the state. For formulas that also hold the time, a `Reader`
+says how each variable is read from that argument. It may read it differently in two places: in the condition that picks
+the branch of a *kinked* function, such as Abs or Piecewise; and in a *wave*, a sine, cosine or fractional part of
+ωt + φ.
+"""
 
 import math
 import operator
@@ -26,7 +36,7 @@ WAVES = sympy.sin, sympy.cos, sympy.frac
 Value = Any
 #: It takes the state, or whatever its `Reader` reads the variables from.
 Compiled = Callable[[Any], Value]
-#: How X or TIME is read from the argument. The flags say that it serves to pick a branch, and that it is in a wave.
+#: Given X or TIME, whether it serves to pick a branch, and whether it is in a wave: the function that reads its value.
 Reader = Callable[[Expr, bool, bool], Compiled]
 
 #: Up to this power, repeated products are quicker than NumPy's `**`, and do not overflow at any state of use.
@@ -37,9 +47,11 @@ _RELATIONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": opera
 class Arithmetic(NamedTuple):
     """What the compiler needs of a kind of numbers, beside their operators +, − and *."""
 
-    #: By the names of SymPy's classes.
+    #: exp, log and the like, by the names of SymPy's classes.
     functions: Mapping[str, Callable[..., Value]]
+    #: Compiles a formula without variables.
     constant: Callable[[Expr], Compiled]
+    #: A value to an integer power.
     whole_power: Callable[[Value, int], Value]
     #: The second argument where the first holds, and the third elsewhere.
     where: Callable[[Value, Value, Value], Value]
@@ -48,9 +60,11 @@ class Arithmetic(NamedTuple):
 
 
 def rate_of_wave(node: Expr) -> Expr | None:
-    """ω, if the argument of this wave is ωt and terms without t."""
-    moving = [term / TIME for term in sympy.Add.make_args(sympy.expand_mul(node.args[0])) if term.has(TIME)]
-    return sympy.Add(*moving) if moving and not any(term.free_symbols for term in moving) else None
+    """ω, if the argument of this wave is ωt plus terms without t, for a number ω; otherwise None."""
+    rates = [term / TIME for term in sympy.Add.make_args(sympy.expand_mul(node.args[0])) if term.has(TIME)]
+    if not rates or any(rate.free_symbols for rate in rates):
+        return None
+    return sympy.Add(*rates)
 
 
 def _always(value: Value) -> Compiled:
@@ -58,6 +72,7 @@ def _always(value: Value) -> Compiled:
 
 
 def _applied(function: Callable[..., Value], first: Compiled, second: Compiled | None = None) -> Compiled:
+    """A function of one or two compiled formulas."""
     if second is None:
         return lambda point: function(first(point))
     return lambda point: function(first(point), second(point))
@@ -71,6 +86,8 @@ def _folded(operation: Callable[..., Value], parts: list[Compiled]) -> Compiled:
 
 
 class _Compiler(NamedTuple):
+    """The walk of the tree. The two flags say where in the formula it is, and are passed on to `read`."""
+
     arithmetic: Arithmetic
     read: Reader
     picks_branch: bool = False
@@ -87,21 +104,30 @@ class _Compiler(NamedTuple):
         if isinstance(expr, KINKED):
             return self.kinked(expr)
         if expr.is_Pow and expr.exp.is_Integer:
-            base, count, whole_power = self.formula(expr.base), int(expr.exp), arithmetic.whole_power
+            base = self.formula(expr.base)
+            count = int(expr.exp)
+            whole_power = arithmetic.whole_power
             return lambda point: whole_power(base(point), count)
         if expr.is_Add or expr.is_Mul:
             return _folded(operator.add if expr.is_Add else operator.mul, [self.formula(arg) for arg in expr.args])
         if isinstance(expr, sympy.frac):
             whole = _applied(arithmetic.functions["floor"], self._replace(picks_branch=True).formula(expr.args[0]))
             return _applied(operator.sub, self.formula(expr.args[0]), whole)
-        if (name := type(expr).__name__) not in arithmetic.functions:
+        name = type(expr).__name__
+        if name not in arithmetic.functions:
             what = "a schedule" if expr.has(TIME) else "a formula"
             raise ParameterError(f"{what} cannot be followed through the function {name}")
         return _applied(arithmetic.functions[name], *map(self.formula, expr.args))
 
     def kinked(self, node: Expr) -> Compiled:
-        where, picker, options = self.arithmetic.where, self._replace(picks_branch=True), branches(node)
-        otherwise = self.formula(options.pop()[0] if options[-1][1] == S.true else S.NaN)
+        """A kinked function. Every branch is evaluated, and the first whose condition holds is taken."""
+        where = self.arithmetic.where
+        picker = self._replace(picks_branch=True)
+        options = branches(node)
+        default = S.NaN
+        if options[-1][1] == S.true:
+            default, _ = options.pop()
+        otherwise = self.formula(default)
         cases = [(self.formula(value), picker.condition(condition)) for value, condition in reversed(options)]
 
         def chosen(point: Value) -> Value:
@@ -113,8 +139,10 @@ class _Compiler(NamedTuple):
         return chosen
 
     def condition(self, node: Boolean) -> Compiled:
-        if node in (S.true, S.false) or isinstance(node, (sympy.Eq, sympy.Ne)):  # A single point changes nothing.
-            return _always(node == S.true or isinstance(node, sympy.Ne))
+        if node in (S.true, S.false):
+            return _always(node == S.true)
+        if isinstance(node, (sympy.Eq, sympy.Ne)):  # A single point changes nothing.
+            return _always(isinstance(node, sympy.Ne))
         if isinstance(node, Relational):
             compare = self.arithmetic.relation(_RELATIONS[node.rel_op])
             return _applied(compare, self.formula(node.lhs), self.formula(node.rhs))
@@ -141,10 +169,10 @@ def _float_power(x: Value, count: int) -> Value:
 
 
 _FLOATS = Arithmetic(
-    {name: getattr(np, name) for name in ("exp", "log", "sin", "cos", "tanh", "floor")} | {"Pow": np.power},
-    lambda constant: _always(_rounded(constant)),
-    _float_power,
-    np.where,
+    functions={name: getattr(np, name) for name in ("exp", "log", "sin", "cos", "tanh", "floor")} | {"Pow": np.power},
+    constant=lambda constant: _always(_rounded(constant)),
+    whole_power=_float_power,
+    where=np.where,
 )
 
 
@@ -170,13 +198,20 @@ def _through_floats(function: np.ufunc) -> Callable[[Wide], Wide]:
 
 
 _WIDE_FLOATS = Arithmetic(
-    {name: _through_floats(getattr(np, name)) for name in ("sin", "cos", "tanh", "floor")}
+    functions={name: _through_floats(getattr(np, name)) for name in ("sin", "cos", "tanh", "floor")}
     | {"exp": Wide.exp, "log": Wide.log, "Pow": lambda base, exponent: (base.log() * exponent).exp()},
-    _wide_constant,
-    Wide.whole_power,
-    lambda condition, one, other: one.where(condition, other),
-    lambda compare: lambda left, right: compare((left - right).mantissa, 0),
+    constant=_wide_constant,
+    whole_power=Wide.whole_power,
+    where=lambda condition, one, other: one.where(condition, other),
+    relation=lambda compare: lambda left, right: compare((left - right).mantissa, 0),
 )
+
+
+def _ball_constant(constant: Expr) -> Compiled:
+    """A constant is turned into a ball at each call, so that it has the precision of that call."""
+    if not _is_finite(constant):
+        return _always(arb.nan())
+    return lambda _: to_arb(constant)
 
 
 def _ball_log(x: Value) -> Value:
@@ -189,7 +224,8 @@ def _ball_power(x: Value, count: int) -> Value:
         return 1 / _ball_power(x, -count)
     if count == 1:
         return x
-    if count > _LOW_POWER and isinstance(x, arb) and 0 not in x and x.rad() * count > abs(x):
+    is_wide_and_one_signed = count > _LOW_POWER and isinstance(x, arb) and 0 not in x and x.rad() * count > abs(x)
+    if is_wide_and_one_signed:
         return (x.lower() ** count).union(x.upper() ** count)  # It is monotone here, and products would be far wider.
     even_part = _ball_power(x * x, count // 2)
     return even_part * x if count % 2 else even_part
@@ -199,24 +235,28 @@ def tanh(x: Value) -> Value:
     """tanh of a ball, or of a series, for which FLINT has none. Its first term, which could cancel, is taken apart."""
     if not isinstance(x, arb_series):
         return x.tanh()
-    twice = 2 if x[0] > 0 else -2  # A vast exponential has no digits, and could not be divided by.
-    return arb_series([x[0].tanh(), *(twice / ((-twice * x).exp() + 1)).coeffs()[1:]], prec=x.prec)
+    # tanh x = ±(2/(exp(∓2x) + 1) − 1). The small exponential is taken: a vast one has no digits to divide by.
+    twice = 2 if x[0] > 0 else -2
+    shifted_tanh = twice / ((-twice * x).exp() + 1)
+    return arb_series([x[0].tanh(), *shifted_tanh.coeffs()[1:]], prec=x.prec)
 
 
 _BALLS = Arithmetic(
-    {name: operator.methodcaller(name) for name in ("exp", "sin", "cos", "floor")}
+    functions={name: operator.methodcaller(name) for name in ("exp", "sin", "cos", "floor")}
     | {"log": _ball_log, "tanh": tanh, "Pow": lambda base, exponent: (_ball_log(base) * exponent).exp()},
-    lambda constant: (lambda _: to_arb(constant)) if _is_finite(constant) else _always(arb.nan()),
-    _ball_power,
-    lambda condition, one, other: one if condition else other,
+    constant=_ball_constant,
+    whole_power=_ball_power,
+    where=lambda condition, one, other: one if condition else other,
 )
 
 
 def _read_state(variable: Expr, picks_branch: bool, in_wave: bool) -> Compiled:
+    """The `Reader` for a formula in the state alone, whose argument is the state itself."""
     return lambda x: x
 
 
 def _may_overflow(node: Basic) -> bool:
+    """Whether a node is an exponential, or a power that is not low."""
     if node.is_Pow:
         return not (node.exp.is_Rational and abs(node.exp) <= _LOW_POWER)
     return isinstance(node, sympy.exp)
@@ -252,26 +292,26 @@ def in_floats(expr: Expr, read: Reader = _read_state) -> Compiled:
     def wide() -> Compiled:
         return _Compiler(_WIDE_FLOATS, lambda *place: _applied(Wide.of, read(*place))).formula(expr)
 
-    def widely(point: Value) -> Value:
+    def in_wide_floats(point: Value) -> Value:
         with np.errstate(all="ignore"):
             found = wide()(point).narrow()
             lost = np.isnan(found)  # as at an infinite state, where plain floats may have the limit
             return np.where(lost, plain(point), found)[()] if lost.any() else found
 
-    def watched(point: Value) -> Value:
+    def wide_after_overflow(point: Value) -> Value:
         try:  # The result alone would not tell: a finite number over one that has overflowed is 0.
             with np.errstate(over="raise", divide="raise"):
                 return plain(point)
         except ArithmeticError:
-            return widely(point)
+            return in_wide_floats(point)
 
-    def mended(point: Value) -> Value:
+    def wide_after_nan(point: Value) -> Value:
         found = plain(point)  # Complex numbers have no infinity that one may divide by.
-        return widely(point) if np.iscomplexobj(found) and np.isnan(found).any() else found
+        return in_wide_floats(point) if np.iscomplexobj(found) and np.isnan(found).any() else found
 
     if any(node.is_number and _may_overflow(node) and _is_beyond_floats(node) for node in nodes):
-        return widely
-    return watched if any(map(_is_fragile, nodes)) else mended
+        return in_wide_floats
+    return wide_after_overflow if any(map(_is_fragile, nodes)) else wide_after_nan
 
 
 @lru_cache(maxsize=512)

@@ -1,4 +1,8 @@
-"""Cancelling, and proving that a formula is 0, by FLINT's polynomials. SymPy's `simplify` may take minutes."""
+"""Cancelling, and proving that a formula is 0, by FLINT's polynomials. SymPy's `simplify` may take minutes.
+
+A formula is read as a rational function whose *variables* are its symbols, its roots and its functions, such as x, √x
+and exp(x). What cancels in those is an identity. The converse fails: sin² + cos² − 1 is not seen to be 0.
+"""
 
 import math
 
@@ -14,8 +18,9 @@ from .building import power
 Fraction = tuple[fmpq_mpoly, fmpq_mpoly]
 
 
-#: The limit on work: the terms and the degree of any polynomial on the way. FLINT's time and memory have no other.
-_MAX_TERMS, _MAX_DEGREE = 1_000, 1_000
+# FLINT's time and memory have no limit but these, which hold for any polynomial on the way.
+_MAX_TERMS = 1_000
+_MAX_DEGREE = 1_000
 
 
 class TooLarge(AccuracyError):
@@ -23,11 +28,13 @@ class TooLarge(AccuracyError):
 
 
 def _bounded(polynomial: fmpq_mpoly, count: int = 1) -> fmpq_mpoly:
-    """The polynomial to a power, unless that is too large."""
+    """The polynomial to the power `count`. Raises `TooLarge` if that would pass the limit on work."""
     # A power has no more terms than there are ways to pick them, nor than there are monomials of its degrees.
     picks = math.comb(len(polynomial) + count - 1, count) if count > 1 else len(polynomial)
     monomials = math.prod(int(degree) * count + 1 for degree in polynomial.degrees()) if picks > _MAX_TERMS else picks
-    if min(picks, monomials) > _MAX_TERMS or (picks > 1 and polynomial.total_degree() * count > _MAX_DEGREE):
+    has_too_many_terms = min(picks, monomials) > _MAX_TERMS
+    has_too_high_a_degree = picks > 1 and polynomial.total_degree() * count > _MAX_DEGREE
+    if has_too_many_terms or has_too_high_a_degree:
         raise TooLarge("this formula is too large to be simplified")
     return polynomial**count
 
@@ -37,6 +44,7 @@ def _rational(value: fmpq) -> Expr:
 
 
 def _is_arithmetic(expr: Expr) -> bool:
+    """Whether the node is a sum, a product or an integer power."""
     return bool(expr.is_Add or expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer))
 
 
@@ -49,10 +57,13 @@ def _split(node: Expr) -> tuple[int, Expr]:
 
 
 def _variables(expr: Expr) -> set[Expr]:
+    """The symbols, functions and roots of which the formula is a rational function."""
     if _is_arithmetic(expr):
         return set().union(*map(_variables, expr.args))
+    if expr.is_Rational:
+        return set()
     whole, root = _split(expr)
-    return set() if expr.is_Rational else {root} | (_variables(expr.base) if whole else set())
+    return {root} | _variables(expr.base) if whole else {root}
 
 
 class _Fractions:
@@ -80,7 +91,8 @@ class _Fractions:
             return self._power(expr.base, int(expr.exp))
         top, bottom = self.of(expr.args[0])
         for above, below in map(self.of, expr.args[1:]):
-            top, bottom = top * below + above * bottom if expr.is_Add else top * above, bottom * below
+            top = top * below + above * bottom if expr.is_Add else top * above
+            bottom = bottom * below
             if bottom.is_zero():
                 raise ZeroDivisionError
             common = _bounded(top).gcd(_bounded(bottom))
@@ -88,23 +100,25 @@ class _Fractions:
         return top, bottom
 
     def written(self, polynomial: fmpq_mpoly) -> Expr:
-        """As a sum, in which SymPy joins the powers of each base."""
-        return sympy.Add(
-            *(
-                sympy.Mul(_rational(size), *(x ** int(n) for x, n in zip(self.variables, powers, strict=False) if n))
-                for powers, size in polynomial.terms()
-            )
-        )
+        """A polynomial as a SymPy sum, in which SymPy joins the powers of each base."""
+        terms = []
+        for powers, coefficient in polynomial.terms():
+            factors = [variable ** int(n) for variable, n in zip(self.variables, powers, strict=False) if n]
+            terms.append(sympy.Mul(_rational(coefficient), *factors))
+        return sympy.Add(*terms)
 
     def factored(self, top: fmpq_mpoly, bottom: fmpq_mpoly) -> Expr:
+        """top/bottom as a SymPy product of irreducible factors."""
         if top.is_zero():
             return sympy.S.Zero
-        (size, above), (divisor, below) = top.factor(), bottom.factor()
-        factors = [self.written(each) ** (way * n) for way, side in ((1, above), (-1, below)) for each, n in side]
-        return sympy.Mul(_rational(size / divisor), *factors)
+        top_constant, top_factors = top.factor()
+        bottom_constant, bottom_factors = bottom.factor()
+        above = [self.written(each) ** n for each, n in top_factors]
+        below = [self.written(each) ** -n for each, n in bottom_factors]
+        return sympy.Mul(_rational(top_constant / bottom_constant), *above, *below)
 
 
-def _with_related_variables_met(expr: Expr) -> Expr:
+def _with_powers_joined(expr: Expr) -> Expr:
     """The formula as one fraction in which such variables as x^θ and x^(2θ), or √y and y, have been multiplied out."""
     field = _Fractions(expr)
     if all(each.is_Symbol for each in field.variables):
@@ -132,10 +146,11 @@ def lowest_terms(expr: Expr) -> Expr:
 
 
 def cancelled(expr: Expr) -> Expr:
-    """The formula as one factored fraction, for a caller that cannot go on with any other form. See `TooLarge`."""
+    """The formula as one factored fraction. Unlike `lowest_terms`, it raises `TooLarge` if that is too much work."""
     if expr.is_Atom:
         return expr
-    field = _Fractions(expr := _with_related_variables_met(expr))
+    expr = _with_powers_joined(expr)
+    field = _Fractions(expr)
     return field.factored(*field.of(expr))
 
 
@@ -166,8 +181,10 @@ def with_factored_arguments(expr: Expr, variable: Expr) -> Expr:
 
 def derivative(expr: Expr, x: Expr) -> Expr:
     """As `diff`, which spends most of its time on asking whether each part is 0."""
-    if not expr.has(x) or expr == x:
-        return sympy.S(int(expr == x))
+    if expr == x:
+        return sympy.S.One
+    if not expr.has(x):
+        return sympy.S.Zero
     if expr.is_Add:
         return sympy.Add(*(derivative(term, x) for term in expr.args))
     if expr.is_Mul:

@@ -1,7 +1,13 @@
-"""Formulas in the state and the time, with kinks and jumps, in floats.
+"""Formulas in the state and the time, with kinks and jumps, in floats. One in the time is called a *schedule*.
 
-Branches are picked at a guide, so that the end of a step or of an element still belongs to the piece beside it. A wave
-sin(ωt + φ) reads the time from a phase of its own, so that a trend can be told from a cycle.
+Such a formula is evaluated at an `At`, which has more than a time and a state:
+
+- The *guides* are a time and a state nearby, at which the branch of each Abs, Heaviside or Piecewise is picked. So the
+  end of a time step, if it lies on a jump, still gets the value from within that step.
+- The *phase* is the time as a *wave* reads it: a sine, cosine or fractional part of ωt + φ. It is normally the time
+  itself. Varying one and not the other tells a trend from a cycle.
+
+A *ball* is an interval that is proven to hold a value, and serves here only where floats would lose digits.
 """
 
 import math
@@ -28,16 +34,10 @@ from .variables import TIME, X
 #: It stands for the time 0, at which a schedule is its limit from the right.
 FIRST = 1e-200
 
-#: Bits for a value in balls; and for a slope, by a central difference with a relative step of 2^−_STEP_BITS.
-_BALL_BITS, _SLOPE_BITS, _STEP_BITS = 320, 512, 100
+#: The precision of a value in balls.
+_BALL_BITS = 320
 #: A value at 0 and one at FIRST agree if they are this near, as 0 and √FIRST are.
 _SAME_AT_START = 1e-50
-#: A level is checked for cancellation beyond this time; balls are slow, so only for fewer than so many times at once.
-_LATE, _FEW_TIMES = 64, 200
-#: Two times in an octave, as shares of its end, that are not round; and the relative error there that calls for balls.
-_PROBES, _ROUGH = (0.61, 0.87), 1e-13
-#: The imaginary step for a slope, whose square is far below rounding.
-_COMPLEX_STEP = 1e-30
 
 
 class At(NamedTuple):
@@ -53,13 +53,17 @@ class At(NamedTuple):
 
 def at(t: Value, x: Value = 0.0, guide: Value = None, guide_x: Value = None, phase: Value = None) -> At:
     """A time and a state. Each is its own guide unless one is given, and waves read the time unless a phase is."""
-    guide = t if guide is None else guide
-    phases = (t, guide) if phase is None else (phase, phase)
-    return At(x, t, phases[0], x if guide_x is None else guide_x, guide, phases[1])
+    if guide is None:
+        guide = t
+    if guide_x is None:
+        guide_x = x
+    if phase is None:
+        return At(x, t, phase=t, guide_x=guide_x, guide_t=guide, guide_phase=guide)
+    return At(x, t, phase=phase, guide_x=guide_x, guide_t=guide, guide_phase=phase)
 
 
 def in_saws(expr: Expr) -> Expr:
-    """Steps and remainders in terms of the fractional part, which is periodic."""
+    """The formula with Mod, floor and ceiling written in the fractional part, a sawtooth, which is periodic."""
     if not expr.has(sympy.Mod, sympy.floor, sympy.ceiling):
         return expr
     saw = sympy.frac
@@ -68,7 +72,13 @@ def in_saws(expr: Expr) -> Expr:
 
 
 def _read(variable: Expr, picks_branch: bool, in_wave: bool) -> Compiled:
-    name = "x" if variable == X else "phase" if in_wave else "t"
+    """The function that takes the value of X or TIME from an `At`."""
+    if variable == X:
+        name = "x"
+    elif in_wave:
+        name = "phase"
+    else:
+        name = "t"
     return operator.attrgetter(f"guide_{name}" if picks_branch else name)
 
 
@@ -96,33 +106,51 @@ def ball(expr: Expr, t: float) -> arb:
 
 
 def at_start(expr: Expr) -> Expr:
-    """The value at time 0, from the right: exact where SymPy can put 0 in."""
+    """The limit of a schedule as the time falls to 0: exact where SymPy can put 0 in, and otherwise rounded.
+
+    With other symbols in it, a limit that cannot be told is a new real symbol.
+    """
     if not expr.has(TIME):
         return expr
     try:
-        plain = substituted(expr, {TIME: S.Zero})
+        at_zero = substituted(expr, {TIME: S.Zero})
     except (TypeError, ValueError, ZeroDivisionError):
-        plain = S.NaN
+        at_zero = S.NaN
     if expr.free_symbols - {TIME}:
-        return (
-            sympy.Dummy(real=True)
-            if plain.has(S.NaN, S.ComplexInfinity, sympy.Heaviside) or expr.has(*KINKED)
-            else plain
-        )
-    if not math.isfinite(limit := float(values(in_saws(expr), FIRST))):
+        may_differ = at_zero.has(S.NaN, S.ComplexInfinity, sympy.Heaviside) or expr.has(*KINKED)
+        return sympy.Dummy(real=True) if may_differ else at_zero
+    limit = float(values(in_saws(expr), FIRST))
+    if not math.isfinite(limit):
         raise ParameterError(f"{expr} has no finite value at t = 0")
-    known = plain.is_finite and plain.is_real and not plain.has(sympy.AccumBounds)
-    return (
-        plain if known and math.isclose(to_float(plain), limit, abs_tol=_SAME_AT_START) else sympy.Rational(repr(limit))
-    )
+    has_value = at_zero.is_finite and at_zero.is_real and not at_zero.has(sympy.AccumBounds)
+    if has_value and math.isclose(to_float(at_zero), limit, abs_tol=_SAME_AT_START):
+        return at_zero
+    return sympy.Rational(repr(limit))
+
+
+#: A level is checked for cancellation beyond this time.
+_LATE = 64
+#: Balls are slow, so they are taken only for fewer than so many times at once.
+_FEW_TIMES = 200
+#: The times in an octave at which floats are checked, as shares of its end. They are not round.
+_PROBES = 0.61, 0.87
+#: The relative error there that calls for balls.
+_ROUGH = 1e-13
+#: In balls, a slope is a central difference with a relative step of 2^−_STEP_BITS, at the precision _SLOPE_BITS.
+_STEP_BITS = 100
+_SLOPE_BITS = 512
+#: In floats it is Im f(t + ih)/h, for this h, whose square is far below rounding.
+_COMPLEX_STEP = 1e-30
 
 
 class Curve:
     """A level as a function of time. Late on, a formula may cancel, as t·log(1 + 1/t) does; there it takes balls."""
 
     def __init__(self, expr: Expr) -> None:
-        self.expr, self.moves = expr, expr.has(TIME)
+        self.expr = expr
+        self.moves = expr.has(TIME)
         self._checked = self.moves and not expr.has(*WAVES)
+        #: For each octave of time that has been checked, whether floats lose digits in it.
         self._cancels: dict[int, bool] = {}
 
     def _in_balls(self, t: Floats, guide: Floats | float) -> tuple[Floats, Floats]:
@@ -130,11 +158,13 @@ class Curve:
         function = in_balls(self.expr)
         with working(_SLOPE_BITS):
             step = arb(2) ** -_STEP_BITS
-            pairs = [
-                [arb(function(at(arb(one) * (1 + way * step), guide=arb(other)))) for way in (-1, 1)]
-                for one, other in zip(t.flat, np.broadcast_to(guide, t.shape).flat, strict=True)
-            ]
-            rows = np.array([[float(low), float((high - low) / (2 * step))] for low, high in pairs])
+            found = []
+            for time, own_guide in zip(t.flat, np.broadcast_to(guide, t.shape).flat, strict=True):
+                before, after = (
+                    arb(function(at(arb(time) * (1 + way * step), guide=arb(own_guide)))) for way in (-1, 1)
+                )
+                found.append([float(before), float((after - before) / (2 * step))])  # the value, and t times the slope
+            rows = np.array(found)
         return rows[:, 0].reshape(t.shape), rows[:, 1].reshape(t.shape) / t
 
     def _is_rough(self, octave: int) -> bool:
@@ -147,12 +177,14 @@ class Curve:
         return self._cancels[octave]
 
     def path(self, t: Floats, guide: Floats | float) -> tuple[Floats, Floats]:
-        """The values, and the slopes by a complex step."""
+        """The values and the slopes at these times, on the branches that hold at the times `guide`."""
         if not self.moves:
             return values(self.expr, t), np.zeros(t.shape)
-        may_cancel = self._checked and t.size < _FEW_TIMES
-        if may_cancel and (last := t.max()) > _LATE and self._is_rough(math.frexp(last)[1]):
-            return self._in_balls(t, guide)
+        if self._checked and t.size < _FEW_TIMES:
+            latest = t.max()
+            _, octave = math.frexp(latest)
+            if latest > _LATE and self._is_rough(octave):
+                return self._in_balls(t, guide)
         with np.errstate(all="ignore"):
             step = _COMPLEX_STEP * np.minimum(t, 1)
             slope = np.imag(in_floats(self.expr)(at(t + 1j * step, guide=guide))) / step

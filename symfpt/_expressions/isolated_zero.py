@@ -1,4 +1,8 @@
-"""A kink that has no formula, as an exact number: the one zero of a function between two fractions."""
+"""A zero that has no formula, as an exact SymPy number: the one zero of a function between two fractions.
+
+A drift such as Abs(x − exp(−x)) has its kink at such a point. The number can be put into formulas and printed, and
+gives a *ball*, an interval that is proven to hold it, at any precision.
+"""
 
 from functools import lru_cache
 
@@ -17,8 +21,11 @@ from .variables import X
 CUT = 0.4871
 #: A zero at 0 in disguise never gains relative accuracy, so it is narrowed only to this many further places.
 _ABSOLUTE_BITS = 2_000
+#: The bits beyond those asked for with which the formula is evaluated.
 _GUARD_BITS = 192
+#: The digits with which a zero is printed.
 _SHOWN_DIGITS = 8
+#: The variable of the stored formula. It is not the state X, so that a value for the state leaves a zero as it is.
 _VARIABLE = sympy.Dummy("y", real=True, dummy_index=2)
 
 
@@ -42,10 +49,11 @@ class IsolatedZero(sympy.Function):
         return cls(substituted(formula, {X: _VARIABLE}), low, high)
 
     def formula(self, at: Expr) -> Expr:
-        """The formula at a point. `lambdify` renames its variable."""
+        """The formula at a point. Its variable is looked up, since `lambdify` renames it."""
         return substituted(self.args[0], dict.fromkeys(self.args[0].free_symbols, at))
 
     def to_ball(self) -> arb:
+        """A ball around the zero, at the working precision."""
         return _narrowed(self, ctx.prec)
 
     def _eval_evalf(self, prec: int) -> Expr:
@@ -58,11 +66,14 @@ class IsolatedZero(sympy.Function):
     def is_at(self, point: Expr) -> bool:
         """Whether it is seen to be this number in disguise, as the positive zero of x² − 2 is √2."""
         _, low, high = self.args
-        if point.has(IsolatedZero) or point.is_infinite or (sign(point - low), sign(high - point)) != (1, 1):
+        if point.has(IsolatedZero) or point.is_infinite:
+            return False
+        if (sign(point - low), sign(high - point)) != (1, 1):
             return False
         return bool(sympy.expand(self.formula(point)) == 0)
 
     def _shown(self, printer: Printer) -> tuple[str, str]:
+        """The formula in y and the rounded zero, as this printer writes them."""
         return printer._print(self.formula(sympy.Symbol("y"))), printer._print(self.evalf(_SHOWN_DIGITS))
 
     def _sympystr(self, printer: Printer) -> str:
@@ -85,20 +96,25 @@ class IsolatedZero(sympy.Function):
 @lru_cache(maxsize=64)
 def _narrowed(zero: IsolatedZero, bits: int) -> arb:
     """A ball around the zero, by interval Newton steps; by a bisection where one gains too little."""
-    formula, ends = zero.formula(X), zero.args[1:]
+    formula = zero.formula(X)
+    ends = zero.args[1:]
     function, slope = in_balls(formula), in_balls(formula.diff(X))
     with working(bits + _GUARD_BITS + 2 * max(end.p.bit_length() for end in ends)):
         low, high = map(to_arb, ends)
-        below = function(low)
-        while (span := low.union(high)).rel_accuracy_bits() < bits and high - low > arb(2) ** (-bits - _ABSOLUTE_BITS):
-            value = function(middle := (low + (high - low) * CUT).mid())
+        value_below = function(low)
+        least_width = arb(2) ** (-bits - _ABSOLUTE_BITS)
+        span = low.union(high)
+        while span.rel_accuracy_bits() < bits and high - low > least_width:
+            middle = (low + (high - low) * CUT).mid()
+            value = function(middle)
             newton = middle - value / slope(span)
             if newton.is_finite() and 2 * newton.rad() < span.rad():
                 low, high = max(low, newton.lower()), min(high, newton.upper())
-            elif value * below > 0:
+            elif value * value_below > 0:
                 low = middle
-            elif value * below < 0:
+            elif value * value_below < 0:
                 high = middle
-            else:
+            else:  # This precision does not tell the sign in the middle.
                 break
+            span = low.union(high)
         return span

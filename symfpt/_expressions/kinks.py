@@ -1,4 +1,9 @@
-"""Functions with kinks and jumps: their smooth branches, and the switches whose signs choose among those."""
+"""Functions with kinks and jumps: Abs, sign, Min, Max, Heaviside and Piecewise.
+
+Such a function is called *kinked*. It is one of several smooth formulas, its *branches*, and the signs of other
+formulas, its *switches*, choose among those. So Max(a, b) has the branches a and b, and the switch a − b. The places
+where a switch vanishes are the kinks.
+"""
 
 import itertools
 
@@ -14,12 +19,11 @@ KINKED = sympy.Abs, sympy.sign, *EXTREMES, sympy.Heaviside, sympy.Piecewise
 def switches(node: Expr) -> list[Expr]:
     """The formulas whose signs pick the branch of a function; none for a smooth one."""
     if isinstance(node, sympy.Piecewise):
-        return [
-            each.lhs - each.rhs for _, condition in node.args for each in sympy.ordered(condition.atoms(Relational))
-        ]
+        relations = [each for _, condition in node.args for each in sympy.ordered(condition.atoms(Relational))]
+        return [each.lhs - each.rhs for each in relations]
     if isinstance(node, EXTREMES):
         return [one - other for one, other in itertools.combinations(node.args, 2)]
-    if isinstance(node, sympy.frac):
+    if isinstance(node, sympy.frac):  # The fractional part jumps at each integer.
         return [sympy.sin(sympy.pi * node.args[0], evaluate=False)]
     return [node.args[0]] if isinstance(node, KINKED) else []
 
@@ -35,8 +39,10 @@ def branches(node: Expr) -> list[tuple[Expr, Boolean]]:
         return [(first, beats(first, rest, evaluate=False)), (rest, S.true)]
     if isinstance(node, sympy.Abs):
         above, below = first, -first
-    else:
-        above, below = S.One, S.NegativeOne if isinstance(node, sympy.sign) else S.Zero
+    elif isinstance(node, sympy.sign):
+        above, below = S.One, S.NegativeOne
+    else:  # Heaviside's step
+        above, below = S.One, S.Zero
     return [(above, sympy.Gt(first, 0, evaluate=False)), (below, S.true)]
 
 
@@ -47,10 +53,12 @@ def decided(node: Expr, side: int) -> Expr:
     """
     if isinstance(node, EXTREMES):
         first, second, *others = node.args
-        return node.func(first if (side > 0) == isinstance(node, sympy.Max) else second, *others, evaluate=False)
+        first_wins = (side > 0) == isinstance(node, sympy.Max)
+        return node.func(first if first_wins else second, *others, evaluate=False)
     if not side and isinstance(node, (sympy.Heaviside, sympy.sign)):
         return node.func(0, *node.args[1:])
-    switch, cases = switches(node)[0], branches(node)
+    switch = switches(node)[0]
+    cases = branches(node)
     relations = [each for _, condition in cases for each in condition.atoms(Relational)]
     known = {each: each.func(side, 0) for each in relations if each.lhs - each.rhs == switch}
     return sympy.Piecewise(*((value, condition.xreplace(known)) for value, condition in cases))

@@ -1,7 +1,17 @@
-"""A formula from text, which is parsed and never run; or from SymPy, against the same list of functions."""
+"""A formula from text, which is parsed and never run; or from SymPy, against the same list of functions.
+
+`parse` gives a formula in the state X, with a symbol for each parameter. Text follows this grammar:
+
+    sum      product, then any number of + or − and a product
+    product  signed, then any number of * or / and a signed
+    signed   + or − and a signed; or an atom, perhaps with ** or ^ and a signed
+    atom     a number, a name, a function of some arguments, or a sum in brackets
+
+Each mistake is refused with its position and a hint. Sizes are limited, so that no short text can start a long
+computation. A *kink* is a place where Abs, Min, Max, Heaviside or Piecewise changes branch.
+"""
 
 import difflib
-import operator
 import re
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple, NoReturn
@@ -19,9 +29,13 @@ from .building import made, substituted
 from .kinks import KINKED
 from .variables import TIME, X
 
-MAX_LENGTH, MAX_DEPTH, MAX_POWER, MAX_KINKS = 2_000, 30, 100, 20
-#: The largest constant, its logarithm, and the most bits in a numerator or a denominator.
-_MAX_SIZE, _MAX_LOG, _MAX_BITS = 1e300, 690, 4_000
+MAX_LENGTH = 2_000  # characters of a text
+MAX_DEPTH = 30  # of brackets, signs and powers within each other
+MAX_POWER = 100  # powers of powers count as their product
+MAX_KINKS = 20  # in one formula
+_MAX_SIZE = 1e300  # of a constant
+_MAX_LOG = 690  # the logarithm of that
+_MAX_BITS = 4_000  # of a numerator or a denominator
 #: A parameter may be raised further than the state, as in 1.001**n: that only makes a number longer.
 _MAX_POWER_OF_CONSTANT = 10_000
 
@@ -32,7 +46,7 @@ _SMOOTH = sympy.exp, sympy.log, sympy.sin, sympy.cos, sympy.tanh
 _FUNCTIONS = {each.__name__.lower(): each for each in (*_SMOOTH, sympy.sqrt, *KINKED) if each is not sympy.sign}
 _ALLOWED = "exp, log, sqrt, sin, cos, tanh, Abs, Min, Max, Heaviside and Piecewise"
 #: These are for seasons, so they take the time and not the state. Without brackets, they are plain names.
-_SAWS = {"mod": sympy.Mod, "floor": sympy.floor, "ceiling": sympy.ceiling, "frac": sympy.frac}
+_SEASONAL = {"mod": sympy.Mod, "floor": sympy.floor, "ceiling": sympy.ceiling, "frac": sympy.frac}
 _COMPARISONS = {"<": sympy.Lt, "<=": sympy.Le, ">": sympy.Gt, ">=": sympy.Ge}
 _SPELT_OUT = {
     "sign": "2*Heaviside(x) - 1",
@@ -62,13 +76,14 @@ def is_name(text: object) -> bool:
     if not isinstance(text, str):
         return False
     found = _TOKEN.fullmatch(text)
-    return bool(found and found["name"] and text.isidentifier() and text != "pi" and text.lower() not in _FUNCTIONS)
+    is_reserved = text == "pi" or text.lower() in _FUNCTIONS
+    return bool(found and found["name"] and text.isidentifier() and not is_reserved)
 
 
 class _Token(NamedTuple):
-    sort: str
+    kind: str  # the group of `_TOKEN` that matched, or "end"
     text: str
-    place: int
+    place: int  # the index of its first character
 
 
 def _degree(expr: Expr) -> float:
@@ -82,17 +97,17 @@ def _exceeds(value: Expr, limit: float) -> bool:
     for bits in (64, 2 * _MAX_BITS):
         with working(bits):
             size = abs(to_acb(value))
-            if size <= limit or size > limit:
+            if size <= limit or size > limit:  # A ball that holds the limit is neither.
                 break
     return not size <= limit
 
 
 def _is_vast_exponent(exponent: Expr) -> bool:
     """Whether its exponential is a constant beyond the range of floats, or too high a power in disguise."""
+    if exponent.is_number and _exceeds(exponent, _MAX_LOG):
+        return True
     logarithms = [term for term in sympy.Add.make_args(exponent) if term.has(sympy.log)]
-    return (exponent.is_number and _exceeds(exponent, _MAX_LOG)) or any(
-        abs(term.as_coeff_Mul()[0]) * _degree(term) > MAX_POWER for term in logarithms
-    )
+    return any(abs(term.as_coeff_Mul()[0]) * _degree(term) > MAX_POWER for term in logarithms)
 
 
 def _as_power(node: Expr) -> list[tuple[Expr, Expr]]:
@@ -114,7 +129,8 @@ def require_modest_powers(what: str, formula: Expr, values: Mapping[Expr, Expr])
             return degree(known[node], {})
         found = max((degree(arg, known) for arg in node.args), default=1.0)
         for base, exponent in _as_power(node):
-            exponent, inner = substituted(exponent, known), degree(base, known)
+            exponent = substituted(exponent, known)
+            inner = degree(base, known)
             size = exponent.as_independent(*exponent.free_symbols, as_Add=True)[0]
             varies = any(known.get(each, each).free_symbols for each in base.free_symbols)
             limit = MAX_POWER if varies else _MAX_POWER_OF_CONSTANT
@@ -125,7 +141,8 @@ def require_modest_powers(what: str, formula: Expr, values: Mapping[Expr, Expr])
             found = max(found, inner * abs(complex(size)) if size.is_finite else inner)
         return found
 
-    if degree(formula, values) * sum(1 for _ in sympy.preorder_traversal(formula)) > MAX_POWER:
+    node_count = sum(1 for _ in sympy.preorder_traversal(formula))
+    if degree(formula, values) * node_count > MAX_POWER:
         degree(substituted(formula, values), {})  # Factors may have merged, as x**n * x**m does.
 
 
@@ -133,11 +150,16 @@ class _Parser:
     """Recursive descent, with a method for each rule: sum, product, signed, atom. It notes the names that it meets."""
 
     def __init__(self, what: str, text: str, state: str) -> None:
-        self.what, self.text, self.state = what, text, state
+        """`what` names the argument in messages, and `state` is the name that stands for X."""
+        self.what = what
+        self.text = text
+        self.state = state
         self.tokens = [_Token(found.lastgroup or "", found[0], found.start()) for found in _TOKEN.finditer(text)]
         self.tokens.append(_Token("end", "", len(text)))
-        self.at = self.depth = self.kinks = 0
-        self.names: dict[str, None] = {}
+        self.at = 0  # the index of the next token
+        self.depth = 0
+        self.kinks = 0
+        self.names: dict[str, None] = {}  # the parameters, as a set that keeps their order
 
     @property
     def next(self) -> _Token:
@@ -145,12 +167,18 @@ class _Parser:
 
     def fail(self, token: _Token, reason: str) -> NoReturn:
         start = max(token.place - 20, 0)
-        excerpt = "..." * bool(start) + self.text[start : start + 40] + "..." * (len(self.text) > start + 40)
+        excerpt = self.text[start : start + 40]
+        if start > 0:
+            excerpt = "..." + excerpt
+        if len(self.text) > start + 40:
+            excerpt += "..."
         raise ParameterError(f"{self.what} has a mistake at position {token.place + 1} of {excerpt!r}: {reason}")
 
     def unexpected(self, wanted: str) -> NoReturn:
+        """Refuse the next token, in whose place `wanted` should stand."""
         token, before = self.next, self.tokens[self.at - 1]
-        if self.at and (token.sort in ("name", "number") or token.text == "(") and wanted != "a value":
+        starts_a_value = token.kind in ("name", "number") or token.text == "("
+        if self.at and starts_a_value and wanted != "a value":
             self.fail(token, f"a * is missing, as in {before.text[:20]}*{token.text[:20]}")
         hint = f"; {_HINTS[token.text]}" if token.text in _HINTS else ""
         self.fail(token, f"{wanted} was expected, not {repr(token.text[:20]) if token.text else 'the end'}{hint}")
@@ -170,9 +198,8 @@ class _Parser:
         """The value, unless it is infinite, complex or too long a number."""
         if value.has(S.NaN, S.ComplexInfinity, S.Infinity, S.NegativeInfinity, sympy.I):
             self.fail(token, "this has no finite real value")
-        if any(max(x.p.bit_length(), x.q.bit_length()) > _MAX_BITS for x in value.atoms(sympy.Rational)) or (
-            value.is_number and _exceeds(value, _MAX_SIZE)
-        ):
+        is_too_long = any(max(x.p.bit_length(), x.q.bit_length()) > _MAX_BITS for x in value.atoms(sympy.Rational))
+        if is_too_long or (value.is_number and _exceeds(value, _MAX_SIZE)):
             self.fail(token, "this gives a number beyond 1e300, or one with too many digits")
         return value
 
@@ -186,7 +213,8 @@ class _Parser:
         value = self.signed()
         while mark := self.take("*", "/"):
             token = self.tokens[self.at - 1]
-            value = self.checked(token, (operator.mul if mark == "*" else operator.truediv)(value, self.signed()))
+            factor = self.signed()
+            value = self.checked(token, value * factor if mark == "*" else value / factor)
         return value
 
     def signed(self) -> Expr:
@@ -197,12 +225,15 @@ class _Parser:
         if mark := self.take("+", "-"):
             value = self.signed() * (1 if mark == "+" else -1)
         else:
-            value, token = self.atom(), self.next
-            value = self.raised(token, value, self.signed()) if self.take("**", "^") else value
+            value = self.atom()
+            token = self.next
+            if self.take("**", "^"):
+                value = self.raised(token, value, self.signed())
         self.depth -= 1
         return value
 
     def raised(self, token: _Token, base: Expr, exponent: Expr) -> Expr:
+        """base^exponent, unless it is too high a power or is not real."""
         constant = exponent.as_independent(*exponent.free_symbols, as_Add=True)[0]
         limit = _MAX_POWER_OF_CONSTANT if base.is_number and not exponent.is_number else MAX_POWER
         if _exceeds(constant * sympy.Rational(_degree(base)), limit):
@@ -217,10 +248,10 @@ class _Parser:
             value = self.sum()
             self.need(")")
             return value
-        if token.sort not in ("number", "name"):
+        if token.kind not in ("number", "name"):
             self.unexpected("a value")
         self.at += 1
-        if token.sort == "number":
+        if token.kind == "number":
             try:
                 return self.checked(token, exact("a number", token.text))
             except ParameterError:
@@ -229,21 +260,32 @@ class _Parser:
             if not self.take("("):
                 self.fail(self.next, f"{token.text} needs brackets, as in {token.text}({self.state})")
             return self.checked(token, self.call(token, _FUNCTIONS[token.text.lower()]))
-        if token.text.lower() in _SAWS and self.take("("):
-            return self.checked(token, self.saw(token, _SAWS[token.text.lower()]))
+        if token.text.lower() in _SEASONAL and self.take("("):
+            return self.checked(token, self.seasonal_call(token, _SEASONAL[token.text.lower()]))
         if self.next.text == "(":
-            close = difflib.get_close_matches(token.text.lower().replace("ln", "log"), _FUNCTIONS, 1, 0.7)
-            hint = f"did you mean {close[0]}?" if close else f"for a product write {token.text[:20]}*(...)"
-            hint = f"write {_SPELT_OUT[token.text]}" if token.text in _SPELT_OUT else hint
-            self.fail(
-                token, f"{token.text[:20]} is not among the functions {_ALLOWED} (and Mod and floor of t); {hint}"
-            )
+            self.unknown_function(token)
         if not token.text.isidentifier():
             self.fail(token, f"{token.text[:20]!r} is not a name; write a power with ** or ^")
         if token.text in ("pi", self.state):
             return sympy.pi if token.text == "pi" else X
         self.names[token.text] = None
         return symbol(token.text)
+
+    def unknown_function(self, token: _Token) -> NoReturn:
+        """Refuse a name that is followed by a bracket, with a guess at what was meant."""
+        close = difflib.get_close_matches(token.text.lower().replace("ln", "log"), _FUNCTIONS, n=1, cutoff=0.7)
+        if token.text in _SPELT_OUT:
+            hint = f"write {_SPELT_OUT[token.text]}"
+        elif close:
+            hint = f"did you mean {close[0]}?"
+        else:
+            hint = f"for a product write {token.text[:20]}*(...)"
+        self.fail(token, f"{token.text[:20]} is not among the functions {_ALLOWED} (and Mod and floor of t); {hint}")
+
+    def count_kinks(self, token: _Token, more: int) -> None:
+        self.kinks += more
+        if self.kinks > MAX_KINKS:
+            self.fail(token, f"a formula may have {MAX_KINKS} kinks and jumps at most")
 
     def call(self, token: _Token, function: type[Expr]) -> Expr:
         """The arguments of a function after its opening bracket, and its value."""
@@ -252,23 +294,23 @@ class _Parser:
         while self.take(","):
             args.append(read())
         self.need(")")
-        self.kinks += max(len(args) - 1, 1) * (function in KINKED)
-        if self.kinks > MAX_KINKS:
-            self.fail(token, f"a formula may have {MAX_KINKS} kinks and jumps at most")
+        if function in KINKED:
+            self.count_kinks(token, max(len(args) - 1, 1))
         if function is sympy.Piecewise:
             return self.checked(token, sympy.Piecewise(*args))
-        if (len(args) > 1) != (function in (sympy.Min, sympy.Max)):
+        takes_several = function in (sympy.Min, sympy.Max)
+        if (len(args) > 1) != takes_several:
             self.fail(token, f"{token.text} takes {'one argument' if args[1:] else 'two or more arguments'}")
         if function is sympy.exp and _is_vast_exponent(args[0]):
             self.fail(token, "this exponential is too large or too small")
         return made(sympy.Pow, args[0], S.Half) if function is sympy.sqrt else made(function, *args)
 
-    def saw(self, token: _Token, function: type[Expr]) -> Expr:
+    def seasonal_call(self, token: _Token, function: type[Expr]) -> Expr:
         """Likewise for Mod, floor, ceiling and frac, which take the time only."""
         args = [self.sum()]
         if function is sympy.Mod:
             self.need(",")
-            args.append(self.checked(token, 1 / self.sum()) ** -1)
+            args.append(self.checked(token, 1 / self.sum()) ** -1)  # The reciprocal shows a period of 0.
         self.need(")")
         if sympy.Tuple(*args).has(X) or not args[0].has(symbol("t")):
             self.fail(token, f"{token.text} is not among the functions {_ALLOWED}; it can be taken of the time t only")
@@ -287,15 +329,15 @@ class _Parser:
         """True, or a chain of comparisons such as 1 < t < 2."""
         if self.take("True", "true", "TRUE"):
             return S.true
-        left, parts = self.sum(), []
+        left = self.sum()
+        parts = []
         while mark := self.take(*_COMPARISONS):
-            parts.append(made(_COMPARISONS[mark], left, right := self.sum()))
+            right = self.sum()
+            parts.append(made(_COMPARISONS[mark], left, right))
             left = right
         if not parts:
             self.unexpected("one of <, <=, > and >=")
-        if (count := self.kinks + len(parts) - 1) > MAX_KINKS:
-            self.fail(self.next, f"a formula may have {MAX_KINKS} kinks and jumps at most")
-        self.kinks = count
+        self.count_kinks(self.next, len(parts) - 1)
         return sympy.And(*parts)
 
 
@@ -303,10 +345,9 @@ def _from_sympy(what: str, expr: Expr, state: str) -> tuple[Expr, dict[str, Expr
     """As `parse`, for a SymPy expression, which is checked and then built anew."""
     known = (*_SMOOTH, *KINKED, sympy.Add, sympy.Mul, sympy.Pow, sympy.Symbol, sympy.Tuple, Relational, Boolean)
     for node in sympy.preorder_traversal(expr):
-        seasonal = type(node) in _SAWS.values() and {"t", state} & {*map(str, node.free_symbols)} == {"t"}
-        if node.has(sympy.I, S.NaN, S.ComplexInfinity, S.Infinity, S.NegativeInfinity) or (
-            node.free_symbols and not (seasonal or isinstance(node, known))
-        ):
+        is_seasonal = type(node) in _SEASONAL.values() and {"t", state} & {*map(str, node.free_symbols)} == {"t"}
+        is_allowed = not node.free_symbols or is_seasonal or isinstance(node, known)
+        if not is_allowed or node.has(sympy.I, S.NaN, S.ComplexInfinity, S.Infinity, S.NegativeInfinity):
             raise refuse(what, expr, f"a real formula with no other functions than {_ALLOWED}")
     symbols = sorted(expr.free_symbols, key=str)
     if len({each.name for each in symbols}) < len(symbols):
@@ -315,7 +356,7 @@ def _from_sympy(what: str, expr: Expr, state: str) -> tuple[Expr, dict[str, Expr
     places = {each: X if each.name == state else symbol(each.name) for each in symbols}
 
     def remade(node: Basic) -> Basic:
-        if node.args and issubclass(node.func, (*known, *_SAWS.values())):
+        if node.args and issubclass(node.func, (*known, *_SEASONAL.values())):
             return made(node.func, *map(remade, node.args))
         return guarded(to_exact(node)) if node.is_number else places.get(node, node)
 
@@ -332,6 +373,7 @@ def require_no_infinity(names: Iterable[str]) -> None:
 def parse(what: str, given: Number, state: str) -> tuple[Expr, dict[str, Expr]]:
     """A formula in X; and for each other name in it, the symbol that stands for it if it gets no value.
 
+    `what` names the argument in messages, and `state` is the name that the user gave to the state.
     >>> parse("drift", "r*x*(1 - x/K)", "x")
     (_x*r*(-_x/K + 1), {'r': r, 'K': K})
     """
@@ -346,6 +388,6 @@ def parse(what: str, given: Number, state: str) -> tuple[Expr, dict[str, Expr]]:
         raise
     except (TypeError, ValueError):  # SymPy refuses to compare what is never real.
         parser.fail(parser.tokens[parser.at - 1], "this has no real value")
-    if parser.next.sort != "end":
+    if parser.next.kind != "end":
         parser.unexpected("an operator or the end")
     return formula, {name: sympy.Symbol(name, positive=True) for name in parser.names}

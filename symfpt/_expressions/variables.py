@@ -1,4 +1,4 @@
-"""The two variables of every formula: the state X and the time."""
+"""The two variables of every formula: the state `X`, and the time `TIME`, which users know as `symfpt.time`."""
 
 import sympy
 
@@ -7,4 +7,7 @@ class Time(sympy.Symbol):
     """The time since the start, for schedules. It is not the same as a symbol that is merely named t."""
 
 
-X, TIME = sympy.Dummy("x", real=True, dummy_index=1), Time("t", nonnegative=True)
+#: The state. It is a dummy, so that it differs from any symbol of the user's, with a fixed index, so that it pickles.
+X = sympy.Dummy("x", real=True, dummy_index=1)
+#: The time since the start. A parameter or a level that depends on it follows a *schedule*.
+TIME = Time("t", nonnegative=True)

@@ -1,4 +1,8 @@
-"""Floats with an exponent of their own, for formulas such as exp(u)/(1 + exp(u)), whose parts overflow."""
+"""Floats with an exponent of their own, for formulas such as exp(u)/(1 + exp(u)), whose parts overflow.
+
+A `Wide` number is mantissa·exp(scale), where both are arrays of plain floats. The mantissa may be complex, since a
+slope is taken by a *complex step*: f'(t) = Im f(t + ih)/h for a tiny h.
+"""
 
 from typing import NamedTuple
 
@@ -19,19 +23,20 @@ class Wide(NamedTuple):
 
     @staticmethod
     def of(value: Array | complex) -> "Wide":
+        """Plain numbers, with the scale 0."""
         return Wide(np.asarray(value) * 1.0, np.zeros(()))
 
     def narrow(self) -> Array:
         """The nearest plain floats."""
-        half = np.exp(self._live_scale() / 2)
+        half = np.exp(self._effective_scale() / 2)  # exp(scale) may overflow where the product does not.
         return self.mantissa * half * half
 
-    def _live_scale(self) -> Array:
+    def _effective_scale(self) -> Array:
         """The scale, but −∞ for a zero, which must not outweigh anything."""
         return np.where(self.mantissa == 0, -np.inf, self.scale)
 
     def __add__(self, other: "Wide") -> "Wide":  # type: ignore[override]
-        mine, theirs = self._live_scale(), other._live_scale()
+        mine, theirs = self._effective_scale(), other._effective_scale()
         scale = np.maximum(np.maximum(mine, theirs), _LOWEST)
         return Wide(self.mantissa * np.exp(mine - scale) + other.mantissa * np.exp(theirs - scale), scale)
 
@@ -43,14 +48,14 @@ class Wide(NamedTuple):
 
     def exp(self) -> "Wide":
         exponent = self.narrow()
-        turn = np.exp(1j * exponent.imag) if np.iscomplexobj(exponent) else np.ones(())
-        return Wide(turn, exponent.real)
+        phase = np.exp(1j * exponent.imag) if np.iscomplexobj(exponent) else np.ones(())
+        return Wide(phase, exponent.real)
 
     def log(self) -> "Wide":
         return Wide.of(np.log(self.mantissa) + self.scale)
 
     def whole_power(self, count: int) -> "Wide":
-        """The sign is taken apart, since a polar form would lose a complex step beside a negative number."""
+        """An integer power. The sign is taken apart, as a polar form would lose a complex step by a negative number."""
         size = np.where(self.mantissa == 0, 1.0, np.abs(self.mantissa))
         unit = self.mantissa / size
         side = np.where(unit.real < 0, -1.0, 1.0)

@@ -1,4 +1,10 @@
-"""All real zeros of a smooth formula on an interval, with a proof that there are no others."""
+"""All real zeros of a smooth formula in the state X on an interval, with a proof that there are no others.
+
+A product is taken factor by factor. The zeros of a line, or of a polynomial with rational coefficients, are exact. For
+any other factor, an expansion at each end of the interval, with a proven remainder (a *tail*), gives a point beyond
+which it keeps its sign. Between those two points, bisection in interval arithmetic (*balls*) isolates each zero, which
+is then held as an exact number, an `IsolatedZero`. The signs between the zeros and at given points are proven too.
+"""
 
 import math
 from collections.abc import Iterator
@@ -14,32 +20,27 @@ from .._base.precision import working
 from .building import substituted
 from .compiling import in_balls
 from .isolated_zero import CUT, IsolatedZero
-from .tails import Tails, Undecided
+from .monomials import Undecided
+from .tails import Tails
 from .variables import X
 
-#: The precision of a search, unless its interval is narrow; and what a second search adds, if the first one fails.
-_BITS, _MORE_BITS = 192, 1024
+#: The precision of a search, unless its interval is narrow.
+_BITS = 192
+#: What a second search adds to it, if the first one fails.
+_MORE_BITS = 1024
 #: The bits by which an interval is wider than the rounding of its ends.
 _RESOLVED_BITS = 128
 #: The precisions at which a sign is sought. The last one also limits how narrow an interval may be.
 _SIGN_BITS = 128, 1024, 16_384
-_MAX_INTERVALS = 4_000
-#: The roots of a quadratic are written out if its discriminant has no more bits. SymPy factors what is under a root.
-_SHORT_BITS = 64
-#: An interval whose ends differ by more than this factor is cut at their geometric mean.
-_WIDE_RATIO = 9
-#: How far towards an infinite end zeros are still listed, if the sign at that end is unknown.
-_WINDOW = 100
-#: FLINT takes seconds for the roots of a higher degree, so such a polynomial is searched like any formula.
-_MAX_DEGREE = 200
-#: The expansion of a higher power at an end has fractions too long to work with.
-_MAX_POWER = 10_000
 #: How often the distance to a finite end is halved, or that towards an infinite one doubled, to get past all zeros.
 _HALVINGS = 0, 2, 4, 8, 16, 32, 64, 128, 256, 512, 1024
 
 
 class Endless(AccuracyError):
-    """The sign is not known towards an end. `args[1]` has the zeros found short of it."""
+    """Not all zeros could be isolated: the sign is unknown towards an end, or the bisection did not finish.
+
+    `args[0]` is the reason. `args[1]` lists the zeros that were found, or a point at which one is suspected.
+    """
 
 
 @lru_cache(maxsize=256)
@@ -64,21 +65,33 @@ def inside(low: Expr, high: Expr) -> Expr:
         return S.Zero if high.is_infinite else -inside(-high, -low)
     with working(_bits_between(low, high)):
         left = to_arb(low)
-        return to_rational(left + (abs(left) + 1 if high.is_infinite else (to_arb(high) - left) / 2))
+        step = abs(left) + 1 if high.is_infinite else (to_arb(high) - left) / 2
+        return to_rational(left + step)
+
+
+#: FLINT takes seconds for the roots of a higher degree, so such a polynomial is searched like any formula.
+_MAX_DEGREE = 200
+#: The roots of a quadratic are written out if its discriminant has no more bits. SymPy factors what is under a root.
+_SHORT_BITS = 64
 
 
 def _polynomial(expr: Expr) -> fmpq_poly | None:
     """The formula as a polynomial with rational coefficients, if it is one of modest degree."""
-    if expr == X or expr.is_Rational:
-        return fmpq_poly([0, 1] if expr == X else [fmpq(expr.p, expr.q)])
+    if expr == X:
+        return fmpq_poly([0, 1])
+    if expr.is_Rational:
+        return fmpq_poly([fmpq(expr.p, expr.q)])
     if expr.is_Pow and expr.exp.is_Integer and expr.exp > 0:
         base = _polynomial(expr.base)
-        return None if base is None or max(base.degree(), 1) * expr.exp > _MAX_DEGREE else base ** int(expr.exp)
+        if base is None or max(base.degree(), 1) * expr.exp > _MAX_DEGREE:
+            return None
+        return base ** int(expr.exp)
     if not (expr.is_Add or expr.is_Mul):
         return None
-    total = fmpq_poly([int(expr.is_Mul)])
+    total = fmpq_poly([1 if expr.is_Mul else 0])
     for arg in expr.args:
-        if (part := _polynomial(arg)) is None:
+        part = _polynomial(arg)
+        if part is None:
             return None
         total = total * part if expr.is_Mul else total + part
         if total.degree() > _MAX_DEGREE:
@@ -86,7 +99,8 @@ def _polynomial(expr: Expr) -> fmpq_poly | None:
     return total
 
 
-def _of_polynomial(polynomial: fmpq_poly) -> Iterator[Expr]:
+def _real_roots(polynomial: fmpq_poly) -> Iterator[Expr]:
+    """The real roots, each once: as fractions, in square roots if those are short, or as isolated zeros."""
     for factor, _ in polynomial.factor()[1]:
         coefficients = [sympy.Rational(int(c.p), int(c.q)) for c in factor.coeffs()]
         if len(coefficients) == 2:
@@ -94,8 +108,11 @@ def _of_polynomial(polynomial: fmpq_poly) -> Iterator[Expr]:
             continue
         if len(coefficients) == 3:
             constant, linear, leading = coefficients
-            if (gap := linear**2 - 4 * leading * constant).p.bit_length() + gap.q.bit_length() <= _SHORT_BITS:
-                yield from (guarded((way * sympy.sqrt(gap) - linear) / (2 * leading)) for way in (-1, 1) if gap > 0)
+            discriminant = linear**2 - 4 * leading * constant
+            if discriminant.p.bit_length() + discriminant.q.bit_length() <= _SHORT_BITS:
+                if discriminant > 0:
+                    for way in (-1, 1):
+                        yield guarded((way * sympy.sqrt(discriminant) - linear) / (2 * leading))
                 continue
         formula = sympy.Add(*(c * X**j for j, c in enumerate(coefficients)))
         for root in (root.real for root, _ in factor.complex_roots() if root.imag.is_zero()):
@@ -104,43 +121,68 @@ def _of_polynomial(polynomial: fmpq_poly) -> Iterator[Expr]:
 
 
 def _clear_from(expr: Expr, end: Expr, other: Expr, way: int) -> arb | None:
-    """A point between which and the end the formula keeps its sign. `way` leads from the end to the other one."""
-    ring, middle = Tails(arb(4).log(), 6), inside(*(end, other)[::way])
-    reach = fmpq(1) if end.is_infinite else abs(to_arb(middle - end)).lower().fmpq()
-    for halvings in (each for each in _HALVINGS if each < (_BITS if end.is_infinite else ctx.prec)):
-        step = -way * reach * 2**halvings if end.is_infinite else way * reach / 2**halvings
-        origin, unit = (middle, step / 4) if end.is_infinite else (end, 4 * step)
+    """A point between which and an end the formula is proven to keep its sign; None if none is found.
+
+    `other` is the other end of the interval. `way` is 1 if that lies above `end`, and −1 if below.
+    """
+    # The tails hold for ξ ≥ 4, and their unit is chosen so that ξ = 4 at the point that is tried.
+    ring = Tails(start=arb(4).log(), count=6)
+    middle = inside(end, other) if way == 1 else inside(other, end)
+    if end.is_infinite:
+        origin = middle
+        steps = (-way * fmpq(2**count) for count in _HALVINGS if count < _BITS)
+    else:
+        origin = end
+        reach = abs(to_arb(middle - end)).lower().fmpq()
+        steps = (way * reach / 2**count for count in _HALVINGS if count < ctx.prec)
+    for step in steps:
+        unit = step / 4 if end.is_infinite else 4 * step
         try:
-            if ring.side(ring.of_state(expr, origin, unit, not end.is_infinite)):
-                return to_arb(middle if end.is_infinite else end) + step
+            if ring.side(ring.of_state(expr, origin, unit, finite=not end.is_infinite)):
+                return to_arb(origin) + step
         except Undecided:
             continue
     return None
 
 
-def _isolated(expr: Expr, low: arb, high: arb) -> Iterator[Expr]:
+#: A limit on the work of one bisection.
+_MAX_INTERVALS = 4_000
+#: An interval whose ends differ by more than this factor is cut at their geometric mean.
+_WIDE_RATIO = 9
+
+
+def _zeros_by_bisection(expr: Expr, low: arb, high: arb) -> Iterator[Expr]:
     """The zeros between two points, by bisection until the formula keeps its sign or is monotone on each part."""
     function, slope = in_balls(expr), in_balls(expr.diff(X))
-    width, finest = abs(high - low), arb(2) ** (-3 * ctx.prec // 8)  # A double zero takes twice the bits.
+    width = abs(high - low)
+    finest = arb(2) ** (-3 * ctx.prec // 8)  # A double zero takes twice the bits.
     waiting = [(low.lower(), high.upper())]
     for _ in range(_MAX_INTERVALS):
         if not waiting:
             return
         low, high = waiting.pop()
-        if 0 not in function(span := low.union(high)):
+        span = low.union(high)
+        if 0 not in function(span):
             continue
-        middle, slopes, ends = (low + (high - low) * CUT).mid(), slope(span), function(low) * function(high)
-        if 0 not in function(middle) + slopes * (span - middle) or (0 not in slopes and ends > 0):
+        middle = (low + (high - low) * CUT).mid()
+        slopes = slope(span)
+        if 0 not in function(middle) + slopes * (span - middle):  # the mean value theorem
             continue
-        if 0 not in slopes and ends < 0:
+        is_monotone = 0 not in slopes
+        product_at_ends = function(low) * function(high)
+        if is_monotone and product_at_ends > 0:
+            continue
+        if is_monotone and product_at_ends < 0:
             is_origin = low < 0 < high and function(arb(0)).is_zero()
             yield S.Zero if is_origin else IsolatedZero.between(expr, to_rational(low), to_rational(high))
-        elif high - low < finest * abs(middle).max(arb(2) ** -ctx.prec).min(width):
+            continue
+        scale = abs(middle).max(arb(2) ** -ctx.prec).min(width)
+        if high - low < finest * scale:
             raise Endless("a formula comes too close to 0 to tell its sign", [to_rational(middle)])
-        else:
-            if low * high > 0 and not 1 / _WIDE_RATIO < low / high < _WIDE_RATIO:
-                middle = (low * high).sqrt().mid() * high.sgn()
-            waiting += [(middle, high), (low, middle)]
+        spans_magnitudes = low * high > 0 and not 1 / _WIDE_RATIO < low / high < _WIDE_RATIO
+        if spans_magnitudes:
+            middle = (low * high).sqrt().mid() * high.sgn()
+        waiting += [(middle, high), (low, middle)]
     raise Endless("a formula changes too fast to find its zeros", [])
 
 
@@ -158,37 +200,57 @@ def _is_of_exponentials(expr: Expr) -> bool:
     return isinstance(expr, sympy.exp) or bool(expr.is_Rational and expr > 0)
 
 
-def _of_factor(expr: Expr, low: Expr, high: Expr) -> list[Expr]:
+#: The expansion of a higher power at an end has fractions too long to work with.
+_MAX_POWER = 10_000
+#: If the sign at an end is unknown, zeros are still listed up to this distance from the middle towards an infinite end,
+#: and towards a finite end until the distance to it has shrunk by the square of this.
+_WINDOW = 100
+
+
+def _candidate_zeros(expr: Expr, low: Expr, high: Expr) -> list[Expr]:
     """All zeros in the interval, in no order, and perhaps some outside it."""
     expr = _of_like_sign(expr)
     if not expr.has(X) or _is_of_exponentials(expr):
         return []
     if expr.is_Mul:
-        return [zero for factor in expr.args for zero in _of_factor(factor, low, high)]
+        return [zero for factor in expr.args for zero in _candidate_zeros(factor, low, high)]
     if expr.is_Pow:
-        return _of_factor(expr.base, low, high) if not expr.exp.has(X) and sign(expr.exp) == 1 else []
-    if (polynomial := _polynomial(expr)) is not None:
-        return list(_of_polynomial(polynomial))
+        return _candidate_zeros(expr.base, low, high) if not expr.exp.has(X) and sign(expr.exp) == 1 else []
+    polynomial = _polynomial(expr)
+    if polynomial is not None:
+        return list(_real_roots(polynomial))
     if any(each.exp.is_Rational and abs(each.exp) > _MAX_POWER for each in expr.atoms(sympy.Pow) if each.has(X)):
         raise AccuracyError(f"the zeros of a formula with a power above {_MAX_POWER:,} cannot be found")
-    if not (slope := expr.diff(X)).has(X):
+    slope = expr.diff(X)
+    if not slope.has(X):  # a straight line, perhaps in disguise
         point = S.Zero if expr.is_polynomial(X) else inside(low, high)  # log(2x) − log(x) + x has no value at 0
         return [point - substituted(expr, {X: point}) / slope] if sign(slope) else []
-    first, last = _clear_from(expr, low, high, 1), _clear_from(expr, high, low, -1)
+    first = _clear_from(expr, low, high, way=1)
+    last = _clear_from(expr, high, low, way=-1)
     if first is not None and last is not None:
-        return list(_isolated(expr, first, last))
+        return list(_zeros_by_bisection(expr, first, last))
     middle = to_arb(inside(low, high))
-    near = [
-        middle + way * _WINDOW if end.is_infinite else to_arb(end) + (middle - to_arb(end)) / _WINDOW**2
-        for way, end in ((-1, low), (1, high))
-    ]
-    found = list(_isolated(expr, near[0] if first is None else first, near[1] if last is None else last))
+
+    def window_edge(end: Expr, outwards: int) -> arb:
+        if end.is_infinite:
+            return middle + outwards * _WINDOW
+        return to_arb(end) + (middle - to_arb(end)) / _WINDOW**2
+
+    if first is None:
+        first = window_edge(low, outwards=-1)
+    if last is None:
+        last = window_edge(high, outwards=1)
+    found = list(_zeros_by_bisection(expr, first, last))
     raise Endless("the sign of a formula cannot be told towards an end", sorted(found, key=lambda x: abs(to_float(x))))
 
 
 def _is_below(one: Expr, other: Expr) -> bool:
-    if one == other or one.is_infinite or other.is_infinite:
-        return one != other and (one is S.NegativeInfinity or other is S.Infinity)
+    """Whether one < other, for numbers that may be infinite or isolated zeros."""
+    if one == other:
+        return False
+    if one.is_infinite or other.is_infinite:
+        return one is S.NegativeInfinity or other is S.Infinity
+    # No precision could tell the sign of a difference that is 0 in disguise.
     is_same = any(isinstance(zero, IsolatedZero) and zero.is_at(x) for zero, x in ((one, other), (other, one)))
     return not is_same and sign(other - one) == 1
 
@@ -201,13 +263,14 @@ def zeros(expr: Expr, low: Expr, high: Expr) -> list[Expr]:
     bits = _bits_between(low, high)
     try:
         with working(bits):
-            found = _of_factor(expr, low, high)
+            found = _candidate_zeros(expr, low, high)
     except Endless:
         with working(bits + _MORE_BITS):
-            found = _of_factor(expr, low, high)
+            found = _candidate_zeros(expr, low, high)
     within = [zero for zero in dict.fromkeys(found) if _is_below(low, zero) and _is_below(zero, high)]
     within.sort(key=cmp_to_key(lambda one, other: -1 if _is_below(one, other) else 1))
-    return [zero for j, zero in enumerate(within) if not j or _is_below(within[j - 1], zero)]
+    # One zero may have been found in two forms, which are now neighbours.
+    return [zero for j, zero in enumerate(within) if j == 0 or _is_below(within[j - 1], zero)]
 
 
 def _sign_on_ball(expr: Expr, x: arb) -> int | None:
@@ -218,10 +281,16 @@ def _sign_on_ball(expr: Expr, x: arb) -> int | None:
     if expr.is_Mul:
         sides = [_sign_on_ball(factor, x) for factor in expr.args]
         return None if None in sides else math.prod(side or 0 for side in sides)
-    if expr.is_Pow and (side := _sign_on_ball(expr.base, x)) and (side == 1 or expr.exp.is_Integer):
-        return side if expr.exp.is_odd else 1
+    if expr.is_Pow:
+        side = _sign_on_ball(expr.base, x)
+        if side == 1 or (side == -1 and expr.exp.is_Integer):
+            return side if expr.exp.is_odd else 1
     value = in_balls(expr)(x)
-    return 1 if value > 0 else -1 if value < 0 else 0 if value.is_zero() else None
+    if value > 0:
+        return 1
+    if value < 0:
+        return -1
+    return 0 if value.is_zero() else None
 
 
 def sign_at(expr: Expr, *points: Expr) -> int | None:
@@ -232,7 +301,8 @@ def sign_at(expr: Expr, *points: Expr) -> int | None:
     for bits in _SIGN_BITS:
         with working(bits):
             for point in points:
-                if (side := _sign_on_ball(expr, to_arb(point))) is not None:
+                side = _sign_on_ball(expr, to_arb(point))
+                if side is not None:
                     return side
     return None
 
@@ -242,12 +312,17 @@ def sign_between(expr: Expr, low: Expr, high: Expr) -> int:
     """The proven sign of a smooth formula between two neighbours among its `zeros`; 0 if it vanishes everywhere."""
     middle = inside(low, high)
     with working(_SIGN_BITS[0]):
-        if (side := _sign_on_ball(expr, to_arb(middle))) is not None:
+        side = _sign_on_ball(expr, to_arb(middle))
+        if side is not None:
             return side
     points = [middle]
     for way, end in ((-1, low), (1, high)):  # A formula that is tiny in the middle may be clear near an end.
-        points += [middle + way] if end.is_infinite else [end + (middle - end) / 2**count for count in _HALVINGS[2:7]]
-    if (side := sign_at(expr, *points)) is not None:
+        if end.is_infinite:
+            points.append(middle + way)
+        else:
+            points += [end + (middle - end) / 2**count for count in _HALVINGS[2:7]]
+    side = sign_at(expr, *points)
+    if side is not None:
         return side
     if sympy.expand(expr, power_base=False, log=False) == 0:
         return 0

@@ -10,8 +10,8 @@ from sympy import Rational, exp, log, pi, sqrt, tanh
 
 from symfpt._base.precision import working
 from symfpt._expressions.compiling import in_balls
-from symfpt._expressions.exponents import exponent_of
-from symfpt._expressions.tails import Monomial, Tails, Undecided, ranked
+from symfpt._expressions.monomials import Monomial, Undecided, exponent_of, ranked
+from symfpt._expressions.tails import Tails
 from symfpt._expressions.variables import X
 
 FACTORS = 1, 1.01, 1.3, 2, 5, 17, 100, 1e4  # of ξ, over its value at the start
