@@ -1,101 +1,93 @@
-"""The three back ends for the solution G of a problem, their one interface, and the function that picks among them.
+"""The interface of the two back ends that give proven balls, and the function that picks between them.
 
-    hypergeometric   Kummer's, Tricomi's and Weber's functions   a family         balls
-    taylor           Taylor steps with Cauchy's bounds           any diffusion    balls
-    transfer         transfer matrices, for many μ at once       any generator    floats
+A `Problem` is one passage from a start to a threshold. Its time T is measured as τ = rate·T, so that the variable λ of
+the Laplace transform becomes μ = λ/rate. The transform is G(start)/G(threshold), where G solves G'' + B·G' = μ·W·G and
+meets the condition behind the start. B is 2·drift/noise², and W is 2/noise².
 
-They know nothing of each other, nor of what G is wanted for. Each is given a problem that is neither immediate nor
-impossible. A new back end adds a class here, and a line in `back_end`.
+A family, which is a generator whose solutions are special functions, goes to `hypergeometric`; any other diffusion goes
+to `taylor`. A new back end in balls adds a class here, and a line in `back_end`. Floats are not asked for through this
+interface, since their callers keep a `transfer.Solver`, with its matrices, from one μ to the next.
 """
 
-from typing import Protocol, TypeVar
+from typing import Protocol
 
-import numpy as np
 from flint import acb, arb
+from sympy import Expr
 
 from .._base.logs import log
 from .._base.numbers import sign, to_arb
-from .._base.numerics.arrays import Numbers
 from .._diffusion.families import Brownian, Family, family_of
 from .._diffusion.problem import Problem
-from .._diffusion.sde import sde_in
+from .._diffusion.sde import Sde, sde_in
 from .._expressions.compiling import in_balls
-from .hypergeometric import combinations
-from .taylor import shooting
-from .transfer.route import route_of
-from .transfer.solver import Solver
-
-#: A complex ball, or an array of floats.
-Value = TypeVar("Value")
+from . import hypergeometric, taylor
 
 
-class BackEnd(Protocol[Value]):
-    """What every back end gives of G, at μ ≠ 0."""
-
-    def transform_at(self, problem: Problem, mu: Value) -> Value:
-        """G(start)/G(threshold), which is E exp(−μτ) continued analytically."""
-
-    def log_slope_at(self, problem: Problem, mu: Value) -> Value:
-        """G'/(G·√W) at the start, towards the threshold: the slope in Lamperti's variable, whatever the coordinate."""
-
-
-class ProvenBackEnd(BackEnd[acb], Protocol):
-    """What a back end in balls gives besides."""
+class ProvenBackEnd(Protocol):
+    """What a back end gives of G, at the working precision, for a problem that is neither immediate nor impossible."""
 
     #: Its balls cost so little, and fail so seldom, that the float law may fall back on them.
     is_quick: bool
 
-    def extra_bits(self, problem: Problem, order: int) -> int:
-        """A first guess at the bits that a series of this order loses; `refine` corrects it."""
+    def transform_at(self, problem: Problem, mu: acb) -> acb:
+        """G(start)/G(threshold), which is E exp(−μτ) continued analytically, for μ ≠ 0."""
+
+    def log_slope_at(self, problem: Problem, mu: acb) -> acb:
+        """G'/(G·√W) at the start, towards the threshold, for μ ≠ 0.
+
+        The division by √W makes it the slope in Lamperti's variable, whichever coordinate the back end works in.
+        """
 
     def log_series(self, problem: Problem, order: int) -> list[arb]:
         """The Taylor coefficients of log E exp(−λT) at λ = 0, up to the order."""
 
+    def extra_bits(self, problem: Problem, order: int) -> int:
+        """A first guess at the bits that a series of this order loses; `refine` corrects it."""
+
     def require_ends(self, problem: Problem) -> None:
-        """Refuses a problem of which nothing can be proven."""
+        """Refuses a problem whose paths come near an end of the domain of which nothing can be proven."""
         return
 
 
 class Hypergeometric(ProvenBackEnd):
+    """Special functions, for a family."""
+
     is_quick = True
-    extra_bits = staticmethod(combinations.extra_bits)
-    log_series = staticmethod(combinations.log_series)
-    transform_at = staticmethod(combinations.transform_at)
+    extra_bits = staticmethod(hypergeometric.extra_bits)
+    log_series = staticmethod(hypergeometric.log_series)
+    transform_at = staticmethod(hypergeometric.transform_at)
 
     def log_slope_at(self, problem: Problem, mu: acb) -> acb:
-        return combinations.log_slope_at(problem, mu) / to_arb(family_of(problem).equation(problem.levels[0])[1]).sqrt()
+        _, W = family_of(problem).equation(problem.levels[0])
+        return hypergeometric.log_slope_at(problem, mu) / to_arb(W).sqrt()
 
 
 class TaylorSteps(ProvenBackEnd):
+    """Taylor steps, for any drift and noise."""
+
     is_quick = False
-    extra_bits = staticmethod(shooting.extra_bits)
-    log_series = staticmethod(shooting.log_series)
-    transform_at = staticmethod(shooting.transform_at)
-    require_ends = staticmethod(shooting.require_proven_ends)
+    extra_bits = staticmethod(taylor.extra_bits)
+    log_series = staticmethod(taylor.log_series)
+    transform_at = staticmethod(taylor.transform_at)
+    require_ends = staticmethod(taylor.require_proven_ends)
 
     def log_slope_at(self, problem: Problem, mu: acb) -> acb:
-        start = problem.start
-        piece = next(each for each in sde_in(problem).pieces if each.high.is_infinite or sign(each.high - start) != -1)
-        return shooting.log_slope_at(problem, mu) / in_balls(piece.W)(to_arb(start)).sqrt()
+        return taylor.log_slope_at(problem, mu) / root_of_W(sde_in(problem), problem.start)
 
 
-class TransferMatrices(BackEnd[Numbers]):
-    """A caller that asks again and again, as an inversion does, keeps the `Solver` and its matrices."""
-
-    def transform_at(self, problem: Problem, mu: Numbers) -> Numbers:
-        return np.exp(Solver(route_of(problem)).solve(mu).log_transform)
-
-    def log_slope_at(self, problem: Problem, mu: Numbers) -> Numbers:
-        route = route_of(problem)
-        return Solver(route).solve(mu).first_slope / np.sqrt(route.coefficients(np.zeros(1))[1])
-
-
-HYPERGEOMETRIC, TAYLOR_STEPS, IN_FLOATS = Hypergeometric(), TaylorSteps(), TransferMatrices()
+HYPERGEOMETRIC = Hypergeometric()
+TAYLOR_STEPS = TaylorSteps()
 
 
 def back_end(problem: Problem) -> ProvenBackEnd:
-    """The back end that gives the balls of a problem. Floats come from `transfer.Solver`, which `IN_FLOATS` wraps."""
+    """The back end that gives the balls of a problem."""
     return HYPERGEOMETRIC if isinstance(problem.generator, Family) else TAYLOR_STEPS
+
+
+def root_of_W(sde: Sde, state: Expr) -> arb:
+    """√W at a state. Where the noise jumps, it is the value from below."""
+    piece = next(each for each in sde.pieces if each.high.is_infinite or sign(each.high - state) != -1)
+    return in_balls(piece.W)(to_arb(state)).sqrt()
 
 
 def is_elementary(problem: Problem) -> bool:
@@ -105,20 +97,25 @@ def is_elementary(problem: Problem) -> bool:
 
 def extra_bits(problem: Problem, order: int) -> int:
     """A first guess at the bits that a series of this order loses."""
-    log.debug("balls of order %d come from %s", order, type(back_end(problem)).__name__)
-    return back_end(problem).extra_bits(problem, order)
+    chosen = back_end(problem)
+    log.debug("balls of order %d come from %s", order, type(chosen).__name__)
+    return chosen.extra_bits(problem, order)
 
 
 def log_series(problem: Problem, order: int) -> list[arb]:
     """The Taylor coefficients of log E exp(−λT) in λ, from 0 to `order`, for any problem."""
-    if problem.immediate or problem.impossible:
-        return [arb(0) if problem.immediate else arb.neg_inf()] * (order + 1)
-    first, *rest = back_end(problem).log_series(problem, order)
-    return [arb(0) if problem.certain else first, *rest]
+    if problem.immediate:
+        return [arb(0)] * (order + 1)
+    if problem.impossible:
+        return [arb.neg_inf()] * (order + 1)
+    log_arrival, *rest = back_end(problem).log_series(problem, order)
+    return [arb(0) if problem.certain else log_arrival, *rest]
 
 
 def transform_at(problem: Problem, mu: acb) -> acb:
     """E exp(−μτ), continued analytically, for μ ≠ 0 and any problem."""
-    if problem.immediate or problem.impossible:
-        return acb(int(problem.immediate))
+    if problem.immediate:
+        return acb(1)
+    if problem.impossible:
+        return acb(0)
     return back_end(problem).transform_at(problem, mu)

@@ -18,7 +18,7 @@ from symfpt._diffusion.problem import Problem
 from symfpt._diffusion.sde import sde_of
 from symfpt._expressions.parser import parse
 from symfpt._expressions.variables import X
-from symfpt._solutions.taylor.cuts import at_cut
+from symfpt._solutions.taylor.cuts import Role, at_cut
 from symfpt._solutions.taylor.one_sided import OneSided
 from symfpt._solutions.taylor.shooting import log_slope_at
 from symfpt._solutions.taylor.spectral import AsSeries, AtPoint
@@ -146,7 +146,7 @@ def test_near_cuts_and_low_precisions_hold_the_truth(seed):
     side, mu = OneSided(sde, sympy.Integer(cut), True, None, False), acb(draw.uniform(-3, 3), draw.uniform(1, 9))
     with working(70, 4):
         series, point = side.log_slope(AsSeries(3)), side.log_slope(AtPoint(mu))
-        found = [at_cut(sde, True, ONE, fmpq(cut), "keeps", 3, count, 70)[0] for count in (2, 4, 9)]
+        found = [at_cut(sde, True, ONE, fmpq(cut), Role.KEEPS, 3, count, 70)[0] for count in (2, 4, 9)]
         assert any(found)
         for bounds in filter(None, found):
             assert all(bounds.slopes[k].overlaps(series[k] * (-1) ** (k + 1)) for k in (1, 2, 3))

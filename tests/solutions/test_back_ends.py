@@ -18,9 +18,8 @@ from symfpt._diffusion.passages import Course, law_in_states
 from symfpt._objects.models.base import dynamics_of_model
 from symfpt._objects.specification.access import law_of
 from symfpt._solutions.back_ends import transform_at
-from symfpt._solutions.fundamental import Condition, Solutions
-from symfpt._solutions.transfer.route import route_of
-from symfpt._solutions.transfer.solver import Solver
+from symfpt._solutions.fundamental import Condition, ConditionKind, Solutions
+from symfpt._solutions.transfer import Solver, route_of
 
 CASES, BITS = int(os.environ.get("SYMFPT_DIFFUSIONS", 24)), 60
 
@@ -31,6 +30,26 @@ class WithoutFamily(Solutions):
         return law_in_states(
             self.sde, Course(up, "before" if kind == "absorbing" else "reflect"), x, y, level
         ).problems[0]
+
+
+def in_balls(solutions, x, y, lam):
+    """The transform from x to y, and the normalised Wronskian (ψ'φ − ψφ')/(ψφ·√W) at y."""
+    point = acb(lam)
+    return [solutions.ratio(x, y, point), sum(solutions.log_slope(y, up, point) for up in (True, False))]
+
+
+def in_floats(solutions, x, y, lam):
+    """The same two numbers from the back end in floats."""
+
+    def solve(problem):
+        """The transform of a problem, and G'/(G·√W) at its start."""
+        route = route_of(problem)
+        found = Solver(route).solve(np.array([lam / route.rate]))
+        _, W = route.coefficients(np.zeros(1))
+        return np.exp(found.log_transform[0]), found.first_slope[0] * np.sqrt(route.rate / W[0])
+
+    ratio, _ = solve(solutions.passage(x, y, up=bool(x < y)))
+    return [ratio, sum(solve(solutions.slope_problem(y, up))[1] for up in (True, False))]
 
 
 def random_model(rng):
@@ -54,19 +73,16 @@ def test_they_agree(seed):
     rng = random.Random(seed)
     sde = dynamics_of_model(random_model(rng)).sde(1)
     low, first, second, high = (Rational(n, 20) for n in sorted(rng.sample(range(8, 80), 4)))
-    kinds = [rng.choice(["natural", "natural", "absorbing", "reflecting"]) for _ in range(2)]
+    kinds = [ConditionKind(rng.choice(["natural", "natural", "absorbing", "reflecting"])) for _ in range(2)]
     conditions = [Condition(kind, None if kind == "natural" else x) for kind, x in zip(kinds, (low, high), strict=True)]
     (x, y), lam = rng.sample([first, second], 2), complex(rng.uniform(0.05, 3), rng.choice([0, rng.uniform(-5, 5)]))
 
-    def ask(solutions, lam):
-        return [solutions.ratio(x, y, lam), solutions.wronskian(y, lam)]
-
     special, taylor = Solutions(sde, *conditions), WithoutFamily(sde.between(sde.low, sde.high), *conditions)
-    balls = [refine(lambda each=each: ask(each, acb(lam)), BITS) for each in (special, taylor)]
-    for one, other, rounded in zip(*balls, ask(special, np.array([lam])), strict=True):
+    balls = [refine(lambda each=each: in_balls(each, x, y, lam), BITS) for each in (special, taylor)]
+    for one, other, rounded in zip(*balls, in_floats(special, x, y, lam), strict=True):
         assert one.overlaps(other) and min(accuracy(one), accuracy(other)) >= BITS
-        assert rounded[0] == pytest.approx(complex(one), rel=1e-10, abs=0)
-    assert ask(taylor, np.array([lam]))[1][0] == pytest.approx(complex(balls[0][1]), rel=1e-10, abs=0)
+        assert rounded == pytest.approx(complex(one), rel=1e-10, abs=0)
+    assert in_floats(taylor, x, y, lam)[1] == pytest.approx(complex(balls[0][1]), rel=1e-10, abs=0)
 
 
 def random_typed_model(rng):
