@@ -1,7 +1,13 @@
-"""The transform of a passage of a family in balls, from its solutions ψ and φ.
+"""The Laplace transform of a passage of a family in balls, from its solutions ψ and φ.
 
-It is G(start)/G(threshold), where G is ψ upward and φ downward; with a barrier, G is the combination of the two that
-vanishes there, or has zero slope at a wall. See "One structure" and "The transform at a point" in docs/mathematics.md.
+A family is a generator whose equation G'' + B·G' = μ·W·G, in its own variable z (the level) and its own time
+τ = rate·t, is solved by special functions. ψ is the increasing solution, and φ the decreasing one. The transform
+E exp(−μτ) is G(start)/G(threshold), where G is ψ upward and φ downward. With a barrier behind the start, G is the
+combination of the two that vanishes there; or that has zero slope there, if the barrier is a wall, which reflects.
+
+Moments come from series at μ = 0. The solutions are expanded in the family's local parameter ε, which vanishes with μ,
+and the result is then turned into a series in μ. See "One structure" and "The transform at a point" in
+docs/mathematics.md.
 """
 
 import math
@@ -18,8 +24,10 @@ from ..._diffusion.families.barrier import crossed, is_recurrent, wronskian_at
 from ..._diffusion.families.local_parameter import has_root, series_in_mu, stride
 from ..._diffusion.problem import Problem
 
-#: A series loses about _BASE_BITS, and for each order 1 + log₂(1 + |shape|/_MILD_SHAPE) more, up to _HUGE_SHAPE.
-_BASE_BITS, _MILD_SHAPE, _HUGE_SHAPE = 24, 40, 1e6
+# A series loses about _BASE_BITS, and for each order 1 + log₂(1 + |shape|/_MILD_SHAPE) more.
+_BASE_BITS = 24
+_MILD_SHAPE = 40  # The family's shape parameter grows as the noise weakens.
+_HUGE_SHAPE = 1e6  # A larger shape counts as this one.
 
 
 def extra_bits(problem: Problem, order: int) -> int:
@@ -29,7 +37,10 @@ def extra_bits(problem: Problem, order: int) -> int:
 
 
 def _bits_near_zero(problem: Problem, order: int) -> int:
-    """Near ρ = 0, a function that is even in w cancels so many bits when its series in ε becomes one in μ."""
+    """The bits that cancel when a series in ε becomes one in μ, for a family whose shape ρ is near 0.
+
+    That happens where the solutions depend on a root w = √(μ + ρ²/4), but the transform is even in w.
+    """
     size = abs(to_float(family_of(problem).shape))
     cancels = 0 < size < 1 and problem.edge is None and has_root(family_of(problem))
     return int(-2 * order * math.log2(size)) if cancels else 0
@@ -40,28 +51,39 @@ def barrier_of(problem: Problem) -> Expr | None:
     if problem.barrier is None:
         return None
     level = problem.levels[2]
-    return None if problem.reflects and family_of(problem).state_is_positive and level == 0 else level
+    is_wall_at_zero = problem.reflects and family_of(problem).state_is_positive and level == 0
+    return None if is_wall_at_zero else level
 
 
 def solution_series(family: Family, up: bool, levels: Sequence[Expr], orders: Sequence[int]) -> list[arb_series]:
-    """ψ or φ as a series in ε at each level; where its order is 1, the derivative in the level."""
+    """ψ if `up`, and otherwise φ, as a series in ε at each level.
+
+    `orders` has a 0 or a 1 for each level: 0 asks for the solution, and 1 for its derivative in z. The solution is
+    z^e·F(z), where F is the family's special function and the exponent e is linear in ε.
+    """
     constant, slope = family.exponent_terms(up)
-    exponent, found = arb_series([to_arb(constant), slope]), []
-    needed = [z for z, order in zip(levels, orders, strict=True) if slope or not order]
-    values = dict(zip(needed, family.series(up, needed) if needed else [], strict=True))
+    exponent = arb_series([to_arb(constant), slope])
+    has_power = bool(slope)
+    # F itself is needed for a value, and for the derivative of a product.
+    needed = [z for z, order in zip(levels, orders, strict=True) if has_power or not order]
+    values = dict(zip(needed, family.series(up, needed), strict=True)) if needed else {}
+    found = []
     for level, order in zip(levels, orders, strict=True):
         value = family.series_slope(up, level) if order else values[level]
-        if slope:  # F has the factor z^e.
+        if has_power:
             z = to_arb(level)
-            value = (value + exponent / z * values[level] if order else value) * (exponent * z.log()).exp()
+            if order:
+                value = value + exponent / z * values[level]
+            value = value * (exponent * z.log()).exp()
         found.append(value)
     return found
 
 
 def barrier_series(family: Family, levels: Sequence[Expr], orders: Sequence[int]) -> list[arb_series]:
-    """The solution that vanishes at the last level, at each of the others, as a series in ε without its factor ε.
+    """The solution that vanishes at the last level, at each of the others, as a series in ε.
 
-    An order of 1 asks for the derivative in that level. For the last level, that makes the barrier a wall.
+    An order of 1 asks for the derivative in that level. For the last level, that makes the barrier a wall. In a
+    recurrent family ψ = φ at ε = 0, so the combination has a factor ε, which is divided out.
     """
     with working(length=ctx.cap + is_recurrent(family)):
         both = {up: solution_series(family, up, levels, orders) for up in (True, False)}
@@ -84,12 +106,19 @@ def series_length(family: Family, order: int) -> int:
 
 def _log_in_local(problem: Problem) -> arb_series:
     """The logarithm of the transform, as a series in ε."""
-    family, levels = family_of(problem), problem.levels[:2]
-    if (barrier := barrier_of(problem)) is not None:
-        return logarithm(divide(*barrier_series(family, [*levels, barrier], [0, 0, int(problem.reflects)])))
-    constant, slope = family.exponent_terms(problem.up)
+    family = family_of(problem)
+    levels = problem.levels[:2]
+    barrier = barrier_of(problem)
+    if barrier is not None:
+        at_start, at_threshold = barrier_series(family, [*levels, barrier], [0, 0, int(problem.reflects)])
+        return logarithm(divide(at_start, at_threshold))
     log = logarithm(divide(*family.series(problem.up, levels)))
-    return log + arb_series([to_arb(constant), slope]) * (to_arb(levels[0]) / to_arb(levels[1])).log() if slope else log
+    constant, slope = family.exponent_terms(problem.up)
+    if not slope:
+        return log
+    # The solution has a factor z^e besides its special function.
+    exponent = arb_series([to_arb(constant), slope])
+    return log + exponent * (to_arb(levels[0]) / to_arb(levels[1])).log()
 
 
 def log_series(problem: Problem, order: int) -> list[arb]:
@@ -97,6 +126,7 @@ def log_series(problem: Problem, order: int) -> list[arb]:
     family = family_of(problem)
     with working(length=max(2, order + 1)):
         check_work()
+        # A family may have the ratio of the two solutions as a series in μ directly.
         ratio = family.ratio(problem.up, *problem.levels) if problem.barrier is None else None
         log = None if ratio is None else logarithm(ratio)
     if log is None:
@@ -117,12 +147,14 @@ def solution_at(problem: Problem, mu: acb, points: Sequence[tuple[arb, int]]) ->
 
     With a barrier it is divided by the Wronskian, so G is real for real μ, and positive next to the barrier.
     """
-    family, barrier = family_of(problem), barrier_of(problem)
+    family = family_of(problem)
+    barrier = barrier_of(problem)
 
     @cache
     def basic(up: bool, i: int | None) -> acb:
+        """ψ or φ at point i; or for None, what the barrier's condition asks to vanish."""
         z, order = (to_arb(barrier), problem.reflects) if i is None else points[i]
-        return (family.value_slope if order else family.value)(up, mu, z)
+        return family.value_slope(up, mu, z) if order else family.value(up, mu, z)
 
     if barrier is None:
         return [basic(problem.up, i) for i in range(len(points))]

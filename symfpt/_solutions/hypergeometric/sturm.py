@@ -1,4 +1,10 @@
-"""Where the spectrum of a family lies, from the zeros of its solution: "The decay rate" in docs/mathematics.md."""
+"""A proof that a real μ lies right of the whole spectrum of a family's passage, from the zeros of its solution.
+
+G(μ) solves the family's equation G'' + B·G' = μ·W·G in the level z, and meets the condition behind the start. The
+eigenvalues are the μ at which G vanishes at the threshold. By Sturm's oscillation theorem, μ is right of them all if
+and only if G is positive from its boundary to the threshold. A position is a value of Lamperti's variable, in which
+W = 1; the family calls it `natural`. See "The decay rate" in docs/mathematics.md.
+"""
 
 from functools import lru_cache
 
@@ -11,11 +17,12 @@ from ..._diffusion.families import Family, family_of
 from ..._diffusion.problem import Problem
 from .combinations import barrier_of, solution_at
 
-_MAX_STEPS = 400  # of the march from the last zero to the threshold
-_BELOW_PI_SQUARED = 9
+_MAX_STEPS = 400  # The most intervals that are tried, to cover the way to the threshold.
+_BELOW_PI_SQUARED = 9  # Where −Q·length² is below this, an interval holds one zero at most.
 
 
 def _value(problem: Problem, mu: arb, z: arb) -> arb:
+    """G(μ) at the level z."""
     return solution_at(problem, acb(mu), [(z, 0)])[0].real
 
 
@@ -48,42 +55,55 @@ def _lamperti_drift(family: Family) -> list[list[tuple[sympy.Expr, sympy.Expr]]]
 def _least_potential(family: Family, mu: arb, left: arb, right: arb) -> arb:
     """A lower bound between two positions on Q = B²/4 + B'/2 + μ, where u = G·exp(∫B/2) has u'' = Qu."""
     z = family.natural_level(left).union(family.natural_level(right))
-    drift, slope = (
-        sum((to_arb(value) * (z.sqrt() ** int(2 * p) if p % 1 else z ** int(p)) for value, p in each), arb(0))
-        for each in _lamperti_drift(family)
-    )
+
+    def enclose(powers: list[tuple[sympy.Expr, sympy.Expr]]) -> arb:
+        total = arb(0)
+        for coefficient, exponent in powers:
+            power = z.sqrt() ** int(2 * exponent) if exponent % 1 else z ** int(exponent)
+            total += to_arb(coefficient) * power
+        return total
+
+    drift, slope = map(enclose, _lamperti_drift(family))
     return (drift.abs_lower() ** 2 / 4 + slope / 2 + mu).lower() if drift.is_finite() else drift
 
 
 def is_right_of_spectrum(problem: Problem, mu: arb) -> bool:
-    """Whether G(μ) > 0 from its boundary to the threshold, which puts μ right of the whole spectrum.
+    """Whether it is proven that G(μ) > 0 from its boundary to the threshold, which puts μ right of the spectrum.
 
-    By Sturm's comparison, two zeros of G are at least π/√(−Q) apart. Zeros are simple, so a shorter
-    interval with G > 0 at both ends holds none.
+    By Sturm's comparison, two zeros of G are at least π/√(−Q) apart, where Q is the potential of `_least_potential`.
+    Zeros are simple, so a shorter interval with G > 0 at both ends holds none.
     """
-    family, direction = family_of(problem), 1 if problem.up else -1
+    family = family_of(problem)
+    direction = 1 if problem.up else -1
     if problem.edge is not None and not mu > to_arb(problem.edge):
         return False
-    threshold, barrier = to_arb(problem.levels[1]), barrier_of(problem)
+    threshold = to_arb(problem.levels[1])
+    barrier = barrier_of(problem)
+    # The cover starts at the barrier; or at a level behind which G is known to have no zero, if it is positive there.
     first = family.last_zero(problem.up, mu) if barrier is None else to_arb(barrier)
     if not _is_positive(problem, mu):
         return False
     if barrier is None and direction * (first - threshold) >= 0:
         return True
     here, end = family.natural(first), family.natural(threshold)
-    if barrier is None and not _is_positive(problem, mu, _behind(here, direction)):
-        return False
-    here, step = _behind(here, direction) if barrier is None else here, arb(1)
+    if barrier is None:
+        here = _behind(here, direction)
+        if not _is_positive(problem, mu, here):
+            return False
+    step = arb(1)
     for _ in range(_MAX_STEPS):
         ahead = (here + direction * step).mid()
         arrives = not direction * (end - ahead) > 0
-        ahead = end if arrives else ahead
-        if not -_least_potential(family, mu, here, ahead) * abs(ahead - here).upper() ** 2 < _BELOW_PI_SQUARED:
+        if arrives:
+            ahead = end
+        phase_squared = -_least_potential(family, mu, here, ahead) * abs(ahead - here).upper() ** 2
+        if not phase_squared < _BELOW_PI_SQUARED:
             step /= 2
         elif arrives:
             return True
         elif _is_positive(problem, mu, ahead):
-            here, step = ahead, 2 * step
+            here = ahead
+            step = 2 * step
         else:
             return False
     return False

@@ -1,11 +1,18 @@
-"""The bounds of `far_end.py` as numbers at a cut, in whichever variable ξ makes them narrowest.
+"""Proven bounds on what lies beyond a cut: a state far out towards an end, at which the Taylor steps stop.
 
-See "Beyond a cut" in docs/mathematics.md.
+The equation is G'' + B·G' = λ·W·G. Of all that lies beyond the cut, the steps need only φ = |G'/G| there. It is the
+series Σ(−1)^(k+1)·ψₖ·λᵏ/k!, in which each ψₖ is an iterated integral of B and W up to the end. If the end loses paths,
+φ has the further term 1/r, where r = h/s is the integral h of the scale density s up to the end, over s.
+
+`far_end.py` bounds those integrals by tails: short sums of monomials in a variable ξ that tends to infinity at the end.
+This file picks the ξ that makes the bounds narrowest, and evaluates them at the cut. A cut is given as the state less
+the origin of its chart, which is the nearest finite singular end, or else 0. See "Beyond a cut" in docs/mathematics.md.
 """
 
 import math
+from enum import Enum, auto
 from functools import lru_cache
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import sympy
 from flint import arb, fmpq
@@ -18,24 +25,36 @@ from ..._diffusion.sde import Sde
 from ..._expressions.tails import Tails, Undecided
 from ..._expressions.variables import X
 
-#: An end sends all paths back, or loses some; or it is the threshold itself.
-Role = Literal["keeps", "loses", "threshold"]
-
 #: Tails of so few terms cost less than a step.
 FEW_TERMS = 4
-_AT_CUT = 4  # ξ there, where it is scaled: the least round number whose logarithm exceeds 1
+_AT_CUT = 4  # A scaled ξ has this value at the cut: the least round number whose logarithm exceeds 1.
+
+
+class Role(Enum):
+    """What an end does to the paths that go towards it."""
+
+    #: It sends them all back.
+    KEEPS = auto()
+    #: Some never return.
+    LOSES = auto()
+    #: It is the threshold of the passage.
+    THRESHOLD = auto()
 
 
 class AtCut(NamedTuple):
-    """In the state: r = h/s unless the end keeps its paths; ψₖ/k!; and their integrals, if it is the threshold."""
+    """The bounds at one cut. Lengths and slopes are in the state."""
 
+    #: r = h/s; None if the end keeps its paths.
     ratio: arb | None
+    #: ψₖ/k!, for each k from 0.
     slopes: list[arb]
+    #: Their integrals up to the end, if that is the threshold.
     times: list[arb]
     #: Bounds c and C on ψ₂/(2ψ₁) from the cut on. No spectrum lies beyond the cut below the rate 1/(4C).
     lags: tuple[arb, arb] | None
 
     def midpoints(self) -> "AtCut":
+        """The same without radii, which shows how much of an error is due to the bounds."""
         ratio = None if self.ratio is None else self.ratio.mid()
         return AtCut(ratio, [x.mid() for x in self.slopes], [x.mid() for x in self.times], self.lags)
 
@@ -49,37 +68,46 @@ class _Variable(NamedTuple):
 
 
 def _variables(sde: Sde, upper: bool, start: Expr, cut: fmpq) -> list[_Variable]:
-    """ξ is scaled to the cut, from the origin of the chart or from the start. Or it is not scaled, which keeps the
+    """The choices of ξ for a cut towards the upper or the lower end.
+
+    ξ is scaled to the cut, from the origin of the chart or from the start. Or it is not scaled, which keeps the
     logarithms and exponentials of the state exact.
     """
-    end, (low, high), piece = sde.end(upper), sde.singular_ends, sde.pieces[-upper]
-    way, first = 1 if upper else -1, fmpq(_AT_CUT)
+    end = sde.end(upper)
+    way = 1 if upper else -1
+    first = fmpq(_AT_CUT)
     if end.is_finite:
-        found = [_Variable(end, first * cut, first), _Variable(end, fmpq(-way), 1 / abs(cut))]
+        found = [_Variable(end, first * cut, first)]
+        unscaled = _Variable(end, fmpq(-way), 1 / abs(cut))
     else:
-        origin = low if low is not None else high if high is not None else S.Zero
+        origin = next((each for each in sde.singular_ends if each is not None), S.Zero)
         near = to_rational(to_arb(start - origin))
         found = [
             _Variable(origin, cut / first, first),
             _Variable(origin + near, (cut - fmpq(near.p, near.q)) / first, first),
-            _Variable(origin, fmpq(way), way * cut),
         ]
+        unscaled = _Variable(origin, fmpq(way), way * cut)
+    piece = sde.pieces[-1 if upper else 0]
     formulas = sympy.Tuple(piece.B, piece.W)
-    if not (formulas.has(sympy.log, sympy.exp, sympy.tanh) or any(x.exp.has(X) for x in formulas.atoms(sympy.Pow))):
-        found.pop()
+    has_state_in_exponent = any(power.exp.has(X) for power in formulas.atoms(sympy.Pow))
+    if has_state_in_exponent or formulas.has(sympy.log, sympy.exp, sympy.tanh):
+        found.append(unscaled)
     return [each for each in found if each.first >= 2 and (end.is_finite or each.unit * way > 0)]
 
 
 def _bounds(sde: Sde, upper: bool, variable: _Variable, role: Role, order: int, ring: Tails) -> AtCut | None:
+    """The bounds up to an order in λ, from tails in one variable; None if those tails do not decide them."""
     try:
-        far = Far(ring, sde.pieces[-upper], variable.centre, variable.unit, bool(sde.end(upper).is_finite))
-        stretch, slopes = ring.at_start(far.stretch), far.slopes(role != "keeps", order)
-        times = map(far.beyond, slopes if role == "threshold" else [])
+        piece = sde.pieces[-1 if upper else 0]
+        far = Far(ring, piece, variable.centre, variable.unit, bool(sde.end(upper).is_finite))
+        stretch = ring.at_start(far.stretch)  # |dx/dξ| at the cut
+        slopes = far.slopes(role is not Role.KEEPS, order)
+        times = map(far.beyond, slopes if role is Role.THRESHOLD else [])
         return AtCut(
-            None if role == "keeps" else ring.at_start(far.ratio) * stretch,
-            [ring.at_start(each) / stretch / arb.fac_ui(k) for k, each in enumerate(slopes)],
-            [ring.at_start(each) / arb.fac_ui(k) for k, each in enumerate(times)],
-            lag_bounds(ring.start, *slopes[1:3]) if order > 1 else None,
+            ratio=None if role is Role.KEEPS else ring.at_start(far.ratio) * stretch,
+            slopes=[ring.at_start(each) / stretch / arb.fac_ui(k) for k, each in enumerate(slopes)],
+            times=[ring.at_start(each) / arb.fac_ui(k) for k, each in enumerate(times)],
+            lags=lag_bounds(ring.start, *slopes[1:3]) if order > 1 else None,
         )
     except Undecided:
         return None

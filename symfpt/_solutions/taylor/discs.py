@@ -1,6 +1,12 @@
 """The equation G'' + B·G' = λ·W·G around one point: bounds on B and W over a disc, and Taylor sums of its solutions.
 
-A step of length h runs from τ = 0 to τ = 1. See "A step" in docs/mathematics.md.
+B is 2·drift/noise², and W is 2/noise². A step of length h from the point u has the variable τ, which runs from 0 to 1.
+N and D are the solutions that start from (G, G') = (1, 0) and (0, 1); each is a power series in λ and in τ. Bounds on
+the complex disc |τ| ≤ RADIUS let the caller bound the terms that the sums leave out, by Cauchy's estimate.
+
+`AnalyticDisc` serves any B and W. `RationalDisc` is a quicker route for quotients of polynomials. A piece is a stretch
+on which B and W are analytic, and an origin is a singular end from which distances are measured.
+See "A step" in docs/mathematics.md.
 """
 
 import math
@@ -19,11 +25,12 @@ from ..._expressions.building import shifted, substituted
 from ..._expressions.compiling import in_balls
 from ..._expressions.variables import X
 
-#: Of the disc on which B and W are bounded, in steps.
+#: The radius of the disc on which B and W are bounded, in lengths of a step.
 RADIUS = 4
-_WIDER, _TERMS = 1.25, 40  # a larger disc, which bounds the terms of B from so many on
-_RINGS = 8  # of the disc, on each of which a rational B is bounded
-_HIGHEST_DEGREE = 16  # beyond which the recurrence is no shorter than a product of series
+_TERMS = 40  # So many Taylor terms of B are bounded one by one.
+_WIDER = 1.25  # A disc so many times wider bounds the rest of them.
+_RINGS = 8  # A rational B is bounded on each of so many rings of the disc.
+_HIGHEST_DEGREE = 16  # Beyond it, the recurrence is no shorter than a product of series.
 
 Ball: TypeAlias = arb | acb | arb_series
 Formula = Callable[[Ball], Ball]
@@ -57,9 +64,11 @@ class AnalyticDisc:
     """Any B and W, given as functions of balls. The solutions are iterated integrals of series."""
 
     def __init__(self, B: Formula, W: Formula, u: arb) -> None:
-        self.B, self.W, self.u = B, W, u
+        self.B, self.W = B, W
+        self.u = u
 
     def _on_box(self, function: Formula, reach: arb) -> arb:
+        """A bound on |function| on the complex square of this half-width around u, finite only if it is analytic."""
         return abs(function(acb(self.u + arb(0, reach), arb(0, reach)))).upper()
 
     @cached_property
@@ -72,12 +81,12 @@ class AnalyticDisc:
     def bounds(self, h: arb) -> tuple[arb, arb]:
         # A box overstates a drift whose terms cancel. Its Taylor series does not, with a wider box for the rest.
         reach = (RADIUS * abs(h)).upper()
-        size, wide = self._on_box(self.B, reach), self._on_box(self.B, (reach * _WIDER).upper())
-        if (
-            wide.is_finite()
-            and (sharp := self._majorant(reach) + wide * arb(_WIDER) ** (1 - _TERMS) / (_WIDER - 1)) < size
-        ):
-            size = sharp
+        size = self._on_box(self.B, reach)
+        wide = self._on_box(self.B, (reach * _WIDER).upper())
+        if wide.is_finite():
+            by_series = self._majorant(reach) + wide * arb(_WIDER) ** (1 - _TERMS) / (_WIDER - 1)
+            if by_series < size:
+                size = by_series
         return (size * abs(h)).upper(), (self._on_box(self.W, reach) * abs(h) * abs(h)).upper()
 
     def weight(self) -> arb:
@@ -88,8 +97,11 @@ class AnalyticDisc:
             place = arb_series([self.u, h])
             rise = (arb_series([0]) + self.B(place) * h).integral()
             # Dividing by the scale density would blow up the radii.
-            scale, speed = (-rise).exp(), rise.exp() * self.W(place) * (h * h)
-            values, slopes = [[arb_series([1])], [scale.integral()]], [[arb_series([0])], [scale]]
+            scale = (-rise).exp()
+            speed = rise.exp() * self.W(place) * (h * h)
+            # For N and for D, a series in τ for each power of λ. Each power is ∫scale·∫speed of the one before.
+            values = [[arb_series([1])], [scale.integral()]]
+            slopes = [[arb_series([0])], [scale]]
         for count in counts[1:]:
             with working(length=count):
                 for own, slope in zip(values, slopes, strict=True):
@@ -113,14 +125,19 @@ def in_chart(piece: Piece, origin: Expr | None, side: int) -> tuple[Formula, For
 
     def tidy(expr: Expr) -> Expr:
         expr = shifted(expr, origin, side * gap)
-        expr = expr.replace(lambda x: x.is_Pow and x.base.is_Add and x.exp.is_Rational and x.exp < 0, _factored)
+        expr = expr.replace(_divides_by_a_sum, _factored)
         return sympy.expand_log(expr) if expr.has(sympy.log) else expr
 
     B, W = tidy(piece.B) * side * gap - 1, tidy(piece.W) * gap**2
     return in_balls(substituted(B, {gap: sympy.exp(X)})), in_balls(substituted(W, {gap: sympy.exp(X)}))
 
 
+def _divides_by_a_sum(expr: Expr) -> bool:
+    return bool(expr.is_Pow and expr.base.is_Add and expr.exp.is_Rational and expr.exp < 0)
+
+
 def _factored(power: Expr) -> Expr:
+    """The power with the common factor of its base taken out, so that it can cancel."""
     return substituted(power, {power.base: sympy.factor_terms(power.base)})
 
 
@@ -143,9 +160,11 @@ def _reduced(top: fmpq_poly, bottom: fmpq_poly) -> _Quotient:
 
 
 def _quotient(expr: Expr, x: fmpq_poly) -> _Quotient:
-    """A formula as a rational function of the variable of x, which is the state."""
-    if expr == X or expr.is_Rational:
-        return _Quotient(x if expr == X else fmpq_poly([fmpq(expr.p, expr.q)]), fmpq_poly([1]))
+    """A formula in the state as a rational function of another variable, in which the state is the polynomial x."""
+    if expr == X:
+        return _Quotient(x, fmpq_poly([1]))
+    if expr.is_Rational:
+        return _Quotient(fmpq_poly([fmpq(expr.p, expr.q)]), fmpq_poly([1]))
     if expr.is_Pow and expr.exp.is_Integer and abs(expr.exp) <= _HIGHEST_DEGREE:
         top, bottom = (each ** abs(int(expr.exp)) for each in _quotient(expr.base, x))
         return _reduced(top, bottom) if expr.exp > 0 else _reduced(bottom, top)
@@ -164,19 +183,23 @@ class PolynomialEquation:
 
     def __init__(self, B: _Quotient, W: _Quotient) -> None:
         Q = B.bottom * W.bottom // B.bottom.gcd(W.bottom)
-        self.polynomials = Q, B.top * (Q // B.bottom), W.top * (Q // W.bottom)
-        self.tops, self.poles = (B.top, W.top), [each.bottom.complex_roots() for each in (B, W)]
+        P = B.top * (Q // B.bottom)
+        R = W.top * (Q // W.bottom)
+        self.polynomials = Q, P, R
+        self.tops = B.top, W.top
+        self.poles = [each.bottom.complex_roots() for each in (B, W)]
         #: How many earlier Taylor terms give the next.
-        self.length = max(Q.degree(), self.polynomials[1].degree() + 1) + self.polynomials[2].length()
+        self.length = max(Q.degree(), P.degree() + 1) + R.length()
 
 
 @lru_cache(maxsize=64)
 def rational_equation(piece: Piece, origin: Expr | None, side: int, bits: int) -> PolynomialEquation | None:
     """The equation in u, where x = origin + side·u, if B and W are rational functions. Its poles have so many bits."""
     try:
-        x = _quotient(origin or S.Zero, fmpq_poly()).top + fmpq_poly([0, side if origin is not None else 1])
+        direction = 1 if origin is None else side
+        x = _quotient(origin or S.Zero, fmpq_poly()).top + fmpq_poly([0, direction])
         with working(bits):
-            return PolynomialEquation(_quotient(piece.B * int(x[1].p), x), _quotient(piece.W, x))
+            return PolynomialEquation(_quotient(piece.B * direction, x), _quotient(piece.W, x))
     except _NotRational:
         return None
 
@@ -185,7 +208,8 @@ class RationalDisc:
     """Rational B and W. The Taylor terms of the solutions, as polynomials in λ, obey a short recurrence."""
 
     def __init__(self, equation: PolynomialEquation, u: arb) -> None:
-        self.equation, self.u = equation, u
+        self.equation = equation
+        self.u = u
 
     @cached_property
     def _majorants(self) -> list[tuple[arb_poly, list[tuple[arb, int]]]]:
@@ -197,6 +221,7 @@ class RationalDisc:
         ]
 
     def _within(self, index: int, reach: arb) -> arb:
+        """A bound on |B| (index 0) or on |W| (index 1) within this distance of u; infinite if a pole may be there."""
         top, poles = self._majorants[index]
         if not all(distance > reach for distance, _ in poles):
             return arb.pos_inf()
@@ -212,19 +237,25 @@ class RationalDisc:
 
     def sums(self, h: arb, counts: list[int]) -> list[list[arb]]:
         Q, P, R = (arb_poly(each)(arb_poly([self.u, h])) for each in self.equation.polynomials)
-        Q, P, R = Q * (-1 / Q[0]), P * (-h / Q[0]), (R * (h * h / Q[0])).coeffs()
+        # The equation in τ, solved for the highest Taylor term.
+        leading = Q[0]
+        Q = Q * (-1 / leading)
+        P = P * (-h / leading)
+        sources = (R * (h * h / leading)).coeffs()
         earlier = [(i, Q[i], P[i - 1]) for i in range(1, max(Q.length(), P.length() + 1))]
         # One polynomial holds a term of both solutions: λᵏ of N at the power 2k, and λᵏ of D at 2k + 1.
         values = [arb_poly([1]), arb_poly([0, 1])]
-        total, slopes, powers = values[0], values[1], len(counts)
+        total = values[0]
+        slopes = values[1]
+        powers = len(counts)  # So many powers of λ still need terms.
         for n in range(2, counts[0] + 1):
             while counts[powers - 1] < n:
                 powers -= 1
             total += values[-1].truncate(2 * powers)
             term = arb_poly()
-            for i, r in enumerate(R[: n - 1], 2):
+            for i, r in enumerate(sources[: n - 1], 2):
                 term += values[n - i] * (r / (n * (n - 1)))
-            term = term.left_shift(2)
+            term = term.left_shift(2)  # This multiplies by λ.
             for i, q, p in earlier[: n - 1]:
                 term += values[n - i] * ((q * (n - i - 1) + p) * (n - i) / (n * (n - 1)))
             values.append(term.truncate(2 * powers))

@@ -1,7 +1,12 @@
 """The solution of G'' + B·G' = λ·W·G that meets a condition on one side of a point, in balls.
 
-It is ψ if the condition is below the point, and φ if it is above. Steps run from the point out to the condition, or to
-a cut beyond which tails bound the rest. See "Together" in docs/mathematics.md.
+B is 2·drift/noise², and W is 2/noise². Taylor steps carry N and D, the solutions that start from (G, G') = (1, 0) and
+(0, 1), from the point out to the condition. If that is at a singular end, they stop at a cut: a state beyond which
+short asymptotic sums, the tails, bound the slope φ = |G'/G|. The slope at the point is then (N' + φ·N)/(D' + φ·D).
+Every cut gives a valid ball, and the cut moves out until the ball is narrow.
+
+An algebra is the form in which λ is held: a power series up to an `order`, or a point of at most a `size`.
+See "Together" in docs/mathematics.md.
 """
 
 import math
@@ -20,18 +25,21 @@ from .cuts import FEW_TERMS, AtCut, Role, at_cut
 from .spectral import Algebra, AtPoint, OfLambda
 from .steps import require_within_reach, walk
 
-_FIRST_CUT, _FEW_STEPS = 3, 8  # steps before a cut is tried, and before it is tried with more than a few terms
-_MOST_TERMS, _SERIES_TERMS = 80, 300  # in one tail, and in those of all orders of a series together
-_SOON = 8  # steps within which Weyl's disc must be on course to serve, for tails not to be tried
-_LEADING = 12  # coefficients of a series by which the rounding of the steps is judged; later ones may be only bounded
-_SLACK = 12  # bits of the working precision that a cut never needs to reach
-_MARGIN = 6  # bits that a cut reaches beyond those asked for, and one more for each order
+_FIRST_CUT = 3  # So many steps come before a cut is tried.
+_FEW_STEPS = 8  # So many come before it is tried with more than a few terms.
+_MOST_TERMS = 80  # The most terms in one tail.
+_SERIES_TERMS = 300  # The most terms in the tails of all orders of a series together.
+_SOON = 8  # Tails are not tried if Weyl's disc is on course to serve within so many steps.
+_LEADING = 12  # The rounding of a series is judged by so many coefficients; later ones may be only bounded.
+_SLACK = 12  # A cut never needs to reach the last so many bits of the working precision.
+_MARGIN = 6  # A cut reaches so many bits beyond those asked for, and one more for each order.
 
 
 class Carried(NamedTuple):
     """The solutions N and D that start from (G, G') = (1, 0) and (0, 1), at the end of some steps.
 
-    Slopes are in the state, in the direction of the steps. `cut` is that of the last step.
+    The slopes dN and dD are in the state, in the direction of the steps. The Wronskian N·dD − dN·D is the scale
+    density, relative to the start. `cut` is where the last step ended, if a cut may be made there.
     """
 
     N: OfLambda
@@ -44,12 +52,16 @@ class Carried(NamedTuple):
 
 def carried(sde: Sde, start: Expr, stop: Expr, algebra: Algebra, slope: OfLambda | None = None) -> Iterator[Carried]:
     """N and D at the start, and after each step towards `stop`. With a `slope`, N starts from (1, slope)."""
-    N, D, dN, dD, wronskian = algebra.one, algebra.zero, algebra.zero if slope is None else slope, algebra.one, arb(1)
+    N, D = algebra.one, algebra.zero
+    dN = algebra.zero if slope is None else slope
+    dD = algebra.one
+    wronskian = arb(1)
     yield Carried(N, D, dN, dD, wronskian)
-    for step in walk(sde, start, stop, algebra.bits, algebra.order, algebra.size, algebra.short):
+    for step in walk(sde, start, stop, algebra.plan):
         n, d, dn, dd = algebra.matrix(step)
-        N, D, dN, dD = n * N + d * dN, n * D + d * dD, dn * N + dd * dN, dn * D + dd * dD
-        wronskian *= step.entries[3][0]
+        N, dN = n * N + d * dN, dn * N + dd * dN
+        D, dD = n * D + d * dD, dn * D + dd * dD
+        wronskian *= step.wronskian
         yield Carried(N, D, dN, dD, wronskian, step.cut)
 
 
@@ -78,7 +90,7 @@ class OneSided:
 
     @property
     def role(self) -> Role:
-        return "loses" if self.loses else "keeps"
+        return Role.LOSES if self.loses else Role.KEEPS
 
     def initial_values(self, algebra: Algebra) -> tuple[OfLambda, OfLambda]:
         """G and G' at the point, for a condition at a level. Both are entire in λ, and G is positive at λ = 0."""
@@ -91,7 +103,8 @@ class OneSided:
         if self.level is not None:
             value, slope = self.initial_values(algebra)
             return algebra.over(slope, value)
-        if not (self.loses or algebra.order or algebra.size):
+        is_at_zero = not (algebra.order or algebra.size)
+        if is_at_zero and not self.loses:  # G is constant.
             return algebra.zero
         return self._to_the_end(self.upper, self.role, algebra, partial(_log_slope, algebra))
 
@@ -107,13 +120,15 @@ class OneSided:
             rest = steps.N * (1 + beyond.ratio * algebra.summed(beyond.slopes, beyond)) + steps.dN * beyond.ratio
             return rest * algebra.summed(beyond.times, beyond).exp()
 
-        return self._to_the_end(not self.upper, "threshold", algebra, at_the_end, slope)
+        return self._to_the_end(not self.upper, Role.THRESHOLD, algebra, at_the_end, slope)
 
     def tail_lengths(self, algebra: Algebra, index: int) -> tuple[int, ...]:
         """The numbers of terms of the tails that are worth trying after so many steps, the most first."""
         most = algebra.bits // 3 if algebra.size else min(algebra.bits // 3, _SERIES_TERMS // (algebra.order + 1))
         many = min(index // 2, most, _MOST_TERMS)
-        return (FEW_TERMS,) if index < _FEW_STEPS or many <= FEW_TERMS else (many, FEW_TERMS)
+        if index < _FEW_STEPS or many <= FEW_TERMS:
+            return (FEW_TERMS,)
+        return many, FEW_TERMS
 
     def _to_the_end(
         self,
@@ -125,26 +140,41 @@ class OneSided:
     ) -> OfLambda:
         """Moves the cut out until the value has the bits asked for, or the bounds there add little to the rounding.
 
+        The steps go towards the `upper` or the lower end, which has this `role`. `value` makes the result from the
+        steps up to a cut and the bounds there. With a `slope`, N starts with that one, so that its error counts as
+        rounding.
+
         A cut is tried now and then, and as soon as the scale density has changed by the bits that the last one lacked.
-        At a point λ, Weyl's disc is tried first, after each step. With a `slope`, N starts with that one, so that
-        its error counts as rounding.
+        At a point λ, Weyl's disc is tried first, after each step.
         """
         assert not self.sde.ordinary[upper], "an ordinary end is a level"
         goal = ctx.prec - max(_SLACK, spare_bits() - _MARGIN - algebra.order)
-        finite = math.inf if role == "threshold" else self.finite_moments
-        due, tried, lacked, best, work = _FIRST_CUT, arb(1), math.inf, -math.inf, 0.0
-        mu, reached = algebra.mu if isinstance(algebra, AtPoint) and role != "threshold" else None, -1
-        for index, steps in enumerate(carried(self.sde, self.point, S.Infinity * (2 * upper - 1), algebra, slope), -1):
+        is_threshold = role is Role.THRESHOLD
+        finite = math.inf if is_threshold else self.finite_moments
+        due = _FIRST_CUT  # The step at which the next cut is tried in any case.
+        tried = arb(1)  # The scale density at the last cut.
+        lacked = math.inf  # The bits that the last cut lacked,
+        best = -math.inf  # and those that it had.
+        work = 0.0
+        # Weyl's disc bounds only a slope, and only at a point.
+        mu = algebra.mu if isinstance(algebra, AtPoint) and not is_threshold else None
+        disc_bits = -1
+        end = S.Infinity if upper else S.NegativeInfinity
+        for index, steps in enumerate(carried(self.sde, self.point, end, algebra, slope), -1):
             if mu is not None and index >= 0:
-                before, reached = reached, accuracy(disc := weyl_disc(mu, *steps[:5]))
-                if reached > goal:
+                disc = weyl_disc(mu, *steps[:5])
+                before, disc_bits = disc_bits, accuracy(disc)
+                if disc_bits > goal:
                     return disc
-                if before > 0 and reached + _SOON * (reached - before) > goal:
+                if before > 0 and disc_bits + _SOON * (disc_bits - before) > goal:
                     continue
-            if steps.cut is None or (index < due and not abs((steps.wronskian / tried).log()) > lacked * math.log(2)):
+            if steps.cut is None:
+                continue
+            if index < due and not abs((steps.wronskian / tried).log()) > lacked * math.log(2):
                 continue
             due = index + 4 + index // 4
-            tried, lacked = steps.wronskian, math.inf
+            tried = steps.wronskian
+            lacked = math.inf
             for count in self.tail_lengths(algebra, index):
                 order = algebra.orders_at_cut(count, finite)
                 require_within_reach(work, algebra.order)
@@ -157,26 +187,32 @@ class OneSided:
                     return disc
                 continue
             result = value(steps, beyond)
-            pairs = zip(algebra.parts(result), algebra.parts(value(steps, beyond.midpoints())), strict=True)
-            if all(
-                accuracy(x) > goal or (not algebra.size and y.is_finite() and x.rad() <= 4 * y.rad()) for x, y in pairs
-            ) or _is_rounded_off(algebra, steps, result, best):
+            is_narrow = _is_narrow(algebra, result, value(steps, beyond.midpoints()), goal)
+            if is_narrow or _is_rounded_off(algebra, steps, result, best):
                 log.debug(
                     "the end %s was cut at %s in its chart, after %d Taylor steps at %d bits, with tails of %d terms",
-                    *(self.sde.end(upper), arb(steps.cut).str(6, radius=False), index + 1, algebra.bits, count),
+                    self.sde.end(upper),
+                    arb(steps.cut).str(6, radius=False),
+                    index + 1,
+                    algebra.bits,
+                    count,
                 )
                 return result
             best = min(map(accuracy, algebra.parts(result)))
-            lacked = math.inf if role == "threshold" else max(goal - best, 2)
+            lacked = math.inf if is_threshold else max(goal - best, 2)
         raise AssertionError("a walk to an end has no last step")
 
 
 def weyl_disc(mu: acb, N: acb, D: acb, dN: acb, dD: acb, wronskian: arb) -> acb:
-    """A ball around the slope at the start, whatever lies beyond the steps. It is infinite for a real λ < 0."""
+    """A ball around the slope at the start, whatever lies beyond the steps. It is infinite for a real λ < 0.
+
+    The slope is N/D − wronskian/(D²·(D'/D + φ)). Any φ has Re(φ/√λ) ≥ 0, which bounds |D'/D + φ| from below.
+    """
     if not (mu.real > 0 or 0 not in mu.imag):
         return acb(arb.nan())
     root = mu.sqrt()
-    if not (least := (dD / (D * root)).real * abs(root)) > 0:
+    least = (dD / (D * root)).real * abs(root)
+    if not least > 0:
         return acb(arb.nan())
     error = arb(0, (wronskian / (abs(D) ** 2 * least)).abs_upper())
     return N / D + acb(error, error)
@@ -197,12 +233,29 @@ def _log_slope(algebra: Algebra, steps: Carried, beyond: AtCut) -> OfLambda:
     if not isinstance(algebra, AtPoint):
         return found
     disc = weyl_disc(algebra.mu, *steps[:5])
-    return found if not disc.is_finite() or (found.is_finite() and found.rad() < disc.rad()) else disc
+    if not disc.is_finite():
+        return found
+    return found if found.is_finite() and found.rad() < disc.rad() else disc
+
+
+def _is_narrow(algebra: Algebra, result: OfLambda, from_midpoints: OfLambda, goal: int) -> bool:
+    """Whether each ball of the result has `goal` bits; or, in a series, is hardly wider than with exact bounds."""
+    for ball, ideal in zip(algebra.parts(result), algebra.parts(from_midpoints), strict=True):
+        is_mostly_rounding = not algebra.size and ideal.is_finite() and ball.rad() <= 4 * ideal.rad()
+        if not (accuracy(ball) > goal or is_mostly_rounding):
+            return False
+    return True
 
 
 def _is_rounded_off(algebra: Algebra, steps: Carried, result: OfLambda, before: float) -> bool:
-    """Whether the steps alone have lost about as many bits as the result lacks, which had `before` at the last cut."""
+    """Whether rounding in the steps is what limits the result, so that a farther cut would not help.
+
+    `before` is the number of correct bits that the result had at the last cut.
+    """
     reached = min(accuracy(part) for entry in steps[:4] for part in algebra.parts(entry)[:_LEADING])
-    if reached < _SLACK or not algebra.size:
-        return reached < _SLACK
-    return accuracy(result) > reached - (2 if accuracy(result) > before + 1 else _SLACK)
+    if reached < _SLACK:
+        return True
+    if not algebra.size:
+        return False
+    is_improving = accuracy(result) > before + 1
+    return accuracy(result) > reached - (2 if is_improving else _SLACK)

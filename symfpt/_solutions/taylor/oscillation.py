@@ -1,6 +1,11 @@
 """How many eigenvalues of a killed diffusion lie below a rate: Sturm's count of zeros, in balls.
 
-See "The spectrum" in docs/mathematics.md.
+At λ = −rate, the equation G'' + B·G' = λ·W·G has one solution for the condition on each side of the start. The count is
+that of their zeros, each on its own side, and one more if their slopes G'/G at the start sum to less than 0.
+
+Each side is crossed in Taylor steps that are too short to hold two zeros. N and D are the solutions that start a step
+from (G, G') = (1, 0) and (0, 1). Towards a singular end the steps stop at a cut, beyond which G has no zero, and short
+asymptotic sums, the tails, bound its slope φ. See "The spectrum" in docs/mathematics.md.
 """
 
 import math
@@ -16,11 +21,12 @@ from .cuts import FEW_TERMS, AtCut, at_cut
 from .one_sided import OneSided, carried
 from .shooting import behind
 from .spectral import AtRate
-from .steps import StepMatrix, require_within_reach, walk
+from .step_matrix import StepMatrix
+from .steps import require_within_reach, walk
 
-_GUARD = 32  # bits of precision beyond those that are sought
-_SLOW_SERIES = 1 / 16  # C·rate, beyond which the series of φ gains too little from long tails
-_SOON = 12  # steps within which short tails must be on course to serve, for long ones not to be tried
+_GUARD = 32  # The precision has so many bits beyond those that are sought.
+_SLOW_SERIES = 1 / 16  # Beyond this lag·rate, the series of φ converges too slowly to gain from long tails.
+_SOON = 12  # Long tails are not tried if short ones are on course to serve within so many steps.
 
 
 class Count(NamedTuple):
@@ -50,7 +56,7 @@ def continuous_edge(problem: Problem) -> tuple[arb, arb]:
         return arb.pos_inf(), arb.pos_inf()
     if side.finite_moments < math.inf:
         return arb(0), arb(0)
-    return spectrum_edge(side.sde.pieces[-side.upper], side.upper, side.loses)
+    return spectrum_edge(side.sde.pieces[-1 if side.upper else 0], side.upper, side.loses)
 
 
 def precision_for(bits: int) -> int:
@@ -67,8 +73,11 @@ class _Side:
     """The steps from the start to a level or a cut on one side, which serve every rate up to `top`."""
 
     def __init__(self, solution: OneSided, top: arb, depth: int) -> None:
-        self.solution, self.top, self.bits = solution, top, precision_for(depth)
-        self.stop = S.Infinity * (2 * solution.upper - 1) if solution.level is None else solution.level
+        self.solution = solution
+        self.top = top
+        self.bits = precision_for(depth)
+        end = S.Infinity if solution.upper else S.NegativeInfinity
+        self.stop = end if solution.level is None else solution.level
         #: The number of steps up to the cut, and the bounds there; None if they run to a level.
         self.length: int | None = None
         self.beyond: AtCut | None = None
@@ -76,9 +85,17 @@ class _Side:
             self.length, self.beyond = self._cut(depth)
 
     def _cut(self, depth: int) -> tuple[int, AtCut]:
-        """The first cut with no spectrum beyond it up to `top`; or a later one, that fixes φ there to `depth` bits."""
-        own, algebra = self.solution, AtRate(self.top, self.top, self.bits)
-        due, work, allowed, last = 2, 0.0, None, (0, math.inf)
+        """The number of steps up to a cut, and the bounds there.
+
+        It is the first cut with no spectrum beyond it up to `top`; or a later one, that fixes φ to `depth` bits.
+        """
+        own = self.solution
+        algebra = AtRate(self.top, self.top, self.bits)
+        due = 2  # The step at which the next cut is tried.
+        work = 0.0
+        allowed = None  # The error that φ may cause in the slope at the start.
+        last_index = 0  # The last cut with short tails,
+        last_lacked = math.inf  # and the nats by which it missed that error.
         for index, steps in enumerate(carried(own.sde, own.point, self.stop, algebra)):
             if steps.cut is None or index < due:
                 continue
@@ -87,7 +104,10 @@ class _Side:
                 require_within_reach(work, 0)
                 beyond, spent = at_cut(own.sde, own.upper, own.point, steps.cut, own.role, count // 2, count, ctx.prec)
                 work += spent
-                if not beyond or not (slope := _slope_at_cut(algebra, beyond)).is_finite():
+                if not beyond:
+                    break
+                slope = _slope_at_cut(algebra, beyond)
+                if not slope.is_finite():
                     break
                 # The slope at the start moves by this much for each unit of φ.
                 effect = (steps.wronskian / (steps.dD.real + slope * steps.D.real).mid() ** 2).mid()
@@ -96,32 +116,43 @@ class _Side:
                 if not depth or not effect * slope.rad() > allowed:
                     return index, beyond
                 if count == FEW_TERMS:
-                    (before, lacked), last = last, (index, float((effect * slope.rad() / allowed).log()))
+                    lacked = float((effect * slope.rad() / allowed).log())
+                    serves_soon = (last_lacked - lacked) * _SOON > lacked * (index - last_index)
+                    last_index, last_lacked = index, lacked
                     diverges = not beyond.lags or beyond.lags[1] * self.top > _SLOW_SERIES
-                    if diverges or (lacked - last[1]) * _SOON > last[1] * (index - before):
+                    if diverges or serves_soon:
                         break
         raise AssertionError("a walk to an end has no last step")
 
     def _steps(self, algebra: AtRate) -> list[StepMatrix]:
         own = self.solution
-        return list(islice(walk(own.sde, own.point, self.stop, self.bits, 0, algebra.size, True), self.length))
+        return list(islice(walk(own.sde, own.point, self.stop, algebra.plan), self.length))
 
     def crossing_time(self) -> arb:
         """About the time that paths take to cross the steps, if each is left at either end."""
-        return sum((step.trace.sqrt() for step in self._steps(AtRate(self.top, self.top, self.bits))), arb(0)) ** 2
+        steps = self._steps(AtRate(self.top, self.top, self.bits))
+        return sum((step.trace.sqrt() for step in steps), arb(0)) ** 2
 
     def at(self, rate: arb) -> _AtStart:
-        """Carries G'/G inwards. Each form has it once, so that its ball grows no more than its true error does."""
+        """Carries G'/G inwards to the start, and counts the zeros of G on the way.
+
+        A step turns the slope m into (N' + m·N)/(D' + m·D). Each form of that below has m only once, so that its ball
+        grows no more than its true error does.
+        """
         algebra = AtRate(rate, self.top, self.bits)
-        steps, signs = self._steps(algebra), []
+        steps = self._steps(algebra)
+        signs = []  # For each step: −1 if G changes its sign, 1 if not, and 0 if the balls do not tell.
         slope = arb(0) if self.beyond is None else _slope_at_cut(algebra, self.beyond)
         value, rise = arb(1), slope.mid()
-        if self.beyond is None and self.solution.loses:
+        if self.beyond is None and self.solution.loses:  # G vanishes at the outer end of the last step.
             rise, value = (each.real for each in algebra.matrix(steps.pop())[:2])
-            slope, signs = rise / value, [_sign(value)]
+            slope = rise / value
+            signs.append(_sign(value))
         for step in reversed(steps):
-            (N, D, dN, dD), wronskian = (each.real for each in algebra.matrix(step)), step.entries[3][0]
-            signs.append(_sign(growth := dD + slope * D))
+            N, D, dN, dD = (each.real for each in algebra.matrix(step))
+            wronskian = step.wronskian
+            growth = dD + slope * D  # G is multiplied by this.
+            signs.append(_sign(growth))
             if 2 * N * dD > wronskian and 0 not in slope:  # The other form cancels at a tiny rate.
                 slope = (dN + wronskian / (dD / slope + D)) / dD
             elif slope.is_zero():
@@ -133,6 +164,7 @@ class _Side:
 
 
 def _sign(value: arb) -> int:
+    """1 or −1 if that is the proven sign of a ball, and otherwise 0."""
     return (value > 0) - (value < 0)
 
 
@@ -144,7 +176,8 @@ class Oscillation:
     """
 
     def __init__(self, problem: Problem, top: arb, depth: int) -> None:
-        back, level = behind(problem), problem.threshold if problem.threshold.is_finite else None
+        back = behind(problem)
+        level = problem.threshold if problem.threshold.is_finite else None
         ahead = OneSided(back.sde, problem.start, problem.up, level, loses=True)
         self._sides = _Side(back, top, depth), _Side(ahead, top, depth)
 
@@ -156,5 +189,7 @@ class Oscillation:
         """The count is that of the zeros on both sides, and one more if the two slopes sum to less than 0."""
         one, other = (side.at(rate) for side in self._sides)
         sign = _sign(one.log_slope + other.log_slope)
-        below = None if one.zeros is None or other.zeros is None or not sign else one.zeros + other.zeros + (sign < 0)
-        return Count(below, (one.rise * other.value + other.rise * one.value).mid())
+        wronskian = (one.rise * other.value + other.rise * one.value).mid()
+        if one.zeros is None or other.zeros is None or not sign:
+            return Count(None, wronskian)
+        return Count(one.zeros + other.zeros + int(sign < 0), wronskian)

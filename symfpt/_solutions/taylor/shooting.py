@@ -1,6 +1,8 @@
-"""A passage of any SDE in balls: its transform, from the solution behind the start.
+"""The Laplace transform of a passage of any SDE, in balls.
 
-See "Any drift and noise" in docs/mathematics.md.
+It is G(start)/G(threshold). G solves ½·noise²·G'' + drift·G' = λ·G, and meets the condition behind the start, which is
+the side away from the threshold: a barrier, or the end of the domain. `OneSided` computes G by Taylor steps; this file
+states a `Problem` in its terms. Time is not rescaled here, so μ is λ. See "Any drift and noise" in docs/mathematics.md.
 """
 
 from flint import acb, arb
@@ -19,7 +21,9 @@ def require_proven_ends(problem: Problem) -> None:
         return
     sde = sde_in(problem)
     for upper, level in ((problem.up, problem.threshold), (not problem.up, problem.barrier)):
-        if (level is None or level.is_infinite) and (doubt := sde.doubt(upper)):
+        if level is not None and not level.is_infinite:
+            continue
+        if doubt := sde.doubt(upper):
             raise AccuracyError(
                 f"nothing is proven about the end {sde.end(upper)} of the domain, since {doubt}; use distribution()"
             )
@@ -29,7 +33,14 @@ def behind(problem: Problem) -> OneSided:
     """The solution that meets the condition behind the start."""
     require_proven_ends(problem)
     level = problem.barrier if problem.barrier is not None and problem.barrier.is_finite else None
-    return OneSided(sde_in(problem), problem.start, not problem.up, level, not problem.certain, problem.finite_moments)
+    return OneSided(
+        sde_in(problem),
+        problem.start,
+        upper=not problem.up,
+        level=level,
+        loses=not problem.certain,
+        finite_moments=problem.finite_moments,
+    )
 
 
 def extra_bits(problem: Problem, order: int) -> int:
@@ -40,7 +51,8 @@ def extra_bits(problem: Problem, order: int) -> int:
 def log_series(problem: Problem, order: int) -> list[arb]:
     """The Taylor coefficients of log E exp(−λT) at λ = 0, up to the order."""
     with working(length=order + 1):
-        return terms(-logarithm(behind(problem).growth(problem.threshold, AsSeries(order))), order + 1)
+        growth = behind(problem).growth(problem.threshold, AsSeries(order))
+        return terms(-logarithm(growth), order + 1)
 
 
 def slope_of_mean(problem: Problem) -> arb:

@@ -1,4 +1,10 @@
-"""The two ways in which λ enters a solution, with one interface: as a power series at 0, and as a complex point."""
+"""The three forms of λ in G'' + B·G' = λ·W·G: a power series at 0, a complex point, and a real rate −λ.
+
+Each class is the arithmetic, or algebra, of functions of λ in that form, so that one code serves them all. It says
+which Taylor steps it needs (`plan`), evaluates the transfer matrix of a step (`matrix`), and sums the series in λ of
+the slope G'/G at a cut, the state at which the steps stop (`summed`). The coefficients of that series are ψₖ/k!, and
+are bounded by tails, which are short asymptotic sums. The size of a run of steps is the greatest |λ| that it serves.
+"""
 
 import math
 from collections.abc import Iterator
@@ -10,15 +16,17 @@ from flint import acb, arb, arb_series, ctx
 from ..._base.errors import AccuracyError
 from ..._base.precision import divide, spare_bits, spend, term_work, terms, working
 from .cuts import AtCut
-from .steps import StepMatrix
+from .step_matrix import StepMatrix
+from .steps import Purpose, StepPlan
 
 #: A function of λ, as a series or at a point.
 OfLambda: TypeAlias = arb_series | acb
 
-# Points share their steps if they need the same multiple of 64 bits, and |λ| is below the same power of 8.
-_BIT_CLASS, _SIZE_CLASS = 64, 8.0
-_GUARD = 24  # bits that the steps have beyond those asked for
-_SMALLEST, _LARGEST = 1e-30, 1e100
+_BIT_CLASS = 64  # Points share their steps if they need the same multiple of so many bits,
+_SIZE_CLASS = 8.0  # and their |λ| is below the same power of this.
+_GUARD = 24  # The steps have so many bits beyond those asked for.
+_SMALLEST = 1e-30  # A smaller |λ| takes the steps of this one.
+_LARGEST = 1e100  # A larger |λ| is refused.
 
 # The sizes of the running `sharing_steps`. The lock of `working` guards it.
 _SHARED_SIZES: list[float] = []
@@ -38,13 +46,18 @@ def sharing_steps(size: float) -> Iterator[None]:
 class AsSeries:
     """Series in λ, up to an order, at the working precision."""
 
-    short = False
-
     def __init__(self, order: int) -> None:
-        self.order, self.size, self.bits = order, 0.0, ctx.prec
+        self.order = order
+        self.size = 0.0
+        self.bits = ctx.prec
         self.one, self.zero = arb_series([1]), arb_series([0])
 
+    @property
+    def plan(self) -> StepPlan:
+        return StepPlan(Purpose.SERIES, self.bits, order=self.order)
+
     def matrix(self, step: StepMatrix) -> list[arb_series]:
+        """The entries N, D, N' and D' of a step's transfer matrix."""
         return list(map(arb_series, step.entries))
 
     def orders_at_cut(self, count: int, finite: float) -> int:
@@ -52,7 +65,7 @@ class AsSeries:
         return self.order
 
     def summed(self, coefficients: list[arb], beyond: AtCut) -> arb_series:
-        """Σ(−1)^(k+1)·cₖ·λᵏ."""
+        """Σ(−1)^(k+1)·cₖ·λᵏ, for coefficients cₖ that were bounded at the cut `beyond`."""
         return arb_series([value * (-1) ** (k + 1) for k, value in enumerate(coefficients)])
 
     def over(self, top: arb_series | arb, bottom: arb_series) -> arb_series:
@@ -66,19 +79,25 @@ class AsSeries:
 class AtPoint:
     """One complex λ. The steps are polynomials in λ that serve all points up to `size`."""
 
-    #: Whether each step must be too short to hold two zeros of a solution.
-    short = False
+    purpose = Purpose.POINTS
 
     def __init__(self, mu: acb) -> None:
         bits = ctx.prec - max(0, spare_bits() - _GUARD)
-        self.mu, self.order, self.bits = mu, 0, -(-bits // _BIT_CLASS) * _BIT_CLASS
+        self.mu = mu
+        self.order = 0
+        self.bits = -(-bits // _BIT_CLASS) * _BIT_CLASS
         self.one, self.zero = acb(1), acb(0)
-        if not (size := float(abs(mu).upper())) < _LARGEST:
+        size = float(abs(mu).upper())
+        if not size < _LARGEST:
             raise AccuracyError("no proof is within reach at so large an s; use distribution()")
         self.size = _SIZE_CLASS ** math.ceil(math.log(max(size, _SMALLEST) * 1.001, _SIZE_CLASS))
         if _SHARED_SIZES and size * 1.001 < _SHARED_SIZES[-1] < _LARGEST:
             self.size = _SHARED_SIZES[-1]
         self._share = abs(mu) / self.size
+
+    @property
+    def plan(self) -> StepPlan:
+        return StepPlan(self.purpose, self.bits, size=self.size)
 
     def matrix(self, step: StepMatrix) -> list[acb]:
         spend(term_work(2 * len(step.entries[0])))
@@ -88,17 +107,27 @@ class AtPoint:
         return int(min(count // 2, finite))
 
     def summed(self, coefficients: list[arb], beyond: AtCut) -> acb:
-        """A Stieltjes series errs by less than its next term, times a factor that grows near the spectrum."""
-        mu, total, best = self.mu, acb(0), acb(arb.nan())
+        """Σ(−1)^(k+1)·cₖ·λᵏ, stopped where its ball is narrowest.
+
+        It is a Stieltjes series, so it errs by less than its next term times a factor. That is 1 for Re λ ≥ 0, and
+        otherwise at most |λ|/|Im λ|. If no spectrum lies beyond the cut below Λ, it is also at most Λ/(Λ − |λ|).
+        """
+        mu = self.mu
+        best = acb(arb.nan())
         factor = arb(1) if mu.real >= 0 else abs(mu) / abs(mu.imag)
-        if not mu.real >= 0 and beyond.lags and (room := 1 - 4 * beyond.lags[1] * abs(mu)) > 0:
-            factor = factor if factor < 1 / room else 1 / room
-            if mu.imag.is_zero() and mu.real < 0:  # Catalan's series, with the least lag and with the greatest
+        if beyond.lags and not mu.real >= 0:
+            room = 1 - 4 * beyond.lags[1] * abs(mu)  # 1 − |λ|/Λ
+            if room > 0 and not factor < 1 / room:
+                factor = 1 / room
+            is_negative = mu.imag.is_zero() and mu.real < 0
+            if room > 0 and is_negative:  # The sum is between Catalan's series with the least and the greatest lag.
                 low, high = (2 / (1 + (1 + 4 * lag * mu.real).sqrt()) for lag in beyond.lags)
                 best = coefficients[1] * mu * low.union(high)
+        total = acb(0)
         for k, value in enumerate(coefficients[1:], 1):
             found = total + self.disc(abs(value) * abs(mu) ** k * factor)
-            best = best if best.is_finite() and best.rad() <= found.rad() else found
+            if not (best.is_finite() and best.rad() <= found.rad()):
+                best = found
             total -= value * (-mu) ** k
         return best
 
@@ -117,13 +146,15 @@ class AtPoint:
 class AtRate(AtPoint):
     """A real λ = −rate, for a count of zeros. Its steps are short enough for that at every rate up to `top`."""
 
-    short = True
+    purpose = Purpose.ZEROS
 
     def __init__(self, rate: arb, top: arb, bits: int) -> None:
         assert 0 <= rate <= top
         if not top < _LARGEST:
             raise AccuracyError("the rates are too large for a proof; take a shorter unit of time")
-        self.mu, self.order, self.bits = acb(-rate), 0, bits
+        self.mu = acb(-rate)
+        self.order = 0
+        self.bits = bits
         self.one, self.zero = acb(1), acb(0)
         self.size = 2.0 ** math.ceil(math.log2(float(top) * 1.001))
         self._share = rate / self.size

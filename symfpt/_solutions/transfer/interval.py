@@ -1,4 +1,9 @@
-"""A diffusion between two sides, each an end of its generator or a barrier, and the bottom of its spectrum."""
+"""A diffusion between two sides, each an end of its generator or a barrier, and the bottom of its spectrum.
+
+ψ and φ are the solutions of G'' + B·G' = μ·W·G that meet the condition at the lower and at the upper side. A position
+is a value of the variable that puts each singular end at infinity. A `Route` and its `Solver` describe one passage,
+with a condition behind its start; so ψ is had from a passage upward, and φ from one downward.
+"""
 
 import math
 from dataclasses import dataclass
@@ -14,7 +19,7 @@ from .route import Route
 from .solver import UNKNOWN, Solver
 from .spectrum import Spectrum
 
-_LAST_STRETCH = 1e-3  # a solver needs some way to go, and gives G'/G where that ends
+_LAST_STRETCH = 1e-3  # A solver needs some way to go, and gives G'/G where that ends.
 
 
 class IntervalEnd(NamedTuple):
@@ -38,23 +43,39 @@ class Interval:
     def route(self, origin: float, distance: float, up: bool) -> Route:
         """The way from a position, upward with the lower side behind it, or downward with the upper."""
         side = self.lower if up else self.upper
-        room = abs(origin - side.limit)
-        return Route(self.generator, 1.0, origin, 1 if up else -1, distance, room, side.loses, side.lingers)
+        return Route(
+            self.generator,
+            rate=1.0,
+            origin=origin,
+            direction=1 if up else -1,
+            distance=distance,
+            room=abs(origin - side.limit),
+            loses=side.loses,
+            lingers=side.lingers,
+        )
 
     def solver(self, position: float, up: bool, expected: float = 0) -> Solver:
-        """The solver whose `slope` is ψ'/ψ at a position inside if `up`, and otherwise −φ'/φ."""
-        way = min(_LAST_STRETCH, abs(position - (self.lower if up else self.upper).limit) / 2)
+        """The solver whose `slope` is ψ'/ψ at a position inside if `up`, and otherwise −φ'/φ.
+
+        `expected` is the size of μ that will be asked for, if that is known.
+        """
+        side = self.lower if up else self.upper
+        way = min(_LAST_STRETCH, abs(position - side.limit) / 2)
         origin = position - way if up else position + way
         return Solver(self.route(origin, abs(position - origin) or way, up), expected)
 
     def holds(self, positions: Floats) -> np.ndarray:
         """Which positions a path can be at: those inside, and those on a side that reflects."""
         above = positions > self.lower.limit if self.lower.loses else positions >= self.lower.limit
-        return above & (positions < self.upper.limit if self.upper.loses else positions <= self.upper.limit)
+        below = positions < self.upper.limit if self.upper.loses else positions <= self.upper.limit
+        return above & below
 
 
 class _Matched:
-    """ψ and φ, which meet at a position. An eigenvalue is a −μ at which their slopes match."""
+    """ψ and φ, which meet at a position. An eigenvalue is a −μ at which their slopes match.
+
+    It has the interface `Shooting`, which a `Spectrum` searches.
+    """
 
     def __init__(self, interval: Interval, position: float) -> None:
         self._solvers = [interval.solver(position, up) for up in (True, False)]
@@ -70,11 +91,13 @@ class _Matched:
 
     def oscillation(self, mu: Floats, rough: bool) -> tuple[Floats, Indices]:
         rising, falling = (solver.solve(mu, rough) for solver in self._solvers)
-        mismatch, zeros = rising.slope + falling.slope, rising.zeros + falling.zeros
+        mismatch = rising.slope + falling.slope
+        zeros = rising.zeros + falling.zeros
         # Past a zero of ψ or φ, the mismatch has had a pole, and is of no use for interpolation.
         counts = np.where(zeros != 0, 2, mismatch <= 0)
+        is_unknown = (rising.zeros == UNKNOWN) | (falling.zeros == UNKNOWN)
         with np.errstate(divide="ignore"):
-            return -1 / mismatch, np.where((rising.zeros == UNKNOWN) | (falling.zeros == UNKNOWN), UNKNOWN, counts)
+            return -1 / mismatch, np.where(is_unknown, UNKNOWN, counts)
 
 
 def spectrum_of(interval: Interval, position: float) -> Spectrum | None:
@@ -83,7 +106,8 @@ def spectrum_of(interval: Interval, position: float) -> Spectrum | None:
     if not (lower.loses or upper.loses):
         return None
     if not lower.limit < position < upper.limit:
-        position += min(1.0, (upper.limit - lower.limit) / 2) * (1 if position <= lower.limit else -1)
+        inwards = 1 if position <= lower.limit else -1
+        position += min(1.0, (upper.limit - lower.limit) / 2) * inwards
     for up, side in ((True, upper), (False, lower)):
         if side.loses and math.isfinite(side.limit):  # One solution then serves, which vanishes at that side.
             return Spectrum(Solver(interval.route(position, abs(side.limit - position), up)))

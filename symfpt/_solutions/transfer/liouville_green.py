@@ -1,7 +1,10 @@
-"""The transform at large μ, which sets the law at early times, as one series in 1/√μ (Liouville and Green).
+"""The Laplace transform at large μ, which sets the law at early times, as one series in 1/√μ (Liouville and Green).
 
-With ν = μ + shift, G'/G = Σ cₙ·ν^((1 − n)/2). The cₙ follow from the Riccati equation and do not depend on μ, so their
-integrals serve every node. The series is asymptotic, and is used only where its last terms are negligible.
+The transform is G(start)/G(threshold), where G'' + B·G' = μ·W·G. With ν = μ + shift, G'/G = Σ cₙ·ν^((1 − n)/2). The cₙ
+follow from Riccati's equation k' + k² + Bk = μW for k = G'/G. They do not depend on μ, so their integrals serve every
+μ. The series is asymptotic, and is used only where its last terms are negligible.
+
+Functions are held by their values at the Chebyshev nodes of the route's panels. A length is ∫√W.
 """
 
 import math
@@ -13,34 +16,40 @@ from ..._base.numerics.panels import AT_EDGES, DERIVATIVE, TAIL
 from .route import Route
 from .solution import FloatSolution, powers_of
 
-_ORDER = 18
-_TOLERANCE = 2e-15
-_FORGET = 36.0  # what lies behind the start, where B and W are not known to be smooth, is damped by exp(−_FORGET)
-_SECTOR = 0.3  # the least cosine of arg √μ; nearer the negative axis, the other solution is not damped
-_WAVES = 40.0  # the least √|μ| times the length of a panel; below it, differentiation amplifies rounding
+_ORDER = 18  # The last term of the series.
+_TOLERANCE = 2e-15  # On the error in log G.
+_FORGET = 36.0  # What lies behind the start, where B and W may not be smooth, must be damped by exp(−_FORGET).
+_SECTOR = 0.3  # The least cosine of arg √μ. Nearer the negative axis, the other solution is not damped.
+_WAVES = 40.0  # The least √|μ| times the length of a panel. Below it, differentiation amplifies rounding.
 
 
 def least_size(route: Route) -> float:
     """A size of μ below which the series is not worth forming; infinite if it cannot serve at all."""
-    if route.distance == math.inf or ((route.kinks >= 0) & (route.kinks < route.distance)).any():
+    has_kink_ahead = ((route.kinks >= 0) & (route.kinks < route.distance)).any()
+    if route.distance == math.inf or has_kink_ahead:
         return math.inf
-    return min(_WAVES / float(route.ahead.integrals(np.sqrt(route.ahead.W)).min()), 1e150) ** 2
+    shortest = float(route.ahead.integrals(np.sqrt(route.ahead.W)).min())
+    return min(_WAVES / shortest, 1e150) ** 2
 
 
-class Early:
+class LiouvilleGreen:
     """The series of one route, which must have no kink between the start and the threshold."""
 
     def __init__(self, route: Route) -> None:
-        panels, behind = route.ahead, route.panels(np.array([-min(route.room, 2.0), 0]))
+        panels = route.ahead
+        behind = route.panels(np.array([-min(route.room, 2.0), 0]))
+        #: The length of the smooth stretch just behind the start.
         self._room = float(behind.integrals(np.sqrt(behind.W))[-1])
-        root, h = np.sqrt(panels.W), panels.widths[:, None]
+        root = np.sqrt(panels.W)
+        h = panels.widths[:, None]
         potential = (panels.B / (2 * root)) ** 2
         self._shift = float(potential.max() + potential.min()) / 2
         # The terms are taken in units of a typical √ν, so that none overflows.
         self._unit = unit = math.sqrt(least_size(route) + np.ptp(potential))
         c = np.empty((_ORDER + 1, *root.shape))
-        bend = np.log(root) @ DERIVATIVE / h
-        c[0], c[1] = root * unit, -(panels.B + bend) / 2
+        bend = np.log(root) @ DERIVATIVE / h  # (log √W)'
+        c[0] = root * unit
+        c[1] = -(panels.B + bend) / 2
         factor = -0.5 / c[0]
         c[2] = factor * (c[1] @ DERIVATIVE / h + bend * bend / 4 + (self._shift - potential) * panels.W)
         linear = DERIVATIVE / h[:, :, None] - bend[:, None] * np.eye(len(DERIVATIVE))  # B + 2c₁ is −bend
@@ -49,9 +58,11 @@ class Early:
             np.multiply(factor, (c[n, :, None] @ linear)[:, 0] + products, out=c[n + 1])
         self._integrals = panels.integrals(c).sum(axis=1)
         self._at_ends = np.array([c[:, 0] @ AT_EDGES[0], c[:, -1] @ AT_EDGES[1]])
+        # A term errs by its last Chebyshev coefficients. The last two terms stand for the rest of the series.
         errors = np.abs(c @ TAIL[:, -2:]).max(axis=2) @ panels.widths
         errors[-2:] = panels.integrals(np.abs(c[-2:])).sum(axis=1)
         needed = np.nan_to_num(errors[3:] / _TOLERANCE, nan=np.inf) ** (1 / np.arange(2, _ORDER))
+        #: The least √|ν| at which every such error is below the tolerance.
         self._least = max(min(float(needed.max()) * unit, 1e150), math.sqrt(least_size(route)))
         #: The size of μ from which it serves all but the far arms of a contour.
         self.size = max(self._least**2 + self._shift, (_FORGET / self._room) ** 2)
@@ -61,11 +72,15 @@ class Early:
         # Below the shift, the first two terms would cancel.
         strong = (np.abs(mu) > self._shift) & (np.sqrt(np.abs(mu + self._shift)) > self._least)
         root = np.sqrt(mu + 0j)
-        return strong & (2 * self._room * root.real > _FORGET) & (root.real > _SECTOR * np.abs(root))
+        forgets = 2 * self._room * root.real > _FORGET
+        in_sector = root.real > _SECTOR * np.abs(root)
+        return strong & forgets & in_sector
 
     def solve(self, mu: Numbers) -> FloatSolution:
-        """For μ that it covers."""
+        """The solution at μ that the series `covers`."""
         root = np.sqrt(mu + self._shift) / self._unit
         terms = np.vstack([self._integrals, self._at_ends])
         growth, first_slope, slope = terms[:, :1] * root + terms[:, 1:] @ powers_of(1 / root, _ORDER - 1)
-        return FloatSolution(-growth, slope, np.zeros(len(mu), int), np.zeros(len(mu)), first_slope)
+        return FloatSolution(
+            -growth, slope, zeros=np.zeros(len(mu), int), memory=np.zeros(len(mu)), first_slope=first_slope
+        )

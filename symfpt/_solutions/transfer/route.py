@@ -1,4 +1,13 @@
-"""A passage problem in floats. A place is a distance from the start, in the direction of travel."""
+"""A passage in floats: how far a path has to go, what lies behind it, and the coefficients of its equation on the way.
+
+The equation is G'' + B·G' = μ·W·G, where B = 2·drift/noise² and W = 2/noise². They are taken in the position, the
+variable that puts each singular end at infinity, and in the time τ = rate·t. A place is a distance from the start, in
+the direction of travel: the threshold is at a positive place, and negative places are behind the start.
+
+A ladder is a set of places, its rungs, at geometrically growing distances. A panel is an interval on which B and W are
+polynomials to rounding. A landmark is a narrow feature of B or W, which samples might miss. A length is a distance in
+Lamperti's variable, which makes W = 1: it is ∫√W.
+"""
 
 import math
 from collections.abc import Callable
@@ -18,16 +27,22 @@ from ..._base.precision import refine
 from ..._diffusion.generator import Generator
 from ..._diffusion.problem import Problem
 
+# The distances of the rungs: four to a doubling at ordinary distances, and one elsewhere.
 _LADDER = 2.0 ** np.concatenate([np.arange(-56, -5), np.arange(-5, 11, 0.25), np.arange(11, 61)])
 _LONG_LADDER = np.append(_LADDER, 2.0 ** np.arange(61, 500))
-_SURVEY_STEP, SURVEY_REACH = 1 / 16, 1_000  # a drift that swings does so over distances near 1
-_BETWEEN_RUNGS = 2  # widths from the start, beyond which a landmark might fit between two rungs
-_DISTINCT = 1e-13  # the relative distance below which two rungs are one
-_HIDDEN = 24  # widths of a landmark in a panel, beyond which the nodes might miss it
-_INSTANT = 1e-40  # the share of the time that may be left where a threshold at infinity is cut off
-_UNFELT = 1e-15  # the same where the time left falls only as a power of the distance
-_ENDLESS = 1e12  # a squared length over a time, beyond which the length counts as infinite
-_BULK = 8  # the length that stands in for an infinite one, over the distance at which half of the time is spent
+_DISTINCT = 1e-13  # Two rungs are one below this relative distance.
+_SURVEY_STEP = 1 / 16  # The spacing of a survey. A drift that swings does so over distances near 1.
+#: The distance up to which a survey has that spacing.
+SURVEY_REACH = 1_000
+
+_BETWEEN_RUNGS = 2  # A landmark that is more than so many of its widths from the start might fit between two rungs.
+_HIDDEN = 24  # In a panel of more than so many of its widths, the nodes might miss it.
+
+# For a threshold at infinity, which paths reach in a finite time.
+_INSTANT = 1e-40  # The share of the time that may be left where the way is cut off.
+_UNFELT = 1e-15  # The same, where the time left falls only as a power of the distance.
+_ENDLESS = 1e12  # A length counts as infinite if its square is so many times the time.
+_BULK = 8  # An infinite length is replaced by so many times that at which half of the time is spent.
 
 
 class Survey(NamedTuple):
@@ -40,6 +55,16 @@ class Survey(NamedTuple):
     rise: Floats
 
 
+class _Explosion(NamedTuple):
+    """The way to a threshold at an end."""
+
+    #: A place from which the rest of the way takes no time.
+    finish: float
+    #: The length at which half of the time is spent, if the whole length is infinite. Then only the drift gets paths
+    #: there. Otherwise it is None.
+    half_way: float | None
+
+
 @dataclass(frozen=True)
 class Route:
     """A path has `distance` to go and `room` behind it; either is infinite up to an end of the generator.
@@ -48,8 +73,11 @@ class Route:
     """
 
     generator: Generator
+    #: A time t is τ = rate·t.
     rate: float
+    #: The position of the start.
     origin: float
+    #: 1 upward, and −1 downward.
     direction: int
     distance: float
     room: float
@@ -69,13 +97,18 @@ class Route:
         They lie ever further apart, and on each landmark.
         """
         marks, widths = self._marks
-        if len(marks) and len(marks := side * marks[side * marks > _BETWEEN_RUNGS * widths]):
+        marks = side * marks[side * marks > _BETWEEN_RUNGS * widths]
+        if len(marks):
             rungs = np.union1d(rungs, marks[(marks > _LADDER[0]) & (marks < _LADDER[-1])])
             rungs = rungs[np.diff(rungs, prepend=0) > _DISTINCT * rungs]
-        far = np.append(rungs[: np.searchsorted(rungs, limit)], [limit] if limit < math.inf else [])
-        B, W = self.coefficients(places := side * np.append(0, far))
-        held = (np.abs(B) < 1e150) & (W > 1e-290) & (W < 1e150)
-        if (count := len(held) if held.all() else int(held.argmin())) < 2:
+        rungs = rungs[: np.searchsorted(rungs, limit)]
+        if limit < math.inf:
+            rungs = np.append(rungs, limit)
+        places = side * np.append(0, rungs)
+        B, W = self.coefficients(places)
+        in_range = (np.abs(B) < 1e150) & (W > 1e-290) & (W < 1e150)
+        count = len(in_range) if in_range.all() else int(in_range.argmin())
+        if count < 2:
             raise AccuracyError("these parameters are beyond the range of floats")
         return places[:count], B[:count], W[:count]
 
@@ -84,33 +117,35 @@ class Route:
         rungs = np.abs(self.ladder(side, limit)[0])
         rungs = np.union1d(rungs, np.arange(0, min(rungs[-1], SURVEY_REACH), _SURVEY_STEP))
         B, W = self.coefficients(side * rungs)
-        return Survey(side * rungs, B, W, np.append(0, np.cumsum((B[1:] + B[:-1]) / 2 * np.diff(rungs))))
+        trapezoids = (B[1:] + B[:-1]) / 2 * np.diff(rungs)
+        return Survey(side * rungs, B, W, np.append(0, np.cumsum(trapezoids)))
 
     @cached_property
-    def _explosion(self) -> tuple[float, float | None]:
-        """For a threshold at an end, a place from which the rest of the way takes no time.
-
-        If the end is infinitely far in the variable that makes W = 1, only the drift gets paths there. Then the second
-        number is the distance in that variable at which half of their time is spent.
-        """
+    def _explosion(self) -> _Explosion:
+        """For a threshold at an end, where the way may be cut off."""
         places, B, W = self.ladder(1, math.inf, _LONG_LADDER)
-        pace, spans = W / (np.abs(B) + 1), np.diff(places)
-        lengths, times = np.cumsum(np.sqrt(W[1:]) * spans), pace[:-1] * spans
-        left = np.cumsum(times[::-1])[::-1]
+        pace = W / (np.abs(B) + 1)  # About the time per unit of distance.
+        spans = np.diff(places)
+        lengths = np.cumsum(np.sqrt(W[1:]) * spans)
+        times = pace[:-1] * spans
+        time_left = np.cumsum(times[::-1])[::-1]
         if B[-1] > 0 and pace[-1] < _UNFELT * pace.max():
             last = min(np.flatnonzero(pace >= _INSTANT * pace.max())[-1] + 1, len(places) - 1)
             if lengths[last - 1] ** 2 < _ENDLESS * pace.max():
-                return float(places[last]), None
+                return _Explosion(float(places[last]), None)
             # The times fall geometrically, and their ratio tells what is left beyond the ladder.
-            beyond = times[-1] / (1 - ratio) if (ratio := times[-2] / times[-3]) < 1 else math.inf
-            if (spent := left + beyond < _UNFELT * left[0]).any():
-                return float(places[spent.argmax()]), float(lengths[(left < left[0] / 2).argmax()])
+            ratio = times[-2] / times[-3]
+            beyond = times[-1] / (1 - ratio) if ratio < 1 else math.inf
+            spent = time_left + beyond < _UNFELT * time_left[0]
+            if spent.any():
+                half_spent = time_left < time_left[0] / 2
+                return _Explosion(float(places[spent.argmax()]), float(lengths[half_spent.argmax()]))
         raise AccuracyError("paths near the threshold too slowly to be followed in floats; use certified()")
 
     @property
     def finish(self) -> float:
         """The threshold; or if that is an end, a place from which the rest of the way takes no time."""
-        return self.distance if self.distance < math.inf else self._explosion[0]
+        return self.distance if self.distance < math.inf else self._explosion.finish
 
     @cached_property
     def kinks(self) -> Floats:
@@ -131,7 +166,8 @@ class Route:
 
     def marked(self, edges: Floats) -> Floats:
         """These increasing places, with the kinks between them and with each landmark that would hide between two."""
-        added, (marks, widths) = self.kinks, self._marks
+        added = self.kinks
+        marks, widths = self._marks
         if len(marks):
             spans = np.diff(edges)[np.searchsorted(edges[1:-1], marks)]
             added = np.append(added, marks[_HIDDEN * widths < spans])
@@ -144,13 +180,16 @@ class Route:
 
     @cached_property
     def ahead(self) -> Panels:
-        """The panels from the start to the finish. One polynomial could hold a drift that explodes, but not G."""
+        """The panels from the start to the finish.
+
+        One polynomial could hold a drift that explodes, but not G. So on such a way each doubling has its own panel.
+        """
         doublings = 2.0 ** np.arange(math.log2(self.finish) - 0.5 if self._half_way else 0)
         return self.panels(np.array([0, *doublings, self.finish]))
 
     @property
     def _half_way(self) -> float | None:
-        return self._explosion[1] if self.distance == math.inf else None
+        return self._explosion.half_way if self.distance == math.inf else None
 
     @cached_property
     def length(self) -> float:
@@ -164,31 +203,38 @@ class Route:
 
     @property
     def weakness(self) -> float:
-        """The drift against the noise; mostly its change on the way, since the work grows with that."""
+        """How weak the noise is against the drift. It is mostly the change of B on the way, which sets the work."""
         distance = self.distance if self.distance < math.inf else 1.0
         first, last = self.coefficients(np.array([0, distance]))[0]
         return float((abs(last - first) + abs(first) / 10) * distance)
 
     @cached_property
     def bulk(self) -> tuple[float, float]:
-        """The mean and the deviation of a way that is taken at the speed of the drift, with it or against it.
+        """The mean and the standard deviation of the time, if paths move at the speed of the drift.
 
-        The deviation is infinite where paths are not held to that speed.
+        They do so with the drift; or against it, given arrival, if they would otherwise be lost. Where paths are not
+        held to that speed, the result is (0, ∞).
         """
         B, W = self.ahead.B, self.ahead.W
-        if not (B.min() > 0 or (self.loses and B.max() < 0)):
+        with_the_drift = B.min() > 0
+        against_the_drift = self.loses and B.max() < 0
+        if not (with_the_drift or against_the_drift):
             return 0.0, math.inf
         with np.errstate(all="ignore"):
             pace = W / np.abs(B)
-            mean, half = (float(self.ahead.integrals(each).sum()) for each in (pace, pace * pace / np.abs(B)))
-        return (mean, math.sqrt(2 * half)) if 0 < half < math.inf else (0.0, math.inf)
+            mean = float(self.ahead.integrals(pace).sum())
+            half_variance = float(self.ahead.integrals(pace * pace / np.abs(B)).sum())
+        return (mean, math.sqrt(2 * half_variance)) if 0 < half_variance < math.inf else (0.0, math.inf)
 
     def back_to(self, depth: float) -> "Route":
         """The route from the start back to this distance behind it, on which reaching the threshold loses a path."""
         return replace(self, direction=-self.direction, distance=depth, room=self.distance, loses=True, lingers=False)
 
     def between(self, near: float, far: float | None) -> "Route":
-        """The route to the threshold from the distance `near` behind the start, with a barrier at `far` if given."""
+        """The route to the threshold from the distance `near` behind the start, which is negative for a point ahead.
+
+        If `far` is given, paths are lost at that distance behind the start.
+        """
         room, loses = (self.room, self.loses) if far is None else (far, True)
         origin = self.origin - self.direction * near
         return replace(self, origin=origin, distance=self.distance + near, room=room - near, loses=loses)
@@ -196,22 +242,31 @@ class Route:
 
 def route_of(problem: Problem) -> Route:
     """The route of a problem without symbols. Its distances are worked out in balls, and rounded once."""
-    direction, rate = 1 if problem.up else -1, to_float(problem.rate)
+    rate = to_float(problem.rate)
     on_wall = problem.barrier == problem.start
 
     def places() -> list[arb]:
-        start, *others = (problem.generator.position(to_arb(z)) for z in problem.levels[: 3 - on_wall])
+        """The position of the start, and the distances to the threshold and to a barrier that is not at the start."""
+        levels = problem.levels[:2] if on_wall else problem.levels
+        start, *others = (problem.generator.position(to_arb(z)) for z in levels)
+        distances = [abs(x - start if x.is_finite() else x) for x in others]
         # The origin may be 0, and needs digits only after the point.
-        return [
-            start.mid() if start.rad() < 2.0**-60 else start,
-            *(abs(x - start if x.is_finite() else x) for x in others),
-        ]
+        return [start.mid() if start.rad() < 2.0**-60 else start, *distances]
 
-    origin, distance, room = (*map(float, refine(places, 56)), math.inf)[:3]
+    origin, distance, *to_barrier = map(float, refine(places, 56))
+    room = to_barrier[0] if to_barrier else math.inf
     if on_wall:  # No float shows a wall this far back.
         room = 1e-30 * min(distance, 1)
-    if not (0 < rate < math.inf and math.isfinite(origin) and distance > 0 and room > 0):
+    is_finite = 0 < rate < math.inf and math.isfinite(origin)
+    if not (is_finite and distance > 0 and room > 0):
         raise AccuracyError("these parameters are beyond the range of floats")
     return Route(
-        problem.generator, rate, origin, direction, distance, room, not problem.certain, not problem.has_moments
+        problem.generator,
+        rate=rate,
+        origin=origin,
+        direction=1 if problem.up else -1,
+        distance=distance,
+        room=room,
+        loses=not problem.certain,
+        lingers=not problem.has_moments,
     )

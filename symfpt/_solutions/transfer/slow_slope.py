@@ -1,7 +1,8 @@
-"""G'/G where the equation is so stiff that the slope forgets where it began.
+"""k = G'/G for G'' + B·G' = μ·W·G, where the equation is so stiff that the slope forgets where it began.
 
-The slope k then follows the growing root of k² + Bk = μW − k', which is found by iteration on the nodes of a panel.
-Each round gains a factor like the width of the panel times the gap between the two roots, however strong the drift is.
+k then follows the growing root of k² + Bk = μW − k', which is found by iteration on the Chebyshev nodes of a panel.
+Each round gains a factor like the width of the panel times the gap between the two roots, however strong the drift B
+is.
 """
 
 from typing import NamedTuple
@@ -12,9 +13,9 @@ from ..._base.inputs import Floats
 from ..._base.numerics.arrays import Mask, Numbers
 from ..._base.numerics.panels import AT_EDGES, DERIVATIVE, TAIL, WEIGHTS
 
-_ROUNDS = 12
-_SETTLED = 1e-14  # the relative change in the last round, and the relative size of the last Chebyshev coefficients
-_ROUGH = 1e6  # a factor on that, where six digits will do
+_ROUNDS = 12  # The most rounds of the iteration.
+_SETTLED = 1e-14  # The relative change in the last round, and the relative size of the last Chebyshev coefficients.
+_ROUGH = 1e6  # A factor on that, where six digits will do.
 
 
 class SlowSlope(NamedTuple):
@@ -34,20 +35,34 @@ class SlowSlope(NamedTuple):
 
 
 def slow_slope(mu: Numbers, B: Floats, W: Floats, width: float, rough: bool) -> SlowSlope:
-    """For complex μ, and the coefficients at the nodes of a panel in the direction of travel."""
-    source, tolerance = mu[:, None] * W, _SETTLED * (_ROUGH if rough else 1)
+    """The slow solution for complex μ, from B and W at the nodes of a panel, in the direction of travel.
+
+    With `rough`, six digits will do.
+    """
+    source = mu[:, None] * W
+    tolerance = _SETTLED * (_ROUGH if rough else 1)
     k = np.zeros_like(source)
     for _ in range(_ROUNDS):
-        pull = source - k @ DERIVATIVE / width
-        large = ((gap := np.sqrt(B * B + 4 * pull)) + np.abs(B)) / 2
-        before, k = k, np.where(B > 0, pull / large, large)
+        before = k
+        right_side = source - k @ DERIVATIVE / width
+        gap = np.sqrt(B * B + 4 * right_side)
+        # The roots multiply to −right_side, which gives the small one without cancellation.
+        large = (gap + np.abs(B)) / 2
+        k = np.where(B > 0, right_side / large, large)
         size = np.abs(k).min(axis=1)
-        if (settled := np.abs(k - before).max(axis=1) <= tolerance * size).all():
+        settled = np.abs(k - before).max(axis=1) <= tolerance * size
+        if settled.all():
             break
-    pull = source - k @ DERIVATIVE / width
-    weighted = np.where(B > 0, k + B, pull / np.where(B > 0, 1, k))
-    valid = settled & (np.abs(k @ TAIL).max(axis=1) <= tolerance * size)
+    right_side = source - k @ DERIVATIVE / width
+    k_plus_B = np.where(B > 0, k + B, right_side / np.where(B > 0, 1, k))
+    resolved = np.abs(k @ TAIL).max(axis=1) <= tolerance * size
     first, last = AT_EDGES @ k.T
     return SlowSlope(
-        valid, first, last, width * (k @ WEIGHTS), width * (weighted @ WEIGHTS), gap[:, 0], width * (gap.real @ WEIGHTS)
+        valid=settled & resolved,
+        first=first,
+        last=last,
+        gain=width * (k @ WEIGHTS),
+        weighted_gain=width * (k_plus_B @ WEIGHTS),
+        gap=gap[:, 0],
+        damping=width * (gap.real @ WEIGHTS),
     )

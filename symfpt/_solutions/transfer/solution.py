@@ -1,4 +1,8 @@
-"""The solution G of G'' + B·G' = μ·W·G as each method in floats reports it, and the arithmetic that they share."""
+"""What each method in floats reports of a solution G of G'' + B·G' = μ·W·G, and the arithmetic that they share.
+
+G(start)/G(threshold) is the Laplace transform E exp(−μτ) of a passage time τ. A method begins at a cut, which is a
+point far behind the start, from a guess at G'/G; it must also say how much of that guess is remembered at the start.
+"""
 
 from typing import NamedTuple
 
@@ -32,14 +36,19 @@ class FloatSolution(NamedTuple):
 
 def log_one_plus(x: Numbers) -> Numbers:
     """log|1 + x| for real x; for complex x, a logarithm that keeps the relative accuracy NumPy's loses."""
+    # This is log|1 + x|².
     square = np.where(np.abs(x) < 0.5, np.log1p(x.real * (2 + x.real) + x.imag**2), 2 * np.log(np.abs(1 + x)))
-    return square / 2 + 1j * np.arctan2(x.imag, 1 + x.real) if np.iscomplexobj(x) else square / 2
+    if np.iscomplexobj(x):
+        return square / 2 + 1j * np.arctan2(x.imag, 1 + x.real)
+    return square / 2
 
 
 def powers_of(x: Numbers, degree: int) -> Numbers:
-    """A row for each power from 0, by doubling."""
-    powers, known = np.empty((degree + 1, len(x)), x.dtype), 1
-    powers[0], powers[1] = 1, x
+    """The powers of x from 0 to `degree`, in rows. Each round doubles the number that are known."""
+    powers = np.empty((degree + 1, len(x)), x.dtype)
+    powers[0] = 1
+    powers[1] = x
+    known = 1
     while known < degree:
         more = min(known, degree - known)
         np.multiply(powers[1 : more + 1], powers[known], out=powers[known + 1 : known + more + 1])

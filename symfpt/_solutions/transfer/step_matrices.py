@@ -1,8 +1,11 @@
-"""The transfer matrix of one step, as a polynomial in μ.
+"""The transfer matrix of one step of G'' + B·G' = μ·W·G, as a polynomial in μ, in floats.
 
 Over a step, the solutions N and D that start from (G, G') = (1, 0) and (0, 1) are entire in μ. With the scale
 density s = exp(−∫B), each coefficient is ∫s∫(W/s) of the one before. All are positive, and N − 1 and N' vanish with μ,
 which keeps relative accuracy for means of 1e15 and more.
+
+A step is a panel: an interval with the values of B and W at its Chebyshev nodes. On such values, the matrix RUNNING
+gives the running integral, WEIGHTS the whole integral, and TAIL the last Chebyshev coefficients.
 """
 
 import numpy as np
@@ -11,29 +14,43 @@ from ..._base.inputs import Floats
 from ..._base.numerics.arrays import Mask
 from ..._base.numerics.panels import RUNNING, TAIL, WEIGHTS, Panels
 
-PULL, REACH = 4.0, 6.0  # the most that a step times |B|, and times √|μW|, is meant to be
-FOR_ZEROS = 1.5  # a factor on μ where zeros are counted, so that no step holds a whole wave
-_SMOOTH = 1e-11  # the last Chebyshev coefficients of the scale density, at which a step errs by some 3e-14
-DEGREE = 19  # in μ; over such a step the next term is below rounding
+#: The most that the length of a step times |B| is meant to be.
+PULL = 4.0
+#: The most that the length of a step times √|μW| is meant to be.
+REACH = 6.0
+#: The degree in μ. Over such a step, the next term is below rounding.
+DEGREE = 19
+#: A factor on μ where zeros are counted, so that no step holds a whole wave.
+FOR_ZEROS = 1.5
+_SMOOTH = 1e-11  # With last Chebyshev coefficients of the scale density this small, a step errs by some 3e-14.
 
 
 def polynomials_of(panels: Panels, largest: float) -> Floats:
-    """For each step, [[N, N'], [D, D']] in powers of μ/largest."""
+    """For each step, [[N, N'], [D, D']] at its end, with the coefficients of the powers of μ/largest on a last axis."""
     h = panels.widths[:, None]
-    scale, last = np.exp(-h * (panels.B @ RUNNING)), np.exp(-panels.integrals(panels.B))
+    scale = np.exp(-h * (panels.B @ RUNNING))
+    last_scale = np.exp(-panels.integrals(panels.B))
     weight = (largest * h * h) * panels.W / scale
-    # The rows of N come first, and then those of D.
-    values, weights, scales = (
-        np.concatenate(pair) for pair in ((scale**0, scale @ RUNNING), [weight] * 2, [scale] * 2)
-    )
-    sources, slopes = both = np.empty((2, DEGREE, *values.shape))
-    for source, slope in zip(sources, slopes, strict=True):
-        np.dot(np.multiply(values, weights, out=source), RUNNING, out=slope)
-        np.dot(np.multiply(slope, scales, out=slope), RUNNING, out=values)
+    # One coefficient in μ at the nodes of each step: the rows of N come first, and then those of D.
+    values = np.concatenate([np.ones_like(scale), scale @ RUNNING])
+    weights = np.concatenate([weight, weight])
+    scales = np.concatenate([scale, scale])
+    # For each power from 1: the integrand of slope/s, and the slope, which is the integrand of the value.
+    integrands = np.empty((2, DEGREE, *values.shape))
+    for source, slope in zip(*integrands, strict=True):
+        np.multiply(values, weights, out=source)
+        np.dot(source, RUNNING, out=slope)
+        np.multiply(slope, scales, out=slope)
+        np.dot(slope, RUNNING, out=values)
+    integrals = (integrands.reshape(-1, len(WEIGHTS)) @ WEIGHTS).reshape(2, DEGREE, 2, -1)
     result = np.zeros((len(h), 2, 2, DEGREE + 1))
-    result[..., 1:] = (both.reshape(-1, len(WEIGHTS)) @ WEIGHTS).reshape(2, DEGREE, 2, -1)[::-1].transpose(3, 2, 0, 1)
-    result[:, 0, 0, 0], result[:, 1, 0, 0], result[:, 1, 1, 0] = 1, scale @ WEIGHTS, 1
-    result[:, :, 1] *= last[:, None, None]
+    result[..., 1:] = integrals[::-1].transpose(3, 2, 0, 1)
+    # At μ = 0: N = 1, D = ∫s and D'/s = 1.
+    result[:, 0, 0, 0] = 1
+    result[:, 1, 0, 0] = scale @ WEIGHTS
+    result[:, 1, 1, 0] = 1
+    # So far the slopes lack their factor s, and each step has had the length 1.
+    result[:, :, 1] *= last_scale[:, None, None]
     result[:, 1, 0] *= h
     result[:, 0, 1] /= h
     return result
@@ -44,10 +61,12 @@ def too_long(largest: float, panels: Panels) -> Mask:
 
     The scale density must be a polynomial on a step too. It has the overtones of a wave in B.
     """
-    h, pull, square = panels.widths, np.abs(panels.B).max(axis=1), largest * panels.W.max(axis=1)
+    h = panels.widths
+    drift_too_strong = h * np.abs(panels.B).max(axis=1) > 1.15 * PULL
+    mu_too_large = h * h * (largest * panels.W.max(axis=1)) > (1.03 * REACH) ** 2
     scale = np.exp((-h[:, None] * (panels.B @ RUNNING)).clip(-2 * PULL, 2 * PULL))
     is_wavy = np.abs(scale @ TAIL).max(axis=1) > _SMOOTH * scale.max(axis=1)
-    return (h * pull > 1.15 * PULL) | (h * h * square > (1.03 * REACH) ** 2) | is_wavy
+    return drift_too_strong | mu_too_large | is_wavy
 
 
 def step_counts(panels: Panels, largest: float) -> Floats:
