@@ -1,6 +1,12 @@
-"""The decay rate λ₁ of the tail: the first eigenvalue, or the edge of a continuous spectrum.
+"""A proven ball for the rate λ₁ at which the density of a passage time decays.
 
-A family has a quicker proof of it than `rates.py`. See "The decay rate" in docs/mathematics.md.
+It is the first eigenvalue, or the edge at which a continuous spectrum starts. For any diffusion, `rates.py` finds it by
+counting zeros. This file has a quicker proof for a family, a generator whose solutions are special functions.
+
+Time is τ = rate·t, so that μ = λ/rate, and the spectrum lies in μ ≤ −λ₁/rate. G(μ) is the solution that meets the
+condition behind the start, and the eigenvalues are the zeros of its value at the threshold. One is enclosed by two
+facts: that value is negative just left of it, and G is positive all the way just right of it.
+See "The decay rate" in docs/mathematics.md.
 """
 
 import math
@@ -34,35 +40,39 @@ def _guess(problem: Problem) -> arb:
 
 
 def _eigenvalue(problem: Problem, guess: arb, bits: int) -> arb:
-    """Polish a guess by the secant method; then prove a sign change around it, and none before it."""
+    """A ball around λ₁/rate, with so many bits, from a guess at it.
+
+    The secant method polishes the guess. Then a sign change is proven around the result, and none before it.
+    """
     edge = None if problem.edge is None else to_arb(problem.edge).mid()
     # Next to the edge of a continuous spectrum, G is smooth in w = √(μ − edge) rather than in μ.
     near = edge is not None and bool(guess > -edge / 2)
 
     def mu_of(x: arb) -> arb:
+        """μ at a value of the secant method's variable, which is w or μ."""
         return (edge + x * x).mid() if near else x
 
     def start(share: float) -> arb:
+        """That variable, at this share short of the guess."""
         mu = -guess * (1 - share)
         return (abs(mu - edge).sqrt() if near else mu).mid()
 
-    older, newer, width = start(2.0**-36), start(2.0**-44), arb(2) ** -(bits + 2)
+    older, newer = start(2.0**-36), start(2.0**-44)
+    width = arb(2) ** -(bits + 2)
     before = _characteristic(problem, mu_of(older), bits=bits)
     for _ in range(20 + 2 * int(math.log2(bits))):
         value = _characteristic(problem, mu_of(newer), bits=bits)
         step = (value * (newer - older) / (value - before)).mid()
+        older, before = newer, value
         # Stop short of the root: it may be a number such as −1, where G has no sign to find.
-        older, before, newer = newer, value, ((newer - step) * (1 - width / 29)).mid()
+        newer = ((newer - step) * (1 - width / 29)).mid()
         if not abs(mu_of(newer) - mu_of(older)) > width * abs(mu_of(newer)) / 4:
             break
-    newer = mu_of(newer)
-    left, right = (newer * (1 + width)).mid(), (newer * (1 - width)).mid()
+    root = mu_of(newer)
+    left, right = (root * (1 + width)).mid(), (root * (1 - width)).mid()
     in_spectrum = problem.edge is not None and left < to_arb(problem.edge)
-    if not (
-        newer.is_finite()
-        and (in_spectrum or _characteristic(problem, left) < 0)
-        and is_right_of_spectrum(problem, right)
-    ):
+    has_spectrum_from_left = root.is_finite() and (in_spectrum or _characteristic(problem, left) < 0)
+    if not (has_spectrum_from_left and is_right_of_spectrum(problem, right)):
         raise AccuracyError("the decay rate could not be proven for these parameters")
     return -left.union(right)
 
@@ -80,7 +90,7 @@ def decay(problem: Problem, bits: int) -> arb:
     with working(bits + 64), work_limit("the decay rate"):
         if problem.edge is not None:
             edge = to_arb(problem.edge)
-            # No eigenvalue lies right of this point, and the spectrum reaches the edge.
+            # If no eigenvalue lies right of this point, the spectrum starts between it and the edge.
             inside = (edge * (1 - arb(2) ** -(bits + 2))).mid()
             if is_right_of_spectrum(problem, inside):
                 return -edge.union(inside)

@@ -1,8 +1,18 @@
-"""`T.certified(digits)`: checks arguments, and raises the precision until each value has its digits."""
+"""`T.certified(digits)`: the values of a passage time T as balls, each a midpoint with a radius that is proven to hold.
+
+This file checks the arguments, answers the trivial cases, and raises the working precision until each value has its
+digits. The values themselves come from `values`, `rates`, `decay` and `quantile`.
+
+The passage is held as a `Law`, which is the sum of one or two problems, each a way to one threshold. It is immediate if
+it starts on a threshold, impossible if no path gets there, and certain if all do. λ₁ is the rate at which its density
+decays.
+"""
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
+from enum import IntEnum
 from functools import reduce
 
 import sympy
@@ -18,22 +28,40 @@ from ..._base.progress import methods_with_progress
 from ..._diffusion.law import Law
 from ..._solutions.back_ends import back_end, extra_bits
 from .decay import decay
+from .inversion import CONTOUR_BITS
 from .quantile import quantile
 from .rates import Shortfall, lowest_rates
 from .values import arrival, at_time, series, transform
 
-_MAX_DENSITY_DIGITS = 1_000
-_MAX_RATES = 200  # The work grows with the square of their number.
+_MAX_DENSITY_DIGITS = 1_000  # The most digits of pdf, cdf, sf and ppf.
+_MAX_RATES = 200  # The most eigenvalues. The work grows with the square of their number.
 _EDGE_DIGITS = 8  # An eigenvalue that is much closer than this to the continuous spectrum counts as part of it.
-_CONTOUR_BITS = 24  # that an inversion keeps in hand
 _NEEDS_THRESHOLD = "needs a threshold that paths can reach, and this end of the domain is none"
+
+
+class _Function(IntEnum):
+    """A function of time, as an index into what `at_time` returns."""
+
+    PDF = 0
+    CDF = 1
+    SF = 2
 
 
 @methods_with_progress
 @dataclass(frozen=True)
 class CertifiedPassage:
-    """Values of one passage as balls that provably hold them, with relative radius at most 10^-digits.
+    """The values of one passage time T, as balls that provably hold them.
 
+    It is made by ``T.certified(digits)``, and not directly. Each method raises the working precision until its result
+    has the digits, and raises ``AccuracyError`` if that is out of reach.
+
+    Attributes
+    ----------
+    digits : int
+        Each ball has a relative radius of at most ``10**-digits``.
+
+    Examples
+    --------
     >>> import symfpt as sf
     >>> proven = sf.BrownianMotion(mu=0, sigma=1).first_passage(0, 1).certified(10)
     >>> proven.cdf(1), proven.laplace(2)
@@ -63,48 +91,216 @@ class CertifiedPassage:
     def _exactly(self, value: float) -> Ball:
         return Ball(arb(value), self.digits)
 
-    def _series(self, name: str, order: int, log: bool) -> list[Ball]:
+    def _series(self, name: str, order: int, *, log: bool) -> list[Ball]:
+        """The moments up to an order, or with `log` the cumulants. `name` is that of the order, for a refusal."""
         order = whole(name, order, 0, MAX_ORDER)
-        if not (finite := int(min(order, self._law.finite_moments))):
-            return [self._exactly(0 if log else 1)] + [self._exactly(math.inf)] * order
-        return self._balls(lambda: series(self._law, finite, log), finite) + [self._exactly(math.inf)] * (
-            order - finite
-        )
+        finite = int(min(order, self._law.finite_moments))
+        if finite:
+            found = self._balls(lambda: series(self._law, finite, log), finite)
+        else:
+            found = [self._exactly(0 if log else 1)]
+        return found + [self._exactly(math.inf)] * (order - finite)
 
     def moments(self, n: int) -> list[Ball]:
-        """The balls [1, E T, …, E Tⁿ], for n up to 1,000. A moment that is infinite is given as such."""
+        """The moments of T up to an order.
+
+        Parameters
+        ----------
+        n : int
+            The highest order, from 0 to 1,000.
+
+        Returns
+        -------
+        list of Ball
+            [1, E T, …, E Tⁿ], indexed by order. A moment that is infinite is given as such.
+
+        Raises
+        ------
+        ParameterError
+            If ``n`` is not a whole number in that range.
+        AccuracyError
+            If the digits cannot be proven within the limits on work.
+
+        Examples
+        --------
+        >>> import symfpt as sf
+        >>> sf.BrownianMotion(mu=1, sigma=1).first_passage(0, 2).certified(10).moments(2)
+        [1.000000000, 2.000000000, 6.000000000]
+        """
         return self._series("the order n", n, log=False)
 
     def cumulants(self, n: int) -> list[Ball]:
-        """The balls [0, c₁, …, cₙ] of the cumulants of T, for n up to 1,000."""
+        """The cumulants of T up to an order.
+
+        Parameters
+        ----------
+        n : int
+            The highest order, from 0 to 1,000.
+
+        Returns
+        -------
+        list of Ball
+            [0, c₁, …, cₙ], indexed by order. c₁ is the mean, and c₂ the variance.
+
+        Raises
+        ------
+        ParameterError
+            If ``n`` is not a whole number in that range.
+        AccuracyError
+            If the digits cannot be proven within the limits on work.
+
+        Examples
+        --------
+        >>> import symfpt as sf
+        >>> sf.BrownianMotion(mu=1, sigma=1).first_passage(0, 2).certified(10).cumulants(3)
+        [0, 2.000000000, 2.000000000, 6.000000000]
+        """
         return self._series("the order n", n, log=True)
 
     def moment(self, k: int) -> Ball:
-        """E Tᵏ."""
+        """One moment of T.
+
+        Parameters
+        ----------
+        k : int
+            The order, from 0 to 1,000.
+
+        Returns
+        -------
+        Ball
+            E Tᵏ, which may be infinite.
+
+        Raises
+        ------
+        ParameterError
+            If ``k`` is not a whole number in that range.
+        AccuracyError
+            If the digits cannot be proven within the limits on work.
+
+        Examples
+        --------
+        >>> import symfpt as sf
+        >>> sf.BrownianMotion(mu=1, sigma=1).first_passage(0, 2).certified(10).moment(2)
+        6.000000000
+        """
         return self._series("the order k", k, log=False)[-1]
 
     def cumulant(self, k: int) -> Ball:
-        """The cumulant of order k."""
+        """One cumulant of T.
+
+        Parameters
+        ----------
+        k : int
+            The order, from 0 to 1,000.
+
+        Returns
+        -------
+        Ball
+            The cumulant, which is infinite if the moment of that order is.
+
+        Raises
+        ------
+        ParameterError
+            If ``k`` is not a whole number in that range.
+        AccuracyError
+            If the digits cannot be proven within the limits on work.
+
+        Examples
+        --------
+        >>> import symfpt as sf
+        >>> sf.BrownianMotion(mu=1, sigma=1).first_passage(0, 2).certified(10).cumulant(3)
+        6.000000000
+        """
         return self._series("the order k", k, log=True)[-1]
 
     def mean(self) -> Ball:
-        """E T; infinite if the passage may not happen."""
+        """The mean of T.
+
+        Returns
+        -------
+        Ball
+            E T, which is infinite if the passage may not happen.
+
+        Raises
+        ------
+        AccuracyError
+            If the digits cannot be proven within the limits on work.
+
+        Examples
+        --------
+        >>> import symfpt as sf
+        >>> sf.BrownianMotion(mu=1, sigma=1).first_passage(0, 2).certified(10).mean()
+        2.000000000
+        """
         return self.cumulant(1)
 
     def variance(self) -> Ball:
-        """Var T."""
+        """The variance of T.
+
+        Returns
+        -------
+        Ball
+            Var T, which is infinite if the second moment is.
+
+        Raises
+        ------
+        AccuracyError
+            If the digits cannot be proven within the limits on work.
+
+        Examples
+        --------
+        >>> import symfpt as sf
+        >>> sf.BrownianMotion(mu=1, sigma=1).first_passage(0, 2).certified(10).variance()
+        2.000000000
+        """
         return self.cumulant(2)
 
     def probability(self) -> Ball:
-        """The probability that the passage happens."""
+        """The probability that the passage happens.
+
+        Returns
+        -------
+        Ball
+            P(T < ∞).
+
+        Raises
+        ------
+        AccuracyError
+            If the digits cannot be proven within the limits on work.
+
+        Examples
+        --------
+        >>> import symfpt as sf
+        >>> sf.BrownianMotion(mu=-1, sigma=1).first_passage(0, 1).certified(10).probability()
+        0.1353352832
+        """
         return self._exactly(1) if self._law.certain else self._balls(lambda: [arrival(self._law)])[0]
 
     def rates(self, n: int) -> list[Ball]:
-        """The n lowest eigenvalues of the process killed at T, lowest first, for n up to 200. None is missed.
+        """The lowest eigenvalues of the process killed at T. None is missed.
 
-        They are the rates of the exponentials that make up the density, and do not depend on the start. If fewer than
-        n lie below the continuous spectrum, a `ParameterError` says how many do, and where it starts.
+        They are the rates of the exponentials that make up the density, and do not depend on the start.
 
+        Parameters
+        ----------
+        n : int
+            How many, from 1 to 200.
+
+        Returns
+        -------
+        list of Ball
+            The n lowest eigenvalues, lowest first.
+
+        Raises
+        ------
+        ParameterError
+            If fewer than ``n`` lie below the continuous spectrum; the message says how many do, and where it starts.
+            Also if ``n`` is out of range, the start is on the threshold, or no path can reach the threshold.
+        AccuracyError
+            If the digits cannot be proven within the limits on work.
+
+        Examples
+        --------
         >>> import symfpt as sf
         >>> sf.Diffusion("x - x**3", "0.4").first_passage(-1, 1).certified(8).rates(3)
         [0.0085956736, 0.76493365, 1.3487117]
@@ -125,20 +321,64 @@ class CertifiedPassage:
         return [Ball(each, self.digits) for each in found]
 
     def decay_rate(self) -> Ball:
-        """λ₁, the rate at which the density decays in its tail: the first of `rates`, or the spectrum's edge."""
+        """The rate λ₁ at which the density decays in its tail.
+
+        Returns
+        -------
+        Ball
+            The first of ``rates``; or if there is none, the rate at which the continuous spectrum starts.
+
+        Raises
+        ------
+        AccuracyError
+            If the digits cannot be proven, or no path can reach the threshold.
+
+        Examples
+        --------
+        >>> import symfpt as sf
+        >>> sf.BrownianMotion(mu=1, sigma=1).first_passage(0, 2).certified(10).decay_rate()
+        0.5000000000
+        """
         if self._law.impossible:
             raise AccuracyError(f"decay_rate() {_NEEDS_THRESHOLD}")
-        problem, bits = self._law.problems[0], bits_for(self.digits)
+        problem = self._law.problems[0]
+        bits = bits_for(self.digits)
         return self._balls(lambda: [decay(problem, bits + 4) * to_arb(problem.rate)])[0]
 
     def laplace(self, s: Number) -> Ball:
-        """E exp(−sT), for real s > −λ₁; for complex s, its analytic continuation."""
+        """The Laplace transform of T.
+
+        Parameters
+        ----------
+        s : number
+            A real number above −λ₁, where λ₁ is ``decay_rate()``; or a complex number.
+
+        Returns
+        -------
+        Ball
+            E exp(−sT). For a complex ``s`` it is the analytic continuation.
+
+        Raises
+        ------
+        ParameterError
+            If ``s`` is real and negative, and not above −λ₁.
+        AccuracyError
+            If the digits cannot be proven within the limits on work.
+
+        Examples
+        --------
+        >>> import symfpt as sf
+        >>> sf.BrownianMotion(mu=1, sigma=1).first_passage(0, 2).certified(10).laplace(1.5)
+        0.1353352832
+        """
         point = proven_number("s", s, "complex")
-        if (real := is_real(point)) is None:
+        real = is_real(point)
+        if real is None:
             raise AccuracyError(f"it cannot be told whether s = {point} is real; simplify it")
         if not real:
             return self._balls(lambda: [transform(self._law, to_acb(point))])[0]
-        if not (side := sign(point)):
+        side = sign(point)
+        if not side:
             return self.probability()
         if side < 0 and not self._law.impossible:
             return self._left_of_zero(point)
@@ -165,49 +405,156 @@ class CertifiedPassage:
 
         return self._balls(enclose)[0]
 
-    def _at_time(self, t: Number, index: int) -> Ball:
-        """The density, the distribution function or the survival function, for the index 0, 1 or 2."""
+    def _at_time(self, t: Number, function: _Function) -> Ball:
+        """The density, the distribution function or the survival function at the user's time."""
         law = self._law
         time = proven_number("t", t, "real or infinite")
         side = sign(time)
-        if law.immediate and index == 0 and side == 0:
+        if law.immediate and function is _Function.PDF and side == 0:
             return self._exactly(math.inf)
         if side != 1 or law.immediate or law.impossible:
-            ended = int(law.immediate and side != -1)
-            return self._exactly((0, ended, 1 - ended)[index])
+            has_ended = law.immediate and side != -1
+            pdf_cdf_sf = (0, 1, 0) if has_ended else (0, 0, 1)
+            return self._exactly(pdf_cdf_sf[function])
+
+        def at_infinity() -> list[arb]:
+            chance = arb(1) if law.certain else arrival(law)
+            return [(arb(0), chance, 1 - chance)[function]]
+
         if time == sympy.oo:
-            chance = (lambda: arb(1)) if law.certain else lambda: arrival(law)
-            return self._balls(lambda: [(arb(0), chance(), 1 - chance())[index]])[0]
+            return self._balls(at_infinity)[0]
         if self.digits > _MAX_DENSITY_DIGITS:
             raise refuse("digits", self.digits, f"at most {_MAX_DENSITY_DIGITS:,} for pdf, cdf and sf")
-        return self._balls(lambda: [at_time(law, sharp(time))[index]], least=_CONTOUR_BITS)[0]
+        return self._balls(lambda: [at_time(law, sharp(time))[function]], least=CONTOUR_BITS)[0]
 
     def pdf(self, t: Number) -> Ball:
-        """The density of T at the time t."""
-        return self._at_time(t, 0)
+        """The density of T at a time.
+
+        Parameters
+        ----------
+        t : number
+            A time, which may be infinite.
+
+        Returns
+        -------
+        Ball
+            The density, which is 0 at negative times.
+
+        Raises
+        ------
+        ParameterError
+            If ``t`` is not real, or more than 1,000 digits are asked for.
+        AccuracyError
+            If the digits cannot be proven within the limits on work.
+
+        Examples
+        --------
+        >>> import symfpt as sf
+        >>> sf.BrownianMotion(mu=1, sigma=1).first_passage(0, 2).certified(10).pdf(2)
+        0.2820947918
+        """
+        return self._at_time(t, _Function.PDF)
 
     def cdf(self, t: Number) -> Ball:
-        """P(T ≤ t)."""
-        return self._at_time(t, 1)
+        """The distribution function P(T ≤ t).
+
+        Parameters
+        ----------
+        t : number
+            A time, which may be infinite.
+
+        Returns
+        -------
+        Ball
+            The probability. At an infinite time it is that of the passage happening at all.
+
+        Raises
+        ------
+        ParameterError
+            If ``t`` is not real, or more than 1,000 digits are asked for.
+        AccuracyError
+            If the digits cannot be proven within the limits on work.
+
+        Examples
+        --------
+        >>> import symfpt as sf
+        >>> sf.BrownianMotion(mu=1, sigma=1).first_passage(0, 2).certified(10).cdf(2)
+        0.6276978382
+        """
+        return self._at_time(t, _Function.CDF)
 
     def sf(self, t: Number) -> Ball:
-        """P(T > t), which includes never."""
-        return self._at_time(t, 2)
+        """The survival function P(T > t).
+
+        Parameters
+        ----------
+        t : number
+            A time, which may be infinite.
+
+        Returns
+        -------
+        Ball
+            The probability, which includes that of never arriving. It has its digits however small it is.
+
+        Raises
+        ------
+        ParameterError
+            If ``t`` is not real, or more than 1,000 digits are asked for.
+        AccuracyError
+            If the digits cannot be proven within the limits on work.
+
+        Examples
+        --------
+        >>> import symfpt as sf
+        >>> sf.BrownianMotion(mu=1, sigma=1).first_passage(0, 2).certified(10).sf(2)
+        0.3723021618
+        """
+        return self._at_time(t, _Function.SF)
 
     def ppf(self, p: Number) -> Ball:
-        """The least t with P(T ≤ t) ≥ p; infinite if the passage is less likely than p to happen."""
-        law, share = self._law, proven_number("p", p)
-        if -1 in (sides := (sign(share), sign(1 - share))):
+        """A quantile of T.
+
+        Parameters
+        ----------
+        p : number
+            A probability from 0 to 1.
+
+        Returns
+        -------
+        Ball
+            The least t with P(T ≤ t) ≥ p. It is infinite if the passage is less likely than ``p`` to happen.
+
+        Raises
+        ------
+        ParameterError
+            If ``p`` is not a probability, or more than 1,000 digits are asked for.
+        AccuracyError
+            If the digits cannot be proven within the limits on work.
+
+        Examples
+        --------
+        >>> import symfpt as sf
+        >>> sf.BrownianMotion(mu=0, sigma=1).first_passage(0, 1).certified(10).ppf(0.5)
+        2.198109338
+        """
+        law = self._law
+        share = proven_number("p", p)
+        from_zero, to_one = sign(share), sign(1 - share)
+        if -1 in (from_zero, to_one):
             raise refuse("p", p, "a probability from 0 to 1")
-        if law.immediate or not sides[0]:
+        if law.immediate or not from_zero:
             return self._exactly(0)
-        if not sides[1] or not (law.certain or refine(lambda: [arrival(law) - to_arb(share)], 4)[0] > 0):
+        if not to_one:
+            return self._exactly(math.inf)
+        is_reached = law.certain or refine(lambda: [arrival(law) - to_arb(share)], 4)[0] > 0
+        if not is_reached:
             return self._exactly(math.inf)
         if self.digits > _MAX_DENSITY_DIGITS:
             raise refuse("digits", self.digits, f"at most {_MAX_DENSITY_DIGITS:,} for ppf")
         upper = sign(2 * share - 1) == 1
-        try:
-            guess = self._guess(law, to_float(1 - share if upper else share), upper) if self._guess else 0.0
-        except AccuracyError:
-            guess = 0.0
+        smaller_tail = 1 - share if upper else share
+        guess = 0.0  # The search can do without one.
+        if self._guess:
+            with suppress(AccuracyError):
+                guess = self._guess(law, to_float(smaller_tail), upper)
         return Ball(quantile(law, share, guess, bits_for(self.digits)), self.digits)

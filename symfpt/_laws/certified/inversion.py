@@ -1,8 +1,15 @@
-"""The density and the distribution function of one problem, by the trapezoid rule on a hyperbola.
+"""A density and its integrals as proven balls, from the Laplace transform L, by the trapezoid rule on a hyperbola.
 
-The contour is μ(s) = c − a·sin(α − is). Heuristics place it; the bounds on its discretisation and its
-truncation, derived under "The density" in docs/mathematics.md, hold wherever it is placed.
-Times are τ = rate·t. The bounds serve any `Invertible`, of which that of a passage is one.
+The density at t is the integral of exp(μt)·L(μ)/2πi along a contour that passes right of the spectrum, where L is
+singular. With L/μ in place of L it is the distribution function. Times are those of a problem, τ = rate·t.
+
+The contour is μ(s) = c − a·sin(α − is). It is fixed by two real points c₀ < c near the saddle of the integrand. The
+delay is a bound on the slope of −log L between them, and |exp(μt)·L(μ)| ≤ exp(ct)·L(c)·exp((t − delay)·Re(μ − c)) on
+and around the contour. That bounds the errors of discretisation and of truncation. The deficit is how far |L| is proven
+to stay below that bound after the last node, in nats.
+
+Heuristics place the contour. The bounds, which are derived under "The density" in docs/mathematics.md, hold wherever it
+is placed. They serve any `Invertible`, of which the transform of a passage is one.
 """
 
 import math
@@ -22,17 +29,21 @@ from ..._solutions.back_ends import back_end, log_series, transform_at
 from ..._solutions.taylor import sharing_steps
 from .decay import decay
 
-# The strip 1/64 ≤ α ≤ 33/64 of hyperbolas around the contour.
-_ANGLE, _HALF_WIDTH = 17 / 64, 1 / 4
-_SCALE = 1.625  # a/(c − c₀), which keeps the strip inside the region where |L| is bounded
-_MAX_NODES = 40_000
-_SHARED = 20  # nats by which exp(μt) may grow over the times that share a contour
-_FAR = 12  # standard deviations beyond the mean, from which a contour left of 0 is worth a proof of the decay rate
-_BIT_CLASS = 8  # The contours of octaves are kept for multiples of so many bits.
-_SMALL_DELAY = 0.75  # of the time, up to which the bound on a contour says well how long it is
-_WHAT = "the law at this time"
-# Keeps trial points off the simple numbers at which the two solutions coincide.
-_OFFSET = 1.0471975511965976
+#: An inversion aims at the working precision less so many bits.
+CONTOUR_BITS = 24
+
+# The proof rests on these three. The hyperbolas with 1/64 ≤ α ≤ 33/64 fill a strip around the contour.
+_ANGLE = 17 / 64  # The α of the contour.
+_HALF_WIDTH = 1 / 4  # Half the width of the strip, in α.
+_SCALE = 1.625  # This is a/(c − c₀), which keeps the strip inside the region where |L| is bounded.
+
+_MAX_NODES = 40_000  # A longer contour is refused.
+_SHARED = 20  # Over the times that share a contour, exp(μt) may grow by so many nats.
+_FAR = 12  # From so many standard deviations beyond the mean, a contour left of 0 is worth a proof of the decay rate.
+_BIT_CLASS = 8  # The contours for octaves of time are kept for multiples of so many bits.
+_SMALL_DELAY = 0.75  # While the delay is below this share of the time, the bound says well how long a contour is.
+_OFFSET = 1.0471975511965976  # This keeps trial points off the simple numbers at which the two solutions coincide.
+_WHAT = "the law at this time"  # The name of the work, in a refusal.
 
 
 class Values(NamedTuple):
@@ -93,46 +104,69 @@ class _Contour(NamedTuple):
 
     #: Each μ, with L(μ)·dμ/(i·ds).
     nodes: list[tuple[acb, acb]]
+    #: The right one of the two real points, and log L there.
     c: arb
     log_at_c: arb
+    #: The scale of the hyperbola.
     a: arb
     delay: arb
+    #: The step in s.
     h: float
     deficit: arb
     #: A lower bound on |μ| over the strip.
     nearest: arb
+    #: L(0), which is the whole mass.
     total: arb
 
     def values(self, t: arb) -> Values:
+        """The sums at the time t, widened by the bounds on their errors. Those are infinite if t is too early."""
         weights = [(mu * t).exp() * weight for mu, weight in self.nodes]
         density = sum(value.real for value in weights) * self.h / arb.pi()
         mass = sum((value / mu).real for value, (mu, _) in zip(weights, self.nodes, strict=True)) * self.h / arb.pi()
-        size, last = (self.c * t + self.log_at_c).exp() * self.a, arb(self.h) * (len(self.nodes) - 0.5)
+        size = (self.c * t + self.log_at_c).exp() * self.a
+        last = arb(self.h) * (len(self.nodes) - 0.5)
         error = _error(size, (t - self.delay) * self.a, arb(self.h), last, self.deficit)
-        density, mass = density + arb(0, error), mass + arb(0, (error / self.nearest).abs_upper())
-        return Values(density, mass, self.total - mass) if self.c > 0 else Values(density, self.total + mass, -mass)
+        density = density + arb(0, error)
+        mass = mass + arb(0, (error / self.nearest).abs_upper())
+        # Right of its pole at 0, L/μ gives the mass before t; left of it, minus the mass after t.
+        if self.c > 0:
+            return Values(density, before=mass, after=self.total - mass)
+        return Values(density, before=self.total + mass, after=-mass)
 
 
 class _Inverter:
     """Places contours for times up to `latest`, right of a `floor` that no spectrum exceeds.
 
-    Real points go by their index.
+    A real point goes by its index, and lies about 2^index right of the floor. The floor is −λ₁, for the decay rate λ₁,
+    if that is cheap to prove or the time is far out in the tail. Otherwise it is 0.
     """
 
     def __init__(self, transform: Invertible, latest: arb) -> None:
-        self.transform, self.extra, self.floor = transform, 64, arb(0)
+        self.transform = transform
+        #: The bits that the last value of L needed beyond those asked for.
+        self.extra = 64
+        self._set_floor(arb(0))
+        if transform.is_quick or self._is_far_out(latest):
+            reach = transform.decay(24) * latest
+            if reach > 0:
+                bits = 24 if reach < 1e4 else 16 + int(float(reach.log()) * 1.5)
+                self._set_floor(-transform.decay(bits).lower())
+
+    def _set_floor(self, floor: arb) -> None:
+        self.floor = floor
         # A point is rounded once, so that its logarithm belongs to it at any later precision.
-        self.point, self.log_at = cache(self._point), cache(self._log_at)
-        if (transform.is_quick or self._is_far_out(latest)) and (reach := transform.decay(24) * latest) > 0:
-            self.floor = -transform.decay(24 if reach < 1e4 else 16 + int(float(reach.log()) * 1.5)).lower()
-            self.point, self.log_at = cache(self._point), cache(self._log_at)
+        self.point = cache(self._point)
+        self.log_at = cache(self._log_at)
 
     def _is_far_out(self, t: arb) -> bool:
         """Whether t is far beyond the mean of the law tilted by about exp(−τ/t), so that a floor of 0 would cancel."""
         index = self.index_for(t)
         (x, f), (y, g), (z, k) = ((self.point(i), self.log_at(i)) for i in (index, index + 1, index + 2))
-        mean, later = (f - g) / (y - x), (g - k) / (z - y)
-        return bool(t > 2 * mean) and not (t - mean) ** 2 < _FAR**2 * 2 * (mean - later) / (z - x)
+        # The mean and the variance of that law are the first two derivatives of log L, up to a sign.
+        mean = (f - g) / (y - x)
+        next_mean = (g - k) / (z - y)
+        is_in_bulk = (t - mean) ** 2 < _FAR**2 * 2 * (mean - next_mean) / (z - x)
+        return bool(t > 2 * mean) and not is_in_bulk
 
     @staticmethod
     def index_for(t: arb) -> float:
@@ -149,7 +183,7 @@ class _Inverter:
         return (self.floor + _OFFSET * arb(2) ** index).mid()
 
     def _refined(self, compute: Callable[[], list[Value]], bits: int) -> list[Value]:
-        """Neighbouring points lose about as many bits, so each starts from what the last one needed."""
+        """Values to so many bits. Neighbouring points lose about as many, so each starts from what the last needed."""
 
         def remembering() -> list[Value]:
             self.extra = ctx.prec - bits
@@ -161,6 +195,7 @@ class _Inverter:
         return values
 
     def _log_at(self, index: float) -> arb:
+        """log L at a real point."""
         mu = acb(self.point(index))
         return self._refined(lambda: [self.transform.at(mu).real], 40)[0].log()
 
@@ -179,7 +214,8 @@ class _Inverter:
         def height(index: float) -> arb:
             return (self._height(index, t) - index * math.log(2)).mid()
 
-        index, step = self.index_for(t), 1.0
+        index = self.index_for(t)
+        step = 1.0
         while step > 1e-13:
             if height(index + step) < height(index):
                 index += step
@@ -197,11 +233,12 @@ class _Inverter:
         They are closer together if the contour is to serve a `late` time too.
         """
         left, step = self._saddle(t)
-        rise = 4 + ctx.prec / 24
+        rise = 4 + ctx.prec / 24  # The integrand may grow by so many nats from the first point to the second.
+        latest = t if late is None else late
 
         def is_wide(left: float, right: float) -> bool:
-            gains = [self._height(right, each) - self._height(left, each) for each in (t, t if late is None else late)]
-            return bool(gains[0] > rise or (gains[0] > rise / 4 and gains[1] > rise))
+            gain, late_gain = (self._height(right, each) - self._height(left, each) for each in (t, latest))
+            return bool(gain > rise or (gain > rise / 4 and late_gain > rise))
 
         for _ in range(2):
             right = left + step / 4
@@ -210,11 +247,15 @@ class _Inverter:
             width = self.point(right) - self.point(left)
             if self.point(left) > width / 16 or self.point(right) < -width / 16:
                 break
+            # The pole is between them or too near, so both move right of it.
             left = max(left, float(((width / 8 - self.floor) / _OFFSET).log()) / math.log(2))
         return left, right
 
     def _deficit(self, right: float, delay: arb, mu: acb, value: acb) -> arb:
-        """How far below the bound on log|L| the rest of the contour stays, given L at this point of it."""
+        """How far below the bound on log|L| the rest of the contour stays, given the `value` of L at its node `mu`.
+
+        `right` is the index of c.
+        """
         shift = mu - self.point(right)
         if not shift.imag > -shift.real:
             return arb(0)
@@ -231,11 +272,12 @@ class _Inverter:
         nats = bits * math.log(2) + spare + 8
         h = float(np.float32(2 * math.pi * _HALF_WIDTH / nats))  # few bits, so that each node is exact
         slowest = float((times[0] - delay) * a) * math.sin(_ANGLE)
-        if not (self.floor < c0 < c and slowest > 0 and nearest > 0 and math.asinh(nats / slowest) / h < _MAX_NODES):
+        is_valid = self.floor < c0 < c and slowest > 0 and nearest > 0
+        if not (is_valid and math.asinh(nats / slowest) / h < _MAX_NODES):
             raise AccuracyError("no contour with a proven bound was found within the limit on its length")
 
         nodes: list[tuple[acb, acb]] = []
-        reached = 0.0
+        reached = 0.0  # The nats by which the bound on the truncation has fallen.
         # Without a Gaussian's deficit, the last node is this large. With one, that would be far too much to share.
         size = float(abs(c)) + 1.1 * float(a) * math.hypot(1, nats / slowest)
         with work_limit(_WHAT) as budget, sharing_steps(size if delay < times[0] * _SMALL_DELAY else 0):
@@ -250,12 +292,26 @@ class _Inverter:
                 budget.require(3 * s + 0.1)
 
         log.debug("a contour through μ = %s took %d nodes at %d bits", c, len(nodes), bits + self.extra)
-        return _Contour(nodes, c, self.log_at(right), a, delay, h, deficit, nearest, self.transform.total())
+        return _Contour(
+            nodes,
+            c=c,
+            log_at_c=self.log_at(right),
+            a=a,
+            delay=delay,
+            h=h,
+            deficit=deficit,
+            nearest=nearest,
+            total=self.transform.total(),
+        )
 
 
 def _error(size: arb, decay_rate: arb, h: arb, last: arb, deficit: arb) -> arb:
-    """Discretisation plus truncation, for an integrand of at most size·cosh s·exp(−decay_rate·sin α·cosh s)/2π."""
-    weakest, along = decay_rate * arb(_ANGLE - _HALF_WIDTH).sin(), decay_rate * arb(_ANGLE).sin()
+    """Discretisation plus truncation, for an integrand of at most size·cosh s·exp(−decay_rate·sin α·cosh s)/2π.
+
+    `h` is the step in s, and `last` is the s of the last node.
+    """
+    weakest = decay_rate * arb(_ANGLE - _HALF_WIDTH).sin()  # on the edge of the strip
+    along = decay_rate * arb(_ANGLE).sin()  # on the contour
     if not (along * last.cosh() > 1 and weakest > 0):
         return arb.pos_inf()
     discretisation = 2 / (weakest * (2 * arb.pi() * _HALF_WIDTH / h).expm1())
@@ -266,7 +322,7 @@ def _error(size: arb, decay_rate: arb, h: arb, last: arb, deficit: arb) -> arb:
 @lru_cache(maxsize=32)
 def _for_octave(transform: Invertible, power: int, bits: int) -> _Contour | None:
     """One contour for all times from 2^power to twice that, if the law changes slowly enough for it."""
-    with working(bits + 24):
+    with working(bits + CONTOUR_BITS):
         times = [arb(2) ** power, arb(2) ** (power + 1)]
         inverter = _Inverter(transform, times[1])
         with working(ctx.prec + inverter.spare_bits(*times)):
@@ -277,30 +333,41 @@ def _for_octave(transform: Invertible, power: int, bits: int) -> _Contour | None
             return inverter.contour(left, right, times, bits)
 
 
-def invert_transform(transform: Invertible, times: Sequence[arb]) -> list[Values]:
-    """The density, and its integrals before and after, at increasing positive times.
-
-    They aim at the working precision less 24 bits. A transform that is not quick keeps a contour for each octave.
-    """
-    bits = ctx.prec - 24
-    results: list[Values] = []
-    for t in () if transform.is_quick else times:
+def _by_octaves(transform: Invertible, times: Sequence[arb], bits: int) -> list[Values]:
+    """The values at the first of these times, for as long as one contour serves the octave of each."""
+    results = []
+    for t in times:
         power = math.floor(float(t.log()) / math.log(2))
-        if not (contour := _for_octave(transform, power, -(-bits // _BIT_CLASS) * _BIT_CLASS)):
+        contour = _for_octave(transform, power, -(-bits // _BIT_CLASS) * _BIT_CLASS)
+        if contour is None:
             break
         with working(ctx.prec + 30 + int(float((abs(contour.c * t) + 2).log()) * 1.5)):
             results.append(contour.values(t))
-    inverter = cache(partial(_Inverter, transform, times[-1]))
+    return results
+
+
+def invert_transform(transform: Invertible, times: Sequence[arb]) -> list[Values]:
+    """The density, and its integrals before and after, at increasing positive times.
+
+    They aim at the working precision less CONTOUR_BITS. A transform that is not quick keeps a contour for each octave
+    of time. Otherwise a contour is placed for the earliest time that is left, and serves those soon after it.
+    """
+    bits = ctx.prec - CONTOUR_BITS
+    results = [] if transform.is_quick else _by_octaves(transform, times, bits)
+    if len(results) == len(times):
+        return results
+    inverter = _Inverter(transform, times[-1])
     while rest := times[len(results) :]:
-        with working(ctx.prec + inverter().spare_bits(rest[0], rest[-1])):
+        with working(ctx.prec + inverter.spare_bits(rest[0], rest[-1])):
             with work_limit(_WHAT):
-                left, right = inverter().place(rest[0])
-            reach = inverter().point(right) - inverter().floor
+                left, right = inverter.place(rest[0])
+            reach = inverter.point(right) - inverter.floor
             group = [rest[0], *(t for t in rest[1:] if reach * (t - rest[0]) < _SHARED)]
-            results += map(inverter().contour(left, right, group, bits).values, group)
+            contour = inverter.contour(left, right, group, bits)
+            results += map(contour.values, group)
     return results
 
 
 def invert(problem: Problem, times: Sequence[arb]) -> list[Values]:
-    """The law of one problem at increasing positive times, aiming at the working precision less 24 bits."""
+    """The law of one problem at increasing positive times, aiming at the working precision less CONTOUR_BITS."""
     return invert_transform(_OfPassage(problem), times)

@@ -1,4 +1,9 @@
-"""The values of a law at the working precision, from those of its problems."""
+"""Moments, the Laplace transform and the density of a passage time T, as balls at the working precision.
+
+A `Law` is the sum of one or two problems, each of which is one way to a threshold: an exit from a band has two. It may
+be conditioned on arrival. A problem measures time as τ = rate·t. This file adds the problems up, in the user's time.
+The caller raises the precision until the balls are narrow enough.
+"""
 
 from flint import acb, arb, arb_series
 
@@ -11,7 +16,12 @@ from .inversion import invert
 
 def arrival(law: Law) -> arb:
     """P(T < ∞), before any conditioning."""
-    return arb(1) if law.happens else arb(0) if law.impossible else log_series(law.problems[0], 0)[0].exp()
+    if law.happens:
+        return arb(1)
+    if law.impossible:
+        return arb(0)
+    (log_arrival,) = log_series(law.problems[0], 0)
+    return log_arrival.exp()
 
 
 def _normalised(law: Law, value: arb | acb) -> arb | acb:
@@ -25,6 +35,7 @@ def series(law: Law, order: int, log: bool = False) -> list[arb]:
         parts = [arb_series(log_series(problem, order)) for problem in law.problems]
         if len(parts) > 1:
             parts = [logarithm(sum(part.exp() for part in parts))]
+        # Dropping the constant term conditions on arrival.
         cumulants = arb_series([0, *terms(parts[0], order + 1)[1:]])
         values = terms(cumulants if log else cumulants.exp(), order + 1)
     return [value * (-1) ** k * arb.fac_ui(k) for k, value in enumerate(values)]
@@ -38,6 +49,7 @@ def transform(law: Law, s: acb) -> acb:
 def at_time(law: Law, t: arb) -> tuple[arb, arb, arb]:
     """The density, the distribution function and the survival function at a positive time."""
     rate = to_arb(law.problems[0].rate)
-    parts = zip(*(invert(problem, [t * rate])[0] for problem in law.problems), strict=True)
-    density, before, after = (_normalised(law, sum(part)) for part in parts)
-    return density * rate, before, after if law.certain else after + 1 - arrival(law)
+    sides = [invert(problem, [t * rate])[0] for problem in law.problems]
+    density, before, after = (_normalised(law, sum(parts)) for parts in zip(*sides, strict=True))
+    survival = after if law.certain else after + 1 - arrival(law)
+    return density * rate, before, survival
