@@ -1,4 +1,8 @@
-"""Positive quantities in logarithms, with estimates of their absolute errors, so that they can be added."""
+"""Positive quantities in logarithms, with estimates of their absolute errors, so that they can be added.
+
+A density far out in a tail underflows, and its logarithm may be so large that it has few digits after the point. So the
+logarithm is held in two parts: a base, which quantities at one time share, and a small rest.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -26,8 +30,14 @@ class Estimate(NamedTuple):
         error = np.where(known, np.maximum(error, -value), np.inf)
         return cls(base, np.log(np.where(known, np.maximum(value, 0), 0)), np.log(error))
 
+    @classmethod
+    def zeros(cls, shape: tuple[int, ...]) -> "Estimate":
+        """Values that are exactly 0."""
+        return cls(np.zeros(shape), np.full(shape, -np.inf), np.full(shape, -np.inf))
+
     @property
     def relative_error(self) -> Floats:
+        """The error over the value; infinite where that is undefined."""
         return np.fmin(np.exp(self.error - self.log), np.inf)
 
     def complement(self) -> "Estimate":
@@ -48,6 +58,11 @@ class Estimate(NamedTuple):
         """The columns with these indices."""
         return Estimate(*(values[..., index] for values in self))
 
+    def put(self, index: Indices | Mask, other: "Estimate") -> None:
+        """Overwrite the columns with these indices."""
+        for target, values in zip(self, other, strict=True):
+            target[..., index] = values
+
 
 def total(estimates: Sequence[Estimate]) -> Estimate:
     """The sum, whose error is the sum of the errors."""
@@ -59,5 +74,8 @@ def total(estimates: Sequence[Estimate]) -> Estimate:
 
 
 def allowance(logs: Floats) -> Floats:
-    """A factor on a tolerance. Once a value underflows only its logarithm is left, which needs a relative accuracy."""
+    """A factor on a tolerance, for values with these logarithms.
+
+    It is 1 until a value underflows. Then only its logarithm is left, which needs no more than a relative accuracy.
+    """
     return np.fmax(1, (np.abs(logs) - 750) / 30)

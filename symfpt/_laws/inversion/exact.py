@@ -1,4 +1,10 @@
-"""The exact law of a passage time in floats, which `T.distribution()` returns."""
+"""The exact law of a passage time in floats, which `T.distribution()` returns.
+
+A `LawTable` holds the law given arrival, in the time τ = rate·t, as three rows: log pdf, log(cdf/pdf) and log(sf/pdf).
+This file turns those into the methods of `TimeDistribution`: it goes back to the user's time t, and puts back the
+chance that the passage never happens. Moments come from proven balls where those are quick, and otherwise from
+quadrature.
+"""
 
 import math
 from collections.abc import Callable
@@ -23,20 +29,33 @@ from ..frozen import Values
 from ..quadrature import expectation, moment_nodes, waypoints
 from .table import CDF_RATIO, PDF, SF_RATIO, LawTable
 
-_TINY, _HUGE = 5e-324, np.finfo(float).max
-_DIGITS, _BITS = 17, 80  # of balls that are to become floats
-_NEVER = -1_600  # below this logarithm of the chance to arrive, even the density underflows at all times
+_TINY, _HUGE = 5e-324, np.finfo(float).max  # The range of positive floats.
+_DIGITS = 17  # The digits of balls that are to become floats.
+_BITS = 80  # The precision of arithmetic on such balls.
+_NEVER = -1_600  # Below this logarithm of the chance to arrive, even the density underflows at all times.
 
 
 @methods_with_progress
 class Distribution(TimeDistribution):
-    """The exact law of a passage time, in floats, to a relative 1e-10."""
+    """The exact law of a passage time, in floats, to a relative 1e-10.
+
+    It is made by ``T.distribution()``, and not directly. ``TimeDistribution`` describes its methods.
+
+    Examples
+    --------
+    >>> import symfpt as sf
+    >>> law = sf.BrownianMotion(mu=0, sigma=1).first_passage(0, 1).distribution()
+    >>> print(f"{law.cdf(1):.8f}")
+    0.31731051
+    """
 
     def __init__(
         self, law: Law, name: object = "a passage", table: type[LawTable] = LawTable, like: "Distribution | None" = None
     ) -> None:
         """`table` sets the accuracy. `like` is a law that differs only in its start, and lends its decay rate."""
-        self._law, self._name, self._table = law, name, table(law, like._spectrum if like else None)
+        self._law = law
+        self._name = name
+        self._table = table(law, like._spectrum if like else None)
         self._spectrum: Spectrum = self._table.spectrum
         self._rate = self._table.rate
         self._log_arrival, self._log_never = 0.0, -math.inf
@@ -45,11 +64,13 @@ class Distribution(TimeDistribution):
 
     @property
     def _mass(self) -> tuple[float, float]:
+        """The chances to arrive and not to."""
         return math.exp(self._log_arrival), math.exp(self._log_never)
 
     def _chances(self) -> tuple[float, float]:
         """The logarithms of the chances to arrive and not to. Balls are needed where the second underflows."""
-        if (arrival := float(self._table.log_arrival)) < -1e-280 or not back_end(self._law.problems[0]).is_quick:
+        arrival = float(self._table.log_arrival)
+        if arrival < -1e-280 or not back_end(self._law.problems[0]).is_quick:
             return arrival, math.log(-math.expm1(arrival)) if arrival < 0 else -math.inf
         with working(64):
             (ball,) = refine(lambda: log_series(self._law.problems[0], 0), 56)
@@ -59,13 +80,14 @@ class Distribution(TimeDistribution):
         return f"<exact law of {self._name}>"
 
     def _rows(self, t: Floats, *rows: int) -> Floats:
+        """Rows of the table at the user's times."""
         return self._table.logs(np.clip(t * self._rate, _TINY, _HUGE), *rows)
 
     def _pdf_log(self, t: Floats) -> Floats:
         return self._rows(t, PDF)[0] + (self._log_arrival + math.log(self._rate))
 
     def _plainly(self, t: ArrayLike, logs: Callable[[Floats], Floats], first: float, last: float) -> Values:
-        """The pdf, cdf or sf from its logarithm, with its values at the times 0 and ∞.
+        """The pdf, cdf or sf from its logarithm `logs`. `first` and `last` are its values at the times 0 and ∞.
 
         The far tails are the dearest to invert, so no time is inverted at which the density is known to underflow.
         """
@@ -73,30 +95,35 @@ class Distribution(TimeDistribution):
         def inside(t: Floats) -> Floats:
             if self._log_arrival < _NEVER:
                 return np.full(len(t), first)
-            early, late = self._table.silence(t.min() * self._rate), self._table.last_sound(t.max() * self._rate)
+            early = self._table.underflows_until(t.min() * self._rate)
+            late = self._table.underflows_from(t.max() * self._rate)
             if not early and late == math.inf:
                 return np.exp(logs(t))
             result = np.where(t > late / self._rate, last, first)
-            if (between := (early / self._rate < t) & (t <= late / self._rate)).any():
+            between = (early / self._rate < t) & (t <= late / self._rate)
+            if between.any():
                 result[between] = np.exp(logs(t[between]))
             return result
 
         return self._at(t, inside, first, first, last)
 
     def pdf(self, t: ArrayLike) -> Values:
-        return self._plainly(t, self._pdf_log, 0.0, 0.0)
+        return self._plainly(t, self._pdf_log, first=0.0, last=0.0)
 
     def cdf(self, t: ArrayLike) -> Values:
-        return self._plainly(t, lambda t: self._tails(t)[0], 0.0, self._mass[0])
+        return self._plainly(t, lambda t: self._tails(t)[0], first=0.0, last=self._mass[0])
 
     def sf(self, t: ArrayLike) -> Values:
-        return self._plainly(t, lambda t: self._tails(t)[1], 1.0, self._mass[1])
+        return self._plainly(t, lambda t: self._tails(t)[1], first=1.0, last=self._mass[1])
 
     def _solve(self, goal: Floats) -> Floats:
-        self._table.require_in_reach(1 / (1 + math.exp(min(-goal.max(initial=-math.inf), 700))))
+        """The times at which log(cdf/sf) takes the values `goal`."""
+        highest_chance = 1 / (1 + math.exp(min(-goal.max(initial=-math.inf), 700)))
+        self._table.require_in_reach(highest_chance)
         return super()._solve(goal)
 
     def _tails_log(self, t: Floats) -> tuple[Floats, Floats]:
+        """log cdf and log sf, of which the second includes the chance never to arrive."""
         _, cdf, sf = self._given_arrival(t) + self._log_arrival
         return cdf, np.logaddexp(sf, self._log_never)
 
@@ -131,17 +158,21 @@ class Distribution(TimeDistribution):
         No time is inverted at which the law is known to underflow, or to be a single exponential.
         """
         with np.errstate(all="ignore"):
-            times, (since, log_left, decay) = np.clip(t * self._rate, _TINY, _HUGE), self._table.exponential_tail
-            held = np.clip(times, quiet := self._table.silence(times.min()), since) / self._rate
+            times = np.clip(t * self._rate, _TINY, _HUGE)
+            since, log_left, decay = self._table.exponential_tail
+            onset = self._table.underflows_until(times.min())
+            held = np.clip(times, onset, since) / self._rate
             logs = self._given_arrival(held) if tails else self._rows(held, PDF)
-            logs[:2, times < quiet] = -math.inf
-            if (late := times > since).any():
+            logs[:2, times < onset] = -math.inf
+            late = times > since
+            if late.any():
                 sf = log_left - decay * (times[late] - since)
                 logs[:, late] = np.array([sf + math.log(decay), np.log(-np.expm1(sf)), sf])[: len(logs)]
             logs[0] += np.log(times)
             return logs
 
     def _integral(self, func: Callable[[float], float], low: float, high: float) -> float:
+        """The integral of func(t)·pdf(t) from `low` to `high`."""
         if not self._mass[0]:
             return 0.0
 
@@ -153,7 +184,11 @@ class Distribution(TimeDistribution):
         return self._mass[0] * expectation(func, weight, quartiles, np.zeros(0), stops, low, high)
 
     def _entropy(self) -> float:
-        return self._integral(lambda t: math.log(t) - self._in_log_time(np.array([t]), tails=False)[0, 0], 0, math.inf)
+        def surprise(t: float) -> float:
+            log_of_t_pdf = self._in_log_time(np.array([t]), tails=False)[0, 0]
+            return math.log(t) - log_of_t_pdf
+
+        return self._integral(surprise, 0, math.inf)
 
     def _by_quadrature(self, order: int, cumulants: bool) -> list[arb]:
         """The cumulants from order 0, or else the one moment. Balls serve here only as floats that cannot overflow."""
@@ -181,8 +216,10 @@ class Distribution(TimeDistribution):
         if back_end(self._law.problems[0]).is_quick or 0 < self._law.finite_moments < math.inf:
             return in_balls()
         if not (order and self._law.has_moments):
-            values = [arb(0), *[arb.pos_inf()] * order] if cumulants else [arb.pos_inf() if order else arb(1)]
-            return [Ball(value, _DIGITS) for value in values]
+            # Only the order 0 is finite.
+            if cumulants:
+                return [Ball(arb(0), _DIGITS)] + [Ball(arb.pos_inf(), _DIGITS)] * order
+            return [Ball(arb.pos_inf() if order else arb(1), _DIGITS)]
         try:
             return [Ball(value, _DIGITS) for value in self._by_quadrature(order, cumulants)]
         except AccuracyError as error:
@@ -198,7 +235,10 @@ class Distribution(TimeDistribution):
         return [as_float(each) for each in self._moments(n, cumulants=True)]
 
     def _statistics(self, count: int) -> list[float]:
-        """The shape is worked out in balls, since the cumulants of a slow passage may overflow where it does not."""
+        """The first `count` of the mean, the variance, the skewness and the excess kurtosis.
+
+        The last two are worked out in balls, since the cumulants of a slow passage may overflow where they do not.
+        """
         found = self._moments(count, cumulants=True)[1:]
         with working(_BITS):
             shape = [

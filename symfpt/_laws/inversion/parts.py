@@ -1,9 +1,12 @@
-"""A law as a sum of positive parts, each of which floats can invert.
+"""The law of a passage time as a sum of positive parts, each of which floats can invert.
 
-An inversion cancels where a rare kind of path, one that goes far back and lingers, sets the decay rate but not yet the
-density. So paths are sorted by how far behind the start they get. Those that reach a, but not b, go from the start to a
-before the threshold, and then to the threshold before b. Their transform is the product of those two, and their decay
-rate is that between b and the threshold.
+A Laplace inversion cancels where a rare kind of path, one that goes far back and lingers, sets the decay rate but not
+yet the density. So paths are sorted by how far behind the start they get, on the side away from the threshold. Those
+that reach a, but not b, make two legs: from the start to a before the threshold, and then to the threshold before b.
+Their transform is the product of those two, and their decay rate is that between b and the threshold.
+
+A root is the part that holds all paths to one threshold; an exit from a band has two. B is 2·drift/noise², and a length
+is a distance in Lamperti's variable.
 """
 
 import math
@@ -18,7 +21,7 @@ from ..._solutions.transfer import Route, Solver, Spectrum
 from .contour import Inverter
 from .estimates import Estimate, total
 
-_UNSEEN = 40  # nats by which a term must fall short of another for floats not to see it
+_UNSEEN = 40  # Floats do not see a term that falls short of another by so many nats.
 
 
 def outrun_until(side: Route, other: Route) -> float:
@@ -35,13 +38,25 @@ class Part:
     """The paths of a problem whose furthest point is from `near` to `far` behind the start; None is all the way."""
 
     def __init__(
-        self, whole: Solver, spectrum: Spectrum | None, near: float = 0, far: float | None = None, *, asleep: float = 0
+        self,
+        whole: Solver,
+        spectrum: Spectrum | None,
+        near: float = 0,
+        far: float | None = None,
+        *,
+        negligible_until: float = 0,
     ) -> None:
-        """It is left out up to the time `asleep`. `spectrum` is that of its last leg, if that is at hand."""
-        self._whole, self._near, self._far, self._asleep = whole, near, far, asleep
-        legs = [whole] if (near, far) == (0, None) else [Solver(whole.route.between(near, far))]
-        legs = [Solver(whole.route.back_to(near)), *legs] if near else legs
-        self.inverter = Inverter(legs, spectrum or Spectrum(legs[-1]))
+        """`whole` solves the problem with all its paths. `spectrum` is that of the last leg, if it is at hand.
+
+        Up to the time `negligible_until`, none of these paths is taken to have arrived.
+        """
+        self._whole = whole
+        self._near, self._far = near, far
+        self._negligible_until = negligible_until
+        is_whole = near == 0 and far is None
+        last_leg = whole if is_whole else Solver(whole.route.between(near, far))
+        legs = [Solver(whole.route.back_to(near)), last_leg] if near else [last_leg]
+        self.inverter = Inverter(legs, spectrum or Spectrum(last_leg))
 
     @cached_property
     def halves(self) -> tuple["Part", "Part"]:
@@ -51,26 +66,25 @@ class Part:
         """
         whole = self._whole
         far = whole.route.room if self._far is None else self._far
-        cut = min(
-            (self._near + far) / 2, self._near + max(3 * self._near, min(1, 32 / (abs(whole.far_boundary.B[0]) + 1)))
-        )
+        at_ease = min(1, 32 / (abs(whole.far_boundary.B[0]) + 1))
+        cut = min((self._near + far) / 2, self._near + max(3 * self._near, at_ease))
         if not cut - self._near > 1e-9 * (abs(whole.route.origin) + cut):
             raise AccuracyError("a part is too thin for floats")
         return Part(whole, None, self._near, cut), Part(whole, self.inverter.spectrum, cut, self._far)
 
     def invert(self, times: Floats, wanted: np.ndarray, overlap: float) -> Estimate:
         """Its share of the pdf, cdf and sf at the wanted times, and nothing at the others."""
-        result = Estimate(np.zeros((3, len(times))), *np.full((2, 3, len(times)), -math.inf))
-        result.log[2, wanted] = 0  # while it is asleep, all of it is still to come
-        if (awake := wanted & (times > self._asleep)).any():
-            for target, values in zip(result, self.inverter.invert(times[awake], overlap), strict=True):
-                target[:, awake] = values
+        result = Estimate.zeros((3, len(times)))
+        result.log[2, wanted] = 0  # At first the sf is 1.
+        inverted = wanted & (times > self._negligible_until)
+        if inverted.any():
+            result.put(inverted, self.inverter.invert(times[inverted], overlap))
         result.log[:, wanted] += self.inverter.log_arrival
         result.error[:, wanted] += self.inverter.log_arrival
         return result
 
 
-def _counts(part: Part, other: Estimate, times: Floats) -> np.ndarray:
+def _matters(part: Part, other: Estimate, times: Floats) -> np.ndarray:
     """The times at which a part is large enough to change `other` in floats.
 
     Its cdf and sf are at most its whole probability. Its t·pdf is taken to be at most exp(_UNSEEN) times that.
@@ -83,18 +97,24 @@ def _counts(part: Part, other: Estimate, times: Floats) -> np.ndarray:
 def invert_in_parts(
     roots: Sequence[Part], times: Floats, doubtful: Callable[[Estimate], np.ndarray], overlap: float, cuts: int
 ) -> Estimate:
-    """Rows of the pdf, cdf and sf of the sum of these parts, of which the likeliest comes first.
+    """Rows of the pdf, cdf and sf of the sum of the `roots`, of which the likeliest comes first.
 
-    Where it is doubtful, the part with the largest error is cut, up to `cuts` times. `overlap` says how freely
-    times share a contour, as for `contours_through`.
+    `doubtful` marks the times at which an estimate is not good enough. While there are any, the part with the largest
+    error there is cut in two, up to `cuts` times. `overlap` says how freely times share a contour, as for
+    `contours_through`.
     """
     first = roots[0].invert(times, np.ones(len(times), bool), overlap)
-    shares = {roots[0]: first} | {part: part.invert(times, _counts(part, first, times), overlap) for part in roots[1:]}
+    shares = {roots[0]: first}
+    for part in roots[1:]:
+        shares[part] = part.invert(times, _matters(part, first, times), overlap)
     for _ in range(cuts):
         summed = total(list(shares.values()))
-        if not (bad := doubtful(summed)).any():
+        bad = doubtful(summed)
+        if not bad.any():
             return summed
-        row, columns = summed.relative_error.argmax(axis=0), np.arange(len(times))
+        # At each time, the part with the largest error in the worst row is blamed. The most blamed one is cut.
+        row = summed.relative_error.argmax(axis=0)
+        columns = np.arange(len(times))
         blamed = np.array([(share.base + share.error)[row, columns] for share in shares.values()]).argmax(axis=0)
         worst = int(np.bincount(blamed[bad]).argmax())
         part = list(shares)[worst]
@@ -103,6 +123,7 @@ def invert_in_parts(
             halves = {half: half.invert(times, wanted, overlap) for half in part.halves}
         except AccuracyError:
             break
+        # At those times its halves take its place.
         shares[part].log[:, wanted] = shares[part].error[:, wanted] = -math.inf
         for half, share in halves.items():
             shares[half] = total([shares[half], share]) if half in shares else share

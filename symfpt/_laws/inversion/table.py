@@ -1,10 +1,18 @@
-"""The law of a passage, given that it happens, as Chebyshev series on intervals of time.
+"""The law of a passage time, given that it happens, as Chebyshev series on intervals of time, in floats.
 
-Intervals are octaves, halved around a narrow peak and until their series converge, and are built when first asked for.
+Inverting the Laplace transform is dear, so it is done only at the nodes of the intervals, which are built when first
+asked for. They are octaves, halved around a narrow peak and until their series converge. Before the `earliest` and
+after the `latest` time, one term of an asymptotic series takes over.
+
+The table has three rows: log pdf, log(cdf/pdf) and log(sf/pdf). Times are τ = rate·t. λ₁ is the rate at which the
+density decays, and B is 2·drift/noise². The paths to each threshold are one root `Part`, which may be cut into further
+parts where an inversion cancels. Paths are trapped if they wait so long that λ₁ underflows.
 """
 
 import math
 import threading
+from enum import Enum, auto
+from typing import NamedTuple
 
 import numpy as np
 from flint import arb
@@ -24,25 +32,52 @@ from ..certified.inversion import invert
 from .estimates import ROUNDING, Estimate, allowance
 from .parts import Part, invert_in_parts, outrun_until
 
+#: The indices of the rows.
 PDF, CDF_RATIO, SF_RATIO = range(3)
 Interval = tuple[float, float]
 
-_POINTS = chebyshev.chebpts1(20)
+_POINTS = chebyshev.chebpts1(20)  # The nodes of an interval, on [−1, 1].
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_POINTS, len(_POINTS) - 1)).T
-_TOLERANCE = 3e-11
-_MAX_HALVINGS = 24
-_CHUNK = 16_384
-# The tolerance over the error that rounding alone makes. With less, further cuts gain nothing, and balls take minutes
-# unless the transform is elementary.
+_TOLERANCE = 3e-11  # On the relative error of the law.
+_MAX_HALVINGS = 24  # An octave is halved at most so often.
+_PEAK = 4  # An interval at a narrow peak is so many of its standard deviations long.
+_CHUNK = 16_384  # So many times are read off at once, which keeps them in the cache.
+# The headroom is the tolerance over the error that rounding alone makes. With less than this, further cuts gain
+# nothing, and balls take minutes unless the transform is elementary.
 _LEAST_HEADROOM = 10
-_PEAK = 4  # the length of an interval at a narrow peak, in its deviations
+
 # Where one term of an asymptotic series has an error below the tolerance.
-_EARLY, _LATE = 1e10, 1e9
-# A tail that is one exponential is looked for at times this far apart, and below this share of its own time scale.
-_PROBE_STEP, _FAR_SHORT = 16, 1e-3
-_TRAP_RATE = 1e-200  # a μ at which the transform is the chance to arrive before being trapped
+_EARLY = 1e10  # The exponent/τ at the earliest time.
+_LATE = 1e9  # The λ₁·τ at the latest.
+
+_PROBE_STEP = 16  # A tail that is one exponential is looked for at times this factor apart,
+_FAR_SHORT = 1e-3  # and below this share of 1/λ₁.
+_TRAP_RATE = 1e-200  # At this μ, the transform is the chance to arrive before being trapped.
 
 _LOCK = threading.RLock()
+
+
+class _Use(Enum):
+    """Which rows are wanted. The density alone may converge on a longer interval than all three."""
+
+    DENSITY = auto()
+    ALL_ROWS = auto()
+
+
+class _Series(NamedTuple):
+    """The Chebyshev coefficients of each row on one interval, and the uses for which they have converged."""
+
+    coefficients: Floats
+    serves: dict[_Use, bool]
+
+
+class _Lookup(NamedTuple):
+    """The intervals that serve one use, in order. The first is empty, so that every time has one before it."""
+
+    starts: Floats
+    ends: Floats
+    #: The axes are the row, the degree and the interval.
+    coefficients: Floats
 
 
 class LawTable:
@@ -58,33 +93,45 @@ class LawTable:
     @one_thread()
     def __init__(self, law: Law, spectrum: Spectrum | None = None) -> None:
         """`spectrum` is that of a problem which differs only in its start, if one is at hand."""
-        self.problems, routes = law.problems, list(map(route_of, law.problems))
-        self.exponent = min(route.length for route in routes) ** 2 / 4  # the density starts as exp(−exponent/τ)
+        self.problems = law.problems
+        routes = [route_of(problem) for problem in law.problems]
+        self.rate = routes[0].rate
+        #: The density starts as exp(−exponent/τ).
+        self.exponent = min(route.length for route in routes) ** 2 / 4
         if not 1e-250 < self.exponent < 1e250:
             raise AccuracyError("the start is too close to the threshold for floats; use certified()")
-        self._solvers = solvers = list(map(Solver, routes))
+        self._solvers = [Solver(route) for route in routes]
         # With two ways out of a trap, floats cannot tell which is taken.
         may_underflow = self.follows_traps and not routes[0].loses
-        self.rate, self.spectrum = routes[0].rate, spectrum or Spectrum(solvers[0], may_underflow)
-        pairs = zip(solvers, routes[::-1], strict=True)
-        roots = [Part(each, self.spectrum, asleep=outrun_until(each.route, other)) for each, other in pairs]
+        self.spectrum = spectrum or Spectrum(self._solvers[0], may_underflow=may_underflow)
+
+        roots = [
+            Part(solver, self.spectrum, negligible_until=outrun_until(solver.route, other))
+            for solver, other in zip(self._solvers, routes[::-1], strict=True)
+        ]
+        #: The likeliest first.
         self._roots = sorted(roots, key=lambda root: -root.inverter.log_arrival)
         self._bulk = routes[roots.index(self._roots[0])].bulk
         self.log_arrival = np.logaddexp.reduce([root.inverter.log_arrival for root in self._roots])
         # Users see the density times exp(_weight). If they see it given arrival, the rounding of log_arrival counts.
         self._weight = 0.0 if law.certain else float(self.log_arrival)
         self._headroom = self.tolerance / (ROUNDING * max(self._weight - self.log_arrival, 1))
+
         self.earliest = self.exponent / _EARLY
+        self.latest = self._latest_time()
+        self._series: dict[Interval, _Series] = {}
+        empty = _Lookup(np.zeros(1), np.zeros(1), np.zeros((3, len(_POINTS), 1)))
+        self._built = dict.fromkeys(_Use, empty)
+
+    def _latest_time(self) -> float:
+        """The time from which the tail has its asymptotic form."""
         if decay := self.spectrum.below(math.inf):
-            self.latest = _LATE / max(decay, 1e-280)
-        else:  # the tail is a power law, and is reached after a time like exp(2·∫|B|)
-            behind, ahead = solvers[0].far_boundary, routes[0].ahead
-            pull = np.abs(behind.B[1:]) @ behind.spans + ahead.integrals(np.abs(ahead.B)).sum()
-            self.latest = math.exp(min(100 + 2 * pull, 300)) * max(1, self.exponent)
-        # For each interval so far: its series, and whether they converge for the density alone and for all rows.
-        self._series: dict[Interval, tuple[Floats, bool, bool]] = {}
-        # For those two uses: sorted starts and ends of the intervals that serve, and their series. The first is empty.
-        self._built: list[tuple[Floats, ...]] = [(np.zeros(1), np.zeros(1), np.zeros((3, len(_POINTS), 1)))] * 2
+            return _LATE / max(decay, 1e-280)
+        # The tail is a power law, and is reached after a time like exp(2·∫|B|).
+        behind = self._solvers[0].far_boundary
+        ahead = self._solvers[0].route.ahead
+        pull = np.abs(behind.B[1:]) @ behind.spans + ahead.integrals(np.abs(ahead.B)).sum()
+        return math.exp(min(100 + 2 * pull, 300)) * max(1, self.exponent)
 
     @property
     def typical_time(self) -> float:
@@ -110,11 +157,14 @@ class LawTable:
 
         The time is infinite if there is none. The hazard tells: it is λ₁ to the tolerance at two times an octave apart.
         """
-        time, slowest = self.typical_time, self.gap
+        time = self.typical_time
+        slowest = self.gap
         while 0 < time * slowest < _FAR_SHORT:
             pdf, ratio = self.logs(np.array([time, 2 * time]), PDF, SF_RATIO)
-            if np.ptp(ratio) < _TOLERANCE and abs(ratio[1] + math.log(decay := self.spectrum.below(0))) < _TOLERANCE:
-                return 2 * time, float(pdf[1] + ratio[1]), decay
+            if np.ptp(ratio) < _TOLERANCE:  # The hazard is constant.
+                decay = self.spectrum.below(0)
+                if abs(ratio[1] + math.log(decay)) < _TOLERANCE:
+                    return 2 * time, float(pdf[1] + ratio[1]), decay
             time *= _PROBE_STEP
         return math.inf, -math.inf, slowest
 
@@ -137,14 +187,15 @@ class LawTable:
             if chance > math.exp(solver.solve(np.array([_TRAP_RATE])).log_transform[0]):
                 raise AccuracyError(TOO_SLOW)
 
-    def silence(self, earliest: float) -> float:
-        """A time up to which the density underflows, or 0."""
-        return min(root.inverter.silence(earliest) for root in self._roots)
+    def underflows_until(self, earliest: float) -> float:
+        """A time up to which the density underflows; 0 if there is no sign that `earliest` is so early."""
+        return min(root.inverter.underflows_until(earliest) for root in self._roots)
 
-    def last_sound(self, latest: float) -> float:
-        """A time from which the density and the sf underflow, or infinity."""
-        has_gap = not self.spectrum.underflows and self.gap
-        return max(root.inverter.last_sound(latest) for root in self._roots) if has_gap else math.inf
+    def underflows_from(self, latest: float) -> float:
+        """A time from which the density and the sf underflow; infinite if there is no sign that `latest` is so late."""
+        if self.spectrum.underflows or not self.gap:
+            return math.inf
+        return max(root.inverter.underflows_from(latest) for root in self._roots)
 
     def _rows(self, found: Estimate) -> Floats:
         """The three rows of the table, from estimates of the pdf, cdf and sf."""
@@ -158,13 +209,15 @@ class LawTable:
         return found.relative_error.max(axis=0) / allowance(np.where(np.isfinite(pdf), pdf, 0) + self._weight)
 
     def _doubtful(self, found: Estimate) -> Mask:
+        """The times at which the estimated error is above the tolerance, or is NaN."""
         return ~(self._error(found) <= self.tolerance)
 
     def _last_resort(self, times: Floats, found: Estimate) -> Floats:
         """The rows from the certified inversion, at times at which floats are in doubt."""
 
         def ratios() -> list[arb]:
-            values, exact_times = [], [arb(float(t)) for t in times]
+            exact_times = [arb(float(t)) for t in times]
+            values = []
             for sides in zip(*(invert(problem, exact_times) for problem in self.problems), strict=True):
                 density, before, after = map(sum, zip(*sides, strict=True))
                 values += [density / (before + after), before / density, after / density]
@@ -184,31 +237,39 @@ class LawTable:
     @one_thread()
     def _values(self, times: Floats) -> Floats:
         """The rows at increasing times, each by inversion."""
-        logs, left = np.empty((3, len(times))), np.arange(len(times))
+        logs = np.empty((3, len(times)))
+        left = np.arange(len(times))
         most = min(self.cuts, int(self._headroom)) if self._headroom < _LEAST_HEADROOM else self.cuts
-        # Sharing a contour costs a digit, which some times cannot spare.
+        # Sharing a contour costs a digit, which some times cannot spare. Those share less in a second try, with cuts.
         for overlap, cuts in ((0.5, 0), (0.8, most)):
             with np.errstate(all="ignore"):
                 found = invert_in_parts(self._roots, times[left], self._doubtful, overlap, cuts)
-                logs[:, left], doubtful = self._rows(found), self._doubtful(found)
-            if not len(left := left[doubtful]):
+                logs[:, left] = self._rows(found)
+                doubtful = self._doubtful(found)
+            left = left[doubtful]
+            if not len(left):
                 return logs
         logs[:, left] = self._last_resort(times[left], found.at(doubtful))
         return logs
 
-    def _interval(self, time: float, use: int) -> Interval:
-        """The interval that is to hold a time. `use` is 0 if only the density is wanted, and 1 for all rows."""
-        start = math.ldexp(0.5, math.frexp(time)[1])
-        # A series of exponent/τ over a whole octave does not reach the tolerance.
-        end, steep = 2 * start, 250 < self.exponent / start < 1500
+    def _is_too_long(self, start: float, end: float, use: _Use) -> bool:
+        """Whether an interval is to be halved, since it is at a narrow peak or its series did not converge."""
+        # An octave around a narrow peak is far too long, and its far ends are the dearest times to invert.
         mean, deviation = self._bulk
-        while (
-            steep
-            # Around a narrow peak it is far too long, and its far ends are the dearest times to invert.
-            or end - start > max(_PEAK * deviation, start - mean, mean - end, 1e-6 * start)
-            or ((start, end) in self._series and not self._series[start, end][1 + use])
-        ):
-            middle, steep = (start + end) / 2, False
+        if end - start > max(_PEAK * deviation, start - mean, mean - end, 1e-6 * start):
+            return True
+        series = self._series.get((start, end))
+        return series is not None and not series.serves[use]
+
+    def _interval(self, time: float, use: _Use) -> Interval:
+        """The interval that is to hold a time: its octave, halved as often as is known to be needed."""
+        start = math.ldexp(0.5, math.frexp(time)[1])
+        end = 2 * start
+        # In this range, a series of exponent/τ over a whole octave does not reach the tolerance.
+        is_steep_octave = 250 < self.exponent / start < 1500
+        while is_steep_octave or self._is_too_long(start, end, use):
+            is_steep_octave = False
+            middle = (start + end) / 2
             start, end = (start, middle) if time < middle else (middle, end)
         if end - start < start * 2.0**-_MAX_HALVINGS:
             raise AccuracyError(f"the density near t = {time / self.rate:.6g} could not be resolved in floats")
@@ -223,62 +284,76 @@ class LawTable:
         allowed = np.tile(allowance(values[PDF] + self._weight).min(axis=1), (3, 1))
         # The hazard needs its row to an absolute accuracy however small the density is.
         allowed[SF_RATIO] = np.minimum(allowed[SF_RATIO], 2 * allowance(values[SF_RATIO]).min(axis=1))
-        rough = np.abs(series[:, :, -2:]).max(axis=2) + 1e-15 * np.abs(values).max(axis=2)
-        good = rough <= _TOLERANCE / 4 * allowed
-        self._series.update(
-            zip(intervals, zip(series.transpose(1, 0, 2), good[PDF], good.all(axis=0), strict=True), strict=True)
-        )
+        errors = np.abs(series[:, :, -2:]).max(axis=2) + 1e-15 * np.abs(values).max(axis=2)
+        good = errors <= _TOLERANCE / 4 * allowed
+        for i, interval in enumerate(intervals):
+            serves = {_Use.DENSITY: bool(good[PDF, i]), _Use.ALL_ROWS: bool(good[:, i].all())}
+            self._series[interval] = _Series(series[:, i], serves)
 
-    def _build(self, times: Floats, use: int) -> None:
+    def _build(self, times: Floats, use: _Use) -> None:
         """Add the intervals that hold these increasing times, or find that they have to be halved."""
-        intervals, index = [], 0
+        intervals = []
+        index = 0
         while index < len(times):
             intervals.append(self._interval(float(times[index]), use))
             index = int(times.searchsorted(intervals[-1][1]))
         if new := [each for each in intervals if each not in self._series]:
             self._tabulate(new)
-        if good := [each for each in intervals if self._series[each][1 + use]]:
-            added = *np.array(good).T, np.stack([self._series[each][0] for each in good], axis=-1)
-            joined = [np.concatenate(pair, axis=-1) for pair in zip(self._built[use], added, strict=True)]
-            self._built[use] = tuple(each.take(joined[0].argsort(), axis=-1) for each in joined)
+        if good := [each for each in intervals if self._series[each].serves[use]]:
+            starts, ends = np.array(good).T
+            added = _Lookup(starts, ends, np.stack([self._series[each].coefficients for each in good], axis=-1))
+            joined = _Lookup(*(np.concatenate(pair, axis=-1) for pair in zip(self._built[use], added, strict=True)))
+            order = joined.starts.argsort()
+            self._built[use] = _Lookup(*(each.take(order, axis=-1) for each in joined))
 
     def _inside(self, times: Floats, rows: tuple[int, ...]) -> Floats:
         """The rows asked for, at times from `earliest` to `latest`."""
-        use = int(rows != (PDF,))
+        use = _Use.DENSITY if rows == (PDF,) else _Use.ALL_ROWS
         while True:
             starts, ends, series = self._built[use]
             index = np.searchsorted(starts, times, side="right") - 1
             end = ends.take(index)
-            if not (missing := times >= end).any():
+            missing = times >= end
+            if not missing.any():
                 break
             with _LOCK:
-                if self._built[use][0] is starts:
+                if self._built[use].starts is starts:  # Otherwise another thread has added some meanwhile.
                     self._build(np.sort(times[missing]), use)
         start = starts.take(index)
-        x = (times - start) / (end - start) * 4 - 2
-        return np.array([_clenshaw(series[row], index, x) for row in rows])
+        twice_x = (times - start) / (end - start) * 4 - 2
+        return np.array([_clenshaw(series[row], index, twice_x) for row in rows])
 
     def _outside(self, times: Floats, edge: Floats, logs: Floats, rows: tuple[int, ...]) -> None:
-        """Carry the values at the edge of the table on to earlier and later times."""
-        stretch, late = np.log(times) - np.log(edge), times > edge
+        """Carry values on from the ends of the table to earlier and later times, in place.
+
+        For each time, `edge` is the nearer end of the table, and `logs` has the `rows` at that end.
+        """
+        stretch = np.log(times) - np.log(edge)
+        late = times > edge
         decay = self.spectrum.decay if late.any() else 0.0
-        at_edge = decay == self.spectrum.edge
+        is_continuous = decay == self.spectrum.edge  # No eigenvalue lies below the continuous spectrum.
         behind = self._solvers[0].far_boundary
-        if late.any() and not decay and behind.B[-1] and not behind.floquet:
+        has_power_tail = late.any() and not decay
+        has_far_drift = behind.B[-1] and not behind.floquet
+        if has_power_tail and has_far_drift:
             raise AccuracyError("the power law of this tail cannot be followed so far in floats")
         if not late.all() and any(solver.route.distance == math.inf for solver in self._solvers):
             raise AccuracyError("the law on the way to an end cannot be followed to such early times in floats")
         with np.errstate(over="ignore", invalid="ignore"):
             # Both the start of the law and a tail at the edge of the spectrum are those of Brownian motion.
             brownian = self.exponent / edge - self.exponent / times - 1.5 * stretch
-            change = np.where(late, at_edge * brownian - decay * (times - edge), brownian)
+            before_decay = brownian if is_continuous else 0
+            change = np.where(late, before_decay - decay * (times - edge), brownian)  # of log pdf
             for values, row in zip(logs, rows, strict=True):
-                if row == SF_RATIO:
-                    share, bend = np.where(late, edge / times, 1), at_edge * self.exponent / edge**2
+                if row == PDF:
+                    values += change
+                elif row == CDF_RATIO:  # Late the cdf is 1, and early cdf/pdf goes like τ².
+                    values += np.where(late, -change, 2 * stretch)
+                else:  # Early the sf is 1, and late the hazard nears λ₁ like 1/τ.
+                    share = np.where(late, edge / times, 1)
+                    bend = self.exponent / edge**2 if is_continuous else 0
                     hazard = decay + (np.exp(-values) - decay + bend * (1 - share)) * share
                     values[:] = np.where(late, -np.log(np.where(late, hazard, 1)), values - change)
-                else:
-                    values += change if row == PDF else np.where(late, -change, 2 * stretch)
 
     def logs(self, times: Floats, *rows: int) -> Floats:
         """The rows asked for, at a flat array of positive finite times."""
@@ -287,7 +362,8 @@ class LawTable:
             chunk = times[first : first + _CHUNK]
             inside = np.clip(chunk, self.earliest, self.latest)
             logs = self._inside(inside, rows)
-            if (beyond := inside != chunk).any():
+            beyond = inside != chunk
+            if beyond.any():
                 part = logs[:, beyond]
                 self._outside(chunk[beyond], inside[beyond], part, rows)
                 logs[:, beyond] = part
@@ -308,7 +384,8 @@ class Untabulated(LawTable):
 class Rough(Untabulated):
     """For the trial points of a search, which may be far off: floats have to do."""
 
-    cuts, follows_traps = 6, False
+    cuts = 6
+    follows_traps = False
 
     def _last_resort(self, times: Floats, found: Estimate) -> Floats:
         if not (self._error(found) < 1e-4).all():
@@ -317,8 +394,13 @@ class Rough(Untabulated):
 
 
 def _clenshaw(series: Floats, index: Indices, twice_x: Floats) -> Floats:
-    """The Chebyshev series of these indices at x, in place and without bounds checks: it is the whole cost."""
-    newer, older, work = series[-1].take(index), np.zeros(len(index)), np.empty(len(index))
+    """Clenshaw's sums of Chebyshev series: for each x, the column of `series` that `index` names.
+
+    It works in place and without bounds checks, since it is the whole cost of reading the table.
+    """
+    newer = series[-1].take(index)
+    older = np.zeros(len(index))
+    work = np.empty(len(index))
     for coefficients in series[-2:0:-1]:
         np.subtract(coefficients.take(index, out=work, mode="wrap"), older, out=older)
         older += np.multiply(twice_x, newer, out=work)
