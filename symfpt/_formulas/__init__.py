@@ -1,1 +1,11 @@
-"""Closed forms: SymPy expressions in named functions that evaluate through balls."""
+"""Closed forms: SymPy expressions in named functions, which evaluate through balls.
+
+- `paper`: Catanzaro and Di Nardo's Λ, M and lₖ, and the transform and moments of every family in terms of them.
+- `functions`: the base of all named functions, and the classical ones (Kummer's, Bessel's, Gauss's and others).
+- `solvable`: the solutions ψ and φ of an SDE that is in no family.
+- `integrals`: scale and speed densities, and moments as integrals of them.
+- `asymptotics`: expansions for weak noise, and the paper's divergent series.
+
+`forms` picks the formula that a user asked for, `unfold` rewrites one in SymPy's own functions, and `definitions`
+typesets one with the meaning of its symbols.
+"""

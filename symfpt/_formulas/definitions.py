@@ -1,4 +1,20 @@
-"""What each named function means, for the LaTeX writer."""
+"""The LaTeX of a formula, followed by the definition of each named function in it, so that it stands alone in a
+paper.
+
+`equation` is the entry. The `Writer` of `_io/typesetting` lays out the rows; the subclass here knows what to
+define:
+
+- Bell and logarithmic polynomials, and the paper's arrays Λ and M.
+- The functions of a family (a generator with hypergeometric solutions): the transform g̃, the solution G, its
+logarithmic derivative, and its coefficients lₖ and c̃ₖ. G is a power of the level times a factor F, which is
+written in Kummer's M, Tricomi's U or Weber's D. A family's parameters are its shape, its scale v and its rate c.
+- For any other SDE, the transform and the differential equation of its increasing and decreasing solutions ψ and
+φ.
+
+Definitions are written in Laplace's variable λ, a state y, a threshold S and a barrier B. A function that is
+`banded` has a barrier. The glossary is the closing sentence, which names the classical functions and marks that
+were used.
+"""
 
 from collections.abc import Mapping
 from typing import ClassVar
@@ -8,7 +24,6 @@ from sympy import Expr, Symbol
 
 from .._base.errors import ParameterError
 from .._diffusion.families.barrier import wronskian
-from .._diffusion.families.family import Cylinder, Phi, Psi
 from .._expressions.variables import X
 from .._io.typesetting.equations import Defined, Writer
 from .._io.typesetting.printer import latex
@@ -25,7 +40,7 @@ from .paper.family_function import OfFamily, Understood, normal
 from .paper.l_coefficients import Coefficient, LogCoefficient, Slope
 from .paper.lambda_and_m import Array
 from .paper.regimes import relations_on, without_signs
-from .paper.solutions import FundamentalSolution, written_solution
+from .paper.solutions import FundamentalSolution, written_factor, written_solution
 from .paper.transform import Transform, written_transform
 from .solvable.defined import DefinedSolution
 
@@ -34,12 +49,14 @@ _WRITTEN_OUT = 6
 
 
 def _euler(letter: str, base: str) -> str:
+    """The definition of one of the arrays Λ: Euler's operator Θ applied to the rising factorial of `base`."""
     return rf"{letter}_{{n,k}} = (\Theta/2)_{{k}} \langle {base} \rangle_{{n}} \big|_{{t=1}}"
 
 
-_PLAIN, _TILDE, _BAR = map(
-    _euler, (r"\Lambda", r"\tilde{\Lambda}", r"\bar{\Lambda}"), ("1 - 2ut", "u(1 - t)", "u(1 + t)")
-)
+_PLAIN = _euler(r"\Lambda", "1 - 2ut")
+_TILDE = _euler(r"\tilde{\Lambda}", "u(1 - t)")
+_BAR = _euler(r"\bar{\Lambda}", "u(1 + t)")
+#: The rows that define each array.
 _ARRAYS = {
     arrays.M: (
         r"M_{n,k} = \frac{1}{\Lambda_{n,0}} "
@@ -71,10 +88,9 @@ class _Absorbed:
 
 
 class _Definitions(Writer):
+    """A writer that defines our named functions. `used` collects the keys of the glossary that a text needs."""
+
     glossary: ClassVar[dict[type, str]] = {
-        Phi: r"$\Phi$ is Kummer's function $M$",
-        Psi: r"$\Psi$ is Tricomi's function $U$",
-        Cylinder: r"$D(\nu, z)$ is the parabolic cylinder function $D_\nu(z)$",
         Array: r"$\Theta = t\,\mathrm{d}/\mathrm{d}t$; $(x)_k$ is the falling factorial",
         Slope: "a prime is the derivative in the first level",
         **{
@@ -90,8 +106,14 @@ class _Definitions(Writer):
 
     def __init__(self, formulas: Mapping[str, Expr], known: Mapping[Expr, Expr]) -> None:
         super().__init__(formulas, known)
-        self.lam, self.y, self.end, self.barrier = self.variables = tuple(map(self.fresh, ("lambda", "y", "S", "B")))
+        self.lam = self.fresh("lambda")
+        self.y = self.fresh("y")
+        self.end = self.fresh("S")
+        self.barrier = self.fresh("B")
+        self.variables = self.lam, self.y, self.end, self.barrier
+        #: The letter given to each solution, by its formula.
         self._solutions: dict[Expr, sympy.FunctionClass] = {}
+        #: The names and formulas of solutions that have been used and not yet defined.
         self._waiting: list[tuple[str, Expr]] = []
 
     def abbreviate(self, expr: Expr) -> Expr:
@@ -102,14 +124,16 @@ class _Definitions(Writer):
             raise ParameterError("this expression mixes models whose functions print alike; pass unfold(expr)")
         if len({tuple(map(normal, node.parameters)) for node in nodes}) != 1:
             return expr
-        (shape, scale, rate), letter = nodes[0].parameters, nodes[0].variant.family.shape_symbol
+        (shape, scale, rate) = nodes[0].parameters
+        letter = nodes[0].variant.family.shape_symbol
         short = self.name(letter, shape) if letter else shape
         named = self.name("v", scale)
         names = {
             node: node.but(variables=[*node.variables[:-3], short, Understood(named.name, real=True), rate])
             for node in nodes
         }
-        if shape.is_Add or (shape.is_Mul and shape.has(sympy.Add)):
+        is_long = shape.is_Add or (shape.is_Mul and shape.has(sympy.Add))
+        if is_long:  # The shape gets its letter outside the functions too, and in conditions.
             forms = {normal(shape): short, normal(-shape): -short}
             names |= {
                 each: forms[normal(each)]
@@ -136,9 +160,13 @@ class _Definitions(Writer):
         """Add the differential equation that defines ψ and φ, and the state at which they are 1."""
         if len({node.sde for node in nodes}) > 1:
             raise ParameterError("this expression mixes models whose functions print alike; typeset each by itself")
-        sde, lam, y, f = nodes[0].sde, latex(self.lam), latex(self.y), latex(self.fresh("f"))
+        sde = nodes[0].sde
+        lam = latex(self.lam)
+        y = latex(self.y)
+        f = latex(self.fresh("f"))
         formulas = {"mu": sde.drift, "v": sde.spread} | ({} if sde.counts_time else {"h": sde.weight})
-        drift, spread, *weight = names = [f"{latex(self.fresh(name))}({y})" for name in formulas]
+        names = [f"{latex(self.fresh(name))}({y})" for name in formulas]
+        drift, spread, *weight = names
         letters = sorted({node.letter(True) for node in nodes}, reverse=True)
         self.layout.rows += [
             rf"\tfrac{{1}}{{2}} {spread} {f}''({y}) + {drift} {f}'({y}) = {lam} {' '.join(weight)} {f}({y}), "
@@ -149,55 +177,80 @@ class _Definitions(Writer):
         ]
         for name, formula in zip(names, formulas.values(), strict=True):
             self.equation(name, formula.xreplace({X: self.y}).doit())
-        self.used |= {DefinedSolution} | {_Absorbed for node in nodes if node.absorbed}
+        self.used.add(DefinedSolution)
+        if any(node.absorbed for node in nodes):
+            self.used.add(_Absorbed)
 
     def _solutions_of_any_sde(self, expr: Expr) -> None:
         """Add what defines the transform of an SDE where it is printed by name, and the solutions in any formula."""
-        for kind in sorted(
-            {type(node) for node in expr.atoms(OfSde) if not (node.has_quotient or node.has_integrals)}, key=str
-        ):
-            levels = [name for name, level in zip(self.variables[1:], kind.plan.levels, strict=False) if level is None]
-            general = kind.of(0, self.lam, *levels, *kind.plan.sde.symbols)
-            self.equation(rf"\tilde{{g}}({', '.join(map(latex, (self.lam, *levels)))})", body := general.written())
+        printed_by_name = {type(node) for node in expr.atoms(OfSde) if not (node.has_quotient or node.has_integrals)}
+        for kind in sorted(printed_by_name, key=str):
+            names = self.y, self.end, self.barrier
+            levels = [name for name, level in zip(names, kind.plan.levels, strict=False) if level is None]
+            body = kind.of(0, self.lam, *levels, *kind.plan.sde.symbols).written()
+            self.equation(rf"\tilde{{g}}({', '.join(map(latex, (self.lam, *levels)))})", body)
             self.used.add(OfSde)
             expr = sympy.Tuple(expr, body)
-        if defined := list(expr.atoms(DefinedSolution)):
+        defined = list(expr.atoms(DefinedSolution))
+        if defined:
             self._by_equation(defined)
         classical = expr.atoms(Classical)
-        self.used |= {type(node) for node in classical} | {_Indexed for node in classical if any(node.orders[:-1])}
+        self.used |= {type(node) for node in classical}
+        if any(any(node.orders[:-1]) for node in classical):
+            self.used.add(_Indexed)
         if any(node.orders[-1] for node in classical) or any(node.orders[1] for node in defined):
             self.used.add(_Primed)
 
     def _general(self, node: OfFamily, index: Expr | None = None) -> OfFamily:
-        """The function at the variables of a definition, unevaluated and not differentiated."""
-        states = [self.y, *[self.end] * isinstance(node, Transform), *[self.barrier] * bool(node.variant.banded)]
-        parameters = node.parameters
-        if not isinstance(parameters[1], Understood):
-            parameters = (Symbol(node.variant.family.shape_symbol or "0"), Symbol("v"), Symbol("c"))
-        variables = [*[self.lam] * node.leading, *states, *parameters]
-        indices = [
-            *([index or node.args[0]] * (node.fixed - 1)),
-            sympy.Integer(node.variant._replace(assumed=None).code),
-        ]
-        return Expr.__new__(node.func, *indices, *variables, *[sympy.S.Zero] * len(variables))
+        """The function at the variables of a definition, unevaluated and not differentiated.
+
+        A coefficient keeps its own index k, unless another `index` is given.
+        """
+        code = sympy.Integer(node.variant._replace(assumed=None).code)
+        if isinstance(node, Coefficient):
+            indices = [index or node.args[0], code]
+            variables = [self.y]
+        else:
+            indices = [code]
+            variables = [self.lam, self.y]
+        if isinstance(node, Transform):
+            variables.append(self.end)
+        if node.variant.banded:
+            variables.append(self.barrier)
+        if isinstance(node.parameters[1], Understood):
+            variables += node.parameters
+        else:
+            variables += [Symbol(node.variant.family.shape_symbol or "0"), Symbol("v"), Symbol("c")]
+        orders = [sympy.S.Zero] * len(variables)
+        return Expr.__new__(node.func, *indices, *variables, *orders)
 
     def _written(self, left: str, body: Expr) -> None:
-        """Add an equation in Φ and Ψ, with the name w for the square root that they share."""
+        """Add an equation in M, U and D, with the name w for the square root that their parameters share."""
         roots = [power for power in body.atoms(sympy.Pow) if power.exp == sympy.S.Half and power.has(self.lam)]
         self.equation(left, body.xreplace({root: self.name("w", root) for root in roots}))
 
-    def _solution(self, node: OfFamily, whole: bool) -> str:
-        """The name of a solution, which is defined once. It is F, or `whole` with its power of the level."""
-        family, up, (_, scale, rate) = node.family, node.variant.up, node.parameters
-        mu, levels = self.lam / rate, [scale * y for y in node.states]
+    def _solution(self, node: OfFamily, *, with_power: bool) -> str:
+        """The name of a solution, which is defined once. It is the factor F, or `with_power` the whole of G."""
+        family = node.family
+        up = node.variant.up
+        _, scale, rate = node.parameters
+        mu = self.lam / rate
+        levels = [scale * y for y in node.states]
         if node.variant.banded:
+            letter = "F"
             body = written_solution(family, up, mu, levels) / wronskian(family, mu)
+        elif with_power:
+            letter = "G"
+            body = written_solution(family, up, mu, levels)
         else:
-            body = written_solution(family, up, mu, levels) if whole else family.solution(up, mu, levels[0])
-        if new := body not in self._solutions:
-            self._solutions[body] = sympy.Function(self.fresh("G" if whole and not node.variant.banded else "F").name)
+            letter = "F"
+            body = written_factor(family, up, mu, levels[0])
+        is_new = body not in self._solutions
+        if is_new:
+            self._solutions[body] = sympy.Function(self.fresh(letter).name)
         name = latex(self._solutions[body](self.lam, *node.states))
-        self._waiting += [(name, body)] * new
+        if is_new:
+            self._waiting.append((name, body))
         return name
 
     def _define(self, node: OfFamily) -> None:
@@ -209,9 +262,11 @@ class _Definitions(Writer):
                 latex(node), written_solution(node.family, node.variant.up, node.mu, [node.parameters[1] * self.y])
             )
         elif isinstance(node, Slope):
-            self.layout.rows.append(rf"{latex(node)} = \partial_{{{latex(self.y)}}} \log {self._solution(node, True)}")
+            solution = self._solution(node, with_power=True)
+            self.layout.rows.append(rf"{latex(node)} = \partial_{{{latex(self.y)}}} \log {solution}")
         elif not isinstance(node, LogCoefficient):  # Σ lₖ(y)·λᵏ/k! is the solution, normalised at λ = 0
-            top, lam = self._solution(node, False), latex(self.lam)
+            top = self._solution(node, with_power=False)
+            lam = latex(self.lam)
             bottom = rf"\lim_{{{lam} \to 0}} {top}" if node.variant.banded else top.replace(lam, "0", 1)
             self.layout.rows.append(rf"{_exponential(latex(node), lam, 0)} = \frac{{{top}}}{{{bottom}}}")
         elif node.args[0].is_Integer:
@@ -230,34 +285,45 @@ class _Definitions(Writer):
                 general = kind(*sympy.symbols(f"xi_1:{n + 1}"))
                 self.equation(latex(general), general.expanded())
             if orders and orders[-1] > _WRITTEN_OUT:
-                whole, parts = _exponential(rf"{kind.letter}_k[\xi_1, \dots, \xi_k]"), _exponential(r"\xi_k")
+                whole = _exponential(rf"{kind.letter}_k[\xi_1, \dots, \xi_k]")
+                parts = _exponential(r"\xi_k")
                 self.layout.rows.append(
                     rf"1 + {whole} = \exp {parts}" if kind is CompleteBell else rf"{whole} = \log\Big(1 + {parts}\Big)"
                 )
 
-    def define(self, expr: Expr) -> None:
-        self._polynomials(expr)
-        self._solutions_of_any_sde(expr)
-
-        for left, right in filter(None, {type(node): node.definition() for node in expr.atoms(Special)}.values()):
-            self.equation(latex(left), right)
+    def _arrays(self, expr: Expr) -> None:
+        """Add the definitions of the paper's arrays in an expression, each row once."""
         kinds = {type(node) for node in expr.atoms(Array)}
-        self.layout.rows += list(dict.fromkeys(row for kind, rows in _ARRAYS.items() if kind in kinds for row in rows))
-        self.used |= {Array, sympy.RisingFactorial} if kinds else set()
-        nodes, k = sorted(expr.atoms(OfFamily), key=sympy.default_sort_key), Symbol("k")
-        logs = [node for node in nodes if isinstance(node, LogCoefficient)]
-        general = [
-            self._general(node, k if node.args[0] > _WRITTEN_OUT else None)
-            for node in sorted(logs, key=lambda x: x.args[0])
-        ]
-        general += [
-            self._general(Expr.__new__(Coefficient, *node.args), k) for node in nodes if isinstance(node, Coefficient)
-        ]
+        rows = [row for kind in _ARRAYS if kind in kinds for row in _ARRAYS[kind]]
+        self.layout.rows += list(dict.fromkeys(rows))
+        if kinds:
+            self.used |= {Array, sympy.RisingFactorial}
+
+    def _functions_of_families(self, expr: Expr) -> None:
+        """Add the definitions of the c̃ₖ in an expression, then of lₖ, then of the functions of λ."""
+        nodes = sorted(expr.atoms(OfFamily), key=sympy.default_sort_key)
+        coefficients = [node for node in nodes if isinstance(node, Coefficient)]
+        logs = sorted((node for node in nodes if isinstance(node, LogCoefficient)), key=lambda node: node.args[0])
+        k = Symbol("k")
+        general = [self._general(node, k if node.args[0] > _WRITTEN_OUT else None) for node in logs]
+        general += [self._general(Expr.__new__(Coefficient, *node.args), k) for node in coefficients]
         general += [self._general(node) for node in nodes if not isinstance(node, Coefficient)]
         for node in {latex(node): node for node in general}.values():
             self._define(node)
-        self.used |= {sympy.Derivative} if any(sum(node.orders) > node.state_orders[0] for node in nodes) else set()
-        self.used |= {Slope} if any(sum(node.orders) == node.state_orders[0] == 1 for node in nodes) else set()
+        if any(sum(node.orders) > node.state_orders[0] for node in nodes):
+            self.used.add(sympy.Derivative)
+        if any(sum(node.orders) == node.state_orders[0] == 1 for node in nodes):
+            self.used.add(Slope)
+
+    def define(self, expr: Expr) -> None:
+        """Add the definition of every named function in an expression."""
+        self._polynomials(expr)
+        self._solutions_of_any_sde(expr)
+        own_definitions = {type(node): node.definition() for node in expr.atoms(Special)}
+        for left, right in filter(None, own_definitions.values()):
+            self.equation(latex(left), right)
+        self._arrays(expr)
+        self._functions_of_families(expr)
 
 
 def _exponential(term: str, variable: str = "x", first: int = 1) -> str:

@@ -1,7 +1,22 @@
-"""`unfold`: closed forms in SymPy's own functions, sums and integrals."""
+"""`unfold`: a formula of ours in SymPy's own functions, sums and integrals.
 
+Our formulas hold named functions, which SymPy alone does not know. Those of an SDE in classical functions know
+their own explicit form. Those of a family (a generator with hypergeometric solutions) are written out here. Their
+last three variables are the family's shape (ρ, for the logistic equation), its scale and its rate: a state y
+enters as the level z = scale·y, and Laplace's variable s as μ = s/rate. The solutions ψ (increasing, `up`) and φ
+are z^e·F(μ, z), and their series are taken in a local parameter ε: μ itself, or the move of the exponent e. At ρ
+= 0, μ is ε², and the `stride` is 2.
+
+A regime is a sign of the shape. A formula differs between regimes, so it is unfolded in each that symbols leave
+open.
+
+A named function may hold derivatives. The variables that it is differentiated in are called moving: each is
+replaced by a dummy symbol, SymPy differentiates the explicit form, and the variable is put back.
+"""
+
+from collections.abc import Collection
 from dataclasses import replace
-from functools import partial, reduce
+from functools import partial
 
 import sympy
 from sympy import Expr, S
@@ -12,7 +27,6 @@ from .._base.numbers import Guarded
 from .._base.progress import with_progress
 from .._diffusion.families import Family
 from .._diffusion.families.barrier import vanishing_derivatives
-from .._diffusion.families.family import Cylinder, Phi, Psi
 from .._diffusion.families.local_parameter import derivative_in_mu, has_root, has_series, stride
 from .._diffusion.problem import Problem
 from .._expressions.special import explicit
@@ -31,31 +45,34 @@ from .paper.theorems import CoefficientSum
 from .paper.transform import Transform, written_transform
 from .solvable.defined import without_stand_in
 
+#: For a class of family and a shape: that family, in one regime.
 Regimes = dict[tuple[type, Expr], Family]
 
 
 def _solution(family: Family, up: bool, z: Expr, count: int) -> list[Expr]:
     """The first `count` derivatives of ψ or φ in ε at 0, at the level z."""
     constant, slope = family.exponent_terms(up)
-    power = [real_power(z, constant) * (slope * sympy.log(z) if slope else S.Zero) ** j for j in range(count)]
+    log_slope = slope * sympy.log(z) if slope else S.Zero
+    power = [real_power(z, constant) * log_slope**j for j in range(count)]
     return product(power, [family.explicit(up, j, z) for j in range(count)])
 
 
 def _vanishing(family: Family, z: Expr, barrier: Expr, count: int) -> list[Expr]:
-    """Derivatives in ε of the solution that vanishes at the barrier."""
-    return vanishing_derivatives(
-        family, partial(_solution, family), z, barrier, [S.Zero, S.One, *[S.Zero] * (count - 1)]
-    )
+    """The first `count` derivatives in ε, at the level z, of the solution that vanishes at the barrier."""
+    epsilon = [S.Zero, S.One, *[S.Zero] * (count - 1)]  # the derivatives of ε in itself
+    return vanishing_derivatives(family, partial(_solution, family), z, barrier, epsilon)
 
 
 def _coefficient(node: Coefficient, family: Family, variables: list[Expr]) -> Expr:
-    """lₖ, l̄ₖ or hₖ in SymPy's own functions."""
-    k, (*states, _, scale, rate) = int(node.args[0]), variables
-    count, levels = stride(family) * k + 1, [scale * y for y in states]
+    """The paper's lₖ or l̄ₖ, or hₖ with a barrier, at these variables: derivative k in s at 0 of F(μ, z)/F(0, z)."""
+    k = int(node.args[0])
+    (*states, _, scale, rate) = variables
+    count = stride(family) * k + 1
+    levels = [scale * y for y in states]
     if node.variant.banded:
         derivatives = _vanishing(family, levels[0], levels[1], count)
     elif has_series(family, node.variant.up):
-        if count == 3 == 2 * k + 1:  # the limit of the usual integral at ρ = 0
+        if k == 1 and stride(family) == 2:  # the limit of the usual integral at ρ = 0
             return explicit.even_tricomi_slope(levels[0]) / rate
         derivatives = [family.explicit(node.variant.up, j, levels[0]) for j in range(count)]
     else:
@@ -63,35 +80,43 @@ def _coefficient(node: Coefficient, family: Family, variables: list[Expr]) -> Ex
     return derivative_in_mu(family, derivatives, k) / (derivatives[0] * rate**k)
 
 
-def _in_integrals(written: Expr) -> Expr:
-    """A formula in Φ, Ψ and D, with ₁F₁ for the first and integrals for the others."""
-    result = written.replace(Phi, lambda a, b, z: sympy.hyper([a], [b], z))
-    result = result.replace(Psi, lambda a, b, z: explicit.tricomi_integral(a, b - a - 1, z) / real_power(z, a))
-    return result.replace(Cylinder, lambda nu, z: explicit.cylinder_integral(-nu, z) * sympy.exp(-(z**2) / 4))
+def _classical_unfolded(written: Expr, moving: Collection[Expr]) -> Expr:
+    """A formula with its M, U and D in SymPy's own functions, ready to be differentiated in the moving symbols."""
+
+    def unfolded(node: Classical) -> Expr:
+        positions = [i for i, variable in enumerate(node.variables) if variable.has(*moving)]
+        return node.explicit(list(node.variables), positions)
+
+    return written.replace(lambda node: isinstance(node, Classical), unfolded)
 
 
-def _of_transform(node: OfFamily, family: Family, variables: list[Expr]) -> Expr:
-    """The transform, a solution or its logarithmic derivative, in SymPy's own functions."""
-    (s, *states, _, scale, rate), up = variables, node.variant.up
+def _of_transform(node: OfFamily, family: Family, variables: list[Expr], moving: Collection[Expr]) -> Expr:
+    """The transform, a solution or its logarithmic derivative, at these variables, in SymPy's own functions."""
+    s, *states, _, scale, rate = variables
+    up = node.variant.up
 
     def solution(y: Expr, *barrier: Expr) -> Expr:
         levels = [scale * each for each in (y, *barrier)]
         if s != 0:
-            return _in_integrals(written_solution(family, up, s / rate, levels))
-        return (_vanishing(family, levels[0], levels[1], 1) if barrier else _solution(family, up, levels[0], 1))[0]
+            return _classical_unfolded(written_solution(family, up, s / rate, levels), moving)
+        if barrier:
+            return _vanishing(family, levels[0], levels[1], 1)[0]
+        return _solution(family, up, levels[0], 1)[0]
 
     if isinstance(node, Slope):
-        value = solution(y := sympy.Dummy(real=True), *states[1:])
+        y = sympy.Dummy(real=True)
+        value = solution(y, *states[1:])
         return (value.diff(y) / value).xreplace({y: states[0]})
     if not isinstance(node, Transform):
         return solution(*states)
     if s == 0:
-        return solution(states[0], *states[2:]) / solution(*states[1:])
-    return _in_integrals(written_transform(s, Problem(family, up, scale, rate, *states)))
+        start, threshold, *barrier = states
+        return solution(start, *barrier) / solution(threshold, *barrier)
+    return _classical_unfolded(written_transform(s, Problem(family, up, scale, rate, *states)), moving)
 
 
 class _Rising(sympy.Function):
-    """⟨x⟩ₙ, which SymPy would differentiate through Gamma functions."""
+    """The rising factorial ⟨x⟩ₙ. SymPy would differentiate its own through Gamma functions, which have poles."""
 
     def fdiff(self, argindex: int = 1) -> Expr:
         x, n = self.args
@@ -99,12 +124,14 @@ class _Rising(sympy.Function):
 
 
 def _differentiable(expr: Expr, moving: list[Expr]) -> Expr:
-    """The expression with a sum for each hypergeometric function whose parameters move, so that SymPy can differentiate
-    it.
+    """The expression with a sum or an integral for each hypergeometric function whose parameters move.
+
+    SymPy can differentiate those, but not the function itself.
     """
 
     def as_sum(node: Expr) -> Expr:
-        n, (top, bottom, z) = explicit.n, node.args
+        n = explicit.n
+        (top, bottom, z) = node.args
         if list(top) == [1, 1]:  # the mean's ₂F₂(1, 1; 2, b; z)
             (b,) = set(bottom) - {2} or {S(2)}
             return (b - 1) / z * explicit.kummer_integral(1, Linear(S.Zero, 1), Linear(b - 1, 0), z)
@@ -115,29 +142,35 @@ def _differentiable(expr: Expr, moving: list[Expr]) -> Expr:
     return expr.replace(sympy.rf, _Rising)
 
 
+def _of_family(node: OfFamily, regimes: Regimes, variables: list[Expr], moving: dict[int, Expr]) -> Expr:
+    """A family's function at these variables, ready to be differentiated. `moving` has their dummies, by position."""
+    shape = node.parameters[0]
+    family = node.family if node.variant.assumed else regimes[node.variant.family, shape]
+    shape_position = len(variables) - 3
+    if shape_position in moving:
+        if stride(family) == 2 and shape.is_number:
+            raise ParameterError("a derivative in ρ has no self-contained form at ρ = 0; evaluate it with evalf")
+        if stride(family) == 2:
+            return S.NaN
+        family = replace(family, shape=variables[shape_position]).assuming(family.regime)
+    dummies = list(moving.values())
+    if isinstance(node, Coefficient):
+        result = _coefficient(node, family, variables)
+    else:
+        result = _of_transform(node, family, variables, dummies)
+    return _differentiable(result, dummies) if moving else result
+
+
 def _explicit(node: Differentiable, regimes: Regimes) -> Expr:
     """One named function, with its derivatives taken, in SymPy's own functions."""
     moving = {i: sympy.Dummy(real=True) for i, order in enumerate(node.orders) if order}
     variables = [moving.get(i, x) for i, x in enumerate(node.variables)]
-    if not isinstance(node, OfFamily):
+    if isinstance(node, OfFamily):
+        result = _of_family(node, regimes, variables, moving)
+    else:
         result = node.explicit(variables, moving)
         if isinstance(node, Classical) and any(node.orders[:-1]):
             result = _differentiable(result, list(moving.values()))
-
-    else:
-        family = node.family if node.variant.assumed else regimes[node.variant.family, node.variables[-3]]
-        if len(variables) - 3 in moving:
-            if stride(family) == 2 and node.variables[-3].is_number:
-                raise ParameterError("a derivative in ρ has no self-contained form at ρ = 0; evaluate it with evalf")
-            if stride(family) == 2:
-                return S.NaN
-            family = replace(family, shape=variables[-3]).assuming(family.regime)
-        result = (
-            _coefficient(node, family, variables)
-            if isinstance(node, Coefficient)
-            else _of_transform(node, family, variables)
-        )
-        result = _differentiable(result, list(moving.values())) if moving else result
     if moving:
         result = result.diff(*((x, node.orders[i]) for i, x in moving.items())).replace(_Rising, sympy.rf)
     return result.xreplace({x: node.variables[i] for i, x in moving.items()})
@@ -152,30 +185,58 @@ def _in_regime(expr: Expr, regimes: Regimes) -> Expr:
     return expr.replace(lambda x: isinstance(x, Differentiable), lambda x: _explicit(x, regimes))
 
 
-def _by_cases(expr: Expr, open_: list[tuple[type, Expr]], regimes: Regimes) -> Expr:
-    """The expression unfolded in each regime of the shapes whose sign is still open, as a `Piecewise`."""
-    if not open_:
+def _by_cases(expr: Expr, undecided: list[tuple[type, Expr]], regimes: Regimes) -> Expr:
+    """The expression unfolded in each regime of the `undecided` families and shapes, as a `Piecewise`."""
+    if not undecided:
         return _in_regime(expr, regimes)
-    family, shape = key = open_[0]
-    pieces = [(_by_cases(expr, open_[1:], regimes | {key: case}), when) for when, case in family(shape).cases()]
+    (family, shape), *others = undecided
+    pieces = [
+        (_by_cases(expr, others, regimes | {(family, shape): case}), condition)
+        for condition, case in family(shape).cases()
+    ]
     # The regimes cover every shape, so the formula that most of them share needs no condition.
-    common = max(reversed([form for form, _ in pieces]), key=[form for form, _ in pieces].count)
+    formulas = [formula for formula, _ in pieces]
+    common = max(reversed(formulas), key=formulas.count)
     return sympy.Piecewise(*(piece for piece in pieces if piece[0] != common), (common, True))
 
 
 def _plain_power(base: Expr, exponent: Expr) -> Expr:
-    # SymPy would rewrite exp(θ·log x) as the power that it cannot finish.
-    return sympy.cosh(exponent * sympy.log(base)) + sympy.sinh(exponent * sympy.log(base))
+    """base^exponent as cosh + sinh. SymPy would rewrite exp(θ·log x) as the power that it cannot finish."""
+    logarithm = exponent * sympy.log(base)
+    return sympy.cosh(logarithm) + sympy.sinh(logarithm)
 
 
 @with_progress
 def unfold(expr: Expr | int) -> Expr:
     """Rewrite a formula of this package with only SymPy's own functions, and sums and integrals that converge.
 
-    `expr` is any SymPy expression. The result is equal to it, and can be read and evaluated without this package.
+    Kummer's function becomes ``hyper`` and Tricomi's ``meijerg``, whatever the model. A derivative of one of them
+    in a parameter, as a moment is, becomes a sum or an integral.
 
-    Where symbols leave the sign of ρ open, the result is a `Piecewise` over the cases that differ.
+    Parameters
+    ----------
+    expr : sympy.Expr or int
+        Any SymPy expression.
 
+    Returns
+    -------
+    sympy.Expr
+        An equal expression, which can be read and evaluated without this package. Where symbols leave the sign of
+        ρ open, it is a ``Piecewise`` over the cases that differ.
+
+    Raises
+    ------
+    ParameterError
+        If ``expr`` is no SymPy expression, or holds a function that has no self-contained form, such as a
+        derivative in ρ at ρ = 0.
+
+    Notes
+    -----
+    At very weak noise (ρ above about 1,000), mpmath may fail to evaluate ``meijerg``. Evaluate the formula before it
+    is unfolded instead.
+
+    Examples
+    --------
     >>> import symfpt as sf
     >>> sf.unfold(sf.Logistic(r=1, K=1, sigma=1).first_passage(1, 0.25).mean())
     3
@@ -186,11 +247,13 @@ def unfold(expr: Expr | int) -> Expr:
     expr = expr.xreplace({node: node.written() for node in expr.atoms(OfSde) if node.has_quotient})
     expr = expr.replace(lambda x: isinstance(x, sympy.Piecewise), without_stand_in)
     nodes = expr.atoms(OfFamily)
-    shapes = {(node.variant.family, node.variables[-3]) for node in nodes if not node.variant.assumed}
+    shapes = {(node.variant.family, node.parameters[0]) for node in nodes if not node.variant.assumed}
     expr = _by_cases(expr, sorted(shapes, key=str), {})
     expr = expr.replace(RealPower, _plain_power).replace(Guarded, lambda x: x)
     expr = expr.replace(Piecewise, sympy.Piecewise)
-    return in_sympys_own(reduce(decidable, sorted({node.variables[-3] for node in nodes}, key=str), expr))
+    for shape in sorted({node.parameters[0] for node in nodes}, key=str):
+        expr = decidable(expr, shape)
+    return in_sympys_own(expr)
 
 
 def in_elementary_functions(expr: Expr) -> Expr:

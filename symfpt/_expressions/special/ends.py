@@ -1,4 +1,9 @@
-"""M and U as z tends to 0 or to ∞, with parameters that are linear in ε (DLMF 13.2 and 13.7)."""
+"""Kummer's M(a, b, z) and Tricomi's U(a, b, z) as z tends to 0 or to ∞ (DLMF 13.2 and 13.7), in SymPy.
+
+The parameters are `Linear` in a small variable ε, as constant + slope·ε. So the coefficient of each power of z is
+a `Laurent` series in ε, which may hold log z. In every function, `make` builds such series to one length, and
+`count` is the number of powers of z that are wanted.
+"""
 
 from collections.abc import Iterator
 from itertools import count as naturals
@@ -14,6 +19,7 @@ from .laurent import Laurent, Laurents
 #: Stands for log z in a coefficient.
 LOG = sympy.Dummy("log", real=True)
 
+#: A power of z, and its coefficient.
 Term = tuple[Expr, Laurent]
 
 
@@ -36,12 +42,13 @@ def _plus(x: Linear, y: Linear | int, times: int = 1) -> Linear:
 
 def _hypergeometric(make: Laurents, tops: list[Linear], bottoms: list[Linear], scale: int = 1) -> Iterator[Laurent]:
     """The coefficients of the hypergeometric series with these parameters, in the variable scale·z."""
-    term = make.exp(S.Zero)
+    term = make.one()
     for n in naturals():
         yield term
-        for parameters, exponent in ((tops, 1), (bottoms, -1)):
-            for each in parameters:
-                term *= make.power(_plus(each, n), exponent)
+        for top in tops:
+            term *= make.power(_plus(top, n))
+        for bottom in bottoms:
+            term *= make.power(_plus(bottom, n), -1)
         term *= sympy.Rational(scale, n + 1)
 
 
@@ -56,9 +63,8 @@ def _terms(
 def kummer_near(make: Laurents, a: Linear, b: Linear, at_zero: bool, count: int) -> EndExpansion:
     """So many terms of M(a, b, z) near 0 or near ∞. Near ∞, the part of M that does not grow is left out."""
     if at_zero:
-        return EndExpansion(
-            _terms(make, make.exp(S.Zero), Linear(S.Zero, 0), 1, _hypergeometric(make, [a], [b]), count), S(count)
-        )
+        terms = _terms(make, make.one(), Linear(S.Zero, 0), 1, _hypergeometric(make, [a], [b]), count)
+        return EndExpansion(terms, S(count))
     series = _hypergeometric(make, [_plus(b, a, -1), _plus(Linear(S.One, 0), a, -1)], [])
     terms = _terms(make, make.gamma(b) * make.gamma(a, -1), _plus(a, b, -1), -1, series, count)
     return EndExpansion(terms, terms[-1][0] - 1, grows=True)
@@ -84,31 +90,32 @@ def tricomi_near(make: Laurents, a: Linear, b: Linear, at_zero: bool, count: int
 
     Near 0, U is a sum of two series, whose poles at an integer b cancel between terms of the same power.
     """
-    one, shifted = Linear(S.One, 0), _plus(_plus(a, b, -1), 1)
+    shifted = _plus(_plus(a, b, -1), 1)  # a − b + 1
     if not at_zero:
         series = _hypergeometric(make, [a, shifted], [], -1)
-        return EndExpansion(
-            _terms(make, make.exp(S.Zero), Linear(-a.constant, -a.slope), -1, series, count), -a.constant - count
-        )
+        terms = _terms(make, make.one(), Linear(-a.constant, -a.slope), -1, series, count)
+        return EndExpansion(terms, -a.constant - count)
     if b.constant.is_Integer and not b.slope:
         return _at_an_integer(make, a, int(b.constant) - 1, count)
-    gap = _plus(one, b, -1)
+    gap = _plus(Linear(S.One, 0), b, -1)  # 1 − b
 
-    def part(second: bool, length: int) -> list[Term]:
-        if length <= 0:
-            return []
-        if second:
-            lead, series = (
-                make.gamma(_plus(b, -1)) * make.gamma(a, -1),
-                _hypergeometric(make, [shifted], [_plus(gap, 1)]),
-            )
-            return _terms(make, lead, gap, 1, series, length)
+    def from_power_0(length: int) -> list[Term]:
         lead = make.gamma(gap) * make.gamma(shifted, -1)
         return _terms(make, lead, Linear(S.Zero, 0), 1, _hypergeometric(make, [a], [b]), length)
 
-    if (side := sign(gap.constant)) is None:
+    def from_power_gap(length: int) -> list[Term]:
+        lead = make.gamma(_plus(b, -1)) * make.gamma(a, -1)
+        return _terms(make, lead, gap, 1, _hypergeometric(make, [shifted], [_plus(gap, 1)]), length)
+
+    side = sign(gap.constant)
+    if side is None:
         raise PoleError(f"the behaviour at 0 depends on the sign of {gap.constant}")
+    leading, trailing = (from_power_gap, from_power_0) if side < 0 else (from_power_0, from_power_gap)
     if gap.constant.free_symbols:
-        return EndExpansion(part(side < 0, 1), None)
-    behind = int(abs(gap.constant) if gap.constant.is_Rational else abs(to_float(gap.constant)))
-    return EndExpansion(part(side < 0, count) + part(side >= 0, count - behind), gap.constant * int(side < 0) + count)
+        return EndExpansion(leading(1), None)
+    lag = int(abs(gap.constant) if gap.constant.is_Rational else abs(to_float(gap.constant)))
+    terms = leading(count)
+    if count > lag:
+        terms += trailing(count - lag)
+    first_power = gap.constant if side < 0 else S.Zero
+    return EndExpansion(terms, first_power + count)

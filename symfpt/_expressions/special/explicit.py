@@ -1,4 +1,9 @@
-"""Kummer's M, Tricomi's U and Weber's D, and their derivatives in ε, in SymPy's own functions and integrals."""
+"""Derivatives of Kummer's M, Tricomi's U and Weber's D in their parameters, in SymPy's own functions and integrals.
+
+Moments of a passage time are such derivatives, and SymPy has no function for most of them. Here the parameters
+are `Linear` in a small variable ε, as constant + slope·ε, and every derivative is taken at ε = 0. The functions
+themselves are defined in `_formulas/functions/kummer_weber.py`.
+"""
 
 import sympy
 from sympy import Dummy, Expr, Integral, Rational, S, exp, factorial, log, oo
@@ -6,7 +11,9 @@ from sympy import Dummy, Expr, Integral, Rational, S, exp, factorial, log, oo
 from ...series import bell_complete
 from .kummer import Linear
 
+#: The index of every sum that is written for the user.
 n = Dummy("n", integer=True, positive=True)
+#: The variable of every integral.
 t = Dummy("t", positive=True)
 
 _MAX_DEGREE = 200  # of a polynomial that is written out in place of an integral
@@ -31,10 +38,13 @@ def kummer_integral(k: int, a: Linear, b: Linear, z: Expr) -> Expr:
     A fixed b may be below 1, where quadratures lose digits at t = 1. It is then raised by 1, since
     M(a, b, z) = M(a, b + 1, z) + az/(b·(b + 1))·M(a + 1, b + 2, z).
     """
-    growth = (exp(z * t) - 1) / t
+    growth = (exp(z * t) - 1) / t  # the factor of the integrand that holds z
     if not b.slope and not (b.constant - 1).is_nonnegative:
-        growth, b = growth + z * exp(z * t) / b.constant, Linear(b.constant + 1, 0)
-    above, gap = Linear(1 + a.constant, a.slope), Linear(b.constant - a.constant, b.slope - a.slope)
+        growth = growth + z * exp(z * t) / b.constant
+        b = Linear(b.constant + 1, 0)
+    above = Linear(1 + a.constant, a.slope)
+    gap = Linear(b.constant - a.constant, b.slope - a.slope)
+    # Apart from the factor a, the integrand is an exponential in ε. These are the derivatives of its logarithm.
     logs = [_log_gamma(b, j) - _log_gamma(above, j) - _log_gamma(gap, j) for j in range(1, k + 1)]
     logs[0] += Rational(a.slope) * log(t) + Rational(gap.slope) * log(1 - t)
     derivative = k * Rational(a.slope) * bell_complete(k - 1, [0, *logs[: k - 1]])
@@ -80,11 +90,11 @@ def tricomi_integral(a: Expr, c: Expr, z: Expr) -> Expr:
     return Integral(integrand, (t, 0, oo)) / sympy.gamma(1 + a)
 
 
-def cylinder_derivative(k: int, z: Expr) -> Expr:
-    """Derivative k at ε = 0 of exp(z²/4)·D_(−ε)(z)."""
-    return Integral(log_moment(k, log(t)) * (t + z) * exp(-(t**2) / 2 - z * t), (t, 0, oo)) if k else S.One
-
-
 def cylinder_integral(a: Expr, z: Expr) -> Expr:
     """exp(z²/4)·D_(−a)(z) for Re a > −1 (DLMF 12.5.1, integrated by parts)."""
     return Integral(t**a * (t + z) * exp(-(t**2) / 2 - z * t), (t, 0, oo)) / sympy.gamma(1 + a)
+
+
+def cylinder_derivative(k: int, z: Expr) -> Expr:
+    """Derivative k at ε = 0 of exp(z²/4)·D_(−ε)(z)."""
+    return Integral(log_moment(k, log(t)) * (t + z) * exp(-(t**2) / 2 - z * t), (t, 0, oo)) if k else S.One

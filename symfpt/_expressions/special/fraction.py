@@ -3,6 +3,11 @@
 With p(p + ρ) = μ and Pₙ = n(n − ρ) − μ, the functions yₙ = U(p + n, 1 + ρ + 2p, z) are the minimal solution of
 yₙ₋₁ = (2n − 1 + z − ρ)·yₙ − Pₙ·yₙ₊₁. The solution at a second level is a sum of them. Nothing here is singular at
 an integer ρ or at ρ = 0. The bounds are derived in docs/mathematics.md.
+
+U is Tricomi's function. The level z is the state times 2r/(Kσ²), ρ is the equation's shape, and μ is Laplace's
+variable over σ²/2. The result is a series of balls in μ. The sum is in powers of x = 1 − 1/ratio, for the ratio of the
+second level to z. Floats plan where to stop (`_plan`), balls bound what that leaves out (`_errors`), and `_ratio` runs
+the recurrence backwards.
 """
 
 import math
@@ -36,16 +41,21 @@ def _plan(rho: float, z: float, log_ratio: float, most: float) -> _Plan | None:
         return None
     nats = max(ctx.prec - min(8 + ctx.cap, _ROUNDING_BITS), 32) * math.log(2) + 2 * abs(log_ratio)
     log_x = math.log(max(abs(math.expm1(-log_ratio)), 1e-300))
-    contraction = fall = lead = 0.0
+    contraction = 0.0  # in nats: how far the recurrence has damped an error made at n
+    fall = 0.0  # how far the terms of the sum have fallen
+    lead = 0.0  # the most by which the first has been ahead of the second
     summed = first
     for n in range(first + _STRIDE, int(most), _STRIDE):
         middle = n - _STRIDE / 2
-        product, trace = middle * (middle - rho) + radius, 2 * middle + 1 + z - rho
+        product = middle * (middle - rho) + radius
+        trace = 2 * middle + 1 + z - rho
+        # The larger root of the recurrence's characteristic equation.
         large = (trace + math.sqrt(max(trace * trace - 4 * product, 0))) / 2
         contraction += _STRIDE * math.log(large * large / product)
         if fall < nats:
             fall += _STRIDE * (math.log((middle + 1) * large / product) - log_x)
-            summed, lead = n, max(lead, contraction - fall)
+            summed = n
+            lead = max(lead, contraction - fall)
         elif contraction > nats + lead:
             return _Plan(first, summed, n, radius)
     return None
@@ -53,8 +63,12 @@ def _plan(rho: float, z: float, log_ratio: float, most: float) -> _Plan | None:
 
 def _errors(plan: _Plan, rho: arb, z: arb, ratio: arb) -> tuple[arb, arb]:
     """Bounds on the norm of what the two cuts change in Pₙ·yₙ₊₁/yₙ, and in the sum from n on over yₙ, at `first`."""
-    radius, shift, x = arb(plan.radius), z - rho + 1, (1 - 1 / ratio).abs_upper()
-    if not (plan.first > rho and radius < (plan.first + 1) * z - rho - 1 and (ratio > 1 or x < 1)):
+    radius = arb(plan.radius)
+    shift = z - rho + 1
+    x = (1 - 1 / ratio).abs_upper()
+    fraction_is_bounded = plan.first > rho and radius < (plan.first + 1) * z - rho - 1
+    sum_converges = ratio > 1 or x < 1
+    if not (fraction_is_bounded and sum_converges):
         return arb.nan(), arb.nan()
     sum_error = largest = ratio if ratio > 1 else 1 / (1 - x)
     size = error = arb(plan.depth + 1)
@@ -70,23 +84,30 @@ def _errors(plan: _Plan, rho: arb, z: arb, ratio: arb) -> tuple[arb, arb]:
 
 def _ratio(shape: Expr, other: Expr, base: Expr, plan: _Plan) -> arb_series:
     """The solution at `other` over that at `base`, from the recurrence at `base`."""
-    rho, z = to_arb(shape), to_arb(base)
+    rho = to_arb(shape)
+    z = to_arb(base)
     ratio = to_arb(other) / z
     x = 1 - 1 / ratio
     with working(64):
         errors = [widen(arb_series([0]), error, 1 / arb(plan.radius)) for error in _errors(plan, rho, z, ratio)]
     # With v = yₙ₋₁ − (n − 1)·yₙ every coefficient is positive for n > ρ, so radii grow no faster than values.
     # All three are divided by n at each step, and v once more by the next n, which saves a product of series.
-    y, v, total, shift = arb_series([0]), arb_series([1]), arb_series([0]), z - rho
+    y = arb_series([0])
+    v = arb_series([1])
+    total = arb_series([0])
+    shift = z - rho
     one = arb(1)
     for n in paced(range(plan.depth, 0, -1)):
         following = n - 1 or 1
-        y, v = v + y, v * arb_series([(shift + n) / following]) + y * arb_series([z / following, one / (n * following)])
+        next_v = v * arb_series([(shift + n) / following]) + y * arb_series([z / following, one / (n * following)])
+        y = v + y
+        v = next_v
         if n <= plan.summed:
             step = x / (n + 1)
             total = y + total * arb_series([(n - rho) * step, step / -n])
         if n == plan.first:
-            v, total = v + y * errors[0] / following, total + y * errors[1]
+            v = v + y * errors[0] / following
+            total = total + y * errors[1]
     return 1 + arb_series([0, -x]) * divide(total, v)
 
 

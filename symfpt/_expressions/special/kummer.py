@@ -1,4 +1,8 @@
-"""Kummer's M(a, b, z) as a series of balls in ε, with a and b linear in ε.
+"""Kummer's M(a, b, z) as a series of balls in a small variable ε, with a and b linear in ε.
+
+The ratio of term n + 1 to term n of M is (a + n)·z/((b + n)(n + 1)). Floats choose the cut, which is the term at
+which the sum stops. The tail from there on has a proven bound, and the terms before it are summed by Horner's
+rule. FLINT's context gives the precision in bits (`ctx.prec`) and the length of a series (`ctx.cap`).
 
 See "Kummer's series in ε" in docs/mathematics.md.
 """
@@ -18,7 +22,7 @@ from ..._base.numbers import to_arb, to_float
 from ..._base.precision import divide, lower_by_one, paced, widen, working
 from .point import ratio_bound
 
-MAX_TERMS = 200_000
+MAX_TERMS = 200_000  # of the sum, at a low precision
 _GUARD_BITS = 16  # for the rounding of many terms
 
 
@@ -38,72 +42,101 @@ def has_pole(b: Linear) -> bool:
 
 
 def _tail(a: Linear, b: Linear, point: Expr, n: int) -> arb_series | None:
-    """The series from term n on, over term n; None unless every later ratio of terms has a norm below 1."""
+    """The series from term n on, over term n; None unless every later ratio of terms has a norm below 1.
+
+    The norm is Σ|fₖ|·radiusᵏ. A large radius bounds the high coefficients better, so it is tried first.
+    """
     a0, b0, z = map(to_arb, (a.constant, b.constant, point))
-    for radius in (((a0.min(b0) + n) / 8).lower().max(arb(1)), arb(1)):
-        A, B = a0 + abs(a.slope) * radius, b0 - abs(b.slope) * radius
-        if a0 + n > 0 and B + n > 0 and (q := ratio_bound(A, B, z, n)) < 1:
+    large_radius = ((a0.min(b0) + n) / 8).lower().max(arb(1))
+    for radius in (large_radius, arb(1)):
+        largest_a = a0 + abs(a.slope) * radius
+        least_b = b0 - abs(b.slope) * radius
+        if not (a0 + n > 0 and least_b + n > 0):
+            continue
+        q = ratio_bound(largest_a, least_b, z, n)
+        if q < 1:
             return widen(arb_series([1]), q / (1 - q), 1 / radius)
     return None
 
 
 def _cut(a: Linear, b: Linear, point: Expr) -> tuple[int, arb_series]:
-    """A term that floats find negligible against the largest, and the proven `_tail` from there on."""
-    a0, b0, z = to_float(a.constant), to_float(b.constant), to_float(point)
+    """The index of a term that floats find negligible against the largest, and the proven `_tail` from there on."""
+    a0, b0, z = map(to_float, (a.constant, b.constant, point))
     bits = ctx.prec - min(ctx.prec // 12, 16)  # What follows the sum loses as many.
-    nats, log_z, slope = bits * math.log(2), math.log(max(z, 1e-300)), abs(a.slope) + 1e-3
-    height, peak, earliest = 0.0, 0.0, max(-a0, -b0)
-    for n in range(MAX_TERMS + 4 * ctx.prec if max(z - b0, earliest) < MAX_TERMS else 0):
-        if height < peak - nats and n > earliest and (tail := _tail(a, b, point, n)) is not None:
-            return n, tail
-        height += log_z + math.log((abs(a0 + n) + slope) / ((abs(b0 + n) + 1e-3) * (n + 1)))
-        if height > peak:
-            peak = height
+    nats = bits * math.log(2)
+    log_z = math.log(max(z, 1e-300))
+    slope = abs(a.slope) + 1e-3
+    earliest = max(-a0, -b0)  # Beyond this index, a + n and b + n are positive.
+    log_term = log_largest = 0.0
+    if max(z - b0, earliest) < MAX_TERMS:
+        for n in range(MAX_TERMS + 4 * ctx.prec):
+            is_negligible = log_term < log_largest - nats and n > earliest
+            if is_negligible and (tail := _tail(a, b, point, n)) is not None:
+                return n, tail
+            log_term += log_z + math.log((abs(a0 + n) + slope) / ((abs(b0 + n) + 1e-3) * (n + 1)))
+            if log_term > log_largest:
+                log_largest = log_term
     raise AccuracyError(f"the noise is too weak: Kummer's series at z = {z:.3g} needs more than {MAX_TERMS:,} terms")
 
 
 def _coefficients(a: Linear, b: Linear, points: Sequence[Expr]) -> tuple[Callable[..., Any], Any, Any, list[Any]]:
-    """A type of polynomial, and a, b and each z over common units: short integers where that is possible.
+    """The ratio of terms, in short integers where that is possible, and otherwise in balls.
 
-    The ratio of term n + 1 to term n is z·(a[0] + a[1]·n + a[2]·ε)/((b[0] + b[1]·n + b[2]·ε)(n + 1)).
+    It returns a type of polynomial, two triples `top` and `bottom`, and a factor w for each point. The ratio of term
+    n + 1 to term n is w·(top[0] + top[1]·n + top[2]·ε)/((bottom[0] + bottom[1]·n + bottom[2]·ε)(n + 1)).
     """
-    if all(x.is_Rational for x in (a.constant, b.constant, *points)) and not (2 * a.slope % 1 or 2 * b.slope % 1):
+
+    def times(x: Linear, unit: int) -> tuple[int, int, int]:
+        return x.constant.p * unit // x.constant.q, unit, int(2 * x.slope) * unit // 2
+
+    are_rational = all(x.is_Rational for x in (a.constant, b.constant, *points))
+    slopes_are_halves = not (2 * a.slope % 1 or 2 * b.slope % 1)
+    if are_rational and slopes_are_halves:
         a_unit, b_unit = (x.constant.q * (2 if x.slope % 1 else 1) for x in (a, b))
-        common = math.lcm(*(z.q for z in points))
-        if (a_unit * b_unit * common).bit_length() < ctx.prec // 3:
-            top, bottom = (
-                (x.constant.p * unit // x.constant.q, unit, int(2 * x.slope) * unit // 2)
-                for x, unit in ((a, a_unit), (b, b_unit * a_unit * common))
-            )
-            return fmpz_poly, top, bottom, [fmpz(z.p * (common // z.q) * b_unit) for z in points]
-    return arb_poly, (to_arb(a.constant), 1, a.slope), (to_arb(b.constant), 1, arb(b.slope)), list(map(to_arb, points))
+        z_unit = math.lcm(*(z.q for z in points))
+        common = a_unit * b_unit * z_unit
+        if common.bit_length() < ctx.prec // 3:
+            factors = [fmpz(z.p * (z_unit // z.q) * b_unit) for z in points]
+            return fmpz_poly, times(a, a_unit), times(b, common), factors
+    top = to_arb(a.constant), 1, a.slope
+    bottom = to_arb(b.constant), 1, arb(b.slope)
+    return arb_poly, top, bottom, list(map(to_arb, points))
 
 
 def _horner(a: Linear, b: Linear, points: Sequence[Expr], cuts: list[tuple[int, arb_series]]) -> list[arb_series]:
-    """Horner's rule from each point's cut down, over one denominator. A run of terms is first one polynomial step."""
-    kind, (top, a_unit, a_slope), (bottom, b_unit, b_slope), zs = _coefficients(a, b, points)
+    """M at each point, by Horner's rule from that point's cut down, over one denominator for all points.
+
+    A run of consecutive terms is first combined into one step in polynomials, which are cheaper than series of
+    balls.
+    """
+    polynomial, (top, a_unit, a_slope), (bottom, b_unit, b_slope), zs = _coefficients(a, b, points)
     denominator = arb_series([1])
-    totals: dict[int, arb_series] = {}
+    totals: dict[int, arb_series] = {}  # the numerator of each point whose cut has been passed
     # Long runs pay where their coefficients are short against the series that they multiply.
-    block = 2 if kind is arb_poly else min(max(ctx.cap * ctx.prec // 450, 6), 16)
-    marks = sorted({0, *(count for count, _ in cuts)}, reverse=True)
+    block = 2 if polynomial is arb_poly else min(max(ctx.cap * ctx.prec // 450, 6), 16)
+    stops = sorted({0, *(count for count, _ in cuts)}, reverse=True)
     runs = [
         range(end - 1, max(end - block, low) - 1, -1)
-        for high, low in pairwise(marks)
+        for high, low in pairwise(stops)
         for end in range(high, low, -block)
     ]
     for run in paced(runs):
         totals |= {i: denominator * tail for i, (count, tail) in enumerate(cuts) if count == run[0] + 1}
-        factors = [kind([top + a_unit * n, a_slope]) for n in run]
-        divisors = list(accumulate([kind([(bottom + b_unit * n) * (n + 1), b_slope * (n + 1)]) for n in run], mul))
+        factors = [polynomial([top + a_unit * n, a_slope]) for n in run]
+        divisors = list(
+            accumulate([polynomial([(bottom + b_unit * n) * (n + 1), b_slope * (n + 1)]) for n in run], mul)
+        )
         rising = reduce(mul, factors)
         for i, total in totals.items():
-            z, part = zs[i], divisors[0]
+            z = zs[i]
+            part = divisors[0]
             for factor, divisor in zip(factors[1:], divisors[1:], strict=True):
                 part = divisor + part * (factor * z)
             totals[i] = denominator * arb_series(part) + total * arb_series(rising * z ** len(run))
         denominator *= arb_series(divisors[-1])
-    return [divide(totals[i], lower_by_one(denominator) if has_pole(b) else denominator) for i in range(len(zs))]
+    if has_pole(b):
+        denominator = lower_by_one(denominator)
+    return [divide(totals[i], denominator) for i in range(len(zs))]
 
 
 def kummer(a: Linear, b: Linear, points: Sequence[Expr]) -> list[arb_series]:

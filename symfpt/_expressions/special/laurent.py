@@ -1,4 +1,9 @@
-"""Truncated Laurent series in ε, with SymPy coefficients: Gamma functions of a linear argument, poles included."""
+"""Truncated Laurent series in a small variable ε, with SymPy coefficients.
+
+They are the coefficients in the expansions of Kummer's and Tricomi's functions at 0 and ∞. Those are products of
+powers and Gamma functions of a `Linear` argument, constant + slope·ε, and have poles where that starts at 0 or
+below.
+"""
 
 from dataclasses import dataclass
 from math import factorial
@@ -39,6 +44,10 @@ class Laurents:
         """The series with this value at 0, and these derivatives of its logarithm."""
         return Laurent(0, tuple(value * x / factorial(j) for j, x in enumerate(cumulants_to_moments([0, *logs]))))
 
+    def one(self) -> Laurent:
+        """The constant 1."""
+        return self.exp(S.Zero)
+
     def exp(self, slope: Expr) -> Laurent:
         """exp(slope·ε)."""
         return Laurent(0, tuple(S(slope) ** j / factorial(j) for j in range(self.length)))
@@ -53,7 +62,7 @@ class Laurents:
 
     def gamma(self, x: Linear, exponent: int = 1) -> Laurent:
         """Γ(x), or with the exponent −1 its reciprocal."""
-        if x.constant.is_Integer and x.constant <= 0:
+        if x.constant.is_Integer and x.constant <= 0:  # Move off the pole, by Γ(x) = Γ(x + 1)/x.
             result = self.gamma(Linear(S.One, x.slope), exponent)
             for shift in range(int(x.constant), 1):
                 result *= self.power(Linear(S(shift), x.slope), -exponent)
@@ -64,7 +73,8 @@ class Laurents:
 
     def gamma_slope(self, x: Linear) -> Laurent:
         """The digamma function Γ'(x)/Γ(x)."""
-        slope, pole = sympy.Rational(x.slope), x.constant == 0
-        at = x.constant + int(pole)
-        terms = [slope**j * sympy.polygamma(j, at) / factorial(j) for j in range(self.length)]
-        return Laurent(-1, (-1 / slope, *terms[:-1])) if pole else Laurent(0, tuple(terms))
+        slope = sympy.Rational(x.slope)
+        has_pole = x.constant == 0  # Then it is its value at x + 1, less 1/x.
+        centre = S.One if has_pole else x.constant
+        terms = [slope**j * sympy.polygamma(j, centre) / factorial(j) for j in range(self.length)]
+        return Laurent(-1, (-1 / slope, *terms[:-1])) if has_pole else Laurent(0, tuple(terms))

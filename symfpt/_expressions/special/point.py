@@ -1,6 +1,11 @@
-"""M and U at one complex point: by FLINT, and by routes of our own where FLINT needs thousands of bits.
+"""Kummer's M(a, b, z) and Tricomi's U(a, b, z) as balls, for complex a and b and a real z.
 
-See "The transform at a point" in docs/mathematics.md.
+They give the transform of a passage at one complex point. FLINT's own routines serve for small arguments. At weak
+noise, b and z are both large, and FLINT would need thousands of bits. M is then its power series, with a bound on
+the rest. U is an integral through its saddle, the integral of a Taylor series, or a difference of two M. In those
+integrals c = b − a − 1.
+
+The bounds are derived under "The transform at a point" in docs/mathematics.md.
 """
 
 import cmath
@@ -12,17 +17,20 @@ from ..._base.errors import AccuracyError
 from ..._base.precision import paced, spend, term_work
 from .saddle import by_saddle
 
-_MAX_TERMS = 60_000
+_MAX_TERMS = 60_000  # before the largest term of a series
 _BLOCK = 32  # terms of Kummer's series between two tests of the rest
-#: FLINT's own M is quick up to this z, and its U up to this |b| + z; from the last on, the saddle may be sharp enough.
-_SMALL_FOR_M, _SMALL_FOR_U, _LARGE_FOR_U = 40, 60, 300
+_SMALL_FOR_M = 40  # FLINT's own M is quick up to this z.
+_SMALL_FOR_U = 60  # Its U is quick up to this |b| + z.
+_LARGE_FOR_U = 300  # From this |b| + z on, the saddle may be sharp enough.
 
 
 def _check_length(a: acb, b: acb, z: arb, more: float = 0) -> None:
-    """Refuse a Kummer series whose largest term lies too far out."""
-    gap, product = float(z) - abs(complex(b)), abs(complex(a)) * float(z)
+    """Refuse a Kummer series whose largest term lies too far out. `more` terms are needed besides those."""
+    gap = float(z) - abs(complex(b))
+    product = abs(complex(a)) * float(z)
     root = math.hypot(gap, 2 * math.sqrt(product))
-    if not more + ((gap + root) / 2 if gap >= 0 else 2 * product / (root - gap)) < _MAX_TERMS:
+    largest = (gap + root) / 2 if gap >= 0 else 2 * product / (root - gap)  # the n at which the ratio of terms is 1
+    if not more + largest < _MAX_TERMS:
         raise AccuracyError(
             f"no proven value of the transform is within reach here: a series needs over {_MAX_TERMS:,} terms"
         )
@@ -46,19 +54,24 @@ def kummer_at(a: acb, b: acb, z: arb) -> acb:
         return acb(z).hypgeom_1f1(a, b)
     # For a large z FLINT tries an asymptotic series first, which fails when b is large too.
     term = total = acb(1)
-    size, spread, peak = abs(a), 1 + abs(a) / abs(b), arb(1)
+    size = abs(a)
+    most_of_quotient = 1 + abs(a) / abs(b)  # bounds |a + n|/|b + n|, if Re b > 0
+    peak = arb(1)
     for first in range(0, 4 * _MAX_TERMS, _BLOCK):
         spend(_BLOCK * term_work())
         for n in range(first, first + _BLOCK):
             term *= (a + n) / (b + n) * (z / (n + 1))
             total += term
-        peak, count = peak.max(abs(term)).mid(), first + _BLOCK
+        peak = peak.max(abs(term)).mid()
+        count = first + _BLOCK
         if not total.is_finite():
             break
         if b.real + count > 0:
-            q = ratio_bound(size, b.real, z, count)
-            q = q.min(spread * z / (count + 1)) if b.real > 0 else q
-            if q < 1 and (rest := abs(term) * q / (1 - q)) < peak / arb(2) ** ctx.prec:
+            q = ratio_bound(size, b.real, z, count)  # bounds every later ratio of terms
+            if b.real > 0:
+                q = q.min(most_of_quotient * z / (count + 1))
+            rest = abs(term) * q / (1 - q)
+            if q < 1 and rest < peak / arb(2) ** ctx.prec:
                 return total + _error(rest)
     return acb(arb.nan())
 
@@ -70,7 +83,8 @@ def _kummer_before_poles(a: acb, b: acb, z: arb) -> acb:
     less from `count` on, except at the 16kz + 1 or fewer n > m/2 that have |b + n| < 8kz.
     """
     m = abs(b)
-    k, distance = abs(a - b) / m, abs(b - b.real.mid().floor()).min(abs(b - b.real.mid().ceil()))
+    k = abs(a - b) / m
+    distance = abs(b - b.real.mid().floor()).min(abs(b - b.real.mid().ceil()))
     count = int(3 * float((1 + 2 * k) * z)) + ctx.prec
     term = total = acb(1)
     for n in paced(range(count), length=1):
@@ -84,8 +98,9 @@ def _kummer_before_poles(a: acb, b: acb, z: arb) -> acb:
 def _by_kummer(a: acb, b: acb, z: arb) -> acb:
     """U from two Kummer series (DLMF 13.2.42), for b not an integer."""
     size = abs(complex(b))
-    remote = size > 300 * float(z) + 8 * ctx.prec and abs(complex(a)) < size
-    second = (_kummer_before_poles if remote else kummer_at)(a - b + 1, 2 - b, z)
+    poles_are_remote = size > 300 * float(z) + 8 * ctx.prec and abs(complex(a)) < size
+    second_series = _kummer_before_poles if poles_are_remote else kummer_at
+    second = second_series(a - b + 1, 2 - b, z)
     first = (1 - b).gamma() * (a - b + 1).rgamma() * kummer_at(a, b, z)
     return first + (b - 1).gamma() * a.rgamma() * ((1 - b) * z.log()).exp() * second
 
@@ -119,14 +134,21 @@ def _cutoff(a: complex, c: complex, z: float) -> tuple[float, float] | None:
 
 
 def _by_integral(a: acb, c: acb, z: arb, cut: float, negligible: float) -> acb:
-    """z^a·U = (1/Γ(a)) ∫ t^(a−1) e^(−t) (1 + t/z)^c dt, by its Taylor series up to `cut` and a bound beyond."""
+    """z^a·U = (1/Γ(a)) ∫ t^(a−1) e^(−t) (1 + t/z)^c dt, by its Taylor series up to `cut` and a bound beyond.
+
+    `negligible` is the logarithm of the error that is aimed at.
+    """
     tau = arb(cut)
     size = a.real * tau.log()
     maximum = log_maximum(c, z, 2 * tau)
     count = max(8 + int(float(maximum + size - negligible) / math.log(2)), 2 + int(abs(complex(a))))
-    older, term, total, drift, ratio = acb(0), acb(1), 1 / a, c - z + 1, tau / z
+    older = acb(0)
+    term = acb(1)
+    total = 1 / a
+    shift = c - z + 1
+    ratio = tau / z
     for n in paced(range(1, count + 1), length=1):
-        older, term = term, (term * (drift - n) - older * tau) * (ratio / n)
+        older, term = term, (term * (shift - n) - older * tau) * (ratio / n)
         total += term / (a + n)
     decay = 1 - (a.real - 1).max(arb(0)) / tau - c.real.max(arb(0)) / (z + tau)
     rest_of_series = (maximum + size).exp() / arb(2) ** count
@@ -138,14 +160,17 @@ def _by_integral(a: acb, c: acb, z: arb, cut: float, negligible: float) -> acb:
 def tricomi_at(a: acb, b: acb, z: arb) -> acb:
     """Tricomi's U(a, b, z) for z > 0, by the route that loses the fewest bits."""
     size = abs(complex(b))
-    if size + float(z) > _LARGE_FOR_U and (found := by_saddle(a, b - a - 1, z)) is not None:
-        return found
+    if size + float(z) > _LARGE_FOR_U:
+        found = by_saddle(a, b - a - 1, z)
+        if found is not None:
+            return found
     if size + float(z) > _SMALL_FOR_U:
         # z^a·U is symmetric in a and a − b + 1; the smaller one goes into the power of t.
-        near, far = sorted((a, a - b + 1), key=lambda x: abs(complex(x)))
-        pole = near.contains_integer() and not near.real > 0
-        if not pole and (place := _cutoff(complex(near), -complex(far), float(z))):
-            return _by_integral(near, -far, z, *place) * (-a * z.log()).exp()
+        smaller, larger = sorted((a, a - b + 1), key=lambda x: abs(complex(x)))
+        may_be_pole = smaller.contains_integer() and not smaller.real > 0
+        cutoff = None if may_be_pole else _cutoff(complex(smaller), -complex(larger), float(z))
+        if cutoff:
+            return _by_integral(smaller, -larger, z, *cutoff) * (-a * z.log()).exp()
         if not b.contains_integer():
             return _by_kummer(a, b, z)
     _check_length(a, b, z, more=size)

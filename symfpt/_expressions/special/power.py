@@ -1,4 +1,9 @@
-"""Real powers that SymPy leaves alone."""
+"""Real powers that SymPy leaves alone.
+
+A parameter typed as a decimal is an exact fraction. SymPy would try to simplify a number to such a power by
+taking roots of huge integers, so `real_power` holds it in a function of our own, which prints and evaluates as a
+power.
+"""
 
 from typing import Any
 
@@ -9,8 +14,8 @@ from sympy.printing.printer import Printer
 
 from ..._base.numbers import to_arb
 
-#: SymPy's own power is quick for a rational exponent up to this denominator and this size.
-_MAX_DENOMINATOR, _MAX_EXPONENT = 20, 1000
+_MAX_DENOMINATOR = 20  # of a rational exponent for which SymPy's own power is quick
+_MAX_EXPONENT = 1000  # the size of such an exponent
 
 
 class RealPower(sympy.Function):

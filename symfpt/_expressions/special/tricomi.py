@@ -1,9 +1,16 @@
-"""z^a·U(a, b, z) for a = slope·ε: the sum of the paper's divergent ₂F₀ series.
+"""Tricomi's z^a·U(a, b, z) for a = slope·ε, as a series of balls in ε: the sum of the paper's divergent ₂F₀ series.
 
-With c = b − a − 1 it equals (1/Γ(a)) ∫ t^(a−1) e^(−t) (1 + t/z)^c dt over t > 0. The slopes of a
-and c are at most 1 in size.
+With c = b − a − 1 it equals (1/Γ(a)) ∫ t^(a−1) e^(−t) (1 + t/z)^c dt over t > 0. The parameter b is `Linear` in
+ε, and the slopes of a and c are at most 1 in size. There are three routes:
 
-See "Tricomi's function in ε" in docs/mathematics.md.
+- For a large z, the integrand is negligible well before t = z, and its Taylor series is integrated up to that
+cut.
+- Otherwise U is a difference of two Kummer series, at a precision that pays for their cancellation.
+- That difference is 0/0 at a fixed integer b, which is then moved by a tiny δ, with a bound on the change.
+
+`ctx.prec` is the precision in bits and `ctx.cap` the length of a series. Nats are natural logarithms of a size.
+`widen` adds an error to each coefficient, by Cauchy's estimate. See "Tricomi's function in ε" in
+docs/mathematics.md.
 """
 
 import math
@@ -34,16 +41,23 @@ def _by_integral(slope: float, c: Linear, point: Expr, cut: float) -> arb_series
     goal = ctx.prec + ctx.cap
     lost = float(log_maximum(to_arb(c.constant), to_arb(point), arb(cut), 0.5)) / math.log(2)
     with working(ctx.prec + int(lost) + 16):
-        c0, z, tau = to_arb(c.constant), to_arb(point), arb(cut)
+        c0 = to_arb(c.constant)
+        z = to_arb(point)
+        tau = arb(cut)
         maximum = log_maximum(c0, z, 2 * tau, 0.5).exp()
         count = goal + int(float(maximum.log()) / math.log(2))
-        older, term, total = arb_series([0]), arb_series([1]), arb_series([0])
+        # `term` is Taylor coefficient n times τⁿ. The integrand's differential equation gives it from the last two.
+        older = arb_series([0])
+        term = arb_series([1])
+        total = arb_series([0])
         for n in paced(range(1, count + 1)):
             step = tau / (z * n)
             factor = arb_series([(c0 - z - (n - 1)) * step, c.slope * step])
             older, term = term, term * factor - older * (tau * step)
             total += term / arb_series([n, slope])
-        a, top, root = arb_series([0, slope]), c0 + 0.5, tau.sqrt()
+        a = arb_series([0, slope])
+        top = c0 + 0.5
+        root = tau.sqrt()
         decay = 1 - top.max(arb(0)) / (z + tau)
         rest_of_series = (root + 1 / root) * maximum / arb(2) ** count
         rest_of_integral = (1 + 1 / tau) / root * (top * (tau / z).log1p() - tau).exp() / decay
@@ -55,10 +69,13 @@ def _cancelled_bits(b: Linear, z: float) -> int:
     """An estimate of what the two Kummer series lose to their size and to a pole nearby."""
     b0 = to_float(b.constant)
     log_gamma = math.lgamma(b0) if b0 > 1 else -math.lgamma(2 - b0)
-    size = max(0.0, z + log_gamma + (1 - b0) * math.log(z)) if z > max(b0, 1) else 0.0
+    log_size = max(0.0, z + log_gamma + (1 - b0) * math.log(z)) if z > max(b0, 1) else 0.0
     gap = abs(to_arb(b.constant - round(b0))).mid()
-    near = 0.0 if gap == 0 else max(0.0, -float(gap.log()))
-    return int((size + near * (2 * ctx.cap if b.slope else 1)) / math.log(2)) + 8 + 3 * max(0, ctx.cap - 24)
+    log_pole = 0.0 if gap == 0 else max(0.0, -float(gap.log()))
+    if b.slope:  # Each power of ε raises the order of the pole.
+        log_pole *= 2 * ctx.cap
+    spare = 8 + 3 * max(0, ctx.cap - 24)
+    return int((log_size + log_pole) / math.log(2)) + spare
 
 
 def _reciprocal_gammas(x: Expr) -> Callable[[Linear], arb_series]:
@@ -79,14 +96,18 @@ def _by_kummer(slope: float, b: Linear, points: Sequence[Expr]) -> list[arb_seri
     """U from two Kummer series (DLMF 13.2.42). At an integer b the poles cancel as series in ε."""
     integer = b.constant.is_Integer
     lost = max(_cancelled_bits(b, to_float(z)) for z in points)
-    with working(ctx.prec + lost, ctx.cap + 2 * integer):
+    length = ctx.cap + 2 if integer else ctx.cap  # Each of two divisions by ε costs a coefficient.
+    with working(ctx.prec + lost, length):
         check_work()
-        a, shifted = Linear(sympy.S.Zero, slope), Linear(1 - b.constant, slope - b.slope)
-        mirrored = Linear(2 - b.constant, -b.slope)
+        a = Linear(sympy.S.Zero, slope)
+        shifted = Linear(1 - b.constant, slope - b.slope)
+        mirrored = Linear(2 - b.constant, -b.slope)  # The second series is M(a − b + 1, 2 − b, z).
         reciprocal = _reciprocal_gammas((b if to_float(b.constant) > 1 else mirrored).constant)
         first, second = (lower_by_one(reciprocal(x)) if has_pole(x) else reciprocal(x) for x in (b, mirrored))
-        first, second = first * reciprocal(shifted), second * a.series().rgamma()
-        sine, values = b.series().sin_pi() / arb.pi(), []
+        first *= reciprocal(shifted)
+        second *= a.series().rgamma()
+        sine = b.series().sin_pi() / arb.pi()
+        values = []
         for z, one, other in zip(points, kummer(a, b, points), kummer(shifted, mirrored, points), strict=True):
             log = to_arb(z).log()
             value = first * (a.series() * log).exp() * one - second * (shifted.series() * log).exp() * other
@@ -96,7 +117,8 @@ def _by_kummer(slope: float, b: Linear, points: Sequence[Expr]) -> list[arb_seri
 
 def _next_to_integer(slope: float, b: Expr, point: Expr) -> arb_series:
     """z^a·U for a fixed integer b: its value at b + δ, widened by δ times a bound on ∂/∂b for |ε| ≤ 1/2."""
-    z, top = to_arb(point), arb(max(int(b), 0) + 1)
+    z = to_arb(point)
+    top = arb(max(int(b), 0) + 1)
     # (1 + t/z)^top·e^(−t) ≤ peak·e^(−t/top'), with top' = top + 1.
     reach = z * top / (top + 1)
     peak = arb(1) if reach > top else (top * (top / reach).log() + reach - top).exp()
@@ -109,7 +131,8 @@ def _next_to_integer(slope: float, b: Expr, point: Expr) -> arb_series:
 
 def cost(b: Linear, point: Expr) -> float:
     """Roughly what `tricomi` costs at two such points, in steps of a recurrence between series."""
-    z, size = to_float(point), abs(to_float(b.constant))
+    z = to_float(point)
+    size = abs(to_float(b.constant))
     if _cutoff(to_float(b.constant), z, (ctx.prec + ctx.cap) * math.log(2)) or not 0 < z + size < MAX_TERMS:
         return 2 * ctx.prec
     bits = ctx.prec + _cancelled_bits(b, z)

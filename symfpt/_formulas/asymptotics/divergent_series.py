@@ -1,4 +1,12 @@
-"""The paper's downward series, which diverges: its terms, its best truncation, and the error of that."""
+"""The paper's downward series (Theorem 2), which diverges: its terms, its best truncation, and the error of that.
+
+The decreasing solution of the logistic equation (the family `Whittaker`) has the asymptotic series
+
+    F(μ, z) ~ Σ tₙ/zⁿ,  with t₀ = 1 and tₙ₊₁ = tₙ·(μ + n(ρ − n))/(n + 1).
+
+Here z = 2r·x/(Kσ²) is the level of a state x, ρ is the shape, and μ is Laplace's variable over the rate σ²/2.
+Cumulant k is (−1)ᵏ times derivative k in Laplace's variable, at 0, of log F(start) − log F(threshold).
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -20,17 +28,37 @@ from ..._diffusion.problem import Problem
 from ..._laws.certified.evaluator import CertifiedPassage
 from ...series import logarithmic
 
-MAX_TERMS, _MAX_SYMBOLIC_TERMS = 2_000, 100
+MAX_TERMS = 2_000  # for a passage in numbers
+_MAX_SYMBOLIC_TERMS = 100  # for one with symbols
 #: No float shows an error below 1e-324 of a value, so that is as far as the comparison with the truth goes.
-_DIGITS, _BITS = 340, 1400
+_DIGITS = 340
+_BITS = 1400  # for the partial sums: those digits, and some to spare
 
 
 @dataclass(frozen=True, repr=False)
 class Asymptotic:
-    """A truncated asymptotic series for a cumulant, from `T.asymptotic` or `T.weak_noise`.
+    """A truncated asymptotic series for a cumulant, from ``T.asymptotic`` or ``T.weak_noise``.
 
-    `order` is that of the cumulant, and `terms` the number of terms kept. `value` is the sum, and `error` is the sum
-    less the proven cumulant; both are None for a passage with symbols.
+    Attributes
+    ----------
+    order : int
+        The order of the cumulant: 1 for the mean, and 2 for the variance.
+    terms : int
+        The number of terms that are kept.
+    value : float or None
+        Their sum. It is None for a passage with symbols.
+    error : float or None
+        The sum less the proven cumulant. It is None for a passage with symbols, and where the cumulant cannot be
+        proven.
+    expr : sympy.Expr
+        The truncated series as a formula.
+
+    Examples
+    --------
+    >>> import symfpt as sf
+    >>> series = sf.Logistic(r=1, K=1, sigma=1).first_passage(1, 0.25).asymptotic(1, terms=1)
+    >>> series.terms, series.value, series.expr
+    (1, 3.0, 3)
     """
 
     order: int
@@ -46,9 +74,13 @@ class Asymptotic:
         return self._formula()
 
     def __repr__(self) -> str:
-        text = f"{self._title} for cumulant {self.order}, cut after {self.terms} term{'s' * (self.terms != 1)}"
-        text += "" if self.value is None else f": {self.value:.15g}"
-        return f"<{text}>" if self.error is None else f"<{text}, error {self.error:.2g}>"
+        unit = "term" if self.terms == 1 else "terms"
+        text = f"{self._title} for cumulant {self.order}, cut after {self.terms} {unit}"
+        if self.value is not None:
+            text += f": {self.value:.15g}"
+        if self.error is not None:
+            text += f", error {self.error:.2g}"
+        return f"<{text}>"
 
 
 def _term_ratio(shape: Expr | arb, n: int, mu: Expr | arb_series) -> Expr | arb_series:
@@ -58,10 +90,13 @@ def _term_ratio(shape: Expr | arb, n: int, mu: Expr | arb_series) -> Expr | arb_
 
 def _series(problem: Problem, order: int, count: int) -> Expr:
     """The cumulant of this order as a formula, with the divergent series cut after `count` terms."""
-    mu, sums = sympy.Dummy("mu"), []
+    mu = sympy.Dummy("mu")
+    sums = []
     ratios = [sympy.Poly(_term_ratio(family_of(problem).shape, n, mu), mu) for n in range(count)]
     for z in problem.levels:
-        term, total = [sympy.S.One] + [sympy.S.Zero] * order, [sympy.S.Zero] * (order + 1)
+        # A term and the sum of those after the first, each as its coefficients of the powers of μ.
+        term = [sympy.S.One] + [sympy.S.Zero] * order
+        total = [sympy.S.Zero] * (order + 1)
         for n, ratio in enumerate(ratios, start=1):
             slope, constant = ratio.all_coeffs()
             term = [constant * here + slope * below for here, below in zip(term, [0, *term], strict=False)]
@@ -73,9 +108,12 @@ def _series(problem: Problem, order: int, count: int) -> Expr:
 
 def _partial_sums(problem: Problem, k: int) -> Iterator[arb]:
     """Cumulant k in balls, with the divergent series cut after 1, 2, … terms."""
-    shape, levels, mu = (to_arb(family_of(problem).shape), [to_arb(z) for z in problem.levels], arb_series([0, 1]))
+    shape = to_arb(family_of(problem).shape)
+    levels = [to_arb(z) for z in problem.levels]
+    mu = arb_series([0, 1])
     scale = arb.fac_ui(k) / (-to_arb(problem.rate)) ** k
-    term, sums = arb_series([1]), [arb_series([1])] * 2
+    term = arb_series([1])
+    sums = [arb_series([1])] * 2
     for n in range(MAX_TERMS):
         term *= _term_ratio(shape, n, mu)
         sums = [total + term / z ** (n + 1) for total, z in zip(sums, levels, strict=True)]
@@ -83,9 +121,13 @@ def _partial_sums(problem: Problem, k: int) -> Iterator[arb]:
 
 
 def asymptotic(law: Law, k: int, count: int | None, numeric: bool) -> Asymptotic:
-    """Cumulant k of a downward logistic passage, cut after `count` terms, or by default where it is closest."""
+    """Cumulant k of a downward logistic passage, cut after `count` terms, or by default where it is closest.
+
+    `numeric` says that the passage has no symbols, so that the sum has a value and an error.
+    """
     problem = law.problems[0]
-    if problem.barrier is not None or problem.up or law.immediate or not isinstance(problem.generator, Whittaker):
+    is_plain_fall = problem.barrier is None and not problem.up and not law.immediate
+    if not (is_plain_fall and isinstance(problem.generator, Whittaker)):
         raise ParameterError(
             "the divergent series is that of a downward passage of the logistic equation; use cumulant()"
         )
@@ -96,8 +138,8 @@ def asymptotic(law: Law, k: int, count: int | None, numeric: bool) -> Asymptotic
     truth = CertifiedPassage(law, _DIGITS).cumulant(k).arb
     with working(_BITS + 64 * k, k + 1):
         values = list(islice(_partial_sums(problem, k), limit))
-        errors = [(abs(value - truth).mid().max(truth.mid() * arb(10) ** (10 - _DIGITS))).mid() for value in values]
-        best = limit - 1 if count else errors.index(min(errors))
-        return Asymptotic(
-            k, best + 1, float(values[best]), float(values[best] - truth), partial(_series, problem, k, best + 1)
-        )
+        unresolved = truth.mid() * arb(10) ** (10 - _DIGITS)  # Errors below this tie, and the fewest terms win.
+        errors = [abs(value - truth).mid().max(unresolved).mid() for value in values]
+        kept = limit if count else errors.index(min(errors)) + 1
+        total = values[kept - 1]
+        return Asymptotic(k, kept, float(total), float(total - truth), partial(_series, problem, k, kept))

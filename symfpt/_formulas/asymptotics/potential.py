@@ -1,4 +1,13 @@
-"""The potential of dX = a dt + σ√c dW: the zeros of its drift, its heights, and the wait in one of its wells."""
+"""The potential of an SDE at weak noise σ: the zeros of its drift, its heights, and the wait in one of its wells.
+
+The SDE is dX = drift dt + σ·√spread dW. A well is a stable zero of the drift, and the top of a barrier an
+unstable one. The mean time to leave a well is Kramers', which grows as the exponential of the barrier's height
+over σ².
+
+A `Climb` states a passage, up or down, in the user's state x. A `Landscape` restates it in a variable y, in which
+the formulas are rational if that can be had. A place is a value of y. The end or level behind is on the side of
+the start away from the threshold.
+"""
 
 import math
 from typing import NamedTuple
@@ -21,8 +30,8 @@ from ..functions.evaluate import evaluate
 from .rational import factored, integral, rationalise, real_roots, tidy, y
 
 _PERIODS = 3  # of a periodic drift, within which its wells are looked for behind the start
-_SIMPLE = 24  # the largest denominator of a multiple of π that is looked for
-_HEIGHT_DIGITS = 15
+_MAX_DENOMINATOR = 24  # the largest denominator of a multiple of π that is looked for
+_HEIGHT_DIGITS = 15  # Heights are only compared with each other.
 
 
 class Climb(NamedTuple):
@@ -40,6 +49,7 @@ class Climb(NamedTuple):
     way: int
     #: Whether a path that meets `behind` is lost.
     absorbs: bool
+    #: Whether the time is taken given that the threshold is reached.
     conditioned: bool
 
 
@@ -52,7 +62,8 @@ def side_of(value: Expr) -> int:
         return 1 if value is S.Infinity else -1
     try:
         side = sign(value)
-        side = sign(lowest_terms(value)) if side is None else side
+        if side is None:
+            side = sign(lowest_terms(value))
     except AccuracyError:
         return 0
     if side is None:
@@ -63,25 +74,30 @@ def side_of(value: Expr) -> int:
 def _without_a_minus(value: Expr) -> Expr:
     """A product with its minus sign taken into a sum among its factors."""
     sums = [factor for factor in sympy.Mul.make_args(value) if factor.is_Add]
-    return -value / sums[0] * -sums[0] if sums and value.is_Mul and value.could_extract_minus_sign() else value
+    if sums and value.is_Mul and value.could_extract_minus_sign():
+        return -value / sums[0] * -sums[0]
+    return value
 
 
 def _in_pi_if_it_is(zero: Expr) -> Expr:
     """A zero as a simple multiple of π, if it is seen to be one."""
     if not isinstance(zero, IsolatedZero):
         return zero
-    guess = sympy.Rational(to_float(zero) / math.pi).limit_denominator(_SIMPLE) * sympy.pi
+    guess = sympy.Rational(to_float(zero) / math.pi).limit_denominator(_MAX_DENOMINATOR) * sympy.pi
     return guess if zero.is_at(guess) else zero
 
 
 class Landscape:
-    """The SDE in a variable y that makes it rational, if one does: ½σ²·(c·G'' + e·G') + a·G' = λG.
+    """The SDE in a variable y that makes it rational, if one does: its generator is ½σ²·(c·G'' + e·G') + a·G'.
 
     y rises with the state. The potential is −∫2a/c dy, so that a climb of the height h takes about exp(h/σ²).
+    `start`, `exits` and `behind` are those of the `Climb`, as values of y.
     """
 
     def __init__(self, climb: Climb) -> None:
-        x, drift, spread = climb.x, climb.drift, climb.spread
+        x = climb.x
+        drift = climb.drift
+        spread = climb.spread
         if sympy.Tuple(drift, spread).has(*KINKED):
             raise ParameterError("weak_noise() needs a smooth drift and noise; use certified() or distribution()")
 
@@ -105,8 +121,8 @@ class Landscape:
     def rise(self, top: Expr, bottom: Expr) -> Expr:
         """The potential at one value of y less that at another, as a formula."""
         slope = 2 * self.a / self.c
-        if short := factored([slope]):
-            return integral(short.functions[0], short.values, top, bottom)
+        if rational := factored([slope]):
+            return integral(rational.functions[0], rational.values, top, bottom)
         if (primitive := antiderivative(slope, y, bottom)) is not None:
             return primitive.xreplace({y: bottom}) - primitive.xreplace({y: top})
         return sympy.Integral(slope, (y, top, bottom))
@@ -128,26 +144,30 @@ class Landscape:
         """The zeros by a proven search, which needs numbers but for a constant factor of the drift."""
         climb = self.climb
         shape = sympy.factor_terms(substituted(climb.drift, {climb.x: X})).as_independent(X, as_Add=False)[1]
-        ahead, behind = climb.exits[0], climb.behind
+        ahead = climb.exits[0]
+        behind = climb.behind
         if sympy.Tuple(shape, climb.start, ahead, behind).free_symbols - {X}:
             raise OpenQuestion
         period = period_in_state(sympy.Tuple(shape, substituted(climb.spread, {climb.x: X})))
         if period and behind.is_infinite:
             behind = climb.start - climb.way * _PERIODS * sympy.Rational(period)
+        low, high = (behind, ahead) if climb.way > 0 else (ahead, behind)
         try:
-            found = zeros(shape, *(behind, ahead)[:: climb.way])
+            found = zeros(shape, low, high)
         except Endless as error:
             raise AccuracyError(f"weak_noise() cannot find all zeros of the drift: {error.args[0]}") from None
-        return [*map(_in_pi_if_it_is, found)] + [
-            level for level in climb.exits if not side_of(substituted(shape, {X: level}))
-        ]
+        at_exits = [level for level in climb.exits if not side_of(substituted(shape, {X: level}))]
+        return [*map(_in_pi_if_it_is, found), *at_exits]
 
     def wait(self, well: Expr, top: Expr, way: int, sigma: Expr, share: Expr) -> Expr:
-        """The mean time to get from a stable point to a level on its slope, in the direction `way`.
+        """The mean time to get from the stable point `well` to the place `top`, which lies in the direction `way`.
 
-        With a `share`, the level is the top of a barrier, and the time is that share of Kramers'.
+        If `share` is 0, that place is on the slope of the well. Otherwise it is the top of a barrier, and the
+        time is that share of Kramers': ½ to reach the top, and 1 to get over it.
         """
-        x, drift, spread = self.climb.x, self.climb.drift, self.climb.spread
+        x = self.climb.x
+        drift = self.climb.drift
+        spread = self.climb.spread
         at_top = {x: self.variable.state(top)}
         place = sympy.Dummy(positive=x.is_positive, real=True)
         noise = sympy.sqrt(spread.xreplace({x: place})).xreplace({place: self.variable.state(well)})

@@ -1,4 +1,10 @@
-"""Functions of the state that are rational in x, in a power of it or in its logarithm; and their integrals."""
+"""Functions of the state x that are rational in x, in a power of it or in its logarithm; and their integrals.
+
+The terms of a weak-noise expansion are integrals of such functions, for most models. `rationalise` finds the
+variable y in which they are rational, `factored` splits them into linear factors, and `integral` integrates them
+by partial fractions. Meanwhile a short symbol stands for each root and coefficient, which keeps the algebra
+quick.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -43,7 +49,10 @@ class Variable(NamedTuple):
 
 
 def rationalise(x: Expr, build: Callable[[Expr], Sequence[Expr]], given: Expr) -> tuple[Variable, list[Expr]]:
-    """A variable in which the expressions `build(y(x))` are rational if there is one, and those expressions in it."""
+    """A variable in which the expressions `build(y(x))` are rational if there is one, and those expressions in it.
+
+    The candidates are x, log x, and each power of x whose exponent occurs in `given`. Failing all, it is x.
+    """
     exponents = {each.exp for each in given.atoms(sympy.Pow) if each.base.has(x) and not each.exp.is_Integer}
     for power in (S.One, S.Zero, *sorted(exponents, key=str)):
         if power == 1 or (x.is_positive and not power.has(x) and power.is_nonnegative):
@@ -61,17 +70,21 @@ class Factored(NamedTuple):
     values: dict[Expr, Expr]
 
 
+def _simplest_term(total: Expr) -> Expr:
+    """The term of a sum that has the fewest symbols."""
+    return min(total.args, key=lambda term: (len(term.free_symbols), str(abs(term))))
+
+
 def tidy(value: Expr) -> Expr:
     """A value factored, with each sum written so that its simplest term is positive: r − qE, not −(qE − r)."""
+    given = sympy.Mul.make_args(sympy.factor(value)) if value.free_symbols else [value]
     factors = []
-    for factor in sympy.Mul.make_args(sympy.factor(value)) if value.free_symbols else [value]:
+    for factor in given:
         base, power = factor.as_base_exp()
-        flip = (
-            base.is_Add
-            and power.is_Integer
-            and min(base.args, key=lambda x: (len(x.free_symbols), str(abs(x)))).could_extract_minus_sign()
-        )
-        factors += [(-1) ** power, (-base) ** power] if flip else [factor]
+        if base.is_Add and power.is_Integer and _simplest_term(base).could_extract_minus_sign():
+            factors += [(-1) ** power, (-base) ** power]
+        else:
+            factors.append(factor)
     return sympy.Mul(*factors)
 
 
@@ -85,7 +98,9 @@ def real_roots(polynomial: Expr) -> tuple[Expr, dict[Expr, int]] | None:
     back = {name: value for value, name in names.items()}
     found: dict[Expr, int] = {}
     for factor, count in poly.factor_list()[1]:
-        roots = [tidy(root).xreplace(back) for root in sympy.roots(factor)] if factor.degree() <= 2 else [sympy.I]
+        if factor.degree() > 2:
+            return None
+        roots = [tidy(root).xreplace(back) for root in sympy.roots(factor)]
         if any(is_real(root) is False for root in roots):
             return None
         found |= dict.fromkeys(roots, count)
@@ -114,14 +129,13 @@ def factored(functions: Sequence[Expr]) -> Factored | None:
 def integral(function: Expr, values: dict[Expr, Expr], start: Expr, end: Expr, toward: int = 1) -> Expr:
     """The integral from `start` to `end` of a rational function of y with real poles, none of them on the way.
 
-    `values` says what its short symbols stand for.
-
-    It is written as if the roots lay in the direction `toward`.
+    `values` says what its short symbols stand for. Each distance to a pole is written so that it is positive if
+    the pole lies above (`toward` is 1) or below (−1); the value is the same either way.
     """
     (top, bottom), _ = sympy.parallel_poly_from_expr(function.as_numer_denom(), y, field=True)
     whole = top.quo(bottom).integrate().as_expr()
     total = (whole.xreplace({y: end}) - whole.xreplace({y: start})).xreplace(values)
-    logs: dict[Expr, Expr] = {}
+    logs: dict[Expr, Expr] = {}  # the argument of the logarithm that each residue multiplies
     for factor, count in bottom.factor_list()[1]:
         root = -factor.monic().all_coeffs()[1]
         numerators = principal_part(top, bottom, factor.monic(), count)
@@ -129,6 +143,8 @@ def integral(function: Expr, values: dict[Expr, Expr], start: Expr, end: Expr, t
         way = 1 if root == 0 else -toward
         gaps = [way * (level - root.xreplace(values)) for level in (start, end)]
         total += sympy.Add(*(c * way**n / n * (gaps[0] ** -n - gaps[1] ** -n) for n, c in enumerate(poles[::-1], 1)))
-        key, ratio = (-residue, gaps[0] / gaps[1]) if -residue in logs else (residue, gaps[1] / gaps[0])
-        logs[key] = logs.get(key, S.One) * ratio
+        if -residue in logs:  # Opposite residues share one logarithm.
+            logs[-residue] *= gaps[0] / gaps[1]
+        else:
+            logs[residue] = logs.get(residue, S.One) * (gaps[1] / gaps[0])
     return total + sympy.Add(*(residue * log_ratio(ratio, S.One) for residue, ratio in logs.items()))

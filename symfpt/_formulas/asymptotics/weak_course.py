@@ -1,7 +1,15 @@
-"""Which way a passage goes as σ → 0: with the drift, out of a well, or against the drift without a rest.
+"""Which way a passage goes as the noise σ → 0: with the drift, out of a well, or against the drift without a rest.
 
-The zeros of the drift decide it, all the way from the threshold to the end behind the start. Where symbols leave their
-order open, the user's word does, if some values of the symbols bear it out.
+The zeros of the drift decide it, all the way from the threshold to the end behind the start. A well is a stable
+zero, and a top an unstable one. The home well is the one that the drift takes the start to. A climb of the height
+h in the potential takes a time of about exp(h/σ²).
+
+A `Climb` states the passage in the user's states: its `exits` are the threshold or the two sides of a band, the
+first exit is the goal, and `way` is 1 if that lies above the start and −1 if below. Its `Landscape` gives the
+drift and the potential at a place, which is a value of a rising function y of the state.
+
+Where symbols leave the order of the zeros open, the user's word decides, if some values of the symbols bear it
+out.
 """
 
 from functools import cmp_to_key, reduce
@@ -25,6 +33,7 @@ _ALONG = np.linspace(0, 1, 129)  # the points of the way at which the drift of e
 class WeakCourse(NamedTuple):
     """How a passage goes as σ → 0."""
 
+    #: Whether it runs against the drift.
     against: bool
     #: The level at which it ends.
     end: Expr
@@ -50,16 +59,17 @@ def _highest(heights: list[Expr]) -> Expr:
     return -_lowest([-height for height in heights])
 
 
-class _Way:
+class _Wells:
     """The zeros of the drift that a path can meet. Whatever their order leaves open raises `OpenQuestion`."""
 
     def __init__(self, landscape: Landscape) -> None:
-        self.landscape, self.climb = landscape, landscape.climb
-        self.start, self.behind, self.goal = landscape.start, landscape.behind, landscape.exits[0]
+        self.landscape = landscape
+        self.climb = landscape.climb
+        self.start = landscape.start
+        self.behind = landscape.behind
+        self.goal = landscape.exits[0]
         self.zeros = [
-            zero
-            for zero in landscape.zeros()
-            if _lies_between(zero, self.behind, self.goal) or any(not side_of(zero - x) for x in landscape.exits)
+            zero for zero in landscape.zeros() if _lies_between(zero, self.behind, self.goal) or self._is_exit(zero)
         ]
         self.wells = [zero for zero in self.zeros if side_of(landscape.slope_at(zero)) == -1]
         #: 1 if the drift at the start points to the first exit, −1 if it points away, and otherwise 0.
@@ -79,11 +89,14 @@ class _Way:
 
     def escape(self, end: Expr, sigma: Expr) -> Expr:
         """The mean time to get from the home well to a level."""
-        between = _nearest_first([zero for zero in self.zeros if _lies_between(zero, self.home, end)], self.home)
-        if not between and any(not side_of(zero - end) for zero in self.zeros):
-            tops, share = [end], S.Half  # Of the paths that get to the top, one half go over.
+        tops = _nearest_first([zero for zero in self.zeros if _lies_between(zero, self.home, end)], self.home)
+        if tops:
+            share = S.One  # of Kramers' time
+        elif any(not side_of(zero - end) for zero in self.zeros):
+            tops = [end]
+            share = S.Half  # Of the paths that get to the top, one half go over.
         else:
-            tops, share = between, S(int(bool(between)))
+            share = S.Zero  # The level is on the slope of the well.
         if len(tops) > 1 or (tops and side_of(self.landscape.slope_at(tops[0])) != 1):
             raise ParameterError(
                 "weak_noise() takes one stable point on the way, and at most one barrier; use certified()"
@@ -98,8 +111,9 @@ class _Way:
 
     def peak(self, one: Expr, other: Expr) -> Expr:
         """The greatest potential between two places, of which the second may be an end of the domain."""
-        is_level = other in (self.start, *self.wells, *self.ways_out())
-        places = [one, *[other] * is_level, *(zero for zero in self.zeros if _lies_between(zero, one, other))]
+        has_a_height = other in (self.start, *self.wells, *self.ways_out())
+        places = [one, other] if has_a_height else [one]
+        places += [zero for zero in self.zeros if _lies_between(zero, one, other)]
         return _highest([self.landscape.height(place) for place in places])
 
     def depth(self, well: Expr) -> Expr:
@@ -107,7 +121,7 @@ class _Way:
         ends = [self.goal, self.behind] if self.climb.absorbs else [self.goal]
         return _lowest([self.peak(well, end) for end in ends]) - self.landscape.height(well)
 
-    def _unlikeliness(self, origin: Expr, target: Expr) -> Expr:
+    def _action(self, origin: Expr, target: Expr) -> Expr:
         """−σ² times the logarithm of the chance to get from one place to another before T, and before being lost."""
         is_ahead = side_of(target - origin) == self.climb.way
         if is_ahead and not self.climb.absorbs:
@@ -119,10 +133,11 @@ class _Way:
         """Refuse if cumulant k owes as much to rare, long stays in another well as to the usual course."""
         others = [well for well in self.wells if well != self.home and not self._is_exit(well)]
         for well in others:
-            rarity = self._unlikeliness(self.start, well)
+            rarity = self._action(self.start, well)
             if self.climb.conditioned:
-                rarity += self._unlikeliness(well, self.goal) - self._unlikeliness(self.start, self.goal)
+                rarity += self._action(well, self.goal) - self._action(self.start, self.goal)
             usual = S.Zero if self.home is None else self.depth(self.home)
+            # −σ² times the logarithm of that well's share of the cumulant, against the usual course's.
             margin = k * (usual - self.depth(well)) + rarity
             rounding = _TIE * k * self.depth(well) if margin.is_number else 0
             if side_of(margin - rounding) != 1:
@@ -137,25 +152,32 @@ class _Way:
 
 def _by_its_zeros(landscape: Landscape, k: int, sigma: Expr) -> WeakCourse:
     """The course, where the order of the zeros and the levels is the same for all values of the symbols."""
-    way, climb = _Way(landscape), landscape.climb
-    waits = [] if way.home is None else [way.escape(end, sigma) for end in way.ways_out()]
-    way.require_no_rare_wells(k)
+    wells = _Wells(landscape)
+    climb = landscape.climb
+    waits = [] if wells.home is None else [wells.escape(end, sigma) for end in wells.ways_out()]
+    wells.require_no_rare_wells(k)
     if waits:
-        wait = None if way.arrivals_skip_the_well() else 1 / sympy.Add(*(1 / each for each in waits))
-        return WeakCourse(True, climb.exits[0], wait)
-    if way.heading > 0 or len(climb.exits) > 1:
-        return WeakCourse(False, climb.exits[way.heading < 0])
-    meets_a_zero = any(side_of(zero - way.start) == climb.way for zero in way.zeros)
+        wait = None if wells.arrivals_skip_the_well() else _first_of(waits)
+        return WeakCourse(against=True, end=climb.exits[0], wait=wait)
+    if wells.heading > 0 or len(climb.exits) > 1:
+        return WeakCourse(against=False, end=climb.exits[1 if wells.heading < 0 else 0])
+    meets_a_zero = any(side_of(zero - wells.start) == climb.way for zero in wells.zeros)
     if not (climb.conditioned and climb.absorbs) or meets_a_zero:
         raise ParameterError(
             "as σ → 0 this passage is unlikely to happen; use conditional(), at a σ where it is not certain"
         )
-    return WeakCourse(True, climb.exits[0])
+    return WeakCourse(against=True, end=climb.exits[0])
 
 
-def _pushes(landscape: Landscape) -> Floats:
+def _first_of(waits: list[Expr]) -> Expr:
+    """The mean of the least of independent exponential times with these means."""
+    return 1 / sympy.Add(*(1 / wait for wait in waits))
+
+
+def _sampled_drifts(landscape: Landscape) -> Floats:
     """The drift towards the first exit along the way there, in a row for each of many values of the symbols."""
-    climb, rng = landscape.climb, np.random.default_rng(0)
+    climb = landscape.climb
+    rng = np.random.default_rng(0)
     formulas = sympy.Tuple(climb.drift, climb.start, climb.exits[0])
     symbols = sorted(formulas.free_symbols - {climb.x}, key=sympy.default_sort_key)
     draws = []
@@ -168,8 +190,8 @@ def _pushes(landscape: Landscape) -> Floats:
     with np.errstate(all="ignore"):
         start, end = (np.zeros((_DRAWS, 1)) + level for level in levels(*draws))
         states = start + (end - start) * _ALONG
-        pushes = climb.way * drift(states, *draws) + 0 * states
-        return pushes[climb.way * (end - start)[:, 0] > 0]
+        drifts = climb.way * drift(states, *draws) + 0 * states
+        return drifts[climb.way * (end - start)[:, 0] > 0]
 
 
 def _is_known(value: Expr, side: int) -> bool:
@@ -182,7 +204,8 @@ def _is_known(value: Expr, side: int) -> bool:
 
 def _by_the_users_word(landscape: Landscape, against: bool | None, sigma: Expr) -> WeakCourse:
     """The course where symbols leave it open: with the drift if that is possible, unless the user says `against`."""
-    climb, pushes = landscape.climb, _pushes(landscape)
+    climb = landscape.climb
+    drifts = _sampled_drifts(landscape)
     is_band = len(climb.exits) > 1
     if not against and is_band:
         raise ParameterError("with symbols it is open which way the drift leaves the band; use before= or against=True")
@@ -192,25 +215,30 @@ def _by_the_users_word(landscape: Landscape, against: bool | None, sigma: Expr) 
         zeros = None
     goal = landscape.exits[0]
     is_blocked = any(_is_known((zero - landscape.start) * (goal - zero), 1) for zero in zeros or ())
-    if not (against or is_blocked) and (pushes > 0).all(axis=1).any():
-        return WeakCourse(False, climb.exits[0])
+    may_be_carried = not is_blocked and (drifts > 0).all(axis=1).any()
+    if may_be_carried and not against:
+        return WeakCourse(against=False, end=climb.exits[0])
     if zeros is None:
         raise ParameterError("the stable point cannot be found with symbols in this drift; give them values")
     wells = [zero for zero in zeros if not _is_known(landscape.slope_at(zero), 1)]
-    ends_on_a_slope = (pushes[:, -1] < 0).any()
+    ends_on_a_slope = (drifts[:, -1] < 0).any()
     if not wells and climb.conditioned and ends_on_a_slope:
-        return WeakCourse(True, climb.exits[0])
+        return WeakCourse(against=True, end=climb.exits[0])
     if len(wells) != 1 or not ends_on_a_slope or (climb.conditioned and not is_band):
         raise ParameterError(
             "with symbols, against the drift needs one stable point, a threshold on its slope, and a passage that is "
             "certain; give them values"
         )
     sides = list(zip(landscape.exits, (climb.way, -climb.way), strict=False))
-    for top in (zero for zero in zeros if zero not in wells):
-        if not all(_is_known(way * (top - end), 1) or _is_known(way * (top - wells[0]), -1) for end, way in sides):
+    tops = [zero for zero in zeros if zero not in wells]
+    for top in tops:
+        is_out_of_the_way = all(
+            _is_known(way * (top - end), 1) or _is_known(way * (top - wells[0]), -1) for end, way in sides
+        )
+        if not is_out_of_the_way:
             warn("this expansion holds only where no barrier lies between the stable point and a level")
     waits = [landscape.wait(wells[0], end, way, sigma, S.Zero) for end, way in sides]
-    return WeakCourse(True, climb.exits[0], 1 / sympy.Add(*(1 / wait for wait in waits)))
+    return WeakCourse(against=True, end=climb.exits[0], wait=_first_of(waits))
 
 
 def weak_course(landscape: Landscape, k: int, against: bool | None, sigma: Expr) -> WeakCourse:

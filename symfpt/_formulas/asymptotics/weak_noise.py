@@ -1,8 +1,13 @@
-"""Cumulants for dX = a dt + σ√c dW as σ → 0.
+"""Cumulants of a passage time as the size σ of the noise tends to 0.
 
-Where the drift carries the process, G'/G is a series in σ², and so are the cumulants. Against it, from a stable point,
-the time is exponential in the limit. Given arrival with no stable point to wait at, the paths run as if the drift
-were reversed.
+The transform of the time is a ratio of two values of G, where ½σ²·(c·G'' + e·G') + a·G' = λG. This is the SDE in
+a variable y that makes it rational, if one does: a is the drift, c the square of the noise over σ², and e is
+Itô's term. A `Climb` states the passage, in either direction, and its `Landscape` holds a, c and e. There are
+three courses:
+
+- Where the drift carries the process, φ = G'/G is a series in σ², and so are the cumulants.
+- Against the drift, from a stable point, the time is exponential in the limit. Only the leading term is given.
+- Given arrival against the drift, with no stable point to wait at, the paths run as if the drift were reversed.
 """
 
 from collections.abc import Callable, Iterator
@@ -24,32 +29,39 @@ from .potential import Climb, Landscape
 from .rational import factored, integral, y
 from .weak_course import weak_course
 
-MAX_TERMS = 12
+MAX_TERMS = 12  # that a user may ask for
 _SPARE_ORDERS = 4  # tried in a row before all later terms are taken to vanish
-_DIGITS = 60
+_DIGITS = 60  # of the sum, from which the proven cumulant is subtracted
 
 
-def _coefficients(landscape: Landscape, k: int, reverse: bool, end: Expr) -> Iterator[Expr]:
-    """The coefficients of σ⁰, σ², … in cumulant k, from Riccati's equation for φ = G'/G.
+def _coefficients(landscape: Landscape, k: int, end: Expr, *, reverse: bool) -> Iterator[Expr]:
+    """The coefficients of σ⁰, σ², … in cumulant k of the time to the state `end`, from Riccati's equation for φ.
 
-    Each term of φ is a polynomial in λ, cut at the degree k. With `reverse` the paths run against the drift.
+    With `reverse` the paths run against the drift.
     """
     first, last = landscape.start, landscape.variable.of(end)
-    a, c, e = landscape.a, landscape.c, landscape.e
-    if short := factored([a, c, e]):  # Rational functions are far quicker in SymPy's fields.
-        a, c, e, _ = sfield([*short.functions, y], domain=sympy.QQ)[1]
+    a = landscape.a
+    c = landscape.c
+    e = landscape.e
+    rational = factored([a, c, e])
+    if rational:  # Rational functions are far quicker in SymPy's fields.
+        a, c, e, _ = sfield([*rational.functions, y], domain=sympy.QQ)[1]
 
     def slope(f: Any) -> Any:
-        return f.diff(f.field.from_expr(y)) if short else f.diff(y)
+        return f.diff(f.field.from_expr(y)) if rational else f.diff(y)
 
     def along_the_way(f: Any) -> Expr:
-        if short:
-            return integral(f.as_expr(), short.values, first, last, landscape.climb.way)
+        if rational:
+            return integral(f.as_expr(), rational.values, first, last, landscape.climb.way)
         return sympy.Integral(sympy.factor(f), (y, first, last)) if f != 0 else S.Zero
 
-    at_zero = (c * slope(a / c) + e * a / c) / -a if reverse else 0 * a
-    a = -a if reverse else a
-    phi = [[at_zero, 1 / a] + [0 * a] * (k - 1)]
+    zero = 0 * a
+    at_zero = zero  # φ at λ = 0
+    if reverse:
+        at_zero = (c * slope(a / c) + e * a / c) / -a
+        a = -a
+    # phi[n][m] is the coefficient of σ²ⁿ·λᵐ in φ, for m up to k.
+    phi = [[at_zero, 1 / a] + [zero] * (k - 1)]
     for n in naturals():
         yield (-1) ** (k + 1) * factorial(k) * along_the_way(phi[n][k])
         squares = [sum(phi[i][j] * phi[n - i][m - j] for i in range(n + 1) for j in range(m + 1)) for m in range(k + 1)]
@@ -59,10 +71,11 @@ def _coefficients(landscape: Landscape, k: int, reverse: bool, end: Expr) -> Ite
 def _series(coefficients: Iterator[Expr], sigma: Expr, terms: int, k: int) -> list[Expr]:
     """The first terms in σ² that do not vanish."""
     found: list[Expr] = []
-    last = k - 1
+    last = k - 1  # the last order that did not vanish; cumulant k starts at this one
     for n, coefficient in enumerate(coefficients):
         if coefficient != 0:
-            found, last = [*found, coefficient * sigma ** (2 * n)], n
+            found.append(coefficient * sigma ** (2 * n))
+            last = n
         if len(found) == terms or n > last + _SPARE_ORDERS:
             break
     return found
@@ -71,25 +84,29 @@ def _series(coefficients: Iterator[Expr], sigma: Expr, terms: int, k: int) -> li
 def weak_noise(
     climb: Climb, sigma: Expr, k: int, terms: int, against: bool | None, truth: Callable[[], Ball] | None
 ) -> Asymptotic:
-    """The expansion of cumulant k as σ → 0. `truth` gives the proven cumulant, for a passage without symbols."""
-    landscape, noise = Landscape(climb), sympy.Dummy(positive=True)
-    climbs, end, wait = weak_course(landscape, k, against, noise)
-    if against not in (None, climbs):
-        raise ParameterError(
-            f"against must be {climbs} or None: the passage runs {'against' if climbs else 'with'} the drift"
-        )
-    parts = (
-        _series(_coefficients(landscape, k, climbs, end), noise, terms, k)
-        if wait is None
-        else [factorial(k - 1) * wait**k]
-    )
-    expr = portable(sympy.Add(*parts).xreplace({noise: sigma}))
+    """The expansion of cumulant k as σ → 0, to so many terms.
+
+    `against` is the user's word on whether the passage runs against the drift, which symbols may leave open. `truth`
+    gives the proven cumulant, for a passage without symbols.
+    """
+    landscape = Landscape(climb)
+    small = sympy.Dummy(positive=True)  # stands for σ, which may be a number
+    course = weak_course(landscape, k, against, small)
+    direction = "against" if course.against else "with"
+    if against not in (None, course.against):
+        raise ParameterError(f"against must be {course.against} or None: the passage runs {direction} the drift")
+    if course.wait is None:
+        parts = _series(_coefficients(landscape, k, course.end, reverse=course.against), small, terms, k)
+    else:
+        parts = [factorial(k - 1) * course.wait**k]  # the cumulant of an exponential law
+    expr = portable(sympy.Add(*parts).xreplace({small: sigma}))
     value = error = None
     if truth:
-        value = float(number := evaluate(expr, _DIGITS))
+        number = evaluate(expr, _DIGITS)
+        value = float(number)
         try:
             error = float(number - sympy.S(truth()))
         except AccuracyError as refusal:
             warn(f"the error of the expansion is not known, since {refusal}")
-    title = f"weak-noise expansion {'against' if climbs else 'with'} the drift"
+    title = f"weak-noise expansion {direction} the drift"
     return Asymptotic(k, len(parts), value, error, partial(sympy.sympify, expr, strict=True), title)

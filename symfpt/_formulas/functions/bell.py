@@ -1,4 +1,8 @@
-"""Bell and logarithmic polynomials, held unexpanded where that is shorter and cancels less."""
+"""Bell and logarithmic polynomials, held unexpanded where that is shorter and cancels less.
+
+They are those of the paper's Appendix A, and are inverse to each other: 1 + Σ Bₙ·tⁿ/n! = exp Σ xₙ·tⁿ/n!, and Σ
+Lₙ·tⁿ/n! = log(1 + Σ xₙ·tⁿ/n!). So Bₙ gives a moment from the cumulants, and Lₙ a cumulant from the moments.
+"""
 
 from math import comb
 
@@ -11,7 +15,7 @@ from ..._base.numbers import to_arb
 from ...series import bell_complete, logarithmic
 from .named_function import Special
 
-_WRITTEN_OUT = 3
+_WRITTEN_OUT = 3  # the last order at which Bₙ is written out, and the first at which Lₙ is not
 
 
 class _Held(Special):

@@ -1,4 +1,10 @@
-"""The modified Bessel functions I and K, and Airy's, as `Classical` functions of SymPy."""
+"""The modified Bessel functions I and K, and Airy's, as `Classical` functions of SymPy.
+
+SymPy has these too, but ours keep the first derivative as a function, so that a formula is seen to solve its
+equation. Each class gives the A and C of its `equation` f'' = A·f' + C·f, its value or slope in balls (`_at`),
+its expansion at an end (`_towards`), and its form in SymPy's own functions (`explicit`). There, a position 0 in
+`moving` asks for a form that SymPy can differentiate in the order ν.
+"""
 
 from collections.abc import Collection
 
@@ -24,16 +30,16 @@ class _ModifiedBessel(Classical):
 class BesselI(_ModifiedBessel):
     """The modified Bessel function I_ν(z)."""
 
-    letters, meaning = ("I", "I"), r"$I_\nu$ is the modified Bessel function of the first kind"
+    letters = ("I", "I")
+    meaning = r"$I_\nu$ is the modified Bessel function of the first kind"
 
     @staticmethod
     def _towards(end: Expr, z: Expr, count: int, *parameters: Expr) -> Local | None:
         """DLMF 10.40.1 and 10.25.2."""
         (nu,) = parameters
         if end != 0:
-            return series_terms(
-                sympy.exp(z) / sympy.sqrt(2 * sympy.pi * z), [S.Half + nu, S.Half - nu], [], 1 / (2 * z), count
-            )
+            factor = sympy.exp(z) / sympy.sqrt(2 * sympy.pi * z)
+            return series_terms(factor, [S.Half + nu, S.Half - nu], [], 1 / (2 * z), count)
         if not (is_real(nu) and sign(nu + 1) == 1):
             return None
         return series_terms((z / 2) ** nu / sympy.gamma(nu + 1), [], [nu + 1], z**2 / 4, count)
@@ -52,17 +58,18 @@ class BesselI(_ModifiedBessel):
 class BesselK(_ModifiedBessel):
     """The modified Bessel function K_ν(z)."""
 
-    letters, meaning = ("K", "K"), r"$K_\nu$ is the modified Bessel function of the second kind"
+    letters = ("K", "K")
+    meaning = r"$K_\nu$ is the modified Bessel function of the second kind"
 
     @staticmethod
     def _towards(end: Expr, z: Expr, count: int, *parameters: Expr) -> Local | None:
         """DLMF 10.40.2 and 10.30.2."""
         (nu,) = parameters
         if end != 0:
-            return series_terms(
-                sympy.exp(-z) * sympy.sqrt(sympy.pi / (2 * z)), [S.Half + nu, S.Half - nu], [], -1 / (2 * z), count
-            )
-        if not (is_real(nu) and (side := sign(nu))):
+            factor = sympy.exp(-z) * sympy.sqrt(sympy.pi / (2 * z))
+            return series_terms(factor, [S.Half + nu, S.Half - nu], [], -1 / (2 * z), count)
+        side = sign(nu) if is_real(nu) else None
+        if not side:
             return None
         return first_term(sympy.gamma(side * nu) / 2 * (z / 2) ** (-side * nu), z, 2 * side * nu)
 
@@ -71,7 +78,8 @@ class BesselK(_ModifiedBessel):
         return -(z.bessel_k(nu - 1) + z.bessel_k(nu + 1)) / 2 if slope else z.bessel_k(nu)
 
     def explicit(self, variables: list[Expr], moving: Collection[int]) -> Expr:
-        (nu, z), t = variables, explicit.t
+        (nu, z) = variables
+        t = explicit.t
         if 0 in moving:  # DLMF 10.32.10, with half of t
             return sympy.Integral(t ** (nu - 1) * sympy.exp(-z * (t + 1 / t) / 2), (t, 0, S.Infinity)) / 2
         return sympy.besselk(nu, z)
@@ -88,7 +96,8 @@ class _Airy(Classical):
 class AiryAi(_Airy):
     """Airy's function Ai(z)."""
 
-    letters, meaning = ("Ai", r"\operatorname{Ai}"), r"$\operatorname{Ai}$ is Airy's function of the first kind"
+    letters = ("Ai", r"\operatorname{Ai}")
+    meaning = r"$\operatorname{Ai}$ is Airy's function of the first kind"
 
     def _at(self, *balls: acb, slope: bool) -> acb:
         return balls[0].airy_ai(derivative=int(slope))
@@ -100,7 +109,8 @@ class AiryAi(_Airy):
 class AiryBi(_Airy):
     """Airy's function Bi(z)."""
 
-    letters, meaning = ("Bi", r"\operatorname{Bi}"), r"$\operatorname{Bi}$ is Airy's function of the second kind"
+    letters = ("Bi", r"\operatorname{Bi}")
+    meaning = r"$\operatorname{Bi}$ is Airy's function of the second kind"
 
     def _at(self, *balls: acb, slope: bool) -> acb:
         return balls[0].airy_bi(derivative=int(slope))

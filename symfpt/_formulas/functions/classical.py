@@ -2,6 +2,10 @@
 
 The second derivative reduces by the function's equation, so SymPy sees at once that a formula solves a diffusion's.
 Its own functions would shift their parameters instead, and it has no U and no D.
+
+The arguments of such a function are its parameters, its argument z, and then an order of derivative for each of those.
+Its values are FLINT's balls. For limits and series it gives a `Local`, which is some terms with their errors, on an
+`Approach` of a symbol x to a point.
 """
 
 from typing import ClassVar
@@ -41,18 +45,22 @@ class Classical(Differentiable):
     @classmethod
     def eval(cls, *args: Expr) -> Expr | None:
         """At a singular point the value may be infinite, and SymPy would take its product with 0 to be 0."""
-        _, (*parameters, z), (*others, order) = cls._split(args)
+        _, variables, orders = cls._split(args)
+        *parameters, z = variables
         if z in (S.Infinity, S.NegativeInfinity, S.ComplexInfinity, S.NaN):
             return S.NaN
-        if not any(others) and (plain := cls._elementary(*parameters, z=(mark := sympy.Dummy()))) is not None:
-            return plain.diff(mark, order).xreplace({mark: z})
+        if not any(orders[:-1]):
+            dummy = sympy.Dummy()
+            elementary = cls._elementary(*parameters, z=dummy)
+            if elementary is not None:
+                return elementary.diff(dummy, orders[-1]).xreplace({dummy: z})
         if z in cls.interval:
-            return S.NaN if order or any(others) else cls._at_singular_point(*parameters)
-        return S.One if z == 0 and cls.is_1_at_0 and not (order or any(others)) else None
+            return S.NaN if any(orders) else cls._at_singular_point(*parameters)
+        return S.One if z == 0 and cls.is_1_at_0 and not any(orders) else None
 
     @staticmethod
     def _elementary(*parameters: Expr, z: Expr) -> Expr | None:
-        """The function, where s = 0 makes it elementary. Left as it is, it would hide the zeros of a 0/0."""
+        """The function, where its parameters make it elementary. Left as it is, it would hide the zeros of a 0/0."""
         return None
 
     @staticmethod
@@ -71,15 +79,14 @@ class Classical(Differentiable):
 
     def _singular(self, approach: Approach, count: int) -> Local | Expr:
         *parameters, z = self.variables
-        if not any(self.orders) and not any(each.has(approach.x) for each in parameters):
-            end = approach.limit(z)
-            if (end == 0 or end in self.interval) and (
-                found := self._towards(
-                    end, approach.positive(z) if end == S.Infinity or self.interval[0] == 0 else z, count, *parameters
-                )
-            ):
-                return found
-        return super()._singular(approach, count)
+        if any(self.orders) or any(each.has(approach.x) for each in parameters):
+            return super()._singular(approach, count)
+        end = approach.limit(z)
+        if end != 0 and end not in self.interval:
+            return super()._singular(approach, count)
+        if end == S.Infinity or self.interval[0] == 0:
+            z = approach.positive(z)
+        return self._towards(end, z, count, *parameters) or super()._singular(approach, count)
 
     def _is_exact(self, position: int) -> bool:
         return position == len(self.variables) - 1
@@ -87,14 +94,16 @@ class Classical(Differentiable):
     @classmethod
     def _is_regular(cls, *args: Expr) -> bool:
         *parameters, z = cls._split(args)[1]
+        if not is_real(z):
+            return False
         low, high = cls.interval
-        is_inside = is_real(z) and all(
-            end.is_infinite or sign(way * (z - end)) == 1 for way, end in ((1, low), (-1, high))
-        )
-        return bool(is_inside) and cls._has_no_pole(*parameters)
+        is_above_low = low.is_infinite or sign(z - low) == 1
+        is_below_high = high.is_infinite or sign(high - z) == 1
+        return bool(is_above_low and is_below_high) and cls._has_no_pole(*parameters)
 
     @staticmethod
     def _has_no_pole(*parameters: Expr) -> bool:
+        """Whether the function is known to be analytic in its parameters here."""
         return True
 
     def _ball(self) -> arb | acb:
@@ -102,22 +111,27 @@ class Classical(Differentiable):
         if not all(map(is_real, self.variables)):
             return value
         low, high = self.interval
-        if (low.is_finite and sign(self.variables[-1] - low) == -1) or (
-            high.is_finite and sign(self.variables[-1] - high) == 1
-        ):
+        z = self.variables[-1]
+        is_too_low = low.is_finite and sign(z - low) == -1
+        is_too_high = high.is_finite and sign(z - high) == 1
+        if is_too_low or is_too_high:
             raise Undefined(f"{self.letters[0]} is not real here: the state is outside the domain")
         return value.real
 
     def fdiff(self, argindex: int = 1) -> Expr:
-        *others, order = self.orders
-        if argindex != len(self.variables) or not order:
+        """The next order of derivative; but f'' is A·f' + C·f, to which the derivatives in parameters are applied."""
+        *in_parameters, in_z = self.orders
+        if argindex != len(self.variables) or not in_z:
             return super().fdiff(argindex)
-        marks = [sympy.Dummy() if count else x for x, count in zip(self.variables, (*others, 0), strict=True)]
-        A, C = self.equation(*marks)
-        result = A * self.func(*marks, *[0] * len(others), 1) + C * self.of(*marks)
-        for mark, count in zip(marks, others, strict=False):
-            result = result.diff(mark, count) if count else result
-        return result.xreplace(dict(zip(marks, self.variables, strict=True)))
+        *parameters, z = self.variables
+        dummies = [sympy.Dummy() if order else x for x, order in zip(parameters, in_parameters, strict=True)]
+        A, C = self.equation(*dummies, z)
+        slope = self.func(*dummies, z, *[0] * len(parameters), 1)
+        result = A * slope + C * self.of(*dummies, z)
+        for dummy, order in zip(dummies, in_parameters, strict=True):
+            if order:
+                result = result.diff(dummy, order)
+        return result.xreplace(dict(zip(dummies, parameters, strict=True)))
 
     def _shown(self) -> tuple[Expr, ...]:
         """The variables as they are printed."""
@@ -130,28 +144,30 @@ class Classical(Differentiable):
 
     def _sympystr(self, printer: Printer) -> str:
         inside = ", ".join(map(printer._print, self._shown()))
-        return self._marked(self.letters[0] + "'" * self.orders[-1] + f"({inside})", False)
+        primes = "'" * self.orders[-1]
+        return self._marked(f"{self.letters[0]}{primes}({inside})", latex=False)
 
     def _latex_arguments(self, texts: list[str]) -> str:
         return ", ".join(texts)
 
     def _latex(self, printer: Printer, exp: str | None = None) -> str:
-        texts, name = list(map(printer._print, self._shown())), self.letters[1] + "'" * self.orders[-1]
+        texts = list(map(printer._print, self._shown()))
+        name = self.letters[1] + "'" * self.orders[-1]
         if self.subscripted:
             name += f"_{{{texts.pop(0)}}}"
-        return self._marked(rf"{name}\!\left({self._latex_arguments(texts)}\right)", True, exp)
+        return self._marked(rf"{name}\!\left({self._latex_arguments(texts)}\right)", latex=True, exp=exp)
 
 
 def series_terms(factor: Expr, top: list[Expr], bottom: list[Expr], small: Expr, count: int) -> Local:
-    """A factor times so many terms of a hypergeometric series in `small`, which may be an asymptotic one."""
-    body = sympy.Add(
-        *(
-            sympy.Mul(*(a + k for a in top for k in range(n)))
-            / sympy.Mul(*(b + k for b in (1, *bottom) for k in range(n)))
-            * small**n
-            for n in range(count)
-        )
-    )
+    """A factor times `count` terms of the hypergeometric series in `small`, which may be an asymptotic one.
+
+    `top` and `bottom` are its upper and its lower parameters.
+    """
+
+    def rising(parameters: list[Expr], n: int) -> Expr:
+        return sympy.Mul(*(a + k for a in parameters for k in range(n)))
+
+    body = sympy.Add(*(rising(top, n) / rising([S.One, *bottom], n) * small**n for n in range(count)))
     return Local(factor, body, (small**count,))
 
 

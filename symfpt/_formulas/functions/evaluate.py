@@ -1,4 +1,10 @@
-"""The value of a formula that may hold sums and integrals, on which SymPy's own `evalf` can take hours."""
+"""The value of a formula that may hold sums and integrals, on which SymPy's own `evalf` can take hours.
+
+Each infinite sum and integral is done by mpmath, with spare digits but no proof. An inner integral whose limit is
+the outer variable is a running one: each of its values goes on from the nearest one before. `known` keeps the
+function that was made for each inner sum or integral. A form that is not handled here raises NotImplementedError,
+and is left to SymPy.
+"""
 
 import bisect
 import contextlib
@@ -15,9 +21,9 @@ from ..._base.precision import working
 
 Function = Callable[[mpf], mpf]
 
-_MAX_TERMS = 50_000
-_QUIET_TERMS = 5  # a sum ends after more negligible terms in a row than this
-_SPARE_DIGITS = 20
+_MAX_TERMS = 50_000  # of a sum
+_NEGLIGIBLE_TERMS = 5  # a sum ends after more negligible terms in a row than this
+_SPARE_DIGITS = 20  # for cancellation between sums and integrals
 
 _MODULES = [
     {
@@ -44,7 +50,10 @@ def _function(variable: Expr, body: Expr, known: dict[Expr, Function]) -> Functi
         return sympy.polygamma(0, x + 1) + sympy.EulerGamma if j == 1 else sympy.zeta(j) - sympy.zeta(j, x + 1)
 
     inner = {node: sympy.Dummy() for node in _outermost(body)}
-    parts = [known.get(node) or known.setdefault(node, _running(node, variable, known)) for node in inner]
+    for node in inner:
+        if node not in known:
+            known[node] = _running(node, variable, known)
+    parts = [known[node] for node in inner]
     body = body.xreplace(inner).replace(sympy.harmonic, harmonic)
     function = sympy.lambdify([variable, *inner.values()], body, _MODULES, dummify=True, cse=True)
     return lambda x: function(x, *(part(x) for part in parts))
@@ -60,53 +69,62 @@ def _running(node: Expr, variable: Expr, known: dict[Expr, Function]) -> Functio
     own, low, high = node.limits[0]
     if variable not in (low, high):
         raise NotImplementedError
-    way, function = 1 if high == variable else -1, _function(own, node.function, known)
-    places, values = [way * (low, high)[way < 0]._to_mpmath(mpmath.mp.prec)], [mpmath.mpf(0)]
+    integrand = _function(own, node.function, known)
+    # A lower limit that moves is mirrored, so that the places rise away from the fixed limit.
+    way = 1 if high == variable else -1
+    fixed = low if high == variable else high
+    places = [way * fixed._to_mpmath(mpmath.mp.prec)]
+    values = [mpmath.mpf(0)]
 
     def at(x: mpf) -> mpf:
-        if places[i := max(bisect.bisect(places, way * x) - 1, 0)] != way * x:
-            value = values[i] + _quadrature(lambda u: function(way * u), places[i], way * x, smooth=i > 0)
-            places.insert(i := i + 1, way * x)
-            values.insert(i, value)
-        return values[i]
+        place = way * x
+        before = max(bisect.bisect(places, place) - 1, 0)
+        if places[before] == place:
+            return values[before]
+        value = values[before] + _quadrature(lambda u: integrand(way * u), places[before], place, smooth=before > 0)
+        places.insert(before + 1, place)
+        values.insert(before + 1, value)
+        return value
 
     return at
 
 
-def _quadrature(function: Function, low: mpf, high: mpf, smooth: bool = False) -> mpf:
-    """The integral from `low` to `high`. mpmath's tolerance is absolute, so the integrand is scaled first."""
+def _quadrature(function: Function, low: mpf, high: mpf, *, smooth: bool = False) -> mpf:
+    """The integral from `low` to `high`. `smooth` says that the integrand is not singular at either."""
+    # An infinite range is split at distances that grow fourfold.
+    points = [low]
     if low == -mpmath.inf:
-        cuts = [low, *((high if mpmath.isfinite(high) else 0) - 4**k for k in range(5, -2, -1))]
-    else:
-        cuts = [low]
-    cuts += [cuts[-1] + 4**k for k in range(-1, 6)] if high == mpmath.inf else []
-    finite = [cut for cut in (*cuts, high) if mpmath.isfinite(cut)]
+        origin = high if mpmath.isfinite(high) else 0
+        points += [origin - 4**k for k in range(5, -2, -1)]
+    if high == mpmath.inf:
+        origin = points[-1]
+        points += [origin + 4**k for k in range(-1, 6)]
+    points.append(high)
+    # mpmath's tolerance is absolute, so the integrand is scaled first.
+    finite = [point for point in points if mpmath.isfinite(point)]
     size = max(abs(function((a + b) / 2)) for a, b in itertools.pairwise(finite)) or 1
-    return size * mpmath.quad(
-        lambda x: function(x) / size, [*cuts, high], method="gauss-legendre" if smooth else "tanh-sinh"
-    )
+    method = "gauss-legendre" if smooth else "tanh-sinh"
+    return size * mpmath.quad(lambda x: function(x) / size, points, method=method)
 
 
 def sum_of_series(term: Function, first: int) -> mpf:
     """The sum of a convergent series from its first index on, until several terms in a row are negligible."""
-    total, quiet = 0, 0
+    total = 0
+    negligible = 0
     for n in range(first, first + _MAX_TERMS):
         value = term(mpmath.mpf(n))
         total += value
-        quiet = quiet + 1 if abs(value) < mpmath.eps * abs(total) else 0
-        if quiet > _QUIET_TERMS:
+        negligible = negligible + 1 if abs(value) < mpmath.eps * abs(total) else 0
+        if negligible > _NEGLIGIBLE_TERMS:
             return total
     raise AccuracyError(f"a sum in the formula has not converged after {_MAX_TERMS:,} terms")
 
 
 def _value(node: Expr, known: dict[Expr, Function]) -> mpf:
     """The value of one definite integral or one infinite sum without symbols."""
-    if (
-        node.free_symbols
-        or len(node.limits) != 1
-        or len(node.limits[0]) != 3
-        or hasattr(node, "to_ball")  # It has digits of its own.
-    ):
+    is_single_and_definite = len(node.limits) == 1 and len(node.limits[0]) == 3
+    has_digits_of_its_own = hasattr(node, "to_ball")
+    if node.free_symbols or not is_single_and_definite or has_digits_of_its_own:
         raise NotImplementedError
     variable, low, high = node.limits[0]
     if isinstance(node, sympy.Sum) and not (high == sympy.oo and low.is_Integer):

@@ -1,4 +1,9 @@
-"""Gauss's ₂F₁, and the solution of Pearson's equation, as `Classical` functions of SymPy."""
+"""Gauss's ₂F₁, and the solution of Pearson's equation, as `Classical` functions of SymPy.
+
+They solve the equations of the Jacobi process and of Pearson's other diffusions. Each class gives the A and C of
+its `equation` f'' = A·f' + C·f, its value or slope in balls (`_at`), and its form in SymPy's own functions
+(`explicit`). Gauss's upper parameters a and b are held as their mean h and the square d of half their difference.
+"""
 
 from collections.abc import Collection
 
@@ -13,10 +18,9 @@ from .expansions import Local
 
 
 def either_root(square: Expr) -> Expr:
-    """A square root, of whichever sign makes it shorter."""
-    return sympy.Mul(
-        *(each.args[0] if isinstance(each, sympy.Abs) else each for each in sympy.Mul.make_args(sympy.sqrt(square)))
-    )
+    """A square root, of whichever sign makes it shorter: x, not |x|, for x²."""
+    factors = sympy.Mul.make_args(sympy.sqrt(square))
+    return sympy.Mul(*(factor.args[0] if isinstance(factor, sympy.Abs) else factor for factor in factors))
 
 
 class GaussF(Classical):
@@ -25,8 +29,10 @@ class GaussF(Classical):
     These are real also where a and b are conjugate, as the Jacobi process has them, and NumPy's root would be NaN.
     """
 
-    letters, meaning = ("2F1", r"\,{}_2F_1"), "${}_2F_1$ is Gauss's hypergeometric function"
-    interval, is_1_at_0 = (S.NegativeInfinity, S.One), True
+    letters = ("2F1", r"\,{}_2F_1")
+    meaning = "${}_2F_1$ is Gauss's hypergeometric function"
+    interval = (S.NegativeInfinity, S.One)
+    is_1_at_0 = True
 
     @staticmethod
     def _elementary(*parameters: Expr, z: Expr) -> Expr | None:
@@ -71,7 +77,9 @@ class GaussF(Classical):
         exact_a, exact_b, exact_c, _ = self._shown()
         gaps = {"ab": exact_a - exact_b, "abc": exact_a + exact_b - exact_c}
         whole = {name: True for name, gap in gaps.items() if sympy.expand(gap).is_Integer}
-        return a * b / c * z.hypgeom_2f1(a + 1, b + 1, c + 1, **whole) if slope else z.hypgeom_2f1(a, b, c, **whole)
+        if slope:
+            return a * b / c * z.hypgeom_2f1(a + 1, b + 1, c + 1, **whole)
+        return z.hypgeom_2f1(a, b, c, **whole)
 
     def explicit(self, variables: list[Expr], moving: Collection[int]) -> Expr:
         h, d, c, z = variables
@@ -85,7 +93,8 @@ class PearsonP(Classical):
     where a and b are h ± √d.
     """
 
-    letters, meaning = ("P", "P"), "$P$ is real, and goes as $y^{-a}$ for large $y$"
+    letters = ("P", "P")
+    meaning = "$P$ is real, and goes as $y^{-a}$ for large $y$"
     interval = S.NegativeInfinity, S.Infinity
 
     @staticmethod
@@ -103,10 +112,14 @@ class PearsonP(Classical):
 
     def _at(self, *balls: acb, slope: bool) -> acb:
         h, d, k, y = balls
-        i, a, b = acb(0, 1), h + d.sqrt(), h - d.sqrt()
-        factor, a, b = (-a, a + 1, b + 1) if slope else (acb(1), a, b)
+        i = acb(0, 1)
+        a, b = h + d.sqrt(), h - d.sqrt()
+        factor = acb(1)
+        if slope:  # P' is −a times P with a and b raised by 1.
+            factor = -a
+            a, b = a + 1, b + 1
         c, z = (a + b + 1 - i * k) / 2, (1 + i * y) / 2
-        if y.real > 1:
+        if y.real > 1:  # Here one series in 1/z serves. Elsewhere it is that of `_in_gauss_functions`.
             return factor * (y - i) ** -a * (1 / z).hypgeom_2f1(a, a - c + 1, a - b + 1)
         whole = {"ab": bool((2 * sympy.sqrt(self.variables[1])).is_Integer)}
         first = (1 - c).gamma() * (a - c + 1).rgamma() * (1 - b).rgamma() * z.hypgeom_2f1(a, b, c, **whole)
@@ -116,7 +129,8 @@ class PearsonP(Classical):
     @staticmethod
     def _in_gauss_functions(a: Expr, b: Expr, k: Expr, y: Expr) -> Expr:
         """DLMF 15.10.25."""
-        i, gamma = sympy.I, sympy.gamma
+        i = sympy.I
+        gamma = sympy.gamma
         c, z = (a + b + 1 - i * k) / 2, (1 + i * y) / 2
         first = gamma(1 - c) / (gamma(a - c + 1) * gamma(1 - b)) * sympy.hyper([a, b], [c], z)
         second = gamma(c - 1) / (gamma(a) * gamma(c - b)) * sympy.hyper([a - c + 1, b - c + 1], [2 - c], z)

@@ -1,4 +1,13 @@
-"""Kummer's M, Tricomi's U and Weber's D, as `Classical` functions of SymPy."""
+"""Kummer's M, Tricomi's U and Weber's D: the one definition of each, for a family and for any other SDE.
+
+M(a, b, z) and U(a, b, z), which the paper calls Φ and Ψ, solve z·f'' + (b − z)·f' = a·f. M is analytic at 0, and
+U goes as z⁻ᵃ at ∞. The parabolic cylinder function D_ν(z) is the solution of f'' = (z²/4 − ν − ½)·f that decays
+at +∞.
+
+Each class gives the function's equation, its value in balls (`_at`), its expansions at the ends of its interval
+(`_towards`), and its form in SymPy's own functions (`explicit`). In that form U is Meijer's G, since SymPy has no
+U. SymPy cannot differentiate G in a parameter, so such a derivative alone is written as an integral.
+"""
 
 from collections.abc import Collection
 
@@ -9,6 +18,7 @@ from sympy import Expr, S
 from ..._base.numbers import is_real, sign
 from ..._expressions.special import explicit
 from ..._expressions.special.point import kummer_at, tricomi_at
+from ..._expressions.special.power import real_power
 from .classical import Classical, first_term, series_terms
 from .expansions import Local
 
@@ -16,6 +26,7 @@ _ASYMPTOTIC = 30_000  # From this z on our own series are too long, and FLINT's 
 
 
 def _suits_series(z: acb) -> bool:
+    """Whether our own routines take this argument: they need a positive z that is not huge."""
     return bool(z.imag.is_zero() and z.real > 0 and z.real < _ASYMPTOTIC)
 
 
@@ -27,7 +38,14 @@ def _tricomi(a: acb, b: acb, z: acb) -> acb:
     return tricomi_at(a, b, z.real) if _suits_series(z) else z.hypgeom_u(a, b)
 
 
+def _tricomi_in_meijers(a: Expr, b: Expr, z: Expr) -> Expr:
+    """U(a, b, z) as Meijer's G function."""
+    return sympy.exp(z) * sympy.meijerg([], [a - b + 1], [0, 1 - b], [], z)
+
+
 class _Confluent(Classical):
+    """A solution of Kummer's equation. Both M and U are 1 at a = 0."""
+
     @staticmethod
     def equation(*variables: Expr) -> tuple[Expr, Expr]:
         a, b, z = variables
@@ -41,8 +59,10 @@ class _Confluent(Classical):
 class KummerM(_Confluent):
     """Kummer's function M(a, b, z)."""
 
-    letters, meaning = ("M", "M"), "$M(a, b, z)$ is Kummer's function"
-    interval, is_1_at_0 = (S.NegativeInfinity, S.Infinity), True
+    letters = ("M", "M")
+    meaning = "$M(a, b, z)$ is Kummer's function"
+    interval = (S.NegativeInfinity, S.Infinity)
+    is_1_at_0 = True
 
     @staticmethod
     def _towards(end: Expr, z: Expr, count: int, *parameters: Expr) -> Local | None:
@@ -72,7 +92,8 @@ class KummerM(_Confluent):
 class TricomiU(_Confluent):
     """Tricomi's function U(a, b, z)."""
 
-    letters, meaning = ("U", "U"), "$U(a, b, z)$ is Tricomi's function"
+    letters = ("U", "U")
+    meaning = "$U(a, b, z)$ is Tricomi's function"
 
     @staticmethod
     def _at_singular_point(*parameters: Expr) -> Expr:
@@ -85,7 +106,10 @@ class TricomiU(_Confluent):
         a, b = parameters
         if end != 0:
             return series_terms(z**-a, [a, a - b + 1], [], -1 / z, count)
-        if not (is_real(a) and is_real(b) and sign(a) == 1 and (side := sign(b - 1))):
+        if not (is_real(a) and is_real(b) and sign(a) == 1):
+            return None
+        side = sign(b - 1)
+        if not side:
             return None
         size = sympy.gamma(b - 1) / sympy.gamma(a) * z ** (1 - b) if side > 0 else TricomiU._at_singular_point(a, b)
         return first_term(size, z, side * (b - 1))
@@ -96,16 +120,18 @@ class TricomiU(_Confluent):
 
     def explicit(self, variables: list[Expr], moving: Collection[int]) -> Expr:
         a, b, z = variables
-        if {0, 1} & set(moving):
-            return explicit.tricomi_integral(a, b - a - 1, z) / z**a
-        return sympy.exp(z) * sympy.meijerg([], [a - b + 1], [0, 1 - b], [], z)
+        if 0 in moving or 1 in moving:
+            return explicit.tricomi_integral(a, b - a - 1, z) / real_power(z, a)
+        return _tricomi_in_meijers(a, b, z)
 
 
 class WeberD(Classical):
     """The parabolic cylinder function D_ν(z)."""
 
-    letters, meaning = ("D", "D"), r"$D_\nu(z)$ is the parabolic cylinder function"
-    subscripted, interval = True, (S.NegativeInfinity, S.Infinity)
+    letters = ("D", "D")
+    meaning = r"$D_\nu(z)$ is the parabolic cylinder function"
+    subscripted = True
+    interval = (S.NegativeInfinity, S.Infinity)
 
     @staticmethod
     def equation(*variables: Expr) -> tuple[Expr, Expr]:
@@ -133,16 +159,28 @@ class WeberD(Classical):
         nu, z = balls
         if slope:  # DLMF 12.8.2
             return nu * self._at(nu - 1, z, slope=False) - z / 2 * self._at(nu, z, slope=False)
-        a, half, square = -nu / 2, acb(0.5), z * z / 2
+        a = -nu / 2
+        half = acb(0.5)
+        square = z * z / 2
         factor = (-a * arb.const_log2() - square / 2).exp()
         if z.real > 1:  # DLMF 12.7.14, where the two series of 12.7.12–13 would cancel
             return factor * _tricomi(a, half, square)
-        even, odd = _kummer(a, half, square) * (a + half).rgamma(), _kummer(a + half, 3 * half, square) * a.rgamma()
+        even = _kummer(a, half, square) * (a + half).rgamma()
+        odd = _kummer(a + half, 3 * half, square) * a.rgamma()
         return factor * arb.const_sqrt_pi() * (even - odd * z * arb(2).sqrt())
 
     def explicit(self, variables: list[Expr], moving: Collection[int]) -> Expr:
+        """Two Kummer functions (DLMF 12.7.12–13) hold everywhere. Right of 0 they cancel, and U serves (12.7.14)."""
         nu, z = variables
-        a, half, square = -nu / 2, S.Half, z**2 / 2
-        even = sympy.hyper([a], [half], square) / sympy.gamma(a + half)
-        odd = sympy.hyper([a + half], [3 * half], square) / sympy.gamma(a)
-        return sympy.sqrt(sympy.pi) * 2**-a * sympy.exp(-square / 2) * (even - sympy.sqrt(2) * z * odd)
+        a = -nu / 2
+        square = z**2 / 2
+        factor = real_power(S(2), -a) * sympy.exp(-square / 2)
+        even = sympy.hyper([a], [S.Half], square) / sympy.gamma(a + S.Half)
+        odd = sympy.hyper([a + S.Half], [3 * S.Half], square) / sympy.gamma(a)
+        by_kummer = sympy.sqrt(sympy.pi) * (even - sympy.sqrt(2) * z * odd)
+        # A moving variable is a real stand-in for one that may be complex, so its real part is left unevaluated.
+        if 0 in moving:
+            by_integral = explicit.cylinder_integral(-nu, z) * sympy.exp(-square / 2)
+            return sympy.Piecewise((by_integral, sympy.re(nu, evaluate=False) < 1), (factor * by_kummer, True))
+        is_right_of_0 = sympy.re(z, evaluate=not moving) > 0
+        return factor * sympy.Piecewise((_tricomi_in_meijers(a, S.Half, square), is_right_of_0), (by_kummer, True))

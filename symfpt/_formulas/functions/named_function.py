@@ -1,4 +1,13 @@
-"""The base of every named function: `evalf`, `diff` and `lambdify` from one routine in balls."""
+"""The base of every named function: `evalf`, `diff`, `limit` and `lambdify`, from one routine in balls.
+
+A named function is a SymPy function of our own, such as the paper's lₖ or Kummer's M. A ball is FLINT's midpoint
+and radius, which are proven to hold a value. A subclass of `Special` says how to get a ball at exact arguments,
+and the precision is raised here until the ball has the digits that were asked for. A subclass of `Differentiable`
+also carries its orders of derivative as arguments, so that a derivative is again a named function.
+
+For limits and series, a function says how it behaves on an `Approach` to a point. The answer is a `Local`: some
+terms, with their errors.
+"""
 
 import itertools
 import math
@@ -22,6 +31,7 @@ from ..._base.threads import one_thread
 from .expansions import Approach, Local, leading_term, nseries, taylor, tractable
 
 _MANY = 16  # points, below which balls are as quick as floats
+_FLOAT_BITS = 56  # of a ball that is rounded to a float
 
 
 class Undefined(NoValue):
@@ -54,7 +64,8 @@ class Special(sympy.Function):
 
     def to_ball(self) -> arb | acb:
         """The value, to the working precision."""
-        return _value(self.func, self.args, -(-ctx.prec // 32) * 32)
+        bits = 32 * math.ceil(ctx.prec / 32)  # Rounded up, so that nearby precisions share a cached value.
+        return _value(self.func, self.args, bits)
 
     @with_progress
     def _eval_evalf(self, prec: int) -> Expr | None:
@@ -85,9 +96,11 @@ class Special(sympy.Function):
 
     def near(self, approach: Approach, count: int) -> Local | Expr:
         """How the function behaves near a point, to so many terms; or an equal expression in other functions."""
-        return self._behaviour(approach, count) if (expanded := self.expanded()) is self else expanded
+        expanded = self.expanded()
+        return self._behaviour(approach, count) if expanded is self else expanded
 
     def _behaviour(self, approach: Approach, count: int) -> Local | Expr:
+        """Taylor's series where the function is analytic, and otherwise what it knows of its singular point."""
         centre = [approach.limit(arg) for arg in self.args]
         if not any(at.is_infinite for at in centre) and self._is_regular(*centre) and not self._degenerates(approach):
             return taylor(self, approach, centre, count)
@@ -132,19 +145,19 @@ class Special(sympy.Function):
     def _imp_(cls: Any, *args: Any) -> Any:
         """The value for `lambdify`: in mpmath if an argument is, and otherwise in floats, for arrays too."""
         if any(isinstance(arg, (mpmath.mpf, mpmath.mpc)) for arg in args):
-            value = _value(cls, tuple(binary_value(mpmath.mpmathify(arg)) for arg in args), mpmath.mp.prec + 8)
-            value = arb(0) if value.contains(0) else value  # to 2⁻²⁰⁰⁰ and more, as mpmath's own zeros are
-            parts = tuple(to_mpf(part) for part in (value.real, value.imag))
-            return +(mpmath.mp.make_mpc(parts) if isinstance(value, acb) else mpmath.mp.make_mpf(parts[0]))
+            return _mpmath_value(cls, args)
         arrays = np.broadcast_arrays(*args)
-        values, done = np.zeros(arrays[0].size), np.zeros(arrays[0].size, bool)
-        if len(values) >= _MANY and all(each.dtype.kind in "if" and each.itemsize == 8 for each in arrays):
+        values = np.zeros(arrays[0].size)
+        done = np.zeros(arrays[0].size, bool)
+        are_real_doubles = all(each.dtype.kind in "if" and each.itemsize == 8 for each in arrays)
+        if len(values) >= _MANY and are_real_doubles:
             with np.errstate(all="ignore"), one_thread():
-                values, done = cls._in_floats(args, [each.astype(float).ravel() for each in arrays]) or (values, done)
+                found = cls._in_floats(args, [each.astype(float).ravel() for each in arrays])
+            if found is not None:
+                values, done = found
+        # What floats could not do is done in balls, point by point.
         points = zip(*(each.ravel()[~done] for each in arrays), strict=True)
-        rest = np.array(
-            [_float_value(cls, tuple(x.item() if isinstance(x, np.generic) else x for x in at)) for at in points]
-        )
+        rest = np.array([_float_value(cls, tuple(map(_python_number, point))) for point in points])
         values = values.astype(np.result_type(values, rest))
         values[~done] = rest
         return values.reshape(arrays[0].shape)[()]
@@ -155,10 +168,26 @@ class Special(sympy.Function):
         return None
 
 
+def _python_number(x: Any) -> Any:
+    return x.item() if isinstance(x, np.generic) else x
+
+
+def _mpmath_value(function: sympy.FunctionClass, args: tuple[Any, ...]) -> mpmath.mpf | mpmath.mpc:
+    """A named function at mpmath's numbers, rounded to mpmath's precision."""
+    exact = tuple(binary_value(mpmath.mpmathify(arg)) for arg in args)
+    value = _value(function, exact, mpmath.mp.prec + 8)
+    if value.contains(0):  # It is 0 to 2⁻²⁰⁰⁰ and more, as mpmath's own zeros are.
+        value = arb(0)
+    real = to_mpf(value.real)
+    imaginary = to_mpf(value.imag)
+    return +(mpmath.mp.make_mpc((real, imaginary)) if isinstance(value, acb) else mpmath.mp.make_mpf(real))
+
+
 @lru_cache(maxsize=1 << 14)
 def _float_value(function: sympy.FunctionClass, args: tuple[Any, ...]) -> float | complex:
+    """A named function at one point, as a float; NaN where it has no value."""
     try:
-        value = _value(function, tuple(map(to_exact, args)), 56)
+        value = _value(function, tuple(map(to_exact, args)), _FLOAT_BITS)
     except Undefined:
         return math.nan
     return complex(value) if isinstance(value, acb) else float(value)
@@ -197,6 +226,7 @@ class Differentiable(Special):
 
     @classmethod
     def _split(cls, args: tuple[Expr, ...]) -> tuple[tuple[Expr, ...], tuple[Expr, ...], tuple[int, ...]]:
+        """The arguments as the indices, the variables and the orders of derivative."""
         middle = (len(args) + cls.fixed) // 2
         return args[: cls.fixed], args[cls.fixed : middle], tuple(map(int, args[middle:]))
 
@@ -241,17 +271,18 @@ class Differentiable(Special):
 
     def _difference(self, smallness: int) -> arb | acb:
         """The central difference, with steps of about 2^(−smallness) times each variable."""
-        variables, kept = self.variables, [order * self._is_exact(i) for i, order in enumerate(self.orders)]
-        orders = [order - exact for order, exact in zip(self.orders, kept, strict=True)]
-        sizes = [abs(to_acb(x)).mid() for x in variables]
+        exact_orders = [order if self._is_exact(i) else 0 for i, order in enumerate(self.orders)]
+        orders = [order - exact for order, exact in zip(self.orders, exact_orders, strict=True)]
+        sizes = [abs(to_acb(x)).mid() for x in self.variables]
+        # The step in each variable is 2 to this power.
         powers = [(int(float(size.log()) * 1.44) if size > 0 else 0) - smallness for size in sizes]
         total = arb(0)
         with working(ctx.prec + sum(orders) * smallness):
             for shifts in itertools.product(*(range(order + 1) for order in orders)):
-                moves = list(zip(variables, orders, shifts, powers, strict=True))
+                moves = list(zip(self.variables, orders, shifts, powers, strict=True))
                 point = [x + (n - 2 * i) * sympy.Integer(2) ** (power - 1) for x, n, i, power in moves]
                 weight = math.prod((-1) ** i * math.comb(n, i) * arb(2) ** (-n * power) for _, n, i, power in moves)
-                total += weight * self._compute(*self.indices, *point, *map(sympy.Integer, kept))
+                total += weight * self._compute(*self.indices, *point, *map(sympy.Integer, exact_orders))
         return total
 
     @classmethod
@@ -261,18 +292,26 @@ class Differentiable(Special):
             if simpler.has(sympy.nan, sympy.zoo):
                 raise Undefined("this closed form has no value here")
             return to_arb(simpler) if simpler.is_extended_real else to_acb(simpler)
-        if not (node := Expr.__new__(cls, *args)).is_estimate:
+        node = Expr.__new__(cls, *args)
+        if not node.is_estimate:
             return node._ball()
         # The error falls with the square of the step, so the gap between two steps far exceeds it.
         coarse, fine = (node._difference(ctx.prec // 2 + more) for more in (0, 12))
-        return fine + arb(0, abs(fine - coarse).upper()) if fine.is_finite() and coarse.is_finite() else coarse + fine
+        if not (fine.is_finite() and coarse.is_finite()):
+            return coarse + fine
+        return fine + arb(0, abs(fine - coarse).upper())
 
     def _decorated(self, text: str, names: list[str], latex: bool, exp: str | None = None) -> str:
-        """The printed function with its partial derivatives, and the power that it is raised to."""
-        marks = [(name, order) for name, order in zip(names, self.orders, strict=True) if order]
+        """The printed function with its partial derivatives, and the power `exp` that it is raised to.
+
+        `names` has the name of each variable.
+        """
+        derivatives = [(name, order) for name, order in zip(names, self.orders, strict=True) if order]
         if not latex:
-            return "".join(f"d_{name}_" * order for name, order in marks) + text
-        text = "".join(rf"\partial_{{{name}}}" + f"^{{{order}}}" * (order > 1) + " " for name, order in marks) + text
+            return "".join(f"d_{name}_" * order for name, order in derivatives) + text
+        for name, order in reversed(derivatives):
+            power = f"^{{{order}}}" if order > 1 else ""
+            text = rf"\partial_{{{name}}}{power} {text}"
         if exp:
-            return rf"\left({text}\right)^{{{exp}}}" if marks else f"{text}^{{{exp}}}"
+            return rf"\left({text}\right)^{{{exp}}}" if derivatives else f"{text}^{{{exp}}}"
         return text

@@ -4,6 +4,9 @@ SymPy's code printers have three faults that our formulas meet. For SciPy they w
 function as a product without brackets (SymPy's issue 30199), so one under a power or a fraction bar gets a wrong value.
 They call functions by bare names, which a parameter named `gamma` or `e` hides. And for mpmath they know neither an
 infinite sum nor the slopes of Airy's functions.
+
+`portable` mends a formula of ours by shielding such functions: each becomes a subclass that prints as SymPy's does, but
+whose code calls this module. `in_sympys_own` mends an unfolded formula, as far as it can, by identities instead.
 """
 
 from collections.abc import Callable
@@ -100,7 +103,8 @@ class Sum(sympy.Sum):
     """SymPy's sum up to infinity, with code for mpmath."""
 
     def _mpmathcode(self, printer: Printer) -> str:
-        ((index, first, _),), call = self.limits, printer._module_format(f"{__name__}._summed")
+        ((index, first, _),) = self.limits
+        call = printer._module_format(f"{__name__}._summed")
         return f"{call}(lambda {printer._print(index)}: {printer._print(self.function)}, {printer._print(first)})"
 
 
@@ -127,6 +131,7 @@ def _is_misprinted(node: Expr) -> bool:
 
 
 def _outside_integrals(expr: Expr, function: type) -> set[Expr]:
+    """The calls of a function in an expression, but for those in an integrand."""
     return expr.xreplace(dict.fromkeys(expr.atoms(sympy.Integral), sympy.Dummy())).atoms(function)
 
 
@@ -134,13 +139,12 @@ def portable(expr: Expr) -> Expr:
     """A formula for the user, which prints as before and which `lambdify` gets right."""
     misprinted = {node.base for node in expr.atoms(sympy.Pow) if _is_misprinted(node)}
     beyond_scipy = {node for node in _outside_integrals(expr, sympy.uppergamma) if not node.args[0].is_positive}
-    if shielded := {node: _shielded(type(node), node.args) for node in misprinted | beyond_scipy if _is_plain(node)}:
-        expr = expr.xreplace(shielded)
-    return _with_names_kept_apart(expr)
+    shielded = {node: _shielded(type(node), node.args) for node in misprinted | beyond_scipy if not _is_shielded(node)}
+    return _with_names_kept_apart(expr.xreplace(shielded))
 
 
-def _is_plain(node: Expr) -> bool:
-    return not isinstance(node, _Shielded)
+def _is_shielded(node: Expr) -> bool:
+    return isinstance(node, _Shielded)
 
 
 def _as_a_sum(node: Expr) -> Expr:
@@ -161,14 +165,17 @@ def _as_a_sum(node: Expr) -> Expr:
 
 def _in_bessel_functions(slope: Expr) -> Expr:
     """Ai′ or Bi′ in Bessel's functions: DLMF 9.6.3, 9.6.5, 9.6.7 and 9.6.9."""
-    (z,), order, root = slope.args, sympy.Rational(2, 3), sympy.sqrt(3)
-    rising, falling = order * z ** (1 / order), order * (-z) ** (1 / order)
+    (z,) = slope.args
+    order = sympy.Rational(2, 3)
+    root = sympy.sqrt(3)
+    zeta_right = order * z ** (1 / order)
+    zeta_left = order * (-z) ** (1 / order)
     if isinstance(slope, sympy.airyaiprime):
-        right = -z / (sympy.pi * root) * sympy.besselk(order, rising)
-        left = z / 3 * (sympy.besselj(-order, falling) - sympy.besselj(order, falling))
+        right = -z / (sympy.pi * root) * sympy.besselk(order, zeta_right)
+        left = z / 3 * (sympy.besselj(-order, zeta_left) - sympy.besselj(order, zeta_left))
     else:
-        right = z / root * (sympy.besseli(-order, rising) + sympy.besseli(order, rising))
-        left = -z / root * (sympy.besselj(-order, falling) + sympy.besselj(order, falling))
+        right = z / root * (sympy.besseli(-order, zeta_right) + sympy.besseli(order, zeta_right))
+        left = -z / root * (sympy.besselj(-order, zeta_left) + sympy.besselj(order, zeta_left))
     return sympy.Piecewise((right, z > 0), (left, z < 0), (slope.func(0), True))
 
 
@@ -178,7 +185,7 @@ def _is_infinite_sum(node: Expr) -> bool:
 
 def in_sympys_own(expr: Expr) -> Expr:
     """An unfolded formula that `lambdify` gets right, by identities among SymPy's own functions where there are any."""
-    expr = expr.replace(lambda node: not _is_plain(node), lambda node: getattr(sympy, type(node).__name__)(*node.args))
+    expr = expr.replace(_is_shielded, lambda node: getattr(sympy, type(node).__name__)(*node.args))
     expr = expr.replace(_is_misprinted, lambda node: _as_a_sum(node.base) ** node.exp)
     expr = expr.replace(lambda node: isinstance(node, (sympy.airyaiprime, sympy.airybiprime)), _in_bessel_functions)
     return _with_names_kept_apart(expr.replace(_is_infinite_sum, lambda node: Sum(*node.args)))

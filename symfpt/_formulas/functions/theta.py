@@ -1,4 +1,12 @@
-"""The theta series of Brownian motion between two levels, as a function that SymPy can evaluate and differentiate."""
+"""The theta series of Brownian motion between two levels, as a function that SymPy can evaluate and differentiate.
+
+In a band of width L, at the distance a from one side and at the time t,
+
+    ϑₙ(a, L, t) = (1/L)·Σ (kπ/L)ⁿ·cos(kπa/L − nπ/2)·exp(−k²π²t/(2L²)), over k ≥ 1.
+
+This Fourier series is quick for t ≥ L². For earlier times the method of images gives the same function. Both are
+summed in balls, with a proven bound on the rest.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -20,24 +28,27 @@ _FLOAT_MARGIN = 1e-2  # the least distance to an edge, over L, at which the term
 
 def _series(term: Callable[[int], arb], bound: Callable[[int], arb | None]) -> arb:
     """The sum from k = 1. `bound(k)` is for term k, if from there on each bound is under half the one before."""
-    total, largest, k = arb(0), arb(0), 1
-    while (rest := bound(k)) is None or not (rest < largest * arb(2) ** -ctx.prec or not total.is_finite()):
+    total = arb(0)
+    largest = arb(0)
+    for k in range(1, ctx.prec + 1001):
+        rest = bound(k)
+        if rest is not None and (rest < largest * arb(2) ** -ctx.prec or not total.is_finite()):
+            return total + arb(0, 2 * rest.upper())
         value = term(k)
-        total, largest, k = total + value, largest.max(abs(value).upper()), k + 1
-        if k > ctx.prec + 1000:  # Each term is 0, or has lost all its digits.
-            return arb("nan")
-    return total + arb(0, 2 * rest.upper())
+        total += value
+        largest = largest.max(abs(value).upper())
+    return arb("nan")  # Each term is 0, or has lost all its digits.
 
 
-def _by_waves(n: int, a: arb, width: arb, t: arb) -> arb:
+def _by_fourier(n: int, a: arb, width: arb, t: arb) -> arb:
     """Fourier's series, whose terms fall fast if t ≥ L²."""
-    pace = arb.pi() / width
+    frequency = arb.pi() / width
 
     def size(k: int) -> arb:
-        return (k * pace) ** n * (-((k * pace) ** 2) * t / 2).exp()
+        return (k * frequency) ** n * (-((k * frequency) ** 2) * t / 2).exp()
 
     def bound(k: int) -> arb | None:  # The ratio of two sizes is at most 2ⁿ·exp(−(2k + 1)·π²t/(2L²)).
-        return size(k) if (2 * k + 1) * pace**2 * t / 2 > n + 1 else None
+        return size(k) if (2 * k + 1) * frequency**2 * t / 2 > n + 1 else None
 
     return _series(lambda k: size(k) * (k * a / width - arb(n) / 2).cos_pi(), bound) / width
 
@@ -70,22 +81,25 @@ class theta_series(Special):
     @classmethod
     def _compute(cls, *args: Expr) -> arb:
         n, a, width, t, c = args
-        if not all(map(is_real, args)) or sign(t) != 1 or -1 in (sign(a), sign(2 * width - a)) or sign(width) != 1:
+        are_positive = all(map(is_real, args)) and sign(t) == 1 and sign(width) == 1
+        if not are_positive or -1 in (sign(a), sign(2 * width - a)):
             raise Undefined("this density needs a positive time, and levels that are in order")
         if n % 2 and not (sign(a) and sign(width - a) and sign(2 * width - a)):
-            return arb(0)
-        series = _by_images if sign(width**2 - t) == 1 else _by_waves
+            return arb(0)  # Each sine vanishes at a = 0, L and 2L.
+        series = _by_images if sign(width**2 - t) == 1 else _by_fourier
         return to_arb(c).exp() * series(int(n), *map(to_arb, (a, width, t)))
 
     @classmethod
     def _in_floats(cls, args: tuple[Any, ...], arrays: list[Floats]) -> tuple[Floats, np.ndarray]:
         n, a, width, t, c = arrays
         k = np.arange(1, _FLOAT_TERMS + 1)[:, None]
-        images, pace = np.concatenate([a + 2 * (k - 1) * width, a - 2 * k * width]), k * np.pi / width
+        images = np.concatenate([a + 2 * (k - 1) * width, a - 2 * k * width])
+        frequency = k * np.pi / width
         early = (images * np.exp(c - images**2 / (2 * t))).sum(axis=0) / np.sqrt(2 * np.pi * t**3)
-        late = (pace * np.sin(pace * a) * np.exp(c - pace**2 * t / 2)).sum(axis=0) / width
+        late = (frequency * np.sin(frequency * a) * np.exp(c - frequency**2 * t / 2)).sum(axis=0) / width
         inside = (n == 1) & (t > 0) & (a > _FLOAT_MARGIN * width) & (a < (1 - _FLOAT_MARGIN) * width)
-        return (values := np.where(t < width**2 / 2, early, late)), inside & np.isfinite(values)
+        values = np.where(t < width**2 / 2, early, late)
+        return values, inside & np.isfinite(values)
 
     @classmethod
     def _is_regular(cls, *args: Expr) -> bool:
@@ -97,13 +111,15 @@ class theta_series(Special):
     def fdiff(self, argindex: int = 1) -> Expr:
         """In a by its definition, in t by the heat equation, and in L since it scales as a length to the −(n + 1)."""
         n, a, width, t, _ = self.args
-        in_a, in_t = -self.func(n + 1, *self.args[1:]), self.func(n + 2, *self.args[1:]) / 2
-        return {2: in_a, 3: -((n + 1) * self + a * in_a + 2 * t * in_t) / width, 4: in_t, 5: self}[argindex]
+        in_a = -self.func(n + 1, *self.args[1:])
+        in_t = self.func(n + 2, *self.args[1:]) / 2
+        in_width = -((n + 1) * self + a * in_a + 2 * t * in_t) / width
+        return {2: in_a, 3: in_width, 4: in_t, 5: self}[argindex]
 
     def expanded(self) -> Expr:
         n, a, width, t, c = self.args
-        pace = _INDEX * sympy.pi / width
-        term = _INDEX**n * sympy.cos(pace * a - n * sympy.pi / 2) * sympy.exp(-(pace**2) * t / 2)
+        frequency = _INDEX * sympy.pi / width
+        term = _INDEX**n * sympy.cos(frequency * a - n * sympy.pi / 2) * sympy.exp(-(frequency**2) * t / 2)
         return sympy.exp(c) * sympy.pi**n / width ** (n + 1) * sympy.Sum(term, (_INDEX, 1, sympy.oo))
 
     def doit(self, **hints: object) -> Expr:

@@ -1,7 +1,10 @@
 """What becomes of a family's solutions where its rate vanishes, as the pull b of the drift a − b·x may.
 
-The level and μ = s/rate then tend to 0 and ∞ together, and their values alone no longer tell the function. The formulas
-in the symbol still do: Kummer's functions turn into Bessel's, and Weber's into exponentials.
+The increasing and decreasing solutions ψ and φ of Feller's (`Kummer`) and Ornstein–Uhlenbeck's (`Hermite`)
+equations are functions of the level z = scale·y, of μ = s/rate, and of the family's own parameter, its shape. As
+the rate vanishes, z and μ tend to 0 and ∞ together, and their values alone no longer tell the function. Their
+formulas in the symbol that vanishes still do: Kummer's functions turn into Bessel's, and Weber's into
+exponentials.
 """
 
 from collections.abc import Callable
@@ -29,16 +32,24 @@ def solutions_at_rate_0(
         return at(lowest_terms(formula))
 
     if type(family) is Kummer:
-        order, pace = limit(family.shape - 1), limit(scale / rate)
+        order = limit(family.shape - 1)
+        scale_per_rate = limit(scale / rate)
 
         def bessel(up: bool, y: Expr) -> Expr:
-            return at(y) ** (-order / 2) * (BesselI if up else BesselK).of(order, 2 * sympy.sqrt(s * pace * at(y)))
+            function = BesselI if up else BesselK
+            return at(y) ** (-order / 2) * function.of(order, 2 * sympy.sqrt(s * scale_per_rate * at(y)))
 
         return bessel
     if type(family) is Hermite:
-        drift, variance = limit(-rate * origin), limit(2 * rate / scale**2)
+        drift = limit(-rate * origin)
+        variance = limit(2 * rate / scale**2)
         root = sympy.sqrt(drift**2 + 2 * s * variance)
-        return lambda up, y: sympy.exp(((root if up else -root) - drift) * limit(y - origin) / variance)
+
+        def brownian(up: bool, y: Expr) -> Expr:
+            slope = (root if up else -root) - drift
+            return sympy.exp(slope * limit(y - origin) / variance)
+
+        return brownian
     return None
 
 

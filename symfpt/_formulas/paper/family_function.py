@@ -1,6 +1,19 @@
-"""What the named functions of the families share: which solution they are of, their domain, and how they print."""
+"""What the named functions of the families share: which solution they are of, their domain, and how they print.
+
+A family is a generator whose solutions are hypergeometric: Whittaker's (the logistic equation), Kummer's
+(Feller's), Hermite's (Ornstein–Uhlenbeck) or Brownian motion's. A model in one has three parameters:
+
+- the shape, the family's own parameter, which is ρ for the logistic equation. Its sign is the regime;
+- the scale, printed v, which turns a state y into the level z = scale·y;
+- the rate, printed c, which turns Laplace's variable s into μ = s/rate.
+
+The solutions solve G'' + B·G' = μ·W·G in z. The subclasses of `OfFamily` are G itself, its logarithmic
+derivative, the transform, and the paper's lₖ and c̃ₖ. The capacity is the logistic equation's K; as it grows, the
+scale tends to 0.
+"""
 
 from collections.abc import Callable, Sequence
+from enum import IntEnum
 from functools import cache, lru_cache
 from typing import ClassVar, NamedTuple
 
@@ -16,22 +29,29 @@ from ..functions.expansions import Approach
 from ..functions.named_function import Differentiable, Undefined
 from .regimes import assumed_sign
 
-NO_BARRIER, BARRIER, OTHER_SIDE = range(3)
-_ENDLESS = S.NaN, S.Infinity, S.NegativeInfinity, S.ComplexInfinity
+_NOT_FINITE = S.NaN, S.Infinity, S.NegativeInfinity, S.ComplexInfinity
+
+
+class Barrier(IntEnum):
+    """What lies behind the start of a passage. Only `NONE` is false."""
+
+    NONE = 0
+    #: A level that absorbs.
+    ABSORBING = 1
+    #: The same, for the second way out of a band, whose chance is what the first leaves.
+    OTHER_SIDE = 2
 
 
 class Kind(NamedTuple):
     """Which solution a named function belongs to: its family, its direction and its barrier.
 
-    Its place in KINDS is an argument of the function, which `lambdify` and `pickle` can carry.
-
-    OTHER_SIDE is the second way out of a band, whose chance is what the first leaves. `assumed` is the sign of a
-    symbolic ρ, in the branch of a formula that holds for that sign.
+    Its `code`, which is its place in KINDS, is an argument of the function, so `lambdify` and `pickle` can carry
+    it. `assumed` is the sign of a symbolic ρ, in the branch of a formula that holds for that sign.
     """
 
     family: type[Family]
     up: bool
-    banded: int = NO_BARRIER
+    banded: Barrier = Barrier.NONE
     assumed: int | None = None
 
     @property
@@ -39,6 +59,7 @@ class Kind(NamedTuple):
         return KINDS.index(self)
 
     def at(self, shape: Expr) -> Family:
+        """The family with this shape."""
         return self.family(shape).assuming(self.assumed)
 
 
@@ -46,14 +67,16 @@ KINDS = [
     Kind(family, up, banded, assumed)
     for family in FAMILIES
     for up in (True, False)
-    for banded in (NO_BARRIER, BARRIER, OTHER_SIDE)
+    for banded in Barrier
     for assumed in (None, 1, -1)
 ]
 
 
 def kind_of(problem: Problem) -> Kind:
+    """The kind of the solution that a problem's transform is a ratio of."""
     family = family_of(problem)
-    return Kind(type(family), problem.up, int(problem.barrier is not None), getattr(family, "assumed", None) or None)
+    barrier = Barrier.NONE if problem.barrier is None else Barrier.ABSORBING
+    return Kind(type(family), problem.up, barrier, getattr(family, "assumed", None) or None)
 
 
 @lru_cache(maxsize=4096)
@@ -63,7 +86,7 @@ def normal(value: Expr) -> Expr:
 
 
 @cache
-def _papers() -> tuple[Expr, ...]:
+def _parameters_of_the_paper() -> tuple[Expr, ...]:
     """The shape, the scale and the rate in the paper's symbols, for which its short names stand."""
     r, K, sigma, q, E = sympy.symbols("r K sigma q E", positive=True)
     return normal(2 / sigma**2 * (r - q * E) - 1), 2 * r / (K * sigma**2), sigma**2 / 2
@@ -92,6 +115,7 @@ class OfFamily(Differentiable):
 
     @property
     def variant(self) -> Kind:
+        """The `Kind` of the function. SymPy has its own use for an attribute named `kind`."""
         return KINDS[int(self.indices[-1])]
 
     @property
@@ -100,10 +124,12 @@ class OfFamily(Differentiable):
 
     @property
     def parameters(self) -> tuple[Expr, ...]:
+        """The shape, the scale and the rate."""
         return self.variables[-3:]
 
     @property
     def state_orders(self) -> tuple[int, ...]:
+        """The order of derivative in each state."""
         return self.orders[self.leading : -3]
 
     @property
@@ -118,16 +144,20 @@ class OfFamily(Differentiable):
 
     @classmethod
     def eval(cls, *args: Expr) -> Expr | None:
+        """A simpler expression for the function at these arguments, if there is one."""
         node = Expr.__new__(cls, *args)
-        kind, (shape, scale, rate) = node.variant, node.parameters
+        kind = node.variant
+        shape, scale, rate = node.parameters
         if kind.assumed and sign(shape) == kind.assumed:
             return node.but(kind._replace(assumed=None))
         if (value := node._evaluated()) is not None:
             return value
-        if scale == 0 and kind.family is Whittaker and not node.orders[-2] and node._survives_without_capacity():
+        has_no_capacity = scale == 0 and kind.family is Whittaker
+        if has_no_capacity and not node.orders[-2] and node._survives_without_capacity():
             return node.but(kind._replace(family=Brownian), [*node.variables[:-2], S.One, rate])
-        ends = [*_ENDLESS, *[S.Zero] * kind.family.state_is_positive]
-        if any(scale * y in ends for y in node.states) or shape in _ENDLESS or rate in (*_ENDLESS, S.Zero):
+        ends = (*_NOT_FINITE, S.Zero) if kind.family.state_is_positive else _NOT_FINITE
+        is_at_an_end = any(scale * y in ends for y in node.states)
+        if is_at_an_end or shape in _NOT_FINITE or rate in (*_NOT_FINITE, S.Zero):
             # The value may be infinite there, and SymPy would take its product with 0 to be 0.
             return node._at_an_end()
         return None
@@ -138,7 +168,7 @@ class OfFamily(Differentiable):
         if not old.is_Symbol or any(self.orders) or not rate.has(old) or rate.subs(old, new) != 0:
             return None
         found = self._at_rate_0(lambda formula: formula.subs(old, new))
-        return None if found is None or found.has(*_ENDLESS) else found
+        return None if found is None or found.has(*_NOT_FINITE) else found
 
     def _at_rate_0(self, at: Callable[[Expr], Expr]) -> Expr | None:
         """The limit where the rate vanishes; `at` puts in the value that makes it do so."""
@@ -154,17 +184,18 @@ class OfFamily(Differentiable):
 
     def _at_an_end(self) -> Expr:
         """The function's limit where one level is at an end of the domain; NaN if that is not known."""
-        scale, x = self.variables[-2], sympy.Dummy(positive=True)
-        ends = {S.Infinity: x, S.NegativeInfinity: -x} | (
-            {S.Zero: 1 / x} if self.variant.family.state_is_positive else {}
-        )
-        moved = [ends.get(y, y) for y in self.states]
-        if sum(y in ends for y in self.states) != 1 or sign(scale) != 1 or any(p in _ENDLESS for p in self.parameters):
+        x = sympy.Dummy(positive=True)
+        towards = {S.Infinity: x, S.NegativeInfinity: -x}  # what tends to each end as x → ∞
+        if self.variant.family.state_is_positive:
+            towards[S.Zero] = 1 / x
+        if sum(y in towards for y in self.states) != 1:
             return S.NaN
+        if sign(self.parameters[1]) != 1 or any(each in _NOT_FINITE for each in self.parameters):
+            return S.NaN
+        states = [towards.get(y, y) for y in self.states]
         try:
-            found = sympy.limit(
-                self.but(variables=[*self.variables[: self.leading], *moved, *self.parameters]), x, S.Infinity
-            )
+            moved = self.but(variables=[*self.variables[: self.leading], *states, *self.parameters])
+            found = sympy.limit(moved, x, S.Infinity)
         except (NotImplementedError, PoleError):
             return S.NaN
         return S.NaN if found.has(sympy.Limit) else found
@@ -179,8 +210,13 @@ class OfFamily(Differentiable):
     def _in_domain(self, variables: Sequence[Expr]) -> bool:
         """Whether the states and the parameters are known to be allowed."""
         *states, shape, scale, rate = variables[self.leading :]
-        levels, family = [scale * y for y in states], self.variant.family
-        positive = [rate, *[shape] * family.shape_is_positive, *levels * family.state_is_positive]
+        levels = [scale * y for y in states]
+        family = self.variant.family
+        positive = [rate]
+        if family.shape_is_positive:
+            positive.append(shape)
+        if family.state_is_positive:
+            positive += levels
         return all(map(is_real, (*levels, shape, rate))) and all(sign(value) == 1 for value in positive)
 
     def _check(self) -> None:
@@ -223,19 +259,24 @@ class OfFamily(Differentiable):
         return self.leading <= position < len(self.variables) - 3
 
     def _in_state(self, y: Expr) -> tuple[Expr, Expr]:
-        """B and W/rate, with the state as the variable."""
-        (_, scale, rate), z = self.parameters, sympy.Dummy()
-        B, W = (
-            sympy.expand(each * scale**i).xreplace({z: scale * y}) for i, each in enumerate(self.family.equation(z), 1)
-        )
-        return B, W / rate
+        """B and W of G'' + B·G' = s·W·G, with the state y as the variable in place of the level."""
+        _, scale, rate = self.parameters
+        z = sympy.Dummy()
+        B, W = self.family.equation(z)
+        at_y = {z: scale * y}
+        return sympy.expand(B * scale).xreplace(at_y), sympy.expand(W * scale**2).xreplace(at_y) / rate
 
     def _by_state(self, which: int) -> Expr | None:
-        """The derivative in a state, where that is not just the next order."""
+        """The derivative in state number `which`; None if that is just the function with the next order."""
         raise NotImplementedError
 
     def _commuted(self, done: Sequence[int], formula: Callable[..., Expr]) -> Expr:
-        """Apply a formula that holds for the derivative of the orders `done`, then take the remaining derivatives."""
+        """A derivative of the function, by a formula that is known for a lower derivative of it.
+
+        `formula` takes the function with the orders `done`, and returns the derivative of that. The function's
+        remaining derivatives are then taken of the result, with a dummy symbol standing in for each of their
+        variables.
+        """
         marks = [
             sympy.Dummy(**x.assumptions0) if order > have else x
             for x, order, have in zip(self.variables, self.orders, done, strict=True)
@@ -250,15 +291,18 @@ class OfFamily(Differentiable):
         return self.orders[0] * self + self.variables[0] * self.fdiff(self.fixed + 1)
 
     def fdiff(self, argindex: int = 1) -> Expr:
-        position, (_, scale, rate) = argindex - 1 - self.fixed, self.parameters
-        if position == len(self.variables) - 1:
+        """The derivative in one argument. Those in the rate and the scale reduce to those in s and the states."""
+        position = argindex - 1 - self.fixed
+        _, scale, rate = self.parameters
+        is_rate = position == len(self.variables) - 1
+        is_scale = position == len(self.variables) - 2
+        if is_rate:
             return -self._homogeneity() / rate
-        if position == len(self.variables) - 2:
+        if is_scale:
             moves = (y * self.fdiff(self.fixed + self.leading + i + 1) for i, y in enumerate(self.states))
             return (self._state_degree() * self + sympy.Add(*moves)) / scale
-        if self._is_exact(position) and (reduced := self._by_state(position - self.leading)) is not None:
-            return reduced
-        return super().fdiff(argindex)
+        reduced = self._by_state(position - self.leading) if self._is_exact(position) else None
+        return super().fdiff(argindex) if reduced is None else reduced
 
     def _state_degree(self) -> int:
         """How many derivatives in a state the function holds; each brings a factor of the scale."""
@@ -267,32 +311,41 @@ class OfFamily(Differentiable):
     # Printing
 
     def letter(self, latex: bool) -> str:
+        """The function's name, in LaTeX or in text."""
         raise NotImplementedError
 
-    def _settings(self, printer: Printer, written: Callable[[Expr], str], equals: str) -> list[str]:
+    def _printed_parameters(self, printer: Printer, written: Callable[[Expr], str], equals: str) -> list[str]:
         """The printed parameters; none for the paper's own symbols, or where a definition follows."""
-        if isinstance(self.parameters[1], Understood) or tuple(map(normal, self.parameters)) == _papers():
+        if (
+            isinstance(self.parameters[1], Understood)
+            or tuple(map(normal, self.parameters)) == _parameters_of_the_paper()
+        ):
             return []
         pairs = zip((self.variant.family.shape_symbol, "v", "c"), map(printer._print, self.parameters), strict=True)
         texts = [(written(sympy.Symbol(name)), value) for name, value in pairs if name]
         return [value if name == value else name + equals + value for name, value in texts]
 
     def _names(self, latex: bool) -> list[str]:
-        shape = self.variant.family.shape_symbol or "0"
-        names = ["lambda" if latex else "s"] * self.leading + [*self.state_names[: len(self.states)], shape, "v", "c"]
+        """The name of each variable, for the subscript of a derivative."""
+        names = [*self.state_names[: len(self.states)], self.variant.family.shape_symbol or "0", "v", "c"]
+        if self.leading:
+            names.insert(0, "lambda" if latex else "s")
         return [sympy.latex(sympy.Symbol(name)) for name in names] if latex else names
 
     def _sympystr(self, printer: Printer) -> str:
         inside = list(map(printer._print, self.variables[:-3]))
-        inside += self._settings(printer, str, "=")
-        return self._decorated(f"{self.letter(False)}({', '.join(inside)})", self._names(False), False)
+        inside += self._printed_parameters(printer, str, "=")
+        text = f"{self.letter(latex=False)}({', '.join(inside)})"
+        return self._decorated(text, self._names(latex=False), latex=False)
 
     def _latex(self, printer: Printer, exp: str | None = None) -> str:
-        groups = [
-            ", ".join(map(printer._print, each)) for each in (self.variables[: self.leading], self.states) if each
-        ]
-        named = self._settings(printer, sympy.latex, " {=} ")
-        inside = rf"\!\left({'; '.join(groups)}" + (rf" \,\middle|\, {', '.join(named)}" if named else "") + r"\right)"
-        if sum(self.orders) == self.state_orders[0] == 1:
-            return f"{self.letter(True)}'{inside}" + (f"^{{{exp}}}" if exp else "")
-        return self._decorated(self.letter(True) + inside, self._names(True), True, exp)
+        groups = (self.variables[: self.leading], self.states)
+        arguments = "; ".join(", ".join(map(printer._print, group)) for group in groups if group)
+        if parameters := self._printed_parameters(printer, sympy.latex, " {=} "):
+            arguments += rf" \,\middle|\, {', '.join(parameters)}"
+        inside = rf"\!\left({arguments}\right)"
+        letter = self.letter(latex=True)
+        has_only_a_prime = sum(self.orders) == self.state_orders[0] == 1
+        if has_only_a_prime:
+            return f"{letter}'{inside}" + (f"^{{{exp}}}" if exp else "")
+        return self._decorated(letter + inside, self._names(latex=True), latex=True, exp=exp)

@@ -1,4 +1,19 @@
-"""The paper's lₖ(y) and c̃ₖ(y), for each family and direction; and φ = G'/G, in which their derivatives are written."""
+"""The paper's lₖ(y) and c̃ₖ(y), for each family and direction, and the cumulants in terms of them (Theorems 1 to 4).
+
+The transform of a passage is G(λ, start)/G(λ, threshold), where G'' + B·G' = λ·W·G. For a family (a generator
+with hypergeometric solutions), G = z^e·F at the level z = scale·y, and λ, also written s, enters as μ = λ/rate.
+Then
+
+    F(λ, y)/F(0, y) = Σ lₖ(y)·λᵏ/k!        log of that = Σ c̃ₖ(y)·λᵏ/k!
+
+These are `Coefficient` and `LogCoefficient`. Their derivatives in y are written with the `Slope` φ = G'/G, which
+is here too; this φ is not the decreasing solution. A function that is `banded` has an absorbing barrier as its
+second state, and G is then the solution that vanishes there. The regime is the sign of the family's shape ρ. An
+end `loses` paths if it attracts them for ever.
+
+Each class gives its elementary values (`_evaluated`), its ball (`_ball`), its derivative in a state (`_by_state`)
+and its expansion near a singular point (`_singular`).
+"""
 
 from collections.abc import Callable, Sequence
 from math import comb
@@ -23,7 +38,7 @@ from ..functions.bell import bell
 from ..functions.expansions import Approach, Local, dominant_ratio
 from ..functions.named_function import Undefined
 from .confluence import coefficient_at_rate_0
-from .family_function import BARRIER, KINDS, Kind, OfFamily, kind_of
+from .family_function import KINDS, Barrier, Kind, OfFamily, kind_of
 from .regimes import decidable
 from .singular_points import at_a_barrier, at_an_end
 from .solutions import FundamentalSolution, OfTransform, behaviour, log_derivative, lower_orders
@@ -36,32 +51,38 @@ class Coefficient(OfFamily):
     With a barrier it is hₖ(y, B), the same for the solution that vanishes there; that is symmetric in y and B.
     """
 
-    fixed, leading = 2, 0
-    letters: ClassVar[dict[str, tuple[str, str]]] = {"up": ("l", "l"), "down": ("lbar", r"\bar{l}"), "band": ("h", "h")}
+    fixed = 2
+    leading = 0
+    #: The letter in text and in LaTeX: upward, downward, and with a barrier.
+    letters: ClassVar[tuple[tuple[str, str], ...]] = ("l", "l"), ("lbar", r"\bar{l}"), ("h", "h")
 
     @classmethod
     def at(cls, k: int, y: Expr, problem: Problem) -> Expr:
+        """The function of index k at the state y, for a problem's family, direction and barrier."""
         kind = kind_of(problem)
         kind = kind._replace(up=kind.up or bool(kind.banded))
         return cls.of(k, kind.code, y, *problem.points[2:], family_of(problem).shape, problem.scale, problem.rate)
 
     def letter(self, latex: bool) -> str:
-        letter = self.letters["band" if self.variant.banded else "up" if self.variant.up else "down"][latex]
-        return f"{letter}_{{{self.args[0]}}}" if latex else f"{letter}_{self.args[0]}"
+        upward, downward, banded = self.letters
+        unbanded = upward if self.variant.up else downward
+        text, in_latex = banded if self.variant.banded else unbanded
+        return f"{in_latex}_{{{self.args[0]}}}" if latex else f"{text}_{self.args[0]}"
 
     def _evaluated(self) -> Expr | None:
-        kind, scale = self.variant, self.variables[-2]
+        kind = self.variant
+        scale = self.variables[-2]
         if kind.banded:
             return S.Zero if self.states[0] == self.states[1] and sum(self.state_orders) < 2 else None
-        at_origin = (
-            kind.up and kind.family.state_is_positive and (scale == 0 or self.states[0] == self.state_orders[0] == 0)
-        )
+        level_is_0 = scale == 0 or (self.states[0] == 0 and self.state_orders[0] == 0)
+        at_origin = kind.up and kind.family.state_is_positive and level_is_0
         return S.Zero if at_origin or kind.family is Brownian else None
 
     def _at_rate_0(self, at: Callable[[Expr], Expr]) -> Expr | None:
         if self.variant.family is not Kummer or self.variant.banded or not self.variant.up:
             return None
-        k, (shape, scale, rate) = int(self.args[0]), self.parameters
+        k = int(self.args[0])
+        (shape, scale, rate) = self.parameters
         limits = [coefficient_at_rate_0(j, shape, scale, rate, self.states[0], at) for j in range(k + 1)]
         return limits[k] if type(self) is Coefficient else S(logarithmic(k, limits))
 
@@ -75,15 +96,20 @@ class Coefficient(OfFamily):
 
     # Balls
 
-    def _finish(self, log: arb_series, slopes: dict[tuple[int, ...], arb_series]) -> arb_series:
+    def _from_logarithm(self, log: arb_series, slopes: dict[tuple[int, ...], arb_series]) -> arb_series:
         """The series of this function, from that of log F(λ)/F(0) and of its derivatives in the levels."""
         orders = self.state_orders
-        factor = slopes.get(orders, 1) + (slopes[1, 0] * slopes[0, 1] if orders == (1, 1) else 0)
+        factor = slopes.get(orders, 1)
+        if orders == (1, 1):
+            factor = factor + slopes[1, 0] * slopes[0, 1]
         return log.exp() * factor
 
     def _ball(self) -> arb:
         self._check()
-        k, family, up, (_, scale, rate) = int(self.args[0]), self.family, self.variant.up, self.parameters
+        k = int(self.args[0])
+        family = self.family
+        up = self.variant.up
+        (_, scale, rate) = self.parameters
         if not (self.variant.banded or has_series(family, up)):
             raise Undefined("the moments of this passage are infinite at ρ = 0")
         levels = [scale * y for y in self.states]
@@ -99,47 +125,59 @@ class Coefficient(OfFamily):
             unit = divide(plain, arb_series([plain[0]]))
             if len(values) > 1 or type(self) is not Coefficient:
                 slopes = {each: log_derivative(values, each) for each in values if any(each)}
-                unit = self._finish(logarithm(unit), {each: x - x[0] for each, x in slopes.items()})
+                unit = self._from_logarithm(logarithm(unit), {each: x - x[0] for each, x in slopes.items()})
             value = in_lambda(series_in_mu(family, unit), rate, k)[-1] * arb.fac_ui(k)
         return value * to_arb(scale) ** sum(self.state_orders)
 
     @classmethod
     def _in_floats(cls, args: tuple[Any, ...], arrays: list[Floats]) -> tuple[Floats, np.ndarray] | None:
-        if len(args) != 10 or any(np.ndim(each) for each in (*args[:2], *args[6:])) or any(args[8:]):
+        if len(args) != 10:  # It has a barrier.
             return None
-        return coefficients(
-            int(args[0]), KINDS[int(args[1])], arrays[2:6], Moving(int(args[7]), int(args[6])), cls is not Coefficient
-        )
+        k, code = args[:2]
+        in_state, in_shape, in_scale, in_rate = args[6:]
+        if any(np.ndim(each) for each in (k, code, *args[6:])) or in_scale or in_rate:
+            return None
+        moving = Moving(shape=int(in_shape), level=int(in_state))
+        return coefficients(int(k), KINDS[int(code)], arrays[2:6], moving, logarithm=cls is not Coefficient)
 
     # Derivatives
 
     def _homogeneity(self) -> Expr:
         return self.args[0] * self
 
-    def _lower(self, j: int, which: int, order: int) -> Expr:
-        """The function of index j, or its derivative in one state."""
-        orders = [order * (i == which) for i in range(len(self.orders))]
-        return Coefficient(j, *self.args[1 : -len(orders)], *orders) if j else S(1 - order)
+    def _of_index(self, j: int, which: int, order: int) -> Expr:
+        """The function of index j; for an `order` of 1, its derivative in state number `which`."""
+        if j == 0:
+            return S.Zero if order else S.One
+        orders = [order if i == which else 0 for i in range(len(self.orders))]
+        return Coefficient(j, self.indices[-1], *self.variables, *orders)
 
     def _equation(self, which: int) -> tuple[list[Expr], list[Expr]]:
-        """P and Q as derivatives in λ, where l = F(λ)/F(0) solves l'' + P·l' + Q·l = 0 in one state."""
-        k, y, family, rate = int(self.args[0]), self.states[which], self.family, self.variables[-1]
-        (B, W), states = self._in_state(y), self.states[:: 1 - 2 * which]
-        certain = not self.variant.banded and family.ends[not self.variant.up].loses == S.false
-        B += 0 if certain else 2 * Slope.like(self, S.Zero, states)
-        # G(λ)/G(0) is y^d·l.
+        """P and Q as derivatives in λ, where l = F(λ)/F(0) solves l'' + P·l' + Q·l = 0 in state number `which`."""
+        k = int(self.args[0])
+        y = self.states[which]
+        family = self.family
+        B, W = self._in_state(y)
+        is_certain = not self.variant.banded and family.ends[not self.variant.up].loses == S.false
+        if not is_certain:  # Dividing by G(0) conditions on arrival, which adds to the drift.
+            B += 2 * Slope.like(self, S.Zero, self.states[::-1] if which else self.states)
+        # G(λ)/G(0) is y^d·l. These are the derivatives of d in λ.
+        d = [S.Zero] * (k + 1)
         slope = 0 if self.variant.banded else family.exponent_terms(self.variant.up)[1]
-        d = [S.Zero, *(slope and slope * local_derivative(family, j) / rate**j for j in range(1, k + 1))]
+        if slope:
+            d[1:] = [slope * local_derivative(family, j) / self.parameters[2] ** j for j in range(1, k + 1)]
         squares = product(d, d)
-        Q = [sympy.expand_mul((squares[j] - d[j]) / y**2 + B * d[j] / y - W * int(j == 1)) for j in range(k + 1)]
-        return [B, *(2 * each / y for each in d[1:])], Q
+        P = [B, *(2 * each / y for each in d[1:])]
+        Q = [sympy.expand_mul((squares[j] - d[j]) / y**2 + B * d[j] / y - (W if j == 1 else 0)) for j in range(k + 1)]
+        return P, Q
 
-    def _second(self, which: int) -> Expr:
+    def _second_derivative(self, which: int) -> Expr:
         """The second derivative in one state, in lower derivatives, by the differential equation."""
-        k, (P, Q) = int(self.args[0]), self._equation(which)
+        k = int(self.args[0])
+        (P, Q) = self._equation(which)
         return -sympy.Add(
             *(
-                comb(k, j) * (P[j] * self._lower(k - j, which, 1) + Q[j] * self._lower(k - j, which, 0))
+                comb(k, j) * (P[j] * self._of_index(k - j, which, 1) + Q[j] * self._of_index(k - j, which, 0))
                 for j in range(k + 1)
             )
         )
@@ -147,8 +185,11 @@ class Coefficient(OfFamily):
     def _by_state(self, which: int) -> Expr | None:
         def second(node: "Coefficient") -> Expr:
             if node.variant.banded or node.family.regime is not None or not node.variant.up:
-                return node._second(which)
-            positive, negative = (node.but(node.variant._replace(assumed=side))._second(which) for side in (1, -1))
+                return node._second_derivative(which)
+            # The equation differs between the regimes, and symbols leave the regime open.
+            positive, negative = (
+                node.but(node.variant._replace(assumed=side))._second_derivative(which) for side in (1, -1)
+            )
             opened = {each: each.but(node.variant) for each in (positive + negative).atoms(Coefficient)}
             shape = node.parameters[0]
             cases = (positive.xreplace(opened), shape > 0), (negative.xreplace(opened), True)
@@ -160,7 +201,9 @@ class Coefficient(OfFamily):
     # Limits
 
     def _singular(self, approach: Approach, count: int) -> Local | Expr:
-        k, (shape, scale, rate), ends = int(self.args[0]), self.parameters, self._limits(approach)
+        k = int(self.args[0])
+        shape, scale, rate = self.parameters
+        ends = self._limits(approach)  # of the levels
         if not any(self._is_end(end, approach) for end in ends):
             if rate.has(approach.x):
                 return self.but(variables=[*self.states, shape, scale, S.One]) / rate**k
@@ -171,18 +214,20 @@ class Coefficient(OfFamily):
             values = vanishing(self, self.states, k + 1)
             return dominant_ratio(values[k], values[0], approach, OfFamily)
         if self.variant.banded:
-            marks = [sympy.Dummy(positive=self.variant.family.state_is_positive or None) for _ in self.states]
-            values = vanishing(self, marks, k + 1)
-            value = (values[k] / values[0]).diff(*zip(marks, self.state_orders, strict=True))
-            return value.xreplace(dict(zip(marks, self.states, strict=True)))
-        family, up, (order,) = self.family, self.variant.up, self.state_orders
+            dummies = [sympy.Dummy(positive=self.variant.family.state_is_positive or None) for _ in self.states]
+            values = vanishing(self, dummies, k + 1)
+            value = (values[k] / values[0]).diff(*zip(dummies, self.state_orders, strict=True))
+            return value.xreplace(dict(zip(dummies, self.states, strict=True)))
+        family = self.family
+        up = self.variant.up
+        (order,) = self.state_orders
         if has_series(family, up) != S.true:
             raise PoleError(f"{self} may be infinite")
 
         def near(k: int, order: int) -> Local:
-            return at_an_end(family, up, S.Zero, k, scale * self.states[0], ends[0], approach, count, order, False)
+            return at_an_end(family, up, S.Zero, scale * self.states[0], ends[0], approach, count, k=k, order=order)
 
-        if family.ends[not up].loses == S.false:
+        if family.ends[not up].loses == S.false:  # Then F(0, y) = 1.
             return near(k, order).times(scale**order / rate**k)
         if order:
             raise PoleError(f"cannot expand {self} here")
@@ -190,60 +235,66 @@ class Coefficient(OfFamily):
 
     def _at_the_barrier(self, count: int) -> Local:
         """hₖ(y, B) as a Taylor series in y − B."""
-        k, (_, scale, rate), (y, barrier) = int(self.args[0]), self.parameters, sympy.symbols("y B", cls=sympy.Dummy)
-        mu, length = sympy.Dummy(), count + 2 * k
+        k = int(self.args[0])
+        (_, scale, rate) = self.parameters
+        (y, barrier) = sympy.symbols("y B", cls=sympy.Dummy)
+        mu = sympy.Dummy()
+        length = count + 2 * k
         terms = at_a_barrier(self.family, mu, scale * barrier, length)[1:]
         # `ratio` takes derivatives, so each coefficient has its factorial.
         top, bottom = ([x.diff(mu, j).subs(mu, 0) * sympy.factorial(n) for n, x in enumerate(terms)] for j in (k, 0))
         series = sympy.Add(
             *(x * (scale * (y - barrier)) ** n / sympy.factorial(n) for n, x in enumerate(ratio(top, bottom)))
         )
-        body = series.diff(*zip((y, barrier), self.state_orders, strict=True)).xreplace(
-            {y: self.states[0], barrier: self.states[1]}
-        )
-        return Local(S.One, body / rate**k, ((self.states[0] - self.states[1]) ** (length - sum(self.state_orders)),))
+        derivative = series.diff(*zip((y, barrier), self.state_orders, strict=True))
+        body = derivative.xreplace({y: self.states[0], barrier: self.states[1]})
+        error = (self.states[0] - self.states[1]) ** (length - sum(self.state_orders))
+        return Local(S.One, body / rate**k, (error,))
 
 
 class LogCoefficient(Coefficient):
     """c̃ₖ(y) = Lₖ[l₁(y), …, lₖ(y)], or c̄ₖ(y) downward, as in the paper's Theorems 3 and 4."""
 
-    letters: ClassVar[dict[str, tuple[str, str]]] = {
-        "up": ("ctilde", r"\tilde{c}"),
-        "down": ("cbar", r"\bar{c}"),
-        "band": ("chat", r"\hat{c}"),
-    }
+    letters = ("ctilde", r"\tilde{c}"), ("cbar", r"\bar{c}"), ("chat", r"\hat{c}")
 
     @classmethod
     def eval(cls, k: Expr, *args: Expr) -> Expr | None:
         return Expr.__new__(cls, k, *args).expanded() if k.is_Integer and k < 3 else super().eval(k, *args)
 
-    def _finish(self, log: arb_series, slopes: dict[tuple[int, ...], arb_series]) -> arb_series:
+    def _from_logarithm(self, log: arb_series, slopes: dict[tuple[int, ...], arb_series]) -> arb_series:
         return slopes.get(self.state_orders, log)
 
-    def _second(self, which: int) -> Expr:
+    def _second_derivative(self, which: int) -> Expr:
         """The second derivative in one state: c = log l solves c'' + c'² + P·c' + Q = 0."""
-        k, (P, Q) = int(self.args[0]), self._equation(which)
+        k = int(self.args[0])
+        (P, Q) = self._equation(which)
         slopes = [S.Zero, *(self.func(j, *self.args[1:]) for j in range(1, k + 1))]
         return -Q[k] - sympy.Add(*(comb(k, j) * (P[j] + slopes[j]) * slopes[k - j] for j in range(k)))
 
     def expanded(self) -> Expr:
         k, code = map(int, self.indices)
-        marks = [sympy.Dummy(**x.assumptions0) if n else x for x, n in zip(self.variables, self.orders, strict=True)]
-        result = S(logarithmic(k, [1, *(Coefficient.of(j, code, *marks) for j in range(1, k + 1))]))
+        dummies = [sympy.Dummy(**x.assumptions0) if n else x for x, n in zip(self.variables, self.orders, strict=True)]
+        result = S(logarithmic(k, [1, *(Coefficient.of(j, code, *dummies) for j in range(1, k + 1))]))
         if any(self.orders):
-            result = result.diff(*((x, n) for x, n in zip(marks, self.orders, strict=True) if n))
-        return result.xreplace({x: y for x, y in zip(marks, self.variables, strict=True) if x != y})
+            result = result.diff(*((x, n) for x, n in zip(dummies, self.orders, strict=True) if n))
+        return result.xreplace({x: y for x, y in zip(dummies, self.variables, strict=True) if x != y})
 
 
 def vanishing(node: OfFamily, states: Sequence[Expr], count: int) -> list[Expr]:
-    """Derivatives in λ of the solution at one state that vanishes at the other, in functions of one level."""
-    family, (_, scale, rate) = node.family, node.parameters
+    """The first `count` derivatives in λ at 0 of the solution at one state that vanishes at the other.
+
+    They are written in functions of one level, with the family and the parameters of `node`.
+    """
+    family = node.family
+    (_, scale, rate) = node.parameters
     if not family.regime:
         raise PoleError(f"near an end, {node} depends on the sign of {family.shape}, which must not be 0")
+    # The derivatives in λ of the local parameter ε, in which the exponent e is linear.
     local = [S.Zero, *(local_derivative(family, j) / rate**j for j in range(1, count + 1))]
 
     def solution(up: bool, y: Expr, length: int) -> list[Expr]:
-        code, slope = Kind(node.variant.family, up, assumed=node.variant.assumed).code, family.exponent_terms(up)[1]
+        code = Kind(node.variant.family, up, assumed=node.variant.assumed).code
+        slope = family.exponent_terms(up)[1]
         power = cumulants_to_moments([slope and slope * each * sympy.log(scale * y) for each in local[:length]])
         plain = [S.One, *(Coefficient.of(j, code, y, *node.parameters) for j in range(1, length))]
         return [FundamentalSolution.of(code, 0, y, *node.parameters) * each for each in product(power, plain)]
@@ -257,16 +308,18 @@ class Slope(OfTransform):
     @classmethod
     def like(cls, node: OfFamily, s: Expr, states: Sequence[Expr]) -> Expr:
         """φ at s and these states, for the family, the direction and the parameters of another function."""
-        banded = len(states) > 1
-        return cls.of(
-            Kind(node.variant.family, node.variant.up or banded, BARRIER * banded).code, s, *states, *node.parameters
-        )
+        if len(states) > 1:
+            kind = Kind(node.variant.family, up=True, banded=Barrier.ABSORBING)
+        else:
+            kind = Kind(node.variant.family, node.variant.up)
+        return cls.of(kind.code, s, *states, *node.parameters)
 
     def letter(self, latex: bool) -> str:
-        side = "" if self.variant.banded else "U" if self.variant.up else "L"
-        return (
-            (rf"\varphi_{side}" if side else r"\varphi") if latex else "phi" + {"": "", "U": "_up", "L": "_down"}[side]
-        )
+        if self.variant.banded:
+            return r"\varphi" if latex else "phi"
+        if self.variant.up:
+            return r"\varphi_U" if latex else "phi_up"
+        return r"\varphi_L" if latex else "phi_down"
 
     def _eval_refine(self, assumptions: object) -> None:
         return None
@@ -283,23 +336,32 @@ class Slope(OfTransform):
         return 1 + sum(self.state_orders)
 
     def _by_state(self, which: int) -> Expr | None:
-        def riccati(node: "Slope") -> Expr:
-            """The second derivative of log G in a level; then, for the barrier, its derivative in y."""
-            s, states = (
-                node.variables[0],
-                [sympy.Dummy(**node.states[0].assumptions0) if which else node.states[0], *node.states[1:]],
-            )
-            (B, W), slope = node._in_state(states[which]), Slope.like(node, s, states[:: 1 - 2 * which])
-            second = s * W - B * slope - slope**2
-            return second.diff(states[0]).xreplace({states[0]: node.states[0]}) if which else second
+        def in_state(node: "Slope") -> Expr:
+            """Riccati's equation, φ' = s·W − B·φ − φ²."""
+            return riccati(node, node.states)
 
-        if which and not self.state_orders[1]:
+        def twice_in_barrier(node: "Slope") -> Expr:
+            """Riccati's equation in the barrier, differentiated in y: log G is symmetric in its levels."""
+            y, barrier = node.states
+            dummy = sympy.Dummy(**y.assumptions0)
+            return riccati(node, [barrier, dummy]).diff(dummy).xreplace({dummy: y})
+
+        def riccati(node: "Slope", states: Sequence[Expr]) -> Expr:
+            s = node.variables[0]
+            B, W = node._in_state(states[0])
+            slope = Slope.like(node, s, states)
+            return s * W - B * slope - slope**2
+
+        if which == 0:
+            return self._commuted([0] * len(self.orders), in_state)
+        if not self.state_orders[1]:
             return None
-        return self._commuted([int(which and i == 2) for i in range(len(self.orders))], riccati)
+        return self._commuted((0, 0, 1, 0, 0, 0), twice_in_barrier)
 
     def _ball(self) -> arb | acb:
         self._check()
-        scale, orders = self.variables[-2], (1, *self.state_orders[1:])
+        scale = self.variables[-2]
+        orders = (1, *self.state_orders[1:])
         levels = [scale * y for y in self.states]
         values = {each: self._solution(levels, each) for each in lower_orders(orders)}
         return self._real_if_it_is(log_derivative(values, orders) * to_arb(scale) ** sum(orders))
@@ -314,10 +376,10 @@ class Slope(OfTransform):
             if ends[0] != ends[1] or any(self.orders):
                 raise PoleError(f"cannot expand {self} here")
             return self._from_barrier(y, approach, count, 1).over(self._from_barrier(y, approach, count))
-        marks = [sympy.Dummy(positive=self.variant.family.state_is_positive or None) for _ in self.states]
-        value = vanishing(self, marks, 1)[0] if s == 0 else crossed(self._one_level, *marks)
-        slope = (value.diff(marks[0]) / value).diff(marks[1], self.state_orders[1])
-        return slope.xreplace(dict(zip(marks, self.states, strict=True)))
+        dummies = [sympy.Dummy(positive=self.variant.family.state_is_positive or None) for _ in self.states]
+        value = vanishing(self, dummies, 1)[0] if s == 0 else crossed(self._one_level, *dummies)
+        slope = (value.diff(dummies[0]) / value).diff(dummies[1], self.state_orders[1])
+        return slope.xreplace(dict(zip(dummies, self.states, strict=True)))
 
 
 def cumulant_given_arrival(problem: Problem, k: int) -> Expr:
@@ -325,8 +387,11 @@ def cumulant_given_arrival(problem: Problem, k: int) -> Expr:
     family = family_of(problem)
     start, end = (LogCoefficient.at(k, y, problem) for y in problem.points[:2])
     result = (-1) ** k * (start - end)
-    if (slope := family.exponent_terms(problem.up)[1]) and problem.barrier is None:
-        distance = log_ratio(*(problem.threshold, problem.start)[::slope])
+    slope = family.exponent_terms(problem.up)[1]
+    if slope and problem.barrier is None:
+        # This part comes from the power z^e, whose exponent moves with λ.
+        top, bottom = (problem.threshold, problem.start) if slope > 0 else (problem.start, problem.threshold)
+        distance = log_ratio(top, bottom)
         result += (-1) ** (k + 1) * local_derivative(family, k) * distance / problem.rate**k
     return result
 

@@ -1,6 +1,14 @@
-"""The paper's arrays Λ and M. With a symbol for an index they are named functions, which evaluate once it is a number.
+"""The paper's arrays Λ and M, of which its coefficients lₖ are sums (Theorems 1 and 2, and Proposition 1).
 
-⟨x⟩ₙ is the rising factorial and (x)ₖ the falling one; Θ = t·d/dt; u = −ρ/2.
+With ⟨x⟩ₙ the rising factorial, (x)ₖ the falling one, Θ = t·d/dt and u = −ρ/2, and all at t = 1:
+
+    Λₙ,ₖ = (Θ/2)ₖ ⟨1 − 2ut⟩ₙ      Λ̃ₙ,ₖ = (Θ/2)ₖ ⟨u(1 − t)⟩ₙ      Λ̄ₙ,ₖ = (Θ/2)ₖ ⟨u(1 + t)⟩ₙ
+
+For a fixed n, each is the sequence of coefficients of an exponential generating function in k. Mₙ,ₖ is that of
+the ratio Λ̃ₙ/Λₙ, and M̄ₙ,ₖ that of the product Λ̃ₙ·Λ̄ₙ.
+
+Entries are exact: FLINT computes them as rationals, or as polynomials in a symbolic u. With a symbol for an
+index, an array is a named function, which evaluates once the index is a number.
 """
 
 from collections.abc import Callable
@@ -35,12 +43,13 @@ def _lambdas(n: int, k: int, u: Exact) -> list[Exact]:
     return _euler([(-2 * u) ** j * abs(fmpz.stirling_s1(n + 1, j + 1)) for j in range(n + 1)], k)
 
 
-def _shifted(n: int, k: int, u: Exact, sign: int) -> list[Exact]:
+def _shifted_lambdas(n: int, k: int, u: Exact, sign: int) -> list[Exact]:
     """(Θ/2)ₘ ⟨u(1 + sign·t)⟩ₙ at t = 1, for m from 0 to k.
 
     The coefficient of tʲ is the paper's Aₙ,ⱼ or Dₙ,ⱼ: a Taylor coefficient of ⟨x⟩ₙ at u.
     """
-    rising, powers = fmpq_poly([abs(fmpz.stirling_s1(n, j)) for j in range(n + 1)]), []
+    rising = fmpq_poly([abs(fmpz.stirling_s1(n, j)) for j in range(n + 1)])
+    powers = []
     for j in range(n + 1):
         powers.append((sign * u) ** j * rising(u))
         rising = rising.derivative() / (j + 1)
@@ -55,6 +64,7 @@ def _in_u(array: Callable[[int, int, Exact], Exact], n: int, k: int, u: Expr) ->
 
 
 def _index(name: str, value: int | Expr) -> Expr:
+    """An index as a SymPy value: a symbol that may be a natural number, or such a number. Any other is refused."""
     if isinstance(value, Expr) and value.free_symbols and value.is_integer is not False and not value.is_negative:
         return value
     return sympy.Integer(whole(name, value, 0, MAX_ORDER))
@@ -68,10 +78,12 @@ class Array(sympy.Function):
 
     @classmethod
     def of(cls, n: int | Expr, k: int | Expr, u: Number) -> Expr:
+        """The entry for a user's arguments, which are checked."""
         return cls(_index("n", n), _index("k", k), exact("u", u))
 
     @staticmethod
     def entry(n: int, k: int, u: Expr) -> Expr:
+        """The entry at whole indices, as an expression in u."""
         raise NotImplementedError
 
     @classmethod
@@ -85,7 +97,9 @@ class Array(sympy.Function):
 
     def _latex(self, printer: Printer, exp: str | None = None) -> str:
         n, k, u = map(printer._print, self.args)
-        text = rf"{self.letter}_{{{n},{k}}}" + ("" if u == "u" else rf"\!\left({u}\right)")
+        text = rf"{self.letter}_{{{n},{k}}}"
+        if u != "u":
+            text += rf"\!\left({u}\right)"
         return f"{text}^{{{exp}}}" if exp else text
 
 
@@ -106,7 +120,7 @@ class Lambda_tilde(Array):
 
     @staticmethod
     def entry(n: int, k: int, u: Expr) -> Expr:
-        return _in_u(lambda n, k, u: _shifted(n, k, u, -1)[k], n, k, u)
+        return _in_u(lambda n, k, u: _shifted_lambdas(n, k, u, -1)[k], n, k, u)
 
 
 class Lambda_bar(Array):
@@ -116,7 +130,7 @@ class Lambda_bar(Array):
 
     @staticmethod
     def entry(n: int, k: int, u: Expr) -> Expr:
-        return _in_u(lambda n, k, u: _shifted(n, k, u, 1)[k], n, k, u)
+        return _in_u(lambda n, k, u: _shifted_lambdas(n, k, u, 1)[k], n, k, u)
 
 
 class M_bar(Array):
@@ -126,7 +140,7 @@ class M_bar(Array):
 
     @staticmethod
     def entry(n: int, k: int, u: Expr) -> Expr:
-        return _in_u(lambda n, k, u: product(_shifted(n, k, u, -1), _shifted(n, k, u, 1))[k], n, k, u)
+        return _in_u(lambda n, k, u: product(_shifted_lambdas(n, k, u, -1), _shifted_lambdas(n, k, u, 1))[k], n, k, u)
 
 
 class M(Array):
@@ -139,14 +153,17 @@ class M(Array):
         if u.is_Rational:
             if (2 * u).is_Integer and 1 <= 2 * u <= n:
                 raise refuse("u", u, f"such that ⟨1 − 2u⟩ₙ is not 0 for n = {n}")
-            return _in_u(lambda n, k, u: ratio(_shifted(n, k, u, -1), _lambdas(n, k, u))[k], n, k, u)
+            return _in_u(lambda n, k, u: ratio(_shifted_lambdas(n, k, u, -1), _lambdas(n, k, u))[k], n, k, u)
         if n * k > _MAX_SYMBOLIC_SIZE:
             raise refuse("n·k", n * k, f"at most {_MAX_SYMBOLIC_SIZE:,} for a symbolic u")
 
         def numerator(n: int, k: int, u: Exact) -> Exact:
             # Scaling the variable by Λₙ,₀ keeps the ratio's coefficients polynomial.
-            top, bottom = _shifted(n, k, u, -1), _lambdas(n, k, u)
-            scaled = [1, *(value * bottom[0] ** j for j, value in enumerate(bottom[1:]))]
-            return ratio([value * bottom[0] ** j for j, value in enumerate(top)], scaled)[k] // bottom[0] ** min(k, 1)
+            top, bottom = _shifted_lambdas(n, k, u, -1), _lambdas(n, k, u)
+            first = bottom[0]
+            scaled_top = [value * first**j for j, value in enumerate(top)]
+            scaled_bottom = [1, *(value * first**j for j, value in enumerate(bottom[1:]))]
+            return ratio(scaled_top, scaled_bottom)[k] // first ** min(k, 1)
 
-        return _in_u(numerator, n, k, u) / sympy.Mul(*((j - 2 * u) ** max(k, 1) for j in range(1, n + 1)))
+        denominator = sympy.Mul(*((j - 2 * u) ** max(k, 1) for j in range(1, n + 1)))  # a power of Λₙ,₀, in factors
+        return _in_u(numerator, n, k, u) / denominator

@@ -1,4 +1,9 @@
-"""Moments, cumulants and the transform of a passage of a family, as expressions in the named functions."""
+"""Moments, cumulants and the transform of a passage time T of a family, as expressions in the named functions.
+
+A family is a generator with hypergeometric solutions. A `Law` holds one `Problem` for each way in which T can
+end: one for a threshold, and two for the exit from a band. It is `immediate` if it starts on a threshold, and
+`conditioned` if T is taken given that it is finite. A regime is a sign of the family's shape ρ.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -28,18 +33,26 @@ def laplace(law: Law, s: Expr) -> Expr:
 
 
 def by_regime(law: Law, formula: Callable[[Law], Expr]) -> Expr:
-    """A formula in each regime that has finite moments, if symbols leave the regime open."""
+    """`formula(law)` for a moment; by cases if symbols leave the regime open, with ∞ where it has no finite moments."""
     if law.has_moments == S.false:
         return S.Infinity
-    problem, family = law.problems[0], family_of(law.problems[0])
-    if problem.barrier is not None or family.regime is not None or not family.exponent_terms(problem.up)[1]:
+    problem = law.problems[0]
+    family = family_of(problem)
+    is_open = problem.barrier is None and family.regime is None
+    if not (
+        is_open and family.exponent_terms(problem.up)[1]
+    ):  # Only an exponent that moves with s tells regimes apart.
         return formula(law)
-    cases = [(replace(law, problems=(replace(problem, generator=case),)), when) for when, case in family.cases()]
-    finite = [(formula(case), when) for case, when in cases if case.has_moments]
-    return decidable(sympy.Piecewise(*finite, (S.Infinity, True)), family.shape)
+    pieces = []
+    for condition, regime in family.cases():
+        case = replace(law, problems=(replace(problem, generator=regime),))
+        if case.has_moments:
+            pieces.append((formula(case), condition))
+    return decidable(sympy.Piecewise(*pieces, (S.Infinity, True)), family.shape)
 
 
 def _finite_moment(law: Law, k: int) -> Expr:
+    """Moment k in one regime. For a band, that of each way out is weighted by its chance."""
     moments = [moment_given_arrival(problem, k) for problem in law.problems]
     return moments[0] if len(moments) == 1 else sympy.Add(*map(sympy.Mul, _sides(law, S.Zero), moments))
 

@@ -1,6 +1,9 @@
 """Conditions on the sign of the shape ρ, in forms that `sympy.refine` decides from an assumption on that sign.
 
-`Piecewise` rescales its conditions, after which SymPy's `ask` takes seconds to see ρ > 0 in them, or fails to.
+For the logistic equation, ρ = 2(r − qE)/σ² − 1 decides whether the population persists. Each sign is a regime
+with formulas of its own, so a formula in symbols is a `Piecewise`. But `Piecewise` rescales its conditions, after
+which SymPy's `ask` takes seconds to see ρ > 0 in them, or fails to. So the functions here recognise any multiple
+of ρ.
 """
 
 import sympy
@@ -47,11 +50,17 @@ def without_signs(expr: Expr) -> Expr:
 
 def assumed_sign(value: Expr, assumptions: Boolean | bool) -> int | None:
     """The sign of a value, if one of the assumptions gives that of a multiple of it."""
-    for fact in sympy.And.make_args(assumptions) if isinstance(assumptions, Basic) else ():
+    if not isinstance(assumptions, Basic):
+        return None
+    for fact in sympy.And.make_args(assumptions):
+        # A fact is a predicate, as Q.positive(x) is, or a relation, as x > 0 is.
         name = str(fact.function.name) if isinstance(fact, sympy.AppliedPredicate) else getattr(fact, "rel_op", "")
-        known, sides = _SIGNS.get(name), getattr(fact, "arguments", fact.args)
-        if known and (side := _relative_sign(value, _gap(*sides))):
-            return known * side
+        known = _SIGNS.get(name)
+        if not known:
+            continue
+        sides = getattr(fact, "arguments", fact.args)
+        if relative := _relative_sign(value, _gap(*sides)):
+            return known * relative
     return None
 
 

@@ -1,4 +1,14 @@
-"""The paper's Theorems 1 and 3 as it writes them: upward cumulants as sums over n of Mₙ,ₖ."""
+"""The paper's Theorems 1 and 3 as it writes them: upward cumulants as sums over n of Mₙ,ₖ. This is `form="paper"`.
+
+For the logistic equation (the family `Whittaker`) from x₀ up to U, with u = −ρ/2 < 0 and a = 2/(σ²u²):
+
+    lₖ(y) = aᵏ·Σ Mₙ,ₖ·(vy)ⁿ/n!, over n ≥ 1
+    c̃ₖ(y) = Lₖ[l₁(y), …, lₖ(y)], the logarithmic polynomial
+    cₖ = (−1)ᵏ·(u·log(U/x₀)·(½)ₖ·aᵏ + c̃ₖ(x₀) − c̃ₖ(U))
+
+Here vy is called the level z, σ²/2 the rate, and (x)ₖ is the falling factorial. Geometric Brownian motion is the
+case v = 0, in which every c̃ₖ vanishes.
+"""
 
 from collections.abc import Callable
 
@@ -28,21 +38,25 @@ class CoefficientSum(sympy.Sum):
 
     def _named(self) -> Expr | None:
         """The sum as the named function lₖ, if it still has the form that we gave it."""
-        if len(arrays := self.function.atoms(M)) != 1 or len(self.limits) != 1 or self.limits[0][1:] != (1, S.Infinity):
+        arrays = self.function.atoms(M)
+        runs_from_1_on = len(self.limits) == 1 and self.limits[0][1:] == (1, S.Infinity)
+        if len(arrays) != 1 or not runs_from_1_on:
             return None
-        ((index, k, u),), variable = (each.args for each in arrays), self.variables[0]
+        index, k, u = arrays.pop().args
+        variable = self.variables[0]
         power = self.function * sympy.factorial(variable) / M(index, k, u)
         factors = [each.as_base_exp() for each in sympy.Mul.make_args(power)]
-        if (
-            index != variable
-            or not k.is_Integer
-            or any((exponent / variable).has(variable) or base.has(variable) for base, exponent in factors)
-        ):
+        is_geometric = not any((exponent / variable).has(variable) or base.has(variable) for base, exponent in factors)
+        if index != variable or not k.is_Integer or not is_geometric:
             return None
-        return Coefficient.of(k, Kind(Whittaker, True, assumed=1).code, power.subs(variable, 1), -2 * u, 1, u**-2)
+        z = power.subs(variable, 1)
+        # The shape is −2u. A scale of 1 and a rate of u⁻² make a = 1.
+        return Coefficient.of(k, Kind(Whittaker, up=True, assumed=1).code, z, -2 * u, 1, u**-2)
 
     def unfolded(self) -> Expr:
-        return sympy.Sum(*self.args) if (function := self._named()) is None else function
+        """The named function that the sum is; failing that, SymPy's own sum."""
+        function = self._named()
+        return sympy.Sum(*self.args) if function is None else function
 
     def to_ball(self) -> arb:
         return to_arb(self.unfolded())
@@ -59,13 +73,13 @@ def _cumulant(problem: Problem, k: int) -> Expr:
     u = -family_of(problem).shape / 2
     a = 1 / (problem.rate * u**2)
 
-    def tilde(z: Expr) -> Expr:
+    def c_tilde(z: Expr) -> Expr:
         if not isinstance(problem.generator, Whittaker):
             return S.Zero
         sums = (CoefficientSum(M(n, j, u) * z**n / sympy.factorial(n), (n, 1, S.Infinity)) for j in range(1, k + 1))
         return logarithmic(k, [1, *sums])
 
-    start, end = map(tilde, problem.levels)
+    start, end = map(c_tilde, problem.levels)
     return (-a) ** k * (u * sympy.ff(S.Half, k) * log_ratio(problem.threshold, problem.start) + start - end)
 
 
@@ -85,15 +99,23 @@ def _in_its_regime(law: Law, formula: Callable[[Problem], Expr]) -> Expr:
 
 
 def cumulant(law: Law, k: int) -> Expr:
-    return S.Zero if law.immediate else _in_its_regime(law, lambda problem: _cumulant(problem, k) if k else S.Zero)
+    """Cumulant k in the paper's form."""
+    if law.immediate:
+        return S.Zero
+    return _in_its_regime(law, lambda problem: _cumulant(problem, k) if k else S.Zero)
 
 
 def moment(law: Law, k: int) -> Expr:
-    if law.immediate or not k:
-        return S(int(not k))
-    return _in_its_regime(
-        law, lambda problem: S(bell_complete(k, [0, *(_cumulant(problem, j) for j in range(1, k + 1))]))
-    )
+    """Moment k, as the Bell polynomial of the cumulants in the paper's form."""
+    if k == 0:
+        return S.One
+    if law.immediate:
+        return S.Zero
+
+    def from_cumulants(problem: Problem) -> Expr:
+        return S(bell_complete(k, [0, *(_cumulant(problem, j) for j in range(1, k + 1))]))
+
+    return _in_its_regime(law, from_cumulants)
 
 
 def probability(law: Law) -> Expr:

@@ -1,4 +1,13 @@
-"""E exp(−sT) as a named function."""
+"""The paper's transform g̃ = E exp(−sT) = G(s, start)/G(s, threshold), as a named function.
+
+G is the solution of the generator's equation that grows towards the threshold. If the function is `banded`, a
+barrier behind the start absorbs, and G is the solution that vanishes there. It is for a family, that is, a
+generator with hypergeometric solutions: a state y enters as the level scale·y and s as μ = s/rate, and the
+family's own parameter is its shape, whose sign is the regime.
+
+The class gives the transform's elementary values, its derivatives (in terms of the `Slope` G'/G), its value in
+balls, and its expansion, a `Local`, near each point where it is singular.
+"""
 
 from collections.abc import Callable
 
@@ -17,33 +26,37 @@ from ..._expressions.special.power import real_power
 from ..._solutions.back_ends import log_series, transform_at
 from ..functions.expansions import Approach, Local, dominant_ratio
 from .confluence import solutions_at_rate_0
-from .family_function import BARRIER, OTHER_SIDE, OfFamily, kind_of
+from .family_function import Barrier, OfFamily, kind_of
 from .l_coefficients import Slope, moment_given_arrival, vanishing
 from .singular_points import at_large_mu
-from .solutions import OfTransform, behaviour, written_solution
+from .solutions import OfTransform, behaviour, written_factor, written_solution
 
 
 def written_transform(s: Expr, problem: Problem) -> Expr:
-    """E exp(−sT) as a ratio of solutions, in the paper's Φ and Ψ."""
-    family, mu, (start, end, *barrier) = family_of(problem), s / problem.rate, problem.levels
+    """E exp(−sT) as a ratio of solutions, in Kummer's M, Tricomi's U or Weber's D."""
+    family = family_of(problem)
+    mu = s / problem.rate
+    start, end, *barrier = problem.levels
     if barrier:
         top, bottom = (written_solution(family, True, mu, [z, *barrier]) for z in (start, end))
         return top / bottom
     power = real_power(problem.start / problem.threshold, exponent(family, problem.up, mu))
-    return power * family.solution(problem.up, mu, start) / family.solution(problem.up, mu, end)
+    top, bottom = (written_factor(family, problem.up, mu, z) for z in (start, end))
+    return power * top / bottom
 
 
 class Transform(OfTransform):
     """E exp(−sT), a function of s, the start, the threshold and any barrier; at s = 0, the probability of arrival.
 
-    Its derivative in the start is a function of its own only at the barrier, where φ is infinite.
+    Its derivative in the start is a function of its own only at the barrier, where G'/G is infinite.
     """
 
     state_names = ("x0", "S", "B")
 
     @classmethod
     def at(cls, s: Expr, problem: Problem, other_side: bool = False) -> Expr:
-        kind = kind_of(problem)._replace(banded=OTHER_SIDE) if other_side else kind_of(problem)
+        """The transform of a problem. `other_side` marks the second way out of a band."""
+        kind = kind_of(problem)._replace(banded=Barrier.OTHER_SIDE) if other_side else kind_of(problem)
         return cls.of(kind.code, s, *problem.points, family_of(problem).shape, problem.scale, problem.rate)
 
     @property
@@ -57,17 +70,22 @@ class Transform(OfTransform):
 
     def _evaluated(self) -> Expr | None:
         s, start, end, *barrier = self.variables[:-3]
-        kind, plain = self.variant, not any(self.orders)
-        if not any(self.state_orders) and (start == end or [start] == barrier):
-            return S(int(plain and start == end))
-        if kind.family is Brownian and plain and not barrier:
+        is_derivative = any(self.orders)
+        if not any(self.state_orders):
+            if start == end:
+                return S.Zero if is_derivative else S.One
+            if [start] == barrier:
+                return S.Zero
+        if self.variant.family is Brownian and not is_derivative and not barrier:
             return S.One if s == 0 and self.is_certain else written_transform(s, self.problem)
         if s != 0 or any(self.orders[1:]):
             return None
-        if plain:
+        if not is_derivative:
             return S.One if self.is_certain else None
-        if self._is_smooth() and (k := self.orders[0]) <= MAX_CLOSED_ORDER:
-            return (-1) ** k * self.but(orders=[0] * len(self.orders)) * moment_given_arrival(self.problem, k)
+        k = self.orders[0]
+        if self._is_smooth() and k <= MAX_CLOSED_ORDER:  # A derivative in s at 0 is a moment.
+            chance = self.but(orders=[0] * len(self.orders))
+            return (-1) ** k * chance * moment_given_arrival(self.problem, k)
         return None
 
     def _at_rate_0(self, at: Callable[[Expr], Expr]) -> Expr | None:
@@ -83,14 +101,14 @@ class Transform(OfTransform):
     def expanded(self) -> Expr:
         """For the chance of the second way out of a band, 1 less that of the first; otherwise the function itself."""
         s, start, end, *barrier = self.variables[:-3]
-        if self.variant.banded != OTHER_SIDE or s != 0 or any(self.orders):
+        if self.variant.banded != Barrier.OTHER_SIDE or s != 0 or any(self.orders):
             return self
-        first = self.variant._replace(up=not self.variant.up, banded=BARRIER)
+        first = self.variant._replace(up=not self.variant.up, banded=Barrier.ABSORBING)
         return 1 - self.but(first, [s, start, *barrier, end, *self.parameters])
 
     def near(self, approach: Approach, count: int) -> Local | Expr:
         found = self._behaviour(approach, count)
-        if self.variant.banded == OTHER_SIDE and self.variables[0].has(approach.x) and isinstance(found, Local):
+        if self.variant.banded == Barrier.OTHER_SIDE and self.variables[0].has(approach.x) and isinstance(found, Local):
             # The two chances have to add up to 1 in plain sight.
             chance = self.but(variables=[S.Zero, *self.variables[1:]])
             if chance in sympy.Add.make_args(found.body):
@@ -103,9 +121,10 @@ class Transform(OfTransform):
     def _by_state(self, which: int) -> Expr:
         def first(node: "Transform") -> Expr:
             s, start, end, *barrier = node.variables[:-3]
-            if which == 2:
+            if which == 2:  # the barrier
                 return node * (Slope.like(node, s, [*barrier, start]) - Slope.like(node, s, [*barrier, end]))
-            return (1 - 2 * which) * node * Slope.like(node, s, [node.states[which], *barrier])
+            side = 1 if which == 0 else -1  # The start is in the numerator, and the threshold in the denominator.
+            return side * node * Slope.like(node, s, [node.states[which], *barrier])
 
         if any(self.state_orders):
             raise NotImplementedError("the slope at the barrier cannot be differentiated in a level")
@@ -114,7 +133,7 @@ class Transform(OfTransform):
     def _ball(self) -> arb | acb:
         self._check()
         problem = self.problem
-        if any(self.orders):
+        if any(self.orders):  # It is the slope in the start, at the barrier.
             start, end, barrier = problem.levels
             top, bottom = self._solution([start, barrier], (1, 0)), self._solution([end, barrier], (0, 0))
             return self._real_if_it_is(top / bottom * to_arb(problem.scale))
@@ -124,14 +143,18 @@ class Transform(OfTransform):
 
     def _in_s(self, approach: Approach, count: int) -> Local:
         """How the transform behaves as s alone tends to ∞, or to the edge of a continuous spectrum at 0."""
-        family, up, end = self.family, self.variant.up, approach.limit(self.variables[0])
+        family = self.family
+        up = self.variant.up
+        end = approach.limit(self.variables[0])
         if end == S.Infinity:  # What a barrier takes away is smaller than any term.
             return at_large_mu(family, up, self.mu, self.problem.levels[0], self.problem.levels[1], approach, count)
         if end != 0 or self.variant.banded or not self._in_domain(self.variables):
             raise PoleError(f"cannot expand {self} here")
-        value, root = self.but(variables=[S.Zero, *self.variables[1:]]), sympy.sqrt(self.mu)
+        value = self.but(variables=[S.Zero, *self.variables[1:]])
+        root = sympy.sqrt(self.mu)
         if family.regime is None:
             return Local(S.One, value, (root,))
+        # At the shape 0, log G moves as √μ.
         start, threshold = (family.explicit(up, 1, z) + sympy.log(z) for z in self.problem.levels)
         return Local(S.One, 1 - root * (threshold - start), (self.mu,))
 
@@ -153,17 +176,26 @@ class Transform(OfTransform):
             return dominant_ratio(top, bottom, approach, OfFamily) if approach.point.is_infinite else top / bottom
         if limits[0] != limits[2]:
             raise PoleError(f"cannot expand {self} here")
+        return self._start_at_barrier(approach, count, threshold_too=limits[1] == limits[2])
+
+    def _start_at_barrier(self, approach: Approach, count: int, *, threshold_too: bool) -> Local:
+        """How the transform behaves as the start and the barrier meet, and perhaps the threshold with them."""
+        s, start, end, barrier = self.variables[:-3]
+
+        def slope_at(place: Expr) -> Expr:
+            """The derivative in the start, where both it and the barrier are at this place."""
+            return self.but(variables=[s, place, end, place, *self.parameters], orders=[0, 1, *self.orders[2:]])
+
         near = self._from_barrier(start, approach, count)
-        if limits[1] == limits[2]:
+        if threshold_too:
             return near.over(self._from_barrier(end, approach, count))
         if end.has(approach.x):
             raise PoleError(f"cannot expand {self} here")
-        if not barrier[0].has(approach.x):
-            return near.times(self.but(variables=[s, *barrier, *self.variables[2:]], orders=[0, 1, *self.orders[2:]]))
-        slope = self.but(variables=[s, start, end, start, *self.parameters], orders=[0, 1, *self.orders[2:]])
+        if not barrier.has(approach.x):
+            return near.times(slope_at(barrier))
         if start.has(approach.x):
             raise PoleError(f"cannot expand {self} here")
-        return Local(S.One, slope * (start - barrier[0]), ((start - barrier[0]) ** 2,))
+        return Local(S.One, slope_at(start) * (start - barrier), ((start - barrier) ** 2,))
 
     @classmethod
     def _is_regular(cls, *args: Expr) -> bool:

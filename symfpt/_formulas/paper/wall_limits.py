@@ -1,4 +1,9 @@
-"""How the transform of a family's passage with a reflecting wall behaves, as s or one of its levels tends to an end."""
+"""How the transform E exp(−sT) of a passage with a reflecting wall behaves, as s or one of its levels tends to an
+end.
+
+It is for a family: a generator with hypergeometric solutions ψ (increasing) and φ (decreasing). The transform is
+G(start)/G(threshold), where G(y) = ψ(y)·φ'(wall) − φ(y)·ψ'(wall) has no slope at the wall.
+"""
 
 from dataclasses import replace
 
@@ -13,18 +18,22 @@ from .transform import Transform
 
 
 def near(law: Law, s: Expr, approach: Approach, count: int) -> Local | Expr:
-    """The behaviour of the transform; or an equal expression in the family's ψ and φ, which know their own."""
+    """The transform's expansion to `count` terms; or an equal expression in ψ and φ, which know their own."""
     problem = law.problems[0]
     if not isinstance(problem.generator, Family) or not problem.reflects or problem.barrier is None:
         raise PoleError("the behaviour of this transform near this point is not known")
-    free = Transform.at(s, replace(problem, barrier=None, reflects=False))
-    if not isinstance(free, Transform):
+    without_wall = Transform.at(s, replace(problem, barrier=None, reflects=False))
+    if not isinstance(without_wall, Transform):
         raise PoleError("the behaviour of this transform near this point is not known")
     if s.has(approach.x):
-        is_alone = not any(x.has(approach.x) for x in problem.points)
-        if not (is_alone and approach.limit(s) == S.Infinity and never(problem.start - problem.barrier, 0)):
+        only_s_moves = not any(x.has(approach.x) for x in problem.points)
+        if not (only_s_moves and approach.limit(s) == S.Infinity and never(problem.start - problem.barrier, 0)):
             raise PoleError("the behaviour of this transform near this s is not known")
-        return free.near(approach, count)  # What comes back from the wall is smaller than any term.
-    psi, phi = (free._one_level(up, problem.barrier, 1) for up in (True, False))
-    top, bottom = (free._one_level(True, y) * phi - free._one_level(False, y) * psi for y in problem.points[:2])
+        return without_wall.near(approach, count)  # What comes back from the wall is smaller than any term.
+    solution = without_wall._one_level
+    psi_slope = solution(True, problem.barrier, order=1)
+    phi_slope = solution(False, problem.barrier, order=1)
+    top, bottom = (
+        solution(True, y) * phi_slope - solution(False, y) * psi_slope for y in (problem.start, problem.threshold)
+    )
     return dominant_ratio(top, bottom, approach, OfFamily) if approach.point.is_infinite else top / bottom

@@ -1,0 +1,45 @@
+"""M, U and D are printed and unfolded alike, for a family and for any other SDE."""
+
+import mpmath
+import pytest
+import sympy
+
+import symfpt as sf
+from symfpt._formulas.functions.evaluate import evaluate
+from symfpt._formulas.functions.kummer_weber import WeberD
+
+LOGISTIC, REVERTING = sf.Logistic(r=1, K=1, sigma=0.5), sf.OrnsteinUhlenbeck(1, 0, 1)
+s = sympy.Symbol("s", positive=True)
+
+
+@pytest.mark.parametrize(
+    "passage",
+    [LOGISTIC.first_passage(1, 0.5), LOGISTIC.first_passage(1, 0.5, before=2), REVERTING.first_passage(15, 8)],
+    ids=["down", "band", "far from the mean"],
+)
+@pytest.mark.parametrize("point", [sympy.Rational(7, 10), 1 + 2 * sympy.I])
+def test_a_familys_transform_unfolds_to_functions(passage, point):
+    formula = passage.laplace(point)
+    unfolded = sf.unfold(formula)
+    assert unfolded.has(sympy.meijerg)
+    assert not unfolded.has(sympy.Integral)
+    assert complex(unfolded.evalf(15)) == pytest.approx(complex(formula.evalf(15)), rel=1e-13, abs=0)
+
+
+@pytest.mark.parametrize("z", [-3, 0, 12])
+def test_unfolded_d_keeps_its_digits_on_both_sides_of_0(z):
+    x = sympy.Symbol("x", real=True)
+    function = sympy.lambdify(x, sf.unfold(WeberD.of(-sympy.S.Half, x)), "mpmath")
+    assert float(function(mpmath.mpf(z))) == pytest.approx(float(mpmath.pcfd(-0.5, z)), rel=1e-13, abs=0)
+
+
+@pytest.mark.parametrize("order", [-sympy.S.Half, sympy.Rational(5, 2)])
+def test_the_derivative_of_d_in_its_order_unfolds_on_both_sides_of_1(order):
+    nu = sympy.Symbol("nu", real=True)
+    derivative = WeberD.of(nu, 1).diff(nu).subs(nu, order)
+    assert float(evaluate(sf.unfold(derivative), 15)) == pytest.approx(float(derivative), rel=1e-13)
+
+
+def test_a_family_prints_the_letters_of_any_sde():
+    assert "$M(a, b, z)$ is Kummer's function" in sf.to_latex(LOGISTIC.first_passage(0.5, 1).laplace(s))
+    assert "$U(a, b, z)$ is Tricomi's function" in sf.to_latex(LOGISTIC.first_passage(1, 0.5).laplace(s))
