@@ -73,6 +73,10 @@ _ARRAYS = {
     arrays.Lambda_tilde: (_TILDE,),
     arrays.Lambda_bar: (_BAR,),
 }
+#: The words of the glossary for each classical function.
+_MEANINGS: dict[type, str] = {
+    kind: kind.meaning for kind in (KummerM, TricomiU, WeberD, BesselI, BesselK, AiryAi, AiryBi, GaussF, PearsonP)
+}
 
 
 class _Primed:
@@ -93,16 +97,14 @@ class _Definitions(Writer):
     glossary: ClassVar[dict[type, str]] = {
         Array: r"$\Theta = t\,\mathrm{d}/\mathrm{d}t$; $(x)_k$ is the falling factorial",
         Slope: "a prime is the derivative in the first level",
-        **{
-            kind: kind.meaning
-            for kind in (KummerM, TricomiU, WeberD, BesselI, BesselK, AiryAi, AiryBi, GaussF, PearsonP)
-        },
+        **_MEANINGS,
         _Primed: "a prime is the derivative in the last argument",
         _Indexed: r"$\partial_i$ is the derivative in parameter $i$",
         DefinedSolution: r"$\psi$ is the rising and $\varphi$ the falling positive solution; a regular end reflects",
         _Absorbed: r"with the mark $\circ$ it absorbs instead",
         OfSde: r"at $\lambda = 0$, $\tilde{g}$ and its derivatives are limits from above",
-    } | Writer.glossary
+        **Writer.glossary,
+    }
 
     def __init__(self, formulas: Mapping[str, Expr], known: Mapping[Expr, Expr]) -> None:
         super().__init__(formulas, known)
