@@ -1,4 +1,10 @@
-"""The leading term of a formula with symbols as ξ tends to ∞, given a way to learn the signs of constants."""
+"""The leading term and the limit of a formula with symbols as ξ tends to ∞.
+
+A term is a coefficient times a *monomial* exp(e·ξ)·ξⁿ·(log ξ)ᵏ, whose *order* is (e, n, k). Orders are compared from
+the left. Which term leads may turn on the symbols, so every sign of a constant is asked of a function `sign_of`; the
+caller runs through the cases. A *kink* is an absolute value, a minimum or the like, which has one branch for all large
+ξ.
+"""
 
 import math
 from typing import NamedTuple
@@ -17,6 +23,9 @@ XI = sympy.Dummy("xi", positive=True, dummy_index=3)
 Order = tuple[Expr, ...]
 
 CONSTANT: Order = S.Zero, S.Zero, S.Zero
+_LINEAR: Order = S.Zero, S.One, S.Zero
+_LOGARITHMIC: Order = S.Zero, S.Zero, S.One
+
 _MAX_SIZE = 200  # operations in a sum that is put over one denominator
 
 
@@ -31,6 +40,7 @@ class Term(NamedTuple):
     exact: bool = True
 
     def times(self, other: "Term") -> "Term":
+        """The leading term of the product."""
         order = tuple(a + b for a, b in zip(self.order, other.order, strict=True))
         return Term(self.coefficient * other.coefficient, order, self.exact and other.exact)
 
@@ -42,7 +52,10 @@ class AtInfinity(NamedTuple):
 
     def compare(self, order: Order, other: Order = CONSTANT) -> int:
         """1 if the first order is the larger, −1 if it is the smaller, and otherwise 0."""
-        return next(filter(None, (self.sign_of(a - b) for a, b in zip(order, other, strict=True))), 0)
+        for a, b in zip(order, other, strict=True):
+            if side := self.sign_of(a - b):
+                return side
+        return 0
 
     def smooth(self, expr: Expr) -> Expr:
         """The formula with the branch of each kink that holds for large ξ."""
@@ -59,11 +72,12 @@ class AtInfinity(NamedTuple):
         if not expr.has(XI):
             return Term(expr if self.sign_of(expr) else S.Zero)
         if expr == XI:
-            return Term(S.One, (S.Zero, S.One, S.Zero))
+            return Term(S.One, _LINEAR)
         if expr.is_Add:
             return self._of_sum(expr)
         if expr.is_Mul:
-            return self.leading(expr.args[0]).times(self.leading(sympy.Mul(*expr.args[1:])))
+            first, *others = expr.args
+            return self.leading(first).times(self.leading(sympy.Mul(*others)))
         if expr.is_Pow and not expr.exp.has(XI):
             size, order, exact = self.leading(expr.base)
             if size == 0 or not (expr.exp.is_Integer or self.sign_of(size) == 1):
@@ -102,15 +116,22 @@ class AtInfinity(NamedTuple):
         if expr.is_Mul and all(signs):
             return math.prod(signs) * S.Infinity
         if expr.is_Pow and not expr.exp.has(XI) and signs[1]:
-            if signs[0] == 1:
-                return (S.Infinity if signs[1] == 1 else S.Zero) if infinite else made(sympy.Pow, *parts)
-            if signs == [0, 1]:
+            of_base, of_exponent = signs
+            if of_base == 1 and infinite:
+                return S.Infinity if of_exponent == 1 else S.Zero
+            if of_base == 1:
+                return made(sympy.Pow, *parts)
+            if of_base == 0 and of_exponent == 1:
                 return S.Zero
         if isinstance(expr, sympy.log) and signs[0] != -1:
             return made(sympy.log, *parts) if signs[0] else S.NegativeInfinity
         raise OpenQuestion
 
-    def _of_sum(self, expr: Expr, bounded_may_vanish: bool = False) -> Term:
+    def _of_sum(self, expr: Expr, *, bounded_may_vanish: bool = False) -> Term:
+        """The leading term of a sum. Where the terms of the largest order cancel, it goes on to the next.
+
+        With `bounded_may_vanish`, the coefficient of a term that does not grow may be 0, so its sign is not asked for.
+        """
         factors: dict[Expr, Expr] = {}
         for factor, rest in (each.as_independent(XI, as_Add=False) for each in summands(expr, XI)):
             factors[rest] = factors.get(rest, S.Zero) + factor
@@ -120,11 +141,14 @@ class AtInfinity(NamedTuple):
         while terms:
             top = terms[0].order
             for term in terms[1:]:
-                top = term.order if self.compare(term.order, top) == 1 else top
+                if self.compare(term.order, top) == 1:
+                    top = term.order
             terms, largest = sympy.sift(terms, lambda term, top=top: bool(self.compare(term.order, top)), binary=True)
-            total, exact = sympy.Add(*(term.coefficient for term in largest)), all(term.exact for term in largest)
+            total = sympy.Add(*(term.coefficient for term in largest))
+            exact = all(term.exact for term in largest)
             if (bounded_may_vanish and self.compare(top) < 1) or self.sign_of(total):
                 return Term(total, top, exact and not terms)
+            # What cancelled may have hidden terms that are larger than those that are left.
             if any(not term.exact and self.sign_of(term.coefficient) for term in largest):
                 return self._over_one_denominator(expr)
         return Term(S.Zero)
@@ -133,38 +157,50 @@ class AtInfinity(NamedTuple):
         """The leading term of a sum whose largest terms cancel."""
         if sympy.count_ops(expr) > _MAX_SIZE:
             raise OpenQuestion
-        with_roots, plain = sympy.sift(expr.args, lambda term: not term.is_rational_function(XI), binary=True)
-        if len(with_roots) == 1 and plain and (square := with_roots[0] ** 2).is_rational_function(XI):
-            # u + √v is (u² − v)/(u − √v), in which only the rational numerator cancels.
-            rational = sympy.Add(*plain)
-            return self.leading(rational**2 - square).times(self.leading(1 / (rational - with_roots[0])))
-        if with_roots:
+        rational, others = sympy.sift(expr.args, lambda term: bool(term.is_rational_function(XI)), binary=True)
+        if not others:
+            top, bottom = sympy.together(expr).as_numer_denom()
+            return self.leading(sympy.expand(top)).times(self.leading(1 / bottom))
+        root = others[0]
+        if len(others) > 1 or not rational or not (root**2).is_rational_function(XI):
             raise OpenQuestion
-        top, bottom = sympy.together(expr).as_numer_denom()
-        return self.leading(sympy.expand(top)).times(self.leading(1 / bottom))
+        # u + √v is (u² − v)/(u − √v), in which only the rational numerator cancels.
+        u = sympy.Add(*rational)
+        return self.leading(u**2 - root**2).times(self.leading(1 / (u - root)))
 
     def _of_function(self, expr: Expr) -> Term:
-        (inner,), function = expr.args, expr.func
-        if function is sympy.exp and not (slope := inner.diff(XI)).has(XI):
-            return Term(sympy.exp(inner.xreplace({XI: 0})), (slope, S.Zero, S.Zero))
-        size, order, _ = self.leading(inner)
-        if size == 0:
+        """The leading term of exp, log, tanh, sin or cos of a formula."""
+        function = expr.func
+        (argument,) = expr.args
+        if function is sympy.exp:
+            slope = argument.diff(XI)
+            if not slope.has(XI):
+                return Term(sympy.exp(argument.xreplace({XI: 0})), (slope, S.Zero, S.Zero))
+        inner = self.leading(argument)
+        if inner.coefficient == 0:
             return self.leading(function(S.Zero))
-        trend = self.compare(order)
-        if function is sympy.log and trend and (order[0] != 0 or order[1] != 0):
-            if self.sign_of(order[0]):
-                return Term(order[0], (S.Zero, S.One, S.Zero), False)
-            if self.sign_of(order[1]):
-                return Term(order[1], (S.Zero, S.Zero, S.One), inner == XI)
-        elif function is sympy.log and not trend:
-            near_one = not self.sign_of(size - 1)
-            return (self.leading(inner - size) if near_one else Term(sympy.log(size)))._replace(exact=False)
-        elif function is sympy.tanh and trend == 1:
-            return Term(S(self.sign_of(size)), exact=False)
-        elif function in (sympy.sin, sympy.tanh) and trend == -1:
-            return Term(size, order, False)
-        elif function in (sympy.exp, sympy.tanh, sympy.sin, sympy.cos) and trend < 1:
-            limit = function(S.Zero if trend else size)
+        if function is sympy.log:
+            return self._of_logarithm(argument, inner)
+        trend = self.compare(inner.order)  # 1 if the argument grows, and −1 if it tends to 0
+        if function is sympy.tanh and trend == 1:
+            return Term(S(self.sign_of(inner.coefficient)), exact=False)
+        if function in (sympy.sin, sympy.tanh) and trend == -1:
+            return inner._replace(exact=False)
+        if function in (sympy.exp, sympy.tanh, sympy.sin, sympy.cos) and trend < 1:
+            limit = function(S.Zero if trend else inner.coefficient)
             if self.sign_of(limit):
                 return Term(limit, exact=False)
         raise OpenQuestion
+
+    def _of_logarithm(self, argument: Expr, inner: Term) -> Term:
+        """The leading term of the logarithm of an argument whose own leading term is `inner`."""
+        if not self.compare(inner.order):
+            if self.sign_of(inner.coefficient - 1):
+                return Term(sympy.log(inner.coefficient), exact=False)
+            return self.leading(argument - inner.coefficient)._replace(exact=False)  # log(1 + u) goes as u.
+        rate, exponent, _ = inner.order
+        if self.sign_of(rate):
+            return Term(rate, _LINEAR, exact=False)
+        if self.sign_of(exponent):
+            return Term(exponent, _LOGARITHMIC, exact=argument == XI)
+        raise OpenQuestion  # log log ξ is no monomial.

@@ -55,6 +55,16 @@ def test_a_higher_integral():
     assert gap(evaluate(T.cumulant(3, form="integral"), 1), T.certified().cumulant(3)) < 1e-5
 
 
+@pytest.mark.parametrize(
+    "model", [sf.Logistic(1.3, 1, 1), sf.OrnsteinUhlenbeck(1, 2, 1), sf.Feller(1, 1.4, 1)], ids=repr
+)
+def test_the_integrals_of_a_band(model):
+    T = model.first_exit(x, L, U)
+    assert not any(each.function.has(sympy.Integral) for each in T.mean(form="integral").atoms(sympy.Integral))
+    second = sympy.lambdify([x, L, U], T.moment(2, form="integral"), "scipy")(1.5, 1, 2.5)
+    assert second == pytest.approx(float(model.first_exit(1.5, 1, 2.5).certified(15).moment(2)), rel=1e-9)
+
+
 def test_integrals_are_as_short_as_in_a_paper():
     model = sf.Logistic.symbolic()
     down = model.first_passage(x, L, direction="down")

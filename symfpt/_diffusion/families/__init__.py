@@ -1,4 +1,8 @@
-"""Generators with hypergeometric solutions, in formulas and in balls."""
+"""The four generators whose solutions are hypergeometric, in formulas and in balls.
+
+They are those of geometric Brownian motion (`Brownian`), the Ornstein–Uhlenbeck process (`Hermite`), Feller's
+square-root process (`Kummer`) and the logistic diffusion (`Whittaker`). `family.py` says what each must provide.
+"""
 
 from .brownian import Brownian
 from .confluent import Kummer

@@ -1,7 +1,13 @@
-"""The solution that meets a condition at a barrier, and the Wronskian that normalises it.
+"""The solution of a family that meets a condition at a barrier, and the Wronskian that normalises it.
 
-ψ(y)·φ(b) − φ(y)·ψ(b) vanishes at y = b. With the derivatives of ψ and φ at b, it has zero slope there instead.
-Over the Wronskian it has no spurious zeros in μ. See "One structure" in docs/mathematics.md.
+ψ and φ are the increasing and the decreasing solution, and μ is Laplace's variable. Series are in the local parameter
+ε, which vanishes with μ: it is w − |ρ|/2 with w = √(ρ²/4 + μ) for a family with a drift ρ at 0, and otherwise μ.
+
+The *crossed* product ψ(y)·φ(b) − φ(y)·ψ(b) vanishes at y = b. With the derivatives of ψ and φ at b, it has zero slope
+there instead. It also vanishes for all y wherever ψ and φ are proportional, and division by their Wronskian removes
+those zeros in μ. A family gives its Wronskian as Γ(top)/Γ(bottom), where both arguments are linear in ε.
+
+See "One structure" in docs/mathematics.md.
 """
 
 from collections.abc import Callable, Sequence
@@ -28,7 +34,8 @@ def crossed(solution: Callable[[bool, Point], Value], y: Point, barrier: Point) 
 
 def is_recurrent(family: Family) -> bool:
     """Whether ψ and φ coincide at μ = 0, so that their Wronskian and `crossed` have the factor ε."""
-    return bool(family.wronskian_terms()[1].constant == 0)
+    _, bottom = family.wronskian_terms()
+    return bool(bottom.constant == 0)
 
 
 def _is_linear(family: Family) -> bool:
@@ -39,26 +46,31 @@ def _is_linear(family: Family) -> bool:
 
 def wronskian(family: Family, mu: Expr) -> Expr:
     """The Wronskian as a formula, up to a factor that is free of μ. That for ρ > 0 holds for every ρ."""
-    local = exponent(family, True, mu) if has_root(family) else mu
-    top, bottom = (each.constant + int(each.slope) * local for each in family.assuming(1).wronskian_terms())
+    epsilon = exponent(family, True, mu) if has_root(family) else mu
+    top, bottom = (each.constant + int(each.slope) * epsilon for each in family.assuming(1).wronskian_terms())
     return bottom if top - bottom == 1 else sympy.gamma(top) / sympy.gamma(bottom)
 
 
 def wronskian_at(family: Family, mu: acb) -> acb:
     """The Wronskian as a ball, up to a positive factor that is free of μ."""
     half = abs(to_arb(family.shape)) / 2
-    local = (half * half + mu).sqrt() - half if has_root(family) else mu
-    top, bottom = (to_arb(each.constant) + each.slope * local for each in family.wronskian_terms())
+    epsilon = (half * half + mu).sqrt() - half if has_root(family) else mu
+    top, bottom = (to_arb(each.constant) + each.slope * epsilon for each in family.wronskian_terms())
     return bottom if _is_linear(family) else top.gamma() * bottom.rgamma()
 
 
 def _log_wronskian(family: Family, j: int) -> Expr:
     """Derivative j in ε of the logarithm of the Wronskian; of the Wronskian over ε, where it vanishes."""
     top, bottom = family.wronskian_terms()
-    start = bottom.constant + int(is_recurrent(family))
+    start = bottom.constant + 1 if is_recurrent(family) else bottom.constant  # as ε·Γ(ε) = Γ(1 + ε)
     if _is_linear(family) and not is_recurrent(family):
         return -factorial(j - 1) / (-start) ** j
     return int(top.slope) ** j * sympy.polygamma(j - 1, top.constant) - sympy.polygamma(j - 1, start)
+
+
+def _over_variable(derivatives: Sequence[Expr]) -> list[Expr]:
+    """The derivatives at 0 of f(t)/t, from those of an f that vanishes there."""
+    return [each / j for j, each in enumerate(derivatives[1:], 1)]
 
 
 def vanishing_derivatives(
@@ -69,12 +81,13 @@ def vanishing_derivatives(
     `local` has the derivatives of ε in that variable, one more than are asked for. `solution(up, point, count)` gives
     so many derivatives of ψ or φ.
     """
-    count, shift = len(local) - 1, int(is_recurrent(family))
-    one, other = (
-        product(solution(up, y, count + shift), solution(not up, barrier, count + shift)) for up in (True, False)
-    )
-    values = [S(a - b) / max(1, j * shift) for j, (a, b) in enumerate(zip(one, other, strict=True))][shift:]
-    if shift:  # It was divided by the variable, and is to be divided by ε.
-        values = ratio(values, [each / j for j, each in enumerate(local[1:], 1)])
-    logs = compose([S.Zero, *(-_log_wronskian(family, j) for j in range(1, count))], local[:count])
-    return [S(each) for each in product(values, cumulants_to_moments(logs))]
+    count = len(local) - 1
+    vanishes = is_recurrent(family)
+    needed = count + 1 if vanishes else count
+    first, second = (product(solution(up, y, needed), solution(not up, barrier, needed)) for up in (True, False))
+    values = [S(a - b) for a, b in zip(first, second, strict=True)]
+    if vanishes:  # Both it and ε are divided by the variable, and then it is divided by ε.
+        values = ratio(_over_variable(values), _over_variable(local))
+    log_of_reciprocal = [S.Zero, *(-_log_wronskian(family, j) for j in range(1, count))]
+    reciprocal = cumulants_to_moments(compose(log_of_reciprocal, local[:count]))
+    return [S(each) for each in product(values, reciprocal)]

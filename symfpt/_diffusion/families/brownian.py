@@ -1,4 +1,11 @@
-"""Geometric Brownian motion: G'' + ρG' = μG in x = log z, solved by z^(±w − ρ/2), w = √(ρ²/4 + μ)."""
+"""The family of geometric Brownian motion: G'' + ρG' = μG in x = log z.
+
+With w = √(ρ²/4 + μ), its increasing solution, picked by `up`, is z^(w − ρ/2), and its decreasing one is z^(−w − ρ/2).
+So the factor F that a family has beside such a power is 1. Series are in ε = w − |ρ|/2.
+
+The *regime* is the sign of ρ. Paths are lost at 0 if it is negative and at ∞ if it is positive; if it is 0 they return,
+in an infinite mean time. `Family` says what each method returns.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -44,15 +51,21 @@ class Brownian(Family):
 
     @cached_property
     def ends(self) -> tuple[End, End]:
-        rho, edge = self._comparable, -self.shape * self.shape / 4
+        edge = -self.shape * self.shape / 4
         if (side := self.regime) is not None:  # SymPy's comparisons are slow.
-            return End(S(side < 0), S(side == 0), edge), End(S(side > 0), S(side == 0), edge)
-        return End(rho < 0, sympy.Eq(rho, 0), edge), End(rho > 0, sympy.Eq(rho, 0), edge)
+            is_negative = S(side < 0)
+            is_zero = S(side == 0)
+            is_positive = S(side > 0)
+        else:
+            is_negative = self.shape < 0
+            is_zero = sympy.Eq(self.shape, 0)
+            is_positive = self.shape > 0
+        return End(loses=is_negative, lingers=is_zero, edge=edge), End(loses=is_positive, lingers=is_zero, edge=edge)
 
     def cases(self) -> list[tuple[Boolean, Family]]:
         conditions = {1: self._comparable > 0, -1: self._comparable < 0, 0: sympy.Eq(self._comparable, 0)}
         return [
-            (condition, replace(self, shape=self.shape * abs(side), assumed=side))
+            (condition, replace(self, shape=self.shape if side else S.Zero, assumed=side))
             for side, condition in conditions.items()
             if condition != S.false
         ]
@@ -61,7 +74,8 @@ class Brownian(Family):
         return replace(self, assumed=side)
 
     def wronskian_terms(self) -> tuple[Linear, Linear]:
-        w = self.sign * self.shape / 2
+        """The Wronskian is a multiple of w, which is Γ(w + 1)/Γ(w)."""
+        w = self.sign * self.shape / 2  # at ε = 0
         return Linear(w + 1, 1), Linear(w, 1)
 
     def equation(self, z: Expr) -> tuple[Expr, Expr]:
@@ -69,13 +83,14 @@ class Brownian(Family):
 
     def exponent_terms(self, up: bool) -> tuple[Expr, int]:
         slope = 1 if up else -1
-        return (S.Zero if slope == self.sign else -self.shape), slope
+        at_zero = S.Zero if slope == self.sign else -self.shape
+        return at_zero, slope
 
     def solution(self, up: bool, mu: Expr, z: Expr) -> Expr:
         return S.One
 
     def explicit(self, up: bool, k: int, z: Expr) -> Expr:
-        return S(int(k == 0))
+        return S.Zero if k else S.One
 
     def series(self, up: bool, points: Sequence[Expr]) -> list[arb_series]:
         return [arb_series([1]) for _ in points]
@@ -83,18 +98,21 @@ class Brownian(Family):
     def series_slope(self, up: bool, point: Expr) -> arb_series:
         return arb_series([0])
 
-    def _roots(self, mu: acb) -> tuple[acb, arb]:
+    def _root_and_shape(self, mu: acb) -> tuple[acb, arb]:
         """w and ρ, in balls."""
         rho = to_arb(self.shape)
         return (rho * rho / 4 + mu).sqrt(), rho
 
+    def _exponent(self, up: bool, mu: acb) -> acb:
+        """±w − ρ/2, in balls."""
+        w, rho = self._root_and_shape(mu)
+        return (w if up else -w) - rho / 2
+
     def value(self, up: bool, mu: acb, z: arb) -> acb:
-        w, rho = self._roots(mu)
-        return (((w if up else -w) - rho / 2) * z.log()).exp()
+        return (self._exponent(up, mu) * z.log()).exp()
 
     def value_slope(self, up: bool, mu: acb, z: arb) -> acb:
-        w, rho = self._roots(mu)
-        return ((w if up else -w) - rho / 2) / z * self.value(up, mu, z)
+        return self._exponent(up, mu) / z * self.value(up, mu, z)
 
     def last_zero(self, up: bool, mu: arb) -> arb:
         return arb.pos_inf() if up else arb(0)

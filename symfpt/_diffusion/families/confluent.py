@@ -1,4 +1,8 @@
-"""Feller's equation: z·G_zz + (b − z)·G_z = μG, solved by M(μ, b, z) and U(μ, b, z). Here x = log z."""
+"""The family of Feller's square-root process: z·G'' + (b − z)·G' = μG, for z > 0.
+
+Its increasing solution, picked by `up`, is Kummer's M(μ, b, z), and its decreasing one is Tricomi's U(μ, b, z). Series
+are in μ. In floats the variable is x = log z. `Family` says what each method returns.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,10 +21,14 @@ from ..._expressions.special.kummer import Linear, kummer, kummer_slope
 from ..._expressions.special.laurent import Laurents
 from ..._expressions.special.point import kummer_at, slope_at, tricomi_at
 from ..._expressions.special.tricomi import tricomi, tricomi_slope
-from .densities import Densities, GammaDensities
 from .family import Family, Phi, Psi, small_level
 
-_MU = Linear(S.Zero, 1)
+_MU = Linear(S.Zero, 1)  # the first parameter of M and U, as 0 + 1·μ
+
+
+def _inverse_power(z: Expr) -> arb_series:
+    """z^(−μ) as a series in μ. The series of U are computed without this factor."""
+    return arb_series([0, -to_arb(z).log()]).exp()
 
 
 @dataclass(frozen=True)
@@ -36,7 +44,8 @@ class Kummer(Family):
 
     @property
     def feller_classes(self) -> tuple[str, str]:
-        return "regular" if sign(self.shape - 1) == -1 else "entrance", "natural"
+        at_zero = "regular" if sign(self.shape - 1) == -1 else "entrance"
+        return at_zero, "natural"
 
     def solution(self, up: bool, mu: Expr, z: Expr) -> Expr:
         return (Phi if up else Psi)(mu, self.shape, z)
@@ -44,16 +53,15 @@ class Kummer(Family):
     def equation(self, z: Expr) -> tuple[Expr, Expr]:
         return self.shape / z - 1, 1 / z
 
-    def densities(self) -> Densities:
-        return GammaDensities(self.shape, self.shape)
-
     def near(self, up: bool, mu: Expr, end: Expr, make: Laurents, count: int) -> EndExpansion:
-        return (kummer_near if up else tricomi_near)(make, Linear(mu, 1), Linear(self.shape, 0), end == 0, count)
+        expansion = kummer_near if up else tricomi_near
+        return expansion(make, Linear(mu, 1), Linear(self.shape, 0), end == 0, count)
 
     def explicit(self, up: bool, k: int, z: Expr) -> Expr:
         b = Linear(self.shape, 0)
         if up:
             return kummer_derivative(k, _MU, b, z)
+        # Leibniz's rule for z^(−μ) times z^μ·U.
         return sum(
             sympy.binomial(k, j) * (-sympy.log(z)) ** (k - j) * tricomi_derivative(j, b, z) for j in range(k + 1)
         )
@@ -63,13 +71,13 @@ class Kummer(Family):
         if up:
             return kummer(_MU, b, points)
         values = tricomi(1, b, points)
-        return [value * arb_series([0, -to_arb(z).log()]).exp() for z, value in zip(points, values, strict=True)]
+        return [value * _inverse_power(z) for z, value in zip(points, values, strict=True)]
 
     def series_slope(self, up: bool, point: Expr) -> arb_series:
         b = Linear(self.shape, 0)
         if up:
             return kummer_slope(_MU, b, point)
-        return tricomi_slope(1, b, point) * arb_series([0, -to_arb(point).log()]).exp()
+        return tricomi_slope(1, b, point) * _inverse_power(point)
 
     def value(self, up: bool, mu: acb, z: arb) -> acb:
         return (kummer_at if up else tricomi_at)(mu, acb(to_arb(self.shape)), z)
@@ -81,7 +89,7 @@ class Kummer(Family):
         b = to_arb(self.shape)
         if up:
             return small_level(mu, b).lower()
-        # 4z times the potential is (z − centre)² − depth, which is not negative from here on.
+        # In Liouville's normal form g'' = Q·g, 4z²·Q is (z − centre)² − depth, which is not negative from here on.
         centre = b - 2 * mu
         depth = centre * centre - (b - 0.5) * (b - 1.5)
         return (centre + depth.upper().max(arb(0)).sqrt()).upper()

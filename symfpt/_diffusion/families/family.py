@@ -1,12 +1,23 @@
-"""What a family of generators with hypergeometric solutions knows, and nothing else can.
+"""What a *family*, a generator with hypergeometric solutions, has to know about itself.
 
-What follows from it is derived once: the powers of the level and the local parameter in `local_parameter.py`, the
-Wronskian and the solution at a barrier in `barrier.py`. See "One structure" in docs/mathematics.md.
+Its equation is G'' + B·G' = μ·W·G, where μ is Laplace's variable in the family's own unit of time. Its state is the
+*level* z, and its *position* is x = log z, or z itself if that may be negative. It has at most one parameter, the
+*shape*. Where the shape is a drift ρ near z = 0, the sign of ρ is the *regime*: it decides whether paths are lost
+there.
+
+ψ is the increasing and φ the decreasing positive solution; an argument `up` picks ψ. Each is z^e(μ)·F(μ, z). Series are
+taken in a *local parameter* ε that vanishes with μ: it is √(ρ²/4 + μ) − |ρ|/2 if e depends on μ, and otherwise μ
+itself. A `Linear` is a constant plus a multiple of ε, and a ball is a midpoint and a radius that are proven to hold a
+value.
+
+What follows from this is derived once: e and ε in `local_parameter.py`, and the Wronskian and the solution at a barrier
+in `barrier.py`. See "One structure" in docs/mathematics.md.
 """
 
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from types import SimpleNamespace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -23,27 +34,28 @@ from ..._expressions.special.kummer import Linear
 from ..._expressions.special.laurent import Laurents
 from ..generator import Generator
 from ..problem import Problem
-from .densities import Densities
 
 # Kummer's M, Tricomi's U and the parabolic cylinder function, in the paper's letters.
-Phi, Psi, Cylinder = sympy.Function("Phi"), sympy.Function("Psi"), sympy.Function("D")
+Phi = sympy.Function("Phi")
+Psi = sympy.Function("Psi")
+Cylinder = sympy.Function("D")
 
 _LARGEST_SHAPE = 1e150  # its square is still a float
 
 
 @dataclass(frozen=True)
 class Family(Generator):
-    """A generator whose solutions are hypergeometric in the level z, with at most one parameter, its shape.
-
-    A solution is z^e(μ)·F(μ, z); `up` picks the increasing one, ψ, and otherwise it is the decreasing one, φ. Series
-    are taken in a local parameter ε that vanishes with μ.
-    """
+    """A generator whose solutions z^e(μ)·F(μ, z) are hypergeometric in the level z."""
 
     shape: Expr = S.Zero
 
+    #: The name of the shape in printed formulas; empty if there is no shape.
     shape_symbol: ClassVar[str] = ""
     state_is_positive: ClassVar[bool] = True
     shape_is_positive: ClassVar[bool] = False
+    #: The scale and speed integrals are written in the variable of this name, which is `integration_unit`·z.
+    integration_variable: ClassVar[str] = "z"
+    integration_unit: ClassVar[Expr] = S.One
 
     # The equation
 
@@ -57,7 +69,9 @@ class Family(Generator):
 
     @cached_property
     def rounded_shape(self) -> float:
-        if not abs(shape := to_float(self.shape)) < _LARGEST_SHAPE:
+        """The shape as a float."""
+        shape = to_float(self.shape)
+        if not abs(shape) < _LARGEST_SHAPE:
             raise AccuracyError("these parameters are beyond the range of floats")
         return shape
 
@@ -67,6 +81,7 @@ class Family(Generator):
         return "natural", "natural"
 
     def position(self, level: Any) -> Any:
+        """The position x of a level, in floats or in balls."""
         return np.log(level) if self.state_is_positive else level
 
     def natural(self, z: Any) -> Any:
@@ -77,9 +92,9 @@ class Family(Generator):
         """The level at a value of Lamperti's variable."""
         return x.exp() if self.state_is_positive else x
 
-    def densities(self) -> Densities:
-        """The scale and speed densities, for a family whose moments are not elementary."""
-        raise NotImplementedError
+    def densities(self) -> SimpleNamespace:
+        """`integration_unit`, as the attribute `unit`."""
+        return SimpleNamespace(unit=self.integration_unit)
 
     # The regimes
 
@@ -115,7 +130,10 @@ class Family(Generator):
         """Derivative k of F in ε at 0, in convergent sums and integrals."""
 
     def near(self, up: bool, mu: Expr, end: Expr, make: Laurents, count: int) -> EndExpansion:
-        """So many terms of F(μ, z) in powers of |z| as z tends to an end, each a series in ε around μ."""
+        """`count` terms of F(μ, z) in powers of |z|, as z tends to an `end`, which is 0 or infinite.
+
+        Each coefficient is a Laurent series in ε around this μ, built by `make`.
+        """
         return EndExpansion([(S.Zero, make.exp(S.Zero))], S(count if end == 0 else -count))
 
     # The solutions in balls
@@ -134,7 +152,7 @@ class Family(Generator):
 
     @abstractmethod
     def value(self, up: bool, mu: acb, z: arb) -> acb:
-        """z^e·F. For real μ right of the continuous spectrum it is positive near the end that it starts from."""
+        """z^e·F. For real μ right of the continuous spectrum it is positive near the end that defines it."""
 
     @abstractmethod
     def value_slope(self, up: bool, mu: acb, z: arb) -> acb:
@@ -142,7 +160,7 @@ class Family(Generator):
 
     @abstractmethod
     def last_zero(self, up: bool, mu: arb) -> arb:
-        """A level beyond which, towards the end that it starts from, the solution has at most one zero."""
+        """A level such that the solution has at most one zero between it and the end at which ψ or φ is defined."""
 
 
 def family_of(problem: Problem) -> Family:

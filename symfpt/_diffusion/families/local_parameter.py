@@ -1,7 +1,10 @@
-"""The power z^e of a family's solution, and the local parameter ε in which its series are taken.
+"""The power z^e in a solution z^e(μ)·F(μ, z) of a family, and the local parameter ε in which its series are taken.
 
-Where a solution has such a power, e = ±w − ρ/2 with w = √(ρ²/4 + μ), and ε = w − |ρ|/2. Otherwise ε = μ.
-See "One structure" in docs/mathematics.md.
+Here z is the family's state, μ is Laplace's variable, and ρ is the family's parameter, its shape. An argument `up`
+picks the increasing solution, and otherwise it is the decreasing one. The regime is the sign of ρ.
+
+Where a solution has such a power, e = ±w − ρ/2 with the root w = √(ρ²/4 + μ), and ε = w − |ρ|/2. Otherwise ε = μ. So ε
+vanishes with μ, and F is analytic in ε even where it is not in μ. See "One structure" in docs/mathematics.md.
 """
 
 from collections.abc import Sequence
@@ -20,11 +23,12 @@ from .family import Family
 
 def has_root(family: Family) -> bool:
     """Whether the solutions depend on μ through w."""
-    return bool(family.exponent_terms(True)[1])
+    _, slope = family.exponent_terms(up=True)
+    return bool(slope)
 
 
 def has_series(family: Family, up: bool) -> Boolean:
-    """The condition under which a solution has a power series in μ."""
+    """The condition under which a solution has a power series in μ: returns from its end have all moments."""
     return ~family.ends[not up].lingers
 
 
@@ -35,17 +39,18 @@ def root(family: Family, mu: Expr) -> Expr:
 
 def exponent(family: Family, up: bool, mu: Expr) -> Expr:
     """e(μ)."""
-    way = family.exponent_terms(up)[1]
-    return way * root(family, mu) - family.shape / 2 if way else S.Zero
+    _, sign_of_root = family.exponent_terms(up)
+    return sign_of_root * root(family, mu) - family.shape / 2 if sign_of_root else S.Zero
 
 
 def plain_exponent(family: Family, up: bool, mu: Expr) -> Expr:
     """e(μ) for a real μ ≥ 0, in a form whose sign SymPy sees."""
-    constant, way = family.exponent_terms(up)
+    at_zero, sign_of_root = family.exponent_terms(up)
     if mu == 0:
-        return constant
-    if way and way == family.regime and (family.shape + mu).free_symbols:
-        return way * mu / (root(family, mu) + way * family.shape / 2)
+        return at_zero
+    is_difference = sign_of_root != 0 and sign_of_root == family.regime
+    if is_difference and (family.shape + mu).free_symbols:  # w − |ρ|/2 = μ/(w + |ρ|/2)
+        return sign_of_root * mu / (root(family, mu) + sign_of_root * family.shape / 2)
     return exponent(family, up, mu)
 
 
@@ -57,7 +62,7 @@ def stride(family: Family) -> int:
 def local_derivative(family: Family, k: int) -> Expr:
     """Derivative k ≥ 1 of ε in μ at 0."""
     if not has_root(family):
-        return S(int(k == 1))
+        return S.One if k == 1 else S.Zero
     return sympy.ff(S.Half, k) * (family.regime or 0) * 2 ** (2 * k - 1) / family.shape ** (2 * k - 1)
 
 
@@ -65,7 +70,8 @@ def derivative_in_mu(family: Family, derivatives: Sequence[Expr], k: int) -> Exp
     """Derivative k of a function in μ at 0, from its derivatives in ε. At ρ = 0 the function must be even in ε."""
     if stride(family) == 2:
         return derivatives[2 * k] * sympy.Rational(factorial(k), factorial(2 * k))
-    return compose(derivatives[: k + 1], [0, *(local_derivative(family, j) for j in range(1, k + 1))])[k]
+    of_epsilon = [0, *(local_derivative(family, j) for j in range(1, k + 1))]
+    return compose(derivatives[: k + 1], of_epsilon)[k]
 
 
 def series_in_mu(family: Family, series: arb_series) -> arb_series:
@@ -76,8 +82,9 @@ def series_in_mu(family: Family, series: arb_series) -> arb_series:
         even = terms(series, series.prec)[::2]
         return arb_series(even, prec=len(even))
     size = abs(to_arb(family.shape))
-    local, coefficient = [arb(0)], 1 / size
+    epsilon = [arb(0)]  # the binomial series of √(ρ²/4 + μ) − |ρ|/2
+    coefficient = 1 / size
     for k in range(1, series.prec):
-        local.append(coefficient)
+        epsilon.append(coefficient)
         coefficient *= (2 - 4 * k) / ((k + 1) * size * size)
-    return series(arb_series(local))
+    return series(arb_series(epsilon))

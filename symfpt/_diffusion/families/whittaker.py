@@ -1,7 +1,10 @@
-"""The logistic equation: G'' + (ρ − z)G' = μG in x = log z.
+"""The family of the logistic diffusion: G'' + (ρ − z)G' = μG in x = log z.
 
-With w = √(ρ²/4 + μ) and p = w − ρ/2, its solutions are z^p·M(p, 1 + 2w, z) and z^p·U(p, 1 + 2w, z).
-Near z = 0 it is geometric Brownian motion, whose regimes and local parameter it shares.
+With w = √(ρ²/4 + μ) and p = w − ρ/2, its increasing solution ψ, picked by `up`, is z^p·M(p, 1 + 2w, z), and its
+decreasing solution φ is z^p·U(p, 1 + 2w, z). M and U are Kummer's and Tricomi's functions.
+
+Near z = 0 it is geometric Brownian motion, so paths are lost there if ρ < 0, and series are in ε = w − |ρ|/2. A
+`Linear` is a constant plus a multiple of ε. `Family` says what each method returns.
 """
 
 from collections.abc import Sequence
@@ -24,7 +27,6 @@ from ..._expressions.special.power import real_power
 from ..._expressions.special.tricomi import cost, tricomi, tricomi_slope
 from ..generator import End
 from .brownian import Brownian
-from .densities import Densities, GammaDensities
 from .family import Phi, Psi, small_level
 from .local_parameter import exponent, plain_exponent, root
 
@@ -51,69 +53,84 @@ class Whittaker(Brownian):
     def equation(self, z: Expr) -> tuple[Expr, Expr]:
         return (1 + self.shape) / z - 1, z**-2
 
-    def densities(self) -> Densities:
-        return GammaDensities(self.shape, self.shape + 1)
-
     def near(self, up: bool, mu: Expr, end: Expr, make: Laurents, count: int) -> EndExpansion:
         if mu != 0:
-            a, b = Linear(plain_exponent(self, True, mu), 1), Linear(1 + 2 * root(self, mu), 2)
+            a = Linear(plain_exponent(self, True, mu), 1)
+            b = Linear(1 + 2 * root(self, mu), 2)
         elif up:
             a, b = self._kummer_parameters()
         else:
-            a, b = Linear(S.Zero, self.sign or 1), Linear(1 + self.shape, 2 * (self.sign or 1))
+            a = Linear(S.Zero, self._branch)
+            b = self._tricomi_parameter()
         if up:
             return kummer_near(make, a, b, end == 0, count)
         terms, rest, _ = tricomi_near(make, a, b, end == 0, count)
-        # Near 0 it goes as the decreasing solution of Brownian motion.
-        lead = plain_exponent(Brownian(self.shape, self.assumed), False, mu) if rest is None and mu != 0 else None
-        terms = [(lead or power + a.constant, each * make.exp(int(a.slope) * LOG)) for power, each in terms]
+        leading_power = None
+        if rest is None and mu != 0:  # Near 0 it goes as the decreasing solution of Brownian motion.
+            leading_power = plain_exponent(Brownian(self.shape, self.assumed), False, mu)
+        # U is multiplied by z^a, of which the constant part shifts each power.
+        terms = [(leading_power or power + a.constant, each * make.exp(int(a.slope) * LOG)) for power, each in terms]
         return EndExpansion(terms, None if rest is None else rest + a.constant)
 
     def exponent_terms(self, up: bool) -> tuple[Expr, int]:
         return super().exponent_terms(up) if up else (S.Zero, 0)
 
     def solution(self, up: bool, mu: Expr, z: Expr) -> Expr:
-        p, b = exponent(self, True, mu), 1 + 2 * root(self, mu)
+        p = exponent(self, True, mu)
+        b = 1 + 2 * root(self, mu)
         return Phi(p, b, z) if up else real_power(z, p) * Psi(p, b, z)
 
     def _kummer_parameters(self) -> tuple[Linear, Linear]:
         """p and 1 + 2w, in ε."""
         return Linear(*self.exponent_terms(True)), Linear(1 + self.sign * self.shape, 2)
 
+    @property
+    def _branch(self) -> int:
+        """The slope of p in ε on the branch on which φ is expanded."""
+        return self.sign or 1
+
+    def _tricomi_parameter(self) -> Linear:
+        """1 + 2w on that branch, in ε."""
+        return Linear(1 + self.shape, 2 * self._branch)
+
     def explicit(self, up: bool, k: int, z: Expr) -> Expr:
         if up:
             return kummer_derivative(k, *self._kummer_parameters(), z)
-        return (self.sign or 1) ** k * tricomi_derivative(k, Linear(1 + self.shape, 2), z)
+        return self._branch**k * tricomi_derivative(k, Linear(1 + self.shape, 2), z)
 
     def series(self, up: bool, points: Sequence[Expr]) -> list[arb_series]:
         if up:
             return kummer(*self._kummer_parameters(), points)
-        slope = self.sign or 1
-        return tricomi(slope, Linear(1 + self.shape, 2 * slope), points)
+        return tricomi(self._branch, self._tricomi_parameter(), points)
 
     def series_slope(self, up: bool, point: Expr) -> arb_series:
         if up:
             return kummer_slope(*self._kummer_parameters(), point)
-        slope = self.sign or 1
-        by_power = arb_series([0, slope / to_arb(point)]) * self.series(up, [point])[0]
-        return by_power + tricomi_slope(slope, Linear(1 + self.shape, 2 * slope), point)
+        by_power = arb_series([0, self._branch / to_arb(point)]) * self.series(up, [point])[0]
+        return by_power + tricomi_slope(self._branch, self._tricomi_parameter(), point)
 
     def ratio(self, up: bool, start: Expr, end: Expr) -> arb_series | None:
-        return None if up else falling_ratio(self.shape, start, end, cost(Linear(1 + self.shape, 2), end))
+        """A ratio of φ comes from a continued fraction, if that is cheaper than the series of U."""
+        if up:
+            return None
+        cost_of_series = cost(Linear(1 + self.shape, 2), end)
+        return falling_ratio(self.shape, start, end, cost_of_series)
 
     def value(self, up: bool, mu: acb, z: arb) -> acb:
-        w, rho = self._roots(mu)
+        w, rho = self._root_and_shape(mu)
         p = w - rho / 2
         return (p * z.log()).exp() * (kummer_at if up else tricomi_at)(p, 1 + 2 * w, z)
 
     def value_slope(self, up: bool, mu: acb, z: arb) -> acb:
-        w, rho = self._roots(mu)
+        w, rho = self._root_and_shape(mu)
         p = w - rho / 2
         return p / z * self.value(up, mu, z) + (p * z.log()).exp() * slope_at(up, p, 1 + 2 * w, z)
 
     def last_zero(self, up: bool, mu: arb) -> arb:
-        w, rho = self._roots(acb(mu))
+        w, rho = self._root_and_shape(acb(mu))
         if up:
             return small_level((w - rho / 2).abs_upper(), 1).lower()  # as |1 + 2w| ≥ 1
-        # The potential (z − ρ − 1)²/4 − (2ρ + 1)/4 + μ is not negative from here on.
-        return (rho + 1 + (2 * rho + 1 - 4 * mu).upper().max(arb(0)).sqrt()).upper().max(arb(0))
+        # In x, Liouville's normal form is g'' = Q·g.
+        # Q = (z − ρ − 1)²/4 − (2ρ + 1)/4 + μ is not negative from here on.
+        square = (2 * rho + 1 - 4 * mu).upper().max(arb(0))
+        return (rho + 1 + square.sqrt()).upper().max(arb(0))

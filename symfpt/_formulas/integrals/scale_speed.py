@@ -1,14 +1,21 @@
-"""Moments and the probability of arrival as scale and speed integrals, in SymPy's own functions.
+"""Moments and the probability of arrival as nested integrals of the scale density s and the speed density m.
 
-With the scale density s and the speed density m, cumulant k is the integral of ψₖ from the start to the threshold:
-ψ₁ = s·∫m and ψₖ = s·∫Σ C(k, j)·ψⱼ·ψₖ₋ⱼ/s, from the far end. Where paths may be lost, s is divided and m multiplied by
-h², with h = ∫s from there.
+The *far* end is the end of the domain, or the barrier, on the side of the start away from the threshold. Cumulant k of
+the passage time is the integral of a function ψₖ from the start to the threshold, where
+
+    ψ₁ = s·∫m    and    ψₖ = s·∫Σ C(k, j)·ψⱼ·ψₖ₋ⱼ/s,
+
+and these inner integrals run from the far end. If paths may be lost there, let h = ∫s from the far end. The probability
+of arrival is h(start)/h(threshold), and given arrival the same formulas hold with s/h² and m·h² (Doob's h-transform).
+
+A `depth` is the number of integrals around a formula. It gives the next variable of integration a name of its own.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from math import comb
-from typing import Any
+from typing import Protocol
 
 import sympy
 from sympy import Expr, Integral, S
@@ -17,57 +24,79 @@ from ..._expressions.building import exponential
 from ..._expressions.fractions import hidden
 from ..._expressions.special.power import RealPower
 
-_MAX_SIZE = 100  # operations in an exponent that is multiplied out
-_NAMES = ("w", "xi", "eta", "zeta")
+_MAX_EXPONENT_SIZE = 100  # operations in an exponent that is multiplied out
+_INNER_NAMES = ("w", "xi", "eta", "zeta")  # of the variables at the depths 1 to 4
 
 
 def merged(expr: Expr) -> Expr:
     """A product with its powers of one base as one power, and its exponentials as one."""
-    counts: dict[Expr, list[Expr]] = {}
-    for each in sympy.Mul.make_args(expr):
-        if each.is_Pow and each.exp == -1 and isinstance(each.base, RealPower):
-            each = RealPower(each.base.args[0], -each.base.args[1])
-        is_power = isinstance(each, sympy.exp) or (each.is_Pow and not each.is_number)
-        base, count = each.args if is_power and each.is_Pow else (S.Exp1, each.exp) if is_power else (each, S.One)
-        counts.setdefault(base, []).append(count)
-    return sympy.Mul(*(_raised(base, each) for base, each in counts.items()))
+    exponents: dict[Expr, list[Expr]] = {}
+    for factor in sympy.Mul.make_args(expr):
+        base, exponent = _base_and_exponent(factor)
+        exponents.setdefault(base, []).append(exponent)
+    return sympy.Mul(*(_raised(base, each) for base, each in exponents.items()))
 
 
-def _raised(base: Expr, counts: list[Expr]) -> Expr:
-    """The base to the sum of the counts, which is multiplied out if that makes it shorter."""
-    count = sympy.Add(*counts)
-    if count.is_Add and not count.has(Integral) and sympy.count_ops(count) < _MAX_SIZE:
+def _base_and_exponent(factor: Expr) -> tuple[Expr, Expr]:
+    """A factor as a power. A power that is a number, such as √2, counts as a base."""
+    if factor.is_Pow and factor.exp == -1 and isinstance(factor.base, RealPower):
+        base, exponent = factor.base.args
+        factor = RealPower(base, -exponent)
+    if isinstance(factor, sympy.exp):
+        return S.Exp1, factor.exp
+    if factor.is_Pow and not factor.is_number:
+        return factor.base, factor.exp
+    return factor, S.One
+
+
+def _raised(base: Expr, exponents: list[Expr]) -> Expr:
+    """The base to the sum of the exponents, which is multiplied out if that makes it shorter."""
+    total = sympy.Add(*exponents)
+    if total.is_Add and not total.has(Integral) and sympy.count_ops(total) < _MAX_EXPONENT_SIZE:
         names: dict[Expr, Expr] = {}
-        plain = sympy.expand(hidden(sympy.expand_log(count), sympy.Dummy(), names))  # Roots are left as they are.
-        count = min(count, plain.xreplace({name: part for part, name in names.items()}), key=sympy.count_ops)
-    return exponential(count) if base is S.Exp1 else base**count
+        expanded = sympy.expand(hidden(sympy.expand_log(total), sympy.Dummy(), names))  # Roots are left as they are.
+        expanded = expanded.xreplace({name: part for part, name in names.items()})
+        total = min(total, expanded, key=sympy.count_ops)
+    return exponential(total) if base is S.Exp1 else base**total
+
+
+class Densities(Protocol):
+    """s and m, and the name and SymPy's assumptions for the outermost variable of integration."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def assumptions(self) -> dict[str, bool]: ...
+
+    def scale(self, x: Expr) -> Expr: ...
+
+    def speed(self, x: Expr) -> Expr: ...
 
 
 @dataclass(frozen=True)
-class Integrals:
-    """The nested scale and speed integrals of one passage, from `start` to `threshold`.
+class Integrals(ABC):
+    """The nested integrals of one passage. A subclass says which of them are done, and which are left as they are."""
 
-    `far` is the end or the barrier behind the start. A depth counts the integrals around a variable, and so names it.
-    """
-
-    #: Has `scale` and `speed`, as the families' densities do, and names the variable.
-    densities: Any
+    densities: Densities
+    #: Whether the threshold is above the start.
     up: bool
+    #: The units of the densities' time in one unit of the user's.
     rate: Expr
+    #: Whether no path is lost at the far end.
     certain: bool
     start: Expr
     threshold: Expr
     far: Expr
 
+    @abstractmethod
     def integral(self, integrand: Expr, z: Expr, low: Expr, high: Expr) -> Expr:
-        return Integral(integrand, (z, low, high))
-
-    def mass(self, z: Expr, depth: int) -> Expr:
-        """The speed measure behind z."""
-        return self.densities.mass(z, self.up)
+        """The integral over z from `low` up to `high`."""
 
     def variable(self, depth: int) -> Expr:
-        name = self.densities.name if not depth else _NAMES[depth - 1] if depth <= len(_NAMES) else f"w_{depth}"
+        """The variable of integration inside so many other integrals."""
+        names = (self.densities.name, *_INNER_NAMES)
+        name = names[depth] if depth < len(names) else f"w_{depth}"
         return sympy.Dummy(name, dummy_index=depth, **self.densities.assumptions)
 
     def over(
@@ -76,37 +105,39 @@ class Integrals:
         ahead: Expr,
         depth: int,
         integrand: Callable[[Expr], Expr],
-        how: Callable[..., Expr] | None = None,
+        integrate: Callable[..., Expr] | None = None,
     ) -> Expr:
-        """The integral between two places, from the lower to the higher, with its constant factor outside.
+        """The integral between two levels, of which `ahead` is further in the direction of the passage.
 
-        `how` takes the place of the method `integral`.
+        It runs upward, and has its constant factor outside. `integrate` takes the place of the method `integral`.
         """
         z = self.variable(depth)
         constant, rest = merged(integrand(z)).as_independent(z, as_Add=False)
-        return constant * (how or self.integral)(rest, z, *(behind, ahead)[:: 1 if self.up else -1])
+        low, high = (behind, ahead) if self.up else (ahead, behind)
+        return constant * (integrate or self.integral)(rest, z, low, high)
+
+    def speed_measure(self, z: Expr, depth: int) -> Expr:
+        """∫m between the far end and z."""
+        return self.over(self.far, z, depth, self.densities.speed)
 
     def harmonic(self, z: Expr, depth: int) -> Expr:
-        """h(z): the scale measure between the far end and z, or 1 if arrival is certain."""
+        """h(z), which is ∫s between the far end and z; or 1 if arrival is certain."""
         return S.One if self.certain else self.over(self.far, z, depth, self.densities.scale)
 
     def _inner(self, k: int, z: Expr, depth: int) -> Expr:
-        """ψₖ·h²/s."""
+        """The inner integral of ψₖ at z, which is ψₖ·h²/s."""
         if k == 1 and self.certain:
-            return self.mass(z, depth)
+            return self.speed_measure(z, depth)
 
-        def source(w: Expr) -> Expr:
-            square = self.harmonic(w, depth + 1) ** 2
+        def integrand(w: Expr) -> Expr:
+            h_squared = self.harmonic(w, depth + 1) ** 2
             if k == 1:
-                return self.densities.speed(w) * square
-            inner = [S.Zero, *(self._inner(j, w, depth + 1) for j in range(1, k))]
-            return (
-                self.densities.scale(w)
-                / square
-                * sympy.Add(*(comb(k, j) * inner[j] * inner[k - j] for j in range(1, k)))
-            )
+                return self.densities.speed(w) * h_squared
+            inner = {j: self._inner(j, w, depth + 1) for j in range(1, k)}
+            products = sympy.Add(*(comb(k, j) * inner[j] * inner[k - j] for j in range(1, k)))
+            return self.densities.scale(w) / h_squared * products
 
-        return self.over(self.far, z, depth, source)
+        return self.over(self.far, z, depth, integrand)
 
     def cumulant(self, k: int) -> Expr:
         """Cumulant k of the passage time, given arrival."""
@@ -116,20 +147,26 @@ class Integrals:
 
         return self.over(self.start, self.threshold, 0, psi) / self.rate**k
 
-    def chance(self, z: Expr, depth: int) -> Expr:
+    def probability(self, z: Expr, depth: int) -> Expr:
         """The probability of arrival from z."""
         return self.harmonic(z, depth) / self.harmonic(self.threshold, depth)
 
     def exit_moment(self, k: int, z: Expr, depth: int) -> Expr:
-        """Moment k of the time to leave a band from z, by Kac's recursion."""
+        """Moment k of the time to leave the band between the far end and the threshold, from z.
 
-        def slope(w: Expr) -> Expr:
-            if k == 1:
-                return self.densities.scale(w) * self.densities.primitive(w)
-            mass = self.over(
-                self.far, w, depth + 1, lambda x: self.densities.speed(x) * self.exit_moment(k - 1, x, depth + 2)
-            )
-            return self.densities.scale(w) * mass
+        It is k times the integral of moment k − 1 against Green's function, which holds next to a singular end too.
+        """
+        if not k:
+            return S.One
 
-        whole, part = (self.over(self.far, end, depth, slope) for end in (self.threshold, z))
-        return k * (self.chance(z, depth) * whole - part) / self.rate
+        def scale_ahead(w: Expr, depth: int) -> Expr:
+            """∫s between w and the threshold."""
+            return self.over(w, self.threshold, depth, self.densities.scale)
+
+        def source(w: Expr) -> Expr:
+            return self.densities.speed(w) * self.exit_moment(k - 1, w, depth + 1)
+
+        behind = self.over(self.far, z, depth, lambda w: self.harmonic(w, depth + 1) * source(w))
+        ahead = self.over(z, self.threshold, depth, lambda w: scale_ahead(w, depth + 1) * source(w))
+        total = scale_ahead(z, depth) * behind + self.harmonic(z, depth) * ahead
+        return k * total / scale_ahead(self.far, depth) / self.rate

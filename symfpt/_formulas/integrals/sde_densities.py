@@ -1,6 +1,11 @@
-"""The scale density s = exp(−∫B) and the speed density m = W/s of any SDE, as formulas."""
+"""The scale density s = exp(−∫B) and the speed density m = W/s of any SDE, as formulas.
 
-import itertools
+The generator's equation is G'' + B·G' = λ·W·G, with B = 2·drift/noise² and W = 2/noise², times the rate at which time
+is counted. A *kink* is a state at which B or W is not smooth, as at the zero of an absolute value. Between two kinks
+lies a *piece*, and the densities on it are a *stretch*. What cannot be integrated stays in the formulas as an
+`Integral`.
+"""
+
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -20,8 +25,9 @@ from ..._expressions.fractions import factored, summands
 from ..._expressions.identities import lowest_terms
 from ..._expressions.kinks import KINKED, decided, switches
 from ..._expressions.variables import X
-from .named_integrals import Definite, named_integral
+from .named_integrals import named_integral
 from .scale_speed import merged
+from .standard_integrals import Definite
 
 
 def point_between(low: Expr, high: Expr) -> Expr:
@@ -32,11 +38,13 @@ def point_between(low: Expr, high: Expr) -> Expr:
 
 
 def definite(
-    density: Expr, z: Expr, low: Expr, high: Expr, domain: tuple[Expr, Expr], named: bool = True
+    density: Expr, z: Expr, low: Expr, high: Expr, domain: tuple[Expr, Expr], *, named: bool = True
 ) -> Definite | None:
     """The integral of a positive function over a part of its `domain`, if that is elementary or may be `named`."""
-    if (primitive := antiderivative(density, z, point_between(*domain))) is not None:
-        first, last = value_at(primitive, z, low, "+"), value_at(primitive, z, high, "-")
+    primitive = antiderivative(density, z, point_between(*domain))
+    if primitive is not None:
+        first = value_at(primitive, z, low, "+")
+        last = value_at(primitive, z, high, "-")
         if first is not None and last is not None:
             return Definite(last - first)
     return named_integral(density, z, low, high, domain) if named else None
@@ -44,35 +52,60 @@ def definite(
 
 def _primitive(term: Expr, z: Expr, piece: Piece) -> Expr | None:
     """An antiderivative of one term of B on a piece, if it is elementary or has a name."""
-    if (found := antiderivative(term, z, inside := point_between(piece.low, piece.high))) is not None:
-        return found
-    named = named_integral(term, z, inside, z, (piece.low, piece.high)) if term.has(sympy.exp) else None
-    return named and named.value
+    inside = point_between(piece.low, piece.high)
+    elementary = antiderivative(term, z, inside)
+    if elementary is not None or not term.has(sympy.exp):
+        return elementary
+    named = named_integral(term, z, inside, z, (piece.low, piece.high))
+    return None if named is None else named.value
 
 
-def _cut(piece: Piece) -> list[Piece] | None:
-    """A piece with symbols, cut at its kinks; None unless each is where a straight line crosses 0, in a known order."""
+def _signs_along(switch: Expr, low: Expr, high: Expr) -> list[tuple[Expr, Expr, int]] | None:
+    """The intervals between two states on which a formula in X keeps its sign, each with that sign.
+
+    It is None unless the formula is a straight line, and it is known on which side of each state that crosses 0.
+    """
+    if low.is_nonnegative:  # Factors that keep their sign, such as x in q·x·(x − b), move no kink.
+        positive = sympy.Dummy(positive=True)
+        factors = sympy.Mul.make_args(lowest_terms(substituted(switch, {X: positive})))
+        switch = sympy.Mul(*(sign(each) or each for each in factors)).xreplace({positive: X})
+    slope = switch.diff(X)
+    if slope.has(X):
+        return None
+    if slope == 0:
+        side = sign(switch)
+        return [(low, high, side)] if side else None
+    rise = sign(slope)
+    if not rise:
+        return None
+    root = lowest_terms(-switch.xreplace({X: 0}) / slope)
+    low_side = -1 if low.is_infinite else sign(low - root)
+    high_side = 1 if high.is_infinite else sign(high - root)
+    if low_side in (0, 1):
+        return [(low, high, rise)]
+    if high_side in (0, -1):
+        return [(low, high, -rise)]
+    if (low_side, high_side) == (-1, 1):
+        return [(low, root, -rise), (root, high, rise)]
+    return None
+
+
+def _split_at_kinks(piece: Piece) -> list[Piece] | None:
+    """A piece with symbols as smooth pieces; None unless each kink is at the zero of a line, in a known order."""
     formulas = sympy.Tuple(piece.B, piece.W)
     node = next((x for x in sympy.postorder_traversal(formulas) if isinstance(x, KINKED) and x.has(X)), None)
     if node is None:
         return [piece]
-    line, positive = switches(node)[0], sympy.Dummy(positive=True)
-    if piece.low.is_nonnegative:  # Factors that keep their sign, such as x in q·x·(x − b), move no kink.
-        factors = sympy.Mul.make_args(lowest_terms(substituted(line, {X: positive})))
-        line = sympy.Mul(*(sign(each) or each for each in factors)).xreplace({positive: X})
-    if (slope := line.diff(X)).has(X) or not (way := sign(line if slope == 0 else slope)):
+    intervals = _signs_along(switches(node)[0], piece.low, piece.high)
+    if intervals is None:
         return None
-    root = lowest_terms(-line.xreplace({X: 0}) / slope) if slope != 0 else S.Zero
-    low_side = 1 if slope == 0 else -1 if piece.low.is_infinite else sign(piece.low - root)
-    high_side = 1 if piece.high.is_infinite else sign(piece.high - root)
-    if low_side in (0, 1) or high_side in (0, -1):
-        parts = [(piece.low, piece.high, way if low_side in (0, 1) else -way)]
-    elif (low_side, high_side) == (-1, 1):
-        parts = [(piece.low, root, -way), (root, piece.high, way)]
-    else:
-        return None
-    found = [_cut(Piece(low, high, *substituted(formulas, {node: decided(node, side)}))) for low, high, side in parts]
-    return None if None in found else [each for pieces in found for each in pieces or ()]
+    found = []
+    for low, high, side in intervals:
+        pieces = _split_at_kinks(Piece(low, high, *substituted(formulas, {node: decided(node, side)})))
+        if pieces is None:
+            return None
+        found += pieces
+    return found
 
 
 def _without_inner_fractions(term: Expr, z: Expr) -> Expr:
@@ -103,6 +136,7 @@ class SdeDensities:
 
     @property
     def assumptions(self) -> dict[str, bool]:
+        """What SymPy may assume of a state."""
         return {"positive": True} if self.sde.low.is_nonnegative else {"real": True}
 
     @property
@@ -116,42 +150,56 @@ class SdeDensities:
 
     @property
     def _whole(self) -> Piece:
+        """The whole domain as one piece, with any kinks left in B and W."""
         sde = self.sde
         return Piece(sde.low, sde.high, 2 * sde.drift / sde.spread, 2 * sde.weight / sde.spread)
 
     def _pieces(self) -> list[Piece]:
         if not self.sde.formulas.has(*KINKED):
             return [self._whole]
-        return (_cut(self._whole) or [self._whole]) if self.sde.symbols else self.sde.pieces
+        if self.sde.symbols:
+            return _split_at_kinks(self._whole) or [self._whole]
+        return self.sde.pieces
+
+    def _integral_of_B(self, piece: Piece) -> tuple[Expr, Expr]:
+        """∫B on a piece, as the part that has a formula and the part that is left as an `Integral`."""
+        z = self.z
+        inside = point_between(piece.low, piece.high)
+        B = substituted(piece.B, {X: z})
+        whole = antiderivative(B, z, inside)
+        if whole is not None:
+            return whole, S.Zero
+        parts = [(term, _primitive(term, z, piece)) for term in summands(B, z)]
+        done = sympy.Add(*(part for _, part in parts if part is not None))
+        rest = sympy.Add(*(factored(term, z, inside) for term, part in parts if part is None))
+        factor, rest = sympy.factor_terms(rest).as_independent(z, as_Add=False)
+        inner = sympy.Dummy("v", dummy_index=99, **self.assumptions)
+        return done, factor * Integral(merged(substituted(rest, {z: inner})), (inner, inside, z))
 
     def _on_its_own(self, piece: Piece) -> PieceDensities:
         """The densities on one piece, whatever its neighbours have."""
-        z, inside = self.z, point_between(piece.low, piece.high)
-        B, left = substituted(piece.B, {X: z}), S.Zero
-        if (done := antiderivative(B, z, inside)) is None:
-            inner = sympy.Dummy("v", dummy_index=99, **self.assumptions)
-            parts = [(term, _primitive(term, z, piece)) for term in summands(B, z)]
-            done = sympy.Add(*(part for _, part in parts if part is not None))
-            rest = sympy.Add(*(factored(term, z, inside) for term, part in parts if part is None))
-            factor, rest = sympy.factor_terms(rest).as_independent(z, as_Add=False)
-            left = factor * Integral(merged(substituted(rest, {z: inner})), (inner, inside, z))
+        z = self.z
+        done, left = self._integral_of_B(piece)
         done = sympy.Add(*(_without_inner_fractions(term, z) for term in summands(done, z) if term.has(z)))
-        weight = substituted(factored(piece.W, X, inside), {X: z})  # in factors, which join the same ones in exp(∫B)
-        scale, speed = exp_of(-done, z) * sympy.exp(-left), exp_of(done, z) * sympy.exp(left) * weight
+        # W is put in factors, which join the same ones in exp(∫B).
+        W = substituted(factored(piece.W, X, point_between(piece.low, piece.high)), {X: z})
+        scale = exp_of(-done, z) * sympy.exp(-left)
+        speed = exp_of(done, z) * sympy.exp(left) * W
         return PieceDensities(piece.low, piece.high, scale, speed)
 
     @cached_property
     def stretches(self) -> list[PieceDensities]:
         """The densities between the kinks, in order, as formulas in `z`."""
-        found = [self._on_its_own(piece) for piece in self._pieces()]
-        for i, j in itertools.pairwise(range(len(found))):
-            kink = found[i].high
-            left, right = (value_at(found[k].scale, self.z, kink, side) for k, side in ((i, "-"), (j, "+")))
-            if left is None or right is None:
+        first, *others = [self._on_its_own(piece) for piece in self._pieces()]
+        found = [first]
+        for stretch in others:
+            below = value_at(found[-1].scale, self.z, stretch.low, "-")
+            above = value_at(stretch.scale, self.z, stretch.low, "+")
+            if below is None or above is None:
                 return [self._on_its_own(self._whole)]
-            step = merged(left / right)
-            found[j] = found[j]._replace(scale=found[j].scale * step, speed=found[j].speed / step)
-        return [x._replace(scale=merged(x.scale), speed=merged(x.speed)) for x in found]
+            factor = merged(below / above)  # makes the scale density continuous
+            found.append(stretch._replace(scale=stretch.scale * factor, speed=stretch.speed / factor))
+        return [each._replace(scale=merged(each.scale), speed=merged(each.speed)) for each in found]
 
     def by_stretch(self, formulas: list[Expr], x: Expr) -> Expr:
         """One formula in `z` for each stretch, as one formula at x."""
@@ -160,10 +208,23 @@ class SdeDensities:
         return sympy.Piecewise(*zip(values, [*below, True], strict=True))
 
     def scale(self, x: Expr) -> Expr:
+        """The scale density at x."""
         return self.by_stretch([each.scale for each in self.stretches], x)
 
     def speed(self, x: Expr) -> Expr:
+        """The speed density at x."""
         return self.by_stretch([each.speed for each in self.stretches], x)
+
+
+def _integrals_of_powers(density: Expr) -> dict[Integral, Expr]:
+    """Each ∫vⁿ dv in a density that runs between positive and finite limits, with its n."""
+    found = {}
+    for node in sorted(density.atoms(Integral), key=sympy.default_sort_key):
+        v, n = node.function.as_base_exp()
+        is_power = v == node.variables[0] and v.is_positive and not n.has(v)
+        if is_power and all(limit.is_finite is not False and limit != 0 for limit in node.limits[0]):
+            found[node] = n
+    return found
 
 
 def by_exponent(density: Expr, given: Boolean = S.true) -> Expr:
@@ -171,20 +232,17 @@ def by_exponent(density: Expr, given: Boolean = S.true) -> Expr:
 
     There is one case in which they are powers, and one in which they are logarithms.
     """
-    counts = {node: node.function.as_base_exp() for node in sorted(density.atoms(Integral), key=sympy.default_sort_key)}
-    counts = {node: n for node, (v, n) in counts.items() if v == node.variables[0] and v.is_positive and not n.has(v)}
-    counts = {
-        node: n for node, n in counts.items() if all(at.is_finite is not False and at != 0 for at in node.limits[0])
-    }
-    if not counts:
+    exponents = _integrals_of_powers(density)
+    if not exponents:
         return density
-    n = next(iter(counts.values()))
-    limits = {node: node.limits[0][1:] for node, count in counts.items() if count == n}
+    n = next(iter(exponents.values()))
+    limits = {node: node.limits[0][1:] for node, exponent in exponents.items() if exponent == n}
     powers = {node: (high ** (n + 1) - low ** (n + 1)) / (n + 1) for node, (low, high) in limits.items()}
-    logarithms = {node: sympy.log(high / low) for node, (low, high) in limits.items()}
-    general, special = (by_exponent(density.xreplace(each), given) for each in (powers, logarithms))
+    general = by_exponent(density.xreplace(powers), given)
     if all_of(given, has_sign(n + 1, 0)) == S.false:
         return general
+    logarithms = {node: sympy.log(high / low) for node, (low, high) in limits.items()}
+    special = by_exponent(density.xreplace(logarithms), given)
     return sympy.Piecewise((general, has_sign(n + 1, -1, 1)), (special, True))
 
 

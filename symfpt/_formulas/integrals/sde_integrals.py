@@ -1,4 +1,11 @@
-"""The scale and speed integrals of any SDE, done where they are elementary or have a name."""
+"""The cumulants of a passage time T, and its probability of arrival, as scale and speed integrals.
+
+`scale_speed` nests the integrals. This file picks the formula for a law: whether its threshold can be reached, whether
+paths may be lost at the *far* end, which is the end or the barrier behind the start, and whether the integrals are
+finite. Where symbols leave one of these open, the result is a `Piecewise`.
+
+Throughout, an order k ≥ 1 asks for cumulant k, and k = 0 asks for P(T < ∞).
+"""
 
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
@@ -9,141 +16,188 @@ from sympy.logic.boolalg import Boolean
 
 from ..._base.errors import ParameterError
 from ..._diffusion.ends.symbolic_ends import has_moment
+from ..._diffusion.families import Family
 from ..._diffusion.law import Law
 from ..._diffusion.passages import reaches
+from ..._diffusion.problem import Problem
 from ..._diffusion.sde import sde_in
 from ..._expressions.conditions import all_of
 from ..._expressions.identities import lowest_terms
 from ...series import logarithmic
+from .change_of_variable import in_own_variable
 from .scale_speed import Integrals
-from .sde_densities import definite, densities_of
+from .sde_densities import SdeDensities, definite, densities_of
 
 
 class NotElementary(Exception):
-    """An integral is left."""
+    """An elementary formula was asked for, and there is an integral that cannot be done."""
 
 
 @dataclass(frozen=True)
-class _Integrals(Integrals):
-    """The integrals of a passage of any SDE. If they must be `elementary`, any other raises `NotElementary`."""
+class _SdeIntegrals(Integrals):
+    """The integrals of a passage in the user's states, each done if it is elementary or has a name."""
 
+    densities: SdeDensities
+    #: Whether an integral that is not elementary raises `NotElementary`.
     elementary: bool = False
-    #: The integrals are used only where the far end attracts, so that the scale density has an integral up to it.
+    #: Whether the formulas are used only where the far end attracts, so that the scale density has an integral there.
     attracts: bool = False
     #: Collects the conditions under which the integrals from the far end, where they got a name, are finite.
     finite_mass: list[Boolean] = field(default_factory=list)
 
     def integral(self, integrand: Expr, z: Expr, low: Expr, high: Expr) -> Expr:
-        from_afar = self.certain and self.far in (low, high)
-        return self._integral(integrand, z, low, high, self.finite_mass if from_afar else None)
+        from_far_end = self.certain and self.far in (low, high)
+        return self._integral(integrand, z, low, high, self.finite_mass if from_far_end else None)
 
-    def _integral(self, integrand: Expr, z: Expr, low: Expr, high: Expr, needs: list[Boolean] | None) -> Expr:
-        """A name that holds under a condition is taken only if there is a list of `needs` to put that in."""
-        found = definite(integrand, z, low, high, self.densities.domain, not self.elementary)
-        if found and (found.converges == S.true or (needs is not None and found.converges != S.false)):
-            (needs if needs is not None else []).append(found.converges)
-            return found.value
+    def _integral(self, integrand: Expr, z: Expr, low: Expr, high: Expr, conditions: list[Boolean] | None) -> Expr:
+        """The integral. A value that holds under a condition is taken only if there is a list to append that to."""
+        found = definite(integrand, z, low, high, self.densities.domain, named=not self.elementary)
+        if found is not None:
+            if conditions is not None and found.converges != S.false:
+                conditions.append(found.converges)
+                return found.value
+            if found.converges == S.true:
+                return found.value
         if self.elementary:
             raise NotElementary
         return Integral(integrand, (z, low, high))
 
-    def mass(self, z: Expr, depth: int) -> Expr:
-        return self.over(self.far, z, depth, self.densities.speed)
-
     def harmonic(self, z: Expr, depth: int) -> Expr:
         if self.certain or not self.attracts or z in self.densities.domain:
             return super().harmonic(z, depth)
-        return self.over(self.far, z, depth, self.densities.scale, partial(self._integral, needs=[]))
+        # The condition under which this integral is finite is that the end attracts, so it is dropped.
+        return self.over(self.far, z, depth, self.densities.scale, partial(self._integral, conditions=[]))
 
     def finite_if(self, k: int) -> Boolean:
-        """The condition under which cumulant k, once it has been written, is finite.
+        """The condition under which cumulant k is finite. It is known only once the cumulant has been written.
 
-        That of the named integrals is necessary. Where others are left, the end may ask for more.
+        That of the named integrals is necessary. Where other integrals are left, the end may ask for more.
         """
-        sde, upper = self.densities.sde, not self.up
+        sde = self.densities.sde
+        upper = not self.up
         if self.finite_mass and sde.symbols and self.far == sde.end(upper):
             by_the_end = has_moment(sde.formulas, upper, k)
             return all_of(*self.finite_mass, S.true if by_the_end is None else by_the_end)
         return all_of(*self.finite_mass)
 
-    def given_arrival(self, k: int) -> Expr:
-        """Cumulant k, which is infinite where one of its integrals is."""
-        found = self.cumulant(k)
-        return sympy.Piecewise((found, self.finite_if(k)), (S.Infinity, True))
 
-    def exit_moment(self, k: int, z: Expr, depth: int) -> Expr:
-        """By Green's function, which holds next to a singular end too."""
-        if not k:
-            return S.One
-
-        def rest(w: Expr, depth: int) -> Expr:
-            return self.over(w, self.threshold, depth, self.densities.scale)
-
-        def source(w: Expr) -> Expr:
-            return self.densities.speed(w) * self.exit_moment(k - 1, w, depth + 1)
-
-        below = self.over(self.far, z, depth, lambda w: self.harmonic(w, depth + 1) * source(w))
-        above = self.over(z, self.threshold, depth, lambda w: rest(w, depth + 1) * source(w))
-        return k * (rest(z, depth) * below + self.harmonic(z, depth) * above) / rest(self.far, depth)
+def states_of(problem: Problem) -> list[Expr]:
+    """The start, the threshold and the barrier, if any, of a problem, with a singular end in place of its ±∞."""
+    sde = sde_in(problem)
+    return [sde.end(bool(x > 0)) if x.is_infinite else x for x in problem.points]
 
 
 def can_arrive(law: Law) -> Boolean | None:
-    """The condition under which its thresholds can be reached; None where that gives no formula."""
+    """The condition under which the thresholds of a law can be reached; None where that gives no formula."""
     known = [reaches(sde_in(problem), problem.threshold, problem.up) for problem in law.problems]
-    return known[0] if len(known) == 1 else S.true if known == [S.true] * 2 else None
+    if len(known) == 1:
+        return known[0]
+    return S.true if all(each == S.true for each in known) else None
 
 
 @lru_cache(maxsize=128)
 def in_integrals(law: Law, k: int, elementary: bool = False) -> Expr:
-    """Cumulant k, or for k = 0 the probability."""
-    if law.immediate or law.impossible or (possible := can_arrive(law)) == S.true:
-        return _if_possible(law, k, elementary)
+    """Cumulant k, or for k = 0 the probability. If it has to be `elementary` and is not, `NotElementary` is raised.
+
+    The law of a family must be in one regime, with finite moments if a cumulant is asked for.
+    """
+    if law.immediate:
+        return S.Zero if k else S.One
+    if_never = S.Infinity if k else S.Zero
+    if law.impossible:
+        return if_never
+    if isinstance(law.problems[0].generator, Family):
+        return _given_arrival(law, _in_family_variable(law), k)
+    reachable = can_arrive(law)
+    if reachable == S.true:
+        return _if_reachable(law, k, elementary=elementary)
     if elementary:
         raise NotElementary
-    if possible is None and not k:
+    if reachable is None and not k:
         raise ParameterError("with these symbols it is open whether that end can be reached; give them values")
-    found = _if_possible(law, k, False)  # Where the end cannot be reached, the integral of a cumulant diverges.
-    return found if possible is None else sympy.Piecewise((found, possible), (S.Infinity if k else S.Zero, True))
+    found = _if_reachable(law, k, elementary=False)
+    if reachable is None:  # Where the end cannot be reached, the integral of a cumulant diverges.
+        return found
+    return sympy.Piecewise((found, reachable), (if_never, True))
 
 
-def _shortest(formula: Expr, is_cumulant: bool) -> Expr:
+def _in_family_variable(law: Law) -> Integrals:
+    """The integrals of a family's law. A band is taken upward in the family's level."""
+    return in_own_variable(max(law.problems, key=lambda problem: problem.up))
+
+
+def _exit_moments(integrals: Integrals, k: int) -> list[Expr]:
+    return [integrals.exit_moment(j, integrals.start, 0) for j in range(k + 1)]
+
+
+def exit_moments(law: Law, k: int) -> list[Expr]:
+    """The moments, from order 0 to k, of the time that a family takes to leave a band."""
+    return _exit_moments(_in_family_variable(law), k)
+
+
+def _given_arrival(law: Law, integrals: Integrals, k: int) -> Expr:
+    """Cumulant k given arrival, or for k = 0 the probability of arrival."""
+    if not k:
+        return integrals.probability(integrals.start, 0)
+    if len(law.problems) > 1:
+        return S(logarithmic(k, _exit_moments(integrals, k)))
+    return integrals.cumulant(k)
+
+
+def _if_reachable(law: Law, k: int, *, elementary: bool) -> Expr:
+    """The formula of a law in the user's states, for the values of the symbols at which its threshold is reachable."""
+    problem = law.problems[0]
+    sde = sde_in(problem)
+    start, threshold, *barrier = states_of(problem)
+    far = barrier[0] if barrier else sde.end(not problem.up)
+    loses = ~law.happens
+    is_decided = loses in (S.true, S.false)
+    reflects_at_open_end = sde.symbols and problem.reflects and far in (sde.low, sde.high)
+    if elementary and (reflects_at_open_end or not is_decided):
+        raise NotElementary
+
+    sure = _SdeIntegrals(densities_of(sde), problem.up, S.One, True, start, threshold, far, elementary=elementary)
+    losing = replace(sure, certain=False, attracts=not barrier)
+    if k and len(law.problems) > 1:
+        found = _given_arrival(law, losing, k)
+    elif loses == S.false:
+        found = _cumulant_or_infinity(sure, k) if k else S.One
+    elif k and not law.conditioned:
+        found = S.Infinity
+    else:
+        found = _given_arrival(law, losing, k)
+    if is_decided:
+        return _shortest(found, is_cumulant=bool(k)) if elementary else found
+
+    if loses.is_Symbol:  # The symbols do not show whether the far end attracts.
+        loses = _has_finite_scale(losing)
+    if_sure = sure.cumulant(k) if k else S.One
+    finite = sure.finite_if(k)
+    if loses.has(sympy.Limit):
+        return sympy.Piecewise((found, loses), (if_sure, finite), (S.Infinity, True))
+    sure_case = if_sure, all_of(~loses, finite)
+    if law.conditioned and finite != S.true:
+        return sympy.Piecewise(sure_case, (found, loses), (S.Infinity, True))
+    return sympy.Piecewise(sure_case, (found, True))
+
+
+def _cumulant_or_infinity(integrals: _SdeIntegrals, k: int) -> Expr:
+    """Cumulant k of a passage that is certain. It is infinite where one of its integrals is."""
+    found = integrals.cumulant(k)
+    return sympy.Piecewise((found, integrals.finite_if(k)), (S.Infinity, True))
+
+
+def _has_finite_scale(losing: _SdeIntegrals) -> Boolean:
+    """That the scale density has an integral up to the far end, as a limit that is left to the reader."""
+    c = sympy.Dummy("c", dummy_index=98, real=True)
+    from_c = replace(losing, far=c, attracts=False).harmonic(losing.start, 0)
+    limit = sympy.Limit(from_c, c, losing.far, "+" if losing.up else "-")
+    return sympy.Lt(limit, S.Infinity, evaluate=False)
+
+
+def _shortest(formula: Expr, *, is_cumulant: bool) -> Expr:
     """An elementary result in the shortest of a few forms. A probability stays a ratio."""
     forms = [sympy.factor_terms(formula), sympy.expand_mul(formula) if is_cumulant else formula]
     if is_cumulant and formula.is_rational_function():
         forms.insert(0, lowest_terms(formula))
     return min(forms, key=sympy.count_ops)
-
-
-def _if_possible(law: Law, k: int, elementary: bool) -> Expr:
-    problem = law.problems[0]
-    sde = sde_in(problem)
-    if law.immediate or law.impossible:
-        return S(int(law.immediate and not k)) if law.immediate or not k else S.Infinity
-    start, threshold, *barrier = (sde.end(bool(x > 0)) if x.is_infinite else x for x in problem.points)
-    far = barrier[0] if barrier else sde.end(not problem.up)
-    sure = _Integrals(densities_of(sde), problem.up, S.One, True, start, threshold, far, elementary)
-    lost, loses = replace(sure, certain=False, attracts=not barrier), ~law.happens
-    if elementary and (
-        loses not in (S.true, S.false) or (sde.symbols and problem.reflects and far in (sde.low, sde.high))
-    ):
-        raise NotElementary
-    if k and law.problems[1:]:
-        found = S(logarithmic(k, [1, *(lost.exit_moment(j, start, 0) for j in range(1, k + 1))]))
-    elif loses == S.false:
-        found = sure.given_arrival(k) if k else S.One
-    else:
-        found = lost.chance(start, 0) if not k else lost.cumulant(k) if law.conditioned else S.Infinity
-    if loses in (S.true, S.false):
-        return _shortest(found, bool(k)) if elementary else found
-    if loses.is_Symbol:  # The symbols do not show whether the scale density can be integrated up to the end.
-        cut = sympy.Dummy("c", dummy_index=98, real=True)
-        reach = sympy.Limit(
-            replace(lost, far=cut, attracts=False).harmonic(start, 0), cut, far, "+" if problem.up else "-"
-        )
-        loses = sympy.Lt(reach, S.Infinity, evaluate=False)
-    usual = sure.cumulant(k) if k else S.One
-    finite = sure.finite_if(k)
-    if loses.has(sympy.Limit):
-        return sympy.Piecewise((found, loses), (usual, finite), (S.Infinity, True))
-    otherwise = [(found, loses), (S.Infinity, True)] if finite != S.true and law.conditioned else [(found, True)]
-    return sympy.Piecewise((usual, all_of(~loses, finite)), *otherwise)

@@ -1,4 +1,8 @@
-"""The stationary density of any SDE as a formula: the speed density, divided by its integral."""
+"""The stationary density of any SDE as a formula: the speed density, divided by its integral.
+
+There is one if that integral, the speed measure, is finite next to both ends of the domain. A *stretch* is a part of
+the domain between two kinks of the drift or the noise, and has a formula of its own.
+"""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -26,7 +30,7 @@ class StationaryLaw(NamedTuple):
     divisor: Expr = S.One
 
 
-def _keeps_mass(sde: Sde, upper: bool) -> Boolean | None:
+def _is_finite_at_end(sde: Sde, upper: bool) -> Boolean | None:
     """The condition under which the speed measure is finite next to an end; None if symbols hide it."""
     if sde.symbols:
         return has_finite_speed(sde.formulas, upper)
@@ -34,8 +38,8 @@ def _keeps_mass(sde: Sde, upper: bool) -> Boolean | None:
     return S(end.name == "regular" or (not end.attracts and end.moments >= 1))
 
 
-def _mass(stretch: PieceDensities, z: Expr) -> tuple[Expr, Boolean | None]:
-    """The speed measure of a stretch, and the condition under which it is finite if it has a name."""
+def _speed_measure(stretch: PieceDensities, z: Expr) -> tuple[Expr, Boolean | None]:
+    """The speed measure of a stretch, and the condition under which it is finite; None if it is left as an integral."""
     factor, rest = stretch.speed.as_independent(z, as_Add=False)
     found = definite(rest, z, stretch.low, stretch.high, (stretch.low, stretch.high))
     if found is None:
@@ -47,21 +51,22 @@ def _mass(stretch: PieceDensities, z: Expr) -> tuple[Expr, Boolean | None]:
 @lru_cache(maxsize=64)
 def stationary_formulas(sde: Sde) -> StationaryLaw:
     """The stationary law. Where the ends leave it open, its condition is that an integral is finite."""
-    densities, keeps = densities_of(sde), [_keeps_mass(sde, upper) for upper in (False, True)]
-    if S.false in keeps:
-        return StationaryLaw([], S.false, sde.end(keeps[0] != S.false))
-    masses, named = zip(*(_mass(each, densities.z) for each in densities.stretches), strict=True)
-    total = sympy.Add(*masses)
-    known = [
-        by_name if by_end is None else by_end for by_end, by_name in zip(keeps, (named[0], named[-1]), strict=True)
-    ]
-    exists = all_of(*(each for each in known if each is not None))
-    if None in known:
+    densities = densities_of(sde)
+    finite_by_end = [_is_finite_at_end(sde, upper) for upper in (False, True)]
+    for end, finite in zip((sde.low, sde.high), finite_by_end, strict=True):
+        if finite == S.false:
+            return StationaryLaw([], S.false, leak=end)
+    measures, finite_by_name = zip(*(_speed_measure(each, densities.z) for each in densities.stretches), strict=True)
+    total = sympy.Add(*measures)
+    # Where the symbols hide the class of an end, the integral next to it may still have a name, with its condition.
+    conditions = [finite_by_name[i] if finite_by_end[i] is None else finite_by_end[i] for i in (0, -1)]
+    exists = all_of(*(each for each in conditions if each is not None))
+    if None in conditions:
         exists &= sympy.Lt(total, S.Infinity, evaluate=False)
     if exists == S.false:
         return StationaryLaw([], S.false)
     constant, integral = total.as_independent(Integral, as_Add=False)
     if integral == 1:
         return StationaryLaw([merged(each.speed / total) for each in densities.stretches], exists)
-    shapes = [merged(each.speed / constant) for each in densities.stretches]
-    return StationaryLaw(shapes, exists, divisor=total_speed(sde, integral, constant))
+    unnormalised = [merged(each.speed / constant) for each in densities.stretches]
+    return StationaryLaw(unnormalised, exists, divisor=total_speed(sde, integral, constant))

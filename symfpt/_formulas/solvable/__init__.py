@@ -1,1 +1,7 @@
-"""Equations that classical functions solve. See "Solvable equations" in docs/mathematics.md."""
+"""The solutions of a diffusion's equation G'' + B·G' = λ·W·G in classical functions, or else by name.
+
+`standard_forms` looks for a variable, among the changes of `rational_equation`, in which the equation
+is one of those in `pairs`. `solved_piece` takes its two solutions back to the user's states, and `matching` joins them
+across kinks. `fundamental_formulas` and `quotients` give ψ, φ and the transform, by `cases` in the symbols, and fall
+back on `defined`. See "Solvable equations" in docs/mathematics.md.
+"""

@@ -1,4 +1,9 @@
-"""ψ and φ of any diffusion, as named functions that their differential equation defines."""
+"""ψ and φ of any diffusion, as named functions that their differential equation defines.
+
+ψ is the increasing and φ the decreasing positive solution of drift·f' + spread·f''/2 = s·weight·f, where the spread is
+the square of the noise, and the weight is the rate at which time is counted. They stand in a formula where no classical
+function solves that equation. Their values are balls, which are proven to hold the true value.
+"""
 
 import itertools
 from collections.abc import Collection, Sequence
@@ -20,13 +25,21 @@ from ..._solutions.fundamental import Condition, Solutions
 from ..functions.named_function import Differentiable, Undefined
 from ..integrals.sde_densities import point_between
 
-_COUNT = itertools.count(1)
+_CLASS_NUMBERS = itertools.count(1)
+_STATE = 1  # the position of the state among the variables
 
 
 def shown_values(printer: Printer, symbols: Sequence[Expr], values: Sequence[Expr]) -> list[str]:
     """name=value for each symbol of an SDE that has been given a value."""
     pairs = zip(symbols, values, strict=True)
     return [f"{printer._print(own)}={printer._print(value)}" for own, value in pairs if value != own]
+
+
+def _is_outside(x: Expr, sde: Sde) -> bool:
+    """Whether a real number is beyond an end of the domain."""
+    is_below = not sde.low.is_infinite and sign(x - sde.low) == -1
+    is_above = not sde.high.is_infinite and sign(x - sde.high) == 1
+    return is_below or is_above
 
 
 class DefinedSolution(Differentiable):
@@ -41,16 +54,21 @@ class DefinedSolution(Differentiable):
 
     @property
     def up(self) -> bool:
+        """Whether it is ψ."""
         return bool(self.args[0] % 2)
 
     @property
     def absorbed(self) -> bool:
+        """Whether a regular end absorbs."""
         return bool(self.args[0] > 1)
 
     def letter(self, latex: bool) -> str:
+        """Its name, in LaTeX or in plain text."""
         if latex:
-            return (r"\psi" if self.up else r"\varphi") + r"_{\circ}" * self.absorbed
-        return ("psi" if self.up else "phi") + "_absorbed" * self.absorbed
+            name = r"\psi" if self.up else r"\varphi"
+            return name + r"_{\circ}" if self.absorbed else name
+        name = "psi" if self.up else "phi"
+        return name + "_absorbed" if self.absorbed else name
 
     @property
     def diffusion(self) -> Sde:
@@ -63,10 +81,11 @@ class DefinedSolution(Differentiable):
 
     @property
     def anchor(self) -> Expr:
+        """The state at which the function is 1."""
         return point_between(self.diffusion.low, self.diffusion.high)
 
     def _is_exact(self, position: int) -> bool:
-        return position == 1
+        return position == _STATE
 
     @classmethod
     def _is_regular(cls, *args: Expr) -> bool:
@@ -76,22 +95,23 @@ class DefinedSolution(Differentiable):
         return self.variables[0].is_positive or None
 
     def _ball(self) -> arb | acb:
-        (s, x, *_), up, sde, anchor = self.variables, self.up, self.diffusion, self.anchor
-        is_inside = all(map(is_real, self.variables[1:])) and all(
-            end.is_infinite or sign(way * (x - end)) != -1 for way, end in ((1, sde.low), (-1, sde.high))
-        )
-        if not is_inside or s == 0:
+        s, x, *_ = self.variables
+        sde = self.diffusion
+        if s == 0 or not all(map(is_real, self.variables[1:])) or _is_outside(x, sde):
             raise Undefined("ψ and φ need real parameters, a state in the domain, and an s that is not 0")
         condition = Condition("absorbing" if self.absorbed else "natural")
-        solutions, lam = Solutions(sde, condition, condition), to_acb(s)
+        solutions = Solutions(sde, condition, condition)
+        lam = to_acb(s)
+        anchor = self.anchor
         try:
-            if sign(anchor - x) == (1 if up else -1):
+            # A ratio is the transform of a passage, which takes ψ if it goes upward and φ if it goes downward.
+            if sign(anchor - x) == (1 if self.up else -1):
                 value = solutions.ratio(x, anchor, lam)
             else:
                 value = 1 / solutions.ratio(anchor, x, lam)
-            if self.orders[1]:
-                unit = to_arb(substituted(2 * sde.weight / sde.spread, {X: x})).sqrt()
-                value *= solutions.log_slope(x, up, lam) * (unit if up else -unit)
+            if self.orders[_STATE]:
+                lamperti_slope = to_arb(substituted(2 * sde.weight / sde.spread, {X: x})).sqrt()
+                value *= solutions.log_slope(x, self.up, lam) * (lamperti_slope if self.up else -lamperti_slope)
         except ParameterError as error:
             raise Undefined(*error.args) from None
         assert isinstance(value, acb)
@@ -99,18 +119,20 @@ class DefinedSolution(Differentiable):
 
     def fdiff(self, argindex: int = 1) -> Expr:
         """The second derivative in the state reduces by the equation."""
-        if argindex != 3 or not self.orders[1]:
+        if argindex != _STATE + 2 or not self.orders[_STATE]:  # SymPy counts from 1, and the index comes first.
             return super().fdiff(argindex)
-        others = [order * (i != 1) for i, order in enumerate(self.orders)]
-        marks = [sympy.Dummy(real=True) if order else x for x, order in zip(self.variables, others, strict=True)]
+        other_orders = list(self.orders)
+        other_orders[_STATE] = 0
+        marks = [sympy.Dummy(real=True) if order else x for x, order in zip(self.variables, other_orders, strict=True)]
         s, x, *values = marks
-        drift, spread, weight = substituted(
-            sympy.Tuple(*self.sde.formulas[:3]), dict(zip((X, *self.sde.symbols), (x, *values), strict=True))
-        )
-        slope = self.func(self.args[0], *marks, 0, 1, *[0] * len(values))
-        result = 2 * (s * weight * self.of(self.args[0], *marks) - drift * slope) / spread
-        for mark, order in zip(marks, others, strict=True):
-            result = result.diff(mark, order) if order else result
+        at_marks = dict(zip((X, *self.sde.symbols), (x, *values), strict=True))
+        drift, spread, weight = substituted(sympy.Tuple(*self.sde.formulas[:3]), at_marks)
+        index = self.args[0]
+        slope = self.func(index, *marks, 0, 1, *[0] * len(values))
+        result = 2 * (s * weight * self.of(index, *marks) - drift * slope) / spread
+        for mark, order in zip(marks, other_orders, strict=True):
+            if order:
+                result = result.diff(mark, order)
         return result.xreplace(dict(zip(marks, self.variables, strict=True)))
 
     def explicit(self, variables: list[Expr], moving: Collection[int]) -> Expr:
@@ -119,22 +141,24 @@ class DefinedSolution(Differentiable):
         )
 
     def _inside(self, printer: Printer) -> str:
+        """The arguments as they are printed."""
         shown = shown_values(printer, self.sde.symbols, self.variables[2:])
         return ", ".join([*map(printer._print, self.variables[:2]), *shown])
 
-    def _marked(self, text: str, printer: Printer, latex: bool, exp: str | None = None) -> str:
-        plain = Expr.__new__(
-            self.func, *self.args[: 2 + len(self.variables)], S.Zero, *self.args[3 + len(self.variables) :]
-        )
-        return plain._decorated(text, ["s", "x", *map(printer._print, self.sde.symbols)], latex, exp)
+    def _marked(self, text: str, printer: Printer, *, latex: bool, exp: str | None = None) -> str:
+        """The text with marks for the derivatives, but for that in the state, which has a prime."""
+        orders = [S(order) for order in self.orders]
+        orders[_STATE] = S.Zero
+        unprimed = Expr.__new__(self.func, self.args[0], *self.variables, *orders)
+        return unprimed._decorated(text, ["s", "x", *map(printer._print, self.sde.symbols)], latex, exp)
 
     def _sympystr(self, printer: Printer) -> str:
-        name = self.letter(False) + "'" * self.orders[1]
-        return self._marked(f"{name}({self._inside(printer)})", printer, False)
+        name = self.letter(latex=False) + "'" * self.orders[_STATE]
+        return self._marked(f"{name}({self._inside(printer)})", printer, latex=False)
 
     def _latex(self, printer: Printer, exp: str | None = None) -> str:
-        name = self.letter(True) + "'" * self.orders[1]
-        return self._marked(rf"{name}\!\left({self._inside(printer)}\right)", printer, True, exp)
+        name = self.letter(latex=True) + "'" * self.orders[_STATE]
+        return self._marked(rf"{name}\!\left({self._inside(printer)}\right)", printer, latex=True, exp=exp)
 
     def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
         return _restored, (self.sde, self.is_stand_in, self.args)
@@ -143,7 +167,7 @@ class DefinedSolution(Differentiable):
 @cache
 def _class_of(sde: Sde, is_stand_in: bool) -> Any:
     """`lambdify` knows a function by its name, and passes it only numbers; so each diffusion has a class."""
-    return type(f"solution_{next(_COUNT)}", (DefinedSolution,), {"sde": sde, "is_stand_in": is_stand_in})
+    return type(f"solution_{next(_CLASS_NUMBERS)}", (DefinedSolution,), {"sde": sde, "is_stand_in": is_stand_in})
 
 
 def _restored(sde: Sde, is_stand_in: bool, args: tuple[Expr, ...]) -> Expr:
@@ -156,6 +180,9 @@ def without_stand_in(cases: sympy.Piecewise) -> Expr:
     return cases.func(*known) if known and any(node.is_stand_in for node in last.atoms(DefinedSolution)) else cases
 
 
-def defined_solution(sde: Sde, up: bool, s: Expr, x: Expr, is_stand_in: bool = False, absorbed: bool = False) -> Expr:
+def defined_solution(
+    sde: Sde, up: bool, s: Expr, x: Expr, *, is_stand_in: bool = False, absorbed: bool = False
+) -> Expr:
     """ψ(s, x) if `up`, and otherwise φ(s, x)."""
-    return _class_of(sde, is_stand_in).of(up + 2 * absorbed, s, x, *sde.symbols)
+    index = (1 if up else 0) + (2 if absorbed else 0)
+    return _class_of(sde, is_stand_in).of(index, s, x, *sde.symbols)

@@ -1,6 +1,7 @@
-"""Whether the generator takes a formula to a multiple of itself.
+"""Whether the generator, f ↦ drift·f' + spread·f''/2, takes a formula to a multiple of itself.
 
-SymPy's `simplify` takes seconds to see that ψ is such a formula, and for a state of unknown sign it may not.
+The spread is the square of the noise. A user who checks the solution ψ in this way should get λ·ψ at once. SymPy's
+`simplify` takes seconds to see that, and for a state of unknown sign it may not.
 """
 
 import sympy
@@ -13,25 +14,28 @@ from ..._expressions.kinks import KINKED
 from ..._expressions.variables import TIME, X
 from ..functions.named_function import Differentiable
 from .cases import by_cases
-from .matching import log_slope, smooth_parts
+from .matching import smooth_parts
+from .solved_piece import log_slope
 
 _MAX_SIZE = 400  # operations in the factors of one term that hold the state
 
 
 def _ratios(f: Expr, drift: Expr, spread: Expr, sde: Sde) -> set[Expr | None]:
     """The generator of each term of f over that term; None for one that is not worked out."""
-    if isinstance(f, sympy.Piecewise):
-        values, conditions = zip(*(each.args for each in f.args), strict=True)
-        if not sympy.Tuple(*conditions).has(X):
-            return set().union(*(_ratios(value, drift, spread, sde) for value in values))
-        cut = by_cases(lambda case: smooth_parts(sde, case))
-        pieces = cut.results[0][0] if cut.complete and len(cut.results) == 1 else []
-        if [(piece.high > X).canonical for piece in pieces[:-1]] != [each.canonical for each in conditions[:-1]]:
-            return {None}
-        return set().union(
-            *(_ratios(value, B / W, 2 / W, sde) for value, (_, _, B, W) in zip(values, pieces, strict=True))
-        )
-    return {_ratio(term.as_independent(X, as_Add=False)[1], drift, spread, sde) for term in sympy.Add.make_args(f)}
+    if not isinstance(f, sympy.Piecewise):
+        terms = (term.as_independent(X, as_Add=False)[1] for term in sympy.Add.make_args(f))
+        return {_ratio(term, drift, spread, sde) for term in terms}
+    values, conditions = zip(*(each.args for each in f.args), strict=True)
+    if not sympy.Tuple(*conditions).has(X):  # These are cases in the symbols.
+        return {ratio for value in values for ratio in _ratios(value, drift, spread, sde)}
+    # Its branches must be the smooth pieces of the diffusion, on each of which drift = B/W and spread = 2/W.
+    found = by_cases(lambda case: smooth_parts(sde, case))
+    pieces = found.results[0][0] if found.complete and len(found.results) == 1 else []
+    below_kinks = [(piece.high > X).canonical for piece in pieces[:-1]]
+    if below_kinks != [each.canonical for each in conditions[:-1]]:
+        return {None}
+    pairs = zip(values, pieces, strict=True)
+    return {ratio for value, piece in pairs for ratio in _ratios(value, piece.B / piece.W, 2 / piece.W, sde)}
 
 
 def _ratio(term: Expr, drift: Expr, spread: Expr, sde: Sde) -> Expr | None:
@@ -39,9 +43,12 @@ def _ratio(term: Expr, drift: Expr, spread: Expr, sde: Sde) -> Expr | None:
     if sympy.count_ops(term) > _MAX_SIZE or any(node.has(X) for node in term.atoms(*KINKED)):
         return None
     powers, others = sympy.sift(sympy.Mul.make_args(term), lambda each: each.as_base_exp()[1] != 1, binary=True)
-    growth, function = sympy.Add(*(log_slope(each, X) for each in powers)), sympy.Mul(*others)
+    growth = sympy.Add(*(log_slope(each, X) for each in powers))
+    function = sympy.Mul(*others)
+    # The first and the second derivative of the term, each over its powers.
     slope = growth * function + derivative(function, X)
-    ratio = (drift * slope + spread * (growth * slope + derivative(slope, X)) / 2) / function
+    curvature = growth * slope + derivative(slope, X)
+    ratio = (drift * slope + spread * curvature / 2) / function
     names = {node: sympy.Dummy() for node in ratio.atoms(Differentiable) if node.has(X)}
     state = sympy.Dummy(positive=True) if never(sde.low, -1) else X
     plain = sympy.expand_log(ratio.xreplace(names | {X: state}).rewrite(sympy.tanh, sympy.exp))

@@ -1,4 +1,8 @@
-"""ψ, φ and their Wronskian as formulas: in classical functions where those solve the equation, or else by name."""
+"""ψ, φ and their Wronskian as formulas: in classical functions where those solve the equation, or else by name.
+
+ψ is the increasing and φ the decreasing positive solution of generator(f) = s·f. An end that paths can both reach and
+leave, a regular end, reflects.
+"""
 
 from functools import lru_cache
 from operator import itemgetter
@@ -14,7 +18,8 @@ from ..._expressions.variables import X
 from .cases import Case, Cases, by_cases
 from .defined import defined_solution
 from .matching import Matched
-from .rational_equation import LAMBDA
+from .rational_functions import LAMBDA
+from .solved_piece import Rule
 
 
 @lru_cache(maxsize=128)
@@ -22,21 +27,24 @@ def _classical(sde: Sde) -> Cases[tuple[Expr, Expr, Expr]]:
     """ψ, φ and ψ'·φ − ψ·φ' in X and λ, for each case of the symbols in which classical functions give them."""
 
     def work(case: Case) -> tuple[Expr, Expr, Expr]:
-        matched = Matched(sde, "reflects", "reflects", case)
-        return matched.formula(matched.from_end(True)), matched.formula(matched.from_end(False)), matched.wronskian()
+        matched = Matched(sde, case, lower=Rule.REFLECTS, upper=Rule.REFLECTS)
+        psi = matched.formula(matched.from_end(up=True))
+        phi = matched.formula(matched.from_end(up=False))
+        return psi, phi, matched.wronskian()
 
     return by_cases(work)
 
 
 def _formulas(sde: Sde, s: Expr, x: Expr) -> list[Expr]:
+    """ψ, φ and their Wronskian at s and x."""
     if is_real(s) and never(s, 1):
         raise refuse("s", s, "positive")
     if not sde.symbols:
         sde.check()
     found = _classical(sde)
-    psi, phi = (defined_solution(sde, up, LAMBDA, X, bool(found.results)) for up in (True, False))
-    named = psi, phi, psi.diff(X) * phi - psi * phi.diff(X)
-    whole = [found.joined(itemgetter(i), named[i]) for i in range(3)]
+    psi, phi = (defined_solution(sde, up, LAMBDA, X, is_stand_in=bool(found.results)) for up in (True, False))
+    wronskian = psi.diff(X) * phi - psi * phi.diff(X)
+    whole = [found.joined(itemgetter(i), otherwise) for i, otherwise in enumerate((psi, phi, wronskian))]
     return list(substituted(sympy.Tuple(*whole), {LAMBDA: s, X: x}))
 
 
@@ -51,4 +59,5 @@ def solutions_of(sde: Sde, s: Expr, x: Expr) -> tuple[Expr, Expr]:
 
 def wronskian_of(sde: Sde, s: Expr, x: Expr) -> Expr:
     """ψ'·φ − ψ·φ' at x, for the ψ and φ of `solutions_of`. It is a constant times the scale density."""
-    return _formulas(sde, s, x)[2]
+    _, _, wronskian = _formulas(sde, s, x)
+    return wronskian

@@ -1,4 +1,11 @@
-"""E exp(−sT) as a quotient G(start)/G(threshold), where G is a combination of ψ and φ."""
+"""The transform E exp(−λT) of a passage time, as the quotient G(start)/G(threshold).
+
+G solves generator(G) = λ·G under the condition behind the start, so it is a combination of ψ and φ, the increasing and
+the decreasing solution. Leaving a band is the sum of two such quotients, one for each side.
+
+A `Course` has the direction of the passage, and says what happens behind the start: at the `third` level if there is
+one, and otherwise at the end of the domain. The results are formulas in the symbol `LAMBDA`.
+"""
 
 from functools import lru_cache, partial
 
@@ -11,15 +18,16 @@ from ..._expressions.building import substituted
 from ..._expressions.variables import X
 from .cases import Case, Cases, Unsolved, by_cases
 from .defined import defined_solution
-from .matching import Matched, Rule
-from .rational_equation import LAMBDA
+from .matching import Matched
+from .rational_functions import LAMBDA
+from .solved_piece import Rule
 
 
 def _rule(sde: Sde, course: Course) -> Rule:
     """What is behind the start. An end that is regular only on the clock of an accumulated rate absorbs."""
     if course.behind == "reflect":
-        return "reflects"
-    return "unsaid" if course.behind == "ask" and sde.counts_time else "absorbs"
+        return Rule.REFLECTS
+    return Rule.UNSAID if course.behind == "ask" and sde.counts_time else Rule.ABSORBS
 
 
 def _inner(sde: Sde, up: bool, third: Expr | None) -> Expr | None:
@@ -28,20 +36,27 @@ def _inner(sde: Sde, up: bool, third: Expr | None) -> Expr | None:
 
 
 def _one_way(sde: Sde, course: Course, start: Expr, threshold: Expr, third: Expr | None, case: Case) -> Expr:
-    up, rule, level = course.up, _rule(sde, course), _inner(sde, course.up, third)
-    at_end = rule if level is None else None
-    matched = Matched(sde, at_end if up else None, None if up else at_end, case)
-    solution = matched.from_end(up) if level is None else matched.from_level(level, rule == "reflects", up)
+    """The transform of arrival at one threshold, in one case of the symbols."""
+    up = course.up
+    rule = _rule(sde, course)
+    barrier = _inner(sde, up, third)
+    if barrier is None:
+        matched = Matched(sde, case, lower=rule) if up else Matched(sde, case, upper=rule)
+        solution = matched.from_end(up)
+    else:
+        matched = Matched(sde, case)
+        solution = matched.from_level(barrier, up, reflects=rule is Rule.REFLECTS)
     formula = matched.formula(solution)
-    top = substituted(formula, {X: start})
+    at_start = substituted(formula, {X: start})
     if threshold != sde.end(up):
-        return top / substituted(formula, {X: threshold})
-    # A finite count may go with an endless time, and then the end is not reached.
-    if (arrives := S.true if sde.counts_time else reaches(sde.on_its_own_clock, threshold, up)) is None:
+        return at_start / substituted(formula, {X: threshold})
+    # An accumulated rate may have a finite total over an endless time, and then the end is not reached.
+    arrives = S.true if sde.counts_time else reaches(sde.on_its_own_clock, threshold, up)
+    if arrives is None:
         raise Unsolved
-    last = len(matched.stretches) - 1 if up else 0
-    bottom = matched.stretches[last].at_end(solution[last], up)
-    return S.Zero if bottom is S.Infinity else sympy.Piecewise((top / bottom, arrives), (0, True))
+    last = len(matched.pieces) - 1 if up else 0
+    at_end = matched.pieces[last].at_end(solution[last], up)
+    return S.Zero if at_end is S.Infinity else sympy.Piecewise((at_start / at_end, arrives), (0, True))
 
 
 def _ways(course: Course, threshold: Expr, third: Expr | None) -> list[tuple[Course, Expr, Expr | None]]:
@@ -59,7 +74,8 @@ def in_classical_functions(
 
     def work(case: Case) -> Expr:
         ways = (_one_way(sde, way, start, goal, level, case) for way, goal, level in _ways(course, threshold, third))
-        if (total := sympy.Add(*ways)).has(S.NaN, S.ComplexInfinity, sympy.AccumBounds):
+        total = sympy.Add(*ways)
+        if total.has(S.NaN, S.ComplexInfinity, sympy.AccumBounds):
             raise Unsolved  # A level is on a singular point of the functions.
         return total
 
@@ -69,15 +85,21 @@ def in_classical_functions(
 def in_defined_functions(
     sde: Sde, course: Course, start: Expr, threshold: Expr, third: Expr | None = None, *, is_stand_in: bool = False
 ) -> Expr:
-    """The transform at LAMBDA, in the ψ and φ that the differential equation defines."""
-    solution, total = partial(defined_solution, sde, s=LAMBDA, x=X, is_stand_in=is_stand_in), S.Zero
+    """The transform at LAMBDA, in the ψ and φ that the differential equation defines.
+
+    It `is_stand_in` if it only serves the values of the symbols that have no formula in classical functions.
+    """
+    solution = partial(defined_solution, sde, s=LAMBDA, x=X, is_stand_in=is_stand_in)
+    total = S.Zero
     for way, goal, behind in _ways(course, threshold, third):
-        rule, level = _rule(sde, way), _inner(sde, way.up, behind)
-        if level is None:
-            formula = solution(way.up, absorbed=rule == "absorbs")
+        rule = _rule(sde, way)
+        barrier = _inner(sde, way.up, behind)
+        if barrier is None:
+            formula = solution(way.up, absorbed=rule is Rule.ABSORBS)
         else:
             psi, phi = solution(True), solution(False)
-            first, second = ((each.diff(X) if rule == "reflects" else each).xreplace({X: level}) for each in (psi, phi))
-            formula = psi * second - phi * first
+            vanishing = (psi.diff(X), phi.diff(X)) if rule is Rule.REFLECTS else (psi, phi)
+            psi_there, phi_there = (each.xreplace({X: barrier}) for each in vanishing)
+            formula = psi * phi_there - phi * psi_there
         total += formula.xreplace({X: start}) / formula.xreplace({X: goal})
     return total

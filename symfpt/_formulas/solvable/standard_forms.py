@@ -1,4 +1,11 @@
-"""The search for a variable in which an equation has a standard form. It goes by the singular points of Q."""
+"""The search for a variable Z in which G'' + B·G' = λ·W·G is an equation that classical functions solve.
+
+First B and W are made rational functions of Z. The search then goes by the singular points of Liouville's normal form
+g'' = Q·g, where Q = λ·W + B²/4 + B'/2. A pole of Q of order 2 at most is a regular singular point. Infinity counts as a
+pole of order 4 plus the degree of Q. One singular point is moved to ∞, two to 0 and ∞, and three to 0, 1 and ∞.
+
+A `Case` gives the signs that the symbols leave open, and an attempt that fails raises `Unsolved`.
+"""
 
 import itertools
 from collections.abc import Callable, Iterable, Iterator
@@ -10,7 +17,8 @@ from sympy import Expr
 
 from .cases import Case, Unsolved
 from .pairs import OnTheHalfLine, OnTheInterval, OnTheLine, Skewed, Solvable, potential
-from .rational_equation import LAMBDA, RationalEquation, coefficients, degree, factors, is_rational, real_zeros, simpler
+from .rational_equation import RationalEquation, is_exponential
+from .rational_functions import LAMBDA, coefficients, degree, factors, irrational_parts, is_rational, real_zeros
 
 _MAX_CHANGES = 6  # of variable, one after the other
 _MAX_SIZE = 600  # operations in B and W
@@ -37,13 +45,20 @@ def _singular_points(equation: RationalEquation, case: Case) -> tuple[dict[Point
     for base, count in factors(Q).items():
         if count < 0:
             zeros = real_zeros(base, case)
-            points |= dict.fromkeys(zeros or (), -count)
-            others += [base] * (zeros is None)
-    return points | ({None: order} if (order := degree(Q) + 4) > 0 else {}), others
+            if zeros is None:
+                others.append(base)
+            else:
+                points |= dict.fromkeys(zeros, -count)
+    order_at_infinity = degree(Q) + 4
+    if order_at_infinity > 0:
+        points[None] = order_at_infinity
+    return points, others
 
 
 def _on_the_line(equation: RationalEquation, pole: Point, case: Case) -> Solvable:
-    equation = equation if pole is None else equation.moved(None, pole, case)
+    """With the only singular point at infinity, so that Q is a polynomial."""
+    if pole is not None:
+        equation = equation.moved(None, pole, case)
     _, slope, curve = coefficients(equation.W, 3)
     is_falling_line = curve == 0 and degree(potential(equation)) < 2 and case.sign(slope) == -1
     return OnTheLine(equation.mirrored() if is_falling_line else equation, case)
@@ -53,13 +68,16 @@ def _on_the_interval(equation: RationalEquation, points: list[Point], case: Case
     """With the singular points next to the domain at 0 and 1, and the third at infinity."""
     finite = sorted((point for point in points if point is not None), key=cmp_to_key(case.compare), reverse=True)
     below, above = sympy.sift(finite, lambda point: equation.side_of(point, case) == 1, binary=True)
-    zero, pole, one = below + [None] * (None in points) + above
+    infinite = [None] if None in points else []
+    zero, pole, one = below + infinite + above  # in their order on the circle, going down from the domain
     return OnTheInterval(equation.moved(zero, pole, case, one), case)
 
 
 def _in_a_power(equation: RationalEquation, zero: Point, pole: Point, case: Case, changes: int) -> Solvable:
+    """In a power of the variable that has two points at 0 and ∞, if that merges singular points."""
     moved = equation.moved(zero, pole, case)
-    if (raised := moved.raised(case))[:2] == moved[:2]:
+    raised = moved.raised(case)
+    if (raised.B, raised.W) == (moved.B, moved.W):
         raise Unsolved
     return standard_form(raised, case, changes + 1)
 
@@ -67,7 +85,7 @@ def _in_a_power(equation: RationalEquation, zero: Point, pole: Point, case: Case
 def _of_rational(equation: RationalEquation, case: Case, changes: int) -> Iterator[Callable[[], Solvable]]:
     """The ways in which a rational equation may be solved, the one with the plainest functions first."""
     orders, others = _singular_points(equation, case)
-    points = sorted(orders, key=lambda point: (orders[point] > 2, point is None))
+    points = sorted(orders, key=lambda point: (orders[point] > 2, point is None))  # regular and finite ones first
     if len(points) == 1 and not others:
         yield partial(_on_the_line, equation, points[0], case)
     if len(points) == 3 and not others and max(orders.values()) <= 2:
@@ -75,21 +93,52 @@ def _of_rational(equation: RationalEquation, case: Case, changes: int) -> Iterat
     ends = [end for end in (equation.low, equation.high) if end.is_finite and end not in points]
     centres = points if len(points) == 2 and not others else [*ends, *points]
     for zero, pole in itertools.combinations(centres, 2):
-        zero, pole = (pole, zero) if zero is None else (zero, pole)
+        if zero is None:
+            zero, pole = pole, zero
         yield partial(_in_a_power, equation, zero, pole, case, changes)
     if len(points) == 2 and not others:
         yield lambda: OnTheHalfLine(equation.moved(points[0], points[1], case), case)
-    if len(others) == 1 and degree(others[0]) == 2:
+    if len(others) == 1 and degree(others[0]) == 2:  # a pair of complex singular points
         yield lambda: standard_form(equation.bounded(others[0], case), case, changes + 1)
         yield lambda: Skewed(equation.centred(others[0], case), case)
         if len(points) == 1 and points[0] is not None:  # The third singular point belongs at infinity.
             yield lambda: standard_form(equation.moved(None, points[0], case), case, changes + 1)
 
 
+def _more_rational(equation: RationalEquation, case: Case) -> Iterator[RationalEquation]:
+    """The equation in variables that remove its innermost functions and roots, and may leave it rational."""
+    parts = {node for each in (equation.B, equation.W) for node in irrational_parts(each)}
+    innermost = {node for node in parts if all(map(is_rational, node.args))}
+    if any(isinstance(node, (sympy.sin, sympy.cos)) for node in innermost):
+        for function in (sympy.cos, sympy.sin):
+            try:
+                yield equation.trigonometric(function)
+            except Unsolved:
+                continue
+    elif innermost and all(map(is_exponential, innermost)):
+        yield equation.exponentiated()
+    elif all(node.is_Pow or isinstance(node, sympy.log) for node in innermost):
+        yield from _without_branch_points(equation, innermost, case)
+
+
+def _without_branch_points(equation: RationalEquation, nodes: set[Expr], case: Case) -> Iterator[RationalEquation]:
+    """The equation without these roots and logarithms, if they have two branch points at most."""
+    bases = sorted({base for node in nodes for base in factors(node.args[0])}, key=sympy.default_sort_key)
+    zeros = [real_zeros(base, case) for base in bases]
+    points = list(dict.fromkeys(point for each in zeros for point in each or ()))
+    if zeros == [None] and degree(bases[0]) == 2:
+        yield equation.hyperbolic(bases[0], case)
+    elif 0 < len(points) <= 2:
+        pole = points[1] if len(points) == 2 else None
+        moved = equation.moved(points[0], pole, case)
+        has_logarithm = any(isinstance(node, sympy.log) for node in nodes)
+        yield moved.logarithmic() if has_logarithm else moved.raised(case)
+
+
 def standard_form(equation: RationalEquation, case: Case, changes: int = 0) -> Solvable:
-    """The equation in a variable in which classical functions solve it; `Unsolved` if none is found."""
-    if changes > _MAX_CHANGES or sympy.count_ops(equation[:2]) > _MAX_SIZE:
+    """The equation in a variable in which classical functions solve it. `changes` counts those made so far."""
+    if changes > _MAX_CHANGES or sympy.count_ops((equation.B, equation.W)) > _MAX_SIZE:
         raise Unsolved
     if is_rational(equation.B) and is_rational(equation.W):
         return _first(_of_rational(equation, case, changes))
-    return _first(partial(standard_form, each, case, changes + 1) for each in simpler(equation, case))
+    return _first(partial(standard_form, each, case, changes + 1) for each in _more_rational(equation, case))
