@@ -1,4 +1,9 @@
-"""Coefficients that are infinite at t = 0, but integrable, such as t^−p for p < 1 and log t."""
+"""Coefficients that are infinite at t = 0, but integrable, such as t^−p for p < 1 and log t.
+
+No time step can begin at 0 then. Steps begin at the *onset* instead: a time before which the drift and the noise have
+moved the paths by next to nothing. `FIRST` is the first time at which formulas are evaluated, and stands for 0. The
+*size* of a passage is its typical distance, from the start to the nearest level.
+"""
 
 import math
 
@@ -13,31 +18,35 @@ _GROWTH = 1.5  # from the middle of those times back to the first: log t doubles
 _NEGLIGIBLE = 1e-13  # of the size of the passage: what may happen before the first time that floats hold
 
 
-def _paces(problem: ForwardProblem) -> np.ndarray:
-    """Rows of |drift| and of the variance, in sizes of the passage, at each early time; the greatest near the start."""
+def _rates(problem: ForwardProblem) -> np.ndarray:
+    """Rows of |drift|/size and of variance/(2·size²), at each early time. Each is the greatest near the start."""
     low, high = problem.room
-    states = np.clip(problem.centre + problem.size * np.array([-0.1, 0, 0.1]), (low + problem.centre) / 2, None)
-    states = np.minimum(states, (high + problem.centre) / 2)
-    a, D = problem.in_states(_TIMES[:, None], states)
-    return np.fmax.reduce([np.abs(a) / problem.size, D / problem.size**2], axis=2)
+    states = problem.centre + problem.size * np.array([-0.1, 0, 0.1])
+    states = np.clip(states, (low + problem.centre) / 2, (high + problem.centre) / 2)
+    drift, half_variance = problem.in_states(_TIMES[:, None], states)
+    return np.fmax.reduce([np.abs(drift) / problem.size, half_variance / problem.size**2], axis=2)
 
 
 def is_singular(problem: ForwardProblem) -> bool:
     """Whether the drift or the noise grows without bound as t falls to 0. It raises if that cannot be followed."""
-    paces, middle = _paces(problem), len(_TIMES) // 2
+    rates = _rates(problem)
+    middle = len(_TIMES) // 2
     with np.errstate(all="ignore"):
-        growing = (paces[:, 0] > _GROWTH * paces[:, middle]) | (paces[:, 0] == math.inf)
-    for name, pace in zip(np.array(["drift", "square of the noise"])[growing], paces[growing], strict=True):
-        if not pace[0] * _TIMES[0] < pace[middle] * _TIMES[middle] / _GROWTH:
+        growing = (rates[:, 0] > _GROWTH * rates[:, middle]) | (rates[:, 0] == math.inf)
+    for name, rate in zip(np.array(["drift", "square of the noise"])[growing], rates[growing], strict=True):
+        # t·rate must fall to 0 with t for the rate to be integrable.
+        first_total = rate[0] * _TIMES[0]
+        if not first_total < rate[middle] * _TIMES[middle] / _GROWTH:
             raise ParameterError(
                 f"the {name} has no finite integral from t = 0; let it start later, as in 1/(t + 0.01)"
             )
-        if pace[0] * _TIMES[0] > _NEGLIGIBLE:
+        if first_total > _NEGLIGIBLE:
             raise AccuracyError(f"too much of the {name} comes before t = {FIRST:g}, which floats cannot follow")
     return bool(growing.any())
 
 
 def onset(problem: ForwardProblem, share: float) -> float:
     """A time before which the drift and the variance add up to less than this share of the size of the passage."""
-    added = np.cumsum(np.nan_to_num(_paces(problem).sum(axis=0)) * _TIMES) * math.log(_TIMES[1] / _TIMES[0])
-    return float(_TIMES[max(int(np.searchsorted(added, share)) - 1, 0)])
+    log_step = math.log(_TIMES[1] / _TIMES[0])
+    integrals = np.cumsum(np.nan_to_num(_rates(problem).sum(axis=0)) * _TIMES) * log_step
+    return float(_TIMES[max(int(np.searchsorted(integrals, share)) - 1, 0)])

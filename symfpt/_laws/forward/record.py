@@ -1,4 +1,9 @@
-"""What a march leaves behind: the flow into the threshold, piece by piece, and whole runs of equal periods."""
+"""The law of a passage time, as the solution of the forward equation leaves it behind.
+
+The flow into the threshold is the density of the time. It is kept as a Legendre series on each `Stretch` of time, which
+is one time step or a few. Under a periodic schedule, a whole run of periods is one `Cycle`: the stretches of a single
+period, and the matrix that takes the solution from one period to the next, which is called the *propagator*.
+"""
 
 import itertools
 import math
@@ -13,20 +18,20 @@ from ..._base.numerics.arrays import Indices
 from ..schedules.forward_problem import Points
 from .step import STAGES
 
+#: The matrix from a Legendre series on (0, 1) to that of its integral from 0.
 _INTEGRAL = legendre.legint(np.eye(STAGES), lbnd=-1) / 2
+#: Gauss's rule for the moments over a stretch.
 _NODES, _WEIGHTS = legendre.leggauss(STAGES + 16)
-_CHUNK = 4_096
-
 _ROUNDING = 1e-15  # a few units in the last place of a time
 _LEAST_ROOT = 1e-7  # of v after a jump, where the density is a quotient of two zeros
-_SAME_BREAK = 1e-13  # ends of stretches that differ by less, relatively, are one
 
 
 class Stretch(NamedTuple):
-    """The law over one step, or one opening. `cdf` and `sf` are the values at its start.
+    """The law over one stretch of time. `cdf` and `sf` are the values at its start.
 
-    The time is start + length·v^power for v from 0 to 1, and `series` gives the derivative of the cdf in v. In a cycle,
-    the last three have one more axis, and are linear in the mass at the start of a period.
+    The time is start + length·v^power for v from 0 to 1, and `series` gives the derivative of the cdf in v. The power
+    is 2 after the start or a jump, where the law is smooth in the root of the time, and otherwise 1. In a cycle, the
+    last three fields have one more axis, and are linear in the state at the start of a period.
     """
 
     start: float
@@ -41,20 +46,32 @@ class Stretches:
     """Consecutive stretches as arrays, to evaluate many times at once."""
 
     def __init__(self, pieces: list[Stretch]) -> None:
-        self.starts, self.lengths, self.powers, self.series, self.cdf, self.sf = map(
-            np.array, zip(*pieces, strict=True)
-        )
+        self.starts = np.array([piece.start for piece in pieces])
+        self.lengths = np.array([piece.length for piece in pieces])
+        self.powers = np.array([piece.power for piece in pieces])
+        self.series = np.array([piece.series for piece in pieces])
+        self.cdf = np.array([piece.cdf for piece in pieces])
+        self.sf = np.array([piece.sf for piece in pieces])
 
     def locate(self, t: Floats) -> tuple[Indices, Floats, Floats]:
-        """The piece of each time; and the weights of its series in the density, and in what has arrived within it."""
-        # A jump belongs to the piece that it ends.
+        """For each time: the index of its stretch, and two rows of weights for the terms of that stretch's series.
+
+        The first row gives the density, and the second what has arrived since the start of the stretch.
+        """
+        # A jump belongs to the stretch that it ends.
         index = np.maximum(np.searchsorted(self.starts, t - _ROUNDING * np.abs(t)) - 1, 0)
-        lengths, powers = self.lengths[index], self.powers[index]
-        v = np.clip((t - self.starts[index]) / lengths, 1e-300, 1) ** (1 / powers)
-        table = legendre.legvander(2 * v - 1, STAGES)
-        slopes = powers * lengths * np.where(powers == 2, np.maximum(v, _LEAST_ROOT * (self.starts[index] > 0)), 1)
-        flat = legendre.legvander(2 * slopes / (2 * lengths) - 1, STAGES - 1) if (powers == 2).any() else table[:, :-1]
-        return index, np.where((powers == 2)[:, None], flat, table[:, :-1]) / slopes[:, None], table @ _INTEGRAL
+        starts = self.starts[index]
+        lengths = self.lengths[index]
+        powers = self.powers[index]
+        v = np.clip((t - starts) / lengths, 1e-300, 1) ** (1 / powers)
+        polynomials = legendre.legvander(2 * v - 1, STAGES)
+        in_root = powers == 2
+        least_v = np.where(starts > 0, _LEAST_ROOT, 0)
+        dt_dv = powers * lengths * np.where(in_root, np.maximum(v, least_v), 1)
+        density = polynomials[:, :-1]
+        if in_root.any():  # The series is read at the same v as dt/dv.
+            density = np.where(in_root[:, None], legendre.legvander(dt_dv / lengths - 1, STAGES - 1), density)
+        return index, density / dt_dv[:, None], polynomials @ _INTEGRAL
 
     def at(self, t: Floats) -> Floats:
         """Rows of the pdf, the cdf and the sf."""
@@ -65,14 +82,16 @@ class Stretches:
     def moments(self, order: int, centre: float, unit: float) -> Floats:
         """∫((t − centre)/unit)ᵏ·pdf for each k up to the order."""
         times = (self.starts - centre)[:, None] + self.lengths[:, None] * ((_NODES + 1) / 2) ** self.powers[:, None]
-        table = legendre.legvander(_NODES, STAGES - 1) * _WEIGHTS[:, None] / 2
-        return np.tensordot((times / unit) ** np.arange(order + 1)[:, None, None] @ table, self.series, 2)
+        rule = legendre.legvander(_NODES, STAGES - 1) * _WEIGHTS[:, None] / 2
+        powers_of_time = (times / unit) ** np.arange(order + 1)[:, None, None]
+        return np.tensordot(powers_of_time @ rule, self.series, 2)
 
 
 def _shifted(moments: Floats, shift: float) -> Floats:
     """The moments of the time plus a shift, from those of the time."""
     orders = range(len(moments))
-    return np.array([[math.comb(k, j) * np.float64(shift) ** max(k - j, 0) for j in orders] for k in orders]) @ moments
+    binomial = [[math.comb(k, j) * np.float64(shift) ** max(k - j, 0) for j in orders] for k in orders]
+    return np.array(binomial) @ moments
 
 
 def doubled(propagator: Floats) -> Iterator[Floats]:
@@ -84,13 +103,21 @@ def doubled(propagator: Floats) -> Iterator[Floats]:
 
 
 class Cycle:
-    """2^doublings equal periods. A state holds the mass at each node, what was lost, and what has arrived."""
+    """2^doublings equal periods from the time `start`.
+
+    A state is the vector of the mass at each node, what was lost, and what has arrived. `state` is that at the start,
+    and `pieces` give the law within a period from the state at its beginning.
+    """
 
     def __init__(
         self, start: float, period: float, pieces: Stretches, propagator: Floats, state: Floats, doublings: int
-    ):
-        self.start, self.period, self.pieces, self.doublings = start, period, pieces, doublings
-        self._propagator, self._state = propagator, state
+    ) -> None:
+        self.start = start
+        self.period = period
+        self.pieces = pieces
+        self.doublings = doublings
+        self._propagator = propagator
+        self._state = state
 
     @property
     def powers(self) -> Iterator[Floats]:
@@ -100,39 +127,50 @@ class Cycle:
     def _states(self, counts: Floats) -> Floats:
         """The state after each of these numbers of periods."""
         if counts.max() < len(self._state):  # One period after another costs less than one square of the matrix.
-            propagator, run = next(doubled(self._propagator)), [self._state]
+            propagator = next(doubled(self._propagator))
+            run = [self._state]
             for _ in range(int(counts.max())):
                 run.append(propagator @ run[-1])
             return np.array(run)[counts.astype(int)]
         states = np.tile(self._state, (len(counts), 1))
         for bit, power in enumerate(self.powers):
-            if (odd := np.floor(counts / 2.0**bit) % 2 == 1).any():
-                states[odd] = states[odd] @ power.T
+            has_bit = np.floor(counts / 2.0**bit) % 2 == 1
+            if has_bit.any():
+                states[has_bit] = states[has_bit] @ power.T
         return states
 
     def at(self, t: Floats) -> Floats:
         """Rows of the pdf, the cdf and the sf, at times within the cycle."""
+        # The whole periods before each time. The end of a period belongs to it.
         counts = np.clip(np.ceil((t - _ROUNDING * t - self.start) / self.period) - 1, 0, 2.0**self.doublings - 1)
         distinct, which = np.unique(counts, return_inverse=True)
-        states, pieces, result = self._states(distinct), self.pieces, np.empty((3, len(t)))
+        states = self._states(distinct)
+        pieces = self.pieces
         within = (t - self.start) - counts * self.period
         index, density, arrived = pieces.locate(within - _ROUNDING * t)
+        result = np.empty((3, len(t)))
         for piece in np.unique(index):
-            mass = states[which[here := index == piece]]
+            here = index == piece
+            mass = states[which[here]]
             pdf, part = ((each[here] * (mass @ pieces.series[piece].T)).sum(axis=1) for each in (density, arrived))
             result[:, here] = pdf, mass @ pieces.cdf[piece] + part, mass @ pieces.sf[piece] - part
         return result
 
     def moments(self, order: int, centre: float, unit: float) -> Floats:
         """What the cycle adds to ∫((t − centre)/unit)ᵏ·pdf, for each k up to the order."""
+        # The moments over 2n periods are those over the first n, and those of the next n shifted by n periods.
         rows = self.pieces.moments(order, 0, unit)
         for bit, power in enumerate(self.powers):
             rows = rows + _shifted(rows @ power, 2.0**bit * self.period / unit)
         return _shifted(rows @ self._state, (self.start - centre) / unit)
 
 
+_CHUNK = 4_096  # times that are evaluated at once
+_SAME_BREAK = 1e-13  # ends of stretches that differ by less, relatively, are one
+
+
 class Record:
-    """The law up to the time that the march has reached."""
+    """The law up to the time that the solution has reached."""
 
     def __init__(self) -> None:
         self._pieces: list[Stretch] = []
@@ -144,8 +182,8 @@ class Record:
         if isinstance(part, Stretch):
             self._pieces.append(part)
             self._table = None
-            return
-        self._cycles.append(part)
+        else:
+            self._cycles.append(part)
 
     @property
     def table(self) -> Stretches:
@@ -157,19 +195,20 @@ class Record:
         """Rows of the pdf, the cdf and the sf."""
         result = np.empty((3, len(t)))
         for first in range(0, len(t), _CHUNK):
-            times, rows = t[first : first + _CHUNK], result[:, first : first + _CHUNK]
+            times = t[first : first + _CHUNK]
+            rows = result[:, first : first + _CHUNK]
             rows[:] = self.table.at(times)
             for cycle in self._cycles:
-                if (here := (cycle.start < times) & (times <= cycle.start + cycle.period * 2.0**cycle.doublings)).any():
+                here = (cycle.start < times) & (times <= cycle.start + cycle.period * 2.0**cycle.doublings)
+                if here.any():
                     rows[:, here] = cycle.at(times[here])
         return result
 
     def moments(self, order: int, centre: float, unit: float) -> Floats:
         """∫((t − centre)/unit)ᵏ·pdf so far, for each k up to the order."""
         with np.errstate(all="ignore"):
-            return sum(
-                (each.moments(order, centre, unit) for each in self._cycles), self.table.moments(order, centre, unit)
-            )
+            of_stretches = self.table.moments(order, centre, unit)
+            return sum((cycle.moments(order, centre, unit) for cycle in self._cycles), of_stretches)
 
     def breaks(self, end: float, limit: int) -> Floats | None:
         """The times up to `end` between which the density is a polynomial; None if they are more than the limit."""

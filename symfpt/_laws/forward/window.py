@@ -1,54 +1,30 @@
-"""The stretch of places that holds the mass. It follows the levels that it touches, and grows, shrinks and is
-divided as the mass needs."""
+"""The window: the stretch of the line that holds the mass of the forward equation, and how its mesh adapts.
+
+The equation is solved in the *place*, which is the state or a function of it. A *wall* is a level or an end of the
+domain that bounds the paths. The window is *attached* to a wall if it ends there, and is otherwise open on that side.
+It grows where mass *spills* towards an open side, and shrinks where there is none. Its elements are divided and joined
+so that each has about the error that is allowed.
+"""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.polynomial import legendre
 
 from ..._base.errors import AccuracyError
 from ..._base.inputs import Floats
-from ..schedules.forward_problem import ForwardProblem, Wall
-from ..schedules.narrow_places import too_narrow
+from ..schedules.forward_problem import ForwardProblem
 from ..schedules.random_start import RandomStart
+from ..schedules.walls import Wall
 from .mesh import Mesh
-from .step import SHARES, STAGES, TO_SERIES, Motion
 
-_MAX_ELEMENTS = 700
-_SLIVER = 1e-5  # of the window: a kink that near to another edge is taken to be on it
-_RIGID = 0.5  # but a piece whose width changes by less than this share in a step is kept, however narrow
-_FELT = 1e-2  # nats of the scale density that a sliver may hide, as a kink passes another
-_MOMENTS = np.concatenate([[1e-13, 0.5], SHARES[:-1], [1 - 1e-14]])
-#: From the drift at the stages: the speeds and the shifts, at each moment, of the polynomial through it.
-_FITTED = slice(2, None)
-_SPEEDS = legendre.legvander(2 * _MOMENTS - 1, STAGES - 1) @ TO_SERIES
-_SHIFTS = legendre.legval(2 * _MOMENTS - 1, legendre.legint(TO_SERIES, lbnd=-1)).T / 2
-
-_NEGLIGIBLE = 1e-5  # of the tolerance: mass that may be dropped at each step
-_LEAST_WIDTH = 1e-13  # of an element, over its place
-_LEAST_GROWTH, _WIDENING = 1 / 50, 1.3  # an added element, over the window and over its neighbour
-_BULKS = 30  # times the distance to the middle half of the mass: a window that is wider has a heavy tail
-_TO_THE_WALL = 1.5  # an added element is stretched so far to end on a wall
-_COINCIDE = 1e-9  # edges that are so near, relatively, are one
-_MOVABLE = 0.3  # of its element: an edge that is so near to a kink is moved there
-_PICARD = 6  # iterations for the flow of the drift
-_MAX_STRETCH = 4  # of an element, in one step
-_TAIL_POWER = 0.4  # the error allowed in an element falls like this power of its mass
-_AT_THRESHOLD = 10  # times closer there, since the flow is a derivative
-_LEAST_ALLOWED = 1 / 30  # of what is negligible: no element is held closer
-_FAR_ALLOWED = 100  # the same far out in a heavy tail, whose cut is a front that no noise smooths
-_SINGULAR_ZONE, _FADING = 1 / 30, 5  # within this share of the window, errors fade like this power of the distance
-#: That share where the law of the state is wanted, whose density must be a pure power there: if the variance vanishes
-#: linearly, and if the place is a power. The elements are then equally stiff.
-_CORNER_ZONES = 1e-5, 3e-3
-_GRADING = 1.5  # halvings from one element to the next, towards a layer
-_EASY, _JOINED = 0.02, 0.1  # the strains of two elements before they are joined, and after
+#: Edges that are so near, relatively, are one.
+COINCIDE = 1e-9
 
 
 @dataclass
 class Window:
-    """A mesh with its mass. `attached` tells for each side whether it ends on the wall there.
+    """A mesh with its mass. `attached` tells for the lower and the upper side whether it ends on the wall there.
 
     Tolerances are shares of the mass that is left. `changes` counts the changes of the mesh.
     """
@@ -60,204 +36,191 @@ class Window:
     tolerance: float
     changes: int = 0
 
+    #: Of the tolerance: mass that may be dropped at each step.
+    _NEGLIGIBLE = 1e-5
+
     def __post_init__(self) -> None:
-        self.negligible = self.tolerance * _NEGLIGIBLE
-        self._anchors = [0, -1]
-        self._unit = self.problem.length
+        self.negligible = self.tolerance * self._NEGLIGIBLE
+        #: The indices of the edges that must stay: the two ends, and those on kinks of the coefficients.
+        self.anchors = [0, -1]
 
     @property
     def touched(self) -> list[Wall | None]:
         """The walls on which the mesh ends, and None for an open side."""
         return [wall if attached else None for wall, attached in zip(self.walls, self.attached, strict=True)]
 
-    def _set(self, mesh: Mesh) -> None:
-        if len(mesh.edges) > _MAX_ELEMENTS or not (mesh.widths > _LEAST_WIDTH * np.abs(mesh.edges[1:])).all():
-            raise AccuracyError("the law of the state has finer detail than floats can follow")
-        self.mesh, self.changes = mesh, self.changes + 1
-
-    def _size_at(self, place: float) -> float:
-        """The size of the window as seen from a place, to which a heavy tail on the far side does not add."""
-        return float(min(np.ptp(self.mesh.edges), _BULKS * np.ptp([place, *self.mesh.bulk])))
-
-    def extend(self, upper: bool, wall: float, whole: bool = False) -> None:
-        """Adds two elements, or goes the `whole` way; but not past the place of the wall, which it then touches."""
-        way, edges = 1 if upper else -1, self.mesh.edges
-        size = self._size_at(edge := edges[-upper])
-        width, added = max(self.mesh.widths[-upper], size * _LEAST_GROWTH), list[float]()
-        while not self.attached[upper] and (whole or len(added) < 2):
-            self.attached[upper] = not way * (wall - edge) > _TO_THE_WALL * width
-            edge, width = wall if self.attached[upper] else edge + way * width, _WIDENING * width
-            added.append(edge)
-        kept = edges[way * (edge - edges) > _COINCIDE * size] if self.attached[upper] else edges
-        self._set(self.mesh.on(np.unique(np.append(kept, added))))
-
     def wall_at(self, upper: bool, t: float, guide: float) -> float:
-        """The place of a wall at time t; infinite if there is none."""
-        wall, far = self.walls[upper], math.inf if upper else -math.inf
-        place = far if wall is None else float(self.problem.path(wall, np.array([t]), guide)[0][0])
-        return far if math.isnan(place) else place
+        """The place of a wall at time t, on the branch that it has at the time `guide`; infinite if there is none."""
+        wall = self.walls[upper]
+        place = math.nan if wall is None else float(self.problem.path(wall, np.array([t]), guide)[0][0])
+        if math.isnan(place):
+            return math.inf if upper else -math.inf
+        return place
 
-    def _edge_at(self, place: float, taken: list[int]) -> int:
-        """Makes a place an edge, and gives its index. The edges that are `taken` stay where they are."""
-        edges = self.mesh.edges
-        index, element = int(np.abs(edges - place).argmin()), int(np.searchsorted(edges, place)) - 1
-        if (miss := abs(edges[index] - place) / self.mesh.widths[element]) < _COINCIDE and index not in (
-            *taken,
-            len(edges) - 1,
-        ):
-            return index
-        movable = miss < _MOVABLE and index not in (*taken, len(edges) - 1)
-        self._set(self.mesh.on(np.union1d(np.delete(edges, index) if movable else edges, [place])))
-        return index if movable else element + 1
+    _MAX_ELEMENTS = 700
+    #: Of an element, over its place.
+    _LEAST_WIDTH = 1e-13
 
-    def _carried(self, t: float, h: float, peclet: float) -> tuple[Floats, Floats] | None:
-        """Where the drift far outdoes the noise: the shifts and the speeds of a smooth path that is near its flow."""
-        edges, masses = self.mesh.edges, self.mesh.held.sum(axis=1)
-        centre, shifts = masses @ (edges[1:] + edges[:-1]) / 2 / masses.sum(), np.zeros(len(_MOMENTS))
-        for _ in range(_PICARD):
-            a, D = self.problem.coefficients(centre + shifts[_FITTED], t + h * _MOMENTS[_FITTED], t + h / 2)
-            if not (np.isfinite(a).all() and (np.abs(a) * np.ptp(edges) >= peclet * D).any()):
-                return None
-            shifts = h * _SHIFTS @ a
-        return shifts, _SPEEDS @ a
+    def change_to(self, mesh: Mesh) -> None:
+        """Takes another mesh, unless that is finer than floats allow."""
+        is_wide_enough = (mesh.widths > self._LEAST_WIDTH * np.abs(mesh.edges[1:])).all()
+        if len(mesh.edges) > self._MAX_ELEMENTS or not is_wide_enough:
+            raise AccuracyError("the law of the state has finer detail than floats can follow")
+        self.mesh = mesh
+        self.changes += 1
 
-    def _is_clear(self, moved: Floats, times: Floats, guide: float, kinks: list[Floats]) -> bool:
-        """Whether edges that move like this, with a row for each time, meet no wall and no kink."""
-        for upper, wall in enumerate(self.walls):
-            if wall and ((self.problem.path(wall, times, guide)[0] - moved[:, -upper]) * (2 * upper - 1) <= 0).any():
-                return False
-        return all(not (track >= moved[:, 0]).any() or not (track <= moved[:, -1]).any() for track in kinks)
+    #: A window that is wider than so many times the distance to the middle half of its mass has a heavy tail.
+    _BULKS = 30
 
-    def _apart(self, lower: Floats, upper: Floats, firm: bool) -> bool:
-        """Whether the piece between two tracks gets elements of its own. `firm` ones are both kinks or walls."""
-        gaps, size = upper - lower, min(self._size_at(lower[0]), self._size_at(upper[0]))
-        rigid = firm and np.ptp(gaps) < _RIGID * gaps[0]
-        return bool(gaps[0] > (_SLIVER * min(size, self._unit) if rigid else _SLIVER * size))
+    def size_at(self, place: float) -> float:
+        """The size of the window as seen from a place, to which a heavy tail on the far side does not add."""
+        return float(min(np.ptp(self.mesh.edges), self._BULKS * np.ptp([place, *self.mesh.bulk])))
 
-    def _require_unfelt(self, track: Floats, anchors: Floats, t: float) -> None:
-        """Declines if the drift matters in the sliver between a kink and the nearest anchor, which no node sees."""
-        nearest = anchors[np.abs(anchors - track).argmin()]
-        a, D = self.problem.coefficients((track + nearest) / 2, t)
-        if abs(a / D * (track - nearest)) > _FELT and nearest not in anchors[[0, -1]][~np.array(self.attached)]:
-            raise too_narrow(float(self.problem.state(track)))
+    # The error of a mesh.
 
-    def motion(self, t: float, h: float, peclet: float = math.inf) -> Motion | None:
-        """How the elements move with the walls and the kinks; None if the step is too long for that.
+    #: The error allowed in an element falls like this power of its mass.
+    _TAIL_POWER = 0.4
+    #: The element on a threshold is held so many times closer, since the flow is a derivative.
+    _AT_THRESHOLD = 10
+    #: Of what is negligible: no element is held closer.
+    _LEAST_ALLOWED = 1 / 30
+    #: The same far out in a heavy tail, whose cut is a front that no noise smooths.
+    _FAR_ALLOWED = 100
 
-        A mesh that touches neither follows the drift, if its Péclet number is at least `peclet`.
-        """
-        times, guide, still = t + h * _MOMENTS, t + h / 2, np.zeros(len(_MOMENTS))
-        ends = []
-        paths = [self.problem.path(kink, times, guide) for kink in self.problem.landmarks]
-        if peclet < math.inf and not any(self.attached) and (carried := self._carried(t, h, peclet)):
-            moved, size = self.mesh.edges + carried[0][:, None], np.ptp(self.mesh.edges)
-            if self._is_clear(moved, times, guide, [track for track, _ in paths]):
-                self._anchors, ones = [0, -1], np.ones((len(moved) - 1, 1))
-                return Motion(moved[1:], ones * self.mesh.widths, carried[1][1:, None] + 0 * moved[1:])
-            if np.abs(carried[0]).max() > size / 2:
-                return None
-        for upper, wall in ((False, self.walls[0]), (True, self.walls[1])):
-            if wall:
-                places, speeds = self.problem.path(wall, times, guide)
-                gaps = (places - self.mesh.edges[-upper]) * (1 if upper else -1)
-                if not self.attached[upper] and (gaps < 0).any():
-                    if gaps[0] > np.ptp(self.mesh.edges):
-                        return None
-                    self.extend(upper, places[0], whole=True)
-            moves = wall and wall.curve.moves and self.attached[upper]
-            ends.append((places, speeds) if moves else (still + self.mesh.edges[-upper], still))
-        anchors, indices, sliver = [ends[0]], [0], _SLIVER * np.ptp(self.mesh.edges)
-        loose: list[Floats] = []
-        for path in sorted(paths, key=lambda path: np.nan_to_num(path[0][0])):
-            above = self._apart(anchors[-1][0], path[0], len(anchors) > 1 or self.attached[0])
-            if above and self._apart(path[0], ends[1][0], self.attached[1]):
-                anchors, indices = [*anchors, path], [*indices, self._edge_at(path[0][0], indices)]
-            else:
-                loose.append(path[0])
-        edges = self.mesh.edges
-        (places, speeds), self._anchors = np.array([*anchors, ends[1]]).transpose(1, 2, 0), [*indices, len(edges) - 1]
-        for track in loose:
-            inside = (places[:, 0] < track) & (track < places[:, -1])
-            if (inside & (np.abs(places - track[:, None]).min(axis=1) > 4 * sliver)).any():
-                return None
-            if inside[1]:
-                self._require_unfelt(track[1], places[1], guide)
-        stretch = np.diff(places[1:]) / np.diff(edges[self._anchors])
-        if not ((stretch > 1 / _MAX_STRETCH) & (stretch < _MAX_STRETCH)).all():
-            return None
-        weights = np.array([np.interp(edges, edges[self._anchors], row) for row in np.eye(len(self._anchors))])
-        moved = edges + (places[1:] - edges[self._anchors]) @ weights
-        return Motion(
-            moved, self.mesh.widths * np.repeat(stretch, np.diff(self._anchors), axis=1), speeds[1:] @ weights
-        )
-
-    def strain(self, mesh: Mesh) -> Floats:
+    def error_ratios(self, mesh: Mesh) -> Floats:
         """The error of each element over what is allowed. Tails are held closer, since rare passages start there."""
-        masses, total = np.abs(mesh.held).sum(axis=1), abs(mesh.held.sum())
-        allowed = self.tolerance * (masses / total) ** _TAIL_POWER
+        masses = np.abs(mesh.held).sum(axis=1)
+        total = abs(mesh.held.sum())
+        allowed = self.tolerance * (masses / total) ** self._TAIL_POWER
         for end, wall in zip((0, -1), self.touched, strict=True):
-            if wall and wall.role == "arrive" and not wall.singular:
-                allowed[end] /= _AT_THRESHOLD
-        least = np.full(len(masses), self.negligible * _LEAST_ALLOWED)
+            if wall and wall.is_threshold and not wall.singular:
+                allowed[end] /= self._AT_THRESHOLD
+        least = np.full(len(masses), self.negligible * self._LEAST_ALLOWED)
         if isinstance(self.problem.start, RandomStart):
             low, high = mesh.bulk
             gaps = np.maximum(low - mesh.edges[1:], mesh.edges[:-1] - high)
-            least[gaps > _BULKS * (high - low)] = self.negligible * _FAR_ALLOWED
-        return mesh.tails / total / np.maximum(allowed, least) * self.importance(mesh.edges)
+            least[gaps > self._BULKS * (high - low)] = self.negligible * self._FAR_ALLOWED
+        return mesh.truncation_errors / total / np.maximum(allowed, least) * self.importance(mesh.edges)
+
+    #: Within this share of the window from a singular end that reflects, errors count less.
+    _SINGULAR_ZONE = 1 / 30
+    #: That share where the law of the state is wanted, whose density must be a pure power there: if the variance
+    #: vanishes linearly, and if the place is a power of the distance. The elements are then equally stiff.
+    _LINEAR_ZONE = 1e-5
+    _POWER_ZONE = 3e-3
+    #: Within the zone, errors count like this power of the distance.
+    _FADING = 5
 
     def importance(self, edges: Floats) -> Floats:
         """The weight of each element's error. Next to a singular end that reflects, the density is not needed."""
+        if self.problem.is_passage:
+            zone = self._SINGULAR_ZONE
+        else:
+            zone = self._POWER_ZONE if self.problem.in_a_power else self._LINEAR_ZONE
         weights = np.ones(len(edges) - 1)
-        zone = _SINGULAR_ZONE if self.problem.is_passage else _CORNER_ZONES[self.problem.in_a_power]
         for wall, gaps in zip(self.touched, (edges[1:] - edges[0], edges[-1] - edges[:-1]), strict=True):
-            if wall and wall.singular and wall.role == "reflect":
-                weights *= np.minimum(gaps / np.ptp(edges) / zone, 1) ** _FADING
+            if wall and wall.singular and wall.reflects:
+                weights *= np.minimum(gaps / np.ptp(edges) / zone, 1) ** self._FADING
         return weights
 
     def spill(self, mesh: Mesh) -> Floats:
-        """At each end that touches no wall, the mass that a tenth of the window would hold at the density there."""
-        outer = np.abs(mesh.held / mesh.basis.weights)
-        density = np.array([outer[0, :3].max(), outer[-1, -3:].max()]) / np.maximum(
-            mesh.widths[[0, -1]], np.ptp(mesh.edges) / 1e3
-        )
-        return density * np.ptp(mesh.edges) / 10 / abs(mesh.held.sum()) * ~np.array(self.attached)
+        """At each open side, the share of the mass that a tenth of the window would hold at the density there."""
+        size = np.ptp(mesh.edges)
+        heights = np.abs(mesh.held / mesh.basis.weights)
+        outer_heights = np.array([heights[0, :3].max(), heights[-1, -3:].max()])
+        density = outer_heights / np.maximum(mesh.widths[[0, -1]], size / 1e3)
+        return density * size / 10 / abs(mesh.held.sum()) * ~np.array(self.attached)
 
-    def mend(self, after: Mesh, t: float, guide: float, margin: float = 1) -> bool:
-        """Divides and extends the mesh where the mass `after` a step is too much for it. Whether anything was."""
-        strained, spills = self.strain(after) > margin, self.spill(after) > self.negligible * margin
-        if strained.any():
-            self._set(self.mesh.halved(strained))
+    # Changes of the mesh.
+
+    #: The narrowest element that is added, over the window.
+    _LEAST_GROWTH = 1 / 50
+    #: From one added element to the next.
+    _WIDENING = 1.3
+    #: An added element is stretched by up to this factor to end on a wall.
+    _TO_THE_WALL = 1.5
+
+    def extend(self, upper: bool, wall: float, *, all_the_way: bool = False) -> None:
+        """Adds two elements on one side, or goes `all_the_way`. It stops at the place `wall`, and attaches there."""
+        outward = 1 if upper else -1
+        edges = self.mesh.edges
+        edge = edges[-upper]
+        size = self.size_at(edge)
+        width = max(self.mesh.widths[-upper], size * self._LEAST_GROWTH)
+        added: list[float] = []
+        while not self.attached[upper] and (all_the_way or len(added) < 2):
+            self.attached[upper] = not outward * (wall - edge) > self._TO_THE_WALL * width
+            edge = wall if self.attached[upper] else edge + outward * width
+            added.append(edge)
+            width = self._WIDENING * width
+        if self.attached[upper]:
+            edges = edges[outward * (edge - edges) > COINCIDE * size]
+        self.change_to(self.mesh.on(np.unique(np.append(edges, added))))
+
+    def refine(self, after: Mesh, t: float, guide: float, margin: float = 1) -> bool:
+        """Divides and extends the mesh where the mass `after` a step has more than `margin` times the error allowed.
+
+        It returns whether the mesh has changed. The walls are read at time t, on their branch at the time `guide`.
+        """
+        rough = self.error_ratios(after) > margin
+        spills = self.spill(after) > self.negligible * margin
+        if rough.any():
+            self.change_to(self.mesh.halved(rough))
         for upper in (False, True):
             if spills[int(upper)]:
                 self.extend(upper, self.wall_at(upper, t, guide))
-        return bool(strained.any() or spills.any())
+        return bool(rough.any() or spills.any())
+
+    #: Halvings from one element to the next, towards a boundary layer.
+    _GRADING = 1.5
 
     def grade(self, end: int, width: float) -> None:
-        """Divides the element at an end geometrically, until the last is so narrow."""
+        """Divides the element at the `end` 0 or −1 geometrically, until the last part has this width."""
         edges = self.mesh.edges
-        if (count := math.ceil(math.log2(self.mesh.widths[end] / width) / _GRADING)) > 0:
-            added = edges[end] + (edges[1 if end == 0 else -2] - edges[end]) * 2.0 ** (
-                -_GRADING * np.arange(1, count + 1)
-            )
-            self._set(self.mesh.on(np.union1d(edges, added)))
+        count = math.ceil(math.log2(self.mesh.widths[end] / width) / self._GRADING)
+        if count > 0:
+            inner_edge = edges[1 if end == 0 else -2]
+            shares = 2.0 ** (-self._GRADING * np.arange(1, count + 1))
+            self.change_to(self.mesh.on(np.union1d(edges, edges[end] + (inner_edge - edges[end]) * shares)))
 
-    def relax(self, parity: int) -> None:
-        """Joins neighbours that are easy, and drops the ends that are empty."""
+    def coarsen(self, step_count: int) -> None:
+        """Joins neighbours whose errors are small, and drops the outer elements that are empty."""
+        self._join_easy_pairs(step_count % 2)
+        self._drop_empty_ends()
+
+    #: The greatest error ratio of two elements that are tried as one.
+    _EASY = 0.02
+    #: The greatest error ratio of that one.
+    _JOINED = 0.1
+
+    def _join_easy_pairs(self, parity: int) -> None:
+        """In each run of easy elements, it tries to remove every other edge: the even ones or the odd, by `parity`."""
         mesh = self.mesh
-        easy = self.strain(mesh) < _EASY
-        pairs = np.flatnonzero(easy[1:] & easy[:-1]) + 1
-        pairs = pairs[~np.isin(pairs, self._anchors)]
-        runs = np.maximum.accumulate(np.where(np.diff(pairs, prepend=-5) > 1, pairs, 0)) if len(pairs) else pairs
-        pairs = pairs[(pairs - runs) % 2 == parity % 2]
-        if len(pairs) and len(mesh.held) > 3:
-            trial = mesh.on(np.delete(mesh.edges, pairs))
-            if (good := self.strain(trial)[pairs - 1 - np.arange(len(pairs))] < _JOINED).any():
-                self._set(mesh := trial if good.all() else mesh.on(np.delete(mesh.edges, pairs[good])))
-        density = np.abs(mesh.held / mesh.basis.weights).max(axis=1) / mesh.widths * np.ptp(mesh.edges) / 10
-        full = np.flatnonzero(density > self.negligible * abs(mesh.held.sum()))
+        easy = self.error_ratios(mesh) < self._EASY
+        removable = np.flatnonzero(easy[1:] & easy[:-1]) + 1
+        removable = removable[~np.isin(removable, self.anchors)]
+        if not len(removable) or len(mesh.held) <= 3:
+            return
+        begins_a_run = np.diff(removable, prepend=-1) > 1
+        first_of_run = np.maximum.accumulate(np.where(begins_a_run, removable, 0))
+        removable = removable[(removable - first_of_run) % 2 == parity]
+        if not len(removable):
+            return
+        trial = mesh.on(np.delete(mesh.edges, removable))
+        joined = removable - 1 - np.arange(len(removable))
+        good = self.error_ratios(trial)[joined] < self._JOINED
+        if good.any():
+            self.change_to(trial if good.all() else mesh.on(np.delete(mesh.edges, removable[good])))
+
+    def _drop_empty_ends(self) -> None:
+        """Keeps one element on either side of those whose density is not negligible, as `spill` measures it."""
+        mesh = self.mesh
+        count = len(mesh.held)
+        masses = np.abs(mesh.held / mesh.basis.weights).max(axis=1) / mesh.widths * np.ptp(mesh.edges) / 10
+        full = np.flatnonzero(masses > self.negligible * abs(mesh.held.sum()))
         if not len(full):
             raise AccuracyError("the law of the state is beyond the range of floats")
-        first, last = max(full[0] - 1, 0), min(full[-1] + 2, len(density))
-        if last - first < len(density) and last - first > 1:
-            self.attached = [self.attached[0] and not first, self.attached[1] and last == len(density)]
-            self._set(Mesh(mesh.basis, mesh.edges[first : last + 1], mesh.held[first:last]))
+        first, last = max(full[0] - 1, 0), min(full[-1] + 2, count)
+        if 1 < last - first < count:
+            self.attached = [self.attached[0] and not first, self.attached[1] and last == count]
+            self.change_to(Mesh(mesh.basis, mesh.edges[first : last + 1], mesh.held[first:last]))

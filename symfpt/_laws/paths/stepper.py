@@ -14,10 +14,11 @@ from ..._base.errors import AccuracyError, ParameterError
 from ..._base.inputs import Floats
 from ..._expressions.in_time import FIRST
 from ..forward.onset import onset
-from ..schedules.forward_problem import HUGE, ForwardProblem, Points, Wall
+from ..schedules.forward_problem import HUGE, ForwardProblem, Points
 from ..schedules.future import no_return
 from ..schedules.narrow_places import too_narrow
 from ..schedules.random_start import RandomStart
+from ..schedules.walls import Wall
 from .bridge import Met, arithmetic, crossings, earliest, pushes, without
 from .heun import FELT, NARROW, euler_step, heun_step, timed_step
 from .square_root import RootZone
@@ -49,7 +50,7 @@ def _evened(tilt: Floats | None, offset: Floats) -> Points:
 
 def _pushes(wall: Wall) -> bool:
     """Whether a wall pushes paths back. One that stands off a singular end does, and loses some as it does so."""
-    return wall.role == "reflect" or wall.singular
+    return wall.reflects or wall.singular
 
 
 def require_visible_features(problem: ForwardProblem, t: float) -> None:
@@ -83,7 +84,7 @@ class Stepper:
         #: The time at which paths set out.
         self.onset, self._early = onset(problem, _BEFORE_ONSET) if early > FIRST else FIRST, early
         self._instant, self._brief, self._width, self._start = instant, brief, width, start
-        self._arrives = [bool(wall and wall.role == "arrive") for wall in problem.walls]
+        self._arrives = [bool(wall and wall.is_threshold) for wall in problem.walls]
         self._arrives[1] |= not problem.is_passage
         self._brinks = [-math.inf, math.inf]
         self._margins = [self._margin(upper, start) for upper in (False, True)]
@@ -211,7 +212,7 @@ class Stepper:
         gap, place = abs(wall.offset), self._problem.places(wall, t)
         (a, D), closer = self._problem.coefficients(place, t, guide), place - way * gap / 2
         shape, order = way * gap * a / D, np.log2(D / self._problem.coefficients(closer, t, guide)[1])
-        if wall.role == "reflect":
+        if wall.reflects:
             return gap / D / np.maximum(shape - order + 1, 1e-3), np.zeros(len(t))
         return gap / D * (shape >= 1) / np.maximum(shape - order + 1, 1e-3), np.maximum(1 - shape, 0) / gap
 

@@ -1,10 +1,12 @@
-"""An end of the domain under a schedule.
+"""An end of the domain under a schedule: what it does to paths, and in which variable a solver can meet it.
 
-A schedule is a diffusion at each time. That diffusion says what class the end has and what it does to paths, as for a
-constant passage. Floats only choose the times at which it is asked, and the chart in which the march meets the end.
+A schedule is a diffusion at each time. That *frozen* diffusion says what class the end has and what it does to paths,
+as for a constant passage. Floats only choose the times at which it is asked, and the shape of the end. They read the
+drift a, and half the variance D, at two *probes*: states of which the second is much nearer to the end. They do so at
+many *moments*, each of which is a time and, if the schedule has a cycle, a phase of that.
 """
 
-from typing import Literal
+from enum import Enum, auto
 
 import numpy as np
 import sympy
@@ -14,6 +16,7 @@ from ..._base.caching import cached_property
 from ..._base.errors import AccuracyError, ParameterError
 from ..._base.inputs import Floats, shown
 from ..._base.numbers import to_float
+from ..._diffusion.ends.end_rule import EndRule
 from ..._diffusion.passages import Course, law_in_states
 from ..._diffusion.sde import Sde, sde_of
 from ..._expressions.building import substituted
@@ -21,31 +24,40 @@ from ..._expressions.in_time import at, in_floats, values
 from ..._expressions.variables import TIME, X
 from .events import Events
 
-#: What a level or an end does to paths. "ask" is for an end of which the user has said nothing.
-Role = Literal["arrive", "lose", "reflect", "ask", "kink"]
-#: At a "plain" end the coefficients are bounded and the noise does not vanish. At a "root" end the variance vanishes
-#: linearly, or faster but under a drift that does not. Any other is "remote": the march puts it at infinity,
-#: unless it reflects.
-Shape = Literal["plain", "root", "remote"]
+#: The value of an `EndRule`.
+Role = str
 
-_NEAR, _FAR = np.array([1e-5, 1e-10]), np.array([1e1, 1e4])  # probes of a finite and an infinite end, in sizes
+
+class Shape(Enum):
+    """How the coefficients behave next to an end."""
+
+    #: They are bounded, and the noise does not vanish.
+    PLAIN = auto()
+    #: The variance vanishes linearly; or faster, but under a drift that does not vanish.
+    ROOT = auto()
+    #: Anything else. A solver puts such an end at infinity, unless it reflects.
+    REMOTE = auto()
+
+
+_NEAR = np.array([1e-5, 1e-10])  # the distances of the probes from a finite end, in sizes
+_FAR = np.array([1e1, 1e4])  # their distances from the start, towards an infinite end
 _CUT = 1e-3  # of the size: the frozen diffusion lives this near to a finite end
 _LATEST = 1e12  # the last time that is probed
 _PHASES = 16  # of a cycle, at each time
+_RANGE = 1e150  # a moment is skipped if its coefficients are beyond this or its inverse
 _SAME_ORDER = 1e-3  # powers of the distance that differ by less are taken for one
 _FASTER = 1.1  # paths speed up towards the end if their pace grows by this factor between the probes
-_RANGE = 1e150  # a time is skipped if its coefficients are beyond this or its inverse
 
 
-def _numbers(expr: sympy.Basic, t: float, phase: float | None) -> dict[Expr, Expr]:
+def _frozen_values(expr: sympy.Basic, t: float, phase: float | None) -> dict[Expr, Expr]:
     """A rational for each function of the time in a formula. Sums and products are kept, to cancel exactly."""
     if not expr.has(TIME):
         return {}
     if isinstance(expr, Expr) and not expr.has(X):
-        algebraic = expr.is_Add or expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer and expr.exp > 0)
-        if not (algebraic and all(np.isfinite(values(arg, t, phase)) for arg in expr.args)):
+        is_polynomial = expr.is_Add or expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer and expr.exp > 0)
+        if not (is_polynomial and all(np.isfinite(values(arg, t, phase)) for arg in expr.args)):
             return {expr: sympy.Rational(repr(float(np.nan_to_num(values(expr, t, phase)))))}
-    return {node: value for arg in expr.args for node, value in _numbers(arg, t, phase).items()}
+    return {node: value for arg in expr.args for node, value in _frozen_values(arg, t, phase).items()}
 
 
 class DomainEnd:
@@ -54,32 +66,44 @@ class DomainEnd:
     def __init__(
         self, drift: Expr, spread: Expr, end: Expr, upper: bool, start: float, size: float, events: Events
     ) -> None:
-        self._formulas, self._end, self._upper = sympy.Tuple(drift, spread), end, upper
-        outward, self._size = 1 if upper else -1, size
-        self._gaps = size * (_NEAR if end.is_finite else _FAR)
-        states = to_float(end) - outward * self._gaps if end.is_finite else start + outward * self._gaps
-        inner = end - outward * sympy.Rational(f"{_CUT * size:.0e}") if end.is_finite else round(states[0]) + S.Zero
+        self._formulas = sympy.Tuple(drift, spread)
+        self._end = end
+        self._upper = upper
+        self._size = size
+        outward = 1 if upper else -1
+        if end.is_finite:
+            self._gaps = size * _NEAR
+            probes = to_float(end) - outward * self._gaps
+            inner = end - outward * sympy.Rational(f"{_CUT * size:.0e}")
+        else:
+            self._gaps = size * _FAR
+            probes = start + outward * self._gaps
+            inner = sympy.Integer(round(probes[0]))
+        #: The domain of the frozen diffusions.
         self._domain = (inner, end) if upper else (end, inner)
-        times, phases = events.ladder(0, 8)[1:], events.phases(_PHASES)
-        self._moments = [(t, phase) for t in times[times < _LATEST] for phase in ([None] if phases is None else phases)]
-        t, phase = np.array(self._moments, float).T[..., None]
+
+        times = events.ladder(0, 8)[1:]
+        phases = events.phases(_PHASES)
+        each_phase = [None] if phases is None else phases
+        moments = [(t, phase) for t in times[times < _LATEST] for phase in each_phase]
+        t, phase = np.array(moments, float).T[..., None]
         with np.errstate(all="ignore"):
-            point = at(t, states, phase=None if phases is None else phase)
-            a, D = np.broadcast_arrays(in_floats(drift)(point), in_floats(spread)(point) / 2, t + states)[:2]
-        known = ((np.abs(a) < _RANGE) & (1 / _RANGE < D) & (D < _RANGE)).all(axis=1)
+            point = at(t, probes, phase=None if phases is None else phase)
+            a, D, _ = np.broadcast_arrays(in_floats(drift)(point), in_floats(spread)(point) / 2, t + probes)
+        in_range = ((np.abs(a) < _RANGE) & (1 / _RANGE < D) & (D < _RANGE)).all(axis=1)
         #: The outward drift and half the variance, with a row for each moment and a column for each probe.
-        self._a, self._D = outward * a[known], D[known]
-        self._moments = [each for each, kept in zip(self._moments, known, strict=True) if kept] or self._moments[:1]
+        self._a, self._D = outward * a[in_range], D[in_range]
+        self._moments = [each for each, kept in zip(moments, in_range, strict=True) if kept] or moments[:1]
 
     @property
-    def _speeds_up(self) -> Floats:
+    def _speed_up(self) -> Floats:
         """At each moment, by what factor paths halve their distance faster at the second probe than at the first."""
         pace = self._D / self._gaps**2 + np.abs(self._a) / self._gaps
         return pace[:, 1] / pace[:, 0]
 
     @property
     def _peclet(self) -> Floats:
-        """The outward Péclet number next to the end, at each moment."""
+        """The outward Péclet number a·distance/D next to the end, at each moment."""
         return self._a[:, 1] * self._gaps[1] / self._D[:, 1]
 
     @property
@@ -90,64 +114,75 @@ class DomainEnd:
     @property
     def power(self) -> float:
         """The power of the distance to a finite end whose noise tends to a constant there."""
-        if not (len(self._orders) and np.ptp(self._orders) < _SAME_ORDER and self._orders[0] < 2 - _SAME_ORDER):
+        orders = self._orders
+        has_one_order = len(orders) > 0 and np.ptp(orders) < _SAME_ORDER
+        if not (has_one_order and orders[0] < 2 - _SAME_ORDER):
             raise AccuracyError(
                 f"the noise next to {shown(self._end)} is not like one power; reflect at a level inside"
             )
-        return 1 - float(self._orders[0]) / 2
+        return 1 - float(orders[0]) / 2
 
     @cached_property
     def shape(self) -> Shape:
-        """How the march meets the end."""
+        """How the coefficients behave next to the end, over all moments."""
         if self._end.is_infinite or not len(self._a):
-            return "remote"
-        (outer, inner), D = np.abs(self._a).T, self._D
-        order = self._orders
-        if not (inner < 2 * outer + D[:, 0] / self._size).all():
-            return "remote"
-        if (np.abs(order) < _SAME_ORDER).all():
-            return "plain"
-        fast, driven = self._speeds_up > _FASTER, (order > 1) & (inner > outer / 2)
-        return "root" if fast.any() and (~fast | driven | (np.abs(order - 1) < _SAME_ORDER)).all() else "remote"
+            return Shape.REMOTE
+        farther_drift, nearer_drift = np.abs(self._a).T
+        orders = self._orders
+        drift_is_bounded = nearer_drift < 2 * farther_drift + self._D[:, 0] / self._size
+        if not drift_is_bounded.all():
+            return Shape.REMOTE
+        if (np.abs(orders) < _SAME_ORDER).all():
+            return Shape.PLAIN
+        is_fast = self._speed_up > _FASTER
+        is_linear = np.abs(orders - 1) < _SAME_ORDER
+        is_driven = (orders > 1) & (nearer_drift > farther_drift / 2)
+        is_root = is_fast.any() and (is_linear | is_driven)[is_fast].all()
+        return Shape.ROOT if is_root else Shape.REMOTE
 
     @cached_property
     def _frozen(self) -> list[Sde]:
         """The diffusion next to the end: at first, and when the end draws paths least, most, and fastest."""
         chosen: dict[str, tuple[float, float | None]] = {}
         if self._formulas.has(TIME) and len(self._a):
-            peclet, pace = self._peclet, self._speeds_up
-            for index in (0, peclet.argmin(), peclet.argmax(), pace.argmax()):
-                chosen.setdefault(f"{peclet[index]:.9g} {pace[index] > _FASTER}", self._moments[index])
+            peclet = self._peclet
+            speed_up = self._speed_up
+            for index in (0, peclet.argmin(), peclet.argmax(), speed_up.argmax()):
+                # One moment serves for all that agree in these figures.
+                chosen.setdefault(f"{peclet[index]:.9g} {speed_up[index] > _FASTER}", self._moments[index])
         moments = chosen.values() or self._moments[:1]
-        frozen = (substituted(self._formulas, _numbers(self._formulas, *moment)) for moment in moments)
+        frozen = (substituted(self._formulas, _frozen_values(self._formulas, *moment)) for moment in moments)
         return [sde_of(drift, spread, S.One, *self._domain) for drift, spread in frozen]
 
-    def _reflects(self, sde: Sde, role: Role, named: bool) -> bool:
-        """As in a constant passage away from this end, which raises what is wrong with the role."""
-        inner, course = (
-            sde.end(not self._upper),
-            Course(not self._upper, role if role in ("ask", "reflect") else "before"),
-        )
-        start = (inner + self._end) / 2 if self._end.is_finite else inner + (1 if self._upper else -1)
+    def _reflects(self, sde: Sde, asked: EndRule, *, named: bool) -> bool:
+        """Whether the end reflects in a constant passage away from it. That raises what is wrong with `asked`."""
+        inner = sde.end(not self._upper)
+        outward = 1 if self._upper else -1
+        start = (inner + self._end) / 2 if self._end.is_finite else inner + outward
+        course = Course(not self._upper, asked if asked in (EndRule.UNSPECIFIED, EndRule.REFLECTS) else "before")
         return law_in_states(sde, course, start, inner, self._end if named else None).problems[0].reflects
 
-    def role(self, asked: Role, named: bool) -> Role | None:
+    def role(self, asked: EndRule, *, named: bool) -> EndRule | None:
         """What the end does, given what is asked of it and whether the user named it. None if no path gets there."""
         try:
             classes = [sde.boundary(self._upper) for sde in self._frozen]
         except (AccuracyError, ParameterError):
-            if ((self._speeds_up > _FASTER) & (self._peclet > -1)).any():
+            if ((self._speed_up > _FASTER) & (self._peclet > -1)).any():
                 raise
-            return None  # Paths slow down towards the end or are pushed from it, so the march needs no condition.
+            return None  # Paths slow down towards the end or are pushed from it, so a solver needs no condition.
         reached = [sde for sde, each in zip(self._frozen, classes, strict=True) if each.reachable]
         if not reached:
-            if all(each.attracts for each in classes):
-                self._reflects(self._frozen[0], asked, named)
+            if all(
+                each.attracts for each in classes
+            ):  # No path comes back, so this refuses a wish to reflect.
+                self._reflects(self._frozen[0], asked, named=named)
             return None
-        reflects = {self._reflects(sde, asked, named) for sde in reached}
+        reflects = {self._reflects(sde, asked, named=named) for sde in reached}
         if len(reflects) > 1:
             raise AccuracyError(
                 f"the end {shown(self._end)} reflects paths at some times and keeps them at others; "
                 f"give before={shown(self._end)}, or a level inside"
             )
-        return "reflect" if True in reflects else "arrive" if asked == "arrive" else "lose"
+        if True in reflects:
+            return EndRule.REFLECTS
+        return EndRule.THRESHOLD if asked is EndRule.THRESHOLD else EndRule.ABSORBS

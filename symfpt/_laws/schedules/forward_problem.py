@@ -1,11 +1,13 @@
-"""A passage with a schedule or a random start, as its views see it; or the process itself, without a threshold.
+"""A passage with a schedule or a random start, as its solvers see it; or the process itself, without a threshold.
 
-A place is the state itself; or, next to a singular end of the domain, the logarithm or a power of the distance to it.
+A solver works in the *place*: the state itself; or, next to a singular end of the domain, the logarithm or a power of
+the distance to it. The *chart* is the map from states to places. The place has the drift a, and the variance 2D per
+unit of time. A *wall* is a level or an end on which paths stop or turn, and a *remote* end is one that the chart puts
+at infinity. Pairs and lists over the two sides have the lower one first, so `upper` is an index into them.
 """
 
 import math
 from dataclasses import dataclass, fields
-from typing import NamedTuple
 
 import numpy as np
 import sympy
@@ -16,55 +18,35 @@ from ..._base.errors import AccuracyError, ParameterError
 from ..._base.inputs import Floats, refuse, shown
 from ..._base.numbers import sign, to_float
 from ..._diffusion.chart import Chart, FloatChart
+from ..._diffusion.ends.end_rule import EndRule
 from ..._diffusion.sde import Sde
 from ..._expressions.building import substituted
 from ..._expressions.in_time import FIRST, Curve, at, at_start, in_floats, values
 from ..._expressions.variables import TIME, X
-from .domain_ends import DomainEnd, Role
-from .events import SAME, Events, first_failure, meeting_of
+from .domain_ends import DomainEnd, Shape
+from .events import SAME, Events
+from .failures import first_failure, meeting_of
 from .narrow_places import edges_of_bumps, kinks_of, require_wide_pieces
 from .power_chart import PowerChart
 from .random_start import RandomStart
+from .walls import Side, Wall
 
-_DEPTH = 200.0  # of a logarithmic place, beyond which the coefficients are taken to have settled
-_LOG_GAP, _LINEAR_GAP = 1e-11, 3e-16  # the least distance to an end, over its size, in either kind of chart
 #: Places and states beyond this are out of range.
 HUGE = 1e100
-_BEYOND = 50.0  # a remote wall is this far past the reach of floats, where no mesh has mass to hold
-_NO_MASS = 1e-280  # a probability too near to underflow to divide by
-_SETTLED = 1e-10  # the relative change of a schedule that has come to rest
-_FEW = 200  # so many times are worth balls, where a level cancels in floats
-_SCANNED_UNTIL = 1e6  # later, rounding hides the shape of a narrow feature that moves
-_SCAN = np.geomspace(1e-3, 1e6, 300)  # distances from the start, in sizes, at which narrow features are looked for
-_TRIAL_SIZES = 2.0 ** -np.arange(60)  # shares of the way that the noise alone takes a path
-_CONFINES = 4  # nats of the scale density: a drift that bends so much over a distance sets the size
-
 #: One value or an array of them. The arguments of a function are broadcast against each other.
 Points = float | Floats
 
-
-class Side(NamedTuple):
-    """What bounds the paths below or above: a level, or None for the end of the domain.
-
-    Its `role` is what the user asked for.
-    """
-
-    level: Expr | None
-    role: Role
-
-
-class Wall(NamedTuple):
-    """A level, a kink, or an end that paths can reach.
-
-    A `singular` wall is an end at which the noise vanishes. A `remote` one stands for an end that the chart puts at
-    infinity, so no mesh may touch it. One with an `offset` keeps that far from its curve.
-    """
-
-    curve: Curve
-    role: Role
-    singular: bool = False
-    offset: float = 0.0
-    remote: bool = False
+_NO_MASS = 1e-280  # a probability too near to underflow to divide by
+_TRIAL_SIZES = 2.0 ** -np.arange(60)  # shares of the way that the noise alone takes a path
+_CONFINES = 4  # nats of the scale density: a drift that bends so much over a distance sets the size
+_SETTLED = 1e-10  # the relative change of a schedule that has come to rest
+_BEYOND = 50.0  # a remote wall is this far past the reach of floats, where no mesh has mass to hold
+_DEPTH = 200.0  # of a logarithmic place, beyond which the coefficients are taken to have settled
+_LOG_GAP = 1e-11  # the least distance to an end, over its size, in a logarithmic chart
+_LINEAR_GAP = 3e-16  # the same in a linear one
+_FEW = 200  # so many times are worth balls, where a level cancels in floats
+_SCAN = np.geomspace(1e-3, 1e6, 300)  # distances from the start, in sizes, at which narrow features are looked for
+_SCANNED_UNTIL = 1e6  # later, rounding hides the shape of a narrow feature that moves
 
 
 @dataclass(frozen=True)
@@ -124,7 +106,9 @@ class ForwardProblem:
     @cached_property
     def size(self) -> float:
         """A typical distance: from the start to the nearest level or end that it is not on, or that paths roam."""
-        gaps = [abs(level - self.centre) for level in self.room] + ([] if self.is_passage else [self._roaming()])
+        gaps = [abs(level - self.centre) for level in self.room]
+        if not self.is_passage:
+            gaps.append(self._roaming())
         return min((gap for gap in gaps if 0 < gap < math.inf), default=1.0)
 
     def _roaming(self) -> float:
@@ -138,38 +122,44 @@ class ForwardProblem:
     @cached_property
     def length(self) -> float:
         """The size in places, or 1 if that is less and the chart is not linear."""
-        return self.size if self._in_states else min(self.size / float(self._chart.stretch(np.array(self.centre))), 1)
+        if self._place_is_state:
+            return self.size
+        return min(self.size / float(self._chart.stretch(np.array(self.centre))), 1)
 
     @cached_property
     def meeting(self) -> float:
         """When the two levels meet, if ever."""
         low, high = self.levels
-        moving = low.is_infinite is not True and high.is_infinite is not True and (high - low).has(TIME)
-        return meeting_of(low, high) if moving else math.inf
+        if low.is_infinite or high.is_infinite or not (high - low).has(TIME):
+            return math.inf
+        return meeting_of(low, high)
 
     @cached_property
     def immediate(self) -> bool:
         """Whether the start is on a threshold, so that T = 0."""
-        aims = (level for level, side in zip(self.levels, self.sides, strict=True) if side.role == "arrive")
-        return not isinstance(self.start, RandomStart) and any(sign(at_start(x) - self.start) == 0 for x in aims)
+        if isinstance(self.start, RandomStart):
+            return False
+        thresholds = (x for x, side in zip(self.levels, self.sides, strict=True) if side.role == EndRule.THRESHOLD)
+        return any(sign(at_start(x) - self.start) == 0 for x in thresholds)
 
     def validate(self) -> None:
         """Raises what can be known to be wrong without following the paths."""
         if isinstance(self.start, RandomStart) and not self.start.share(*self.room) > _NO_MASS:
+            low, high = self.room
             raise ParameterError(
-                "the start {} has no mass on its side of the levels, from {:.6g} to {:.6g}".format(
-                    self.start, *self.room
-                )
+                f"the start {self.start} has no mass on its side of the levels, from {low:.6g} to {high:.6g}"
             )
         if self.immediate:
             return
-        if self.start in self.ends and self._domain_ends[self.start == self.ends[1]].shape != "plain":
+        if self.start in self.ends and self._domain_ends[self.ends.index(self.start)].shape is not Shape.PLAIN:
             raise refuse("x0", self.start, "inside the domain, and not on an end where the equation is singular")
-        here = substituted(self.spread, {X: sympy.Rational(repr(self.centre))})
-        silent = here.has(TIME) and values(here, FIRST) < 1e-100 * values(here, 1e-9)
-        if here.has(TIME) and (t := 0.0 if silent else first_failure(here, True)) is not None and t <= self.horizon:
-            raise ParameterError(f"the noise must not vanish, but at x = {self.centre:.6g} it does at t = {t:.6g}")
-        _ = self.walls, self.kinks
+        spread = substituted(self.spread, {X: sympy.Rational(repr(self.centre))})
+        if spread.has(TIME):
+            begins_at_zero = values(spread, FIRST) < 1e-100 * values(spread, 1e-9)
+            t = 0.0 if begins_at_zero else first_failure(spread, strict=True)
+            if t is not None and t <= self.horizon:
+                raise ParameterError(f"the noise must not vanish, but at x = {self.centre:.6g} it does at t = {t:.6g}")
+        _ = self.walls, self.kinks  # Each raises what is wrong with it.
 
     def moves_after(self, t: float) -> bool:
         """Whether a coefficient at the start, or a level, has still to settle."""
@@ -186,7 +176,8 @@ class ForwardProblem:
         phase: Points | None = None,
     ) -> tuple[Floats, Floats]:
         """The drift of the state, and half its variance per unit of time. The rest is as for `coefficients`."""
-        point, shape = at(t, x, guide, guide_x, phase), np.broadcast(x, t, 0 if phase is None else phase).shape
+        point = at(t, x, guide, guide_x, phase)
+        shape = np.broadcast(x, t, 0 if phase is None else phase).shape
         with np.errstate(all="ignore"):
             a, D = in_floats(self.drift)(point), in_floats(self.spread)(point) / 2
         return np.broadcast_to(a, shape), np.broadcast_to(D, shape)
@@ -200,38 +191,44 @@ class ForwardProblem:
         ]
 
     @cached_property
-    def _end_roles(self) -> list[Role | None]:
+    def _end_roles(self) -> list[EndRule | None]:
         """What each end of the domain does to paths; None if a level is in the way, or if none gets there."""
         return [
-            each.role(role, level is not None) if level in (None, end) else None
+            each.role(EndRule(role), named=level is not None) if level in (None, end) else None
             for each, end, (level, role) in zip(self._domain_ends, self.ends, self.sides, strict=True)
         ]
 
     @cached_property
     def _remote(self) -> list[bool]:
         """For each end, whether the chart puts it at infinity."""
-        return [
-            end.is_infinite or (each.shape == "remote" and role != "reflect" and not (self.linear and role))
-            for each, end, role in zip(self._domain_ends, self.ends, self._end_roles, strict=True)
-        ]
+        found = []
+        for each, end, role in zip(self._domain_ends, self.ends, self._end_roles, strict=True):
+            must_stay_finite = role is EndRule.REFLECTS or (self.linear and role is not None)
+            found.append(end.is_infinite or (each.shape is Shape.REMOTE and not must_stay_finite))
+        return found
 
     @cached_property
     def drains(self) -> list[bool]:
         """For each end, whether it is remote and yet takes paths in a finite time."""
-        return [far and role in ("arrive", "lose") for far, role in zip(self._remote, self._end_roles, strict=True)]
+        takes_paths = (EndRule.THRESHOLD, EndRule.ABSORBS)
+        return [remote and role in takes_paths for remote, role in zip(self._remote, self._end_roles, strict=True)]
 
     @cached_property
     def keeps(self) -> list[bool]:
         """For each side, whether it takes paths for good without being a threshold."""
-        return [wall.role == "lose" if wall else drains for wall, drains in zip(self.walls, self.drains, strict=True)]
+        sides = zip(self.walls, self.drains, strict=True)
+        return [wall.role is EndRule.ABSORBS if wall else drains for wall, drains in sides]
 
     def _wall(self, upper: bool) -> Wall | None:
-        (level, role), end, own = self.sides[upper], self.ends[upper], self._end_roles[upper]
+        level, asked = self.sides[upper]
+        end = self.ends[upper]
         if level is not None and level != end:
-            return Wall(Curve(level), role)
+            return Wall(Curve(level), EndRule(asked))
+        role = self._end_roles[upper]
         if not self._remote[upper]:
-            return Wall(Curve(end), own or "reflect", self._domain_ends[upper].shape != "plain")
-        if own in (None, "lose"):
+            singular = self._domain_ends[upper].shape is not Shape.PLAIN
+            return Wall(Curve(end), role or EndRule.REFLECTS, singular=singular)
+        if role in (None, EndRule.ABSORBS):
             return None
         if end.is_infinite:
             raise AccuracyError(
@@ -239,13 +236,13 @@ class ForwardProblem:
                 "take a finite level"
             )
         deepest = sympy.Rational(float(self.state(np.array(self.reach[upper]))))
-        return Wall(Curve(deepest), "arrive", offset=_BEYOND if upper else -_BEYOND, remote=True)
+        return Wall(Curve(deepest), EndRule.THRESHOLD, offset=_BEYOND if upper else -_BEYOND, remote=True)
 
     @cached_property
     def walls(self) -> tuple[Wall | None, Wall | None]:
         """The lower and the upper wall. There is none where paths go on for ever, or drain away to a remote end."""
         walls = self._wall(False), self._wall(True)
-        if self.is_passage and not any(wall and wall.role == "arrive" for wall in walls):
+        if self.is_passage and not any(wall and wall.is_threshold for wall in walls):
             raise ParameterError(
                 "with a schedule or a random start, the threshold can be an end of the domain only if paths reach it; "
                 "take a level inside"
@@ -255,7 +252,8 @@ class ForwardProblem:
     @cached_property
     def _chart(self) -> FloatChart | PowerChart:
         for upper in (False, True):
-            if self._end_roles[upper] == "reflect" and self._domain_ends[upper].shape == "remote" and not self.linear:
+            reflects = self._end_roles[upper] is EndRule.REFLECTS
+            if reflects and self._domain_ends[upper].shape is Shape.REMOTE and not self.linear:
                 if self.ends[upper].is_infinite or self.drains[not upper]:
                     raise AccuracyError(
                         f"with a schedule or a random start, this passage cannot reflect at {shown(self.ends[upper])}; "
@@ -266,7 +264,7 @@ class ForwardProblem:
         return FloatChart(Chart(*logarithmic))
 
     @cached_property
-    def _in_states(self) -> bool:
+    def _place_is_state(self) -> bool:
         """Whether the place is the state itself."""
         return isinstance(self._chart, FloatChart) and (self._chart.low, self._chart.high) == (None, None)
 
@@ -291,17 +289,18 @@ class ForwardProblem:
     @cached_property
     def reach(self) -> tuple[float, float]:
         """The places between which floats hold the coefficients."""
-        chart, found = self._chart, []
-        for way, end, own, other in zip(
-            (-1, 1), self.ends, (chart.low, chart.high), (chart.high, chart.low), strict=True
-        ):
-            if own is not None:
-                found.append(float(self.place(own - way * max(abs(own) * _LOG_GAP, math.exp(-_DEPTH)))))
-            elif end.is_finite:
-                found.append(float(self.place(to_float(end) - way * max(abs(to_float(end)) * _LINEAR_GAP, 1 / HUGE))))
-            else:
-                found.append(way * (HUGE if other is None else _DEPTH))
-        return found[0], found[1]
+        log_ends = self._chart.low, self._chart.high  # Each is None unless a logarithm puts it at infinity.
+
+        def limit(upper: bool) -> float:
+            outward = 1 if upper else -1
+            if (end := log_ends[upper]) is not None:
+                return float(self.place(end - outward * max(abs(end) * _LOG_GAP, math.exp(-_DEPTH))))
+            if self.ends[upper].is_finite:
+                end = to_float(self.ends[upper])
+                return float(self.place(end - outward * max(abs(end) * _LINEAR_GAP, 1 / HUGE)))
+            return outward * (HUGE if log_ends[not upper] is None else _DEPTH)
+
+        return limit(False), limit(True)
 
     def coefficients(
         self,
@@ -320,7 +319,7 @@ class ForwardProblem:
             x = chart.state(np.clip(place, *self.reach))
             guide_x = x if guide_place is None else chart.state(np.clip(guide_place, *self.reach))
             a, D = self.in_states(t, x, guide, guide_x, phase)
-            if not self._in_states:
+            if not self._place_is_state:  # Itô's formula.
                 stretch = chart.stretch(x)
                 D = D / stretch / stretch
                 a = a / stretch - D * chart.bend(x)
@@ -331,11 +330,14 @@ class ForwardProblem:
 
     def check(self, place: Floats, t: Floats, a: Floats, D: Floats) -> None:
         """Raises what is wrong with coefficients that paths meet."""
-        if not (bad := ~(np.isfinite(a) & (D > 0) & (math.inf > D))).any():
+        bad = ~(np.isfinite(a) & (D > 0) & (math.inf > D))
+        if not bad.any():
             return
         index = np.unravel_index(bad.argmax(), bad.shape)
-        x, when = self.state(np.broadcast_to(place, bad.shape)[index]), np.broadcast_to(t, bad.shape)[index]
-        when = when * (when > 1 / HUGE)
+        x = self.state(np.broadcast_to(place, bad.shape)[index])
+        when = np.broadcast_to(t, bad.shape)[index]
+        if when <= 1 / HUGE:
+            when = 0.0
         if D[index] <= 0 or math.isnan(a[index] + D[index]):
             what = "the noise vanishes" if D[index] == 0 else "the drift or the noise has no real value"
             raise ParameterError(f"{what} at x = {x:.6g} and t = {when:.6g}")
@@ -343,25 +345,29 @@ class ForwardProblem:
 
     def path(self, wall: Wall, t: Floats, guide: Points) -> tuple[Floats, Floats]:
         """The places and the speeds of a wall at these times, on the branch that it has at the time `guide`."""
-        x, slope = wall.curve.path(t, guide)
+        x, speed = wall.curve.path(t, guide)
         with np.errstate(all="ignore"):
-            return self.place(x) + wall.offset, slope / self._chart.stretch(x) if wall.curve.moves else slope
+            if wall.curve.moves:
+                speed = speed / self._chart.stretch(x)
+            return self.place(x) + wall.offset, speed
 
     def places(self, wall: Wall, t: Floats, phase: Points | None = None) -> Floats:
         """The places of a wall at these times, to the few digits that a survey needs."""
-        if phase is None and len(t := np.asarray(t)) < _FEW:
+        t = np.asarray(t)
+        if phase is None and len(t) < _FEW:
             return self.path(wall, t, t)[0]
         return self.place(values(wall.curve.expr, t, phase)) + wall.offset
 
     @cached_property
     def kinks(self) -> list[Wall]:
         """The states at which a coefficient is not smooth."""
-        return [Wall(Curve(each), "kink") for each in kinks_of(sympy.Tuple(self.drift, self.spread), self.ends)]
+        return [Wall(Curve(each)) for each in kinks_of(sympy.Tuple(self.drift, self.spread), self.ends)]
 
     @cached_property
     def landmarks(self) -> list[Wall]:
         """What must be an edge of any mesh: the kinks, and states around each narrow bump."""
-        formulas, times = sympy.Tuple(self.drift, self.spread), self.events.ladder(0, 8)[1:]
+        formulas = sympy.Tuple(self.drift, self.spread)
+        times = self.events.ladder(0, 8)[1:]
         levels = [level for level in self.levels if not level.is_infinite]
         if self.kinks:
             require_wide_pieces(formulas, [*(kink.curve.expr for kink in self.kinks), *levels], times, self.size)
@@ -372,7 +378,7 @@ class ForwardProblem:
         offsets = self.size * np.append(_SCAN, -_SCAN)
         states = np.unique(np.clip(self.centre + offsets, low - self.size / 10, high + self.size / 10))
         bumps = edges_of_bumps(formulas, times[times < _SCANNED_UNTIL], states, self.size)
-        return [*self.kinks, *(Wall(Curve(edge), "kink") for edge in bumps)]
+        return [*self.kinks, *(Wall(Curve(edge)) for edge in bumps)]
 
 
 def require_start_inside(sde: Sde, start: Expr) -> None:
@@ -384,10 +390,11 @@ def require_start_inside(sde: Sde, start: Expr) -> None:
         raise refuse("x0", start, f"in the domain, from {shown(sde.low)} to {shown(sde.high)}")
 
 
-def without_threshold(sde: Sde, start: Expr, horizon: float, linear: bool = False) -> ForwardProblem:
+def without_threshold(sde: Sde, start: Expr, horizon: float, *, linear: bool = False) -> ForwardProblem:
     """The process itself up to a finite time. A regular end reflects it, and an exit end keeps it."""
     require_start_inside(sde, start)
-    sides = Side(None, "reflect"), Side(None, "reflect")
-    problem = ForwardProblem(sde.drift, sde.spread, (sde.low, sde.high), start, sides, False, linear, horizon)
+    side = Side(None, EndRule.REFLECTS)
+    ends = sde.low, sde.high
+    problem = ForwardProblem(sde.drift, sde.spread, ends, start, (side, side), linear=linear, horizon=horizon)
     problem.validate()
     return problem

@@ -1,4 +1,6 @@
-"""The chart for a singular end that reflects: a power of the distance to it, in which the noise tends to a constant.
+"""The variable in which to meet a singular end that reflects: the power of the distance whose noise is nearly constant.
+
+A *chart* maps the state x to that variable, which is called the *place*.
 
 There the diffusion is a Bessel process to first order, whose reflected solutions are smooth. In a logarithmic chart
 the flow next to such an end is a difference of huge terms, and in a linear one the end would hold paths for ever.
@@ -15,7 +17,9 @@ class PowerChart:
     low = high = None  # No end is at infinity.
 
     def __init__(self, end: float, upper: bool, power: float) -> None:
-        self._end, self._inward, self._power = end, -1 if upper else 1, power
+        self._end = end
+        self._inward = -1 if upper else 1
+        self._power = power
 
     def position(self, x: Floats) -> Floats:
         """The places of these states."""

@@ -1,5 +1,10 @@
-"""Schedules as users give them: text in t, or SymPy expressions in the time. Other names in one are parameters."""
+"""Schedules as users give them, and the checks that they must pass.
 
+A *schedule* is a parameter or a level that depends on the time: text with the name t in it, such as "1 + a*sin(t)", or
+a SymPy expression in the time. Any other name in one, as the a here, is a parameter.
+"""
+
+import math
 import re
 from collections.abc import Iterable, Mapping
 
@@ -13,9 +18,10 @@ from ..._expressions.building import substituted
 from ..._expressions.in_time import in_saws
 from ..._expressions.parser import parse, symbol
 from ..._expressions.variables import TIME, X
-from .events import first_failure, first_jump
+from .failures import first_failure, first_jump
 from .random_start import RandomStart, is_distribution
 
+#: The names of the arguments of a passage that are states.
 LEVELS = ("x0", "threshold", "before", "reflect", "lower", "upper")
 #: No parameter may have one of these names.
 TAKEN = {*LEVELS, "direction", "domain", "state", "stratonovich"}
@@ -34,7 +40,10 @@ def is_schedule(value: object) -> bool:
 
 
 def given(name: str, value: object, domain: Domain, state: str = "x") -> Expr:
-    """A parameter or a level as the user gave it: a constant or a schedule; the start may be random instead."""
+    """A parameter or a level as the user gave it: a constant or a schedule; the start may be random instead.
+
+    A constant must lie in the `domain`. `state` is the user's name for the state, which no schedule may have in it.
+    """
     if name == "x0" and (isinstance(value, RandomStart) or is_distribution(value)):
         return value if isinstance(value, RandomStart) else RandomStart(value)
     if not is_schedule(value):
@@ -44,10 +53,15 @@ def given(name: str, value: object, domain: Domain, state: str = "x") -> Expr:
     formula, names = parse(name, value, state)
     if formula.has(X):
         raise refuse(name, value, f"a formula in t alone; what depends on {state} belongs in the drift of a Diffusion")
-    for taken in sorted(names.keys() & TAKEN):
-        raise ParameterError(f"the schedule of {name} cannot refer to {taken}; write its value, or a name of your own")
-    if (formula := timed(formula)).has(TIME) or formula.is_number:
-        return formula if formula.has(TIME) else constant(name, formula, domain)
+    if taken := names.keys() & TAKEN:
+        raise ParameterError(
+            f"the schedule of {name} cannot refer to {min(taken)}; write its value, or a name of your own"
+        )
+    formula = timed(formula)
+    if formula.has(TIME):
+        return formula
+    if formula.is_number:  # The time has cancelled.
+        return constant(name, formula, domain)
     raise refuse(name, value, "a number, or a formula that depends on t")
 
 
@@ -58,11 +72,16 @@ def names_in(values: Iterable[Expr]) -> list[str]:
 
 
 def resolved(value: Expr, parameters: Mapping[str, Expr], within: tuple[str, ...] = ()) -> Expr:
-    """A schedule with values for the names in it; a constant, safe from SymPy's guesses."""
+    """A schedule with values for the names in it; or a constant, made safe from SymPy's guesses at signs.
+
+    Those values may be schedules themselves. `within` has the names whose schedules are being resolved already.
+    """
     if not value.has(TIME):
         return guarded(value)
     values = {}
-    for name in (name for name in names_in([value]) if name in parameters):
+    for name in names_in([value]):
+        if name not in parameters:
+            continue
         if name in within:
             raise ParameterError(f"the schedule of {name} refers to {name} itself; use another name, such as {name}0")
         values[symbol(name)] = resolved(parameters[name], parameters, (*within, name))
@@ -75,6 +94,7 @@ def typed(value: Expr) -> str:
 
 
 def _is_numeric(*formulas: Expr) -> bool:
+    """Whether the time is the one symbol in these formulas."""
     return sympy.Tuple(*formulas).free_symbols == {TIME}
 
 
@@ -87,9 +107,13 @@ def check_range(name: str, schedule: Expr, domain: Domain) -> None:
     """Refuses the schedule of a parameter if it ever leaves its range. With symbols, that waits for their values."""
     if not _is_numeric(schedule):
         return
-    signed = not domain.startswith("real")
-    if (t := first_failure(schedule if signed else _has_value(schedule), domain != "non-negative")) is not None:
-        allowed = domain.split()[0] if signed else "a finite real number"
+    if domain.startswith("real"):
+        allowed = "a finite real number"
+        t = first_failure(_has_value(schedule), strict=True)
+    else:
+        allowed = domain.split()[0]
+        t = first_failure(schedule, strict=domain != "non-negative")
+    if t is not None:
         raise ParameterError(f"{name} must stay {allowed}, but {schedule} does not, from t = {t:.6g}")
 
 
@@ -97,12 +121,15 @@ def check_level(name: str, schedule: Expr, ends: tuple[Expr, Expr], until: float
     """Refuses a level that jumps or leaves the domain before the time `until`, at which the levels meet."""
     if not _is_numeric(schedule, *ends):
         return
-    inside = [way * (schedule - end) for way, end in zip((1, -1), ends, strict=True) if end.is_finite]
-    failures = [t for each in inside or [_has_value(schedule)] if (t := first_failure(each, True)) is not None]
-    if (t := first_jump(schedule)) is not None and t <= min([*failures, until * (1 - 1e-9)]):
+    distances = [inward * (schedule - end) for inward, end in zip((1, -1), ends, strict=True) if end.is_finite]
+    failures = [first_failure(each, strict=True) for each in distances or [_has_value(schedule)]]
+    leaves = min((t for t in failures if t is not None), default=math.inf)
+    just_before = until * (1 - 1e-9)
+    jump = first_jump(schedule)
+    if jump is not None and jump <= min(leaves, just_before):
         raise ParameterError(
-            f"{name} jumps at t = {t:.6g}, and a level must be continuous; let it move over a short time instead"
+            f"{name} jumps at t = {jump:.6g}, and a level must be continuous; let it move over a short time instead"
         )
-    if failures and min(failures) < until * (1 - 1e-9):
+    if leaves < just_before:
         domain = "the domain from {} to {}".format(*map(shown, ends))
-        raise ParameterError(f"{name} must stay inside {domain}, but {schedule} does not, from t = {min(failures):.6g}")
+        raise ParameterError(f"{name} must stay inside {domain}, but {schedule} does not, from t = {leaves:.6g}")

@@ -1,0 +1,16 @@
+"""What a level, or an end of the domain, does to a path that gets there."""
+
+from enum import StrEnum
+
+
+class EndRule(StrEnum):
+    """The boundary condition at a level or at an end of the domain."""
+
+    #: It is a threshold: the path stops, and the time counts as the passage time.
+    THRESHOLD = "arrive"
+    #: The path stops without having arrived, so its passage time is infinite.
+    ABSORBS = "lose"
+    #: The path is sent back at once.
+    REFLECTS = "reflect"
+    #: The user has said nothing. That is enough unless the end is regular in Feller's sense.
+    UNSPECIFIED = "ask"
