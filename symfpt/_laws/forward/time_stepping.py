@@ -332,7 +332,8 @@ class TimeStepper:
         end = stop if ends_on_stop else t + h
         self._at_jump = ends_on_stop and is_jump
         departed = on_walls + h * outflows @ TO_SERIES[0]
-        arrived, lost = self._arrives @ departed, (1 - self._arrives) @ departed
+        arrived = self._arrives @ departed
+        lost = (1 - self._arrives) @ departed
         self._accept([step], after, h * TO_SERIES @ flows, arrived, lost, end)
         discount = min(self.arrived / self._EARLY, 1) if self._touches_level else 1
         self.peak = max(self.peak, flows.max() * discount)

@@ -1,4 +1,9 @@
-"""The simulator."""
+"""The simulator: passage times in `run`, and the states of paths at given times in `trajectories`.
+
+There are three engines. A diffusion of one of the solvable families takes its exact transitions (`exact_plan`), any
+other takes Heun's steps (`heun_plan`), and one under a schedule takes Heun's steps with a look ahead
+(`scheduled_plan`). Each of the two fronts chooses its engine once, and no engine asks again.
+"""
 
 from .gaps import share_gaps, simulation_gaps
 from .run import SCHEMES, TooLong, simulate

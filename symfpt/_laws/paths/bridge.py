@@ -1,4 +1,9 @@
-"""Crossings inside a time step, from the Brownian bridge. The noise has variance 2·dt."""
+"""What happens to a simulated path between the two ends of a time step, drawn from the Brownian bridge.
+
+A *wall* is a level that absorbs or reflects. The functions take the distances of the paths from it `before` and `after`
+a step, which are positive on the near side. The noise has the variance 2·dt, so a bridge between two positive distances
+meets the wall with the probability exp(−before·after/dt). `xp` is the arithmetic: NumPy's, or the like in mpmath.
+"""
 
 from collections.abc import Sequence
 from types import SimpleNamespace
@@ -8,6 +13,7 @@ import mpmath
 import numpy as np
 
 from ..._base.numbers import to_mpf
+from .plan import Scheme
 
 _REMOTE = 30  # a crossing less likely than exp(−_REMOTE) in one step is not looked for
 
@@ -20,7 +26,10 @@ Met = tuple[np.ndarray, np.ndarray, bool | np.ndarray]
 
 
 def arithmetic(digits: int | None) -> SimpleNamespace:
-    """Floats, or arrays of mpmath numbers in a context of their own."""
+    """`exp`, `expm1`, `log` and `sqrt` of arrays: in floats, or in mpmath to some digits, in a context of their own.
+
+    Its `array` converts an array of floats, and its `number` a ball.
+    """
     names = ("exp", "expm1", "log", "sqrt")
     if digits is None:
         return SimpleNamespace(array=np.asarray, number=float, **{name: getattr(np, name) for name in names})
@@ -47,31 +56,34 @@ def _bridge_fraction(
     ratio = abs(after) / before
     spread = xp.array(rng.standard_normal(len(before))) ** 2 * dt / (before * before)
     inverse = ratio + spread + xp.sqrt(spread * (spread + ratio * 2))
-    keep = xp.array(rng.random(len(before))) * (inverse + ratio) <= inverse
-    return 1 / (1 + np.where(keep, inverse, ratio * ratio / inverse))
+    takes_first_root = xp.array(rng.random(len(before))) * (inverse + ratio) <= inverse
+    return 1 / (1 + np.where(takes_first_root, inverse, ratio * ratio / inverse))
 
 
 def crossings(
-    before: np.ndarray, after: np.ndarray, dt: Reals, paper: bool, rng: "np.random.Generator", xp: SimpleNamespace
+    before: np.ndarray, after: np.ndarray, dt: Reals, scheme: Scheme, rng: "np.random.Generator", xp: SimpleNamespace
 ) -> tuple[np.ndarray, np.ndarray]:
     """The paths that meet a wall in this step, given their distances to it, and the share of the step used.
 
-    `dt` is one number, or one for each path. The `paper` looks at the end of the step only.
+    `dt` is one number, or one for each path. The Lie–Trotter scheme looks at the end of the step only.
     """
-    if paper:
+    if scheme is Scheme.LIE_TROTTER:
         index = np.flatnonzero(after <= 0)
         return index, xp.array(np.ones(len(index)))
-    closeness = before * after
-    index = np.flatnonzero(closeness < _REMOTE * dt)
-    index = index[
-        xp.array(rng.standard_exponential(len(index))) * (dt[index] if np.ndim(dt) else dt) >= closeness[index]
-    ]
-    return index, _bridge_fraction(before[index], after[index], dt[index] if np.ndim(dt) else dt, rng, xp)
+
+    def dt_of(index: np.ndarray) -> Reals:
+        return dt[index] if np.ndim(dt) else dt
+
+    product = before * after
+    near = np.flatnonzero(product < _REMOTE * dt)
+    met = near[xp.array(rng.standard_exponential(len(near))) * dt_of(near) >= product[near]]
+    return met, _bridge_fraction(before[met], after[met], dt_of(met), rng, xp)
 
 
 def pushes(before: np.ndarray, after: np.ndarray, dt: Reals, rng: "np.random.Generator") -> np.ndarray:
     """How far a reflecting wall pushes each path, from the least point of its bridge."""
-    push, near = np.zeros(len(before), after.dtype), np.flatnonzero(before * after < _REMOTE * dt)
+    push = np.zeros(len(before), after.dtype)
+    near = np.flatnonzero(before * after < _REMOTE * dt)
     before, after = before[near], after[near]
     spread = np.sqrt((after - before) ** 2 + 4 * dt[near] * rng.standard_exponential(len(near)))
     push[near] = np.maximum((spread - before - after) / 2, 0)
@@ -90,11 +102,14 @@ def earliest(found: Sequence[Met]) -> Ended:
 
 
 def without(index: np.ndarray, *arrays: np.ndarray) -> list[np.ndarray]:
-    """Drop the items at these increasing indices by moving the last ones there, which copies next to nothing."""
+    """The arrays without the items at these increasing indices.
+
+    The last items are moved into the gaps, in place, which copies next to nothing but changes the order.
+    """
     length = len(arrays[0]) - len(index)
-    count = int(np.searchsorted(index, length))
-    staying = np.ones(len(index), bool)
-    staying[index[count:] - length] = False
+    gaps = int(np.searchsorted(index, length))
+    stays_of_tail = np.ones(len(index), bool)
+    stays_of_tail[index[gaps:] - length] = False
     for array in arrays:
-        array[index[:count]] = array[length:][staying]
+        array[index[:gaps]] = array[length:][stays_of_tail]
     return [array[:length] for array in arrays]

@@ -1,4 +1,7 @@
-"""Heun's step for dx = B dη + √2 dW, which is any diffusion on the clock η that makes its noise constant."""
+"""Heun's step for dx = B dη + √2 dW, which is any diffusion on the clock η that makes its noise constant.
+
+If x, the *place*, has the drift a and the variance 2D per unit of time, then B = a/D and dη = D·dt.
+"""
 
 from collections.abc import Callable, Iterable
 
@@ -18,6 +21,13 @@ def euler_step(place: Floats, B: Floats, eta: Floats, rng: "np.random.Generator"
     return place + B * eta + np.sqrt(2 * eta) * rng.standard_normal(len(place))
 
 
+def _mirrored(place: Floats, mirrors: Iterable[tuple[float | Floats, int]]) -> Floats:
+    """These places, reflected to the near side of each mirror."""
+    for level, inward in mirrors:
+        place = level + inward * np.abs(place - level)
+    return place
+
+
 def heun_step(
     predicted: Floats,
     B: Floats,
@@ -25,14 +35,12 @@ def heun_step(
     coefficients: Callable[[Floats], tuple[Floats, Floats]],
     mirrors: Iterable[tuple[float | Floats, int]],
 ) -> tuple[Floats, Floats]:
-    """Euler's places, corrected to the mean of B over the step; and the second of the `coefficients` at its end.
+    """Euler's `predicted` places, corrected to the mean of B over the step.
 
-    `mirrors` are the walls that push paths back, each with the sign of the way inward. B is read on their near side.
+    `coefficients` gives B and one more figure at the end of the step; that figure is the second result. `mirrors` are
+    the walls that push paths back, each with the sign of the way inward. B is read on their near side.
     """
-    ahead = predicted
-    for level, inward in mirrors:
-        ahead = level + inward * np.abs(ahead - level)
-    B_end, other = coefficients(ahead)
+    B_end, other = coefficients(_mirrored(predicted, mirrors))
     change = B_end - B
     return predicted + np.where(np.abs(change) < np.inf, change, 0) * (eta / 2), other
 
@@ -54,18 +62,21 @@ def timed_step(
 
     Kloeden and Platen, Numerical Solution of Stochastic Differential Equations, section 15.1.
     """
-    drift, noise, normal = B * D * h, np.sqrt(2 * D * h), rng.standard_normal(len(place))
+    drift = B * D * h
+    noise = np.sqrt(2 * D * h)
+    normal = rng.standard_normal(len(place))
     centre = place + drift
-    ahead = centre + noise * normal
-    for level, inward in mirrors:
-        ahead = level + inward * np.abs(ahead - level)
+    predicted = _mirrored(centre + noise * normal, mirrors)
+    # The noise at the end of the step is read one deviation to either side.
     middle = np.clip(centre, *bounds)
     low, high = np.clip(middle - noise, *bounds), np.clip(middle + noise, *bounds)
     noise_low, noise_high = (np.sqrt(2 * coefficients(each)[1] * h) for each in (low, high))
     slope = (noise_high - noise_low) / (high - low)
-    smooth = np.abs(slope) < _JUMPS
-    slope = np.where(smooth, slope, 0)
-    mean_noise = np.where(smooth, (noise + noise_low + slope * (centre - low)) / 2, noise)
-    change = np.multiply(*coefficients(ahead)) * h - drift
+    is_smooth = np.abs(slope) < _JUMPS
+    slope = np.where(is_smooth, slope, 0)
+    mean_noise = np.where(is_smooth, (noise + noise_low + slope * (centre - low)) / 2, noise)
+    B_end, D_end = coefficients(predicted)
+    change = B_end * D_end * h - drift
     after = centre + np.where(np.isfinite(change), change, 0) / 2 + mean_noise * normal
-    return after + slope * noise * (normal**2 - 1) / 2, mean_noise**2 / 2, slope / noise
+    milstein = slope * noise * (normal**2 - 1) / 2
+    return after + milstein, mean_noise**2 / 2, slope / noise

@@ -1,8 +1,13 @@
-"""Paths of any generator.
+"""Passage times of any diffusion whose coefficients are constant in time.
 
-On a clock η of its own, the position obeys dx = B dη + √2 dW, and the time is τ = ∫W dη. So the noise is constant
-without a change of variable, and a singular end is an ordinary drift at infinity. Each path takes Heun steps of
-a length that suits its place. Places are those of the route.
+Let x be the *position*, a function of the state that puts each singular end at infinity. With B = 2·drift/noise² and
+W = 2/noise² for x, it obeys dx = B dη + √2 dW on a clock η of its own, and the time is τ = ∫W dη. So the noise is
+constant, and a singular end is an ordinary drift at infinity. Each path takes Heun's steps, of a length from a table.
+
+A *route* measures the position from the start towards the threshold, and that distance is the *place*. The threshold is
+`distance` ahead, and there is `room` behind, up to something that `loses` paths or sends them back. τ is `rate` times
+the user's time. A survey of a route gives B, W and the *potential* ∫B. An infinite end is replaced by a wall at a
+finite place, which a sample cannot tell from it.
 """
 
 import math
@@ -15,22 +20,24 @@ import numpy as np
 
 from ..._base.errors import AccuracyError, ParameterError
 from ..._base.inputs import Floats
-from ..._base.numbers import to_arb, to_float
+from ..._base.numbers import to_arb
 from ..._base.numerics.panels import Panels
 from ..._base.precision import bits_for, working
 from ..._diffusion.law import Law
 from ..._solutions.transfer import FarBoundary, Route, Solver, Spectrum, route_of
 from .bridge import Reals, arithmetic, as_times, crossings, earliest, pushes, without
 from .heun import FELT, NARROW, euler_step, heun_step
-from .plan import Options, PathPlan, Report, Times
+from .plan import Options, PathPlan, Report, Scheme, Times
 
 _RARE = 30.0  # a path gets this many nats against the drift too rarely to see
 _INSTANT = 1e-5  # a share of the typical time that no sample can show
 _BRIEF = 0.05  # a share of it below which excursions may be replaced by a delay with their mean and variance
-_UNSEEN = 2e-3  # the paper's scheme is refused only if paths get as far as excursions this brief
-_MIXED = 0.02  # a share of it that a step next to such a delay may take
+_UNSEEN = 2e-3  # the Lie–Trotter scheme has no delays, and is refused only if paths get as far as excursions this brief
+_MIXED = 0.02  # a share of the typical time that a step next to such a delay may take
+_SLOPE = 0.03  # the limit on B'·η
+_BEND = 0.02  # the limit on the bend of B over a step
+_PACE = 0.4  # the limit on the change of log W over a step
 _SAME_PLACE = 1e-25  # a wall under the start stands off by less
-_SLOPE, _BEND, _PACE = 0.03, 0.02, 0.4  # limits on B'·η, on the bend of B over a step, and on its change in log W
 
 
 class Precise(Protocol):
@@ -46,104 +53,128 @@ def _first(condition: np.ndarray) -> int:
     return int(condition.argmax()) if condition.any() else len(condition) - 1
 
 
-def _escape(route: Route) -> Route:
+def _with_escape(route: Route) -> Route:
     """With a wall from which no path returns, if paths are lost at an end that takes them for ever to reach."""
     if not route.loses or route.room < math.inf:
         return route
-    places, B, W, rise = route.survey(-1, math.inf)
-    pace = W / (np.abs(B) + 1)
-    if pace[-1] < 1e-14 * pace.max():
+    places, B, W, potential = route.survey(-1, math.inf)
+    time_per_place = W / (np.abs(B) + 1)
+    if time_per_place[-1] < 1e-14 * time_per_place.max():  # They get there in a finite time.
         return route
-    return replace(route, room=-float(places[_first(np.maximum.accumulate(rise) - rise > _RARE)]))
+    fall = np.maximum.accumulate(potential) - potential
+    return replace(route, room=-float(places[_first(fall > _RARE)]))
 
 
-def _lifetime(routes: list[Route]) -> tuple[float, float, float]:
-    """Roughly the chance of the first route; and the mean and variance of the time, from the transform near 0."""
-    solvers = list(map(Solver, routes))
-    if not (decay := Spectrum(solvers[0]).below(math.inf)):
+def _lifetime(route: Route) -> tuple[float, float, float]:
+    """Roughly the chance to arrive, and the mean and the variance of the time until a path stops on either side.
+
+    They come from the Laplace transform at two small imaginary arguments μ.
+    """
+    solvers = [Solver(route)]
+    if route.loses:
+        solvers.append(Solver(route.back_to(route.room)))
+    decay_rate = Spectrum(solvers[0]).below(math.inf)
+    if not decay_rate:
         return 1.0, math.inf, math.inf
-    mu = decay * np.array([1e-12j, 0.02j])
-    sides = [np.exp(solver.solve(mu).log_transform) for solver in solvers]
-    log, scale = np.log(sum(sides)), mu.imag * routes[0].rate
-    variance = abs(2 * float(log[1].real)) / float(scale[1]) / float(scale[1])  # inf beyond the range of floats
-    return float(sides[0][0].real), float(-log[0].imag / scale[0]), variance
+    mu = decay_rate * np.array([1e-12j, 0.02j])
+    transforms = [np.exp(solver.solve(mu).log_transform) for solver in solvers]
+    log_transform = np.log(sum(transforms))
+    frequency = mu.imag * route.rate
+    mean = float(-log_transform[0].imag / frequency[0])
+    # In Python's floats, this is infinite where it is out of range.
+    variance = abs(2 * float(log_transform[1].real)) / float(frequency[1]) / float(frequency[1])
+    return float(transforms[0][0].real), mean, variance
 
 
 class GeneralPlan(PathPlan):
     """Heun's steps for a constant passage, with their lengths from a table over the places."""
 
-    def __init__(self, law: Law, precise: Callable[[int, SimpleNamespace], Precise], paper: bool) -> None:
-        """`precise` gives the route to some digits, in some arithmetic. The `paper`'s scheme has no delays."""
-        self._precise, self._brief = precise, _UNSEEN if paper else _BRIEF
-        self._route, self._band = route_of(law.problems[0]), len(law.problems) > 1
-        route = _escape(self._route)
-        chance, self.mean, self.variance = _lifetime([route, route.back_to(route.room)][: 1 + route.loses])
-        self.share = chance if law.conditioned and not law.happens else 1.0
+    def __init__(self, law: Law, precise: Callable[[int, SimpleNamespace], Precise], scheme: Scheme) -> None:
+        """`precise` gives the route to some digits, in some arithmetic."""
+        self._precise = precise
+        self._brief = _BRIEF if scheme is Scheme.BRIDGE else _UNSEEN
+        self._route = route_of(law.problems[0])
+        self._has_two_thresholds = len(law.problems) > 1
+        route = _with_escape(self._route)
+        chance, self.mean, self.variance = _lifetime(route)
+        self.redraws = law.conditioned and not law.happens
+        self.share = chance if self.redraws else 1.0
         if self.mean == math.inf and law.problems[0].has_moments:
             raise AccuracyError("the tail of this passage is too long to plan a simulation")
         typical = route.length**2 / 2 if self.mean == math.inf else self.mean * route.rate
         self._instant = _INSTANT * typical
         #: The mean and the variance of the time that a push of length 1 by the wall behind stands for.
         self._delay = self._delay_variance = 0.0
-        self._high = self._absorbing(route)
-        self._low = -self._absorbing(route.back_to(route.room)) if route.loses else self._reflecting(route)
-        self._singular = math.inf in (route.distance, route.room if route.loses else 0) or self._delay > 0
+        #: The places of the two walls.
+        self._high = self._absorbing_wall(route)
+        self._low = -self._absorbing_wall(route.back_to(route.room)) if route.loses else self._reflecting_wall(route)
+        absorbs_at_an_end = route.distance == math.inf or (route.loses and route.room == math.inf)
+        self._meets_an_end = absorbs_at_an_end or self._delay > 0
+        #: The places between which B and W can be had. Beyond them they are taken as constant.
+        farthest_behind = self._route.ladder(-1, self._route.room)[0][-1]
+        self._known = max(self._low, farthest_behind), min(self._high, self._route.finish)
         self._grid, self._steps = self._step_table()
 
-    def _absorbing(self, route: Route) -> float:
-        """The threshold; for an end, a place that a path reaches in no time from one that it never returns to."""
+    def _absorbing_wall(self, route: Route) -> float:
+        """The threshold. For an end, a place that a path reaches in no time from one that it never returns to."""
         if route.distance < math.inf:
             return route.distance
-        places, B, W, rise = route.survey(1, route.finish)
-        quick = len(places) - 1 - _first((W / (np.abs(B) + 1) > self._instant / 10)[::-1])
-        rise = rise[quick:] - rise[quick]
+        places, B, W, potential = route.survey(1, route.finish)
+        is_slow = W / (np.abs(B) + 1) > self._instant / 10
+        last_slow = len(places) - 1 - _first(is_slow[::-1])
+        rise = potential[last_slow:] - potential[last_slow]
         if rise[-1] > _RARE:
-            return float(places[quick + _first(rise > _RARE)])
+            return float(places[last_slow + _first(rise > _RARE)])
         return route.finish + (_RARE - rise[-1]) / float(B[-1])
 
-    def _reflecting(self, route: Route) -> float:
+    def _reflecting_wall(self, route: Route) -> float:
         """A wall that no path reaches, or the user's. Where W dies out, one that delays a path as the rest would."""
-        places, B, W, rise = route.survey(-1, route.room)
-        far = _first((rise - np.minimum.accumulate(rise) > _RARE + 5) | (-places > 1e9))
+        places, B, W, potential = route.survey(-1, route.room)
+        climb = potential - np.minimum.accumulate(potential)
+        unreached = _first((climb > _RARE + 5) | (-places > 1e9))
         if FarBoundary(route).near_end:
-            delays = W / np.maximum(B + np.gradient(np.log(W), places), 1e-300)
-            quick = max(
-                len(places) - _first((np.maximum(delays, W) > self._brief / _INSTANT * self._instant)[::-1]),
-                _first(places < -1),
-            )
-            if quick < far:  # For a unit of the way, G'/G is mean·μ − variance·μ²/2 as μ tends to 0.
-                there = Solver(replace(route.between(-places[quick], None), distance=1e-9))
+            excursions = W / np.maximum(B + np.gradient(np.log(W), places), 1e-300)
+            is_slow = np.maximum(excursions, W) > self._brief / _INSTANT * self._instant
+            first_quick = max(len(places) - _first(is_slow[::-1]), _first(places < -1))
+            if first_quick < unreached:
+                # For the transform G of the time to go on from there, G'/G is mean·μ − variance·μ²/2 as μ tends to 0.
+                there = Solver(replace(route.between(-places[first_quick], None), distance=1e-9))
                 mu = np.array([1e-14j, 0.1j]) * _INSTANT / self._instant
                 slopes = there.solve(mu).slope
                 self._delay = float(slopes[0].imag / mu[0].imag)
                 self._delay_variance = float(2 * slopes[1].real / mu[1].imag ** 2)
-                return float(places[quick])
-        return float(places[far])
+                return float(places[first_quick])
+        return float(places[unreached])
 
     def _coefficients(self, place: Floats) -> tuple[Floats, Floats]:
         return self._route.coefficients(np.clip(place, *self._known))
 
     def _require_visible_features(self, panels: Panels) -> None:
         """Declines a piece or a bump of the drift that lies between the probes of a step, and that paths would feel."""
-        way = self._route.distance if self._route.distance < math.inf else 1.0
-        reach, middles = NARROW * way / 4, panels.edges[:-1] + panels.widths / 2
-        ends = np.clip(middles + reach * np.array([[-1], [1]]), *self._known)
-        around, own = self._coefficients(ends)[0], panels.integrals(panels.B) / panels.widths
-        excess = np.maximum(own - around.max(axis=0), around.min(axis=0) - own) - _BEND * np.abs(around).max(axis=0)
+        size = self._route.distance if self._route.distance < math.inf else 1.0
+        reach = NARROW * size / 4
+        middles = panels.edges[:-1] + panels.widths / 2
+        B_around = self._coefficients(middles + reach * np.array([[-1], [1]]))[0]
+        B_within = panels.integrals(panels.B) / panels.widths
+        standing_out = np.maximum(B_within - B_around.max(axis=0), B_around.min(axis=0) - B_within)
+        excess = standing_out - _BEND * np.abs(B_around).max(axis=0)
         if ((excess * panels.widths)[panels.widths < reach] > FELT).any():
             raise AccuracyError("the drift has a feature too narrow for paths to follow; draw from distribution().rvs")
 
     def _step_table(self) -> tuple[Floats, Floats]:
         """Places, and the longest η between each and the next."""
         route = self._route
-        self._known = max(self._low, route.ladder(-1, route.room)[0][-1]), min(self._high, route.finish)
         edges = np.union1d([0, *self._known], -(2.0 ** np.arange(0, math.log2(max(-self._known[0], 1)))))
-        self._require_visible_features(panels := route.panels(edges))
+        panels = route.panels(edges)
+        self._require_visible_features(panels)
         grid = np.concatenate([[self._low], panels.places.ravel(), [self._high]])
-        (B, W), width = self._coefficients(grid), self._high - self._low
+        B, W = self._coefficients(grid)
+        width = self._high - self._low
+        # A row for each trial length. Even the longest cannot meet both walls.
         eta = width**2 / 60 * 2 ** -np.arange(0, 40 + 2 * math.log2(2 + width + np.abs(B).max()), 0.5)[::-1, None]
         reach = np.abs(B) * eta + 2 * np.sqrt(2 * eta)
-        (B_low, W_low), (B_high, W_high) = (self._coefficients(grid + side * reach) for side in (-1, 1))
+        B_low, W_low = self._coefficients(grid - reach)
+        B_high, W_high = self._coefficients(grid + reach)
         inside = (self._known[0] < grid - reach) & (grid + reach < self._known[1])
         change = np.maximum(np.abs(B_low - B), np.abs(B_high - B))
         fine = change * eta / reach < _SLOPE
@@ -162,10 +193,12 @@ class GeneralPlan(PathPlan):
         return grid[1:-1][changes], steps[np.append(True, changes)]
 
     def usual_step(self, options: Options, dt: float) -> float:
-        if options.paper and self._singular:
+        if options.scheme is Scheme.BRIDGE:
+            at_start = self._steps[np.searchsorted(self._grid, 0)] * float(self._coefficients(np.zeros(1))[1][0])
+            dt = min(dt, at_start / self._route.rate)
+        elif self._meets_an_end:
             raise ParameterError("scheme='lie-trotter' cannot follow paths to an end of the domain; use 'bridge'")
-        own = self._steps[np.searchsorted(self._grid, 0)] * float(self._coefficients(np.zeros(1))[1][0])
-        return (dt if options.paper else min(dt, own / self._route.rate)) / 3  # and a step costs thrice a family's
+        return dt / 3  # A step costs three exact transitions.
 
     def _delays(self, push: Reals, rng: "np.random.Generator") -> Reals:
         """The time that paths spend beyond a wall that stands off an end, as a Gamma process in the push."""
@@ -190,35 +223,45 @@ class GeneralPlan(PathPlan):
         return low, high, lambda place: precise.coefficients(np.clip(place, *known))
 
     def run(self, options: Options, count: int, seed: "np.random.SeedSequence", report: Report = None) -> Times:
-        route, xp, rng = self._route, arithmetic(options.digits), np.random.default_rng(seed)
+        route = self._route
+        scheme = options.scheme
+        xp = arithmetic(options.digits)
+        rng = np.random.default_rng(seed)
         low, high, coefficients = self._setting(options.digits, xp)
+        mirrors = [] if route.loses else [(low, 1)]
         with working(bits_for(options.digits or 17) + 40):
             dt = xp.number(to_arb(options.dt)) * route.rate
-        horizon = math.inf if options.horizon is None else to_float(options.horizon) * route.rate
-        place, clock, times = (xp.array(np.full(count, value)) for value in (0.0, 0.0, math.inf))
-        alive, (B, W) = np.arange(count), map(np.array, coefficients(place))
+        horizon = options.end * route.rate
+        times = xp.array(np.full(count, math.inf))
+        alive = np.arange(count)
+        place = xp.array(np.zeros(count))
+        tau = xp.array(np.zeros(count))
+        B, W = map(np.array, coefficients(place))
         while len(alive):
             eta = dt / W
-            if not options.paper:
+            if scheme is Scheme.BRIDGE:
                 eta = np.minimum(eta, xp.array(self._steps[np.searchsorted(self._grid, np.asarray(place, float))]))
-            after = euler_step(place, B, eta, rng)
-            if not options.paper:
-                after = heun_step(after, B, eta, coefficients, [] if route.loses else [(low, 1)])[0]
-            found = [(*crossings(high - place, high - after, eta, options.paper, rng, xp), True)]
+                after = heun_step(euler_step(place, B, eta, rng), B, eta, coefficients, mirrors)[0]
+            else:
+                after = euler_step(place, B, eta, rng)
+            met = [(*crossings(high - place, high - after, eta, scheme, rng, xp), True)]
             if route.loses:
-                found.append((*crossings(place - low, after - low, eta, options.paper, rng, xp), self._band))
+                met.append((*crossings(place - low, after - low, eta, scheme, rng, xp), self._has_two_thresholds))
             else:
                 push = pushes(place - low, after - low, eta, rng)
-                after, clock = after + push, clock + self._delays(push, rng)
-            index, share, arrived = earliest(found)
-            before, (B, W) = W, map(np.array, coefficients(after))
-            span = np.full(len(eta), dt) if options.paper else (before + W) * (eta / 2)
-            times[alive[index[arrived]]] = (clock[index] + share * span[index])[arrived] / route.rate
-            place, clock = after, clock + span
-            stopped = clock >= horizon * (1 - 1e-12)
-            stopped[index] = True
+                after = after + push
+                tau = tau + self._delays(push, rng)
+            ended, share, arrived = earliest(met)
+            W_before = W
+            B, W = map(np.array, coefficients(after))
+            span = (W_before + W) * (eta / 2) if scheme is Scheme.BRIDGE else np.full(len(eta), dt)
+            times[alive[ended[arrived]]] = (tau[ended] + share * span[ended])[arrived] / route.rate
+            place = after
+            tau = tau + span
+            stopped = tau >= horizon * (1 - 1e-12)
+            stopped[ended] = True
             if stopped.any():
-                place, clock, alive, B, W = without(np.flatnonzero(stopped), place, clock, alive, B, W)
+                place, tau, alive, B, W = without(np.flatnonzero(stopped), place, tau, alive, B, W)
                 if report:
                     report(1 - len(alive) / count)
         return as_times(times)

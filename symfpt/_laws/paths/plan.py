@@ -1,14 +1,16 @@
-"""What each way of simulating paths provides."""
+"""What each engine of the simulator provides: a plan, with the figures for its cost, and a run of a block of paths."""
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from enum import Enum
 from typing import NamedTuple
 
 import numpy as np
 from sympy import Expr
 
 from ..._base.inputs import Floats
+from ..._base.numbers import to_float
 
 #: Paths that are moved together, and that share one stream of random numbers.
 BLOCK = 25_000
@@ -21,19 +23,35 @@ Report = Callable[[float], None] | None
 Times = Floats | list[tuple[int, ...]]
 
 
+class Scheme(Enum):
+    """How a passage is simulated. The values are the names that users give."""
+
+    #: Steps of high order, with the crossings within each drawn from the Brownian bridge.
+    BRIDGE = "bridge"
+    #: The paper's: Lie–Trotter splitting in steps of one length, with a look at the level at the end of each only.
+    LIE_TROTTER = "lie-trotter"
+
+
 class Options(NamedTuple):
-    """The longest step and the horizon; whether to use the Lie–Trotter scheme; and the digits, if not floats."""
+    """The longest step, the time at which paths are given up, the scheme, and the digits unless floats will do."""
 
     dt: Expr
     horizon: Expr | None
-    paper: bool
+    scheme: Scheme
     digits: int | None
+
+    @property
+    def end(self) -> float:
+        """The horizon as a float; infinite if there is none."""
+        return math.inf if self.horizon is None else to_float(self.horizon)
 
 
 class PathPlan(ABC):
     """A way to simulate one passage, with the figures from which its step and its cost are worked out."""
 
-    #: The share of the paths that is kept: given arrival, those that fail are drawn again.
+    #: Whether the passage is given to happen though it may not, so that the paths that fail are drawn again.
+    redraws: bool
+    #: The share of the paths that is kept.
     share: float
     #: Of the time until a path stops, at either level.
     mean: float
@@ -44,7 +62,10 @@ class PathPlan(ABC):
         return (self.mean + self.variance / self.mean) / 8 if self.mean < math.inf else math.inf
 
     def usual_step(self, options: Options, dt: float) -> float:
-        """The length of a typical step, for an estimate of the cost. It refuses options that it cannot follow."""
+        """For the estimate of the cost: the time that a path covers for the price of one exact transition.
+
+        `dt` is the longest step, as a float. This is also where a plan refuses options that it cannot follow.
+        """
         return dt
 
     @abstractmethod

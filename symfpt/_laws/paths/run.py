@@ -1,4 +1,7 @@
-"""`T.simulate`: the step, the cost, and paths in blocks until there are enough."""
+"""`T.simulate`: it chooses the engine and the step, estimates the cost, and runs blocks of paths until it has enough.
+
+A passage comes as a `ForwardProblem` if it has a schedule or a random start, and otherwise as a `Law`.
+"""
 
 import math
 from concurrent.futures import Executor
@@ -16,29 +19,28 @@ from ..._io.tables.sample import MAX_OBSERVATIONS, Sample
 from ..schedules.forward_problem import ForwardProblem
 from .exact_plan import FamilyPlan
 from .heun_plan import GeneralPlan
-from .plan import BLOCK, MAX_SECONDS, Options, PathPlan
+from .plan import BLOCK, MAX_SECONDS, Options, PathPlan, Scheme
 from .precise import PreciseRoute
 from .scheduled_plan import ScheduledPlan
 from .transitions import TRANSITIONS
 
-SCHEMES = ("bridge", "lie-trotter")
+SCHEMES = tuple(scheme.value for scheme in Scheme)
 
 
 class TooLong(ParameterError):
     """A simulation that would outlast the budget that a caller inside the package gave it."""
 
 
-def _plan(law: Law | ForwardProblem, horizon: float, digits: int | None, paper: bool) -> tuple[PathPlan, bool]:
-    """The way to simulate a passage, and whether the paths that fail are drawn again."""
+def _plan(law: Law | ForwardProblem, horizon: float, digits: int | None, scheme: Scheme) -> PathPlan:
+    """The engine for a passage. This is the one place that asks whether it has a schedule, or a family."""
     if isinstance(law, ForwardProblem):
-        plan = ScheduledPlan(law, horizon)
-        return plan, plan.share < 1
+        return ScheduledPlan(law, horizon)
     problem = law.problems[0]
-    rejecting = law.conditioned and not law.happens
     if type(problem.generator) in TRANSITIONS and not problem.reflects:
-        return FamilyPlan(law), rejecting
-    law = law if digits is None else law.in_states()
-    return GeneralPlan(law, partial(PreciseRoute, law.problems[0]), paper), rejecting
+        return FamilyPlan(law)
+    if digits is not None:  # Only the drift and the noise themselves can be had to more digits than floats have.
+        law = law.in_states()
+    return GeneralPlan(law, partial(PreciseRoute, law.problems[0]), scheme)
 
 
 def simulate(
@@ -56,60 +58,71 @@ def simulate(
 
     A run that is estimated to take more seconds than `budget` raises TooLong; without one, the limit is half an hour.
     """
-    n, paper = whole("n", n, 1, MAX_OBSERVATIONS), choice("scheme", scheme, SCHEMES) != "bridge"
+    n = whole("n", n, 1, MAX_OBSERVATIONS)
+    chosen_scheme = Scheme(choice("scheme", scheme, SCHEMES))
     digits = None if digits is None else whole("digits", digits, 1, MAX_DIGITS)
     dt = None if dt is None else number("dt", dt, "positive")
     horizon = None if horizon is None or horizon == math.inf else number("horizon", horizon, "positive")
-    streams = seeds(seed, 1)[0]
+    stream = seeds(seed, 1)[0]
     if law.immediate:
         return Sample(np.zeros(n))
-    plan, rejecting = _plan(law, math.inf if horizon is None else to_float(horizon), digits, paper)
-    share = plan.share
-    end = math.inf if horizon is None or rejecting else to_float(horizon)
+    censored_at = math.inf if horizon is None else to_float(horizon)
+    plan = _plan(law, censored_at, digits, chosen_scheme)
+    # To tell whether a path is to be drawn again, it must be followed past the horizon.
+    followed_until = math.inf if plan.redraws else censored_at
     if dt is None:
-        default = min(plan.default_step(), end / 8)
+        default = min(plan.default_step(), followed_until / 8)
         dt = number("dt", f"{default:.2g}" if default < math.inf else 1)
-    options = Options(dt, None if rejecting else horizon, paper, digits)
-    step = plan.usual_step(options, to_float(dt))
-    paths = n / share if share else math.inf
-    if reason := _too_long(paths, plan.mean, plan.variance, end, step, digits, budget or MAX_SECONDS):
+    options = Options(dt, None if plan.redraws else horizon, chosen_scheme, digits)
+    if reason := _too_long(plan, options, n, budget or MAX_SECONDS):
         raise TooLong(reason) if budget else ParameterError(reason)
+    return _sample(_times(plan, options, n, stream, executor), censored_at)
 
+
+def _times(
+    plan: PathPlan, options: Options, n: int, stream: "np.random.SeedSequence", executor: Executor | None
+) -> np.ndarray:
+    """The times of n paths that are kept. Each block has a stream of its own, so the executor changes no number."""
     found: list[np.ndarray] = []
     while (missing := n - sum(map(len, found))) > 0:
-        count = math.ceil(missing / share)
+        count = math.ceil(missing / plan.share)
         sizes = [min(BLOCK, count - first) for first in range(0, count, BLOCK)]
-        for block in run_all(
-            partial(plan.run, options),
-            list(zip(sizes, streams.spawn(len(sizes)), strict=True)),
-            executor,
-            "block",
-            reports=True,
-        ):
-            times = np.array([mpmath.mp.make_mpf(raw) for raw in block], dtype=object) if digits else np.asarray(block)
-            found.append(times[times < math.inf] if rejecting else times)
-    return _sample(np.concatenate(found)[:n], math.inf if horizon is None else to_float(horizon))
+        blocks = list(zip(sizes, stream.spawn(len(sizes)), strict=True))
+        for block in run_all(partial(plan.run, options), blocks, executor, "block", reports=True):
+            if options.digits:
+                times = np.array([mpmath.mp.make_mpf(raw) for raw in block], dtype=object)
+            else:
+                times = np.asarray(block)
+            found.append(times[times < math.inf] if plan.redraws else times)
+    return np.concatenate(found)[:n]
 
 
 def _sample(times: np.ndarray, horizon: float) -> Sample:
-    """The times as a sample, censored at the horizon."""
+    """The times as a sample, censored at the horizon. They are floats, or numbers of mpmath's."""
     censored = (times > horizon * (1 + 1e-15)) | (times == math.inf)
     sample = Sample(np.where(censored, horizon, np.minimum(times.astype(float), horizon)), censored)
     if times.dtype == object:
         end = mpmath.mp.make_mpf(mpmath.libmp.from_float(horizon))
-        sample.precise = tuple(end if cut else t for t, cut in zip(times, censored, strict=True))
+        sample.precise = tuple(end if is_cut else t for t, is_cut in zip(times, censored, strict=True))
     return sample
 
 
-def _too_long(
-    paths: float, mean: float, variance: float, horizon: float, dt: float, digits: int | None, budget: float
-) -> str | None:
-    """Why a run is refused, if its estimated time in seconds is beyond the budget."""
-    per_step = 3e-8 if digits is None else 1e-4 * (1 + (digits / 200) ** 1.6)
-    longest = min(horizon, mean + 10 * variance / mean if mean < math.inf else math.inf)
-    seconds = paths * (1 + min(mean, horizon) / dt) * per_step + (1 + paths / BLOCK) * longest / dt * 3e-5
-    if horizon == mean == math.inf:
+_SECONDS_PER_PATH = 3e-8  # of one step in floats
+_SECONDS_PER_BLOCK = 3e-5  # of one step, however few paths are left
+
+
+def _too_long(plan: PathPlan, options: Options, n: int, budget: float) -> str | None:
+    """Why a run for n times is refused, if its estimated time in seconds is beyond the budget."""
+    dt = plan.usual_step(options, to_float(options.dt))
+    mean = plan.mean
+    if options.end == mean == math.inf:
         return "this simulation would not end, since the mean time is infinite: give a horizon"
+    paths = n / plan.share if plan.share else math.inf
+    per_step = _SECONDS_PER_PATH if options.digits is None else 1e-4 * (1 + (options.digits / 200) ** 1.6)
+    slowest_path = min(options.end, mean + 10 * plan.variance / mean if mean < math.inf else math.inf)
+    for_paths = paths * (1 + min(mean, options.end) / dt) * per_step
+    for_blocks = (1 + paths / BLOCK) * slowest_path / dt * _SECONDS_PER_BLOCK
+    seconds = for_paths + for_blocks
     if not seconds < budget:
         return (
             f"this simulation would run about {seconds / 3600:.3g} hours: paths last {mean:.3g} on average, "

@@ -172,9 +172,7 @@ class DomainEnd:
             return None  # Paths slow down towards the end or are pushed from it, so a solver needs no condition.
         reached = [sde for sde, each in zip(self._frozen, classes, strict=True) if each.reachable]
         if not reached:
-            if all(
-                each.attracts for each in classes
-            ):  # No path comes back, so this refuses a wish to reflect.
+            if all(each.attracts for each in classes):  # No path comes back, so this refuses a wish to reflect.
                 self._reflects(self._frozen[0], asked, named=named)
             return None
         reflects = {self._reflects(sde, asked, named=named) for sde in reached}

@@ -116,11 +116,9 @@ def _log_lives(problem: ForwardProblem, wall: Wall, way: int, times: Floats, edg
     other = problem.walls[way > 0]
     phases = problem.events.phases(_COARSE)
     level = problem.places(wall, times[:, None], phases).mean(axis=1)
+    room = 0 * level + math.inf  # It has no value where the level has none.
     if other:
         room = np.abs(problem.places(other, times[:, None], phases).mean(axis=1) - level)
-    else:
-        # There is no bound, but nor is there a value where the level has none.
-        room = level * 0 + math.inf
     start = min(abs(edges.mean() - level[0]), room[0])
     gaps = start * _GAPS[_GAPS >= 2.0**-10]
     spans = np.diff(gaps, prepend=0)

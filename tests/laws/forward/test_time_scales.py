@@ -82,3 +82,10 @@ def test_a_slow_mode_that_the_march_drops_is_not_left_out(noise, start, threshol
 def test_a_slow_mode_that_the_march_holds_makes_up_the_mean():
     law = allee(0.3).first_passage(1, "0.5 + 1e-300*tanh(t)").distribution()
     assert law.mean() == pytest.approx(float(allee(0.3).first_passage(1, 0.5).certified(12).mean()), rel=1e-8)
+
+
+def test_a_narrow_pulse_is_found_whatever_the_base_of_its_exponential():
+    drifts = "10000*2**(-10**8*(t - 0.47)**2)", "10000*exp(-69314718.05599453*(t - 0.47)**2)"
+    base_two, base_e = (sf.Diffusion(drift, "1").first_passage(0, 1).distribution().cdf(1) for drift in drifts)
+    assert base_two == pytest.approx(base_e, abs=2e-8)
+    assert base_two > 0.98  # Without the pulse it is 0.317.
