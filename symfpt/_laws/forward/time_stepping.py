@@ -248,8 +248,10 @@ class TimeStepper:
 
     #: The mass at the end of a Radau step is far more accurate than its stages, whose error is what is measured.
     _MASS_SLACK = 300
-    #: Bounds on the flow that an error is set against, as multiples of the mass over the time.
-    _LEAST_FLOW, _MOST_FLOW = 1e-4, 1e3
+    #: The least flow that an error is set against, as a multiple of the mass over the time so far.
+    _LEAST_FLOW = 1e-4
+    #: The peak of the flow counts up to this multiple of the mass over the length of the step.
+    _MOST_FLOW = 1e3
     #: A few units in the last place of a time.
     _TIME_ROUNDING = 1e-15
 
@@ -287,8 +289,12 @@ class TimeStepper:
     _OVERSTEP = 1.1
     #: The Péclet number of the window beyond which it moves with the drift.
     _PECLET = 300
-    #: The usual control of a step: the share of the allowed length that it aims at, and its least and greatest factor.
-    _SAFETY, _SHRINK, _GROW = 0.85, 0.2, 5
+    #: The share of the allowed length that a step aims at.
+    _SAFETY = 0.85
+    #: The least factor from one try of a step to the next.
+    _SHRINK = 0.2
+    #: The greatest factor from one step to the next.
+    _GROW = 5
     #: A step with a greater error ratio says nothing of the mesh.
     _TRUSTED = 30
     #: Until so much has arrived, a start that touches a level gives no true peak.
