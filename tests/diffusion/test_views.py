@@ -234,6 +234,21 @@ def test_the_stationary_law(model, peer):
     assert math.isfinite(law.moment(4)) == math.isfinite(peer.moment(4))
 
 
+def test_a_stationary_moment_that_barely_exists_is_right_or_refused():
+    assert D("1 - 1.1*x", "sqrt(2)*x").stationary().var() == pytest.approx(stats.invgamma(2.1).var(), rel=1e-10)
+    with pytest.raises(sf.AccuracyError, match="too heavy for moment 2"):
+        D("1 - 1.01*x", "sqrt(2)*x").stationary().var()
+
+
+def test_a_stationary_law_has_its_farthest_quantiles_and_pickles():
+    law = pickle.loads(pickle.dumps(D("0.01 - x", "sqrt(2*x)").stationary()))
+    assert law.ppf(1e-3) == pytest.approx(stats.gamma(0.01).ppf(1e-3), rel=1e-8, abs=0)
+
+
+def test_a_narrow_stationary_law_far_from_0():
+    assert D("1e6 - x", "1e-3").stationary().stats() == pytest.approx((1e6, 5e-7), rel=1e-8, abs=0)
+
+
 def test_sweeps_fits_and_the_approximant():
     T = QUOTA.first_passage(7, 1)
     assert sf.sweep(T, "mean", H=[2, 2.5])["mean"][0] == pytest.approx(float(CASES[2]["cumulants"][0]), rel=1e-10)

@@ -1,4 +1,10 @@
-"""The log-likelihood of a sample of passage times, as the objective of a fit."""
+"""The log-likelihood of a sample of passage times, as the objective of a fit.
+
+A *point* is the vector of coordinates in which the search moves, one for each free parameter, or one for each group if
+the parameter is in `by_group`. A *label* names a group, and is None if all rows share one passage. The *subject* is the
+passage with a point's values in place. A *term* is the log-likelihood of one row, and a *rough* one has the lower
+accuracy that is enough for a search.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields, replace
@@ -28,7 +34,8 @@ from ..sweep import check_quantity, evaluate
 from .resampling import redrawn, unit_by_unit
 from .terms import Rows
 
-_REMEMBERED_TERMS, _REMEMBERED_POINTS = 4_000_000, 2_000  # some 30 MB
+_REMEMBERED_TERMS = 4_000_000  # some 30 MB
+_REMEMBERED_POINTS = 2_000
 
 
 @dataclass(frozen=True)
@@ -68,8 +75,8 @@ class Likelihood(Objective[Passage]):
         return np.concatenate([weights_of(self.sample)[rows.items] for rows in self._rows.values()])
 
     def parameter(self, name: str) -> FreeParameter:
-        real = domain_of(self.start, name) == "real" or self.is_let_below_0(name)
-        return FreeParameter(to_float(self.start.parameters[name]), self._unit(name) if real else None)
+        is_real = domain_of(self.start, name) == "real" or self.is_let_below_0(name)
+        return FreeParameter(to_float(self.start.parameters[name]), self._unit(name) if is_real else None)
 
     def _unit(self, name: str) -> float:
         """The unit of a real parameter.
@@ -77,35 +84,48 @@ class Likelihood(Objective[Passage]):
         For a state it is the span of the levels. For a rate it is what moves a path so far in the sample's median time.
         """
         parameters = self.start.parameters
-        levels = (first_value(level, parameters) for level in levels_of(self.start).values())
-        first = np.array([to_float(level) for level in levels if level.is_finite])
-        span = float(np.ptp(first)) or 1.0
+        first_levels = (first_value(level, parameters) for level in levels_of(self.start).values())
+        levels = np.array([to_float(level) for level in first_levels if level.is_finite])
+        span = float(np.ptp(levels)) or 1.0
         if name in levels_of(self.start):
             return span
-        drift, slope = dynamics_of(self.start).written(X)[0], sympy.S.Zero
-        if own := [each for each in drift.free_symbols - {X, TIME} if each.name == name]:
-            if (change := drift.diff(own[0])) == -drift.diff(X):
+        drift = dynamics_of(self.start).written(X)[0]
+        symbols = [each for each in drift.free_symbols - {X, TIME} if each.name == name]
+        sensitivity = sympy.S.Zero  # of the drift to the parameter, between the levels
+        if symbols:
+            derivative = drift.diff(symbols[0])
+            only_shifts_the_state = derivative == -drift.diff(X)
+            if only_shifts_the_state:
                 return span
-            at = {each: first_value(parameters[each.name], parameters) for each in change.free_symbols - {X, TIME}}
-            slope = substituted(change, at | {X: sympy.Rational(repr(float(first.mean()))), TIME: sympy.S.One})
+            others = derivative.free_symbols - {X, TIME}
+            values = {each: first_value(parameters[each.name], parameters) for each in others}
+            middle = sympy.Rational(repr(float(levels.mean())))
+            sensitivity = substituted(derivative, values | {X: middle, TIME: sympy.S.One})
         times = self.sample.times[(self.sample.times > 0) & (self.sample.times < np.inf)]
-        pace = abs(to_float(slope)) * float(np.median(times)) if slope.is_finite and len(times) else 0.0
-        return max(abs(to_float(parameters[name])), span / pace if pace else 0.0) or span
+        size = abs(to_float(parameters[name]))
+        if sensitivity.is_finite and len(times):
+            distance_per_unit = abs(to_float(sensitivity)) * float(np.median(times))
+            if distance_per_unit:
+                size = max(size, span / distance_per_unit)
+        return size or span
 
     def subject(self, point: Floats, label: Label = None) -> Passage:
         values: dict[str, Any] = self.values_of(point, label)
-        values |= {"direction": self.start.direction} if self.start.direction else {}
+        if self.start.direction:
+            values["direction"] = self.start.direction
         try:
             return replaced(self.start, values)
         except ParameterError:  # A level may have passed the passage's own start, which the sample does not use.
             if self.sample.x0 is None:
                 raise
-            return replaced(self.start, values | {"x0": float(self.sample.x0[self._rows[label].items[0]])})
+            first_item = self._rows[label].items[0]
+            return replaced(self.start, values | {"x0": float(self.sample.x0[first_item])})
 
     def laws(self, point: Floats) -> Iterator[tuple[TimeDistribution, np.ndarray]]:
         """The exact law of each group and start, with its rows in the sample."""
         for label, rows in self._rows.items():
-            yield from ((law, rows.items[at]) for law, at in rows.laws(self.subject(point, label)))
+            for law, members in rows.laws(self.subject(point, label)):
+                yield law, rows.items[members]
 
     def extremes(self, point: Floats) -> list[Passage]:
         """The passages from the outermost starts of each group."""
@@ -117,12 +137,16 @@ class Likelihood(Objective[Passage]):
         return {}
 
     def _terms_of(self, label: Label, point: Floats, rough: bool) -> Floats:
-        rows, known = self._rows[label], self._remembered
-        if (found := known.get(key := (label, rough, point[self.coordinates[label]].tobytes()))) is None:
-            if len(known) * len(rows.items) > _REMEMBERED_TERMS or len(known) > _REMEMBERED_POINTS:
-                known.clear()
-            known[key] = found = rows.terms(self.subject(point, label), Rough if rough else Untabulated, self.order)
-        return found
+        rows = self._rows[label]
+        remembered = self._remembered
+        key = label, rough, point[self.coordinates[label]].tobytes()
+        terms = remembered.get(key)
+        if terms is None:
+            if len(remembered) * len(rows.items) > _REMEMBERED_TERMS or len(remembered) > _REMEMBERED_POINTS:
+                remembered.clear()
+            terms = rows.terms(self.subject(point, label), Rough if rough else Untabulated, self.order)
+            remembered[key] = terms
+        return terms
 
     def terms(self, point: Floats, rough: bool = False) -> Floats:
         return np.concatenate([self._terms_of(label, point, rough) for label in self._rows]) * self.weights
@@ -139,12 +163,20 @@ class Likelihood(Objective[Passage]):
         return replace(self, by_group=())
 
     def silent_groups(self) -> dict[Label, str]:
-        sample, kinds = self.sample, {"no events": self.sample.censored}
+        """The groups whose parameters have no finite estimate, each with what it has instead of events in time."""
+        if not self.by_group:
+            return {}
+        sample = self.sample
+        cases = {"no events": sample.censored}
         if sample.lower is not None:
-            early = (sample.lower == entries_of(sample)) & ~sample.censored & (sample.lower < sample.times)
-            kinds["all its events before a first visit"] = early
-        groups = self._rows.items() if self.by_group else ()
-        return {label: kind for label, rows in groups for kind, holds in kinds.items() if holds[rows.items].all()}
+            is_interval = ~sample.censored & (sample.lower < sample.times)
+            cases["all its events before a first visit"] = is_interval & (sample.lower == entries_of(sample))
+        return {
+            label: case
+            for label, rows in self._rows.items()
+            for case, holds in cases.items()
+            if holds[rows.items].all()
+        }
 
     def by_unit(self) -> Self:
         return replace(self, sample=unit_by_unit(self.sample))
@@ -166,12 +198,12 @@ class Likelihood(Objective[Passage]):
             raise ParameterError(
                 "compare() needs nested fits, but these have equally many parameters; compare their aic"
             )
-        finer = set(self.by_group) <= set(larger.by_group) and (
-            not self.by_group or groups_lie_within(larger.sample, self.sample)
+        groups_are_nested = not self.by_group or (
+            set(self.by_group) <= set(larger.by_group) and groups_lie_within(larger.sample, self.sample)
         )
         inner = self.subject(point, self.labels[0])
         outer = larger.start if self.sample.x0 is None else replaced(larger.start, {"x0": inner.x0})
-        if not (finer and is_special_case(inner, outer, set(larger.free))):
+        if not (groups_are_nested and is_special_case(inner, outer, set(larger.free))):
             raise ParameterError(
                 "compare() needs nested fits: the one with fewer parameters must be the other with some of them fixed "
                 "or made equal; otherwise compare their aic"

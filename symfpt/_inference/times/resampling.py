@@ -1,4 +1,8 @@
-"""A sample drawn again from fitted laws, and observed as the real one was."""
+"""A sample drawn again from fitted laws, and observed as the real one was, for the parametric bootstrap.
+
+Each unit keeps its group, its start and its time of entry. It gets a new passage time, and a time at which its
+observation ends. If it was only seen at visits, the new time is rounded to visits of the same spacing.
+"""
 
 from collections.abc import Iterable
 
@@ -10,12 +14,11 @@ from ..._io.tables.sample import MAX_OBSERVATIONS, Sample, entries_of, groups_of
 from ..._io.tables.survival import kaplan_meier
 from ..._laws.continuous import TimeDistribution
 
-_CERTAIN = 50  # a cumulative hazard that nothing outlasts, in place of an infinite one
-
 
 def unit_by_unit(sample: Sample) -> Sample:
     """The sample without weights: each row is repeated as often as its weight says."""
-    if (weights := sample.weights) is None:
+    weights = sample.weights
+    if weights is None:
         return sample
     if (weights % 1).any() or weights.sum() > MAX_OBSERVATIONS:
         raise ParameterError(
@@ -25,44 +28,55 @@ def unit_by_unit(sample: Sample) -> Sample:
     return rows_of(sample, np.repeat(np.arange(len(sample)), weights.astype(int)), weights=None)
 
 
-def _ends(sample: Sample, rng: "np.random.Generator") -> Floats:
+_CERTAIN = 50  # a cumulative hazard that nothing outlasts, in place of an infinite one
+
+
+def _ends_of_observation(sample: Sample, rng: "np.random.Generator") -> Floats:
     """When observation of each unit would have ended.
 
     A censored unit keeps its time. Any other draws a later one from the Kaplan–Meier estimate for its group's ends.
     """
     ends = sample.times.copy()
     for rows in groups_of(sample).values():
-        times, censored = sample.times[rows], sample.censored[rows]
+        times = sample.times[rows]
+        censored = sample.censored[rows]
         steps, survival = kaplan_meier(times, censored, weights_of(sample)[rows], entries_of(sample)[rows])
         # With late entry the estimate may reach 0 before others come in, so it is held just above.
         with np.errstate(all="ignore"):
-            hazards = np.cumsum(np.nan_to_num(-np.diff(np.log(np.append(1, survival))), nan=1, posinf=_CERTAIN))
-        so_far = np.append(0, hazards)[np.searchsorted(steps, times)]
-        drawn = np.append(steps, np.inf)[np.searchsorted(hazards, so_far + rng.standard_exponential(len(rows)))]
+            jumps = -np.diff(np.log(np.append(1, survival)))
+            cumulative_hazard = np.cumsum(np.nan_to_num(jumps, nan=1, posinf=_CERTAIN))
+        outlasted = np.append(0, cumulative_hazard)[np.searchsorted(steps, times)]
+        at_end = outlasted + rng.standard_exponential(len(rows))
+        drawn = np.append(steps, np.inf)[np.searchsorted(cumulative_hazard, at_end)]
         ends[rows] = np.where(censored, times, drawn)
     return ends
 
 
 def _observed_like(sample: Sample, times: Floats, rng: "np.random.Generator") -> Sample:
     """New passage times, censored as the sample is. An interval is repeated back and forth, as a grid of visits."""
-    ends, lower = _ends(sample, rng), None
+    ends = _ends_of_observation(sample, rng)
     censored = times >= ends
+    lower = None
     if sample.lower is not None:
-        widths = sample.times - sample.lower
-        widths = np.where(sample.censored, rng.choice(widths[~sample.censored], len(widths)), widths)
-        visited = (widths > 0) & ~censored
-        visit = (
-            sample.times + np.ceil((np.where(visited, times, 0) - sample.times) / np.where(visited, widths, 1)) * widths
-        )
-        lower = np.where(visited, np.maximum(visit - widths, entries_of(sample)), times)
-        lower, times = np.minimum(lower, ends), np.where(visited, visit, times)
+        # A censored unit shows no spacing of visits, so it borrows that of another.
+        spacings = sample.times - sample.lower
+        spacings = np.where(sample.censored, rng.choice(spacings[~sample.censored], len(spacings)), spacings)
+        is_seen_at_visit = (spacings > 0) & ~censored
+        delays = np.where(is_seen_at_visit, times, 0) - sample.times
+        next_visit = sample.times + np.ceil(delays / np.where(is_seen_at_visit, spacings, 1)) * spacings
+        last_visit = np.maximum(next_visit - spacings, entries_of(sample))
+        lower = np.minimum(np.where(is_seen_at_visit, last_visit, times), ends)
+        times = np.where(is_seen_at_visit, next_visit, times)
     return rows_of(sample, slice(None), times=np.minimum(times, ends), censored=censored, lower=lower)
 
 
 def redrawn(sample: Sample, laws: Iterable[tuple[TimeDistribution, np.ndarray]], rng: "np.random.Generator") -> Sample:
     """A sample like this one, which has no weights. Each law draws the times of its rows, given their entry."""
-    times, entry = np.empty(len(sample)), entries_of(sample)
+    times = np.empty(len(sample))
+    entries = entries_of(sample)
     for law, rows in laws:
-        late = entry[rows].any()
-        times[rows] = law.isf((1 - rng.random(len(rows))) * law.sf(entry[rows])) if late else law.rvs(len(rows), rng)
-    return _observed_like(sample, np.maximum(times, entry), rng)
+        if entries[rows].any():
+            times[rows] = law.isf((1 - rng.random(len(rows))) * law.sf(entries[rows]))
+        else:
+            times[rows] = law.rvs(len(rows), rng)
+    return _observed_like(sample, np.maximum(times, entries), rng)

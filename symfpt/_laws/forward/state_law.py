@@ -1,4 +1,9 @@
-"""The law of X(t) under a schedule or from a random start: the mass that a march without a threshold holds at t."""
+"""The law of X(t) under a schedule or from a random start: the mass that a march without a threshold holds at t.
+
+A *march* solves the forward equation through time, and its *grade* is its accuracy. It works in the *place*, a variable
+that increases with the state y, on a *mesh* of elements that each hold a polynomial density. In the place, a is the
+drift and D is half the square of the noise. Marches of ever higher grade are made until two in a row agree.
+"""
 
 import math
 from typing import NamedTuple
@@ -15,19 +20,12 @@ from ..schedules.forward_problem import ForwardProblem, without_threshold
 from .march import BEST_GAIN, FIRST_GRADE, GRADES, TOLERANCE, March
 from .mesh import Mesh
 
-_EMPTY = 1e-14  # once so few paths are left inside the domain, the atoms are the law
-_PROBES = np.linspace(0, 1, 9)[1::2]  # the shares of each element at which two marches are compared
-_OF_THE_PEAK = 1e-6  # two densities must agree so well; the finer is then about a hundred times closer
-_CORNER_DEGREE = 6  # of the smooth factor of the density next to a singular end
-_CORNER_PROBES = np.array([1e-9, 1e-12])  # shares of the window, at which the power of the density there is read
-_CORNER_ELEMENTS = 2  # the first node that is shared with an element next to a singular end is still disturbed
 
-
-class _Corner(NamedTuple):
+class _EndLayer(NamedTuple):
     """The mass within `width` of a singular end that reflects, where the density is like a power of the distance.
 
     No polynomial follows that density, but the march has its integrals against polynomials. In the share s of the
-    width, the mass up to s is the sum of `terms[k]`·s^(power + k).
+    width, the mass up to s is the sum of `terms[k]`·s^(power + k). `inward` is 1 at the lower end, and −1 at the upper.
     """
 
     end: float
@@ -47,23 +45,35 @@ class _Corner(NamedTuple):
         return shares ** (self.power - 1) * np.polyval(slopes[::-1], shares) / self.width
 
 
-def _corner(problem: ForwardProblem, mesh: Mesh, upper: bool) -> _Corner:
+_LAYER_DEGREE = 6  # of the smooth factor of the density next to a singular end
+_LAYER_PROBES = np.array([1e-9, 1e-12])  # shares of the mesh, at which the power of the density there is read
+_LAYER_ELEMENTS = 2  # The first node that is shared with an element next to a singular end is still disturbed.
+
+
+def _end_layer(problem: ForwardProblem, mesh: Mesh, upper: bool) -> _EndLayer:
     """The mass in the elements next to one end of the mesh, which is singular and reflects."""
-    inward, end = -1 if upper else 1, float(mesh.edges[-upper])
-    edge = float(mesh.edges[::inward][min(_CORNER_ELEMENTS, len(mesh.edges) // 2)])
-    gaps = np.maximum(np.ptp(mesh.edges), abs(end) * 1e3) * _CORNER_PROBES
-    places = end + inward * gaps
-    gaps = np.abs(places - end)
-    a, D = problem.coefficients(places, problem.horizon, problem.horizon * (1 - SAME))
+    inward = -1 if upper else 1
+    edges = mesh.edges[::inward]
+    end = float(edges[0])
+    inner_edge = float(edges[min(_LAYER_ELEMENTS, len(edges) // 2)])
+    probes = end + inward * np.maximum(np.ptp(edges), abs(end) * 1e3) * _LAYER_PROBES
+    gaps = np.abs(probes - end)
+    a, D = problem.coefficients(probes, problem.horizon, problem.horizon * (1 - SAME))
     # Without a flow, the density is the speed density exp(∫a/D)/D.
-    power = max(1 + inward * float(a[1] * gaps[1] / D[1]) - round(math.log(D[0] / D[1], gaps[0] / gaps[1])), SAME)
-    held = mesh.on(np.sort([end, edge])).held[0, ::inward]
-    orders = np.arange(_CORNER_DEGREE + 1)
-    moments = mesh.basis.nodes ** orders[:, None] @ held
+    power_from_drift = inward * float(a[1] * gaps[1] / D[1])
+    power_of_noise = round(math.log(D[0] / D[1], gaps[0] / gaps[1]))
+    power = max(1 + power_from_drift - power_of_noise, SAME)
+    # The terms are those that give the march's own moments of s.
+    masses = mesh.on(np.sort([end, inner_edge])).held[0, ::inward]
+    orders = np.arange(_LAYER_DEGREE + 1)
+    moments = mesh.basis.nodes ** orders[:, None] @ masses
     exponents = power + orders
-    return _Corner(
-        end, inward, abs(edge - end), power, np.linalg.solve(exponents / (exponents + orders[:, None]), moments)
-    )
+    terms = np.linalg.solve(exponents / (exponents + orders[:, None]), moments)
+    return _EndLayer(end, inward, abs(inner_edge - end), power, terms)
+
+
+_PROBES = np.linspace(0, 1, 9)[1::2]  # the shares of each element at which two marches are compared
+_OF_THE_PEAK = 1e-6  # Two densities must agree so well; the finer is then about a hundred times closer.
 
 
 class StateLaw:
@@ -74,62 +84,80 @@ class StateLaw:
     """
 
     def __init__(self, march: March) -> None:
-        self._problem, self._mesh = problem, mesh = march.problem, march.window.mesh
-        self.atoms = max(float(march.lost), 0) * problem.keeps[0], max(float(march.arrived), 0) * problem.keeps[1]
+        self._problem = problem = march.problem
+        self._mesh = mesh = march.window.mesh
+        lower_atom = max(float(march.lost), 0.0) if problem.keeps[0] else 0.0
+        upper_atom = max(float(march.arrived), 0.0) if problem.keeps[1] else 0.0
+        self.atoms = lower_atom, upper_atom
         with np.errstate(all="ignore"):
             self.edges = np.unique(problem.state(mesh.edges).clip(*problem.room))
-            self._corners = [
-                _corner(problem, mesh, bool(upper))
+            self._layers = [
+                _end_layer(problem, mesh, bool(upper))
                 for upper, wall in enumerate(march.window.touched)
                 if wall and wall.singular and wall.role == "reflect"
             ]
-        #: For each element, the Legendre series of its density times its width, and of the mass from its lower edge.
-        self._series = mesh.held / mesh.basis.weights @ mesh.basis.to_series.T
-        self._integrals = legendre.legint(self._series, lbnd=-1, axis=1) / 2
-        self._below = np.append(0, np.cumsum(mesh.held.sum(axis=1)))
+        #: For each element, the Legendre series of its density times its width.
+        self._density_series = mesh.held / mesh.basis.weights @ mesh.basis.to_series.T
+        #: For each element, that of the mass from its lower edge.
+        self._mass_series = legendre.legint(self._density_series, lbnd=-1, axis=1) / 2
+        self._mass_below_edges = np.append(0, np.cumsum(mesh.held.sum(axis=1)))
 
     def _in_places(self, places: Floats) -> tuple[Floats, Floats]:
         """The density of the place, and the mass below it but for the atom."""
         edges = self._mesh.edges
-        inside = places.clip(edges[0], edges[-1])
-        index = np.searchsorted(edges[1:-1], inside)
-        local = 2 * (inside - edges[index]) / self._mesh.widths[index] - 1
-        density = legendre.legval(local, self._series[index].T, tensor=False) / self._mesh.widths[index]
-        mass = self._below[index] + legendre.legval(local, self._integrals[index].T, tensor=False)
-        for corner in self._corners:
-            shares = corner.shares(inside)[here := corner.shares(inside) < 1]
-            near = corner.mass(shares)
-            density[here], mass[here] = corner.density(shares), near if corner.inward > 0 else self._below[-1] - near
-        return np.where(inside == places, density, 0), mass
+        clipped = places.clip(edges[0], edges[-1])
+        element = np.searchsorted(edges[1:-1], clipped)
+        widths = self._mesh.widths[element]
+        local = 2 * (clipped - edges[element]) / widths - 1
+        density = legendre.legval(local, self._density_series[element].T, tensor=False) / widths
+        mass = self._mass_below_edges[element] + legendre.legval(local, self._mass_series[element].T, tensor=False)
+        for layer in self._layers:
+            shares = layer.shares(clipped)
+            here = shares < 1
+            density[here] = layer.density(shares[here])
+            from_the_end = layer.mass(shares[here])
+            mass[here] = from_the_end if layer.inward > 0 else self._mass_below_edges[-1] - from_the_end
+        return np.where(clipped == places, density, 0), mass
 
-    def _at(self, y: Floats) -> tuple[Floats, Floats]:
-        states, (low, high) = np.ravel(y), self._problem.room
+    def _pdf_and_cdf(self, y: Floats) -> tuple[Floats, Floats]:
+        states = np.ravel(y)
+        low, high = self._problem.room
         with np.errstate(all="ignore"):
-            density, mass = self._in_places(self._problem.place(states.clip(low, high)).clip(-1e300, 1e300))
+            places = self._problem.place(states.clip(low, high)).clip(-1e300, 1e300)
+            density, mass = self._in_places(places)
             density = np.where(density > 0, density / self._problem.stretch(states), 0)
         pdf = np.where((low <= states) & (states <= high), density, 0)
-        cdf = np.where(states < low, 0, np.where(states >= high, 1, np.clip(self.atoms[0] + mass, 0, 1)))
-        return pdf.reshape(np.shape(y)), np.where(states == low, self.atoms[0], cdf).reshape(np.shape(y))
+        cdf = np.clip(self.atoms[0] + mass, 0, 1)
+        cdf[states < low] = 0
+        cdf[states == low] = self.atoms[0]
+        cdf[states >= high] = 1
+        return pdf.reshape(np.shape(y)), cdf.reshape(np.shape(y))
 
     def pdf(self, y: Floats) -> Floats:
         """The density at these states."""
-        return self._at(y)[0]
+        return self._pdf_and_cdf(y)[0]
 
     def cdf(self, y: Floats) -> Floats:
         """The probability of X(t) ≤ y, with the atoms."""
-        return self._at(y)[1]
+        return self._pdf_and_cdf(y)[1]
+
+    def _probes(self) -> Floats:
+        """Some places in each element."""
+        return (self._mesh.edges[:-1, None] + self._mesh.widths[:, None] * _PROBES).ravel()
 
     def excess_over(self, coarse: "StateLaw") -> float:
-        """The difference from the law of a coarser march, over what is allowed."""
-        places = np.concatenate(
-            [(mesh.edges[:-1, None] + mesh.widths[:, None] * _PROBES).ravel() for mesh in (self._mesh, coarse._mesh)]
-        )
+        """The largest difference from the law of a coarser march, divided by what is allowed."""
+        places = np.append(self._probes(), coarse._probes())
         with np.errstate(all="ignore"):
-            (density, mass), (other_density, other_mass) = self._in_places(places), coarse._in_places(places)
+            density, mass = self._in_places(places)
+            coarse_density, coarse_mass = coarse._in_places(places)
         peak = max(np.abs(density).max(), 1 / np.ptp(self._mesh.edges))
-        errors = np.append(np.subtract(self.atoms, coarse.atoms), mass - other_mass) / TOLERANCE
-        errors = np.append(errors, (density - other_density) / peak / _OF_THE_PEAK)
-        return float(np.nan_to_num(np.abs(errors), nan=math.inf).max())
+        in_mass = np.append(np.subtract(self.atoms, coarse.atoms), mass - coarse_mass) / TOLERANCE
+        in_density = (density - coarse_density) / peak / _OF_THE_PEAK
+        return float(np.nan_to_num(np.abs(np.append(in_mass, in_density)), nan=math.inf).max())
+
+
+_EMPTY = 1e-14  # Once so few paths are left inside the domain, the atoms are the law.
 
 
 def state_density(sde: Sde, x0: Expr, t: float) -> StateLaw:
@@ -148,9 +176,11 @@ def state_density(sde: Sde, x0: Expr, t: float) -> StateLaw:
 
     coarse = marched(FIRST_GRADE)
     for grade in range(FIRST_GRADE + 1, len(GRADES)):
-        if (excess := (fine := marched(grade)).excess_over(coarse)) <= 1:
+        fine = marched(grade)
+        excess = fine.excess_over(coarse)
+        if excess <= 1:
             return fine
-        if not excess < BEST_GAIN ** (len(GRADES) - grade):
+        if not excess < BEST_GAIN ** (len(GRADES) - grade):  # The grades that are left cannot make up for it.
             break
         coarse = fine
     raise AccuracyError(f"with this schedule or start, the law of the state could not be had to {TOLERANCE:g}")

@@ -1,7 +1,13 @@
 """The density of the position at a time, for many starts, ends and times, by inverting the resolvent.
 
+The position is the variable that puts each singular end at infinity, and in it the generator is (G'' + B·G')/W. A
+*move* is a start, an end and the time τ between them. The Laplace transform in τ of its density, at the rate μ, is the
+transform of the passage from the start to the end, times W over the Wronskian of the two solutions at the end.
+
 Each density is inverted on a hyperbola through its own saddle point, and those with near saddles share one. That keeps
 the relative accuracy of a tail that is ahead of the bulk. For one that lags behind it, see `excursions.py`.
+
+An `Estimate` holds a value exp(base + log) with the error exp(base + error).
 """
 
 import math
@@ -17,10 +23,6 @@ from ..inversion.contour import TRANSFORM_ERROR, contours_through, transforms_on
 from ..inversion.estimates import ROUNDING, Estimate
 from ..inversion.saddles import saddles, tilted_means
 
-_MAX_MOVES, _MAX_POSITIONS = 6_000, 300  # in one sweep, whose work is its positions times all their contours
-_FEW_MOVES, _MANY_STEPS = 24, 1_000  # more moves than the first are solved apart if the way takes more steps
-_TIME_SPAN = 1e3  # the largest ratio of the times in one sweep
-
 
 class Moves(NamedTuple):
     """Starts and ends, as positions, and the time τ from each start to its end."""
@@ -34,7 +36,7 @@ class Moves(NamedTuple):
         return Moves(*(each[index] for each in self))
 
 
-def nothing(count: int) -> Estimate:
+def zero_densities(count: int) -> Estimate:
     """Densities that are exactly 0."""
     return Estimate(np.zeros(count), np.full(count, -math.inf), np.full(count, -math.inf))
 
@@ -46,61 +48,92 @@ def put(target: Estimate, index: Indices | Mask, found: Estimate) -> None:
 
 
 def _inverted(resolvent: Resolvent, stops: Indices, times: Floats, decay: float, overlap: float) -> Estimate:
-    """The density of each move. The rows of `stops` index the start, any position that it visits, and the end."""
+    """The density of each move.
+
+    `stops` has a column for each move. Its rows index the resolvent's positions: the start, any position that the
+    paths must visit, and the end.
+    """
     log_weights = np.log(resolvent.weights)
+    every_move = np.arange(len(times))
 
     def log_transforms(mu: Numbers, moves: Indices, columns: Indices, rough: bool) -> Numbers:
-        sweeps, way = resolvent.sweeps(mu, rough), stops[:, moves]
-        legs = sum(sweeps.log_passage(start, end, columns) for start, end in pairwise(way))
-        arrivals = log_weights[:, None] - np.log(np.abs(sweeps.wronskians)) - 1j * np.angle(sweeps.wronskians)
-        return legs + arrivals[way[-1], columns]
+        """The logarithm of the transform of each of these moves, at the rate in its own column of `mu`."""
+        sweeps = resolvent.sweeps(mu, rough)
+        own_stops = stops[:, moves]
+        passages = sum(sweeps.log_passage(start, end, columns) for start, end in pairwise(own_stops))
+        at_end = log_weights[:, None] - np.log(np.abs(sweeps.wronskians)) - 1j * np.angle(sweeps.wronskians)
+        return passages + at_end[own_stops[-1], columns]
 
     def on_the_axis(mu: Numbers) -> Numbers:
-        return log_transforms(mu, np.arange(len(times))[:, None], np.arange(len(mu)), rough=True)
+        return log_transforms(mu, every_move[:, None], np.arange(len(mu)), rough=True)
 
     lengths = np.abs(np.diff(resolvent.lengths[stops], axis=0)).sum(axis=0)
-    g, shapes = saddles(lambda rungs: tilted_means(on_the_axis, rungs, decay), times, lengths)
-    order = np.argsort(-g)
-    contours = contours_through(g[order], shapes[order], decay, overlap)
-    own = np.repeat(np.arange(len(contours.c)), np.diff(contours.bounds))[np.argsort(order)]
+    saddle_rates, shapes = saddles(lambda rungs: tilted_means(on_the_axis, rungs, decay), times, lengths)
+    order = np.argsort(-saddle_rates)
+    contours = contours_through(saddle_rates[order], shapes[order], decay, overlap)
+    contour_count = len(contours.c)
+    contour_of = np.repeat(np.arange(contour_count), np.diff(contours.bounds))[np.argsort(order)]
 
     def on_contours(mu: Numbers, wanted: Mask) -> Numbers:
+        """The wanted transforms. A node that several moves share is solved for once."""
         moves, nodes = np.nonzero(wanted)
-        used = np.zeros((len(contours.c), mu.shape[1]), bool)
-        used[own[moves], nodes] = True
-        columns = (np.cumsum(used) - 1).reshape(used.shape)[own[moves], nodes]
-        return log_transforms(contours.nodes(mu.shape[1])[used], moves, columns, rough=False)
+        is_used = np.zeros((contour_count, mu.shape[1]), bool)
+        is_used[contour_of[moves], nodes] = True
+        columns = (np.cumsum(is_used) - 1).reshape(is_used.shape)[contour_of[moves], nodes]
+        return log_transforms(contours.nodes(mu.shape[1])[is_used], moves, columns, rough=False)
 
-    mu, logs, counts = transforms_on(contours, on_contours, own, times)
+    # The trapezoidal rule for exp(μτ) times the transform, relative to its term on the real axis.
+    mu, logs, node_counts = transforms_on(contours, on_contours, contour_of, times)
     exponents = (mu - mu[:, :1].real) * times[:, None] + (logs - logs[:, :1].real)
-    terms = np.exp(np.where(np.arange(mu.shape[1]) < counts[:, None], exponents, -np.inf))
-    terms *= contours.weights(mu.shape[1])[own]
+    is_node = np.arange(mu.shape[1]) < node_counts[:, None]
+    terms = np.exp(np.where(is_node, exponents, -np.inf)) * contours.weights(mu.shape[1])[contour_of]
     noise = TRANSFORM_ERROR + ROUNDING * (np.abs(logs[:, 0]) + np.abs(mu[:, 0]) * times)
-    error = noise * np.abs(terms).sum(axis=1) + np.abs(terms[np.arange(len(times)), counts - 1])
-    return Estimate.of(mu[:, 0].real * times + logs[:, 0].real, terms.real.sum(axis=1), error)
+    truncation = np.abs(terms[every_move, node_counts - 1])
+    base = mu[:, 0].real * times + logs[:, 0].real
+    return Estimate.of(base, terms.real.sum(axis=1), noise * np.abs(terms).sum(axis=1) + truncation)
+
+
+# The work of one sweep of the solver is its positions times all their contours, so a large batch is split.
+_MAX_MOVES = 6_000  # in one sweep
+_MAX_POSITIONS = 300  # in one sweep
+_FEW_MOVES = 24  # So many always share a sweep.
+_MANY_STEPS = 1_000  # More moves are solved apart if the solver needs more steps than this to pass them all.
+_TIME_SPAN = 1e3  # the largest ratio of the times in one sweep
+
+
+def _in_one_sweep(interval: Interval, moves: Moves, decay: float, overlap: float, via: float | None) -> Estimate | None:
+    """As `densities`; None if it is cheaper to split the moves."""
+    starts, ends, times = moves
+    visited = np.array([starts, ends] if via is None else [starts, np.full_like(ends, via), ends])
+    positions = np.unique(visited)
+    if len(times) > _MAX_MOVES or len(positions) > _MAX_POSITIONS:
+        return None
+    resolvent = Resolvent(interval, positions)
+    stops = np.searchsorted(resolvent.positions, visited)
+    largest_rate = ((np.ptp(resolvent.lengths[stops], axis=0) / times) ** 2 + 100 / times).max()
+    if len(times) <= _FEW_MOVES or resolvent.steps_by_gap(largest_rate).sum() <= _MANY_STEPS:
+        return _inverted(resolvent, stops, times, decay, overlap)
+    return None
 
 
 def densities(interval: Interval, moves: Moves, decay: float, overlap: float, via: float | None = None) -> Estimate:
     """The density at each end, of the paths that stay in an interval which holds all starts and ends.
 
     With `via`, only paths that visit that position count; it is above all starts and ends, or below them. `decay` is
-    a lower bound on the bottom of the spectrum, and `overlap` is as for `contours_through`.
+    a lower bound on the bottom of the spectrum. `overlap` is below 1, and the larger it is the fewer moves share a
+    contour.
     """
-    result, waiting = nothing(len(moves.times)), [np.arange(len(moves.times))]
+    result = zero_densities(len(moves.times))
+    waiting = [np.arange(len(moves.times))]
     while waiting:
-        starts, ends, times = moves.at(index := waiting.pop())
+        index = waiting.pop()
+        starts, ends, times = batch = moves.at(index)
         if times.max() > _TIME_SPAN * times.min():
-            early = times < math.sqrt(times.max()) * math.sqrt(times.min())
-            waiting += [index[early], index[~early]]
-            continue
-        stops = np.array([starts, ends] if via is None else [starts, np.full_like(ends, via), ends])
-        if len(index) <= _MAX_MOVES and len(positions := np.unique(stops)) <= _MAX_POSITIONS:
-            resolvent = Resolvent(interval, positions)
-            stops = np.searchsorted(resolvent.positions, stops)
-            size = ((np.ptp(resolvent.lengths[stops], axis=0) / times) ** 2 + 100 / times).max()
-            if len(index) <= _FEW_MOVES or resolvent.steps_by_gap(size).sum() <= _MANY_STEPS:
-                put(result, index, _inverted(resolvent, stops, times, decay, overlap))
-                continue
-        widest = max(starts, ends, key=lambda each: len(np.unique(each)))
-        waiting += np.array_split(index[np.argsort(widest, kind="stable")], 2)
+            is_early = times < math.sqrt(times.max()) * math.sqrt(times.min())
+            waiting += [index[is_early], index[~is_early]]
+        elif (found := _in_one_sweep(interval, batch, decay, overlap, via)) is not None:
+            put(result, index, found)
+        else:
+            more_varied = max(starts, ends, key=lambda each: len(np.unique(each)))
+            waiting += np.array_split(index[np.argsort(more_varied, kind="stable")], 2)
     return result

@@ -1,4 +1,9 @@
-"""Where on an interval paths gather, and how far towards an end they can be told apart. All of it is rough."""
+"""Where on an interval paths gather, and how far towards an end they can be told apart. All of it is rough.
+
+The generator is (G'' + B·G')/W in the position, the variable that puts each singular end at infinity; so B/W is the
+drift and 2/W the square of the noise. A `Route` gives B and W at *places*, which are distances from an origin in one
+direction, and a `Survey` is their values at ever farther places.
+"""
 
 import math
 from typing import NamedTuple
@@ -6,13 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base.inputs import Floats
-from ..._solutions.transfer import Interval, Survey
-
-_INSTANT = 1e-30  # the share of a time that is spent beyond the place where an end counts as reached
-_SPARE_RUNGS = 3  # of the ladder, which a solver needs behind its start
-_MAX_WELLS = 200
-_BISECTIONS = 60
-_AROUND = np.array([-40, -12, 0, 12, 40])  # edges around a peak, in its deviations
+from ..._solutions.transfer import Interval, Route, Survey
 
 
 class Extent(NamedTuple):
@@ -22,37 +21,64 @@ class Extent(NamedTuple):
     cut_short: tuple[bool, bool]
 
 
+def in_positions(interval: Interval) -> Route:
+    """The route upward from 0, whose places are the positions themselves."""
+    return interval.route(0.0, math.inf, up=True)
+
+
+def limit_of_side(interval: Interval, upper: bool) -> float:
+    """The position of the upper or the lower end."""
+    return interval.upper.limit if upper else interval.lower.limit
+
+
 def potential(interval: Interval, positions: Floats) -> tuple[Floats, Floats]:
-    """A quarter of the square of the drift in the variable that makes W = 1, and √W.
+    """The potential, which is a quarter of the square of the drift in the variable that makes W = 1; and √W.
 
     At weak noise, a path that stays at a position for a time τ has the chance exp(−potential·τ).
     """
-    route, step = interval.route(0.0, math.inf, up=True), 1e-6 * (1 + np.abs(positions))
-    (B, W), ahead = route.coefficients(positions), np.minimum(positions + step, interval.upper.limit)
-    bend = np.nan_to_num(np.log(route.coefficients(ahead)[1] / W) / (ahead - positions))
-    return (B + bend / 2) ** 2 / (4 * W), np.sqrt(W)
+    route = in_positions(interval)
+    B, W = route.coefficients(positions)
+    ahead = np.minimum(positions + 1e-6 * (1 + np.abs(positions)), interval.upper.limit)
+    _, W_ahead = route.coefficients(ahead)
+    slope_of_log_w = np.nan_to_num(np.log(W_ahead / W) / (ahead - positions))
+    return (B + slope_of_log_w / 2) ** 2 / (4 * W), np.sqrt(W)
 
 
-def outlook(interval: Interval, origin: float, upper: bool, time: float) -> Survey:
+def potential_minima(interval: Interval, grid: Floats) -> Floats:
+    """Those of some increasing positions at which the potential is lower than at both neighbours."""
+    heights, _ = potential(interval, grid)
+    is_minimum = (heights[1:-1] < heights[:-2]) & (heights[1:-1] < heights[2:])
+    return grid[1:-1][is_minimum]
+
+
+_INSTANT = 1e-30  # the share of a time that is spent beyond the place where an end counts as reached
+_SPARE_RUNGS = 3  # of the route's ladder of ever farther places, which a solver needs behind its start
+
+
+def survey_towards(interval: Interval, origin: float, upper: bool, time: float) -> Survey:
     """A survey from a position to a side, or to where the rest of the way to an end is as nothing beside a time."""
-    route, room = (
-        interval.route(origin, math.inf, upper),
-        abs((interval.upper if upper else interval.lower).limit - origin),
-    )
+    route = interval.route(origin, math.inf, upper)
+    room = abs(limit_of_side(interval, upper) - origin)
     survey = route.survey(1, room)
     if survey.places[-1] == room:
         return survey
-    pace = survey.W * (1 + survey.places) / (np.abs(survey.B) + 1 / (1 + survey.places))
-    slow = np.flatnonzero(pace >= _INSTANT * min(time, pace[0]))[-1]
-    last = min(slow + 1, np.searchsorted(survey.places, route.ladder(1, room)[0][-1 - _SPARE_RUNGS]))
+    # About the time in which the drift or the noise takes a path as far again.
+    durations = survey.W * (1 + survey.places) / (np.abs(survey.B) + 1 / (1 + survey.places))
+    last_slow = np.flatnonzero(durations >= _INSTANT * min(time, durations[0]))[-1]
+    farthest_start = route.ladder(1, room)[0][-1 - _SPARE_RUNGS]
+    last = min(last_slow + 1, np.searchsorted(survey.places, farthest_start))
     return Survey(*(each[: last + 1] for each in survey))
 
 
-def rests(interval: Interval, grid: Floats) -> tuple[Floats, Floats]:
-    """The zeros of the drift between increasing positions, and the deviation of a peak there."""
-    route = interval.route(0.0, math.inf, up=True)
-    B = route.coefficients(grid)[0]
-    changes = np.flatnonzero((B[1:] > 0) != (B[:-1] > 0))[:_MAX_WELLS]
+_MAX_ZEROS = 200
+_BISECTIONS = 60
+
+
+def drift_zeros(interval: Interval, grid: Floats) -> tuple[Floats, Floats]:
+    """The zeros of the drift between increasing positions, and the standard deviation of a peak at each."""
+    route = in_positions(interval)
+    B, _ = route.coefficients(grid)
+    changes = np.flatnonzero((B[1:] > 0) != (B[:-1] > 0))[:_MAX_ZEROS]
     if not len(changes):
         return np.zeros(0), np.zeros(0)
     low, high = grid[changes], grid[changes + 1]
@@ -60,16 +86,22 @@ def rests(interval: Interval, grid: Floats) -> tuple[Floats, Floats]:
     for _ in range(_BISECTIONS):
         if not (high - low > widths / 4).any():
             break
-        before = (route.coefficients(middle := (low + high) / 2)[0] > 0) == (B[changes] > 0)
-        low, high = np.where(before, middle, low), np.where(before, high, middle)
+        middle = (low + high) / 2
+        is_before_zero = (route.coefficients(middle)[0] > 0) == (B[changes] > 0)
+        low = np.where(is_before_zero, middle, low)
+        high = np.where(is_before_zero, high, middle)
     return (low + high) / 2, widths
+
+
+_AROUND = np.array([-40, -12, 0, 12, 40])  # edges around a peak, in its standard deviations
 
 
 def edges_around(interval: Interval, low: float, high: float, centres: Floats, widths: Floats) -> Floats:
     """Edges from `low` to `high`, with the kinks, and close enough around each peak that the nodes cannot miss it."""
     edges = [low, high]
-    for centre, width in sorted(zip(centres.tolist(), widths.tolist(), strict=True), key=lambda peak: peak[1]):
-        for mark in centre + width * _AROUND:
-            if low < mark < high and np.abs(np.subtract(edges, mark)).min() > 4 * width:
+    for peak in np.argsort(widths, kind="stable"):
+        for mark in centres[peak] + widths[peak] * _AROUND:
+            is_apart = np.abs(np.subtract(edges, mark)).min() > 4 * widths[peak]
+            if low < mark < high and is_apart:
                 edges.append(mark)
-    return interval.route(0.0, math.inf, up=True).marked(np.unique(edges))
+    return in_positions(interval).marked(np.unique(edges))

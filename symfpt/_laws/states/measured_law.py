@@ -1,4 +1,8 @@
-"""A `Measure` of the position as a law of the state, behind SciPy's interface."""
+"""A `Measure` of the position as a law of the state, behind SciPy's interface.
+
+The position is an increasing function of the state, such as its logarithm, and a `Measure` is a density in it that
+need not be normalised. The stationary law and the present state of a census are of this kind.
+"""
 
 import math
 from collections.abc import Callable
@@ -12,7 +16,11 @@ from .measure import Measure
 
 
 class MeasuredLaw(scipy.stats.rv_continuous):
-    """`position` gives the positions of states and the derivatives of the state there. `state` is its inverse."""
+    """The law of the state whose position has a given measure.
+
+    `position(states)` gives the positions, and the derivatives of the state in the position there. `state(positions)`
+    is its inverse. The `options` are SciPy's.
+    """
 
     def __init__(
         self,
@@ -22,9 +30,12 @@ class MeasuredLaw(scipy.stats.rv_continuous):
         **options: Any,
     ) -> None:
         super().__init__(**options)
-        self.measure, self.position, self.state = measure, position, state
+        self.measure = measure
+        self.position = position
+        self.state = state
 
     def _updated_ctor_param(self) -> dict[str, Any]:
+        """The arguments from which SciPy makes a copy, as it does to freeze a law."""
         return super()._updated_ctor_param() | {"measure": self.measure, "position": self.position, "state": self.state}
 
     @np.errstate(all="ignore")
@@ -38,7 +49,8 @@ class MeasuredLaw(scipy.stats.rv_continuous):
 
     @np.errstate(all="ignore")
     def _tail(self, x: Floats, upper: bool) -> Floats:
-        logs = self.measure.log_tail(self.position(np.ravel(x).astype(float))[0], upper) - self.measure.log_total
+        positions, _ = self.position(np.ravel(x).astype(float))
+        logs = self.measure.log_tail(positions, upper) - self.measure.log_total
         return np.exp(logs.clip(max=0)).reshape(np.shape(x))
 
     def _cdf(self, x: Floats) -> Floats:
@@ -49,7 +61,13 @@ class MeasuredLaw(scipy.stats.rv_continuous):
 
     @np.errstate(all="ignore")
     def _quantile(self, q: Floats, upper: bool) -> Floats:
-        positions = self.measure.positions_of(np.log(np.ravel(q)) + self.measure.log_total, upper)
+        """The states with the probabilities q above them, or below. Each is found from its smaller tail."""
+        tails = np.ravel(q)
+        is_small = tails <= 0.5
+        log_masses = np.log(np.minimum(tails, 1 - tails)) + self.measure.log_total
+        positions = np.empty(len(tails))
+        positions[is_small] = self.measure.positions_of(log_masses[is_small], upper)
+        positions[~is_small] = self.measure.positions_of(log_masses[~is_small], not upper)
         return self.state(positions).reshape(np.shape(q))
 
     def _ppf(self, q: Floats) -> Floats:
@@ -59,18 +77,23 @@ class MeasuredLaw(scipy.stats.rv_continuous):
         return self._quantile(q, upper=True)
 
     @np.errstate(all="ignore")
-    def _about(self, centre: float, order: int) -> float:
+    def moment_about(self, centre: float, order: int) -> float:
         """The moment E (X − centre)^order."""
-        measure = self.measure
-        return measure.integral(lambda u: (self.state(u) - centre) ** order, -math.inf, math.inf, measure.log_total)[0]
+
+        def power(u: Floats) -> Floats:
+            return (self.state(u) - centre) ** order
+
+        return self.measure.integral(power, -math.inf, math.inf, self.measure.log_total).value
 
     def _munp(self, n: int) -> float:
-        return self._about(0, int(n))
+        return self.moment_about(0, int(n))
 
     def _stats(self, moments: str = "mv") -> tuple[float | None, ...]:
-        mean = self._about(0, 1)
+        """The mean, the variance, the skewness and the excess kurtosis. Only those in `moments` have to be right."""
+        mean = self.moment_about(0, 1)
         if not math.isfinite(mean) or moments == "m":
             return mean, math.inf, math.nan, math.nan
-        variance = self._about(mean, 2)
-        skew = self._about(mean, 3) / variance**1.5 if "s" in moments else None
-        return mean, variance, skew, self._about(mean, 4) / variance**2 - 3 if "k" in moments else None
+        variance = self.moment_about(mean, 2)
+        skewness = self.moment_about(mean, 3) / variance**1.5 if "s" in moments else None
+        kurtosis = self.moment_about(mean, 4) / variance**2 - 3 if "k" in moments else None
+        return mean, variance, skewness, kurtosis

@@ -1,4 +1,9 @@
-"""The law of X(t) for a constant model: its density from the resolvent, and its atoms from passages to the ends."""
+"""The law of X(t) for a constant model: its density from the resolvent, and its atoms from passages to the ends.
+
+The density is that of the position u, the variable that puts each singular end of the domain at infinity. An exit end
+absorbs, so its atom is the probability that the passage to it has happened by the time t. A *floor* is the logarithm
+of a mass, or of a density, that may be neglected.
+"""
 
 import math
 
@@ -18,11 +23,11 @@ from .closed_forms import classical_log_densities
 from .density import StateDensity, bounds_of
 from .excursions import Kernel, is_doubtful
 from .kernel import Moves
-from .landscape import Extent, edges_around, rests
+from .landscape import Extent, drift_zeros, edges_around
 from .reach import Reach
 from .transition_density import TOLERANCE, in_family, interval_of
 
-_HELD = 600.0  # the largest logarithm of a state that a closed form is given
+_LARGEST_POSITION = 600.0  # of a state that a closed form is given, where the position is like its logarithm
 
 
 class TransitionDensity(StateDensity):
@@ -30,29 +35,29 @@ class TransitionDensity(StateDensity):
 
     def __init__(self, sde: Sde, start: Expr, time: Expr) -> None:
         super().__init__(sde)
-        self.start, self.time, self.bounds = start, time, bounds_of(sde.low, sde.high)
-        self._time, self._interval = to_float(time), interval_of(sde)
+        self._arguments = sde, start, time
+        self._start = to_float(start)
+        self.bounds = bounds_of(sde.low, sde.high)
+        self._time = to_float(time)
+        self._interval = interval_of(sde)
         with np.errstate(all="ignore"):
-            self._origin = float(sde.coordinates.position_in_floats(np.array([to_float(start)]))[0][0])
+            positions, _ = sde.coordinates.position_in_floats(np.array([self._start]))
+        self._origin = float(positions[0])
         if not math.isfinite(self._origin):
             raise AccuracyError("the start is too close to an end for floats")
-        exits = {
-            up: Solutions(sde).passage(start, sde.end(up), up)
-            for up in (False, True)
-            if sde.boundary(up).name == "exit"
-        }
+        exits = []
+        log_atoms = [-math.inf, -math.inf]
+        for upper in (False, True):
+            if sde.boundary(upper).name == "exit":
+                passage = Solutions(sde).passage(start, sde.end(upper), upper)
+                exits.append(passage)
+                log_atoms[upper] = float(Distribution(Law((passage,))).logcdf(self._time))
+        self.log_atoms = log_atoms[0], log_atoms[1]
         if exits:
-            lower, upper = (
-                float(Distribution(Law((exits[up],))).logcdf(self._time)) if up in exits else -math.inf
-                for up in (False, True)
-            )
-            self.log_atoms, self.log_mass = (
-                (lower, upper),
-                float(Distribution(Law(tuple(exits.values()))).logsf(self._time)),
-            )
+            self.log_mass = float(Distribution(Law(tuple(exits))).logsf(self._time))
 
     def __reduce__(self) -> tuple[type, tuple[Sde, Expr, Expr]]:
-        return type(self), (self.sde, self.start, self.time)
+        return type(self), self._arguments
 
     @cached_property
     def _kernel(self) -> Kernel:
@@ -64,10 +69,13 @@ class TransitionDensity(StateDensity):
 
     def _closed_form(self, u: Floats) -> Floats | None:
         """The log-density from a classical law, if there is one and the states have all the digits of the positions."""
-        coordinates, chart = self.sde.coordinates, self.sde.chart
-        if any(end not in (0, None) for end in chart.ends) or (not chart.is_linear and np.abs(u).max() > _HELD):
+        chart = self.sde.chart
+        has_end_away_from_0 = any(end not in (0, None) for end in chart.ends)
+        if has_end_away_from_0 or (not chart.is_linear and np.abs(u).max() > _LARGEST_POSITION):
             return None
-        if not (reduced := in_family(self.sde, np.append(to_float(self.start), coordinates.state_in_floats(u)))):
+        coordinates = self.sde.coordinates
+        reduced = in_family(self.sde, np.append(self._start, coordinates.state_in_floats(u)))
+        if reduced is None:
             return None
         form, positions, log_slopes = reduced
         moves = Moves(positions[:1], positions[1:], np.full(len(u), self._time * to_float(form.rate)))
@@ -75,20 +83,25 @@ class TransitionDensity(StateDensity):
         return None if logs is None else logs + log_slopes[1:] + coordinates.log_stretch(u)
 
     def logs(self, u: Floats, floors: Floats) -> tuple[Floats, Mask]:
-        if (logs := self._closed_form(u)) is not None:
+        logs = self._closed_form(u)
+        if logs is not None:
             return logs, np.ones(len(u), bool)
         moves = Moves(np.full(len(u), self._origin), u, np.full(len(u), self._time))
         found = self._kernel.closely(moves, TOLERANCE, floors)
-        accurate = ~is_doubtful(found, TOLERANCE)
-        return found.base + np.where(accurate, found.log, np.logaddexp(found.log, found.error)), accurate
+        is_accurate = ~is_doubtful(found, TOLERANCE)
+        upper_bounds = np.logaddexp(found.log, found.error)
+        return found.base + np.where(is_accurate, found.log, upper_bounds), is_accurate
 
     def extent(self, floor: float) -> Extent:
         return self._reach.extent(floor)
 
     def edges(self, floor: float) -> tuple[Floats, tuple[bool, bool]]:
-        (low, high), _ = self.extent(floor)
-        grid, (centre, width) = self._reach.grid, self._reach.bulk
-        centres, widths = rests(self._interval, np.array([low, *grid[(low < grid) & (grid < high)], high]))
-        centres, widths = np.append(centres, centre), np.append(widths, min(width, 1 + abs(centre)))
-        edges = edges_around(self._interval, low, high, centres, widths)
-        return edges, (low > self._interval.lower.limit, high < self._interval.upper.limit)
+        """The density may peak at any zero of the drift, and where the drift alone takes the start."""
+        low, high = self.extent(floor).ends
+        grid = self._reach.grid
+        centres, widths = drift_zeros(self._interval, np.array([low, *grid[(low < grid) & (grid < high)], high]))
+        centre, width = self._reach.bulk
+        centres = np.append(centres, centre)
+        widths = np.append(widths, min(width, 1 + abs(centre)))
+        open_sides = low > self._interval.lower.limit, high < self._interval.upper.limit
+        return edges_around(self._interval, low, high, centres, widths), open_sides

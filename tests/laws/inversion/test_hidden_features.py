@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy import integrate, stats
 
 import symfpt as sf
 
@@ -93,3 +94,15 @@ def test_the_stationary_law_jumps_across_a_spike():
 def test_spikes_without_number_are_declined(drift):
     with pytest.raises(sf.AccuracyError, match=r"certified\(\)"):
         sf.Diffusion(drift, "1").first_passage(1, 4, reflect=0.5).distribution().mean()
+
+
+def test_an_expectation_with_an_integrable_pole_at_a_limit():
+    law = sf.BrownianMotion(1, 1).first_passage(0, 2).distribution()
+    density = stats.invgauss(0.5, scale=4).pdf
+    above = integrate.quad(lambda root: 2 * density(2 + root**2), 0, 2)[0]
+    below = integrate.quad(lambda root: 2 * density(2 - root**2), 0, 1)[0]
+
+    def pole(t):
+        return abs(t - 2) ** -0.5
+
+    assert [law.expect(pole, lb=2, ub=6), law.expect(pole, lb=1, ub=2)] == pytest.approx([above, below], rel=1e-9)
