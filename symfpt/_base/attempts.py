@@ -24,7 +24,8 @@ def _may_stop_in(frame: FrameType) -> bool:
     if frame.f_code.co_name != "__new__" or not frame.f_globals.get("__name__", "").startswith("sympy."):
         return False
     while frame.f_back is not None and frame.f_code is not attempt.__code__:
-        if (frame := frame.f_back).f_code.co_name == "<module>":
+        frame = frame.f_back
+        if frame.f_code.co_name == "<module>":
             return False
     return True
 

@@ -1,4 +1,9 @@
-"""`Ball`, the certified value that users get: its printing, arithmetic and proven comparisons."""
+"""`Ball`, the certified value that users get: its printing, arithmetic and proven comparisons.
+
+A ball is a midpoint and a radius that are proven to hold a value. FLINT's type for a real one is `arb`, and for a
+complex one `acb`, whose real and imaginary *parts* are each an `arb`. A comparison of FLINT's is true only if it holds
+for all points of both balls, so a relation and its opposite may both be false.
+"""
 
 import math
 import operator
@@ -23,7 +28,9 @@ from .numbers import to_acb, to_arb, to_mpf
 from .precision import accuracy, bits_for, working
 
 _PLAIN = Rational, float, Decimal
+#: A binary number, as its mantissa and its exponent.
 _Binary = tuple[int, int]
+#: A real ball in a pickle: its midpoint and its radius, or a float if it is not finite.
 _Packed = tuple[_Binary, _Binary] | tuple[float]
 
 
@@ -37,6 +44,7 @@ def _pack(value: arb) -> _Packed:
 
 
 def _unpack(parts: list[_Packed], digits: int) -> "Ball":
+    """The ball that was pickled. Stored pickles name this function."""
     with working(bits_for(digits)):
         balls = [arb(*part) for part in parts]
         return Ball(balls[0] if len(balls) == 1 else acb(*balls), digits)
@@ -54,7 +62,8 @@ def _formatted(part: arb, spec: str) -> str:
     """The midpoint, rounded once. Three points a diameter apart differ only if the last place is not proven."""
     if not part.is_finite():
         return format(float(part), spec)
-    places = part.bits() + 60 + sum(map(int, re.findall(r"\.(\d+)", spec)))
+    asked_places = sum(map(int, re.findall(r"\.(\d+)", spec)))
+    places = part.bits() + 60 + asked_places
     with working(4 * places):
         points = [(part.mid() + 2 * side * part.rad()).mid() for side in (-1, 0, 1)]
         texts = [format(Decimal(point.str(places, radius=False)), spec) for point in points]
@@ -72,7 +81,8 @@ def _as_flint(value: object) -> arb | acb:
     number = to_exact(value)
     if number is sympy.nan:
         return arb.nan()
-    return (to_acb if isinstance(value, complex) or number.has(sympy.I) else to_arb)(number)
+    is_complex = isinstance(value, complex) or number.has(sympy.I)
+    return to_acb(number) if is_complex else to_arb(number)
 
 
 def _is_number(value: object) -> bool:
@@ -91,12 +101,49 @@ def _binary_methods(operation: Callable[[Any, Any], Any]) -> tuple[Callable[["Ba
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Ball:
-    """An interval that provably holds a value, with relative radius at most 10^-digits.
+    """An interval that provably holds a value, with a relative radius of at most ``10**-digits``.
 
-    `arb` is the `flint.arb` itself (a `flint.acb` for a complex value). `float`, `complex`,
-    `mpmath.mpf` and `sympy.sympify` take its midpoint. Arithmetic with numbers and other balls gives a ball,
-    with as many digits as are still proven. A comparison is proven too, or raises `AccuracyError`: so `==` is
-    true only for exact values, and for copies of one ball.
+    Each certified result is a ball. It prints its proven digits.
+
+    Parameters
+    ----------
+    arb : flint.arb or flint.acb
+        The midpoint and the radius.
+    digits : int
+        The significant digits that this radius proves.
+
+    Attributes
+    ----------
+    arb : flint.arb or flint.acb
+        FLINT's own ball, which is an ``acb`` for a complex value.
+    digits : int
+        The number of proven significant digits.
+
+    Raises
+    ------
+    AccuracyError
+        From a comparison, a rounding or a format that the ball is too wide to decide, and from arithmetic whose result
+        may be undefined.
+
+    Notes
+    -----
+    ``float``, ``complex``, ``mpmath.mpf`` and ``sympy.sympify`` convert a ball to its midpoint, and SymPy's and
+    mpmath's own numbers take it as that. So does a parameter or a level that is given as a ball, with a warning.
+
+    Arithmetic with plain numbers and other balls gives a ball, with the digits that are still proven. A float in it
+    stands for the decimal that was typed.
+
+    ``<``, ``==``, ``bool``, ``round``, ``int`` and formats such as ``.20f`` are proven, or raise `AccuracyError`. So
+    ``==`` is true only for exact values, and for copies of one ball.
+
+    Examples
+    --------
+    >>> import symfpt as sf
+    >>> mean = sf.BrownianMotion(3, 1).first_passage(0, 1).certified(20).mean()
+    >>> mean
+    0.33333333333333333333
+    >>> mean < 0.34, float(mean), f"{2 * mean:.5f}"
+    (True, 0.3333333333333333, '0.66667')
     """
 
     arb: Any
@@ -107,6 +154,7 @@ class Ball:
         return [self.arb.real, self.arb.imag] if isinstance(self.arb, acb) else [self.arb]
 
     def _text(self, part: Any) -> str:
+        """The digits of the real or the imaginary part. A ball without proven digits shows its radius."""
         if not part.is_finite():
             return str(float(part))
         with working(bits_for(self.digits)):
@@ -123,7 +171,8 @@ class Ball:
         if not spec:
             return repr(self)
         if not re.search(r"\.\d", spec):  # no precision: the digits that it has
-            return format(Decimal(repr(self)) if self.digits and len(self._parts) == 1 else repr(self), spec)
+            is_decimal = self.digits > 0 and len(self._parts) == 1
+            return format(Decimal(repr(self)) if is_decimal else repr(self), spec)
         real, *imaginary = (_formatted(part, spec) for part in self._parts)
         return f"{real}+{imaginary[0].strip(' +')}j".replace("+-", "-") if imaginary else real
 
@@ -172,6 +221,7 @@ class Ball:
         raise _too_close(self, other)
 
     def _identity(self) -> tuple[Any, ...]:
+        """What the copies of one ball share: the digits, and the midpoint of each part."""
         return self.digits, *(_pack(part)[0] for part in self._parts)
 
     def _bits_beside(self, other: object) -> int:
@@ -179,6 +229,7 @@ class Ball:
         return 2 * bits_for(self.digits) + (other.bit_length() if isinstance(other, int) else 0)
 
     def _midpoint(self) -> Fraction | complex:
+        """The midpoint as the Python number whose hash an exact ball must share."""
         if not (self.arb.is_finite() and self.arb.imag.is_zero()):
             return complex(self)
         mantissa, exponent = _binary(self.arb.real.mid())
@@ -197,46 +248,47 @@ class Ball:
         with working(2 * bits_for(digits)):
             value = operation(*map(_as_flint, (self, *others)))
         if not value.is_finite():
-            if isinstance(value, acb) or not (value > 0 or value < 0):
+            is_signed_infinity = not isinstance(value, acb) and (value > 0 or value < 0)
+            if not is_signed_infinity:
                 raise AccuracyError("the result is undefined, or the balls are too wide to show that it is not")
             value = value.mid()
         return proven(value, digits)
 
     def _compare(self, holds: Callable[[Any, Any], bool], fails: Callable[[Any, Any], bool], other: Any) -> Any:
+        """Whether the relation `holds` with another number. It, or its opposite `fails`, must be proven."""
         if isinstance(self.arb, acb) or not _is_number(other) or isinstance(other, bool):
             return NotImplemented
         with working(self._bits_beside(other)):
-            pair = self.arb, _as_flint(other)
-            if isinstance(pair[1], acb):
+            theirs = _as_flint(other)
+            if isinstance(theirs, acb):
                 return NotImplemented
-            if holds(*pair) == fails(*pair):
+            if holds(self.arb, theirs) == fails(self.arb, theirs):
                 raise _too_close(self, other)
-            return holds(*pair)
+            return holds(self.arb, theirs)
 
     __add__, __radd__ = _binary_methods(operator.add)
     __sub__, __rsub__ = _binary_methods(operator.sub)
     __mul__, __rmul__ = _binary_methods(operator.mul)
     __truediv__, __rtruediv__ = _binary_methods(operator.truediv)
     __pow__, __rpow__ = _binary_methods(operator.pow)
-    __neg__, __pos__ = partialmethod(_apply, operator.neg), partialmethod(_apply, operator.pos)
+    __neg__ = partialmethod(_apply, operator.neg)
+    __pos__ = partialmethod(_apply, operator.pos)
     __abs__ = partialmethod(_apply, abs)
-    __lt__, __le__ = (
-        partialmethod(_compare, operator.lt, operator.ge),
-        partialmethod(_compare, operator.le, operator.gt),
-    )
-    __gt__, __ge__ = (
-        partialmethod(_compare, operator.gt, operator.le),
-        partialmethod(_compare, operator.ge, operator.lt),
-    )
+    __lt__ = partialmethod(_compare, operator.lt, operator.ge)
+    __le__ = partialmethod(_compare, operator.le, operator.gt)
+    __gt__ = partialmethod(_compare, operator.gt, operator.le)
+    __ge__ = partialmethod(_compare, operator.ge, operator.lt)
 
     def _whole(self, step: Callable[[Any], Any]) -> int:
+        """The one integer that a rounding `step`, such as the floor, gives for all points of the ball."""
         with working(self._real.bits() + 2 * bits_for(self.digits)):
             value = step(self.arb).unique_fmpz()
         if value is None:
             raise _too_wide("to tell the integer")
         return int(value)
 
-    __floor__, __ceil__ = partialmethod(_whole, arb.floor), partialmethod(_whole, arb.ceil)
+    __floor__ = partialmethod(_whole, arb.floor)
+    __ceil__ = partialmethod(_whole, arb.ceil)
     __int__ = partialmethod(_whole, lambda x: x.ceil() if x.mid() < 0 else x.floor())
 
     def __round__(self, ndigits: int | None = None) -> Any:
@@ -255,11 +307,13 @@ class Ball:
 
 def proven(value: arb | acb, digits: int) -> Ball:
     """A FLINT ball as a `Ball` with so many digits, or with those that its radius proves if they are fewer."""
-    return Ball(value, max(0, min(digits, int((accuracy(value) - 1) * math.log10(2)))))
+    proven_digits = int((accuracy(value) - 1) * math.log10(2))
+    return Ball(value, max(0, min(digits, proven_digits)))
 
 
 def as_float(ball: Ball) -> float:
     """The nearest float; with a warning if that is inf for a finite value, which would be read as infinite."""
-    if math.isinf(value := float(ball)) and ball.arb.is_finite():
+    value = float(ball)
+    if math.isinf(value) and ball.arb.is_finite():
         warn(f"{ball.arb.str(3, radius=False)} is beyond the range of floats, and is given as inf")
     return value

@@ -1,4 +1,9 @@
-"""What users type, turned into exact SymPy values or refused."""
+"""What users type, turned into exact SymPy values or refused.
+
+A float means the decimal that was typed, so 0.2 is 1/5. A *ball* is a midpoint and a radius that are proven to hold a
+value. An *mpf* is a binary float in mpmath's raw form: its sign, mantissa, exponent and the mantissa's length in bits.
+The checks take the `name` of the argument first, for their error message.
+"""
 
 import datetime
 import math
@@ -20,11 +25,12 @@ from sympy import Expr
 from .errors import AccuracyError, ParameterError, warn
 from .numbers import is_real, never, to_float, to_mpf
 
-MAX_ORDER = 1_000
-MAX_DIGITS = 10_000
-MAX_CLOSED_ORDER = 20
-MAX_EXPONENT = 300
+MAX_ORDER = 1_000  # of a certified moment, or of a series
+MAX_DIGITS = 10_000  # of a certified value
+MAX_CLOSED_ORDER = 20  # of a moment as a formula
+MAX_EXPONENT = 300  # an input that is not 0 lies between 1e-300 and 1e300 in size
 
+#: The values that an argument may take.
 Domain = Literal["real", "positive", "non-negative", "positive or infinite", "real or infinite", "complex"]
 Floats = NDArray[np.float64]
 #: What a user may give for a number: one of Python, NumPy, mpmath or SymPy (symbols too), a ball, or text as "1/3".
@@ -48,16 +54,20 @@ def refuse(name: str, value: object, allowed: str) -> ParameterError:
     except ValueError:  # an integer too long to print
         shown = "a huge number"
     shown = " ".join(shown.split())
-    return ParameterError(f"{name} must be {allowed}, got {shown[:_QUOTED] + '...' * (len(shown) > _QUOTED)}")
+    if len(shown) > _QUOTED:
+        shown = shown[:_QUOTED] + "..."
+    return ParameterError(f"{name} must be {allowed}, got {shown}")
 
 
 def _from_binary(mpf: tuple[int, int, int, int], precision: int) -> Expr:
     """The decimal that was typed to get a binary float of this precision."""
-    if not mpf[1]:
+    _, mantissa, exponent, length = mpf
+    if not mantissa:  # 0, an infinity or NaN
         return sympy.sympify(sympy.Float._new(mpf, 53))
-    if abs(mpf[2] + mpf[3]) > _MAX_BINARY_EXPONENT:
+    if abs(exponent + length) > _MAX_BINARY_EXPONENT:
         raise OverflowError
-    for digits in (libmp.prec_to_dps(precision) + extra for extra in range(4)):
+    fewest = libmp.prec_to_dps(precision)
+    for digits in range(fewest, fewest + 4):  # until the decimal rounds back to the same float
         typed = Decimal(libmp.to_str(mpf, digits))
         if libmp.from_rational(*typed.as_integer_ratio(), precision, "n") == mpf:
             break
@@ -85,7 +95,8 @@ def _from_mpf(value: Any) -> Expr:
     It does not know its precision, and its bits may be few by chance, as in 1 + 2⁻⁶⁰. So it is read at mpmath's
     working precision; if it has more bits than that, as a decimal only if that is far shorter.
     """
-    working, bits = max(53, getattr(getattr(value, "context", None), "prec", 0)), value._mpf_[3]
+    working = max(53, getattr(getattr(value, "context", None), "prec", 0))
+    bits = value._mpf_[3]
     typed = _from_binary(value._mpf_, max(working, bits))
     if bits <= working or typed == sympy.Rational(libmp.to_str(value._mpf_, libmp.prec_to_dps(bits) - 5)):
         return typed
@@ -117,7 +128,8 @@ def to_exact(value: Any) -> Expr:
     if (ball := _ball_in(value)) is not None:
         return _midpoint(ball)
     value = _scalar(value)
-    if isinstance(value, Expr) or (hasattr(value, "_sympy_") and not isinstance(value, numbers.Number)):
+    converts_itself = hasattr(value, "_sympy_") and not isinstance(value, numbers.Number)
+    if isinstance(value, Expr) or converts_itself:
         value = sympy.sympify(value, strict=True)
         floats = () if value.is_Rational else value.atoms(sympy.Float)
         return value.xreplace({x: _from_binary(x._mpf_, x._prec) for x in floats})
@@ -129,15 +141,29 @@ def to_exact(value: Any) -> Expr:
         return _from_mpf(value)
     if not isinstance(value, (str, float, np.floating, Decimal)):
         raise TypeError
-    text = str(value).strip()
+    return _from_text(str(value).strip())
+
+
+def _from_text(text: str) -> Expr:
+    """A decimal, a fraction of whole numbers, an infinity or NaN. Any other text is an `ArithmeticError`."""
     if _FRACTION.fullmatch(text):
         return to_exact(Fraction(text))
     decimal = Decimal(_INFINITY.sub("inf", text))
-    if not decimal.is_finite():
-        return sympy.nan if decimal.is_nan() else -sympy.oo if decimal.is_signed() else sympy.oo
+    if decimal.is_nan():
+        return sympy.nan
+    if decimal.is_infinite():
+        return -sympy.oo if decimal.is_signed() else sympy.oo
     if decimal and abs(decimal.adjusted()) > 2 * MAX_EXPONENT:
         raise OverflowError
     return sympy.Rational(*decimal.as_integer_ratio())
+
+
+def _is_out_of_range(value: Expr) -> bool:
+    """Whether it is a rational, not 0, whose size or reciprocal is beyond 10^MAX_EXPONENT."""
+    if not value.is_Rational or value.p == 0:
+        return False
+    smaller, larger = sorted((abs(value.p), value.q))
+    return bool(larger > _LARGEST * smaller)
 
 
 def exact(name: str, value: object, domain: Domain = "real") -> Expr:
@@ -151,17 +177,20 @@ def exact(name: str, value: object, domain: Domain = "real") -> Expr:
     allowed = f"a {domain.split()[0]} number or infinity" if "infinite" in domain else f"a finite {domain} number"
     try:
         result = to_exact(value)
-        if result.is_Rational and result.p and max(abs(result.p), result.q) > _LARGEST * min(abs(result.p), result.q):
+        if _is_out_of_range(result):
             raise OverflowError
     except OverflowError:
         raise refuse(name, value, f"between 1e-{MAX_EXPONENT} and 1e{MAX_EXPONENT} in size") from None
     except (TypeError, ValueError, ArithmeticError):
         raise refuse(name, value, allowed) from None
-    if (result is sympy.oo and "infinite" in domain) or (result is -sympy.oo and domain == "real or infinite"):
+    if result is sympy.oo and "infinite" in domain:
+        return result
+    if result is -sympy.oo and domain == "real or infinite":
         return result
     if not _is_in(result, domain):
         raise refuse(name, value, allowed)
-    if (ball := _ball_in(value)) is not None and not ball.is_exact():
+    ball = _ball_in(value)
+    if ball is not None and not ball.is_exact():
         warn(f"{name} is a ball, and its midpoint was taken as exact: what follows is proven for that point only")
     return result
 
@@ -173,7 +202,10 @@ def _is_in(value: Expr, domain: Domain) -> bool:
             return False
         if domain != "complex" and is_real(value) is False:
             return False
-    return domain.startswith(("real", "complex")) or not never(value, 1, *[0] * (domain == "non-negative"))
+    if domain.startswith(("real", "complex")):
+        return True
+    allowed_signs = (1, 0) if domain == "non-negative" else (1,)
+    return not never(value, *allowed_signs)
 
 
 def holds_an_estimate(value: sympy.Basic) -> bool:
@@ -212,8 +244,10 @@ def proven_number(name: str, value: object, domain: Domain = "real") -> Expr:
 
 def shown(value: Expr) -> str:
     """A value as a user would type it."""
-    if value.is_Rational and not value.is_Integer and exact("value", text := repr(to_float(value))) == value:
-        return text
+    if value.is_Rational and not value.is_Integer:
+        decimal = repr(to_float(value))
+        if exact("value", decimal) == value:
+            return decimal
     return str(value)
 
 
@@ -253,7 +287,8 @@ def floats(name: str, values: Any) -> Floats:
     try:
         if np.ma.is_masked(values) or (isinstance(values, (list, tuple)) and any(map(np.ma.is_masked, values))):
             raise ParameterError(f"{name} has masked values; drop them, as with compressed(), or fill them")
-        _check_no_units(name, array := np.asarray(values))
+        array = np.asarray(values)
+        _check_no_units(name, array)
         if np.iscomplexobj(array):
             raise TypeError
         result = array.astype(float, copy=False)

@@ -1,7 +1,11 @@
 """SymPy's numbers as balls, and their signs.
 
+A *number* is a SymPy expression without free symbols, such as log(2) − 1. A *ball* (`arb`, or `acb` if complex) is a
+midpoint and a radius that are proven to hold its value. A *sign* is 1, 0 or −1.
+
 SymPy decides the sign of a number from its first two digits, and gets those wrong for some, such as
-10¹⁵·log(1 + 10⁻¹⁵) − 1/2. So every sign and order of numbers is decided here.
+10¹⁵·log(1 + 10⁻¹⁵) − 1/2. So every sign and order of numbers is decided here, and `guarded` wraps the numbers that
+SymPy would misjudge before they go into a formula.
 """
 
 import math
@@ -19,6 +23,7 @@ from .errors import AccuracyError, NoValue
 from .precision import accuracy, refine, working
 
 _SAME_NAME = "log exp sin cos tan cot asin acos atan sinh cosh tanh asinh acosh atanh gamma erf erfc zeta"
+#: For each of SymPy's functions that has balls, the name of FLINT's method.
 _FUNCTIONS = {"Abs": "__abs__", "loggamma": "lgamma", "LambertW": "lambertw"} | {x: x for x in _SAME_NAME.split()}
 _CONSTANTS: dict[Expr, Callable[[], arb]] = {
     sympy.pi: arb.pi,
@@ -89,12 +94,12 @@ def to_float(value: Expr) -> float:
     """The nearest float, without SymPy's use of mpmath's global precision."""
     if value.is_Rational and abs(value.p.bit_length() - value.q.bit_length()) < 1000:
         return value.p / value.q
-    # A value that is zero in disguise never gains relative accuracy.
-    (ball,) = refine(
-        lambda: [to_arb(value)],
-        _FLOAT_BITS,
-        measure=lambda x: _FLOAT_BITS if float(abs(x).upper()) == 0 else accuracy(x),
-    )
+
+    def correct_bits(ball: arb) -> int:
+        """A value that is zero in disguise never gains relative accuracy, so it is enough that it underflows."""
+        return _FLOAT_BITS if float(abs(ball).upper()) == 0 else accuracy(ball)
+
+    (ball,) = refine(lambda: [to_arb(value)], _FLOAT_BITS, measure=correct_bits)
     return float(ball)
 
 
@@ -112,14 +117,15 @@ def to_mpf(value: arb) -> tuple[int, int, int, int]:
 
 
 @lru_cache(maxsize=1024)
-def _proven_sign(value: Expr, imaginary: bool) -> int | None:
+def _proven_sign(value: Expr, *, imaginary: bool) -> int | None:
     """The sign of the real or the imaginary part of a number; None if no precision tells it."""
     for bits in _SIGN_BITS:
         try:
             with working(bits):
                 ball = to_acb(value)
         except Unbounded:  # No ball can come of this number, so no proof rests on SymPy's word.
-            part = value.evalf(50, maxn=2000).as_real_imag()[imaginary]
+            real, imag = value.evalf(50, maxn=2000).as_real_imag()
+            part = imag if imaginary else real
             return int(sympy.sign(part)) if part.is_comparable else None
         part = ball.imag if imaginary else ball.real
         if part > 0 or part < 0 or part.is_zero():
@@ -133,7 +139,7 @@ def is_real(value: Expr) -> bool | None:
     """Whether a value is real: for a number as far as balls prove it, for symbols by their assumptions; else None."""
     if value.is_Rational or value.free_symbols:
         return value.is_real
-    side = _proven_sign(value, True)
+    side = _proven_sign(value, imaginary=True)
     return None if side is None else side == 0
 
 
@@ -143,8 +149,13 @@ def sign(value: Expr) -> int | None:
         return (value.p > 0) - (value.p < 0)
     if value.free_symbols:
         value = guarded(value)
-        return 1 if value.is_positive else -1 if value.is_negative else 0 if value.is_zero else None
-    if (side := _proven_sign(value, False)) is None:
+        if value.is_positive:
+            return 1
+        if value.is_negative:
+            return -1
+        return 0 if value.is_zero else None
+    side = _proven_sign(value, imaginary=False)
+    if side is None:
         raise AccuracyError(f"{value} cannot be told from 0 at {_SIGN_BITS[-1]:,} bits; simplify it")
     return side
 
@@ -154,7 +165,8 @@ def never(value: Expr, *signs: int) -> bool:
     if not value.free_symbols:
         return sign(value) not in signs
     value = guarded(value)
-    return all((value.is_zero, value.is_positive, value.is_negative)[each] is False for each in signs)
+    has_sign = {0: value.is_zero, 1: value.is_positive, -1: value.is_negative}  # None where it is not known
+    return all(has_sign[each] is False for each in signs)
 
 
 class Guarded(sympy.Function):
@@ -201,7 +213,11 @@ def _misjudged(node: Expr) -> bool:
         return False
     with working(2 * _FLOAT_BITS):
         found = {digits: node.evalf(digits) for digits in _SYMPY_DIGITS}
-        return not all(x.is_Float and abs(to_arb(x) / ball - 1) < 10.0 ** (1 - digits) for digits, x in found.items())
+        for digits, guess in found.items():
+            is_right = guess.is_Float and abs(to_arb(guess) / ball - 1) < 10.0 ** (1 - digits)
+            if not is_right:
+                return True
+    return False
 
 
 @lru_cache(maxsize=1024)
@@ -212,7 +228,8 @@ def guarded(value: Expr) -> Expr:
     parts = tuple(guarded(arg) if isinstance(arg, Expr) else arg for arg in value.args)
     if value.is_Add and value.free_symbols:  # SymPy judges the sum of the numbers among the terms as one number.
         numbers = [part for part in parts if part.is_number]
-        if len(numbers) > 1 and isinstance(total := guarded(sympy.Add(*numbers)), Guarded):
+        total = guarded(sympy.Add(*numbers)) if len(numbers) > 1 else None
+        if isinstance(total, Guarded):
             parts = (total, *(part for part in parts if not part.is_number))
     if parts != value.args:
         value = value.func(*parts)

@@ -13,9 +13,12 @@ from .progress import counted
 Result = TypeVar("Result")
 
 
-def _apart(parent: int, token: str, job: Callable[..., Result], *arguments: Any) -> Result:
-    """The job on a worker. The token keeps equal jobs apart: Dask merges equal calls, and forked workers inherit
-    one state of NumPy's global generator."""
+def _on_worker(parent: int, token: str, job: Callable[..., Result], *arguments: Any) -> Result:
+    """Run the job on a worker of the process with the id `parent`.
+
+    The random `token` keeps equal jobs apart: Dask merges equal calls, and forked workers inherit one state of NumPy's
+    global generator.
+    """
     if os.getpid() != parent:
         np.random.seed(list(bytes.fromhex(token)))
     return job(*arguments)
@@ -28,17 +31,16 @@ def run_all(
     unit: str,
     reports: bool = False,
 ) -> list[Result]:
-    """job(*each) for each of the arguments. A failure cancels the jobs that have not started.
+    """job(*each) for each of the arguments, in their order. A failure cancels the jobs that have not started.
 
-    A job that `reports` takes one more argument when it runs here: a function to tell the share that it has done.
+    `unit` is what the line of progress calls one job. A job that `reports` takes one more argument when it runs here,
+    without an executor: a function to tell the share that it has done.
     """
     if executor is not None and not callable(getattr(executor, "submit", None)):
         raise refuse("executor", executor, "a concurrent.futures.Executor")
-    futures = (
-        [executor.submit(_apart, os.getpid(), os.urandom(16).hex(), job, *each) for each in arguments]
-        if executor
-        else []
-    )
+    futures = []
+    if executor:
+        futures = [executor.submit(_on_worker, os.getpid(), os.urandom(16).hex(), job, *each) for each in arguments]
     results: list[Result] = []
     try:
         with counted(unit, len(arguments)) as count:
@@ -47,7 +49,12 @@ def run_all(
                 count.done = len(results) + share
 
             for index, each in enumerate(arguments):
-                results.append(futures[index].result() if futures else job(*each, *[report] * reports))
+                if futures:
+                    results.append(futures[index].result())
+                elif reports:
+                    results.append(job(*each, report))
+                else:
+                    results.append(job(*each))
                 report(0)
     finally:
         for future in futures[len(results) :]:

@@ -1,4 +1,8 @@
-"""FLINT's working precision, the one retry loop, and the limits on the work that a proof may take.
+"""FLINT's working precision, the one retry loop, the limits on the work of a proof, and helpers for series of balls.
+
+A *ball* (`arb`, or `acb` if complex) is a midpoint and a radius that are proven to hold a value. FLINT rounds to
+`ctx.prec` bits, and cuts each power series of balls after `ctx.cap` terms. Rounding only widens a ball, so `refine`
+runs a computation again with more bits until its balls are narrow enough.
 
 Work is counted, never timed, so that a call succeeds or fails alike on every machine. Its unit is one operation on
 short balls called from Python, which is about a microsecond.
@@ -22,13 +26,7 @@ _LOCK = threading.RLock()
 
 #: The most work that a density or a decay rate may take. One run of Taylor steps may take half of it.
 MAX_WORK = 2e8
-_SUM_WORK = 6e6  # the most that one sum may take, unless many digits or a high order are asked for
-_USUAL_SIZE = 6_000  # bits times terms of a result, beyond which a sum is allowed more
-_SPARE_BITS = 50_000  # that `refine` may add to four times its first precision
-_MOST_SPARE = 64  # A caller of `refine` that adds more bits than this knows that it loses them.
-_ROUND = 20  # steps of a recurrence that an attempt of `refine` counts as, besides the sums in it
-_MAX_PRODUCT = 3e10  # terms² times bits of a product of series
-_MAX_BITS = 2_000_000
+_MAX_BITS = 2_000_000  # of the working precision
 
 Item = TypeVar("Item")
 Value = TypeVar("Value", bound=arb | acb)
@@ -45,7 +43,8 @@ class Budget:
     """The work done so far on one result, which `what` names."""
 
     def __init__(self, what: str) -> None:
-        self.what, self.spent = what, 0.0
+        self.what = what
+        self.spent = 0.0
 
     def require(self, share: float = 1) -> None:
         """Refuses to go on if more than this share of MAX_WORK is spent."""
@@ -104,6 +103,9 @@ def term_work(length: int = 1) -> float:
     return 4 + (length + 2) * (2 + 1.3 * (ctx.prec / 1000) ** 1.3)
 
 
+_MAX_PRODUCT = 3e10  # terms² times bits of a product of series
+
+
 def check_work() -> None:
     """Refuse series whose length and precision together mean many minutes."""
     if ctx.cap**2 * ctx.prec > _MAX_PRODUCT:
@@ -117,9 +119,16 @@ def asked_bits() -> int:
     return _REQUESTS[0].bits if _REQUESTS else ctx.prec
 
 
+_MOST_SPARE = 64  # A caller of `refine` that adds more bits than this knows that it loses them.
+
+
 def spare_bits() -> int:
     """The bits that the innermost `refine` added as a precaution, and that a result may lack."""
     return min(_REQUESTS[-1].extra, _MOST_SPARE) if _REQUESTS else 0
+
+
+_SUM_WORK = 6e6  # the most that one sum may take, unless many digits or a high order are asked for
+_USUAL_SIZE = 6_000  # bits times terms of a result, beyond which a sum is allowed more
 
 
 def paced(steps: Sequence[Item], length: int | None = None) -> Sequence[Item]:
@@ -127,9 +136,12 @@ def paced(steps: Sequence[Item], length: int | None = None) -> Sequence[Item]:
 
     A step is one term, or a range of terms taken together. The terms are series of `length`, by default FLINT's own.
     """
-    each = term_work(length or ctx.cap)
-    work = len(steps) * (90 + 4 * each if steps and isinstance(steps[0], range) else each)
-    if work > _SUM_WORK * max(1, ctx.cap * asked_bits() / _USUAL_SIZE) ** 1.5:
+    step_work = term_work(length or ctx.cap)
+    if steps and isinstance(steps[0], range):
+        step_work = 90 + 4 * step_work
+    work = len(steps) * step_work
+    allowed = _SUM_WORK * max(1, ctx.cap * asked_bits() / _USUAL_SIZE) ** 1.5
+    if work > allowed:
         raise AccuracyError(
             f"the noise is too weak: a proof needs {len(steps):,} terms at {ctx.prec:,} bits, which takes too long"
         )
@@ -145,15 +157,22 @@ def accuracy(value: arb | acb) -> int:
     return value.rel_accuracy_bits() if value.is_finite() and value.mid() != 0 else -1
 
 
+_SPARE_BITS = 50_000  # that `refine` may add to four times its first precision
+_STEPS_PER_ATTEMPT = 20  # of a recurrence, that an attempt of `refine` counts as besides the sums in it
+
+
 def refine(
     compute: Callable[[], Sequence[Value]], bits: int, extra: int = 24, measure: Callable[[Value], int] = accuracy
 ) -> list[Value]:
-    """Run `compute` at rising precision until each of its balls has `bits` correct bits."""
+    """Run `compute` at rising precision until each of its balls has `bits` correct bits.
+
+    The first attempt has `extra` bits more than that. `measure` tells how many bits of a ball count as correct.
+    """
     precision = bits + extra
     ceiling = 4 * precision + _SPARE_BITS
     while precision <= ceiling:
         with working(precision):
-            spend(_ROUND * term_work())
+            spend(_STEPS_PER_ATTEMPT * term_work())
             _REQUESTS.append(_Request(bits, extra))
             try:
                 values = list(compute())
@@ -163,7 +182,10 @@ def refine(
         if reached >= bits:
             return values
         log.debug("%d of %d bits were reached at a working precision of %d", reached, bits, precision)
-        precision += bits - reached + 16 + precision // 16 if reached > 2 else max(precision, min(-reached, 10_000))
+        if reached > 2:  # The loss is known, so add what was missing and a margin.
+            precision += bits - reached + 16 + precision // 16
+        else:  # No digit was left, and the loss may be any size, so at least double.
+            precision += max(precision, min(-reached, 10_000))
     raise AccuracyError(f"the digits asked for were not reached at a working precision of {ceiling:,} bits")
 
 
@@ -200,4 +222,5 @@ def widen(series: arb_series, error: arb, growth: int | arb = 1) -> arb_series:
     radius = arb(0, error.abs_upper())
     if growth == 1:
         return series + arb_series([radius] * series.prec)
-    return series + arb_series(list(itertools.accumulate([growth] * (series.prec - 1), mul, initial=radius)))
+    radii = itertools.accumulate([growth] * (series.prec - 1), mul, initial=radius)
+    return series + arb_series(list(radii))

@@ -20,7 +20,7 @@ Class = TypeVar("Class", bound=type)
 Result = TypeVar("Result")
 
 QUIET_SECONDS = 2.0
-TICK_SECONDS = 0.25
+TICK_SECONDS = 0.25  # between two drawings of the line
 
 
 @dataclass
@@ -34,21 +34,30 @@ class Tally:
     def __str__(self) -> str:
         if self.total is None:
             return f"{self.done:,.0f} {self.unit}s"
-        return f"{self.done / max(self.total, 1):.0%} of {self.total:,} {self.unit}{'s' * (self.total != 1)}"
+        units = self.unit if self.total == 1 else f"{self.unit}s"
+        return f"{self.done / max(self.total, 1):.0%} of {self.total:,} {units}"
 
 
 class _Line:
     """The display of one call of the user's."""
 
     def __init__(self, name: str) -> None:
-        self.name, self.began, self.width = name, time.monotonic(), 0
+        self.name = name
+        self.began = time.monotonic()
+        #: The characters that are on the screen now.
+        self.width = 0
+        #: The counts that are running, the outermost first.
         self.counts: list[Tally] = []
+        self._stream = sys.stderr
         # A notebook sends output to the cell that the context names.
-        self._stream, self._context = sys.stderr, contextvars.copy_context()
+        self._context = contextvars.copy_context()
 
     def write(self, text: str) -> None:
         """Replaces the line with this text."""
-        padded, self.width = f"\r{text:{self.width}}" + "\r" * (not text), len(text)
+        padded = f"\r{text:{self.width}}"  # The spaces cover what was there.
+        if not text:
+            padded += "\r"
+        self.width = len(text)
         try:
             self._context.run(print, padded, end="", file=self._stream, flush=True)
         except (OSError, ValueError):  # A closed stream must not cost the result.
@@ -60,7 +69,8 @@ class _Line:
 
     def draw(self) -> None:
         """Shows the time so far and the outermost count, once the call is no longer a short one."""
-        if (seconds := time.monotonic() - self.began) >= QUIET_SECONDS:
+        seconds = time.monotonic() - self.began
+        if seconds >= QUIET_SECONDS:
             self.write(", ".join([f"symfpt: {self.name}", f"{seconds:.0f} s", *map(str, self.counts[:1])]))
 
 
@@ -91,7 +101,8 @@ def erase() -> None:
 def _is_watched() -> bool:
     """Whether a person sees this code run: it is on no worker, and writes to a terminal or a notebook."""
     processes = sys.modules.get("multiprocessing")
-    if threading.current_thread() is not threading.main_thread() or (processes and processes.parent_process()):
+    is_worker_process = processes and processes.parent_process()
+    if is_worker_process or threading.current_thread() is not threading.main_thread():
         return False
     try:
         return "ipykernel" in sys.modules or sys.stderr.isatty()
@@ -101,6 +112,7 @@ def _is_watched() -> bool:
 
 @contextmanager
 def _new_line(name: str) -> Iterator[None]:
+    """Show a line for the call of this name while it runs."""
     global _line, _drawer
     try:
         with _lock:

@@ -1,6 +1,7 @@
 """One thread for small matrices.
 
-A BLAS that spreads them over all cores gains nothing, and is ten times slower as soon as another process does the same.
+The BLAS is the library with which NumPy and SciPy multiply matrices. One that spreads small matrices over all cores
+gains nothing, and is ten times slower as soon as another process does the same.
 """
 
 import threading
@@ -8,9 +9,16 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-_lock, _limits, _users = threading.Lock(), ExitStack(), set[object]()
-#: The libraries found, with and without SciPy's, which takes 3 ms once; and which of the two are limited now.
-_controllers, _holding = dict[bool, Any](), set[bool]()
+#: It guards the four below.
+_lock = threading.Lock()
+#: The limits that are in force. Closing it lifts them.
+_limits = ExitStack()
+#: A token for each `one_thread` that is running.
+_users: set[object] = set()
+#: The libraries that were found, by whether SciPy's is among them. Finding them takes 3 ms.
+_controllers: dict[bool, Any] = {}
+#: The keys of those controllers whose limit is in force.
+_holding: set[bool] = set()
 
 
 def _controller(with_scipy: bool) -> Any:
@@ -30,7 +38,8 @@ def one_thread(with_scipy: bool = False) -> Iterator[None]:
         if with_scipy not in _holding:
             _limits.enter_context(_controller(with_scipy).limit(limits=1, user_api="blas"))
             _holding.add(with_scipy)
-        _users.add(token := object())
+        token = object()
+        _users.add(token)
     try:
         yield
     finally:

@@ -1,4 +1,8 @@
-"""Run a recursion on coefficients in the fastest exact ring that holds them."""
+"""Run a recursion on the coefficients of power series in the fastest exact ring that holds them.
+
+A *recursion* takes one list of coefficients, a *row*, for each series. It uses only sums and products, and returns a
+list. So the same code serves integers, fractions, floats, balls and SymPy expressions.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -28,12 +32,9 @@ def differs(value: Any, constant: int) -> bool:
 
 def _checked(value: Any) -> Any:
     """A coefficient as a plain Python object; text, None and NaN are refused."""
-    if (
-        isinstance(value, (str, bytes))
-        or value is None
-        or value is np.ma.masked
-        or (isinstance(value, float) and math.isnan(value))
-    ):
+    is_nan = isinstance(value, float) and math.isnan(value)
+    is_missing = value is None or value is np.ma.masked or is_nan
+    if is_missing or isinstance(value, (str, bytes)):
         raise refuse("a coefficient", value, "a number, a ball or a SymPy expression")
     return value.item() if isinstance(value, np.generic) else value
 
@@ -42,13 +43,18 @@ def _divided(rows: Rows, divisor: Any) -> Rows:
     """The rows over a divisor, in exact arithmetic if it is an integer."""
     if not differs(divisor, 1) and not isinstance(divisor, arb):
         return rows
-    exact = Fraction(divisor) if isinstance(divisor, int) else fmpq(divisor) if isinstance(divisor, fmpz) else divisor
-    return [[value / exact for value in row] for row in rows]
+    if isinstance(divisor, int):
+        divisor = Fraction(divisor)
+    elif isinstance(divisor, fmpz):
+        divisor = fmpq(divisor)
+    return [[value / divisor for value in row] for row in rows]
 
 
 def _on_numbers(recursion: Recursion, rows: Rows, divisor: Any) -> list[Any]:
     """The recursion on Python's or FLINT's numbers."""
-    if any(isinstance(value, arb) for row in rows for value in row):
+    if any(
+        isinstance(value, arb) for row in rows for value in row
+    ):  # FLINT's balls do not mix with Python's fractions.
         rows = [[arb(fmpq(*x.as_integer_ratio())) if isinstance(x, Fraction) else x for x in row] for row in rows]
         divisor = arb(fmpq(*divisor.as_integer_ratio())) if isinstance(divisor, (int, Fraction)) else divisor
     results = recursion(*_divided(rows, divisor))
@@ -75,15 +81,20 @@ def _on_expressions(recursion: Recursion, rows: Rows, divisor: Any) -> list[symp
     atoms = list(dict.fromkeys(x for row in rows for x in row if not x.is_Rational))
     variables = dict(zip(atoms, fmpq_mpoly_ctx.get(("x", len(atoms))).gens(), strict=True))
 
-    results = recursion(*([fmpq(x.p, x.q) if x.is_Rational else variables[x] for x in row] for row in rows))
-    return to_expressions(results, atoms)
+    polynomials = [[fmpq(x.p, x.q) if x.is_Rational else variables[x] for x in row] for row in rows]
+    return to_expressions(recursion(*polynomials), atoms)
 
 
 def in_ring(recursion: Recursion, *lists: Sequence[Any], divisor: tuple[str, Any] = ("", 1)) -> list[Any]:
-    """Apply a recursion of sums and products to the lists, after dividing them by a named coefficient."""
-    if max(map(len, lists)) > MAX_ORDER + 1:
-        raise ParameterError(f"a series may have order {MAX_ORDER:,} at most, got {max(map(len, lists)) - 1:,}")
-    name, scale = divisor[0], _checked(divisor[1])
+    """Apply a recursion of sums and products to the lists, after dividing them by a coefficient.
+
+    `divisor` is the name of that coefficient, for the error if it is 0, and its value.
+    """
+    order = max(map(len, lists)) - 1
+    if order > MAX_ORDER:
+        raise ParameterError(f"a series may have order {MAX_ORDER:,} at most, got {order:,}")
+    name, scale = divisor
+    scale = _checked(scale)
     if not differs(scale, 0):
         raise refuse(name, scale, "non-zero")
     rows = [list(map(_checked, values)) for values in lists]

@@ -15,7 +15,8 @@ _CLOSED = 1e-15  # the relative width of a bracket that is taken for its root
 
 def _middle(low: Floats, high: Floats) -> Floats:
     """The geometric mean of a positive bracket that spans more than two octaves; otherwise the arithmetic mean."""
-    return np.where((low > 0) & (high / 4 > low), np.sqrt(np.abs(low)) * np.sqrt(np.abs(high)), low / 2 + high / 2)
+    spans_octaves = (low > 0) & (high / 4 > low)
+    return np.where(spans_octaves, np.sqrt(np.abs(low)) * np.sqrt(np.abs(high)), low / 2 + high / 2)
 
 
 def bracketed_newton(
@@ -31,15 +32,21 @@ def bracketed_newton(
     is replaced by the middle of the bracket.
     """
     low, high = np.array(low, float), np.array(high, float)
-    roots, live = low / 2 + high / 2 if guess is None else np.array(guess, float), np.arange(len(low))
+    roots = low / 2 + high / 2 if guess is None else np.array(guess, float)
+    live = np.arange(len(low))  # the functions whose roots are still sought
     for rounds in range(_MAX_ROUNDS):
         if not len(live):
             return roots
         x = roots[live]
         with np.errstate(all="ignore"):
-            values, ahead, settled = newton(x, live)
-        left, right = np.where(values < 0, x, low[live]), np.where(values < 0, high[live], x)
-        trusted = settled | ((left < ahead) & (ahead < right) & (rounds < _NEWTON_ROUNDS))
-        low[live], high[live], roots[live] = left, right, np.where(trusted, ahead, _middle(left, right))
-        live = live[~settled & (right - left > _CLOSED * np.abs(left) + np.finfo(float).tiny)]
+            values, iterates, settled = newton(x, live)
+        below_root = values < 0
+        left = np.where(below_root, x, low[live])
+        right = np.where(below_root, high[live], x)
+        low[live], high[live] = left, right
+        inside = (left < iterates) & (iterates < right)
+        trusted = settled | (inside & (rounds < _NEWTON_ROUNDS))
+        roots[live] = np.where(trusted, iterates, _middle(left, right))
+        still_open = right - left > _CLOSED * np.abs(left) + np.finfo(float).tiny
+        live = live[~settled & still_open]
     raise AccuracyError("a quantile did not converge")

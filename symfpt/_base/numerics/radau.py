@@ -1,4 +1,8 @@
-"""The Radau IIA collocation method, which damps what a step is too long to resolve."""
+"""The Radau IIA collocation method, which damps what a step is too long to resolve.
+
+A step of an ODE fits a polynomial that obeys the equation at a few times in the step, the *stages*. Its *tableau* is
+those times and the matrices that integrate and differentiate the polynomial.
+"""
 
 from typing import NamedTuple
 
@@ -27,6 +31,7 @@ def radau(stages: int) -> Radau:
     >>> radau(2).running.round(4).tolist()
     [[0.4167, -0.0833], [0.75, 0.25]]
     """
+    # The stages are the roots of the difference of two Legendre polynomials, polished by a step of Newton's method.
     polynomial = legendre.Legendre([0] * (stages - 1) + [1, -1])
     roots = np.sort(polynomial.roots().real)
     roots -= polynomial(roots) / polynomial.deriv()(roots)

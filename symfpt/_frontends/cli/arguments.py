@@ -1,4 +1,8 @@
-"""The commands and their flags."""
+"""The commands and their flags.
+
+Each command has the flags of a model, and all but `describe` have those of a passage. The function that runs a command
+is stored as `run` among its parsed flags. Numbers stay text here, so that 0.2 is later read as exactly 1/5.
+"""
 
 import argparse
 import re
@@ -12,7 +16,7 @@ from ..._base.version import __version__
 from ..._laws.paths import SCHEMES
 from ..._objects.models.base import MODELS
 from ..report.content import DEFAULT_PATHS
-from . import commands, describing, fitting
+from . import commands, fitting
 from .flag_types import seed_number, whole_number
 from .passage_flags import PARAMETERS
 
@@ -82,6 +86,7 @@ def _command(subparsers: Any, run: Callable[[argparse.Namespace], None], summary
 
 
 def _simulation_flags(command: argparse.ArgumentParser, paths: int | None, seed: int | None) -> None:
+    """Give a command the flags of a simulation, with these defaults for --n and --seed."""
     group = command.add_argument_group("the simulation")
     group.add_argument(
         "--n", "-n", "--paths", type=whole_number, default=paths, help=f"paths (default: {paths or DEFAULT_PATHS})"
@@ -92,13 +97,7 @@ def _simulation_flags(command: argparse.ArgumentParser, paths: int | None, seed:
     group.add_argument("--horizon", help="censor the paths that have not arrived by this time")
 
 
-def parser() -> argparse.ArgumentParser:
-    top = _CommandParser(
-        prog="symfpt", description="First-passage times of randomly fluctuating, harvested populations."
-    )
-    top.add_argument("--version", action="version", version=f"symfpt {__version__}")
-    subparsers = top.add_subparsers(required=True, metavar="COMMAND")
-
+def _add_report(subparsers: Any) -> None:
     report = _command(subparsers, commands.report, "certified moments, densities and a simulation check")
     report.add_argument("--out", type=Path, metavar="DIR", help="write report.json, report.tex and the figure here")
     report.add_argument("--digits", type=whole_number, default=20, help="certified digits (default: %(default)s)")
@@ -108,12 +107,16 @@ def parser() -> argparse.ArgumentParser:
     )
     report.add_argument("--tol", help="choose the approximant by its L1 distance to the exact law")
     report.add_argument("--title", help="of report.tex")
-    _simulation_flags(report, None, 0)
+    _simulation_flags(report, paths=None, seed=0)
 
+
+def _add_moments(subparsers: Any) -> None:
     moments = _command(subparsers, commands.moments, "certified moments and cumulants")
     moments.add_argument("--order", type=whole_number, default=4, help="the highest order (default: %(default)s)")
     moments.add_argument("--digits", type=whole_number, default=30, help="certified digits (default: %(default)s)")
 
+
+def _add_formula(subparsers: Any) -> None:
     formula = _command(subparsers, commands.formula, "a closed form; what is not given stays a symbol")
     formula.add_argument("--quantity", choices=commands.QUANTITIES, help="default: mean, or with --order, moment")
     formula.add_argument("--order", type=whole_number, help="of a moment, a cumulant or the approximant of the density")
@@ -123,16 +126,36 @@ def parser() -> argparse.ArgumentParser:
     formula.add_argument("--unfold", action="store_true", help="LaTeX in sums and integrals, as the other formats are")
     formula.add_argument("--title", help="a heading for the LaTeX")
 
-    describing.add_flags(
-        _of_a_model(subparsers, describing.describe, "a model's ends and formulas; what is not given stays a symbol")
-    )
 
+def _add_describe(subparsers: Any) -> None:
+    describe = _of_a_model(
+        subparsers, commands.describe, "a model's ends and formulas; what is not given stays a symbol"
+    )
+    describe.add_argument("--format", choices=("text", "latex"), default="text", help="default: %(default)s")
+    describe.add_argument("--title", help="a heading for the LaTeX")
+    describe.set_defaults(threshold=None, before=None, reflect=None, band=None)
+
+
+def _add_simulate(subparsers: Any) -> None:
     simulate = _command(subparsers, commands.simulate, "simulated passage times, as CSV")
     simulate.add_argument("--out", type=Path, metavar="FILE", help="default: standard output")
-    _simulation_flags(simulate, 10_000, None)
+    _simulation_flags(simulate, paths=10_000, seed=None)
 
+
+def _add_fit(subparsers: Any) -> None:
     fit = _command(
         subparsers, fitting.fit, "estimate parameters from observed times; the flags give the fixed and starting values"
     )
     fitting.add_flags(fit)
+
+
+def parser() -> argparse.ArgumentParser:
+    """The parser of the whole command line."""
+    top = _CommandParser(
+        prog="symfpt", description="First-passage times of randomly fluctuating, harvested populations."
+    )
+    top.add_argument("--version", action="version", version=f"symfpt {__version__}")
+    subparsers = top.add_subparsers(required=True, metavar="COMMAND")
+    for add in (_add_report, _add_moments, _add_formula, _add_describe, _add_simulate, _add_fit):
+        add(subparsers)
     return top

@@ -1,7 +1,12 @@
-"""ρ, v and z for formulas in SymPy's own sums and integrals, which have no place to keep them.
+"""Short names, such as ρ, v and z, for the recurring parts of a formula in SymPy's own sums and integrals.
 
-The symbols of a model are known by their names. Two of its parameters are written in terms of the shape and the scale,
-and that is kept if it makes the formula shorter.
+Such a formula no longer knows its model, so the model is guessed from the names of its symbols. A named model belongs
+to a *family* of generators with hypergeometric solutions. Its *normal form* is the change of variable that takes it
+there: a function `state` of the level, times a *scale* v. The family has one parameter, its *shape*, such as ρ.
+Two of the model's parameters are written in terms of the shape and the scale, and that is kept if it makes the formula
+shorter. A wrong guess costs nothing, since each rewriting is an identity.
+
+`symbols` has the formula's free symbols by name.
 """
 
 import itertools
@@ -16,16 +21,17 @@ from ..._objects.models.base import MODELS, ModelDynamics
 
 _LONG = sympy.Sum, sympy.Integral, sympy.hyper
 
+#: An expression, and what each of its new symbols stands for.
+Abbreviated = tuple[Expr, dict[Expr, Expr]]
+
 
 def _candidates(symbols: dict[str, Expr]) -> Iterator[ModelDynamics]:
     """The named models whose parameters are all among these symbols: with their harvest, with q = 1, or with none."""
     for kind, harvest in itertools.product(MODELS.values(), ({}, {"q": 1}, {"q": 0, "E": 0})):
         names = kind.symbolic().parameters.keys()
-        if (
-            not ModelDynamics(kind.symbolic()).normal_form.elementary
-            and harvest.keys() <= names
-            and names - harvest.keys() <= symbols.keys()
-        ):
+        has_special_functions = not ModelDynamics(kind.symbolic()).normal_form.elementary
+        fits_the_symbols = harvest.keys() <= names and names - harvest.keys() <= symbols.keys()
+        if has_special_functions and fits_the_symbols:
             yield ModelDynamics(kind(**{name: harvest.get(name, symbols.get(name)) for name in names}))
 
 
@@ -33,8 +39,10 @@ def _solved(value: Expr, name: Expr, options: list[Expr]) -> dict[Expr, Expr]:
     """Solve name = value for the first of the `options` in which, or in whose reciprocal, the value is linear."""
     for symbol in options:
         for power in (1, -1):
-            if (slope := value.subs(symbol, symbol**power).diff(symbol)) != 0 and not slope.has(symbol):
-                rest = value.subs(symbol, symbol**power).subs(symbol, 0)
+            line = value.subs(symbol, symbol**power)
+            slope = line.diff(symbol)
+            if slope != 0 and not slope.has(symbol):
+                rest = line.subs(symbol, 0)
                 return {symbol: ((name - rest) / slope) ** power}
     return {}
 
@@ -49,60 +57,103 @@ def _tidied(expr: Expr) -> Expr:
     return expr.xreplace({each: each.simplify() for each in expr.atoms(Relational)})
 
 
-def _shortened(expr: Expr, dynamics: ModelDynamics, symbols: dict[str, Expr]) -> tuple[Expr, dict[Expr, Expr]]:
-    """The expression in the shape and the scale of this model's family, and what the new symbols stand for."""
-    family, scale, *_ = dynamics.normal_form
-    own, known = [x for x in reversed(dynamics.parameters.values()) if x.is_Symbol and x.name != "sigma"], {}
-    v, shape = Symbol("v", positive=True), Symbol(family.shape_symbol or "0", real=True)
+def _states_of_levels(expr: Expr, dynamics: ModelDynamics) -> dict[Expr, Expr]:
+    """For each level whose state occurs in the formula, and is more than x or 1/x: a symbol such as z₀, and that state.
+
+    The levels are the symbols that are no parameters of the model. The start comes first.
+    """
     levels = sorted(expr.free_symbols - set(dynamics.parameters.values()), key=lambda x: (x.name[0] != "x", x.name))
-    levels = [x for x in levels if (state := dynamics.normal_form.state(x)) not in (x, 1 / x) and expr.has(state)]
-    if states := list(map(dynamics.normal_form.state, levels)):
-        marks = ["0" if x.name in ("x0", "x_0") else x.name if x.name.isalpha() else i for i, x in enumerate(levels, 1)]
-        names = [Symbol(f"z_{mark}", real=True) for mark in marks]
+    states: dict[Expr, Expr] = {}
+    for level in levels:
+        state = dynamics.normal_form.state(level)
+        if state in (level, 1 / level) or not expr.has(state):
+            continue
+        if level.name in ("x0", "x_0"):
+            index = "0"
+        elif level.name.isalpha():
+            index = level.name
+        else:
+            index = str(len(states) + 1)
+        states[Symbol(f"z_{index}", real=True)] = state
+    return states
+
+
+def _in_shape_and_scale(expr: Expr, dynamics: ModelDynamics, symbols: dict[str, Expr]) -> Abbreviated:
+    """The expression in the shape of this model's family, and in its scaled states z or else its scale v."""
+    family, scale, *_ = dynamics.normal_form
+    replaceable = [x for x in reversed(dynamics.parameters.values()) if x.is_Symbol and x.name != "sigma"]
+    v = Symbol("v", positive=True)
+    known = {}
+    if states := _states_of_levels(expr, dynamics):
         unit = 1 if expr.has(sympy.EulerGamma, sympy.gamma) else family.densities().unit
-        known = {name: unit * scale * state for name, state in zip(names, states, strict=True)}
-        expr = expr.xreplace({state: name / (unit * scale) for name, state in zip(names, states, strict=True)})
-    elif family.shape_symbol and (first := _solved(scale, v, [x for x in own if not family.shape.has(x)] or own)):
-        known[v], expr, family = scale, expr.xreplace(first), type(family)(family.shape.xreplace(first))
+        known = {name: unit * scale * state for name, state in states.items()}
+        expr = expr.xreplace({state: name / (unit * scale) for name, state in states.items()})
+    elif family.shape_symbol:
+        outside_the_shape = [x for x in replaceable if not family.shape.has(x)]
+        if in_v := _solved(scale, v, outside_the_shape or replaceable):
+            known[v] = scale
+            expr = expr.xreplace(in_v)
+            family = type(family)(family.shape.xreplace(in_v))
     if family.shape_symbol:
-        named, value = (Symbol("u", real=True), -family.shape / 2) if expr.has(Array) else (shape, family.shape)
-        solved = _solved(value, named, [x for x in own if x.name != "q"] + [v])
-        expr, known = _tidied(expr.xreplace(solved)), {named: value.xreplace(known)} | known
+        if expr.has(Array):  # The paper's coefficients Λ and M are functions of u = −ρ/2.
+            name, value = Symbol("u", real=True), -family.shape / 2
+        else:
+            name, value = Symbol(family.shape_symbol, real=True), family.shape
+        in_shape = _solved(value, name, [x for x in replaceable if x.name != "q"] + [v])
+        expr = _tidied(expr.xreplace(in_shape))
+        known = {name: value.xreplace(known)} | known
     known = {name: value for name, value in known.items() if expr.has(name)}
-    return (expr, known) if not {name.name for name in known} & symbols.keys() else (expr, {})
+    clashes = any(name.name in symbols for name in known)
+    return expr, {} if clashes else known
 
 
-def _at_rest(expr: Expr, dynamics: ModelDynamics, symbols: dict[str, Expr]) -> tuple[Expr, dict[Expr, Expr]]:
-    """The expression with a symbol for the level where the drift vanishes, and what that stands for."""
-    own, name = set(dynamics.parameters.values()), Symbol("x_*", real=True)
+def _in_equilibrium(expr: Expr, dynamics: ModelDynamics, symbols: dict[str, Expr]) -> Abbreviated:
+    """The expression with a symbol for the level where the drift vanishes."""
+    name = Symbol("x_*", real=True)
+    if name.name in symbols:
+        return expr, {}
+    parameters = set(dynamics.parameters.values())
     for part in sorted(expr.atoms(sympy.Mul), key=sympy.default_sort_key):
-        for value in (part, -part) if part.free_symbols <= own and sympy.count_ops(part) > 2 else ():
-            if name.name not in symbols and sympy.expand(dynamics.coefficients(value)[0]) == 0:
+        if not (part.free_symbols <= parameters and sympy.count_ops(part) > 2):
+            continue
+        for value in (part, -part):
+            drift = dynamics.coefficients(value)[0]
+            if sympy.expand(drift) == 0:
                 return expr.xreplace({value: name, -value: -name}), {name: value}
     return expr, {}
 
 
-def _in_its_shape(expr: Expr, symbols: dict[str, Expr]) -> tuple[Expr, dict[Expr, Expr]]:
-    """The expression with ρ for the shape of its incomplete gamma functions, if they share one that is a sum."""
+def _in_gamma_shape(expr: Expr, symbols: dict[str, Expr]) -> Abbreviated:
+    """The expression with ρ for the first argument of its incomplete gamma functions, if they share one with a sum."""
     shapes = {node.args[0] for node in expr.atoms(sympy.lowergamma, sympy.uppergamma)}
-    if len(shapes) != 1 or not (shape := shapes.pop()).has(sympy.Add) or "rho" in symbols or not shape.free_symbols:
+    if len(shapes) != 1 or "rho" in symbols:
         return expr, {}
-    rho, plain = Symbol("rho", real=True), sympy.expand(shape)
+    (shape,) = shapes
+    if not (shape.has(sympy.Add) and shape.free_symbols):
+        return expr, {}
+    rho = Symbol("rho", real=True)
+    expanded = sympy.expand(shape)
+    shorter = {}
+    for part in expr.atoms(sympy.Add, sympy.Mul):
+        if part.free_symbols != shape.free_symbols:
+            continue
+        for sign in (1, -1):  # Is the part ±ρ plus a rational?
+            rest = sympy.expand(part - sign * expanded)
+            if rest.is_Rational:
+                shorter[part] = sign * rho + rest
+                break
+    return expr.xreplace(shorter), {rho: expanded}
 
-    def shortened(part: Expr) -> Expr:
-        options = (way * rho + sympy.expand(part - way * plain) for way in (1, -1))
-        return next((each for each in options if (each - each.coeff(rho) * rho).is_Rational), part)
 
-    parts = (x for x in expr.atoms(sympy.Add, sympy.Mul) if x.free_symbols == shape.free_symbols)
-    return expr.xreplace({x: short for x in parts if (short := shortened(x)) != x}), {rho: plain}
-
-
-def abbreviated(expr: Expr) -> tuple[Expr, dict[Expr, Expr]]:
-    """An equal expression, and what its new symbols stand for."""
+def abbreviated(expr: Expr) -> Abbreviated:
+    """The shortest equal expression that is found, and what its new symbols stand for."""
     symbols = {symbol.name: symbol for symbol in expr.free_symbols}
-    if len(symbols) < len(expr.free_symbols) or len(symbols) < 2:
+    has_namesakes = len(symbols) < len(expr.free_symbols)
+    if has_namesakes or len(symbols) < 2:
         return expr, {}
-    shorten = _shortened if expr.has(*_LONG) else _at_rest
-    options = [(expr, {}), *(found for each in _candidates(symbols) if (found := shorten(expr, each, symbols))[1])]
-    options += [_in_its_shape(expr, symbols)] * (len(options) == 1)
-    return min(options, key=lambda option: sympy.count_ops(option[0]) + len(option[1]))
+    shorten = _in_shape_and_scale if expr.has(*_LONG) else _in_equilibrium
+    attempts = (shorten(expr, dynamics, symbols) for dynamics in _candidates(symbols))
+    options = [(short, known) for short, known in attempts if known]
+    if not options:
+        options = [_in_gamma_shape(expr, symbols)]
+    return min([(expr, {}), *options], key=lambda option: sympy.count_ops(option[0]) + len(option[1]))

@@ -1,9 +1,16 @@
-"""What a report holds. `data` is report.json; docs/files.md describes its format."""
+"""What the report on a passage time holds: its moments, its quantiles, an approximant, and a check by simulation.
+
+`data` is report.json, whose format docs/files.md describes. Moments are *certified*, with proven digits, unless the
+passage has a schedule (a parameter that changes in time) or a random start; then they come from its law in floats. The
+*approximant* is the paper's Laguerre–Gamma series for the density. The *regime* is a few numbers that characterise the
+law: the shape of the model's family, such as ρ, the coefficient of variation, and the rate at which the tail decays.
+`cumulants` are always those of the orders 0 to 4, as FLINT's balls, and may be infinite.
+"""
 
 import math
 import warnings
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
@@ -30,6 +37,16 @@ _SECONDS = 20  # a simulation that was not asked for is left out if its work is 
 _SAMPLE_ORDER = 10  # higher moments of a sample are noise
 
 
+class Simulation(NamedTuple):
+    """The arguments of `Passage.simulate`, as they were typed. Without `n` the user has not asked for a simulation."""
+
+    n: int | None
+    dt: str | None
+    seed: int | None
+    scheme: str
+    horizon: str | None
+
+
 def finite(value: float | None) -> float | str | None:
     """A float as JSON can hold it: infinity becomes text."""
     return value if value is None or math.isfinite(value) else str(value)
@@ -37,15 +54,16 @@ def finite(value: float | None) -> float | str | None:
 
 def _described(passage: Passage) -> dict[str, Any]:
     """The keys of report.json that say which passage it is."""
-    dynamics, own = dynamics_of(passage), {}
+    dynamics = dynamics_of(passage)
+    equation = {}
     if isinstance(passage.model, Diffusion):
         drift, noise = map(str, dynamics.written(sympy.Symbol(dynamics.state_name, real=True)))
-        own = {"drift": drift, "noise": noise, "domain": list(map(shown, dynamics.bounds))}
+        equation = {"drift": drift, "noise": noise, "domain": list(map(shown, dynamics.bounds))}
     return {
         "format_version": FORMAT_VERSION,
         "symfpt_version": __version__,
         "model": type(passage.model).__name__,
-        **own,
+        **equation,
         "parameters": {name: shown(value) for name, value in passage.parameters.items()},
         "direction": passage.direction or "exit",
     }
@@ -53,7 +71,8 @@ def _described(passage: Passage) -> dict[str, Any]:
 
 def certified_values(passage: Passage, order: int, digits: int) -> dict[str, Any]:
     """The passage, and its moments and cumulants as strings of proven digits."""
-    evaluator, order = passage.certified(digits), whole("order", order, 1, MAX_ORDER)
+    evaluator = passage.certified(digits)
+    order = whole("order", order, 1, MAX_ORDER)
     return _described(passage) | {
         "probability": repr(unconditioned(passage).certified(digits).probability()),
         "certain": bool(law_of(passage).happens),
@@ -62,6 +81,10 @@ def certified_values(passage: Passage, order: int, digits: int) -> dict[str, Any
         "moments": list(map(repr, evaluator.moments(order))),
         "cumulants": list(map(repr, evaluator.cumulants(order))),
     }
+
+
+def _quantiles(law: TimeDistribution) -> dict[str, float]:
+    return dict(zip(map(str, QUANTILES), law.ppf(QUANTILES).tolist(), strict=True))
 
 
 @dataclass
@@ -76,33 +99,39 @@ class Report:
     exact: TimeDistribution | None = None
     approximant: LaguerreGamma | None = None
     sample: Sample | None = None
+    #: The approximant that has the moments of the simulated sample.
     from_sample: LaguerreGamma | None = None
     notes: list[str] = field(default_factory=list)
 
-    def _add_theory(self, cumulants: list[arb]) -> None:
-        family, regime = None if varies(self.passage) else law_of(self.passage).problems[0].generator, dict[str, Any]()
-        if isinstance(family, Family) and family.shape_symbol:
-            regime[family.shape_symbol] = to_float(family.shape)
-        spread = cumulants[2].is_finite() and not cumulants[1].is_zero()
-        regime["cv"] = float(cumulants[2].sqrt() / cumulants[1]) if spread else None
+    def _add_exact_law(self) -> None:
         try:
-            regime["decay_rate"] = self.exact and float(self.exact.hazard(math.inf))
-        except AccuracyError:
-            regime["decay_rate"] = None
-        self.data["regime"] = regime
-        self.data["cumulant_ratios"] = (
-            [float(k * cumulants[k] / cumulants[k + 1]) for k in (1, 2, 3)]
-            if spread and cumulants[4].is_finite()
-            else None
-        )
+            self.exact = self.exact or self.passage.distribution()
+            self.data["quantiles"] = _quantiles(self.exact)
+        except (AccuracyError, ParameterError) as error:
+            self.exact = None
+            self.notes.append(f"there is no density: {error}")
 
-    def _add_approximant(self, order: int | None, tol: str | None) -> None:
+    def _add_regime(self, cumulants: list[arb], shape: dict[str, float]) -> None:
+        """Add the regime, and the ratios k·κₖ/κₖ₊₁ of the cumulants, which are all equal for a gamma law."""
+        has_cv = cumulants[2].is_finite() and not cumulants[1].is_zero()
+        cv = float(cumulants[2].sqrt() / cumulants[1]) if has_cv else None
+        try:
+            decay_rate = float(self.exact.hazard(math.inf)) if self.exact else None
+        except AccuracyError:
+            decay_rate = None
+        self.data["regime"] = {**shape, "cv": cv, "decay_rate": decay_rate}
+        self.data["cumulant_ratios"] = None
+        if has_cv and cumulants[4].is_finite():
+            self.data["cumulant_ratios"] = [float(k * cumulants[k] / cumulants[k + 1]) for k in (1, 2, 3)]
+
+    def _add_approximant(self, order: int | None, tol: str | None, *, is_optional: bool) -> None:
+        """Add the approximant. If it `is_optional`, a failure is only noted."""
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", AccuracyWarning)  # it becomes a note
             try:
                 self.approximant = fitted = self.passage.laguerre(order, tol=tol)
             except (AccuracyError, ParameterError) as error:
-                if not varies(self.passage) or (order, tol) != (None, None):
+                if not is_optional:
                     raise
                 self.notes.append(f"there is no Laguerre–Gamma approximant: {error}")
                 return
@@ -114,51 +143,46 @@ class Report:
             "coefficients": fitted.coefficients.tolist(),
             "correction": fitted.correction,
             "l1_error": fitted.error(),
-            "quantiles": dict(zip(map(str, QUANTILES), fitted.ppf(QUANTILES).tolist(), strict=True)),
+            "quantiles": _quantiles(fitted),
         }
 
-    def _add_simulation(
-        self, cumulants: list[arb], n: int | None, dt: str | None, seed: int | None, scheme: str, horizon: str | None
-    ) -> None:
+    def _add_simulation(self, cumulants: list[arb], simulation: Simulation) -> None:
+        """Simulate, and check the mean and the variance; or the share that arrived, where a horizon cuts them off."""
+        n, dt, seed, scheme, horizon = simulation
+        paths = DEFAULT_PATHS if n is None else n
+        budget = {"budget": _SECONDS} if n is None else {}
         try:
-            budget = {"budget": _SECONDS} if n is None else {}
-            sample = simulate(
-                numeric_case(self.passage, "a report"),
-                DEFAULT_PATHS if n is None else n,
-                dt,
-                seed,
-                scheme,
-                horizon,
-                None,
-                None,
-                **budget,
-            )
+            case = numeric_case(self.passage, "a report")
+            sample = simulate(case, paths, dt, seed, scheme, horizon, None, None, **budget)
         except TooLong:
             if n is not None:
                 raise
             self.notes.append("the simulation was left out, since its paths are too long; give --horizon or --n")
             return
-        self.sample, count, late = sample, len(sample), int(sample.censored.sum())
-        checks: dict[str, Any] = {}
-        if horizon is not None and self.exact and (late or not cumulants[4].is_finite()):
+        self.sample = sample
+        censored = int(sample.censored.sum())
+        results: dict[str, Any] = {"paths": len(sample), "censored": censored, "scheme": scheme, "seed": seed}
+        self.data["simulation"] = results
+        if not self.exact:
+            return
+        if horizon is not None and (censored or not cumulants[4].is_finite()):
             chance = float(self.exact.cdf(float(horizon)))
-            error = math.sqrt(chance * (1 - chance) / count)
-            checks["share_arrived"] = 1 - late / count, (1 - late / count - chance) / error if error else None
-        elif self.exact:
-            checks = dict(
-                zip(("mean", "variance"), simulation_gaps(sample.times, list(map(float, cumulants))), strict=True)
-            )
-            if self.approximant and np.ptp(sample.times):
-                order = min(self.approximant.order, _SAMPLE_ORDER)
-                self.from_sample = LaguerreGamma.from_sample(sample, order)
-        self.data["simulation"] = {"paths": count, "censored": late, "scheme": scheme, "seed": seed} | {
-            name: {"value": value, "standard_errors_from_theory": gap} for name, (value, gap) in checks.items()
-        }
+            share = 1 - censored / len(sample)
+            error = math.sqrt(chance * (1 - chance) / len(sample))
+            gap = (share - chance) / error if error else None
+            results["share_arrived"] = {"value": share, "standard_errors_from_theory": gap}
+            return
+        checks = simulation_gaps(sample.times, list(map(float, cumulants)))
+        for name, (value, gap) in zip(("mean", "variance"), checks, strict=True):
+            results[name] = {"value": value, "standard_errors_from_theory": gap}
+        if self.approximant and np.ptp(sample.times):
+            self.from_sample = LaguerreGamma.from_sample(sample, min(self.approximant.order, _SAMPLE_ORDER))
 
 
 def _from_floats(passage: Passage, order: int) -> tuple[Report, list[arb]]:
     """The start of a report with a schedule or a random start, where nothing is certified; and the first cumulants."""
-    order, law = whole("order", order, 1, MAX_CLOSED_ORDER), unconditioned(passage).distribution()
+    order = whole("order", order, 1, MAX_CLOSED_ORDER)
+    law = unconditioned(passage).distribution()
     chance = float(law.cdf(math.inf))
     certain = not law.sf(math.inf)
     passage = unconditioned(passage) if certain else passage.conditional()
@@ -180,29 +204,35 @@ def _from_floats(passage: Passage, order: int) -> tuple[Report, list[arb]]:
     return report, list(map(arb, cumulants))
 
 
+def _shape(passage: Passage) -> dict[str, float]:
+    """The shape of the passage's family under its name, if it has one."""
+    family = law_of(passage).problems[0].generator
+    if isinstance(family, Family) and family.shape_symbol:
+        return {family.shape_symbol: to_float(family.shape)}
+    return {}
+
+
 def build(
-    passage: Passage, digits: int, moments: int, order: int | None, tol: str | None, simulation: dict[str, Any]
+    passage: Passage, digits: int, moments: int, order: int | None, tol: str | None, simulation: Simulation
 ) -> Report:
-    """The report. `order` and `tol` are those of `laguerre`, and `simulation` has the arguments of `simulate`."""
-    if varies(passage):
-        report, cumulants = _from_floats(passage, moments)
+    """The report, with so many `moments` to so many `digits`. `order` and `tol` are those of `Passage.laguerre`."""
+    is_certified = not varies(passage)
+    if is_certified:
+        passage = passage.conditional()
+        report = Report(passage, certified_values(passage, moments, digits))
+        cumulants = [ball.arb for ball in passage.certified(17).cumulants(4)]
     else:
-        report = Report(given := passage.conditional(), certified_values(given, moments, digits))
-        cumulants = [ball.arb for ball in given.certified(17).cumulants(4)]
-    passage = report.passage
+        report, cumulants = _from_floats(passage, moments)
     report.data |= dict.fromkeys(("quantiles", "laguerre", "simulation"))
-    try:
-        report.exact = report.exact or passage.distribution()
-        report.data["quantiles"] = dict(zip(map(str, QUANTILES), report.exact.ppf(QUANTILES).tolist(), strict=True))
-    except (AccuracyError, ParameterError) as error:
-        report.exact = None
-        report.notes.append(f"there is no density: {error}")
-    report._add_theory(cumulants)
-    if report.exact and (cumulants[4].is_finite() if varies(passage) else law_of(passage).has_moments):
-        report._add_approximant(order, tol)
-    elif report.exact and report.data.get("float_moments", True):
-        which = "a moment" if cumulants[1].is_finite() else "the mean"
-        report.notes.append(f"{which} is infinite, so there is no Laguerre–Gamma approximant")
-    report._add_simulation(cumulants, **simulation)
+    report._add_exact_law()
+    report._add_regime(cumulants, _shape(passage) if is_certified else {})
+    if report.exact:
+        has_moments = law_of(passage).has_moments if is_certified else cumulants[4].is_finite()
+        if has_moments:
+            report._add_approximant(order, tol, is_optional=not is_certified and order is None and tol is None)
+        elif is_certified or report.data["float_moments"]:  # Otherwise a note says already that there are none.
+            which = "a moment" if cumulants[1].is_finite() else "the mean"
+            report.notes.append(f"{which} is infinite, so there is no Laguerre–Gamma approximant")
+    report._add_simulation(cumulants, simulation)
     report.data["notes"] = report.notes
     return report

@@ -1,4 +1,10 @@
-"""report.tex: the model, the formulas, a table and the figure."""
+"""report.tex: the model, the formulas for the mean and the variance, a table of moments, and the figure.
+
+`data` is report.json, whose format docs/files.md describes. The report's passage has numbers for all its values. The
+formulas are those of the *general* passage, which has symbols in their place. A *level* is a start, a threshold or
+another boundary. A *family* is a kind of generator whose solutions are named special functions; its formulas differ
+with the sign of its *shape*, a number such as ρ.
+"""
 
 import itertools
 from collections.abc import Collection
@@ -10,8 +16,9 @@ from ..._diffusion.families import family_of
 from ..._formulas import forms
 from ..._formulas.paper.regimes import with_sign
 from ..._io.typesetting.equations import Defined, display
-from ..._io.typesetting.printer import decimal, escape, quantity_latex
+from ..._io.typesetting.printer import decimal, quantity_latex
 from ..._io.typesetting.tables import cell, table, value_table
+from ..._io.typesetting.text import escape
 from ..._objects.passage.passage import Passage
 from ..._objects.passage.sde_latex import time_latex
 from ..._objects.specification.access import domain_of, dynamics_of, law_of, unconditioned
@@ -25,23 +32,29 @@ PREAMBLE = r"""\documentclass{article}
 \usepackage{amsmath,booktabs,graphicx}
 \setlength{\parindent}{0pt}
 \begin{document}"""
-_MAX_DIGITS, _MAX_ORDER = 120, 6  # what fits on a page; report.json has all
+# What fits on a page. report.json has all.
+_MAX_DIGITS = 120
+_MAX_ORDER = 6
+_PROBABILITY = f"${quantity_latex('probability', conditioned=False)}$"
 _LEVEL_NAMES = {"before": "B", "reflect": "R", "lower": "L", "upper": "U"}
 
 
 def unused_symbol(name: str, taken: Collection[str]) -> sympy.Expr:
     """A positive symbol of this name, with an index if the name is taken."""
     options = (f"{name}_{i}" if i else name for i in itertools.count())
-    return sympy.Symbol(next(each for each in options if not {each, each.replace("_", "")} & {*taken}), positive=True)
+    free = (option for option in options if option not in taken and option.replace("_", "") not in taken)
+    return sympy.Symbol(next(free), positive=True)
 
 
 def level_symbol(name: str, direction: str | None, taken: Collection[str]) -> sympy.Expr:
     """The paper's letter for a level."""
-    letter = {"up": "U", "down": "L"}[direction or "up"] if name == "threshold" else _LEVEL_NAMES.get(name, name)
-    return unused_symbol(letter, taken)
+    if name == "threshold":
+        return unused_symbol("L" if direction == "down" else "U", taken)
+    return unused_symbol(_LEVEL_NAMES.get(name, name), taken)
 
 
 def _symbols(passage: Passage) -> dict[str, sympy.Expr]:
+    """The symbol for each parameter and each level."""
     own = dynamics_of(passage).parameters
     return {
         name: sympy.Symbol(name, positive=True) if name in own else level_symbol(name, passage.direction, own)
@@ -50,18 +63,17 @@ def _symbols(passage: Passage) -> dict[str, sympy.Expr]:
 
 
 def _in_symbols(passage: Passage) -> Passage:
-    """The passage with a symbol for each finite value that is not an end of the domain."""
-    values, dynamics = passage.parameters, dynamics_of(passage)
-    # Without a family the regime is known for numbers only, so there the parameters keep their values.
-    kept = () if forms.has_named_functions(law_of(passage)) else dynamics.parameters.keys()
-    levels = {name for name, value in levels_of(passage).items() if value in dynamics.bounds}
-    return passage.replace(
-        **{
-            name: sympy.Symbol(symbol.name, real=True) if domain_of(passage, name) == "real" else symbol
-            for name, symbol in _symbols(passage).items()
-            if values[name].is_finite and name not in {*kept, *levels}
-        }
-    )
+    """The general passage: it has a symbol for each finite value that is not an end of the domain."""
+    dynamics = dynamics_of(passage)
+    kept = {name for name, value in levels_of(passage).items() if value in dynamics.bounds}
+    # Without a family it is known for numbers only which formula holds, so there the parameters keep their values.
+    if not forms.has_named_functions(law_of(passage)):
+        kept |= dynamics.parameters.keys()
+    symbols = {}
+    for name, symbol in _symbols(passage).items():
+        if passage.parameters[name].is_finite and name not in kept:
+            symbols[name] = sympy.Symbol(symbol.name, real=True) if domain_of(passage, name) == "real" else symbol
+    return passage.replace(**symbols)
 
 
 def _short(value: float, digits: int = 6) -> str:
@@ -82,21 +94,29 @@ def _regime_words(regime: dict[str, float | None]) -> str:
     return f"Here {', and '.join(known)}." if known else ""
 
 
+def _mean_and_variance(passage: Passage, general: Passage, form: str | None) -> dict[str, sympy.Expr]:
+    """Those of the general passage by their left sides, for the sign of the shape that the passage's numbers give."""
+    law = law_of(passage)
+    values = [general.mean(form=form), general.variance(form=form)] if law.finite_moments else [sympy.oo, sympy.oo]
+    if forms.has_named_functions(law):
+        shape = family_of(law_of(general).problems[0]).shape
+        sign = family_of(law.problems[0]).regime or 0
+        values = [with_sign(value, shape, sign) for value in values]
+    lefts = [quantity_latex(name, passage.conditioned) for name in ("mean", "variance")]
+    return dict(zip(lefts, values, strict=True))
+
+
 def _formulas(passage: Passage, general: Passage) -> list[str]:
-    """The mean and the variance of the `general` passage in symbols, in the regime that holds for the numbers."""
-    given, parts, problem = passage.conditioned, [], law_of(passage).problems[0]
-    is_named, defined, seen = forms.has_named_functions(law_of(passage)), Defined(), []
-    for form in (None, "integral") if is_named and problem.barrier is None and not given else (None,):
-        values = [
-            each(form=form) if law_of(passage).finite_moments else sympy.oo for each in (general.mean, general.variance)
-        ]
-        if is_named:
-            shape, regime = family_of(law_of(general).problems[0]).shape, family_of(problem).regime
-            values = [with_sign(value, shape, regime or 0) for value in values]
-        if values not in seen:
-            seen.append(values)
-            lefts = (quantity_latex(name, given) for name in ("mean", "variance"))
-            parts.append("As integrals,\n" * bool(form) + formula_latex(dict(zip(lefts, values, strict=True)), defined))
+    """The mean and the variance in LaTeX; and for a family's plain passage, the same as integrals if those differ."""
+    law = law_of(passage)
+    defined = Defined()
+    usual = _mean_and_variance(passage, general, None)
+    parts = [formula_latex(usual, defined)]
+    is_plain = law.problems[0].barrier is None and not passage.conditioned
+    if is_plain and forms.has_named_functions(law):
+        integrals = _mean_and_variance(passage, general, "integral")
+        if integrals != usual:
+            parts.append("As integrals,\n" + formula_latex(integrals, defined))
     return parts
 
 
@@ -104,15 +124,15 @@ def _certified_parts(passage: Passage, data: dict[str, Any]) -> list[str]:
     """The model, its formulas and its certified moments."""
     general = _in_symbols(passage)
     named = {symbol.name: passage.parameters[name] for name, symbol in _symbols(passage).items()}
-    evaluator, order = passage.certified(min(data["digits"], _MAX_DIGITS)), min(len(data["moments"]) - 1, _MAX_ORDER)
-    rows = {
-        f"${quantity_latex(name, passage.conditioned, k)}$": balls[k]
-        for name, balls, first in (("moment", evaluator.moments(order), 1), ("cumulant", evaluator.cumulants(order), 2))
-        for k in range(first, order + 1)
-    }
+    evaluator = passage.certified(min(data["digits"], _MAX_DIGITS))
+    order = min(len(data["moments"]) - 1, _MAX_ORDER)
+    rows = {}
     if passage.conditioned:
-        chance = unconditioned(passage).certified(evaluator.digits).probability()
-        rows = {f"${quantity_latex('probability', False)}$": chance} | rows
+        rows[_PROBABILITY] = unconditioned(passage).certified(evaluator.digits).probability()
+    for k, moment in enumerate(evaluator.moments(order)[1:], start=1):
+        rows[f"${quantity_latex('moment', passage.conditioned, k)}$"] = moment
+    for k, cumulant in enumerate(evaluator.cumulants(order)[2:], start=2):  # The first is the mean.
+        rows[f"${quantity_latex('cumulant', passage.conditioned, k)}$"] = cumulant
     return [
         display([*time_latex(general), *model_rows(dynamics_of(passage), named), _regime_latex(data["regime"])]),
         _regime_words(data["regime"]),
@@ -125,11 +145,14 @@ def _certified_parts(passage: Passage, data: dict[str, Any]) -> list[str]:
 
 def _float_parts(passage: Passage, data: dict[str, Any]) -> list[str]:
     """The model and its moments, for a schedule or a random start."""
-    rows = [[f"${quantity_latex('probability', False)}$", data["probability"]]] * passage.conditioned
-    for k, *pair in moment_rows(data)[:_MAX_ORDER] if data["float_moments"] else ():
-        for name, value in zip(("moment", "cumulant")[: min(k, 2)], pair, strict=False):
-            shown = value and (r"\infty" if value == "inf" else decimal(value))
-            rows += [[f"${quantity_latex(name, passage.conditioned, k)}$", f"${shown}$"]] * bool(value)
+    rows = []
+    if passage.conditioned:
+        rows.append([_PROBABILITY, data["probability"]])
+    if data["float_moments"]:
+        for k, moment, cumulant in moment_rows(data)[:_MAX_ORDER]:
+            rows.append([f"${quantity_latex('moment', passage.conditioned, k)}$", f"${decimal(moment)}$"])
+            if k > 1 and cumulant:  # The first is the mean, and those above the fourth are not known.
+                rows.append([f"${quantity_latex('cumulant', passage.conditioned, k)}$", f"${decimal(cumulant)}$"])
     return [
         display([*time_latex(passage), *model_rows(dynamics_of(passage), constants_of(passage))]),
         r"\subsection*{Moments and cumulants $c_k$, from the float law to about 8 digits}",
@@ -140,11 +163,12 @@ def _float_parts(passage: Passage, data: dict[str, Any]) -> list[str]:
 def document(report: Report, title: str | None) -> str:
     """The text of report.tex, which needs density.pdf beside it."""
     data = report.data
+    model_parts = _certified_parts if data["digits"] else _float_parts
     parts = [
         PREAMBLE,
         rf"\section*{{\raggedright {escape(title or 'First-passage time: ' + data['model'])}}}",
         r"\subsection*{Model}",
-        *(_certified_parts if data["digits"] else _float_parts)(report.passage, data),
+        *model_parts(report.passage, data),
         r"\subsection*{Density}",
         r"\includegraphics[width=\linewidth]{density.pdf}",
     ]
@@ -155,7 +179,9 @@ def document(report: Report, title: str | None) -> str:
             rf"and is at an $L^1$ distance of ${_short(fitted['l1_error'], 2)}$ from the exact density."
         )
     if data["quantiles"]:
-        laws = {"exact": data["quantiles"]} | ({"Laguerre--Gamma": fitted["quantiles"]} if fitted else {})
+        laws = {"exact": data["quantiles"]}
+        if fitted:
+            laws["Laguerre--Gamma"] = fitted["quantiles"]
         lines = ([name, *map(cell, quantiles.values())] for name, quantiles in laws.items())
         parts += [r"\subsection*{Quantiles}", table(["Probability", *data["quantiles"]], lines)]
     return "\n\n".join([*parts, r"\end{document}"]) + "\n"

@@ -1,4 +1,9 @@
-"""The figure of a report: the paper's three curves, the exact law, and any schedule beside them."""
+"""The figure of a report: the density of the passage time, and any schedule beside it.
+
+The exact density is drawn with the paper's three curves: a histogram of simulated times, and the Laguerre–Gamma
+approximants from the true moments and from those of the simulation. A *schedule* is a parameter or a level that changes
+in time.
+"""
 
 from pathlib import Path
 
@@ -14,7 +19,14 @@ from .content import Report
 
 _SCHEDULE_POINTS = 4000  # enough to show a brief pulse, or hundreds of seasons
 _SEASONAL_PEAKS = 4  # wide bins would beat against a density with so many
-_WIDE_BIN, _NARROW_BIN = 12, 2  # in points of the curve
+_WIDE_BIN = 12  # in points of the curve
+_NARROW_BIN = 2
+
+
+def _count_peaks(density: Floats) -> int:
+    """The local maxima that rise above a hundredth of the highest."""
+    slopes = np.sign(np.diff(np.maximum(density, density.max() / 100)))
+    return int((np.diff(slopes) < 0).sum())
 
 
 def _draw_densities(report: Report, ax: Axes) -> None:
@@ -25,8 +37,8 @@ def _draw_densities(report: Report, ax: Axes) -> None:
     times, logarithmic = time_range(report.exact.ppf)
     exact = report.exact.pdf(times)
     if (sample := report.sample) is not None:
-        peaks = int((np.diff(np.sign(np.diff(np.maximum(exact, exact.max() / 100)))) < 0).sum())
-        edges = times[:: _WIDE_BIN if peaks < _SEASONAL_PEAKS else _NARROW_BIN]
+        bin_width = _WIDE_BIN if _count_peaks(exact) < _SEASONAL_PEAKS else _NARROW_BIN
+        edges = times[::bin_width]
         counts = np.histogram(sample.times[~sample.censored], edges)[0]
         label = f"simulation, {len(sample):,} paths"
         ax.stairs(counts / np.diff(edges) / len(sample), edges, fill=True, color="0.85", label=label)
@@ -37,15 +49,18 @@ def _draw_densities(report: Report, ax: Axes) -> None:
             label = f"Laguerre–Gamma, {source} moments, order {fitted.order}"
             ax.plot(times, fitted.pdf(times), line, color=colour, linewidth=2, label=label)
     label_density(ax, logarithmic)
-    ax.set_ylim(
-        (max(exact.min(), 1e-9 * exact.max()) / 3, exact.max() * 30) if logarithmic else (0, exact.max() * 1.35)
-    )
+    peak = exact.max()
+    if logarithmic:  # Either way the top leaves room for the legend.
+        ax.set_ylim(max(exact.min(), 1e-9 * peak) / 3, 30 * peak)
+    else:
+        ax.set_ylim(0, 1.35 * peak)
 
 
 def _draw_schedules(curves: dict[str, Curve], times: Floats, logarithmic: bool, figure: SubFigure) -> None:
     """A panel for each parameter that moves, and one for all levels."""
-    panels = [[name] for name in curves if name not in LEVELS] + [[name for name in curves if name in LEVELS]]
-    panels = list(filter(None, panels))
+    panels = [[name] for name in curves if name not in LEVELS]
+    if levels := [name for name in curves if name in LEVELS]:
+        panels.append(levels)
     axes = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
     for ax, names in zip(axes, panels, strict=True):
         for name, line in zip(names, ("-", "--"), strict=False):
@@ -57,14 +72,19 @@ def _draw_schedules(curves: dict[str, Curve], times: Floats, logarithmic: bool, 
 
 
 def save_figure(report: Report, *paths: Path) -> None:
-    curves = curves_of(report.passage) if report.exact else {}
-    figure = Figure(figsize=(10 if curves else 7, 4.2), layout="constrained")
-    left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=(3, 2))[0] if curves else (figure, None)
-    _draw_densities(report, left.add_subplot())
-    if report.exact and right:
-        times, logarithmic = time_range(report.exact.ppf)
-        spaced, first = (np.geomspace, times[0]) if logarithmic else (np.linspace, 1e-9 * times[-1])
-        times = spaced(first, times[-1], _SCHEDULE_POINTS)
-        _draw_schedules(curves, times, logarithmic, right)
+    """Draw the figure, and save it at each path in the format of its suffix."""
+    schedules = curves_of(report.passage) if report.exact else {}
+    figure = Figure(figsize=(10 if schedules else 7, 4.2), layout="constrained")
+    if report.exact and schedules:
+        left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=(3, 2))[0]
+        _draw_densities(report, left.add_subplot())
+        shown, logarithmic = time_range(report.exact.ppf)
+        if logarithmic:
+            times = np.geomspace(shown[0], shown[-1], _SCHEDULE_POINTS)
+        else:
+            times = np.linspace(1e-9 * shown[-1], shown[-1], _SCHEDULE_POINTS)
+        _draw_schedules(schedules, times, logarithmic, right)
+    else:
+        _draw_densities(report, figure.add_subplot())
     for path in paths:
         figure.savefig(path, dpi=DPI)

@@ -1,4 +1,8 @@
-"""`to_latex`: whatever a user holds, for a paper."""
+"""`to_latex`: whatever a user holds, as LaTeX for a paper.
+
+This file chooses the form for each kind of value. Formulas become equations with their definitions, models and passages
+become their SDE with its values, and results in numbers become tables.
+"""
 
 from collections.abc import Mapping
 from typing import TypeAlias
@@ -21,8 +25,9 @@ from ..._inference.times.sample_fit import Fit, group_counts
 from ..._io.tables.sample import described
 from ..._io.typesetting.equations import Defined, display
 from ..._io.typesetting.layout import setting_rows
-from ..._io.typesetting.printer import escape, latex
+from ..._io.typesetting.printer import latex
 from ..._io.typesetting.tables import cell, heading, table, value_table
+from ..._io.typesetting.text import escape
 from ..._laguerre.approximant import LaguerreGamma, approximant_latex
 from ..._laguerre.closed import short
 from ..._laguerre.term import LaguerreTerm
@@ -45,9 +50,10 @@ def formula_latex(formulas: Mapping[str, Expr], defined: Defined | None = None) 
     """Left sides in LaTeX with their expressions, and the definitions of all that they use and is not yet `defined`."""
     whole = sympy.Tuple(*map(written, formulas.values()))
     known: dict[Expr, Expr] = {}
-    if any(not term.variables[0].free_symbols for term in whole.atoms(LaguerreTerm)):
+    has_numeric_approximant = any(not term.variables[0].free_symbols for term in whole.atoms(LaguerreTerm))
+    if has_numeric_approximant:
         whole = sympy.Tuple(*map(short, whole))
-    elif not whole.has(OfFamily):
+    elif not whole.has(OfFamily):  # The functions of a family bring their own abbreviations.
         whole, known = abbreviated(whole)
     return equation(dict(zip(formulas, whole, strict=True)), known, defined)
 
@@ -60,10 +66,12 @@ def model_rows(dynamics: Dynamics, values: dict[str, Expr]) -> list[str]:
 def _label(name: str) -> str:
     """A parameter's name as mathematics. In a name such as r[A], the label of the group stays text."""
     name, bracket, group = name.partition("[")
-    return f"${latex(sympy.Symbol(name))}$" + f" ({escape(group[:-1])})" * bool(bracket)
+    symbol = f"${latex(sympy.Symbol(name))}$"
+    return f"{symbol} ({escape(group[:-1])})" if bracket else symbol
 
 
 def _sweep(sweep: SweepTable, name: Name) -> str:
+    """A column for each axis and each quantity. The name heads the quantity, if there is only one."""
     header = [_label(key) if key in axes_of(sweep) else cell(key) for key in sweep]
     if name is not None and len(header) == len(axes_of(sweep)) + 1:
         header[-1] = cell(name)
@@ -72,6 +80,7 @@ def _sweep(sweep: SweepTable, name: Name) -> str:
 
 
 def _fit(fit: Fit) -> str:
+    """A table of the estimates, and a paragraph on the data, the likelihood and any doubts."""
     intervals = wald_intervals(fit)
     rows = [
         [_label(name), cell(value), cell(fit.standard_errors[name]), " to ".join(map(cell, intervals[name]))]
@@ -79,7 +88,8 @@ def _fit(fit: Fit) -> str:
     ]
     said = f"Fitted to {escape(described(fit.sample))}: log-likelihood ${fit.log_likelihood:.2f}$, AIC ${fit.aic:.2f}$."
     warned = "".join(f" {kind}: {escape(note)}." for kind, note in labelled_notes(fit))
-    if counts := [f"{escape(name)}, {each['events']} of {each['units']}" for name, each in group_counts(fit).items()]:
+    counts = [f"{escape(name)}, {each['events']} of {each['units']}" for name, each in group_counts(fit).items()]
+    if counts:
         said += f" Events by group: {'; '.join(counts)}."
     header = ["Parameter", "Estimate", "Standard error", r"95\,\% Wald interval"]
     return f"{table(header, rows)}\n\n{{\\raggedright {said}{warned}\\par}}"
@@ -105,6 +115,7 @@ def _verification(verification: Verification) -> str:
 
 
 def _number(text: str) -> str:
+    """A value that a verification has printed, to ten digits; or as text, if it is no number."""
     try:
         return f"${latex(sympy.Float(text, 10))}$"
     except ValueError:
@@ -121,7 +132,8 @@ def _body(value: object, name: Name) -> str:
     if isinstance(value, LaguerreGamma):
         return approximant_latex(value, left)
     if isinstance(value, Model):
-        return display(model_rows(dynamics := dynamics_of_model(value), dynamics.parameters))
+        dynamics = dynamics_of_model(value)
+        return display(model_rows(dynamics, dynamics.parameters))
     if isinstance(value, Summary):
         return summary_latex(value)
     if isinstance(value, Passage):
@@ -145,21 +157,42 @@ def _body(value: object, name: Name) -> str:
             "a formula, a model, a summary, a passage, a fit, a sweep, a verification, or one or more balls",
         )
     labelled = value if isinstance(value, Mapping) else dict(enumerate(value))
-    header = ["Quantity" if labelled is value else "Order", "Value" if name is None else cell(name)]
+    header = ["Quantity" if isinstance(value, Mapping) else "Order", "Value" if name is None else cell(name)]
     return value_table(header, {cell(label): item for label, item in labelled.items()})
 
 
 @with_progress
 def to_latex(value: object, name: Name = None, *, title: str | None = None) -> str:
-    r"""A `value` as a string of LaTeX for a paper, under a bold `title` if you give one.
+    r"""Set a formula, a model or a result in LaTeX, for a paper.
 
-    An expression, an expansion or an approximant becomes an equation, with the definitions of all that it uses, in
-    lines that fit a page; `name` is its left side. A model or a passage becomes its definition, and a
-    model's `summary()` a page. A sweep, a fit, a verification, a ball, a list of balls indexed by order or a dict of
-    them becomes a table; `name` heads its values.
-    A name that is a SymPy expression is set as mathematics. Text is printed, never read as LaTeX.
-    The document needs the packages amsmath and booktabs.
+    Parameters
+    ----------
+    value : object
+        What to set.
 
+        - An expression, an expansion or an approximant becomes an equation, with the definitions of all that it uses,
+          in lines that fit a page.
+        - A model or a passage becomes its definition, and a model's ``summary()`` a page.
+        - A sweep, a fit, a comparison, a verification, a ball, a list of balls indexed by order or a dict of them
+          becomes a table.
+    name : str or sympy.Basic, optional
+        The left side of an equation, or the heading of the values in a table. A SymPy expression or function is set as
+        mathematics. Text is printed, never read as LaTeX.
+    title : str, optional
+        A heading in bold above it.
+
+    Returns
+    -------
+    str
+        LaTeX for a document that has the packages amsmath and booktabs.
+
+    Raises
+    ------
+    ParameterError
+        If the value is of none of those kinds, or is an empty list or dict.
+
+    Examples
+    --------
     >>> from sympy import Symbol
     >>> print(to_latex(Symbol("x") ** 2, name="50%"))
     {\allowdisplaybreaks\begin{align*}

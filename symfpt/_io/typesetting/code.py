@@ -1,4 +1,8 @@
-"""Self-contained formulas as code for SymPy and for Mathematica. Different symbols always get different names."""
+"""Self-contained formulas as code for SymPy and for Mathematica. Different symbols always get different names.
+
+The formulas are *unfolded*: they hold only SymPy's own functions, sums and integrals. The exception is `IsolatedZero`,
+a root of an equation that has no formula, which is written as a call that finds it from 50 digits.
+"""
 
 import itertools
 import keyword
@@ -33,15 +37,19 @@ class _SympyPrinter(StrPrinter):
 
     def __init__(self, expr: Expr) -> None:
         super().__init__({"order": "none"})  # To put terms in order, SymPy would evaluate each numeric integral.
-        self._names, self._free = _names(expr, str), expr.free_symbols
+        self._names = _names(expr, str)
+        self._free = expr.free_symbols
 
     def _print_Symbol(self, expr: Expr) -> str:
         name = self._names[expr]
         if expr not in self._free:
-            known = "integer=True, " * bool(expr.is_integer) + ("positive" if expr.is_positive else "real")
-            return f"Symbol({name!r}, {known}=True)"
+            assumptions = "positive=True" if expr.is_positive else "real=True"
+            if expr.is_integer:
+                assumptions = f"integer=True, {assumptions}"
+            return f"Symbol({name!r}, {assumptions})"
         is_short = re.fullmatch(r"[a-z][A-Za-z0-9_]?|[KUL]|sigma|theta|kappa", name)
-        return name if is_short and not (keyword.iskeyword(name) or hasattr(sympy, name)) else f"Symbol({name!r})"
+        is_taken = keyword.iskeyword(name) or hasattr(sympy, name)
+        return name if is_short and not is_taken else f"Symbol({name!r})"
 
     _print_Dummy = _print_Symbol
 
@@ -49,7 +57,8 @@ class _SympyPrinter(StrPrinter):
         return f"Rational({expr.p}, {expr.q})"
 
     def _print_IsolatedZero(self, expr: IsolatedZero) -> str:
-        formula, start = self._print(expr.args[0]), expr.evalf(_ROOT_DIGITS)
+        formula = self._print(expr.args[0])
+        start = expr.evalf(_ROOT_DIGITS)
         return f"nsolve({formula}, Float('{start}'), prec={_ROOT_DIGITS})"
 
 

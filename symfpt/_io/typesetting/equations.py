@@ -1,4 +1,8 @@
-"""Equations in LaTeX, followed by the definitions of all that they use."""
+"""Equations in LaTeX, followed by the definitions of all that they use.
+
+A formula is set as three parts: a *display*, which is an align* of rows; "where", and a display that defines its
+abbreviations and functions; and a sentence from the *glossary*, which says in words what its special functions are.
+"""
 
 import itertools
 from collections.abc import Mapping, Sequence
@@ -10,6 +14,9 @@ from sympy import Expr, Symbol
 
 from .layout import Layout
 from .printer import latex, told_apart
+
+#: The abbreviations whose names start with these letters (w, rho, b, v) are defined after the others, in this order.
+_LAST_DEFINED = "wrbv"
 
 
 @dataclass
@@ -49,11 +56,16 @@ class Writer:
     def __init__(self, formulas: Mapping[str, Expr], known: Mapping[Expr, Expr]) -> None:
         """`formulas` have their left sides in LaTeX; `known` says what some of their symbols stand for."""
         whole = sympy.Tuple(*formulas.values(), *known, *known.values())
-        self._formulas, self._known = formulas, known
+        self._formulas = formulas
+        self._known = known
+        #: Stand-ins for the symbols that would print like another.
         self._apart = told_apart(whole.free_symbols)
+        #: The LaTeX of each symbol that is in use.
         self._taken = {latex(symbol) for symbol in whole.atoms(Symbol)}
         self.layout = Layout(lambda letter: self.fresh(letter, first=1))
+        #: The symbol of each abbreviation, by the name that was asked for and the value.
         self.names: dict[tuple[str, Expr], Expr] = {}
+        #: The classes of the functions and constants that were set, whose entries in the glossary are to be given.
         self.used: set[type] = set()
         #: The row at which each equation of the current display starts.
         self._firsts: list[int] = []
@@ -61,7 +73,7 @@ class Writer:
         self.variables: tuple[Expr, ...] = ()
 
     def fresh(self, name: str, first: int = 0) -> Expr:
-        """A symbol that prints like no other."""
+        """A symbol that prints like no other: the name, with the lowest free index from `first`. 0 is no index."""
         options = (Symbol(f"{name}_{i}" if i else name, real=True) for i in itertools.count(first))
         symbol = next(option for option in options if latex(option) not in self._taken)
         self._taken.add(latex(symbol))
@@ -76,40 +88,57 @@ class Writer:
         return self.names[name, value]
 
     def equation(self, left: str, right: Expr) -> None:
+        """Add left = right to the current display. The left side is in LaTeX."""
         self.used |= {kind for node in right.atoms(sympy.Function, sympy.NumberSymbol) for kind in type(node).__mro__}
         self._firsts.append(len(self.layout.rows))
         self.layout.equation(left, right.xreplace(self._apart), frozenset(self.variables))
 
     def abbreviate(self, expr: Expr) -> Expr:
+        """The expression with short names for its parts. Here none gets one."""
         return expr
 
     def define(self, expr: Expr) -> None:
         """Add the equations that define the functions in an abbreviated expression."""
 
+    def _with_distinct_dummies(self, whole: Expr, letters: set[str]) -> Expr:
+        """Rename each variable of a sum or an integral that prints like a free symbol, or one of the `letters`."""
+        free = {latex(symbol) for symbol in whole.free_symbols} | letters
+        bound = whole.atoms(sympy.Dummy) - whole.free_symbols
+        clashing = sorted((dummy for dummy in bound if latex(dummy) in free), key=str)
+        return whole.xreplace({x: sympy.Dummy(self.fresh(x.name).name, **x.assumptions0) for x in clashing})
+
+    def _take_equations(self) -> list[list[str]]:
+        """The rows of each equation of the current display. A new display begins."""
+        equations = [self.layout.rows[first:end] for first, end in itertools.pairwise([0, *self._firsts, None])]
+        self.layout.rows = []
+        self._firsts = []
+        return equations
+
     def write(self, defined: Defined | None = None) -> str:
         """The formulas, and the definitions but for those that the document has `defined`."""
-        formulas, known, defined = self._formulas, self._known, defined or Defined()
-        whole = self.abbreviate(sympy.Tuple(*formulas.values(), *known.values()))
-        # A variable of summation or integration must not print like one of the user's, or an abbreviation.
-        free = {latex(symbol) for symbol in whole.free_symbols} | defined.letters
+        defined = defined or Defined()
+        whole = self.abbreviate(sympy.Tuple(*self._formulas.values(), *self._known.values()))
         self._taken |= defined.letters
-        bound = sorted((x for x in whole.atoms(sympy.Dummy) - whole.free_symbols if latex(x) in free), key=str)
-        whole = whole.xreplace({x: sympy.Dummy(self.fresh(x.name).name, **x.assumptions0) for x in bound})
-        values = whole[len(formulas) :]
-        for left, short in zip(formulas, whole, strict=False):
-            self.equation(left, short)
-        main, self.layout.rows, self._firsts = self.layout.rows, [], []
-        for symbol, value in zip(known, values, strict=True):
+        whole = self._with_distinct_dummies(whole, defined.letters)
+        count = len(self._formulas)
+        for left, right in zip(self._formulas, whole[:count], strict=True):
+            self.equation(left, right)
+        parts = [display([row for rows in self._take_equations() for row in rows])]
+
+        for symbol, value in zip(self._known, whole[count:], strict=True):
             self.equation(latex(symbol), value)
         self.define(whole)
-        for (_, value), symbol in sorted(self.names.items(), key=lambda item: "wrbv".find(item[0][0][0])):
-            self.equation(latex(symbol), value)
-        defined.letters |= {latex(symbol) for symbol in (*known, *self.names.values())}
-        blocks = (self.layout.rows[first:end] for first, end in itertools.pairwise([0, *self._firsts, None]))
-        rows = [row for block in blocks if defined.is_new(*block) for row in block]
+        for name, value in sorted(self.names, key=lambda key: _LAST_DEFINED.find(key[0][0])):
+            self.equation(latex(self.names[name, value]), value)
+        defined.letters |= {latex(symbol) for symbol in (*self._known, *self.names.values())}
+        definitions = [row for rows in self._take_equations() if defined.is_new(*rows) for row in rows]
+        if definitions:
+            parts += ["where", display(definitions)]
+
         words = [text for function, text in self.glossary.items() if function in self.used and defined.is_new(text)]
-        parts = [display(main), *(["where", display(rows)] if rows else [])]
-        return "\n".join([*parts, *([f"Here {'; '.join(words)}."] if words else [])])
+        if words:
+            parts.append(f"Here {'; '.join(words)}.")
+        return "\n".join(parts)
 
 
 def for_notebooks(text: str) -> str:

@@ -1,129 +1,38 @@
-"""LaTeX for single expressions. Users' text is escaped, never interpreted."""
+"""LaTeX for single expressions, as a paper would set them. Users' text is escaped, never interpreted.
+
+`Printer` is SymPy's, which sets a node of the class X by the method `_print_X`. The argument `exp` of such a method is
+an exponent in LaTeX, if the node is the base of a power. No fraction is stacked inside another, or in an exponent:
+there it is written with a slash. A factor is *tall* if it is better beside a fraction than on top of it, as eˣ is.
+"""
 
 import re
-import unicodedata
 from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any
 
 import sympy
 from sympy import Expr
-from sympy.printing.latex import LatexPrinter, greek_letters_set
+from sympy.printing.latex import LatexPrinter
 from sympy.printing.precedence import PRECEDENCE
 
 from ..._base.inputs import shown
 from ..._expressions.special.power import RealPower
+from .text import escape as escape
+from .text import name_latex, with_greek_letters
 
-_TEXT = {char: "\\" + char for char in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "^": r"\textasciicircum{}",
-    "~": r"\textasciitilde{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",
-    "]": "{]}",
-    "`": r"\textasciigrave{}",
-    "ß": r"\ss{}",
-    "ø": r"\o{}",
-    "Ø": r"\O{}",
-    "æ": r"\ae{}",
-    "Æ": r"\AE{}",
-    "ł": r"\l{}",
-    "Ł": r"\L{}",
-    "–": "--",
-    "—": "---",
-    "’": "'",
-    "‘": "`",
-    "“": "``",
-    "”": "''",
-    "°": r"\ensuremath{^\circ}",
-}
-_MATH = {"→": r"\to", "−": "-", "×": r"\times", "≤": r"\leq", "≥": r"\geq", "±": r"\pm", "∞": r"\infty"}
-_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0304\u0307\u0308\u030a\u030b\u030c\u0327", "`'^~=.\"rHvc", strict=True))
-_TAKES_ONE = {"mathbb", "mathrm", "mathbf", "mathcal", "mathsf", "operatorname", "text", "hat", "bar", "tilde", "dot"}
-_MARKUP = _TAKES_ONE | {
-    *greek_letters_set,
-    "varphi",
-    "varepsilon",
-    "mid",
-    "infty",
-    "langle",
-    "rangle",
-    "star",
-    "ast",
-    "ell",
-    ",",
-}
-_MARKUP |= {"Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Phi", "Psi", "Omega", "max", "min", "partial"}
-_MARKUP -= {"omicron"}
-_ATOM = r"(?:@ ?[A-Za-z0-9]|[A-Za-z0-9()\[\],|<>=+*/. -])"
-_SCRIPT = r"[A-Za-z0-9*+-]"
-_ITEM = rf"{_ATOM}(?:'|_{_SCRIPT}(?:\^{_SCRIPT})?|\^{_SCRIPT}(?:_{_SCRIPT})?)?"
 _LONG_EXPONENT = 8  # operations, beyond which an exponent is too small to read
+#: LaTeX around which brackets must grow.
 _TALL = re.compile(r"\\(frac|int|sum|begin|middle|left[^(]|right[^)])")
 _HEAVY = sympy.Sum, sympy.Integral, sympy.Function  # with one of these below the line, a fraction is no coefficient
 _PLAIN_SYMBOLS = sympy.Symbol, sympy.Dummy
-_CAPITALS = set("BELSUX")
-_PLAIN_NAME = re.compile(r"[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)*")
-
-
-def _character(char: str) -> str:
-    if char in _TEXT or char.isascii():
-        return _TEXT.get(char, char if char.isprintable() else " ")
-    if char in _MATH:
-        return rf"\ensuremath{{{_MATH[char]}}}"
-    base, *marks = list(unicodedata.normalize("NFKD", char))
-    if base.isascii() and all(mark in _ACCENTS for mark in marks):
-        text = _character(base)
-        for mark in marks:
-            text = rf"\{_ACCENTS[mark]}{{{text}}}"
-        return text
-    if greek := re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(char, "")):
-        name = greek[2].replace("LAMDA", "LAMBDA").lower()
-        return rf"\ensuremath{{{sympy.latex(sympy.Symbol(name if greek[1] == 'SMALL' else name.title()))}}}"
-    return f"(U+{ord(char):04X})"  # pdflatex has no glyph for it
-
-
-def escape(text: str) -> str:
-    """Text as LaTeX that prints it.
-
-    >>> print(escape("50% of K_1"))
-    50\\% of K\\_1
-    """
-    return "".join(map(_character, unicodedata.normalize("NFC", text)))
+_CAPITALS = set("BELSUX")  # the levels, the effort and the state, which end a product
 
 
 def decimal(text: str) -> str:
     """A printed number, with its exponent as a power of ten."""
     if text.removeprefix("-") in ("inf", "oo"):
-        return "-" * text.startswith("-") + r"\infty"
+        return r"-\infty" if text.startswith("-") else r"\infty"
     return re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", text)
-
-
-def _is_mathematics(name: str) -> bool:
-    """Whether a symbol's name is well-formed markup that can do nothing but print, such as \\hat{x} or E[T^2]."""
-    if not set(re.findall(r"\\([A-Za-z]+|.?)", name)) <= _MARKUP or re.search(
-        r"[A-Za-z]{2} +[A-Za-z]", re.sub(r"\\[A-Za-z]+", "", name)
-    ):
-        return False
-    text = re.sub(r"\\[A-Za-z]+|\\.", lambda found: "@" if found[0][1:] in _TAKES_ONE else "x", name.replace("@", "%"))
-    while True:  # Well-formed groups shrink to a letter, from the inside out.
-        shorter = re.sub(rf"\{{(?:{_ITEM})*\}}", "x", text)
-        if shorter == text:
-            return bool(re.fullmatch(rf"(?:{_ITEM})+", text))
-        text = shorter
-
-
-def _with_greek_letters(name: str) -> str | None:
-    """A name that is plain but for its Greek letters, such as β_1 or σ2, as mathematics; None for any other."""
-    letters = {char: re.fullmatch(r"\\ensuremath\{(\\?[A-Za-z]+)\}", _character(char)) for char in name}
-    commands = {ord(char): f"{found[1]} " for char, found in letters.items() if found and char.isalpha()}
-    if not _PLAIN_NAME.fullmatch(name.translate(dict.fromkeys(commands, "a"))):
-        return None
-    head, *scripts = re.sub(r"^([^\d_]+)(\d+)", r"\1_\2", name).split("_")
-    head, script = (text.translate(commands).strip() for text in (head, " ".join(scripts)))
-    return f"{head}_{{{script}}}" if script else head
 
 
 class _Spelt(sympy.Symbol):
@@ -132,10 +41,11 @@ class _Spelt(sympy.Symbol):
 
 def told_apart(symbols: Iterable[Expr]) -> dict[Expr, Expr]:
     """Stand-ins for those of some symbols that would print like another, as a1 and a_1 or alpha and α do."""
-    first_with: dict[str, str] = {}
+    first_with: dict[str, str] = {}  # for each text in LaTeX, the first name that prints so
     stand_ins = {}
     for symbol in sorted(symbols, key=lambda each: (each.name.isascii(), "_" not in each.name, each.name)):
-        if first_with.setdefault(latex(symbol).replace(" ", ""), symbol.name) != symbol.name:
+        printed = latex(symbol).replace(" ", "")
+        if first_with.setdefault(printed, symbol.name) != symbol.name:
             stand_ins[symbol] = _Spelt(symbol.name, **symbol.assumptions0)
     return stand_ins
 
@@ -145,6 +55,20 @@ class _Capital(sympy.Symbol):
 
     def sort_key(self, order: Any = None) -> Any:
         return sympy.Symbol("~" + self.name).sort_key(order)
+
+
+def _with_capital_last(factor: Expr) -> Expr:
+    is_capital = type(factor) in _PLAIN_SYMBOLS and factor.name in _CAPITALS
+    return _Capital(factor.name) if is_capital else factor
+
+
+def _with_exponent(text: str, exp: str | None) -> str:
+    return f"{text}^{{{exp}}}" if exp else text
+
+
+def _is_reciprocal(factor: sympy.Basic) -> bool:
+    """Whether it is a power with a negative rational exponent, which is set below the line."""
+    return bool(factor.is_Pow and factor.exp.is_Rational and factor.exp < 0)
 
 
 class _Typeset(sympy.Symbol):
@@ -162,7 +86,7 @@ def _is_long_exponential(factor: Expr) -> bool:
 def _has_fraction(part: sympy.Basic) -> bool:
     """Whether it shows a fraction, leaving aside the exponents that are written with slashes."""
     if part.is_Pow:
-        return bool(part.exp.is_Rational and part.exp < 0) or _has_fraction(part.base)
+        return _is_reciprocal(part) or _has_fraction(part.base)
     if isinstance(part, sympy.exp) and not _is_long_exponential(part):
         return False
     return bool(part.q > 1) if part.is_Rational else any(map(_has_fraction, part.args))
@@ -178,9 +102,11 @@ def _top_and_bottom(expr: Expr) -> tuple[list[Expr], list[Expr]]:
     top, bottom = [], []
     for factor in sympy.Mul.make_args(expr):
         if factor.is_Rational:
-            top += [sympy.Integer(factor.p)] * (factor.p != 1)
-            bottom += [sympy.Integer(factor.q)] * (factor.q != 1)
-        elif factor.is_Pow and factor.exp.is_Rational and factor.exp < 0:
+            if factor.p != 1:
+                top.append(sympy.Integer(factor.p))
+            if factor.q != 1:
+                bottom.append(sympy.Integer(factor.q))
+        elif _is_reciprocal(factor):
             bottom.append(factor.base if factor.exp == -1 else sympy.Pow(factor.base, -factor.exp, evaluate=False))
         elif isinstance(factor, RealPower) and factor.args[1].is_negative:
             bottom.append(RealPower(factor.args[0], -factor.args[1]))
@@ -192,7 +118,7 @@ def _top_and_bottom(expr: Expr) -> tuple[list[Expr], list[Expr]]:
 class Printer(LatexPrinter):
     """SymPy's printer, with safe names, typed decimals, and ⟨x⟩ₙ for the rising factorial."""
 
-    #: The transform is printed by name, since a definition follows.
+    #: The Laplace transform of a passage is printed by name, since a definition follows.
     names_transform = True
 
     #: Whether a fraction is written with a slash, as it is in an exponent or inside another fraction.
@@ -200,7 +126,8 @@ class Printer(LatexPrinter):
 
     def _flat(self, expr: Expr) -> str:
         """The expression with slashes for its fractions."""
-        before, self._on_one_line = self._on_one_line, True
+        before = self._on_one_line
+        self._on_one_line = True
         try:
             return str(self._print(expr))
         finally:
@@ -211,21 +138,11 @@ class Printer(LatexPrinter):
         text = self._flat(expr)
         return text if _TALL.search(text) else text.replace(r"\left(", "(").replace(r"\right)", ")")
 
-    def _name(self, name: str) -> str | None:
-        """A name as safe markup, or else as text; None for a plain one, which SymPy may print."""
-        if _PLAIN_NAME.fullmatch(name):
-            return None
-        if (greek := _with_greek_letters(name)) is not None:
-            return greek
-        return f"{{{name}}}" if _is_mathematics(name) else rf"\textit{{{escape(name)}}}"
-
     def _print_Mul(self, expr: Expr) -> str:
         """A sum or an integral follows its coefficient, and does not sit on top of a fraction."""
         if not expr.is_Mul:  # SymPy sends negative powers here.
             return self._product(expr)
-        expr = expr._from_args(
-            [_Capital(x.name) if type(x) in _PLAIN_SYMBOLS and x.name in _CAPITALS else x for x in expr.args]
-        )
+        expr = expr._from_args(list(map(_with_capital_last, expr.args)))
         large, small = sympy.sift(expr.args, lambda x: isinstance(x, (sympy.Sum, sympy.Integral)), binary=True)
         if len(large) != 1 or any(each.has(sympy.Sum, sympy.Integral) and each.is_Pow for each in small):
             return self._product(expr)
@@ -246,21 +163,30 @@ class Printer(LatexPrinter):
         """A product with no fraction inside another: tall factors follow the fraction, and slashes serve below it."""
         number, rest = expr.as_coeff_Mul()
         if number.is_negative:
-            factors = [-number] * (number != -1) + list(sympy.Mul.make_args(rest))
-            size = sympy.Mul._from_args(factors)
-            return "- " + (self._factors(factors) if size.is_Add else self._product(size))
-        if not (expr.is_Mul or (expr.is_Pow and expr.exp.is_Rational and expr.exp < 0)):
+            factors = list(sympy.Mul.make_args(rest))
+            if number != -1:
+                factors.insert(0, -number)
+            unsigned = sympy.Mul._from_args(factors)
+            return "- " + (self._factors(factors) if unsigned.is_Add else self._product(unsigned))
+        if not (expr.is_Mul or _is_reciprocal(expr)):
             return str(self._print(expr))
         top, bottom = _top_and_bottom(expr)
         if not bottom:
             return self._factors(top)
         if self._on_one_line:
             below = self._factors(bottom)
-            return f"{self._factors(top)}/" + (rf"\left({below}\right)" if bottom[1:] else below)
+            if len(bottom) > 1:
+                below = rf"\left({below}\right)"
+            return f"{self._factors(top)}/{below}"
+        return self._fraction(top, bottom)
+
+    def _fraction(self, top: list[Expr], bottom: list[Expr]) -> str:
+        """A stacked fraction of these factors, followed by those of the top that are better beside it."""
         tall, plain = sympy.sift(top, _is_tall, binary=True)
-        if any(not isinstance(node, (sympy.exp, RealPower)) for node in sympy.Tuple(*bottom).atoms(*_HEAVY)):
+        functions_below = sympy.Tuple(*bottom).atoms(*_HEAVY)
+        if any(not isinstance(node, (sympy.exp, RealPower)) for node in functions_below):
             tall, plain = sympy.sift(top, _is_long_exponential, binary=True)
-        elif not plain and len(tall) == 1 and not _has_fraction(tall[0]):
+        elif not plain and len(tall) == 1 and not _has_fraction(tall[0]):  # Only a 1 would be left on top.
             tall, plain = [], top
         above, below = (sympy.Mul._from_args(each) for each in (plain, bottom))
         text = rf"\frac{{{self._flat(above)}}}{{{self._flat(below)}}}"
@@ -273,7 +199,7 @@ class Printer(LatexPrinter):
         """eˣ with slashes in its exponent; exp(x) if that is long or has an integral."""
         if _is_long_exponential(expr):
             text = rf"\exp\!\left({self._print(expr.exp)}\right)"
-            return f"{text}^{{{exp}}}" if exp else text
+            return _with_exponent(text, exp)
         return str(self._do_exponent(f"e^{{{self._script(expr.exp)}}}", exp))
 
     def _helper_print_standard_power(self, expr: Expr, template: str) -> str:
@@ -282,13 +208,15 @@ class Printer(LatexPrinter):
         return str(super()._helper_print_standard_power(expr, template))
 
     def _print__Spelt(self, expr: Expr) -> str:
-        head, *scripts = (_with_greek_letters(part) or part for part in expr.name.split("_"))
-        head = expr.name.partition("_")[0] if expr.name.isascii() else head
+        head, *scripts = expr.name.split("_")
+        if not expr.name.isascii():
+            head = with_greek_letters(head) or head
+        scripts = [with_greek_letters(script) or script for script in scripts]
         return rf"\mathrm{{{head}}}" + (f"_{{{','.join(scripts)}}}" if scripts else "")
 
     def _print_polygamma(self, expr: Expr, exp: str | None = None) -> str:
         text = rf"\psi^{{({self._print(expr.args[0])})}}\!\left({self._print(expr.args[1])}\right)"
-        return f"{text}^{{{exp}}}" if exp else text
+        return _with_exponent(text, exp)
 
     def _print__Typeset(self, expr: Expr) -> str:
         return str(expr.name)
@@ -297,22 +225,22 @@ class Printer(LatexPrinter):
         a, b, low, high = expr.args
         limits = self._script(high) if low == 0 else f"{self._script(low)},\\, {self._script(high)}"
         text = rf"\mathrm{{B}}_{{{limits}}}\!\left({self._print(a)}, {self._print(b)}\right)"
-        return f"{text}^{{{exp}}}" if exp else text
+        return _with_exponent(text, exp)
 
     def _hprint_BesselBase(self, expr: Expr, exp: str | None, letter: str) -> str:
         text = rf"{letter}_{{{self._script(expr.order)}}}\!\left({self._print(expr.argument)}\right)"
-        return f"{text}^{{{exp}}}" if exp else text
+        return _with_exponent(text, exp)
 
     def _print_hyper(self, expr: Expr, exp: str | None = None) -> str:
         top, bottom = (", ".join(map(self._print, each)) for each in (expr.ap, expr.bq))
         text = rf"\,{{}}_{{{len(expr.ap)}}}F_{{{len(expr.bq)}}}"
         text += rf"\!\left({top}; {bottom}; {self._print(expr.argument)}\right)"
-        return f"{text}^{{{exp}}}" if exp else text
+        return _with_exponent(text, exp)
 
     def _print_lowergamma(self, expr: Expr, exp: str | None = None) -> str:
         letter = r"\gamma" if isinstance(expr, sympy.lowergamma) else r"\Gamma"
         text = rf"{letter}\!\left({self._print(expr.args[0])}, {self._print(expr.args[1])}\right)"
-        return f"{text}^{{{exp}}}" if exp else text
+        return _with_exponent(text, exp)
 
     _print_uppergamma = _print_lowergamma
 
@@ -328,7 +256,7 @@ class Printer(LatexPrinter):
         return [terms[first], *terms[:first], *terms[first + 1 :]]
 
     def _print_Symbol(self, expr: Expr, style: str = "plain") -> str:
-        return self._name(expr.name) or super()._print_Symbol(expr, style)
+        return name_latex(expr.name) or super()._print_Symbol(expr, style)
 
     _print_Dummy = _print_Symbol
 
@@ -336,6 +264,7 @@ class Printer(LatexPrinter):
         return decimal(sympy.sstr(expr, full_prec=False, min=-4, max=7).removesuffix(".0"))
 
     def _print_Rational(self, expr: Expr) -> str:
+        """A decimal that was typed stays one, unless it is a simple fraction such as 1/4."""
         text = shown(expr)
         if "." in text and expr.q > 16:
             return decimal(text)
@@ -343,7 +272,7 @@ class Printer(LatexPrinter):
 
     def _print_RisingFactorial(self, expr: Expr, exp: str | None = None) -> str:
         text = rf"\left\langle {self._print(expr.args[0])} \right\rangle_{{{self._print(expr.args[1])}}}"
-        return f"{text}^{{{exp}}}" if exp else text
+        return _with_exponent(text, exp)
 
     def _print_harmonic(self, expr: Expr, exp: str | None = None) -> str:
         order = f"^{{({expr.args[1]})}}" if len(expr.args) > 1 and expr.args[1] != 1 else ""
@@ -351,9 +280,11 @@ class Printer(LatexPrinter):
         return rf"\left({text}\right)^{{{exp}}}" if exp else text
 
     def _print_Function(self, expr: Expr, exp: str | None = None) -> str:
-        if isinstance(expr, sympy.core.function.AppliedUndef) and (name := self._name(expr.func.__name__)):
+        is_users = isinstance(expr, sympy.core.function.AppliedUndef)
+        name = name_latex(expr.func.__name__) if is_users else None
+        if name:
             text = rf"{name}\left({', '.join(map(self._print, expr.args))}\right)"
-            return f"{text}^{{{exp}}}" if exp else text
+            return _with_exponent(text, exp)
         return super()._print_Function(expr, exp)
 
     def _print_Piecewise(self, expr: Expr) -> str:
@@ -385,8 +316,11 @@ def settings(values: dict[str, Expr]) -> list[str]:
 
 
 def quantity_latex(quantity: str, conditioned: bool, order: int | None = None) -> str:
-    """The left side for one of a passage's closed forms."""
-    given = r" \mid T < \infty" * conditioned
+    """The left side for one of a passage's closed forms, given arrival if it is `conditioned`.
+
+    `order` is that of a moment or a cumulant. With one, a density is the approximant of that order.
+    """
+    given = r" \mid T < \infty" if conditioned else ""
     return {
         "mean": rf"\mathrm{{E}}[T{given}]",
         "variance": rf"\mathrm{{Var}}[T{given}]",

@@ -7,12 +7,14 @@ import numpy as np
 import sympy
 
 from ..._base.ball import Ball
-from .printer import decimal, escape, latex
+from .printer import decimal, latex
+from .text import escape
 
 _DIGITS_PER_LINE = 40
 
 
 def heading(title: str | None) -> str:
+    """A title in bold, which stays on the page of what follows; nothing for None."""
     return "" if title is None else f"{{\\raggedright\\textbf{{{escape(str(title))}}}\\par}}\\nopagebreak\n"
 
 
@@ -25,7 +27,7 @@ def cell(value: object, digits: int = 6) -> str:
     if isinstance(value, bool) or not isinstance(value, (Ball, int, float)):
         return f"${latex(value)}$" if isinstance(value, sympy.Basic) else escape(str(value))
     text = f"{value:.{digits}g}" if isinstance(value, float) else repr(value)
-    if len(text) <= _DIGITS_PER_LINE + 8:
+    if len(text) <= _DIGITS_PER_LINE + 8:  # with room for a sign, a point and an exponent
         return f"${decimal(text)}$"
     lines = re.findall(rf"[^e]{{1,{_DIGITS_PER_LINE}}}(?:e[+-]?\d+)?", text)
     return " \\\\\n & ".join(f"${decimal(line)}$" for line in lines)
