@@ -34,6 +34,7 @@ MATHEMATICA = {
     "HarmonicNumber": sympy.harmonic,
     "HypergeometricPFQ": sympy.hyper,
     "Integrate": lambda body, *limits: sympy.Integral(body, *reversed(limits)),
+    "MeijerG": sympy.meijerg,
     "Piecewise": lambda pieces: sympy.Piecewise(*pieces),
     "PolyGamma": sympy.polygamma,
     "Sum": sympy.Sum,
@@ -41,7 +42,11 @@ MATHEMATICA = {
 
 
 def read_mathematica(text):
-    expr = parse_mathematica(text.replace("$", "0")).subs({"Infinity": sympy.oo, "EulerGamma": sympy.EulerGamma})
+    # SymPy's parser cannot read an empty list.
+    expr = parse_mathematica(text.replace("$", "0").replace("{}", "EmptyList"))
+    expr = expr.xreplace({sympy.Symbol("EmptyList"): sympy.Tuple()}).subs(
+        {"Infinity": sympy.oo, "EulerGamma": sympy.EulerGamma}
+    )
     return expr.replace(
         lambda node: isinstance(node, sympy.core.function.AppliedUndef) and node.name in MATHEMATICA,
         lambda node: MATHEMATICA[node.name](*node.args),
