@@ -1,4 +1,8 @@
-"""The Laguerre–Gamma approximant."""
+"""The Laguerre–Gamma approximant that a user holds: the paper's ĝₙ, a Gamma density times a polynomial of degree n.
+
+It is made from a `Choice`, which has the order n, the Gamma law and the coefficients in floats (the *expansion*). With
+symbols there is no expansion, only the closed form. `SeriesLaw` supplies the methods of a distribution.
+"""
 
 from collections.abc import Sequence
 from typing import Any, Self
@@ -15,23 +19,46 @@ from .._io.tables.sample import as_sample
 from .._io.typesetting.printer import quantity_latex
 from .._laws.inversion.exact import Distribution
 from . import choices
-from .closed import ClosedApproximant
+from .closed import FromCumulants, FromFloats
 from .distance import ExactOnGrid
+from .expansion import Expansion
 from .series_law import SeriesLaw
 
 
 @methods_with_progress
 class LaguerreGamma(SeriesLaw):
-    """ĝₙ(t) = f(t)·Σ Bₖ·Lₖ^(α)(βt) for k ≤ n, where f is the Gamma density of shape α + 1 and rate β.
+    """The paper's approximant of a density: a Gamma density times a sum of Laguerre polynomials.
 
-    Get one from `T.laguerre`, `from_moments` or `from_sample`. With `positive`, the negative parts of the
-    series are set to 0 and the rest is rescaled to mass 1; `correction` is the mass that they had.
-    `notes` says what else was changed.
+    It is ĝₙ(t) = f(t)·Σ Bₖ·Lₖ^(α)(βt) for k ≤ n, where f is the Gamma density of shape α + 1 and rate β. Get one
+    from `Passage.laguerre`, `from_moments` or `from_sample`. It has all the methods of a `TimeDistribution`, unless
+    it has symbols; then it has `expr`.
+
+    Attributes
+    ----------
+    order : int
+        The degree n of the polynomial.
+    alpha, beta : float or sympy.Expr
+        The Gamma law's shape less 1, and its rate; expressions for a passage with symbols.
+    coefficients : numpy.ndarray or list of sympy.Expr
+        B₀ = 1, B₁, …, Bₙ; expressions for a passage with symbols.
+    positive : bool
+        Whether the negative parts of the series are set to 0, and the rest is rescaled to mass 1.
+    correction : float
+        The negative mass that was removed.
+    notes : tuple of str
+        What else was changed, or is doubtful.
+
+    Examples
+    --------
+    >>> gamma = LaguerreGamma.from_moments([1, 2, 6, 24])
+    >>> gamma.alpha, gamma.beta, gamma.correction
+    (1.0, 1.0, 0.0)
     """
 
     def __init__(self, choice: choices.Choice, positive: bool = True) -> None:
         super().__init__(choice.expansion, positive)
-        self._choice, self.notes = choice, choice.notes
+        self._choice = choice
+        self.notes = choice.notes
 
     @classmethod
     def from_moments(
@@ -43,16 +70,40 @@ class LaguerreGamma(SeriesLaw):
         beta: Number | None = None,
         positive: bool = True,
     ) -> Self:
-        """The approximant of a law with the moments [1, m₁, m₂, …].
+        """The approximant of a law with given moments.
 
-        `order` is the degree of the polynomial; by default the paper's stopping rules choose it. `alpha` and `beta` fix
-        the Gamma law, which otherwise matches the mean and the variance. `positive` removes the negative parts. High
-        orders need more digits than floats have: pass balls or fractions.
+        Parameters
+        ----------
+        moments : sequence of numbers or Ball
+            [1, m₁, m₂, …], indexed by order. High orders need more digits than floats have: pass balls or fractions.
+        order : int, optional
+            The degree of the polynomial. By default the paper's stopping rules choose it, up to 36.
+        alpha, beta : number, optional
+            They fix the Gamma law, which otherwise matches the mean and the variance.
+        positive : bool, default True
+            Whether the negative parts are removed.
 
+        Returns
+        -------
+        LaguerreGamma
+            The approximant.
+
+        Raises
+        ------
+        ParameterError
+            If there are too few moments, the first is not 1, or the mean or the variance is not positive.
+
+        Warns
+        -----
+        AccuracyWarning
+            If the moments have too few digits for the order, or β seems too large for the expansion to converge.
+
+        Examples
+        --------
         >>> LaguerreGamma.from_moments([1, 2, 6, 24]).alpha  # a Gamma law
         1.0
         """
-        return cls(choices.for_moments(moments, order, alpha, beta), positive)
+        return cls(choices.for_moments(moments, choices.Request(order, alpha, beta)), positive)
 
     @classmethod
     def from_sample(
@@ -64,23 +115,48 @@ class LaguerreGamma(SeriesLaw):
         beta: Number | None = None,
         positive: bool = True,
     ) -> Self:
-        """The approximant from the moments of observed times, none of them censored.
+        """The approximant from the moments of observed times.
 
-        `times` is a sequence or a `Sample`. The other arguments are those of `from_moments`.
+        Parameters
+        ----------
+        times : array_like or Sample
+            Exact times, none of them censored.
+        order : int, optional
+            The degree of the polynomial. By default the paper's stopping rules choose it, up to 10.
+        alpha, beta : number, optional
+            They fix the Gamma law, which otherwise matches the mean and the variance of the times.
+        positive : bool, default True
+            Whether the negative parts are removed.
 
+        Returns
+        -------
+        LaguerreGamma
+            The approximant.
+
+        Raises
+        ------
+        ParameterError
+            If a time is censored, a unit was not watched from time 0, or all times are equal.
+
+        Examples
+        --------
         >>> round(LaguerreGamma.from_sample([1, 2, 3, 6], order=2).mean(), 9)
         3.0
         """
-        return cls(choices.for_sample(as_sample(times), order, alpha, beta), positive)
+        return cls(choices.for_sample(as_sample(times), choices.Request(order, alpha, beta)), positive)
 
     @cached_property
-    def _closed(self) -> ClosedApproximant:
+    def _closed(self) -> FromCumulants | FromFloats:
+        """The formula: exact for a constant passage up to the order of closed forms, and otherwise with floats."""
         choice = self._choice
         if choice.law is not None and choice.order <= MAX_CLOSED_ORDER:
-            return ClosedApproximant.of_passage(
-                choice.law, choice.reference.resolve, choice.reference.matched, choice.order
-            )
-        return ClosedApproximant.of_floats(self._expansion.shape, self._expansion.rate, self._expansion.orthonormal)
+            return FromCumulants.of(choice.law, choice.reference, choice.order)
+        return FromFloats.of(self._expansion)
+
+    @property
+    def _numbers(self) -> Expansion | FromCumulants | FromFloats:
+        """What holds the shape, the rate and the coefficients: the floats, or with symbols the formula."""
+        return self._choice.expansion or self._closed
 
     @property
     def order(self) -> int:
@@ -90,48 +166,83 @@ class LaguerreGamma(SeriesLaw):
     @property
     def alpha(self) -> Any:
         """α, the Gamma law's shape less 1: a float, or an expression if the passage has symbols."""
-        return (self._choice.expansion or self._closed).shape - 1
+        return self._numbers.shape - 1
 
     @property
     def beta(self) -> Any:
         """β, the Gamma law's rate: a float, or an expression if the passage has symbols."""
-        return (self._choice.expansion or self._closed).rate
+        return self._numbers.rate
 
     @property
     def coefficients(self) -> Any:
         """B₀ = 1, B₁, …, Bₙ: an array of floats, or a list of expressions if the passage has symbols."""
-        return (self._choice.expansion or self._closed).coefficients.copy()
+        return self._numbers.coefficients.copy()
 
     def expr(self, t: Number) -> Expr:
-        """The density at the time t > 0, a symbol or a number, as a SymPy expression with its negative parts.
+        """The bare series as a formula, with its negative parts.
 
-        It is in closed form for a passage up to order 20, and otherwise has floats for coefficients.
+        Parameters
+        ----------
+        t : number or SymPy expression
+            The time, which is positive.
 
+        Returns
+        -------
+        sympy.Expr
+            ĝₙ(t). It is in closed form for a constant passage up to order 20, and otherwise has floats for
+            coefficients.
+
+        Raises
+        ------
+        ParameterError
+            If t is not positive.
+
+        Examples
+        --------
         >>> round(float(LaguerreGamma.from_moments([1, 1, 2]).expr(1)), 6)  # the exponential law
         0.367879
         """
         return self._closed.density(exact("t", t, "positive"))
 
     def error(self) -> float:
-        """The L¹ distance ∫|ĝₙ − g| dt to the exact density g, for an approximant from `T.laguerre`."""
-        expansion, law = self._expansion, self._choice.law
-        if (exact_law := self._choice.floats or (Distribution(law) if law else None)) is None:
+        """The L¹ distance from the approximant to the exact density.
+
+        Returns
+        -------
+        float
+            The integral over time of the absolute difference of the two densities.
+
+        Raises
+        ------
+        ParameterError
+            Unless the approximant comes from `Passage.laguerre`, for a passage without symbols.
+
+        Examples
+        --------
+        >>> import symfpt as sf
+        >>> sf.Logistic(r=1, K=4, sigma=0.3).first_passage(1, 2).laguerre(tol=0.01).error() <= 0.01
+        True
+        """
+        expansion = self._expansion
+        exact_law = self._choice.floats
+        if self._choice.law is not None:
+            exact_law = Distribution(self._choice.law)
+        if exact_law is None:
             raise ParameterError("error() needs the exact law, so the approximant must come from T.laguerre(...)")
         return ExactOnGrid(exact_law).distance(self, expansion)
 
     def __repr__(self) -> str:
         if self._choice.expansion is None:
             return f"<Laguerre–Gamma approximant of order {self.order}, in symbols>"
-        said = [f"order {self.order}, α = {self.alpha:.6g}, β = {self.beta:.6g}"]
-        said += [f"negative mass of {self.correction:.2g} removed"] * (self.correction > 0)
-        return f"<Laguerre–Gamma approximant: {'; '.join([*said, *self.notes])}>"
+        facts = [f"order {self.order}, α = {self.alpha:.6g}, β = {self.beta:.6g}"]
+        if self.correction > 0:
+            facts.append(f"negative mass of {self.correction:.2g} removed")
+        return f"<Laguerre–Gamma approximant: {'; '.join([*facts, *self.notes])}>"
 
 
 def approximant_latex(approximant: LaguerreGamma, left: str = "") -> str:
-    """The density with its negative parts, in LaTeX; with short decimals if it has numbers."""
-    floats = approximant._choice.expansion
-    closed = (
-        ClosedApproximant.of_floats(floats.shape, floats.rate, floats.orthonormal) if floats else approximant._closed
-    )
+    """The bare series as an equation in LaTeX, with `left` as its left side; with short decimals if it has numbers."""
+    expansion = approximant._choice.expansion
+    closed = FromFloats.of(expansion) if expansion else approximant._closed
     density, known = closed.named(sympy.Symbol("t", positive=True))
     return equation({left or quantity_latex("density", False, approximant.order): density}, known)

@@ -1,4 +1,10 @@
-"""How the order, α and β of an approximant are chosen."""
+"""How the order, α and β of a Laguerre–Gamma approximant are chosen, for each source of moments.
+
+The approximant is a Gamma density of shape α + 1 and rate β, the *reference*, times a polynomial whose degree is the
+*order*. By default the reference matches the mean and the variance, and the paper's *stopping rules* take the highest
+order at which the polynomial is positive at 0 and far out. The expansion converges only if β ≤ 2λ₁, where λ₁ is the
+decay rate of the tail of the true law. Each `for_…` function turns the user's `Request` into a `Choice`.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -24,50 +30,66 @@ from .._solutions.back_ends import back_end, extra_bits
 from .._solutions.transfer import decay_rate
 from ..series import moments_to_cumulants
 from .distance import ExactOnGrid, candidates, search
-from .expansion import Expansion, Moments, Reference, Source, expand, stopping_order
+from .expansion import CachedMoments, Expansion, MomentSource, Reference, expand, stopping_order
 
-#: The highest orders that the stopping rules consider: the paper's highest, and the one of its fits.
-THEORY_ORDER, SAMPLE_ORDER = 36, 10
-#: Where the back end is slow each proven moment is dear, so the stopping rules and a tolerance stop sooner.
-_DEAR_ORDER, _DEAR_LIMIT = 10, 100
-#: Bits for each order that the first try then leaves out of those that `expand` adds as a precaution.
-_DEAR_SAVING = 1
-#: Beyond this order, the coefficients cancel more digits than float moments have.
-_FLOAT_LIMIT = 20
-#: β/λ₁ where matching the moments would diverge: just inside the limit of 2, near which convergence is fastest.
-_SAFE_RATE = 1.8
-#: An order is lost once the rounding of the user's moments moves its orthonormal coefficient by this much.
-_LOST = 1e-6
+#: The highest order that the stopping rules consider for exact moments: the paper's highest.
+THEORY_ORDER = 36
+#: The same for the moments of a sample and inside a fit: that of the paper's fits.
+SAMPLE_ORDER = 10
+#: The same where each moment is slow to compute.
+_SLOW_ORDER = 10
+
+
+class Request(NamedTuple):
+    """What the user asked for, not yet checked. `Passage.laguerre` documents the fields."""
+
+    order: int | None = None
+    alpha: Number | None = None
+    beta: Number | None = None
+    tol: Number | None = None
+    positive: bool = True
+
+    @property
+    def has_symbols(self) -> bool:
+        """Whether α or β has a symbol in it."""
+        return any(getattr(value, "free_symbols", None) for value in (self.alpha, self.beta))
+
+    def checked_order(self, limit: int = MAX_ORDER) -> int | None:
+        """The order, if one was given."""
+        return None if self.order is None else whole("order", self.order, 0, limit)
+
+    def reference(self, convert: Callable[..., sympy.Expr] = number) -> Reference:
+        """The Gamma law as far as α and β fix it. `convert` checks each; by default it refuses symbols."""
+        shape = None if self.alpha is None else convert("alpha", self.alpha) + 1
+        if shape is not None and never(shape, 1):
+            raise refuse("alpha", self.alpha, "greater than −1")
+        rate = None if self.beta is None else convert("beta", self.beta, "positive")
+        return Reference(shape, rate)
 
 
 class Choice(NamedTuple):
-    """All that an approximant knows. A symbolic one has no expansion.
-
-    Only a passage's has a law; with a schedule or a random start, it has `floats` instead.
-    """
+    """All that an approximant knows."""
 
     order: int
     reference: Reference
+    #: None if there are symbols.
     expansion: Expansion | None
+    #: What was changed or is doubtful, in words.
     notes: tuple[str, ...] = ()
+    #: The law of the constant passage that is approximated, from which closed forms come.
     law: Law | None = None
+    #: The float law, for a passage with a schedule or a random start.
     floats: TimeDistribution | None = None
 
 
-def _reference(alpha: Number | None, beta: Number | None, convert: Callable[..., sympy.Expr] = number) -> Reference:
-    """The Gamma law that the user's α and β fix, after checking them."""
-    shape = None if alpha is None else convert("alpha", alpha) + 1
-    if shape is not None and never(shape, 1):
-        raise refuse("alpha", alpha, "greater than −1")
-    return Reference(shape, None if beta is None else convert("beta", beta, "positive"))
+# The steps that the sources share
+
+#: β/λ₁ where matching the moments would diverge: just inside the limit of 2, near which convergence is fastest.
+_SAFE_RATE = 1.8
 
 
-def _order(order: int | None, limit: int = MAX_ORDER) -> int | None:
-    return None if order is None else whole("order", order, 0, limit)
-
-
-def _convergent(moments: Source, reference: Reference, decay: float) -> tuple[Reference, tuple[str, ...]]:
-    """The Gamma law with β lowered if it is above 2λ₁, where the expansion diverges, unless the user chose it."""
+def _convergent(moments: MomentSource, reference: Reference, decay: float) -> tuple[Reference, tuple[str, ...]]:
+    """The Gamma law with β lowered if it is above 2λ₁, unless the user chose it; and the notes that say so."""
     rate = expand(moments, reference, 0).rate
     if rate <= 2 * decay * (1 + 1e-11):
         return reference, ()
@@ -79,157 +101,221 @@ def _convergent(moments: Source, reference: Reference, decay: float) -> tuple[Re
     return reference._replace(rate=lowered), (note,)
 
 
-def _choose(moments: Source, reference: Reference, order: int | None, highest: int, extra: int = 0) -> Choice:
-    """The expansion of the given order; or without one, of the order up to `highest` that the stopping rules pick."""
+def _choose(
+    moments: MomentSource, reference: Reference, order: int | None, highest: int, bits_per_order: int = 0
+) -> Choice:
+    """The expansion of the given order; or without one, of the order up to `highest` that the stopping rules pick.
+
+    `bits_per_order` is the precision that the moments are expected to lose for each order.
+    """
     limit = highest if order is None else order
-    expansion = expand(moments, reference, limit, extra * limit)
-    order = max(stopping_order(expansion), min(reference.matched, limit)) if order is None else order
+    expansion = expand(moments, reference, limit, bits_per_order * limit)
+    if order is None:  # The terms that vanish by matching cost nothing, and count.
+        order = max(stopping_order(expansion), min(reference.matched, limit))
     return Choice(order, reference, expansion.truncated(order))
 
 
-def _announced(choice: Choice, notes: tuple[str, ...]) -> Choice:
+def _with_notes(choice: Choice, notes: tuple[str, ...]) -> Choice:
     """The choice with its notes, which are also given as a warning."""
     if notes:
         warn("; ".join(notes))
     return choice._replace(notes=notes)
 
 
-def _passage_moments(law: Law) -> tuple[Source, int, float]:
-    """The moments, the bits that each order loses, and λ₁."""
-    extra = extra_bits(law.problems[0], 1) - extra_bits(law.problems[0], 0)
-    extra = extra if back_end(law.problems[0]).is_quick else -_DEAR_SAVING
-    return Moments(partial(series, law)), extra, decay_rate(law.problems[0])
+# A constant passage
+
+#: The highest order that a tolerance tries where each moment is slow to compute.
+_SLOW_LIMIT = 100
+#: Bits for each order that the first try then leaves out of those that `expand` adds as a precaution.
+_SLOW_SAVING = 1
+#: Bits for each order that the first try adds inside a fit, to spare it a second one.
+_FIT_BITS_PER_ORDER = 8
 
 
-def for_symbols(law: Law, order: int | None, alpha: Number | None, beta: Number | None) -> Choice:
+class _ProvenMoments(NamedTuple):
+    """The moments of a passage in balls, with what its back end makes affordable."""
+
+    source: MomentSource
+    #: λ₁
+    decay: float
+    bits_per_order: int
+    highest_by_rules: int
+    highest_by_tolerance: int
+
+
+def _proven_moments(law: Law) -> _ProvenMoments:
+    problem = law.problems[0]
+    source = CachedMoments(partial(series, law))
+    decay = decay_rate(problem)
+    if not back_end(problem).is_quick:
+        return _ProvenMoments(source, decay, -_SLOW_SAVING, _SLOW_ORDER, _SLOW_LIMIT)
+    bits_per_order = extra_bits(problem, 1) - extra_bits(problem, 0)
+    return _ProvenMoments(source, decay, bits_per_order, THEORY_ORDER, MAX_ORDER)
+
+
+def for_symbols(law: Law, request: Request) -> Choice:
     """The choice for a passage with symbols, which needs an order."""
+    order = request.checked_order(MAX_CLOSED_ORDER)
     if order is None:
         raise ParameterError("the stopping rules need numbers: give an order for a passage with symbols")
-    return Choice(whole("order", order, 0, MAX_CLOSED_ORDER), _reference(alpha, beta, exact), None, law=law)
+    return Choice(order, request.reference(exact), expansion=None, law=law)
 
 
-def for_passage(law: Law, order: int | None, alpha: Number | None, beta: Number | None) -> Choice:
+def for_passage(law: Law, request: Request) -> Choice:
     """The choice for a passage with numbers, from its proven moments."""
-    order, reference = _order(order), _reference(alpha, beta)
-    moments, extra, decay = _passage_moments(law)
-    reference, notes = _convergent(moments, reference, decay)
-    highest = THEORY_ORDER if back_end(law.problems[0]).is_quick else _DEAR_ORDER
-    return _announced(_choose(moments, reference, order, highest, extra)._replace(law=law), notes)
+    order = request.checked_order()
+    given = request.reference()
+    moments = _proven_moments(law)
+    reference, notes = _convergent(moments.source, given, moments.decay)
+    choice = _choose(moments.source, reference, order, moments.highest_by_rules, moments.bits_per_order)
+    return _with_notes(choice._replace(law=law), notes)
+
+
+def for_tolerance(law: Law, request: Request) -> Choice:
+    """A choice of low order whose density is within the tolerance. The order of the request is the highest to try."""
+    tol = fraction("tol", request.tol)
+    limit = request.checked_order()
+    given = request.reference()
+    moments = _proven_moments(law)
+    exact_law = Distribution(law)
+    references = candidates(given, exact_law.mean(), exact_law.var(), moments.decay)
+    reference, expansion = search(
+        moments.source,
+        ExactOnGrid(exact_law),
+        references,
+        positive=request.positive,
+        tol=tol,
+        limit=moments.highest_by_tolerance if limit is None else limit,
+        extra_bits=moments.bits_per_order,
+    )
+    return Choice(expansion.order, reference, expansion, law=law)
 
 
 def for_likelihood(law: Law | Marched, order: int | None) -> Choice:
     """The paper's choice inside a fit: matched moments, and the stopping rules up to order 10."""
     moments = partial(series, law) if isinstance(law, Law) else _float_moments(law, SAMPLE_ORDER)
-    return _choose(moments, Reference(), order, SAMPLE_ORDER, 8)
+    return _choose(moments, Reference(), order, SAMPLE_ORDER, _FIT_BITS_PER_ORDER)
 
 
-def for_tolerance(
-    law: Law, tol: Number | None, order: int | None, alpha: Number | None, beta: Number | None, positive: bool
-) -> Choice:
-    """A choice of low order, up to `order`, whose density is within the tolerance."""
-    tol, limit, given = fraction("tol", tol), _order(order), _reference(alpha, beta)
-    moments, extra, decay = _passage_moments(law)
-    exact_law, highest = Distribution(law), MAX_ORDER if back_end(law.problems[0]).is_quick else _DEAR_LIMIT
-    references = candidates(given, exact_law.mean(), exact_law.var(), decay)
-    reference, expansion = search(
-        moments, ExactOnGrid(exact_law), references, positive, tol, highest if limit is None else limit, extra
-    )
-    return Choice(len(expansion.orthonormal) - 1, reference, expansion, law=law)
+# A passage with a schedule or a random start, whose law was marched through time in floats
+
+#: Beyond this order, the coefficients cancel more digits than float moments have.
+_FLOAT_LIMIT = 20
 
 
-def _float_moments(law: Marched, order: int) -> Source:
-    """The moments of a law that was marched through time, as exact numbers.
+def _float_moments(law: Marched, order: int) -> MomentSource:
+    """The moments up to this order, from the float law's central moments taken as exact numbers.
 
     They are those of one law, so the expansion does not amplify their errors as it would rounding.
     """
-    unit, central = central_moments(law, order)
+    mean, central = central_moments(law, order)  # in units of the mean
     if not np.isfinite(central).all():
-        which = (
-            "the passage may never happen: use conditional() first, or"
-            if law.cdf(math.inf) < 1
-            else "some are infinite: use"
-        )
-        raise ParameterError(f"laguerre() needs finite moments, but {which} the exact law, distribution()")
+        if law.cdf(math.inf) < 1:
+            advice = "the passage may never happen: use conditional() first, or"
+        else:
+            advice = "some are infinite: use"
+        raise ParameterError(f"laguerre() needs finite moments, but {advice} the exact law, distribution()")
     central[:2] = 1, 0
-    return lambda n: [
-        arb(unit) ** k * sum(math.comb(k, j) * arb(central[j]) for j in range(k + 1)) for k in range(n + 1)
-    ]
+
+    def moment(k: int) -> arb:
+        return arb(mean) ** k * sum(math.comb(k, j) * arb(central[j]) for j in range(k + 1))
+
+    return lambda n: [moment(k) for k in range(n + 1)]
 
 
-def for_floats(
-    law: TimeDistribution,
-    tol: Number | None,
-    order: int | None,
-    alpha: Number | None,
-    beta: Number | None,
-    positive: bool,
-) -> Choice:
-    """The choice for a passage with a schedule or a random start. Two far quantiles give the rate of its tail."""
-    assert isinstance(law, Marched)
-    order, reference = _order(order, _FLOAT_LIMIT), _reference(alpha, beta)
-    highest = (_DEAR_ORDER if tol is None else _FLOAT_LIMIT) if order is None else order
-    moments, (near, far) = _float_moments(law, max(highest, 2)), law.isf([1e-4, 1e-8])
+def for_floats(law: Marched, request: Request) -> Choice:
+    """The choice for a passage with a schedule or a random start. Two far quantiles give the rate λ₁ of its tail."""
+    order = request.checked_order(_FLOAT_LIMIT)
+    given = request.reference()
+    default = _SLOW_ORDER if request.tol is None else _FLOAT_LIMIT
+    highest = default if order is None else order
+    moments = _float_moments(law, max(highest, 2))
+    near, far = law.isf([1e-4, 1e-8])
     decay = math.log(1e4) / (far - near)
-    if tol is None:
-        reference, notes = _convergent(moments, reference, decay)
-        return _announced(_choose(moments, reference, order, highest)._replace(floats=law), notes)
-    references = candidates(reference, law.mean(), law.var(), decay)
-    reference, expansion = search(moments, ExactOnGrid(law), references, positive, fraction("tol", tol), highest, 0)
-    return Choice(len(expansion.orthonormal) - 1, reference, expansion, floats=law)
+
+    if request.tol is None:
+        reference, notes = _convergent(moments, given, decay)
+        return _with_notes(_choose(moments, reference, order, highest)._replace(floats=law), notes)
+    references = candidates(given, law.mean(), law.var(), decay)
+    tol = fraction("tol", request.tol)
+    reference, expansion = search(
+        moments, ExactOnGrid(law), references, positive=request.positive, tol=tol, limit=highest, extra_bits=0
+    )
+    return Choice(expansion.order, reference, expansion, floats=law)
 
 
-def _moment(k: int, value: Any) -> tuple[sympy.Expr, float]:
-    """A moment as an exact number, and its relative uncertainty."""
-    value = value.arb if isinstance(value, Ball) else value
+# The user's own moments or times
+
+#: The highest moment that the estimate of λ₁ uses.
+_TAIL_MOMENTS = 8
+#: An order is lost once the rounding of the user's moments moves its orthonormal coefficient by this much.
+_LOST = 1e-6
+
+
+def _read_moment(k: int, value: Any) -> tuple[sympy.Expr, float]:
+    """The user's moment k as an exact number, and its relative uncertainty."""
+    if isinstance(value, Ball):
+        value = value.arb
     if isinstance(value, arb) and value.is_finite() and value > 0:
         return to_rational(value), 2.0 ** -min(accuracy(value), 1000)
-    if isinstance(value, (int, sympy.Rational)) and not isinstance(value, bool) and value > 0:
+    is_rational = isinstance(value, (int, sympy.Rational)) and not isinstance(value, bool)
+    if is_rational and value > 0:
         return sympy.S(value), 0.0  # high moments may be larger than any parameter
-    rounded = isinstance(value, (float, np.floating)) and not float(value).is_integer()
-    return number(f"moments[{k}]", value, "positive"), 1e-16 * (rounded or (isinstance(value, float) and value > 2**53))
+
+    moment = number(f"moments[{k}]", value, "positive")
+    # A float is taken as exact only if it is a whole number that is too small to have been rounded.
+    has_fraction = isinstance(value, (float, np.floating)) and not float(value).is_integer()
+    is_huge = isinstance(value, float) and value > 2**53
+    return moment, 1e-16 if has_fraction or is_huge else 0.0
 
 
 def _tail_rate(moments: Sequence[sympy.Expr]) -> float:
-    """An estimate of λ₁ from the cumulants, as k·cₖ/cₖ₊₁ falls towards it; infinite if the first few do not."""
+    """An estimate of λ₁ from the cumulants cₖ, as k·cₖ/cₖ₊₁ falls towards it; infinite if the first few do not."""
     with working(400):
-        c = moments_to_cumulants([arb(1), *map(to_arb, moments[1:9])])
-        ratios = [float(k * c[k] / c[k + 1]) for k in range(1, len(c) - 1)]
-    falling = len(ratios) > 1 and ratios[-1] > 0 and ratios == sorted(ratios, reverse=True)
-    return ratios[-1] if falling else math.inf
+        cumulants = moments_to_cumulants([arb(1), *map(to_arb, moments[1 : _TAIL_MOMENTS + 1])])
+        ratios = [float(k * cumulants[k] / cumulants[k + 1]) for k in range(1, len(cumulants) - 1)]
+    is_falling = len(ratios) > 1 and ratios == sorted(ratios, reverse=True)
+    return ratios[-1] if is_falling and ratios[-1] > 0 else math.inf
 
 
-def for_moments(moments: Sequence[Any], order: int | None, alpha: Number | None, beta: Number | None) -> Choice:
+def for_moments(moments: Sequence[Any], request: Request) -> Choice:
     """The choice for the user's moments, at an order for which they have enough digits."""
-    order, reference = _order(order), _reference(alpha, beta)
+    order = request.checked_order()
+    given = request.reference()
     if isinstance(moments, str) or not hasattr(moments, "__len__"):
         raise refuse("moments", moments, "a list [1, m₁, m₂, …]")
-    needed = max(order or 0, reference.matched, 1)
+    needed = max(order or 0, given.matched, 1)
     if len(moments) <= needed:
         raise ParameterError(f"moments is indexed by order and needs items 0 to {needed}, got {len(moments)} items")
-    used = list(moments)[: (THEORY_ORDER if order is None else max(needed, 8)) + 1]
-    values, doubts = zip(*(_moment(k, value) for k, value in enumerate(used)), strict=True)
+    last_used = THEORY_ORDER if order is None else max(needed, _TAIL_MOMENTS)
+    used = list(moments)[: last_used + 1]
+    values, uncertainties = zip(*(_read_moment(k, value) for k, value in enumerate(used)), strict=True)
     if abs(to_float(values[0]) - 1) > 1e-12:
         raise ParameterError(f"moments is indexed by order, so moments[0] must be 1, got {moments[0]}")
 
     def source(n: int, nudge: int = 0) -> list[arb]:
-        return [arb(1)] + [to_arb(values[k]) * (1 + nudge * (-1) ** k * arb(doubts[k])) for k in range(1, n + 1)]
+        """With `nudge`, each moment is moved by its uncertainty, in turn down and up: that moves the Bₖ most."""
+        moved = [to_arb(values[k]) * (1 + nudge * (-1) ** k * arb(uncertainties[k])) for k in range(1, n + 1)]
+        return [arb(1), *moved]
 
-    reference, notes = _convergent(source, reference, _tail_rate(values))
-    choice = _choose(source, reference, order, len(values) - 1)
+    reference, notes = _convergent(source, given, _tail_rate(values))
+    choice = _choose(source, reference, order, highest=len(values) - 1)
     assert choice.expansion is not None
-    # Alternating errors in the moments move the coefficients most.
-    nudged = expand(partial(source, nudge=1), reference, choice.order).orthonormal
-    lost = np.abs(nudged - choice.expansion.orthonormal) > _LOST
-    if lost.any() and order is None:
-        choice = _choose(source, reference, None, int(lost.argmax()) - 1)
-    elif lost.any():
-        notes += (f"the moments have too few digits for orders from {lost.argmax()} on; pass balls or fractions",)
-    return _announced(choice, notes)
+    nudged = expand(partial(source, nudge=1), reference, choice.order)
+    is_lost = np.abs(nudged.orthonormal - choice.expansion.orthonormal) > _LOST
+    if is_lost.any():
+        first_lost = int(is_lost.argmax())
+        if order is None:
+            choice = _choose(source, reference, None, highest=first_lost - 1)
+        else:
+            notes += (f"the moments have too few digits for orders from {first_lost} on; pass balls or fractions",)
+    return _with_notes(choice, notes)
 
 
-def for_sample(sample: Sample, order: int | None, alpha: Number | None, beta: Number | None) -> Choice:
+def for_sample(sample: Sample, request: Request) -> Choice:
     """The choice for the moments of an uncensored sample."""
-    order, reference = _order(order), _reference(alpha, beta)
+    order = request.checked_order()
+    reference = request.reference()
     if sample.censored.any() or sample.lower is not None:
         raise ParameterError("sample moments need exact times, and this sample is censored; use fit() instead")
     if entries_of(sample).any():
@@ -241,10 +327,12 @@ def for_sample(sample: Sample, order: int | None, alpha: Number | None, beta: Nu
         # The coefficients cancel, so the powers are summed in balls too.
         times = np.array([arb(t) for t in sample.times.tolist()], dtype=object)
         weights = np.array([arb(w) for w in weights_of(sample).tolist()], dtype=object)
-        powers, total, moments = times * weights, weights.sum(), [arb(1)]
+        total = weights.sum()
+        weighted_powers = weights
+        moments = [arb(1)]
         for _ in range(n):
-            moments.append(powers.sum() / total)
-            powers = powers * times
+            weighted_powers = weighted_powers * times
+            moments.append(weighted_powers.sum() / total)
         return moments
 
     return _choose(source, reference, order, SAMPLE_ORDER)

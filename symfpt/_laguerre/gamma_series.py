@@ -1,7 +1,8 @@
 """A Gamma density times a sum of orthonormal Laguerre polynomials, on plain arrays.
 
-Here x = βt and the shape is a = α + 1. Sums are kept as a mantissa and a logarithm, so that
-neither the weight nor the polynomial overflows.
+The variable is x = βt, so the Gamma law has the rate 1, and its shape is a = α + 1. Its density x^(a−1)·exp(−x)/Γ(a)
+is the *weight* under which the polynomials are orthonormal. Sums are kept as mantissa·exp(logarithm), so that neither
+the weight nor the polynomial overflows.
 """
 
 import math
@@ -14,12 +15,10 @@ from flint import arb
 from .._base.inputs import Floats
 from .._base.precision import working
 
-_NEIGHBOURS = slice(None, -2), slice(2, None)
-_UNDERFLOW = -600  # the logarithm of a Gamma tail below which SciPy's value is not used
-
 
 @lru_cache(maxsize=256)
 def _log_peak(a: float) -> float:
+    """log(x·weight) at its peak x = a. Its terms cancel for a large shape, so it is taken in balls."""
     with working(128):
         return float(a * arb(a).log() - a - arb(a).lgamma())
 
@@ -30,17 +29,23 @@ def log_weight(a: float, x: Floats) -> Floats:
     return _log_peak(a) + a * (np.log(ratio) - (ratio - 1)) - np.log(x)
 
 
+#: Steps of the recurrence between two rescalings, where none multiplies the values by more than about 1e10.
+_SAFE_STEPS = 12
+
+
 def polynomials(a: float, x: Floats, count: int) -> Iterator[tuple[Floats, Floats | None]]:
-    """The first orthonormal Laguerre polynomials at x, by their three-term recurrence.
+    """The first `count` orthonormal Laguerre polynomials at x, by their three-term recurrence.
 
     Each comes with None, or with a factor by which it and all later ones are divided to keep them from overflowing.
     """
     older, newer = np.zeros_like(x), np.ones_like(x)
-    period = 12 if x.max(initial=0) < 1e10 * min(a, 1) else 1
+    grows_slowly = x.max(initial=0) < 1e10 * min(a, 1)
+    period = _SAFE_STEPS if grows_slowly else 1
     yield newer, None
     for k in range(count - 1):
         step = ((2 * k + a) - x) * newer - math.sqrt(k * (k - 1 + a)) * older
-        older, newer, factor = newer, step / math.sqrt((k + 1) * (k + a)), None
+        older, newer = newer, step / math.sqrt((k + 1) * (k + a))
+        factor = None
         if (k + 1) % period == 0:
             factor = np.maximum(np.abs(newer), 1)
             older, newer = older / factor, newer / factor
@@ -48,62 +53,103 @@ def polynomials(a: float, x: Floats, count: int) -> Iterator[tuple[Floats, Float
 
 
 def series(a: float, coefficients: Floats, x: Floats) -> tuple[Floats, Floats]:
-    """The weight times Σ coefficients[k]·polynomial k, as mantissa·exp(logarithm)."""
-    total, log = np.zeros_like(x), log_weight(a, x)
+    """The weight times Σ coefficients[k]·polynomial k at x, as a mantissa and a logarithm."""
+    mantissa = np.zeros_like(x)
+    log = log_weight(a, x)
     for coefficient, (value, factor) in zip(coefficients, polynomials(a, x, len(coefficients)), strict=False):
         if factor is not None:
-            total, log = total / factor, log + np.log(factor)
-        total += coefficient * value
-    return total, log
+            mantissa = mantissa / factor
+            log = log + np.log(factor)
+        mantissa += coefficient * value
+    return mantissa, log
 
 
 def integrated(a: float, coefficients: Floats) -> Floats:
-    """The series, of shape a + 1, that is the integral from 0 of all terms but the first."""
+    """The coefficients of the series, of shape a + 1, that is the integral from 0 of all terms but the first.
+
+    The integral of term k is √(a/k) times term k − 1 of the shape a + 1.
+    """
     return coefficients[1:] * np.sqrt(a / np.arange(1, len(coefficients)))
 
 
+#: The logarithm of a Gamma tail below which SciPy's value is not used, since it is about to underflow.
+_UNDERFLOW = -600
+#: The depth of Legendre's continued fraction for the upper tail.
+_FRACTION_DEPTH = 60
+
+
 def log_gamma_tails(a: float, x: Floats) -> tuple[Floats, Floats]:
-    """log P(a, x) and log Q(a, x), also where they underflow."""
+    """The logarithms of the Gamma law's mass below x and above x, also where those underflow."""
     from scipy import special
 
-    lower, upper = np.log(special.gammainc(a, x)), np.log(special.gammaincc(a, x))
-    if (early := lower < _UNDERFLOW).any():
+    lower = np.log(special.gammainc(a, x))
+    early = lower < _UNDERFLOW
+    if early.any():
         lower[early] = log_weight(a + 1, x[early]) + np.log(special.hyp1f1(1, a + 1, x[early]))
-    if (late := upper < _UNDERFLOW).any():
-        rest, y = 0.0, x[late]
-        for k in range(60, 0, -1):  # Legendre's continued fraction
+
+    upper = np.log(special.gammaincc(a, x))
+    late = upper < _UNDERFLOW
+    if late.any():
+        y = x[late]
+        rest = 0.0
+        for k in range(_FRACTION_DEPTH, 0, -1):
             rest = k * (a - k) / (y + 2 * k + 1 - a + rest)
         upper[late] = log_weight(a, y) + np.log(y / (y + 1 - a + rest))
     return lower, upper
 
 
 def oscillation_grid(a: float, order: int, per_zero: int = 12) -> Floats:
-    """Points that resolve every oscillation of the polynomials, and reach past their last zero."""
-    inner, outer = math.sqrt(order + 1), math.sqrt(order + 1 + a)
-    low, high = max(outer - inner - 6, 0), outer + inner + 6
+    """Points that resolve every oscillation of the polynomials up to this order, and reach past their last zero.
+
+    The square roots of the zeros lie between about √(order + a) ∓ √order, and crowd towards both ends.
+    """
+    half_width = math.sqrt(order + 1)
+    centre = math.sqrt(order + 1 + a)
+    low, high = max(centre - half_width - 6, 0), centre + half_width + 6
     count = per_zero * (2 * order + 40)
-    return (low + (high - low) * np.sin(np.pi / 2 * np.arange(1, count + 1) / count) ** 2) ** 2
+    shares = np.sin(np.pi / 2 * np.arange(1, count + 1) / count) ** 2
+    return (low + (high - low) * shares) ** 2
+
+
+def _valley_bottoms(a: float, coefficients: Floats, x: Floats) -> Floats:
+    """Where the polynomial is nearer to 0 at a point of x than at both neighbours: the vertex of their parabola."""
+    mantissa, log = series(a, coefficients, x)
+    log -= log_weight(a, x)
+    with np.errstate(all="ignore"):
+        # By what share the polynomial is larger at each neighbour.
+        left = mantissa[:-2] * np.exp(log[:-2] - log[1:-1]) / mantissa[1:-1] - 1
+        right = mantissa[2:] * np.exp(log[2:] - log[1:-1]) / mantissa[1:-1] - 1
+        back, ahead = x[1:-1] - x[:-2], x[2:] - x[1:-1]
+        shift = (left * ahead**2 - right * back**2) / (2 * (left * ahead + right * back))
+    is_valley = (left > 0) & (right > 0) & np.isfinite(shift)
+    return (x[1:-1] + shift)[is_valley]
+
+
+#: How often the grid gains the bottom of each valley, where a shallow dip below 0 may hide between two points.
+_VALLEY_ROUNDS = 3
+#: The bracket of a root is cut into so many parts at a time.
+_PARTS = 16
+#: So many cuts narrow it by 2⁻⁴⁴.
+_CUTS = 11
 
 
 def sign_changes(a: float, coefficients: Floats) -> Floats:
-    """The positive roots of odd multiplicity, in increasing order."""
+    """The positive roots of odd multiplicity of the series, in increasing order."""
     middle = oscillation_grid(a, len(coefficients))
-    x = np.concatenate([middle[0] * np.geomspace(1e-40, 1, 400)[:-1], middle, middle[-1] * 1.1 ** np.arange(1, 500)])
-    for _ in range(3):  # A shallow dip may hide between points: look at the bottom of each valley.
-        value, log = series(a, coefficients, x)
-        log -= log_weight(a, x)
-        with np.errstate(all="ignore"):
-            left, right = (value[side] * np.exp(log[side] - log[1:-1]) / value[1:-1] - 1 for side in _NEIGHBOURS)
-            back, ahead = x[1:-1] - x[:-2], x[2:] - x[1:-1]
-            shift = (left * ahead**2 - right * back**2) / (2 * (left * ahead + right * back))
-        bottoms = (x[1:-1] + shift)[(left > 0) & (right > 0) & np.isfinite(shift)]
-        x = np.union1d(x, bottoms)
+    towards_zero = middle[0] * np.geomspace(1e-40, 1, 400)[:-1]
+    far_out = middle[-1] * 1.1 ** np.arange(1, 500)
+    x = np.concatenate([towards_zero, middle, far_out])
+    for _ in range(_VALLEY_ROUNDS):
+        x = np.union1d(x, _valley_bottoms(a, coefficients, x))
+
     negative = series(a, coefficients, x)[0] < 0
     index = np.flatnonzero(negative[1:] != negative[:-1])
-    low, high, rows = x[index], x[index + 1], np.arange(len(index))
-    for _ in range(11):
-        trial = low[:, None] + (high - low)[:, None] * np.arange(17) / 16
-        same = (series(a, coefficients, trial[:, 1:-1].ravel())[0] < 0).reshape(-1, 15) == negative[index, None]
-        count = np.cumprod(same, axis=1).sum(axis=1)
-        low, high = trial[rows, count], trial[rows, count + 1]
+    low, high = x[index], x[index + 1]
+    rows = np.arange(len(index))
+    for _ in range(_CUTS):
+        trial = low[:, None] + (high - low)[:, None] * np.arange(_PARTS + 1) / _PARTS
+        inner_values = series(a, coefficients, trial[:, 1:-1].ravel())[0].reshape(-1, _PARTS - 1)
+        as_at_low = (inner_values < 0) == negative[index, None]
+        unchanged = np.cumprod(as_at_low, axis=1).sum(axis=1)  # inner points before the first change of sign
+        low, high = trial[rows, unchanged], trial[rows, unchanged + 1]
     return (low + high) / 2

@@ -1,4 +1,9 @@
-"""One term of the approximant, as a named function."""
+"""One term of the Laguerre–Gamma approximant, as a SymPy function with a name.
+
+Written out, Laguerre's polynomial Lₖ^(α) is an alternating sum that loses its digits in floats. So a term stays one
+function in the user's formula: it is evaluated in balls (`_ball`), printed by its name, and written in SymPy's own
+functions only on request (`explicit`). Its arguments are the order k, the Gamma shape a = α + 1, and x = βt.
+"""
 
 from collections.abc import Collection
 
@@ -19,7 +24,9 @@ class LaguerreTerm(Differentiable):
 
     @classmethod
     def _is_regular(cls, *args: Expr) -> bool:
-        return all(is_real(x) and sign(x) == 1 for x in cls._split(args)[1])
+        """Whether the term is smooth at these arguments: a and x are known to be positive."""
+        variables = cls._split(args)[1]
+        return all(is_real(each) and sign(each) == 1 for each in variables)
 
     def _eval_is_extended_real(self) -> bool | None:
         return all(x.is_extended_real for x in self.variables) or None
@@ -29,13 +36,16 @@ class LaguerreTerm(Differentiable):
         if not all(map(is_real, args)):
             raise Undefined("the approximant needs real arguments")
         k, a, x = map(to_arb, args)
-        if (args[2].is_zero and a > 1) or x < 0:
+        is_at_zero = args[2].is_zero
+        if x < 0 or (is_at_zero and a > 1):
             return arb(0)
-        if a <= 0 or args[2].is_zero:
+        if a <= 0 or is_at_zero:
             raise Undefined("the approximant needs α > −1 and t > 0")
-        return ((a - 1) * x.log() - x - (a + k).lgamma()).exp() * x.laguerre_l(k, a - 1)
+        log_weight = (a - 1) * x.log() - x - (a + k).lgamma()
+        return log_weight.exp() * x.laguerre_l(k, a - 1)
 
     def _eval_evalf(self, prec: int) -> Expr | None:
+        """A float; with symbols, the same term with floats in its arguments."""
         if self.is_number:
             return super()._eval_evalf(prec)
         return self.func(*self.indices, *(x.evalf(prec_to_dps(prec)) for x in self.variables), *self.orders)
@@ -49,23 +59,33 @@ class LaguerreTerm(Differentiable):
         return x ** (a - 1) * sympy.exp(-x) * total
 
     def explicit(self, variables: list[Expr], moving: Collection[int]) -> Expr:
-        """The term with its polynomial as one ₁F₁, which keeps its digits when floats are substituted."""
-        k, (a, x) = self.args[0], variables
+        """The term with its polynomial as one ₁F₁, which keeps its digits when floats are substituted.
+
+        `variables` stand for a and x, and `moving` has the indices of those in which the result will be differentiated.
+        """
+        k = self.args[0]
+        a, x = variables
         if 0 in moving:  # SymPy differentiates `hyper` in its argument only.
             return self.as_sum(k, a, x)
         polynomial = sympy.hyper([-k], [a], x) if k > 1 else 1 - k * x / a
         return x ** (a - 1) * sympy.exp(-x) * polynomial / (sympy.factorial(k) * sympy.gamma(a))
 
     def definition(self) -> tuple[Expr, Expr]:
+        """The two sides of the equation that defines the term in print."""
         k, alpha, x = sympy.symbols("k alpha x")
         return self.of(k, alpha + 1, x), self.as_sum(k, alpha + 1, x)
 
+    def _printed_arguments(self, printer: Printer) -> tuple[str, str]:
+        """α and x: the paper's α is printed, and not the shape."""
+        shape, x = self.variables
+        return printer._print(shape - 1), printer._print(x)
+
     def _sympystr(self, printer: Printer) -> str:
-        alpha, x = printer._print(self.variables[0] - 1), printer._print(self.variables[1])
+        alpha, x = self._printed_arguments(printer)
         return self._decorated(f"{self._letters[0]}_{self.args[0]}({alpha}, {x})", ["alpha", "x"], False)
 
     def _latex(self, printer: Printer, exp: str | None = None) -> str:
-        alpha, x = printer._print(self.variables[0] - 1), printer._print(self.variables[1])
+        alpha, x = self._printed_arguments(printer)
         text = rf"{self._letters[1]}_{{{self.args[0]}}}^{{({alpha})}}\!\left({x}\right)"
         return self._decorated(rf"\left({text}\right)" if exp else text, [r"\alpha", "x"], True, exp)
 
@@ -73,13 +93,17 @@ class LaguerreTerm(Differentiable):
 class UnitTerm(LaguerreTerm):
     """The term times √(k!·⟨α + 1⟩ₖ): the Gamma density times an orthonormal polynomial, which floats can hold."""
 
+    _letters = "laguerre_unit", r"\hat{\mathcal{L}}"
+
     @staticmethod
     def _norm(k: Expr, a: Expr) -> Expr:
         return sympy.sqrt(sympy.factorial(k) * sympy.gamma(a + k) / sympy.gamma(a))
 
     def _ball(self) -> arb:
-        value, (k, a) = super()._ball(), map(to_arb, self.args[:2])
-        return value * (((k + 1).lgamma() + (a + k).lgamma() - a.lgamma()) / 2).exp()
+        value = super()._ball()
+        k, a = map(to_arb, self.args[:2])
+        log_norm = ((k + 1).lgamma() + (a + k).lgamma() - a.lgamma()) / 2
+        return value * log_norm.exp()
 
     def explicit(self, variables: list[Expr], moving: Collection[int]) -> Expr:
         return self._norm(self.args[0], variables[0]) * super().explicit(variables, moving)
@@ -87,5 +111,3 @@ class UnitTerm(LaguerreTerm):
     def definition(self) -> tuple[Expr, Expr]:
         left, right = super().definition()
         return left, self._norm(*left.args[:2]) * right
-
-    _letters = "laguerre_unit", r"\hat{\mathcal{L}}"

@@ -1,1 +1,1 @@
-"""The passage and its verification. They check arguments and delegate, and know no model by name."""
+"""The passage that a user holds. Its methods check their arguments and delegate, and know no model by name."""

@@ -1,13 +1,15 @@
-"""What other packages read from a passage, and what each view requires of it."""
+"""What the packages above read from a passage.
 
-from collections.abc import Callable
+Every public member of a `Passage` is promised to users, so what fits and reports need of one is here instead, as
+functions. Most hand the question to the passage's engine. An argument `call` is the user's call, such as "fit()", for
+a refusal to name. A *schedule* is a parameter or a level that depends on the time.
+"""
+
 from dataclasses import replace
 
 import numpy as np
 from flint import arb
-from sympy import S
 
-from ..._base.errors import ParameterError
 from ..._base.inputs import Domain, Floats, require_bounds
 from ..._base.numbers import sign, to_arb
 from ..._base.precision import working
@@ -15,13 +17,11 @@ from ..._diffusion.law import Law
 from ..._expressions.compiling import in_balls
 from ..._expressions.variables import X
 from ..._laws.certified.evaluator import CertifiedPassage
-from ..._laws.continuous import TimeDistribution
-from ..._laws.forward.marched import Marched
 from ..._laws.inversion.exact import Distribution
 from ..._laws.schedules.forward_problem import ForwardProblem
 from .dynamics import Dynamics
-from .schedules import curves
-from .spec import Kind, PassageSpec, require_possible, varying_of
+from .engines import Curves, VaryingEngine
+from .spec import PassageSpec, Spec
 
 
 def dynamics_of(passage: PassageSpec) -> Dynamics:
@@ -30,93 +30,73 @@ def dynamics_of(passage: PassageSpec) -> Dynamics:
 
 
 def domain_of(passage: PassageSpec, name: str) -> Domain:
-    """The values that a fit may try. It keeps a positive name in a schedule positive."""
-    if (value := dict(passage._named).get(name)) is not None:
-        return "positive" if sign(value) == 1 else "real"
-    return passage._dynamics.domain(name)
+    """The values that a fit may try for a name. One that is not the model's stays positive if it is so now."""
+    value = dict(passage._extra_names).get(name)
+    if value is None:
+        return passage._dynamics.domain(name)
+    return "positive" if sign(value) == 1 else "real"
 
 
 def law_of(passage: PassageSpec) -> Law:
-    """The law that views are given. A schedule or a random start has none, and is refused."""
+    """The law from which formulas and proven values come. A schedule or a random start has none, and is refused."""
     return passage._law
 
 
-def unconditioned(passage: Kind) -> Kind:
+def unconditioned(passage: Spec) -> Spec:
     """The passage without the condition that it happens."""
     return replace(passage, conditioned=False)
 
 
 def places_of(passage: PassageSpec, starts: Floats) -> Floats:
-    """The positions of other starts, in the coordinate of the passage's generator, less that of its own start."""
-    problem = passage._law.problems[0]
-    form = passage._law.restated and passage._dynamics.sde(passage._weight).normal_form
-    level = in_balls(form.scale * form.state(X) if form else X)
+    """How far other `starts` are from the passage's own, in the *position* of its generator.
+
+    That is the coordinate in which the float law is solved; it puts each singular end at infinity.
+    """
+    law = passage._law
+    generator = law.problems[0].generator
+    # A law that can be restated is in the variable of its normal form, and not in the user's states.
+    form = passage._dynamics.sde(passage._weight).normal_form if law.restated else None
+    level_at = in_balls(form.scale * form.state(X) if form else X)
     with working(128):
-        own, *others = (problem.generator.position(level(x)) for x in (to_arb(passage.x0), *map(arb, starts.tolist())))
-        return np.array([float(each - own) for each in others])
+        own = generator.position(level_at(to_arb(passage.x0)))
+        return np.array([float(generator.position(level_at(arb(start))) - own) for start in starts.tolist()])
 
 
 def varies(passage: PassageSpec) -> bool:
     """Whether the passage has a schedule or a random start."""
-    return passage._varies
+    return isinstance(passage._engine, VaryingEngine)
 
 
-def curves_of(passage: PassageSpec) -> dict[str, Callable[[Floats], Floats]]:
+def curves_of(passage: PassageSpec) -> Curves:
     """All that moves in a passage, by name, as functions of the time."""
-    return curves(passage._dynamics, passage.parameters, varying_of(passage)) if passage._varies else {}
+    return passage._engine.curves()
 
 
 def numeric_case(passage: PassageSpec, call: str) -> Law | ForwardProblem:
-    """What the float law and the simulator are given. `call` names what needs it, for the refusal of symbols."""
-    if symbols := passage._symbols:
-        names = ", ".join(sorted(map(str, symbols)))
-        raise ParameterError(f"{call} needs numbers, but the passage has the symbols {names}; use replace(...)")
-    return passage._case
-
-
-def numeric_law(passage: PassageSpec, call: str) -> Law:
-    """The law of a constant passage without symbols. `call` names what needs it, for the refusal."""
-    if not passage._varies:
-        numeric_case(passage, call)
-    return passage._law
-
-
-def distribution(passage: PassageSpec) -> TimeDistribution:
-    """The float law: by inverting the transform, or with a schedule or a random start by marching through time."""
-    case = numeric_case(passage, "distribution()")
-    require_density(passage, "distribution()")
-    return Marched(case, passage) if isinstance(case, ForwardProblem) else Distribution(case, passage)
+    """What the float law and the simulator are given. A passage with symbols is refused."""
+    passage._engine.require_numbers(call)
+    return passage._engine.problem
 
 
 def _float_quantile(law: Law, tail: float, upper: bool) -> float:
+    """The time with the probability `tail` after it if `upper`, and otherwise before it. A proof starts from that."""
     floats = Distribution(law)
-    return float((floats.isf if upper else floats.ppf)(tail))
+    return float(floats.isf(tail) if upper else floats.ppf(tail))
 
 
 def certified(passage: PassageSpec, digits: int) -> CertifiedPassage:
-    """The evaluator of proven values, if every input is exact."""
-    law = numeric_law(passage, "certified()")
+    """The evaluator of proven values. It refuses symbols, and an input whose digits are only an estimate."""
+    law = passage._law
+    passage._engine.require_numbers("certified()")
     require_bounds(*passage.parameters.values(), *law.problems[0].constants)
     return CertifiedPassage(law, digits, _float_quantile)
 
 
 def require_density(passage: PassageSpec, call: str) -> None:
     """Refuses a call on a passage whose time is surely 0 or surely infinite."""
-    require_possible(passage, call)
-    if not (passage._varies and passage._symbols) and passage._case.immediate:
-        raise ParameterError(f"{call} needs a density, but the start is on the threshold, so T = 0")
+    passage._engine.require_density(call)
 
 
 def require_moments(passage: PassageSpec, call: str) -> None:
     """Refuses a call on a passage that has an infinite moment, and says what to use instead."""
-    require_density(passage, call)
-    if passage._law.certain == S.false:
-        raise ParameterError(
-            f"{call} needs finite moments, but this passage may never happen: "
-            "use conditional() first, or the exact law, distribution()"
-        )
-    if passage._law.has_moments == S.false:
-        which = "some are" if passage._law.problems[0].behind.finite else "the mean is"
-        raise ParameterError(
-            f"{call} needs finite moments, but {which} infinite, as at ρ = 0: use the exact law, distribution()"
-        )
+    passage._engine.require_moments(call)

@@ -1,4 +1,9 @@
-"""What a passage needs to know of its model."""
+"""What a passage needs to know of its model, dX = drift dt + noise dW.
+
+Passages lie below models in the order of imports, so they see a model only through this protocol. A named model and
+a user's `Diffusion` each implement it. A *schedule* is a parameter or a level that depends on the time. A *level* is
+a state that defines a passage: its start, its threshold, a barrier behind the start, or a side of a band.
+"""
 
 from collections.abc import Mapping
 from typing import Any, Protocol
@@ -12,50 +17,51 @@ from ..._diffusion.sde import Sde
 class Dynamics(Protocol):
     """A model as its passages see it: named parameters, and the diffusion that they make.
 
-    It is immutable and hashable. Its expressions are safe from SymPy's guesses, but `parameters` are as given.
+    It is immutable and hashable. SymPy guesses the sign of a number from two digits, so the formulas here hold their
+    numbers in a guarded form that it cannot guess at. Only `parameters` are as the user gave them.
     """
 
     @property
     def model(self) -> Any:
-        """What the user holds."""
+        """The `Model` that the user holds."""
 
     @property
     def parameters(self) -> dict[str, Expr]:
-        """Their values by name: numbers, expressions in symbols, or schedules."""
+        """The values of the parameters by name: numbers, expressions in symbols, or schedules."""
 
     def domain(self, name: str) -> Domain:
-        """The values that a parameter may take; for any other name, those of the state."""
+        """The values that a fit may try for this parameter; for any other name, the values of the state."""
 
     def range(self, name: str) -> Domain:
-        """The values that the schedule of a parameter must keep to."""
+        """The values that a schedule for this parameter must keep to at all times."""
 
     @property
     def scheduled(self) -> bool:
         """Whether the drift or the noise depends on the time."""
 
     def level(self, name: str, value: object) -> Expr:
-        """A level as the user gave it, checked against the domain unless it is a schedule."""
+        """The level of this name as an exact value. A constant one is refused if it is outside the domain."""
 
     def replaced(self, values: Mapping[str, object]) -> "Dynamics":
         """The model with other values for some of its parameters."""
 
     def coefficients(self, x: Expr) -> tuple[Expr, Expr]:
-        """The drift and the noise at x."""
+        """Itô's drift and the noise at the state x, with the values of the parameters."""
 
     def written(self, x: Expr) -> tuple[Expr, Expr]:
-        """The drift and the noise, with a symbol for each parameter."""
+        """Itô's drift and the noise at the state x, with a symbol for each parameter."""
 
     def sde(self, weight: Expr) -> Sde:
-        """Its diffusion, with time counted at the rate `weight`: a formula in X and the names of parameters."""
+        """The diffusion, with time counted at the rate `weight`: 1, or a formula in the state and the parameters."""
 
     @property
     def bounds(self) -> tuple[Expr, Expr]:
-        """The ends of the domain."""
+        """The lower and the upper end of the domain."""
 
     @property
     def state_name(self) -> str:
         """The name of the state in the user's formulas."""
 
     @property
-    def regular_end(self) -> str:
-        """What a regular end behind the start does if the user does not say: "reflect" or "ask"."""
+    def reflects_by_default(self) -> bool:
+        """Whether a regular end behind the start reflects. If not, the user must say what it does."""

@@ -1,4 +1,12 @@
-"""The levels of a passage: those given in terms of names, and all checked against each other at time 0."""
+"""The levels of a passage, read from the user's text and checked against each other at time 0.
+
+A *level* is a state that defines a passage. A passage to a threshold has the start `x0`, the `threshold`, and perhaps
+a *barrier* on the other side of the start: `before` absorbs, and `reflect` reflects. An exit from a band has `x0`,
+`lower` and `upper`. A level may be a *schedule*, which depends on the time, and the start may be random.
+
+With symbols the order of two levels may be open: `sign` is then None. Only what is wrong for all values of the symbols
+is refused; `never(value, *signs)` says that the value can have none of those signs.
+"""
 
 from collections.abc import Mapping
 
@@ -17,9 +25,11 @@ from ..._laws.schedules.schedule_text import TAKEN, is_schedule, resolved
 #: Parameters or levels, by name.
 Values = Mapping[str, Expr]
 
+_DIRECTION_OF_SIGN: dict[int | None, str] = {1: "up", -1: "down"}
+
 
 def level_formula(name: str, value: object, state: str) -> Expr | None:
-    """The formula, if a level is given as text that is neither a number nor a schedule: "-a", or "K/2"."""
+    """The formula of a level that is text in names, as "-a" or "K/2". None for a number, a schedule or all else."""
     if not isinstance(value, str) or is_schedule(value):
         return None
     try:
@@ -42,67 +52,124 @@ def first_value(level: Expr, parameters: Values) -> Expr:
     return at_start(resolved(level, parameters)) if level.has(TIME) else level
 
 
-def _at(level: Expr) -> str:
-    return " at t = 0" * level.has(TIME)
+def barrier_name(levels: Values) -> str | None:
+    """Which of "before" and "reflect" is among the levels, if either is."""
+    return next((name for name in ("before", "reflect") if name in levels), None)
 
 
-def _implied_side(threshold: Expr, behind: Expr | None, ends: tuple[Expr, Expr]) -> int | None:
-    """1 if the threshold must be above the start and −1 if below, judged without the start."""
+def _at_time_zero(level: Expr) -> str:
+    """The words that a refusal adds if the level moves."""
+    return " at t = 0" if level.has(TIME) else ""
+
+
+def _implied_side(threshold: Expr, barrier: Expr | None, ends: tuple[Expr, Expr]) -> int | None:
+    """1 if the threshold must be above the start and −1 if below, as the barrier or the ends of the domain tell."""
     if threshold in ends:
         return 1 if threshold == ends[1] else -1
-    if behind is None:
+    if barrier is None:
         return None
-    return (1 if behind == ends[0] else -1) if behind in ends else sign(threshold - behind)
+    if barrier in ends:
+        return 1 if barrier == ends[0] else -1
+    return sign(threshold - barrier)
+
+
+def _chosen_direction(asked: object, side: int | None, start: Expr, threshold: Expr) -> str:
+    """The direction that the user `asked` for, or else that of `side`: the sign of threshold − start, if known."""
+    implied = _DIRECTION_OF_SIGN.get(side)
+    if asked is None:
+        if implied is None:
+            raise ParameterError(
+                f"give direction='up' or 'down': it is open whether x0 = {start} is below threshold = {threshold}"
+            )
+        return implied
+    chosen = choice("direction", asked, ("up", "down"))
+    if implied not in (None, chosen):
+        raise refuse("direction", asked, f"{implied!r} from {shown(start)} to {shown(threshold)}")
+    return chosen
+
+
+def _require_behind(name: str, level: Expr, gap: Expr, start: Expr, *, up: bool) -> None:
+    """Refuses a barrier that is not behind the start, where `gap` is start − barrier at time 0."""
+    allowed_signs = [1 if up else -1]
+    place = "below" if up else "above"
+    if name == "reflect":  # A path may start on a wall.
+        allowed_signs.append(0)
+        place = f"at or {place}"
+    if never(gap, *allowed_signs):
+        allowed = f"{place} x0 = {shown(start)}{_at_time_zero(level)}, on the other side from the threshold"
+        raise refuse(name, level, allowed)
+
+
+def _from_point(levels: Values, first: Values, asked: object, ends: tuple[Expr, Expr]) -> dict[str, Expr | str]:
+    """`to_threshold` for a start at one state. `first` has the levels at time 0."""
+    start, threshold = first["x0"], first["threshold"]
+    name = barrier_name(levels)
+    barrier = first[name] if name else None
+    fields = dict[str, Expr | str](levels)
+
+    side = sign(threshold - start)
+    if side is None:
+        side = _implied_side(threshold, barrier, ends)
+    elif side == 0:  # The passage is over at once, and only a barrier can tell its direction.
+        if not levels["threshold"].has(TIME):
+            fields["threshold"] = start
+        side = None if barrier is None else sign(threshold - barrier)
+        if not side and asked is None:
+            side = 1
+    fields["direction"] = _chosen_direction(asked, side, start, threshold)
+
+    if name:
+        gap = start - barrier
+        _require_behind(name, levels[name], gap, start, up=fields["direction"] == "up")
+        if sign(gap) == 0 and not levels[name].has(TIME):
+            fields[name] = start
+    return fields
+
+
+def _from_random(levels: Values, first: Values, asked: object, ends: tuple[Expr, Expr]) -> dict[str, Expr | str]:
+    """`to_threshold` for a random start, which may have mass on both sides. Its median only suggests a direction."""
+    threshold = first["threshold"]
+    side = sign(threshold - first["x0"])
+    if name := barrier_name(levels):
+        side = sign(threshold - first[name])
+    elif asked is not None:
+        side = None
+    elif side is None:
+        side = _implied_side(threshold, None, ends)
+    return {**levels, "direction": _chosen_direction(asked, side, levels["x0"], threshold)}
 
 
 def to_threshold(
     levels: Values, parameters: Values, direction: object, ends: tuple[Expr, Expr]
 ) -> dict[str, Expr | str]:
-    """The levels of a passage to a threshold, and its direction. Constant levels that are equal become one expression.
+    """The checked levels of a passage to a threshold, with its "direction".
 
-    `ends` are those of the domain.
+    `direction` is what the user gave, or None, and `ends` are those of the domain. A constant level that equals the
+    start becomes the start's own expression, so that later code can compare the two with ==.
     """
     if "before" in levels and "reflect" in levels:
         raise ParameterError("give before or reflect, not both: a path meets only the nearer of the two")
     first = {name: first_value(level, parameters) for name, level in levels.items()}
-    result = dict[str, Expr | str](levels)
-    x0, threshold, random = first["x0"], first["threshold"], isinstance(levels["x0"], RandomStart)
-    behind = next((name for name in ("before", "reflect") if name in levels), "")
-    if (side := sign(threshold - x0)) == 0 and not random and not levels["threshold"].has(TIME):
-        result["threshold"] = x0
-    if (at_once := side == 0 and not random) or (behind and random):
-        side = sign(threshold - first[behind]) if behind else 0
-    elif side is None:
-        side = _implied_side(threshold, first.get(behind), ends)
-    found = {1: "up", -1: "down"}.get(side or 0)
-    if direction is not None:
-        found = found if behind or not random else None
-        if found not in (None, chosen := choice("direction", direction, ("up", "down"))):
-            raise refuse("direction", direction, f"{found!r} from {shown(levels['x0'])} to {shown(threshold)}")
-        found = chosen
-    elif not found and not at_once:
-        raise ParameterError(
-            f"give direction='up' or 'down': it is open whether x0 = {levels['x0']} is below threshold = {threshold}"
-        )
-    result["direction"] = found or "up"
-    way, where = (1, "below") if result["direction"] == "up" else (-1, "above")
-    if behind and not random:
-        if never(x0 - first[behind], way, *[0] * (behind == "reflect")):
-            place = f"{'at or ' * (behind == 'reflect')}{where} x0 = {shown(x0)}{_at(levels[behind])}"
-            raise refuse(behind, levels[behind], f"{place}, on the other side from the threshold")
-        if sign(x0 - first[behind]) == 0 and not levels[behind].has(TIME):
-            result[behind] = x0
-    return result
+    check = _from_random if isinstance(levels["x0"], RandomStart) else _from_point
+    return check(levels, first, direction, ends)
 
 
 def out_of_band(levels: Values, parameters: Values) -> dict[str, Expr | str]:
-    """The levels of an exit from a band. A start on one side of it becomes that side's expression."""
-    x0, lower, upper = (first_value(levels[name], parameters) for name in ("x0", "lower", "upper"))
-    when = _at(sympy.Tuple(levels["lower"], levels["upper"]))
+    """The checked levels of an exit from a band. A start on one side of it becomes that side's expression."""
+    start = first_value(levels["x0"], parameters)
+    lower, upper = (first_value(levels[name], parameters) for name in ("lower", "upper"))
+    when = _at_time_zero(sympy.Tuple(levels["lower"], levels["upper"]))
     if upper == lower or never(upper - lower, 1):
         raise refuse("upper", levels["upper"], f"above lower = {shown(lower)}{when}")
     if isinstance(levels["x0"], RandomStart):
         return dict(levels)
-    if -1 in (sides := (sign(x0 - lower), sign(upper - x0))):
-        raise refuse("x0", x0, f"between lower = {shown(lower)} and upper = {shown(upper)}{when}")
-    return {**levels, "x0": (lower, upper)[sides.index(0)] if 0 in sides else x0}
+
+    above_lower = sign(start - lower)
+    below_upper = sign(upper - start)
+    if -1 in (above_lower, below_upper):
+        raise refuse("x0", start, f"between lower = {shown(lower)} and upper = {shown(upper)}{when}")
+    if above_lower == 0:
+        start = lower
+    elif below_upper == 0:
+        start = upper
+    return {**levels, "x0": start}

@@ -1,12 +1,19 @@
-"""Moments from the scale and speed integrals of the SDE, in mpmath.
+"""Moments of a passage time from the scale and speed integrals of the SDE, in mpmath.
 
-This route stays independent on purpose. It sees only the model's drift and noise, and has its own panels and
-quadrature: no special function, no Taylor series. It works in a position u that puts singular ends at infinity, on
-Chebyshev panels that run from behind the start to the threshold.
+This route stays independent on purpose. It sees only the model's drift and noise, and has its own quadrature: no
+special function, no Taylor series. It works in a *position* u, a function of the state that puts singular ends at
+infinity and grows towards the threshold. In u the diffusion is given by two functions:
+
+- the *slope* of the logarithm of the scale density s, which is −2·drift/noise²;
+- the *diffusivity* noise²/2, so that the speed density is m = 1/(diffusivity·s).
+
+The range of u, from *behind* the start (the side away from the threshold) to the threshold, is cut into *panels*.
+Each has Chebyshev nodes, on which the integrands are taken as polynomials.
 """
 
 import math
 from collections.abc import Callable
+from enum import StrEnum
 from functools import lru_cache
 from itertools import pairwise
 from typing import TypeAlias
@@ -23,7 +30,12 @@ from ..._diffusion.problem import Problem
 from ..._diffusion.sde import Sde, sde_in
 from ..._expressions.variables import X
 
+#: The nodes of all panels together, beyond which the route gives up.
 _MAX_NODES = 250_000
+#: A panel has so many nodes for each unit by which the logarithm of the scale density changes across it.
+_NODES_PER_NAT = 7
+#: How often a panel may be halved.
+_MAX_HALVINGS = 40
 
 Mpf: TypeAlias = mpmath.mpf
 #: An array of mpmath's numbers.
@@ -31,22 +43,40 @@ Mpfs: TypeAlias = np.ndarray
 Function: TypeAlias = Callable[[Mpf], Mpf]
 
 
+class Behind(StrEnum):
+    """What becomes of a path that goes behind the start."""
+
+    #: It comes back, so the passage is certain.
+    RETURNS = "certain"
+    #: It may be lost, and then T is infinite.
+    LOSES = "lost"
+    #: It may leave by the other side of a band, which ends the passage too.
+    EXIT = "exit"
+
+
 class _Rule:
-    """Running integrals on Chebyshev points. The matrix is held as integers, which multiply far faster."""
+    """Running integrals on `count` + 1 Chebyshev points of a panel.
+
+    `points` are those on [0, 1], and `matrix` takes the values there to the integrals from 0 to each. It is held as
+    integers, in units of 2^−bits, which multiply far faster than mpmath's numbers.
+    """
 
     def __init__(self, count: int) -> None:
-        self.bits, index = mpmath.mp.prec + 20, np.arange(count + 1)
+        self.bits = mpmath.mp.prec + 20
         cosines = [mpmath.cospi(mpmath.mpf(j) / count) for j in range(2 * count)]
         self.points = np.array([(1 - cosine) / 2 for cosine in cosines[: count + 1]])
-        whole = np.array([int(mpmath.ldexp(cosine, self.bits)) for cosine in cosines], dtype=object)
-        values = whole[np.outer(index, np.arange(count + 2)) % (2 * count)]  # Tₖ at each point
-        halves = np.array([1, *[2] * (count - 1), 1], dtype=object)
-        to_series = values[:, :-1].T * np.outer(halves, halves) // (2 * count)
-        primitives = np.stack(
-            [values[:, 1], values[:, 2] // 4]
-            + [values[:, k + 1] // (2 * k + 2) - values[:, k - 1] // (2 * k - 2) for k in range(2, count + 1)],
-            axis=1,
-        )
+
+        # Column k of `chebyshev` is Tₖ at each point, and column k of `primitives` a primitive of Tₖ.
+        whole_cosines = np.array([int(mpmath.ldexp(cosine, self.bits)) for cosine in cosines], dtype=object)
+        chebyshev = whole_cosines[np.outer(np.arange(count + 1), np.arange(count + 2)) % (2 * count)]
+        columns = [chebyshev[:, 1], chebyshev[:, 2] // 4]
+        for k in range(2, count + 1):
+            columns.append(chebyshev[:, k + 1] // (2 * k + 2) - chebyshev[:, k - 1] // (2 * k - 2))
+        primitives = np.stack(columns, axis=1)
+
+        # The discrete cosine transform, whose first and last terms count half, takes values to coefficients.
+        weights = np.array([1, *[2] * (count - 1), 1], dtype=object)
+        to_series = chebyshev[:, :-1].T * np.outer(weights, weights) // (2 * count)
         self.matrix = (primitives[0] - primitives).dot(to_series) >> (self.bits + 1)
 
     def nodes(self, left: Mpf, right: Mpf) -> Mpfs:
@@ -56,7 +86,8 @@ class _Rule:
 
     def running(self, values: Mpfs, widths: list[Mpf]) -> Mpfs:
         """The integral from the first node to each node; a row of `values` is a panel."""
-        rows, total = [], mpmath.mpf(0)
+        rows = []
+        total = mpmath.mpf(0)
         for row, width in zip(values, widths, strict=True):
             shift = self.bits - max((mpmath.mag(x) for x in row if x), default=0)
             sums = self.matrix.dot(np.array([int(mpmath.ldexp(x, shift)) for x in row], dtype=object))
@@ -68,106 +99,168 @@ class _Rule:
         """The integral from each node to the last."""
         return self.running(values[::-1, ::-1], widths[::-1])[::-1, ::-1]
 
+    def resolves(self, function: Function, left: Mpf, right: Mpf, floor: Mpf) -> bool:
+        """Whether a function is a polynomial on a panel: its last two coefficients are small beside floor + size."""
+        values = np.array([function(x) for x in self.nodes(left, right)])
+        signs = np.array([0.5, *[1] * (len(values) - 2), 0.5]) * (-1) ** np.arange(len(values))
+        last = abs(values @ signs)
+        last_but_one = abs((values * (2 * self.points - 1)) @ signs)
+        tolerance = mpmath.mpf(10) ** (14 - 0.8 * mpmath.mp.dps)
+        return bool(last + last_but_one < (floor + max(map(abs, values))) * tolerance)
+
 
 def _coefficients(sde: Sde, direction: int) -> tuple[Function, Function]:
-    """As functions of u, which grows towards the threshold: the slope of log scale density, and noise²/2."""
-    (low, high), u = sde.singular_ends, sympy.Dummy(real=True)
-    x, formulas = sde.chart.state(direction * u), (-2 * sde.drift / sde.spread, sde.spread / sde.weight / 2)
-    places, values = (sympy.lambdify(*each, "mpmath") for each in ((u, [x, x.diff(u), x.diff(u, 2)]), (X, formulas)))
+    """The slope and the diffusivity as functions of u. `direction` is 1 for an upward passage and −1 otherwise."""
+    u = sympy.Dummy(real=True)
+    x = sde.chart.state(direction * u)
+    state_and_derivatives = sympy.lambdify(u, [x, x.diff(u), x.diff(u, 2)], "mpmath")
+    in_the_state = sympy.lambdify(X, (-2 * sde.drift / sde.spread, sde.spread / sde.weight / 2), "mpmath")
+    has_singular_end = any(end is not None for end in sde.singular_ends)
 
     @lru_cache(maxsize=2 * _MAX_NODES)
     def both(at: Mpf) -> tuple[Mpf, Mpf]:
-        with mpmath.extraprec(0 if low is None and high is None else min(int(3 * abs(at)), 2 * mpmath.mp.prec)):
-            state, stretch, bend = places(at)
-            slope, spread = values(state)
-            return slope * stretch + bend / mpmath.mpf(stretch), spread / mpmath.mpf(stretch) ** 2
+        # The state nears a singular end exponentially in u, and its distance from that end loses as many bits.
+        lost_bits = min(int(3 * abs(at)), 2 * mpmath.mp.prec) if has_singular_end else 0
+        with mpmath.extraprec(lost_bits):
+            state, first, second = state_and_derivatives(at)
+            slope, diffusivity = in_the_state(state)
+            return slope * first + second / mpmath.mpf(first), diffusivity / mpmath.mpf(first) ** 2
 
     return lambda at: both(at)[0], lambda at: both(at)[1]
 
 
-def _is_resolved(rule: _Rule, function: Function, left: Mpf, right: Mpf, floor: Mpf) -> bool:
-    """Whether a function is a polynomial on a panel, as far as its last two Chebyshev coefficients tell."""
-    values = np.array([function(x) for x in rule.nodes(left, right)])
-    signs = np.array([0.5, *[1] * (len(values) - 2), 0.5]) * (-1) ** np.arange(len(values))
-    tail = abs(values @ signs) + abs((values * (2 * rule.points - 1)) @ signs)
-    return bool(tail < (floor + max(map(abs, values))) * mpmath.mpf(10) ** (14 - 0.8 * mpmath.mp.dps))
+class _Mesh:
+    """Chooses the edges of the panels. `anchors` are the finite levels, away from which panels may grow."""
 
+    def __init__(self, rule: _Rule, slope: Function, diffusivity: Function, anchors: list[Mpf], digits: int) -> None:
+        self.rule = rule
+        self.slope = slope
+        self.diffusivity = diffusivity
+        self.anchors = anchors
+        #: The change of the logarithm of the scale density that one panel can follow.
+        self.nats = len(rule.points) / _NODES_PER_NAT
+        #: How far the logarithm of an integrand must have fallen below its peak to be negligible.
+        self.depth = (digits + 12) * math.log(10)
 
-def _refined(rule: _Rule, slope: Function, spread: Function, edges: list[Mpf]) -> list[Mpf]:
-    """The edges, with panels halved until both coefficients are resolved on each."""
-    done, waiting = edges[:1], edges[:0:-1]
-    while waiting:
-        left, right = done[-1], waiting[-1]
-        if _is_resolved(rule, slope, left, right, 1) and _is_resolved(rule, lambda u: 1 / spread(u), left, right, 0):
-            done.append(waiting.pop())
-        else:
-            waiting.append((left + right) / 2)
-        if (len(done) + len(waiting)) * len(rule.points) > _MAX_NODES or len(waiting) > len(edges) + 40:
-            raise AccuracyError("the drift or the noise changes too fast for quadrature")
-    return done
-
-
-def _edges(
-    slope: Function, start: Mpf, end: Mpf, room: float, finished: Callable[[Mpf, Mpf], bool], anchors: list[Mpf]
-) -> list[Mpf]:
-    """Panel edges from start towards end, across each of which the log scale density changes by `room` at most."""
-    edges, way, log_scale = [start], 1 if end > start else -1, 0
-    while edges[-1] != end and not finished(edges[-1], log_scale):
-        here = edges[-1]
-        width = min(max(1, min(abs(here - anchor) for anchor in anchors) / 5), abs(end - here))
-        while max(abs(slope(here)), abs(slope(here + way * width))) * width > room:
+    def _width(self, here: Mpf, goal: Mpf, way: int) -> Mpf:
+        """The width of the next panel from `here` towards the goal."""
+        from_anchors = min(abs(here - anchor) for anchor in self.anchors)
+        width = min(max(1, from_anchors / 5), abs(goal - here))
+        while max(abs(self.slope(here)), abs(self.slope(here + way * width))) * width > self.nats:
             width *= 0.75
-        edges.append(end if width == abs(end - here) else here + way * width)
-        log_scale += way * width * (slope(here) + 4 * slope(here + way * width / 2) + slope(edges[-1])) / 6
-        if len(edges) * 7 * room > _MAX_NODES or abs(log_scale) > _MAX_NODES / 7:
-            raise AccuracyError("the noise is too weak for quadrature")
-    return edges
+        return width
+
+    def edges(self, start: Mpf, goal: Mpf, *, absorbs: bool, ends_passage: bool) -> list[Mpf]:
+        """Edges from the start to the goal; towards an infinite goal, as far as it matters.
+
+        What must be negligible there is the scale density if the goal `absorbs` paths, and otherwise the speed
+        density. If reaching it `ends_passage`, so must be the time that a path takes for a unit of u.
+        """
+        way = 1 if goal > start else -1
+        edges = [start]
+        log_scale = 0
+        peak_density = peak_time = -math.inf
+        while edges[-1] != goal:
+            here = edges[-1]
+            if mpmath.isinf(goal):
+                log_slowness = -mpmath.log(self.diffusivity(here))
+                log_density = log_scale if absorbs else log_slowness - log_scale
+                log_time = log_slowness - mpmath.log(1 + abs(self.slope(here)))
+                peak_density = max(peak_density, log_density)
+                peak_time = max(peak_time, log_time)
+                time_matters = ends_passage and not log_time < peak_time - self.depth
+                if log_density < peak_density - self.depth and not time_matters:
+                    break
+
+            width = self._width(here, goal, way)
+            there = goal if width == abs(goal - here) else here + way * width
+            edges.append(there)
+            # Simpson's rule
+            log_scale += (
+                way * width * (self.slope(here) + 4 * self.slope(here + way * width / 2) + self.slope(there)) / 6
+            )
+            nodes_so_far = len(edges) * len(self.rule.points)
+            if max(nodes_so_far, abs(log_scale) * _NODES_PER_NAT) > _MAX_NODES:
+                raise AccuracyError("the noise is too weak for quadrature")
+        return edges
+
+    def _is_resolved(self, left: Mpf, right: Mpf) -> bool:
+        if not self.rule.resolves(self.slope, left, right, floor=1):
+            return False
+        return self.rule.resolves(lambda u: 1 / self.diffusivity(u), left, right, floor=0)
+
+    def refined(self, edges: list[Mpf]) -> list[Mpf]:
+        """The edges, with panels halved until both coefficients are resolved on each."""
+        done = edges[:1]
+        waiting = edges[:0:-1]  # a stack, with the next edge on top
+        while waiting:
+            left, right = done[-1], waiting[-1]
+            if self._is_resolved(left, right):
+                done.append(waiting.pop())
+            else:
+                waiting.append((left + right) / 2)
+            nodes = (len(done) + len(waiting)) * len(self.rule.points)
+            if nodes > _MAX_NODES or len(waiting) > len(edges) + _MAX_HALVINGS:
+                raise AccuracyError("the drift or the noise changes too fast for quadrature")
+        return done
 
 
-def moments(problem: Problem, kind: str, order: int, digits: int) -> list[Mpf]:
-    """E[Tᵏ; T < ∞] for k up to `order`. `kind` is "certain", "lost" if paths may be lost behind, or "exit".
+def _at_nodes(function: Function, nodes: Mpfs) -> Mpfs:
+    return np.frompyfunc(function, 1, 1)(nodes)
 
-    With scale density s, speed density m, A = ∫s from behind and C = ∫s up to the threshold, each is
+
+def _moments_at_nodes(mesh: _Mesh, edges: list[Mpf], behind: Behind, order: int) -> list[Mpfs]:
+    """vₖ = E[Tᵏ; T < ∞] from every node, for k up to `order`.
+
+    With A = ∫s from behind and C = ∫s up to the threshold, Kac's formula is
     vₖ = k·(C·∫A·m·vₖ₋₁ + A·∫C·m·vₖ₋₁)/(A + C), the first integral from behind and the second to the threshold.
+    A/(A + C) is the chance to meet the threshold first; it is 1 if paths come back from behind.
     """
-    with mpmath.workdps(int(1.25 * digits) + 25):
-        sde, direction = sde_in(problem), 1 if problem.up else -1
+    rule = mesh.rule
+    widths = [right - left for left, right in pairwise(edges)]
+    nodes = np.array([rule.nodes(left, right) for left, right in pairwise(edges)])
+    scale = _at_nodes(mpmath.exp, rule.running(_at_nodes(mesh.slope, nodes), widths))
+    speed = 1 / (_at_nodes(mesh.diffusivity, nodes) * scale)
 
-        def place(level: Expr) -> Mpf:
+    scale_ahead = rule.remaining(scale, widths)
+    ones = scale * 0 + 1
+    if behind == Behind.RETURNS:
+        chance = ones
+    else:
+        scale_behind = rule.running(scale, widths)
+        chance = scale_behind / scale_behind[-1, -1]
+
+    values = [ones if behind == Behind.EXIT else chance]
+    for k in range(1, order + 1):
+        mass = speed * values[-1]
+        from_behind = rule.running(chance * mass, widths)
+        to_threshold = rule.remaining(scale_ahead * mass, widths)
+        values.append(k * (scale_ahead * from_behind + chance * to_threshold))
+    return values
+
+
+def moments(problem: Problem, behind: Behind, order: int, digits: int) -> list[Mpf]:
+    """E[Tᵏ; T < ∞] for k from 0 to `order`, to about so many `digits`, for a problem in the model's own states."""
+    with mpmath.workdps(int(1.25 * digits) + 25):
+        sde = sde_in(problem)
+        direction = 1 if problem.up else -1
+
+        def position(level: Expr) -> Mpf:
             with working(mpmath.mp.prec + 200):
                 return direction * mpmath.mpf(to_mpf(sde.chart.position(to_arb(level))))
 
-        start, end, *behind = map(place, problem.points)
-        (slope, spread), rule = _coefficients(sde, direction), _Rule(int(1.25 * digits) + 20)
-        room, anchors = len(rule.points) / 7, [x for x in (start, end, *behind) if mpmath.isfinite(x)]
+        levels = [position(level) for level in problem.points]
+        start, threshold, *barrier = levels
+        slope, diffusivity = _coefficients(sde, direction)
+        rule = _Rule(int(1.25 * digits) + 20)
+        mesh = _Mesh(rule, slope, diffusivity, [u for u in levels if mpmath.isfinite(u)], digits)
 
-        def out_to(goal: Mpf, loses: bool) -> list[Mpf]:
-            """Towards an end, as far as it matters; if that is reached, until the time left is negligible too."""
-            peaks = [-math.inf] * 2
+        farthest = barrier[0] if barrier else -mpmath.inf
+        backward = mesh.edges(start, farthest, absorbs=behind != Behind.RETURNS, ends_passage=behind == Behind.EXIT)
+        forward = mesh.edges(start, threshold, absorbs=True, ends_passage=True)
+        kinks = [position(piece.low) for piece in sde.pieces[1:]]
+        inner_kinks = [u for u in kinks if backward[-1] < u < forward[-1]]
+        edges = mesh.refined(sorted({*backward, *forward, *inner_kinks}))
 
-            def negligible(at: Mpf, log_scale: Mpf) -> bool:
-                pace = -mpmath.log(spread(at))
-                weights = [log_scale if loses else pace - log_scale, pace - mpmath.log(1 + abs(slope(at)))]
-                peaks[:] = map(max, peaks, weights)
-                count = 1 + (goal > start or kind == "exit")
-                return mpmath.isinf(goal) and all(
-                    x < y - (digits + 12) * math.log(10) for x, y in list(zip(weights, peaks, strict=True))[:count]
-                )
-
-            return _edges(slope, start, goal, room, negligible, anchors)
-
-        edges = out_to(behind[0] if behind else -mpmath.inf, kind != "certain")[:0:-1] + out_to(end, True)
-        kinks = [place(piece.low) for piece in sde.pieces[1:]]
-        edges = _refined(rule, slope, spread, sorted({*edges, *(x for x in kinks if edges[0] < x < edges[-1])}))
-        widths, nodes = list(np.diff(np.array(edges))), np.array([rule.nodes(*pair) for pair in pairwise(edges)])
-        scale = np.frompyfunc(mpmath.exp, 1, 1)(rule.running(np.frompyfunc(slope, 1, 1)(nodes), widths))
-        speed = 1 / (np.frompyfunc(spread, 1, 1)(nodes) * scale)
-        ahead, passed = rule.remaining(scale, widths), rule.running(scale, widths)
-        share = ahead * 0 + 1 if kind == "certain" else passed / passed[-1, -1]
-        values = [share * 0 + 1 if kind == "exit" else share]
-        for k in range(1, order + 1):
-            mass = speed * values[-1]
-            values.append(
-                k * (ahead * rule.running(share * mass, widths) + share * rule.remaining(ahead * mass, widths))
-            )
-        return [value[edges.index(start), 0] for value in values]
+        first_panel = edges.index(start)
+        return [values[first_panel, 0] for values in _moments_at_nodes(mesh, edges, behind, order)]

@@ -1,7 +1,13 @@
-"""`T.verify`: each route to the same numbers, and a claim against them."""
+"""`T.verify`: the probability, the mean and the variance of a passage time T by each route, or a user's claim.
+
+A *route* is one way to compute them. The *truth* is the proven value from the series in balls; the other routes are
+the closed form, the float law, quadrature of the scale and speed integrals, and simulation. The mean and the variance
+are those given arrival, T < ∞. A passage with symbols is checked at an *instance*: random values for its symbols.
+"""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
 
 import sympy
 from sympy import Expr
@@ -15,139 +21,183 @@ from ..._formulas import forms
 from ..._formulas.functions.evaluate import evaluate
 from ..._formulas.of_any_sde import OfSde
 from ..._laws.inversion.exact import Distribution
-from ..._laws.paths import TooLong, simulate, simulation_gaps
 from ..._solutions.back_ends import back_end
-from ..specification.access import certified, law_of, numeric_case, unconditioned, varies
+from ..specification.access import certified, law_of, unconditioned
+from ..specification.engines import ConstantEngine, Engine, VaryingEngine
 from ..specification.spec import PassageSpec
 from . import by_quadrature
-from .by_simulation import by_paths
-from .verdicts import PATHS, SECONDS, STANDARD_ERRORS, Row, Verification
+from .by_quadrature import Behind
+from .by_simulation import cdf_by_paths, moments_by_paths
+from .verdicts import SHOWN_DIGITS, Row, Verification, compared, not_run
 
 MAX_VERIFIED_DIGITS = 300
-_POINTS = 5  # sets of random values at which a claim in symbols is checked
+#: The truth has so many digits more than are compared.
+_GUARD_DIGITS = 5
+#: The most digits that are asked of the float law.
+_FLOAT_DIGITS = 9
+
+#: The proven probability, mean and variance, in this order, by the names that the table gives them.
+Truths = dict[str, Expr]
 
 
-def _compared(quantity: str, route: str, value: Number, truth: Expr, digits: int, note: str = "") -> Row:
-    """A row of the table: how many of the digits a route's value shares with the truth."""
-    value = sympy.S(value)
-    if value == truth or not (value.is_number and value.is_finite and truth.is_finite and truth != 0):
-        shared = digits * (value == truth)
-    else:
-        gap = abs((value - truth) / truth).evalf(5)
-        shared = digits if gap.is_zero else max(0, min(digits, int(-sympy.log(gap, 10).evalf(5))))
-    return Row(quantity, route, str(value.evalf(min(digits, 20))), shared, shared >= digits, note)
+def _rows(route: str, values: Iterable[Number], truths: Truths, digits: int, note: str = "") -> list[Row]:
+    """A row for each of a route's values, which are in the order of the truths and may stop early."""
+    pairs = zip(truths.items(), values, strict=False)
+    return [compared(name, route, value, truth, digits, note) for (name, truth), value in pairs]
 
 
-def _by_integrals(passage: PassageSpec, digits: int) -> list[Expr]:
-    """The probability, and the mean and the variance given arrival, by quadrature of the scale and speed integrals."""
-    law = law_of(passage).in_states()
-    kind = "exit" if law.problems[1:] else "certain" if law.happens else "lost"
-    with working():
-        found = by_quadrature.moments(law.problems[0], kind, 2, digits)
-    chance, first, second = (sympy.Float._new(value._mpf_, 5 * digits + 90) for value in found)
-    return [chance, first / chance, second / chance - (first / chance) ** 2]
+def _by_closed_forms(plain: PassageSpec, given: PassageSpec, truths: Truths, digits: int) -> Iterator[Row]:
+    """Rows for the formulas. `plain` is the passage without a condition, and `given` is the same given arrival."""
+    formulas = [forms.probability(plain._law), forms.cumulant(given._law, 1), forms.cumulant(given._law, 2)]
+    for (name, truth), formula in zip(truths.items(), formulas, strict=True):
+        if not formula.has(OfSde):  # Such a function is evaluated by the same balls as the truth.
+            yield compared(name, "closed form", evaluate(formula, digits), truth, digits)
 
 
-def _by_simulation(given: PassageSpec, names: list[str], truths: list[Expr], seed: Seed) -> Iterator[Row]:
-    """Rows for the mean and the variance of simulated paths, judged by their standard errors."""
+def _by_floats(plain: PassageSpec, given: PassageSpec, truths: Truths, digits: int) -> list[Row]:
+    """Rows for the float law, with the arguments of `_by_closed_forms`."""
     try:
-        times = simulate(given._law, PATHS, None, seed, "bridge", None, None, None, SECONDS).times
-    except TooLong:
-        yield from (Row(name, "simulation", "", None, None, "paths would take too long") for name in names)
-        return
-    gaps = simulation_gaps(times, [float(value) for value in certified(given, 5).cumulants(4)])
-    for name, truth, (value, gap) in zip(names, truths, gaps, strict=True):
-        row = _compared(name, "simulation", value, truth, 6)
-        note = "too skewed to judge" if gap is None else f"{gap:+.1f} standard errors, {PATHS:,} paths"
-        yield row._replace(agrees=None if gap is None else abs(gap) < STANDARD_ERRORS, note=note)
-
-
-def _by_floats(plain: PassageSpec, given: PassageSpec, names: list[str], truths: list[Expr], digits: int) -> list[Row]:
-    """Rows for the probability, the mean and the variance of the float law."""
-    try:
-        law = Distribution(given._law)
-        values = [Distribution(plain._law).cdf(math.inf), *([law.mean(), law.var()] if given._law.has_moments else [])]
+        given_arrival = Distribution(given._law)
+        values = [Distribution(plain._law).cdf(math.inf)]
+        if given._law.has_moments:
+            values += [given_arrival.mean(), given_arrival.var()]
     except AccuracyError as error:
-        return [Row(name, "float law", "", None, None, str(error)) for name in names]
-    return [_compared(name, "float law", x, y, digits) for name, x, y in zip(names, values, truths, strict=False)]
+        return [not_run(name, "float law", str(error)) for name in truths]
+    return _rows("float law", values, truths, min(digits, _FLOAT_DIGITS))
 
 
-def _all_routes(passage: PassageSpec, digits: int, seed: Seed) -> Iterator[Row]:
-    """The rows of every route that applies to a passage without symbols, grouped by quantity."""
-    plain, given = unconditioned(passage), passage.conditional()
-    names = ["probability", *(name + " given arrival" * given.conditioned for name in ("mean", "variance"))]
-    balls = [certified(plain, digits + 5).probability(), *certified(given, digits + 5).cumulants(2)[1:]]
-    truths = [sympy.S(ball) for ball in balls]
-    formulas = [forms.probability(plain._law), *(forms.cumulant(given._law, k) for k in (1, 2))]
-    rows = [
-        _compared(name, "ball series", truth, truth, digits, "proven")
-        for name, truth in zip(names, truths, strict=True)
-    ]
-    for name, form, truth in zip(names, formulas, truths, strict=True):
-        if not form.has(OfSde):  # That would be the same balls again.
-            rows.append(_compared(name, "closed form", evaluate(form, digits), truth, digits))
-    if not (back_end(given._law.problems[0]).is_quick or passage._law.immediate):  # Floats would be those balls.
-        rows += _by_floats(plain, given, names, truths, min(digits, 9))
-    if truths[2].is_finite and not passage._law.immediate:
-        route = "scale and speed integrals"
-        try:
-            values = _by_integrals(passage, digits)
-            rows += [_compared(name, route, x, y, digits) for name, x, y in zip(names, values, truths, strict=True)]
-        except AccuracyError as error:
-            rows += [Row(name, route, "", None, None, str(error)) for name in names]
-        rows += _by_simulation(given, names[1:], truths[1:], seed)
-    return (row for name in names[bool(plain._law.happens) :] for row in rows if row.quantity == name)
+def _by_integrals(passage: PassageSpec, truths: Truths, digits: int) -> list[Row]:
+    """Rows for quadrature of the scale and speed integrals."""
+    route = "scale and speed integrals"
+    try:
+        law = passage._law.in_states()
+        if len(law.problems) > 1:
+            behind = Behind.EXIT
+        else:
+            behind = Behind.RETURNS if law.happens else Behind.LOSES
+        with working():
+            found = by_quadrature.moments(law.problems[0], behind, 2, digits)
+        bits = 5 * digits + 90  # more than the quadrature has
+        probability, first, second = (sympy.Float._new(value._mpf_, bits) for value in found)
+        mean = first / probability
+        return _rows(route, [probability, mean, second / probability - mean**2], truths, digits)
+    except AccuracyError as error:
+        return [not_run(name, route, str(error)) for name in truths]
+
+
+def _all_routes(passage: PassageSpec, digits: int, seed: Seed) -> list[Row]:
+    """The rows of every route that applies to a constant passage without symbols, grouped by quantity."""
+    plain = unconditioned(passage)
+    given = passage.conditional()
+    probability = certified(plain, digits + _GUARD_DIGITS).probability()
+    _, mean, variance = map(sympy.S, certified(given, digits + _GUARD_DIGITS).cumulants(2))
+    suffix = " given arrival" if given.conditioned else ""
+    moments = {f"mean{suffix}": mean, f"variance{suffix}": variance}
+    truths = {"probability": sympy.S(probability), **moments}
+
+    rows = _rows("ball series", truths.values(), truths, digits, "proven")
+    rows += _by_closed_forms(plain, given, truths, digits)
+    if not passage._law.immediate:
+        if not back_end(given._law.problems[0]).is_quick:  # If it is, the float law takes its moments from those balls.
+            rows += _by_floats(plain, given, truths, digits)
+        if variance.is_finite:
+            rows += _by_integrals(passage, truths, digits)
+            rows += moments_by_paths(given, moments, seed)
+
+    shown = moments if plain._law.happens else truths
+    return [row for name in shown for row in rows if row.quantity == name]
+
+
+#: Random draws of the symbols before the search for an instance gives up.
+_ATTEMPTS = 4_000
+#: An instance is quick to check if its numbers are below this size.
+_MODERATE_SIZE = 100
+#: After so many draws, that size is relaxed to the next one.
+_STRICT_ATTEMPTS = 500
+_RELAXED_SIZE = 1e4
+
+
+def _largest_number(instance: PassageSpec) -> float:
+    """The size of the largest finite number that the solver gets: in the terms of its family, if it has one."""
+    problem = instance._law.problems[0]
+    numbers = (family_of(problem).shape, *problem.levels) if instance._law.restated else instance.parameters.values()
+    return max((abs(to_float(value)) for value in numbers if value.is_finite), default=0)
 
 
 def _instances(passage: PassageSpec, seed: Seed) -> Iterator[tuple[dict[str, Expr], PassageSpec]]:
-    """Random values for the symbols, at which the passage is valid, has moments, and is of moderate size."""
-    rng, symbols = generator(seed), sorted(passage._symbols, key=str)
-    known = [
-        abs(to_float(value)) for value in passage.parameters.values() if value.is_number and value.is_finite and value
-    ]
-    for attempt in range(4_000):
+    """Random values for the symbols, each with its passage, which is valid, has moments, and is of moderate size."""
+    random = generator(seed)
+    symbols = sorted(passage._engine.symbols, key=str)
+    numbers = [value for value in passage.parameters.values() if value.is_number and value.is_finite and value]
+    given_sizes = [abs(to_float(value)) for value in numbers]
+    all_sizes = [1.0, *given_sizes, *(1 / size for size in given_sizes)]
+
+    for attempt in range(_ATTEMPTS):
         # Values near 1 come first; then the sizes of the numbers given, and their reciprocals.
-        sizes = [1.0] + (known + [1 / size for size in known]) * (attempt % 4 > 0)
+        sizes = all_sizes if attempt % 4 else [1.0]
         values = {}
         for symbol in symbols:
-            size = rng.choice(sizes) * math.exp(rng.uniform(-1.5, 1)) * (-1 if symbol.is_negative else 1)
-            values[symbol] = sympy.Integer(math.ceil(size)) if symbol.is_integer else sympy.Rational(f"{size:.3g}")
+            size = random.choice(sizes) * math.exp(random.uniform(-1.5, 1))
+            draw = -size if symbol.is_negative else size
+            values[symbol] = sympy.Integer(math.ceil(draw)) if symbol.is_integer else sympy.Rational(f"{draw:.3g}")
         try:
-            numbers = {name: value.xreplace(values) for name, value in passage.parameters.items()}
-            instance = passage.replace(**numbers)
+            instance = passage.replace(**{name: value.xreplace(values) for name, value in passage.parameters.items()})
         except ParameterError:
             continue
-        problem = instance._law.problems[0]
-        moderate = all(
-            abs(to_float(value)) < (100 if attempt < 500 else 1e4)
-            for value in ((family_of(problem).shape, *problem.levels) if instance._law.restated else numbers.values())
-            if value.is_finite
-        )
-        if (
-            instance.direction == passage.direction
-            and moderate
-            and instance._law.has_moments
-            and not instance._law.immediate
-        ):
+
+        limit = _MODERATE_SIZE if attempt < _STRICT_ATTEMPTS else _RELAXED_SIZE
+        is_suitable = instance.direction == passage.direction and _largest_number(instance) < limit
+        if is_suitable and instance._law.has_moments and not instance._law.immediate:
             yield {symbol.name: value for symbol, value in values.items()}, instance
     raise AccuracyError("no valid values were found for the symbols; give some with replace(...)")
 
 
-def _claim(passage: PassageSpec, digits: int, claim: Expr, kind: str, order: int, seed: Seed) -> Iterator[Row]:
-    """A row for each set of values at which the claim is set against the proven moment or cumulant."""
-    if isinstance(claim, (str, bytes)) or not (isinstance(claim, Expr) or hasattr(claim, "__float__")):
+def _settings(values: dict[str, Expr]) -> list[str]:
+    return [f"{name} = {to_float(number):g}" for name, number in values.items()]
+
+
+#: The instances at which a claim in symbols is checked.
+_CLAIM_POINTS = 5
+
+
+def _claim_rows(passage: PassageSpec, digits: int, claim: Expr, kind: str, order: int, seed: Seed) -> Iterator[Row]:
+    """A row for each instance at which the claim is set against the truth. `kind` is "moment" or "cumulant"."""
+    is_numeric = hasattr(claim, "__float__") and not isinstance(claim, (str, bytes))
+    if not (isinstance(claim, Expr) or is_numeric):
         raise refuse("claim", claim, "a SymPy expression or a number")
     claim = to_exact(claim)
-    if unknown := {x.name for x in claim.free_symbols} - {x.name for x in passage._symbols}:
+    symbols = passage._engine.symbols
+    if unknown := {each.name for each in claim.free_symbols} - {each.name for each in symbols}:
         raise ParameterError(f"the claim has symbols that the passage has not: {', '.join(sorted(unknown))}")
-    instances = _instances(passage, seed) if passage._symbols else iter([({}, passage)])
-    for _, (values, instance) in zip(range(_POINTS), instances, strict=False):
-        truth = sympy.S(getattr(certified(instance, digits + 5), kind)(order))
-        value = evaluate(claim.subs({x: values[x.name] for x in claim.free_symbols}), digits)
-        where = "".join(f"{name} = {to_float(number):g}, " for name, number in values.items())
-        yield _compared(
-            f"{kind} {order}", "claim", value, truth, digits, f"{where}truth {truth.evalf(min(digits, 20))}"
-        )
+
+    instances = _instances(passage, seed) if symbols else iter([({}, passage)])
+    for values, instance in islice(instances, _CLAIM_POINTS):
+        proven = getattr(certified(instance, digits + _GUARD_DIGITS), kind)
+        truth = sympy.S(proven(order))
+        claimed = evaluate(claim.subs({each: values[each.name] for each in claim.free_symbols}), digits)
+        note = ", ".join([*_settings(values), f"truth {truth.evalf(min(digits, SHOWN_DIGITS))}"])
+        yield compared(f"{kind} {order}", "claim", claimed, truth, digits, note)
+
+
+def _constant_rows(passage: PassageSpec, digits: int, seed: Seed) -> list[Row]:
+    """All routes for a constant passage; at one instance, if it has symbols."""
+    if not passage._engine.symbols:
+        return _all_routes(passage, digits, seed)
+    values, instance = next(_instances(passage, seed))
+    first, *rest = _all_routes(instance, digits, seed)
+    return [first._replace(note=f"proven, at {', '.join(_settings(values))}"), *rest]
+
+
+def _varying_rows(passage: PassageSpec, digits: int, seed: Seed) -> list[Row]:
+    """With a schedule or a random start there are two routes, the float law and paths; neither has many digits."""
+    return list(cdf_by_paths(passage, seed))
+
+
+#: The routes that each kind of passage has.
+_ROUTES: dict[type[Engine], Callable[[PassageSpec, int, Seed], list[Row]]] = {
+    ConstantEngine: _constant_rows,
+    VaryingEngine: _varying_rows,
+}
 
 
 def verify(
@@ -156,17 +206,14 @@ def verify(
     """The table of `Passage.verify`, which says what the arguments are."""
     digits = whole("digits", digits, 1, MAX_VERIFIED_DIGITS)
     orders = {kind: order for kind, order in (("moment", moment), ("cumulant", cumulant)) if order is not None}
-    if len(orders) != (claim is not None):
+    expected = 0 if claim is None else 1
+    if len(orders) != expected:
         raise ParameterError("a claim goes with exactly one of moment=k and cumulant=k, which says what it claims")
-    if varies(passage) and claim is None:
-        numeric_case(passage, "verify() with a schedule or a random start")
-        return Verification(tuple(by_paths(passage, seed)))
-    for kind, order in orders.items():
-        law_of(passage)  # It refuses a schedule, which has no proven values.
-        return Verification(tuple(_claim(passage, digits, claim, kind, whole(kind, order, 1, MAX_ORDER), seed)))
-    if not passage._symbols:
-        return Verification(tuple(_all_routes(passage, digits, seed)))
-    values, instance = next(_instances(passage, seed))
-    where = ", ".join(f"{name} = {to_float(number):g}" for name, number in values.items())
-    first, *rest = _all_routes(instance, digits, seed)
-    return Verification((first._replace(note=f"proven, at {where}"), *rest))
+    if claim is None:
+        routes = _ROUTES[type(passage._engine)]
+        return Verification(tuple(routes(passage, digits, seed)))
+
+    law_of(passage)  # It refuses a schedule, which has no proven values.
+    kind, order = orders.popitem()
+    order = whole(kind, order, 1, MAX_ORDER)
+    return Verification(tuple(_claim_rows(passage, digits, claim, kind, order, seed)))

@@ -1,0 +1,346 @@
+"""The engine of a passage: the one object that answers or refuses each question about its time T.
+
+`engine_for` chooses it once, so that no method of a passage has to ask what kind of passage it belongs to.
+
+- With constant parameters and levels and a start at one state, the passage is a `Law`, whose Laplace transform is a
+  quotient of solutions of the generator. Formulas, proven values and the float law all come from that transform.
+- With a *schedule* (a parameter or a level that depends on the time) or a random start, it is a `ForwardProblem`:
+  Kolmogorov's forward equation, which is marched through time in floats. It has no formulas and no proven values.
+
+A new kind of passage is a new subclass of `Engine`. An argument `call` is the user's call, for a refusal to name.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import sympy
+from sympy import Expr, S
+
+from ..._base.caching import cached_property
+from ..._base.errors import ParameterError
+from ..._base.inputs import Floats
+from ..._base.numbers import guarded
+from ..._base.threads import one_thread
+from ..._diffusion.law import Law
+from ..._diffusion.passages import Course, law_on
+from ..._expressions import in_time
+from ..._expressions.building import substituted
+from ..._expressions.variables import TIME, X
+from ..._laguerre import choices
+from ..._laws.continuous import TimeDistribution
+from ..._laws.forward.marched import Marched
+from ..._laws.forward.onset import is_singular
+from ..._laws.inversion.exact import Distribution
+from ..._laws.schedules.forward_problem import ForwardProblem, Side
+from ..._laws.schedules.random_start import RandomStart
+from ..._laws.schedules.schedule_text import LEVELS, check_level, check_range, resolved
+from ..._laws.states.distribution import StateDistribution
+from ..._laws.states.surviving import SurvivingDensity
+from ..._laws.states.tabulated import Tables
+from .dynamics import Dynamics
+from .levels import Values, barrier_name
+
+#: Functions of an array of times, by name.
+Curves = dict[str, Callable[[Floats], Floats]]
+
+
+@dataclass(frozen=True, eq=False)
+class Engine(ABC):
+    """What every kind of passage must answer or refuse.
+
+    An argument `passage` is the user's object, which a result names when it is printed.
+    """
+
+    dynamics: Dynamics
+    #: The model's parameters, the other names in schedules and levels, and the levels themselves.
+    parameters: Values
+    #: "up" or "down" to a threshold, and None for an exit from a band.
+    direction: str | None
+    #: The rate at which time is counted, as a formula in the state; 1 unless the passage is `accumulated`.
+    weight: Expr
+    #: Whether T is given to be finite.
+    conditioned: bool
+
+    @cached_property
+    def symbols(self) -> set[Expr]:
+        """The symbols that still need values. The names in a schedule are parameters of their own."""
+        constants = [value for value in self.parameters.values() if not value.has(TIME)]
+        return set().union(*(value.free_symbols for value in constants))
+
+    @property
+    def levels(self) -> dict[str, Expr]:
+        """The start and the other levels, by name."""
+        return {name: self.parameters[name] for name in LEVELS if name in self.parameters}
+
+    @property
+    @abstractmethod
+    def law(self) -> Law:
+        """What formulas and proven values are computed from."""
+
+    @property
+    @abstractmethod
+    def problem(self) -> Law | ForwardProblem:
+        """What the float law and the simulator are given."""
+
+    @property
+    @abstractmethod
+    def is_immediate(self) -> bool:
+        """Whether T is known to be 0, since the start is on a threshold."""
+
+    @property
+    @abstractmethod
+    def is_impossible(self) -> bool:
+        """Whether T is known to be infinite, since no path reaches the threshold."""
+
+    @property
+    @abstractmethod
+    def is_certain(self) -> bool:
+        """Whether T is known to be finite."""
+
+    @abstractmethod
+    def check(self) -> None:
+        """Refuses a passage that can be seen to be wrong, so that the user hears of it where it is made."""
+
+    @abstractmethod
+    def warn_of_cut(self) -> None:
+        """Warns if the levels cut off a part of the law of the start."""
+
+    @abstractmethod
+    def curves(self) -> Curves:
+        """All that depends on the time, for a figure."""
+
+    @abstractmethod
+    def _float_law(self, passage: object) -> TimeDistribution:
+        """The law of T in floats, once it is known to have a density."""
+
+    @abstractmethod
+    def approximant(self, passage: object, request: choices.Request) -> choices.Choice:
+        """The order, the Gamma law and the coefficients of the Laguerre–Gamma approximant."""
+
+    @abstractmethod
+    def quasi_stationary(self, passage: object) -> StateDistribution:
+        """The limit of the law of X(t) given T > t; if conditioned, given t < T < ∞."""
+
+    def distribution(self, passage: object) -> TimeDistribution:
+        """The law of T in floats."""
+        self.require_numbers("distribution()")
+        self.require_density("distribution()")
+        return self._float_law(passage)
+
+    def require_numbers(self, call: str) -> None:
+        """Refuses a call on a passage with symbols."""
+        if self.symbols:
+            names = ", ".join(sorted(map(str, self.symbols)))
+            raise ParameterError(f"{call} needs numbers, but the passage has the symbols {names}; use replace(...)")
+
+    def require_possible(self, call: str) -> None:
+        """Refuses a call on a passage whose threshold no path reaches."""
+        if self.is_impossible:
+            raise ParameterError(f"{call} needs a passage that can happen, but no path reaches that end of the domain")
+
+    def require_density(self, call: str) -> None:
+        """Refuses a call on a passage whose time is surely 0 or surely infinite."""
+        self.require_possible(call)
+        if self.is_immediate:
+            raise ParameterError(f"{call} needs a density, but the start is on the threshold, so T = 0")
+
+    def require_moments(self, call: str) -> None:
+        """Refuses a call on a passage that has an infinite moment, and says what to use instead."""
+        self.require_density(call)
+        if self.law.certain == S.false:
+            raise ParameterError(
+                f"{call} needs finite moments, but this passage may never happen: "
+                "use conditional() first, or the exact law, distribution()"
+            )
+        if self.law.has_moments == S.false:
+            which = "some are" if self.law.problems[0].behind.finite else "the mean is"
+            raise ParameterError(
+                f"{call} needs finite moments, but {which} infinite, as at ρ = 0: use the exact law, distribution()"
+            )
+
+
+class ConstantEngine(Engine):
+    """A passage with constant parameters and levels, from one state."""
+
+    @property
+    def law(self) -> Law:
+        return self._law
+
+    @property
+    def problem(self) -> Law:
+        return self._law
+
+    @cached_property
+    def _law(self) -> Law:
+        sde = self.dynamics.sde(self.weight)
+        levels = {name: guarded(level) for name, level in self.levels.items()}
+        if self.direction is None:
+            return law_on(sde, Course(True, "exit", self.conditioned), levels["x0"], levels["upper"], levels["lower"])
+
+        barrier = barrier_name(levels)
+        at_regular_end = "reflect" if self.dynamics.reflects_by_default else "ask"
+        course = Course(self.direction == "up", barrier or at_regular_end, self.conditioned)
+        return law_on(sde, course, levels["x0"], levels["threshold"], levels[barrier] if barrier else None)
+
+    @property
+    def is_immediate(self) -> bool:
+        return self.law.immediate
+
+    @property
+    def is_impossible(self) -> bool:
+        return self.law.impossible
+
+    @property
+    def is_certain(self) -> bool:
+        return bool(self.law.certain == S.true)
+
+    def check(self) -> None:
+        _ = self.law  # Stating the law refuses whatever is wrong with the ends.
+
+    def warn_of_cut(self) -> None:
+        """A start at one state loses nothing."""
+
+    def curves(self) -> Curves:
+        return {}
+
+    def _float_law(self, passage: object) -> TimeDistribution:
+        return Distribution(self.law, passage)
+
+    def approximant(self, passage: object, request: choices.Request) -> choices.Choice:
+        self.require_moments("laguerre()")
+        if request.tol is not None:
+            self.require_numbers("laguerre(tol=...)")
+            return choices.for_tolerance(self.law, request)
+        if self.symbols or request.has_symbols:
+            return choices.for_symbols(self.law, request)
+        return choices.for_passage(self.law, request)
+
+    def quasi_stationary(self, passage: object) -> StateDistribution:
+        self.require_numbers("quasi_stationary()")
+        self.require_density("quasi_stationary()")
+        law = self.law.in_states()
+        if not law.certain:
+            raise ParameterError(
+                "this passage has no quasi-stationary law: it may never happen, and in the end only the paths that are "
+                "lost for ever are left; use conditional(), or first_exit() if a barrier is to end the passage too"
+            )
+        with one_thread(), np.errstate(all="ignore"):
+            tables = Tables(SurvivingDensity(law))
+            return StateDistribution(tables, f"{passage!r}.quasi_stationary()", "quasi-stationary")
+
+
+class VaryingEngine(Engine):
+    """A passage with a schedule or a random start."""
+
+    @property
+    def law(self) -> Law:
+        raise ParameterError(
+            "with a schedule or a random start there are no closed forms and no certified values; "
+            "use distribution(), whose mean(), var() and cdf() are good to 1e-8"
+        )
+
+    @property
+    def problem(self) -> ForwardProblem:
+        return self._problem
+
+    @cached_property
+    def _problem(self) -> ForwardProblem:
+        """The forward equation with the values of all names. Dividing by the weight changes to the counted time."""
+        sde = self.dynamics.sde(self.weight)
+        values = {each: resolved(self.parameters[each.name], self.parameters) for each in sde.symbols if each != TIME}
+        drift, spread, weight, low, high = substituted(sde.formulas, values)
+        levels = {name: resolved(level, self.parameters) for name, level in self.levels.items()}
+        sides = self._sides(levels)
+        return ForwardProblem(drift / weight, spread / weight, (low, high), levels["x0"], sides, self.conditioned)
+
+    def _sides(self, levels: Values) -> tuple[Side, Side]:
+        """What bounds the paths below and above. A side without a level is the end of the domain."""
+        if self.direction is None:
+            return Side(levels["lower"], "arrive"), Side(levels["upper"], "arrive")
+        if "before" in levels:
+            behind = Side(levels["before"], "lose")
+        elif "reflect" in levels or self.dynamics.reflects_by_default:
+            behind = Side(levels.get("reflect"), "reflect")
+        else:
+            behind = Side(None, "ask")
+        ahead = Side(levels["threshold"], "arrive")
+        return (behind, ahead) if self.direction == "up" else (ahead, behind)
+
+    def _schedules(self) -> dict[str, Expr]:
+        """The parameters and levels that depend on the time, with values for the names in them."""
+        parameters = self.parameters
+        return {name: resolved(value, parameters, (name,)) for name, value in parameters.items() if value.has(TIME)}
+
+    @property
+    def is_immediate(self) -> bool:
+        return not self.symbols and self.problem.immediate
+
+    @property
+    def is_impossible(self) -> bool:
+        return False  # Only a march tells.
+
+    @property
+    def is_certain(self) -> bool:
+        return False  # Only a march tells.
+
+    def check(self) -> None:
+        if self.weight != 1 and _has_schedule(self.dynamics, self.parameters):
+            raise ParameterError("accumulated() cannot follow a schedule, which runs on the time that it replaces")
+        schedules = self._schedules()
+        for name, schedule in schedules.items():
+            if name not in LEVELS:
+                check_range(name, schedule, self.dynamics.range(name))
+        if self.symbols:  # The rest waits for their values.
+            return
+
+        for name, schedule in schedules.items():
+            if name in LEVELS:
+                check_level(name, schedule, self.dynamics.bounds, self.problem.meeting)
+        self.problem.validate()
+        if not self.problem.immediate:
+            is_singular(self.problem)  # It refuses a coefficient that is not integrable at t = 0.
+
+    def warn_of_cut(self) -> None:
+        start = self.parameters["x0"]
+        if isinstance(start, RandomStart) and not self.symbols:
+            start.warn_of_cut(*self.problem.room)
+
+    def curves(self) -> Curves:
+        formulas = self._schedules()
+        at_start = {X: sympy.Rational(repr(self.problem.centre))}
+        drift, noise = self.dynamics.written(X)
+        if drift.has(TIME):
+            formulas["drift at the start"] = substituted(self.problem.drift, at_start)
+        if noise.has(TIME):
+            formulas["noise at the start"] = substituted(sympy.sqrt(self.problem.spread), at_start)
+        return {name: partial(in_time.values, formula) for name, formula in formulas.items()}
+
+    def _float_law(self, passage: object) -> Marched:
+        return Marched(self.problem, passage)
+
+    def approximant(self, passage: object, request: choices.Request) -> choices.Choice:
+        self.require_numbers("laguerre() with a schedule or a random start")
+        self.require_density("distribution()")
+        return choices.for_floats(self._float_law(passage), request)
+
+    def quasi_stationary(self, passage: object) -> StateDistribution:
+        raise ParameterError(
+            "quasi_stationary() needs constant parameters and levels, and a number as x0; it is the same for any number"
+        )
+
+
+def _has_schedule(dynamics: Dynamics, parameters: Values) -> bool:
+    """Whether the model or a level depends on the time."""
+    return dynamics.scheduled or any(parameters[name].has(TIME) for name in LEVELS if name in parameters)
+
+
+def engine_for(
+    dynamics: Dynamics, parameters: Values, direction: str | None, weight: Expr, *, conditioned: bool
+) -> Engine:
+    """The engine that can answer this passage. The arguments are the fields of `Engine`."""
+    varies = _has_schedule(dynamics, parameters) or isinstance(parameters["x0"], RandomStart)
+    kind = VaryingEngine if varies else ConstantEngine
+    return kind(dynamics, parameters, direction, weight, conditioned)
