@@ -1,5 +1,15 @@
-"""First-passage times of randomly fluctuating, harvested populations.
+"""First-passage times of randomly fluctuating, harvested populations, and of any other diffusion.
 
+Make a `Model`, such as `Logistic` or `Diffusion`, and ask it for a `Passage`. That gives SymPy formulas, proven values,
+the law in floats, and simulated times. `fit` estimates parameters from data, and `sweep` tabulates a quantity. Any
+parameter or level may depend on the time, as text in ``t`` or as an expression in the symbol ``symfpt.time``.
+
+The names in ``__all__`` are public, and keep working in later releases; modules that start with ``_`` are private. A
+list of moments, cumulants or series coefficients is indexed by order. Bad input raises `ParameterError`, a result that
+cannot be had to the promised accuracy raises `AccuracyError`, and a doubtful one comes with an `AccuracyWarning`.
+
+Examples
+--------
 >>> import symfpt as sf
 >>> stock = sf.Logistic(r=0.71, K=80.5e6, sigma=0.2, q=3.3e-6, E=104540)
 >>> stock.first_passage(x0=2.01e7, threshold=3.91e7).certified(digits=10).mean()
@@ -39,7 +49,7 @@ from ._objects.models import (
     OrnsteinUhlenbeck,
     ThetaLogistic,
 )
-from ._objects.models.base import Model
+from ._objects.models.model import Model
 from ._objects.models.summary import Summary
 from ._objects.passage.passage import Passage
 from ._objects.verification import Verification

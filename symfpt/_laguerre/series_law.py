@@ -241,10 +241,8 @@ class SeriesLaw(TimeDistribution):
         a = self._expansion.shape
         x, weights = self._removed_mass(k)
         rule = [(arb(node), arb(weight)) for node, weight in zip(x, weights, strict=True) if weight > 0]
-        if a >= 1:
-            total = 1 + sum((weight for _, weight in rule), arb(0))
-        else:  # The nodes miss a little mass next to 0, where it adds nothing to any moment.
-            total = 1 + arb(self.correction)
+        # For a < 1 the nodes miss a little mass next to 0, where it adds nothing to any other moment.
+        total = 1 + (sum((weight for _, weight in rule), arb(0)) if a >= 1 else arb(self.correction))
 
         moments = [arb(1)]
         for j in range(1, k + 1):

@@ -1,4 +1,8 @@
-"""The models. Each says what its SDE is, and which change of variable turns it into a generator."""
+"""The models that users make.
+
+`model` and `handbook` have the methods that all share. A named model, such as `logistic`, builds on `base`: it says
+what its SDE is, and which change of variable turns it into a solvable family. `diffusion` takes any other equation.
+"""
 
 from .base import NamedModel
 from .brownian_motion import BrownianMotion, GeometricBrownianMotion

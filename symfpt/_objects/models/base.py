@@ -1,4 +1,13 @@
-"""What every model shares."""
+"""What every named model shares, such as `Logistic` or `Feller`.
+
+A named model is a frozen dataclass whose fields are its parameters. It declares its drift and noise, its stationary
+law, and its *normal form*: the change of variable and of the unit of time that turns it into a *family*, one of the
+generators whose solutions are hypergeometric functions. A *schedule* is a parameter that depends on the time; a model
+with one has no normal form.
+
+SymPy guesses the sign of a number from two digits, so formulas are built from *guarded* numbers, which it cannot
+guess at.
+"""
 
 import copy
 from abc import abstractmethod
@@ -12,27 +21,20 @@ from sympy import Expr, S
 
 from ..._base.caching import cached_property
 from ..._base.errors import ParameterError, warn
-from ..._base.inputs import Domain, Number, choice
+from ..._base.inputs import Domain
 from ..._base.numbers import guarded, to_float
-from ..._base.progress import methods_with_progress
 from ..._diffusion.normal_form import NormalForm
-from ..._diffusion.sde import Coefficients, Sde, sde_of
-from ..._expressions.building import substituted
-from ..._expressions.in_time import in_saws
-from ..._expressions.variables import TIME, X
+from ..._diffusion.sde import Sde, sde_of
+from ..._expressions.variables import TIME
 from ..._laws.schedules.schedule_text import check_range, given, resolved, typed
-from ..passage.passage import Passage
-from ..passage.sde_latex import model_latex
 from ..specification.dynamics import Dynamics
-from ..specification.spec import announced, passage_of
-from .evolution import Evolution
-from .handbook import Handbook
+from .equation import coefficients_of
+from .model import Model
 
-#: A level as a user may give it. A start may also be a distribution of SciPy's, whose classes share no base.
-Level: TypeAlias = Number | object
 #: The field of a model, which is given as a `Number` or a schedule and held as an exact `Expr`. No one type says both.
 Parameter: TypeAlias = Any
 
+#: The named models that the command line offers, by the names of their classes.
 MODELS: dict[str, type["NamedModel"]] = {}
 
 
@@ -41,93 +43,13 @@ class _Unset(int):
 
 
 def parameter(domain: Domain, default: int | None = None, *, times: str | None = None) -> Any:
-    """Declare a parameter and the values that it may take. `times` names one that it acts through, as a product."""
+    """Declares a parameter and the values that it may take. `times` names one that it acts through, as a product."""
     return field(default=MISSING if default is None else _Unset(default), metadata={"domain": domain, "times": times})
-
-
-@methods_with_progress
-class Model(Handbook, Evolution):
-    """What a user can ask of any SDE."""
-
-    @property
-    def parameters(self) -> dict[str, Expr]:
-        """The parameters by name, as exact SymPy values."""
-        return self._dynamics.parameters
-
-    def replace(self, /, **values: Level) -> Self:
-        """The same model with other `values` for some of its parameters.
-
-        >>> import symfpt as sf
-        >>> sf.Feller(kappa=1, theta=2, sigma=1).replace(theta=3)
-        Feller(kappa=1, theta=3, sigma=1)
-        """
-        for name in values:
-            choice("a name in replace()", name, self.parameters)
-        return self._dynamics.replaced(values).model
-
-    def first_passage(
-        self,
-        x0: Level,
-        threshold: Level,
-        *,
-        direction: str | None = None,
-        before: Level | None = None,
-        reflect: Level | None = None,
-    ) -> Passage:
-        """The time T to reach `threshold` from `x0`; infinite if the level `before` is met first.
-
-        `reflect` is a wall behind the start. `direction` is "up" or "down", and is needed only where symbols leave
-        it open. A level may be a number, a symbol, text in names such as "K/2", or a schedule such as "1 + t/2";
-        `x0` may be a continuous distribution of SciPy's.
-
-        >>> import symfpt as sf
-        >>> sf.BrownianMotion(mu=0, sigma=1).first_passage(1, 4, before=0).probability()
-        1/4
-        """
-        levels = {"x0": x0, "threshold": threshold}
-        levels |= {name: value for name, value in (("before", before), ("reflect", reflect)) if value is not None}
-        return announced(passage_of(Passage, self._dynamics, levels, direction))
-
-    def first_exit(self, x0: Level, lower: Level, upper: Level) -> Passage:
-        """The time to leave the band between `lower` and `upper` from `x0`, on either side.
-
-        The levels are as for `first_passage`.
-
-        >>> import symfpt as sf
-        >>> sf.BrownianMotion(mu=0, sigma=1).first_exit(1, 0, 4).mean()
-        3
-        """
-        return announced(passage_of(Passage, self._dynamics, {"x0": x0, "lower": lower, "upper": upper}, None))
-
-    def boundaries(self) -> tuple[str, str]:
-        """Feller's class of the lower and the upper end: "natural", "entrance", "exit" or "regular".
-
-        >>> import symfpt as sf
-        >>> sf.Feller(kappa=1, theta=0.2, sigma=1).boundaries()
-        ('regular', 'natural')
-        """
-        sde = self._numeric_sde("boundaries()")
-        lower, upper = sde.boundary(False), sde.boundary(True)
-        if doubt := lower.doubt or upper.doubt:
-            warn(f"the class of an end is an estimate, since {doubt}")
-        return lower.name, upper.name
-
-    def _repr_latex_(self) -> str:
-        return f"${model_latex(self._dynamics)}$"
 
 
 def dynamics_of_model(model: Model) -> Dynamics:
     """A model as its passages see it, for the packages above."""
     return model._dynamics
-
-
-def coefficients_of(dynamics: Dynamics, weight: Expr) -> Coefficients:
-    """The drift, the spread and the weight, with the values of the parameters put in without SymPy's slow powers."""
-    drift, noise = dynamics.written(X)
-    formulas, known = sympy.Tuple(drift, noise**2, weight), dynamics.parameters
-    values = {each: resolved(known[each.name], known) for each in formulas.free_symbols - {X, TIME}}
-    drift, spread, weight = map(in_saws, substituted(formulas, values))
-    return drift, spread, weight
 
 
 @dataclass(frozen=True, repr=False)
@@ -137,10 +59,10 @@ class NamedModel(Model):
     #: The values that the state may take.
     _states: ClassVar[Domain] = "positive"
 
-    #: What a regular end behind the start does if the user does not say. If it reflects, it may be a level too.
-    _regular_end: ClassVar[str] = "ask"
+    #: Whether a regular end behind the start reflects unless the user says otherwise. If so, it may be a level too.
+    _reflects_by_default: ClassVar[bool] = False
 
-    #: How a user makes it, if not by its name. Such a model is not among MODELS, which the command line offers.
+    #: How a user makes it, if not by the name of its class. Such a model is not among MODELS.
     _title: ClassVar[str] = ""
 
     def __init_subclass__(cls) -> None:
@@ -148,28 +70,38 @@ class NamedModel(Model):
             MODELS[cls.__name__] = cls
 
     def __post_init__(self) -> None:
+        """Checks each parameter, and holds it as an exact value."""
         unset = {name for name, value in self.parameters.items() if isinstance(value, _Unset)}
         for item in fields(self):
-            value = given(item.name, getattr(self, item.name), item.metadata["domain"])
-            partner = item.metadata["times"]
-            object.__setattr__(self, item.name, value)
-            if partner in unset and value != 0:
-                message = (
-                    f"{item.name} has no effect, since it acts as {partner}·{item.name} and {partner} is 0 by default"
+            name = item.name
+            value = given(name, getattr(self, name), item.metadata["domain"])
+            object.__setattr__(self, name, value)
+            factor = item.metadata["times"]
+            if factor in unset and value != 0:
+                warn(
+                    f"{name} has no effect, since it acts as {factor}·{name} and {factor} is 0 by default; "
+                    f"give {factor}, as 1 if {name} is a rate"
                 )
-                warn(f"{message}; give {partner}, as 1 if {item.name} is a rate")
         for name, value in self.parameters.items():
             if value.has(TIME):
                 check_range(name, resolved(value, self.parameters, (name,)), self._domains()[name])
 
     @classmethod
     def _domains(cls) -> dict[str, Domain]:
+        """The values that each parameter may take."""
         return {item.name: item.metadata["domain"] for item in fields(cls)}
 
     @classmethod
     def symbolic(cls) -> Self:
         """The model with a positive symbol for each parameter.
 
+        Returns
+        -------
+        Model
+            A model of this class. Each symbol has the name of its parameter.
+
+        Examples
+        --------
         >>> import symfpt as sf
         >>> sf.Feller.symbolic()
         Feller(kappa=kappa, theta=theta, sigma=sigma)
@@ -183,40 +115,92 @@ class NamedModel(Model):
 
     @abstractmethod
     def drift(self, x: Expr) -> Expr:
-        """The coefficient of dt."""
+        """The coefficient of dt.
+
+        Parameters
+        ----------
+        x : number or SymPy expression
+            The state.
+
+        Returns
+        -------
+        sympy.Expr
+            The drift at x.
+
+        Examples
+        --------
+        >>> import symfpt as sf, sympy
+        >>> sf.Feller(kappa=1, theta=2, sigma=3).drift(sympy.Symbol("x"))
+        2 - x
+        """
 
     @abstractmethod
     def noise(self, x: Expr) -> Expr:
-        """The coefficient of dW."""
+        """The coefficient of dW.
+
+        Parameters
+        ----------
+        x : number or SymPy expression
+            The state.
+
+        Returns
+        -------
+        sympy.Expr
+            The noise at x.
+
+        Examples
+        --------
+        >>> import symfpt as sf, sympy
+        >>> sf.Feller(kappa=1, theta=2, sigma=3).noise(sympy.Symbol("x"))
+        3*sqrt(x)
+        """
 
     @abstractmethod
     def _reduce(self) -> NormalForm:
-        """The family that the model belongs to, with the scales of the level and of time."""
-
-    @property
-    def _dynamics(self) -> "ModelDynamics":
-        return ModelDynamics(self)
-
-    def _guarded(self) -> Self:
-        """The model with its parameters made safe from SymPy's guesses of their signs, to build formulas from."""
-        safe = copy.copy(self)
-        vars(safe).update({name: guarded(value) for name, value in self.parameters.items()})
-        return safe
+        """The family that the model belongs to, with the scales of the family's variable and of its time."""
 
     def _state(self, x: Expr) -> Expr:
-        """The change of variable y(x) that makes the family's level scale·y."""
+        """The change of variable y(x): the family's variable is y times the scale that `_reduce` gives."""
         return x
 
     @abstractmethod
     def _stationary(self) -> tuple[str, dict[str, Expr]]:
         """The name and the arguments of the stationary law in `scipy.stats`."""
 
+    @property
+    def _dynamics(self) -> "ModelDynamics":
+        return ModelDynamics(self)
+
+    def _guarded(self) -> Self:
+        """A copy with guarded parameters, to build formulas from."""
+        safe = copy.copy(self)
+        vars(safe).update({name: guarded(value) for name, value in self.parameters.items()})
+        return safe
+
     def stationary(self) -> Any:
-        """The stationary law, as a frozen `scipy.stats` distribution."""
+        """The stationary law of the state. A regular end reflects.
+
+        Returns
+        -------
+        frozen scipy.stats distribution
+            The law. `stationary_density` gives its formula.
+
+        Raises
+        ------
+        ParameterError
+            If the model has symbols or a schedule, or has no stationary law.
+
+        Examples
+        --------
+        >>> import symfpt as sf
+        >>> sf.Feller(kappa=1, theta=2, sigma=1).stationary().var().item()
+        1.0
+        """
         import scipy.stats
 
         self._require_numbers("stationary()")
         safe = self._guarded()
+        # An end *loses* paths if it attracts them for ever; it *lingers* if a return from it has an infinite moment.
         if any(end.loses or end.lingers for end in safe._reduce().family.ends):
             raise ParameterError(
                 f"{self!r} has no stationary law: paths drift away, as they do unless ρ > 0 and K is finite"
@@ -225,19 +209,20 @@ class NamedModel(Model):
         return getattr(scipy.stats, name)(**{key: to_float(value) for key, value in arguments.items()})
 
     def __repr__(self) -> str:
-        return (
-            f"{self._title or type(self).__name__}({', '.join(f'{k}={typed(v)}' for k, v in self.parameters.items())})"
-        )
+        arguments = ", ".join(f"{name}={typed(value)}" for name, value in self.parameters.items())
+        return f"{self._title or type(self).__name__}({arguments})"
 
 
 @dataclass(frozen=True)
 class ModelDynamics:
-    """A model as its passages see it."""
+    """A named model as its passages see it. The protocol `Dynamics` says what each public member is."""
 
     model: NamedModel
 
+    state_name = "x"
+
     @cached_property
-    def _safe(self) -> NamedModel:
+    def _guarded_model(self) -> NamedModel:
         return self.model._guarded()
 
     @property
@@ -254,22 +239,22 @@ class ModelDynamics:
     def scheduled(self) -> bool:
         return any(value.has(TIME) for value in self.parameters.values())
 
-    state_name = "x"
-
     @property
     def bounds(self) -> tuple[Expr, Expr]:
-        return S.Zero if self.model._states == "positive" else S.NegativeInfinity, S.Infinity
+        low = S.Zero if self.model._states == "positive" else S.NegativeInfinity
+        return low, S.Infinity
 
     @property
-    def regular_end(self) -> str:
-        return self.model._regular_end
+    def reflects_by_default(self) -> bool:
+        return self.model._reflects_by_default
 
     def level(self, name: str, value: object) -> Expr:
-        at_zero = self.regular_end == "reflect" and name != "x0"
-        return given(name, value, "non-negative" if at_zero else self.domain(name))
+        may_be_zero = self.reflects_by_default and name != "x0"
+        return given(name, value, "non-negative" if may_be_zero else self.domain(name))
 
     @cached_property
     def _sde(self) -> Sde:
+        """The diffusion on its own clock. Its coefficients are only built if a call needs more than the family."""
         form = None if self.scheduled else self.normal_form
         return Sde(partial(coefficients_of, self, S.One), *self.bounds, form)
 
@@ -280,7 +265,7 @@ class ModelDynamics:
         return ModelDynamics(replace(self.model, **values))
 
     def coefficients(self, x: Expr) -> tuple[Expr, Expr]:
-        return self._safe.drift(x), self._safe.noise(x)
+        return self._guarded_model.drift(x), self._guarded_model.noise(x)
 
     def written(self, x: Expr) -> tuple[Expr, Expr]:
         return ModelDynamics(self.model.symbolic()).coefficients(x)
@@ -288,7 +273,7 @@ class ModelDynamics:
     @cached_property
     def normal_form(self) -> NormalForm:
         """The family of a model without a schedule, and its change of variable."""
-        return self._safe._reduce()._replace(state=self._state)
+        return self._guarded_model._reduce()._replace(state=self._state)
 
     def _state(self, x: Expr) -> Expr:
-        return guarded(self._safe._state(guarded(x)))
+        return guarded(self._guarded_model._state(guarded(x)))

@@ -1,4 +1,9 @@
-"""Brownian motion with a drift, and its exponential."""
+"""Brownian motion with a drift, and its exponential, the geometric Brownian motion.
+
+Both are the Brownian *family*, whose generator in the time σ²t/2 is z²·f″ + (1 + ρ)·z·f′, and whose solutions are
+powers of z. For Brownian motion z = exp(X) and ρ = 2μ/σ²; for the geometric one z = X and ρ = 2μ/σ² − 1. `_state` and
+`_reduce` state that. Neither has a stationary law.
+"""
 
 from dataclasses import dataclass
 
@@ -11,6 +16,8 @@ from .base import NamedModel, Parameter, parameter
 
 @dataclass(frozen=True, repr=False)
 class _WithDrift(NamedModel):
+    """The parameters that both share. Its title keeps it off the command line, and they take that away again."""
+
     mu: Parameter = parameter("real")
     sigma: Parameter = parameter("positive")
 
@@ -22,13 +29,35 @@ class _WithDrift(NamedModel):
 
 @dataclass(frozen=True, repr=False)
 class BrownianMotion(_WithDrift):
-    """dX = μ dt + σ dW, on the whole real line.
+    """Brownian motion with a drift, on the real line: dX = μ dt + σ dW.
 
+    Each parameter is a number, a SymPy expression or a schedule, as `Model` describes.
+
+    Parameters
+    ----------
+    mu : number or expression
+        The drift μ, any real number.
+    sigma : number or expression
+        The size σ of the noise, positive.
+
+    Attributes
+    ----------
+    parameters : dict
+        The parameters by name, as exact SymPy values. Each is an attribute too.
+
+    Raises
+    ------
+    ParameterError
+        If a parameter is outside its range.
+
+    Examples
+    --------
     >>> BrownianMotion(mu=2, sigma=1).first_passage(0, 3).mean()
     3/2
     """
 
-    _states, _title = "real", ""
+    _states = "real"
+    _title = ""
 
     def drift(self, x: Expr) -> Expr:
         return self.mu
@@ -45,8 +74,29 @@ class BrownianMotion(_WithDrift):
 
 @dataclass(frozen=True, repr=False)
 class GeometricBrownianMotion(_WithDrift):
-    """dX = μX dt + σX dW: growth at the rate μ without crowding, under environmental noise of size σ.
+    """Growth without crowding: dX = μX dt + σX dW.
 
+    Each parameter is a number, a SymPy expression or a schedule, as `Model` describes.
+
+    Parameters
+    ----------
+    mu : number or expression
+        The growth rate μ, any real number.
+    sigma : number or expression
+        The size σ of the environmental noise, positive.
+
+    Attributes
+    ----------
+    parameters : dict
+        The parameters by name, as exact SymPy values. Each is an attribute too.
+
+    Raises
+    ------
+    ParameterError
+        If a parameter is outside its range.
+
+    Examples
+    --------
     >>> GeometricBrownianMotion(mu=1, sigma=1).first_passage(1, 2).mean()
     2*log(2)
     """

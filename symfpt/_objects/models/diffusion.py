@@ -1,203 +1,144 @@
-"""A user's own SDE."""
+"""`Diffusion`: a user's own SDE, dX = drift dt + noise dW.
+
+This file reads the user's text, which is parsed and never run, and finds the names in it. `TextDynamics` holds the
+result, as formulas in the state X and a symbol for each name, and does the mathematics.
+"""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import lru_cache, partial
+from dataclasses import replace
 from typing import Any
 
 import sympy
-from sympy import Expr, S
+from sympy import Expr
 
-from ..._base.caching import cached_property
 from ..._base.errors import ParameterError, warn
-from ..._base.inputs import Domain, Number, exact, refuse, shown
-from ..._base.numbers import never, sign
+from ..._base.inputs import Number, exact, refuse, shown
 from ..._base.progress import methods_with_progress
-from ..._diffusion.normal_form import NormalForm
-from ..._diffusion.recognition import recognise
-from ..._diffusion.sde import Sde, sde_of
-from ..._diffusion.stratonovich import ito_drift, require_continuous
 from ..._expressions.building import substituted
-from ..._expressions.parser import is_name, parse, require_modest_powers, require_no_infinity, symbol
-from ..._expressions.variables import TIME, X
-from ..._laws.schedules.random_start import RandomStart
-from ..._laws.schedules.schedule_text import TAKEN, given, names_in, resolved, timed, typed
-from .base import Model, coefficients_of
+from ..._expressions.parser import is_name, parse, require_no_infinity, symbol
+from ..._expressions.variables import X
+from ..._laws.schedules.schedule_text import TAKEN, given, names_in, timed, typed
+from .model import Model
+from .text_dynamics import TextDynamics
+
+#: The names in the user's formulas, in the order in which they occur, each with the symbol that stands for it.
+Names = dict[str, Expr]
 
 
-@dataclass(frozen=True)
-class _Written:
-    """A `Diffusion` as its passages see it. Formulas are in X and the names of the parameters."""
-
-    drift: Expr
-    noise: Expr
-    ends: tuple[Expr, Expr] | None
-    state_name: str
-    stratonovich: bool
-    values: tuple[tuple[str, Expr], ...]
-
-    regular_end = "ask"
-
-    @cached_property
-    def model(self) -> "Diffusion":
-        return _holding(self)
-
-    @property
-    def parameters(self) -> dict[str, Expr]:
-        return dict(self.values)
-
-    @cached_property
-    def _values(self) -> dict[Expr, Expr]:
-        return {symbol(name): resolved(value, self.parameters, (name,)) for name, value in self.values}
-
-    def valued(self, formula: Expr, x: Expr = X) -> Expr:
-        """A formula at x, with the values of the parameters."""
-        return substituted(formula, self._values | {X: x})
-
-    @cached_property
-    def is_noiseless(self) -> bool:
-        return bool(self.valued(self.noise) == 0)
-
-    @cached_property
-    def _ends(self) -> tuple[Expr, Expr]:
-        if self.ends:
-            return self.ends
-        at_zero = substituted(self.noise, {X: S.Zero}) if self.is_noiseless else self.valued(self.noise, S.Zero)
-        return S.Zero if at_zero.doit() in (0, S.NaN) else S.NegativeInfinity, S.Infinity
-
-    @cached_property
-    def bounds(self) -> tuple[Expr, Expr]:
-        return self.valued(self._ends[0]), self.valued(self._ends[1])
-
-    def domain(self, name: str) -> Domain:
-        """A fit keeps a positive parameter positive."""
-        value = self.parameters.get(name)
-        return "positive" if (sign(self.bounds[0]) in (0, 1) if value is None else sign(value) == 1) else "real"
-
-    def range(self, name: str) -> Domain:
-        return "real"
-
-    @cached_property
-    def scheduled(self) -> bool:
-        return sympy.Tuple(self.drift, self.noise, *self.parameters.values()).has(TIME)
-
-    def level(self, name: str, value: object) -> Expr:
-        level = given(name, value, "real" if name == "x0" else "real or infinite", self.state_name)
-        if level.has(TIME, RandomStart):
-            return level
-        for way, end in zip((1, -1), self.bounds, strict=True):
-            side = 0 if level == end else way if end.is_infinite and level.is_finite else sign(level - end)
-            if side == -way:
-                raise refuse(name, value, "in the domain from {} to {}".format(*map(shown, self.bounds)))
-            level = end if side == 0 else level
-        return level
-
-    def checked(self) -> "_Written":
-        """Itself, if the equation is regular inside its domain, as far as symbols let that be seen."""
-        for what, formula in (("drift", self.drift), ("noise", self.noise)):
-            require_modest_powers(what, formula, self._values)
-        low, high = self.bounds
-        if low.has(TIME) or high.has(TIME):
-            raise ParameterError("the domain cannot depend on the time; let before= or reflect= move instead")
-        if low == high or (never(high - low, 1) if low.is_finite and high.is_finite else S.Infinity in (low, -high)):
-            raise refuse("domain", (low, high), "a pair with the lower end first")
-        if self.is_noiseless:
-            return self
-        if not (sde := self.sde(S.One)).symbols:
-            sde.check()
-        if self.stratonovich:
-            require_continuous(self.valued(self.noise), sde)
-        return self
-
-    def replaced(self, values: Mapping[str, object]) -> "_Written":
-        changed = self.parameters | {
-            name: given(name, value, "real", self.state_name) for name, value in values.items()
-        }
-        return replace(self, values=tuple(changed.items())).checked()
-
-    @cached_property
-    def _ito(self) -> Expr:
-        return ito_drift(self.drift, self.noise) if self.stratonovich else self.drift
-
-    def coefficients(self, x: Expr) -> tuple[Expr, Expr]:
-        return self.valued(self._ito, x), self.valued(self.noise, x)
-
-    def written(self, x: Expr) -> tuple[Expr, Expr]:
-        return substituted(self._ito, {X: x}), substituted(self.noise, {X: x})
-
-    @cached_property
-    def _sde(self) -> Sde:
-        """Where its text is a family for all values of these signs, that is recognised once, and not for each value."""
-        values = {} if self.scheduled else self._values
-        signs = tuple(sign(value) if value.is_number else None for value in values.values())
-        if signs and None not in signs:
-            symbols, form = _recognised(
-                replace(self, values=(), ends=self._ends), tuple(zip(values, signs, strict=True))
-            )
-            if form:
-                known = form.at(dict(zip(symbols, values.values(), strict=True)))
-                return Sde(partial(coefficients_of, self, S.One), *self.bounds, known)
-        return sde_of(*coefficients_of(self, S.One), *self.bounds)
-
-    def sde(self, weight: Expr) -> Sde:
-        if self.is_noiseless:
-            raise ParameterError(
-                "the noise is 0, so nothing is random but the counting error of a census. Such a model has a "
-                "Census.log_likelihood, and its fit has a risk(); for all else the noise must not be 0"
-            )
-        return self._sde if weight == 1 else sde_of(*coefficients_of(self, weight), *self.bounds)
+def _read_formula(what: str, value: Number, state: str, names: Names) -> Expr:
+    """The user's text or expression as a formula. Its new names are added to `names`."""
+    formula, found = parse(what, value, state)
+    for name, stand_in in found.items():
+        names.setdefault(name, stand_in)
+    return formula
 
 
-@lru_cache(maxsize=64)
-def _recognised(text: _Written, signs: tuple[tuple[Expr, int], ...]) -> tuple[list[Expr], NormalForm | None]:
-    """A symbol for each parameter, of its sign, and the normal form of the equation in those symbols."""
-    symbols = [sympy.Dummy(positive=side > 0 or None, negative=side < 0 or None) for _, side in signs]
-    values = {name: each if side else S.Zero for (name, side), each in zip(signs, symbols, strict=True)}
-    drift, noise, *ends = substituted(sympy.Tuple(*text.written(X), *text.ends or ()), values)
-    return symbols, recognise(drift, noise**2, S.One, *ends)
-
-
-def _end(value: Number, state: str, names: dict[str, Expr]) -> Expr:
-    """An end of the domain as the user gave it. The names in it are added to `names`."""
+def _read_end(value: Number, state: str, names: Names) -> Expr:
+    """An end of the domain: a number, or a formula whose new names are added to `names`."""
     try:
-        if not (end := exact("domain", value, "real or infinite")).free_symbols:
-            return end
+        end = exact("domain", value, "real or infinite")
     except ParameterError:
         if not isinstance(value, str):
             raise
-    end, found = parse("domain", value, state)
+    else:
+        if not end.free_symbols:
+            return end
+    end = _read_formula("domain", value, state, names)
     if end.has(X):
         raise refuse("an end of the domain", value, f"free of {state}")
-    names.update(found | names)
     return end
 
 
-def _warn_of_slips(drift: Expr, noise: Expr, state: str, unknown: Collection[str]) -> None:
-    """Warn of a name without a value that was probably meant as the state, or as Euler's number."""
+def _read_domain(domain: Sequence[Number], state: str, names: Names) -> tuple[Expr, Expr]:
+    is_sequence = hasattr(domain, "__len__") and not isinstance(domain, (str, bytes))
+    if not is_sequence or len(domain) != 2:
+        raise refuse("domain", domain, "a pair (low, high)")
+    low, high = (_read_end(end, state, names) for end in domain)
+    return low, high
+
+
+def _check_names(names: Names, values: Mapping[str, Expr]) -> None:
+    """Refuses a value for a name that does not occur, and a name that cannot be a parameter."""
+    require_no_infinity(names.keys() - values.keys())
+    if unused := values.keys() - names.keys():
+        known = f"its names are {', '.join(names)}" if names else "it has none"
+        raise ParameterError(f"a value is given for {min(unused)}, but the model has no such parameter; {known}")
+    if taken := names.keys() & TAKEN:
+        raise ParameterError(f"{min(taken)} names a level or an option, so it cannot name a parameter too")
+
+
+def _warn_of_slips(drift: Expr, noise: Expr, state: str, without_value: Collection[str]) -> None:
+    """Warns of a name without a value that was probably meant as the state, or as Euler's number."""
     both = sympy.Tuple(drift, noise)
-    in_drift, in_noise = ({each.name for each in formula.free_symbols} for formula in both)
-    for name in sorted(unknown) if not both.has(X) else ():
-        if name == state.swapcase() or (len(name) == 1 and name.isascii() and name in in_drift & in_noise):
-            warn(f"the state {state} does not occur, and {name} is a constant; if it is the state, give state={name!r}")
-    if "e" in unknown and any(str(each.base) == "e" and not each.exp.is_number for each in both.atoms(sympy.Pow)):
-        warn("e is taken as a parameter; for Euler's number, write exp(...)")
+    if not both.has(X):
+        in_both = {each.name for each in drift.free_symbols} & {each.name for each in noise.free_symbols}
+        for name in sorted(without_value):
+            is_shared_letter = len(name) == 1 and name.isascii() and name in in_both
+            if is_shared_letter or name == state.swapcase():
+                warn(
+                    f"the state {state} does not occur, and {name} is a constant; "
+                    f"if it is the state, give state={name!r}"
+                )
+    if "e" in without_value:
+        powers_of_e = [power for power in both.atoms(sympy.Pow) if str(power.base) == "e"]
+        if any(not power.exp.is_number for power in powers_of_e):
+            warn("e is taken as a parameter; for Euler's number, write exp(...)")
+
+
+def _typed_end(end: Expr) -> str:
+    """An end of the domain as a user would type it."""
+    if end.is_Rational:
+        return shown(end)
+    return repr(str(end).replace("oo", "inf") if end.is_infinite else str(end))
 
 
 @methods_with_progress
 class Diffusion(Model):
-    """dX = drift dt + noise dW. Each is text or a SymPy expression, in the state and in named parameters.
+    """Any equation dX = drift dt + noise dW.
 
-    t is the time, unless it is given a value. Any other name without a value stays a positive symbol.
-    `domain` is a pair: by default (0, ∞) if the noise vanishes at 0, otherwise the real line.
-    A noise of 0 serves only for a census with counting error.
-    With `stratonovich`, the equation is read in that sense, and `drift` gives Itô's.
+    An equation that is a named model's in disguise gets that model's formulas and speed.
 
+    Parameters
+    ----------
+    drift, noise : str, number or SymPy expression
+        Formulas in the state and in named parameters. Text is parsed, never run. ``t`` is the time, unless it is given
+        a value. A noise of 0 serves only for a census with counting error.
+    domain : pair, optional
+        The lower and the upper end of the states. By default it is (0, ∞) if the noise vanishes at 0, and otherwise
+        the real line. An end may be ``"inf"``, or a formula in the parameters.
+    state : str, default "x"
+        The name of the state in the formulas.
+    stratonovich : bool, default False
+        Whether the equation is read in Stratonovich's sense. The method `drift` gives Itô's in either case.
+    **parameters : number, SymPy expression or str
+        The values or schedules of the names. A name without a value stays a positive symbol.
+
+    Attributes
+    ----------
+    domain : tuple of sympy.Expr
+        The lower and the upper end of the states.
+    parameters : dict
+        The parameters by name, as exact SymPy values. Each is an attribute too.
+
+    Raises
+    ------
+    ParameterError
+        If the text cannot be read, a value is given for a name that does not occur, or the noise vanishes or the
+        drift has a pole inside the domain.
+
+    Warns
+    -----
+    AccuracyWarning
+        If a name without a value was probably meant as the state, or as Euler's number.
+
+    Examples
+    --------
     >>> allee = Diffusion("r*x*(x/A - 1)*(1 - x/K)", "sigma*x", r=0.5, A=2, K=10, sigma=0.5)
     >>> allee.first_passage(8, 1).certified(10).mean()
     49.66588131
     """
 
-    _written: _Written
+    _text: TextDynamics
 
     def __init__(
         self,
@@ -210,52 +151,100 @@ class Diffusion(Model):
         stratonovich: bool = False,
         **parameters: Number,
     ) -> None:
-        state = state.name if isinstance(state, sympy.Symbol) else state
+        if isinstance(state, sympy.Symbol):
+            state = state.name
         if not is_name(state):
             raise refuse("state", state, "a name, other than pi and those of functions")
         if stratonovich not in (True, False):
             raise refuse("stratonovich", stratonovich, "True or False")
-        (drift, names), (noise, more) = parse("drift", drift, state), parse("noise", noise, state)
-        names |= {name: value for name, value in more.items() if name not in names}
-        if domain is not None:
-            if isinstance(domain, (str, bytes)) or not hasattr(domain, "__len__") or len(domain) != 2:
-                raise refuse("domain", domain, "a pair (low, high)")
-            domain = tuple(_end(end, state, names) for end in domain)
-        if "t" not in parameters and names.pop("t", None) is not None:
-            drift, noise, domain = timed(drift), timed(noise), domain and tuple(map(timed, domain))
-        parameters = {name: given(name, value, "real", state) for name, value in parameters.items()}
-        names |= {
-            name: sympy.Symbol(name, positive=True) for name in names_in(parameters.values()) if name not in names
-        }
-        require_no_infinity(names.keys() - parameters.keys())
-        for name in sorted(parameters.keys() - names.keys()):
-            known = f"its names are {', '.join(names)}" if names else "it has none"
-            raise ParameterError(f"a value is given for {name}, but the model has no such parameter; {known}")
-        for name in sorted(names.keys() & TAKEN):
-            raise ParameterError(f"{name} names a level or an option, so it cannot name a parameter too")
-        _warn_of_slips(drift, noise, state, names.keys() - parameters.keys())
-        written = _Written(drift, noise, domain, state, bool(stratonovich), tuple((names | parameters).items()))
-        vars(self)["_written"] = written.checked()
+
+        names: Names = {}
+        drift = _read_formula("drift", drift, state, names)
+        noise = _read_formula("noise", noise, state, names)
+        ends = None if domain is None else _read_domain(domain, state, names)
+        if "t" in names and "t" not in parameters:  # Then it is the time, and no parameter.
+            del names["t"]
+            drift, noise = timed(drift), timed(noise)
+            if ends:
+                ends = timed(ends[0]), timed(ends[1])
+
+        values = {name: given(name, value, "real", state) for name, value in parameters.items()}
+        for name in names_in(values.values()):  # the names in schedules
+            names.setdefault(name, sympy.Symbol(name, positive=True))
+        _check_names(names, values)
+        _warn_of_slips(drift, noise, state, names.keys() - values.keys())
+        text = TextDynamics(drift, noise, ends, state, bool(stratonovich), tuple((names | values).items()), _holding)
+        vars(self)["_text"] = text.checked()
 
     @property
-    def _dynamics(self) -> _Written:
-        return self._written
+    def _dynamics(self) -> TextDynamics:
+        return self._text
 
     @property
     def domain(self) -> tuple[Expr, Expr]:
         """The lower and the upper end of the states."""
-        return self._written.bounds
+        return self._text.bounds
 
     def drift(self, x: Number) -> Expr:
-        """The coefficient of dt, in Itô's sense."""
-        return self._written.coefficients(exact("x", x))[0].doit()
+        """The coefficient of dt, in Itô's sense.
+
+        Parameters
+        ----------
+        x : number or SymPy expression
+            The state.
+
+        Returns
+        -------
+        sympy.Expr
+            The drift at x, with the values of the parameters.
+
+        Examples
+        --------
+        >>> Diffusion("0", "x", stratonovich=True).drift(3)
+        3/2
+        """
+        drift, _ = self._text.coefficients(exact("x", x))
+        return drift.doit()
 
     def noise(self, x: Number) -> Expr:
-        """The coefficient of dW."""
-        return self._written.coefficients(exact("x", x))[1].doit()
+        """The coefficient of dW.
+
+        Parameters
+        ----------
+        x : number or SymPy expression
+            The state.
+
+        Returns
+        -------
+        sympy.Expr
+            The noise at x, with the values of the parameters.
+
+        Examples
+        --------
+        >>> Diffusion("-x", "sigma*x", sigma=0.5).noise(3)
+        3/2
+        """
+        _, noise = self._text.coefficients(exact("x", x))
+        return noise.doit()
 
     def stationary(self) -> Any:
-        """The stationary law, as a frozen `scipy.stats` distribution. A regular end is taken to reflect."""
+        """The stationary law of the state. A regular end reflects.
+
+        Returns
+        -------
+        frozen scipy.stats distribution
+            The law. `stationary_density` gives its formula.
+
+        Raises
+        ------
+        ParameterError
+            If the model has symbols or a schedule, or has no stationary law.
+
+        Examples
+        --------
+        >>> print(f'{Diffusion("2 - x", "1").stationary().mean():.6f}')
+        2.000000
+        """
         from .stationary import stationary_law
 
         return stationary_law(self._numeric_sde("stationary()"))
@@ -269,33 +258,31 @@ class Diffusion(Model):
         raise AttributeError("a model cannot be changed; use replace(...)")
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Diffusion) and self._written == other._written
+        return isinstance(other, Diffusion) and self._text == other._text
 
     def __hash__(self) -> int:
-        return hash(self._written)
+        return hash(self._text)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _holding, (replace(self._written),)
+        """A pickle has the equation without what it has cached."""
+        return _holding, (replace(self._text),)
 
     def __repr__(self) -> str:
-        written = self._written
-        parts = [
-            repr(str(substituted(each, {X: symbol(written.state_name)}))) for each in (written.drift, written.noise)
-        ]
-        if written.ends:
-            ends = (
-                shown(end) if end.is_Rational else repr(str(end).replace("oo", "inf") if end.is_infinite else str(end))
-                for end in written.ends
-            )
-            parts.append(f"domain=({', '.join(ends)})")
-        parts += [f"state={written.state_name!r}"] * (written.state_name != "x") + [
-            "stratonovich=True"
-        ] * written.stratonovich
-        return f"Diffusion({', '.join([*parts, *(f'{name}={typed(value)}' for name, value in written.values)])})"
+        text = self._text
+        with_users_state = {X: symbol(text.state_name)}
+        arguments = [repr(str(substituted(formula, with_users_state))) for formula in (text.drift, text.noise)]
+        if text.ends:
+            arguments.append(f"domain=({', '.join(map(_typed_end, text.ends))})")
+        if text.state_name != "x":
+            arguments.append(f"state={text.state_name!r}")
+        if text.stratonovich:
+            arguments.append("stratonovich=True")
+        arguments += [f"{name}={typed(value)}" for name, value in text.values]
+        return f"Diffusion({', '.join(arguments)})"
 
 
-def _holding(written: _Written) -> Diffusion:
+def _holding(text: TextDynamics) -> Diffusion:
     """The model of an equation that has been checked already."""
     model = object.__new__(Diffusion)
-    vars(model)["_written"] = written
+    vars(model)["_text"] = text
     return model

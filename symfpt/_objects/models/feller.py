@@ -1,4 +1,8 @@
-"""The Feller (Cox–Ingersoll–Ross) process."""
+"""The Feller (Cox–Ingersoll–Ross) process, dX = κ(θ − X) dt + σ√X dW.
+
+In the variable z = 2κX/σ² and the time κt, its generator is z·f″ + (b − z)·f′ with b = 2κθ/σ². That is Kummer's
+*family*, solved by confluent hypergeometric functions, as `_reduce` states. In the long run z is Gamma of shape b.
+"""
 
 from dataclasses import dataclass
 
@@ -11,10 +15,33 @@ from .base import NamedModel, Parameter, parameter
 
 @dataclass(frozen=True, repr=False)
 class Feller(NamedModel):
-    """dX = κ(θ − X) dt + σ√X dW. Where 0 can be reached (2κθ < σ²), it reflects.
+    """The Feller (Cox–Ingersoll–Ross) process: dX = κ(θ − X) dt + σ√X dW.
 
-    κ is the rate of return to the long-run mean θ, and σ the size of the noise.
+    Where 0 can be reached (2κθ < σ²), it reflects. 0 may be a level of a passage, other than its start.
 
+    Each parameter is a number, a SymPy expression or a schedule, as `Model` describes.
+
+    Parameters
+    ----------
+    kappa : number or expression
+        The rate κ of return to the mean, positive.
+    theta : number or expression
+        The long-run mean θ, positive.
+    sigma : number or expression
+        The size σ of the noise, positive.
+
+    Attributes
+    ----------
+    parameters : dict
+        The parameters by name, as exact SymPy values. Each is an attribute too.
+
+    Raises
+    ------
+    ParameterError
+        If a parameter is outside its range.
+
+    Examples
+    --------
     >>> Feller(kappa=1, theta=2, sigma=1).stationary().mean().item()
     2.0
     """
@@ -23,7 +50,7 @@ class Feller(NamedModel):
     theta: Parameter = parameter("positive")
     sigma: Parameter = parameter("positive")
 
-    _regular_end = "reflect"
+    _reflects_by_default = True
 
     def drift(self, x: Expr) -> Expr:
         return self.kappa * (self.theta - x)
@@ -32,9 +59,9 @@ class Feller(NamedModel):
         return self.sigma * sqrt(x)
 
     def _reduce(self) -> NormalForm:
-        v = 2 * self.kappa / self.sigma**2
-        return NormalForm(Kummer(v * self.theta), v, self.kappa)
+        scale = 2 * self.kappa / self.sigma**2
+        return NormalForm(Kummer(scale * self.theta), scale, self.kappa)
 
     def _stationary(self) -> tuple[str, dict[str, Expr]]:
-        family, v, *_ = self._reduce()
-        return "gamma", {"a": family.shape, "scale": 1 / v}
+        form = self._reduce()
+        return "gamma", {"a": form.family.shape, "scale": 1 / form.scale}

@@ -1,4 +1,8 @@
-"""The Fox model: Ornstein–Uhlenbeck in log X."""
+"""The Gompertz or Fox model, dX = [r log(K/X) − qE]X dt + σX dW.
+
+By Itô's formula, Y = log(X/K) + (qE + σ²/2)/r is the Ornstein–Uhlenbeck process dY = −rY dt + σ dW. `_state` is that
+change of variable, and `_reduce` states the equation of Y in its solvable form. The stationary law is log-normal.
+"""
 
 from dataclasses import dataclass
 
@@ -11,10 +15,40 @@ from .ornstein_uhlenbeck import gaussian_reduction
 
 @dataclass(frozen=True, repr=False)
 class Gompertz(NamedModel):
-    """dX = [r log(K/X) − qE] X dt + σX dW: growth at the rate r towards K, harvested with the effort E.
+    """Gompertz growth, harvested with a constant effort: dX = [r log(K/X) − qE]X dt + σX dW.
 
-    q is the catchability, and σ the size of the environmental noise.
+    Each parameter is a number, a SymPy expression or a schedule, as `Model` describes.
 
+    Parameters
+    ----------
+    r : number or expression
+        The growth rate, positive.
+    K : number or expression
+        The carrying capacity, positive.
+    sigma : number or expression
+        The size σ of the environmental noise, positive.
+    q : number or expression, default 0
+        The catchability, positive or 0.
+    E : number or expression, default 0
+        The harvesting effort, positive or 0.
+
+    Attributes
+    ----------
+    parameters : dict
+        The parameters by name, as exact SymPy values. Each is an attribute too.
+
+    Raises
+    ------
+    ParameterError
+        If a parameter is outside its range.
+
+    Warns
+    -----
+    AccuracyWarning
+        If E is given without q, since it then has no effect.
+
+    Examples
+    --------
     >>> Gompertz(r=0.5, K=100, sigma=0.4).boundaries()
     ('natural', 'natural')
     """
@@ -38,4 +72,5 @@ class Gompertz(NamedModel):
         return gaussian_reduction(self.r, self.sigma)
 
     def _stationary(self) -> tuple[str, dict[str, Expr]]:
-        return "lognorm", {"s": 1 / self._reduce().scale, "scale": self.K * exp(-self._state(self.K))}
+        median = self.K * exp(-self._state(self.K))  # where Y = 0
+        return "lognorm", {"s": 1 / self._reduce().scale, "scale": median}

@@ -1,4 +1,10 @@
-"""The formulas of the process itself, as a handbook would give them."""
+"""The methods of a model that give the formulas of the process itself, as a handbook of diffusions would.
+
+For dX = drift dt + noise dW, the generator is f ↦ drift·f′ + noise²·f″/2. The scale density is exp(−∫2·drift/noise²),
+and the speed density is 2/(noise²·scale); normalised, that is the stationary density. ψ and φ are the increasing and
+the decreasing positive solution of generator(f) = s·f. The methods check their arguments, get these from `_formulas`,
+and put them in the form that users get.
+"""
 
 import sympy
 from sympy import Expr, S
@@ -19,6 +25,7 @@ from ..._formulas.integrals.sde_densities import by_exponent, densities_of, poin
 from ..._formulas.integrals.stationary_density import stationary_formulas
 from ..._formulas.solvable.eigenfunctions import eigenvalue
 from ..._formulas.solvable.fundamental_formulas import solutions_of, wronskian_of
+from ..specification.dynamics import Dynamics
 from .equation import Equation
 from .summary import Summary, unused_symbol
 
@@ -28,16 +35,17 @@ def _for_the_user(formula: Expr) -> Expr:
     return portable(formula.replace(lambda node: isinstance(node, Abs), lambda node: node.doit(deep=False)))
 
 
-def _state(sde: Sde, x: Number) -> Expr:
+def _checked_state(sde: Sde, x: Number) -> Expr:
     """A state as the user gave it, which must not be known to lie outside the domain or on an end."""
     state = guarded(exact("x", x))
-    if any(end.is_finite and never(way * (state - end), 1) for way, end in ((1, sde.low), (-1, sde.high))):
-        raise refuse("x", x, f"inside the domain from {shown(sde.low)} to {shown(sde.high)}")
+    for end, inward in ((sde.low, 1), (sde.high, -1)):
+        if end.is_finite and never(inward * (state - end), 1):
+            raise refuse("x", x, f"inside the domain from {shown(sde.low)} to {shown(sde.high)}")
     return state
 
 
-def _classes(sde: Sde, upper: bool) -> dict[str, Boolean]:
-    """The classes that an end may have, each with its condition. One that is not proven is "open"."""
+def _classes_of_end(sde: Sde, *, upper: bool) -> dict[str, Boolean]:
+    """Feller's classes that an end may have, each with its condition. One that is not proven is "open"."""
     if sde.symbols:
         return feller_classes(sde.formulas, upper)
     try:
@@ -48,43 +56,90 @@ def _classes(sde: Sde, upper: bool) -> dict[str, Boolean]:
 
 
 def _stationary_density(sde: Sde, x: Expr) -> Expr:
+    """The stationary density at x where the symbols let it exist, and 0 otherwise."""
     law = stationary_formulas(sde)
-    density = _for_the_user(by_exponent(densities_of(sde).by_stretch(law.densities, x), law.exists))
+    unnormalised = densities_of(sde).by_stretch(law.densities, x)
+    density = _for_the_user(by_exponent(unnormalised, law.exists))
     return sympy.Piecewise((density / law.divisor, law.exists), (S.Zero, True))
 
 
-def _over_scale(multiple: Expr, sde: Sde, x: Expr) -> Expr:
-    """The constant that a multiple of the scale density is of it. If x does not cancel, it is given a value."""
+def _condition_for_stationarity(dynamics: Dynamics) -> Boolean | None:
+    """The condition on the names of the parameters under which the speed measure is finite; None if it is not known.
+
+    A name stands for a value of the sign that it has, so that the condition is one for models like this one.
+    """
+    sde = dynamics.sde(S.One)
+    if sympy.Tuple(sde.low, sde.high).has(*sde.symbols):
+        return None
+    drift, noise = dynamics.written(X)
+    stand_ins = {}
+    for name in sympy.Tuple(drift, noise).free_symbols - {X}:
+        value = dynamics.parameters[name.name]
+        if value == 0 or value.is_infinite:
+            stand_ins[name] = value
+        elif sign(value) != 1:
+            stand_ins[name] = sympy.Symbol(name.name, real=True)
+    formulas = substituted(sympy.Tuple(drift, noise**2, S.One, sde.low, sde.high), stand_ins)
+    at_each_end = [has_finite_speed(formulas, upper) for upper in (False, True)]
+    return None if None in at_each_end else all_of(*at_each_end)
+
+
+def _why_not_stationary(dynamics: Dynamics, end: Expr | None) -> str:
+    """In words: the `end` that takes the mass, and the condition on the parameters if their values break it."""
+    where = "one end or the other" if end is None else f"the end {shown(end)}"
+    reason = f"it needs a finite speed measure, but that is infinite next to {where}"
+    condition = _condition_for_stationarity(dynamics)
+    if condition in (None, S.true, S.false):
+        return reason
+    return f"{reason}; the condition is {condition}"
+
+
+def _is_empty_integral(node: Expr) -> bool:
+    return isinstance(node, sympy.Integral) and bool(node.is_zero)
+
+
+def _wronskian(sde: Sde, s: Expr, x: Expr) -> Expr:
+    """(ψ′φ − ψφ′)/scale, which is a constant. Where x does not cancel by itself, it is given a value."""
     densities = densities_of(sde)
-    first = densities.stretches[0]
-    point, scale = {x: point_between(first.low, first.high)}, first.scale.xreplace({densities.z: x})
+    first = densities.stretches[0]  # between the lower end and the first kink
+    point = {x: point_between(first.low, first.high)}
+    scale = first.scale.xreplace({densities.z: x})
 
-    def constant(part: Expr) -> Expr:
+    def over_scale(part: Expr) -> Expr:
         if part.is_Piecewise:
-            return sympy.Piecewise(*((constant(value), substituted(when, point)) for value, when in part.args))
-        ratio = merged(part / scale)
-        return substituted(ratio, point).replace(
-            lambda x: isinstance(x, sympy.Integral) and x.is_zero, lambda _: S.Zero
-        )
+            return sympy.Piecewise(*((over_scale(value), substituted(when, point)) for value, when in part.args))
+        at_point = substituted(merged(part / scale), point)
+        return at_point.replace(_is_empty_integral, lambda _: S.Zero)
 
-    return constant(multiple)
+    return portable(over_scale(wronskian_of(sde, s, x)))
 
 
 @methods_with_progress
 class Handbook(Equation):
-    """The methods of a model that give formulas without a threshold."""
-
-    def _constant_sde(self, call: str) -> Sde:
-        if self._dynamics.scheduled:
-            raise ParameterError(
-                f"{call} needs constant parameters; ask it of the model without its schedule, "
-                "or use generator(), or the distribution() of a passage"
-            )
-        return self._dynamics.sde(S.One)
+    """The methods of `Model` that give formulas without a threshold."""
 
     def generator(self, f: Expr, x: Expr) -> Expr:
-        """drift·f′ + noise²·f″/2, for a SymPy expression f in the symbol x. A schedule stays in it, with `sf.time`.
+        """The generator applied to a function: drift·f′ + noise²·f″/2.
 
+        Parameters
+        ----------
+        f : sympy.Expr
+            An expression in x.
+        x : sympy.Symbol
+            The state.
+
+        Returns
+        -------
+        sympy.Expr
+            The result. A schedule stays in it, with ``symfpt.time``.
+
+        Raises
+        ------
+        ParameterError
+            If f is text, or x is no symbol or is one of the model's own.
+
+        Examples
+        --------
         >>> import symfpt as sf, sympy
         >>> x = sympy.Symbol("x", positive=True)
         >>> sf.Feller(kappa=1, theta=2, sigma=1).generator(x**2, x).expand()
@@ -94,105 +149,175 @@ class Handbook(Equation):
             raise refuse("x", x, "a SymPy symbol")
         if isinstance(f, str):
             raise refuse("f", f, "a SymPy expression")
-        function, sde = f if isinstance(f, Expr) else exact("f", f), self._dynamics.sde(S.One)
+        function = f if isinstance(f, Expr) else exact("f", f)
+        sde = self._dynamics.sde(S.One)
         if x in sde.symbols:
             raise refuse("x", x, "a symbol that is not in the model's parameters")
-        if (multiple := eigenvalue(sde, function, x)) is not None:
+
+        multiple = eigenvalue(sde, function, x)  # SymPy would not see that ψ and φ give multiples of themselves.
+        if multiple is not None:
             return multiple * function
         drift, spread = _for_the_user(substituted(sympy.Tuple(sde.drift, sde.spread), {X: x}))
         return drift * function.diff(x) + spread * function.diff(x, 2) / 2
 
     def scale(self, x: Number) -> Expr:
-        """The scale density exp(−∫2·drift/noise²) at a state x, a symbol or a number, as a SymPy expression.
+        """The scale density exp(−∫2·drift/noise²).
 
         Its constant factor is one that keeps it short. It is continuous at a kink of the drift or the noise.
 
+        Parameters
+        ----------
+        x : number or SymPy expression
+            A state inside the domain.
+
+        Returns
+        -------
+        sympy.Expr
+            The density at x.
+
+        Raises
+        ------
+        ParameterError
+            If the model has a schedule, or x is not inside the domain.
+
+        Examples
+        --------
         >>> import symfpt as sf, sympy
         >>> sf.Diffusion("-k*x", "1").scale(sympy.Symbol("x"))
         exp(k*x**2)
         """
         sde = self._constant_sde("scale()")
-        return _for_the_user(by_exponent(densities_of(sde).scale(_state(sde, x))))
+        return _for_the_user(by_exponent(densities_of(sde).scale(_checked_state(sde, x))))
 
     def speed(self, x: Number) -> Expr:
-        """The speed density 2/(noise²·scale) at a state x, a symbol or a number, as a SymPy expression.
+        """The speed density 2/(noise²·scale).
 
+        Parameters
+        ----------
+        x : number or SymPy expression
+            A state inside the domain.
+
+        Returns
+        -------
+        sympy.Expr
+            The density at x.
+
+        Raises
+        ------
+        ParameterError
+            If the model has a schedule, or x is not inside the domain.
+
+        Examples
+        --------
         >>> import symfpt as sf, sympy
         >>> sf.Diffusion("-k*x", "1").speed(sympy.Symbol("x"))
         2*exp(-k*x**2)
         """
         sde = self._constant_sde("speed()")
-        return _for_the_user(by_exponent(densities_of(sde).speed(_state(sde, x))))
+        return _for_the_user(by_exponent(densities_of(sde).speed(_checked_state(sde, x))))
 
     def solutions(self, s: Number, x: Number) -> tuple[Expr, Expr]:
-        """(ψ, φ): the increasing and the decreasing positive solution of generator(f) = s·f, at a state x.
+        """The increasing and the decreasing positive solution of generator(f) = s·f. A regular end reflects.
 
-        Each of s and x is a symbol or a number. A regular end reflects. The transform of a passage from x to y is
-        ψ(x)/ψ(y) upward, and φ(x)/φ(y) downward.
+        The transform of a passage from x to y is ψ(x)/ψ(y) upward, and φ(x)/φ(y) downward.
 
+        Parameters
+        ----------
+        s : number or SymPy expression
+            The rate of discount.
+        x : number or SymPy expression
+            A state inside the domain.
+
+        Returns
+        -------
+        psi, phi : sympy.Expr
+            ψ and φ at x.
+
+        Raises
+        ------
+        ParameterError
+            If the model has a schedule, or x is not inside the domain.
+
+        Examples
+        --------
         >>> import symfpt as sf, sympy
-        >>> psi, phi = sf.BrownianMotion(mu=0, sigma=1).solutions(2, sympy.Symbol("x", real=True))
-        >>> psi, phi
+        >>> sf.BrownianMotion(mu=0, sigma=1).solutions(2, sympy.Symbol("x", real=True))
         (exp(2*x), exp(-2*x))
         """
         sde = self._constant_sde("solutions()")
-        psi, phi = solutions_of(sde, guarded(exact("s", s, "complex")), _state(sde, x))
+        psi, phi = solutions_of(sde, guarded(exact("s", s, "complex")), _checked_state(sde, x))
         return portable(psi), portable(phi)
 
     def stationary_density(self, x: Number) -> Expr:
-        """The stationary density at a state x, a symbol or a number, as a SymPy expression. A regular end reflects.
+        """The stationary density, as a formula. A regular end reflects.
 
-        Where symbols leave it open whether there is one, it is a `Piecewise` with the condition, and 0 otherwise.
+        Parameters
+        ----------
+        x : number or SymPy expression
+            A state inside the domain.
 
+        Returns
+        -------
+        sympy.Expr
+            The density at x. Where symbols leave it open whether there is one, it is a ``Piecewise`` with the
+            condition, and 0 otherwise.
+
+        Raises
+        ------
+        ParameterError
+            If there is none, with the reason; if the model has a schedule; or if x is not inside the domain.
+
+        Warns
+        -----
+        AccuracyWarning
+            If its existence is only an estimate.
+
+        Examples
+        --------
         >>> import symfpt as sf, sympy
         >>> sf.Diffusion("x*(a - x)", "sqrt(2)*x").stationary_density(sympy.Symbol("x", positive=True))
         Piecewise((x**(a - 2)*exp(-x)/gamma(a - 1), a > 1), (0, True))
         """
         sde = self._constant_sde("stationary_density()")
-        state, law = _state(sde, x), stationary_formulas(sde)
+        state = _checked_state(sde, x)
+        law = stationary_formulas(sde)
         if law.exists == S.false:
-            raise ParameterError(f"this model has no stationary density: {self._why_not_stationary(law.leak)}")
-        if not sde.symbols and (doubt := sde.boundary(False).doubt or sde.boundary(True).doubt):
-            warn(f"that there is a stationary density is an estimate, since {doubt}")
+            reason = _why_not_stationary(self._dynamics, law.leak)
+            raise ParameterError(f"this model has no stationary density: {reason}")
+        if not sde.symbols:
+            doubt = sde.boundary(False).doubt or sde.boundary(True).doubt
+            if doubt:
+                warn(f"that there is a stationary density is an estimate, since {doubt}")
         return _stationary_density(sde, state)
 
-    def _why_not_stationary(self, leak: Expr | None) -> str:
-        """The end that takes the mass; and the condition on the parameters, if their values are what breaks it."""
-        where = "one end or the other" if leak is None else f"the end {shown(leak)}"
-        reason = f"it needs a finite speed measure, but that is infinite next to {where}"
-        sde, own = self._dynamics.sde(S.One), self._dynamics.parameters
-        drift, noise = self._dynamics.written(X)
-        # A name stands for a value of the sign that it has, so that the condition is one for models like this.
-        names = {x: own[x.name] for x in sympy.Tuple(drift, noise).free_symbols - {X}}
-        kept = {x: value for x, value in names.items() if value == 0 or value.is_infinite}
-        kept |= {
-            x: sympy.Symbol(x.name, real=True) for x, value in names.items() if not (x in kept or sign(value) == 1)
-        }
-        formulas = substituted(sympy.Tuple(drift, noise**2, S.One, sde.low, sde.high), kept)
-        needs = [has_finite_speed(formulas, upper) for upper in (False, True)]
-        if (
-            None in needs
-            or sympy.Tuple(sde.low, sde.high).has(*sde.symbols)
-            or (condition := all_of(*needs)) in (S.true, S.false)
-        ):
-            return reason
-        return f"{reason}; the condition is {condition}"
-
     def summary(self) -> Summary:
-        """The page that a handbook would have for the model, as a record that prints, and that `to_latex` sets.
+        """The page that a handbook would have for the model.
 
-        It has the equation, Feller's class of each end with its condition on the symbols, the scale and the speed
-        density, ψ and φ with their Wronskian, and the stationary density. They are in its symbols `x` and `s`.
+        Returns
+        -------
+        Summary
+            A record that prints, and that `to_latex` sets. It has the equation, Feller's class of each end with its
+            condition on the symbols, the scale and the speed density, ψ and φ with their Wronskian, and the stationary
+            density. They are in its symbols ``x`` and ``s``.
 
+        Raises
+        ------
+        ParameterError
+            If the model has a schedule.
+
+        Examples
+        --------
         >>> import symfpt as sf
         >>> sf.Diffusion("a - b*x", "sigma*sqrt(x)").summary().boundaries[0]
         {'regular': 2*a < sigma**2, 'entrance': 2*a >= sigma**2}
         """
-        sde, dynamics = self._constant_sde("summary()"), self._dynamics
+        sde = self._constant_sde("summary()")
+        dynamics = self._dynamics
         taken = {*dynamics.parameters, *map(str, sde.symbols)}
         x = unused_symbol((dynamics.state_name, "y", "z"), taken, **densities_of(sde).assumptions)
         s = unused_symbol(("lambda", "alpha"), {*taken, x.name}, positive=True)
-        classes = _classes(sde, False), _classes(sde, True)
+
+        classes = _classes_of_end(sde, upper=False), _classes_of_end(sde, upper=True)
         is_open = not sde.symbols and any("open" in each for each in classes)
         exists = None if is_open else stationary_formulas(sde).exists
         drift, noise = map(_for_the_user, dynamics.coefficients(x))
@@ -208,7 +333,7 @@ class Handbook(Equation):
             speed=self.speed(x),
             psi=psi,
             phi=phi,
-            wronskian=portable(_over_scale(wronskian_of(sde, s, x), sde, x)),
+            wronskian=_wronskian(sde, s, x),
             stationary_density=None if exists in (None, S.false) else _stationary_density(sde, x),
             stationary_if=exists,
             _dynamics=dynamics,

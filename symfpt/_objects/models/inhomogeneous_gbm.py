@@ -1,4 +1,8 @@
-"""The inhomogeneous geometric Brownian motion: logistic in 1/X."""
+"""The inhomogeneous geometric Brownian motion, dX = κ(θ − X) dt + σX dW.
+
+By Itô's formula, Y = 1/X is the logistic process dY = (σ²/2)·(1 + ρ − vY)·Y dt − σY dW, with ρ = 1 + 2κ/σ² and
+v = 2κθ/σ². `_state` and `_reduce` state that change of variable, which turns an upward passage into a downward one.
+"""
 
 from dataclasses import dataclass
 
@@ -11,8 +15,33 @@ from .logistic import InPapersNumbers, logistic_reduction
 
 @dataclass(frozen=True, repr=False)
 class InhomogeneousGBM(InPapersNumbers, NamedModel):
-    """dX = κ(θ − X) dt + σX dW: return to the long-run mean θ at the rate κ, under environmental noise of size σ.
+    """The inhomogeneous geometric Brownian motion: dX = κ(θ − X) dt + σX dW.
 
+    Each parameter is a number, a SymPy expression or a schedule, as `Model` describes.
+
+    Parameters
+    ----------
+    kappa : number or expression
+        The rate κ of return to the mean, positive.
+    theta : number or expression
+        The long-run mean θ, positive.
+    sigma : number or expression
+        The size σ of the environmental noise, positive.
+
+    Attributes
+    ----------
+    parameters : dict
+        The parameters by name, as exact SymPy values. Each is an attribute too.
+    rho, u, v : sympy.Expr
+        The paper's numbers: ρ = 1 + 2κ/σ², u = −ρ/2 and v = 2κθ/σ², those of the logistic process 1/X.
+
+    Raises
+    ------
+    ParameterError
+        If a parameter is outside its range.
+
+    Examples
+    --------
     >>> InhomogeneousGBM(kappa=0.5, theta=15, sigma=0.4).boundaries()
     ('entrance', 'natural')
     """
@@ -31,8 +60,8 @@ class InhomogeneousGBM(InPapersNumbers, NamedModel):
         return 1 / x
 
     def _reduce(self) -> NormalForm:
-        pull = 2 * self.kappa / self.sigma**2
-        return logistic_reduction(1 + pull, pull * self.theta, self.sigma, increasing=False)
+        reversion = 2 * self.kappa / self.sigma**2
+        return logistic_reduction(1 + reversion, reversion * self.theta, self.sigma, increasing=False)
 
     def _stationary(self) -> tuple[str, dict[str, Expr]]:
         return "invgamma", {"a": self.rho, "scale": self.v}

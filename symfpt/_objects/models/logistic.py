@@ -1,4 +1,9 @@
-"""The paper's model."""
+"""The paper's model: logistic growth under harvesting, dX = [r(1 − X/K) − qE]X dt + σX dW.
+
+With ρ = 2(r − qE)/σ² − 1 and v = 2r/(Kσ²), the variable z = vX and the time σ²t/2 leave ρ as the only parameter. That
+is Whittaker's *family*, whose solutions are confluent hypergeometric functions; `_reduce` states this *normal form*.
+For ρ > 0 the population has a stationary Gamma law, and for ρ < 0 it tends to 0. The paper also writes u = −ρ/2.
+"""
 
 from dataclasses import dataclass
 
@@ -10,11 +15,15 @@ from ..._diffusion.normal_form import NormalForm
 from .base import NamedModel, Parameter, parameter
 
 
-def logistic_reduction(rho: Expr, v: Expr, sigma: Expr, increasing: bool = True) -> NormalForm:
-    """The logistic equation with these ρ, v and σ; geometric Brownian motion where v = 0."""
+def logistic_reduction(rho: Expr, v: Expr, sigma: Expr, *, increasing: bool = True) -> NormalForm:
+    """The logistic equation with these ρ, v and σ; geometric Brownian motion where v = 0.
+
+    `increasing` says whether the logistic variable rises with the model's state.
+    """
+    rate = sigma * sigma / 2
     if v == 0:
-        return NormalForm(Brownian(rho), S.One, sigma * sigma / 2, increasing)
-    return NormalForm(Whittaker(rho), v, sigma * sigma / 2, increasing)
+        return NormalForm(Brownian(rho), S.One, rate, increasing)
+    return NormalForm(Whittaker(rho), v, rate, increasing)
 
 
 class InPapersNumbers:
@@ -35,18 +44,49 @@ class InPapersNumbers:
 
     @property
     def v(self) -> Expr:
-        """z = v·X, or v times that power of X: 2r/(Kσ²) for the logistic model."""
-        family, scale, *_ = self._reduce()
-        return scale if isinstance(family, Whittaker) else S.Zero
+        """The factor v in the paper's variable z = v·X, or v times a power of X: 2r/(Kσ²) for the logistic model."""
+        form = self._reduce()
+        return form.scale if isinstance(form.family, Whittaker) else S.Zero
 
 
 @dataclass(frozen=True, repr=False)
 class Logistic(InPapersNumbers, NamedModel):
-    """dX = [r(1 − X/K) − qE] X dt + σX dW: logistic growth, harvested with a constant effort.
+    """Logistic growth, harvested with a constant effort: dX = [r(1 − X/K) − qE]X dt + σX dW.
 
-    r is the growth rate, K the carrying capacity, σ the size of the environmental noise, q the catchability and E the
-    effort. K may be infinite, which gives geometric Brownian motion.
+    Each parameter is a number, a SymPy expression or a schedule, as `Model` describes.
 
+    Parameters
+    ----------
+    r : number or expression
+        The growth rate, positive. For a declining population, make qE exceed r.
+    K : number or expression
+        The carrying capacity, positive. It may be infinite, which gives geometric Brownian motion.
+    sigma : number or expression
+        The size σ of the environmental noise, positive.
+    q : number or expression, default 0
+        The catchability, positive or 0.
+    E : number or expression, default 0
+        The harvesting effort, positive or 0.
+
+    Attributes
+    ----------
+    parameters : dict
+        The parameters by name, as exact SymPy values. Each is an attribute too.
+    rho, u, v : sympy.Expr
+        The paper's numbers: ρ = 2(r − qE)/σ² − 1, u = −ρ/2 and v = 2r/(Kσ²).
+
+    Raises
+    ------
+    ParameterError
+        If a parameter is outside its range.
+
+    Warns
+    -----
+    AccuracyWarning
+        If E is given without q, since it then has no effect.
+
+    Examples
+    --------
     >>> stock = Logistic(r=1, K=1, sigma=1)
     >>> stock.first_passage(x0=1, threshold=0.25).certified(digits=5).mean()
     3.0000
@@ -60,13 +100,37 @@ class Logistic(InPapersNumbers, NamedModel):
 
     @staticmethod
     def reduced(rho: Number | None = None, v: Number | None = None, sigma: Number | None = None) -> "ReducedLogistic":
-        """The model in the paper's own numbers; what is left out is a positive symbol.
+        """The model in the paper's own numbers: dX = (σ²/2)·(1 + ρ − vX)·X dt + σX dW.
 
+        What is left out is a positive symbol.
+
+        Parameters
+        ----------
+        rho : number or expression, optional
+            ρ = 2(r − qE)/σ² − 1, any real number.
+        v : number or expression, optional
+            v = 2r/(Kσ²), positive or 0.
+        sigma : number or expression, optional
+            The size σ of the environmental noise, positive.
+
+        Returns
+        -------
+        Model
+            A model with those three parameters, and the attribute ``u``.
+
+        Raises
+        ------
+        ParameterError
+            If a parameter is outside its range.
+
+        Examples
+        --------
         >>> Logistic.reduced(rho=3)
         Logistic.reduced(rho=3, v=v, sigma=sigma)
         """
         given = {"rho": rho, "v": v, "sigma": sigma}
-        return ReducedLogistic(**{name: Symbol(name, positive=True) if x is None else x for name, x in given.items()})
+        values = {name: Symbol(name, positive=True) if value is None else value for name, value in given.items()}
+        return ReducedLogistic(**values)
 
     def drift(self, x: Expr) -> Expr:
         return (self.r * (1 - x / self.K) - self.q * self.E) * x
@@ -85,7 +149,7 @@ class Logistic(InPapersNumbers, NamedModel):
 
 @dataclass(frozen=True, repr=False)
 class ReducedLogistic(NamedModel):
-    """dX = (σ²/2)·(1 + ρ − vX)·X dt + σX dW."""
+    """dX = (σ²/2)·(1 + ρ − vX)·X dt + σX dW. `Logistic.reduced` makes one, and documents its parameters."""
 
     rho: Parameter = parameter("real")
     v: Parameter = parameter("non-negative")

@@ -1,4 +1,8 @@
-"""The Ornstein–Uhlenbeck process."""
+"""The Ornstein–Uhlenbeck process, dX = κ(θ − X) dt + σ dW.
+
+In the variable z = √(2κ)·(X − θ)/σ and the time κt, its generator is f″ − z·f′, and z is standard normal in the long
+run. That is Hermite's *family*, solved by parabolic cylinder functions. `_state` and `_reduce` state the change.
+"""
 
 from dataclasses import dataclass
 
@@ -16,8 +20,31 @@ def gaussian_reduction(kappa: Expr, sigma: Expr) -> NormalForm:
 
 @dataclass(frozen=True, repr=False)
 class OrnsteinUhlenbeck(NamedModel):
-    """dX = κ(θ − X) dt + σ dW, on the whole real line: return to the long-run mean θ at the rate κ.
+    """The Ornstein–Uhlenbeck process on the real line: dX = κ(θ − X) dt + σ dW.
 
+    Each parameter is a number, a SymPy expression or a schedule, as `Model` describes.
+
+    Parameters
+    ----------
+    kappa : number or expression
+        The rate κ of return to the mean, positive.
+    theta : number or expression
+        The long-run mean θ, any real number.
+    sigma : number or expression
+        The size σ of the noise, positive.
+
+    Attributes
+    ----------
+    parameters : dict
+        The parameters by name, as exact SymPy values. Each is an attribute too.
+
+    Raises
+    ------
+    ParameterError
+        If a parameter is outside its range.
+
+    Examples
+    --------
     >>> OrnsteinUhlenbeck(kappa=2, theta=0, sigma=2).stationary().var().item()
     1.0
     """

@@ -1,4 +1,8 @@
-"""The Pella–Tomlinson model: logistic in X^θ."""
+"""The Pella–Tomlinson model, dX = [r(1 − (X/K)^θ) − qE]X dt + σX dW.
+
+By Itô's formula, Y = (X/K)^θ is a logistic process with the noise θσY. `_state` is that change of variable, and
+`_reduce` gives the two numbers of that process, dY = (θσ)²/2·(1 + ρ − vY)·Y dt + θσY dW. If K is infinite, Y is X^θ.
+"""
 
 from dataclasses import dataclass
 
@@ -12,10 +16,44 @@ from .logistic import InPapersNumbers, logistic_reduction
 
 @dataclass(frozen=True, repr=False)
 class ThetaLogistic(InPapersNumbers, NamedModel):
-    """dX = [r(1 − (X/K)^θ) − qE] X dt + σX dW: logistic growth whose crowding has the exponent θ.
+    """Logistic growth whose crowding has an exponent: dX = [r(1 − (X/K)^θ) − qE]X dt + σX dW.
 
-    The other parameters are those of `Logistic`, which is the case θ = 1.
+    Each parameter is a number, a SymPy expression or a schedule, as `Model` describes.
 
+    Parameters
+    ----------
+    r : number or expression
+        The growth rate, positive. For a declining population, make qE exceed r.
+    K : number or expression
+        The carrying capacity, positive. It may be infinite, which gives geometric Brownian motion.
+    sigma : number or expression
+        The size σ of the environmental noise, positive.
+    theta : number or expression
+        The exponent θ, positive. `Logistic` is the case θ = 1.
+    q : number or expression, default 0
+        The catchability, positive or 0.
+    E : number or expression, default 0
+        The harvesting effort, positive or 0.
+
+    Attributes
+    ----------
+    parameters : dict
+        The parameters by name, as exact SymPy values. Each is an attribute too.
+    rho, u, v : sympy.Expr
+        The paper's numbers: ρ = (2(r − qE)/σ² − 1)/θ, u = −ρ/2 and v = 2r/(θσ²K^θ).
+
+    Raises
+    ------
+    ParameterError
+        If a parameter is outside its range.
+
+    Warns
+    -----
+    AccuracyWarning
+        If E is given without q, since it then has no effect.
+
+    Examples
+    --------
     >>> ThetaLogistic(r=1, K=10, sigma=1, theta=2).rho
     1/2
     """
@@ -43,12 +81,9 @@ class ThetaLogistic(InPapersNumbers, NamedModel):
 
     @property
     def v(self) -> Expr:
-        """z = v·X^θ."""
+        """The factor v in the paper's variable z = v·X^θ."""
         return S.Zero if oo == self.K else self._reduce().scale / real_power(self.K, self.theta)
 
     def _stationary(self) -> tuple[str, dict[str, Expr]]:
-        return "gengamma", {
-            "a": self.rho,
-            "c": self.theta,
-            "scale": self.K / real_power(self._reduce().scale, 1 / self.theta),
-        }
+        scale = self.K / real_power(self._reduce().scale, 1 / self.theta)
+        return "gengamma", {"a": self.rho, "c": self.theta, "scale": scale}

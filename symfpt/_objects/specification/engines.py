@@ -25,7 +25,7 @@ from ..._base.inputs import Floats
 from ..._base.numbers import guarded
 from ..._base.threads import one_thread
 from ..._diffusion.law import Law
-from ..._diffusion.passages import Course, law_on
+from ..._diffusion.passages import Behind, Course, law_on
 from ..._expressions import in_time
 from ..._expressions.building import substituted
 from ..._expressions.variables import TIME, X
@@ -178,11 +178,13 @@ class ConstantEngine(Engine):
         sde = self.dynamics.sde(self.weight)
         levels = {name: guarded(level) for name, level in self.levels.items()}
         if self.direction is None:
-            return law_on(sde, Course(True, "exit", self.conditioned), levels["x0"], levels["upper"], levels["lower"])
+            course = Course(up=True, behind=Behind.EXIT, conditioned=self.conditioned)
+            return law_on(sde, course, levels["x0"], levels["upper"], levels["lower"])
 
         barrier = barrier_name(levels)
-        at_regular_end = "reflect" if self.dynamics.reflects_by_default else "ask"
-        course = Course(self.direction == "up", barrier or at_regular_end, self.conditioned)
+        at_regular_end = Behind.REFLECT if self.dynamics.reflects_by_default else Behind.ASK
+        behind = Behind(barrier) if barrier else at_regular_end
+        course = Course(up=self.direction == "up", behind=behind, conditioned=self.conditioned)
         return law_on(sde, course, levels["x0"], levels["threshold"], levels[barrier] if barrier else None)
 
     @property

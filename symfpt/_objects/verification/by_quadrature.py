@@ -43,7 +43,7 @@ Mpfs: TypeAlias = np.ndarray
 Function: TypeAlias = Callable[[Mpf], Mpf]
 
 
-class Behind(StrEnum):
+class Fate(StrEnum):
     """What becomes of a path that goes behind the start."""
 
     #: It comes back, so the passage is certain.
@@ -209,7 +209,7 @@ def _at_nodes(function: Function, nodes: Mpfs) -> Mpfs:
     return np.frompyfunc(function, 1, 1)(nodes)
 
 
-def _moments_at_nodes(mesh: _Mesh, edges: list[Mpf], behind: Behind, order: int) -> list[Mpfs]:
+def _moments_at_nodes(mesh: _Mesh, edges: list[Mpf], behind: Fate, order: int) -> list[Mpfs]:
     """vₖ = E[Tᵏ; T < ∞] from every node, for k up to `order`.
 
     With A = ∫s from behind and C = ∫s up to the threshold, Kac's formula is
@@ -224,13 +224,13 @@ def _moments_at_nodes(mesh: _Mesh, edges: list[Mpf], behind: Behind, order: int)
 
     scale_ahead = rule.remaining(scale, widths)
     ones = scale * 0 + 1
-    if behind == Behind.RETURNS:
+    if behind == Fate.RETURNS:
         chance = ones
     else:
         scale_behind = rule.running(scale, widths)
         chance = scale_behind / scale_behind[-1, -1]
 
-    values = [ones if behind == Behind.EXIT else chance]
+    values = [ones if behind == Fate.EXIT else chance]
     for k in range(1, order + 1):
         mass = speed * values[-1]
         from_behind = rule.running(chance * mass, widths)
@@ -239,7 +239,7 @@ def _moments_at_nodes(mesh: _Mesh, edges: list[Mpf], behind: Behind, order: int)
     return values
 
 
-def moments(problem: Problem, behind: Behind, order: int, digits: int) -> list[Mpf]:
+def moments(problem: Problem, behind: Fate, order: int, digits: int) -> list[Mpf]:
     """E[Tᵏ; T < ∞] for k from 0 to `order`, to about so many `digits`, for a problem in the model's own states."""
     with mpmath.workdps(int(1.25 * digits) + 25):
         sde = sde_in(problem)
@@ -256,7 +256,7 @@ def moments(problem: Problem, behind: Behind, order: int, digits: int) -> list[M
         mesh = _Mesh(rule, slope, diffusivity, [u for u in levels if mpmath.isfinite(u)], digits)
 
         farthest = barrier[0] if barrier else -mpmath.inf
-        backward = mesh.edges(start, farthest, absorbs=behind != Behind.RETURNS, ends_passage=behind == Behind.EXIT)
+        backward = mesh.edges(start, farthest, absorbs=behind != Fate.RETURNS, ends_passage=behind == Fate.EXIT)
         forward = mesh.edges(start, threshold, absorbs=True, ends_passage=True)
         kinks = [position(piece.low) for piece in sde.pieces[1:]]
         inner_kinks = [u for u in kinks if backward[-1] < u < forward[-1]]

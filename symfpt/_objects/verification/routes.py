@@ -26,7 +26,7 @@ from ..specification.access import certified, law_of, unconditioned
 from ..specification.engines import ConstantEngine, Engine, VaryingEngine
 from ..specification.spec import PassageSpec
 from . import by_quadrature
-from .by_quadrature import Behind
+from .by_quadrature import Fate
 from .by_simulation import cdf_by_paths, moments_by_paths
 from .verdicts import SHOWN_DIGITS, Row, Verification, compared, not_run
 
@@ -71,10 +71,9 @@ def _by_integrals(passage: PassageSpec, truths: Truths, digits: int) -> list[Row
     route = "scale and speed integrals"
     try:
         law = passage._law.in_states()
+        behind = Fate.RETURNS if law.happens else Fate.LOSES
         if len(law.problems) > 1:
-            behind = Behind.EXIT
-        else:
-            behind = Behind.RETURNS if law.happens else Behind.LOSES
+            behind = Fate.EXIT
         with working():
             found = by_quadrature.moments(law.problems[0], behind, 2, digits)
         bits = 5 * digits + 90  # more than the quadrature has
