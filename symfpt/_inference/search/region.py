@@ -26,6 +26,7 @@ Scale = Callable[[float], float]
 _REACH = 7.0  # a parameter is followed to exp(±7) times its estimate, beyond which a quantity is taken as settled
 _PRIOR = 1.0  # information added to each coordinate, so that a flat one has a finite scale
 _DIFFERENCE, _PRECISION, _MAX_STEPS = 1e-4, 2e-5, 20  # of the optimiser, in standard errors
+_SCOUTING_PRECISION = 0.02  # for the corners, which are only starts
 _BOX, _MAX_BOXES = 1.5, 15  # it stays within so many of them, and starts again if it ends at the edge
 # A point counts as inside if the root of its deviance is at most so much too large: with a guide, and without.
 _GUIDED_MARGIN, _MARGIN = 1e-3, 1e-4
@@ -211,7 +212,7 @@ class Region:
             ways = [*towards_extremes, *-towards_extremes]
         return [centre, *filter(self.holds, (self._rim(centre, self._z * way, self._depth) for way in ways))]
 
-    def _climbed(self, value: Quantity, start: Floats) -> Floats:
+    def _climbed(self, value: Quantity, start: Floats, precision: float = _PRECISION) -> Floats:
         """The best point inside that the optimiser meets on its way up from a start."""
         from scipy.optimize import minimize
 
@@ -239,13 +240,13 @@ class Region:
             return {"fun": lambda u: function(place(u)), "jac": lambda u: self._slopes(function, place(u), _DIFFERENCE)}
 
         constraints = [{"type": "ineq", **of_steps(slack)}, *self._within_limits(start)]
-        options, end = {"ftol": _PRECISION, "maxiter": _MAX_STEPS}, np.zeros(len(self._axes))
+        options, end = {"ftol": precision, "maxiter": _MAX_STEPS}, np.zeros(len(self._axes))
         for _ in range(_MAX_BOXES):  # Left to itself it would leap to where the likelihood is dear.
             before, box = end, np.column_stack([end - _BOX, end + _BOX])
             end = minimize(
                 x0=end, method="SLSQP", bounds=box, constraints=constraints, options=options, **of_steps(loss)
             ).x
-            if np.abs(end - before).max() < 0.99 * _BOX or loss(place(before)) - loss(place(end)) < 10 * _PRECISION:
+            if np.abs(end - before).max() < 0.99 * _BOX or loss(place(before)) - loss(place(end)) < 10 * precision:
                 break
         met.append(self._pulled_in(place(end), self._depth))
         return max(filter(self.holds, met), key=value, default=self._centres[0])
@@ -276,9 +277,9 @@ class Region:
         """
         axes = np.eye(len(self._moving))[self._moving]
         for way in (*-axes, *axes):
-            self.known.append(self._greatest(way.dot, with_one_climb=True))
+            self.known.append(self._greatest(way.dot, with_one_climb=True, precision=_SCOUTING_PRECISION))
 
-    def _greatest(self, value: Quantity, with_one_climb: bool) -> Floats:
+    def _greatest(self, value: Quantity, with_one_climb: bool, precision: float = _PRECISION) -> Floats:
         """One climb starts near each maximum, and one from the best known point; or only the best of these."""
         with np.errstate(invalid="ignore"):
             groups = [self._starts(value, centre) for centre in self._centres]
@@ -286,7 +287,7 @@ class Region:
             starts, ends = sorted((max(group, key=value) for group in groups), key=value, reverse=True), []
             for start in starts[:1] if with_one_climb else starts:
                 self._look_from(start)
-                ends.append(self._climbed(value, start))
+                ends.append(self._climbed(value, start, precision))
                 if (
                     len(ends) == 1
                     and value(start) > value(self._centres[0])
