@@ -223,3 +223,34 @@ def test_the_command_starts_from_the_present_state(tmp_path, capsys):
     assert f"from the present state, filtered to {fit.state().median():.4g}" in capsys.readouterr().out
     risk = json.loads((tmp_path / "fit.json").read_text())["risk"]
     assert [risk[key][-1] for key in ("estimate", "lower", "upper")] == pytest.approx(fit.risk(3, 10), rel=1e-3)
+
+
+def test_the_ends_are_the_exact_likelihoods_where_kalmans_filter_misleads():
+    """At a noise near 1 that filter is off by 2 in the log-likelihood."""
+    census = sf.Census(range(30), np.random.default_rng(3).gamma(2.5, 3, 30).round(1) + 0.5)
+    fit = quietly(sf.fit, census, sf.Logistic(1, 8, 0.8), "r K sigma", bounds={"r": (0, 4)})
+    floor = fit.log_likelihood - 29 * math.log1p(stats.t.ppf(0.975, 26) ** 2 / 26) / 2
+    best = optimize.minimize(
+        lambda u: -math.log(sf.Logistic(*np.exp(u)).first_passage(census.sizes[-1], 1).distribution().cdf(5)),
+        np.log([3, 9, 1.3]),
+        method="SLSQP",
+        constraints={"type": "ineq", "fun": lambda u: census.log_likelihood(sf.Logistic(*np.exp(u))) - floor},
+        bounds=[(-1, math.log(4)), (1, 3), (-1, 1)],
+        options={"eps": 1e-5},
+    )
+    assert fit.risk(1, 5).high == pytest.approx(math.exp(-best.fun), rel=2e-3)
+
+
+def test_a_risk_at_a_noise_so_weak_that_the_stable_size_is_a_trap():
+    """The state straddles the unstable size, from below which the catch brings the stock down."""
+    model = STOCK.replace(sigma=0.008, C=12.8)  # The drift is 0 at 20 and at 80.
+    census = sf.Census(range(3), [20, 21, 19], error=0.05)
+    fit = sf.fit(census, model, "r", bounds={"r": (0.4, 0.4 + 1e-9)})
+    rng = np.random.default_rng(0)
+    sizes = fit.state().rvs(10_000, random_state=rng)
+    lowest = sizes
+    for _ in range(1000):
+        sizes = sizes + (0.4 * sizes * (1 - sizes / 100) - 6.4) * 0.01 + 0.0008 * sizes * rng.normal(size=len(sizes))
+        lowest = np.minimum(lowest, sizes)
+    assert 0.05 < (share := np.mean(lowest < 12)) < 0.5
+    assert fit.risk(12, 10).estimate == pytest.approx(share, abs=0.012)

@@ -21,7 +21,7 @@ from .stages import Inputs, Stages, log_normal
 from .unit_noise import UnitNoise, Unresolved
 
 _TOLERANCE, _ROUGH_TOLERANCE = 1e-8, 0.03  # of the last change; a rough result is extrapolated once more
-_MAX_LEVEL = 7
+_MAX_LEVEL, _MAX_ROUGH_LEVEL = 7, 4
 _PACE = 0.6  # Runge and Kutta's step at the first level, as a share of the gap and of the shortest relaxation time
 _EXPLOSIVE, _MAX_STEPS = 50.0, 20_000  # a path is lost if its neighbours leave it at this rate in a gap
 _NUDGE = 1e-5  # times the counting error: the step of the drift's difference quotient
@@ -43,7 +43,7 @@ class _Level(NamedTuple):
 def _settled(run: Callable[[_Level], tuple[float, LastLaw]], order: int, rough: bool) -> tuple[float, LastLaw]:
     """Romberg's limit of runs of this `order`, with twice the steps each time; and the last law of the last run."""
     row: list[float] = []
-    for level in range(_MAX_LEVEL + 1):
+    for level in range((_MAX_ROUGH_LEVEL if rough else _MAX_LEVEL) + 1):
         total, last = run(_Level(2**level, round(40 * 1.4**level), 32 + 4 * level))
         earlier, row = row, [total]
         for column, coarser in enumerate(earlier[:3]):

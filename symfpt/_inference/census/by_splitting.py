@@ -34,7 +34,7 @@ _TOLERANCE, _ROUGH_TOLERANCE = 5e-10, 3e-6
 _ROUNDING, _FAR = 2e-13, 20  # the share of a term that is rounding; below minus so much, a rough term may be rougher
 _MAX_ATTEMPTS, _MAX_STEPS, _WIDER = 9, 32, 1.6
 _SHORTER_WINDOW = 0.88  # the share of each window that the control keeps
-_MAX_NODES, _MAX_REFINEMENTS = 12_000, 4
+_LEAST_NODES, _MAX_NODES, _MAX_REFINEMENTS = 4, 12_000, 4
 # Beyond the quick grid and work, the transition law is quicker for exact counts. A filter may take about a second in a
 # search, and ten otherwise.
 _QUICK_GRID, _QUICK_WORK, _SEARCH_GRID, _SEARCH_WORK, _MOST_WORK, _WORK_PER_LEG = 400, 1e8, 1100, 1e9, 8e9, 5e6
@@ -104,7 +104,9 @@ def exact_terms(stages: Stages, diffusions: Diffusions, rough: bool) -> Floats:
 def _lattice_nodes(stages: Stages, windows: Windows, noise: Floats, width: float, spacing: float) -> list[Nodes]:
     """Nodes of the trapezoidal rule, with a shorter window for the control."""
     reach, steps = width * windows.halves, lattice_steps(stages, noise, spacing)
-    if not (reach <= _MAX_NODES / 2 * steps).all():
+    too_many = ~(reach <= _MAX_NODES / 2 * steps)
+    too_few = reach < _LEAST_NODES / 2 * steps  # Later counts pin the position, where the drift spreads paths apart.
+    if (too_many | too_few).any():
         raise Declined
     nodes = []
     for stage, (centre, half, step) in enumerate(zip(windows.centres, reach, steps, strict=True)):

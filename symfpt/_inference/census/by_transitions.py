@@ -161,7 +161,7 @@ def filter_transitions(
     edges = _edges(stages, list(map(sdes, dict.fromkeys(inputs))))
     (centres, halves), spacing, before = windows, NODE_SPACING, math.nan
     for _ in range(_MAX_ATTEMPTS):
-        steps = lattice_steps(stages, noise, spacing)
+        steps = np.minimum(lattice_steps(stages, noise, spacing), spacing * halves / 4)
         nodes = [_nodes(stages, i, centres[i], halves[i], steps[i], edges) for i in range(len(steps))]
         chain = _Chain(stages, sdes, nodes, ending)
         at_edges = np.array([masses[[0, -1]] for masses in chain.smoothed(rough)])

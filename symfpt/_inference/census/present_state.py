@@ -45,19 +45,29 @@ class PresentState:
     def cdf(self, position: float) -> float:
         if self.is_point:
             return float(self._positions[0] <= position)
+        if position >= self._ends[1]:
+            return 1.0
         with np.errstate(all="ignore"):
             tail = self._measure.log_tail(np.array([position]).clip(*self._ends), False)[0]
         return min(math.exp(tail - self._measure.log_total), 1.0)
 
-    def above(self, level: float, count: int) -> tuple[Floats, Floats]:
-        """So many positions above a level, and shares that add up to the chance of being there."""
-        if self.is_point or level >= self._ends[1]:
-            kept = self._positions[:1] if self.is_point and self._positions[0] > level else np.zeros(0)
+    @property
+    def highest(self) -> float:
+        """The position above which there is no mass to speak of."""
+        return float(self._positions[-1])
+
+    def between(self, low: float, high: float, count: int) -> tuple[Floats, Floats]:
+        """So many positions between two others, and shares that add up to the chance of being there."""
+        if self.is_point:
+            kept = self._positions[(low < self._positions) & (self._positions < high)]
             return kept, np.ones(len(kept))
-        (roots, weights), low = _gauss_rule(count), max(level, self._ends[0])
-        positions = low + (self._ends[1] - low) * (1 + roots) / 2
+        low, high = np.clip([low, high], *self._ends)
+        if not low < high:
+            return np.zeros(0), np.zeros(0)
+        roots, weights = _gauss_rule(count)
+        positions = low + (high - low) * (1 + roots) / 2
         shares = weights * np.exp(self._log(positions))
-        return positions, shares / shares.sum() * (1 - self.cdf(level))
+        return positions, shares / shares.sum() * (self.cdf(high) - self.cdf(low))
 
     def of_the_size(self, logarithmic: bool) -> Any:
         """The law of the size, as a frozen distribution of SciPy's."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -53,20 +54,19 @@ def _formula(name: str, given: Number, dynamics: Dynamics) -> Expr:
     return formula
 
 
-def _by_a_chain(coefficients: Coefficients, state: Floats, level: float, top: float, horizon: float) -> float:
-    """The risk from a normal `state`, given by its mean and variance, for a birth-and-death chain near the diffusion.
+def _chain(coefficients: Coefficients, level: float, start: float, top: float, horizon: float) -> tuple[Floats, Floats]:
+    """Positions from the `level` to well above a `start`, and the risk from each for a birth-and-death chain on them.
 
-    It is good to a few per cent, costs a twentieth of the exact law, and is smooth at any noise. The rates are
-    Scharfetter and Gummel's, and all sums are of positive terms, so a tiny risk keeps its size.
+    The chain is near the diffusion, and ends at the `top` of the domain. Its risk is good to a few per cent, costs a
+    twentieth of the exact law, and is smooth at any noise. The rates are Scharfetter and Gummel's, and all sums are of
+    positive terms, so a tiny risk keeps its size.
     """
-    from scipy.special import exprel, ndtr
+    from scipy.special import exprel
 
-    mean, deviation = state[0], math.sqrt(state[1])
-    start = max(mean + 4 * deviation, level)
     top = min(top, start + (start - level) / 2 + 3 * math.sqrt(coefficients(np.array(start))[1] * horizon))
-    if not top > level:
-        return 1.0
     nodes = level + (top - level) * np.linspace(0, 1, _CELLS) ** 1.5
+    if not top > level:
+        return nodes, np.ones(_CELLS)
     middles, gaps = (nodes[1:] + nodes[:-1]) / 2, np.diff(nodes)
     drift, spread = coefficients(middles)
     spread = spread + 1e-3 * np.abs(drift) * gaps + _FLOOR
@@ -77,8 +77,20 @@ def _by_a_chain(coefficients: Coefficients, state: Floats, level: float, top: fl
     step = np.linalg.inv(np.eye(_CELLS) - horizon / 2**_SQUARINGS * rates.T)
     for _ in range(_SQUARINGS):
         step = np.maximum(step, _FLOOR) @ np.maximum(step, _FLOOR)
-    blurred = math.hypot(deviation, np.interp(mean, middles, gaps) / 2)
-    return float(np.minimum(step[0], 1) @ np.diff([0, *ndtr((middles - mean) / blurred), 1]))
+    return nodes, np.minimum(step[0], 1)
+
+
+def _by_a_chain(coefficients: Coefficients, state: Floats, level: float, top: float, horizon: float) -> float:
+    """The chain's risk from a normal `state`, which is given by its mean and its variance."""
+    from scipy.special import ndtr
+
+    mean, deviation = state[0], math.sqrt(state[1])
+    nodes, risks = _chain(coefficients, level, max(mean + 4 * deviation, level), top, horizon)
+    if not nodes[-1] > level:
+        return 1.0
+    middles = (nodes[1:] + nodes[:-1]) / 2
+    blurred = math.hypot(deviation, np.interp(mean, middles, np.diff(nodes)) / 2)
+    return float(risks @ np.diff([0, *ndtr((middles - mean) / blurred), 1]))
 
 
 def _lowest_safe(motion: Motion, level: float, horizons: Floats, domain: Floats) -> Floats:
@@ -88,12 +100,16 @@ def _lowest_safe(motion: Motion, level: float, horizons: Floats, domain: Floats)
     return flow_from(motion, level, -horizons, domain)
 
 
-def _cdfs(dynamics: Dynamics, starts: Floats, below: float, horizons: Floats) -> Floats:
-    """For each start above the level, a row with its risks by the horizons. An upper end that could, reflects."""
+def _cdfs(dynamics: Dynamics, starts: Floats, below: float, horizons: Floats, safe: float | None) -> Floats:
+    """For each start above the level, a row with its risks by the horizons. An upper end that could, reflects.
+
+    If a `safe` size is given, a path that rises to it counts as saved.
+    """
     low, high = dynamics.bounds
     is_regular = high.is_finite and dynamics.sde(1).boundary(True).name == "regular"
     level = low if below <= low else below
-    passage = dynamics.model.first_passage(float(starts[0]), level, reflect=high if is_regular else None)
+    wall = high if is_regular and safe is None else None
+    passage = dynamics.model.first_passage(float(starts[0]), level, before=safe, reflect=wall)
     if law_of(passage).impossible:
         return np.zeros((len(starts), len(horizons)))
     if len(starts) == 1:
@@ -145,19 +161,35 @@ class Outlook:
         )
         return bool(future == 0 or (future <= past and trial.is_noiseless(rough)))
 
-    def _averaged(self, dynamics: Dynamics, trial: Trial, state: PresentState, rough: bool) -> Floats:
-        """The mean of the risks over the present state. What is already below the level has arrived."""
+    def _averaged(
+        self, dynamics: Dynamics, trial: Trial, state: PresentState, rough: bool, safe: float = math.inf
+    ) -> Floats:
+        """The mean of the risks over the present state.
+
+        What is already below the level has arrived, and what rises to the position `safe` never will.
+        """
+        safe_size = float(trial.stages.states(np.array(safe))) if safe < math.inf else None
         level, size, before = self._level(trial), self.size(trial), np.array(math.nan)
         arrived = state.cdf(level)
         for count in _STARTS:
-            positions, shares = state.above(level, count)
+            positions, shares = state.between(level, safe, count)
             if not len(positions):
-                return np.ones(len(self.horizons))
-            risks = arrived + shares @ _cdfs(dynamics, trial.stages.states(positions), size, self.horizons)
+                return np.full(len(self.horizons), arrived)
+            risks = arrived + shares @ _cdfs(dynamics, trial.stages.states(positions), size, self.horizons, safe_size)
             if state.is_point or np.abs(risks - before).max() < (_ROUGH_TOLERANCE if rough else _TOLERANCE):
                 return risks.clip(0, 1)
             before = risks
         raise AccuracyError("the risk changes too sharply with the present size, since the noise is so weak")
+
+    def _safe_position(self, trial: Trial, state: PresentState) -> float:
+        """The lowest position from which the chain's risk is negligible; infinite if it knows none.
+
+        At weak noise a stable size holds paths for longer than floats can tell, and the passage's law declines. It does
+        not if paths are stopped before they get there.
+        """
+        level, top = self._level(trial), trial.base.domain[1]
+        nodes, risks = _chain(self.motion(trial).coefficients(), level, state.highest, top, self.horizons.max())
+        return float(nodes[:-1][risks[:-1] < NEGLIGIBLE].min(initial=math.inf))
 
     def exactly(self, point: Floats, rough: bool = False) -> Floats:
         """The risk by each horizon. A `rough` one is for the end of an interval."""
@@ -169,8 +201,11 @@ class Outlook:
             if self.is_noiseless(trial, rough):
                 safe = _lowest_safe(self.motion(trial), self._level(trial), self.horizons, trial.base.domain)
                 return np.array([state.cdf(each) for each in safe])
+            dynamics = self.dynamics(point)
+            with suppress(AccuracyError):
+                return self._averaged(dynamics, trial, state, rough)
             try:
-                return self._averaged(self.dynamics(point), trial, state, rough)
+                return self._averaged(dynamics, trial, state, rough, self._safe_position(trial, state))
             except AccuracyError:
                 guesses = np.array([self.roughly(point, horizon) for horizon in self.horizons])
                 if (np.minimum(guesses, 1 - guesses) < _SURE).all():

@@ -5,6 +5,7 @@ optimiser follows it, out to where nothing changes. If the objective has a cheap
 each end is then corrected until the objective itself agrees.
 """
 
+import copy
 import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -24,14 +25,17 @@ Quantity = Callable[[Floats], float]
 Scale = Callable[[float], float]
 
 _REACH = 7.0  # a parameter is followed to exp(±7) times its estimate, beyond which a quantity is taken as settled
+_NEAR_THE_REACH = 0.1  # an end this near to that has no bound
 _PRIOR = 1.0  # information added to each coordinate, so that a flat one has a finite scale
 _DIFFERENCE, _PRECISION, _MAX_STEPS = 1e-4, 2e-5, 20  # of the optimiser, in standard errors
 _SCOUTING_PRECISION = 0.02  # for the corners, which are only starts
+_APART = 1.0  # two ends are one if no coordinate differs by more
 _BOX, _MAX_BOXES = 1.5, 15  # it stays within so many of them, and starts again if it ends at the edge
 # A point counts as inside if the root of its deviance is at most so much too large: with a guide, and without.
 _GUIDED_MARGIN, _MARGIN = 1e-3, 1e-4
 _LEVEL = 1e-9  # a relative change of a quantity that may be only its rounding
 _MAX_CORRECTIONS, _TILTED = 6, 0.01  # of an end; the guide gets new slopes if its root is off by more than this
+_EXACT_DIFFERENCE, _EXACT_PRECISION = 1e-3, 5e-4  # of a climb without the guide, whose steps are dear and less smooth
 _MAX_PULLS, _LONGEST_PULL = 10, 0.5  # of a point that is outside: the steps, and their length in standard errors
 _WIDE_DIFFERENCE = 0.02  # for the slopes of a correction, which are small and have the objective's rounding
 _OUTSIDE, _TINY = 30.0, 1e-300  # the root of the deviance where there is no likelihood; a risk that counts as 0
@@ -102,6 +106,8 @@ class Region:
         self._found, self._z, self._limits = found, z, objective.limits
         self._exact = remembered(lambda point: terms(point).sum())
         guide = objective.guide
+        self._difference = _DIFFERENCE
+        self._is_misguided = False  # whether the last end needed a climb without the guide
         self._margin = _GUIDED_MARGIN if guide else _MARGIN
         self._guide = remembered(lambda point: guide(point).sum()) if guide else self._exact
 
@@ -171,15 +177,15 @@ class Region:
     def _placed(self, point: Floats) -> Floats:
         return point.clip(*self._reach).clip(*self._limits)
 
-    def _rim(self, inside: Floats, way: Floats, depth: Quantity) -> Floats:
+    def _rim(self, inside: Floats, way: Floats) -> Floats:
         """Where a ray leaves the region, or else the reach."""
-        first, far = depth(inside), 2 * _REACH / np.abs(way).max()
+        first, far = self._depth(inside), 2 * _REACH / np.abs(way).max()
         if first >= self._z - self._margin:
             return inside
-        distance = crossing(lambda r: depth(self._placed(inside + r * way)) - first, self._z - first, 1, far)
+        distance = crossing(lambda r: self._depth(self._placed(inside + r * way)) - first, self._z - first, 1, far)
         return self._placed(inside + min(distance, far) * way)
 
-    def _pulled_in(self, point: Floats, depth: Quantity) -> Floats:
+    def _pulled_in(self, point: Floats) -> Floats:
         """The point itself if it is inside, and otherwise one near it on the rim.
 
         Newton's steps go down the slope of the depth. The straight way to a centre is the last resort: the region may
@@ -187,16 +193,16 @@ class Region:
         """
         moved = point
         for _ in range(_MAX_PULLS):
-            excess = depth(moved) - self._z
+            excess = self._depth(moved) - self._z
             if excess <= self._margin:
                 return moved
-            slopes = self._slopes(self._depth, moved, _DIFFERENCE)
+            slopes = self._slopes(self._depth, moved, self._difference)
             steepness = float(np.linalg.norm(slopes))
             if not 0 < steepness < math.inf:
                 break
             moved = self._placed(moved - min(excess / steepness, _LONGEST_PULL) * slopes / steepness @ self._axes)
         nearest = min(self._centres, key=lambda centre: np.linalg.norm(centre - point))
-        return self._rim(nearest, point - nearest, depth)
+        return self._rim(nearest, point - nearest)
 
     # The greatest value of a quantity
 
@@ -210,13 +216,13 @@ class Region:
             covariance = (self._axes.T @ self._axes)[self._moving]
             towards_extremes = covariance / np.sqrt(np.diag(covariance[:, self._moving]))[:, None]
             ways = [*towards_extremes, *-towards_extremes]
-        return [centre, *filter(self.holds, (self._rim(centre, self._z * way, self._depth) for way in ways))]
+        return [centre, *filter(self.holds, (self._rim(centre, self._z * way) for way in ways))]
 
     def _climbed(self, value: Quantity, start: Floats, precision: float = _PRECISION) -> Floats:
         """The best point inside that the optimiser meets on its way up from a start."""
         from scipy.optimize import minimize
 
-        if not 0 < (unit := float(np.linalg.norm(self._slopes(value, start, _DIFFERENCE)))) < math.inf:
+        if not 0 < (unit := float(np.linalg.norm(self._slopes(value, start, self._difference)))) < math.inf:
             return start
         met, first = [start], value(start)
 
@@ -237,7 +243,10 @@ class Region:
             return (self._z**2 - self._deviance(point)) / (2 * self._z)
 
         def of_steps(function: Quantity) -> dict[str, Callable[[Floats], Floats | float]]:
-            return {"fun": lambda u: function(place(u)), "jac": lambda u: self._slopes(function, place(u), _DIFFERENCE)}
+            return {
+                "fun": lambda u: function(place(u)),
+                "jac": lambda u: self._slopes(function, place(u), self._difference),
+            }
 
         constraints = [{"type": "ineq", **of_steps(slack)}, *self._within_limits(start)]
         options, end = {"ftol": precision, "maxiter": _MAX_STEPS}, np.zeros(len(self._axes))
@@ -248,7 +257,7 @@ class Region:
             ).x
             if np.abs(end - before).max() < 0.99 * _BOX or loss(place(before)) - loss(place(end)) < 10 * precision:
                 break
-        met.append(self._pulled_in(place(end), self._depth))
+        met.append(self._pulled_in(place(end)))
         return max(filter(self.holds, met), key=value, default=self._centres[0])
 
     def _within_limits(self, start: Floats) -> list[dict[str, object]]:
@@ -259,16 +268,37 @@ class Region:
         return [{"type": "ineq", "fun": lambda u: room + rows @ u, "jac": lambda _: rows}] if finite.any() else []
 
     def _settled(self, value: Quantity, point: Floats) -> Floats:
-        """The end of a climb on the guide, corrected until the objective agrees that it is on the rim, or inside."""
-        for _ in range(_MAX_CORRECTIONS if self._correction else 0):
+        """The end of a climb on the guide, corrected until the objective agrees that it is on the rim, or inside.
+
+        Each correction must halve the disagreement. Where it does not, as with Kalman's filter at strong noise, the
+        guide is no help, and the objective itself is climbed.
+        """
+        if not self._correction:
+            return point
+        if not self.holds(point) or self._depth(point) < self._z - self._margin:
+            point = self._climbed(value, point)  # It was found under the correction of another place.
+        met: list[Floats] = []
+        disagreement = math.inf
+        for _ in range(_MAX_CORRECTIONS):
             exact, guessed = self._exact_depth(point), self._depth(point)
-            if max(exact, guessed) < self._z - self._margin or abs(exact - guessed) < self._margin / 2:
-                return point
-            if exact == _OUTSIDE:
+            is_inside = exact <= self._z + self._margin
+            has_its_limit = not self._slopes(value, point, _DIFFERENCE).any()  # as a risk of 0 has
+            if is_inside and (has_its_limit or abs(exact - guessed) < self._margin / 2):
+                return max([point, *(each for each in met if self._exact_depth(each) <= self._z)], key=value)
+            met.append(point)
+            if exact == _OUTSIDE or abs(exact - guessed) > disagreement / 2:
                 break
+            disagreement = max(abs(exact - guessed), _TILTED / len(met))
             self._correct_at(point, abs(exact - guessed) > _TILTED)
             point = self._climbed(value, point)
-        return self._pulled_in(point, self._exact_depth) if self._correction else point
+        self._is_misguided = True
+        return self._unguided(value, min(met, key=lambda each: abs(self._exact_depth(each) - self._z)))
+
+    def _unguided(self, value: Quantity, start: Floats) -> Floats:
+        """A climb on the objective itself."""
+        plain = copy.copy(self)
+        plain._guide, plain._correction, plain._difference = self._exact, None, _EXACT_DIFFERENCE
+        return plain._climbed(value, plain._pulled_in(start), _EXACT_PRECISION)
 
     def scout(self) -> None:
         """Add to the known points those at which each coordinate is least and greatest, by the guide alone.
@@ -277,10 +307,13 @@ class Region:
         """
         axes = np.eye(len(self._moving))[self._moving]
         for way in (*-axes, *axes):
-            self.known.append(self._greatest(way.dot, with_one_climb=True, precision=_SCOUTING_PRECISION))
+            self.known += self._ends(way.dot, with_one_climb=True, precision=_SCOUTING_PRECISION)
 
-    def _greatest(self, value: Quantity, with_one_climb: bool, precision: float = _PRECISION) -> Floats:
-        """One climb starts near each maximum, and one from the best known point; or only the best of these."""
+    def _ends(self, value: Quantity, with_one_climb: bool, precision: float = _PRECISION) -> list[Floats]:
+        """The ends of climbs on the guide, with the best first.
+
+        One climb starts near each maximum, and one from the best known point; or only the best of these.
+        """
         with np.errstate(invalid="ignore"):
             groups = [self._starts(value, centre) for centre in self._centres]
             groups += [list(map(self._placed, self.known[len(groups) :]))] * (len(self.known) > len(groups))
@@ -294,7 +327,19 @@ class Region:
                     and not self._slopes(value, ends[0], 0.1).any()
                 ):
                     break  # The quantity has reached its own limit, as a risk may.
-        return max(ends, key=value)
+        return sorted(ends, key=value, reverse=True)
+
+    def _best_settled(self, value: Quantity, ends: list[Floats]) -> Floats:
+        """The best of the guide's ends, once settled. One that the guide overrates must not hide a better one."""
+        tried: list[Floats] = []
+        settled: list[Floats] = []
+        for end in ends:
+            is_promising = all(value(end) > value(each) for each in settled)
+            if is_promising and all(np.abs(end - each).max() > _APART for each in tried):
+                self._look_from(end)
+                tried.append(end)
+                settled.append(self._settled(value, end))
+        return max(settled, key=value)
 
     def extreme(
         self, quantity: Quantity, sign: int, scale: Scale | None = None, is_like_the_last: bool = False
@@ -312,10 +357,14 @@ class Region:
             is_level = math.isclose(quantity(point), typical[0], rel_tol=_LEVEL)
             return sign * scale(typical[0] if is_level else quantity(point))
 
-        self._look_from(best := self._greatest(value, is_like_the_last))
         with np.errstate(invalid="ignore"):
-            self.known.append(self._settled(value, best))
-        return self.known[-1]
+            if is_like_the_last and self._is_misguided:
+                end = self._unguided(value, self.known[-1])
+            else:
+                self._is_misguided = False
+                end = self._best_settled(value, self._ends(value, is_like_the_last))
+        self.known.append(end)
+        return end
 
     def is_open_at(self, point: Floats) -> bool:
         """Whether a point is as far out as any is followed."""
@@ -325,7 +374,7 @@ class Region:
         """The greatest value of a coordinate, or the least; ±inf if it has none."""
         if not any(sign * point[index] >= LIMIT for point in self.known):
             end = self.extreme(lambda point: point[index], sign, float)[index]
-            if sign * (self._reach[int(sign > 0), index] - end) > self._margin:
+            if sign * (self._reach[int(sign > 0), index] - end) > _NEAR_THE_REACH:
                 return float(end)
         return sign * math.inf
 
