@@ -13,7 +13,7 @@ from sympy import Expr
 
 from ..._base.numbers import is_real, sign
 from ..._diffusion.law import Law
-from ..._diffusion.passages import Course, law_in_states
+from ..._diffusion.passages import Behind, Course, law_in_states
 from ..._diffusion.sde import Sde, sde_in
 from ..._expressions.building import substituted
 from ..integrals.sde_integrals import states_of
@@ -71,14 +71,14 @@ class Plan(NamedTuple):
         return any(a != b and sign(b - a) == backward for a, b in itertools.pairwise(along_the_way))
 
 
-def _behind(law: Law) -> str:
-    """What happens behind the start of a law, in the words of `Course`."""
+def _behind(law: Law) -> Behind:
+    """What happens behind the start of a law."""
     problem = law.problems[0]
     if len(law.problems) > 1:
-        return "exit"
+        return Behind.EXIT
     if problem.barrier is None:
-        return "ask"
-    return "reflect" if problem.reflects else "before"
+        return Behind.ASK
+    return Behind.REFLECT if problem.reflects else Behind.BEFORE
 
 
 def plan_of(law: Law) -> tuple[Plan, list[Expr]]:

@@ -12,7 +12,7 @@ from functools import lru_cache, partial
 import sympy
 from sympy import Expr, S
 
-from ..._diffusion.passages import Course, reaches
+from ..._diffusion.passages import Behind, Course, reaches
 from ..._diffusion.sde import Sde
 from ..._expressions.building import substituted
 from ..._expressions.variables import X
@@ -25,9 +25,9 @@ from .solved_piece import Rule
 
 def _rule(sde: Sde, course: Course) -> Rule:
     """What is behind the start. An end that is regular only on the clock of an accumulated rate absorbs."""
-    if course.behind == "reflect":
+    if course.behind == Behind.REFLECT:
         return Rule.REFLECTS
-    return Rule.UNSAID if course.behind == "ask" and sde.counts_time else Rule.ABSORBS
+    return Rule.UNSAID if course.behind == Behind.ASK and sde.counts_time else Rule.ABSORBS
 
 
 def _inner(sde: Sde, up: bool, third: Expr | None) -> Expr | None:
@@ -61,9 +61,9 @@ def _one_way(sde: Sde, course: Course, start: Expr, threshold: Expr, third: Expr
 
 def _ways(course: Course, threshold: Expr, third: Expr | None) -> list[tuple[Course, Expr, Expr | None]]:
     """The course, the threshold and the level behind the start, for each way in which the passage may end."""
-    if course.behind != "exit" or third is None:
+    if course.behind != Behind.EXIT or third is None:
         return [(course, threshold, third)]
-    return [(Course(True, "before"), threshold, third), (Course(False, "before"), third, threshold)]
+    return [(Course(True, Behind.BEFORE), threshold, third), (Course(False, Behind.BEFORE), third, threshold)]
 
 
 @lru_cache(maxsize=256)
