@@ -294,7 +294,7 @@ def passage_of(
     """
     levels, extra_names, texts = _read_levels(dynamics, typed_in, known or {})
     parameters = dynamics.parameters | extra_names
-    fields: Mapping[str, Any]
+    fields: dict[str, Any]
     if "threshold" in levels:
         if may_turn:
             start, end = (first_value(levels[name], parameters) for name in ("x0", "threshold"))
