@@ -14,6 +14,7 @@ from ..._base.inputs import ArrayLike, Floats, Number, fraction, number
 from ..._base.progress import methods_with_progress
 from ..._io.plots.counts_figure import plot_counts, plot_predictions
 from ..._objects.models.base import Model
+from ..search.extremes import Extremes
 from ..search.maxima import Found
 from ..search.region import Region, critical_root
 from ..search.result import FitResult, normal_root
@@ -62,11 +63,11 @@ class CensusFit(FitResult[Model]):
             else:
                 yield f"the maximum is at {name} = 0: the counts do not show that it is more"
 
-    def _allowed(self, z: float) -> Region:
+    def _allowed(self, z: float) -> Extremes:
         """A region of its own for each question, so that no answer depends on those that were asked before."""
         if not self.converged:
             raise AccuracyError(f"there is no interval, since {self.notes[0]}")
-        return Region(self._objective, self._objective, self._found, z)
+        return Extremes(Region(self._objective, self._objective, self._found, z))
 
     def _bound(self, index: int, level: float) -> float:
         """Where the profile likelihood falls as far as it does at the ends of the other parameters' intervals."""
@@ -78,10 +79,10 @@ class CensusFit(FitResult[Model]):
         return self._allowed(normal_root(level)).corners() if self.converged else None
 
     @contextmanager
-    def _region(self, level: float) -> Iterator[Region]:
+    def _region(self, level: float) -> Iterator[Extremes]:
         z = critical_root(level, len(self._objective.weights), len(self._objective.free))
         region = self._allowed(z)
-        region.scout()
+        region.add_corners()
         yield region
         self._warn_of_cuts(z)
 
@@ -126,7 +127,11 @@ class CensusFit(FitResult[Model]):
         with self._region(level) as region:
             ends, horizons = [top], () if self._likelihood.stages.absorbed else np.unique(asked.horizons)[::-1]
             for sign, (i, each) in itertools.product((-1, 1), enumerate(horizons)):
-                ends.append(region.extreme(partial(asked.roughly, horizon=each), sign, scale_of_risk(sign), i > 0))
+                ends.append(
+                    region.extreme(
+                        partial(asked.roughly, horizon=each), sign, scale_of_risk(sign), is_like_the_last=i > 0
+                    )
+                )
         risks += [asked.exactly(point, rough=True) for point in np.unique(ends, axis=0) if (point != top).any()]
         lows = np.min(risks, axis=0)
         found = risks[0], lows * (lows > NEGLIGIBLE), np.max(risks, axis=0)

@@ -17,7 +17,7 @@ from ..._io.tables.sample import Sample
 from ..._laws.inversion.table import Rough
 from ..._objects.specification.access import law_of
 from ..._objects.specification.dynamics import Dynamics
-from ..search.region import Scale, logit
+from ..search.extremes import Scale, logit
 from ..times.terms import Rows
 from .by_flow import flow_from
 from .census_likelihood import CensusLikelihood

@@ -20,6 +20,7 @@ from ..._io.typesetting.terminal import render
 from ..._objects.specification.spec import noting_directions
 from .bootstrap import bootstrap
 from .comparison import Comparison, compared
+from .extremes import Extremes
 from .identifiability import describe, determined
 from .intervals import bound_of, covariance_of, one_sided, profile_end
 from .maxima import WEAK, Found
@@ -261,14 +262,14 @@ class FitResult(ABC, Generic[Subject]):
         return self._by_name(ends)
 
     @contextmanager
-    def _region(self, level: float) -> Iterator[Region]:
+    def _region(self, level: float) -> Iterator[Extremes]:
         """The parameters that the data allow at a confidence level."""
         if not self._sound:
             raise AccuracyError(f"there is no interval, since {self.notes[0]}")
         running = [i for label in self._objective.labels for i in self._running(label)]
         with counting("evaluation", self._objective) as terms:
-            yield (region := Region(self._objective, terms, self._found, normal_root(level), running))
-        if any(map(region.is_open_at, region.known)):
+            yield (region := Extremes(Region(self._objective, terms, self._found, normal_root(level), running)))
+        if any(map(region.region.is_open_at, region.known)):
             raise AccuracyError("the data put no bound on a parameter that this quantity depends on; fix it")
         self._warn_of_cuts(normal_root(level))
 
@@ -298,7 +299,7 @@ class FitResult(ABC, Generic[Subject]):
                 return dict.fromkeys(estimates, (-math.inf, math.inf))
             shared = [i for i in own.tolist() if i not in running]
             ends = [region.extreme(partial(one, name), sign) for name in estimates for sign in (-1, 1) if shared]
-            if sum(any(map(region.holds, points)) for made, points in directions.items() if made) > 1:
+            if sum(any(map(region.region.holds, points)) for made, points in directions.items() if made) > 1:
                 warn(
                     "the passage changes its direction among the parameters that the data allow, since a level "
                     "crosses the start, so the interval mixes a fall with a rise; for a census, use risk()"
