@@ -176,7 +176,7 @@ def _problem(k: int, y: Number, model: NamedModel, *, up: bool) -> tuple[int, Pr
     form = dynamics.normal_form
     state = form.state(exact("y", y, dynamics.domain("y")))
     end_behind = form.family.ends[0 if up else 1]
-    if end_behind.lingers == S.true:  # A return from that end has an infinite moment.
+    if end_behind.heavy_tailed == S.true:  # A return from that end has an infinite moment.
         raise ParameterError("at ρ = 0 the solution has no power series in λ")
     order = whole("k", k, 0, MAX_CLOSED_ORDER)
     return order, Problem(form.family, up, form.scale, form.rate, state, state)

@@ -4,8 +4,8 @@ A *number* is a SymPy expression without free symbols, such as log(2) − 1. A *
 midpoint and a radius that are proven to hold its value. A *sign* is 1, 0 or −1.
 
 SymPy decides the sign of a number from its first two digits, and gets those wrong for some, such as
-10¹⁵·log(1 + 10⁻¹⁵) − 1/2. So every sign and order of numbers is decided here, and `guarded` wraps the numbers that
-SymPy would misjudge before they go into a formula.
+10¹⁵·log(1 + 10⁻¹⁵) − 1/2. So every sign and order of numbers is decided here, and `with_proven_digits` wraps the
+numbers that SymPy would misjudge before they go into a formula.
 """
 
 import math
@@ -148,7 +148,7 @@ def sign(value: Expr) -> int | None:
     if value.is_Rational:
         return (value.p > 0) - (value.p < 0)
     if value.free_symbols:
-        value = guarded(value)
+        value = with_proven_digits(value)
         if value.is_positive:
             return 1
         if value.is_negative:
@@ -164,7 +164,7 @@ def never(value: Expr, *signs: int) -> bool:
     """Whether a real value is known to have none of these signs."""
     if not value.free_symbols:
         return sign(value) not in signs
-    value = guarded(value)
+    value = with_proven_digits(value)
     has_sign = {0: value.is_zero, 1: value.is_positive, -1: value.is_negative}  # None where it is not known
     return all(has_sign[each] is False for each in signs)
 
@@ -221,14 +221,14 @@ def _misjudged(node: Expr) -> bool:
 
 
 @lru_cache(maxsize=1024)
-def guarded(value: Expr) -> Expr:
+def with_proven_digits(value: Expr) -> Expr:
     """The same value, safe from SymPy's guesses when formulas are built from it, or it is unpickled."""
     if not value.args or isinstance(value, Guarded):
         return value
-    parts = tuple(guarded(arg) if isinstance(arg, Expr) else arg for arg in value.args)
+    parts = tuple(with_proven_digits(arg) if isinstance(arg, Expr) else arg for arg in value.args)
     if value.is_Add and value.free_symbols:  # SymPy judges the sum of the numbers among the terms as one number.
         numbers = [part for part in parts if part.is_number]
-        total = guarded(sympy.Add(*numbers)) if len(numbers) > 1 else None
+        total = with_proven_digits(sympy.Add(*numbers)) if len(numbers) > 1 else None
         if isinstance(total, Guarded):
             parts = (total, *(part for part in parts if not part.is_number))
     if parts != value.args:
@@ -238,4 +238,4 @@ def guarded(value: Expr) -> Expr:
 
 def log_ratio(top: Expr, bottom: Expr) -> Expr:
     """log(top/bottom), for positive values. SymPy takes the logarithm of a number next to 1 to be 0."""
-    return guarded(sympy.log(top / bottom))
+    return with_proven_digits(sympy.log(top / bottom))

@@ -26,13 +26,13 @@ from .._base.inputs import Floats
 class End(NamedTuple):
     """What an end of the domain does to the paths that go towards it.
 
-    `loses` and `lingers` are SymPy's `true` or `false`, or conditions on the symbols if the diffusion has any.
+    `loses` and `heavy_tailed` are SymPy's `true` or `false`, or conditions on the symbols if the diffusion has any.
     """
 
     #: Whether the end is attracting: with positive probability a path tends to it and never returns.
     loses: Boolean = S.false
     #: Whether the time that a path takes to return from this side, given that it does, has an infinite moment.
-    lingers: Boolean = S.false
+    heavy_tailed: Boolean = S.false
     #: The bottom of the continuous spectrum that this end causes, in the unit of μ; None if none is known.
     edge: Expr | None = None
     #: How many moments of that time of return are finite, if not all of them are.

@@ -27,13 +27,13 @@ class Law:
     #: Whether this is the law given that T is finite.
     conditioned: bool = False
     #: If the problems are in a normal form, a function that builds the same law in states; otherwise None.
-    restated: Callable[[], "Law"] | None = field(default=None, compare=False)
+    build_in_states: Callable[[], "Law"] | None = field(default=None, compare=False)
 
     def in_states(self) -> "Law":
         """The same law, with the drift and the noise themselves as its generator."""
-        if self.restated is None:
+        if self.build_in_states is None:
             return self
-        return replace(self.restated(), conditioned=self.conditioned)
+        return replace(self.build_in_states(), conditioned=self.conditioned)
 
     @property
     def immediate(self) -> bool:

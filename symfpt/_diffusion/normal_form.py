@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from sympy import Expr, Tuple
 
-from .._base.numbers import guarded, never
+from .._base.numbers import never, with_proven_digits
 from .._expressions.building import substituted
 from .._expressions.variables import X
 from .ends.far_end import Boundary
@@ -33,8 +33,8 @@ class StateMap:
         limits = dict(self.limits)
         if x in limits:
             return limits[x]
-        # `guarded` wraps any number whose sign SymPy would misjudge.
-        return guarded(substituted(self.formula, {X: guarded(x)}))
+        # `with_proven_digits` wraps any number whose sign SymPy would misjudge.
+        return with_proven_digits(substituted(self.formula, {X: with_proven_digits(x)}))
 
 
 class NormalForm(NamedTuple):
@@ -92,5 +92,5 @@ class NormalForm(NamedTuple):
         end = self.family.ends[is_upper_in_family]
         name = self.family.feller_classes[is_upper_in_family]
         return Boundary(
-            name, attracts=name == "regular" or bool(end.loses), moments=end.finite if end.lingers else math.inf
+            name, attracts=name == "regular" or bool(end.loses), moments=end.finite if end.heavy_tailed else math.inf
         )

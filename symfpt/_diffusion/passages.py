@@ -5,13 +5,12 @@ from the threshold; and in which variable the problems are stated. That is the d
 be: a change of variable to a *family*, whose solutions are special functions. Otherwise they are stated *in states*,
 with the user's own drift and noise.
 
-A passage may have a `third` level behind the start, and `Behind` says what that does. The *weight* of a diffusion is
+A passage may have a `third` level behind the start, and `EndRule` says what that does. The *weight* of a diffusion is
 the rate at which its time is counted. Feller's class of an end for that count may differ from its class for time
 itself, which is that of `sde.on_its_own_clock`. An end is *singular* unless the equation is analytic there.
 """
 
 from dataclasses import replace
-from enum import StrEnum
 from functools import partial
 from typing import NamedTuple
 
@@ -23,23 +22,11 @@ from .._base.errors import AccuracyError, ParameterError
 from .._base.inputs import refuse, shown
 from .._base.numbers import sign
 from .ends import symbolic_ends
+from .ends.end_rule import EndRule
 from .law import Law
 from .normal_form import NormalForm
 from .problem import Problem
 from .sde import Sde
-
-
-class Behind(StrEnum):
-    """What happens to a path that goes away from the threshold, at the third level or else at a regular end."""
-
-    #: It is absorbed, so the threshold counts only if it is reached first.
-    BEFORE = "before"
-    #: It is reflected.
-    REFLECT = "reflect"
-    #: The third level is the lower side of a band, and reaching either side ends the passage.
-    EXIT = "exit"
-    #: The user has not said. A regular end could absorb or reflect, so the passage is refused if there is one.
-    ASK = "ask"
 
 
 class Course(NamedTuple):
@@ -47,8 +34,8 @@ class Course(NamedTuple):
 
     #: Whether the threshold lies above the start.
     up: bool
-    #: A member of `Behind`, or its value.
-    behind: str
+    #: What happens behind the start.
+    behind: EndRule
     #: Whether the law is that given that the passage happens.
     conditioned: bool = False
 
@@ -85,7 +72,7 @@ def reaches(sde: Sde, level: Expr, upper: bool) -> Boolean | None:
     """The condition under which paths get to a level with a finite count of time; None if symbols hide it."""
     if not (level.is_infinite or is_end(sde, level, upper)):
         return S.true
-    conditions = [_is_reachable(each, upper) for each in {sde, sde.on_its_own_clock}]
+    conditions = [_is_reachable(each, upper) for each in {sde, sde.unweighted}]
     if S.false in conditions:
         return S.false
     if None in conditions:
@@ -120,7 +107,7 @@ def _barrier_behind(sde: Sde, course: Course, third: Expr | None) -> tuple[Expr 
     """The barrier behind the start, or None if paths can meet none; and whether it reflects."""
     upper = not course.up
     end = sde.end(upper)
-    reflects = course.behind == Behind.REFLECT
+    reflects = course.behind == EndRule.REFLECTS
     if sde.symbols:
         if not (reflects and third in (None, end)):
             return third, reflects
@@ -131,9 +118,9 @@ def _barrier_behind(sde: Sde, course: Course, third: Expr | None) -> tuple[Expr 
         return third, reflects
 
     # Only the end of the domain is behind the start.
-    unweighted = sde.on_its_own_clock.boundary(upper)
+    unweighted = sde.unweighted.boundary(upper)
     weighted = sde.boundary(upper)
-    if unweighted.name == "regular" and course.behind == Behind.ASK:
+    if unweighted.name == "regular" and course.behind == EndRule.UNSPECIFIED:
         raise ParameterError(
             f"the end {shown(end)} behind the start is regular, so it may absorb or reflect: "
             f"give before={shown(end)} or reflect={shown(end)}"
@@ -175,7 +162,7 @@ def _problem_in_states(sde: Sde, course: Course, start: Expr, threshold: Expr, t
 
 def law_in_states(sde: Sde, course: Course, start: Expr, threshold: Expr, third: Expr | None = None) -> Law:
     """The law with the drift and the noise themselves as its generator, whether or not they have a normal form."""
-    is_band = course.behind == Behind.EXIT
+    is_band = course.behind == EndRule.THRESHOLD
     if start == threshold or (is_band and start == third):
         return Law((Problem(sde, course.up, S.One, S.One, start, start),))
     sde = _where_paths_go(sde, course.up, threshold, third)
@@ -183,8 +170,8 @@ def law_in_states(sde: Sde, course: Course, start: Expr, threshold: Expr, third:
         sde.check()
     if not is_band or third is None:
         return Law((_problem_in_states(sde, course, start, threshold, third),), course.conditioned)
-    upward = _problem_in_states(sde, Course(up=True, behind=Behind.BEFORE), start, threshold, third)
-    downward = _problem_in_states(sde, Course(up=False, behind=Behind.BEFORE), start, third, threshold)
+    upward = _problem_in_states(sde, Course(up=True, behind=EndRule.ABSORBS), start, threshold, third)
+    downward = _problem_in_states(sde, Course(up=False, behind=EndRule.ABSORBS), start, third, threshold)
     possible = tuple(side for side in (upward, downward) if not side.impossible)
     return Law(possible or (upward,), course.conditioned)
 
@@ -192,8 +179,8 @@ def law_in_states(sde: Sde, course: Course, start: Expr, threshold: Expr, third:
 def _between_levels(form: NormalForm, course: Course, start: Expr, threshold: Expr, third: Expr | None) -> Law:
     """The law in a normal form, where no path meets an end of the domain."""
     y_start, y_threshold, y_third = (x if x is None else form.state(x) for x in (start, threshold, third))
-    if course.behind != Behind.EXIT:
-        reflects = course.behind == Behind.REFLECT and third is not None
+    if course.behind != EndRule.THRESHOLD:
+        reflects = course.behind == EndRule.REFLECTS and third is not None
         return Law((form.problem(course.up, y_start, y_threshold, y_third, reflects),), course.conditioned)
     if start in (threshold, third):
         return Law((form.problem(up=True, start=y_start, threshold=y_start, barrier=None),))
@@ -243,9 +230,9 @@ def law_on(sde: Sde, course: Course, start: Expr, threshold: Expr, third: Expr |
     side_behind = not course.up
     names_an_end = bool({start, threshold, third} & {sde.low, sde.high})
     if sde.counts_time and not names_an_end:
-        reflects_at_familys_end = course.behind == Behind.REFLECT and form.inner_ends[side_behind] is None
+        reflects_at_familys_end = course.behind == EndRule.REFLECTS and form.inner_ends[side_behind] is None
         if third is not None or reflects_at_familys_end or not form.may_reach(side_behind):
-            return replace(_between_levels(form, course, start, threshold, third), restated=in_states)
+            return replace(_between_levels(form, course, start, threshold, third), build_in_states=in_states)
 
     # An end matters, so its class is worked out in states, and each problem is then translated if it can be.
     law = in_states()
@@ -253,4 +240,4 @@ def law_on(sde: Sde, course: Course, start: Expr, threshold: Expr, third: Expr |
     problems = tuple(problem for problem in translated if problem is not None)
     if len(problems) < len(law.problems):
         return law
-    return Law(problems, law.conditioned, restated=in_states)
+    return Law(problems, law.conditioned, build_in_states=in_states)

@@ -22,7 +22,7 @@ from .._base.numbers import to_float
 from .._expressions.building import substituted
 from .._expressions.kinks import KINKED, decided, switches
 from .._expressions.variables import X
-from .._expressions.zeros import Endless, inside, sign_at, sign_between, zeros
+from .._expressions.zeros import ZerosNotIsolated, inside, sign_at, sign_between, zeros
 
 #: The three coefficients, as messages name them.
 _DRIFT = "the drift"
@@ -79,7 +79,7 @@ class _Checker:
         """
         try:
             found = zeros(expr, low, high)
-        except Endless as error:
+        except ZerosNotIsolated as error:
             reason, found = error.args
             if not found:
                 raise ParameterError(f"it cannot be told whether {what} in the domain: {reason}") from None
@@ -142,7 +142,7 @@ class _Checker:
         self.require_analytic(switch, low, high, name)
         try:
             return zeros(switch, low, high)
-        except Endless as error:
+        except ZerosNotIsolated as error:
             if low.is_infinite or high.is_infinite:
                 raise ParameterError(f"the kinks of {name} may be without number; give a finite domain") from None
             raise AccuracyError(f"the kinks of {name} cannot be found: {error.args[0]}") from None

@@ -86,7 +86,7 @@ class Problem:
             return S.true
         if self.impossible:
             return S.false
-        return ~self.behind.lingers
+        return ~self.behind.heavy_tailed
 
     @property
     def finite_moments(self) -> float:

@@ -36,7 +36,7 @@ from .._expressions.monomials import Undecided
 from .._expressions.variables import TIME, X
 from .chart import Chart, natural_unit
 from .coordinates import Coordinates
-from .ends.far_end import Boundary, classify, judged_in_floats
+from .ends.far_end import Boundary, classify, estimate_boundary
 from .ends.symbolic_ends import open_end
 from .generator import End, Generator
 from .normal_form import NormalForm
@@ -142,7 +142,7 @@ class Sde(Generator):
         return sde_of(self.drift, self.spread, self.weight, low, high)
 
     @property
-    def on_its_own_clock(self) -> "Sde":
+    def unweighted(self) -> "Sde":
         """The same diffusion with the weight 1. Its ends, and not the weighted ones, decide what paths do."""
         return self if self.counts_time else sde_of(self.drift, self.spread, S.One, self.low, self.high)
 
@@ -190,7 +190,7 @@ class Sde(Generator):
                 return Boundary("regular", attracts=True, moments=math.inf)
             return classify(self._outer_piece(upper), upper)
         except Undecided as error:
-            return judged_in_floats(self.coordinates, self._outer_piece(upper), upper, doubt=str(error))
+            return estimate_boundary(self.coordinates, self._outer_piece(upper), upper, doubt=str(error))
 
     def boundary(self, upper: bool) -> Boundary:
         """Feller's class of the lower or the upper end. It is proven, unless it says why it is in doubt."""
@@ -206,14 +206,14 @@ class Sde(Generator):
         weighted = self.boundary(upper)
         if weighted.doubt or not weighted.attracts:
             return weighted.doubt
-        return self.on_its_own_clock.boundary(upper).doubt
+        return self.unweighted.boundary(upper).doubt
 
     def beyond(self, upper: bool) -> End:
         """Whether the lower or the upper end attracts paths, and which moments of a return from it are finite."""
         if self.symbols:
             return open_end(self.formulas, upper)
         boundary = self.boundary(upper)
-        return End(loses=S(boundary.attracts), lingers=S(boundary.moments < math.inf), finite=boundary.moments)
+        return End(loses=S(boundary.attracts), heavy_tailed=S(boundary.moments < math.inf), finite=boundary.moments)
 
     @property
     def ends(self) -> tuple[End, End]:

@@ -1,9 +1,9 @@
 """Building formulas, and putting values into them, without SymPy's guesses at signs and its slow powers.
 
 SymPy simplifies each node as it is built, and takes the signs of constants from a few digits that may be wrong. So
-every node is built by `made`, and values are put in by `substituted`, in the place of `subs`. They decide Abs, Min,
-Max, steps and comparisons of numbers by signs that are proven in interval arithmetic. A constant that SymPy would
-misjudge is *guarded*: wrapped in a function that prints as the constant and gives SymPy its true digits.
+every node is built by `build_node`, and values are put in by `substituted`, in the place of `subs`. They decide
+Abs, Min, Max, steps and comparisons of numbers by signs that are proven in interval arithmetic. A constant that SymPy
+would misjudge is *guarded*: wrapped in a function that prints as the constant and gives SymPy its true digits.
 """
 
 import math
@@ -15,7 +15,7 @@ from sympy import Basic, Expr, S
 from sympy.core.relational import Relational
 
 from .._base.errors import AccuracyError
-from .._base.numbers import guarded, is_real, sign, to_arb, to_rational
+from .._base.numbers import is_real, sign, to_arb, to_rational, with_proven_digits
 from .._base.precision import refine
 from .kinks import EXTREMES, KINKED, branches
 from .special.power import real_power
@@ -101,8 +101,8 @@ def _is_real_number(value: Expr) -> bool:
     return bool(is_real(value))
 
 
-def made(function: type[Basic], *args: Basic) -> Basic:
-    """function(*args), with any sign that it needs proven. The arguments must be built here too, or be `guarded`."""
+def build_node(function: type[Basic], *args: Basic) -> Basic:
+    """function(*args), with any sign that it needs proven. The arguments must be built here too, or be guarded."""
     if issubclass(function, _BY_SIGNS) and all(map(_is_real_number, args)):
         try:
             return _decided_by_signs(function, args)
@@ -113,16 +113,16 @@ def made(function: type[Basic], *args: Basic) -> Basic:
     if function in EXTREMES:  # SymPy would compare the arguments, and slowly.
         return function(*args, evaluate=False)
     node = _OWN_BUILDERS.get(function, function)(*args)
-    return guarded(node) if node.is_number else node
+    return with_proven_digits(node) if node.is_number else node
 
 
 def substituted(expr: Basic, values: Mapping[Expr, Expr]) -> Basic:
     """A formula, or a `sympy.Tuple` of them, with values in place of some of its symbols or parts."""
     if expr in values:
         value = values[expr]
-        return guarded(value) if isinstance(value, Expr) and value.is_number else value
+        return with_proven_digits(value) if isinstance(value, Expr) and value.is_number else value
     args = tuple(substituted(arg, values) for arg in expr.args)
-    return expr if args == expr.args else made(expr.func, *args)
+    return expr if args == expr.args else build_node(expr.func, *args)
 
 
 def shifted(expr: Expr, origin: Expr, gap: Expr) -> Expr:
@@ -135,12 +135,12 @@ def shifted(expr: Expr, origin: Expr, gap: Expr) -> Expr:
         if node.is_Add:
             return sympy.factor_terms(node.expand()) if node.is_polynomial(*gap.free_symbols) else node
         if not isinstance(node, sympy.log):
-            return made(node.func, sympy.expand_mul(node.args[0]))
+            return build_node(node.func, sympy.expand_mul(node.args[0]))
         constant, rest = sympy.expand_mul(node.args[0]).as_independent(*gap.free_symbols, as_Add=True)
         if constant.is_Rational or not (constant.is_number and sign(constant) == 1):
             return node
         # log(c + u) = log c + log(1 + u/c), so that an irrational log c can cancel.
-        return made(sympy.log, constant) + made(sympy.log, 1 + rest / constant)
+        return build_node(sympy.log, constant) + build_node(sympy.log, 1 + rest / constant)
 
     kinds = sympy.Add, sympy.sin, sympy.cos, sympy.exp, sympy.log
     moved = substituted(expr, {X: origin + gap})

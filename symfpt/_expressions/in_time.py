@@ -62,7 +62,7 @@ def at(t: Value, x: Value = 0.0, guide: Value = None, guide_x: Value = None, pha
     return At(x, t, phase=phase, guide_x=guide_x, guide_t=guide, guide_phase=phase)
 
 
-def in_saws(expr: Expr) -> Expr:
+def with_fractional_parts(expr: Expr) -> Expr:
     """The formula with Mod, floor and ceiling written in the fractional part, a sawtooth, which is periodic."""
     if not expr.has(sympy.Mod, sympy.floor, sympy.ceiling):
         return expr
@@ -119,7 +119,7 @@ def at_start(expr: Expr) -> Expr:
     if expr.free_symbols - {TIME}:
         may_differ = at_zero.has(S.NaN, S.ComplexInfinity, sympy.Heaviside) or expr.has(*KINKED)
         return sympy.Dummy(real=True) if may_differ else at_zero
-    limit = float(values(in_saws(expr), FIRST))
+    limit = float(values(with_fractional_parts(expr), FIRST))
     if not math.isfinite(limit):
         raise ParameterError(f"{expr} has no finite value at t = 0")
     has_value = at_zero.is_finite and at_zero.is_real and not at_zero.has(sympy.AccumBounds)

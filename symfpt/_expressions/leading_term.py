@@ -12,7 +12,7 @@ from typing import NamedTuple
 import sympy
 from sympy import Expr, S
 
-from .building import made, power, substituted
+from .building import build_node, power, substituted
 from .conditions import OpenQuestion, SignOf
 from .fractions import summands
 from .kinks import KINKED, decided, switches
@@ -97,7 +97,7 @@ class AtInfinity(NamedTuple):
         if not expr.has(XI):
             return expr
         if isinstance(expr, (sympy.exp, sympy.atan)):  # These are continuous, and SymPy knows their values at ±∞.
-            return made(expr.func, self.limit(expr.args[0]))
+            return build_node(expr.func, self.limit(expr.args[0]))
         try:
             size, order, _ = self.limit_or_growth(expr)
         except OpenQuestion:
@@ -109,9 +109,9 @@ class AtInfinity(NamedTuple):
         parts = [self.limit(arg) for arg in expr.args]
         infinite = [part for part in parts if part in (S.Infinity, S.NegativeInfinity)]
         if expr.is_Add and len(set(infinite)) < 2:
-            return infinite[0] if infinite else made(sympy.Add, *parts)
+            return infinite[0] if infinite else build_node(sympy.Add, *parts)
         if expr.is_Mul and not infinite:
-            return made(sympy.Mul, *parts)
+            return build_node(sympy.Mul, *parts)
         signs = [self.sign_of(part) for part in parts]
         if expr.is_Mul and all(signs):
             return math.prod(signs) * S.Infinity
@@ -120,11 +120,11 @@ class AtInfinity(NamedTuple):
             if of_base == 1 and infinite:
                 return S.Infinity if of_exponent == 1 else S.Zero
             if of_base == 1:
-                return made(sympy.Pow, *parts)
+                return build_node(sympy.Pow, *parts)
             if of_base == 0 and of_exponent == 1:
                 return S.Zero
         if isinstance(expr, sympy.log) and signs[0] != -1:
-            return made(sympy.log, *parts) if signs[0] else S.NegativeInfinity
+            return build_node(sympy.log, *parts) if signs[0] else S.NegativeInfinity
         raise OpenQuestion
 
     def _of_sum(self, expr: Expr, *, bounded_may_vanish: bool = False) -> Term:

@@ -23,9 +23,9 @@ from sympy.logic.boolalg import Boolean
 
 from .._base.errors import ParameterError
 from .._base.inputs import Number, exact, refuse, to_exact
-from .._base.numbers import guarded, sign, to_acb
+from .._base.numbers import sign, to_acb, with_proven_digits
 from .._base.precision import working
-from .building import made, substituted
+from .building import build_node, substituted
 from .kinks import KINKED
 from .variables import TIME, X
 
@@ -207,7 +207,7 @@ class _Parser:
         terms = [self.product()]
         while mark := self.take("+", "-"):
             terms.append(self.product() * (1 if mark == "+" else -1))
-        return made(sympy.Add, *terms)
+        return build_node(sympy.Add, *terms)
 
     def product(self) -> Expr:
         value = self.signed()
@@ -240,7 +240,7 @@ class _Parser:
             self.fail(token, f"a power may be {limit:,} at most, powers of powers included")
         if base.is_number and not exponent.is_Integer and sign(base) == -1:
             self.fail(token, "a negative number has no such power")
-        return self.checked(token, made(sympy.Pow, base, exponent))
+        return self.checked(token, build_node(sympy.Pow, base, exponent))
 
     def atom(self) -> Expr:
         token = self.next
@@ -303,7 +303,7 @@ class _Parser:
             self.fail(token, f"{token.text} takes {'one argument' if args[1:] else 'two or more arguments'}")
         if function is sympy.exp and _is_vast_exponent(args[0]):
             self.fail(token, "this exponential is too large or too small")
-        return made(sympy.Pow, args[0], S.Half) if function is sympy.sqrt else made(function, *args)
+        return build_node(sympy.Pow, args[0], S.Half) if function is sympy.sqrt else build_node(function, *args)
 
     def seasonal_call(self, token: _Token, function: type[Expr]) -> Expr:
         """Likewise for Mod, floor, ceiling and frac, which take the time only."""
@@ -333,7 +333,7 @@ class _Parser:
         parts = []
         while mark := self.take(*_COMPARISONS):
             right = self.sum()
-            parts.append(made(_COMPARISONS[mark], left, right))
+            parts.append(build_node(_COMPARISONS[mark], left, right))
             left = right
         if not parts:
             self.unexpected("one of <, <=, > and >=")
@@ -357,8 +357,8 @@ def _from_sympy(what: str, expr: Expr, state: str) -> tuple[Expr, dict[str, Expr
 
     def remade(node: Basic) -> Basic:
         if node.args and issubclass(node.func, (*known, *_SEASONAL.values())):
-            return made(node.func, *map(remade, node.args))
-        return guarded(to_exact(node)) if node.is_number else places.get(node, node)
+            return build_node(node.func, *map(remade, node.args))
+        return with_proven_digits(to_exact(node)) if node.is_number else places.get(node, node)
 
     return remade(expr), {each.name: each for each in symbols if each.name != state}
 

@@ -15,7 +15,7 @@ from flint import arb, ctx, fmpq, fmpq_poly
 from sympy import Expr, S
 
 from .._base.errors import AccuracyError
-from .._base.numbers import guarded, sign, to_arb, to_float, to_rational
+from .._base.numbers import sign, to_arb, to_float, to_rational, with_proven_digits
 from .._base.precision import working
 from .building import substituted
 from .compiling import in_balls
@@ -36,7 +36,7 @@ _SIGN_BITS = 128, 1024, 16_384
 _HALVINGS = 0, 2, 4, 8, 16, 32, 64, 128, 256, 512, 1024
 
 
-class Endless(AccuracyError):
+class ZerosNotIsolated(AccuracyError):
     """Not all zeros could be isolated: the sign is unknown towards an end, or the bisection did not finish.
 
     `args[0]` is the reason. `args[1]` lists the zeros that were found, or a point at which one is suspected.
@@ -112,7 +112,7 @@ def _real_roots(polynomial: fmpq_poly) -> Iterator[Expr]:
             if discriminant.p.bit_length() + discriminant.q.bit_length() <= _SHORT_BITS:
                 if discriminant > 0:
                     for way in (-1, 1):
-                        yield guarded((way * sympy.sqrt(discriminant) - linear) / (2 * leading))
+                        yield with_proven_digits((way * sympy.sqrt(discriminant) - linear) / (2 * leading))
                 continue
         formula = sympy.Add(*(c * X**j for j, c in enumerate(coefficients)))
         for root in (root.real for root, _ in factor.complex_roots() if root.imag.is_zero()):
@@ -178,12 +178,12 @@ def _zeros_by_bisection(expr: Expr, low: arb, high: arb) -> Iterator[Expr]:
             continue
         scale = abs(middle).max(arb(2) ** -ctx.prec).min(width)
         if high - low < finest * scale:
-            raise Endless("a formula comes too close to 0 to tell its sign", [to_rational(middle)])
+            raise ZerosNotIsolated("a formula comes too close to 0 to tell its sign", [to_rational(middle)])
         spans_magnitudes = low * high > 0 and not 1 / _WIDE_RATIO < low / high < _WIDE_RATIO
         if spans_magnitudes:
             middle = (low * high).sqrt().mid() * high.sgn()
         waiting += [(middle, high), (low, middle)]
-    raise Endless("a formula changes too fast to find its zeros", [])
+    raise ZerosNotIsolated("a formula changes too fast to find its zeros", [])
 
 
 def _of_like_sign(expr: Expr) -> Expr:
@@ -241,7 +241,9 @@ def _candidate_zeros(expr: Expr, low: Expr, high: Expr) -> list[Expr]:
     if last is None:
         last = window_edge(high, outwards=1)
     found = list(_zeros_by_bisection(expr, first, last))
-    raise Endless("the sign of a formula cannot be told towards an end", sorted(found, key=lambda x: abs(to_float(x))))
+    raise ZerosNotIsolated(
+        "the sign of a formula cannot be told towards an end", sorted(found, key=lambda x: abs(to_float(x)))
+    )
 
 
 def _is_below(one: Expr, other: Expr) -> bool:
@@ -264,7 +266,7 @@ def zeros(expr: Expr, low: Expr, high: Expr) -> list[Expr]:
     try:
         with working(bits):
             found = _candidate_zeros(expr, low, high)
-    except Endless:
+    except ZerosNotIsolated:
         with working(bits + _MORE_BITS):
             found = _candidate_zeros(expr, low, high)
     within = [zero for zero in dict.fromkeys(found) if _is_below(low, zero) and _is_below(zero, high)]

@@ -17,14 +17,14 @@ from sympy import Expr, S, exp, pi, sqrt
 from sympy.logic.boolalg import Boolean
 
 from .._base.errors import ParameterError
-from .._base.numbers import guarded
+from .._base.numbers import with_proven_digits
 from .._diffusion.ends.symbolic_ends import feller_classes
 from .._diffusion.families import Brownian, Hermite
 from .._diffusion.law import Law
 from .._diffusion.normal_form import NormalForm
 from .._diffusion.problem import Problem
 from .._diffusion.sde import Sde, sde_in
-from .._expressions.building import exponential, made, power, substituted
+from .._expressions.building import build_node, exponential, power, substituted
 from .._expressions.conditions import all_of, conditions, has_sign
 from .._expressions.fractions import factored
 from .._expressions.identities import derivative, is_zero, lowest_terms
@@ -92,7 +92,7 @@ def _brownian(passage: _Passage, form: NormalForm, t: Expr, *, conditioned: bool
 
     gap = distance(passage.start)
     if passage.barrier is None:
-        drift = variance * (made(sympy.Abs, tilt) if conditioned else tilt)
+        drift = variance * (build_node(sympy.Abs, tilt) if conditioned else tilt)
         return gap / sqrt(2 * pi * variance * t**3) * exp(-((gap - drift * t) ** 2) / (2 * variance * t))
     width = distance(passage.barrier)
     if passage.reflects:
@@ -125,7 +125,7 @@ def _log_ratio(top: Expr, bottom: Expr) -> Expr:
                 exponents.append(way * factor.as_base_exp()[1])
             else:
                 others.append(factor**way)
-    return sympy.Add(*exponents, guarded(sympy.log(sympy.Mul(*others))))
+    return sympy.Add(*exponents, with_proven_digits(sympy.log(sympy.Mul(*others))))
 
 
 _MAX_DEGREE = 8  # of a polynomial that is written out

@@ -14,6 +14,7 @@ from flint import acb
 from sympy import Expr
 
 from .._base.numbers import sign, to_arb
+from .._diffusion.ends.end_rule import EndRule
 from .._diffusion.passages import Course, law_on
 from .._diffusion.problem import Problem
 from .._diffusion.sde import Sde
@@ -36,7 +37,7 @@ class Condition(NamedTuple):
     An end that is not regular leaves no choice, and there the kind is NATURAL.
     """
 
-    kind: ConditionKind | str = ConditionKind.NATURAL
+    kind: ConditionKind = ConditionKind.NATURAL
     level: Expr | None = None
 
 
@@ -62,7 +63,7 @@ class Solutions:
         kind, level = self.lower if up else self.upper
         if level is None and kind != ConditionKind.NATURAL:
             level = self.sde.end(not up)
-        course = Course(up, "before" if kind == ConditionKind.ABSORBING else "reflect")
+        course = Course(up, EndRule.ABSORBS if kind == ConditionKind.ABSORBING else EndRule.REFLECTS)
         return _problem(self.sde, course, x, y, level)
 
     def slope_problem(self, x: Expr, up: bool) -> Problem:

@@ -10,8 +10,8 @@ import sympy
 
 import symfpt as sf
 from symfpt._base.numbers import to_float
-from symfpt._expressions.building import made, substituted
-from symfpt._expressions.in_time import at_start, in_saws, values
+from symfpt._expressions.building import build_node, substituted
+from symfpt._expressions.in_time import at_start, values, with_fractional_parts
 from symfpt._expressions.parser import parse, symbol
 from symfpt._expressions.variables import TIME, X
 
@@ -83,14 +83,14 @@ def test_a_model_with_such_a_constant():
 def test_a_schedule_with_such_a_constant():
     schedule = parse("E", "Abs((1 + t**2)*(log(1 + 1e-15)*1e15 - 1/2)) + floor(t + log(1 + 1e-15)*2.5e15)", "x")[0]
     schedule = substituted(schedule, {symbol("t"): TIME})
-    assert values(in_saws(schedule), 1.0) == pytest.approx(4)
+    assert values(with_fractional_parts(schedule), 1.0) == pytest.approx(4)
     assert to_float(at_start(schedule)) == pytest.approx(2.5)
 
 
 def test_whole_parts_of_a_number_next_to_a_whole_one():
     below_one = parse("c", "log(1 + 1e-200)*1e200", "x")[0]
-    assert [made(each, below_one) for each in (sympy.floor, sympy.ceiling, sympy.frac)] == [0, 1, below_one]
-    assert made(sympy.Mod, 3 * below_one, sympy.S.One) == 3 * below_one - 2
+    assert [build_node(each, below_one) for each in (sympy.floor, sympy.ceiling, sympy.frac)] == [0, 1, below_one]
+    assert build_node(sympy.Mod, 3 * below_one, sympy.S.One) == 3 * below_one - 2
 
 
 def test_a_sign_that_cannot_be_proven_is_refused_only_where_it_matters():

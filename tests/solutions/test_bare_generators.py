@@ -97,7 +97,7 @@ def bessel(b, ends):
 
 @pytest.mark.parametrize("b", [-1, 0, 0.9])
 def test_a_threshold_at_a_singular_end(b):
-    law = law_of(bessel(b, (LOST, End(lingers=sympy.true))), 0, -math.inf)
+    law = law_of(bessel(b, (LOST, End(heavy_tailed=sympy.true))), 0, -math.inf)
     times, peer = np.geomspace(0.005, 1e6, 40), stats.invgamma(1 - b)
     assert Distribution(law).pdf(times) == pytest.approx(peer.pdf(times), rel=1e-10, abs=0)
     sample = simulate(law, 20_000, None, 1, "bridge", 3, None, None)

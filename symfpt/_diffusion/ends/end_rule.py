@@ -7,9 +7,9 @@ class EndRule(StrEnum):
     """The boundary condition at a level or at an end of the domain."""
 
     #: It is a threshold: the path stops, and the time counts as the passage time.
-    THRESHOLD = "arrive"
+    THRESHOLD = "exit"
     #: The path stops without having arrived, so its passage time is infinite.
-    ABSORBS = "lose"
+    ABSORBS = "before"
     #: The path is sent back at once.
     REFLECTS = "reflect"
     #: The user has said nothing. That is enough unless the end is regular in Feller's sense.

@@ -86,7 +86,7 @@ def _without_waves(B: Expr) -> tuple[Expr, Expr]:
     return (sympy.Add(*rest), bound) if bound != 0 else (B, S.Zero)
 
 
-class Far:
+class BeyondCut:
     """The equation beyond a cut, with β and w as tails, and the integrals from there up to the end.
 
     The state is origin + unit/ξ if the end is `finite`, and origin + unit·ξ otherwise. `ring` is the arithmetic on
@@ -301,14 +301,14 @@ class Boundary(NamedTuple):
         return self.name in ("regular", "exit")
 
 
-def at_the_end(piece: Piece, upper: bool) -> Far:
+def at_the_end(piece: Piece, upper: bool) -> BeyondCut:
     """The equation so close to an end that the largest term of any sum decides."""
     ring = Tails(arb(_FAR_OUT), _TERMS)
     end = piece.high if upper else piece.low
     outwards = fmpq(1 if upper else -1)
     if end.is_infinite:
-        return Far(ring, piece, origin=S.Zero, unit=outwards, finite=False)
-    return Far(ring, piece, origin=end, unit=-outwards, finite=True)
+        return BeyondCut(ring, piece, origin=S.Zero, unit=outwards, finite=False)
+    return BeyondCut(ring, piece, origin=end, unit=-outwards, finite=True)
 
 
 def classify(piece: Piece, upper: bool) -> Boundary:
@@ -364,7 +364,7 @@ def _stretches(chart: Chart, piece: Piece, upper: bool) -> Iterator[tuple[Floats
         yield outwards * B, W, 2.0**k
 
 
-def judged_in_floats(coordinates: Coordinates, piece: Piece, upper: bool, doubt: str) -> Boundary:
+def estimate_boundary(coordinates: Coordinates, piece: Piece, upper: bool, doubt: str) -> Boundary:
     """An estimate for an end that `classify` leaves open, for the reason `doubt`.
 
     The end is called natural if, on the outer half of the stretches, the drift points one way on average and paths

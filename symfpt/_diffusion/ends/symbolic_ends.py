@@ -134,9 +134,9 @@ def open_end(formulas: sympy.Tuple, upper: bool) -> End:
     """What an end does, as conditions on the symbols. A condition that is not known is a symbol of its own."""
     where = "above" if upper else "below"
     loses = sympy.Symbol(f"loses {where}")  # It attracts paths for ever.
-    lingers = sympy.Symbol(f"lingers {where}")  # A return from it has an infinite moment.
+    heavy_tailed = sympy.Symbol(f"lingers {where}")  # A return from it has an infinite moment.
     attracts = _condition(formulas, upper, _NearEnd.attracts)
-    return End(loses if attracts is None else attracts, lingers)
+    return End(loses if attracts is None else attracts, heavy_tailed)
 
 
 def reaches(formulas: sympy.Tuple, upper: bool) -> Boolean | None:

@@ -60,7 +60,9 @@ class Brownian(Family):
             is_negative = self.shape < 0
             is_zero = sympy.Eq(self.shape, 0)
             is_positive = self.shape > 0
-        return End(loses=is_negative, lingers=is_zero, edge=edge), End(loses=is_positive, lingers=is_zero, edge=edge)
+        return End(loses=is_negative, heavy_tailed=is_zero, edge=edge), End(
+            loses=is_positive, heavy_tailed=is_zero, edge=edge
+        )
 
     def cases(self) -> list[tuple[Boolean, Family]]:
         conditions = {1: self._comparable > 0, -1: self._comparable < 0, 0: sympy.Eq(self._comparable, 0)}

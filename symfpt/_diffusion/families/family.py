@@ -17,7 +17,6 @@ in `barrier.py`. See "One structure" in docs/mathematics.md.
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from types import SimpleNamespace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -35,7 +34,7 @@ from ..._expressions.special.laurent import Laurents
 from ..generator import Generator
 from ..problem import Problem
 
-# Kummer's M, Tricomi's U and the parabolic cylinder function, in the paper's letters.
+# Bare names for Kummer's M, Tricomi's U and Weber's D. `_formulas/paper/solutions.py` puts in the functions themselves.
 Phi = sympy.Function("Phi")
 Psi = sympy.Function("Psi")
 Cylinder = sympy.Function("D")
@@ -91,10 +90,6 @@ class Family(Generator):
     def natural_level(self, x: arb) -> arb:
         """The level at a value of Lamperti's variable."""
         return x.exp() if self.state_is_positive else x
-
-    def densities(self) -> SimpleNamespace:
-        """`integration_unit`, as the attribute `unit`."""
-        return SimpleNamespace(unit=self.integration_unit)
 
     # The regimes
 

@@ -29,7 +29,7 @@ def has_root(family: Family) -> bool:
 
 def has_series(family: Family, up: bool) -> Boolean:
     """The condition under which a solution has a power series in μ: returns from its end have all moments."""
-    return ~family.ends[not up].lingers
+    return ~family.ends[not up].heavy_tailed
 
 
 def root(family: Family, mu: Expr) -> Expr:

@@ -25,7 +25,7 @@ from ..._expressions.isolated_zero import IsolatedZero
 from ..._expressions.kinks import KINKED
 from ..._expressions.periods import period_in_state
 from ..._expressions.variables import X
-from ..._expressions.zeros import Endless, zeros
+from ..._expressions.zeros import ZerosNotIsolated, zeros
 from ..functions.evaluate import evaluate
 from .rational import factored, integral, rationalise, real_roots, tidy, y
 
@@ -154,7 +154,7 @@ class Landscape:
         low, high = (behind, ahead) if climb.way > 0 else (ahead, behind)
         try:
             found = zeros(shape, low, high)
-        except Endless as error:
+        except ZerosNotIsolated as error:
             raise AccuracyError(f"weak_noise() cannot find all zeros of the drift: {error.args[0]}") from None
         at_exits = [level for level in climb.exits if not side_of(substituted(shape, {X: level}))]
         return [*map(_in_pi_if_it_is, found), *at_exits]

@@ -19,8 +19,9 @@ from sympy.printing.printer import Printer
 
 from ..._base.errors import ParameterError
 from ..._base.inputs import to_exact
+from ..._diffusion.ends.end_rule import EndRule
 from ..._diffusion.features import SCAN
-from ..._diffusion.passages import Behind, Course, law_in_states
+from ..._diffusion.passages import Course, law_in_states
 from ..._diffusion.sde import Sde
 from ..._expressions.building import substituted
 from ..._solutions.taylor import slope_of_mean
@@ -75,7 +76,7 @@ class TotalSpeed(Differentiable):
             sde = self.sde.at(values)
             below, x, above = _around_the_mode(sde)
             for up, level in ((True, above), (False, below)):
-                law = law_in_states(sde, Course(up, Behind.REFLECT), x, level)
+                law = law_in_states(sde, Course(up, EndRule.REFLECTS), x, level)
                 if law.finite_moments < 1:
                     raise Undefined("the speed measure is infinite for these values")
                 slopes += slope_of_mean(law.problems[0])

@@ -93,7 +93,7 @@ def _from_classical_functions(plan: Plan, law: Law, arguments: Arguments) -> acb
     """The transform from its formula, if any, where it involves a singular end: Taylor steps may take a minute."""
     s, levels, sde, course = arguments
     is_bounded = all(len(each.points) == 3 and all(x.is_finite for x in each.points) for each in law.problems)
-    is_quick_anyway = is_bounded or law.restated or law.impossible or law.immediate
+    is_quick_anyway = is_bounded or law.build_in_states or law.impossible or law.immediate
     if is_quick_anyway or not (is_real(s) and sign(s) == 1):
         return None
     if not in_general(plan).results:

@@ -110,7 +110,7 @@ class OfSde(Printed):
         s, levels, sde, course = self.arguments
         if formula.has(Classical) and sde.normal_form and not sde.formulas.has(approach.x):
             law = law_on(sde, course, *levels)
-            if law.restated and law.problems[0].reflects:
+            if law.build_in_states and law.problems[0].reflects:
                 return wall_limits.near(law, s, approach, count)
         if not (is_real(s) and never(s, -1, 0)):  # The quotient may have a branch or a pole there.
             return super()._singular(approach, count)

@@ -12,8 +12,9 @@ import sympy
 from sympy import Expr
 
 from ..._base.numbers import is_real, sign
+from ..._diffusion.ends.end_rule import EndRule
 from ..._diffusion.law import Law
-from ..._diffusion.passages import Behind, Course, law_in_states
+from ..._diffusion.passages import Course, law_in_states
 from ..._diffusion.sde import Sde, sde_in
 from ..._expressions.building import substituted
 from ..integrals.sde_integrals import states_of
@@ -71,14 +72,14 @@ class Plan(NamedTuple):
         return any(a != b and sign(b - a) == backward for a, b in itertools.pairwise(along_the_way))
 
 
-def _behind(law: Law) -> Behind:
+def _behind(law: Law) -> EndRule:
     """What happens behind the start of a law."""
     problem = law.problems[0]
     if len(law.problems) > 1:
-        return Behind.EXIT
+        return EndRule.THRESHOLD
     if problem.barrier is None:
-        return Behind.ASK
-    return Behind.REFLECT if problem.reflects else Behind.BEFORE
+        return EndRule.UNSPECIFIED
+    return EndRule.REFLECTS if problem.reflects else EndRule.ABSORBS
 
 
 def plan_of(law: Law) -> tuple[Plan, list[Expr]]:

@@ -12,7 +12,7 @@ from functools import cache
 from sympy import Expr
 
 from ..._base.numbers import is_real, never, sign
-from ..._diffusion.passages import Behind
+from ..._diffusion.ends.end_rule import EndRule
 from ..._diffusion.sde import Sde
 from ..._expressions.building import substituted
 from ..._expressions.kinks import KINKED
@@ -62,7 +62,7 @@ def is_analytic(plan: Plan, variables: Sequence[Expr]) -> bool:
             return False
     if sde.formulas.has(*KINKED) or not all(_is_inside(level, sde) for level in levels):
         return False
-    is_bounded = len(levels) == 3 and (course.behind == Behind.REFLECT or never(levels[1] - levels[2], 0))
+    is_bounded = len(levels) == 3 and (course.behind == EndRule.REFLECTS or never(levels[1] - levels[2], 0))
     allows_s = never(s, -1) if is_bounded else (sign(s) == 1 and len(levels) == 2)
     if not allows_s or not in_classical_functions(sde, course, *levels).complete:
         return False

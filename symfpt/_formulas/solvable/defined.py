@@ -21,7 +21,7 @@ from ..._base.numbers import is_real, sign, to_acb, to_arb
 from ..._diffusion.sde import Sde
 from ..._expressions.building import substituted
 from ..._expressions.variables import X
-from ..._solutions.fundamental import Condition, Solutions
+from ..._solutions.fundamental import Condition, ConditionKind, Solutions
 from ..functions.named_function import Differentiable, Undefined
 from ..integrals.sde_densities import point_between
 
@@ -99,7 +99,7 @@ class DefinedSolution(Differentiable):
         sde = self.diffusion
         if s == 0 or not all(map(is_real, self.variables[1:])) or _is_outside(x, sde):
             raise Undefined("ψ and φ need real parameters, a state in the domain, and an s that is not 0")
-        condition = Condition("absorbing" if self.absorbed else "natural")
+        condition = Condition(ConditionKind.ABSORBING if self.absorbed else ConditionKind.NATURAL)
         solutions = Solutions(sde, condition, condition)
         lam = to_acb(s)
         anchor = self.anchor

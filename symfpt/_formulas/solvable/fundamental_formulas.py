@@ -12,6 +12,7 @@ from sympy import Expr
 
 from ..._base.inputs import refuse
 from ..._base.numbers import is_real, never
+from ..._diffusion.ends.end_rule import EndRule
 from ..._diffusion.sde import Sde
 from ..._expressions.building import substituted
 from ..._expressions.variables import X
@@ -19,7 +20,6 @@ from .cases import Case, Cases, by_cases
 from .defined import defined_solution
 from .matching import Matched
 from .rational_functions import LAMBDA
-from .solved_piece import Rule
 
 
 @lru_cache(maxsize=128)
@@ -27,7 +27,7 @@ def _classical(sde: Sde) -> Cases[tuple[Expr, Expr, Expr]]:
     """ψ, φ and ψ'·φ − ψ·φ' in X and λ, for each case of the symbols in which classical functions give them."""
 
     def work(case: Case) -> tuple[Expr, Expr, Expr]:
-        matched = Matched(sde, case, lower=Rule.REFLECTS, upper=Rule.REFLECTS)
+        matched = Matched(sde, case, lower=EndRule.REFLECTS, upper=EndRule.REFLECTS)
         psi = matched.formula(matched.from_end(up=True))
         phi = matched.formula(matched.from_end(up=False))
         return psi, phi, matched.wronskian()

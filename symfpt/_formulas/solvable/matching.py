@@ -12,6 +12,7 @@ import sympy
 from sympy import Expr, S
 
 from ..._base.errors import ParameterError
+from ..._diffusion.ends.end_rule import EndRule
 from ..._diffusion.normal_form import NormalForm
 from ..._diffusion.pieces import Piece
 from ..._diffusion.sde import Sde
@@ -22,7 +23,7 @@ from ..integrals.sde_densities import point_between
 from .cases import Case, Unsolved, tidy
 from .rational_equation import RationalEquation
 from .rational_functions import Z, coefficients, is_rational
-from .solved_piece import Rule, SolvedPiece, Weights, with_powers_joined, without_common_powers
+from .solved_piece import SolvedPiece, Weights, with_powers_joined, without_common_powers
 
 #: A solution, as its weights on each piece that it has been carried to, by the number of the piece.
 Solution = dict[int, Weights]
@@ -101,7 +102,7 @@ def _equations(sde: Sde, case: Case) -> list[tuple[Expr, Expr, RationalEquation]
 class Matched:
     """A diffusion all of whose smooth pieces are solvable. `lower` and `upper` are the rules of its ends."""
 
-    def __init__(self, sde: Sde, case: Case, *, lower: Rule | None = None, upper: Rule | None = None) -> None:
+    def __init__(self, sde: Sde, case: Case, *, lower: EndRule | None = None, upper: EndRule | None = None) -> None:
         self.case = case
         self.pieces = []
         for low, high, equation in _equations(sde, case):

@@ -12,7 +12,8 @@ from functools import lru_cache, partial
 import sympy
 from sympy import Expr, S
 
-from ..._diffusion.passages import Behind, Course, reaches
+from ..._diffusion.ends.end_rule import EndRule
+from ..._diffusion.passages import Course, reaches
 from ..._diffusion.sde import Sde
 from ..._expressions.building import substituted
 from ..._expressions.variables import X
@@ -20,14 +21,13 @@ from .cases import Case, Cases, Unsolved, by_cases
 from .defined import defined_solution
 from .matching import Matched
 from .rational_functions import LAMBDA
-from .solved_piece import Rule
 
 
-def _rule(sde: Sde, course: Course) -> Rule:
+def _rule(sde: Sde, course: Course) -> EndRule:
     """What is behind the start. An end that is regular only on the clock of an accumulated rate absorbs."""
-    if course.behind == Behind.REFLECT:
-        return Rule.REFLECTS
-    return Rule.UNSAID if course.behind == Behind.ASK and sde.counts_time else Rule.ABSORBS
+    if course.behind == EndRule.REFLECTS:
+        return EndRule.REFLECTS
+    return EndRule.UNSPECIFIED if course.behind == EndRule.UNSPECIFIED and sde.counts_time else EndRule.ABSORBS
 
 
 def _inner(sde: Sde, up: bool, third: Expr | None) -> Expr | None:
@@ -45,13 +45,13 @@ def _one_way(sde: Sde, course: Course, start: Expr, threshold: Expr, third: Expr
         solution = matched.from_end(up)
     else:
         matched = Matched(sde, case)
-        solution = matched.from_level(barrier, up, reflects=rule is Rule.REFLECTS)
+        solution = matched.from_level(barrier, up, reflects=rule is EndRule.REFLECTS)
     formula = matched.formula(solution)
     at_start = substituted(formula, {X: start})
     if threshold != sde.end(up):
         return at_start / substituted(formula, {X: threshold})
     # An accumulated rate may have a finite total over an endless time, and then the end is not reached.
-    arrives = S.true if sde.counts_time else reaches(sde.on_its_own_clock, threshold, up)
+    arrives = S.true if sde.counts_time else reaches(sde.unweighted, threshold, up)
     if arrives is None:
         raise Unsolved
     last = len(matched.pieces) - 1 if up else 0
@@ -61,9 +61,9 @@ def _one_way(sde: Sde, course: Course, start: Expr, threshold: Expr, third: Expr
 
 def _ways(course: Course, threshold: Expr, third: Expr | None) -> list[tuple[Course, Expr, Expr | None]]:
     """The course, the threshold and the level behind the start, for each way in which the passage may end."""
-    if course.behind != Behind.EXIT or third is None:
+    if course.behind != EndRule.THRESHOLD or third is None:
         return [(course, threshold, third)]
-    return [(Course(True, Behind.BEFORE), threshold, third), (Course(False, Behind.BEFORE), third, threshold)]
+    return [(Course(True, EndRule.ABSORBS), threshold, third), (Course(False, EndRule.ABSORBS), third, threshold)]
 
 
 @lru_cache(maxsize=256)
@@ -95,10 +95,10 @@ def in_defined_functions(
         rule = _rule(sde, way)
         barrier = _inner(sde, way.up, behind)
         if barrier is None:
-            formula = solution(way.up, absorbed=rule is Rule.ABSORBS)
+            formula = solution(way.up, absorbed=rule is EndRule.ABSORBS)
         else:
             psi, phi = solution(True), solution(False)
-            vanishing = (psi.diff(X), phi.diff(X)) if rule is Rule.REFLECTS else (psi, phi)
+            vanishing = (psi.diff(X), phi.diff(X)) if rule is EndRule.REFLECTS else (psi, phi)
             psi_there, phi_there = (each.xreplace({X: barrier}) for each in vanishing)
             formula = psi * phi_there - phi * psi_there
         total += formula.xreplace({X: start}) / formula.xreplace({X: goal})

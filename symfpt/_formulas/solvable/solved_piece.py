@@ -10,12 +10,12 @@ the exponent of the scale function, and m is one of the two roots of m² = e² +
 double pole of W. What the end does to paths picks the root.
 """
 
-from enum import Enum, auto
 from typing import NamedTuple
 
 import sympy
 from sympy import Expr, S
 
+from ..._diffusion.ends.end_rule import EndRule
 from ..._expressions.building import exponential, power, substituted
 from ..._expressions.identities import derivative
 from ..._expressions.variables import X
@@ -28,15 +28,6 @@ from .standard_forms import standard_form
 
 #: The multiples of the rising and of the falling solution.
 Weights = tuple[Expr, Expr]
-
-
-class Rule(Enum):
-    """What a regular end or a level does to the paths that meet it."""
-
-    REFLECTS = auto()
-    ABSORBS = auto()
-    #: The user has not said, so there is a formula only if the end is not regular.
-    UNSAID = auto()
 
 
 def with_powers_joined(product: Expr) -> Expr:
@@ -104,7 +95,9 @@ class SolvedPiece:
     `rules` say what its lower and its upper end do, where they are ends of the diffusion and that matters.
     """
 
-    def __init__(self, low: Expr, high: Expr, equation: RationalEquation, rules: list[Rule | None], case: Case) -> None:
+    def __init__(
+        self, low: Expr, high: Expr, equation: RationalEquation, rules: list[EndRule | None], case: Case
+    ) -> None:
         self.low, self.high = low, high
         self.rules = rules
         self.case = case
@@ -174,7 +167,7 @@ class SolvedPiece:
         e = self.solvable.e[end.is_upper]
         has_simple_pole = self.case.sign(at(self.equation.W * distances()[end.is_upper], end.z))
         j = 1 if has_simple_pole else 2
-        if rule is Rule.REFLECTS and self.case.is_positive(j - e):
+        if rule is EndRule.REFLECTS and self.case.is_positive(j - e):
             if (
                 j == 2
             ):  # At e = 1 the point is an ordinary one, and Kummer's M has a pole. Asking leaves that value out.
@@ -182,7 +175,7 @@ class SolvedPiece:
             return -e
         if not self.case.is_positive(e):
             return -e
-        if rule is Rule.UNSAID and self.case.is_positive(j - e):
+        if rule is EndRule.UNSPECIFIED and self.case.is_positive(j - e):
             raise Unsolved
         return e
 
@@ -205,9 +198,9 @@ class SolvedPiece:
             return (S.Zero, S.One) if end.is_upper else (S.One, S.Zero)
         # At a zero of the divisor the solutions are infinite, but for the one whose numerator vanishes too.
         is_entrance = not self.case.sign(at(self.solvable.divisor, end.z))
-        if rule is Rule.UNSAID and not is_entrance:
+        if rule is EndRule.UNSPECIFIED and not is_entrance:
             raise Unsolved
-        reflects = rule is Rule.REFLECTS and not is_entrance
+        reflects = rule is EndRule.REFLECTS and not is_entrance
         rising, falling = without_common_powers(*self._at_level(end.z, divided=not is_entrance, slope=reflects))
         factor = S.NegativeOne if reflects or end.is_upper else S.One  # makes the solution positive
         if not self.solvable.has_positive_wronskian:

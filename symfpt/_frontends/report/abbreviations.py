@@ -85,7 +85,7 @@ def _in_shape_and_scale(expr: Expr, dynamics: ModelDynamics, symbols: dict[str, 
     v = Symbol("v", positive=True)
     known = {}
     if states := _states_of_levels(expr, dynamics):
-        unit = 1 if expr.has(sympy.EulerGamma, sympy.gamma) else family.densities().unit
+        unit = 1 if expr.has(sympy.EulerGamma, sympy.gamma) else family.integration_unit
         known = {name: unit * scale * state for name, state in states.items()}
         expr = expr.xreplace({state: name / (unit * scale) for name, state in states.items()})
     elif family.shape_symbol:

@@ -14,7 +14,7 @@ from sympy import Expr
 from ..._base.ball import Ball
 from ..._base.caching import cached_property
 from ..._base.inputs import Number, proven_number, refuse, require_bounds
-from ..._base.numbers import guarded, sharp, sign
+from ..._base.numbers import sharp, sign, with_proven_digits
 from ..._base.precision import bits_for, refine
 from ..._base.progress import methods_with_progress
 from ..._diffusion.law import Law
@@ -117,7 +117,7 @@ class CertifiedTransition:
 
     def _state(self, y: Number) -> tuple[Expr, _Place]:
         """The user's y as an exact state, and where it lies."""
-        state = guarded(proven_number("y", y, "real or infinite"))
+        state = with_proven_digits(proven_number("y", y, "real or infinite"))
         for upper in (False, True):
             if is_end(self._sde, state, upper):
                 return state, _Place.UPPER_END if upper else _Place.LOWER_END

@@ -179,7 +179,7 @@ class ForwardSolution:
                 break
         else:
             raise AccuracyError(f"the tail is too heavy to sum the moment of order {order}")
-        if not (rest.diverges | (march.strays.moments(orders, unit) < _REST * sizes))[1:].all():
+        if not (rest.diverges | (march.slow_modes.moments(orders, unit) < _REST * sizes))[1:].all():
             raise AccuracyError(_STRAYS.format(f"the moment of order {order}"))
         if rest.is_steady:
             rest_moves_the_mean = not (march.loses or march.over or rest.diverges[1]) and rest.added[1] > _REST
@@ -287,8 +287,8 @@ class ForwardSolution:
         else:
             raise AccuracyError("the expectation did not converge: it may be infinite")
         if end < high:
-            shares = np.exp(march.strays.log_shares)
-            times = np.minimum(np.exp(march.strays.log_times), 1e300)
+            shares = np.exp(march.slow_modes.log_shares)
+            times = np.minimum(np.exp(march.slow_modes.log_times), 1e300)
             if not add_nothing(times[shares > 0], shares[shares > 0]):
                 raise AccuracyError(_STRAYS.format("the expectation"))
         return total, size

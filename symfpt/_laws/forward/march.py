@@ -63,9 +63,6 @@ class March(TimeStepper):
             self._slow_modes = self.t, slow_modes(self.problem, self.t, self.edges, open_sides)
         return self._slow_modes[1]
 
-    #: Another name for `slow_modes`.
-    strays = slow_modes
-
     #: Of the mass: no value of the law depends on less.
     _NEGLIGIBLE = 1e-40
 

@@ -58,7 +58,7 @@ def _outweighs_strays(solution: ForwardSolution, t: Floats, sf: Floats) -> bool:
     is_far = sf < _FAR_TAIL
     if not is_far.any():
         return True
-    return bool((solution.march.strays.after(t[is_far]) < _LOG_TOLERANCE * sf[is_far] * solution.share).all())
+    return bool((solution.march.slow_modes.after(t[is_far]) < _LOG_TOLERANCE * sf[is_far] * solution.share).all())
 
 
 _EARLY = 0.01  # Until so much has arrived, the peak of the density may be far ahead.
@@ -265,7 +265,7 @@ class Marched(TimeDistribution):
             return 0.0
         earlier, later = self._hazard(self._rough_quantile(_FAR_OUT, upper=True))
         with self._lock:
-            strays = solution.march.strays
+            strays = solution.march.slow_modes
             has_slower_mode = (strays.log_shares + np.exp(strays.log_times) * later / _SLOWER > 0).any()
         may_yet_change = has_slower_mode or self._problem.moves_after(self.isf(_FAR_OUT[0]))
         if may_yet_change or not math.isclose(earlier, later, rel_tol=TOLERANCE):

@@ -94,7 +94,7 @@ class StateLaw:
             self._layers = [
                 _end_layer(problem, mesh, bool(upper))
                 for upper, wall in enumerate(march.window.touched)
-                if wall and wall.singular and wall.role == "reflect"
+                if wall and wall.singular and wall.reflects
             ]
         #: For each element, the Legendre series of its density times its width.
         self._density_series = mesh.held / mesh.basis.weights @ mesh.basis.to_series.T

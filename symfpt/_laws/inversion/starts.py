@@ -14,7 +14,6 @@ import numpy as np
 
 from ..._base.errors import AccuracyError
 from ..._base.inputs import Floats
-from ..._base.numerics.arrays import Numbers
 from ..._diffusion.law import Law
 from ..._solutions.transfer import MultiStart, Route, Spectrum, TooFarApart, route_of
 from .contour import Contours, contours_through, sums_on, transforms_on
@@ -23,7 +22,7 @@ from .saddles import saddles, tilted_means
 
 _MAX_STARTS = 150  # The most starts in one pass.
 _MAX_TIMES = 4_000  # The most times in one pass.
-_DEVIATIONS = 9  # No path goes further than so many deviations of the noise beyond what the drift can do.
+
 _EARLIEST = 1e5  # The largest length²/4τ that is inverted here. Earlier times are left to the law of one start.
 
 
@@ -62,48 +61,6 @@ def _inverted(
     own = Contours(np.append(firsts, len(times)), contours.c[rows], contours.a[rows], contours.lengths[rows])
     base, log, error = sums_on(own, *found, times[order], arrivals[which[order]]).at(np.argsort(order))
     return Estimate(base + arrivals[which], log, error), arrivals[which]
-
-
-class _Mixture(MultiStart):
-    """One start that is at each of the places with a given share. It is the only row of its transforms."""
-
-    def __init__(self, route: Route, places: Floats, shares: Floats) -> None:
-        super().__init__(route, places)
-        self._shares = shares
-        self.lengths = self.lengths[-1:]
-
-    def log_transforms(self, mu: Numbers, rough: bool = False) -> Numbers:
-        logs = super().log_transforms(mu, rough)
-        highest = logs.real.max(axis=0)
-        return (highest + np.log(self._shares @ np.exp(logs - highest)))[None]
-
-
-def from_a_mixture(route: Route, places: Floats, shares: Floats, times: Floats, overlap: float) -> Estimate:
-    """The pdf, cdf and sf of a passage whose start is at increasing places of a route, each with its share.
-
-    Starts that are out of reach by the last time only add to the sf. That lets the earliest times be solved apart.
-    """
-    # From the nearest start backwards, with the strongest drift and noise that lie ahead of each.
-    B, W = route.coefficients(places[::-1])
-    spans = times.max() / np.minimum.accumulate(W)
-    reach = np.maximum.accumulate(B.clip(0)) * spans + _DEVIATIONS * np.sqrt(2 * spans)
-    first = int((route.distance - places < reach[::-1]).argmax())
-    near = shares[first:].sum()
-    far = shares[:first].sum()
-    try:
-        mixture = _Mixture(route.between(-places[first], None), places[first:] - places[first], shares[first:] / near)
-        found, _ = _inverted(mixture, Spectrum(mixture.trunk), np.zeros(len(times), int), times, overlap)
-    except TooFarApart:
-        early = times < math.sqrt(times.min() * times.max())
-        if early.all() or not early.any():
-            raise
-        joined = Estimate.zeros((3, len(times)))
-        for half in (early, ~early):
-            joined.put(half, from_a_mixture(route, places, shares, times[half], overlap))
-        return joined
-    waiting = Estimate.zeros(found.base.shape)
-    waiting.log[2] = np.log(far)
-    return total([found._replace(base=found.base + math.log(near)), waiting])
 
 
 def _side(route: Route, places: Floats, times: Floats, overlap: float) -> tuple[Estimate, Floats]:

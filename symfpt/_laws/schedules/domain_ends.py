@@ -24,9 +24,6 @@ from ..._expressions.in_time import at, in_floats, values
 from ..._expressions.variables import TIME, X
 from .events import Events
 
-#: The value of an `EndRule`.
-Role = str
-
 
 class Shape(Enum):
     """How the coefficients behave next to an end."""
@@ -159,7 +156,7 @@ class DomainEnd:
         inner = sde.end(not self._upper)
         outward = 1 if self._upper else -1
         start = (inner + self._end) / 2 if self._end.is_finite else inner + outward
-        course = Course(not self._upper, asked if asked in (EndRule.UNSPECIFIED, EndRule.REFLECTS) else "before")
+        course = Course(not self._upper, asked if asked in (EndRule.UNSPECIFIED, EndRule.REFLECTS) else EndRule.ABSORBS)
         return law_in_states(sde, course, start, inner, self._end if named else None).problems[0].reflects
 
     def role(self, asked: EndRule, *, named: bool) -> EndRule | None:

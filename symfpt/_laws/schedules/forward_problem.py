@@ -194,7 +194,7 @@ class ForwardProblem:
     def _end_roles(self) -> list[EndRule | None]:
         """What each end of the domain does to paths; None if a level is in the way, or if none gets there."""
         return [
-            each.role(EndRule(role), named=level is not None) if level in (None, end) else None
+            each.role(role, named=level is not None) if level in (None, end) else None
             for each, end, (level, role) in zip(self._domain_ends, self.ends, self.sides, strict=True)
         ]
 
@@ -223,7 +223,7 @@ class ForwardProblem:
         level, asked = self.sides[upper]
         end = self.ends[upper]
         if level is not None and level != end:
-            return Wall(Curve(level), EndRule(asked))
+            return Wall(Curve(level), asked)
         role = self._end_roles[upper]
         if not self._remote[upper]:
             singular = self._domain_ends[upper].shape is not Shape.PLAIN

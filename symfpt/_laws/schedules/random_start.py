@@ -13,7 +13,7 @@ from sympy.printing.printer import Printer
 
 from ..._base.errors import warn
 from ..._base.inputs import Floats, refuse
-from ..._io.typesetting.printer import escape
+from ..._io.typesetting.text import escape
 
 #: Two starts are equal if they have the same name and the same quantiles at these probabilities.
 _PROBES = np.array([1e-6, 0.1, 0.3, 0.5, 0.7, 0.9, 1 - 1e-6])

@@ -13,9 +13,9 @@ from sympy import Expr
 
 from ..._base.errors import ParameterError
 from ..._base.inputs import Domain, constant, refuse, shown
-from ..._base.numbers import guarded
+from ..._base.numbers import with_proven_digits
 from ..._expressions.building import substituted
-from ..._expressions.in_time import in_saws
+from ..._expressions.in_time import with_fractional_parts
 from ..._expressions.parser import parse, symbol
 from ..._expressions.variables import TIME, X
 from .failures import first_failure, first_jump
@@ -77,7 +77,7 @@ def resolved(value: Expr, parameters: Mapping[str, Expr], within: tuple[str, ...
     Those values may be schedules themselves. `within` has the names whose schedules are being resolved already.
     """
     if not value.has(TIME):
-        return guarded(value)
+        return with_proven_digits(value)
     values = {}
     for name in names_in([value]):
         if name not in parameters:
@@ -85,7 +85,7 @@ def resolved(value: Expr, parameters: Mapping[str, Expr], within: tuple[str, ...
         if name in within:
             raise ParameterError(f"the schedule of {name} refers to {name} itself; use another name, such as {name}0")
         values[symbol(name)] = resolved(parameters[name], parameters, (*within, name))
-    return in_saws(substituted(value, values))
+    return with_fractional_parts(substituted(value, values))
 
 
 def typed(value: Expr) -> str:

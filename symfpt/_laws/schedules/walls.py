@@ -12,7 +12,7 @@ class Side(NamedTuple):
     """What the user asked for below or above the start: a level, or None for the end of the domain, and its role."""
 
     level: Expr | None
-    role: EndRule | str
+    role: EndRule
 
 
 class Wall(NamedTuple):

@@ -75,7 +75,7 @@ class SurvivingDensity(StateDensity):
         self.bounds = bounds_of(behind, ahead) if self._up else bounds_of(ahead, behind)
         route = route_of(problem)
         solver = Solver(route)
-        if route.lingers or solver.far_boundary.fades or not solver.edge:
+        if route.heavy_tailed or solver.far_boundary.fades or not solver.edge:
             raise ParameterError(
                 "this passage has no quasi-stationary law: the tail of T is not exponential, "
                 "and the paths that last wander ever further off"
@@ -100,7 +100,7 @@ class SurvivingDensity(StateDensity):
             self._normalise()
 
     def __reduce__(self) -> tuple[type, tuple[Law]]:
-        return type(self), (replace(self._law, restated=None),)
+        return type(self), (replace(self._law, build_in_states=None),)
 
     def _resolvent(self, u: Floats) -> Resolvent:
         """What solves for ψ and φ at increasing positions."""

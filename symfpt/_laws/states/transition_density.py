@@ -45,7 +45,7 @@ def interval_of(sde: Sde) -> Interval:
 def _interval_of_family(family: Family) -> Interval:
     """The whole line of a family's position."""
     lower, upper = (
-        IntervalEnd(limit, bool(end.loses), bool(end.lingers))
+        IntervalEnd(limit, bool(end.loses), bool(end.heavy_tailed))
         for limit, end in zip((-math.inf, math.inf), family.ends, strict=True)
     )
     return Interval(family, lower, upper)

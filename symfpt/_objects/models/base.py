@@ -22,7 +22,7 @@ from sympy import Expr, S
 from ..._base.caching import cached_property
 from ..._base.errors import ParameterError, warn
 from ..._base.inputs import Domain
-from ..._base.numbers import guarded, to_float
+from ..._base.numbers import to_float, with_proven_digits
 from ..._diffusion.normal_form import NormalForm
 from ..._diffusion.sde import Sde, sde_of
 from ..._expressions.variables import TIME
@@ -174,7 +174,7 @@ class NamedModel(Model):
     def _guarded(self) -> Self:
         """A copy with guarded parameters, to build formulas from."""
         safe = copy.copy(self)
-        vars(safe).update({name: guarded(value) for name, value in self.parameters.items()})
+        vars(safe).update({name: with_proven_digits(value) for name, value in self.parameters.items()})
         return safe
 
     def stationary(self) -> Any:
@@ -201,7 +201,7 @@ class NamedModel(Model):
         self._require_numbers("stationary()")
         safe = self._guarded()
         # An end *loses* paths if it attracts them for ever; it *lingers* if a return from it has an infinite moment.
-        if any(end.loses or end.lingers for end in safe._reduce().family.ends):
+        if any(end.loses or end.heavy_tailed for end in safe._reduce().family.ends):
             raise ParameterError(
                 f"{self!r} has no stationary law: paths drift away, as they do unless ρ > 0 and K is finite"
             )
@@ -276,4 +276,4 @@ class ModelDynamics:
         return self._guarded_model._reduce()._replace(state=self._state)
 
     def _state(self, x: Expr) -> Expr:
-        return guarded(self._guarded_model._state(guarded(x)))
+        return with_proven_digits(self._guarded_model._state(with_proven_digits(x)))

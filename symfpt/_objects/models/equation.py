@@ -13,7 +13,7 @@ from sympy import Expr, S
 from ..._base.errors import ParameterError
 from ..._diffusion.sde import Coefficients, Sde
 from ..._expressions.building import substituted
-from ..._expressions.in_time import in_saws
+from ..._expressions.in_time import with_fractional_parts
 from ..._expressions.variables import TIME, X
 from ..._laws.schedules.schedule_text import resolved
 from ..specification.dynamics import Dynamics
@@ -28,7 +28,7 @@ def coefficients_of(dynamics: Dynamics, weight: Expr) -> Coefficients:
     formulas = sympy.Tuple(drift, noise**2, weight)
     parameters = dynamics.parameters
     values = {each: resolved(parameters[each.name], parameters) for each in formulas.free_symbols - {X, TIME}}
-    drift, spread, weight = map(in_saws, substituted(formulas, values))
+    drift, spread, weight = map(with_fractional_parts, substituted(formulas, values))
     return drift, spread, weight
 
 

@@ -12,7 +12,7 @@ from sympy.logic.boolalg import Boolean
 
 from ..._base.errors import AccuracyError, ParameterError, warn
 from ..._base.inputs import Number, exact, refuse, shown
-from ..._base.numbers import guarded, never, sign
+from ..._base.numbers import never, sign, with_proven_digits
 from ..._base.progress import methods_with_progress
 from ..._diffusion.ends.symbolic_ends import feller_classes, has_finite_speed
 from ..._diffusion.sde import Sde
@@ -37,7 +37,7 @@ def _for_the_user(formula: Expr) -> Expr:
 
 def _checked_state(sde: Sde, x: Number) -> Expr:
     """A state as the user gave it, which must not be known to lie outside the domain or on an end."""
-    state = guarded(exact("x", x))
+    state = with_proven_digits(exact("x", x))
     for end, inward in ((sde.low, 1), (sde.high, -1)):
         if end.is_finite and never(inward * (state - end), 1):
             raise refuse("x", x, f"inside the domain from {shown(sde.low)} to {shown(sde.high)}")
@@ -245,7 +245,7 @@ class Handbook(Equation):
         (exp(2*x), exp(-2*x))
         """
         sde = self._constant_sde("solutions()")
-        psi, phi = solutions_of(sde, guarded(exact("s", s, "complex")), _checked_state(sde, x))
+        psi, phi = solutions_of(sde, with_proven_digits(exact("s", s, "complex")), _checked_state(sde, x))
         return portable(psi), portable(phi)
 
     def stationary_density(self, x: Number) -> Expr:

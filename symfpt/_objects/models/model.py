@@ -10,7 +10,7 @@ from sympy import Expr
 
 from ..._base.errors import warn
 from ..._base.inputs import ArrayLike, Floats, Number, Seed, choice, number, refuse, shown
-from ..._base.numbers import guarded
+from ..._base.numbers import with_proven_digits
 from ..._base.progress import methods_with_progress
 from ..._diffusion.passages import is_end
 from ..._diffusion.sde import Sde
@@ -217,7 +217,7 @@ class Model(Handbook):
         if start.free_symbols:
             raise refuse("x0", x0, "a number or a distribution")
         if not isinstance(start, RandomStart):
-            return sde, guarded(start)
+            return sde, with_proven_digits(start)
         start.warn_of_cut(*bounds_of(sde.low, sde.high))
         return sde, start
 
@@ -253,7 +253,7 @@ class Model(Handbook):
         0.1798264725
         """
         sde, start = self._sde_and_start(x0, "transition()")
-        time = guarded(number("t", t, "positive"))
+        time = with_proven_digits(number("t", t, "positive"))
         is_marched = self._dynamics.scheduled or isinstance(start, RandomStart)  # The march checks its own start.
         if not is_marched:
             for upper in (False, True):

@@ -19,7 +19,7 @@ from ..._base.numerics.panels import NODES, WEIGHTS, Panels
 from ..._base.precision import working
 from ..._diffusion.ends.far_end import at_the_end, converges
 from ..._diffusion.sde import Sde
-from ..._expressions.tails import Monomial, Undecided, scaled
+from ..._expressions.monomials import Monomial, Undecided, scaled
 from ..._expressions.zeros import inside
 from ..._laws.states.density import bounds_of
 from ..._laws.states.measure import Measure

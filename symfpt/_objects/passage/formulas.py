@@ -7,7 +7,7 @@ level that depends on the time) or a random start has no such law, so asking for
 from sympy import Expr
 
 from ..._base.inputs import MAX_CLOSED_ORDER, Number, choice, exact, refuse, whole
-from ..._base.numbers import guarded
+from ..._base.numbers import with_proven_digits
 from ..._base.progress import methods_with_progress
 from ..._formulas import forms, passage_density
 from ..._formulas.asymptotics.divergent_series import Asymptotic, asymptotic
@@ -181,7 +181,7 @@ class PassageFormulas(PassageSpec):
         >>> sf.BrownianMotion(mu=0, sigma=1).first_passage(0, 3).laplace(2)
         exp(-6)
         """
-        return self._for_the_user(forms.laplace(self._law, guarded(exact("s", s, "complex"))))
+        return self._for_the_user(forms.laplace(self._law, with_proven_digits(exact("s", s, "complex"))))
 
     def probability(self, *, form: str | None = None) -> Expr:
         """The probability P(T < ∞) that the passage happens, as a formula.
@@ -236,7 +236,7 @@ class PassageFormulas(PassageSpec):
         >>> sf.BrownianMotion(mu=0, sigma=1).first_passage(0, 2).density(sympy.Symbol("t", positive=True))
         sqrt(2)*exp(-2/t)/(sqrt(pi)*t**(3/2))
         """
-        time = guarded(exact("t", t, "positive"))
+        time = with_proven_digits(exact("t", t, "positive"))
         law = self._law
         self._engine.require_density("density()")
         return portable(passage_density.density(law, time))

@@ -10,7 +10,7 @@ import sympy
 from sympy import Expr, S
 
 from ..._base.errors import AccuracyWarning, ParameterError
-from ..._base.numbers import guarded
+from ..._base.numbers import with_proven_digits
 from ..._expressions.building import substituted
 from ..._expressions.variables import X
 from ..._formulas.asymptotics.potential import Climb
@@ -52,7 +52,7 @@ def climb_of(passage: PassageSpec) -> Climb:
     x = sympy.Dummy("x", real=True, positive=is_positive or None)
     drift, spread = _without_sigma(passage, x)
 
-    levels = {name: guarded(level) for name, level in levels_of(passage).items()}
+    levels = {name: with_proven_digits(level) for name, level in levels_of(passage).items()}
     start = levels.pop("x0")
     low, high = dynamics_of(passage).bounds
     if any(level in (low, high) for level in levels.values()):

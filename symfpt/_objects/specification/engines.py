@@ -22,10 +22,11 @@ from sympy import Expr, S
 from ..._base.caching import cached_property
 from ..._base.errors import ParameterError
 from ..._base.inputs import Floats
-from ..._base.numbers import guarded
+from ..._base.numbers import with_proven_digits
 from ..._base.threads import one_thread
+from ..._diffusion.ends.end_rule import EndRule
 from ..._diffusion.law import Law
-from ..._diffusion.passages import Behind, Course, law_on
+from ..._diffusion.passages import Course, law_on
 from ..._expressions import in_time
 from ..._expressions.building import substituted
 from ..._expressions.variables import TIME, X
@@ -176,14 +177,14 @@ class ConstantEngine(Engine):
     @cached_property
     def _law(self) -> Law:
         sde = self.dynamics.sde(self.weight)
-        levels = {name: guarded(level) for name, level in self.levels.items()}
+        levels = {name: with_proven_digits(level) for name, level in self.levels.items()}
         if self.direction is None:
-            course = Course(up=True, behind=Behind.EXIT, conditioned=self.conditioned)
+            course = Course(up=True, behind=EndRule.THRESHOLD, conditioned=self.conditioned)
             return law_on(sde, course, levels["x0"], levels["upper"], levels["lower"])
 
         barrier = barrier_name(levels)
-        at_regular_end = Behind.REFLECT if self.dynamics.reflects_by_default else Behind.ASK
-        behind = Behind(barrier) if barrier else at_regular_end
+        at_regular_end = EndRule.REFLECTS if self.dynamics.reflects_by_default else EndRule.UNSPECIFIED
+        behind = EndRule(barrier) if barrier else at_regular_end
         course = Course(up=self.direction == "up", behind=behind, conditioned=self.conditioned)
         return law_on(sde, course, levels["x0"], levels["threshold"], levels[barrier] if barrier else None)
 
@@ -261,14 +262,14 @@ class VaryingEngine(Engine):
     def _sides(self, levels: Values) -> tuple[Side, Side]:
         """What bounds the paths below and above. A side without a level is the end of the domain."""
         if self.direction is None:
-            return Side(levels["lower"], "arrive"), Side(levels["upper"], "arrive")
+            return Side(levels["lower"], EndRule.THRESHOLD), Side(levels["upper"], EndRule.THRESHOLD)
         if "before" in levels:
-            behind = Side(levels["before"], "lose")
+            behind = Side(levels["before"], EndRule.ABSORBS)
         elif "reflect" in levels or self.dynamics.reflects_by_default:
-            behind = Side(levels.get("reflect"), "reflect")
+            behind = Side(levels.get("reflect"), EndRule.REFLECTS)
         else:
-            behind = Side(None, "ask")
-        ahead = Side(levels["threshold"], "arrive")
+            behind = Side(None, EndRule.UNSPECIFIED)
+        ahead = Side(levels["threshold"], EndRule.THRESHOLD)
         return (behind, ahead) if self.direction == "up" else (ahead, behind)
 
     def _schedules(self) -> dict[str, Expr]:

@@ -18,7 +18,7 @@ from sympy import Expr, S
 from ..._base.caching import cached_property
 from ..._base.errors import ParameterError
 from ..._base.inputs import refuse
-from ..._base.numbers import guarded, sign
+from ..._base.numbers import sign, with_proven_digits
 from ..._base.progress import methods_with_progress
 from ..._diffusion.law import Law
 from ..._expressions.building import substituted
@@ -257,7 +257,7 @@ def _read_levels(dynamics: Dynamics, typed_in: Mapping[str, object], known: Valu
             symbols = sorted(formula.free_symbols, key=str)
             if symbols:
                 reading.texts[name] = str(value).strip()
-            value = substituted(formula, {symbol: guarded(value_of(symbol.name)) for symbol in symbols})
+            value = substituted(formula, {symbol: with_proven_digits(value_of(symbol.name)) for symbol in symbols})
         reading.levels[name] = dynamics.level(name, value)
     for name in _names_in_schedules(dynamics, reading.levels, known):
         value_of(name)  # It notes the extra ones.

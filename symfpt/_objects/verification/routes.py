@@ -119,7 +119,9 @@ _RELAXED_SIZE = 1e4
 def _largest_number(instance: PassageSpec) -> float:
     """The size of the largest finite number that the solver gets: in the terms of its family, if it has one."""
     problem = instance._law.problems[0]
-    numbers = (family_of(problem).shape, *problem.levels) if instance._law.restated else instance.parameters.values()
+    numbers = (
+        (family_of(problem).shape, *problem.levels) if instance._law.build_in_states else instance.parameters.values()
+    )
     return max((abs(to_float(value)) for value in numbers if value.is_finite), default=0)
 
 

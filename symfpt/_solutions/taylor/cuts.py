@@ -20,9 +20,10 @@ from sympy import Expr, S
 
 from ..._base.numbers import to_arb, to_rational
 from ..._base.precision import working
-from ..._diffusion.ends.far_end import Far, lag_bounds
+from ..._diffusion.ends.far_end import BeyondCut, lag_bounds
 from ..._diffusion.sde import Sde
-from ..._expressions.tails import Tails, Undecided
+from ..._expressions.monomials import Undecided
+from ..._expressions.tails import Tails
 from ..._expressions.variables import X
 
 #: Tails of so few terms cost less than a step.
@@ -99,7 +100,7 @@ def _bounds(sde: Sde, upper: bool, variable: _Variable, role: Role, order: int, 
     """The bounds up to an order in λ, from tails in one variable; None if those tails do not decide them."""
     try:
         piece = sde.pieces[-1 if upper else 0]
-        far = Far(ring, piece, variable.centre, variable.unit, bool(sde.end(upper).is_finite))
+        far = BeyondCut(ring, piece, variable.centre, variable.unit, bool(sde.end(upper).is_finite))
         stretch = ring.at_start(far.stretch)  # |dx/dξ| at the cut
         slopes = far.slopes(role is not Role.KEEPS, order)
         times = map(far.beyond, slopes if role is Role.THRESHOLD else [])

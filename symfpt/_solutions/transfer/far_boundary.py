@@ -113,7 +113,7 @@ class FarBoundary:
     def edge(self) -> float:
         """The −μ at which a continuous spectrum starts, where the drift settles; otherwise infinite."""
         before, last = self._potential[-2:]
-        if self.route.lingers and self.route.room == math.inf:
+        if self.route.heavy_tailed and self.route.room == math.inf:
             return 0.0
         if self.floquet:
             return self.floquet.edge

@@ -54,7 +54,7 @@ class Floquet:
         self._edges = np.linspace(-depth - period, -depth, 5)
         self._panels = panels = route.panels(self._edges)
         #: ∫B over a period. An end from which a return takes an infinite mean time has none, whatever rounding leaves.
-        self._tilt = 0.0 if route.lingers else float(panels.integrals(panels.B).sum())
+        self._tilt = 0.0 if route.heavy_tailed else float(panels.integrals(panels.B).sum())
         #: Rayleigh's quotient of exp(−∫B/2), which is above the edge.
         self._above_edge = 1.01 * float(panels.integrals(panels.B**2).sum() / panels.integrals(panels.W).sum()) / 4
         self._steps: dict[float, Floats] = {}

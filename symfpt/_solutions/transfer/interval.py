@@ -29,7 +29,7 @@ class IntervalEnd(NamedTuple):
     #: They may never come back: the side absorbs or attracts.
     loses: bool
     #: Their return has an infinite moment, so the spectrum reaches 0.
-    lingers: bool = False
+    heavy_tailed: bool = False
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Interval:
             distance=distance,
             room=abs(origin - side.limit),
             loses=side.loses,
-            lingers=side.lingers,
+            heavy_tailed=side.heavy_tailed,
         )
 
     def solver(self, position: float, up: bool, expected: float = 0) -> Solver:

@@ -83,7 +83,7 @@ class Route:
     room: float
     loses: bool
     #: A return from the end behind has an infinite moment, so the spectrum reaches 0.
-    lingers: bool = False
+    heavy_tailed: bool = False
 
     def coefficients(self, place: Floats | float) -> tuple[Floats, Floats]:
         """B in the direction of travel, and W."""
@@ -228,7 +228,9 @@ class Route:
 
     def back_to(self, depth: float) -> "Route":
         """The route from the start back to this distance behind it, on which reaching the threshold loses a path."""
-        return replace(self, direction=-self.direction, distance=depth, room=self.distance, loses=True, lingers=False)
+        return replace(
+            self, direction=-self.direction, distance=depth, room=self.distance, loses=True, heavy_tailed=False
+        )
 
     def between(self, near: float, far: float | None) -> "Route":
         """The route to the threshold from the distance `near` behind the start, which is negative for a point ahead.
@@ -268,5 +270,5 @@ def route_of(problem: Problem) -> Route:
         distance=distance,
         room=room,
         loses=not problem.certain,
-        lingers=not problem.has_moments,
+        heavy_tailed=not problem.has_moments,
     )

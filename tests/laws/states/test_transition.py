@@ -48,7 +48,7 @@ def test_reference_densities_alone_in_a_table_and_as_pairs(model, x0, y, t, pdf)
 
 def kernel_error(family, start, ends, time):
     sides = (
-        IntervalEnd(way * math.inf, bool(end.loses), bool(end.lingers))
+        IntervalEnd(way * math.inf, bool(end.loses), bool(end.heavy_tailed))
         for way, end in zip((-1, 1), family.ends, strict=True)
     )
     moves = Moves(np.full_like(ends, start), ends, np.full_like(ends, time))
