@@ -1,4 +1,9 @@
-"""`fit`: its arguments checked, and the search."""
+"""`fit`: maximum likelihood, from passage times or from a census.
+
+This file checks the user's arguments, builds the log-likelihood of the right kind of data, runs the search, and wraps
+the maximum in a result. A *free* name is a parameter or a level that is estimated. The search works in coordinates
+whose origin is the user's starting values, so a *point* of zeros is that start.
+"""
 
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -20,7 +25,7 @@ from .census.census_fit import CensusFit
 from .census.census_likelihood import ERROR, likelihood_of
 from .census.counts import Census, dynamics_for
 from .census.guided_search import guided_search
-from .search.maxima import climb, search
+from .search.maxima import Found, climb, search
 from .search.objective import Bounds, Objective
 from .search.result import FitResult, labelled_notes
 from .times.likelihood import Likelihood
@@ -46,12 +51,20 @@ def _names(what: str, given: Names, allowed: Collection[str]) -> tuple[str, ...]
     return tuple(choice(f"a name in {what}", name, allowed) for name in names)
 
 
+def _some_free_names(free: Names, allowed: Collection[str]) -> tuple[str, ...]:
+    """The names in the argument `free`, of which there must be one at least."""
+    names = _names("free", free, allowed)
+    if not names:
+        raise refuse("free", free, "the names to estimate, each once")
+    return names
+
+
 def _free_names(free: Names, start: Passage, sample: Sample) -> tuple[str, ...]:
     """The free names, each of which must have a number from which a search can start."""
-    if not (names := _names("free", free, start.parameters)):
-        raise refuse("free", free, "the names to estimate, each once")
+    names = _some_free_names(free, start.parameters)
     for name in names:
-        if (value := start.parameters[name]).free_symbols or isinstance(value, RandomStart):
+        value = start.parameters[name]
+        if value.free_symbols or isinstance(value, RandomStart):
             raise ParameterError(
                 f"{name} is not a number, so it cannot be free; write a name in its schedule, as in 'a + b*t', "
                 "give it a value with replace(...), and free that name"
@@ -63,9 +76,10 @@ def _free_names(free: Names, start: Passage, sample: Sample) -> tuple[str, ...]:
     return names
 
 
-def _check(likelihood: Likelihood) -> None:
+def _check_has_maximum(likelihood: Likelihood) -> None:
     """Refuse, before any search, what can have no maximum."""
-    sample, counted = likelihood.sample, weights_of(likelihood.sample) > 0
+    sample = likelihood.sample
+    counted = weights_of(sample) > 0
     if likelihood.by_group and sample.group is None:
         raise ParameterError("by_group needs a sample with groups: give group= to Sample or Sample.read, or --group")
     if len(likelihood.names) > MAX_PARAMETERS:
@@ -75,18 +89,21 @@ def _check(likelihood: Likelihood) -> None:
         )
     if sample.censored[counted].all():
         raise ParameterError("every time is censored: with no passage observed, the likelihood has no maximum")
-    if (instant := (sample.times == 0) & ~sample.censored & counted).any():
+    instant = (sample.times == 0) & ~sample.censored & counted
+    if instant.any():
         raise ParameterError(
             f"item {instant.argmax()} is a passage at time 0, which has likelihood 0; give it as an interval"
         )
     for passage in likelihood.extremes(np.zeros(len(likelihood.names))):
         if likelihood.order is not None:
-            approximant(passage, likelihood.order)
+            approximant(passage, likelihood.order)  # It raises if the passage has no approximant.
 
 
 def _with_warnings(result: Result) -> Result:
-    if said := [note for kind, note in labelled_notes(result) if kind == "Warning"]:
-        warn("; ".join(said))
+    """Issue one warning with all the grave notes of a fit, and return the fit."""
+    grave = [note for kind, note in labelled_notes(result) if kind == "Warning"]
+    if grave:
+        warn("; ".join(grave))
     return result
 
 
@@ -99,10 +116,9 @@ def _bounds(given: Limits | None, free: tuple[str, ...]) -> Bounds:
         what = f"the bounds of {choice('a name in bounds', name, free)}"
         if isinstance(pair, str) or not hasattr(pair, "__len__") or len(pair) != 2:
             raise refuse(what, pair, "a pair (low, high), with None for no limit")
-        low, high = (
-            way * math.inf if end is None else float(number(what, end, "real or infinite"))
-            for way, end in zip((-1, 1), pair, strict=True)
-        )
+        lower, upper = pair
+        low = -math.inf if lower is None else float(number(what, lower, "real or infinite"))
+        high = math.inf if upper is None else float(number(what, upper, "real or infinite"))
         if not low < high:
             raise refuse(what, pair, "a pair with the lower one first; to fix a parameter, leave it out of free")
         found.append((name, low, high))
@@ -110,8 +126,10 @@ def _bounds(given: Limits | None, free: tuple[str, ...]) -> Bounds:
 
 
 def _check_starts(objective: Objective[Any]) -> None:
+    """Refuse a starting value outside its bounds."""
     for name, low, high in objective.bounds:
-        if not low <= (start := objective.parameter(name).start) <= high:
+        start = objective.parameter(name).start
+        if not low <= start <= high:
             raise refuse(f"the starting value of {name}", start, f"within its bounds, from {low:g} to {high:g}")
 
 
@@ -120,11 +138,58 @@ def _fit_census(
 ) -> CensusFit:
     if not isinstance(model, Model):
         raise refuse("start", model, "a model for a census, such as Logistic(r=0.3, K=26, sigma=0.3)")
-    if not (names := _names("free", free, dict.fromkeys([*model.parameters, ERROR]))):
-        raise refuse("free", free, "the names to estimate, each once")
-    likelihood = likelihood_of(census, dynamics_for(census, model, names).model, names, _bounds(bounds, names))
+    names = _some_free_names(free, dict.fromkeys([*model.parameters, ERROR]))
+    numeric_model = dynamics_for(census, model, names).model
+    likelihood = likelihood_of(census, numeric_model, names, _bounds(bounds, names))
     _check_starts(likelihood)
     return CensusFit(likelihood, guided_search(likelihood), executor)
+
+
+def _with_settled_order(likelihood: Likelihood, found: Found) -> tuple[Likelihood, Found]:
+    """Refit with the order that the approximant's stopping rules choose at the estimate, until they repeat one."""
+    tried = {likelihood.order}
+    while True:
+        order = min(approximant(passage, None).order for passage in likelihood.extremes(found.optimum.point))
+        if order in tried:
+            return likelihood, found
+        tried.add(order)
+        likelihood = replace(likelihood, order=order)
+        found = climb(likelihood, likelihood, found.optimum.point)
+
+
+def _fit_times(
+    data: Any,
+    start: object,
+    free: Names,
+    *,
+    by_group: Names,
+    method: str,
+    bounds: Limits | None,
+    executor: Executor | None,
+) -> Fit:
+    if isinstance(start, Model):
+        raise ParameterError(
+            "start must be a passage for passage times, such as model.first_passage(x0, threshold); "
+            "to fit a model to counts over time, give them as a Census"
+        )
+    sample = as_sample(data)
+    if not isinstance(start, Passage):
+        raise refuse("start", start, "a passage, such as model.first_passage(x0, threshold)")
+    numeric_case(start, "fit()")
+    is_exact = choice("method", method, METHODS) == "exact"
+    names = _free_names(free, start, sample)
+    grouped_names = _names("by_group", by_group or (), names)
+    order = None if is_exact else _GAMMA_ORDER
+    likelihood = Likelihood(sample, start, names, grouped_names, order, _bounds(bounds, names))
+    _check_starts(likelihood)
+    _check_has_maximum(likelihood)
+
+    found = search(likelihood, np.zeros(len(likelihood.names)))
+    if not math.isfinite(found.optimum.value):
+        raise ParameterError("the data have likelihood 0 at the starting values and near them; give a closer start")
+    if not is_exact:
+        likelihood, found = _with_settled_order(likelihood, found)
+    return Fit(likelihood, found, executor)
 
 
 @overload
@@ -153,21 +218,47 @@ def fit(
     bounds: Limits | None = None,
     executor: Executor | None = None,
 ) -> Fit | CensusFit:
-    """Estimate the `free` parameters or levels from passage times or from a census, by maximum likelihood.
+    """Estimate parameters or levels from passage times or from a census, by maximum likelihood.
 
-    - `data`: a `Sample`, an array of exact times, a pandas DataFrame or a `scipy.stats.CensoredData`; or a `Census`.
-    - `start`: the passage, with the fixed values and the starting values of the free ones. For a census, the model.
-    - `free`: the names to estimate, as a list or as "r sigma". For a census, "error" may be among them.
-    - `by_group`: those of them that get a value for each group of the sample, such as "r[A]".
-    - `method`: "exact" for the exact law, or "laguerre" for the paper's approximant.
-    - `bounds`: for some free names, the least and the greatest value, with None for no limit. A parameter of a typed
-      model that starts positive stays so, unless it has bounds such as `{"r": (None, None)}`.
-    - `executor`: where the result's bootstrap runs.
+    Parameters
+    ----------
+    data : Sample, array_like, pandas.DataFrame, scipy.stats.CensoredData or Census
+        Passage times, of which a plain array holds exact ones; or the counts of one population over time.
+    start : Passage or Model
+        The passage, with the fixed values and the starting values of the free ones. For a census, the model.
+    free : str or list of str
+        The names to estimate, as a list or as "r sigma". For a census, "error" may be among them.
+    by_group : str or list of str, optional
+        Those free names that get a value for each group of the sample, such as "r[A]". Not for a census.
+    method : {"exact", "laguerre"}, default "exact"
+        Whether to fit the exact law, or the Laguerre–Gamma approximant. A census is always fitted exactly.
+    bounds : dict of str to pair, optional
+        For some free names, the least and the greatest value, with None for no limit. A parameter of a typed model that
+        starts positive stays so, unless it has bounds such as ``{"r": (None, None)}``.
+    executor : concurrent.futures.Executor, optional
+        Where the result's bootstrap runs.
 
-    The result has `estimates`, `standard_errors`, the fitted `passage` (for a census, `model`),
-    `confidence_intervals()`, `interval()`, `compare()` and `plot()`. It comes with a warning if the search failed, or
-    the data cannot separate the parameters.
+    Returns
+    -------
+    Fit or CensusFit
+        The ``estimates`` and their ``standard_errors``, with ``confidence_intervals()``, ``interval()``, ``compare()``
+        and ``plot()``. A ``Fit`` has the fitted ``passage`` and the ``sample``. A ``CensusFit`` has the fitted
+        ``model`` and the ``census`` in their place, and ``risk()``.
 
+    Raises
+    ------
+    ParameterError
+        If a name is unknown, a starting value is no number or is outside its bounds, or there are over 60 parameters.
+        Also if the likelihood can have no maximum, as when every time is censored, or is 0 around the start.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the search failed, the data cannot separate the parameters, a second maximum is nearly as high, or keeping a
+        parameter positive cuts its estimate. The result's ``notes`` say the same.
+
+    Examples
+    --------
     >>> import symfpt as sf
     >>> found = fit([0.5, 1, 1.5, 1], sf.BrownianMotion(mu=2, sigma=1).first_passage(0, 1), "mu")
     >>> print(f"{found.estimates['mu']:.3f} ± {found.standard_errors['mu']:.3f}")
@@ -177,33 +268,5 @@ def fit(
         if by_group or method != "exact":
             raise ParameterError("a census is one population, and is fitted exactly: it takes no by_group or method")
         return _with_warnings(_fit_census(data, start, free, bounds, executor))
-    if isinstance(start, Model):
-        raise ParameterError(
-            "start must be a passage for passage times, such as model.first_passage(x0, threshold); "
-            "to fit a model to counts over time, give them as a Census"
-        )
-    sample = as_sample(data)
-    if not isinstance(start, Passage):
-        raise refuse("start", start, "a passage, such as model.first_passage(x0, threshold)")
-    numeric_case(start, "fit()")
-    exact, names = choice("method", method, METHODS) == "exact", _free_names(free, start, sample)
-    likelihood = Likelihood(
-        sample,
-        start,
-        names,
-        _names("by_group", by_group or (), names),
-        None if exact else _GAMMA_ORDER,
-        _bounds(bounds, names),
-    )
-    _check_starts(likelihood)
-    _check(likelihood)
-    found, tried = search(likelihood, np.zeros(len(likelihood.names))), {_GAMMA_ORDER}
-    if not math.isfinite(found.optimum.value):
-        raise ParameterError("the data have likelihood 0 at the starting values and near them; give a closer start")
-    while not exact:  # The stopping rules choose an order at the estimate, until they choose one again.
-        order = min(approximant(each, None).order for each in likelihood.extremes(found.optimum.point))
-        if order in tried:
-            break
-        likelihood, tried = replace(likelihood, order=order), tried | {order}
-        found = climb(likelihood, likelihood, found.optimum.point)
-    return _with_warnings(Fit(likelihood, found, executor))
+    result = _fit_times(data, start, free, by_group=by_group, method=method, bounds=bounds, executor=executor)
+    return _with_warnings(result)

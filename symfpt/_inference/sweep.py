@@ -1,4 +1,9 @@
-"""`sweep`: a quantity over a grid of parameters."""
+"""`sweep`: a table of a quantity of a passage over a grid of parameters.
+
+A *quantity* is one of the `NAMED` ones, such as "mean", or a user's function of the passage. An *axis* is a parameter
+or a level with its list of values, and a *point* is the passage at one combination of those values. Fits use `evaluate`
+too, for the interval of a quantity.
+"""
 
 import itertools
 import math
@@ -25,12 +30,30 @@ from .._objects.specification.access import numeric_case
 from .._solutions.back_ends import back_end
 
 MAX_POINTS = 1_000_000
+#: The quantities that may be asked for by name.
 NAMED = ("mean", "variance", "median", "probability", "decay_rate")
-_MAX_SHOWN, _FIRST_SHOWN, _LAST_SHOWN = 60, 30, 10  # a longer table prints only its first and last rows
+
+_MAX_SHOWN = 60  # a table with more rows prints only its first and last ones
+_FIRST_SHOWN = 30
+_LAST_SHOWN = 10
 
 
 class SweepTable(dict[str, Any]):
-    """Columns by name, each an array with a row for each point. `pandas.DataFrame(table)` converts it."""
+    """The result of ``sweep``: a dict of columns that prints as a table.
+
+    Each column is a NumPy array with a row for each point of the grid. The parameters that vary come first, and then
+    the values of the quantity. A column of parameters holds text if a schedule or a random start is among its values.
+    ``pandas.DataFrame(table)`` converts the table, and ``to_latex(table)`` typesets it.
+
+    Examples
+    --------
+    >>> import symfpt as sf
+    >>> table = sf.sweep(sf.BrownianMotion(mu=1, sigma=1).first_passage(0, 1), "mean", mu=[1, 2])
+    >>> list(table)
+    ['mu', 'mean']
+    >>> table["mean"].tolist()
+    [1.0, 0.5]
+    """
 
     _axes: tuple[str, ...] = ()
 
@@ -59,32 +82,53 @@ def _column(values: list[Expr]) -> np.ndarray:
     return np.array(list(map(to_float, values)))
 
 
+def _from_balls(law: Law | ForwardProblem) -> bool:
+    """Whether certified values exist and are quick. A `ForwardProblem`, the law under a schedule, has none."""
+    if isinstance(law, ForwardProblem):
+        return False
+    return back_end(law.problems[0]).is_quick or law.immediate or law.impossible
+
+
 def _named(passage: Passage, quantity: str) -> float:
     """One of the `NAMED` quantities: from balls where they are quick, and otherwise from the float law."""
     law = numeric_case(passage, "sweep()")
     if quantity == "median":
         if law.immediate:
             return 0.0
-        return math.inf if isinstance(law, Law) and law.impossible else float(passage.distribution().median())
-    if isinstance(law, ForwardProblem):
-        if law.immediate:
-            return {"probability": 1.0, "decay_rate": math.inf}.get(quantity, 0.0)
-    elif back_end(law.problems[0]).is_quick or law.immediate or law.impossible:
+        if isinstance(law, Law) and law.impossible:
+            return math.inf
+        return float(passage.distribution().median())
+    if _from_balls(law):
         return as_float(getattr(passage.certified(17), quantity)())
+    if law.immediate:  # The passage time is 0 for certain.
+        return {"probability": 1.0, "decay_rate": math.inf}.get(quantity, 0.0)
     if quantity == "probability":
-        return 1.0 if isinstance(law, Law) and law.certain else float(passage.distribution().cdf(math.inf))
+        is_certain = isinstance(law, Law) and law.certain
+        return 1.0 if is_certain else float(passage.distribution().cdf(math.inf))
     if quantity == "decay_rate":
         return float(passage.conditional().distribution().hazard(math.inf))
-    return float(getattr(passage.distribution(), "var" if quantity == "variance" else quantity)())
+    distribution = passage.distribution()
+    return float(distribution.var() if quantity == "variance" else distribution.mean())
 
 
 def check_quantity(quantity: object) -> None:
+    """Refuse a quantity that is neither a function nor one of the `NAMED` ones."""
     if not callable(quantity):
         choice("quantity, if not a function,", quantity, NAMED)
 
 
+def _as_cell(value: Any) -> Any:
+    """A value as a table holds it. Text, whole numbers and arrays stay; any other number becomes a float."""
+    if isinstance(value, (str, int)) or np.ndim(value):
+        return value
+    return float(value)
+
+
 def evaluate(passage: Passage | Model, quantity: str | Callable[..., Any], seed: int | None) -> dict[str, Any]:
-    """The values of a quantity by name; a function's single number is called "value". An error names the passage."""
+    """The values of a quantity at one point, by name. A function's single number is called "value".
+
+    A function gets the `seed` as its second argument, if there is one. An error says at which point it arose.
+    """
     try:
         if isinstance(quantity, str):
             assert isinstance(passage, Passage)
@@ -93,9 +137,27 @@ def evaluate(passage: Passage | Model, quantity: str | Callable[..., Any], seed:
     except (ParameterError, AccuracyError) as error:
         raise type(error)(f"at {passage!r}: {error}") from None
     values = value if isinstance(value, Mapping) else {"value": value}
-    return {
-        name: item if isinstance(item, (str, int)) or np.ndim(item) else float(item) for name, item in values.items()
-    }
+    return {name: _as_cell(item) for name, item in values.items()}
+
+
+def _checked_axes(grid: Mapping[str, Any] | None, keywords: dict[str, Any]) -> dict[str, Any]:
+    """The values of each axis, from the argument `grid` and from the keywords."""
+    if not isinstance(grid, Mapping | None):
+        raise refuse("grid", grid, "a dict from names to lists of values")
+    axes = {**(grid or {}), **keywords}
+    for name, values in axes.items():
+        if isinstance(values, str) or not hasattr(values, "__len__") or not len(values):
+            raise refuse(f"the values of {name}", values, "a list that is not empty")
+    if not axes or math.prod(map(len, axes.values())) > MAX_POINTS:
+        raise ParameterError(f"a sweep needs a grid, such as E=[0, 1e5], of at most {MAX_POINTS:,} points")
+    return axes
+
+
+def _point_seeds(seed: Seed, count: int) -> list[int | None]:
+    """An independent integer seed for each point, or None for each if the sweep has no seed."""
+    if seed is None:
+        return [None] * count
+    return [int(stream.generate_state(1, np.uint64)[0]) for stream in seeds(seed, count)]
 
 
 @with_progress
@@ -108,17 +170,39 @@ def sweep(
     executor: Executor | None = None,
     **axes: Any,
 ) -> SweepTable:
-    """A table of `quantity` at every combination of the values given for parameters or levels.
+    """Tabulate a quantity at every combination of the values given for parameters or levels.
 
-    - `passage`: has the values that do not vary.
-    - `quantity`: "mean", "variance", "median", "probability", "decay_rate", or a function of the passage that returns
-      a number or a dict of numbers.
-    - `grid`, or keywords: a list of values for each name that varies.
-    - `seed`: with one, the function gets a second argument, an integer seed of that point's own.
-    - `executor`: where the points are computed.
+    Parameters
+    ----------
+    passage : Passage
+        The passage, which has the values that do not vary.
+    quantity : str or callable
+        "mean", "variance", "median", "probability" or "decay_rate"; or a function of the passage that returns a number
+        or a dict of numbers. The column of a single number is called "value".
+    grid : dict of str to list, optional
+        The values of each name that varies. A name is any that ``passage.replace`` takes.
+    seed : int, optional
+        With a seed, the function gets a second argument: an integer seed of that point's own.
+    executor : concurrent.futures.Executor, optional
+        Where the points are computed. By default they are computed here, in turn.
+    **axes : list
+        More of the grid, as keywords.
 
-    The result is a dict of arrays with a row for each point, in which the last name varies fastest.
+    Returns
+    -------
+    SweepTable
+        A dict of columns that prints as a table. It has a row for each point, and the last name varies fastest.
 
+    Raises
+    ------
+    ParameterError
+        If the grid is empty or has over a million points, if a value is not allowed, or if the function's names change
+        from point to point or repeat that of an axis.
+    AccuracyError
+        If the quantity cannot be computed at some point. The message names the point.
+
+    Examples
+    --------
     >>> import symfpt as sf
     >>> sweep(sf.Logistic(r=1, K=1, sigma=1).first_passage(1, 0.25), "mean", threshold=[0.5, 0.25])
     threshold    mean
@@ -129,26 +213,15 @@ def sweep(
     if not isinstance(passage, Passage):
         raise refuse("passage", passage, "a passage, such as model.first_passage(x0, threshold)")
     check_quantity(quantity)
-    if not isinstance(grid, Mapping | None):
-        raise refuse("grid", grid, "a dict from names to lists of values")
-    axes = {**(grid or {}), **axes}
-    for name, values in axes.items():
-        if isinstance(values, str) or not hasattr(values, "__len__") or not len(values):
-            raise refuse(f"the values of {name}", values, "a list that is not empty")
-    if not axes or math.prod(map(len, axes.values())) > MAX_POINTS:
-        raise ParameterError(f"a sweep needs a grid, such as E=[0, 1e5], of at most {MAX_POINTS:,} points")
+    axes = _checked_axes(grid, axes)
     points = [passage.replace(**dict(zip(axes, values, strict=True))) for values in itertools.product(*axes.values())]
-    own = (
-        [None] * len(points)
-        if seed is None
-        else [int(each.generate_state(1, np.uint64)[0]) for each in seeds(seed, len(points))]
-    )
-    results = run_all(
-        evaluate, [(point, quantity, each) for point, each in zip(points, own, strict=True)], executor, "point"
-    )
-    if axes.keys() & results[0].keys() or any(result.keys() != results[0].keys() for result in results):
+    point_seeds = _point_seeds(seed, len(points))
+    jobs = [(point, quantity, own_seed) for point, own_seed in zip(points, point_seeds, strict=True)]
+    results = run_all(evaluate, jobs, executor, "point")
+    names = results[0].keys()
+    if axes.keys() & names or any(result.keys() != names for result in results):
         raise ParameterError("quantity must return the same names at every point, and none that is an axis of the grid")
     table = SweepTable({name: _column([point.parameters[name] for point in points]) for name in axes})
-    table.update({name: np.array([result[name] for result in results]) for name in results[0]})
+    table.update({name: np.array([result[name] for result in results]) for name in names})
     table._axes = tuple(axes)
     return table

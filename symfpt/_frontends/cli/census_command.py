@@ -1,4 +1,10 @@
-"""The command `fit --census`: from a file of counts to estimates and a risk."""
+"""The command `fit --census`: from a file of counts to estimates and a risk.
+
+A census is one population, counted over time. The command fits a model to it and prints the estimates. With
+--threshold and --horizon it then gives a risk. That is the chance of falling to the threshold from the *present state*,
+the law of the true size at the last count; but --x0, or another flag of a passage, asks for that passage instead.
+`options` are always the parsed flags. `census_report` computes the answers and lays them out.
+"""
 
 import math
 import re
@@ -25,6 +31,7 @@ from ..report import census_report
 from .commands import as_json
 from .passage_flags import PARAMETERS, model_from, passage_from
 
+#: The flags that only a census takes, with their help.
 FLAGS = {
     "size": "the column of counts",
     "error": "the standard deviation of log(counted/true): a number, or the name of a column",
@@ -33,9 +40,10 @@ FLAGS = {
     "horizon": "give the risk of being at or below --threshold by each time up to this one after the last count",
     "out": "write fit.json, fit.tex, risk.csv and the figure here",
 }
+#: What --out writes.
 FILES = ("fit.json", "fit.tex", "risk.csv", "census.png", "census.pdf")
+#: The flags that only a fit to passage times takes.
 _FOR_SAMPLES = ("by_group", "event", "censored", "lower", "start", "weights", "entry", "group", "event_value")
-_FIRST_RATE = 0.3  # a search that is given no r starts at so many over the median gap
 
 
 def add_flags(command: ArgumentParser) -> None:
@@ -53,43 +61,70 @@ def add_flags(command: ArgumentParser) -> None:
 
 
 def _read(options: Namespace) -> Census:
+    """The census in the file. An --input without "=" names both the parameter and its column."""
     pairs = [text.partition("=") for text in options.input or ()]
-    if len(inputs := {name.strip(): column or name for name, _, column in pairs}) < len(pairs):
+    inputs = {name.strip(): column or name for name, _, column in pairs}
+    if len(inputs) < len(pairs):
         raise refuse("--input", " ".join(options.input), "NAME=COLUMN, once for each parameter")
     try:
         error = None if options.error is None else float(options.error)
-    except ValueError:
+    except ValueError:  # It is the name of a column.
         error = options.error
     flags = {flag: getattr(options, flag) for flag in ("time", "size", "dates", "decimal", "sheet")}
     return Census.read(options.census, error=error, inputs=inputs, **flags)
 
 
+def _has_r_and_k(options: Namespace) -> bool:
+    """Whether the flags choose a named model with a growth rate r and a carrying capacity K."""
+    if options.drift is not None:
+        return False
+    name = re.sub(r"[-_ ]", "", options.model or "Logistic").casefold()
+    for title, kind in MODELS.items():
+        if title.casefold() == name:
+            return {"r", "K"} <= kind.symbolic().parameters.keys()
+    return False
+
+
+_FIRST_RATE = 0.3  # a search that is given no r starts at this, divided by the median gap between counts
+
+
+def _first_guesses(census: Census) -> dict[str, float]:
+    """Starting values of r, K and sigma; or none, if there are not positive counts at two times."""
+    is_positive = census.sizes > 0
+    if len(np.unique(census.times[is_positive])) < 2:
+        return {}
+    counted_times = np.unique(census.times[~np.isnan(census.sizes)])
+    gap = np.median(np.diff(counted_times))
+    logs = np.log(census.sizes[is_positive])
+    return {"r": _FIRST_RATE / gap, "K": math.exp(logs.mean()), "sigma": np.diff(logs).std() / math.sqrt(gap)}
+
+
 def _fill_in(options: Namespace, census: Census) -> None:
-    """Give the flags that were left out their values from the census: the inputs, and first guesses."""
-    times, sizes = (column[~np.isnan(census.sizes)] for column in (census.times, census.sizes))
+    """Give the flags that were left out their values from the census: the last row's inputs, and first guesses."""
+    defaults: dict[str, object] = {name: values[-1] for name, values in census.inputs.items()}
+    guesses = _first_guesses(census) if _has_r_and_k(options) else {}
+    if guesses:
+        options.free = options.free or list(guesses)
+        defaults |= {name: f"{guess:.3g}" for name, guess in guesses.items() if guess and name in options.free}
+
     given = {setting.partition("=")[0].strip() for setting in options.set}
     given |= {name for name in PARAMETERS if getattr(options, name) is not None}
-    defaults = {name: values[-1] for name, values in census.inputs.items()}
-    name = re.sub(r"[-_ ]", "", options.model or "Logistic").casefold()
-    named = [kind for title, kind in MODELS.items() if title.casefold() == name and options.drift is None]
-    if named and {"r", "K"} <= named[0].symbolic().parameters.keys() and len(np.unique(times[sizes > 0])) > 1:
-        gap, logs = np.median(np.diff(np.unique(times))), np.log(sizes[sizes > 0])
-        guesses = {"r": _FIRST_RATE / gap, "K": math.exp(logs.mean()), "sigma": np.diff(logs).std() / math.sqrt(gap)}
-        defaults |= {key: f"{x:.3g}" for key, x in guesses.items() if x and key in (options.free or guesses)}
-        options.free = options.free or list(guesses)
-    for key, value in defaults.items():
-        if key in PARAMETERS and key not in given:
-            setattr(options, key, str(value))
-        elif key not in given:
-            options.set = [*options.set, f"{key}={value}"]
+    for name, value in defaults.items():
+        if name in given:
+            continue
+        if name in PARAMETERS:  # It has a flag of its own.
+            setattr(options, name, str(value))
+        else:
+            options.set = [*options.set, f"{name}={value}"]
 
 
 def _is_from_the_state(options: Namespace) -> bool:
-    """Whether the risk is the plain one. Any further flag of a passage asks for that passage."""
+    """Whether the risk is from the present state. Any further flag of a passage asks for that passage."""
     return not any((options.x0, options.band, options.before, options.reflect, options.conditional))
 
 
 def _check(options: Namespace) -> None:
+    """Refuse flags that do not go together, before any slow work."""
     for flag in _FOR_SAMPLES:
         if getattr(options, flag):
             raise ParameterError(f"--{flag.replace('_', '-')} is for passage times, and a census does not take it")
@@ -110,26 +145,27 @@ def _write(report: census_report.CensusReport, out: Path) -> None:
     """Write all files, or none."""
     out.mkdir(parents=True, exist_ok=True)
     with ExitStack() as stack:
-        paths = [stack.enter_context(replacing(out / name)) for name in FILES]
-        texts = (
-            as_json(census_report.as_data(report)) + "\n",
-            census_report.as_latex(report),
-            census_report.as_csv(report),
-        )
-        for path, text in zip(paths, texts, strict=False):
-            path.write_text(text, encoding="utf-8")
-        census_report.save_figure(report, *paths[len(texts) :])
+        paths = {name: stack.enter_context(replacing(out / name)) for name in FILES}
+        paths["fit.json"].write_text(as_json(census_report.as_data(report)) + "\n", encoding="utf-8")
+        paths["fit.tex"].write_text(census_report.as_latex(report), encoding="utf-8")
+        paths["risk.csv"].write_text(census_report.as_csv(report), encoding="utf-8")
+        census_report.save_figure(report, paths["census.png"], paths["census.pdf"])
 
 
-def _level(options: Namespace, model: Model, settings: dict[str, str]) -> Expr | None:
-    """The threshold of a plain risk, in the model's parameters. `settings` has the values of any other names in it."""
+def _threshold(options: Namespace, model: Model, settings: dict[str, str]) -> Expr | None:
+    """The threshold of a risk from the present state, in the model's parameters; None if a passage is asked for.
+
+    `settings` has the values that --set gives to names that are not the model's.
+    """
     if not _is_from_the_state(options):
         return None
     below, names = parse("--threshold", options.threshold or "0", "x")
-    for name in sorted(names.keys() - model.parameters.keys() - settings.keys()):
-        raise ParameterError(f"--threshold holds {name}, which is no parameter of the model; give it with --set")
-    for name in sorted(settings.keys() - names.keys()):
-        raise refuse("--set", name, "a parameter of the model, or a name in --threshold")
+    if unknown := names.keys() - model.parameters.keys() - settings.keys():
+        raise ParameterError(
+            f"--threshold holds {min(unknown)}, which is no parameter of the model; give it with --set"
+        )
+    if unused := settings.keys() - names.keys():
+        raise refuse("--set", min(unused), "a parameter of the model, or a name in --threshold")
     return substituted(below, {symbol(name): number(name, value) for name, value in settings.items()})
 
 
@@ -137,7 +173,8 @@ def _question(options: Namespace, result: CensusFit, below: Expr | None) -> cens
     """What the flags ask of the fitted model. A passage starts from --x0, or else from the present state's median."""
     passage = None
     if options.interval or below is None:
-        passage = passage_from(Namespace(**vars(options) | {"x0": options.x0 or float(result.state().median())}))
+        x0 = options.x0 or float(result.state().median())
+        passage = passage_from(Namespace(**vars(options) | {"x0": x0}))
     return census_report.Question(float(number("--horizon", options.horizon)), below, passage)
 
 
@@ -145,12 +182,14 @@ def fit_census(options: Namespace, level: float, wanted: dict[str, str | Callabl
     """Print the fit, and then any risk; with intervals at the confidence `level` for the `wanted` quantities too."""
     _check(options)
     census = _read(options)
-    options.free = options.free and " ".join(options.free).replace(",", " ").split()
+    if options.free:
+        options.free = " ".join(options.free).replace(",", " ").split()
     _fill_in(options, census)
     model, settings = model_from(options, symbols=False)
-    below = _level(options, model, settings)
+    below = _threshold(options, model, settings)
     if options.free is None:
         raise ParameterError(f"--free is needed: those of {', '.join(model.parameters)} and error to estimate")
+
     result: CensusFit = fit(census, model, options.free, bounds=options.bounds)
     intervals = result.confidence_intervals(level, options.intervals, replicates=options.replicates, seed=options.seed)
     report = census_report.CensusReport(result, level, options.intervals, intervals)
@@ -158,6 +197,7 @@ def fit_census(options: Namespace, level: float, wanted: dict[str, str | Callabl
         print(census_report.estimates_text(report), flush=True)
     if options.horizon is not None:
         report = census_report.with_risk(report, _question(options, result, below), wanted)
+
     if options.plot is not None:
         with replacing(options.plot) as path:
             census_report.save_figure(report, path)

@@ -1,4 +1,9 @@
-"""The command `fit`."""
+"""The command `fit`: its flags, and the fit to a file of passage times.
+
+With --census it hands over to `census_command`. `options` are always the parsed flags, and `level` is the confidence
+level. --intervals chooses the method for the intervals of the parameters, while --interval asks for the interval of a
+*quantity* of the fitted passage, such as its mean.
+"""
 
 import warnings
 from argparse import ArgumentParser, Namespace
@@ -24,6 +29,7 @@ from .commands import as_json
 from .flag_types import seed_number, whole_number
 from .passage_flags import passage_from
 
+#: The flags that say how to read the file, with their help. Each is an argument of `Sample.read`.
 FILE_FLAGS = {
     "time": "the column of times",
     "event": "the column that is 1 where the passage was observed",
@@ -89,8 +95,11 @@ def _quantity(text: str) -> str | Callable[[Passage], float]:
         return text
     if name not in ("cdf", "sf", "ppf") or not value:
         raise refuse("--interval", text, f"one of {', '.join(NAMED)}, cdf:T, sf:T and ppf:P")
-    at = fraction("P in ppf:P", value) if name == "ppf" else float(number(f"T in {name}:T", value, "positive"))
-    return lambda passage: getattr(passage.distribution(), name)(at)
+    if name == "ppf":
+        probability = fraction("P in ppf:P", value)
+        return lambda passage: passage.distribution().ppf(probability)
+    time = float(number(f"T in {name}:T", value, "positive"))
+    return lambda passage: getattr(passage.distribution(), name)(time)
 
 
 def _bounds(text: str) -> tuple[str, list[str | None]]:
@@ -115,24 +124,27 @@ def _against_pooled(result: Fit, options: Namespace) -> Comparison | None:
         return None
 
 
-def _data(
+def _json_intervals(intervals: Any) -> Any:
+    """An interval, or nested dicts of them, as JSON can hold it: lists, with None for an infinite end."""
+    if isinstance(intervals, dict):
+        return {name: _json_intervals(inner) for name, inner in intervals.items()}
+    return [finite(end) for end in intervals]
+
+
+def _json_data(
     result: Fit, intervals: dict[str, Any], quantities: dict[str, Any], test: Comparison | None
 ) -> dict[str, Any]:
-    """What --json prints."""
-
-    def pairs(found: Any) -> Any:
-        return {name: pairs(x) for name, x in found.items()} if isinstance(found, dict) else list(map(finite, found))
-
+    """What --json prints. `intervals` are those of the parameters, and `quantities` those that --interval asks for."""
     plain = ("method", "log_likelihood", "aic", "identifiable", "converged", "notes")
     return {name: getattr(result, name) for name in plain} | {
         "estimates": {name: finite(value) for name, value in result.estimates.items()},
         "observations": len(result.sample),
         "units": float(weights_of(result.sample).sum()),
         "standard_errors": {name: finite(value) for name, value in result.standard_errors.items()},
-        "confidence_intervals": pairs(intervals),
+        "confidence_intervals": _json_intervals(intervals),
         "groups": group_counts(result) or None,
-        "comparison": test and test._asdict(),
-        "intervals": pairs(quantities),
+        "comparison": None if test is None else test._asdict(),
+        "intervals": _json_intervals(quantities),
     }
 
 
@@ -144,47 +156,68 @@ def _check_sample_flags(options: Namespace) -> None:
         raise ParameterError("the following arguments are required: --free")
 
 
-def fit(options: Namespace) -> None:
-    level, wanted = fraction("--level", options.level), {text: _quantity(text) for text in options.interval}
-    if options.plot is not None:
-        check_folder(options.plot.parent)
-        if options.plot.suffix.lower() not in (".png", ".pdf", ".svg"):
-            raise refuse("--plot", str(options.plot), "a .png, .pdf or .svg file")
-    if (options.file is None) == (options.census is None):
-        raise ParameterError("fit needs one file: of passage times, or of counts after --census")
-    options.intervals = options.intervals or ("wald" if options.census is None else "profile")
-    options.bounds = dict(map(_bounds, options.bounds))
-    if options.census is not None:
-        census_command.fit_census(options, level, wanted)
-        return
+def _quantity_rows(quantities: dict[str, Any], *, by_group: bool) -> list[tuple[str, str]]:
+    """The name and the interval of each quantity. With `by_group`, each quantity has an interval for each group."""
+    if by_group:
+        quantities = {
+            f"{name}[{group}]": pair for name, by_label in quantities.items() for group, pair in by_label.items()
+        }
+    return [(name, f"{low:.6g} to {high:.6g}") for name, (low, high) in quantities.items()]
+
+
+def _save_figure(result: Fit, destination: Path) -> None:
+    from matplotlib.figure import Figure
+
+    with replacing(destination) as path:
+        axes = Figure(figsize=FIT_SIZE, layout="constrained").subplots(1, 2)
+        result.plot(axes).savefig(path, dpi=DPI)
+
+
+def _fit_sample(options: Namespace, level: float, wanted: dict[str, str | Callable[[Passage], float]]) -> None:
+    """Print the fit to a file of passage times, with intervals for the `wanted` quantities."""
     _check_sample_flags(options)
     sample = Sample.read(options.file, **{flag: getattr(options, flag) for flag in FILE_FLAGS})
     if options.x0 is None and sample.x0 is not None:
         if wanted:
             raise ParameterError("--interval needs --x0, the start for which the quantity is wanted")
         options.x0 = float(sample.x0[0])
-    free, by_group = " ".join(options.free), " ".join(options.by_group)
+
+    free = " ".join(options.free)
+    by_group = " ".join(options.by_group)
     result = fitted(
         sample, passage_from(options), free, by_group=by_group, method=options.method, bounds=options.bounds
     )
     intervals = result.confidence_intervals(level, options.intervals, replicates=options.replicates, seed=options.seed)
     test = _against_pooled(result, options) if by_group and len(result.passages) > 1 else None
     quantities = {text: result.interval(quantity, level) for text, quantity in wanted.items()}
-    if options.plot is not None:
-        from matplotlib.figure import Figure
 
-        with replacing(options.plot) as path:
-            result.plot(Figure(figsize=FIT_SIZE, layout="constrained").subplots(1, 2)).savefig(path, dpi=DPI)
+    if options.plot is not None:
+        _save_figure(result, options.plot)
     if options.json:
-        print(as_json(_data(result, intervals, quantities, test)))
+        print(as_json(_json_data(result, intervals, quantities, test)))
         return
     print(result.summary(intervals, f"{100 * level:g} % {options.intervals.title()}"))
     if test:
-        print(f"\nAgainst one {' and one '.join(by_group.replace(',', ' ').split())} for all groups: {test!r}")
-    rows = [
-        (f"{text}[{name}]" if by_group else text, "{:.6g} to {:.6g}".format(*pair))
-        for text, found in quantities.items()
-        for name, pair in (found.items() if by_group else [("", found)])
-    ]
-    if rows:
+        pooled_names = " and one ".join(by_group.replace(",", " ").split())
+        print(f"\nAgainst one {pooled_names} for all groups: {test!r}")
+    if rows := _quantity_rows(quantities, by_group=bool(by_group)):
         print("\n" + render(["quantity", f"{100 * level:g} % profile interval"], rows))
+
+
+def fit(options: Namespace) -> None:
+    """Run the command: read the flags that both kinds of data share, and fit the kind that was given."""
+    level = fraction("--level", options.level)
+    wanted = {text: _quantity(text) for text in options.interval}
+    if options.plot is not None:
+        check_folder(options.plot.parent)
+        if options.plot.suffix.lower() not in (".png", ".pdf", ".svg"):
+            raise refuse("--plot", str(options.plot), "a .png, .pdf or .svg file")
+    if (options.file is None) == (options.census is None):
+        raise ParameterError("fit needs one file: of passage times, or of counts after --census")
+    options.bounds = dict(map(_bounds, options.bounds))
+    if options.census is None:
+        options.intervals = options.intervals or "wald"
+        _fit_sample(options, level, wanted)
+    else:
+        options.intervals = options.intervals or "profile"
+        census_command.fit_census(options, level, wanted)

@@ -1,4 +1,7 @@
-"""A fit to a census as a table in LaTeX."""
+"""A fit to a census as a table in LaTeX, for `to_latex` and for the file fit.tex.
+
+The table has a row for each free parameter. Under it are the data, the log-likelihood, and the notes of the fit.
+"""
 
 import sympy
 
@@ -22,6 +25,6 @@ def census_fit_latex(fit: CensusFit, intervals: dict[str, Interval] | None = Non
         for name, value in fit.estimates.items()
     ]
     header = ["Parameter", "Estimate", "Standard error", escape(f"{label} interval")]
-    said = f"Fitted to {escape(fitted_to(fit))}: log-likelihood ${fit.log_likelihood:.2f}$, AIC ${fit.aic:.2f}$."
-    warned = "".join(f" {kind}: {escape(note)}." for kind, note in labelled_notes(fit))
-    return f"{table(header, rows)}\n\n\\smallskip{{\\raggedright {said}{warned}\\par}}"
+    data = f"Fitted to {escape(fitted_to(fit))}: log-likelihood ${fit.log_likelihood:.2f}$, AIC ${fit.aic:.2f}$."
+    notes = "".join(f" {kind}: {escape(note)}." for kind, note in labelled_notes(fit))
+    return f"{table(header, rows)}\n\n\\smallskip{{\\raggedright {data}{notes}\\par}}"

@@ -1,4 +1,10 @@
-"""What `symfpt fit --census` reports: the fit, and the risk at each time with its band, in each form."""
+"""What `symfpt fit --census` reports: the fit, and the risk by each time, as text, JSON, CSV, LaTeX and a figure.
+
+A risk is one of two things. By default it is the chance of falling to a threshold from the *present state*, which is
+the law of the true size at the last count. If the user describes a passage, it is the distribution function of that
+passage. Its *band* is its profile-likelihood interval at each time. `with_risk` computes these, and the rest of the
+file lays them out.
+"""
 
 import math
 from collections.abc import Callable, Mapping
@@ -31,35 +37,37 @@ from .content import finite
 from .document import PREAMBLE
 from .latex import model_rows
 
-#: Of fit.json. A file without one, as bd33032 wrote it, has this format too.
+#: The version of fit.json. A file that states none has this format too.
 FORMAT_VERSION = 1
-_TIMES, _FIGURE_SIZE = 10, (11, 4)  # of the risk curve, in even steps; and inches
+_TIMES = 10  # the risk is given at so many times, in even steps up to the horizon
+_FIGURE_SIZE = (11, 4)  # inches
 
 
 class Question(NamedTuple):
-    """A risk up to a `horizon`: that of being at or `below` a level, from the present state; or else that of `passage`.
+    """The risk that the user asks for."""
 
-    The passage has the starting values of the fit. Any other quantity is asked of it too.
-    """
-
+    #: The last time of the risk, from the last count.
     horizon: float
+    #: The threshold of a risk from the present state. If it is None, the risk is that of `passage`.
     below: Expr | None
+    #: A passage with the starting values of the fit. Any other quantity, such as a mean, is asked of it too.
     passage: Passage | None
 
 
 class CensusReport(NamedTuple):
-    """A fit with the `intervals` of its parameters, by `method` and at the confidence `level`; and any answers.
-
-    `risks` has a row for each time: that time, the estimate and the two ends, which are NaN if there is no interval.
-    `quantities` has the estimate and the ends of each by name.
-    """
+    """A fit with its intervals, and the answers to any question."""
 
     fit: CensusFit
+    #: The confidence level of all intervals.
     level: float
+    #: How the intervals of the parameters were found: "wald", "profile" or "bootstrap".
     method: str
+    #: The interval of each parameter.
     intervals: dict[str, Interval]
     question: Question | None = None
+    #: A row for each time: that time, the estimate, and the two ends, which are NaN if there is no interval.
     risks: Floats = np.zeros((0, 4))
+    #: The estimate and the two ends of each other quantity, by name.
     quantities: Mapping[str, tuple[float, ...]] = {}
 
 
@@ -69,7 +77,7 @@ def _fitted(start: Passage, fit: CensusFit, model: Model) -> Passage:
 
 
 def _with_bands(report: CensusReport, measure: Callable[[Model], dict[Any, float]]) -> dict[Any, tuple[float, ...]]:
-    """The estimate and the two ends of each value of a measure."""
+    """The estimate and the two ends of each value that `measure` gives for a model."""
     estimates = measure(report.fit.model)
     try:
         ends = report.fit.interval(measure, report.level)
@@ -80,7 +88,7 @@ def _with_bands(report: CensusReport, measure: Callable[[Model], dict[Any, float
 
 
 def _present_risks(report: CensusReport, below: Expr, times: Floats) -> Floats:
-    """Rows of the estimates and the two ends."""
+    """The risk from the present state at these times, in three rows: the estimates, the lower and the upper ends."""
     try:
         return np.array(report.fit.risk(below, times, level=report.level))
     except AccuracyError as error:
@@ -93,23 +101,32 @@ def with_risk(
     report: CensusReport, question: Question, wanted: Mapping[str, str | Callable[[Passage], float]]
 ) -> CensusReport:
     """The report with the answers to a question, and with the `wanted` quantities of its passage."""
-    times, (_, below, start) = question.horizon * np.arange(1, _TIMES + 1) / _TIMES, question
+    times = question.horizon * np.arange(1, _TIMES + 1) / _TIMES
 
     def measure(model: Model) -> dict[Any, float]:
-        assert start is not None
-        passage = _fitted(start, report.fit, model)
-        others = {name: next(iter(evaluate(passage, each, None).values())) for name, each in wanted.items()}
-        return dict(enumerate(passage.distribution().cdf(times) if below is None else ())) | others
+        """The passage's risks under the index of their time, if they are asked for, and its quantities by name."""
+        assert question.passage is not None
+        passage = _fitted(question.passage, report.fit, model)
+        quantities = {}
+        for name, quantity in wanted.items():
+            (quantities[name],) = evaluate(passage, quantity, None).values()
+        if question.below is not None:
+            return quantities
+        return dict(enumerate(passage.distribution().cdf(times))) | quantities
 
-    found = {} if start is None else _with_bands(report, measure)
-    rows = np.array([found[i] for i in range(_TIMES)]) if below is None else _present_risks(report, below, times).T
+    found = {} if question.passage is None else _with_bands(report, measure)
+    if question.below is None:
+        rows = np.array([found[i] for i in range(_TIMES)])
+    else:
+        rows = _present_risks(report, question.below, times).T
     quantities = {name: found[name] for name in wanted}
     return report._replace(question=question, risks=np.column_stack([times, rows]), quantities=quantities)
 
 
 def _levels(report: CensusReport) -> dict[str, str]:
-    """The start and the levels, at the estimates. The start of a plain risk is the median of the present state."""
-    if (question := report.question) is None:
+    """The start and the levels, at the estimates. The present state is given by its median."""
+    question = report.question
+    if question is None:
         return {}
     if question.below is not None:
         level = value_of(question.below, {name: float(x) for name, x in report.fit.model.parameters.items()})
@@ -123,28 +140,34 @@ def _levels(report: CensusReport) -> dict[str, str]:
 
 
 def _state(report: CensusReport) -> dict[str, float]:
+    """The median and the interval of the present state."""
     state = report.fit.state()
-    ends = map(float, state.interval(report.level))
-    return {"median": float(state.median())} | dict(zip(("lower", "upper"), ends, strict=True))
+    lower, upper = state.interval(report.level)
+    return {"median": float(state.median()), "lower": float(lower), "upper": float(upper)}
 
 
-def _goal(report: CensusReport) -> str:
-    levels, below = _levels(report), report.question and report.question.below
+def _risk_name(report: CensusReport) -> str:
+    """Such as "risk of falling to K/5 = 5.2", or "risk of reaching 5 from 16"."""
+    assert report.question is not None
+    levels = _levels(report)
+    below = report.question.below
     if below is not None:
-        return f"risk of falling to {f'{below} = ' * bool(below.free_symbols)}{levels['threshold']}"
-    goal = f"reaching {levels['threshold']}" if "threshold" in levels else "leaving {lower} to {upper}".format(**levels)
-    return f"risk of {goal} from {levels['x0']}"
+        formula = f"{below} = " if below.free_symbols else ""
+        return f"risk of falling to {formula}{levels['threshold']}"
+    if "threshold" in levels:
+        return f"risk of reaching {levels['threshold']} from {levels['x0']}"
+    return f"risk of leaving {levels['lower']} to {levels['upper']} from {levels['x0']}"
 
 
-def _question(report: CensusReport) -> str:
+def _risk_with_start(report: CensusReport) -> str:
     """The risk in words, with the state that it starts from."""
     if report.question is None or report.question.below is None:
-        return _goal(report)
+        return _risk_name(report)
     median, lower, upper = _state(report).values()
     if lower == upper:
-        return f"{_goal(report)} from the present state, {median:.6g}"
+        return f"{_risk_name(report)} from the present state, {median:.6g}"
     spread = f"{100 * report.level:g} % from {lower:.4g} to {upper:.4g}"
-    return f"{_goal(report)} from the present state, filtered to {median:.4g} ({spread})"
+    return f"{_risk_name(report)} from the present state, filtered to {median:.4g} ({spread})"
 
 
 def _rows(report: CensusReport) -> list[tuple[str, float, float, float]]:
@@ -154,15 +177,12 @@ def _rows(report: CensusReport) -> list[tuple[str, float, float, float]]:
 
 
 def _label(report: CensusReport) -> str:
+    """The heading of the intervals of the parameters, such as "95 % Profile"."""
     return f"{100 * report.level:g} % {report.method.title()}"
 
 
 def as_data(report: CensusReport) -> dict[str, Any]:
     """The content of fit.json."""
-
-    def plain(values: Any) -> Any:
-        return {key: plain(x) for key, x in values.items()} if isinstance(values, dict) else finite(values)
-
     fit = report.fit
     columns = zip(("times", "estimate", "lower", "upper"), report.risks.T.tolist(), strict=True)
     return {
@@ -172,8 +192,8 @@ def as_data(report: CensusReport) -> dict[str, Any]:
         "levels": _levels(report),
         "observations": int((~np.isnan(fit.census.sizes)).sum()),
         **{name: getattr(fit, name) for name in ("log_likelihood", "aic", "identifiable", "converged", "notes")},
-        "estimates": plain(fit.estimates),
-        "standard_errors": plain(fit.standard_errors),
+        "estimates": {name: finite(value) for name, value in fit.estimates.items()},
+        "standard_errors": {name: finite(value) for name, value in fit.standard_errors.items()},
         "state": _state(report),
         "level": report.level,
         "interval_method": report.method,
@@ -184,16 +204,19 @@ def as_data(report: CensusReport) -> dict[str, Any]:
 
 
 def estimates_text(report: CensusReport) -> str:
+    """The summary of the fit, for the terminal."""
     return report.fit.summary(report.intervals, _label(report))
 
 
 def risk_text(report: CensusReport) -> str:
+    """The table of the risks and the other quantities, for the terminal."""
     rows = [(name, x, "" if math.isnan(low) else f"{low:.4g} to {high:.4g}") for name, x, low, high in _rows(report)]
     header = ["quantity", "estimate", f"{100 * report.level:g} % profile interval"]
-    return f"The {_question(report)}, by each time after the last count:\n\n{render(header, rows)}"
+    return f"The {_risk_with_start(report)}, by each time after the last count:\n\n{render(header, rows)}"
 
 
 def as_csv(report: CensusReport) -> str:
+    """The text of risk.csv, with empty cells where there is no interval."""
     rows = (",".join("" if math.isnan(x) else repr(x) for x in row) for row in report.risks.tolist())
     return "\n".join(["time,risk,lower,upper", *rows]) + "\n"
 
@@ -204,16 +227,19 @@ def as_latex(report: CensusReport) -> str:
         [cell(name), cell(value), "" if math.isnan(ends[0]) else " to ".join(cell(x, 4) for x in ends)]
         for name, value, *ends in _rows(report)
     ]
-    dynamics, passage = dynamics_of_model(report.fit.model), report.question and report.question.passage
+    dynamics = dynamics_of_model(report.fit.model)
     fixed = {name: x for name, x in dynamics.parameters.items() if name not in report.fit.estimates}
+    definitions = list(model_rows(dynamics, fixed))
+    if report.question and report.question.passage:
+        definitions += time_latex(report.question.passage)
     parts = [
         PREAMBLE,
         r"\section*{From a census to a risk}",
-        display([*model_rows(dynamics, fixed), *(time_latex(passage) if passage else ())]),
+        display(definitions),
         census_fit_latex(report.fit, report.intervals, _label(report)),
     ]
     if report.question:
-        parts.append(rf"\subsection*{{\raggedright The {escape(_question(report))}}}")
+        parts.append(rf"\subsection*{{\raggedright The {escape(_risk_with_start(report))}}}")
         parts.append(table(["Quantity", "Estimate", escape(f"{100 * report.level:g} % profile interval")], rows))
     parts += [r"\medskip\includegraphics[width=\linewidth]{census.pdf}", r"\end{document}"]
     return "\n\n".join(parts) + "\n"
@@ -229,9 +255,10 @@ def save_figure(report: CensusReport, *paths: Path) -> None:
     else:
         left, right = figure.subplots(1, 2, width_ratios=(3, 2))
         report.fit.plot(left, horizon=report.question.horizon)
-        with suppress(KeyError, ValueError):  # A band has no threshold, and a schedule is no number.
+        with suppress(KeyError, ValueError):  # An exit has no threshold, and a schedule is no number.
             plot_level(left, float(_levels(report)["threshold"]))
-        times, risks, *band = report.risks.T
-        plot_risk(right, times, risks, None if np.isnan(band).any() else np.array(band), _goal(report), report.level)
+        times, risks, *ends = report.risks.T
+        band = None if np.isnan(ends).any() else np.array(ends)
+        plot_risk(right, times, risks, band, _risk_name(report), report.level)
     for path in paths:
         figure.savefig(path, dpi=DPI)
