@@ -28,10 +28,9 @@ from ..._base.progress import methods_with_progress
 from ..._diffusion.law import Law
 from ..._solutions.back_ends import back_end, extra_bits
 from .decay import decay
-from .inversion import CONTOUR_BITS
 from .quantile import quantile
 from .rates import Shortfall, lowest_rates
-from .values import arrival, at_time, series, transform
+from .values import arrival, at_time, inverted, series, transform
 
 _MAX_DENSITY_DIGITS = 1_000  # The most digits of pdf, cdf, sf and ppf.
 _MAX_RATES = 200  # The most eigenvalues. The work grows with the square of their number.
@@ -80,12 +79,12 @@ class CertifiedPassage:
     def __repr__(self) -> str:
         return f"<certified values to {self.digits} digits>"
 
-    def _balls(self, compute: Callable[[], Sequence[arb | acb]], order: int = 0, least: int = 0) -> list[Ball]:
+    def _balls(self, compute: Callable[[], Sequence[arb | acb]], order: int = 0) -> list[Ball]:
         """The values of a routine, at a precision that rises until each has the digits.
 
-        The first try adds the bits that a series of this `order` loses, and at `least` so many.
+        The first try adds the bits that a series of this `order` loses.
         """
-        extra = max(least, extra_bits(self._law.problems[0], order))
+        extra = extra_bits(self._law.problems[0], order)
         return [Ball(value, self.digits) for value in refine(compute, bits_for(self.digits), extra)]
 
     def _exactly(self, value: float) -> Ball:
@@ -425,7 +424,7 @@ class CertifiedPassage:
             return self._balls(at_infinity)[0]
         if self.digits > _MAX_DENSITY_DIGITS:
             raise refuse("digits", self.digits, f"at most {_MAX_DENSITY_DIGITS:,} for pdf, cdf and sf")
-        return self._balls(lambda: [at_time(law, sharp(time))[function]], least=CONTOUR_BITS)[0]
+        return inverted(lambda: at_time(law, sharp(time))[function], self.digits, extra_bits(law.problems[0], 0))
 
     def pdf(self, t: Number) -> Ball:
         """The density of T at a time.
@@ -557,4 +556,4 @@ class CertifiedPassage:
         if self._guess:
             with suppress(AccuracyError):
                 guess = self._guess(law, to_float(smaller_tail), upper)
-        return Ball(quantile(law, share, guess, bits_for(self.digits)), self.digits)
+        return quantile(law, share, guess, self.digits)

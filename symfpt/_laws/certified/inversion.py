@@ -13,7 +13,7 @@ is placed. They serve any `Invertible`, of which the transform of a passage is o
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache, partial
 from typing import NamedTuple, Protocol
@@ -40,7 +40,10 @@ _SCALE = 1.625  # This is a/(c − c₀), which keeps the strip inside the regio
 _MAX_NODES = 40_000  # A longer contour is refused.
 _SHARED = 20  # Over the times that share a contour, exp(μt) may grow by so many nats.
 _FAR = 12  # From so many standard deviations beyond the mean, a contour left of 0 is worth a proof of the decay rate.
-_BIT_CLASS = 8  # The contours for octaves of time are kept for multiples of so many bits.
+_BIT_CLASS = 8  # The contours for octaves of time are kept for multiples of so many bits, or half as many if few.
+_FEW_BITS = 24  # Up to so many bits, a contour takes the run of Taylor steps that placed it.
+_USUAL_DELAY = 0.6  # That run allows for a delay of this share of the time,
+_USUAL_LOSS = 14  # and for so many nats beyond those asked for.
 _SMALL_DELAY = 0.75  # While the delay is below this share of the time, the bound says well how long a contour is.
 _OFFSET = 1.0471975511965976  # This keeps trial points off the simple numbers at which the two solutions coincide.
 _WHAT = "the law at this time"  # The name of the work, in a refusal.
@@ -117,9 +120,15 @@ class _Contour(NamedTuple):
     nearest: arb
     #: L(0), which is the whole mass.
     total: arb
+    #: The precision of the sums, which has room for what cancels in them.
+    precision: int
 
     def values(self, t: arb) -> Values:
         """The sums at the time t, widened by the bounds on their errors. Those are infinite if t is too early."""
+        with working(self.precision):
+            return self._sums(t)
+
+    def _sums(self, t: arb) -> Values:
         weights = [(mu * t).exp() * weight for mu, weight in self.nodes]
         density = sum(value.real for value in weights) * self.h / arb.pi()
         mass = sum((value / mu).real for value, (mu, _) in zip(weights, self.nodes, strict=True)) * self.h / arb.pi()
@@ -302,6 +311,7 @@ class _Inverter:
             deficit=deficit,
             nearest=nearest,
             total=self.transform.total(),
+            precision=ctx.prec,
         )
 
 
@@ -322,7 +332,10 @@ def _error(size: arb, decay_rate: arb, h: arb, last: arb, deficit: arb) -> arb:
 @lru_cache(maxsize=32)
 def _for_octave(transform: Invertible, power: int, bits: int) -> _Contour | None:
     """One contour for all times from 2^power to twice that, if the law changes slowly enough for it."""
-    with working(bits + CONTOUR_BITS):
+    # About the size of the last node of a contour of few bits.
+    nats = min(bits, _FEW_BITS) * math.log(2) + _USUAL_LOSS
+    size = float(1.1 * nats / (arb(2) ** power * (1 - _USUAL_DELAY) * math.sin(_ANGLE)))
+    with working(bits + CONTOUR_BITS), sharing_steps(size):
         times = [arb(2) ** power, arb(2) ** (power + 1)]
         inverter = _Inverter(transform, times[1])
         with working(ctx.prec + inverter.spare_bits(*times)):
@@ -333,41 +346,55 @@ def _for_octave(transform: Invertible, power: int, bits: int) -> _Contour | None
             return inverter.contour(left, right, times, bits)
 
 
-def _by_octaves(transform: Invertible, times: Sequence[arb], bits: int) -> list[Values]:
-    """The values at the first of these times, for as long as one contour serves the octave of each."""
-    results = []
+def _by_octaves(transform: Invertible, times: Sequence[arb], bits: int) -> Iterator[_Contour]:
+    """The contour of the octave of each time, for as long as there is one."""
+    unit = _BIT_CLASS if bits > _FEW_BITS else _BIT_CLASS // 2
     for t in times:
         power = math.floor(float(t.log()) / math.log(2))
-        contour = _for_octave(transform, power, -(-bits // _BIT_CLASS) * _BIT_CLASS)
+        contour = _for_octave(transform, power, -(-bits // unit) * unit)
         if contour is None:
-            break
-        with working(ctx.prec + 30 + int(float((abs(contour.c * t) + 2).log()) * 1.5)):
-            results.append(contour.values(t))
-    return results
+            return
+        yield contour
 
 
-def invert_transform(transform: Invertible, times: Sequence[arb]) -> list[Values]:
-    """The density, and its integrals before and after, at increasing positive times.
+def _contours(transform: Invertible, times: Sequence[arb]) -> list[_Contour]:
+    """A contour for each of these increasing positive times, that aims at the working precision less CONTOUR_BITS.
 
-    They aim at the working precision less CONTOUR_BITS. A transform that is not quick keeps a contour for each octave
-    of time. Otherwise a contour is placed for the earliest time that is left, and serves those soon after it.
+    A transform that is not quick keeps a contour for each octave of time. Otherwise a contour is placed for the
+    earliest time that is left, and serves those soon after it.
     """
     bits = ctx.prec - CONTOUR_BITS
-    results = [] if transform.is_quick else _by_octaves(transform, times, bits)
-    if len(results) == len(times):
-        return results
+    contours = [] if transform.is_quick else list(_by_octaves(transform, times, bits))
+    if len(contours) == len(times):
+        return contours
     inverter = _Inverter(transform, times[-1])
-    while rest := times[len(results) :]:
+    while rest := times[len(contours) :]:
         with working(ctx.prec + inverter.spare_bits(rest[0], rest[-1])):
             with work_limit(_WHAT):
                 left, right = inverter.place(rest[0])
             reach = inverter.point(right) - inverter.floor
             group = [rest[0], *(t for t in rest[1:] if reach * (t - rest[0]) < _SHARED)]
-            contour = inverter.contour(left, right, group, bits)
-            results += map(contour.values, group)
-    return results
+            contours += [inverter.contour(left, right, group, bits)] * len(group)
+    return contours
+
+
+def invert_transform(transform: Invertible, times: Sequence[arb]) -> list[Values]:
+    """The density, and its integrals before and after, at increasing positive times.
+
+    They aim at the working precision less CONTOUR_BITS.
+    """
+    return [contour.values(t) for contour, t in zip(_contours(transform, times), times, strict=True)]
 
 
 def invert(problem: Problem, times: Sequence[arb]) -> list[Values]:
     """The law of one problem at increasing positive times, aiming at the working precision less CONTOUR_BITS."""
     return invert_transform(_OfPassage(problem), times)
+
+
+def invert_near(problem: Problem, t: arb) -> Callable[[arb], Values]:
+    """The law of one problem as a function of time, from the contour for t.
+
+    Its balls hold at every positive time, and are narrow near t. They cost no further value of the transform.
+    """
+    (contour,) = _contours(_OfPassage(problem), [t])
+    return contour.values

@@ -2,82 +2,101 @@
 
 The smaller tail is solved for, since it keeps its relative accuracy. The lower tail is the chance to arrive before a
 time, and the upper one the chance to arrive after it. Newton's method proves nothing; the two last values do.
+
+The law comes from a contour, whose balls hold at all times and are narrow near the one that it was placed for. From a
+good guess, one contour serves the whole search and the proof. See "A quantile" in docs/mathematics.md.
 """
 
 import math
+from collections.abc import Callable
 
-from flint import arb
+from flint import arb, ctx
 from sympy import Expr
 
+from ..._base.ball import Ball
 from ..._base.errors import AccuracyError
 from ..._base.numbers import sharp, to_arb
-from ..._base.precision import refine, working
+from ..._base.precision import accuracy, refine, working
 from ..._diffusion.law import Law
-from .inversion import invert
-from .values import arrival, series
+from .inversion import invert_near
+from .values import arrival, inverted, series
 
-_MAX_STEPS = 60  # The most steps of Newton's method.
-_GUESSED_BITS = 30  # A quantile of the float law is taken to have so many bits.
+_MAX_STEPS = 80  # The most steps of Newton's method.
+_ROUGH_DIGITS = 4  # If floats give no guess, a search to so many digits makes one.
+_LEAST_BITS = 6  # With fewer bits of the density or the tail, no step is taken.
+_LOST_BITS = 4  # A contour serves until its balls have lost so many bits.
+_TIME_BITS = 80  # A time has so many bits beyond the working precision.
 
 
-def _tails(law: Law, times: list[arb], upper: bool, bits: int) -> list[arb]:
-    """The density and one tail, to so many bits, at each time in turn: [density, tail, density, tail, ...]."""
-
-    def compute() -> list[arb]:
+def _near(law: Law, t: arb, upper: bool) -> Callable[[arb], tuple[arb, arb]]:
+    """The density and one tail as a function of time, from the contours for t."""
+    with working(ctx.prec + _TIME_BITS):
         rate = to_arb(law.problems[0].rate)
-        by_problem = [invert(problem, [t * rate for t in times]) for problem in law.problems]
-        found = []
-        for sides in zip(*by_problem, strict=True):
-            found.append(rate * sum(side.density for side in sides))
-            found.append(sum(side.after if upper else side.before for side in sides))
-        return found
+        centre = t * rate
+    problems = [invert_near(problem, centre) for problem in law.problems]
 
-    return refine(compute, bits)
+    def density_and_tail(time: arb) -> tuple[arb, arb]:
+        with working(ctx.prec + _TIME_BITS):
+            sides = [values(time * rate) for values in problems]
+            density = rate * sum(side.density for side in sides)
+            return density, sum(side.after if upper else side.before for side in sides)
 
-
-def _without_guess(law: Law) -> arb:
-    """A time from which to search if floats gave none: the mean, or 1 if that is infinite."""
-    if not law.problems[0].has_moments:
-        return arb(1)
-    (mean,) = refine(lambda: series(law, 1)[1:], 20)
-    return mean.mid()
+    return density_and_tail
 
 
-def quantile(law: Law, p: Expr, guess: float, bits: int) -> arb:
-    """A ball, with `bits` correct bits, around the time by which a passage has happened with probability p.
+def _goal(law: Law, p: Expr) -> tuple[arb, bool]:
+    """The smaller tail at the quantile, before any conditioning; and whether it is the upper one."""
 
-    p is strictly between 0 and the chance of arrival. `guess` is 0 or infinite if floats have none.
-    See "A quantile" in docs/mathematics.md.
-    """
-
-    def goals() -> list[arb]:
-        """The lower and the upper tail at the quantile, before any conditioning."""
+    def tails() -> list[arb]:
         total = arrival(law)
         return [sharp(p) * total, sharp(1 - p) * total] if law.certain else [sharp(p), total - sharp(p)]
 
-    before, after = refine(goals, bits + 60)
-    upper = bool(after < before)
-    goal = after if upper else before
+    before, after = refine(tails, ctx.prec)
+    return (after, True) if after < before else (before, False)
+
+
+def _enclosure(law: Law, p: Expr, t: arb) -> arb:
+    """A ball around the quantile, sought from the time t. It is indeterminate if the working precision is too low."""
+    goal, upper = _goal(law, p)
     way = -1 if upper else 1  # The sign of the tail's slope.
-    has_guess = 0 < guess < math.inf
-    known = _GUESSED_BITS if has_guess else 0  # The bits of t that are thought to be right.
-    with working(bits + 80):
-        t = arb(guess) if has_guess else _without_guess(law)
-        for _ in range(_MAX_STEPS):
-            wanted = min(2 * known + 10, bits + 16)
-            density, tail = _tails(law, [t], upper, wanted)
+    resolution = arb(2) ** -ctx.prec
+    law_at = _near(law, t, upper)
+    fresh_bits = min(map(accuracy, law_at(t)))  # What the contours gave at the time that they were placed for.
+    for _ in range(_MAX_STEPS):
+        density, tail = law_at(t)
+        if min(accuracy(density), accuracy(tail)) < max(fresh_bits - _LOST_BITS, _LEAST_BITS):
+            law_at = _near(law, t, upper)
+            density, tail = law_at(t)
+            fresh_bits = min(accuracy(density), accuracy(tail))
+        if fresh_bits < _LEAST_BITS:
+            return arb.nan()
+        with working(ctx.prec + _TIME_BITS):
             # The logarithm of the lower tail is nearly straight in 1/t, and that of the upper one in t.
-            step = ((goal / tail).log() * tail / (density * t)).mid()
-            step = step.max(arb(-0.9)).min(arb(0.99 if upper else 0.9))
-            t = (t * (1 - step) if upper else t / (1 - step)).mid()
-            step_bits = -float(abs(step).max(arb(2) ** -bits).log()) / math.log(2)
-            known = max(int(min(2 * step_bits - 6, wanted - 2)), 0)
-            if known < bits + 6:
-                continue
+            step = (goal / tail).log() * tail / (density * t)
+            taken = step.mid().max(arb(-0.9)).min(arb(0.99 if upper else 0.9))
+            t = (t * (1 - taken) if upper else t / (1 - taken)).mid()
+            width = (2 * step.rad()).max(resolution)
+            ends = [(t * (side * width).exp()).mid() for side in (-1, 1)]
+        if abs(step.mid()) < width:
             # The proof: the tail passes its goal between two times around t.
-            ends = [(t * (1 + side * arb(2) ** -(bits + 2))).mid() for side in (-1, 1)]
-            spare = max(0, int(float((tail / (density * t)).log()) * 1.5))
-            _, low, _, high = _tails(law, ends, upper, bits + 10 + spare)
-            if way * (low - goal) < 0 < way * (high - goal):
-                return ends[0].union(ends[1])
+            (_, early), (_, late) = map(law_at, ends)
+            return ends[0].union(ends[1]) if way * (early - goal) < 0 < way * (late - goal) else arb.nan()
     raise AccuracyError("the quantile could not be proven for these parameters")
+
+
+def _rough(law: Law, p: Expr) -> arb:
+    """The quantile to a few digits, sought from the mean, or from 1 if that is infinite."""
+    start = arb(1)
+    if law.problems[0].has_moments:
+        (mean,) = refine(lambda: series(law, 1)[1:], 20)
+        start = mean.mid()
+    return inverted(lambda: _enclosure(law, p, start), _ROUGH_DIGITS).arb.mid()
+
+
+def quantile(law: Law, p: Expr, guess: float, digits: int) -> Ball:
+    """The time by which a passage has happened with probability p.
+
+    p is strictly between 0 and the chance of arrival. `guess` is 0 or infinite if floats have none.
+    """
+    start = arb(guess) if 0 < guess < math.inf else _rough(law, p)
+    return inverted(lambda: _enclosure(law, p, start), digits)

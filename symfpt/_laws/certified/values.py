@@ -5,13 +5,19 @@ be conditioned on arrival. A problem measures time as τ = rate·t. This file ad
 The caller raises the precision until the balls are narrow enough.
 """
 
+import math
+from collections.abc import Callable
+
 from flint import acb, arb, arb_series
 
+from ..._base.ball import Ball
 from ..._base.numbers import to_arb
-from ..._base.precision import logarithm, terms, working
+from ..._base.precision import accuracy, bits_for, logarithm, refine, terms, working
 from ..._diffusion.law import Law
 from ..._solutions.back_ends import log_series, transform_at
-from .inversion import invert
+from .inversion import CONTOUR_BITS, invert
+
+_FLOAT_DIGITS = 15
 
 
 def arrival(law: Law) -> arb:
@@ -53,3 +59,26 @@ def at_time(law: Law, t: arb) -> tuple[arb, arb, arb]:
     density, before, after = (_normalised(law, sum(parts)) for parts in zip(*sides, strict=True))
     survival = after if law.certain else after + 1 - arrival(law)
     return density * rate, before, survival
+
+
+def inverted(compute: Callable[[], arb], digits: int, extra: int = 0) -> Ball:
+    """A value that comes from a contour, to so many digits. The first try adds at least `extra` bits.
+
+    Each bit costs nodes. So a value with fewer digits than a float does without the spare bits of `bits_for`, which
+    serve to round its last digit, unless the two ends of its ball round differently.
+    """
+    aim = bits_for(digits) if digits >= _FLOAT_DIGITS else math.ceil(digits * math.log2(10)) + 2
+    forgone = bits_for(digits) - aim
+
+    def correct_bits(value: arb) -> int:
+        is_settled = accuracy(value) >= aim and _rounds_alike(value, digits)
+        return accuracy(value) - (0 if is_settled else forgone)
+
+    (value,) = refine(lambda: [compute()], aim, max(extra, CONTOUR_BITS), correct_bits)
+    return Ball(value, digits)
+
+
+def _rounds_alike(value: arb, digits: int) -> bool:
+    """Whether all points of a ball have the same first digits, once rounded."""
+    with working(2 * bits_for(digits)):
+        return value.lower().str(digits, radius=False) == value.upper().str(digits, radius=False)

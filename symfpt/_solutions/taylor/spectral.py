@@ -34,9 +34,12 @@ _SHARED_SIZES: list[float] = []
 
 @contextmanager
 def sharing_steps(size: float) -> Iterator[None]:
-    """Inside, all points λ up to this size take one run of steps, as the nodes of a contour should."""
+    """Inside, all points λ up to this size take one run of steps, as the nodes of a contour should.
+
+    Within another such context, the greater size holds.
+    """
     with working():
-        _SHARED_SIZES.append(size)
+        _SHARED_SIZES.append(max([size, *_SHARED_SIZES]))
         try:
             yield
         finally:
