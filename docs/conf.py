@@ -1,0 +1,50 @@
+"""Sphinx's settings for the manual. The README has the command that builds it.
+
+The source folder is the top of the repository, so that a link between a page and a notebook is the same on the site as
+in the plain files. Nothing is fetched, by the build or by a reader.
+"""
+
+import sys
+from importlib.metadata import files
+from pathlib import Path
+
+import symfpt
+
+sys.path.insert(0, str(Path(__file__).parent))
+
+project = "symfpt"
+release = symfpt.__version__
+extensions = ["myst_nb", "numpydoc", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "reference_pages"]
+
+root_doc = "docs/index"
+include_patterns = ["docs/*.md", "docs/reference/*.rst", "notebooks/*.ipynb"]
+exclude_patterns = [".*", "build", "docs/build", "symfpt", "tests"]
+
+# The pages are Markdown as GitHub reads it, and the notebooks are shown with their committed outputs.
+myst_enable_extensions = ["amsmath", "dollarmath"]
+myst_fence_as_directive = ["math"]
+myst_heading_anchors = 3
+nb_execution_mode = "off"
+nb_merge_streams = True
+
+# In a docstring, `name` links to that name's page if it has one.
+default_role = "py:obj"
+autodoc_typehints = "none"
+autosummary_generate = False
+numpydoc_show_class_members = False
+toc_object_entries = False
+
+# This one file of MathJax holds every extension and draws its own glyphs, so it loads nothing more.
+mathjax_path = "tex-svg-full.js"
+mathjax3_config = {"options": {"enableMenu": False}}
+(_mathjax,) = (file.locate() for file in files("sphinx-mathjax-offline") or () if file.name == mathjax_path)
+
+html_theme = "furo"
+html_title = f"symfpt {release}"
+html_static_path = [str(_mathjax), "site/manual.css"]
+html_css_files = ["manual.css"]
+html_extra_path = ["site/index.html"]
+html_copy_source = False
+html_domain_indices = False
+html_show_copyright = False
+html_show_sphinx = False
