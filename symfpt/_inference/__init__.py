@@ -1,7 +1,9 @@
-"""Maximum likelihood, and sweeps over parameters. See docs/fitting.md.
+"""Maximum likelihood, and sweeps over parameters. See docs/fitting.md and docs/census.md.
 
-`objective` says what a kind of data must provide. The search (`optimise`, `search`), `identifiability`, the intervals
-(`intervals`, `quantities`, `bootstrap`), `comparison` and `result` use nothing else. Passage times provide it in
-`likelihood`, with `terms`, `resampling` and `nesting`; `sample_fit` is their result.
-`census` has the same for counts over time.
+- `fit` is the public call. It checks the arguments, and hands over by the kind of data.
+- `sweep` tabulates a quantity of a passage over a grid of parameters.
+- `search` has what all fits share: the climb to a maximum, intervals, tests, and the base class of the results. It
+  climbs an `Objective`, which is a log-likelihood in named parameters.
+- `times` has the objective and the result for a sample of passage times.
+- `census` has the objective and the result for one population counted over time, and the risk that follows from it.
 """

@@ -7,7 +7,8 @@ import sympy
 
 from ..._inference.census.census_fit import CensusFit, fitted_to
 from ..._inference.census.census_likelihood import ERROR
-from ..._inference.search.result import Interval, labelled_notes, wald_intervals
+from ..._inference.search.intervals import Interval
+from ..._inference.search.result import labelled_notes, wald_intervals
 from ..._io.typesetting.printer import escape, latex
 from ..._io.typesetting.tables import cell, table
 

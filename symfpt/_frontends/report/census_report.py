@@ -20,7 +20,7 @@ from ..._base.inputs import Floats
 from ..._base.version import __version__
 from ..._inference.census.census_fit import CensusFit, risk_at_the_estimates
 from ..._inference.census.kalman import value_of
-from ..._inference.search.result import Interval
+from ..._inference.search.intervals import Interval
 from ..._inference.sweep import evaluate
 from ..._io.plots.counts_figure import plot_level, plot_risk
 from ..._io.plots.figures import DPI

@@ -1,6 +1,13 @@
-"""The result of a fit to a census."""
+"""`CensusFit`: the result of a fit to a census, which is one population counted over time.
 
-import itertools
+`FitResult` has what all fits share. This file adds the fitted model, the present state, the risk and the plot. It also
+replaces how intervals are found, since a short census often has its maximum at a limit or on a ridge: all but Wald's
+and the bootstrap's come from a `Region`, the set of parameters within z standard errors by the likelihood.
+
+A *point* has a coordinate for each free parameter. `found.edges` has ±1 for one that runs off to infinity or rests on a
+user's bound. The *stages* are the distinct times of the counts, and a *trial* is the model at a point with the census.
+"""
+
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
@@ -14,15 +21,17 @@ from ..._base.inputs import ArrayLike, Floats, Number, fraction, number
 from ..._base.progress import methods_with_progress
 from ..._io.plots.counts_figure import plot_counts, plot_predictions
 from ..._objects.models.base import Model
+from ..search.edges import rests_on_a_bound
 from ..search.extremes import Extremes
+from ..search.intervals import normal_root
 from ..search.maxima import Found
 from ..search.region import Region, critical_root
-from ..search.result import FitResult, normal_root
+from ..search.result import FitResult
 from .census_likelihood import ERROR, CensusLikelihood
 from .counts import census_in_words
 from .forecasts import future, predictions
 from .present_state import point_law
-from .risk import NEGLIGIBLE, Risk, outlook, scale_of_risk
+from .risk import NEGLIGIBLE, Outlook, Risk, outlook, scale_of_risk
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,29 +41,60 @@ _FAN = 0.4  # the share of the census's length for which the future is drawn, un
 
 @methods_with_progress
 class CensusFit(FitResult[Model]):
-    """A maximum-likelihood fit to a census, as `fit` returns it. Print it for a summary.
+    """A maximum-likelihood fit to a census, as ``fit`` returns it. Print it for a summary.
 
-    - `estimates`, `standard_errors`: dicts by name, with "error" if that was free. `covariance` is in their order.
-    - `log_likelihood`, `aic`: at the estimates.
-    - `converged`, `identifiable`: unless both are true, the standard errors are infinite, and `notes` says why.
-    - `model`: the model with the estimates in place. An input has the value that the starting model gave it.
-    - `census`: the data.
+    It has all that a fit to passage times has, with ``model`` and ``census`` in place of ``passage`` and ``sample``,
+    and its ``interval`` takes a function of the model. ``state`` and ``risk`` look ahead from the last count.
 
     An estimate may be a limit, 0 or inf, with at most one bound. The model then holds K = inf, or a noise of 0 if it is
     typed, and otherwise a value so far out that the likelihood no longer changes.
+
+    Attributes
+    ----------
+    estimates : dict of str to float
+        The estimate of each free parameter by name, with "error" if that was free.
+    standard_errors : dict of str to float
+        Their standard errors. They are infinite unless ``converged`` and ``identifiable`` are both true, and so is that
+        of an estimate at a limit or on a bound.
+    covariance : ndarray
+        The covariance matrix of the estimates, in their order.
+    log_likelihood : float
+        The log density of the counts given the first, at the estimates.
+    aic : float
+        Akaike's information criterion.
+    converged : bool
+        Whether the search ended at a maximum.
+    identifiable : bool
+        Whether the counts determine all the free parameters that are not at a limit or on a bound.
+    notes : tuple of str
+        What is doubtful about the fit, and why: a limit, a second maximum, a ridge, or a sign that is in doubt.
+    model : Model
+        The model with the estimates in place. An input has the value that the starting model gave it, or the last row's
+        if that was a symbol.
+    census : Census
+        The data.
+
+    Examples
+    --------
+    >>> import symfpt as sf
+    >>> census = sf.Census(range(12), [31, 27, 35, 40, 29, 22, 26, 33, 30, 24, 19, 25])
+    >>> fit = sf.fit(census, sf.Gompertz(r=0.5, K=30, sigma=0.2), "K sigma")
+    >>> list(fit.estimates), fit.converged
+    (['K', 'sigma'], True)
     """
 
     def __init__(self, likelihood: CensusLikelihood, found: Found, executor: Executor | None) -> None:
         super().__init__(likelihood, found, executor)
-        self._likelihood, self.census = likelihood, likelihood.census
+        self._likelihood = likelihood
+        self.census = likelihood.census
         self.model = likelihood.subject(found.optimum.point)
 
     def _heading(self) -> str:
         return f"{type(self.model).__name__}, fitted by its exact likelihood to {fitted_to(self)}"
 
-    def _bounded(self) -> Iterator[str]:
+    def _running_off_notes(self) -> Iterator[str]:
         for index, (name, way) in enumerate(zip(self._objective.free, self._found.edges, strict=True)):
-            if not way or self._is_on_a_bound(index):
+            if not way or rests_on_a_bound(self._objective, self._found, index):
                 continue
             if way > 0:
                 yield f"{name} runs off to infinity: the counts put no upper bound on it"
@@ -64,87 +104,154 @@ class CensusFit(FitResult[Model]):
                 yield f"the maximum is at {name} = 0: the counts do not show that it is more"
 
     def _allowed(self, z: float) -> Extremes:
-        """A region of its own for each question, so that no answer depends on those that were asked before."""
+        """The parameters within z standard errors. It is new each time, so that no answer depends on earlier ones."""
         if not self.converged:
             raise AccuracyError(f"there is no interval, since {self.notes[0]}")
         return Extremes(Region(self._objective, self._objective, self._found, z))
 
-    def _bound(self, index: int, level: float) -> float:
+    def _edge_bound(self, index: int, level: float) -> float:
         """Where the profile likelihood falls as far as it does at the ends of the other parameters' intervals."""
-        if (index, level) not in self._bounds:
-            self._bounds[index, level] = self._allowed(normal_root(level)).end_of(index, -int(self._found.edges[index]))
-        return self._bounds[index, level]
+        inward = -int(self._found.edges[index])
+        return self._allowed(normal_root(level)).end_of(index, inward)
 
-    def _profiles(self, level: float) -> Floats | None:
+    def _profile_ends(self, level: float) -> Floats | None:
         return self._allowed(normal_root(level)).corners() if self.converged else None
 
     @contextmanager
-    def _region(self, level: float) -> Iterator[Extremes]:
+    def _extremes(self, level: float) -> Iterator[Extremes]:
+        """The parameters that the counts allow, widened by Student's quantile for the length of the census."""
         z = critical_root(level, len(self._objective.weights), len(self._objective.free))
-        region = self._allowed(z)
-        region.add_corners()
-        yield region
-        self._warn_of_cuts(z)
+        extremes = self._allowed(z)
+        extremes.add_corners()
+        yield extremes
+        self._cuts.warn(z)
 
     def state(self) -> Any:
-        """The law of the true size at the last count, given all the counts, as a frozen distribution of SciPy's.
+        """Give the present state: the law of the true size at the last count, given all the counts.
 
-        It is for the estimates, and leaves out their uncertainty. Without counting error it is a point.
+        It is for the estimates, and leaves out their uncertainty.
 
+        Returns
+        -------
+        frozen distribution of scipy.stats
+            The law of the size. Without counting error it is a point.
+
+        Examples
+        --------
         >>> import symfpt as sf
         >>> census = sf.Census(range(12), [31, 27, 35, 40, 29, 22, 26, 33, 30, 24, 19, 15], error=0.15)
         >>> state = sf.fit(census, sf.Gompertz(r=0.5, K=30, sigma=0.2), "K sigma").state()
         >>> print("{:.1f}, from {:.1f} to {:.1f}".format(state.median(), *state.interval(0.95)))
         17.3, from 13.7 to 21.9
         """
-        likelihood, point = self._likelihood, self._found.optimum.point
+        likelihood = self._likelihood
+        point = self._found.optimum.point
         stages = likelihood.trial(point).stages
         if stages.absorbed:
             return point_law(stages.absorbed.end)
-        if not stages.errors[-1]:
-            is_exact = (self.census.times == stages.times[-1]) & ~np.isnan(self.census.sizes)
-            return point_law(self.census.sizes[is_exact][likelihood.errors(point)[is_exact].argmin()])
+        if not stages.errors[-1]:  # Of the counts at the last time, one is exact.
+            is_last = (self.census.times == stages.times[-1]) & ~np.isnan(self.census.sizes)
+            exact = likelihood.errors(point)[is_last].argmin()
+            return point_law(self.census.sizes[is_last][exact])
         return likelihood.present_state(point).of_the_size(stages.logarithmic)
 
     def risk(self, below: Number, horizon: ArrayLike, *, level: float = 0.95, **values: Number) -> Risk:
-        """The chance of being at or `below` a size at some time up to the `horizon` after the last count.
+        """Give the chance of being at or below a size at some time up to a horizon, with its interval.
 
-        It starts from `state()`, and what is already below that size has arrived. The result has the `estimate`, and
-        the ends `low` and `high` of its profile-likelihood interval at the confidence `level`.
+        The risk is averaged over the present state, ``state()``. What is already below the size has arrived, so a risk
+        is never that of a recovery. The estimate is good to an estimated 1e-5.
 
-        `below` is a number, or text in the parameters such as "K/5". `horizon` is a time, or a list of them.
-        `values` set parameters for the future, as `C=16.5` or `E="r/2"`.
+        Parameters
+        ----------
+        below : number or str
+            The size: a number, or text in the parameters such as "K/5".
+        horizon : float or list of float
+            The time after the last count, or a list of at most 1,000 times.
+        level : float, default 0.95
+            The confidence level of the interval.
+        **values : number or str
+            Parameters that have another value from now on, as in ``C=16.5`` or ``E="r/2"``.
 
+        Returns
+        -------
+        Risk
+            The ``estimate``, and the ends ``low`` and ``high`` of its profile-likelihood interval. For a list of
+            horizons each is an array. A lower end under 1e-15 is given as 0.
+
+        Raises
+        ------
+        ParameterError
+            If a horizon is not positive, ``below`` is under the model's domain, or a name is no parameter.
+        AccuracyError
+            If the fit did not converge, or the risk cannot be had to its accuracy.
+
+        Warns
+        -----
+        AccuracyWarning
+            If keeping a typed parameter positive cuts the interval.
+
+        Examples
+        --------
         >>> import symfpt as sf
         >>> census = sf.Census(range(12), [31, 27, 35, 40, 29, 22, 26, 33, 30, 24, 19, 25])
         >>> fit = sf.fit(census, sf.Gompertz(r=0.5, K=30, sigma=0.2), "K sigma")
         >>> print("{:.3f}, from {:.3f} to {:.3f}".format(*fit.risk(15, 20)))
         0.374, from 0.003 to 0.996
         """
-        level, top = fraction("level", level), self._found.optimum.point
+        level = fraction("level", level)
+        top = self._found.optimum.point
         asked = outlook(self._likelihood, top, below, horizon, values)
-        risks = [asked.exactly(top)]
-        with self._region(level) as region:
-            ends, horizons = [top], () if self._likelihood.stages.absorbed else np.unique(asked.horizons)[::-1]
-            for sign, (i, each) in itertools.product((-1, 1), enumerate(horizons)):
-                ends.append(
-                    region.extreme(
-                        partial(asked.roughly, horizon=each), sign, scale_of_risk(sign), is_like_the_last=i > 0
-                    )
-                )
-        risks += [asked.exactly(point, rough=True) for point in np.unique(ends, axis=0) if (point != top).any()]
+        estimates = asked.exactly(top)
+        with self._extremes(level) as extremes:
+            ends = self._extreme_points(asked, extremes)
+        others = [point for point in np.unique([top, *ends], axis=0) if (point != top).any()]
+        risks = [estimates, *(asked.exactly(point, rough=True) for point in others)]
         lows = np.min(risks, axis=0)
-        found = risks[0], lows * (lows > NEGLIGIBLE), np.max(risks, axis=0)
-        return Risk(*(each if np.ndim(horizon) else float(each[0]) for each in found))
+        lows[lows <= NEGLIGIBLE] = 0
+        highs = np.max(risks, axis=0)
+        if np.ndim(horizon):
+            return Risk(estimates, lows, highs)
+        return Risk(float(estimates[0]), float(lows[0]), float(highs[0]))
+
+    def _extreme_points(self, asked: Outlook, extremes: Extremes) -> list[Floats]:
+        """The points of the region at which the rough risk by each horizon is least, and those where it is greatest."""
+        if self._likelihood.stages.absorbed:  # The population is at an end for good, whatever the parameters.
+            return []
+        points = []
+        longest_first = np.unique(asked.horizons)[::-1]
+        for sign in (-1, 1):
+            for i, horizon in enumerate(longest_first):
+                rough_risk = partial(asked.roughly, horizon=horizon)
+                points.append(extremes.extreme(rough_risk, sign, scale_of_risk(sign), is_like_the_last=i > 0))
+        return points
 
     def plot(self, ax: "Axes | None" = None, *, horizon: float | None = None) -> "Axes":
-        """Draw the counts, the prediction of each from those before it, and a fan into the future; return the axes.
+        """Draw the counts, the prediction of each from those before it, and a fan into the future.
 
         With counting error it draws the filtered true size too. The axis is logarithmic if the counts span a factor of
-        ten. `ax` is Matplotlib axes to draw on, and `horizon` the length of the fan. The fan has quantiles of 2,000
-        paths, and the other bands are those of Kalman's filter. All leave out the uncertainty of the estimates.
+        ten. The fan has quantiles of 2,000 paths, and the other bands are those of Kalman's filter. All leave out the
+        uncertainty of the estimates.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+        horizon : float, optional
+            The length of the fan. By default it is 0.4 times that of the census.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes.
+
+        Examples
+        --------
+        >>> import symfpt as sf
+        >>> census = sf.Census(range(12), [31, 27, 35, 40, 29, 22, 26, 33, 30, 24, 19, 25])
+        >>> ax = sf.fit(census, sf.Gompertz(r=0.5, K=30, sigma=0.2), "K sigma").plot(horizon=10)  # doctest: +SKIP
         """
-        census, point = self.census, self._found.optimum.point
+        census = self.census
+        point = self._found.optimum.point
         length = _FAN * np.ptp(census.times) if horizon is None else float(number("horizon", horizon, "positive"))
         trial = self._likelihood.trial(point)
         one_step, filtered = predictions(trial)

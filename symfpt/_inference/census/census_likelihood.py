@@ -1,4 +1,13 @@
-"""The log-likelihood of a census, as the objective of a fit."""
+"""The log-likelihood of a census as a function of the free parameters: the `Objective` of a fit.
+
+A *point* has a coordinate for each free parameter: for a positive one, the logarithm of its ratio to its start. A
+coordinate of ±`LIMIT` stands for 0 or infinity. The counting error may be free too, under the name `ERROR`. A `Trial`
+is the model at a point with the census, and computes the *terms*: the log density of each count given the earlier ones.
+The *guide* is the same objective by Kalman's filter, which is approximate and far cheaper.
+
+The *position* is log x, or x itself if the state may be negative. A *stage* is a time of a count or of a change of
+*inputs*, which are recorded parameters, and a *gap* is the time from one stage to the next.
+"""
 
 import math
 from collections.abc import Callable
@@ -28,7 +37,8 @@ from .stages import Stages
 from .trial import Formulation, Trial
 
 ERROR = "error"
-_FIRST_ERROR, _MOST_ERROR = 0.4, 20  # times the typical move of the counts, or their range: a start, and a ceiling
+_FIRST_ERROR = 0.4  # a free error without a value starts at this times the typical move of the counts
+_MOST_ERROR = 20  # it may not exceed this times their range
 
 
 @dataclass(frozen=True)
@@ -57,6 +67,7 @@ class CensusLikelihood(Objective[Model]):
         if self.by_kalman or self.base.is_gaussian:
             return None
         guide = replace(self, by_kalman=True)
+        # The guide takes over what is cached, so that a point means the same to both.
         vars(guide).update(base=self.base, stages=self.stages, _parameters=self._parameters)
         return guide
 
@@ -96,29 +107,41 @@ class CensusLikelihood(Objective[Model]):
 
     def _unit(self, name: str) -> float:
         """The unit of a real parameter: what changes the drift so much as to make a typical move in a typical gap."""
-        dynamics, stages = self.base.dynamics, self.stages
-        drift, states = self.base.formulas[0], stages.states(stages.positions)
-        largest = {key: np.abs(values).max() for key, values in self.census.inputs.items()}
-        parameters = dynamics.replaced(largest).parameters
+        stages = self.stages
+        drift, _ = self.base.formulas
+        states = stages.states(stages.positions)
+        largest_inputs = {key: np.abs(values).max() for key, values in self.census.inputs.items()}
+        parameters = self.base.dynamics.replaced(largest_inputs).parameters
         named = {symbol: parameters[symbol.name] for symbol in drift.free_symbols - {X}}
-        change = sum(drift.diff(symbol) for symbol in named if symbol.name == name) + 0 * X
+        derivative = sum((drift.diff(symbol) for symbol in named if symbol.name == name), S.Zero)
         with np.errstate(all="ignore"):
-            pace = np.abs(in_floats(substituted(change, named))(states) / (states if stages.logarithmic else 1)).mean()
-            unit = float(self.typical_move / (pace * np.median(stages.gaps)))
-        return max(abs(self.base.values[name]), unit if unit < math.inf else 0) or 1.0
+            in_the_size = in_floats(substituted(derivative, named))(states)
+            in_the_position = in_the_size / states if stages.logarithmic else in_the_size
+            unit = float(self.typical_move / (np.abs(in_the_position).mean() * np.median(stages.gaps)))
+        if not unit < math.inf:  # The drift does not depend on it.
+            unit = 0.0
+        return max(abs(self.base.values[name]), unit) or 1.0
 
     def _changes(self, point: Floats) -> dict[str, float]:
+        """The model's free parameters at a point."""
         return {name: value for name, value in self.values_of(point).items() if name != ERROR}
 
     def dynamics(self, point: Floats) -> Dynamics:
         """The model at a point. A limit is put in exactly where the model can hold it: K = ∞, and no noise."""
-        dynamics, changes = self.base.dynamics, self._changes(point)
-        at_limits = {name: x for name, x in zip(self.free, point, strict=True) if abs(x) >= LIMIT and name != ERROR}
-        changes |= {name: math.inf for name, x in at_limits.items() if x > 0 and "infinite" in dynamics.domain(name)}
-        zeros = {name: 0.0 for name, x in at_limits.items() if x < 0 and dynamics.range(name) != dynamics.domain(name)}
-        noise = self.base.formulas[1]
-        is_silenced = substituted(noise, {each: S.Zero for each in noise.free_symbols if each.name in zeros}) == 0
-        return dynamics.replaced(changes | {name: 0.0 for name in zeros if is_silenced and name in self._noise_names})
+        dynamics = self.base.dynamics
+        changes = self._changes(point)
+        may_be_0 = set()
+        for name, coordinate in zip(self.free, point, strict=True):
+            if name == ERROR:
+                continue
+            if coordinate >= LIMIT and "infinite" in dynamics.domain(name):
+                changes[name] = math.inf
+            elif coordinate <= -LIMIT and dynamics.range(name) != dynamics.domain(name):
+                may_be_0.add(name)  # It is positive only since it started so.
+        _, noise = self.base.formulas
+        if substituted(noise, {symbol: S.Zero for symbol in noise.free_symbols if symbol.name in may_be_0}) == 0:
+            changes |= dict.fromkeys(may_be_0 & self._noise_names, 0.0)
+        return dynamics.replaced(changes)
 
     def subject(self, point: Floats, label: str | None = None) -> Model:
         return self.dynamics(point).model
@@ -127,13 +150,16 @@ class CensusLikelihood(Objective[Model]):
         """The counting error of each row, at a point."""
         if ERROR not in self.free:
             return errors_of(self.census)
-        error, negligible = self.values_of(point)[ERROR], math.exp(-LIMIT / 1.5) * self.typical_move
-        return np.full(len(self.census), error * (error > negligible))
+        error = self.values_of(point)[ERROR]
+        negligible = math.exp(-LIMIT / 1.5) * self.typical_move
+        return np.full(len(self.census), error if error > negligible else 0.0)
 
     def check_counts(self, point: Floats) -> None:
+        """Refuse a count that has no likelihood under the model at a point."""
         self.trial(point).check_counts()
 
     def present_state(self, point: Floats, rough: bool = False) -> PresentState:
+        """The law of the true position at the last count, given all counts."""
         last = self.trial(point).filter(rough, self._splits if rough else None).last
         return PresentState(last, self.base.domain)
 
@@ -141,12 +167,13 @@ class CensusLikelihood(Objective[Model]):
         """The model and the census at a point."""
         stages = self.stages
         if ERROR in self.free:
-            if (errors := self.errors(point))[0] > _MOST_ERROR * (np.ptp(stages.positions) or 1):
+            errors = self.errors(point)
+            if errors[0] > _MOST_ERROR * (np.ptp(stages.positions) or 1):
                 raise AccuracyError("the counting error is out of all proportion to the counts")
-            is_repeated = len(stages.repeats) > 0
-            stages = (
-                stages_for(self.census, self.base.dynamics, errors) if is_repeated else stages.with_error(errors[0])
-            )
+            if len(stages.repeats):  # Counts at one time must be merged again.
+                stages = stages_for(self.census, self.base.dynamics, errors)
+            else:
+                stages = stages.with_error(errors[0])
         return Trial(self.base, stages, self._changes(point))
 
     def terms(self, point: Floats, rough: bool = False) -> Floats:
@@ -161,7 +188,9 @@ class CensusLikelihood(Objective[Model]):
     def scatter(self, point: Floats) -> float:
         """The root mean square of how far the counts fall from their predictions, or else of their moves."""
         trial = self.trial(point)
-        misses = (trial.stages.positions[1:] - trial.kalman.predicted[0])[trial.stages.errors[1:] < math.inf]
+        predictions, _ = trial.kalman.predicted
+        counted = trial.stages.errors[1:] < math.inf
+        misses = (trial.stages.positions[1:] - predictions)[counted]
         return float(np.fmin(np.sqrt(np.mean(misses**2)), self.typical_move)) or self.typical_move
 
     def weakness(self, point: Floats) -> float:
@@ -181,12 +210,14 @@ class CensusLikelihood(Objective[Model]):
 
     def noise_times(self, point: Floats, factor: float) -> Floats:
         """The point with each positive parameter that only the noise has multiplied by a factor."""
-        return point + math.log(factor) * self.logarithmic * np.isin(self.free, list(self._noise_names))
+        scales_the_noise = self.logarithmic & np.isin(self.free, list(self._noise_names))
+        return point + np.where(scales_the_noise, math.log(factor), 0)
 
     def resampled(self, point: Floats, rng: "np.random.Generator") -> Self | None:
         census = self.census
         sizes = recounted(census, self.trial(point), self.errors(point), rng)
-        if np.isinf(sizes).any() or (self.stages.logarithmic and len(np.unique(census.times[sizes > 0])) < 2):
+        died_at_once = self.stages.logarithmic and len(np.unique(census.times[sizes > 0])) < 2
+        if np.isinf(sizes).any() or died_at_once:
             return None
         again = replace(self, census=Census(census.times, sizes, error=census.error, inputs=census.inputs))
         vars(again)["_parameters"] = self._parameters  # A point must mean the same, and units come from the counts.
@@ -198,12 +229,25 @@ class CensusLikelihood(Objective[Model]):
             raise refuse("quantity", quantity, f"a function of the model, such as {example}")
         return lambda model: evaluate(model, quantity, None)
 
-    def _fall(self, model: Model) -> Passage:
+    def _stand_in(self, model: Model) -> Passage:
         """A passage across the counts that stands for the model, with each input at a value that is not round."""
         states = self.stages.states(np.quantile(self.stages.positions, [0.9, 0.1]))
         passage = model.first_passage(*states.tolist())
         mixed = {name: x.min() + np.ptp(x) / math.sqrt(2) for name, x in self.census.inputs.items()}
         return passage.replace(**mixed) if mixed else passage
+
+    def _errors_nest(self, larger: "CensusLikelihood") -> bool:
+        """Whether this fit's counting errors are among those that the larger one allows."""
+        if ERROR in larger.free:
+            return ERROR in self.free or not isinstance(self.census.error, np.ndarray)
+        return ERROR not in self.free and np.array_equal(errors_of(self.census), errors_of(larger.census))
+
+    def _model_nests(self, larger: "CensusLikelihood", point: Floats) -> bool:
+        """Whether the model at a point is the larger fit's at some values of its free parameters."""
+        if self.stages.logarithmic != larger.stages.logarithmic:
+            return False
+        small_passage = self._stand_in(self.subject(point))
+        return is_special_case(small_passage, larger._stand_in(larger.start), set(larger.free) - {ERROR})
 
     def check_nested(self, larger: Objective[Any], point: Floats) -> None:
         if not (isinstance(larger, CensusLikelihood) and same_counts(self.census, larger.census)):
@@ -212,20 +256,10 @@ class CensusLikelihood(Objective[Model]):
             raise ParameterError(
                 "compare() needs nested fits, but these have equally many parameters; compare their aic"
             )
-        own, others = errors_of(self.census), errors_of(larger.census)
-        if ERROR in larger.free:
-            errors_nest = ERROR in self.free or not isinstance(self.census.error, np.ndarray)
-        else:
-            errors_nest = ERROR not in self.free and np.array_equal(own, others)
         inputs_nest = all(
             np.array_equal(x, larger.census.inputs.get(name, ())) for name, x in self.census.inputs.items()
         )
-        if not (
-            errors_nest
-            and inputs_nest
-            and self.stages.logarithmic == larger.stages.logarithmic
-            and is_special_case(self._fall(self.subject(point)), larger._fall(larger.start), set(larger.free) - {ERROR})
-        ):
+        if not (self._errors_nest(larger) and inputs_nest and self._model_nests(larger, point)):
             raise ParameterError(
                 "compare() needs nested fits: the one with fewer parameters must be the other with some of them "
                 "fixed; otherwise compare their aic"
@@ -234,19 +268,22 @@ class CensusLikelihood(Objective[Model]):
 
 def likelihood_of(census: Census, start: Model, free: tuple[str, ...], bounds: Bounds) -> CensusLikelihood:
     """The objective, once all is checked that can be before a search."""
-    likelihood, dynamics = CensusLikelihood(census, start, free, bounds), dynamics_of_model(start)
+    likelihood = CensusLikelihood(census, start, free, bounds)
+    dynamics = dynamics_of_model(start)
     if ERROR in free and ERROR in start.parameters:
         raise ParameterError("in a fit to a census, error is the counting error; give the parameter another name")
     if ERROR in free and isinstance(census.error, np.ndarray):
         raise ParameterError("error cannot be free, since the census gives each row its own; give one number, or none")
-    for name in (name for name in free if name != ERROR):
+    for name in free:
+        if name == ERROR:
+            continue
         if name in census.inputs:
             raise ParameterError(f"{name} cannot be free, since the census gives it a value for each row")
-        if not math.isfinite(value := to_float(start.parameters[name])) or not (
-            value or dynamics.domain(name) == "real"
-        ):
+        value = to_float(start.parameters[name])
+        if not math.isfinite(value) or (value == 0 and dynamics.domain(name) != "real"):
             raise refuse(f"the starting value of the free {name}", start.parameters[name], "positive and finite")
-    if (terms := len(likelihood.weights) - likelihood.stages.certain_counts) < len(free):
+    terms = len(likelihood.weights) - likelihood.stages.certain_counts
+    if terms < len(free):
         raise ParameterError(f"{len(free)} parameters need {len(free) + 1} counts at least, and there are {terms + 1}")
     if not likelihood.typical_move:
         raise ParameterError("the positive counts never change, so the likelihood has no maximum")

@@ -1,4 +1,9 @@
-"""`Census`: one population, counted over time."""
+"""`Census`: one population, counted over time; and the checks that a model suits it.
+
+A census has *rows*, each with a time, a size that may be missing, a counting error, and *inputs*: recorded values of
+parameters, such as a fishing effort. The likelihood is computed from its *stages*, the distinct times at which the
+state matters. `Dynamics` is a model's equation with its parameters.
+"""
 
 import math
 import os
@@ -32,15 +37,42 @@ if TYPE_CHECKING:
 
 @methods_with_progress
 class Census:
-    """The size of one population at several times, in at most 100,000 rows. They are kept in the order of time.
+    """The size of one population at several times.
 
-    - `times`: numbers, in any order and with any gaps. Dates become years, such as 2001.5.
-    - `sizes`: the counts. A missing one is NaN or None.
-    - `error`: the standard deviation of log(counted/true), as one number or one for each row; for a model on the real
-      line, that of counted − true. Without it the counts are exact, and no time may have two.
-    - `inputs`: for some parameters by name, a value for each row, which holds until the next row. A row with a missing
-      size keeps its inputs.
+    ``fit(census, model, free)`` estimates a model from it. There may be 100,000 rows at most. They are kept in the
+    order of time, and ``len(census)`` is their number.
 
+    Parameters
+    ----------
+    times : array_like
+        Numbers, in any order and with any gaps. Dates become years, such as 2001.5.
+    sizes : array_like
+        The counts. A missing one is NaN or None.
+    error : float or array_like, optional
+        The standard deviation of log(counted/true), as one number or one for each row; for a model whose states may be
+        negative, that of counted − true. Without it the counts are exact, and no time may have two.
+    inputs : dict of str to array_like, optional
+        For some parameters by name, a value for each row, which holds until the next row. A row with a missing size
+        keeps its inputs.
+
+    Attributes
+    ----------
+    times : ndarray
+        The times, in rising order.
+    sizes : ndarray
+        The counts, with NaN for a missing one.
+    error : float, ndarray or None
+        The counting error: one number, one for each row, or None for exact counts.
+    inputs : dict of str to ndarray
+        The value of each input in each row.
+
+    Raises
+    ------
+    ParameterError
+        If the columns differ in length, an error is negative, or two exact counts share a time.
+
+    Examples
+    --------
     >>> Census([1990, 1991, 1992, 1995], [31, 27, None, 40], inputs={"E": [0.1, 0.1, 0.3, 0.3]})
     <Census of 3 counts from 1990 to 1995 (1 missing; with the input E)>
     """
@@ -68,13 +100,38 @@ class Census:
         decimal: str | None = None,
         sheet: str | int | None = None,
     ) -> Self:
-        """The census in a CSV, TSV or xlsx file, or in a pandas DataFrame, whose index may hold the times.
+        """Read a census from a CSV, TSV or xlsx file, or from a pandas DataFrame.
 
-        `time` and `size` name columns, or give their numbers from 1. `error` is a number, or the name of a column.
-        `inputs` has a column for each parameter, as {"E": "effort"}, or lists columns that are named as parameters.
-        `dates` is "dmy" or "mdy", where 01/02/2003 could be either. `decimal` and `sheet` are as for `Sample.read`.
-        A cell that is not understood is an error that names its row and column. docs/files.md has the rules.
+        Parameters
+        ----------
+        path : str, path-like or pandas.DataFrame
+            The file or the frame. A frame's index may hold the times.
+        time, size : str or int, optional
+            The columns of the times and of the counts, each by its name or by its number from 1. They are needed only
+            where the table leaves a doubt.
+        error : float or str, optional
+            The counting error: a number, or the name of a column.
+        inputs : dict or list of str, optional
+            A column for each parameter, as ``{"E": "effort"}``, or a list of columns that are named as parameters.
+        dates : {"dmy", "mdy"}, optional
+            How to read a date such as 01/02/2003, where it could be either.
+        decimal : {".", ","}, optional
+            The decimal mark, as for ``Sample.read``.
+        sheet : str or int, optional
+            The worksheet of an xlsx file, as for ``Sample.read``.
 
+        Returns
+        -------
+        Census
+            The counts.
+
+        Raises
+        ------
+        ParameterError
+            If the columns are unclear, or a cell is not understood. The message then names its row and column.
+
+        Examples
+        --------
         >>> import pandas
         >>> Census.read(pandas.DataFrame({"year": [2001, 2002], "hares": [410, 380], "lynx": [9, 14]}), size="lynx")
         <Census of 2 counts from 2001 to 2002>
@@ -85,12 +142,33 @@ class Census:
         return cls(**read_census(source, time, size, error, inputs, dates, decimal, sheet))
 
     def log_likelihood(self, model: Model) -> float:
-        """The log density of the sizes under a `model`, given the first, to an estimated 1e-8.
+        """Give the log density of the sizes under a model, given the first, to an estimated 1e-8.
 
         With counting error, the first true size has a prior that is flat in its logarithm, over the model's domain. A
         count of 0 is extinction, and has that probability, if the model can die out and no later count is positive;
         otherwise it is refused. A count at any other end that absorbs, such as a fixation at 1, is read alike.
 
+        Parameters
+        ----------
+        model : Model
+            A model without a schedule, with a number for each parameter that is not an input.
+
+        Returns
+        -------
+        float
+            The log-likelihood.
+
+        Raises
+        ------
+        ParameterError
+            If the model has a schedule or symbols, an input is not among its parameters, or a count has no likelihood
+            under it.
+        AccuracyError
+            If the counts have errors and the result would take more than about ten seconds, as when the model is very
+            far from them.
+
+        Examples
+        --------
         >>> import symfpt as sf
         >>> round(Census([0, 1, 3], [20, 26, 22]).log_likelihood(sf.Logistic(r=0.3, K=26, sigma=0.27)), 4)
         -6.0833
@@ -99,11 +177,24 @@ class Census:
         return float(Trial(Formulation(dynamics), stages_for(self, dynamics), {}).terms().sum())
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the counts on the Matplotlib axes `ax`, or on new ones, and return the axes.
+        """Draw the counts. With counting error, each has a bar of two standard deviations to either side.
 
-        With counting error, each has a bar of two standard deviations to either side.
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes.
+
+        Examples
+        --------
+        >>> ax = Census([1990, 1991, 1992], [31, 27, 40], error=0.1).plot()  # doctest: +SKIP
         """
-        return plot_counts(self.times, self.sizes, errors_of(self), bool(np.nanmin(self.sizes) >= 0), ax)
+        logarithmic = bool(np.nanmin(self.sizes) >= 0)
+        return plot_counts(self.times, self.sizes, errors_of(self), logarithmic, ax)
 
     def __len__(self) -> int:
         return len(self.times)
@@ -132,16 +223,17 @@ def errors_of(census: Census) -> Floats:
     return np.zeros(len(census)) + (0 if census.error is None else census.error)
 
 
-def census_in_words(census: Census, with_error: bool = True) -> str:
+def census_in_words(census: Census, *, with_error: bool = True) -> str:
     """Such as "3 counts from 1990 to 1995 (1 missing)"."""
     missing = int(np.isnan(census.sizes).sum())
-    parts = [f"{missing} missing"] * bool(missing)
+    parts = [f"{missing} missing"] if missing else []
     if census.error is not None and with_error:
         parts.append(
             f"with the error {census.error:.6g}" if isinstance(census.error, float) else "each with its own error"
         )
     if census.inputs:
-        parts.append(f"with the input{'s' * (len(census.inputs) > 1)} {', '.join(census.inputs)}")
+        noun = "inputs" if len(census.inputs) > 1 else "input"
+        parts.append(f"with the {noun} {', '.join(census.inputs)}")
     span = f"{len(census) - missing} counts from {census.times[0]:.7g} to {census.times[-1]:.7g}"
     return f"{span} ({'; '.join(parts)})" if parts else span
 
@@ -149,18 +241,35 @@ def census_in_words(census: Census, with_error: bool = True) -> str:
 def stages_for(census: Census, dynamics: Dynamics, errors: Floats | None = None) -> Stages:
     """The census as this model sees it, with other `errors` if they are given."""
     errors = errors_of(census) if errors is None else errors
-    ends = dict(zip((False, True), map(to_float, dynamics.bounds), strict=True))
-    exits = [x for up, x in ends.items() if x in census.sizes and dynamics.sde(S.One).boundary(up).name == "exit"]
+    exits = []
+    for is_upper, end in zip((False, True), map(to_float, dynamics.bounds), strict=True):
+        if end in census.sizes and dynamics.sde(S.One).boundary(is_upper).name == "exit":
+            exits.append(end)
     return stages_of(census.times, census.sizes, errors, census.inputs, is_logarithmic(dynamics), exits)
 
 
 def _check_effect(dynamics: Dynamics, name: str, varied: Iterable[str]) -> None:
-    """Refuse an input that is multiplied by a parameter of 0, as an effort is by a catchability left at its default."""
-    formulas, parameters = S(dynamics.written(X)), dynamics.parameters
-    fixed = {x: parameters[x.name] for x in formulas.free_symbols - {X} if x.name not in varied}
-    if name not in {x.name for x in substituted(formulas, fixed).free_symbols - {X}}:
-        zeros = " and ".join(sorted(x.name for x, value in fixed.items() if value == 0 and x.name != name))
-        raise ParameterError(f"the input {name} has no effect" + f", since the model has 0 for {zeros}" * bool(zeros))
+    """Refuse an input that is multiplied by a parameter of 0, as an effort is by a catchability left at its default.
+
+    `varied` has the names that do not keep the model's values: the inputs and the free parameters.
+    """
+    formulas = S(dynamics.written(X))
+    fixed = {x: dynamics.parameters[x.name] for x in formulas.free_symbols - {X} if x.name not in varied}
+    if name in {x.name for x in substituted(formulas, fixed).free_symbols - {X}}:
+        return
+    zeros = " and ".join(sorted(x.name for x, value in fixed.items() if value == 0 and x.name != name))
+    reason = f", since the model has 0 for {zeros}" if zeros else ""
+    raise ParameterError(f"the input {name} has no effect{reason}")
+
+
+def _check_same_domain(dynamics: Dynamics, name: str, values: Floats) -> None:
+    """Refuse an input that changes whether the states are positive, or whether they are unbounded below."""
+    is_unbounded = dynamics.bounds[0] == S.NegativeInfinity
+    for value in {values.min(), values.max()}:
+        low = to_float(dynamics.replaced({name: value}).bounds[0])
+        is_same_kind = (low >= 0) == is_logarithmic(dynamics) and (low == -math.inf) == is_unbounded
+        if not is_same_kind:
+            raise ParameterError(f"the input {name} changes the model's domain; give it one with domain=")
 
 
 def dynamics_for(census: Census, model: Any, free: Iterable[str] = ()) -> Dynamics:
@@ -173,19 +282,21 @@ def dynamics_for(census: Census, model: Any, free: Iterable[str] = ()) -> Dynami
             "a census needs a model without a schedule; give the parameter that changes a value for each row "
             "instead, as in Census(..., inputs={'E': [...]}), with rows of missing size where it changes between counts"
         )
-    if is_logarithmic(dynamics) and (largest := errors_of(census).max()) > LARGEST_LOG_ERROR:
-        raise ParameterError(ERROR_IN_ANIMALS.format(largest))
-    for name in census.inputs.keys() - dynamics.parameters.keys():
-        raise ParameterError(f"the input {name} is no parameter of the model, which has {', '.join(model.parameters)}")
-    if open_inputs := {name: x[-1] for name, x in census.inputs.items() if dynamics.parameters[name].free_symbols}:
-        dynamics = dynamics.replaced(open_inputs)
-    if symbols := sorted({str(x) for value in dynamics.parameters.values() for x in value.free_symbols}):
+    largest_error = errors_of(census).max()
+    if is_logarithmic(dynamics) and largest_error > LARGEST_LOG_ERROR:
+        raise ParameterError(ERROR_IN_ANIMALS.format(largest_error))
+    if unknown := census.inputs.keys() - dynamics.parameters.keys():
+        known = ", ".join(model.parameters)
+        raise ParameterError(f"the input {min(unknown)} is no parameter of the model, which has {known}")
+
+    last_inputs = {name: x[-1] for name, x in census.inputs.items() if dynamics.parameters[name].free_symbols}
+    if last_inputs:
+        dynamics = dynamics.replaced(last_inputs)
+    symbols = sorted({str(x) for value in dynamics.parameters.values() for x in value.free_symbols})
+    if symbols:
         advice = "give each a value, from which a fit starts"
         raise ParameterError(f"a census needs numbers, but the model has the symbols {', '.join(symbols)}; {advice}")
     for name, values in census.inputs.items():
         _check_effect(dynamics, name, {*census.inputs, *free})
-        for value in {values.min(), values.max()}:
-            low = to_float(dynamics.replaced({name: value}).bounds[0])
-            if (low >= 0, low == -math.inf) != (is_logarithmic(dynamics), dynamics.bounds[0] == S.NegativeInfinity):
-                raise ParameterError(f"the input {name} changes the model's domain; give it one with domain=")
+        _check_same_domain(dynamics, name, values)
     return dynamics

@@ -1,8 +1,12 @@
 """The extended Kalman filter of the position, which takes every law to be normal.
 
-It costs a fiftieth of the exact filter, at any strength of the noise. So it finds the hills of a likelihood, shows the
-exact filter where to look, and leads the way to the ends of an interval. Where the position's drift is linear and its
-noise constant, as in Gompertz's model, it is exact.
+The *position* is log x, or x itself if the state may be negative; a count measures it with a normal error. A *stage* is
+a time of a count or of a change of *inputs*, which are recorded parameters. A *leg* leads from one stage to the next,
+and its length is a *gap*. In this file the *spread* is the square of the noise: the variance gained in unit time.
+
+This filter costs a fiftieth of the exact one, at any strength of the noise. So it finds the maxima of a likelihood,
+shows the exact filter where to look, and leads the way to the ends of an interval. Where the position's drift is linear
+and its noise constant, as in Gompertz's model, it is exact.
 """
 
 import math
@@ -20,9 +24,6 @@ from .stages import Inputs, Stages, log_normal
 
 #: From positions, one or an array: the drift of the position, and the square of its noise.
 Coefficients = Callable[[Any], tuple[Any, Any]]
-
-_STEPS = 3  # in a gap
-_LEAST_SPAN = 1e-3  # times the counting error: the drift is linearised over no shorter a stretch
 
 
 @lru_cache(maxsize=64)
@@ -54,6 +55,7 @@ class Motion(NamedTuple):
     logarithmic: bool
 
     def under(self, inputs: Inputs | Mapping[str, Any]) -> "Motion":
+        """The equation with other values of some parameters."""
         return self._replace(values={**self.values, **dict(inputs)})
 
     def without_noise(self) -> "Motion":
@@ -64,16 +66,20 @@ class Motion(NamedTuple):
         return self._replace(formulas=(_stratonovich_drift(*self.formulas), sympy.S.Zero))
 
     def coefficients(self, library: Any = np) -> Coefficients:
-        """By Itô's formula. `library` is NumPy, or `math`, which is five times as quick for single numbers."""
+        """The drift and the spread of the position, by Itô's formula.
+
+        `library` is NumPy, or `math`, which is five times as quick for single numbers.
+        """
         formulas, names = compiled(self.formulas, library)
         values = [self.values[name] for name in names]
 
         def of_the_state(state: Any) -> tuple[Any, Any]:
             drift, noise = formulas(state, *values)
-            return drift + 0 * state, noise * noise + 0 * state
+            return drift + 0 * state, noise * noise + 0 * state  # A constant gets the shape of the states.
 
         def of_the_logarithm(position: Any) -> tuple[Any, Any]:
-            drift, noise = formulas(state := library.exp(position), *values)
+            state = library.exp(position)
+            drift, noise = formulas(state, *values)
             spread = (noise / state) ** 2
             return drift / state - spread / 2, spread
 
@@ -87,18 +93,27 @@ def is_gaussian(drift: Expr, noise: Expr, logarithmic: bool) -> bool:
     return not (slope.has(X) or sympy.expand_mul(noise / unit).has(X))
 
 
+_STEPS = 3  # in a gap
+_LEAST_SPAN = 1e-3  # times the counting error: the drift is linearised over no shorter a stretch
+
+
 def _carried(coefficients: Coefficients, mean: Any, variance: Any, gap: Any, least: float, library: Any) -> Any:
     """The mean and the variance a gap later, and the factor by which a deviation from the mean has grown.
 
-    In each step the drift is replaced by its secant across the law's spread, and that linear equation is solved.
+    In each step the drift is replaced by its secant across the law, and that linear equation is solved. The secant
+    reaches at least `least` to either side. The arguments are numbers if `library` is `math`, and else arrays.
     """
-    step, gain, spread = gap / _STEPS, 1.0, coefficients(mean)[1]
+    step = gap / _STEPS
+    gain = 1.0
+    _, spread = coefficients(mean)
     for _ in range(_STEPS):
         span = library.sqrt(variance + spread * step / 2 + least * least)
-        (below, lower), (above, upper) = coefficients(mean - span), coefficients(mean + span)
-        rate, spread = (above - below) / (2 * span) * step + 1e-100, (lower + upper) / 2
+        drift_below, spread_below = coefficients(mean - span)
+        drift_above, spread_above = coefficients(mean + span)
+        spread = (spread_below + spread_above) / 2
+        rate = (drift_above - drift_below) / (2 * span) * step + 1e-100  # It is divided by, so it must not be 0.
         growth = library.expm1(rate)
-        mean = mean + (below + above) / 2 * step * growth / rate
+        mean = mean + (drift_below + drift_above) / 2 * step * growth / rate
         variance = variance * (1 + growth) ** 2 + spread * step * growth / rate * (1 + growth / 2)
         gain = gain * (1 + growth)
     return mean, variance, gain
@@ -119,24 +134,32 @@ class Kalman(NamedTuple):
     def smoothed(self) -> Floats:
         """The laws given all the counts, by Rauch, Tung and Striebel's recursion."""
         laws = self.filtered.copy()
-        shares = self.filtered[1, :-1] * self.gains / np.maximum(self.predicted[1], 1e-300)
-        for leg in reversed(range(len(shares))):
-            laws[:, leg] += shares[leg] ** np.array([1, 2]) * (laws[:, leg + 1] - self.predicted[:, leg])
+        smoother_gains = self.filtered[1, :-1] * self.gains / np.maximum(self.predicted[1], 1e-300)
+        powers = np.array([1, 2])  # for the mean and for the variance
+        for leg in reversed(range(len(smoother_gains))):
+            laws[:, leg] += smoother_gains[leg] ** powers * (laws[:, leg + 1] - self.predicted[:, leg])
         return laws
 
 
 def _leg_by_leg(stages: Stages, motion: Motion) -> tuple[Floats, Floats]:
     """Rows of predicted means, variances and gains; and rows of filtered means and variances."""
-    counts, squares = stages.positions.tolist(), np.square(stages.errors).tolist()
+    counts = stages.positions.tolist()
+    error_variances = np.square(stages.errors).tolist()
     coefficients = {inputs: motion.under(inputs).coefficients(math) for inputs in set(stages.inputs)}
     least = _LEAST_SPAN * float(stages.errors[stages.errors < math.inf].max())
-    ahead, filtered = [], [(counts[0], squares[0])]
-    for inputs, gap, count, square in zip(stages.inputs, stages.gaps.tolist(), counts[1:], squares[1:], strict=True):
-        ahead.append(_carried(coefficients[inputs], *filtered[-1], gap, least, math))
-        mean, variance, _ = ahead[-1]
-        share = variance / (variance + square)
-        filtered.append((mean + share * (count - mean), share * square if share else variance))
-    return np.array(ahead, float).reshape(-1, 3).T, np.array(filtered, float).T
+    mean, variance = counts[0], error_variances[0]
+    predicted = []
+    filtered = [(mean, variance)]
+    legs = zip(stages.inputs, stages.gaps.tolist(), counts[1:], error_variances[1:], strict=True)
+    for inputs, gap, count, error_variance in legs:
+        mean, variance, gain = _carried(coefficients[inputs], mean, variance, gap, least, math)
+        predicted.append((mean, variance, gain))
+        share = variance / (variance + error_variance)  # Kalman's gain, which is 0 at a stage without a count
+        mean = mean + share * (count - mean)
+        if share:
+            variance = share * error_variance
+        filtered.append((mean, variance))
+    return np.array(predicted, float).reshape(-1, 3).T, np.array(filtered, float).T
 
 
 def kalman(stages: Stages, motion: Motion) -> Kalman:
@@ -151,6 +174,9 @@ def kalman(stages: Stages, motion: Motion) -> Kalman:
             try:
                 ahead, filtered = _leg_by_leg(stages, motion)
             except (ArithmeticError, ValueError, TypeError):  # Python's floats raise these, or turn complex.
-                ahead, filtered = np.full((3, len(positions) - 1), math.nan), np.full((2, len(positions)), math.nan)
-        terms = log_normal(positions[1:] - ahead[0], np.sqrt(ahead[1] + errors[1:] ** 2))
-    return Kalman(ahead[:2], filtered, ahead[2], np.where(errors[1:] < math.inf, terms, 0))
+                ahead = np.full((3, len(positions) - 1), math.nan)
+                filtered = np.full((2, len(positions)), math.nan)
+        means, variances, gains = ahead
+        terms = log_normal(positions[1:] - means, np.sqrt(variances + errors[1:] ** 2))
+    is_counted = errors[1:] < math.inf
+    return Kalman(ahead[:2], filtered, gains, np.where(is_counted, terms, 0))

@@ -1,4 +1,8 @@
-"""The law of the true size at the last count, given all the counts."""
+"""The present state: the law of the true size at the last count, given all the counts.
+
+A filter leaves that law as a log density at some nodes, in the *position*: log x, or x itself if the state may be
+negative. A spline between the nodes makes it a law that can be integrated, for a risk, and handed to the user.
+"""
 
 import math
 from functools import cache, partial
@@ -10,11 +14,12 @@ from ..._base.inputs import Floats
 from ..._laws.states.measure import Measure
 from .filtering import LastLaw
 
-_DEPTH = 40.0  # nats below the peak, beyond which the nodes of a filter may hold its floor
+_DEPTH = 40.0  # further below the peak, a filter's log density may be only its floor under small numbers
 _gauss_rule = cache(np.polynomial.legendre.leggauss)
 
 
 def _position(logarithmic: bool, sizes: Floats) -> tuple[Floats, Floats]:
+    """The positions of some sizes, and the derivative of the size in the position."""
     return (np.log(sizes), sizes) if logarithmic else (sizes, np.ones_like(sizes))
 
 
@@ -32,17 +37,19 @@ class PresentState:
         from scipy.interpolate import make_interp_spline
 
         logs = last.log_densities - last.log_densities.max()
-        first, *_, final = np.flatnonzero(logs > -_DEPTH).repeat(2)
-        self._positions = positions = last.positions[first : final + 1]
+        reliable = np.flatnonzero(logs > -_DEPTH)
+        kept = slice(reliable[0], reliable[-1] + 1)
+        positions = last.positions[kept]
+        self._positions = positions
         self.is_point = len(positions) == 1
-        if not self.is_point:
-            self._log = make_interp_spline(positions, logs[first : final + 1], min(5, len(positions) - 1))
-            self._ends = (2 * positions[[0, -1]] - positions[[1, -2]]).clip(*domain)
-            self._measure = Measure(
-                self._log, np.unique([*self._ends, *positions]), -_DEPTH, (False, False), np.zeros(0)
-            )
+        if self.is_point:
+            return
+        self._log = make_interp_spline(positions, logs[kept], min(5, len(positions) - 1))
+        self._ends = (2 * positions[[0, -1]] - positions[[1, -2]]).clip(*domain)  # one more step to either side
+        self._measure = Measure(self._log, np.unique([*self._ends, *positions]), -_DEPTH, (False, False), np.zeros(0))
 
     def cdf(self, position: float) -> float:
+        """The chance of being at or below a position."""
         if self.is_point:
             return float(self._positions[0] <= position)
         if position >= self._ends[1]:
@@ -57,7 +64,7 @@ class PresentState:
         return float(self._positions[-1])
 
     def between(self, low: float, high: float, count: int) -> tuple[Floats, Floats]:
-        """So many positions between two others, and shares that add up to the chance of being there."""
+        """Gauss's rule between two positions: `count` nodes, and weights that add up to the chance of being there."""
         if self.is_point:
             kept = self._positions[(low < self._positions) & (self._positions < high)]
             return kept, np.ones(len(kept))

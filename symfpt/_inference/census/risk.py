@@ -1,4 +1,13 @@
-"""The risk of a counted population: the chance that it is at or below a level by some time, from its present state."""
+"""The risk of a counted population: the chance that it is at or below a size by some time, from its present state.
+
+The *position* is log x, or x itself if the state may be negative, and the *level* is the position of that size. The
+*present state* is the law of the true position at the last count, and a *horizon* is a time after that count. A *point*
+has a coordinate for each free parameter of the fit, and a `Trial` is the model at a point with the census.
+
+`Outlook.exactly` averages the passage's distribution function over the present state. `Outlook.roughly` puts Kalman's
+filter and a birth-and-death *chain* in their place. It is cheap and smooth, and steers the search for the ends of the
+risk's interval.
+"""
 
 import math
 from collections.abc import Mapping
@@ -28,13 +37,31 @@ from .trial import Trial
 MAX_HORIZONS = 1_000
 #: The lower end of an interval is not followed below this, and is then given as 0.
 NEGLIGIBLE = 1e-15
-_STARTS, _TOLERANCE, _ROUGH_TOLERANCE = (24, 48, 96, 192, 384), 1e-5, 1e-3  # of Gauss's rule, and its last change
-_CELLS, _SQUARINGS, _FLOOR = 64, 9, 1e-100  # of the chain: its states, the doublings of its step, and its least chance
 _SURE = 1e-9  # a risk that the chain puts so near to 0 or 1 is taken as that, where the passage's law declines
 
 
 class Risk(NamedTuple):
-    """A risk at the estimates, and the ends of its interval. For a list of horizons, each is an array."""
+    """The chance of falling to a size within a horizon, as ``CensusFit.risk`` returns it.
+
+    It unpacks as ``estimate, low, high``. For a list of horizons, each is an array with a value for each horizon.
+
+    Attributes
+    ----------
+    estimate : float or ndarray
+        The risk at the estimates of the parameters.
+    low : float or ndarray
+        The lower end of its profile-likelihood interval. One under 1e-15 is given as 0.
+    high : float or ndarray
+        The upper end.
+
+    Examples
+    --------
+    >>> import symfpt as sf
+    >>> census = sf.Census(range(12), [31, 27, 35, 40, 29, 22, 26, 33, 30, 24, 19, 25])
+    >>> risk = sf.fit(census, sf.Gompertz(r=0.5, K=30, sigma=0.2), "K sigma").risk(15, 20)
+    >>> risk.low < risk.estimate < risk.high
+    True
+    """
 
     estimate: Any
     low: Any
@@ -47,11 +74,16 @@ def scale_of_risk(sign: int) -> Scale:
 
 
 def _formula(name: str, given: Number, dynamics: Dynamics) -> Expr:
-    """A number, or text in the parameters."""
+    """The argument `name` as a formula. It may be `given` as a number, or as text in the parameters."""
     formula, names = parse(name, given, dynamics.state_name)
     if formula.has(X) or names.keys() - dynamics.parameters.keys():
         raise refuse(name, given, f"a number, or a formula in the parameters {', '.join(dynamics.parameters)}")
     return formula
+
+
+_CELLS = 64  # the states of the chain
+_SQUARINGS = 9  # it reaches the horizon in 2⁹ implicit Euler steps, by squaring one
+_FLOOR = 1e-100  # its least chance, which keeps products from underflowing
 
 
 def _chain(coefficients: Coefficients, level: float, start: float, top: float, horizon: float) -> tuple[Floats, Floats]:
@@ -63,18 +95,22 @@ def _chain(coefficients: Coefficients, level: float, start: float, top: float, h
     """
     from scipy.special import exprel
 
-    top = min(top, start + (start - level) / 2 + 3 * math.sqrt(coefficients(np.array(start))[1] * horizon))
+    _, spread_at_start = coefficients(np.array(start))
+    top = min(top, start + (start - level) / 2 + 3 * math.sqrt(spread_at_start * horizon))
     nodes = level + (top - level) * np.linspace(0, 1, _CELLS) ** 1.5
     if not top > level:
         return nodes, np.ones(_CELLS)
-    middles, gaps = (nodes[1:] + nodes[:-1]) / 2, np.diff(nodes)
-    drift, spread = coefficients(middles)
-    spread = spread + 1e-3 * np.abs(drift) * gaps + _FLOOR
-    tilts, cells = 2 * drift * gaps / spread, np.diff([level, *middles, top])
-    up, down = spread / (2 * gaps * cells[:-1] * exprel(-tilts)), spread / (2 * gaps * cells[1:] * exprel(tilts))
+    middles = (nodes[1:] + nodes[:-1]) / 2
+    spacings = np.diff(nodes)
+    cells = np.diff([level, *middles, top])
+    drift, spread = coefficients(middles)  # The spread is the square of the noise.
+    spread = spread + 1e-3 * np.abs(drift) * spacings + _FLOOR
+    peclet = 2 * drift * spacings / spread
+    up = spread / (2 * spacings * cells[:-1] * exprel(-peclet))
+    down = spread / (2 * spacings * cells[1:] * exprel(peclet))
     up[0] = 0  # The level absorbs.
-    rates = np.diag(up, 1) + np.diag(down, -1) - np.diag(np.append(up, 0) + np.append(0, down))
-    step = np.linalg.inv(np.eye(_CELLS) - horizon / 2**_SQUARINGS * rates.T)
+    generator = np.diag(up, 1) + np.diag(down, -1) - np.diag(np.append(up, 0) + np.append(0, down))
+    step = np.linalg.inv(np.eye(_CELLS) - horizon / 2**_SQUARINGS * generator.T)
     for _ in range(_SQUARINGS):
         step = np.maximum(step, _FLOOR) @ np.maximum(step, _FLOOR)
     return nodes, np.minimum(step[0], 1)
@@ -89,21 +125,24 @@ def _by_a_chain(coefficients: Coefficients, state: Floats, level: float, top: fl
     if not nodes[-1] > level:
         return 1.0
     middles = (nodes[1:] + nodes[:-1]) / 2
+    # The state is blurred by half a cell, so that the risk is smooth even if the state is a point.
     blurred = math.hypot(deviation, np.interp(mean, middles, np.diff(nodes)) / 2)
-    return float(risks @ np.diff([0, *ndtr((middles - mean) / blurred), 1]))
+    masses = np.diff([0, *ndtr((middles - mean) / blurred), 1])
+    return float(risks @ masses)
 
 
 def _lowest_safe(motion: Motion, level: float, horizons: Floats, domain: Floats) -> Floats:
     """For each horizon, the position above which a population without noise stays above the level until then."""
-    if not motion.without_noise().coefficients()(np.array(level))[0] < 0:  # Paths never cross where they do not fall.
+    drift, _ = motion.without_noise().coefficients()(np.array(level))
+    if not drift < 0:  # Paths never cross where they do not fall.
         return np.full(len(horizons), level)
     return flow_from(motion, level, -horizons, domain)
 
 
 def _cdfs(dynamics: Dynamics, starts: Floats, below: float, horizons: Floats, safe: float | None) -> Floats:
-    """For each start above the level, a row with its risks by the horizons. An upper end that could, reflects.
+    """For each size in `starts`, a row with its risks of falling to `below` by the horizons.
 
-    If a `safe` size is given, a path that rises to it counts as saved.
+    If a `safe` size is given, a path that rises to it counts as saved. Otherwise a regular upper end reflects.
     """
     low, high = dynamics.bounds
     is_regular = high.is_finite and dynamics.sde(1).boundary(True).name == "regular"
@@ -114,8 +153,14 @@ def _cdfs(dynamics: Dynamics, starts: Floats, below: float, horizons: Floats, sa
         return np.zeros((len(starts), len(horizons)))
     if len(starts) == 1:
         return passage.distribution().cdf(horizons)[None]
+    # The likelihood of "between 0 and the horizon" is the risk, and the rows of a sample share one pass for all starts.
     pairs = Sample(np.tile(horizons, len(starts)), lower=0, x0=np.repeat(starts, len(horizons)))
     return np.exp(Rows(pairs, np.arange(len(pairs))).terms(passage, Rough, None)).reshape(len(starts), -1)
+
+
+_NODE_COUNTS = (24, 48, 96, 192, 384)  # of Gauss's rule over the present state, in turn
+_TOLERANCE = 1e-5  # of its last change
+_ROUGH_TOLERANCE = 1e-3  # the same at the end of an interval
 
 
 @dataclass(frozen=True)
@@ -128,6 +173,7 @@ class Outlook:
     future: dict[str, Expr]
 
     def _changes(self, trial: Trial) -> dict[str, float]:
+        """The values of the parameters that are set for the future."""
         return {name: value_of(formula, trial.motion.values) for name, formula in self.future.items()}
 
     def motion(self, trial: Trial) -> Motion:
@@ -139,26 +185,30 @@ class Outlook:
         return self.likelihood.dynamics(point).replaced(self._changes(self.likelihood.trial(point)))
 
     def size(self, trial: Trial) -> float:
+        """The size `below` as a number."""
         return value_of(self.below, self.motion(trial).values)
 
     def _level(self, trial: Trial) -> float:
         """The position of the level. One at or beyond 0 stands far below any count."""
-        size, stages = self.size(trial), trial.stages
-        if stages.logarithmic:
-            return math.log(size) if size > 0 else max(trial.base.domain[0], stages.positions.min() - 12)
-        return max(size, trial.base.domain[0])
+        size = self.size(trial)
+        lowest, _ = trial.base.domain
+        if not trial.stages.logarithmic:
+            return max(size, lowest)
+        return math.log(size) if size > 0 else max(lowest, trial.stages.positions.min() - 12)
 
     def roughly(self, point: Floats, horizon: float) -> float:
         """The risk by one horizon, by Kalman's filter and a chain; only to find where the risk is least or greatest."""
         trial = self.likelihood.trial(point)
-        state, top = trial.kalman.filtered[:, -1], trial.base.domain[1]
+        state = trial.kalman.filtered[:, -1]
+        _, top = trial.base.domain
         with np.errstate(all="ignore"):
             return _by_a_chain(self.motion(trial).coefficients(), state, self._level(trial), top, horizon)
 
     def is_noiseless(self, trial: Trial, rough: bool) -> bool:
-        past, future = (
-            each.coefficients()(trial.stages.positions[-1:])[1] for each in (trial.motion, self.motion(trial))
-        )
+        """Whether the future has no noise, or no more than a past noise that the counts do not feel."""
+        last = trial.stages.positions[-1:]
+        _, past = trial.motion.coefficients()(last)
+        _, future = self.motion(trial).coefficients()(last)
         return bool(future == 0 or (future <= past and trial.is_noiseless(rough)))
 
     def _averaged(
@@ -169,14 +219,17 @@ class Outlook:
         What is already below the level has arrived, and what rises to the position `safe` never will.
         """
         safe_size = float(trial.stages.states(np.array(safe))) if safe < math.inf else None
-        level, size, before = self._level(trial), self.size(trial), np.array(math.nan)
+        level = self._level(trial)
+        size = self.size(trial)
+        tolerance = _ROUGH_TOLERANCE if rough else _TOLERANCE
         arrived = state.cdf(level)
-        for count in _STARTS:
+        before = np.array(math.nan)
+        for count in _NODE_COUNTS:
             positions, shares = state.between(level, safe, count)
             if not len(positions):
                 return np.full(len(self.horizons), arrived)
             risks = arrived + shares @ _cdfs(dynamics, trial.stages.states(positions), size, self.horizons, safe_size)
-            if state.is_point or np.abs(risks - before).max() < (_ROUGH_TOLERANCE if rough else _TOLERANCE):
+            if state.is_point or np.abs(risks - before).max() < tolerance:
                 return risks.clip(0, 1)
             before = risks
         raise AccuracyError("the risk changes too sharply with the present size, since the noise is so weak")
@@ -187,7 +240,8 @@ class Outlook:
         At weak noise a stable size holds paths for longer than floats can tell, and the passage's law declines. It does
         not if paths are stopped before they get there.
         """
-        level, top = self._level(trial), trial.base.domain[1]
+        level = self._level(trial)
+        _, top = trial.base.domain
         nodes, risks = _chain(self.motion(trial).coefficients(), level, state.highest, top, self.horizons.max())
         return float(nodes[:-1][risks[:-1] < NEGLIGIBLE].min(initial=math.inf))
 
@@ -217,13 +271,17 @@ def outlook(
     likelihood: CensusLikelihood, point: Floats, below: Number, horizon: Any, values: Mapping[str, Number]
 ) -> Outlook:
     """The arguments of `risk`, checked at the estimate."""
-    dynamics, horizons = likelihood.base.dynamics, floats("horizon", horizon)
-    if horizons.ndim > 1 or not 0 < horizons.size <= MAX_HORIZONS or not ((horizons > 0) & (horizons < math.inf)).all():
+    dynamics = likelihood.base.dynamics
+    horizons = floats("horizon", horizon)
+    is_short_list = horizons.ndim <= 1 and 0 < horizons.size <= MAX_HORIZONS
+    are_times = ((horizons > 0) & (horizons < math.inf)).all()
+    if not (is_short_list and are_times):
         raise refuse("horizon", horizon, f"a positive time, or a list of at most {MAX_HORIZONS:,}")
     names = [choice("the name of a value for the future", name, dynamics.parameters) for name in values]
     future = {name: _formula(name, values[name], dynamics) for name in names}
     asked = Outlook(likelihood, _formula("below", below, dynamics), horizons.ravel(), future)
-    asked.dynamics(point)
-    if not (size := asked.size(likelihood.trial(point))) >= dynamics.bounds[0]:
+    asked.dynamics(point)  # It refuses a future value that the model does not allow.
+    size = asked.size(likelihood.trial(point))
+    if not size >= dynamics.bounds[0]:
         raise ParameterError(f"below must be a size in the model's domain, but it is {size:.6g} at the estimates")
     return asked

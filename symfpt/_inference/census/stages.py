@@ -1,6 +1,9 @@
 """A census as a Markov chain sees it: the times at which the state matters, and what is known of it there.
 
-The position is the coordinate in which the counting error is normal: log x, or x itself if the state may be negative.
+A *stage* is a time at which the population was counted, or at which an *input* changes: a recorded parameter, such as
+an effort. A *leg* leads from one stage to the next, and its length is a *gap*. The *position* is the coordinate in
+which the counting error is normal: log x, or x itself if the state may be negative. A *term* is the log density of one
+count, given those before it.
 """
 
 import math
@@ -16,11 +19,6 @@ from ..._base.inputs import Floats
 
 #: The values of the inputs between two stages, as pairs of a name and a value.
 Inputs = tuple[tuple[str, float], ...]
-
-
-#: An error counts as 0 below the first share of the range of the positions, since it would change no digit; and below
-#: the second share of their size, since floats could not tell the nodes around a count apart.
-_UNFELT, _UNRESOLVED = 1e-9, 1e-13
 
 
 def log_normal(deviation: Floats | float, scale: Floats | float) -> Floats:
@@ -78,6 +76,7 @@ class Stages:
         return self.absorbed.counts - 1 if self.absorbed else 0
 
     def states(self, positions: Floats) -> Floats:
+        """The sizes at these positions."""
         return np.exp(positions) if self.logarithmic else positions
 
     def with_error(self, error: float) -> Self:
@@ -86,13 +85,20 @@ class Stages:
 
 
 def _merged(time: float, positions: Floats, errors: Floats, logarithmic: bool) -> tuple[float, float, list[float]]:
-    """The mean of the counts at one time, its error, and the log density of each further count, in the size."""
-    mean, variance, terms = positions[0], errors[0] ** 2, []
+    """The weighted mean of the counts at one time, its error, and the terms of the counts after the first.
+
+    Those terms are densities in the size.
+    """
+    mean, variance = positions[0], errors[0] ** 2
+    terms = []
     for position, error in zip(positions[1:], errors[1:], strict=True):
-        if not (total := variance + error**2):
+        total = variance + error**2
+        if not total:
             raise ParameterError(f"the time {time:.10g} has two counts without error")
-        terms.append(float(log_normal(position - mean, math.sqrt(total))) - position * logarithmic)
-        mean, variance = mean + (position - mean) * variance / total, variance * error**2 / total
+        log_jacobian = position if logarithmic else 0
+        terms.append(float(log_normal(position - mean, math.sqrt(total))) - log_jacobian)
+        mean = mean + (position - mean) * variance / total
+        variance = variance * error**2 / total
     return mean, math.sqrt(variance), terms
 
 
@@ -102,7 +108,8 @@ def _check_positive(times: Floats, sizes: Floats) -> None:
         at = int((sizes < 0).argmax())
         raise ParameterError(f"the size at the time {times[at]:.10g} is {sizes[at]:g}, but the model's are positive")
     first = float(times[sizes == 0].min(initial=math.inf))
-    if (later := (sizes > 0) & (times >= first)).any():
+    later = (sizes > 0) & (times >= first)
+    if later.any():
         raise ParameterError(
             f"the count of 0 at the time {first:.10g} has no likelihood: it has no logarithm, and is not extinction, "
             f"since {sizes[later][0]:g} were counted at {times[later][0]:.10g}. Mark it as missing, or use a model on "
@@ -112,9 +119,37 @@ def _check_positive(times: Floats, sizes: Floats) -> None:
 
 def _first_absorbed(times: Floats, sizes: Floats, end: float) -> float:
     """The time from which on every count is at the `end`."""
-    if not (inside := ~np.isnan(sizes) & (sizes != end)).any():
+    inside = ~np.isnan(sizes) & (sizes != end)
+    if not inside.any():
         raise ParameterError(f"every count is {end:g}, so there is no population to follow")
     return float(times[(sizes == end) & (times > times[inside].max())].min(initial=math.inf))
+
+
+_UNFELT = 1e-9  # an error below this share of the range of the positions would change no digit
+_UNRESOLVED = 1e-13  # below this share of their size, floats could not tell the nodes around a count apart
+
+
+def _without_negligible(errors: Floats, positions: Floats) -> Floats:
+    """The errors, with 0 for each that is too small to matter."""
+    least = max(_UNFELT * np.ptp(positions), _UNRESOLVED * np.abs(positions).max())
+    return np.where(errors > least, errors, 0)
+
+
+class _Stage(NamedTuple):
+    """One stage, with the inputs from it on. Without a count, its position is NaN and its error infinite."""
+
+    time: float
+    position: float
+    error: float
+    inputs: Inputs
+
+
+def _interpolated(found: list[_Stage], repeats: list[float], logarithmic: bool) -> Stages:
+    """Single stages as columns, with a position for each that has no count."""
+    times, positions, errors = np.array([(stage.time, stage.position, stage.error) for stage in found]).T
+    is_counted = errors < math.inf
+    positions = np.interp(times, times[is_counted], positions[is_counted])
+    return Stages(logarithmic, times, positions, errors, [stage.inputs for stage in found[:-1]], np.array(repeats))
 
 
 def stages_of(
@@ -128,37 +163,40 @@ def stages_of(
     """The stages of rows that are in the order of time. A missing size is NaN. `exits` are the ends that absorb."""
     if logarithmic:
         _check_positive(times, sizes)
-    last = float(sizes[~np.isnan(sizes)][-1])
-    is_at_an_end = last in exits or (logarithmic and last == 0)
-    absorbed = _first_absorbed(times, sizes, last) if is_at_an_end else math.inf
-    alive = ~np.isnan(sizes) & (times < absorbed)
-    every = np.log(sizes[alive]) if logarithmic else sizes[alive]
-    errors = np.where(errors > max(_UNFELT * np.ptp(every), _UNRESOLVED * np.abs(every).max()), errors, 0)
-    distinct, starts = np.unique(times, return_index=True)
-    kept: list[tuple[float, float, float, Inputs]] = []
+    last_size = float(sizes[~np.isnan(sizes)][-1])
+    is_absorbed = last_size in exits or (logarithmic and last_size == 0)
+    absorbed_at = _first_absorbed(times, sizes, last_size) if is_absorbed else math.inf
+    is_alive = ~np.isnan(sizes) & (times < absorbed_at)
+    until = absorbed_at if is_absorbed else times[is_alive][-1]  # Later inputs have no effect on any count.
+    positions = np.full(len(sizes), math.nan)
+    positions[is_alive] = np.log(sizes[is_alive]) if logarithmic else sizes[is_alive]
+    errors = _without_negligible(errors, positions[is_alive])
+
+    distinct_times, first_rows = np.unique(times, return_index=True)
+    rows_by_time = np.split(np.arange(len(times)), first_rows[1:])
+    found: list[_Stage] = []
     repeats: list[float] = []
-    for time, rows in zip(distinct.tolist(), np.split(np.arange(len(times)), starts[1:]), strict=True):
-        held, counted = tuple((name, float(values[rows[0]])) for name, values in inputs.items()), rows[alive[rows]]
+    for time, rows in zip(distinct_times.tolist(), rows_by_time, strict=True):
+        held = tuple((name, float(values[rows[0]])) for name, values in inputs.items())
+        counted = rows[is_alive[rows]]
         if len(counted):
-            positions = np.log(sizes[counted]) if logarithmic else sizes[counted]
-            mean, error, terms = _merged(time, positions, errors[counted], logarithmic)
-            kept.append((time, mean, error, held))
-            # The stage's term will be a density in the mean, and not in the first count.
-            if terms and logarithmic and len(kept) > 1:
-                terms[-1] += mean - positions[0]
+            mean, error, terms = _merged(time, positions[counted], errors[counted], logarithmic)
+            if terms and logarithmic and found:
+                # The stage's term will be a density in the mean, and not in the first count.
+                terms[-1] += mean - positions[counted[0]]
+            found.append(_Stage(time, mean, error, held))
             repeats += terms
-        elif kept and held != kept[-1][3] and time < (times[alive][-1] if absorbed == math.inf else absorbed):
-            kept.append((time, math.nan, math.inf, held))
-    at, means, spreads = np.array([stage[:3] for stage in kept]).T
-    means = np.interp(at, at[spreads < math.inf], means[spreads < math.inf])
-    held_by_stage = [stage[3] for stage in kept]
-    stages = Stages(logarithmic, at, means, spreads, held_by_stage[:-1], np.array(repeats))
-    if absorbed == math.inf:
+        elif found and held != found[-1].inputs and time < until:
+            found.append(_Stage(time, math.nan, math.inf, held))
+    stages = _interpolated(found, repeats, logarithmic)
+    if not is_absorbed:
         return stages
-    if spreads[-1] == math.inf:
+
+    last = found[-1]
+    if last.error == math.inf:
         raise ParameterError(
-            f"an input changes at the time {at[-1]:.10g}, between the count of {last:g} and the one before it, and "
-            "that likelihood is not supported; give those rows one value"
+            f"an input changes at the time {last.time:.10g}, between the count of {last_size:g} and the one before it, "
+            "and that likelihood is not supported; give those rows one value"
         )
-    counts = int((sizes[times >= absorbed] == last).sum())
-    return replace(stages, absorbed=Absorption(last, counts, absorbed - at[-1], held_by_stage[-1]))
+    counts = int((sizes[times >= absorbed_at] == last_size).sum())
+    return replace(stages, absorbed=Absorption(last_size, counts, absorbed_at - last.time, last.inputs))

@@ -1,4 +1,17 @@
-"""The log-likelihood of a census under one model, by the quickest route that is exact for it."""
+"""`Trial`: the log-likelihood of a census under one model, by the quickest route that is exact for it.
+
+The *position* is log x, or x itself if the state may be negative; a count measures it with a normal error. A *stage* is
+a time of a count or of a change of *inputs*, which are recorded parameters; a *leg* leads from one stage to the next,
+over a *gap*. A *term* is the log density of a count given the earlier ones, and a *rough* result is good enough for a
+search. If the last counts are at an end that absorbs, such as 0, the *ending* is the log probability of that.
+
+The routes, from the quickest:
+
+- Kalman's filter, if the position has a linear drift and a constant noise.
+- The flow of the drift, if the noise is absent, or weak against the counting error.
+- Strang's splitting, if the formulas are smooth and the position ranges over the whole line.
+- The general transition law, which serves wherever the others decline.
+"""
 
 import math
 from collections.abc import Mapping
@@ -23,18 +36,19 @@ from ..._objects.specification.dynamics import Dynamics
 from ..times.terms import Rows
 from . import by_splitting, by_transitions
 from .by_flow import filter_with_weak_noise, filter_without_noise
-from .filtering import WINDOW, Ending, LastLaw, Windows, around_the_counts
+from .filtering import WINDOW, Ending, LastLaw, Total, Windows, around_the_counts
 from .kalman import Kalman, Motion, is_gaussian, kalman
 from .splitting import Declined
 from .stages import Inputs, Stages
 from .unit_noise import UnitNoise, is_smooth, unit_noise
 
 _NARROW = 0.02  # a feature of less than this share of the noise over a gap might fall between the splitting's points
-# The noise is left to Kalman's filter if it changes the log-likelihood by less than this, in a result and in a search.
-# That filter has the change right to a few per cent.
-_UNFELT, _HARDLY_FELT = 1e-7, 0.02
+# The noise is left to Kalman's filter if it hardly changes the log-likelihood. That filter has the change right to a
+# few per cent.
+_UNFELT = 1e-7  # the change that is allowed in a result
+_HARDLY_FELT = 0.02  # and that in a search
 _WEAK = 2.0  # from this ratio of the counting error to the noise over a gap, the flow is quicker than the splitting
-_SCAN = np.linspace(0, 1, 200)
+_SCAN = np.linspace(0, 1, 200)  # where the drift's zeros are sought, across all windows
 
 
 def is_logarithmic(dynamics: Dynamics) -> bool:
@@ -50,6 +64,7 @@ class Formulation:
 
     @cached_property
     def formulas(self) -> tuple[Expr, Expr]:
+        """The drift and the noise of the state, with the parameters as symbols."""
         return self.dynamics.written(X)
 
     @cached_property
@@ -70,6 +85,7 @@ class Formulation:
 
     @cached_property
     def is_gaussian(self) -> bool:
+        """Whether Kalman's filter is exact."""
         return self.splits and is_gaussian(*self.formulas, is_logarithmic(self.dynamics))
 
     @cached_property
@@ -79,7 +95,8 @@ class Formulation:
 
     def has_constant_noise(self, logarithmic: bool) -> bool:
         """Whether the position's noise is constant. Where the splitting then fails, the transition law is dearer."""
-        return not (self.formulas[1] / X ** int(logarithmic)).has(X)
+        _, noise = self.formulas
+        return not (noise / X if logarithmic else noise).has(X)
 
 
 class Filtering(NamedTuple):
@@ -99,22 +116,25 @@ class Trial:
     base: Formulation
     stages: Stages
     changes: Mapping[str, float]
-    _made: dict[Inputs, Dynamics] = field(default_factory=dict)
+    _dynamics_by_inputs: dict[Inputs, Dynamics] = field(default_factory=dict)
 
     def dynamics(self, inputs: Inputs) -> Dynamics:
-        if inputs not in self._made:
+        """The model on a leg with these inputs."""
+        if inputs not in self._dynamics_by_inputs:
             changes = {**self.changes, **dict(inputs)}
-            self._made[inputs] = self.base.dynamics.replaced(changes) if changes else self.base.dynamics
-        return self._made[inputs]
+            self._dynamics_by_inputs[inputs] = self.base.dynamics.replaced(changes) if changes else self.base.dynamics
+        return self._dynamics_by_inputs[inputs]
 
     def sde(self, inputs: Inputs) -> Sde:
         return self.dynamics(inputs).sde(S.One)
 
     @cached_property
     def motion(self) -> Motion:
+        """The equation of the position, in floats."""
         return Motion(self.base.formulas, {**self.base.values, **self.changes}, self.stages.logarithmic)
 
     def unit_noise(self, inputs: Inputs) -> UnitNoise:
+        """The model on a leg with these inputs, in Lamperti's coordinate."""
         return unit_noise(*self.motion.formulas, self.motion.under(inputs).values, self.stages.logarithmic)
 
     @cached_property
@@ -126,28 +146,33 @@ class Trial:
         """By how much the noise changes the terms in all, by Kalman's filter; infinite if they need it."""
         if self.stages.absorbed or not self.stages.errors.all():
             return math.inf
-        effect = np.abs(self.kalman.terms - self._quiet_kalman.terms).sum()
-        return float(effect) if effect < math.inf else math.inf if self.noise.any() else 0.0
+        effect = np.abs(self.kalman.terms - self._noiseless_kalman.terms).sum()
+        if effect < math.inf:
+            return float(effect)
+        return math.inf if self.noise.any() else 0.0
 
     def is_noiseless(self, rough: bool) -> bool:
         """Whether the noise is too weak to be felt: in a result, or if `rough`, in a search."""
         return self.effect_of_noise < (_HARDLY_FELT if rough else _UNFELT)
 
     @cached_property
-    def _quiet_kalman(self) -> Kalman:
+    def _noiseless_kalman(self) -> Kalman:
         return kalman(self.stages, self.motion.without_noise())
 
     @cached_property
     def noise(self) -> Floats:
         """The noise of the position at each stage, in unit time: the less of those on its two legs."""
-        stages, (low, high) = self.stages, self.base.domain
-        margin = min(stages.errors.min(), (high - low) / 2)
+        stages = self.stages
+        low, high = self.base.domain
+        margin = min(stages.errors.min(), (high - low) / 2)  # A count with an error may lie outside the domain.
         positions = stages.positions.clip(np.nextafter(low, high) + margin, np.nextafter(high, low) - margin)
         with np.errstate(all="ignore"):
-            if stages.absorbed and not stages.inputs:
-                return np.sqrt(self.motion.under(stages.absorbed.inputs).coefficients()(positions)[1])
+            if stages.absorbed and not stages.inputs:  # The only leg is that to the absorption.
+                _, spread = self.motion.under(stages.absorbed.inputs).coefficients()(positions)
+                return np.sqrt(spread)
             coefficients = self.motion.under(stages.input_columns).coefficients()
-            leaving, arriving = coefficients(positions[:-1])[1], coefficients(positions[1:])[1]
+            _, leaving = coefficients(positions[:-1])
+            _, arriving = coefficients(positions[1:])
         return np.sqrt(np.minimum(np.append(leaving, math.inf), np.append(math.inf, arriving)))
 
     def has_narrow_feature(self) -> bool:
@@ -156,34 +181,44 @@ class Trial:
         if not (self.base.may_have_features and self.noise.any()):
             return False
         for sde in map(self.sde, dict.fromkeys(stages.inputs)):
-            if not sde.normal_form and sde.landmarks:
-                places, widths = np.array(sde.landmarks).T
-                with np.errstate(all="ignore"):
-                    if (widths**2 * sde.coefficients(places)[1] < 2 * _NARROW**2 * stages.gaps.max()).any():
-                        return True
+            if sde.normal_form or not sde.landmarks:
+                continue
+            places, widths = np.array(sde.landmarks).T
+            with np.errstate(all="ignore"):
+                is_narrow = widths**2 * sde.coefficients(places)[1] < 2 * _NARROW**2 * stages.gaps.max()
+            if is_narrow.any():
+                return True
         return False
+
+    def _is_fellers(self) -> bool:
+        """Whether the model has Feller's transition density, a closed form in a Bessel function."""
+        form = self.sde(()).normal_form
+        return form is not None and type(form.family) is Kummer and form.inner_ends == (None, None)
 
     def may_split(self) -> bool:
         """Whether the splitting serves. Between exact counts, Feller's closed form is a hundred times as quick."""
-        if self.stages.is_exact and self.noise.any() and not self.stages.input_columns:
-            form = self.sde(()).normal_form
-            if form and type(form.family) is Kummer and form.inner_ends == (None, None):
-                return False
+        has_plain_legs = self.stages.is_exact and self.noise.any() and not self.stages.input_columns
+        if has_plain_legs and self._is_fellers():
+            return False
         return self.base.splits and not self.has_narrow_feature()
 
     def _ending(self, rough: bool) -> Ending | None:
         """The log probability of absorption on the last leg, if that leads to a count at an end."""
-        if (stages := self.stages).absorbed is None:
+        stages = self.stages
+        if stages.absorbed is None:
             return None
         end, _, gap, inputs = stages.absorbed
-        dynamics, sde = self.dynamics(inputs), self.sde(inputs)
+        dynamics = self.dynamics(inputs)
+        sde = self.sde(inputs)
         up = end == to_float(sde.high)
         level = sde.high if up else sde.low
-        if (kind := sde.boundary(up).name if to_float(level) == end else None) != "exit":
+        kind = sde.boundary(up).name if to_float(level) == end else None
+        if kind != "exit":
+            reason = "reflects there" if kind == "regular" else "never gets there"
             raise ParameterError(
                 f"the count of {end:g} at the time {stages.times[-1] + gap:.10g} has no likelihood, since the model "
-                f"{'reflects there' if kind == 'regular' else 'never gets there'}. Mark it as missing, or use a model "
-                "that can die out, such as one with the noise sigma*sqrt(x)"
+                f"{reason}. Mark it as missing, or use a model that can die out, such as one with the noise "
+                "sigma*sqrt(x)"
             )
 
         def log_absorption(positions: Floats) -> Floats:
@@ -200,14 +235,17 @@ class Trial:
         self._check_domain()
 
     def _check_domain(self) -> None:
+        """Refuse an exact count outside the domain that the model has on either of its legs."""
         stages = self.stages
         states = stages.states(stages.positions)
         for inputs in dict.fromkeys(stages.inputs):
             low, high = self.dynamics(inputs).bounds
-            if not (outside := ((states <= to_float(low)) | (states >= to_float(high))) & (stages.errors == 0)).any():
+            outside = ((states <= to_float(low)) | (states >= to_float(high))) & (stages.errors == 0)
+            if not outside.any():
                 continue
-            own = np.array([each == inputs for each in stages.inputs])
-            if (outside := outside & (np.append(own, False) | np.append(False, own))).any():
+            has_these_inputs = np.array([each == inputs for each in stages.inputs])
+            outside &= np.append(has_these_inputs, False) | np.append(False, has_these_inputs)
+            if outside.any():
                 raise ParameterError(
                     f"the size {states[outside][0]:.10g} at the time {stages.times[outside][0]:.10g} is not inside "
                     f"the model's domain, from {shown(low)} to {shown(high)}"
@@ -215,15 +253,20 @@ class Trial:
 
     def _has_one_basin(self, windows: Windows) -> bool:
         """Whether the drift has at most one stable zero in the windows, under the least and the greatest inputs."""
-        low, high = (windows.centres - windows.halves).min(), (windows.centres + windows.halves).max()
+        low = (windows.centres - windows.halves).min()
+        high = (windows.centres + windows.halves).max()
         for inputs in {min(self.stages.inputs), max(self.stages.inputs)}:
-            drift = self.motion.under(inputs).coefficients()(low + (high - low) * _SCAN)[0]
-            if ((drift[:-1] > 0) & (drift[1:] <= 0)).sum() > 1:
+            drift, _ = self.motion.under(inputs).coefficients()(low + (high - low) * _SCAN)
+            stable_zeros = (drift[:-1] > 0) & (drift[1:] <= 0)
+            if stable_zeros.sum() > 1:
                 return False
         return True
 
     def _windows(self) -> Windows:
-        """Where the true positions lie, given all counts. The filters check that, but could miss a second basin."""
+        """Where the true positions lie, given all counts: by Kalman's smoother where that can be trusted.
+
+        The filters check their windows, but could miss a second basin of the drift.
+        """
         windows = around_the_counts(self.stages, self.noise)
         if self.stages.absorbed or np.isfinite(self.base.domain).any() or not self._has_one_basin(windows):
             return windows
@@ -231,42 +274,51 @@ class Trial:
         is_uncertain = self.stages.errors > 0
         if not (variances[is_uncertain] > 0).all():
             return windows
-        return Windows(np.where(is_uncertain, means, self.stages.positions), WINDOW * np.sqrt(variances * is_uncertain))
+        centres = np.where(is_uncertain, means, self.stages.positions)
+        return Windows(centres, WINDOW * np.sqrt(np.where(is_uncertain, variances, 0)))
 
     def _is_weak(self) -> bool:
         """Whether the counting error is well above the noise over a gap: on the usual leg, or far above on some."""
-        stages, counted = self.stages, self.stages.errors[1:] < math.inf
+        stages = self.stages
+        counted = stages.errors[1:] < math.inf
         ratios = (stages.errors[1:] / (self.noise[1:] * np.sqrt(stages.gaps)))[counted]
         return bool(len(ratios)) and bool(np.median(ratios) > _WEAK or ratios.max() > 5 * _WEAK)
 
-    def _between_exact_counts(self, splits: bool, ending: Ending | None, rough: bool) -> Floats:
+    def _between_exact_counts(self, ending: Ending | None, *, splits: bool, rough: bool) -> Floats:
+        """The terms of exact counts: by the splitting, and on the legs where that declines by the transition law."""
         stages = self.stages
         terms = np.full(len(stages.inputs), math.nan)
         if splits:
             terms = by_splitting.exact_terms(stages, self.unit_noise, rough)
-        if len(legs := np.flatnonzero(np.isnan(terms))):
+        legs = np.flatnonzero(np.isnan(terms))
+        if len(legs):
             self._check_domain()
             terms[legs] = by_transitions.exact_terms(stages, self.sde, legs, rough)
         return np.append(terms, ending(stages.positions[-1:])) if ending else terms
 
-    def _with_error(self, splits: bool, ending: Ending | None, rough: bool) -> tuple[float, LastLaw]:
+    def _with_error(self, ending: Ending | None, *, splits: bool, rough: bool) -> Total:
+        """The filter for counts with errors, by the first route that does not decline."""
         stages = self.stages
         if self.is_noiseless(rough):
             total, last = filter_without_noise(stages, self.motion, self.base.domain, self._windows(), rough)
-            return total + np.nan_to_num((self.kalman.terms - self._quiet_kalman.terms).sum()), last
+            effect_of_noise = np.nan_to_num((self.kalman.terms - self._noiseless_kalman.terms).sum())
+            return Total(total + effect_of_noise, last)
 
-        def split() -> tuple[float, LastLaw]:
+        def split() -> Total:
             return by_splitting.filter_split(stages, self.unit_noise, self._windows(), self.noise, ending, rough)
 
-        def along_the_flow() -> tuple[float, LastLaw]:
+        def along_the_flow() -> Total:
             return filter_with_weak_noise(stages, self.motion, self.unit_noise, rough)
 
-        routes = [split, along_the_flow] if stages.errors.all() and not ending else [split]
-        for route in routes[:: -1 if self._is_weak() else 1] if splits else ():
-            with suppress(Declined):
-                return route()
-        if splits and rough and self.base.has_constant_noise(stages.logarithmic):
-            raise AccuracyError("the model is too far from the counts")
+        if splits:
+            routes = [split]
+            if stages.errors.all() and not ending:
+                routes = [along_the_flow, split] if self._is_weak() else [split, along_the_flow]
+            for route in routes:
+                with suppress(Declined):
+                    return route()
+            if rough and self.base.has_constant_noise(stages.logarithmic):
+                raise AccuracyError("the model is too far from the counts")
         self._check_domain()
         return by_transitions.filter_transitions(self.stages, self.sde, self._windows(), self.noise, ending, rough)
 
@@ -277,12 +329,14 @@ class Trial:
 
     def _by_kalman(self) -> Filtering:
         mean, variance = self.kalman.filtered[:, -1]
-        deviations = np.linspace(-WINDOW, WINDOW, 33) if variance > (1e-13 * mean) ** 2 else np.zeros(1)
+        has_width = variance > (1e-13 * mean) ** 2
+        deviations = np.linspace(-WINDOW, WINDOW, 33) if has_width else np.zeros(1)
         return Filtering(self.kalman_terms, LastLaw(mean + np.sqrt(variance) * deviations, -(deviations**2) / 2))
 
     def filter(self, rough: bool, splits: bool | None = None) -> Filtering:
-        """A `rough` result is for a search. `splits` says whether the splitting is to serve, if that is known."""
-        stages, ending = self.stages, self._ending(rough)
+        """The terms of the stages, and the last law. `splits` says whether the splitting serves, if that is known."""
+        stages = self.stages
+        ending = self._ending(rough)
         if not (stages.errors.all() or self.noise.any()):
             raise ParameterError("a model without noise needs a counting error for every count; give the census one")
         if self.base.is_gaussian and splits is None:
@@ -291,8 +345,9 @@ class Trial:
         with np.errstate(all="ignore"), one_thread():
             if stages.is_exact:
                 point = LastLaw(stages.positions[-1:], np.zeros(1))
-                return Filtering(self._between_exact_counts(splits, ending, rough), point)
-            total, last = self._with_error(splits, ending, rough)
+                return Filtering(self._between_exact_counts(ending, splits=splits, rough=rough), point)
+            total, last = self._with_error(ending, splits=splits, rough=rough)
+        # A search needs single terms for their gradients, so Kalman's are shifted until they have the exact sum.
         terms = np.nan_to_num(self.kalman_terms, nan=0, neginf=0)
         return Filtering(terms + (total - terms.sum()) / len(terms), last)
 
@@ -301,11 +356,15 @@ class Trial:
         stages = self.stages
         # A stage without a count has no term of its own.
         counted = np.flatnonzero(stages.errors < math.inf)
-        own = np.add.reduceat(terms[: counted[-1]], counted[:-1]) - stages.positions[counted[1:]] * stages.logarithmic
-        return np.concatenate([own, stages.repeats, terms[counted[-1] :], np.zeros(stages.certain_counts)])
+        own = np.add.reduceat(terms[: counted[-1]], counted[:-1])
+        if stages.logarithmic:  # from a density in the logarithm to one in the size
+            own = own - stages.positions[counted[1:]]
+        absorption = terms[counted[-1] :]
+        return np.concatenate([own, stages.repeats, absorption, np.zeros(stages.certain_counts)])
 
     def terms(self, rough: bool = False, splits: bool | None = None) -> Floats:
         """The terms of the census's log-likelihood."""
-        if np.isnan(found := self.filter(rough, splits).terms).any():
+        found = self.filter(rough, splits).terms
+        if np.isnan(found).any():
             raise AccuracyError("the likelihood is beyond the range of floats at these values")
         return self.in_sizes(found)

@@ -1,8 +1,10 @@
-"""A diffusion in Lamperti's coordinate z = ∫dx/b, in which its noise is 1 and its drift μ = a/b − b'/2.
+"""A diffusion dX = a dt + b dW in Lamperti's coordinate z = ∫dx/b, where its noise is 1 and its drift μ = a/b − b'/2.
 
 By Girsanov's formula its density from z to z' is exp(Φ(z') − Φ(z)) times that of a Brownian motion killed at the rate
-V, where Φ' = μ and V = (μ² + μ')/2. A search asks for this at many values of the parameters, so the formulas are
-compiled once, with the parameters as arguments.
+V, the *potential*. Here Φ' = μ and V = (μ² + μ')/2, with derivatives in z, so that Φ = ∫a/b² dx − log(b)/2.
+
+The arguments are *positions*: log x, or x itself if the state may be negative. A search asks for all this at many
+values of the parameters, so the formulas are compiled once, with the parameters as arguments.
 """
 
 from collections.abc import Callable, Mapping
@@ -21,7 +23,7 @@ from .kalman import compiled
 # Gauss's rule of five points on (0, 1), and the lower rule on its outer and middle points, which checks it.
 _ROOTS, _GAUSS = (np.array(part) / 2 for part in np.polynomial.legendre.leggauss(5))
 _LOWER = np.array([1, 0, 24 * _ROOTS[0] ** 2 - 2, 0, 1]) / (24 * _ROOTS[0] ** 2)
-_RULES = np.array([_GAUSS, _GAUSS - _LOWER]).T
+_RULES = np.array([_GAUSS, _GAUSS - _LOWER]).T  # the weights of a mean, and of its error
 _SMOOTH = 1e-4  # the rules differ by more than this share only where a feature is too narrow for the grid
 
 #: From states and the values of the parameters: the drift, the noise and V.
@@ -44,6 +46,18 @@ class Points(NamedTuple):
         return Points(*(column[which] for column in self))
 
 
+class Local(NamedTuple):
+    """What needs no integral, at each of some positions."""
+
+    #: The derivative of z in the position.
+    slope: Floats
+    #: The derivative of ∫a/b² dx in the position.
+    pull: Floats
+    potential: Floats
+    #: |b|, the size of the noise of the state.
+    noise: Floats
+
+
 class UnitNoise(NamedTuple):
     """A diffusion with values for its parameters. Its arguments are positions: log x if `logarithmic`, or else x."""
 
@@ -51,14 +65,13 @@ class UnitNoise(NamedTuple):
     values: tuple[np.float64, ...]
     logarithmic: bool
 
-    def local(self, positions: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        """At each position: the derivatives in it of z and of ∫a/b² dx; V; and the size of the noise."""
+    def local(self, positions: Floats) -> Local:
         states = np.exp(positions) if self.logarithmic else positions
         drift, noise, potential = self.formulas(states, *self.values)
         zero = np.zeros(states.shape)  # gives a constant formula the shape of the rest
         noise = np.abs(noise) + zero
         slope = (states if self.logarithmic else 1) / noise
-        return slope, slope * drift / noise, potential + zero, noise
+        return Local(slope, slope * drift / noise, potential + zero, noise)
 
     def points(self, positions: Floats) -> Points:
         """z and Φ by quadrature between neighbours, each up to a constant."""
@@ -69,18 +82,23 @@ class UnitNoise(NamedTuple):
         slope, pull, potential, noise = self.local(np.concatenate([positions, inner.ravel()]))
         count = len(positions)
         integrands = np.array([slope[count:], pull[count:]]).reshape(2, -1, len(_ROOTS))
-        means, doubts = (integrands @ _RULES).transpose(2, 0, 1)
-        if not (np.abs(doubts) <= _SMOOTH * (np.abs(means) + means[0] + np.abs(means).mean(axis=1)[:, None])).all():
+        means, errors = (integrands @ _RULES).transpose(2, 0, 1)
+        scales = np.abs(means) + means[0] + np.abs(means).mean(axis=1)[:, None]
+        if not (np.abs(errors) <= _SMOOTH * scales).all():
             raise Unresolved
         # Summed from the middle, since Φ may be vast at the ends of the grid, and would take the digits of the rest.
-        pieces, middle, sums = means * widths, count // 2, np.zeros((2, count))
-        sums[:, order[middle + 1 :]] = np.cumsum(pieces[:, middle:], axis=1)
-        sums[:, order[middle - 1 :: -1]] = -np.cumsum(pieces[:, middle - 1 :: -1], axis=1)
-        return Points(sums[0], sums[1] - np.log(noise[:count]) / 2, potential[:count], slope[:count])
+        pieces = means * widths
+        middle = count // 2
+        integrals = np.zeros((2, count))
+        integrals[:, order[middle + 1 :]] = np.cumsum(pieces[:, middle:], axis=1)
+        integrals[:, order[middle - 1 :: -1]] = -np.cumsum(pieces[:, middle - 1 :: -1], axis=1)
+        z, pull_integral = integrals
+        return Points(z, pull_integral - np.log(noise[:count]) / 2, potential[:count], slope[:count])
 
 
 @lru_cache(maxsize=32)
 def _with_potential(drift: Expr, noise: Expr) -> tuple[Formulas, list[str]]:
+    """The drift, the noise and V as one function, and the names of its parameters. V is written in b² alone."""
     spread = noise**2
     change = spread.diff(X)
     potential = (

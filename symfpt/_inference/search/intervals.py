@@ -1,46 +1,40 @@
-"""Intervals of a parameter from the profile likelihood, in the coordinates of the objective."""
+"""Intervals of the parameters: Wald's, and those from the profile likelihood.
+
+A point has a coordinate for each free parameter: for a positive one, the logarithm of its ratio to its start. `found`
+is the maximum. The *deviance* of a point is twice what its log-likelihood lies below that. Its root is nearly the
+distance in standard errors, so a profile interval ends where the root, with the other parameters fitted again, equals
+the normal quantile z.
+
+The *ends* of all intervals are held as two points, the lower and the upper one. A coordinate is at an *edge* if it runs
+off to infinity or rests on a user's bound. Its interval has one more end, which `edge_bound` finds.
+"""
 
 import math
 from collections.abc import Callable
+from statistics import NormalDist
 
 import numpy as np
 
 from ..._base.inputs import Floats
+from ..._base.progress import counting
+from .edges import rests_on_a_bound, running_off_beside
 from .maxima import Found
+from .objective import Objective
 from .optimise import Terms, maximise_over
 
+Interval = tuple[float, float]
+
 FAR = 12.0  # an end beyond exp(±12) times the estimate is taken to be unbounded
-_ROOT_TOLERANCE = 1e-4  # of the root of the deviance, so an end is good to this share of a standard error
-_MAX_EVALUATIONS, _MAX_GROWTH = 60, 2.5  # of a crossing; and how fast its distance may grow until it is bracketed
-_NEAR_THE_END = 1.3  # a profile's point up to so many times z deep is a good start for the next
-_MAX_TURNS, _LATER_GUESS = 20, 0.03  # a bound and the other parameters move in turns, and after the first not far
 
 
-def crossing(root_at: Callable[[float], float], goal: float, distance: float, far: float) -> float:
-    """Where the root of the deviance, which is 0 at distance 0, reaches the goal; infinite if not by `far`.
+def normal_root(level: float) -> float:
+    """The root of the deviance at the ends of a two-sided interval: the normal quantile z."""
+    return NormalDist().inv_cdf((1 + level) / 2)
 
-    The root is nearly linear in the distance, and each value costs a climb, so it goes by secants from the first guess
-    `distance`. It bisects where they stall, as on a plateau.
-    """
-    inside, outside = (0.0, 0.0), (math.inf, math.inf)
-    for _ in range(_MAX_EVALUATIONS):
-        root = root_at(distance)
-        if abs(root - goal) < _ROOT_TOLERANCE or outside[0] - inside[0] < 1e-6 * distance:
-            break
-        if root > goal:
-            outside = distance, root
-        elif distance >= far:
-            return math.inf
-        else:
-            inside = distance, root
-        if outside[0] == math.inf:
-            distance = min(distance * min(goal / max(root, 1e-9), _MAX_GROWTH), far)
-        else:
-            share = (goal - inside[1]) / (outside[1] - inside[1])
-            distance = inside[0] + (outside[0] - inside[0]) * (
-                0.5 if share < 0.02 or (inside[0] and inside[1] < 0.1) else share
-            )
-    return distance
+
+def one_sided(level: float) -> float:
+    """The root of the deviance at which the likelihood is 1 − level times its greatest."""
+    return math.sqrt(-2 * math.log1p(-level))
 
 
 def root_of(found: Found, value: float) -> float:
@@ -49,53 +43,138 @@ def root_of(found: Found, value: float) -> float:
 
 
 def covariance_of(found: Found) -> Floats:
-    """The inverse of the information, with zeros for the coordinates that run off."""
-    inner, result = found.edges == 0, np.zeros((len(found.edges),) * 2)
-    result[np.ix_(inner, inner)] = np.linalg.inv(found.optimum.information)
-    return result
+    """The covariance of the coordinates: the inverse of the information, with zeros for those at an edge."""
+    inner = found.edges == 0
+    covariance = np.zeros((len(inner), len(inner)))
+    covariance[np.ix_(inner, inner)] = np.linalg.inv(found.optimum.information)
+    return covariance
 
 
-def profile_end(terms: Terms, found: Found, limits: Floats, index: int, z: float) -> float:
-    """Where the signed root of the deviance, profiled over the other parameters, equals z."""
-    top, way, covariance = found.optimum.point, math.copysign(1, z), covariance_of(found)
-    error, others = math.sqrt(covariance[index, index]), (found.edges == 0) & (np.arange(len(top)) != index)
-    trend, known = way * covariance[index] / error**2, (0.0, top)
+def by_name(objective: Objective, ends: Floats | None) -> dict[str, Interval]:
+    """The intervals in the parameters' own units. Without `ends`, each is the whole range of its parameter."""
+    if ends is None:
+        ends = np.outer([-math.inf, math.inf], np.ones(len(objective.names)))
+    lows, highs = (objective.within_bounds(end).tolist() for end in ends)
+    return {name: (low, high) for name, low, high in zip(objective.names, lows, highs, strict=True)}
+
+
+def wald_ends(found: Found, level: float) -> Floats:
+    """The estimate, less and plus z standard errors."""
+    z = normal_root(level)
+    errors = np.sqrt(np.diag(covariance_of(found)))
+    return found.optimum.point + np.outer([-z, z], errors)
+
+
+_ROOT_TOLERANCE = 1e-4  # of the root of the deviance, so an end is good to this share of a standard error
+_MAX_EVALUATIONS = 60  # of one crossing
+_MAX_GROWTH = 2.5  # the factor by which the distance may grow in one step, until the crossing is bracketed
+
+
+def crossing(root_at: Callable[[float], float], goal: float, distance: float, far: float) -> float:
+    """Where the root of the deviance, which is 0 at distance 0, reaches the goal; infinite if not by `far`.
+
+    The root is nearly linear in the distance, and each value costs a climb, so it goes by secants from the first guess
+    `distance`. It bisects where they stall, as on a plateau.
+    """
+    inside = inside_root = 0.0
+    outside = outside_root = math.inf
+    for _ in range(_MAX_EVALUATIONS):
+        root = root_at(distance)
+        if abs(root - goal) < _ROOT_TOLERANCE or outside - inside < 1e-6 * distance:
+            break
+        if root > goal:
+            outside, outside_root = distance, root
+        elif distance >= far:
+            return math.inf
+        else:
+            inside, inside_root = distance, root
+        if outside == math.inf:
+            growth = min(goal / max(root, 1e-9), _MAX_GROWTH)
+            distance = min(distance * growth, far)
+        else:
+            share = (goal - inside_root) / (outside_root - inside_root)
+            is_on_a_plateau = inside != 0 and inside_root < 0.1
+            if share < 0.02 or is_on_a_plateau:
+                share = 0.5
+            distance = inside + (outside - inside) * share
+    return distance
+
+
+_NEAR_THE_END = 1.3  # a point of a profile whose root is at most so many times z is a good start for the next
+
+
+def _profile_end(terms: Terms, found: Found, limits: Floats, index: int, z: float) -> float:
+    """The coordinate `index` at which the signed root of the deviance, profiled over the others, equals z."""
+    top = found.optimum.point
+    way = math.copysign(1, z)
+    covariance = covariance_of(found)
+    error = math.sqrt(covariance[index, index])
+    others = (found.edges == 0) & (np.arange(len(top)) != index)
+    trend = way * covariance[index] / error**2  # how the best point moves with the distance, were the peak a parabola
+    last_distance, last_point = 0.0, top
 
     def root_at(distance: float) -> float:
-        nonlocal known
-        best = maximise_over(terms, known[1] + trend * (distance - known[0]), others, limits=limits, roughly=True)
-        known = (distance, best.point) if root_of(found, best.value) < _NEAR_THE_END * abs(z) else known
-        return root_of(found, best.value)
+        nonlocal last_distance, last_point
+        start = last_point + trend * (distance - last_distance)
+        best = maximise_over(terms, start, others, limits=limits, roughly=True)
+        root = root_of(found, best.value)
+        if root < _NEAR_THE_END * abs(z):
+            last_distance, last_point = distance, best.point
+        return root
 
     far = min(FAR, abs(limits[int(z > 0), index] - top[index]))
-    return float(top[index] + way * crossing(root_at, abs(z), min(abs(z) * error, 1, far), far))
+    first_guess = min(abs(z) * error, 1, far)
+    return float(top[index] + way * crossing(root_at, abs(z), first_guess, far))
 
 
-def one_sided(level: float) -> float:
-    """The root of the deviance at which the likelihood is 1 − level times its greatest."""
-    return math.sqrt(-2 * math.log1p(-level))
+def profile_ends(objective: Objective, found: Found, level: float) -> Floats:
+    """The ends of the profile intervals, with zeros for the coordinates at an edge."""
+    z = normal_root(level)
+    ends = np.zeros((2, len(found.edges)))
+    with counting("evaluation", objective) as terms:
+        for index in np.flatnonzero(found.edges == 0).tolist():
+            ends[:, index] = [_profile_end(terms, found, objective.limits, index, side) for side in (-z, z)]
+    return ends
 
 
 def step_back(terms: Terms, found: Found, point: Floats, index: int, goal: float, guess: float) -> Floats | None:
-    """The point with a coordinate that runs off brought back until the root of the deviance is the goal, if ever."""
-    back, first = -found.edges[index] * np.eye(len(point))[index], root_of(found, terms(point).sum())
-    if not first < goal:
+    """Bring the coordinate `index` of a point back from its edge, until the root of the deviance is the `goal`.
+
+    `guess` is the first distance to try. The result is None if the point is past the goal already, or never gets there.
+    """
+    back = -found.edges[index] * np.eye(len(point))[index]
+    first_root = root_of(found, terms(point).sum())
+    if not first_root < goal:
         return None
-    far = FAR + abs(point[index])
-    distance = crossing(lambda d: root_of(found, terms(point + d * back).sum()) - first, goal - first, guess, far)
+
+    def rise_at(distance: float) -> float:
+        return root_of(found, terms(point + distance * back).sum()) - first_root
+
+    distance = crossing(rise_at, goal - first_root, guess, FAR + abs(point[index]))
     return point + distance * back if distance < math.inf else None
 
 
-def bound_of(terms: Terms, found: Found, limits: Floats, index: int, goal: float) -> float:
-    """Where the root of the deviance reaches the goal, as a coordinate comes back from its edge.
+_MAX_TURNS = 20  # a coordinate that comes back from its edge and the other parameters move in turns
+_LATER_GUESS = 0.03  # the distance that it is expected to move in each turn after the first
 
-    A step in it costs only its own group, so it goes the whole way before the others follow.
+
+def edge_bound(objective: Objective, found: Found, index: int, level: float) -> float:
+    """The other end of the interval of a coordinate at an edge. It is infinite if the data put no bound there.
+
+    A step in that coordinate costs only its own group, so it goes the whole way before the others follow.
     """
+    no_bound = -found.edges[index] * math.inf
+    if len(running_off_beside(objective, found, index)) > 1:  # Two of one group make up for each other.
+        return no_bound
+    goal = normal_root(level) if rests_on_a_bound(objective, found, index) else one_sided(level)
     point = found.optimum.point
-    for turn in range(_MAX_TURNS):
-        if (moved := step_back(terms, found, point, index, goal, _LATER_GUESS if turn else 1)) is None:
-            return -found.edges[index] * math.inf
-        point = (best := maximise_over(terms, moved, found.edges == 0, limits=limits, roughly=True)).point
-        if root_of(found, best.value) > goal - 2 * _ROOT_TOLERANCE:
-            break
+    with counting("evaluation", objective) as terms:
+        for turn in range(_MAX_TURNS):
+            moved = step_back(terms, found, point, index, goal, _LATER_GUESS if turn else 1)
+            if moved is None:
+                return no_bound
+            best = maximise_over(terms, moved, found.edges == 0, limits=objective.limits, roughly=True)
+            point = best.point
+            if root_of(found, best.value) > goal - 2 * _ROOT_TOLERANCE:
+                break
     return float(point[index])

@@ -1,12 +1,18 @@
 """The search for the highest maximum: several climbs, and a limit for the parameters of a group without events.
 
-"Method" in docs/fitting.md describes it. Distances are in the coordinates of the objective.
+A *point* has a coordinate for each free parameter: for a positive one, the logarithm of its ratio to its start. All
+distances are in these. `terms` gives the log-likelihood of each observation at a point, and a *climb* is one run of
+Newton's method. It ends on a *peak*, where every direction bends down; on a *ridge*, where some combination of the
+parameters does not matter; or on a *plateau*, where one parameter has gone so far that it no longer does.
+
+The *weakness* at a point says how weak the noise is against the drift. An evaluation costs more as it grows, so further
+starts keep away from weak noise. A *silent* group has no events, or none after its first visit, so that its own
+parameters run off to infinity. "Method" in docs/fitting.md describes the search for users.
 """
 
 import math
 from collections.abc import Callable
-from itertools import takewhile
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,19 +23,13 @@ from .identifiability import determined
 from .objective import Objective
 from .optimise import FLAT, Optimum, Terms, maximise, maximise_over
 
-_ASIDE = 1.4  # other starts are a factor of 4 from the first maximum
-_BEHIND = (1.5, 3)  # how far behind its start a climb that ran off is tried again
-# From a plateau, a parameter goes back by these distances in turn, until the log-likelihood has fallen by _DROP.
-_STRIDES, _DROP = 0.7 * np.arange(1, 16), 20
-# At weak noise, a climb is given up when so many steps have made the noise weaker still, and have gained so little.
-_CREEP_STEPS, _CREEP_WEAKER, _CREEP_GAIN = 3, 1.3, 0.4
-_EXTRA_WORK, _LEAST_WORK = 0.8, 30  # later climbs get this share of the first's evaluations, or of so many
-_LATER_ITERATIONS = 25  # a later climb that needs more is not near a peak
-_HIGHER, _APART = 0.01, 0.01  # a smaller gain along a ridge is noise, and maxima that are nearer are one
-_LEVEL, _NO_GAIN = 1e-7, 1e-6  # a change of the log-likelihood within rounding, and one that is not worth a step
-# Weak noise is slow to evaluate. A point is tried if its weakness is at most a factor of the best's, or below a floor.
+# Differences in log-likelihood.
+_ROUNDING = 1e-7  # a smaller one may be only rounding
+_NO_GAIN = 1e-6  # a smaller one is not worth a step
+_HIGHER = 0.01  # a smaller one along a ridge is noise
+
+#: From this weakness on, the noise counts as weak.
 WEAK = 2_000
-_AFFORD_AROUND, _AFFORD_BEHIND, _AFFORD_CLIMB = (5, 30), (10, 300), (10, WEAK)
 
 
 class Found(NamedTuple):
@@ -46,15 +46,13 @@ class Found(NamedTuple):
 
 def at_bounds(objective: Objective, found: Found) -> Found:
     """The result with each coordinate that rests on one of the user's bounds among its edges."""
-    best, inner = found.optimum, found.edges == 0
-    sides = (best.point >= objective.limits[1]) * 1.0 - (best.point <= objective.limits[0])
+    best = found.optimum
+    inner = found.edges == 0
+    least, greatest = objective.limits
+    sides = (best.point >= greatest).astype(float) - (best.point <= least)
     kept = sides[inner] == 0
     best = best._replace(information=best.information[np.ix_(kept, kept)], scores=best.scores[:, kept])
     return Found(best, np.where(inner, sides, found.edges), found.others)
-
-
-def _affordable(objective: Objective, best: Optimum, factor: float, floor: float) -> float:
-    return max(factor * objective.weakness(best.point), floor)
 
 
 def is_peak(optimum: Optimum) -> bool:
@@ -62,80 +60,164 @@ def is_peak(optimum: Optimum) -> bool:
     return optimum.converged and len(determined(optimum)) == len(optimum.information)
 
 
-def leads_to(peak: Optimum, point: Floats, value: float) -> bool:
-    """Whether a point is on the part of a peak that is close to a parabola."""
-    drop, gap = peak.value - value, point - peak.point
-    expected = float(gap @ peak.information @ gap) / 2
-    return expected < 0.1 or (expected < 0.1 * len(peak.scores) + 2 and 0.5 * expected < drop < 2 * expected)
+def _leads_to(peak: Optimum, point: Floats, value: float) -> bool:
+    """Whether a point with this log-likelihood is on the part of a peak that is close to a parabola."""
+    offset = point - peak.point
+    expected_drop = float(offset @ peak.information @ offset) / 2
+    if expected_drop < 0.1:
+        return True
+    is_near = expected_drop < 0.1 * len(peak.scores) + 2
+    return is_near and 0.5 * expected_drop < peak.value - value < 2 * expected_drop
 
 
 class _Counted:
     """The terms, with a count of their evaluations."""
 
     def __init__(self, terms: Terms) -> None:
-        self._terms, self.count = terms, 0
+        self._terms = terms
+        self.count = 0
 
     def __call__(self, point: Floats) -> Floats:
         self.count += 1
         return self._terms(point)
 
 
-def _around(objective: Objective, terms: Terms, best: Optimum) -> list[tuple[bool, Floats]]:
-    """Some points around the best, each with whether a valley lies between: those first, and then the highest."""
-    size = len(best.point)
-    ways = [np.ones(size), (-1.0) ** np.arange(size), *np.eye(size)][: 1 if size == 1 else 2 + size * (size > 2)]
-    points = [best.point + side * _ASIDE * way for way in ways for side in (1, -1)]
-    points += [objective.mirrored(best.point)] * (not objective.logarithmic.all())
-    dearest, ranked = _affordable(objective, best, *_AFFORD_AROUND), list[tuple[bool, float, int, Floats]]()
-    for far in points:
-        nearer = (best.point + share * (far - best.point) for share in (1, 0.5, 0.25))
-        point = next((each for each in nearer if objective.weakness(each) <= dearest), None)
-        if point is not None and math.isfinite(value := float(terms(point).sum())):
-            ranked.append((value > terms((point + best.point) / 2).sum(), value, len(ranked), point))
-    return [(beyond, point) for beyond, *_, point in sorted(ranked, reverse=True)]
+class _Allowance(NamedTuple):
+    """How weak the noise may be at a further point: a `factor` times the weakness at the best one, or up to `floor`."""
+
+    factor: float
+    floor: float
+
+    def max_weakness(self, objective: Objective, best: Optimum) -> float:
+        return max(self.factor * objective.weakness(best.point), self.floor)
 
 
-def _behind(objective: Objective, best: Optimum, start: Floats) -> list[Floats]:
+class _Start(NamedTuple):
+    """Where a further climb begins. One that is `promising` is not stopped for its cost."""
+
+    point: Floats
+    promising: bool
+
+
+_ASIDE = 1.4  # the starts around a peak are a factor of 4 from it
+_AROUND_ALLOWANCE = _Allowance(factor=5, floor=30)
+
+
+def _directions(size: int) -> list[Floats]:
+    """The ways to look from a peak: all coordinates together, with alternating signs, and from three on, each alone."""
+    directions: list[Floats] = [np.ones(size)]
+    if size >= 2:
+        directions.append((-1.0) ** np.arange(size))
+    if size >= 3:
+        directions += list(np.eye(size))
+    return directions
+
+
+def _starts_around(objective: Objective, terms: Terms, peak: Optimum) -> list[_Start]:
+    """Starts around a peak. Those beyond a valley are promising and come first; after that, the higher the earlier."""
+    targets = [peak.point + side * _ASIDE * way for way in _directions(len(peak.point)) for side in (1, -1)]
+    if not objective.logarithmic.all():
+        targets.append(objective.mirrored(peak.point))
+    max_weakness = _AROUND_ALLOWANCE.max_weakness(objective, peak)
+    ranked: list[tuple[bool, float, int, Floats]] = []
+    for target in targets:
+        on_the_way = (peak.point + share * (target - peak.point) for share in (1, 0.5, 0.25))
+        point = next((each for each in on_the_way if objective.weakness(each) <= max_weakness), None)
+        if point is None:
+            continue
+        value = float(terms(point).sum())
+        if math.isfinite(value):
+            is_beyond_a_valley = value > terms((point + peak.point) / 2).sum()
+            ranked.append((is_beyond_a_valley, value, len(ranked), point))  # The count breaks ties.
+    return [_Start(point, is_beyond_a_valley) for is_beyond_a_valley, _, _, point in sorted(ranked, reverse=True)]
+
+
+_BEHIND = (1.5, 3)  # how far behind its start a climb that ran off is tried again
+_BEHIND_ALLOWANCE = _Allowance(factor=10, floor=300)
+
+
+def _points_behind(objective: Objective, best: Optimum, start: Floats) -> list[Floats]:
     """Points on the other side of a start from which a climb ran off, unless their noise is much weaker."""
     way = best.point - start
-    if not (np.abs(way).max() > _ASIDE or (way.any() and not best.converged)):
+    distance = np.abs(way).max()
+    ran_off = distance > _ASIDE or (way.any() and not best.converged)
+    if not ran_off:
         return []
-    points = [start - reach * way / np.abs(way).max() for reach in _BEHIND]
-    dearest = _affordable(objective, best, *_AFFORD_BEHIND)
-    return [point for point in points if objective.weakness(point) <= dearest]
+    points = [start - reach * way / distance for reach in _BEHIND]
+    max_weakness = _BEHIND_ALLOWANCE.max_weakness(objective, best)
+    return [point for point in points if objective.weakness(point) <= max_weakness]
 
 
-def _off_the_plateau(objective: Objective, terms: Terms, best: Optimum) -> list[Floats]:
+_STRIDES = 0.7 * np.arange(1, 16)  # from a plateau, a parameter goes back by these distances in turn
+_DROP = 20  # it has left the plateau once the log-likelihood has fallen by so much
+_LATER_ITERATIONS = 25  # a later climb that needs more is not near a peak
+
+
+def _points_off_the_plateau(objective: Objective, terms: Terms, best: Optimum) -> list[Floats]:
     """Points at which a parameter that has run off matters again, with the others fitted to that value of it."""
-    points, dearest = [], _affordable(objective, best, *_AFFORD_BEHIND)
+    max_weakness = _BEHIND_ALLOWANCE.max_weakness(objective, best)
 
-    def is_dear(point: Floats) -> bool:
-        return objective.weakness(point) > dearest
+    def is_too_weak(point: Floats) -> bool:
+        return objective.weakness(point) > max_weakness
 
-    for axis in np.eye(len(best.point))[np.diag(best.information) < FLAT]:
+    def first_drop(way: Floats) -> Floats | None:
+        """The first stride that leaves the plateau, unless the noise is too weak before it or its likelihood is 0."""
+        for point in best.point + np.outer(_STRIDES, way):
+            if is_too_weak(point):
+                return None
+            value = terms(point).sum()
+            if not value > best.value - _DROP:
+                return point if math.isfinite(value) else None
+        return None
+
+    points = []
+    flat_axes = np.eye(len(best.point))[np.diag(best.information) < FLAT]
+    for axis in flat_axes:
         for way in (axis, -axis):
-            strides = takewhile(lambda point: not is_dear(point), best.point + np.outer(_STRIDES, way))
-            values = ((each, terms(each).sum()) for each in strides)
-            point, value = next((pair for pair in values if not pair[1] > best.value - _DROP), (best.point, -math.inf))
-            if math.isfinite(value):
-                options = {"iterations": _LATER_ITERATIONS, "weights": objective.weights, "roughly": True}
-                points.append(maximise_over(terms, point, axis == 0, is_dear, objective.limits, **options).point)
+            point = first_drop(way)
+            if point is None:
+                continue
+            refitted = maximise_over(
+                terms,
+                point,
+                moving=axis == 0,
+                lost=is_too_weak,
+                limits=objective.limits,
+                iterations=_LATER_ITERATIONS,
+                weights=objective.weights,
+                roughly=True,
+            )
+            points.append(refitted.point)
     return points
+
+
+_CREEP_STEPS = 3  # at weak noise, a climb is judged by so many of its last steps
+_CREEP_WEAKER = 1.3  # it is given up if they raised the weakness by this factor,
+_CREEP_GAIN = 0.4  # and gained less than this
 
 
 def _creeping(objective: Objective, terms: Terms) -> Callable[[Floats], bool]:
     """A test, for the points of one climb in turn, of whether it only creeps along a ridge towards no noise at all."""
     visited: list[tuple[float, float]] = []
 
-    def lost(point: Floats) -> bool:
-        if (weakness := objective.weakness(point)) < WEAK:
+    def is_lost(point: Floats) -> bool:
+        weakness = objective.weakness(point)
+        if weakness < WEAK:
             return False
-        visited.append((weakness, value := float(terms(point).sum())))
-        before, lower = visited[max(len(visited) - 1 - _CREEP_STEPS, 0)]
-        is_slow = len(visited) > _CREEP_STEPS and weakness > _CREEP_WEAKER * before and value < lower + _CREEP_GAIN
-        return is_slow or objective.noiseless(point)
+        value = float(terms(point).sum())
+        visited.append((weakness, value))
+        if len(visited) > _CREEP_STEPS:
+            earlier_weakness, earlier_value = visited[-1 - _CREEP_STEPS]
+            if weakness > _CREEP_WEAKER * earlier_weakness and value < earlier_value + _CREEP_GAIN:
+                return True
+        return objective.noiseless(point)
 
-    return lost
+    return is_lost
+
+
+_EXTRA_WORK = 0.8  # later climbs get this share of the first one's evaluations
+_LEAST_WORK = 30  # the first one counts as so many at least
+_CLIMB_ALLOWANCE = _Allowance(factor=10, floor=WEAK)
 
 
 def several(objective: Objective, terms: Terms, start: Floats) -> list[Optimum]:
@@ -145,53 +227,78 @@ def several(objective: Objective, terms: Terms, start: Floats) -> list[Optimum]:
     After a peak, others start around it: those beyond a valley go all the way, and the rest until they have cost as
     much as the first, unless they get higher.
     """
-    terms = counted = _Counted(terms)
-    found = [maximise(terms, start, _creeping(objective, terms), weights=objective.weights, limits=objective.limits)]
+    counted = _Counted(terms)
+    first = maximise(counted, start, _creeping(objective, counted), weights=objective.weights, limits=objective.limits)
     budget = counted.count + max(counted.count, _LEAST_WORK) * _EXTRA_WORK
-    if not math.isfinite(found[0].value) or objective.noiseless(found[0].point):
-        return found
-    if peak := is_peak(found[0]):
-        starts = _around(objective, terms, found[0])
+    maxima = [first]
+    if not math.isfinite(first.value) or objective.noiseless(first.point):
+        return maxima
+    first_is_peak = is_peak(first)
+    if first_is_peak:
+        starts = _starts_around(objective, counted, first)
     else:
-        further = [*_behind(objective, found[0], start), *_off_the_plateau(objective, terms, found[0])]
-        starts = [(True, point) for point in further]
-    dearest = _affordable(objective, found[0], *_AFFORD_CLIMB)
+        points = _points_behind(objective, first, start) + _points_off_the_plateau(objective, counted, first)
+        starts = [_Start(point, promising=True) for point in points]
+    max_weakness = _CLIMB_ALLOWANCE.max_weakness(objective, first)
 
-    def known(point: Floats, value: float) -> bool:
-        return any(is_peak(each) and leads_to(each, point, value) for each in found)
+    def is_known(point: Floats, value: float) -> bool:
+        return any(is_peak(each) and _leads_to(each, point, value) for each in maxima)
 
-    def spent(point: Floats, value: float) -> bool:
-        return known(point, value) or (counted.count > budget and value < found[0].value)
+    def is_known_or_too_dear(point: Floats, value: float) -> bool:
+        return is_known(point, value) or (counted.count > budget and value < maxima[0].value)
 
-    for whole, point in starts:
-        if (not whole and counted.count > budget) or (not peak and is_peak(found[0])):
+    for point, promising in starts:
+        if not promising and counted.count > budget:
             break
-        stop = known if whole else spent
+        if not first_is_peak and is_peak(maxima[0]):  # The peak that was left behind has been found.
+            break
         other = maximise(
-            terms,
+            counted,
             point,
-            lambda at: objective.weakness(at) > dearest,
-            _LATER_ITERATIONS,
-            objective.weights,
-            stop,
+            lost=lambda at: objective.weakness(at) > max_weakness,
+            iterations=_LATER_ITERATIONS,
+            weights=objective.weights,
+            known=is_known if promising else is_known_or_too_dear,
             limits=objective.limits,
         )
-        if not known(other.point, other.value) and (is_peak(other) or other.value > found[0].value + _HIGHER):
-            higher = other.value > found[0].value + (_NO_GAIN if is_peak(other) else _HIGHER)
-            found.insert(0 if higher else len(found), other)
-    return found
+        if is_known(other.point, other.value):
+            continue
+        margin = _NO_GAIN if is_peak(other) else _HIGHER
+        if other.value > maxima[0].value + margin:
+            maxima.insert(0, other)
+        elif is_peak(other):
+            maxima.append(other)
+    return maxima
+
+
+def _uphill(terms: Terms, point: Floats, axis: Floats) -> float:
+    """The sign of the slope along an axis, from ever wider differences; 0 if all are level."""
+    with np.errstate(invalid="ignore"):
+        for reach in (0.2, 0.6, 1.5, 3):
+            rise = terms(point + reach * axis).sum() - terms(point - reach * axis).sum()
+            if abs(rise) > _ROUNDING:
+                return math.copysign(1, rise)
+    return 0.0
 
 
 def _pushed(terms: Terms, point: Floats, index: int) -> tuple[Floats, float]:
-    """The point with one coordinate taken to where it has nothing more to gain; and the way, or 0 for a maximum."""
-    axis, value = np.eye(len(point))[index], terms(point).sum()
-    gaps = (terms(point + reach * axis).sum() - terms(point - reach * axis).sum() for reach in (0.2, 0.6, 1.5, 3))
-    with np.errstate(invalid="ignore"):
-        way = next((math.copysign(1, gap) for gap in gaps if abs(gap) > _LEVEL), 0.0)
-    for stride in 0.4 * 1.5 ** np.arange(10 * abs(way)):
-        if (ahead := terms(point + way * stride * axis).sum()) < value - _LEVEL:
-            return point, way * (ahead == -math.inf)
-        point, gain, value = point + way * stride * axis, ahead - value, ahead
+    """The point with one coordinate taken uphill until it has nothing more to gain; and its edge.
+
+    The edge is ±1 for the way in which it runs off, or 0 if the likelihood is level or turns down again.
+    """
+    axis = np.eye(len(point))[index]
+    value = terms(point).sum()
+    way = _uphill(terms, point, axis)
+    if not way:
+        return point, 0.0
+    for stride in 0.4 * 1.5 ** np.arange(10.0):
+        further = point + way * stride * axis
+        further_value = terms(further).sum()
+        if further_value < value - _ROUNDING:
+            is_beyond_floats = further_value == -math.inf
+            return point, way if is_beyond_floats else 0.0
+        gain = further_value - value
+        point, value = further, further_value
         if gain < _NO_GAIN:
             break
     return point, way
@@ -199,30 +306,37 @@ def _pushed(terms: Terms, point: Floats, index: int) -> tuple[Floats, float]:
 
 def climb(objective: Objective, terms: Terms, start: Floats) -> Found:
     """One climb from a start. The own parameters of a silent group are first taken as far as they gain anything."""
-    edges, point, silent = np.zeros(len(start)), start, objective.silent_groups()
+    point = start
+    edges = np.zeros(len(start))
+    silent = objective.silent_groups()
     for index, (_, label) in enumerate(objective.owners):
         if label in silent and np.isinf(objective.limits[:, index]).all():
             point, edges[index] = _pushed(terms, point, index)
-    options: dict[str, Any] = {"lost": objective.noiseless, "limits": objective.limits, "weights": objective.weights}
-    found = maximise_over(terms, point, edges == 0, **options)
-    point = found.point
+
+    def fit_the_rest(at: Floats) -> Optimum:
+        return maximise_over(terms, at, edges == 0, objective.noiseless, objective.limits, weights=objective.weights)
+
+    optimum = fit_the_rest(point)
+    # The others have moved, so a coordinate that runs off may have more to gain.
+    point = optimum.point
     for index in np.flatnonzero(edges).tolist():
-        point = _pushed(terms, point, index)[0]
-    if edges.any() and terms(point).sum() > found.value + 10 * _NO_GAIN:
-        return at_bounds(objective, Found(maximise_over(terms, point, edges == 0, **options), edges))
-    return at_bounds(objective, Found(found._replace(point=point), edges))
+        point, _ = _pushed(terms, point, index)
+    if edges.any() and terms(point).sum() > optimum.value + 10 * _NO_GAIN:
+        optimum = fit_the_rest(point)
+    else:
+        optimum = optimum._replace(point=point)
+    return at_bounds(objective, Found(optimum, edges))
 
 
-def search(objective: Objective, start: Floats) -> Found:
-    """The whole search. Groups start from the maxima of the pooled likelihood, so they never do worse than that."""
-    if not objective.by_group:
-        with counting("evaluation", objective) as terms:
-            first, *others = several(objective, terms, start)
-        apart = (each for each in others if is_peak(each) and np.abs(each.point - first.point).max() > _APART)
-        return at_bounds(objective, Found(first, np.zeros(len(start)), tuple(apart)))
-    spread = [objective.free.index(name) for name, _ in objective.owners]
-    pooled = search(objective.pooled(), start[np.unique(spread, return_index=True)[1]])
-    starts = [each.point[spread] for each in (pooled.optimum, *pooled.others)]
+_APART = 0.01  # two maxima are one if no coordinate differs by more
+
+
+def _search_by_group(objective: Objective, start: Floats) -> Found:
+    """Groups start from the maxima of the pooled likelihood, so they never do worse than that."""
+    pooled_index = [objective.free.index(name) for name, _ in objective.owners]
+    _, first_of_each_name = np.unique(pooled_index, return_index=True)
+    pooled = search(objective.pooled(), start[first_of_each_name])
+    starts = [each.point[pooled_index] for each in (pooled.optimum, *pooled.others)]
     with counting("evaluation", objective) as terms:
         found = [climb(objective, terms, point) for point in starts]
         if any(each.edges.all() for each in found):
@@ -232,10 +346,17 @@ def search(objective: Objective, start: Floats) -> Found:
             )
         if not is_peak(found[0].optimum) and not is_peak(pooled.optimum):  # The groups may show what was hidden.
             found.append(climb(objective, terms, start))
-    best = max(found, key=lambda each: each.optimum.value + _HIGHER * is_peak(each.optimum))
-    apart = (
-        each.optimum
-        for each in found
-        if np.abs(each.optimum.point - best.optimum.point)[best.edges == 0].max() > _APART
-    )
+    best = max(found, key=lambda each: each.optimum.value + (_HIGHER if is_peak(each.optimum) else 0))
+    inner = best.edges == 0
+    apart = [each.optimum for each in found if np.abs(each.optimum.point - best.optimum.point)[inner].max() > _APART]
     return best._replace(others=tuple(filter(is_peak, apart)))
+
+
+def search(objective: Objective, start: Floats) -> Found:
+    """The whole search: the highest maximum that is reached from a start, and the other peaks that were met."""
+    if objective.by_group:
+        return _search_by_group(objective, start)
+    with counting("evaluation", objective) as terms:
+        best, *others = several(objective, terms, start)
+    apart = [each for each in others if is_peak(each) and np.abs(each.point - best.point).max() > _APART]
+    return at_bounds(objective, Found(best, np.zeros(len(start)), tuple(apart)))

@@ -1,4 +1,9 @@
-"""What a fit needs to know of its data: a log-likelihood in named parameters, and a way to draw the data again."""
+"""`Objective`: what a fit needs to know of its data. That is a log-likelihood, and a way to draw the data again.
+
+The search never sees the user's units. It moves a *point*, whose *coordinates* are 0 at the starting values, and in
+which a step of 1 is a change that matters. The *terms* at a point are the log-likelihoods of the single observations.
+The user's *bounds* are in the parameters' own units, and the *limits* are the same in coordinates.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -127,11 +132,13 @@ class Objective(ABC, Generic[Subject]):
     @cached_property
     def kept_positive(self) -> list[int]:
         """The coordinates of typed parameters that are positive only since they started so, and whose sign matters."""
-        if (model := self.written) is None:
+        model = self.written
+        if model is None:
             return []
         drift, noise = model.written(X)
-        shape = noise.as_independent(X, as_Add=False)[1]
-        signed = {each.name for each in drift.free_symbols | shape.free_symbols} - {name for name, *_ in self.bounds}
+        _, shape = noise.as_independent(X, as_Add=False)  # The sign of a constant factor of the noise does not matter.
+        bounded = {name for name, _, _ in self.bounds}
+        signed = {symbol.name for symbol in drift.free_symbols | shape.free_symbols} - bounded
         return [
             i
             for i, (name, _) in enumerate(self.owners)
@@ -140,6 +147,7 @@ class Objective(ABC, Generic[Subject]):
 
     @cached_property
     def _bounds(self) -> Floats:
+        """Rows of the least and the greatest value of each coordinate's parameter."""
         given = {name: (low, high) for name, low, high in self.bounds}
         return np.array([given.get(name, (-np.inf, np.inf)) for name, _ in self.owners]).reshape(-1, 2).T
 
@@ -152,14 +160,22 @@ class Objective(ABC, Generic[Subject]):
 
     def within_bounds(self, point: Floats) -> Floats:
         """As `values`, for a point that may be infinite or beyond the user's bounds, which then stand in its place."""
-        values = np.where(point <= self.limits[0], self._bounds[0], self.values(point))
-        values = np.where(point >= self.limits[1], self._bounds[1], values)
+        least, greatest = self._bounds
+        lower_limit, upper_limit = self.limits
+        values = np.where(point <= lower_limit, least, self.values(point))
+        values = np.where(point >= upper_limit, greatest, values)
         return np.where(self.logarithmic, values.clip(0), values)
 
     @cached_property
     def owners(self) -> list[tuple[str, Label]]:
         """For each coordinate: its parameter, and its group if it is not shared."""
-        return [(name, label) for name in self.free for label in (self.labels if name in self.by_group else [None])]
+        owners: list[tuple[str, Label]] = []
+        for name in self.free:
+            if name in self.by_group:
+                owners += [(name, label) for label in self.labels]
+            else:
+                owners.append((name, None))
+        return owners
 
     @cached_property
     def names(self) -> list[str]:
@@ -203,7 +219,8 @@ class Objective(ABC, Generic[Subject]):
 
     def stretch(self, point: Floats) -> Floats:
         """The derivative of each value in its coordinate."""
-        return np.where(self.logarithmic, self.values(point), self._starts_and_units[1])
+        _, units = self._starts_and_units
+        return np.where(self.logarithmic, self.values(point), units)
 
     def __call__(self, point: Floats) -> Floats:
         """The terms for a search; −inf where the parameters are not allowed, or are beyond floats."""
@@ -215,4 +232,5 @@ class Objective(ABC, Generic[Subject]):
 
     def noiseless(self, point: Floats) -> bool:
         """Whether a search has left its start for noise so weak that each step takes seconds, as tied times make it."""
-        return (now := self.weakness(point)) > _WEAKEST and now > _WEAKER * self.weakness(0 * point)
+        weakness = self.weakness(point)
+        return weakness > _WEAKEST and weakness > _WEAKER * self.weakness(0 * point)

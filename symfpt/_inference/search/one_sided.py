@@ -1,4 +1,9 @@
-"""The range of a quantity for a group without events, one of whose parameters has a bound on one side only."""
+"""The range of a quantity for a group without events, one of whose parameters has a bound on one side only.
+
+The likelihood of such a group keeps rising as that parameter's coordinate *runs off* to ±inf. One end of the range is
+the quantity's limit there. The other lies *on the bound*: where the coordinate has come back until the likelihood is
+1 − level times its greatest. Where that is depends on the other parameters, so Nelder–Mead's method moves those.
+"""
 
 import math
 from collections.abc import Callable
@@ -13,7 +18,8 @@ from .maxima import Found
 from .optimise import Terms
 from .region import Quantity
 
-_SIMPLEX, _SIMPLEX_TOLERANCE = 0.5, 3e-3  # Nelder–Mead's first and last size, in standard errors
+_SIMPLEX = 0.5  # the first size of Nelder–Mead's simplex, in standard errors
+_SIMPLEX_TOLERANCE = 3e-3  # its last size
 
 
 def _greatest_inside(function: Callable[[Floats], float], start: Floats) -> float:
@@ -31,12 +37,13 @@ def _greatest_inside(function: Callable[[Floats], float], start: Floats) -> floa
 
 def _limit(quantity: Quantity, found: Found, index: int) -> float | None:
     """0 or ±inf, if that is where the quantity is heading as a coordinate runs off."""
-    top, axis = found.optimum.point, found.edges[index] * np.eye(len(found.edges))[index]
+    top = found.optimum.point
+    outward = found.edges[index] * np.eye(len(found.edges))[index]
     with suppress(AccuracyError, ParameterError):
-        first, second, third = (quantity(top + reach * axis) for reach in (0, 3, 6))
+        first, second, third = (quantity(top + reach * outward) for reach in (0, 3, 6))
         if abs(third) <= 0.01 * abs(first):
             return 0.0
-        if abs(third - second) > 0.9 * abs(second - first) > 1e-9 * abs(first):
+        if abs(third - second) > 0.9 * abs(second - first) > 1e-9 * abs(first):  # Its steps do not shrink.
             return math.copysign(math.inf, third - second)
     return None
 
@@ -48,17 +55,26 @@ def one_sided_range(
 
     `ends` are values that the quantity has with that coordinate at its limit.
     """
-    top, covariance, goal = found.optimum.point, covariance_of(found), one_sided(level)
+    top = found.optimum.point
+    covariance = covariance_of(found)
+    goal = one_sided(level)
+    # Each row is a move of one standard error in the shared coordinates, with the others following by regression.
     axes = np.linalg.solve(np.linalg.cholesky(covariance[np.ix_(shared, shared)]), covariance[shared])
-    ends = list(ends)
+    no_move = np.zeros(len(shared))
 
-    def on_the_bound(u: Floats, way: float) -> float:
-        point = step_back(terms, found, top + u @ axes, index, goal, 1)
-        return -math.inf if point is None else way * quantity(point)
+    def on_the_bound(move: Floats, sign: float) -> float:
+        """The quantity times `sign` on the bound, after a move along the axes; −inf if the move is not allowed."""
+        point = step_back(terms, found, top + move @ axes, index, goal, 1)
+        return -math.inf if point is None else sign * quantity(point)
 
-    if (plain := on_the_bound(np.zeros(len(shared)), 1)) == -math.inf:
+    at_the_bound = on_the_bound(no_move, 1)
+    if at_the_bound == -math.inf:
         return -math.inf, math.inf
-    way = math.copysign(1, plain - quantity(top))
-    ends.append(way * _greatest_inside(lambda u: on_the_bound(u, way), np.zeros(len(shared))) if shared else plain)
-    ends += [] if (limit := _limit(quantity, found, index)) is None else [limit]
-    return min(ends), max(ends)
+    sign = math.copysign(1, at_the_bound - quantity(top))
+    if shared:
+        at_the_bound = sign * _greatest_inside(lambda move: on_the_bound(move, sign), no_move)
+    values = [*ends, at_the_bound]
+    limit = _limit(quantity, found, index)
+    if limit is not None:
+        values.append(limit)
+    return min(values), max(values)

@@ -1,43 +1,51 @@
-"""What every fit offers, whatever its data: estimates, intervals, a comparison and a summary."""
+"""`FitResult`: what every fit offers, whatever its data. That is estimates, intervals, a comparison and a summary.
+
+This file is the face that users see. The work is in `notes`, `intervals`, `bootstrap` and `quantity_intervals`.
+
+The *objective* is the log-likelihood as a function of a *point*, which has a coordinate for each free parameter, and
+`found` is its maximum. A coordinate is at an *edge* if it runs off to infinity or rests on a user's bound; its interval
+then has one finite end at most. The *ends* of all intervals are held as two points, the lower and the upper one.
+"""
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
-from functools import cache, partial
-from statistics import NormalDist
 from typing import Any, Generic
 
 import numpy as np
 
-from ..._base.caching import cached_property
-from ..._base.errors import AccuracyError, ParameterError, warn
+from ..._base.errors import AccuracyError, warn
 from ..._base.inputs import Floats, Seed, choice, fraction, refuse, whole
 from ..._base.progress import counting, methods_with_progress
 from ..._io.tables.labels import label as as_label
 from ..._io.typesetting.terminal import render
-from ..._objects.specification.spec import noting_directions
-from .bootstrap import bootstrap
+from .bootstrap import bootstrap_ends
 from .comparison import Comparison, compared
+from .edges import limit_point, running_off, running_off_beside
 from .extremes import Extremes
-from .identifiability import describe, determined
-from .intervals import bound_of, covariance_of, one_sided, profile_end
-from .maxima import WEAK, Found
-from .objective import LIMIT, Label, Objective, Subject
-from .one_sided import one_sided_range
-from .optimise import Optimum, maximise_over
+from .identifiability import determined
+from .intervals import Interval, by_name, covariance_of, edge_bound, normal_root, profile_ends, wald_ends
+from .maxima import Found
+from .notes import (
+    CONFIRMED,
+    CutsAtZero,
+    bound_notes,
+    confirm_maximum,
+    identifiability_notes,
+    other_maxima_notes,
+    silent_group_notes,
+)
+from .objective import Objective, Subject
+from .quantity_intervals import quantity_intervals
 from .region import Region
 
+#: The methods of `confidence_intervals`.
 INTERVALS = ("wald", "profile", "bootstrap")
 _RIVAL = 10.0  # a second maximum this close in log-likelihood gets a warning, and not just a note
-_CONFIRMED = 1e-3  # the search's log-likelihood must be this near to the one in full accuracy
-_ALONG_A_RIDGE = 0.1  # a search on a ridge may stop this far below the top
-
-_AT_THE_LIMIT = 0.15  # an estimate is as good as 0 if the root of the deviance there is less
-_FAR_FROM_0 = 0.25  # with a smaller relative standard error, no interval reaches 0
-
-Interval = tuple[float, float]
+_AT_THE_LIMIT = 0.15  # an estimate that is within so many standard errors of 0 is as good as 0
+_ALONG_A_RIDGE = 0.1  # a search on a ridge may stop this far below the top, in log-likelihood
 
 
 class ByLabel(dict[str, Any]):
@@ -49,188 +57,118 @@ class ByLabel(dict[str, Any]):
         return self[as_label(key)]
 
 
-def normal_root(level: float) -> float:
-    return NormalDist().inv_cdf((1 + level) / 2)
-
-
-def _confirmed(objective: Objective, optimum: Optimum) -> tuple[float, str]:
-    """The log-likelihood at the estimate, in full accuracy; and why that is not a maximum, if it is not."""
-    if not optimum.converged and objective.noiseless(optimum.point):
-        return optimum.value, objective.without_noise
-    try:
-        value = float(objective.terms(optimum.point).sum())
-    except (AccuracyError, ParameterError) as error:
-        return optimum.value, f"its log-likelihood could not be confirmed, since {error}"
-    if optimum.converged and abs(value - optimum.value) < _CONFIRMED + 1e-9 * abs(value):
-        return value, ""
-    if not optimum.converged and objective.weakness(optimum.point) > WEAK:
-        return value, "the likelihood was still rising at very weak noise, and may have no maximum; fix a parameter"
-    return value, "try another start, or fewer free parameters"
-
-
 @methods_with_progress
 class FitResult(ABC, Generic[Subject]):
     """The maximum of an objective, with its uncertainty. A subclass adds what belongs to its kind of data."""
 
     def __init__(self, objective: Objective[Subject], found: Found, executor: Executor | None) -> None:
-        self._objective, self._found, self._executor = objective, found, executor
-        names, point, inner = objective.names, found.optimum.point, found.edges == 0
-        self.estimates = dict(zip(names, objective.within_bounds(self._limit).tolist(), strict=True))
-        self.log_likelihood, doubts = _confirmed(objective, found.optimum)
+        self._objective = objective
+        self._found = found
+        self._executor = executor
+        self._edge_bounds: dict[tuple[int, float], float] = {}
+        names = objective.names
+        inner = found.edges == 0
+
+        self.estimates = dict(zip(names, objective.within_bounds(limit_point(found)).tolist(), strict=True))
+        self.log_likelihood, doubts = confirm_maximum(objective, found.optimum)
         self.aic = 2 * len(names) - 2 * self.log_likelihood
-        directions, stretch = determined(found.optimum), objective.stretch(point)
-        self.converged, self.identifiable = not doubts, len(directions) == int(inner.sum())
-        faults = [f"the fit did not converge: {doubts}"] if doubts else []
-        if not self.identifiable:
-            kept = [name for name, stays in zip(names, inner, strict=True) if stays]
-            faults.append(describe(directions, kept, objective.logarithmic[inner], stretch[inner]))
-            if (units := objective.weights.sum()) < len(objective.weights) / 2:
-                faults.append(f"weights count units, and these add up to only {units:.3g}")
+        directions = determined(found.optimum)
+        self.converged = not doubts
+        self.identifiable = len(directions) == int(inner.sum())
+
         self.covariance = np.full((len(names), len(names)), math.inf)
-        if not faults:
+        if self._has_errors:
+            stretch = objective.stretch(found.optimum.point)
             self.covariance = covariance_of(found) * np.outer(stretch, stretch) + np.diag(np.where(inner, 0, math.inf))
         self.standard_errors = dict(zip(names, np.sqrt(np.diag(self.covariance)).tolist(), strict=True))
-        self._bounds: dict[tuple[int, float], float] = {}
-        self._sound, rivals = not faults, self._rivals()
-        cut = [self._cut_note(i, "estimate") for i in self._cut_by_0(_AT_THE_LIMIT)]
-        is_cut_grave = bool(cut or faults)  # A sign that is in doubt may be the very cause of a fault.
-        cut = cut or [self._cut_note(i, "95 % interval") for i in self._cut_by_0(normal_root(0.95))]
-        self._warnings = (*faults, *(cut if is_cut_grave else ()), *(note for gap, note in rivals if gap < _RIVAL))
-        self.notes = (*faults, *cut, *(note for _, note in rivals), *self._on_bounds(), *self._bounded())
+
+        faults = [f"the fit did not converge: {doubts}"] if doubts else []
+        if not self.identifiable:
+            faults += identifiability_notes(objective, found, directions)
+        self._cuts = CutsAtZero(objective, found, self.covariance)
+        self.notes, self._warnings = self._notes_and_warnings(faults)
+
+    @property
+    def _has_errors(self) -> bool:
+        """Whether the fit has standard errors."""
+        return self.converged and self.identifiable
+
+    def _notes_and_warnings(self, faults: list[str]) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """All notes, and those of them that deserve a warning. `faults` say why there are no standard errors."""
+        cut_estimates = self._cuts.notes(_AT_THE_LIMIT, "estimate")
+        cuts = cut_estimates or self._cuts.notes(normal_root(0.95), "95 % interval")
+        other_maxima = list(other_maxima_notes(self._objective, self._found))
+        notes = (
+            *faults,
+            *cuts,
+            *(note for _, note in other_maxima),
+            *bound_notes(self._objective, self._found, self.estimates),
+            *self._running_off_notes(),
+        )
+        grave = list(faults)
+        if cut_estimates or faults:  # A sign that is in doubt may be the very cause of a fault.
+            grave += cuts
+        grave += [note for gap, note in other_maxima if gap < _RIVAL]
+        return notes, tuple(grave)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_executor": None}
+
+    # A kind of data must give the heading, and may replace the next four methods.
 
     @abstractmethod
     def _heading(self) -> str:
         """The start of the summary: what was fitted to what."""
 
-    @property
-    def _limit(self) -> Floats:
-        """The estimate, with ±inf for each coordinate that runs off."""
-        edges = self._found.edges
-        return np.where(edges == 0, self._found.optimum.point, np.copysign(math.inf, edges))
+    def _running_off_notes(self) -> Iterator[str]:
+        """The notes on coordinates that run off to infinity."""
+        return silent_group_notes(self._objective, self._found)
 
-    def _rivals(self) -> list[tuple[float, str]]:
-        """For each other maximum: how much lower it is, and a note on it."""
-        notes = []
-        for other in self._found.others:
-            pairs = zip(self.estimates, self._objective.values(other.point), strict=True)
-            gap, where = self._found.optimum.value - other.value, ", ".join(f"{name} = {x:.6g}" for name, x in pairs)
-            said = f"the starts ended at different maxima: another, at {where}, is lower by {max(gap, 0):.3g} in "
-            notes.append((gap, f"{said}log-likelihood, and Wald's intervals leave it out"))
-        return notes
+    def _edge_bound(self, index: int, level: float) -> float:
+        """The other end of the interval of a coordinate at an edge."""
+        return edge_bound(self._objective, self._found, index, level)
 
-    @cached_property
-    def _roots_at_0(self) -> dict[int, float]:
-        """For each parameter that is only kept positive, and may be near 0: the root of the profile deviance there."""
-        objective, found, roots = self._objective.guide or self._objective, self._found, {}
-        errors, top = np.sqrt(np.diag(self.covariance)) / objective.stretch(found.optimum.point), found.optimum.point
-        for index in objective.kept_positive if math.isfinite(found.optimum.value) else ():
-            if (
-                found.edges[index] <= 0
-                and not errors[index] < _FAR_FROM_0
-                and not self._running(objective.owners[index][1])
-            ):
-                is_other = np.arange(len(top)) != index
-                moving = is_other & (found.edges == 0)
-                at_0 = maximise_over(
-                    objective,
-                    np.where(is_other, top, -LIMIT),
-                    moving,
-                    objective.noiseless,
-                    objective.limits,
-                    roughly=True,
-                )
-                roots[index] = math.sqrt(max(2 * (objective(top).sum() - at_0.value), 0))
-        return roots
-
-    def _cut_by_0(self, z: float) -> list[int]:
-        return [index for index, root in self._roots_at_0.items() if root < z]
-
-    def _cut_note(self, index: int, what: str) -> str:
-        name = self._objective.owners[index][0]
-        return (
-            f"{self._objective.names[index]} is kept positive because it started so, and that limit cuts its {what}; "
-            f"to let it be negative, give bounds={{{name!r}: (None, None)}}"
-        )
-
-    def _warn_of_cuts(self, z: float, others: Collection[int] = ()) -> None:
-        if cut := sorted({*self._cut_by_0(z), *others}):
-            warn("; ".join(self._cut_note(index, "interval") for index in cut))
-
-    def _is_on_a_bound(self, index: int) -> bool:
-        edge = self._found.edges[index]
-        return bool(edge and np.isfinite(self._objective.limits[int(edge > 0), index]))
-
-    def _on_bounds(self) -> Iterator[str]:
-        for index, (name, value) in enumerate(self.estimates.items()):
-            if self._is_on_a_bound(index):
-                yield f"{name} rests on its bound {value:g}, and the likelihood still rises there"
-
-    def _running(self, label: Label) -> list[int]:
-        """The coordinates of a group without events that run off."""
-        own = self._objective.coordinates[label].tolist() if label in self._objective.silent_groups() else []
-        return [i for i in own if self._found.edges[i] and not self._is_on_a_bound(i)]
-
-    def _bounded(self) -> Iterator[str]:
-        """A note on each group whose parameters run off."""
-        for label, what in self._objective.silent_groups().items():
-            names = [self._objective.names[i] for i in self._running(label)]
-            if len(names) == 1:
-                side = "a lower" if self._found.edges[self._running(label)[0]] > 0 else "an upper"
-                yield f"group {label} has {what}, so {names[0]} has only {side} bound, which is from the likelihood"
-            elif names:
-                yield f"group {label} has {what}, so {' and '.join(names)} have no bounds; one alone would"
-
-    def _bound(self, index: int, level: float) -> float:
-        """The one bound of a coordinate at an edge. Two of a group without events make up for each other."""
-        if len(self._running(self._objective.owners[index][1])) > 1:
-            return -self._limit[index]
-        if (index, level) not in self._bounds:
-            with counting("evaluation", self._objective) as terms:
-                goal = normal_root(level) if self._is_on_a_bound(index) else one_sided(level)
-                self._bounds[index, level] = bound_of(terms, self._found, self._objective.limits, index, goal)
-        return self._bounds[index, level]
-
-    def _profiles(self, level: float) -> Floats | None:
-        """Two points, of the lower and the upper ends of the profile intervals; None if there are none."""
-        if not self._sound:
+    def _profile_ends(self, level: float) -> Floats | None:
+        """The ends of the profile intervals, or None if there are none."""
+        if not self._has_errors:
             return None
-        found, limits, z = self._found, self._objective.limits, normal_root(level)
-        ends = np.zeros((2, len(found.edges)))
-        with counting("evaluation", self._objective) as terms:
-            for i in np.flatnonzero(found.edges == 0).tolist():
-                ends[:, i] = [profile_end(terms, found, limits, i, side) for side in (-z, z)]
-        return self._with_edges(ends, level)
+        return self._with_edges(profile_ends(self._objective, self._found, level), level)
+
+    @contextmanager
+    def _extremes(self, level: float) -> Iterator[Extremes]:
+        """The search among the parameters that the data allow at a level. On leaving, it checks the ends it found."""
+        if not self._has_errors:
+            raise AccuracyError(f"there is no interval, since {self.notes[0]}")
+        objective = self._objective
+        running = [i for label in objective.labels for i in running_off(objective, self._found, label)]
+        with counting("evaluation", objective) as terms:
+            region = Region(objective, terms, self._found, normal_root(level), running)
+            extremes = Extremes(region)
+            yield extremes
+        if any(map(region.is_open_at, extremes.known)):
+            raise AccuracyError("the data put no bound on a parameter that this quantity depends on; fix it")
+        self._cuts.warn(normal_root(level))
+
+    # The rest is the same for all kinds.
 
     def _with_edges(self, ends: Floats, level: float) -> Floats:
-        """The ends of intervals, with that of each coordinate at an edge from there to its one bound."""
-        for i in np.flatnonzero(self._found.edges).tolist():
-            ends[:, i] = sorted([self._found.edges[i] * math.inf, self._bound(i, level)])
+        """The ends of intervals, where that of each coordinate at an edge now runs from there to its one bound."""
+        for index in np.flatnonzero(self._found.edges).tolist():
+            if (index, level) not in self._edge_bounds:
+                self._edge_bounds[index, level] = self._edge_bound(index, level)
+            ends[:, index] = sorted([self._found.edges[index] * math.inf, self._edge_bounds[index, level]])
         return ends
 
-    def _wald(self, level: float) -> Floats | None:
-        if not self._sound:
-            return None
-        z, errors = normal_root(level), np.sqrt(np.diag(covariance_of(self._found)))
-        return self._with_edges(self._found.optimum.point + np.outer([-z, z], errors), level)
+    def _wald_ends(self, level: float) -> Floats | None:
+        """The ends of Wald's intervals, or None if there are none."""
+        return self._with_edges(wald_ends(self._found, level), level) if self._has_errors else None
 
-    def _by_name(self, ends: Floats | None) -> dict[str, Interval]:
-        objective = self._objective
-        ends = np.outer([-math.inf, math.inf], np.ones(len(objective.names))) if ends is None else ends
-        pairs = zip(*(objective.within_bounds(end).tolist() for end in ends), strict=True)
-        return dict(zip(objective.names, pairs, strict=True))
-
-    def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_executor": None}
-
-    def _bootstrapped(self, level: float, replicates: int, seed: Seed, executor: Executor | None) -> Floats:
-        """Two points, of the lower and the upper percentile of each coordinate."""
-        points = bootstrap(self._objective, self._found.optimum.point, replicates, seed, executor or self._executor)
-        if len(points) < max(2, replicates / 2):
-            raise AccuracyError(f"only {len(points)} of {replicates} bootstrap fits converged")
-        if len(points) < replicates:
-            message = f"{replicates - len(points)} of {replicates} bootstrap fits did not converge"
-            warn(message)
-        return np.quantile(points, [(1 - level) / 2, (1 + level) / 2], axis=0)
+    def _reaching_0(self, ends: Floats | None) -> list[int]:
+        """The coordinates that are only kept positive, and whose intervals reach 0; but none of a silent group."""
+        if ends is None:
+            return []
+        at_0 = [i for i in self._objective.kept_positive if ends[0, i] == -math.inf]
+        return [i for i in at_0 if not running_off_beside(self._objective, self._found, i)]
 
     def confidence_intervals(
         self,
@@ -241,105 +179,139 @@ class FitResult(ABC, Generic[Subject]):
         seed: Seed = None,
         executor: Executor | None = None,
     ) -> dict[str, Interval]:
-        """The lower and the upper end for each free parameter, by name, at the confidence `level`.
+        """Give a confidence interval for each free parameter.
 
-        `method` is "wald" (formed in the logarithm of a positive parameter), "profile" (from the likelihood itself) or
-        "bootstrap". The bootstrap is parametric: it fits `replicates` samples that `seed` draws, on `executor`.
+        Parameters
+        ----------
+        level : float, default 0.95
+            The confidence level.
+        method : {"wald", "profile", "bootstrap"}, default "wald"
+            Wald's intervals are formed in the logarithm of a positive parameter. Profile intervals come from the
+            likelihood itself. The bootstrap is parametric: it fits data that are drawn from the fitted model, and gives
+            percentiles of those estimates.
+        replicates : int, default 200
+            The number of the bootstrap's fits, from 2 to 100,000.
+        seed : int, optional
+            The seed of the bootstrap.
+        executor : concurrent.futures.Executor, optional
+            Where the bootstrap runs. By default it is the one that ``fit`` was given.
 
+        Returns
+        -------
+        dict of str to (float, float)
+            The lower and the upper end, by name. An estimate at a limit or on a bound has that for one end. Without
+            standard errors an interval is the parameter's whole range; but profile intervals of a census need only a
+            fit that converged.
+
+        Raises
+        ------
+        AccuracyError
+            If fewer than half of the bootstrap's fits converge.
+
+        Warns
+        -----
+        AccuracyWarning
+            If some of the bootstrap's fits do not converge, or if keeping a typed parameter positive cuts its interval.
+
+        Examples
+        --------
         >>> import symfpt as sf
         >>> fit = sf.fit([0.5, 1, 1.5, 1], sf.BrownianMotion(2, 1).first_passage(0, 1), "mu")
         >>> print("{:.2f} to {:.2f}".format(*fit.confidence_intervals(0.9)["mu"]))
         0.18 to 1.82
         """
-        level, method = fraction("level", level), choice("method", method, INTERVALS)
+        level = fraction("level", level)
+        method = choice("method", method, INTERVALS)
         replicates = whole("replicates", replicates, 2, 100_000)
-        if self._sound and method == "bootstrap":
-            ends: Floats | None = self._with_edges(self._bootstrapped(level, replicates, seed, executor), level)
+        if method == "profile":
+            ends = self._profile_ends(level)
+        elif method == "bootstrap" and self._has_errors:
+            top = self._found.optimum.point
+            percentiles = bootstrap_ends(self._objective, top, level, replicates, seed, executor or self._executor)
+            ends = self._with_edges(percentiles, level)
         else:
-            ends = self._profiles(level) if method == "profile" else self._wald(level)
-        at_0 = [i for i in self._objective.kept_positive if ends is not None and ends[0, i] == -math.inf]
-        self._warn_of_cuts(normal_root(level), [i for i in at_0 if not self._running(self._objective.owners[i][1])])
-        return self._by_name(ends)
-
-    @contextmanager
-    def _region(self, level: float) -> Iterator[Extremes]:
-        """The parameters that the data allow at a confidence level."""
-        if not self._sound:
-            raise AccuracyError(f"there is no interval, since {self.notes[0]}")
-        running = [i for label in self._objective.labels for i in self._running(label)]
-        with counting("evaluation", self._objective) as terms:
-            yield (region := Extremes(Region(self._objective, terms, self._found, normal_root(level), running)))
-        if any(map(region.region.is_open_at, region.known)):
-            raise AccuracyError("the data put no bound on a parameter that this quantity depends on; fix it")
-        self._warn_of_cuts(normal_root(level))
-
-    def _ranges(self, measure: Callable[[Subject], dict[str, Any]], level: float, label: Label) -> dict[str, Interval]:
-        """The interval of each value that `measure` gives for one group."""
-        objective, top, running = self._objective, self._found.optimum.point, self._running(label)
-        own, directions = objective.coordinates[label], dict[frozenset[str], list[Floats]]()
-
-        @cache
-        def at(*values: float) -> dict[str, Any]:
-            point = top.copy()
-            point[own] = values
-            subject = objective.subject(point, label)
-            with noting_directions() as made:
-                found = measure(subject)
-            directions.setdefault(frozenset(made), []).append(point)
-            return found
-
-        def one(name: str, point: Floats) -> float:
-            return float(at(*point[own])[name])
-
-        with self._region(level) as region:
-            for value in (estimates := at(*top[own])).values():
-                if np.ndim(value) or isinstance(value, str) or math.isnan(value):
-                    raise refuse("what the quantity gives", value, "a number, or a dict of numbers")
-            if len(running) > 1:
-                return dict.fromkeys(estimates, (-math.inf, math.inf))
-            shared = [i for i in own.tolist() if i not in running]
-            ends = [region.extreme(partial(one, name), sign) for name in estimates for sign in (-1, 1) if shared]
-            if sum(any(map(region.region.holds, points)) for made, points in directions.items() if made) > 1:
-                warn(
-                    "the passage changes its direction among the parameters that the data allow, since a level "
-                    "crosses the start, so the interval mixes a fall with a rise; for a census, use risk()"
-                )
-        values = {name: [one(name, point) for point in (top, *ends)] for name in estimates}
-        if not running:
-            return {name: (min(each), max(each)) for name, each in values.items()}
-        return {
-            name: one_sided_range(objective, self._found, partial(one, name), running[0], shared, level, each)
-            for name, each in values.items()
-        }
+            ends = self._wald_ends(level)
+        self._cuts.warn(normal_root(level), self._reaching_0(ends))
+        return by_name(self._objective, ends)
 
     def interval(self, quantity: str | Callable[[Subject], Any], level: float = 0.95) -> Any:
-        """The profile-likelihood interval of a quantity at the confidence `level`, as a pair.
+        """Give the profile-likelihood interval of a quantity: its range over the parameters that the data allow.
 
-        `quantity` is as for `sweep`: a name such as "median", or a function of the passage. One that gives a dict of
-        numbers gets a dict of pairs. For a fit with `by_group`, the result is a dict with that for each group.
+        For a census the interval is widened for the length of the census, and needs no identifiable parameters.
 
-        For a census it is a function of the model. That interval is widened for the length of the census, and needs
-        no identifiable parameters.
+        Parameters
+        ----------
+        quantity : str or callable
+            As for ``sweep``: a name such as "median", or a function of the passage that returns a number or a dict of
+            numbers. For a census it must be a function, and it gets the model.
+        level : float, default 0.95
+            The confidence level.
 
+        Returns
+        -------
+        (float, float) or dict
+            The lower and the upper end. A function that returns a dict gets a dict of such pairs. For a fit with
+            ``by_group``, the result is a dict with that for each group.
+
+        Raises
+        ------
+        ParameterError
+            If the quantity gives something other than numbers.
+        AccuracyError
+            If the fit did not converge. For passage times, also if it is not identifiable, or if the data put no bound
+            on a parameter that the quantity depends on.
+
+        Warns
+        -----
+        AccuracyWarning
+            If a passage in the quantity changes its direction among the allowed parameters, or if keeping a typed
+            parameter positive cuts the interval.
+
+        Examples
+        --------
         >>> import symfpt as sf
         >>> fit = sf.fit([0.5, 1, 1.5, 1], sf.BrownianMotion(2, 1).first_passage(0, 1), "mu")
         >>> print("{:.2f} to {:.2f}".format(*fit.interval("mean", 0.9)))
         0.55 to 5.63
         """
-        level, measure = fraction("level", level), self._objective.measure(quantity)
-        found: dict[Any, Any] = {}
+        level = fraction("level", level)
+        measure = self._objective.measure(quantity)
+        by_label: dict[Any, Any] = {}
         for label in self._objective.labels:
-            pairs = self._ranges(measure, level, label)
-            found[label] = (
-                next(iter(pairs.values())) if isinstance(quantity, str) or list(pairs) == ["value"] else pairs
-            )
-        return ByLabel(found) if self._objective.by_group else found[None]
+            pairs = quantity_intervals(self._objective, self._found, measure, label, level, self._extremes(level))
+            is_one_number = isinstance(quantity, str) or list(pairs) == ["value"]
+            by_label[label] = next(iter(pairs.values())) if is_one_number else pairs
+        return ByLabel(by_label) if self._objective.by_group else by_label[None]
 
     def compare(self, other: "FitResult[Any]") -> Comparison:
-        """The likelihood-ratio test against an `other` fit to the same data, with its `statistic`, `df` and `p_value`.
+        """Test this fit against another, by the ratio of their likelihoods.
 
-        One of the two, either, must be the other with some parameters fixed or made equal.
+        The χ² law of the test is conservative where the smaller fit lies at a limit, such as K = ∞.
 
+        Parameters
+        ----------
+        other : Fit or CensusFit
+            A fit to the same data. One of the two, either, must be the other with some parameters fixed or made equal.
+
+        Returns
+        -------
+        Comparison
+            The ``statistic``, its degrees of freedom ``df``, and the ``p_value``.
+
+        Raises
+        ------
+        ParameterError
+            If the fits are to different data, or are not nested.
+        AccuracyError
+            If either did not converge, or the larger one has the lower likelihood.
+
+        Warns
+        -----
+        AccuracyWarning
+            If either is not identifiable.
+
+        Examples
+        --------
         >>> import symfpt as sf
         >>> times, start = [0.5, 1, 1.5, 1], sf.BrownianMotion(1, 0.5).first_passage(0, 1)
         >>> sf.fit(times, start, "mu sigma").compare(sf.fit(times, start, "mu"))
@@ -350,17 +322,37 @@ class FitResult(ABC, Generic[Subject]):
         small, large = sorted((self, other), key=lambda each: len(each.estimates))
         small._objective.check_nested(large._objective, small._found.optimum.point)
         gain = large.log_likelihood - small.log_likelihood
-        if not (small.converged and large.converged) or gain < -(_CONFIRMED if large.identifiable else _ALONG_A_RIDGE):
+        tolerated_loss = CONFIRMED if large.identifiable else _ALONG_A_RIDGE
+        if not (small.converged and large.converged) or gain < -tolerated_loss:
             raise AccuracyError(
                 "compare() needs two fits at their maxima; start the larger from the smaller's estimates"
             )
         if not (small.identifiable and large.identifiable):
-            message = "a fit is not identifiable, so the statistic need not follow χ² with this df"
-            warn(message)
+            warn("a fit is not identifiable, so the statistic need not follow χ² with this df")
         return compared(gain, len(large.estimates) - len(small.estimates))
 
     def summary(self, intervals: dict[str, Interval] | None = None, label: str = "95 % Wald") -> str:
-        """The fit as text. It has Wald's intervals, or `intervals` from `confidence_intervals`, headed by `label`."""
+        """Give the fit as text, as it prints: a table of the estimates, the log-likelihood, and the notes.
+
+        Parameters
+        ----------
+        intervals : dict of str to (float, float), optional
+            Intervals from ``confidence_intervals``. By default they are Wald's, at 95 %.
+        label : str, default "95 % Wald"
+            The heading of the intervals.
+
+        Returns
+        -------
+        str
+            The summary.
+
+        Examples
+        --------
+        >>> import symfpt as sf
+        >>> fit = sf.fit([0.5, 1, 1.5, 1], sf.BrownianMotion(2, 1).first_passage(0, 1), "mu")
+        >>> "90 % Wald interval" in fit.summary(fit.confidence_intervals(0.9), "90 % Wald")
+        True
+        """
         intervals = intervals or wald_intervals(self)
         rows = [
             (name, value, self.standard_errors[name], "{:.6g} to {:.6g}".format(*intervals[name]))
@@ -383,7 +375,7 @@ class FitResult(ABC, Generic[Subject]):
 
 def wald_intervals(fit: FitResult[Any]) -> dict[str, Interval]:
     """The 95 % intervals of a summary, whose notes say what a warning would."""
-    return fit._by_name(fit._wald(0.95))
+    return by_name(fit._objective, fit._wald_ends(0.95))
 
 
 def labelled_notes(fit: FitResult[Any]) -> list[tuple[str, str]]:
