@@ -1,12 +1,14 @@
 """The search, the intervals, the bootstrap and the comparison need only an `Objective`: here, that of a normal law."""
 
 import math
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
 from scipy import stats
 
+import symfpt as sf
 from symfpt._inference.search.maxima import search
 from symfpt._inference.search.objective import FreeParameter, Objective
 from symfpt._inference.search.result import FitResult
@@ -64,3 +66,12 @@ def test_other_data_get_all_that_passage_times_get():
     assert fit.compare(fitted("a")).statistic == pytest.approx(50 * math.log1p((mean - 2.5) ** 2 / spread**2))
     assert fit.summary().startswith("A normal law\n\nparameter")
     assert "determine only a*b" in fitted("a", "b").notes[0]
+
+
+def test_a_determined_sum_is_in_the_parameters_own_units():
+    # Times fix mu/threshold, so what is determined nearby is mu - (mu/threshold)*threshold.
+    times = np.random.default_rng(0).wald(3, 9, 40)
+    with pytest.warns(sf.AccuracyWarning, match="cannot separate"):
+        fit = sf.fit(times, sf.BrownianMotion(mu=0.3, sigma=0.3).first_passage(0, 1), "mu sigma threshold")
+    coefficient = float(re.search(r"only mu - ([\d.]+)\*threshold", fit.notes[0])[1])
+    assert coefficient == pytest.approx(1 / times.mean(), rel=0.02)

@@ -1,4 +1,9 @@
-"""Which combinations of the free parameters the data determine."""
+"""Which combinations of the free parameters the data determine, and how to say so.
+
+A *direction* is a vector in the coordinates of the search, which are logarithms for positive parameters. So the
+direction (1, 1) in q and E is the product q*E. It is determined if the log-likelihood bends enough along it. The
+*information* is minus the Hessian at the maximum, and the *scores* are the gradients of the single observations.
+"""
 
 import math
 from collections.abc import Sequence
@@ -30,7 +35,7 @@ def determined(optimum: Optimum) -> Floats:
     return axes.T[len(axes) - rank :]
 
 
-def _reduced(rows: Floats) -> Floats:
+def _echelon(rows: Floats) -> Floats:
     """Row echelon form, so that each combination has few parameters."""
     rows = rows.copy()
     for i in range(len(rows)):
@@ -44,36 +49,54 @@ def _reduced(rows: Floats) -> Floats:
     return rows.round(2)
 
 
-def _combination(row: Floats, names: Sequence[str], logarithmic: Sequence[bool], stretch: Floats) -> str:
-    """A direction as text: a product of powers, such as q*E, or a sum if a real parameter takes part."""
-    used = [
-        (name, weight, log, size)
-        for name, weight, log, size in zip(names, row, logarithmic, stretch, strict=True)
-        if weight
-    ]
-    if all(log for _, _, log, _ in used):
-        factors = {
-            sign: [name + (f"^{abs(w):g}" if abs(w) != 1 else "") for name, w, *_ in used if w * sign > 0]
-            for sign in (1, -1)
-        }
-        return "/".join(["*".join(factors[1]) or "1", *factors[-1]])
-    unit = next(size for _, _, log, size in used if not log)
-    weights = [(weight * (unit if log else 1), f"log({name})" if log else name) for name, weight, log, _ in used]
-    parts = [
-        ("- " if w < 0 else "+ ") + (f"{abs(w):.3g}*" if not math.isclose(abs(w), 1) else "") + name
-        for w, name in weights
-    ]
+def _as_product(powers: dict[str, float]) -> str:
+    """A product of powers of parameters, such as "q*E/K^2"."""
+    above = []
+    below = []
+    for name, power in powers.items():
+        factor = name if abs(power) == 1 else f"{name}^{abs(power):g}"
+        if power > 0:
+            above.append(factor)
+        else:
+            below.append(factor)
+    return "/".join(["*".join(above) or "1", *below])
+
+
+def _as_sum(coefficients: dict[str, float]) -> str:
+    """A linear combination of terms, such as "mu - 2*log(sigma)"."""
+    parts = []
+    for term, coefficient in coefficients.items():
+        sign = "-" if coefficient < 0 else "+"
+        factor = "" if math.isclose(abs(coefficient), 1) else f"{abs(coefficient):.3g}*"
+        parts.append(f"{sign} {factor}{term}")
     return " ".join(parts).removeprefix("+ ")
 
 
+def _combination(row: Floats, names: Sequence[str], logarithmic: Sequence[bool], stretch: Floats) -> str:
+    """A direction as text: a product of powers, or a sum if a real parameter takes part."""
+    used = np.flatnonzero(row).tolist()
+    real = [i for i in used if not logarithmic[i]]
+    if not real:
+        return _as_product({names[i]: row[i] for i in used})
+    coefficients = {}
+    for i in used:
+        if logarithmic[i]:
+            coefficients[f"log({names[i]})"] = row[i] * stretch[real[0]]
+        else:
+            coefficients[names[i]] = row[i] * stretch[real[0]] / stretch[i]
+    return _as_sum(coefficients)
+
+
 def describe(rows: Floats, names: Sequence[str], logarithmic: Sequence[bool], stretch: Floats) -> str:
-    """The warning for a fit that is not identifiable."""
-    combinations = [_combination(row, names, logarithmic, stretch) for row in _reduced(rows)]
-    known = (
-        f"near the estimates they determine only {' and '.join(combinations)}"
-        if combinations
-        else "they determine nothing"
-    )
+    """The warning for a fit that determines only the directions in `rows`.
+
+    `logarithmic` says which parameters are positive, and `stretch` is the derivative of each in its coordinate.
+    """
+    combinations = [_combination(row, names, logarithmic, stretch) for row in _echelon(rows)]
+    if combinations:
+        known = f"near the estimates they determine only {' and '.join(combinations)}"
+    else:
+        known = "they determine nothing"
     return (
         f"the data cannot separate {', '.join(names)}: {known}. "
         f"Fix {len(names) - len(rows)} of the parameters; until then no standard error is given"
