@@ -57,6 +57,11 @@ class Generator(ABC):
         """Every formula and number that the generator is made of."""
         return ()
 
+    @property
+    def pauses(self) -> bool:
+        """Whether W is known to be 0 somewhere between the ends."""
+        return False
+
     def position(self, level: arb) -> arb:
         """The position of a level; infinite for a singular end."""
         return level

@@ -46,6 +46,11 @@ class Law:
         return self.problems[0].impossible
 
     @property
+    def pauses(self) -> bool:
+        """Whether the rate at which time is counted is known to be 0 at some states that paths visit."""
+        return self.problems[0].generator.pauses
+
+    @property
     def happens(self) -> Boolean:
         """The condition under which a threshold is surely reached, before any conditioning."""
         is_band = len(self.problems) > 1

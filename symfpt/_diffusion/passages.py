@@ -7,7 +7,7 @@ with the user's own drift and noise.
 
 A passage may have a `third` level behind the start, and `EndRule` says what that does. The *weight* of a diffusion is
 the rate at which its time is counted. Feller's class of an end for that count may differ from its class for time
-itself, which is that of `sde.on_its_own_clock`. An end is *singular* unless the equation is analytic there.
+itself, which is that of `sde.unweighted`. An end is *singular* unless the equation is analytic there.
 """
 
 from dataclasses import replace
@@ -26,7 +26,7 @@ from .ends.end_rule import EndRule
 from .law import Law
 from .normal_form import NormalForm
 from .problem import Problem
-from .sde import Sde
+from .sde import Sde, sde_in
 
 
 class Course(NamedTuple):
@@ -69,15 +69,23 @@ def _is_reachable(sde: Sde, upper: bool) -> Boolean | None:
 
 
 def reaches(sde: Sde, level: Expr, upper: bool) -> Boolean | None:
-    """The condition under which paths get to a level with a finite count of time; None if symbols hide it."""
+    """The condition under which paths get to a level with a finite count of time; None if symbols hide it.
+
+    A path that only tends to an end, and counts a finite total on its endless way, gets there in this sense.
+    """
     if not (level.is_infinite or is_end(sde, level, upper)):
         return S.true
-    conditions = [_is_reachable(each, upper) for each in {sde, sde.unweighted}]
-    if S.false in conditions:
-        return S.false
-    if None in conditions:
-        return None
-    return sympy.And(*conditions)
+    return _is_reachable(sde, upper)
+
+
+def may_count_nothing(problem: Problem) -> bool:
+    """Whether the weight is 0 all the way from around the start to the threshold, so that the law has an atom at 0."""
+    if not problem.generator.pauses:
+        return False
+    way = 1 if problem.up else -1
+    counting = [piece for piece in sde_in(problem).pieces if sympy.expand(piece.W) != 0]
+    fronts = [piece.high if problem.up else piece.low for piece in counting]
+    return all(front.is_finite and sign(problem.start - front) == way for front in fronts)
 
 
 def _no_way_back(end: Expr) -> ParameterError:
@@ -140,12 +148,12 @@ def _where_paths_go(sde: Sde, up: bool, threshold: Expr, third: Expr | None) -> 
     """The diffusion, cut to the states that paths visit before T if its weight is not positive on the whole domain."""
     if sde.symbols or sde.weight == 1:
         return sde
+    behind = sde.end(not up) if third is None else third
+    visited = sde.between(behind, threshold) if up else sde.between(threshold, behind)
     try:
-        sde.check()
-    except ParameterError:
-        behind = sde.end(not up) if third is None else third
-        return sde.between(behind, threshold) if up else sde.between(threshold, behind)
-    return sde
+        return visited if sde.pauses and not visited.symbols else sde
+    except ParameterError:  # The weight is negative somewhere.
+        return visited
 
 
 def _problem_in_states(sde: Sde, course: Course, start: Expr, threshold: Expr, third: Expr | None) -> Problem:

@@ -7,7 +7,7 @@ no such function is left. On each resulting `Piece` the Laplace transform of a p
     G'' + B·G' = λ·W·G,    with B = 2·drift/noise² and W = 2·weight/noise²,
 
 where the *weight*, which messages call the rate, is the rate at which time is counted. B and W are proven to be real
-and analytic there, and W positive. Anything else is refused, with a message that says where and what to do.
+and analytic there, and W not negative. Anything else is refused, with a message that says where and what to do.
 """
 
 import itertools
@@ -32,7 +32,7 @@ _RATE = "the rate"
 _MAX_PIECES = 200
 #: A fraction with a longer denominator is shown as a decimal.
 _SHORT_DENOMINATOR = 10**15
-_RATE_RULE = "but it must be positive wherever a path can go before T"
+_RATE_RULE = "where a path can go before T; it must be positive or 0 there"
 
 
 class Piece(NamedTuple):
@@ -42,6 +42,8 @@ class Piece(NamedTuple):
     high: Expr
     B: Expr
     W: Expr
+    #: Whether W is known to be 0 somewhere on the piece, or at a kink that bounds it.
+    pauses: bool = False
 
 
 def place_in_words(x: Expr) -> str:
@@ -65,8 +67,6 @@ class _Checker:
     def _refusal(self, what: str, at: Expr) -> ParameterError:
         low, high = map(place_in_words, self.ends)
         place = place_in_words(at)
-        if what == f"{_RATE} vanishes":
-            return ParameterError(f"{what} at x = {place}, {_RATE_RULE}")
         return ParameterError(
             f"{what} at x = {place}, inside the domain ({low}, {high}); "
             f"give domain=({low}, {place}) or domain=({place}, {high})"
@@ -84,9 +84,13 @@ class _Checker:
             if not found:
                 raise ParameterError(f"it cannot be told whether {what} in the domain: {reason}") from None
         if at_kinks:
-            found += [edge for edge in (low, high) if edge not in self.ends and not sign_at(expr, edge)]
+            found += self._zeros_at_kinks(expr, low, high)
         if found:
             raise self._refusal(what, found[0])
+
+    def _zeros_at_kinks(self, expr: Expr, low: Expr, high: Expr) -> list[Expr]:
+        """Those of the two edges of a piece that are kinks, and at which a formula may be 0."""
+        return [edge for edge in (low, high) if edge not in self.ends and not sign_at(expr, edge)]
 
     def require_analytic(self, expr: Expr, low: Expr, high: Expr, name: str) -> None:
         """Refuse a smooth formula with a pole, a branch point or a complex value on the piece."""
@@ -105,20 +109,30 @@ class _Checker:
         if expr.has(S.NaN, S.ComplexInfinity, S.Infinity, S.NegativeInfinity, sympy.I):
             raise ParameterError(f"{name} has no finite real value with these parameters")
 
-    def require_positive(self, formula: Expr, low: Expr, high: Expr, name: str, *, is_weight: bool) -> None:
-        """Refuse a weight, or a squared noise, that is not analytic and positive on the piece."""
-        self.require_analytic(formula, low, high, name)
-        self.require_no_zero(formula, low, high, f"{name} vanishes")
-        side = sign_between(formula, low, high)
-        if side == 1:
-            return
-        if is_weight:
-            fault, advice = "is negative", f", {_RATE_RULE}"
-        else:
-            fault, advice = "is not real", "; give a domain where it does not"
-        if side == 0:
-            fault = "vanishes"
-        raise ParameterError(f"{name} {fault} around x = {place_in_words(inside(low, high))}{advice}")
+    def require_noise(self, squared_noise: Expr, low: Expr, high: Expr) -> None:
+        """Refuse a squared noise that is not analytic and positive on the piece."""
+        self.require_analytic(squared_noise, low, high, _NOISE)
+        self.require_no_zero(squared_noise, low, high, f"{_NOISE} vanishes")
+        side = sign_between(squared_noise, low, high)
+        if side != 1:
+            fault = "vanishes" if side == 0 else "is not real"
+            place = place_in_words(inside(low, high))
+            raise ParameterError(f"{_NOISE} {fault} around x = {place}; give a domain where it does not")
+
+    def pauses(self, weight: Expr, low: Expr, high: Expr) -> bool:
+        """Whether a weight is 0 anywhere on the piece or at its kinks. One that may be negative is refused."""
+        self.require_analytic(weight, low, high, _RATE)
+        try:
+            found = zeros(weight, low, high)
+        except ZerosNotIsolated as error:
+            raise ParameterError(f"it cannot be told whether {_RATE} is ever negative: {error.args[0]}") from None
+        for ends in itertools.pairwise([low, *found, high]):
+            side = sign_between(weight, *ends)
+            if side == 0:
+                return True
+            if side < 0:
+                raise ParameterError(f"{_RATE} is negative around x = {place_in_words(inside(*ends))}, {_RATE_RULE}")
+        return bool(found or self._zeros_at_kinks(weight, low, high))
 
     def pieces(self, formulas: sympy.Tuple, low: Expr, high: Expr, signs: dict[Expr, int]) -> list[Piece]:
         """The smooth pieces between two states.
@@ -132,10 +146,10 @@ class _Checker:
                 if is_kinked and not _has_kink(switches(node)[0]):
                     return self._cut(formulas, node, low, high, signs, name)
         drift, squared_noise, weight = formulas
-        self.require_positive(weight, low, high, _RATE, is_weight=True)
-        self.require_positive(squared_noise, low, high, _NOISE, is_weight=False)
+        pauses = self.pauses(weight, low, high)
+        self.require_noise(squared_noise, low, high)
         self.require_analytic(drift, low, high, _DRIFT)
-        return [Piece(low, high, 2 * drift / squared_noise, 2 * weight / squared_noise)]
+        return [Piece(low, high, 2 * drift / squared_noise, 2 * weight / squared_noise, pauses)]
 
     def _kinks(self, switch: Expr, low: Expr, high: Expr, name: str) -> list[Expr]:
         """The zeros of a smooth switch between two states, in order."""

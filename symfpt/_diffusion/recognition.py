@@ -77,6 +77,12 @@ class _Equation:
         self.reduced_drift = self.a - self.d(self.h) / 2  # β·√h
         self.P = cancelled(self.d(self.reduced_drift) - self.reduced_drift * self.d(self.h) / (2 * self.h))
 
+    @property
+    def may_pause(self) -> bool:
+        """Whether h divides by an even power that may vanish, as it does where the weight touches 0."""
+        powers = (factor.as_base_exp() for factor in sympy.Mul.make_args(self.h) if factor.has(self.p))
+        return any(count.is_even and count.is_negative and not sign(base) for base, count in powers)
+
     def d(self, f: Expr) -> Expr:
         """The derivative in p."""
         return derivative(f, self.p)
@@ -233,11 +239,13 @@ def recognise(drift: Expr, spread: Expr, weight: Expr, low: Expr, high: Expr) ->
     `spread` is the square of the noise, and `weight` the rate at which time is counted.
     """
     h, a = spread / (2 * weight), drift / weight
-    if sympy.Tuple(h, a).has(*KINKED):
+    if weight == 0 or sympy.Tuple(h, a).has(*KINKED):
         return None
     try:
         for candidate_of in _possible_families(h, a, low, high):
             equation = _Equation(h, a, low, high)
+            if weight.has(X) and equation.may_pause:
+                return None
             candidate = candidate_of(equation)
             if candidate is None:
                 continue

@@ -2,15 +2,15 @@
 
 The equation is dX = drift·dt + √spread·dW on (low, high), so the *spread* is the square of the noise. The *weight* is
 the rate at which time is counted: a passage at the time T counts ∫ weight(X) dt up to T, and for a plain passage time
-the weight is 1. The Laplace transform of that count solves
+the weight is 1. Where the weight is 0, the count *pauses*. The Laplace transform of that count solves
 
     G'' + B·G' = λ·W·G,    with B = 2·drift/spread and W = 2·weight/spread.
 
 An `Sde` works out each of these once, when it is first asked:
 
 - its *pieces*: the intervals between the kinks, on each of which B and W are analytic;
-- Feller's class of each end. An end is *ordinary* if it is finite and B and W are analytic there, with W > 0, and is
-  *singular* otherwise;
+- Feller's class of each end. An end is *ordinary* if it is finite and B and W are analytic there, with W > 0 unless
+  the count pauses inside the domain too. It is *singular* otherwise;
 - its *normal form*, if it has one: a change of variable to a *family*, a diffusion with hypergeometric solutions;
 - its *position*: the variable in which the back ends take their steps. The *chart* is the change of variable that puts
   each singular end at infinity, and the *coordinates* also magnify any feature that is too narrow for floats.
@@ -25,7 +25,7 @@ from flint import acb, arb
 from sympy import Expr, S
 
 from .._base.caching import cached_property
-from .._base.errors import ParameterError
+from .._base.errors import AccuracyError, ParameterError
 from .._base.inputs import Floats
 from .._base.numbers import to_acb
 from .._base.precision import working
@@ -118,9 +118,9 @@ class Sde(Generator):
             return recognise(*self.formulas)
         try:
             pieces = self.pieces
-        except ParameterError:  # a weight that is positive on a part of the domain only
+        except ParameterError:  # a weight that is negative on a part of the domain
             return None
-        if len(pieces) > 1:
+        if len(pieces) > 1 or self.pauses:
             return None
         if not self.formulas.has(*KINKED):
             return recognise(*self.formulas)
@@ -132,6 +132,11 @@ class Sde(Generator):
     def counts_time(self) -> bool:
         """Whether the weight is 1."""
         return bool(self._declared or self.weight == 1)
+
+    @property
+    def pauses(self) -> bool:
+        """Whether the weight is known to be 0 somewhere inside the domain."""
+        return not (self.counts_time or self.symbols) and any(piece.pauses for piece in self.pieces)
 
     def at(self, values: Mapping[Expr, Expr]) -> "Sde":
         """The diffusion with values for some of its symbols."""
@@ -175,7 +180,7 @@ class Sde(Generator):
             end = to_acb(self.end(upper))
             # A formula that is finite on a complex ball is analytic there.
             B, W = (acb(in_balls(each)(end)) for each in (piece.B, piece.W))
-            return bool(B.is_finite() and W.is_finite() and W.real > 0)
+            return bool(B.is_finite() and W.is_finite() and (W.real > 0 or self.pauses))
 
     @cached_property
     def ordinary(self) -> tuple[bool, bool]:
@@ -243,6 +248,11 @@ class Sde(Generator):
         return Coordinates(self.chart, self.pieces)
 
     def position(self, level: arb) -> arb:
+        if self.pauses:  # Every law in floats starts here, and measures its steps by W.
+            raise AccuracyError(
+                "floats cannot follow a rate that is 0 in places; use certified(), or the formulas such as mean() and "
+                "laplace()"
+            )
         return self.coordinates.position(level)
 
     def period(self, upper: bool) -> float | None:

@@ -90,6 +90,17 @@ def root_of_W(sde: Sde, state: Expr) -> arb:
     return in_balls(piece.W)(to_arb(state)).sqrt()
 
 
+def log_slope_in_state(problem: Problem, sde: Sde, start: Expr, lam: acb) -> acb:
+    """G'/G at the start, towards the threshold. The diffusion, the start and λ are in the user's own terms.
+
+    Taylor steps give it directly, so it has a value where W = 0 too.
+    """
+    if back_end(problem) is TAYLOR_STEPS:
+        return taylor.log_slope_at(problem, lam)
+    rate = to_arb(problem.rate)
+    return HYPERGEOMETRIC.log_slope_at(problem, lam / rate) * rate.sqrt() * root_of_W(sde, start)
+
+
 def is_elementary(problem: Problem) -> bool:
     """Whether the solutions are exponentials, whose balls cost the same however weak the noise is."""
     return type(problem.generator) is Brownian

@@ -19,7 +19,7 @@ from .._diffusion.passages import Course, law_on
 from .._diffusion.problem import Problem
 from .._diffusion.sde import Sde
 from .._expressions.zeros import inside
-from .back_ends import back_end
+from .back_ends import back_end, log_slope_in_state
 
 
 class ConditionKind(StrEnum):
@@ -83,3 +83,7 @@ class Solutions:
         problem = self.slope_problem(x, up)
         rate = to_arb(problem.rate)
         return back_end(problem).log_slope_at(problem, lam / rate) * rate.sqrt()
+
+    def log_slope_in_state(self, x: Expr, up: bool, lam: acb) -> acb:
+        """ψ'/ψ at x if `up`, and otherwise −φ'/φ."""
+        return log_slope_in_state(self.slope_problem(x, up), self.sde, x, lam)

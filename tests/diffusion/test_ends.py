@@ -143,8 +143,8 @@ def test_a_regular_end_must_be_told_what_to_do():
         (lambda: D("0", "1").first_passage(1, 2, reflect=1.5), "reflect must be"),
         (lambda: D("0", "1").first_passage(1, 2, reflect=0, before=-1), "not both"),
         (lambda: D("1", "1").stationary(), "no stationary law"),
-        (lambda: D("0", "1").first_passage(1, 2).accumulated("x"), "rate vanishes at x = 0"),
-        (lambda: D("0", "x").first_passage(1, 2).accumulated("h*x"), "a name in the rate"),
+        (lambda: D("0", "1").first_passage(1, 2).accumulated("x"), "rate is negative around x = -1"),
+        (lambda: D("0", "x").first_passage(1, 2).accumulated("x0*x"), "cannot refer to x0"),
     ],
 )
 def test_refusals(call, said):

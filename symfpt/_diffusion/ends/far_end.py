@@ -237,6 +237,8 @@ def lag_bounds(start: arb, first: Tail, second: Tail) -> tuple[arb, arb] | None:
 
     `first` is ψ₁ and `second` is ψ₂. The spectrum of the process beyond the cut starts between 1/(4C) and 1/(4c).
     """
+    if not first:  # No time is counted beyond the cut.
+        return arb(0), arb(0)
     ring = Tails(start, _LAG_TERMS)
     try:
         lag = ring.quotient(ring.trimmed(scaled(second, fmpq(1, 2))), ring.trimmed(first))

@@ -24,6 +24,7 @@ from sympy.logic.boolalg import Boolean
 from ..._base.errors import AccuracyError
 from ..._expressions.building import substituted
 from ..._expressions.conditions import OpenQuestion, SignOf, conditions
+from ..._expressions.kinks import KINKED
 from ..._expressions.leading_term import CONSTANT, XI, AtInfinity, Order, Term
 from ..._expressions.variables import X
 from ..generator import End
@@ -38,6 +39,8 @@ class _NearEnd:
         self.sign_of = sign_of
         self.far = AtInfinity(sign_of)
         self._w = w
+        #: Whether no time at all is counted next to the end.
+        self._is_idle = w.has(*KINKED) and self.far.smooth(w) == 0
         g = self.far.smooth(g)
         #: The leading term of g if that grows, and otherwise its limit c.
         self.g = self.far.limit_or_growth(g)
@@ -57,8 +60,11 @@ class _NearEnd:
 
     def _has_integral(self, factor: Order) -> bool:
         """Whether w times a monomial of this order has a finite integral."""
+        if self._is_idle:
+            return True
         w = self._leading(self._w)
-        if w.coefficient == 0 or (self.grows and self._is_exponential(w.order)):  # An exponential w may outdo s.
+        # An exponential w may outdo s, which matters for the way back from an end, but not for the way to it.
+        if w.coefficient == 0 or (self.grows and self._is_exponential(w.order) and not self.attracts()):
             raise OpenQuestion
         return self.far.compare(w.times(Term(S.One, factor)).order, _HARMONIC) == -1
 
@@ -68,7 +74,7 @@ class _NearEnd:
 
     def has_finite_speed(self) -> bool:
         """Whether the speed measure is finite."""
-        if not self.grows:
+        if self._is_idle or not self.grows:
             return self._has_integral((S.Zero, self.g.coefficient, S.Zero))
         if self._is_exponential(self._leading(self._w).order):
             raise OpenQuestion
@@ -79,7 +85,7 @@ class _NearEnd:
 
         Where g stays bounded, each moment weights the speed density once more with the time w·ξ² of a return.
         """
-        if self.grows or not self.has_finite_speed():
+        if self._is_idle or self.grows or not self.has_finite_speed():
             return self.has_finite_speed()
         time = self._leading(self._w * XI**2).order
         if self.far.compare(time) != 1:

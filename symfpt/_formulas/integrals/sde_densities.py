@@ -113,6 +113,11 @@ def _without_inner_fractions(term: Expr, z: Expr) -> Expr:
     return lowest_terms(term) if term.is_rational_function(z) and term.has(sympy.Add) else term
 
 
+def _comparisons(formula: Expr, z: Expr) -> list[Boolean]:
+    """The strict and the weak inequalities in a formula that have the variable z on one side."""
+    return [each for each in formula.atoms(sympy.Lt, sympy.Le, sympy.Gt, sympy.Ge) if z in each.args]
+
+
 class PieceDensities(NamedTuple):
     """The scale and the speed density between two states."""
 
@@ -206,6 +211,22 @@ class SdeDensities:
         values = [substituted(each, {self.z: x}) if x.is_number else each.xreplace({self.z: x}) for each in formulas]
         below = [substituted(self.z < each.high, {self.z: x}) for each in self.stretches[:-1]]
         return sympy.Piecewise(*zip(values, [*below, True], strict=True))
+
+    def stretch_of(self, x: Expr, *, from_below: bool) -> int | None:
+        """The number of the stretch that holds a state; None if that is not known. A kink is in both of its own."""
+        if x.is_infinite:
+            return len(self.stretches) - 1 if x is S.Infinity else 0
+        sides = [sign(x - each.low) for each in self.stretches[1:]]
+        if None in sides:
+            return None
+        return sides.count(1) + (0 if from_below else sides.count(0))
+
+    def on_stretch(self, formula: Expr, z: Expr, number: int) -> Expr:
+        """A formula that `by_stretch` gave in the variable z, or a product of such, on the stretch of that number."""
+        stretch = self.stretches[number]
+        inside = point_between(stretch.low, stretch.high)
+        sides = {each: sign(substituted(each.gts - each.lts, {z: inside})) for each in _comparisons(formula, z)}
+        return formula.xreplace({each: S(side == 1) for each, side in sides.items() if side})
 
     def scale(self, x: Expr) -> Expr:
         """The scale density at x."""

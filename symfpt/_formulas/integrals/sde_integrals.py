@@ -7,6 +7,7 @@ finite. Where symbols leave one of these open, the result is a `Piecewise`.
 Throughout, an order k ≥ 1 asks for cumulant k, and k = 0 asks for P(T < ∞).
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 
@@ -23,6 +24,7 @@ from ..._diffusion.problem import Problem
 from ..._diffusion.sde import sde_in
 from ..._expressions.conditions import all_of
 from ..._expressions.identities import lowest_terms
+from ..._expressions.kinks import KINKED
 from ...series import logarithmic
 from .change_of_variable import in_own_variable
 from .scale_speed import Integrals
@@ -44,6 +46,46 @@ class _SdeIntegrals(Integrals):
     attracts: bool = False
     #: Collects the conditions under which the integrals from the far end, where they got a name, are finite.
     finite_mass: list[Boolean] = field(default_factory=list)
+
+    def over(
+        self,
+        behind: Expr,
+        ahead: Expr,
+        depth: int,
+        integrand: Callable[[Expr], Expr],
+        integrate: Callable[..., Expr] | None = None,
+    ) -> Expr:
+        """Across the kinks of an accumulated rate, it is a sum over the stretches between them.
+
+        If it is open where one limit lies, there is such a sum for each stretch in which it may.
+        """
+        densities = self.densities
+        whole = partial(super().over, depth=depth, integrate=integrate)
+        low, high = (behind, ahead) if self.up else (ahead, behind)
+        numbers = {low: densities.stretch_of(low, from_below=False), high: densities.stretch_of(high, from_below=True)}
+        unplaced = [limit for limit, number in numbers.items() if number is None]
+        has_kinks = len(densities.stretches) > 1 and densities.sde.weight.has(*KINKED)
+        if not has_kinks or len(unplaced) > 1:
+            return whole(behind, ahead, integrand=integrand)
+        z = self.variable(depth)
+        formula = integrand(z)
+
+        def part(number: int, first: int, last: int) -> Expr:
+            smooth = densities.on_stretch(formula, z, number)
+            stretch = densities.stretches[number]
+            limits = [low if number == first else stretch.low, high if number == last else stretch.high]
+            if smooth == 0:
+                return S.Zero
+            return whole(*(limits if self.up else limits[::-1]), integrand=lambda _: smooth)
+
+        def total(placed: dict[Expr, int]) -> Expr:
+            first, last = ((numbers | placed)[limit] for limit in (low, high))
+            return sympy.Add(*(part(number, first, last) for number in range(first, last + 1)))
+
+        if not unplaced:
+            return total({})
+        (limit,) = unplaced
+        return densities.by_stretch([total({limit: number}) for number in range(len(densities.stretches))], limit)
 
     def integral(self, integrand: Expr, z: Expr, low: Expr, high: Expr) -> Expr:
         from_far_end = self.certain and self.far in (low, high)
@@ -197,6 +239,10 @@ def _has_finite_scale(losing: _SdeIntegrals) -> Boolean:
 
 def _shortest(formula: Expr, *, is_cumulant: bool) -> Expr:
     """An elementary result in the shortest of a few forms. A probability stays a ratio."""
+    if formula.has(sympy.Piecewise):  # There is a case for each stretch in which a level may lie.
+        cases = sympy.piecewise_fold(formula)
+        if cases.is_Piecewise:
+            return sympy.Piecewise(*((_shortest(value, is_cumulant=is_cumulant), when) for value, when in cases.args))
     forms = [sympy.factor_terms(formula), sympy.expand_mul(formula) if is_cumulant else formula]
     if is_cumulant and formula.is_rational_function():
         forms.insert(0, lowest_terms(formula))

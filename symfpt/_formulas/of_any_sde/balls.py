@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from flint import acb, arb
-from sympy import Expr
+from sympy import Expr, Integral
 
 from ..._base.errors import AccuracyError, ParameterError
 from ..._base.numbers import is_real, sign, to_acb, to_arb
@@ -16,9 +16,8 @@ from ..._diffusion.law import Law
 from ..._diffusion.passages import law_in_states, law_on
 from ..._diffusion.problem import Problem
 from ..._expressions.building import substituted
-from ..._expressions.variables import X
 from ..._laws.certified.values import arrival, series, transform
-from ..._solutions.back_ends import back_end, transform_at
+from ..._solutions.back_ends import back_end, log_slope_in_state, transform_at
 from ..functions.named_function import Undefined
 from ..solvable.quotients import in_classical_functions
 from ..solvable.rational_functions import LAMBDA
@@ -71,22 +70,22 @@ def _derivative_at_0(law: Law, order: int) -> arb:
     return (-1) ** order * (arrival(law) * series(given_arrival, order)[order])
 
 
-def _slope_towards_threshold(problem: Problem, s: acb) -> acb:
-    """The slope of the transform in the start, towards the threshold and in Lamperti's variable."""
+def _slope_towards_threshold(problem: Problem, arguments: Arguments) -> acb:
+    """The slope of the transform in the start, towards the threshold."""
     if problem.impossible:
         return acb(0)
-    rate = to_arb(problem.rate)
-    return transform_at(problem, s / rate) * back_end(problem).log_slope_at(problem, s / rate) * rate.sqrt()
+    s = to_acb(arguments.s)
+    log_slope = log_slope_in_state(problem, arguments.sde, arguments.levels[0], s)
+    return transform_at(problem, s / to_arb(problem.rate)) * log_slope
 
 
 def _slope_in_start(law: Law, arguments: Arguments) -> acb:
     """The derivative of the transform in the start, in the user's states."""
-    s, (start, threshold, *_), sde, _ = arguments
-    lamperti_slope = to_arb(substituted(2 * sde.weight / sde.spread, {X: start})).sqrt()
+    start, threshold, *_ = arguments.levels
     to_threshold = 1 if sign(threshold - start) == 1 else -1
     directions = [1, -1] if len(law.problems) > 1 else [to_threshold]  # A band has its upper side first.
     pairs = zip(directions, law.problems, strict=True)
-    return lamperti_slope * sum(way * _slope_towards_threshold(problem, to_acb(s)) for way, problem in pairs)
+    return sum(way * _slope_towards_threshold(problem, arguments) for way, problem in pairs)
 
 
 def _from_classical_functions(plan: Plan, law: Law, arguments: Arguments) -> acb | None:
@@ -102,6 +101,8 @@ def _from_classical_functions(plan: Plan, law: Law, arguments: Arguments) -> acb
     if not found.complete:
         return None
     formula, _ = found.results[0]
+    if formula.has(Integral):  # of the scale density, where no time is counted
+        return None
     try:
         value = to_acb(substituted(formula, {LAMBDA: s}))
     except AccuracyError:

@@ -17,7 +17,7 @@ from sympy.printing.printer import Printer
 
 from ..._base.errors import ParameterError
 from ..._base.inputs import holds_an_estimate
-from ..._base.numbers import is_real, sign, to_acb, to_arb
+from ..._base.numbers import is_real, sign, to_acb
 from ..._diffusion.sde import Sde
 from ..._expressions.building import substituted
 from ..._expressions.variables import X
@@ -110,8 +110,7 @@ class DefinedSolution(Differentiable):
             else:
                 value = 1 / solutions.ratio(anchor, x, lam)
             if self.orders[_STATE]:
-                lamperti_slope = to_arb(substituted(2 * sde.weight / sde.spread, {X: x})).sqrt()
-                value *= solutions.log_slope(x, self.up, lam) * (lamperti_slope if self.up else -lamperti_slope)
+                value *= solutions.log_slope_in_state(x, self.up, lam) * (1 if self.up else -1)
         except ParameterError as error:
             raise Undefined(*error.args) from None
         assert isinstance(value, acb)

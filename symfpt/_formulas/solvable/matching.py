@@ -21,6 +21,7 @@ from ..._expressions.kinks import KINKED, decided, switches
 from ..._expressions.variables import X
 from ..integrals.sde_densities import point_between
 from .cases import Case, Unsolved, tidy
+from .idle_piece import IdlePiece
 from .rational_equation import RationalEquation
 from .rational_functions import Z, coefficients, is_rational
 from .solved_piece import SolvedPiece, Weights, with_powers_joined, without_common_powers
@@ -104,10 +105,13 @@ class Matched:
 
     def __init__(self, sde: Sde, case: Case, *, lower: EndRule | None = None, upper: EndRule | None = None) -> None:
         self.case = case
-        self.pieces = []
+        self.pieces: list[SolvedPiece | IdlePiece] = []
         for low, high, equation in _equations(sde, case):
             rules = [lower if low == sde.low else None, upper if high == sde.high else None]
-            self.pieces.append(SolvedPiece(low, high, equation, rules, case))
+            if equation.W == 0:
+                self.pieces.append(IdlePiece(sde, low, high, equation.B.xreplace({Z: X}), rules))
+            else:
+                self.pieces.append(SolvedPiece(low, high, equation, rules, case))
 
     def _carried(self, first: int, weights: Weights, up: bool) -> Solution:
         """A solution with these weights on one piece, carried to all the pieces above it, or to all below."""

@@ -13,7 +13,7 @@ import sympy
 from sympy import Expr, S
 
 from ..._diffusion.ends.end_rule import EndRule
-from ..._diffusion.passages import Course, reaches
+from ..._diffusion.passages import Course
 from ..._diffusion.sde import Sde
 from ..._expressions.building import substituted
 from ..._expressions.variables import X
@@ -50,13 +50,9 @@ def _one_way(sde: Sde, course: Course, start: Expr, threshold: Expr, third: Expr
     at_start = substituted(formula, {X: start})
     if threshold != sde.end(up):
         return at_start / substituted(formula, {X: threshold})
-    # An accumulated rate may have a finite total over an endless time, and then the end is not reached.
-    arrives = S.true if sde.counts_time else reaches(sde.unweighted, threshold, up)
-    if arrives is None:
-        raise Unsolved
     last = len(matched.pieces) - 1 if up else 0
     at_end = matched.pieces[last].at_end(solution[last], up)
-    return S.Zero if at_end is S.Infinity else sympy.Piecewise((at_start / at_end, arrives), (0, True))
+    return S.Zero if at_end is S.Infinity else at_start / at_end
 
 
 def _ways(course: Course, threshold: Expr, third: Expr | None) -> list[tuple[Course, Expr, Expr | None]]:

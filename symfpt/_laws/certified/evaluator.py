@@ -26,6 +26,7 @@ from ..._base.numbers import is_real, sharp, sign, to_acb, to_arb, to_float
 from ..._base.precision import bits_for, refine, working
 from ..._base.progress import methods_with_progress
 from ..._diffusion.law import Law
+from ..._diffusion.passages import may_count_nothing
 from ..._solutions.back_ends import back_end, extra_bits
 from .decay import decay
 from .quantile import quantile
@@ -404,6 +405,15 @@ class CertifiedPassage:
 
         return self._balls(enclose)[0]
 
+    def _require_no_atom(self, what: str) -> None:
+        """Refuses a law that is 0 with a positive probability, unless it surely is so by its start."""
+        law = self._law
+        if not (law.immediate or law.impossible) and any(map(may_count_nothing, law.problems)):
+            raise AccuracyError(
+                f"{what} is not proven for a law with an atom at 0, where the rate is 0 all the way to the threshold; "
+                "use cdf(t) for a t > 0, which includes the atom"
+            )
+
     def _at_time(self, t: Number, function: _Function) -> Ball:
         """The density, the distribution function or the survival function at the user's time."""
         law = self._law
@@ -411,6 +421,8 @@ class CertifiedPassage:
         side = sign(time)
         if law.immediate and function is _Function.PDF and side == 0:
             return self._exactly(math.inf)
+        if side == 0:
+            self._require_no_atom("a value at t = 0")
         if side != 1 or law.immediate or law.impossible:
             has_ended = law.immediate and side != -1
             pdf_cdf_sf = (0, 1, 0) if has_ended else (0, 0, 1)
@@ -543,6 +555,7 @@ class CertifiedPassage:
             raise refuse("p", p, "a probability from 0 to 1")
         if law.immediate or not from_zero:
             return self._exactly(0)
+        self._require_no_atom("a quantile")
         if not to_one:
             return self._exactly(math.inf)
         is_reached = law.certain or refine(lambda: [arrival(law) - to_arb(share)], 4)[0] > 0

@@ -22,12 +22,13 @@ from ..specification.dynamics import Dynamics
 def coefficients_of(dynamics: Dynamics, weight: Expr) -> Coefficients:
     """The drift, the spread (noise²) and the `weight` at which time is counted, with the values of the parameters.
 
-    The values are put in last, which avoids SymPy's slow powers of numbers.
+    The values are put in last, which avoids SymPy's slow powers of numbers. A `Dummy` in the weight is left in it.
     """
     drift, noise = dynamics.written(X)
     formulas = sympy.Tuple(drift, noise**2, weight)
     parameters = dynamics.parameters
-    values = {each: resolved(parameters[each.name], parameters) for each in formulas.free_symbols - {X, TIME}}
+    names = formulas.free_symbols - {X, TIME} - weight.atoms(sympy.Dummy)
+    values = {each: resolved(parameters[each.name], parameters) for each in names}
     drift, spread, weight = map(with_fractional_parts, substituted(formulas, values))
     return drift, spread, weight
 

@@ -38,7 +38,7 @@ class PassageFormulas(PassageSpec):
 
     def _for_the_user(self, formula: Expr) -> Expr:
         """The formula in elementary functions if the model has those, and in a form that `lambdify` gets right."""
-        normal_form = self._dynamics.sde(self._weight).normal_form
+        normal_form = self._engine.sde.normal_form
         if normal_form and normal_form.elementary:
             formula = in_elementary_functions(formula)
         return portable(formula)

@@ -15,6 +15,7 @@ from ..._expressions.building import substituted
 from ..._expressions.variables import X
 from ..._formulas.asymptotics.potential import Climb
 from ..specification.access import domain_of, dynamics_of, law_of, require_moments
+from ..specification.engines import counted_sde
 from ..specification.levels import barrier_name
 from ..specification.spec import PassageSpec, levels_of, rate_of
 
@@ -33,7 +34,7 @@ def _without_sigma(passage: PassageSpec, x: Expr) -> tuple[Expr, Expr]:
         with_symbol = dynamics.replaced({"sigma": sigma})
     drift, noise = with_symbol.coefficients(x)
     rate = rate_of(passage, X)
-    weight = S.One if rate == 1 else substituted(with_symbol.sde(rate).weight, {X: x})
+    weight = S.One if rate == 1 else substituted(counted_sde(with_symbol, rate, passage.parameters).weight, {X: x})
 
     drift = drift / weight
     spread = sympy.factor_terms(noise**2 / weight / sigma**2)
@@ -48,6 +49,8 @@ def _without_sigma(passage: PassageSpec, x: Expr) -> tuple[Expr, Expr]:
 def climb_of(passage: PassageSpec) -> Climb:
     """The SDE of a passage with σ taken out of its noise, and its levels."""
     law = law_of(passage)
+    if law.pauses:
+        raise ParameterError("weak_noise() needs a rate that is positive wherever a path can go; use certified()")
     is_positive = domain_of(passage, "x0") == "positive"
     x = sympy.Dummy("x", real=True, positive=is_positive or None)
     drift, spread = _without_sigma(passage, x)

@@ -55,7 +55,7 @@ def places_of(passage: PassageSpec, starts: Floats) -> Floats:
     law = passage._law
     generator = law.problems[0].generator
     # A law that can be restated is in the variable of its normal form, and not in the user's states.
-    form = passage._dynamics.sde(passage._weight).normal_form if law.build_in_states else None
+    form = passage._engine.sde.normal_form if law.build_in_states else None
     level_at = in_balls(form.scale * form.state(X) if form else X)
     with working(128):
         own = generator.position(level_at(to_arb(passage.x0)))

@@ -27,6 +27,7 @@ from ..._base.threads import one_thread
 from ..._diffusion.ends.end_rule import EndRule
 from ..._diffusion.law import Law
 from ..._diffusion.passages import Course, law_on
+from ..._diffusion.sde import Sde
 from ..._expressions import in_time
 from ..._expressions.building import substituted
 from ..._expressions.variables import TIME, X
@@ -48,6 +49,14 @@ from .levels import Values, barrier_name
 Curves = dict[str, Callable[[Floats], Floats]]
 
 
+def counted_sde(dynamics: Dynamics, weight: Expr, parameters: Values) -> Sde:
+    """The diffusion with time counted at the rate `weight`, whose names beyond the model's are in `parameters`."""
+    # Dummies keep those names apart from any symbols in the values of the model's.
+    marks = {each: sympy.Dummy(real=True) for each in weight.free_symbols - {X} if each.name not in dynamics.parameters}
+    values = {mark: resolved(parameters[each.name], parameters) for each, mark in marks.items()}
+    return dynamics.sde(substituted(weight, marks) if marks else weight).at(values)
+
+
 @dataclass(frozen=True, eq=False)
 class Engine(ABC):
     """What every kind of passage must answer or refuse.
@@ -64,6 +73,11 @@ class Engine(ABC):
     weight: Expr
     #: Whether T is given to be finite.
     conditioned: bool
+
+    @cached_property
+    def sde(self) -> Sde:
+        """The diffusion, with time counted as the passage counts it."""
+        return counted_sde(self.dynamics, self.weight, self.parameters)
 
     @cached_property
     def symbols(self) -> set[Expr]:
@@ -176,7 +190,7 @@ class ConstantEngine(Engine):
 
     @cached_property
     def _law(self) -> Law:
-        sde = self.dynamics.sde(self.weight)
+        sde = self.sde
         levels = {name: with_proven_digits(level) for name, level in self.levels.items()}
         if self.direction is None:
             course = Course(up=True, behind=EndRule.THRESHOLD, conditioned=self.conditioned)
@@ -252,7 +266,7 @@ class VaryingEngine(Engine):
     @cached_property
     def _problem(self) -> ForwardProblem:
         """The forward equation with the values of all names. Dividing by the weight changes to the counted time."""
-        sde = self.dynamics.sde(self.weight)
+        sde = self.sde
         values = {each: resolved(self.parameters[each.name], self.parameters) for each in sde.symbols if each != TIME}
         drift, spread, weight, low, high = substituted(sde.formulas, values)
         levels = {name: resolved(level, self.parameters) for name, level in self.levels.items()}
@@ -302,9 +316,19 @@ class VaryingEngine(Engine):
         for name, schedule in schedules.items():
             if name in LEVELS:
                 check_level(name, schedule, self.dynamics.bounds, self.problem.meeting)
+        if self.weight != 1:
+            self._require_running_clock()
         self.problem.validate()
         if not self.problem.immediate:
             is_singular(self.problem)  # It refuses a coefficient that is not integrable at t = 0.
+
+    def _require_running_clock(self) -> None:
+        """Refuses a weight with a zero where paths go, since the march runs on the counted time."""
+        sides = self._sides({name: with_proven_digits(level) for name, level in self.levels.items() if name != "x0"})
+        ends = self.dynamics.bounds
+        low, high = (end if side.level is None else side.level for side, end in zip(sides, ends, strict=True))
+        if self.sde.between(low, high).pauses:
+            raise ParameterError("a rate that is 0 in places needs a number as x0, and not a random start")
 
     def warn_of_cut(self) -> None:
         start = self.parameters["x0"]
@@ -336,8 +360,8 @@ class VaryingEngine(Engine):
 
 
 def _has_schedule(dynamics: Dynamics, parameters: Values) -> bool:
-    """Whether the model or a level depends on the time."""
-    return dynamics.scheduled or any(parameters[name].has(TIME) for name in LEVELS if name in parameters)
+    """Whether the model, a level or any other name depends on the time."""
+    return dynamics.scheduled or any(value.has(TIME) for value in parameters.values())
 
 
 def engine_for(

@@ -2,8 +2,9 @@
 
 A *level* is a state that defines the passage: the start `x0`, and either a `threshold` with perhaps a barrier behind
 the start (`before` absorbs, `reflect` reflects), or the sides `lower` and `upper` of a band. A *schedule* is a
-parameter or a level that depends on the time. Schedules, and levels given as text such as "-a", may use *extra names*
-that are not the model's; those are parameters of the passage. The *engine* answers the questions about the passage.
+parameter or a level that depends on the time. Schedules, an accumulated rate, and levels given as text such as "-a",
+may use *extra names* that are not the model's; those are parameters of the passage. The *engine* answers the questions
+about the passage.
 """
 
 from collections.abc import Iterator, Mapping
@@ -26,7 +27,7 @@ from ..._expressions.parser import parse
 from ..._expressions.variables import TIME, X
 from ..._laws.schedules.forward_problem import ForwardProblem
 from ..._laws.schedules.random_start import RandomStart
-from ..._laws.schedules.schedule_text import LEVELS, given, names_in, typed
+from ..._laws.schedules.schedule_text import LEVELS, TAKEN, given, names_in, typed
 from .dynamics import Dynamics
 from .engines import Engine, engine_for
 from .levels import Values, first_value, level_formula, out_of_band, to_threshold
@@ -63,7 +64,7 @@ class PassageSpec:
 
     @property
     def parameters(self) -> dict[str, Expr]:
-        """The model's parameters, the other names in schedules, and the levels, by the names that `replace` takes."""
+        """The model's parameters, the passage's own other names, and the levels, by the names that `replace` takes."""
         return constants_of(self) | levels_of(self)
 
     @cached_property
@@ -131,22 +132,29 @@ class PassageSpec:
     def accumulated(self, rate: str | Expr) -> Self:
         """The passage whose time is ∫ rate(X) dt up to T.
 
-        The total catch, for one, is ``accumulated("q*E*x")``.
+        The total catch, for one, is ``accumulated("q*E*x")``, and the time spent above c is
+        ``accumulated("Heaviside(x - c)")``.
+
+        A path that tends to a threshold at an end, and accumulates a finite total on its endless way, has arrived with
+        that total. So a perpetuity is a passage to infinity. A path that never arrives, since it meets the ``before``
+        level or is lost behind the start, counts as infinite whatever it has accumulated. `conditional` leaves those
+        paths out, and ``first_exit`` counts the totals on both sides.
 
         Parameters
         ----------
         rate : str or SymPy expression
-            A formula in the state and the model's parameters. It must be positive wherever a path can go before T.
+            A formula in the state, which is positive or 0 wherever a path can go before T. A name that the passage
+            does not have yet is a positive symbol, until `replace` gives it a value.
 
         Returns
         -------
         Passage
-            A passage with every method of a plain one.
+            A passage with every method of a plain one. If the rate is 0 in places, those in floats may decline.
 
         Raises
         ------
         ParameterError
-            If the rate has the time or an unknown name in it, or is not positive; or if the passage has a schedule,
+            If the rate has the time or the name of a level in it, or is negative; or if the passage has a schedule,
             or is accumulated already.
 
         Examples
@@ -154,17 +162,17 @@ class PassageSpec:
         >>> import symfpt as sf
         >>> sf.BrownianMotion(-1, 1).first_passage(2, 0).accumulated("x").certified(5).mean()  # the area under the path
         3.0000
+        >>> sf.BrownianMotion(0, 1).first_exit(0, -1, 1).accumulated("Heaviside(x)").mean()  # the time spent above 0
+        1/2
         """
-        dynamics = self._dynamics
-        weight, names = parse("rate", rate, dynamics.state_name)
+        weight, names = parse("rate", rate, self._dynamics.state_name)
         if self._weight != 1:
             raise ParameterError("this passage is accumulated already; call accumulated() on the plain one")
         if weight.has(TIME):
             raise refuse("rate", rate, "a formula in the state, without the time")
-        if unknown := names.keys() - dynamics.parameters.keys():
-            allowed = ", ".join([dynamics.state_name, *dynamics.parameters])
-            raise refuse("a name in the rate", min(unknown), f"one of {allowed}")
-        return _checked(replace(self, _weight=weight))
+        if taken := names.keys() & TAKEN:
+            raise ParameterError(f"the rate cannot refer to {min(taken)}; write its value, or a name of your own")
+        return _with_weight(self, weight, names)
 
     def __repr__(self) -> str:
         """The calls that make this passage."""
@@ -177,11 +185,11 @@ class PassageSpec:
 
         method = "first_passage" if self.direction else "first_exit"
         calls = [repr(self.model), f"{method}({arguments})"]
+        if self._weight != 1:
+            calls.append(f"accumulated({str(rate_of(self))!r})")
         settings = [f"{name}={typed(value)}" for name, value in self._extra_names if str(value) != name]
         if settings:
             calls.append(f"replace({', '.join(settings)})")
-        if self._weight != 1:
-            calls.append(f"accumulated({str(rate_of(self))!r})")
         if self.conditioned:
             calls.append("conditional()")
         return ".".join(calls)
@@ -217,6 +225,13 @@ def _checked(passage: Spec) -> Spec:
     """The passage, unless its engine can see that it is wrong."""
     passage._engine.check()
     return passage
+
+
+def _with_weight(passage: Spec, weight: Expr, values: Values) -> Spec:
+    """A plain passage with its time counted at this rate. The names that it does not have yet get these `values`."""
+    new_names = sorted({each.name for each in weight.free_symbols - {X}} - constants_of(passage).keys())
+    extra_names = *passage._extra_names, *((name, values[name]) for name in new_names)
+    return _checked(replace(passage, _weight=weight, _extra_names=extra_names))
 
 
 def with_warnings(passage: Spec) -> Spec:
@@ -339,7 +354,7 @@ def replaced(passage: Spec, values: Mapping[str, object]) -> Spec:
     direction = values.get("direction", passage.direction)
     other = passage_of(type(passage), dynamics, typed_in, direction, known, may_turn=may_turn)
     if passage._weight != 1:
-        other = _checked(replace(other, _weight=passage._weight))
+        other = _with_weight(other, passage._weight, known)
     if passage.conditioned:
         other._engine.require_possible("conditional()")
         other = replace(other, conditioned=True)

@@ -39,6 +39,7 @@ _SHORTEST = 1e-300  # The least length.
 _FARTHEST = 1e290  # The greatest place.
 _RESOLUTION = 1e-14  # A step this short, relative to its place, is taken to be stuck at a singularity.
 _GROWTH = 2**12  # If W grows more on a disc, Cauchy's bound is too crude for high powers of λ.
+_NEARLY_A_POWER = 64  # The slack in `_grows_as_a_power`, which lets steps cross any zero of W up to the order 35.
 _ONE_ZERO = 4.0  # The |λ|·W·h² of a step with one zero at most. Up to 6 would do for a constant W without drift.
 _PLACE_BITS = 12  # The bits of the length that are kept, so that a step ends on a short number.
 
@@ -82,6 +83,12 @@ def _rounded(value: arb, bits: int) -> arb:
     """A number of so many bits that is near the value."""
     with working(bits):
         return (+value).mid()
+
+
+def _grows_as_a_power(disc: Disc, h: arb) -> bool:
+    """Whether the bound on W grows with the step no faster than a power, so that a shorter step is no more even."""
+    whole, half, quarter = (disc.bounds(h / parts)[1] for parts in (1, 2, 4))
+    return whole.is_finite() and whole * quarter <= _NEARLY_A_POWER * half * half
 
 
 class Walk:
@@ -297,13 +304,17 @@ class Walk:
             most_pull = self.bits / max(16 if self.size else 8, self.order)
         with working(self.bits + self._narrow):
             usual = disc.weight()
-            if self._counts_zeros:
+            pauses = self.sde.pauses  # Then W at the centre says nothing of W on the step.
+            if self._counts_zeros and not pauses:
                 length = min(length, float((self._phase / (self.size * usual)).sqrt()))
             while length > shortest:
                 pull, weight = disc.bounds(arb(length * 1.01))
                 takes_few_terms = RADIUS * (pull + (self.size * weight).sqrt()) < self.bits / 2
                 cancels_little = pull < most_pull
                 is_even = weight < _GROWTH * usual * arb(length) ** 2
+                if pauses:
+                    has_one_zero = not self._counts_zeros or self.size * weight < self._phase
+                    is_even = has_one_zero and (is_even or _grows_as_a_power(disc, arb(length * 1.01)))
                 if takes_few_terms and cancels_little and is_even:
                     self._lengths[type(disc)] = length
                     return length
@@ -320,18 +331,20 @@ class Walk:
         pull, weight = disc.bounds(h)
         if not (pull.is_finite() and weight.is_finite()):
             raise AccuracyError(NOT_ANALYTIC)
+        is_idle = weight.is_zero()  # Then the matrix is free of λ.
         # The |λ| at which the terms must be accurate. With 0, each power gets digits of its own.
-        scale = arb(self.size)
+        scale = arb(0 if is_idle else self.size)
         inner = weight
         if self.size or self.order > _LONG_SERIES:
             inner = (disc.bounds(h / RADIUS)[1] * RADIUS**2).upper().min(weight).upper()
-        if not self.size and self.order > _LONG_SERIES:
+        if not (self.size or is_idle) and self.order > _LONG_SERIES:
             # The coefficients of a long series fall like powers of λ₁, which is below the step's own first eigenvalue.
             scale = ((math.pi**2 + pull * pull / 4) / inner).mid()
         bounds = StepBounds(pull, weight, inner)
 
-        counts = term_counts(bounds, scale, self.bits, max_order=None if self.size else self.order)
-        if self._counts_zeros:  # The trace needs the first power as accurately as the constant.
+        max_order = None if self.size else self.order
+        counts = term_counts(bounds, scale, self.bits, max_order=0 if is_idle else max_order)
+        if self._counts_zeros and not is_idle:  # The trace needs the first power as accurately as the constant.
             counts = [counts[0], counts[0], *counts[2:]]
         for _ in range(2):  # A second try has the bits that cancelled in the first.
             with working(self.bits + self._narrow + self._spare):
@@ -341,7 +354,7 @@ class Walk:
             self._spare = max(16, int(self._spare + lost + 24)) if lost < 10 * self.bits else 2 * self._spare + 100
             if lost < 4:
                 break
-        order = len(counts) - 1 if self.size else self.order
+        order = max(len(counts) - 1, 1) if self.size else self.order
         entries, rests = enclosed(sums, counts, bounds, scales, order=order, size=self.size)
         return StepMatrix(entries, rests, cut, [])
 

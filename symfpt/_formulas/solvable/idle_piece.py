@@ -1,0 +1,71 @@
+"""The solutions on a piece of a diffusion where no time is counted, since an accumulated rate is 0 there.
+
+The equation G'' + B·G' = λ·W·G then has W = 0, and is solved by the scale function, the integral of the scale density
+exp(−∫B), and by 1. A solution is given by its *weights*, the multiples of these two.
+"""
+
+from sympy import Dummy, Expr, Integral, S
+
+from ..._diffusion.ends.end_rule import EndRule
+from ..._diffusion.sde import Sde, sde_of
+from ..._expressions.building import substituted
+from ..._expressions.variables import X
+from ..integrals.sde_densities import definite, densities_of
+from .cases import Unsolved
+from .solved_piece import Weights
+
+
+class IdlePiece:
+    """A piece of `sde` on which W = 0. It has the members of a `SolvedPiece`, which says what they are."""
+
+    def __init__(self, sde: Sde, low: Expr, high: Expr, B: Expr, rules: list[EndRule | None]) -> None:
+        self.low, self.high = low, high
+        self.rules = rules
+        self._sde = sde
+        if (low, high) == (sde.low, sde.high):
+            raise Unsolved
+        #: The kink at which the scale function is 0.
+        self._origin = high if low == sde.low else low
+        self._densities = densities_of(sde_of(B / 2, S.One, S.One, low, high))
+        self.wronskian = self._densities.scale(X)
+
+    def _scale_function(self, x: Expr) -> Expr:
+        """The integral of the scale density from the origin to a state of the piece."""
+        if x == self._origin:
+            return S.Zero
+        way, limits = (1, (self._origin, x)) if self._origin == self.low else (-1, (x, self._origin))
+        z = Dummy("w", dummy_index=96, **self._densities.assumptions)
+        density = self._densities.scale(z)
+        found = definite(density, z, *limits, (self.low, self.high))
+        is_done = found is not None and found.converges == S.true
+        return way * (found.value if found and is_done else Integral(density, (z, *limits)))
+
+    def _attracts(self, upper: bool) -> bool:
+        """Whether the scale function is finite at the lower or the upper end of the domain."""
+        attracts = self._sde.beyond(upper).loses
+        if attracts not in (S.true, S.false):
+            raise Unsolved
+        return bool(attracts)
+
+    def formula(self, weights: Weights) -> Expr:
+        return self._value(weights, X)
+
+    def _value(self, weights: Weights, x: Expr) -> Expr:
+        of_scale, constant = weights
+        return constant if of_scale == 0 else of_scale * self._scale_function(x) + constant
+
+    def from_end(self, upper: bool) -> Weights:
+        if self.rules[upper] is EndRule.REFLECTS or not self._attracts(upper):
+            return S.Zero, S.One
+        inward = S.NegativeOne if upper else S.One
+        return inward, -inward * self._scale_function(self._sde.end(upper))
+
+    def at_end(self, weights: Weights, upper: bool) -> Expr:
+        return self._value(weights, self._sde.end(upper)) if self._attracts(upper) else S.Infinity
+
+    def value_and_slope(self, weights: Weights, x: Expr) -> tuple[Expr, Expr]:
+        return self._value(weights, x), weights[0] * substituted(self.wronskian, {X: x})
+
+    def through(self, x: Expr, value: Expr, slope: Expr) -> Weights:
+        density = substituted(self.wronskian, {X: x})
+        return slope, self._value((-slope, value * density), x)
