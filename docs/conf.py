@@ -4,9 +4,11 @@ The source folder is the top of the repository, so that a link between a page an
 in the plain files. Nothing is fetched, by the build or by a reader.
 """
 
+import re
 import sys
 from importlib.metadata import files
 from pathlib import Path
+from typing import Any
 
 import symfpt
 
@@ -32,6 +34,9 @@ default_role = "py:obj"
 autodoc_typehints = "none"
 autosummary_generate = False
 numpydoc_show_class_members = False
+numpydoc_xref_param_type = True
+numpydoc_xref_ignore = "all"
+numpydoc_xref_aliases = {name: f"~symfpt.{name}" for name in symfpt.__all__ if name[0].isupper()}
 toc_object_entries = False
 
 # This one file of MathJax holds every extension and draws its own glyphs, so it loads nothing more.
@@ -47,4 +52,14 @@ html_extra_path = ["site/index.html"]
 html_copy_source = False
 html_domain_indices = False
 html_show_copyright = False
+html_show_search_summary = False  # A page that is opened as a file may not read other pages.
 html_show_sphinx = False
+
+
+def trim_examples(app: Any, name: str, source: list[str]) -> None:
+    """Drops the blank line that doctest needs before the end of a fenced example."""
+    source[0] = re.sub(r"\n\n```$", "\n```", source[0], flags=re.MULTILINE)
+
+
+def setup(app: Any) -> None:
+    app.connect("source-read", trim_examples)

@@ -50,6 +50,8 @@ def Lambda(n: int | Expr, k: int | Expr, u: Number) -> Expr:
 
     Examples
     --------
+    >>> import sympy
+    >>> from symfpt.coefficients import Lambda
     >>> Lambda(2, 1, sympy.Symbol("u"))
     4*u**2 - 3*u
     """
@@ -78,6 +80,8 @@ def Lambda_tilde(n: int | Expr, k: int | Expr, u: Number) -> Expr:
 
     Examples
     --------
+    >>> import sympy
+    >>> from symfpt.coefficients import Lambda_tilde
     >>> Lambda_tilde(1, 1, sympy.Symbol("u"))
     -u/2
     """
@@ -106,6 +110,8 @@ def Lambda_bar(n: int | Expr, k: int | Expr, u: Number) -> Expr:
 
     Examples
     --------
+    >>> import sympy
+    >>> from symfpt.coefficients import Lambda_bar
     >>> Lambda_bar(1, 0, sympy.Symbol("u"))
     2*u
     """
@@ -134,6 +140,8 @@ def M(n: int | Expr, k: int | Expr, u: Number) -> Expr:
 
     Examples
     --------
+    >>> import sympy
+    >>> from symfpt.coefficients import M
     >>> M(1, 1, sympy.Symbol("u"))
     -u/(2*(1 - 2*u))
     """
@@ -162,6 +170,8 @@ def M_bar(n: int | Expr, k: int | Expr, u: Number) -> Expr:
 
     Examples
     --------
+    >>> import sympy
+    >>> from symfpt.coefficients import M_bar
     >>> M_bar(1, 1, sympy.Symbol("u"))
     -u**2
     """
@@ -216,6 +226,8 @@ def ell(k: int, y: Number, model: NamedModel) -> Expr:
     Examples
     --------
     >>> from symfpt import Logistic
+    >>> import sympy
+    >>> from symfpt.coefficients import ell
     >>> ell(1, sympy.Symbol("y", positive=True), Logistic.symbolic())
     l_1(y)
     """
@@ -250,6 +262,7 @@ def ell_bar(k: int, y: Number, model: NamedModel) -> Expr:
     Examples
     --------
     >>> from symfpt import Logistic
+    >>> from symfpt.coefficients import ell_bar
     >>> round(float(ell_bar(1, 2, Logistic(r=1, K=1, sigma=1))), 9)
     0.5
     """
@@ -282,6 +295,7 @@ def q(k: int, y: Number, model: NamedModel) -> Expr:
     Examples
     --------
     >>> from symfpt import Logistic
+    >>> from symfpt.coefficients import q
     >>> q(1, 2, Logistic(r=1, K=1, sigma=1))
     2*log(2)
     """
@@ -325,6 +339,7 @@ def t(k: int, y: Number, model: NamedModel) -> Expr:
     Examples
     --------
     >>> from symfpt import Logistic
+    >>> from symfpt.coefficients import ell, t
     >>> model = Logistic(r=1, K=1, sigma=1)
     >>> t(1, 2, model) - ell(1, 2, model)
     2*log(2)

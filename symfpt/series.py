@@ -97,6 +97,7 @@ def product(a: Sequence[Ring], b: Sequence[Ring]) -> list[Ring]:
 
     Examples
     --------
+    >>> from symfpt.series import product
     >>> product([1, 1, 1, 1], [1, 1, 1, 1])  # exp(t)²
     [1, 2, 4, 8]
     """
@@ -124,6 +125,7 @@ def ratio(a: Sequence[Ring], b: Sequence[Ring]) -> list[Ring]:
 
     Examples
     --------
+    >>> from symfpt.series import ratio
     >>> ratio([1, 2, 4, 8], [1, 1, 1, 1])
     [1, 1, 1, 1]
     """
@@ -150,6 +152,7 @@ def reciprocal(a: Sequence[Ring]) -> list[Ring]:
 
     Examples
     --------
+    >>> from symfpt.series import reciprocal
     >>> reciprocal([1, 1, 1, 1])
     [1, -1, 1, -1]
     """
@@ -177,6 +180,7 @@ def compose(a: Sequence[Ring], b: Sequence[Ring]) -> list[Ring]:
 
     Examples
     --------
+    >>> from symfpt.series import compose
     >>> compose([1, 1, 1, 1, 1], [0, 1, 1, 1, 1])  # exp(exp(t) − 1): the Bell numbers
     [1, 1, 2, 5, 15]
     """
@@ -218,6 +222,7 @@ def bell_partial(n: int, k: int, a: Sequence[Ring]) -> Ring:
 
     Examples
     --------
+    >>> from symfpt.series import bell_partial
     >>> bell_partial(4, 2, [0, 1, 1, 1])  # a Stirling number of the second kind
     7
     """
@@ -256,6 +261,7 @@ def bell_complete(n: int, a: Sequence[Ring]) -> Ring:
 
     Examples
     --------
+    >>> from symfpt.series import bell_complete
     >>> bell_complete(4, [0, 1, 1, 1, 1])
     15
     """
@@ -287,6 +293,7 @@ def logarithmic(n: int, a: Sequence[Ring]) -> Ring:
     Examples
     --------
     >>> from sympy import symbols
+    >>> from symfpt.series import logarithmic
     >>> logarithmic(2, [1, *symbols("a1 a2")])
     -a1**2 + a2
     """
@@ -314,6 +321,7 @@ def moments_to_cumulants(m: Sequence[Ring]) -> list[Ring]:
 
     Examples
     --------
+    >>> from symfpt.series import moments_to_cumulants
     >>> moments_to_cumulants([1, 1, 2, 6])  # the exponential law
     [0, 1, 1, 2]
     """
@@ -342,6 +350,7 @@ def cumulants_to_moments(c: Sequence[Ring]) -> list[Ring]:
 
     Examples
     --------
+    >>> from symfpt.series import cumulants_to_moments
     >>> cumulants_to_moments([0, 1, 1, 2])
     [1, 1, 2, 6]
     """

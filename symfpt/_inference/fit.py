@@ -260,7 +260,7 @@ def fit(
     Examples
     --------
     >>> import symfpt as sf
-    >>> found = fit([0.5, 1, 1.5, 1], sf.BrownianMotion(mu=2, sigma=1).first_passage(0, 1), "mu")
+    >>> found = sf.fit([0.5, 1, 1.5, 1], sf.BrownianMotion(mu=2, sigma=1).first_passage(0, 1), "mu")
     >>> print(f"{found.estimates['mu']:.3f} ± {found.standard_errors['mu']:.3f}")
     1.000 ± 0.500
     """

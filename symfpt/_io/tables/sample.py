@@ -128,7 +128,8 @@ class Sample:
 
     Examples
     --------
-    >>> Sample([2.5, 4, 10], censored=[False, False, True])
+    >>> import symfpt as sf
+    >>> sf.Sample([2.5, 4, 10], censored=[False, False, True])
     <Sample of 3 times (2 exact, 1 censored)>
     """
 
@@ -236,7 +237,8 @@ class Sample:
         Examples
         --------
         >>> import pandas
-        >>> Sample.read(pandas.DataFrame({"days": [3, 5, 9], "event": [1, 1, 0], "pot": ["a", "b", "a"]}), group="pot")
+        >>> import symfpt as sf
+        >>> sf.Sample.read(pandas.DataFrame({"days": [3, 5, 9], "event": [1, 1, 0], "pot": list("aba")}), group="pot")
         <Sample of 3 times (2 exact, 1 censored; in 2 groups)>
         """
         names = {"time": time, "event": event, "censored": censored, "lower": lower, "start": start}
@@ -262,10 +264,11 @@ class Sample:
         Examples
         --------
         >>> import tempfile
-        >>> sample = Sample([2.5, 4, 10], censored=[False, False, True])
+        >>> import symfpt as sf
+        >>> sample = sf.Sample([2.5, 4, 10], censored=[False, False, True])
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     sample.write(f"{folder}/times.csv")
-        ...     Sample.read(f"{folder}/times.csv") == sample
+        ...     sf.Sample.read(f"{folder}/times.csv") == sample
         True
         """
         check_csv_name(Path(path))

@@ -52,7 +52,8 @@ class BrownianMotion(_WithDrift):
 
     Examples
     --------
-    >>> BrownianMotion(mu=2, sigma=1).first_passage(0, 3).mean()
+    >>> import symfpt as sf
+    >>> sf.BrownianMotion(mu=2, sigma=1).first_passage(0, 3).mean()
     3/2
     """
 
@@ -97,7 +98,8 @@ class GeometricBrownianMotion(_WithDrift):
 
     Examples
     --------
-    >>> GeometricBrownianMotion(mu=1, sigma=1).first_passage(1, 2).mean()
+    >>> import symfpt as sf
+    >>> sf.GeometricBrownianMotion(mu=1, sigma=1).first_passage(1, 2).mean()
     2*log(2)
     """
 

@@ -133,7 +133,8 @@ class Diffusion(Model):
 
     Examples
     --------
-    >>> allee = Diffusion("r*x*(x/A - 1)*(1 - x/K)", "sigma*x", r=0.5, A=2, K=10, sigma=0.5)
+    >>> import symfpt as sf
+    >>> allee = sf.Diffusion("r*x*(x/A - 1)*(1 - x/K)", "sigma*x", r=0.5, A=2, K=10, sigma=0.5)
     >>> allee.first_passage(8, 1).certified(10).mean()
     49.66588131
     """
@@ -200,7 +201,8 @@ class Diffusion(Model):
 
         Examples
         --------
-        >>> Diffusion("0", "x", stratonovich=True).drift(3)
+        >>> import symfpt as sf
+        >>> sf.Diffusion("0", "x", stratonovich=True).drift(3)
         3/2
         """
         drift, _ = self._text.coefficients(exact("x", x))
@@ -221,7 +223,8 @@ class Diffusion(Model):
 
         Examples
         --------
-        >>> Diffusion("-x", "sigma*x", sigma=0.5).noise(3)
+        >>> import symfpt as sf
+        >>> sf.Diffusion("-x", "sigma*x", sigma=0.5).noise(3)
         3/2
         """
         _, noise = self._text.coefficients(exact("x", x))
@@ -242,7 +245,8 @@ class Diffusion(Model):
 
         Examples
         --------
-        >>> print(f'{Diffusion("2 - x", "1").stationary().mean():.6f}')
+        >>> import symfpt as sf
+        >>> print(f'{sf.Diffusion("2 - x", "1").stationary().mean():.6f}')
         2.000000
         """
         from .stationary import stationary_law

@@ -49,7 +49,8 @@ class Gompertz(NamedModel):
 
     Examples
     --------
-    >>> Gompertz(r=0.5, K=100, sigma=0.4).boundaries()
+    >>> import symfpt as sf
+    >>> sf.Gompertz(r=0.5, K=100, sigma=0.4).boundaries()
     ('natural', 'natural')
     """
 

@@ -42,7 +42,8 @@ class InhomogeneousGBM(InPapersNumbers, NamedModel):
 
     Examples
     --------
-    >>> InhomogeneousGBM(kappa=0.5, theta=15, sigma=0.4).boundaries()
+    >>> import symfpt as sf
+    >>> sf.InhomogeneousGBM(kappa=0.5, theta=15, sigma=0.4).boundaries()
     ('entrance', 'natural')
     """
 

@@ -87,7 +87,8 @@ class Logistic(InPapersNumbers, NamedModel):
 
     Examples
     --------
-    >>> stock = Logistic(r=1, K=1, sigma=1)
+    >>> import symfpt as sf
+    >>> stock = sf.Logistic(r=1, K=1, sigma=1)
     >>> stock.first_passage(x0=1, threshold=0.25).certified(digits=5).mean()
     3.0000
     """
@@ -125,7 +126,8 @@ class Logistic(InPapersNumbers, NamedModel):
 
         Examples
         --------
-        >>> Logistic.reduced(rho=3)
+        >>> import symfpt as sf
+        >>> sf.Logistic.reduced(rho=3)
         Logistic.reduced(rho=3, v=v, sigma=sigma)
         """
         given = {"rho": rho, "v": v, "sigma": sigma}

@@ -45,7 +45,8 @@ class OrnsteinUhlenbeck(NamedModel):
 
     Examples
     --------
-    >>> OrnsteinUhlenbeck(kappa=2, theta=0, sigma=2).stationary().var().item()
+    >>> import symfpt as sf
+    >>> sf.OrnsteinUhlenbeck(kappa=2, theta=0, sigma=2).stationary().var().item()
     1.0
     """
 

@@ -54,7 +54,8 @@ class ThetaLogistic(InPapersNumbers, NamedModel):
 
     Examples
     --------
-    >>> ThetaLogistic(r=1, K=10, sigma=1, theta=2).rho
+    >>> import symfpt as sf
+    >>> sf.ThetaLogistic(r=1, K=10, sigma=1, theta=2).rho
     1/2
     """
 
