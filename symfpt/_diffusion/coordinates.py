@@ -1,14 +1,17 @@
 """The *position* in which the float back end works, and the equation G'' + B·G' = μ·W·G in it.
 
-Two changes of variable lead there from the user's *state* x:
+G is the Laplace transform E exp(−μτ) of a passage time τ, as a function of the start. In the user's *state* x,
+B = 2·drift/noise² and W = 2/noise², times the rate at which time is counted if there is one. Two changes of variable
+lead from the state to the position:
 
-- The *chart* gives u, which puts each singular end of the domain at infinity.
+- The *chart* gives u, which puts at infinity each end of the domain at which B or W is singular.
 - A *feature* is a peak or a steep step of B or W, with a centre and a width. If it is so narrow that rounding u would
   show in the law, a *lens* magnifies it, by an inverse hyperbolic sine within a *zone* around it. After all lenses the
   position is v. Most diffusions need no lens, and then v = u.
 
 In v the equation has B·u' − u''/u' for B and W·u'² for W, where a prime is d/dv. Floats cannot tell the states within a
-zone apart, so there B and W are interpolated through values from balls. A *piece* is an interval between two kinks.
+zone apart, so there B and W are interpolated through values from *balls*, FLINT's intervals of high precision. A
+*piece* is an interval between two *kinks*, the points at which B or W is not smooth.
 """
 
 import math
@@ -285,7 +288,7 @@ class Coordinates:
         return [B, W]
 
     def coefficients(self, x: Floats) -> tuple[Floats, Floats]:
-        """B and W at positions, each in their shape."""
+        """B and W, as arrays of the shape of `x`, which here holds positions v and not states."""
         v = np.atleast_1d(x)
         if not self._lenses:
             B, W = self._in_chart(v)

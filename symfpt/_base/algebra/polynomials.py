@@ -34,7 +34,11 @@ def _ordinary(terms: list[Term]) -> Expr:
 
 
 def _in_order(terms: list[Term], ranks: dict[Expr, tuple[int, int, int]]) -> Expr:
-    """The same sum as `_ordinary` gives, put in SymPy's order by the ranks of its powers."""
+    """The same sum as `_ordinary` gives, put in SymPy's order by the ranks of its powers.
+
+    A factor sorts by a triple: a number by (the rank of its class, numerator, denominator), and a power, which comes
+    after all numbers, by (the count of those classes, its own rank, 0).
+    """
     singles, products = [], []  # of one factor and of several, each with its key for sorting
     for number, powers in terms:
         if number is S.Zero:

@@ -1,15 +1,17 @@
-"""Which way a passage goes as the noise σ → 0: with the drift, out of a well, or against the drift without a rest.
+"""Which way a passage goes as the noise σ → 0: with the drift, out of a well, or straight against the drift.
 
 The zeros of the drift decide it, all the way from the threshold to the end behind the start. A well is a stable
 zero, and a top an unstable one. The home well is the one that the drift takes the start to. A climb of the height
-h in the potential takes a time of about exp(h/σ²).
+h in the potential −∫2·drift/(noise/σ)² takes a time of about exp(h/σ²). T is the passage time.
 
 A `Climb` states the passage in the user's states: its `exits` are the threshold or the two sides of a band, the
 first exit is the goal, and `way` is 1 if that lies above the start and −1 if below. Its `Landscape` gives the
-drift and the potential at a place, which is a value of a rising function y of the state.
+drift and the potential at a place, which is a value of a rising function y of the state. `behind` is the level or
+the end of the domain on the far side of the start from the goal. If it `absorbs`, a path that meets it is *lost*: it
+never arrives. A `conditioned` passage counts only the paths that arrive.
 
-Where symbols leave the order of the zeros open, the user's word decides, if some values of the symbols bear it
-out.
+`side_of` is the sign of a value, and raises `OpenQuestion` if that depends on the values of symbols. Where they leave
+the order of the zeros open, the user's argument `against` decides, if some values of the symbols bear it out.
 """
 
 from functools import cmp_to_key, reduce
@@ -96,7 +98,7 @@ class _Wells:
             tops = [end]
             share = S.Half  # Of the paths that get to the top, one half go over.
         else:
-            share = S.Zero  # The level is on the slope of the well.
+            share = S.Zero  # no factor, but the mark for `wait` of a level on the slope of the well
         if len(tops) > 1 or (tops and side_of(self.landscape.slope_at(tops[0])) != 1):
             raise ParameterError(
                 "weak_noise() takes one stable point on the way, and at most one barrier; use certified()"
@@ -104,10 +106,10 @@ class _Wells:
         return self.landscape.wait(self.home, tops[0] if tops else end, side_of(end - self.home), sigma, share)
 
     def ways_out(self) -> list[Expr]:
-        """The levels at which a wait in the home well may end: the exits, and a barrier that loses paths."""
+        """The levels at which a wait in the home well may end: the exits, and an absorbing level behind."""
         exits = self.landscape.exits
-        is_barrier = self.climb.absorbs and self.behind.is_finite and side_of(self.landscape.drift_at(self.behind))
-        return [*exits, self.behind] if len(exits) == 1 and is_barrier else exits
+        loses_paths = self.climb.absorbs and self.behind.is_finite and side_of(self.landscape.drift_at(self.behind))
+        return [*exits, self.behind] if len(exits) == 1 and loses_paths else exits
 
     def peak(self, one: Expr, other: Expr) -> Expr:
         """The greatest potential between two places, of which the second may be an end of the domain."""

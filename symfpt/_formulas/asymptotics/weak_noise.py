@@ -1,9 +1,9 @@
 """Cumulants of a passage time as the size σ of the noise tends to 0.
 
-The transform of the time is a ratio of two values of G, where ½σ²·(c·G'' + e·G') + a·G' = λG. This is the SDE in
-a variable y that makes it rational, if one does: a is the drift, c the square of the noise over σ², and e is
-Itô's term. A `Climb` states the passage, in either direction, and its `Landscape` holds a, c and e. There are
-three courses:
+The Laplace transform of the time is a ratio of two values of G, where ½σ²·(c·G'' + e·G') + a·G' = λG. The variable is
+a function y(x) of the state in which a, c and e are rational functions, if one is found. For dX = f dt + σ·g dW they
+are a = f·y', c = g²·y'², and Itô's term e = g²·y''. A `Climb` states the passage, in either direction, and its
+`Landscape` holds a, c and e. There are three courses:
 
 - Where the drift carries the process, φ = G'/G is a series in σ², and so are the cumulants.
 - Against the drift, from a stable point, the time is exponential in the limit. Only the leading term is given.
@@ -37,7 +37,8 @@ _DIGITS = 60  # of the sum, from which the proven cumulant is subtracted
 def _coefficients(landscape: Landscape, k: int, end: Expr, *, reverse: bool) -> Iterator[Expr]:
     """The coefficients of σ⁰, σ², … in cumulant k of the time to the state `end`, from Riccati's equation for φ.
 
-    With `reverse` the paths run against the drift.
+    That is ½σ²·(c·(φ' + φ²) + e·φ) + a·φ = λ, and the cumulant is (−1)ᵏ⁺¹·k! times the integral of φ's coefficient of
+    λᵏ along the way. With `reverse` the paths run against the drift.
     """
     first, last = landscape.start, landscape.variable.of(end)
     a = landscape.a
@@ -58,6 +59,8 @@ def _coefficients(landscape: Landscape, k: int, end: Expr, *, reverse: bool) -> 
     zero = 0 * a
     at_zero = zero  # φ at λ = 0
     if reverse:
+        # Here φ is −2a/(cσ²) plus a series. The series solves the same equation with −a for a, and with
+        # c·(a/c)' + e·a/c added to λ.
         at_zero = (c * slope(a / c) + e * a / c) / -a
         a = -a
     # phi[n][m] is the coefficient of σ²ⁿ·λᵐ in φ, for m up to k.
@@ -87,7 +90,7 @@ def weak_noise(
     """The expansion of cumulant k as σ → 0, to so many terms.
 
     `against` is the user's word on whether the passage runs against the drift, which symbols may leave open. `truth`
-    gives the proven cumulant, for a passage without symbols.
+    gives the cumulant with a proven error bound, for a passage without symbols.
     """
     landscape = Landscape(climb)
     small = sympy.Dummy(positive=True)  # stands for σ, which may be a number

@@ -4,9 +4,13 @@ A row is an exact time, which has the term log pdf; a censored time, which has l
 visits, which has the logarithm of its probability. A unit that entered late is conditioned on lasting until then, so
 log sf at its entry is subtracted. Each time at which the law is needed thus has a *kind*: PDF, CDF or SF.
 
-Rows may have starts of their own. A constant passage is inverted from its Laplace transform, if possible from all
-starts in one pass. One with a schedule or a random start is marched through time. A `LawTable` class says how an
-inverted law is evaluated: `Rough` is for the trial points of a search, and `Untabulated` for the estimate.
+Rows may have starts of their own. With constant parameters and levels, the law comes from inverting its Laplace
+transform along contours, if possible from all starts in one pass. With a *schedule* (a parameter or a level that
+depends on the time) or a random start, it comes from a *march*, which steps Kolmogorov's forward equation through time.
+Given an `order`, the Laguerre–Gamma approximant of the density takes the place of either.
+
+The argument `table` is the class that evaluates an inverted law. `LawTable` interpolates it. Its subclasses invert at
+each time: `Rough` for the trial points of a search, and `Untabulated` for the estimate.
 """
 
 import math
@@ -39,6 +43,7 @@ _ENDLESS = 1e300  # It stands for any later time, of which a contour can tell no
 _AT_TIME_0 = np.array([[-math.inf], [-math.inf], [0]])  # log pdf, log cdf and log sf
 _TABULATE_FROM = 3_000  # times of one start, beyond which a table is cheaper than inverting each
 _NEEDED = np.array([[1, 0, 0], [0, 1, 0], [0, 1, 1]], bool)  # which of pdf, cdf and sf (rows) each kind of time needs
+# Times share a contour if the strips in which their quadratures converge have such a share in common.
 _SHARED_OVERLAP = 0.5  # With it, many times share a contour, which costs a digit.
 _OWN_OVERLAP = 0.85  # for a second try at the times that cannot spare that digit
 _ROUGH_TOLERANCE = 1e-5  # with which a search makes do in that second try
@@ -82,7 +87,7 @@ def _engine(passage: Passage) -> _ByInversion | _ByMarch:
 
 
 def approximant(passage: Passage, order: int | None) -> choices.Choice:
-    """The paper's approximant of this order, or of the order that its stopping rules choose."""
+    """The Laguerre–Gamma approximant of this order, or of the order that its stopping rules choose."""
     return _engine(passage).approximant(order)
 
 
@@ -161,7 +166,10 @@ class Rows:
     def laws(
         self, passage: Passage, table: type[LawTable] = LawTable, rows: np.ndarray | None = None
     ) -> Iterator[tuple[TimeDistribution, np.ndarray]]:
-        """The exact law of each start, with the indices that `passages` gives. `table` serves few times."""
+        """The exact law of each start, with the indices that `passages` gives.
+
+        A start with `_TABULATE_FROM` times or more gets a `LawTable`, whatever `table` is.
+        """
         law = None
         for each, members in self.passages(passage, rows):
             law = _engine(each).exact(table, len(members), like=law)
@@ -170,7 +178,7 @@ class Rows:
     def _approximants(
         self, passage: Passage, order: int, rows: np.ndarray
     ) -> Iterator[tuple[TimeDistribution, np.ndarray]]:
-        """As `laws`, for the paper's approximant, with its density kept positive."""
+        """As `laws`, for the Laguerre–Gamma approximant, with its density kept positive."""
         for each, members in self.passages(passage, rows):
             yield Softened(approximant(each, order).expansion), members
 
@@ -183,7 +191,7 @@ class Rows:
         if not isinstance(_engine(extremes[0]), _ByInversion):  # A march has one start only.
             return result
         starts, start_of = np.unique(self._starts[self._owners[which]], return_inverse=True)
-        # Places are positions measured from the least start, and they may fall as the state rises.
+        # Places are offsets from the least start in the solver's coordinate, which may fall as the state rises.
         last_place, *places_of_starts = places_of(extremes[0], np.append(self._starts.max(), starts))
         places = np.array(places_of_starts)[start_of]
         laws = [law_of(each) for each in (extremes if last_place > 0 else extremes[::-1])]

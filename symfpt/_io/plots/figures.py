@@ -1,7 +1,8 @@
 """The figure of a density, and that of a fitted law against a sample of passage times.
 
 A law is given by its curves, under SciPy's names: `pdf` is the density, `sf` the survival function and `ppf` the
-quantile function. Matplotlib is imported only when new axes are needed.
+quantile function. In a `Sample`, a passage that is known only to an interval lies between `lower` and `times`, and a
+unit's *entry* is the time from which it was watched. Matplotlib is imported only when new axes are needed.
 """
 
 from collections.abc import Callable
@@ -70,7 +71,7 @@ def plot_density(
     """Draw a density on these axes, or on new ones. An approximation to the law of a time is dashed.
 
     `name` goes in the legend, `style` has the user's keywords for Matplotlib, and `variable` labels the horizontal
-    axis.
+    axis. For the density of a state, `times` holds states.
     """
     if ax is None:
         import matplotlib.pyplot as plt
@@ -79,7 +80,7 @@ def plot_density(
     own: dict[str, Any] = {"label": name}
     is_approximation = name != "exact" and variable == _TIME
     if is_approximation and not {"ls", "linestyle"} & style.keys():
-        own["linestyle"] = ("--", ":", "-.")[len(ax.lines) % 3 - 1]
+        own["linestyle"] = ("--", ":", "-.")[len(ax.lines) % 3 - 1]  # in turn, with dashes for the second curve
     ax.plot(times, pdf(times), **own | style)
     label_density(ax, logarithmic, variable)
     return ax
@@ -129,7 +130,8 @@ def _plot_group(sample: Sample, sf: Curve, last: float, axes: Any, name: str, co
 def plot_fit(groups: dict[str, tuple[Sample, Curve]], axes: Any) -> Any:
     """The figure of a fit: survival curves on the left of two axes, and a Q–Q plot on the right.
 
-    `groups` has each group's sample and fitted survival function. One with an empty name is the whole sample.
+    `groups` has each group's sample and fitted survival function, which is conditioned on lasting until the group's
+    first entry. A group with an empty name is the whole sample.
     """
     if axes is None:
         import matplotlib.pyplot as plt

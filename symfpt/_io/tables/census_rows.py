@@ -20,6 +20,7 @@ from .frames import is_missing, start_of_period
 MAX_ROWS = 100_000
 #: With a greater error in the logarithm, one count in twenty would be off by a factor of 130.
 LARGEST_LOG_ERROR = 2.5
+#: The message for a greater error, which was probably given as a number of individuals and not on the log scale.
 ERROR_IN_ANIMALS = (
     "a counting error of {:g} suits only a model on the real line; for positive sizes the error is the standard "
     "deviation of log(counted/true), so divide a standard error by its count"
@@ -107,7 +108,10 @@ def _input(name: object, values: Any, times: Floats, order: np.ndarray) -> Float
 
 
 def census_rows(times: Any, sizes: Any, error: Any, inputs: Any) -> CensusRows:
-    """The arguments of `Census`, whose docstring has the rules."""
+    """The arguments of `Census` as rows in the order of time.
+
+    There must be counts at two times at least. Of the counts at one time, at most one may be without an error.
+    """
     at = _times(times)
     counts = _numbers("sizes", _listed("sizes", sizes, len(at)))
     errors = _error(error, ~np.isnan(counts))

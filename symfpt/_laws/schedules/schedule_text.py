@@ -1,7 +1,9 @@
 """Schedules as users give them, and the checks that they must pass.
 
 A *schedule* is a parameter or a level that depends on the time: text with the name t in it, such as "1 + a*sin(t)", or
-a SymPy expression in the time. Any other name in one, as the a here, is a parameter.
+a SymPy expression in the time. Any other name in one, as the a here, is a parameter. A *level* is a state that
+defines the passage: its start, its threshold, a side of a band, or a boundary behind the start that absorbs (`before`)
+or reflects (`reflect`). A `Domain` names the range of a value, such as "positive" or "real or infinite".
 """
 
 import math
@@ -35,6 +37,7 @@ def timed(formula: Expr) -> Expr:
 def is_schedule(value: object) -> bool:
     """Whether it is text with the name t in it, or an expression in the time."""
     if isinstance(value, str):
+        # A t that ends a word and follows no letter or underscore: "2t" has one, and "sqrt" has not.
         return bool(re.search(r"(?<![^\W\d])t\b", value))
     return isinstance(value, Expr) and value.has(TIME)
 
@@ -72,9 +75,10 @@ def names_in(values: Iterable[Expr]) -> list[str]:
 
 
 def resolved(value: Expr, parameters: Mapping[str, Expr], within: tuple[str, ...] = ()) -> Expr:
-    """A schedule with values for the names in it; or a constant, made safe from SymPy's guesses at signs.
+    """A schedule with values for the names in it; or a constant, guarded where SymPy would get its digits wrong.
 
     Those values may be schedules themselves. `within` has the names whose schedules are being resolved already.
+    Mod, floor and ceiling are rewritten in the fractional part, which is periodic.
     """
     if not value.has(TIME):
         return with_proven_digits(value)
@@ -111,14 +115,14 @@ def check_range(name: str, schedule: Expr, domain: Domain) -> None:
         allowed = "a finite real number"
         t = first_failure(_has_value(schedule), strict=True)
     else:
-        allowed = domain.split()[0]
+        allowed = domain.split()[0]  # without "or infinite"
         t = first_failure(schedule, strict=domain != "non-negative")
     if t is not None:
         raise ParameterError(f"{name} must stay {allowed}, but {schedule} does not, from t = {t:.6g}")
 
 
 def check_level(name: str, schedule: Expr, ends: tuple[Expr, Expr], until: float) -> None:
-    """Refuses a level that jumps or leaves the domain before the time `until`, at which the levels meet."""
+    """Refuses a level that jumps or leaves the states between `ends` before `until`, when the levels meet."""
     if not _is_numeric(schedule, *ends):
         return
     distances = [inward * (schedule - end) for inward, end in zip((1, -1), ends, strict=True) if end.is_finite]
