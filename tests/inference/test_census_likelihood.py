@@ -21,7 +21,9 @@ def by_route(census, model, splits):
 
 
 def agrees(census, *values):
-    return abs(census.log_likelihood(sf.Gompertz(*values, q=1)) - kalman(census, *values)) < 1e-8
+    """Both the library's own Kalman filter and the filters that serve every other smooth model."""
+    model, truth = sf.Gompertz(*values, q=1), kalman(census, *values)
+    return abs(census.log_likelihood(model) - truth) < 1e-8 and abs(by_route(census, model, True) - truth) < 1e-8
 
 
 @pytest.mark.parametrize(
@@ -31,8 +33,9 @@ def test_it_is_the_kalman_filter_at_any_noise_and_error(sigma, error):
     assert agrees(drawn(1, YEARS, 10, 0.4, 50, sigma, error), 0.4, 50, sigma)
 
 
-def test_an_error_far_above_the_noise():
-    assert agrees(drawn(1, YEARS[:6], 40, 0.4, 50, 0.01, 0.1), 0.4, 50, 0.01)
+@pytest.mark.parametrize("sigma", [0.01, 1e-3, 1e-6])
+def test_an_error_far_above_the_noise(sigma):
+    assert agrees(drawn(1, YEARS[:6], 40, 0.4, 50, sigma, 0.1), 0.4, 50, sigma)
 
 
 @pytest.mark.parametrize("error", [None, 0.1])

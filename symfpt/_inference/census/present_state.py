@@ -58,23 +58,24 @@ class PresentState:
             tail = self._measure.log_tail(np.array([position]).clip(*self._ends), False)[0]
         return min(math.exp(tail - self._measure.log_total), 1.0)
 
-    @property
-    def highest(self) -> float:
-        """The position above which there is no mass to speak of."""
-        return float(self._positions[-1])
-
-    def between(self, low: float, high: float, count: int) -> tuple[Floats, Floats]:
-        """Gauss's rule between two positions: `count` nodes, and weights that add up to the chance of being there."""
+    def rule_above(self, level: float, count: int) -> tuple[Floats, Floats]:
+        """Gauss's rule above a position: `count` nodes, and weights that add up to the chance of being there."""
         if self.is_point:
-            kept = self._positions[(low < self._positions) & (self._positions < high)]
+            kept = self._positions[level < self._positions]
             return kept, np.ones(len(kept))
-        low, high = np.clip([low, high], *self._ends)
+        low, high = max(level, self._ends[0]), self._ends[1]
         if not low < high:
             return np.zeros(0), np.zeros(0)
         roots, weights = _gauss_rule(count)
         positions = low + (high - low) * (1 + roots) / 2
         shares = weights * np.exp(self._log(positions))
-        return positions, shares / shares.sum() * (self.cdf(high) - self.cdf(low))
+        return positions, shares / shares.sum() * (1 - self.cdf(level))
+
+    def given_above(self, level: float) -> "PresentState":
+        """The law given that the position is above a `level`, which must have some chance."""
+        low, high = max(level, self._ends[0]), self._ends[1]
+        positions = np.linspace(low, high, 2 * len(self._positions))
+        return PresentState(LastLaw(positions, self._log(positions)), np.array([low, high]))
 
     def of_the_size(self, logarithmic: bool) -> Any:
         """The law of the size, as a frozen distribution of SciPy's."""

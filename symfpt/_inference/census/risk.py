@@ -11,7 +11,6 @@ risk's interval.
 
 import math
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -24,6 +23,7 @@ from ..._expressions.parser import parse
 from ..._expressions.variables import X
 from ..._io.tables.sample import Sample
 from ..._laws.inversion.table import Rough
+from ..._objects.passage.passage import Passage
 from ..._objects.specification.access import law_of
 from ..._objects.specification.dynamics import Dynamics
 from ..search.extremes import Scale, logit
@@ -86,20 +86,22 @@ _SQUARINGS = 9  # it reaches the horizon in 2⁹ implicit Euler steps, by squari
 _FLOOR = 1e-100  # its least chance, which keeps products from underflowing
 
 
-def _chain(coefficients: Coefficients, level: float, start: float, top: float, horizon: float) -> tuple[Floats, Floats]:
-    """Positions from the `level` to well above a `start`, and the risk from each for a birth-and-death chain on them.
+def _by_a_chain(coefficients: Coefficients, state: Floats, level: float, top: float, horizon: float) -> float:
+    """The risk for a birth-and-death chain near the diffusion, from a normal `state`: a mean and a variance.
 
-    The chain is near the diffusion, and ends at the `top` of the domain. Its risk is good to a few per cent, costs a
-    twentieth of the exact law, and is smooth at any noise. The rates are Scharfetter and Gummel's, and all sums are of
-    positive terms, so a tiny risk keeps its size.
+    The chain runs from the `level` to well above that state, or to the `top` of the domain. Its risk is good to a few
+    per cent, costs a twentieth of the exact law, and is smooth at any noise. The rates are Scharfetter and Gummel's,
+    and all sums are of positive terms, so a tiny risk keeps its size.
     """
-    from scipy.special import exprel
+    from scipy.special import exprel, ndtr
 
+    mean, deviation = state[0], math.sqrt(state[1])
+    start = max(mean + 4 * deviation, level)
     _, spread_at_start = coefficients(np.array(start))
     top = min(top, start + (start - level) / 2 + 3 * math.sqrt(spread_at_start * horizon))
     nodes = level + (top - level) * np.linspace(0, 1, _CELLS) ** 1.5
     if not top > level:
-        return nodes, np.ones(_CELLS)
+        return 1.0
     middles = (nodes[1:] + nodes[:-1]) / 2
     spacings = np.diff(nodes)
     cells = np.diff([level, *middles, top])
@@ -113,20 +115,9 @@ def _chain(coefficients: Coefficients, level: float, start: float, top: float, h
     step = np.linalg.inv(np.eye(_CELLS) - horizon / 2**_SQUARINGS * generator.T)
     for _ in range(_SQUARINGS):
         step = np.maximum(step, _FLOOR) @ np.maximum(step, _FLOOR)
-    return nodes, np.minimum(step[0], 1)
-
-
-def _by_a_chain(coefficients: Coefficients, state: Floats, level: float, top: float, horizon: float) -> float:
-    """The chain's risk from a normal `state`, which is given by its mean and its variance."""
-    from scipy.special import ndtr
-
-    mean, deviation = state[0], math.sqrt(state[1])
-    nodes, risks = _chain(coefficients, level, max(mean + 4 * deviation, level), top, horizon)
-    if not nodes[-1] > level:
-        return 1.0
-    middles = (nodes[1:] + nodes[:-1]) / 2
+    risks = np.minimum(step[0], 1)
     # The state is blurred by half a cell, so that the risk is smooth even if the state is a point.
-    blurred = math.hypot(deviation, np.interp(mean, middles, np.diff(nodes)) / 2)
+    blurred = math.hypot(deviation, np.interp(mean, middles, spacings) / 2)
     masses = np.diff([0, *ndtr((middles - mean) / blurred), 1])
     return float(risks @ masses)
 
@@ -139,16 +130,17 @@ def _lowest_safe(motion: Motion, level: float, horizons: Floats, domain: Floats)
     return flow_from(motion, level, -horizons, domain)
 
 
-def _cdfs(dynamics: Dynamics, starts: Floats, below: float, horizons: Floats, safe: float | None) -> Floats:
-    """For each size in `starts`, a row with its risks of falling to `below` by the horizons.
-
-    If a `safe` size is given, a path that rises to it counts as saved. Otherwise a regular upper end reflects.
-    """
+def _fall(dynamics: Dynamics, start: Any, below: float) -> Passage:
+    """The passage from a `start`, a size or a law, down to the size `below`. A regular upper end reflects."""
     low, high = dynamics.bounds
     is_regular = high.is_finite and dynamics.sde(1).boundary(True).name == "regular"
     level = low if below <= low else below
-    wall = high if is_regular and safe is None else None
-    passage = dynamics.model.first_passage(float(starts[0]), level, before=safe, reflect=wall)
+    return dynamics.model.first_passage(start, level, direction="down", reflect=high if is_regular else None)
+
+
+def _cdfs(dynamics: Dynamics, starts: Floats, below: float, horizons: Floats) -> Floats:
+    """For each size in `starts`, a row with its risks of falling to `below` by the horizons."""
+    passage = _fall(dynamics, float(starts[0]), below)
     if law_of(passage).impossible:
         return np.zeros((len(starts), len(horizons)))
     if len(starts) == 1:
@@ -158,7 +150,7 @@ def _cdfs(dynamics: Dynamics, starts: Floats, below: float, horizons: Floats, sa
     return np.exp(Rows(pairs, np.arange(len(pairs))).terms(passage, Rough, None)).reshape(len(starts), -1)
 
 
-_NODE_COUNTS = (24, 48, 96, 192, 384)  # of Gauss's rule over the present state, in turn
+_NODE_COUNTS = (24, 48, 96)  # of Gauss's rule over the present state, in turn
 _TOLERANCE = 1e-5  # of its last change
 _ROUGH_TOLERANCE = 1e-3  # the same at the end of an interval
 
@@ -211,39 +203,34 @@ class Outlook:
         _, future = self.motion(trial).coefficients()(last)
         return bool(future == 0 or (future <= past and trial.is_noiseless(rough)))
 
-    def _averaged(
-        self, dynamics: Dynamics, trial: Trial, state: PresentState, rough: bool, safe: float = math.inf
-    ) -> Floats:
-        """The mean of the risks over the present state.
-
-        What is already below the level has arrived, and what rises to the position `safe` never will.
-        """
-        safe_size = float(trial.stages.states(np.array(safe))) if safe < math.inf else None
+    def _averaged(self, dynamics: Dynamics, trial: Trial, state: PresentState, rough: bool) -> Floats:
+        """The mean of the risks over the present state. What is already below the level has arrived."""
         level = self._level(trial)
         size = self.size(trial)
         tolerance = _ROUGH_TOLERANCE if rough else _TOLERANCE
         arrived = state.cdf(level)
         before = np.array(math.nan)
         for count in _NODE_COUNTS:
-            positions, shares = state.between(level, safe, count)
+            positions, shares = state.rule_above(level, count)
             if not len(positions):
                 return np.full(len(self.horizons), arrived)
-            risks = arrived + shares @ _cdfs(dynamics, trial.stages.states(positions), size, self.horizons, safe_size)
+            risks = arrived + shares @ _cdfs(dynamics, trial.stages.states(positions), size, self.horizons)
             if state.is_point or np.abs(risks - before).max() < tolerance:
                 return risks.clip(0, 1)
             before = risks
         raise AccuracyError("the risk changes too sharply with the present size, since the noise is so weak")
 
-    def _safe_position(self, trial: Trial, state: PresentState) -> float:
-        """The lowest position from which the chain's risk is negligible; infinite if it knows none.
+    def _marched(self, dynamics: Dynamics, trial: Trial, state: PresentState) -> Floats:
+        """The same by the forward equation, with the part of the present state above the level as a random start.
 
-        At weak noise a stable size holds paths for longer than floats can tell, and the passage's law declines. It does
-        not if paths are stopped before they get there.
+        It serves at weak noise, where the risk changes sharply with the start, and where a stable size holds paths for
+        so long that the law from a single start is beyond floats. Its error is absolute, so it loses a tiny risk.
         """
         level = self._level(trial)
-        _, top = trial.base.domain
-        nodes, risks = _chain(self.motion(trial).coefficients(), level, state.highest, top, self.horizons.max())
-        return float(nodes[:-1][risks[:-1] < NEGLIGIBLE].min(initial=math.inf))
+        arrived = state.cdf(level)
+        start = state.given_above(level).of_the_size(trial.stages.logarithmic)
+        later = _fall(dynamics, start, self.size(trial)).distribution().cdf(self.horizons)
+        return arrived + (1 - arrived) * later
 
     def exactly(self, point: Floats, rough: bool = False) -> Floats:
         """The risk by each horizon. A `rough` one is for the end of an interval."""
@@ -256,15 +243,15 @@ class Outlook:
                 safe = _lowest_safe(self.motion(trial), self._level(trial), self.horizons, trial.base.domain)
                 return np.array([state.cdf(each) for each in safe])
             dynamics = self.dynamics(point)
-            with suppress(AccuracyError):
-                return self._averaged(dynamics, trial, state, rough)
             try:
-                return self._averaged(dynamics, trial, state, rough, self._safe_position(trial, state))
+                return self._averaged(dynamics, trial, state, rough)
             except AccuracyError:
                 guesses = np.array([self.roughly(point, horizon) for horizon in self.horizons])
                 if (np.minimum(guesses, 1 - guesses) < _SURE).all():
                     return guesses.round()
-                raise
+                if state.is_point:
+                    raise
+            return self._marched(dynamics, trial, state)
 
 
 def outlook(

@@ -139,8 +139,10 @@ class Extremes:
         if earlier_ends := self.known[len(region.tops) :]:
             groups.append(list(map(region.placed, earlier_ends)))
         starts = sorted((max(group, key=value) for group in groups), key=value, reverse=True)
+        if with_one_climb:
+            starts = starts[:1]
         ends: list[Floats] = []
-        for start in starts[:1] if with_one_climb else starts:
+        for start in starts:
             region.look_from(start)
             ends.append(_climbed(region, value, start, precision))
             has_gained = len(ends) == 1 and value(start) > value(region.centres[0])
