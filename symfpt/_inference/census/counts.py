@@ -73,7 +73,8 @@ class Census:
 
     Examples
     --------
-    >>> Census([1990, 1991, 1992, 1995], [31, 27, None, 40], inputs={"E": [0.1, 0.1, 0.3, 0.3]})
+    >>> import symfpt as sf
+    >>> sf.Census([1990, 1991, 1992, 1995], [31, 27, None, 40], inputs={"E": [0.1, 0.1, 0.3, 0.3]})
     <Census of 3 counts from 1990 to 1995 (1 missing; with the input E)>
     """
 
@@ -133,7 +134,8 @@ class Census:
         Examples
         --------
         >>> import pandas
-        >>> Census.read(pandas.DataFrame({"year": [2001, 2002], "hares": [410, 380], "lynx": [9, 14]}), size="lynx")
+        >>> import symfpt as sf
+        >>> sf.Census.read(pandas.DataFrame({"year": [2001, 2002], "hares": [410, 380], "lynx": [9, 14]}), size="lynx")
         <Census of 2 counts from 2001 to 2002>
         """
         if not (isinstance(path, (str, os.PathLike)) or is_frame(path)):
@@ -170,7 +172,7 @@ class Census:
         Examples
         --------
         >>> import symfpt as sf
-        >>> round(Census([0, 1, 3], [20, 26, 22]).log_likelihood(sf.Logistic(r=0.3, K=26, sigma=0.27)), 4)
+        >>> round(sf.Census([0, 1, 3], [20, 26, 22]).log_likelihood(sf.Logistic(r=0.3, K=26, sigma=0.27)), 4)
         -6.0833
         """
         dynamics = dynamics_for(self, model)
@@ -191,7 +193,8 @@ class Census:
 
         Examples
         --------
-        >>> ax = Census([1990, 1991, 1992], [31, 27, 40], error=0.1).plot()  # doctest: +SKIP
+        >>> import symfpt as sf
+        >>> ax = sf.Census([1990, 1991, 1992], [31, 27, 40], error=0.1).plot()  # doctest: +SKIP
         """
         logarithmic = bool(np.nanmin(self.sizes) >= 0)
         return plot_counts(self.times, self.sizes, errors_of(self), logarithmic, ax)
