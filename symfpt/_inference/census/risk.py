@@ -22,7 +22,6 @@ from ..._base.inputs import Floats, Number, choice, floats, refuse
 from ..._expressions.parser import parse
 from ..._expressions.variables import X
 from ..._io.tables.sample import Sample
-from ..._laws.inversion.table import Rough
 from ..._objects.passage.passage import Passage
 from ..._objects.specification.access import law_of
 from ..._objects.specification.dynamics import Dynamics
@@ -139,15 +138,20 @@ def _fall(dynamics: Dynamics, start: Any, below: float) -> Passage:
 
 
 def _cdfs(dynamics: Dynamics, starts: Floats, below: float, horizons: Floats) -> Floats:
-    """For each size in `starts`, a row with its risks of falling to `below` by the horizons."""
+    """For each size in the rising `starts`, a row with its risks of falling to `below` by the horizons."""
     passage = _fall(dynamics, float(starts[0]), below)
     if law_of(passage).impossible:
         return np.zeros((len(starts), len(horizons)))
     if len(starts) == 1:
         return passage.distribution().cdf(horizons)[None]
-    # The likelihood of "between 0 and the horizon" is the risk, and the rows of a sample share one pass for all starts.
     pairs = Sample(np.tile(horizons, len(starts)), lower=0, x0=np.repeat(starts, len(horizons)))
-    return np.exp(Rows(pairs, np.arange(len(pairs))).terms(passage, Rough, None)).reshape(len(starts), -1)
+    risks = Rows(pairs, np.arange(len(pairs))).cdfs_in_one_pass(passage).reshape(len(starts), -1)
+    # A risk falls as the start rises, so one that is in doubt lies between its neighbours.
+    at_most = np.nan_to_num(np.fmin.accumulate(risks), nan=1)
+    at_least = np.nan_to_num(np.fmax.accumulate(risks[::-1])[::-1], nan=0)
+    if ((at_most - at_least)[np.isnan(risks)] > _TOLERANCE / 10).any():
+        raise AccuracyError("the risk from some present sizes is beyond floats, since the noise is so weak")
+    return np.where(np.isnan(risks), at_least, risks)
 
 
 _NODE_COUNTS = (24, 48, 96)  # of Gauss's rule over the present state, in turn

@@ -207,6 +207,12 @@ class Rows:
                 pending = pending[~is_good]
         return result
 
+    def cdfs_in_one_pass(self, passage: Passage) -> Floats:
+        """The distribution function at each row's time, from its own start; NaN where one pass leaves it in doubt."""
+        is_own_time = np.arange(len(self._times)) < len(self.items)
+        with np.errstate(all="ignore"), one_thread():
+            return np.exp(self._from_all_starts(passage, is_own_time, Rough)[CDF])
+
     def _logs_at_times(self, passage: Passage, table: type[LawTable], order: int | None) -> Floats:
         """`_logs` for all the times that the rows need."""
         logs = np.where(self._is_time_0, _AT_TIME_0, math.nan)
