@@ -19,8 +19,9 @@ from sympy import Expr, S
 from sympy.logic.boolalg import Boolean
 
 from .._base.errors import AccuracyError, ParameterError
-from .._base.inputs import refuse, shown
+from .._base.inputs import shown
 from .._base.numbers import sign
+from .end_start import absorbed_at_start, rule_at_start
 from .ends import symbolic_ends
 from .ends.end_rule import EndRule
 from .law import Law
@@ -158,11 +159,16 @@ def _where_paths_go(sde: Sde, up: bool, threshold: Expr, third: Expr | None) -> 
 
 def _problem_in_states(sde: Sde, course: Course, start: Expr, threshold: Expr, third: Expr | None) -> Problem:
     """The way to one threshold, with the diffusion itself as the generator."""
-    barrier, reflects = _barrier_behind(sde, course, third)
-    if not sde.symbols:
-        for upper in (False, True):
-            if is_end(sde, start, upper) and not (sde.ordinary[upper] and reflects):
-                raise refuse("x0", start, "inside the domain, and not on an end where the equation is singular")
+    side_behind = not course.up
+    barrier: Expr | None
+    if is_end(sde, start, side_behind):
+        asked = EndRule.UNSPECIFIED if third is None else course.behind
+        reflects = rule_at_start(sde, side_behind, asked) == EndRule.REFLECTS
+        if not (reflects or course.conditioned):
+            raise absorbed_at_start(start)
+        start = barrier = _generator_level(sde, start, side_behind)
+    else:
+        barrier, reflects = _barrier_behind(sde, course, third)
     impossible = reaches(sde, threshold, course.up) == S.false
     threshold = _generator_level(sde, threshold, course.up)
     return Problem(sde, course.up, S.One, S.One, start, threshold, barrier, reflects, impossible)
@@ -212,7 +218,8 @@ def _in_normal_form(sde: Sde, form: NormalForm, problem: Problem) -> Problem | N
     if start is None or threshold is None:
         return None
     domain_was_cut = problem.generator != sde
-    if domain_was_cut or problem.impossible or problem.immediate:
+    is_absorbed_at_start = problem.from_end and not problem.reflects
+    if domain_was_cut or is_absorbed_at_start or problem.impossible or problem.immediate:
         return None
     meets_the_end = problem.barrier is None or problem.barrier.is_infinite
     if meets_the_end and not (sde.counts_time or sde.symbols) and sde.doubt(side_behind):

@@ -8,6 +8,9 @@ The passage time T has the Laplace transform
 *Behind* the start is the side away from the threshold, and the boundary condition there fixes G. A *barrier* is a level
 on that side: G vanishes at one that absorbs, and G' at one that reflects. Without a barrier, the end of the domain
 gives the condition.
+
+The start may be an end of the domain, which is then the barrier too. If that absorbs, G vanishes at the start, and the
+transform is its limit given arrival, so such a problem belongs to a law that is conditioned.
 """
 
 import math
@@ -62,6 +65,11 @@ class Problem:
     def immediate(self) -> bool:
         """Whether the start is on the threshold."""
         return bool(self.start == self.threshold)
+
+    @property
+    def from_end(self) -> bool:
+        """Whether the start is an end at which G is only a limit: a singular end, or one that absorbs."""
+        return bool(self.start == self.barrier and (self.start.is_infinite or not self.reflects))
 
     @property
     def behind(self) -> End:

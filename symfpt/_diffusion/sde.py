@@ -247,12 +247,16 @@ class Sde(Generator):
         """The chart with its narrow features magnified, which answers what a `Generator` is asked in floats."""
         return Coordinates(self.chart, self.pieces)
 
-    def position(self, level: arb) -> arb:
-        if self.pauses:  # Every law in floats starts here, and measures its steps by W.
+    def require_steady_count(self) -> None:
+        """Refuses a weight that is 0 in places, for a law in floats, which measures its steps by W."""
+        if self.pauses:
             raise AccuracyError(
                 "floats cannot follow a rate that is 0 in places; use certified(), or the formulas such as mean() and "
                 "laplace()"
             )
+
+    def position(self, level: arb) -> arb:
+        self.require_steady_count()  # Every law in floats starts here.
         return self.coordinates.position(level)
 
     def period(self, upper: bool) -> float | None:

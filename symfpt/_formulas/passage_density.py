@@ -234,11 +234,16 @@ def _is_ordinary(level: Expr) -> bool:
 def _of_problem(problem: Problem, t: Expr, *, conditioned: bool) -> Expr:
     """The density of arrival at one threshold."""
     passage = _in_states(problem)
+    is_on_end = passage.start in (passage.sde.low, passage.sde.high)
+    if is_on_end and not problem.reflects:
+        raise _NoClosedForm
     form = passage.sde.normal_form
     if form and type(form.family) is Brownian:
         passage = passage._replace(barrier=_barrier(passage))
         if all(_is_ordinary(form.state(x)) for x in (passage.threshold, passage.barrier) if x is not None):
             return _brownian(passage, form, t, conditioned=conditioned)
+    if is_on_end:
+        raise _NoClosedForm
     radial = _radial(passage)
     if _barrier(passage, radial.is_near) is not None:
         raise _NoClosedForm

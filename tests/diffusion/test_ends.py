@@ -138,7 +138,7 @@ def test_a_regular_end_must_be_told_what_to_do():
         (lambda: D("0", "1", domain=(1, 0)), "lower end first"),
         (lambda: D("0", "s*x", s=1).first_passage(1, 2).replace(s=0), "vanishes"),
         (lambda: D("0", "x").first_passage(1, -1), "in the domain"),
-        (lambda: D("1 - x", "sqrt(x)").first_passage(0, 1), "x0 must be inside"),
+        (lambda: D("1 - x", "x").first_passage("oo", 1), "x0 must be inside"),
         (lambda: D("-1", "x").first_passage(1, 2, reflect=0), "no path comes back"),
         (lambda: D("0", "1").first_passage(1, 2, reflect=1.5), "reflect must be"),
         (lambda: D("0", "1").first_passage(1, 2, reflect=0, before=-1), "not both"),

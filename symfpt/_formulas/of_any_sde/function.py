@@ -71,14 +71,20 @@ class OfSde(Printed):
             return False
         if self.variables[_S] == 0:
             return position == _S
+        if not self.plan.has_free_start:
+            return False
         start, *other_levels = self.arguments.levels
         orders_in_other_levels = self.orders[_START + 1 : 1 + self.plan.free_levels]
         is_slope = position == _START and self.orders[_START] == 1 and not any(orders_in_other_levels)
         return is_slope and start not in other_levels
 
+    @property
+    def _order_in_start(self) -> int:
+        return int(self.orders[_START]) if self.plan.has_free_start else 0
+
     def _ball(self) -> arb | acb:
         k = int(self.args[0])
-        return ball_of(self.plan, k, self.variables, order_in_s=self.orders[_S], order_in_start=self.orders[_START])
+        return ball_of(self.plan, k, self.variables, order_in_s=self.orders[_S], order_in_start=self._order_in_start)
 
     @classmethod
     def _is_regular(cls, *args: Expr) -> bool:
@@ -125,7 +131,7 @@ class OfSde(Printed):
         With B = 2·drift/spread and W = 2·weight/spread, the transform has g'' = s·W·g − B·g', and cumulant k has
         cₖ'' = −B·cₖ' − Σ C(k, j)·cⱼ'·cₖ₋ⱼ', less W for k = 1. Given arrival, B gains 2h'/h, where h = P(T < ∞).
         """
-        is_slope = self.orders[_START] == 1 and sum(self.orders) == 1
+        is_slope = self._order_in_start == 1 and sum(self.orders) == 1
         if not is_slope or argindex != _START + 2:  # SymPy counts from 1, and k comes first.
             return super().fdiff(argindex)
         k = int(self.args[0])
@@ -203,7 +209,7 @@ def laplace(law: Law, s: Expr) -> Expr:
         return S.One
     if law.impossible:
         return S.Zero
-    if law.conditioned:
+    if law.conditioned and not law.problems[0].from_end:
         unconditioned = replace(law, conditioned=False)
         return laplace(unconditioned, s) / probability(unconditioned)
     if s != 0:

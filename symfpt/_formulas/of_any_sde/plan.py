@@ -47,6 +47,11 @@ class Plan(NamedTuple):
         """How many levels are variables."""
         return self.levels.count(None)
 
+    @property
+    def has_free_start(self) -> bool:
+        """Whether the start is a variable, and not an end of the domain."""
+        return self.levels[0] is None
+
     def symbol_values(self, variables: Sequence[Expr]) -> dict[Expr, Expr]:
         """The value that these variables give to each symbol of the SDE."""
         return dict(zip(self.sde.symbols, variables[1 + self.free_levels :], strict=True))
@@ -83,7 +88,7 @@ def _behind(law: Law) -> EndRule:
 
 
 def plan_of(law: Law) -> tuple[Plan, list[Expr]]:
-    """The plan of a law in the user's states, and its variables after s. The start is always a variable."""
+    """The plan of a law in the user's states, and its variables after s."""
     problem = law.problems[0]
     sde = sde_in(problem)
     start, *others = states_of(problem)
@@ -91,4 +96,6 @@ def plan_of(law: Law) -> tuple[Plan, list[Expr]]:
     fixed = [x if x in ends else None for x in others]
     free = [x for x in others if x not in ends]
     course = Course(problem.up, _behind(law), law.conditioned)
+    if problem.from_end or (sde.symbols and start in ends):
+        return Plan(sde, course, (start, *fixed)), [*free, *sde.symbols]
     return Plan(sde, course, (None, *fixed)), [start, *free, *sde.symbols]

@@ -63,6 +63,10 @@ class IdlePiece:
     def at_end(self, weights: Weights, upper: bool) -> Expr:
         return self._value(weights, self._sde.end(upper)) if self._attracts(upper) else S.Infinity
 
+    def at_own_end(self, weights: Weights, upper: bool) -> Expr:
+        _, constant = weights
+        return constant
+
     def value_and_slope(self, weights: Weights, x: Expr) -> tuple[Expr, Expr]:
         return self._value(weights, x), weights[0] * substituted(self.wronskian, {X: x})
 

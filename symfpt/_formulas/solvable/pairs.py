@@ -167,6 +167,10 @@ class Solvable:
         """The limit of the rising solution as Z grows, which is finite only at an exit end."""
         return S.Infinity
 
+    def limit_at_entrance(self, pair: Pair) -> Expr:
+        """The limit of the falling solution as Z grows, if paths come from there."""
+        raise Unsolved
+
     def _pair(self, m0: Expr, m1: Expr) -> Pair:
         """The pair, before it has been checked."""
         raise NotImplementedError
@@ -241,6 +245,13 @@ class OnTheHalfLine(Solvable):
         a = pair.falling.function.variables[0]
         leading = sympy.LC(self.divisor, Z)
         return sympy.powsimp(pair.wronskian * power(self.b[0], a - 1), combine="exp") / leading
+
+    def limit_at_entrance(self, pair: Pair) -> Expr:
+        """The limit is neither 0 nor infinite, so the other factors cancel the power of Z in U ~ (−b₀·Z)⁻ᵃ."""
+        if self.case.sign(self.w[2]) or self.case.sign(self.w[1]) or self.case.sign(self.b[0]) != -1:
+            raise Unsolved
+        a = pair.falling.function.variables[0]
+        return power(-self.b[0], -a) / sympy.LC(self.divisor, Z)
 
     def _pair(self, m0: Expr, m1: Expr) -> Pair:
         if self._coefficient(2) != 0:

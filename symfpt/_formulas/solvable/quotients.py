@@ -5,6 +5,9 @@ the decreasing solution. Leaving a band is the sum of two such quotients, one fo
 
 A `Course` has the direction of the passage, and says what happens behind the start: at the `third` level if there is
 one, and otherwise at the end of the domain. The results are formulas in the symbol `LAMBDA`.
+
+If the start is that end, G(start) is a limit. If the end absorbs, the transform given arrival has the limit of
+G(start)/h(start) times h(threshold) in its place, where h is the scale function that vanishes there.
 """
 
 from functools import lru_cache, partial
@@ -17,10 +20,13 @@ from ..._diffusion.passages import Course
 from ..._diffusion.sde import Sde
 from ..._expressions.building import substituted
 from ..._expressions.variables import X
+from ..integrals.sde_densities import definite, densities_of, point_between
 from .cases import Case, Cases, Unsolved, by_cases
 from .defined import defined_solution
+from .idle_piece import IdlePiece
 from .matching import Matched
 from .rational_functions import LAMBDA
+from .solved_piece import SolvedPiece, Weights, with_powers_joined
 
 
 def _rule(sde: Sde, course: Course) -> EndRule:
@@ -35,6 +41,38 @@ def _inner(sde: Sde, up: bool, third: Expr | None) -> Expr | None:
     return None if third == sde.end(not up) else third
 
 
+def _rule_at_start(sde: Sde, course: Course, start: Expr, third: Expr | None) -> EndRule | None:
+    """What the end behind does, if the start is on it and G(start) is to be a limit; otherwise None."""
+    has_limit = course.behind == EndRule.REFLECTS or (course.behind == EndRule.ABSORBS and course.conditioned)
+    return course.behind if has_limit and start == third == sde.end(not course.up) else None
+
+
+def _given_arrival(sde: Sde, up: bool, threshold: Expr, wronskian: Expr, place: Expr) -> Expr:
+    """H(end)·h(threshold) times the limit of G/h, from the `wronskian` G'·H − G·H' with any other solution H.
+
+    The Wronskian is a formula in X that holds around the state `place`. It is a multiple of the scale density.
+    """
+    densities = densities_of(sde)
+    density = densities.scale(densities.z)
+    limits = (sde.low, threshold) if up else (threshold, sde.high)
+    found = definite(density, densities.z, *limits, densities.domain)
+    is_done = found is not None and found.converges == S.true
+    scale = found.value if found and is_done else sympy.Integral(density, (densities.z, *limits))
+    multiple = substituted(with_powers_joined(wronskian / densities.scale(X)), {X: place})
+    return multiple * scale * (1 if up else -1)
+
+
+def _at_absorbing_start(sde: Sde, up: bool, threshold: Expr, piece: SolvedPiece | IdlePiece, weights: Weights) -> Expr:
+    """What stands for G(start), where G has these weights on the piece next to the end."""
+    of_first, of_second = weights
+    other, determinant = ((S.One, S.Zero), -of_second) if of_first == 0 else ((S.Zero, S.One), of_first)
+    other_at_end = piece.at_end(other, not up)
+    if other_at_end is S.Infinity:
+        raise Unsolved
+    place = point_between(piece.low, piece.high)
+    return _given_arrival(sde, up, threshold, determinant * piece.wronskian, place) / other_at_end
+
+
 def _one_way(sde: Sde, course: Course, start: Expr, threshold: Expr, third: Expr | None, case: Case) -> Expr:
     """The transform of arrival at one threshold, in one case of the symbols."""
     up = course.up
@@ -47,7 +85,14 @@ def _one_way(sde: Sde, course: Course, start: Expr, threshold: Expr, third: Expr
         matched = Matched(sde, case)
         solution = matched.from_level(barrier, up, reflects=rule is EndRule.REFLECTS)
     formula = matched.formula(solution)
-    at_start = substituted(formula, {X: start})
+    first = 0 if up else len(matched.pieces) - 1
+    match _rule_at_start(sde, course, start, third):
+        case EndRule.REFLECTS:
+            at_start = matched.pieces[first].at_own_end(solution[first], not up)
+        case EndRule.ABSORBS:
+            at_start = _at_absorbing_start(sde, up, threshold, matched.pieces[first], solution[first])
+        case _:
+            at_start = substituted(formula, {X: start})
     if threshold != sde.end(up):
         return at_start / substituted(formula, {X: threshold})
     last = len(matched.pieces) - 1 if up else 0
@@ -97,5 +142,12 @@ def in_defined_functions(
             vanishing = (psi.diff(X), phi.diff(X)) if rule is EndRule.REFLECTS else (psi, phi)
             psi_there, phi_there = (each.xreplace({X: barrier}) for each in vanishing)
             formula = psi * phi_there - phi * psi_there
-        total += formula.xreplace({X: start}) / formula.xreplace({X: goal})
+        if _rule_at_start(sde, way, start, behind) is EndRule.ABSORBS:
+            other = solution(not way.up)
+            wronskian = formula.diff(X) * other - formula * other.diff(X)
+            at_start = _given_arrival(sde, way.up, goal, wronskian, point_between(sde.low, sde.high))
+            at_start /= other.xreplace({X: start})
+        else:
+            at_start = formula.xreplace({X: start})
+        total += at_start / formula.xreplace({X: goal})
     return total

@@ -230,6 +230,25 @@ class SolvedPiece:
                 limit = limit.xreplace({each: tidy(e) * sympy.gamma(e)})
         return with_powers_joined(weights[other] * limit / tidy(e))
 
+    def at_own_end(self, weights: Weights, upper: bool) -> Expr:
+        """The limit of the solution `from_end` at that end, if paths leave it."""
+        end = self._in_z(upper)
+        own = weights[end.is_upper] / self._constants[end.is_upper]
+        if end.z.is_infinite:
+            return with_powers_joined(own * self.solvable.limit_at_entrance(self.pair))
+        divisor = at(self.solvable.divisor, end.z)
+        if end.is_singular:
+            is_natural = self.solvable.double_pole(end.is_upper) != 0
+            if is_natural or tidy(self.solvable.e[end.is_upper] + self._chosen_root(upper)) != 0:
+                raise Unsolved  # The solution vanishes there.
+            return with_powers_joined(own * self.pair.lead / divisor)
+        if self.case.sign(divisor):
+            rising, falling = self._at_level(end.z, divided=True, slope=False)
+        else:  # by l'Hôpital's rule
+            divisor_slope = at(derivative(self.solvable.divisor, Z), end.z)
+            rising, falling = (each / divisor_slope for each in self._at_level(end.z, divided=False, slope=True))
+        return weights[0] * rising + weights[1] * falling
+
     # Levels
 
     def _at_state(self, x: Expr) -> list[_Split]:

@@ -28,7 +28,7 @@ from ..._laws.forward.marched import TOLERANCE
 from ..._laws.paths import TooLong, simulate, simulation_gaps
 from ..._objects.models.diffusion import Diffusion
 from ..._objects.passage.passage import Passage
-from ..._objects.specification.access import dynamics_of, law_of, numeric_case, unconditioned, varies
+from ..._objects.specification.access import chance_of_arrival, dynamics_of, law_of, numeric_case, unconditioned, varies
 
 FORMAT_VERSION = 1
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
@@ -74,7 +74,7 @@ def certified_values(passage: Passage, order: int, digits: int) -> dict[str, Any
     evaluator = passage.certified(digits)
     order = whole("order", order, 1, MAX_ORDER)
     return _described(passage) | {
-        "probability": repr(unconditioned(passage).certified(digits).probability()),
+        "probability": repr(chance_of_arrival(passage, digits)),
         "certain": bool(law_of(passage).happens),
         "given_arrival": passage.conditioned,
         "digits": digits,

@@ -21,7 +21,7 @@ from ..._io.typesetting.tables import cell, table, value_table
 from ..._io.typesetting.text import escape
 from ..._objects.passage.passage import Passage
 from ..._objects.passage.sde_latex import time_latex
-from ..._objects.specification.access import domain_of, dynamics_of, law_of, unconditioned
+from ..._objects.specification.access import chance_of_arrival, domain_of, dynamics_of, law_of
 from ..._objects.specification.spec import constants_of, levels_of
 from .content import Report
 from .latex import formula_latex, model_rows
@@ -128,7 +128,7 @@ def _certified_parts(passage: Passage, data: dict[str, Any]) -> list[str]:
     order = min(len(data["moments"]) - 1, _MAX_ORDER)
     rows = {}
     if passage.conditioned:
-        rows[_PROBABILITY] = unconditioned(passage).certified(evaluator.digits).probability()
+        rows[_PROBABILITY] = chance_of_arrival(passage, evaluator.digits)
     for k, moment in enumerate(evaluator.moments(order)[1:], start=1):
         rows[f"${quantity_latex('moment', passage.conditioned, k)}$"] = moment
     for k, cumulant in enumerate(evaluator.cumulants(order)[2:], start=2):  # The first is the mean.

@@ -17,6 +17,7 @@ from ..._base.caching import cached_property
 from ..._base.errors import AccuracyError, ParameterError
 from ..._base.inputs import Floats
 from ..._base.numbers import to_float
+from ..._diffusion.end_start import legs_of
 from ..._expressions.building import substituted
 from ..._expressions.variables import TIME, X
 from ..._io.tables.sample import Sample, entries_of, groups_of, weights_of
@@ -155,7 +156,8 @@ class Likelihood(Objective[Passage]):
         if varies(self.start):
             return 0.0
         try:
-            return max(route_of(law_of(each).problems[0]).weakness for each in self.extremes(point))
+            legs = [leg for each in self.extremes(point) for leg in legs_of(law_of(each).problems[0])]
+            return max(route_of(leg).weakness for leg in legs)
         except (ParameterError, AccuracyError):
             return np.inf
 

@@ -45,18 +45,21 @@ class Part:
         far: float | None = None,
         *,
         negligible_until: float = 0,
+        earlier_legs: Sequence[Solver] = (),
     ) -> None:
         """`whole` solves the problem with all its paths. `spectrum` is that of the last leg, if it is at hand.
 
-        Up to the time `negligible_until`, none of these paths is taken to have arrived.
+        Up to the time `negligible_until`, none of these paths is taken to have arrived. The `earlier_legs` lead from an
+        end of the domain to the start of `whole`.
         """
         self._whole = whole
         self._near, self._far = near, far
+        self._has_earlier_legs = bool(earlier_legs)
         self._negligible_until = negligible_until
         is_whole = near == 0 and far is None
         last_leg = whole if is_whole else Solver(whole.route.between(near, far))
         legs = [Solver(whole.route.back_to(near)), last_leg] if near else [last_leg]
-        self.inverter = Inverter(legs, spectrum or Spectrum(last_leg))
+        self.inverter = Inverter([*earlier_legs, *legs], spectrum or Spectrum(last_leg))
 
     @cached_property
     def halves(self) -> tuple["Part", "Part"]:
@@ -64,6 +67,8 @@ class Part:
 
         The cut is in the middle, but no deeper than four times `near`, or than the drift lets a path go at ease.
         """
+        if self._has_earlier_legs:
+            raise AccuracyError("all paths from an end have been equally far back")
         whole = self._whole
         far = whole.route.room if self._far is None else self._far
         at_ease = min(1, 32 / (abs(whole.far_boundary.B[0]) + 1))

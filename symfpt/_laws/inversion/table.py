@@ -25,6 +25,7 @@ from ..._base.logs import log
 from ..._base.numerics.arrays import Indices, Mask
 from ..._base.precision import refine, working
 from ..._base.threads import one_thread
+from ..._diffusion.end_start import legs_of
 from ..._diffusion.law import Law
 from ..._solutions.back_ends import back_end, is_elementary
 from ..._solutions.transfer import TOO_SLOW, Solver, Spectrum, route_of
@@ -94,10 +95,14 @@ class LawTable:
     def __init__(self, law: Law, spectrum: Spectrum | None = None) -> None:
         """`spectrum` is that of a problem which differs only in its start, if one is at hand."""
         self.problems = law.problems
-        routes = [route_of(problem) for problem in law.problems]
+        first, *others = law.problems
+        #: The legs before the last, of which a passage from an end may have one.
+        *self._earlier, last = map(route_of, legs_of(first))
+        routes = [last, *map(route_of, others)]
         self.rate = routes[0].rate
+        length = min(route.length for route in routes) + sum(leg.length for leg in self._earlier)
         #: The density starts as exp(−exponent/τ).
-        self.exponent = min(route.length for route in routes) ** 2 / 4
+        self.exponent = length**2 / 4
         if not 1e-250 < self.exponent < 1e250:
             raise AccuracyError("the start is too close to the threshold for floats; use certified()")
         self._solvers = [Solver(route) for route in routes]
@@ -105,13 +110,16 @@ class LawTable:
         may_underflow = self.follows_traps and not routes[0].loses
         self.spectrum = spectrum or Spectrum(self._solvers[0], may_underflow=may_underflow)
 
+        earlier_legs = [Solver(leg) for leg in self._earlier]
         roots = [
-            Part(solver, self.spectrum, negligible_until=outrun_until(solver.route, other))
+            Part(solver, self.spectrum, negligible_until=outrun_until(solver.route, other), earlier_legs=earlier_legs)
             for solver, other in zip(self._solvers, routes[::-1], strict=True)
         ]
         #: The likeliest first.
         self._roots = sorted(roots, key=lambda root: -root.inverter.log_arrival)
-        self._bulk = routes[roots.index(self._roots[0])].bulk
+        likeliest = routes[roots.index(self._roots[0])]
+        means, deviations = zip(*(leg.bulk for leg in (*self._earlier, likeliest)), strict=True)
+        self._bulk = (sum(means), math.hypot(*deviations)) if all(means) else (0.0, math.inf)
         self.log_arrival = np.logaddexp.reduce([root.inverter.log_arrival for root in self._roots])
         # Users see the density times exp(_weight). If they see it given arrival, the rounding of log_arrival counts.
         self._weight = 0.0 if law.certain else float(self.log_arrival)
@@ -184,7 +192,8 @@ class LawTable:
         """Refuse a quantile, of this chance, that only trapped paths make up."""
         if self.spectrum.underflows:
             (solver,) = self._solvers  # A trap is followed only where there is one way out.
-            if chance > math.exp(solver.solve(np.array([_TRAP_RATE])).log_transform[0]):
+            legs = [*map(Solver, self._earlier), solver]
+            if chance > math.exp(sum(leg.solve(np.array([_TRAP_RATE])).log_transform[0] for leg in legs)):
                 raise AccuracyError(TOO_SLOW)
 
     def underflows_until(self, earliest: float) -> float:
@@ -337,8 +346,9 @@ class LawTable:
         has_far_drift = behind.B[-1] and not behind.floquet
         if has_power_tail and has_far_drift:
             raise AccuracyError("the power law of this tail cannot be followed so far in floats")
-        if not late.all() and any(solver.route.distance == math.inf for solver in self._solvers):
-            raise AccuracyError("the law on the way to an end cannot be followed to such early times in floats")
+        legs = [*self._earlier, *(solver.route for solver in self._solvers)]
+        if not late.all() and any(leg.distance == math.inf for leg in legs):
+            raise AccuracyError("the law on the way to or from an end cannot be followed to such early times in floats")
         with np.errstate(over="ignore", invalid="ignore"):
             # Both the start of the law and a tail at the edge of the spectrum are those of Brownian motion.
             brownian = self.exponent / edge - self.exponent / times - 1.5 * stretch

@@ -17,6 +17,7 @@ from ..._base.parallel import run_all
 from ..._diffusion.law import Law
 from ..._io.tables.sample import MAX_OBSERVATIONS, Sample
 from ..schedules.forward_problem import ForwardProblem
+from .entry_plan import EntryPlan
 from .exact_plan import FamilyPlan
 from .heun_plan import GeneralPlan
 from .plan import BLOCK, MAX_SECONDS, Options, PathPlan, Scheme
@@ -36,10 +37,14 @@ def _plan(law: Law | ForwardProblem, horizon: float, digits: int | None, scheme:
     if isinstance(law, ForwardProblem):
         return ScheduledPlan(law, horizon)
     problem = law.problems[0]
+    if problem.from_end:
+        return EntryPlan(law, scheme)
     if type(problem.generator) in TRANSITIONS and not problem.reflects:
         return FamilyPlan(law)
     if digits is not None:  # Only the drift and the noise themselves can be had to more digits than floats have.
         law = law.in_states()
+        if law.problems[0].from_end:
+            return EntryPlan(law, scheme)
     return GeneralPlan(law, partial(PreciseRoute, law.problems[0]), scheme)
 
 

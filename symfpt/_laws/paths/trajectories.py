@@ -14,9 +14,11 @@ from ..._base.errors import AccuracyError, ParameterError
 from ..._base.inputs import ArrayLike, Floats, Seed, floats, refuse, seeds, whole
 from ..._base.numbers import to_float
 from ..._base.parallel import run_all
+from ..._diffusion.end_start import is_singular_end
 from ..._diffusion.normal_form import NormalForm
 from ..._diffusion.sde import Sde
 from ..._expressions.in_time import FIRST
+from ..entry import entry_of_process
 from ..forward.onset import is_singular
 from ..schedules.forward_problem import ForwardProblem, require_start_inside, without_threshold
 from ..schedules.random_start import RandomStart
@@ -29,6 +31,10 @@ from .transitions import TRANSITIONS
 
 #: The most values that one call returns, which is 400 MB.
 MAX_VALUES = 50_000_000
+
+#: Paths from a singular end set out from a state near it. The time to get there counts by its mean, and its deviation
+#: is at most this share of one that the paths show.
+_BRIEF = 0.02
 
 #: The starts of each block of paths, with its stream of random numbers.
 _Blocks = list[tuple[Floats, "np.random.SeedSequence"]]
@@ -53,9 +59,13 @@ def paths(sde: Sde, x0: Expr, times: ArrayLike, n: int, seed: Seed) -> Floats:
     if isinstance(x0, RandomStart):
         starts = x0.ppf_within(np.random.default_rng(stream).random(n), float(sde.low), float(sde.high))
     else:
-        starts = np.full(n, to_float(x0))
+        starts = np.full(n, float(x0) if x0.is_infinite else to_float(x0))
     found = [starts[:, None]] if 0 in distinct else []
     if len(later):
+        if not sde.symbols and is_singular_end(sde, x0):
+            x0, entry_time, _ = entry_of_process(sde, x0, _BRIEF, float(later[0]))
+            starts = np.full(n, to_float(x0))
+            later = later - entry_time
         blocks = list(zip(np.split(starts, np.cumsum(sizes)[:-1]), streams, strict=True))
         found.append(_at_positive_times(sde, x0, later, blocks))
     return np.hstack(found)[:, columns] if found else np.zeros((n, 0))

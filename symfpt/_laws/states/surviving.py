@@ -18,6 +18,7 @@ import numpy as np
 from ..._base.errors import AccuracyError, ParameterError
 from ..._base.inputs import Floats
 from ..._base.numerics.arrays import Mask
+from ..._diffusion.end_start import from_inside
 from ..._diffusion.law import Law
 from ..._diffusion.sde import sde_in
 from ..._solutions.transfer import TOO_SLOW, Interval, IntervalEnd, Resolvent, Solver, Spectrum, route_of
@@ -73,7 +74,7 @@ class SurvivingDensity(StateDensity):
         behind = sde.end(not self._up) if problem.barrier is None or problem.barrier.is_infinite else problem.barrier
         ahead = sde.end(self._up) if problem.threshold.is_infinite else problem.threshold
         self.bounds = bounds_of(behind, ahead) if self._up else bounds_of(ahead, behind)
-        route = route_of(problem)
+        route = route_of(from_inside(problem))
         solver = Solver(route)
         if route.heavy_tailed or solver.far_boundary.fades or not solver.edge:
             raise ParameterError(

@@ -13,11 +13,14 @@ from sympy import Expr
 from ..._base.caching import cached_property
 from ..._base.errors import AccuracyError
 from ..._base.inputs import Floats
-from ..._base.numbers import to_float
+from ..._base.numbers import to_arb, to_float
 from ..._base.numerics.arrays import Mask
+from ..._base.precision import working
+from ..._diffusion.end_start import is_singular_end
 from ..._diffusion.law import Law
 from ..._diffusion.sde import Sde
 from ..._solutions.fundamental import Solutions
+from ..entry import entry_of_process
 from ..inversion.exact import Distribution
 from .closed_forms import classical_log_densities
 from .density import StateDensity, bounds_of
@@ -28,33 +31,47 @@ from .reach import Reach
 from .transition_density import TOLERANCE, in_family, interval_of
 
 _LARGEST_POSITION = 600.0  # of a state that a closed form is given, where the position is like its logarithm
+#: The deviation of the time from an end to the state that stands in for it, as a share of a deviation that the law
+#: shows. Only the mean of that time is allowed for, which errs by the square of this, times the nats of a tail.
+_BRIEF = 3e-8
+_BITS = 600  # enough to tell that state from a finite end
+
+
+def _setting_out(sde: Sde, start: Expr, time: float) -> tuple[float, float, float]:
+    """The start in floats, its position, and the time; for a singular end, those of a state that stands in for it."""
+    if is_singular_end(sde, start):
+        entry = entry_of_process(sde, start, _BRIEF, time)
+        with working(_BITS):
+            position = float(sde.position(to_arb(entry.state)))
+        return to_float(entry.state), position, time - entry.mean
+    state = to_float(start)
+    with np.errstate(all="ignore"):
+        (position,), _ = sde.coordinates.position_in_floats(np.array([state]))
+    if not math.isfinite(position):
+        raise AccuracyError("the start is too close to an end for floats")
+    return state, float(position), time
 
 
 class TransitionDensity(StateDensity):
-    """The law of the position at a time, from a start inside the domain or on an end that reflects."""
+    """The law of the position at a time, from a start inside the domain or on an end that paths leave."""
 
     def __init__(self, sde: Sde, start: Expr, time: Expr) -> None:
         super().__init__(sde)
         self._arguments = sde, start, time
-        self._start = to_float(start)
         self.bounds = bounds_of(sde.low, sde.high)
-        self._time = to_float(time)
         self._interval = interval_of(sde)
-        with np.errstate(all="ignore"):
-            positions, _ = sde.coordinates.position_in_floats(np.array([self._start]))
-        self._origin = float(positions[0])
-        if not math.isfinite(self._origin):
-            raise AccuracyError("the start is too close to an end for floats")
+        #: The state and the position from which paths set out, and the time that they have from there.
+        self._start, self._origin, self._time = _setting_out(sde, start, to_float(time))
         exits = []
         log_atoms = [-math.inf, -math.inf]
         for upper in (False, True):
             if sde.boundary(upper).name == "exit":
                 passage = Solutions(sde).passage(start, sde.end(upper), upper)
                 exits.append(passage)
-                log_atoms[upper] = float(Distribution(Law((passage,))).logcdf(self._time))
+                log_atoms[upper] = float(Distribution(Law((passage,))).logcdf(to_float(time)))
         self.log_atoms = log_atoms[0], log_atoms[1]
         if exits:
-            self.log_mass = float(Distribution(Law(tuple(exits))).logsf(self._time))
+            self.log_mass = float(Distribution(Law(tuple(exits))).logsf(to_float(time)))
 
     def __reduce__(self) -> tuple[type, tuple[Sde, Expr, Expr]]:
         return type(self), self._arguments

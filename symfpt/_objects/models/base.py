@@ -12,6 +12,7 @@ guess at.
 import copy
 from abc import abstractmethod
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import MISSING, dataclass, field, fields, replace
 from functools import partial
 from typing import Any, ClassVar, Self, TypeAlias
@@ -21,7 +22,7 @@ from sympy import Expr, S
 
 from ..._base.caching import cached_property
 from ..._base.errors import ParameterError, warn
-from ..._base.inputs import Domain
+from ..._base.inputs import Domain, to_exact
 from ..._base.numbers import to_float, with_proven_digits
 from ..._diffusion.normal_form import NormalForm
 from ..._diffusion.sde import Sde, sde_of
@@ -249,8 +250,12 @@ class ModelDynamics:
         return self.model._reflects_by_default
 
     def level(self, name: str, value: object) -> Expr:
-        may_be_zero = self.reflects_by_default and name != "x0"
-        return given(name, value, "non-negative" if may_be_zero else self.domain(name))
+        if name != "x0":
+            return given(name, value, "non-negative" if self.reflects_by_default else self.domain(name))
+        with suppress(TypeError, ValueError, ArithmeticError):  # Whether paths can leave an end is seen later.
+            if (start := to_exact(value)) in self.bounds:
+                return start
+        return given(name, value, self.domain(name))
 
     @cached_property
     def _sde(self) -> Sde:

@@ -17,7 +17,7 @@ from .base import NamedModel, Parameter, parameter
 class Feller(NamedModel):
     """The Feller (Cox–Ingersoll–Ross) process: dX = κ(θ − X) dt + σ√X dW.
 
-    Where 0 can be reached (2κθ < σ²), it reflects. 0 may be a level of a passage, other than its start.
+    Where 0 can be reached (2κθ < σ²), it reflects. 0 may be the start or any other level of a passage.
 
     Each parameter is a number, a SymPy expression or a schedule, as `Model` describes.
 

@@ -12,7 +12,7 @@ from ..._base.errors import warn
 from ..._base.inputs import ArrayLike, Floats, Number, Seed, choice, number, refuse, shown
 from ..._base.numbers import with_proven_digits
 from ..._base.progress import methods_with_progress
-from ..._diffusion.passages import is_end
+from ..._diffusion.end_start import require_way_out
 from ..._diffusion.sde import Sde
 from ..._laws.paths.trajectories import paths
 from ..._laws.schedules.random_start import RandomStart
@@ -105,7 +105,9 @@ class Model(Handbook):
         Parameters
         ----------
         x0 : level or distribution
-            The start: a constant level, or a continuous distribution of ``scipy.stats``.
+            The start: a constant level, or a continuous distribution of ``scipy.stats``. It may be an end of the
+            domain, finite or not: an entrance end, or a regular one, which then reflects unless it is ``before``. From
+            an end that absorbs, only the `Passage.conditional` passage has a law.
         threshold : level
             The level to reach.
         direction : {"up", "down"}, optional
@@ -124,7 +126,8 @@ class Model(Handbook):
         ------
         ParameterError
             If a level is outside the domain or on the wrong side of the start, or the direction is open. Also if the
-            end behind the start is regular, and neither the model nor ``before`` or ``reflect`` says what it does.
+            end behind the start is regular, and neither the model nor ``before`` or ``reflect`` says what it does;
+            or if the start is an end that paths cannot leave.
 
         Warns
         -----
@@ -133,15 +136,17 @@ class Model(Handbook):
 
         Notes
         -----
-        A level is inside the domain, or an end of that of a `Diffusion`, or the 0 of `Feller`. It may be a number, a
-        symbol, a schedule such as ``"1 + t/2"``, or text in names such as ``"K/2"``. Such text follows its names, and
-        a new name is a positive symbol that `Passage.replace`, `sweep` and `fit` take.
+        Any other level is inside the domain, or an end of that of a `Diffusion`, or the 0 of `Feller`. A level may be a
+        number, a symbol, a schedule such as ``"1 + t/2"``, or text in names such as ``"K/2"``. Such text follows its
+        names, and a new name is a positive symbol that `Passage.replace`, `sweep` and `fit` take.
 
         Examples
         --------
         >>> import symfpt as sf
         >>> sf.BrownianMotion(mu=0, sigma=1).first_passage(1, 4, before=0).probability()
         1/4
+        >>> sf.Diffusion("1/x", "1", domain=(0, "oo")).first_passage(0, 1).mean()  # Bessel's process, from its end
+        1/3
         """
         levels = {"x0": x0, "threshold": threshold}
         if before is not None:
@@ -217,6 +222,7 @@ class Model(Handbook):
         if start.free_symbols:
             raise refuse("x0", x0, "a number or a distribution")
         if not isinstance(start, RandomStart):
+            require_way_out(sde, start)
             return sde, with_proven_digits(start)
         start.warn_of_cut(*bounds_of(sde.low, sde.high))
         return sde, start
@@ -230,7 +236,8 @@ class Model(Handbook):
         Parameters
         ----------
         x0 : number or distribution
-            The state X(0), or its law as a continuous distribution of ``scipy.stats``.
+            The state X(0), or its law as a continuous distribution of ``scipy.stats``. It may be an entrance end or a
+            regular one, finite or not.
         t : number
             The time, which is positive.
 
@@ -243,7 +250,7 @@ class Model(Handbook):
         Raises
         ------
         ParameterError
-            If there are symbols, or the start is outside the domain or on an end where the equation is singular.
+            If there are symbols, or the start is outside the domain or on an end that paths cannot leave.
 
         Examples
         --------
@@ -254,11 +261,6 @@ class Model(Handbook):
         """
         sde, start = self._sde_and_start(x0, "transition()")
         time = with_proven_digits(number("t", t, "positive"))
-        is_marched = self._dynamics.scheduled or isinstance(start, RandomStart)  # The march checks its own start.
-        if not is_marched:
-            for upper in (False, True):
-                if is_end(sde, start, upper) and not sde.ordinary[upper]:
-                    raise refuse("x0", x0, "inside the domain, and not on an end where the equation is singular")
         name = f"{self!r}.transition({typed(start)}, {shown(time)})"
         return TransitionDistribution(sde, start, time, name)
 
@@ -271,7 +273,7 @@ class Model(Handbook):
         Parameters
         ----------
         x0 : number or distribution
-            The state X(0), or its law as a continuous distribution of ``scipy.stats``.
+            The start, as for `transition`.
         times : array_like
             The times at which the states are wanted.
         n : int

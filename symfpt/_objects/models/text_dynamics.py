@@ -116,7 +116,7 @@ class TextDynamics:
 
     def level(self, name: str, value: object) -> Expr:
         """A level that equals an end of the domain becomes that end's expression."""
-        level = given(name, value, "real" if name == "x0" else "real or infinite", self.state_name)
+        level = given(name, value, "real or infinite", self.state_name)
         if level.has(TIME, RandomStart):
             return level
         low, high = self.bounds

@@ -58,7 +58,7 @@ def climb_of(passage: PassageSpec) -> Climb:
     levels = {name: with_proven_digits(level) for name, level in levels_of(passage).items()}
     start = levels.pop("x0")
     low, high = dynamics_of(passage).bounds
-    if any(level in (low, high) for level in levels.values()):
+    if any(level in (low, high) for level in (start, *levels.values())):
         raise ParameterError("weak_noise() needs levels inside the domain; use certified() or distribution()")
 
     way = -1 if passage.direction == "down" else 1

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 from flint import arb
 
+from ..._base.ball import Ball
 from ..._base.inputs import Domain, Floats, require_bounds
 from ..._base.numbers import sign, to_arb
 from ..._base.precision import working
@@ -45,6 +46,14 @@ def law_of(passage: PassageSpec) -> Law:
 def unconditioned(passage: Spec) -> Spec:
     """The passage without the condition that it happens."""
     return replace(passage, conditioned=False)
+
+
+def chance_of_arrival(passage: PassageSpec, digits: int) -> Ball:
+    """P(T < ∞) before any condition, proven. It is 0 from an end that absorbs."""
+    problem = passage._law.problems[0]
+    if problem.from_end and not problem.reflects:
+        return Ball(arb(0), digits)
+    return certified(unconditioned(passage), digits).probability()
 
 
 def places_of(passage: PassageSpec, starts: Floats) -> Floats:

@@ -21,7 +21,7 @@ from sympy import Expr, S
 
 from ..._base.caching import cached_property
 from ..._base.errors import ParameterError
-from ..._base.inputs import Floats
+from ..._base.inputs import Floats, refuse
 from ..._base.numbers import with_proven_digits
 from ..._base.threads import one_thread
 from ..._diffusion.ends.end_rule import EndRule
@@ -190,16 +190,24 @@ class ConstantEngine(Engine):
 
     @cached_property
     def _law(self) -> Law:
+        return self._stated(conditioned=self.conditioned)
+
+    @cached_property
+    def _outline(self) -> Law:
+        """The law, to tell whether the passage happens. From an end that absorbs there is one only given arrival."""
+        return self._stated(conditioned=True) if self.levels["x0"] in self.dynamics.bounds else self._law
+
+    def _stated(self, *, conditioned: bool) -> Law:
         sde = self.sde
         levels = {name: with_proven_digits(level) for name, level in self.levels.items()}
         if self.direction is None:
-            course = Course(up=True, behind=EndRule.THRESHOLD, conditioned=self.conditioned)
+            course = Course(up=True, behind=EndRule.THRESHOLD, conditioned=conditioned)
             return law_on(sde, course, levels["x0"], levels["upper"], levels["lower"])
 
         barrier = barrier_name(levels)
         at_regular_end = EndRule.REFLECTS if self.dynamics.reflects_by_default else EndRule.UNSPECIFIED
         behind = EndRule(barrier) if barrier else at_regular_end
-        course = Course(up=self.direction == "up", behind=behind, conditioned=self.conditioned)
+        course = Course(up=self.direction == "up", behind=behind, conditioned=conditioned)
         return law_on(sde, course, levels["x0"], levels["threshold"], levels[barrier] if barrier else None)
 
     @property
@@ -208,14 +216,14 @@ class ConstantEngine(Engine):
 
     @property
     def is_impossible(self) -> bool:
-        return self.law.impossible
+        return self._outline.impossible
 
     @property
     def is_certain(self) -> bool:
-        return bool(self.law.certain == S.true)
+        return self.conditioned or bool(self._outline.happens == S.true)
 
     def check(self) -> None:
-        _ = self.law  # Stating the law refuses whatever is wrong with the ends.
+        _ = self._outline  # Stating the law refuses whatever is wrong with the ends.
 
     def warn_of_cut(self) -> None:
         """A start at one state loses nothing."""
@@ -306,6 +314,8 @@ class VaryingEngine(Engine):
     def check(self) -> None:
         if self.weight != 1 and _has_schedule(self.dynamics, self.parameters):
             raise ParameterError("accumulated() cannot follow a schedule, which runs on the time that it replaces")
+        if self.parameters["x0"].is_infinite:
+            raise refuse("x0", self.parameters["x0"], "finite under a schedule")
         schedules = self._schedules()
         for name, schedule in schedules.items():
             if name not in LEVELS:

@@ -62,6 +62,11 @@ def _at_time_zero(level: Expr) -> str:
     return " at t = 0" if level.has(TIME) else ""
 
 
+def _gap(level: Expr, other: Expr) -> Expr:
+    """level − other, which is 0 if both are the same infinite end."""
+    return sympy.S.Zero if level == other else level - other
+
+
 def _implied_side(threshold: Expr, barrier: Expr | None, ends: tuple[Expr, Expr]) -> int | None:
     """1 if the threshold must be above the start and −1 if below, as the barrier or the ends of the domain tell."""
     if threshold in ends:
@@ -107,20 +112,24 @@ def _from_point(levels: Values, first: Values, asked: object, ends: tuple[Expr, 
     barrier = first[name] if name else None
     fields = dict[str, Expr | str](levels)
 
-    side = sign(threshold - start)
-    if side is None:
+    side = sign(_gap(threshold, start))
+    if side is None and start in ends:
+        side = 1 if start == ends[0] else -1
+    elif side is None:
         side = _implied_side(threshold, barrier, ends)
     elif side == 0:  # The passage is over at once, and only a barrier can tell its direction.
         if not levels["threshold"].has(TIME):
             fields["threshold"] = start
-        side = None if barrier is None else sign(threshold - barrier)
+        side = None if barrier is None else sign(_gap(threshold, barrier))
         if not side and asked is None:
             side = 1
     fields["direction"] = _chosen_direction(asked, side, start, threshold)
 
     if name:
-        gap = start - barrier
-        _require_behind(name, levels[name], gap, start, up=fields["direction"] == "up")
+        gap = _gap(start, barrier)
+        is_on_end = gap == 0 and start in ends and start != threshold
+        if not is_on_end:
+            _require_behind(name, levels[name], gap, start, up=fields["direction"] == "up")
         if sign(gap) == 0 and not levels[name].has(TIME):
             fields[name] = start
     return fields
@@ -164,8 +173,8 @@ def out_of_band(levels: Values, parameters: Values) -> dict[str, Expr | str]:
     if isinstance(levels["x0"], RandomStart):
         return dict(levels)
 
-    above_lower = sign(start - lower)
-    below_upper = sign(upper - start)
+    above_lower = sign(_gap(start, lower))
+    below_upper = sign(_gap(upper, start))
     if -1 in (above_lower, below_upper):
         raise refuse("x0", start, f"between lower = {shown(lower)} and upper = {shown(upper)}{when}")
     if above_lower == 0:

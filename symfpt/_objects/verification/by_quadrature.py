@@ -26,6 +26,7 @@ from sympy import Expr
 from ..._base.errors import AccuracyError
 from ..._base.numbers import to_arb, to_mpf
 from ..._base.precision import working
+from ..._diffusion.end_start import from_inside
 from ..._diffusion.problem import Problem
 from ..._diffusion.sde import Sde, sde_in
 from ..._expressions.variables import X
@@ -99,6 +100,11 @@ class _Rule:
         """The integral from each node to the last."""
         return self.running(values[::-1, ::-1], widths[::-1])[::-1, ::-1]
 
+    def first_slope(self, values: Mpfs) -> Mpf:
+        """The slope at the first node of a panel of length 1, of the polynomial with these values."""
+        weights = np.array([*[2] * (len(values) - 2), 1]) * (-1) ** np.arange(len(values) - 1)
+        return (weights * (values[1:] - values[0]) / self.points[1:]).sum()
+
     def resolves(self, function: Function, left: Mpf, right: Mpf, floor: Mpf) -> bool:
         """Whether a function is a polynomial on a panel: its last two coefficients are small beside floor + size."""
         values = np.array([function(x) for x in self.nodes(left, right)])
@@ -150,11 +156,11 @@ class _Mesh:
             width *= 0.75
         return width
 
-    def edges(self, start: Mpf, goal: Mpf, *, absorbs: bool, ends_passage: bool) -> list[Mpf]:
+    def edges(self, start: Mpf, goal: Mpf, *, absorbs: bool, is_timed: bool) -> list[Mpf]:
         """Edges from the start to the goal; towards an infinite goal, as far as it matters.
 
         What must be negligible there is the scale density if the goal `absorbs` paths, and otherwise the speed
-        density. If reaching it `ends_passage`, so must be the time that a path takes for a unit of u.
+        density. If the way there `is_timed`, so must be the time that a path takes for a unit of u.
         """
         way = 1 if goal > start else -1
         edges = [start]
@@ -168,7 +174,7 @@ class _Mesh:
                 log_time = log_slowness - mpmath.log(1 + abs(self.slope(here)))
                 peak_density = max(peak_density, log_density)
                 peak_time = max(peak_time, log_time)
-                time_matters = ends_passage and not log_time < peak_time - self.depth
+                time_matters = is_timed and not log_time < peak_time - self.depth
                 if log_density < peak_density - self.depth and not time_matters:
                     break
 
@@ -240,7 +246,10 @@ def _moments_at_nodes(mesh: _Mesh, edges: list[Mpf], behind: Fate, order: int) -
 
 
 def moments(problem: Problem, behind: Fate, order: int, digits: int) -> list[Mpf]:
-    """E[Tᵏ; T < ∞] for k from 0 to `order`, to about so many `digits`, for a problem in the model's own states."""
+    """E[Tᵏ; T < ∞] for k from 0 to `order`, to about so many `digits`, for a problem in the model's own states.
+
+    From an end they are those given arrival.
+    """
     with mpmath.workdps(int(1.25 * digits) + 25):
         sde = sde_in(problem)
         direction = 1 if problem.up else -1
@@ -249,18 +258,25 @@ def moments(problem: Problem, behind: Fate, order: int, digits: int) -> list[Mpf
             with working(mpmath.mp.prec + 200):
                 return direction * mpmath.mpf(to_mpf(sde.chart.position(to_arb(level))))
 
-        levels = [position(level) for level in problem.points]
+        levels = [position(level) for level in from_inside(problem).points]
         start, threshold, *barrier = levels
         slope, diffusivity = _coefficients(sde, direction)
         rule = _Rule(int(1.25 * digits) + 20)
         mesh = _Mesh(rule, slope, diffusivity, [u for u in levels if mpmath.isfinite(u)], digits)
 
         farthest = barrier[0] if barrier else -mpmath.inf
-        backward = mesh.edges(start, farthest, absorbs=behind != Fate.RETURNS, ends_passage=behind == Fate.EXIT)
-        forward = mesh.edges(start, threshold, absorbs=True, ends_passage=True)
+        is_timed = behind == Fate.EXIT or problem.from_end
+        backward = mesh.edges(start, farthest, absorbs=behind != Fate.RETURNS, is_timed=is_timed)
+        forward = mesh.edges(start, threshold, absorbs=True, is_timed=True)
         kinks = [position(piece.low) for piece in sde.pieces[1:]]
         inner_kinks = [u for u in kinks if backward[-1] < u < forward[-1]]
         edges = mesh.refined(sorted({*backward, *forward, *inner_kinks}))
 
-        first_panel = edges.index(start)
-        return [values[first_panel, 0] for values in _moments_at_nodes(mesh, edges, behind, order)]
+        at_nodes = _moments_at_nodes(mesh, edges, behind, order)
+        if not problem.from_end:
+            return [values[edges.index(start), 0] for values in at_nodes]
+        if problem.reflects:
+            return [values[0, 0] for values in at_nodes]
+        # All vanish at an end that absorbs, so their ratios are those of their slopes.
+        slopes = [rule.first_slope(values[0]) for values in at_nodes]
+        return [each / slopes[0] for each in slopes]

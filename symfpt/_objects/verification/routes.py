@@ -86,7 +86,8 @@ def _by_integrals(passage: PassageSpec, truths: Truths, digits: int) -> list[Row
 
 def _all_routes(passage: PassageSpec, digits: int, seed: Seed) -> list[Row]:
     """The rows of every route that applies to a constant passage without symbols, grouped by quantity."""
-    plain = unconditioned(passage)
+    from_end = passage._law.problems[0].from_end  # Arrival is then sure, or else it is given.
+    plain = passage if from_end else unconditioned(passage)
     given = passage.conditional()
     probability = certified(plain, digits + _GUARD_DIGITS).probability()
     _, mean, variance = map(sympy.S, certified(given, digits + _GUARD_DIGITS).cumulants(2))
@@ -103,7 +104,7 @@ def _all_routes(passage: PassageSpec, digits: int, seed: Seed) -> list[Row]:
             rows += _by_integrals(passage, truths, digits)
             rows += moments_by_paths(given, moments, seed)
 
-    shown = moments if plain._law.happens else truths
+    shown = moments if plain._law.happens or from_end else truths
     return [row for name in shown for row in rows if row.quantity == name]
 
 

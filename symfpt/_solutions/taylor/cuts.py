@@ -38,8 +38,20 @@ class Role(Enum):
     KEEPS = auto()
     #: Some never return.
     LOSES = auto()
-    #: It is the threshold of the passage.
+    #: It absorbs, and is the threshold of the passage, or the start of one that is given to arrive.
     THRESHOLD = auto()
+    #: It is the start of the passage, and sends all paths back.
+    ENTRANCE = auto()
+
+    @property
+    def loses(self) -> bool:
+        """Whether G vanishes at the end."""
+        return self in (Role.LOSES, Role.THRESHOLD)
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether the time of the way between the end and the cut is a part of the passage."""
+        return self in (Role.THRESHOLD, Role.ENTRANCE)
 
 
 class AtCut(NamedTuple):
@@ -49,7 +61,7 @@ class AtCut(NamedTuple):
     ratio: arb | None
     #: ψₖ/k!, for each k from 0.
     slopes: list[arb]
-    #: Their integrals up to the end, if that is the threshold.
+    #: Their integrals up to the end, if that is the threshold or the start.
     times: list[arb]
     #: Bounds c and C on ψ₂/(2ψ₁) from the cut on. No spectrum lies beyond the cut below the rate 1/(4C).
     lags: tuple[arb, arb] | None
@@ -102,10 +114,10 @@ def _bounds(sde: Sde, upper: bool, variable: _Variable, role: Role, order: int, 
         piece = sde.pieces[-1 if upper else 0]
         far = BeyondCut(ring, piece, variable.centre, variable.unit, bool(sde.end(upper).is_finite))
         stretch = ring.at_start(far.stretch)  # |dx/dξ| at the cut
-        slopes = far.slopes(role is not Role.KEEPS, order)
-        times = map(far.beyond, slopes if role is Role.THRESHOLD else [])
+        slopes = far.slopes(role.loses, order)
+        times = map(far.beyond, slopes if role.is_timed else [])
         return AtCut(
-            ratio=None if role is Role.KEEPS else ring.at_start(far.ratio) * stretch,
+            ratio=ring.at_start(far.ratio) * stretch if role.loses else None,
             slopes=[ring.at_start(each) / stretch / arb.fac_ui(k) for k, each in enumerate(slopes)],
             times=[ring.at_start(each) / arb.fac_ui(k) for k, each in enumerate(times)],
             lags=lag_bounds(ring.start, *slopes[1:3]) if order > 1 else None,

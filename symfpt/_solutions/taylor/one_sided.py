@@ -122,6 +122,26 @@ class OneSided:
 
         return self._to_the_end(not self.upper, Role.THRESHOLD, algebra, at_the_end, slope)
 
+    def from_end(self, algebra: Algebra) -> OfLambda:
+        """G(point)/G(end), for the end of the condition. If G vanishes there, it has the slope 1 in the scale function.
+
+        The scale density is 1 at the point. See "A start at an end" in docs/mathematics.md.
+        """
+        if self.level is not None:
+            assert self.loses, "G has a value on an ordinary end that reflects"
+            return across(self.sde, self.point, self.level, algebra).D
+
+        def at_the_point(steps: Carried, beyond: AtCut) -> OfLambda:
+            """G(point)/G(cut) from the slope at the cut, times G(cut) from the integral of the slope beyond it."""
+            slope = algebra.summed(beyond.slopes, beyond)
+            if beyond.ratio is None:
+                inner = algebra.over(steps.dD + slope * steps.D, steps.wronskian)
+            else:
+                inner = steps.D * (1 + beyond.ratio * slope) + steps.dD * beyond.ratio
+            return inner * algebra.summed(beyond.times, beyond).exp()
+
+        return self._to_the_end(self.upper, Role.THRESHOLD if self.loses else Role.ENTRANCE, algebra, at_the_point)
+
     def tail_lengths(self, algebra: Algebra, index: int) -> tuple[int, ...]:
         """The numbers of terms of the tails that are worth trying after so many steps, the most first."""
         most = algebra.bits // 3 if algebra.size else min(algebra.bits // 3, _SERIES_TERMS // (algebra.order + 1))
@@ -149,15 +169,14 @@ class OneSided:
         """
         assert not self.sde.ordinary[upper], "an ordinary end is a level"
         goal = ctx.prec - max(_SLACK, spare_bits() - _MARGIN - algebra.order)
-        is_threshold = role is Role.THRESHOLD
-        finite = math.inf if is_threshold else self.finite_moments
+        finite = math.inf if role.is_timed else self.finite_moments
         due = _FIRST_CUT  # The step at which the next cut is tried in any case.
         tried = arb(1)  # The scale density at the last cut.
         lacked = math.inf  # The bits that the last cut lacked,
         best = -math.inf  # and those that it had.
         work = 0.0
         # Weyl's disc bounds only a slope, and only at a point.
-        mu = algebra.mu if isinstance(algebra, AtPoint) and not is_threshold else None
+        mu = algebra.mu if isinstance(algebra, AtPoint) and not role.is_timed else None
         disc_bits = -1
         end = S.Infinity if upper else S.NegativeInfinity
         for index, steps in enumerate(carried(self.sde, self.point, end, algebra, slope), -1):
@@ -199,7 +218,7 @@ class OneSided:
                 )
                 return result
             best = min(map(accuracy, algebra.parts(result)))
-            lacked = math.inf if is_threshold else max(goal - best, 2)
+            lacked = math.inf if role.is_timed else max(goal - best, 2)
         raise AssertionError("a walk to an end has no last step")
 
 

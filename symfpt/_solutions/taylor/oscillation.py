@@ -178,7 +178,7 @@ class Oscillation:
     def __init__(self, problem: Problem, top: arb, depth: int) -> None:
         back = behind(problem)
         level = problem.threshold if problem.threshold.is_finite else None
-        ahead = OneSided(back.sde, problem.start, problem.up, level, loses=True)
+        ahead = OneSided(back.sde, back.point, problem.up, level, loses=True)
         self._sides = _Side(back, top, depth), _Side(ahead, top, depth)
 
     def usual_rate(self) -> arb:

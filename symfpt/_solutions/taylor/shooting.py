@@ -5,14 +5,17 @@ the side away from the threshold: a barrier, or the end of the domain. `OneSided
 states a `Problem` in its terms. Time is not rescaled here, so μ is λ. See "Any drift and noise" in docs/mathematics.md.
 """
 
+from dataclasses import replace
+
 from flint import acb, arb
 
 from ..._base.errors import AccuracyError
 from ..._base.precision import logarithm, terms, working
+from ..._diffusion.end_start import from_inside
 from ..._diffusion.problem import Problem
 from ..._diffusion.sde import sde_in
 from .one_sided import OneSided
-from .spectral import AsSeries, AtPoint
+from .spectral import Algebra, AsSeries, AtPoint, OfLambda
 
 
 def require_proven_ends(problem: Problem) -> None:
@@ -30,17 +33,32 @@ def require_proven_ends(problem: Problem) -> None:
 
 
 def behind(problem: Problem) -> OneSided:
-    """The solution that meets the condition behind the start."""
+    """The solution that meets the condition behind the start. For a start on an end, it is taken at a state inside."""
     require_proven_ends(problem)
     level = problem.barrier if problem.barrier is not None and problem.barrier.is_finite else None
     return OneSided(
         sde_in(problem),
-        problem.start,
+        from_inside(problem).start,
         upper=not problem.up,
         level=level,
         loses=not problem.certain,
         finite_moments=problem.finite_moments,
     )
+
+
+def _growth(problem: Problem, algebra: Algebra) -> OfLambda:
+    """G(threshold)/G(start). From an end that absorbs it is that up to a factor, which does not depend on λ."""
+    solution = behind(problem)
+    if not problem.from_end:
+        return solution.growth(problem.threshold, algebra)
+    if problem.threshold.is_finite:
+        return replace(solution, point=problem.threshold).from_end(algebra)
+    return solution.from_end(algebra) * solution.growth(problem.threshold, algebra)
+
+
+def _is_absorbed_at_start(problem: Problem) -> bool:
+    """Whether the transform is a limit given arrival, so that it has to be scaled to 1 at λ = 0."""
+    return problem.from_end and not problem.reflects
 
 
 def extra_bits(problem: Problem, order: int) -> int:
@@ -51,8 +69,8 @@ def extra_bits(problem: Problem, order: int) -> int:
 def log_series(problem: Problem, order: int) -> list[arb]:
     """The Taylor coefficients of log E exp(−λT) at λ = 0, up to the order."""
     with working(length=order + 1):
-        growth = behind(problem).growth(problem.threshold, AsSeries(order))
-        return terms(-logarithm(growth), order + 1)
+        log_arrival, *rest = terms(-logarithm(_growth(problem, AsSeries(order))), order + 1)
+    return [arb(0) if _is_absorbed_at_start(problem) else log_arrival, *rest]
 
 
 def slope_of_mean(problem: Problem) -> arb:
@@ -63,7 +81,12 @@ def slope_of_mean(problem: Problem) -> arb:
 
 def transform_at(problem: Problem, mu: acb) -> acb:
     """E exp(−μT), which is G at the start over G at the threshold."""
-    return 1 / behind(problem).growth(problem.threshold, AtPoint(mu))
+    transform = 1 / _growth(problem, AtPoint(mu))
+    if not _is_absorbed_at_start(problem):
+        return transform
+    with working(length=1):
+        (at_zero,) = terms(_growth(problem, AsSeries(0)), 1)
+    return transform * at_zero
 
 
 def log_slope_at(problem: Problem, mu: acb) -> acb:

@@ -13,6 +13,7 @@ import numpy as np
 from ..._base.errors import AccuracyError
 from ..._base.inputs import Floats
 from ..._base.numerics.arrays import Indices
+from ..._diffusion.end_start import legs_of
 from ..._diffusion.problem import Problem
 from .route import route_of
 from .solver import UNKNOWN, Solver
@@ -168,5 +169,5 @@ class Spectrum:
 
 def decay_rate(problem: Problem) -> float:
     """λ₁ in floats; for a drift that never settles, a close lower bound."""
-    route = route_of(problem)
+    route = route_of(legs_of(problem)[-1])
     return Spectrum(Solver(route)).below(0) * route.rate
