@@ -7,6 +7,7 @@ from cases import fisheries
 
 import symfpt as sf
 from symfpt._formulas.functions import named_function
+from symfpt._formulas.paper import vectorised
 
 P, SIGMA = sympy.symbols("p sigma", positive=True)
 
@@ -51,3 +52,15 @@ def test_an_approximant_of_high_order_stays_in_range(levels, order):
     approximant = fisheries().first_passage(*levels).laguerre(order, positive=False)
     times = approximant.mean() * np.array([0.7, 1.2])
     assert sympy.lambdify(P, approximant.expr(P), "numpy")(times) == pytest.approx(approximant.pdf(times), rel=1e-9)
+
+
+def test_the_slope_of_a_downward_mean_near_rho_0_needs_no_slow_route(monkeypatch):
+    mean = sf.Logistic(P, 100, SIGMA).first_passage(50, 5).mean()
+    functions = sorted(mean.diff(P).atoms(named_function.Special), key=str)
+    evaluate = sympy.lambdify((P, SIGMA), functions, "numpy")
+    sigma = np.repeat([0.1, 0.4], 20)
+    r = (1 + np.tile(np.append(np.geomspace(1e-3, 2, 10), -np.geomspace(1e-3, 0.9, 10)), 2)) * sigma**2 / 2
+    truths = np.transpose([evaluate(*point) for point in zip(r[::5], sigma[::5], strict=True)])
+    for module, slow in ((named_function, "_float_value"), (vectorised, "falling_sum")):
+        monkeypatch.delattr(module, slow)
+    assert np.array(evaluate(r, sigma))[:, ::5] == pytest.approx(truths, rel=1e-12, abs=0)

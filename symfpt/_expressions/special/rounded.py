@@ -20,6 +20,7 @@ Array = NDArray[Any]
 
 _MAX_TERMS = 4_000  # of a series or a recurrence
 _MAX_NODES = 1_500  # of the trapezoid rule, right of 0
+_SLOPE_TERMS = 19  # of the Taylor series of the derivative of (eʷ − 1)/w, for |w| < 1
 
 
 class Parameter(NamedTuple):
@@ -170,15 +171,29 @@ def _trapezoid_rule(c0: Array, z: Array) -> tuple[Array, Array]:
     return logs, step * (1 + np.exp(-s)) * np.exp(-np.exp(logs))
 
 
+def _summed(rows: list[Array], rounding: Array, weights: Array) -> Rounded:
+    """The trapezoid rule for each row of integrands, which have this relative rounding at each point and node.
+
+    Every other node gives a check of the step.
+    """
+    limits = np.finfo(weights.dtype)
+    rules = np.column_stack([weights, weights * (-1) ** np.arange(len(weights))])  # the sum, and its check
+    sums, gaps = np.array([x @ rules for x in rows]).transpose(2, 0, 1)
+    sizes = np.array([(np.abs(x) * rounding) @ weights for x in rows])
+    ends = np.array([np.abs(x[:, -1]) * weights[-1] for x in rows])
+    # Halving the step squares the relative error of the rule.
+    of_the_rule = 3 * gaps**2 / np.maximum(sizes, limits.tiny) + 30 * ends
+    return Rounded(sums, sizes + of_the_rule / limits.eps)
+
+
 def tricomi_excess(slope: float, c: tuple[Array, float], z: Array, order: int, moving: Moving) -> Series:
     """(z^a·U − 1)·Γ(a) = ∫ t^(a−1) e^(−t) ((1 + t/z)^c − 1) dt, for a = slope·ε, by the trapezoid rule.
 
-    `c` is its constant, which moves as the shape does, and its slope in ε. Every other node gives a check of the step.
+    `c` is its constant, which moves as the shape does, and its slope in ε.
     """
     c0, c_slope = c
     number = z.dtype.type
     logs, weights = _trapezoid_rule(c0, z)
-    rules = np.column_stack([weights, weights * (-1) ** np.arange(len(logs))])  # the sum, and its check
     inner = np.log1p(np.exp(logs) / z[:, None])
     exponent = c0[:, None] * inner
     excess = np.expm1(exponent)
@@ -197,12 +212,7 @@ def tricomi_excess(slope: float, c: tuple[Array, float], z: Array, order: int, m
             rows.append(power * inner * of_both)
         elif moving.level:
             rows.append(power * np.expm1(-inner) * (c0[:, None] * of_both + k * c_slope * of_both_before))
-        sums, gaps = np.array([x @ rules for x in rows]).transpose(2, 0, 1)
-        sizes = np.array([(np.abs(x) * rounding) @ weights for x in rows])
-        ends = np.array([np.abs(x[:, -1]) * weights[-1] for x in rows])
-        # Halving the step squares the relative error of the rule.
-        of_the_rule = 3 * gaps**2 / np.maximum(sizes, np.finfo(number).tiny) + 30 * ends
-        found.append(Rounded(sums, sizes + of_the_rule / np.finfo(number).eps) * (1 / number(math.factorial(k))))
+        found.append(_summed(rows, rounding, weights) * (1 / number(math.factorial(k))))
         if k < order:
             both = slope * logs + c_slope * inner
             difference = difference * both + c_slope * inner * of_a
@@ -210,6 +220,20 @@ def tricomi_excess(slope: float, c: tuple[Array, float], z: Array, order: int, m
             of_both_before = of_both
             of_both = of_both * both
     return found
+
+
+def excess_over_shape(rho: Array, z: Array) -> Rounded:
+    """∫ e^(−t) ((1 + t/z)^ρ − 1)/ρ dt/t and its derivative in ρ, in a form that does not cancel at a small ρ.
+
+    With u = log(1 + t/z) and w = ρu, the quotient is u·h(w) for h = (eʷ − 1)/w, and its derivative is u²·h'(w).
+    """
+    logs, weights = _trapezoid_rule(rho, z)
+    u = np.log1p(np.exp(logs) / z[:, None])
+    w = rho[:, None] * u
+    h = np.where(w == 0, 1, np.expm1(w) / w)
+    series = [z.dtype.type(n + 1) / math.factorial(n + 2) for n in range(_SLOPE_TERMS)]
+    slope = np.where(np.abs(w) < 1, np.polyval(series[::-1], w), (np.exp(w) - h) / w)
+    return _summed([u * h, u * u * slope], np.abs(w) + 8, weights)
 
 
 def falling_sum(rho: Array, z: Array, order: int, moving: Moving) -> Series:

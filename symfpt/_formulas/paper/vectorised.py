@@ -29,6 +29,7 @@ from ..._expressions.special.rounded import (
     Parameter,
     Rounded,
     Series,
+    excess_over_shape,
     falling_sum,
     kummer,
     product,
@@ -57,6 +58,8 @@ class _Route(IntEnum):
     NEGATIVE = -1
     #: For the logistic equation downward where ρ is small, and the series in ε would cancel.
     FRACTION = 2
+    #: The same, and far quicker, for the derivative in ρ of the first coefficient alone.
+    SLOPE_OF_MEAN = 3
 
 
 @cache
@@ -95,6 +98,8 @@ def _tricomi(slope: float, c: tuple[Array, float], z: Array, order: int, moving:
 
 def _whittaker(up: bool, route: _Route, rho: Array, z: Array, order: int, moving: Moving) -> Series:
     """F of the logistic equation as a series in μ = ε(ε + |ρ|), whose inverse has ballot numbers for coefficients."""
+    if route is _Route.SLOPE_OF_MEAN:
+        return [Rounded(np.zeros((2, len(z)), z.dtype)) + 1, excess_over_shape(rho, z)]
     if route is _Route.FRACTION:
         sums = falling_sum(rho, z, order - 1, moving)
         series = [Rounded(np.zeros((moving.rows, len(z)), z.dtype)) + 1]
@@ -202,7 +207,10 @@ def _coefficients(
         done |= sides == -kind.assumed
     routes = {_Route.POSITIVE: sides == 1, _Route.NEGATIVE: sides == -1}
     if kind.family is Whittaker and not kind.up:
-        routes[_Route.FRACTION] = (shape < 2 + z / 3) & (shape > -30 - z) & (z > 0.2)
+        is_small = (shape < 2 + z / 3) & (shape > -30 - z)
+        if k == 1 and moving.shape:
+            routes[_Route.SLOPE_OF_MEAN] = is_small
+        routes[_Route.FRACTION] = is_small & (z > 0.2)
     for number in _TYPES:
         for route, suits in routes.items():
             waiting = np.flatnonzero(usable & ~done & suits)
