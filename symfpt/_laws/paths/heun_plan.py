@@ -26,6 +26,7 @@ from ..._base.precision import bits_for, working
 from ..._diffusion.law import Law
 from ..._solutions.transfer import FarBoundary, Route, Solver, Spectrum, route_of
 from .bridge import Reals, arithmetic, as_times, crossings, earliest, pushes, without
+from .drift_jumps import bridged, drift_jumps, excess_at_jumps, off_the_levels, rise
 from .heun import FELT, NARROW, euler_step, heun_step
 from .plan import Options, PathPlan, Report, Scheme, Times
 
@@ -113,6 +114,9 @@ class GeneralPlan(PathPlan):
         #: The places between which B and W can be had. Beyond them they are taken as constant.
         farthest_behind = self._route.ladder(-1, self._route.room)[0][-1]
         self._known = max(self._low, farthest_behind), min(self._high, self._route.finish)
+        #: The size of the passage, in places.
+        self._size = route.distance if route.distance < math.inf else 1.0
+        self._jumps = drift_jumps(route.kinks.tolist(), self._known, self._coefficients, self._size)
         self._grid, self._steps = self._step_table()
 
     def _absorbing_wall(self, route: Route) -> float:
@@ -151,8 +155,7 @@ class GeneralPlan(PathPlan):
 
     def _require_visible_features(self, panels: Panels) -> None:
         """Declines a piece or a bump of the drift that lies between the probes of a step, and that paths would feel."""
-        size = self._route.distance if self._route.distance < math.inf else 1.0
-        reach = NARROW * size / 4
+        reach = NARROW * self._size / 4
         middles = panels.edges[:-1] + panels.widths / 2
         B_around = self._coefficients(middles + reach * np.array([[-1], [1]]))[0]
         B_within = panels.integrals(panels.B) / panels.widths
@@ -167,7 +170,7 @@ class GeneralPlan(PathPlan):
         edges = np.union1d([0, *self._known], -(2.0 ** np.arange(0, math.log2(max(-self._known[0], 1)))))
         panels = route.panels(edges)
         self._require_visible_features(panels)
-        grid = np.concatenate([[self._low], panels.places.ravel(), [self._high]])
+        grid = off_the_levels(self._jumps, np.concatenate([[self._low], panels.places.ravel(), [self._high]]))
         B, W = self._coefficients(grid)
         width = self._high - self._low
         # A row for each trial length. Even the longest cannot meet both walls.
@@ -175,10 +178,13 @@ class GeneralPlan(PathPlan):
         reach = np.abs(B) * eta + 2 * np.sqrt(2 * eta)
         B_low, W_low = self._coefficients(grid - reach)
         B_high, W_high = self._coefficients(grid + reach)
+        B_low = B_low - rise(self._jumps, grid, grid - reach)
+        B_high = B_high - rise(self._jumps, grid, grid + reach)
         inside = (self._known[0] < grid - reach) & (grid + reach < self._known[1])
         change = np.maximum(np.abs(B_low - B), np.abs(B_high - B))
         fine = change * eta / reach < _SLOPE
         fine &= np.abs(B_low - 2 * B + B_high) * inside * eta / reach < _BEND
+        fine &= excess_at_jumps(self._jumps, grid, eta, reach) <= 1
         pace = np.maximum(np.abs(np.log(W_low / W)), np.abs(np.log(W_high / W)))
         span = np.maximum(W_low, W_high) * eta
         # On the way to an end that sends paths back, errors in the time of a step cancel as paths come and go.
@@ -234,14 +240,15 @@ class GeneralPlan(PathPlan):
         horizon = options.end * route.rate
         times = xp.array(np.full(count, math.inf))
         alive = np.arange(count)
-        place = xp.array(np.zeros(count))
+        place = xp.array(off_the_levels(self._jumps, np.zeros(count)))
         tau = xp.array(np.zeros(count))
         B, W = map(np.array, coefficients(place))
         while len(alive):
             eta = dt / W
             if scheme is Scheme.BRIDGE:
                 eta = np.minimum(eta, xp.array(self._steps[np.searchsorted(self._grid, np.asarray(place, float))]))
-                after = heun_step(euler_step(place, B, eta, rng), B, eta, coefficients, mirrors)[0]
+                at_end = bridged(self._jumps, place, eta, coefficients)
+                after = heun_step(euler_step(place, B, eta, rng), B, eta, at_end, mirrors)[0]
             else:
                 after = euler_step(place, B, eta, rng)
             met = [(*crossings(high - place, high - after, eta, scheme, rng, xp), True)]

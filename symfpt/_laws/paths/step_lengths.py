@@ -9,6 +9,7 @@ get to, and shortens its step until they are. Here h is the length of a step in 
 import numpy as np
 
 from ..._base.inputs import Floats
+from .drift_jumps import excess_at_jumps, rise
 from .heun import NARROW
 from .surroundings import Surroundings
 
@@ -46,6 +47,11 @@ def _excess(around: Surroundings, place: Floats, t: Floats, h: Floats, B: Floats
     B_low, D_low = around.coefficients(low, end, middle)
     B_high, D_high = around.coefficients(high, end, middle)
     B_half = around.coefficients(place + shift / 2, middle, middle)[0]
+    # The step itself allows for the jumps of B, so only the rest of it need be straight.
+    jumps = around.jumps(t, middle)
+    B_low = B_low - rise(jumps, place, low)
+    B_high = B_high - rise(jumps, place, high)
+    B_half = B_half - rise(jumps, place, place + shift / 2)
     # Where the drift alone takes the path, they are interpolated.
     share = np.clip((place + shift - low) / (high - low + 1e-300), 0, 1)
     B_end = B_low + share * (B_high - B_low)
@@ -70,6 +76,7 @@ def _excess(around: Surroundings, place: Floats, t: Floats, h: Floats, B: Floats
     excess = np.maximum.reduce([slope / _SLOPE, errors ** (2 / 3), (spread / _SPREAD) ** 2, pace / _PACE])
     if not problem.is_passage:
         excess *= _OF_THE_STATE
+    excess = np.maximum(excess, excess_at_jumps(jumps, place, eta, np.abs(shift) + 2 * noise))
 
     # The probes could straddle a narrow piece between two kinks, so a step may only just get to the farther one.
     kinks = [around.level(each, t) for each in problem.landmarks]

@@ -7,7 +7,6 @@ Brownian bridge. In a *zone* next to an end at which the noise vanishes, a path 
 """
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +17,7 @@ from ..schedules.forward_problem import HUGE, ForwardProblem, Points
 from ..schedules.random_start import RandomStart
 from ..schedules.walls import Wall
 from .bridge import Met, arithmetic, crossings, earliest, pushes, without
+from .drift_jumps import Coefficients, bridged, off_the_levels
 from .heun import euler_step, heun_step, timed_step
 from .plan import Scheme
 from .step_lengths import GROWTH, step_lengths
@@ -159,6 +159,7 @@ class Stepper:
         """One step of Heun's; or in the Lie–Trotter scheme, one of Euler's with the length dt."""
         place, t, proposed = paths
         h = np.minimum(np.minimum(proposed, dt) if scheme is Scheme.BRIDGE else dt, stop - t)
+        place = off_the_levels(self.around.jumps(t, t + h / 2), place)
         B, D = self.around.coefficients(place, t, t + h / 2)
         self._problem.check(place, t, B, D)
         if scheme is Scheme.BRIDGE:
@@ -176,18 +177,19 @@ class Stepper:
         return Moved(moved, ended, t[ended] + share * free.span[ended], arrived)
 
     def _at_end_of_step(
-        self, t: Floats, h: Floats
-    ) -> tuple[Callable[[Floats], tuple[Floats, Floats]], list[tuple[Points, int]]]:
-        """At the times t + h: B and D as functions of the place, and the walls that push back, with their ways in."""
+        self, place: Floats, t: Floats, h: Floats, D: Floats
+    ) -> tuple[Coefficients, list[tuple[Points, int]]]:
+        """For steps from these places: B and D at the times t + h, and the walls that push back, with their ways in."""
         walls = zip(self.around.walls, (1, -1), strict=True)
         mirrors = [(self.around.level(wall, t + h), inward) for wall, inward in walls if wall and _pushes_back(wall)]
-        return lambda place: self.around.coefficients(place, t + h, t + h / 2), mirrors
+        jumps = self.around.jumps(t, t + h / 2)
+        return bridged(jumps, place, h * D, lambda end: self.around.coefficients(end, t + h, t + h / 2)), mirrors
 
     def _on_the_clock(
         self, place: Floats, t: Floats, h: Floats, B: Floats, D: Floats, stop: float, rng: "np.random.Generator"
     ) -> tuple[Floats, Floats]:
         """Heun's steps of the length h·D on the clock: the new places, and the time that they take."""
-        after, D_end = heun_step(euler_step(place, B, h * D, rng), B, h * D, *self._at_end_of_step(t, h))
+        after, D_end = heun_step(euler_step(place, B, h * D, rng), B, h * D, *self._at_end_of_step(place, t, h, D))
         ratio = np.nan_to_num(D / D_end, nan=1).clip(0.01, 100)
         return after, np.where(h == stop - t, h, np.minimum(h * (1 + ratio) / 2, stop - t))
 
@@ -209,11 +211,11 @@ class Stepper:
         if not landing.all():
             rest = ~landing
             after[rest], span[rest] = self._on_the_clock(place[rest], t[rest], h[rest], B[rest], D[rest], stop, rng)
-        t, h = t[landing], h[landing]
+        place, t, h, B, D = (each[landing] for each in (place, t, h, B, D))
         lower, upper = self.around.walls
         bounds = self.around.level(lower, t) if lower else -HUGE, self.around.level(upper, t) if upper else HUGE
         after[landing], eta[landing], tilt[landing] = timed_step(
-            place[landing], B[landing], D[landing], h, *self._at_end_of_step(t, h), bounds, rng
+            place, B, D, h, *self._at_end_of_step(place, t, h, D), bounds, rng
         )
         return _FreeStep(after, eta, span, tilt)
 

@@ -14,11 +14,13 @@ import numpy as np
 from ..._base.errors import AccuracyError
 from ..._base.inputs import Floats
 from ..._expressions.in_time import FIRST
+from ..._expressions.variables import TIME
 from ..forward.onset import onset
 from ..schedules.forward_problem import HUGE, ForwardProblem, Points
 from ..schedules.future import no_return
 from ..schedules.narrow_places import too_narrow
 from ..schedules.walls import Wall
+from .drift_jumps import DriftJump, drift_jumps
 from .heun import FELT, NARROW
 from .square_root import RootZone
 
@@ -99,6 +101,8 @@ class Surroundings:
             wall and wall._replace(offset=inward * margin)
             for wall, inward, margin in zip(problem.walls, (1, -1), self._margins, strict=True)
         ]
+        has_schedule = any(each.has(TIME) for each in (problem.drift, problem.spread, *problem.levels))
+        self._constant_jumps = None if has_schedule else self._jumps(np.ones(1), np.ones(1))
 
     @property
     def has_singular_wall(self) -> bool:
@@ -137,6 +141,18 @@ class Surroundings:
             place = self.within_reach(place)
         a, D = self.problem.coefficients(place, t, guide)
         return a / D, D
+
+    def jumps(self, t: Floats, guide: Floats) -> list[DriftJump]:
+        """The jumps of B at levels that do not move, at these times. `guide` is as for `coefficients`."""
+        return self._jumps(t, guide) if self._constant_jumps is None else self._constant_jumps
+
+    def _jumps(self, t: Floats, guide: Floats) -> list[DriftJump]:
+        kinks = [float(self.level(kink, t)) for kink in self.problem.kinks if not kink.curve.moves]
+        if not kinks:
+            return []
+        walls = [self.level(wall, t) if wall else end for wall, end in zip(self.walls, (-HUGE, HUGE), strict=True)]
+        with np.errstate(all="ignore"):
+            return drift_jumps(kinks, walls, lambda place: self.coefficients(place, t, guide), self.problem.length)
 
     def cost_of_pushes(self, wall: Wall, inward: int, t: Floats, guide: Floats) -> tuple[Floats, Floats]:
         """For each unit of a push by a singular wall: the time that it stands for, and the rate at which it absorbs.
