@@ -8,6 +8,8 @@ Kummer's and Tricomi's functions of vy, and their parameters and the exponent p 
 ⟨x⟩ₙ is the rising factorial and (x)ₖ the falling one, and Θ = t·d/dt. The arrays are polynomial or rational in u: exact
 for a rational u, and SymPy expressions for a symbolic one. With a symbol for n or k they are named functions, which
 take their value when it becomes a number.
+
+A model's *family* is the standard diffusion with hypergeometric solutions to which a change of variable reduces it.
 """
 
 import sympy

@@ -4,6 +4,8 @@ Every list is indexed by order, so a[0] is the constant term, and a[n] is deriva
 such a list for E exp(tT), and its cumulants for the logarithm of that. Coefficients may be integers, fractions, floats,
 SymPy expressions, FLINT balls or `Ball` values; exact input gives exact output. The highest order is 1,000.
 
+A *ball* is a midpoint and a radius that are proven to hold a value.
+
 Catanzaro and Di Nardo, Appendix A.
 """
 
