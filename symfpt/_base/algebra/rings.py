@@ -2,6 +2,8 @@
 
 A *recursion* takes one list of coefficients, a *row*, for each series. It uses only sums and products, and returns a
 list. So the same code serves integers, fractions, floats, balls and SymPy expressions.
+
+A *ball* is FLINT's number for interval arithmetic: a midpoint with a radius.
 """
 
 import math
