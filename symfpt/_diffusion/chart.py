@@ -6,6 +6,8 @@ logarithm. If there is no such end, it divides the state by its `natural_unit`, 
 any units. With the *stretch* s = dx/du and the *bend* ds/dx, the equation in u has B·s − ds/dx for B and W·s² for W.
 
 `Chart` works in formulas and balls, and `FloatChart` in floats. `FloatPiece` gives B and W of the position in floats.
+
+A *ball* is an interval that is proven to hold a value. The *back ends* are the numerical solvers of the equation.
 """
 
 import math

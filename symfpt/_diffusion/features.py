@@ -7,6 +7,8 @@ which are then placed in balls.
 The coefficients are B = 2·drift/noise² and W = 2/noise², of the equation G'' + BG' = λWG. A *piece* is a stretch
 between two kinks, on which they are analytic. They are scanned over the *position* u, a function of the state x that
 puts each singular end at infinity. A *chart* maps one to the other.
+
+An end is *singular* unless B and W are analytic there. A *ball* is an interval that is proven to hold a value.
 """
 
 from collections.abc import Callable, Iterator

@@ -10,6 +10,8 @@ which is the user's own equation, or a `Family`, which is a standard equation wi
 A point of the domain has three names. Its *state* is the user's x. Its *level* is the generator's own variable: the
 state for an `Sde`, and the argument of the special functions for a `Family`. Its *position* is the variable in which
 the back ends take their steps, and puts each end at which B or W is singular at infinity.
+
+An end *loses* paths if it attracts them for ever, and is *heavy-tailed* if a return from it has an infinite moment.
 """
 
 from abc import ABC, abstractmethod

@@ -5,6 +5,8 @@ two, one for each side with the other side absorbing, and its transform is the s
 
 The problems are stated either *in states*, with the user's own drift and noise, or in a *normal form*: after a change
 of variable that turns the diffusion into a standard one with hypergeometric solutions.
+
+A *ball* is an interval that is proven to hold a value.
 """
 
 from collections.abc import Callable

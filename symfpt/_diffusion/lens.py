@@ -7,6 +7,9 @@ the width w in the old position u. Within a *zone* around c, the new position v 
 
 which stretches the width w to h. The zone ends where du/dv reaches 1, and outside it u and v differ by a constant. The
 equation keeps its form, with B·u' − u''/u' for B and W·u'² for W, where a prime is d/dv.
+
+G is the Laplace transform of a passage time at μ, as a function of the start; B = 2·drift/noise² and W = 2/noise². A
+*ball* is an interval of high precision that is proven to hold a value.
 """
 
 import numpy as np

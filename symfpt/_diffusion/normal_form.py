@@ -4,6 +4,8 @@ A *family* is a standard diffusion whose generator has hypergeometric solutions:
 (Ornstein–Uhlenbeck), Kummer's (Feller's square root) and Whittaker's (logistic). Its parameter is its *shape*, and its
 variable z is called the *level*, to tell it from the user's *state* x. A named model declares its `NormalForm`, and for
 any other equation recognition.py looks for one.
+
+A *barrier* is a boundary on the side of the start away from the threshold.
 """
 
 import math

@@ -11,6 +11,9 @@ gives the condition.
 
 The start may be an end of the domain, which is then the barrier too. If that absorbs, G vanishes at the start, and the
 transform is its limit given arrival, so such a problem belongs to a law that is conditioned.
+
+B = 2·drift/noise² and W = 2/noise², in the generator's own variable, the *level*, and its own time, in which Laplace's
+variable λ becomes μ. An end is *singular* unless B and W are analytic there.
 """
 
 import math

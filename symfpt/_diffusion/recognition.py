@@ -13,6 +13,9 @@ Here z is the family's variable, called its *level*; b is its parameter, called 
 as fast as the user's, which is its *rate*. Series of balls at one point rule out most equations at once. What is left
 is worked out in symbols, and accepted only if the family's equation in z is identically the diffusion's.
 docs/mathematics.md, "Recognising a family", has the proof.
+
+The change of variable and of time is the diffusion's *normal form*. A *ball* is an interval that is proven to hold a
+value.
 """
 
 import math

@@ -5,6 +5,8 @@ drift can stand for. So the noise has to be proven continuous at each *kink*: a 
 Min, Max, sign, Heaviside or Piecewise changes branch. A kink is a zero of a *switch*, the formula whose sign picks the
 branch. The first three functions are continuous, so a noise with no others can jump only where a *divisor* vanishes, as
 x/Abs(x) does at 0.
+
+A *piece* is the interval between two kinks, with its smooth formulas.
 """
 
 import itertools

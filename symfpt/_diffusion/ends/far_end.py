@@ -13,6 +13,8 @@ exp(Σ c·ξᵃ)·ξᵖ·(log ξ)^q, whose coefficients are balls that hold for 
   way = −1, or I[r²·fₖ]/r² for way = 1 if the end attracts, where f₁ = w and fₖ = Σ C(k, j)·ψⱼ·ψₖ₋ⱼ.
 - A *wave* is a term c·sin(ωx + φ) of B. Waves are left out of β, since they change I only by a bounded factor.
 
+*Behind* the start is its side away from the threshold, and a *ball* is an interval that is proven to hold a value.
+
 The proofs are under "Beyond a cut" in docs/mathematics.md. An end that tails cannot decide is estimated in floats.
 """
 

@@ -7,6 +7,9 @@ The *crossed* product ψ(y)·φ(b) − φ(y)·ψ(b) vanishes at y = b. With the 
 there instead. It also vanishes for all y wherever ψ and φ are proportional, and division by their Wronskian removes
 those zeros in μ. A family gives its Wronskian as Γ(top)/Γ(bottom), where both arguments are linear in ε.
 
+A *family* is a standard diffusion whose solutions are hypergeometric, and a *barrier* is a boundary that absorbs or
+reflects, on the side of the start away from the threshold. A *ball* is an interval that is proven to hold a value.
+
 See "One structure" in docs/mathematics.md.
 """
 

@@ -5,6 +5,9 @@ So the factor F that a family has beside such a power is 1. Series are in ε = w
 
 The *regime* is the sign of ρ. Paths are lost at 0 if it is negative and at ∞ if it is positive; if it is 0 they return,
 in an infinite mean time. `Family` says what each method returns.
+
+A *family* is a standard diffusion with explicit solutions G, whose ratios are the Laplace transforms at μ of its
+passage times. Its one parameter, here ρ, is its *shape*. A *ball* is an interval that is proven to hold a value.
 """
 
 from collections.abc import Sequence

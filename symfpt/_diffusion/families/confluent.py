@@ -2,6 +2,9 @@
 
 Its increasing solution, picked by `up`, is Kummer's M(μ, b, z), and its decreasing one is Tricomi's U(μ, b, z). Series
 are in μ. In floats the variable is x = log z. `Family` says what each method returns.
+
+A *family* is a standard diffusion with hypergeometric solutions G. A ratio of two values of G is the Laplace transform
+at μ of a passage time. The parameter b is the family's *shape*.
 """
 
 from collections.abc import Sequence

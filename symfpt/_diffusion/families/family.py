@@ -12,6 +12,8 @@ value.
 
 What follows from this is derived once: e and ε in `local_parameter.py`, and the Wronskian and the solution at a barrier
 in `barrier.py`. See "One structure" in docs/mathematics.md.
+
+B = 2·drift/noise² and W = 2/noise², and a ratio of two values of G is the Laplace transform of a passage time.
 """
 
 from abc import abstractmethod

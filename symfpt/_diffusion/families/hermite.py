@@ -8,6 +8,9 @@ picked by `up`, is φ(−z). In Tricomi's U and Kummer's M (DLMF 12.7.12–14),
 
 The two terms are the even and the odd part. They cancel for large z, so the first form serves for z > 1. Series are in
 μ, and a `Linear` is a constant plus a multiple of it. `Family` says what each method returns.
+
+A *family* is a standard diffusion with hypergeometric solutions. Here μ is Laplace's variable: a passage time has the
+transform G(start)/G(threshold).
 """
 
 from collections.abc import Sequence

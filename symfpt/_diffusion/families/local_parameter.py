@@ -5,6 +5,9 @@ picks the increasing solution, and otherwise it is the decreasing one. The regim
 
 Where a solution has such a power, e = ±w − ρ/2 with the root w = √(ρ²/4 + μ), and ε = w − |ρ|/2. Otherwise ε = μ. So ε
 vanishes with μ, and F is analytic in ε even where it is not in μ. See "One structure" in docs/mathematics.md.
+
+A *family* is a standard diffusion whose factor F is hypergeometric. A *ball* is an interval that is proven to hold a
+value.
 """
 
 from collections.abc import Sequence

@@ -5,6 +5,9 @@ decreasing solution φ is z^p·U(p, 1 + 2w, z). M and U are Kummer's and Tricomi
 
 Near z = 0 it is geometric Brownian motion, so paths are lost there if ρ < 0, and series are in ε = w − |ρ|/2. A
 `Linear` is a constant plus a multiple of ε. `Family` says what each method returns.
+
+A *family* is a standard diffusion with hypergeometric solutions, and ρ is its parameter. A passage time has the Laplace
+transform G(start)/G(threshold) at μ.
 """
 
 from collections.abc import Sequence
