@@ -8,6 +8,8 @@ Such a formula is evaluated at an `At`, which has more than a time and a state:
   itself. Varying one and not the other tells a trend from a cycle.
 
 A *ball* is an interval that is proven to hold a value, and serves here only where floats would lose digits.
+
+A *level* is a boundary of a passage, such as its threshold, which may move with the time.
 """
 
 import math

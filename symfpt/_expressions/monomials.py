@@ -6,6 +6,8 @@ need bounds, as products and functions do, are in tails.py.
 
 To order monomials, their exponents a, c, p and q must be exact. An `Exponent` is an integer, a fraction, or an
 `Irrational` such as √2 or log 3, whose sign is proven in balls.
+
+A *ball* is an interval, held as a midpoint and a radius, whose arithmetic is rigorous.
 """
 
 from collections.abc import Collection, Iterable

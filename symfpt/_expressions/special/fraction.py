@@ -8,6 +8,9 @@ U is Tricomi's function. The level z is the state times 2r/(Kσ²), ρ is the eq
 variable over σ²/2. The result is a series of balls in μ. The sum is in powers of x = 1 − 1/ratio, for the ratio of the
 second level to z. Floats plan where to stop (`_plan`), balls bound what that leaves out (`_errors`), and `_ratio` runs
 the recurrence backwards.
+
+A *ball* is an interval that is proven to hold a value. The *shape* is ρ = 2(r − qE)/σ² − 1, for the equation
+dX = [r(1 − X/K) − qE]X dt + σX dW.
 """
 
 import math

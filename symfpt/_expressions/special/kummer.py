@@ -4,6 +4,8 @@ The ratio of term n + 1 to term n of M is (a + n)·z/((b + n)(n + 1)). Floats ch
 which the sum stops. The tail from there on has a proven bound, and the terms before it are summed by Horner's
 rule. FLINT's context gives the precision in bits (`ctx.prec`) and the length of a series (`ctx.cap`).
 
+A *ball* is an interval that is proven to hold a value; each coefficient of the result is one.
+
 See "Kummer's series in ε" in docs/mathematics.md.
 """
 

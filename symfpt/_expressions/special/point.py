@@ -5,6 +5,8 @@ noise, b and z are both large, and FLINT would need thousands of bits. M is then
 the rest. U is an integral through its saddle, the integral of a Taylor series, or a difference of two M. In those
 integrals c = b − a − 1.
 
+A *ball* is a midpoint and a radius that are proven to hold the value.
+
 The bounds are derived under "The transform at a point" in docs/mathematics.md.
 """
 

@@ -7,6 +7,8 @@ whose estimate is too large to balls.
 A `Series` is a list of Taylor coefficients in ε. Each is `Rounded`, an array with a column for each point. Its
 first row holds the values, and a second may hold their derivative in what is `Moving`: the argument z, called the
 level, or the shape, which is the parameter of the diffusion that the parameters of M and U depend on.
+
+To send a point *to balls* is to work it out again in interval arithmetic, at a higher precision.
 """
 
 import math

@@ -6,6 +6,8 @@ integrand is exp φ(u), and the ray is a horizontal line in u. The rule's error 
 
 No term is much larger than the sum, so no bits are lost. Floats place the ray, and the bounds hold wherever it is
 placed. They are derived under "The transform at a point" in docs/mathematics.md.
+
+A *ball* is a midpoint with a radius, which here takes in both the rule's error and the rounding.
 """
 
 import cmath

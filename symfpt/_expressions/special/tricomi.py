@@ -11,6 +11,9 @@ cut.
 `ctx.prec` is the precision in bits and `ctx.cap` the length of a series. Nats are natural logarithms of a size.
 `widen` adds an error to each coefficient, by Cauchy's estimate. See "Tricomi's function in ε" in
 docs/mathematics.md.
+
+The paper is Catanzaro and Di Nardo's, on passages of the logistic model. A *ball* is an interval that is proven to hold
+a value, and a `Linear` is a constant plus a multiple of the small variable ε.
 """
 
 import math
