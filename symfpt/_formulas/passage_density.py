@@ -7,6 +7,8 @@ If the drift is (δ − 1)/(2v) + κ·v, with v = 0 at the threshold, the proces
 Then exp(−κt)·v is a Bessel process of dimension δ on the clock A = (1 − exp(−2κt))/(2κ), and v²/(2A(T)) has the gamma
 law of shape ν = 1 − δ/2. That covers the CEV and the branching processes, and with δ = 1 the Ornstein–Uhlenbeck process
 to its mean. A density is `conditioned` if it is that of T given that T is finite.
+
+A *barrier* is a second boundary, *behind* the start: on its side away from the threshold.
 """
 
 from collections.abc import Callable

@@ -6,6 +6,9 @@ The decreasing solution of the logistic equation (the family `Whittaker`) has th
 
 Here z = 2r·x/(Kσ²) is the level of a state x, ρ is the shape, and μ is Laplace's variable over the rate σ²/2.
 Cumulant k is (−1)ᵏ times derivative k in Laplace's variable, at 0, of log F(start) − log F(threshold).
+
+The paper is Catanzaro and Di Nardo's, on dX = [r(1 − X/K) − qE]X dt + σX dW, for which ρ = 2(r − qE)/σ² − 1. A *ball*
+is an interval that is proven to hold a value.
 """
 
 import math

@@ -2,6 +2,8 @@
 
 They are those of the paper's Appendix A, and are inverse to each other: 1 + Σ Bₙ·tⁿ/n! = exp Σ xₙ·tⁿ/n!, and Σ
 Lₙ·tⁿ/n! = log(1 + Σ xₙ·tⁿ/n!). So Bₙ gives a moment from the cumulants, and Lₙ a cumulant from the moments.
+
+The paper is that of Catanzaro and Di Nardo, on passages of the logistic model.
 """
 
 from math import comb

@@ -4,6 +4,9 @@ SymPy has these too, but ours keep the first derivative as a function, so that a
 equation. Each class gives the A and C of its `equation` f'' = A·f' + C·f, its value or slope in balls (`_at`),
 its expansion at an end (`_towards`), and its form in SymPy's own functions (`explicit`). There, a position 0 in
 `moving` asks for a form that SymPy can differentiate in the order ν.
+
+A `Classical` function takes its orders of derivative as further arguments. A *ball* is an interval that is proven to
+hold a value.
 """
 
 from collections.abc import Collection

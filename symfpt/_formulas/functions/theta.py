@@ -6,6 +6,8 @@ In a band of width L, at the distance a from one side and at the time t,
 
 This Fourier series is quick for t ≥ L². For earlier times the method of images gives the same function. Both are
 summed in balls, with a proven bound on the rest.
+
+A *ball* is a midpoint with a radius, which takes in that bound and all rounding.
 """
 
 from collections.abc import Callable

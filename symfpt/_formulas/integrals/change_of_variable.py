@@ -6,6 +6,9 @@ appear only in the shape, in the limits of integration and in one factor for the
 
 The integral of m is an incomplete gamma function or an error function. Every other integral is left as it is, so that a
 formula looks the same for all values of the shape.
+
+Here B = 2·drift/noise², W = 2/noise² and μ is Laplace's variable, so that s = exp(−∫B) and m = W/s. The *level* z is
+the family's own variable.
 """
 
 from dataclasses import dataclass

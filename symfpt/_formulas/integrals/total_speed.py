@@ -4,6 +4,8 @@ It prints as an integral, but has digits of ours: SymPy's and SciPy's quadrature
 with no warning. The digits come from two mean passage times. With the scale density s, the slope in x of the mean time
 from x is −s(x)·∫m below x for a passage upward, and s(x)·∫m above x for one downward. So the sizes of the two slopes
 add up to s(x) times the whole integral.
+
+In the comments, B = 2·drift/noise² and W = 2/noise², so that s = exp(−∫B) and m = W/s.
 """
 
 import itertools

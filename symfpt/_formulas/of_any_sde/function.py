@@ -5,6 +5,9 @@ A cumulant or a probability is written out if all its scale and speed integrals 
 belong together, since the transform's derivatives at s = 0 are the moments again.
 
 Each law here is stated in the user's states. An order k ≥ 1 stands for cumulant k, and k = 0 for the transform.
+
+A *law* states a passage, and its *levels* are its start, its threshold and any further boundary. The *spread* is
+noise², the *weight* is the rate at which time is counted, and a *ball* is an interval that is proven to hold a value.
 """
 
 import itertools

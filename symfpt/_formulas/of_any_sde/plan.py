@@ -2,6 +2,9 @@
 
 A function's variables are Laplace's s, then the levels, then the symbols of the SDE. The levels are the start, the
 threshold and, if there is one, a third level behind the start. All that cannot be a variable is the function's *plan*.
+
+*Behind* is the side of the start away from the threshold. A *law* is the statement of a passage from which its
+transform E exp(−sT) is computed.
 """
 
 import itertools

@@ -4,6 +4,9 @@ The transform is G(start)/G(threshold), where G solves generator(G) = s·G under
 made of classical functions if `solvable` finds them, and otherwise of ψ and φ, the increasing and the decreasing
 solution, which only the equation defines. `variables` are s, the levels and the values of the SDE's symbols; see
 `Plan`.
+
+A *plan* is all of a passage that is no such variable: its SDE, its direction, and what happens *behind* the start, on
+the side away from the threshold. The *levels* are the start, the threshold and any boundary there.
 """
 
 from collections.abc import Sequence

@@ -5,6 +5,9 @@ equations are functions of the level z = scale·y, of μ = s/rate, and of the fa
 the rate vanishes, z and μ tend to 0 and ∞ together, and their values alone no longer tell the function. Their
 formulas in the symbol that vanishes still do: Kummer's functions turn into Bessel's, and Weber's into
 exponentials.
+
+A *family* is a standard diffusion with hypergeometric solutions. Its *scale* and its *rate* convert the user's state y
+and time to its own, and s is Laplace's variable in the user's time.
 """
 
 from collections.abc import Callable

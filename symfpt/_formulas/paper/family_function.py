@@ -10,6 +10,9 @@ A family is a generator whose solutions are hypergeometric: Whittaker's (the log
 The solutions solve G'' + B·G' = μ·W·G in z. The subclasses of `OfFamily` are G itself, its logarithmic
 derivative, the transform, and the paper's lₖ and c̃ₖ. The capacity is the logistic equation's K; as it grows, the
 scale tends to 0.
+
+B = 2·drift/noise² and W = 2/noise². The paper is Catanzaro and Di Nardo's. A *barrier* is a boundary *behind* the
+start, on its side away from the threshold, and a *ball* is an interval that is proven to hold a value.
 """
 
 from collections.abc import Callable, Sequence

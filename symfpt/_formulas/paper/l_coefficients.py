@@ -13,6 +13,9 @@ end `loses` paths if it attracts them for ever.
 
 Each class gives its elementary values (`_evaluated`), its ball (`_ball`), its derivative in a state (`_by_state`)
 and its expansion near a singular point (`_singular`).
+
+The paper is Catanzaro and Di Nardo's. In the equation, B = 2·drift/noise² and W = 2/noise²; as an argument, B is the
+barrier. The *shape* is the family's one parameter, and a *ball* is an interval that is proven to hold a value.
 """
 
 from collections.abc import Callable, Sequence

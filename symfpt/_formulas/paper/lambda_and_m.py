@@ -9,6 +9,8 @@ the ratio Λ̃ₙ/Λₙ, and M̄ₙ,ₖ that of the product Λ̃ₙ·Λ̄ₙ.
 
 Entries are exact: FLINT computes them as rationals, or as polynomials in a symbolic u. With a symbol for an
 index, an array is a named function, which evaluates once the index is a number.
+
+The paper is Catanzaro and Di Nardo's, on dX = [r(1 − X/K) − qE]X dt + σX dW, and ρ = 2(r − qE)/σ² − 1.
 """
 
 from collections.abc import Callable

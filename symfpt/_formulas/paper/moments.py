@@ -3,6 +3,9 @@
 A family is a generator with hypergeometric solutions. A `Law` holds one `Problem` for each way in which T can
 end: one for a threshold, and two for the exit from a band. It is `immediate` if it starts on a threshold, and
 `conditioned` if T is taken given that it is finite. A regime is a sign of the family's shape ρ.
+
+The *shape* is the family's one parameter. The *named functions* are SymPy functions of this package, such as the
+transform g̃ and the coefficients lₖ of its solutions.
 """
 
 from collections.abc import Callable

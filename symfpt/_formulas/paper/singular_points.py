@@ -7,6 +7,9 @@ takes `stride` orders to each of its own.
 
 An `Approach` says which symbol tends where. The result is a `Local`: a factor, times a body with its errors.
 `count` is the number of terms, and `LOG` stands for log|z|.
+
+B = 2·drift/noise² and W = 2/noise². The *level* z is the family's own variable, and its *rate* is how much faster its
+time runs than the user's. A *barrier* is an absorbing boundary on the side of the start away from the threshold.
 """
 
 from functools import lru_cache

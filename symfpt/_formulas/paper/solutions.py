@@ -8,6 +8,9 @@ Weber's D.
 A function that is `banded` has an absorbing barrier. Its solution is the one that vanishes there, ψ and φ
 `crossed` at the two levels. The end behind is the one away from the threshold. It `loses` paths if it attracts
 them for ever, and its `edge` is the μ at which its continuous spectrum begins, if it has one.
+
+The paper is Catanzaro and Di Nardo's. B = 2·drift/noise², W = 2/noise², and s is Laplace's variable. A family's *shape*
+is its one parameter.
 """
 
 from collections.abc import Sequence

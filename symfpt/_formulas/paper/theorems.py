@@ -8,6 +8,9 @@ For the logistic equation (the family `Whittaker`) from x₀ up to U, with u = �
 
 Here vy is called the level z, σ²/2 the rate, and (x)ₖ is the falling factorial. Geometric Brownian motion is the
 case v = 0, in which every c̃ₖ vanishes.
+
+The paper is Catanzaro and Di Nardo's, on dX = [r(1 − X/K) − qE]X dt + σX dW. Its *shape* is ρ = 2(r − qE)/σ² − 1, its
+*scale* is v = 2r/(Kσ²), and Mₙ,ₖ is an array of rational functions of u.
 """
 
 from collections.abc import Callable

@@ -7,6 +7,9 @@ family's own parameter is its shape, whose sign is the regime.
 
 The class gives the transform's elementary values, its derivatives (in terms of the `Slope` G'/G), its value in
 balls, and its expansion, a `Local`, near each point where it is singular.
+
+The paper is Catanzaro and Di Nardo's. *Behind* is the side of the start away from the threshold, and a *ball* is an
+interval that is proven to hold a value.
 """
 
 from collections.abc import Callable

@@ -8,6 +8,9 @@ Each family has a function here that gives F as a short `Series` in μ; ε is a 
 first expanded. A coefficient is `Rounded`: it carries an estimate of its rounding error, and a second row with
 its derivative in whatever is `Moving`. A point whose estimate exceeds the tolerance is tried by another route or
 in longer floats, and at last left to balls.
+
+The paper is Catanzaro and Di Nardo's. A *family* is a standard diffusion, to whose variable and time the *scale* and
+the *rate* convert the user's. *Balls* are FLINT's interval arithmetic, at any precision.
 """
 
 import math

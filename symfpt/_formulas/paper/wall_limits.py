@@ -3,6 +3,8 @@ end.
 
 It is for a family: a generator with hypergeometric solutions ψ (increasing) and φ (decreasing). The transform is
 G(start)/G(threshold), where G(y) = ψ(y)·φ'(wall) − φ(y)·ψ'(wall) has no slope at the wall.
+
+The *wall* is on the side of the start away from the threshold, and the *levels* are those three states.
 """
 
 from dataclasses import replace

@@ -2,6 +2,9 @@
 
 The equation G'' + B·G' = λ·W·G then has W = 0, and is solved by the scale function, the integral of the scale density
 exp(−∫B), and by 1. A solution is given by its *weights*, the multiples of these two.
+
+A *piece* lies between two kinks of the coefficients. On it B = 2·drift/noise², W = 2·rate/noise², and λ is Laplace's
+variable.
 """
 
 from sympy import Dummy, Expr, Integral, S

@@ -14,6 +14,8 @@ at ∞. An argument `upper` picks the point 1.
 
 `tidy` puts a formula in lowest terms, and `short` in its shorter form. A `Case` gives the signs that the symbols leave
 open, and `Unsolved` is raised where no formula is known.
+
+For a diffusion, B = 2·drift/noise² and W = 2/noise², and G gives the Laplace transform at λ of its passage times.
 """
 
 from typing import NamedTuple

@@ -6,6 +6,8 @@ B·f' − f''/f' and W·f'².
 
 `tidy` puts a formula in lowest terms and in factors. A `Case` gives the signs that the symbols leave open, and a change
 that does not apply raises `Unsolved`.
+
+In the state itself, B = 2·drift/noise² and W = 2/noise²; λ is Laplace's variable.
 """
 
 import math

@@ -8,6 +8,9 @@ classical function, over a polynomial, the *divisor*.
 Z = 0 and Z = 1 may be regular singular points. There a solution goes as the power (e + m)/2 of the distance, where e is
 the exponent of the scale function, and m is one of the two roots of m² = e² + 4λ·w, with w the coefficient of the
 double pole of W. What the end does to paths picks the root.
+
+A *piece* lies between two kinks of B = 2·drift/noise² and W = 2/noise², and λ is Laplace's variable. The *level* of an
+equation is Z as a formula in X.
 """
 
 from typing import NamedTuple

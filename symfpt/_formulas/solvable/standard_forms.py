@@ -5,6 +5,8 @@ g'' = Q·g, where Q = λ·W + B²/4 + B'/2. A pole of Q of order 2 at most is a 
 pole of order 4 plus the degree of Q. One singular point is moved to ∞, two to 0 and ∞, and three to 0, 1 and ∞.
 
 A `Case` gives the signs that the symbols leave open, and an attempt that fails raises `Unsolved`.
+
+The search starts from the user's state, in which B = 2·drift/noise² and W = 2/noise². λ is Laplace's variable.
 """
 
 import itertools
