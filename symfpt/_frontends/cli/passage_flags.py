@@ -4,6 +4,8 @@
 such as --sigma; those values are `given`. `settings` are the values of --set. They are for the parameters of a model
 that is typed with --drift and --noise, and for the names in a level or in a schedule, which is a value that changes in
 t.
+
+A *level* is the start, the threshold or another boundary of the passage.
 """
 
 import re

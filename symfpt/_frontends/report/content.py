@@ -5,6 +5,9 @@ passage has a schedule (a parameter that changes in time) or a random start; the
 *approximant* is the paper's Laguerre–Gamma series for the density. The *regime* is a few numbers that characterise the
 law: the shape of the model's family, such as ρ, the coefficient of variation, and the rate at which the tail decays.
 `cumulants` are always those of the orders 0 to 4, as FLINT's balls, and may be infinite.
+
+The paper is Catanzaro and Di Nardo's. A *family* is a standard diffusion to which the model reduces, and its *shape* is
+its one parameter. A *ball* is an interval that is proven to hold a value.
 """
 
 import math

@@ -4,6 +4,8 @@
 formulas are those of the *general* passage, which has symbols in their place. A *level* is a start, a threshold or
 another boundary. A *family* is a kind of generator whose solutions are named special functions; its formulas differ
 with the sign of its *shape*, a number such as ρ.
+
+Symbols follow *the paper*, Catanzaro and Di Nardo's. A *schedule* is a parameter or a level that changes in time.
 """
 
 import itertools

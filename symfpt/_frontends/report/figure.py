@@ -3,6 +3,8 @@
 The exact density is drawn with the paper's three curves: a histogram of simulated times, and the Laguerre–Gamma
 approximants from the true moments and from those of the simulation. A *schedule* is a parameter or a level that changes
 in time.
+
+The paper is Catanzaro and Di Nardo's, and a *level* is a boundary of the passage, such as its threshold.
 """
 
 from pathlib import Path

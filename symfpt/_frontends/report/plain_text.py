@@ -3,6 +3,8 @@
 `data` is report.json, whose format docs/files.md describes. Its moments are certified to `digits` digits, or else that
 is None and they are in `float_moments`. In the text, c_v is the coefficient of variation, λ₁ the rate at which the tail
 decays, κ a cumulant, and α and β are the parameters of the gamma density in the Laguerre–Gamma approximant.
+
+The *float law* is the distribution of the time as computed in floats, without a proof.
 """
 
 from itertools import zip_longest
