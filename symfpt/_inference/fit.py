@@ -3,6 +3,8 @@
 This file checks the user's arguments, builds the log-likelihood of the right kind of data, runs the search, and wraps
 the maximum in a result. A *free* name is a parameter or a level that is estimated. The search works in coordinates
 whose origin is the user's starting values, so a *point* of zeros is that start.
+
+A *census* is one population, counted over time. A *level* of a passage is its start, its threshold or another boundary.
 """
 
 import math

@@ -8,6 +8,8 @@ result is good enough for a search.
 Without noise the likelihood is one integral over the first size. With some, a gap is crossed in Strang's steps: half a
 step of the flow, a step of the noise, and half a step of the flow. The logarithm of the density is smooth however weak
 the noise is, so a few dozen nodes carry it. The steps are halved, and the result extrapolated, until it settles.
+
+A *level* is here a degree of refinement: each has twice the steps of the one before, and more nodes.
 """
 
 import math

@@ -7,6 +7,8 @@ The *guide* is the same objective by Kalman's filter, which is approximate and f
 
 The *position* is log x, or x itself if the state may be negative. A *stage* is a time of a count or of a change of
 *inputs*, which are recorded parameters, and a *gap* is the time from one stage to the next.
+
+A *census* is one population, counted over time, and a *route* is a method of computing its likelihood.
 """
 
 import math

@@ -3,6 +3,8 @@
 A census has *rows*, each with a time, a size that may be missing, a counting error, and *inputs*: recorded values of
 parameters, such as a fishing effort. The likelihood is computed from its *stages*, the distinct times at which the
 state matters. `Dynamics` is a model's equation with its parameters.
+
+A *schedule* is a parameter that is given as a formula in the time.
 """
 
 import math

@@ -7,6 +7,8 @@ by the likelihood of the next count, and takes the log of their total as that co
 
 The caller supplies the transition densities. It may filter several *runs* at once, each with its own approximation of
 them; these are the rows of each array.
+
+A *route* is one of the methods that supply them.
 """
 
 import math

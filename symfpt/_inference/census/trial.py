@@ -11,6 +11,9 @@ The routes, from the quickest:
 - The flow of the drift, if the noise is absent, or weak against the counting error.
 - Strang's splitting, if the formulas are smooth and the position ranges over the whole line.
 - The general transition law, which serves wherever the others decline.
+
+A *census* is one population, counted over time. The *families* are the standard diffusions with hypergeometric
+solutions, such as Feller's.
 """
 
 import math

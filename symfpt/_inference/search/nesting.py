@@ -3,6 +3,8 @@
 They are if the data are the same, and the *smaller* passage, which has fewer free names, is the *larger* one at some
 values of its free names. Two models may be one under different names, so they are compared by their numbers: the drift,
 the variance and the levels at a few states and times. A census uses this too, with a passage that stands for its model.
+
+The *levels* are the start and the boundaries of a passage, and a *schedule* is a value that changes in time.
 """
 
 import itertools

@@ -4,6 +4,9 @@ A *point* is the vector of coordinates in which the search moves, one for each f
 the parameter is in `by_group`. A *label* names a group, and is None if all rows share one passage. The *subject* is the
 passage with a point's values in place. A *term* is the log-likelihood of one row, and a *rough* one has the lower
 accuracy that is enough for a search.
+
+The paper's approximant is the Laguerre–Gamma series of Catanzaro and Di Nardo for the density. The *levels* of a
+passage are its start and its boundaries.
 """
 
 from collections.abc import Callable, Iterator
