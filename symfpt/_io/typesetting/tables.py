@@ -1,4 +1,7 @@
-"""Tables and headings in LaTeX."""
+"""Tables and headings in LaTeX.
+
+A cell may hold a *ball*, which is a value with a proven error bound.
+"""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
