@@ -4,6 +4,10 @@ The approximant is a Gamma density of shape α + 1 and rate β, the *reference*,
 *order*. By default the reference matches the mean and the variance, and the paper's *stopping rules* take the highest
 order at which the polynomial is positive at 0 and far out. The expansion converges only if β ≤ 2λ₁, where λ₁ is the
 decay rate of the tail of the true law. Each `for_…` function turns the user's `Request` into a `Choice`.
+
+The paper is Catanzaro and Di Nardo's, and Bₖ is its coefficient of Laguerre's polynomial k. Moments come as *balls*,
+intervals that are proven to hold them, or from the *float law*, the distribution in floats. A passage with a
+*schedule*, a value that changes in time, has only the second.
 """
 
 import math

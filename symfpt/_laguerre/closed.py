@@ -4,6 +4,9 @@ With the Gamma shape a = α + 1, the rate β and the rising factorial ⟨a⟩ₖ
 𝓛ₖ(x) = x^α·exp(−x)·Lₖ^(α)(x)/Γ(a + k) is a `LaguerreTerm`, and its *weight* is wₖ = Bₖ·⟨a⟩ₖ, for the paper's
 coefficient Bₖ. For a passage, wₖ is the complete Bell polynomial in numbers e₁, …, eₖ that are linear in the
 cumulants cⱼ of its time T. That cancels far less than the paper's sum over moments.
+
+The paper is Catanzaro and Di Nardo's, which writes the density as a Gamma density times Σ Bₖ·Lₖ^(α)(βt), in Laguerre's
+polynomials.
 """
 
 from collections.abc import Sequence

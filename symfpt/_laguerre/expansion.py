@@ -7,6 +7,9 @@ The density is expanded as f(t)·Σ Bₖ·Lₖ^(α)(βt), where Lₖ^(α) is Lag
 
 That sum cancels heavily, so it is taken in balls, and rounded to floats once. Under f, the polynomial Lₖ^(α) has the
 norm √(⟨a⟩ₖ/k!); Bₖ times that norm is the coefficient of the *orthonormal* polynomial.
+
+A *ball* is an interval that is proven to hold a value. The paper, whose rules choose the order, is Catanzaro and Di
+Nardo's.
 """
 
 import math

@@ -3,6 +3,8 @@
 The variable is x = βt, so the Gamma law has the rate 1, and its shape is a = α + 1. Its density x^(a−1)·exp(−x)/Γ(a)
 is the *weight* under which the polynomials are orthonormal. Sums are kept as mantissa·exp(logarithm), so that neither
 the weight nor the polynomial overflows.
+
+What cancels in floats is taken in *balls*, FLINT's intervals of high precision.
 """
 
 import math

@@ -5,6 +5,8 @@ negative in places. Its roots cut the axis into *pieces* of alternating sign. To
 are set to 0 and the rest is divided by 1 + *correction*, where the correction is the mass that was removed.
 
 Far in a tail the values underflow, so they are carried as a `Scaled` pair: mantissa·exp(logarithm).
+
+The polynomial is Σ Bₖ·Lₖ^(a−1)(x) in Laguerre's polynomials, and ⟨a⟩ⱼ is the rising factorial.
 """
 
 import math
