@@ -3,6 +3,9 @@
 A subclass gives the logarithms of the density (pdf) and of the two tails, cdf = P(T ≤ t) and sf = P(T > t), at
 positive finite times. This file adds the values at 0 and at infinity, quantiles and expectations. T is infinite when
 the passage does not happen, so the law may have a mass at infinity.
+
+A *float law* is a distribution that is computed in floats, without a proof. A *level* is a boundary of the passage, and
+a *schedule* is a parameter or a level that changes in time.
 """
 
 import math

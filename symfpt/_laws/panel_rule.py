@@ -3,6 +3,8 @@
 The range is cut into panels. Each gets a Chebyshev rule of 24 nodes, and is halved until the last Chebyshev
 coefficients of the integrand on it are negligible beside the whole integral. Each law chooses the variable (a
 position, a probability or a time), and judges for itself what lies beyond the range.
+
+A *position* is a function of the state, such as its logarithm, in which a law over the state is tabulated.
 """
 
 import math

@@ -7,6 +7,9 @@ Time is τ = rate·t, so that μ = λ/rate, and the spectrum lies in μ ≤ −�
 condition behind the start, and the eigenvalues are the zeros of its value at the threshold. One is enclosed by two
 facts: that value is negative just left of it, and G is positive all the way just right of it.
 See "The decay rate" in docs/mathematics.md.
+
+A *ball* is an interval that is proven to hold a value. G solves generator(G) = μ·G in the family's own time τ, and
+*behind* is the side of the start away from the threshold.
 """
 
 import math

@@ -10,6 +10,9 @@ to stay below that bound after the last node, in nats.
 
 Heuristics place the contour. The bounds, which are derived under "The density" in docs/mathematics.md, hold wherever it
 is placed. They serve any `Invertible`, of which the transform of a passage is one.
+
+A *ball* is an interval that is proven to hold a value. A *problem* is one way from a start to a threshold, and its
+*rate* converts the user's time t to that of its generator.
 """
 
 import math

@@ -3,6 +3,8 @@
 The resolvent is the Laplace transform in t of the density. It is made of ψ and φ, the increasing and the decreasing
 solution of ½·noise²·f'' + drift·f' = λ·f. W is 2/noise², and L(x→y) is the transform of the passage time from x to y.
 The contour and its bounds are those of a passage. docs/transitions.md proves that they hold for these transforms.
+
+A *ball* is a midpoint and a radius that are proven to hold the value.
 """
 
 from dataclasses import dataclass

@@ -5,6 +5,8 @@ time, and the upper one the chance to arrive after it. Newton's method proves no
 
 The law comes from a contour, whose balls hold at all times and are narrow near the one that it was placed for. From a
 good guess, one contour serves the whole search and the proof. See "A quantile" in docs/mathematics.md.
+
+The *contour* is that of a Laplace inversion, and a *ball* is an interval that is proven to hold a value.
 """
 
 import math

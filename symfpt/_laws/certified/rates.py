@@ -6,6 +6,8 @@ k and any with a count of k or more. How the trial rates are chosen needs no pro
 
 The edge is the rate at which a continuous spectrum starts; only rates below it are counted. The depth of a count is the
 number of bits to which the far ends of the domain are allowed for. See "The spectrum" in docs/mathematics.md.
+
+A *ball* is a midpoint and a radius between whose ends the true value is proven to lie.
 """
 
 from functools import lru_cache

@@ -3,6 +3,9 @@
 A `Law` is the sum of one or two problems, each of which is one way to a threshold: an exit from a band has two. It may
 be conditioned on arrival. A problem measures time as τ = rate·t. This file adds the problems up, in the user's time.
 The caller raises the precision until the balls are narrow enough.
+
+A *ball* is an interval that is proven to hold a value. The *rate* is 1, unless the problem is stated for a standard
+diffusion with its own unit of time.
 """
 
 import math

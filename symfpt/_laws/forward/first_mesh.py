@@ -4,6 +4,9 @@ The equation is solved in the *place*, which is the state or a function of it th
 the drift a and the variance 2D per unit of time. A *wall* is a level or an end that bounds the paths, and the *window*
 is the mesh with its mass. The opening is so short that a and D hardly change during it, and that no path gets to a
 level unless the start touches one. The mesh reaches as far as paths get in that time.
+
+A *level* is a boundary of the passage, such as its threshold. A *march* is one solution of the equation through time,
+at one accuracy.
 """
 
 import math

@@ -6,6 +6,8 @@ Its `record` has the law up to `t`. The *depth* of a march is the share of the p
 
 Two kinds of rare paths may make up a moment, and are only estimated. *Strays* have left the range of states that the
 march follows. *Stragglers* are still alive, and will meet a schedule under which they last very long.
+
+A *schedule* is the course in time of the parameters and the boundaries.
 """
 
 import math

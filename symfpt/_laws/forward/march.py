@@ -4,6 +4,9 @@ The paths that have not yet stopped are a mass on a *window*, a mesh over the st
 *wall* is a level or an end of the domain that bounds them. `time_stepping` and `periods` move that mass. This file
 decides how long they go on: it ends the march once no more paths can arrive, and declines if the march has gone astray
 or would never end. See "Method" in docs/schedules.md.
+
+A *level* is a boundary of the passage, and a *schedule* is a parameter or a level that changes in time. *Behind* the
+threshold is the side on which the paths are.
 """
 
 import math

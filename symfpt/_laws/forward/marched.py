@@ -8,6 +8,8 @@ divided by what is allowed, so that they agree if it is at most 1.
 A march drops mass that is next to nothing, so far in a tail two marches may agree and yet both be wrong. That is why
 logarithms and quantiles have floors. *Strays* are dropped paths that may last very long. A solution's `share` is the
 probability of arrival if the law is conditioned on it, and otherwise 1.
+
+A *schedule* is a parameter or a boundary that changes in time.
 """
 
 import math

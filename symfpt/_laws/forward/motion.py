@@ -6,6 +6,9 @@ of the mesh that move with them. The other edges keep their shares of the way fr
 
 A window without walls or kinks may move with the drift a instead, where that far outdoes the noise: where the Péclet
 number |a|·width/D is large, for the variance 2D.
+
+A *place* is a value of the variable in which the equation is solved, and a *level* is a boundary of the passage. The
+*track* of an anchor is its places and speeds during the step.
 """
 
 import math

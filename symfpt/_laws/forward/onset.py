@@ -3,6 +3,8 @@
 No time step can begin at 0 then. Steps begin at the *onset* instead: a time before which the drift and the noise have
 moved the paths by next to nothing. `FIRST` is the first time at which formulas are evaluated, and stands for 0. The
 *size* of a passage is its typical distance, from the start to the nearest level.
+
+A *level* is a boundary of the passage, such as its threshold.
 """
 
 import math

@@ -5,6 +5,8 @@ whose repeated squares take the solution over 2, 4, 8, … periods. It acts on a
 node of the mesh, followed by the shares of the paths that are lost and that have arrived.
 
 The *window* is the mesh with its mass. It *spills* if mass comes near to an edge of it that is no level or end.
+
+A *schedule* is the course in time of the parameters and of the *levels*, which are the boundaries of the passage.
 """
 
 import math

@@ -7,6 +7,9 @@ schedule, frozen at a series of times.
 A *place* is the variable in which the equation is solved, with the drift a and the variance 2D. A *wall* is a level or
 an end that bounds the paths. Distances are measured from a threshold, and the *potential* is ∫a/D away from it. So the
 scale density is exp(−potential), and the speed density is exp(potential)/D.
+
+A *level* is a boundary of the passage. The *schedule* is the diffusion with its coefficients that change in time, and
+to *freeze* it is to hold them at their values at one time.
 """
 
 import math

@@ -3,6 +3,9 @@
 A *march* solves the forward equation through time, and its *grade* is its accuracy. It works in the *place*, a variable
 that increases with the state y, on a *mesh* of elements that each hold a polynomial density. In the place, a is the
 drift and D is half the square of the noise. Marches of ever higher grade are made until two in a row agree.
+
+A *schedule* is a parameter that changes in time. An end is *singular* if the equation degenerates there, as when the
+noise vanishes.
 """
 
 import math

@@ -7,6 +7,8 @@ method's intermediate times, its *stages*. A *wall* is a level or an end on whic
 In each element the operator is the transpose of the collocated backward operator, so mass is conserved, and a start
 at one point needs no resolving. The inner nodes are eliminated element by element, which leaves a banded system for
 the outer nodes, those that neighbours share.
+
+A *level* is a boundary of the passage, such as its threshold, and may move.
 """
 
 from typing import NamedTuple

@@ -7,6 +7,8 @@ thresholds is the density of the passage time, and is recorded as a Legendre ser
 
 At the start, and after a jump of a coefficient, the density has a layer that no mesh resolves. There an *opening* is
 taken instead: a fixed pattern of short steps without error control, whose flow is recorded as one piece.
+
+A *level* is a boundary of the passage, such as a threshold. A *stop* is a time that no step may pass over.
 """
 
 import itertools

@@ -4,6 +4,9 @@ The equation is solved in the *place*, which is the state or a function of it. A
 domain that bounds the paths. The window is *attached* to a wall if it ends there, and is otherwise open on that side.
 It grows where mass *spills* towards an open side, and shrinks where there is none. Its elements are divided and joined
 so that each has about the error that is allowed.
+
+A *level* is a boundary of the passage, which may move. An *element* is an interval of the mesh, on which the density is
+one polynomial.
 """
 
 import math

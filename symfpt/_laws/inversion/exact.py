@@ -4,6 +4,9 @@ A `LawTable` holds the law given arrival, in the time τ = rate·t, as three row
 This file turns those into the methods of `TimeDistribution`: it goes back to the user's time t, and puts back the
 chance that the passage never happens. Moments come from proven balls where those are quick, and otherwise from
 quadrature.
+
+The *rate* converts the user's time to that of the generator which is solved. A *ball* is an interval that is proven to
+hold a value.
 """
 
 import math

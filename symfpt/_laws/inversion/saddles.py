@@ -5,6 +5,8 @@ real point is written as g = μ + λ₁ > 0, and the integrand is taken to be ex
 
 The time whose saddle lies at g is the tilted mean −(log L)' + 1/g, which falls as g grows. It is worked out on the
 ladder g = 2^rung, for whole rungs, and inverted by cubic interpolation of its logarithm.
+
+W is 2/noise², so the variable that makes W = 1 is Lamperti's.
 """
 
 import math

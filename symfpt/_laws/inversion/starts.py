@@ -4,6 +4,9 @@ All starts share one pass of the solver, which gives the Laplace transform from 
 which it is inverted. Times are τ = rate·t. A place is a distance along a `Route`, from its start towards the threshold.
 A length is such a distance in Lamperti's variable. B is 2·drift/noise², and W is 2/noise². `overlap` says how freely
 times share a contour, as for `contours_through`. An `Estimate` has rows for the pdf, the cdf and the sf.
+
+A `Route` is the way from one start to the threshold, with B and W along it. They are taken in the *position*, the
+variable that the solver steps in, and the *rate* converts the user's time t to the solver's.
 """
 
 import math

@@ -7,6 +7,9 @@ after the `latest` time, one term of an asymptotic series takes over.
 The table has three rows: log pdf, log(cdf/pdf) and log(sf/pdf). Times are τ = rate·t. λ₁ is the rate at which the
 density decays, and B is 2·drift/noise². The paths to each threshold are one root `Part`, which may be cut into further
 parts where an inversion cancels. Paths are trapped if they wait so long that λ₁ underflows.
+
+The *rate* converts the user's time t to that of the generator which is solved, and μ is Laplace's variable for τ. Where
+floats fail, *balls* take over: the same inversion in interval arithmetic, at a higher precision.
 """
 
 import math

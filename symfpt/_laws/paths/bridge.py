@@ -3,6 +3,8 @@
 A *wall* is a level that absorbs or reflects. The functions take the distances of the paths from it `before` and `after`
 a step, which are positive on the near side. The noise has the variance 2·dt, so a bridge between two positive distances
 meets the wall with the probability exp(−before·after/dt). `xp` is the arithmetic: NumPy's, or the like in mpmath.
+
+A *level* is a boundary of the passage, such as its threshold.
 """
 
 from collections.abc import Sequence

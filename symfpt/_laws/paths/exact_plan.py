@@ -4,6 +4,9 @@ A *family* is one of the four diffusions with hypergeometric solutions. In its n
 `shape`, its variable is the *level* z, and its clock runs `rate` times as fast as the user's. A path's *position* is
 the function of z that has the variance 2 per unit of that clock, and crossings are drawn from its Brownian bridge. A
 `Law` has one `Problem` for each threshold. The `barrier` of one is a level behind the start that absorbs.
+
+The *normal form* is the change of variable and of time that turns the user's diffusion into its family. *Behind* is the
+side of the start away from the threshold, and a *wall* is a threshold or a barrier.
 """
 
 import math

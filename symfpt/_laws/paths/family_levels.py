@@ -3,6 +3,8 @@
 A change of variable turns some diffusions into one of four solvable *families*. It takes the user's *state* x to the
 family's *level* z, and is monotone. Its inverse is found by Newton's method, within brackets from a table. The table
 runs over the *position*, a logarithm of the state that puts each finite end of the domain at infinity.
+
+That change of variable is the diffusion's *normal form*.
 """
 
 import numpy as np

@@ -1,6 +1,8 @@
 """Heun's step for dx = B dη + √2 dW, which is any diffusion on the clock η that makes its noise constant.
 
 If x, the *place*, has the drift a and the variance 2D per unit of time, then B = a/D and dη = D·dt.
+
+A *wall* is a boundary of the paths, and a *mirror* is one that reflects them.
 """
 
 from collections.abc import Callable, Iterable

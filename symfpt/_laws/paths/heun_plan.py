@@ -8,6 +8,9 @@ A *route* measures the position from the start towards the threshold, and that d
 `distance` ahead, and there is `room` behind, up to something that `loses` paths or sends them back. τ is `rate` times
 the user's time. A survey of a route gives B, W and the *potential* ∫B. An infinite end is replaced by a wall at a
 finite place, which a sample cannot tell from it.
+
+*Behind* is the side of the start away from the threshold. A *barrier* or *wall* is a boundary there, and what `loses`
+paths absorbs them or attracts them for ever.
 """
 
 import math

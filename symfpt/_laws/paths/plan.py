@@ -1,4 +1,8 @@
-"""What each engine of the simulator provides: a plan, with the figures for its cost, and a run of a block of paths."""
+"""What each engine of the simulator provides: a plan, with the figures for its cost, and a run of a block of paths.
+
+An *engine* is one way to step paths, such as exact transitions or Heun's steps. A *level* is a boundary at which they
+stop. The paper, whose scheme is offered too, is Catanzaro and Di Nardo's.
+"""
 
 import math
 from abc import ABC, abstractmethod

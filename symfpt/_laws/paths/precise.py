@@ -3,6 +3,9 @@
 The diffusion is written dx = B dη + √2 dW, on a clock η with dt = W dη. Here x is the *position*, a function of the
 state that puts each singular end at infinity. A *route* measures it from the start towards the threshold, and that
 distance is the *place*. The *barrier* is a level behind the start. B and W are worked out in balls, and then rounded.
+
+B = 2·drift/noise² and W = 2/noise², for x. *Behind* is the side away from the threshold, and a *ball* is an interval of
+high precision that is proven to hold a value.
 """
 
 from types import SimpleNamespace

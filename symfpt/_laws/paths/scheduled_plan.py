@@ -4,6 +4,9 @@ All paths wait for each other at each jump and each narrow pulse of the schedule
 rough solution of the forward equation, a *march*, tells what the run will cost, what its time scales are, and when no
 more paths arrive. No path's time is drawn from it. `FIRST` is the first time at which formulas are read, and stands
 for 0.
+
+A *schedule* is a parameter or a boundary that changes in time, and a *wave* is a periodic term of one. A *wall* is a
+boundary or an end of the domain. Costs are counted in steps of a *family*, a diffusion with exact transitions.
 """
 
 import math

@@ -6,6 +6,9 @@ distance. Heun's steps would have to shrink without end there, so paths take the
 The *zone* is the stretch next to the end where the drift of y is nearly a line, level + slope·y, and its variance
 nearly 2·d·y. A path's *place* is its state here; it has the drift a and the variance 2D. A formula takes the branch
 that it has at the time `guide`.
+
+An end is *singular* if the equation degenerates there, as when the noise vanishes. A *wall* is a boundary or an end on
+which paths stop or turn.
 """
 
 import math

@@ -4,6 +4,9 @@ A path's *place* has the drift a and the variance 2D per unit of time, and B = a
 obeys dx = B dη + √2 dW. Heun's step, and the Brownian bridge within it, are accurate if B, D and the *walls* (the
 levels and ends that bound the paths) are all but straight over the step. So each path probes them ahead, where it may
 get to, and shortens its step until they are. Here h is the length of a step in time, and t its start.
+
+A *schedule* is a parameter or a boundary that changes in time. The place is the state or a function of it, and a
+*piece* is the interval between two kinks of the coefficients.
 """
 
 import numpy as np

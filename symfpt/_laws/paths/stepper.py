@@ -4,6 +4,8 @@ A path's *place* is its state or a function of it. It has the drift a and the va
 On a clock η of its own it obeys dx = B dη + √2 dW, and takes Heun's steps. The time is a second coordinate, with
 dt = dη/D, so each path has its own. Whether a path has met a *wall*, a level or an end, within a step is drawn from the
 Brownian bridge. In a *zone* next to an end at which the noise vanishes, a path takes an exact transition instead.
+
+A *level* is a boundary of the passage, and a *schedule* is a parameter or a level that changes in time.
 """
 
 import math

@@ -4,6 +4,9 @@ Paths move in the *place*: the state, or a logarithm of it next to an end that t
 a and the variance 2D per unit of time, and B = a/D. A *wall* is a level or an end on which paths stop or turn. It is
 *singular* if it is an end at which the noise vanishes. No step could get there, so such a wall stands off the end by a
 *margin*, and pushes paths back with the delay and the losses that the margin would have caused.
+
+A *level* is a boundary of the passage, and a *schedule* is a parameter or a level that changes in time. A *piece* is
+the interval between two kinks of the coefficients.
 """
 
 import math

@@ -4,6 +4,9 @@ In its normal form a family has one parameter, the `shape`, and its variable is 
 motion with a drift in log z; the logistic diffusion (Whittaker's equation); the Ornstein–Uhlenbeck process (Hermite's);
 and Feller's square-root process (Kummer's). A path carries as its `state` whatever function of z is quickest to step.
 `xp` does the arithmetic, in NumPy or in mpmath.
+
+The *normal form* is the equation after a change of variable and of the unit of time. A *ball* is an interval of high
+precision that is proven to hold a value.
 """
 
 import math

@@ -4,6 +4,8 @@ A schedule is a diffusion at each time. That *frozen* diffusion says what class 
 as for a constant passage. Floats only choose the times at which it is asked, and the shape of the end. They read the
 drift a, and half the variance D, at two *probes*: states of which the second is much nearer to the end. They do so at
 many *moments*, each of which is a time and, if the schedule has a cycle, a phase of that.
+
+The *spread* is the square of the noise, and a *schedule* has coefficients that depend on the time.
 """
 
 from enum import Enum, auto

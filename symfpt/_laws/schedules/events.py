@@ -4,6 +4,8 @@ At a *jump*, a formula changes its branch, as Heaviside(t − 1) does. A *mark* 
 it miss a narrow pulse: there the argument of an exponential, a pole or the like changes its sign or turns. A *wave* is
 a sine, a cosine or a saw of the time. The jumps and marks that come from waves recur for ever, so they are found for
 one stretch of time after another. `FIRST` is the first time at which formulas are evaluated, and stands for 0.
+
+A *schedule* is a parameter or a boundary that is given as a formula in the time.
 """
 
 import math

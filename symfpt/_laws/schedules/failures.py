@@ -4,6 +4,8 @@ The search is a scan in floats, on grids that resolve the formula's *waves* (its
 finer around its *events* (its changes of branch and its narrow pulses). Balls confirm a wrong sign. A formula with
 waves cannot be scanned to the end of time, so a late failure is first suspected from a few phases of the cycle, and
 then traced back by bisection.
+
+A *ball* is an interval that is proven to hold a value, and a *level* is a boundary of the passage.
 """
 
 import math

@@ -4,6 +4,9 @@ A solver works in the *place*: the state itself; or, next to a singular end of t
 the distance to it. The *chart* is the map from states to places. The place has the drift a, and the variance 2D per
 unit of time. A *wall* is a level or an end on which paths stop or turn, and a *remote* end is one that the chart puts
 at infinity. Pairs and lists over the two sides have the lower one first, so `upper` is an index into them.
+
+A *level* is a boundary of the passage, and a *schedule* is a parameter or a level that changes in time. The *spread* is
+the square of the noise. *Balls* are intervals of high precision, for what cancels in floats.
 """
 
 import math

@@ -8,6 +8,9 @@ A *place* is the variable in which the equation is solved: the state, or a funct
 variance 2D. A *wall* is a level or an end that bounds the paths, and `way` is the direction from a wall to the paths:
 1 if they are above it, and −1 if below. The *potential* is ∫a/D in that direction, so the scale density is
 exp(−potential). `edges` are those of the mesh that holds the paths that are left.
+
+A *level* is a boundary of the passage. The *schedule* is the course in time of the coefficients and the levels, and its
+*waves* are its periodic terms.
 """
 
 import math

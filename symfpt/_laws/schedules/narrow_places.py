@@ -5,6 +5,9 @@ square of the noise. `size` is the typical distance of the passage, from its sta
 
 `_diffusion/features.py` does the like for a constant diffusion, in balls and down to widths of 1e-100. Here a feature
 is looked for at dozens of times and must keep its shape, and no mesh can follow one below 1e-5 of the size.
+
+A *schedule* is a parameter that changes in time, and a *level* is a boundary of the passage. The *mesh* is that on
+which the forward equation is solved. *Balls* are rigorous interval arithmetic.
 """
 
 import itertools

@@ -4,6 +4,8 @@ A *chart* maps the state x to that variable, which is called the *place*.
 
 There the diffusion is a Bessel process to first order, whose reflected solutions are smooth. In a logarithmic chart
 the flow next to such an end is a difference of huge terms, and in a linear one the end would hold paths for ever.
+
+An end is *singular* if the equation degenerates there, as when the noise vanishes.
 """
 
 import numpy as np

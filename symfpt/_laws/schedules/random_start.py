@@ -2,6 +2,8 @@
 
 SciPy has two kinds: frozen ones, such as `norm(0, 1)`, and newer ones, such as `Normal(mu=0, sigma=1)`. Both serve.
 A passage restricts its start to the states between its levels, so the methods here condition on such a range.
+
+The *levels* are the boundaries of the passage, such as its threshold.
 """
 
 import math

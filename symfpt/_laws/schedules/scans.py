@@ -3,6 +3,8 @@
 A smooth formula makes a narrow pulse or front only through a part such as exp(g), tanh(g), log(g) or 1/g, and only
 where g changes its sign or turns. `_diffusion/features.py` says what that g is. Here the points are found on a grid,
 and refined all at once, which is quick enough to be done at many times of a schedule.
+
+A *schedule* is a parameter or a boundary that is given as a formula in the time.
 """
 
 import math

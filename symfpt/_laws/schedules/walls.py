@@ -1,4 +1,8 @@
-"""What bounds the paths under a schedule: as the user asked for it, and as a solver meets it."""
+"""What bounds the paths under a schedule: as the user asked for it, and as a solver meets it.
+
+A *level* is a boundary of the passage, and a *schedule* is a parameter or a level that changes in time. The *role* of a
+boundary is what it does to a path: it is a threshold, absorbs, or reflects.
+"""
 
 from typing import NamedTuple
 

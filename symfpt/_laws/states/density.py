@@ -5,6 +5,8 @@ evaluates the log-density at any positions, and says where its mass lies. This f
 Chebyshev series of the log-density on each of some panels, which is quick to evaluate and to integrate.
 
 A *floor* is the logarithm of a mass, or of a density, that may be neglected. A nat is a factor e.
+
+An end is *singular* unless the generator's equation is analytic there.
 """
 
 import math

@@ -2,6 +2,9 @@
 
 The law has a density between two bounds, and may have an atom at each: the mass that an end has absorbed. The numbers
 come from a `StateValues`, which is a set of tables for a constant model and a march through time for any other.
+
+A model is *constant* unless it has a *schedule*, a parameter that changes in time. A *march* is a numerical solution of
+the forward equation.
 """
 
 import math

@@ -3,6 +3,8 @@
 The march, which solves the forward equation through time, gives the pdf and the cdf of the state y between some edges,
 and an atom at each end that absorbs. This file adds quantiles and expectations. Since the error is absolute, it
 refuses what needs the relative accuracy of a far tail.
+
+A *schedule* is a parameter that changes in time.
 """
 
 import math

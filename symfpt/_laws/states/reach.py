@@ -7,6 +7,9 @@ law ends.
 The generator is (G'' + B·G')/W in the position, so B/W is the drift. A *place* is a distance from the origin in one
 direction, and a `Survey` holds B and W at ever farther places. The *potential* at a position is the rate at which the
 chance to stay there falls with the time. A *floor* is the logarithm of a chance that may be neglected.
+
+The *position* is the variable that puts each singular end of the domain at infinity, and 2/W is the square of its
+noise. The *origin* is where the path starts, and a *route* is the way from there in one direction.
 """
 
 import math

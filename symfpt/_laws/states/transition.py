@@ -2,6 +2,9 @@
 
 This is where its engine is chosen. A constant model with a fixed start gets tables of the density from the resolvent.
 A schedule or a random start gets a march, which solves the forward equation through time.
+
+A *schedule* is a parameter that changes in time, and a model without one is *constant*. A *ball* is an interval that is
+proven to hold a value.
 """
 
 from sympy import Expr
