@@ -7,6 +7,9 @@ with one has no normal form.
 
 SymPy guesses the sign of a number from two digits, so formulas are built from *guarded* numbers, which it cannot
 guess at.
+
+A family has at most one parameter, its *shape*. A *level* is the start or a boundary of a passage, and *behind* the
+start is its side away from the threshold.
 """
 
 import copy

@@ -3,6 +3,9 @@
 Both are the Brownian *family*, whose generator in the time σ²t/2 is z²·f″ + (1 + ρ)·z·f′, and whose solutions are
 powers of z. For Brownian motion z = exp(X) and ρ = 2μ/σ²; for the geometric one z = X and ρ = 2μ/σ² − 1. `_state` and
 `_reduce` state that. Neither has a stationary law.
+
+A *family* is a standard diffusion with explicit solutions, to which a model reduces by a change of variable and of
+time.
 """
 
 from dataclasses import dataclass

@@ -2,6 +2,8 @@
 
 By Itô's formula, Y = 1/X is the logistic process dY = (σ²/2)·(1 + ρ − vY)·Y dt − σY dW, with ρ = 1 + 2κ/σ² and
 v = 2κθ/σ². `_state` and `_reduce` state that change of variable, which turns an upward passage into a downward one.
+
+The letters ρ, u and v are those of *the paper*, Catanzaro and Di Nardo's on the logistic model.
 """
 
 from dataclasses import dataclass

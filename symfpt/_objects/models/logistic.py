@@ -3,6 +3,8 @@
 With ρ = 2(r − qE)/σ² − 1 and v = 2r/(Kσ²), the variable z = vX and the time σ²t/2 leave ρ as the only parameter. That
 is Whittaker's *family*, whose solutions are confluent hypergeometric functions; `_reduce` states this *normal form*.
 For ρ > 0 the population has a stationary Gamma law, and for ρ < 0 it tends to 0. The paper also writes u = −ρ/2.
+
+The paper is Catanzaro and Di Nardo's. A *schedule* is a parameter that is given as a formula in the time.
 """
 
 from dataclasses import dataclass

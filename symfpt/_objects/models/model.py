@@ -2,6 +2,9 @@
 
 Its methods check their arguments and delegate. Those here make passages, and give the law and the paths of X(t); the
 formulas of the process itself are in `handbook`. A subclass supplies the equation, as a `Dynamics`.
+
+A *level* is the start or a boundary of a passage. *Behind* the start is its side away from the threshold, and a *wall*
+is a level there that reflects.
 """
 
 from typing import Self, TypeAlias

@@ -4,6 +4,8 @@ The drift and the noise are kept as they were typed: formulas in the state X and
 the values beside them. So a fit can change the values without parsing again, and the *normal form* (the change of
 variable that makes the equation a solvable family, if there is one) is looked for once for all values of the same
 signs. A *schedule* is a parameter that depends on the time.
+
+A *family* is a standard diffusion with hypergeometric solutions, and a *level* is the start or a boundary of a passage.
 """
 
 from collections.abc import Callable, Mapping

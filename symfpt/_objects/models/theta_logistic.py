@@ -2,6 +2,8 @@
 
 By Itô's formula, Y = (X/K)^θ is a logistic process with the noise θσY. `_state` is that change of variable, and
 `_reduce` gives the two numbers of that process, dY = (θσ)²/2·(1 + ρ − vY)·Y dt + θσY dW. If K is infinite, Y is X^θ.
+
+The letters ρ, u and v are those of *the paper*, Catanzaro and Di Nardo's on the logistic model.
 """
 
 from dataclasses import dataclass

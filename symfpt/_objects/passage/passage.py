@@ -3,6 +3,9 @@
 Each method checks its arguments and delegates. The passage's *engine* was chosen when it was made; it knows whether
 there is a schedule or a random start, and answers or refuses accordingly. The methods that give formulas are in
 `formulas`, and those that give another passage in `specification.spec`.
+
+A *level* is the start or a boundary, and a *schedule* is a parameter or a level that changes in time. The *float law*
+is the distribution of the time in floats, without a proof. The paper is Catanzaro and Di Nardo's.
 """
 
 from concurrent.futures import Executor

@@ -2,6 +2,8 @@
 
 The expansion needs the equation as dX = drift dt + σ√spread dW, with the drift and the spread free of σ. This file
 takes σ out of the user's noise, and collects the result and the levels in the record `Climb` that the expansion reads.
+
+The *spread* is thus (noise/σ)², and the *levels* are the start and the boundaries of the passage.
 """
 
 import warnings

@@ -3,6 +3,11 @@
 Every public member of a `Passage` is promised to users, so what fits and reports need of one is here instead, as
 functions. Most hand the question to the passage's engine. An argument `call` is the user's call, such as "fit()", for
 a refusal to name. A *schedule* is a parameter or a level that depends on the time.
+
+The *engine* is the object that answers for a passage. With constant values it states the passage as a `Law`: one
+*problem* for each threshold, from which come *proven* values, with rigorous error bounds, and the *float law*, the
+distribution in floats. A law may be in a *normal form*, the variable in which the diffusion is a standard one; its
+`build_in_states` then restates it in the user's. A *level* is the start or a boundary.
 """
 
 from dataclasses import replace

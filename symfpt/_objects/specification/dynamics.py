@@ -3,6 +3,8 @@
 Passages lie below models in the order of imports, so they see a model only through this protocol. A named model and
 a user's `Diffusion` each implement it. A *schedule* is a parameter or a level that depends on the time. A *level* is
 a state that defines a passage: its start, its threshold, a barrier behind the start, or a side of a band.
+
+*Behind* the start is its side away from the threshold.
 """
 
 from collections.abc import Mapping

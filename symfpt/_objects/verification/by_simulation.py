@@ -2,6 +2,9 @@
 
 For a constant passage, their mean and variance are set against the proven ones. With a schedule or a random start
 nothing is proven, so the share of paths that have arrived is set against the cdf of the float law.
+
+A *schedule* is a parameter or a boundary that changes in time, and the *float law* is the distribution of the passage
+time as computed in floats.
 """
 
 import math
