@@ -7,6 +7,9 @@ meets the condition behind the start. B is 2·drift/noise², and W is 2/noise².
 A family, which is a generator whose solutions are special functions, goes to `hypergeometric`; any other diffusion goes
 to `taylor`. A new back end in balls adds a class here, and a line in `back_end`. Floats are not asked for through this
 interface, since their callers keep a `transfer.Solver`, with its matrices, from one μ to the next.
+
+A *ball* is an interval that is proven to hold a value. *Behind* is the side of the start away from the threshold, and
+the *float law* is the distribution of T by inversion in floats.
 """
 
 from typing import Protocol

@@ -21,6 +21,9 @@ For the proof of the decay rate:
 
     characteristic         G at the threshold, whose zeros in μ are the eigenvalues
     is_right_of_spectrum   a proof that a real μ is right of them all
+
+B = 2·drift/noise², W = 2/noise², and μ is Laplace's variable, in the family's own variable (the *level*) and time. A
+*ball* is an interval that is proven to hold a value.
 """
 
 from .combinations import (

@@ -8,6 +8,9 @@ combination of the two that vanishes there; or that has zero slope there, if the
 Moments come from series at μ = 0. The solutions are expanded in the family's local parameter ε, which vanishes with μ,
 and the result is then turned into a series in μ. See "One structure" and "The transform at a point" in
 docs/mathematics.md.
+
+B = 2·drift/noise² and W = 2/noise², and the *shape* is the family's one parameter. *Behind* is the side of the start
+away from the threshold. A *ball* is an interval that is proven to hold a value.
 """
 
 import math

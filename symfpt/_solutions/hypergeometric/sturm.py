@@ -4,6 +4,10 @@ G(μ) solves the family's equation G'' + B·G' = μ·W·G in the level z, and me
 eigenvalues are the μ at which G vanishes at the threshold. By Sturm's oscillation theorem, μ is right of them all if
 and only if G is positive from its boundary to the threshold. A position is a value of Lamperti's variable, in which
 W = 1; the family calls it `natural`. See "The decay rate" in docs/mathematics.md.
+
+A *family* is a standard diffusion with hypergeometric solutions, in its own variable z; B = 2·drift/noise² and
+W = 2/noise². *Behind* is the side of the start away from the threshold, and a *barrier* is a boundary there. A *ball*
+is an interval that is proven to hold a value.
 """
 
 from functools import lru_cache

@@ -18,6 +18,8 @@ For the spectrum:
     Oscillation           counts the eigenvalues below a rate
     continuous_edge       bounds on where the continuous spectrum starts
     precision_for         the working precision at which to count
+
+A *ball* is an interval that is proven to hold a value, and *behind* is the side of the start away from the threshold.
 """
 
 from .oscillation import Oscillation, continuous_edge, precision_for

@@ -7,6 +7,9 @@ series Σ(−1)^(k+1)·ψₖ·λᵏ/k!, in which each ψₖ is an iterated integ
 `far_end.py` bounds those integrals by tails: short sums of monomials in a variable ξ that tends to infinity at the end.
 This file picks the ξ that makes the bounds narrowest, and evaluates them at the cut. A cut is given as the state less
 the origin of its chart, which is the nearest finite singular end, or else 0. See "Beyond a cut" in docs/mathematics.md.
+
+B = 2·drift/noise², W = 2/noise², and λ is Laplace's variable. An end is *singular* unless B and W are analytic there,
+and it *loses* paths if it attracts them for ever.
 """
 
 import math

@@ -7,6 +7,8 @@ the complex disc |τ| ≤ RADIUS let the caller bound the terms that the sums le
 `AnalyticDisc` serves any B and W. `RationalDisc` is a quicker route for quotients of polynomials. A piece is a stretch
 on which B and W are analytic, and an origin is a singular end from which distances are measured.
 See "A step" in docs/mathematics.md.
+
+λ is Laplace's variable. The sums are in *balls*, which are intervals that are proven to hold a value.
 """
 
 import math

@@ -7,6 +7,9 @@ Every cut gives a valid ball, and the cut moves out until the ball is narrow.
 
 An algebra is the form in which λ is held: a power series up to an `order`, or a point of at most a `size`.
 See "Together" in docs/mathematics.md.
+
+A *ball* is an interval that is proven to hold a value. An end is *singular* unless B and W are analytic there, and it
+*loses* paths if it attracts them for ever. A *level* is a boundary at a given state.
 """
 
 import math

@@ -6,6 +6,9 @@ that of their zeros, each on its own side, and one more if their slopes G'/G at 
 Each side is crossed in Taylor steps that are too short to hold two zeros. N and D are the solutions that start a step
 from (G, G') = (1, 0) and (0, 1). Towards a singular end the steps stop at a cut, beyond which G has no zero, and short
 asymptotic sums, the tails, bound its slope φ. See "The spectrum" in docs/mathematics.md.
+
+B = 2·drift/noise² and W = 2/noise², and an end is *singular* unless they are analytic there. A *level* is a boundary at
+a given state, and a *ball* is an interval that is proven to hold a value.
 """
 
 import math

@@ -3,6 +3,9 @@
 It is G(start)/G(threshold). G solves ½·noise²·G'' + drift·G' = λ·G, and meets the condition behind the start, which is
 the side away from the threshold: a barrier, or the end of the domain. `OneSided` computes G by Taylor steps; this file
 states a `Problem` in its terms. Time is not rescaled here, so μ is λ. See "Any drift and noise" in docs/mathematics.md.
+
+A `Problem` is a start, a threshold and that condition; μ is Laplace's variable in its unit of time. A *ball* is an
+interval that is proven to hold a value.
 """
 
 from dataclasses import replace

@@ -4,6 +4,9 @@ Each class is the arithmetic, or algebra, of functions of λ in that form, so th
 which Taylor steps it needs (`plan`), evaluates the transfer matrix of a step (`matrix`), and sums the series in λ of
 the slope G'/G at a cut, the state at which the steps stop (`summed`). The coefficients of that series are ψₖ/k!, and
 are bounded by tails, which are short asymptotic sums. The size of a run of steps is the greatest |λ| that it serves.
+
+B = 2·drift/noise², W = 2/noise², and λ is Laplace's variable. The *transfer matrix* of a step takes (G, G') across it.
+Values are *balls*, intervals that are proven to hold them.
 """
 
 import math

@@ -7,6 +7,9 @@ and D', 2k + 1 for D, and 2k − 1 for N'.
 
 `term_counts` chooses how many terms to sum, which needs no proof. `enclosed` bounds the rest, whatever was chosen.
 See "A step" in docs/mathematics.md.
+
+B = 2·drift/noise² and W = 2/noise². The *pull* bounds the mean of |h·B| around the step, and the *weight* bounds
+|h²·W|. A *ball* is an interval that is proven to hold a value.
 """
 
 import math

@@ -8,6 +8,9 @@ A piece is a stretch between two kinks, on which B and W are analytic. Near a fi
 is the distance from that end; without an origin it is the state. A step is linear in the place, or in its logarithm.
 The pull of a step of length h bounds |h·B| around it, and its weight bounds |h²·W|.
 See "A step" in docs/mathematics.md.
+
+An end is *singular* unless B and W are analytic there. A *ball* is an interval that is proven to hold a value, and a
+*cut* is a state far out at which a walk stops, with bounds on what lies beyond.
 """
 
 import math

@@ -8,6 +8,10 @@ checks it afterwards.
 B and W are sampled on a ladder of places at growing distances behind the start, which are its rungs. A cut is the index
 of the rung at which to begin. The guess is a root of k² + Bk = μW, where k would rest if B and W were constant. B > 0
 is a drift towards the threshold. The far side loses paths if some never come back from it.
+
+B = 2·drift/noise² and W = 2/noise², and G(start)/G(threshold) is the passage's Laplace transform at μ. *Behind* is the
+side of the start away from the threshold; a *barrier* or *wall* is a boundary there. A *route* is the passage in
+floats, and its *places* are distances from the start.
 """
 
 import math

@@ -4,6 +4,9 @@ N and D are the solutions that start from (G, G') = (1, 0) and (0, 1). Over one 
 [[N, N'], [D, D']], with the determinant s = exp(−tilt), where the tilt is ∫B. The solution that a passage needs is
 multiplied by the larger of its eigenvalues, so its slope k = G'/G repeats: Dk² + (N − D')k − N' = 0. The continuous
 spectrum starts at the −μ, its edge, where the two roots meet.
+
+B = 2·drift/noise², W = 2/noise², and μ is Laplace's variable. A *route* is a passage in floats, and the periodic end is
+*behind* its start, on the side away from the threshold.
 """
 
 import math

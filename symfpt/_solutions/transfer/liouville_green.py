@@ -5,6 +5,9 @@ follow from Riccati's equation k' + k² + Bk = μW for k = G'/G. They do not dep
 μ. The series is asymptotic, and is used only where its last terms are negligible.
 
 Functions are held by their values at the Chebyshev nodes of the route's panels. A length is ∫√W.
+
+B = 2·drift/noise² and W = 2/noise². The *route* is the way from the start to the threshold, and its *panels* are
+intervals on which B and W are polynomials to rounding. *Behind* is the other side of the start.
 """
 
 import math

@@ -4,6 +4,10 @@ The matrix [[N, N'], [D, D']] of a step takes (G, G') from its start to its end,
 are built once, and each μ then costs only a product of matrices. The steps begin at a cut, which is the index of a
 point behind the start in the ladder of the `FarBoundary`, and end at the threshold. A place is a distance from the
 start towards the threshold.
+
+B = 2·drift/noise², W = 2/noise², and μ is Laplace's variable. N and D are the solutions that start a step from (G,
+G') = (1, 0) and (0, 1). A *route* is a passage in floats. *Behind* its start, away from the threshold, the *ladder* is
+a list of ever farther points, which may end at a boundary, the *barrier*.
 """
 
 from functools import partial

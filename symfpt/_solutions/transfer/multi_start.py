@@ -4,6 +4,10 @@ L(x) is G(x)/G(threshold), where G solves G'' + B·G' = μ·W·G under the condi
 all of them, so log L(x) = log L(nearest) + log G(x) − log G(nearest). One `Solver` gives L from the start that is
 nearest to the threshold, and transfer matrices [[N, N'], [D, D']] carry G from start to start. A place is a distance
 from the farthest start, towards the threshold.
+
+B = 2·drift/noise², W = 2/noise², and μ is Laplace's variable. N and D are the solutions that begin a step at (G,
+G') = (1, 0) and (0, 1). The *route* is the passage from the farthest start, and *behind* is the side away from the
+threshold.
 """
 
 from dataclasses import replace

@@ -3,6 +3,9 @@
 k then follows the growing root of k² + Bk = μW − k', which is found by iteration on the Chebyshev nodes of a panel.
 Each round gains a factor like the width of the panel times the gap between the two roots, however strong the drift B
 is.
+
+B = 2·drift/noise², W = 2/noise², and μ is Laplace's variable. A *panel* is an interval on which B and W are polynomials
+to rounding.
 """
 
 from typing import NamedTuple

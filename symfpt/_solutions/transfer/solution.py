@@ -2,6 +2,9 @@
 
 G(start)/G(threshold) is the Laplace transform E exp(−μτ) of a passage time τ. A method begins at a cut, which is a
 point far behind the start, from a guess at G'/G; it must also say how much of that guess is remembered at the start.
+
+B = 2·drift/noise² and W = 2/noise², in the *position*, the variable in which steps are taken. *Behind* is the side of
+the start away from the threshold.
 """
 
 from typing import NamedTuple

@@ -7,6 +7,9 @@ the equation is so stiff that matrices would take too many steps.
 Matrices and the march begin at a cut: the index of a point behind the start, in the ladder of the `FarBoundary`. There
 k = G'/G is guessed. The error of the guess dies away towards the start, and if too much of it is left, the cut is moved
 deeper. The size of a μ is |μ|.
+
+A `Route` is a passage in floats, with B = 2·drift/noise² and W = 2/noise² along its way. *Behind* is the side of the
+start away from the threshold, and the *ladder* is a list of ever farther points there.
 """
 
 import math

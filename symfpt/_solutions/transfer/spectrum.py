@@ -4,6 +4,9 @@ G solves G'' + B·G' = μ·W·G under the condition behind the start, in a time 
 is the least −μ at which G vanishes at the threshold. By Sturm's theorem G has no zero on the way for a smaller −μ, and
 has one for a larger. So the search counts zeros at many trial rates −μ at once, and keeps the bracket in which the
 count leaves 0. A rough solution has six digits, and costs less.
+
+B = 2·drift/noise² and W = 2/noise², in a time that runs `rate` times as fast as the user's. *Behind* is the side of the
+start away from the threshold, and a *cut* is the point there at which solving begins.
 """
 
 from typing import NamedTuple, Protocol

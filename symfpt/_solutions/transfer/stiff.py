@@ -6,6 +6,9 @@ proportional to μ when μ is small, which keeps relative accuracy for means of 
 
 Each μ takes steps of its own, and all advance together. A place is a distance from the start towards the threshold, and
 is negative behind the start.
+
+B = 2·drift/noise² and W = 2/noise², and G(start)/G(threshold) is the Laplace transform of the passage time at μ. The
+*march* is this run of steps.
 """
 
 import numpy as np
