@@ -1,8 +1,9 @@
 """First-passage times of randomly fluctuating, harvested populations, and of any other diffusion.
 
 Make a `Model`, such as `Logistic` or `Diffusion`, and ask it for a `Passage`. That gives SymPy formulas, proven values,
-the law in floats, and simulated times. `fit` estimates parameters from data, and `sweep` tabulates a quantity. Any
-parameter or level may depend on the time, as text in ``t`` or as an expression in the symbol ``symfpt.time``.
+the law in floats, and simulated times. `fit` estimates parameters from data, and `sweep` tabulates a quantity.
+`solve`, `maximize`, `minimize` and `bounds` prove statements about one. Any parameter or level may depend on the time,
+as text in ``t`` or as an expression in the symbol ``symfpt.time``.
 
 The names in ``__all__`` are public, and keep working in later releases; modules that start with ``_`` are private. A
 list of moments, cumulants or series coefficients is indexed by order. Bad input raises `ParameterError`, a result that
@@ -30,6 +31,7 @@ from ._inference.census.risk import Risk
 from ._inference.fit import fit
 from ._inference.search.comparison import Comparison
 from ._inference.sweep import SweepTable, sweep
+from ._inference.theorems import bounds, certify, maximize, minimize, solve
 from ._inference.times.sample_fit import Fit
 from ._io.tables.sample import Sample
 from ._laguerre.approximant import LaguerreGamma
@@ -86,9 +88,14 @@ __all__ = [
     "TimeDistribution",
     "TransitionDistribution",
     "Verification",
+    "bounds",
+    "certify",
     "coefficients",
     "fit",
+    "maximize",
+    "minimize",
     "series",
+    "solve",
     "sweep",
     "time",
     "to_latex",

@@ -1,8 +1,8 @@
 """`sweep`: a table of a quantity of a passage over a grid of parameters.
 
-A *quantity* is one of the `NAMED` ones, such as "mean", or a user's function of the passage. An *axis* is a parameter
-or a level with its list of values, and a *point* is the passage at one combination of those values. Fits use `evaluate`
-too, for the interval of a quantity.
+A *quantity* is a name that `quantities` knows, such as "mean", or a user's function of the passage. An *axis* is a
+parameter or a level with its list of values, and a *point* is the passage at one combination of those values. Fits use
+`evaluate` too, for the interval of a quantity.
 """
 
 import itertools
@@ -14,24 +14,18 @@ from typing import Any
 import numpy as np
 from sympy import Expr
 
-from .._base.ball import as_float
 from .._base.errors import AccuracyError, ParameterError
-from .._base.inputs import Seed, choice, refuse, seeds, shown
+from .._base.inputs import Seed, refuse, seeds, shown
 from .._base.numbers import to_float
 from .._base.parallel import run_all
 from .._base.progress import with_progress
-from .._diffusion.law import Law
 from .._io.typesetting.terminal import render
-from .._laws.schedules.forward_problem import ForwardProblem
 from .._laws.schedules.random_start import RandomStart
 from .._objects.models.base import Model
 from .._objects.passage.passage import Passage
-from .._objects.specification.access import numeric_case
-from .._solutions.back_ends import back_end
+from .quantities import named
 
 MAX_POINTS = 1_000_000
-#: The quantities that may be asked for by name.
-NAMED = ("mean", "variance", "median", "probability", "decay_rate")
 
 _MAX_SHOWN = 60  # a table with more rows prints only its first and last ones
 _FIRST_SHOWN = 30
@@ -82,39 +76,10 @@ def _column(values: list[Expr]) -> np.ndarray:
     return np.array(list(map(to_float, values)))
 
 
-def _from_balls(law: Law | ForwardProblem) -> bool:
-    """Whether certified values exist and are quick. A `ForwardProblem`, the law under a schedule, has none."""
-    if isinstance(law, ForwardProblem):
-        return False
-    return back_end(law.problems[0]).is_quick or law.immediate or law.impossible
-
-
-def _named(passage: Passage, quantity: str) -> float:
-    """One of the `NAMED` quantities: from balls where they are quick, and otherwise from the float law."""
-    law = numeric_case(passage, "sweep()")
-    if quantity == "median":
-        if law.immediate:
-            return 0.0
-        if isinstance(law, Law) and law.impossible:
-            return math.inf
-        return float(passage.distribution().median())
-    if _from_balls(law):
-        return as_float(getattr(passage.certified(17), quantity)())
-    if law.immediate:  # The passage time is 0 for certain.
-        return {"probability": 1.0, "decay_rate": math.inf}.get(quantity, 0.0)
-    if quantity == "probability":
-        is_certain = isinstance(law, Law) and law.certain
-        return 1.0 if is_certain else float(passage.distribution().cdf(math.inf))
-    if quantity == "decay_rate":
-        return float(passage.conditional().distribution().hazard(math.inf))
-    distribution = passage.distribution()
-    return float(distribution.var() if quantity == "variance" else distribution.mean())
-
-
 def check_quantity(quantity: object) -> None:
-    """Refuse a quantity that is neither a function nor one of the `NAMED` ones."""
+    """Refuse a quantity that is neither a function nor the name of one."""
     if not callable(quantity):
-        choice("quantity, if not a function,", quantity, NAMED)
+        named(quantity)
 
 
 def _as_cell(value: Any) -> Any:
@@ -132,7 +97,7 @@ def evaluate(passage: Passage | Model, quantity: str | Callable[..., Any], seed:
     try:
         if isinstance(quantity, str):
             assert isinstance(passage, Passage)
-            return {quantity: _named(passage, quantity)}
+            return {quantity: named(quantity).in_floats(passage)}
         value = quantity(passage) if seed is None else quantity(passage, seed)
     except (ParameterError, AccuracyError) as error:
         raise type(error)(f"at {passage!r}: {error}") from None
@@ -177,8 +142,9 @@ def sweep(
     passage : Passage
         The passage, which has the values that do not vary.
     quantity : str or callable
-        "mean", "variance", "median", "probability" or "decay_rate"; or a function of the passage that returns a number
-        or a dict of numbers. The column of a single number is called "value".
+        "mean", "variance", "median", "probability", "decay_rate", or with a number as in "cdf:50", "sf:50" and
+        "ppf:0.05". Or a function of the passage that returns a number or a dict of numbers; the column of a single
+        number is then called "value".
     grid : dict of str to list, optional
         The values of each name that varies. A name is any that ``passage.replace`` takes.
     seed : int, optional

@@ -7,22 +7,20 @@ level. --intervals chooses the method for the intervals of the parameters, while
 
 import warnings
 from argparse import ArgumentParser, Namespace
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from ..._base.errors import AccuracyError, AccuracyWarning, ParameterError, warn
 from ..._base.files import check_folder, replacing
-from ..._base.inputs import fraction, number, refuse
+from ..._base.inputs import fraction, refuse
 from ..._inference.fit import fit as fitted
+from ..._inference.quantities import NAMES, named
 from ..._inference.search.comparison import Comparison
 from ..._inference.search.result import INTERVALS
-from ..._inference.sweep import NAMED
 from ..._inference.times.sample_fit import METHODS, Fit, group_counts
 from ..._io.plots.figures import DPI, FIT_SIZE
 from ..._io.tables.sample import Sample, weights_of
 from ..._io.typesetting.terminal import render
-from ..._objects.passage.passage import Passage
 from ..report.content import finite
 from . import census_command
 from .commands import as_json
@@ -64,7 +62,7 @@ def add_flags(command: ArgumentParser) -> None:
         action="extend",
         default=[],
         metavar="QUANTITY",
-        help="an interval for mean, variance, probability, decay_rate, median, cdf:T, sf:T or ppf:P",
+        help=f"an interval for {NAMES}",
     )
     command.add_argument("--method", choices=METHODS, default=METHODS[0], help="laguerre is the paper's")
     command.add_argument(
@@ -86,20 +84,6 @@ def add_flags(command: ArgumentParser) -> None:
     for flag, summary in FILE_FLAGS.items():
         group.add_argument(f"--{flag.replace('_', '-')}", help=summary)
     census_command.add_flags(command)
-
-
-def _quantity(text: str) -> str | Callable[[Passage], float]:
-    """A value of --interval, as `Fit.interval` takes it."""
-    name, _, value = text.partition(":")
-    if text in NAMED:
-        return text
-    if name not in ("cdf", "sf", "ppf") or not value:
-        raise refuse("--interval", text, f"one of {', '.join(NAMED)}, cdf:T, sf:T and ppf:P")
-    if name == "ppf":
-        probability = fraction("P in ppf:P", value)
-        return lambda passage: passage.distribution().ppf(probability)
-    time = float(number(f"T in {name}:T", value, "positive"))
-    return lambda passage: getattr(passage.distribution(), name)(time)
 
 
 def _bounds(text: str) -> tuple[str, list[str | None]]:
@@ -173,7 +157,7 @@ def _save_figure(result: Fit, destination: Path) -> None:
         result.plot(axes).savefig(path, dpi=DPI)
 
 
-def _fit_sample(options: Namespace, level: float, wanted: dict[str, str | Callable[[Passage], float]]) -> None:
+def _fit_sample(options: Namespace, level: float, wanted: list[str]) -> None:
     """Print the fit to a file of passage times, with intervals for the `wanted` quantities."""
     _check_sample_flags(options)
     sample = Sample.read(options.file, **{flag: getattr(options, flag) for flag in FILE_FLAGS})
@@ -189,7 +173,7 @@ def _fit_sample(options: Namespace, level: float, wanted: dict[str, str | Callab
     )
     intervals = result.confidence_intervals(level, options.intervals, replicates=options.replicates, seed=options.seed)
     test = _against_pooled(result, options) if by_group and len(result.passages) > 1 else None
-    quantities = {text: result.interval(quantity, level) for text, quantity in wanted.items()}
+    quantities = {text: result.interval(text, level) for text in wanted}
 
     if options.plot is not None:
         _save_figure(result, options.plot)
@@ -207,7 +191,9 @@ def _fit_sample(options: Namespace, level: float, wanted: dict[str, str | Callab
 def fit(options: Namespace) -> None:
     """Run the command: read the flags that both kinds of data share, and fit the kind that was given."""
     level = fraction("--level", options.level)
-    wanted = {text: _quantity(text) for text in options.interval}
+    wanted = list(dict.fromkeys(options.interval))
+    for text in wanted:
+        named(text, "--interval")
     if options.plot is not None:
         check_folder(options.plot.parent)
         if options.plot.suffix.lower() not in (".png", ".pdf", ".svg"):
@@ -220,4 +206,4 @@ def fit(options: Namespace) -> None:
         _fit_sample(options, level, wanted)
     else:
         options.intervals = options.intervals or "profile"
-        census_command.fit_census(options, level, wanted)
+        census_command.fit_census(options, level, {text: text for text in wanted})

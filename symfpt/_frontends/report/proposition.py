@@ -1,0 +1,32 @@
+"""A proven statement as a proposition in LaTeX: first what it is about, with all values, and then the claim."""
+
+from collections.abc import Callable, Mapping
+
+from sympy import Expr
+
+from ..._inference.theorems.statements import LATEX, Theorem, claim_of, subject_of
+from ..._io.typesetting.equations import display
+from ..._io.typesetting.layout import setting_rows
+from ..._objects.passage.passage import Passage
+from ..._objects.passage.sde_latex import sde_latex, time_latex
+from ..._objects.specification.access import dynamics_of
+from ..._objects.specification.comparing import with_levels_in_names
+from ..._objects.specification.spec import constants_of
+
+
+def proposition(theorem: Theorem, name: str, formula_latex: Callable[[Mapping[str, Expr]], str]) -> str:
+    """The proposition. `name` is LaTeX that says what a function of the passage is, or the empty text."""
+    subject = subject_of(theorem)
+    source = subject.source
+    term = LATEX.formula(subject.term(LATEX))
+    if isinstance(source, Passage):
+        fixed = {key: value for key, value in constants_of(source).items() if key not in subject.ranges}
+        rows = [*time_latex(with_levels_in_names(source, subject.ranges)), sde_latex(dynamics_of(source))]
+        setting = display([*rows, *setting_rows(fixed)])
+    else:
+        setting = formula_latex({subject.term(LATEX): source})
+    claim = claim_of(theorem, LATEX)
+    if callable(subject.quantity):
+        meaning = f"${name}$" if name else "the given function of the law of $T$"
+        claim = f"Write {term} for {meaning}. {claim}"
+    return f"\\noindent\\textbf{{Proposition.}} Let\n{setting}\n{claim}"

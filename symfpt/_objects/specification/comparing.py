@@ -1,0 +1,36 @@
+"""What a theorem reads from a passage whose names vary: its levels as formulas, and proven values of any law."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+
+import sympy
+from sympy import Expr
+
+from ..._diffusion.law import Law
+from ..._expressions.building import substituted
+from ..._laws.certified.evaluator import CertifiedPassage
+from .access import _float_quantile
+from .levels import level_formula
+from .spec import PassageSpec, Spec, constants_of, levels_of
+
+
+def levels_at(passage: PassageSpec, values: Mapping[str, Expr]) -> dict[str, Expr]:
+    """The levels by name, if the names in them had these values. Only one that was given as text has names."""
+    levels = levels_of(passage)
+    for name, text in passage._level_texts:
+        formula = level_formula(name, text, passage._dynamics.state_name)
+        assert formula is not None
+        levels[name] = substituted(formula, {symbol: values[symbol.name] for symbol in formula.free_symbols})
+    return levels
+
+
+def certified_law(law: Law, digits: int) -> CertifiedPassage:
+    """The evaluator of proven values, for a law in numbers that have bounds."""
+    return CertifiedPassage(law, digits, _float_quantile)
+
+
+def with_levels_in_names(passage: Spec, varied: Collection[str]) -> Spec:
+    """A copy to print and not to compute with, in whose levels each varied name is a symbol."""
+    symbols = {name: sympy.Symbol(name) for name in varied}
+    levels = levels_at(passage, constants_of(passage) | symbols)
+    return replace(passage, **{name: symbols.get(name, level) for name, level in levels.items()})
