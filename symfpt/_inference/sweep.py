@@ -170,7 +170,7 @@ def sweep(
     Examples
     --------
     >>> import symfpt as sf
-    >>> sweep(sf.Logistic(r=1, K=1, sigma=1).first_passage(1, 0.25), "mean", threshold=[0.5, 0.25])
+    >>> sf.sweep(sf.Logistic(r=1, K=1, sigma=1).first_passage(1, 0.25), "mean", threshold=[0.5, 0.25])
     threshold    mean
     -----------  ------
     0.5          1

@@ -42,7 +42,8 @@ class Feller(NamedModel):
 
     Examples
     --------
-    >>> Feller(kappa=1, theta=2, sigma=1).stationary().mean().item()
+    >>> import symfpt as sf
+    >>> sf.Feller(kappa=1, theta=2, sigma=1).stationary().mean().item()
     2.0
     """
 
