@@ -9,6 +9,8 @@ accurate. See "Method" in docs/transitions.md.
 A *move* is a start, an end and the time between them. The *anchor* is the start around which the windows are laid, and
 a *barrier* is the side of a window, where paths are killed. The *potential* at a position is the rate at which the
 chance to stay there falls with the time. An `Estimate` holds a value exp(base + log) with the error exp(base + error).
+
+The *position* is the function of the state in which the equation is solved.
 """
 
 import math
