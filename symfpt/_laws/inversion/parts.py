@@ -22,6 +22,7 @@ from .contour import Inverter
 from .estimates import Estimate, total
 
 _UNSEEN = 40  # Floats do not see a term that falls short of another by so many nats.
+_MAX_PANELS = 400  # The limit on the work of a cut: the panels on the way back to it.
 
 
 def outrun_until(side: Route, other: Route) -> float:
@@ -60,6 +61,11 @@ class Part:
         last_leg = whole if is_whole else Solver(whole.route.between(near, far))
         legs = [Solver(whole.route.back_to(near)), last_leg] if near else [last_leg]
         self.inverter = Inverter([*earlier_legs, *legs], spectrum or Spectrum(last_leg))
+
+    @property
+    def panels(self) -> int:
+        """How many panels resolve the drift on the way back to `near`. One that swings takes some for each swing."""
+        return len(self._whole.route.back_to(self._near).ahead.widths)
 
     @cached_property
     def halves(self) -> tuple["Part", "Part"]:
@@ -105,8 +111,8 @@ def invert_in_parts(
     """Rows of the pdf, cdf and sf of the sum of the `roots`, of which the likeliest comes first.
 
     `doubtful` marks the times at which an estimate is not good enough. While there are any, the part with the largest
-    error there is cut in two, up to `cuts` times. `overlap` says how freely times share a contour, as for
-    `contours_through`.
+    error there is cut in two, up to `cuts` times and within a limit on the work. `overlap` says how freely times share
+    a contour, as for `contours_through`.
     """
     first = roots[0].invert(times, np.ones(len(times), bool), overlap)
     shares = {roots[0]: first}
@@ -125,6 +131,8 @@ def invert_in_parts(
         part = list(shares)[worst]
         wanted = bad & (shares[part].error > -math.inf).any(axis=0)
         try:
+            if part.halves[1].panels > _MAX_PANELS:
+                break
             halves = {half: half.invert(times, wanted, overlap) for half in part.halves}
         except AccuracyError:
             break

@@ -70,6 +70,9 @@ class StateDensity(ABC):
     #: The positions of bounds at which the density vanishes, each as often as the order of its zero.
     zeros: Floats = np.zeros(0)
 
+    #: The refusal of a table that needs a value which is not accurate.
+    inaccuracy = _FAILURE
+
     def __init__(self, sde: Sde) -> None:
         self.sde = sde
 
@@ -104,7 +107,7 @@ class StateDensity(ABC):
             floors = np.broadcast_to(floor - _MARGIN - np.log(widths), u.shape)
             logs, is_accurate = (each.reshape(u.shape) for each in self.logs(u.ravel(), floors.ravel()))
             if not np.logical_or(is_accurate, logs < floors + _IN_DOUBT).all():
-                raise AccuracyError(_FAILURE)
+                raise AccuracyError(self.inaccuracy)
             counts = logs > floors + _MARGIN - 2
             return np.stack([logs - self._log_of_zeros(u), is_accurate, counts], axis=1)
 

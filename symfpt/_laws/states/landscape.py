@@ -93,6 +93,21 @@ def drift_zeros(interval: Interval, grid: Floats) -> tuple[Floats, Floats]:
     return (low + high) / 2, widths
 
 
+_VAST = 1e6  # A panel is vast if one of its edges is so many times as far out as the other.
+_GRADE = 3.0  # It is then cut at the powers of this.
+
+
+def _graded(edges: Floats) -> Floats:
+    """These edges, with any vast panel cut up at once. Halving would take a round for each doubling of its length."""
+    added = [edges]
+    for inner, outer in ((edges[1], edges[0]), (edges[-2], edges[-1])):
+        near = 1 + abs(inner)
+        if abs(outer) > _VAST * near:
+            powers = np.arange(1, int(math.log(abs(outer) / near, _GRADE)))
+            added.append(math.copysign(near, outer) * _GRADE**powers)
+    return np.unique(np.concatenate(added))
+
+
 _AROUND = np.array([-40, -12, 0, 12, 40])  # edges around a peak, in its standard deviations
 
 
@@ -104,4 +119,4 @@ def edges_around(interval: Interval, low: float, high: float, centres: Floats, w
             is_apart = np.abs(np.subtract(edges, mark)).min() > 4 * widths[peak]
             if low < mark < high and is_apart:
                 edges.append(mark)
-    return in_positions(interval).marked(np.unique(edges))
+    return in_positions(interval).marked(_graded(np.unique(edges)))

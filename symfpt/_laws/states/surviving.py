@@ -21,7 +21,7 @@ from ..._base.numerics.arrays import Mask
 from ..._diffusion.end_start import from_inside
 from ..._diffusion.law import Law
 from ..._diffusion.sde import sde_in
-from ..._solutions.transfer import TOO_SLOW, Interval, IntervalEnd, Resolvent, Solver, Spectrum, route_of
+from ..._solutions.transfer import SURVEY_REACH, TOO_SLOW, Interval, IntervalEnd, Resolvent, Solver, Spectrum, route_of
 from ..inversion.estimates import allowance
 from .density import StateDensity, bounds_of
 from .landscape import (
@@ -64,6 +64,8 @@ def _decay_rate(solver: Solver) -> float:
 
 class SurvivingDensity(StateDensity):
     """The limit of the law of the position, given that a passage which surely happens has not happened yet."""
+
+    inaccuracy = "the quasi-stationary density depends on more digits of the decay rate than floats have"
 
     def __init__(self, law: Law) -> None:
         problem = law.problems[0]
@@ -165,6 +167,9 @@ class SurvivingDensity(StateDensity):
         is_mirrored = self._is_conditioned and upper != self._up and not math.isfinite(limit)
         logs = (-survey.rise if is_mirrored else survey.rise) + np.log(survey.W)
         has_mass = logs - np.maximum.accumulate(logs) > 2 * (floor - _SPARE)
+        if self._interval.route(origin, math.inf, not upper).periodic_stretch:
+            # Beyond its evenly spaced places a survey meets a periodic drift at random, and adds it up wrongly.
+            has_mass &= (survey.places < SURVEY_REACH) | has_mass[survey.places < SURVEY_REACH][-1]
         places = survey.places[: np.flatnonzero(has_mass)[-1] + 2]
         grid = origin + (places if upper else -places)
         if places[-1] == abs(limit - origin):

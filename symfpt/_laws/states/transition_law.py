@@ -25,6 +25,7 @@ from ..inversion.exact import Distribution
 from .closed_forms import classical_log_densities
 from .density import StateDensity, bounds_of
 from .excursions import Kernel, is_doubtful
+from .explosion import Explosion
 from .kernel import Moves
 from .landscape import Extent, drift_zeros, edges_around
 from .reach import Reach
@@ -35,6 +36,7 @@ _LARGEST_POSITION = 600.0  # of a state that a closed form is given, where the p
 #: shows. Only the mean of that time is allowed for, which errs by the square of this, times the nats of a tail.
 _BRIEF = 3e-8
 _BITS = 600  # enough to tell that state from a finite end
+_LONGEST_TAIL = 1e12  # in positions, on the way to an exit end, that is tabulated from the resolvent
 
 
 def _setting_out(sde: Sde, start: Expr, time: float) -> tuple[float, float, float]:
@@ -64,11 +66,16 @@ class TransitionDensity(StateDensity):
         self._start, self._origin, self._time = _setting_out(sde, start, to_float(time))
         exits = []
         log_atoms = [-math.inf, -math.inf]
+        #: By its side, the way to each exit end.
+        self._explosions: dict[bool, Explosion] = {}
         for upper in (False, True):
             if sde.boundary(upper).name == "exit":
                 passage = Solutions(sde).passage(start, sde.end(upper), upper)
                 exits.append(passage)
-                log_atoms[upper] = float(Distribution(Law((passage,))).logcdf(to_float(time)))
+                law = Distribution(Law((passage,)))
+                log_atoms[upper] = float(law.logcdf(to_float(time)))
+                route = self._interval.route(self._origin, math.inf, upper)
+                self._explosions[upper] = Explosion(route, law, to_float(time))
         self.log_atoms = log_atoms[0], log_atoms[1]
         if exits:
             self.log_mass = float(Distribution(Law(tuple(exits))).logsf(to_float(time)))
@@ -103,6 +110,20 @@ class TransitionDensity(StateDensity):
         logs = self._closed_form(u)
         if logs is not None:
             return logs, np.ones(len(u), bool)
+        logs = np.empty(len(u))
+        is_accurate = np.ones(len(u), bool)
+        is_left = np.ones(len(u), bool)
+        for explosion in self._explosions.values():
+            is_far = explosion.covers(u)
+            if is_far.any():
+                logs[is_far] = explosion.logs(u[is_far])
+                is_left &= ~is_far
+        if is_left.any():
+            logs[is_left], is_accurate[is_left] = self._by_inversion(u[is_left], floors[is_left])
+        return logs, is_accurate
+
+    def _by_inversion(self, u: Floats, floors: Floats) -> tuple[Floats, Mask]:
+        """As `logs`, from the resolvent."""
         moves = Moves(np.full(len(u), self._origin), u, np.full(len(u), self._time))
         found = self._kernel.closely(moves, TOLERANCE, floors)
         is_accurate = ~is_doubtful(found, TOLERANCE)
@@ -115,6 +136,10 @@ class TransitionDensity(StateDensity):
     def edges(self, floor: float) -> tuple[Floats, tuple[bool, bool]]:
         """The density may peak at any zero of the drift, and where the drift alone takes the start."""
         low, high = self.extent(floor).ends
+        for upper, explosion in self._explosions.items():
+            end = high if upper else low
+            if abs(end - self._origin) > _LONGEST_TAIL and not explosion.covers(np.array([end]))[0]:
+                raise AccuracyError("paths explode so slowly that floats cannot add up the tail of their density")
         grid = self._reach.grid
         centres, widths = drift_zeros(self._interval, np.array([low, *grid[(low < grid) & (grid < high)], high]))
         centre, width = self._reach.bulk

@@ -8,6 +8,7 @@ For one passage:
 
     Route, route_of         its start, its distances and its B and W, as floats; the route of a `Problem`
     Survey                  samples of B and W along a route
+    SURVEY_REACH            the distance up to which those are evenly spaced
     Solver                  the logarithm of its transform, and G'/G at both ends
     FarBoundary             how B and W behave far behind the start, where a solver begins
     MultiStart              the transform from many starts in one pass
@@ -26,11 +27,12 @@ from .far_boundary import FarBoundary
 from .interval import Interval, IntervalEnd, spectrum_of
 from .multi_start import MultiStart, TooFarApart
 from .resolvent import Resolvent
-from .route import Route, Survey, route_of
+from .route import SURVEY_REACH, Route, Survey, route_of
 from .solver import Solver
 from .spectrum import TOO_SLOW, Spectrum, decay_rate
 
 __all__ = [
+    "SURVEY_REACH",
     "TOO_SLOW",
     "FarBoundary",
     "Interval",

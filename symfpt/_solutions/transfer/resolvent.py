@@ -38,6 +38,7 @@ _SLOW = 100.0  # It is tried where the width of a panel, times the distance betw
 _RANGE = 3.0  # A strong drift may change by this factor across such a panel.
 _JOINT = 5e-14  # It may take over with this relative jump in G'/G.
 _ROUGH_JOINT = 1e-6  # The same, where six digits will do.
+_INWARD = 16.0  # One route across a gap comes at most so many times nearer to 0.
 
 # For a seed.
 _FORGOTTEN = 800.0  # After so many nats of damping, no slope that floats hold is remembered.
@@ -113,7 +114,7 @@ class _Seed:
             return slopes + (1 / room - self._B / 2 if self._route.loses else mu * self._W * room)
         gap = np.sqrt(self._B**2 + 4 * self._W * (mu + 0j)).real.min()
         width = max(4 * _FORGOTTEN / gap, _SHORTEST * (1 + abs(self._position))) if gap > 0 else math.inf
-        if width < min(room, 1.0):
+        if width < min(room, 1 + _SHORTEST * abs(self._position)):
             behind = self._route.panels(np.array([-width, 0]), _varies)
             found = slow_slope(mu + 0j, behind.B[-1], behind.W[-1], float(behind.widths[-1]), rough)
             slopes = found.last
@@ -183,6 +184,17 @@ class Resolvent:
 
         Returns the gains of log G and of log G + ∫B, as two rows; and the slope after the gap.
         """
+        first, last = edges if up else edges[::-1]
+        # Places are measured from the first edge. If that is far out, rounding would blur those much nearer to 0.
+        turn = first / _INWARD
+        if abs(turn) > _INWARD and edges[0] < turn < edges[1]:
+            gains, slope = self._straight_across(np.sort([first, turn]), up, mu, slope, rough)
+            rest, slope = self._across(np.sort([turn, last]), up, mu, slope, rough)
+            return [gains + rest, slope]
+        return self._straight_across(edges, up, mu, slope, rough)
+
+    def _straight_across(self, edges: Floats, up: bool, mu: Numbers, slope: Numbers, rough: bool) -> list[Numbers]:
+        """The same on one route."""
         low, high = edges
         route = self._interval.route(float(low if up else high), float(high - low), up)
         panels = route.panels(np.array([0, route.distance]), _varies)
