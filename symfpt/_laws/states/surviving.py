@@ -8,6 +8,9 @@ The eigenfunction is ψ below its peak and φ above it, so that each is followed
 the edge of a continuous spectrum it is the solution that vanishes at the threshold, which gives Yaglom's limit.
 
 A *floor* is the logarithm of a mass that may be neglected. A nat is a factor e.
+
+B = 2·drift/noise² and W = 2/noise², for the position. A *barrier* is a boundary behind the start, and a *wall* is one
+that reflects.
 """
 
 import math
