@@ -7,6 +7,9 @@ downward.
 A sweep carries G'/G from its first position, where a seed gives it, across each gap to the next. Short gaps are crossed
 by transfer matrices, which serve both sweeps. A gap that would take too many is stiff. There G'/G is the slow slope,
 which follows a root of k² + Bk = μW; or if that does not hold, it is marched by collocation.
+
+A *position* is a value of the variable in which the equation is solved; in it B = 2·drift/noise² and W = 2/noise². μ is
+Laplace's variable, and an `Interval` is a diffusion with a condition on each of its two sides.
 """
 
 import math
