@@ -20,6 +20,7 @@ from sympy import Expr
 from sympy.printing.printer import Printer
 
 from .errors import AccuracyError, NoValue
+from .portable_code import PrintsAsCode
 from .precision import accuracy, refine, working
 
 _SAME_NAME = "log exp sin cos tan cot asin acos atan sinh cosh tanh asinh acosh atanh gamma erf erfc zeta"
@@ -169,7 +170,7 @@ def never(value: Expr, *signs: int) -> bool:
     return all(has_sign[each] is False for each in signs)
 
 
-class Guarded(sympy.Function):
+class Guarded(PrintsAsCode, sympy.Function):
     """A real number that SymPy misjudges. It prints as itself, and SymPy gets its digits from balls."""
 
     nargs = 1
@@ -179,6 +180,9 @@ class Guarded(sympy.Function):
     def _imp_(value: Any) -> Any:
         """What `lambdify` makes of it."""
         return value
+
+    def as_ordinary(self) -> Expr:
+        return self.evalf(17)  # Doubles would misjudge it too.
 
     def to_ball(self) -> arb:
         return to_arb(self.args[0])

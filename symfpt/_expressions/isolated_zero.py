@@ -12,6 +12,7 @@ from sympy import Expr
 from sympy.printing.printer import Printer
 
 from .._base.numbers import sign, to_arb, to_float, to_mpf
+from .._base.portable_code import PrintsAsCode
 from .._base.precision import accuracy, refine, working
 from .building import substituted
 from .compiling import in_balls
@@ -29,7 +30,7 @@ _SHOWN_DIGITS = 8
 _VARIABLE = sympy.Dummy("y", real=True, dummy_index=2)
 
 
-class IsolatedZero(sympy.Function):
+class IsolatedZero(PrintsAsCode, sympy.Function):
     """The one zero of a formula between two numbers, at which its signs differ.
 
     >>> root = IsolatedZero.between(X - sympy.exp(-X), 0, 1)
@@ -82,6 +83,9 @@ class IsolatedZero(sympy.Function):
     def _latex(self, printer: Printer, exp: str | None = None) -> str:
         text = r"\left[y \approx {1} : {0} = 0\right]".format(*self._shown(printer))
         return f"{text}^{{{exp}}}" if exp else text
+
+    def as_ordinary(self) -> Expr:
+        return self.evalf(17)
 
     def _pythoncode(self, printer: Printer) -> str:
         return f"({to_float(self)!r})"

@@ -8,6 +8,7 @@ define:
 - The functions of a family (a generator with hypergeometric solutions): the transform g̃, the solution G, its
 logarithmic derivative, and its coefficients lₖ and c̃ₖ. G is a power of the level times a factor F, which is
 written in Kummer's M, Tricomi's U or Weber's D. A family's parameters are its shape, its scale v and its rate c.
+  A formula that has only transforms and solutions is written in those at once.
 - For any other SDE, the transform and the differential equation of its increasing and decreasing solutions ψ and
 φ.
 
@@ -16,7 +17,7 @@ Definitions are written in Laplace's variable λ, a state y, a threshold S and a
 were used.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import ClassVar
 
 import sympy
@@ -26,6 +27,7 @@ from .._base.errors import ParameterError
 from .._diffusion.families.barrier import wronskian
 from .._expressions.variables import X
 from .._io.typesetting.equations import Defined, Writer
+from .._io.typesetting.groups import with_root_named
 from .._io.typesetting.printer import latex
 from .functions.bell import CompleteBell, Logarithmic
 from .functions.bessel_airy import AiryAi, AiryBi, BesselI, BesselK
@@ -34,6 +36,7 @@ from .functions.gauss import GaussF, PearsonP
 from .functions.kummer_weber import KummerM, TricomiU, WeberD
 from .functions.named_function import Special
 from .integrals.sde_densities import point_between
+from .integrals.total_speed import TotalSpeed
 from .of_any_sde import OfSde
 from .paper import lambda_and_m as arrays
 from .paper.family_function import OfFamily, Understood, normal
@@ -42,6 +45,7 @@ from .paper.lambda_and_m import Array
 from .paper.regimes import relations_on, without_signs
 from .paper.solutions import FundamentalSolution, written_factor, written_solution
 from .paper.transform import Transform, written_transform
+from .paper.written import has_written_form, written_form
 from .solvable.defined import DefinedSolution
 
 #: Polynomials are written out up to this order, and given by their generating function beyond it.
@@ -106,8 +110,16 @@ class _Definitions(Writer):
         **Writer.glossary,
     }
 
-    def __init__(self, formulas: Mapping[str, Expr], known: Mapping[Expr, Expr]) -> None:
-        super().__init__(formulas, known)
+    hiding = (OfFamily,)
+
+    def __init__(
+        self,
+        formulas: Mapping[str, Expr],
+        known: Mapping[Expr, Expr],
+        where: Mapping[Expr, Expr],
+        defined: Defined,
+    ) -> None:
+        super().__init__(formulas, known, where, defined)
         self.lam = self.fresh("lambda")
         self.y = self.fresh("y")
         self.end = self.fresh("S")
@@ -120,8 +132,11 @@ class _Definitions(Writer):
 
     def abbreviate(self, expr: Expr) -> Expr:
         """With one set of parameters, the functions show only their levels, and the parameters get names."""
-        expr = self._with_roots_named(without_signs(expr))
+        expr = without_signs(expr)
         nodes = sorted(expr.atoms(OfFamily), key=sympy.default_sort_key)
+        if nodes and all(map(has_written_form, nodes)):
+            return self._with_roots_named(self._written_out(expr, nodes))
+        expr = self._with_roots_named(expr)
         if len({node.variant.family for node in nodes}) > 1:
             raise ParameterError("this expression mixes models whose functions print alike; pass unfold(expr)")
         if len({tuple(map(normal, node.parameters)) for node in nodes}) != 1:
@@ -145,18 +160,32 @@ class _Definitions(Writer):
             names |= {rel: rel.func(sign * short, 0).canonical for rel, sign in relations_on(expr, shape)}
         return expr.xreplace(names)
 
+    def _written_out(self, expr: Expr, nodes: list[OfFamily]) -> Expr:
+        """With each transform or solution in M, U and D, and with names for a shape and a scale that are long."""
+
+        def short(name: str | None, value: Expr) -> Expr:
+            is_long = sympy.count_ops(value) > 1 and not value.is_Rational
+            return self.name(name, value) if name and is_long else value
+
+        def written_out(node: OfFamily) -> Expr:
+            shape, scale, rate = node.parameters
+            parameters = short(node.variant.family.shape_symbol, shape), short("v", scale), rate
+            return written_form(Expr.__new__(node.func, *node.indices, *node.variables[:-3], *parameters, *node.orders))
+
+        return expr.xreplace({node: written_out(node) for node in nodes})
+
     def _with_roots_named(self, expr: Expr) -> Expr:
         """With a name for each long root in the parameters of a classical function, or in an exponent beside one."""
         if not (nodes := expr.atoms(Classical)):
             return expr
         exponents = (each.exp for each in expr.atoms(sympy.Pow) if not each.has(sympy.Dummy))
-        parameters = sympy.Tuple(*(x for node in nodes for x in node.variables[:-1]), *exponents)
+        parameters = sympy.Tuple(*(x for node in nodes for x in node.shown()[:-1]), *exponents)
         squares = {
             each.base for each in parameters.atoms(sympy.Pow) if each.base.is_Add and abs(each.exp) == sympy.S.Half
         }
-        names = {square: self.name("w", sympy.sqrt(square)) for square in sorted(squares, key=sympy.default_sort_key)}
-        roots = (each for each in expr.atoms(sympy.Pow) if each.base in names and (2 * each.exp).is_odd)
-        return expr.xreplace({each: names[each.base] ** (2 * each.exp) for each in roots})
+        for square in sorted(squares, key=sympy.default_sort_key):
+            expr = with_name_for_root(expr, square, self.name("w", sympy.sqrt(square)))
+        return expr
 
     def _by_equation(self, nodes: list[DefinedSolution]) -> None:
         """Add the differential equation that defines ψ and φ, and the state at which they are 1."""
@@ -170,13 +199,13 @@ class _Definitions(Writer):
         names = [f"{latex(self.fresh(name))}({y})" for name in formulas]
         drift, spread, *weight = names
         letters = sorted({node.letter(True) for node in nodes}, reverse=True)
-        self.layout.rows += [
+        self.rows(
             rf"\tfrac{{1}}{{2}} {spread} {f}''({y}) + {drift} {f}'({y}) = {lam} {' '.join(weight)} {f}({y}), "
             rf"\quad {latex(sde.low)} < {y} < {latex(sde.high)}",
             rf"{f} = "
             + r" \text{ or } ".join(rf"{letter}({lam}, \cdot)" for letter in letters)
             + rf", \quad {f}({latex(point_between(sde.low, sde.high))}) = 1",
-        ]
+        )
         for name, formula in zip(names, formulas.values(), strict=True):
             self.equation(name, formula.xreplace({X: self.y}).doit())
         self.used.add(DefinedSolution)
@@ -265,17 +294,17 @@ class _Definitions(Writer):
             )
         elif isinstance(node, Slope):
             solution = self._solution(node, with_power=True)
-            self.layout.rows.append(rf"{latex(node)} = \partial_{{{latex(self.y)}}} \log {solution}")
+            self.rows(rf"{latex(node)} = \partial_{{{latex(self.y)}}} \log {solution}")
         elif not isinstance(node, LogCoefficient):  # Σ lₖ(y)·λᵏ/k! is the solution, normalised at λ = 0
             top = self._solution(node, with_power=False)
             lam = latex(self.lam)
             bottom = rf"\lim_{{{lam} \to 0}} {top}" if node.variant.banded else top.replace(lam, "0", 1)
-            self.layout.rows.append(rf"{_exponential(latex(node), lam, 0)} = \frac{{{top}}}{{{bottom}}}")
+            self.rows(rf"{_exponential(latex(node), lam, 0)} = \frac{{{top}}}{{{bottom}}}")
         elif node.args[0].is_Integer:
             self.equation(latex(node), node.expanded())
         else:
             parts = _exponential(latex(Expr.__new__(Coefficient, *node.args)), first=0)
-            self.layout.rows.append(rf"{_exponential(latex(node))} = \log {parts}")
+            self.rows(rf"{_exponential(latex(node))} = \log {parts}")
         while self._waiting:
             self._written(*self._waiting.pop(0))
 
@@ -289,7 +318,7 @@ class _Definitions(Writer):
             if orders and orders[-1] > _WRITTEN_OUT:
                 whole = _exponential(rf"{kind.letter}_k[\xi_1, \dots, \xi_k]")
                 parts = _exponential(r"\xi_k")
-                self.layout.rows.append(
+                self.rows(
                     rf"1 + {whole} = \exp {parts}" if kind is CompleteBell else rf"{whole} = \log\Big(1 + {parts}\Big)"
                 )
 
@@ -297,7 +326,7 @@ class _Definitions(Writer):
         """Add the definitions of the paper's arrays in an expression, each row once."""
         kinds = {type(node) for node in expr.atoms(Array)}
         rows = [row for kind in _ARRAYS if kind in kinds for row in _ARRAYS[kind]]
-        self.layout.rows += list(dict.fromkeys(rows))
+        self.rows(*dict.fromkeys(rows))
         if kinds:
             self.used |= {Array, sympy.RisingFactorial}
 
@@ -333,8 +362,35 @@ def _exponential(term: str, variable: str = "x", first: int = 1) -> str:
     return rf"\sum_{{k \geq {first}}} {term} \frac{{{variable}^k}}{{k!}}"
 
 
+def with_name_for_root(expr: Expr, square: Expr, name: Expr) -> Expr:
+    """The expression for print with a name for a square root, also in the functions that hold only its square."""
+    root = Symbol(name.name, positive=True)  # so that SymPy takes the root of its square
+    in_root = {node: node.args[1].xreplace({square: root**2}) for node in expr.atoms(GaussF, PearsonP)}
+    expr = expr.xreplace({node: node.func(node.args[0], d, *node.args[2:]) for node, d in in_root.items()})
+    return with_root_named(expr, square, root)
+
+
+def _with_integrals_shown(expr: Expr) -> Expr:
+    """The expression with the integrals that its total speeds print as, so that they can be laid out."""
+    plain = (node for node in expr.atoms(TotalSpeed) if not any(node.orders))
+    return expr.xreplace({node: node.explicit(list(node.variables), ()) for node in plain})
+
+
 def equation(
-    formulas: Mapping[str, Expr], known: Mapping[Expr, Expr] | None = None, defined: Defined | None = None
+    formulas: Mapping[str, Expr],
+    known: Mapping[Expr, Expr] | None = None,
+    defined: Defined | None = None,
+    *,
+    where: Mapping[Expr, Expr] | None = None,
+    variables: Collection[Expr] = (),
 ) -> str:
-    """Each left side, in LaTeX, equal to its expression; then the definitions. `known` gives those of symbols."""
-    return _Definitions(formulas, known or {}).write(defined)
+    """Each left side, in LaTeX, equal to its expression; then the definitions.
+
+    `known` gives the meanings of symbols, `where` the author's letters for groups, and `variables` those that the left
+    sides take. What the document has `defined` is not said again.
+    """
+    formulas = {left: _with_integrals_shown(right) for left, right in formulas.items()}
+    known = {letter: _with_integrals_shown(value) for letter, value in (known or {}).items()}
+    writer = _Definitions(formulas, known, where or {}, defined or Defined())
+    writer.variables += tuple(variables)
+    return writer.write()

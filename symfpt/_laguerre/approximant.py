@@ -4,7 +4,7 @@ It is made from a `Choice`, which has the order n, the Gamma law and the coeffic
 symbols there is no expansion, only the closed form. `SeriesLaw` supplies the methods of a distribution.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import sympy
@@ -240,9 +240,18 @@ class LaguerreGamma(SeriesLaw):
         return f"<Laguerre–Gamma approximant: {'; '.join([*facts, *self.notes])}>"
 
 
-def approximant_latex(approximant: LaguerreGamma, left: str = "") -> str:
+def approximant_latex(approximant: LaguerreGamma, left: str = "", where: Mapping[Expr, Expr] | None = None) -> str:
     """The bare series as an equation in LaTeX, with `left` as its left side; with short decimals if it has numbers."""
     expansion = approximant._choice.expansion
     closed = FromFloats.of(expansion) if expansion else approximant._closed
     density, known = closed.named(sympy.Symbol("t", positive=True))
-    return equation({left or quantity_latex("density", False, approximant.order): density}, known)
+    return equation({left or quantity_latex("density", False, approximant.order): density}, known, where=where)
+
+
+def approximant_row(approximant: LaguerreGamma) -> tuple[int, float, float, float | None]:
+    """The order, α, β and the L¹ error, as in the paper's tables. The error is None if there is no exact law."""
+    choice = approximant._choice
+    if choice.expansion is None:
+        raise ParameterError("a table of approximants needs numbers; set one with symbols by itself")
+    has_exact_law = choice.law is not None or choice.floats is not None
+    return approximant.order, approximant.alpha, approximant.beta, approximant.error() if has_exact_law else None

@@ -14,10 +14,13 @@ from sympy import Expr
 from sympy.printing.printer import Printer
 
 from .._base.numbers import is_real, sign, to_arb
+from .._base.portable_code import PrintsAsCode
 from .._formulas.functions.named_function import Differentiable, Undefined
+from .._formulas.unfold import unfold
+from .elementary import gamma_density, polynomial
 
 
-class LaguerreTerm(Differentiable):
+class LaguerreTerm(PrintsAsCode, Differentiable):
     """x^α·exp(−x)·Lₖ^(α)(x)/Γ(α + 1 + k), as a function of k, α + 1 and x."""
 
     _letters = "laguerre", r"\mathcal{L}"
@@ -59,7 +62,7 @@ class LaguerreTerm(Differentiable):
         return x ** (a - 1) * sympy.exp(-x) * total
 
     def explicit(self, variables: list[Expr], moving: Collection[int]) -> Expr:
-        """The term with its polynomial as one ₁F₁, which keeps its digits when floats are substituted.
+        """The term in elementary functions and Γ, in a form that keeps its digits in floats.
 
         `variables` stand for a and x, and `moving` has the indices of those in which the result will be differentiated.
         """
@@ -67,8 +70,13 @@ class LaguerreTerm(Differentiable):
         a, x = variables
         if 0 in moving:  # SymPy differentiates `hyper` in its argument only.
             return self.as_sum(k, a, x)
-        polynomial = sympy.hyper([-k], [a], x) if k > 1 else 1 - k * x / a
-        return x ** (a - 1) * sympy.exp(-x) * polynomial / (sympy.factorial(k) * sympy.gamma(a))
+        # One ₁F₁ is shorter where k factors would be differentiated, or would each repeat the integrals in a.
+        if k > 1 and (moving or a.has(sympy.Integral)):
+            return gamma_density(a, x) * sympy.hyper([-k], [a], x) / sympy.factorial(k)
+        return gamma_density(a, x) * polynomial(int(k), a, x) / sympy.factorial(k)
+
+    def as_ordinary(self) -> Expr:
+        return unfold(self)
 
     def definition(self) -> tuple[Expr, Expr]:
         """The two sides of the equation that defines the term in print."""

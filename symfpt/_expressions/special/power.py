@@ -13,12 +13,13 @@ from sympy import Expr
 from sympy.printing.printer import Printer
 
 from ..._base.numbers import to_arb
+from ..._base.portable_code import PrintsAsCode
 
 _MAX_DENOMINATOR = 20  # of a rational exponent for which SymPy's own power is quick
 _MAX_EXPONENT = 1000  # the size of such an exponent
 
 
-class RealPower(sympy.Function):
+class RealPower(PrintsAsCode, sympy.Function):
     """x^θ for x > 0. SymPy's own power would try to factor x^θ for a θ of many decimals, and never finish."""
 
     nargs = 2
@@ -31,6 +32,9 @@ class RealPower(sympy.Function):
     def fdiff(self, argindex: int = 1) -> Expr:
         base, exponent = self.args
         return self * (exponent / base if argindex == 1 else sympy.log(base))
+
+    def as_ordinary(self) -> Expr:
+        return sympy.Pow(*self.args, evaluate=False)
 
     def to_ball(self) -> arb:
         return to_arb(self.args[0]) ** to_arb(self.args[1])

@@ -133,7 +133,7 @@ class Classical(Differentiable):
                 result = result.diff(dummy, order)
         return result.xreplace(dict(zip(dummies, parameters, strict=True)))
 
-    def _shown(self) -> tuple[Expr, ...]:
+    def shown(self) -> tuple[Expr, ...]:
         """The variables as they are printed."""
         return self.variables
 
@@ -143,7 +143,7 @@ class Classical(Differentiable):
         return plain._decorated(text, [str(i + 1) for i in range(len(self.orders))], latex, exp)
 
     def _sympystr(self, printer: Printer) -> str:
-        inside = ", ".join(map(printer._print, self._shown()))
+        inside = ", ".join(map(printer._print, self.shown()))
         primes = "'" * self.orders[-1]
         return self._marked(f"{self.letters[0]}{primes}({inside})", latex=False)
 
@@ -151,7 +151,7 @@ class Classical(Differentiable):
         return ", ".join(texts)
 
     def _latex(self, printer: Printer, exp: str | None = None) -> str:
-        texts = list(map(printer._print, self._shown()))
+        texts = list(map(printer._print, self.shown()))
         name = self.letters[1] + "'" * self.orders[-1]
         if self.subscripted:
             name += f"_{{{texts.pop(0)}}}"

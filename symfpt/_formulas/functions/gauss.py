@@ -62,7 +62,7 @@ class GaussF(Classical):
         h, d, c = parameters
         return series_terms(S.One, [h + either_root(d), h - either_root(d)], [c], z, count) if end == 0 else None
 
-    def _shown(self) -> tuple[Expr, ...]:
+    def shown(self) -> tuple[Expr, ...]:
         h, d, c, z = self.variables
         return h + either_root(d), h - either_root(d), c, z
 
@@ -74,7 +74,7 @@ class GaussF(Classical):
         root = acb(0, 1) * (-d).sqrt() if d.real < 0 else d.sqrt()  # either root serves, and this one is off the cut
         a, b = h + root, h - root
         # FLINT takes limits where these differences are whole, which it cannot see from balls.
-        exact_a, exact_b, exact_c, _ = self._shown()
+        exact_a, exact_b, exact_c, _ = self.shown()
         gaps = {"ab": exact_a - exact_b, "abc": exact_a + exact_b - exact_c}
         whole = {name: True for name, gap in gaps.items() if sympy.expand(gap).is_Integer}
         if slope:
@@ -106,7 +106,7 @@ class PearsonP(Classical):
     def _has_no_pole(*parameters: Expr) -> bool:
         return bool(is_real(parameters[1])) and sign(parameters[1]) == 1
 
-    def _shown(self) -> tuple[Expr, ...]:
+    def shown(self) -> tuple[Expr, ...]:
         h, d, k, y = self.variables
         return h + sympy.sqrt(d), h - sympy.sqrt(d), k, y
 

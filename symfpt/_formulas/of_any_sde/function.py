@@ -23,6 +23,7 @@ from sympy import Expr, S
 from ..._base.errors import AccuracyError, ParameterError
 from ..._base.inputs import MAX_CLOSED_ORDER, holds_an_estimate
 from ..._base.numbers import is_real, never
+from ..._base.portable_code import PrintsAsCode
 from ..._diffusion.law import Law
 from ..._diffusion.passages import law_on
 from ..._diffusion.sde import sde_in
@@ -45,12 +46,17 @@ _CLASS_NUMBERS = itertools.count(1)
 _S, _START = 0, 1  # the positions of s and of the start among the variables
 
 
-class OfSde(Printed):
+class OfSde(PrintsAsCode, Printed):
     """Cumulant k; or for k = 0, the transform. The variables are s, the levels, and the symbols of the SDE."""
 
     @property
     def has_no_bound(self) -> bool:
         return self.is_estimate or holds_an_estimate(self.plan.sde.formulas)
+
+    def as_ordinary(self) -> Expr:
+        if not (self.has_quotient or self.has_integrals):
+            raise ParameterError("this derivative of the transform has no form that can be printed as code")
+        return self.written()
 
     @classmethod
     def eval(cls, *args: Expr) -> Expr | None:

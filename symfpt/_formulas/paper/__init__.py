@@ -21,5 +21,5 @@ in most of the code; its u is −ρ/2, its v is the scale, and σ²/2 is the rat
 
 The paper treats the logistic equation. The named functions here serve every family, that is, every generator with
 hypergeometric solutions. `family_function` is their base, and `vectorised` evaluates them for arrays.
-`singular_points`, `confluence` and `wall_limits` give their limits.
+`singular_points`, `confluence` and `wall_limits` give their limits, and `written` the form that is printed.
 """

@@ -122,7 +122,7 @@ def _add_formula(subparsers: Any) -> None:
     formula.add_argument("--order", type=whole_number, help="of a moment, a cumulant or the approximant of the density")
     formula.add_argument("--direction", choices=("up", "down"), help="where symbols leave it open (default: up)")
     formula.add_argument("--form", choices=("integral", "paper"), help="scale and speed integrals, or the paper's sums")
-    formula.add_argument("--format", choices=("latex", "sympy", "mathematica"), default="latex")
+    formula.add_argument("--format", choices=("latex", "sympy", "mathematica", "r"), default="latex")
     formula.add_argument("--unfold", action="store_true", help="LaTeX in sums and integrals, as the other formats are")
     formula.add_argument("--title", help="a heading for the LaTeX")
 

@@ -16,10 +16,12 @@ from sympy import Expr
 from ..._base.errors import ParameterError
 from ..._base.files import check_folder, replacing
 from ..._base.inputs import shown
+from ..._formulas.exporting import for_doubles, for_mathematica
 from ..._formulas.unfold import unfold
 from ..._io.tables.sample import check_csv_name, described, write_csv
 from ..._io.typesetting.code import mathematica_code, sympy_code
 from ..._io.typesetting.printer import quantity_latex
+from ..._io.typesetting.r_code import r_function
 from ..._io.typesetting.tables import heading
 from ..._laguerre.approximant import approximant_latex
 from ..._objects.models.summary import Summary, as_text, formulas_of
@@ -103,6 +105,7 @@ def formula(options: Namespace) -> None:
     quantity = _quantity(options)
     order = options.order
     t = unused_symbol("t", passage.parameters)
+    s = unused_symbol("s", passage.parameters)
     approximant = None
     if quantity == "density" and order is None:
         expr = _exact_density(passage, t)
@@ -110,7 +113,7 @@ def formula(options: Namespace) -> None:
         approximant = passage.laguerre(order, positive=False)
         expr = approximant.expr(t)
     elif quantity == "laplace":
-        expr = passage.laplace(unused_symbol("s", passage.parameters))
+        expr = passage.laplace(s)
     elif order is None:
         expr = getattr(passage, quantity)(form=options.form)
     else:
@@ -119,7 +122,10 @@ def formula(options: Namespace) -> None:
     if options.format == "sympy":
         result = sympy_code(unfold(expr))
     elif options.format == "mathematica":
-        result = mathematica_code(unfold(expr))
+        result = mathematica_code(for_mathematica(expr))
+    elif options.format == "r":
+        variable = s if quantity == "laplace" else t
+        result = r_function(for_doubles(expr), f"passage_{quantity}", first=variable)
     elif approximant is not None and not options.unfold:
         result = heading(options.title) + approximant_latex(approximant)
     else:

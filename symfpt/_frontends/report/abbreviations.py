@@ -17,6 +17,8 @@ from sympy import Expr, Symbol
 from sympy.core.relational import Relational
 
 from ..._formulas.paper.lambda_and_m import Array
+from ..._io.typesetting.groups import solved_for
+from ..._io.typesetting.printer import is_variable
 from ..._objects.models.base import MODELS, ModelDynamics
 
 _LONG = sympy.Sum, sympy.Integral, sympy.hyper
@@ -38,13 +40,16 @@ def _candidates(symbols: dict[str, Expr]) -> Iterator[ModelDynamics]:
 def _solved(value: Expr, name: Expr, options: list[Expr]) -> dict[Expr, Expr]:
     """Solve name = value for the first of the `options` in which, or in whose reciprocal, the value is linear."""
     for symbol in options:
-        for power in (1, -1):
-            line = value.subs(symbol, symbol**power)
-            slope = line.diff(symbol)
-            if slope != 0 and not slope.has(symbol):
-                rest = line.subs(symbol, 0)
-                return {symbol: ((name - rest) / slope) ** power}
+        if (solution := solved_for(value, name, symbol)) is not None:
+            return {symbol: solution}
     return {}
+
+
+def _simplest(condition: Relational) -> Relational:
+    """A comparison without the positive factors that its sides share."""
+    factors = sympy.Mul.make_args(sympy.factor_terms(sympy.expand_mul(condition.lhs - condition.rhs)))
+    gap = sympy.Mul(*(factor for factor in factors if not factor.is_positive))
+    return min(condition.simplify(), condition.func(gap, 0).simplify(), key=sympy.count_ops)
 
 
 def _tidied(expr: Expr) -> Expr:
@@ -54,7 +59,7 @@ def _tidied(expr: Expr) -> Expr:
         return bool(part.is_Add or part.is_Mul) and not part.atoms(sympy.Function, *_LONG)
 
     expr = expr.replace(is_rational, lambda part: min(part, sympy.expand(part), key=sympy.count_ops))
-    return expr.xreplace({each: each.simplify() for each in expr.atoms(Relational)})
+    return expr.xreplace({each: _simplest(each) for each in expr.atoms(Relational)})
 
 
 def _states_of_levels(expr: Expr, dynamics: ModelDynamics) -> dict[Expr, Expr]:
@@ -152,7 +157,11 @@ def abbreviated(expr: Expr) -> Abbreviated:
     if has_namesakes or len(symbols) < 2:
         return expr, {}
     shorten = _in_shape_and_scale if expr.has(*_LONG) else _in_equilibrium
-    attempts = (shorten(expr, dynamics, symbols) for dynamics in _candidates(symbols))
+    integrands = sympy.Tuple(*(integral.function for integral in expr.atoms(sympy.Integral)))
+    # A model with a further parameter, as the logistic one with a quota, has other groups than the named one.
+    needed = {symbol for symbol in integrands.free_symbols if not is_variable(symbol)}
+    models = (dynamics for dynamics in _candidates(symbols) if needed <= set(dynamics.parameters.values()))
+    attempts = (shorten(expr, dynamics, symbols) for dynamics in models)
     options = [(short, known) for short, known in attempts if known]
     if not options:
         options = [_in_gamma_shape(expr, symbols)]

@@ -9,8 +9,9 @@ from ..._inference.census.census_fit import CensusFit, fitted_to
 from ..._inference.census.census_likelihood import ERROR
 from ..._inference.search.intervals import Interval
 from ..._inference.search.result import labelled_notes, wald_intervals
-from ..._io.typesetting.printer import escape, latex
+from ..._io.typesetting.printer import latex
 from ..._io.typesetting.tables import cell, table
+from ..._io.typesetting.text import escape
 
 
 def census_fit_latex(fit: CensusFit, intervals: dict[str, Interval] | None = None, label: str = "95 % Wald") -> str:

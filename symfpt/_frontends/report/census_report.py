@@ -25,9 +25,9 @@ from ..._inference.sweep import evaluate
 from ..._io.plots.counts_figure import plot_level, plot_risk
 from ..._io.plots.figures import DPI
 from ..._io.typesetting.equations import display
-from ..._io.typesetting.printer import escape
 from ..._io.typesetting.tables import cell, table
 from ..._io.typesetting.terminal import render
+from ..._io.typesetting.text import escape
 from ..._objects.models.base import Model, dynamics_of_model
 from ..._objects.passage.passage import Passage
 from ..._objects.passage.sde_latex import time_latex

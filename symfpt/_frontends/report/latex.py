@@ -4,19 +4,22 @@ This file chooses the form for each kind of value. Formulas become equations wit
 become their SDE with its values, and results in numbers become tables.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import TypeAlias
 
 import sympy
 from sympy import Expr
+from sympy.core.function import AppliedUndef
 
 from ..._base.ball import Ball
+from ..._base.errors import ParameterError
 from ..._base.inputs import refuse
 from ..._base.progress import with_progress
 from ..._formulas.asymptotics.divergent_series import Asymptotic
 from ..._formulas.definitions import equation
 from ..._formulas.of_any_sde import written
 from ..._formulas.paper.family_function import OfFamily
+from ..._formulas.paper.written import with_chances_written
 from ..._inference.census.census_fit import CensusFit
 from ..._inference.search.comparison import Comparison
 from ..._inference.search.result import labelled_notes, wald_intervals
@@ -28,13 +31,13 @@ from ..._io.typesetting.layout import setting_rows
 from ..._io.typesetting.printer import latex
 from ..._io.typesetting.tables import cell, heading, table, value_table
 from ..._io.typesetting.text import escape
-from ..._laguerre.approximant import LaguerreGamma, approximant_latex
+from ..._laguerre.approximant import LaguerreGamma, approximant_latex, approximant_row
 from ..._laguerre.closed import short
 from ..._laguerre.term import LaguerreTerm
 from ..._objects.models.base import Model, dynamics_of_model
 from ..._objects.models.summary import Summary, summary_latex
 from ..._objects.passage.passage import Passage
-from ..._objects.passage.sde_latex import sde_latex, time_latex
+from ..._objects.passage.sde_latex import sde_rows, time_latex
 from ..._objects.specification.access import dynamics_of
 from ..._objects.specification.dynamics import Dynamics
 from ..._objects.specification.spec import constants_of
@@ -46,21 +49,29 @@ from .census_latex import census_fit_latex
 Name: TypeAlias = str | sympy.Basic | sympy.FunctionClass | None
 
 
-def formula_latex(formulas: Mapping[str, Expr], defined: Defined | None = None) -> str:
-    """Left sides in LaTeX with their expressions, and the definitions of all that they use and is not yet `defined`."""
-    whole = sympy.Tuple(*map(written, formulas.values()))
+def formula_latex(
+    formulas: Mapping[str, Expr],
+    defined: Defined | None = None,
+    where: Mapping[Expr, Expr] | None = None,
+    variables: Collection[Expr] = (),
+) -> str:
+    """Left sides in LaTeX with their expressions, and the definitions of all that they use and is not yet `defined`.
+
+    `where` has the author's letters for groups, and `variables` are those that the left sides take.
+    """
+    whole = with_chances_written(sympy.Tuple(*map(written, formulas.values())))
     known: dict[Expr, Expr] = {}
     has_numeric_approximant = any(not term.variables[0].free_symbols for term in whole.atoms(LaguerreTerm))
     if has_numeric_approximant:
         whole = sympy.Tuple(*map(short, whole))
-    elif not whole.has(OfFamily):  # The functions of a family bring their own abbreviations.
+    elif not (where or whole.has(OfFamily)):  # The functions of a family bring their own abbreviations.
         whole, known = abbreviated(whole)
-    return equation(dict(zip(formulas, whole, strict=True)), known, defined)
+    return equation(dict(zip(formulas, whole, strict=True)), known, defined, where=where, variables=variables)
 
 
 def model_rows(dynamics: Dynamics, values: dict[str, Expr]) -> list[str]:
-    """The SDE, and the values in lines that fit."""
-    return [sde_latex(dynamics), *setting_rows(values)]
+    """The SDE and the values, in lines that fit."""
+    return [*sde_rows(dynamics), *setting_rows(values)]
 
 
 def _label(name: str) -> str:
@@ -122,20 +133,55 @@ def _number(text: str) -> str:
         return r"$\infty$" if text == "oo" else escape(text)
 
 
-def _body(value: object, name: Name) -> str:
+def _approximants(labelled: Mapping[object, LaguerreGamma], *, with_labels: bool) -> str:
+    """The paper's table. It has no column of errors if none is known."""
+    header = ["Order", r"$\alpha$", r"$\beta$", "$L^1$ error"]
+    rows = []
+    for approximant in labelled.values():
+        *numbers, error = approximant_row(approximant)
+        rows.append([*map(cell, numbers), "" if error is None else cell(float(error), digits=2)])
+    if not any(row[-1] for row in rows):
+        header.pop()
+        rows = [row[:-1] for row in rows]
+    if with_labels:
+        return table(["", *header], ([cell(label), *row] for label, row in zip(labelled, rows, strict=True)))
+    return table(header, rows)
+
+
+def _letters(where: object) -> dict[Expr, Expr]:
+    """The argument `where`, checked, with a symbol for each letter."""
+    if where is None:
+        return {}
+    if not isinstance(where, Mapping):
+        raise refuse("where", where, "a dict such as {alpha: 4*N*s}")
+    letters = {}
+    for letter, group in where.items():
+        if not (isinstance(letter, (str, sympy.Symbol)) and str(letter)):
+            raise refuse("each key of where", letter, "a SymPy symbol or its name")
+        if not (isinstance(group, Expr) and group.free_symbols):
+            raise refuse(f"where[{letter}]", group, "a SymPy expression with symbols")
+        letters[sympy.Symbol(letter) if isinstance(letter, str) else letter] = group
+    return letters
+
+
+def _body(value: object, name: Name, where: Mapping[Expr, Expr]) -> str:
     if isinstance(name, (sympy.Basic, sympy.FunctionClass)):
         left = latex(name)
     else:
         left = "" if name is None else rf"\text{{{escape(str(name))}}}"
     if isinstance(value, (Expr, Asymptotic)):
-        return formula_latex({left: value.expr if isinstance(value, Asymptotic) else value})
+        formula = value.expr if isinstance(value, Asymptotic) else value
+        variables = sorted(name.free_symbols, key=str) if isinstance(name, AppliedUndef) else []
+        return formula_latex({left: formula}, where=where, variables=variables)
     if isinstance(value, LaguerreGamma):
-        return approximant_latex(value, left)
+        return approximant_latex(value, left, where)
+    if isinstance(value, Summary):
+        return summary_latex(value, where)
+    if where:
+        raise ParameterError("where names groups in a formula, an expansion, an approximant or a summary")
     if isinstance(value, Model):
         dynamics = dynamics_of_model(value)
         return display(model_rows(dynamics, dynamics.parameters))
-    if isinstance(value, Summary):
-        return summary_latex(value)
     if isinstance(value, Passage):
         return display([*time_latex(value), *model_rows(dynamics_of(value), constants_of(value))])
     if isinstance(value, SweepTable):
@@ -157,12 +203,16 @@ def _body(value: object, name: Name) -> str:
             "a formula, a model, a summary, a passage, a fit, a sweep, a verification, or one or more balls",
         )
     labelled = value if isinstance(value, Mapping) else dict(enumerate(value))
+    if all(isinstance(item, LaguerreGamma) for item in labelled.values()):
+        return _approximants(labelled, with_labels=isinstance(value, Mapping))
     header = ["Quantity" if isinstance(value, Mapping) else "Order", "Value" if name is None else cell(name)]
     return value_table(header, {cell(label): item for label, item in labelled.items()})
 
 
 @with_progress
-def to_latex(value: object, name: Name = None, *, title: str | None = None) -> str:
+def to_latex(
+    value: object, name: Name = None, *, title: str | None = None, where: Mapping[Expr | str, Expr] | None = None
+) -> str:
     r"""Set a formula, a model or a result in LaTeX, for a paper.
 
     Parameters
@@ -174,12 +224,16 @@ def to_latex(value: object, name: Name = None, *, title: str | None = None) -> s
           in lines that fit a page.
         - A model or a passage becomes its definition, and a model's ``summary()`` a page.
         - A sweep, a fit, a comparison, a verification, a ball, a list of balls indexed by order or a dict of them
-          becomes a table.
+          becomes a table. So does a list or a dict of approximants: their order, α, β and L¹ error.
     name : str or sympy.Basic, optional
         The left side of an equation, or the heading of the values in a table. A SymPy expression or function is set as
         mathematics. Text is printed, never read as LaTeX.
     title : str, optional
         A heading in bold above it.
+    where : dict, optional
+        Your own letters for groups of symbols in a formula or a summary, as in ``{alpha: 4*N*s}``. Each is put in
+        wherever its group is found, and is defined below. Symbols are matched by name. Other groups that recur get
+        letters of ours.
 
     Returns
     -------
@@ -189,7 +243,8 @@ def to_latex(value: object, name: Name = None, *, title: str | None = None) -> s
     Raises
     ------
     ParameterError
-        If the value is of none of those kinds, or is an empty list or dict.
+        If the value is of none of those kinds, or is an empty list or dict; or if a letter of `where` is in use, or
+        its group is not found.
 
     Examples
     --------
@@ -199,4 +254,4 @@ def to_latex(value: object, name: Name = None, *, title: str | None = None) -> s
     &\text{50\%} = x^{2}
     \end{align*}\aftergroup\ignorespaces}
     """
-    return heading(title) + _body(value, name)
+    return heading(title) + _body(value, name, _letters(where))

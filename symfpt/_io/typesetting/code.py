@@ -19,7 +19,7 @@ from ..._expressions.isolated_zero import IsolatedZero
 _ROOT_DIGITS = 50  # of a kink that has no formula
 
 
-def _names(expr: Expr, spelling: Callable[[str], str]) -> dict[Expr, str]:
+def distinct_names(expr: Expr, spelling: Callable[[str], str]) -> dict[Expr, str]:
     """A name of its own for each symbol, as a language spells it. The user's symbols choose first."""
     free = sorted(expr.free_symbols, key=lambda symbol: (spelling(symbol.name) != symbol.name, symbol.name))
     bound = sorted(expr.atoms(sympy.Symbol) - expr.free_symbols, key=sympy.default_sort_key)
@@ -37,7 +37,7 @@ class _SympyPrinter(StrPrinter):
 
     def __init__(self, expr: Expr) -> None:
         super().__init__({"order": "none"})  # To put terms in order, SymPy would evaluate each numeric integral.
-        self._names = _names(expr, str)
+        self._names = distinct_names(expr, str)
         self._free = expr.free_symbols
 
     def _print_Symbol(self, expr: Expr) -> str:
@@ -71,7 +71,7 @@ def _in_mathematica(name: str) -> str:
 class _MathematicaPrinter(MCodePrinter):
     def __init__(self, expr: Expr) -> None:
         super().__init__({"order": "none"})
-        self._names = _names(expr, _in_mathematica)
+        self._names = distinct_names(expr, _in_mathematica)
 
     def _print_Symbol(self, expr: Expr) -> str:
         return self._names[expr]
@@ -94,6 +94,8 @@ class _MathematicaPrinter(MCodePrinter):
             return f"HeavisideTheta[{self._print(expr.args[0])}]"
         if isinstance(expr, sympy.sign):
             return f"Sign[{self._print(expr.args[0])}]"
+        if isinstance(expr, sympy.re):
+            return f"Re[{self._print(expr.args[0])}]"
         return super()._print_Function(expr)
 
     def _print_Piecewise(self, expr: Expr) -> str:

@@ -8,7 +8,6 @@ there it is written with a slash. A factor is *tall* if it is better beside a fr
 import re
 from collections.abc import Iterable
 from functools import lru_cache
-from typing import Any
 
 import sympy
 from sympy import Expr
@@ -17,15 +16,15 @@ from sympy.printing.precedence import PRECEDENCE
 
 from ..._base.inputs import shown
 from ..._expressions.special.power import RealPower
-from .text import escape as escape
 from .text import name_latex, with_greek_letters
 
 _LONG_EXPONENT = 8  # operations, beyond which an exponent is too small to read
 #: LaTeX around which brackets must grow.
 _TALL = re.compile(r"\\(frac|int|sum|begin|middle|left[^(]|right[^)])")
 _HEAVY = sympy.Sum, sympy.Integral, sympy.Function  # with one of these below the line, a fraction is no coefficient
-_PLAIN_SYMBOLS = sympy.Symbol, sympy.Dummy
-_CAPITALS = set("BELSUX")  # the levels, the effort and the state, which end a product
+_VARIABLES = {"x", "X", "y", "z", "t"}  # the usual names of a state or a time
+_LEVELS = {"x0", "x_0", "B", "L", "S", "U"}  # and those of a start, a barrier or a threshold
+_EFFORT = "E"  # It follows the other parameters: qE.
 
 
 def decimal(text: str) -> str:
@@ -50,16 +49,37 @@ def told_apart(symbols: Iterable[Expr]) -> dict[Expr, Expr]:
     return stand_ins
 
 
-class _Capital(sympy.Symbol):
-    """A symbol that is sorted after the other symbols of a product: qE, σX and vU."""
-
-    def sort_key(self, order: Any = None) -> Any:
-        return sympy.Symbol("~" + self.name).sort_key(order)
+class Variable(sympy.Symbol):
+    """A symbol that is set as a variable is, whatever its name: after the constants of a product."""
 
 
-def _with_capital_last(factor: Expr) -> Expr:
-    is_capital = type(factor) in _PLAIN_SYMBOLS and factor.name in _CAPITALS
-    return _Capital(factor.name) if is_capital else factor
+def is_variable(symbol: Expr) -> bool:
+    """Whether a symbol is a variable or a level, as far as its kind and its name tell."""
+    return isinstance(symbol, (Variable, sympy.Dummy)) or symbol.name in _VARIABLES | _LEVELS
+
+
+def _place_in_product(factor: Expr) -> int:
+    """A product has its numbers first, then its constants, the effort, the levels, the variables, and all else."""
+    base = factor.base if factor.is_Pow else factor
+    if factor.is_Number:
+        return 0
+    if base.is_Symbol and is_variable(base):
+        return 3 if base.name in _LEVELS and not isinstance(base, Variable) else 4
+    if base.is_Symbol and base.name == _EFFORT:
+        return 2
+    if isinstance(factor, RealPower):
+        return 1 if factor.is_number else 5
+    is_constant = not factor.has(*_HEAVY) and not any(map(is_variable, factor.free_symbols))
+    return 1 if is_constant else 5
+
+
+def _under_one_root(factors: list[Expr]) -> list[Expr]:
+    """The factors with √(2s) for √2·√s."""
+    roots = [each for each in factors if each.is_Pow and each.exp == sympy.S.Half and each.base.is_Atom]
+    if len(roots) < 2 or sum(not root.base.is_positive for root in roots) > 1:
+        return factors
+    square = sympy.Mul(*(root.base for root in roots))
+    return [sympy.Pow(square, sympy.S.Half, evaluate=False), *(each for each in factors if each not in roots)]
 
 
 def _with_exponent(text: str, exp: str | None) -> str:
@@ -142,7 +162,6 @@ class Printer(LatexPrinter):
         """A sum or an integral follows its coefficient, and does not sit on top of a fraction."""
         if not expr.is_Mul:  # SymPy sends negative powers here.
             return self._product(expr)
-        expr = expr._from_args(list(map(_with_capital_last, expr.args)))
         large, small = sympy.sift(expr.args, lambda x: isinstance(x, (sympy.Sum, sympy.Integral)), binary=True)
         if len(large) != 1 or any(each.has(sympy.Sum, sympy.Integral) and each.is_Pow for each in small):
             return self._product(expr)
@@ -155,9 +174,22 @@ class Printer(LatexPrinter):
 
     def _factors(self, factors: list[Expr]) -> str:
         """A product that has no denominator, with a lone sum in brackets."""
+        factors = _under_one_root(factors)
         if len(factors) == 1:
             return str(self.parenthesize(factors[0], PRECEDENCE["Mul"], True))
-        return str(super()._print_Mul(sympy.Mul._from_args(factors))) if factors else "1"
+        if self.order != "none":
+            factors = sorted(factors, key=lambda factor: factor.sort_key())
+        text = ""
+        for index, factor in enumerate(sorted(factors, key=_place_in_product)):
+            piece = self._print(factor)
+            if self._needs_mul_brackets(factor, first=index == 0, last=index == len(factors) - 1):
+                piece = rf"\left({piece}\right)"
+            if text:
+                text += r" \cdot " if re.match(r"\d|\\frac\{\d+\}\{\d+\}", piece) else " "
+            text += piece
+            if piece.startswith(r"\sqrt"):  # The next letter must not seem to be under the bar.
+                text += r"\,"
+        return text.removesuffix(r"\,") or "1"
 
     def _product(self, expr: Expr) -> str:
         """A product with no fraction inside another: tall factors follow the fraction, and slashes serve below it."""

@@ -7,7 +7,7 @@ number of dozens of digits is written in powers of primes.
 
 import itertools
 from collections import Counter, defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 import sympy
@@ -17,12 +17,12 @@ from sympy.logic.boolalg import Boolean
 from ..._base.inputs import shown
 from ..._expressions.conditions import all_of
 from ..._expressions.special.power import RealPower
-from ..._formulas.definitions import equation
+from ..._formulas.definitions import equation, with_name_for_root
 from ..._formulas.solvable.defined import DefinedSolution
-from ..._io.typesetting.equations import display, for_notebooks
+from ..._io.typesetting.equations import Defined, display, for_notebooks
 from ..._io.typesetting.layout import setting_rows
 from ..._io.typesetting.printer import latex, value_latex
-from ..passage.sde_latex import sde_latex
+from ..passage.sde_latex import sde_rows
 from ..specification.dynamics import Dynamics
 
 
@@ -158,20 +158,23 @@ def _is_root_of_a_fraction(factor: Expr) -> bool:
 _SHORT_SUM = 3
 
 
-def _with_shared_parts_named(summary: Summary, formulas: sympy.Tuple) -> tuple[sympy.Tuple, dict[Expr, Expr]]:
+def _with_shared_parts_named(
+    summary: Summary, formulas: sympy.Tuple, reserved: Collection[Expr] = ()
+) -> tuple[sympy.Tuple, dict[Expr, Expr]]:
     """The formulas with symbols for the constants that they repeat, and what those stand for.
 
-    These are the square roots in the rate, the exponents made of them, and a long normalising constant.
+    These are the square roots in the rate, the exponents made of them, and a long normalising constant. The
+    `reserved` symbols are not used for them.
     """
-    taken = {each.name for each in formulas.free_symbols} | summary._dynamics.parameters.keys()
+    taken = {each.name for each in (*formulas.free_symbols, *reserved)} | summary._dynamics.parameters.keys()
     meanings: dict[Expr, Expr] = {}
     on_parameters = [condition for condition in formulas.atoms(sympy.Or) if not condition.has(summary.x)]
     formulas = formulas.xreplace({condition: all_of(condition) for condition in on_parameters})  # simplified
     shortened = {product: _with_short_number(product) for product in formulas.atoms(sympy.Mul)}
     formulas = formulas.xreplace({product: short for product, short in shortened.items() if short != product})
 
-    def named(letter: str, part: Expr) -> Expr:
-        symbol = unused_symbol((letter,), taken | {each.name for each in meanings})
+    def named(letter: str, part: Expr, **assumptions: bool) -> Expr:
+        symbol = unused_symbol((letter,), taken | {each.name for each in meanings}, **assumptions)
         meanings[symbol] = part
         return symbol
 
@@ -183,8 +186,7 @@ def _with_shared_parts_named(summary: Summary, formulas: sympy.Tuple) -> tuple[s
 
     for root in repeated_constants(sympy.Pow):
         if root.exp == S.Half and root.base.is_Add and root.has(summary.s):
-            symbol = named("nu", root)
-            formulas = formulas.xreplace({root: symbol, 1 / root: 1 / symbol})
+            formulas = with_name_for_root(formulas, root.base, named("nu", root, positive=True))
     for total in repeated_constants(sympy.Add):
         # Naming one sum may take another away, so each is looked for again.
         is_normalising = total.has(sympy.Integral, sympy.lowergamma, sympy.uppergamma)
@@ -244,13 +246,13 @@ def _stationary_in_words(summary: Summary, name: str) -> tuple[str, Expr | None]
     return f"There is a stationary density, ${name}$, if {_in_words(summary.stationary_if)}.", where_it_exists
 
 
-def summary_latex(summary: Summary) -> str:
+def summary_latex(summary: Summary, where: Mapping[Expr, Expr] | None = None) -> str:
     """The summary as a page: the equation, its ends, its formulas, and the definitions of all that those use."""
     x = latex(summary.x)
     rate = latex(summary.s)
     dynamics = summary._dynamics
 
-    sde = display([sde_latex(dynamics), *setting_rows(dynamics.parameters)])
+    sde = display([*sde_rows(dynamics), *setting_rows(dynamics.parameters)])
     domain = ", ".join(map(value_latex, summary.domain))
     ends = [_end_in_words(end, classes) for end, classes in zip(summary.domain, summary.boundaries, strict=True)]
     if any("regular" in classes for classes in summary.boundaries):
@@ -274,6 +276,8 @@ def summary_latex(summary: Summary) -> str:
         by_left_side[f"p({x})"] = density
     # A solution that has only its name is defined below, and needs no row of its own.
     formulas = {left: formula for left, formula in by_left_side.items() if not isinstance(formula, DefinedSolution)}
-    shortened, meanings = _with_shared_parts_named(summary, sympy.Tuple(*formulas.values()))
-    rows = equation(dict(zip(formulas, shortened, strict=True)), meanings)
+    shortened, meanings = _with_shared_parts_named(summary, sympy.Tuple(*formulas.values()), where or ())
+    on_the_page = Defined(letters={latex(sympy.Symbol(name)) for name in dynamics.parameters})
+    formulas = dict(zip(formulas, shortened, strict=True))
+    rows = equation(formulas, meanings, on_the_page, where=where, variables=[summary.x])
     return f"The diffusion\n{sde}\nlives on $({domain})$. {' '.join(ends)}\n\n{notation}{stationary}\n{rows}"

@@ -1,8 +1,11 @@
 """The definition of a model and of a passage time T in LaTeX, for notebooks and reports. None has its own dollars."""
 
+import itertools
+
 import sympy
 
-from ..._io.typesetting.printer import latex, settings, told_apart, value_latex
+from ..._io.typesetting.layout import WIDTH, Equation, Layout, rows_of, width
+from ..._io.typesetting.printer import Variable, latex, settings, told_apart, value_latex
 from ..._laws.schedules.random_start import RandomStart
 from ..specification.access import dynamics_of
 from ..specification.dynamics import Dynamics
@@ -20,12 +23,36 @@ def _as_factor(formula: sympy.Expr) -> str:
     return rf"\left({latex(formula)}\right)" if formula.is_Add else latex(formula)
 
 
-def sde_latex(dynamics: Dynamics) -> str:
-    """dX = drift dt + noise dW, with a symbol for each parameter."""
+def _coefficients(dynamics: Dynamics) -> tuple[sympy.Expr, sympy.Expr, sympy.Expr]:
+    """The state, the drift and the noise for print, with a symbol for each parameter."""
     state = _state_symbol(dynamics)
-    formulas = sympy.Tuple(*dynamics.written(state))
-    drift, noise = map(_as_factor, formulas.xreplace(told_apart(formulas.free_symbols)))
-    return rf"\mathrm{{d}}{latex(state)} = {drift}\,\mathrm{{d}}t + {noise}\,\mathrm{{d}}W"
+    variable = Variable(state.name, **state.assumptions0)
+    formulas = sympy.Tuple(*dynamics.written(state)).xreplace({state: variable})
+    drift, noise = formulas.xreplace(told_apart(formulas.free_symbols))
+    return variable, drift, noise
+
+
+def _sde(state: sympy.Expr, drift: sympy.Expr, noise: sympy.Expr) -> str:
+    return rf"\mathrm{{d}}{latex(state)} = {_as_factor(drift)}\,\mathrm{{d}}t + {_as_factor(noise)}\,\mathrm{{d}}W"
+
+
+def sde_latex(dynamics: Dynamics) -> str:
+    """dX = drift dt + noise dW, on one line."""
+    return _sde(*_coefficients(dynamics))
+
+
+def sde_rows(dynamics: Dynamics) -> list[str]:
+    """The SDE in lines that fit a page. If it is too long for one, its drift and its noise get names."""
+    state, drift, noise = _coefficients(dynamics)
+    if width(line := _sde(state, drift, noise)) <= WIDTH:
+        return [line]
+    taken = {latex(symbol) for symbol in sympy.Tuple(state, drift, noise).free_symbols}
+    options = (sympy.Symbol(f"C_{i}") for i in itertools.count(1))
+    letters = (letter for letter in options if latex(letter) not in taken)
+    names = [sympy.Function(next(letters).name)(state) for _ in (drift, noise)]
+    definitions = [Equation(f"{latex(name)} =", part) for name, part in zip(names, (drift, noise), strict=True)]
+    layout = Layout(definitions, lambda part: next(letters), [state], [])
+    return [_sde(state, *names), *(row for equation in layout.equations for row in rows_of(equation))]
 
 
 def model_latex(dynamics: Dynamics, values: dict[str, sympy.Expr] | None = None) -> str:

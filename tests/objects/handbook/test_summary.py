@@ -97,6 +97,7 @@ def test_a_negative_power_of_a_number_goes_below_the_line():
 def test_no_fraction_is_set_inside_another_or_in_an_exponent():
     n, k = sympy.symbols("n k", positive=True)
     extinction = sf.to_latex(D("r*x*(1 - x/K)", "sqrt(d*x)").first_passage(n, 0).mean())
-    assert r"e^{r (y - K)^{2}/(K d)}" in extinction
+    assert r"e^{\alpha (y - K)^{2}}" in extinction
+    assert "e^{n/k}" in sf.to_latex(sympy.exp(n / k))
     foley = sf.to_latex(D("0", "sqrt(v)").first_passage(n, 0, reflect=k, direction="down").mean())
     assert r"&\frac{n \left(2 k - n\right)}{v}" in foley.replace("& ", "&")
