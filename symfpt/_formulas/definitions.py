@@ -15,6 +15,9 @@ written in Kummer's M, Tricomi's U or Weber's D. A family's parameters are its s
 Definitions are written in Laplace's variable λ, a state y, a threshold S and a barrier B. A function that is
 `banded` has a barrier. The glossary is the closing sentence, which names the classical functions and marks that
 were used.
+
+The letters are those of *the paper*, Catanzaro and Di Nardo's on the logistic model. A family's *shape* is its one
+parameter, its *level* is v·y, and its time runs c times as fast as the user's.
 """
 
 from collections.abc import Collection, Mapping

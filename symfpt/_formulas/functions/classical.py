@@ -6,6 +6,8 @@ Its own functions would shift their parameters instead, and it has no U and no D
 The arguments of such a function are its parameters, its argument z, and then an order of derivative for each of those.
 Its values are FLINT's balls. For limits and series it gives a `Local`, which is some terms with their errors, on an
 `Approach` of a symbol x to a point.
+
+A *ball* is a midpoint and a radius that are proven to hold the value.
 """
 
 from typing import ClassVar

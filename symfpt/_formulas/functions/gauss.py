@@ -3,6 +3,9 @@
 They solve the equations of the Jacobi process and of Pearson's other diffusions. Each class gives the A and C of
 its `equation` f'' = A·f' + C·f, its value or slope in balls (`_at`), and its form in SymPy's own functions
 (`explicit`). Gauss's upper parameters a and b are held as their mean h and the square d of half their difference.
+
+A `Classical` function keeps its first derivative as a function, and reduces the second by its equation. A *ball* is an
+interval that is proven to hold a value.
 """
 
 from collections.abc import Collection
