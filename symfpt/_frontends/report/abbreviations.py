@@ -7,6 +7,8 @@ Two of the model's parameters are written in terms of the shape and the scale, a
 shorter. A wrong guess costs nothing, since each rewriting is an identity.
 
 `symbols` has the formula's free symbols by name.
+
+A *level* is here a start, a threshold or another boundary. The paper is Catanzaro and Di Nardo's.
 """
 
 import itertools

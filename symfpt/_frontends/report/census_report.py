@@ -4,6 +4,9 @@ A risk is one of two things. By default it is the chance of falling to a thresho
 the law of the true size at the last count. If the user describes a passage, it is the distribution function of that
 passage. Its *band* is its profile-likelihood interval at each time. `with_risk` computes these, and the rest of the
 file lays them out.
+
+A *census* is one population, counted over time. The *levels* of a passage are its boundaries, and a *schedule* is a
+value that changes in time.
 """
 
 import math
