@@ -2,6 +2,8 @@
 
 It is made from a `Choice`, which has the order n, the Gamma law and the coefficients in floats (the *expansion*). With
 symbols there is no expansion, only the closed form. `SeriesLaw` supplies the methods of a distribution.
+
+The paper is Catanzaro and Di Nardo's. In its notation Lₖ^(α) is Laguerre's polynomial, and Bₖ its coefficient.
 """
 
 from collections.abc import Mapping, Sequence

@@ -3,6 +3,10 @@
 Written out, Laguerre's polynomial Lₖ^(α) is an alternating sum that loses its digits in floats. So a term stays one
 function in the user's formula: it is evaluated in balls (`_ball`), printed by its name, and written in SymPy's own
 functions only on request (`explicit`). Its arguments are the order k, the Gamma shape a = α + 1, and x = βt.
+
+The approximant is Catanzaro and Di Nardo's (*the paper*): a Gamma density of rate β in the time t, times a polynomial.
+Any arguments after the third are orders of derivative in a and x. ⟨a⟩ₖ is the rising factorial, and a *ball* is an
+interval that is proven to hold a value.
 """
 
 from collections.abc import Collection
