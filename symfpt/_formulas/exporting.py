@@ -1,4 +1,7 @@
-"""A formula made ready for another program: unfolded, but for what that program has a better way to write."""
+"""A formula made ready for another program: unfolded, but for what that program has a better way to write.
+
+To *unfold* a formula is to write the named functions of this package in SymPy's own functions, sums and integrals.
+"""
 
 import sympy
 from sympy import Basic, Expr

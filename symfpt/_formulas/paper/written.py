@@ -1,6 +1,9 @@
 """A family's transform or solution in Kummer's M, Tricomi's U and Weber's D, as a book would print it.
 
 At s = 0 that form is 0/0 if there is a barrier, and a book prints a ratio of integrals of the scale density.
+
+A *family* is a standard diffusion with hypergeometric solutions, and its *levels* are states in its own variable. The
+transform is E exp(−sT), and a *barrier* is an absorbing boundary on the side of the start away from the threshold.
 """
 
 import itertools
