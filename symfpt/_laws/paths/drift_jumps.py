@@ -4,6 +4,9 @@ A path obeys dx = B dη + √2 dW on its clock η. Heun's step takes the mean of
 jumps by J at a level in between. So the jump's part of that mean is replaced by J times the mean share of the step that
 a Brownian bridge between those ends spends above the level. The rest of B is continuous, and is left to Heun's rule.
 The bias in the law is then of the order (J²η)^(3/2): under 0.001 in the distribution function, at the longest step.
+
+Here x is the *place*, a function of the state, and B is twice its drift over the square of its noise. A *wall* is a
+boundary of the paths, and a *schedule* is a parameter that changes in time.
 """
 
 from collections.abc import Callable, Sequence

@@ -6,6 +6,9 @@ at a far position u gets to infinity after the time τ(u) = ∫W/B, with next to
 time t is the density f of the time of explosion at t + τ(u), and the density of the position is f(t + τ(u))·W/B.
 
 The relative error of that is about the *roughness* (|B'/B| + |W'/W|)/B. A place is a distance from the start.
+
+The *position* is the function of the state in which the equation is solved, and 2/W is the square of its noise. A
+*route* is the way from the start in one direction.
 """
 
 import math
