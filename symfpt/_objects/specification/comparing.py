@@ -1,4 +1,8 @@
-"""What a theorem reads from a passage whose names vary: its levels as formulas, and proven values of any law."""
+"""What a theorem reads from a passage whose names vary: its levels as formulas, and proven values of any law.
+
+The *names* are the passage's parameters, and its *levels* are its start and its boundaries. A *proven* value has a
+rigorous error bound.
+"""
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
