@@ -1,6 +1,9 @@
 """The quantities of a passage time T that may be asked for by name, such as "mean" or "cdf:50".
 
 Sweeps, the intervals of fits, theorems and the command line all read a name through `named`.
+
+A value is a *ball*, an interval that is proven to hold it, or comes from the *float law*, the distribution of T in
+floats. A *schedule* is a parameter or a boundary that changes in time.
 """
 
 import math
