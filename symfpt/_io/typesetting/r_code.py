@@ -3,6 +3,8 @@
 The body is written for one value of each argument, and `Vectorize` extends it to vectors. An integral is a call of
 `integrate`, and the error function and the incomplete gamma and beta functions are R's distribution functions. For
 what R lacks, such as the hypergeometric functions, a `ParameterError` is raised.
+
+A formula is *unfolded* if it holds only SymPy's own functions, sums and integrals.
 """
 
 import re
