@@ -2,6 +2,8 @@
 
 They are the Gamma density of shape a, and Laguerre's polynomial Lₖ^(α)(x) over its value at 0, where α = a − 1. In
 powers of x that polynomial would cancel: at a = 400 and k = 20, by ten digits. So it is written as a product.
+
+The *approximant* of a passage's density is a Gamma density times a sum of Laguerre's polynomials.
 """
 
 import math
