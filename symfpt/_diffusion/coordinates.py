@@ -32,6 +32,7 @@ from .._base.numerics.panels import TO_SERIES, marks_around, resolve
 from .._base.precision import working
 from .._expressions.compiling import in_balls
 from .._expressions.periods import period_in_state
+from .._expressions.zeros import inside
 from .chart import Chart, FloatChart, FloatPiece
 from .features import NARROWEST, Feature, features_of, wells
 from .lens import Lens
@@ -43,6 +44,11 @@ _BITS = 448  # enough to place the narrowest feature
 _NARROW = 1e-4
 _AROUND = np.array([-3, -1, -0.3, 0, 0.3, 1, 3])  # the widths from its centre at which a feature is probed
 _MAX_LENSES = 12  # a limit on work: each lens is applied at every evaluation
+# Where an accumulated rate is 0 on a whole piece, W is this share of its usual size. At an isolated zero it is the next
+# share of its values at the distance `_NEARBY`.
+_IDLE_SHARE = 1e-40
+_NEARBY_SHARE = 1e-13
+_NEARBY = 1e-3
 _LOG_REACH = 100.0  # features are sought among states from 1e-43 to 1e43, at which few formulas overflow
 
 
@@ -274,17 +280,36 @@ class Coordinates:
         """Where the pieces meet, and B and W on each, in the position of the chart."""
         return np.array(list(map(float, self._joints))), [FloatPiece(self.chart, piece) for piece in self._pieces]
 
+    @cached_property
+    def _usual_W(self) -> float:
+        """A size that W has where it is not 0."""
+        with working(_BITS):
+            middles = [self.chart.position(to_arb(inside(piece.low, piece.high))) for piece in self._pieces]
+            return max(self._rounded_once(middle)[1] for middle in middles)
+
+    def _on_piece(self, index: int, u: Floats) -> list[Floats]:
+        """B and W of the chart on one piece. Steps are measured by W, so it is lifted off 0 by less than shows."""
+        piece = self._pieces[index]
+        in_floats = self._in_floats[1][index]
+        B, W = in_floats(u)
+        if not piece.pauses:
+            return [B, W]
+        if piece.W == 0:
+            return [B, W + _IDLE_SHARE * self._usual_W]
+        nearby = sum(np.nan_to_num(np.abs(in_floats(u + shift)[1]), posinf=0) for shift in (-_NEARBY, _NEARBY))
+        return [B, W + _NEARBY_SHARE * nearby]
+
     def _in_chart(self, u: Floats) -> list[Floats]:
         """B and W of the chart, at positions u."""
         joints, pieces = self._in_floats
         if len(pieces) == 1:
-            return pieces[0](u)
+            return self._on_piece(0, u)
         piece_index = np.searchsorted(joints, u)
         B, W = np.empty(u.shape), np.empty(u.shape)
-        for index, piece in enumerate(pieces):
+        for index in range(len(pieces)):
             here = piece_index == index
             if here.any():
-                B[here], W[here] = piece(u[here])
+                B[here], W[here] = self._on_piece(index, u[here])
         return [B, W]
 
     def coefficients(self, x: Floats) -> tuple[Floats, Floats]:

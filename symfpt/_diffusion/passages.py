@@ -79,14 +79,15 @@ def reaches(sde: Sde, level: Expr, upper: bool) -> Boolean | None:
     return _is_reachable(sde, upper)
 
 
-def may_count_nothing(problem: Problem) -> bool:
-    """Whether the weight is 0 all the way from around the start to the threshold, so that the law has an atom at 0."""
+def is_idle_ahead(problem: Problem, *, and_around_start: bool = False) -> bool:
+    """Whether the weight is 0 all the way to the threshold. If it is so around the start too, T has an atom at 0."""
     if not problem.generator.pauses:
         return False
     way = 1 if problem.up else -1
     counting = [piece for piece in sde_in(problem).pieces if sympy.expand(piece.W) != 0]
     fronts = [piece.high if problem.up else piece.low for piece in counting]
-    return all(front.is_finite and sign(problem.start - front) == way for front in fronts)
+    allowed = {way} if and_around_start else {way, 0}
+    return all(front.is_finite and sign(problem.start - front) in allowed for front in fronts)
 
 
 def _no_way_back(end: Expr) -> ParameterError:

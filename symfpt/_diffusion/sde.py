@@ -248,15 +248,13 @@ class Sde(Generator):
         return Coordinates(self.chart, self.pieces)
 
     def require_steady_count(self) -> None:
-        """Refuses a weight that is 0 in places, for a law in floats, which measures its steps by W."""
+        """Refuses a weight that is 0 in places, for a law in floats that starts on an end and so divides by W."""
         if self.pauses:
             raise AccuracyError(
-                "floats cannot follow a rate that is 0 in places; use certified(), or the formulas such as mean() and "
-                "laplace()"
+                "from an end, floats cannot follow a rate that is 0 in places; use certified(), or mean() and laplace()"
             )
 
     def position(self, level: arb) -> arb:
-        self.require_steady_count()  # Every law in floats starts here.
         return self.coordinates.position(level)
 
     def period(self, upper: bool) -> float | None:

@@ -5,7 +5,7 @@ are ratios and logarithmic slopes. The Laplace transform of a passage upward fro
 transition density is made of ψφ over the Wronskian. Each request is put to a back end as a passage `Problem`.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import lru_cache
 from typing import NamedTuple
@@ -15,7 +15,8 @@ from sympy import Expr
 
 from .._base.numbers import sign, to_arb
 from .._diffusion.ends.end_rule import EndRule
-from .._diffusion.passages import Course, law_on
+from .._diffusion.law import Law
+from .._diffusion.passages import Course, is_end, law_in_states, law_on
 from .._diffusion.problem import Problem
 from .._diffusion.sde import Sde
 from .._expressions.zeros import inside
@@ -45,9 +46,9 @@ NATURAL = Condition()
 
 
 @lru_cache(maxsize=64)
-def _problem(sde: Sde, course: Course, start: Expr, threshold: Expr, barrier: Expr | None) -> Problem:
-    """A contour asks for the same problem at each of its nodes."""
-    return law_on(sde, course, start, threshold, barrier).problems[0]
+def _law(sde: Sde, course: Course, start: Expr, threshold: Expr, barrier: Expr | None, in_states: bool) -> Law:
+    """A contour asks for the same law at each of its nodes."""
+    return (law_in_states if in_states else law_on)(sde, course, start, threshold, barrier)
 
 
 @dataclass(frozen=True)
@@ -57,19 +58,34 @@ class Solutions:
     sde: Sde
     lower: Condition = NATURAL
     upper: Condition = NATURAL
+    #: Whether Taylor steps serve even a family. Their slopes can be had at λ = 0 too.
+    in_states: bool = False
 
-    def passage(self, x: Expr, y: Expr, up: bool) -> Problem:
-        """The problem whose G is ψ if it goes `up` from x to y, and φ if it goes down."""
+    def law(self, x: Expr, y: Expr, up: bool, *, conditioned: bool = False) -> Law:
+        """The law of the time from x to y, whose G is ψ if that is `up`, and otherwise φ."""
         kind, level = self.lower if up else self.upper
         if level is None and kind != ConditionKind.NATURAL:
             level = self.sde.end(not up)
-        course = Course(up, EndRule.ABSORBS if kind == ConditionKind.ABSORBING else EndRule.REFLECTS)
-        return _problem(self.sde, course, x, y, level)
+        behind = EndRule.ABSORBS if kind == ConditionKind.ABSORBING else EndRule.REFLECTS
+        return _law(self.sde, Course(up, behind, conditioned), x, y, level, self.in_states)
+
+    def passage(self, x: Expr, y: Expr, up: bool) -> Problem:
+        """The one problem of that law."""
+        return self.law(x, y, up).problems[0]
+
+    def side(self, upper: bool) -> Expr:
+        """The state at which the lower or the upper condition holds."""
+        _, level = self.upper if upper else self.lower
+        return self.sde.end(upper) if level is None else level
 
     def slope_problem(self, x: Expr, up: bool) -> Problem:
         """A problem that starts at x, and whose G is ψ if `up`, and otherwise φ."""
-        threshold = inside(x, self.sde.high) if up else inside(self.sde.low, x)
-        return self.passage(x, threshold, up)
+        if not is_end(self.sde, x, up):
+            threshold = inside(x, self.sde.high) if up else inside(self.sde.low, x)
+            return self.passage(x, threshold, up)
+        # There is no room for a threshold beyond an end; but a slope does not depend on where that is.
+        problem = self.passage(inside(self.side(upper=False), self.side(upper=True)), x, up)
+        return replace(problem, start=problem.threshold, threshold=problem.start)
 
     def ratio(self, x: Expr, y: Expr, lam: acb) -> acb:
         """ψ(x)/ψ(y) if x is below y, and otherwise φ(x)/φ(y): the transform of the time from x to y."""

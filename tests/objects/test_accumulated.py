@@ -86,6 +86,21 @@ def test_the_spectrum_and_the_law_of_the_time_above_a_level():
     assert abs(mpmath.besselj(-0.25, mpmath.sqrt(float(lowest) / 2))) < 1e-9
 
 
+@pytest.mark.parametrize(
+    "T",
+    [
+        BAND.accumulated("x**2"),
+        BROWNIAN.first_exit(0.5, -1, 1).accumulated("Max(x, 0)"),
+        REVERTING.first_passage(-1, 1).accumulated("Heaviside(x)"),
+    ],
+    ids=str,
+)
+def test_the_float_law_of_a_rate_with_zeros(T):
+    law, proven = T.distribution(), T.certified(11)
+    assert law.cdf(0.3) == pytest.approx(float(proven.cdf(0.3)), rel=1e-10)
+    assert law.mean() == pytest.approx(float(proven.mean()), rel=1e-10)
+
+
 def test_a_rate_may_hold_new_symbols():
     joint = BAND.accumulated("s + q*Heaviside(x)")
     assert joint.mean() == s + q / 2
@@ -107,8 +122,10 @@ def test_what_a_rate_with_zeros_declines():
     for call in (lambda: with_atom.certified(8).cdf(0), lambda: with_atom.certified(8).ppf(0.2)):
         with pytest.raises(sf.AccuracyError, match="atom"):
             call()
-    with pytest.raises(sf.AccuracyError, match="0 in places"):
-        with_atom.distribution()
+    wandering = BROWNIAN.first_passage(0, 1).accumulated("Heaviside(x)")
+    for call in (with_atom.distribution, wandering.distribution, lambda: wandering.simulate(10)):
+        with pytest.raises(sf.AccuracyError, match="rate that is 0"):
+            call()
     with pytest.raises(sf.ParameterError, match="negative"):
         BAND.accumulated("q*Heaviside(x)").replace(q=-1)
     with pytest.raises(sf.ParameterError, match="schedule"):

@@ -30,7 +30,6 @@ from ..._base.progress import with_progress
 from ..._base.threads import one_thread
 from .expansions import Approach, Local, leading_term, nseries, taylor, tractable
 
-_MANY = 16  # points, below which balls are as quick as floats
 _FLOAT_BITS = 56  # of a ball that is rounded to a float
 
 
@@ -49,6 +48,8 @@ class Special(sympy.Function):
     """A function whose `_compute` gives a ball for exact arguments, at the working precision."""
 
     is_commutative = True
+    #: For fewer points than this, balls are as quick as floats.
+    _many: ClassVar[int] = 16
 
     @classmethod
     def _compute(cls, *args: Expr) -> arb | acb:
@@ -150,7 +151,7 @@ class Special(sympy.Function):
         values = np.zeros(arrays[0].size)
         done = np.zeros(arrays[0].size, bool)
         are_real_doubles = all(each.dtype.kind in "if" and each.itemsize == 8 for each in arrays)
-        if len(values) >= _MANY and are_real_doubles:
+        if len(values) >= cls._many and are_real_doubles:
             with np.errstate(all="ignore"), one_thread():
                 found = cls._in_floats(args, [each.astype(float).ravel() for each in arrays])
             if found is not None:

@@ -3,5 +3,6 @@
 `standard_forms` looks for a variable, among the changes of `rational_equation`, in which the equation
 is one of those in `pairs`. `solved_piece` takes its two solutions back to the user's states, and `matching` joins them
 across kinks. `fundamental_formulas` and `quotients` give ψ, φ and the transform, by `cases` in the symbols, and fall
-back on `defined`. See "Solvable equations" in docs/mathematics.md.
+back on `defined`; `green_quotient` does so for Green's function. `idle_piece` has the solutions where W = 0.
+See "Solvable equations" in docs/mathematics.md.
 """

@@ -152,9 +152,19 @@ class Matched:
         """A solution as a formula in the state."""
         return self._by_piece({i: self.pieces[i].formula(weights) for i, weights in solution.items()})
 
+    def _wronskians(self, psi: Solution, phi: Solution) -> dict[int, Expr]:
+        """ψ'·φ − ψ·φ' on each piece that both solutions have been carried to."""
+        determinants = {i: psi[i][0] * phi[i][1] - psi[i][1] * phi[i][0] for i in psi if i in phi}
+        return {i: each * self.pieces[i].wronskian for i, each in determinants.items()}
+
     def wronskian(self) -> Expr:
         """ψ'·φ − ψ·φ' as a formula in the state."""
-        psi = self.from_end(up=True)
-        phi = self.from_end(up=False)
-        determinants = {i: psi[i][0] * phi[i][1] - psi[i][1] * phi[i][0] for i in psi}
-        return self._by_piece({i: each * self.pieces[i].wronskian for i, each in determinants.items()})
+        return self._by_piece(self._wronskians(self.from_end(up=True), self.from_end(up=False)))
+
+    def green_factors(self, psi: Solution, phi: Solution, W: list[Expr]) -> list[Expr]:
+        """ψ and φ times W/(ψ'·φ − ψ·φ'), as formulas in the state. `W` has its formula on each piece."""
+        densities = {i: W[i] / each for i, each in self._wronskians(psi, phi).items()}
+        return [
+            self._by_piece({i: with_powers_joined(self.pieces[i].formula(own[i]) * densities[i]) for i in densities})
+            for own in (psi, phi)
+        ]

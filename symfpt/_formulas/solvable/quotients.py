@@ -29,14 +29,14 @@ from .rational_functions import LAMBDA
 from .solved_piece import SolvedPiece, Weights, with_powers_joined
 
 
-def _rule(sde: Sde, course: Course) -> EndRule:
+def rule_behind(sde: Sde, course: Course) -> EndRule:
     """What is behind the start. An end that is regular only on the clock of an accumulated rate absorbs."""
     if course.behind == EndRule.REFLECTS:
         return EndRule.REFLECTS
     return EndRule.UNSPECIFIED if course.behind == EndRule.UNSPECIFIED and sde.counts_time else EndRule.ABSORBS
 
 
-def _inner(sde: Sde, up: bool, third: Expr | None) -> Expr | None:
+def inner_level(sde: Sde, up: bool, third: Expr | None) -> Expr | None:
     """The level behind the start, unless that is the end of the domain."""
     return None if third == sde.end(not up) else third
 
@@ -76,8 +76,8 @@ def _at_absorbing_start(sde: Sde, up: bool, threshold: Expr, piece: SolvedPiece 
 def _one_way(sde: Sde, course: Course, start: Expr, threshold: Expr, third: Expr | None, case: Case) -> Expr:
     """The transform of arrival at one threshold, in one case of the symbols."""
     up = course.up
-    rule = _rule(sde, course)
-    barrier = _inner(sde, up, third)
+    rule = rule_behind(sde, course)
+    barrier = inner_level(sde, up, third)
     if barrier is None:
         matched = Matched(sde, case, lower=rule) if up else Matched(sde, case, upper=rule)
         solution = matched.from_end(up)
@@ -133,8 +133,8 @@ def in_defined_functions(
     solution = partial(defined_solution, sde, s=LAMBDA, x=X, is_stand_in=is_stand_in)
     total = S.Zero
     for way, goal, behind in _ways(course, threshold, third):
-        rule = _rule(sde, way)
-        barrier = _inner(sde, way.up, behind)
+        rule = rule_behind(sde, way)
+        barrier = inner_level(sde, way.up, behind)
         if barrier is None:
             formula = solution(way.up, absorbed=rule is EndRule.ABSORBS)
         else:

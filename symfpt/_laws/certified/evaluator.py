@@ -26,7 +26,7 @@ from ..._base.numbers import is_real, sharp, sign, to_acb, to_arb, to_float
 from ..._base.precision import bits_for, refine, working
 from ..._base.progress import methods_with_progress
 from ..._diffusion.law import Law
-from ..._diffusion.passages import may_count_nothing
+from ..._diffusion.passages import is_idle_ahead
 from ..._solutions.back_ends import back_end, extra_bits
 from .decay import decay
 from .quantile import quantile
@@ -408,7 +408,9 @@ class CertifiedPassage:
     def _require_no_atom(self, what: str) -> None:
         """Refuses a law that is 0 with a positive probability, unless it surely is so by its start."""
         law = self._law
-        if not (law.immediate or law.impossible) and any(map(may_count_nothing, law.problems)):
+        if law.immediate or law.impossible:
+            return
+        if any(is_idle_ahead(problem, and_around_start=True) for problem in law.problems):
             raise AccuracyError(
                 f"{what} is not proven for a law with an atom at 0, where the rate is 0 all the way to the threshold; "
                 "use cdf(t) for a t > 0, which includes the atom"

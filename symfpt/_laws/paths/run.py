@@ -10,7 +10,7 @@ from functools import partial
 import mpmath
 import numpy as np
 
-from ..._base.errors import ParameterError
+from ..._base.errors import AccuracyError, ParameterError
 from ..._base.inputs import MAX_DIGITS, Number, Seed, choice, number, seeds, whole
 from ..._base.numbers import to_float
 from ..._base.parallel import run_all
@@ -36,6 +36,11 @@ def _plan(law: Law | ForwardProblem, horizon: float, digits: int | None, scheme:
     """The engine for a passage. This is the one place that asks whether it has a schedule, or a family."""
     if isinstance(law, ForwardProblem):
         return ScheduledPlan(law, horizon)
+    if law.pauses:
+        raise AccuracyError(
+            "paths step through the accumulated time, and cannot follow a rate that is 0 in places; "
+            "draw from distribution().rvs, or add up the rate along the model's paths()"
+        )
     problem = law.problems[0]
     if problem.from_end:
         return EntryPlan(law, scheme)

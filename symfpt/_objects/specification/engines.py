@@ -247,6 +247,8 @@ class ConstantEngine(Engine):
         self.require_numbers("quasi_stationary()")
         self.require_density("quasi_stationary()")
         law = self.law.in_states()
+        if law.pauses:
+            raise ParameterError("quasi_stationary() needs a rate that is positive wherever a path can go")
         if not law.certain:
             raise ParameterError(
                 "this passage has no quasi-stationary law: it may never happen, and in the end only the paths that are "

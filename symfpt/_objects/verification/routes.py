@@ -100,7 +100,10 @@ def _all_routes(passage: PassageSpec, digits: int, seed: Seed) -> list[Row]:
     if not passage._law.immediate:
         if not back_end(given._law.problems[0]).is_quick:  # If it is, the float law takes its moments from those balls.
             rows += _by_floats(plain, given, truths, digits)
-        if variance.is_finite:
+        if passage._law.pauses:
+            for route in ("scale and speed integrals", "simulation"):
+                rows += [not_run(name, route, "the rate is 0 in places") for name in truths]
+        elif variance.is_finite:
             rows += _by_integrals(passage, truths, digits)
             rows += moments_by_paths(given, moments, seed)
 

@@ -25,7 +25,9 @@ from ..._base.numerics.arrays import Mask
 from ..._base.numerics.panels import Panels, marks_around, resolve
 from ..._base.precision import refine
 from ..._diffusion.generator import Generator
+from ..._diffusion.passages import is_idle_ahead
 from ..._diffusion.problem import Problem
+from ..._diffusion.sde import sde_in
 
 # The distances of the rungs: four to a doubling at ordinary distances, and one elsewhere.
 _LADDER = 2.0 ** np.concatenate([np.arange(-56, -5), np.arange(-5, 11, 0.25), np.arange(11, 61)])
@@ -37,6 +39,8 @@ SURVEY_REACH = 1_000
 
 _BETWEEN_RUNGS = 2  # A landmark that is more than so many of its widths from the start might fit between two rungs.
 _HIDDEN = 24  # In a panel of more than so many of its widths, the nodes might miss it.
+
+_FADED = 1e-3  # A smaller |B| on the last rung is taken to tend to 0.
 
 # For a threshold at infinity, which paths reach in a finite time.
 _INSTANT = 1e-40  # The share of the time that may be left where the way is cut off.
@@ -242,6 +246,21 @@ class Route:
         return replace(self, origin=origin, distance=self.distance + near, room=room - near, loses=loses)
 
 
+def _require_unseen_floor(problem: Problem, route: Route) -> None:
+    """Floats take a tiny W where an accumulated rate is 0. This refuses a law in which that would show.
+
+    It would if no other time need pass on the way to the threshold, or if returns from an end have a heavy tail.
+    """
+    if is_idle_ahead(problem):
+        where = "all the way from the start to a threshold"
+    else:
+        is_idle_behind = sde_in(problem).pieces[0 if problem.up else -1].W == 0
+        if not (is_idle_behind and route.room == math.inf and abs(route.ladder(-1, math.inf)[1][-1]) < _FADED):
+            return
+        where = "up to an end towards which the drift fades"
+    raise AccuracyError(f"floats cannot follow a rate that is 0 {where}; use certified(), or mean() and laplace()")
+
+
 def route_of(problem: Problem) -> Route:
     """The route of a problem without symbols. Its distances are worked out in balls, and rounded once."""
     rate = to_float(problem.rate)
@@ -262,7 +281,7 @@ def route_of(problem: Problem) -> Route:
     is_finite = 0 < rate < math.inf and math.isfinite(origin)
     if not (is_finite and distance > 0 and room > 0):
         raise AccuracyError("these parameters are beyond the range of floats")
-    return Route(
+    route = Route(
         problem.generator,
         rate=rate,
         origin=origin,
@@ -272,3 +291,6 @@ def route_of(problem: Problem) -> Route:
         loses=not problem.certain,
         heavy_tailed=not problem.has_moments,
     )
+    if problem.generator.pauses:
+        _require_unseen_floor(problem, route)
+    return route
