@@ -7,6 +7,8 @@ also carries its orders of derivative as arguments, so that a derivative is agai
 
 For limits and series, a function says how it behaves on an `Approach` to a point. The answer is a `Local`: some
 terms, with their errors.
+
+The paper is Catanzaro and Di Nardo's, whose lₖ are the coefficients from which the logistic model's moments are made.
 """
 
 import itertools

@@ -2,6 +2,10 @@
 
 A ball is a midpoint and a radius that are proven to hold the value. `variables` are s, the levels and the values of the
 SDE's symbols, all exact numbers; see `Plan`.
+
+A *plan* is a passage without its numbers: the SDE, the direction, and what happens on the far side of the start. The
+*levels* are the start, the threshold and any boundary on that side. A *normal form* is a change of variable to a
+diffusion that special functions solve.
 """
 
 from collections.abc import Sequence

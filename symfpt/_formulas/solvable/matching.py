@@ -6,6 +6,10 @@ continuous, which gives the weights on the next piece. ψ is the increasing and 
 
 X is the user's state, and Z the variable of an equation. A `Case` gives the signs that the symbols leave open, and
 `Unsolved` is raised where no formula is known.
+
+B = 2·drift/noise², W = 2/noise² times the rate at which time is counted, and λ is Laplace's variable. A *family* is a
+standard diffusion with hypergeometric solutions. Its own variable is called its level; elsewhere a *level* is a state
+that bounds the paths.
 """
 
 import sympy

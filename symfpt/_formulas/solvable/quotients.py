@@ -8,6 +8,9 @@ one, and otherwise at the end of the domain. The results are formulas in the sym
 
 If the start is that end, G(start) is a limit. If the end absorbs, the transform given arrival has the limit of
 G(start)/h(start) times h(threshold) in its place, where h is the scale function that vanishes there.
+
+*Behind* the start is its side away from the threshold. A *piece* lies between two kinks of the coefficients, and the
+*weights* of G there are its multiples of that piece's two solutions.
 """
 
 from functools import lru_cache, partial
