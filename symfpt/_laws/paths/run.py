@@ -1,6 +1,9 @@
 """`T.simulate`: it chooses the engine and the step, estimates the cost, and runs blocks of paths until it has enough.
 
 A passage comes as a `ForwardProblem` if it has a schedule or a random start, and otherwise as a `Law`.
+
+A *schedule* is a parameter or a boundary that changes in time. The *engine* is the way in which paths are stepped: by
+exact transitions for a *family*, one of the four solvable diffusions, and otherwise by Heun's steps.
 """
 
 import math
