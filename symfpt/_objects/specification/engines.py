@@ -8,6 +8,9 @@
   Kolmogorov's forward equation, which is marched through time in floats. It has no formulas and no proven values.
 
 A new kind of passage is a new subclass of `Engine`. An argument `call` is the user's call, for a refusal to name.
+
+A *level* is the start or a boundary of the passage. The *float law* is the distribution of T in floats, without a
+proof.
 """
 
 from abc import ABC, abstractmethod

@@ -3,6 +3,10 @@
 A *route* is one way to compute them. The *truth* is the proven value from the series in balls; the other routes are
 the closed form, the float law, quadrature of the scale and speed integrals, and simulation. The mean and the variance
 are those given arrival, T < ∞. A passage with symbols is checked at an *instance*: random values for its symbols.
+
+A *ball* is an interval that is proven to hold a value, and the *float law* is the distribution of T in floats. A
+*schedule* is a parameter or a boundary that changes in time. A *family* is a standard diffusion to which a model
+reduces.
 """
 
 import math
