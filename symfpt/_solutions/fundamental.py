@@ -3,6 +3,9 @@
 ψ meets a condition on the lower side, and φ one on the upper. Each is known only up to a factor, so what can be asked
 are ratios and logarithmic slopes. The Laplace transform of a passage upward from x to y is ψ(x)/ψ(y), and that of a
 transition density is made of ψφ over the Wronskian. Each request is put to a back end as a passage `Problem`.
+
+A *ball* is an interval that is proven to hold a value. A `Problem` is a start and a threshold, with the condition on
+the other side of the start, and a *back end* is a solver for its transform.
 """
 
 from dataclasses import dataclass, replace

@@ -7,6 +7,9 @@ the direction of travel: the threshold is at a positive place, and negative plac
 A ladder is a set of places, its rungs, at geometrically growing distances. A panel is an interval on which B and W are
 polynomials to rounding. A landmark is a narrow feature of B or W, which samples might miss. A length is a distance in
 Lamperti's variable, which makes W = 1: it is ∫√W.
+
+G(start)/G(threshold) is the transform E exp(−μτ). A *barrier* is a boundary behind the start, and a *wall* is one that
+reflects. What `loses` paths absorbs them, or attracts them for ever.
 """
 
 import math
