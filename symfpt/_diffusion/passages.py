@@ -90,6 +90,11 @@ def is_idle_ahead(problem: Problem, *, and_around_start: bool = False) -> bool:
     return all(front.is_finite and sign(problem.start - front) in allowed for front in fronts)
 
 
+def is_idle(problem: Problem) -> bool:
+    """Whether the weight is 0 wherever paths go, so that T is 0 if they arrive."""
+    return problem.generator.pauses and all(piece.W == 0 for piece in sde_in(problem).pieces)
+
+
 def _no_way_back(end: Expr) -> ParameterError:
     return ParameterError(f"reflect cannot be {shown(end)}: no path comes back from that end; take a level inside")
 
@@ -99,8 +104,8 @@ def _reflects_in_symbols(sde: Sde, upper: bool, *, is_asked: bool) -> bool:
 
     `is_asked` says that the user named the end in `reflect=`; otherwise reflection is only the model's default.
     """
-    possible_classes = symbolic_ends.feller_classes(sde.formulas, upper)
-    may_be_regular = "regular" in possible_classes or "open" in possible_classes
+    on_each_clock = (symbolic_ends.feller_classes(each.formulas, upper) for each in (sde, sde.unweighted))
+    may_be_regular = all("regular" in classes or "open" in classes for classes in on_each_clock)
     if not may_be_regular:
         if is_asked and sde.beyond(upper).loses == S.true:
             raise _no_way_back(sde.end(upper))

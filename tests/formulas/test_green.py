@@ -66,6 +66,11 @@ def test_the_formulas_of_the_textbooks():
     assert WRIGHT_FISHER.first_passage(0, 1).conditional().green(0.3) == 2
 
 
+def test_its_slope_in_the_discount_at_0():
+    slope = BAND.green(0.5, s).diff(s).subs(s, 0)
+    assert gap(slope.evalf(15), Rational(-11, 24)) < 1e-14 and str(slope).startswith("Limit(")
+
+
 def test_paths_that_never_arrive_count_until_they_stop():
     assert BROWNIAN.first_passage(0, 1, before=-1).green(-0.5) == BAND.green(-0.5)
     assert gap(sf.BrownianMotion(-1, 1).first_passage(0, 1).green(-5), 1 - sympy.exp(-2)) < 1e-30

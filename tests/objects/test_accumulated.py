@@ -126,6 +126,9 @@ def test_what_a_rate_with_zeros_declines():
     for call in (with_atom.distribution, wandering.distribution, lambda: wandering.simulate(10)):
         with pytest.raises(sf.AccuracyError, match="rate that is 0"):
             call()
+    assert BAND.accumulated("Heaviside(x - 2)").certified(8).sf(1) == 0
+    with pytest.raises(sf.ParameterError, match="no path comes back"):
+        sf.Diffusion("-mu", "1").first_passage(0, 1, reflect=-oo).accumulated("Heaviside(x)")
     with pytest.raises(sf.ParameterError, match="negative"):
         BAND.accumulated("q*Heaviside(x)").replace(q=-1)
     with pytest.raises(sf.ParameterError, match="schedule"):

@@ -182,7 +182,7 @@ class Green(OfSde):
         s = self.variables[0]
         if is_real(s) and never(s, -1):
             formula = self.written()
-            if not formula.has(DefinedSolution, sympy.Piecewise, Integral):
+            if not formula.has(DefinedSolution, sympy.Piecewise, Integral, sympy.Limit):
                 return formula
         return Special._singular(self, approach, count)
 
@@ -192,23 +192,24 @@ class Green(OfSde):
     def doit(self, **hints: object) -> Expr:
         """An elementary function is written out, so that SymPy can integrate and simplify it."""
         formula = self.written()
-        return self if formula.has(Special, Integral) else formula
+        return self if formula.has(Special, Integral, sympy.Limit) else formula
 
     def written(self) -> Expr:
         return self.written_in_full()
 
     def written_in_full(self) -> Expr:
+        """The formula with its derivatives taken exactly. One in s is a limit at s = 0, where the quotient is 0/0."""
+        s, *others = self.variables
         marks = [sympy.Dummy(real=True) if order else x for x, order in zip(self.variables, self.orders, strict=True)]
-        formula = self._quotient(marks)
+        is_limit = bool(self.orders[0]) and s == 0
+        if is_limit:
+            marks[0] = s = sympy.Dummy("s", positive=True)
+        formula = _formula(self.plan, marks[:-1], marks[-1])
         for mark, order in zip(marks, self.orders, strict=True):
             if order:
                 formula = formula.diff(mark, order)
-        return formula.xreplace(dict(zip(marks, self.variables, strict=True)))
-
-    def _quotient(self, variables: list[Expr]) -> Expr:
-        if variables[0] == 0 and self.orders[0]:
-            raise ParameterError("a derivative of Green's function in s has no formula at 0; evaluate it with evalf")
-        return _formula(self.plan, variables[:-1], variables[-1])
+        formula = formula.xreplace(dict(zip(marks, (s, *others), strict=True)))
+        return sympy.Limit(formula, s, 0, "+") if is_limit else formula
 
     def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
         return _restored, (self.plan, self.args)

@@ -26,7 +26,7 @@ from ..._base.numbers import is_real, sharp, sign, to_acb, to_arb, to_float
 from ..._base.precision import bits_for, refine, working
 from ..._base.progress import methods_with_progress
 from ..._diffusion.law import Law
-from ..._diffusion.passages import is_idle_ahead
+from ..._diffusion.passages import is_idle, is_idle_ahead
 from ..._solutions.back_ends import back_end, extra_bits
 from .decay import decay
 from .quantile import quantile
@@ -434,7 +434,7 @@ class CertifiedPassage:
             chance = arb(1) if law.certain else arrival(law)
             return [(arb(0), chance, 1 - chance)[function]]
 
-        if time == sympy.oo:
+        if time == sympy.oo or is_idle(law.problems[0]):
             return self._balls(at_infinity)[0]
         if self.digits > _MAX_DENSITY_DIGITS:
             raise refuse("digits", self.digits, f"at most {_MAX_DENSITY_DIGITS:,} for pdf, cdf and sf")
