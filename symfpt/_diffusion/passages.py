@@ -8,6 +8,9 @@ with the user's own drift and noise.
 A passage may have a `third` level behind the start, and `EndRule` says what that does. The *weight* of a diffusion is
 the rate at which its time is counted. Feller's class of an end for that count may differ from its class for time
 itself, which is that of `sde.unweighted`. An end is *singular* unless the equation is analytic there.
+
+A `Problem` is one way from the start to a threshold, and a `Law` is the sum of the problems of a passage. A *barrier*
+is a level behind the start that absorbs or reflects.
 """
 
 from dataclasses import replace
