@@ -52,7 +52,8 @@ class LaguerreGamma(SeriesLaw):
 
     Examples
     --------
-    >>> gamma = LaguerreGamma.from_moments([1, 2, 6, 24])
+    >>> import symfpt as sf
+    >>> gamma = sf.LaguerreGamma.from_moments([1, 2, 6, 24])
     >>> gamma.alpha, gamma.beta, gamma.correction
     (1.0, 1.0, 0.0)
     """
@@ -102,7 +103,8 @@ class LaguerreGamma(SeriesLaw):
 
         Examples
         --------
-        >>> LaguerreGamma.from_moments([1, 2, 6, 24]).alpha  # a Gamma law
+        >>> import symfpt as sf
+        >>> sf.LaguerreGamma.from_moments([1, 2, 6, 24]).alpha  # a Gamma law
         1.0
         """
         return cls(choices.for_moments(moments, choices.Request(order, alpha, beta)), positive)
@@ -142,7 +144,8 @@ class LaguerreGamma(SeriesLaw):
 
         Examples
         --------
-        >>> round(LaguerreGamma.from_sample([1, 2, 3, 6], order=2).mean(), 9)
+        >>> import symfpt as sf
+        >>> round(sf.LaguerreGamma.from_sample([1, 2, 3, 6], order=2).mean(), 9)
         3.0
         """
         return cls(choices.for_sample(as_sample(times), choices.Request(order, alpha, beta)), positive)
@@ -201,7 +204,8 @@ class LaguerreGamma(SeriesLaw):
 
         Examples
         --------
-        >>> round(float(LaguerreGamma.from_moments([1, 1, 2]).expr(1)), 6)  # the exponential law
+        >>> import symfpt as sf
+        >>> round(float(sf.LaguerreGamma.from_moments([1, 1, 2]).expr(1)), 6)  # the exponential law
         0.367879
         """
         return self._closed.density(exact("t", t, "positive"))
