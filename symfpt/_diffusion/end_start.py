@@ -54,12 +54,16 @@ def _rule_of_paths(sde: Sde, upper: bool, asked: EndRule) -> EndRule:
     """`rule_at_start`, on the diffusion's own clock."""
     end = sde.end(upper)
     classes = _classes(sde, upper)
-    if classes == {"entrance"} or (classes <= _LEFT and asked != EndRule.ABSORBS):
+    if classes == {"entrance"}:
         return EndRule.REFLECTS
-    if classes == {"exit"} and asked == EndRule.REFLECTS:
-        raise _cannot_leave(end, "is an exit")
-    if classes == {"exit"} or (classes <= _REACHED and asked == EndRule.ABSORBS):
+    if classes == {"exit"}:
+        if asked == EndRule.REFLECTS:
+            raise _cannot_leave(end, "is an exit")
         return EndRule.ABSORBS
+    if asked == EndRule.ABSORBS and classes <= _REACHED:
+        return EndRule.ABSORBS
+    if asked != EndRule.ABSORBS and classes <= _LEFT:
+        return EndRule.REFLECTS
     if classes == {"natural"}:
         raise _cannot_leave(end, "is natural")
     if classes == {"natural", "exit"}:

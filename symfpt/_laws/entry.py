@@ -1,7 +1,8 @@
 """A state inside the domain that stands in for a start on an end, where floats cannot begin.
 
 Paths from the end pass every state on their way. The time that they take to one, the *entry time*, is independent of
-what they do next. So near the end it may be replaced by its mean, or by any law with its mean and variance.
+what they do next. Simulation picks a state so near the end that any law with the same mean and variance may replace
+that time. The law of X(t) picks one that paths have surely passed by then, and keeps the transform of the entry time.
 """
 
 import math
@@ -22,14 +23,39 @@ from .._diffusion.passages import Course, law_in_states
 from .._diffusion.problem import Problem
 from .._diffusion.sde import Sde, sde_in
 from .._expressions.zeros import inside
-from .._solutions.transfer import Solver, route_of
+from .._solutions.transfer import Lead, Solver, route_of
 
 #: Distances from the first stop towards the end, in the position of a chart that is a logarithm, and of a linear one.
-_LOG_DEPTHS = np.append(0, 0.5 * 1.4 ** np.arange(20)).tolist()
+_LOG_DEPTHS = np.append(np.arange(0, 40, 0.7), 40 * 1.1 ** np.arange(22)).tolist()
 _LINEAR_DEPTHS = np.append(0, 2.0 ** np.arange(-3, 40)).tolist()
 _BITS = 600  # enough to tell a state at such a distance from a finite end
+_TOO_NEAR = "floats cannot follow paths from so near the end; take a start inside the domain"
+
+
+def _states(problem: Problem) -> Iterator[Expr]:
+    """States ever nearer to the end on which a problem starts."""
+    sde = sde_in(problem)
+    low, high = (end if end.is_finite else None for end in (sde.low, sde.high))
+    chart = Chart(low, high, sde.chart.unit)
+    stop = first_stop(problem)
+    depths = _LINEAR_DEPTHS if chart.is_linear else _LOG_DEPTHS
+    for depth in depths:
+        with working(_BITS):
+            position = chart.position(to_arb(stop)) + (-depth if problem.up else depth)
+            state = to_rational(chart.ball_state(position))
+        yield state
+
+
+def _way_in(sde: Sde, end: Expr) -> Problem:
+    """Some passage from an end that paths leave."""
+    course = Course(up=end == sde.low, behind=EndRule.REFLECTS)
+    (problem,) = law_in_states(sde, course, end, inside(sde.low, sde.high)).problems
+    return problem
+
+
 _SLOW = 1e-100  # a frequency at which the phase of the transform is the mean times that
-_PHASE = 0.01  # the phase at which its modulus gives the variance
+_LONGEST = 1e50  # the greatest mean of which that holds
+_PHASE = 0.01  # the phase at which the modulus of the transform gives the variance
 _NARROW = 1e-4  # Below this deviation over the mean, the modulus is too close to 1, and the drift alone gives it.
 
 
@@ -41,34 +67,23 @@ class Entry(NamedTuple):
     variance: float
 
 
+def mean_time(solver: Solver) -> float:
+    """The mean of the time of a route, given arrival."""
+    mean = float(-solver.solve(np.array([_SLOW * 1j])).log_transform[0].imag / _SLOW)
+    if not 0 < mean < _LONGEST:
+        raise AccuracyError(_TOO_NEAR)
+    return mean
+
+
 def _entry_at(problem: Problem, state: Expr) -> Entry:
-    """The mean and the variance come from the transform at two imaginary arguments."""
-    route = route_of(first_leg(problem, state))
-    solver = Solver(route)
-    (at_zero,) = solver.solve(np.array([_SLOW * 1j])).log_transform
-    mean = float(-at_zero.imag / _SLOW)
-    if not 0 < mean < _PHASE / _SLOW**0.5:
-        raise AccuracyError("the entry time is beyond the range of floats")
-    _, deviation = route.bulk
+    solver = Solver(route_of(first_leg(problem, state)))
+    mean = mean_time(solver)
+    _, deviation = solver.route.bulk
     if deviation < _NARROW * mean:
         return Entry(state, mean, deviation**2)
     frequency = _PHASE / mean
-    (nearby,) = solver.solve(np.array([frequency * 1j])).log_transform
-    return Entry(state, mean, 2 * float(at_zero.real - nearby.real) / frequency / frequency)
-
-
-def _entries(problem: Problem) -> Iterator[Entry]:
-    """Entries ever nearer to the end, but for those that floats cannot follow."""
-    sde = sde_in(problem)
-    finite_ends = [end if end.is_finite else None for end in (sde.low, sde.high)]
-    chart = Chart(*finite_ends, unit=sde.chart.unit)
-    stop = first_stop(problem)
-    for depth in _LINEAR_DEPTHS if chart.is_linear else _LOG_DEPTHS:
-        with working(_BITS):
-            position = chart.position(to_arb(stop)) + (-depth if problem.up else depth)
-            state = to_rational(chart.ball_state(position))
-        with suppress(AccuracyError):
-            yield _entry_at(problem, state)
+    at_zero, nearby = solver.solve(np.array([0, frequency * 1j])).log_transform.real
+    return Entry(state, mean, 2 * float(at_zero - nearby) / frequency / frequency)
 
 
 def entries_until_brief(problem: Problem, share: float, time: float = math.inf) -> list[Entry]:
@@ -78,17 +93,43 @@ def entries_until_brief(problem: Problem, share: float, time: float = math.inf) 
     """
     found = []
     allowed = 0.0
-    for entry in _entries(problem):
+    for state in _states(problem):
+        try:
+            entry = _entry_at(problem, state)
+        except AccuracyError:  # The way there may cross a well that floats cannot.
+            continue
         found.append(entry)
         if 0 < entry.variance < allowed:
             return found
         if not allowed and entry.mean < time / 2:
             allowed = share**2 * entry.variance
-    raise AccuracyError("floats cannot follow paths from so near the end; take a start inside the domain")
+    raise AccuracyError(_TOO_NEAR)
 
 
-def entry_of_process(sde: Sde, end: Expr, share: float, time: float) -> Entry:
-    """A brief entry of the process itself, from a singular end that it leaves."""
-    course = Course(up=end == sde.low, behind=EndRule.REFLECTS)
-    (problem,) = law_in_states(sde, course, end, inside(sde.low, sde.high)).problems
-    return entries_until_brief(problem, share, time)[-1]
+def brief_entry(sde: Sde, end: Expr, share: float, time: float) -> Entry:
+    """The last of `entries_until_brief` for the process itself, from a singular end that it leaves."""
+    return entries_until_brief(_way_in(sde, end), share, time)[-1]
+
+
+# By Chernoff's bound, an entry time τ with E exp(_SURE·τ/t) < exp(_TILT) exceeds t/2 with a chance below exp(−3,400),
+# which no table of a law shows; and it exceeds t with one below exp(−7,400).
+_SURE = 8_000.0
+_TILT = 600.0
+#: The log-density of X(t) below which the paths that have yet to make a sure entry might count.
+LOG_STILL_ENTERING = -7_000.0
+
+
+def sure_entry(sde: Sde, end: Expr, time: float) -> tuple[float, Lead]:
+    """A position that paths from a singular end surely pass within half of a time, and the way there."""
+    problem = _way_in(sde, end)
+    rate = _SURE / time
+    for state in _states(problem):
+        with suppress(AccuracyError):
+            solver = Solver(route_of(first_leg(problem, state)))
+            if mean_time(solver) * rate > _TILT:  # Jensen's inequality rules it out, at less cost.
+                continue
+            found = solver.solve(np.array([-rate]), rough=True)
+            if not found.zeros[0] and found.log_transform[0] < _TILT:
+                with working(_BITS):
+                    return float(sde.position(to_arb(state))), Lead(solver, rate)
+    raise AccuracyError(_TOO_NEAR)

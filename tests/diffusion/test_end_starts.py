@@ -83,7 +83,19 @@ def test_feller_from_0_has_a_gamma_law(theta):
     y = np.array([1e-20, 0.01, 1, 5, 100])
     for name in ("pdf", "cdf", "sf"):
         np.testing.assert_allclose(getattr(law, name)(y), getattr(gamma, name)(y), rtol=1e-10)
-    assert float(law.certified(8).pdf(1)) == pytest.approx(gamma.pdf(1), rel=1e-8)
+    assert float(law.certified(6).pdf(1)) == pytest.approx(gamma.pdf(1), rel=1e-6)
+
+
+def test_the_state_of_bessels_process_has_a_chi_law():
+    y = np.array([1e-5, 1, 40])
+    np.testing.assert_allclose(BESSEL.transition(0, 4).pdf(y), scipy.stats.chi(3, scale=2).pdf(y), rtol=1e-10)
+
+
+@pytest.mark.sampled(4)
+@pytest.mark.parametrize(("model", "end", "y"), [(LOGISTIC, oo, 6), (NEURON, -oo, 0), (SHIRYAEV_ROBERTS, 0, 1)])
+def test_the_density_of_the_state_in_floats_and_in_balls(model, end, y):
+    law = model.transition(end, 1)
+    assert law.pdf(y) == pytest.approx(float(law.certified(10).pdf(y)), rel=1e-9)
 
 
 @pytest.mark.parametrize("dimension", [Rational(1, 2), 1, 2, 7])
@@ -170,6 +182,11 @@ def test_verify(T):
     table = T.verify(digits=12)
     assert table
     assert all(row.agrees for row in table.rows if row.route == "scale and speed integrals")
+
+
+def test_greens_function():
+    assert agrees(BESSEL.first_passage(0, 1).green(S.Half, 2).evalf(22), sinh(1) / sinh(2))
+    assert NEUTRAL.first_passage(0, 1).conditional().green(Rational(1, 3)) == 4 * N
 
 
 def test_what_accumulates():

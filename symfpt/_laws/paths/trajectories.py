@@ -18,7 +18,7 @@ from ..._diffusion.end_start import is_singular_end
 from ..._diffusion.normal_form import NormalForm
 from ..._diffusion.sde import Sde
 from ..._expressions.in_time import FIRST
-from ..entry import entry_of_process
+from ..entry import brief_entry
 from ..forward.onset import is_singular
 from ..schedules.forward_problem import ForwardProblem, require_start_inside, without_threshold
 from ..schedules.random_start import RandomStart
@@ -63,7 +63,7 @@ def paths(sde: Sde, x0: Expr, times: ArrayLike, n: int, seed: Seed) -> Floats:
     found = [starts[:, None]] if 0 in distinct else []
     if len(later):
         if not sde.symbols and is_singular_end(sde, x0):
-            x0, entry_time, _ = entry_of_process(sde, x0, _BRIEF, float(later[0]))
+            x0, entry_time, _ = brief_entry(sde, x0, _BRIEF, float(later[0]))
             starts = np.full(n, to_float(x0))
             later = later - entry_time
         blocks = list(zip(np.split(starts, np.cumsum(sizes)[:-1]), streams, strict=True))

@@ -34,13 +34,16 @@ def _chi_square(shape: float, moves: Moves) -> Floats | None:
     """The log-density of u = log z for Feller's process; None where floats cannot evaluate it.
 
     With c = 1 − exp(−τ), a = z₀·exp(−τ)/c and b = z/c, the density is b·(b/a)^(ν/2)·exp(−a − b)·I_ν(2√(ab)), where
-    ν = shape − 1. SciPy's `ive` takes the factor exp(−2√(ab)), which leaves exp(−(√b − √a)²).
+    ν = shape − 1. SciPy's `ive` takes the factor exp(−2√(ab)), which leaves exp(−(√b − √a)²). From z₀ = 0, b has the
+    Gamma law of that shape.
     """
     from scipy.special import ive
 
     log_c = np.log(-np.expm1(-moves.times))
     log_a = moves.starts - moves.times - log_c
     log_b = moves.ends - log_c
+    if np.isneginf(moves.starts).all():
+        return shape * log_b - np.exp(log_b) - math.lgamma(shape) if shape <= _LARGEST_ORDER else None
     bessel = ive(shape - 1, 2 * np.exp((log_a + log_b) / 2))
     is_in_range = (bessel > 1e-280) & (bessel < 1e280) & (np.abs(log_a) < 600)
     if not (0 < shape <= _LARGEST_ORDER and is_in_range.all()):

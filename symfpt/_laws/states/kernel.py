@@ -18,7 +18,7 @@ import numpy as np
 
 from ..._base.inputs import Floats
 from ..._base.numerics.arrays import Indices, Mask, Numbers
-from ..._solutions.transfer import Interval, Resolvent
+from ..._solutions.transfer import Interval, Lead, Resolvent
 from ..inversion.contour import TRANSFORM_ERROR, contours_through, transforms_on
 from ..inversion.estimates import ROUNDING, Estimate
 from ..inversion.saddles import saddles, tilted_means
@@ -47,11 +47,13 @@ def put(target: Estimate, index: Indices | Mask, found: Estimate) -> None:
         values[index] = new
 
 
-def _inverted(resolvent: Resolvent, stops: Indices, times: Floats, decay: float, overlap: float) -> Estimate:
+def _inverted(
+    resolvent: Resolvent, lead: Lead | None, stops: Indices, times: Floats, decay: float, overlap: float
+) -> Estimate:
     """The density of each move.
 
     `stops` has a column for each move. Its rows index the resolvent's positions: the start, any position that the
-    paths must visit, and the end.
+    paths must visit, and the end. The transform of the `lead` is a further factor.
     """
     log_weights = np.log(resolvent.weights)
     every_move = np.arange(len(times))
@@ -61,6 +63,8 @@ def _inverted(resolvent: Resolvent, stops: Indices, times: Floats, decay: float,
         sweeps = resolvent.sweeps(mu, rough)
         own_stops = stops[:, moves]
         passages = sum(sweeps.log_passage(start, end, columns) for start, end in pairwise(own_stops))
+        if lead:
+            passages = passages + lead.solver.solve(mu, rough).log_transform[columns]
         at_end = log_weights[:, None] - np.log(np.abs(sweeps.wronskians)) - 1j * np.angle(sweeps.wronskians)
         return passages + at_end[own_stops[-1], columns]
 
@@ -68,6 +72,9 @@ def _inverted(resolvent: Resolvent, stops: Indices, times: Floats, decay: float,
         return log_transforms(mu, every_move[:, None], np.arange(len(mu)), rough=True)
 
     lengths = np.abs(np.diff(resolvent.lengths[stops], axis=0)).sum(axis=0)
+    if lead:
+        lengths += lead.solver.route.length
+        decay = min(decay, lead.decay)
     saddle_rates, shapes = saddles(lambda rungs: tilted_means(on_the_axis, rungs, decay), times, lengths)
     order = np.argsort(-saddle_rates)
     contours = contours_through(saddle_rates[order], shapes[order], decay, overlap)
@@ -112,7 +119,7 @@ def _in_one_sweep(interval: Interval, moves: Moves, decay: float, overlap: float
     stops = np.searchsorted(resolvent.positions, visited)
     largest_rate = ((np.ptp(resolvent.lengths[stops], axis=0) / times) ** 2 + 100 / times).max()
     if len(times) <= _FEW_MOVES or resolvent.steps_by_gap(largest_rate).sum() <= _MANY_STEPS:
-        return _inverted(resolvent, stops, times, decay, overlap)
+        return _inverted(resolvent, interval.lead, stops, times, decay, overlap)
     return None
 
 

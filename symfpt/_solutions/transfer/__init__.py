@@ -19,12 +19,13 @@ For one passage:
 For laws over the state, with no threshold:
 
     Interval, IntervalEnd   a diffusion between two sides; one such side
+    Lead                    the way into it from an end, for a process that starts there
     Resolvent               its increasing and its decreasing solution at many positions
     spectrum_of             the bottom of its spectrum
 """
 
 from .far_boundary import FarBoundary
-from .interval import Interval, IntervalEnd, spectrum_of
+from .interval import Interval, IntervalEnd, Lead, spectrum_of
 from .multi_start import MultiStart, TooFarApart
 from .resolvent import Resolvent
 from .route import SURVEY_REACH, Route, Survey, route_of
@@ -37,6 +38,7 @@ __all__ = [
     "FarBoundary",
     "Interval",
     "IntervalEnd",
+    "Lead",
     "MultiStart",
     "Resolvent",
     "Route",

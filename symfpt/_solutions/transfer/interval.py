@@ -32,6 +32,14 @@ class IntervalEnd(NamedTuple):
     heavy_tailed: bool = False
 
 
+class Lead(NamedTuple):
+    """The way from an end of the domain to the position from which paths are followed. Its time adds to theirs."""
+
+    solver: Solver
+    #: A lower bound on the rate at which the density of that time decays.
+    decay: float
+
+
 @dataclass(frozen=True)
 class Interval:
     """The paths of a generator between two sides. ψ meets the condition at the lower, and φ that at the upper."""
@@ -39,6 +47,8 @@ class Interval:
     generator: Generator
     lower: IntervalEnd
     upper: IntervalEnd
+    #: What comes before the start of each path, for a process that starts on an end.
+    lead: Lead | None = None
 
     def route(self, origin: float, distance: float, up: bool) -> Route:
         """The way from a position, upward with the lower side behind it, or downward with the upper."""
