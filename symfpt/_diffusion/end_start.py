@@ -8,6 +8,10 @@ A *leg* is a part of the way. By the strong Markov property the times of the leg
 The first leg takes as long as a passage back *to* the end, which is what the float law is built for. With the equation
 G'' + B·G' = λ·W·G, that passage is one of the *dual* diffusion, which has −B − W'/W for B, if paths leave the end; and
 one of the diffusion itself, given arrival, if the end absorbs. See "A start at an end" in docs/mathematics.md.
+
+Here B = 2·drift/noise² and W = 2/noise², and an end is *singular* unless they are analytic there. The *float law* is
+the distribution of T by Laplace inversion in floats. A `Problem` is one way from a start to a threshold, and its
+*barrier* is a boundary on the other side of the start.
 """
 
 from dataclasses import replace
