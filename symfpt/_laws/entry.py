@@ -3,6 +3,9 @@
 Paths from the end pass every state on their way. The time that they take to one, the *entry time*, is independent of
 what they do next. Simulation picks a state so near the end that any law with the same mean and variance may replace
 that time. The law of X(t) picks one that paths have surely passed by then, and keeps the transform of the entry time.
+
+An end is *singular* unless the generator's equation is analytic there. The *chart* maps a state to its *position*, by a
+logarithm that puts such an end at infinity, or linearly if there is none.
 """
 
 import math

@@ -3,6 +3,9 @@
 A change of variable, the *normal form*, turns some diffusions into one of four solvable *families*, whose variable is
 the *level*. Those take the family's exact transitions. Any other diffusion takes Heun's steps, in a *place* that is the
 state or a function of it. Paths are run in blocks, each with its own stream of random numbers.
+
+A *schedule* is a parameter that changes in time. An end is *singular* unless the generator's equation is analytic
+there.
 """
 
 from functools import partial

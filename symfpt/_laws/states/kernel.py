@@ -8,6 +8,8 @@ Each density is inverted on a hyperbola through its own saddle point, and those 
 the relative accuracy of a tail that is ahead of the bulk. For one that lags behind it, see `excursions.py`.
 
 An `Estimate` holds a value exp(base + log) with the error exp(base + error).
+
+So B/W is the drift of the position, and 2/W the square of its noise.
 """
 
 import math

@@ -5,6 +5,9 @@ absorbs, so its atom is the probability that the passage to it has happened by t
 of a mass, or of a density, that may be neglected.
 
 From a singular end, paths are followed from a state that they surely pass early on. The way there is their *lead*.
+
+A model is *constant* if no parameter changes in time. An end is *singular* unless the generator's equation is analytic
+there.
 """
 
 import math
