@@ -22,6 +22,9 @@ For laws over the state, with no threshold:
     Lead                    the way into it from an end, for a process that starts there
     Resolvent               its increasing and its decreasing solution at many positions
     spectrum_of             the bottom of its spectrum
+
+μ is Laplace's variable. *Behind* is the side of the start away from the threshold, and a *position* is a value of the
+variable in which the equation is solved.
 """
 
 from .far_boundary import FarBoundary

@@ -3,6 +3,9 @@
 ψ and φ are the solutions of G'' + B·G' = μ·W·G that meet the condition at the lower and at the upper side. A position
 is a value of the variable that puts each singular end at infinity. A `Route` and its `Solver` describe one passage,
 with a condition behind its start; so ψ is had from a passage upward, and φ from one downward.
+
+B = 2·drift/noise² and W = 2/noise², for the position, and μ is Laplace's variable. A *barrier* is a boundary that
+absorbs or reflects, and *behind* is the side of a start away from the threshold.
 """
 
 import math
