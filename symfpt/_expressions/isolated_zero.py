@@ -80,6 +80,9 @@ class IsolatedZero(PrintsAsCode, sympy.Function):
     def _sympystr(self, printer: Printer) -> str:
         return "zero({}, near={})".format(*self._shown(printer))
 
+    def _pretty(self, printer: Printer) -> object:
+        return printer.emptyPrinter(str(self))  # The two fractions may have hundreds of digits.
+
     def _latex(self, printer: Printer, exp: str | None = None) -> str:
         text = r"\left[y \approx {1} : {0} = 0\right]".format(*self._shown(printer))
         return f"{text}^{{{exp}}}" if exp else text

@@ -48,7 +48,7 @@ from .paper.lambda_and_m import Array
 from .paper.regimes import relations_on, without_signs
 from .paper.solutions import FundamentalSolution, written_factor, written_solution
 from .paper.transform import Transform, written_transform
-from .paper.written import has_written_form, written_form
+from .paper.written import has_written_form, is_chance, written_form
 from .solvable.defined import DefinedSolution
 
 #: Polynomials are written out up to this order, and given by their generating function beyond it.
@@ -137,7 +137,7 @@ class _Definitions(Writer):
         """With one set of parameters, the functions show only their levels, and the parameters get names."""
         expr = without_signs(expr)
         nodes = sorted(expr.atoms(OfFamily), key=sympy.default_sort_key)
-        if nodes and all(map(has_written_form, nodes)):
+        if nodes and all(has_written_form(node) or is_chance(node) for node in nodes):
             return self._with_roots_named(self._written_out(expr, nodes))
         expr = self._with_roots_named(expr)
         if len({node.variant.family for node in nodes}) > 1:
@@ -164,10 +164,10 @@ class _Definitions(Writer):
         return expr.xreplace(names)
 
     def _written_out(self, expr: Expr, nodes: list[OfFamily]) -> Expr:
-        """With each transform or solution in M, U and D, and with names for a shape and a scale that are long."""
+        """With each transform, solution or chance written out, and with names for a shape and a scale that are long."""
 
         def short(name: str | None, value: Expr) -> Expr:
-            is_long = sympy.count_ops(value) > 1 and not value.is_Rational
+            is_long = sympy.count_ops(value) > (1 if value.free_symbols else 3)
             return self.name(name, value) if name and is_long else value
 
         def written_out(node: OfFamily) -> Expr:

@@ -22,6 +22,19 @@ def has_written_form(node: OfFamily) -> bool:
     return isinstance(node, (Transform, FundamentalSolution)) and not any(node.orders) and node.variables[0] != 0
 
 
+def is_chance(node: OfFamily) -> bool:
+    """Whether it is the chance of one level before another."""
+    return isinstance(node, Transform) and not any(node.orders) and node.variables[0] == 0 and bool(node.variant.banded)
+
+
+def _with_common_factor(total: Expr) -> Expr:
+    """c·(a − b) for c·a − c·b. SymPy's `factor_terms` would rewrite a and b as well."""
+    terms = sympy.Add.make_args(total)
+    shared = set.intersection(*(set(sympy.Mul.make_args(term.as_coeff_Mul()[1])) for term in terms))
+    common = sympy.Mul(abs(terms[0].as_coeff_Mul()[0]) or 1, *shared)
+    return common * sympy.Add(*(term / common for term in terms))
+
+
 def _with_powers_joined(product: Expr) -> Expr:
     """A product with one exponential, and with (a/b)ᵉ for aᵉ·b⁻ᵉ. The bases are levels, which are positive."""
     exponentials, factors = sympy.sift(sympy.Mul.make_args(product), lambda x: isinstance(x, sympy.exp), binary=True)
@@ -31,12 +44,15 @@ def _with_powers_joined(product: Expr) -> Expr:
             factors = [factor for factor in factors if factor not in (one, other)]
             top, bottom = (other, one) if one.exp.could_extract_minus_sign() else (one, other)
             factors.append((top.base / bottom.base) ** top.exp)
-    exponent = sympy.factor_terms(sympy.Add(*(each.exp for each in exponentials)))
-    return sympy.Mul(*factors) * sympy.exp(exponent)
+    exponent = sympy.Add(*(each.exp for each in exponentials))
+    return sympy.Mul(*factors) * sympy.exp(_with_common_factor(exponent))
 
 
 def written_form(node: OfFamily) -> Expr:
-    """A function that `has_written_form`, in the classical functions."""
+    """A function that `has_written_form`, in the classical functions; or one that `is_chance`, in integrals."""
+    if isinstance(node, Transform) and is_chance(node):
+        integrals = in_own_variable(node.problem)
+        return integrals.probability(integrals.start, 0)
     if isinstance(node, Transform):
         return _with_powers_joined(written_transform(node.variables[0], node.problem))
     level = node.parameters[1] * node.states[0]
@@ -46,11 +62,4 @@ def written_form(node: OfFamily) -> Expr:
 def with_chances_written(expr: Expr) -> Expr:
     """A formula whose only named functions are chances of one level before another, in scale integrals."""
     nodes = expr.atoms(OfFamily)
-    chances = {}
-    for node in nodes:
-        is_chance = isinstance(node, Transform) and node.variables[0] == 0 and not any(node.orders)
-        if not (is_chance and node.variant.banded):
-            return expr
-        integrals = in_own_variable(node.problem)
-        chances[node] = integrals.probability(integrals.start, 0)
-    return expr.xreplace(chances)
+    return expr.xreplace({node: written_form(node) for node in nodes}) if all(map(is_chance, nodes)) else expr

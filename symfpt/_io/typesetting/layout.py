@@ -28,8 +28,8 @@ _SCRIPT_SIZE = 0.72  # of a subscript against the text
 _LONG_SUM = 14  # a wider sum is named before other parts
 _SHORT_PART = 4  # a narrower part is never named
 _NAME_WIDTH = 6  # of such a name as A₁(y)
-_WORTH_A_FUNCTION = 12  # the width from which a part that recurs is named before others
-_MAX_COMPARED = 12  # of the widest parts of a term, for which it is asked whether they recur
+_WORTH_A_FUNCTION = 10  # the width from which a part that recurs is named before others
+_MAX_COMPARED = 24  # of the widest parts of a term, for which it is asked whether they recur
 
 _TOKEN = re.compile(r"\\[A-Za-z]+|\\.|\S")
 #: The commands that take no room.

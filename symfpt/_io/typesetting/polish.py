@@ -4,35 +4,42 @@ import sympy
 from sympy import Basic, Expr, S
 
 
-def _common_constant(total: Expr, variables: list[Expr]) -> Expr:
-    """The factor, free of the variables, that all terms of a sum have but for their signs; or 1."""
-    constants = [term.as_independent(*variables, as_Add=False)[0] for term in total.args]
-    unsigned = {-constant if constant.could_extract_minus_sign() else constant for constant in constants}
-    return unsigned.pop() if len(unsigned) == 1 else S.One
+def _common_constant(total: Expr) -> Expr:
+    """The factor, free of functions and of variables of integration, that all terms have but for their signs; or 1."""
+    constants = set()
+    for term in total.args:
+        factors = sympy.Mul.make_args(term)
+        constant = sympy.Mul(*(each for each in factors if not each.has(sympy.Function, sympy.Dummy, sympy.Integral)))
+        constants.add(-constant if constant.could_extract_minus_sign() else constant)
+    return constants.pop() if len(constants) == 1 else S.One
+
+
+def _constants_out_of_sums(product: Expr) -> Expr:
+    """A product with the common constant taken out of each sum among its factors."""
+    factors = []
+    for factor in sympy.Mul.make_args(product):
+        base, power = factor.as_base_exp()
+        if base.is_Add and power.is_Integer:
+            constant = _common_constant(base)
+            factors += [constant**power, sympy.Add(*(term / constant for term in base.args)) ** power]
+        else:
+            factors.append(factor)
+    return sympy.Mul(*factors)
 
 
 def _constants_in_front(integral: sympy.Integral) -> Expr:
-    """An integral with the constant factors of its integrand before it, and those of the sums in its integrand."""
-    front = S.One
-    factors = []
-    for factor in sympy.Mul.make_args(integral.function):
-        base, power = factor.as_base_exp()
-        if not factor.free_symbols & set(integral.variables):
-            front *= factor
-        elif base.is_Add and power.is_Integer:
-            constant = _common_constant(base, integral.variables)
-            front *= constant**power
-            factors.append(sympy.Add(*(term / constant for term in base.args)) ** power)
-        else:
-            factors.append(factor)
-    return front * sympy.Integral(sympy.Mul(*factors), *integral.limits)
+    """An integral with the constant factors of its integrand before it."""
+    factors = sympy.Mul.make_args(integral.function)
+    inside, front = sympy.sift(factors, lambda each: bool(each.free_symbols & set(integral.variables)), binary=True)
+    return sympy.Mul(*front) * sympy.Integral(sympy.Mul(*inside), *integral.limits)
 
 
 def with_constants_cancelled(expr: Basic) -> Basic:
-    """The expression with the constants taken out of its integrals, if that makes it shorter."""
+    """A formula in integrals with the constants taken out of its sums and integrals, if that makes it shorter."""
     if not expr.has(sympy.Integral):
         return expr
-    taken_out = expr.replace(lambda node: isinstance(node, sympy.Integral), _constants_in_front)
+    taken_out = expr.replace(lambda node: node.is_Mul, _constants_out_of_sums)
+    taken_out = taken_out.replace(lambda node: isinstance(node, sympy.Integral), _constants_in_front)
     return min(expr, taken_out, key=sympy.count_ops)
 
 

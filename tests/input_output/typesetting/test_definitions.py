@@ -82,6 +82,9 @@ FORMULAS = {
         D("b - a*x", "sigma*sqrt(x*(1 - x))", domain=(0, 1)).first_passage(x, p, direction="up").laplace(s)
     ),
     "a chance": lambda: sf.Gompertz.symbolic().first_passage(x, B, direction="down", before=S).probability(),
+    "given arrival": lambda: (
+        sf.Feller.symbolic().first_passage(x, S, direction="up", before=B).conditional().laplace(s)
+    ),
     "nearly alike": lambda: (bump(x, y) - bump(B, y)) * bump(S, p) / (bump(S, y) - bump(B, y).subs(h, -h)),
 }
 
@@ -147,9 +150,10 @@ def test_a_transform_is_its_formula(kind):
 
 
 def test_zeros_are_named():
-    text = sf.to_latex(D("x - x**3 + 1/10", "sigma").first_passage(-1, 1).weak_noise())
+    expansion = D("x - x**3 + 1/10", "sigma").first_passage(-1, 1).weak_noise()
+    text = sf.to_latex(expansion)
     assert r"x_{1} \approx -0.94564927" in text and text.count("10 x^{3}") == 1
-    assert not re.search(r"\d{12}", text)
+    assert not re.search(r"\d{12}", text + sympy.pretty(expansion.expr))
 
 
 def test_approximants_make_the_papers_table():
