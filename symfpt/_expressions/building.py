@@ -159,3 +159,35 @@ def smooth_branches(formula: Expr, variable: Expr = X) -> set[Expr]:
             options = (substituted(formula, {node: value}) for value, _ in branches(node))
             return {branch for option in options for branch in smooth_branches(option, variable)}
     return {formula}
+
+
+#: Functions that are read as formulas in exp, tanh, sin and cos, which every back end has.
+DERIVED: dict[type[Expr], Callable[[Expr], Expr]] = {
+    sympy.tan: lambda u: build_node(sympy.sin, u) / build_node(sympy.cos, u),
+    sympy.sinh: lambda u: (build_node(sympy.exp, u) - build_node(sympy.exp, -u)) / 2,
+    sympy.cosh: lambda u: (build_node(sympy.exp, u) + build_node(sympy.exp, -u)) / 2,
+    sympy.coth: lambda u: 1 / build_node(sympy.tanh, u),
+}
+_HALF_SUMS = {sympy.cosh: 1, sympy.sinh: -1}
+
+
+def _with_derived_functions(node: Expr) -> Expr:
+    """A sum with exp(u) ± exp(−u) as cosh or sinh, or a product with sin/cos as tan."""
+    for part in sorted(node.atoms(sympy.exp, sympy.sin), key=sympy.default_sort_key):
+        (u,) = part.args
+        if node.is_Mul and isinstance(part, sympy.sin):
+            options = [node.xreplace({part: sympy.tan(u) * sympy.cos(u)})]
+        elif node.is_Add and isinstance(part, sympy.exp):
+            factor = node.coeff(part)
+            options = [node - factor * (part + side / part) + 2 * factor * f(u) for f, side in _HALF_SUMS.items()]
+        else:
+            continue
+        node = min(node, *options, key=sympy.count_ops)
+    return node
+
+
+def as_typed(formula: Expr) -> Expr:
+    """A formula for display, with tan, sinh and cosh in it again, if text with those is read as the same formula."""
+    shown = formula.replace(lambda node: node.is_Add or node.is_Mul, _with_derived_functions)
+    read = shown.replace(lambda node: node.func in DERIVED, lambda node: DERIVED[node.func](*node.args))
+    return shown if read == formula else formula

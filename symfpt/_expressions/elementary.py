@@ -62,7 +62,8 @@ def _over_quadratic(k: int, base: Expr, count: int, z: Expr) -> Expr | None:
 def _of_derivative(term: Expr, z: Expr, inside: Expr) -> Expr | None:
     """An antiderivative of a term, guessed from each of its factors in turn and checked by differentiation.
 
-    For a factor f^c the guesses are itself, and f^(c + 1) or log f. For tanh u the guess is log cosh u.
+    For a factor f^c the guesses are itself, and f^(c + 1) or log f. For tanh u the guess is log cosh u, and for
+    1/tanh u it is log |sinh u|.
     """
     for factor in sympy.Mul.make_args(term):
         base, count = factor.as_base_exp()
@@ -70,6 +71,8 @@ def _of_derivative(term: Expr, z: Expr, inside: Expr) -> Expr | None:
         options = [factor]
         if isinstance(factor, sympy.tanh):
             options = [sympy.log(sympy.cosh(factor.args[0]))]
+        elif side and isinstance(base, sympy.tanh):
+            options = [sympy.log(side * sympy.sinh(base.args[0])), sympy.log(side * base)]
         elif side:
             options.append(sympy.log(side * base))
         elif not count.has(z):

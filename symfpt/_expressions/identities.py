@@ -66,7 +66,7 @@ def _variables(expr: Expr) -> set[Expr]:
     return {root} | _variables(expr.base) if whole else {root}
 
 
-class _Fractions:
+class FractionField:
     """Rational functions whose variables are the symbols, the functions and the roots in one formula."""
 
     def __init__(self, expr: Expr) -> None:
@@ -120,7 +120,7 @@ class _Fractions:
 
 def _with_powers_joined(expr: Expr) -> Expr:
     """The formula as one fraction in which such variables as x^θ and x^(2θ), or √y and y, have been multiplied out."""
-    field = _Fractions(expr)
+    field = FractionField(expr)
     if all(each.is_Symbol for each in field.variables):
         return expr
     top, bottom = (sympy.expand(field.written(each)) for each in field.of(expr))
@@ -150,7 +150,7 @@ def cancelled(expr: Expr) -> Expr:
     if expr.is_Atom:
         return expr
     expr = _with_powers_joined(expr)
-    field = _Fractions(expr)
+    field = FractionField(expr)
     return field.factored(*field.of(expr))
 
 

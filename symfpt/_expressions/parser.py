@@ -25,7 +25,7 @@ from .._base.errors import ParameterError
 from .._base.inputs import Number, exact, refuse, to_exact
 from .._base.numbers import sign, to_acb, with_proven_digits
 from .._base.precision import working
-from .building import build_node, substituted
+from .building import DERIVED, build_node, substituted
 from .kinks import KINKED
 from .variables import TIME, X
 
@@ -44,15 +44,16 @@ _TOKEN = re.compile(
 )
 _SMOOTH = sympy.exp, sympy.log, sympy.sin, sympy.cos, sympy.tanh
 _FUNCTIONS = {each.__name__.lower(): each for each in (*_SMOOTH, sympy.sqrt, *KINKED) if each is not sympy.sign}
-_ALLOWED = "exp, log, sqrt, sin, cos, tanh, Abs, Min, Max, Heaviside and Piecewise"
+#: Without brackets, these are plain names.
+_DERIVED_BY_NAME = {each.__name__: each for each in DERIVED}
+_ALLOWED = "exp, log, sqrt, sin, cos, tan, sinh, cosh, tanh, coth, Abs, Min, Max, Heaviside and Piecewise"
 #: These are for seasons, so they take the time and not the state. Without brackets, they are plain names.
 _SEASONAL = {"mod": sympy.Mod, "floor": sympy.floor, "ceiling": sympy.ceiling, "frac": sympy.frac}
 _COMPARISONS = {"<": sympy.Lt, "<=": sympy.Le, ">": sympy.Gt, ">=": sympy.Ge}
 _SPELT_OUT = {
     "sign": "2*Heaviside(x) - 1",
-    "tan": "sin(x)/cos(x)",
-    "sinh": "(exp(x) - exp(-x))/2",
-    "cosh": "(exp(x) + exp(-x))/2",
+    "cot": "1/tan(x)",
+    "sech": "1/cosh(x)",
 }
 _HINTS = {
     "|": "write Abs(x) for an absolute value",
@@ -260,6 +261,8 @@ class _Parser:
             if not self.take("("):
                 self.fail(self.next, f"{token.text} needs brackets, as in {token.text}({self.state})")
             return self.checked(token, self.call(token, _FUNCTIONS[token.text.lower()]))
+        if token.text.lower() in _DERIVED_BY_NAME and self.take("("):
+            return self.checked(token, self.call(token, _DERIVED_BY_NAME[token.text.lower()]))
         if token.text.lower() in _SEASONAL and self.take("("):
             return self.checked(token, self.seasonal_call(token, _SEASONAL[token.text.lower()]))
         if self.next.text == "(":
@@ -273,7 +276,8 @@ class _Parser:
 
     def unknown_function(self, token: _Token) -> NoReturn:
         """Refuse a name that is followed by a bracket, with a guess at what was meant."""
-        close = difflib.get_close_matches(token.text.lower().replace("ln", "log"), _FUNCTIONS, n=1, cutoff=0.7)
+        known = _FUNCTIONS | _DERIVED_BY_NAME
+        close = difflib.get_close_matches(token.text.lower().replace("ln", "log"), known, n=1, cutoff=0.7)
         if token.text in _SPELT_OUT:
             hint = f"write {_SPELT_OUT[token.text]}"
         elif close:
@@ -301,8 +305,10 @@ class _Parser:
         takes_several = function in (sympy.Min, sympy.Max)
         if (len(args) > 1) != takes_several:
             self.fail(token, f"{token.text} takes {'one argument' if args[1:] else 'two or more arguments'}")
-        if function is sympy.exp and _is_vast_exponent(args[0]):
+        if function in (sympy.exp, sympy.sinh, sympy.cosh) and _is_vast_exponent(args[0]):
             self.fail(token, "this exponential is too large or too small")
+        if function in DERIVED:
+            return DERIVED[function](args[0])
         return build_node(sympy.Pow, args[0], S.Half) if function is sympy.sqrt else build_node(function, *args)
 
     def seasonal_call(self, token: _Token, function: type[Expr]) -> Expr:
@@ -346,7 +352,7 @@ def _from_sympy(what: str, expr: Expr, state: str) -> tuple[Expr, dict[str, Expr
     known = (*_SMOOTH, *KINKED, sympy.Add, sympy.Mul, sympy.Pow, sympy.Symbol, sympy.Tuple, Relational, Boolean)
     for node in sympy.preorder_traversal(expr):
         is_seasonal = type(node) in _SEASONAL.values() and {"t", state} & {*map(str, node.free_symbols)} == {"t"}
-        is_allowed = not node.free_symbols or is_seasonal or isinstance(node, known)
+        is_allowed = not node.free_symbols or is_seasonal or isinstance(node, (*known, *DERIVED))
         if not is_allowed or node.has(sympy.I, S.NaN, S.ComplexInfinity, S.Infinity, S.NegativeInfinity):
             raise refuse(what, expr, f"a real formula with no other functions than {_ALLOWED}")
     symbols = sorted(expr.free_symbols, key=str)
@@ -356,6 +362,8 @@ def _from_sympy(what: str, expr: Expr, state: str) -> tuple[Expr, dict[str, Expr
     places = {each: X if each.name == state else symbol(each.name) for each in symbols}
 
     def remade(node: Basic) -> Basic:
+        if node.func in DERIVED and node.free_symbols:
+            return DERIVED[node.func](remade(node.args[0]))
         if node.args and issubclass(node.func, (*known, *_SEASONAL.values())):
             return build_node(node.func, *map(remade, node.args))
         return with_proven_digits(to_exact(node)) if node.is_number else places.get(node, node)

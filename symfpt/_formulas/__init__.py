@@ -4,6 +4,7 @@
 - `functions`: the base of all named functions, and the classical ones (Kummer's, Bessel's, Gauss's and others).
 - `solvable`: the solutions ψ and φ of an SDE that is in no family.
 - `integrals`: scale and speed densities, and moments as integrals of them.
+- `short`: elementary formulas as a book would print them.
 - `asymptotics`: expansions for weak noise, and the paper's divergent series.
 
 `forms` picks the formula that a user asked for, `unfold` rewrites one in SymPy's own functions, and `definitions`

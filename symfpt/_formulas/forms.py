@@ -24,7 +24,7 @@ from .integrals.sde_integrals import exit_moments, in_integrals
 from .paper import moments as named
 from .paper import theorems as paper
 from .paper.regimes import decidable
-from .unfold import unfold
+from .unfold import unfolded_in_full
 
 #: The highest order of each form.
 ORDERS = {None: MAX_CLOSED_ORDER, "integral": 6, "paper": 10}
@@ -38,14 +38,14 @@ def _needs_no_integral(law: Law) -> bool:
 def _family_cumulant_in_integrals(law: Law, k: int) -> Expr:
     """Cumulant k as integrals, by cases in the sign of the family's shape if symbols leave that open."""
     if not k or _needs_no_integral(law):
-        return unfold(named.cumulant(law, k))
+        return unfolded_in_full(named.cumulant(law, k))
     return named.by_regime(law, lambda regime: in_integrals(regime, k))
 
 
 def _family_moment_in_integrals(law: Law, k: int) -> Expr:
     """E Tᵏ as integrals, by cases in the sign of the family's shape if symbols leave that open."""
     if not k or _needs_no_integral(law):
-        return unfold(named.moment(law, k))
+        return unfolded_in_full(named.moment(law, k))
     if len(law.problems) > 1:
         return exit_moments(law, k)[k]
 
@@ -59,7 +59,7 @@ def _family_moment_in_integrals(law: Law, k: int) -> Expr:
 def _family_probability_in_integrals(law: Law) -> Expr:
     """P(T < ∞): a ratio of two integrals of the scale density where paths may be lost, and otherwise 1."""
     if law.certain == S.true or _needs_no_integral(law):
-        return unfold(named.laplace(law, S.Zero))
+        return unfolded_in_full(named.laplace(law, S.Zero))
     problem = law.problems[0]
     family = family_of(problem)
     losing = problem

@@ -25,7 +25,7 @@ from .._base.errors import ParameterError
 from .._base.inputs import refuse
 from .._base.numbers import Guarded
 from .._base.progress import with_progress
-from .._diffusion.families import Family
+from .._diffusion.families import Family, Hermite
 from .._diffusion.families.barrier import vanishing_derivatives
 from .._diffusion.families.local_parameter import derivative_in_mu, has_root, has_series, stride
 from .._diffusion.problem import Problem
@@ -43,10 +43,13 @@ from .paper.regimes import Piecewise, decidable, with_sign
 from .paper.solutions import written_solution
 from .paper.theorems import CoefficientSum
 from .paper.transform import Transform, written_transform
+from .short import is_elementary, shortened, without_steady_products
 from .solvable.defined import without_stand_in
 
 #: For a class of family and a shape: that family, in one regime.
 Regimes = dict[tuple[type, Expr], Family]
+
+_MAX_ELEMENTARY_SHAPE = 6  # A mean has that many terms for each level.
 
 
 def _solution(family: Family, up: bool, z: Expr, count: int) -> list[Expr]:
@@ -111,6 +114,9 @@ def _of_transform(node: OfFamily, family: Family, variables: list[Expr], moving:
         return solution(*states)
     if s == 0:
         start, threshold, *barrier = states
+        if barrier and isinstance(family, Hermite):  # The scale density exp(z²/2) has an integral with a name.
+            at_start, at_threshold, at_barrier = (sympy.erfi(scale * y / sympy.sqrt(2)) for y in states)
+            return (at_start - at_barrier) / (at_threshold - at_barrier)
         return solution(start, *barrier) / solution(threshold, *barrier)
     return _classical_unfolded(written_transform(s, Problem(family, up, scale, rate, *states)), moving)
 
@@ -206,12 +212,27 @@ def _plain_power(base: Expr, exponent: Expr) -> Expr:
     return sympy.cosh(logarithm) + sympy.sinh(logarithm)
 
 
+def unfolded_in_full(expr: Expr) -> Expr:
+    """A formula in SymPy's own functions, as long as it comes."""
+    expr = without_steady_products(expr).replace(lambda x: isinstance(x, CoefficientSum), CoefficientSum.unfolded)
+    expr = expr.xreplace({node: node.written_in_full() for node in expr.atoms(OfSde) if node.has_quotient})
+    expr = expr.replace(lambda x: isinstance(x, sympy.Piecewise), without_stand_in)
+    nodes = expr.atoms(OfFamily)
+    shapes = {(node.variant.family, node.parameters[0]) for node in nodes if not node.variant.assumed}
+    expr = _by_cases(expr, sorted(shapes, key=str), {})
+    expr = expr.replace(RealPower, _plain_power).replace(Guarded, lambda x: x)
+    expr = expr.replace(Piecewise, sympy.Piecewise)
+    for shape in sorted({node.parameters[0] for node in nodes}, key=str):
+        expr = decidable(expr, shape)
+    return in_sympys_own(expr)
+
+
 @with_progress
 def unfold(expr: Expr | int) -> Expr:
     """Rewrite a formula of this package with only SymPy's own functions, and sums and integrals that converge.
 
     Kummer's function becomes ``hyper`` and Tricomi's ``meijerg``, whatever the model. A derivative of one of them
-    in a parameter, as a moment is, becomes a sum or an integral.
+    in a parameter, as a moment is, becomes a sum or an integral. An elementary result is shortened.
 
     Parameters
     ----------
@@ -232,8 +253,9 @@ def unfold(expr: Expr | int) -> Expr:
 
     Notes
     -----
-    At very weak noise (ρ above about 1,000), mpmath may fail to evaluate ``meijerg``. Evaluate the formula before it
-    is unfolded instead.
+    At very weak noise (ρ above about 1,000), mpmath cannot evaluate ``meijerg``. So where the numbers in a formula
+    show that, U(a, b, z) is written as z⁻ᵃ·₂F₀(a, a − b + 1;; −1/z), which mpmath sums in Borel's sense. Put in such
+    numbers before you unfold. SciPy has none of these functions: ``lambdify`` the formula as it came instead.
 
     Examples
     --------
@@ -243,17 +265,28 @@ def unfold(expr: Expr | int) -> Expr:
     """
     if not isinstance(expr, (sympy.Basic, int)):
         raise refuse("expr", expr, "a SymPy expression")
-    expr = sympy.sympify(expr, strict=True).replace(lambda x: isinstance(x, CoefficientSum), CoefficientSum.unfolded)
-    expr = expr.xreplace({node: node.written() for node in expr.atoms(OfSde) if node.has_quotient})
-    expr = expr.replace(lambda x: isinstance(x, sympy.Piecewise), without_stand_in)
+    expr = sympy.sympify(expr, strict=True)
+    long = unfolded_in_full(expr)
+    if not expr.has(Special):
+        return long
+    rising = min((node.rising_levels for node in expr.atoms(OfSde)), key=sympy.default_sort_key, default=())
+    return in_sympys_own(without_steady_products(shortened(long, rising)))
+
+
+def _may_be_polynomial(node: OfFamily) -> bool:
+    """Whether a function is l̄₁ at a small whole shape, where it is a short polynomial in 1/y."""
+    shape = node.parameters[0]
+    is_first = isinstance(node, Coefficient) and node.args[0] == 1 and not node.variant.banded
+    return bool(is_first and not node.variant.up and shape.is_Integer and 0 <= shape <= _MAX_ELEMENTARY_SHAPE)
+
+
+def elementary_if_it_is(expr: Expr) -> Expr:
+    """A formula of a family unfolded, if that leaves only a few elementary terms; otherwise as it is."""
     nodes = expr.atoms(OfFamily)
-    shapes = {(node.variant.family, node.parameters[0]) for node in nodes if not node.variant.assumed}
-    expr = _by_cases(expr, sorted(shapes, key=str), {})
-    expr = expr.replace(RealPower, _plain_power).replace(Guarded, lambda x: x)
-    expr = expr.replace(Piecewise, sympy.Piecewise)
-    for shape in sorted({node.parameters[0] for node in nodes}, key=str):
-        expr = decidable(expr, shape)
-    return in_sympys_own(expr)
+    if not (nodes and all(map(_may_be_polynomial, nodes))):
+        return expr
+    unfolded = unfolded_in_full(expr)
+    return unfolded if is_elementary(unfolded) else expr
 
 
 def in_elementary_functions(expr: Expr) -> Expr:
@@ -262,5 +295,5 @@ def in_elementary_functions(expr: Expr) -> Expr:
     def is_of_exponentials(part: Expr) -> bool:
         return bool(part.is_Mul) and all(isinstance(factor, sympy.exp) for factor in part.args)
 
-    expr = unfold(expr) if expr.has(OfFamily) else expr
+    expr = unfolded_in_full(expr) if expr.has(OfFamily) else expr
     return expr.replace(is_of_exponentials, lambda part: sympy.exp(sympy.Add(*(factor.exp for factor in part.args))))

@@ -75,7 +75,7 @@ def test_assumptions_hold_only_inside_the_domain():
     assert sympy.conjugate(RISE.laplace(z)) != RISE.laplace(z)
     assert sf.coefficients.ell(1, 1, general).is_finite is None
     for outside in (-1, sympy.I):
-        value = FALL.mean().subs(L, outside)
+        value = FALL.replace(r=2.1).mean().subs(L, outside)  # At a whole ρ the mean is a polynomial in 1/L.
         assert not value.is_positive
         assert "lbar_1" in str(value)
         with pytest.raises(sf.AccuracyError, match="positive"):

@@ -23,6 +23,7 @@ from .classical import Classical, first_term, series_terms
 from .expansions import Local
 
 _ASYMPTOTIC = 30_000  # From this z on our own series are too long, and FLINT's asymptotic ones are left.
+_MAX_MEIJER = 300  # mpmath's series for G cancels by exp(2z), and from about z = 1,000 on it gives up.
 
 
 def _suits_series(z: acb) -> bool:
@@ -38,8 +39,11 @@ def _tricomi(a: acb, b: acb, z: acb) -> acb:
     return tricomi_at(a, b, z.real) if _suits_series(z) else z.hypgeom_u(a, b)
 
 
-def _tricomi_in_meijers(a: Expr, b: Expr, z: Expr) -> Expr:
-    """U(a, b, z) as Meijer's G function."""
+def _tricomi_in_sympys(a: Expr, b: Expr, z: Expr) -> Expr:
+    """U(a, b, z) as Meijer's G function; or, if the number in z is too large for that, as ₂F₀ (DLMF 13.6.21)."""
+    number, _ = z.as_independent(*z.free_symbols, as_Add=False)
+    if number.is_finite and sign(abs(number) - _MAX_MEIJER) == 1:
+        return sympy.hyper([a, a - b + 1], [], -1 / z) / real_power(z, a)
     return sympy.exp(z) * sympy.meijerg([], [a - b + 1], [0, 1 - b], [], z)
 
 
@@ -122,7 +126,7 @@ class TricomiU(_Confluent):
         a, b, z = variables
         if 0 in moving or 1 in moving:
             return explicit.tricomi_integral(a, b - a - 1, z) / real_power(z, a)
-        return _tricomi_in_meijers(a, b, z)
+        return _tricomi_in_sympys(a, b, z)
 
 
 class WeberD(Classical):
@@ -183,4 +187,4 @@ class WeberD(Classical):
             by_integral = explicit.cylinder_integral(-nu, z) * sympy.exp(-square / 2)
             return sympy.Piecewise((by_integral, sympy.re(nu, evaluate=False) < 1), (factor * by_kummer, True))
         is_right_of_0 = sympy.re(z, evaluate=not moving) > 0
-        return factor * sympy.Piecewise((_tricomi_in_meijers(a, S.Half, square), is_right_of_0), (by_kummer, True))
+        return factor * sympy.Piecewise((_tricomi_in_sympys(a, S.Half, square), is_right_of_0), (by_kummer, True))

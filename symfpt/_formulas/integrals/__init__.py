@@ -1,6 +1,7 @@
 """The scale density s and the speed density m of a diffusion, and the formulas that are integrals of them.
 
 `sde_densities` finds s and m, and `scale_speed` nests their integrals into moments. `sde_integrals` picks the formula
-for a passage, which `change_of_variable` shortens for a family. `named_integrals` does those integrals that it can, by
-`standard_integrals`. `stationary_density` divides m by its integral, which is a `total_speed` if it has no name.
+for a passage, which `change_of_variable` shortens for a family. `substitutions` does some elementary integrals, and
+`named_integrals` those that lead to `standard_integrals`. `stationary_density` divides m by its integral, which is a
+`total_speed` if it has no name.
 """

@@ -245,9 +245,30 @@ class _Integrand(NamedTuple):
             return self._in_a_line(self.z, S.Zero) or self._in_exponentials()
         found = self._in_exponentials() or self._in_a_line(self.z, S.Zero) or self._in_a_line(-self.z, S.Zero)
         is_even = self.exponent == self.exponent.xreplace({self.z: -self.z})
-        if not found and is_even and self.low.is_infinite and self.high.is_infinite:
-            return multiple(S(2), self._replace(low=S.Zero)._in_a_line(self.z, S.Zero))
-        return found
+        return self._across_zero() if is_even and not found else found
+
+    def _across_zero(self) -> Definite | None:
+        """∫ exp(exponent) for an even exponent, from its parts on each side of 0; by cases if the side is open."""
+
+        def part(low: Expr, high: Expr) -> Definite | None:
+            return self._replace(low=low, high=high)._in_a_line(self.z, S.Zero)
+
+        if self.low.is_infinite and self.high.is_infinite:
+            return multiple(S(2), part(S.Zero, S.Infinity))
+        low, high = (-self.high, S.Infinity) if self.low.is_infinite else (self.low, self.high)
+        is_open = high.is_infinite and sign(low) is None
+        distance = sympy.Dummy(positive=True)
+        left, right = part(S.Zero, distance if is_open else -low), part(S.Zero, high)
+        is_across = is_open or (sign(low) == -1 and (high.is_infinite or sign(high) == 1))
+        if not (is_across and left and right) or left.value.has(sympy.hyper):  # SciPy can integrate, but has no ₁F₁.
+            return None
+        both = left.value.xreplace({distance: -low}) + right.value
+        if not is_open:
+            return Definite(both, right.converges)
+        tail = part(distance, high)
+        return tail and tail._replace(
+            value=sympy.Piecewise((tail.value.xreplace({distance: low}), low > 0), (both, True))
+        )
 
     def integral(self) -> Definite | None:
         """The integral, by the change of variable that its number of powers calls for."""

@@ -93,11 +93,16 @@ class Integrals(ABC):
     def integral(self, integrand: Expr, z: Expr, low: Expr, high: Expr) -> Expr:
         """The integral over z from `low` up to `high`."""
 
-    def variable(self, depth: int) -> Expr:
-        """The variable of integration inside so many other integrals."""
+    def variable(self, depth: int, low: Expr, high: Expr) -> Expr:
+        """The variable of integration inside so many other integrals. It has a sign if its limits show one."""
+        assumptions = self.densities.assumptions
+        if low.is_nonnegative:
+            assumptions = {"positive": True}
+        elif high.is_nonpositive and "positive" not in assumptions:
+            assumptions = {"negative": True}
         names = (self.densities.name, *_INNER_NAMES)
         name = names[depth] if depth < len(names) else f"w_{depth}"
-        return sympy.Dummy(name, dummy_index=depth, **self.densities.assumptions)
+        return sympy.Dummy(name, dummy_index=depth, **assumptions)
 
     def over(
         self,
@@ -111,9 +116,9 @@ class Integrals(ABC):
 
         It runs upward, and has its constant factor outside. `integrate` takes the place of the method `integral`.
         """
-        z = self.variable(depth)
-        constant, rest = merged(integrand(z)).as_independent(z, as_Add=False)
         low, high = (behind, ahead) if self.up else (ahead, behind)
+        z = self.variable(depth, low, high)
+        constant, rest = merged(integrand(z)).as_independent(z, as_Add=False)
         return constant * (integrate or self.integral)(rest, z, low, high)
 
     def speed_measure(self, z: Expr, depth: int) -> Expr:

@@ -28,6 +28,7 @@ from ..._expressions.variables import X
 from .named_integrals import named_integral
 from .scale_speed import merged
 from .standard_integrals import Definite
+from .substitutions import elementary_integral
 
 
 def point_between(low: Expr, high: Expr) -> Expr:
@@ -40,14 +41,22 @@ def point_between(low: Expr, high: Expr) -> Expr:
 def definite(
     density: Expr, z: Expr, low: Expr, high: Expr, domain: tuple[Expr, Expr], *, named: bool = True
 ) -> Definite | None:
-    """The integral of a positive function over a part of its `domain`, if that is elementary or may be `named`."""
-    primitive = antiderivative(density, z, point_between(*domain))
+    """The integral of a positive function over a part of its `domain`, if that is elementary or may be `named`.
+
+    One of `substitutions` counts as named. Its terms may overflow or cancel in floats, so a passage that has it
+    should keep its balls, and only print it.
+    """
+    inside = point_between(*domain)
+    primitive = antiderivative(density, z, inside)
     if primitive is not None:
         first = value_at(primitive, z, low, "+")
         last = value_at(primitive, z, high, "-")
         if first is not None and last is not None:
             return Definite(last - first)
-    return named_integral(density, z, low, high, domain) if named else None
+    if not named:
+        return None
+    elementary = None if primitive is not None else elementary_integral(density, z, low, high, inside)
+    return named_integral(density, z, low, high, domain) if elementary is None else Definite(elementary)
 
 
 def _primitive(term: Expr, z: Expr, piece: Piece) -> Expr | None:
@@ -205,6 +214,20 @@ class SdeDensities:
             factor = merged(below / above)  # makes the scale density continuous
             found.append(stretch._replace(scale=stretch.scale * factor, speed=stretch.speed / factor))
         return [each._replace(scale=merged(each.scale), speed=merged(each.speed)) for each in found]
+
+    @cached_property
+    def are_rational(self) -> bool:
+        """Whether both densities are rational functions on each stretch."""
+        return all(f.is_rational_function(self.z) for each in self.stretches for f in (each.scale, each.speed))
+
+    @cached_property
+    def have_primitives(self) -> bool:
+        """Whether both densities have an elementary antiderivative on each stretch."""
+        return all(
+            antiderivative(density, self.z, point_between(each.low, each.high)) is not None
+            for each in self.stretches
+            for density in (each.scale, each.speed)
+        )
 
     def by_stretch(self, formulas: list[Expr], x: Expr) -> Expr:
         """One formula in `z` for each stretch, as one formula at x."""

@@ -47,6 +47,15 @@ class _SdeIntegrals(Integrals):
     #: Collects the conditions under which the integrals from the far end, where they got a name, are finite.
     finite_mass: list[Boolean] = field(default_factory=list)
 
+    @property
+    def _splits(self) -> bool:
+        """Whether integrals are split at the kinks: for those of an accumulated rate, or if they may then be done."""
+        densities = self.densities
+        if len(densities.stretches) == 1:
+            return False
+        may_be_done = densities.are_rational if self.elementary else densities.have_primitives
+        return may_be_done or bool(densities.sde.weight.has(*KINKED))
+
     def over(
         self,
         behind: Expr,
@@ -55,7 +64,7 @@ class _SdeIntegrals(Integrals):
         integrand: Callable[[Expr], Expr],
         integrate: Callable[..., Expr] | None = None,
     ) -> Expr:
-        """Across the kinks of an accumulated rate, it is a sum over the stretches between them.
+        """Across kinks it is a sum over the stretches between them, where `_splits` says so.
 
         If it is open where one limit lies, there is such a sum for each stretch in which it may.
         """
@@ -64,10 +73,9 @@ class _SdeIntegrals(Integrals):
         low, high = (behind, ahead) if self.up else (ahead, behind)
         numbers = {low: densities.stretch_of(low, from_below=False), high: densities.stretch_of(high, from_below=True)}
         unplaced = [limit for limit, number in numbers.items() if number is None]
-        has_kinks = len(densities.stretches) > 1 and densities.sde.weight.has(*KINKED)
-        if not has_kinks or len(unplaced) > 1:
+        if not self._splits or len(unplaced) > 1:
             return whole(behind, ahead, integrand=integrand)
-        z = self.variable(depth)
+        z = self.variable(depth, low, high)
         formula = integrand(z)
 
         def part(number: int, first: int, last: int) -> Expr:
@@ -76,7 +84,7 @@ class _SdeIntegrals(Integrals):
             limits = [low if number == first else stretch.low, high if number == last else stretch.high]
             if smooth == 0:
                 return S.Zero
-            return whole(*(limits if self.up else limits[::-1]), integrand=lambda _: smooth)
+            return whole(*(limits if self.up else limits[::-1]), integrand=lambda w: smooth.xreplace({z: w}))
 
         def total(placed: dict[Expr, int]) -> Expr:
             first, last = ((numbers | placed)[limit] for limit in (low, high))

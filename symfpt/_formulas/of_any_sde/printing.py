@@ -15,6 +15,7 @@ from ..._base.numbers import is_real, sign
 from ..._io.typesetting.printer import latex
 from ..functions.named_function import Differentiable
 from ..integrals.sde_integrals import can_arrive, in_integrals
+from ..short import shortened
 from ..solvable.defined import shown_values
 from .plan import Arguments, Plan
 from .quotient import as_quotient
@@ -68,7 +69,18 @@ class Printed(Differentiable):
             raise ParameterError("the transform of this model has no form in integrals; evaluate it with evalf")
         return in_integrals(self.plan.unpacked(variables).law(), int(self.args[0]))
 
+    @property
+    def rising_levels(self) -> tuple[Expr, ...]:
+        """The levels and the ends of the domain, from the lowest to the highest."""
+        _, (start, threshold, *third), sde, course = self.arguments
+        along_the_way = sde.end(not course.up), *third, start, threshold, sde.end(course.up)
+        return along_the_way if course.up else along_the_way[::-1]
+
     def written(self) -> Expr:
+        """The function as it is printed: `written_in_full`, and then shortened if it is elementary."""
+        return shortened(self.written_in_full(), self.rising_levels)
+
+    def written_in_full(self) -> Expr:
         """The function as integrals, or as a quotient of solutions, with its derivatives taken exactly."""
         marks = [_symbol_like(x) if order else x for x, order in zip(self.variables, self.orders, strict=True)]
         formula = as_quotient(self.plan, marks) if self.has_quotient else self.explicit(marks, ())

@@ -51,7 +51,9 @@ def _ratio(term: Expr, drift: Expr, spread: Expr, sde: Sde) -> Expr | None:
     ratio = (drift * slope + spread * curvature / 2) / function
     names = {node: sympy.Dummy() for node in ratio.atoms(Differentiable) if node.has(X)}
     state = sympy.Dummy(positive=True) if never(sde.low, -1) else X
-    plain = sympy.expand_log(ratio.xreplace(names | {X: state}).rewrite(sympy.tanh, sympy.exp))
+    plain = sympy.expand_log(
+        ratio.xreplace(names | {X: state}).rewrite([sympy.sinh, sympy.cosh, sympy.tanh], sympy.exp)
+    )
     found = lowest_terms(lowest_terms(plain))  # A second round joins the roots that the first has brought together.
     return None if found.has(state, *names.values()) else found
 

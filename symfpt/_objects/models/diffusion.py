@@ -14,7 +14,7 @@ from sympy import Expr
 from ..._base.errors import ParameterError, warn
 from ..._base.inputs import Number, exact, refuse, shown
 from ..._base.progress import methods_with_progress
-from ..._expressions.building import substituted
+from ..._expressions.building import as_typed, substituted
 from ..._expressions.parser import is_name, parse, require_no_infinity, symbol
 from ..._expressions.variables import X
 from ..._laws.schedules.schedule_text import TAKEN, given, names_in, timed, typed
@@ -274,7 +274,9 @@ class Diffusion(Model):
     def __repr__(self) -> str:
         text = self._text
         with_users_state = {X: symbol(text.state_name)}
-        arguments = [repr(str(substituted(formula, with_users_state))) for formula in (text.drift, text.noise)]
+        arguments = [
+            repr(str(as_typed(substituted(formula, with_users_state)))) for formula in (text.drift, text.noise)
+        ]
         if text.ends:
             arguments.append(f"domain=({', '.join(map(_typed_end, text.ends))})")
         if text.state_name != "x":

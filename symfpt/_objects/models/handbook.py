@@ -23,6 +23,7 @@ from ..._formulas.functions.portable import portable
 from ..._formulas.integrals.scale_speed import merged
 from ..._formulas.integrals.sde_densities import by_exponent, densities_of, point_between
 from ..._formulas.integrals.stationary_density import stationary_formulas
+from ..._formulas.short import shortened
 from ..._formulas.solvable.eigenfunctions import eigenvalue
 from ..._formulas.solvable.fundamental_formulas import solutions_of, wronskian_of
 from ..specification.dynamics import Dynamics
@@ -33,6 +34,13 @@ from .summary import Summary, unused_symbol
 def _for_the_user(formula: Expr) -> Expr:
     """The formula with SymPy's own absolute values, in a form that `lambdify` gets right."""
     return portable(formula.replace(lambda node: isinstance(node, Abs), lambda node: node.doit(deep=False)))
+
+
+def _density_for_the_user(density: Expr, given: Boolean = S.true) -> Expr:
+    """A density with its integrals of powers done, and shortened if it has sums of exponentials, which may be cosh."""
+    density = by_exponent(density, given)
+    has_sums = any(isinstance(term.as_coeff_Mul()[1], sympy.exp) for f in density.atoms(sympy.Add) for term in f.args)
+    return _for_the_user(shortened(density) if has_sums else density)
 
 
 def _checked_state(sde: Sde, x: Number) -> Expr:
@@ -59,7 +67,7 @@ def _stationary_density(sde: Sde, x: Expr) -> Expr:
     """The stationary density at x where the symbols let it exist, and 0 otherwise."""
     law = stationary_formulas(sde)
     unnormalised = densities_of(sde).by_stretch(law.densities, x)
-    density = _for_the_user(by_exponent(unnormalised, law.exists))
+    density = _density_for_the_user(unnormalised, law.exists)
     return sympy.Piecewise((density / law.divisor, law.exists), (S.Zero, True))
 
 
@@ -187,7 +195,7 @@ class Handbook(Equation):
         exp(k*x**2)
         """
         sde = self._constant_sde("scale()")
-        return _for_the_user(by_exponent(densities_of(sde).scale(_checked_state(sde, x))))
+        return _density_for_the_user(densities_of(sde).scale(_checked_state(sde, x)))
 
     def speed(self, x: Number) -> Expr:
         """The speed density 2/(noise²·scale).
@@ -214,7 +222,7 @@ class Handbook(Equation):
         2*exp(-k*x**2)
         """
         sde = self._constant_sde("speed()")
-        return _for_the_user(by_exponent(densities_of(sde).speed(_checked_state(sde, x))))
+        return _density_for_the_user(densities_of(sde).speed(_checked_state(sde, x)))
 
     def solutions(self, s: Number, x: Number) -> tuple[Expr, Expr]:
         """The increasing and the decreasing positive solution of generator(f) = s·f. A regular end reflects.
@@ -246,7 +254,7 @@ class Handbook(Equation):
         """
         sde = self._constant_sde("solutions()")
         psi, phi = solutions_of(sde, with_proven_digits(exact("s", s, "complex")), _checked_state(sde, x))
-        return portable(psi), portable(phi)
+        return portable(shortened(psi)), portable(shortened(phi))
 
     def stationary_density(self, x: Number) -> Expr:
         """The stationary density, as a formula. A regular end reflects.

@@ -13,13 +13,16 @@ from ..._formulas import forms, passage_density
 from ..._formulas.asymptotics.divergent_series import Asymptotic, asymptotic
 from ..._formulas.asymptotics.weak_noise import MAX_TERMS, weak_noise
 from ..._formulas.functions.portable import portable
-from ..._formulas.unfold import in_elementary_functions
+from ..._formulas.short import shortened
+from ..._formulas.unfold import elementary_if_it_is, in_elementary_functions
 from ..specification.access import certified
-from ..specification.spec import PassageSpec
+from ..specification.spec import PassageSpec, levels_of
 from .weak_noise import climb_of
 
 #: Digits of the proven cumulant from which the error of a weak-noise expansion is taken. The two may be very close.
 _TRUTH_DIGITS = 60
+#: The levels in the order of a passage upward, or of an exit.
+_ALONG_THE_WAY = "lower", "before", "reflect", "x0", "threshold", "upper"
 
 
 def _checked_form(form: object) -> str | None:
@@ -37,11 +40,19 @@ class PassageFormulas(PassageSpec):
     """The methods of `Passage` that give formulas."""
 
     def _for_the_user(self, formula: Expr) -> Expr:
-        """The formula in elementary functions if the model has those, and in a form that `lambdify` gets right."""
+        """The formula in elementary functions if it has those, short, and in a form that `lambdify` gets right."""
         normal_form = self._engine.sde.normal_form
         if normal_form and normal_form.elementary:
             formula = in_elementary_functions(formula)
-        return portable(formula)
+        return portable(shortened(elementary_if_it_is(formula), self._rising_levels))
+
+    @property
+    def _rising_levels(self) -> list[Expr]:
+        """The ends of the domain and the levels, from the lowest to the highest."""
+        levels = levels_of(self)
+        along_the_way = [levels[name] for name in _ALONG_THE_WAY if name in levels]
+        sde = self._engine.sde
+        return [sde.low, *(along_the_way[::-1] if self.direction == "down" else along_the_way), sde.high]
 
     def moment(self, k: int, *, form: str | None = None) -> Expr:
         """The moment E Tᵏ, as a formula.
