@@ -107,6 +107,16 @@ def _plain_root(base: Expr, exponent: Expr) -> Expr:
     return sympy.Mul(*(each**exponent for each in taken)) * min(ways, key=lambda way: (way.has(sympy.Abs), size(way)))
 
 
+def _in_tangents(formula: Expr) -> Expr:
+    """A formula with sin·cos and cos² written in the tangent, for each angle whose tangent it holds already."""
+    for tangent in sorted(formula.atoms(sympy.tan), key=sympy.default_sort_key):
+        cosine = sympy.cos(tangent.args[0])
+        formula = formula.xreplace({sympy.sin(tangent.args[0]): tangent * cosine})
+        squares = [each for each in formula.atoms(sympy.Pow) if each.base == cosine and each.exp.is_even]
+        formula = formula.xreplace({each: (1 + tangent**2) ** (-each.exp / 2) for each in squares})
+    return formula
+
+
 class Writer:
     """Shortens a formula and its parts, with a limit on its work.
 
@@ -145,7 +155,7 @@ class Writer:
     def _shortest(self, formula: Expr) -> Expr:
         if formula.is_Atom:
             return formula
-        prepared = self._prepared(formula)
+        prepared = _in_tangents(self._prepared(formula))
         found = []
         with contextlib.suppress(TooLarge):  # Those that were made before the work ran out are good.
             for with_powers in dict.fromkeys([False, any(map(is_open_power, prepared.atoms(sympy.Pow)))]):
