@@ -14,8 +14,8 @@ import symfpt as sf
 from symfpt._formulas.short import candidates, shortened, shortening
 
 CASES = {case["name"]: case for case in json.loads((Path(__file__).parent / "textbook.json").read_text())}
-NAMES = {name: sympy.Symbol(name, positive=True) for name in "x a b c d r s v mu sigma N".split()}
-x, a, b, s, mu = (NAMES[name] for name in "x a b s mu".split())
+NAMES = {symbol.name: symbol for symbol in sympy.symbols("x a b c d r s v mu sigma N", positive=True)}
+x, a, b, s, mu = sympy.symbols("x a b s mu", positive=True)
 VALUES = dict(zip(NAMES.values(), (Rational(n, 10) for n in (6, 2, 9, 3, 25, 4, 7, 13, 11, 8, 50)), strict=True))
 
 

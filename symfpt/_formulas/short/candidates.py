@@ -279,7 +279,8 @@ class _FractionWriter:
             else:
                 sums.append((factor, count))
         options = [self._to_take_out(factor) for factor, _ in sums]
-        for taken in itertools.product(*options) if len(sums) <= _MAX_MIXED else zip(*options, strict=True):
+        combinations = itertools.product(*options) if len(sums) <= _MAX_MIXED else zip(*options, strict=True)
+        for taken in combinations:
             left = growth
             for (_, count), vector in zip(sums, taken, strict=True):
                 left = _moved(left, vector, count)
@@ -296,13 +297,14 @@ class _FractionWriter:
         below, bottom_factors = (bottom / common).factor()
         number = sympy.Rational(int((above / below).p), int((above / below).q))
         factors = [(f, int(n)) for f, n in top_factors] + [(f, -int(n)) for f, n in bottom_factors]
-        choices = [_rejoined(factors), factors]
+        rejoined = _rejoined(factors)
+        choices = [factors] if rejoined == factors else [rejoined, factors]
         for i in self.fraction.units:  # (E⁷ − 1)/(E⁹ − 1) is shorter than in lowest terms.
             step = top.context().gen(i) - 1
             widened = [(step * top / (common * above), 1), (step * bottom / (common * below), -1)]
             if _term_count(widened) < _term_count(choices[0]) - 2:
                 choices = [widened]
-        for each in choices[:1] if choices[0] == factors else choices:
+        for each in choices:
             for product in self._products_of(number, each, grouped):
                 yield product
                 yield from _without_minus(product)
