@@ -101,7 +101,8 @@ def test_the_density_of_the_state_in_floats_and_in_balls(model, end, y):
 @pytest.mark.parametrize("dimension", [Rational(1, 2), 1, 2, 7])
 def test_bessel_in_any_dimension(dimension):
     T = ANY_BESSEL.first_passage(0, "L")
-    assert T.mean().doit() == L**2 / d or str(T.mean()) == "L**2/d"
+    assert T.mean() == L**2 / d
+    assert sympy.cancel(T.variance() - 2 * L**4 / (d**2 * (d + 2))) == 0
     order = S(dimension) / 2 - 1
     truth = 3**order / (sympy.gamma(order + 1) * sympy.besseli(order, 6))
     assert agrees(sympy.expand_func(T.laplace(s)).subs({d: dimension, L: 3, s: 2}), truth)

@@ -192,7 +192,11 @@ def _elementary_or_function(law: Law, k: int) -> Expr:
         if k <= _MAX_ELEMENTARY_ORDER:
             return _proven(law, in_integrals(law, k, elementary=True))
     except NotElementary:
-        pass
+        plan, _ = plan_of(law)
+        if k and plan.sde.symbols and not plan.has_free_start:  # It is known that paths leave the end.
+            formula = in_integrals(law, k)
+            if not formula.has(sympy.Integral, sympy.Piecewise) and formula.is_rational_function():
+                return sympy.factor(formula)
     return _function(law, k)
 
 
