@@ -5,6 +5,9 @@ functions. Any other law has those of `of_any_sde`. `_formulas_of` makes that ch
 
 The `form` is None for named functions, "integral" for scale and speed integrals in SymPy's own functions, and "paper"
 for the sums of Catanzaro and Di Nardo's theorems.
+
+A `Law` states a passage: its diffusion, its start and its boundaries. A family has one parameter, its *shape*, and a
+variable of its own, its *level*. A *barrier* is a boundary on the side of the start away from the threshold.
 """
 
 from collections.abc import Callable

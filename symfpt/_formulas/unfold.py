@@ -12,6 +12,9 @@ open.
 
 A named function may hold derivatives. The variables that it is differentiated in are called moving: each is
 replaced by a dummy symbol, SymPy differentiates the explicit form, and the variable is put back.
+
+The paper, whose lₖ are derivatives of F in s at 0, is Catanzaro and Di Nardo's. A *barrier* is an absorbing boundary on
+the side of the start away from the threshold.
 """
 
 from collections.abc import Collection

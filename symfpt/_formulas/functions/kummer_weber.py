@@ -7,6 +7,9 @@ at +∞.
 Each class gives the function's equation, its value in balls (`_at`), its expansions at the ends of its interval
 (`_towards`), and its form in SymPy's own functions (`explicit`). In that form U is Meijer's G, since SymPy has no
 U. SymPy cannot differentiate G in a parameter, so such a derivative alone is written as an integral.
+
+The paper is Catanzaro and Di Nardo's. A *family* is a standard diffusion that these functions solve, and a *ball* is an
+interval that is proven to hold a value.
 """
 
 from collections.abc import Collection

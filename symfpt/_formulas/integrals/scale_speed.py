@@ -9,6 +9,8 @@ and these inner integrals run from the far end. If paths may be lost there, let 
 of arrival is h(start)/h(threshold), and given arrival the same formulas hold with s/h² and m·h² (Doob's h-transform).
 
 A `depth` is the number of integrals around a formula. It gives the next variable of integration a name of its own.
+
+A *barrier* is a level that absorbs or reflects. An end is *singular* unless the generator's equation is analytic there.
 """
 
 from abc import ABC, abstractmethod

@@ -5,6 +5,9 @@ paths may be lost at the *far* end, which is the end or the barrier behind the s
 finite. Where symbols leave one of these open, the result is a `Piecewise`.
 
 Throughout, an order k ≥ 1 asks for cumulant k, and k = 0 asks for P(T < ∞).
+
+A *law* states a passage as one *problem* for each threshold. *Behind* is the side of the start away from the threshold.
+A *family* is a standard diffusion with hypergeometric solutions, whose *regime* is the sign of its parameter.
 """
 
 from collections.abc import Callable

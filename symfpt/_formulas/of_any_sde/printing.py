@@ -2,6 +2,9 @@
 
 A cumulant, and the probability of arrival, are scale and speed integrals. The transform at s ≠ 0 is a quotient of
 solutions. What is neither, such as a derivative of the transform at s = 0, is printed by name, as g̃(s, levels).
+
+The transform is E exp(−sT), for the passage time T. The *levels* are the start, the threshold and any *barrier*, which
+is a boundary on the other side of the start.
 """
 
 from collections.abc import Collection

@@ -2,6 +2,9 @@
 
 The spread is the square of the noise. A user who checks the solution ψ in this way should get λ·ψ at once. SymPy's
 `simplify` takes seconds to see that, and for a state of unknown sign it may not.
+
+ψ is the increasing solution of generator(f) = λ·f. A *piece* lies between two kinks of the coefficients, and holds them
+as B = 2·drift/spread and W = 2/spread.
 """
 
 import sympy
