@@ -2,6 +2,8 @@
 
 This file reads the user's text, which is parsed and never run, and finds the names in it. `TextDynamics` holds the
 result, as formulas in the state X and a symbol for each name, and does the mathematics.
+
+A name's value may be a *schedule*, which is a formula in the time.
 """
 
 from collections.abc import Collection, Mapping, Sequence

@@ -2,6 +2,9 @@
 
 Each checks its arguments, and hands the passage's `Law` to `_formulas`. A passage with a schedule (a parameter or a
 level that depends on the time) or a random start has no such law, so asking for `_law` refuses it.
+
+A `Law` states the passage as its Laplace transform needs it: the generator, the start and the *levels*, which are its
+boundaries. The paper is Catanzaro and Di Nardo's.
 """
 
 from sympy import Expr
