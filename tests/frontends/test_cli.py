@@ -148,7 +148,7 @@ def test_the_examples_in_the_docs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     lines = (ROOT / "docs" / "command-line.md").read_text(encoding="utf-8").splitlines()
     examples = [shlex.split(line)[1:] for line in lines if line.startswith("symfpt ")]
-    assert [main(words) for words in examples] == [0] * 9
+    assert [main(words) for words in examples] == [0] * 12
 
 
 def test_a_report_on_a_model_of_ones_own(tmp_path, capsys):

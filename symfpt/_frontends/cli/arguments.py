@@ -16,7 +16,7 @@ from ..._base.version import __version__
 from ..._laws.paths import SCHEMES
 from ..._objects.models.base import MODELS
 from ..report.content import DEFAULT_PATHS
-from . import commands, fitting
+from . import commands, fitting, theorem_commands
 from .flag_types import seed_number, whole_number
 from .passage_flags import PARAMETERS
 
@@ -149,6 +149,13 @@ def _add_fit(subparsers: Any) -> None:
     fitting.add_flags(fit)
 
 
+def _add_theorems(subparsers: Any) -> None:
+    solve = _command(subparsers, theorem_commands.solve, "prove where a quantity crosses a value")
+    theorem_commands.add_solve_flags(solve)
+    bounds = _command(subparsers, theorem_commands.bounds, "prove bounds on a quantity for all values in some ranges")
+    theorem_commands.add_bounds_flags(bounds)
+
+
 def parser() -> argparse.ArgumentParser:
     """The parser of the whole command line."""
     top = _CommandParser(
@@ -156,6 +163,6 @@ def parser() -> argparse.ArgumentParser:
     )
     top.add_argument("--version", action="version", version=f"symfpt {__version__}")
     subparsers = top.add_subparsers(required=True, metavar="COMMAND")
-    for add in (_add_report, _add_moments, _add_formula, _add_describe, _add_simulate, _add_fit):
+    for add in (_add_report, _add_moments, _add_formula, _add_describe, _add_simulate, _add_fit, _add_theorems):
         add(subparsers)
     return top

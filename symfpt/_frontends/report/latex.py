@@ -24,6 +24,7 @@ from ..._inference.census.census_fit import CensusFit
 from ..._inference.search.comparison import Comparison
 from ..._inference.search.result import labelled_notes, wald_intervals
 from ..._inference.sweep import SweepTable, axes_of
+from ..._inference.theorems.statements import Theorem
 from ..._inference.times.sample_fit import Fit, group_counts
 from ..._io.tables.sample import described
 from ..._io.typesetting.equations import Defined, display
@@ -44,6 +45,7 @@ from ..._objects.specification.spec import constants_of
 from ..._objects.verification import Verification
 from .abbreviations import abbreviated
 from .census_latex import census_fit_latex
+from .proposition import proposition
 
 #: What a user may call a value: text, or a SymPy expression or function, which is set as mathematics.
 Name: TypeAlias = str | sympy.Basic | sympy.FunctionClass | None
@@ -179,6 +181,8 @@ def _body(value: object, name: Name, where: Mapping[Expr, Expr]) -> str:
         return summary_latex(value, where)
     if where:
         raise ParameterError("where names groups in a formula, an expansion, an approximant or a summary")
+    if isinstance(value, Theorem):
+        return proposition(value, left, formula_latex)
     if isinstance(value, Model):
         dynamics = dynamics_of_model(value)
         return display(model_rows(dynamics, dynamics.parameters))
@@ -200,7 +204,7 @@ def _body(value: object, name: Name, where: Mapping[Expr, Expr]) -> str:
         raise refuse(
             "value",
             value,
-            "a formula, a model, a summary, a passage, a fit, a sweep, a verification, or one or more balls",
+            "a formula, a model, a summary, a passage, a fit, a sweep, a verification, a theorem, or one or more balls",
         )
     labelled = value if isinstance(value, Mapping) else dict(enumerate(value))
     if all(isinstance(item, LaguerreGamma) for item in labelled.values()):
@@ -223,11 +227,12 @@ def to_latex(
         - An expression, an expansion or an approximant becomes an equation, with the definitions of all that it uses,
           in lines that fit a page.
         - A model or a passage becomes its definition, and a model's ``summary()`` a page.
+        - The result of `solve`, `maximize`, `minimize` or `bounds` becomes a proposition, which says what was proven.
         - A sweep, a fit, a comparison, a verification, a ball, a list of balls indexed by order or a dict of them
           becomes a table. So does a list or a dict of approximants: their order, α, β and L¹ error.
     name : str or sympy.Basic, optional
         The left side of an equation, or the heading of the values in a table. A SymPy expression or function is set as
-        mathematics. Text is printed, never read as LaTeX.
+        mathematics. Text is printed, never read as LaTeX. In a proposition, it says what a function of the passage is.
     title : str, optional
         A heading in bold above it.
     where : dict, optional

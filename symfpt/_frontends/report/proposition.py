@@ -8,7 +8,7 @@ from ..._inference.theorems.statements import LATEX, Theorem, claim_of, subject_
 from ..._io.typesetting.equations import display
 from ..._io.typesetting.layout import setting_rows
 from ..._objects.passage.passage import Passage
-from ..._objects.passage.sde_latex import sde_latex, time_latex
+from ..._objects.passage.sde_latex import sde_rows, time_latex
 from ..._objects.specification.access import dynamics_of
 from ..._objects.specification.comparing import with_levels_in_names
 from ..._objects.specification.spec import constants_of
@@ -21,7 +21,7 @@ def proposition(theorem: Theorem, name: str, formula_latex: Callable[[Mapping[st
     term = LATEX.formula(subject.term(LATEX))
     if isinstance(source, Passage):
         fixed = {key: value for key, value in constants_of(source).items() if key not in subject.ranges}
-        rows = [*time_latex(with_levels_in_names(source, subject.ranges)), sde_latex(dynamics_of(source))]
+        rows = [*time_latex(with_levels_in_names(source, subject.ranges)), *sde_rows(dynamics_of(source))]
         setting = display([*rows, *setting_rows(fixed)])
     else:
         setting = formula_latex({subject.term(LATEX): source})
@@ -29,4 +29,4 @@ def proposition(theorem: Theorem, name: str, formula_latex: Callable[[Mapping[st
     if callable(subject.quantity):
         meaning = f"${name}$" if name else "the given function of the law of $T$"
         claim = f"Write {term} for {meaning}. {claim}"
-    return f"\\noindent\\textbf{{Proposition.}} Let\n{setting}\n{claim}"
+    return f"\\noindent\\textbf{{Proposition.}} Let\n{setting}\n{{\\raggedright\\noindent {claim}\\par}}"

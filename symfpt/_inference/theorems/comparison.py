@@ -58,6 +58,11 @@ class Parts(NamedTuple):
     behind: Expr
 
 
+def _gap(level: Expr, other: Expr) -> Expr:
+    """The difference of two levels, which is 0 for the same infinite one."""
+    return S.Zero if level == other else level - other
+
+
 class Stretched(NamedTuple):
     """One of the user's passages, with its time multiplied by a `factor`."""
 
@@ -81,10 +86,14 @@ class Envelope(NamedTuple):
         """Its law. The domain ends at the threshold, and at what is behind the start."""
         B, W, start, threshold, behind = self.parts
         towards = 1 if self.course.up else -1
-        if sign(threshold - start) != towards or sign(start - behind) == -towards:
+        side_of_start = sign(_gap(start, behind))
+        if sign(_gap(threshold, start)) != towards or side_of_start == -towards:
             raise AccuracyError("the ranges of the levels overlap")
         low, high = (behind, threshold) if self.course.up else (threshold, behind)
-        return law_in_states(sde_of(B / W, 2 / W, S.One, low, high), self.course, start, threshold)
+        sde = sde_of(B / W, 2 / W, S.One, low, high)
+        if not side_of_start and self.course.behind is EndRule.ABSORBS:  # A start on an end would be taken to reflect.
+            raise AccuracyError("the range of the start meets that of the level behind it")
+        return law_in_states(sde, self.course, start, threshold)
 
 
 def require_ordered(quantity: Named, law: Law) -> None:
@@ -128,9 +137,10 @@ class Passages:
         towards = self._direction(levels)
         barrier = barrier_name(levels)
         end_behind = dynamics.bounds[towards < 0]
+        reflects = barrier == "reflect"
         if not barrier:
             _require_one_end(corners, end_behind, upper=towards < 0)
-        reflects = barrier == "reflect" or (not barrier and dynamics.reflects_by_default)
+            reflects = dynamics.reflects_by_default or self._may_start_at(end_behind, levels["x0"])
         self._course = Course(up=towards > 0, behind=EndRule.REFLECTS if reflects else EndRule.ABSORBS)
         #: For each of the parts, 1 if a larger one makes the passage faster, and −1 if slower.
         self._effects = towards, -1, towards, -towards, towards if reflects else -towards
@@ -164,13 +174,20 @@ class Passages:
     def _direction(self, levels: Mapping[str, Expr]) -> int:
         """1 if the threshold is above the start in the whole box, and −1 if it is below. The two may touch."""
         region = Region(self.box)
-        towards = weak_sign(region.signs(levels["threshold"] - levels["x0"]))
+        towards = weak_sign(region.signs(_gap(levels["threshold"], levels["x0"])))
         if not towards:
             raise ParameterError("the start must stay on one side of the threshold for all values in the ranges")
         barrier = barrier_name(levels)
-        if barrier and -towards in region.signs(levels["x0"] - levels[barrier]):
+        if barrier and -towards in region.signs(_gap(levels["x0"], levels[barrier])):
             raise ParameterError(f"{barrier} must stay behind the start for all values in the ranges")
         return towards
+
+    def _may_start_at(self, end: Expr, start: Expr) -> bool:
+        """Whether the start may be on the end behind it, which then reflects if it is regular."""
+        may_touch = 0 in Region(self.box).signs(_gap(start, end))
+        if may_touch and start != end and rate_of(self._passage) != 1:
+            raise ParameterError("the range of the start of an accumulated passage must not reach an end of the domain")
+        return may_touch
 
     def _region(self, box: Box) -> Region:
         """The box, with all the states that its paths can visit before T."""

@@ -73,7 +73,7 @@ class _Cell:
 
 def _middle(low: Expr, high: Expr) -> Expr:
     """The mean of two numbers; or about their geometric mean, if they have one sign and differ much in size."""
-    if sign(low) * sign(high) == 1:
+    if sign(low * high) == 1:
         doublings = math.log2(abs(to_float(high))) - math.log2(abs(to_float(low)))
         if abs(doublings) > 3:
             steps = int(abs(doublings) / 2)

@@ -171,7 +171,7 @@ class Region:
     def signs(self, formula: Expr) -> Signs:
         """A set that holds each sign that the formula takes in the region."""
         if not formula.free_symbols:
-            return frozenset({sign(formula)})
+            return frozenset({sign(formula) or 0})
         found = self._signs_by_parts(formula)
         if len(found) == 1:
             return found
@@ -284,7 +284,9 @@ class Region:
         to isolate than those of the difference between the two ends.
         """
         at_low, at_high = (self.envelope(end, way) for end in self._at_ends(formula, name))
-        switch, rest = _slope(formula, name).as_independent(*self.box, as_Add=False)
+        slope = _slope(formula, name)
+        assert slope is not None
+        switch, rest = slope.as_independent(*self.box, as_Add=False)
         side = weak_sign(self.signs(rest))
         if side and switch.has(X):
             return sympy.Piecewise((at_high, sympy.Gt(side * way * switch, 0, evaluate=False)), (at_low, True))

@@ -55,7 +55,7 @@ LATEX = Notation(
         "∈": r"\in",
         "∣": r"\mid",
         "λ₁": r"\lambda_1",
-        "%": r"\%",
+        " %": r"\,\%",
     },
 )
 
@@ -136,7 +136,8 @@ def outer_decimals(ball: Ball) -> tuple[str, str]:
 
 
 def _interval(ball: Ball, notation: Notation) -> str:
-    return "[{}, {}]".format(*map(notation.decimal, outer_decimals(ball)))
+    low, high = map(notation.decimal, outer_decimals(ball))
+    return rf"[{low},\allowbreak {high}]" if notation is LATEX else f"[{low}, {high}]"
 
 
 def _trend_words(trend: int) -> str:

@@ -109,6 +109,19 @@ def test_an_end_that_reflects_by_default():
     assert_sharp(sf.bounds(T, "mean", theta=(0.1, 2), sigma=(1, 1.2), rtol=0.1), min(values), max(values), rtol=0.1)
 
 
+def test_a_start_at_an_end():
+    """The end 0 of Bessel's process is regular for a < 1/2, and then reflects. The mean time to 1 is 1/(2a + 1)."""
+    assert_sharp(sf.bounds(BESSEL.first_passage(0, 1), "mean", a=(0.25, 1)), 1 / 3, 2 / 3)
+    T = sf.Diffusion("a*(2 - a)/x", "1", domain=(0, "inf"), a=1).first_passage(0, 1)
+    assert_sharp(sf.bounds(T, "mean", a=(0.2, 1.5), rtol=0.1), 1 / 3, 1 / 1.72, rtol=0.1)
+
+
+def test_a_start_whose_range_meets_that_of_an_absorbing_level():
+    """The slowest envelope of the whole box starts on that level. The chance is least in the middle, at a = 1/2."""
+    T = sf.Diffusion("0", "1").first_passage("a", "a + 1 + 4*a*(1 - a)", direction="up", before="a - 1")
+    assert_sharp(sf.bounds(T, "probability", a=(0, 1), rtol=0.2), 1 / 3, 1 / 2, rtol=0.2)
+
+
 def test_a_parameter_that_enters_the_noise_in_another_way():
     """Without drift, and with a wall at 0, the mean time from 0 to 1 is the integral of 2(1 − x)/noise²."""
     T = sf.Diffusion("0", "exp(c*(x - 1/4))", c=0).first_passage(0, 1, reflect=0)

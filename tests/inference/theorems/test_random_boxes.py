@@ -24,7 +24,7 @@ from symfpt._laws.inversion.exact import Distribution
 #: Each is a drift, a noise and a domain. Any positive values of the names make a model.
 EQUATIONS = [
     ("a*x*(1 - x/(2*b)) - c/4", "s*x", (0, "inf")),
-    ("a*x*(x/b - 1)*(1 - x/3)", "s*x", (0, "inf")),
+    ("a*x*(x/b - 1)*(1 - x/(3*c))", "s*x", (0, "inf")),
     ("a*x*(1 - (x/2)**b)", "s*x**c", (0, "inf")),
     ("a*x*(1 - x/2) - c*x/(b + x)", "s*x", (0, "inf")),
     ("a*x*(1 - x/2) - c*x*Heaviside(x - b)", "s*x", (0, "inf")),
