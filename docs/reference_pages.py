@@ -57,6 +57,16 @@ def home(cls: type, method: str) -> type:
     return [base for base in public if inspect.getattr_static(base, method, None) is definition][-1]
 
 
+def stem(name: str) -> str:
+    """The file name of a name's page. Some systems ignore letter case, so a function must not be named as a class is.
+
+    >>> stem("Fit"), stem("fit"), stem("sweep")
+    ('symfpt.Fit', 'symfpt.fit-function', 'symfpt.sweep')
+    """
+    has_twin = name.islower() and name.capitalize() in symfpt.__all__
+    return f"symfpt.{name}-function" if has_twin else f"symfpt.{name}"
+
+
 def page(title: str, *blocks: str) -> str:
     return "\n\n".join([f"{title}\n{'=' * len(title)}", ".. currentmodule:: symfpt", *blocks]) + "\n"
 
@@ -72,7 +82,7 @@ def table(names: list[str]) -> str:
 
 def contents(names: list[str]) -> str:
     """Puts the pages of these names in the side bar."""
-    return listing(".. toctree::\n   :hidden:", [f"symfpt.{name}" for name in names])
+    return listing(".. toctree::\n   :hidden:", [stem(name) for name in names])
 
 
 def class_pages(name: str, cls: type) -> Iterator[tuple[str, str]]:
@@ -112,7 +122,7 @@ def pages_of(name: str, value: Any) -> Iterator[tuple[str, str]]:
         text = "The SymPy symbol for the time, in a :doc:`schedule </docs/schedules>`. In text it is written ``t``."
         yield "symfpt.time", page(name, f".. data:: time\n\n   {text}")
     else:
-        yield f"symfpt.{name}", page(name, f".. autofunction:: {name}")
+        yield stem(name), page(name, f".. autofunction:: {name}")
 
 
 def all_pages() -> Iterator[tuple[str, str]]:
