@@ -7,6 +7,6 @@
 - `short`: elementary formulas as a book would print them.
 - `asymptotics`: expansions for weak noise, and the paper's divergent series.
 
-`forms` picks the formula that a user asked for, `unfold` rewrites one in SymPy's own functions, and `definitions`
-typesets one with the meaning of its symbols.
+`forms` picks the formula that a user asked for, `unfold` rewrites one in SymPy's own functions, `exporting` adapts
+that to R and Mathematica, and `definitions` typesets one with the meaning of its symbols.
 """
