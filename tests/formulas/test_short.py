@@ -78,6 +78,8 @@ def test_a_product_with_steady_code_is_an_ordinary_formula():
     symbols = [mu, x, b, s]
     slope = sympy.lambdify(symbols, formula.diff(s), "numpy")(3000.0, 1.0, 2.0, 5.0)
     assert slope == pytest.approx(float(book.diff(s).evalf(30, subs={mu: 3000, x: 1, b: 2, s: 5})), rel=1e-8)
+    strong = {mu: Rational(10**12, 7), x: 1, b: 2, s: 10**11}
+    assert abs(formula.subs(strong).evalf(20) / book.evalf(60, subs=strong) - 1) < 1e-19
     at = 0.5, 1.0, 2.0, np.array([-3 + 2j, 4 - 1j])
     assert sympy.lambdify(symbols, formula)(*at) == pytest.approx(sympy.lambdify(symbols, book)(*at), rel=1e-13)
 

@@ -96,7 +96,8 @@ def _with_logarithms_joined(total: Expr) -> Expr:
 def _plain_root(base: Expr, exponent: Expr) -> Expr:
     """A root of a sum, with its positive denominators and squares taken out."""
     outside, rest = lowest_terms(base).as_content_primitive()
-    taken, inside = [outside], []
+    taken = [outside]
+    inside: list[Expr] = []
     for factor in sympy.Mul.make_args(rest):
         inner, count = factor.as_base_exp()
         leaves = inner.is_positive and (count * exponent).is_Integer

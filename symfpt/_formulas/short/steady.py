@@ -65,11 +65,13 @@ class Mul(sympy.Mul):
         return with_steady_products(without_steady_products(self).diff(x, n))
 
     def _eval_evalf(self, prec: int) -> Expr:
-        """SymPy raises the precision where terms cancel only in a product of its own class."""
-        return without_steady_products(self).evalf(prec // 3 + 3)
+        return self.evalf(prec // 3 + 3) if self.is_number else without_steady_products(self)._eval_evalf(prec)
 
     def evalf(self, *args: Any, **options: Any) -> Expr:
-        return without_steady_products(self).evalf(*args, **options)
+        """SymPy raises the precision only in a product of its own class, and for a large argument only in exp."""
+        plain = without_steady_products(self)
+        gives_a_number = self.is_number or options.get("subs")
+        return (plain.rewrite(list(HYPERBOLIC), sympy.exp) if gives_a_number else plain).evalf(*args, **options)
 
     n = evalf
 
