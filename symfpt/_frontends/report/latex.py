@@ -254,7 +254,8 @@ def to_latex(
     Examples
     --------
     >>> from sympy import Symbol
-    >>> print(to_latex(Symbol("x") ** 2, name="50%"))
+    >>> import symfpt as sf
+    >>> print(sf.to_latex(Symbol("x") ** 2, name="50%"))
     {\allowdisplaybreaks\begin{align*}
     &\text{50\%} = x^{2}
     \end{align*}\aftergroup\ignorespaces}
