@@ -2,6 +2,9 @@
 
 This file chooses the form for each kind of value. Formulas become equations with their definitions, models and passages
 become their SDE with its values, and results in numbers become tables.
+
+A *ball* is a value with a proven error bound. A *family* is a standard diffusion whose formulas are in special
+functions.
 """
 
 from collections.abc import Collection, Mapping
