@@ -74,8 +74,9 @@ class _SdeIntegrals(Integrals):
         densities = self.densities
         whole = partial(super().over, depth=depth, integrate=integrate)
         low, high = (behind, ahead) if self.up else (ahead, behind)
-        numbers = {low: densities.stretch_of(low, from_below=False), high: densities.stretch_of(high, from_below=True)}
-        unplaced = [limit for limit, number in numbers.items() if number is None]
+        found = {low: densities.stretch_of(low, from_below=False), high: densities.stretch_of(high, from_below=True)}
+        numbers = {limit: number for limit, number in found.items() if number is not None}
+        unplaced = [limit for limit in found if limit not in numbers]
         if not self._splits or len(unplaced) > 1:
             return whole(behind, ahead, integrand=integrand)
         z = self.variable(depth, low, high)

@@ -194,9 +194,6 @@ class Green(OfSde):
         formula = self.written()
         return self if formula.has(Special, Integral, sympy.Limit) else formula
 
-    def written(self) -> Expr:
-        return self.written_in_full()
-
     def written_in_full(self) -> Expr:
         """The formula with its derivatives taken exactly. One in s is a limit at s = 0, where the quotient is 0/0."""
         s, *others = self.variables

@@ -10,13 +10,8 @@ is the distribution of the time in floats, without a proof. The paper is Catanza
 
 from concurrent.futures import Executor
 
-from sympy import Expr
-
-from ..._base.inputs import MAX_DIGITS, Number, Seed, exact, whole
-from ..._base.numbers import with_proven_digits
+from ..._base.inputs import MAX_DIGITS, Number, Seed, whole
 from ..._base.progress import methods_with_progress
-from ..._formulas.functions.portable import portable
-from ..._formulas.of_any_sde.green import green
 from ..._io.tables.sample import Sample
 from ..._laguerre.approximant import LaguerreGamma
 from ..._laguerre.choices import Request
@@ -64,40 +59,6 @@ class Passage(PassageFormulas):
     >>> T.mean(), T.variance(), T.probability()
     (3/2, 3/8, 1)
     """
-
-    def green(self, y: Number, s: Number = 0) -> Expr:
-        """Green's function: the density in y of the time spent there before T, discounted at the rate s.
-
-        Its integral against a function f is the mean of ∫ exp(−st)·f(X) dt up to T. At s = 0 its own integral is the
-        mean of a T that is certain. Paths that never arrive count until they are stopped, unless the passage is
-        `conditional`. For an `accumulated` passage, both the density and the discount are in the accumulated time.
-
-        Parameters
-        ----------
-        y : number or SymPy expression
-            A state. Where no path goes before T, the density is 0.
-        s : number or SymPy expression, default 0
-            The rate of discount, which may be complex, as for `laplace`.
-
-        Returns
-        -------
-        sympy.Expr
-            The density at y, as a formula with a case for each side of the start.
-
-        Raises
-        ------
-        ParameterError
-            If y or s is neither a number nor an expression, or the passage has a schedule or a random start.
-
-        Examples
-        --------
-        >>> import symfpt as sf, sympy
-        >>> sf.BrownianMotion(mu=0, sigma=1).first_exit(0, -1, 1).green(sympy.Symbol("y", real=True))
-        Piecewise((0, (y >= 1) | (y <= -1)), (y + 1, y < 0), (1 - y, True))
-        """
-        state = with_proven_digits(exact("y", y))
-        rate = with_proven_digits(exact("s", s, "complex"))
-        return portable(green(self._law.in_states(), state, rate))
 
     def certified(self, digits: int = 30) -> CertifiedPassage:
         """An evaluator whose values are proven.
