@@ -1,4 +1,8 @@
-"""The two states between which the paths of a problem move until T, for a problem in the user's states."""
+"""The two states between which the paths of a problem move until T, for a problem in the user's states.
+
+A *problem* is one way from a start to a threshold, which is reached at the time T. Its *barrier* is a boundary on the
+other side of the start, and its *levels* are these states as its generator takes them.
+"""
 
 from typing import NamedTuple
 
