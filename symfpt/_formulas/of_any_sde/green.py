@@ -3,6 +3,9 @@
 Like the transform, it is one SymPy function, with balls behind it, that prints as a quotient of solutions; at s = 0 it
 prints in the scale and the speed density. Given arrival it is multiplied by h(y)/h(start), where h is the probability
 of arrival. Each law here is stated in the user's states.
+
+T is the passage time, and ψ and φ are the increasing and the decreasing solution. A *ball* is an interval that is
+proven to hold a value, and a *plan* is the passage without its numbers.
 """
 
 import itertools

@@ -3,6 +3,8 @@
 Let ψ be the increasing solution that meets the condition on the lower side, and φ the decreasing one that meets that on
 the upper. For a start x and a state y, Green's function is W(y)·ψ·φ/(ψ'·φ − ψ·φ')(y), with ψ taken at the lower of the
 two and φ at the higher. The formulas here are in the state X and the symbol `LAMBDA`.
+
+B = 2·drift/noise², and W is 2/noise² times the rate at which time is counted.
 """
 
 from functools import lru_cache
