@@ -4,6 +4,9 @@ A path spends no time at y until it gets there, so the density is L(x→y)·W(y)
 the time from the start x to y, W is 2·weight/noise², and k₊ = ψ'/ψ and k₋ = −φ'/φ are the logarithmic slopes at y of
 the solutions that meet the conditions on the two sides. Given arrival, it is multiplied by h(y)/h(x), where h is the
 probability of arrival. The law is stated in the user's states, and has no symbols.
+
+A *ball* is an interval that is proven to hold a value, and the *weight* is the rate at which time is counted. A
+*barrier* is a boundary *behind* the start, on its side away from the threshold.
 """
 
 from flint import acb, arb

@@ -3,6 +3,9 @@
 The density at y of the time spent before T, discounted at the rate s, is the resolvent L(x→y)·W(y)/(ψ'/ψ − φ'/φ)(y) of
 the diffusion between the two bounds of its paths. It is worked out in the *position*, the variable that puts each
 singular end at infinity. Given arrival it is multiplied by h(y)/h(x), where h is ψ or φ at s = 0.
+
+L(x→y) is the Laplace transform of the time from the start x to y, W is 2/noise², and ψ and φ are the increasing and the
+decreasing solution. *Balls* are interval arithmetic, at any precision.
 """
 
 import math
