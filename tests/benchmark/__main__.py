@@ -14,6 +14,7 @@ import ends_and_starts
 import estimation
 import mpmath
 import numpy as np
+import ordinary_models
 import own_models
 import peers
 import proofs
@@ -329,6 +330,13 @@ def proven():
     proofs.report(show, target)
 
 
+def ordinary():
+    target("a cdf to 4 proven digits / to 15", [ordinary_models.digits_ratio()], at_most=0.25)
+    target("a proven quantile / a proven cdf", ordinary_models.quantile_ratios(), at_most=3)
+    target("500 paths across a jump of the drift / a smooth drift", ordinary_models.jump_ratios(), at_most=5)
+    target("the σ-derivative of a downward mean near ρ = 0 / the mean", ordinary_models.slope_ratios(), at_most=5)
+
+
 def states():
     show(["Job", "Time"], [[name, ms(seconds)] for name, seconds in transitions.rows()])
 
@@ -351,6 +359,7 @@ SECTIONS = {
         moments,
         diffusions,
         proven,
+        ordinary,
         states,
         counts,
         moving,

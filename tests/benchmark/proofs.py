@@ -4,7 +4,6 @@ Times are process times, each after the caches are emptied. pyslise gets the Sch
 """
 
 import resource
-import time
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
@@ -12,7 +11,7 @@ import numpy as np
 import sympy
 from own_models import CASES, cumulants
 from tabulate import tabulate
-from timing import timed
+from timing import cold, spent
 
 TIMES = dict(zip(CASES, (20, 20, 40, 10), strict=True))
 #: The drift of Lamperti's variable, times σ, and where the domain is cut. pyslise needs a smooth potential.
@@ -22,16 +21,6 @@ SCHRODINGER = {
     "quota": (0.955 - 0.1 * sympy.exp(u) - 2 * sympy.exp(-u), (0, 4.2)),
     "double well": (u - u**3, (-3, 1)),
 }
-
-
-def spent(job):
-    start = time.process_time()
-    result = job()
-    return time.process_time() - start, result
-
-
-def cold(job, repeats=1):
-    return min((timed(partial(spent, job), 1)[1] for _ in range(repeats)), key=lambda run: run[0])
 
 
 def pyslise_rates(name, n):

@@ -50,3 +50,15 @@ def timed(job, repeats=7):
         result = job()
         times.append(time.perf_counter() - start)
     return min(times), result
+
+
+def spent(job):
+    """The process time of a job, and its result."""
+    start = time.process_time()
+    result = job()
+    return time.process_time() - start, result
+
+
+def cold(job, repeats=1):
+    """The same for the quickest of some runs, each after the caches are emptied."""
+    return min((timed(functools.partial(spent, job), 1)[1] for _ in range(repeats)), key=lambda run: run[0])
