@@ -33,6 +33,7 @@ _FEW_STEPS = 8  # So many come before it is tried with more than a few terms.
 _MOST_TERMS = 80  # The most terms in one tail.
 _SERIES_TERMS = 300  # The most terms in the tails of all orders of a series together.
 _SOON = 8  # Tails are not tried if Weyl's disc is on course to serve within so many steps.
+_SLOW_RATIO = 1 / 8  # Long ones give way to the disc if |λ| is over this share of the radius of their series.
 _LEADING = 12  # The rounding of a series is judged by so many coefficients; later ones may be only bounded.
 _SLACK = 12  # A cut never needs to reach the last so many bits of the working precision.
 _MARGIN = 6  # A cut reaches so many bits beyond those asked for, and one more for each order.
@@ -181,6 +182,7 @@ class OneSided:
         # Weyl's disc bounds only a slope, and only at a point.
         mu = algebra.mu if isinstance(algebra, AtPoint) and not role.is_timed else None
         disc_bits = -1
+        beyond = None
         end = S.Infinity if upper else S.NegativeInfinity
         for index, steps in enumerate(carried(self.sde, self.point, end, algebra, slope), -1):
             if mu is not None and index >= 0:
@@ -197,7 +199,8 @@ class OneSided:
             due = index + 4 + index // 4
             tried = steps.wronskian
             lacked = math.inf
-            for count in self.tail_lengths(algebra, index):
+            leaves_it_to_disc = mu is not None and disc_bits > 0 and _converges_slowly(mu, beyond)
+            for count in (FEW_TERMS,) if leaves_it_to_disc else self.tail_lengths(algebra, index):
                 order = algebra.orders_at_cut(count, finite)
                 require_within_reach(work, algebra.order)
                 beyond, spent = at_cut(self.sde, upper, self.point, steps.cut, role, order, count, algebra.bits)
@@ -223,6 +226,14 @@ class OneSided:
             best = min(map(accuracy, algebra.parts(result)))
             lacked = math.inf if role.is_timed else max(goal - best, 2)
         raise AssertionError("a walk to an end has no last step")
+
+
+def _converges_slowly(mu: acb, beyond: AtCut | None) -> bool:
+    """Whether the series of φ at the last cut gains so little from each term that long tails are not worth their cost.
+
+    Its radius is at most 1/(4c), for the least lag c.
+    """
+    return bool(beyond and beyond.lags and 4 * beyond.lags[0] * abs(mu) > _SLOW_RATIO)
 
 
 def weyl_disc(mu: acb, N: acb, D: acb, dN: acb, dD: acb, wronskian: arb) -> acb:
