@@ -4,6 +4,9 @@ SymPy simplifies each node as it is built, and takes the signs of constants from
 every node is built by `build_node`, and values are put in by `substituted`, in the place of `subs`. They decide
 Abs, Min, Max, steps and comparisons of numbers by signs that are proven in interval arithmetic. A constant that SymPy
 would misjudge is *guarded*: wrapped in a function that prints as the constant and gives SymPy its true digits.
+
+On these rest `shifted`, which moves a formula's origin, and `smooth_branches`, which splits it at its kinks; `as_typed`
+prepares one for display. X is the symbol of the diffusion's state. A *ball* is an interval proven to hold a value.
 """
 
 import math
@@ -161,7 +164,7 @@ def smooth_branches(formula: Expr, variable: Expr = X) -> set[Expr]:
     return {formula}
 
 
-#: Functions that are read as formulas in exp, tanh, sin and cos, which every back end has.
+#: Functions that are read as formulas in exp, tanh, sin and cos, which every numerical evaluator of formulas has.
 DERIVED: dict[type[Expr], Callable[[Expr], Expr]] = {
     sympy.tan: lambda u: build_node(sympy.sin, u) / build_node(sympy.cos, u),
     sympy.sinh: lambda u: (build_node(sympy.exp, u) - build_node(sympy.exp, -u)) / 2,

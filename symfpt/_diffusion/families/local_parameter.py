@@ -6,8 +6,9 @@ picks the increasing solution, and otherwise it is the decreasing one. The regim
 Where a solution has such a power, e = ±w − ρ/2 with the root w = √(ρ²/4 + μ), and ε = w − |ρ|/2. Otherwise ε = μ. So ε
 vanishes with μ, and F is analytic in ε even where it is not in μ. See "One structure" in docs/mathematics.md.
 
-A *family* is a standard diffusion whose factor F is hypergeometric. A *ball* is an interval that is proven to hold a
-value.
+A *family* is a standard diffusion, with a generator L, whose *solutions* of L·G = μ·G have a hypergeometric factor F.
+Its `exponent_terms` are e(0) and the sign of w in e, which is 0 if there is no power. A *ball* is an interval that is
+proven to hold a value.
 """
 
 from collections.abc import Sequence
@@ -31,7 +32,11 @@ def has_root(family: Family) -> bool:
 
 
 def has_series(family: Family, up: bool) -> Boolean:
-    """The condition under which a solution has a power series in μ: returns from its end have all moments."""
+    """The condition under which a solution has a power series in μ.
+
+    The time that a path takes to return from the solution's end of the domain, given that it does, must have all its
+    moments. That end is the lower one for the increasing solution, and the upper one for the decreasing.
+    """
     return ~family.ends[not up].heavy_tailed
 
 

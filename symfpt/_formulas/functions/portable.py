@@ -7,6 +7,7 @@ infinite sum nor the slopes of Airy's functions.
 
 `portable` mends a formula of ours by shielding such functions: each becomes a subclass that prints as SymPy's does, but
 whose code calls this module. `in_sympys_own` mends an unfolded formula, as far as it can, by identities instead.
+A formula is *unfolded* once `unfold` has rewritten this package's special functions in those of SymPy.
 """
 
 from collections.abc import Callable
@@ -136,7 +137,10 @@ def _outside_integrals(expr: Expr, function: type) -> set[Expr]:
 
 
 def portable(expr: Expr) -> Expr:
-    """A formula for the user, which prints as before and which `lambdify` gets right."""
+    """A formula for the user, which prints as before and which `lambdify` gets right.
+
+    An upper gamma function whose parameter may not be positive is shielded too, since SciPy takes no negative one.
+    """
     misprinted = {node.base for node in expr.atoms(sympy.Pow) if _is_misprinted(node)}
     beyond_scipy = {node for node in _outside_integrals(expr, sympy.uppergamma) if not node.args[0].is_positive}
     shielded = {node: _shielded(type(node), node.args) for node in misprinted | beyond_scipy if not _is_shielded(node)}

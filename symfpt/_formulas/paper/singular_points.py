@@ -1,11 +1,13 @@
-"""The solutions of a family near the points where they are singular: an end of the domain, a barrier, and s = ∞.
+"""The solutions of a family near an end of the domain, near a barrier, and as Laplace's variable s tends to ∞.
 
-SymPy's `limit` and `series` of our formulas rest on these expansions. A family's solutions solve G'' + B·G' =
-μ·W·G in the level z, where μ is Laplace's variable over the family's rate, and B and W are sums of powers of z.
-Each is z^e(μ)·F(μ, z); `up` picks the increasing one. The family expands F in a local parameter ε, of which μ
-takes `stride` orders to each of its own.
+SymPy's `limit` and `series` of our formulas rest on these expansions. A *family* is a standard diffusion for which
+G'' + B·G' = μ·W·G has hypergeometric solutions in the level z. Here μ is s over the family's rate, and B and W are sums
+of powers of z. Each solution is a power z^e(μ) times a special function F(μ, z); `up` picks the increasing one. The
+family expands F in a local parameter ε that vanishes with μ. As μ starts with ε^stride, where `stride` is 1 or 2,
+derivative k in μ needs the terms in ε up to the order stride·k.
 
-An `Approach` says which symbol tends where. The result is a `Local`: a factor, times a body with its errors.
+An `Approach` says which symbol tends where. The result is a `Local`, which stands for factor·(body + O(errors)). The
+*body* is a finite sum of powers and logarithms, and the *factor* holds the rest, such as an exponential.
 `count` is the number of terms, and `LOG` stands for log|z|.
 
 B = 2·drift/noise² and W = 2/noise². The *level* z is the family's own variable, and its *rate* is how much faster its
@@ -128,7 +130,10 @@ def at_a_barrier(family: Family, mu: Expr, barrier: Expr, count: int) -> list[Ex
 
 
 def at_large_mu(family: Family, up: bool, mu: Expr, start: Expr, end: Expr, approach: Approach, count: int) -> Local:
-    """G(μ, start)/G(μ, end) for μ → ∞, where G'/G = Σ cₙ·μ^((1 − n)/2) by the Riccati equation."""
+    """G(μ, start)/G(μ, end) for μ → ∞, where G'/G = Σ cₙ·μ^((1 − n)/2) by the Riccati equation.
+
+    Here `end` is the level of the threshold, and not an end of the domain.
+    """
     z = sympy.Dummy(positive=family.state_is_positive or None)
     B, W = family.equation(z)
     c = [(1 if up else -1) * sympy.sqrt(W)]

@@ -2,12 +2,17 @@
 
 A *march* solves the forward equation through time, as far as it is asked to, and its *grade* is its accuracy. At its
 present time `t` the paths have `arrived`, are `lost` for ever, or are `alive`. It is `over` once nothing more arrives.
-Its `record` has the law up to `t`. The *depth* of a march is the share of the paths that are still alive.
+Its `record` has the law up to `t`, and its `trail` has some past times, each with the share that was alive then. The
+*depth* of a march is the share of the paths that are still alive. It `loses` paths if some are known never to arrive:
+they are absorbed elsewhere, or drift away for good.
 
 Two kinds of rare paths may make up a moment, and are only estimated. *Strays* have left the range of states that the
-march follows. *Stragglers* are still alive, and will meet a schedule under which they last very long.
+march follows; its `slow_modes` give their shares and how long they last. *Stragglers* are still alive, and will meet a
+schedule under which they last very long.
 
-A *schedule* is the course in time of the parameters and the boundaries.
+A *schedule* is the course in time of the parameters and the boundaries. It is examined up to the time `LAST`. Its
+`events.single` are the times of its jumps and other sharp changes that do not recur. The problem's `meeting` is the
+time at which its two boundaries meet, or ∞.
 """
 
 import math
@@ -129,9 +134,10 @@ class ForwardSolution:
         return 0.0, math.inf
 
     def _stragglers(self, power: float) -> tuple[Floats, Floats]:
-        """Late times, each with roughly the mass that may last so long because the schedule turns kinder.
+        """Late times, each with roughly the mass that may last so long because the schedule later slows the passage.
 
-        After a ban, a share of 1e-19 may live for 1e29 years, and so make up the mean.
+        If a harvest is banned, say, a share of 1e-19 of the populations may live for 1e29 years, and so make up the
+        mean. `frozen_lives` estimates how long paths would last, were the schedule held at its values of each time.
         """
         march = self.march
         present_life = march.t / max(power, 1e-9)

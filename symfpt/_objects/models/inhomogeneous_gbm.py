@@ -19,7 +19,8 @@ from .logistic import InPapersNumbers, logistic_reduction
 class InhomogeneousGBM(InPapersNumbers, NamedModel):
     """The inhomogeneous geometric Brownian motion: dX = κ(θ − X) dt + σX dW.
 
-    Each parameter is a number, a SymPy expression or a schedule, as `Model` describes.
+    Each parameter is a number, a SymPy expression or a schedule (a value that changes in time), as `Model`
+    describes.
 
     Parameters
     ----------

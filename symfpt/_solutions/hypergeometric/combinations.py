@@ -7,10 +7,11 @@ combination of the two that vanishes there; or that has zero slope there, if the
 
 Moments come from series at μ = 0. The solutions are expanded in the family's local parameter ε, which vanishes with μ,
 and the result is then turned into a series in μ. See "One structure" and "The transform at a point" in
-docs/mathematics.md.
+docs/mathematics.md. For the shape ρ, ε = √(ρ²/4 + μ) − |ρ|/2 if the solutions depend on that root; otherwise ε = μ.
 
 B = 2·drift/noise² and W = 2/noise², and the *shape* is the family's one parameter. *Behind* is the side of the start
-away from the threshold. A *ball* is an interval that is proven to hold a value.
+away from the threshold. A *ball* is an interval that is proven to hold a value. `crossed` forms the
+combination ψ(z)·φ(barrier) − φ(z)·ψ(barrier).
 """
 
 import math
@@ -42,7 +43,8 @@ def extra_bits(problem: Problem, order: int) -> int:
 def _bits_near_zero(problem: Problem, order: int) -> int:
     """The bits that cancel when a series in ε becomes one in μ, for a family whose shape ρ is near 0.
 
-    That happens where the solutions depend on a root w = √(μ + ρ²/4), but the transform is even in w.
+    That happens where the solutions depend on a root w = √(μ + ρ²/4), but the transform is even in w. It then has
+    no branch point, and so `problem.edge`, the bottom of the continuous spectrum, is None.
     """
     size = abs(to_float(family_of(problem).shape))
     cancels = 0 < size < 1 and problem.edge is None and has_root(family_of(problem))
@@ -97,6 +99,7 @@ def barrier_series(family: Family, levels: Sequence[Expr], orders: Sequence[int]
 def normalised_vanishing(family: Family, levels: Sequence[Expr], orders: Sequence[int]) -> arb_series:
     """`barrier_series` at one level, over the Wronskian, so that its slope at the barrier is free of μ."""
     top, bottom = family.wronskian_terms()
+    # The Wronskian is Γ(top)/Γ(bottom), up to a factor that is free of ε. In a recurrent family, bottom = ε.
     # Γ(ε) = Γ(1 + ε)/ε, and the solution is divided by ε already.
     (value,) = barrier_series(family, levels, orders)
     return value * top.series().rgamma() * (bottom.series() + int(is_recurrent(family))).gamma()
