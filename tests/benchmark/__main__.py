@@ -21,6 +21,7 @@ import proofs
 import schedules
 import searches
 import sympy
+import theorems
 import transitions
 import waits
 from scipy import stats
@@ -341,6 +342,10 @@ def states():
     show(["Job", "Time"], [[name, ms(seconds)] for name, seconds in transitions.rows()])
 
 
+def statements():
+    theorems.report(show, target)
+
+
 def counts():
     for name, ratio, limit in (*census.ratios(), *census.waits()):
         target(name, [ratio], at_most=limit)
@@ -359,6 +364,7 @@ SECTIONS = {
         moments,
         diffusions,
         proven,
+        statements,
         ordinary,
         states,
         counts,
