@@ -38,7 +38,7 @@ from .._expressions.special.power import RealPower, real_power
 from ..series import product
 from .functions.classical import Classical
 from .functions.named_function import Differentiable, Special
-from .functions.portable import in_sympys_own
+from .functions.portable import in_sympys_own, with_code_for_scipy
 from .of_any_sde import OfSde
 from .paper.family_function import OfFamily
 from .paper.l_coefficients import Coefficient, Slope
@@ -258,7 +258,10 @@ def unfold(expr: Expr | int) -> Expr:
     -----
     At very weak noise (ρ above about 1,000), mpmath cannot evaluate ``meijerg``. So where the numbers in a formula
     show that, U(a, b, z) is written as z⁻ᵃ·₂F₀(a, a − b + 1;; −1/z), which mpmath sums in Borel's sense. Put in such
-    numbers before you unfold. SciPy has none of these functions: ``lambdify`` the formula as it came instead.
+    numbers before you unfold.
+
+    SciPy has none of these functions, so ``lambdify`` the formula as it came instead. Only in the transform of a named
+    model, with a symbol in it, are they subclasses of SymPy's that carry code for SciPy.
 
     Examples
     --------
@@ -273,7 +276,9 @@ def unfold(expr: Expr | int) -> Expr:
     if not expr.has(Special):
         return long
     rising = min((node.rising_levels for node in expr.atoms(OfSde)), key=sympy.default_sort_key, default=())
-    return in_sympys_own(without_steady_products(shortened(long, rising)))
+    short = in_sympys_own(without_steady_products(shortened(long, rising)))
+    has_transform = any(not isinstance(node, Coefficient) for node in expr.atoms(OfFamily))
+    return with_code_for_scipy(short) if has_transform and short.free_symbols else short
 
 
 def _may_be_polynomial(node: OfFamily) -> bool:

@@ -1,6 +1,7 @@
 """M, U and D are printed and unfolded alike, for a family and for any other SDE."""
 
 import mpmath
+import numpy as np
 import pytest
 import sympy
 
@@ -43,3 +44,23 @@ def test_the_derivative_of_d_in_its_order_unfolds_on_both_sides_of_1(order):
 def test_a_family_prints_the_letters_of_any_sde():
     assert "$M(a, b, z)$ is Kummer's function" in sf.to_latex(LOGISTIC.first_passage(0.5, 1).laplace(s))
     assert "$U(a, b, z)$ is Tricomi's function" in sf.to_latex(LOGISTIC.first_passage(1, 0.5).laplace(s))
+
+
+@pytest.mark.parametrize(
+    "passage",
+    [
+        sf.Logistic(1, 4, 0.5).first_passage(3, 2),
+        sf.Logistic(1, 1, 0.04).first_passage(1.1, 0.98),
+        sf.OrnsteinUhlenbeck(1, 0, 1).first_passage(1, -0.5),
+        sf.Feller(1, 2, 1).first_exit(3, 2, 4),
+    ],
+    ids=repr,
+)
+def test_a_named_models_unfolded_transform_lambdifies_for_scipy(passage):
+    """Programs of the earlier releases could do this, when U was an integral."""
+    s = sympy.Symbol("s", positive=True)
+    unfolded = sf.unfold(passage.laplace(s))
+    truths = [float(passage.certified().laplace(each)) for each in (0.7, 2.1)]
+    assert sympy.lambdify(s, unfolded)(np.array([0.7, 2.1])) == pytest.approx(truths, rel=1e-10)
+    assert float(unfolded.subs(s, 0.7)) == pytest.approx(truths[0], rel=1e-10)
+    assert float(sympy.lambdify(s, unfolded, "mpmath")(0.7)) == pytest.approx(truths[0], rel=1e-10)

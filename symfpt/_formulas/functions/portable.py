@@ -109,6 +109,52 @@ class Sum(sympy.Sum):
         return f"{call}(lambda {printer._print(index)}: {printer._print(self.function)}, {printer._print(first)})"
 
 
+def _elementwise(function: Callable[..., Any], *args: Any) -> Any:
+    """What the code for SciPy calls for a function of mpmath's that SciPy lacks. The result is real if it can be."""
+    values = np.vectorize(function, otypes=[complex])(*args)
+    return (values if values.imag.any() else values.real)[()]
+
+
+def _meijerg(b: float, c: float, z: float) -> Any:
+    return mpmath.meijerg([[], [b]], [[0, c], []], z)
+
+
+def _hyper(count: int, *args: float) -> Any:
+    """The hypergeometric function whose first `count` parameters are the upper ones. The last argument is z."""
+    return mpmath.hyper(args[:count], args[count:-1], args[-1])
+
+
+def _elementwise_code(printer: Printer, function: Callable[..., Any], *args: Expr | int) -> str:
+    helper, inner = (printer._module_format(f"{__name__}.{each.__name__}") for each in (_elementwise, function))
+    return f"{helper}({inner}, {', '.join(map(printer._print, args))})"
+
+
+class hyper(sympy.hyper):
+    """SymPy's hypergeometric function, with code for SciPy."""
+
+    def _numpycode(self, printer: Printer) -> str:
+        return _elementwise_code(printer, _hyper, len(self.ap), *self.ap, *self.bq, self.argument)
+
+
+class meijerg(sympy.meijerg):
+    """The case of SymPy's G function that is Tricomi's U, with code for SciPy."""
+
+    def _numpycode(self, printer: Printer) -> str:
+        return _elementwise_code(printer, _meijerg, *self.aother, sum(self.bm), self.argument)
+
+
+def with_code_for_scipy(expr: Expr) -> Expr:
+    """An unfolded formula whose ``hyper`` and ``meijerg`` SciPy's `lambdify` can evaluate, though SciPy has neither."""
+
+    def is_tricomis(node: Expr) -> bool:
+        if type(node) is not sympy.meijerg:
+            return False
+        return (len(node.an), len(node.aother), len(node.bm), len(node.bother)) == (0, 1, 2, 0) and 0 in node.bm
+
+    expr = expr.replace(lambda node: type(node) is sympy.hyper, lambda node: hyper(*node.args))
+    return expr.replace(is_tricomis, lambda node: meijerg(*node.args))
+
+
 def _has_hidden_name(node: Expr, names: set[str]) -> bool:
     """Whether a node is a function of SymPy's whose code uses one of these names."""
     kind = type(node)

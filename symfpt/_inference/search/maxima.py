@@ -107,7 +107,7 @@ def _directions(size: int) -> list[Floats]:
     """The ways to look from a peak: all coordinates together, with alternating signs, and from three on, each alone."""
     directions: list[Floats] = [np.ones(size)]
     if size >= 2:
-        directions.append((-1.0) ** np.arange(size))
+        directions.append(np.resize([1.0, -1.0], size))
     if size >= 3:
         directions += list(np.eye(size))
     return directions

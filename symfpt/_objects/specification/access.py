@@ -92,7 +92,7 @@ def numeric_case(passage: PassageSpec, call: str) -> Law | ForwardProblem:
     return passage._engine.problem
 
 
-def _float_quantile(law: Law, tail: float, upper: bool) -> float:
+def float_quantile(law: Law, tail: float, upper: bool) -> float:
     """The time with the probability `tail` after it if `upper`, and otherwise before it. A proof starts from that."""
     floats = Distribution(law)
     return float(floats.isf(tail) if upper else floats.ppf(tail))
@@ -103,7 +103,7 @@ def certified(passage: PassageSpec, digits: int) -> CertifiedPassage:
     law = passage._law
     passage._engine.require_numbers("certified()")
     require_bounds(*passage.parameters.values(), *law.problems[0].constants)
-    return CertifiedPassage(law, digits, _float_quantile)
+    return CertifiedPassage(law, digits, float_quantile)
 
 
 def require_density(passage: PassageSpec, call: str) -> None:

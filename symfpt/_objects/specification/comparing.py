@@ -13,7 +13,7 @@ from sympy import Expr
 from ..._diffusion.law import Law
 from ..._expressions.building import substituted
 from ..._laws.certified.evaluator import CertifiedPassage
-from .access import _float_quantile
+from .access import float_quantile
 from .levels import level_formula
 from .spec import PassageSpec, Spec, constants_of, levels_of
 
@@ -30,7 +30,7 @@ def levels_at(passage: PassageSpec, values: Mapping[str, Expr]) -> dict[str, Exp
 
 def certified_law(law: Law, digits: int) -> CertifiedPassage:
     """The evaluator of proven values, for a law in numbers that have bounds."""
-    return CertifiedPassage(law, digits, _float_quantile)
+    return CertifiedPassage(law, digits, float_quantile)
 
 
 def with_levels_in_names(passage: Spec, varied: Collection[str]) -> Spec:
