@@ -11,7 +11,7 @@ from ..._objects.passage.passage import Passage
 from ..._objects.passage.sde_latex import sde_rows, time_latex
 from ..._objects.specification.access import dynamics_of
 from ..._objects.specification.comparing import with_levels_in_names
-from ..._objects.specification.spec import constants_of
+from ..._objects.specification.spec import constants_of, rate_of
 
 
 def proposition(theorem: Theorem, name: str, formula_latex: Callable[[Mapping[str, Expr]], str]) -> str:
@@ -19,13 +19,17 @@ def proposition(theorem: Theorem, name: str, formula_latex: Callable[[Mapping[st
     subject = subject_of(theorem)
     source = subject.source
     term = LATEX.formula(subject.term(LATEX))
+    claim = claim_of(theorem, LATEX)
     if isinstance(source, Passage):
+        # A range may bring a barrier that the passage did not have.
+        source = source.replace(**{key: low for key, (low, _) in subject.ranges.items()})
         fixed = {key: value for key, value in constants_of(source).items() if key not in subject.ranges}
         rows = [*time_latex(with_levels_in_names(source, subject.ranges)), *sde_rows(dynamics_of(source))]
         setting = display([*rows, *setting_rows(fixed)])
+        if rate_of(source) != 1 and source.direction:  # The integral itself may be finite on such a path.
+            claim = rf"On a path that does not arrive, put $T = \infty$. {claim}"
     else:
         setting = formula_latex({subject.term(LATEX): source})
-    claim = claim_of(theorem, LATEX)
     if callable(subject.quantity):
         meaning = f"${name}$" if name else "the given function of the law of $T$"
         claim = f"Write {term} for {meaning}. {claim}"

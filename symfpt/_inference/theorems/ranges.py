@@ -145,6 +145,15 @@ class _Search:
                     "give a larger rtol, or narrower ranges"
                 )
             self._split(heapq.heappop(self.cells).box)
+        while self._shows_certainty and (lacking := [cell.box for cell in self.cells if cell.source is None]):
+            self.cells = [cell for cell in self.cells if cell.source is not None]
+            for box in lacking:
+                self._split(box)
+
+    @property
+    def _shows_certainty(self) -> bool:
+        """Whether the cells also prove that every passage is certain, so that even a trivial bound needs them."""
+        return self._quantity.kind is Kind.DECAY_RATE and self._pace < 0
 
     @property
     def _is_trivial(self) -> bool:
@@ -154,7 +163,8 @@ class _Search:
     @property
     def sources(self) -> list[Source | None]:
         """What must be proven: first the passage that is attained, and then the bound of each other cell."""
-        others = [] if self._is_trivial else [cell for cell in self.cells if cell is not self.attained]
+        needs_cells = self._shows_certainty or not self._is_trivial
+        others = [cell for cell in self.cells if cell is not self.attained] if needs_cells else []
         return [cell.source for cell in (self.attained, *others)]
 
 

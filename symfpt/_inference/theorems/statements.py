@@ -165,7 +165,7 @@ class Crossing(Ball):
             f"{notation.formula(term)} passes from {before} {notation.formula(value)} to {after} it."
         )
         if self._is_continuous:
-            text += " It is continuous between the two, and so takes that value."
+            text += " It is continuous near that crossing, and so takes that value."
         if self._is_monotone:
             trend = _trend_words(self._direction)
             text += f" It {trend} for {subject.within(notation)}, so it has no other crossing there."

@@ -80,6 +80,8 @@ def time_latex(passage: PassageSpec) -> list[str]:
     start = f"{x}(0) {relation} {levels['x0']}"
     if "reflect" in levels:
         start += rf", \text{{ reflected at }} {levels['reflect']}"
+    elif passage.direction and "before" not in levels and passage.x0 in dynamics_of(passage).bounds:
+        start += r", \text{ an end that reflects if it is regular}"
 
     rate = rate_of(passage, state)
     if rate == 1:

@@ -14,6 +14,8 @@ from symfpt._inference.theorems import ranges
 QUOTA = sf.Diffusion("r*x*(1 - x/K) - H", "sigma*x", r=1, K=10, H=1.4, sigma=0.3).first_passage(7, 1)
 DRIFTING = sf.BrownianMotion(mu=1, sigma=1).first_passage(0, 1)
 BESSEL = sf.Diffusion("a/x", "1", domain=(0, "inf"), a=1)
+#: At a = 1 the decay rate is 0, which is a lower bound; near a = 1.3 the passage may not happen.
+DIPPING = sf.Diffusion("Max(a - 2, 0) - Max(0, 1/10 - Abs(a - 1.3))", "1", a=1).first_passage(0, 1)
 
 
 def assert_sharp(found, least, greatest, rtol=0.01):
@@ -181,6 +183,7 @@ def test_the_work_has_a_limit(monkeypatch):
         (DRIFTING, "decay_rate", {"mu": (-1, 1)}, "only of a passage that is certain"),
         (DRIFTING.replace(before=-1), "decay_rate", {"mu": (1, 2)}, "only of a passage that is certain"),
         (sf.Diffusion("a**2 - 1", "1").first_passage(0, 1), "decay_rate", {"a": (-2, 2)}, "is certain"),
+        (DIPPING, "decay_rate", {"a": (1, 3)}, "is certain"),
         (DRIFTING, "mean", {"x0": (0, 2)}, "one side of the threshold"),
         (DRIFTING.replace(threshold="a**2 - 1", a=2), "mean", {"a": (-2, 2)}, "one side of the threshold"),
         (sf.Diffusion("1", "sqrt(x**2 + c*(1 - c))", c=0).first_passage(1, 2), "mean", {"c": (0, 1)}, "moves"),

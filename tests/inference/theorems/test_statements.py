@@ -44,6 +44,15 @@ def test_a_proposition_has_no_value_for_what_varies():
     assert r"through $[3.499,\allowbreak 3.501]$, $\mathrm{E}[T]$ passes from below $1$ to above it." in tex
 
 
+def test_a_proposition_defines_the_time_that_was_bounded():
+    assert r"\text{ reflected at } reflect" in sf.to_latex(sf.bounds(DRIFTING, "mean", reflect=(-2, -1)))
+    assert r"\text{ before } before" in sf.to_latex(sf.solve(DRIFTING, "probability", equals=0.9, before=(-3, -0.1)))
+    from_end = sf.Diffusion("mu", "1", domain=(0, "inf"), mu=1).first_passage(0, 1)
+    assert "an end that reflects" in sf.to_latex(sf.bounds(from_end, "mean", mu=(1, 2)))
+    total = sf.to_latex(sf.bounds(DRIFTING.accumulated("exp(x)"), "probability", mu=(-2, -1)))
+    assert r"does not arrive, put $T = \infty$" in total
+
+
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_each_kind_compiles(tmp_path):
     def variance(T, digits):
