@@ -5,6 +5,8 @@ the maximum in a result. A *free* name is a parameter or a level that is estimat
 whose origin is the user's starting values, so a *point* of zeros is that start.
 
 A *census* is one population, counted over time. A *level* of a passage is its start, its threshold or another boundary.
+The *approximant* is a Gamma density times a polynomial whose degree is its *order*; a likelihood whose order is None
+uses the exact law. A likelihood's `extremes` are the passages at a point from each group's lowest and highest start.
 """
 
 import math
@@ -140,7 +142,7 @@ def _fit_census(
 ) -> CensusFit:
     if not isinstance(model, Model):
         raise refuse("start", model, "a model for a census, such as Logistic(r=0.3, K=26, sigma=0.3)")
-    names = _some_free_names(free, dict.fromkeys([*model.parameters, ERROR]))
+    names = _some_free_names(free, dict.fromkeys([*model.parameters, ERROR]))  # ERROR names the counting error.
     numeric_model = dynamics_for(census, model, names).model
     likelihood = likelihood_of(census, numeric_model, names, _bounds(bounds, names))
     _check_starts(likelihood)
@@ -177,7 +179,7 @@ def _fit_times(
     sample = as_sample(data)
     if not isinstance(start, Passage):
         raise refuse("start", start, "a passage, such as model.first_passage(x0, threshold)")
-    numeric_case(start, "fit()")
+    numeric_case(start, "fit()")  # It refuses symbols.
     is_exact = choice("method", method, METHODS) == "exact"
     names = _free_names(free, start, sample)
     grouped_names = _names("by_group", by_group or (), names)

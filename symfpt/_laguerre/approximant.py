@@ -4,6 +4,8 @@ It is made from a `Choice`, which has the order n, the Gamma law and the coeffic
 symbols there is no expansion, only the closed form. `SeriesLaw` supplies the methods of a distribution.
 
 The paper is Catanzaro and Di Nardo's. In its notation Lₖ^(α) is Laguerre's polynomial, and Bₖ its coefficient.
+The *bare* series still has its negative parts. A choice has a `law` if it is for a *constant* passage, and the law in
+`floats` if the passage changes in time or has a random start; one from a user's moments or times has neither.
 """
 
 from collections.abc import Mapping, Sequence

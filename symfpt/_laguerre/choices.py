@@ -7,7 +7,8 @@ decay rate of the tail of the true law. Each `for_…` function turns the user's
 
 The paper is Catanzaro and Di Nardo's, and Bₖ is its coefficient of Laguerre's polynomial k. Moments come as *balls*,
 intervals that are proven to hold them, or from the *float law*, the distribution in floats. A passage with a
-*schedule*, a value that changes in time, has only the second.
+*schedule*, a value that changes in time, has only the second: a `Marched` law, found by stepping through time. A
+*constant* passage is given as a `Law`, with one problem for each threshold; `series(law, n)` has its moments up to n.
 """
 
 import math
@@ -65,7 +66,7 @@ class Request(NamedTuple):
     def reference(self, convert: Callable[..., sympy.Expr] = number) -> Reference:
         """The Gamma law as far as α and β fix it. `convert` checks each; by default it refuses symbols."""
         shape = None if self.alpha is None else convert("alpha", self.alpha) + 1
-        if shape is not None and never(shape, 1):
+        if shape is not None and never(shape, 1):  # It cannot be positive.
             raise refuse("alpha", self.alpha, "greater than −1")
         rate = None if self.beta is None else convert("beta", self.beta, "positive")
         return Reference(shape, rate)
@@ -137,12 +138,14 @@ _FIT_BITS_PER_ORDER = 8
 
 
 class _ProvenMoments(NamedTuple):
-    """The moments of a passage in balls, with what its back end makes affordable."""
+    """The moments of a passage in balls, with what its back end, the solver that gives them, makes affordable."""
 
     source: MomentSource
     #: λ₁
     decay: float
+    #: The precision that the moments lose for each order.
     bits_per_order: int
+    #: The highest orders that the stopping rules and a tolerance try.
     highest_by_rules: int
     highest_by_tolerance: int
 
@@ -320,9 +323,9 @@ def for_sample(sample: Sample, request: Request) -> Choice:
     """The choice for the moments of an uncensored sample."""
     order = request.checked_order()
     reference = request.reference()
-    if sample.censored.any() or sample.lower is not None:
+    if sample.censored.any() or sample.lower is not None:  # `lower` has the starts of censoring intervals.
         raise ParameterError("sample moments need exact times, and this sample is censored; use fit() instead")
-    if entries_of(sample).any():
+    if entries_of(sample).any():  # the times from which the units were watched
         raise ParameterError("sample moments need units that were watched from time 0; use fit() instead")
     if np.ptp(sample.times[weights_of(sample) > 0]) == 0:
         raise ParameterError("the times must not all be equal")

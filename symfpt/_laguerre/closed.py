@@ -91,7 +91,7 @@ class FromFloats(ClosedApproximant):
 
     def density(self, t: Expr) -> Expr:
         if max(map(abs, self.weights)) > _LARGEST_WEIGHT:
-            return self._sum(UnitTerm, self.orthonormal, t)
+            return self._sum(UnitTerm, self.orthonormal, t)  # Its term k is 𝓛ₖ·√(k!·⟨a⟩ₖ).
         return super().density(t)
 
     def named(self, t: Expr) -> tuple[Expr, dict[Expr, Expr]]:
@@ -104,7 +104,11 @@ class FromFloats(ClosedApproximant):
 
 @dataclass(frozen=True)
 class FromCumulants(ClosedApproximant):
-    """The approximant of a passage, in the closed forms of its cumulants. `reference` is what the user fixed."""
+    """The approximant of a passage, in the closed forms of its cumulants.
+
+    `reference` has the Gamma shape and rate where the user fixed them; its `resolve` matches the rest to the mean and
+    the variance.
+    """
 
     cumulants: tuple[Expr, ...]
     reference: Reference

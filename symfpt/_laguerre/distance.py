@@ -3,6 +3,9 @@
 An expansion is a Gamma density, the *reference*, times a polynomial of some order. It converges if the Gamma rate β is
 at most 2λ₁, where λ₁ is the decay rate of the exact tail. The L¹ distance of two densities is the total variation of
 the difference of their cdfs, which is summed here on a grid.
+
+A `Reference` has the Gamma shape a and rate β; one that is None is `matched` to the moments. *Term k* is the Gamma
+density, or *weight*, times the orthonormal Laguerre polynomial k in x = βt.
 """
 
 import math
@@ -31,7 +34,7 @@ class ExactOnGrid:
 
     def __init__(self, exact: TimeDistribution) -> None:
         self.exact = exact
-        self.first, self.last, edges = extent(exact)
+        self.first, self.last, edges = extent(exact)  # The edges are times at which its density may have kinks.
         self._own_grid = (edges[:-1] + np.diff(edges) * np.linspace(0.2, 1, 5)[:, None]).ravel()
 
     def _grid(self, expansion: Expansion, per_zero: int) -> Floats:
@@ -75,7 +78,7 @@ class ExactOnGrid:
             weight = np.exp(log)
             terms = polynomials(a + 1, x, expansion.order)
             for k, (value, factor) in zip(range(1, expansion.order + 1), terms, strict=False):
-                if factor is not None:
+                if factor is not None:  # The polynomials were divided by it from here on, against overflow.
                     log = log + np.log(factor)
                     weight = np.exp(log)
                 gap += expansion.orthonormal[k] * math.sqrt(a / k) * value * weight

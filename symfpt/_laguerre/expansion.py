@@ -88,7 +88,7 @@ class CachedMoments:
 
 
 def _in_balls(source: MomentSource, reference: Reference, order: int) -> list[arb]:
-    """In one list, as `refine` needs it: the shape, the rate, the norms, and the orthonormal coefficients."""
+    """In one list: the shape, the rate, the norms, and the orthonormal coefficients."""
     moments = source(max(order, reference.matched, 1))
     mean = moments[1]
     variance = moments[2] - mean * mean if reference.matched == 2 else arb(1)
@@ -115,7 +115,7 @@ def _in_balls(source: MomentSource, reference: Reference, order: int) -> list[ar
 
 
 def _good_bits(value: arb) -> int:
-    """The accuracy of a coefficient. One may be zero, as all are for a Gamma law: a tiny ball about 0 is enough."""
+    """The correct bits of a coefficient. One may be zero, as all are for a Gamma law: a tiny ball about 0 will do."""
     is_zero = value.rad() < 2.0**-200 and 0 in value
     return 60 if is_zero else accuracy(value)
 
@@ -127,6 +127,7 @@ def _floats(balls: list[arb]) -> Floats:
 def expand(moments: MomentSource, reference: Reference, order: int, extra: int = 0) -> Expansion:
     """The expansion up to `order`, with every float accurate. The first try has `extra` more bits than usual."""
     first_extra = 64 + 4 * order + extra
+    # `refine` repeats the call at a rising precision, until each ball has 56 good bits.
     shape, rate, *rest = refine(lambda: _in_balls(moments, reference, order), 56, extra=first_extra, measure=_good_bits)
     norms = rest[: order + 1]
     orthonormal = [arb(0) if 0 in ball else ball for ball in rest[order + 1 :]]

@@ -6,7 +6,9 @@ are set to 0 and the rest is divided by 1 + *correction*, where the correction i
 
 Far in a tail the values underflow, so they are carried as a `Scaled` pair: mantissa·exp(logarithm).
 
-The polynomial is Σ Bₖ·Lₖ^(a−1)(x) in Laguerre's polynomials, and ⟨a⟩ⱼ is the rising factorial.
+The polynomial is Σ Bₖ·Lₖ^(a−1)(x) in Laguerre's polynomials, and ⟨a⟩ⱼ is the rising factorial. An `Expansion` has the
+Bₖ as `coefficients`, and as `orthonormal` those of the polynomials of norm 1 under the Gamma law. The base class builds
+SciPy's methods from the private ones here. Moments are summed in *balls*, intervals that `refine` narrows to 53 bits.
 """
 
 import math

@@ -5,8 +5,9 @@ function in the user's formula: it is evaluated in balls (`_ball`), printed by i
 functions only on request (`explicit`). Its arguments are the order k, the Gamma shape a = α + 1, and x = βt.
 
 The approximant is Catanzaro and Di Nardo's (*the paper*): a Gamma density of rate β in the time t, times a polynomial.
-Any arguments after the third are orders of derivative in a and x. ⟨a⟩ₖ is the rising factorial, and a *ball* is an
-interval that is proven to hold a value.
+The base class splits the arguments into the `indices` (k), the `variables` (a and x), and any further `orders` of
+derivative in those two, which `_decorated` adds in print. ⟨a⟩ₖ is the rising factorial, and a *ball* is an interval
+that is proven to hold a value.
 """
 
 from collections.abc import Collection
@@ -27,6 +28,7 @@ from .elementary import gamma_density, polynomial
 class LaguerreTerm(PrintsAsCode, Differentiable):
     """x^α·exp(−x)·Lₖ^(α)(x)/Γ(α + 1 + k), as a function of k, α + 1 and x."""
 
+    # Its name in text and in LaTeX.
     _letters = "laguerre", r"\mathcal{L}"
 
     @classmethod

@@ -8,8 +8,8 @@ with one has no normal form.
 SymPy guesses the sign of a number from two digits, so formulas are built from *guarded* numbers, which it cannot
 guess at.
 
-A family has at most one parameter, its *shape*. A *level* is the start or a boundary of a passage, and *behind* the
-start is its side away from the threshold.
+A *level* is the start or a boundary of a passage, and *behind* the start is its side away from the threshold. `given`
+reads a user's value as an exact constant or a schedule in TIME, and `resolved` fills in the names that a schedule has.
 """
 
 import copy
@@ -204,7 +204,8 @@ class NamedModel(Model):
 
         self._require_numbers("stationary()")
         safe = self._guarded()
-        # An end *loses* paths if it attracts them for ever; it *lingers* if a return from it has an infinite moment.
+        # An end `loses` paths if it attracts them for ever, and is `heavy_tailed` if a return from it has an infinite
+        # moment. ρ is the logistic model's 2(r − qE)/σ² − 1.
         if any(end.loses or end.heavy_tailed for end in safe._reduce().family.ends):
             raise ParameterError(
                 f"{self!r} has no stationary law: paths drift away, as they do unless ρ > 0 and K is finite"
@@ -262,7 +263,7 @@ class ModelDynamics:
 
     @cached_property
     def _sde(self) -> Sde:
-        """The diffusion on its own clock. Its coefficients are only built if a call needs more than the family."""
+        """The diffusion with time counted at the rate 1. Its coefficients are built only if a call needs them."""
         form = None if self.scheduled else self.normal_form
         return Sde(partial(coefficients_of, self, S.One), *self.bounds, form)
 

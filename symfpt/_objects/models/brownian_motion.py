@@ -1,8 +1,9 @@
 """Brownian motion with a drift, and its exponential, the geometric Brownian motion.
 
 Both are the Brownian *family*, whose generator in the time σ²t/2 is z²·f″ + (1 + ρ)·z·f′, and whose solutions are
-powers of z. For Brownian motion z = exp(X) and ρ = 2μ/σ²; for the geometric one z = X and ρ = 2μ/σ² − 1. `_state` and
-`_reduce` state that. Neither has a stationary law.
+powers of z. For Brownian motion z = exp(X) and ρ = 2μ/σ²; for the geometric one z = X and ρ = 2μ/σ² − 1. `_state` is z,
+and `_reduce` gives the family, the factor 1 on z, and the rate σ²/2 of its time; `elementary` has closed forms written
+out in elementary functions. Neither has a stationary law. A *schedule* is a parameter that depends on the time.
 
 A *family* is a standard diffusion with explicit solutions, to which a model reduces by a change of variable and of
 time.

@@ -65,7 +65,7 @@ def _check_names(names: Names, values: Mapping[str, Expr]) -> None:
     if unused := values.keys() - names.keys():
         known = f"its names are {', '.join(names)}" if names else "it has none"
         raise ParameterError(f"a value is given for {min(unused)}, but the model has no such parameter; {known}")
-    if taken := names.keys() & TAKEN:
+    if taken := names.keys() & TAKEN:  # x0, threshold, domain and their like
         raise ParameterError(f"{min(taken)} names a level or an option, so it cannot name a parameter too")
 
 
@@ -104,7 +104,7 @@ class Diffusion(Model):
     ----------
     drift, noise : str, number or SymPy expression
         Formulas in the state and in named parameters. Text is parsed, never run. ``t`` is the time, unless it is given
-        a value. A noise of 0 serves only for a census with counting error.
+        a value. A noise of 0 serves only to fit a `Census`, a series of counts, with counting error.
     domain : pair, optional
         The lower and the upper end of the states. By default it is (0, ∞) if the noise vanishes at 0, and otherwise
         the real line. An end may be ``"inf"``, or a formula in the parameters.
@@ -171,6 +171,7 @@ class Diffusion(Model):
             if ends:
                 ends = timed(ends[0]), timed(ends[1])
 
+        # `given` reads a value as an exact constant or a schedule.
         values = {name: given(name, value, "real", state) for name, value in parameters.items()}
         for name in names_in(values.values()):  # the names in schedules
             names.setdefault(name, sympy.Symbol(name, positive=True))

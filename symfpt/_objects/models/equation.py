@@ -2,6 +2,9 @@
 
 This is where a model is asked whether it has a *schedule* (a parameter that depends on the time) or symbols. An
 argument `call` is the user's call, such as "scale()", for a refusal to name.
+
+In formulas X is the state and TIME the time. An `Sde` is the equation as the solvers take it; `sde(S.One)` counts time
+at the rate 1, and not at a rate that a passage accumulates.
 """
 
 from abc import ABC, abstractmethod
@@ -24,10 +27,11 @@ def coefficients_of(dynamics: Dynamics, weight: Expr) -> Coefficients:
 
     The values are put in last, which avoids SymPy's slow powers of numbers. A `Dummy` in the weight is left in it.
     """
-    drift, noise = dynamics.written(X)
+    drift, noise = dynamics.written(X)  # with a symbol for each parameter
     formulas = sympy.Tuple(drift, noise**2, weight)
     parameters = dynamics.parameters
     names = formulas.free_symbols - {X, TIME} - weight.atoms(sympy.Dummy)
+    # `resolved` fills in the names that a schedule has. Mod, floor and ceiling are then written in fractional parts.
     values = {each: resolved(parameters[each.name], parameters) for each in names}
     drift, spread, weight = map(with_fractional_parts, substituted(formulas, values))
     return drift, spread, weight

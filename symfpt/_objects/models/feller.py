@@ -2,6 +2,9 @@
 
 In the variable z = 2κX/σ² and the time κt, its generator is z·f″ + (b − z)·f′ with b = 2κθ/σ². That is Kummer's
 *family*, solved by confluent hypergeometric functions, as `_reduce` states. In the long run z is Gamma of shape b.
+
+A family is a standard diffusion to which models reduce. A `NormalForm` holds it with its `shape` b, the `scale` z/X,
+and the rate κ of its time. A *level* is the start or a boundary, and a *schedule* a parameter that depends on the time.
 """
 
 from dataclasses import dataclass

@@ -1,7 +1,8 @@
 """The Gompertz or Fox model, dX = [r log(K/X) − qE]X dt + σX dW.
 
 By Itô's formula, Y = log(X/K) + (qE + σ²/2)/r is the Ornstein–Uhlenbeck process dY = −rY dt + σ dW. `_state` is that
-change of variable, and `_reduce` states the equation of Y in its solvable form. The stationary law is log-normal.
+change of variable, and `_reduce` scales Y to a standard one: its `scale` is √(2r)/σ, one over Y's stationary standard
+deviation. The stationary law of X is log-normal.
 """
 
 from dataclasses import dataclass
@@ -17,7 +18,7 @@ from .ornstein_uhlenbeck import gaussian_reduction
 class Gompertz(NamedModel):
     """Gompertz growth, harvested with a constant effort: dX = [r log(K/X) − qE]X dt + σX dW.
 
-    Each parameter is a number, a SymPy expression or a schedule, as `Model` describes.
+    Each parameter is a number, a SymPy expression or a schedule (a formula in the time), as `Model` describes.
 
     Parameters
     ----------

@@ -4,6 +4,10 @@ For dX = drift dt + noise dW, the generator is f ↦ drift·f′ + noise²·f″
 and the speed density is 2/(noise²·scale); normalised, that is the stationary density. ψ and φ are the increasing and
 the decreasing positive solution of generator(f) = s·f. The methods check their arguments, get these from `_formulas`,
 and put them in the form that users get.
+
+A *schedule* is a parameter that depends on the time; `_constant_sde` gives the equation as an `Sde`, and refuses one.
+In its formulas X is the state, and the `spread` is noise². A *stretch* lies between two kinks of the coefficients.
+`with_proven_digits` guards a number from SymPy's guesses at its sign, and `never(value, 1)` says it cannot be positive.
 """
 
 import sympy
@@ -60,11 +64,13 @@ def _classes_of_end(sde: Sde, *, upper: bool) -> dict[str, Boolean]:
         end = sde.boundary(upper)
     except AccuracyError:
         return {"open": S.true}
+    # `doubt` says why a class is only an estimate, if it is.
     return {"open" if end.doubt else end.name: S.true}
 
 
 def _stationary_density(sde: Sde, x: Expr) -> Expr:
     """The stationary density at x where the symbols let it exist, and 0 otherwise."""
+    # It has a density for each stretch, their normalising `divisor`, and the condition under which it `exists`.
     law = stationary_formulas(sde)
     unnormalised = densities_of(sde).by_stretch(law.densities, x)
     density = _density_for_the_user(unnormalised, law.exists)
@@ -79,7 +85,7 @@ def _condition_for_stationarity(dynamics: Dynamics) -> Boolean | None:
     sde = dynamics.sde(S.One)
     if sympy.Tuple(sde.low, sde.high).has(*sde.symbols):
         return None
-    drift, noise = dynamics.written(X)
+    drift, noise = dynamics.written(X)  # with a symbol for each parameter
     stand_ins = {}
     for name in sympy.Tuple(drift, noise).free_symbols - {X}:
         value = dynamics.parameters[name.name]
@@ -290,7 +296,7 @@ class Handbook(Equation):
         state = _checked_state(sde, x)
         law = stationary_formulas(sde)
         if law.exists == S.false:
-            reason = _why_not_stationary(self._dynamics, law.leak)
+            reason = _why_not_stationary(self._dynamics, law.leak)  # an end of infinite speed measure
             raise ParameterError(f"this model has no stationary density: {reason}")
         if not sde.symbols:
             doubt = sde.boundary(False).doubt or sde.boundary(True).doubt

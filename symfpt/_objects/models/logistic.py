@@ -20,7 +20,8 @@ from .base import NamedModel, Parameter, parameter
 def logistic_reduction(rho: Expr, v: Expr, sigma: Expr, *, increasing: bool = True) -> NormalForm:
     """The logistic equation with these ρ, v and σ; geometric Brownian motion where v = 0.
 
-    `increasing` says whether the logistic variable rises with the model's state.
+    `increasing` says whether the logistic variable rises with the model's state. A `NormalForm` holds the family with
+    its `shape` ρ, the `scale` of the variable, and the rate of the family's time.
     """
     rate = sigma * sigma / 2
     if v == 0:

@@ -4,7 +4,9 @@ Its methods check their arguments and delegate. Those here make passages, and gi
 formulas of the process itself are in `handbook`. A subclass supplies the equation, as a `Dynamics`.
 
 A *level* is the start or a boundary of a passage. *Behind* the start is its side away from the threshold, and a *wall*
-is a level there that reflects.
+is a level there that reflects. A *schedule* is a parameter or a level that depends on the time. An `Sde` is the drift,
+the noise and the domain, as the solvers take them. `with_proven_digits` guards a number from SymPy's guesses at its
+sign.
 """
 
 from typing import Self, TypeAlias
@@ -214,7 +216,7 @@ class Model(Handbook):
         """
         sde = self._numeric_sde("boundaries()")
         lower, upper = sde.boundary(False), sde.boundary(True)
-        if doubt := lower.doubt or upper.doubt:
+        if doubt := lower.doubt or upper.doubt:  # why a class is not proven, if it is not
             warn(f"the class of an end is an estimate, since {doubt}")
         return lower.name, upper.name
 
@@ -225,7 +227,7 @@ class Model(Handbook):
         if start.free_symbols:
             raise refuse("x0", x0, "a number or a distribution")
         if not isinstance(start, RandomStart):
-            require_way_out(sde, start)
+            require_way_out(sde, start)  # It refuses a start on an end that paths cannot leave.
             return sde, with_proven_digits(start)
         start.warn_of_cut(*bounds_of(sde.low, sde.high))
         return sde, start

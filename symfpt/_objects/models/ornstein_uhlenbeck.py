@@ -2,6 +2,9 @@
 
 In the variable z = √(2κ)·(X − θ)/σ and the time κt, its generator is f″ − z·f′, and z is standard normal in the long
 run. That is Hermite's *family*, solved by parabolic cylinder functions. `_state` and `_reduce` state the change.
+
+A family is a standard diffusion to which models reduce. A `NormalForm` holds it, the `scale` z/(X − θ), and the rate κ
+of its time. A *schedule* is a parameter that depends on the time.
 """
 
 from dataclasses import dataclass

@@ -1,8 +1,11 @@
 """The stationary law of any diffusion, in floats: its speed density, normalised.
 
-The work is done in the position u, the variable that puts each singular end of the domain at infinity. There the
-generator is (G'' + B·G')/W, with B = 2·drift/noise² and W = 2/noise², and the speed density is W·exp(∫B). This file
-evaluates that density and decides which moments exist. A `Measure` integrates it. A nat is a factor e.
+The work is done in the position u, the variable that puts each *singular* end of the domain at infinity; an end is
+*ordinary* instead if the equation is analytic there. The generator takes G to (G'' + B·G')/W, with B = 2·drift/noise²
+and W = 2/noise² for the drift and the noise of u, and the speed density is W·exp(∫B). This file evaluates that density
+and decides which moments exist. A `Measure` integrates it, on *panels* between *edges*. A nat is a factor e.
+
+A `Route` only serves here to sample B and W along u, at *places*: distances from its origin in its direction.
 """
 
 import math
@@ -36,6 +39,7 @@ def _edges(sde: Sde, middle: float, upper: bool) -> Floats:
     direction = 1 if upper else -1
     room = abs(sde.coordinates.limits[upper] - middle)
     route = Route(sde, 1, middle, direction, math.inf, math.inf, False)
+    # The ladder has ever sparser places. The survey adds evenly spaced ones, and its `rise` is roughly ∫B.
     survey = route.survey(1, room)
     logs = survey.rise + np.log(survey.W)
     last_with_mass = survey.places[logs > np.maximum.accumulate(logs) - _ROUGH_DEPTH][-1]
@@ -101,9 +105,10 @@ def _has_moment(sde: Sde, upper: bool, order: int) -> bool:
         return True
     try:
         with working(128):
+            # `far.w` is W next to that end, as a sum of powers. `beyond(f, -1)` is ∫ f·exp(∫B) out to the end.
             far = at_the_end(sde.pieces[-1 if upper else 0], upper)
             return converges(lambda: far.beyond(scaled(far.w, 1, Monomial(power=order)), -1))
-    except Undecided:
+    except Undecided:  # An end attracts if its scale measure is finite.
         return not sde.boundary(upper).attracts
 
 

@@ -146,7 +146,7 @@ def _with_short_number(product: Expr) -> Expr:
                 exponents[S(prime)] += multiplicity * power
     if len(exponents) > _MAX_PRIMES or max(exponents) >= 10**_DIGITS:
         return sympy.Mul(number, *roots).evalf(_DIGITS) * sympy.Mul(*others)
-    powers = [RealPower(prime, exponent) for prime, exponent in exponents.items()]
+    powers = [RealPower(prime, exponent) for prime, exponent in exponents.items()]  # SymPy does not multiply these out.
     return sympy.Mul(sympy.sign(number), *powers, *others)
 
 
@@ -274,7 +274,7 @@ def summary_latex(summary: Summary, where: Mapping[Expr, Expr] | None = None) ->
     }
     if density is not None:
         by_left_side[f"p({x})"] = density
-    # A solution that has only its name is defined below, and needs no row of its own.
+    # A solution with no closed form has only its name. It is defined below, and needs no row of its own.
     formulas = {left: formula for left, formula in by_left_side.items() if not isinstance(formula, DefinedSolution)}
     shortened, meanings = _with_shared_parts_named(summary, sympy.Tuple(*formulas.values()), where or ())
     on_the_page = Defined(letters={latex(sympy.Symbol(name)) for name in dynamics.parameters})

@@ -6,6 +6,8 @@ variable that makes the equation a solvable family, if there is one) is looked f
 signs. A *schedule* is a parameter that depends on the time.
 
 A *family* is a standard diffusion with hypergeometric solutions, and a *level* is the start or a boundary of a passage.
+A *census* is a series of counts of one population. An `Sde` is the equation as the solvers take it, with a *weight*:
+the rate at which time is counted, which is 1 on the diffusion's *own clock*.
 """
 
 from collections.abc import Callable, Mapping
@@ -35,7 +37,7 @@ from .equation import coefficients_of
 def _is_empty(low: Expr, high: Expr) -> bool:
     """Whether the interval from low to high is empty for all values of the symbols."""
     if low.is_finite and high.is_finite:
-        return low == high or never(high - low, 1)
+        return low == high or never(high - low, 1)  # It cannot have the sign 1.
     return low == high or S.Infinity in (low, -high)
 
 
@@ -117,7 +119,7 @@ class TextDynamics:
         return sympy.Tuple(self.drift, self.noise, *self.parameters.values()).has(TIME)
 
     def level(self, name: str, value: object) -> Expr:
-        """A level that equals an end of the domain becomes that end's expression."""
+        """The user's level as an exact value, a schedule or a random start. One at an end is that end's expression."""
         level = given(name, value, "real or infinite", self.state_name)
         if level.has(TIME, RandomStart):
             return level

@@ -3,7 +3,8 @@
 By Itô's formula, Y = (X/K)^θ is a logistic process with the noise θσY. `_state` is that change of variable, and
 `_reduce` gives the two numbers of that process, dY = (θσ)²/2·(1 + ρ − vY)·Y dt + θσY dW. If K is infinite, Y is X^θ.
 
-The letters ρ, u and v are those of *the paper*, Catanzaro and Di Nardo's on the logistic model.
+The letters ρ, u and v are those of *the paper*, Catanzaro and Di Nardo's on the logistic model. The v of Y is the
+`scale` of what `_reduce` returns; the attribute `v` is that over K^θ. `real_power` is a power that SymPy leaves alone.
 """
 
 from dataclasses import dataclass
@@ -20,7 +21,7 @@ from .logistic import InPapersNumbers, logistic_reduction
 class ThetaLogistic(InPapersNumbers, NamedModel):
     """Logistic growth whose crowding has an exponent: dX = [r(1 − (X/K)^θ) − qE]X dt + σX dW.
 
-    Each parameter is a number, a SymPy expression or a schedule, as `Model` describes.
+    Each parameter is a number, a SymPy expression or a schedule (a formula in the time), as `Model` describes.
 
     Parameters
     ----------

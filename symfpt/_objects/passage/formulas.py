@@ -4,7 +4,8 @@ Each checks its arguments, and hands the passage's `Law` to `_formulas`. A passa
 level that depends on the time) or a random start has no such law, so asking for `_law` refuses it.
 
 A `Law` states the passage as its Laplace transform needs it: the generator, the start and the *levels*, which are its
-boundaries. The paper is Catanzaro and Di Nardo's.
+boundaries. The paper is Catanzaro and Di Nardo's. `exact` reads a user's number, and `with_proven_digits` guards it
+from SymPy's guesses at its sign. The `_engine` holds the passage's equation and its free symbols.
 """
 
 from sympy import Expr
@@ -45,6 +46,7 @@ class PassageFormulas(PassageSpec):
 
     def _for_the_user(self, formula: Expr) -> Expr:
         """The formula in elementary functions if it has those, short, and in a form that `lambdify` gets right."""
+        # The change of variable to a standard diffusion, if any. It is `elementary` for the Brownian motions.
         normal_form = self._engine.sde.normal_form
         if normal_form and normal_form.elementary:
             formula = in_elementary_functions(formula)
@@ -230,6 +232,7 @@ class PassageFormulas(PassageSpec):
         """
         state = with_proven_digits(exact("y", y))
         rate = with_proven_digits(exact("s", s, "complex"))
+        # `in_states` gives the law in the user's own variable, and `portable` makes a formula safe for `lambdify`.
         return portable(green(self._law.in_states(), state, rate))
 
     def probability(self, *, form: str | None = None) -> Expr:
@@ -328,6 +331,7 @@ class PassageFormulas(PassageSpec):
             raise refuse("against", against, "True, False or None")
         self._engine.require_density("weak_noise()")
         truth = None if self._engine.symbols else lambda: certified(self, _TRUTH_DIGITS).cumulant(k)
+        # `climb_of` restates the passage with σ taken out of its noise.
         return weak_noise(climb_of(self), self.parameters["sigma"], k, terms, against, truth)
 
     def asymptotic(self, k: int = 1, terms: int | None = None) -> Asymptotic:

@@ -3,7 +3,8 @@
 The expansion needs the equation as dX = drift dt + σ√spread dW, with the drift and the spread free of σ. This file
 takes σ out of the user's noise, and collects the result and the levels in the record `Climb` that the expansion reads.
 
-The *spread* is thus (noise/σ)², and the *levels* are the start and the boundaries of the passage.
+The *spread* is thus (noise/σ)². If the passage accumulates a *rate*, its *weight*, the drift and the spread are divided
+by that. The *levels* are the start and the boundaries; a *barrier* is one *behind* the start, away from the threshold.
 """
 
 import warnings
@@ -51,7 +52,7 @@ def _without_sigma(passage: PassageSpec, x: Expr) -> tuple[Expr, Expr]:
 def climb_of(passage: PassageSpec) -> Climb:
     """The SDE of a passage with σ taken out of its noise, and its levels."""
     law = law_of(passage)
-    if law.pauses:
+    if law.pauses:  # The rate is 0 at some states that paths visit.
         raise ParameterError("weak_noise() needs a rate that is positive wherever a path can go; use certified()")
     is_positive = domain_of(passage, "x0") == "positive"
     x = sympy.Dummy("x", real=True, positive=is_positive or None)
@@ -77,6 +78,6 @@ def climb_of(passage: PassageSpec) -> Climb:
         barrier = barrier_name(levels)
         end_behind = low if way > 0 else high
         behind = levels[barrier] if barrier else end_behind
-        absorbs = law.happens != S.true
+        absorbs = law.happens != S.true  # Unless arrival is sure, paths may be lost behind.
         conditioned = passage.conditioned
     return Climb(x, drift, spread, start, exits, behind, way, absorbs, conditioned)

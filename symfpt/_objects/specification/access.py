@@ -1,4 +1,4 @@
-"""What the packages above read from a passage.
+"""What fits, reports and the other higher packages read from a passage.
 
 Every public member of a `Passage` is promised to users, so what fits and reports need of one is here instead, as
 functions. Most hand the question to the passage's engine. An argument `call` is the user's call, such as "fit()", for
@@ -36,7 +36,10 @@ def dynamics_of(passage: PassageSpec) -> Dynamics:
 
 
 def domain_of(passage: PassageSpec, name: str) -> Domain:
-    """The values that a fit may try for a name. One that is not the model's stays positive if it is so now."""
+    """The values that a fit may try for a name.
+
+    An *extra* name, which a schedule, a level or an accumulated rate brings, stays positive if it is so now.
+    """
     value = dict(passage._extra_names).get(name)
     if value is None:
         return passage._dynamics.domain(name)
@@ -56,7 +59,7 @@ def unconditioned(passage: Spec) -> Spec:
 def chance_of_arrival(passage: PassageSpec, digits: int) -> Ball:
     """P(T < ∞) before any condition, proven. It is 0 from an end that absorbs."""
     problem = passage._law.problems[0]
-    if problem.from_end and not problem.reflects:
+    if problem.from_end and not problem.reflects:  # The start is on an end that absorbs.
         return Ball(arb(0), digits)
     return certified(unconditioned(passage), digits).probability()
 
@@ -64,7 +67,8 @@ def chance_of_arrival(passage: PassageSpec, digits: int) -> Ball:
 def places_of(passage: PassageSpec, starts: Floats) -> Floats:
     """How far other `starts` are from the passage's own, in the *position* of its generator.
 
-    That is the coordinate in which the float law is solved; it puts each singular end at infinity.
+    That is the coordinate in which the float law is solved; it puts at infinity each end at which the equation is not
+    analytic. The generator's own variable is the state, or in a normal form scale·state(x).
     """
     law = passage._law
     generator = law.problems[0].generator

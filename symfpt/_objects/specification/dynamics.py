@@ -32,7 +32,7 @@ class Dynamics(Protocol):
         """The values of the parameters by name: numbers, expressions in symbols, or schedules."""
 
     def domain(self, name: str) -> Domain:
-        """The values that a fit may try for this parameter; for any other name, the values of the state."""
+        """The values, such as "positive", that a fit may try for this parameter; for other names, the state's."""
 
     def range(self, name: str) -> Domain:
         """The values that a schedule for this parameter must keep to at all times."""

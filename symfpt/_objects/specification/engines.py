@@ -10,7 +10,8 @@
 A new kind of passage is a new subclass of `Engine`. An argument `call` is the user's call, for a refusal to name.
 
 A *level* is the start or a boundary of the passage. The *float law* is the distribution of T in floats, without a
-proof.
+proof. *Behind* the start is its side away from the threshold; a *barrier* there is the level `before`, which absorbs,
+or `reflect`. `dynamics` is the model. In formulas X is the state and TIME the time, and the *spread* is noise².
 """
 
 from abc import ABC, abstractmethod
@@ -56,6 +57,7 @@ def counted_sde(dynamics: Dynamics, weight: Expr, parameters: Values) -> Sde:
     """The diffusion with time counted at the rate `weight`, whose names beyond the model's are in `parameters`."""
     # Dummies keep those names apart from any symbols in the values of the model's.
     marks = {each: sympy.Dummy(real=True) for each in weight.free_symbols - {X} if each.name not in dynamics.parameters}
+    # `resolved` puts in the values of the names that a schedule has.
     values = {mark: resolved(parameters[each.name], parameters) for each, mark in marks.items()}
     return dynamics.sde(substituted(weight, marks) if marks else weight).at(values)
 
@@ -173,6 +175,7 @@ class Engine(ABC):
                 f"{call} needs finite moments, but this passage may never happen: "
                 "use conditional() first, or the exact law, distribution()"
             )
+        # `behind.finite` counts the finite moments of a return from behind. ρ is the logistic model's 2(r − qE)/σ² − 1.
         if self.law.has_moments == S.false:
             which = "some are" if self.law.problems[0].behind.finite else "the mean is"
             raise ParameterError(
@@ -201,6 +204,8 @@ class ConstantEngine(Engine):
         return self._stated(conditioned=True) if self.levels["x0"] in self.dynamics.bounds else self._law
 
     def _stated(self, *, conditioned: bool) -> Law:
+        # `law_on` takes the kind of passage (a `Course`), the start, the threshold, and the level behind.
+        # `with_proven_digits` keeps a value, and guards it from SymPy's guesses at its sign.
         sde = self.sde
         levels = {name: with_proven_digits(level) for name, level in self.levels.items()}
         if self.direction is None:
@@ -249,8 +254,9 @@ class ConstantEngine(Engine):
     def quasi_stationary(self, passage: object) -> StateDistribution:
         self.require_numbers("quasi_stationary()")
         self.require_density("quasi_stationary()")
+        # In the user's own drift and noise, and not in the variable of a standard diffusion.
         law = self.law.in_states()
-        if law.pauses:
+        if law.pauses:  # The weight is 0 at some states that paths visit.
             raise ParameterError("quasi_stationary() needs a rate that is positive wherever a path can go")
         if not law.certain:
             raise ParameterError(
@@ -330,7 +336,7 @@ class VaryingEngine(Engine):
 
         for name, schedule in schedules.items():
             if name in LEVELS:
-                check_level(name, schedule, self.dynamics.bounds, self.problem.meeting)
+                check_level(name, schedule, self.dynamics.bounds, self.problem.meeting)  # until two boundaries meet
         if self.weight != 1:
             self._require_running_clock()
         self.problem.validate()
@@ -348,11 +354,11 @@ class VaryingEngine(Engine):
     def warn_of_cut(self) -> None:
         start = self.parameters["x0"]
         if isinstance(start, RandomStart) and not self.symbols:
-            start.warn_of_cut(*self.problem.room)
+            start.warn_of_cut(*self.problem.room)  # the states between which paths may start
 
     def curves(self) -> Curves:
         formulas = self._schedules()
-        at_start = {X: sympy.Rational(repr(self.problem.centre))}
+        at_start = {X: sympy.Rational(repr(self.problem.centre))}  # the start, or the median of a random one
         drift, noise = self.dynamics.written(X)
         if drift.has(TIME):
             formulas["drift at the start"] = substituted(self.problem.drift, at_start)

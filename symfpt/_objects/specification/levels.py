@@ -39,6 +39,7 @@ def level_formula(name: str, value: object, state: str) -> Expr | None:
     except (ValueError, ArithmeticError):
         formula, names = parse(name, value, state)
         require_no_infinity(names)
+        # X is the state, which the user calls `state`. TAKEN has the names of the levels and of the options.
         if formula.has(X) or names.keys() & TAKEN:
             raise refuse(name, value, f"a number, or a formula in names other than {state} and the levels") from None
         return formula
@@ -46,7 +47,7 @@ def level_formula(name: str, value: object, state: str) -> Expr | None:
 
 
 def first_value(level: Expr, parameters: Values) -> Expr:
-    """The value of a level at time 0; for a random start, its median."""
+    """The value of a level at time 0; for a random start, its median. `parameters` fill the names in a schedule."""
     if isinstance(level, RandomStart):
         return sympy.Rational(repr(level.median))
     return at_start(resolved(level, parameters)) if level.has(TIME) else level
@@ -94,10 +95,10 @@ def _chosen_direction(asked: object, side: int | None, start: Expr, threshold: E
 
 
 def _require_behind(name: str, level: Expr, gap: Expr, start: Expr, *, up: bool) -> None:
-    """Refuses a barrier that is not behind the start, where `gap` is start − barrier at time 0."""
+    """Refuses a barrier that is not on the side away from the threshold. `gap` is start − barrier at time 0."""
     allowed_signs = [1 if up else -1]
     place = "below" if up else "above"
-    if name == "reflect":  # A path may start on a wall.
+    if name == "reflect":  # A path may start on a barrier that reflects.
         allowed_signs.append(0)
         place = f"at or {place}"
     if never(gap, *allowed_signs):

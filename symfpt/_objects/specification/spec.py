@@ -4,7 +4,7 @@ A *level* is a state that defines the passage: the start `x0`, and either a `thr
 the start (`before` absorbs, `reflect` reflects), or the sides `lower` and `upper` of a band. A *schedule* is a
 parameter or a level that depends on the time. Schedules, an accumulated rate, and levels given as text such as "-a",
 may use *extra names* that are not the model's; those are parameters of the passage. The *engine* answers the questions
-about the passage.
+about the passage. `Dynamics` is the model as a passage sees it. In formulas, X is the state and TIME the time.
 """
 
 from collections.abc import Iterator, Mapping
@@ -73,6 +73,7 @@ class PassageSpec:
 
     @property
     def _law(self) -> Law:
+        # The passage as formulas and proofs take it. A schedule or a random start has none, and is refused.
         return self._engine.law
 
     def replace(self, **values: Any) -> Self:
@@ -170,7 +171,7 @@ class PassageSpec:
             raise ParameterError("this passage is accumulated already; call accumulated() on the plain one")
         if weight.has(TIME):
             raise refuse("rate", rate, "a formula in the state, without the time")
-        if taken := names.keys() & TAKEN:
+        if taken := names.keys() & TAKEN:  # the names of the levels and of the options
             raise ParameterError(f"the rate cannot refer to {min(taken)}; write its value, or a name of your own")
         return _with_weight(self, weight, names)
 
@@ -272,6 +273,7 @@ def _read_levels(dynamics: Dynamics, typed_in: Mapping[str, object], known: Valu
             symbols = sorted(formula.free_symbols, key=str)
             if symbols:
                 reading.texts[name] = str(value).strip()
+            # `with_proven_digits` keeps a value, and guards it from SymPy's guesses at its sign.
             value = substituted(formula, {symbol: with_proven_digits(value_of(symbol.name)) for symbol in symbols})
         reading.levels[name] = dynamics.level(name, value)
     for name in _names_in_schedules(dynamics, reading.levels, known):
@@ -346,7 +348,7 @@ def replaced(passage: Spec, values: Mapping[str, object]) -> Spec:
     if unknown := values.keys() - allowed:
         raise refuse("a name to replace", min(unknown), "one of " + ", ".join(passage.parameters))
     for name in sorted(extra):
-        known[name] = given(name, values[name], "real")
+        known[name] = given(name, values[name], "real")  # as an exact constant or a schedule
 
     # The levels cannot tell the direction from a random start, which may have mass on both sides.
     keeps_random_start = "x0" not in values and isinstance(passage.x0, RandomStart)

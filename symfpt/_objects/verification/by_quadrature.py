@@ -1,11 +1,12 @@
 """Moments of a passage time from the scale and speed integrals of the SDE, in mpmath.
 
 This route stays independent on purpose. It sees only the model's drift and noise, and has its own quadrature: no
-special function, no Taylor series. It works in a *position* u, a function of the state that puts singular ends at
-infinity and grows towards the threshold. In u the diffusion is given by two functions:
+special function, no Taylor series. It works in a *position* u, a function of the state that grows towards the
+threshold, and puts at infinity each *singular* end, where the equation is not analytic. In u the diffusion is given by:
 
 - the *slope* of the logarithm of the scale density s, which is −2·drift/noise²;
-- the *diffusivity* noise²/2, so that the speed density is m = 1/(diffusivity·s).
+- the *diffusivity* noise²/(2·weight), so that the speed density is m = 1/(diffusivity·s). The *weight* is the rate at
+  which time is counted, which is 1 unless the passage accumulates a rate.
 
 The range of u, from *behind* the start (the side away from the threshold) to the threshold, is cut into *panels*.
 Each has Chebyshev nodes, on which the integrands are taken as polynomials.
@@ -118,6 +119,7 @@ class _Rule:
 def _coefficients(sde: Sde, direction: int) -> tuple[Function, Function]:
     """The slope and the diffusivity as functions of u. `direction` is 1 for an upward passage and −1 otherwise."""
     u = sympy.Dummy(real=True)
+    # The chart maps between states and positions. The spread is noise², as a formula in the state X.
     x = sde.chart.state(direction * u)
     state_and_derivatives = sympy.lambdify(u, [x, x.diff(u), x.diff(u, 2)], "mpmath")
     in_the_state = sympy.lambdify(X, (-2 * sde.drift / sde.spread, sde.spread / sde.weight / 2), "mpmath")
@@ -248,7 +250,7 @@ def _moments_at_nodes(mesh: _Mesh, edges: list[Mpf], behind: Fate, order: int) -
 def moments(problem: Problem, behind: Fate, order: int, digits: int) -> list[Mpf]:
     """E[Tᵏ; T < ∞] for k from 0 to `order`, to about so many `digits`, for a problem in the model's own states.
 
-    From an end they are those given arrival.
+    From an end (`from_end`: the start is a singular end, or one that absorbs) they are those given arrival.
     """
     with mpmath.workdps(int(1.25 * digits) + 25):
         sde = sde_in(problem)
@@ -258,6 +260,7 @@ def moments(problem: Problem, behind: Fate, order: int, digits: int) -> list[Mpf
             with working(mpmath.mp.prec + 200):
                 return direction * mpmath.mpf(to_mpf(sde.chart.position(to_arb(level))))
 
+        # `from_inside` moves a start on an end to a state on the way. A barrier is a boundary behind the start.
         levels = [position(level) for level in from_inside(problem).points]
         start, threshold, *barrier = levels
         slope, diffusivity = _coefficients(sde, direction)
@@ -268,6 +271,7 @@ def moments(problem: Problem, behind: Fate, order: int, digits: int) -> list[Mpf
         is_timed = behind == Fate.EXIT or problem.from_end
         backward = mesh.edges(start, farthest, absorbs=behind != Fate.RETURNS, is_timed=is_timed)
         forward = mesh.edges(start, threshold, absorbs=True, is_timed=True)
+        # The pieces are the stretches between the kinks of the coefficients.
         kinks = [position(piece.low) for piece in sde.pieces[1:]]
         inner_kinks = [u for u in kinks if backward[-1] < u < forward[-1]]
         edges = mesh.refined(sorted({*backward, *forward, *inner_kinks}))

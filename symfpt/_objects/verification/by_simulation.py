@@ -4,7 +4,8 @@ For a constant passage, their mean and variance are set against the proven ones.
 nothing is proven, so the share of paths that have arrived is set against the cdf of the float law.
 
 A *schedule* is a parameter or a boundary that changes in time, and the *float law* is the distribution of the passage
-time as computed in floats.
+time as computed in floats. It is then found by *marches*, which step the forward equation through time. A *proven*
+value, from `certified`, has a rigorous error bound.
 """
 
 import math
@@ -32,6 +33,7 @@ _STANDARD_ERRORS = 4.5
 def _simulated(passage: PassageSpec, count: int, seed: Seed, horizon: float | None = None) -> Sample | None:
     """The times of so many paths with the default step; None if they would take too long."""
     try:
+        # The engine's `problem` is the passage as the simulator takes it. "bridge" finds crossings between steps too.
         return simulate(passage._engine.problem, count, None, seed, "bridge", horizon, None, None, _BUDGET_SECONDS)
     except TooLong:
         return None
@@ -81,6 +83,7 @@ def _share_rows(sample: Sample | None, count: int, times: Floats, chances: Float
 def cdf_by_paths(passage: PassageSpec, seed: Seed) -> Iterator[Row]:
     """Rows for the cdf at three quantiles; at earlier ones if paths would take too long to get there."""
     plain = unconditioned(passage)
+    # `numeric_case` refuses symbols, and gives the forward problem, which is `immediate` if T = 0.
     if numeric_case(plain, "verify() with a schedule or a random start").immediate:
         yield Row("mean", "the start is on the threshold", "0", None, True)
         return

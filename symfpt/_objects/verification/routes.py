@@ -5,8 +5,9 @@ the closed form, the float law, quadrature of the scale and speed integrals, and
 are those given arrival, T < ∞. A passage with symbols is checked at an *instance*: random values for its symbols.
 
 A *ball* is an interval that is proven to hold a value, and the *float law* is the distribution of T in floats. A
-*schedule* is a parameter or a boundary that changes in time. A *family* is a standard diffusion to which a model
-reduces.
+*schedule* is a parameter or a boundary that changes in time. The passage's `_engine` is a `VaryingEngine` with a
+schedule or a random start, and otherwise a `ConstantEngine`. Its `_law` then states it for the solvers, as one
+*problem* for each threshold. That law `happens` if T < ∞ surely, before any condition, and is `immediate` if T = 0.
 """
 
 import math
@@ -54,7 +55,7 @@ def _by_closed_forms(plain: PassageSpec, given: PassageSpec, truths: Truths, dig
     """Rows for the formulas. `plain` is the passage without a condition, and `given` is the same given arrival."""
     formulas = [forms.probability(plain._law), forms.cumulant(given._law, 1), forms.cumulant(given._law, 2)]
     for (name, truth), formula in zip(truths.items(), formulas, strict=True):
-        if not formula.has(OfSde):  # Such a function is evaluated by the same balls as the truth.
+        if not formula.has(OfSde):  # It only names the quantity, and is evaluated by the same balls as the truth.
             yield compared(name, "closed form", evaluate(formula, digits), truth, digits)
 
 
@@ -74,6 +75,7 @@ def _by_integrals(passage: PassageSpec, truths: Truths, digits: int) -> list[Row
     """Rows for quadrature of the scale and speed integrals."""
     route = "scale and speed integrals"
     try:
+        # The law in the user's own drift and noise. `behind` is the fate of a path that goes away from the threshold.
         law = passage._law.in_states()
         behind = Fate.RETURNS if law.happens else Fate.LOSES
         if len(law.problems) > 1:
@@ -90,6 +92,7 @@ def _by_integrals(passage: PassageSpec, truths: Truths, digits: int) -> list[Row
 
 def _all_routes(passage: PassageSpec, digits: int, seed: Seed) -> list[Row]:
     """The rows of every route that applies to a constant passage without symbols, grouped by quantity."""
+    # Whether the start is an end of the domain that absorbs, or at which the equation is singular.
     from_end = passage._law.problems[0].from_end  # Arrival is then sure, or else it is given.
     plain = passage if from_end else unconditioned(passage)
     given = passage.conditional()
@@ -102,9 +105,10 @@ def _all_routes(passage: PassageSpec, digits: int, seed: Seed) -> list[Row]:
     rows = _rows("ball series", truths.values(), truths, digits, "proven")
     rows += _by_closed_forms(plain, given, truths, digits)
     if not passage._law.immediate:
+        # The back end is the solver in balls.
         if not back_end(given._law.problems[0]).is_quick:  # If it is, the float law takes its moments from those balls.
             rows += _by_floats(plain, given, truths, digits)
-        if passage._law.pauses:
+        if passage._law.pauses:  # T is the integral of a rate that is 0 at some states.
             for route in ("scale and speed integrals", "simulation"):
                 rows += [not_run(name, route, "the rate is 0 in places") for name in truths]
         elif variance.is_finite:
@@ -125,7 +129,11 @@ _RELAXED_SIZE = 1e4
 
 
 def _largest_number(instance: PassageSpec) -> float:
-    """The size of the largest finite number that the solver gets: in the terms of its family, if it has one."""
+    """The size of the largest finite number that the solver gets.
+
+    A law that has `build_in_states` is stated in a *family*, a standard diffusion to which the model reduces. The
+    numbers are then its parameter, the `shape`, and the start and the boundaries in its variable, the `levels`.
+    """
     problem = instance._law.problems[0]
     numbers = (
         (family_of(problem).shape, *problem.levels) if instance._law.build_in_states else instance.parameters.values()
