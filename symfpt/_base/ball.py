@@ -2,7 +2,8 @@
 
 A ball is a midpoint and a radius that are proven to hold a value. FLINT's type for a real one is `arb`, and for a
 complex one `acb`, whose real and imaginary *parts* are each an `arb`. A comparison of FLINT's is true only if it holds
-for all points of both balls, so a relation and its opposite may both be false.
+for all points of both balls, so a relation and its opposite may both be false. `working(bits)` sets the precision of
+that arithmetic, `bits_for` turns digits into bits, and an *mpf* is a binary float in mpmath's raw form.
 """
 
 import math
@@ -78,7 +79,7 @@ def _as_flint(value: object) -> arb | acb:
         return value.arb
     if isinstance(value, (arb, acb)):
         return value
-    number = to_exact(value)
+    number = to_exact(value)  # a SymPy value, in which a float has become the decimal that was typed
     if number is sympy.nan:
         return arb.nan()
     is_complex = isinstance(value, complex) or number.has(sympy.I)
@@ -307,7 +308,7 @@ class Ball:
 
 def proven(value: arb | acb, digits: int) -> Ball:
     """A FLINT ball as a `Ball` with so many digits, or with those that its radius proves if they are fewer."""
-    proven_digits = int((accuracy(value) - 1) * math.log10(2))
+    proven_digits = int((accuracy(value) - 1) * math.log10(2))  # `accuracy` counts the correct leading bits.
     return Ball(value, max(0, min(digits, proven_digits)))
 
 

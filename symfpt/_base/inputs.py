@@ -205,7 +205,7 @@ def _is_in(value: Expr, domain: Domain) -> bool:
     if domain.startswith(("real", "complex")):
         return True
     allowed_signs = (1, 0) if domain == "non-negative" else (1,)
-    return not never(value, *allowed_signs)
+    return not never(value, *allowed_signs)  # `never`: it is known to have none of these signs.
 
 
 def holds_an_estimate(value: sympy.Basic) -> bool:
@@ -220,7 +220,7 @@ def require_bounds(*values: Expr) -> None:
 
 
 def constant(name: str, value: object, domain: Domain) -> Expr:
-    """A parameter or a level, as `exact`; with a warning where that is not what the user may think."""
+    """A parameter, a start (x0) or a boundary, as `exact`; with a warning if a symbol t may be meant as the time."""
     result = exact(name, value, domain)
     if name != "x0" and not result.is_Rational and any(str(symbol) == "t" for symbol in result.free_symbols):
         warn(f"{name} holds the symbol t, which is taken as a constant, not as time; for a schedule, use symfpt.time")

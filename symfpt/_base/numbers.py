@@ -1,7 +1,9 @@
 """SymPy's numbers as balls, and their signs.
 
 A *number* is a SymPy expression without free symbols, such as log(2) − 1. A *ball* (`arb`, or `acb` if complex) is a
-midpoint and a radius that are proven to hold its value. A *sign* is 1, 0 or −1.
+midpoint and a radius that are proven to hold its value. A *sign* is 1, 0 or −1. `working(bits)` sets the precision of
+balls, and `refine(compute, bits)` raises it until the balls that are computed have so many correct bits, as `accuracy`
+counts them.
 
 SymPy decides the sign of a number from its first two digits, and gets those wrong for some, such as
 10¹⁵·log(1 + 10⁻¹⁵) − 1/2. So every sign and order of numbers is decided here, and `with_proven_digits` wraps the
@@ -72,6 +74,7 @@ def to_arb(value: Expr) -> arb:
         return arb((-int(mantissa) if sign else int(mantissa), int(exponent)))
     if value in _CONSTANTS:
         return _CONSTANTS[value]()
+    # Our own SymPy functions, such as `Guarded`, give their balls themselves.
     if hasattr(value, "to_ball"):
         return value.to_ball()
     return _combined(value, [to_arb(arg) for arg in value.args if isinstance(arg, Expr)])
@@ -182,6 +185,7 @@ class Guarded(PrintsAsCode, sympy.Function):
         return value
 
     def as_ordinary(self) -> Expr:
+        """What the printers for R, C, Julia and Octave write in its place."""
         return self.evalf(17)  # Doubles would misjudge it too.
 
     def to_ball(self) -> arb:

@@ -43,7 +43,7 @@ def run_all(
         futures = [executor.submit(_on_worker, os.getpid(), os.urandom(16).hex(), job, *each) for each in arguments]
     results: list[Result] = []
     try:
-        with counted(unit, len(arguments)) as count:
+        with counted(unit, len(arguments)) as count:  # The line of progress shows `count.done` out of that total.
 
             def report(share: float) -> None:
                 count.done = len(results) + share

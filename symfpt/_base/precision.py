@@ -2,7 +2,8 @@
 
 A *ball* (`arb`, or `acb` if complex) is a midpoint and a radius that are proven to hold a value. FLINT rounds to
 `ctx.prec` bits, and cuts each power series of balls after `ctx.cap` terms. Rounding only widens a ball, so `refine`
-runs a computation again with more bits until its balls are narrow enough.
+runs a computation again with more bits until its balls are narrow enough. The weaker a diffusion's noise, the more bits
+and terms it needs, which is why the refusals here blame the noise.
 
 Work is counted, never timed, so that a call succeeds or fails alike on every machine. Its unit is one operation on
 short balls called from Python, which is about a microsecond.
@@ -24,7 +25,8 @@ from .logs import log
 # FLINT keeps one precision and one series length for the whole process.
 _LOCK = threading.RLock()
 
-#: The most work that a density or a decay rate may take. One run of Taylor steps may take half of it.
+#: The most work that a proven density, or the decay rate of its tail, may take. One solution of an ODE by Taylor
+#: series may take half of it.
 MAX_WORK = 2e8
 _MAX_BITS = 2_000_000  # of the working precision
 

@@ -1,12 +1,14 @@
 """Building formulas, and putting values into them, without SymPy's guesses at signs and its slow powers.
 
 SymPy simplifies each node as it is built, and takes the signs of constants from a few digits that may be wrong. So
-every node is built by `build_node`, and values are put in by `substituted`, in the place of `subs`. They decide
-Abs, Min, Max, steps and comparisons of numbers by signs that are proven in interval arithmetic. A constant that SymPy
-would misjudge is *guarded*: wrapped in a function that prints as the constant and gives SymPy its true digits.
+every node is built by `build_node`, and values are put in by `substituted`, in the place of `subs`. They decide Abs,
+Min, Max, steps and comparisons of numbers by signs that are proven in interval arithmetic. A constant that SymPy would
+misjudge is *guarded*: `with_proven_digits` wraps it in a function that prints as the constant and gives SymPy its true
+digits.
 
 On these rest `shifted`, which moves a formula's origin, and `smooth_branches`, which splits it at its kinks; `as_typed`
-prepares one for display. X is the symbol of the diffusion's state. A *ball* is an interval proven to hold a value.
+prepares one for display. X is the symbol of the diffusion's state. `KINKED` lists Abs, sign, Heaviside, Piecewise and
+the `EXTREMES`, Min and Max. A *ball* is an interval proven to hold a value.
 """
 
 import math
@@ -42,6 +44,7 @@ class Abs(sympy.Abs):
 
 def power(base: Expr, exponent: Expr) -> Expr:
     """base^exponent. SymPy would take the number out of (x/10)^1.2345678, and never finish factoring its power."""
+    # `real_power` holds such a power of a number in a function of ours, which SymPy leaves alone.
     number, rest = base.as_independent(*base.free_symbols, as_Add=False)
     if exponent.is_Rational and not exponent.is_Integer and number.is_finite:
         side = sign(number)
@@ -66,7 +69,8 @@ def _floor(value: Expr) -> Expr:
     """The proven integer part of a real number."""
     if value.is_Rational:
         return sympy.floor(value)
-    # Within 1/4 of the value, only the nearest integer is in doubt, and a proven sign settles that.
+    # `refine` raises the precision until the radius of the ball is below 1/4. Then only the nearest integer is in
+    # doubt, and a proven sign settles that.
     (ball,) = refine(lambda: [to_arb(value)], 8, measure=lambda ball: 8 if ball.rad() < 0.25 else 0)
     nearest = sympy.Integer(math.floor(to_rational(ball) + S.Half))
     return nearest - 1 if sign(value - nearest) == -1 else nearest

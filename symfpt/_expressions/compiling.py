@@ -1,13 +1,13 @@
 """The formula compiler: a SymPy tree as nested Python functions, in floats or in balls. No text is ever run.
 
-`in_floats` and `in_balls` are the entry points. A *ball* is an interval that is proven to hold the value. One walk of
-the tree serves every kind of number, which an `Arithmetic` describes. The third kind, `Wide`, is a float with an
-exponent of its own, and takes over where a part of a formula overflows.
+`in_floats` and `in_balls` are the entry points. A *ball* is an interval that is proven to hold the value: FLINT's
+`arb`, or `acb` if complex. One walk of the tree serves every kind of number, which an `Arithmetic` describes. The third
+kind, `Wide`, is a float with an exponent of its own, and takes over where a part of a formula overflows.
 
-A compiled formula takes one argument, which is normally the state. For formulas that also hold the time, a `Reader`
-says how each variable is read from that argument. It may read it differently in two places: in the condition that picks
-the branch of a *kinked* function, such as Abs or Piecewise; and in a *wave*, a sine, cosine or fractional part of
-ωt + φ.
+A compiled formula takes one argument, which is normally the diffusion's state, the symbol X. For a *schedule*, a
+formula that holds the symbol TIME, a `Reader` says how each variable is read from that argument. It may read it
+differently in two places: in the condition that picks the branch of a *kinked* function, such as Abs or Piecewise; and
+in a *wave*, a sine, cosine or fractional part of ωt + φ.
 """
 
 import math
@@ -123,6 +123,7 @@ class _Compiler(NamedTuple):
         """A kinked function. Every branch is evaluated, and the first whose condition holds is taken."""
         where = self.arithmetic.where
         picker = self._replace(picks_branch=True)
+        # Pairs of a value and its condition, as in a Piecewise.
         options = branches(node)
         default = S.NaN
         if options[-1][1] == S.true:
@@ -181,7 +182,7 @@ def _is_beyond_floats(constant: Expr) -> bool:
     size = abs(_rounded(constant))
     if not (size == 0 or size == math.inf):
         return False
-    with working(64):
+    with working(64):  # bits of precision
         return 0 not in to_arb(constant)
 
 
@@ -189,7 +190,7 @@ def _wide_constant(constant: Expr) -> Compiled:
     if not _is_beyond_floats(constant):
         return _always(Wide.of(_rounded(constant)))
     with working(64):
-        ball = sharp(constant)
+        ball = sharp(constant)  # with all 64 bits correct, however it cancels
         return _always(Wide(np.array(float(ball.sgn())), np.array(float(abs(ball).log()))))
 
 

@@ -4,8 +4,10 @@ A *question* is a calculation that needs the signs of some values. `search` runs
 it runs it again under each assumption about that sign, and so builds a tree of *cases*. `conditions` turns that tree
 into one condition for each answer; `_formulas/solvable/cases.py` turns it into a formula by cases.
 
-A sign is −1, 0 or 1. *Facts* map some values to the signs that they are assumed to have. A value is *plain* if no
-factor of known sign is left in it and its first term has the coefficient 1, so that its multiples share one fact.
+A sign is −1, 0 or 1, and is also called a `side`. `sign(value)` gives it, or None if the symbols leave it open;
+`never(value, side)` says that their assumptions rule that side out. *Facts* map some values to the signs that they are
+assumed to have. A value is *plain* if no factor of known sign is left in it and its first term with a symbol has the
+coefficient 1, so that its multiples share one fact.
 """
 
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping

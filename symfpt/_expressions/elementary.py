@@ -4,6 +4,9 @@
 an exponential, a sine or a cosine, and a term that is the derivative of one of its factors. Its result holds for all
 values of the other symbols, or is None: it does not integrate zᵃ unless a is known to differ from −1. Throughout,
 `inside` is a point of the domain, at which the sign of the argument of a logarithm is read.
+
+A *line* is a·z + b. `sign` is None where symbols leave a sign open, and `is_nonzero` means known not to vanish for any
+of their values. `power` and `exponential` are ** and exp without SymPy's slow factoring of numbers.
 """
 
 from collections.abc import Iterable
@@ -178,6 +181,7 @@ def antiderivative(expr: Expr, z: Expr, inside: Expr) -> Expr | None:
     has_high_power = any(abs(each.exp) > _MAX_POWER for each in powers_of_sums if each.exp.is_Rational)
     if has_high_power or expr.has(sympy.Integral) or sympy.count_ops(expr) > _MAX_SIZE:
         return None
+    # Abs, Min, Max, a step or a Piecewise of z.
     if any(each.has(z) for each in expr.atoms(*KINKED)):
         return None
     as_one_term = _of_term(expr, z, inside)
@@ -189,7 +193,7 @@ def antiderivative(expr: Expr, z: Expr, inside: Expr) -> Expr | None:
     elif expr.is_rational_function(z):
         terms = partial_fractions(expr, z)
     else:  # Multiplied out, a denominator is no longer a power of a line, and there may be thousands of terms.
-        terms = summands(expr, z)
+        terms = summands(expr, z)  # Only small products are multiplied out, and no denominator.
         return _sum(antiderivative(term, z, inside) for term in terms) if len(terms) > 1 else None
     return None if terms is None else _sum(_of_term(term, z, inside) for term in terms)
 
@@ -216,7 +220,7 @@ def value_at(primitive: Expr, z: Expr, point: Expr, side: str) -> Expr | None:
         if sympy.count_ops(primitive) > _MAX_LIMIT_SIZE or any(x.exp.free_symbols for x in primitive.atoms(sympy.Pow)):
             return None
         try:
-            value = attempt(lambda: sympy.limit(primitive, z, point, side))
+            value = attempt(lambda: sympy.limit(primitive, z, point, side))  # None if it takes too much work
         except (NotImplementedError, ValueError, sympy.PoleError):
             return None
     return None if value is None or value.has(*not_finite) else value

@@ -75,7 +75,7 @@ def _masked(expr: Expr, z: Expr) -> tuple[Expr, dict[Expr, Expr]] | None:
 
 
 def factored(expr: Expr, z: Expr, inside: Expr) -> Expr:
-    """A product with its rational part in lowest terms, each factor positive at `inside` where that can be seen."""
+    """A product with its rational part in lowest terms, each factor positive at z = `inside`, if that is seen."""
     rational, factors = sympy.sift(sympy.Mul.make_args(expr), lambda each: _masked(each, z) is not None, binary=True)
     masked = _masked(sympy.Mul(*rational), z)
     if masked is None:

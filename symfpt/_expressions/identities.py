@@ -163,7 +163,10 @@ def _is_positive(value: Expr) -> bool:
 
 
 def with_factored_arguments(expr: Expr, variable: Expr) -> Expr:
-    """The formula with each root and logarithm of a variable taken of a product, and its positive factors split off."""
+    """The formula with the argument of each root and logarithm factored, and its positive factors split off.
+
+    Only arguments that hold the symbol `variable` are touched.
+    """
 
     def is_root_or_logarithm(node: Expr) -> bool:
         is_root = node.is_Pow and not node.exp.is_Integer
@@ -174,6 +177,7 @@ def with_factored_arguments(expr: Expr, variable: Expr) -> Expr:
         if not node.is_Pow:
             return sympy.expand_log(sympy.log(inner))
         known, rest = sympy.sift(sympy.Mul.make_args(inner), _is_positive, binary=True)
+        # `power` is ** without the slow factoring of numbers that SymPy would try.
         return sympy.Mul(*(power(each, node.exp) for each in (*known, sympy.Mul(*rest))))
 
     return expr.replace(is_root_or_logarithm, split)

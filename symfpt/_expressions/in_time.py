@@ -7,9 +7,9 @@ Such a formula is evaluated at an `At`, which has more than a time and a state:
 - The *phase* is the time as a *wave* reads it: a sine, cosine or fractional part of ωt + φ. It is normally the time
   itself. Varying one and not the other tells a trend from a cycle.
 
-A *ball* is an interval that is proven to hold a value, and serves here only where floats would lose digits.
-
-A *level* is a boundary of a passage, such as its threshold, which may move with the time.
+X and TIME are the symbols of the state and the time. `compiling` turns a formula into a function, given `_read` to
+fetch those two. A *ball* is an interval that is proven to hold a value, and serves here only where floats would lose
+digits. A *level* is a boundary of a passage, such as its threshold, which may move with the time.
 """
 
 import math
@@ -119,6 +119,7 @@ def at_start(expr: Expr) -> Expr:
     except (TypeError, ValueError, ZeroDivisionError):
         at_zero = S.NaN
     if expr.free_symbols - {TIME}:
+        # A kinked function, such as a Piecewise, may jump at 0.
         may_differ = at_zero.has(S.NaN, S.ComplexInfinity, sympy.Heaviside) or expr.has(*KINKED)
         return sympy.Dummy(real=True) if may_differ else at_zero
     limit = float(values(with_fractional_parts(expr), FIRST))

@@ -1,7 +1,8 @@
 """A zero that has no formula, as an exact SymPy number: the one zero of a function between two fractions.
 
 A drift such as Abs(x − exp(−x)) has its kink at such a point. The number can be put into formulas and printed, and
-gives a *ball*, an interval that is proven to hold it, at any precision.
+gives a *ball*, an interval that is proven to hold it, at any precision. Its arguments are the formula, and the lower
+and the upper fraction. X is the symbol of the diffusion's state.
 """
 
 from functools import lru_cache
@@ -61,6 +62,7 @@ class IsolatedZero(PrintsAsCode, sympy.Function):
         def measure(ball: arb) -> int:
             return prec + 8 if abs(ball) < arb(2) ** -_ABSOLUTE_BITS else accuracy(ball)
 
+        # `refine` raises the precision until `measure` finds so many correct bits; `accuracy` counts them.
         (ball,) = refine(lambda: [self.to_ball()], prec + 8, measure=measure)
         return sympy.Float._new(to_mpf(arb(0) if 0 in ball else ball), prec)
 
@@ -88,6 +90,7 @@ class IsolatedZero(PrintsAsCode, sympy.Function):
         return f"{text}^{{{exp}}}" if exp else text
 
     def as_ordinary(self) -> Expr:
+        """What the printers for R, C, Julia and Octave write in its place."""
         return self.evalf(17)
 
     def _pythoncode(self, printer: Printer) -> str:

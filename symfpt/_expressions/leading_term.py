@@ -1,9 +1,10 @@
 """The leading term and the limit of a formula with symbols as ξ tends to ∞.
 
 A term is a coefficient times a *monomial* exp(e·ξ)·ξⁿ·(log ξ)ᵏ, whose *order* is (e, n, k). Orders are compared from
-the left. Which term leads may turn on the symbols, so every sign of a constant is asked of a function `sign_of`; the
-caller runs through the cases. A *kink* is an absolute value, a minimum or the like, which has one branch for all large
-ξ.
+the left. Which term leads may turn on the symbols, so every sign of a constant is asked of a function `sign_of`, which
+gives −1, 0 or 1 under the assumptions of one *case*; the caller runs through the cases. `OpenQuestion` says that a case
+has no answer here. A *kink* is an absolute value, a minimum or the like, which has one branch for all large ξ.
+`build_node`, `power` and `substituted` do as SymPy's constructors, ** and `subs` do, but prove the signs of numbers.
 """
 
 import math
@@ -61,6 +62,7 @@ class AtInfinity(NamedTuple):
         """The formula with the branch of each kink that holds for large ξ."""
         for node in sympy.postorder_traversal(expr):
             if isinstance(node, KINKED) and node.has(XI):
+                # A switch is a formula whose sign picks the branch; `decided` is what is left for that sign.
                 side = self.sign_of(self.leading(switches(node)[0]).coefficient)
                 return self.smooth(substituted(expr, {node: decided(node, side)}))
         return expr
@@ -132,7 +134,7 @@ class AtInfinity(NamedTuple):
 
         With `bounded_may_vanish`, the coefficient of a term that does not grow may be 0, so its sign is not asked for.
         """
-        factors: dict[Expr, Expr] = {}
+        factors: dict[Expr, Expr] = {}  # the constant factor of each function of ξ, with small products multiplied out
         for factor, rest in (each.as_independent(XI, as_Add=False) for each in summands(expr, XI)):
             factors[rest] = factors.get(rest, S.Zero) + factor
         # A factor may be 0. Its sign is asked for only if its term turns out to matter.

@@ -1,13 +1,15 @@
 """The monomials exp(Σ c·ξᵃ)·ξᵖ·(log ξ)^q, ordered by their size as ξ → ∞, and sums of them.
 
 Such a sum is a `Tail`. It stands for a function of ξ beyond some point, and each coefficient is a fraction, or a ball
-that holds a value for each ξ there. This file has the operations that are exact, whatever that point is. Those that
-need bounds, as products and functions do, are in tails.py.
+that holds a value for each ξ there. Such sums bound a drift or a noise next to an end of the domain, which ξ = ∞ stands
+for. This file has the operations that are exact, whatever that point is. Those that need bounds, as products and
+functions do, are in tails.py.
 
 To order monomials, their exponents a, c, p and q must be exact. An `Exponent` is an integer, a fraction, or an
 `Irrational` such as √2 or log 3, whose sign is proven in balls.
 
-A *ball* is an interval, held as a midpoint and a radius, whose arithmetic is rigorous.
+A *ball* is an interval, held as a midpoint and a radius, whose arithmetic is rigorous. It is FLINT's `arb`, and `fmpq`
+is FLINT's fraction.
 """
 
 from collections.abc import Collection, Iterable

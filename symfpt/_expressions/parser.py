@@ -1,6 +1,7 @@
 """A formula from text, which is parsed and never run; or from SymPy, against the same list of functions.
 
-`parse` gives a formula in the state X, with a symbol for each parameter. Text follows this grammar:
+`parse` gives a formula in X, the symbol of the diffusion's state, with a symbol for each parameter. Text follows this
+grammar:
 
     sum      product, then any number of + or − and a product
     product  signed, then any number of * or / and a signed
@@ -8,7 +9,9 @@
     atom     a number, a name, a function of some arguments, or a sum in brackets
 
 Each mistake is refused with its position and a hint. Sizes are limited, so that no short text can start a long
-computation. A *kink* is a place where Abs, Min, Max, Heaviside or Piecewise changes branch.
+computation. A *kink* is a place where Abs, Min, Max, Heaviside or Piecewise changes branch; `KINKED` lists those and
+sign. `DERIVED` writes tan, sinh, cosh and coth in sin, cos, exp and tanh. `build_node(f, *args)` is f(*args), with the
+signs of numbers proven where SymPy would guess them.
 """
 
 import difflib
@@ -98,7 +101,7 @@ def _exceeds(value: Expr, limit: float) -> bool:
     for bits in (64, 2 * _MAX_BITS):
         with working(bits):
             size = abs(to_acb(value))
-            if size <= limit or size > limit:  # A ball that holds the limit is neither.
+            if size <= limit or size > limit:  # It is an interval, and neither if it holds the limit.
                 break
     return not size <= limit
 
@@ -254,6 +257,7 @@ class _Parser:
         self.at += 1
         if token.kind == "number":
             try:
+                # A decimal becomes the fraction that it spells.
                 return self.checked(token, exact("a number", token.text))
             except ParameterError:
                 self.fail(token, "a number must be 0, or from 1e-300 to 1e300 with at most 1,000 digits")
@@ -358,7 +362,7 @@ def _from_sympy(what: str, expr: Expr, state: str) -> tuple[Expr, dict[str, Expr
     symbols = sorted(expr.free_symbols, key=str)
     if len({each.name for each in symbols}) < len(symbols):
         raise ParameterError(f"{what} has two different symbols of one name")
-    symbols = [each for each in symbols if each != TIME]
+    symbols = [each for each in symbols if each != TIME]  # `symfpt.time` is no parameter.
     places = {each: X if each.name == state else symbol(each.name) for each in symbols}
 
     def remade(node: Basic) -> Basic:
@@ -366,6 +370,7 @@ def _from_sympy(what: str, expr: Expr, state: str) -> tuple[Expr, dict[str, Expr
             return DERIVED[node.func](remade(node.args[0]))
         if node.args and issubclass(node.func, (*known, *_SEASONAL.values())):
             return build_node(node.func, *map(remade, node.args))
+        # Floats become fractions, and a number whose digits SymPy would get wrong is wrapped against that.
         return with_proven_digits(to_exact(node)) if node.is_number else places.get(node, node)
 
     return remade(expr), {each.name: each for each in symbols if each.name != state}

@@ -28,7 +28,7 @@ def common_period(cycles: Sequence[float]) -> float | None:
 
 
 def period_in_state(formula: Expr) -> float | None:
-    """A period of a formula in which the state occurs only in sines and cosines of a·x + b; otherwise None."""
+    """A period of a formula in which the state X occurs only in sines and cosines of a·X + b; otherwise None."""
     slopes = {wave: wave.args[0].diff(X) for wave in formula.atoms(sympy.sin, sympy.cos) if wave.has(X)}
     frequencies = {wave: rate for wave, rate in slopes.items() if rate.is_number and to_float(rate)}
     if formula.xreplace({wave: sympy.Dummy() for wave in frequencies}).has(X):

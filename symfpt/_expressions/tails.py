@@ -6,8 +6,13 @@ for ξ ≥ 4, the function 1 + 1/ξ + 1/ξ² is the tail 1 + [1, 1.25]/ξ.
 
 `Tails` is the arithmetic: products, quotients and elementary functions, and from those the tail of a formula in the
 state x next to an end of its domain, where x − x₀ is a multiple of ξ or of 1/ξ. That proves the sign of a drift all the
-way to the end, and bounds integrals up to it. What cannot be proven raises `Undecided`.
-See "Beyond a cut" in docs/mathematics.md.
+way to the end, and bounds integrals up to it. What cannot be proven raises `Undecided`. See "Beyond a cut" in
+docs/mathematics.md.
+
+A `Tail` is a dict from monomials to coefficients. A `Monomial` has the pairs (a, c) as its `growth`, p as its `power`
+and q as its `logs`; its `trend` is 1, 0 or −1 as it grows, is constant (`ONE`) or tends to 0. `m.times(n, k)` is m·nᵏ,
+and so is `cached_times(m, n, k)`. `largest` and `ranked` go by size as ξ → ∞, the largest first. An `Exponent` is an
+exact real number, which `coefficient` turns into a fraction or a ball.
 """
 
 import math
@@ -106,7 +111,7 @@ def _log_supremum(monomial: Monomial, start: arb) -> arb:
     It falls for good once the first term of its slope outweighs the positive ones. The stretch up to there is split
     where the bound is highest.
     """
-    slope = monomial.log_slope()
+    slope = monomial.log_slope()  # the derivative of its logarithm in ξ, as a tail
     first, *others = ranked(slope)
     # The terms of the slope that may be positive, relative to the first, which is negative. Each of them falls.
     rising = {each.times(first, -1): abs(slope[each]) for each in others if not slope[each] < 0}
@@ -169,7 +174,7 @@ class Tails:
 
     @property
     def work(self) -> float:
-        """The work of the arithmetic so far, in the unit in which `_base/precision.py` keeps its budgets."""
+        """The work of the arithmetic so far, in units of one operation on short balls: about a microsecond."""
         return self.operations * self._work_per_operation
 
     def at_start(self, tail: Tail) -> arb:
@@ -277,7 +282,7 @@ class Tails:
         centre = tail.get(ONE, fmpq(0))
         small = {each: value for each, value in tail.items() if each != ONE}
         degree = self.count - 1 if small else 0
-        with working(length=degree + 1):
+        with working(length=degree + 1):  # FLINT keeps so many terms of a series.
             try:  # The last coefficient is taken over all values between the centre and the tail.
                 last = terms(function(arb_series([centre + self.range(small), 1])), degree + 1)[degree]
             except (ValueError, ZeroDivisionError):
@@ -405,7 +410,7 @@ class Tails:
         """The tail of a smooth formula where the state is origin + unit/ξ, next to a finite end, or origin + unit·ξ."""
         if finite and not (origin.is_Rational and _has_only_fractions(expr)):
             # Irrational terms would cancel only to within a ball, so they are cancelled in symbols first.
-            expr = _shifted(expr, origin, X)
+            expr = _shifted(expr, origin, X)  # the formula at origin + X
             origin = sympy.S.Zero
         state = plus(constant(origin), {Monomial(power=-1 if finite else 1): unit})
         return self.of(expr, state)

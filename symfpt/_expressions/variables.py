@@ -9,5 +9,5 @@ class Time(sympy.Symbol):
 
 #: The state. It is a dummy, so that it differs from any symbol of the user's, with a fixed index, so that it pickles.
 X = sympy.Dummy("x", real=True, dummy_index=1)
-#: The time since the start. A parameter or a level that depends on it follows a *schedule*.
+#: The time since the start. A parameter or a boundary that depends on it follows a *schedule*.
 TIME = Time("t", nonnegative=True)

@@ -4,6 +4,7 @@ A product is taken factor by factor. The zeros of a line, or of a polynomial wit
 any other factor, an expansion at each end of the interval, with a proven remainder (a *tail*), gives a point beyond
 which it keeps its sign. Between those two points, bisection in interval arithmetic (*balls*) isolates each zero, which
 is then held as an exact number, an `IsolatedZero`. The signs between the zeros and at given points are proven too.
+`in_balls` compiles a formula into a function of balls, and `working(bits)` sets their precision.
 """
 
 import math
@@ -125,7 +126,8 @@ def _clear_from(expr: Expr, end: Expr, other: Expr, way: int) -> arb | None:
 
     `other` is the other end of the interval. `way` is 1 if that lies above `end`, and −1 if below.
     """
-    # The tails hold for ξ ≥ 4, and their unit is chosen so that ξ = 4 at the point that is tried.
+    # The state is origin + unit·ξ towards an infinite end, and origin + unit/ξ towards a finite one. The tails have six
+    # terms and hold for ξ ≥ 4, and the unit is chosen so that ξ = 4 at the point that is tried.
     ring = Tails(start=arb(4).log(), count=6)
     middle = inside(end, other) if way == 1 else inside(other, end)
     if end.is_infinite:
@@ -138,6 +140,7 @@ def _clear_from(expr: Expr, end: Expr, other: Expr, way: int) -> arb | None:
     for step in steps:
         unit = step / 4 if end.is_infinite else 4 * step
         try:
+            # `of_state` is the tail of the formula, and `side` its sign if it is proven to keep one, or else 0.
             if ring.side(ring.of_state(expr, origin, unit, finite=not end.is_infinite)):
                 return to_arb(origin) + step
         except Undecided:
@@ -164,7 +167,7 @@ def _zeros_by_bisection(expr: Expr, low: arb, high: arb) -> Iterator[Expr]:
         span = low.union(high)
         if 0 not in function(span):
             continue
-        middle = (low + (high - low) * CUT).mid()
+        middle = (low + (high - low) * CUT).mid()  # CUT is just off 1/2, since zeros are often round numbers.
         slopes = slope(span)
         if 0 not in function(middle) + slopes * (span - middle):  # the mean value theorem
             continue

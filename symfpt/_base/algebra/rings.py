@@ -3,7 +3,8 @@
 A *recursion* takes one list of coefficients, a *row*, for each series. It uses only sums and products, and returns a
 list. So the same code serves integers, fractions, floats, balls and SymPy expressions.
 
-A *ball* is FLINT's number for interval arithmetic: a midpoint with a radius.
+A *ball* is FLINT's number for interval arithmetic, `arb`: a midpoint with a radius. A `Ball` is what users get: an
+`arb` with the count of its proven `digits`. `fmpz` and `fmpq` are FLINT's integers and fractions.
 """
 
 import math
@@ -71,7 +72,7 @@ def _on_balls(recursion: Recursion, rows: Rows, divisor: Any, digits: int) -> li
 
     with working(2 * bits_for(digits)):
         results = [+arb(x) for x in _on_numbers(recursion, [list(map(bare, row)) for row in rows], bare(divisor))]
-    return [proven(x, digits) for x in results]
+    return [proven(x, digits) for x in results]  # Each has so many digits, or fewer if its radius proves fewer.
 
 
 def _on_expressions(recursion: Recursion, rows: Rows, divisor: Any) -> list[sympy.Expr]:

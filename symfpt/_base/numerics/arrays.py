@@ -1,4 +1,4 @@
-"""Names for the kinds of array, beside `Floats`."""
+"""Names for the kinds of array, beside `Floats`, the real ones, which `inputs.py` has."""
 
 import numpy as np
 from numpy.typing import NDArray

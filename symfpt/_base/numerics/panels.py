@@ -5,7 +5,7 @@ from which fixed matrices give its integral and its derivative. A panel is *roug
 
 `resolve` does this for the equation G'' + B·G' = μ·W·G of a diffusion, in which B is 2·drift/noise², W is 2/noise²
 times the rate at which time is counted, and μ is the argument of the Laplace transform. Its variable is called the
-position.
+*position*: the diffusion's state, or a change of it, in which the drift and the noise are then meant.
 """
 
 from collections.abc import Callable, Sequence

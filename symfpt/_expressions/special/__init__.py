@@ -1,6 +1,7 @@
-"""Kummer's M and Tricomi's U, of which the solutions of the families are made.
+"""Kummer's M and Tricomi's U, of which the Laplace transforms of the solvable diffusions are made.
 
-Moments are derivatives in the parameters of M and U, so most files here give series in a parameter ε.
+Moments are derivatives in the parameters of M and U, so most files here give series in a small shift ε of those.
+A *ball* is an interval that is proven to hold a value.
 
 - As series of balls, with proven remainders: `kummer`, `tricomi` and `fraction`.
 - As one ball, at complex parameters: `point` and `saddle`.

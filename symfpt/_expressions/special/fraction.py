@@ -1,16 +1,17 @@
 """The logistic equation's decreasing solution at two levels, as one ratio, by a continued fraction in μ.
 
 With p(p + ρ) = μ and Pₙ = n(n − ρ) − μ, the functions yₙ = U(p + n, 1 + ρ + 2p, z) are the minimal solution of
-yₙ₋₁ = (2n − 1 + z − ρ)·yₙ − Pₙ·yₙ₊₁. The solution at a second level is a sum of them. Nothing here is singular at
-an integer ρ or at ρ = 0. The bounds are derived in docs/mathematics.md.
+yₙ₋₁ = (2n − 1 + z − ρ)·yₙ − Pₙ·yₙ₊₁. The solution is zᵖ·y₀, and that at a second level is a sum of the yₙ. Nothing here
+is singular at an integer ρ or at ρ = 0. The bounds are derived in docs/mathematics.md.
 
-U is Tricomi's function. The level z is the state times 2r/(Kσ²), ρ is the equation's shape, and μ is Laplace's
-variable over σ²/2. The result is a series of balls in μ. The sum is in powers of x = 1 − 1/ratio, for the ratio of the
-second level to z. Floats plan where to stop (`_plan`), balls bound what that leaves out (`_errors`), and `_ratio` runs
-the recurrence backwards.
+U is Tricomi's function. For dX = [r(1 − X/K) − qE]X dt + σX dW, the *level* z is the state times 2r/(Kσ²), the *shape*
+is ρ = 2(r − qE)/σ² − 1, and μ is Laplace's variable over σ²/2. The ratio is the Laplace transform of a downward passage
+time. The result is a series of balls in μ. The sum is in powers of x = 1 − 1/ratio, for the ratio of the second level
+to z. Floats plan where to stop (`_plan`), balls bound what that leaves out (`_errors`), and `_ratio` runs the
+recurrence backwards.
 
-A *ball* is an interval that is proven to hold a value. The *shape* is ρ = 2(r − qE)/σ² − 1, for the equation
-dX = [r(1 − X/K) − qE]X dt + σX dW.
+A *ball* is an interval that is proven to hold a value. `ctx.prec` is its precision in bits, and `ctx.cap` the length of
+a series. The *norm* of a series is Σ|fₖ|·radiusᵏ. *Nats* are natural logarithms of a size.
 """
 
 import math
@@ -91,6 +92,7 @@ def _ratio(shape: Expr, other: Expr, base: Expr, plan: _Plan) -> arb_series:
     z = to_arb(base)
     ratio = to_arb(other) / z
     x = 1 - 1 / ratio
+    # Each is the series 0, with error/radiusᵏ as the uncertainty of coefficient k.
     with working(64):
         errors = [widen(arb_series([0]), error, 1 / arb(plan.radius)) for error in _errors(plan, rho, z, ratio)]
     # With v = yₙ₋₁ − (n − 1)·yₙ every coefficient is positive for n > ρ, so radii grow no faster than values.
@@ -100,7 +102,7 @@ def _ratio(shape: Expr, other: Expr, base: Expr, plan: _Plan) -> arb_series:
     total = arb_series([0])
     shift = z - rho
     one = arb(1)
-    for n in paced(range(plan.depth, 0, -1)):
+    for n in paced(range(plan.depth, 0, -1)):  # `paced` refuses a loop that would be too much work.
         following = n - 1 or 1
         next_v = v * arb_series([(shift + n) / following]) + y * arb_series([z / following, one / (n * following)])
         y = v + y

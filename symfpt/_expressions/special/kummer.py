@@ -4,7 +4,8 @@ The ratio of term n + 1 to term n of M is (a + n)·z/((b + n)(n + 1)). Floats ch
 which the sum stops. The tail from there on has a proven bound, and the terms before it are summed by Horner's
 rule. FLINT's context gives the precision in bits (`ctx.prec`) and the length of a series (`ctx.cap`).
 
-A *ball* is an interval that is proven to hold a value; each coefficient of the result is one.
+A *ball* is an interval that is proven to hold a value; each coefficient of the result is one. Derivatives in ε give the
+moments of a passage time, and z is large where the noise of the diffusion is weak.
 
 See "Kummer's series in ε" in docs/mathematics.md.
 """
@@ -55,6 +56,8 @@ def _tail(a: Linear, b: Linear, point: Expr, n: int) -> arb_series | None:
         least_b = b0 - abs(b.slope) * radius
         if not (a0 + n > 0 and least_b + n > 0):
             continue
+        # It bounds (a + i)·z/((b + i)(i + 1)) for all i ≥ n. `widen` then gives coefficient k the error
+        # q/(1 − q)/radiusᵏ.
         q = ratio_bound(largest_a, least_b, z, n)
         if q < 1:
             return widen(arb_series([1]), q / (1 - q), 1 / radius)
@@ -122,7 +125,7 @@ def _horner(a: Linear, b: Linear, points: Sequence[Expr], cuts: list[tuple[int, 
         for high, low in pairwise(stops)
         for end in range(high, low, -block)
     ]
-    for run in paced(runs):
+    for run in paced(runs):  # `paced` refuses a loop that would be too much work.
         totals |= {i: denominator * tail for i, (count, tail) in enumerate(cuts) if count == run[0] + 1}
         factors = [polynomial([top + a_unit * n, a_slope]) for n in run]
         divisors = list(
@@ -137,7 +140,7 @@ def _horner(a: Linear, b: Linear, points: Sequence[Expr], cuts: list[tuple[int, 
             totals[i] = denominator * arb_series(part) + total * arb_series(rising * z ** len(run))
         denominator *= arb_series(divisors[-1])
     if has_pole(b):
-        denominator = lower_by_one(denominator)
+        denominator = lower_by_one(denominator)  # divided by ε
     return [divide(totals[i], denominator) for i in range(len(zs))]
 
 

@@ -42,6 +42,7 @@ class Laurents:
 
     def _of_logs(self, value: Expr, logs: list[Expr]) -> Laurent:
         """The series with this value at 0, and these derivatives of its logarithm."""
+        # The derivatives of a function follow from those of its logarithm as moments do from cumulants.
         return Laurent(0, tuple(value * x / factorial(j) for j, x in enumerate(cumulants_to_moments([0, *logs]))))
 
     def one(self) -> Laurent:

@@ -1,11 +1,12 @@
 """Kummer's M(a, b, z) and Tricomi's U(a, b, z) as balls, for complex a and b and a real z.
 
-They give the transform of a passage at one complex point. FLINT's own routines serve for small arguments. At weak
-noise, b and z are both large, and FLINT would need thousands of bits. M is then its power series, with a bound on
-the rest. U is an integral through its saddle, the integral of a Taylor series, or a difference of two M. In those
-integrals c = b − a − 1.
+They give the Laplace transform of a passage time at one complex point. FLINT's own routines serve for small arguments.
+Where the diffusion's noise is weak, b and z are both large, and FLINT would need thousands of bits. M is then its power
+series, with a bound on the rest. U is an integral through its saddle, the integral of a Taylor series, or a difference
+of two M. Both integrals are zᵃ·Γ(a)·U = ∫ t^(a−1) e^(−t) (1 + t/z)^c dt over t > 0, with c = b − a − 1.
 
-A *ball* is a midpoint and a radius that are proven to hold the value.
+A *ball* is a midpoint and a radius that are proven to hold the value; `ctx.prec` is its precision in bits. `spend` and
+`paced` count the work of a loop against a limit, and refuse what would pass it.
 
 The bounds are derived under "The transform at a point" in docs/mathematics.md.
 """
@@ -180,5 +181,5 @@ def tricomi_at(a: acb, b: acb, z: arb) -> acb:
 
 
 def slope_at(up: bool, a: acb, b: acb, z: arb) -> acb:
-    """∂M/∂z if `up`, and otherwise ∂U/∂z (DLMF 13.3.15 and 13.3.22)."""
+    """∂M/∂z if the passage is `up`, and otherwise ∂U/∂z (DLMF 13.3.15 and 13.3.22)."""
     return a / b * kummer_at(a + 1, b + 1, z) if up else -a * tricomi_at(a + 1, b + 1, z)

@@ -27,6 +27,7 @@ class RealPower(PrintsAsCode, sympy.Function):
 
     @staticmethod
     def _imp_(base: Any, exponent: Any) -> Any:
+        """What `lambdify` makes of it."""
         return base**exponent
 
     def fdiff(self, argindex: int = 1) -> Expr:
@@ -34,9 +35,11 @@ class RealPower(PrintsAsCode, sympy.Function):
         return self * (exponent / base if argindex == 1 else sympy.log(base))
 
     def as_ordinary(self) -> Expr:
+        """What the printers for R, C, Julia and Octave write in its place."""
         return sympy.Pow(*self.args, evaluate=False)
 
     def to_ball(self) -> arb:
+        """An interval that is proven to hold the value."""
         return to_arb(self.args[0]) ** to_arb(self.args[1])
 
     def _eval_evalf(self, prec: int) -> Expr | None:

@@ -1,14 +1,14 @@
-"""Kummer's M and Tricomi's U as short series in a parameter ε, for arrays of floats, with estimates of their
-rounding.
+"""Kummer's M and Tricomi's U as short series in ε, for arrays of floats, with estimates of their rounding.
 
-These give the moments of a passage on a whole grid at once. Nothing here is proven: the caller sends a point
-whose estimate is too large to balls.
+Their parameters are linear in the small variable ε, and derivatives in it give the moments of a passage time, on a
+whole grid at once. Nothing here is proven: where an estimate is too large, the caller turns to interval arithmetic.
 
 A `Series` is a list of Taylor coefficients in ε. Each is `Rounded`, an array with a column for each point. Its
 first row holds the values, and a second may hold their derivative in what is `Moving`: the argument z, called the
 level, or the shape, which is the parameter of the diffusion that the parameters of M and U depend on.
 
-To send a point *to balls* is to work it out again in interval arithmetic, at a higher precision.
+For the logistic equation dX = [r(1 − X/K) − qE]X dt + σX dW, the shape is ρ = 2(r − qE)/σ² − 1, and the level is the
+state times 2r/(Kσ²). *Nats* are natural logarithms of a size.
 """
 
 import math
@@ -241,8 +241,8 @@ def excess_over_shape(rho: Array, z: Array) -> Rounded:
 def falling_sum(rho: Array, z: Array, order: int, moving: Moving) -> Series:
     """S as a series in μ, where 1/(1 − μS) is the logistic equation's decreasing solution, for ρ below about 2.
 
-    μ is Laplace's variable over σ²/2. S is total/v at the end of a backward recurrence in y, v and total, which is
-    that of `fraction.py` with the second level at infinity.
+    μ is Laplace's variable over σ²/2. The solution is scaled to 1 at z = ∞. S is total/v at the end of a backward
+    recurrence, as in `fraction.py`: y and v follow U(a + n, b, z) down in n, and total sums a series of those.
     """
     nats = -math.log(np.finfo(z.dtype).eps) + 8
     capped = np.minimum(z, 2 * nats)

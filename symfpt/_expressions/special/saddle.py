@@ -1,13 +1,14 @@
-"""Tricomi's U at weak noise, as a ball, by the trapezoid rule in log t on a ray through the saddle.
+"""Tricomi's U at large parameters (weak noise), as a ball, by the trapezoid rule in log t on a ray through the saddle.
 
-The integral is Γ(a)·U(a, a + c + 1, z) = ∫ t^(a−1) e^(−zt) (1 + t)^c dt over t > 0. With t = exp(u), its
-integrand is exp φ(u), and the ray is a horizontal line in u. The rule's error is bounded by the integral of |exp
-φ| along the two edges of a strip around that line. Nats are natural logarithms of a size.
+The integral is Γ(a)·U(a, a + c + 1, z) = ∫ t^(a−1) e^(−zt) (1 + t)^c dt over t > 0. With t = exp(u), its integrand is
+exp φ(u), and the ray is a horizontal line in u. The rule's error is bounded by the integral of |exp φ| along the two
+edges of a strip around that line. Nats are natural logarithms of a size.
 
 No term is much larger than the sum, so no bits are lost. Floats place the ray, and the bounds hold wherever it is
 placed. They are derived under "The transform at a point" in docs/mathematics.md.
 
-A *ball* is a midpoint with a radius, which here takes in both the rule's error and the rounding.
+A *ball* is a midpoint with a radius, which here takes in both the rule's error and the rounding. `ctx.prec` is its
+precision in bits.
 """
 
 import cmath
@@ -130,6 +131,7 @@ def by_saddle(a: acb, c: acb, z: arb) -> acb | None:
     first, last = reach
     h = arb(step)
 
+    # This counts against the limit on the work of a proof, and raises beyond it.
     spend(_NODE_WORK * (last - first) * term_work())
     total = sum(integrand.log(u + n * h).exp() for n in range(first, last + 1)) * h
     ends = sum(integrand.beyond(u + n * h, way, 2 * width, h) for n, way in ((first - 1, -1), (last + 1, 1)))

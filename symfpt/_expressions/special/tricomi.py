@@ -4,16 +4,18 @@ With c = b − a − 1 it equals (1/Γ(a)) ∫ t^(a−1) e^(−t) (1 + t/z)^c dt
 ε, and the slopes of a and c are at most 1 in size. There are three routes:
 
 - For a large z, the integrand is negligible well before t = z, and its Taylor series is integrated up to that
-cut.
+  cut.
 - Otherwise U is a difference of two Kummer series, at a precision that pays for their cancellation.
 - That difference is 0/0 at a fixed integer b, which is then moved by a tiny δ, with a bound on the change.
 
 `ctx.prec` is the precision in bits and `ctx.cap` the length of a series. Nats are natural logarithms of a size.
-`widen` adds an error to each coefficient, by Cauchy's estimate. See "Tricomi's function in ε" in
-docs/mathematics.md.
+`widen(series, error, growth=2)` adds error·2ᵏ to the radius of coefficient k, by Cauchy's estimate on |ε| ≤ 1/2.
+`lower_by_one` divides by ε. `paced` and `check_work` refuse what would be too much work. See "Tricomi's function in ε"
+in docs/mathematics.md.
 
 The paper is Catanzaro and Di Nardo's, on passages of the logistic model. A *ball* is an interval that is proven to hold
-a value, and a `Linear` is a constant plus a multiple of the small variable ε.
+a value, and a `Linear` is a constant plus a multiple of the small variable ε, in which derivatives give moments. One
+`has_pole` if its constant is 0 or a negative integer.
 """
 
 import math
@@ -42,6 +44,7 @@ def _cutoff(c: float, z: float, nats: float) -> float | None:
 def _by_integral(slope: float, c: Linear, point: Expr, cut: float) -> arb_series:
     """Integrate the Taylor series of e^(−t)(1 + t/z)^c up to `cut`, and bound the rest on |ε| ≤ 1/2."""
     goal = ctx.prec + ctx.cap
+    # `log_maximum` bounds log|e^(−t)(1 + t/z)^c| on a circle in t, for c within 0.5 of its constant.
     lost = float(log_maximum(to_arb(c.constant), to_arb(point), arb(cut), 0.5)) / math.log(2)
     with working(ctx.prec + int(lost) + 16):
         c0 = to_arb(c.constant)

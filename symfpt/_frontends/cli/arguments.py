@@ -1,7 +1,10 @@
 """The commands and their flags.
 
 Each command has the flags of a model, and all but `describe` have those of a passage. The function that runs a command
-is stored as `run` among its parsed flags. Numbers stay text here, so that 0.2 is later read as exactly 1/5.
+is stored as `run` among its parsed flags. Numbers stay text here, so that 0.2 is later read as exactly 1/5. `MODELS`
+has the classes of the named models, and `PARAMETERS` the names of all their parameters. A *level* is a start or a
+boundary, and a *schedule* a value that changes in time. The *approximant* is a Laguerre series for the density, from
+*the paper*, Catanzaro and Di Nardo's.
 """
 
 import argparse

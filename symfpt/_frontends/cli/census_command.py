@@ -1,9 +1,11 @@
 """The command `fit --census`: from a file of counts to estimates and a risk.
 
-A census is one population, counted over time. The command fits a model to it and prints the estimates. With
---threshold and --horizon it then gives a risk. That is the chance of falling to the threshold from the *present state*,
-the law of the true size at the last count; but --x0, or another flag of a passage, asks for that passage instead.
-`options` are always the parsed flags. `census_report` computes the answers and lays them out.
+A census is one population, counted over time. The command fits a model to it and prints the estimates. With --threshold
+and --horizon it then gives a risk. That is the chance of falling to the threshold from the *present state*, the law of
+the true size at the last count; but --x0, or another flag of a first passage, asks for that passage instead. `options`
+are always the parsed flags. `census_report` computes the answers and lays them out. `PARAMETERS` are those of all named
+models, each of which has a flag. A census's *inputs* are parameters that have a known value in each row, such as an
+effort.
 """
 
 import math
@@ -81,6 +83,7 @@ def _has_r_and_k(options: Namespace) -> bool:
     name = re.sub(r"[-_ ]", "", options.model or "Logistic").casefold()
     for title, kind in MODELS.items():
         if title.casefold() == name:
+            # `symbolic` is the model with a symbol for each parameter.
             return {"r", "K"} <= kind.symbolic().parameters.keys()
     return False
 
@@ -159,7 +162,7 @@ def _threshold(options: Namespace, model: Model, settings: dict[str, str]) -> Ex
     """
     if not _is_from_the_state(options):
         return None
-    below, names = parse("--threshold", options.threshold or "0", "x")
+    below, names = parse("--threshold", options.threshold or "0", "x")  # the formula, and the names in it
     if unknown := names.keys() - model.parameters.keys() - settings.keys():
         raise ParameterError(
             f"--threshold holds {min(unknown)}, which is no parameter of the model; give it with --set"
@@ -179,7 +182,10 @@ def _question(options: Namespace, result: CensusFit, below: Expr | None) -> cens
 
 
 def fit_census(options: Namespace, level: float, wanted: dict[str, str | Callable[[Passage], float]]) -> None:
-    """Print the fit, and then any risk; with intervals at the confidence `level` for the `wanted` quantities too."""
+    """Print the fit, and then any risk, with intervals at the confidence `level`.
+
+    `wanted` has further quantities of the passage, such as its mean, which get intervals too.
+    """
     _check(options)
     census = _read(options)
     if options.free:

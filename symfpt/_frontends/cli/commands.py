@@ -1,7 +1,9 @@
 """What the commands `report`, `moments`, `formula`, `describe` and `simulate` do.
 
 Each is a function of that name, which takes the parsed flags as `options` and prints its result. `arguments.py`
-declares the flags, and `fitting.py` has the command `fit`.
+declares the flags, and `fitting.py` has the command `fit`. A `Passage` is a first-passage time of a model. With
+`symbols=True`, what the flags do not give stays a symbol. *Certified* values have proven digits. To `unfold` a formula
+is to write it in SymPy's own functions, sums and integrals.
 """
 
 import json
@@ -100,17 +102,17 @@ def _quantity(options: Namespace) -> str:
 
 
 def formula(options: Namespace) -> None:
-    """Print a closed form, as LaTeX or as code. With --order, a density is the Laguerre–Gamma approximant."""
+    """Print a closed form, as LaTeX or as code. With --order, a density is its Laguerre series about a gamma law."""
     passage = passage_from(options, symbols=True)
     quantity = _quantity(options)
     order = options.order
     t = unused_symbol("t", passage.parameters)
-    s = unused_symbol("s", passage.parameters)
+    s = unused_symbol("s", passage.parameters)  # Laplace's variable; with an index, if a parameter has that name
     approximant = None
     if quantity == "density" and order is None:
         expr = _exact_density(passage, t)
     elif quantity == "density":
-        approximant = passage.laguerre(order, positive=False)
+        approximant = passage.laguerre(order, positive=False)  # the plain series, which may be negative in places
         expr = approximant.expr(t)
     elif quantity == "laplace":
         expr = passage.laplace(s)
@@ -122,6 +124,7 @@ def formula(options: Namespace) -> None:
     if options.format == "sympy":
         result = sympy_code(unfold(expr))
     elif options.format == "mathematica":
+        # This and `for_doubles` unfold it too, for the functions that each language has.
         result = mathematica_code(for_mathematica(expr))
     elif options.format == "r":
         variable = s if quantity == "laplace" else t
@@ -135,7 +138,10 @@ def formula(options: Namespace) -> None:
 
 
 def _summary_data(summary: Summary) -> dict[str, Any]:
-    """What `describe --json` prints: each formula and each condition as text."""
+    """What `describe --json` prints: each formula and each condition as text.
+
+    The rate s is that of discount. For each end, `boundaries` has Feller's classes with their conditions.
+    """
     formulas = {"drift": summary.drift, "noise": summary.noise} | formulas_of(summary)
     return {
         "state": str(summary.x),
@@ -151,7 +157,7 @@ def describe(options: Namespace) -> None:
     """Print the summary of the model: the classes of its ends, and its formulas."""
     if options.title is not None and options.format != "latex":
         raise ParameterError("--title needs --format latex")
-    model, unused = model_from(options, symbols=True)
+    model, unused = model_from(options, symbols=True)  # with the values of --set that the model did not take
     summary = model.summary()
     if unused:
         raise ParameterError(
@@ -179,7 +185,7 @@ def simulate(options: Namespace) -> None:
     if options.out is not None:
         sample.write(options.out)
     if options.json:
-        times = list(map(content.finite, sample.times.tolist()))
+        times = list(map(content.finite, sample.times.tolist()))  # Infinity becomes text.
         print(json.dumps({"times": times, "censored": sample.censored.tolist()}))
     elif options.out is None:
         write_csv(sample, sys.stdout)

@@ -1,8 +1,10 @@
 """The command `fit`: its flags, and the fit to a file of passage times.
 
-With --census it hands over to `census_command`. `options` are always the parsed flags, and `level` is the confidence
-level. --intervals chooses the method for the intervals of the parameters, while --interval asks for the interval of a
-*quantity* of the fitted passage, such as its mean.
+With --census, for counts of one population over time, it hands over to `census_command`. `options` are always the
+parsed flags, and `level` is the confidence level. --intervals chooses the method for the intervals of the parameters,
+while --interval asks for the interval of a *quantity* of the fitted passage, such as its mean. A row of the file stands
+for one *unit* whose passage was timed, or for as many as its weight says. With --by-group, some parameters get a value
+for each label in the column --group.
 """
 
 import warnings
@@ -95,7 +97,7 @@ def _bounds(text: str) -> tuple[str, list[str | None]]:
 
 
 def _against_pooled(result: Fit, options: Namespace) -> Comparison | None:
-    """The test of a fit by groups against one in which they share all parameters."""
+    """The likelihood-ratio test of a fit by groups against one in which they share all parameters."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AccuracyWarning)  # compare() says what matters of it
         pooled = fitted(
@@ -109,7 +111,7 @@ def _against_pooled(result: Fit, options: Namespace) -> Comparison | None:
 
 
 def _json_intervals(intervals: Any) -> Any:
-    """An interval, or nested dicts of them, as JSON can hold it: lists, with None for an infinite end."""
+    """An interval, or nested dicts of them, as JSON can hold it: lists, with text for an infinite end."""
     if isinstance(intervals, dict):
         return {name: _json_intervals(inner) for name, inner in intervals.items()}
     return [finite(end) for end in intervals]
@@ -172,6 +174,7 @@ def _fit_sample(options: Namespace, level: float, wanted: list[str]) -> None:
         sample, passage_from(options), free, by_group=by_group, method=options.method, bounds=options.bounds
     )
     intervals = result.confidence_intervals(level, options.intervals, replicates=options.replicates, seed=options.seed)
+    # `passages` has the fitted passage of each group.
     test = _against_pooled(result, options) if by_group and len(result.passages) > 1 else None
     quantities = {text: result.interval(text, level) for text in wanted}
 
@@ -193,7 +196,7 @@ def fit(options: Namespace) -> None:
     level = fraction("--level", options.level)
     wanted = list(dict.fromkeys(options.interval))
     for text in wanted:
-        named(text, "--interval")
+        named(text, "--interval")  # It refuses an unknown quantity, before any slow work.
     if options.plot is not None:
         check_folder(options.plot.parent)
         if options.plot.suffix.lower() not in (".png", ".pdf", ".svg"):

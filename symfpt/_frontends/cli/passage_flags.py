@@ -5,7 +5,9 @@ such as --sigma; those values are `given`. `settings` are the values of --set. T
 that is typed with --drift and --noise, and for the names in a level or in a schedule, which is a value that changes in
 t.
 
-A *level* is the start, the threshold or another boundary of the passage.
+A *level* is the start, the threshold or another boundary of the passage: --before must not be met first, --reflect is a
+wall, and --band is an interval to leave. `MODELS` has the classes of the named models, and `symbolic()` is one with a
+symbol for each parameter.
 """
 
 import re
@@ -29,7 +31,7 @@ def _settings(options: Namespace, given: dict[str, str]) -> dict[str, str]:
     found: dict[str, str] = {}
     for setting in options.set:
         name, equals_sign, value = map(str.strip, setting.partition("="))
-        is_taken = name in given or name in found or name in TAKEN
+        is_taken = name in given or name in found or name in TAKEN  # `TAKEN`: keywords such as x0 and domain
         if not (name and equals_sign) or is_taken:
             raise refuse("--set", setting, "NAME=VALUE, once for each parameter")
         found[name] = value
@@ -98,12 +100,13 @@ def passage_from(options: Namespace, symbols: bool = False) -> Passage:
         if not symbols:
             raise ParameterError(f"--{name} is needed")
         direction = direction or "up"
-        levels[name] = level_symbol(name, direction, model.parameters)
+        levels[name] = level_symbol(name, direction, model.parameters)  # x0; U or L for a threshold above or below
     if options.band:
         passage = model.first_exit(levels["x0"], *options.band)
     else:
         passage = model.first_passage(**levels, direction=direction, before=options.before, reflect=options.reflect)
     passage = passage.replace(**settings) if settings else passage
+    # These include the levels. TIME is the t of a schedule, and needs no value.
     missing = [name for name, value in passage.parameters.items() if value.is_Symbol and value != TIME]
     if missing and not symbols:
         raise ParameterError(f"the model needs --set {' '.join(f'{name}=VALUE' for name in missing)}")

@@ -1,6 +1,8 @@
 """The commands `solve` and `bounds`: their own flags, and what they print.
 
-`options` are the parsed flags, whose values are still text. A name that has a range needs no value of its own.
+Both prove something of a *quantity* of a passage time, such as its mean, while parameters or *levels* (the start and
+the boundaries) vary over ranges. The result is a `Theorem`, and `claim_of` gives it in sentences. `options` are the
+parsed flags, whose values are still text. A name that has a range needs no value of its own.
 """
 
 import math
@@ -55,9 +57,11 @@ def _ranges(options: Namespace) -> dict[str, Any]:
 
 def _passage(options: Namespace, ranges: dict[str, Any]) -> Passage:
     """The passage of the flags. A name that has only a range is given the lower end of it."""
+    # It refuses an unknown quantity.
     named(options.quantity, "--quantity")
     settings = {setting.partition("=")[0].strip() for setting in options.set}
     for name, (low, _) in ranges.items():
+        # "lower" and "upper" are the ends of --band, and `PARAMETERS` are those that have a flag of their own.
         if name in settings or name in ("lower", "upper"):
             continue
         if name not in (*PARAMETERS, "x0", "threshold", "before", "reflect"):
@@ -82,9 +86,10 @@ def solve(options: Namespace) -> None:
     ranges = _ranges(options)
     passage = _passage(options, ranges)
     found = theorems.solve(passage, options.quantity, equals=options.equals, digits=options.digits, **ranges)
+    # A `Crossing` is an interval that is proven to hold the place, and prints its proven `digits`.
     assert isinstance(found, Crossing)
     (name,) = ranges
-    low, high = outer_decimals(found)
+    low, high = outer_decimals(found)  # two decimals between which it lies
     values = {
         "equals": options.equals,
         "name": name,
@@ -92,7 +97,7 @@ def solve(options: Namespace) -> None:
         "digits": found.digits,
         "low": low,
         "high": high,
-        "unique": is_unique(found),
+        "unique": is_unique(found),  # whether the quantity was proven to be monotone
     }
     _print(options, found, f"{name} = {found}\n{claim_of(found)}", values)
 

@@ -2,11 +2,12 @@
 
 Such a formula no longer knows its model, so the model is guessed from the names of its symbols. A named model belongs
 to a *family* of generators with hypergeometric solutions. Its *normal form* is the change of variable that takes it
-there: a function `state` of the level, times a *scale* v. The family has one parameter, its *shape*, such as ρ.
-Two of the model's parameters are written in terms of the shape and the scale, and that is kept if it makes the formula
-shorter. A wrong guess costs nothing, since each rewriting is an identity.
+there: z = v·state(x), with a constant *scale* v. The family has at most one parameter, its *shape*, such as ρ;
+`shape_symbol` is its name, or empty. Two of the model's parameters are written in terms of the shape and the scale, and
+that is kept if it makes the formula shorter. A wrong guess costs nothing, since each rewriting is an identity.
 
-`symbols` has the formula's free symbols by name.
+`symbols` has the formula's free symbols by name. `dynamics` is a named model, with its `parameters`, its `normal_form`
+and its `coefficients`, the drift and the noise. Its harvest is q·E, a catchability times an effort.
 
 A *level* is here a start, a threshold or another boundary. The paper is Catanzaro and Di Nardo's.
 """
@@ -33,6 +34,7 @@ def _candidates(symbols: dict[str, Expr]) -> Iterator[ModelDynamics]:
     """The named models whose parameters are all among these symbols: with their harvest, with q = 1, or with none."""
     for kind, harvest in itertools.product(MODELS.values(), ({}, {"q": 1}, {"q": 0, "E": 0})):
         names = kind.symbolic().parameters.keys()
+        # An `elementary` form has closed forms without special functions.
         has_special_functions = not ModelDynamics(kind.symbolic()).normal_form.elementary
         fits_the_symbols = harvest.keys() <= names and names - harvest.keys() <= symbols.keys()
         if has_special_functions and fits_the_symbols:
@@ -92,6 +94,7 @@ def _in_shape_and_scale(expr: Expr, dynamics: ModelDynamics, symbols: dict[str, 
     v = Symbol("v", positive=True)
     known = {}
     if states := _states_of_levels(expr, dynamics):
+        # The family's integrals are written in z times its `integration_unit`.
         unit = 1 if expr.has(sympy.EulerGamma, sympy.gamma) else family.integration_unit
         known = {name: unit * scale * state for name, state in states.items()}
         expr = expr.xreplace({state: name / (unit * scale) for name, state in states.items()})
@@ -161,6 +164,7 @@ def abbreviated(expr: Expr) -> Abbreviated:
     shorten = _in_shape_and_scale if expr.has(*_LONG) else _in_equilibrium
     integrands = sympy.Tuple(*(integral.function for integral in expr.atoms(sympy.Integral)))
     # A model with a further parameter, as the logistic one with a quota, has other groups than the named one.
+    # `is_variable` knows dummies, and the usual names of a state, a time or a level.
     needed = {symbol for symbol in integrands.free_symbols if not is_variable(symbol)}
     models = (dynamics for dynamics in _candidates(symbols) if needed <= set(dynamics.parameters.values()))
     attempts = (shorten(expr, dynamics, symbols) for dynamics in models)

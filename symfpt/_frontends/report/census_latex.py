@@ -1,6 +1,7 @@
 """A fit to a census as a table in LaTeX, for `to_latex` and for the file fit.tex.
 
-The table has a row for each free parameter. Under it are the data, the log-likelihood, and the notes of the fit.
+A *census* is one population, counted over time. The table has a row for each free parameter. One may be the counting
+error, the standard deviation of log(counted/true). Under it are the data, the log-likelihood, and the notes of the fit.
 """
 
 import sympy
@@ -27,6 +28,7 @@ def census_fit_latex(fit: CensusFit, intervals: dict[str, Interval] | None = Non
         for name, value in fit.estimates.items()
     ]
     header = ["Parameter", "Estimate", "Standard error", escape(f"{label} interval")]
+    # `fitted_to` is the census in words, and the `kind` of a note is "Warning" or "Note".
     data = f"Fitted to {escape(fitted_to(fit))}: log-likelihood ${fit.log_likelihood:.2f}$, AIC ${fit.aic:.2f}$."
     notes = "".join(f" {kind}: {escape(note)}." for kind, note in labelled_notes(fit))
     return f"{table(header, rows)}\n\n\\smallskip{{\\raggedright {data}{notes}\\par}}"

@@ -75,7 +75,7 @@ class CensusReport(NamedTuple):
 
 
 def _fitted(start: Passage, fit: CensusFit, model: Model) -> Passage:
-    """The passage with this model's values of the free parameters."""
+    """The passage with this model's values of the free parameters, which are the keys of the fit's `estimates`."""
     return start.replace(**{name: model.parameters[name] for name in fit.estimates if name in model.parameters})
 
 
@@ -83,7 +83,7 @@ def _with_bands(report: CensusReport, measure: Callable[[Model], dict[Any, float
     """The estimate and the two ends of each value that `measure` gives for a model."""
     estimates = measure(report.fit.model)
     try:
-        ends = report.fit.interval(measure, report.level)
+        ends = report.fit.interval(measure, report.level)  # by profile likelihood
     except AccuracyError as error:
         warn(f"there is no band: {error}")
         ends = dict.fromkeys(estimates, (math.nan, math.nan))
@@ -112,7 +112,7 @@ def with_risk(
         passage = _fitted(question.passage, report.fit, model)
         quantities = {}
         for name, quantity in wanted.items():
-            (quantities[name],) = evaluate(passage, quantity, None).values()
+            (quantities[name],) = evaluate(passage, quantity, None).values()  # It gives a dict, here of one float.
         if question.below is not None:
             return quantities
         return dict(enumerate(passage.distribution().cdf(times))) | quantities
@@ -132,6 +132,7 @@ def _levels(report: CensusReport) -> dict[str, str]:
     if question is None:
         return {}
     if question.below is not None:
+        # The threshold may be a formula in the parameters, such as K/5.
         level = value_of(question.below, {name: float(x) for name, x in report.fit.model.parameters.items()})
         return {"x0": f"{report.fit.state().median():.6g}", "threshold": f"{level:.6g}"}
     assert question.passage is not None
@@ -185,7 +186,7 @@ def _label(report: CensusReport) -> str:
 
 
 def as_data(report: CensusReport) -> dict[str, Any]:
-    """The content of fit.json."""
+    """The content of fit.json. `finite` turns an infinity or NaN into text, which JSON can hold."""
     fit = report.fit
     columns = zip(("times", "estimate", "lower", "upper"), report.risks.T.tolist(), strict=True)
     return {
@@ -232,6 +233,7 @@ def as_latex(report: CensusReport) -> str:
     ]
     dynamics = dynamics_of_model(report.fit.model)
     fixed = {name: x for name, x in dynamics.parameters.items() if name not in report.fit.estimates}
+    # Rows of LaTeX: the SDE with the fixed values, and then the definition of the passage time T.
     definitions = list(model_rows(dynamics, fixed))
     if report.question and report.question.passage:
         definitions += time_latex(report.question.passage)
@@ -249,7 +251,7 @@ def as_latex(report: CensusReport) -> str:
 
 
 def save_figure(report: CensusReport, *paths: Path) -> None:
-    """The counts with their fan and the level on the left, and any risk on the right."""
+    """Save the counts, the quantiles of the future size and the threshold on the left, and any risk on the right."""
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=_FIGURE_SIZE, layout="constrained")

@@ -3,11 +3,12 @@
 `data` is report.json, whose format docs/files.md describes. Moments are *certified*, with proven digits, unless the
 passage has a schedule (a parameter that changes in time) or a random start; then they come from its law in floats. The
 *approximant* is the paper's Laguerre–Gamma series for the density. The *regime* is a few numbers that characterise the
-law: the shape of the model's family, such as ρ, the coefficient of variation, and the rate at which the tail decays.
-`cumulants` are always those of the orders 0 to 4, as FLINT's balls, and may be infinite.
+law: the shape of the model's family, such as ρ, the coefficient of variation, and the rate at which the tail decays. An
+argument `cumulants` has those of the orders 0 to 4, as FLINT's balls, and they may be infinite.
 
 The paper is Catanzaro and Di Nardo's. A *family* is a standard diffusion to which the model reduces, and its *shape* is
-its one parameter. A *ball* is an interval that is proven to hold a value.
+its one parameter. A *ball* is an interval that is proven to hold a value. `law_of(passage)` is the exact statement of a
+passage, from which proven values come, and no distribution. A passage is `conditioned` if it is given arrival, T < ∞.
 """
 
 import math
@@ -60,6 +61,7 @@ def _described(passage: Passage) -> dict[str, Any]:
     dynamics = dynamics_of(passage)
     equation = {}
     if isinstance(passage.model, Diffusion):
+        # A model that the user typed: its drift and its noise, with a symbol for each parameter.
         drift, noise = map(str, dynamics.written(sympy.Symbol(dynamics.state_name, real=True)))
         equation = {"drift": drift, "noise": noise, "domain": list(map(shown, dynamics.bounds))}
     return {
@@ -78,7 +80,7 @@ def certified_values(passage: Passage, order: int, digits: int) -> dict[str, Any
     order = whole("order", order, 1, MAX_ORDER)
     return _described(passage) | {
         "probability": repr(chance_of_arrival(passage, digits)),
-        "certain": bool(law_of(passage).happens),
+        "certain": bool(law_of(passage).happens),  # whether it surely arrives, without the condition
         "given_arrival": passage.conditioned,
         "digits": digits,
         "moments": list(map(repr, evaluator.moments(order))),
@@ -140,11 +142,11 @@ class Report:
                 return
         self.notes += fitted.notes
         self.data["laguerre"] = {
-            "alpha": fitted.alpha,
+            "alpha": fitted.alpha,  # The gamma density has the shape α + 1 and the rate β.
             "beta": fitted.beta,
             "order": fitted.order,
             "coefficients": fitted.coefficients.tolist(),
-            "correction": fitted.correction,
+            "correction": fitted.correction,  # the negative mass that was removed
             "l1_error": fitted.error(),
             "quantiles": _quantiles(fitted),
         }
@@ -155,7 +157,7 @@ class Report:
         paths = DEFAULT_PATHS if n is None else n
         budget = {"budget": _SECONDS} if n is None else {}
         try:
-            case = numeric_case(self.passage, "a report")
+            case = numeric_case(self.passage, "a report")  # the passage as the simulator takes it
             sample = simulate(case, paths, dt, seed, scheme, horizon, None, None, **budget)
         except TooLong:
             if n is not None:
@@ -175,6 +177,7 @@ class Report:
             gap = (share - chance) / error if error else None
             results["share_arrived"] = {"value": share, "standard_errors_from_theory": gap}
             return
+        # The sample's mean and variance, each with its distance from the theory in standard errors.
         checks = simulation_gaps(sample.times, list(map(float, cumulants)))
         for name, (value, gap) in zip(("mean", "variance"), checks, strict=True):
             results[name] = {"value": value, "standard_errors_from_theory": gap}
@@ -200,7 +203,7 @@ def _from_floats(passage: Passage, order: int) -> tuple[Report, list[arb]]:
         return report, [arb(0), *[arb(math.inf)] * 4]
     cumulants = [0.0, mean, variance, skew * variance**1.5, excess * variance**2]
     report.data["float_moments"] = {
-        "relative_error": TOLERANCE,
+        "relative_error": TOLERANCE,  # to which two solutions of the forward equation must agree
         "moments": list(map(finite, moments)),
         "cumulants": list(map(finite, cumulants[: order + 1])),
     }
@@ -209,6 +212,7 @@ def _from_floats(passage: Passage, order: int) -> tuple[Report, list[arb]]:
 
 def _shape(passage: Passage) -> dict[str, float]:
     """The shape of the passage's family under its name, if it has one."""
+    # A law has a problem for each threshold, all with one generator: a family, or any other SDE.
     family = law_of(passage).problems[0].generator
     if isinstance(family, Family) and family.shape_symbol:
         return {family.shape_symbol: to_float(family.shape)}
@@ -219,7 +223,7 @@ def build(
     passage: Passage, digits: int, moments: int, order: int | None, tol: str | None, simulation: Simulation
 ) -> Report:
     """The report, with so many `moments` to so many `digits`. `order` and `tol` are those of `Passage.laguerre`."""
-    is_certified = not varies(passage)
+    is_certified = not varies(passage)  # It has no schedule and no random start.
     if is_certified:
         passage = passage.conditional()
         report = Report(passage, certified_values(passage, moments, digits))

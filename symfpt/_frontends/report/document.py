@@ -6,6 +6,9 @@ another boundary. A *family* is a kind of generator whose solutions are named sp
 with the sign of its *shape*, a number such as ρ.
 
 Symbols follow *the paper*, Catanzaro and Di Nardo's. A *schedule* is a parameter or a level that changes in time.
+`law_of(passage)` is its exact statement, and no distribution: it has a *problem* for each threshold, with any `barrier`
+behind the start. `dynamics_of(passage)` is its model, whose `bounds` are the ends of the domain. The `regime` in `data`
+has the shape, the coefficient of variation and the decay rate of the tail.
 """
 
 import itertools
@@ -74,6 +77,7 @@ def _in_symbols(passage: Passage) -> Passage:
     symbols = {}
     for name, symbol in _symbols(passage).items():
         if passage.parameters[name].is_finite and name not in kept:
+            # Here the domain is that of the value: a symbol is positive unless it may have any sign.
             symbols[name] = sympy.Symbol(symbol.name, real=True) if domain_of(passage, name) == "real" else symbol
     return passage.replace(**symbols)
 
@@ -102,6 +106,7 @@ def _mean_and_variance(passage: Passage, general: Passage, form: str | None) -> 
     values = [general.mean(form=form), general.variance(form=form)] if law.finite_moments else [sympy.oo, sympy.oo]
     if forms.has_named_functions(law):
         shape = family_of(law_of(general).problems[0]).shape
+        # A family's `regime` is the sign of its shape. `with_sign` keeps the branches that hold for that sign.
         sign = family_of(law.problems[0]).regime or 0
         values = [with_sign(value, shape, sign) for value in values]
     lefts = [quantity_latex(name, passage.conditioned) for name in ("mean", "variance")]
@@ -111,7 +116,7 @@ def _mean_and_variance(passage: Passage, general: Passage, form: str | None) -> 
 def _formulas(passage: Passage, general: Passage) -> list[str]:
     """The mean and the variance in LaTeX; and for a family's plain passage, the same as integrals if those differ."""
     law = law_of(passage)
-    defined = Defined()
+    defined = Defined()  # It notes the definitions that were given, so that none is repeated.
     usual = _mean_and_variance(passage, general, None)
     parts = [formula_latex(usual, defined)]
     is_plain = law.problems[0].barrier is None and not passage.conditioned
@@ -123,7 +128,7 @@ def _formulas(passage: Passage, general: Passage) -> list[str]:
 
 
 def _certified_parts(passage: Passage, data: dict[str, Any]) -> list[str]:
-    """The model, its formulas and its certified moments."""
+    """The definition of T and the model, its formulas, and its certified moments, whose digits are proven."""
     general = _in_symbols(passage)
     named = {symbol.name: passage.parameters[name] for name, symbol in _symbols(passage).items()}
     evaluator = passage.certified(min(data["digits"], _MAX_DIGITS))

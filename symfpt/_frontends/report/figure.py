@@ -4,7 +4,9 @@ The exact density is drawn with the paper's three curves: a histogram of simulat
 approximants from the true moments and from those of the simulation. A *schedule* is a parameter or a level that changes
 in time.
 
-The paper is Catanzaro and Di Nardo's, and a *level* is a boundary of the passage, such as its threshold.
+The paper is Catanzaro and Di Nardo's, and a *level* is a boundary of the passage, such as its threshold. In a
+`Report`, `exact` is the law in floats, `sample` the simulated times, and `approximant` and `from_sample` are those two
+Laguerre series about a gamma density. Each may be None.
 """
 
 from pathlib import Path
@@ -36,7 +38,7 @@ def _draw_densities(report: Report, ax: Axes) -> None:
         ax.text(0.5, 0.5, "This passage has no density to draw.", ha="center")
         ax.set_axis_off()
         return
-    times, logarithmic = time_range(report.exact.ppf)
+    times, logarithmic = time_range(report.exact.ppf)  # a grid that shows the law, and whether it needs a log axis
     exact = report.exact.pdf(times)
     if (sample := report.sample) is not None:
         bin_width = _WIDE_BIN if _count_peaks(exact) < _SEASONAL_PEAKS else _NARROW_BIN
@@ -75,7 +77,7 @@ def _draw_schedules(curves: dict[str, Curve], times: Floats, logarithmic: bool, 
 
 def save_figure(report: Report, *paths: Path) -> None:
     """Draw the figure, and save it at each path in the format of its suffix."""
-    schedules = curves_of(report.passage) if report.exact else {}
+    schedules = curves_of(report.passage) if report.exact else {}  # each as a function of the time, by name
     figure = Figure(figsize=(10 if schedules else 7, 4.2), layout="constrained")
     if report.exact and schedules:
         left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=(3, 2))[0]

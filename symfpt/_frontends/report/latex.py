@@ -4,7 +4,9 @@ This file chooses the form for each kind of value. Formulas become equations wit
 become their SDE with its values, and results in numbers become tables.
 
 A *ball* is a value with a proven error bound. A *family* is a standard diffusion whose formulas are in special
-functions.
+functions. An *approximant* is the Laguerre series for a density, about a gamma law with the shape α + 1 and the rate β,
+from *the paper*, Catanzaro and Di Nardo's. A *group* in a formula is a combination of parameters, such as 4Ns.
+`Dynamics` is a model as its passages see it, with its `parameters`.
 """
 
 from collections.abc import Collection, Mapping
@@ -64,13 +66,14 @@ def formula_latex(
 
     `where` has the author's letters for groups, and `variables` are those that the left sides take.
     """
+    # Our named functions of an SDE are written out in their integrals or solutions, where they have those.
     whole = with_chances_written(sympy.Tuple(*map(written, formulas.values())))
     known: dict[Expr, Expr] = {}
     has_numeric_approximant = any(not term.variables[0].free_symbols for term in whole.atoms(LaguerreTerm))
     if has_numeric_approximant:
-        whole = sympy.Tuple(*map(short, whole))
+        whole = sympy.Tuple(*map(short, whole))  # with decimals short enough to print
     elif not (where or whole.has(OfFamily)):  # The functions of a family bring their own abbreviations.
-        whole, known = abbreviated(whole)
+        whole, known = abbreviated(whole)  # in letters such as ρ, and what those stand for
     return equation(dict(zip(formulas, whole, strict=True)), known, defined, where=where, variables=variables)
 
 
@@ -87,7 +90,7 @@ def _label(name: str) -> str:
 
 
 def _sweep(sweep: SweepTable, name: Name) -> str:
-    """A column for each axis and each quantity. The name heads the quantity, if there is only one."""
+    """A column for each axis, a parameter that was varied, and for each quantity. The name heads a lone quantity."""
     header = [_label(key) if key in axes_of(sweep) else cell(key) for key in sweep]
     if name is not None and len(header) == len(axes_of(sweep)) + 1:
         header[-1] = cell(name)
@@ -112,6 +115,7 @@ def _fit(fit: Fit) -> str:
 
 
 def _verification(verification: Verification) -> str:
+    """A row for each quantity and each independent route to it, with whether that agrees with the first route."""
     words = {True: "yes", False: r"\textbf{no}", None: "not run"}
     rows = [
         [
@@ -190,6 +194,7 @@ def _body(value: object, name: Name, where: Mapping[Expr, Expr]) -> str:
         dynamics = dynamics_of_model(value)
         return display(model_rows(dynamics, dynamics.parameters))
     if isinstance(value, Passage):
+        # The definition of T, which shows the start and the boundaries; then the SDE, and the other values.
         return display([*time_latex(value), *model_rows(dynamics_of(value), constants_of(value))])
     if isinstance(value, SweepTable):
         return _sweep(value, name)

@@ -1,8 +1,9 @@
 """The report on a passage time, as text for the terminal.
 
 `data` is report.json, whose format docs/files.md describes. Its moments are certified to `digits` digits, or else that
-is None and they are in `float_moments`. In the text, c_v is the coefficient of variation, λ₁ the rate at which the tail
-decays, κ a cumulant, and α and β are the parameters of the gamma density in the Laguerre–Gamma approximant.
+is None and they are in `float_moments`. In the text, ρ or b is the one parameter of the standard diffusion to which the
+model reduces, c_v the coefficient of variation, λ₁ the rate at which the tail decays, κ a cumulant, and α + 1 and β are
+the shape and the rate of the gamma density about which the Laguerre–Gamma approximant expands the density.
 
 The *float law* is the distribution of the time as computed in floats, without a proof.
 """

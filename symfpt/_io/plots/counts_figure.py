@@ -1,7 +1,8 @@
 """The figures of a census: its counts, what a fitted model makes of them, and the curve of a risk.
 
-This file only draws; the numbers come from the fit. A *fan* is a set of quantiles of the population's size over time.
-The *filtered* size is the law of the true size at a count, given that count and those before it.
+A *census* is one population, counted over time, and a *risk* its chance of reaching a threshold by some time. This file
+only draws; the numbers come from the fit. A *fan* is a set of quantiles of the population's size over time. The
+*filtered* size is the law of the true size at a count, given that count and those before it.
 """
 
 from typing import TYPE_CHECKING, NamedTuple
@@ -87,7 +88,7 @@ def plot_predictions(ax: "Axes", one_step: Fan, filtered: Fan | None, future: Fa
 
 
 def plot_level(ax: "Axes", level: float) -> None:
-    """Add the level whose risk is given."""
+    """Add a line at the threshold whose risk is given. Here `level` is that size, and no confidence level."""
     if level > 0 or ax.get_yscale() != "log":
         ax.axhline(level, color="C3", linestyle="--", linewidth=1, label=f"level {level:.4g}")
         ax.legend(frameon=False, fontsize="small")

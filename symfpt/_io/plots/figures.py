@@ -1,8 +1,9 @@
 """The figure of a density, and that of a fitted law against a sample of passage times.
 
 A law is given by its curves, under SciPy's names: `pdf` is the density, `sf` the survival function and `ppf` the
-quantile function. In a `Sample`, a passage that is known only to an interval lies between `lower` and `times`, and a
-unit's *entry* is the time from which it was watched. Matplotlib is imported only when new axes are needed.
+quantile function. In a `Sample`, a passage that is known only to an interval lies between `lower` and `times`, a row
+stands for as many units as its weight says, and a unit's *entry* is the time from which it was watched. Matplotlib is
+imported only when new axes are needed.
 """
 
 from collections.abc import Callable
@@ -107,6 +108,7 @@ def _plot_group(sample: Sample, sf: Curve, last: float, axes: Any, name: str, co
     times = sample.times if sample.lower is None else (sample.lower + sample.times) / 2
     end = times.max(initial=start) if np.isfinite(times).all() else last
 
+    # The distinct times of the observed passages, and the estimate just after each.
     steps, survival = kaplan_meier(times, ~sample.censored, weights_of(sample), entry)
     heights = np.append(1, survival)
     left.step(

@@ -2,7 +2,7 @@
 
 The decimal *mark* is "." or ","; the other of the two may group thousands. A *code* is a word or a number that says
 whether a passage was observed or censored, such as 1, yes or F. A `Typed` cell was stored as a number, so its mark is
-not in doubt.
+not in doubt; an `Uncalculated` one is a spreadsheet's formula whose value was never stored.
 """
 
 import re
@@ -77,6 +77,7 @@ class Column(NamedTuple):
     cells: list[str]
 
     def refuse(self, index: int, problem: str) -> ParameterError:
+        """The error for a problem with the cell at this index."""
         return ParameterError(f"row {self.rows[index]}, column {self.label}: {problem}")
 
     def check_calculated(self) -> None:
@@ -100,7 +101,7 @@ class Column(NamedTuple):
 
 
 def decimal_mark(columns: Iterable[Column], delimiter: str) -> str | None:
-    """The mark that some cell proves to be decimal, if only one does. Semicolons stand for decimal commas."""
+    """The mark that some cell proves to be decimal, if only one does. Semicolons as the `delimiter` suggest commas."""
     cells = {cell for column in columns for cell in column.cells if not isinstance(cell, Typed)}
     if not any("," in cell for cell in cells):
         return "."

@@ -2,7 +2,9 @@
 
 A census is one population, counted over time. Each column that is read has a *flag*, the option that chooses it:
 "time", "size", "error", or "input E" for the values of a parameter E. The *levels* of a table are its columns that were
-the index of a DataFrame. A *doubt* is a sentence for the one warning that a reading may give.
+the index of a DataFrame. A *doubt* is a sentence for the one warning that a reading may give. A column's *label* is how
+messages name it, and its *key* is its name without case, punctuation and unit. The *error* is the standard deviation of
+log(counted/true), and the *mark* is the decimal point or comma.
 """
 
 import re
@@ -27,6 +29,7 @@ from .frames import Frame, cells_with_index
 def _size_column(table: DataTable, taken: set[int]) -> int:
     """The only other column of numbers, or the only one with a name for sizes. Among species the user must choose."""
     keys = table.keys
+    # A written index is the column of row numbers that pandas or R adds; one that counts the rows goes up by 1.
     free = [i for i in range(len(keys)) if i not in taken and not is_written_index(table, i)]
     numeric = [i for i in free if mostly(table.cells(i), looks_numeric) and keys[i] not in TIME_NAMES]
     candidates = [i for i in numeric if keys[i] in SIZE_NAMES]
@@ -34,7 +37,7 @@ def _size_column(table: DataTable, taken: set[int]) -> int:
         candidates = [i for i in numeric if not counts_the_rows(table, i)] or numeric
     if not candidates and len(free) == 1:  # Reading it will name the first cell that is no number.
         candidates = free
-    index = table.only(candidates, "size")
+    index = table.only(candidates, "size")  # Several are refused.
     if index is None:
         raise ParameterError(f"{table.place}: no column holds sizes; choose one with --size")
     return index
@@ -87,6 +90,7 @@ def _require_clear_points(column: Column) -> None:
     if not dotted or not _has_hundreds(column):
         return
     cells = [column.cells[i] for i in dotted]
+    # A `Typed` cell was stored as a number, so its mark is not in doubt.
     if not isinstance(cells[0], Typed) and all(_THOUSANDS.fullmatch(cell.replace(".", ",")) for cell in cells):
         raise column.refuse(dotted[0], f"{cells[0]!r} is ambiguous; settle it with --decimal , or --decimal .")
 
@@ -113,12 +117,13 @@ def _mark(columns: list[Column], delimiter: str) -> tuple[str | None, bool]:
 def _dates_in_years(time: Column, key: str, order: str | None) -> Floats | None:
     """The times as years, if they are dates; None if they are plain numbers.
 
-    `key` is the `name_key` of the column, and `order` is one of `ORDERS`, if the user gave it.
+    `key` is that of the column, and `order` is "dmy" or "mdy", if the user said whether the day or the month is first.
     """
+    # `require` refuses the first cell for which the test fails: as empty, unless another problem is named.
     time.require(np.array([cell.casefold() not in MISSING for cell in time.cells]))
     if all(re.fullmatch(r"\d+\.0", cell) for cell in time.cells):  # whole numbers that were kept as floats
         time = time._replace(cells=[cell.removesuffix(".0") for cell in time.cells])
-    time = with_months_apart(time)
+    time = with_months_apart(time)  # 200112 becomes 2001-12.
     if all(map(str.isdecimal, time.cells)):  # Such as 20010503 are dates only if all of them can be.
         are_dates = all(map(looks_like_date, time.cells))
     else:
@@ -127,7 +132,7 @@ def _dates_in_years(time: Column, key: str, order: str | None) -> Floats | None:
         return years_of(time, order)
     if order is not None:
         raise ParameterError(f"--dates is given, but column {time.label} holds no dates")
-    census_times.require_even_scale(time, key)
+    census_times.require_even_scale(time, key)  # It refuses a year and a week in one number, such as 200152.
     return None
 
 
@@ -248,6 +253,7 @@ def read_census(
     chosen |= {f"input {name}": column for name, column in input_columns.items()}
     with reading(source if isinstance(source, Path) else "the DataFrame (each flag is a keyword)") as doubts:
         if isinstance(source, Path):
+            # The header is known by these keys. The sure ones could not be cells of the data.
             sure_names = given_names(chosen.values()) | TIME_NAMES
             table = read_table(source, sure_names | SIZE_NAMES, sure_names, decimal, sheet, has_columns=True)
             levels = range(0)

@@ -1,8 +1,10 @@
 """Which column of a census holds the times, and whether its numbers can be taken for times.
 
-A column with a usual name, such as year, is taken first. Otherwise the values decide: dates and years come before
-other numbers, and a row number comes last. The *levels* of a table are its columns that were the index of a DataFrame.
-A time is *packed* if it is a year and a part of that year in one number, as 200152 is for the last week of 2001.
+A *census* is one population, counted over time. A column with a usual name, such as year, is taken first. Otherwise the
+values decide: dates and years come before other numbers, and a row number comes last. The *levels* of a table are its
+columns that were the index of a DataFrame. A time is *packed* if it is a year and a part of that year in one number, as
+200152 is for the last week of 2001. In a `DataTable`, `keys` are the columns' names without case, punctuation and unit,
+`labels` are how messages name the columns, and `above` are any titles and the header.
 """
 
 import re
@@ -16,7 +18,7 @@ from .cell_values import MISSING, Column, looks_numeric
 from .data_table import DataTable
 from .dates import looks_like_date
 
-#: The names by which the times and the sizes are found, as `name_key` gives them.
+#: The names by which the times and the sizes are found, as keys.
 TIME_NAMES = {"year", "years", "yr", "date", "dates", "time", "times", "t", "day", "days", "week", "weeks", "month"}
 TIME_NAMES |= {"months", "hour", "hours", "season", "winter", "generation"}
 TIME_NAMES |= {"jahr", "datum", "année", "año", "anno", "jaar"}
@@ -103,7 +105,7 @@ def time_column(table: DataTable, taken: set[int], levels: range) -> int:
     if not named:
         named = [i for i in usable if (TIME_NAMES - {"t"}) & set(keys[i].split("_"))]
     named_columns = [i for i in named if i not in levels]
-    if (index := table.only(named_columns or named, "time")) is not None:
+    if (index := table.only(named_columns or named, "time")) is not None:  # Several are refused.
         return index
     for index in free:
         if (index in levels or keys[index] in TIME_NAMES) and mostly(table.cells(index), _DURATION.fullmatch):
@@ -154,7 +156,7 @@ def _are_packed(cells: list[str]) -> bool:
 
 
 def require_even_scale(time: Column, key: str) -> None:
-    """Refuse packed times, whose numbers leap at each new year. `key` is the `name_key` of the column."""
+    """Refuse packed times, whose numbers leap at each new year. `key` is that of the column."""
     if _are_packed(time.cells):
         first_of_a_new_year = next(i for i, cell in enumerate(time.cells) if cell[:4] != time.cells[0][:4])
         raise time.refuse(

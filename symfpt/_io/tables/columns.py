@@ -1,8 +1,9 @@
 """A sample of passage times from a table: which column holds what, and whether its cells make sense together.
 
 Each column that is read has a *role*, which is also the option that chooses it: the time, the event or the censoring,
-the lower end of an interval, the start, the weights, the time of entry, or the group. A column's *key* is its name
-without case, punctuation and unit.
+the lower end of an interval, the starting state, the weights (how many units a row stands for), the time from which a
+unit was watched (its entry), or the group. A column's *key* is its name without case, punctuation and unit, and its
+*label* is how messages name it. A *census*, which a table may be mistaken for, is one population counted over time.
 """
 
 import itertools
@@ -53,7 +54,7 @@ def _time_column(table: DataTable, taken: Collection[int]) -> int:
         matches = free
     elif not matches:
         matches = [i for i in free if keys[i] not in _INDEX_NAMES and looks_numeric(table.rows[0].cell(i))]
-    index = table.only(matches, "time")
+    index = table.only(matches, "time")  # Several are refused.
     if index is None:
         raise ParameterError(f"{table.place}: no column holds times; choose one with --time")
     return index
@@ -98,11 +99,12 @@ def _locate(table: DataTable, chosen: Choices) -> dict[str, int]:
 
 
 def _labels(column: Column, *, is_ours: bool) -> CheckedLabels:
-    """The labels of the groups. In a column that `is_ours`, they may have the apostrophe that `protected` gave them."""
+    """The groups' labels. In a column that `is_ours`, from `Sample.write`, an apostrophe may guard one such as =A."""
+    # `require` refuses the first cell for which the test fails: as empty, unless another problem is named.
     column.require(~np.array(list(map(is_blank, column.cells))))
-    labels = CheckedLabels()
+    labels = CheckedLabels()  # a list whose type tells `Sample` not to look for doubtful labels again
     for cell in column.cells:
-        if isinstance(cell, Typed) and "." in cell:
+        if isinstance(cell, Typed) and "." in cell:  # It was stored as a number, so 1.0 is the label 1.
             labels.append(label(float(cell)))
         else:
             labels.append(label(cell.removeprefix("'") if is_ours else cell))
@@ -115,6 +117,7 @@ def _sample(columns: dict[str, Column], event_value: str | None, decimal: str | 
     mark = decimal or decimal_mark(numeric.values(), delimiter)
     values = {role: numbers(column, mark, is_sure=decimal is not None) for role, column in numeric.items()}
     times, lower = values["time"], values.get("lower")
+    # From each of these two columns, which rows are censored. `event_value` is the code of an observed passage.
     flags = [censoring(columns[role], event_value) for role in ("event", "censored") if role in columns]
     if len(flags) == 2:
         columns["censored"].require(
@@ -202,6 +205,7 @@ def read_columns(
     decimal = None if decimal is None else choice("decimal", decimal, (".", ","))
     name = source if isinstance(source, Path) else "the DataFrame (Sample.read takes it, with each flag as a keyword)"
     with reading(name) as doubts:
+        # The header is known by these keys. The sure ones could not be cells of the data.
         sure_names = given_names(chosen.values()) | _NAMES["time"]
         names = sure_names.union(*_NAMES.values())
         table = read_table(source, names, sure_names, decimal, sheet, has_columns=chosen["time"] is not None)
@@ -218,6 +222,6 @@ def read_columns(
         if group := columns.get("group"):
             is_ours = bool(table.header) and table.header[found["group"]] == OWN["group"]
             sample["group"] = _labels(group, is_ours=is_ours)
-            if twins := near_twins(sample["group"]):
+            if twins := near_twins(sample["group"]):  # such as "control" and "Control."
                 doubts.append(f"column {group.label} has {twins}")
     return sample

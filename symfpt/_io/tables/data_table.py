@@ -1,9 +1,10 @@
 """A file or a DataFrame as a header and rows of text, from which columns are chosen.
 
-Nothing here knows what the columns mean: `columns.py` makes a sample of them, and `census_columns.py` a census.
-A column has an *index* from 0, a *label* by which messages name it, and a *key*: its name without case, punctuation and
-unit. A *flag* is the option by which a user chooses a column, such as "time". A *title* is a row above the header.
-A *doubt* is a sentence on something that was read but may be meant otherwise; all doubts become one warning.
+Nothing here knows what the columns mean: `columns.py` makes a sample of them, and `census_columns.py` a census. A
+column has an *index* from 0, a *label* by which messages name it, and a *key*: its name without case, punctuation and
+unit. A *flag* is the option by which a user chooses a column, such as "time". A *title* is a row above the header. A
+*doubt* is a sentence on something that was read but may be meant otherwise; all doubts become one warning. A `FileRow`
+has its `cells` and its `number` in the file; the header of a DataFrame has the number −1.
 """
 
 from collections.abc import Collection, Iterable, Iterator
@@ -96,6 +97,7 @@ class DataTable:
             return []
         *titles, header = self.above
         name = header.cell(index)
+        # A bound is a rough value, such as <2 or 3-4. What `resembles_a_number` is that, or such as 5 d or n.d.
         if header.number > 0 and is_a_bound(name) and not named:
             raise ParameterError(
                 f"{self.place}, column {index + 1}: {name[:40]!r} is not a number, nor a name; mend it"
@@ -112,9 +114,10 @@ class DataTable:
                     f"row {title.number}, column {index + 1} ({title.cell(index)[:30]!r}) is like the data, but is "
                     f"passed over as a title above the header in row {header.number}; delete it, or move it below"
                 ]
-        if named or isinstance(name, Typed):
+        if named or isinstance(name, Typed):  # A DataFrame may have a number as the name of a column.
             return []
         advice = f"if that is right, name the column with --{flag}, and if not, mend the row"
+        # The first column whose header is like the cells below it, if there is one.
         like = column_like_data(header, self.rows) if name else index
         if like is not None and (not known or resembles_a_number(name)):
             cell = header.cell(like)[:30]

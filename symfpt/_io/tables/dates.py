@@ -1,7 +1,8 @@
 """Dates as years with a fraction. One whose day and month could be either way round is refused.
 
 A month, a quarter or a week stands for its first day, and a winter such as 1998/99 for its first year. A date is
-*packed* if it is written without separators, as 20010503.
+*packed* if it is written without separators, as 20010503. A `Column` is the `cells` of one column as text; its `refuse`
+and `require` give errors that name a cell's row.
 """
 
 import calendar

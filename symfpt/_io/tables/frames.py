@@ -1,6 +1,7 @@
 """Tables of other libraries: a pandas DataFrame as rows of text cells, and SciPy's `CensoredData` as arrays.
 
-Neither library is imported here. Their objects are known by what they have.
+Neither library is imported here. Their objects are known by what they have. A `FileRow` is a row's number and its
+cells. A `Typed` cell is the text of a value that was stored as a number, so that its decimal mark is not in doubt.
 """
 
 import numbers
@@ -85,7 +86,7 @@ def is_censored_data(value: object) -> bool:
 def censored_columns(data: Any) -> dict[str, np.ndarray]:
     """The arguments of `Sample` for a `scipy.stats.CensoredData`, which has no public way to its values.
 
-    A left-censored time is an interval from 0.
+    An interval goes from `lower` to `times`, and a left-censored time is one from 0. `censored` means right-censored.
     """
     try:
         exact = data._uncensored

@@ -1,7 +1,8 @@
 """Where the data of a file begin, and whether a row above them may be data too.
 
 Titles and a header are the only rows that are passed over. A first row whose numbers are all damaged (<2, 5 d, n.d.)
-looks like a header, so each row that is passed over is compared with the columns below it.
+looks like a header, so each row that is passed over is compared with the columns below it. A header is known by the
+keys in `names`, such as time or dead; the `sure_names` among them could not be cells of the data.
 """
 
 import re
@@ -34,6 +35,7 @@ def _is_text(row: FileRow, sure_names: Collection[str]) -> bool:
     if len(row.cells) == 1 and re.fullmatch(r"[<>~+-]?\.?\d\S*( \S+)?", row.cells[0]):
         return False
     # A column may well be named # or NA, where another name shows that this is the header.
+    # What `stands_for_a_number` is a word for a missing one, or a failed formula such as #VALUE!.
     return _has_one_of(sure_names, row) or not any(map(stands_for_a_number, row.cells))
 
 
@@ -67,8 +69,7 @@ def _first_guess(rows: list[FileRow], names: Collection[str], sure_names: Collec
 def first_data_row(rows: list[FileRow], names: Collection[str], sure_names: Collection[str]) -> int:
     """The index at which the data begin. The row before it is the header, and any before that are titles.
 
-    `names` are the keys, as `name_key` gives them, by which a header is known. Some, such as dead, may be cells of the
-    data too; `sure_names` cannot.
+    `names` and `sure_names` are keys, as `name_key` gives them.
     """
     header = _first_guess(rows, names, sure_names)
     # A title may hold a name by chance. Then the header is a row of text below it, which has names too or is wider.

@@ -1,6 +1,7 @@
 """Signs that a table which reads well as a sample of passage times may mean something else.
 
 Each function looks at the columns that were not read, and gives a list of one sentence for a warning, or an empty one.
+A *unit* is an individual whose passage was timed, and a *census* is one population, counted over time.
 """
 
 import re

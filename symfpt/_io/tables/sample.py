@@ -63,6 +63,7 @@ def _labels(values: Any, length: int) -> np.ndarray:
     labels = ["" if is_missing(item) else label(item) for item in items]
     if "" in labels:
         raise ParameterError(f"group must have a label for each time, and item {labels.index('')} has none")
+    # `CheckedLabels` have been searched already for near twins, such as "control" and "Control.".
     if not isinstance(values, CheckedLabels) and (twins := near_twins(labels)):
         warn(f"group has {twins}")
     return np.array(labels, dtype=object)
@@ -316,10 +317,12 @@ def as_sample(data: Any) -> Sample:
 def write_csv(sample: Sample, file: TextIO) -> None:
     """Write the header and the rows of a sample. Floats are written in full, and labels in quotes."""
     columns = {"time": sample.times, "censored": sample.censored.astype(int), "lower": sample.lower, "x0": sample.x0}
+    # `OWN` has the headers, such as "group (symfpt)", by which `read` finds weights, entry and group unasked.
     columns |= {header: getattr(sample, name) for name, header in OWN.items()}
     present = {name: column.tolist() for name, column in columns.items() if column is not None}
     csv.writer(file, lineterminator="\n").writerow(present)
     if sample.group is not None:
+        # An apostrophe goes before a label that a spreadsheet would run, or that would be read as missing.
         present[OWN["group"]] = list(map(protected, sample.group))
     csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC).writerows(zip(*present.values(), strict=True))
 

@@ -16,7 +16,7 @@ from sympy.printing.str import StrPrinter
 
 from ..._expressions.isolated_zero import IsolatedZero
 
-_ROOT_DIGITS = 50  # of a kink that has no formula
+_ROOT_DIGITS = 50  # of an `IsolatedZero`, whose first argument is the function that vanishes there
 
 
 def distinct_names(expr: Expr, spelling: Callable[[str], str]) -> dict[Expr, str]:

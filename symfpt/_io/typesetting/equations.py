@@ -2,6 +2,10 @@
 
 A formula is set as three parts: a *display*, which is an align* of rows; "where", and a display that defines its
 abbreviations and functions; and a sentence from the *glossary*, which says in words what its special functions are.
+
+A *group* is a combination of parameters, such as 4Ns. The *author* is the user, who may give letters for groups in
+`where`. An `Equation` is a left side in LaTeX and a right side in SymPy. An `IsolatedZero` is a root that has no
+formula, such as that of x − exp(−x).
 """
 
 import itertools
@@ -66,7 +70,8 @@ class Writer:
         sympy.harmonic: r"$H_x^{(j)} = \sum_{i \geq 1} [i^{-j} - (i + x)^{-j}]$, with $j = 1$ unless shown",
     }
 
-    #: The named functions that hide some of their arguments. A formula with one gets no letters for its groups.
+    #: The functions that are printed without some of their arguments. A formula with one gets no letters of ours for
+    #: its groups.
     hiding: ClassVar[tuple[type, ...]] = ()
 
     def __init__(
@@ -176,7 +181,7 @@ class Writer:
             own = [zero for zero in zeros if zero.formula(Symbol("x")) == formula]
             values = [rf"{latex(letters[zero])} \approx {latex(zero.evalf(_ZERO_DIGITS))}" for zero in own]
             words = r"\text{ are zeros of }" if len(own) > 1 else r"\text{ is a zero of }"
-            *above, last = fill([*(rf"{value},\ " for value in values[:-1]), values[-1], words])
+            *above, last = fill([*(rf"{value},\ " for value in values[:-1]), values[-1], words])  # in lines that fit
             definitions += [above, Equation(last, formula)]
         return whole.xreplace(letters), definitions
 
@@ -223,11 +228,13 @@ class Writer:
 
     def _laid_out(self, place: int) -> list[list[str]]:
         """The rows of each entry; and at this place among them, those of each part that had to be named."""
+        # A `Variable` is set after the constants of a product, whatever its name.
         stand_ins = {x: Variable(x.name, **x.assumptions0) for x in self.variables} | self._apart
         self._replace_right_sides(self._right_sides().xreplace(stand_ins))
         equations = [entry for entry in self._entries if isinstance(entry, Equation)]
         variables = [stand_ins[x] for x in self.variables]
         constants = sympy.Tuple(*self._meanings, *self._meanings.values()).xreplace(stand_ins).free_symbols
+        # It puts A₁, A₂, … for the parts that are too wide for a line, and appends their equations.
         layout = Layout(equations, lambda part: self._letter_for(part, ["A"]), variables, constants)
         narrow = iter(layout.equations)
         rows = [rows_of(next(narrow)) if isinstance(entry, Equation) else entry for entry in self._entries]

@@ -18,7 +18,7 @@ from sympy.logic.boolalg import Boolean
 from ..._base.attempts import attempt
 from .printer import is_variable
 
-#: A monomial gets a letter if that saves so many marks, as a letter for 4Ns does that occurs twice.
+#: A monomial gets a letter if that saves so many printed marks, as a letter for 4Ns does that occurs twice.
 _WORTH_A_LETTER = 4
 #: A root gets one if that saves so many operations.
 _WORTH_A_ROOT = 8
@@ -104,7 +104,7 @@ def _by_elimination(letter: Expr, group: Expr) -> Callable[[Expr], Expr]:
             return part
         plain, others = sympy.sift(part.args, lambda arg: _is_plain(arg) and arg.is_rational_function(), binary=True)
         whole = part.func(*plain)
-        short = attempt(lambda: shortest(whole))
+        short = attempt(lambda: shortest(whole))  # None if it takes too much work
         return part if short is None or short == whole else part.func(short, *others)
 
     return rule
@@ -149,6 +149,7 @@ def _parts(part: Basic, *, is_inside: bool = False) -> Iterator[tuple[Expr, bool
 
 
 def _is_constant(part: Expr, variables: Collection[Expr]) -> bool:
+    """Whether it is free of these variables, of dummies, and of the usual names of a state, a time or a boundary."""
     return not any(symbol in variables or is_variable(symbol) for symbol in part.free_symbols)
 
 

@@ -3,7 +3,8 @@
 A sum is broken between its terms. A term that is still too wide has a part *named*: a letter such as A₁ takes its
 place, and gets an equation of its own. Parts that recur are named first, and a name serves all the equations, at any
 argument and with either sign. Widths are estimated from the LaTeX, in average characters. A *variable* is that of a
-sum, an integral or a left side; a name takes those as arguments.
+sum, an integral or a left side; a name takes those as arguments. A `Template` is a part, as a function of one of its
+symbols or of none; its `match` gives the sign and the argument with which it equals another part, or None.
 """
 
 import re
@@ -263,6 +264,7 @@ def _signed_terms(expr: Expr) -> list[str]:
     """The terms of a sum in LaTeX, each with its sign. The first has none if that can be had."""
     first, *others = printer_for(expr)._as_ordered_terms(expr) if expr.is_Add else [expr]
     pieces: list[str] = []
+    # `without_minus` writes −c·(a − b) as c·(b − a).
     for term in (without_minus(first), *others):
         unsigned = _unsigned(term)
         text = rf"\left({latex(unsigned)}\right)" if unsigned.is_Add else latex(unsigned)

@@ -2,7 +2,9 @@
 
 `Printer` is SymPy's, which sets a node of the class X by the method `_print_X`. The argument `exp` of such a method is
 an exponent in LaTeX, if the node is the base of a power. No fraction is stacked inside another, or in an exponent:
-there it is written with a slash. A factor is *tall* if it is better beside a fraction than on top of it, as eˣ is.
+there it is written with a slash. A factor is *tall* if it is better beside a fraction than on top of it, as eˣ is. A
+`RealPower` is a number to a fractional power, which SymPy is kept from simplifying. `shown` gives a value as a user
+would type it: 0.2 for 1/5.
 """
 
 import re
@@ -24,7 +26,7 @@ _TALL = re.compile(r"\\(frac|int|sum|begin|middle|left[^(]|right[^)])")
 _HEAVY = sympy.Sum, sympy.Integral, sympy.Function  # with one of these below the line, a fraction is no coefficient
 _VARIABLES = {"x", "X", "y", "z", "t"}  # the usual names of a state or a time
 _LEVELS = {"x0", "x_0", "B", "L", "S", "U"}  # and those of a start, a barrier or a threshold
-_EFFORT = "E"  # It follows the other parameters: qE.
+_EFFORT = "E"  # The harvesting effort follows the other parameters: qE.
 
 
 def decimal(text: str) -> str:
@@ -54,7 +56,7 @@ class Variable(sympy.Symbol):
 
 
 def is_variable(symbol: Expr) -> bool:
-    """Whether a symbol is a variable or a level, as far as its kind and its name tell."""
+    """Whether a symbol is a variable or a level (a start or a boundary), as far as its kind and its name tell."""
     return isinstance(symbol, (Variable, sympy.Dummy)) or symbol.name in _VARIABLES | _LEVELS
 
 
@@ -138,7 +140,7 @@ def _top_and_bottom(expr: Expr) -> tuple[list[Expr], list[Expr]]:
 class Printer(LatexPrinter):
     """SymPy's printer, with safe names, typed decimals, and ⟨x⟩ₙ for the rising factorial."""
 
-    #: The Laplace transform of a passage is printed by name, since a definition follows.
+    #: The Laplace transform of a passage reads this flag, and prints itself by name, since a definition follows.
     names_transform = True
 
     #: Whether a fraction is written with a slash, as it is in an exponent or inside another fraction.
@@ -288,6 +290,7 @@ class Printer(LatexPrinter):
         return [terms[first], *terms[:first], *terms[first + 1 :]]
 
     def _print_Symbol(self, expr: Expr, style: str = "plain") -> str:
+        # `name_latex` makes a name safe, and gives None for a plain one such as x_1.
         return name_latex(expr.name) or super()._print_Symbol(expr, style)
 
     _print_Dummy = _print_Symbol
@@ -350,7 +353,7 @@ def settings(values: dict[str, Expr]) -> list[str]:
 def quantity_latex(quantity: str, conditioned: bool, order: int | None = None) -> str:
     """The left side for one of a passage's closed forms, given arrival if it is `conditioned`.
 
-    `order` is that of a moment or a cumulant. With one, a density is the approximant of that order.
+    `order` is that of a moment or a cumulant. With one, a density is its Laguerre series to that order.
     """
     given = r" \mid T < \infty" if conditioned else ""
     return {

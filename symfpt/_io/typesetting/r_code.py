@@ -40,7 +40,7 @@ _CALLS = {name: name + "({})" for name in _SAME} | {
     "besselk": "besselK({1}, {0})",
     "polygamma": "psigamma({1}, {0})",
 }
-#: The logarithms of the incomplete gamma functions, which overflow at weak noise.
+#: The logarithms of the incomplete gamma functions, which overflow where the diffusion's noise is weak.
 _LOG_CALLS = {
     "lowergamma": "lgamma({0}) + pgamma({1}, {0}, log.p = TRUE)",
     "uppergamma": "lgamma({0}) + pgamma({1}, {0}, lower.tail = FALSE, log.p = TRUE)",
@@ -108,7 +108,7 @@ class _RPrinter(StrPrinter):
 
     def __init__(self, expr: Expr) -> None:
         super().__init__({"order": "none"})  # To put terms in order, SymPy would evaluate each numeric integral.
-        self.names = distinct_names(expr, _in_r)
+        self.names = distinct_names(expr, _in_r)  # No two symbols share one.
 
     def _print_Symbol(self, expr: Expr) -> str:
         return self.names[expr]

@@ -1,6 +1,7 @@
 """Tables and headings in LaTeX.
 
-A cell may hold a *ball*, which is a value with a proven error bound.
+A cell may hold a *ball*, which is a value with a proven error bound, and prints its proven digits. `escape` sets
+text literally, and `decimal` turns 1e-5 into a power of ten.
 """
 
 import re
