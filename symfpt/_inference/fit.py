@@ -158,7 +158,7 @@ def _with_settled_order(likelihood: Likelihood, found: Found) -> tuple[Likelihoo
             return likelihood, found
         tried.add(order)
         likelihood = replace(likelihood, order=order)
-        found = climb(likelihood, likelihood, found.optimum.point)
+        found = climb(likelihood, likelihood, found.optimum.point)  # Called at a point, it gives its own terms.
 
 
 def _fit_times(
@@ -237,7 +237,7 @@ def fit(
     method : {"exact", "laguerre"}, default "exact"
         Whether to fit the exact law, or the Laguerre–Gamma approximant. A census is always fitted exactly.
     bounds : dict of str to pair, optional
-        For some free names, the least and the greatest value, with None for no limit. A parameter of a typed model that
+        For some free names, the least and the greatest value, with None for no limit. A parameter of a `Diffusion` that
         starts positive stays so, unless it has bounds such as ``{"r": (None, None)}``.
     executor : concurrent.futures.Executor, optional
         Where the result's bootstrap runs.

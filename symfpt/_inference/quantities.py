@@ -47,6 +47,7 @@ def _from_balls(law: Law | ForwardProblem) -> bool:
     """Whether certified values exist and are quick. A `ForwardProblem`, the law under a schedule, has none."""
     if isinstance(law, ForwardProblem):
         return False
+    # The solver in balls is quick if special functions serve. T is 0 if `immediate`, and infinite if `impossible`.
     return back_end(law.problems[0]).is_quick or law.immediate or law.impossible
 
 
@@ -72,7 +73,7 @@ class Named(NamedTuple):
 
     def in_floats(self, passage: Passage) -> float:
         """The quantity as a float: from balls where they are quick, and otherwise from the float law."""
-        law = numeric_case(passage, "sweep()")
+        law = numeric_case(passage, "sweep()")  # the passage as the solvers take it; symbols are refused
         if law.immediate:  # The passage time is 0 for certain.
             return {Kind.PROBABILITY: 1.0, Kind.CDF: 1.0, Kind.DECAY_RATE: math.inf}.get(self.kind, 0.0)
         is_impossible = isinstance(law, Law) and law.impossible
@@ -81,7 +82,7 @@ class Named(NamedTuple):
         if _from_balls(law):
             return as_float(self.proven(passage.certified(17)))
         if self.kind is Kind.PROBABILITY:
-            is_certain = isinstance(law, Law) and law.certain
+            is_certain = isinstance(law, Law) and law.certain  # T is surely finite.
             return 1.0 if is_certain else float(passage.distribution().cdf(math.inf))
         if self.kind is Kind.DECAY_RATE:
             return float(passage.conditional().distribution().hazard(math.inf))

@@ -4,8 +4,7 @@ A *quantity* is a name that `quantities` knows, such as "mean", or a user's func
 parameter or a level with its list of values, and a *point* is the passage at one combination of those values. Fits use
 `evaluate` too, for the interval of a quantity.
 
-A *level* is the start or a boundary of the passage, and a *schedule* is a value that changes in time. Quantities come
-from *balls*, which are intervals proven to hold them, or from the *float law*, the distribution in floats.
+A *level* is the start or a boundary of the passage, and a *schedule* is a value that changes in time.
 """
 
 import itertools

@@ -10,6 +10,11 @@ step of the flow, a step of the noise, and half a step of the flow. The logarith
 the noise is, so a few dozen nodes carry it. The steps are halved, and the result extrapolated, until it settles.
 
 A *level* is here a degree of refinement: each has twice the steps of the one before, and more nodes.
+
+A `Motion` is the equation of the position; its `flow()` keeps only Stratonovich's drift, and `under(inputs)` puts in
+the recorded parameters of a leg. `UnitNoise` is the same in Lamperti's coordinate z, where the noise is 1; its `slope`
+is dz/d(position). *Windows* say where each true position may lie: a centre and a half width. A `Total` is a
+log-likelihood with the law at the last count. `Declined` tells the caller to try another method.
 """
 
 import math
@@ -177,6 +182,7 @@ def filter_without_noise(stages: Stages, motion: Motion, domain: Floats, windows
             else:
                 is_point = np.ptp(lasts[alive]) < _COLLAPSED * stages.errors[0] or (np.diff(lasts[alive]) <= 0).any()
                 kept = logs.argmax()[None] if is_point else alive
+                # The prior of the first position is flat on the domain, and the result is given the first count.
                 total = log_sum(logs + np.log(weights * half), 0) - log_chance_inside(stages, domain)
                 return Total(float(total), LastLaw(lasts[kept], (logs - log_stretches)[kept]))
         raise Declined

@@ -8,6 +8,11 @@ Exact counts need one transition density for each leg: `exact_terms`. Counts wit
 *window* around each count: `filter_split`. Both run the splitting with several numbers of steps, and extrapolate. There
 are two checks. The *doubt* is the change of the limit without the coarsest run. The *control* is the change of one run
 on a shorter grid and with a higher floor under small numbers. Where they cannot be met, the splitting declines.
+
+The splitting crosses a gap in short normal steps in Lamperti's coordinate (`UnitNoise`), and sums the states between
+them on a *grid*. A `Crossing` holds those densities for a *cluster* of legs that share a grid. There is a *run* for
+each of `STEPS`, and the last is the control. `Unresolved` says that a grid is too coarse for the formulas. An `Effort`
+has factors for the steps and for the grid's margins, and says whether sums are taken `in_logs`, which needs no floor.
 """
 
 import math
@@ -234,7 +239,8 @@ def filter_split(
 ) -> Total:
     """The log density of the later positions given the first count, and the last law. It may raise `Declined`.
 
-    `noise` is that of the position at each stage. Unless the result is `rough`, finer nodes confirm it.
+    The last law is that of the last true position, and `noise` that of the position at each stage. An `ending` is the
+    log probability of a final absorption. Unless the result is `rough`, finer nodes confirm it.
     """
     work = _WORK_PER_LEG * len(stages.times)
     budget = WorkLeft(_SEARCH_WORK + work, _SEARCH_GRID) if rough else WorkLeft(_MOST_WORK + 10 * work)

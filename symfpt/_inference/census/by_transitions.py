@@ -7,6 +7,10 @@ Exact counts need one transition density for each leg: `exact_terms`. Counts wit
 *window* around each count, with a density for each pair of nodes: `filter_transitions`. A *rough* density is quick, and
 has an error that is small against its peak but not against its far tail. So the filter starts with rough ones, and
 works out exactly only those on which the result depends.
+
+A *census* is one population, counted over time, with errors that are normal in the position. A window has a centre and
+a *half* width; its nodes lie on a *lattice*, the multiples of a step. If the last counts are at an end that absorbs,
+the *ending* gives the log probability of that from each position. The *last law* is that of the last true position.
 """
 
 import itertools
@@ -73,6 +77,7 @@ def _euler_term(stages: Stages, sde: Sde, leg: int) -> float:
     state = stages.states(stages.positions[leg])
     stretch = state if stages.logarithmic else 1
     drift = in_floats(sde.drift)(state) / stretch
+    # The spread is the square of the noise.
     noise = np.sqrt(in_floats(sde.spread)(state)) / stretch
     move = stages.positions[leg + 1] - stages.positions[leg]
     return float(log_normal(move - drift * gap, noise * math.sqrt(gap)))
@@ -104,7 +109,7 @@ def exact_terms(stages: Stages, sdes: Sdes, legs: np.ndarray, rough: bool) -> Fl
 
 def _edges(stages: Stages, sdes: list[Sde]) -> Floats:
     """The positions of the ends of the domain and of the kinks, in order."""
-    kinks = {piece.low for sde in sdes for piece in sde.pieces[1:]}
+    kinks = {piece.low for sde in sdes for piece in sde.pieces[1:]}  # A piece lies between two kinks.
     low = max(to_float(sde.low) for sde in sdes)
     high = min(to_float(sde.high) for sde in sdes)
     states = np.array([low, *sorted(x for x in map(to_float, kinks) if low < x < high), high])
@@ -176,6 +181,8 @@ class _Chain:
 
     def forward(self) -> Filtered:
         """The filter through all stages, as a single run."""
+        # `filtered` takes a row for each of several runs. Its `laws` are log masses given the counts so far, and a
+        # node's `log_weights` hold its quadrature weight times the likelihood of the count.
         return filtered(self._nodes, lambda leg, masses: log_sum(masses.T + self._blocks[leg], 0)[None], self._ending)
 
     def _forward_backward(self) -> tuple[list[Floats], list[np.ndarray]]:

@@ -6,6 +6,8 @@ and the bootstrap's come from a `Region`, the set of parameters within z standar
 
 A *point* has a coordinate for each free parameter. `found.edges` has ±1 for one that runs off to infinity or rests on a
 user's bound. The *stages* are the distinct times of the counts, and a *trial* is the model at a point with the census.
+`Extremes` finds where a function is least and greatest in a region; its *corners* are the extremes of the coordinates.
+An `Outlook` is the question of a risk, which it answers at any point: `exactly`, or `roughly` to steer that search.
 """
 
 from collections.abc import Iterator
@@ -47,7 +49,7 @@ class CensusFit(FitResult[Model]):
     and its ``interval`` takes a function of the model. ``state`` and ``risk`` look ahead from the last count.
 
     An estimate may be a limit, 0 or inf, with at most one bound. The model then holds K = inf, or a noise of 0 if it is
-    typed, and otherwise a value so far out that the likelihood no longer changes.
+    a `Diffusion`, and otherwise a value so far out that the likelihood no longer changes.
 
     Attributes
     ----------
@@ -124,7 +126,7 @@ class CensusFit(FitResult[Model]):
         extremes = self._allowed(z)
         extremes.add_corners()
         yield extremes
-        self._cuts.warn(z)
+        self._cuts.warn(z)  # if keeping a parameter positive cuts the interval
 
     def state(self) -> Any:
         """Give the present state: the law of the true size at the last count, given all the counts.
@@ -147,7 +149,7 @@ class CensusFit(FitResult[Model]):
         likelihood = self._likelihood
         point = self._found.optimum.point
         stages = likelihood.trial(point).stages
-        if stages.absorbed:
+        if stages.absorbed:  # The last counts are at an end that holds the population, such as 0.
             return point_law(stages.absorbed.end)
         if not stages.errors[-1]:  # Of the counts at the last time, one is exact.
             is_last = (self.census.times == stages.times[-1]) & ~np.isnan(self.census.sizes)
@@ -188,7 +190,7 @@ class CensusFit(FitResult[Model]):
         Warns
         -----
         AccuracyWarning
-            If keeping a typed parameter positive cuts the interval.
+            If keeping a parameter of a `Diffusion` positive cuts the interval.
 
         Examples
         --------

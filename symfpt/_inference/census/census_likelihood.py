@@ -8,7 +8,9 @@ The *guide* is the same objective by Kalman's filter, which is approximate and f
 The *position* is log x, or x itself if the state may be negative. A *stage* is a time of a count or of a change of
 *inputs*, which are recorded parameters, and a *gap* is the time from one stage to the next.
 
-A *census* is one population, counted over time, and a *route* is a method of computing its likelihood.
+A *census* is one population, counted over time, and a *route* is a method of computing its likelihood. `_splits`
+says whether that is Strang's splitting. `base` holds the starting model's formulas, in the state X; it `is_gaussian` if
+Kalman's filter is exact. A *rough* term is good enough for a search. `Objective` documents the methods that it needs.
 """
 
 import math
@@ -136,6 +138,7 @@ class CensusLikelihood(Objective[Model]):
         for name, coordinate in zip(self.free, point, strict=True):
             if name == ERROR:
                 continue
+            # `domain` has the values that a fit may try, and `range` those that the model allows.
             if coordinate >= LIMIT and "infinite" in dynamics.domain(name):
                 changes[name] = math.inf
             elif coordinate <= -LIMIT and dynamics.range(name) != dynamics.domain(name):
@@ -284,7 +287,7 @@ def likelihood_of(census: Census, start: Model, free: tuple[str, ...], bounds: B
         value = to_float(start.parameters[name])
         if not math.isfinite(value) or (value == 0 and dynamics.domain(name) != "real"):
             raise refuse(f"the starting value of the free {name}", start.parameters[name], "positive and finite")
-    terms = len(likelihood.weights) - likelihood.stages.certain_counts
+    terms = len(likelihood.weights) - likelihood.stages.certain_counts  # Those only repeat an absorption.
     if terms < len(free):
         raise ParameterError(f"{len(free)} parameters need {len(free) + 1} counts at least, and there are {terms + 1}")
     if not likelihood.typical_move:

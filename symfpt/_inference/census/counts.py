@@ -4,7 +4,8 @@ A census has *rows*, each with a time, a size that may be missing, a counting er
 parameters, such as a fishing effort. The likelihood is computed from its *stages*, the distinct times at which the
 state matters. `Dynamics` is a model's equation with its parameters.
 
-A *schedule* is a parameter that is given as a formula in the time.
+A *schedule* is a parameter that is given as a formula in the time. A model is *logarithmic* if its states are positive,
+so that the counting error is one of log x.
 """
 
 import math
@@ -178,6 +179,7 @@ class Census:
         -6.0833
         """
         dynamics = dynamics_for(self, model)
+        # A `Trial` is a model with a census. Its terms are the log density of each count given the earlier ones.
         return float(Trial(Formulation(dynamics), stages_for(self, dynamics), {}).terms().sum())
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
@@ -258,7 +260,7 @@ def _check_effect(dynamics: Dynamics, name: str, varied: Iterable[str]) -> None:
 
     `varied` has the names that do not keep the model's values: the inputs and the free parameters.
     """
-    formulas = S(dynamics.written(X))
+    formulas = S(dynamics.written(X))  # the drift and the noise at the state X, with a symbol for each parameter
     fixed = {x: dynamics.parameters[x.name] for x in formulas.free_symbols - {X} if x.name not in varied}
     if name in {x.name for x in substituted(formulas, fixed).free_symbols - {X}}:
         return
@@ -289,7 +291,7 @@ def dynamics_for(census: Census, model: Any, free: Iterable[str] = ()) -> Dynami
         )
     largest_error = errors_of(census).max()
     if is_logarithmic(dynamics) and largest_error > LARGEST_LOG_ERROR:
-        raise ParameterError(ERROR_IN_ANIMALS.format(largest_error))
+        raise ParameterError(ERROR_IN_ANIMALS.format(largest_error))  # It was probably given in individuals.
     if unknown := census.inputs.keys() - dynamics.parameters.keys():
         known = ", ".join(model.parameters)
         raise ParameterError(f"the input {min(unknown)} is no parameter of the model, which has {known}")

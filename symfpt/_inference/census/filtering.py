@@ -5,10 +5,11 @@ a time of a count or of a change of inputs, and a *leg* leads from one to the ne
 *nodes*, the points of a quadrature rule within a *window*. The filter carries the masses along a leg, multiplies them
 by the likelihood of the next count, and takes the log of their total as that count's *term*.
 
-The caller supplies the transition densities. It may filter several *runs* at once, each with its own approximation of
-them; these are the rows of each array.
+The caller, a *route* to the likelihood, supplies the transition densities. It may filter several *runs* at once, each
+with its own approximation of them; these are the rows of each array.
 
-A *route* is one of the methods that supply them.
+`Stages` has each stage's counted position and its error, which is 0 for an exact count and infinite without a count.
+Its `gaps` are the lengths of the legs; if it is `absorbed`, one more leg leads to a count at an end, such as 0.
 """
 
 import math

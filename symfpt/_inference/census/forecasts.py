@@ -3,6 +3,10 @@
 The first is for the bootstrap, and the others are for the plot. A `Trial` is the model at some values of its
 parameters, with the census as *stages*: the times of counts or of changes of *inputs*, which are recorded parameters.
 A `Fan` has some quantiles of the size at each of some times.
+
+A *census* is one population, counted over time. The *position* is log x if the stages are `logarithmic`, and otherwise
+the size x; counting errors are normal in it. A trial's `motion` is the equation of the position, and `base.domain` its
+range. If the stages are `absorbed`, the last counts are at an end such as 0, a `gap` after the last stage.
 """
 
 import itertools
@@ -74,7 +78,7 @@ def predictions(trial: Trial) -> tuple[Fan, Fan]:
     stages = trial.stages
     means, variances = trial.kalman.predicted
     count_variances = variances + stages.errors[1:] ** 2
-    counted = stages.errors[1:] < math.inf
+    counted = stages.errors[1:] < math.inf  # A stage without a count has an infinite error.
     one_step = _normal_fan(stages, stages.times[1:][counted], means[counted], count_variances[counted])
     return one_step, _normal_fan(stages, stages.times, *trial.kalman.filtered)
 

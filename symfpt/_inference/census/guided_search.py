@@ -7,6 +7,10 @@ and otherwise on a ridge.
 
 A maximum may lie at a *limit*: at a counting error of 0, at no noise, or at K = ∞. Its coordinate is then ±`LIMIT`, and
 `Found.edges` has that sign.
+
+A *census* is one population, counted over time. Of its likelihood, `logarithmic` marks the positive parameters, and
+`limits` has the user's bounds in coordinates. A point is `noiseless` if the noise has become too weak to go on, and its
+`scatter` is how far the counts fall from their predictions. An optimum's `information` is minus its Hessian.
 """
 
 import math
@@ -131,6 +135,7 @@ def _starts(guide: CensusLikelihood) -> Iterator[Floats]:
         return
     index = guide.free.index(ERROR)
     bases = [origin]
+    # `repeats` are further counts at one time, which need an error.
     error_may_be_0 = np.isinf(guide.limits[0, index]) and not len(guide.stages.repeats)
     if error_may_be_0:
         without_error = _climb(guide, guide, _moved(origin, index, -LIMIT)).optimum
@@ -209,6 +214,8 @@ def _at_its_limits(found: Found) -> Optimum:
 def guided_search(likelihood: CensusLikelihood) -> Found:
     """The highest maximum, and the others that were met. Those have ±inf for a coordinate at its limit."""
     origin = np.zeros(len(likelihood.free))
+    # A count can be impossible only at an end that absorbs, or if the model fails `splits`: smooth formulas on the
+    # whole line, in log x or x.
     if likelihood.stages.absorbed or not likelihood.base.splits:
         likelihood.check_counts(origin)
     maxima = _local_maxima(likelihood.guide or likelihood)

@@ -7,6 +7,9 @@ and its length is a *gap*. In this file the *spread* is the square of the noise:
 This filter costs a fiftieth of the exact one, at any strength of the noise. So it finds the maxima of a likelihood,
 shows the exact filter where to look, and leads the way to the ends of an interval. Where the position's drift is linear
 and its noise constant, as in Gompertz's model, it is exact.
+
+X is the state, and `logarithmic` says that the position is log x. `Stages` has each stage's counted position and its
+error, which is 0 for an exact count and infinite without a count.
 """
 
 import math
@@ -167,7 +170,7 @@ def kalman(stages: Stages, motion: Motion) -> Kalman:
     positions, errors = stages.positions, stages.errors
     with np.errstate(all="ignore"):
         if stages.is_exact:  # The legs are independent, so they are taken all at once.
-            coefficients = motion.under(stages.input_columns).coefficients()
+            coefficients = motion.under(stages.input_columns).coefficients()  # each input as an array over the legs
             ahead = np.array(_carried(coefficients, positions[:-1], 0.0, stages.gaps, 0.0, np))
             filtered = np.array([positions, errors])
         else:

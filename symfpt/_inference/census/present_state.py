@@ -46,6 +46,7 @@ class PresentState:
             return
         self._log = make_interp_spline(positions, logs[kept], min(5, len(positions) - 1))
         self._ends = (2 * positions[[0, -1]] - positions[[1, -2]]).clip(*domain)  # one more step to either side
+        # A `Measure` integrates a density from its logarithm. This one has no mass beyond its ends, and no zeros.
         self._measure = Measure(self._log, np.unique([*self._ends, *positions]), -_DEPTH, (False, False), np.zeros(0))
 
     def cdf(self, position: float) -> float:

@@ -7,6 +7,10 @@ has a coordinate for each free parameter of the fit, and a `Trial` is the model 
 `Outlook.exactly` averages the passage's distribution function over the present state. `Outlook.roughly` puts Kalman's
 filter and a birth-and-death *chain* in their place. It is cheap and smooth, and steers the search for the ends of the
 risk's interval.
+
+A `Motion` is the equation of the position in floats; its `coefficients` are the drift and the *spread*, noise².
+`Dynamics` is the model in SymPy. A trial's `base.domain` is the range of the position, and its `stages` are the counts;
+they are `absorbed` if the last ones are at an end such as 0.
 """
 
 import math
@@ -68,7 +72,7 @@ class Risk(NamedTuple):
 
 
 def scale_of_risk(sign: int) -> Scale:
-    """The scale on which a risk is made least, for a negative `sign`, or greatest. It is level beyond `NEGLIGIBLE`."""
+    """The scale on which a risk is made least, for a negative `sign`, or greatest. It is flat very near 0, or 1."""
     return lambda risk: logit(max(risk, NEGLIGIBLE / 10) if sign < 0 else min(risk, 1 - _SURE))
 
 
@@ -140,10 +144,11 @@ def _fall(dynamics: Dynamics, start: Any, below: float) -> Passage:
 def _cdfs(dynamics: Dynamics, starts: Floats, below: float, horizons: Floats) -> Floats:
     """For each size in the rising `starts`, a row with its risks of falling to `below` by the horizons."""
     passage = _fall(dynamics, float(starts[0]), below)
-    if law_of(passage).impossible:
+    if law_of(passage).impossible:  # No path reaches that end.
         return np.zeros((len(starts), len(horizons)))
     if len(starts) == 1:
         return passage.distribution().cdf(horizons)[None]
+    # Each pair of a start and a horizon is posed as a row of passage times, so that one inversion serves them all.
     pairs = Sample(np.tile(horizons, len(starts)), lower=0, x0=np.repeat(starts, len(horizons)))
     risks = Rows(pairs, np.arange(len(pairs))).cdfs_in_one_pass(passage).reshape(len(starts), -1)
     # A risk falls as the start rises, so one that is in doubt lies between its neighbours.

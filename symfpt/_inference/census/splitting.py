@@ -12,6 +12,9 @@ Richardson's extrapolation removes it.
 Each number of steps is a *run*, and all runs go at once, along the first axis of each array. Small numbers are raised
 to a *floor*, since subnormal floats are slow. The last run is a *control*: it repeats another on a shorter grid and
 with a higher floor, and so shows whether either limit matters.
+
+The diffusion is a `UnitNoise`. At any positions, its `points` has z, Φ (`phi`), V and the `slope` dz/d(position);
+`local` has what needs no integral, and `Unresolved` says that the positions are too far apart for the formulas.
 """
 
 import math

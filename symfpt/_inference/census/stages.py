@@ -4,6 +4,9 @@ A *stage* is a time at which the population was counted, or at which an *input* 
 an effort. A *leg* leads from one stage to the next, and its length is a *gap*. The *position* is the coordinate in
 which the counting error is normal: log x, or x itself if the state may be negative. A *term* is the log density of one
 count, given those before it.
+
+A *census* is one population, counted over time. Its *size* is the state x, and an *error* is the standard deviation of
+a count in the position. `logarithmic` says that the position is log x.
 """
 
 import math
@@ -126,7 +129,7 @@ def _first_absorbed(times: Floats, sizes: Floats, end: float) -> float:
 
 
 _UNFELT = 1e-9  # an error below this share of the range of the positions would change no digit
-_UNRESOLVED = 1e-13  # below this share of their size, floats could not tell the nodes around a count apart
+_UNRESOLVED = 1e-13  # below this share of their size, floats could not tell a filter's points around a count apart
 
 
 def _without_negligible(errors: Floats, positions: Floats) -> Floats:

@@ -12,8 +12,10 @@ The routes, from the quickest:
 - Strang's splitting, if the formulas are smooth and the position ranges over the whole line.
 - The general transition law, which serves wherever the others decline.
 
-A *census* is one population, counted over time. The *families* are the standard diffusions with hypergeometric
-solutions, such as Feller's.
+A *census* is one population, counted over time. A stage's error is 0 for an exact count, and infinite without a count.
+A *window* is the stretch in which a filter looks for a stage's true position. A route that cannot serve raises
+`Declined`. X is the state, and the *spread* is noise². The *families* are the standard diffusions with hypergeometric
+solutions, and a `normal_form` reduces a model to one.
 """
 
 import math
@@ -186,6 +188,7 @@ class Trial:
         for sde in map(self.sde, dict.fromkeys(stages.inputs)):
             if sde.normal_form or not sde.landmarks:
                 continue
+            # The landmarks are the places and widths of narrow features. The second coefficient is 2/noise² there.
             places, widths = np.array(sde.landmarks).T
             with np.errstate(all="ignore"):
                 is_narrow = widths**2 * sde.coefficients(places)[1] < 2 * _NARROW**2 * stages.gaps.max()
@@ -196,6 +199,7 @@ class Trial:
     def _is_fellers(self) -> bool:
         """Whether the model has Feller's transition density, a closed form in a Bessel function."""
         form = self.sde(()).normal_form
+        # Kummer's family is Feller's process. Without `inner_ends`, the model has that family's whole domain.
         return form is not None and type(form.family) is Kummer and form.inner_ends == (None, None)
 
     def may_split(self) -> bool:
@@ -226,6 +230,7 @@ class Trial:
 
         def log_absorption(positions: Floats) -> Floats:
             starts = stages.states(positions)
+            # It is the likelihood of a passage time between 0 and the gap, from each start.
             within_gap = Sample(np.full(len(starts), gap), lower=0, x0=starts)
             passage = dynamics.model.first_passage(float(starts[0]), level)
             return Rows(within_gap, np.arange(len(starts))).terms(passage, Rough if rough else Untabulated, None)
@@ -362,6 +367,7 @@ class Trial:
         own = np.add.reduceat(terms[: counted[-1]], counted[:-1])
         if stages.logarithmic:  # from a density in the logarithm to one in the size
             own = own - stages.positions[counted[1:]]
+        # `repeats` are the terms of further counts at one time, and the `certain_counts` only repeat an absorption.
         absorption = terms[counted[-1] :]
         return np.concatenate([own, stages.repeats, absorption, np.zeros(stages.certain_counts)])
 

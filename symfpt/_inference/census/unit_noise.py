@@ -4,7 +4,7 @@ By Girsanov's formula its density from z to z' is exp(Φ(z') − Φ(z)) times th
 V, the *potential*. Here Φ' = μ and V = (μ² + μ')/2, with derivatives in z, so that Φ = ∫a/b² dx − log(b)/2.
 
 The arguments are *positions*: log x, or x itself if the state may be negative. A search asks for all this at many
-values of the parameters, so the formulas are compiled once, with the parameters as arguments.
+values of the parameters, so the formulas are compiled once, with the parameters as arguments. In them X is the state.
 """
 
 from collections.abc import Callable, Mapping
@@ -108,7 +108,7 @@ def _with_potential(drift: Expr, noise: Expr) -> tuple[Formulas, list[str]]:
 
 
 def is_smooth(drift: Expr, noise: Expr) -> bool:
-    """Whether the formulas have no kinked function."""
+    """Whether the formulas have no function with a kink or a jump, such as an absolute value."""
     return not sympy.Tuple(drift, noise).has(*KINKED)
 
 

@@ -19,7 +19,7 @@ def _replicate(objective: Objective, point: Floats, seed: "np.random.SeedSequenc
     redrawn = objective.resampled(point, np.random.default_rng(seed))
     if redrawn is None:
         return None
-    optimum = climb(redrawn, redrawn, point).optimum
+    optimum = climb(redrawn, redrawn, point).optimum  # one run of Newton's method; the objective gives its own terms
     return optimum.point if optimum.converged else None
 
 
@@ -27,7 +27,7 @@ def bootstrap_ends(
     objective: Objective, point: Floats, level: float, replicates: int, seed: Seed, executor: Executor | None
 ) -> Floats:
     """Two rows: the lower and the upper percentile of each coordinate, over fits to data that are drawn at `point`."""
-    by_unit = objective.by_unit()
+    by_unit = objective.by_unit()  # with a row for each observed unit, in place of weights
     jobs = [(by_unit, point, stream) for stream in seeds(seed, replicates)]
     estimates = [estimate for estimate in run_all(_replicate, jobs, executor, "fit") if estimate is not None]
     if len(estimates) < max(2, replicates / 2):

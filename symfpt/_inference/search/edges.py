@@ -3,6 +3,10 @@
 A point has a coordinate for each free parameter. One is at an *edge* if the likelihood keeps rising along it. Either it
 *rests on a bound* that the user gave, or it *runs off* to ±inf, which for a positive parameter means 0 or infinity.
 `Found.edges` has the direction, ±1, for such a coordinate, and 0 for any other.
+
+The objective is the log-likelihood, and its `limits` are the user's bounds in coordinates. A *group* of the data, named
+by a label, may have parameters of its own; `owners` gives each coordinate's parameter and group. A group is *silent* if
+it has no observed passage, or none after its first visit.
 """
 
 import math

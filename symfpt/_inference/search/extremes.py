@@ -1,11 +1,16 @@
 """The least and the greatest value of a quantity among the parameters that the data allow: its profile interval.
 
 Those parameters are a `Region` of points, in coordinates that are usually logarithms. It is where the *depth*, the root
-of the deviance, is at most z; its *rim* is where the depth is z. Forty counts seldom rule out r = 0 or K = ∞, so the
-region may be unbounded, and bend. A constrained optimiser follows it, out to where nothing changes.
+of the deviance, is at most z; its *rim* is where the depth is z. A short series seldom rules out a rate of 0 or an
+infinite capacity, so the region may be unbounded, and bend. A constrained optimiser follows it until nothing changes.
 
 If the likelihood has a cheap approximation, its *guide*, the optimiser runs on that. Each end is then *settled*: the
 guide is corrected there until the exact likelihood agrees, or else the exact likelihood is climbed.
+
+The deviance is twice the fall of the log-likelihood from its maximum. A region has its maxima (`tops`), a start near
+each (`centres`), and `axes`: steps of about a standard error, along which its `slopes` are taken. It `holds` a point
+inside, and `placed` clips one to the user's bounds and to the *reach*, the farthest that is followed. `look_from` picks
+the guide's nearest correction. A coordinate of ±`LIMIT` stands for 0 or ∞, and the depth `OUTSIDE` for no likelihood.
 """
 
 import math

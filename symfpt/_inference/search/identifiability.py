@@ -1,8 +1,9 @@
 """Which combinations of the free parameters the data determine, and how to say so.
 
 A *direction* is a vector in the coordinates of the search, which are logarithms for positive parameters. So the
-direction (1, 1) in q and E is the product q*E. It is determined if the log-likelihood bends enough along it. The
-*information* is minus the Hessian at the maximum, and the *scores* are the gradients of the single observations.
+direction (1, 1) in q and E is the product q*E. It is determined if the log-likelihood bends along it by more than
+`FLAT`, which is a standard error of 2. The *information* is minus the Hessian at the maximum, and the *scores* are the
+gradients of the single observations.
 """
 
 import math

@@ -7,6 +7,10 @@ the normal quantile z.
 
 The *ends* of all intervals are held as two points, the lower and the upper one. A coordinate is at an *edge* if it runs
 off to infinity or rests on a user's bound. Its interval has one more end, which `edge_bound` finds.
+
+`found.edges` is ±1 for such a coordinate, and otherwise 0. `terms` gives the log-likelihood of each observation at a
+point, and `limits` has the user's bounds in coordinates. A *climb* maximises by Newton's method. A *group* of the data
+may have parameters of its own, which run off if it has no events.
 """
 
 import math

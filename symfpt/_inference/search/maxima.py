@@ -8,6 +8,10 @@ parameters does not matter; or on a *plateau*, where one parameter has gone so f
 The *weakness* at a point says how weak the noise is against the drift. An evaluation costs more as it grows, so further
 starts keep away from weak noise. A *silent* group has no events, or none after its first visit, so that its own
 parameters run off to infinity. "Method" in docs/fitting.md describes the search for users.
+
+An `Optimum` has the `information`, minus the Hessian, and the `scores`, the gradients of the terms. A direction with
+less information than `FLAT` is not `determined`. Of the objective, `limits` has the user's bounds in coordinates,
+`owners` each coordinate's parameter and group, and `noiseless` says that the noise has become too weak to go on.
 """
 
 import math
@@ -116,7 +120,7 @@ def _directions(size: int) -> list[Floats]:
 def _starts_around(objective: Objective, terms: Terms, peak: Optimum) -> list[_Start]:
     """Starts around a peak. Those beyond a valley are promising and come first; after that, the higher the earlier."""
     targets = [peak.point + side * _ASIDE * way for way in _directions(len(peak.point)) for side in (1, -1)]
-    if not objective.logarithmic.all():
+    if not objective.logarithmic.all():  # A real parameter is also tried with the other sign.
         targets.append(objective.mirrored(peak.point))
     max_weakness = _AROUND_ALLOWANCE.max_weakness(objective, peak)
     ranked: list[tuple[bool, float, int, Floats]] = []

@@ -5,6 +5,8 @@ values of its free names. Two models may be one under different names, so they a
 the variance and the levels at a few states and times. A census uses this too, with a passage that stands for its model.
 
 The *levels* are the start and the boundaries of a passage, and a *schedule* is a value that changes in time.
+`written(X)` gives the drift and the noise at the state X, with a symbol for each parameter. The *accumulated rate* is
+that at which a passage counts time, usually 1. A *census* is one population, counted over time.
 """
 
 import itertools
@@ -95,7 +97,7 @@ def is_special_case(small: Passage, large: Passage, free: set[str]) -> bool:
 
 
 def same_observations(one: Sample, other: Sample) -> bool:
-    """Whether two samples differ in their groups at most."""
+    """Whether two samples differ in their groups at most. `lower` begins an interval, and an entry a unit's watch."""
     columns = [(x.times, x.censored, x.lower, x.x0, weights_of(x), entries_of(x)) for x in (one, other)]
     return all(map(np.array_equal, *columns))
 

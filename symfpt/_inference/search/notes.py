@@ -2,6 +2,11 @@
 
 A point has a coordinate for each free parameter, and `found` is the result of the search. The *deviance* of a point is
 twice what its log-likelihood lies below the maximum. The root of the deviance is a distance in standard errors.
+
+A coordinate is at an *edge*, where `found.edges` is ±1, if it runs off to infinity or rests on a user's bound. For a
+positive parameter it is a logarithm, and −`LIMIT` stands for 0. The *objective* is the log-likelihood. Its `weakness`
+says how weak the noise is against the drift, and `noiseless` that it is too weak to go on. Its `stretch` is the
+derivative of each parameter in its coordinate, and its `guide` a cheap approximation, if it has one.
 """
 
 import math
@@ -92,7 +97,7 @@ def _root_at_0(objective: Objective, found: Found, index: int) -> float:
 
 
 class CutsAtZero:
-    """The parameters of a typed model that are kept positive only since they started so, and may want to be negative.
+    """The parameters of a `Diffusion` that are kept positive only since they started so, and may want to be negative.
 
     Such a parameter is *cut* at z standard errors if the root of the deviance with it at 0 is less than z.
     """

@@ -3,6 +3,8 @@
 The search never sees the user's units. It moves a *point*, whose *coordinates* are 0 at the starting values, and in
 which a step of 1 is a change that matters. The *terms* at a point are the log-likelihoods of the single observations.
 The user's *bounds* are in the parameters' own units, and the *limits* are the same in coordinates.
+A *typed* parameter is one of a `Diffusion`, whose text does not say what signs it may have. A model's `range(name)` is
+the values that it allows, and `written(X)` its drift and noise at the state X, with a symbol for each parameter.
 """
 
 from abc import ABC, abstractmethod
@@ -26,7 +28,7 @@ Label = str | None
 Bounds = tuple[tuple[str, float, float], ...]
 
 LIMIT = 20.0  # a positive parameter at exp(±20) times its start stands for 0 or infinity
-_WEAKEST = 3e5  # the `weakness` at a coefficient of variation of about 0.002
+_WEAKEST = 3e5  # the `weakness` where a passage time has a coefficient of variation of about 0.002
 _WEAKER = 4  # a search has left its start behind once the weakness is so many times what it was there
 
 

@@ -3,6 +3,10 @@
 The likelihood of such a group keeps rising as that parameter's coordinate *runs off* to ±inf. One end of the range is
 the quantity's limit there. The other lies *on the bound*: where the coordinate has come back until the likelihood is
 1 − level times its greatest. Where that is depends on the other parameters, so Nelder–Mead's method moves those.
+
+A *group* is a part of the sample with parameters of its own, and an *event* an observed passage. A point has a
+coordinate for each free parameter, at which `terms` gives the log-likelihood of each observation. `found` is the
+maximum, and its `edges` has the way, ±1, in which a coordinate runs off.
 """
 
 import math
@@ -57,7 +61,7 @@ def one_sided_range(
     """
     top = found.optimum.point
     covariance = covariance_of(found)
-    goal = one_sided(level)
+    goal = one_sided(level)  # √(−2·log(1 − level)), the root of the deviance to which `step_back` brings a point
     # Each row is a move of one standard error in the shared coordinates, with the others following by regression.
     axes = np.linalg.solve(np.linalg.cholesky(covariance[np.ix_(shared, shared)]), covariance[shared])
     no_move = np.zeros(len(shared))

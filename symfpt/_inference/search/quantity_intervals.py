@@ -2,7 +2,11 @@
 
 A quantity is a function of the *subject* of a fit, which is the passage or the model with some values of the free
 parameters. It may give several values by name. A *point* has a coordinate for each free parameter, and a `Region` is
-the set of points whose log-likelihood is near enough to the maximum.
+the set of points whose log-likelihood is near enough to the maximum. `Extremes` finds where a function is least and
+greatest in it.
+
+A *group* of the data, named by a label, may have parameters of its own. If it has no events, their coordinates *run
+off* to infinity; with one such, `one_sided_range` goes from the quantity's limit there to its one bound.
 """
 
 import math

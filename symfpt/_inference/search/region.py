@@ -6,6 +6,10 @@ where the depth is z.
 
 An objective may have a *guide*: an approximation that costs far less, as Kalman's filter is for a census. The depth is
 then taken from the guide, with a linear correction that makes it agree with the objective near one point.
+
+The *objective* is the log-likelihood, and its `limits` are the user's bounds in coordinates. A coordinate of ±`LIMIT`
+stands for a parameter of 0 or ∞. `found.edges` is ±1 for one that runs off or rests on a bound, and otherwise 0. The
+*information* is minus the Hessian in the others, and a *climb* is a local maximisation.
 """
 
 import copy
@@ -171,6 +175,7 @@ class Region:
         if first >= self.z - self.margin:
             return inside
         far = 2 * _REACH / np.abs(way).max()
+        # `crossing` finds the r at which that rise of the depth, from 0, reaches its goal.
         distance = crossing(lambda r: self.depth(self.placed(inside + r * way)) - first, self.z - first, 1, far)
         return self.placed(inside + min(distance, far) * way)
 

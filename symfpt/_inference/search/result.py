@@ -5,6 +5,11 @@ This file is the face that users see. The work is in `notes`, `intervals`, `boot
 The *objective* is the log-likelihood as a function of a *point*, which has a coordinate for each free parameter, and
 `found` is its maximum. A coordinate is at an *edge* if it runs off to infinity or rests on a user's bound; its interval
 then has one finite end at most. The *ends* of all intervals are held as two points, the lower and the upper one.
+
+`found.edges` is ±1 at an edge, and otherwise 0. A *group* of the data, named by a label, may have parameters of its
+own; it is *silent* if it has no events, or none after its first visit. A *typed* parameter is one of a `Diffusion`. If
+it starts positive it is kept so, which *cuts* an interval that would reach 0. A *census* is one population, counted
+over time. The *subject* is the passage or the model at a point, and a `Region` the points that the data allow.
 """
 
 import math
@@ -72,13 +77,13 @@ class FitResult(ABC, Generic[Subject]):
         self.estimates = dict(zip(names, objective.within_bounds(limit_point(found)).tolist(), strict=True))
         self.log_likelihood, doubts = confirm_maximum(objective, found.optimum)
         self.aic = 2 * len(names) - 2 * self.log_likelihood
-        directions = determined(found.optimum)
+        directions = determined(found.optimum)  # those in which the log-likelihood bends enough
         self.converged = not doubts
         self.identifiable = len(directions) == int(inner.sum())
 
         self.covariance = np.full((len(names), len(names)), math.inf)
         if self._has_errors:
-            stretch = objective.stretch(found.optimum.point)
+            stretch = objective.stretch(found.optimum.point)  # the derivative of each parameter in its coordinate
             self.covariance = covariance_of(found) * np.outer(stretch, stretch) + np.diag(np.where(inner, 0, math.inf))
         self.standard_errors = dict(zip(names, np.sqrt(np.diag(self.covariance)).tolist(), strict=True))
 
@@ -322,7 +327,7 @@ class FitResult(ABC, Generic[Subject]):
         small, large = sorted((self, other), key=lambda each: len(each.estimates))
         small._objective.check_nested(large._objective, small._found.optimum.point)
         gain = large.log_likelihood - small.log_likelihood
-        tolerated_loss = CONFIRMED if large.identifiable else _ALONG_A_RIDGE
+        tolerated_loss = CONFIRMED if large.identifiable else _ALONG_A_RIDGE  # the accuracy of each kind of maximum
         if not (small.converged and large.converged) or gain < -tolerated_loss:
             raise AccuracyError(
                 "compare() needs two fits at their maxima; start the larger from the smaller's estimates"

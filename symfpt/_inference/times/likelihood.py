@@ -6,7 +6,8 @@ passage with a point's values in place. A *term* is the log-likelihood of one ro
 accuracy that is enough for a search.
 
 The paper's approximant is the Laguerre–Gamma series of Catanzaro and Di Nardo for the density. The *levels* of a
-passage are its start and its boundaries.
+passage are its start and its boundaries. `Objective` documents the methods that it needs. `Rows` computes the terms of
+the rows that share a passage, and its `items` are their places in the sample.
 """
 
 from collections.abc import Callable, Iterator
@@ -93,7 +94,7 @@ class Likelihood(Objective[Passage]):
         span = float(np.ptp(levels)) or 1.0
         if name in levels_of(self.start):
             return span
-        drift = dynamics_of(self.start).written(X)[0]
+        drift = dynamics_of(self.start).written(X)[0]  # at the state X, with a symbol for each parameter
         symbols = [each for each in drift.free_symbols - {X, TIME} if each.name == name]
         sensitivity = sympy.S.Zero  # of the drift to the parameter, between the levels
         if symbols:
@@ -148,6 +149,7 @@ class Likelihood(Objective[Passage]):
         if terms is None:
             if len(remembered) * len(rows.items) > _REMEMBERED_TERMS or len(remembered) > _REMEMBERED_POINTS:
                 remembered.clear()
+            # Both classes invert the Laplace transform at each time; `Rough` gives up where floats do not suffice.
             terms = rows.terms(self.subject(point, label), Rough if rough else Untabulated, self.order)
             remembered[key] = terms
         return terms
@@ -156,9 +158,11 @@ class Likelihood(Objective[Passage]):
         return np.concatenate([self._terms_of(label, point, rough) for label in self._rows]) * self.weights
 
     def weakness(self, point: Floats) -> float:
-        if varies(self.start):
+        # How weak the noise is against the drift, which sets the work of an evaluation.
+        if varies(self.start):  # It has a schedule or a random start.
             return 0.0
         try:
+            # A passage from an end is cut into legs that start inside. A route is the way as the solver sees it.
             legs = [leg for each in self.extremes(point) for leg in legs_of(law_of(each).problems[0])]
             return max(route_of(leg).weakness for leg in legs)
         except (ParameterError, AccuracyError):
@@ -174,6 +178,7 @@ class Likelihood(Objective[Passage]):
         sample = self.sample
         cases = {"no events": sample.censored}
         if sample.lower is not None:
+            # An interval runs from `lower` to the time, and a unit is watched from its entry.
             is_interval = ~sample.censored & (sample.lower < sample.times)
             cases["all its events before a first visit"] = is_interval & (sample.lower == entries_of(sample))
         return {

@@ -2,6 +2,9 @@
 
 Each unit keeps its group, its start and its time of entry. It gets a new passage time, and a time at which its
 observation ends. If it was only seen at visits, the new time is rounded to visits of the same spacing.
+
+A *unit* is one observed individual, and its *entry* the time from which it was watched. One that was seen at visits
+passed between its `lower` time and its time. `rows_of` copies some rows of a sample, with some columns replaced.
 """
 
 from collections.abc import Iterable
@@ -40,6 +43,7 @@ def _ends_of_observation(sample: Sample, rng: "np.random.Generator") -> Floats:
     for rows in groups_of(sample).values():
         times = sample.times[rows]
         censored = sample.censored[rows]
+        # The roles are swapped: here a censoring is the event.
         steps, survival = kaplan_meier(times, censored, weights_of(sample)[rows], entries_of(sample)[rows])
         # With late entry the estimate may reach 0 before others come in, so it is held just above.
         with np.errstate(all="ignore"):

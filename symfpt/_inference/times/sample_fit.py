@@ -2,6 +2,10 @@
 
 `FitResult` has what all fits share: estimates, intervals and comparisons. This file adds the fitted passages, the
 heading of the summary, and the plot against Kaplan–Meier's estimate.
+
+The likelihood's `subject` is the passage at a *point*, the search's vector of free parameters. Its `order` is that of
+the Laguerre–Gamma approximant, or None for the exact law. A *unit* is one observed individual, its *entry* the time
+from which it was watched, and an *event* a passage that was not censored.
 """
 
 from concurrent.futures import Executor
@@ -72,7 +76,7 @@ class Fit(FitResult[Passage]):
         self.method = "exact" if likelihood.order is None else "laguerre"
         self.passages = ByLabel()
         for label in groups_of(self.sample):
-            if label:
+            if label:  # A sample without groups has one, with an empty label.
                 self.passages[label] = likelihood.subject(found.optimum.point, label if likelihood.by_group else None)
 
     @property

@@ -7,7 +7,8 @@ log sf at its entry is subtracted. Each time at which the law is needed thus has
 Rows may have starts of their own. With constant parameters and levels, the law comes from inverting its Laplace
 transform along contours, if possible from all starts in one pass. With a *schedule* (a parameter or a level that
 depends on the time) or a random start, it comes from a *march*, which steps Kolmogorov's forward equation through time.
-Given an `order`, the Laguerre–Gamma approximant of the density takes the place of either.
+Given an `order`, the Laguerre–Gamma approximant, a Gamma density times a polynomial of that degree, replaces either.
+A *level* is the start or a boundary. A `Law` or a `ForwardProblem` states a passage for the one method or the other.
 
 The argument `table` is the class that evaluates an inverted law. `LawTable` interpolates it. Its subclasses invert at
 each time: `Rough` for the trial points of a search, and `Untabulated` for the estimate.

@@ -1,4 +1,8 @@
-"""The definition of a model and of a passage time T in LaTeX, for notebooks and reports. None has its own dollars."""
+"""The definition of a model and of a passage time T in LaTeX, for notebooks and reports. None has its own dollars.
+
+The *levels* are the start and the boundaries: `before` absorbs, and `reflect` reflects. An *accumulated* T is the
+integral of a `rate` along the path. `dynamics.written` gives the drift and the noise with a symbol for each parameter.
+"""
 
 import itertools
 
