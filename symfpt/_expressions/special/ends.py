@@ -1,7 +1,7 @@
 """Kummer's M(a, b, z) and Tricomi's U(a, b, z) as z tends to 0 or to ∞ (DLMF 13.2 and 13.7), in SymPy.
 
 The parameters are `Linear` in a small variable ε, as constant + slope·ε; derivatives in ε give the moments of a passage
-time. So the coefficient of each power of z is a `Laurent` series in ε, which may hold log z. In every function, `make`
+time. The coefficient of each power of z is a `Laurent` series in ε, which may hold log z. In every function, `make`
 builds such series to one length, and `count` is the number of powers of z that are wanted. `make.power(x, k)` is the
 series of xᵏ, `make.gamma(x, k)` of Γ(x)ᵏ, `make.gamma_slope(x)` of Γ′(x)/Γ(x), and `make.exp(c)` of exp(cε).
 """

@@ -1,8 +1,10 @@
 """Derivatives of Kummer's M, Tricomi's U and Weber's D in their parameters, in SymPy's own functions and integrals.
 
 Moments of a passage time are such derivatives, and SymPy has no function for most of them. Here the parameters are
-`Linear` in a small variable ε, as constant + slope·ε, and every derivative is taken at ε = 0. `bell_complete(k, [0, y₁,
-…, yₖ])` is the complete Bell polynomial: derivative k of exp(f), over exp(f), if f has the derivatives yⱼ.
+`Linear` in a small variable ε, as constant + slope·ε, and every derivative is taken at ε = 0.
+
+`bell_complete(k, [0, y₁, …, yₖ])` is the complete Bell polynomial: derivative k of exp(f), over exp(f), if f has the
+derivatives yⱼ.
 """
 
 import sympy

@@ -5,10 +5,10 @@ yₙ₋₁ = (2n − 1 + z − ρ)·yₙ − Pₙ·yₙ₊₁. The solution is z
 is singular at an integer ρ or at ρ = 0. The bounds are derived in docs/mathematics.md.
 
 U is Tricomi's function. For dX = [r(1 − X/K) − qE]X dt + σX dW, the *level* z is the state times 2r/(Kσ²), the *shape*
-is ρ = 2(r − qE)/σ² − 1, and μ is Laplace's variable over σ²/2. The ratio is the Laplace transform of a downward passage
-time. The result is a series of balls in μ. The sum is in powers of x = 1 − 1/ratio, for the ratio of the second level
-to z. Floats plan where to stop (`_plan`), balls bound what that leaves out (`_errors`), and `_ratio` runs the
-recurrence backwards.
+is ρ = 2(r − qE)/σ² − 1, and μ is Laplace's variable over σ²/2. The result is the Laplace transform of a downward
+passage time, as a series of balls in μ. The sum is in powers of x = 1 − 1/ratio, for the ratio of the second level to
+z. Floats plan where to stop (`_plan`), balls bound what that leaves out (`_errors`), and `_ratio` runs the recurrence
+backwards.
 
 A *ball* is an interval that is proven to hold a value. `ctx.prec` is its precision in bits, and `ctx.cap` the length of
 a series. The *norm* of a series is Σ|fₖ|·radiusᵏ. *Nats* are natural logarithms of a size.

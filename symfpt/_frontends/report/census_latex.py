@@ -1,7 +1,8 @@
 """A fit to a census as a table in LaTeX, for `to_latex` and for the file fit.tex.
 
 A *census* is one population, counted over time. The table has a row for each free parameter. One may be the counting
-error, the standard deviation of log(counted/true). Under it are the data, the log-likelihood, and the notes of the fit.
+error, the standard deviation of log(counted/true). Under the table are the data, the log-likelihood, and the notes of
+the fit.
 """
 
 import sympy

@@ -1,4 +1,9 @@
-"""A proven statement as a proposition in LaTeX: first what it is about, with all values, and then the claim."""
+"""A proven statement as a proposition in LaTeX: first what it is about, with all values, and then the claim.
+
+A `Theorem` is a result of `solve`, `maximize`, `minimize` or `bounds`. Its *subject* has a `source`, which is a passage
+or a formula; a `quantity` of that passage, by name or as the user's function; and the `ranges` of the names that vary.
+Its *term* is the quantity as mathematics, such as E[T], and its *claim* is what was proven, in sentences.
+"""
 
 from collections.abc import Callable, Mapping
 
@@ -24,8 +29,10 @@ def proposition(theorem: Theorem, name: str, formula_latex: Callable[[Mapping[st
         # A range may bring a barrier that the passage did not have.
         source = source.replace(**{key: low for key, (low, _) in subject.ranges.items()})
         fixed = {key: value for key, value in constants_of(source).items() if key not in subject.ranges}
+        # The definition of T, in which a start or a boundary that varies is a symbol; and then the SDE.
         rows = [*time_latex(with_levels_in_names(source, subject.ranges)), *sde_rows(dynamics_of(source))]
         setting = display([*rows, *setting_rows(fixed)])
+        # With another rate than 1, T is the integral of that rate up to the passage. A band has no `direction`.
         if rate_of(source) != 1 and source.direction:  # The integral itself may be finite on such a path.
             claim = rf"On a path that does not arrive, put $T = \infty$. {claim}"
     else:
