@@ -9,4 +9,7 @@
 
 `forms` picks the formula that a user asked for, `unfold` rewrites one in SymPy's own functions, `exporting` adapts
 that to R and Mathematica, and `definitions` typesets one with the meaning of its symbols.
+
+A *named function* is a SymPy function of this package, and a *ball* an interval that is proven to hold a value. A
+*family* is a standard diffusion with hypergeometric solutions; ψ and φ are the increasing and the decreasing solution.
 """

@@ -17,7 +17,9 @@ Definitions are written in Laplace's variable λ, a state y, a threshold S and a
 were used.
 
 The letters are those of *the paper*, Catanzaro and Di Nardo's on the logistic model. A family's *shape* is its one
-parameter, its *level* is v·y, and its time runs c times as fast as the user's.
+parameter, its *level* is v·y, and its time runs c times as fast as the user's. A function's `variant` tells its family,
+its direction and its barrier. Its `variables` end in its three `parameters`, and its `orders` say how often it is
+differentiated in each variable.
 """
 
 from collections.abc import Collection, Mapping
@@ -99,7 +101,11 @@ class _Absorbed:
 
 
 class _Definitions(Writer):
-    """A writer that defines our named functions. `used` collects the keys of the glossary that a text needs."""
+    """A writer that defines our named functions. `used` collects the keys of the glossary that a text needs.
+
+    From `Writer` it has `fresh`, a symbol that prints like no other; `name`, a letter that is defined to stand for a
+    value; and `equation` and `rows`, which add a definition.
+    """
 
     glossary: ClassVar[dict[type, str]] = {
         Array: r"$\Theta = t\,\mathrm{d}/\mathrm{d}t$; $(x)_k$ is the falling factorial",
@@ -135,6 +141,8 @@ class _Definitions(Writer):
 
     def abbreviate(self, expr: Expr) -> Expr:
         """With one set of parameters, the functions show only their levels, and the parameters get names."""
+        # A condition sign(ρ) > 0 becomes ρ > 0. Below, a *chance* is the probability of one level before another, and a
+        # *written form* is one in M, U and D.
         expr = without_signs(expr)
         nodes = sorted(expr.atoms(OfFamily), key=sympy.default_sort_key)
         if nodes and all(has_written_form(node) or is_chance(node) for node in nodes):
@@ -147,11 +155,13 @@ class _Definitions(Writer):
         (shape, scale, rate) = nodes[0].parameters
         letter = nodes[0].variant.family.shape_symbol
         short = self.name(letter, shape) if letter else shape
+        # `but` copies a function with other variables. With an `Understood` scale it prints no parameters.
         named = self.name("v", scale)
         names = {
             node: node.but(variables=[*node.variables[:-3], short, Understood(named.name, real=True), rate])
             for node in nodes
         }
+        # `normal` multiplies out, so that equal forms compare equal.
         is_long = shape.is_Add or (shape.is_Mul and shape.has(sympy.Add))
         if is_long:  # The shape gets its letter outside the functions too, and in conditions.
             forms = {normal(shape): short, normal(-shape): -short}
@@ -198,6 +208,7 @@ class _Definitions(Writer):
         lam = latex(self.lam)
         y = latex(self.y)
         f = latex(self.fresh("f"))
+        # The spread is noise², and the weight is the rate at which time is counted: 1 if the SDE `counts_time`.
         formulas = {"mu": sde.drift, "v": sde.spread} | ({} if sde.counts_time else {"h": sde.weight})
         names = [f"{latex(self.fresh(name))}({y})" for name in formulas]
         drift, spread, *weight = names
@@ -217,6 +228,8 @@ class _Definitions(Writer):
 
     def _solutions_of_any_sde(self, expr: Expr) -> None:
         """Add what defines the transform of an SDE where it is printed by name, and the solutions in any formula."""
+        # An `OfSde` prints as a quotient of solutions or as integrals if it can. Its `plan` holds the SDE, and None for
+        # each of the start, the threshold and the barrier that is a variable.
         printed_by_name = {type(node) for node in expr.atoms(OfSde) if not (node.has_quotient or node.has_integrals)}
         for kind in sorted(printed_by_name, key=str):
             names = self.y, self.end, self.barrier
@@ -240,6 +253,7 @@ class _Definitions(Writer):
 
         A coefficient keeps its own index k, unless another `index` is given.
         """
+        # The code is the variant as a whole number, here without an assumed sign of the shape.
         code = sympy.Integer(node.variant._replace(assumed=None).code)
         if isinstance(node, Coefficient):
             indices = [index or node.args[0], code]

@@ -24,6 +24,7 @@ ParabolicCylinderD = sympy.Function("ParabolicCylinderD")
 
 def _mathematicas_own(node: TricomiU | WeberD) -> Expr:
     """U or D, or its slope by DLMF 13.3.22 or 12.8.2. A derivative in a parameter is left to `unfold`."""
+    # `orders` has the order of derivative in each variable, of which z is the last.
     if any(node.orders[:-1]):
         return node
     is_slope = node.orders[-1]
@@ -36,7 +37,11 @@ def _mathematicas_own(node: TricomiU | WeberD) -> Expr:
 
 
 def for_mathematica(expr: Expr) -> Expr:
-    """The formula unfolded, with Tricomi's U and Weber's D under Mathematica's names."""
+    """The formula unfolded, with Tricomi's U and Weber's D under Mathematica's names.
+
+    First each Laplace transform, of any SDE (`OfSde`) or of one with hypergeometric solutions (`OfFamily`), is written
+    in classical functions where it can be.
+    """
     expr = expr.xreplace({node: node.written() for node in expr.atoms(OfSde) if node.has_quotient})
     expr = expr.xreplace({node: written_form(node) for node in expr.atoms(OfFamily) if has_written_form(node)})
     return unfold(expr.replace(lambda node: isinstance(node, (TricomiU, WeberD)), _mathematicas_own))
@@ -44,6 +49,7 @@ def for_mathematica(expr: Expr) -> Expr:
 
 def _with_floats(part: Basic) -> Basic:
     """With a float for each largest part that is a number and is not elementary."""
+    # These are a named function, a number that SymPy would misjudge, and a root of an equation in no closed form.
     if not part.has(Special, Guarded, IsolatedZero, sympy.Integral, sympy.zeta):
         return part
     if isinstance(part, Expr) and not part.free_symbols:

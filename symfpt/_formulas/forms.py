@@ -1,13 +1,16 @@
 """The closed forms of a passage time T, in each form in which a user may ask for them.
 
-A law whose generator is a *family*, one with hypergeometric solutions, has its formulas in that family's named
-functions. Any other law has those of `of_any_sde`. `_formulas_of` makes that choice for all the calls here.
+A law whose generator is a *family*, one with hypergeometric solutions, has its formulas in that family's *named
+functions*, which are SymPy functions of this package, unless a barrier reflects. Any other law has those of
+`of_any_sde`. `_formulas_of` makes that choice for all the calls here.
 
 The `form` is None for named functions, "integral" for scale and speed integrals in SymPy's own functions, and "paper"
 for the sums of Catanzaro and Di Nardo's theorems.
 
-A `Law` states a passage: its diffusion, its start and its boundaries. A family has one parameter, its *shape*, and a
-variable of its own, its *level*. A *barrier* is a boundary on the side of the start away from the threshold.
+A `Law` states a passage as its `problems`: one for a threshold, or two for the ways out of a band. It is `immediate` if
+it starts on a threshold, and `certain` is the condition under which T is finite. A family has one parameter, its
+*shape*, whose sign is the *regime*, and a variable of its own, its *level*. A *barrier* is a boundary on the side of
+the start away from the threshold.
 """
 
 from collections.abc import Callable
@@ -41,6 +44,7 @@ def _needs_no_integral(law: Law) -> bool:
 def _family_cumulant_in_integrals(law: Law, k: int) -> Expr:
     """Cumulant k as integrals, by cases in the sign of the family's shape if symbols leave that open."""
     if not k or _needs_no_integral(law):
+        # To unfold is to rewrite named functions in SymPy's own.
         return unfolded_in_full(named.cumulant(law, k))
     return named.by_regime(law, lambda regime: in_integrals(regime, k))
 
@@ -68,6 +72,7 @@ def _family_probability_in_integrals(law: Law) -> Expr:
     losing = problem
     if problem.certain != S.false:  # It is open, and paths are lost if the shape is negative.
         losing = replace(problem, generator=family.assuming(-1))
+    # The order 0 asks for the probability. `decidable` writes the cases so that `sympy.refine` can pick one.
     ratio = in_integrals(Law((losing,)), 0)
     return decidable(sympy.Piecewise((ratio, ~problem.certain), (S.One, True)), family.shape)
 

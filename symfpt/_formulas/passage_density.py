@@ -8,7 +8,10 @@ Then exp(−κt)·v is a Bessel process of dimension δ on the clock A = (1 − 
 law of shape ν = 1 − δ/2. That covers the CEV and the branching processes, and with δ = 1 the Ornstein–Uhlenbeck process
 to its mean. A density is `conditioned` if it is that of T given that T is finite.
 
-A *barrier* is a second boundary, *behind* the start: on its side away from the threshold.
+A *barrier* is a second boundary, *behind* the start: on its side away from the threshold. An SDE's `spread` is noise²,
+and its `weight` the rate at which time is counted. Its `normal_form`, if it has one, makes it a standard diffusion, its
+`family`, in the *level* z = scale·state(x) and the time rate·t. There the variance is 2 per unit of time: `Brownian`
+has a constant drift, its `shape`, in log z, and `Hermite` the drift −z.
 """
 
 from collections.abc import Callable
@@ -65,6 +68,7 @@ def _barrier(passage: _Passage, given: Boolean = S.true) -> Expr | None:
     sde = passage.sde
     upper = not passage.up
     if sde.symbols and passage.barrier in (None, sde.end(upper)):
+        # Feller's classes that the end may have, each with its condition; "open" stands for one that is not known.
         classes = feller_classes(sde.formulas, upper)
         if all(all_of(classes.get(name, S.false), given) == S.false for name in ("regular", "exit", "open")):
             return None
@@ -101,6 +105,7 @@ def _brownian(passage: _Passage, form: NormalForm, t: Expr, *, conditioned: bool
         if tilt != 0:  # The eigenvalues then solve a transcendental equation.
             raise _NoClosedForm
         # By reflection, it is the time to leave a band of twice the width on either side.
+        # theta_series(1, a, L, t, c) is eᶜ times the density of leaving a band of width L by the side at a distance a.
         return variance * sum(theta_series(1, a, 2 * width, variance * t, 0) for a in (gap, 2 * width - gap))
 
     def tilted(by: Expr) -> Expr:
@@ -157,6 +162,7 @@ class _Radial(NamedTuple):
             return power(square / (2 * t), nu) * exp(-square / (2 * t)) / (t * sympy.gamma(nu))
         rate = side * kappa
         q = exp(-2 * rate * t)
+        # `merged` joins the powers of each base.
         size = merged(lowest_terms(rate * square))
         normaliser = sympy.gamma(nu)
         if side == -1:
@@ -184,6 +190,7 @@ def _radial(passage: _Passage) -> _Radial:
     if form and type(form.family) is Hermite and is_zero(form.state(passage.threshold)):
         square = lowest_terms(form.scale**2 / (2 * form.rate)) * form.state(passage.start) ** 2
         return _Radial(square, S.Half, -form.rate)
+    # Abs, Max, Piecewise and the like are not smooth.
     if sde.formulas.has(*KINKED):
         raise _NoClosedForm
 
@@ -204,6 +211,7 @@ def _radial(passage: _Passage) -> _Radial:
     factors = sympy.Mul.make_args(factored(spread, y, point_between(*domain)))
     inverse_noise = merged(sympy.Mul(*map(_inverse_root, factors)))
     first, last = (y, threshold) if passage.up == (way == 1) else (threshold, y)
+    # This integral comes with the condition under which it `converges`, or is None if it has no closed form.
     distance = definite(inverse_noise, y, first, last, domain)
     if distance is None or distance.converges == S.false:
         raise _NoClosedForm
@@ -257,6 +265,7 @@ def density(law: Law, t: Expr) -> Expr:
     if t.is_Symbol and not t.is_positive:
         time = sympy.Dummy(positive=True)
         return density(law, time).xreplace({time: t})
+    # There is one problem for each threshold, here in the user's own states.
     problems = law.in_states().problems
     conditioned = law.conditioned and len(problems) == 1  # A band is surely left.
     try:

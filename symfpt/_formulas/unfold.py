@@ -1,20 +1,23 @@
 """`unfold`: a formula of ours in SymPy's own functions, sums and integrals.
 
-Our formulas hold named functions, which SymPy alone does not know. Those of an SDE in classical functions know
-their own explicit form. Those of a family (a generator with hypergeometric solutions) are written out here. Their
-last three variables are the family's shape (ρ, for the logistic equation), its scale and its rate: a state y
-enters as the level z = scale·y, and Laplace's variable s as μ = s/rate. The solutions ψ (increasing, `up`) and φ
-are z^e·F(μ, z), and their series are taken in a local parameter ε: μ itself, or the move of the exponent e. At ρ
-= 0, μ is ε², and the `stride` is 2.
+Our formulas hold named functions, which SymPy alone does not know. The `Classical` ones, such as Kummer's M, Tricomi's
+U and Weber's D, and those of any SDE (`OfSde`) know their own explicit form. Those of a family (a generator with
+hypergeometric solutions) are written out here. Their last three variables are the family's shape (ρ, for the logistic
+equation), its scale and its rate: a state y enters as the level z = scale·y, and Laplace's variable s as μ = s/rate.
+The solutions ψ (increasing, `up`) and φ are z^e·F(μ, z), and their series are taken in a local parameter ε. That is
+√(ρ²/4 + μ) − |ρ|/2 for the logistic equation and Brownian motion (`has_root`), and otherwise μ. The `stride` is the
+power of ε that μ starts with: 2 at ρ = 0, and otherwise 1.
 
 A regime is a sign of the shape. A formula differs between regimes, so it is unfolded in each that symbols leave
 open.
 
-A named function may hold derivatives. The variables that it is differentiated in are called moving: each is
-replaced by a dummy symbol, SymPy differentiates the explicit form, and the variable is put back.
+A named function may hold derivatives: `orders` has one order for each of its `variables`. The variables that it is
+differentiated in are called moving: each is replaced by a dummy symbol, SymPy differentiates the explicit form, and the
+variable is put back.
 
 The paper, whose lₖ are derivatives of F in s at 0, is Catanzaro and Di Nardo's. A *barrier* is an absorbing boundary on
-the side of the start away from the threshold.
+the side of the start away from the threshold. A function's `variant` gives its family, its direction, whether it has a
+barrier (`banded`), and the sign of the shape if that is `assumed`.
 """
 
 from collections.abc import Collection
@@ -57,6 +60,7 @@ _MAX_ELEMENTARY_SHAPE = 6  # A mean has that many terms for each level.
 
 def _solution(family: Family, up: bool, z: Expr, count: int) -> list[Expr]:
     """The first `count` derivatives of ψ or φ in ε at 0, at the level z."""
+    # e = constant + slope·ε. `family.explicit(up, j, z)` is derivative j of F in ε, and `product` is Leibniz's rule.
     constant, slope = family.exponent_terms(up)
     log_slope = slope * sympy.log(z) if slope else S.Zero
     power = [real_power(z, constant) * log_slope**j for j in range(count)]
@@ -75,6 +79,7 @@ def _coefficient(node: Coefficient, family: Family, variables: list[Expr]) -> Ex
     (*states, _, scale, rate) = variables
     count = stride(family) * k + 1
     levels = [scale * y for y in states]
+    # Without a barrier, F `has_series` in μ only if the time to return from the end behind has all its moments.
     if node.variant.banded:
         derivatives = _vanishing(family, levels[0], levels[1], count)
     elif has_series(family, node.variant.up):
@@ -109,6 +114,7 @@ def _of_transform(node: OfFamily, family: Family, variables: list[Expr], moving:
             return _vanishing(family, levels[0], levels[1], 1)[0]
         return _solution(family, up, levels[0], 1)[0]
 
+    # A `Slope` is the logarithmic derivative of a solution in the state.
     if isinstance(node, Slope):
         y = sympy.Dummy(real=True)
         value = solution(y, *states[1:])
@@ -143,6 +149,7 @@ def _differentiable(expr: Expr, moving: list[Expr]) -> Expr:
         (top, bottom, z) = node.args
         if list(top) == [1, 1]:  # the mean's ₂F₂(1, 1; 2, b; z)
             (b,) = set(bottom) - {2} or {S(2)}
+            # That is the derivative in ε at 0 of M(ε, b − 1, z); a `Linear` is constant + slope·ε.
             return (b - 1) / z * explicit.kummer_integral(1, Linear(S.Zero, 1), Linear(b - 1, 0), z)
         ratio = sympy.Mul(*(sympy.rf(a, n) for a in top)) / sympy.Mul(*(sympy.rf(b, n) for b in bottom))
         return 1 + sympy.Sum(ratio * z**n / sympy.factorial(n), (n, 1, sympy.oo))
@@ -217,12 +224,15 @@ def _plain_power(base: Expr, exponent: Expr) -> Expr:
 
 def unfolded_in_full(expr: Expr) -> Expr:
     """A formula in SymPy's own functions, as long as it comes."""
+    # Undo what only serves printing or floats: products that guard against overflow, the paper's sums for lₖ, and a
+    # last case that stands in for values of the symbols without a formula.
     expr = without_steady_products(expr).replace(lambda x: isinstance(x, CoefficientSum), CoefficientSum.unfolded)
     expr = expr.xreplace({node: node.written_in_full() for node in expr.atoms(OfSde) if node.has_quotient})
     expr = expr.replace(lambda x: isinstance(x, sympy.Piecewise), without_stand_in)
     nodes = expr.atoms(OfFamily)
     shapes = {(node.variant.family, node.parameters[0]) for node in nodes if not node.variant.assumed}
     expr = _by_cases(expr, sorted(shapes, key=str), {})
+    # These wrap a power that SymPy would not finish, and a number that it would misjudge.
     expr = expr.replace(RealPower, _plain_power).replace(Guarded, lambda x: x)
     expr = expr.replace(Piecewise, sympy.Piecewise)
     for shape in sorted({node.parameters[0] for node in nodes}, key=str):
@@ -275,6 +285,7 @@ def unfold(expr: Expr | int) -> Expr:
     long = unfolded_in_full(expr)
     if not expr.has(Special):
         return long
+    # The order of the start and the boundaries lets a difference be written so that it is positive.
     rising = min((node.rising_levels for node in expr.atoms(OfSde)), key=sympy.default_sort_key, default=())
     short = in_sympys_own(without_steady_products(shortened(long, rising)))
     has_transform = any(not isinstance(node, Coefficient) for node in expr.atoms(OfFamily))

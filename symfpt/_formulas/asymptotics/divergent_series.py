@@ -8,7 +8,8 @@ Here z = 2r·x/(Kσ²) is the level of a state x, ρ is the shape, and μ is Lap
 Cumulant k is (−1)ᵏ times derivative k in Laplace's variable, at 0, of log F(start) − log F(threshold).
 
 The paper is Catanzaro and Di Nardo's, on dX = [r(1 − X/K) − qE]X dt + σX dW, for which ρ = 2(r − qE)/σ² − 1. A *ball*
-is an interval that is proven to hold a value.
+is an interval that is proven to hold a value. A `Problem` is one way to a threshold, and its `levels` are those of the
+start and the threshold.
 """
 
 import math
@@ -105,6 +106,7 @@ def _series(problem: Problem, order: int, count: int) -> Expr:
             term = [constant * here + slope * below for here, below in zip(term, [0, *term], strict=False)]
             total = [old + new / z**n for old, new in zip(total, term, strict=True)]
         derivatives = [math.factorial(k) * value / problem.rate**k for k, value in enumerate(total)]
+        # The logarithmic polynomial gives a derivative of log F from those of F.
         sums.append(logarithmic(order, [1, *derivatives[1:]]))
     return (-1) ** order * (sums[0] - sums[1])
 
@@ -129,6 +131,7 @@ def asymptotic(law: Law, k: int, count: int | None, numeric: bool) -> Asymptotic
     `numeric` says that the passage has no symbols, so that the sum has a value and an error.
     """
     problem = law.problems[0]
+    # A barrier is a second boundary, and an immediate passage starts on its threshold.
     is_plain_fall = problem.barrier is None and not problem.up and not law.immediate
     if not (is_plain_fall and isinstance(problem.generator, Whittaker)):
         raise ParameterError(
@@ -139,6 +142,7 @@ def asymptotic(law: Law, k: int, count: int | None, numeric: bool) -> Asymptotic
         return Asymptotic(k, count, None, None, partial(_series, problem, k, count))
     limit = MAX_TERMS if count is None else whole("terms", count, 1, MAX_TERMS)
     truth = CertifiedPassage(law, _DIGITS).cumulant(k).arb
+    # This sets FLINT's precision in bits, and the length of its series.
     with working(_BITS + 64 * k, k + 1):
         values = list(islice(_partial_sums(problem, k), limit))
         unresolved = truth.mid() * arb(10) ** (10 - _DIGITS)  # Errors below this tie, and the fewest terms win.

@@ -81,6 +81,7 @@ def _without_a_minus(value: Expr) -> Expr:
 
 def _in_pi_if_it_is(zero: Expr) -> Expr:
     """A zero as a simple multiple of π, if it is seen to be one."""
+    # An `IsolatedZero` is an exact number that is known only as the one root of a formula in an interval.
     if not isinstance(zero, IsolatedZero):
         return zero
     guess = sympy.Rational(to_float(zero) / math.pi).limit_denominator(_MAX_DENOMINATOR) * sympy.pi
@@ -98,6 +99,7 @@ class Landscape:
         x = climb.x
         drift = climb.drift
         spread = climb.spread
+        # `KINKED` are Abs, Max, Piecewise and the like.
         if sympy.Tuple(drift, spread).has(*KINKED):
             raise ParameterError("weak_noise() needs a smooth drift and noise; use certified() or distribution()")
 
@@ -105,6 +107,7 @@ class Landscape:
             return drift * new.diff(x), spread * new.diff(x) ** 2, spread * new.diff(x, 2)
 
         self.climb = climb
+        # y is x^power, or log x for the power 0. `variable.of` gives y at a state, and `variable.state` the inverse.
         self.variable, (self.a, self.c, self.e) = rationalise(x, generator_in, sympy.Tuple(drift, spread))
         self.start = self.variable.of(climb.start)
         self.exits = [self.variable.of(level) for level in climb.exits]
@@ -121,6 +124,7 @@ class Landscape:
     def rise(self, top: Expr, bottom: Expr) -> Expr:
         """The potential at one value of y less that at another, as a formula."""
         slope = 2 * self.a / self.c
+        # That is the slope in linear factors, with short symbols that stand for `values`; None if it has no such form.
         if rational := factored([slope]):
             return integral(rational.functions[0], rational.values, top, bottom)
         if (primitive := antiderivative(slope, y, bottom)) is not None:
@@ -135,6 +139,7 @@ class Landscape:
     def zeros(self) -> list[Expr]:
         """The zeros of the drift, as values of y: at least those that a path can meet before T."""
         numerator = sympy.together(self.a).as_numer_denom()[0]
+        # `real_roots` gives the leading coefficient and the roots, or None.
         if self.a.is_rational_function(y) and (roots := real_roots(numerator)):
             is_positive = self.climb.x.is_positive and self.variable.power != 0
             return [root for root in roots[1] if not (is_positive and root.is_nonpositive)]
@@ -178,5 +183,6 @@ class Landscape:
             size *= sigma * spread.xreplace(at_top) / _without_a_minus(-way * drift.xreplace(at_top))
         height = self.rise(top, well)
         # SymPy would write exp(c·log 2) out as a number of c digits.
+        # A `Guarded` number prints as itself, and is not rewritten.
         logs = {each: Guarded(each) for each in height.atoms(sympy.log) if each.is_number}
         return size * sympy.exp(height.xreplace(logs) / sigma**2)

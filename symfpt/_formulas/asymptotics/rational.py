@@ -93,6 +93,7 @@ def real_roots(polynomial: Expr) -> tuple[Expr, dict[Expr, int]] | None:
 
     None if a factor has a degree above 2, or a root that is known not to be real.
     """
+    # `hidden` puts a symbol for each constant such as 2^(p/q) or log 2, and records it here.
     names: dict[Expr, Expr] = {}
     poly = Poly(hidden(polynomial, y, names), y)
     back = {name: value for value, name in names.items()}
@@ -138,6 +139,7 @@ def integral(function: Expr, values: dict[Expr, Expr], start: Expr, end: Expr, t
     logs: dict[Expr, Expr] = {}  # the argument of the logarithm that each residue multiplies
     for factor, count in bottom.factor_list()[1]:
         root = -factor.monic().all_coeffs()[1]
+        # The numerators of the partial fractions at this root, from the highest power down.
         numerators = principal_part(top, bottom, factor.monic(), count)
         *poles, residue = (sympy.factor(each.as_expr()).xreplace(values) for each in numerators)
         way = 1 if root == 0 else -toward

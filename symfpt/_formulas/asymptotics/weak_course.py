@@ -103,6 +103,8 @@ class _Wells:
             raise ParameterError(
                 "weak_noise() takes one stable point on the way, and at most one barrier; use certified()"
             )
+        # `wait` is the mean time from a well to a place, to leading order in σ. A barrier here is a top of the
+        # potential.
         return self.landscape.wait(self.home, tops[0] if tops else end, side_of(end - self.home), sigma, share)
 
     def ways_out(self) -> list[Expr]:

@@ -44,6 +44,7 @@ def _coefficients(landscape: Landscape, k: int, end: Expr, *, reverse: bool) -> 
     a = landscape.a
     c = landscape.c
     e = landscape.e
+    # That is a, c and e in linear factors, with short symbols that stand for `values`; None without such a form.
     rational = factored([a, c, e])
     if rational:  # Rational functions are far quicker in SymPy's fields.
         a, c, e, _ = sfield([*rational.functions, y], domain=sympy.QQ)[1]
@@ -94,6 +95,8 @@ def weak_noise(
     """
     landscape = Landscape(climb)
     small = sympy.Dummy(positive=True)  # stands for σ, which may be a number
+    # It says whether the passage runs `against` the drift, at which level it will `end`, and the mean `wait` in a well,
+    # if there is one.
     course = weak_course(landscape, k, against, small)
     direction = "against" if course.against else "with"
     if against not in (None, course.against):
@@ -102,6 +105,7 @@ def weak_noise(
         parts = _series(_coefficients(landscape, k, course.end, reverse=course.against), small, terms, k)
     else:
         parts = [factorial(k - 1) * course.wait**k]  # the cumulant of an exponential law
+    # `portable` makes the formula safe for `lambdify`.
     expr = portable(sympy.Add(*parts).xreplace({small: sigma}))
     value = error = None
     if truth:

@@ -21,7 +21,10 @@ _WRITTEN_OUT = 3  # the last order at which Bₙ is written out, and the first a
 
 
 class _Held(Special):
-    """A polynomial that stays unexpanded until `doit`."""
+    """A polynomial that stays unexpanded until `doit`.
+
+    `Special` gives it digits from `_compute`, in interval arithmetic.
+    """
 
     letter = ""
 

@@ -6,7 +6,8 @@ its expansion at an end (`_towards`), and its form in SymPy's own functions (`ex
 `moving` asks for a form that SymPy can differentiate in the order ν.
 
 A `Classical` function takes its orders of derivative as further arguments. A *ball* is an interval that is proven to
-hold a value.
+hold a value. An expansion is a `Local`, factor·(body + O(errors)): `series_terms` makes one from a factor and the upper
+and lower parameters of a hypergeometric series, and `first_term` from a leading term alone.
 """
 
 from collections.abc import Collection
@@ -22,6 +23,7 @@ from .expansions import Local
 
 
 class _ModifiedBessel(Classical):
+    # LaTeX has the order as a subscript.
     subscripted = True
 
     @staticmethod
@@ -89,6 +91,7 @@ class BesselK(_ModifiedBessel):
 
 
 class _Airy(Classical):
+    # Where it is real and analytic; for I and K that is z > 0.
     interval = S.NegativeInfinity, S.Infinity
 
     @staticmethod

@@ -1,11 +1,12 @@
-"""What the classical functions M, U, D, I, K, Ai, Bi and ₂F₁ share: each has its first derivative as a function.
+"""What the classical functions share: each has its first derivative as a function.
 
-The second derivative reduces by the function's equation, so SymPy sees at once that a formula solves a diffusion's.
-Its own functions would shift their parameters instead, and it has no U and no D.
+They are Kummer's M, Tricomi's U, Weber's D, Bessel's I and K, Airy's Ai and Bi, and ₂F₁. The second derivative reduces
+by the function's equation, so SymPy sees at once that a formula solves a diffusion's. Its own functions would shift
+their parameters instead, and it has no U and no D.
 
-The arguments of such a function are its parameters, its argument z, and then an order of derivative for each of those.
-Its values are FLINT's balls. For limits and series it gives a `Local`, which is some terms with their errors, on an
-`Approach` of a symbol x to a point.
+The arguments of such a function are its parameters, its argument z, and then an order of derivative for each of those:
+its `variables` and its `orders`. `of` builds one that is not differentiated. Its values are FLINT's balls. For limits
+and series it gives a `Local`, factor·(body + O(errors)), on an `Approach` of a symbol x to a point.
 
 A *ball* is a midpoint and a radius that are proven to hold the value.
 """
@@ -25,6 +26,7 @@ from .named_function import Differentiable, Undefined
 class Classical(Differentiable):
     """A solution of f'' = A·f' + C·f. The variables are its parameters, and last its argument z."""
 
+    # No index comes before the variables.
     fixed = 0
     #: Its letter in text and in LaTeX, and what the letter stands for.
     letters: ClassVar[tuple[str, str]]
@@ -80,6 +82,7 @@ class Classical(Differentiable):
         return self.is_1_at_0 and approach.limit(self.variables[-1]) == 0
 
     def _singular(self, approach: Approach, count: int) -> Local | Expr:
+        """So many terms near a point where it is not known to be analytic. The base class declines."""
         *parameters, z = self.variables
         if any(self.orders) or any(each.has(approach.x) for each in parameters):
             return super()._singular(approach, count)
@@ -87,14 +90,17 @@ class Classical(Differentiable):
         if end != 0 and end not in self.interval:
             return super()._singular(approach, count)
         if end == S.Infinity or self.interval[0] == 0:
+            # This only marks the sign for SymPy's `limit`.
             z = approach.positive(z)
         return self._towards(end, z, count, *parameters) or super()._singular(approach, count)
 
     def _is_exact(self, position: int) -> bool:
+        """Whether the derivative in this variable has balls; any other is a central difference."""
         return position == len(self.variables) - 1
 
     @classmethod
     def _is_regular(cls, *args: Expr) -> bool:
+        """Whether the function is known to be analytic around these arguments."""
         *parameters, z = cls._split(args)[1]
         if not is_real(z):
             return False

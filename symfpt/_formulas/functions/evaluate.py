@@ -123,6 +123,7 @@ def sum_of_series(term: Function, first: int) -> mpf:
 def _value(node: Expr, known: dict[Expr, Function]) -> mpf:
     """The value of one definite integral or one infinite sum without symbols."""
     is_single_and_definite = len(node.limits) == 1 and len(node.limits[0]) == 3
+    # One of this package's sums has `to_ball`, which gives it in interval arithmetic.
     has_digits_of_its_own = hasattr(node, "to_ball")
     if node.free_symbols or not is_single_and_definite or has_digits_of_its_own:
         raise NotImplementedError

@@ -242,6 +242,7 @@ def dominant_ratio(top: Expr, bottom: Expr, approach: Approach, kind: type[Expr]
     Both must be linear in those functions of the class `kind` that grow exponentially; all else goes as a power.
     """
     moving = [node for node in sympy.Tuple(top, bottom).atoms(kind) if node.has(approach.x)]
+    # The `states` of such a function are its arguments that are states of the diffusion.
     if len({node.states for node in moving}) > 1:
         return top / bottom
     behaviours = {node: node.near(approach, 1) for node in moving}

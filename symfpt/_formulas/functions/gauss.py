@@ -5,7 +5,9 @@ its `equation` f'' = A·f' + C·f, its value or slope in balls (`_at`), and its 
 (`explicit`). Gauss's upper parameters a and b are held as their mean h and the square d of half their difference.
 
 A `Classical` function keeps its first derivative as a function, and reduces the second by its equation. A *ball* is an
-interval that is proven to hold a value.
+interval that is proven to hold a value. `interval` is where the function is real and analytic, `_elementary` its value
+where the parameters make it so, `_at_singular_point` its limit at the finite end, and `_towards` its expansion at an
+end, as a `Local`: factor·(body + O(errors)). `shown` gives the variables as they are printed.
 """
 
 from collections.abc import Collection

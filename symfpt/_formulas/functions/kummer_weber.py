@@ -9,7 +9,10 @@ Each class gives the function's equation, its value in balls (`_at`), its expans
 U. SymPy cannot differentiate G in a parameter, so such a derivative alone is written as an integral.
 
 The paper is Catanzaro and Di Nardo's. A *family* is a standard diffusion that these functions solve, and a *ball* is an
-interval that is proven to hold a value.
+interval that is proven to hold a value. `interval` is where the function is real and analytic, and `moving` has the
+positions of the variables that it is to be differentiated in. An expansion is a `Local`, factor·(body + O(errors)):
+`series_terms` makes one from a factor and the upper and lower parameters of a hypergeometric series, and `first_term`
+from a leading term alone.
 """
 
 from collections.abc import Collection
@@ -128,6 +131,7 @@ class TricomiU(_Confluent):
     def explicit(self, variables: list[Expr], moving: Collection[int]) -> Expr:
         a, b, z = variables
         if 0 in moving or 1 in moving:
+            # That integral is z^a·U(a, b, z).
             return explicit.tricomi_integral(a, b - a - 1, z) / real_power(z, a)
         return _tricomi_in_sympys(a, b, z)
 
@@ -187,6 +191,7 @@ class WeberD(Classical):
         by_kummer = sympy.sqrt(sympy.pi) * (even - sympy.sqrt(2) * z * odd)
         # A moving variable is a real stand-in for one that may be complex, so its real part is left unevaluated.
         if 0 in moving:
+            # That integral is exp(z²/4)·D_ν(z).
             by_integral = explicit.cylinder_integral(-nu, z) * sympy.exp(-square / 2)
             return sympy.Piecewise((by_integral, sympy.re(nu, evaluate=False) < 1), (factor * by_kummer, True))
         is_right_of_0 = sympy.re(z, evaluate=not moving) > 0

@@ -5,8 +5,8 @@ and radius, which are proven to hold a value. A subclass of `Special` says how t
 and the precision is raised here until the ball has the digits that were asked for. A subclass of `Differentiable`
 also carries its orders of derivative as arguments, so that a derivative is again a named function.
 
-For limits and series, a function says how it behaves on an `Approach` to a point. The answer is a `Local`: some
-terms, with their errors.
+For limits and series, a function says how it behaves on an `Approach` of a symbol x to a point. The answer is a
+`Local`: factor·(body + O(errors)).
 
 The paper is Catanzaro and Di Nardo's, whose lₖ are the coefficients from which the logistic model's moments are made.
 """
@@ -75,6 +75,7 @@ class Special(sympy.Function):
         if not self.is_number:
             return None
         try:
+            # `working` holds FLINT at a precision in bits, the *working precision*.
             with working(prec + 8):
                 value = self.to_ball()
         except AccuracyError as error:
@@ -125,6 +126,7 @@ class Special(sympy.Function):
         return leading_term(self.near, x, logx, cdir)
 
     def _eval_rewrite_as_tractable(self, *args: Expr, limitvar: Expr | None = None, **hints: object) -> Expr | None:
+        """The form in which Gruntz's algorithm, in SymPy's `limit`, can take the function."""
         return tractable(self, self.near, limitvar) if limitvar is not None and self.has(limitvar) else None
 
     def _eval_expand_func(self, **hints: object) -> Expr:
@@ -208,6 +210,7 @@ def _value(function: sympy.FunctionClass, args: tuple[Expr, ...], bits: int) -> 
         vanishes = value.contains(0) and abs(value).upper() < arb(2) ** -(4 * bits + 2000)
         return bits if vanishes else accuracy(value)
 
+    # `refine` raises the precision until `measure` counts so many correct bits.
     return refine(lambda: [function._compute(*args)], bits, extra=64, measure=measure)[0]
 
 

@@ -82,6 +82,7 @@ class theta_series(Special):
 
     @classmethod
     def _compute(cls, *args: Expr) -> arb:
+        """A ball at exact arguments."""
         n, a, width, t, c = args
         are_positive = all(map(is_real, args)) and sign(t) == 1 and sign(width) == 1
         if not are_positive or -1 in (sign(a), sign(2 * width - a)):
@@ -93,6 +94,7 @@ class theta_series(Special):
 
     @classmethod
     def _in_floats(cls, args: tuple[Any, ...], arrays: list[Floats]) -> tuple[Floats, np.ndarray]:
+        """Values for flat arrays of the arguments, and which of them are accurate. The rest are left to balls."""
         n, a, width, t, c = arrays
         k = np.arange(1, _FLOAT_TERMS + 1)[:, None]
         images = np.concatenate([a + 2 * (k - 1) * width, a - 2 * k * width])
@@ -105,6 +107,7 @@ class theta_series(Special):
 
     @classmethod
     def _is_regular(cls, *args: Expr) -> bool:
+        """Whether the function is known to be analytic around these arguments."""
         return bool(args[2].is_positive and args[3].is_positive)
 
     def _eval_is_extended_real(self) -> bool:
@@ -129,9 +132,11 @@ class theta_series(Special):
         return self.expanded()
 
     def near(self, approach: Any, count: int) -> Any:
+        """Its Taylor terms for SymPy's `limit` and `series`, which would otherwise be given the infinite sum."""
         return self._behaviour(approach, count)
 
     def definition(self) -> tuple[Expr, Expr]:
+        """Both sides of the equation that defines it in LaTeX."""
         n = self.args[0] if self.args[0] == 1 else sympy.Symbol("n", integer=True, positive=True)
         general = self.func(n, *sympy.symbols("a L tau", positive=True), 0)
         return general, general.expanded()

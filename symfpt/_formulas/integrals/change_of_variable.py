@@ -36,6 +36,7 @@ def _densities_for_any_shape(kind: type[Family]) -> SdeDensities:
     unit = kind.integration_unit
     B, W = kind(_SHAPE).equation(X / unit)
     low = S.Zero if kind.state_is_positive else S.NegativeInfinity
+    # The arguments are the drift, noise², the rate at which time is counted, and the two ends.
     return densities_of(sde_of(sympy.expand(unit * B / W), 2 * unit**2 / W, S.One, low, S.Infinity))
 
 
@@ -73,7 +74,11 @@ class _FamilyDensities:
 
 @dataclass(frozen=True)
 class _FamilyIntegrals(Integrals):
-    """The integrals of a passage of a family."""
+    """The integrals of a passage of a family.
+
+    `far` is the end or the barrier on the side of the start away from the threshold, and `rate` is the family's time
+    per unit of the user's. `over` integrates between two levels, and a `depth` counts the integrals around a formula.
+    """
 
     densities: _FamilyDensities
 
@@ -81,11 +86,15 @@ class _FamilyIntegrals(Integrals):
         return Integral(integrand, (z, low, high))
 
     def speed_measure(self, z: Expr, depth: int) -> Expr:
+        """∫m between the far end and z."""
         low, high = (self.far, z) if self.up else (z, self.far)
         return self.densities.speed_between(low, high)
 
     def exit_moment(self, k: int, z: Expr, depth: int) -> Expr:
-        """The mean is integrated by parts, which leaves single integrals where Green's function has double ones."""
+        """Moment k of the time to leave a band from z.
+
+        The mean is integrated by parts, which leaves single integrals where Green's function has double ones.
+        """
         if k != 1:
             return super().exit_moment(k, z, depth)
 

@@ -3,6 +3,9 @@
 For a start x and a state y, it is m(y)·u·v/w. Here u is ∫s from the lower side to the lower of the two, v is ∫s from
 the higher of them to the upper side, and w is ∫s between the sides. If a side sends paths back, its factor and w
 cancel; if both do, the time spent anywhere is infinite.
+
+A `Problem` is one way from a start to a threshold. Its *sides* are the threshold, and the barrier or the end of the
+domain on the other side of the start. A side *takes* paths if it absorbs them, or is an end that attracts.
 """
 
 import sympy
@@ -21,6 +24,7 @@ from .sde_densities import SdeDensities, definite, densities_of
 def _scale_between(densities: SdeDensities, low: Expr, high: Expr) -> Expr:
     """∫s between two states. It is asked for up to an end only where that attracts, so it is finite."""
     z = sympy.Dummy("w", dummy_index=1, **densities.assumptions)
+    # `merged` joins the powers of each base. `definite` is the integral in closed form, or None.
     constant, density = merged(densities.scale(z)).as_independent(z, as_Add=False)
     found = definite(density, z, low, high, densities.domain)
     return constant * (
@@ -32,6 +36,7 @@ def _sides(problem: Problem) -> tuple[Bound, Bound]:
     """The lower and the upper side, if it is known under which condition each takes paths for good."""
     sides = bounds_of_paths(problem)
     for end, takes in sides:
+        # A bare symbol stands for a condition that is not known.
         if takes.is_Symbol:
             raise ParameterError(f"with these symbols it is open whether the end {end} attracts; give them values")
     return sides
@@ -48,6 +53,7 @@ def green_in_integrals(problem: Problem, x: Expr, y: Expr, *, above: bool) -> Ex
     w = S.One if both_take == S.false else _scale_between(densities, low, high)
     speed = densities.speed(y)
     cases = (u * v / w, both_take), (u, low_takes), (v, high_takes)
+    # The weight is the rate at which time is counted, and X stands for the state.
     is_idle = sympy.Eq(substituted(densities.sde.weight, {X: y}), 0)
     finite = [(merged(speed * factor), when) for factor, when in cases]
     return sympy.Piecewise(*finite, (S.Zero, is_idle), (S.Infinity, True))

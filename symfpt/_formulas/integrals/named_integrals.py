@@ -4,7 +4,9 @@ The density is split into powers and one exponential. Their pattern picks the ch
 the integrals of `standard_integrals`, or to Bessel's K.
 
 The result is a `Definite`: a value with a condition. Where the condition holds the value is right, and elsewhere the
-integral is infinite. If that cannot be said for all values of the symbols, the result is None.
+integral is infinite. If that cannot be said for all values of the symbols, the result is None. `multiple` scales such a
+result, and passes None on. `sign` is None where symbols leave it open, and `never` says that a value is known not to
+have a sign.
 """
 
 from typing import NamedTuple
@@ -68,6 +70,7 @@ def _gamma(a: Expr, exponent: Expr, y: Expr, low: Expr, high: Expr) -> Definite 
         size, rest = node.args[0].as_independent(y, as_Add=False)
         if rest in (y, 1 / y) and size != 1 and sign(size) == 1:
             unit = 1 / size if rest == y else size
+            # `scaled_limit` is a product that leaves an infinite limit as it is.
             low, high = (scaled_limit(1 / unit, limit) for limit in (low, high))
             return multiple(power(unit, a), _gamma_as_it_is(a, substituted(exponent, {y: unit * y}), y, low, high))
     return _gamma_as_it_is(a, exponent, y, low, high)
@@ -91,6 +94,7 @@ def _gamma_as_it_is(a: Expr, exponent: Expr, y: Expr, low: Expr, high: Expr) -> 
         return multiple(factor, power_integral(a, low, high))
     if len(terms) == 1:
         ((k, c),) = terms.items()
+        # That is ∫ y^(a − 1)·exp(c·yᵏ) dy.
         return multiple(factor, stretched_gamma_integral(a, c, k, low, high))
     if len(terms) == 2 and (low, high) == (0, S.Infinity):
         return _bessel(factor, a, terms)
@@ -292,6 +296,7 @@ def named_integral(density: Expr, z: Expr, low: Expr, high: Expr, domain: tuple[
     >>> named_integral(y ** (a - 2) * sympy.exp(-y), y, S.Zero, S.One, (S.Zero, S.Infinity))
     Definite(value=lowergamma(a - 1, 1), converges=a > 1)
     """
+    # `KINKED` are Abs, Max, Piecewise and the like.
     if density.has(sympy.Integral) or sympy.count_ops(density) > _MAX_SIZE or density.atoms(*KINKED):
         return None
     constants = []
@@ -313,4 +318,5 @@ def named_integral(density: Expr, z: Expr, low: Expr, high: Expr, domain: tuple[
             powers[base] = powers.get(base, S.Zero) + count
     powers = {base: count for base, count in powers.items() if sympy.expand_mul(count) != 0}
     found = multiple(sympy.Mul(*constants), _Integrand(powers, exponent, z, low, high, domain).integral())
+    # `merged` joins the powers of each base.
     return None if found is None else found._replace(value=merged(found.value))

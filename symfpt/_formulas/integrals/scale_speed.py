@@ -41,6 +41,7 @@ def merged(expr: Expr) -> Expr:
 
 def _base_and_exponent(factor: Expr) -> tuple[Expr, Expr]:
     """A factor as a power. A power that is a number, such as √2, counts as a base."""
+    # A `RealPower` is a power of a positive base that SymPy is kept from simplifying.
     if factor.is_Pow and factor.exp == -1 and isinstance(factor.base, RealPower):
         base, exponent = factor.base.args
         factor = RealPower(base, -exponent)
@@ -55,6 +56,7 @@ def _raised(base: Expr, exponents: list[Expr]) -> Expr:
     """The base to the sum of the exponents, which is multiplied out if that makes it shorter."""
     total = sympy.Add(*exponents)
     if total.is_Add and not total.has(Integral) and sympy.count_ops(total) < _MAX_EXPONENT_SIZE:
+        # `hidden` puts a symbol for each constant such as 2^(p/q) or log 2, and records it here.
         names: dict[Expr, Expr] = {}
         expanded = sympy.expand(hidden(sympy.expand_log(total), sympy.Dummy(), names))  # Roots are left as they are.
         expanded = expanded.xreplace({name: part for part, name in names.items()})

@@ -4,6 +4,10 @@ The generator's equation is G'' + B·G' = λ·W·G, with B = 2·drift/noise² an
 is counted. A *kink* is a state at which B or W is not smooth, as at the zero of an absolute value. Between two kinks
 lies a *piece*, and the densities on it are a *stretch*. What cannot be integrated stays in the formulas as an
 `Integral`.
+
+X stands for the state. An SDE's `spread` is noise², and its `weight` the rate at which time is counted. An integral is
+*named* if it is a special function, such as an incomplete gamma function. It comes as a `Definite`: a value, and the
+condition under which it `converges`. `merged` joins the powers of each base in a product.
 """
 
 from dataclasses import dataclass
@@ -43,8 +47,8 @@ def definite(
 ) -> Definite | None:
     """The integral of a positive function over a part of its `domain`, if that is elementary or may be `named`.
 
-    One of `substitutions` counts as named. Its terms may overflow or cancel in floats, so a passage that has it
-    should keep its balls, and only print it.
+    One that `elementary_integral` finds, by parts or by a substitution, counts as named. Its terms may overflow or
+    cancel in floats, so a passage that has it should only print it, and take its values from interval arithmetic.
     """
     inside = point_between(*domain)
     primitive = antiderivative(density, z, inside)
@@ -102,6 +106,7 @@ def _signs_along(switch: Expr, low: Expr, high: Expr) -> list[tuple[Expr, Expr, 
 def _split_at_kinks(piece: Piece) -> list[Piece] | None:
     """A piece with symbols as smooth pieces; None unless each kink is at the zero of a line, in a known order."""
     formulas = sympy.Tuple(piece.B, piece.W)
+    # `KINKED` are Abs, Max, Piecewise and the like. The sign of a *switch* picks the branch that is `decided`.
     node = next((x for x in sympy.postorder_traversal(formulas) if isinstance(x, KINKED) and x.has(X)), None)
     if node is None:
         return [piece]

@@ -8,6 +8,10 @@ Throughout, an order k ≥ 1 asks for cumulant k, and k = 0 asks for P(T < ∞).
 
 A *law* states a passage as one *problem* for each threshold. *Behind* is the side of the start away from the threshold.
 A *family* is a standard diffusion with hypergeometric solutions, whose *regime* is the sign of its parameter.
+
+A law is `immediate` if it starts on a threshold, `impossible` if no path reaches one, and `conditioned` if T is taken
+given arrival. `happens` is the condition under which arrival is sure without that. A *stretch* lies between two
+*kinks*, where the coefficients are not smooth. An integral *has a name* if it is a special function.
 """
 
 from collections.abc import Callable
@@ -40,7 +44,11 @@ class NotElementary(Exception):
 
 @dataclass(frozen=True)
 class _SdeIntegrals(Integrals):
-    """The integrals of a passage in the user's states, each done if it is elementary or has a name."""
+    """The integrals of a passage in the user's states, each done if it is elementary or has a name.
+
+    Its first fields are the densities, `up`, the unit of time, `certain` (no path is lost), the start, the threshold
+    and `far`. A `depth` counts the integrals around a formula, and `over` integrates between two levels.
+    """
 
     densities: SdeDensities
     #: Whether an integral that is not elementary raises `NotElementary`.
@@ -57,6 +65,7 @@ class _SdeIntegrals(Integrals):
         if len(densities.stretches) == 1:
             return False
         may_be_done = densities.are_rational if self.elementary else densities.have_primitives
+        # The weight is the rate at which time is counted.
         return may_be_done or bool(densities.sde.weight.has(*KINKED))
 
     def over(
@@ -105,6 +114,7 @@ class _SdeIntegrals(Integrals):
 
     def _integral(self, integrand: Expr, z: Expr, low: Expr, high: Expr, conditions: list[Boolean] | None) -> Expr:
         """The integral. A value that holds under a condition is taken only if there is a list to append that to."""
+        # The integral in closed form, with the condition under which it converges; or None.
         found = definite(integrand, z, low, high, self.densities.domain, named=not self.elementary)
         if found is not None:
             if conditions is not None and found.converges != S.false:
@@ -117,6 +127,7 @@ class _SdeIntegrals(Integrals):
         return Integral(integrand, (z, low, high))
 
     def harmonic(self, z: Expr, depth: int) -> Expr:
+        """The integral of the scale density between the far end and z; or 1 if arrival is certain."""
         if self.certain or not self.attracts or z in self.densities.domain:
             return super().harmonic(z, depth)
         # The condition under which this integral is finite is that the end attracts, so it is dropped.
@@ -130,13 +141,17 @@ class _SdeIntegrals(Integrals):
         sde = self.densities.sde
         upper = not self.up
         if self.finite_mass and sde.symbols and self.far == sde.end(upper):
+            # The condition under which a return from that end has moment k; None if it is not known.
             by_the_end = has_moment(sde.formulas, upper, k)
             return all_of(*self.finite_mass, S.true if by_the_end is None else by_the_end)
         return all_of(*self.finite_mass)
 
 
 def states_of(problem: Problem) -> list[Expr]:
-    """The start, the threshold and the barrier, if any, of a problem, with a singular end in place of its ±∞."""
+    """The start, the threshold and the barrier, if any, of a problem, as states.
+
+    A problem holds a singular end, one at which the equation is not analytic, as ±∞. Here it is the end itself.
+    """
     sde = sde_in(problem)
     return [sde.end(bool(x > 0)) if x.is_infinite else x for x in problem.points]
 
@@ -194,6 +209,7 @@ def _given_arrival(law: Law, integrals: Integrals, k: int) -> Expr:
     if not k:
         return integrals.probability(integrals.start, 0)
     if len(law.problems) > 1:
+        # The logarithmic polynomial gives a cumulant from the moments.
         return S(logarithmic(k, _exit_moments(integrals, k)))
     return integrals.cumulant(k)
 

@@ -4,6 +4,8 @@ Each is a `Definite`: a value with a condition. Where the condition holds the va
 is infinite. If that cannot be said for all values of the symbols, the integral gets no name, and the result is None.
 
 Every integral runs from `low` up to `high`, which may be the ends of the range on which its integrand is positive.
+`sign` is None where symbols leave it open, and `has_sign` is the condition under which a value has a given sign.
+`power` and `exponential` are SymPy's, but avoid its slow factoring; a `RealPower` stays unevaluated.
 """
 
 from typing import NamedTuple

@@ -34,6 +34,7 @@ def _is_finite_at_end(sde: Sde, upper: bool) -> Boolean | None:
     """The condition under which the speed measure is finite next to an end; None if symbols hide it."""
     if sde.symbols:
         return has_finite_speed(sde.formulas, upper)
+    # `name` is Feller's class, and `moments` is how many moments of a return from the end are finite.
     end = sde.boundary(upper)
     return S(end.name == "regular" or (not end.attracts and end.moments >= 1))
 
@@ -41,6 +42,7 @@ def _is_finite_at_end(sde: Sde, upper: bool) -> Boolean | None:
 def _speed_measure(stretch: PieceDensities, z: Expr) -> tuple[Expr, Boolean | None]:
     """The speed measure of a stretch, and the condition under which it is finite; None if it is left as an integral."""
     factor, rest = stretch.speed.as_independent(z, as_Add=False)
+    # The integral in closed form, with the condition under which it converges; or None.
     found = definite(rest, z, stretch.low, stretch.high, (stretch.low, stretch.high))
     if found is None:
         y = sympy.Dummy("w", dummy_index=95, **z.assumptions0)
@@ -68,5 +70,6 @@ def stationary_formulas(sde: Sde) -> StationaryLaw:
     constant, integral = total.as_independent(Integral, as_Add=False)
     if integral == 1:
         return StationaryLaw([merged(each.speed / total) for each in densities.stretches], exists)
+    # `merged` joins the powers of each base. `total_speed` prints as the integral, and has reliable digits.
     unnormalised = [merged(each.speed / constant) for each in densities.stretches]
     return StationaryLaw(unnormalised, exists, divisor=total_speed(sde, integral, constant))

@@ -76,7 +76,10 @@ def _by_tangent(density: Expr, z: Expr) -> _Substitution | None:
 
 
 def _of_rational(function: Expr, z: Expr, inside: Expr) -> Expr | None:
-    """An antiderivative of a rational function."""
+    """An antiderivative of a rational function.
+
+    `antiderivative` tries only simple rules, and gives None if they fail.
+    """
     constant, rest = lowest_terms(function).as_independent(z, as_Add=False)
     found = antiderivative(rest, z, inside)
     return None if found is None else constant * found
@@ -155,10 +158,12 @@ def elementary_integral(density: Expr, z: Expr, low: Expr, high: Expr, inside: E
     >>> elementary_integral(1 / sympy.cos(y) ** 2, y, S.Zero, b, S.Zero)
     tan(b)
     """
+    # `KINKED` are Abs, Max, Piecewise and the like. `attempt` gives None if the work exceeds its budget.
     if density.has(sympy.Integral, *KINKED) or sympy.count_ops(density) > _MAX_SIZE:
         return None
     primitive = attempt(lambda: _primitive(density, z, inside))
     if primitive is None:
         return None
+    # Each is a value or a one-sided limit, or None if that is not known to be finite.
     first, last = value_at(primitive, z, low, "+"), value_at(primitive, z, high, "-")
     return None if first is None or last is None else last - first

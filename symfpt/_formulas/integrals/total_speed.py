@@ -5,7 +5,8 @@ with no warning. The digits come from two mean passage times. With the scale den
 from x is −s(x)·∫m below x for a passage upward, and s(x)·∫m above x for one downward. So the sizes of the two slopes
 add up to s(x) times the whole integral.
 
-In the comments, B = 2·drift/noise² and W = 2/noise², so that s = exp(−∫B) and m = W/s.
+In the comments, B = 2·drift/noise² and W = 2/noise², so that s = exp(−∫B) and m = W/s. A *ball* is a midpoint with a
+radius for its error.
 """
 
 import itertools
@@ -35,6 +36,7 @@ _CLASS_NUMBERS = itertools.count(1)
 
 def _around_the_mode(sde: Sde) -> list[Expr]:
     """Three rising states near the peak of the speed measure, from which passages are short."""
+    # A *position* is the state in the variable that puts each singular end at infinity. `SCAN` is a grid of them.
     low, high = sde.coordinates.limits
     positions = SCAN[(low < SCAN) & (high > SCAN)]
     with np.errstate(all="ignore"):
@@ -52,7 +54,10 @@ def _around_the_mode(sde: Sde) -> list[Expr]:
 
 
 class TotalSpeed(Differentiable):
-    """The `integral` that, times a `constant`, is the speed measure of an `sde`; as a function of its symbols."""
+    """The `integral` that, times a `constant`, is the speed measure of an `sde`; as a function of its symbols.
+
+    Its arguments are its `variables`, with no `fixed` index before them, and then its `orders` of derivative in each.
+    """
 
     fixed = 0
     sde: ClassVar[Sde]
@@ -61,13 +66,14 @@ class TotalSpeed(Differentiable):
 
     @property
     def has_no_bound(self) -> bool:
+        """Its digits are an estimate, so a proof must refuse it as an input."""
         return True
 
     def _eval_is_extended_positive(self) -> bool | None:
         return not any(self.orders) or None
 
     def _values(self, variables: Sequence[Expr]) -> dict[Expr, Expr]:
-        """The value of each symbol of the SDE. The first variable is idle."""
+        """The value of each symbol of the SDE. The first variable is unused."""
         return dict(zip(self.sde.symbols, variables[1:], strict=True))
 
     def _ball(self) -> arb:
@@ -78,6 +84,7 @@ class TotalSpeed(Differentiable):
             sde = self.sde.at(values)
             below, x, above = _around_the_mode(sde)
             for up, level in ((True, above), (False, below)):
+                # The passage from x to the level, with the end on the other side reflecting if it is regular.
                 law = law_in_states(sde, Course(up, EndRule.REFLECTS), x, level)
                 if law.finite_moments < 1:
                     raise Undefined("the speed measure is infinite for these values")
@@ -126,5 +133,5 @@ def _restored(sde: Sde, integral: Expr, constant: Expr, args: tuple[Expr, ...]) 
 
 
 def total_speed(sde: Sde, integral: Expr, constant: Expr) -> Expr:
-    """The function that is equal to this integral. Its first variable is idle, since SymPy wants one at least."""
+    """The function that is equal to this integral. Its first variable is unused, since SymPy wants one at least."""
     return _class_of(sde, integral, constant).of(1, *sde.symbols)

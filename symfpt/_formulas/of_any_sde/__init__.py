@@ -2,7 +2,7 @@
 
 `function` has these functions and the moments made of them, and `plan` what those of one passage share. `balls` gives
 their values, `quotient` writes the transform in solutions of the equation, and `printing` shows them. `green` has
-Green's function, which is of the same make.
+Green's function, which is of the same make. A *ball* is an interval that is proven to hold a value.
 """
 
 from .function import (

@@ -1,11 +1,15 @@
 """The cumulants and the transform E exp(−sT) of a plan, as balls at the working precision.
 
 A ball is a midpoint and a radius that are proven to hold the value. `variables` are s, the levels and the values of the
-SDE's symbols, all exact numbers; see `Plan`.
+SDE's symbols, all exact numbers.
 
 A *plan* is a passage without its numbers: the SDE, the direction, and what happens on the far side of the start. The
 *levels* are the start, the threshold and any boundary on that side. A *normal form* is a change of variable to a
 diffusion that special functions solve.
+
+A `Law` is the passage with its numbers, as one problem for each threshold. It is `immediate` if it starts on one,
+`impossible` if no path reaches one, and `conditioned` if T is taken given arrival. A *back end* computes the balls, by
+special functions or by Taylor steps. An end is *singular* unless the equation is analytic there.
 """
 
 from collections.abc import Sequence
@@ -39,6 +43,7 @@ def ball_of(plan: Plan, k: int, variables: Sequence[Expr], *, order_in_s: int, o
         raise Undefined("this closed form needs real values, and levels that are in order and in the domain")
     law = _checked_law(plan, arguments)
     if k:
+        # `series` lists the moments given arrival, or with `log` the cumulants.
         return series(law, k, log=True)[k] if k <= law.finite_moments else arb.pos_inf()
     if arguments.s == 0:
         return _derivative_at_0(law, order_in_s)
@@ -58,6 +63,7 @@ def _checked_law(plan: Plan, arguments: Arguments) -> Law:
     except ParameterError as error:
         raise Undefined(*error.args) from None
     for problem in law.problems:
+        # This refuses an end whose Feller class is only an estimate.
         back_end(problem).require_ends(problem)
     return law
 
@@ -65,6 +71,7 @@ def _checked_law(plan: Plan, arguments: Arguments) -> Law:
 def _derivative_at_0(law: Law, order: int) -> arb:
     """A derivative of the transform at s = 0, from the right: ±E(Tᵏ; T < ∞), where k is the order."""
     if not order:
+        # This is P(T < ∞).
         return arrival(law)
     if law.impossible or law.immediate:
         return arb(0)
@@ -79,6 +86,7 @@ def _slope_towards_threshold(problem: Problem, arguments: Arguments) -> acb:
     if problem.impossible:
         return acb(0)
     s = to_acb(arguments.s)
+    # The transform is G(start)/G(threshold), and this is G'/G. `rate` converts s to the problem's unit of time.
     log_slope = log_slope_in_state(problem, arguments.sde, arguments.levels[0], s)
     return transform_at(problem, s / to_arb(problem.rate)) * log_slope
 
@@ -95,10 +103,12 @@ def _slope_in_start(law: Law, arguments: Arguments) -> acb:
 def _from_classical_functions(plan: Plan, law: Law, arguments: Arguments) -> acb | None:
     """The transform from its formula, if any, where it involves a singular end: Taylor steps may take a minute."""
     s, levels, sde, course = arguments
+    # The points are the start, the threshold and any barrier. Only a law in a normal form has `build_in_states`.
     is_bounded = all(len(each.points) == 3 and all(x.is_finite for x in each.points) for each in law.problems)
     is_quick_anyway = is_bounded or law.build_in_states or law.impossible or law.immediate
     if is_quick_anyway or not (is_real(s) and sign(s) == 1):
         return None
+    # `results` are formulas in `LAMBDA`, which is s, by cases in the symbols; they are `complete` if one always holds.
     if not in_general(plan).results:
         return None
     found = in_classical_functions(sde, course, *levels)

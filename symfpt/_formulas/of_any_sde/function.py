@@ -1,13 +1,18 @@
-"""The cumulants, the moments and the transform of a passage time T, for a diffusion that has no named functions.
+"""The cumulants, the moments and the transform of a passage time T, for any diffusion, in its own states.
 
 A cumulant or a probability is written out if all its scale and speed integrals are elementary. Anything else is an
 `OfSde`: a SymPy function that prints as a formula, has proven digits, and knows its derivatives and limits. The two
 belong together, since the transform's derivatives at s = 0 are the moments again.
 
-Each law here is stated in the user's states. An order k ≥ 1 stands for cumulant k, and k = 0 for the transform.
+An order k ≥ 1 stands for cumulant k, and k = 0 for the transform.
 
 A *law* states a passage, and its *levels* are its start, its threshold and any further boundary. The *spread* is
 noise², the *weight* is the rate at which time is counted, and a *ball* is an interval that is proven to hold a value.
+
+A law is `immediate` if it starts on a threshold, `impossible` if no path reaches one, and `conditioned` if T is taken
+given arrival. `certain` and `has_moments` are the conditions under which T, and all its moments, are finite. A *plan*
+is all of a passage that is no variable: its SDE, its `course` (the direction, the rule on the far side and the
+conditioning), and any level that is an end of the domain. The other levels are *free*.
 """
 
 import itertools
@@ -47,13 +52,19 @@ _S, _START = 0, 1  # the positions of s and of the start among the variables
 
 
 class OfSde(PrintsAsCode, Printed):
-    """Cumulant k; or for k = 0, the transform. The variables are s, the levels, and the symbols of the SDE."""
+    """Cumulant k; or for k = 0, the transform. The variables are s, the levels, and the symbols of the SDE.
+
+    `orders` says how often it is differentiated in each, and `arguments` is the passage that they stand for. `written`
+    is its formula: a quotient of solutions if it `has_quotient`, or else integrals if it `has_integrals`.
+    """
 
     @property
     def has_no_bound(self) -> bool:
+        """Whether its digits are only an estimate, as those of a derivative by central differences are."""
         return self.is_estimate or holds_an_estimate(self.plan.sde.formulas)
 
     def as_ordinary(self) -> Expr:
+        """The formula that SymPy's printers for R, C, Julia and Octave write."""
         if not (self.has_quotient or self.has_integrals):
             raise ParameterError("this derivative of the transform has no form that can be printed as code")
         return self.written()
@@ -101,7 +112,10 @@ class OfSde(PrintsAsCode, Printed):
         return node.is_transform and is_analytic(cls.plan, node.variables)
 
     def _by_moments(self, approach: Approach, count: int) -> Local | None:
-        """So many terms of the transform as s alone falls to 0, if so many moments are known to be finite."""
+        """So many terms of the transform as s alone falls to 0, if so many moments are known to be finite.
+
+        The `approach` says which symbol x tends where, and a `Local` is some terms with their errors.
+        """
         s, *others = self.variables
         in_s_alone = not any(self.orders[1:]) and not sympy.Tuple(*others).has(approach.x)
         if not (self.is_transform and in_s_alone and approach.limit(s) == 0):
@@ -120,9 +134,12 @@ class OfSde(PrintsAsCode, Printed):
         if not self.has_quotient or any(self.orders):
             return super()._singular(approach, count)
         formula = self.written()
+        # A `DefinedSolution` has no formula: only its differential equation defines it.
         if formula.has(DefinedSolution, sympy.Piecewise):
             return super()._singular(approach, count)
         s, levels, sde, course = self.arguments
+        # A normal form is a change of variable to a diffusion with hypergeometric solutions, and only a law that is
+        # stated in one has `build_in_states`.
         if formula.has(Classical) and sde.normal_form and not sde.formulas.has(approach.x):
             law = law_on(sde, course, *levels)
             if law.build_in_states and law.problems[0].reflects:
@@ -222,6 +239,7 @@ def laplace(law: Law, s: Expr) -> Expr:
         return S.One
     if law.impossible:
         return S.Zero
+    # `from_end` marks a start on an end. If that absorbs, this is 0/0, and the function itself holds the limit.
     if law.conditioned and not law.problems[0].from_end:
         unconditioned = replace(law, conditioned=False)
         return laplace(unconditioned, s) / probability(unconditioned)

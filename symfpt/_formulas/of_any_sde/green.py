@@ -5,7 +5,9 @@ prints in the scale and the speed density. Given arrival it is multiplied by h(y
 of arrival. Each law here is stated in the user's states.
 
 T is the passage time, and ψ and φ are the increasing and the decreasing solution. A *ball* is an interval that is
-proven to hold a value, and a *plan* is the passage without its numbers.
+proven to hold a value, and a *plan* is the passage without its numbers. `plan.unpacked` puts them back, and gives s,
+the *levels* (the start, the threshold and any third), the SDE and the `course`. That has the direction, and what
+happens *behind* the start, on its side away from the threshold. X and `LAMBDA` stand for the state and for s.
 """
 
 import itertools
@@ -49,6 +51,7 @@ _CLASS_NUMBERS = itertools.count(1)
 def _sides(arguments: Arguments) -> tuple[Side, Side]:
     """The lower and the upper side of a passage."""
     _, (_, threshold, *third), sde, course = arguments
+    # A `Side` is a level, or None for an end of the domain, and what that does to paths.
     behind = Side(inner_level(sde, course.up, third[0] if third else None), rule_behind(sde, course))
     ahead = Side(inner_level(sde, not course.up, threshold), EndRule.ABSORBS)
     return (behind, ahead) if course.up else (ahead, behind)
@@ -60,9 +63,11 @@ def _as_quotient(plan: Plan, variables: Sequence[Expr], x: Expr, y: Expr, *, abo
     sides = _sides(arguments)
 
     def product(factors: Factors) -> Expr:
+        """ψ at the lower state times φ at the higher; a `_density` includes the speed and the Wronskian."""
         of_x, of_y = (factors.psi, factors.phi_density) if above else (factors.phi, factors.psi_density)
         return substituted(of_x, {X: x}) * substituted(of_y, {X: y})
 
+    # Formulas by cases in the symbols. Unless one always holds, ψ and φ that only the equation defines do the rest.
     classical = classical_factors(arguments.sde, *sides)
     otherwise = None
     if not classical.complete:
@@ -106,6 +111,7 @@ def _formula(plan: Plan, variables: Sequence[Expr], y: Expr) -> Expr:
     plain = partial(green_in_integrals, problem) if s == 0 else partial(_as_quotient, plan, variables)
     low, high = (bound.state for bound in bounds_of_paths(problem))
     far = low if problem.up else high
+    # The start is on an end of the domain. Below, `arrival_ratio` is h(y)/h(x).
     is_from_end = problem.from_end or (x == far and x in (sde.low, sde.high))
 
     def value(above: bool) -> Expr:
@@ -114,6 +120,7 @@ def _formula(plan: Plan, variables: Sequence[Expr], y: Expr) -> Expr:
             return discount * plain(y, y, above=above)
         return plain(x, y, above=above) * (arrival_ratio(problem, x, y) if law.conditioned else 1)
 
+    # An end is ordinary if the equation is analytic there. A wall is a level that reflects.
     is_ordinary = far not in (sde.low, sde.high) or (not sde.symbols and sde_in(problem).ordinary[not problem.up])
     has_wall = problem.reflects and is_ordinary
     is_below_start = S(not problem.up) if is_from_end else _is_below(y, x)
@@ -130,6 +137,7 @@ def _formula(plan: Plan, variables: Sequence[Expr], y: Expr) -> Expr:
 class Green(OfSde):
     """Green's function. The variables are those of the transform, and then the state y."""
 
+    # Floats are tried first even for one point.
     _many = 1
 
     @classmethod
@@ -149,10 +157,12 @@ class Green(OfSde):
         return True
 
     def _is_exact(self, position: int) -> bool:
+        """No derivative has balls of its own: each is a central difference."""
         return False
 
     @classmethod
     def _is_regular(cls, *args: Expr) -> bool:
+        """It is never known to be analytic, so its series and limits come from `_singular`."""
         return False
 
     def _ball(self) -> arb | acb:

@@ -4,7 +4,8 @@ A function's variables are Laplace's s, then the levels, then the symbols of the
 threshold and, if there is one, a third level behind the start. All that cannot be a variable is the function's *plan*.
 
 *Behind* is the side of the start away from the threshold. A *law* is the statement of a passage from which its
-transform E exp(−sT) is computed.
+transform E exp(−sT) is computed. It has one *problem* for a threshold, or two for a band. A problem's `barrier` is its
+third level, and it is `from_end` if it starts on an end at which the solution is only a limit.
 """
 
 import itertools
@@ -81,7 +82,10 @@ class Plan(NamedTuple):
 
 
 def _behind(law: Law) -> EndRule:
-    """What happens behind the start of a law."""
+    """What happens behind the start of a law.
+
+    It is THRESHOLD for the other side of a band, and UNSPECIFIED without a barrier.
+    """
     problem = law.problems[0]
     if len(law.problems) > 1:
         return EndRule.THRESHOLD

@@ -4,7 +4,9 @@ A cumulant, and the probability of arrival, are scale and speed integrals. The t
 solutions. What is neither, such as a derivative of the transform at s = 0, is printed by name, as g̃(s, levels).
 
 The transform is E exp(−sT), for the passage time T. The *levels* are the start, the threshold and any *barrier*, which
-is a boundary on the other side of the start.
+is a boundary on the other side of the start. `orders` says how often a function is differentiated in each of its
+variables. Its `plan` holds the rest: the SDE, the `course` (the direction, and what the barrier does), and each level
+that is an end of the domain, with None for one that is a variable.
 """
 
 from collections.abc import Collection
@@ -59,6 +61,7 @@ class Printed(Differentiable):
         if not self.is_transform:
             return True
         is_probability = self.variables[0] == 0 and not self.orders[0]
+        # `can_arrive` is None where the symbols give no condition for reaching the threshold.
         return bool(is_probability and can_arrive(self.arguments.law()) is not None)
 
     @property

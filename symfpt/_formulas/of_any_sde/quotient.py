@@ -1,12 +1,14 @@
 """The transform E exp(−sT) of a plan as a quotient of solutions, and where that shows it to be analytic.
 
-The transform is G(start)/G(threshold), where G solves generator(G) = s·G under the condition behind the start. G is
-made of classical functions if `solvable` finds them, and otherwise of ψ and φ, the increasing and the decreasing
-solution, which only the equation defines. `variables` are s, the levels and the values of the SDE's symbols; see
-`Plan`.
+The transform is G(start)/G(threshold), where G solves generator(G) = s·r·G under the condition behind the start, and r
+is the rate at which time is counted. G is made of classical functions if `solvable` finds them, and otherwise of ψ and
+φ, the increasing and the decreasing solution, which only the equation defines. `variables` are s, the levels and the
+values of the SDE's symbols.
 
 A *plan* is all of a passage that is no such variable: its SDE, its direction, and what happens *behind* the start, on
-the side away from the threshold. The *levels* are the start, the threshold and any boundary there.
+the side away from the threshold. The *levels* are the start, the threshold and any boundary there. `Cases` are formulas
+in `LAMBDA`, which stands for s, each with its condition on the symbols. They are `complete` if one always holds, and
+`joined` makes a `Piecewise` of them.
 """
 
 from collections.abc import Sequence
@@ -38,6 +40,7 @@ def as_quotient(plan: Plan, variables: Sequence[Expr]) -> Expr:
     otherwise = None
     if not classical.complete:
         # ψ and φ keep the symbols of the plan, so that one definition serves for all values of them.
+        # Each level gets a new symbol too, unless it is an end of the domain, which the plan fixes.
         general = plan.general_levels()
         defined = in_defined_functions(plan.sde, course, *general, is_stand_in=bool(classical.results))
         free = [level for level, fixed in zip(general, plan.levels, strict=True) if fixed is None]
@@ -47,6 +50,7 @@ def as_quotient(plan: Plan, variables: Sequence[Expr]) -> Expr:
 
 def _is_inside(level: Expr, sde: Sde) -> bool:
     """Whether a level is known to be finite and strictly between the ends."""
+    # `never` says that a value is known to have none of these signs.
     above_low = sde.low.is_infinite or never(level - sde.low, 0, -1)
     below_high = sde.high.is_infinite or never(level - sde.high, 0, 1)
     return bool(level.is_finite and above_low and below_high)
@@ -63,6 +67,7 @@ def is_analytic(plan: Plan, variables: Sequence[Expr]) -> bool:
     for symbol, value in plan.symbol_values(variables).items():
         if not is_real(value) or sign(symbol) not in (None, sign(value)):
             return False
+    # `KINKED` are Abs, Max, Piecewise and the like.
     if sde.formulas.has(*KINKED) or not all(_is_inside(level, sde) for level in levels):
         return False
     is_bounded = len(levels) == 3 and (course.behind == EndRule.REFLECTS or never(levels[1] - levels[2], 0))

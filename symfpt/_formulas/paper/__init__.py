@@ -22,4 +22,7 @@ in most of the code; its u is −ρ/2, its v is the scale, and σ²/2 is the rat
 The paper treats the logistic equation. The named functions here serve every family, that is, every generator with
 hypergeometric solutions. `family_function` is their base, and `vectorised` evaluates them for arrays.
 `singular_points`, `confluence` and `wall_limits` give their limits, and `written` the form that is printed.
+
+The equation is dX = [r(1 − X/K) − qE]X dt + σX dW, with ρ = 2(r − qE)/σ² − 1 and v = 2r/(Kσ²). A *named function* is a
+SymPy function of this package.
 """

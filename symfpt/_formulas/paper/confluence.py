@@ -35,6 +35,7 @@ def solutions_at_rate_0(
         return at(lowest_terms(formula))
 
     if type(family) is Kummer:
+        # The equation is z·G'' + (shape − z)·G' = μ·G.
         order = limit(family.shape - 1)
         scale_per_rate = limit(scale / rate)
 
@@ -44,6 +45,7 @@ def solutions_at_rate_0(
 
         return bessel
     if type(family) is Hermite:
+        # The state is measured from the mean, and has the drift −rate·y. The limit is Brownian motion.
         drift = limit(-rate * origin)
         variance = limit(2 * rate / scale**2)
         root = sympy.sqrt(drift**2 + 2 * s * variance)
@@ -57,5 +59,8 @@ def solutions_at_rate_0(
 
 
 def coefficient_at_rate_0(k: int, shape: Expr, scale: Expr, rate: Expr, y: Expr, at: Callable[[Expr], Expr]) -> Expr:
-    """The limit of lₖ(y) for Feller's process upward, whose ψ tends to ₀F₁(; shape; s·y·scale/rate)."""
+    """The limit of lₖ(y) for Feller's process upward, whose ψ tends to ₀F₁(; shape; s·y·scale/rate).
+
+    lₖ is derivative k of ψ in s at 0.
+    """
     return at(lowest_terms(y * scale / rate)) ** k / sympy.rf(at(shape), k) if k else S.One

@@ -11,8 +11,12 @@ The solutions solve G'' + B·G' = μ·W·G in z. The subclasses of `OfFamily` ar
 derivative, the transform, and the paper's lₖ and c̃ₖ. The capacity is the logistic equation's K; as it grows, the
 scale tends to 0.
 
-B = 2·drift/noise² and W = 2/noise². The paper is Catanzaro and Di Nardo's. A *barrier* is a boundary *behind* the
-start, on its side away from the threshold, and a *ball* is an interval that is proven to hold a value.
+B = 2·drift/noise² and W = 2/noise², in z. The paper is Catanzaro and Di Nardo's; its lₖ and c̃ₖ are derivative k in s
+at 0 of G's hypergeometric factor, normalised there, and of the logarithm of that. A *barrier* is a boundary *behind*
+the start, on its side away from the threshold, and a *ball* is an interval that is proven to hold a value.
+
+The arguments of a function are its `fixed` number of `indices`, its `variables`, and its `orders` of derivative, one
+for each variable. In a limit, an `Approach` says which symbol x tends to which point.
 """
 
 from collections.abc import Callable, Sequence
@@ -50,6 +54,8 @@ class Kind(NamedTuple):
 
     Its `code`, which is its place in KINDS, is an argument of the function, so `lambdify` and `pickle` can carry
     it. `assumed` is the sign of a symbolic ρ, in the branch of a formula that holds for that sign.
+
+    `up` picks the increasing solution, which serves a passage upward.
     """
 
     family: type[Family]
@@ -231,6 +237,7 @@ class OfFamily(Differentiable):
 
     @classmethod
     def _is_regular(cls, *args: Expr) -> bool:
+        """Whether the function is known to be analytic around these arguments."""
         node = Expr.__new__(cls, *args)
         return node._in_domain(node.variables) and node._is_smooth()
 
@@ -245,6 +252,7 @@ class OfFamily(Differentiable):
         return [approach.limit(self.variables[-2] * y) for y in self.states]
 
     def _degenerates(self, approach: Approach) -> bool:
+        """Whether Taylor's series will not do although the function is regular, as when the scale tends to 0."""
         return bool(approach.limit(self.variables[-2]) == 0)
 
     def _is_end(self, level: Expr, approach: Approach) -> bool:
@@ -259,6 +267,7 @@ class OfFamily(Differentiable):
     # Derivatives
 
     def _is_exact(self, position: int) -> bool:
+        """Whether the derivative in this variable has balls. Any other `is_estimate`, by a central difference."""
         return self.leading <= position < len(self.variables) - 3
 
     def _in_state(self, y: Expr) -> tuple[Expr, Expr]:
@@ -339,6 +348,7 @@ class OfFamily(Differentiable):
         inside = list(map(printer._print, self.variables[:-3]))
         inside += self._printed_parameters(printer, str, "=")
         text = f"{self.letter(latex=False)}({', '.join(inside)})"
+        # `_decorated` adds a mark for each partial derivative.
         return self._decorated(text, self._names(latex=False), latex=False)
 
     def _latex(self, printer: Printer, exp: str | None = None) -> str:

@@ -6,16 +6,23 @@ Then
 
     F(λ, y)/F(0, y) = Σ lₖ(y)·λᵏ/k!        log of that = Σ c̃ₖ(y)·λᵏ/k!
 
-These are `Coefficient` and `LogCoefficient`. Their derivatives in y are written with the `Slope` φ = G'/G, which
-is here too; this φ is not the decreasing solution. A function that is `banded` has an absorbing barrier as its
-second state, and G is then the solution that vanishes there. The regime is the sign of the family's shape ρ. An
-end `loses` paths if it attracts them for ever.
+These are `Coefficient` and `LogCoefficient`. Their derivatives in y are written with the `Slope` φ = G'/G, which is
+here too; this φ is not the decreasing solution. A function that is `banded` has an absorbing barrier as its second
+state, and G is then the solution that vanishes there. The regime is the sign of the family's shape ρ. An end `loses`
+paths if it attracts them for ever, and `family.ends[not up]` is the end on the side away from the threshold.
 
-Each class gives its elementary values (`_evaluated`), its ball (`_ball`), its derivative in a state (`_by_state`)
-and its expansion near a singular point (`_singular`).
+A function's `variables` are s if it has one, its `states`, and its `parameters`: the shape, the scale and the rate.
+`orders` says how often it is differentiated in each. Its `variant` holds the family, the direction and the barrier.
+Each class gives its elementary values (`_evaluated`), its ball (`_ball`), its derivative in a state (`_by_state`) and
+its expansion near a singular point (`_singular`). That is a `Local`, factor·(body + O(errors)), on an `Approach` of a
+symbol x to a point.
 
 The paper is Catanzaro and Di Nardo's. In the equation, B = 2·drift/noise² and W = 2/noise²; as an argument, B is the
 barrier. The *shape* is the family's one parameter, and a *ball* is an interval that is proven to hold a value.
+
+A family expands F in a *local parameter* ε, which is √(ρ²/4 + μ) − |ρ|/2 for the logistic equation and Brownian motion,
+and otherwise μ. `exponent_terms` are the constant and the slope of e in ε, and `local_derivative` is a derivative of ε
+in μ at 0. F `has_series` in μ if the time to return from its end has all its moments.
 """
 
 from collections.abc import Callable, Sequence
@@ -82,6 +89,7 @@ class Coefficient(OfFamily):
         return S.Zero if at_origin or kind.family is Brownian else None
 
     def _at_rate_0(self, at: Callable[[Expr], Expr]) -> Expr | None:
+        """The limit where the rate vanishes, known for Feller's process upward; `at` puts in that value."""
         if self.variant.family is not Kummer or self.variant.banded or not self.variant.up:
             return None
         k = int(self.args[0])
@@ -119,9 +127,11 @@ class Coefficient(OfFamily):
 
         def solution(orders: Sequence[int]) -> arb_series:
             if self.variant.banded:
+                # Each is a series in ε. This one is scaled so that its slope at the barrier is free of μ.
                 return normalised_vanishing(family, levels, orders)
             return family.series_slope(up, levels[0]) if orders[0] else family.series(up, levels)[0]
 
+        # `lower_orders` lists all orders of derivative in the states up to these.
         with working(length=series_length(family, k)):
             values = {each: solution(each) for each in lower_orders(self.state_orders)}
             plain = values[(0,) * len(levels)]
@@ -134,6 +144,7 @@ class Coefficient(OfFamily):
 
     @classmethod
     def _in_floats(cls, args: tuple[Any, ...], arrays: list[Floats]) -> tuple[Floats, np.ndarray] | None:
+        """Values for arrays of the arguments, and which of them are accurate; None if floats cannot serve."""
         if len(args) != 10:  # It has a barrier.
             return None
         k, code = args[:2]
@@ -146,6 +157,7 @@ class Coefficient(OfFamily):
     # Derivatives
 
     def _homogeneity(self) -> Expr:
+        """−rate·∂/∂rate of the function, which goes as rate⁻ᵏ."""
         return self.args[0] * self
 
     def _of_index(self, j: int, which: int, order: int) -> Expr:
@@ -160,6 +172,7 @@ class Coefficient(OfFamily):
         k = int(self.args[0])
         y = self.states[which]
         family = self.family
+        # These are the coefficients with y as the variable, in place of the level.
         B, W = self._in_state(y)
         is_certain = not self.variant.banded and family.ends[not self.variant.up].loses == S.false
         if not is_certain:  # Dividing by G(0) conditions on arrival, which adds to the drift.
@@ -199,6 +212,7 @@ class Coefficient(OfFamily):
             return decidable(sympy.Piecewise(*cases), shape)
 
         done = [int(i == which) for i in range(len(self.orders))]
+        # `_commuted` applies `second` to the first derivative in this state, and then takes the other derivatives.
         return self._commuted(done, second) if self.state_orders[which] else None
 
     # Limits
@@ -215,6 +229,7 @@ class Coefficient(OfFamily):
             return self._at_the_barrier(count)
         if self.variant.banded and approach.point.is_infinite and not any(self.state_orders):
             values = vanishing(self, self.states, k + 1)
+            # The quotient, without its exponentially small terms.
             return dominant_ratio(values[k], values[0], approach, OfFamily)
         if self.variant.banded:
             dummies = [sympy.Dummy(positive=self.variant.family.state_is_positive or None) for _ in self.states]
@@ -243,6 +258,7 @@ class Coefficient(OfFamily):
         (y, barrier) = sympy.symbols("y B", cls=sympy.Dummy)
         mu = sympy.Dummy()
         length = count + 2 * k
+        # The Taylor coefficients of the solution that leaves the barrier from 0 with a slope of 1.
         terms = at_a_barrier(self.family, mu, scale * barrier, length)[1:]
         # `ratio` takes derivatives, so each coefficient has its factorial.
         top, bottom = ([x.diff(mu, j).subs(mu, 0) * sympy.factorial(n) for n, x in enumerate(terms)] for j in (k, 0))
@@ -302,6 +318,7 @@ def vanishing(node: OfFamily, states: Sequence[Expr], count: int) -> list[Expr]:
         plain = [S.One, *(Coefficient.of(j, code, y, *node.parameters) for j in range(1, length))]
         return [FundamentalSolution.of(code, 0, y, *node.parameters) * each for each in product(power, plain)]
 
+    # This combines the increasing and the decreasing solution, and divides by their Wronskian.
     return vanishing_derivatives(family, solution, states[0], states[1], local)
 
 
@@ -329,6 +346,7 @@ class Slope(OfTransform):
 
     def _evaluated(self) -> Expr | None:
         s, y = self.variables[:2]
+        # Where arrival is certain, G is constant at s = 0.
         if s == 0 and self.is_certain and not self.orders[0]:
             return S.Zero
         if self.variant.family is Brownian and not (self.variant.banded or any(self.orders)):
@@ -373,6 +391,7 @@ class Slope(OfTransform):
         s, y = self.variables[:2]
         ends = self._limits(approach)
         if not self.variant.banded:
+            # `_one_level` is G or G' as a named function, and `behaviour` is its `Local`.
             top, bottom = (behaviour(self._one_level(self.variant.up, y, order), approach, count) for order in (1, 0))
             return top.over(bottom)
         if not any(self._is_end(end, approach) for end in ends):
@@ -380,6 +399,7 @@ class Slope(OfTransform):
                 raise PoleError(f"cannot expand {self} here")
             return self._from_barrier(y, approach, count, 1).over(self._from_barrier(y, approach, count))
         dummies = [sympy.Dummy(positive=self.variant.family.state_is_positive or None) for _ in self.states]
+        # `crossed` is G₊(y)·G₋(B) − G₋(y)·G₊(B), for the increasing G₊ and the decreasing G₋.
         value = vanishing(self, dummies, 1)[0] if s == 0 else crossed(self._one_level, *dummies)
         slope = (value.diff(dummies[0]) / value).diff(dummies[1], self.state_orders[1])
         return slope.xreplace(dict(zip(dummies, self.states, strict=True)))
@@ -388,6 +408,7 @@ class Slope(OfTransform):
 def cumulant_given_arrival(problem: Problem, k: int) -> Expr:
     """Cumulant k of the passage time, given that it is finite, by the paper's Theorems 3 and 4."""
     family = family_of(problem)
+    # The `points` of a problem are its start, its threshold and any barrier.
     start, end = (LogCoefficient.at(k, y, problem) for y in problem.points[:2])
     result = (-1) ** k * (start - end)
     slope = family.exponent_terms(problem.up)[1]

@@ -8,9 +8,10 @@ For a fixed n, each is the sequence of coefficients of an exponential generating
 the ratio Λ̃ₙ/Λₙ, and M̄ₙ,ₖ that of the product Λ̃ₙ·Λ̄ₙ.
 
 Entries are exact: FLINT computes them as rationals, or as polynomials in a symbolic u. With a symbol for an
-index, an array is a named function, which evaluates once the index is a number.
+index, an array stays a SymPy function, which evaluates once the index is a number.
 
-The paper is Catanzaro and Di Nardo's, on dX = [r(1 − X/K) − qE]X dt + σX dW, and ρ = 2(r − qE)/σ² − 1.
+The paper is Catanzaro and Di Nardo's, on dX = [r(1 − X/K) − qE]X dt + σX dW, and ρ = 2(r − qE)/σ² − 1. The moments of a
+passage time are made of its lₖ(y), each a multiple of Σ Mₙ,ₖ·zⁿ/n! with z = 2ry/(Kσ²).
 """
 
 from collections.abc import Callable
@@ -142,6 +143,7 @@ class M_bar(Array):
 
     @staticmethod
     def entry(n: int, k: int, u: Expr) -> Expr:
+        # `product` and `ratio` work on the coefficients of exponential generating functions.
         return _in_u(lambda n, k, u: product(_shifted_lambdas(n, k, u, -1), _shifted_lambdas(n, k, u, 1))[k], n, k, u)
 
 

@@ -1,11 +1,13 @@
 """Moments, cumulants and the transform of a passage time T of a family, as expressions in the named functions.
 
-A family is a generator with hypergeometric solutions. A `Law` holds one `Problem` for each way in which T can
-end: one for a threshold, and two for the exit from a band. It is `immediate` if it starts on a threshold, and
-`conditioned` if T is taken given that it is finite. A regime is a sign of the family's shape ρ.
+A family is a generator with hypergeometric solutions. A `Law` holds one `Problem` for each way in which T can end: one
+for a threshold, and two for the exit from a band. It is `immediate` if it starts on a threshold, and `conditioned` if T
+is taken given that it is finite. `certain` and `has_moments` are the conditions under which T, and all its moments, are
+finite. A regime is a sign of the family's shape ρ.
 
 The *shape* is the family's one parameter. The *named functions* are SymPy functions of this package, such as the
-transform g̃ and the coefficients lₖ of its solutions.
+transform g̃ and the coefficients lₖ of its solutions. A *barrier* is an absorbing boundary on the side of the start
+away from the threshold.
 """
 
 from collections.abc import Callable
@@ -41,6 +43,7 @@ def by_regime(law: Law, formula: Callable[[Law], Expr]) -> Expr:
         return S.Infinity
     problem = law.problems[0]
     family = family_of(problem)
+    # A solution has a factor z^e, in the family's variable z. The second of `exponent_terms` is 0 if e is free of s.
     is_open = problem.barrier is None and family.regime is None
     if not (
         is_open and family.exponent_terms(problem.up)[1]
@@ -51,6 +54,7 @@ def by_regime(law: Law, formula: Callable[[Law], Expr]) -> Expr:
         case = replace(law, problems=(replace(problem, generator=regime),))
         if case.has_moments:
             pieces.append((formula(case), condition))
+    # `decidable` writes the conditions so that `sympy.refine` can pick a case.
     return decidable(sympy.Piecewise(*pieces, (S.Infinity, True)), family.shape)
 
 
@@ -63,6 +67,7 @@ def _finite_moment(law: Law, k: int) -> Expr:
 def _finite_cumulant(law: Law, k: int) -> Expr:
     if len(law.problems) == 1:
         return cumulant_given_arrival(law.problems[0], k)
+    # The logarithmic polynomial gives a cumulant from the moments.
     return bell.log(*(_finite_moment(law, j) for j in range(1, k + 1)))
 
 

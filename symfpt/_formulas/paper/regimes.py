@@ -1,9 +1,10 @@
 """Conditions on the sign of the shape ρ, in forms that `sympy.refine` decides from an assumption on that sign.
 
-For the logistic equation, ρ = 2(r − qE)/σ² − 1 decides whether the population persists. Each sign is a regime
-with formulas of its own, so a formula in symbols is a `Piecewise`. But `Piecewise` rescales its conditions, after
-which SymPy's `ask` takes seconds to see ρ > 0 in them, or fails to. So the functions here recognise any multiple
-of ρ.
+For the logistic equation, ρ = 2(r − qE)/σ² − 1 decides whether the population persists. Each sign is a regime with
+formulas of its own, so a formula in symbols is a `Piecewise`. But `Piecewise` rescales its conditions, after which
+SymPy's `ask` takes seconds to see ρ > 0 in them, or fails to. So the functions here recognise any multiple of ρ. The
+*shape* is ρ, or the like parameter of another standard diffusion. The *named functions* (`Special`) are the SymPy
+functions of this package.
 """
 
 import sympy

@@ -3,8 +3,9 @@
 SymPy's `limit` and `series` of our formulas rest on these expansions. A *family* is a standard diffusion for which
 G'' + B·G' = μ·W·G has hypergeometric solutions in the level z. Here μ is s over the family's rate, and B and W are sums
 of powers of z. Each solution is a power z^e(μ) times a special function F(μ, z); `up` picks the increasing one. The
-family expands F in a local parameter ε that vanishes with μ. As μ starts with ε^stride, where `stride` is 1 or 2,
-derivative k in μ needs the terms in ε up to the order stride·k.
+family expands F in a local parameter ε, which is √(ρ²/4 + μ) − |ρ|/2 for the logistic equation and Brownian motion, and
+otherwise μ. ρ is the family's parameter, its *shape*, and its sign the `regime`. As μ starts with ε^stride, where
+`stride` is 2 at ρ = 0 and otherwise 1, derivative k in μ needs the terms in ε up to the order stride·k.
 
 An `Approach` says which symbol tends where. The result is a `Local`, which stands for factor·(body + O(errors)). The
 *body* is a finite sum of powers and logarithms, and the *factor* holds the rest, such as an exponential.
@@ -37,6 +38,7 @@ def _terms(
     whether all is multiplied by a growing exponential.
     """
     length = stride(family) * k + 1
+    # Each term is a power of |z| with a Laurent series in ε, of which `Laurents` sets the length.
     found = family.near(up, mu, end, Laurents(length + 2), count)
     sums: dict[Expr, Expr] = {}
     for power, series in found.terms:
@@ -88,6 +90,7 @@ def at_an_end(
 
     # A power that is not rational has no place in a series, so it goes into the factor outside.
     lead = next(iter(coefficients))
+    # This is e(μ).
     shift = plain_exponent(family, up, mu) if with_power else S.Zero
     outside = S.Zero if (lead + shift).is_Rational else lead + shift
     terms = [(sympy.expand(p - lead) + lead + shift - outside, value) for p, value in coefficients.items()]
@@ -154,5 +157,6 @@ def at_large_mu(family: Family, up: bool, mu: Expr, start: Expr, end: Expr, appr
         body.append(sympy.Add(*(j * logs[j + 1] * body[n - j] for j in range(1, n + 1))) / n)
     small = sympy.Dummy()
     series = sympy.Add(*(value * small**n for n, value in enumerate(body))).xreplace({small: 1 / sympy.sqrt(mu)})
+    # `positive` only marks the sign for SymPy's `limit`.
     decay = sympy.exp(-approach.positive(-logs[0]) * sympy.sqrt(mu))
     return Local(decay, series, (sympy.sqrt(mu) ** -count,)).times(sympy.exp(logs[1]))

@@ -5,12 +5,17 @@ otherwise the decreasing one, φ. For a family (a generator with hypergeometric 
 level z = scale·y and s as μ = s/rate, and G = z^e(μ)·F(μ, z), where F is made of Kummer's M, Tricomi's U or
 Weber's D.
 
-A function that is `banded` has an absorbing barrier. Its solution is the one that vanishes there, ψ and φ
-`crossed` at the two levels. The end behind is the one away from the threshold. It `loses` paths if it attracts
-them for ever, and its `edge` is the μ at which its continuous spectrum begins, if it has one.
+A function that is `banded` has an absorbing barrier. Its solution is the one that vanishes there, ψ and φ `crossed` at
+the two levels: ψ(z)·φ(barrier) − φ(z)·ψ(barrier). The end behind is the one away from the threshold. It `loses` paths
+if it attracts them for ever, and its `edge` is the μ at which its continuous spectrum begins, if it has one.
 
 The paper is Catanzaro and Di Nardo's. B = 2·drift/noise², W = 2/noise², and s is Laplace's variable. A family's *shape*
-is its one parameter.
+is its one parameter, and its `regime` the sign of that. A *named function* is a SymPy function of this package. Its
+`variables` here are s, the `states`, and the `parameters`: the shape, the scale and the rate. `orders` says how often
+it is differentiated in each, and `variant` holds its family, its direction and its barrier.
+
+Values are *balls*, intervals that are proven to hold them. Near a singular point a function gives a `Local`,
+factor·(body + O(errors)), on an `Approach` of a symbol x to a point.
 """
 
 from collections.abc import Sequence
@@ -88,6 +93,7 @@ class OfTransform(OfFamily):
         return None if self.variant.banded else self.family.ends[not self.variant.up].edge
 
     def _is_smooth(self) -> bool:
+        """Whether it is known to be analytic here, inside the domain."""
         if self.variant.banded and not never(self.states[-2] - self.states[-1], 0):
             return False
         s = self.variables[0]
@@ -131,6 +137,7 @@ class OfTransform(OfFamily):
         scale = self.variables[-2]
         gap = y - self.states[-1]
         t = sympy.Dummy()
+        # An estimate is a derivative in s or in a parameter, which only a central difference gives.
         if self.is_estimate or any(x.has(approach.x) for x in (self.variables[0], *self.parameters)):
             raise PoleError(f"cannot expand {self} at the barrier while a parameter moves")
         coefficients = at_a_barrier(self.family, self.mu, scale * self.states[-1], count)
@@ -147,6 +154,7 @@ class FundamentalSolution(OfTransform):
         return "G_L" if latex else "G_down"
 
     def _evaluated(self) -> Expr | None:
+        """An elementary value, where the function has one."""
         s, y, _, scale, _ = self.variables
         if self.is_estimate:
             return None
@@ -159,6 +167,8 @@ class FundamentalSolution(OfTransform):
         return None
 
     def _by_state(self, which: int) -> Expr | None:
+        """The next derivative in the state, if the equation reduces it; `_commuted` takes any others afterwards."""
+
         def reduced(node: "FundamentalSolution") -> Expr:
             """G'' = s·W·G − B·G', for a node that is G'."""
             B, W = node._in_state(node.states[0])
@@ -173,6 +183,7 @@ class FundamentalSolution(OfTransform):
         return self._real_if_it_is(self._solution([scale * self.states[0]], [order]) * to_arb(scale) ** order)
 
     def _singular(self, approach: Approach, count: int) -> Local | Expr:
+        # The limit of the level.
         (end,) = self._limits(approach)
         (order,) = self.state_orders
         scale = self.parameters[1]

@@ -10,7 +10,9 @@ Here vy is called the level z, σ²/2 the rate, and (x)ₖ is the falling factor
 case v = 0, in which every c̃ₖ vanishes.
 
 The paper is Catanzaro and Di Nardo's, on dX = [r(1 − X/K) − qE]X dt + σX dW. Its *shape* is ρ = 2(r − qE)/σ² − 1, its
-*scale* is v = 2r/(Kσ²), and Mₙ,ₖ is an array of rational functions of u.
+*scale* is v = 2r/(Kσ²), and Mₙ,ₖ is an array of rational functions of u. A `Law` holds a `Problem` for each threshold,
+and is `immediate` if it starts on one. The *named function* lₖ, `Coefficient`, has proven digits, which the bare sum
+lacks.
 """
 
 from collections.abc import Callable
@@ -54,6 +56,7 @@ class CoefficientSum(sympy.Sum):
             return None
         z = power.subs(variable, 1)
         # The shape is −2u. A scale of 1 and a rate of u⁻² make a = 1.
+        # The `Kind` says which lₖ it is: that of the logistic equation, upward, for ρ > 0.
         return Coefficient.of(k, Kind(Whittaker, up=True, assumed=1).code, z, -2 * u, 1, u**-2)
 
     def unfolded(self) -> Expr:
@@ -89,6 +92,7 @@ def _cumulant(problem: Problem, k: int) -> Expr:
 def _in_its_regime(law: Law, formula: Callable[[Problem], Expr]) -> Expr:
     """A formula of the paper, for a passage to which its theorems apply; any other is refused."""
     problem = law.problems[0]
+    # `Whittaker` is a subclass of `Brownian`. A barrier is a second boundary, and the regime below is the sign of ρ.
     if not isinstance(problem.generator, Brownian) or problem.barrier is not None:
         raise ParameterError("form='paper' is for the logistic models with one threshold; use form='integral'")
     if not problem.up:
@@ -98,6 +102,7 @@ def _in_its_regime(law: Law, formula: Callable[[Problem], Expr]) -> Expr:
         )
     if law.conditioned or problem.generator.regime in (0, -1):
         raise ParameterError("the paper's theorems need ρ > 0; use form='integral'")
+    # If symbols leave the sign of ρ open, this is a `Piecewise` with ∞ for ρ ≤ 0.
     return named.by_regime(law, lambda case: formula(case.problems[0]))
 
 

@@ -5,11 +5,14 @@ barrier behind the start absorbs, and G is the solution that vanishes there. It 
 generator with hypergeometric solutions: a state y enters as the level scale·y and s as μ = s/rate, and the
 family's own parameter is its shape, whose sign is the regime.
 
-The class gives the transform's elementary values, its derivatives (in terms of the `Slope` G'/G), its value in
-balls, and its expansion, a `Local`, near each point where it is singular.
+The class gives the transform's elementary values, its derivatives (in terms of the `Slope` G'/G), its value in balls,
+and its expansion near each point where it is singular. That is a `Local`, factor·(body + O(errors)), on an `Approach`
+of a symbol x to a point.
 
 The paper is Catanzaro and Di Nardo's. *Behind* is the side of the start away from the threshold, and a *ball* is an
-interval that is proven to hold a value.
+interval that is proven to hold a value. A *named function* is a SymPy function of this package. Its `variables` here
+are s, the `states`, and the `parameters`: the shape, the scale and the rate. `orders` says how often it is
+differentiated in each, `variant` holds its family, its direction and its barrier, and `but` copies it with changes.
 """
 
 from collections.abc import Callable
@@ -43,6 +46,7 @@ def written_transform(s: Expr, problem: Problem) -> Expr:
     if barrier:
         top, bottom = (written_solution(family, True, mu, [z, *barrier]) for z in (start, end))
         return top / bottom
+    # G = z^e·F at the level z, with the `exponent` e and the `written_factor` F.
     power = real_power(problem.start / problem.threshold, exponent(family, problem.up, mu))
     top, bottom = (written_factor(family, problem.up, mu, z) for z in (start, end))
     return power * top / bottom
@@ -72,6 +76,7 @@ class Transform(OfTransform):
         return r"\bar{g}" if latex else "laplace_down"
 
     def _evaluated(self) -> Expr | None:
+        """A simpler value, where there is one. `is_certain` says that the threshold is surely reached."""
         s, start, end, *barrier = self.variables[:-3]
         is_derivative = any(self.orders)
         if not any(self.state_orders):
@@ -92,12 +97,14 @@ class Transform(OfTransform):
         return None
 
     def _at_rate_0(self, at: Callable[[Expr], Expr]) -> Expr | None:
+        """The limit where the rate vanishes; `at` puts in the value that makes it do so."""
         s, start, end, *barrier = self.variables[:-3]
         _, scale, rate = self.parameters
         solution = solutions_at_rate_0(self.family, at(s), scale, rate, start, at)
         if solution is None or at(s) == 0:
             return None
         if barrier:
+            # `crossed` is ψ(y)·φ(barrier) − φ(y)·ψ(barrier), for the increasing ψ and the decreasing φ.
             return crossed(solution, start, *barrier) / crossed(solution, end, *barrier)
         return solution(self.variant.up, start) / solution(self.variant.up, end)
 
@@ -119,9 +126,12 @@ class Transform(OfTransform):
         return found
 
     def _survives_without_capacity(self) -> bool:
+        """Whether it tends to that of geometric Brownian motion as the logistic equation's K → ∞."""
         return not any(self.orders) or bool(self.variant.banded)
 
     def _by_state(self, which: int) -> Expr:
+        """The derivative in state number `which`; `_commuted` takes the function's other derivatives afterwards."""
+
         def first(node: "Transform") -> Expr:
             s, start, end, *barrier = node.variables[:-3]
             if which == 2:  # the barrier
@@ -158,6 +168,7 @@ class Transform(OfTransform):
         if family.regime is None:
             return Local(S.One, value, (root,))
         # At the shape 0, log G moves as √μ.
+        # `explicit` is here the derivative of F in √μ at 0.
         start, threshold = (family.explicit(up, 1, z) + sympy.log(z) for z in self.problem.levels)
         return Local(S.One, 1 - root * (threshold - start), (self.mu,))
 
@@ -167,6 +178,9 @@ class Transform(OfTransform):
             raise PoleError(f"cannot expand {self} here")
         if not any(x.has(approach.x) for x in self.variables[1:]):
             return self._in_s(approach, count)
+        # These are the limits of the levels. Below, `_one_level` is ψ or φ as a named function, and `behaviour` is its
+        # `Local`; `vanishing` is what stands for `crossed` at s = 0, and `dominant_ratio` drops exponentially small
+        # terms.
         limits = self._limits(approach)
         if not barrier:
             top, bottom = (behaviour(self._one_level(self.variant.up, y), approach, count) for y in (start, end))
@@ -189,6 +203,7 @@ class Transform(OfTransform):
             """The derivative in the start, where both it and the barrier are at this place."""
             return self.but(variables=[s, place, end, place, *self.parameters], orders=[0, 1, *self.orders[2:]])
 
+        # The Taylor series of the solution that leaves the barrier from 0 with a slope of 1.
         near = self._from_barrier(start, approach, count)
         if threshold_too:
             return near.over(self._from_barrier(end, approach, count))

@@ -4,13 +4,17 @@ A family's solution is a power of the level z = scale·y times a hypergeometric 
 lₖ is derivative k in λ at 0 of F(μ, z)/F(0, z), and c̃ₖ that of its logarithm. The shape is the family's own
 parameter: ρ for the logistic equation, and b for Feller's. `up` picks the increasing solution.
 
-Each family has a function here that gives F as a short `Series` in μ; ε is a parameter of M and U in which it is
-first expanded. A coefficient is `Rounded`: it carries an estimate of its rounding error, and a second row with
-its derivative in whatever is `Moving`. A point whose estimate exceeds the tolerance is tried by another route or
-in longer floats, and at last left to balls.
+Each family has a function here that gives F as a short `Series` in μ; it is first expanded in ε, in which the
+parameters of Kummer's M and Tricomi's U are linear. That is √(ρ²/4 + μ) − |ρ|/2 for the logistic equation, and
+otherwise μ. A coefficient is `Rounded`: it carries an estimate of its rounding error, and a second row with its
+derivative in whatever is `Moving`: `moving.shape` or `moving.level` is 1 for a derivative in the shape or in log z, and
+`moving.rows` counts the rows. A point whose estimate exceeds the tolerance is tried by another route or in longer
+floats, and at last left to balls.
 
 The paper is Catanzaro and Di Nardo's. A *family* is a standard diffusion, to whose variable and time the *scale* and
-the *rate* convert the user's. *Balls* are FLINT's interval arithmetic, at any precision.
+the *rate* convert the user's. *Balls* are FLINT's interval arithmetic, at any precision. A `Kind` names the family and
+the direction; it is `banded` if there is a second, absorbing boundary, and `assumed` is the sign of the shape if the
+formula holds only for that.
 """
 
 import math
@@ -95,6 +99,7 @@ def _in_log_root(series: Series, moving: Moving) -> Series:
 
 def _tricomi(slope: float, c: tuple[Array, float], z: Array, order: int, moving: Moving) -> Series:
     """z^a·U(a, a + c + 1, z) as a series in ε, for a = slope·ε. `c` is its constant and its slope in ε."""
+    # `tricomi_excess` is (z^a·U − 1)·Γ(a), and `product` is Cauchy's.
     excess = product(tricomi_excess(slope, c, z, order - 1, moving), _reciprocal_gamma(0, slope, z.dtype)[1:])
     return [Rounded(np.zeros_like(excess[0].value)) + 1, *excess]
 
@@ -102,8 +107,10 @@ def _tricomi(slope: float, c: tuple[Array, float], z: Array, order: int, moving:
 def _whittaker(up: bool, route: _Route, rho: Array, z: Array, order: int, moving: Moving) -> Series:
     """F of the logistic equation as a series in μ = ε(ε + |ρ|), whose inverse has ballot numbers for coefficients."""
     if route is _Route.SLOPE_OF_MEAN:
+        # The coefficient of μ is ∫ exp(−t)·((1 + t/z)^ρ − 1)/(ρt) dt over t > 0.
         return [Rounded(np.zeros((2, len(z)), z.dtype)) + 1, excess_over_shape(rho, z)]
     if route is _Route.FRACTION:
+        # The series S for which F = 1/(1 − μ·S), from a continued fraction.
         sums = falling_sum(rho, z, order - 1, moving)
         series = [Rounded(np.zeros((moving.rows, len(z)), z.dtype)) + 1]
         for k in range(order):  # F = 1 + μ·S·F
@@ -111,6 +118,7 @@ def _whittaker(up: bool, route: _Route, rho: Array, z: Array, order: int, moving
         return series
     side = int(route)
     if up:
+        # A `Parameter` is a value at ε = 0, with its slopes in ε and in the shape.
         a = Parameter(np.maximum(-rho, 0), in_epsilon=1, in_shape=min(side, 0))
         b = Parameter(1 + np.abs(rho), in_epsilon=2, in_shape=side)
         in_epsilon = kummer(a, b, z, order, moving)

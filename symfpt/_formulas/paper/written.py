@@ -3,7 +3,10 @@
 At s = 0 that form is 0/0 if there is a barrier, and a book prints a ratio of integrals of the scale density.
 
 A *family* is a standard diffusion with hypergeometric solutions, and its *levels* are states in its own variable. The
-transform is E exp(−sT), and a *barrier* is an absorbing boundary on the side of the start away from the threshold.
+transform is E exp(−sT), and a *barrier* is an absorbing boundary on the side of the start away from the threshold. A
+*node* is one of a family's SymPy functions. Its `variables` are s, its `states`, and its `parameters`: the family's
+shape, the scale that turns a state into a level, and the rate, with μ = s/rate. `orders` says how often it is
+differentiated in each, and it is `banded` if it has a barrier.
 """
 
 import itertools

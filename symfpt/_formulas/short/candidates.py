@@ -1,10 +1,14 @@
 """The ways to write an elementary formula, of which the shortest is kept.
 
-The formula is read as an `ExponentialFraction`, whose module defines plain variables, units and vectors. That is
-written as one product, or as a sum of a few products. In a product, each factor that holds exponentials has one of them
-taken out: its first, its last, or the one in the middle, about which the others may pair into cosh and sinh.
+The formula is read as an `ExponentialFraction`: `top`/`bottom`, two of FLINT's polynomials. Each exponent in it is a
+sum of whole multiples of a few *units*, and the exponential of each unit is a variable. The other variables are
+*plain*: symbols, roots and other functions. A *vector* has a multiple of each unit, and stands for the exponential of
+their sum. The fraction is written as one product, or as a sum of a few products. In a product, each factor that holds
+exponentials has one of them taken out: its first, its last, or the one in the middle, about which the others may pair
+into cosh and sinh.
 
-Each step is an identity for all values that the symbols' assumptions allow, and none divides by anything new.
+Each step is an identity for all values that the symbols' assumptions allow, and none divides by anything new. `least`
+picks the formula with the fewest operations, its `size`.
 """
 
 import contextlib
@@ -158,6 +162,7 @@ class Writer:
             return formula
         prepared = _in_tangents(self._prepared(formula))
         found = []
+        # An open power, x^θ with symbols in both, is tried as a plain variable and as exp(θ·log x).
         with contextlib.suppress(TooLarge):  # Those that were made before the work ran out are good.
             for with_powers in dict.fromkeys([False, any(map(is_open_power, prepared.atoms(sympy.Pow)))]):
                 fraction = ExponentialFraction(prepared, with_powers=with_powers)
@@ -177,7 +182,7 @@ class _FractionWriter:
         self.origin: Vector = (Fraction(0),) * len(fraction.units)
         self.known: dict[tuple[object, ...], Expr] = {}
         self.exponent = cache(lambda vector: writer.shortest(fraction.exponent(vector)))
-        #: For each unit, whether it holds a root. In a transform, those are the units that depend on s.
+        #: For each unit, whether it holds a root. In a Laplace transform, those depend on its variable.
         self.has_root = [
             any(not each.exp.is_Integer for each in unit.atoms(sympy.Pow)) for unit in fraction.units.values()
         ]

@@ -104,6 +104,7 @@ class ExponentialFraction:
             return plain.setdefault(leaf, sympy.Symbol(f"p{len(plain):03}")) ** count
 
         rational = formula.xreplace({leaf: masked(leaf) for leaf in leaves})
+        # It turns a rational function of symbols into two of FLINT's polynomials.
         field = FractionField(rational)
         self.top, self.bottom = field.of(rational)
         position = {symbol: i for i, symbol in enumerate(field.variables)}

@@ -1,4 +1,10 @@
-"""The one entry to shortening: which formulas are tried, and which of two short forms is given."""
+"""The one entry to shortening: which formulas are tried, and which of two short forms is given.
+
+A `Writer` finds a short form, by its `size`, the number of operations. `Trials` compare that with the long one at
+random values of the symbols: in *balls*, intervals that are proven to hold a value, and in floats. If it overflows
+sooner, a `decaying` form is tried, with the greatest exponential taken out of each factor. Failing that it gets *steady
+products*, which print alike, but whose code adds up the exponents first.
+"""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -69,7 +75,8 @@ def _shortened(formula: Expr, rising: tuple[Expr, ...]) -> Expr:
 def shortened(formula: Expr, rising: Sequence[Expr] = ()) -> Expr:
     """An elementary formula, or each such branch of a `Piecewise`, in a short form. Any other comes back as it is.
 
-    `rising` has levels in their order, if that is known. A difference is then written so that it is positive.
+    `rising` has states, such as the start and the threshold, in their order, if that is known. A difference is then
+    written so that it is positive.
 
     >>> b, mu = sympy.symbols("b mu", positive=True)
     >>> shortened(b * (1 - sympy.exp(-2 * b * mu)) / (mu + mu * sympy.exp(-2 * b * mu)))

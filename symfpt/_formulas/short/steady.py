@@ -24,6 +24,7 @@ def _split(formula: Expr) -> tuple[Expr, Expr]:
     """The growth g and the rest r of a formula, which is exp(g)·r. That holds for any g, so none has to be exact."""
     if isinstance(formula, sympy.exp):
         return formula.exp, S.One
+    # That is x^θ for a positive x, with symbols in both.
     if is_open_power(formula):
         return formula.exp * sympy.log(formula.base), S.One
     if isinstance(formula, HYPERBOLIC):

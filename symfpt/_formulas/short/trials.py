@@ -2,6 +2,8 @@
 
 The values are the same in every run. They have the signs that the symbols are assumed to have, and put the levels in
 their order. The comparison in balls guards against a slip in the algebra; it is no proof of the identity.
+
+The *levels* are states, such as the start and the threshold. A *ball* is an interval that is proven to hold a value.
 """
 
 import itertools
@@ -126,6 +128,7 @@ class Trials:
     def overflows_sooner(self, short: Expr) -> bool:
         """Whether at some extreme values floats give the long formula's value, and not the short one's."""
         points = self._drawn(_EXTREME_DECADES)
+        # `rescaled` adds up the exponents of each product first, so it overflows last, and serves as the truth.
         long, plain, steady = (_in_floats(each, points) for each in (self.long, short, rescaled(short)))
         with np.errstate(all="ignore"):
             long_is_right = abs(long - steady) < 1e-6 * abs(steady)

@@ -1,8 +1,9 @@
 """A formula by cases: a calculation asks for signs, and is run again for each answer that its symbols leave open.
 
-The search is that of `_expressions/conditions.py`. Here it splits an open sign in two, and not in three: a value of the
-symbols at which a formula happens to vanish usually changes the kind of the equation, as when two singular points meet.
-Such a special value gets no case, so the cases found need not be *complete*.
+A question that a `Case` cannot answer raises `OpenSign` with the subcases to try; `search` runs the calculation in
+each, and joins the outcomes. An open sign is split in two, and not in three: a value of the symbols at which a formula
+happens to vanish usually changes the kind of the equation, as when two singular points meet. Such a special value gets
+no case, so the cases found need not be *complete*.
 
 A sign is −1, 0 or 1.
 """
@@ -43,6 +44,7 @@ class Case:
     def possible_signs(self, expr: Expr) -> Signs:
         """The signs that a formula may have in this case."""
         known = sign(expr)
+        # `sign` is None where symbols leave it open; the case's assumptions may then narrow it.
         return frozenset(implied_signs(expr, self.signs) if known is None else {known})
 
     def _factors(self, expr: Expr) -> tuple[int, list[tuple[Expr, int]]]:

@@ -3,6 +3,9 @@
 ψ is the increasing and φ the decreasing positive solution of drift·f' + spread·f''/2 = s·weight·f, where the spread is
 the square of the noise, and the weight is the rate at which time is counted. They stand in a formula where no classical
 function solves that equation. Their values are balls, which are proven to hold the true value.
+
+A *named function* is a SymPy function of this package. Its arguments are an index, its `variables`, and its `orders` of
+derivative in each. X stands for the state, and a *regular* end is one in Feller's sense.
 """
 
 import itertools
@@ -77,6 +80,7 @@ class DefinedSolution(Differentiable):
 
     @property
     def has_no_bound(self) -> bool:
+        """Whether its digits are only an estimate, so that a proof must refuse it as an input."""
         return self.is_estimate or holds_an_estimate(self.sde.formulas)
 
     @property
@@ -85,10 +89,12 @@ class DefinedSolution(Differentiable):
         return point_between(self.diffusion.low, self.diffusion.high)
 
     def _is_exact(self, position: int) -> bool:
+        """Whether the derivative in this variable has balls; any other `is_estimate`, by a central difference."""
         return position == _STATE
 
     @classmethod
     def _is_regular(cls, *args: Expr) -> bool:
+        """It is never known to be analytic, so SymPy gets no series of it."""
         return False
 
     def _eval_is_extended_real(self) -> bool | None:
@@ -99,6 +105,7 @@ class DefinedSolution(Differentiable):
         sde = self.diffusion
         if s == 0 or not all(map(is_real, self.variables[1:])) or _is_outside(x, sde):
             raise Undefined("ψ and φ need real parameters, a state in the domain, and an s that is not 0")
+        # NATURAL asks for no condition of its own, and a regular end then reflects.
         condition = Condition(ConditionKind.ABSORBING if self.absorbed else ConditionKind.NATURAL)
         solutions = Solutions(sde, condition, condition)
         lam = to_acb(s)
@@ -110,6 +117,7 @@ class DefinedSolution(Differentiable):
             else:
                 value = 1 / solutions.ratio(anchor, x, lam)
             if self.orders[_STATE]:
+                # That is ψ'/ψ, or −φ'/φ.
                 value *= solutions.log_slope_in_state(x, self.up, lam) * (1 if self.up else -1)
         except ParameterError as error:
             raise Undefined(*error.args) from None

@@ -4,7 +4,7 @@ The spread is the square of the noise. A user who checks the solution ψ in this
 `simplify` takes seconds to see that, and for a state of unknown sign it may not.
 
 ψ is the increasing solution of generator(f) = λ·f. A *piece* lies between two kinks of the coefficients, and holds them
-as B = 2·drift/spread and W = 2/spread.
+as B = 2·drift/spread and W = 2/spread. X stands for the state.
 """
 
 import sympy
@@ -32,6 +32,7 @@ def _ratios(f: Expr, drift: Expr, spread: Expr, sde: Sde) -> set[Expr | None]:
     if not sympy.Tuple(*conditions).has(X):  # These are cases in the symbols.
         return {ratio for value in values for ratio in _ratios(value, drift, spread, sde)}
     # Its branches must be the smooth pieces of the diffusion, on each of which drift = B/W and spread = 2/W.
+    # This gives the pieces for each case of the signs that symbols leave open; one case must cover all values.
     found = by_cases(lambda case: smooth_parts(sde, case))
     pieces = found.results[0][0] if found.complete and len(found.results) == 1 else []
     below_kinks = [(piece.high > X).canonical for piece in pieces[:-1]]
@@ -43,6 +44,7 @@ def _ratios(f: Expr, drift: Expr, spread: Expr, sde: Sde) -> set[Expr | None]:
 
 def _ratio(term: Expr, drift: Expr, spread: Expr, sde: Sde) -> Expr | None:
     """The generator of a product over that product. Its powers are divided out first, since they would not cancel."""
+    # `KINKED` are Abs, Max, Piecewise and the like.
     if sympy.count_ops(term) > _MAX_SIZE or any(node.has(X) for node in term.atoms(*KINKED)):
         return None
     powers, others = sympy.sift(sympy.Mul.make_args(term), lambda each: each.as_base_exp()[1] != 1, binary=True)
@@ -52,7 +54,9 @@ def _ratio(term: Expr, drift: Expr, spread: Expr, sde: Sde) -> Expr | None:
     slope = growth * function + derivative(function, X)
     curvature = growth * slope + derivative(slope, X)
     ratio = (drift * slope + spread * curvature / 2) / function
+    # Each special function of this package, and each derivative of one, counts as an independent symbol.
     names = {node: sympy.Dummy() for node in ratio.atoms(Differentiable) if node.has(X)}
+    # The state is positive if the lower end is never negative.
     state = sympy.Dummy(positive=True) if never(sde.low, -1) else X
     plain = sympy.expand_log(
         ratio.xreplace(names | {X: state}).rewrite([sympy.sinh, sympy.cosh, sympy.tanh], sympy.exp)

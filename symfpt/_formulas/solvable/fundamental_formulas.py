@@ -2,6 +2,9 @@
 
 ψ is the increasing and φ the decreasing positive solution of generator(f) = s·f. An end that paths can both reach and
 leave, a regular end, reflects.
+
+*By name* means as SymPy functions that only the equation defines. X stands for the state, and `LAMBDA` for s. A *case*
+fixes the signs that the symbols leave open, and a *kink* is a state at which the coefficients are not smooth.
 """
 
 from functools import lru_cache
@@ -27,6 +30,7 @@ def _classical(sde: Sde) -> Cases[tuple[Expr, Expr, Expr]]:
     """ψ, φ and ψ'·φ − ψ·φ' in X and λ, for each case of the symbols in which classical functions give them."""
 
     def work(case: Case) -> tuple[Expr, Expr, Expr]:
+        # It solves the equation between the kinks, and joins the solutions across them.
         matched = Matched(sde, case, lower=EndRule.REFLECTS, upper=EndRule.REFLECTS)
         psi = matched.formula(matched.from_end(up=True))
         phi = matched.formula(matched.from_end(up=False))
@@ -42,6 +46,7 @@ def _formulas(sde: Sde, s: Expr, x: Expr) -> list[Expr]:
     if not sde.symbols:
         sde.check()
     found = _classical(sde)
+    # These serve where no case has a result; they are mere stand-ins if some case has one.
     psi, phi = (defined_solution(sde, up, LAMBDA, X, is_stand_in=bool(found.results)) for up in (True, False))
     wronskian = psi.diff(X) * phi - psi * phi.diff(X)
     whole = [found.joined(itemgetter(i), otherwise) for i, otherwise in enumerate((psi, phi, wronskian))]

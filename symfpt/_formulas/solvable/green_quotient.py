@@ -4,7 +4,9 @@ Let ψ be the increasing solution that meets the condition on the lower side, an
 the upper. For a start x and a state y, Green's function is W(y)·ψ·φ/(ψ'·φ − ψ·φ')(y), with ψ taken at the lower of the
 two and φ at the higher. The formulas here are in the state X and the symbol `LAMBDA`.
 
-B = 2·drift/noise², and W is 2/noise² times the rate at which time is counted.
+B = 2·drift/noise², and W is 2/noise² times the rate at which time is counted. A *case* fixes the signs that the symbols
+leave open. `Matched` solves the equation between the kinks of B and W and joins the solutions across them; `from_end`
+and `from_level` pick the one that meets a condition.
 """
 
 from functools import lru_cache
@@ -58,7 +60,11 @@ def classical_factors(sde: Sde, lower: Side, upper: Side) -> Cases[Factors]:
 
 
 def defined_factors(sde: Sde, lower: Side, upper: Side, *, is_stand_in: bool) -> Factors:
-    """The factors in the solutions that the differential equation defines, which meet the conditions at the ends."""
+    """The factors in the solutions that the differential equation defines, which meet the conditions at the ends.
+
+    Those are SymPy functions with no formula. They are `is_stand_in` if they serve only the values of the symbols that
+    have none in classical functions.
+    """
     rising, falling = (
         defined_solution(sde, up, LAMBDA, X, is_stand_in=is_stand_in, absorbed=side == (None, EndRule.ABSORBS))
         for up, side in ((True, lower), (False, upper))

@@ -39,6 +39,7 @@ _MAX_PIECES = 4  # each kink doubles the length of the formula
 def _split_at_kinks(formulas: sympy.Tuple, low: Expr, high: Expr, case: Case) -> list[Piece]:
     """The smooth pieces of B and W with symbols in them, if each kink is at the zero of a line."""
     kinked = (node for node in sympy.postorder_traversal(formulas) if isinstance(node, KINKED) and node.has(X))
+    # `KINKED` are Abs, Max, Piecewise and the like; `decided` is the branch of one for a given sign.
     node = next(kinked, None)
     if node is None:
         return [Piece(low, high, *formulas)]
@@ -66,6 +67,7 @@ def _split_at_kinks(formulas: sympy.Tuple, low: Expr, high: Expr, case: Case) ->
 def smooth_parts(sde: Sde, case: Case) -> list[Piece]:
     """The pieces of a diffusion between its kinks, whether or not it has symbols."""
     if sde.symbols:
+        # The spread is noise², and the weight of an SDE is the rate at which time is counted.
         return _split_at_kinks(
             sympy.Tuple(2 * sde.drift / sde.spread, 2 * sde.weight / sde.spread), sde.low, sde.high, case
         )
@@ -76,7 +78,11 @@ def smooth_parts(sde: Sde, case: Case) -> list[Piece]:
 
 
 def _of_normal_form(sde: Sde, form: NormalForm) -> RationalEquation:
-    """The equation of a diffusion that reduces to a family, in that family's level."""
+    """The equation of a diffusion that reduces to a family, in that family's level.
+
+    That level is scale·state(X), and the family's time is rate·t. `inner_ends` has the value of `state` at each end of
+    the diffusion, or None where that is an end of the family too.
+    """
     B, W = form.family.equation(Z)
     inner_low, inner_high = form.inner_ends if form.increasing else form.inner_ends[::-1]
     family_low = S.Zero if form.family.state_is_positive else S.NegativeInfinity
@@ -105,7 +111,11 @@ def _equations(sde: Sde, case: Case) -> list[tuple[Expr, Expr, RationalEquation]
 
 
 class Matched:
-    """A diffusion all of whose smooth pieces are solvable. `lower` and `upper` are the rules of its ends."""
+    """A diffusion all of whose smooth pieces are solvable. `lower` and `upper` are the rules of its ends.
+
+    A rule says whether an end absorbs or reflects. A `SolvedPiece` has two solutions in classical functions, and an
+    `IdlePiece`, on which W = 0, the scale function and 1.
+    """
 
     def __init__(self, sde: Sde, case: Case, *, lower: EndRule | None = None, upper: EndRule | None = None) -> None:
         self.case = case
@@ -126,6 +136,7 @@ class Matched:
             piece = self.pieces[i]
             kink = piece.low if up else piece.high
             value, slope = self.pieces[previous].value_and_slope(found[previous], kink)
+            # `through` gives the weights for this value and slope, times the Wronskian of the piece's two solutions.
             rising, falling = piece.through(kink, value, slope)
             wronskian = substituted(piece.wronskian, {X: kink})
             found[i] = with_powers_joined(rising / wronskian), with_powers_joined(falling / wronskian)

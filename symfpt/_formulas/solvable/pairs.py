@@ -12,10 +12,12 @@ function, and m is either *root* of m² = e² + 4λ·w, with w the coefficient o
 solution has a given root m0 at 0, or else is small at −∞. The *falling* one has a given root m1 at 1, or else is small
 at ∞. An argument `upper` picks the point 1.
 
-`tidy` puts a formula in lowest terms, and `short` in its shorter form. A `Case` gives the signs that the symbols leave
-open, and `Unsolved` is raised where no formula is known.
+`tidy` puts a formula in lowest terms, and `short` in its shorter form. Of a rational function of Z, `at` is the value
+at a point, and `factors` the factors with their powers; `coefficients` are those of a polynomial, from the constant up.
+A `Case` gives the signs that the symbols leave open, and `Unsolved` is raised where no formula is known.
 
-For a diffusion, B = 2·drift/noise² and W = 2/noise², and G gives the Laplace transform at λ of its passage times.
+For a diffusion, B = 2·drift/noise² and W is 2/noise² times the rate at which time is counted, both in Z. G gives the
+Laplace transform at λ, the symbol `LAMBDA`, of its passage times.
 """
 
 from typing import NamedTuple
@@ -41,7 +43,10 @@ def distances() -> tuple[Expr, Expr]:
 
 
 class SolutionTerm(NamedTuple):
-    """Z^p·(1 − Z)^q·exp(exponent)·function, where p and q are the `powers`. Over the divisor it is a solution."""
+    """Z^p·(1 − Z)^q·exp(exponent)·function, where p and q are the `powers`. Over the divisor it is a solution.
+
+    The divisor is a polynomial, which `Solvable` finds.
+    """
 
     powers: tuple[Expr, Expr] = (S.Zero, S.Zero)
     exponent: Expr = S.Zero

@@ -1,16 +1,19 @@
 """The transform E exp(−λT) of a passage time, as the quotient G(start)/G(threshold).
 
-G solves generator(G) = λ·G under the condition behind the start, so it is a combination of ψ and φ, the increasing and
-the decreasing solution. Leaving a band is the sum of two such quotients, one for each side.
+G solves generator(G) = λ·r·G under the condition behind the start, where r is the rate at which time is counted. So it
+is a combination of ψ and φ, the increasing and the decreasing solution. Leaving a band is the sum of two such
+quotients, one for each side.
 
 A `Course` has the direction of the passage, and says what happens behind the start: at the `third` level if there is
-one, and otherwise at the end of the domain. The results are formulas in the symbol `LAMBDA`.
+one, and otherwise at the end of the domain. That `EndRule` is THRESHOLD for the other side of a band, and UNSPECIFIED
+if the user gave none. The results are formulas in the symbol `LAMBDA`, and X stands for the state.
 
 If the start is that end, G(start) is a limit. If the end absorbs, the transform given arrival has the limit of
 G(start)/h(start) times h(threshold) in its place, where h is the scale function that vanishes there.
 
 *Behind* the start is its side away from the threshold. A *piece* lies between two kinks of the coefficients, and the
-*weights* of G there are its multiples of that piece's two solutions.
+*weights* of G there are its multiples of that piece's two solutions. `Matched` joins them across the kinks. A `Case`
+fixes the signs that the symbols leave open, and `Unsolved` is raised where no formula is known.
 """
 
 from functools import lru_cache, partial
@@ -36,6 +39,7 @@ def rule_behind(sde: Sde, course: Course) -> EndRule:
     """What is behind the start. An end that is regular only on the clock of an accumulated rate absorbs."""
     if course.behind == EndRule.REFLECTS:
         return EndRule.REFLECTS
+    # An SDE `counts_time` if no rate is accumulated.
     return EndRule.UNSPECIFIED if course.behind == EndRule.UNSPECIFIED and sde.counts_time else EndRule.ABSORBS
 
 
@@ -58,6 +62,7 @@ def _given_arrival(sde: Sde, up: bool, threshold: Expr, wronskian: Expr, place: 
     densities = densities_of(sde)
     density = densities.scale(densities.z)
     limits = (sde.low, threshold) if up else (threshold, sde.high)
+    # The integral in closed form, with the condition under which it converges; or None.
     found = definite(density, densities.z, *limits, densities.domain)
     is_done = found is not None and found.converges == S.true
     scale = found.value if found and is_done else sympy.Integral(density, (densities.z, *limits))
@@ -89,6 +94,7 @@ def _one_way(sde: Sde, course: Course, start: Expr, threshold: Expr, third: Expr
         solution = matched.from_level(barrier, up, reflects=rule is EndRule.REFLECTS)
     formula = matched.formula(solution)
     first = 0 if up else len(matched.pieces) - 1
+    # `at_own_end` is the limit of G at the end whose condition it meets, and `at_end` its limit at the other.
     match _rule_at_start(sde, course, start, third):
         case EndRule.REFLECTS:
             at_start = matched.pieces[first].at_own_end(solution[first], not up)

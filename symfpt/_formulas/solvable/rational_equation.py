@@ -4,10 +4,11 @@ The aim of each change is that B and W become rational functions, with their sin
 remembers Z as a formula in the user's state X. If Z = f(p) for a new variable p, the new coefficients are
 B·f' − f''/f' and W·f'².
 
-`tidy` puts a formula in lowest terms and in factors. A `Case` gives the signs that the symbols leave open, and a change
-that does not apply raises `Unsolved`.
+`tidy` puts a formula in lowest terms and in factors, and `coefficients` are those of a polynomial in Z, from the
+constant up. A `Case` gives the signs that the symbols leave open, and a change that does not apply raises `Unsolved`.
 
-In the state itself, B = 2·drift/noise² and W = 2/noise²; λ is Laplace's variable.
+In the state itself, B = 2·drift/noise² and W is 2/noise² times the rate at which time is counted; λ is Laplace's
+variable.
 """
 
 import math

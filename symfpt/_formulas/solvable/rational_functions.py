@@ -1,7 +1,8 @@
 """Rational functions of one variable Z, whose coefficients may hold symbols and Laplace's variable λ.
 
-`tidy` puts a formula in lowest terms and in factors. A `Case` gives the signs that the symbols leave open, and
-`Unsolved` is raised for a formula that is not of the kind asked for. X is the user's state.
+`tidy` puts a formula in lowest terms and in factors. A `Case` gives the signs that the symbols leave open: asking it
+for one splits the calculation into a case for each sign but 0. `Unsolved` is raised for a formula that is not of the
+kind asked for. X is the user's state.
 """
 
 import math

@@ -9,8 +9,10 @@ Z = 0 and Z = 1 may be regular singular points. There a solution goes as the pow
 the exponent of the scale function, and m is one of the two roots of m² = e² + 4λ·w, with w the coefficient of the
 double pole of W. What the end does to paths picks the root.
 
-A *piece* lies between two kinks of B = 2·drift/noise² and W = 2/noise², and λ is Laplace's variable. The *level* of an
-equation is Z as a formula in X.
+A *piece* lies between two kinks of B = 2·drift/noise² and W, which is 2/noise² times the rate at which time is counted.
+λ is Laplace's variable. The *level* of an equation is Z as a formula in X. A `Case` gives the signs that the symbols
+leave open, and `Unsolved` is raised where no formula is known. `tidy` is lowest terms, `at` a value in Z, and
+`distances()` are Z and 1 − Z.
 """
 
 from typing import NamedTuple
@@ -104,11 +106,14 @@ class SolvedPiece:
         self.low, self.high = low, high
         self.rules = rules
         self.case = case
+        # Its `count` says how many of 0 and 1 are singular points, and it has e and, as `double_pole`, w at each.
         self.solvable = standard_form(equation, case)
         self.equation = self.solvable.equation
         rises = self.equation.rises
         m_at_0 = self._chosen_root(upper=not rises)
         m_at_1 = self._chosen_root(upper=rises)
+        # The two solutions in Z, each Z^p·(1 − Z)^q·exp(exponent)·function with p and q its `powers`. The pair's
+        # `wronskian` is over the scale density, and its `lead` is the rising one's coefficient of Z^p at 0.
         self.pair = self.solvable.pair(m_at_0, m_at_1)
         rising_constant, self.rising = self._in_states(self.pair.rising)
         falling_constant, self.falling = self._in_states(self.pair.falling)
@@ -121,6 +126,7 @@ class SolvedPiece:
         """The Wronskian in X: that of the pair, times the scale density in Z and the slope of Z in X."""
         way = 1 if self.equation.rises else -1
         density_constant, density = self._in_states(self.solvable.scale_density, divisions=2)
+        # `in_states` writes a power of a positive formula as a constant and a formula in X.
         slope_constant, slope = self.equation.in_states(derivative(self.equation.level, X) * way, S.One)
         rising_constant, falling_constant = self._constants
         constant = self.pair.wronskian * density_constant * slope_constant / (rising_constant * falling_constant)
@@ -178,6 +184,7 @@ class SolvedPiece:
             return -e
         if not self.case.is_positive(e):
             return -e
+        # A regular end needs a rule, and UNSPECIFIED means that the user gave none.
         if rule is EndRule.UNSPECIFIED and self.case.is_positive(j - e):
             raise Unsolved
         return e

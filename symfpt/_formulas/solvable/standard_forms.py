@@ -4,9 +4,13 @@ First B and W are made rational functions of Z. The search then goes by the sing
 g'' = Q·g, where Q = λ·W + B²/4 + B'/2. A pole of Q of order 2 at most is a regular singular point. Infinity counts as a
 pole of order 4 plus the degree of Q. One singular point is moved to ∞, two to 0 and ∞, and three to 0, 1 and ∞.
 
-A `Case` gives the signs that the symbols leave open, and an attempt that fails raises `Unsolved`.
+The result is a `Solvable`: `OnTheLine`, `OnTheHalfLine` or `OnTheInterval` for these three, or `Skewed` for Pearson's
+type IV, with the points ±i. A `Case` gives the signs that the symbols leave open, and an attempt that fails raises
+`Unsolved`.
 
-The search starts from the user's state, in which B = 2·drift/noise² and W = 2/noise². λ is Laplace's variable.
+The search starts from the user's state, in which B = 2·drift/noise² and W is 2/noise² times the rate at which time is
+counted. λ is Laplace's variable, and `potential` is Q at λ = 0. `equation.moved(zero, pole, case, one)` is the Möbius
+change that takes these points to 0, ∞ and 1.
 """
 
 import itertools
@@ -78,6 +82,7 @@ def _on_the_interval(equation: RationalEquation, points: list[Point], case: Case
 def _in_a_power(equation: RationalEquation, zero: Point, pole: Point, case: Case, changes: int) -> Solvable:
     """In a power of the variable that has two points at 0 and ∞, if that merges singular points."""
     moved = equation.moved(zero, pole, case)
+    # The new variable is the highest power of Z of which Z·B and Z²·W are rational functions.
     raised = moved.raised(case)
     if (raised.B, raised.W) == (moved.B, moved.W):
         raise Unsolved
@@ -101,6 +106,7 @@ def _of_rational(equation: RationalEquation, case: Case, changes: int) -> Iterat
     if len(points) == 2 and not others:
         yield lambda: OnTheHalfLine(equation.moved(points[0], points[1], case), case)
     if len(others) == 1 and degree(others[0]) == 2:  # a pair of complex singular points
+        # With that factor as 1 + y², `bounded` changes to y/√(1 + y²), and `centred` to y.
         yield lambda: standard_form(equation.bounded(others[0], case), case, changes + 1)
         yield lambda: Skewed(equation.centred(others[0], case), case)
         if len(points) == 1 and points[0] is not None:  # The third singular point belongs at infinity.
@@ -129,6 +135,7 @@ def _without_branch_points(equation: RationalEquation, nodes: set[Expr], case: C
     zeros = [real_zeros(base, case) for base in bases]
     points = list(dict.fromkeys(point for each in zeros for point in each or ()))
     if zeros == [None] and degree(bases[0]) == 2:
+        # With the quadratic as 1 + y², the new variable is y + √(1 + y²).
         yield equation.hyperbolic(bases[0], case)
     elif 0 < len(points) <= 2:
         pole = points[1] if len(points) == 2 else None
