@@ -5,7 +5,8 @@ positive finite times. This file adds the values at 0 and at infinity, quantiles
 the passage does not happen, so the law may have a mass at infinity.
 
 A *float law* is a distribution that is computed in floats, without a proof. A *level* is a boundary of the passage, and
-a *schedule* is a parameter or a level that changes in time.
+a *schedule* is a parameter or a level that changes in time. An *approximant* is a truncated Laguerre series for the
+density, and may be negative in places. A *rough* quantile has only an absolute accuracy in its probability.
 """
 
 import math
@@ -460,6 +461,7 @@ class TimeDistribution(Frozen):
         if func is None or not arrives:
             total = self._integral(func or float, low, high)
         else:
+            # `by_pieces` scans func between these quantiles, and integrates from each of its jumps to the next.
             quantiles = self._rough_quantile(arrives * SCANNED, upper=False)
             total = by_pieces(partial(self._integral, func), func, quantiles, low, high)
         if high == math.inf and never:

@@ -4,8 +4,12 @@ Paths from the end pass every state on their way. The time that they take to one
 what they do next. Simulation picks a state so near the end that any law with the same mean and variance may replace
 that time. The law of X(t) picks one that paths have surely passed by then, and keeps the transform of the entry time.
 
-An end is *singular* unless the generator's equation is analytic there. The *chart* maps a state to its *position*, by a
-logarithm that puts such an end at infinity, or linearly if there is none.
+An end is *singular* unless the generator's equation is analytic there. A *chart* maps a state to its *position*. The
+one that spaces the trial states is a logarithm that puts each finite end at infinity, or is linear if there is none.
+
+A `Problem` is one passage from a start to a threshold, `up` or down. Its `first_leg` to a state is a passage whose time
+has the law of the entry time τ. A *route* is a passage in floats, and its `Solver` gives log E exp(−μτ) for an array of
+μ. A `Lead` is that solver, with a lower bound on the rate at which the density of τ decays.
 """
 
 import math
@@ -40,6 +44,7 @@ def _states(problem: Problem) -> Iterator[Expr]:
     sde = sde_in(problem)
     low, high = (end if end.is_finite else None for end in (sde.low, sde.high))
     chart = Chart(low, high, sde.chart.unit)
+    # The threshold; or a state short of it, if it is an end too or lies beyond a kink of the coefficients.
     stop = first_stop(problem)
     depths = _LINEAR_DEPTHS if chart.is_linear else _LOG_DEPTHS
     for depth in depths:
@@ -51,6 +56,7 @@ def _states(problem: Problem) -> Iterator[Expr]:
 
 def _way_in(sde: Sde, end: Expr) -> Problem:
     """Some passage from an end that paths leave."""
+    # A passage away from the end, which reflects, to any state inside.
     course = Course(up=end == sde.low, behind=EndRule.REFLECTS)
     (problem,) = law_in_states(sde, course, end, inside(sde.low, sde.high)).problems
     return problem
@@ -81,6 +87,7 @@ def mean_time(solver: Solver) -> float:
 def _entry_at(problem: Problem, state: Expr) -> Entry:
     solver = Solver(route_of(first_leg(problem, state)))
     mean = mean_time(solver)
+    # The standard deviation of the time if paths move at the speed of the drift; infinite if they do not.
     _, deviation = solver.route.bulk
     if deviation < _NARROW * mean:
         return Entry(state, mean, deviation**2)
@@ -132,6 +139,7 @@ def sure_entry(sde: Sde, end: Expr, time: float) -> tuple[float, Lead]:
             if mean_time(solver) * rate > _TILT:  # Jensen's inequality rules it out, at less cost.
                 continue
             found = solver.solve(np.array([-rate]), rough=True)
+            # If the solution has a zero on the way, E exp(rate·τ) is infinite.
             if not found.zeros[0] and found.log_transform[0] < _TILT:
                 with working(_BITS):
                     return float(sde.position(to_arb(state))), Lead(solver, rate)

@@ -57,6 +57,7 @@ def integrate(
     def excess_errors(edges: Floats, values: Floats) -> Floats:
         """For each panel, by how much its estimated error exceeds the tolerance; negative if it does not."""
         widths = np.diff(edges)
+        # From a row of values, WEIGHTS gives the mean over the panel, and TAIL the last four Chebyshev coefficients.
         size = np.abs(values) @ WEIGHTS @ widths
         excess = np.abs(values @ TAIL).max(axis=1) * widths - tolerance * size
         return excess if is_exempt is None else np.where(is_exempt(edges), 0, excess)

@@ -5,6 +5,10 @@ route. So it is the tail probabilities, never the density, that say where an int
 
 The density of u is t·pdf(t). A nat is a factor e. `quartiles` are the three quartiles of the finite times, which give
 the middle panel and its width.
+
+A panel has 24 Chebyshev `NODES`, given as shares of its width. From the values there, `WEIGHTS` gives the mean over the
+panel and `TAIL` the last four Chebyshev coefficients. `adaptive_panels` halves panels until none is marked as rough. An
+*approximant* is a truncated Laguerre series that stands for a density.
 """
 
 import math

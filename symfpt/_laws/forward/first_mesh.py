@@ -6,7 +6,13 @@ is the mesh with its mass. The opening is so short that a and D hardly change du
 level unless the start touches one. The mesh reaches as far as paths get in that time.
 
 A *level* is a boundary of the passage, such as its threshold. A *march* is one solution of the equation through time,
-at one accuracy.
+at one accuracy. A *deviation* is the standard deviation that the noise makes during the opening. A `Mesh` has
+*elements* between its `edges`, and `held` is the mass at the nodes of each. The window is `attached` to a wall on which
+it ends.
+
+Of the `problem`, `centre` is the start or its median, `room` is the range of states between the levels at time 0, and
+`reach` is the range of places in which floats hold a and D. `size` is a typical distance in states, and `length` one in
+places. `FIRST` is a tiny time that stands for 0.
 """
 
 import math
@@ -55,6 +61,7 @@ def _quantile_edges(problem: ForwardProblem, start: RandomStart, negligible: flo
     """The places of some quantiles of a random start. The outer two leave out a `negligible` share."""
     tails = np.array([negligible / 10, 1e-6, 0.01, 0.2])
     low, high = problem.room
+    # The start is conditioned to lie in the room, of which `start.share` is the probability.
     states = start.ppf_within(np.concatenate([tails, 1 - np.maximum(tails[::-1], 2e-16)]), low, high)
     states = np.clip(states, *problem.state(np.array(problem.reach)))
     for end, level, support_end in zip((0, -1), problem.room, start.distribution.support(), strict=True):
@@ -105,11 +112,13 @@ def _layout(problem: ForwardProblem, window: Window, source: Mesh | None) -> _La
     """The layout for a random start that is resolved on `source`; without one, for a start at a point."""
     centre = float(problem.place(problem.centre))
     low, high = (centre, centre) if source is None else source.edges[[0, -1]]
+    # A stop is a time that no step may pass over, such as a jump of a coefficient.
     soon = min(problem.next_stop(0)[0], 1e-9) / 2
     walls = [window.wall_at(upper, FIRST, soon) for upper in (False, True)]
     gaps = [math.inf]
     for gap, wall in zip((low - walls[0], walls[1] - high), problem.walls, strict=True):
         if wall and not wall.reflects:
+            # A remote wall stands for an end that is at infinity in places.
             gaps.append(min(gap, 1) if wall.remote else gap)
     if not isinstance(problem.start, RandomStart):
         return _Layout(centre, low, high, 0.0, walls, min(gaps), touches_level=False)
@@ -157,6 +166,7 @@ def _opening_length(problem: ForwardProblem, layout: _Layout, *, singular: bool)
     deviation = _LAYER * layout.extent if layout.touches_level else clearance / _CLEAR
     if not problem.is_passage:
         deviation = min(deviation, problem.length / _CLEAR)
+    # The time in which the fastest periodic term turns by one radian.
     radian = 1 / max(problem.events.pace(0), FIRST)
     length = min(problem.next_stop(0)[0] / 2, radian / 10, 1 if singular else math.inf)
     middle = 4
@@ -217,6 +227,7 @@ def _project(window: Window, source: Mesh, edges: Floats, deviation: float) -> N
         if len(window.mesh.edges) > _MAX_ELEMENTS:
             raise AccuracyError("the density of the start has too many corners to follow; take a smoother one")
     for end, wall in zip((0, -1), window.touched, strict=True):
+        # Elements shrink geometrically towards a wall, unless it is a singular end that reflects.
         if wall and not (wall.singular and wall.reflects):
             window.grade(end, deviation)
     window.mesh = source.on(window.mesh.edges)
@@ -229,7 +240,7 @@ _MAX_SHIFT = 3  # deviations that the drift may carry paths during an opening, o
 
 
 def first_window(problem: ForwardProblem, basis: Basis, tolerance: float, *, singular: bool) -> FirstWindow:
-    """The start on a mesh. If a coefficient is `singular` at time 0, that will follow the drift during the opening."""
+    """The start on a mesh. With `singular`, a coefficient is infinite at time 0, and the mesh will follow the drift."""
     no_mesh = Mesh(basis, np.zeros(2), np.zeros((1, 1)))
     window = Window(problem, no_mesh, list(problem.walls), [False, False], tolerance)
     source = None

@@ -6,7 +6,10 @@ decides how long they go on: it ends the march once no more paths can arrive, an
 or would never end. See "Method" in docs/schedules.md.
 
 A *level* is a boundary of the passage, and a *schedule* is a parameter or a level that changes in time. *Behind* the
-threshold is the side on which the paths are.
+threshold is the side on which the paths are. A wall is *remote* if it stands for an end that is at infinity in the
+solver's variable, the *place*. The window is `attached` to a wall on which it ends, and its mesh has the mass `held` at
+its nodes. `events.single` are the times of the schedule's jumps and pulses that do not recur, and it is `wavy` if it
+has a periodic term.
 """
 
 import math
@@ -39,16 +42,19 @@ class March(TimeStepper):
     """The forward equation, solved with the accuracy `GRADES[grade]`.
 
     By the time `t`, the share `arrived` of the paths has met a threshold, `lost` never will, and `alive` is in the
-    window. `record` has the law so far.
+    window. `record` has the law so far. It is `over` once nothing more arrives. `unseen` estimates the share that has
+    arrived from beyond the window, and `last_contact` is when the window last touched a threshold.
     """
 
     def __init__(self, problem: ForwardProblem, grade: int) -> None:
+        # This declines if floats cannot tell the chance to reach an end that is at infinity in places.
         require_settled_drains(problem)
         super().__init__(problem, *GRADES[grade])
         #: Times, each with a distance behind the threshold from which no path returns after it.
         self._no_return = no_return(problem)
         #: The distance from the threshold of the wall that stands for that point.
         self._far_wall_distance = math.inf
+        # A side `keeps` paths if it takes them for good without being a threshold.
         #: Whether some paths never arrive, as far as is known so far.
         self.loses = bool(self._no_return) or any(problem.keeps)
         #: Some times, each with the mass that was left then.
@@ -111,6 +117,7 @@ class March(TimeStepper):
         """Takes one step, or skips some periods. An error is kept, since the march cannot go on after it."""
         try:
             with np.errstate(all="ignore"):
+                # A problem that is no passage has no threshold, and asks for the law of the state.
                 if self.problem.is_passage:
                     self._lose_paths_that_never_return()
                     self._end_if_none_arrives()
@@ -139,6 +146,7 @@ class March(TimeStepper):
     def _lose_paths_that_never_return(self) -> None:
         """Paths beyond the point of no return are lost: all at once if all are, or else at a wall that is put there."""
         distances = [distance for time, distance in self._no_return if time <= self.t]
+        # The mesh is fixed while a period is being recorded or repeated.
         if not distances or self._periods.needs_fixed_mesh:
             return
         window = self.window
@@ -189,6 +197,7 @@ class March(TimeStepper):
             raise self._too_near_an_end()
         mesh = window.mesh
         nodes = mesh.edges[:-1, None] + mesh.widths[:, None] * mesh.basis.nodes
+        # The places between which floats hold the coefficients.
         low, high = self.problem.reach
         for beyond, limit in ((nodes < low - self._PAST, low), (nodes > high + self._PAST, high)):
             if np.abs(mesh.held[beyond]).sum() > self._LEAK * window.negligible * self.alive and not self.over:

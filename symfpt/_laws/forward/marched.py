@@ -9,7 +9,11 @@ A march drops mass that is next to nothing, so far in a tail two marches may agr
 logarithms and quantiles have floors. *Strays* are dropped paths that may last very long. A solution's `share` is the
 probability of arrival if the law is conditioned on it, and otherwise 1.
 
-A *schedule* is a parameter or a boundary that changes in time.
+A *schedule* is a parameter or a boundary that changes in time. Its `meeting` is the time at which two boundaries meet,
+or ∞, and it is `wavy` if it has a periodic term. Of a march, `arrived` is the share that has met a threshold by its
+time `t`, `peak` is its greatest density so far, and `unseen` estimates the share that has arrived from beyond its mesh.
+Its `slow_modes` are the strays, in groups with their shares and how long they last. `_mass` is the pair P(T < ∞), P(T =
+∞).
 """
 
 import math
@@ -148,6 +152,7 @@ class Marched(TimeDistribution):
                     has_seen_all_arrivals = solution.march.unseen < TOLERANCE / 10 * solution.share
                     if found <= 1 and has_seen_all_arrivals:
                         return fine
+                    # BEST_GAIN is the most by which one grade is closer than the one before.
                     if not found < BEST_GAIN ** (len(GRADES) - grade):  # No grade that is left can make up for it.
                         break
                     coarse = fine
@@ -262,6 +267,7 @@ class Marched(TimeDistribution):
             raise no_limit
         with self._lock:
             solution = self._solution(FIRST_GRADE)
+            # Paths wander if the tail is like 1/√t. `power()[1]` is the late relative change of γ in sf ~ t^−γ.
             has_power_tail = solution.wanders or solution.power()[1] < STEADY
         if has_power_tail:
             return 0.0
@@ -269,6 +275,7 @@ class Marched(TimeDistribution):
         with self._lock:
             strays = solution.march.slow_modes
             has_slower_mode = (strays.log_shares + np.exp(strays.log_times) * later / _SLOWER > 0).any()
+        # `moves_after` tells whether the schedule has still to settle at that time.
         may_yet_change = has_slower_mode or self._problem.moves_after(self.isf(_FAR_OUT[0]))
         if may_yet_change or not math.isclose(earlier, later, rel_tol=TOLERANCE):
             raise no_limit
@@ -375,7 +382,7 @@ _NOISE = 1e-11  # of the cdf from one march
 
 
 class Unchecked(Marched):
-    """The law from one march, for a search. Its logarithms level off where it has no more digits."""
+    """The law from one march, for the search of a fit. Its logarithms level off where it has no more digits."""
 
     def _agreed(self, ask: Callable[[ForwardSolution], Answer], excess: object, failure: str) -> Answer:
         return ask(self._solution(FIRST_GRADE + 1))

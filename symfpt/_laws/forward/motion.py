@@ -8,7 +8,10 @@ A window without walls or kinks may move with the drift a instead, where that fa
 number |a|·width/D is large, for the variance 2D.
 
 A *place* is a value of the variable in which the equation is solved, and a *level* is a boundary of the passage. The
-*track* of an anchor is its places and speeds during the step.
+*track* of an anchor is its places and speeds during the step. The window is `attached` to a wall on which it ends, and
+is otherwise *open* on that side. A step from t to t + h has `STAGES` intermediate times, at the `SHARES` of h. Its
+`Motion` has the edges, widths and speeds of the elements at its middle and at each stage. A formula takes the branch
+that it has at the time `guide`.
 """
 
 import math
@@ -43,6 +46,7 @@ _PICARD = 6  # iterations for the flow of the drift
 def _flow_of_drift(window: Window, t: float, h: float, peclet: float) -> _Track | None:
     """A smooth track from 0, near the drift's flow of the centre of mass; None if the Péclet number is below that."""
     edges = window.mesh.edges
+    # `held` has a row for each element, with the mass at its nodes.
     masses = window.mesh.held.sum(axis=1)
     centre = masses @ (edges[1:] + edges[:-1]) / 2 / masses.sum()
     shifts = np.zeros(len(_MOMENTS))
@@ -83,6 +87,7 @@ _RIGID = 0.5  # but a piece whose width changes by less than this share in a ste
 def _are_apart(window: Window, lower: _Track, upper: _Track, *, firm: bool) -> bool:
     """Whether the piece between two tracks gets elements of its own. They are `firm` if neither is an open end."""
     gaps = upper.places - lower.places
+    # The width of the window, without a heavy tail. `problem.length` is the typical distance of the passage.
     size = min(window.size_at(lower.places[0]), window.size_at(upper.places[0]))
     if firm and np.ptp(gaps) < _RIGID * gaps[0]:
         size = min(size, window.problem.length)
@@ -165,6 +170,7 @@ def motion_of(window: Window, t: float, h: float, peclet: float = math.inf) -> M
     """
     times = t + h * _MOMENTS
     guide = t + h / 2  # Formulas take the branch that they have at this time.
+    # The landmarks are the true kinks, and places around each narrow bump.
     kinks = [_Track(*window.problem.path(kink, times, guide)) for kink in window.problem.landmarks]
     may_drift = peclet < math.inf and not any(window.attached)
     if may_drift and (flow := _flow_of_drift(window, t, h, peclet)):

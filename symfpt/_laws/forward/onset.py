@@ -4,7 +4,9 @@ No time step can begin at 0 then. Steps begin at the *onset* instead: a time bef
 moved the paths by next to nothing. `FIRST` is the first time at which formulas are evaluated, and stands for 0. The
 *size* of a passage is its typical distance, from the start to the nearest level.
 
-A *level* is a boundary of the passage, such as its threshold.
+A *level* is a boundary of the passage, such as its threshold. The problem's `centre` is the start or its median, and
+its `room` is the range of states between the levels at time 0. A *rate* is a coefficient in units of the size, so its
+integral over time is a share of that.
 """
 
 import math

@@ -3,6 +3,8 @@
 Then the density has a layer that no mesh resolves. A few steps without error control damp it. The flow into the
 threshold during them is taken to be a short polynomial in v, the square root of the share of the opening that has
 passed. It is fitted to the flow at the ends of the last three steps, when the layer has grown, and to one more figure.
+
+`STAGES` is the number of collocation times in one time step, and so of the terms in a Legendre series of the flow.
 """
 
 import math

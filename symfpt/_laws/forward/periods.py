@@ -6,7 +6,10 @@ node of the mesh, followed by the shares of the paths that are lost and that hav
 
 The *window* is the mesh with its mass. It *spills* if mass comes near to an edge of it that is no level or end.
 
-A *schedule* is the course in time of the parameters and of the *levels*, which are the boundaries of the passage.
+A *schedule* is the course in time of the parameters and of the *levels*, which are the boundaries of the passage. A
+`TimeStepper` is the solution at its time `t`, with the share `alive` still on the mesh, whose nodes have the masses
+`held`. It keeps the law of the passage time in its `record`: a `Stretch` for each step, and a `Cycle` for each run of
+skipped periods. `Steps` are one step, or the few short ones after a jump, which are recorded as one.
 """
 
 import math
@@ -97,6 +100,7 @@ class PeriodSkipper:
         if solution.t < due * (1 - SAME):
             return
         self._recording = None
+        # The time up to which the schedule goes on repeating the last period.
         until = periodic_until(solution.problem, solution.t - period, solution.edges, window.walls, window.attached)
         until = min(until, solution.problem.horizon)
         worthwhile = self._MIN_PERIODS_TO_SKIP * period
@@ -136,6 +140,7 @@ class PeriodSkipper:
         nodes = degree * np.arange(len(mesh.held))[:, None] + np.arange(degree + 1)
         size = degree * len(nodes) + 3
         to_mesh = np.zeros((*nodes.shape, size))
+        # `last_shares` divides the mass of a shared node between its two elements.
         np.put_along_axis(to_mesh, nodes[..., None], last_step.last_shares[..., None], 2)
         to_state = np.zeros((size, nodes.size))
         to_state[nodes.ravel(), np.arange(nodes.size)] = 1
@@ -147,6 +152,7 @@ class PeriodSkipper:
             after = solution.propagated(steps, held, in_columns=True)
             series = solution.flow_series(steps, held, after)
             length = sum(step.h for step in steps)
+            # After a jump, the law is a series in the square root of the time.
             power = 2 if len(steps) > 1 else 1
             pieces.append(Stretch(t - recording.start, length, power, series, arrived, held.sum(axis=(0, 1)) + lost))
             held = after.held
@@ -195,6 +201,7 @@ class PeriodSkipper:
         solution.record.add(
             Cycle(solution.t, self._period, period_map.pieces, period_map.propagator, period_map.state, doublings)
         )
+        # This estimates what arrives meanwhile at a threshold beyond the window.
         solution.add_unseen(span, period_map.last_step)
         solution.t += span
         solution.window.mesh = after

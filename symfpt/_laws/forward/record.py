@@ -4,7 +4,8 @@ The flow into the threshold is the density of the time. It is kept as a Legendre
 is one time step or a few. Under a periodic schedule, a whole run of periods is one `Cycle`: the stretches of a single
 period, and the matrix that takes the solution from one period to the next, which is called the *propagator*.
 
-A *schedule* is the course in time of the parameters and the boundaries.
+A *schedule* is the course in time of the parameters and the boundaries. A series has `STAGES` terms, as many as a time
+step has collocation times.
 """
 
 import itertools

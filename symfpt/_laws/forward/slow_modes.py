@@ -9,7 +9,9 @@ an end that bounds the paths. Distances are measured from a threshold, and the *
 scale density is exp(−potential), and the speed density is exp(potential)/D.
 
 A *level* is a boundary of the passage. The *schedule* is the diffusion with its coefficients that change in time, and
-to *freeze* it is to hold them at their values at one time.
+to *freeze* it is to hold them at their values at one time. Of the `problem`, `centre` is the start or its median,
+`room` is the range of states between the levels at time 0, `length` is its typical distance in places, and
+`places(wall, t)` is where a wall is. A *nat* is a factor e.
 """
 
 import math
@@ -64,8 +66,10 @@ def _behind(problem: ForwardProblem, threshold: Wall, way: int, t: float, edge: 
 
     The arrays here have a row for each time at which the schedule is frozen, and a column for each distance.
     """
+    # A geometric series of times up to 1e30, with more around each jump and pulse.
     times = np.union1d(problem.events.ladder(0, _RATIO)[1:], [t])
     now = int(np.searchsorted(times, t))
+    # The wall across the paths from the threshold, if there is one.
     other = problem.walls[way > 0]
     gaps = np.asarray(problem.length * _GAPS, float)
     spans = np.diff(gaps, prepend=0)
@@ -74,6 +78,7 @@ def _behind(problem: ForwardProblem, threshold: Wall, way: int, t: float, edge: 
         offset = threshold.offset + float(problem.place(problem.centre)) - way * gaps[len(gaps) // 5] - level[0]
         threshold = threshold._replace(offset=offset)
         level = problem.places(threshold, times)
+    # The slope of the potential, and D, each averaged over the cycle of the schedule.
     slopes, _, D = mean_drift(problem, threshold, way, times, gaps, _PHASES)
     slopes = np.asarray(np.nan_to_num(slopes, nan=-HUGE).clip(-HUGE, HUGE), float)
     room = np.full(len(times), math.inf)
@@ -100,7 +105,7 @@ def _behind(problem: ForwardProblem, threshold: Wall, way: int, t: float, edge: 
     is_past_barrier = potential - np.minimum.accumulate(potential, axis=1) > _DEEP
     in_a_well = (is_past_barrier & (far - near > -_DEEP) & inside)[now]
     past = np.nan_to_num(log_chances[: now + 1], nan=-math.inf, neginf=-math.inf)
-    # A well keeps what the kindest time let in. Elsewhere the harshest time has cleared the way.
+    # A well keeps the greatest share that any past time let in. Elsewhere only the least such share is left.
     log_shares = np.minimum(np.where(in_a_well, past.max(axis=0), past.min(axis=0)), _DROPPED)
 
     # From now on, each share decays at the reciprocal of its mean life.

@@ -5,7 +5,9 @@ that increases with the state y, on a *mesh* of elements that each hold a polyno
 drift and D is half the square of the noise. Marches of ever higher grade are made until two in a row agree.
 
 A *schedule* is a parameter that changes in time. An end is *singular* if the equation degenerates there, as when the
-noise vanishes.
+noise vanishes. A *wall* is an end on which paths stop or turn, and `window.touched` has those on which the mesh ends.
+`held` is the mass at the nodes of each element. The problem's `horizon` is t, its `room` is the domain, and its
+`stretch` is dy/d(place). An end `keeps` paths if it absorbs them.
 """
 
 import math
@@ -89,6 +91,7 @@ class StateLaw:
     def __init__(self, march: March) -> None:
         self._problem = problem = march.problem
         self._mesh = mesh = march.window.mesh
+        # Without a threshold, a march counts what leaves below as `lost`, and what leaves above as `arrived`.
         lower_atom = max(float(march.lost), 0.0) if problem.keeps[0] else 0.0
         upper_atom = max(float(march.arrived), 0.0) if problem.keeps[1] else 0.0
         self.atoms = lower_atom, upper_atom
@@ -169,6 +172,7 @@ def state_density(sde: Sde, x0: Expr, t: float) -> StateLaw:
     A regular end reflects, and an exit end keeps paths. `x0` may be a `RandomStart`.
     """
     problem = without_threshold(sde, x0, t)
+    # An end drains if it is at infinity in places, and yet takes paths in a finite time.
     if any(drains and end.is_infinite for drains, end in zip(problem.drains, problem.ends, strict=True)):
         raise AccuracyError("with a schedule or a random start, the law of a process that explodes cannot be had")
 

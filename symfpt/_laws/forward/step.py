@@ -8,7 +8,11 @@ In each element the operator is the transpose of the collocated backward operato
 at one point needs no resolving. The inner nodes are eliminated element by element, which leaves a banded system for
 the outer nodes, those that neighbours share.
 
-A *level* is a boundary of the passage, such as its threshold, and may move.
+A *level* is a boundary of the passage, such as its threshold, and may move. A wall `has_zero_density` if it takes paths
+and is not a singular end, such as one where the noise vanishes. An end `drains` if it is at infinity in places, and yet
+takes paths in a finite time. The `Basis` has the Lobatto nodes and weights of an element of width 1, the matrix of the
+`derivative`, and the `stiffness` ∫lᵢ'·lⱼ' of its Lagrange polynomials. `held` is the mass at the nodes, with a row for
+each element.
 """
 
 from typing import NamedTuple

@@ -8,7 +8,11 @@ thresholds is the density of the passage time, and is recorded as a Legendre ser
 At the start, and after a jump of a coefficient, the density has a layer that no mesh resolves. There an *opening* is
 taken instead: a fixed pattern of short steps without error control, whose flow is recorded as one piece.
 
-A *level* is a boundary of the passage, such as a threshold. A *stop* is a time that no step may pass over.
+A *level* is a boundary of the passage, such as a threshold. A *stop* is a time that no step may pass over. The window
+is `attached` to a wall on which it ends, and its mesh has the mass `held` at the nodes of each element. A step has
+`STAGES` collocation times, and `TO_SERIES` turns values at those into a Legendre series, whose first term is their
+mean. With the drift a and the variance 2D, the *Péclet number* of the window is |a|·width/D. A step's `noises` are D at
+the two ends of the window, and its `layers` are the times D/a² there.
 """
 
 import itertools
@@ -84,6 +88,7 @@ class TimeStepper:
         #: For the lower and the upper side: 1 if what leaves there has arrived, and 0 if it is lost.
         self._arrives = np.array([float(bool(wall and wall.is_threshold)) for wall in problem.walls])
         if not problem.is_passage:
+            # A side `keeps` paths if it absorbs them.
             self._arrives[1] = problem.keeps[1]
         self._next_length = first.opening_length / 2
         self._at_jump = False
@@ -103,6 +108,7 @@ class TimeStepper:
     @property
     def _has_outflow(self) -> Mask:
         """For each side, whether paths can leave the window there."""
+        # An end drains if it is at infinity in the solver's variable, and yet takes paths in a finite time.
         return np.logical_or(self.window.attached, self.problem.drains)
 
     @property
@@ -146,6 +152,7 @@ class TimeStepper:
 
     def _accept(self, steps: Steps, after: Mesh, series: Floats, arrived: Points, lost: Points, end: float) -> None:
         """Records some steps, in which these shares arrived and were lost, and moves the solution to their end."""
+        # Over an opening, the series is in the square root of the time.
         power = 2 if len(steps) > 1 else 1
         self.record.add(Stretch(self.t, end - self.t, power, series, self.arrived, self.alive + self.lost))
         self.window.mesh = after
@@ -170,6 +177,7 @@ class TimeStepper:
             # The rates at which the noise, and the drift, carry a path over one deviation.
             D = step.noises[end]
             rate = D * (self._DEVIATIONS**2 / size**2 + self._DEVIATIONS / size / math.sqrt(D * step.layers[end]))
+            # `negligible` is the share of the mass that the window may drop at each step.
             share_at_threshold = self.window.negligible ** (1 + min(gap / size, self._DEVIATIONS))
             self.unseen += self.alive * span * rate * share_at_threshold
 
@@ -243,6 +251,7 @@ class TimeStepper:
         shortest = min(self._LEAST_OPENING * self.t, (stop - self.t) / 2)
         length = max(time_scale * 3 * self.tolerance**self._OPENING_POWER, shortest)
         for end in ends:
+            # The elements shrink geometrically towards the wall, down to the width of the layer.
             window.grade(end, 4 * math.sqrt(probe.noises[end] * length))
         return self._open(length, at_start=False)
 
@@ -260,6 +269,7 @@ class TimeStepper:
     def _error_ratio(self, stages: Floats, flows: Floats, h: float) -> float:
         """The error of a step over what is allowed, from the last terms of the series of its mass and its flow."""
         alive = self.alive
+        # An element's importance is 1, but less next to a singular end that reflects.
         mass_error = np.abs(stages @ TO_SERIES[-1]).sum(axis=1) @ self.window.importance(self.edges)
         mass_ratio = mass_error / alive / (self._MASS_SLACK * self.tolerance)
         peak = min(self.peak, self._MOST_FLOW * alive / h)

@@ -6,7 +6,9 @@ It grows where mass *spills* towards an open side, and shrinks where there is no
 so that each has about the error that is allowed.
 
 A *level* is a boundary of the passage, which may move. An *element* is an interval of the mesh, on which the density is
-one polynomial.
+one polynomial. `held` is the mass at its nodes, and its `truncation_errors` are the size of the last terms of its
+Legendre series. The `bulk` of a mesh encloses the middle half of the mass, and `mesh.on(edges)` is the same mass on
+other elements. A wall is *singular* if it is an end at which the noise vanishes or a coefficient is unbounded.
 """
 
 import math
@@ -116,6 +118,7 @@ class Window:
 
     def importance(self, edges: Floats) -> Floats:
         """The weight of each element's error. Next to a singular end that reflects, the density is not needed."""
+        # A problem that is no passage has no threshold, and asks for the law of the state.
         if self.problem.is_passage:
             zone = self._SINGULAR_ZONE
         else:

@@ -1,10 +1,12 @@
 """What happens to a simulated path between the two ends of a time step, drawn from the Brownian bridge.
 
-A *wall* is a level that absorbs or reflects. The functions take the distances of the paths from it `before` and `after`
-a step, which are positive on the near side. The noise has the variance 2·dt, so a bridge between two positive distances
-meets the wall with the probability exp(−before·after/dt). `xp` is the arithmetic: NumPy's, or the like in mpmath.
+A *wall* is a level at which paths stop or reflect. The functions take the distances of the paths from it `before` and
+`after` a step, which are positive on the near side. The noise has the variance 2·dt, so a bridge between two positive
+distances meets the wall with the probability exp(−before·after/dt). `xp` is the arithmetic: NumPy's, or the like in
+mpmath.
 
-A *level* is a boundary of the passage, such as its threshold.
+A *level* is a boundary of the passage, such as its threshold. To meet a threshold is to *arrive*. A *ball* is an
+interval of high precision that holds a value.
 """
 
 from collections.abc import Sequence

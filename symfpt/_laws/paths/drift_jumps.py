@@ -5,8 +5,9 @@ jumps by J at a level in between. So the jump's part of that mean is replaced by
 a Brownian bridge between those ends spends above the level. The rest of B is continuous, and is left to Heun's rule.
 The bias in the law is then of the order (J²η)^(3/2): under 0.001 in the distribution function, at the longest step.
 
-Here x is the *place*, a function of the state, and B is twice its drift over the square of its noise. A *wall* is a
-boundary of the paths, and a *schedule* is a parameter that changes in time.
+Here x is the *place*, a function of the state, B is twice its drift over the square of its noise, and dη = noise²·dt/2.
+A *kink* is a place at which a coefficient is not smooth, and a *level* is the place of a jump. A *wall* is a boundary
+of the paths, and a *schedule* is a parameter that changes in time.
 """
 
 from collections.abc import Callable, Sequence
@@ -16,7 +17,7 @@ import numpy as np
 
 from ..._base.inputs import Floats
 
-#: B and one more figure, which gives the variance, as functions of the place.
+#: B and one more figure, as functions of the place. The second is proportional to the variance, or to its inverse.
 Coefficients = Callable[[Floats], tuple[Floats, Floats]]
 
 _LONGEST = 0.25  # the limit on J²η

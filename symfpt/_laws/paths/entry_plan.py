@@ -5,6 +5,10 @@ of the passage. It is drawn from the Gamma law with its mean and its variance, a
 
 Next to an end that absorbs, few paths arrive. So the way is cut into *legs*, whose times given arrival are independent,
 and a path that is lost is drawn again from the start of its leg only.
+
+A *plan* is a way to simulate one passage, and a `GeneralPlan` takes Heun's steps. It `redraws` the lost paths if
+arrival is given, and then keeps the `share` that arrives. Its `mean` and `variance` are those of the time until a path
+stops. Its `usual_step` is the time that a path covers for a unit of cost.
 """
 
 import math
@@ -40,10 +44,12 @@ class EntryPlan(PathPlan):
 
     def __init__(self, law: Law, scheme: Scheme) -> None:
         (problem,) = law.problems
+        # States from the nearest to the end inwards, each with the mean and the variance of its entry time.
         inwards = entries_until_brief(problem, _BRIEF)[::-1]
         self._entry = inwards[0]
         stops = [self._entry.state] if problem.reflects else [each.state for each in inwards[:-1:2]]
         legs = [replace(problem, start=start, threshold=stop) for start, stop in pairwise([*stops, problem.threshold])]
+        # A `PreciseRoute` gives the coefficients of a leg to more digits than floats have.
         self._legs = [GeneralPlan(Law((leg,), law.conditioned), partial(PreciseRoute, leg), scheme) for leg in legs]
         last = self._legs[-1]
         self.redraws = last.redraws

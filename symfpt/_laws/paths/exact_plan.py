@@ -6,7 +6,10 @@ the function of z that has the variance 2 per unit of that clock, and crossings 
 `Law` has one `Problem` for each threshold. The `barrier` of one is a level behind the start that absorbs.
 
 The *normal form* is the change of variable and of time that turns the user's diffusion into its family. *Behind* is the
-side of the start away from the threshold, and a *wall* is a threshold or a barrier.
+side of the start away from the threshold, and a *wall* is a threshold or a barrier. A problem's `levels` are its start,
+its threshold and any barrier, in z, and `family.natural` gives their positions. A path's `state` is whatever function
+of z is quickest to step: `encode` gives it, and `locate` its position. A plan `redraws` the lost paths if arrival is
+given, and keeps the `share` that arrives.
 """
 
 import math
@@ -39,6 +42,7 @@ def _step_count(options: Options) -> float:
 def _with_escape(law: Law) -> Law:
     """A passage that may never happen, with a barrier so far behind that a return from there is too rare to see."""
     problem = law.problems[0]
+    # A law `happens` if a threshold is surely reached, before any conditioning.
     if law.happens or problem.barrier is not None:
         return law
     log_factor = (-_RARE if problem.up else _RARE) / abs(to_float(family_of(problem).shape))
@@ -80,6 +84,7 @@ class FamilyPlan(PathPlan):
         family = family_of(self._problem)
         rate = to_float(problem.rate)
         start, *levels = map(to_float, problem.levels)
+        # The fastest rate that a step has to resolve.
         stiffness = rate * TRANSITIONS[type(family)].stiffness(to_float(family.shape), problem.up, start, levels)
         limits = [super().default_step()]
         if stiffness:
@@ -103,6 +108,7 @@ class FamilyPlan(PathPlan):
     def run(self, options: Options, count: int, seed: "np.random.SeedSequence", report: Report = None) -> Times:
         problem = self._problem
         transition = TRANSITIONS[type(family_of(problem))]
+        # The functions of NumPy, or with `digits` those of mpmath.
         xp = arithmetic(options.digits)
         rng = np.random.default_rng(seed)
         wall_count = len(problem.levels) - 1
@@ -128,6 +134,7 @@ class FamilyPlan(PathPlan):
                     before = gaps[i]
                     gaps[i] = walls[i] - position if is_above else position - walls[i]
                     met.append((*crossings(before, gaps[i], span * rate, options.scheme, rng, xp), is_arrival))
+                # The paths that met a wall, the share of the step until then, and whether that is arrival.
                 ended, share, arrived = earliest(met)
                 if len(ended):
                     times[alive[ended[arrived]]] = share[arrived] * span + dt * step

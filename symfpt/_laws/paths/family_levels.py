@@ -4,7 +4,8 @@ A change of variable turns some diffusions into one of four solvable *families*.
 family's *level* z, and is monotone. Its inverse is found by Newton's method, within brackets from a table. The table
 runs over the *position*, a logarithm of the state that puts each finite end of the domain at infinity.
 
-That change of variable is the diffusion's *normal form*.
+That change of variable is the diffusion's *normal form*. It is z = scale·state(x). The *chart* maps positions to
+states, and its `stretch` is the derivative of that map.
 """
 
 import numpy as np

@@ -2,7 +2,8 @@
 
 If x, the *place*, has the drift a and the variance 2D per unit of time, then B = a/D and dη = D·dt.
 
-A *wall* is a boundary of the paths, and a *mirror* is one that reflects them.
+A *wall* is a boundary of the paths, and a *mirror* is one that reflects them. The *scale density* is exp(−∫B), and a
+nat is a factor e.
 """
 
 from collections.abc import Callable, Iterable

@@ -1,16 +1,20 @@
 """Passage times of any diffusion whose coefficients are constant in time.
 
-Let x be the *position*, a function of the state that puts each singular end at infinity. With B = 2·drift/noise² and
-W = 2/noise² for x, it obeys dx = B dη + √2 dW on a clock η of its own, and the time is τ = ∫W dη. So the noise is
-constant, and a singular end is an ordinary drift at infinity. Each path takes Heun's steps, of a length from a table.
+Let x be the *position*, a function of the state that puts each singular end at infinity. Let B = 2·drift/noise² for x,
+and let W be 2/noise² times the rate at which time is counted, which is 1 unless T is an accumulated quantity. Then x
+obeys dx = B dη + √2 dW on a clock η of its own, and the time is τ = ∫W dη. So the noise is constant, and a singular end
+is an ordinary drift at infinity. Each path takes Heun's steps, of a length from a table.
 
 A *route* measures the position from the start towards the threshold, and that distance is the *place*. The threshold is
 `distance` ahead, and there is `room` behind, up to something that `loses` paths or sends them back. τ is `rate` times
-the user's time. A survey of a route gives B, W and the *potential* ∫B. An infinite end is replaced by a wall at a
-finite place, which a sample cannot tell from it.
+the user's time. A survey of a route, ahead (1) or behind (−1), gives ever farther places with B, W and the *potential*
+∫B·|dx| from the start. An infinite end is replaced by a wall at a finite place, which a sample cannot tell from it.
 
-*Behind* is the side of the start away from the threshold. A *barrier* or *wall* is a boundary there, and what `loses`
-paths absorbs them or attracts them for ever.
+*Behind* is the side of the start away from the threshold. A *barrier* is a boundary there, a *wall* is one on either
+side, and what `loses` paths absorbs them or attracts them for ever. A route's `length` is ∫√W over the way. Its
+`finish` is the threshold; or if that is an end, a place from which the rest takes no time. `back_to` gives the route
+from the start to a place behind it. A `Solver` gives log E exp(−μτ) for a route. The plan `redraws` the lost paths if
+arrival is given, and keeps the `share` that arrives.
 """
 
 import math
@@ -77,6 +81,7 @@ def _lifetime(route: Route) -> tuple[float, float, float]:
     solvers = [Solver(route)]
     if route.loses:
         solvers.append(Solver(route.back_to(route.room)))
+    # A rough lower bound on the rate at which the density of τ decays.
     decay_rate = Spectrum(solvers[0]).below(math.inf)
     if not decay_rate:
         return 1.0, math.inf, math.inf
@@ -139,6 +144,7 @@ class GeneralPlan(PathPlan):
         places, B, W, potential = route.survey(-1, route.room)
         climb = potential - np.minimum.accumulate(potential)
         unreached = _first((climb > _RARE + 5) | (-places > 1e9))
+        # Whether W dies out behind, so that the end is a finite way off in Lamperti's variable.
         if FarBoundary(route).near_end:
             excursions = W / np.maximum(B + np.gradient(np.log(W), places), 1e-300)
             is_slow = np.maximum(excursions, W) > self._brief / _INSTANT * self._instant
@@ -181,6 +187,7 @@ class GeneralPlan(PathPlan):
         reach = np.abs(B) * eta + 2 * np.sqrt(2 * eta)
         B_low, W_low = self._coefficients(grid - reach)
         B_high, W_high = self._coefficients(grid + reach)
+        # The steps allow for the jumps of B, so only the rest of B need be straight.
         B_low = B_low - rise(self._jumps, grid, grid - reach)
         B_high = B_high - rise(self._jumps, grid, grid + reach)
         inside = (self._known[0] < grid - reach) & (grid + reach < self._known[1])
@@ -250,10 +257,12 @@ class GeneralPlan(PathPlan):
             eta = dt / W
             if scheme is Scheme.BRIDGE:
                 eta = np.minimum(eta, xp.array(self._steps[np.searchsorted(self._grid, np.asarray(place, float))]))
+                # B and W at the end of a step. Each jump of B counts by the time that the bridge spends beyond it.
                 at_end = bridged(self._jumps, place, eta, coefficients)
                 after = heun_step(euler_step(place, B, eta, rng), B, eta, at_end, mirrors)[0]
             else:
                 after = euler_step(place, B, eta, rng)
+            # Who meets a wall within the step, drawn from the Brownian bridge, and after what share of it.
             met = [(*crossings(high - place, high - after, eta, scheme, rng, xp), True)]
             if route.loses:
                 met.append((*crossings(place - low, after - low, eta, scheme, rng, xp), self._has_two_thresholds))

@@ -4,8 +4,9 @@ The diffusion is written dx = B dη + √2 dW, on a clock η with dt = W dη. He
 state that puts each singular end at infinity. A *route* measures it from the start towards the threshold, and that
 distance is the *place*. The *barrier* is a level behind the start. B and W are worked out in balls, and then rounded.
 
-B = 2·drift/noise² and W = 2/noise², for x. *Behind* is the side away from the threshold, and a *ball* is an interval of
-high precision that is proven to hold a value.
+B = 2·drift/noise² for x, and W is 2/noise² times the rate at which time is counted, which is 1 unless T is an
+accumulated quantity. The *chart* maps states to positions. *Behind* is the side away from the threshold, and a *ball*
+is an interval of high precision that is proven to hold a value.
 """
 
 from types import SimpleNamespace
@@ -39,6 +40,7 @@ class PreciseRoute:
         self._formulas = [list(map(in_balls, sde.chart.equation(piece))) for piece in sde.pieces]
         with working(self._bits):
             self._origin = sde.chart.position(to_arb(problem.start))
+            # The two differ if the position in floats magnifies a narrow feature, which the chart alone does not.
             if not self._origin.overlaps(sde.position(to_arb(problem.start))):
                 raise AccuracyError("digits cannot follow so narrow a feature of the drift or the noise")
             self._kinks = [to_arb(piece.low) for piece in sde.pieces[1:]]

@@ -3,7 +3,10 @@
 A passage comes as a `ForwardProblem` if it has a schedule or a random start, and otherwise as a `Law`.
 
 A *schedule* is a parameter or a boundary that changes in time. The *engine* is the way in which paths are stepped: by
-exact transitions for a *family*, one of the four solvable diffusions, and otherwise by Heun's steps.
+exact transitions for a *family*, one of the four solvable diffusions, and otherwise by Heun's steps. A *plan* is an
+engine set up for one passage. It `redraws` the lost paths if arrival is given, and keeps the `share` that arrives. Its
+`mean` and `variance` are those of the time until a path stops, and its `usual_step` is the time that a path covers for
+the price of one exact transition.
 """
 
 import math
@@ -39,17 +42,20 @@ def _plan(law: Law | ForwardProblem, horizon: float, digits: int | None, scheme:
     """The engine for a passage. This is the one place that asks whether it has a schedule, or a family."""
     if isinstance(law, ForwardProblem):
         return ScheduledPlan(law, horizon)
+    # T is an accumulated quantity, whose rate is 0 at some states.
     if law.pauses:
         raise AccuracyError(
             "paths step through the accumulated time, and cannot follow a rate that is 0 in places; "
             "draw from distribution().rvs, or add up the rate along the model's paths()"
         )
     problem = law.problems[0]
+    # The start is an end of the domain that is singular, or absorbs.
     if problem.from_end:
         return EntryPlan(law, scheme)
     if type(problem.generator) in TRANSITIONS and not problem.reflects:
         return FamilyPlan(law)
     if digits is not None:  # Only the drift and the noise themselves can be had to more digits than floats have.
+        # The same law in the user's own variable, and not in that of a family.
         law = law.in_states()
         if law.problems[0].from_end:
             return EntryPlan(law, scheme)
@@ -77,6 +83,7 @@ def simulate(
     dt = None if dt is None else number("dt", dt, "positive")
     horizon = None if horizon is None or horizon == math.inf else number("horizon", horizon, "positive")
     stream = seeds(seed, 1)[0]
+    # The start is on a threshold.
     if law.immediate:
         return Sample(np.zeros(n))
     censored_at = math.inf if horizon is None else to_float(horizon)

@@ -6,7 +6,10 @@ more paths arrive. No path's time is drawn from it. `FIRST` is the first time at
 for 0.
 
 A *schedule* is a parameter or a boundary that changes in time, and a *wave* is a periodic term of one. A *wall* is a
-boundary or an end of the domain. Costs are counted in steps of a *family*, a diffusion with exact transitions.
+boundary or an end of the domain. Costs are counted in steps of a *family*, a diffusion with exact transitions. Of a
+march, `arrived` and `alive` are the shares that have met a threshold and that still may, and `trail` has past times
+with the share alive at each. It is `over` once nothing more arrives, and `loses` paths if some never do. `peak` is its
+greatest density. The plan `redraws` the lost paths if arrival is given, and keeps the `share` that arrives.
 """
 
 import math
@@ -32,11 +35,12 @@ class ScheduledPlan(PathPlan):
 
     def __init__(self, problem: ForwardProblem, horizon: float) -> None:
         self._problem = problem
+        # Paths move in the *place*, a function of the state. This makes it the state next to each end that they reach.
         linear = replace(problem, linear=True)
         # These stand unless the march tells better.
         self.share = 1.0
         self.mean = self.variance = math.inf
-        #: No path arrives after this time.
+        #: No path arrives after this time, which is at first that at which two boundaries meet, or ∞.
         self._end = linear.meeting
         #: The median time until a path stops, and the width of the finest detail of its law.
         self._median = self._detail = 0.0
@@ -63,6 +67,7 @@ class ScheduledPlan(PathPlan):
         left_at_quantiles = 1 - np.array([0.2, 0.5]) * (1 - left[-1])
         early, self._median = np.interp(-left_at_quantiles, -left, times).tolist()
         self._detail = min(self._median - early, 1 / max(march.peak, FIRST))
+        # `power()[0]` is γ, if the share alive falls like t^−γ.
         has_a_mean = march.t >= horizon or march.over or solution.power()[0] > 1.05
         if has_a_mean:
             # The integral over each span of the share that is left.
@@ -72,6 +77,7 @@ class ScheduledPlan(PathPlan):
 
     def _time_scales(self, problem: ForwardProblem, horizon: float) -> TimeScales:
         """The typical time is the least of the mean, the horizon, a radian of a wave, and the time to a wall."""
+        # The centre is the start, or the median of a random one.
         start = float(problem.place(problem.centre))
         gaps = [abs(float(problem.places(wall, np.array([FIRST]))[0]) - start) for wall in problem.walls if wall]
         nearest = min((gap for gap in gaps if gap > 0), default=math.inf)
@@ -81,6 +87,7 @@ class ScheduledPlan(PathPlan):
         radian = 1 / max(problem.events.pace(0), FIRST)
         typical = min(self.mean, horizon, radian, nearest**2 / half_variance)
         return TimeScales(
+            # No sample shows an instant, and an excursion that is brief may be replaced by its mean.
             instant=INSTANT * typical,
             brief=BRIEF * min(self._median or typical, horizon, 10 * radian),
             detail=min(self._detail, typical),
@@ -112,6 +119,7 @@ class ScheduledPlan(PathPlan):
         rng = np.random.default_rng(0)
         last = min(self._end, 3 * self.mean, horizon)
         paths = self._stepper.starts(self._PILOT_PATHS, rng)
+        # Paths set out at an `onset` after time 0 if a coefficient is infinite then.
         if self._stepper.around.has_late_onset:  # The first steps would tell nothing of the rest.
             paths.t[:] = max(self._stepper.around.onset, self._median / 10)
         steps: list[float] = []
@@ -138,6 +146,7 @@ class ScheduledPlan(PathPlan):
         now = stepper.around.onset
         with np.errstate(all="ignore"):
             while len(names) and now < last:
+                # The next time at which all paths wait for each other, and the longest step until then.
                 stop, longest = stepper.stretch(now)
                 now = min(stop, last)
                 step = min(dt, longest) if options.scheme is Scheme.BRIDGE else dt

@@ -8,7 +8,8 @@ nearly 2·d·y. A path's *place* is its state here; it has the drift a and the v
 that it has at the time `guide`.
 
 An end is *singular* if the equation degenerates there, as when the noise vanishes. A *wall* is a boundary or an end on
-which paths stop or turn.
+which paths stop or turn. A *kink* is a state at which a coefficient is not smooth, and `problem.places` gives a wall or
+a kink at some times.
 """
 
 import math
@@ -92,6 +93,7 @@ class RootZone:
         self._inward = -1 if upper else 1
         wall = problem.walls[upper]
         self._reflects = bool(wall and wall.reflects)
+        # The zone is tested at geometrically and at evenly spaced times, from when paths set out to when they stop.
         onset, horizon = span
         ladder = problem.events.ladder(0)
         times = np.append(ladder[ladder < horizon], np.linspace(0, min(horizon, LAST), 400)).clip(onset)

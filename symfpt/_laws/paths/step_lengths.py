@@ -6,7 +6,11 @@ levels and ends that bound the paths) are all but straight over the step. So eac
 get to, and shortens its step until they are. Here h is the length of a step in time, and t its start.
 
 A *schedule* is a parameter or a boundary that changes in time. The place is the state or a function of it, and a
-*piece* is the interval between two kinks of the coefficients.
+*piece* is the interval between two kinks of the coefficients. `around` holds what paths meet: its `coefficients` are B
+and D, on the branch of the time that is given last, and its `level` is the place of a wall or a kink. It
+`has_late_onset` if a coefficient is infinite at time 0, and `has_singular_wall` if paths reach an end where the noise
+vanishes or a coefficient is unbounded. Of its time `scales`, no sample shows an `instant`, and `detail` is the width of
+the finest detail of the law.
 """
 
 import numpy as np
@@ -77,11 +81,13 @@ def _excess(around: Surroundings, place: Floats, t: Floats, h: Floats, B: Floats
     errors /= noise / np.minimum(1 + np.abs(shift) / noise, 30) + 1e-3 * around.scales.detail * np.abs(B * D)
     # Each power makes its figure proportional to the length of the step.
     excess = np.maximum.reduce([slope / _SLOPE, errors ** (2 / 3), (spread / _SPREAD) ** 2, pace / _PACE])
+    # There is no threshold, and the law of the state is wanted.
     if not problem.is_passage:
         excess *= _OF_THE_STATE
     excess = np.maximum(excess, excess_at_jumps(jumps, place, eta, np.abs(shift) + 2 * noise))
 
     # The probes could straddle a narrow piece between two kinks, so a step may only just get to the farther one.
+    # The landmarks are the kinks and the edges of narrow bumps, and `length` is the passage's typical distance.
     kinks = [around.level(each, t) for each in problem.landmarks]
     if len(kinks) > 1:
         to_second_kink = np.partition(np.abs([place - kink for kink in kinks]), 1, axis=0)[1]

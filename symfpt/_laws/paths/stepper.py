@@ -5,7 +5,11 @@ On a clock η of its own it obeys dx = B dη + √2 dW, and takes Heun's steps. 
 dt = dη/D, so each path has its own. Whether a path has met a *wall*, a level or an end, within a step is drawn from the
 Brownian bridge. In a *zone* next to an end at which the noise vanishes, a path takes an exact transition instead.
 
-A *level* is a boundary of the passage, and a *schedule* is a parameter or a level that changes in time.
+A *level* is a boundary of the passage, and a *schedule* is a parameter or a level that changes in time. A wall is
+*singular* if it is an end at which the noise vanishes or a coefficient is unbounded; it then stands off that end by a
+small margin. `around` holds what paths meet: its `coefficients` are B and D, its `level` is the place of a wall, and
+its `jumps` are those of B in the place. Paths set out at its `onset`, which is *late*, after time 0, if a coefficient
+is infinite then. A problem that is no passage has no threshold.
 """
 
 import math
@@ -99,6 +103,7 @@ class Stepper:
     def starts(self, count: int, rng: "np.random.Generator") -> Paths:
         """Paths that set out from the start of the problem."""
         problem = self._problem
+        # The `room` is the range between the levels at time 0, and the `centre` is a fixed start.
         if isinstance(problem.start, RandomStart):
             return self.at(problem.start.ppf_within(rng.random(count), *problem.room))
         return self.at(np.full(count, problem.centre))
@@ -109,6 +114,7 @@ class Stepper:
     def stretch(self, now: float) -> tuple[float, float]:
         """The next time at which all paths wait for each other, and the longest step until then."""
         stop = self._problem.next_stop(now)[0]
+        # The angular frequency of the fastest periodic term.
         pace = self._problem.events.pace(now)
         if not pace:
             return stop, math.inf
@@ -161,6 +167,7 @@ class Stepper:
         """One step of Heun's; or in the Lie–Trotter scheme, one of Euler's with the length dt."""
         place, t, proposed = paths
         h = np.minimum(np.minimum(proposed, dt) if scheme is Scheme.BRIDGE else dt, stop - t)
+        # A path that is exactly on a jump of B is moved just above it.
         place = off_the_levels(self.around.jumps(t, t + h / 2), place)
         B, D = self.around.coefficients(place, t, t + h / 2)
         self._problem.check(place, t, B, D)
@@ -185,6 +192,7 @@ class Stepper:
         walls = zip(self.around.walls, (1, -1), strict=True)
         mirrors = [(self.around.level(wall, t + h), inward) for wall, inward in walls if wall and _pushes_back(wall)]
         jumps = self.around.jumps(t, t + h / 2)
+        # Each jump of B is counted by the time that the Brownian bridge spends beyond it.
         return bridged(jumps, place, h * D, lambda end: self.around.coefficients(end, t + h, t + h / 2)), mirrors
 
     def _on_the_clock(
@@ -231,6 +239,7 @@ class Stepper:
         around = self.around
         place, t, _ = paths
         after, eta, span, tilt = free
+        # These have exploded, or have gone too far to return.
         gone = np.flatnonzero(around.escaped(after, t + span, float(t.min())))
         went_up = not self._problem.is_passage and np.where(np.isnan(after), place, after)[gone] > around.start
         met: list[Met] = [(gone, np.ones(len(gone)), went_up)]

@@ -2,11 +2,15 @@
 
 Paths move in the *place*: the state, or a logarithm of it next to an end that they never reach. The place has the drift
 a and the variance 2D per unit of time, and B = a/D. A *wall* is a level or an end on which paths stop or turn. It is
-*singular* if it is an end at which the noise vanishes. No step could get there, so such a wall stands off the end by a
-*margin*, and pushes paths back with the delay and the losses that the margin would have caused.
+*singular* if it is an end at which the noise vanishes or a coefficient is unbounded. No step could get there, so such a
+wall stands off the end by a *margin*, and pushes paths back with the delay and the losses that the margin would have
+caused.
 
 A *level* is a boundary of the passage, and a *schedule* is a parameter or a level that changes in time. A *piece* is
-the interval between two kinks of the coefficients.
+the interval between two kinks of the coefficients. Of the `problem`, `centre` is the start or its median, `room` is the
+range of states between the levels at time 0, `length` is its typical distance in places, and `reach` is the range of
+places in which floats hold a and D. Its `landmarks` are the kinks and the edges of narrow bumps. An end `drains` if it
+is at infinity in places, and yet takes paths in a finite time.
 """
 
 import math
@@ -52,6 +56,7 @@ def _require_visible_features(problem: ForwardProblem, t: float) -> None:
     """Declines a piece or a bump that paths would step over, if it changes the scale density by much from t on."""
     edges = np.unique([problem.places(each, np.array([t]))[0] for each in problem.landmarks])
     edges = edges[(problem.place(problem.room[0]) <= edges) & (edges <= problem.place(problem.room[1]))]
+    # A feature below the share NARROW of the length may be stepped over, and may then hide FELT nats at most.
     is_narrow = np.diff(edges) < NARROW * problem.length
     widths = np.diff(edges)[is_narrow]
     middles = (edges[1:] + edges[:-1])[is_narrow] / 2
@@ -76,7 +81,7 @@ class Surroundings:
         self.problem = problem
         self.scales = scales
         self.start = float(problem.place(problem.centre))
-        #: Times, each with a distance behind the threshold from which no path returns after it.
+        #: Times, each with a distance from the threshold beyond which no path returns after it.
         self._no_return = no_return(problem)
         if problem.is_passage and any(problem.drains) and not self._no_return:
             raise AccuracyError("with a schedule or a random start, paths cannot be followed to infinity; take a level")
@@ -109,7 +114,7 @@ class Surroundings:
 
     @property
     def has_singular_wall(self) -> bool:
-        """Whether a wall stands off an end at which the noise vanishes."""
+        """Whether a wall stands off a singular end."""
         return any(self._margins)
 
     @property

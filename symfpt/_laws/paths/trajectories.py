@@ -5,7 +5,8 @@ the *level*. Those take the family's exact transitions. Any other diffusion take
 state or a function of it. Paths are run in blocks, each with its own stream of random numbers.
 
 A *schedule* is a parameter that changes in time. An end is *singular* unless the generator's equation is analytic
-there.
+there. A family has one parameter, its `shape`, and its clock runs `rate` times as fast as the user's. `FIRST` is a tiny
+time that stands for 0.
 """
 
 from functools import partial
@@ -77,6 +78,7 @@ def paths(sde: Sde, x0: Expr, times: ArrayLike, n: int, seed: Seed) -> Floats:
 def _at_positive_times(sde: Sde, x0: Expr, times: Floats, blocks: _Blocks) -> Floats:
     """The states at increasing times. This is the one place that asks whether the diffusion has a family."""
     form = sde.normal_form
+    # An inner end is an end of the user's domain that lies inside the family's.
     is_whole_family = form is not None and form.inner_ends == (None, None)
     if form and is_whole_family and x0 not in (sde.low, sde.high):
         exact = _by_transitions(sde, form, times, blocks)
@@ -125,6 +127,8 @@ def _family_block(
     now = 0.0
     with np.errstate(all="ignore"):
         levels = level_map.levels(starts)
+        # Here the state is whatever function of the level is quickest to step. A positive level is held as its
+        # logarithm.
         state = transition.from_level(levels)
         # Only the logistic family has a longest step. Its paths come down from any level as fast as 1/time.
         first_highest = min(np.exp(levels.max()), 1 / FIRST)
@@ -147,12 +151,15 @@ _SHIFT = 1e-2  # of the typical time: where the drift leads, errors are set agai
 
 def _by_heun(sde: Sde, x0: Expr, times: Floats, blocks: _Blocks) -> Floats:
     """Paths of any diffusion, with a schedule or without."""
+    # Its `horizon` is the last time, its `centre` the start or its median, and its `length` a typical distance.
     problem = without_threshold(sde, x0, float(times[-1]), linear=True)
     # A coefficient that is infinite at 0 is read at the first time that is wanted instead.
     early = min(float(times[0]), 1) if is_singular(problem) else FIRST
     half_variance = float(problem.coefficients(problem.place(problem.centre), early)[1])
+    # The time in which the fastest periodic term turns by one radian.
     radian = 1 / max(problem.events.pace(0), FIRST)
     typical = min(problem.horizon, radian, problem.length**2 / half_variance)
+    # No sample shows an instant, and an excursion that is brief may be replaced by its mean.
     scales = TimeScales(
         instant=INSTANT * typical, brief=BRIEF * typical, detail=_SHIFT * typical, span=problem.horizon, early=early
     )
@@ -195,6 +202,7 @@ def _heun_block(
 ) -> Floats:
     """One block of those paths. They wait for each other at each of the times, and at each event of a schedule."""
     rng = np.random.default_rng(seed)
+    # The ends of the domain. One that absorbs `keeps` paths.
     ends = np.array(problem.room)
     found = np.empty((len(starts), len(times)))
     states = starts.copy()
@@ -204,6 +212,7 @@ def _heun_block(
     now = stepper.around.onset
     for column, wanted in enumerate(times):
         while len(rows) and now < wanted:
+            # The next time at which all paths wait for each other, and the longest step until then.
             stop, longest = stepper.stretch(now)
             if stop > wanted * (1 - 1e-12):
                 stop = wanted

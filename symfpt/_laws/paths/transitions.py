@@ -6,7 +6,8 @@ and Feller's square-root process (Kummer's). A path carries as its `state` whate
 `xp` does the arithmetic, in NumPy or in mpmath.
 
 The *normal form* is the equation after a change of variable and of the unit of time. A *ball* is an interval of high
-precision that is proven to hold a value.
+precision that is proven to hold a value. `Scheme.BRIDGE` is the accurate scheme, and `Scheme.LIE_TROTTER` the splitting
+of first order. The `levels` of a passage are its threshold, and then any other boundary.
 """
 
 import math
@@ -87,7 +88,7 @@ class _Geometric(Transition):
 
 
 class _Logistic(Transition):
-    """The state is 1/z."""
+    """The state is 1/z, where z has the drift z·(shape + 1 − z) and the variance 2z²."""
 
     def encode(self, z: arb) -> arb:
         return 1 / z

@@ -5,7 +5,9 @@ as for a constant passage. Floats only choose the times at which it is asked, an
 drift a, and half the variance D, at two *probes*: states of which the second is much nearer to the end. They do so at
 many *moments*, each of which is a time and, if the schedule has a cycle, a phase of that.
 
-The *spread* is the square of the noise, and a *schedule* has coefficients that depend on the time.
+The *spread* is the square of the noise, and a *schedule* has coefficients that depend on the time. A *level* is a
+boundary of the passage. An `EndRule` is what an end does to a path: it is the threshold, absorbs, or reflects; or the
+user has left that unspecified.
 """
 
 from enum import Enum, auto
@@ -81,6 +83,7 @@ class DomainEnd:
         #: The domain of the frozen diffusions.
         self._domain = (inner, end) if upper else (end, inner)
 
+        # Times that grow eightfold, with more around each jump and pulse; and phases that cover the cycle, if any.
         times = events.ladder(0, 8)[1:]
         phases = events.phases(_PHASES)
         each_phase = [None] if phases is None else phases
@@ -151,6 +154,7 @@ class DomainEnd:
                 chosen.setdefault(f"{peclet[index]:.9g} {speed_up[index] > _FASTER}", self._moments[index])
         moments = chosen.values() or self._moments[:1]
         frozen = (substituted(self._formulas, _frozen_values(self._formulas, *moment)) for moment in moments)
+        # S.One is the rate at which time is counted.
         return [sde_of(drift, spread, S.One, *self._domain) for drift, spread in frozen]
 
     def _reflects(self, sde: Sde, asked: EndRule, *, named: bool) -> bool:
@@ -158,12 +162,14 @@ class DomainEnd:
         inner = sde.end(not self._upper)
         outward = 1 if self._upper else -1
         start = (inner + self._end) / 2 if self._end.is_finite else inner + outward
+        # The direction of the passage, and the condition at this end, which lies behind its start.
         course = Course(not self._upper, asked if asked in (EndRule.UNSPECIFIED, EndRule.REFLECTS) else EndRule.ABSORBS)
         return law_in_states(sde, course, start, inner, self._end if named else None).problems[0].reflects
 
     def role(self, asked: EndRule, *, named: bool) -> EndRule | None:
         """What the end does, given what is asked of it and whether the user named it. None if no path gets there."""
         try:
+            # Feller's classes.
             classes = [sde.boundary(self._upper) for sde in self._frozen]
         except (AccuracyError, ParameterError):
             if ((self._speed_up > _FASTER) & (self._peclet > -1)).any():

@@ -5,7 +5,7 @@ it miss a narrow pulse: there the argument of an exponential, a pole or the like
 a sine, a cosine or a saw of the time. The jumps and marks that come from waves recur for ever, so they are found for
 one stretch of time after another. `FIRST` is the first time at which formulas are evaluated, and stands for 0.
 
-A *schedule* is a parameter or a boundary that is given as a formula in the time.
+A *schedule* is a parameter or a boundary that is given as a formula in the time. `values` evaluates one in floats.
 """
 
 import math
@@ -89,6 +89,7 @@ class Events:
         # A switch is a formula whose sign picks a branch. Its zeros are jumps. Those of an exponent, and its extremes,
         # are marks. One that depends on the state is a matter of places, and not of times.
         all_switches = {each for node in nodes for each in switches(node) if each.has(TIME) and not each.has(X)}
+        # An exponent's g is the argument of a part such as exp(g), tanh(g), log(g) or 1/g.
         watched = (watched_exponent(node) for node in nodes)
         exponents = {each.g for each in watched if each and each.g.has(TIME) and not each.g.has(X)}
         self._wavy_switches = {each for each in all_switches if _waves([each])}
@@ -102,7 +103,7 @@ class Events:
         )
         #: The stretches that were scanned last, by their starts: the events in each, and its end.
         self._stretches: dict[float, tuple[Times, float]] = {}
-        #: The periods of the waves that have a constant pace.
+        #: The periods of the waves that have a constant pace: an argument ωt + φ, whose `rate_of_wave` is ω.
         self._cycles = [
             (1 if isinstance(node, sympy.frac) else 2 * math.pi) / abs(to_float(rate))
             for node in self._waves

@@ -5,7 +5,12 @@ finer around its *events* (its changes of branch and its narrow pulses). Balls c
 waves cannot be scanned to the end of time, so a late failure is first suspected from a few phases of the cycle, and
 then traced back by bisection.
 
-A *ball* is an interval that is proven to hold a value, and a *level* is a boundary of the passage.
+A *ball* is an interval that is proven to hold a value, and a *level* is a boundary of the passage. `values` evaluates a
+formula in floats, and `FIRST` is a tiny time that stands for 0.
+
+Of a formula's `Events`, the *jumps* are the changes of branch and the *marks* are the pulses; `single` has those that
+do not recur. `grid(t)` is a stretch of times from t that resolves every wave, `ladder(t, ratio)` is a geometric series
+of times from t to 1e30, and `pace` is the angular frequency of the fastest wave.
 """
 
 import math
@@ -102,6 +107,7 @@ def first_failure(expr: Expr, *, strict: bool) -> float | None:
     events = Events([expr])
     near = np.concatenate(events.single)[:, None] * np.array([1 - _BESIDE, 1, 1 + _BESIDE])
     if not events.wavy:
+        # ALL_TIMES is a fine geometric grid up to 1e30.
         return _failure_on(expr, np.union1d(ALL_TIMES, near[near > 0]), strict=strict)
 
     def search(start: float) -> tuple[float | None, float]:
@@ -144,6 +150,7 @@ def first_jump(expr: Expr) -> float | None:
     events = Events([expr])
 
     def search(start: float) -> tuple[float | None, float]:
+        # All those from the start to the time `end`.
         jumps, marks, end = events.after(start)
         return _first_jump_among(expr, jumps, marks), end
 

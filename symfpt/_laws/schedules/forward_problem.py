@@ -6,7 +6,10 @@ unit of time. A *wall* is a level or an end on which paths stop or turn, and a *
 at infinity. Pairs and lists over the two sides have the lower one first, so `upper` is an index into them.
 
 A *level* is a boundary of the passage, and a *schedule* is a parameter or a level that changes in time. The *spread* is
-the square of the noise. *Balls* are intervals of high precision, for what cancels in floats.
+the square of the noise. *Balls* are intervals of high precision, for what cancels in floats. An end is *singular* if
+the noise vanishes there or a coefficient is unbounded. A *role* is what a boundary does to a path: it is a threshold,
+absorbs, or reflects. A `Side` is a level, or None for the end, with the role that was asked for. `FIRST` is a tiny time
+that stands for 0, and a *wave* is a periodic term of a schedule.
 """
 
 import math
@@ -156,6 +159,7 @@ class ForwardProblem:
             return
         if self.start in self.ends and self._domain_ends[self.ends.index(self.start)].shape is not Shape.PLAIN:
             raise refuse("x0", self.start, "inside the domain, and not on an end where the equation is singular")
+        # `first_failure` gives the first time at which the spread at the start is not positive.
         spread = substituted(self.spread, {X: sympy.Rational(repr(self.centre))})
         if spread.has(TIME):
             begins_at_zero = values(spread, FIRST) < 1e-100 * values(spread, 1e-9)
@@ -166,6 +170,7 @@ class ForwardProblem:
 
     def moves_after(self, t: float) -> bool:
         """Whether a coefficient at the start, or a level, has still to settle."""
+        # A ladder is a geometric series of times up to 1e30, with more around each jump and pulse.
         times = self.events.ladder(t)
         rows = [*self.coefficients(self.place(self.centre), times), *(self.places(x, times) for x in self.walls if x)]
         return not all(np.ptp(row) <= _SETTLED * np.abs(row).max() for row in rows)
@@ -187,6 +192,8 @@ class ForwardProblem:
 
     @cached_property
     def _domain_ends(self) -> list[DomainEnd]:
+        # The shape of each is PLAIN if it is finite and not singular; ROOT if it is like the 0 of a square-root
+        # process, or the variance vanishes faster under a drift that does not; and otherwise REMOTE.
         sizes = [(abs(self.centre - to_float(end)) if end.is_finite else 0) or self.size for end in self.ends]
         return [
             DomainEnd(self.drift, self.spread, self.ends[upper], upper, self.centre, sizes[upper], self.events)
@@ -322,7 +329,7 @@ class ForwardProblem:
             x = chart.state(np.clip(place, *self.reach))
             guide_x = x if guide_place is None else chart.state(np.clip(guide_place, *self.reach))
             a, D = self.in_states(t, x, guide, guide_x, phase)
-            if not self._place_is_state:  # Itô's formula.
+            if not self._place_is_state:  # Itô's formula. The bend is the derivative of the stretch in x.
                 stretch = chart.stretch(x)
                 D = D / stretch / stretch
                 a = a / stretch - D * chart.bend(x)

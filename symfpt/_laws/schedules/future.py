@@ -10,7 +10,12 @@ variance 2D. A *wall* is a level or an end that bounds the paths, and `way` is t
 exp(−potential). `edges` are those of the mesh that holds the paths that are left.
 
 A *level* is a boundary of the passage. The *schedule* is the course in time of the coefficients and the levels, and its
-*waves* are its periodic terms.
+*waves* are its periodic terms. A *nat* is a factor e.
+
+Of the `problem`, `walls` are the lower and the upper one, or None; so `walls[way > 0]` is the one across the paths from
+a given wall. `places(wall, t)` is where a wall is, `centre` is the start or its median, and `reach` is the range of
+places in which floats hold a and D. An end `drains` if it is at infinity in places, and yet takes paths in a finite
+time. `events.ladder(t, ratio)` is the series of times from t on.
 """
 
 import math
@@ -77,11 +82,12 @@ def mean_drift(
 
 
 def no_return(problem: ForwardProblem) -> list[tuple[float, float]]:
-    """Times, each with a distance behind the threshold from which no path comes back after that time.
+    """Times, each with a distance from the threshold beyond which no path comes back after that time.
 
     The least slope of the potential over all later times bounds the chance to return, through its scale function.
     """
     wall, way = _threshold(problem)
+    # Only a passage to a threshold, with no wall on the other side, has such a distance.
     if not problem.is_passage or problem.walls[way > 0] is not None:
         return []
     times = problem.events.ladder(0, 4)

@@ -7,7 +7,9 @@ square of the noise. `size` is the typical distance of the passage, from its sta
 is looked for at dozens of times and must keep its shape, and no mesh can follow one below 1e-5 of the size.
 
 A *schedule* is a parameter that changes in time, and a *level* is a boundary of the passage. The *mesh* is that on
-which the forward equation is solved. *Balls* are rigorous interval arithmetic.
+which the forward equation is solved. *Balls* are rigorous interval arithmetic. A *piece* is the interval between two
+kinks, and the *spread* is the square of the noise. An `Exponent` holds the g of a part of a formula that can change
+fast; its `power` is None for exp(g) or tanh(g), and a number for log(g) or a power of g.
 """
 
 import itertools
@@ -35,6 +37,7 @@ _FINEST = 1e-5  # of the size: rounding leaks too much mass from an element that
 def kinks_of(formulas: sympy.Tuple, ends: tuple[Expr, Expr]) -> list[Expr]:
     """The states between two ends at which a coefficient may not be smooth: the zeros of what picks its branch."""
     found = set()
+    # A switch is a formula whose sign picks a branch, as the argument of Abs does. It may have branches itself.
     wholes = {whole for node in sympy.preorder_traversal(formulas) for whole in switches(node)}
     for switch in {each for whole in wholes for each in smooth_branches(whole) if each.has(X)}:
         free, rest = sympy.expand_mul(switch).as_independent(X, as_Add=True)
@@ -143,6 +146,7 @@ def edges_of_bumps(formulas: sympy.Tuple, times: Floats, states: Floats, size: f
     exponents = {node: each for node, each in parts.items() if each and each.g.has(X)}
     for node in sorted(exponents, key=str):
         exponent = exponents[node]
+        # WAVES are the periodic functions, such as the sine.
         if exponent.g.has(*WAVES) and not node.has(TIME):  # Its features recur in the state without end.
             continue
         looked_at = times if exponent.g.has(TIME) else times[:1]

@@ -14,7 +14,7 @@ from ..._base.inputs import Floats
 
 
 class PowerChart:
-    """The place is ±|x − end|^power, and increases with x. It has the methods of `FloatChart`."""
+    """The place is ±|x − end|^power, and increases with x. It has the methods of the logarithmic `FloatChart`."""
 
     low = high = None  # No end is at infinity.
 

@@ -4,7 +4,8 @@ A smooth formula makes a narrow pulse or front only through a part such as exp(g
 where g changes its sign or turns. `_diffusion/features.py` says what that g is. Here the points are found on a grid,
 and refined all at once, which is quick enough to be done at many times of a schedule.
 
-A *schedule* is a parameter or a boundary that is given as a formula in the time.
+A *schedule* is a parameter or a boundary that is given as a formula in the time. An `Exponent` holds such a g; its
+`power` is None for exp(g) or tanh(g), and a number for log(g) or a power of g.
 """
 
 import math

@@ -113,6 +113,7 @@ def check_range(name: str, schedule: Expr, domain: Domain) -> None:
         return
     if domain.startswith("real"):
         allowed = "a finite real number"
+        # The first time at which a formula is negative or has no value, or if `strict` is 0; None if there is none.
         t = first_failure(_has_value(schedule), strict=True)
     else:
         allowed = domain.split()[0]  # without "or infinite"

@@ -1,7 +1,8 @@
 """What bounds the paths under a schedule: as the user asked for it, and as a solver meets it.
 
 A *level* is a boundary of the passage, and a *schedule* is a parameter or a level that changes in time. The *role* of a
-boundary is what it does to a path: it is a threshold, absorbs, or reflects.
+boundary is what it does to a path: it is a threshold, absorbs, or reflects. A `Curve` is a state as a function of the
+time.
 """
 
 from typing import NamedTuple
@@ -27,7 +28,7 @@ class Wall(NamedTuple):
 
     curve: Curve
     role: EndRule | None = None
-    #: Whether it is an end of the domain at which the noise vanishes.
+    #: Whether it is an end of the domain at which the noise vanishes, or a coefficient is unbounded.
     singular: bool = False
     #: How far the wall keeps from its curve, in the variable in which the equation is solved.
     offset: float = 0.0
@@ -46,5 +47,5 @@ class Wall(NamedTuple):
 
     @property
     def has_zero_density(self) -> bool:
-        """Whether the density of the paths is 0 on it: it takes them, and the noise does not vanish there."""
+        """Whether the density of the paths is 0 on it: it takes them, and is not singular."""
         return not self.reflects and not self.singular

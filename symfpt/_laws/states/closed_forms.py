@@ -13,7 +13,8 @@ Positions u and times τ are those of a family, which is a generator with hyperg
 - `Hermite`: du = −u·dτ + √2·dW, which is Gaussian too;
 - `Kummer`: z = exp(u) has dz = (shape − z)·dτ + √(2z)·dW, Feller's process, which is non-central chi-square.
 
-A family's *shape* is its one parameter, and its position and time come from the user's by a change of variable.
+A family's *shape* is its one parameter, and its position and time come from the user's by a change of variable. `Moves`
+are starts u₀ and ends u, with the time τ from each start to its end.
 """
 
 import math

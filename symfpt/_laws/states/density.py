@@ -6,7 +6,8 @@ Chebyshev series of the log-density on each of some panels, which is quick to ev
 
 A *floor* is the logarithm of a mass, or of a density, that may be neglected. A nat is a factor e.
 
-An end is *singular* unless the generator's equation is analytic there.
+An end is *singular* unless the generator's equation is analytic there. A `Measure` is such a table with its integrals.
+An `Extent` is the least and the greatest position that count, and whether each is only where floats give out.
 """
 
 import math
@@ -46,6 +47,7 @@ def _is_resolved(samples: Floats) -> Mask:
     logs = samples[:, _LOG]
     last = np.abs(logs @ TO_SERIES[_LAST_TERMS].T).max(axis=1)
     earlier = np.abs(logs @ TO_SERIES[_EARLIER_TERMS].T).max(axis=1)
+    # The allowance is 1, and grows only for values that underflow. TO_SERIES gives the Chebyshev coefficients.
     noise = _TOLERANCE * allowance(logs).min(axis=1) + 1e-15 * np.abs(logs).max(axis=1)
     # A series that still falls is worth a shorter panel. One that has levelled off shows its values' errors.
     still_falls = 10 * last < earlier

@@ -392,6 +392,7 @@ class StateDistribution(Frozen):
             quantiles = self._law.between_atoms(SCANNED)
         least, greatest = self.support()
         integral = partial(self._expected, on_array, log_unit=log_unit)
+        # This scans func between those quantiles, and integrates from each of its jumps to the next.
         return by_pieces(integral, func, quantiles, max(low, least), min(high, greatest))
 
     def entropy(self) -> float:

@@ -10,7 +10,10 @@ A *move* is a start, an end and the time between them. The *anchor* is the start
 a *barrier* is the side of a window, where paths are killed. The *potential* at a position is the rate at which the
 chance to stay there falls with the time. An `Estimate` holds a value exp(base + log) with the error exp(base + error).
 
-The *position* is the function of the state in which the equation is solved.
+The *position* is the function of the state in which the equation is solved. An `Interval` is the diffusion between two
+sides, each at the position `limit`; a side `loses` paths if it absorbs or attracts them. `densities` inverts the
+Laplace transform on contours, which fewer moves share the larger the `overlap` is. A *floor* is the logarithm of an
+error that may be neglected.
 """
 
 import math
@@ -55,6 +58,7 @@ def _barriers(interval: Interval, anchor: float, direction: int, moves: Moves) -
     """The barriers below the anchor (`direction` −1) or above it (1)."""
     room = abs(limit_of_side(interval, upper=direction > 0) - anchor)
     distances = np.append(0, _SURVEYED[room > _SURVEYED])
+    # The roots are √2/noise, so their integral is a distance in Lamperti's variable.
     potentials, roots = potential(interval, anchor + direction * distances)
     is_in_range = (potentials < 1e200) & (roots > 1e-20 * roots[0]) & (roots < 1e70)
     count = int(np.argmin(np.append(is_in_range, False)))
@@ -172,6 +176,7 @@ def _bottom(spectrum: Spectrum | None, times: Floats) -> float:
 def is_doubtful(found: Estimate, tolerance: Floats | float) -> Mask:
     """Where the estimated relative error is too large."""
     logs = found.base + found.log
+    # The allowance is 1, and grows only for values that underflow.
     return ~(found.relative_error <= tolerance * allowance(np.where(np.isfinite(logs), logs, 0)))
 
 

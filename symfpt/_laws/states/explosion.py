@@ -8,7 +8,9 @@ time t is the density f of the time of explosion at t + τ(u), and the density o
 The relative error of that is about the *roughness* (|B'/B| + |W'/W|)/B. A place is a distance from the start.
 
 The *position* is the function of the state in which the equation is solved, and 2/W is the square of its noise. A
-*route* is the way from the start in one direction.
+*route* is the way from the start in one direction. It gives B and W in that direction, and `panels` on which both are
+polynomials, by their values at the Chebyshev `NODES`. From such values, `DERIVATIVE` gives the slopes and `WEIGHTS` the
+mean, for a width of 1.
 """
 
 import math
@@ -40,6 +42,7 @@ class Explosion:
     def _way(self) -> tuple[Floats, Floats]:
         """The edges of panels on which the noise does not count, and τ at each. Both are empty if there are none."""
         nowhere = np.zeros(0), np.zeros(0)
+        # The farthest place at which floats hold B and W.
         last = self._route.ladder(1, math.inf)[0][-1]
         if not last > 4 * _NEAR:
             return nowhere

@@ -4,8 +4,11 @@ The density at y of the time spent before T, discounted at the rate s, is the re
 the diffusion between the two bounds of its paths. It is worked out in the *position*, the variable that puts each
 singular end at infinity. Given arrival it is multiplied by h(y)/h(x), where h is ψ or φ at s = 0.
 
-L(x→y) is the Laplace transform of the time from the start x to y, W is 2/noise², and ψ and φ are the increasing and the
-decreasing solution. *Balls* are interval arithmetic, at any precision.
+L(x→y) is the Laplace transform of the time from the start x to y, W is 2/noise² times the rate at which time is
+counted, which is 1 unless T is an accumulated quantity, and ψ and φ are the increasing and the decreasing solution.
+*Balls* are interval arithmetic, at any precision. A `Law` has one problem for each threshold. The *barrier* of a
+problem is a boundary on the other side of its start, and a *wall* is one that reflects. A bound `takes` paths if it
+absorbs or attracts them.
 """
 
 import math
@@ -29,9 +32,11 @@ def green_in_floats(law: Law, y: Floats, s: float) -> tuple[Floats, Mask] | None
     The law is stated in the user's states, and s is not negative.
     """
     problem = law.problems[0]
+    # T is 0; or the rate of counting is 0 in places; or the start is an end that is singular or absorbs.
     if law.immediate or law.pauses or problem.from_end:
         return None
     sde = sde_in(problem)
+    # The position of the start.
     start = route_of(problem).origin
     lower, upper = bounds_of_paths(problem)
     low, high = bounds_of(lower.state, upper.state)
@@ -54,6 +59,8 @@ def green_in_floats(law: Law, y: Floats, s: float) -> tuple[Floats, Mask] | None
     positions = np.union1d(u[solved], start)
     ends = np.searchsorted(positions, u[solved])
     starts = np.full_like(ends, np.searchsorted(positions, start))
+    # Its `weights` are W. Its sweeps have log ψ and log φ, each in two parts to be added, and the `wronskians`
+    # ψ'/ψ − φ'/φ.
     resolvent = Resolvent(interval, positions)
     sweeps = resolvent.sweeps(np.array([s]))
     logs = sweeps.log_passage(starts, ends, np.zeros_like(ends)).real

@@ -9,7 +9,10 @@ the relative accuracy of a tail that is ahead of the bulk. For one that lags beh
 
 An `Estimate` holds a value exp(base + log) with the error exp(base + error).
 
-So B/W is the drift of the position, and 2/W the square of its noise.
+B/W is the drift of the position, and 2/W the square of its noise. An `Interval` is the diffusion between two sides. Its
+`lead`, if any, is the way from a start on an end to a position inside, whose time adds to that of each move. A
+`Resolvent` solves the equation at many positions in one *sweep*. Its `weights` are W there, and its `lengths` are ∫√W
+from the first.
 """
 
 import math
@@ -77,9 +80,11 @@ def _inverted(
     if lead:
         lengths += lead.solver.route.length
         decay = min(decay, lead.decay)
+    # Each saddle as its distance from −decay, with the shape of the Gamma law that the integrand resembles there.
     saddle_rates, shapes = saddles(lambda rungs: tilted_means(on_the_axis, rungs, decay), times, lengths)
     order = np.argsort(-saddle_rates)
     contours = contours_through(saddle_rates[order], shapes[order], decay, overlap)
+    # Contour i serves the sorted moves from bounds[i] to bounds[i + 1].
     contour_count = len(contours.c)
     contour_of = np.repeat(np.arange(contour_count), np.diff(contours.bounds))[np.argsort(order)]
 

@@ -2,7 +2,9 @@
 
 The generator is (G'' + B·G')/W in the position, the variable that puts each singular end at infinity; so B/W is the
 drift and 2/W the square of the noise. A `Route` gives B and W at *places*, which are distances from an origin in one
-direction, and a `Survey` is their values at ever farther places.
+direction, and a `Survey` is their values at ever farther places. If time is counted at a rate, W has that factor, and
+the drift and the noise are those on that clock. An `Interval` is the diffusion between two sides, each at the position
+`limit`, which may be infinite.
 """
 
 import math
@@ -119,4 +121,5 @@ def edges_around(interval: Interval, low: float, high: float, centres: Floats, w
             is_apart = np.abs(np.subtract(edges, mark)).min() > 4 * widths[peak]
             if low < mark < high and is_apart:
                 edges.append(mark)
+    # `marked` adds the kinks of B and W, and any narrow feature that would hide between two edges.
     return in_positions(interval).marked(_graded(np.unique(edges)))

@@ -4,7 +4,9 @@ The march, which solves the forward equation through time, gives the pdf and the
 and an atom at each end that absorbs. This file adds quantiles and expectations. Since the error is absolute, it
 refuses what needs the relative accuracy of a far tail.
 
-A *schedule* is a parameter that changes in time.
+A *schedule* is a parameter that changes in time. `MarchedStates` serves a `StateDistribution`, which passes `least` =
+−∞ if it wants a logarithm itself, and `roughly` if an absolute error in a quantile's probability will do. An integral
+is divided by exp(`log_unit`). `between_atoms` gives the quantiles of the part that has a density.
 """
 
 import math

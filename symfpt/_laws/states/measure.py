@@ -3,6 +3,9 @@
 The position u is the variable, increasing in the state, that puts each singular end of the domain at infinity. The
 density need not be normalised. Masses are kept as logarithms, so that a tail of 1e-300 has all its digits; a nat is
 a factor e. A *side* is 0 for the lower end of the panels and 1 for the upper.
+
+A *panel* is the interval between two *edges*, and has 24 Chebyshev `NODES`, given as shares of its width. From the
+values there, `WEIGHTS` gives the mean over the panel and `TAIL` the last four Chebyshev coefficients.
 """
 
 import math

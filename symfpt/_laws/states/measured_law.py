@@ -1,7 +1,9 @@
 """A `Measure` of the position as a law of the state, behind SciPy's interface.
 
-The position is an increasing function of the state, such as its logarithm, and a `Measure` is a density in it that
-need not be normalised. The stationary law and the present state of a census are of this kind.
+The position is an increasing function of the state, such as its logarithm, and a `Measure` is a density in it that need
+not be normalised. Its `log` is the log-density, `log_total` the logarithm of its whole mass, and `positions_of` the
+inverse of `log_tail`. The stationary law is of this kind, and so is the law of a population's present size given a
+series of counts.
 """
 
 import math

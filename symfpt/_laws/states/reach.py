@@ -9,7 +9,10 @@ direction, and a `Survey` holds B and W at ever farther places. The *potential* 
 chance to stay there falls with the time. A *floor* is the logarithm of a chance that may be neglected.
 
 The *position* is the variable that puts each singular end of the domain at infinity, and 2/W is the square of its
-noise. The *origin* is where the path starts, and a *route* is the way from there in one direction.
+noise. The *origin* is where the path starts, and a *route* is the way from there in one direction. Its `room` is the
+distance to the side behind the origin, and its `length` is ∫√W over the way. An `Interval` is the diffusion between two
+sides, each at the position `limit`; a side `loses` paths if it absorbs or attracts them. An `Extent` is two positions,
+and whether each is only where the interval or the survey ends.
 """
 
 import math
@@ -108,6 +111,7 @@ class Reach:
     def _log_late(self, interval: Interval, distance: float, up: bool) -> float:
         """A bound on the logarithm of the chance not to have gone so far by the time."""
         solver = self._solver(interval, distance, up)
+        # `ahead.places` are points that cover the way to the target.
         on_the_way = self._origin + solver.route.direction * solver.route.ahead.places.ravel()
         rates = potential(interval, on_the_way)[0].min() * _LATE_RATES
         mu = np.append(0, -rates[rates * self._time > 1])

@@ -9,8 +9,11 @@ the edge of a continuous spectrum it is the solution that vanishes at the thresh
 
 A *floor* is the logarithm of a mass that may be neglected. A nat is a factor e.
 
-B = 2·drift/noise² and W = 2/noise², for the position. A *barrier* is a boundary behind the start, and a *wall* is one
-that reflects.
+B = 2·drift/noise² for the position, and W is 2/noise² times the rate at which time is counted, which is 1 unless T is
+an accumulated quantity. A *barrier* is a boundary behind the start, and a *wall* is one that reflects. A *route* is the
+passage in floats, and it `loses` paths if what is behind absorbs or attracts them. A *survey* has B, W and the `rise`
+∫B at ever farther `places`, which are distances. A `Resolvent` gives log ψ and log φ at many positions in one *sweep*,
+and its `weights` are W. A solver's `edge` is the bottom of the continuous spectrum, or ∞.
 """
 
 import math
@@ -79,8 +82,10 @@ class SurvivingDensity(StateDensity):
         behind = sde.end(not self._up) if problem.barrier is None or problem.barrier.is_infinite else problem.barrier
         ahead = sde.end(self._up) if problem.threshold.is_infinite else problem.threshold
         self.bounds = bounds_of(behind, ahead) if self._up else bounds_of(ahead, behind)
+        # A start on an end is moved inside, which leaves the spectrum as it is.
         route = route_of(from_inside(problem))
         solver = Solver(route)
+        # The spectrum reaches 0 if a return from behind has an infinite moment, or if the drift fades far behind.
         if route.heavy_tailed or solver.far_boundary.fades or not solver.edge:
             raise ParameterError(
                 "this passage has no quasi-stationary law: the tail of T is not exponential, "
@@ -99,6 +104,7 @@ class SurvivingDensity(StateDensity):
             # At a barrier, both the eigenfunction and the chance to arrive vanish.
             order_behind = 2 if self._is_conditioned else 1
             orders = (order_behind, 1) if self._up else (1, order_behind)
+            # The positions at which the density vanishes, each as often as the order of its zero.
             self.zeros = limits.repeat(np.where(np.isfinite(limits) & kills, orders, 0))
             self._origin = float(np.clip(route.origin, *limits))
             self._peak = self._find_peak()
@@ -137,6 +143,7 @@ class SurvivingDensity(StateDensity):
         joined, nudged = np.where(uses_psi[:, None], log_psi, log_phi).T
         log_weights = self._log_weights(resolvent)
         log_densities = joined + (log_weights[index] - log_weights[peak]) - self._log_normaliser
+        # The allowance is 1, and grows only for values that underflow.
         return log_densities, np.abs(joined - nudged) <= _TOLERANCE * allowance(log_densities)
 
     def logs(self, u: Floats, floors: Floats) -> tuple[Floats, Mask]:
@@ -170,6 +177,7 @@ class SurvivingDensity(StateDensity):
         is_mirrored = self._is_conditioned and upper != self._up and not math.isfinite(limit)
         logs = (-survey.rise if is_mirrored else survey.rise) + np.log(survey.W)
         has_mass = logs - np.maximum.accumulate(logs) > 2 * (floor - _SPARE)
+        # Whether B and W are periodic for ever on this side.
         if self._interval.route(origin, math.inf, not upper).periodic_stretch:
             # Beyond its evenly spaced places a survey meets a periodic drift at random, and adds it up wrongly.
             has_mass &= (survey.places < SURVEY_REACH) | has_mass[survey.places < SURVEY_REACH][-1]

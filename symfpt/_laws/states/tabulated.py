@@ -3,6 +3,10 @@
 A table is a `Measure`: the density on panels in the position u, which is the variable that puts each singular end of
 the domain at infinity. A table of the *depth* d leaves out a share of about exp(−d) of the mass; a nat is a factor e.
 States are called y. The law may also have an atom at each of its two bounds.
+
+`Tables` serves a `StateDistribution`. The `StateDensity` that it is given evaluates the log-density of u directly, and
+makes the tables. Its `log_mass` is the logarithm of the mass between the atoms, and its `zeros` are the bounds, in u,
+at which it vanishes. A table's `log_error` is, for each tail, the logarithm of the mass that may be wrong.
 """
 
 import math
@@ -67,6 +71,7 @@ class Tables:
         """Where a density is not known to underflow. It may be asked for anywhere, and far out it is dear."""
         for depth in (_BULK_DEPTH, _BEYOND_FLOATS):
             with one_thread():
+                # The positions that hold all but that mass; each is `cut_short` if the density may go on beyond it.
                 (low, high), cut_short = self._density.extent(self._density.log_mass - depth)
             counts = ((low <= u) | cut_short[0]) & ((u <= high) | cut_short[1])
             if counts.all():
@@ -150,6 +155,7 @@ class Tables:
         """∫ func·density/exp(log_unit) between two positions, for a function of the position."""
         for depth in _DEPTHS:
             table = self._table(depth)
+            # The size is the integral of the absolute value, and the doubt is the part of it that is not accurate.
             value, size, doubt = table.integral(func, low, high, log_unit)
             # An integral of 0 may only mean that the table does not reach this range.
             reaches_range = size != 0 or depth == _FLOAT_DEPTH or table.resolves(low, high)

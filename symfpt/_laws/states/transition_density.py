@@ -5,6 +5,10 @@ each singular end at infinity, and is then multiplied by the derivative of the p
 variable (the normal form) turns the diffusion into a family, a generator with hypergeometric solutions, the position
 and the time are the family's. The family's own variable is its *level*; where that is positive, the position is its
 logarithm.
+
+A *census* is a series of counts of a population. `Moves` are starts and ends in positions, with the times between them.
+A `Kernel` inverts the Laplace transform of their densities on an `Interval`, the diffusion between two sides. It gives
+each as exp(base + log), with the error exp(base + error).
 """
 
 import math
@@ -35,6 +39,7 @@ def interval_of(sde: Sde) -> Interval:
 
     def side(upper: bool) -> IntervalEnd:
         end = sde.boundary(upper)
+        # `end` is Feller's class, and its `moments` counts the finite moments of the time to return from there.
         keeps_paths = end.attracts and end.name != "regular"
         has_slow_returns = end.moments < math.inf
         return IntervalEnd(sde.coordinates.limits[upper], keeps_paths, has_slow_returns)
@@ -45,6 +50,7 @@ def interval_of(sde: Sde) -> Interval:
 def _interval_of_family(family: Family) -> Interval:
     """The whole line of a family's position."""
     lower, upper = (
+        # An end loses paths if it attracts them for ever, and is heavy-tailed if a return has an infinite moment.
         IntervalEnd(limit, bool(end.loses), bool(end.heavy_tailed))
         for limit, end in zip((-math.inf, math.inf), family.ends, strict=True)
     )
@@ -60,8 +66,10 @@ def in_family(sde: Sde, states: Floats) -> tuple[NormalForm, Floats, Floats] | N
     None unless the diffusion is the whole of a family, and floats hold these levels.
     """
     form = sde.normal_form
+    # An inner end is an end of the user's domain that lies inside the family's.
     if form is None or form.inner_ends != (None, None):
         return None
+    # The level is scale·state(x), and the family's time is rate·t.
     level = form.state(X)
     scale = to_float(form.scale)
     if not form.family.state_is_positive:

@@ -8,6 +8,11 @@ From a singular end, paths are followed from a state that they surely pass early
 
 A model is *constant* if no parameter changes in time. An end is *singular* unless the generator's equation is analytic
 there.
+
+The *origin* is the position from which paths are followed. A `Kernel` inverts the resolvent for `Moves`, each a start,
+an end and a time, and gives exp(base + log) with the error exp(base + error). A `Reach` bounds where paths can be at a
+time. An `Explosion` gives the density far out towards an exit end, where the noise no longer counts. A *family* is a
+standard diffusion to which a change of variable leads, and some families have a density in closed form.
 """
 
 import math
@@ -100,6 +105,7 @@ class TransitionDensity(StateDensity):
     def _closed_form(self, u: Floats) -> Floats | None:
         """The log-density from a classical law, if there is one and the states have all the digits of the positions."""
         chart = self.sde.chart
+        # The chart's `ends` are the finite singular ones. Without any, the chart is linear.
         has_end_away_from_0 = any(end not in (0, None) for end in chart.ends)
         if has_end_away_from_0 or (not chart.is_linear and np.abs(u).max() > _LARGEST_POSITION):
             return None
@@ -108,6 +114,7 @@ class TransitionDensity(StateDensity):
         reduced = in_family(self.sde, np.append(starts, coordinates.state_in_floats(u)))
         if reduced is None:
             return None
+        # The family's positions, with the logarithms of their derivatives in the state. Its time is rate·t.
         form, positions, log_slopes = reduced
         # Of the families with a closed form, only Kummer's has an end that paths leave, which is its level 0.
         origin = positions[:1] if starts else np.array([-math.inf])
@@ -140,6 +147,7 @@ class TransitionDensity(StateDensity):
         logs = found.base + np.where(is_accurate, found.log, upper_bounds)
         if not self._interval.lead:
             return logs, is_accurate
+        # Below this, the paths that have not yet finished their lead might count.
         return np.maximum(logs, LOG_STILL_ENTERING), is_accurate & (logs >= LOG_STILL_ENTERING)
 
     def extent(self, floor: float) -> Extent:
