@@ -1,7 +1,8 @@
 """The two states between which the paths of a problem move until T, for a problem in the user's states.
 
 A *problem* is one way from a start to a threshold, which is reached at the time T. Its *barrier* is a boundary on the
-other side of the start, and its *levels* are these states as its generator takes them.
+other side of the start, and `up` says that the threshold is above the start. `sde_in` gives its diffusion. Its *levels*
+are the user's states, except that an end at which the equation is singular is given as ±∞.
 """
 
 from typing import NamedTuple
@@ -30,6 +31,8 @@ def bounds_of_paths(problem: Problem) -> tuple[Bound, Bound]:
     """The lower and the upper bound."""
     sde = sde_in(problem)
     far = sde.end(not problem.up) if problem.barrier is None else state_at(sde, problem.barrier)
+    # `problem.behind` is the barrier, or else the end of the domain on that side; `sde.beyond` is the lower or the
+    # upper end. Either `loses` paths if it absorbs them or attracts them for ever.
     behind = Bound(far, problem.behind.loses)
     threshold = state_at(sde, problem.threshold)
     ahead = Bound(threshold, sde.beyond(problem.up).loses if threshold == sde.end(problem.up) else S.true)

@@ -1,13 +1,16 @@
 """The chart: a change of variable from the user's *state* x to a *position* u, in which the back ends take steps.
 
-The Laplace transform of a passage time solves G'' + B·G' = λ·W·G, with B = 2·drift/noise² and W = 2/noise², on each
-*piece* of the domain between two kinks. A chart puts each finite end at which B or W is singular at infinity, by a
-logarithm. If there is no such end, it divides the state by its `natural_unit`, so that floats meet the same problem in
-any units. With the *stretch* s = dx/du and the *bend* ds/dx, the equation in u has B·s − ds/dx for B and W·s² for W.
+The Laplace transform of a passage time solves G'' + B·G' = λ·W·G, with B = 2·drift/noise² and W = 2·weight/noise², on
+each *piece* of the domain between two kinks. The *weight* is the rate at which time is counted, usually 1. A chart puts
+each finite end at which B or W is singular at infinity, by a logarithm. If there is no such end, it divides the state
+by its `natural_unit`, so that floats meet the same problem in any units. With the *stretch* s = dx/du and the *bend*
+ds/dx, the equation in u has B·s − ds/dx for B and W·s² for W.
 
 `Chart` works in formulas and balls, and `FloatChart` in floats. `FloatPiece` gives B and W of the position in floats.
 
 A *ball* is an interval that is proven to hold a value. The *back ends* are the numerical solvers of the equation.
+
+In formulas the state is the symbol X, and `in_balls` and `in_floats` compile a formula into a function of it.
 """
 
 import math
@@ -196,7 +199,10 @@ _HALF_LINE_DOUBLINGS = 40
 
 
 def _summed(tail: Tail) -> Callable[[Floats], Any]:
-    """The sum of a tail in floats, as a function of log ξ. The smallest terms are added first."""
+    """The sum of a tail in floats, as a function of log ξ. The smallest terms are added first.
+
+    A tail maps each monomial exp(Σ c·ξᵃ)·ξ^power·(log ξ)^logs to its coefficient; `growth` has the pairs (a, c).
+    """
     terms = [(float(value), float(each.power), float(each.logs), each.growth) for each, value in tail.items()]
 
     def total(log_xi: Floats) -> Any:
@@ -211,12 +217,13 @@ def _summed(tail: Tail) -> Callable[[Floats], Any]:
 
 def _is_good_to_rounding(ring: Tails, tail: Tail, floor: int) -> bool:
     """Whether the midpoints of a tail give its value to rounding, and a leading term that varies has a known sign."""
+    # `ring` is the arithmetic on tails, and `at_start` is a value at the least ξ.
     error = ring.at_start({monomial: arb(value).rad() for monomial, value in tail.items()})
     if not error < _ROUNDING * (floor + abs(ring.at_start(tail))):
         return False
     if not tail:
         return True
-    lead = ranked(tail)[0]
+    lead = ranked(tail)[0]  # the largest monomial as ξ → ∞; ONE is the constant one
     return lead == ONE or 0 not in arb(tail[lead])
 
 
@@ -246,6 +253,7 @@ class FloatPiece:
             if end is None or end != own_end:
                 continue
             with working(256), np.errstate(all="ignore"):
+                # The signed distance from the end to a point well inside the piece, as a fraction.
                 reach = to_arb(inside(piece.low, piece.high) - end).mid().fmpq()
                 if self._cancels(end, reach):
                     if other_end.is_infinite:

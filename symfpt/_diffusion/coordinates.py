@@ -1,7 +1,7 @@
 """The *position* in which the float back end works, and the equation G'' + B·G' = μ·W·G in it.
 
 G is the Laplace transform E exp(−μτ) of a passage time τ, as a function of the start. In the user's *state* x,
-B = 2·drift/noise² and W = 2/noise², times the rate at which time is counted if there is one. Two changes of variable
+B = 2·drift/noise², and W is 2/noise² times the rate at which time is counted if there is one. Two changes of variable
 lead from the state to the position:
 
 - The *chart* gives u, which puts at infinity each end of the domain at which B or W is singular.
@@ -62,6 +62,7 @@ class _Zone:
 
     def __init__(self, values: Callable[[Floats], tuple[Floats, Floats]], edges: Floats) -> None:
         """`values` gives both functions at some positions, and `edges` are the first ends of the panels."""
+        # The panels are halved until both functions are polynomials to rounding on each.
         panels = resolve(values, edges, 0)
         self._edges = panels.edges
         self._series = np.stack([panels.B, panels.W], axis=1) @ TO_SERIES.T
@@ -249,6 +250,7 @@ class Coordinates:
         """The position and the width of each narrow feature, and of each stretch between two zeros of the drift."""
         features = [(float(centre), width) for centre, width in self._magnified[1]]
         reach = max(self.limits[0], self._search_range[0]), min(self.limits[1], self._search_range[1])
+        # `wells` gives the middle and a third of the length of each such stretch.
         return (*features, *wells(lambda v: self.coefficients(v)[0], reach))
 
     @cached_property
@@ -266,6 +268,7 @@ class Coordinates:
             return B * self._without_lenses(places)[1], W
 
         features = [(float(centre), width) for centre, width in self._magnified[1]]
+        # The panels start with edges at the kinks, and at a few multiples of its width around each feature.
         marks = np.append(self.kinks, marks_around(features)[0])
         stretches: list[list[float]] = []
         for low, high in sorted(np.clip(self._zone_ends, *self.limits).tolist()):
@@ -292,7 +295,7 @@ class Coordinates:
         piece = self._pieces[index]
         in_floats = self._in_floats[1][index]
         B, W = in_floats(u)
-        if not piece.pauses:
+        if not piece.pauses:  # W is nowhere 0 on it.
             return [B, W]
         if piece.W == 0:
             return [B, W + _IDLE_SHARE * self._usual_W]

@@ -9,9 +9,11 @@ The first leg takes as long as a passage back *to* the end, which is what the fl
 G'' + B·G' = λ·W·G, that passage is one of the *dual* diffusion, which has −B − W'/W for B, if paths leave the end; and
 one of the diffusion itself, given arrival, if the end absorbs. See "A start at an end" in docs/mathematics.md.
 
-Here B = 2·drift/noise² and W = 2/noise², and an end is *singular* unless they are analytic there. The *float law* is
-the distribution of T by Laplace inversion in floats. A `Problem` is one way from a start to a threshold, and its
-*barrier* is a boundary on the other side of the start.
+Here B = 2·drift/noise² and W = 2·weight/noise², where the *weight*, which messages call the rate, is the rate at which
+time is counted. An end is *singular* unless B and W are analytic there; a problem gives such an end as ±∞. A *piece* is
+a stretch between two kinks of B or W. The *float law* is the distribution of T by Laplace inversion in floats. A
+`Problem` is one way from a start to a threshold, and its *barrier* is a boundary on the other side of the start. It is
+`from_end` if it starts on a singular end or on one that absorbs, and `sde_in` gives its diffusion.
 """
 
 from dataclasses import replace
@@ -39,7 +41,7 @@ def _classes(sde: Sde, upper: bool) -> set[str]:
     if sde.symbols:
         return set(symbolic_ends.feller_classes(sde.formulas, upper))
     boundary = sde.boundary(upper)
-    if boundary.doubt:
+    if boundary.doubt:  # The class is only an estimate, for this reason.
         raise AccuracyError(
             f"it is not proven whether paths can leave the end {sde.end(upper)}, since {boundary.doubt}; "
             "take a start inside"
@@ -55,7 +57,7 @@ def _cannot_leave(end: Expr, reason: str, remedy: str = "") -> ParameterError:
 
 
 def _rule_of_paths(sde: Sde, upper: bool, asked: EndRule) -> EndRule:
-    """`rule_at_start`, on the diffusion's own clock."""
+    """`rule_at_start`, for a diffusion with the weight 1."""
     end = sde.end(upper)
     classes = _classes(sde, upper)
     if classes == {"entrance"}:
@@ -86,7 +88,7 @@ def rule_at_start(sde: Sde, upper: bool, asked: EndRule) -> EndRule:
     `asked` is what the user has said of the end. A regular one reflects unless it is to absorb.
     """
     rule = _rule_of_paths(sde.unweighted, upper, asked)
-    if sde.counts_time:
+    if sde.counts_time:  # The weight is 1.
         return rule
     classes = _classes(sde, upper)
     finite = _LEFT if rule == EndRule.REFLECTS else _REACHED
@@ -110,7 +112,10 @@ def is_singular_end(sde: Sde, start: Expr) -> bool:
 
 
 def require_way_out(sde: Sde, start: Expr) -> None:
-    """Refuses a start of the process itself on a singular end that paths cannot leave, or under a schedule."""
+    """Refuses a start of the process itself on a singular end that paths cannot leave, or under a schedule.
+
+    A schedule is a parameter that depends on time. The time is then one of `sde.symbols`.
+    """
     if start not in (sde.low, sde.high):
         return
     if not sde.symbols:
@@ -135,7 +140,7 @@ def from_inside(problem: Problem) -> Problem:
 
 def _dual(piece: Piece) -> Sde:
     """The diffusion on a smooth piece that has its scale density for the speed density, and the other way round."""
-    half_spread = 1 / piece.W
+    half_spread = 1 / piece.W  # The spread is the square of the noise.
     drift = half_spread.diff(X) - piece.B * half_spread
     return sde_of(drift, 2 * half_spread, S.One, piece.low, piece.high)
 
@@ -143,7 +148,7 @@ def _dual(piece: Piece) -> Sde:
 def first_stop(problem: Problem) -> Expr:
     """Where the first leg from an end stops: at the threshold, unless that is an end too, or lies beyond a kink."""
     sde = sde_in(problem)
-    sde.require_steady_count()
+    sde.require_steady_count()  # This refuses a weight that is 0 in places.
     piece = sde.pieces[0 if problem.up else -1]
     edge = piece.high if problem.up else piece.low
     threshold = problem.threshold

@@ -4,9 +4,10 @@ A formula is built from exp(g), tanh(g), log(g) and powers of g. Each can change
 g' vanishes, or where one term of g overtakes another. A scan in floats says which g are worth a search for such points,
 which are then placed in balls.
 
-The coefficients are B = 2·drift/noise² and W = 2/noise², of the equation G'' + BG' = λWG. A *piece* is a stretch
-between two kinks, on which they are analytic. They are scanned over the *position* u, a function of the state x that
-puts each singular end at infinity. A *chart* maps one to the other.
+The coefficients are B = 2·drift/noise² and W = 2·weight/noise², of the equation G'' + BG' = λWG for a Laplace
+transform. The *weight* is the rate at which time is counted, usually 1. A *piece* is a stretch between two kinks, on
+which B and W are analytic. They are scanned over the *position* u, a function of the state x that puts each singular
+end at infinity. A *chart* maps one to the other.
 
 An end is *singular* unless B and W are analytic there. A *ball* is an interval that is proven to hold a value.
 """
@@ -127,6 +128,7 @@ class _Search:
         self._piece = piece
         self._chart = chart
         self._state = state
+        # The first two fields of a piece are the states at its ends.
         self._ends = [chart.position(to_arb(end)) for end in piece[:2]]
         self._low = float(self._ends[0]) if self._ends[0].is_finite() else -np.inf
         self._high = float(self._ends[1]) if self._ends[1].is_finite() else np.inf

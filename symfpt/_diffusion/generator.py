@@ -4,8 +4,9 @@ For dX = a(X) dt + b(X) dW, the Laplace transform E exp(−μτ) of a passage ti
 
     G'' + B·G' = μ·W·G,    with B = 2a/b² and W = 2/b².
 
-A `Generator` gives B and W in floats, and says what the two ends of the domain do to paths. It is either an `Sde`,
-which is the user's own equation, or a `Family`, which is a standard equation with hypergeometric solutions.
+If time is counted at a rate that depends on the state, W has that factor too. A `Generator` gives B and W in floats,
+and says what the two ends of the domain do to paths. It is either an `Sde`, which is the user's own equation, or a
+`Family`, which is a standard equation with hypergeometric solutions.
 
 A point of the domain has three names. Its *state* is the user's x. Its *level* is the generator's own variable: the
 state for an `Sde`, and the argument of the special functions for a `Family`. Its *position* is the variable in which
@@ -35,7 +36,7 @@ class End(NamedTuple):
     loses: Boolean = S.false
     #: Whether the time that a path takes to return from this side, given that it does, has an infinite moment.
     heavy_tailed: Boolean = S.false
-    #: The bottom of the continuous spectrum that this end causes, in the unit of μ; None if none is known.
+    #: The μ ≤ 0 from which the continuous spectrum that this end causes runs to −∞; None if none is known.
     edge: Expr | None = None
     #: How many moments of that time of return are finite, if not all of them are.
     finite: float = 0

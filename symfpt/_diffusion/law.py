@@ -1,4 +1,4 @@
-"""The law of a passage time T, which is all that the engines for formulas, balls and floats are given.
+"""The law of a passage time T, which is all that the engines for formulas, proven intervals and floats are given.
 
 A `Problem` is one way from a start to a threshold. A passage to one threshold is one problem. The exit from a band is
 two, one for each side with the other side absorbing, and its transform is the sum of theirs.
@@ -6,7 +6,8 @@ two, one for each side with the other side absorbing, and its transform is the s
 The problems are stated either *in states*, with the user's own drift and noise, or in a *normal form*: after a change
 of variable that turns the diffusion into a standard one with hypergeometric solutions.
 
-A *ball* is an interval that is proven to hold a value.
+A problem's *generator* is the equation that it is stated for. Its `certain` says that its own threshold is surely
+reached, and its `has_moments` and `finite_moments` are those given arrival.
 """
 
 from collections.abc import Callable

@@ -1,15 +1,16 @@
 """A change of variable that magnifies one narrow feature of a drift or a noise, so that floats can resolve it.
 
-The back ends solve G'' + B·G' = μ·W·G in a variable that is called the *position*. Let a feature have the centre c and
-the width w in the old position u. Within a *zone* around c, the new position v is given by
+The numerical solvers take steps of G'' + B·G' = μ·W·G in a variable that is called the *position*. Let a feature, a
+peak or a steep step of B or W, have the centre c and the width w in the old position u. Within a *zone* around c, the
+new position v is given by
 
     u − c = w·sinh((v − c)/h),
 
 which stretches the width w to h. The zone ends where du/dv reaches 1, and outside it u and v differ by a constant. The
 equation keeps its form, with B·u' − u''/u' for B and W·u'² for W, where a prime is d/dv.
 
-G is the Laplace transform of a passage time at μ, as a function of the start; B = 2·drift/noise² and W = 2/noise². A
-*ball* is an interval of high precision that is proven to hold a value.
+G is the Laplace transform of a passage time at μ, as a function of the start; B = 2·drift/noise², and W is 2/noise²
+times the rate at which time is counted. A *ball* is an interval of high precision that is proven to hold a value.
 """
 
 import numpy as np

@@ -5,7 +5,9 @@ A *family* is a standard diffusion whose generator has hypergeometric solutions:
 variable z is called the *level*, to tell it from the user's *state* x. A named model declares its `NormalForm`, and for
 any other equation recognition.py looks for one.
 
-A *barrier* is a boundary on the side of the start away from the threshold.
+A `Problem` is one way from a start to a threshold, and its *barrier* is a boundary on the other side of the start. A
+`Boundary` is Feller's class of an end, with whether it attracts paths and how many moments of a return from it are
+finite. X is the symbol for the state.
 """
 
 import math
@@ -84,7 +86,7 @@ class NormalForm(NamedTuple):
             return True
         # Of the families' own ends, paths reach only Kummer's z = 0, and only if the shape is below 1.
         is_kummers_origin = isinstance(self.family, Kummer) and upper != self.increasing
-        return is_kummers_origin and not never(self.family.shape - 1, -1)
+        return is_kummers_origin and not never(self.family.shape - 1, -1)  # The sign of shape − 1 may be −1.
 
     def boundary(self, upper: bool) -> Boundary:
         """Feller's class of the diffusion's lower or upper end, which the family knows. It needs numbers."""
@@ -93,6 +95,7 @@ class NormalForm(NamedTuple):
         is_upper_in_family = upper == self.increasing
         end = self.family.ends[is_upper_in_family]
         name = self.family.feller_classes[is_upper_in_family]
+        # An end `loses` paths if it attracts them. If it is `heavy_tailed`, only `finite` moments are finite.
         return Boundary(
             name, attracts=name == "regular" or bool(end.loses), moments=end.finite if end.heavy_tailed else math.inf
         )

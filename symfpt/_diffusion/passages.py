@@ -5,12 +5,15 @@ from the threshold; and in which variable the problems are stated. That is the d
 be: a change of variable to a *family*, whose solutions are special functions. Otherwise they are stated *in states*,
 with the user's own drift and noise.
 
-A passage may have a `third` level behind the start, and `EndRule` says what that does. The *weight* of a diffusion is
-the rate at which its time is counted. Feller's class of an end for that count may differ from its class for time
-itself, which is that of `sde.unweighted`. An end is *singular* unless the equation is analytic there.
+A passage may have a `third` level behind the start, and `EndRule` says what that does: it absorbs, reflects, or is the
+lower threshold of a band. The *weight* of a diffusion is the rate at which its time is counted. The diffusion
+`counts_time` if that is 1, and `pauses` if it is 0 in places. Feller's class of an end for that count may differ from
+its class for time itself, which is that of `sde.unweighted`. An end is `ordinary` if the equation is analytic there,
+and otherwise *singular*.
 
-A `Problem` is one way from the start to a threshold, and a `Law` is the sum of the problems of a passage. A *barrier*
-is a level behind the start that absorbs or reflects.
+A `Problem` is one way from the start to a threshold, and a `Law` is the sum of the problems of a passage. A problem is
+`immediate` if it starts on the threshold, and `impossible` if no path gets there. A *barrier* is a level behind the
+start that absorbs or reflects.
 """
 
 from dataclasses import replace
@@ -64,7 +67,7 @@ def _is_reachable(sde: Sde, upper: bool) -> Boolean | None:
     if sde.symbols:
         return symbolic_ends.reaches(sde.formulas, upper)
     boundary = sde.boundary(upper)
-    if boundary.doubt:
+    if boundary.doubt:  # The class is only an estimate, for this reason.
         raise AccuracyError(
             f"it is not proven whether paths reach the end {sde.end(upper)}, since {boundary.doubt}; "
             "take a level inside"
@@ -87,6 +90,7 @@ def is_idle_ahead(problem: Problem, *, and_around_start: bool = False) -> bool:
     if not problem.generator.pauses:
         return False
     way = 1 if problem.up else -1
+    # A piece is a stretch between two kinks, and its W is 2·weight/noise².
     counting = [piece for piece in sde_in(problem).pieces if sympy.expand(piece.W) != 0]
     fronts = [piece.high if problem.up else piece.low for piece in counting]
     allowed = {way} if and_around_start else {way, 0}
@@ -110,7 +114,7 @@ def _reflects_in_symbols(sde: Sde, upper: bool, *, is_asked: bool) -> bool:
     on_each_clock = (symbolic_ends.feller_classes(each.formulas, upper) for each in (sde, sde.unweighted))
     may_be_regular = all("regular" in classes or "open" in classes for classes in on_each_clock)
     if not may_be_regular:
-        if is_asked and sde.beyond(upper).loses == S.true:
+        if is_asked and sde.beyond(upper).loses == S.true:  # The end attracts paths for ever.
             raise _no_way_back(sde.end(upper))
         return False
     if not (is_asked or sde.counts_time or symbolic_ends.has_finite_speed(sde.formulas, upper) == S.true):
@@ -180,6 +184,7 @@ def _problem_in_states(sde: Sde, course: Course, start: Expr, threshold: Expr, t
         barrier, reflects = _barrier_behind(sde, course, third)
     impossible = reaches(sde, threshold, course.up) == S.false
     threshold = _generator_level(sde, threshold, course.up)
+    # The two ones are the factors on the state and on time, which only a normal form needs.
     return Problem(sde, course.up, S.One, S.One, start, threshold, barrier, reflects, impossible)
 
 
@@ -217,6 +222,8 @@ def _in_normal_form(sde: Sde, form: NormalForm, problem: Problem) -> Problem | N
 
     def mapped(level: Expr, upper: bool) -> Expr | None:
         """A level in the normal form; None for an end of the family itself."""
+        # `state` is the change of variable. `inner_ends` has its value at each end that it maps inside the family's
+        # domain, and otherwise None.
         if level.is_infinite or level == sde.end(upper):
             return form.inner_ends[upper]
         return form.state(level)

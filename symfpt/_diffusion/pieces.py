@@ -90,6 +90,7 @@ class _Checker:
 
     def _zeros_at_kinks(self, expr: Expr, low: Expr, high: Expr) -> list[Expr]:
         """Those of the two edges of a piece that are kinks, and at which a formula may be 0."""
+        # `sign_at` is 0 or None unless the formula is proven not to vanish there.
         return [edge for edge in (low, high) if edge not in self.ends and not sign_at(expr, edge)]
 
     def require_analytic(self, expr: Expr, low: Expr, high: Expr, name: str) -> None:
@@ -142,6 +143,7 @@ class _Checker:
         """
         for name, formula in zip((_DRIFT, _NOISE, _RATE), formulas, strict=True):
             for node in sympy.preorder_traversal(formula):
+                # KINKED are the six functions that have kinks, and X is the state.
                 is_kinked = isinstance(node, KINKED) and node.has(X)
                 if is_kinked and not _has_kink(switches(node)[0]):
                     return self._cut(formulas, node, low, high, signs, name)
@@ -170,7 +172,7 @@ class _Checker:
         found: list[Piece] = []
         for ends in itertools.pairwise([low, *kinks, high]):
             side = signs[switch] if switch in signs else sign_between(switch, *ends)
-            branch = decided(node, side)
+            branch = decided(node, side)  # what is left of the function where its switch has this sign
             if branch is S.NaN:
                 raise ParameterError(
                     f"a Piecewise has no value at x = {place_in_words(inside(*ends))}; end it with (value, True)"

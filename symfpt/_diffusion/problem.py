@@ -12,8 +12,12 @@ gives the condition.
 The start may be an end of the domain, which is then the barrier too. If that absorbs, G vanishes at the start, and the
 transform is its limit given arrival, so such a problem belongs to a law that is conditioned.
 
-B = 2·drift/noise² and W = 2/noise², in the generator's own variable, the *level*, and its own time, in which Laplace's
-variable λ becomes μ. An end is *singular* unless B and W are analytic there.
+B = 2·drift/noise² and W = 2·weight/noise², in the generator's own variable, the *level*, and its own time, in which
+Laplace's variable λ becomes μ. The *weight* is the rate at which time is counted, usually 1. An end is *singular*
+unless B and W are analytic there, and is then given as the level ±∞.
+
+An `End` says what becomes of paths on one side. It `loses` them if some never return. It is `heavy_tailed` if the time
+of a return, given that there is one, has only a number `finite` of finite moments.
 """
 
 import math
@@ -110,5 +114,5 @@ class Problem:
 
     @property
     def edge(self) -> Expr | None:
-        """The bottom of the continuous spectrum, in the unit of μ; None if none is known."""
+        """The μ ≤ 0 from which the continuous spectrum runs to −∞; None if none is known."""
         return self.behind.edge

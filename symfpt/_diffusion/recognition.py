@@ -9,13 +9,15 @@ tells the family:
     Whittaker   P = −κ·z,                   where (dP/dv)²/P² = κ is constant
     Kummer      P = −κ/2 − κ·(b − ½)/(2z)
 
+These are the families of Brownian motion with drift and of the Ornstein–Uhlenbeck, logistic and square-root processes.
 Here z is the family's variable, called its *level*; b is its parameter, called its *shape*; and its time runs κ times
 as fast as the user's, which is its *rate*. Series of balls at one point rule out most equations at once. What is left
 is worked out in symbols, and accepted only if the family's equation in z is identically the diffusion's.
 docs/mathematics.md, "Recognising a family", has the proof.
 
 The change of variable and of time is the diffusion's *normal form*. A *ball* is an interval that is proven to hold a
-value.
+value. In formulas, X is the state and XI is a variable ξ that tends to ∞. `cancelled` writes a formula as one factored
+fraction, and `sign` is a proven sign, or None if symbols leave it open.
 """
 
 import math
@@ -82,7 +84,10 @@ class _Equation:
 
     @property
     def may_pause(self) -> bool:
-        """Whether h divides by an even power that may vanish, as it does where the weight touches 0."""
+        """Whether h divides by an even power that may vanish, as it does where the weight touches 0.
+
+        The weight is the rate at which time is counted, and h and a have been divided by it.
+        """
         powers = (factor.as_base_exp() for factor in sympy.Mul.make_args(self.h) if factor.has(self.p))
         return any(count.is_even and count.is_negative and not sign(base) for base, count in powers)
 
@@ -218,6 +223,7 @@ def _normal_form(equation: _Equation, family: Family, z: Expr, rate: Expr) -> No
     scale, y = _without_its_factor(z, p)
     ends = [AtInfinity(_known_sign).limit(substituted(y, {p: end})) for end in equation.ends]
     family_ends = {S.Infinity, S.Zero if family.state_is_positive else S.NegativeInfinity}
+    # The `inner_ends`: y at each end of the domain that lies inside the family's domain, and otherwise None.
     lower, upper = (None if end in family_ends else end for end in ends)
     if family.state_is_positive and any(end is not None and sign(end) != 1 for end in (lower, upper)):
         return None

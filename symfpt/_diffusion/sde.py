@@ -14,6 +14,9 @@ An `Sde` works out each of these once, when it is first asked:
 - its *normal form*, if it has one: a change of variable to a *family*, a diffusion with hypergeometric solutions;
 - its *position*: the variable in which the back ends take their steps. The *chart* is the change of variable that puts
   each singular end at infinity, and the *coordinates* also magnify any feature that is too narrow for floats.
+
+In formulas the state is the symbol X. A *schedule* is a parameter that depends on the symbol TIME. A *named model* is
+one of the built-in ones, such as the logistic. The *back ends* are the numerical solvers of the equation.
 """
 
 import math
@@ -122,7 +125,7 @@ class Sde(Generator):
             return None
         if len(pieces) > 1 or self.pauses:
             return None
-        if not self.formulas.has(*KINKED):
+        if not self.formulas.has(*KINKED):  # Abs, Min, Piecewise and the like
             return recognise(*self.formulas)
         # The kinks all lie outside the domain, so the one piece has the same generator in smooth formulas.
         (piece,) = pieces
@@ -194,7 +197,7 @@ class Sde(Generator):
             if self.ordinary[upper]:
                 return Boundary("regular", attracts=True, moments=math.inf)
             return classify(self._outer_piece(upper), upper)
-        except Undecided as error:
+        except Undecided as error:  # No proof was found, so the class is estimated in floats.
             return estimate_boundary(self.coordinates, self._outer_piece(upper), upper, doubt=str(error))
 
     def boundary(self, upper: bool) -> Boundary:
@@ -216,7 +219,7 @@ class Sde(Generator):
     def beyond(self, upper: bool) -> End:
         """Whether the lower or the upper end attracts paths, and which moments of a return from it are finite."""
         if self.symbols:
-            return open_end(self.formulas, upper)
+            return open_end(self.formulas, upper)  # as conditions on the symbols
         boundary = self.boundary(upper)
         return End(loses=S(boundary.attracts), heavy_tailed=S(boundary.moments < math.inf), finite=boundary.moments)
 
@@ -254,6 +257,8 @@ class Sde(Generator):
                 "from an end, floats cannot follow a rate that is 0 in places; use certified(), or mean() and laplace()"
             )
 
+    # What a `Generator` is asked, all in the position: that of a level; the period of B and W towards an end; their
+    # kinks; the centres and widths of their narrow features; and their values.
     def position(self, level: arb) -> arb:
         return self.coordinates.position(level)
 

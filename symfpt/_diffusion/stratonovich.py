@@ -6,7 +6,8 @@ Min, Max, sign, Heaviside or Piecewise changes branch. A kink is a zero of a *sw
 branch. The first three functions are continuous, so a noise with no others can jump only where a *divisor* vanishes, as
 x/Abs(x) does at 0.
 
-A *piece* is the interval between two kinks, with its smooth formulas.
+A *piece* is the interval between two kinks, with its smooth formulas; its `B` is 2·drift/noise². In formulas the state
+is the symbol X, and KINKED are those six functions. `is_zero` and `is_nonzero` are true only where that is proven.
 """
 
 import itertools

@@ -4,7 +4,7 @@ from enum import StrEnum
 
 
 class EndRule(StrEnum):
-    """The boundary condition at a level or at an end of the domain."""
+    """The boundary condition at a level, which is a state that the user names, or at an end of the domain."""
 
     #: It is a threshold: the path stops, and the time counts as the passage time.
     THRESHOLD = "exit"

@@ -2,8 +2,9 @@
 
 A cut is a point far behind the start of a passage, beyond which bounds stand in for the solution. There the variable ξ
 tends to ∞ at the end, and the Laplace transform G of a passage time solves G'' + β·G' = λ·w·G. So β and w are, in ξ,
-what B = 2·drift/noise² and W = 2/noise² are in the state. Functions of ξ are held as *tails*: short sums of monomials
-exp(Σ c·ξᵃ)·ξᵖ·(log ξ)^q, whose coefficients are balls that hold for all ξ beyond the cut. Every integral has the form
+what B = 2·drift/noise² and W = 2·weight/noise² are in the state. The *weight* is the rate at which time is counted,
+usually 1. Functions of ξ are held as *tails*: short sums of monomials exp(Σ c·ξᵃ)·ξᵖ·(log ξ)^q, whose coefficients are
+balls that hold for all ξ beyond the cut. Every integral has the form
 
     I[f](ξ) = ∫ f(η)·exp(−way·∫β) dη,    both from ξ on, with way = 1, −1 or 0.
 
@@ -15,7 +16,13 @@ exp(Σ c·ξᵃ)·ξᵖ·(log ξ)^q, whose coefficients are balls that hold for 
 
 *Behind* the start is its side away from the threshold, and a *ball* is an interval that is proven to hold a value.
 
-The proofs are under "Beyond a cut" in docs/mathematics.md. An end that tails cannot decide is estimated in floats.
+A *piece* is a stretch between two kinks, with its formulas B and W. The proofs are under "Beyond a cut" in
+docs/mathematics.md. An end that tails cannot decide is estimated in floats.
+
+A tail maps each monomial to its coefficient. `ranked` lists the monomials, the largest as ξ → ∞ first, and `scaled`
+multiplies by a number and a monomial. For a monomial m, `m.times(n, k)` is m·nᵏ, `log_slope` is m'/m, and `trend` is 1,
+0 or −1 as m grows, is constant or decays. A ring's `side` is the proven sign of a tail, or 0. `Undecided` is raised for
+what tails cannot show.
 """
 
 import math
@@ -156,6 +163,7 @@ class BeyondCut:
     def _integral_without_waves(self, source: Tail, way: int) -> Tail:
         """`beyond`, for β without its waves."""
         try:
+            # As in long division, the largest term of the source is removed again and again, and the rest is bounded.
             return self.ring.inverse(source, partial(self._primitive, way))
         except Diverges:
             # One term diverges. The whole does only if it is at least a positive multiple of its largest term.

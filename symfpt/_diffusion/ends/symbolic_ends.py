@@ -1,8 +1,8 @@
 """Feller's class of the ends of an SDE with symbols, as conditions on them.
 
 An end is moved to ξ = ∞: the state is ±ξ if the end is infinite, and otherwise it is 1/ξ away from it. In ξ the
-generator's equation is G'' + (g/ξ)·G' = λ·w·G, so the scale density is s = exp(−∫g/ξ) and the speed density is m = w/s.
-The end *attracts* if s has a finite integral there.
+generator's equation is G'' + (g/ξ)·G' = λ·w·G, for the Laplace variable λ, so the scale density is s = exp(−∫g/ξ) and
+the speed density is m = w/s. The end *attracts* if s has a finite integral there.
 
 - If g grows without bound, its sign says which of s and m has an integral, and the other outgrows any power.
 - If g tends to c as fast as a power, then s goes as ξ^(−c) and m as w·ξᶜ.
@@ -10,7 +10,12 @@ The end *attracts* if s has a finite integral there.
 Either way, the time to get to an attracting end, or from a repelling one, is finite if w·ξ/(1 + |g|) has an integral.
 
 An `Order` (e, n, k) is that of exp(e·ξ)·ξⁿ·(log ξ)ᵏ. The `formulas` of an SDE are its drift, the square of its noise,
-the rate at which time is counted, and its two ends; `upper` picks one of those.
+the rate at which time is counted, and its two ends; `upper` picks one of those. A `Term` is a coefficient with an
+order. `AtInfinity` finds leading terms, and its `compare` is 1, 0 or −1 as an order is above, equal to or below
+another, by default that of a constant.
+
+`conditions` runs a question once for each case of the signs that it asks of `sign_of`, and collects the answers. A
+question raises `OpenQuestion` in a case that it cannot decide.
 """
 
 from collections.abc import Callable, Hashable
@@ -41,7 +46,7 @@ class _NearEnd:
         self._w = w
         #: Whether no time at all is counted next to the end.
         self._is_idle = w.has(*KINKED) and self.far.smooth(w) == 0
-        g = self.far.smooth(g)
+        g = self.far.smooth(g)  # Each Abs, Max or other KINKED function takes its branch for large ξ.
         #: The leading term of g if that grows, and otherwise its limit c.
         self.g = self.far.limit_or_growth(g)
         self.grows = self.far.compare(self.g.order) == 1

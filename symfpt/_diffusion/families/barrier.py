@@ -1,11 +1,12 @@
 """The solution of a family that meets a condition at a barrier, and the Wronskian that normalises it.
 
-ψ and φ are the increasing and the decreasing solution, and μ is Laplace's variable. Series are in the local parameter
-ε, which vanishes with μ: it is w − |ρ|/2 with w = √(ρ²/4 + μ) for a family with a drift ρ at 0, and otherwise μ.
+ψ and φ are the increasing and the decreasing solution of generator(G) = μ·G, and an argument `up` picks ψ. Series are
+in the local parameter ε, which vanishes with μ: it is w − |ρ|/2 with w = √(ρ²/4 + μ) for a family that `has_root`, and
+otherwise μ. Such a family has the drift ρ, its `shape`, in the logarithm of its state near 0.
 
 The *crossed* product ψ(y)·φ(b) − φ(y)·ψ(b) vanishes at y = b. With the derivatives of ψ and φ at b, it has zero slope
 there instead. It also vanishes for all y wherever ψ and φ are proportional, and division by their Wronskian removes
-those zeros in μ. A family gives its Wronskian as Γ(top)/Γ(bottom), where both arguments are linear in ε.
+those zeros in μ. A family gives its Wronskian as Γ(top)/Γ(bottom), where each argument is constant + slope·ε.
 
 A *family* is a standard diffusion whose solutions are hypergeometric, and a *barrier* is a boundary that absorbs or
 reflects, on the side of the start away from the threshold. A *ball* is an interval that is proven to hold a value.
@@ -49,6 +50,7 @@ def _is_linear(family: Family) -> bool:
 
 def wronskian(family: Family, mu: Expr) -> Expr:
     """The Wronskian as a formula, up to a factor that is free of μ. That for ρ > 0 holds for every ρ."""
+    # For ρ > 0, which `assuming(1)` takes, ε is w − ρ/2: the exponent of the state in ψ.
     epsilon = exponent(family, True, mu) if has_root(family) else mu
     top, bottom = (each.constant + int(each.slope) * epsilon for each in family.assuming(1).wronskian_terms())
     return bottom if top - bottom == 1 else sympy.gamma(top) / sympy.gamma(bottom)
@@ -91,6 +93,7 @@ def vanishing_derivatives(
     values = [S(a - b) for a, b in zip(first, second, strict=True)]
     if vanishes:  # Both it and ε are divided by the variable, and then it is divided by ε.
         values = ratio(_over_variable(values), _over_variable(local))
+    # `product`, `ratio` and `compose` act on lists of derivatives at 0; `cumulants_to_moments` is their exponential.
     log_of_reciprocal = [S.Zero, *(-_log_wronskian(family, j) for j in range(1, count))]
     reciprocal = cumulants_to_moments(compose(log_of_reciprocal, local[:count]))
     return [S(each) for each in product(values, reciprocal)]

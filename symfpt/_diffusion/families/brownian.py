@@ -4,10 +4,14 @@ With w = √(ρ²/4 + μ), its increasing solution, picked by `up`, is z^(w − 
 So the factor F that a family has beside such a power is 1. Series are in ε = w − |ρ|/2.
 
 The *regime* is the sign of ρ. Paths are lost at 0 if it is negative and at ∞ if it is positive; if it is 0 they return,
-in an infinite mean time. `Family` says what each method returns.
+in an infinite mean time.
 
 A *family* is a standard diffusion with explicit solutions G, whose ratios are the Laplace transforms at μ of its
 passage times. Its one parameter, here ρ, is its *shape*. A *ball* is an interval that is proven to hold a value.
+
+`coefficients` and `equation` give B and W of G'' + B·G' = μ·W·G, in x and in z. `solution` is F as a formula,
+`explicit` its k-th derivative in ε, and `series` its series in balls. `value` is the whole solution, and a `_slope` is
+a derivative in z. A `Linear` is a constant plus a multiple of ε.
 """
 
 from collections.abc import Sequence
@@ -54,6 +58,7 @@ class Brownian(Family):
 
     @cached_property
     def ends(self) -> tuple[End, End]:
+        # The continuous spectrum is μ ≤ edge. An end is `heavy_tailed` if a return from it has an infinite moment.
         edge = -self.shape * self.shape / 4
         if (side := self.regime) is not None:  # SymPy's comparisons are slow.
             is_negative = S(side < 0)
@@ -88,6 +93,7 @@ class Brownian(Family):
 
     def exponent_terms(self, up: bool) -> tuple[Expr, int]:
         slope = 1 if up else -1
+        # The exponent of z is at_zero + slope·ε.
         at_zero = S.Zero if slope == self.sign else -self.shape
         return at_zero, slope
 
@@ -120,4 +126,5 @@ class Brownian(Family):
         return self._exponent(up, mu) / z * self.value(up, mu, z)
 
     def last_zero(self, up: bool, mu: arb) -> arb:
+        # The solution has at most one zero between its own end (0 for `up`) and this z. Here it has none anywhere.
         return arb.pos_inf() if up else arb(0)

@@ -1,10 +1,15 @@
 """The family of Feller's square-root process: z·G'' + (b − z)·G' = μG, for z > 0.
 
 Its increasing solution, picked by `up`, is Kummer's M(μ, b, z), and its decreasing one is Tricomi's U(μ, b, z). Series
-are in μ. In floats the variable is x = log z. `Family` says what each method returns.
+are in μ. In floats the variable is x = log z.
 
 A *family* is a standard diffusion with hypergeometric solutions G. A ratio of two values of G is the Laplace transform
 at μ of a passage time. The parameter b is the family's *shape*.
+
+`coefficients` and `equation` give B and W of G'' + B·G' = μ·W·G, in x and in z. `solution` is G as a formula, in which
+`Phi` is M and `Psi` is U; `near` is its expansion at an end, and `explicit` its k-th derivative in μ at 0. `series` and
+`value` give it in *balls*, intervals that are proven to hold a value, and a `_slope` is a derivative in z. `natural` is
+Lamperti's variable. A `Linear` is a constant plus a multiple of the variable of a series.
 """
 
 from collections.abc import Sequence
@@ -73,7 +78,7 @@ class Kummer(Family):
         b = Linear(self.shape, 0)
         if up:
             return kummer(_MU, b, points)
-        values = tricomi(1, b, points)
+        values = tricomi(1, b, points)  # z^μ·U(μ, b, z)
         return [value * _inverse_power(z) for z, value in zip(points, values, strict=True)]
 
     def series_slope(self, up: bool, point: Expr) -> arb_series:
@@ -89,9 +94,10 @@ class Kummer(Family):
         return slope_at(up, mu, acb(to_arb(self.shape)), z)
 
     def last_zero(self, up: bool, mu: arb) -> arb:
+        """A z such that M has at most one zero below it, or U at most one above it."""
         b = to_arb(self.shape)
         if up:
-            return small_level(mu, b).lower()
+            return small_level(mu, b).lower()  # Up to there |M − 1| < 1/2.
         # In Liouville's normal form g'' = Q·g, 4z²·Q is (z − centre)² − depth, which is not negative from here on.
         centre = b - 2 * mu
         depth = centre * centre - (b - 0.5) * (b - 1.5)

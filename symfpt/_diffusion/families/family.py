@@ -157,7 +157,7 @@ class Family(Generator):
 
     @abstractmethod
     def last_zero(self, up: bool, mu: arb) -> arb:
-        """A level such that the solution has at most one zero between it and the end at which ψ or φ is defined."""
+        """A level such that ψ has at most one zero below it, or φ at most one above it."""
 
 
 def family_of(problem: Problem) -> Family:

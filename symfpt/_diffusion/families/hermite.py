@@ -7,10 +7,14 @@ picked by `up`, is φ(−z). In Tricomi's U and Kummer's M (DLMF 12.7.12–14),
          = 2^(−μ/2)·√π·(M(μ/2, 1/2, z²/2)/Γ((μ + 1)/2) − √2·z·M((μ + 1)/2, 3/2, z²/2)/Γ(μ/2))     for every z.
 
 The two terms are the even and the odd part. They cancel for large z, so the first form serves for z > 1. Series are in
-μ, and a `Linear` is a constant plus a multiple of it. `Family` says what each method returns.
+μ, and a `Linear` is a constant plus a multiple of it.
 
 A *family* is a standard diffusion with hypergeometric solutions. Here μ is Laplace's variable: a passage time has the
 transform G(start)/G(threshold).
+
+`coefficients` and `equation` give B and W of G'' + B·G' = μ·W·G. `solution` is G as a formula, in which `Cylinder` is
+D, and `explicit` is its k-th derivative in μ at 0. `series` and `value` give it in *balls*, intervals that are proven
+to hold a value, and a `_slope` is a derivative in z.
 """
 
 from collections.abc import Sequence
@@ -40,6 +44,7 @@ def _decreasing(point: Expr, *, slope: bool = False) -> arb_series:
     z = to_arb(point)
     square = point**2 / 2
     if to_float(point) > 1:
+        # `tricomi` gives x^(μ/2)·U(μ/2, 1/2, x), here at x = z²/2.
         scaled = tricomi_slope(0.5, _HALF, square) * z if slope else tricomi(0.5, _HALF, [square])[0]
         return scaled * arb_series([0, -z.log()]).exp()
     even_a = Linear(S.Zero, 0.5)
@@ -72,7 +77,11 @@ class Hermite(Family):
         return -z, S.One
 
     def near(self, up: bool, mu: Expr, end: Expr, make: Laurents, count: int) -> EndExpansion:
-        """The expansion, from those of M and U at z²/2. At 0 the powers are those of z itself."""
+        """The expansion, from those of M and U at z²/2. At 0 the powers are those of z itself.
+
+        Its terms are pairs of a power of |z| and a Laurent series in the offset from this μ, which `make` builds. LOG
+        stands for the logarithm of the variable, and `make.gamma(a, -1)` is 1/Γ(a).
+        """
         even_a = Linear(mu / 2, 0.5)
         odd_a = Linear((mu + 1) / 2, 0.5)
         root_pi = sympy.sqrt(sympy.pi)
@@ -128,6 +137,7 @@ class Hermite(Family):
         return (mu if up else -mu) * self.value(up, mu + 1, z)
 
     def last_zero(self, up: bool, mu: arb) -> arb:
+        """A z such that the solution has at most one zero below it if `up`, and otherwise above it."""
         # In Liouville's normal form g'' = Q·g, Q = z²/4 − 1/2 + μ is not negative from here on.
         reach = (2 - 4 * mu).sqrt().upper()
         return -reach if up else reach

@@ -37,7 +37,7 @@ def has_series(family: Family, up: bool) -> Boolean:
     The time that a path takes to return from the solution's end of the domain, given that it does, must have all its
     moments. That end is the lower one for the increasing solution, and the upper one for the decreasing.
     """
-    return ~family.ends[not up].heavy_tailed
+    return ~family.ends[not up].heavy_tailed  # `heavy_tailed` says that one of those moments is infinite.
 
 
 def root(family: Family, mu: Expr) -> Expr:
@@ -79,6 +79,7 @@ def derivative_in_mu(family: Family, derivatives: Sequence[Expr], k: int) -> Exp
     if stride(family) == 2:
         return derivatives[2 * k] * sympy.Rational(factorial(k), factorial(2 * k))
     of_epsilon = [0, *(local_derivative(family, j) for j in range(1, k + 1))]
+    # Faà di Bruno's formula, on lists of derivatives.
     return compose(derivatives[: k + 1], of_epsilon)[k]
 
 

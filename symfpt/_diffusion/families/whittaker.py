@@ -4,10 +4,15 @@ With w = √(ρ²/4 + μ) and p = w − ρ/2, its increasing solution ψ, picked
 decreasing solution φ is z^p·U(p, 1 + 2w, z). M and U are Kummer's and Tricomi's functions.
 
 Near z = 0 it is geometric Brownian motion, so paths are lost there if ρ < 0, and series are in ε = w − |ρ|/2. A
-`Linear` is a constant plus a multiple of ε. `Family` says what each method returns.
+`Linear` is a constant plus a multiple of ε.
 
-A *family* is a standard diffusion with hypergeometric solutions, and ρ is its parameter. A passage time has the Laplace
-transform G(start)/G(threshold) at μ.
+A *family* is a standard diffusion with hypergeometric solutions, and ρ is its parameter, the `shape`, with the sign
+`sign`. A passage time has the Laplace transform G(start)/G(threshold) at μ.
+
+A solution is z^e·F. For ψ, e = p and F = M; for φ, e = 0 and F = z^p·U. `exponent_terms` are the constant and the slope
+of e in ε. `solution` is F as a formula, in which `Phi` is M and `Psi` is U; `near` is its expansion at an end,
+`explicit` its k-th derivative in ε, and `series` its series. `value` is the whole solution, and a `_slope` is a
+derivative in z. `coefficients` and `equation` give B and W of G'' + B·G' = μ·W·G, in x and in z.
 """
 
 from collections.abc import Sequence
@@ -43,7 +48,7 @@ class Whittaker(Brownian):
 
     @cached_property
     def ends(self) -> tuple[End, End]:
-        return Brownian(self.shape, self.assumed).ends[0], End()
+        return Brownian(self.shape, self.assumed).ends[0], End()  # All paths return from ∞, with all moments.
 
     @property
     def feller_classes(self) -> tuple[str, str]:
@@ -51,13 +56,14 @@ class Whittaker(Brownian):
 
     def wronskian_terms(self) -> tuple[Linear, Linear]:
         a, b = self._kummer_parameters()
-        return b, a
+        return b, a  # The Wronskian is a multiple of Γ(b)/Γ(a).
 
     def equation(self, z: Expr) -> tuple[Expr, Expr]:
         return (1 + self.shape) / z - 1, z**-2
 
     def near(self, up: bool, mu: Expr, end: Expr, make: Laurents, count: int) -> EndExpansion:
         if mu != 0:
+            # `plain_exponent` is p, and `root` is w.
             a = Linear(plain_exponent(self, True, mu), 1)
             b = Linear(1 + 2 * root(self, mu), 2)
         elif up:
@@ -67,6 +73,7 @@ class Whittaker(Brownian):
             b = self._tricomi_parameter()
         if up:
             return kummer_near(make, a, b, end == 0, count)
+        # Pairs of a power of z and a series in ε, and the power of what is left out, if known. LOG stands for log z.
         terms, rest, _ = tricomi_near(make, a, b, end == 0, count)
         leading_power = None
         if rest is None and mu != 0:  # Near 0 it goes as the decreasing solution of Brownian motion.
@@ -130,6 +137,7 @@ class Whittaker(Brownian):
         return p / z * self.value(up, mu, z) + (p * z.log()).exp() * slope_at(up, p, 1 + 2 * w, z)
 
     def last_zero(self, up: bool, mu: arb) -> arb:
+        """A z such that ψ has at most one zero below it, or φ at most one above it."""
         w, rho = self._root_and_shape(acb(mu))
         if up:
             return small_level((w - rho / 2).abs_upper(), 1).lower()  # as |1 + 2w| ≥ 1
