@@ -2,7 +2,8 @@
 
 A `Problem` is one passage from a start to a threshold. Its time T is measured as τ = rate·T, so that the variable λ of
 the Laplace transform becomes μ = λ/rate. The transform is G(start)/G(threshold), where G solves G'' + B·G' = μ·W·G and
-meets the condition behind the start. B is 2·drift/noise², and W is 2/noise².
+meets the condition behind the start. B is 2·drift/noise², and W is 2·weight/noise². The *weight* is the rate at which
+time is counted, usually 1.
 
 A family, which is a generator whose solutions are special functions, goes to `hypergeometric`; any other diffusion goes
 to `taylor`. A new back end in balls adds a class here, and a line in `back_end`. Floats are not asked for through this
@@ -10,6 +11,10 @@ interface, since their callers keep a `transfer.Solver`, with its matrices, from
 
 A *ball* is an interval that is proven to hold a value. *Behind* is the side of the start away from the threshold, and
 the *float law* is the distribution of T by inversion in floats.
+
+A problem is `immediate` if it starts on its threshold, `impossible` if no path gets there, and `certain` if all do.
+`levels[0]` is its start in the generator's variable. `refine` is the loop that raises the working precision until balls
+are narrow enough.
 """
 
 from typing import Protocol
@@ -89,6 +94,7 @@ def back_end(problem: Problem) -> ProvenBackEnd:
 
 def root_of_W(sde: Sde, state: Expr) -> arb:
     """√W at a state. Where the noise jumps, it is the value from below."""
+    # A piece is a stretch between two kinks, with a smooth formula for W.
     piece = next(each for each in sde.pieces if each.high.is_infinite or sign(each.high - state) != -1)
     return in_balls(piece.W)(to_arb(state)).sqrt()
 

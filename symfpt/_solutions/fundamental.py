@@ -1,11 +1,15 @@
-"""ψ and φ in balls: the increasing and the decreasing positive solution of ½·noise²·f'' + drift·f' = λ·f.
+"""ψ and φ in balls: the increasing and the decreasing positive solution of ½·noise²·f'' + drift·f' = λ·weight·f.
 
-ψ meets a condition on the lower side, and φ one on the upper. Each is known only up to a factor, so what can be asked
-are ratios and logarithmic slopes. The Laplace transform of a passage upward from x to y is ψ(x)/ψ(y), and that of a
-transition density is made of ψφ over the Wronskian. Each request is put to a back end as a passage `Problem`.
+The *weight* is the rate at which time is counted, usually 1. ψ meets a condition on the lower side, and φ one on the
+upper. Each is known only up to a factor, so what can be asked are ratios and logarithmic slopes. The Laplace transform
+of a passage upward from x to y is ψ(x)/ψ(y), and that of a transition density is made of ψφ over the Wronskian. Each
+request is put to a back end as a passage `Problem`.
 
 A *ball* is an interval that is proven to hold a value. A `Problem` is a start and a threshold, with the condition on
-the other side of the start, and a *back end* is a solver for its transform.
+the other side of the start, and a *back end* is a solver for its transform. The problem may be stated for a *family*, a
+standard diffusion with hypergeometric solutions, whose time runs `rate` times as fast. Otherwise it is *in states*, and
+is solved by Taylor steps. A `Law` holds the problem, and a `Course` is a direction, a boundary rule on that other side,
+and whether arrival is given.
 """
 
 from dataclasses import dataclass, replace
@@ -83,7 +87,7 @@ class Solutions:
 
     def slope_problem(self, x: Expr, up: bool) -> Problem:
         """A problem that starts at x, and whose G is ψ if `up`, and otherwise φ."""
-        if not is_end(self.sde, x, up):
+        if not is_end(self.sde, x, up):  # Any state between x and that end then serves as the threshold.
             threshold = inside(x, self.sde.high) if up else inside(self.sde.low, x)
             return self.passage(x, threshold, up)
         # There is no room for a threshold beyond an end; but a slope does not depend on where that is.
@@ -93,12 +97,12 @@ class Solutions:
     def ratio(self, x: Expr, y: Expr, lam: acb) -> acb:
         """ψ(x)/ψ(y) if x is below y, and otherwise φ(x)/φ(y): the transform of the time from x to y."""
         problem = self.passage(x, y, up=sign(y - x) == 1)
-        if problem.immediate:
+        if problem.immediate:  # x = y
             return acb(1)
         return back_end(problem).transform_at(problem, lam / to_arb(problem.rate))
 
     def log_slope(self, x: Expr, up: bool, lam: acb) -> acb:
-        """ψ'/ψ at x if `up`, and otherwise −φ'/φ; each over √W, with W = 2/noise², as in Lamperti's variable."""
+        """ψ'/ψ at x if `up`, and otherwise −φ'/φ; each over √W, with W = 2·weight/noise², as in Lamperti's variable."""
         problem = self.slope_problem(x, up)
         rate = to_arb(problem.rate)
         return back_end(problem).log_slope_at(problem, lam / rate) * rate.sqrt()

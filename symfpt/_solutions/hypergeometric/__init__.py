@@ -22,8 +22,10 @@ For the proof of the decay rate:
     characteristic         G at the threshold, whose zeros in μ are the eigenvalues
     is_right_of_spectrum   a proof that a real μ is right of them all
 
-B = 2·drift/noise², W = 2/noise², and μ is Laplace's variable, in the family's own variable (the *level*) and time. A
-*ball* is an interval that is proven to hold a value.
+B = 2·drift/noise², W = 2/noise², and μ is Laplace's variable, in the family's own variable (the *level*) and time. That
+time runs `rate` times as fast as the user's, whose variable is λ. ε is √(ρ²/4 + μ) − |ρ|/2 for a family with a drift ρ
+at 0, and otherwise μ. A *barrier* is a boundary on the side of the start away from the threshold. A *ball* is an
+interval that is proven to hold a value.
 """
 
 from .combinations import (

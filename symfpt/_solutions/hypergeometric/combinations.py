@@ -10,8 +10,9 @@ and the result is then turned into a series in μ. See "One structure" and "The 
 docs/mathematics.md. For the shape ρ, ε = √(ρ²/4 + μ) − |ρ|/2 if the solutions depend on that root; otherwise ε = μ.
 
 B = 2·drift/noise² and W = 2/noise², and the *shape* is the family's one parameter. *Behind* is the side of the start
-away from the threshold. A *ball* is an interval that is proven to hold a value. `crossed` forms the
-combination ψ(z)·φ(barrier) − φ(z)·ψ(barrier).
+away from the threshold. A *ball* is an interval that is proven to hold a value. `crossed` forms the combination
+ψ(z)·φ(barrier) − φ(z)·ψ(barrier). A problem's `levels` are its start, its threshold and any barrier, in z. `working`
+sets the precision and the length of series.
 """
 
 import math
@@ -74,7 +75,7 @@ def solution_series(family: Family, up: bool, levels: Sequence[Expr], orders: Se
     values = dict(zip(needed, family.series(up, needed), strict=True)) if needed else {}
     found = []
     for level, order in zip(levels, orders, strict=True):
-        value = family.series_slope(up, level) if order else values[level]
+        value = family.series_slope(up, level) if order else values[level]  # ∂F/∂z or F
         if has_power:
             z = to_arb(level)
             if order:
@@ -107,7 +108,7 @@ def normalised_vanishing(family: Family, levels: Sequence[Expr], orders: Sequenc
 
 def series_length(family: Family, order: int) -> int:
     """How many terms in ε give this order in μ."""
-    return max(2, stride(family) * order + 1)
+    return max(2, stride(family) * order + 1)  # The stride is 2 at ρ = 0, where μ = ε², and otherwise 1.
 
 
 def _log_in_local(problem: Problem) -> arb_series:

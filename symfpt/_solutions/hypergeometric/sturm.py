@@ -1,13 +1,14 @@
 """A proof that a real μ lies right of the whole spectrum of a family's passage, from the zeros of its solution.
 
 G(μ) solves the family's equation G'' + B·G' = μ·W·G in the level z, and meets the condition behind the start. The
-eigenvalues are the μ at which G vanishes at the threshold. By Sturm's oscillation theorem, μ is right of them all if
-and only if G is positive from its boundary to the threshold. A position is a value of Lamperti's variable, in which
-W = 1; the family calls it `natural`. See "The decay rate" in docs/mathematics.md.
+eigenvalues are the μ at which G vanishes at the threshold. By Sturm's oscillation theorem, μ is right of them all,
+which is to say greater, if and only if G is positive from its boundary to the threshold. A position is a value of
+Lamperti's variable, in which W = 1; the family calls it `natural`. See "The decay rate" in docs/mathematics.md.
 
 A *family* is a standard diffusion with hypergeometric solutions, in its own variable z; B = 2·drift/noise² and
-W = 2/noise². *Behind* is the side of the start away from the threshold, and a *barrier* is a boundary there. A *ball*
-is an interval that is proven to hold a value.
+W = 2/noise². *Behind* is the side of the start away from the threshold, and a *barrier* is a boundary there. A
+problem's `levels` are its start, its threshold and any barrier, in z. A *ball* is an interval that is proven to hold a
+value.
 """
 
 from functools import lru_cache
@@ -43,6 +44,7 @@ def _is_positive(problem: Problem, mu: arb, position: arb | None = None) -> bool
             return [characteristic(problem, mu)]
         return [_value(problem, mu, family_of(problem).natural_level(position))]
 
+    # The precision is raised until the value has 4 correct bits, and so a sign.
     return bool(refine(compute, 4, extra=ctx.prec)[0] > 0)
 
 
@@ -79,6 +81,7 @@ def is_right_of_spectrum(problem: Problem, mu: arb) -> bool:
     """
     family = family_of(problem)
     direction = 1 if problem.up else -1
+    # The continuous spectrum, if there is one, is μ ≤ edge.
     if problem.edge is not None and not mu > to_arb(problem.edge):
         return False
     threshold = to_arb(problem.levels[1])

@@ -1,7 +1,7 @@
 """The back end for any drift and noise, in proven balls: Taylor steps, and bounds on what lies beyond the last one.
 
-It solves G'' + B·G' = λ·W·G, with B = 2·drift/noise² and W = 2/noise², for the G that meets the condition behind the
-start of a passage. Outside code imports only from here.
+It solves G'' + B·G' = λ·W·G, with B = 2·drift/noise² and W = 2·weight/noise², for the G that meets the condition behind
+the start of a passage. Outside code imports only from here.
 
 For a passage, mostly through `back_ends`:
 
@@ -19,7 +19,8 @@ For the spectrum:
     continuous_edge       bounds on where the continuous spectrum starts
     precision_for         the working precision at which to count
 
-A *ball* is an interval that is proven to hold a value, and *behind* is the side of the start away from the threshold.
+The *weight* is the rate at which time is counted, usually 1. A *ball* is an interval that is proven to hold a value,
+and *behind* is the side of the start away from the threshold.
 """
 
 from .oscillation import Oscillation, continuous_edge, precision_for

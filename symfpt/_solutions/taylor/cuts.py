@@ -1,15 +1,17 @@
 """Proven bounds on what lies beyond a cut: a state far out towards an end, at which the Taylor steps stop.
 
-The equation is G'' + B·G' = λ·W·G. Of all that lies beyond the cut, the steps need only φ = |G'/G| there. It is the
-series Σ(−1)^(k+1)·ψₖ·λᵏ/k!, in which each ψₖ is an iterated integral of B and W up to the end. If the end loses paths,
-φ has the further term 1/r, where r = h/s is the integral h of the scale density s up to the end, over s.
+The equation is G'' + B·G' = λ·W·G. Of all that lies beyond the cut, the steps need only φ = |G'/G| there, for the G
+that meets the end's condition. It is the series Σ(−1)^(k+1)·ψₖ·λᵏ/k!, in which each ψₖ is an iterated integral of B and
+W up to the end: the slope of the k-th cumulant of the time to return. If the end loses paths, φ has the further term
+1/r, where r = h/s is the integral h of the scale density s up to the end, over s.
 
 `far_end.py` bounds those integrals by tails: short sums of monomials in a variable ξ that tends to infinity at the end.
 This file picks the ξ that makes the bounds narrowest, and evaluates them at the cut. A cut is given as the state less
 the origin of its chart, which is the nearest finite singular end, or else 0. See "Beyond a cut" in docs/mathematics.md.
 
-B = 2·drift/noise², W = 2/noise², and λ is Laplace's variable. An end is *singular* unless B and W are analytic there,
-and it *loses* paths if it attracts them for ever.
+B = 2·drift/noise², and W is 2/noise² times the rate at which time is counted. λ is Laplace's variable, and the steps
+begin at `start`. An end is *singular* unless B and W are analytic there, and it *loses* paths if it attracts them for
+ever.
 """
 
 import math
@@ -103,6 +105,7 @@ def _variables(sde: Sde, upper: bool, start: Expr, cut: fmpq) -> list[_Variable]
             _Variable(origin + near, (cut - fmpq(near.p, near.q)) / first, first),
         ]
         unscaled = _Variable(origin, fmpq(way), way * cut)
+    # The smooth formulas for B and W next to the end, in the state X.
     piece = sde.pieces[-1 if upper else 0]
     formulas = sympy.Tuple(piece.B, piece.W)
     has_state_in_exponent = any(power.exp.has(X) for power in formulas.atoms(sympy.Pow))
@@ -115,6 +118,7 @@ def _bounds(sde: Sde, upper: bool, variable: _Variable, role: Role, order: int, 
     """The bounds up to an order in λ, from tails in one variable; None if those tails do not decide them."""
     try:
         piece = sde.pieces[-1 if upper else 0]
+        # `far` has the integrals as tails. `ring` is the arithmetic on tails, and `at_start` a value at the cut.
         far = BeyondCut(ring, piece, variable.centre, variable.unit, bool(sde.end(upper).is_finite))
         stretch = ring.at_start(far.stretch)  # |dx/dξ| at the cut
         slopes = far.slopes(role.loses, order)

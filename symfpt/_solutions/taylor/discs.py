@@ -1,12 +1,13 @@
 """The equation G'' + B·G' = λ·W·G around one point: bounds on B and W over a disc, and Taylor sums of its solutions.
 
-B is 2·drift/noise², and W is 2/noise². A step of length h from the point u has the variable τ, which runs from 0 to 1.
-N and D are the solutions that start from (G, G') = (1, 0) and (0, 1); each is a power series in λ and in τ. Bounds on
-the complex disc |τ| ≤ RADIUS let the caller bound the terms that the sums leave out, by Cauchy's estimate.
+B is 2·drift/noise², and W is 2/noise² times the rate at which time is counted. A step of length h from the point u has
+the variable τ, which runs from 0 to 1. N and D are the solutions that start from (G, G') = (1, 0) and (0, 1); each is a
+power series in λ and in τ. Bounds on the complex disc |τ| ≤ RADIUS let the caller bound the terms that the sums leave
+out, by Cauchy's estimate.
 
 `AnalyticDisc` serves any B and W. `RationalDisc` is a quicker route for quotients of polynomials. A piece is a stretch
-on which B and W are analytic, and an origin is a singular end from which distances are measured.
-See "A step" in docs/mathematics.md.
+on which B and W are analytic, and an origin is a singular end from which distances are measured; `side` is 1 if the
+states lie above it, and −1 if below. In formulas the state is X. See "A step" in docs/mathematics.md.
 
 λ is Laplace's variable. The sums are in *balls*, which are intervals that are proven to hold a value.
 """
@@ -59,7 +60,7 @@ class Disc(Protocol):
         """
 
     def work(self, counts: list[int]) -> float:
-        """What `sums` takes at the working precision, in the unit of `precision.py`. Fitted to timings."""
+        """What `sums` takes at the working precision, in operations on short balls. Fitted to timings."""
 
 
 class AnalyticDisc:
@@ -126,7 +127,7 @@ def in_chart(piece: Piece, origin: Expr | None, side: int) -> tuple[Formula, For
     gap = sympy.Dummy(positive=True)
 
     def tidy(expr: Expr) -> Expr:
-        expr = shifted(expr, origin, side * gap)
+        expr = shifted(expr, origin, side * gap)  # X = origin + side·gap, with what cancels there cancelled
         expr = expr.replace(_divides_by_a_sum, _factored)
         return sympy.expand_log(expr) if expr.has(sympy.log) else expr
 

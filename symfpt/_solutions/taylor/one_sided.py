@@ -1,15 +1,21 @@
 """The solution of G'' + B·G' = λ·W·G that meets a condition on one side of a point, in balls.
 
-B is 2·drift/noise², and W is 2/noise². Taylor steps carry N and D, the solutions that start from (G, G') = (1, 0) and
-(0, 1), from the point out to the condition. If that is at a singular end, they stop at a cut: a state beyond which
-short asymptotic sums, the tails, bound the slope φ = |G'/G|. The slope at the point is then (N' + φ·N)/(D' + φ·D).
-Every cut gives a valid ball, and the cut moves out until the ball is narrow.
+B is 2·drift/noise², and W is 2/noise² times the rate at which time is counted. Taylor steps carry N and D, the
+solutions that start from (G, G') = (1, 0) and (0, 1), from the point out to the condition. If that is at a singular
+end, they stop at a cut: a state beyond which short asymptotic sums, the tails, bound the slope φ = |G'/G|. The slope at
+the point is then (N' + φ·N)/(D' + φ·D). Every cut gives a valid ball, and the cut moves out until the ball is narrow.
 
-An algebra is the form in which λ is held: a power series up to an `order`, or a point of at most a `size`.
-See "Together" in docs/mathematics.md.
+An algebra is the form in which λ is held: a power series up to an `order`, or a point `mu` of at most a `size`; the
+other of the two numbers is 0. Its `over` divides, its `parts` are the balls of a value, and its `summed` is
+Σ(−1)^(k+1)·cₖ·λᵏ. See "Together" in docs/mathematics.md.
 
 A *ball* is an interval that is proven to hold a value. An end is *singular* unless B and W are analytic there, and it
-*loses* paths if it attracts them for ever. A *level* is a boundary at a given state.
+*loses* paths if it attracts them for ever. A *level* is a boundary at a given state, and `ordinary` means not singular.
+
+An `AtCut` has the bounds at a cut. Its `slopes` are the cₖ of φ, and its `times` their integrals up to the end. If the
+end loses paths, φ has the further term 1/`ratio`, where that is ∫s/s for the scale density s. Its `lags` bound c₂/c₁
+from the cut on. The end's `Role` is to keep or lose paths, or to be the threshold or the start of the passage; in the
+last two it `is_timed`, since the way beyond the cut counts.
 """
 
 import math
@@ -172,6 +178,8 @@ class OneSided:
         At a point λ, Weyl's disc is tried first, after each step.
         """
         assert not self.sde.ordinary[upper], "an ordinary end is a level"
+        # `spare_bits` are those of the working precision that were added as a precaution. `accuracy` counts a ball's
+        # correct bits.
         goal = ctx.prec - max(_SLACK, spare_bits() - _MARGIN - algebra.order)
         finite = math.inf if role.is_timed else self.finite_moments
         due = _FIRST_CUT  # The step at which the next cut is tried in any case.

@@ -7,8 +7,13 @@ Each side is crossed in Taylor steps that are too short to hold two zeros. N and
 from (G, G') = (1, 0) and (0, 1). Towards a singular end the steps stop at a cut, beyond which G has no zero, and short
 asymptotic sums, the tails, bound its slope φ. See "The spectrum" in docs/mathematics.md.
 
-B = 2·drift/noise² and W = 2/noise², and an end is *singular* unless they are analytic there. A *level* is a boundary at
-a given state, and a *ball* is an interval that is proven to hold a value.
+B = 2·drift/noise², and W is 2/noise² times the rate at which time is counted. An end is *singular* unless B and W are
+analytic there. A *level* is a boundary at a given state, and a *ball* is an interval that is proven to hold a value.
+
+A `OneSided` is the solution for one side: its condition is at a `level`, or else at the `upper` or the lower end, and G
+vanishes there if it `loses` paths. `behind` gives that for the side away from the threshold. `AtRate` is the arithmetic
+at one rate. An `AtCut` has the bounds at a cut: the `slopes` cₖ of φ = Σ(−1)^(k+1)·cₖ·λᵏ; the `ratio` whose reciprocal
+adds to φ if paths are lost; and the `lags`, two bounds on c₂/c₁.
 """
 
 import math
@@ -99,12 +104,14 @@ class _Side:
         allowed = None  # The error that φ may cause in the slope at the start.
         last_index = 0  # The last cut with short tails,
         last_lacked = math.inf  # and the nats by which it missed that error.
+        # `steps` has N and D, with their slopes dN and dD, across all steps so far. Its `cut` is None until they are
+        # past the last kink.
         for index, steps in enumerate(carried(own.sde, own.point, self.stop, algebra)):
             if steps.cut is None or index < due:
                 continue
             due = index + 2 + index // 5
             for count in own.tail_lengths(algebra, index)[::-1]:
-                require_within_reach(work, 0)
+                require_within_reach(work, 0)  # the limit on work
                 beyond, spent = at_cut(own.sde, own.upper, own.point, steps.cut, own.role, count // 2, count, ctx.prec)
                 work += spent
                 if not beyond:
@@ -134,6 +141,7 @@ class _Side:
     def crossing_time(self) -> arb:
         """About the time that paths take to cross the steps, if each is left at either end."""
         steps = self._steps(AtRate(self.top, self.top, self.bits))
+        # The trace of a step is Σ1/λₙ over its own eigenvalues.
         return sum((step.trace.sqrt() for step in steps), arb(0)) ** 2
 
     def at(self, rate: arb) -> _AtStart:

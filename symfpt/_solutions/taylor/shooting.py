@@ -1,11 +1,14 @@
 """The Laplace transform of a passage of any SDE, in balls.
 
-It is G(start)/G(threshold). G solves ½·noise²·G'' + drift·G' = λ·G, and meets the condition behind the start, which is
-the side away from the threshold: a barrier, or the end of the domain. `OneSided` computes G by Taylor steps; this file
-states a `Problem` in its terms. Time is not rescaled here, so μ is λ. See "Any drift and noise" in docs/mathematics.md.
+It is G(start)/G(threshold). G solves ½·noise²·G'' + drift·G' = λ·weight·G, and meets the condition behind the start,
+which is the side away from the threshold: a barrier, or the end of the domain. `OneSided` computes G by Taylor steps;
+this file states a `Problem` in its terms. Time is not rescaled here, so μ is λ. See "Any drift and noise" in
+docs/mathematics.md.
 
-A `Problem` is a start, a threshold and that condition; μ is Laplace's variable in its unit of time. A *ball* is an
-interval that is proven to hold a value.
+A `Problem` is a start, a threshold and that condition; μ is Laplace's variable in its unit of time. The problem is
+`certain` if all paths arrive, and `from_end` if it starts on an end at which G is only a limit. An infinite threshold
+or barrier stands for a singular end. The *weight* is the rate at which time is counted, usually 1. An `Algebra` holds λ
+as a power series (`AsSeries`) or as one point (`AtPoint`). A *ball* is an interval that is proven to hold a value.
 """
 
 from dataclasses import replace
@@ -52,6 +55,7 @@ def behind(problem: Problem) -> OneSided:
 def _growth(problem: Problem, algebra: Algebra) -> OfLambda:
     """G(threshold)/G(start). From an end that absorbs it is that up to a factor, which does not depend on λ."""
     solution = behind(problem)
+    # `growth(y)` is G(y)/G(point), and `from_end` is G(point)/G(end).
     if not problem.from_end:
         return solution.growth(problem.threshold, algebra)
     if problem.threshold.is_finite:

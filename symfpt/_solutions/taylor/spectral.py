@@ -2,11 +2,13 @@
 
 Each class is the arithmetic, or algebra, of functions of λ in that form, so that one code serves them all. It says
 which Taylor steps it needs (`plan`), evaluates the transfer matrix of a step (`matrix`), and sums the series in λ of
-the slope G'/G at a cut, the state at which the steps stop (`summed`). The coefficients of that series are ψₖ/k!, and
-are bounded by tails, which are short asymptotic sums. The size of a run of steps is the greatest |λ| that it serves.
+the slope G'/G at a cut, the state at which the steps stop (`summed`). The coefficients of that series are ψₖ/k!, where
+ψₖ is the slope of the k-th cumulant of the time to return from beyond the cut. They are bounded by tails, which are
+short asymptotic sums. The size of a run of steps is the greatest |λ| that it serves.
 
-B = 2·drift/noise², W = 2/noise², and λ is Laplace's variable. The *transfer matrix* of a step takes (G, G') across it.
-Values are *balls*, intervals that are proven to hold them.
+B = 2·drift/noise², and W is 2/noise² times the rate at which time is counted. λ is Laplace's variable, which the code
+calls `mu`. The *transfer matrix* of a step takes (G, G') across it, and holds the solutions N and D that start from
+(1, 0) and (0, 1). Values are *balls*, intervals that are proven to hold them.
 """
 
 import math
@@ -88,6 +90,7 @@ class AtPoint:
     purpose = Purpose.POINTS
 
     def __init__(self, mu: acb) -> None:
+        # `spare_bits` are those of the working precision that were added as a precaution.
         bits = ctx.prec - max(0, spare_bits() - _GUARD)
         self.mu = mu
         self.order = 0
@@ -106,7 +109,7 @@ class AtPoint:
         return StepPlan(self.purpose, self.bits, size=self.size)
 
     def matrix(self, step: StepMatrix) -> list[acb]:
-        spend(term_work(2 * len(step.entries[0])))
+        spend(term_work(2 * len(step.entries[0])))  # This counts towards the limit on work.
         return step.at(self.mu, self._share)
 
     def orders_at_cut(self, count: int, finite: float) -> int:
@@ -121,6 +124,7 @@ class AtPoint:
         mu = self.mu
         best = acb(arb.nan())
         factor = arb(1) if mu.real >= 0 else abs(mu) / abs(mu.imag)
+        # The `lags` are a lower and an upper bound on ψ₂/(2ψ₁) beyond the cut, and Λ is 1/4 over the upper.
         if beyond.lags and not mu.real >= 0:
             room = 1 - 4 * beyond.lags[1] * abs(mu)  # 1 − |λ|/Λ
             if room > 0 and not factor < 1 / room:

@@ -8,8 +8,9 @@ and D', 2k + 1 for D, and 2k − 1 for N'.
 `term_counts` chooses how many terms to sum, which needs no proof. `enclosed` bounds the rest, whatever was chosen.
 See "A step" in docs/mathematics.md.
 
-B = 2·drift/noise² and W = 2/noise². The *pull* bounds the mean of |h·B| around the step, and the *weight* bounds
-|h²·W|. A *ball* is an interval that is proven to hold a value.
+B = 2·drift/noise², and W is 2/noise² times the rate at which time is counted. The *pull* bounds the mean of |h·B|
+around the step, and the *weight* bounds |h²·W|. A *walk* is a run of steps, and its *size* is the greatest |λ| that it
+serves. A *ball* is an interval that is proven to hold a value.
 """
 
 import math
@@ -47,7 +48,8 @@ class StepMatrix(NamedTuple):
     entries: list[list[arb]]
     #: For each of them, a bound on the later powers of λ, for |λ| up to the size that the walk serves.
     rests: list[arb]
-    #: Where the step ends, if that is in the last piece before an end: the state, less the origin of its chart.
+    #: Where the step ends, if it leads towards an end with no kink left: the state, less the nearest finite singular
+    #: end if there is one.
     cut: fmpq | None
     #: The entries as polynomials. It is empty until a point λ needs them.
     polynomials: list[acb_poly]

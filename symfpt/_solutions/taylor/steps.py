@@ -1,13 +1,14 @@
 """A walk along the state space in short steps, each with its transfer matrix in balls.
 
-The equation is G'' + B·G' = λ·W·G, with B = 2·drift/noise² and W = 2/noise². The transfer matrix of a step takes
-(G, G') from its start to its end; `step_matrix.py` computes and bounds it. This file chooses where the steps end, which
-needs no proof, and keeps them for later calls.
+The equation is G'' + B·G' = λ·W·G, with B = 2·drift/noise², and W is 2/noise² times the rate at which time is counted.
+The transfer matrix of a step takes (G, G') from its start to its end; `step_matrix.py` computes and bounds it. This
+file chooses where the steps end, which needs no proof, and keeps them for later calls.
 
 A piece is a stretch between two kinks, on which B and W are analytic. Near a finite singular end, the origin, a place
 is the distance from that end; without an origin it is the state. A step is linear in the place, or in its logarithm.
-The pull of a step of length h bounds |h·B| around it, and its weight bounds |h²·W|.
-See "A step" in docs/mathematics.md.
+The pull of a step of length h bounds |h·B| around it, and its weight bounds |h²·W|. Both hold on a complex `Disc` whose
+radius is RADIUS steps, which also sums the Taylor series; `disc.weight()` is |W| at its centre. A `RationalDisc` does
+that by a recurrence, for rational B and W. See "A step" in docs/mathematics.md.
 
 An end is *singular* unless B and W are analytic there. A *ball* is an interval that is proven to hold a value, and a
 *cut* is a state far out at which a walk stops, with bounds on what lies beyond.
@@ -32,7 +33,7 @@ from .discs import RADIUS, AnalyticDisc, Disc, RationalDisc, in_chart, rational_
 from .step_matrix import BITS_PER_NAT, NOT_ANALYTIC, StepBounds, StepMatrix, enclosed, lost_bits, term_counts
 
 # The limits on work.
-_USUAL_WORK = 1e7  # What a walk may take, in the unit of `precision.py`.
+_USUAL_WORK = 1e7  # What a walk may take, in operations on short balls.
 _USUAL_BITS = 150  # More bits than these raise that limit.
 _USUAL_ORDER = 8  # So does a higher order than this.
 _MAX_SIZE = 2e9  # The order·bits^2.4 at which single steps take seconds.
@@ -102,6 +103,7 @@ class Walk:
 
     def __init__(self, sde: Sde, start: Expr, stop: Expr, plan: StepPlan) -> None:
         order, bits = plan.order, plan.bits
+        # A family is a diffusion that special functions solve, and that needs no steps.
         if (order + 2) * (bits + 4 * order) ** 2.4 > _MAX_SIZE:
             raise AccuracyError(
                 f"without a family, order {order} at {bits:,} bits would take many minutes; ask for a lower order or "
@@ -215,6 +217,7 @@ class Walk:
         self._narrow = 0
         if last.is_finite and sign(ends[0]):
             with working(64):
+                # `sharp` gives a ball with all the digits of the working precision, however the number cancels.
                 self._narrow = max(0, int(float(abs(sharp(ends[0]) / sharp(last - first)).log()) * BITS_PER_NAT))
         bits = 4 * self.bits + 300 + self._narrow
         with working(bits):
@@ -307,7 +310,7 @@ class Walk:
             most_pull = self.bits / max(16 if self.size else 8, self.order)
         with working(self.bits + self._narrow):
             usual = disc.weight()
-            pauses = self.sde.pauses  # Then W at the centre says nothing of W on the step.
+            pauses = self.sde.pauses  # W is 0 in places, so at the centre it says nothing of W on the step.
             if self._counts_zeros and not pauses:
                 length = min(length, float((self._phase / (self.size * usual)).sqrt()))
             while length > shortest:
@@ -346,6 +349,7 @@ class Walk:
         bounds = StepBounds(pull, weight, inner)
 
         max_order = None if self.size else self.order
+        # For each power of λ, how many Taylor terms in τ to sum.
         counts = term_counts(bounds, scale, self.bits, max_order=0 if is_idle else max_order)
         if self._counts_zeros and not is_idle:  # The trace needs the first power as accurately as the constant.
             counts = [counts[0], counts[0], *counts[2:]]
@@ -358,6 +362,7 @@ class Walk:
             if lost < 4:
                 break
         order = max(len(counts) - 1, 1) if self.size else self.order
+        # The sums, widened by Cauchy's bound on the terms left out; and bounds on the later powers of λ.
         entries, rests = enclosed(sums, counts, bounds, scales, order=order, size=self.size)
         return StepMatrix(entries, rests, cut, [])
 

@@ -1,8 +1,8 @@
 """The back end in floats, for any generator: transfer matrices, and the methods that take over where they are slow.
 
-It solves G'' + B·G' = μ·W·G for whole arrays of μ, and sees of a diffusion only B = 2·drift/noise² and W = 2/noise².
-The Laplace transform of a passage is G(start)/G(threshold). Nothing here is proven. Outside code imports only from
-here.
+It solves G'' + B·G' = μ·W·G for whole arrays of μ, and sees of a diffusion only B = 2·drift/noise², and W is 2/noise²
+times the rate at which time is counted. The Laplace transform of a passage is G(start)/G(threshold). Nothing here is
+proven. Outside code imports only from here.
 
 For one passage:
 

@@ -9,9 +9,10 @@ B and W are sampled on a ladder of places at growing distances behind the start,
 of the rung at which to begin. The guess is a root of k² + Bk = μW, where k would rest if B and W were constant. B > 0
 is a drift towards the threshold. The far side loses paths if some never come back from it.
 
-B = 2·drift/noise² and W = 2/noise², and G(start)/G(threshold) is the passage's Laplace transform at μ. *Behind* is the
-side of the start away from the threshold; a *barrier* or *wall* is a boundary there. A *route* is the passage in
-floats, and its *places* are distances from the start.
+B = 2·drift/noise², and W is 2/noise² times the rate at which time is counted. G(start)/G(threshold) is the passage's
+Laplace transform at μ. *Behind* is the side of the start away from the threshold; a *barrier* or *wall* is a boundary
+there. A *route* is the passage in floats, and its *places* are distances from the start, negative behind it. Its `room`
+is the distance back to the barrier or the end, and it is `heavy_tailed` if a return from there has an infinite moment.
 """
 
 import math
@@ -93,6 +94,7 @@ class FarBoundary:
 
     def _longest_scale(self) -> float:
         """The greatest ∫s/s, from a place behind the start to the end, for the scale density s. At μ = 0 it is 1/k."""
+        # Closely spaced places behind the start, at which s is exp(rise).
         places, _, _, rise = self.route.survey(-1, SURVEY_REACH)
         tails = np.logaddexp.accumulate((rise[1:] + np.log(-np.diff(places)))[::-1])[::-1]
         return float(np.exp(min((tails - rise[:-1]).max(), 600)))
@@ -208,7 +210,7 @@ class FarBoundary:
     def seed(self, mu: Numbers, cut: Numbers | int) -> tuple[Numbers, Numbers]:
         """For each μ, the place from which the stiff march begins, and k there.
 
-        The march goes faster if the guess allows for how the root changes along the way.
+        That march solves by collocation. It goes faster if the guess allows for how the root changes along the way.
         """
         k = self.guess(mu, cut)
         place = self.places[cut]

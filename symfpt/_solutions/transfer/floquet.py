@@ -5,8 +5,10 @@ N and D are the solutions that start from (G, G') = (1, 0) and (0, 1). Over one 
 multiplied by the larger of its eigenvalues, so its slope k = G'/G repeats: Dk² + (N − D')k − N' = 0. The continuous
 spectrum starts at the −μ, its edge, where the two roots meet.
 
-B = 2·drift/noise², W = 2/noise², and μ is Laplace's variable. A *route* is a passage in floats, and the periodic end is
-*behind* its start, on the side away from the threshold.
+B = 2·drift/noise², and W is 2/noise² times the rate at which time is counted. μ is Laplace's variable. A *route* is a
+passage in floats, and the periodic end is *behind* its start, on the side away from the threshold, where distances
+count as negative. *Panels* are intervals with the values of B and W at Chebyshev nodes. One that is not `too_long` is a
+*step*, and `polynomials_of` gives its transfer matrix as a polynomial in μ/largest.
 """
 
 import math
@@ -73,6 +75,7 @@ class Floquet:
         if largest not in self._steps:
             if step_counts(self._panels, largest).sum() > 4 * _MAX_STEPS:
                 raise AccuracyError("the period of the drift is too long to be followed in floats at these times")
+            # The margin FOR_ZEROS keeps a step from holding two zeros.
             panels = self._route.panels(self._edges, partial(too_long, FOR_ZEROS * largest))
             self._steps[largest] = polynomials_of(panels, largest)
         return self._steps[largest], largest

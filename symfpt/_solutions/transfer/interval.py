@@ -4,8 +4,10 @@
 is a value of the variable that puts each singular end at infinity. A `Route` and its `Solver` describe one passage,
 with a condition behind its start; so ψ is had from a passage upward, and φ from one downward.
 
-B = 2·drift/noise² and W = 2/noise², for the position, and μ is Laplace's variable. A *barrier* is a boundary that
-absorbs or reflects, and *behind* is the side of a start away from the threshold.
+B = 2·drift/noise² and W = 2·weight/noise², for the position, and μ is Laplace's variable. The *weight* is the rate at
+which time is counted, usually 1. A *generator* gives B and W. A *barrier* is a boundary that absorbs or reflects, and
+*behind* is the side of a start away from the threshold. A route starts at its `origin`, and has `distance` to go and
+`room` behind it.
 """
 
 import math
@@ -87,7 +89,8 @@ class Interval:
 class _Matched:
     """ψ and φ, which meet at a position. An eigenvalue is a −μ at which their slopes match.
 
-    It has the interface `Shooting`, which a `Spectrum` searches.
+    It has what a `Spectrum` needs to search for the first one. `usual` is a size of μ that is easy to solve for, `edge`
+    the −μ at which a continuous spectrum starts, and `restless` says that the drift swings for ever.
     """
 
     def __init__(self, interval: Interval, position: float) -> None:
@@ -103,6 +106,10 @@ class _Matched:
         return any(solver.restless for solver in self._solvers)
 
     def oscillation(self, mu: Floats, rough: bool) -> tuple[Floats, Indices]:
+        """A function that has a pole at an eigenvalue, and how many lie below −μ: 0, 1, 2 for more, or UNKNOWN.
+
+        With `rough`, six digits will do.
+        """
         rising, falling = (solver.solve(mu, rough) for solver in self._solvers)
         mismatch = rising.slope + falling.slope
         zeros = rising.zeros + falling.zeros

@@ -4,10 +4,13 @@ The transform is G(start)/G(threshold), where G'' + B·G' = μ·W·G. With ν = 
 follow from Riccati's equation k' + k² + Bk = μW for k = G'/G. They do not depend on μ, so their integrals serve every
 μ. The series is asymptotic, and is used only where its last terms are negligible.
 
-Functions are held by their values at the Chebyshev nodes of the route's panels. A length is ∫√W.
+Functions are held by their values at the Chebyshev nodes of the route's panels. On such values, DERIVATIVE
+differentiates, AT_EDGES gives the values at a panel's ends, and TAIL the last Chebyshev coefficients. A length is ∫√W,
+and the shift is the middle of the range of B²/4W.
 
-B = 2·drift/noise² and W = 2/noise². The *route* is the way from the start to the threshold, and its *panels* are
-intervals on which B and W are polynomials to rounding. *Behind* is the other side of the start.
+B = 2·drift/noise², and W is 2/noise² times the rate at which time is counted. The *route* is the way from the start to
+the threshold, and its *panels* are intervals on which B and W are polynomials to rounding. They are `route.ahead`.
+*Behind* is the other side of the start, where there is `room` up to a boundary.
 """
 
 import math
@@ -84,6 +87,7 @@ class LiouvilleGreen:
         root = np.sqrt(mu + self._shift) / self._unit
         terms = np.vstack([self._integrals, self._at_ends])
         growth, first_slope, slope = terms[:, :1] * root + terms[:, 1:] @ powers_of(1 / root, _ORDER - 1)
+        # The log transform, and G'/G at the threshold and at the start. No first guess was made, so none is remembered.
         return FloatSolution(
             -growth, slope, zeros=np.zeros(len(mu), int), memory=np.zeros(len(mu)), first_slope=first_slope
         )

@@ -5,9 +5,11 @@ are built once, and each μ then costs only a product of matrices. The steps beg
 point behind the start in the ladder of the `FarBoundary`, and end at the threshold. A place is a distance from the
 start towards the threshold.
 
-B = 2·drift/noise², W = 2/noise², and μ is Laplace's variable. N and D are the solutions that start a step from (G,
-G') = (1, 0) and (0, 1). A *route* is a passage in floats. *Behind* its start, away from the threshold, the *ladder* is
-a list of ever farther points, which may end at a boundary, the *barrier*.
+B = 2·drift/noise², and W is 2/noise² times the rate at which time is counted. μ is Laplace's variable. N and D are the
+solutions that start a step from (G, G') = (1, 0) and (0, 1). A *route* is a passage in floats. *Behind* its start, away
+from the threshold, the *ladder* is a list of ever farther points, which may end at a boundary, the *barrier*. Then the
+ladder is `walled`, and the barrier absorbs if the route `loses` paths. *Panels* are intervals with the values of B and
+W at Chebyshev nodes, and `route.ahead` has those up to the threshold.
 """
 
 from functools import partial
@@ -69,6 +71,7 @@ def _carry(polynomials: Floats, powers: Numbers, state: Numbers, *, precise: boo
 
 def _running_count(places: Floats, B: Floats, W: Floats, largest: float) -> Floats:
     """The number of steps that |μ| up to `largest` needs, from the first of these places to each."""
+    # A step of length h is to have h·|B| ≤ PULL and h·√|μW| ≤ REACH.
     density = np.maximum(np.maximum(np.abs(B) / PULL, np.sqrt(largest * W) / REACH), 2 / (8 + np.abs(places)))
     return np.append(0, np.cumsum(np.maximum(density[1:], density[:-1]) * np.abs(places[1:] - places[:-1])))
 
@@ -155,5 +158,6 @@ class Transfer:
         growth, first_slope, zeros_behind = _carry(lead.polynomials, powers, state, precise=False)
         state = np.array([np.ones_like(first_slope), first_slope])
         log, slope, zeros = _carry(self._inner, powers, state, precise=True)
+        # The relative change in G'/G at the start, for a unit change in k.
         memory = np.exp(-lead.rise - 2 * growth) / np.abs(first_slope)
         return FloatSolution(-log, slope, zeros_behind + zeros, memory, first_slope)

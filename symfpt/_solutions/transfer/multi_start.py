@@ -5,9 +5,11 @@ all of them, so log L(x) = log L(nearest) + log G(x) − log G(nearest). One `So
 nearest to the threshold, and transfer matrices [[N, N'], [D, D']] carry G from start to start. A place is a distance
 from the farthest start, towards the threshold.
 
-B = 2·drift/noise², W = 2/noise², and μ is Laplace's variable. N and D are the solutions that begin a step at (G,
-G') = (1, 0) and (0, 1). The *route* is the passage from the farthest start, and *behind* is the side away from the
-threshold.
+B = 2·drift/noise², and W is 2/noise² times the rate at which time is counted. μ is Laplace's variable for the passage
+time τ. N and D are the solutions that begin a step at (G, G') = (1, 0) and (0, 1). The *route* is the passage from the
+farthest start, and *behind* is the side away from the threshold. *Panels* are intervals with the values of B and W at
+Chebyshev nodes. One that is not `too_long` is a *step*, and `polynomials_of` gives its matrix as a polynomial in
+μ/largest.
 """
 
 from dataclasses import replace
@@ -36,7 +38,7 @@ class MultiStart:
     def __init__(self, route: Route, places: Floats) -> None:
         self._route = route
         self._places = places
-        #: The solver from the start that is nearest to the threshold.
+        #: The solver from the start that is nearest to the threshold. `between` moves a route's start back.
         self.trunk = Solver(route.between(-float(places[-1]), None))
         #: The distance of each from the threshold, in the variable that makes W = 1.
         self.lengths = np.full(1, self.trunk.route.length)
@@ -73,6 +75,7 @@ class MultiStart:
         """
         if len(self._places) == 1:
             return self.trunk.solve(mu, rough).log_transform[None]
+        # Up to the size `usual` the drift sets the steps, so a smaller μ would save none.
         largest, polynomials, first_steps = self._steps_for(max(float(np.abs(mu).max()), self.trunk.usual))
         lead = self._lead.solve(mu, rough)
         powers = powers_of(mu / largest, polynomials.shape[-1] - 1)

@@ -5,11 +5,15 @@ time of the density at y, from x, is L(x→y)·W(y)/(ψ'/ψ − φ'/φ)(y), wher
 downward.
 
 A sweep carries G'/G from its first position, where a seed gives it, across each gap to the next. Short gaps are crossed
-by transfer matrices, which serve both sweeps. A gap that would take too many is stiff. There G'/G is the slow slope,
-which follows a root of k² + Bk = μW; or if that does not hold, it is marched by collocation.
+by transfer matrices [[N, N'], [D, D']], of the solutions that start a step from (G, G') = (1, 0) and (0, 1). Those
+serve both sweeps. A gap that would take too many is stiff. There G'/G is the slow slope, which follows a root of
+k² + Bk = μW; or if that does not hold, it is marched by collocation.
 
-A *position* is a value of the variable in which the equation is solved; in it B = 2·drift/noise² and W = 2/noise². μ is
-Laplace's variable, and an `Interval` is a diffusion with a condition on each of its two sides.
+A *position* is a value of the variable in which the equation is solved; in it B = 2·drift/noise², and W is 2/noise²
+times the rate at which time is counted. μ is Laplace's variable, and an `Interval` is a diffusion with a condition on
+each of its two sides. A *route* leads one way from a position, and its *places* are distances from there. It has `room`
+behind it up to a side, which `loses` paths or reflects them. A route's *panels* are intervals with the values of B and
+W at Chebyshev nodes, which WEIGHTS integrates.
 """
 
 import math
@@ -207,6 +211,8 @@ class Resolvent:
             left = np.ones(len(mu), bool)  # The μ that have to be marched.
             after = slope.copy()
             if width * (np.abs(B).min() + 2 * math.sqrt(np.abs(mu).max() * W.min())) > _SLOW:
+                # `first` and `last` are the slow slope at the panel's edges, and `gap` the distance between the roots.
+                # A departure from it decays by exp(−damping) across the panel.
                 slow = slow_slope(mu, B, W, width, rough)
                 jump = slope - slow.first
                 harmless = np.minimum(np.abs(slow.gap), np.abs(slow.last) * np.exp(slow.damping))

@@ -1,15 +1,17 @@
 """A passage in floats: how far a path has to go, what lies behind it, and the coefficients of its equation on the way.
 
-The equation is G'' + B·G' = μ·W·G, where B = 2·drift/noise² and W = 2/noise². They are taken in the position, the
-variable that puts each singular end at infinity, and in the time τ = rate·t. A place is a distance from the start, in
-the direction of travel: the threshold is at a positive place, and negative places are behind the start.
+The equation is G'' + B·G' = μ·W·G, where B = 2·drift/noise² and W = 2·weight/noise². The *weight* is the rate at which
+time is counted, usually 1. B and W are taken in the position, the variable that puts each singular end at infinity, and
+in the time τ = rate·t. A place is a distance from the start, in the direction of travel: the threshold is at a positive
+place, and negative places are behind the start.
 
 A ladder is a set of places, its rungs, at geometrically growing distances. A panel is an interval on which B and W are
 polynomials to rounding. A landmark is a narrow feature of B or W, which samples might miss. A length is a distance in
 Lamperti's variable, which makes W = 1: it is ∫√W.
 
 G(start)/G(threshold) is the transform E exp(−μτ). A *barrier* is a boundary behind the start, and a *wall* is one that
-reflects. What `loses` paths absorbs them, or attracts them for ever.
+reflects. What `loses` paths absorbs them, or attracts them for ever. A `Problem` is the same passage in exact numbers;
+its `levels` are the start, the threshold and any barrier, and its *generator* gives B, W and the position of a level.
 """
 
 import math
@@ -250,11 +252,11 @@ class Route:
 
 
 def _require_unseen_floor(problem: Problem, route: Route) -> None:
-    """Floats take a tiny W where an accumulated rate is 0. This refuses a law in which that would show.
+    """Floats take a tiny W where the weight is 0. This refuses a law in which that would show.
 
     It would if no other time need pass on the way to the threshold, or if returns from an end have a heavy tail.
     """
-    if is_idle_ahead(problem):
+    if is_idle_ahead(problem):  # The weight, which the message calls a rate, is 0 up to the threshold.
         where = "all the way from the start to a threshold"
     else:
         is_idle_behind = sde_in(problem).pieces[0 if problem.up else -1].W == 0
@@ -265,7 +267,7 @@ def _require_unseen_floor(problem: Problem, route: Route) -> None:
 
 
 def route_of(problem: Problem) -> Route:
-    """The route of a problem without symbols. Its distances are worked out in balls, and rounded once."""
+    """The route of a problem without symbols. Its distances are worked out in interval arithmetic, and rounded once."""
     rate = to_float(problem.rate)
     on_wall = problem.barrier == problem.start
 
@@ -277,7 +279,7 @@ def route_of(problem: Problem) -> Route:
         # The origin may be 0, and needs digits only after the point.
         return [start.mid() if start.rad() < 2.0**-60 else start, *distances]
 
-    origin, distance, *to_barrier = map(float, refine(places, 56))
+    origin, distance, *to_barrier = map(float, refine(places, 56))  # each to 56 correct bits
     room = to_barrier[0] if to_barrier else math.inf
     if on_wall:  # No float shows a wall this far back.
         room = 1e-30 * min(distance, 1)
@@ -294,6 +296,6 @@ def route_of(problem: Problem) -> Route:
         loses=not problem.certain,
         heavy_tailed=not problem.has_moments,
     )
-    if problem.generator.pauses:
+    if problem.generator.pauses:  # The weight is 0 somewhere.
         _require_unseen_floor(problem, route)
     return route

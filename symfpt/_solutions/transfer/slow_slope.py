@@ -4,8 +4,9 @@ k then follows the growing root of k² + Bk = μW − k', which is found by iter
 Each round gains a factor like the width of the panel times the gap between the two roots, however strong the drift B
 is.
 
-B = 2·drift/noise², W = 2/noise², and μ is Laplace's variable. A *panel* is an interval on which B and W are polynomials
-to rounding.
+B = 2·drift/noise², and W is 2/noise² times the rate at which time is counted. μ is Laplace's variable. A *panel* is an
+interval on which B and W are polynomials to rounding. On values at the nodes of one of width 1, DERIVATIVE
+differentiates, WEIGHTS integrates, AT_EDGES gives the values at its ends, and TAIL the last Chebyshev coefficients.
 """
 
 from typing import NamedTuple

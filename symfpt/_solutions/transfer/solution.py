@@ -3,8 +3,8 @@
 G(start)/G(threshold) is the Laplace transform E exp(−μτ) of a passage time τ. A method begins at a cut, which is a
 point far behind the start, from a guess at G'/G; it must also say how much of that guess is remembered at the start.
 
-B = 2·drift/noise² and W = 2/noise², in the *position*, the variable in which steps are taken. *Behind* is the side of
-the start away from the threshold.
+B = 2·drift/noise², and W is 2/noise² times the rate at which time is counted. Both are taken in the *position*, the
+variable of the steps. *Behind* is the side of the start away from the threshold.
 """
 
 from typing import NamedTuple

@@ -8,8 +8,14 @@ Matrices and the march begin at a cut: the index of a point behind the start, in
 k = G'/G is guessed. The error of the guess dies away towards the start, and if too much of it is left, the cut is moved
 deeper. The size of a μ is |μ|.
 
-A `Route` is a passage in floats, with B = 2·drift/noise² and W = 2/noise² along its way. *Behind* is the side of the
-start away from the threshold, and the *ladder* is a list of ever farther points there.
+A `Route` is a passage in floats, with B = 2·drift/noise² and W = 2·weight/noise² along its way. The *weight* is the
+rate at which time is counted, usually 1. *Behind* is the side of the start away from the threshold, and the *ladder* is
+a list of ever farther points there. The route has `distance` to go, and `ahead` has samples of B and W on that way. If
+the distance is infinite, `finish` is a point from which the rest takes no time.
+
+A `FloatSolution` has G'/G at the threshold (`slope`) and at the start (`first_slope`). For a real μ, `zeros` counts the
+sign changes of G, up to 2. `memory` is the relative change in G'/G at the start for a unit change at the cut, and the
+far boundary's `doubt` is how far off the guess there may be.
 """
 
 import math
@@ -51,7 +57,7 @@ class Solver:
         self.far_boundary = FarBoundary(route)
         #: The sets of matrices so far, by the largest size that each serves.
         self._transfers: dict[float, Transfer] = {}
-        self._least_for_series = least_size(route)
+        self._least_for_series = least_size(route)  # No smaller μ goes to the Liouville–Green series.
         least_root: float = _USUAL_ROOT
         if _LONG_WAY < route.distance < math.inf:
             least_root /= route.distance / _LONG_WAY
@@ -100,7 +106,7 @@ class Solver:
         Large μ need short steps, and small μ need a deep cut. So they share matrices only where that takes few steps.
         """
         counts_zeros = not np.iscomplexobj(mu) and mu.min() < 0
-        sizes = np.abs(mu) * (FOR_ZEROS if counts_zeros else 1)
+        sizes = np.abs(mu) * (FOR_ZEROS if counts_zeros else 1)  # a margin, so that no step hides two zeros
         transfer = self._transfer(max(sizes.max(), self.usual))
         least = min(transfer.largest / _GROWTH, sizes.max()) if transfer.largest > self.usual else 0.0
         is_second_set = self.usual < transfer.largest <= 3 * _GROWTH * self.usual

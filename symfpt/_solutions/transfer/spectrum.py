@@ -5,8 +5,9 @@ is the least −μ at which G vanishes at the threshold. By Sturm's theorem G ha
 has one for a larger. So the search counts zeros at many trial rates −μ at once, and keeps the bracket in which the
 count leaves 0. A rough solution has six digits, and costs less.
 
-B = 2·drift/noise² and W = 2/noise², in a time that runs `rate` times as fast as the user's. *Behind* is the side of the
-start away from the threshold, and a *cut* is the point there at which solving begins.
+B = 2·drift/noise² and W = 2·weight/noise², in a time that runs `rate` times as fast as the user's. The *weight* is the
+rate at which time is counted, usually 1. *Behind* is the side of the start away from the threshold, and a *cut* is the
+point there at which solving begins.
 """
 
 from typing import NamedTuple, Protocol
@@ -98,6 +99,7 @@ class Spectrum:
         if zeros.any():
             i = int((zeros != 0).argmax())
             low, high = float(points[i - 1]), float(points[i])
+            # A count is UNKNOWN where the solver could not go far enough back.
             self._only_bounded = bool(zeros[i] == UNKNOWN)
             if zeros[i] == 1 and slopes[i - 1] < 0 < slopes[i]:  # G/G' is smooth, and vanishes at the root
                 guess = low + (high - low) / float(1 - slopes[i - 1] / slopes[i])
@@ -172,5 +174,6 @@ class Spectrum:
 
 def decay_rate(problem: Problem) -> float:
     """λ₁ in floats; for a drift that never settles, a close lower bound."""
+    # A route is a passage in floats. One from an end is cut into legs, of which the last has its spectrum.
     route = route_of(legs_of(problem)[-1])
     return Spectrum(Solver(route)).below(0) * route.rate

@@ -7,8 +7,8 @@ which keeps relative accuracy for means of 1e15 and more.
 A step is a panel: an interval with the values of B and W at its Chebyshev nodes. On such values, the matrix RUNNING
 gives the running integral, WEIGHTS the whole integral, and TAIL the last Chebyshev coefficients.
 
-B = 2·drift/noise², W = 2/noise², and μ is Laplace's variable. The matrix takes (G, G') from the step's start to its
-end.
+B = 2·drift/noise², and W is 2/noise² times the rate at which time is counted. μ is Laplace's variable. The matrix takes
+(G, G') from the step's start to its end.
 """
 
 import numpy as np

@@ -7,8 +7,10 @@ proportional to μ when μ is small, which keeps relative accuracy for means of 
 Each μ takes steps of its own, and all advance together. A place is a distance from the start towards the threshold, and
 is negative behind the start.
 
-B = 2·drift/noise² and W = 2/noise², and G(start)/G(threshold) is the Laplace transform of the passage time at μ. The
-*march* is this run of steps.
+B = 2·drift/noise², and W is 2/noise² times the rate at which time is counted. G(start)/G(threshold) is the Laplace
+transform of the passage time at μ. The *march* is this run of steps. A `Route` gives B and W at places. Its *panels*,
+`ahead`, are intervals on which they are polynomials to rounding, and its `finish` is the threshold, or a place from
+which the rest of the way takes no time.
 """
 
 import numpy as np
@@ -119,5 +121,7 @@ def march(route: Route, mu: Numbers, place: Floats, k: Numbers, rough: bool) -> 
         place[done] = np.where(arrives, goal, here + step)[good]
         live = live[(place[live] < route.finish) & (zeros[live] < 2)]
         if not len(live):
+            # The log transform; G'/G at the threshold; the zeros; the relative change in G'/G at the start for a unit
+            # change in the first k; and G'/G at the start.
             return FloatSolution(log, k, zeros, np.exp(-forgotten) / np.abs(at_start), at_start)
     raise AccuracyError("the noise is too weak to follow the equation in floats")
