@@ -9,7 +9,9 @@ facts: that value is negative just left of it, and G is positive all the way jus
 See "The decay rate" in docs/mathematics.md.
 
 A *ball* is an interval that is proven to hold a value. G solves generator(G) = μ·G in the family's own time τ, and
-*behind* is the side of the start away from the threshold.
+*behind* is the side of the start away from the threshold. `problem.edge` is the μ ≤ 0 at which the continuous spectrum
+starts, or None. `is_right_of_spectrum` proves the second fact, and `refine` raises the precision until balls have the
+bits asked for.
 """
 
 import math
@@ -38,6 +40,7 @@ def _guess(problem: Problem) -> arb:
         return arb(Spectrum(Solver(route_of(problem))).decay)
     except AccuracyError:
         # A rate too small for floats stands alone, and the cumulants give it at once.
+        # `log_series` has the Taylor coefficients of log E exp(−λT).
         second, third = refine(lambda: log_series(problem, 3)[2:], 60, extra_bits(problem, 3))
         return (-2 * second / (3 * third) / to_arb(problem.rate)).mid()
 
@@ -83,10 +86,11 @@ def _eigenvalue(problem: Problem, guess: arb, bits: int) -> arb:
 @lru_cache(maxsize=64)
 def decay(problem: Problem, bits: int) -> arb:
     """A ball around the decay rate in the problem's own time, λ₁/rate, with `bits` correct bits."""
-    if problem.immediate:
+    if problem.immediate:  # The start is on the threshold.
         return arb.pos_inf()
     if back_end(problem) is not HYPERGEOMETRIC:
         found = lowest_rates(problem, 1, bits, bits)
+        # A `Shortfall` says that no eigenvalue lies below the continuous spectrum. Its edge is a rate, and not a μ.
         return found.edge if isinstance(found, Shortfall) else found[0]
     if problem.edge == 0:
         return arb(0)

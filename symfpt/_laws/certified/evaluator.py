@@ -5,7 +5,12 @@ digits. The values themselves come from `values`, `rates`, `decay` and `quantile
 
 The passage is held as a `Law`, which is the sum of one or two problems, each a way to one threshold. It is immediate if
 it starts on a threshold, impossible if no path gets there, and certain if all do. λ₁ is the rate at which its density
-decays.
+decays. A problem may have its own time, which runs `rate` times as fast as the user's, and its *back end* is the solver
+of its equation.
+
+T may be the integral along the path of a function of the state, which messages call the rate. A problem is *idle* where
+that is 0. `refine` is the loop that raises the precision, and `inverted` is that loop for a value from a Laplace
+inversion. `arrival` is P(T < ∞) before any conditioning, and `sign` is a proven sign.
 """
 
 import math
@@ -75,6 +80,7 @@ class CertifiedPassage:
 
     def __post_init__(self) -> None:
         for problem in self._law.problems:
+            # This refuses paths that come near an end of the domain whose class is not proven.
             back_end(problem).require_ends(problem)
 
     def __repr__(self) -> str:
@@ -310,6 +316,7 @@ class CertifiedPassage:
             raise ParameterError(f"rates() {_NEEDS_THRESHOLD}")
         if self._law.immediate:
             raise ParameterError("rates() needs a start that is not on the threshold; any other gives the same rates")
+        # Zeros are counted for the user's own drift and noise, with no change of variable or of time.
         problem = self._law.in_states().problems[0]
         back_end(problem).require_ends(problem)
         found = lowest_rates(problem, n, bits_for(self.digits), bits_for(_EDGE_DIGITS))

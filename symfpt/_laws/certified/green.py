@@ -6,7 +6,9 @@ the solutions that meet the conditions on the two sides. Given arrival, it is mu
 probability of arrival. The law is stated in the user's states, and has no symbols.
 
 A *ball* is an interval that is proven to hold a value, and the *weight* is the rate at which time is counted. A
-*barrier* is a boundary *behind* the start, on its side away from the threshold.
+*barrier* is a boundary *behind* the start, on its side away from the threshold; a problem gives a singular end as ±∞,
+which `state_at` turns back into a state. `Solutions` has ψ and φ, the increasing and the decreasing solution. Its
+`law(x, y, up)` is that of the time from x to y, and `arrival` is the chance that such a time is finite.
 """
 
 from flint import acb, arb
@@ -55,11 +57,13 @@ def _W_at(sde: Sde, y: Expr) -> Expr:
 def green_ball(law: Law, s: Expr, y: Expr) -> arb | acb:
     """Green's function at the working precision. It is 0 on a side that absorbs, on a singular end, and beyond."""
     problem = law.problems[0]
-    if law.immediate:
+    if law.immediate:  # The start is on the threshold.
         return arb(0)
     back_end(problem).require_ends(problem)
+    # `in_states` asks for Taylor steps and not special functions, since only they give slopes at s = 0.
     solutions = _killed_solutions(problem, in_states=s == 0)
     is_on_wall = _is_on_wall(problem, y)
+    # Each bound of the paths has a `state`, and `takes` them if it absorbs or attracts.
     lower, upper = bounds_of_paths(problem)
     if not (is_on_wall or _is_between(lower.state, y, upper.state)):
         return arb(0)

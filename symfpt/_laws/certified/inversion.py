@@ -12,7 +12,11 @@ Heuristics place the contour. The bounds, which are derived under "The density" 
 is placed. They serve any `Invertible`, of which the transform of a passage is one.
 
 A *ball* is an interval that is proven to hold a value. A *problem* is one way from a start to a threshold, and its
-*rate* converts the user's time t to that of its generator.
+*rate* converts the user's time t to that of its generator. A problem is `certain` if all paths arrive. `refine` raises
+the precision until balls have the bits asked for, and `accuracy` counts those bits.
+
+A transform is *quick* if special functions give it. Otherwise it comes from Taylor steps of the diffusion's equation,
+and within `sharing_steps(size)` all μ up to that size use one run of them.
 """
 
 import math

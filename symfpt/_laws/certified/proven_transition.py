@@ -4,7 +4,9 @@ The resolvent is the Laplace transform in t of the density. It is made of ψ and
 solution of ½·noise²·f'' + drift·f' = λ·f. W is 2/noise², and L(x→y) is the transform of the passage time from x to y.
 The contour and its bounds are those of a passage. docs/transitions.md proves that they hold for these transforms.
 
-A *ball* is a midpoint and a radius that are proven to hold the value.
+A *ball* is a midpoint and a radius that are proven to hold the value. `Solutions` gives L(x→y) as `ratio`, and ψ'/ψ or
+−φ'/φ, over √W, as `log_slope`. It states each request as a passage *problem* for a *back end*, a solver that `is_quick`
+if it uses special functions. `refine` raises the precision until balls have the bits asked for.
 """
 
 from dataclasses import dataclass
@@ -56,6 +58,8 @@ class _Resolvent:
 
     With k₊ = ψ'/ψ and k₋ = −φ'/φ at y, the first is L(x→y)·W(y)/(k₊ + k₋). The second is L(x→y)·k/(λ·(k₊ + k₋)),
     with k = k₊ below y and k = k₋ above it.
+
+    `total` and `decay` tell the inversion that no bound is known on its value at 0, nor a rate at which it decays.
     """
 
     solutions: Solutions
@@ -109,6 +113,7 @@ class CertifiedTransition:
     digits: int
 
     def __post_init__(self) -> None:
+        # A proof needs inputs whose digits are proven, and both ends of the domain with a proven class.
         require_bounds(*self._sde.constants, self._start, self._time)
         for up in (False, True):
             problem = Solutions(self._sde).slope_problem(inside(self._sde.low, self._sde.high), up)
@@ -139,7 +144,7 @@ class CertifiedTransition:
         """A quantity at a state inside the domain, at the working precision."""
         resolvent = _Resolvent(Solutions(self._sde), self._start, y, what)
         (values,) = invert_transform(resolvent, [sharp(self._time)])
-        return values.density
+        return values.density  # the inverse transform, whichever quantity that is
 
     def _tail(self, y: Number, upper: bool) -> Ball:
         """P(X(t) > y) if `upper`, and otherwise P(X(t) ≤ y)."""

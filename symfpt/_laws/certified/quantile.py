@@ -6,7 +6,11 @@ time, and the upper one the chance to arrive after it. Newton's method proves no
 The law comes from a contour, whose balls hold at all times and are narrow near the one that it was placed for. From a
 good guess, one contour serves the whole search and the proof. See "A quantile" in docs/mathematics.md.
 
-The *contour* is that of a Laplace inversion, and a *ball* is an interval that is proven to hold a value.
+The *contour* is that of a Laplace inversion, and a *ball* is an interval that is proven to hold a value. Its `accuracy`
+is its number of correct bits, and `refine` and `inverted` raise the precision until there are enough.
+
+A `Law` has one *problem* for each threshold, in a time that runs `rate` times as fast as the user's. `arrival` is
+P(T < ∞) before any conditioning, and the law is `certain` if that is 1 or if it is conditioned.
 """
 
 import math
@@ -49,6 +53,7 @@ def _near(law: Law, t: arb, upper: bool) -> Callable[[arb], tuple[arb, arb]]:
 def _goal(law: Law, p: Expr) -> tuple[arb, bool]:
     """The smaller tail at the quantile, before any conditioning; and whether it is the upper one."""
 
+    # `sharp` makes a ball with the full relative precision, however near 0 the number is.
     def tails() -> list[arb]:
         total = arrival(law)
         return [sharp(p) * total, sharp(1 - p) * total] if law.certain else [sharp(p), total - sharp(p)]
@@ -90,7 +95,7 @@ def _rough(law: Law, p: Expr) -> arb:
     """The quantile to a few digits, sought from the mean, or from 1 if that is infinite."""
     start = arb(1)
     if law.problems[0].has_moments:
-        (mean,) = refine(lambda: series(law, 1)[1:], 20)
+        (mean,) = refine(lambda: series(law, 1)[1:], 20)  # `series` has the moments from order 0.
         start = mean.mid()
     return inverted(lambda: _enclosure(law, p, start), _ROUGH_DIGITS).arb.mid()
 

@@ -7,7 +7,9 @@ k and any with a count of k or more. How the trial rates are chosen needs no pro
 The edge is the rate at which a continuous spectrum starts; only rates below it are counted. The depth of a count is the
 number of bits to which the far ends of the domain are allowed for. See "The spectrum" in docs/mathematics.md.
 
-A *ball* is a midpoint and a radius between whose ends the true value is proven to lie.
+A *ball* is a midpoint and a radius between whose ends the true value is proven to lie. A `Problem` is a passage to one
+threshold. `Oscillation(problem, top, depth)` counts at rates up to `top`, and gives with each count a *Wronskian*: an
+unproven smooth function of the rate, whose zeros are the eigenvalues.
 """
 
 from functools import lru_cache
@@ -125,13 +127,13 @@ def _enclose(oscillation: Oscillation, counts: list[_Count], index: int, width: 
 
 @lru_cache(maxsize=64)
 def lowest_rates(problem: Problem, n: int, bits: int, edge_bits: int) -> list[arb] | Shortfall:
-    """The n lowest eigenvalues of a problem in the states of its diffusion, with `bits` correct bits.
+    """The n lowest eigenvalues of a problem for the user's own drift and noise, with `bits` correct bits.
 
     They are sought until `edge_bits` no longer tell the rate from the edge of the continuous spectrum. If there are
     fewer than n by then, the result is a `Shortfall`.
     """
     with working(precision_for(max(bits, edge_bits)) + 64), work_limit("the spectrum"):
-        least, most = continuous_edge(problem)
+        least, most = continuous_edge(problem)  # bounds on the edge; infinite if there is none
         is_edge_known = bool(most <= least * (1 + arb(2) ** -(edge_bits + 2))) or not least.is_finite()
         counts = _climb(problem, n, least, edge_bits + 3 if is_edge_known else _FIRST_GAP)
         top, below = counts[-1]

@@ -5,7 +5,8 @@ be conditioned on arrival. A problem measures time as τ = rate·t. This file ad
 The caller raises the precision until the balls are narrow enough.
 
 A *ball* is an interval that is proven to hold a value. The *rate* is 1, unless the problem is stated for a standard
-diffusion with its own unit of time.
+diffusion with its own unit of time. A law `happens` if a threshold is surely reached, and is `certain` if it happens or
+is conditioned. `log_series` has the Taylor coefficients of log E exp(−λT) for one problem.
 """
 
 import math
@@ -58,6 +59,7 @@ def transform(law: Law, s: acb) -> acb:
 def at_time(law: Law, t: arb) -> tuple[arb, arb, arb]:
     """The density, the distribution function and the survival function at a positive time."""
     rate = to_arb(law.problems[0].rate)
+    # Laplace inversion gives each problem's density, and its chances to arrive before and after that time.
     sides = [invert(problem, [t * rate])[0] for problem in law.problems]
     density, before, after = (_normalised(law, sum(parts)) for parts in zip(*sides, strict=True))
     survival = after if law.certain else after + 1 - arrival(law)
@@ -65,7 +67,7 @@ def at_time(law: Law, t: arb) -> tuple[arb, arb, arb]:
 
 
 def inverted(compute: Callable[[], arb], digits: int, extra: int = 0) -> Ball:
-    """A value that comes from a contour, to so many digits. The first try adds at least `extra` bits.
+    """A value from the contour of a Laplace inversion, to so many digits. The first try adds at least `extra` bits.
 
     Each bit costs nodes. So a value with fewer digits than a float does without the spare bits of `bits_for`, which
     serve to round its last digit, unless the two ends of its ball round differently.

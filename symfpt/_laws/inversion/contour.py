@@ -7,6 +7,11 @@ like that of a Gamma law of some shape n.
 
 The hyperbolas μ(s) = c − a·sin(α − is), 0 ≤ α ≤ π/4, fill the strip in which the rule converges; the contour is the
 middle one. Neighbouring times share a contour if their strips have a share `overlap` in common.
+
+A `Solver` gives log L of one passage, before any conditioning; with `rough`, to six digits. Its `route` has the
+`length` of the way, and `loses` paths if some never arrive. `spectrum.below(width)` is a lower bound on λ₁ that is at
+most `width` too low. The *tilted mean* at g is −(log L)' + 1/g, the time whose saddle lies there. An `Estimate` is
+exp(base + log) ± exp(base + error).
 """
 
 import math

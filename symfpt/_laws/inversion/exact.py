@@ -6,7 +6,9 @@ chance that the passage never happens. Moments come from proven balls where thos
 quadrature.
 
 The *rate* converts the user's time to that of the generator which is solved. A *ball* is an interval that is proven to
-hold a value.
+hold a value; balls are *quick* if special functions give them. The `Law` has one *problem* for each threshold, and is
+`certain` if the passage surely happens or is conditioned to. λ₁ is the rate at which the density decays. The `Spectrum`
+finds it, and the table's `gap` is a lower bound that is 0 only if λ₁ is.
 """
 
 import math
@@ -76,7 +78,7 @@ class Distribution(TimeDistribution):
         if arrival < -1e-280 or not back_end(self._law.problems[0]).is_quick:
             return arrival, math.log(-math.expm1(arrival)) if arrival < 0 else -math.inf
         with working(64):
-            (ball,) = refine(lambda: log_series(self._law.problems[0], 0), 56)
+            (ball,) = refine(lambda: log_series(self._law.problems[0], 0), 56)  # log P(T < ∞), to 56 bits
             return float(ball), float((-ball.expm1()).log())
 
     def __repr__(self) -> str:
@@ -108,6 +110,7 @@ class Distribution(TimeDistribution):
                 result[between] = np.exp(logs(t[between]))
             return result
 
+        # `_at` takes the values at positive finite times, before 0, at 0 and at ∞.
         return self._at(t, inside, first, first, last)
 
     def pdf(self, t: ArrayLike) -> Values:
@@ -122,6 +125,7 @@ class Distribution(TimeDistribution):
     def _solve(self, goal: Floats) -> Floats:
         """The times at which log(cdf/sf) takes the values `goal`."""
         highest_chance = 1 / (1 + math.exp(min(-goal.max(initial=-math.inf), 700)))
+        # This refuses a quantile that only paths too slow for floats make up.
         self._table.require_in_reach(highest_chance)
         return super()._solve(goal)
 
@@ -162,6 +166,7 @@ class Distribution(TimeDistribution):
         """
         with np.errstate(all="ignore"):
             times = np.clip(t * self._rate, _TINY, _HUGE)
+            # From the time `since`, at which log sf is `log_left`, only the slowest exponential is left.
             since, log_left, decay = self._table.exponential_tail
             onset = self._table.underflows_until(times.min())
             held = np.clip(times, onset, since) / self._rate
@@ -183,6 +188,7 @@ class Distribution(TimeDistribution):
             return np.exp(self._in_log_time(t, tails=False)[0])
 
         quartiles = self.ppf(self._mass[0] * QUARTILES)
+        # Times between which the density has no hidden peak.
         stops = waypoints(self._in_log_time, quartiles, low, high)
         return self._mass[0] * expectation(func, weight, quartiles, np.zeros(0), stops, low, high)
 
@@ -196,6 +202,7 @@ class Distribution(TimeDistribution):
     def _by_quadrature(self, order: int, cumulants: bool) -> list[arb]:
         """The cumulants from order 0, or else the one moment. Balls serve here only as floats that cannot overflow."""
         shift = math.log(self._rate)
+        # A quadrature rule, with log weights. `log_wait` bounds the log of the mean wait that is left at a log time.
         times, logs = moment_nodes(
             self._in_log_time, self.ppf(QUARTILES), order, lambda u: self._table.log_wait(u + shift) - shift
         )

@@ -6,7 +6,12 @@ that reach a, but not b, make two legs: from the start to a before the threshold
 Their transform is the product of those two, and their decay rate is that between b and the threshold.
 
 A root is the part that holds all paths to one threshold; an exit from a band has two. B is 2·drift/noise², and a length
-is a distance in Lamperti's variable.
+is a distance in Lamperti's variable. τ is the time, and a *problem* is the way to one threshold.
+
+A `Route` is such a way in floats, with `room` behind its start; `ahead` has B on its *panels*, the intervals on which
+that is a polynomial to rounding. `back_to(a)` is the first leg, and `between(a, b)` the second. A `Solver` gives a
+route's transform, and a `Spectrum` its decay rate. An `Inverter` gives the law of some legs given that they are
+completed, and `log_arrival`, the logarithm of that chance. An `Estimate` is exp(base + log) ± exp(base + error).
 """
 
 import math
@@ -77,7 +82,7 @@ class Part:
             raise AccuracyError("all paths from an end have been equally far back")
         whole = self._whole
         far = whole.route.room if self._far is None else self._far
-        at_ease = min(1, 32 / (abs(whole.far_boundary.B[0]) + 1))
+        at_ease = min(1, 32 / (abs(whole.far_boundary.B[0]) + 1))  # with B at the start
         cut = min((self._near + far) / 2, self._near + max(3 * self._near, at_ease))
         if not cut - self._near > 1e-9 * (abs(whole.route.origin) + cut):
             raise AccuracyError("a part is too thin for floats")
@@ -112,7 +117,7 @@ def invert_in_parts(
 
     `doubtful` marks the times at which an estimate is not good enough. While there are any, the part with the largest
     error there is cut in two, up to `cuts` times and within a limit on the work. `overlap` says how freely times share
-    a contour, as for `contours_through`.
+    a contour of the inversion: the nearer it is to 1, the fewer do.
     """
     first = roots[0].invert(times, np.ones(len(times), bool), overlap)
     shares = {roots[0]: first}

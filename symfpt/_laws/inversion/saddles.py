@@ -5,8 +5,6 @@ real point is written as g = μ + λ₁ > 0, and the integrand is taken to be ex
 
 The time whose saddle lies at g is the tilted mean −(log L)' + 1/g, which falls as g grows. It is worked out on the
 ladder g = 2^rung, for whole rungs, and inverted by cubic interpolation of its logarithm.
-
-W is 2/noise², so the variable that makes W = 1 is Lamperti's.
 """
 
 import math
@@ -34,7 +32,7 @@ def saddles(means: Callable[[Numbers], Floats], times: Floats, lengths: Floats |
     """For each time, the saddle g and the shape n of the Gamma law that the integrand resembles there.
 
     `means(rungs)` gives the tilted means: one row for all times, or a row for each. `lengths` are the distances to the
-    threshold in the variable that makes W = 1, which say how far out the saddle of an early time lies.
+    threshold in Lamperti's variable, which say how far out the saddle of an early time lies.
     """
     goals = np.log(times)[:, None]
     rows = np.arange(len(times))[:, None]

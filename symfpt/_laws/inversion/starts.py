@@ -2,11 +2,14 @@
 
 All starts share one pass of the solver, which gives the Laplace transform from each, and they share the contours on
 which it is inverted. Times are τ = rate·t. A place is a distance along a `Route`, from its start towards the threshold.
-A length is such a distance in Lamperti's variable. B is 2·drift/noise², and W is 2/noise². `overlap` says how freely
-times share a contour, as for `contours_through`. An `Estimate` has rows for the pdf, the cdf and the sf.
+A length is such a distance in Lamperti's variable. `overlap`, from 0 to 1, is how much the strips of convergence of two
+times must have in common for them to share a contour. An `Estimate` is exp(base + log) ± exp(base + error), with rows
+for the pdf, the cdf and the sf.
 
-A `Route` is the way from one start to the threshold, with B and W along it. They are taken in the *position*, the
-variable that the solver steps in, and the *rate* converts the user's time t to the solver's.
+A `Route` is the way from one start to the threshold, and `loses` paths if some never arrive. It is measured in the
+*position*, the variable that the solver steps in, and the *rate* converts the user's time t to the solver's. A `Law`
+has one *problem*, and so one route, for each threshold. A `MultiStart` gives the log transforms from all starts, and
+its `trunk` is the solver from the nearest.
 """
 
 import math
@@ -37,12 +40,13 @@ def _inverted(
     Returns the pdf, cdf and sf of the paths that arrive, as shares of all paths; and for each time, the logarithm of
     the share that arrives.
     """
-    decay = spectrum.below(1 / times.max())
+    decay = spectrum.below(1 / times.max())  # the density's decay rate λ₁, too low by at most this
     if multi_start.trunk.route.loses:
         arrivals = multi_start.log_transforms(np.zeros(1))[:, 0]
     else:
         arrivals = np.zeros(len(multi_start.lengths))
     roughly = partial(multi_start.log_transforms, rough=True)
+    # For each time: the saddle point, as g = μ + λ₁, and the shape n of the Gamma law that the integrand is like there.
     g, n = saddles(lambda rungs: tilted_means(roughly, rungs, decay)[which], times, multi_start.lengths[which])
     order = np.argsort(-g)
     contours = contours_through(g[order], n[order], decay, overlap)
@@ -119,7 +123,7 @@ def logs_at(
         logs = found.base + found.log
         errors = found.relative_error
         logs[0] += math.log(route.rate)
-        if laws[0].certain:
+        if laws[0].certain:  # The passage surely happens, or is conditioned to.
             logs -= arrival
         else:  # The sf includes the paths that never arrive.
             logs[2] = np.logaddexp(logs[2], np.log(-np.expm1(arrival)))

@@ -10,6 +10,13 @@ parts where an inversion cancels. Paths are trapped if they wait so long that λ
 
 The *rate* converts the user's time t to that of the generator which is solved, and μ is Laplace's variable for τ. Where
 floats fail, *balls* take over: the same inversion in interval arithmetic, at a higher precision.
+
+A `Law` has one *problem* for each threshold, and a *route* is a problem in floats. A route has a `length` in Lamperti's
+variable, and its `bulk` is the mean and the deviation of the time if paths follow the drift, or else (0, ∞). It `loses`
+paths if some never arrive. A passage from an end of the domain is cut into *legs*, whose times add up. A `Solver` gives
+a route's transform, and its `far_boundary` has samples of B behind the start. `spectrum.below(width)` is a lower bound
+on λ₁ that is at most `width` too low. An `Estimate` is exp(base + log) ± exp(base + error), and `allowance` loosens a
+tolerance for values that underflow.
 """
 
 import math
@@ -114,6 +121,7 @@ class LawTable:
         self.spectrum = spectrum or Spectrum(self._solvers[0], may_underflow=may_underflow)
 
         earlier_legs = [Solver(leg) for leg in self._earlier]
+        # A side of a band is negligible for as long as the nearer side outruns it.
         roots = [
             Part(solver, self.spectrum, negligible_until=outrun_until(solver.route, other), earlier_legs=earlier_legs)
             for solver, other in zip(self._solvers, routes[::-1], strict=True)
@@ -160,6 +168,7 @@ class LawTable:
         """A rough lower bound on λ₁, which is 0 only if λ₁ is."""
         if self.spectrum.underflows:
             raise AccuracyError(TOO_SLOW)
+        # If the drift `fades` far behind the start, the spectrum reaches 0.
         return 0.0 if self._solvers[0].far_boundary.fades else self.spectrum.below(math.inf)
 
     @cached_property
@@ -187,7 +196,7 @@ class LawTable:
         if self.gap:
             return -math.log(self.gap)
         route = self._solvers[0].route
-        climbs = np.diff(route.survey(-1, route.room).rise)
+        climbs = np.diff(route.survey(-1, route.room).rise)  # ∫B over each short stretch behind the start
         hills = min(climbs.clip(min=0).sum(), -climbs.clip(max=0).sum())
         return log_time + float(hills + route.ahead.integrals(np.abs(route.ahead.B)).sum())
 
@@ -235,6 +244,7 @@ class LawTable:
                 values += [density / (before + after), before / density, after / density]
             return values
 
+        # A transform is elementary for Brownian motion, and quick wherever special functions give it.
         if self._headroom < _LEAST_HEADROOM and not is_elementary(self.problems[0]):
             raise AccuracyError(
                 f"the passage has a probability of about 1e{self.log_arrival / math.log(10):.0f}, "
@@ -346,7 +356,7 @@ class LawTable:
         is_continuous = decay == self.spectrum.edge  # No eigenvalue lies below the continuous spectrum.
         behind = self._solvers[0].far_boundary
         has_power_tail = late.any() and not decay
-        has_far_drift = behind.B[-1] and not behind.floquet
+        has_far_drift = behind.B[-1] and not behind.floquet  # one that is not periodic
         if has_power_tail and has_far_drift:
             raise AccuracyError("the power law of this tail cannot be followed so far in floats")
         legs = [*self._earlier, *(solver.route for solver in self._solvers)]
