@@ -64,3 +64,12 @@ def test_a_named_models_unfolded_transform_lambdifies_for_scipy(passage):
     assert sympy.lambdify(s, unfolded)(np.array([0.7, 2.1])) == pytest.approx(truths, rel=1e-10)
     assert float(unfolded.subs(s, 0.7)) == pytest.approx(truths[0], rel=1e-10)
     assert float(sympy.lambdify(s, unfolded, "mpmath")(0.7)) == pytest.approx(truths[0], rel=1e-10)
+
+
+def test_an_end_that_may_be_regular_absorbs_in_the_transform_as_in_the_mean():
+    s = sympy.Symbol("s", positive=True)
+    model = sf.Diffusion("a/x - 1", "1", domain=(0, "inf"))
+    quotient = sympy.expand_func(model.first_passage(1, 3).laplace(s))
+    value = quotient.subs({model.a: sympy.Rational(1, 5), s: sympy.Rational(1, 2)})
+    truth = model.replace(a=0.2).first_passage(1, 3, before=0).certified(12).laplace(0.5)
+    assert float(value) == pytest.approx(float(truth), rel=1e-10)

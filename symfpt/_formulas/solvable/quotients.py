@@ -22,6 +22,7 @@ import sympy
 from sympy import Expr, S
 
 from ..._diffusion.ends.end_rule import EndRule
+from ..._diffusion.ends.symbolic_ends import feller_classes
 from ..._diffusion.passages import Course
 from ..._diffusion.sde import Sde
 from ..._expressions.building import substituted
@@ -132,6 +133,16 @@ def in_classical_functions(
     return by_cases(work)
 
 
+def _may_absorb(sde: Sde, rule: EndRule, *, upper: bool) -> bool:
+    """Whether the end behind the start absorbs if it is regular.
+
+    Where symbols leave its class open and the user has said nothing, it does, as in the formulas of the moments.
+    """
+    if rule is EndRule.UNSPECIFIED and sde.symbols:
+        return bool(feller_classes(sde.formulas, upper).get("regular", S.false) != S.false)
+    return rule is EndRule.ABSORBS
+
+
 def in_defined_functions(
     sde: Sde, course: Course, start: Expr, threshold: Expr, third: Expr | None = None, *, is_stand_in: bool = False
 ) -> Expr:
@@ -145,7 +156,7 @@ def in_defined_functions(
         rule = rule_behind(sde, way)
         barrier = inner_level(sde, way.up, behind)
         if barrier is None:
-            formula = solution(way.up, absorbed=rule is EndRule.ABSORBS)
+            formula = solution(way.up, absorbed=_may_absorb(sde, rule, upper=not way.up))
         else:
             psi, phi = solution(True), solution(False)
             vanishing = (psi.diff(X), phi.diff(X)) if rule is EndRule.REFLECTS else (psi, phi)

@@ -169,7 +169,7 @@ class Census:
             If the model has a schedule or symbols, an input is not among its parameters, or a count has no likelihood
             under it.
         AccuracyError
-            If the counts have errors and the result would take more than about ten seconds, as when the model is very
+            If the counts have errors and the result would take too much work, as when the model is very
             far from them.
 
         Examples
