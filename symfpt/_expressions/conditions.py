@@ -1,4 +1,4 @@
-"""The condition on its symbols under which a question has an answer, found by trying each sign that they leave open.
+"""The conditions on symbols under which a calculation gives each of its answers, found by trying every open sign.
 
 A *question* is a calculation that needs the signs of some values. `search` runs it. Where it meets a sign that is open,
 it runs it again under each assumption about that sign, and so builds a tree of *cases*. `conditions` turns that tree
@@ -41,7 +41,8 @@ class OpenQuestion(Exception):
 class OpenSign(Exception):
     """A question needs the sign of a `value`, which its case does not settle.
 
-    `subcases` are the cases to try in its place, each under the signs that it assumes of that value.
+    `subcases` are the cases to try in its place, each under the signs that it assumes of that value. There are none
+    if the case is contradictory or already assumes too many signs.
     """
 
     def __init__(self, value: Expr, subcases: Mapping[Any, Any]) -> None:
@@ -65,7 +66,7 @@ def search(
 
 
 def implied_signs(value: Expr, facts: Facts) -> set[int]:
-    """The signs that the facts allow a value, if it is a multiple of one of theirs plus terms of a known sign."""
+    """The signs that the facts allow a value. A fact about v counts if the value is c·v plus terms of a known sign."""
     possible = set(_ALL_SIGNS)
     coefficients = value.as_coefficients_dict()
     for other, signs in facts.items():
@@ -88,7 +89,7 @@ def _possible_signs(value: Expr, facts: Facts) -> set[int]:
 
 
 def relation(value: Expr, signs: Iterable[int]) -> Boolean:
-    """That a value has one of one or two signs, written as its positive terms against its negative ones."""
+    """That a value's sign is among `signs` (one or two), written as its positive terms against its negative ones."""
     if len(value.free_symbols) > 1:
         value = value.as_content_primitive()[1]
     minus, plus = sympy.sift(sympy.Add.make_args(value), lambda term: term.could_extract_minus_sign(), binary=True)

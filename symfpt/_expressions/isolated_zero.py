@@ -21,7 +21,7 @@ from .variables import X
 
 #: Where an interval is cut. It is off the middle, since zeros are often round numbers.
 CUT = 0.4871
-#: A zero at 0 in disguise never gains relative accuracy, so it is narrowed only to this many further places.
+#: A zero that is exactly 0 never gains relative accuracy, so narrowing stops at a width of 2^−(precision + this).
 _ABSOLUTE_BITS = 2_000
 #: The bits beyond those asked for with which the formula is evaluated.
 _GUARD_BITS = 192
@@ -47,7 +47,7 @@ class IsolatedZero(PrintsAsCode, sympy.Function):
 
     @classmethod
     def between(cls, formula: Expr, low: Expr, high: Expr) -> Expr:
-        """The zero of a formula in X, between two fractions."""
+        """The zero of a formula in X, between two fractions. The caller must have proven that there is just one."""
         return cls(substituted(formula, {X: _VARIABLE}), low, high)
 
     def formula(self, at: Expr) -> Expr:
@@ -67,7 +67,7 @@ class IsolatedZero(PrintsAsCode, sympy.Function):
         return sympy.Float._new(to_mpf(arb(0) if 0 in ball else ball), prec)
 
     def is_at(self, point: Expr) -> bool:
-        """Whether it is seen to be this number in disguise, as the positive zero of x² − 2 is √2."""
+        """Whether the zero can be shown to equal `point`, as the positive zero of x² − 2 is √2."""
         _, low, high = self.args
         if point.has(IsolatedZero) or point.is_infinite:
             return False

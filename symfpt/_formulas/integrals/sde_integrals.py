@@ -7,11 +7,12 @@ finite. Where symbols leave one of these open, the result is a `Piecewise`.
 Throughout, an order k ≥ 1 asks for cumulant k, and k = 0 asks for P(T < ∞).
 
 A *law* states a passage as one *problem* for each threshold. *Behind* is the side of the start away from the threshold.
-A *family* is a standard diffusion with hypergeometric solutions, whose *regime* is the sign of its parameter.
+A *family* is a standard diffusion with hypergeometric solutions, whose *regime* is the sign of its shape parameter.
+A *band* has a threshold on each side of the start. `up` says that a problem's threshold is above the start.
 
 A law is `immediate` if it starts on a threshold, `impossible` if no path reaches one, and `conditioned` if T is taken
-given arrival. `happens` is the condition under which arrival is sure without that. A *stretch* lies between two
-*kinks*, where the coefficients are not smooth. An integral *has a name* if it is a special function.
+given arrival. `happens` is the condition under which arrival is sure before any conditioning. A *stretch* lies
+between two *kinks*, where the coefficients are not smooth. An integral *has a name* if it is a special function.
 """
 
 from collections.abc import Callable
@@ -78,7 +79,7 @@ class _SdeIntegrals(Integrals):
     ) -> Expr:
         """Across kinks it is a sum over the stretches between them, where `_splits` says so.
 
-        If it is open where one limit lies, there is such a sum for each stretch in which it may.
+        If symbols leave it open in which stretch one limit lies, the result has a case for each stretch.
         """
         densities = self.densities
         whole = partial(super().over, depth=depth, integrate=integrate)
@@ -136,7 +137,7 @@ class _SdeIntegrals(Integrals):
     def finite_if(self, k: int) -> Boolean:
         """The condition under which cumulant k is finite. It is known only once the cumulant has been written.
 
-        That of the named integrals is necessary. Where other integrals are left, the end may ask for more.
+        The named integrals must converge. Those left unevaluated may diverge too, so the far end adds a condition.
         """
         sde = self.densities.sde
         upper = not self.up
@@ -258,7 +259,7 @@ def _cumulant_or_infinity(integrals: _SdeIntegrals, k: int) -> Expr:
 
 
 def _has_finite_scale(losing: _SdeIntegrals) -> Boolean:
-    """That the scale density has an integral up to the far end, as a limit that is left to the reader."""
+    """That the scale density has an integral up to the far end, as an unevaluated limit."""
     c = sympy.Dummy("c", dummy_index=98, real=True)
     from_c = replace(losing, far=c, attracts=False).harmonic(losing.start, 0)
     limit = sympy.Limit(from_c, c, losing.far, "+" if losing.up else "-")

@@ -3,7 +3,7 @@
 Each is a `Definite`: a value with a condition. Where the condition holds the value is right, and elsewhere the integral
 is infinite. If that cannot be said for all values of the symbols, the integral gets no name, and the result is None.
 
-Every integral runs from `low` up to `high`, which may be the ends of the range on which its integrand is positive.
+Every integral runs from `low` up to `high`, within the range where its integrand is positive, ends included.
 `sign` is None where symbols leave it open, and `has_sign` is the condition under which a value has a given sign.
 `power` and `exponential` are SymPy's, but avoid its slow factoring; a `RealPower` stays unevaluated.
 """
@@ -48,7 +48,7 @@ def _raised(y: Expr, k: Expr) -> Expr:
     return S.Zero if (y == 0) == (sign(k) == 1) else S.Infinity
 
 
-_MAX_WHOLE_POWER = 4  # of a fraction, that is still short when multiplied out
+_MAX_WHOLE_POWER = 4  # the highest power of a fraction that is still short when multiplied out
 
 
 def _inverse_power(c: Expr, shape: Expr) -> Expr:
@@ -57,7 +57,7 @@ def _inverse_power(c: Expr, shape: Expr) -> Expr:
     return RealPower(c, -shape) if is_long else power(c, -shape)
 
 
-_MAX_FACTORIAL = 10  # that is still short when written out
+_MAX_FACTORIAL = 10  # the largest a for which Γ(a) is still short when written out
 
 
 def complete_gamma(a: Expr) -> Expr:
@@ -202,7 +202,7 @@ def beta_integral(a: Expr, b: Expr, low: Expr, high: Expr) -> Definite | None:
     converges = all_of(at_zero, at_one)
     if converges == S.false:
         return _INFINITE
-    if low != 0 and high != 1 and sign(a) != 1:  # mpmath takes it as a difference of two that may have poles.
+    if low != 0 and high != 1 and sign(a) != 1:  # mpmath subtracts two integrals from 0, which may have poles.
         return None
     if high != 1:
         return Definite(sympy.betainc(a, b, low, high), converges)

@@ -4,8 +4,8 @@ A census is one population, counted over time. The command fits a model to it an
 and --horizon it then gives a risk. That is the chance of falling to the threshold from the *present state*, the law of
 the true size at the last count; but --x0, or another flag of a first passage, asks for that passage instead. `options`
 are always the parsed flags. `census_report` computes the answers and lays them out. `PARAMETERS` are those of all named
-models, each of which has a flag. A census's *inputs* are parameters that have a known value in each row, such as an
-effort.
+models, each of which has a flag. A census's *inputs* are parameters that have a known value in each row, such as a
+harvesting effort. --intervals is the method for the parameters' intervals; --interval names quantities of the passage.
 """
 
 import math
@@ -122,7 +122,7 @@ def _fill_in(options: Namespace, census: Census) -> None:
 
 
 def _is_from_the_state(options: Namespace) -> bool:
-    """Whether the risk is from the present state. Any further flag of a passage asks for that passage."""
+    """Whether the risk is from the present state. With --x0, --band and the like it is that of a passage instead."""
     return not any((options.x0, options.band, options.before, options.reflect, options.conditional))
 
 

@@ -6,12 +6,12 @@ Brownian motion killed at the rate V, the *potential*, where Φ' = μ and V = (�
 
 A gap is crossed in n steps of length h. Each is a normal density in z, times the factor exp(ΔΦ − h·V̄), where V̄ is the
 mean of V at the step's two ends. The states between steps are summed by the trapezoidal rule on a *grid*. Every term is
-positive, so nothing cancels, in the tails or at weak noise. The logarithm of the result has an expansion in h², and
-Richardson's extrapolation removes it.
+positive, so nothing cancels, in the tails or at weak noise. The error in the logarithm of the result has an
+expansion in h², whose leading terms Richardson's extrapolation removes.
 
-Each number of steps is a *run*, and all runs go at once, along the first axis of each array. Small numbers are raised
-to a *floor*, since subnormal floats are slow. The last run is a *control*: it repeats another on a shorter grid and
-with a higher floor, and so shows whether either limit matters.
+A *run* is the calculation with one value of n. All runs go at once, along the first axis of each array. Small numbers
+are raised to a *floor*, since subnormal floats are slow. The last run is a *control*: it repeats another on a shorter
+grid and with a higher floor, and so shows whether either limit matters.
 
 The diffusion is a `UnitNoise`. At any positions, its `points` has z, Φ (`phi`), V and the `slope` dz/d(position);
 `local` has what needs no integral, and `Unresolved` says that the positions are too far apart for the formulas.
@@ -34,7 +34,7 @@ _MAX_GRID = 2400  # the most points that any grid may have
 
 
 class Declined(ArithmeticError):
-    """The splitting cannot serve here: an end is within reach of the noise, or it would take too much work."""
+    """The splitting cannot serve here: the noise can reach an end of the domain, or the work would be too much."""
 
 
 class WorkLeft:
@@ -147,7 +147,8 @@ _SHORTER = 0.92  # the share of each margin that the control keeps
 def grid_for(diffusion: UnitNoise, counted: Floats, reached: Floats, gap: float, effort: Effort) -> Grid:
     """The grid for paths over a `gap` between positions near the stretch `counted`, and within the stretch `reached`.
 
-    A stretch is a least and a greatest position.
+    A stretch is a least and a greatest position. The true position at a count with an error has a range of values:
+    `counted` spans the centres of these ranges, and `reached` the whole of them. For exact counts the two are the same.
     """
     units = math.sqrt(gap) / diffusion.local(counted).slope  # the noise over the gap, at each end of the stretch
     across = counted[0] - units[0] / 4 + (counted[1] - counted[0] + units.sum() / 4) * _ACROSS

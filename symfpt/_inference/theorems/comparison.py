@@ -1,11 +1,11 @@
 """The order between the passage times of two diffusions, and the fastest and the slowest passage over a box.
 
 A passage is given by B = 2·drift/noise² and W = 2·rate/noise², where the rate is that at which time is counted, and by
-its levels. Its time T is stochastically smaller, so it is *faster*, if B points more towards the threshold, W is
-smaller, the start and the threshold are nearer to each other's side, a level that absorbs is further behind, or one
-that reflects is less far behind. See "Comparison" in docs/mathematics.md.
+its levels. It is *faster* if its time T is stochastically smaller. Each of these changes makes it no slower: B points
+more towards the threshold; W is smaller; the start moves towards the threshold, or the threshold towards the start; a
+level behind the start moves away if it absorbs, or nearer if it reflects. See "Comparison" in docs/mathematics.md.
 
-A *box* gives each varied name a closed range. A `pace` is 1 for faster, and −1 for slower.
+A *box* gives a closed range to each parameter or level that is varied. A `pace` is 1 for faster, and −1 for slower.
 """
 
 import itertools
@@ -242,7 +242,7 @@ def corners_of(box: Box) -> list[dict[Expr, Expr]]:
 
 
 def _require_one_end(corners: list[Passage], end: Expr, *, upper: bool) -> None:
-    """Refuses an end behind the start that moves, or of which the user would have to say what it does on the way."""
+    """Refuses an end behind the start that moves, or that may be regular, with no rule given, inside the ranges."""
     if any(dynamics_of(corner).bounds[upper] != end for corner in corners):
         raise ParameterError("the end of the domain behind the start moves within the ranges; give before= or reflect=")
     if end.is_infinite or dynamics_of(corners[0]).reflects_by_default:

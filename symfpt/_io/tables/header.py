@@ -32,6 +32,7 @@ def _is_text(row: FileRow, sure_names: Collection[str]) -> bool:
     """Whether a row may be a title or a header. One with a number in it, or the mark of a missing one, is data."""
     if any(map(looks_numeric, row.cells)):
         return False
+    # A lone cell such as <2 or 5 d is a damaged number, and not a title.
     if len(row.cells) == 1 and re.fullmatch(r"[<>~+-]?\.?\d\S*( \S+)?", row.cells[0]):
         return False
     # A column may well be named # or NA, where another name shows that this is the header.
@@ -69,7 +70,7 @@ def _first_guess(rows: list[FileRow], names: Collection[str], sure_names: Collec
 def first_data_row(rows: list[FileRow], names: Collection[str], sure_names: Collection[str]) -> int:
     """The index at which the data begin. The row before it is the header, and any before that are titles.
 
-    `names` and `sure_names` are keys, as `name_key` gives them.
+    It is 0 if there is no header. `names` and `sure_names` are keys, as `name_key` gives them.
     """
     header = _first_guess(rows, names, sure_names)
     # A title may hold a name by chance. Then the header is a row of text below it, which has names too or is wider.

@@ -1,19 +1,21 @@
 """The quasi-stationary density: the speed density times the lowest eigenfunction of the killed process.
 
-In the position u, which puts each singular end at infinity, an eigenfunction solves G'' + B·G' = −λ₁·W·G, where λ₁ is
-the decay rate of the passage. ψ is the solution that meets the condition at the lower end, and φ the one that meets
-that at the upper. The speed density is W·exp(∫B). *Behind* is the side of the start away from the threshold.
+The *position* u is a coordinate that puts each singular end (where the equation is not analytic) at infinity. In it,
+B = 2·drift/noise², and W is 2/noise² times the rate at which time is counted, which is 1 unless T is an accumulated
+quantity. The eigenfunction solves G'' + B·G' = −λ₁·W·G, where λ₁ is the decay rate of the passage.
+
+ψ is the solution that meets the condition at the lower end, and φ the one that meets that at the upper.
+The speed density is W·exp(∫B). *Behind* is the side of the start away from the threshold.
 
 The eigenfunction is ψ below its peak and φ above it, so that each is followed in the direction in which it grows. At
 the edge of a continuous spectrum it is the solution that vanishes at the threshold, which gives Yaglom's limit.
 
 A *floor* is the logarithm of a mass that may be neglected. A nat is a factor e.
 
-B = 2·drift/noise² for the position, and W is 2/noise² times the rate at which time is counted, which is 1 unless T is
-an accumulated quantity. A *barrier* is a boundary behind the start, and a *wall* is one that reflects. A *route* is the
-passage in floats, and it `loses` paths if what is behind absorbs or attracts them. A *survey* has B, W and the `rise`
-∫B at ever farther `places`, which are distances. A `Resolvent` gives log ψ and log φ at many positions in one *sweep*,
-and its `weights` are W. A solver's `edge` is the bottom of the continuous spectrum, or ∞.
+A *barrier* is a boundary behind the start, and a *wall* is one that reflects. A *route* is the passage in floats, and
+it `loses` paths if what is behind absorbs or attracts them. A *survey* has B, W and the `rise` ∫B at ever farther
+`places`, which are distances. A `Resolvent` gives log ψ and log φ at many positions in one *sweep*, and its `weights`
+are W. A solver's `edge` is the bottom of the continuous spectrum, or ∞.
 """
 
 import math
@@ -50,7 +52,7 @@ _PEAK_GRID = 64  # positions among which the peak is looked for, in each round
 _PEAK_ROUNDS = 3
 _AROUND_START = np.arange(-8, 8.1, 0.25)  # distances from the start, at which it is looked for too
 _FLOOR_BEHIND = -700.0  # the log-mass down to which wells are looked for behind the start
-_STEEP = 1e6  # No peak lies where the drift is so many times its least.
+_STEEP = 1e6  # No peak lies where the drift is so many times its least size on the grid.
 
 
 def _decay_rate(solver: Solver) -> float:
@@ -69,7 +71,7 @@ def _decay_rate(solver: Solver) -> float:
 
 
 class SurvivingDensity(StateDensity):
-    """The limit of the law of the position, given that a passage which surely happens has not happened yet."""
+    """The limit as t → ∞ of the law of the position given t < T < ∞. The passage is certain, or conditioned to be."""
 
     inaccuracy = "the quasi-stationary density depends on more digits of the decay rate than floats have"
 
@@ -156,7 +158,7 @@ class SurvivingDensity(StateDensity):
     def _heights(self, u: Floats) -> Floats:
         """The logarithm of what peaks where ψ and φ are best joined: ψφ times the speed density in Lamperti's variable.
 
-        At the edge of a continuous spectrum that has no peak, and the density itself is taken.
+        If λ₁ is the edge of a continuous spectrum, this product has no peak, so the density itself is taken.
         """
         resolvent = self._resolvent(u)
         mu = np.array([-self._decay])
@@ -167,7 +169,7 @@ class SurvivingDensity(StateDensity):
         return weighted[0] + log_phi + np.log(resolvent.weights) / 2
 
     def _grid(self, origin: float, upper: bool, floor: float) -> tuple[Floats, bool]:
-        """Positions from an origin to where the root of the speed density has died away; and whether it has not."""
+        """Positions from an origin to where the root of the speed density has died away; and whether they end early."""
         limit = limit_of_side(self._interval, upper)
         if limit == origin:
             return np.array([origin]), True

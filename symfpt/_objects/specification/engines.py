@@ -76,7 +76,7 @@ class Engine(ABC):
     direction: str | None
     #: The rate at which time is counted, as a formula in the state; 1 unless the passage is `accumulated`.
     weight: Expr
-    #: Whether T is given to be finite.
+    #: Whether the law is conditioned on T < ∞.
     conditioned: bool
 
     @cached_property
@@ -200,7 +200,7 @@ class ConstantEngine(Engine):
 
     @cached_property
     def _outline(self) -> Law:
-        """The law, to tell whether the passage happens. From an end that absorbs there is one only given arrival."""
+        """A law that tells whether the passage happens. A start on an absorbing end has a law only given arrival."""
         return self._stated(conditioned=True) if self.levels["x0"] in self.dynamics.bounds else self._law
 
     def _stated(self, *, conditioned: bool) -> Law:
