@@ -2,12 +2,14 @@
 
 import itertools
 
+import numpy as np
 import pytest
 import sympy
 from literature import LITERATURE, VIEWS, Scaled, viewed
 from ways_out import FOLDED, UNFOLDED
 
 import symfpt as sf
+from symfpt._inference.census import by_flow, by_transitions
 
 UNITS = [(9, 9), (-9, -9), (9, -9), (-9, 9)]
 FORMULAS = {
@@ -42,6 +44,55 @@ def test_the_units_change_no_answer(name, view, units):
     case = LITERATURE[name]
     plain, scaled = (outcome(viewed, each, view) for each in (Scaled(case), Scaled(case, *units)))
     assert scaled == (plain and pytest.approx(plain, rel=VIEWS[view][-1], abs=0))
+
+
+@pytest.mark.parametrize(
+    ("model", "where"),
+    [
+        (Scaled(LITERATURE["CEV"]).model, "the ends 0 and oo"),
+        (Scaled(LITERATURE["Wright-Fisher, selection"]).model, "the ends 0 and 1"),
+        (lambda: sf.Diffusion("0", "1"), "the ends -oo and oo"),
+        (lambda: sf.Diffusion("Piecewise((0, x < 0), (1, True))", "1"), "the end oo"),
+    ],
+)
+def test_a_model_without_a_stationary_law_is_told_where_its_mass_goes(model, where):
+    with pytest.raises(sf.ParameterError, match=f"its mass goes to {where}$"):
+        model().stationary()
+
+
+def test_a_stiff_flow_gives_way_to_the_transition_law(monkeypatch):
+    def counted(flow, positions):
+        calls.append(flow)
+        assert len(calls) < 10_000
+        return velocity(flow, positions)
+
+    calls, velocity = [], by_flow._Flow._velocity
+    monkeypatch.setattr(by_flow._Flow, "_velocity", counted)
+    rates = Scaled(LITERATURE["CKLS"])
+
+    # The reference is Gauss and Hermite's rule over the three true states, which are independent given the middle one.
+    roots, weights = np.polynomial.hermite_e.hermegauss(5)
+    weights /= weights.sum()
+    outer, middle = (float(count) * np.exp(0.05 * roots) for count in (rates.x0, rates.between))
+    model = rates.model()
+    first = weights @ [model.transition(x, rates.soon).pdf(middle) * middle for x in outer]
+    second = [model.transition(x, rates.soon).pdf(outer) * outer @ weights for x in middle]
+    truth = weights @ (first * second) / float(rates.between * rates.x0)
+    assert viewed(rates, "likelihood with error") == pytest.approx(truth, rel=1e-6)
+
+
+def test_a_stiff_flow_still_serves_where_the_transition_law_declines(monkeypatch):
+    def decline(*arguments):
+        raise sf.AccuracyError("no transition law")
+
+    def coarsely(run, **options):
+        return run(by_flow._Level(steps=8, nodes=110, depth=44))
+
+    rates = Scaled(LITERATURE["CKLS"])
+    truth = rates.log_likelihood(0.05)
+    monkeypatch.setattr(by_transitions, "filter_transitions", decline)
+    monkeypatch.setattr(by_flow, "_settled", coarsely)
+    assert rates.log_likelihood(0.05) == pytest.approx(truth, abs=0.02)
 
 
 def in_symbols(name, formula):

@@ -336,6 +336,7 @@ def ordinary():
     target("a proven quantile / a proven cdf", ordinary_models.quantile_ratios(), at_most=3)
     target("500 paths across a jump of the drift / a smooth drift", ordinary_models.jump_ratios(), at_most=5)
     target("the σ-derivative of a downward mean near ρ = 0 / the mean", ordinary_models.slope_ratios(), at_most=5)
+    ordinary_models.report_views(show, target)
 
 
 def states():

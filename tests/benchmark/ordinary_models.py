@@ -1,7 +1,9 @@
 """Waits on ordinary models, each over that of a simpler job. Times are process times, with the caches emptied."""
 
-import json
+import runpy
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import sympy
@@ -9,7 +11,45 @@ from timing import cold
 
 import symfpt as sf
 
-LITERATURE = json.loads((Path(__file__).parents[1] / "literature.json").read_text(encoding="utf-8"))
+# The models and the views are those of the tests, whose folder is not on the path.
+_TESTS = runpy.run_path(str(Path(__file__).parents[1] / "literature.py"))
+LITERATURE = list(_TESTS["LITERATURE"].values())
+
+
+class Cell(NamedTuple):
+    """One view of one model, with the time until its answer or its refusal."""
+
+    seconds: float
+    view: str
+    is_refused: bool
+
+
+def _is_refused(case, view):
+    try:
+        _TESTS["viewed"](_TESTS["Scaled"](case), view)
+    except (sf.ParameterError, sf.AccuracyError):
+        return True
+    return False
+
+
+def _cell(case, view):
+    seconds, is_refused = cold(partial(_is_refused, case, view))
+    return Cell(seconds, view, is_refused)
+
+
+def report_views(show, target):
+    """Every view of every model: the median and the slowest of each model, and those that are refused."""
+    rows, refusals = [], []
+    for case in LITERATURE:
+        cells = [_cell(case, view) for view in _TESTS["VIEWS"]]
+        refused = [cell for cell in cells if cell.is_refused]
+        refusals += refused
+        median = np.median([cell.seconds for cell in cells])
+        slowest = max(cells)
+        names = ", ".join(cell.view for cell in refused)
+        rows.append([case["name"], f"{median:.2f} s", f"{slowest.view}, {slowest.seconds:.1f} s", names])
+    show(["Model", "Median view", "Slowest view", "Refused"], rows)
+    target("the slowest refusal of a view of those models: seconds", [max(refusals).seconds], at_most=2)
 
 
 def _ratio(job, simpler, rounds):

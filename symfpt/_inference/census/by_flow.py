@@ -72,6 +72,7 @@ def _settled(run: Callable[[_Level], Total], *, order: int, rough: bool) -> Tota
 _PACE = 0.6  # Runge and Kutta's step at the first level, as a share of the gap and of the shortest relaxation time
 _EXPLOSIVE = 50.0  # a path is lost if its neighbours leave it at this rate in a gap
 _MAX_STEPS = 20_000
+_STIFF_STEPS = 100  # a flow is stiff if it takes more of Runge and Kutta's steps for one of Strang's
 _NUDGE = 1e-5  # times the counting error: the step of the drift's difference quotient
 
 
@@ -86,6 +87,7 @@ class _Flow(NamedTuple):
     steps: int
     nudge: float
     domain: Floats
+    max_steps: int = _MAX_STEPS
 
     def _velocity(self, positions: Floats) -> Floats:
         """The drift and its slope, in two rows."""
@@ -98,7 +100,7 @@ class _Flow(NamedTuple):
         A path that leaves for infinity is NaN.
         """
         state = np.array([positions, 0 * positions])
-        for _ in range(_MAX_STEPS):
+        for _ in range(self.max_steps):
             first = self._velocity(state[0])
             first[:, ~(first[1] * self.gap < _EXPLOSIVE)] = math.nan
             fastest_rate = np.fmax.reduce(np.abs(first[1]), initial=0.5 / self.gap)
@@ -287,11 +289,14 @@ def _counted(law: LastLaw, stages: Stages, stage: int, level: _Level) -> LastLaw
     return LastLaw(positions, logs)
 
 
-def _with_weak_noise(stages: Stages, motion: Motion, diffusions: Callable[[Inputs], UnitNoise], level: _Level) -> Total:
+def _with_weak_noise(
+    stages: Stages, motion: Motion, diffusions: Callable[[Inputs], UnitNoise], max_steps: int, level: _Level
+) -> Total:
     """One run of the filter. The law is never normalised, so its last integral is the likelihood."""
     positions = stages.positions[0] + math.sqrt(2 * level.depth) * stages.errors[0] * np.linspace(-1, 1, level.nodes)
     law = LastLaw(positions, count_likelihood(stages, 0, positions))
     for leg, flow in enumerate(_flows(stages, motion, level, np.array([-math.inf, math.inf]))):
+        flow = flow._replace(max_steps=max_steps)
         step = flow.gap / flow.steps
         noise = diffusions(stages.inputs[leg])
         for time in [step / 2] + [step] * (flow.steps - 1):  # Two half steps of the flow in a row are one.
@@ -304,13 +309,19 @@ def _with_weak_noise(stages: Stages, motion: Motion, diffusions: Callable[[Input
 
 
 def filter_with_weak_noise(
-    stages: Stages, motion: Motion, diffusions: Callable[[Inputs], UnitNoise], rough: bool
+    stages: Stages,
+    motion: Motion,
+    diffusions: Callable[[Inputs], UnitNoise],
+    rough: bool,
+    *,
+    even_if_stiff: bool = True,
 ) -> Total:
     """The log density of the later positions given the first count, and the last law. It may raise `Declined`.
 
     It needs smooth formulas, a position that ranges over the whole line, and an error in every count.
     """
+    max_steps = _MAX_STEPS if even_if_stiff else _STIFF_STEPS
     try:
-        return _settled(partial(_with_weak_noise, stages, motion, diffusions), order=2, rough=rough)
+        return _settled(partial(_with_weak_noise, stages, motion, diffusions, max_steps), order=2, rough=rough)
     except (Unresolved, ValueError):  # The second comes from a law that has lost all its nodes.
         raise Declined from None

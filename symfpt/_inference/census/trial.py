@@ -19,9 +19,10 @@ solutions, and a `normal_form` reduces a model to one.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -315,20 +316,31 @@ class Trial:
         def split() -> Total:
             return by_splitting.filter_split(stages, self.unit_noise, self._windows(), self.noise, ending, rough)
 
-        def along_the_flow() -> Total:
-            return filter_with_weak_noise(stages, self.motion, self.unit_noise, rough)
+        def along_the_flow(even_if_stiff: bool = True) -> Total:
+            return filter_with_weak_noise(stages, self.motion, self.unit_noise, rough, even_if_stiff=even_if_stiff)
 
+        # Unless the noise is weak, a stiff flow settles far later than the transition law, and is the last resort.
+        has_last_resort = False
         if splits:
-            routes = [split]
+            routes: list[Callable[[], Total]] = [split]
             if stages.errors.all() and not ending:
-                routes = [along_the_flow, split] if self._is_weak() else [split, along_the_flow]
+                is_weak = self._is_weak()
+                has_last_resort = not (is_weak or rough)
+                flow = partial(along_the_flow, even_if_stiff=not has_last_resort)
+                routes = [flow, split] if is_weak else [split, flow]
             for route in routes:
                 with suppress(Declined):
                     return route()
             if rough and self.base.has_constant_noise(stages.logarithmic):
                 raise AccuracyError("the model is too far from the counts")
         self._check_domain()
-        return by_transitions.filter_transitions(self.stages, self.sde, self._windows(), self.noise, ending, rough)
+        try:
+            return by_transitions.filter_transitions(stages, self.sde, self._windows(), self.noise, ending, rough)
+        except AccuracyError:
+            if has_last_resort:
+                with suppress(Declined):
+                    return along_the_flow()
+            raise
 
     @property
     def kalman_terms(self) -> Floats:

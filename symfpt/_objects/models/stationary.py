@@ -13,6 +13,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from sympy import Expr
 
 from ..._base.errors import AccuracyError, ParameterError
 from ..._base.inputs import Floats
@@ -162,12 +163,19 @@ class _Stationary(MeasuredLaw):
         return float(parts.sum() + outside[is_finite].sum())
 
 
+def _ends_that_take_the_mass(sde: Sde) -> list[Expr]:
+    """The ends that attract paths and do not reflect them; or else those with an infinite speed measure."""
+    sides = [upper for upper in (False, True) if sde.boundary(upper).name != "regular"]
+    if attracting := [sde.end(upper) for upper in sides if sde.boundary(upper).attracts]:
+        return attracting
+    return [sde.end(upper) for upper in sides if not _has_moment(sde, upper, order=0)]
+
+
 def stationary_law(sde: Sde) -> Any:
     """The law as a frozen `scipy.stats` distribution; ParameterError if the speed measure is not finite."""
-    for upper in (False, True):
-        end = sde.boundary(upper)
-        if end.name != "regular" and (end.attracts or not _has_moment(sde, upper, order=0)):
-            raise ParameterError(f"this model has no stationary law: its mass goes to the end {sde.end(upper)}")
+    if ends := _ends_that_take_the_mass(sde):
+        where = f"the end {ends[0]}" if len(ends) == 1 else f"the ends {ends[0]} and {ends[1]}"
+        raise ParameterError(f"this model has no stationary law: its mass goes to {where}")
     low, high = bounds_of(sde.low, sde.high)
     law = _Stationary(
         sde,
