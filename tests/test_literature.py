@@ -95,6 +95,19 @@ def test_a_stiff_flow_still_serves_where_the_transition_law_declines(monkeypatch
     assert rates.log_likelihood(0.05) == pytest.approx(truth, abs=0.02)
 
 
+def test_the_pole_of_a_logarithm_at_an_end_is_no_narrow_feature():
+    quotient, difference = (sf.Diffusion(f"x*({log})/2 - 2", "0.3*x") for log in ("log(10/x)", "log(10) - log(x)"))
+    paths = quotient.paths(3, [2], 500, seed=1)
+    assert paths == pytest.approx(difference.paths(3, [2], 500, seed=1), rel=1e-6)
+    risk = quotient.transition(3, 2).cdf(1)
+    assert np.mean(paths <= 1) == pytest.approx(risk, abs=0.05)
+
+
+def test_a_periodic_drift_is_named_as_the_cause_of_an_unproven_decay_rate():
+    with pytest.raises(sf.AccuracyError, match=r"^no eigenvalue is proven, since the drift does not settle"):
+        sf.Diffusion("0.9 - 1.1*cos(x)", "0.5").first_passage(-0.6, 3).certified(6).decay_rate()
+
+
 def in_symbols(name, formula):
     """The formula with every parameter left open, their values, and its value when those are put in first."""
     scaled = Scaled(case := LITERATURE[name])

@@ -140,9 +140,10 @@ def lowest_rates(problem: Problem, n: int, bits: int, edge_bits: int) -> list[ar
         if below < n and is_edge_known:
             return Shortfall(below, top.union(most))
         if below < n:
+            known = f"{below} eigenvalues lie below {float(top):.6g}, and no more" if top > 0 else "no eigenvalue"
             raise AccuracyError(
-                f"{below} eigenvalues lie below {float(top):.6g}, and no more is proven, since the drift does not "
-                "settle towards the end; use distribution(), and its hazard(inf) for the decay rate"
+                f"{known} is proven, since the drift does not settle towards the end; "
+                "use distribution(), and its hazard(inf) for the decay rate"
             )
         found: list[arb] = []
         depth = bits + 8

@@ -387,7 +387,7 @@ class ForwardProblem:
         )
         offsets = self.size * np.append(_SCAN, -_SCAN)
         states = np.unique(np.clip(self.centre + offsets, low - self.size / 10, high + self.size / 10))
-        bumps = edges_of_bumps(formulas, times[times < _SCANNED_UNTIL], states, self.size)
+        bumps = edges_of_bumps(formulas, self.ends, times[times < _SCANNED_UNTIL], states, self.size)
         return [*self.kinks, *(Wall(Curve(edge)) for edge in bumps)]
 
 

@@ -139,7 +139,20 @@ def _require_rigid(seen: dict[float, list[tuple[float, float]]], first: float, s
                 )
 
 
-def edges_of_bumps(formulas: sympy.Tuple, times: Floats, states: Floats, size: float) -> list[Expr]:
+_ON_THE_END = 1e-13  # of the size: the error in the centre of a feature
+
+
+def _is_singular_end(exponent: Exponent, centre: float, ends: tuple[Expr, Expr], size: float) -> bool:
+    """Whether a feature is only the zero or the pole of a power or a logarithm at an end, as in log(K/x) at 0."""
+    if exponent.power is None:
+        return False
+    near = [end for end in ends if end.is_number and abs(float(end) - centre) < _ON_THE_END * size]
+    return any(exponent.g.subs(X, end) == 0 or (1 / exponent.g).subs(X, end) == 0 for end in near)
+
+
+def edges_of_bumps(
+    formulas: sympy.Tuple, ends: tuple[Expr, Expr], times: Floats, states: Floats, size: float
+) -> list[Expr]:
     """States that bracket each narrow smooth feature that is found among these `states`, at one of these `times`."""
     edges_by_shift: dict[Expr, list[float]] = {}
     parts = {node: watched_exponent(node) for node in sympy.preorder_traversal(formulas)}
@@ -152,6 +165,8 @@ def edges_of_bumps(formulas: sympy.Tuple, times: Floats, states: Floats, size: f
         looked_at = times if exponent.g.has(TIME) else times[:1]
         with np.errstate(all="ignore"):
             seen = {t: _narrow_features(exponent, t, states, size) for t in looked_at}
+        for t, features in seen.items():
+            seen[t] = [each for each in features if not _is_singular_end(exponent, each[0], ends, size)]
         first = next((t for t in looked_at if seen[t]), None)
         if first is None:
             continue
