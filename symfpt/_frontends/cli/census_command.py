@@ -39,7 +39,7 @@ FLAGS = {
     "error": "the standard deviation of log(counted/true): a number, or the name of a column",
     "input": "parameters that have a value in each row, with their columns",
     "dates": "dmy or mdy, where 01/02/2003 could be either",
-    "horizon": "give the risk of being at or below --threshold by each time up to this one after the last count",
+    "horizon": "give the risk of falling to --threshold at some time, within up to this long after the last count",
     "out": "write fit.json, fit.tex, risk.csv and the figure here",
 }
 #: What --out writes.

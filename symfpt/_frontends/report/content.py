@@ -29,10 +29,11 @@ from ..._io.tables.sample import Sample
 from ..._laguerre.approximant import LaguerreGamma
 from ..._laws.continuous import TimeDistribution
 from ..._laws.forward.marched import TOLERANCE
-from ..._laws.paths import TooLong, simulate, simulation_gaps
+from ..._laws.paths import TooLong, simulate
 from ..._objects.models.diffusion import Diffusion
 from ..._objects.passage.passage import Passage
 from ..._objects.specification.access import chance_of_arrival, dynamics_of, law_of, numeric_case, unconditioned, varies
+from ..._objects.verification.gaps import simulation_gaps
 
 FORMAT_VERSION = 1
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)

@@ -6,7 +6,6 @@ other takes Heun's steps (`heun_plan`), and one under a schedule takes Heun's st
 the domain takes Heun's steps from a state near it (`entry_plan`).
 """
 
-from .gaps import share_gaps, simulation_gaps
 from .run import SCHEMES, TooLong, simulate
 
-__all__ = ["SCHEMES", "TooLong", "share_gaps", "simulate", "simulation_gaps"]
+__all__ = ["SCHEMES", "TooLong", "simulate"]

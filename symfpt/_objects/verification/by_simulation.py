@@ -17,9 +17,10 @@ from sympy import Expr
 from ..._base.errors import AccuracyError
 from ..._base.inputs import Floats, Seed
 from ..._io.tables.sample import Sample
-from ..._laws.paths import TooLong, share_gaps, simulate, simulation_gaps
+from ..._laws.paths import TooLong, simulate
 from ..specification.access import certified, numeric_case, unconditioned
 from ..specification.spec import PassageSpec
+from .gaps import share_gaps, simulation_gaps
 from .verdicts import Row, compared, not_run
 
 #: The paths of a full run.

@@ -208,7 +208,8 @@ class OneSided:
             tried = steps.wronskian
             lacked = math.inf
             leaves_it_to_disc = mu is not None and disc_bits > 0 and _converges_slowly(mu, beyond)
-            for count in (FEW_TERMS,) if leaves_it_to_disc else self.tail_lengths(algebra, index):
+            lengths = (FEW_TERMS,) if leaves_it_to_disc else self.tail_lengths(algebra, index)
+            for count in lengths:
                 order = algebra.orders_at_cut(count, finite)
                 require_within_reach(work, algebra.order)
                 beyond, spent = at_cut(self.sde, upper, self.point, steps.cut, role, order, count, algebra.bits)
