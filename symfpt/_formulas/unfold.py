@@ -304,6 +304,8 @@ def elementary_if_it_is(expr: Expr) -> Expr:
     nodes = expr.atoms(OfFamily)
     if not (nodes and all(map(_may_be_polynomial, nodes))):
         return expr
+    if expr.has(Guarded):  # Unfolding would hand SymPy a number that it misjudges.
+        return expr
     unfolded = unfolded_in_full(expr)
     return unfolded if is_elementary(unfolded) else expr
 

@@ -138,13 +138,14 @@ def test_the_unfolded_formula_keeps_its_digits_in_floats(name, order):
     approximant, t = figure(name).laguerre(order, positive=False), sympy.Symbol("t")
     short = approximant.expr(t).evalf(17)
     assert "l_" not in str(short)
+    density, derivative = sf.unfold(short), sf.unfold(short.diff(t))
+    without_evalf = sf.unfold(approximant.expr(t)) if order > 20 else density
     for time in figure(name).distribution().isf([0.5, 1e-4]):
         truth = approximant.pdf(time)
-        assert float(sf.unfold(short).subs(t, time)) == pytest.approx(truth, rel=1e-10)
+        assert float(density.subs(t, time)) == pytest.approx(truth, rel=1e-10)
         slope = (approximant.pdf(time + 1e-4) - approximant.pdf(time - 1e-4)) / 2e-4
-        assert float(sf.unfold(short.diff(t)).subs(t, time)) == pytest.approx(slope, rel=1e-6)
-        if order > 20:
-            assert float(sf.unfold(approximant.expr(t)).subs(t, time)) == pytest.approx(truth, rel=1e-10)
+        assert float(derivative.subs(t, time)) == pytest.approx(slope, rel=1e-6)
+        assert float(without_evalf.subs(t, time)) == pytest.approx(truth, rel=1e-10)
 
 
 @over(WITH_MOMENTS)

@@ -23,7 +23,7 @@ from ..._expressions.isolated_zero import IsolatedZero
 from . import groups
 from .layout import Equation, Layout, fill, rows_of
 from .polish import with_constants_cancelled
-from .printer import Variable, latex, told_apart
+from .printer import VariableSymbol, latex, told_apart
 
 #: The abbreviations whose names start with these letters (w, rho, b, v) are defined after the others, in this order.
 _LAST_DEFINED = "wrbv"
@@ -228,8 +228,8 @@ class Writer:
 
     def _laid_out(self, place: int) -> list[list[str]]:
         """The rows of each entry; and at this place among them, those of each part that had to be named."""
-        # A `Variable` is set after the constants of a product, whatever its name.
-        stand_ins = {x: Variable(x.name, **x.assumptions0) for x in self.variables} | self._apart
+        # A `VariableSymbol` is set after the constants of a product, whatever its name.
+        stand_ins = {x: VariableSymbol(x.name, **x.assumptions0) for x in self.variables} | self._apart
         self._replace_right_sides(self._right_sides().xreplace(stand_ins))
         equations = [entry for entry in self._entries if isinstance(entry, Equation)]
         variables = [stand_ins[x] for x in self.variables]

@@ -51,13 +51,13 @@ def told_apart(symbols: Iterable[Expr]) -> dict[Expr, Expr]:
     return stand_ins
 
 
-class Variable(sympy.Symbol):
+class VariableSymbol(sympy.Symbol):
     """A symbol that is set as a variable is, whatever its name: after the constants of a product."""
 
 
 def is_variable(symbol: Expr) -> bool:
     """Whether a symbol is a variable or a level (a start or a boundary), as far as its kind and its name tell."""
-    return isinstance(symbol, (Variable, sympy.Dummy)) or symbol.name in _VARIABLES | _LEVELS
+    return isinstance(symbol, (VariableSymbol, sympy.Dummy)) or symbol.name in _VARIABLES | _LEVELS
 
 
 def _place_in_product(factor: Expr) -> int:
@@ -66,7 +66,7 @@ def _place_in_product(factor: Expr) -> int:
     if factor.is_Number:
         return 0
     if base.is_Symbol and is_variable(base):
-        return 3 if base.name in _LEVELS and not isinstance(base, Variable) else 4
+        return 3 if base.name in _LEVELS and not isinstance(base, VariableSymbol) else 4
     if base.is_Symbol and base.name == _EFFORT:
         return 2
     if isinstance(factor, RealPower):

@@ -10,7 +10,7 @@ import sympy
 
 from ..._expressions.building import as_typed
 from ..._io.typesetting.layout import WIDTH, Equation, Layout, rows_of, width
-from ..._io.typesetting.printer import Variable, latex, settings, told_apart, value_latex
+from ..._io.typesetting.printer import VariableSymbol, latex, settings, told_apart, value_latex
 from ..._laws.schedules.random_start import RandomStart
 from ..specification.access import dynamics_of
 from ..specification.dynamics import Dynamics
@@ -31,7 +31,7 @@ def _as_factor(formula: sympy.Expr) -> str:
 def _coefficients(dynamics: Dynamics) -> tuple[sympy.Expr, sympy.Expr, sympy.Expr]:
     """The state, the drift and the noise for print, with a symbol for each parameter."""
     state = _state_symbol(dynamics)
-    variable = Variable(state.name, **state.assumptions0)
+    variable = VariableSymbol(state.name, **state.assumptions0)
     formulas = sympy.Tuple(*map(as_typed, dynamics.written(state))).xreplace({state: variable})
     drift, noise = formulas.xreplace(told_apart(formulas.free_symbols))
     return variable, drift, noise
