@@ -183,6 +183,7 @@ def test_no_line_passes_the_margin(tmp_path):
 @pytest.mark.sampled(3)
 def test_no_line_of_an_ordinary_model_passes_the_margin(tmp_path, case):
     model = D(case["drift"], case["noise"], domain=case.get("domain"))
-    T = model.replace(**case["parameters"]).first_passage(case["x0"], case["threshold"])
+    wall = 1 if case["name"] == "SIS epidemic" else None  # Its upper end could absorb or reflect.
+    T = model.replace(**case["parameters"]).first_passage(case["x0"], case["threshold"], reflect=wall)
     formulas = [T.mean(), T.variance(), model.summary()]
     compile_pieces(tmp_path, [sf.to_latex(formula, "value") for formula in formulas])
