@@ -26,6 +26,8 @@ SOLVABLE = [
     ("dry friction", "transform"),
     ("dry friction", "stationary density"),
 ]
+#: Views that decline in any units, with a word of the cause.
+DECLINED = {("washboard", "proven decay rate"): "does not settle", ("washboard", "quasi-stationary law"): "more digits"}
 
 
 def outcome(call, *arguments):
@@ -42,6 +44,10 @@ def outcome(call, *arguments):
 @pytest.mark.parametrize("name", LITERATURE)
 def test_the_units_change_no_answer(name, view, units):
     case = LITERATURE[name]
+    if (name, view) in DECLINED:
+        with pytest.raises(sf.AccuracyError, match=DECLINED[name, view]):
+            viewed(Scaled(case, *units), view)
+        return
     plain, scaled = (outcome(viewed, each, view) for each in (Scaled(case), Scaled(case, *units)))
     assert scaled == (plain and pytest.approx(plain, rel=VIEWS[view][-1], abs=0))
 
@@ -106,6 +112,11 @@ def test_the_pole_of_a_logarithm_at_an_end_is_no_narrow_feature():
 def test_a_periodic_drift_is_named_as_the_cause_of_an_unproven_decay_rate():
     with pytest.raises(sf.AccuracyError, match=r"^no eigenvalue is proven, since the drift does not settle"):
         sf.Diffusion("0.9 - 1.1*cos(x)", "0.5").first_passage(-0.6, 3).certified(6).decay_rate()
+
+
+def test_a_stationary_law_far_from_the_state_1():
+    plain, scaled = (viewed(Scaled(LITERATURE["Ait-Sahalia"], units), "stationary law") for units in (0, 9))
+    assert scaled == pytest.approx(plain, rel=1e-9)
 
 
 def in_symbols(name, formula):

@@ -146,7 +146,8 @@ class GeneralPlan(PathPlan):
         unreached = _first((climb > _RARE + 5) | (-places > 1e9))
         # Whether W dies out behind, so that the end is a finite way off in Lamperti's variable.
         if FarBoundary(route).near_end:
-            excursions = W / np.maximum(B + np.gradient(np.log(W), places), 1e-300)
+            with np.errstate(over="ignore"):  # Where the drift does not bring paths back, they last for ever.
+                excursions = W / np.maximum(B + np.gradient(np.log(W), places), 1e-300)
             is_slow = np.maximum(excursions, W) > self._brief / _INSTANT * self._instant
             first_quick = max(len(places) - _first(is_slow[::-1]), _first(places < -1))
             if first_quick < unreached:

@@ -35,6 +35,28 @@ _ROUGH_DEPTH = 1.5 * _DEPTH  # the same by a survey, whose sums are rough
 _NEAREST_EDGE = 2.0**-5  # Edges nearer to the middle would only make needless panels.
 
 
+_FAR_BELOW = 1e6  # nats below the peak, from where ∫B would lose digits that the density needs
+_MAX_MOVES = 12
+
+
+def _near_the_peak(sde: Sde, middle: float) -> float:
+    """The position `middle`, or if the density there is far below its peak, one that is nearer to the peak.
+
+    In units in which the mass lies at 10⁹, the state 1 may be such a place. Each move gains the digits of one survey.
+    """
+    for _ in range(_MAX_MOVES):
+        moves = []
+        for direction, limit in zip((-1, 1), sde.coordinates.limits, strict=True):
+            survey = Route(sde, 1, middle, direction, math.inf, math.inf, False).survey(1, abs(limit - middle))
+            rise = np.nan_to_num(survey.rise, nan=-math.inf)
+            moves.append((rise.max(), middle + direction * survey.places[rise.argmax()]))
+        gain, higher = max(moves)
+        if gain < _FAR_BELOW:
+            break
+        middle = float(higher)
+    return middle
+
+
 def _edges(sde: Sde, middle: float, upper: bool) -> Floats:
     """Ever farther positions from the middle, out to where the density has died away, or as far as floats go."""
     direction = 1 if upper else -1
@@ -73,6 +95,7 @@ class _SpeedDensity:
     def __init__(self, sde: Sde) -> None:
         with working(128):
             middle = float(sde.position(to_arb(inside(sde.low, sde.high))))
+        middle = _near_the_peak(sde, middle)
         self._route = Route(sde, 1, 0, 1, math.inf, math.inf, False)
         edges = np.unique([*_edges(sde, middle, upper=False), middle, *_edges(sde, middle, upper=True)])
         panels = self._route.panels(edges, _is_too_long)
