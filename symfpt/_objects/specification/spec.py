@@ -25,7 +25,6 @@ from ..._diffusion.law import Law
 from ..._expressions.building import substituted
 from ..._expressions.parser import parse
 from ..._expressions.variables import TIME, X
-from ..._laws.schedules.forward_problem import ForwardProblem
 from ..._laws.schedules.random_start import RandomStart
 from ..._laws.schedules.schedule_text import LEVELS, TAKEN, given, names_in, typed
 from .dynamics import Dynamics
@@ -213,13 +212,6 @@ def rate_of(passage: PassageSpec, state: Expr | None = None) -> Expr:
     """The rate that is accumulated at this `state`, by default the model's letter, with a symbol for each parameter."""
     state = state or sympy.Symbol(passage._dynamics.state_name, real=True)
     return substituted(passage._weight, {X: state})
-
-
-def varying_of(passage: PassageSpec) -> ForwardProblem:
-    """The forward equation of a passage that the caller knows to have a schedule or a random start."""
-    problem = passage._engine.problem
-    assert isinstance(problem, ForwardProblem)
-    return problem
 
 
 def _checked(passage: Spec) -> Spec:
